@@ -1,0 +1,72 @@
+"""The errors that embedkit raises.
+
+Code that meets a fault states the cause and the remedy. The operation that opened the file adds
+its name through `naming`, so that lower layers need not know it.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class EmbedkitError(Exception):
+    """A file, a profile or a request that embedkit cannot work with."""
+
+    code = "error"
+    file: str | None = None
+
+    def __str__(self) -> str:
+        cause = super().__str__()
+        return f"{self.file}: {cause}" if self.file else cause
+
+
+class NotAnImageError(EmbedkitError):
+    """The content is in no format that embedkit knows."""
+
+    code = "not-an-image"
+
+
+class DamagedFileError(EmbedkitError):
+    """The image file is cut short, or its structure or pixel data is broken."""
+
+    code = "damaged-file"
+
+
+class ProfileError(EmbedkitError):
+    """A profile is damaged, cannot be found, or holds no usable transform."""
+
+    code = "bad-profile"
+
+
+class UnsupportedError(EmbedkitError):
+    """The input is sound, but needs a feature or an optional package that is not there."""
+
+    code = "unsupported"
+
+
+class RefusedError(EmbedkitError):
+    """The request would lose data or write a wrong file; the message names the way round."""
+
+    code = "refused"
+
+
+class LimitError(EmbedkitError):
+    """The input exceeds a limit; the message names the option that raises it."""
+
+    code = "limit"
+
+
+class FileAccessError(EmbedkitError, OSError):
+    """The system could not read or write a file."""
+
+    code = "file-access"
+
+
+@contextmanager
+def naming(file: str) -> Iterator[None]:
+    """Put `file` on each error raised inside that names none yet."""
+    try:
+        yield
+    except EmbedkitError as error:
+        if error.file is None:
+            error.file = file
+        raise

@@ -1,0 +1,1 @@
+"""Decoding and encoding of pixels, a module for each format."""

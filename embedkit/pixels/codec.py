@@ -1,0 +1,81 @@
+"""What a pixel codec offers: a module for each format, with `decode` and perhaps `encode`."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from typing import BinaryIO, Protocol
+
+from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError
+from embedkit.findings import Warn
+from embedkit.pixels.raster import Picture
+from embedkit.profile import ColorModel
+from embedkit.reader import Reader
+from embedkit.records import ImageRecord
+
+
+@dataclass(frozen=True)
+class Decoding:
+    reader: Reader
+    images: Mapping[int, ImageRecord]
+    """The images wanted, by index and in order. Their declared pixels are within the limit."""
+    warn: Warn
+    rasterize: float | None = None
+    """The dots per inch at which a program, such as EPS, may be rendered."""
+
+
+@dataclass(frozen=True)
+class Encoding:
+    out: BinaryIO
+    """Empty, seekable and readable."""
+    warn: Warn
+    quality: int | None = None
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """What a format holds. A picture is cut down to this before it reaches `encode`."""
+
+    models: tuple[ColorModel, ...]
+    depths: tuple[int, ...] = (8,)
+    """Of integer samples, ascending."""
+    gray_depths: tuple[int, ...] = ()
+    """Further depths, for gray without alpha."""
+    floats: bool = False
+    alpha: bool = False
+    premultiplied: bool = False
+    extras: bool = False
+    palette: bool = False
+    """Whether `encode` takes RGB palettes with no other channel; if not, they are expanded."""
+    palette_alpha: bool = False
+    pages: bool = False
+    """Whether it holds several images, previews and auxiliary ones among them."""
+    animation: bool = False
+    orientation: bool = False
+    """Whether readers honour an Exif orientation; if not, the pixels are turned."""
+    resolution: bool = True
+    max_side: int = (1 << 31) - 1
+
+
+class Decoder(Protocol):
+    def decode(self, request: Decoding) -> AbstractContextManager[Picture]:
+        """The raw samples, with no profile applied. Bands can be read until the context ends."""
+
+
+class Encoder(Protocol):
+    CAPACITY: Capacity
+
+    def encode(self, picture: Picture, request: Encoding) -> None:
+        """Write pixels, resolution and timing. The adapter adds metadata and the profile."""
+
+
+@contextmanager
+def library_errors(doing: str) -> Iterator[None]:
+    """Turn whatever a codec library raises while `doing` something into an EmbedkitError."""
+    try:
+        yield
+    except EmbedkitError:
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno:
+            raise FileAccessError(f"cannot {doing}: {error.strerror}") from error
+        raise DamagedFileError(f"cannot {doing}: {str(error) or type(error).__name__}") from error

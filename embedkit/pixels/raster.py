@@ -1,0 +1,134 @@
+"""Decoded pixels in a form that no file format shapes: rasters that flow as bands of rows."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from embedkit.profile import ColorModel
+from embedkit.records import Resolution, Role
+
+Samples = NDArray[Any]
+
+
+class Alpha(Enum):
+    NONE = auto()
+    STRAIGHT = auto()
+    PREMULTIPLIED = auto()
+
+
+@dataclass(frozen=True)
+class Raster:
+    """One page or frame, decoded when its bands are asked for.
+
+    Samples are device values as a profile expects them: YCbCr, white-is-zero, inverted inks and
+    signed samples are undone by the codec. Integers fill their type's range whatever `bits` is.
+    Floats run from 0 to 1, and Lab is encoded as `Transform` takes it.
+    """
+
+    width: int
+    height: int
+    model: ColorModel
+    colours: int
+    """How many colour channels lead each pixel. Alpha follows them, then the `extras`."""
+    bits: int
+    """The depth of a sample in the file; with a `palette`, of an index."""
+    bands: Callable[[], Iterator[Samples]]
+    """Yields arrays of (rows, width, channels) from the top, once. The taker may overwrite any
+    that is writeable. Their type is `sample_type(bits, floating)`, or a float type."""
+    floating: bool = False
+    alpha: Alpha = Alpha.NONE
+    extras: int = 0
+    palette: Samples | None = None
+    """(entries, colours), uint8 or uint16. One channel of indices then stands for the colours."""
+    palette_alpha: Samples | None = None
+    """(entries,) uint8, for a palette with transparent entries; `alpha` is then NONE."""
+    resolution: Resolution | None = None
+    duration: float | None = None
+    """How long a frame is shown, in milliseconds. Frames are whole, composited canvases."""
+    lossy: bool = False
+    index: int = 0
+    """The `ImageRecord` that it belongs to."""
+    role: Role = Role.PAGE
+    upright: bool = False
+    """Whether the codec has applied the file's rotation, so that Exif's must be reset."""
+    native: object = None
+    """How it was stored, for an encoder of the same format to keep."""
+
+    @property
+    def channels(self) -> int:
+        """The length of a band's last axis."""
+        leading = self.colours if self.palette is None else 1
+        return leading + (self.alpha is not Alpha.NONE) + self.extras
+
+    def array(self) -> Samples:
+        """All the bands as one array."""
+        whole, top = None, 0
+        for band in self.bands():
+            if len(band) == self.height:
+                return band
+            if whole is None:
+                whole = np.empty((self.height, *band.shape[1:]), band.dtype)
+            whole[top : top + len(band)] = band
+            top += len(band)
+        assert whole is not None, "a codec yields at least one band"
+        return whole
+
+    def mapped(self, change: Callable[[Samples], Samples], **fields: Any) -> "Raster":
+        """This raster with `change` applied to each band, and with other `fields`."""
+        return replace(self, bands=lambda: map(change, self.bands()), **fields)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """The rasters of one file. They are read in order, each to its end."""
+
+    rasters: tuple[Raster, ...]
+    plays: int | None = None
+    """None for pages. For an animation, how often it is played, with 0 for ever."""
+    native: object = None
+
+
+def sample_type(bits: int, floating: bool = False) -> np.dtype[Any]:
+    """The array type for samples of a depth. Integers of over 16 bits travel as floats."""
+    if floating:
+        return np.dtype(np.float32 if bits <= 32 else np.float64)
+    return np.dtype(np.uint8 if bits <= 8 else np.uint16 if bits <= 16 else np.float64)
+
+
+def full_scale(dtype: np.dtype[Any]) -> int:
+    """The value of white, or of full ink, in an array of this type."""
+    return 1 if dtype.kind == "f" else (1 << 8 * dtype.itemsize) - 1
+
+
+def widen(codes: Samples, bits: int) -> Samples:
+    """Scale unsigned codes of a depth to fill `sample_type(bits)` (ICC.1A:1999-04 1.2)."""
+    return _scale(codes, (1 << bits) - 1, full_scale(sample_type(bits)), sample_type(bits))
+
+
+def narrow(samples: Samples, bits: int) -> Samples:
+    """Scale samples to unsigned codes of a depth: the inverse of `widen`."""
+    dtype = np.min_scalar_type((1 << bits) - 1)
+    return _scale(samples, full_scale(samples.dtype), (1 << bits) - 1, dtype)
+
+
+def as_type(samples: Samples, dtype: np.dtype[Any]) -> Samples:
+    """The same device values in an array of another type."""
+    return _scale(samples, full_scale(samples.dtype), full_scale(dtype), dtype)
+
+
+def _scale(values: Samples, old_top: int, new_top: int, dtype: np.dtype[Any]) -> Samples:
+    if old_top == new_top and (dtype.kind == "f" or values.dtype.kind != "f"):
+        return values.astype(dtype, copy=False)
+    if values.dtype.kind != "f" and old_top <= 0xFFFF and values.size > old_top + 1:
+        table = _scale(np.arange(old_top + 1), old_top, new_top, dtype)
+        return table.take(values, mode="clip")
+    scaled = values.astype(np.float64) * (new_top / old_top)
+    if dtype.kind != "f":
+        # A float rounds 2**64 - 1 up, out of the type's range.
+        top = new_top if new_top < 1 << 53 else np.nextafter(float(new_top), 0)
+        scaled = np.floor(np.clip(np.nan_to_num(scaled, copy=False) + 0.5, 0, top))
+    return scaled.astype(dtype, copy=False)

@@ -1,0 +1,48 @@
+"""The vocabulary of colour spaces: ICC.1:1998-09 6.1.5, and the code points of ITU-T H.273."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class ColorModel(StrEnum):
+    """What the channels of a pixel, or of one side of a profile, mean."""
+
+    GRAY = "gray"
+    RGB = "rgb"
+    CMYK = "cmyk"
+    CMY = "cmy"
+    LAB = "lab"
+    XYZ = "xyz"
+    LUV = "luv"
+    YCBCR = "ycbcr"
+    YXY = "yxy"
+    HSV = "hsv"
+    HLS = "hls"
+    MULTICHANNEL = "multichannel"
+    """Colorants with no fixed meaning: 2CLR to FCLR, and iccMAX's N-channel spaces."""
+    UNKNOWN = "unknown"
+
+    @property
+    def label(self) -> str:
+        """The model as a sentence spells it."""
+        mixed_case = {"lab": "Lab", "luv": "Luv", "ycbcr": "YCbCr", "yxy": "Yxy"}
+        words = ("gray", "multichannel", "unknown")
+        return mixed_case.get(self.value, self.value if self in words else self.name)
+
+
+@dataclass(frozen=True)
+class Cicp:
+    """Coding-independent code points, as in a `cicp` tag, a cICP chunk or an nclx box."""
+
+    primaries: int
+    transfer: int
+    matrix: int = 0
+    full_range: bool = True
+
+    def __str__(self) -> str:
+        return f"{self.primaries}-{self.transfer}-{self.matrix}-{int(self.full_range)}"
+
+    @property
+    def is_hdr(self) -> bool:
+        """Whether the transfer function is PQ or HLG."""
+        return self.transfer in (16, 18)

@@ -1,0 +1,137 @@
+"""What an adapter reports of a file: its images, their colour signals and their metadata.
+
+Adapters and pixel codecs do not import each other; these records are what passes between them.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from embedkit.errors import ProfileError
+from embedkit.findings import Finding
+from embedkit.profile import Cicp, ColorModel, Profile
+
+
+class Role(StrEnum):
+    """Why an image is in its file."""
+
+    PAGE = "page"
+    """A picture in its own right."""
+    PREVIEW = "preview"
+    """A smaller rendition of a page: a thumbnail, or a level of a pyramid."""
+    GAIN_MAP = "gain-map"
+    AUXILIARY = "auxiliary"
+    """Data that is no colour: a mask, an alpha plane, a depth map."""
+
+
+class Damaged(NamedTuple):
+    """A profile that is there but cannot be read."""
+
+    reason: str
+
+
+class Calibration(NamedTuple):
+    """A space given by numbers, as by PNG's gAMA and cHRM. What is None is as in sRGB."""
+
+    gamma: float | None
+    """The decoding exponent, such as 2.2."""
+    white: tuple[float, float] | None = None
+    primaries: tuple[tuple[float, float], tuple[float, float], tuple[float, float]] | None = None
+
+
+class Signal(NamedTuple):
+    """One statement that a file makes about an image's colours."""
+
+    origin: str
+    """Where it stands: embedded, cicp, nclx, srgb-chunk, gama-chrm, colr or exif."""
+    value: Profile | Damaged | Cicp | Calibration | str
+    """A string is the name of a built-in profile."""
+
+
+def profile_signal(data: bytes) -> Signal:
+    """The signal for bytes that a container holds as a profile, less the container's padding."""
+    try:
+        return Signal("embedded", Profile(data).unpadded())
+    except ProfileError as error:
+        return damaged_signal(str(error))
+
+
+def damaged_signal(reason: str) -> Signal:
+    return Signal("embedded", Damaged(reason))
+
+
+class Resolution(NamedTuple):
+    """Pixels per inch; or, when not `absolute`, only the shape of a pixel."""
+
+    x: float
+    y: float
+    absolute: bool = True
+
+
+class Part(NamedTuple):
+    """A range of the file that the format's pixel codec needs, under a name that both know."""
+
+    kind: str
+    offset: int
+    length: int
+
+
+@dataclass(frozen=True)
+class ImageRecord:
+    """One image of a file. An animation is one image of several `frames`."""
+
+    width: int
+    height: int
+    model: ColorModel
+    """The model that a profile must have: RGB for palette and YCbCr images, CMYK for YCCK."""
+    depth: int
+    """Bits in a sample."""
+    signals: tuple[Signal, ...] = ()
+    """In the order of precedence that the format's standard gives."""
+    alpha: bool = False
+    frames: int = 1
+    role: Role = Role.PAGE
+    resolution: Resolution | None = None
+    details: tuple[tuple[str, str | float | tuple[float, ...]], ...] = ()
+    """Facts peculiar to the format, for `info`, under stable snake_case names."""
+    parts: tuple[Part, ...] = ()
+
+    @property
+    def embedded(self) -> Profile | Damaged | None:
+        """The first profile that the image carries."""
+        values = (signal.value for signal in self.signals)
+        return next((value for value in values if isinstance(value, Profile | Damaged)), None)
+
+
+class Survey(NamedTuple):
+    """All that a walk of a file's structure finds."""
+
+    images: tuple[ImageRecord, ...]
+    """Never empty."""
+    faults: tuple[Finding, ...] = ()
+    """Where the embedding departs from its standard."""
+    primary: int = 0
+
+
+class Block(NamedTuple):
+    """Metadata that only its own format can hold, such as a PNG text chunk."""
+
+    label: str
+    """What a warning calls it."""
+    data: bytes
+    """In whatever form the adapter that read it takes back."""
+    essential: bool = False
+    """Whether it governs how the image is shown, and so outlives --strip-metadata."""
+
+
+class Metadata(NamedTuple):
+    """What an image carries besides its pixels, its resolution and its colour signals."""
+
+    exif: bytes | None = None
+    """A TIFF structure, from its byte-order mark on."""
+    xmp: bytes | None = None
+    iptc: bytes | None = None
+    """IIM datasets, with no Photoshop resource around them."""
+    format: str = ""
+    """The format that the `blocks` belong to."""
+    blocks: tuple[Block, ...] = ()
