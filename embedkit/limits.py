@@ -58,6 +58,15 @@ def check(name: LimitName, amount: int) -> None:
         )
 
 
+def check_chunks(count: int) -> None:
+    """Refuse a file of more chunks than its images could need; a walk keeps a record of each."""
+    if count > 1000 + 3 * value("max_images"):
+        raise LimitError(
+            f"the file has more chunks than the limit of {value('max_images'):,} images allows; "
+            "raise it with --max-images"
+        )
+
+
 @contextmanager
 def applied(options: LimitOptions) -> Iterator[None]:
     """Put `options` in force for this thread or task."""
