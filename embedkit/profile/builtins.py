@@ -1,0 +1,68 @@
+"""The built-in profiles, generated from published constants. Their bytes never change."""
+
+from collections.abc import Callable
+from functools import cache
+
+from embedkit.errors import ProfileError
+from embedkit.profile import tags
+from embedkit.profile.builders import common_tags, gray_profile, rgb_profile
+from embedkit.profile.colorimetry import BT709, BT2020, D65_XY, P3
+from embedkit.profile.header import Header
+from embedkit.profile.profile import Profile
+
+_ADOBE_RGB = ((0.64, 0.33), (0.21, 0.71), (0.15, 0.06))
+_ROMM = ((0.7347, 0.2653), (0.1596, 0.8404), (0.0366, 0.0001))
+_D50_XY = (0.3457, 0.3585)
+
+# IEC 61966-2-1, ITU-R BT.2020 and ISO 22028-2, as (ax + b)^g from d on, else cx.
+_SRGB_CURVE = tags.ParametricCurve(3, (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045))
+_BT2020_CURVE = tags.ParametricCurve(3, (1 / 0.45, 1 / 1.099, 0.099 / 1.099, 1 / 4.5, 0.081))
+_ROMM_CURVE = tags.ParametricCurve(3, (1.8, 1.0, 0.0, 1 / 16, 1 / 32))
+
+
+def _identity(space: str, description: str) -> Profile:
+    curves = (tags.Curve(),) * 3
+    tables = {"A2B0": tags.LutAToB(3, 3, curves), "B2A0": tags.LutBToA(3, 3, curves)}
+    return Profile.build(Header("spac", space, space), {**common_tags(description), **tables})
+
+
+_RECIPES: dict[str, Callable[[], Profile]] = {
+    "srgb": lambda: rgb_profile(BT709, D65_XY, _SRGB_CURVE, "sRGB"),
+    "sgray": lambda: gray_profile(_SRGB_CURVE, D65_XY, "Gray with the sRGB curve"),
+    "display-p3": lambda: rgb_profile(P3, D65_XY, _SRGB_CURVE, "Display P3"),
+    "adobe-rgb": lambda: rgb_profile(
+        _ADOBE_RGB, D65_XY, tags.Curve.from_gamma(563 / 256), "Compatible with Adobe RGB (1998)"
+    ),
+    "prophoto": lambda: rgb_profile(_ROMM, _D50_XY, _ROMM_CURVE, "ProPhoto RGB (ROMM)"),
+    "rec2020": lambda: rgb_profile(BT2020, D65_XY, _BT2020_CURVE, "Rec. 2020"),
+    "linear-srgb": lambda: rgb_profile(BT709, D65_XY, 1.0, "Linear sRGB"),
+    "lab": lambda: _identity("Lab ", "CIELAB (D50)"),
+    "xyz": lambda: _identity("XYZ ", "CIEXYZ (D50)"),
+}
+
+NAMES = tuple(_RECIPES)
+
+
+def is_builtin(name: str) -> bool:
+    return name.lower() in _RECIPES
+
+
+def builtin(name: str) -> Profile:
+    """The profile of one of the `NAMES`, in any case."""
+    if not is_builtin(name):
+        raise ProfileError(f"there is no built-in profile {name!r}; {suggestion(name)}")
+    return _generate(name.lower())
+
+
+def suggestion(name: str) -> str:
+    """What to say to someone who asked for a profile that does not exist."""
+    from difflib import get_close_matches
+
+    if nearest := get_close_matches(name.lower(), NAMES, n=1):
+        return f"did you mean {nearest[0]!r}?"
+    return f"the built-ins are {', '.join(NAMES)}"
+
+
+@cache
+def _generate(name: str) -> Profile:
+    return _RECIPES[name]()

@@ -1,0 +1,66 @@
+"""The arithmetic of building a profile: chromaticities, 3x3 matrices, adaptation to D50."""
+
+from collections.abc import Sequence
+from math import fsum
+
+from embedkit.errors import ProfileError
+from embedkit.profile.numbers import D50
+
+Vector = Sequence[float]
+Matrix = Sequence[Vector]
+
+BRADFORD = ((0.8951, 0.2664, -0.1614), (-0.7502, 1.7135, 0.0367), (0.0389, -0.0685, 1.0296))
+
+D65_XY = (0.3127, 0.3290)
+BT709 = ((0.640, 0.330), (0.300, 0.600), (0.150, 0.060))
+BT2020 = ((0.708, 0.292), (0.170, 0.797), (0.131, 0.046))
+P3 = ((0.680, 0.320), (0.265, 0.690), (0.150, 0.060))
+
+
+def apply(matrix: Matrix, vector: Vector) -> Vector:
+    # fsum, since what sum() gives for floats depends on the version of Python.
+    return [fsum(a * b for a, b in zip(row, vector, strict=True)) for row in matrix]
+
+
+def transpose(matrix: Matrix) -> Matrix:
+    return list(zip(*matrix, strict=True))
+
+
+def multiply(left: Matrix, right: Matrix) -> Matrix:
+    return [apply(transpose(right), row) for row in left]
+
+
+def invert(matrix: Matrix) -> Matrix:
+    (a, b, c), (d, e, f), (g, h, i) = matrix
+    adjugate = [
+        [e * i - f * h, c * h - b * i, b * f - c * e],
+        [f * g - d * i, a * i - c * g, c * d - a * f],
+        [d * h - e * g, b * g - a * h, a * e - b * d],
+    ]
+    determinant = a * adjugate[0][0] + b * adjugate[1][0] + c * adjugate[2][0]
+    if not abs(determinant) > 1e-12:
+        raise ProfileError("the primaries lie on one line, so they span no colour space")
+    return [[value / determinant for value in row] for row in adjugate]
+
+
+def white_xyz(white: Vector) -> Vector:
+    """The tristimulus values, with Y = 1, of an xy chromaticity."""
+    if len(white) != 2 or not (min(white) > 0 and white[0] + white[1] < 1):
+        raise ProfileError(f"{tuple(white)} is not the x and y of a white, such as {D65_XY}")
+    x, y = white
+    return x / y, 1.0, (1 - x - y) / y
+
+
+def adaptation(white: Vector) -> Matrix:
+    """The Bradford transform from an XYZ white to the white of the PCS: ICC.1:2022 Annex E."""
+    cones = zip(apply(BRADFORD, D50), apply(BRADFORD, white), BRADFORD, strict=True)
+    return multiply(invert(BRADFORD), [[to / of * n for n in row] for to, of, row in cones])
+
+
+def rgb_to_xyz(primaries: Matrix, white: Vector) -> Matrix:
+    """The matrix that takes (1, 1, 1) to an XYZ white, for primaries given as xy."""
+    if [len(primary) for primary in primaries] != [2, 2, 2]:
+        raise ProfileError("the primaries must be the x and y of red, green and blue")
+    directions = transpose([(x, y, 1 - x - y) for x, y in primaries])
+    amounts = apply(invert(directions), white)
+    return [[n * amount for n, amount in zip(row, amounts, strict=True)] for row in directions]

@@ -1,0 +1,206 @@
+"""A profile is its bytes: nothing is decoded until it is asked for, and nothing is rewritten."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
+
+from embedkit import limits
+from embedkit.errors import EmbedkitError, ProfileError
+from embedkit.profile.header import CLASSES, DeviceClass, Header, color_space, has_magic
+from embedkit.profile.spaces import Cicp, ColorModel
+from embedkit.profile.tag_table import FIRST_ENTRY, TagTable, assemble
+
+if TYPE_CHECKING:
+    from embedkit.profile.tags import TagValue, ToneCurve
+
+
+class Profile:
+    """An ICC profile of any version. It is immutable, and equal to another with the same bytes."""
+
+    __slots__ = ("_data", "_header", "_limits", "_tags")
+
+    def __init__(self, data: bytes | bytearray | memoryview) -> None:
+        limits.check("max_profile_bytes", len(data))
+        self._data = bytes(data)
+        self._header = read_header(self._data)
+        if self._header.size > len(self._data):
+            raise ProfileError(
+                f"the profile is cut short: only {len(self._data):,} of its "
+                f"{self._header.size:,} bytes are there"
+            )
+        self._tags = TagTable(self._data)
+        self._limits = limits.overrides()
+
+    @staticmethod
+    def load(source: ProfileLike) -> Profile:
+        """Take a profile from bytes, a path, a binary file or the name of a built-in.
+
+        A string that names a built-in means the built-in; write "./srgb" for a file of that name.
+        """
+        if isinstance(source, Profile):
+            return source
+        if isinstance(source, bytes | bytearray | memoryview):
+            return Profile(source)
+        from embedkit.profile.loading import find
+
+        return find(source)
+
+    @staticmethod
+    def build(header: Header, tags: Mapping[str, TagValue | str]) -> Profile:
+        """Make a profile of any class. Equal values are stored once, and a string is a text."""
+        return Profile(assemble(header, {}, {})).edit(tags)
+
+    @staticmethod
+    def rgb(
+        primaries: Sequence[Sequence[float]],
+        white: Sequence[float],
+        curve: float | ToneCurve,
+        *,
+        description: str = "RGB",
+        copyright: str | None = None,
+    ) -> Profile:
+        """Make a v4 matrix profile from xy chromaticities, and a gamma or a curve."""
+        from embedkit.profile.builders import rgb_profile
+
+        return rgb_profile(primaries, white, curve, description, copyright)
+
+    @staticmethod
+    def gray(
+        curve: float | ToneCurve,
+        white: Sequence[float] | None = None,
+        *,
+        description: str = "Gray",
+        copyright: str | None = None,
+    ) -> Profile:
+        """Make a v4 gray profile from a gamma or a curve, and an xy white (by default D50)."""
+        from embedkit.profile.builders import gray_profile
+
+        return gray_profile(curve, white, description, copyright)
+
+    def edit(
+        self, tags: Mapping[str, TagValue | str | None] | None = None, **header: Any
+    ) -> Profile:
+        """A new profile with these tags set, or removed by None, and these header fields changed.
+
+        A string becomes the text type that the tag takes in this version. The other tags keep
+        their bytes, those that shared them still do, and the profile ID is computed anew.
+        """
+        from embedkit.profile.builders import encode_tag
+
+        new_header = self._header._replace(**header)
+        slots: dict[str, Hashable] = {name: self._tags.entry(name).span for name in self._tags}
+        data = {slot: self._tags.raw(name) for slot, name in _one_of_each(slots).items()}
+        for signature, value in (tags or {}).items():
+            signature = signature.ljust(4)
+            if value is None:
+                slots.pop(signature, None)
+            else:
+                encoded = encode_tag(signature, value, new_header)
+                slots[signature] = data[encoded] = encoded
+        with limits.applied(self._limits | limits.overrides()):
+            return Profile(assemble(new_header, slots, data))
+
+    def unpadded(self) -> Profile:
+        """The profile without what follows its declared size, unless a tag reaches into that."""
+        size = self._header.size
+        ends = (entry.end for entry in self._tags.entries if entry.offset < len(self._data))
+        if size == len(self._data) or max(self._tags.end, *ends, 0) > size:
+            return self
+        return _restore(self._data[:size], self._limits | limits.overrides())
+
+    @property
+    def header(self) -> Header:
+        return self._header
+
+    @property
+    def tags(self) -> TagTable:
+        """The value of each tag, by its signature."""
+        return self._tags
+
+    @property
+    def version(self) -> tuple[int, int, int]:
+        return self._header.version
+
+    @property
+    def device_class(self) -> DeviceClass:
+        return CLASSES.get(self._header.device_class, DeviceClass.UNKNOWN)
+
+    @property
+    def model(self) -> ColorModel:
+        """The colour model of the device side."""
+        return color_space(self._header.color_space)[0]
+
+    @property
+    def channels(self) -> int:
+        """The number of device channels; 0 if the colour space is unknown."""
+        return color_space(self._header.color_space)[1]
+
+    @property
+    def pcs(self) -> ColorModel:
+        """The connection space; for a DeviceLink profile, the model of its output."""
+        return color_space(self._header.pcs)[0]
+
+    @property
+    def pcs_channels(self) -> int:
+        return color_space(self._header.pcs)[1]
+
+    @property
+    def description(self) -> str:
+        """The profile's name, or "" if it is missing or broken. It may hold any character."""
+        return str(getattr(self._sound_tag("desc"), "text", "")).strip()
+
+    @property
+    def cicp(self) -> Cicp | None:
+        """The code points in the cicp tag, or None if it is missing or broken."""
+        return getattr(self._sound_tag("cicp"), "code_points", None)
+
+    def _sound_tag(self, signature: str) -> TagValue | None:
+        with suppress(EmbedkitError):
+            return self._tags.get(signature)
+        return None
+
+    def __bytes__(self) -> bytes:
+        return self._data
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    def __eq__(self, other: object) -> bool:
+        return self._data == other._data if isinstance(other, Profile) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._data)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (self._data, self._limits)
+
+    def __repr__(self) -> str:
+        kind = "v{}.{} {} {}".format(*self.version[:2], self.model.label, self.device_class.label)
+        return f"<Profile {self.description!r}: {kind}, {len(self):,} bytes>"
+
+
+ProfileLike: TypeAlias = (
+    Profile | bytes | bytearray | memoryview | str | os.PathLike[str] | BinaryIO
+)
+"""Whatever `Profile.load` takes."""
+
+
+def read_header(data: bytes) -> Header:
+    """The header of what should be a profile."""
+    if not has_magic(data):
+        raise ProfileError("the data is not an ICC profile: it lacks the 'acsp' signature")
+    if len(data) < FIRST_ENTRY:
+        raise ProfileError(f"the profile is cut short: only its first {len(data)} bytes are there")
+    return Header.decode(data)
+
+
+def _one_of_each(slots: Mapping[str, Hashable]) -> dict[Hashable, str]:
+    return {slot: signature for signature, slot in slots.items()}
+
+
+def _restore(data: bytes, options: limits.LimitOptions) -> Profile:
+    with limits.applied(options):
+        return Profile(data)
