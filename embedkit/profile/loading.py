@@ -21,7 +21,7 @@ def find(source: str | os.PathLike[str] | BinaryIO) -> Profile:
             return _open(source)
     if not hasattr(source, "read"):
         raise TypeError(
-            f"expected a profile, bytes, a path, a binary file or a name, not {type(source).__name__}"
+            f"expected a Profile, bytes, a path, a file or a name, not {type(source).__name__}"
         )
     name = getattr(source, "name", None)
     with naming(name if isinstance(name, str) else "<stream>"):

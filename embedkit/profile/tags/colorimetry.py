@@ -54,7 +54,7 @@ class Chromaticity(TagValue):
     def read(cls, cursor: Cursor) -> Self:
         count, colorant_type = cursor.unpack(_COLORANTS)
         if count == 0 and cursor.remaining == 28:  # Little CMS 1 wrote four bytes too many
-            count, colorant_type = cursor.unpack(_COLORANTS)[::-1]
+            count, colorant_type = cursor.unpack(_COLORANTS)
         return cls(tuple(cursor.fixed(2, signed=False) for _ in range(count)), colorant_type)
 
     def body(self) -> bytes:

@@ -10,6 +10,7 @@ from embedkit.profile.numbers import pack_fixed
 from embedkit.profile.tags.base import UINT32, Cursor, Table, TagValue, require
 
 _FUNCTION_TYPE = struct.Struct(">H2x")
+_NO_ENTRIES = Table()
 _PARAMETER_COUNTS = {0: 1, 1: 3, 2: 4, 3: 5, 4: 7}
 
 
@@ -18,7 +19,7 @@ class Curve(TagValue):
     """The identity (no entries), a gamma (one entry), or evenly spaced 16-bit samples."""
 
     signature = "curv"
-    table: Table = Table()
+    table: Table = _NO_ENTRIES
 
     def __post_init__(self) -> None:
         require(self.table.dtype == ">u2", "a curve's entries must have 16 bits")

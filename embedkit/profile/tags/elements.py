@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self, TypeAlias
 
-from embedkit.profile.numbers import padded
 from embedkit.profile.tags.arrays import (
     Float16Array,
     Float32Array,
@@ -61,10 +60,14 @@ _OTHER_ELEMENTS = {
 class FormulaSegment(Encoded):
     """A formula, with its parameters in the order of storage. Types from 3 on are iccMAX's.
 
-    0: (ax + b)^g + c               g, a, b, c
-    1: a log10(b x^g + c) + d       g, a, b, c, d
-    2: a b^(cx + d) + e             a, b, c, d, e
-    3: a (bx + c)^g + d             g, a, b, c, d
+    0: (ax + b)^g + c                           g, a, b, c
+    1: a log10(b x^g + c) + d                   g, a, b, c, d
+    2: a b^(cx + d) + e                         a, b, c, d, e
+    3: a (bx + c)^g + d                         g, a, b, c, d
+    4: a ln(d x^g - b) + c                      g, a, b, c, d
+    5: e exp((d x^g - c) / a) + b               g, a, b, c, d, e
+    6: d (max(e x^g - a, 0) / (b - c x^g))^w    w, g, a, b, c, d, e
+    7: d ((a + b x^g) / (1 + c x^g))^w          w, g, a, b, c, d
     """
 
     signature = "parf"
@@ -344,7 +347,7 @@ class MultiProcess(TagValue):
     def body(self) -> bytes:
         head = _CHANNELS.pack(self.inputs, self.outputs) + UINT32.pack(len(self.elements))
         parts = [bytes(element) for element in self.elements]
-        return padded(head + pack_positioned(PREAMBLE_SIZE + len(head), parts))
+        return head + pack_positioned(PREAMBLE_SIZE + len(head), parts)
 
 
 def _read_element(cursor: Cursor) -> Element:
