@@ -83,7 +83,7 @@ FORMATS = (
     Format("webp", "WebP", (".webp",), rb"RIFF....WEBP"),
     Format("jp2", "JP2", (".jp2", ".jpx", ".jpf"), rb"\0\0\0\x0cjP  \r\n\x87\n"),
     Format("avif", "AVIF", (".avif",), _BRAND + rb"avi[fs]", "heif"),
-    Format("heic", "HEIC", (".heic", ".heif", ".hif"), _BRAND + rb"(?:hei[cxms]|mif1)", "heif"),
+    Format("heic", "HEIC", (".heic", ".heif", ".hif"), _BRAND + rb"(?:hei[cxms]|hev[cx]|m[is]f1)", "heif"),
     Format("psd", "PSD", (".psd", ".psb"), rb"8BPS\0[\x01\x02]"),
     Format("eps", "EPS", (".eps", ".epsf", ".epsi"), rb"%!|\xc5\xd0\xd3\xc6"),
     # PICT has no magic number, only a version opcode, so it is tried last.

@@ -95,6 +95,8 @@ class ImageRecord:
     details: tuple[tuple[str, str | float | tuple[float, ...]], ...] = ()
     """Facts peculiar to the format, for `info`, under stable snake_case names."""
     parts: tuple[Part, ...] = ()
+    layout: object = None
+    """How the pixels are stored, for the format's pixel codec: a record of `embedkit.layouts`."""
 
     @property
     def embedded(self) -> Profile | Damaged | None:
