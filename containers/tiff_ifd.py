@@ -10,7 +10,7 @@ TIFF 6.0 section 2. Counts and offsets take 4 bytes, and in BigTIFF 8.
 import struct
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from embedkit.errors import DamagedFileError
 from embedkit.reader import Reader
@@ -32,19 +32,17 @@ class Tag(IntEnum):
     STRIP_BYTE_COUNTS = 279
     X_RESOLUTION = 282
     Y_RESOLUTION = 283
-    PLANAR_CONFIGURATION = 284
     RESOLUTION_UNIT = 296
     TRANSFER_FUNCTION = 301
     WHITE_POINT = 318
     PRIMARY_CHROMATICITIES = 319
+    COLOR_MAP = 320
     TILE_WIDTH = 322
-    TILE_LENGTH = 323
     TILE_OFFSETS = 324
     TILE_BYTE_COUNTS = 325
     SUB_IFDS = 330
     INK_SET = 332
     EXTRA_SAMPLES = 338
-    SAMPLE_FORMAT = 339
     TRANSFER_RANGE = 342
     JPEG_OFFSET = 513
     JPEG_LENGTH = 514
@@ -84,10 +82,28 @@ class Type(IntEnum):
     UTF8 = 129
 
 
-CODES: dict[int, str] = dict(zip(Type, "B B H I II b B h i ii f d I Q q Q B".split(), strict=True))  # noqa: SIM905
+CODES: dict[int, str] = {
+    Type.BYTE: "B",
+    Type.ASCII: "c",
+    Type.SHORT: "H",
+    Type.LONG: "I",
+    Type.RATIONAL: "II",
+    Type.SBYTE: "b",
+    Type.UNDEFINED: "B",
+    Type.SSHORT: "h",
+    Type.SLONG: "i",
+    Type.SRATIONAL: "ii",
+    Type.FLOAT: "f",
+    Type.DOUBLE: "d",
+    Type.IFD: "I",
+    Type.LONG8: "Q",
+    Type.SLONG8: "q",
+    Type.IFD8: "Q",
+    Type.UTF8: "c",
+}
 """The `struct` codes of one value of each type."""
 SIZES = {type: struct.calcsize("<" + code) for type, code in CODES.items()}
-_INTEGERS = {type for type, code in CODES.items() if code in "BHIQbhiq"} - {Type.ASCII, Type.UTF8}
+_INTEGERS = {type for type, code in CODES.items() if code in "BHIQbhiq"}
 
 COLORIMETRY = frozenset(
     (
@@ -101,7 +117,7 @@ COLORIMETRY = frozenset(
 """Tags that describe a colour space, and so are stale once the pixels are converted."""
 
 _MAX_ENTRIES = 0xFFFF
-_NUMBERS_AT_ONCE = 1 << 14
+_NUMBERS_AT_ONCE = 256
 _UNITS_PER_INCH = {2: 1.0, 3: 2.54}
 
 
@@ -132,6 +148,7 @@ class Layout:
 
     def __init__(self, order: str, big: bool = False) -> None:
         self.order = order
+        self.endian: Literal["little", "big"] = "little" if order == "<" else "big"
         self.big = big
         word = "Q" if big else "I"
         self.word = struct.Struct(order + word)
@@ -216,8 +233,10 @@ class Tiff:
 
     def numbers(self, ifd: Ifd | None, tag: int) -> Iterator[int]:
         """The values of an integer tag; none if it is absent, of another type or cut off."""
-        entry = ifd.tags.get(tag) if ifd else None
-        if entry is None or entry.type not in _INTEGERS or not self.holds(entry):
+        return self.integers(ifd.tags[tag]) if ifd and tag in ifd.tags else iter(())
+
+    def integers(self, entry: Entry) -> Iterator[int]:
+        if entry.type not in _INTEGERS or not self.holds(entry):
             return
         size = SIZES[entry.type]
         for first in range(0, entry.number, _NUMBERS_AT_ONCE):
@@ -237,7 +256,7 @@ class Tiff:
         return Resolution(x, y, absolute=False) if x != y else None
 
     def _real(self, entry: Entry | None) -> float:
-        if entry is None or not entry.number or not self.holds(entry):
+        if entry is None or not entry.number or not self.holds(entry) or CODES[entry.type] == "c":
             return 0.0
         layout = struct.Struct(self.layout.order + CODES[entry.type])
         numerator, denominator, *_ = *self.reader.unpack(layout, entry.offset), 1
