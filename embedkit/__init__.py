@@ -1,3 +1,86 @@
-"""Extract, embed and convert ICC colour profiles in image files."""
+"""Extract, embed and convert ICC colour profiles in image files.
+
+The names in `__all__`, and the tag types in `embedkit.profile.tags`, are the public interface.
+Each is imported on first use, so that a program pays only for what it calls.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from embedkit.errors import (
+        DamagedFileError,
+        EmbedkitError,
+        FileAccessError,
+        LimitError,
+        NotAnImageError,
+        ProfileError,
+        RefusedError,
+        UnsupportedError,
+    )
+    from embedkit.findings import Finding, Notice
+    from embedkit.operations.check import check
+    from embedkit.operations.convert import convert, to_srgb
+    from embedkit.operations.embed import embed
+    from embedkit.operations.extract import extract
+    from embedkit.operations.inspect import ImageInfo, inspect
+    from embedkit.operations.result import Result
+    from embedkit.operations.strip import strip
+    from embedkit.profile import Cicp, Profile
+    from embedkit.transform import Transform, named_color, out_of_gamut
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "Cicp",
+    "DamagedFileError",
+    "EmbedkitError",
+    "FileAccessError",
+    "Finding",
+    "ImageInfo",
+    "LimitError",
+    "NotAnImageError",
+    "Notice",
+    "Profile",
+    "ProfileError",
+    "RefusedError",
+    "Result",
+    "Transform",
+    "UnsupportedError",
+    "check",
+    "convert",
+    "embed",
+    "extract",
+    "inspect",
+    "named_color",
+    "out_of_gamut",
+    "strip",
+    "to_srgb",
+]
+
+_HOMES = {
+    "errors": [name for name in __all__ if name.endswith("Error")],
+    "findings": ["Finding", "Notice"],
+    "operations.check": ["check"],
+    "operations.convert": ["convert", "to_srgb"],
+    "operations.embed": ["embed"],
+    "operations.extract": ["extract"],
+    "operations.inspect": ["ImageInfo", "inspect"],
+    "operations.result": ["Result"],
+    "operations.strip": ["strip"],
+    "profile": ["Cicp", "Profile"],
+    "transform": ["Transform", "named_color", "out_of_gamut"],
+}
+
+if not TYPE_CHECKING:  # or a type checker would accept any attribute
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

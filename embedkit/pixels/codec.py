@@ -49,6 +49,8 @@ class Capacity:
     palette_alpha: bool = False
     pages: bool = False
     """Whether it holds several images, previews and auxiliary ones among them."""
+    own_pages: bool = False
+    """Whether it holds them only when they come from a file of its own, as JPEG does."""
     animation: bool = False
     orientation: bool = False
     """Whether readers honour an Exif orientation; if not, the pixels are turned."""

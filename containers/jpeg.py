@@ -1,0 +1,160 @@
+"""JPEG, with MPO and Ultra HDR: the images of a file and their profiles (ICC.1:1998-09 B.4)."""
+
+import re
+import struct
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from embedkit.containers import EditContext, exif, jpeg_icc, jpeg_mpf
+from embedkit.containers.jpeg_mpf import Member
+from embedkit.containers.jpeg_segments import (
+    ADOBE,
+    DQT,
+    EXIF,
+    ISO_GAIN_MAP,
+    JFIF,
+    MPF,
+    XMP,
+    Header,
+)
+from embedkit.errors import DamagedFileError
+from embedkit.findings import Finding, Severity, Warn
+from embedkit.profile import ColorModel, Profile
+from embedkit.reader import Reader, Splice
+from embedkit.records import ImageRecord, Metadata, Part, Resolution, Role, Signal, Survey
+
+_FRAME = struct.Struct(">BHHB")  # precision, height, width, components
+_JFIF_DENSITY = struct.Struct(">2xBHH")
+_PER_INCH = {1: 1.0, 2: 2.54}
+_MODELS = {1: ColorModel.GRAY, 3: ColorModel.RGB, 4: ColorModel.CMYK}
+_PROCESSES = ("baseline", "sequential", "progressive", "lossless")
+_ROLES = {0x01: Role.PREVIEW, 0x02: Role.PAGE, 0x03: Role.PAGE, 0x05: Role.GAIN_MAP}
+_GAIN_MAP_XMP = re.compile(rb"ns\.adobe\.com/hdr-gain-map/|ns\.apple\.com/HDRGainMap/|:hdrgainmap")
+
+
+def survey(reader: Reader) -> Survey:
+    found, index = jpeg_mpf.members(reader)
+    images: list[ImageRecord] = []
+    faults: list[Finding] = []
+    for number, member in enumerate(found):
+        signal, chunk_faults = jpeg_icc.read(reader, member.header)
+        record = _record(reader, member, signal)
+        images.append(
+            replace(record, role=_role(reader, member, record, images[0])) if number else record
+        )
+        faults += [replace(fault, index=number) for fault in chunk_faults]
+    if len(index.entries) > len(found):
+        message = f"The MPF index lists {len(index.entries)} images, but {len(found)} can be found."
+        faults.append(Finding("jpeg-mpf-dangling", Severity.WARNING, "CIPA DC-007 5.2.3", message))
+    return Survey(tuple(images), tuple(faults))
+
+
+def set_profiles(
+    reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
+) -> list[Splice]:
+    found, index = jpeg_mpf.members(reader)
+    splices = [
+        splice
+        for number, profile in profiles.items()
+        for splice in jpeg_icc.write(reader, found[number].header, profile)
+    ]
+    splices += _directory_repairs(reader, found, splices)
+    return splices + jpeg_mpf.repairs(found, index, splices)
+
+
+def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+    from embedkit.containers import jpeg_metadata
+
+    found, _ = jpeg_mpf.members(reader)
+    return [jpeg_metadata.read(reader, found, index, warn) for index in indices]
+
+
+def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
+    from embedkit.containers import jpeg_metadata
+
+    found, index = jpeg_mpf.members(reader)
+    has_gain_map = any(_is_gain_map(reader, member.header) for member in found[1:])
+    splices = [
+        splice
+        for number, new in metadata.items()
+        for splice in jpeg_metadata.write(found[number].header, new, has_gain_map, warn)
+    ]
+    trailer = jpeg_metadata.write_trailer(reader, found, metadata[0]) if 0 in metadata else []
+    return splices + jpeg_mpf.repairs(found, index, splices) + trailer
+
+
+def _record(reader: Reader, member: Member, profile: Signal | None) -> ImageRecord:
+    header, frame = member.header, member.header.frame
+    if len(frame.head) < _FRAME.size:
+        raise DamagedFileError("the JPEG's frame header is too short")
+    depth, height, width, components = _FRAME.unpack_from(frame.head)
+    facts = exif.facts(header.first(reader, EXIF))
+    signals = [profile] if profile else []
+    if facts.adobe_rgb:
+        signals.append(Signal("exif", "adobe-rgb"))
+    density = _density(header.first(reader, JFIF))
+    process = "jpeg-ls" if frame.marker == 0xF7 else _PROCESSES[frame.marker & 3]
+    parts = [
+        Part("stream", header.offset, reader.size - header.offset),
+        frame.part("frame"),
+        *(segment.part("tables") for segment in header.segments if segment.marker == DQT),
+        *(segment.part("jfif") for segment in header.all(JFIF)),
+        *(segment.part("adobe") for segment in header.all(ADOBE)),
+        *(segment.part("mpf") for segment in header.all(MPF)),
+        *([Part("mp-entry", member.entry.position, 8)] if member.entry else []),
+    ]
+    return ImageRecord(
+        width,
+        height,
+        _MODELS.get(components, ColorModel.MULTICHANNEL),
+        depth,
+        tuple(signals),
+        resolution=density if density and density.absolute else facts.resolution or density,
+        details=(("process", process),),
+        parts=tuple(parts),
+    )
+
+
+def _density(jfif: bytes) -> Resolution | None:
+    if len(jfif) < _JFIF_DENSITY.size:
+        return None
+    unit, x, y = _JFIF_DENSITY.unpack_from(jfif)
+    if x and y and unit in _PER_INCH:
+        return Resolution(x * _PER_INCH[unit], y * _PER_INCH[unit])
+    return Resolution(x, y, absolute=False) if x and y and x != y else None
+
+
+def _is_gain_map(reader: Reader, header: Header) -> bool:
+    return bool(header.all(ISO_GAIN_MAP) or _GAIN_MAP_XMP.search(header.first(reader, XMP)))
+
+
+def _role(reader: Reader, member: Member, record: ImageRecord, primary: ImageRecord) -> Role:
+    if _is_gain_map(reader, member.header):
+        return Role.GAIN_MAP
+    if member.entry and (role := _ROLES.get(member.entry.type >> 16)):
+        return role
+    # Phones list depth maps and mattes, and Pillow lists frames, as of undefined type.
+    if record.model is ColorModel.GRAY and primary.model is not ColorModel.GRAY:
+        return Role.AUXILIARY
+    smaller = record.width * record.height < primary.width * primary.height
+    return Role.PREVIEW if smaller else Role.PAGE
+
+
+def _directory_repairs(reader: Reader, found: list[Member], splices: list[Splice]) -> list[Splice]:
+    """Ultra HDR states its gain map's length a second time, in the first image's XMP."""
+    lengths = {
+        member.entry.size: member.entry.size + growth
+        for member in found[1:]
+        if member.entry and (growth := jpeg_mpf.header_growth(member.header, splices))
+    }
+    if not lengths or not (segments := found[0].header.all(XMP)):
+        return []
+
+    def corrected(match: re.Match[bytes]) -> bytes:
+        return b"%s%d" % (match[1], lengths.get(int(match[2]), int(match[2])))
+
+    old = segments[0].body(reader, XMP)
+    new = re.sub(rb"""(Item:Length(?:\s*=\s*["']|>))(\d{1,10})""", corrected, old)
+    if new == old or len(new) > XMP.room:
+        return []
+    return [Splice(segments[0].offset, segments[0].length, XMP.pack(new))]

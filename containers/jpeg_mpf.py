@@ -1,0 +1,98 @@
+"""The further images of an MPO or Ultra HDR file (CIPA DC-007, Multi-Picture Format).
+
+The first image's "MPF" segment holds a TIFF directory whose tag B002 lists every image:
+
+    attributes (4)  size (4)  offset (4, from the directory's byte-order mark)  dependants (4)
+"""
+
+import struct
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from embedkit import limits
+from embedkit.containers.jpeg_segments import MPF, Header, read_header
+from embedkit.errors import DamagedFileError, RefusedError
+from embedkit.reader import Reader, Splice
+
+_ENTRIES_TAG = 0xB002
+_ENTRY_SIZE = 16
+_TYPE_MASK = 0xFFFFFF
+
+
+class Entry(NamedTuple):
+    type: int
+    size: int
+    start: int
+    """In the file."""
+    position: int
+    """Of the entry's size field in the file."""
+
+
+class Index(NamedTuple):
+    order: str = ">"
+    base: int = 0
+    entries: tuple[Entry, ...] = ()
+
+
+class Member(NamedTuple):
+    """An image that is really there. Editors often keep the index but drop what it lists."""
+
+    header: Header
+    entry: Entry | None
+
+
+def read_index(reader: Reader, first: Header) -> Index:
+    for segment in first.all(MPF)[:1]:
+        data, base = segment.body(reader, MPF), segment.body_offset(MPF)
+        order = "<" if data.startswith(b"II") else ">"
+        try:
+            (directory,) = struct.unpack_from(order + "I", data, 4)
+            (count,) = struct.unpack_from(order + "H", data, directory)
+            fields = (
+                struct.unpack_from(order + "HHII", data, directory + 2 + 12 * n)
+                for n in range(count)
+            )
+            size, table = next((n, at) for tag, _, n, at in fields if tag == _ENTRIES_TAG)
+            entries = []
+            for at in range(table, table + size - _ENTRY_SIZE + 1, _ENTRY_SIZE):
+                attributes, length, offset = struct.unpack_from(order + "III", data, at)
+                start = base + offset if offset else 0
+                entries.append(Entry(attributes & _TYPE_MASK, length, start, base + at + 4))
+        except (struct.error, StopIteration):
+            continue
+        limits.check("max_images", len(entries))
+        return Index(order, base, tuple(entries))
+    return Index()
+
+
+def members(reader: Reader) -> tuple[list[Member], Index]:
+    """The file's images in the order in which they are stored."""
+    first = read_header(reader, 0)
+    index = read_index(reader, first)
+    found = [Member(first, index.entries[0] if index.entries else None)]
+    for entry in sorted(index.entries[1:], key=lambda entry: entry.start):
+        if entry.start >= found[-1].header.end and reader.peek(entry.start, 3) == b"\xff\xd8\xff":
+            try:
+                found.append(Member(read_header(reader, entry.start), entry))
+            except DamagedFileError:
+                break
+    return found, index
+
+
+def repairs(found: Sequence[Member], index: Index, splices: Sequence[Splice]) -> list[Splice]:
+    """What keeps the index right after `splices`, which all lie in the headers of `found`."""
+    growth = {member.entry: header_growth(member.header, splices) for member in found}
+    fixes = []
+    for entry in index.entries:
+        size = max(0, entry.size + growth.get(entry, 0)) if entry.size else 0
+        shift = sum(s.growth for s in splices if index.base < s.offset <= entry.start)
+        offset = max(0, entry.start + shift - index.base) if entry.start else 0
+        if size != entry.size or shift:
+            if max(size, offset) >= 1 << 32:
+                raise RefusedError("the images' sizes and offsets would overflow the MPF index")
+            fixes.append(Splice(entry.position, 8, struct.pack(index.order + "II", size, offset)))
+    return fixes
+
+
+def header_growth(header: Header, splices: Sequence[Splice]) -> int:
+    return sum(s.growth for s in splices if header.offset < s.offset < header.end)

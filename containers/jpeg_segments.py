@@ -1,0 +1,162 @@
+"""The marker segments of a JPEG stream (ITU-T T.81 B.1).
+
+FF D8    FF marker  length (2, counting itself)  payload    ...    FF DA ... scan data ...  FF D9
+"""
+
+import re
+import struct
+from typing import NamedTuple
+
+from embedkit.errors import DamagedFileError
+from embedkit.reader import Reader
+from embedkit.records import Part
+
+SOI, EOI, SOS, DQT, COM = 0xD8, 0xD9, 0xDA, 0xDB, 0xFE
+APP0, APP1, APP2, APP13, APP14, APP15 = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xEF
+FRAME_MARKERS = frozenset({*range(0xC0, 0xD0), 0xF7}) - {0xC4, 0xC8, 0xCC}
+MAX_PAYLOAD = 65533
+
+_HEAD = struct.Struct(">BBH")
+_WITHOUT_LENGTH = frozenset({0x01, *range(0xD0, 0xD9)})
+_NEXT_MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
+_LOOK = 40  # enough for the longest identifier
+_MAX_SEGMENTS = 1 << 16
+
+
+class Kind(NamedTuple):
+    """A use of an application segment, known by what its payload starts with."""
+
+    marker: int
+    identifier: bytes
+
+    def pack(self, body: bytes) -> bytes:
+        payload = self.identifier + body
+        return _HEAD.pack(0xFF, self.marker, len(payload) + 2) + payload
+
+    @property
+    def room(self) -> int:
+        return MAX_PAYLOAD - len(self.identifier)
+
+    def pieces(self, body: bytes, overhead: int = 0) -> list[bytes]:
+        """`body` cut to fit segments that spend `overhead` bytes each on numbering."""
+        step = self.room - overhead
+        return [body[start : start + step] for start in range(0, len(body), step)]
+
+
+JFIF = Kind(APP0, b"JFIF\0")
+JFXX = Kind(APP0, b"JFXX\0")
+EXIF = Kind(APP1, b"Exif\0\0")
+XMP = Kind(APP1, b"http://ns.adobe.com/xap/1.0/\0")
+EXTENDED_XMP = Kind(APP1, b"http://ns.adobe.com/xmp/extension/\0")
+ICC = Kind(APP2, b"ICC_PROFILE\0")
+MPF = Kind(APP2, b"MPF\0")
+ISO_GAIN_MAP = Kind(APP2, b"urn:iso:std:iso:ts:21496:-1\0")
+PHOTOSHOP = Kind(APP13, b"Photoshop 3.0\0")
+ADOBE = Kind(APP14, b"Adobe")
+
+
+class Segment(NamedTuple):
+    marker: int
+    offset: int
+    end: int
+    head: bytes
+    """The first bytes of the payload."""
+
+    @property
+    def length(self) -> int:
+        return self.end - self.offset
+
+    def is_a(self, kind: Kind) -> bool:
+        # Some cameras pad "Exif\0" with FF rather than with 00.
+        identifier = kind.identifier[:5] if kind is EXIF else kind.identifier
+        return self.marker == kind.marker and self.head.startswith(identifier)
+
+    def body_offset(self, kind: Kind | None = None) -> int:
+        return min(self.offset + _HEAD.size + (len(kind.identifier) if kind else 0), self.end)
+
+    def body(self, reader: Reader, kind: Kind | None = None) -> bytes:
+        """The payload, less the identifier of its `kind`."""
+        start = self.body_offset(kind)
+        return reader.read(start, self.end - start)
+
+    def part(self, name: str) -> Part:
+        """The payload, for the pixel codec."""
+        return Part(name, self.body_offset(), self.end - self.body_offset())
+
+
+class Header(NamedTuple):
+    """The segments of one image, up to and including the header of its first scan."""
+
+    offset: int
+    segments: tuple[Segment, ...]
+
+    @property
+    def end(self) -> int:
+        return self.segments[-1].end
+
+    @property
+    def frame(self) -> Segment:
+        return next(segment for segment in self.segments if segment.marker in FRAME_MARKERS)
+
+    def all(self, kind: Kind) -> list[Segment]:
+        return [s for s in self.segments if s.marker == kind.marker and s.is_a(kind)]
+
+    def first(self, reader: Reader, kind: Kind) -> bytes:
+        """The body of the first segment of a kind; empty if there is none."""
+        return next((segment.body(reader, kind) for segment in self.all(kind)), b"")
+
+    def after(self, *kinds: Kind) -> int:
+        """The first offset that is past the start of the image and every segment of `kinds`."""
+        return max([self.offset + 2, *(s.end for kind in kinds for s in self.all(kind))])
+
+
+def read_header(reader: Reader, start: int) -> Header:
+    segments: list[Segment] = []
+    offset = start + 2
+    for _ in range(_MAX_SEGMENTS):
+        segment = _next_segment(reader, offset, 64)
+        if segment is None:
+            raise DamagedFileError("the file is cut short: it ends before the JPEG's pixel data")
+        if segment.marker == EOI:
+            raise DamagedFileError("the JPEG ends without any pixel data")
+        reader.require(segment.offset, segment.length, "a JPEG segment")
+        segments.append(segment)
+        offset = segment.end
+        if segment.marker == SOS:
+            if not any(each.marker in FRAME_MARKERS for each in segments):
+                raise DamagedFileError("the JPEG has no frame header")
+            return Header(start, tuple(segments))
+    raise DamagedFileError(f"the JPEG has no pixel data in its first {_MAX_SEGMENTS:,} segments")
+
+
+def stream_end(reader: Reader, header: Header) -> int:
+    """The offset just past the image's end marker, or the file's size if it has none."""
+    offset = header.end
+    for _ in range(_MAX_SEGMENTS):
+        segment = _next_segment(reader, offset, 1 << 18)
+        if segment is None:
+            break
+        if segment.marker == EOI:
+            return segment.end
+        offset = segment.end
+    return reader.size
+
+
+def _next_segment(reader: Reader, offset: int, stride: int) -> Segment | None:
+    """The next marker, past scan data, fill bytes and the junk that some writers leave."""
+    while not (found := _NEXT_MARKER.search(data := reader.peek(offset, stride))):
+        if len(data) < stride:
+            return None
+        offset += stride - 1
+        stride = max(stride, 1 << 16)
+    offset += found.start()
+    data = data[found.start() : found.start() + _HEAD.size + _LOOK]
+    if data[1] in _WITHOUT_LENGTH or data[1] == EOI:
+        return Segment(data[1], offset, offset + 2, b"")
+    if len(data) < _HEAD.size + _LOOK:
+        data = reader.peek(offset, _HEAD.size + _LOOK)
+    if len(data) < _HEAD.size:
+        return None
+    _, marker, length = _HEAD.unpack_from(data)
+    length = max(length, 2)  # as libjpeg, which skips nothing for a length of 0 or 1
+    return Segment(marker, offset, offset + 2 + length, data[_HEAD.size : 2 + length])

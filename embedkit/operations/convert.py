@@ -1,0 +1,112 @@
+"""`convert` and `to_srgb`: the options, and the way from an input to a written output."""
+
+from collections.abc import Sequence
+from typing import Literal, Unpack
+
+from embedkit.errors import RefusedError
+from embedkit.limits import LimitOptions
+from embedkit.operations import output_format
+from embedkit.operations.conversion import Conversion
+from embedkit.operations.edit import verifier
+from embedkit.operations.extract import ProfileSource
+from embedkit.operations.output import Dest, Output
+from embedkit.operations.policy import ColourSource, Policy
+from embedkit.operations.result import Log, Result
+from embedkit.operations.source import Source, opened
+from embedkit.operations.wishes import Background, Wishes, background_colour
+from embedkit.profile import Cicp, Profile
+from embedkit.transform import Intent
+
+
+class ConvertOptions(LimitOptions, total=False):
+    """The keywords of `convert` other than `to`."""
+
+    from_: ColourSource | None
+    assume: ColourSource | None
+    via: Sequence[ProfileSource] | ProfileSource
+    source_pcc: ProfileSource | None
+    target_pcc: ProfileSource | None
+    intent: Intent
+    no_bpc: bool
+    index: int | None
+    format: str | None
+    quality: int | None
+    depth: Literal[8, 16] | None
+    background: Background
+    rasterize: float | None
+    strip_metadata: bool
+    no_tag: bool
+    jpx: bool
+    strict: bool
+    in_place: bool
+    preserve_times: bool
+    dry_run: bool
+
+
+def to_srgb(source: Source, dest: Dest = None, **options: Unpack[ConvertOptions]) -> Result:
+    """Convert an image to sRGB, whatever it has or lacks by way of a profile. See `convert`."""
+    return convert(source, dest, to="srgb", **options)
+
+
+def convert(
+    source: Source,
+    dest: Dest = None,
+    *,
+    to: ProfileSource = "srgb",
+    from_: ColourSource | None = None,
+    assume: ColourSource | None = None,
+    via: Sequence[ProfileSource] | ProfileSource = (),
+    source_pcc: ProfileSource | None = None,
+    target_pcc: ProfileSource | None = None,
+    intent: Intent = "relative",
+    no_bpc: bool = False,
+    index: int | None = None,
+    format: str | None = None,
+    quality: int | None = None,
+    depth: Literal[8, 16] | None = None,
+    background: Background = "white",
+    rasterize: float | None = None,
+    strip_metadata: bool = False,
+    no_tag: bool = False,
+    jpx: bool = False,
+    strict: bool = False,
+    in_place: bool = False,
+    preserve_times: bool = False,
+    dry_run: bool = False,
+    **limits: Unpack[LimitOptions],
+) -> Result:
+    """Convert an image's colours to those of the profile `to`, and keep everything else.
+
+    The source colours are `from_`, else what the file says, else `assume`, else the default for
+    its pixels. `via` names profiles to pass through on the way. The other keywords are the flags
+    of `embedkit convert`.
+    """
+    backdrop = background_colour(background)
+    wishes = Wishes(index, quality, depth, backdrop, rasterize, strip_metadata, no_tag, jpx)
+    wishes.validate()
+    with opened(source, limits) as file:
+        output = Output.to(file, dest, in_place, preserve_times, dry_run)
+        policy = Policy.of(to, from_, assume, via, intent, not no_bpc, source_pcc, target_pcc)
+        log = Log(strict)
+        old, survey = file.survey()
+        new, path = output_format.choose(old, file.name, output.path, format, log.warn)
+        conversion = Conversion(file.reader, survey, old, new, policy, wishes, log.warn)
+        if in_place and new is not old:
+            raise RefusedError(f"--in-place would turn {old.label} into {new.label}; use -o")
+        if in_place and conversion.leaves_pages_out:
+            raise RefusedError("--in-place with --index would lose the other images; use -o")
+        with conversion.run(path and path.parent, dry_run) as product:
+            warnings = log.close()
+            verify = verifier(new, product.profiles)
+            data = output._replace(path=path).write(product.content, verify)
+        colours = product.route.source if product.route else None
+        return Result(
+            action=product.action,
+            format=new.name,
+            path=path,
+            data=data,
+            source_profile=colours if isinstance(colours, Profile) else None,
+            source_cicp=colours if isinstance(colours, Cicp) else None,
+            source_origin=product.route.origin if product.route else None,
+            warnings=warnings,
+        )

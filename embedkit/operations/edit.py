@@ -1,0 +1,55 @@
+"""Changing the profiles of a file, and proving the change before it replaces an original."""
+
+from collections.abc import Mapping
+
+from embedkit.containers import EditContext, Format
+from embedkit.errors import EmbedkitError, RefusedError
+from embedkit.operations.output import Output, Verify
+from embedkit.operations.result import Action, Log, Result
+from embedkit.profile import Profile
+from embedkit.reader import Reader
+from embedkit.records import Survey
+
+Profiles = Mapping[int, Profile | None]
+
+
+def write_profiles(
+    output: Output,
+    format: Format,
+    survey: Survey,
+    profiles: Profiles,
+    action: Action,
+    log: Log,
+    jpx: bool = False,
+) -> Result:
+    """Write the input with `profiles` in the place of those that its images have."""
+    content = output.source.reader
+    if profiles:
+        context = EditContext(log.warn, jpx)
+        content = content.spliced(format.adapter.set_profiles(content, profiles, context))
+    before = survey.images[min(profiles, default=survey.primary)].embedded
+    warnings = log.close()
+    return Result(
+        action=action if profiles else "copied",
+        format=format.name,
+        path=output.path,
+        data=output.write(content, verifier(format, profiles)),
+        source_profile=before if isinstance(before, Profile) else None,
+        source_origin=None if before is None else "embedded",
+        warnings=warnings,
+    )
+
+
+def verifier(format: Format, profiles: Profiles) -> Verify:
+    """A check that a written file can be walked, and holds the `profiles` that it was given."""
+
+    def verify(written: Reader) -> None:
+        try:
+            found = {image.embedded for image in format.adapter.survey(written).images}
+        except EmbedkitError as error:
+            raise RefusedError(f"left as it was, since the edit reads badly: {error}") from error
+        # Compared as sets: PICT and EPS have an image for each profile, so numbers can shift.
+        if {profile.unpadded() for profile in profiles.values() if profile} - found:
+            raise RefusedError("left as it was, since the profile cannot be read back")
+
+    return verify

@@ -1,0 +1,50 @@
+"""`extract`: the profile that an image carries, byte for byte."""
+
+import os
+from typing import Unpack
+
+from embedkit.errors import ProfileError
+from embedkit.limits import LimitOptions
+from embedkit.operations.source import Input, Source, checked_index, opened
+from embedkit.profile import Profile
+from embedkit.records import Damaged
+
+ProfileSource = Profile | Source
+
+
+def extract(
+    source: Source, *, index: int | None = None, **limits: Unpack[LimitOptions]
+) -> Profile | None:
+    """The profile of the primary image, or of image `index`; None if it has none.
+
+    A profile that is there but damaged raises `ProfileError`.
+    """
+    with opened(source, limits) as file:
+        return _embedded(file, index)
+
+
+def load_profile(given: ProfileSource) -> Profile:
+    """A profile as an option names it: itself, a built-in, a profile file, or an image's."""
+    if isinstance(given, Profile):
+        return given
+    if isinstance(given, str):
+        from embedkit.profile.builtins import NAMES
+
+        if given in NAMES or not os.path.exists(given):
+            return Profile.load(given)
+    with opened(given, {}) as file:
+        if not file.is_image:
+            return Profile(file.profile_bytes())
+        profile = _embedded(file, None)
+        if profile is None:
+            raise ProfileError("this image has no profile to take")
+        return profile
+
+
+def _embedded(file: Input, index: int | None) -> Profile | None:
+    _, survey = file.survey()
+    chosen = survey.primary if index is None else checked_index(index, len(survey.images))
+    found = survey.images[chosen].embedded
+    if isinstance(found, Damaged):
+        raise ProfileError(f"the embedded profile is damaged: {found.reason}")
+    return found

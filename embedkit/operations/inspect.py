@@ -1,0 +1,82 @@
+"""`inspect`: what a file says of its images and their colours, from its headers alone."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+from embedkit.limits import LimitOptions
+from embedkit.operations.source import Source, opened
+from embedkit.profile import Cicp, ColorModel, Profile
+from embedkit.records import Calibration, Damaged, ImageRecord, Resolution, Role
+
+
+@dataclass(frozen=True)
+class ImageEntry:
+    """One image of a file."""
+
+    index: int
+    width: int
+    height: int
+    model: ColorModel
+    depth: int
+    alpha: bool
+    frames: int
+    role: Role
+    resolution: Resolution | None
+    profile: Profile | None
+    damage: str | None
+    """Why the profile that the image carries cannot be read."""
+    signals: dict[str, str]
+    """Its other colour signals, in words, by where they stand."""
+    details: dict[str, str | float | tuple[float, ...]]
+
+
+@dataclass(frozen=True)
+class ImageInfo:
+    format: str
+    """Such as `jpeg`; `icc` for a profile file, which has no `images`."""
+    images: tuple[ImageEntry, ...]
+    primary: int
+    profile: Profile | None
+    """The primary image's profile, or the profile that the file is."""
+
+
+def inspect(source: Source, **limits: Unpack[LimitOptions]) -> ImageInfo:
+    """Describe an image file or a profile file."""
+    with opened(source, limits) as file:
+        if file.is_profile:
+            return ImageInfo("icc", (), 0, Profile(file.profile_bytes()))
+        format, survey = file.survey()
+        images = tuple(_entry(index, record) for index, record in enumerate(survey.images))
+        return ImageInfo(format.name, images, survey.primary, images[survey.primary].profile)
+
+
+def _entry(index: int, record: ImageRecord) -> ImageEntry:
+    embedded = record.embedded
+    return ImageEntry(
+        index=index,
+        width=record.width,
+        height=record.height,
+        model=record.model,
+        depth=record.depth,
+        alpha=record.alpha,
+        frames=record.frames,
+        role=record.role,
+        resolution=record.resolution,
+        profile=embedded if isinstance(embedded, Profile) else None,
+        damage=embedded.reason if isinstance(embedded, Damaged) else None,
+        signals={
+            origin: _in_words(value)
+            for origin, value in reversed(record.signals)
+            if not isinstance(value, Profile | Damaged)
+        },
+        details=dict(record.details),
+    )
+
+
+def _in_words(value: Cicp | Calibration | str) -> str:
+    if not isinstance(value, Calibration):
+        return str(value)
+    names = ("white", "red", "green", "blue")
+    points = zip(names, (value.white, *(value.primaries or ())), strict=False)
+    words = [f"gamma {value.gamma:.3g}"] if value.gamma else []
+    return ", ".join(words + [f"{name} {xy[0]:.4g} {xy[1]:.4g}" for name, xy in points if xy])

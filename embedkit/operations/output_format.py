@@ -1,0 +1,62 @@
+"""Which format `convert` writes, and under which name."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from embedkit.containers import FORMATS, Format
+from embedkit.errors import RefusedError
+from embedkit.findings import Warn
+
+WRITABLE = ("jpeg", "png", "tiff", "jp2", "webp", "avif", "pict")
+"""The formats that any image can be converted to. A GIF can also stay a GIF."""
+
+_BY_NAME = {format.name: format for format in FORMATS}
+_BY_EXTENSION = {extension: format for format in FORMATS for extension in format.extensions}
+_OTHER_IMAGE_EXTENSIONS = (".bmp", ".exr", ".ico", ".j2k", ".jxl", ".pdf", ".ppm", ".svg", ".tga")
+
+
+class Choice(NamedTuple):
+    format: Format
+    path: Path | None
+
+
+def named(name: str) -> Format:
+    """The format that --format names, by its name or by an extension."""
+    format = _BY_NAME.get(name.lower()) or _BY_EXTENSION.get(f".{name.lower().lstrip('.')}")
+    if format is None:
+        raise _cannot_write(name)
+    return format
+
+
+def choose(
+    source: Format, source_name: str, dest: Path | None, name: str | None, warn: Warn
+) -> Choice:
+    """The format from `name`, else from a changed extension, else the input's or a stand-in."""
+    suffix = dest.suffix.lower() if dest else ""
+    by_suffix = _BY_EXTENSION.get(suffix)
+    changed = suffix != Path(source_name).suffix.lower()
+    if name is None and changed and suffix in _OTHER_IMAGE_EXTENSIONS:
+        raise _cannot_write(suffix)
+    format = named(name) if name else by_suffix if changed and by_suffix else source
+    if format.name not in WRITABLE and not (format is source and format.name == "gif"):
+        if name or format is not source:
+            raise _cannot_write(format.label)
+        format = _BY_NAME["jpeg" if source.name == "heic" else "png"]
+        warn("format-changed", f"{source.label} cannot be written; the output is {format.label}")
+        return Choice(format, dest and with_extension(dest, format))
+    if by_suffix not in (None, format):
+        warn("extension-mismatch", f"the output is {format.label}, but its name ends in {suffix}")
+    return Choice(format, dest)
+
+
+def with_extension(path: Path, format: Format) -> Path:
+    """`path` with an extension of `format` in the place of another format's."""
+    suffix = path.suffix.lower()
+    if suffix in format.extensions:
+        return path
+    stem = path.stem if suffix in _BY_EXTENSION else path.name
+    return path.with_name(stem + format.extensions[0])
+
+
+def _cannot_write(what: str) -> RefusedError:
+    return RefusedError(f"cannot convert to {what}; --format takes {', '.join(WRITABLE)}")

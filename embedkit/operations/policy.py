@@ -1,0 +1,212 @@
+"""The colour policy: which colours an image is taken to have, and how they reach the target."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+from embedkit.errors import ProfileError, UnsupportedError
+from embedkit.findings import Warn
+from embedkit.operations.extract import ProfileSource, load_profile
+from embedkit.operations.suitability import wrong_class, wrong_model
+from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
+from embedkit.records import Calibration, Damaged, Signal
+from embedkit.transform import Intent, Transform, parse_cicp
+
+ColourSource = ProfileSource | Cicp
+
+_DEFAULTS = {
+    ColorModel.RGB: "srgb",
+    ColorModel.GRAY: "sgray",
+    ColorModel.CMYK: "cmyk",
+    ColorModel.LAB: "lab",
+    ColorModel.XYZ: "xyz",
+}
+_SRGB_PRIMARIES = ((0.64, 0.33), (0.30, 0.60), (0.15, 0.06))
+_D65 = (0.3127, 0.3290)
+_UNSPECIFIED = 2  # H.273, for primaries and for transfer characteristics
+_SRGB_CICP = Cicp(1, 13)
+
+
+class Route(NamedTuple):
+    """How one image's colours are converted."""
+
+    source: Profile | Cicp
+    origin: str
+    target: Profile
+    transform: Transform
+    declared: bool
+    """Whether the file itself names `source`, and no profile in it says otherwise."""
+
+
+@dataclass(frozen=True)
+class Policy:
+    to: Profile
+    from_: Profile | Cicp | None = None
+    assume: Profile | Cicp | None = None
+    via: tuple[Profile, ...] = ()
+    intent: Intent = "relative"
+    bpc: bool = True
+    source_pcc: Profile | None = None
+    target_pcc: Profile | None = None
+
+    @classmethod
+    def of(
+        cls,
+        to: ProfileSource,
+        from_: ColourSource | None,
+        assume: ColourSource | None,
+        via: Sequence[ProfileSource] | ProfileSource,
+        intent: Intent,
+        bpc: bool,
+        source_pcc: ProfileSource | None,
+        target_pcc: ProfileSource | None,
+    ) -> "Policy":
+        """The policy that an operation's options describe."""
+        target = load_profile(to)
+        if reason := wrong_class(target):
+            raise ProfileError(f"{reason}; pass it as --via, and name its output's space in --to")
+        several = via if isinstance(via, list | tuple) else [via]
+        return cls(
+            target,
+            _colour(from_),
+            _colour(assume),
+            tuple(map(load_profile, several)),
+            intent,
+            bpc,
+            None if source_pcc is None else load_profile(source_pcc),
+            None if target_pcc is None else load_profile(target_pcc),
+        )
+
+    @cached_property
+    def is_srgb(self) -> bool:
+        """Whether the target is sRGB, by what it does."""
+        srgb = Profile.load("srgb")
+        if self.to == srgb or self.to.model is not ColorModel.RGB:
+            return self.to == srgb
+        return Transform(srgb, self.to).is_identity
+
+    def route(
+        self, model: ColorModel, signals: Sequence[Signal], keep_gray: bool, warn: Warn
+    ) -> Route:
+        """The first usable source colour for pixels of `model`, linked to the target."""
+        stays_gray = keep_gray and model is ColorModel.GRAY and self.is_srgb
+        target = Profile.load("sgray") if stays_gray else self.to
+        first_profile = next((s for s in signals if isinstance(s.value, Profile | Damaged)), None)
+        passed_over = False
+        for signal in self._candidates(model, signals):
+            try:
+                source = _resolve(signal, model, warn)
+                transform = self._link(source, target, model)
+            except _Unusable as unusable:
+                passed_over = True
+                warn(unusable.code, f"{_label(signal)} is passed over: {unusable}")
+                continue
+            declared = signal in signals and first_profile in (None, signal) and not passed_over
+            return Route(source, signal.origin, target, transform, declared)
+        if model not in _DEFAULTS:
+            raise UnsupportedError(
+                f"{model.label} pixels have no default colours; name their profile with --from"
+            )
+        if model is ColorModel.CMYK:
+            warn("assumed-cmyk", "the built-in CMYK profile is assumed; name another with --assume")
+        source = Profile.load(_DEFAULTS[model])
+        return Route(source, "default", target, self._transform(source, target, model), False)
+
+    def _candidates(self, model: ColorModel, signals: Sequence[Signal]) -> Iterator[Signal]:
+        if self.from_ is not None:
+            yield Signal("from", self.from_)
+        for signal in signals:
+            unspecified = isinstance(signal.value, Cicp) and (
+                signal.value.primaries == signal.value.transfer == _UNSPECIFIED
+            )
+            # Editors leave a camera's Exif as it was when they make the picture gray or CMYK.
+            leftover = signal.origin == "exif" and model is not ColorModel.RGB
+            if not unspecified and not leftover:
+                yield signal
+        if self.assume is not None:
+            yield Signal("assume", self.assume)
+
+    def _link(self, source: Profile | Cicp, target: Profile, model: ColorModel) -> Transform:
+        try:
+            return self._transform(source, target, model)
+        except (ProfileError, UnsupportedError) as error:
+            # Were the target at fault, the default would fail next, and that error is raised.
+            raise _Unusable("profile-unusable", str(error)) from error
+
+    def _transform(self, source: Profile | Cicp, target: Profile, model: ColorModel) -> Transform:
+        return Transform(
+            source,
+            target,
+            intent=self.intent,
+            bpc=self.bpc,
+            source_pcc=self.source_pcc,
+            target_pcc=self.target_pcc,
+            via=self.via,
+            gray=isinstance(source, Cicp) and model is ColorModel.GRAY,
+        )
+
+
+class _Unusable(Exception):
+    def __init__(self, code: str, reason: str) -> None:
+        super().__init__(reason)
+        self.code = code
+
+
+def _colour(given: ColourSource | None) -> Profile | Cicp | None:
+    if given is None or isinstance(given, Cicp):
+        return given
+    return (parse_cicp(given) if isinstance(given, str) else None) or load_profile(given)
+
+
+def _label(signal: Signal) -> str:
+    if signal.origin in ("from", "assume"):
+        return f"--{signal.origin}"
+    return "the embedded profile" if signal.origin == "embedded" else f"the {signal.origin} signal"
+
+
+def _resolve(signal: Signal, model: ColorModel, warn: Warn) -> Profile | Cicp:
+    """What a signal means for pixels of `model`."""
+    value = signal.value
+    if isinstance(value, Damaged):
+        raise _Unusable("profile-damaged", f"it is damaged: {value.reason}")
+    if isinstance(value, Cicp):
+        if model not in (ColorModel.RGB, ColorModel.GRAY):
+            raise _Unusable("profile-mismatch", f"code points do not describe {model.label} pixels")
+        return _completed(value, signal.origin, model, warn)
+    if isinstance(value, Calibration):
+        try:
+            return _calibrated(value, model is ColorModel.GRAY)
+        except (ProfileError, ValueError) as error:
+            raise _Unusable("profile-unusable", str(error)) from error
+    if isinstance(value, str):
+        value = Profile.load("sgray" if value == "srgb" and model is ColorModel.GRAY else value)
+    is_given_link = signal.origin == "from" and value.device_class is DeviceClass.LINK
+    if not is_given_link and (reason := wrong_class(value)):
+        raise _Unusable("profile-unusable", reason)
+    if reason := wrong_model(value, model):
+        raise _Unusable("profile-mismatch", reason)
+    return value
+
+
+def _completed(cicp: Cicp, origin: str, model: ColorModel, warn: Warn) -> Cicp:
+    """Code points as they apply to decoded samples, with sRGB's for any left unspecified."""
+    if origin == "nclx":
+        cicp = replace(cicp, matrix=0, full_range=True)  # the decoder has applied both
+    completed = replace(
+        cicp,
+        primaries=_SRGB_CICP.primaries if cicp.primaries == _UNSPECIFIED else cicp.primaries,
+        transfer=_SRGB_CICP.transfer if cicp.transfer == _UNSPECIFIED else cicp.transfer,
+    )
+    if completed.transfer != cicp.transfer or (completed != cicp and model is ColorModel.RGB):
+        warn("assumed-code-points", f"the code points {cicp} are incomplete; taken as {completed}")
+    return completed
+
+
+@lru_cache(maxsize=16)
+def _calibrated(calibration: Calibration, gray: bool) -> Profile:
+    curve = calibration.gamma or Profile.load("sgray").tags["kTRC"]
+    if gray:
+        return Profile.gray(curve, description="Calibrated gray")
+    primaries, white = calibration.primaries or _SRGB_PRIMARIES, calibration.white or _D65
+    return Profile.rgb(primaries, white, curve, description="Calibrated RGB")

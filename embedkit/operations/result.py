@@ -1,0 +1,48 @@
+"""What an operation that writes a file reports."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from embedkit.errors import RefusedError
+from embedkit.findings import Notice
+from embedkit.profile import Cicp, Profile
+
+Action = Literal["embedded", "replaced", "stripped", "converted", "tagged", "copied"]
+
+
+@dataclass(frozen=True)
+class Result:
+    action: Action
+    """`tagged`: only profile or metadata had to change. `copied`: not one byte had to."""
+    format: str
+    """The output's format."""
+    path: Path | None = None
+    """The file written, when the destination is a path."""
+    data: bytes | None = field(default=None, repr=False)
+    """The output, when there is no destination."""
+    source_profile: Profile | None = None
+    """The profile that the first image was converted from, or that it carried before."""
+    source_cicp: Cicp | None = None
+    """The code points that it was converted from, where no profile was used."""
+    source_origin: str | None = None
+    """Where those came from: `from`, a `Signal`'s origin, `assume` or `default`."""
+    warnings: tuple[Notice, ...] = ()
+
+
+class Log:
+    """Collects an operation's warnings, each once."""
+
+    def __init__(self, strict: bool = False) -> None:
+        self._strict = strict
+        self._notices: dict[Notice, None] = {}
+
+    def warn(self, code: str, message: str) -> None:
+        self._notices[Notice(code, message)] = None
+
+    def close(self) -> tuple[Notice, ...]:
+        """The warnings. Called before anything is written, since under --strict it refuses."""
+        if self._strict and self._notices:
+            causes = "; ".join(f"{notice.message} [{notice.code}]" for notice in self._notices)
+            raise RefusedError(f"{causes}; leave out --strict to accept this")
+        return tuple(self._notices)

@@ -1,0 +1,30 @@
+"""`strip`: take an image's profile away without touching its pixels."""
+
+from typing import Unpack
+
+from embedkit.limits import LimitOptions
+from embedkit.operations.edit import write_profiles
+from embedkit.operations.output import Dest, Output
+from embedkit.operations.result import Log, Result
+from embedkit.operations.source import Source, checked_index, opened
+
+
+def strip(
+    source: Source,
+    dest: Dest = None,
+    *,
+    index: int | None = None,
+    strict: bool = False,
+    in_place: bool = False,
+    preserve_times: bool = False,
+    dry_run: bool = False,
+    **limits: Unpack[LimitOptions],
+) -> Result:
+    """Remove the profile, sound or damaged, of every image of the file or of image `index`."""
+    with opened(source, limits) as file:
+        output = Output.to(file, dest, in_place, preserve_times, dry_run)
+        format, survey = file.survey()
+        count = len(survey.images)
+        chosen = range(count) if index is None else [checked_index(index, count)]
+        profiles = {each: None for each in chosen if survey.images[each].embedded is not None}
+        return write_profiles(output, format, survey, profiles, "stripped", Log(strict))

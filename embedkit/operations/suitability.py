@@ -1,0 +1,18 @@
+"""Whether a profile may describe an image's pixels (ICC.1:1998-09 Annex B)."""
+
+from embedkit.profile import ColorModel, DeviceClass, Profile
+
+_NOT_EMBEDDABLE = {DeviceClass.ABSTRACT: "an Abstract", DeviceClass.LINK: "a DeviceLink"}
+
+
+def wrong_class(profile: Profile) -> str | None:
+    """Why no image may carry this profile, if that is so."""
+    kind = _NOT_EMBEDDABLE.get(profile.device_class)
+    return f"{kind} profile does not describe an image's colours" if kind else None
+
+
+def wrong_model(profile: Profile, pixels: ColorModel) -> str | None:
+    """Why this profile is not for such pixels, if that is so. Equal channel counts do not help."""
+    if pixels in (profile.model, ColorModel.UNKNOWN):
+        return None
+    return f"the profile is for {profile.model.label} but the pixels are {pixels.label}"
