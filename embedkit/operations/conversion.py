@@ -47,7 +47,8 @@ class Product(NamedTuple):
     """That of the first image."""
 
 
-class _Image(NamedTuple):
+@dataclass(frozen=True)
+class _Image:
     """An image of the output: its index in the input, and what became of its pixels."""
 
     index: int

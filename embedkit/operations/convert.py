@@ -1,6 +1,7 @@
 """`convert` and `to_srgb`: the options, and the way from an input to a written output."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, Unpack
 
 from embedkit.errors import RefusedError
@@ -83,7 +84,6 @@ def convert(
     """
     backdrop = background_colour(background)
     wishes = Wishes(index, quality, depth, backdrop, rasterize, strip_metadata, no_tag, jpx)
-    wishes.validate()
     with opened(source, limits) as file:
         output = Output.to(file, dest, in_place, preserve_times, dry_run)
         policy = Policy.of(to, from_, assume, via, intent, not no_bpc, source_pcc, target_pcc)
@@ -98,7 +98,7 @@ def convert(
         with conversion.run(path and path.parent, dry_run) as product:
             warnings = log.close()
             verify = verifier(new, product.profiles)
-            data = output._replace(path=path).write(product.content, verify)
+            data = replace(output, path=path).write(product.content, verify)
         colours = product.route.source if product.route else None
         return Result(
             action=product.action,

@@ -4,8 +4,9 @@ import os
 import stat
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 from embedkit.errors import FileAccessError, RefusedError
 from embedkit.operations.source import Input, StrPath
@@ -15,7 +16,8 @@ Dest = StrPath | BinaryIO | None
 Verify = Callable[[Reader], None]
 
 
-class Output(NamedTuple):
+@dataclass(frozen=True)
+class Output:
     """Where an operation's bytes go: to a path, to a binary file, or back to the caller."""
 
     source: Input
@@ -50,7 +52,7 @@ class Output(NamedTuple):
             return None
         try:
             if self.path is not None:
-                self._replace(os.path.realpath(self.path), content, verify)
+                self._install(os.path.realpath(self.path), content, verify)
             elif self.stream is not None:
                 self.stream.writelines(content.chunks())
             else:
@@ -67,7 +69,7 @@ class Output(NamedTuple):
             return bool(self.source.status and os.path.samestat(self.source.status, path.stat()))
         return False
 
-    def _replace(self, target: str, content: Reader, verify: Verify | None) -> None:
+    def _install(self, target: str, content: Reader, verify: Verify | None) -> None:
         folder = os.path.dirname(target)
         os.makedirs(folder, exist_ok=True)
         temporary = os.path.join(folder, f".embedkit-{os.urandom(8).hex()}.tmp")

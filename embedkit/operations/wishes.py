@@ -1,14 +1,15 @@
 """The options of `convert` that concern the output file rather than its colours."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from embedkit.records import ImageRecord
 
 Background = str | tuple[int, int, int]
 
 
-class Wishes(NamedTuple):
+@dataclass(frozen=True)
+class Wishes:
     index: int | None
     quality: int | None
     depth: int | None
@@ -19,7 +20,7 @@ class Wishes(NamedTuple):
     no_tag: bool
     jpx: bool
 
-    def validate(self) -> None:
+    def __post_init__(self) -> None:
         if self.quality is not None and not 1 <= self.quality <= 100:
             raise ValueError(f"quality runs from 1 to 100, not {self.quality!r}")
         if self.depth not in (None, 8, 16):
