@@ -90,11 +90,14 @@ class ImageRecord:
     """In the order of precedence that the format's standard gives."""
     alpha: bool = False
     frames: int = 1
+    """0 for a record that adds no picture, but a further profile of a PICT or an EPS."""
     role: Role = Role.PAGE
     resolution: Resolution | None = None
     details: tuple[tuple[str, str | float | tuple[float, ...]], ...] = ()
     """Facts peculiar to the format, for `info`, under stable snake_case names."""
     parts: tuple[Part, ...] = ()
+    inner: tuple["ImageRecord", ...] = ()
+    """Of the whole files among its `parts`, in order, such as a JPEG inside a PICT."""
     layout: object = None
     """How the pixels are stored, for the format's pixel codec: a record of `embedkit.layouts`."""
 
