@@ -1,0 +1,124 @@
+"""Black point compensation: ISO 18619, with the thresholds that Little CMS applies.
+
+The mediaBlackPointTag is never read, since many profiles have it wrong.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from embedkit.errors import ProfileError, UnsupportedError
+from embedkit.profile import ColorModel, DeviceClass, Profile
+from embedkit.transform import models
+from embedkit.transform.curves import Floats
+from embedkit.transform.models import Intent
+from embedkit.transform.stages import D50, Matrix, Stage, evaluate, lab_to_xyz, xyz_to_lab
+
+NO_BLACK = np.zeros(3)
+PERCEPTUAL_BLACK = np.array([0.00336, 0.0034731, 0.00287])
+"""The black of v4's perceptual reference medium."""
+
+_LIGHTEST_BLACK = 50  # in L*
+_DARKEST_COLORANTS = {
+    ColorModel.GRAY: (0,),
+    ColorModel.RGB: (0, 0, 0),
+    ColorModel.LAB: (0, 0, 0),
+    ColorModel.CMY: (1, 1, 1),
+    ColorModel.CMYK: (1, 1, 1, 1),
+}
+_INKS = (ColorModel.CMYK, ColorModel.CMY, ColorModel.MULTICHANNEL)
+
+
+def compensation(source_black: Floats, target_black: Floats) -> Matrix:
+    """The scaling of XYZ that keeps white, and takes the one black to the other."""
+    scale = (D50 - target_black) / (D50 - source_black)
+    return Matrix.scaling(scale, target_black - scale * source_black)
+
+
+def is_forced(target: Profile, intent: Intent) -> bool:
+    """Whether the target's tables expect the reference medium's black, asked for or not."""
+    return target.version >= (4,) and intent in ("perceptual", "saturation")
+
+
+def black_point(profile: Profile, intent: Intent, *, as_target: bool = False) -> Floats:
+    """The XYZ of the darkest neutral. It is zero where the profile does not tell."""
+    if models.is_link(profile):
+        return NO_BLACK
+    if is_forced(profile, intent):
+        name = models.chosen_table(profile, intent, inverse=as_target)
+        if not models.has_shaper(profile) and name and name[-1] in "02":
+            return PERCEPTUAL_BLACK
+        intent, detect = "relative", _darkest_colorant
+    else:
+        detect = _target_lightness if as_target else _source_lightness
+
+    # Detection reads tables that the transform does not need; a fault there must not stop it.
+    with suppress(ProfileError, UnsupportedError):
+        lightness = np.clip(np.nan_to_num(detect(profile, intent)), 0, _LIGHTEST_BLACK)
+        return evaluate(lab_to_xyz(), _neutrals(np.array([lightness])))[:, 0]
+    return NO_BLACK
+
+
+def _source_lightness(profile: Profile, intent: Intent) -> float:
+    is_press = profile.device_class is DeviceClass.OUTPUT and profile.model in _INKS
+    if intent != "relative" or not is_press:
+        return _darkest_colorant(profile, intent)
+    if "A2B0" not in profile.tags:
+        return 0
+    # Full ink is over the press's limit, so see what its perceptual table prints for black.
+    return float(_round_trip(profile, "perceptual", np.zeros(1))[0])
+
+
+def _darkest_colorant(profile: Profile, intent: Intent) -> float:
+    supported = models.own_table(intent) in profile.tags or models.has_shaper(profile)
+    if not supported or profile.model not in _DARKEST_COLORANTS:
+        return 0
+    darkest = np.array(_DARKEST_COLORANTS[profile.model], np.float64)[:, None]
+    return float(evaluate(_to_lab(profile, intent), darkest)[0, 0])
+
+
+def _target_lightness(profile: Profile, intent: Intent) -> float:
+    """Where a ramp of grays, sent to the device and back, stops getting darker."""
+    has_table = models.own_table(intent, inverse=True) in profile.tags
+    if not has_table or profile.model not in (ColorModel.GRAY, ColorModel.RGB, *_INKS):
+        return _source_lightness(profile, intent)
+
+    sent = np.linspace(0, 100, 256)
+    returned = _round_trip(profile, intent, sent)
+    returned[1:] = np.minimum.accumulate(returned[:0:-1])[::-1]
+    if not returned[0] < returned[-1]:
+        return 0
+    level = (returned - returned[0]) / (returned[-1] - returned[0])
+    if intent == "relative" and (np.abs(returned - sent)[level > 0.2] < 4).all():
+        return _source_lightness(profile, intent)
+
+    # Fit a parabola to the shadows, and follow it down to the darkest level.
+    low, high = (0.1, 0.5) if intent == "relative" else (0.03, 0.25)
+    shadows = (low <= level) & (level < high)
+    if shadows.sum() < 4:
+        return 0
+    a, b, c = np.linalg.lstsq(np.vander(sent[shadows], 3), level[shadows], rcond=None)[0]
+    if abs(a) < 1e-10:
+        return float(-c / b) if abs(b) >= 1e-10 else 0
+    discriminant = b * b - 4 * a * c
+    return float((np.sqrt(discriminant) - b) / (2 * a)) if discriminant > 0 else 0
+
+
+def _round_trip(profile: Profile, intent: Intent, lightness: Floats) -> Floats:
+    """The L* that the device really gives for each neutral asked of it."""
+    stages = lab_to_xyz()
+    if is_forced(profile, intent):
+        stages.append(compensation(NO_BLACK, black_point(profile, intent, as_target=True)))
+    if profile.pcs is ColorModel.LAB:
+        stages += xyz_to_lab()
+    stages += models.backward(profile, intent) + _to_lab(profile, "relative")
+    returned: Floats = evaluate(stages, _neutrals(lightness))[0]
+    return returned
+
+
+def _to_lab(profile: Profile, intent: Intent) -> list[Stage]:
+    return models.forward(profile, intent) + (xyz_to_lab() if profile.pcs is ColorModel.XYZ else [])
+
+
+def _neutrals(lightness: Floats) -> Floats:
+    return np.outer((1, 0, 0), lightness)

@@ -1,0 +1,22 @@
+/* The kernels for x86-64 CPUs that have AVX2 and FMA. Only this file is compiled for them. */
+#include "program.h"
+
+#ifdef HAS_AVX2_BUILD
+#include <immintrin.h>
+#include <string.h>
+
+#ifdef __clang__
+#pragma clang attribute push(__attribute__((target("avx2,fma"))), apply_to = function)
+#else
+#pragma GCC target("avx2,fma")
+#endif
+
+#define AVX2 1
+#define LANES 8
+#define RUN embedkit_run_avx2
+#include "run.h"
+
+#ifdef __clang__
+#pragma clang attribute pop
+#endif
+#endif

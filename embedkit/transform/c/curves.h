@@ -1,0 +1,88 @@
+/* The curves of curves.py and approximations.py, each over `n` vectors of one plane. */
+#pragma once
+
+#include "vector.h"
+
+#define LN2 0.69314718056f
+
+/* log2 x = e + 2 atanh(s) / ln 2, where x = m 2^e, m is within sqrt 2 of 1, s = (m-1) / (m+1) */
+INLINE F log_2(F x)
+{
+    const uint32_t root_half = 0x3F3504F3;
+    I exponent = (I)((U)x - root_half) >> 23;
+    F m = (F)((U)x - ((U)exponent << 23));
+    F s = (m - 1) / (m + 1), z = s * s;
+    F series = (1 + z * (1 / 3.f)) + z * z * (1 / 5.f + z * (1 / 7.f));
+    return to_float(exponent) + s * (2 / LN2) * series;
+}
+
+/* 2^x = 2^w e^z, where w is the nearest whole number and z = (x - w) ln 2 */
+INLINE F exp_2(F x)
+{
+    x = clamp(x, -126, 127);
+    I biased = to_int(x + 127.5f);
+    F z = (x - to_float(biased - 127)) * LN2, zz = z * z;
+    F high = (1 / 24.f + z * (1 / 120.f)) + zz * (1 / 720.f);
+    F series = 1 + (z + zz * ((1 / 2.f + z * (1 / 6.f)) + zz * high));
+    return series * (F)(biased << 23);
+}
+
+/* y = (ax + b)^g + e where x >= d, and cx + f below. */
+static void power(F *x, int n, const float *numbers)
+{
+    float g = numbers[0], a = numbers[1], b = numbers[2], c = numbers[3];
+    float d = numbers[4], e = numbers[5], f = numbers[6];
+    if (g == 3) { /* from Lab */
+        for (int v = 0; v < n; v++) {
+            F base = max(a * x[v] + b, splat(0));
+            x[v] = choose(x[v] >= d, base * base * base + e, c * x[v] + f);
+        }
+        return;
+    }
+    /* Two short loops overlap their iterations better than one long one. */
+    plane logarithm;
+    for (int v = 0; v < n; v++)
+        logarithm[v] = g * log_2(a * x[v] + b);
+    for (int v = 0; v < n; v++) {
+        F raised = (F)((I)exp_2(logarithm[v]) & (a * x[v] + b > 0));
+        x[v] = choose(x[v] >= d, raised + e, c * x[v] + f);
+    }
+}
+
+/* Linear interpolation at position (x scale + offset). The numbers: scale, offset, the entries. */
+static void table(F *x, int n, const float *numbers, int entries)
+{
+    float scale = numbers[0], offset = numbers[1], last = entries - 1;
+    for (int v = 0; v < n; v++) {
+        F position = clamp(x[v] * scale + offset, 0, last);
+        I i = to_int(min(position, splat(last - 1)));
+        F low = gather(numbers + 2, i), high = gather(numbers + 3, i);
+        x[v] = low + (position - to_float(i)) * (high - low);
+    }
+}
+
+/* The entry that x, a code, numbers; or, if `rooted`, the one nearest to sqrt x in 0..1. */
+static void steps(F *x, int n, const float *numbers, int entries, int rooted)
+{
+    float last = entries - 1;
+    for (int v = 0; v < n; v++) {
+        F position = rooted ? root(clamp(x[v], 0, 1)) * last + 0.5f : clamp(x[v], 0, last);
+        x[v] = gather(numbers, to_int(position));
+    }
+}
+
+/* One of eight cubics in t, chosen by t's exponent; t is x, an 8-bit code, or else 255 sqrt x + 1.
+ * The coefficients stay in registers, where a table would cost a load for each lane. */
+static void cubics(F *x, int n, const float *numbers, int rooted)
+{
+    float coefficients[4][8];
+    memcpy(coefficients, numbers, sizeof coefficients);
+    for (int v = 0; v < n; v++) {
+        F t = rooted ? root(clamp(x[v], 0, 1)) * 254.f + 1.f : x[v];
+        I octave = (I)t >> 23;
+        F y = pick(coefficients[3], octave);
+        for (int k = 2; k >= 0; k--)
+            y = y * t + pick(coefficients[k], octave);
+        x[v] = y;
+    }
+}

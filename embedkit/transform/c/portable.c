@@ -1,0 +1,4 @@
+/* The kernels for any CPU, on the 128-bit vectors that the compiler has for it. */
+#define LANES 4
+#define RUN embedkit_run_portable
+#include "run.h"

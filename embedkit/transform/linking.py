@@ -1,0 +1,194 @@
+"""Joins a chain of profiles into one list of stages: ICC.1:2022 6.2, 6.3 and Annex D."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from embedkit.errors import ProfileError
+from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
+from embedkit.transform import cicp, models
+from embedkit.transform.black_point import NO_BLACK, black_point, compensation, is_forced
+from embedkit.transform.conditions import STANDARD, Conditions, media_white
+from embedkit.transform.curves import Floats
+from embedkit.transform.models import Intent
+from embedkit.transform.optimiser import simplify
+from embedkit.transform.samples import CONNECTION_MODELS, Space
+from embedkit.transform.stages import Matrix, Stage, evaluate, lab_to_xyz, xyz_to_lab
+
+
+class Recipe(NamedTuple):
+    """All that decides a transform. Profiles compare by content, so it is the cache's key."""
+
+    chain: tuple[Profile | Cicp, ...]
+    intent: Intent = "relative"
+    bpc: bool = True
+    source_pcc: Profile | None = None
+    target_pcc: Profile | None = None
+    gray: bool = False
+
+
+class Linked(NamedTuple):
+    source: Space
+    stages: list[Stage]
+    target: Space
+
+
+@dataclass(frozen=True)
+class _Member:
+    """One of the chain: a `profile` whose tags are applied, or else the signal of its `space`."""
+
+    space: Space
+    profile: Profile | None = None
+    conditions: Conditions = STANDARD
+
+    @classmethod
+    def of(cls, item: Profile | Cicp, intent: Intent, pcc: Profile | None) -> "_Member":
+        if isinstance(item, Cicp):
+            return cls(Space(ColorModel.YCBCR if item.matrix else ColorModel.RGB, 3, item))
+        space = models.device_space(item)
+        if (codes := _ruling_code_points(item, intent)) is not None:
+            return cls(space._replace(signal=codes))
+        return cls(space, item, Conditions.of(pcc or item))
+
+    @property
+    def is_link(self) -> bool:
+        return models.is_link(self.profile)
+
+    @property
+    def far_space(self) -> Space:
+        return models.far_space(self.profile) if self.profile else Space(ColorModel.XYZ, 3)
+
+    @property
+    def holds_hdr(self) -> bool:
+        """Whether light above reference white has a place here."""
+        signal = self.space.signal
+        return signal.is_hdr if signal else self.space.model is ColorModel.XYZ
+
+    def forward(self, intent: Intent, *, tone_map: bool = False) -> list[Stage]:
+        if self.space.signal:
+            return cicp.to_xyz(self.space.signal, tone_map=tone_map)
+        assert self.profile
+        return models.forward(self.profile, intent)
+
+    def backward(self, intent: Intent) -> list[Stage]:
+        if self.space.signal:
+            return cicp.from_xyz(self.space.signal)
+        assert self.profile
+        return models.backward(self.profile, intent)
+
+    def black(self, intent: Intent, *, as_target: bool = False) -> Floats:
+        return black_point(self.profile, intent, as_target=as_target) if self.profile else NO_BLACK
+
+    def media(self) -> Matrix:
+        return Matrix.scaling(media_white(self.profile) if self.profile else (1, 1, 1))
+
+
+def _ruling_code_points(profile: Profile, intent: Intent) -> Cicp | None:
+    """The cicp tag, if it says PQ or HLG, which tables only imitate, or if it is all there is."""
+    codes = profile.cicp
+    if codes is None or profile.model not in (ColorModel.RGB, ColorModel.YCBCR, ColorModel.XYZ):
+        return None
+    if not codes.is_hdr and (models.has_shaper(profile) or models.chosen_table(profile, intent)):
+        return None
+    # Some writers copy the video's matrix into an RGB profile.
+    return codes if profile.model is ColorModel.YCBCR else replace(codes, matrix=0)
+
+
+def link(recipe: Recipe) -> Linked:
+    overrides = {len(recipe.chain) - 1: recipe.target_pcc, 0: recipe.source_pcc}
+    with np.errstate(all="ignore"):
+        members = [
+            _Member.of(item, recipe.intent, overrides.get(position))
+            for position, item in enumerate(recipe.chain)
+        ]
+        linked = _walk(members, recipe)
+        if recipe.gray and linked.source.channels > 1:
+            linked = _from_gray(linked)
+        if linked.source.channels == 1 and linked.target.model is ColorModel.RGB:
+            linked.stages.extend(_neutraliser(linked.stages))
+        return linked._replace(stages=simplify(linked.stages))
+
+
+def _walk(members: list[_Member], recipe: Recipe) -> Linked:
+    """After each member the colours are in its device space, or in a link's output space."""
+    intent, first = recipe.intent, members[0]
+    if first.is_link or len(members) == 1:
+        stages, space = first.forward(intent), first.far_space
+    else:
+        stages, space = [], first.space
+
+    for position in range(1, len(members)):
+        before, member = members[position - 1], members[position]
+        takes_pcs = not member.is_link or member.space.model in CONNECTION_MODELS
+        gives_pcs = not before.is_link or space.model in CONNECTION_MODELS
+        # A proofing profile may be named twice, once for each direction.
+        is_repeat = 1 < position < len(members) - 1 and member == before and not member.is_link
+        if takes_pcs and gives_pcs and not is_repeat:
+            if not before.is_link:
+                stages += before.forward(intent, tone_map=not member.holds_hdr)
+            stages += _connection(before, member, recipe)
+            if not member.is_link:
+                stages += member.backward(intent)
+        elif member.space[:2] != space[:2]:
+            raise ProfileError(
+                f"profile {position + 1} of the chain takes {member.space.model.label} values, "
+                f"but the one before it gives {space.model.label}"
+            )
+        if member.is_link:
+            stages += member.forward(intent)
+        space = member.far_space if member.is_link else member.space
+    return Linked(first.space, stages, space)
+
+
+def _connection(source: _Member, target: _Member, recipe: Recipe) -> list[Stage]:
+    """From the PCS of one member to that of the next."""
+    given, taken = source.far_space, target.space if target.is_link else target.far_space
+    is_device_link = target.profile and target.profile.device_class is DeviceClass.LINK
+    is_absolute = recipe.intent == "absolute" and not is_device_link
+    blacks = [] if is_absolute or is_device_link else _black_scaling(source, target, recipe)
+
+    stages: list[Stage] = []
+    if blacks or not source.conditions.matches(target.conditions):
+        stages = [*source.conditions.to_standard(), *blacks, *target.conditions.from_standard()]
+    if is_absolute and not _is_negligible(source.media().then(target.media().inverse())):
+        stages = [source.media(), *stages, target.media().inverse()]
+
+    if given.model is taken.model and not stages:
+        return []
+    if given.model is ColorModel.LAB:
+        stages[:0] = lab_to_xyz(source.conditions.white)
+    if taken.model is ColorModel.LAB:
+        stages += xyz_to_lab(target.conditions.white)
+    return stages
+
+
+def _black_scaling(source: _Member, target: _Member, recipe: Recipe) -> list[Stage]:
+    intent = recipe.intent
+    if not (recipe.bpc or (target.profile and is_forced(target.profile, intent))):
+        return []
+    scaling = compensation(source.black(intent), target.black(intent, as_target=True))
+    return [] if _is_negligible(scaling) else [scaling]
+
+
+def _is_negligible(scaling: Matrix) -> bool:
+    """Little CMS's test. It spares a trip through XYZ for whites and blacks that barely differ."""
+    return bool(np.abs(scaling.rows - np.eye(3)).sum() + np.abs(scaling.offset).sum() / 2 < 0.002)
+
+
+def _from_gray(linked: Linked) -> Linked:
+    """Feed one channel to a source of three, as its neutrals."""
+    model, _, signal = linked.source
+    if signal and signal.matrix:
+        spread = Matrix([[1], [0], [0]], [0, 128 / 255, 128 / 255])
+    elif signal or model is ColorModel.RGB:
+        spread = Matrix(np.ones((3, 1)))
+    else:
+        raise ProfileError(f"a {model.label} profile cannot describe gray pixels")
+    return Linked(Space(ColorModel.GRAY, 1, signal), [spread, *linked.stages], linked.target)
+
+
+def _neutraliser(stages: list[Stage]) -> list[Stage]:
+    """Where grays come out neutral but for the rounding in the profiles, make them exactly so."""
+    ramp = evaluate(stages, np.linspace(0, 1, 33)[None])
+    return [Matrix([[0, 1, 0]] * 3)] if np.ptp(ramp, axis=0).max() < 0.5 / 255 else []

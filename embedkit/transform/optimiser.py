@@ -1,0 +1,172 @@
+"""Rewrites a pipeline into an equal but quicker one, for given types of sample at its ends.
+
+Each pass accepts or declines by measuring its own error. No CLUT is ever resampled.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+
+import numpy as np
+
+from embedkit.transform.approximations import Cubics, Steps
+from embedkit.transform.curves import IDENTITY, Curve, Floats, Table
+from embedkit.transform.stages import Clut, Curves, Matrix, Stage, evaluate
+
+TOLERANCE = 0.125
+"""How far one approximation may move an 8-bit result, in codes, before it is rounded."""
+
+_LINEAR = np.linspace(0, 1, 4096) ** 2
+_BEYOND = np.array([-100, -0.01, 1.01, 100])
+
+
+def simplify(stages: Iterable[Stage]) -> list[Stage]:
+    """Multiply neighbouring matrices together, and drop the stages that do nothing."""
+    result: list[Stage] = []
+    for stage in stages:
+        before = result[-1] if result else None
+        if isinstance(stage, Matrix) and isinstance(before, Matrix):
+            stage = before.then(stage)
+            result.pop()
+        elif isinstance(stage, Clut) and _only_clips(before):
+            result.pop()
+        elif isinstance(before, Clut) and _only_clips(stage) and _is_clipped(before):
+            continue
+        if not _is_identity(stage):
+            result.append(stage)
+    return result
+
+
+def optimise(
+    stages: Iterable[Stage],
+    channels: int,
+    source_top: int | None,
+    target_top: int | None,
+    *,
+    cubics: bool,
+) -> list[Stage]:
+    """Fuse the ends of a pipeline that runs from stored samples to stored samples.
+
+    A top is the greatest code of an integer type, and None for floats. `cubics` says whether the
+    engine evaluates those faster than it looks values up.
+    """
+    stages = simplify(stages)
+    if source_top and channels == 1:
+        return _look_up_all(stages, source_top)
+    head: Sequence[_Chain] = ()
+    tail: Sequence[_Chain] = ()
+    if source_top and (count := _separable(stages)):
+        head, stages = _chains(stages[:count]), stages[count:]
+    if target_top == 255 and (count := _separable(stages[::-1])):
+        chains = _chains(stages[-count:])
+        if all(map(_suits_steps, set(chains))):
+            tail, stages = chains, stages[:-count]
+
+    if head and source_top:
+        budget = _error_budget(stages, tail) if cubics and source_top == 255 else 0
+        stages.insert(0, _each(head, lambda chain: _decoder(chain, source_top, budget)))
+    if tail:
+        stages.append(_each(tail, lambda chain: _encoder(chain, cubics)))
+    return stages
+
+
+def _look_up_all(stages: Sequence[Stage], top: int) -> list[Stage]:
+    """One channel has so few codes that the whole pipeline fits in a table."""
+    results = evaluate(stages, np.arange(top + 1.0)[None])
+    spread = Matrix(np.ones((len(results), 1)))
+    if (results == results[0]).all():
+        return simplify([Curves((Steps(results[0]),)), spread])
+    return [spread, Curves(tuple(map(Steps, results)))]
+
+
+@dataclass(frozen=True)
+class _Chain:
+    """What a run of separable stages does to one channel. Alike channels compare equal."""
+
+    parts: tuple[Curve | tuple[float, float], ...]
+
+    def __call__(self, x: Floats) -> Floats:
+        for part in self.parts:
+            x = x * part[0] + part[1] if isinstance(part, tuple) else part(x)
+        return x
+
+
+def _separable(stages: Sequence[Stage]) -> int:
+    """How many of the first stages keep the channels apart, provided that curves are among them."""
+    run = list(
+        takewhile(
+            lambda s: isinstance(s, Curves) or isinstance(s, Matrix) and s.is_diagonal, stages
+        )
+    )
+    # A scaling on the inner side stays out: it holds the curves' domain.
+    return max((i + 1 for i, stage in enumerate(run) if isinstance(stage, Curves)), default=0)
+
+
+def _chains(stages: Sequence[Stage]) -> list[_Chain]:
+    columns: list[Iterable[Curve | tuple[float, float]]] = []
+    for stage in stages:
+        if isinstance(stage, Matrix):
+            columns.append(zip(stage.rows.diagonal(), stage.offset, strict=True))
+        elif isinstance(stage, Curves):
+            columns.append(stage.curves)
+    return [_Chain(parts) for parts in zip(*columns, strict=True)]
+
+
+def _each(chains: Sequence[_Chain], convert: Callable[[_Chain], Curve]) -> Curves:
+    converted = {chain: convert(chain) for chain in set(chains)}
+    return Curves(tuple(converted[chain] for chain in chains))
+
+
+def _decoder(chain: _Chain, top: int, budget: float) -> Curve:
+    codes = np.arange(top + 1.0)
+    exact = chain(codes)
+    if budget:
+        fitted = Cubics.fit(chain, rooted=False)
+        if np.abs(fitted(codes) - exact).max() <= budget:
+            return fitted
+    return Steps(exact)
+
+
+def _error_budget(middle: Sequence[Stage], tail: Sequence[_Chain]) -> float:
+    """The error in the first curves that the rest of the pipeline keeps within the tolerance."""
+    if not tail or len(middle) > 1 or not all(isinstance(stage, Matrix) for stage in middle):
+        return 0
+    slope = max((np.abs(np.diff(chain(_LINEAR))) / np.diff(_LINEAR)).max() for chain in set(tail))
+    for stage in middle:
+        if isinstance(stage, Matrix):
+            slope *= np.abs(stage.rows).sum(axis=1).max()
+    return float(TOLERANCE / slope) if slope else 0
+
+
+def _suits_steps(chain: _Chain) -> bool:
+    """Whether the codes stay put outside 0..1, and change little from one step to the next."""
+    inside, beyond = chain(_LINEAR).clip(0, 255), chain(_BEYOND).clip(0, 255)
+    errors = np.concatenate([np.diff(inside) / 2, beyond - inside[[0, 0, -1, -1]]])
+    return bool(np.abs(errors).max() <= TOLERANCE)
+
+
+def _encoder(chain: _Chain, cubics: bool) -> Curve:
+    exact = chain(_LINEAR)
+    if cubics:
+        fitted = Cubics.fit(chain, rooted=True)
+        if np.abs(fitted(_LINEAR) - exact).max() <= TOLERANCE:
+            return fitted
+    return Steps(exact, rooted=True)
+
+
+def _is_identity(stage: Stage) -> bool:
+    if isinstance(stage, Matrix):
+        outputs, inputs = stage.rows.shape
+        departure = np.abs(stage.rows - np.eye(outputs, inputs)).max() + np.abs(stage.offset).max()
+        return bool(outputs == inputs and departure < 1e-12)
+    return isinstance(stage, Curves) and all(curve == IDENTITY for curve in stage.curves)
+
+
+def _only_clips(stage: Stage | None) -> bool:
+    return isinstance(stage, Curves) and all(
+        isinstance(curve, Table) and curve.only_clips for curve in stage.curves
+    )
+
+
+def _is_clipped(clut: Clut) -> bool:
+    return bool(clut.nodes.min() >= 0 and clut.nodes.max() <= 1)

@@ -1,0 +1,84 @@
+"""A linked chain with all that is worked out from it, and the cache that shares these."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from embedkit import limits
+from embedkit.errors import EmbedkitError
+from embedkit.profile import Profile
+from embedkit.transform.curves import Floats
+from embedkit.transform.engine import Engine
+from embedkit.transform.linking import Linked, Recipe, link
+from embedkit.transform.models import is_link
+from embedkit.transform.plan import Plan
+from embedkit.transform.stages import evaluate
+
+SAME_WITHIN = 1.5
+"""In 8-bit codes: closer than this, no rounded result would change by more than one."""
+
+_SMALL, _LARGE = 256 << 10, 16 << 20  # bytes of profile in a recipe
+
+
+class Pipeline:
+    """Threads may race to fill in a plan or a property; each then computes the same."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe = recipe
+        self.linked = link(recipe)
+        self._plans: dict[tuple[int | None, int | None, Engine], Plan] = {}
+
+    def plan(self, source_top: int | None, target_top: int | None, engine: Engine) -> Plan:
+        key = source_top, target_top, engine
+        if key not in self._plans:
+            self._plans[key] = Plan(self.linked, *key)
+        return self._plans[key]
+
+    @cached_property
+    def is_identity(self) -> bool:
+        source, _, target = self.linked
+        if source[:2] != target[:2]:
+            return False
+        probes = _probes(source.channels)
+        result = _in_codes(self.linked, probes)
+        if np.abs(result - probes).max() < SAME_WITHIN:
+            return True
+        # Tables do not undo one another exactly, least of all a press's; so the source also
+        # equals the target if it gives what the target itself would give as a source.
+        recipe = self.recipe
+        if len(recipe.chain) != 2 or any(map(is_link, recipe.chain)):
+            return False
+        twice = recipe._replace(chain=recipe.chain[-1:] * 2, source_pcc=recipe.target_pcc)
+        try:
+            return bool(np.abs(result - _in_codes(link(twice), probes)).max() < SAME_WITHIN)
+        except EmbedkitError:
+            return False
+
+
+def _probes(channels: int) -> Floats:
+    """8-bit codes: every gray, and a scatter that reaches the faces and corners of the cube."""
+    strides = 2 ** (np.arange(1, channels + 1) / (channels + 1))  # no two are commensurate
+    scatter = np.outer(strides, np.arange(1024)) % 1 * 383 - 64
+    return np.hstack([np.tile(np.arange(256.0), (channels, 1)), scatter.round().clip(0, 255)])
+
+
+def _in_codes(linked: Linked, codes: Floats) -> Floats:
+    decode, encode = linked.source.from_samples(255), linked.target.from_samples(255).inverse()
+    return evaluate([decode, *linked.stages, encode], codes).clip(0, 255)
+
+
+def _build(recipe: Recipe, _clut_limit: int) -> Pipeline:
+    return Pipeline(recipe)
+
+
+_small_pipelines = lru_cache(32)(_build)
+_large_pipelines = lru_cache(4)(_build)
+
+
+def pipeline_for(recipe: Recipe) -> Pipeline:
+    """Recent pipelines are kept: many of small profiles, a few of large ones, none of huge ones."""
+    members = (*recipe.chain, recipe.source_pcc, recipe.target_pcc)
+    size = sum(len(member) for member in members if isinstance(member, Profile))
+    build = _small_pipelines if size <= _SMALL else _large_pipelines if size <= _LARGE else _build
+    # What a raised limit let in must not be served under a lower one.
+    return build(recipe, limits.value("max_clut_entries"))

@@ -1,0 +1,150 @@
+"""The stages of a pipeline, evaluated in double precision: the reference for all faster paths.
+
+A stage maps planes, an array of shape (channels, pixels), to planes.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from embedkit.errors import ProfileError
+from embedkit.transform.curves import Curve, Floats, Power, locate
+
+LARGEST = 1e12
+"""What infinity becomes. It is far beyond any colour, and its cube still fits a float32."""
+
+D50 = (0.9642, 1.0, 0.8249)
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """A curve for each channel."""
+
+    curves: tuple[Curve, ...]
+
+    def __call__(self, planes: Floats) -> Floats:
+        return np.stack([curve(x) for curve, x in zip(self.curves, planes, strict=True)])
+
+
+class Matrix:
+    """y = Mx + offset, for any number of channels on either side."""
+
+    def __init__(self, rows: ArrayLike, offset: ArrayLike = 0) -> None:
+        self.rows: Floats = np.array(rows, np.float64)
+        self.offset: Floats = np.zeros(len(self.rows)) + np.asarray(offset, np.float64)
+
+    @classmethod
+    def scaling(cls, factors: ArrayLike, offset: ArrayLike = 0) -> "Matrix":
+        return cls(np.diag(np.asarray(factors, np.float64)), offset)
+
+    def __call__(self, planes: Floats) -> Floats:
+        # Not `@`, which would start the threads of NumPy's BLAS inside our own.
+        result: Floats = np.einsum("ij,jn->in", self.rows, planes)
+        result += self.offset[:, None]
+        return result
+
+    @property
+    def is_diagonal(self) -> bool:
+        outputs, inputs = self.rows.shape
+        return outputs == inputs and not (self.rows * (1 - np.eye(inputs))).any()
+
+    def then(self, after: "Matrix") -> "Matrix":
+        return Matrix(after.rows @ self.rows, after.rows @ self.offset + after.offset)
+
+    def inverse(self) -> "Matrix":
+        if np.linalg.matrix_rank(self.rows) < len(self.rows):
+            raise ProfileError("the primaries span no colour space, so they cannot be a target")
+        rows = np.linalg.inv(self.rows)
+        return Matrix(rows, -rows @ self.offset)
+
+
+@dataclass(frozen=True, eq=False)
+class Clut:
+    """A grid over 0..1, of shape (points of the first input, ..., points of the last, outputs).
+
+    It is interpolated in tetrahedra over the last three inputs, and linearly along any before.
+    """
+
+    nodes: NDArray[np.float32]
+    multilinear: bool = False
+    """Interpolate linearly along all. Lab's neutrals do not lie on the tetrahedra's diagonal."""
+
+    def __call__(self, planes: Floats) -> Floats:
+        *grid, outputs = self.nodes.shape
+        nodes = self.nodes.reshape(-1, outputs)
+        steps = np.cumprod([1, *grid[:0:-1]])[::-1]
+        cells, fractions = zip(*map(locate, planes, grid), strict=True)
+        origin = sum(cell * step for cell, step in zip(cells, steps, strict=True))
+
+        linear = len(grid) if self.multilinear or len(grid) < 3 else len(grid) - 3
+        corners = _tetrahedron(fractions[linear:], steps[linear:])
+        result = np.zeros((planes.shape[1], outputs))
+        for sides in product((0, 1), repeat=linear):
+            start = origin + int(np.dot(sides, steps[:linear]))
+            share = np.ones(planes.shape[1])
+            for side, fraction in zip(sides, fractions, strict=False):
+                share *= fraction if side else 1 - fraction
+            for offset, weight in corners:
+                result += nodes.take(start + offset, axis=0) * (share * weight)[:, None]
+        return np.ascontiguousarray(result.T)
+
+
+def _tetrahedron(
+    fractions: Sequence[Floats], steps: NDArray[np.intp]
+) -> list[tuple[NDArray[np.intp] | int, Floats | float]]:
+    """Offsets and weights on the way across a cell, along the axes in falling order of fraction."""
+    if not fractions:
+        return [(0, 1.0)]
+    x, y, z = fractions
+    most, least = np.maximum(np.maximum(x, y), z), np.minimum(np.minimum(x, y), z)
+    middle = x + y + z - most - least
+    first = np.where(x == most, steps[0], np.where(y == most, steps[1], steps[2]))
+    last = np.where(z == least, steps[2], np.where(y == least, steps[1], steps[0]))
+    across = int(steps.sum())
+    return [(0, 1 - most), (first, most - middle), (across - last, middle - least), (across, least)]
+
+
+@dataclass(frozen=True, eq=False)
+class Gain:
+    """Multiplies three channels alike, and so keeps their ratios, by a curve of their level."""
+
+    curve: Curve
+    weights: tuple[float, ...] | None = None
+    """The level is this weighted sum; or else the greatest channel."""
+
+    def __call__(self, planes: Floats) -> Floats:
+        level = planes.max(axis=0) if self.weights is None else Matrix([self.weights])(planes)[0]
+        return planes * self.curve(level)
+
+
+Stage = Curves | Matrix | Clut | Gain
+
+
+def evaluate(stages: Iterable[Stage], planes: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        for stage in stages:
+            planes = stage(planes)
+    return planes
+
+
+def finite(x: Floats, largest: float = LARGEST) -> Floats:
+    """NaN becomes 0, and infinity the `largest` value."""
+    return np.clip(np.where(np.isnan(x), 0, x), -largest, largest)
+
+
+# CIE 15: Lab is an affine map of the compressed values f(X/Xn), f(Y/Yn) and f(Z/Zn).
+_COMPRESSED_TO_LAB = Matrix([[0, 116, 0], [500, -500, 0], [0, 200, -200]], [-16, 0, 0])
+_LAB_TO_COMPRESSED = _COMPRESSED_TO_LAB.inverse()
+_EXPAND = Power(3, c=108 / 841, d=6 / 29, f=-108 / 841 * 4 / 29)
+_COMPRESS = _EXPAND.inverse()
+
+
+def lab_to_xyz(white: Sequence[float] = D50) -> list[Stage]:
+    return [_LAB_TO_COMPRESSED, Curves((_EXPAND,) * 3), Matrix.scaling(white)]
+
+
+def xyz_to_lab(white: Sequence[float] = D50) -> list[Stage]:
+    return [Matrix.scaling(np.reciprocal(white)), Curves((_COMPRESS,) * 3), _COMPRESSED_TO_LAB]
