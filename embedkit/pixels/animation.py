@@ -1,0 +1,153 @@
+"""Frames of APNG, GIF and WebP: patches on a canvas in the file, whole canvases in a Picture."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import partial
+
+import numpy as np
+
+from embedkit import limits
+from embedkit.errors import DamagedFileError
+from embedkit.findings import Warn
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, sample_type
+from embedkit.profile import ColorModel
+from embedkit.records import ImageRecord
+
+
+class Disposal(Enum):
+    """What becomes of a patch's area once it has been shown."""
+
+    KEEP = auto()
+    CLEAR = auto()
+    RESTORE = auto()
+
+
+@dataclass(frozen=True)
+class Patch:
+    left: int
+    top: int
+    width: int
+    height: int
+    pixels: Callable[[], Samples]
+    """Decodes the colours, with straight alpha after them if the patch is not `opaque`."""
+    opaque: bool
+    duration: float
+    blend: bool = True
+    """Whether it is laid over the canvas, or takes its place."""
+    disposal: Disposal = Disposal.KEEP
+    lossy: bool = False
+
+    @property
+    def area(self) -> tuple[slice, slice]:
+        return np.s_[self.top : self.top + self.height, self.left : self.left + self.width]
+
+
+def composited(
+    image: ImageRecord, patches: Sequence[Patch], warn: Warn, *, bits: int = 8, alpha: bool = False
+) -> tuple[Raster, ...]:
+    """A raster for each patch. They have alpha if asked to, or if the canvas can show through."""
+    limits.check("max_pixels", image.width * image.height * len(patches))
+    for patch in patches:
+        if patch.left + patch.width > image.width or patch.top + patch.height > image.height:
+            raise DamagedFileError("the animation is damaged: a frame lies outside the canvas")
+    alpha = alpha or _shows_through(image, patches)
+    colours = 1 if image.model is ColorModel.GRAY else 3
+    shape = (image.height, image.width, colours + alpha)
+    canvases = enumerate(_played(shape, sample_type(bits), patches, warn))
+
+    def bands(number: int) -> Iterator[Samples]:
+        yield next(canvas for shown, canvas in canvases if shown == number).copy()
+
+    first = Raster(
+        image.width,
+        image.height,
+        image.model,
+        colours,
+        bits,
+        partial(bands, 0),
+        alpha=Alpha.STRAIGHT if alpha else Alpha.NONE,
+        resolution=image.resolution,
+    )
+    return tuple(
+        replace(first, bands=partial(bands, number), duration=patch.duration, lossy=patch.lossy)
+        for number, patch in enumerate(patches)
+    )
+
+
+def _shows_through(image: ImageRecord, patches: Sequence[Patch]) -> bool:
+    def covers(patch: Patch) -> bool:
+        return patch.opaque and (patch.width, patch.height) == (image.width, image.height)
+
+    bare = True  # whether the canvas has transparent parts when the next patch comes
+    for patch in patches:
+        if (bare and not covers(patch)) or not (patch.opaque or patch.blend):
+            return True
+        if patch.disposal is not Disposal.RESTORE:
+            bare = patch.disposal is Disposal.CLEAR
+    return False
+
+
+def _played(
+    shape: tuple[int, int, int], dtype: np.dtype[np.generic], patches: Sequence[Patch], warn: Warn
+) -> Iterator[Samples]:
+    """The canvas as each patch is shown. It starts transparent, as it does in browsers."""
+    canvas = np.zeros(shape, dtype)
+    for number, patch in enumerate(patches):
+        area = canvas[patch.area]
+        before = area.copy() if patch.disposal is Disposal.RESTORE else 0
+        try:
+            if area.size:
+                _draw(area, patch.pixels(), patch)
+        except DamagedFileError as error:
+            if number == 0:
+                raise
+            warn("damaged-pixels", f"frame {number} was left undrawn: {error}")
+        yield canvas
+        if patch.disposal is not Disposal.KEEP:
+            area[...] = before
+
+
+def _draw(area: Samples, pixels: Samples, patch: Patch) -> None:
+    top = full_scale(area.dtype)
+    colours = pixels.shape[2] - (not patch.opaque)
+    if patch.opaque or not patch.blend:
+        area[..., : pixels.shape[2]] = pixels
+        area[..., pixels.shape[2] :] = top
+        return
+    alpha = pixels[..., colours]
+    has_alpha = area.shape[2] > colours
+    # Over nothing a pixel is copied too, which keeps the colour of a transparent one.
+    copied = (alpha == top) | (area[..., colours] == 0) if has_alpha else alpha == top
+    np.copyto(area, pixels[..., : area.shape[2]], where=copied[..., None])
+    if (mixed := ~copied & (alpha != 0)).any():
+        over, under = pixels[mixed] / top, area[mixed] / top
+        weight = over[:, colours:]
+        rest = (1 - weight) * (under[:, colours:] if has_alpha else 1)
+        under[:, :colours] *= rest
+        under[:, :colours] += over[:, :colours] * weight
+        under[:, :colours] /= weight + rest
+        under[:, colours:] = weight + rest
+        area[mixed] = under * top + 0.5
+
+
+def changes(picture: Picture, grid: int = 1) -> Iterator[tuple[Raster, int, int, Samples]]:
+    """Each frame, with the left, top and pixels of the box where it differs from the one before.
+
+    The first box is the whole canvas, no box is empty, and corners lie on multiples of `grid`.
+    """
+    old = None
+    for raster in picture.rasters:
+        new = raster.array()
+        rows, columns = slice(0, None), slice(0, None)
+        if old is not None:
+            differs = old != new
+            rows = _span(differs.any(axis=(1, 2)), grid)
+            columns = _span(differs.any(axis=0).any(axis=1), grid)
+        yield raster, columns.start, rows.start, new[rows, columns]
+        old = new
+
+
+def _span(changed: Samples, grid: int) -> slice:
+    places = np.flatnonzero(changed).tolist() or [0]
+    return slice(places[0] - places[0] % grid, places[-1] + 1)

@@ -1,0 +1,245 @@
+"""PNG's scanlines, to and from bands of samples: packing, interlacing, filters and deflation.
+
+PNG third edition, clauses 7 to 10. The libraries take only whole images, and either expand
+palettes or cut 16 bits to 8, so they are handed one band at a time, as plain bytes.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import NamedTuple
+
+import imagecodecs
+import numpy as np
+
+from embedkit.errors import DamagedFileError
+from embedkit.findings import Warn
+from embedkit.pixels.codec import library_errors
+from embedkit.pixels.raster import Samples, sample_type
+
+SIGNATURE = b"\x89PNG\r\n\x1a\n"
+CHUNK_HEAD = struct.Struct(">I4s")
+IHDR = struct.Struct(">IIBBxxB")
+UINT = struct.Struct(">I")
+
+COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}
+"""By the number of channels."""
+
+# The first row, the first column and the steps of each pass.
+_ADAM7 = tuple(
+    np.s_[top::down, left::across]
+    for top, left, down, across in (
+        (0, 0, 8, 8),
+        (0, 4, 8, 8),
+        (4, 0, 8, 4),
+        (0, 2, 4, 4),
+        (2, 0, 4, 2),
+        (0, 1, 2, 2),
+        (1, 0, 2, 1),
+    )
+)
+_BAND_BYTES = 1 << 20
+_CACHED_BYTES = 1 << 17
+_CHUNK_BYTES = 1 << 16
+_HELD_BYTES = 64 << 20
+_LIBPNG_MAX_SIDE = 1_000_000
+_PAETH = 4
+
+
+class Layout(NamedTuple):
+    width: int
+    height: int
+    bits: int
+    channels: int
+    interlaced: bool = False
+
+    @property
+    def row_bytes(self) -> int:
+        return (self.width * self.channels * self.bits + 7) // 8
+
+    @property
+    def pixel_bytes(self) -> int:
+        """How far to the left the filters look."""
+        return max(1, self.channels * self.bits // 8)
+
+    def passes(self) -> Iterator[tuple[tuple[slice, slice], "Layout"]]:
+        """The pixels of each pass of Adam7 that has any, and their layout."""
+        for rows, columns in _ADAM7:
+            width, height = len(range(self.width)[columns]), len(range(self.height)[rows])
+            if width and height:
+                yield (rows, columns), Layout(width, height, self.bits, self.channels)
+
+
+def chunk(type: bytes, data: bytes) -> bytes:
+    crc = imagecodecs.zlibng_crc32(data, zlib.crc32(type))
+    return b"".join((CHUNK_HEAD.pack(len(data), type), data, UINT.pack(crc)))
+
+
+class Inflater:
+    """The scanlines in a deflated stream that arrives in pieces."""
+
+    def __init__(self, pieces: Iterator[bytes], warn: Warn, *, headless: bool = False) -> None:
+        self._pieces = pieces
+        self._warn = warn
+        self._stream = zlib.decompressobj(-zlib.MAX_WBITS if headless else zlib.MAX_WBITS)
+        self._padded = False
+
+    def read(self, size: int) -> bytes:
+        parts = []
+        while size and not self._stream.eof:
+            data = self._next()
+            with library_errors("inflate the pixel data"):
+                parts.append(self._stream.decompress(data, size))
+            if not (data or parts[-1]):
+                raise DamagedFileError("the file is cut short or damaged: pixel data is missing")
+            size -= len(parts[-1])
+        if size and not self._padded:
+            self._padded = True
+            self._warn("damaged-pixels", "the pixel data ends early; the rest is left blank")
+        return b"".join([*parts, bytes(size)])
+
+    def verify(self) -> None:
+        """Read on from the last row to the checksum, which may lie in a later piece."""
+        try:
+            while not self._stream.eof and (data := self._next()):
+                if self._stream.decompress(data, 1):
+                    break
+        except zlib.error:
+            self._warn("damaged-pixels", "the pixel data does not match its checksum")
+
+    def _next(self) -> bytes:
+        return self._stream.unconsumed_tail or next(self._pieces, b"")
+
+
+def read(stream: Inflater, layout: Layout) -> Iterator[Samples]:
+    """Bands of the codes as they are stored, not scaled to fill their type."""
+    if layout.interlaced:
+        whole = np.empty((layout.height, layout.width, layout.channels), sample_type(layout.bits))
+        for pixels, part in layout.passes():
+            np.concatenate(list(_bands(stream, part)), out=whole[pixels])
+        bands: Iterator[Samples] = iter([whole])
+    else:
+        bands = _bands(stream, layout)
+    rows = 0
+    for band in bands:
+        rows += len(band)
+        if rows == layout.height:  # now, since a taker that has every row may not ask again
+            stream.verify()
+        yield band
+
+
+def _bands(stream: Inflater, layout: Layout) -> Iterator[Samples]:
+    above = bytes(layout.row_bytes)
+    step = max(1, _BAND_BYTES // (layout.row_bytes + 2))
+    for top in range(0, layout.height, step):
+        count = min(step, layout.height - top)
+        # The row above leads the band, unfiltered, for the first row's filter to refer to.
+        lines = b"".join((b"\0", above, stream.read(count * (layout.row_bytes + 1))))
+        rows = _unfiltered(lines, layout)[1:]
+        above = _stored(rows[-1:]).tobytes()
+        yield _unpacked(rows, layout) if layout.bits < 8 else rows
+
+
+def _unfiltered(lines: bytes, layout: Layout) -> Samples:
+    """(rows, pixels, channels); under 8 bits, each byte counts as a pixel."""
+    table = np.frombuffer(lines, np.uint8).reshape(-1, layout.row_bytes + 1)
+    if table[:, 0].max() > _PAETH:
+        raise DamagedFileError("the pixel data is damaged: a row has an unknown filter")
+    width, bits = layout.row_bytes // layout.pixel_bytes, max(layout.bits, 8)
+    with library_errors("decode the PNG"):
+        if width <= _LIBPNG_MAX_SIDE:
+            rows = imagecodecs.png_decode(_file(lines, width, len(table), bits, layout.channels))
+        else:
+            # libspng takes any width, but not every type. Each byte of a pixel is filtered alone.
+            lanes = (
+                np.hstack((table[:, :1], table[:, 1 + lane :: layout.pixel_bytes])).tobytes()
+                for lane in range(layout.pixel_bytes)
+            )
+            planes = [imagecodecs.spng_decode(_file(x, width, len(table), 8, 1)) for x in lanes]
+            rows = np.dstack(planes).view(f">u{bits // 8}").astype(sample_type(bits))
+    return rows.reshape(len(table), width, layout.channels)
+
+
+def _file(lines: bytes, width: int, height: int, bits: int, channels: int) -> bytes:
+    header = chunk(b"IHDR", IHDR.pack(width, height, bits, COLOUR_TYPES[channels], 0))
+    pixels = chunk(b"IDAT", bytes(imagecodecs.zlibng_encode(lines, level=0)))
+    return b"".join((SIGNATURE, header, pixels, chunk(b"IEND", b"")))
+
+
+def _shifts(bits: int) -> Samples:
+    """Where the samples lie in a byte, leftmost first."""
+    return np.arange(8 - bits, -1, -bits, dtype=np.uint8)
+
+
+def _unpacked(rows: Samples, layout: Layout) -> Samples:
+    codes = (np.arange(256, dtype=np.uint8)[:, None] >> _shifts(layout.bits)) % (1 << layout.bits)
+    return codes.take(rows, axis=0).reshape(len(rows), -1, 1)[:, : layout.width]
+
+
+def _packed(rows: Samples, layout: Layout) -> Samples:
+    packed = np.zeros((len(rows), layout.row_bytes), np.uint8)
+    for place, shift in enumerate(_shifts(layout.bits)):
+        codes = rows[:, place :: 8 // layout.bits, 0]
+        packed[:, : codes.shape[1]] |= codes << shift
+    return packed
+
+
+def _stored(rows: Samples) -> Samples:
+    """(rows, bytes), most significant byte first."""
+    big_endian = np.ascontiguousarray(rows, rows.dtype.newbyteorder(">"))
+    return big_endian.reshape(len(rows), -1).view(np.uint8)
+
+
+def write(bands: Iterable[Samples], layout: Layout, *, indexed: bool) -> Iterator[bytes]:
+    """The deflated stream for bands of codes, in pieces."""
+    if layout.interlaced:
+        whole = np.concatenate(list(bands))
+        passes = (_lines([whole[pixels]], part, indexed) for pixels, part in layout.passes())
+        lines: Iterable[Samples] = chain.from_iterable(passes)
+    else:
+        lines = _lines(bands, layout, indexed)
+    held = bytearray()
+    if layout.row_bytes * layout.height <= _HELD_BYTES:
+        # libdeflate is several times as fast as zlib, but takes its input in one piece.
+        for part in lines:
+            held += part.data
+        yield bytes(imagecodecs.deflate_encode(held, level=5))
+        return
+    stream = zlib.compressobj(3)
+    for part in lines:
+        held += stream.compress(part.data)
+        while len(held) >= _CHUNK_BYTES:
+            yield bytes(held[:_CHUNK_BYTES])
+            del held[:_CHUNK_BYTES]
+    yield bytes(held) + stream.flush()
+
+
+def _lines(bands: Iterable[Samples], layout: Layout, indexed: bool) -> Iterator[Samples]:
+    """Scanlines, each led by its filter type: none for indices and packed rows, else Paeth."""
+    step = max(1, _CACHED_BYTES // layout.row_bytes)
+    above = np.zeros(layout.row_bytes, np.uint8)
+    for band in bands:
+        for top in range(0, len(band), step):
+            part = band[top : top + step]
+            rows = _packed(part, layout) if layout.bits < 8 else _stored(part)
+            lines = np.zeros((len(rows), 1 + layout.row_bytes), np.uint8)
+            if indexed or layout.bits < 8:
+                lines[:, 1:] = rows
+            else:
+                lines[:, 0] = _PAETH
+                np.subtract(rows, _predicted(rows, above, layout.pixel_bytes), out=lines[:, 1:])
+                above = rows[-1].copy()
+            yield lines
+
+
+def _predicted(rows: Samples, above: Samples, back: int) -> Samples:
+    """Paeth's choice for each byte: whichever neighbour is nearest to left + up - corner (9.4)."""
+    padded = np.zeros((len(rows) + 1, back + rows.shape[1]), np.uint8)
+    padded[0, back:], padded[1:, back:] = above, rows
+    left, up, corner = padded[1:, :-back], padded[:-1, back:], padded[:-1, :-back]
+    low, high = np.minimum(left, up), np.maximum(left, up)
+    # The three distances reduce to two comparisons. Sums that wrap stand in for slow selections.
+    pivot = corner * np.int16(3) - left - up
+    choice: Samples = corner + (low - corner) * (pivot >= high) + (high - corner) * (pivot <= low)
+    return choice
