@@ -1,0 +1,164 @@
+"""The pixels of WebP (RFC 9649, 2.5 to 2.7), with libwebp for each bitstream.
+
+libwebp's animation encoder merges equal frames and alters the colours of transparent pixels, so
+frames are coded one by one, and their chunks are put together here.
+"""
+
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple
+
+import imagecodecs
+import numpy as np
+
+from embedkit.errors import DamagedFileError
+from embedkit.pixels.animation import Disposal, Patch, changes, composited
+from embedkit.pixels.codec import Capacity, Decoding, Encoding, library_errors
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, narrow
+from embedkit.profile import ColorModel
+from embedkit.reader import Reader
+from embedkit.records import Part
+
+CAPACITY = Capacity(
+    models=(ColorModel.RGB,),
+    alpha=True,
+    animation=True,
+    orientation=True,
+    resolution=False,
+    max_side=16383,
+)
+
+_HEAD = struct.Struct("<4sI")
+_ANIM = struct.Struct("<4sH")
+_ANMF = struct.Struct("<3s3s3s3s3sB")
+_VP8L = struct.Struct("<xI")
+_VP8 = struct.Struct("<6xHH")
+_FIRST_CHUNK = 12
+_VP8X_CHUNK = 18
+_ANIMATION_FLAG, _ALPHA_FLAG = 0x02, 0x10
+_DISPOSE, _NO_BLEND = 0x01, 0x02
+_LONGEST = 0xFFFFFF
+
+_QUALITY = 90
+# For lossless coding both numbers set only the effort.
+_EFFORT, _METHOD = 25, 2
+
+
+class _Background(NamedTuple):
+    """The colour that an animation suggests behind itself. Browsers ignore it."""
+
+    bgra: bytes = bytes(4)
+
+
+def _chunk(name: bytes, data: bytes) -> bytes:
+    return b"".join((_HEAD.pack(name, len(data)), data, bytes(len(data) % 2)))
+
+
+def _triples(*numbers: int) -> bytes:
+    return b"".join(number.to_bytes(3, "little") for number in numbers)
+
+
+def _extended(flags: int, width: int, height: int, chunks: list[bytes]) -> bytes:
+    header = _chunk(b"VP8X", bytes([flags, 0, 0, 0]) + _triples(width - 1, height - 1))
+    return _chunk(b"RIFF", b"".join([b"WEBP", header, *chunks]))
+
+
+@contextmanager
+def decode(request: Decoding) -> Iterator[Picture]:
+    reader, image = request.reader, request.images[0]
+    patches = list(_patches(reader, image.parts, image.width, image.height))
+    if not patches:
+        raise DamagedFileError("the file is cut short or damaged: it has no pixel data")
+    if any(part.kind == "ANMF" for part in image.parts):
+        settings = [
+            reader.unpack(_ANIM, part.offset) for part in image.parts if part.kind == "ANIM"
+        ]
+        background, plays = settings[0] if settings else (bytes(4), 0)
+        rasters = composited(image, patches, request.warn, alpha=image.alpha)
+        yield Picture(rasters, plays, _Background(background))
+    else:
+        still = patches[0]
+        raster = Raster(
+            image.width,
+            image.height,
+            ColorModel.RGB,
+            3,
+            8,
+            lambda: iter([still.pixels()]),
+            alpha=Alpha.NONE if still.opaque else Alpha.STRAIGHT,
+            lossy=still.lossy,
+        )
+        yield Picture((raster,))
+
+
+def _patches(reader: Reader, parts: tuple[Part, ...], width: int, height: int) -> Iterator[Patch]:
+    left = top = duration = flags = 0
+    pieces = []
+    for part in parts:
+        if part.kind == "ANMF":
+            *numbers, flags = reader.unpack(_ANMF, part.offset, "a frame")
+            x, y, across, down, duration = (int.from_bytes(n, "little") for n in numbers)
+            left, top, width, height = 2 * x, 2 * y, across + 1, down + 1
+        elif part.kind == "ALPH":
+            pieces = [part]
+        elif part.kind != "ANIM":
+            lossy = part.kind == "VP8 "
+            if lossy:
+                size = tuple(side & 0x3FFF for side in reader.unpack(_VP8, part.offset))
+                alpha = bool(pieces)
+            else:
+                (bits,) = reader.unpack(_VP8L, part.offset)
+                size = (bits & 0x3FFF) + 1, (bits >> 14 & 0x3FFF) + 1
+                alpha, pieces = bool(bits >> 28 & 1), []
+            # The limit on pixels was checked against the canvas, so no frame may be larger.
+            if size != (width, height):
+                raise DamagedFileError("the file is damaged: it gives an image two sizes")
+            yield Patch(
+                left,
+                top,
+                width,
+                height,
+                partial(_decoded, reader, [*pieces, part], width, height, alpha),
+                not alpha,
+                duration,
+                blend=not flags & _NO_BLEND,
+                disposal=Disposal.CLEAR if flags & _DISPOSE else Disposal.KEEP,
+                lossy=lossy,
+            )
+            pieces = []
+
+
+def _decoded(reader: Reader, parts: list[Part], width: int, height: int, alpha: bool) -> Samples:
+    chunks = [_chunk(p.kind.encode(), reader.read(p.offset, p.length, "its image")) for p in parts]
+    file = _extended(_ALPHA_FLAG * alpha, width, height, chunks)
+    with library_errors("decode the WebP"):
+        return imagecodecs.webp_decode(file, hasalpha=alpha)
+
+
+def encode(picture: Picture, request: Encoding) -> None:
+    first = picture.rasters[0]
+    if picture.plays is None:
+        request.out.write(_encoded(first.array(), first.lossy, request.quality))
+        return
+    background = picture.native if isinstance(picture.native, _Background) else _Background()
+    chunks = [_chunk(b"ANIM", _ANIM.pack(background.bgra, min(picture.plays, 0xFFFF)))]
+    for frame, left, top, pixels in changes(picture, grid=2):
+        file = _encoded(pixels, frame.lossy, request.quality)
+        image = file[_FIRST_CHUNK + _VP8X_CHUNK * file.startswith(b"VP8X", _FIRST_CHUNK) :]
+        height, width = pixels.shape[:2]
+        duration = min(round(frame.duration or 0), _LONGEST)
+        place = _triples(left // 2, top // 2, width - 1, height - 1, duration)
+        chunks.append(_chunk(b"ANMF", place + bytes([_NO_BLEND]) + image))
+    flags = _ANIMATION_FLAG | _ALPHA_FLAG * (first.alpha is not Alpha.NONE)
+    request.out.write(_extended(flags, first.width, first.height, chunks))
+
+
+def _encoded(pixels: Samples, lossy: bool, quality: int | None) -> bytes:
+    codes = np.ascontiguousarray(narrow(pixels, 8))
+    with library_errors("encode the WebP"):
+        if lossy or quality is not None:
+            level = _QUALITY if quality is None else quality
+            return bytes(imagecodecs.webp_encode(codes, level, lossless=False))
+        return bytes(imagecodecs.webp_encode(codes, _EFFORT, lossless=True, method=_METHOD))

@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import embedkit
+from embedkit.errors import DamagedFileError
+from fixtures.make_png import noise
+from fixtures.make_webp import samples, webp
+from tests import outside
+from tests.web_formats import decoded, encoded, pillow, pillow_frames, raster_of, record, visible
+
+RAMP = np.dstack(np.broadcast_arrays(*np.ogrid[:128:2, :128:2], 99)).astype(np.uint8)
+
+
+def assert_decodes_as_libwebp_does(data):
+    frames = [visible(None, frame) for frame in decoded(data)[1]]
+    # libwebp blends frames in fixed point.
+    tolerance = 2 if len(frames) > 1 else 0
+    assert_allclose(frames, [visible(None, frame) for frame in pillow_frames(data)], atol=tolerance)
+
+
+def coding(data):
+    return dict(record(data).details)["compression"]
+
+
+@pytest.mark.parametrize("row", outside.corpus("webp"))
+def test_real_files_decode_as_libwebp_does(row):
+    assert_decodes_as_libwebp_does(row["path"].read_bytes())
+
+
+@pytest.mark.parametrize("data", samples().values(), ids=samples())
+def test_each_kind_decodes_and_keeps_its_coding_and_alpha(data):
+    assert_decodes_as_libwebp_does(data)
+    once = embedkit.to_srgb(data, from_="adobe-rgb", strict=True).data
+    assert coding(once) == coding(data)
+    assert_array_equal(np.array(pillow_frames(once))[..., 3], np.array(pillow_frames(data))[..., 3])
+    assert embedkit.to_srgb(once).data == once
+
+
+@pytest.mark.parametrize("lossless", [False, True])
+def test_partial_and_blended_frames_are_composited(lossless):
+    frames = [np.zeros((24, 24, 4), np.uint8) for _ in range(5)]
+    for number, frame in enumerate(frames):
+        frame[:6] = 200, 30, 90, 255
+        frame[4 * number : 4 * number + 5, 3:11] = 9, 250, 40 * number, 128 + 127 * (number % 2)
+    assert_decodes_as_libwebp_does(webp(*frames, lossless=lossless, minimize_size=True))
+
+
+def test_lossless_is_exact_even_under_transparent_pixels():
+    pixels = noise(9, 9, 4)
+    pixels[:4, :, 3] = 0
+    data = encoded("webp", raster_of(pixels))
+    assert_array_equal(pillow_frames(data), [pixels])
+    assert_array_equal(decoded(data)[1], [pixels])
+
+
+def test_lossy_stays_close_and_quality_governs_it():
+    data = encoded("webp", raster_of(RAMP, lossy=True))
+    assert coding(data) == "lossy"
+    assert np.abs(pillow_frames(data, "RGB")[0] - RAMP.astype(int)).mean() < 1.5
+    sizes = []
+    for quality in 1, 50, 100:
+        data = encoded("webp", raster_of(noise(32, 32, 3)), quality=quality)
+        assert coding(data) == "lossy"
+        sizes.append(len(data))
+    assert sizes == sorted(set(sizes))
+
+
+def test_an_animation_is_written_exactly_with_its_equal_frames():
+    first = noise(7, 9, 4)
+    second = first.copy()
+    second[3:5, 5, 3] = 0
+    frames = [first, second, second]
+    rasters = (raster_of(frame, duration=10 * n + 20) for n, frame in enumerate(frames))
+    data = encoded("webp", *rasters, plays=4)
+    assert_array_equal(pillow_frames(data), frames)
+    image = pillow(data)
+    durations = [(image.seek(n), image.load(), image.info["duration"])[2] for n in range(3)]
+    assert (image.info["loop"], durations) == (4, [20, 30, 40])
+
+
+def test_conversion_keeps_the_loop_count_and_the_background():
+    data = webp(RAMP, RAMP[::-1].copy(), loop=7, background=(1, 2, 3, 4))
+    info = pillow(embedkit.to_srgb(data, from_="adobe-rgb").data).info
+    assert (info["loop"], info["background"]) == (7, (1, 2, 3, 4))
+
+
+def test_a_bitstream_larger_than_its_canvas_is_refused():
+    data = bytearray(samples()["lossy-alpha-display-p3.webp"])
+    data[24] = 0
+    with pytest.raises(DamagedFileError, match="two sizes"):
+        decoded(bytes(data))
