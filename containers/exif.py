@@ -146,11 +146,10 @@ class _Exif(Tiff):
         """Whether nothing else lies in a range, as it does when a thumbnail's length is wrong."""
         photo = self.child(self.main, Tag.EXIF_IFD)
         others = self.child(self.main, Tag.GPS_IFD), self.child(photo, Tag.INTEROP_IFD)
-        return not any(
-            span.start < part.offset + part.length and part.offset < span.stop
-            for ifd in filter(None, (self.main, self.preview, photo, *others))
-            for part in (ifd, *ifd.entries)
-        )
+        parts: list[Ifd | Entry] = []
+        for ifd in filter(None, (self.main, self.preview, photo, *others)):
+            parts += ifd, *ifd.entries
+        return not any(span.start - part.length < part.offset < span.stop for part in parts)
 
     def _is_last(self, span: slice) -> bool:
         """Whether only padding follows a range."""

@@ -22,6 +22,7 @@ from embedkit.records import Role, Signal, Survey, damaged_signal, profile_signa
 
 __all__ = ["read_metadata", "set_metadata", "set_profiles", "survey"]
 
+_MOST_MOVED_BYTES = 16 << 20
 _ANNEX, _TIFF = "ICC.1:1998-09 B.3", "TIFF 6.0 section 2"
 _FAULTS = {
     "tiff-profile-type": (Severity.ERROR, _ANNEX, "the profile tag's type is not UNDEFINED"),
@@ -120,11 +121,13 @@ def _profiles_behind(
             holders.setdefault((entry.offset, entry.length), []).append((node.offset, entry))
     end = tiff.reader.size
     for (start, length), entries in sorted(holders.items(), reverse=True):
-        if not 0 <= end - start - length <= 1 or tiff.reader.size - start > 16 << 20:
+        if not 0 <= end - start - length <= 1 or tiff.reader.size - start > _MOST_MOVED_BYTES:
             return
         end = start
         field = Field(Tag.ICC_PROFILE, Type.UNDEFINED, tiff.value(entries[0][1]))
-        yield from ((ifd, {field.tag: field}) for ifd, _ in entries if ifd not in changed)
+        for ifd, _ in entries:
+            if ifd not in changed:
+                yield ifd, {field.tag: field}
 
 
 class _Profiles:

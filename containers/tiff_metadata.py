@@ -27,6 +27,7 @@ _NOT_METADATA = frozenset(
         *(*range(332, 342), 346, 347, 433),  # inks, extra samples, sample format, JPEG tables
         *range(512, 533),  # old-style JPEG, YCbCr
         *range(32995, 32999),  # SGI's older tags for alpha, sample format and volumes
+        59932,  # Windows' padding
         *(50674, Tag.DNG_VERSION),  # LERC parameters; a JPEG's Exif must not make a raw file
         *(Tag.ICC_PROFILE, Tag.PHOTOSHOP_LAYERS, *COLORIMETRY, *_RESOLUTION),
     )

@@ -1,0 +1,36 @@
+"""The pixels of TIFF and BigTIFF, as bands of rows in both directions."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from embedkit.pixels.codec import Capacity, Decoding, Encoding, library_errors
+from embedkit.pixels.raster import Picture
+from embedkit.pixels.tiff_plan import MODELS, plan
+from embedkit.pixels.tiff_write import write
+
+CAPACITY = Capacity(
+    MODELS,
+    depths=(*range(1, 33), 64),
+    floats=True,
+    alpha=True,
+    premultiplied=True,
+    extras=True,
+    palette=True,
+    pages=True,
+    orientation=True,
+    max_side=(1 << 32) - 1,
+)
+
+
+@contextmanager
+def decode(request: Decoding) -> Iterator[Picture]:
+    from embedkit.pixels.tiff_read import read_raster  # Writing does not need tifffile.
+
+    images = request.images.items()
+    yield Picture(tuple(read_raster(request.reader, *image, request.warn) for image in images))
+
+
+def encode(picture: Picture, request: Encoding) -> None:
+    images = [(raster, plan(raster, request.quality, request.warn)) for raster in picture.rasters]
+    with library_errors("write the TIFF image"):
+        write(request.out, images)
