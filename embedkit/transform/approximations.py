@@ -32,7 +32,8 @@ _DEGREES = np.arange(4)
 def _least_squares(nodes: Floats) -> Floats:
     """The matrix that takes values at `nodes` to the coefficients of the nearest cubic."""
     scale = nodes.max()
-    return np.linalg.pinv((nodes[:, None] / scale) ** _DEGREES) / scale ** _DEGREES[:, None]
+    inverse: Floats = np.linalg.pinv((nodes[:, None] / scale) ** _DEGREES)
+    return inverse / np.vander([scale], len(_DEGREES), increasing=True).T
 
 
 # The kernels pick a cubic by the low bits of t's biased exponent, so 2 <= t < 4 comes first.

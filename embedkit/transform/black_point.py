@@ -1,4 +1,4 @@
-"""Black point compensation: ISO 18619, with the thresholds that Little CMS applies.
+"""Black point compensation: ISO 18619, as Little CMS applies it.
 
 The mediaBlackPointTag is never read, since many profiles have it wrong.
 """
@@ -18,6 +18,8 @@ NO_BLACK = np.zeros(3)
 PERCEPTUAL_BLACK = np.array([0.00336, 0.0034731, 0.00287])
 """The black of v4's perceptual reference medium."""
 
+_Lab = tuple[float, float, float]
+_ZERO: _Lab = 0, 0, 0
 _LIGHTEST_BLACK = 50  # in L*
 _DARKEST_COLORANTS = {
     ColorModel.GRAY: (0,),
@@ -41,7 +43,7 @@ def is_forced(target: Profile, intent: Intent) -> bool:
 
 
 def black_point(profile: Profile, intent: Intent, *, as_target: bool = False) -> Floats:
-    """The XYZ of the darkest neutral. It is zero where the profile does not tell."""
+    """The XYZ of the device's black. It is zero where the profile does not tell."""
     if models.is_link(profile):
         return NO_BLACK
     if is_forced(profile, intent):
@@ -50,75 +52,80 @@ def black_point(profile: Profile, intent: Intent, *, as_target: bool = False) ->
             return PERCEPTUAL_BLACK
         intent, detect = "relative", _darkest_colorant
     else:
-        detect = _target_lightness if as_target else _source_lightness
+        detect = _target_black if as_target else _source_black
 
     # Detection reads tables that the transform does not need; a fault there must not stop it.
     with suppress(ProfileError, UnsupportedError):
-        lightness = np.clip(np.nan_to_num(detect(profile, intent)), 0, _LIGHTEST_BLACK)
-        return evaluate(lab_to_xyz(), _neutrals(np.array([lightness])))[:, 0]
+        lightness, a, b = detect(profile, intent)
+        lab = np.array([[np.clip(lightness, 0, _LIGHTEST_BLACK)], [a], [b]])
+        black = evaluate(lab_to_xyz(), lab)[:, 0]
+        if (np.abs(black) < D50).all():
+            return black
     return NO_BLACK
 
 
-def _source_lightness(profile: Profile, intent: Intent) -> float:
+def _source_black(profile: Profile, intent: Intent) -> _Lab:
     is_press = profile.device_class is DeviceClass.OUTPUT and profile.model in _INKS
     if intent != "relative" or not is_press:
         return _darkest_colorant(profile, intent)
     if "A2B0" not in profile.tags:
-        return 0
+        return _ZERO
     # Full ink is over the press's limit, so see what its perceptual table prints for black.
-    return float(_round_trip(profile, "perceptual", np.zeros(1))[0])
+    return _round_trip(profile, "perceptual", np.zeros((3, 1)))[0], 0, 0
 
 
-def _darkest_colorant(profile: Profile, intent: Intent) -> float:
+def _darkest_colorant(profile: Profile, intent: Intent) -> _Lab:
+    """Its tint is kept, as by Little CMS 2.18; version 2.14 made it neutral."""
     supported = models.own_table(intent) in profile.tags or models.has_shaper(profile)
     if not supported or profile.model not in _DARKEST_COLORANTS:
-        return 0
+        return _ZERO
     darkest = np.array(_DARKEST_COLORANTS[profile.model], np.float64)[:, None]
-    return float(evaluate(_to_lab(profile, intent), darkest)[0, 0])
+    lightness, a, b = evaluate(_to_lab(profile, intent), darkest)[:, 0]
+    return 0 if lightness > 95 else lightness, a, b  # the profile of a negative gives white
 
 
-def _target_lightness(profile: Profile, intent: Intent) -> float:
+def _target_black(profile: Profile, intent: Intent) -> _Lab:
     """Where a ramp of grays, sent to the device and back, stops getting darker."""
     has_table = models.own_table(intent, inverse=True) in profile.tags
     if not has_table or profile.model not in (ColorModel.GRAY, ColorModel.RGB, *_INKS):
-        return _source_lightness(profile, intent)
+        return _source_black(profile, intent)
 
+    guess = _source_black(profile, intent) if intent == "relative" else _ZERO
     sent = np.linspace(0, 100, 256)
-    returned = _round_trip(profile, intent, sent)
+    ramp = np.array(np.broadcast_arrays(sent, *np.clip(guess[1:], -50, 50)))
+    returned = _round_trip(profile, intent, ramp)
     returned[1:] = np.minimum.accumulate(returned[:0:-1])[::-1]
     if not returned[0] < returned[-1]:
-        return 0
+        return _ZERO
     level = (returned - returned[0]) / (returned[-1] - returned[0])
     if intent == "relative" and (np.abs(returned - sent)[level > 0.2] < 4).all():
-        return _source_lightness(profile, intent)
+        return guess
 
-    # Fit a parabola to the shadows, and follow it down to the darkest level.
     low, high = (0.1, 0.5) if intent == "relative" else (0.03, 0.25)
     shadows = (low <= level) & (level < high)
-    if shadows.sum() < 4:
-        return 0
-    a, b, c = np.linalg.lstsq(np.vander(sent[shadows], 3), level[shadows], rcond=None)[0]
+    return (_root(sent[shadows], level[shadows]), *guess[1:]) if shadows.sum() > 3 else _ZERO
+
+
+def _root(x: Floats, y: Floats) -> float:
+    """Where the parabola nearest to the points rises through zero; 0 if it never does."""
+    a, b, c = np.linalg.lstsq(np.vander(x, 3), y, rcond=None)[0]
     if abs(a) < 1e-10:
         return float(-c / b) if abs(b) >= 1e-10 else 0
     discriminant = b * b - 4 * a * c
     return float((np.sqrt(discriminant) - b) / (2 * a)) if discriminant > 0 else 0
 
 
-def _round_trip(profile: Profile, intent: Intent, lightness: Floats) -> Floats:
-    """The L* that the device really gives for each neutral asked of it."""
+def _round_trip(profile: Profile, intent: Intent, lab: Floats) -> Floats:
+    """The L* that the device really gives for each colour asked of it."""
     stages = lab_to_xyz()
     if is_forced(profile, intent):
         stages.append(compensation(NO_BLACK, black_point(profile, intent, as_target=True)))
     if profile.pcs is ColorModel.LAB:
         stages += xyz_to_lab()
     stages += models.backward(profile, intent) + _to_lab(profile, "relative")
-    returned: Floats = evaluate(stages, _neutrals(lightness))[0]
-    return returned
+    lightness: Floats = evaluate(stages, lab)[0]
+    return lightness
 
 
 def _to_lab(profile: Profile, intent: Intent) -> list[Stage]:
     return models.forward(profile, intent) + (xyz_to_lab() if profile.pcs is ColorModel.XYZ else [])
-
-
-def _neutrals(lightness: Floats) -> Floats:
-    return np.outer((1, 0, 0), lightness)

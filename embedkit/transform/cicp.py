@@ -101,8 +101,8 @@ LUMA_WEIGHTS = {  # of red and blue
 }
 _FIXED_MATRICES = {
     0: Matrix(np.eye(3)),
-    8: Matrix([[1 / 4, 1 / 2, 1 / 4], [-1 / 4, 1 / 2, -1 / 4], [1 / 2, 0, -1 / 2]]),  # YCgCo
-    11: Matrix([[0, 1, 0], [0, -1 / 2, 0.986566 / 2], [1 / 2, -0.991902 / 2, 0]]),  # Y'D'zD'x
+    8: Matrix(np.divide([[1, 2, 1], [-1, 2, -1], [2, 0, -2]], 4)),  # YCgCo
+    11: Matrix(np.divide([(0, 2, 0), (0, -1, 0.986566), (1, -0.991902, 0)], 2)),  # Y'D'zD'x
 }
 _YCGCO, _ICTCP = 8, 14
 _WEIGHTS_FROM_PRIMARIES = (12, 13)
@@ -147,7 +147,7 @@ def _steps(codes: Cicp) -> list[tuple[Stage, Stage]]:
             _chroma_scaling(encode, blue, red),
             _undoing(Matrix([[1, 0, 0], [-1, 1, 0], [-1, 0, 1]])),
             transfer,
-            _undoing(Matrix([[red, green, blue], [0, 0, 1], [1, 0, 0]])),
+            _undoing(Matrix([(red, green, blue), (0, 0, 1), (1, 0, 0)])),
         ]
     else:
         steps += [_undoing(_FIXED_MATRICES.get(codes.matrix) or _ycbcr(codes)), transfer]

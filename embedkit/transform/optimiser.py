@@ -5,7 +5,6 @@ Each pass accepts or declines by measuring its own error. No CLUT is ever resamp
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import takewhile
 
 import numpy as np
 
@@ -93,13 +92,13 @@ class _Chain:
 
 def _separable(stages: Sequence[Stage]) -> int:
     """How many of the first stages keep the channels apart, provided that curves are among them."""
-    run = list(
-        takewhile(
-            lambda s: isinstance(s, Curves) or isinstance(s, Matrix) and s.is_diagonal, stages
-        )
-    )
-    # A scaling on the inner side stays out: it holds the curves' domain.
-    return max((i + 1 for i, stage in enumerate(run) if isinstance(stage, Curves)), default=0)
+    count = 0
+    for position, stage in enumerate(stages, 1):
+        if isinstance(stage, Curves):
+            count = position  # a scaling further in stays out: it sets the curves' domain
+        elif not (isinstance(stage, Matrix) and stage.is_diagonal):
+            break
+    return count
 
 
 def _chains(stages: Sequence[Stage]) -> list[_Chain]:

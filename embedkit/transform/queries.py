@@ -62,13 +62,13 @@ def out_of_gamut(
     source, target = load(source), Profile.load(target)
     if "gamt" in target.tags:
         test = Transform(source, _gamut_profile(target), bpc=False)
-        return np.greater(test.apply(array, dtype=np.uint16)[..., 0], 0)
+        return np.asarray(test.apply(array, dtype=np.uint16)[..., 0] > 0)
     wanted = Transform(source, "lab", bpc=False).apply(array, dtype=np.float32)[..., :3]
     device = Transform("lab", target, bpc=False).apply(wanted, dtype=np.uint16)
     shown = Transform(target, "lab", bpc=False).apply(device, dtype=np.float32)
     has_table = models.chosen_table(target, "relative", inverse=True)
     difference = np.linalg.norm(shown - wanted, axis=-1)
-    return np.greater(difference, _TABLE_SLACK if has_table else _FORMULA_SLACK)
+    return np.asarray(difference > (_TABLE_SLACK if has_table else _FORMULA_SLACK))
 
 
 def _gamut_profile(profile: Profile) -> Profile:
