@@ -73,6 +73,7 @@ class Format(NamedTuple):
 SNIFF_BYTES = 1024
 
 _BRAND = rb"....ftyp(?:.{8}(?:....){0,12}?)??"
+_EPS = rb"(?:\xef\xbb\xbf)?[\x04\s]{0,32}%!|\xc5\xd0\xd3\xc6"
 _PICT = rb"(?:.{512})?.{10}(?:\x00\x11\x02\xff|\x11\x01)"
 
 FORMATS = (
@@ -85,7 +86,7 @@ FORMATS = (
     Format("avif", "AVIF", (".avif",), _BRAND + rb"avi[fs]", "heif"),
     Format("heic", "HEIC", (".heic", ".heif", ".hif"), _BRAND + rb"(?:hei[cxms]|hev[cx]|m[is]f1)", "heif"),
     Format("psd", "PSD", (".psd", ".psb"), rb"8BPS\0[\x01\x02]"),
-    Format("eps", "EPS", (".eps", ".epsf", ".epsi"), rb"%!|\xc5\xd0\xd3\xc6"),
+    Format("eps", "EPS", (".eps", ".epsf", ".epsi"), _EPS),
     # PICT has no magic number, only a version opcode, so it is tried last.
     Format("pict", "PICT", (".pict", ".pct", ".pic"), _PICT),
 )
