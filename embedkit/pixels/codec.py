@@ -1,5 +1,6 @@
 """What a pixel codec offers: a module for each format, with `decode` and perhaps `encode`."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -68,6 +69,11 @@ class Encoder(Protocol):
 
     def encode(self, picture: Picture, request: Encoding) -> None:
         """Write pixels, resolution and timing. The adapter adds metadata and the profile."""
+
+
+def threads() -> int:
+    """How many threads a codec library may use."""
+    return min(8, os.cpu_count() or 1)
 
 
 @contextmanager

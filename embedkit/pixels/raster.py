@@ -77,6 +77,19 @@ class Raster:
         assert whole is not None, "a codec yields at least one band"
         return whole
 
+    def strips(self, rows: int) -> Iterator[Samples]:
+        """The pixels in bands of exactly `rows` rows, but for the last."""
+        top = filled = 0
+        for band in self.bands():
+            while len(band):
+                if not filled:
+                    strip = np.empty((min(rows, self.height - top), *band.shape[1:]), band.dtype)
+                taken, band = band[: rows - filled], band[rows - filled :]
+                strip[filled : filled + len(taken)] = taken
+                top, filled = top + len(taken), (filled + len(taken)) % len(strip)
+                if not filled:
+                    yield strip
+
     def mapped(self, change: Callable[[Samples], Samples], **fields: Any) -> "Raster":
         """This raster with `change` applied to each band, and with other `fields`."""
         return replace(self, bands=lambda: map(change, self.bands()), **fields)
