@@ -155,7 +155,7 @@ def recolour_palettes(reader: Reader, recolour: Callable[[bytes], bytes]) -> lis
         return None
     body = palette.body(reader)
     if png.require(chunks, b"IDAT").cut or not palette.is_intact(reader) or body.size < 3:
-        raise DamagedFileError("the file is cut short, or its palette is damaged")
+        return None  # the codec finds out how bad the damage is
     colours = body.read(0, min(body.size // 3, 256) * 3)
     stale = [c for c in chunks if c.type in _STALE_CHUNKS or png.depends_on_pixels(c.type)]
     return [palette.replaced(png.pack(b"PLTE", recolour(colours))), *(c.replaced() for c in stale)]

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from embedkit import limits
 from embedkit.containers import EditContext
 from embedkit.containers import webp_chunks as webp
-from embedkit.containers.webp_chunks import LOSSLESS, LOSSY, Riff
+from embedkit.containers.webp_chunks import LOSSLESS, LOSSY, NOT_METADATA, OF_THE_IMAGE, Riff
 from embedkit.findings import Finding, Severity, Warn
 from embedkit.profile import ColorModel, Profile
 from embedkit.reader import Reader, Splice
@@ -23,8 +23,7 @@ from embedkit.records import (
     profile_signal,
 )
 
-_OF_THE_IMAGE = (b"ANIM", b"ANMF", b"ALPH", LOSSY, LOSSLESS)
-_NOT_METADATA = (b"VP8X", b"ICCP", *_OF_THE_IMAGE)
+_OF_A_FRAME = (b"ALPH", LOSSY, LOSSLESS)
 _TRAILER = "data after the end of the WebP"
 
 
@@ -33,10 +32,10 @@ def survey(reader: Reader) -> Survey:
     frames = riff.named(b"ANMF")
     limits.check("max_images", len(frames))
     pieces = []
-    for chunk in riff.named(*_OF_THE_IMAGE):
+    for chunk in riff.named(*OF_THE_IMAGE):
         pieces.append(chunk)
         if chunk.name == b"ANMF":
-            pieces += [c for c in webp.frame_chunks(reader, chunk) if c.name in _OF_THE_IMAGE[2:]]
+            pieces += [c for c in webp.frame_chunks(reader, chunk) if c.name in _OF_A_FRAME]
             limits.check_chunks(len(pieces))
     names = {chunk.name for chunk in pieces}
     coding = "mixed" if {LOSSY, LOSSLESS} <= names else "lossy" if LOSSY in names else "lossless"
@@ -65,7 +64,7 @@ def _faults(riff: Riff) -> Iterator[Finding]:
     def fault(code: str, clause: str, message: str, severity: Severity = Severity.ERROR) -> Finding:
         return Finding(code, severity, f"RFC 9649 {clause}", message)
 
-    profiles, image = riff.named(b"ICCP"), riff.named(*_OF_THE_IMAGE)
+    profiles, image = riff.named(b"ICCP"), riff.named(*OF_THE_IMAGE)
     announced = riff.flags & webp.FLAGS[b"ICCP"]
     if profiles and not announced:
         yield fault("webp-icc-flag", "2.7", "no VP8X flag announces the profile: viewers ignore it")
@@ -97,7 +96,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
     exif = xmp = None
     blocks = []
     for chunk in riff.chunks:
-        if chunk.name in _NOT_METADATA:
+        if chunk.name in NOT_METADATA:
             continue
         if chunk.cut:
             warn("metadata-damaged", "the file ends inside a metadata chunk")
@@ -124,5 +123,5 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     added += [(block.data[:4], block.data[4:]) for block in new.blocks if block.label != _TRAILER]
     trailer = b"".join(block.data for block in new.blocks if block.label == _TRAILER)
     end = min(riff.declared_end, reader.size)
-    removed = [chunk for chunk in riff.chunks if chunk.name not in _NOT_METADATA]
+    removed = [chunk for chunk in riff.chunks if chunk.name not in NOT_METADATA]
     return [*riff.edited(removed, added), Splice(end, reader.size - end, trailer)]

@@ -14,7 +14,9 @@ from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.reader import Reader, Splice
 
 LOSSY, LOSSLESS = b"VP8 ", b"VP8L"
-ANIMATION_FLAG, ALPHA_FLAG = 0x02, 0x10
+OF_THE_IMAGE = (b"ANIM", b"ANMF", b"ALPH", LOSSY, LOSSLESS)
+NOT_METADATA = (b"VP8X", b"ICCP", *OF_THE_IMAGE)
+ALPHA_FLAG = 0x10
 FLAGS = {b"ICCP": 0x20, b"EXIF": 0x08, b"XMP ": 0x04}
 
 _HEAD = struct.Struct("<4sI")
@@ -108,11 +110,11 @@ class Riff:
         gone = set(removed)
         kept = [chunk for chunk in self.chunks if chunk not in gone]
         images = self.named(LOSSY, LOSSLESS, b"ANMF")
-        if not images or any(chunk.cut for chunk in kept):
+        if not images or any(chunk.cut and chunk.name in NOT_METADATA for chunk in kept):
             raise DamagedFileError("the file is cut short, so it cannot be edited safely")
         last = kept[-1]
         splices = [chunk.replaced() for chunk in removed]
-        if (last.end - last.offset) % 2:  # some writers leave out the last padding byte
+        if (last.end - last.offset) % 2 and not last.cut:  # some writers omit the last padding
             splices.append(Splice(last.end, 0, b"\0"))
         splices += self._header([chunk.name for chunk in kept] + [name for name, _ in added])
         front = self.chunks[0].end if self.extended else _FIRST_CHUNK

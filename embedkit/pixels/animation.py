@@ -48,9 +48,6 @@ def composited(
 ) -> tuple[Raster, ...]:
     """A raster for each patch. They have alpha if asked to, or if the canvas can show through."""
     limits.check("max_pixels", image.width * image.height * len(patches))
-    for patch in patches:
-        if patch.left + patch.width > image.width or patch.top + patch.height > image.height:
-            raise DamagedFileError("the animation is damaged: a frame lies outside the canvas")
     alpha = alpha or _shows_through(image, patches)
     colours = 1 if image.model is ColorModel.GRAY else 3
     shape = (image.height, image.width, colours + alpha)
@@ -97,6 +94,8 @@ def _played(
         area = canvas[patch.area]
         before = area.copy() if patch.disposal is Disposal.RESTORE else 0
         try:
+            if area.shape[:2] != (patch.height, patch.width):
+                raise DamagedFileError("the animation is damaged: a frame lies outside the canvas")
             if area.size:
                 _draw(area, patch.pixels(), patch)
         except DamagedFileError as error:

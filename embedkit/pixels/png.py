@@ -40,6 +40,8 @@ _LARGEST = (1 << 31) - 1
 _PIECE = 1 << 18
 # Deflate expands data by at most this factor.
 _MAX_INFLATION = 1032
+# How much may be missing from a stream that ends early before its declared size counts as absurd.
+_MAX_BLANK = 64 << 20
 
 
 @contextmanager
@@ -69,7 +71,10 @@ class _Source:
         if (part := self.parts.get(kind)) is None:
             return b""
         length, _ = self.reader.unpack(CHUNK_HEAD, part.offset)
-        return self.reader.read(part.offset + CHUNK_HEAD.size, length, f"its {kind} chunk")
+        body = self.reader.read(part.offset + CHUNK_HEAD.size, length, f"its {kind} chunk")
+        if chunk(kind.encode(), body) != self.reader.read(part.offset, part.length):
+            self.warn("damaged-pixels", f"the {kind} chunk does not match its checksum")
+        return body
 
     def _palette(self) -> Samples:
         """An entry for every index, with alpha last if any is transparent."""
@@ -139,7 +144,7 @@ class _Source:
         return pixels if self.palette is None else self.palette.take(pixels[..., 0], axis=0)
 
     def _bands(self, runs: list[Part], layout: Layout) -> Iterator[Samples]:
-        if layout.row_bytes * layout.height > _MAX_INFLATION * sum(run.length for run in runs):
+        if layout.stream_bytes > _MAX_INFLATION * sum(run.length for run in runs) + _MAX_BLANK:
             raise DamagedFileError(
                 f"the file is cut short or damaged: it has too little data for "
                 f"{layout.width:,} by {layout.height:,} pixels"

@@ -7,6 +7,7 @@ palettes or cut 16 bits to 8, so they are handed one band at a time, as plain by
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 from typing import NamedTuple
 
@@ -63,6 +64,12 @@ class Layout(NamedTuple):
         """How far to the left the filters look."""
         return max(1, self.channels * self.bits // 8)
 
+    @property
+    def stream_bytes(self) -> int:
+        """Of all the scanlines, inflated."""
+        parts = (part for _, part in self.passes()) if self.interlaced else [self]
+        return sum(part.height * (1 + part.row_bytes) for part in parts)
+
     def passes(self) -> Iterator[tuple[tuple[slice, slice], "Layout"]]:
         """The pixels of each pass of Adam7 that has any, and their layout."""
         for rows, columns in _ADAM7:
@@ -84,8 +91,20 @@ class Inflater:
         self._warn = warn
         self._stream = zlib.decompressobj(-zlib.MAX_WBITS if headless else zlib.MAX_WBITS)
         self._padded = False
+        self._held: memoryview | None = None
 
-    def read(self, size: int) -> bytes:
+    def prefetch(self, size: int) -> None:
+        """Inflate all `size` bytes at once with the faster libdeflate, if the stream is sound."""
+        pieces = list(self._pieces)
+        data, self._pieces = b"".join(pieces), iter(pieces)
+        with suppress(imagecodecs.DeflateError):
+            if len(whole := imagecodecs.deflate_decode(data, out=size)) == size:
+                self._held, self._pieces = memoryview(whole), iter(())
+
+    def read(self, size: int) -> bytes | memoryview:
+        if self._held is not None:
+            taken, self._held = self._held[:size], self._held[size:]
+            return taken
         parts = []
         while size and not self._stream.eof:
             data = self._next()
@@ -114,6 +133,8 @@ class Inflater:
 
 def read(stream: Inflater, layout: Layout) -> Iterator[Samples]:
     """Bands of the codes as they are stored, not scaled to fill their type."""
+    if layout.stream_bytes <= _HELD_BYTES:
+        stream.prefetch(layout.stream_bytes)
     if layout.interlaced:
         whole = np.empty((layout.height, layout.width, layout.channels), sample_type(layout.bits))
         for pixels, part in layout.passes():
@@ -200,7 +221,7 @@ def write(bands: Iterable[Samples], layout: Layout, *, indexed: bool) -> Iterato
     else:
         lines = _lines(bands, layout, indexed)
     held = bytearray()
-    if layout.row_bytes * layout.height <= _HELD_BYTES:
+    if layout.stream_bytes <= _HELD_BYTES:
         # libdeflate is several times as fast as zlib, but takes its input in one piece.
         for part in lines:
             held += part.data

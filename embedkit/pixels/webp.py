@@ -32,7 +32,7 @@ CAPACITY = Capacity(
 
 _HEAD = struct.Struct("<4sI")
 _ANIM = struct.Struct("<4sH")
-_ANMF = struct.Struct("<3s3s3s3s3sB")
+_ANMF = struct.Struct("<3s3s6x3sB")  # like libwebp, we take the size from the bitstream
 _VP8L = struct.Struct("<xI")
 _VP8 = struct.Struct("<6xHH")
 _FIRST_CHUNK = 12
@@ -68,7 +68,7 @@ def _extended(flags: int, width: int, height: int, chunks: list[bytes]) -> bytes
 @contextmanager
 def decode(request: Decoding) -> Iterator[Picture]:
     reader, image = request.reader, request.images[0]
-    patches = list(_patches(reader, image.parts, image.width, image.height))
+    patches = list(_patches(reader, image.parts))
     if not patches:
         raise DamagedFileError("the file is cut short or damaged: it has no pixel data")
     if any(part.kind == "ANMF" for part in image.parts):
@@ -80,6 +80,9 @@ def decode(request: Decoding) -> Iterator[Picture]:
         yield Picture(rasters, plays, _Background(background))
     else:
         still = patches[0]
+        # The limit on pixels was checked against the canvas, not against the bitstream.
+        if (still.width, still.height) != (image.width, image.height):
+            raise DamagedFileError("the file is damaged: it gives its image two sizes")
         raster = Raster(
             image.width,
             image.height,
@@ -93,28 +96,25 @@ def decode(request: Decoding) -> Iterator[Picture]:
         yield Picture((raster,))
 
 
-def _patches(reader: Reader, parts: tuple[Part, ...], width: int, height: int) -> Iterator[Patch]:
+def _patches(reader: Reader, parts: tuple[Part, ...]) -> Iterator[Patch]:
     left = top = duration = flags = 0
     pieces = []
     for part in parts:
         if part.kind == "ANMF":
             *numbers, flags = reader.unpack(_ANMF, part.offset, "a frame")
-            x, y, across, down, duration = (int.from_bytes(n, "little") for n in numbers)
-            left, top, width, height = 2 * x, 2 * y, across + 1, down + 1
+            x, y, duration = (int.from_bytes(number, "little") for number in numbers)
+            left, top = 2 * x, 2 * y
         elif part.kind == "ALPH":
             pieces = [part]
         elif part.kind != "ANIM":
             lossy = part.kind == "VP8 "
             if lossy:
-                size = tuple(side & 0x3FFF for side in reader.unpack(_VP8, part.offset))
+                width, height = (side & 0x3FFF for side in reader.unpack(_VP8, part.offset))
                 alpha = bool(pieces)
             else:
                 (bits,) = reader.unpack(_VP8L, part.offset)
-                size = (bits & 0x3FFF) + 1, (bits >> 14 & 0x3FFF) + 1
+                width, height = (bits & 0x3FFF) + 1, (bits >> 14 & 0x3FFF) + 1
                 alpha, pieces = bool(bits >> 28 & 1), []
-            # The limit on pixels was checked against the canvas, so no frame may be larger.
-            if size != (width, height):
-                raise DamagedFileError("the file is damaged: it gives an image two sizes")
             yield Patch(
                 left,
                 top,

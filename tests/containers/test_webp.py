@@ -130,3 +130,8 @@ def test_iptc_cannot_be_held():
     data, warn = samples()["lossy.webp"], Warnings()
     assert with_metadata(data, Metadata(iptc=IPTC), warn) == data
     assert warn == ["metadata-dropped"]
+
+
+def test_a_cut_in_trailing_metadata_does_not_stop_an_edit():
+    data = extended(0x04, IMAGE, chunk(b"XMP ", XMP))[:-9]
+    assert record(with_profile(data, P3)).embedded == P3

@@ -45,8 +45,8 @@ def with_stream(stream, width=5, height=4):
 def test_real_files_decode_as_libpng_does(row):
     data = row["path"].read_bytes()
     picture, frames = decoded(data, Warnings())
-    expected = libpng(data) if picture.plays is None else pillow_frames(data)[-1]
-    assert_array_equal(visible(picture.rasters[-1], frames[-1]), visible(None, expected))
+    expected = libpng(data) if picture.plays is None else pillow_frames(data)[-len(frames)]
+    assert_array_equal(visible(picture.rasters[0], frames[0]), visible(None, expected))
 
 
 @pytest.mark.parametrize("interlaced", [False, True])
@@ -67,6 +67,7 @@ def test_every_layout_is_read_and_written(channels, bits, interlaced):
 @pytest.mark.parametrize("widest", [5, 1000])
 def test_filters_carry_across_bands_at_any_width(monkeypatch, widest, filter, bits):
     monkeypatch.setattr(png_rows, "_BAND_BYTES", 200)
+    monkeypatch.setattr(png_rows, "_HELD_BYTES", 0)
     monkeypatch.setattr(png_rows, "_LIBPNG_MAX_SIDE", widest)
     codes = noise(20, 9, 3, bits)
     data = imagecodecs.png_encode(codes, filter=imagecodecs.PNG.FILTER[filter])
@@ -141,7 +142,9 @@ def test_damaged_pixels_are_refused(data, cause):
         decoded(data)
 
 
-def test_damage_that_pillow_accepts_is_decoded_with_a_warning():
+@pytest.mark.parametrize("held", [0, 1000])
+def test_damage_that_pillow_accepts_is_decoded_with_a_warning(monkeypatch, held):
+    monkeypatch.setattr(png_rows, "_HELD_BYTES", held)
     stream = deflated(codes := noise(4, 5, 3))
     late_checksum = header(5, 4) + chunk(b"IDAT", stream[:-4]) + chunk(b"IDAT", bytes(4))
     for data in with_stream(deflated(codes[:3])), late_checksum:
@@ -215,3 +218,15 @@ def test_pillows_own_limits_do_not_apply(monkeypatch):
     for format in "PNG", "GIF", "WEBP":
         Image.new("RGB", (4, 3)).save(out := io.BytesIO(), format)
         assert decoded(out.getvalue())[1][0].shape[:2] == (3, 4)
+
+
+def test_a_frame_outside_the_canvas_is_left_undrawn():
+    first, warn = noise(4, 4, 3), Warnings()
+    data = apng([(first, 0, 0, 0, 0), (noise(2, 2, 3), 3, 3, 0, 0)])
+    assert_array_equal(decoded(data, warn)[1], [first, first])
+    assert warn == ["damaged-pixels"]
+
+
+def test_a_corrupt_palette_is_not_converted_silently():
+    data = png(noise(2, 2, 1, 1), iccp(bytes(P3)), chunk(b"PLTE", bytes(6))[:-4] + bytes(4))
+    assert [warning.code for warning in embedkit.to_srgb(data).warnings] == ["damaged-pixels"]

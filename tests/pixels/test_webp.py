@@ -90,3 +90,9 @@ def test_a_bitstream_larger_than_its_canvas_is_refused():
     data[24] = 0
     with pytest.raises(DamagedFileError, match="two sizes"):
         decoded(bytes(data))
+
+
+def test_a_frames_size_is_that_of_its_bitstream():
+    data = bytearray(samples()["animated-display-p3.webp"])
+    data[data.index(b"ANMF") + 14] = 0
+    assert_decodes_as_libwebp_does(bytes(data))
