@@ -11,8 +11,7 @@ from embedkit.profile.colorimetry import (
     Matrix,
     Vector,
     adaptation,
-    multiply,
-    rgb_to_xyz,
+    adapted_rgb_to_xyz,
     transpose,
     white_xyz,
 )
@@ -30,8 +29,7 @@ def rgb_profile(
     description: str,
     copyright: str | None = None,
 ) -> Profile:
-    source_white = white_xyz(white)
-    matrix = multiply(adaptation(source_white), rgb_to_xyz(primaries, source_white))
+    matrix = adapted_rgb_to_xyz(primaries, white)
     rows = [_rounded_to_total(row, total) for row, total in zip(matrix, D50, strict=True)]
     colorants = zip("rgb", transpose(rows), strict=True)
     return Profile.build(

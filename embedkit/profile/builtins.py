@@ -1,6 +1,7 @@
 """The built-in profiles, generated from published constants. Their bytes never change."""
 
 from collections.abc import Callable
+from contextvars import Context
 from functools import cache
 
 from embedkit.errors import ProfileError
@@ -9,6 +10,7 @@ from embedkit.profile.builders import common_tags, gray_profile, rgb_profile
 from embedkit.profile.colorimetry import BT709, BT2020, D65_XY, P3
 from embedkit.profile.header import Header
 from embedkit.profile.profile import Profile
+from embedkit.profile.spaces import Cicp
 
 _ADOBE_RGB = ((0.64, 0.33), (0.21, 0.71), (0.15, 0.06))
 _ROMM = ((0.7347, 0.2653), (0.1596, 0.8404), (0.0366, 0.0001))
@@ -26,6 +28,19 @@ def _identity(space: str, description: str) -> Profile:
     return Profile.build(Header("spac", space, space), {**common_tags(description), **tables})
 
 
+def _rec2100(transfer: int, description: str) -> Profile:
+    from embedkit.profile.hdr_fallback import fallback_curve
+
+    profile = rgb_profile(BT2020, D65_XY, fallback_curve(transfer), description)
+    return profile.edit({"cicp": tags.CodePoints(Cicp(9, transfer))})
+
+
+def _cmyk() -> Profile:
+    from embedkit.profile.cmyk import cmyk_profile
+
+    return cmyk_profile()
+
+
 _RECIPES: dict[str, Callable[[], Profile]] = {
     "srgb": lambda: rgb_profile(BT709, D65_XY, _SRGB_CURVE, "sRGB"),
     "sgray": lambda: gray_profile(_SRGB_CURVE, D65_XY, "Gray with the sRGB curve"),
@@ -36,6 +51,9 @@ _RECIPES: dict[str, Callable[[], Profile]] = {
     "prophoto": lambda: rgb_profile(_ROMM, _D50_XY, _ROMM_CURVE, "ProPhoto RGB (ROMM)"),
     "rec2020": lambda: rgb_profile(BT2020, D65_XY, _BT2020_CURVE, "Rec. 2020"),
     "linear-srgb": lambda: rgb_profile(BT709, D65_XY, 1.0, "Linear sRGB"),
+    "rec2100-pq": lambda: _rec2100(16, "Rec. 2100 PQ"),
+    "rec2100-hlg": lambda: _rec2100(18, "Rec. 2100 HLG"),
+    "cmyk": _cmyk,
     "lab": lambda: _identity("Lab ", "CIELAB (D50)"),
     "xyz": lambda: _identity("XYZ ", "CIEXYZ (D50)"),
 }
@@ -65,4 +83,5 @@ def suggestion(name: str) -> str:
 
 @cache
 def _generate(name: str) -> Profile:
-    return _RECIPES[name]()
+    # Limits are for files, and the result outlives the caller that set them.
+    return Context().run(_RECIPES[name])

@@ -1,7 +1,7 @@
 """The arithmetic of building a profile: chromaticities, 3x3 matrices, adaptation to D50."""
 
 from collections.abc import Sequence
-from math import fsum
+from math import cbrt, fsum
 
 from embedkit.errors import ProfileError
 from embedkit.profile.numbers import D50
@@ -43,6 +43,16 @@ def invert(matrix: Matrix) -> Matrix:
     return [[value / determinant for value in row] for row in adjugate]
 
 
+def cie_root(ratio: float) -> float:
+    """CIELAB's cube root, which is a straight line near black."""
+    return cbrt(ratio) if ratio > (6 / 29) ** 3 else ratio * 841 / 108 + 4 / 29
+
+
+def luminance(lightness: float) -> float:
+    """The Y of an L*."""
+    return ((lightness + 16) / 116) ** 3 if lightness > 8 else lightness * 27 / 24389
+
+
 def white_xyz(white: Vector) -> Vector:
     """The tristimulus values, with Y = 1, of an xy chromaticity."""
     if len(white) != 2 or not (min(white) > 0 and white[0] + white[1] < 1):
@@ -64,3 +74,9 @@ def rgb_to_xyz(primaries: Matrix, white: Vector) -> Matrix:
     directions = transpose([(x, y, 1 - x - y) for x, y in primaries])
     amounts = apply(invert(directions), white)
     return [[n * amount for n, amount in zip(row, amounts, strict=True)] for row in directions]
+
+
+def adapted_rgb_to_xyz(primaries: Matrix, white: Vector) -> Matrix:
+    """The matrix to the PCS, whose columns are a profile's colorants, for an xy white."""
+    source_white = white_xyz(white)
+    return multiply(adaptation(source_white), rgb_to_xyz(primaries, source_white))

@@ -86,9 +86,10 @@ _FAMILIES: dict[str, dict[str, str | None]] = {
 _HOMES = {name: family for family, classes in _FAMILIES.items() for name in classes}
 _TYPES = {kind: name for family in _FAMILIES.values() for name, kind in family.items() if kind}
 
+__all__ = ["DateTimeNumber", "RawTag", "SpectralRange", "Table", "TagValue", "XYZNumber", "decode"]
+
 if not TYPE_CHECKING:
-    __all__ = ["DateTimeNumber", "RawTag", "SpectralRange", "Table", "TagValue", "XYZNumber"]
-    __all__ += ["decode", *_HOMES]
+    __all__ += _HOMES
 
     def __getattr__(name):
         if name not in _HOMES:
