@@ -1,0 +1,224 @@
+"""PSD and PSB: the profile is image resource 1039.
+
+    header (26)  colour mode data  image resources  layers and masks  composite
+
+Each middle section follows its length, so nothing but that of the resources needs repair.
+Adobe Photoshop File Formats Specification, "The Photoshop File Format".
+"""
+
+import struct
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from embedkit import limits
+from embedkit.containers import EditContext, photoshop
+from embedkit.containers.photoshop_contents import Resources
+from embedkit.errors import DamagedFileError, EmbedkitError, RefusedError
+from embedkit.findings import Finding, Severity, Warn
+from embedkit.profile import ColorModel, Profile
+from embedkit.reader import Reader, Splice
+from embedkit.records import Calibration, ImageRecord, Metadata, Part, Resolution, Signal, Survey
+
+_HEADER = struct.Struct(">4xH6xHIIHH")  # version, channels, height, width, depth, mode
+_LONG = struct.Struct(">I")
+_LONGER = struct.Struct(">Q")
+_LAYER_COUNT = struct.Struct(">h")
+_LAYER = struct.Struct(">4iH")  # bounds, channels
+_BLENDING_BYTES = 12
+_RESOLUTION = struct.Struct(">I4xI")  # in pixels per inch, whichever unit is shown
+_TRANSPARENT_INDEX = 1047
+_VERSION_INFO = 1057
+
+_MODES = {
+    0: ("bitmap", ColorModel.GRAY),
+    1: ("grayscale", ColorModel.GRAY),
+    2: ("indexed", ColorModel.RGB),
+    3: ("rgb", ColorModel.RGB),
+    4: ("cmyk", ColorModel.CMYK),
+    7: ("multichannel", ColorModel.UNKNOWN),
+    8: ("duotone", ColorModel.GRAY),
+    9: ("lab", ColorModel.LAB),
+}
+_LAYER_KEYS = (b"Layr", b"Lr16", b"Lr32")
+_MERGED_ALPHA_KEYS = (b"Mtrn", b"Mt16", b"Mt32")
+# The blocks whose length takes 8 bytes in a PSB.
+_LONG_KEYS = (
+    *_LAYER_KEYS,
+    *_MERGED_ALPHA_KEYS,
+    *(b"LMsk", b"Alph", b"FMsk", b"lnk2", b"FEid", b"FXid", b"PxSD"),
+)
+
+_CLAUSE = "Photoshop File Formats, Image Resources"
+_FAULTS = {
+    "psd-duplicate-profile": (Severity.ERROR, "There is more than one profile resource."),
+    "psd-untagged-flag": (Severity.WARNING, "A profile is there, yet resource 1041 says none is."),
+    "psd-resources-damaged": (Severity.ERROR, "The image resources cannot be followed to the end."),
+}
+
+
+class _File:
+    def __init__(self, reader: Reader) -> None:
+        self.header = reader.unpack(_HEADER, 0, "the header")
+        (size,) = reader.unpack(_LONG, _HEADER.size, "the colour mode data")
+        self.colours = Part("colours", _HEADER.size + _LONG.size, size)
+        self.start = self.colours.offset + size + _LONG.size
+        """Where the resources begin."""
+        (self.length,) = reader.unpack(_LONG, self.start - _LONG.size, "the colour mode data")
+        there = min(self.length, reader.size - self.start)
+        self.resources = Resources(reader.window(self.start, there))
+
+    @property
+    def untagged_flags(self) -> list[photoshop.Resource]:
+        """Those that say that the user chose to have no profile."""
+        flags = self.resources.each(photoshop.ICC_UNTAGGED)
+        return [flag for flag in flags if any(self.resources.reader.peek(flag.data_offset, 1))]
+
+
+class _Layers(NamedTuple):
+    total: int = 0
+    painted: bool = False
+    """Whether any of them has pixels."""
+    merged_alpha: bool = False
+    """Whether the composite's first extra channel is its transparency."""
+
+
+def survey(reader: Reader) -> Survey:
+    file = _File(reader)
+    version, channels, height, width, depth, number = file.header
+    mode, model = _MODES.get(number, (str(number), ColorModel.UNKNOWN))
+    resources, layers, parts = file.resources, _Layers(), [file.colours]
+    with suppress(DamagedFileError):  # a file that is cut further on still yields its profile
+        section, end = _sized(reader, file.start + file.length, version == 2)
+        parts.append(Part("composite", end, reader.size - end))
+        layers = _layers(section, version == 2)
+    for block in resources.each(_TRANSPARENT_INDEX):
+        parts.append(Part("transparent index", file.start + block.data_offset, block.data_length))
+    is_blank = layers.total > 0 and resources.data(_VERSION_INFO, 5)[4:] == b"\0"
+    colours = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}.get(model, 3)
+    signals = resources.signals()
+    record = ImageRecord(
+        width,
+        height,
+        model,
+        depth,
+        _linear(signals, model) + signals if depth == 32 else signals,
+        alpha=layers.merged_alpha and channels > colours and model is not ColorModel.UNKNOWN,
+        resolution=_resolution(resources.data(photoshop.RESOLUTION, _RESOLUTION.size)),
+        details=(
+            ("variant", "psb" if version == 2 else "psd"),
+            ("mode", mode),
+            ("channels", channels),
+            ("layers", layers.total),
+            ("composite", ("missing" if layers.painted else "blank") if is_blank else "saved"),
+        ),
+        parts=tuple(parts),
+    )
+    profiles = len(list(resources.each(photoshop.ICC_PROFILE)))
+    broken = {
+        "psd-duplicate-profile": profiles > 1,
+        "psd-untagged-flag": profiles and file.untagged_flags,
+        "psd-resources-damaged": resources.damage or resources.reader.size < file.length,
+    }
+    rows = ((code, *_FAULTS[code]) for code, is_broken in broken.items() if is_broken)
+    return Survey((record,), tuple(Finding(c, level, _CLAUSE, text, 0) for c, level, text in rows))
+
+
+def set_profiles(
+    reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
+) -> list[Splice]:
+    file, profile = _File(reader), profiles[0]
+    reader.require(file.start, file.length, "the image resources")
+    resources = file.resources
+    if resources.damage and not resources.has_cut_profile:
+        raise resources.damage
+    splices = resources.without_profiles()
+    if profile is not None:
+        # Photoshop ignores the profile of a file that is flagged as untagged.
+        splices += [Splice(flag.offset, flag.length) for flag in file.untagged_flags]
+        offset = splices[0].offset if splices else 0
+        splices.append(Splice(offset, 0, photoshop.pack(photoshop.ICC_PROFILE, bytes(profile))))
+    length = file.length + sum(splice.growth for splice in splices)
+    if length >> 32:
+        raise RefusedError("the image resources would pass 4 GiB; use a smaller profile")
+    return [
+        Splice(file.start - _LONG.size, _LONG.size, _LONG.pack(length)),
+        *(splice._replace(offset=file.start + splice.offset) for splice in splices),
+    ]
+
+
+def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+    return [_File(reader).resources.metadata(warn)] * len(indices)
+
+
+def _resolution(data: bytes) -> Resolution | None:
+    x, y = _RESOLUTION.unpack(data.ljust(_RESOLUTION.size, b"\0"))
+    return Resolution(x / 0x10000, y / 0x10000) if x and y else None
+
+
+def _linear(signals: tuple[Signal, ...], model: ColorModel) -> tuple[Signal, ...]:
+    """32-bit samples are linear light. Of a profile with other curves, only the primaries count."""
+    profile = signals[0].value if signals else None
+    if not isinstance(profile, Profile) or profile.model is not model:
+        return (Signal("depth", Calibration(1.0)),)
+    from embedkit.profile.tags import XYZ
+
+    with suppress(EmbedkitError, ZeroDivisionError):
+        curve = profile.tags.get("kTRC" if model is ColorModel.GRAY else "gTRC")
+        if not callable(curve) or abs(curve(0.5) - 0.5) < 0.005:
+            return ()
+        tags = [profile.tags.get(f"{colour}XYZ") for colour in "rgb"]
+        colorants = [tag.value for tag in tags if isinstance(tag, XYZ)]
+        if len(colorants) < 3:
+            return (Signal("depth", Calibration(1.0)),)
+        white = tuple(map(sum, zip(*colorants, strict=True)))
+        w, r, g, b = ((xyz[0] / sum(xyz), xyz[1] / sum(xyz)) for xyz in (white, *colorants))
+        return (Signal("depth", Calibration(1.0, w, (r, g, b))),)
+    return ()
+
+
+def _sized(reader: Reader, offset: int, is_long: bool) -> tuple[Reader, int]:
+    """The bytes that follow their length, and where they end."""
+    layout = _LONGER if is_long else _LONG
+    (length,) = reader.unpack(layout, offset, "the layers")
+    start = offset + layout.size
+    return reader.window(start, length, "the layers"), start + length
+
+
+def _layers(section: Reader, is_psb: bool) -> _Layers:
+    found = _Layers()
+    with suppress(DamagedFileError):  # all that follows the first length is optional
+        for key, block in _layer_blocks(section, is_psb):
+            if key in _LAYER_KEYS and block.size:
+                (count,) = block.unpack(_LAYER_COUNT, 0)
+                found = _Layers(abs(count), True, found.merged_alpha or count < 0)
+                found = found._replace(painted=_any_painted(block, abs(count), is_psb))
+            elif key in _MERGED_ALPHA_KEYS:
+                found = found._replace(merged_alpha=True)
+    return found
+
+
+def _layer_blocks(section: Reader, is_psb: bool) -> Iterator[tuple[bytes, Reader]]:
+    """The layers of an 8-bit file, then the keyed blocks, where deeper files keep theirs."""
+    block, offset = _sized(section, 0, is_psb)
+    yield _LAYER_KEYS[0], block
+    _, offset = _sized(section, offset, False)  # the global mask
+    count = 0
+    # Blocks are padded to 2 or to 4 bytes, as their writer reads the specification.
+    while (skip := section.peek(offset, 6).find(b"8B")) >= 0:
+        limits.check_chunks(count := count + 1)
+        signature, key = (section.read(offset + skip + at, 4) for at in (0, 4))
+        is_long = is_psb and (key in _LONG_KEYS or signature == b"8B64")
+        block, offset = _sized(section, offset + skip + 8, is_long)
+        yield key, block
+
+
+def _any_painted(block: Reader, count: int, is_psb: bool) -> bool:
+    offset = _LAYER_COUNT.size
+    for _ in range(count):
+        top, left, bottom, right, channels = block.unpack(_LAYER, offset)
+        if top < bottom and left < right:
+            return True
+        offset += _LAYER.size + channels * (10 if is_psb else 6) + _BLENDING_BYTES
+        _, offset = _sized(block, offset, False)
+    return False

@@ -1,0 +1,42 @@
+"""Rows in PackBits, as PICT and PSD store them (Apple Technical Note 1023)."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+import imagecodecs
+import numpy as np
+
+from embedkit.findings import Warn
+from embedkit.pixels.raster import Samples
+
+
+def unpack_row(row: bytes, unit: int = 1) -> bytes:
+    """What there is of a row whose runs repeat `unit` bytes."""
+    if unit == 1:
+        with suppress(imagecodecs.PackbitsError):
+            return bytes(imagecodecs.packbits_decode(row))
+    pieces, offset = [], 0
+    while offset < len(row):
+        flag, start = row[offset], offset + 1
+        offset = start + unit * (flag + 1 if flag < 128 else flag > 128)
+        pieces.append(row[start:offset] * (257 - flag if flag > 128 else 1))
+    return b"".join(pieces)
+
+
+def stacked(rows: Iterable[bytes], length: int, warn: Warn) -> Samples:
+    """Unpacked rows as one array. Writers overshoot a row's end, and no reader minds."""
+    joined = bytearray()
+    for row in rows:
+        if len(row) < length:
+            warn("damaged-pixels", "some rows of pixels are too short, and are filled with zeros")
+        joined += row[:length].ljust(length, b"\0")
+    return np.frombuffer(joined, np.uint8).reshape(-1, length)
+
+
+def pack_row(row: bytes) -> bytes:
+    """A row that is never longer than its bytes would be as literals."""
+    packed = bytes(imagecodecs.packbits_encode(row))
+    if len(packed) <= len(row) + -(-len(row) // 128):
+        return packed
+    literals = (row[start : start + 128] for start in range(0, len(row), 128))
+    return b"".join(bytes([len(literal) - 1]) + literal for literal in literals)

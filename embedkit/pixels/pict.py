@@ -1,0 +1,205 @@
+"""The pixels of a PICT that consists of bitmaps; and writing one, in extended version 2.
+
+Inside Macintosh: Imaging With QuickDraw, appendix A.
+"""
+
+import struct
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from embedkit import limits, pixels
+from embedkit.errors import DamagedFileError, RefusedError
+from embedkit.pixels import packbits, pict_tiles
+from embedkit.pixels.codec import Capacity, Decoding, Encoding
+from embedkit.pixels.pict_canvas import Canvas, Colour, Port, Stroke, vector_refusal
+from embedkit.pixels.pict_tiles import COLOUR_TABLE, PIXMAP, PLACEMENT, RECT, Rect, Tile
+from embedkit.pixels.raster import Picture, Raster, Samples, as_type, narrow
+from embedkit.profile import ColorModel
+from embedkit.records import ImageRecord, Part, Resolution
+
+CAPACITY = Capacity((ColorModel.RGB,), alpha=True, palette=True, max_side=0x7FFF)
+
+_POINT = struct.Struct(">hh")
+_WORD = struct.Struct(">H")
+_HEADER = struct.Struct(">512xH4h4sHh2xII4h4x")  # size, frame, version, HeaderOp and its fields
+_CLIP = struct.Struct(">HH4h")
+_VERSION_2 = b"\x00\x11\x02\xff"
+_HEADER_OP, _EXTENDED, _CLIP_OP, _END_OP = 0x0C00, -2, 0x01, 0xFF
+_PACK_BITS_RECT = b"\x00\x98"
+_DIRECT_BITS_RECT = b"\x00\x9a\x00\x00\x00\xff"
+_MAX_STRIDE = 0x3FFE
+_SCREEN = Resolution(72, 72)
+# The eight colours of the first QuickDraw have a bit for each ink.
+_BLACK_INK, _INKS = 0x20, (0x100, 0x80, 0x40)
+
+
+@contextmanager
+def decode(request: Decoding) -> Iterator[Picture]:
+    pictures = [each for each in request.images.items() if each[1].frames]
+    if len(pictures) > 1:
+        raise RefusedError(
+            "the picture's parts lie under different profiles; convert those under one with "
+            "--index, or first embed one profile for all"
+        )
+    index, record = pictures[0] if pictures else next(iter(request.images.items()))
+    with ExitStack() as files:
+        strokes = _Playback(request, record, files).strokes()
+        frame = Rect(*request.reader.unpack(RECT, record.parts[0].offset))
+        if not (strokes and frame.width and frame.height):
+            raise RefusedError("the picture draws no bitmap, so there are no pixels to convert")
+        raster = Canvas(frame, strokes).raster(record.resolution or _SCREEN)
+        yield Picture((replace(raster, index=index),))
+
+
+class _Playback:
+    """Turns the parts that the adapter lists into strokes."""
+
+    def __init__(self, request: Decoding, record: ImageRecord, files: ExitStack) -> None:
+        self.request, self.record, self.files = request, record, files
+        self.inner = iter(record.inner)
+
+    def strokes(self) -> list[Stroke]:
+        self._check()
+        reader, port, vector = self.request.reader, Port(), None
+        strokes: list[Stroke] = []
+        held: dict[str, Part] = {}
+        for part in self.record.parts:
+            if part.kind in Port._fields:
+                port = _changed(port, part.kind, reader.read(part.offset, part.length))
+            elif part.kind.startswith("vector "):
+                vector = part.kind.removeprefix("vector ")
+            elif (tile := self._tile(held, part)) is None:
+                held[part.kind] = part
+            else:
+                # What follows a QuickTime image in its place is for machines without QuickTime.
+                before = strokes[-1].tile.target if "fallback" in held and strokes else None
+                is_fallback = before is not None and tile.target & before == tile.target
+                sizes = (tile.raster, tile.source, tile.target)
+                if not is_fallback and all(each.width and each.height for each in sizes):
+                    strokes.append(Stroke(tile, port, vector))
+                    vector = None
+                held = {}
+        if vector:
+            raise vector_refusal(vector)
+        return strokes
+
+    def _check(self) -> None:
+        record, warn = self.record, self.request.warn
+        parts = {part.kind: part for part in record.parts}
+        if "damage" in parts:
+            if parts["damage"].length > 1:
+                raise DamagedFileError(
+                    "the file is cut short or damaged: its opcodes cannot be followed past "
+                    f"byte {parts['damage'].offset:,}"
+                )
+            warn("damaged-pixels", "the picture has no end opcode, so some of it may be missing")
+        own = {file.embedded for file in record.inner}
+        if len(own - {None}) > 1 and record.embedded in own:
+            raise RefusedError(
+                "the picture's QuickTime images have different profiles; first embed one for all"
+            )
+        if "elsewhere" in parts:
+            warn("images-dropped", "what the picture draws under other profiles is left out")
+        if "old profile" in parts and record.embedded is None:
+            warn(
+                "profile-unusable", "a ColorSync 1.0 profile is no ICC profile, and is passed over"
+            )
+        if ("color_matching", "disabled") in record.details and record.embedded is not None:
+            warn("matching-disabled", "the picture turns colour matching off; its profile is used")
+        limits.check("max_pixels", sum(file.width * file.height for file in record.inner))
+
+    def _tile(self, held: dict[str, Part], last: Part) -> Tile | None:
+        """The tile that `last` completes, if it does."""
+        reader, warn = self.request.reader, self.request.warn
+        if last.kind in pict_tiles.COUNT_WIDTHS:
+            return pict_tiles.bitmap(reader, held, last, warn)
+        if last.kind == "image":
+            raster = pict_tiles.uncompressed(reader, held["description"], last)
+        elif last.kind.startswith("file "):
+            file = Decoding(reader.window(last.offset, last.length), {0: next(self.inner)}, warn)
+            decoder = pixels.decoder(last.kind.removeprefix("file "))
+            raster = self.files.enter_context(decoder.decode(file)).rasters[0]
+        else:
+            return None
+        return pict_tiles.quicktime(reader, held, raster)
+
+
+def _changed(port: Port, kind: str, data: bytes) -> Port:
+    if kind == "clip":
+        return port._replace(clip=data)
+    if kind == "origin":
+        across, down = _POINT.unpack(data)
+        return port._replace(origin=(port.origin[0] + down, port.origin[1] + across))
+    colour: Colour = tuple(data[::2])
+    if len(data) == 4:
+        colour = tuple(0 if int.from_bytes(data) & (ink | _BLACK_INK) else 255 for ink in _INKS)
+    if kind == "foreground":
+        return port._replace(foreground=colour)
+    return port._replace(background=colour)
+
+
+def encode(picture: Picture, request: Encoding) -> None:
+    (raster,), out = picture.rasters, request.out
+    dots = raster.resolution or _SCREEN
+    if not dots.absolute:
+        dots = Resolution(_SCREEN.x, _SCREEN.y * dots.y / dots.x)
+    x, y = (min(max(round(each * 0x10000), 0x10000), 0x7FFFFFFF) for each in dots[:2])
+    bounds = Rect(0, 0, raster.height, raster.width)
+    out.seek(_HEADER.size)
+    out.write(_CLIP.pack(_CLIP_OP, _CLIP.size - _WORD.size, *bounds))
+    # A row's length has 14 bits, so a wide image is drawn as strips side by side.
+    widest = _MAX_STRIDE // 4 if raster.palette is None else _MAX_STRIDE
+    whole = raster.array() if raster.width > widest else None
+    for left in range(0, raster.width, widest):
+        strip = Rect(0, left, raster.height, min(left + widest, raster.width))
+        bands = raster.bands() if whole is None else iter([whole[:, left : strip.right]])
+        out.writelines(_bitmap(raster, strip, (x, y), bands))
+        out.write(bytes(out.tell() % 2))
+    out.write(_WORD.pack(_END_OP))
+    size = (out.tell() - 512) & 0xFFFF
+    at_72 = (round(side * 72 * 0x10000 / dpi) for side, dpi in zip(bounds[2:], (y, x), strict=True))
+    frame = (0, 0, *(min(max(side, 1), 0x7FFF) for side in at_72))
+    out.seek(0)
+    out.write(_HEADER.pack(size, *frame, _VERSION_2, _HEADER_OP, _EXTENDED, x, y, *bounds))
+
+
+def _bitmap(
+    raster: Raster, strip: Rect, dots: tuple[int, int], bands: Iterator[Samples]
+) -> Iterator[bytes]:
+    """One opcode: indices behind their colour table, or direct pixels in a plane a channel."""
+    if raster.palette is None:
+        stride, layout = 4 * strip.width, (4, *dots, 16, 32, raster.channels, 8)
+        yield _DIRECT_BITS_RECT + PIXMAP.pack(0x8000 | stride, *strip, *layout)
+    else:
+        depth = next(each for each in (1, 2, 4, 8) if each >= raster.bits)
+        stride, layout = -(-strip.width * depth // 16) * 2, (0, *dots, 0, depth, 1, depth)
+        colours = as_type(raster.palette[: 1 << depth], np.dtype(np.uint16))
+        yield _PACK_BITS_RECT + PIXMAP.pack(0x8000 | stride, *strip, *layout)
+        yield COLOUR_TABLE.pack(0, len(colours) - 1)
+        yield np.column_stack((np.arange(len(colours)), colours)).astype(">u2").tobytes()
+    yield PLACEMENT.pack(*strip, *strip, 0)
+    for band in bands:
+        if raster.palette is not None:
+            rows = _packed_indices(band[..., 0], depth, stride)
+        elif stride < 8:  # too short to be packed, and so not planar
+            rows = narrow(band, 8)[:, 0].take([-1, 0, 1, 2], axis=-1)
+        else:
+            rows = narrow(band, 8).transpose(0, 2, 1).take([3, 0, 1, 2][-raster.channels :], axis=1)
+        for row in map(np.ndarray.tobytes, rows):
+            if stride < 8:
+                yield row
+            else:
+                packed = packbits.pack_row(row)
+                yield len(packed).to_bytes(2 if stride > 250 else 1) + packed
+
+
+def _packed_indices(indices: Samples, depth: int, stride: int) -> Samples:
+    padded = np.zeros((len(indices), stride * 8 // depth), np.uint8)
+    padded[:, : indices.shape[1]] = indices
+    if depth == 8:
+        return padded
+    bits = np.unpackbits(padded[..., None], axis=-1)[..., -depth:]
+    return np.packbits(bits.reshape(len(padded), -1), axis=-1)
