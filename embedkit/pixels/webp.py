@@ -46,10 +46,11 @@ _QUALITY = 90
 _EFFORT, _METHOD = 25, 2
 
 
-class _Background(NamedTuple):
-    """The colour that an animation suggests behind itself. Browsers ignore it."""
+class _Native(NamedTuple):
+    """Marks a picture that came from WebP."""
 
-    bgra: bytes = bytes(4)
+    background: bytes = bytes(4)
+    """The BGRA that an animation suggests behind itself. Browsers ignore it."""
 
 
 def _chunk(name: bytes, data: bytes) -> bytes:
@@ -77,7 +78,7 @@ def decode(request: Decoding) -> Iterator[Picture]:
         ]
         background, plays = settings[0] if settings else (bytes(4), 0)
         rasters = composited(image, patches, request.warn, alpha=image.alpha)
-        yield Picture(rasters, plays, _Background(background))
+        yield Picture(rasters, plays, _Native(background))
     else:
         still = patches[0]
         # The limit on pixels was checked against the canvas, not against the bitstream.
@@ -93,7 +94,7 @@ def decode(request: Decoding) -> Iterator[Picture]:
             alpha=Alpha.NONE if still.opaque else Alpha.STRAIGHT,
             lossy=still.lossy,
         )
-        yield Picture((raster,))
+        yield Picture((raster,), native=_Native())
 
 
 def _patches(reader: Reader, parts: tuple[Part, ...]) -> Iterator[Patch]:
@@ -139,13 +140,21 @@ def _decoded(reader: Reader, parts: list[Part], width: int, height: int, alpha: 
 
 def encode(picture: Picture, request: Encoding) -> None:
     first = picture.rasters[0]
+    native = picture.native if isinstance(picture.native, _Native) else None
+
+    def quality(raster: Raster) -> int | None:
+        """None is lossless. A lossless WebP stays so, as a PNG does, whatever is asked."""
+        if request.quality is None:
+            return _QUALITY if raster.lossy else None
+        return request.quality if raster.lossy or native is None else None
+
     if picture.plays is None:
-        request.out.write(_encoded(first.array(), first.lossy, request.quality))
+        request.out.write(_encoded(first.array(), quality(first)))
         return
-    background = picture.native if isinstance(picture.native, _Background) else _Background()
-    chunks = [_chunk(b"ANIM", _ANIM.pack(background.bgra, min(picture.plays, 0xFFFF)))]
+    background = (native or _Native()).background
+    chunks = [_chunk(b"ANIM", _ANIM.pack(background, min(picture.plays, 0xFFFF)))]
     for frame, left, top, pixels in changes(picture, grid=2):
-        file = _encoded(pixels, frame.lossy, request.quality)
+        file = _encoded(pixels, quality(frame))
         image = file[_FIRST_CHUNK + _VP8X_CHUNK * file.startswith(b"VP8X", _FIRST_CHUNK) :]
         height, width = pixels.shape[:2]
         duration = min(round(frame.duration or 0), _LONGEST)
@@ -155,10 +164,9 @@ def encode(picture: Picture, request: Encoding) -> None:
     request.out.write(_extended(flags, first.width, first.height, chunks))
 
 
-def _encoded(pixels: Samples, lossy: bool, quality: int | None) -> bytes:
+def _encoded(pixels: Samples, quality: int | None) -> bytes:
     codes = np.ascontiguousarray(narrow(pixels, 8))
     with library_errors("encode the WebP"):
-        if lossy or quality is not None:
-            level = _QUALITY if quality is None else quality
-            return bytes(imagecodecs.webp_encode(codes, level, lossless=False))
+        if quality is not None:
+            return bytes(imagecodecs.webp_encode(codes, quality, lossless=False))
         return bytes(imagecodecs.webp_encode(codes, _EFFORT, lossless=True, method=_METHOD))

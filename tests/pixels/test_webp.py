@@ -96,3 +96,7 @@ def test_a_frames_size_is_that_of_its_bitstream():
     data = bytearray(samples()["animated-display-p3.webp"])
     data[data.index(b"ANMF") + 14] = 0
     assert_decodes_as_libwebp_does(bytes(data))
+
+
+def test_a_quality_does_not_make_a_lossless_webp_lossy():
+    assert coding(embedkit.to_srgb(samples()["lossless-alpha.webp"], quality=80).data) == "lossless"
