@@ -6,6 +6,7 @@ can hold them. Each other tag is a block: a TIFF structure of that one field.
 
 from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import suppress
+from math import prod
 
 from embedkit.containers import photoshop
 from embedkit.containers.tiff_edit import rewrite
@@ -78,6 +79,9 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     for index, new in metadata.items():
         ifd = tiff.ifd(tree.images[index].offset)
         wanted = {field.tag: field for field in _fields(new, warn)}
+        if description := wanted.pop(Tag.DESCRIPTION, None):
+            text = _without_stale_shape(description.data, tiff, ifd, len(tree.images))
+            wanted |= {description.tag: description._replace(data=text)} if text else {}
         # Photoshop's copy may be the only profile that the image has.
         place = find_resource(tiff, ifd, photoshop.ICC_PROFILE)
         if place and Tag.ICC_PROFILE not in ifd.tags:
@@ -152,6 +156,26 @@ def _unpadded(iptc: bytes) -> bytes:
     while iptc[end : end + 1] == b"\x1c":
         end += 5 + int.from_bytes(iptc[end + 3 : end + 5])
     return iptc if any(iptc[end:]) else iptc[:end]
+
+
+def _without_stale_shape(description: bytes, tiff: Tiff, ifd: Ifd, pages: int) -> bytes:
+    """tifffile notes an array's shape here, and misreads the file if the pages no longer fit it."""
+    if not description.startswith(b'{"shape":'):
+        return description
+    import json
+
+    page = [tiff.number(ifd, tag, 1) for tag in (Tag.HEIGHT, Tag.WIDTH, Tag.SAMPLES_PER_PIXEL)]
+    try:
+        notes = json.loads(description.rstrip(b"\0"))
+        shape = [int(side) for side in notes.pop("shape") if side != 1]
+    except (ValueError, TypeError, OverflowError, RecursionError):
+        return description
+    sides = sorted(side for side in page if side != 1)
+    stack = max(len(shape) - len(sides), 0)
+    if len(shape) <= 32 and sorted(shape[stack:]) == sides and prod(shape[:stack]) <= pages:
+        return description
+    notes.pop("axes", None)
+    return json.dumps(notes).encode() + b"\0" if notes else b""
 
 
 def _fields(metadata: Metadata, warn: Warn) -> Iterator[Field]:

@@ -120,6 +120,10 @@ def _regrouped(raster: Raster, rows: int) -> Iterator[tuple[int, Samples]]:
     top = filled = 0
     for band in raster.bands():
         while len(band):
+            if not filled and len(band) >= rows:
+                yield top, band[:rows]
+                top, band = top + rows, band[rows:]
+                continue
             if not filled:
                 group = np.empty((min(rows, raster.height - top), *band.shape[1:]), band.dtype)
             taken = min(len(band), len(group) - filled)
