@@ -19,11 +19,13 @@ if TYPE_CHECKING:
         UnsupportedError,
     )
     from embedkit.findings import Finding, Notice
+    from embedkit.operations.batch import Outcome, batch
     from embedkit.operations.check import check
     from embedkit.operations.convert import convert, to_srgb
     from embedkit.operations.embed import embed
     from embedkit.operations.extract import extract
     from embedkit.operations.inspect import ImageInfo, inspect
+    from embedkit.operations.pillow import image_to_srgb
     from embedkit.operations.result import Result
     from embedkit.operations.strip import strip
     from embedkit.profile import Cicp, Profile
@@ -41,16 +43,19 @@ __all__ = [
     "LimitError",
     "NotAnImageError",
     "Notice",
+    "Outcome",
     "Profile",
     "ProfileError",
     "RefusedError",
     "Result",
     "Transform",
     "UnsupportedError",
+    "batch",
     "check",
     "convert",
     "embed",
     "extract",
+    "image_to_srgb",
     "inspect",
     "named_color",
     "out_of_gamut",
@@ -61,11 +66,13 @@ __all__ = [
 _HOMES = {
     "errors": [name for name in __all__ if name.endswith("Error")],
     "findings": ["Finding", "Notice"],
+    "operations.batch": ["Outcome", "batch"],
     "operations.check": ["check"],
     "operations.convert": ["convert", "to_srgb"],
     "operations.embed": ["embed"],
     "operations.extract": ["extract"],
     "operations.inspect": ["ImageInfo", "inspect"],
+    "operations.pillow": ["image_to_srgb"],
     "operations.result": ["Result"],
     "operations.strip": ["strip"],
     "profile": ["Cicp", "Profile"],

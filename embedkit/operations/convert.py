@@ -14,6 +14,7 @@ from embedkit.operations.output import Dest, Output
 from embedkit.operations.policy import ColourSource, Policy
 from embedkit.operations.result import Log, Result
 from embedkit.operations.source import Source, opened
+from embedkit.operations.subject import Subject
 from embedkit.operations.wishes import Background, Wishes, background_colour
 from embedkit.profile import Cicp, Profile
 from embedkit.transform import Intent
@@ -88,12 +89,13 @@ def convert(
         output = Output.to(file, dest, in_place, preserve_times, dry_run)
         policy = Policy.of(to, from_, assume, via, intent, not no_bpc, source_pcc, target_pcc)
         log = Log(strict)
-        old, survey = file.survey()
+        subject = Subject(file, log.warn)
+        old = subject.format
         new, path = output_format.choose(old, file.name, output.path, format, log.warn)
-        conversion = Conversion(file.reader, survey, old, new, policy, wishes, log.warn)
+        conversion = Conversion(subject, new, policy, wishes, log.warn)
         if in_place and new is not old:
             raise RefusedError(f"--in-place would turn {old.label} into {new.label}; use -o")
-        if in_place and conversion.leaves_pages_out:
+        if in_place and conversion.leaves_images_out:
             raise RefusedError("--in-place with --index would lose the other images; use -o")
         with conversion.run(path and path.parent, dry_run) as product:
             warnings = log.close()

@@ -1,25 +1,23 @@
 """What Exif says of an image's colours, and metadata made true again after a conversion."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from embedkit.containers import Format, exif, xmp
 from embedkit.findings import Warn
-from embedkit.profile import Profile
+from embedkit.operations.policy import Route
+from embedkit.operations.thumbnail import converted_thumbnail
 from embedkit.records import Metadata, Signal
 
 
 class Outcome(NamedTuple):
     """What became of an image's pixels."""
 
-    profile: Profile
+    route: Route
     srgb: bool
-    upright: bool = False
+    upright: bool
     """Whether they have been turned, so that no orientation is left to apply."""
-    gain_map: bool = True
+    gain_map: bool
     """Whether a gain map that the image had is still with it."""
-    thumbnail: Callable[[bytes], bytes] | None = None
-    """Brings an Exif thumbnail along; None if it can stay as it is."""
 
 
 def exif_signals(metadata: Metadata) -> tuple[Signal, ...]:
@@ -47,17 +45,13 @@ def carried(metadata: Metadata, format: Format, outcome: Outcome, warn: Warn) ->
         if lost := dict.fromkeys(block.label for block in blocks if not block.essential):
             warn("metadata-dropped", f"not carried over to {format.label}: {', '.join(lost)}")
         blocks = ()
-    new_exif = new_xmp = None
-    if metadata.exif:
-        thumbnail = exif.facts(metadata.exif).thumbnail if outcome.thumbnail else None
-        new_exif = exif.updated(
-            metadata.exif,
-            srgb=outcome.srgb,
-            upright=outcome.upright,
-            thumbnail=outcome.thumbnail(thumbnail) if outcome.thumbnail and thumbnail else None,
-        )
-    if metadata.xmp:
-        new_xmp = xmp.updated(
-            metadata.xmp, outcome.profile, outcome.srgb, outcome.upright, outcome.gain_map, warn
-        )
-    return Metadata(new_exif, new_xmp, metadata.iptc, format.name, blocks)
+    route, srgb, upright, gain_map = outcome
+    blob, packet = metadata.exif, metadata.xmp
+    if blob:
+        facts = exif.facts(blob)
+        turn = facts.orientation if upright else 1
+        thumbnail = facts.thumbnail and converted_thumbnail(facts.thumbnail, route, turn, warn)
+        blob = exif.updated(blob, srgb=srgb, upright=upright, thumbnail=thumbnail)
+    if packet:
+        packet = xmp.updated(packet, route.target, srgb, upright, gain_map, warn)
+    return Metadata(blob, packet, metadata.iptc, format.name, blocks)

@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from embedkit.errors import ProfileError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.operations.extract import ProfileSource, load_profile
 from embedkit.operations.suitability import wrong_class, wrong_model
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
+from embedkit.profile.tags import ToneCurve
 from embedkit.records import Calibration, Damaged, Signal
 from embedkit.transform import Intent, Transform, parse_cicp
 
@@ -49,6 +50,8 @@ class Policy:
     bpc: bool = True
     source_pcc: Profile | None = None
     target_pcc: Profile | None = None
+    ends_in_link: bool = False
+    """Whether the target was a DeviceLink, which leaves no profile to tag the output with."""
 
     @classmethod
     def of(
@@ -64,27 +67,34 @@ class Policy:
     ) -> "Policy":
         """The policy that an operation's options describe."""
         target = load_profile(to)
-        if reason := wrong_class(target):
+        several = via if isinstance(via, list | tuple) else [cast(ProfileSource, via)]
+        between = tuple(map(load_profile, several))
+        ends_in_link = target.device_class is DeviceClass.LINK and target.pcs in _DEFAULTS
+        if ends_in_link:
+            # The link does all the work; a built-in only stands for the model of its output.
+            between += (target,)
+            target = Profile.load(_DEFAULTS[target.pcs]).edit({"desc": target.description})
+        elif reason := wrong_class(target):
             raise ProfileError(f"{reason}; pass it as --via, and name its output's space in --to")
-        several = via if isinstance(via, list | tuple) else [via]
         return cls(
             target,
             _colour(from_),
             _colour(assume),
-            tuple(map(load_profile, several)),
+            between,
             intent,
             bpc,
             None if source_pcc is None else load_profile(source_pcc),
             None if target_pcc is None else load_profile(target_pcc),
+            ends_in_link,
         )
 
     @cached_property
     def is_srgb(self) -> bool:
         """Whether the target is sRGB, by what it does."""
         srgb = Profile.load("srgb")
-        if self.to == srgb or self.to.model is not ColorModel.RGB:
-            return self.to == srgb
-        return Transform(srgb, self.to).is_identity
+        if self.ends_in_link or self.to.model is not ColorModel.RGB:
+            return False
+        return self.to == srgb or Transform(srgb, self.to).is_identity
 
     def route(
         self, model: ColorModel, signals: Sequence[Signal], keep_gray: bool, warn: Warn
@@ -94,6 +104,8 @@ class Policy:
         target = Profile.load("sgray") if stays_gray else self.to
         first_profile = next((s for s in signals if isinstance(s.value, Profile | Damaged)), None)
         passed_over = False
+        if self.ends_in_link:
+            warn("untagged", "a DeviceLink cannot tag the output; pass it as --via, with a --to")
         for signal in self._candidates(model, signals):
             try:
                 source = _resolve(signal, model, warn)
@@ -108,7 +120,8 @@ class Policy:
             raise UnsupportedError(
                 f"{model.label} pixels have no default colours; name their profile with --from"
             )
-        if model is ColorModel.CMYK:
+        linked = self.via and self.via[0].device_class is DeviceClass.LINK
+        if model is ColorModel.CMYK and not linked:
             warn("assumed-cmyk", "the built-in CMYK profile is assumed; name another with --assume")
         source = Profile.load(_DEFAULTS[model])
         return Route(source, "default", target, self._transform(source, target, model), False)
@@ -205,7 +218,7 @@ def _completed(cicp: Cicp, origin: str, model: ColorModel, warn: Warn) -> Cicp:
 
 @lru_cache(maxsize=16)
 def _calibrated(calibration: Calibration, gray: bool) -> Profile:
-    curve = calibration.gamma or Profile.load("sgray").tags["kTRC"]
+    curve = calibration.gamma or cast(ToneCurve, Profile.load("sgray").tags["kTRC"])
     if gray:
         return Profile.gray(curve, description="Calibrated gray")
     primaries, white = calibration.primaries or _SRGB_PRIMARIES, calibration.white or _D65

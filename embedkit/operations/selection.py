@@ -1,4 +1,4 @@
-"""Which of a file's images a conversion takes along."""
+"""Which of a file's images and frames a conversion takes along."""
 
 from collections import deque
 from dataclasses import replace
@@ -7,62 +7,68 @@ from embedkit.containers import Format
 from embedkit.errors import RefusedError
 from embedkit.findings import Warn
 from embedkit.operations.source import checked_index
+from embedkit.operations.subject import Subject
+from embedkit.operations.wishes import Wishes
 from embedkit.pixels.codec import Capacity
 from embedkit.pixels.raster import Picture
-from embedkit.records import Role, Survey
+from embedkit.profile import ColorModel
+from embedkit.records import Role
 
 _PLURALS = {Role.PREVIEW: "previews", Role.AUXILIARY: "auxiliary images"}
 
 
-def index_counts_frames(survey: Survey) -> bool:
-    """In a file that is one animation, --index picks a frame."""
-    return len(survey.images) == 1 and survey.images[0].frames > 1
-
-
-def pages(survey: Survey) -> list[int]:
-    return [
-        index
-        for index, record in enumerate(survey.images)
-        if record.role is Role.PAGE or index == survey.primary
-    ]
-
-
 def images(
-    survey: Survey,
-    index: int | None,
-    format: Format,
-    capacity: Capacity,
-    same_format: bool,
-    gain_map_holds: bool,
-    warn: Warn,
+    subject: Subject, format: Format, capacity: Capacity, wishes: Wishes, srgb: bool, warn: Warn
 ) -> list[int]:
     """The indices of the images that go into an output of `format`."""
-    if index is not None:
-        if index_counts_frames(survey):
-            checked_index(index, survey.images[0].frames)
+    records = subject.images
+    if wishes.index is not None:
+        if _is_one_animation(subject):
+            checked_index(wishes.index, records[0].frames)
             return [0]
-        return [checked_index(index, len(survey.images))]
-    roles = {record.role for record in survey.images}
-    holds_all = same_format and (capacity.pages or capacity.own_pages)
-    if holds_all and (gain_map_holds or Role.GAIN_MAP not in roles):
-        return list(range(len(survey.images)))
-    chosen = pages(survey)
-    frames = sum(survey.images[each].frames for each in chosen)
-    if frames > 1 and not capacity.pages and not (len(chosen) == 1 and capacity.animation):
+        return [checked_index(wishes.index, len(records))]
+    # A gain map scales linear light. One channel of it does so alike in any primaries.
+    gain_maps_hold = all(
+        srgb and not wishes.strip_metadata and record.model is ColorModel.GRAY
+        for record in records
+        if record.role is Role.GAIN_MAP
+    )
+    if format is subject.format and (capacity.pages or capacity.own_pages) and gain_maps_hold:
+        return list(range(len(records)))
+    pages = {index for index, record in enumerate(records) if record.role is Role.PAGE}
+    pages.add(subject.survey.primary)
+    count = sum(records[index].frames for index in pages)
+    if count > 1 and not capacity.pages and not (len(pages) == 1 and capacity.animation):
         raise RefusedError(
-            f"{format.label} holds one image and the file has {frames:,}; "
+            f"{format.label} holds one image and the file has {count:,}; "
             "choose one with --index, or pass --format tiff"
         )
-    left = {survey.images[each].role for each in set(range(len(survey.images))) - set(chosen)}
+    left = {record.role for index, record in enumerate(records) if index not in pages}
     if Role.GAIN_MAP in left:
         warn("gain-map-dropped", "the HDR gain map and its metadata are left out")
     if kinds := " and ".join(plural for role, plural in _PLURALS.items() if role in left):
         warn("images-dropped", f"the file's {kinds} are left out of the {format.label} output")
-    return chosen
+    return sorted(pages)
 
 
-def frame(picture: Picture, number: int) -> Picture:
-    """One frame of an animation as a still picture."""
-    for earlier in picture.rasters[: checked_index(number, len(picture.rasters))]:
-        deque(earlier.bands(), maxlen=0)  # each frame is drawn over those before it
-    return Picture((replace(picture.rasters[number], duration=None),))
+def frames(
+    picture: Picture, subject: Subject, capacity: Capacity, wishes: Wishes, warn: Warn
+) -> Picture:
+    """A decoded picture, as one frame or as pages if it cannot stay an animation."""
+    if wishes.index is not None:
+        number = wishes.index if _is_one_animation(subject) else 0
+        for earlier in picture.rasters[: checked_index(number, len(picture.rasters))]:
+            deque(earlier.bands(), maxlen=0)  # each frame is drawn over those before it
+        if picture.plays is None or _is_one_animation(subject):
+            alone = replace(picture.rasters[number], duration=None, role=Role.PAGE)
+            return replace(picture, rasters=(alone,), plays=None)
+    if picture.plays is not None and not capacity.animation:
+        if len(picture.rasters) > 1:
+            warn("timing-dropped", "the animation's frames become pages, without their timing")
+        return replace(picture, plays=None)
+    return picture
+
+
+def _is_one_animation(subject: Subject) -> bool:
+    """In such a file, --index counts frames."""
+    return len(subject.images) == 1 and subject.images[0].frames > 1

@@ -4,7 +4,7 @@ import io
 
 from embedkit import pixels
 from embedkit.containers import jpeg
-from embedkit.errors import EmbedkitError
+from embedkit.errors import DamagedFileError, EmbedkitError
 from embedkit.findings import Warn
 from embedkit.operations.policy import Route
 from embedkit.operations.recolour import recoloured
@@ -18,23 +18,25 @@ from embedkit.reader import BytesReader
 _MAX_PIXELS = 1 << 22
 
 
-def converted_thumbnail(route: Route, orientation: int, warn: Warn, thumbnail: bytes) -> bytes:
-    """The thumbnail as its main image now is; empty if it cannot follow."""
-    reader, out, unheard = BytesReader(thumbnail), io.BytesIO(), Log().warn
+def converted_thumbnail(data: bytes, route: Route, orientation: int, warn: Warn) -> bytes | None:
+    """The thumbnail as its main image now is: None if it still holds, empty if it is broken."""
+    transform = route.transform
+    # The thumbnail of a CMYK or gray image is an RGB rendering, and stays one.
+    rgb_to_rgb = transform.source_model is transform.target_model is ColorModel.RGB
+    stale = rgb_to_rgb and not transform.is_identity
+    if not stale and orientation == 1:
+        return None
+    reader, out, unheard = BytesReader(data), io.BytesIO(), Log().warn
     try:
         record = jpeg.survey(reader).images[0]
         if record.width * record.height > _MAX_PIXELS:
-            raise EmbedkitError("it is too large")
-        # The thumbnail of a CMYK or gray image is an RGB rendering, which still holds.
-        follows = (
-            record.model is route.transform.source_model is route.target.model is ColorModel.RGB
-        )
-        if not follows and orientation == 1:
-            return thumbnail
+            raise DamagedFileError("it declares an absurd size")
         with pixels.decoder("jpeg").decode(Decoding(reader, {0: record}, unheard)) as picture:
             raster = picture.rasters[0]
-            raster = turned(recoloured(raster, route, Depth(8)) if follows else raster, orientation)
-            pixels.encoder("jpeg").encode(Picture((raster,)), Encoding(out, unheard))
+            if stale and raster.model is ColorModel.RGB:
+                raster = recoloured(raster, route, Depth(8))
+            upright = Picture((turned(raster, orientation),))
+            pixels.encoder("jpeg").encode(upright, Encoding(out, unheard))
     except EmbedkitError as error:
         warn("metadata-dropped", f"the Exif thumbnail is left out: {error}")
         return b""

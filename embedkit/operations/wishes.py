@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from embedkit.records import ImageRecord
+from embedkit.records import ImageRecord, Role
 
 Background = str | tuple[int, int, int]
 
@@ -31,7 +31,9 @@ class Wishes:
     def recodes(self, records: Sequence[ImageRecord]) -> bool:
         """Whether these images must be encoded anew, whatever their colours."""
         other_depth = self.depth is not None and any(r.depth != self.depth for r in records)
-        return self.quality is not None or other_depth
+        # A gain map means nothing without its metadata, so it must go as well.
+        loses_gain_map = self.strip_metadata and any(r.role is Role.GAIN_MAP for r in records)
+        return self.quality is not None or other_depth or loses_gain_map
 
 
 def background_colour(given: Background) -> tuple[int, ...]:

@@ -1,0 +1,19 @@
+"""Run every section, or those named: python -m benchmarks [kernels ingest commands scale]"""
+
+import os
+import platform
+import sys
+from importlib import import_module
+
+from embedkit.transform.engine import engine_name
+
+SECTIONS = ("kernels", "ingest", "commands", "scale")
+
+if unknown := set(sys.argv[1:]) - set(SECTIONS):
+    sys.exit(f"no section {min(unknown)!r}; there are {', '.join(SECTIONS)}")
+print(
+    f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {engine_name()}"
+)
+for section in sys.argv[1:] or SECTIONS:
+    print(f"\n## {section}\n")
+    import_module(f"benchmarks.{section}").run()

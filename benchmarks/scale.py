@@ -1,0 +1,75 @@
+"""Time and peak memory of whole processes as images and collections grow. One run of each."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import tifffile
+
+from benchmarks.commands import EMBEDKIT, fill
+from benchmarks.inputs import P3, SRGB, as_jpeg, photo
+from benchmarks.race import heading, row
+from fixtures.scene import scene
+
+_TILE = 256
+# A child's peak starts at its parent's size, so a small process stands between.
+_METER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+_VIPS = """
+import pyvips, sys
+image = pyvips.Image.new_from_file(sys.argv[1], access="sequential")
+image = image.icc_transform("srgb", embedded=True, intent="relative", black_point_compensation=True)
+image.tiffsave(sys.argv[2], tile=True, tile_width=256, tile_height=256)
+"""
+
+
+def run() -> None:
+    heading("Work", "embedkit", "Peer", "Peer's figures", "Ratio of times")
+    with tempfile.TemporaryDirectory() as name:
+        root = Path(name)
+        profile, master, out = root / "srgb.icc", root / "master.tif", root / "out.tif"
+        profile.write_bytes(bytes(SRGB))
+        assign = f"-ICC_Profile<={profile}"
+        for width, height in ((4000, 3000), (12000, 10000), (20000, 15000)):
+            _write_master(master, width, height)
+            size = f"{width * height // 10**6} MP tiled TIFF"
+            vips = [sys.executable, "-c", _VIPS, master, out]
+            _compare(f"`convert`, {size}", ["convert", master, "-o", out], "pyvips", vips, out)
+            embed = ["embed", master, "--profile", profile, "-o", out]
+            _compare(
+                f"`embed`, {size}", embed, "ExifTool", ["exiftool", assign, "-o", out, master], out
+            )
+            extract = ["exiftool", "-b", "-ICC_Profile", master]
+            _compare(f"`extract`, {size}", ["extract", master, "-o", "-"], "ExifTool", extract, out)
+        small = as_jpeg(scene(256, 256), P3)
+        for files in (1_000, 10_000):
+            folder = fill(root / str(files), small, files)
+            embed = ["embed", folder, "--profile", profile, "-o", f"{folder}-ours/"]
+            theirs = ["exiftool", assign, "-o", f"{folder}-theirs/", folder]
+            _compare(f"`embed`, {files:,} small JPEGs", embed, "ExifTool", theirs, out)
+
+
+def _write_master(path: Path, width: int, height: int) -> None:
+    tiles = (
+        photo()[top % 2560 :, left % 3584 :][:_TILE, :_TILE]
+        for top in range(0, height, _TILE)
+        for left in range(0, width, _TILE)
+    )
+    shape, tile = (height, width, 3), (_TILE, _TILE)
+    tifffile.imwrite(path, tiles, shape=shape, dtype="uint8", tile=tile, iccprofile=bytes(P3))
+
+
+def _compare(label: str, ours: list[object], peer: str, theirs: list[object], out: Path) -> None:
+    times, cells = [], []
+    for command in ([EMBEDKIT, *ours], theirs):
+        out.unlink(missing_ok=True)
+        meter = [sys.executable, "-c", _METER, *map(str, command)]
+        seconds, kilobytes = map(float, subprocess.check_output(meter).split())
+        times.append(seconds)
+        cells.append(f"{seconds:.2f} s, {kilobytes / 1024:.0f} MB")
+    row(label, cells[0], peer, cells[1], f"{times[1] / times[0]:.1f}x")

@@ -1,0 +1,145 @@
+"""`image_to_srgb`: the colour policy of `convert`, for an image that Pillow already holds."""
+
+import warnings
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from embedkit.containers import exif, xmp
+from embedkit.errors import EmbedkitError, UnsupportedError, naming
+from embedkit.findings import Warn
+from embedkit.operations import metadata
+from embedkit.operations.policy import ColourSource, Policy, Route
+from embedkit.operations.result import Log
+from embedkit.operations.source import opened
+from embedkit.pixels.raster import Samples
+from embedkit.profile import Cicp, ColorModel
+from embedkit.records import Calibration, Metadata, Signal, profile_signal
+from embedkit.transform import Intent
+
+_MODELS = {
+    **dict.fromkeys(("1", "L", "LA", "I", "F", "I;16", "I;16L", "I;16B", "I;16N"), ColorModel.GRAY),
+    **dict.fromkeys(("P", "PA", "RGB", "RGBA"), ColorModel.RGB),
+    "CMYK": ColorModel.CMYK,
+    "LAB": ColorModel.LAB,
+}
+_PLAINER = {"La": "LA", "RGBa": "RGBA", "RGBX": "RGB", "YCbCr": "RGB", "HSV": "RGB"}
+_STALE_INFO = ("srgb", "gamma", "chromaticity", "cicp", "nclx_profile", "adobe", "adobe_transform")
+_EXIF_PREFIX = b"Exif\0\0"
+
+
+def image_to_srgb(
+    image: Image.Image,
+    *,
+    from_: ColourSource | None = None,
+    assume: ColourSource | None = None,
+    intent: Intent = "relative",
+    no_bpc: bool = False,
+    strict: bool = False,
+) -> Image.Image:
+    """A new image with the present frame in sRGB, and `info["icc_profile"]` to match.
+
+    Gray, palettes and alpha are kept; CMYK and Lab become RGB. Warnings go to `warnings.warn`.
+    """
+    log = Log(strict)
+    with naming(str(getattr(image, "filename", "") or "<image>")):
+        policy = Policy.of("srgb", from_, assume, (), intent, not no_bpc, None, None)
+        signals = _signals(image)
+        plain = _plain(image)
+        if plain.mode not in _MODELS:
+            raise UnsupportedError(f"Pillow's mode {image.mode} cannot be converted")
+        route = policy.route(_MODELS[plain.mode], signals, True, log.warn)
+        converted = _converted(plain, route)
+        converted.info = _updated_info(plain.info, route, log.warn)
+        for notice in log.close():
+            warnings.warn(f"{notice.message} [{notice.code}]", stacklevel=2)
+    return converted
+
+
+def _signals(image: Image.Image) -> tuple[Signal, ...]:
+    unreported = _signals_in_file(image)
+    image.load()  # a PNG's later chunks reach `info` only now
+    info = image.info
+    signals = [signal for signal in unreported if signal.origin == "cicp"]
+    if info.get("icc_profile"):
+        signals.append(profile_signal(bytes(info["icc_profile"])))
+    if nclx := info.get("nclx_profile"):  # from pillow-heif
+        signals.append(
+            Signal("nclx", Cicp(nclx["color_primaries"], nclx["transfer_characteristics"]))
+        )
+    signals += [signal for signal in unreported if signal.origin in ("nclx", "exif")]
+    if "srgb" in info:
+        signals.append(Signal("srgb-chunk", "srgb"))
+    gamma, points = info.get("gamma"), info.get("chromaticity", ())
+    if gamma or len(points) == 8:
+        white, *primaries = list(zip(points[::2], points[1::2], strict=False)) or [None]
+        calibration = Calibration(1 / gamma if gamma else None, white, tuple(primaries) or None)  # type: ignore[arg-type]
+        signals.append(Signal("gama-chrm", calibration))
+    blob = info.get("exif", b"").removeprefix(_EXIF_PREFIX)
+    return (*signals, *metadata.exif_signals(Metadata(exif=blob)))
+
+
+def _signals_in_file(image: Image.Image) -> tuple[Signal, ...]:
+    """Pillow does not report code points, so they are read from the file while it is at hand."""
+    source = getattr(image, "fp", None) or getattr(image, "filename", None)
+    if not source or image.format not in ("PNG", "AVIF"):
+        return ()
+    with suppress(EmbedkitError, OSError, ValueError):
+        if hasattr(source, "seek"):
+            source.seek(0)  # Pillow seeks for itself before it loads
+        with opened(source, {}) as file:
+            _, survey = file.survey()
+            return survey.images[survey.primary].signals
+    return ()
+
+
+def _plain(image: Image.Image) -> Image.Image:
+    if image.mode in _PLAINER:
+        return image.convert(_PLAINER[image.mode])
+    if "transparency" in image.info and image.mode in ("L", "RGB"):
+        return image.convert(image.mode + "A")  # two colours may become one, so no key survives
+    return image
+
+
+def _converted(image: Image.Image, route: Route) -> Image.Image:
+    if route.transform.is_identity or image.mode == "1":
+        return image.copy()
+    if image.mode in ("P", "PA"):
+        layout = image.palette.mode if image.palette else "RGB"
+        entries = np.array(image.getpalette(layout) or (), np.uint8).reshape(-1, len(layout))
+        converted = image.copy()
+        converted.putpalette(route.transform.apply(entries).tobytes(), layout)
+        return converted
+    pixels = route.transform.apply(_samples(image))
+    converted = Image.fromarray(pixels[..., 0] if pixels.shape[-1] == 1 else pixels)
+    return converted.convert("I") if image.mode == "I" else converted
+
+
+def _samples(image: Image.Image) -> Samples:
+    if image.mode == "LAB":  # its bands are offset by 128, as the ICC's are; its bytes are signed
+        return np.dstack([np.asarray(band) for band in image.split()])
+    samples = np.atleast_3d(np.asarray(image))
+    if image.mode.startswith("I"):  # Pillow holds 16-bit files in mode I too
+        return samples.clip(0, 0xFFFF).astype(np.uint16)
+    return samples
+
+
+def _updated_info(info: dict[Any, Any], route: Route, warn: Warn) -> dict[Any, Any]:
+    new = {key: value for key, value in info.items() if key not in _STALE_INFO}
+    new["icc_profile"] = bytes(route.target)
+    if blob := info.get("exif"):
+        prefix = _EXIF_PREFIX if blob.startswith(_EXIF_PREFIX) else b""
+        new["exif"] = prefix + exif.updated(blob.removeprefix(prefix), srgb=True)
+    for key in ("xmp", "XML:com.adobe.xmp"):
+        if packet := info.get(key):
+            data = packet.encode() if isinstance(packet, str) else packet
+            data = xmp.updated(data, route.target, True, False, False, warn)
+            new[key] = data.decode() if isinstance(packet, str) else data
+    if (
+        isinstance(key_level := info.get("transparency"), int)
+        and route.transform.source_channels == 1
+    ):
+        new["transparency"] = int(route.transform.apply(np.array([key_level], np.uint16))[0])
+    return new

@@ -1,0 +1,62 @@
+"""`plot`: the gamuts and tone curves of profiles or images, beside those of sRGB."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+
+from embedkit.errors import RefusedError, UnsupportedError
+from embedkit.findings import Warn
+from embedkit.operations import gamut
+from embedkit.operations.gamut import Gamut
+from embedkit.operations.output import Dest, Output
+from embedkit.operations.policy import Policy
+from embedkit.operations.result import Log
+from embedkit.operations.source import Input, Source, opened
+from embedkit.operations.subject import Subject
+from embedkit.profile import Cicp, ColorModel, Profile
+from embedkit.profile.builtins import NAMES
+from embedkit.reader import BytesReader
+
+_FORMATS = ("png", "svg")
+
+
+def plot(sources: Sequence[Source], dest: Dest, warn: Warn | None = None) -> list[Gamut]:
+    """Draw built-ins, profile files or images into `dest`: SVG by its extension, else PNG."""
+    if find_spec("matplotlib") is None:
+        raise UnsupportedError("plotting needs the plot extra (pip install matplotlib)")
+    from embedkit.operations.plot_figure import draw
+
+    format = Path(dest).suffix.lower()[1:] if isinstance(dest, str | os.PathLike) else "png"
+    if format not in _FORMATS:
+        raise RefusedError("a plot is written as PNG or SVG; end the output's name in .png or .svg")
+    gamuts = [_measure(source, dest, warn or Log().warn) for source in sources]
+    picture = BytesReader(draw(gamut.measure("sRGB", Profile.load("srgb")), gamuts, format))
+    Output.to(Input("", picture), dest, False, False, False).write(picture)
+    return gamuts
+
+
+def _measure(source: Source, dest: Dest, warn: Warn) -> Gamut:
+    if isinstance(source, str) and (source in NAMES or not os.path.exists(source)):
+        return gamut.measure(source, Profile.load(source))
+    with opened(source, {}) as file:
+        if (
+            file.path
+            and isinstance(dest, str | os.PathLike)
+            and os.path.exists(dest)
+            and os.path.samefile(file.path, dest)
+        ):
+            raise RefusedError("the plot would overwrite this input; name another output")
+        name = os.path.basename(file.name)
+        if file.is_profile:
+            profile = Profile(file.profile_bytes())
+            return gamut.measure(profile.description or name, profile)
+        subject = Subject(file, warn)
+        signals = subject.signals(subject.survey.primary)
+        with subject.decoded([subject.survey.primary]) as picture:
+            raster = picture.rasters[0]
+            colours = Policy(Profile.load("srgb")).route(raster.model, signals, False, warn).source
+            gray = isinstance(colours, Cicp) and raster.model is ColorModel.GRAY
+            measured = gamut.measure(name, colours, gray)
+            return replace(measured, clipping=gamut.clipping(raster, colours))

@@ -1,0 +1,1 @@
+"""Fuzzing of embedkit's own parsers and of its transform builder."""

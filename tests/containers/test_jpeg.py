@@ -1,0 +1,142 @@
+import io
+import struct
+
+import pytest
+
+import embedkit
+from embedkit import Profile
+from fixtures.make_jpeg import camera_exif, inserted, jpeg, segment, stereo, ultra_hdr
+from fixtures.scene import scene
+from tests.outside import run
+from tests.samples import mpf_images, opened, padded_profile, pixels
+
+P3 = bytes(Profile.load("display-p3"))
+A, B, C = P3[:200], P3[200:300], P3[300:]
+
+
+def chunk(number, total, data):
+    return segment(0xE2, b"ICC_PROFILE\0" + bytes((number, total)) + data)
+
+
+def markers(data):
+    return [name for name, _ in opened(data).applist]
+
+
+@pytest.mark.parametrize(
+    ("chunks", "faults"),
+    [
+        ([(1, 3, A), (2, 3, B), (3, 3, C)], []),
+        ([(3, 3, C), (1, 3, A), (2, 3, B)], ["jpeg-chunk-order"]),
+        ([(0, 3, A), (1, 3, B), (2, 3, C)], ["jpeg-chunk-numbers"]),
+        ([(1, 2, A), (2, 2, B + C)] * 2, ["jpeg-chunk-repeated"]),
+        ([(1, 1, A), (1, 1, B), (1, 1, C)], ["jpeg-chunk-repeated"]),
+        ([(1, 2, A), (2, 3, B + C)], ["jpeg-chunk-count"]),
+        ([(1, 1, P3 + bytes(99))], ["jpeg-chunk-padding"]),
+    ],
+)
+def test_oddly_stored_chunks_are_read_and_reported(chunks, faults):
+    data = inserted(jpeg(), *(chunk(*each) for each in chunks))
+    assert bytes(embedkit.extract(data)) == P3
+    assert [finding.code for finding in embedkit.check(data)] == faults
+    assert embedkit.strip(data).data == jpeg()
+
+
+def test_a_profile_after_the_frame_header_is_read_and_moved_up():
+    data = jpeg().replace(b"\xff\xda", chunk(1, 1, P3) + b"\xff\xda")
+    assert bytes(embedkit.extract(data)) == P3
+    assert embedkit.embed(data, P3).data == inserted(jpeg(), chunk(1, 1, P3))
+
+
+def test_junk_and_fill_bytes_between_segments_are_kept():
+    data = inserted(jpeg(), b"\0junk\xff\xff", chunk(1, 1, P3))
+    assert embedkit.strip(data).data == inserted(jpeg(), b"\0junk\xff\xff")
+
+
+@pytest.mark.parametrize(
+    ("chunks", "reason"),
+    [
+        ([(1, 3, A), (3, 3, C)], "chunk 2 of 3 is missing"),
+        ([(1, 3, A), (2, 3, B)], "chunk 3 of 3 is missing"),
+        ([(1, 1, A + B)], "cut short"),
+        ([(1, 1, b"")], "not an ICC profile"),
+    ],
+)
+def test_a_damaged_profile_is_not_taken_for_none(chunks, reason):
+    data = inserted(jpeg(), *(chunk(*each) for each in chunks))
+    with pytest.raises(embedkit.ProfileError, match=reason):
+        embedkit.extract(data)
+    assert reason in embedkit.inspect(data).images[0].damage
+    assert "profile-damaged" in [finding.code for finding in embedkit.check(data)]
+    assert embedkit.embed(data, P3).data == inserted(jpeg(), chunk(1, 1, P3))
+
+
+def test_the_profile_goes_after_jfif_and_exif_and_the_trailer_stays():
+    data = jpeg(exif=camera_exif(), comment="hello") + b"trailer"
+    result = embedkit.embed(data, P3).data
+    assert markers(result) == ["APP0", "APP1", "APP2", "COM"]
+    assert result.replace(chunk(1, 1, P3), b"") == data
+
+
+def test_the_largest_profile_fills_255_chunks_and_one_byte_more_is_refused():
+    def sized(size):
+        return size.to_bytes(4) + P3[4:].ljust(size - 4, b"\0")
+
+    result = embedkit.embed(jpeg(), sized(16_707_345)).data
+    assert markers(result).count("APP2") == 255
+    assert opened(result).info["icc_profile"] == sized(16_707_345)
+    with pytest.raises(embedkit.RefusedError, match="at most 16,707,345 bytes"):
+        embedkit.embed(jpeg(), sized(16_707_346))
+
+
+def test_a_profile_among_photoshop_resources_is_read_and_stripped():
+    other = b"8BIM\x04\x0a\0\0\0\0\0\x02\x01\0"
+    resources = b"8BIM\x04\x0f\0\0" + struct.pack(">I", len(P3)) + P3 + other
+    data = inserted(jpeg(), segment(0xED, b"Photoshop 3.0\0" + resources))
+    assert bytes(embedkit.extract(data)) == P3
+    assert embedkit.strip(data).data == inserted(jpeg(), segment(0xED, b"Photoshop 3.0\0" + other))
+
+
+@pytest.mark.parametrize("index", [None, 0, 1])
+@pytest.mark.parametrize(
+    "data", [stereo(), stereo("srgb"), ultra_hdr()], ids=["bare", "tagged", "hdr"]
+)
+def test_every_image_of_an_mpo_stays_reachable(data, index):
+    profile = padded_profile(70_000)
+    for result in (embedkit.embed(data, profile, index=index, force=True), embedkit.strip(data)):
+        images = mpf_images(result.data)
+        assert b"".join(images) == result.data
+        for new, old in zip(images, mpf_images(data), strict=True):
+            assert (pixels(new) == pixels(old)).all()
+
+
+def test_a_gain_map_takes_no_profile_unless_it_is_named():
+    info = embedkit.inspect(embedkit.embed(ultra_hdr(), "rec2020").data)
+    assert [(each.role, each.profile) for each in info.images] == [
+        ("page", Profile.load("rec2020")),
+        ("gain-map", None),
+    ]
+
+
+def test_the_xmp_directory_follows_the_length_of_the_gain_map():
+    result = embedkit.embed(ultra_hdr(), padded_profile(70_000, "gray"), index=1).data
+    assert b'Item:Length="%d"' % len(mpf_images(result)[1]) in result
+    assert run("exiftool", "-b", "-MPImage2", "-", stdin=result) == mpf_images(result)[1]
+
+
+def test_an_index_whose_images_are_gone_is_reported_and_harmless():
+    first = mpf_images(stereo())[0]
+    assert [finding.code for finding in embedkit.check(first)] == ["jpeg-mpf-dangling"]
+    assert bytes(embedkit.extract(embedkit.embed(first, P3).data)) == P3
+
+
+def test_extraction_reads_no_pixel_data():
+    class Counting(io.BytesIO):
+        total = 0
+
+        def read(self, size=-1):
+            self.total += len(data := super().read(size))
+            return data
+
+    file = Counting(jpeg(scene(900, 600), "display-p3", quality=98))
+    assert bytes(embedkit.extract(file)) == P3
+    assert file.total < 10_000 < 200_000 < len(file.getvalue())

@@ -1,0 +1,83 @@
+import struct
+import zlib
+
+import numpy as np
+import pytest
+from PIL import Image, ImageCms
+
+import embedkit
+from embedkit import Profile, image_to_srgb
+from fixtures.make_jpeg import camera_exif, jpeg
+from fixtures.scene import scene
+from tests.samples import distance, little_cms, opened, saved
+
+RGB = scene(24, 16)
+
+
+def tagged(image, profile):
+    image.info["icc_profile"] = bytes(Profile.load(profile))
+    return image
+
+
+@pytest.mark.parametrize("mode", ["RGB", "RGBA", "RGBX", "P", "YCbCr"])
+def test_rgb_modes(mode):
+    image = tagged(Image.fromarray(RGB).convert(mode), "adobe-rgb")
+    before = image.tobytes()
+    result = image_to_srgb(image)
+    expected = little_cms(np.asarray(image.convert("RGB")), "adobe-rgb")
+    assert distance(np.asarray(result.convert("RGB")), expected) <= 1
+    assert result.mode == (mode if mode in ("RGBA", "P") else "RGB")
+    assert result.info["icc_profile"] == bytes(Profile.load("srgb"))
+    assert (image.tobytes(), image.info["icc_profile"]) == (
+        before,
+        bytes(Profile.load("adobe-rgb")),
+    )
+
+
+@pytest.mark.parametrize(("mode", "scale"), [("L", 1), ("I;16", 257), ("I", 257)])
+def test_gray_stays_gray(mode, scale):
+    gray = RGB[..., :1].astype("u1" if scale == 1 else "u2") * scale
+    result = image_to_srgb(tagged(Image.fromarray(gray[..., 0]).convert(mode), Profile.gray(1.8)))
+    assert (result.mode, result.info["icc_profile"]) == (mode, bytes(Profile.load("sgray")))
+    assert distance(np.atleast_3d(result), little_cms(gray, Profile.gray(1.8), "sgray")) <= 1
+
+
+def test_cmyk_without_a_profile_warns():
+    image = opened(jpeg(scene(24, 16, 4)))
+    with pytest.warns(UserWarning, match="assumed-cmyk"):
+        result = image_to_srgb(image)
+    assert distance(np.asarray(result), little_cms(np.asarray(image), "cmyk")) <= 1
+    with pytest.raises(embedkit.RefusedError):
+        image_to_srgb(image, strict=True)
+
+
+def test_lab():
+    image = Image.fromarray(RGB // 2 + 60)
+    spaces = [ImageCms.createProfile(name) for name in ("sRGB", "LAB")]
+    lab = ImageCms.profileToProfile(image, *spaces, outputMode="LAB")
+    lab.info.clear()
+    assert distance(np.asarray(image_to_srgb(lab)), np.asarray(image)) <= 4
+
+
+def test_exif_adobe_rgb_is_honoured_once():
+    image = opened(jpeg(RGB, exif=camera_exif()))
+    result = image_to_srgb(image)
+    assert distance(np.asarray(result), little_cms(np.asarray(image), "adobe-rgb")) <= 1
+    assert result.getexif().get_ifd(0x8769)[0xA001] == 1
+    assert image_to_srgb(result).tobytes() == result.tobytes()
+
+
+@pytest.mark.parametrize("chunk", [b"cICP\x0c\x0d\0\1", b"gAMA\0\1\x86\xa0"])
+def test_png_signals_count_as_they_do_for_a_file(chunk):
+    data = saved(RGB, "PNG")
+    data = data[:33] + b"\0\0\0\4" + chunk + struct.pack(">I", zlib.crc32(chunk)) + data[33:]
+    result = image_to_srgb(opened(data))
+    assert result.tobytes() == opened(embedkit.to_srgb(data).data).tobytes() != RGB.tobytes()
+    assert "gamma" not in result.info
+
+
+def test_a_colour_key_becomes_alpha():
+    key = tuple(RGB[0, 0].tolist())
+    result = image_to_srgb(opened(saved(RGB, "PNG", "prophoto", transparency=key)))
+    assert (np.asarray(result)[..., 3] == 255 * (key != RGB).any(axis=-1)).all()
+    assert "transparency" not in result.info

@@ -1,0 +1,46 @@
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import embedkit
+from embedkit import Profile
+from embedkit.operations.plot import plot
+from tests.samples import opened, saved
+
+pytest.importorskip("matplotlib")
+
+
+def test_a_matrix_gamut_has_its_published_primaries_and_curve(tmp_path):
+    [adobe, cmyk, *_] = plot(["adobe-rgb", "cmyk", "sgray", "lab"], tmp_path / "a.png")
+    for primary in [(0.64, 0.33), (0.21, 0.71), (0.15, 0.06)]:
+        assert np.abs(adobe.outline - primary).sum(axis=1).min() < 0.001
+    assert adobe.curves == pytest.approx(
+        np.tile(np.linspace(0, 1, 256) ** (563 / 256), (3, 1)), abs=1e-3
+    )
+    assert (cmyk.curves.shape, cmyk.clipped) == ((4, 256), None)
+    assert opened((tmp_path / "a.png").read_bytes()).format == "PNG"
+
+
+@pytest.mark.parametrize(("profile", "share"), [("display-p3", 0.25), ("srgb", 0)])
+def test_the_share_of_pixels_that_clip(tmp_path, profile, share):
+    image = np.full((8, 8, 3), 255, np.uint8)
+    image[:2] = (0, 255, 0)
+    [gamut] = plot([saved(image, "PNG", profile)], tmp_path / "a.png")
+    assert gamut.clipped == share
+
+
+def test_a_description_stays_text_in_svg(tmp_path):
+    profile = Profile.load("rec2020").edit({"desc": "--><script>$\\frac$\x1b写"})
+    plot([bytes(profile)], tmp_path / "a.svg")
+    tags = {
+        element.tag.rpartition("}")[2] for element in ElementTree.parse(tmp_path / "a.svg").iter()
+    }
+    assert "svg" in tags
+    assert "script" not in tags
+
+
+def test_an_input_is_not_overwritten(tmp_path):
+    (tmp_path / "a.png").write_bytes(saved(np.zeros((4, 4, 3), "u1"), "PNG"))
+    with pytest.raises(embedkit.RefusedError, match="overwrite"):
+        plot([tmp_path / "a.png"], tmp_path / "a.png")

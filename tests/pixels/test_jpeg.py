@@ -1,0 +1,153 @@
+import imagecodecs
+import numpy as np
+import pytest
+from PIL import JpegImagePlugin
+
+import embedkit
+from fixtures.make_jpeg import inserted, jpeg, segment, stereo, ultra_hdr
+from fixtures.scene import scene
+from tests.samples import codes, distance, little_cms, mpf_images, opened, pixels, saved
+
+LARGE = scene(1203, 1001)  # several bands, and no whole number of blocks
+
+
+def as_png(data, **options):
+    return pixels(embedkit.convert(data, format="png", **options).data)
+
+
+@pytest.mark.parametrize("progressive", [False, True])
+@pytest.mark.parametrize("subsampling", ["4:4:4", "4:2:2", "4:2:0"])
+def test_a_large_image_is_coded_as_pillow_would_code_it_in_one_piece(subsampling, progressive):
+    data = jpeg(LARGE, "adobe-rgb", quality=83, subsampling=subsampling, progressive=progressive)
+    converted = as_png(data)
+    assert distance(converted[::7], little_cms(pixels(data)[::7], "adobe-rgb")) <= 1
+    result = embedkit.to_srgb(data)
+    assert result.warnings == ()
+    assert (
+        pixels(result.data) == pixels(jpeg(converted, quality=83, subsampling=subsampling))
+    ).all()
+    old, new = opened(data), opened(result.data)
+    assert new.quantization == old.quantization
+    assert JpegImagePlugin.get_sampling(new) == JpegImagePlugin.get_sampling(old)
+    assert ("progressive" in new.info) == progressive
+
+
+@pytest.mark.parametrize("to", ["sgray", "cmyk"])
+def test_gray_and_cmyk_bands_are_joined_too(to):
+    half_black = LARGE[..., :1] * (np.arange(1001) > 500)[:, None, None]
+    data = jpeg(half_black, quality=90)
+    converted = pixels(embedkit.convert(data, to=to, format="tiff").data)
+    result = embedkit.convert(data, to=to, quality=95).data
+    assert (pixels(result) == pixels(jpeg(converted, quality=95))).all()
+
+
+def test_quality_replaces_the_tables():
+    result = embedkit.to_srgb(jpeg(profile="display-p3", quality=50), quality=95).data
+    assert opened(result).quantization == opened(jpeg(quality=95)).quantization
+
+
+def test_rgb_that_is_stored_without_ycbcr_stays_so():
+    result = embedkit.to_srgb(jpeg(profile="display-p3", keep_rgb=True)).data
+    assert opened(result).info["adobe_transform"] == 0
+
+
+def test_subsampling_that_cannot_be_kept_is_made_finer_with_a_warning():
+    data = imagecodecs.jpeg8_encode(scene(40, 24), 90, subsampling="411")
+    result = embedkit.to_srgb(data, assume="display-p3")
+    assert codes(result) == ["encoding-changed"]
+    assert JpegImagePlugin.get_sampling(opened(result.data)) == 1
+
+
+INKS = np.full((16, 16, 4), (200, 30, 90, 20), np.uint8)
+
+
+@pytest.mark.parametrize("stored_as", ["CMYK", "YCCK"])
+def test_inks_under_an_adobe_marker_are_inverted(stored_as):
+    data = imagecodecs.jpeg8_encode(~INKS, 100, colorspace="CMYK", outcolorspace=stored_as)
+    assert distance(as_png(data), little_cms(INKS, "cmyk")) <= 2
+
+
+def test_inks_without_an_adobe_marker_are_not():
+    data = imagecodecs.jpeg8_encode(INKS, 100, colorspace="CMYK", outcolorspace="CMYK")
+    result = embedkit.to_srgb(data.replace(b"Adobe", b"Other"), format="png")
+    assert distance(pixels(result.data), little_cms(INKS, "cmyk")) <= 1
+    assert {"assumed-layout", "assumed-cmyk"} <= set(codes(result))
+
+
+def test_cmyk_is_written_as_other_readers_expect():
+    flat = np.full((16, 16, 3), (180, 90, 60), np.uint8)
+    result = embedkit.convert(saved(flat, "PNG"), to="cmyk", format="jpeg", quality=100).data
+    assert distance(pixels(result), little_cms(flat, "srgb", "cmyk")) <= 1
+
+
+def test_twelve_bits_reach_a_png_whole():
+    samples = scene(24, 16, 1).astype(np.uint16) * 16
+    data = imagecodecs.jpeg8_encode(samples, 100, bitspersample=12)
+    result = imagecodecs.png_decode(embedkit.to_srgb(data, format="png").data)
+    assert distance(result, imagecodecs.jpeg8_decode(data) * (65535 / 4095)) <= 0.5
+
+
+@pytest.mark.parametrize("progressive", [False, True])
+def test_pixel_data_that_is_cut_short_is_refused(progressive):
+    data = jpeg(LARGE, "display-p3", progressive=progressive)
+    with pytest.raises(embedkit.DamagedFileError, match="cut short"):
+        embedkit.to_srgb(data[: len(data) // 2])
+
+
+def test_a_missing_end_marker_alone_is_forgiven():
+    data = jpeg(scene(64, 64), "display-p3")
+    assert (as_png(data[:-2]) == as_png(data)).all()
+
+
+@pytest.mark.parametrize(
+    "density", [b"\x01\x01\x2c\x00\x96", b"\x02\x00\x76\x00\x76", b"\0\0\x02\0\x01"]
+)
+def test_the_jfif_density_is_kept_in_its_unit(density):
+    data = jpeg(profile="display-p3")
+    assert embedkit.to_srgb(data[:13] + density + data[18:]).data[13:18] == density
+
+
+def test_comments_other_segments_and_the_trailer_are_kept():
+    private = segment(0xE9, b"private data")
+    data = inserted(jpeg(profile="display-p3", comment="hello"), private) + b"a video"
+    result = embedkit.to_srgb(data)
+    assert (opened(result.data).info["comment"], result.warnings) == (b"hello", ())
+    assert private in result.data
+    assert result.data.endswith(b"\xff\xd9a video")
+    [warning] = embedkit.to_srgb(data, format="png").warnings
+    assert "APP9 data, comments, data after the image" in warning.message
+    assert embedkit.to_srgb(data, strip_metadata=True).data.endswith(b"\xff\xd9")
+
+
+def test_both_views_of_a_stereo_pair_are_converted():
+    data = embedkit.embed(stereo(), "adobe-rgb").data
+    result = embedkit.to_srgb(data).data
+    assert b"".join(mpf_images(result)) == result
+    for index, image in enumerate(mpf_images(result)):
+        assert opened(image).info["icc_profile"] == bytes(embedkit.Profile.load("srgb"))
+        assert (pixels(image) == pixels(jpeg(as_png(data, index=index)))).all()
+
+
+def test_a_gain_map_of_one_channel_is_kept_with_its_metadata():
+    result = embedkit.to_srgb(ultra_hdr())
+    primary, gain_map = mpf_images(result.data)
+    assert (gain_map, result.warnings) == (mpf_images(ultra_hdr())[1], ())
+    assert b'Item:Length="%d"' % len(gain_map) in primary
+    assert b"hdrgm:Version" in primary
+
+
+@pytest.mark.parametrize(
+    ("data", "options"),
+    [
+        (ultra_hdr(gain_channels=3), {}),
+        (ultra_hdr(), {"format": "png"}),
+        (ultra_hdr(), {"to": "rec2020"}),
+        (ultra_hdr("srgb"), {"strip_metadata": True}),
+    ],
+    ids=["three channels", "png", "other target", "stripped"],
+)
+def test_a_gain_map_that_would_not_hold_goes_with_its_metadata(data, options):
+    result = embedkit.convert(data, **options)
+    assert codes(result) == ["gain-map-dropped"]
+    assert not any(trace in result.data for trace in (b"hdrgm", b"GainMap", b"MPF\0"))
+    assert pixels(result.data).shape == (16, 24, 3)
