@@ -1,0 +1,307 @@
+"""The commands and their arguments. Each option has the name of the operation's keyword."""
+
+from collections.abc import Sequence
+from typing import Any, cast
+
+import click
+
+from embedkit import __version__, limits
+from embedkit.cli import options, terminal, text
+from embedkit.cli.options import BATCH, DESTINATION, JPX, STRICT, WRITING, Option, command, flag
+from embedkit.cli.run import Exit, destination, give_up, run, source
+from embedkit.errors import EmbedkitError
+from embedkit.operations.output_format import WRITABLE
+from embedkit.profile.header import INTENTS
+
+_COLOURS, _FILE = "Colours", "Output file"
+
+
+def parse_and_run(arguments: Sequence[str] | None) -> int:
+    try:
+        return int(embedkit.main(arguments, "embedkit", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        # Not error.show(): the message can quote an argument, and that can be any file's name.
+        terminal.complain(error.format_message())
+        if context := getattr(error, "ctx", None):
+            terminal.tell([f"Try '{context.command_path} --help'."])
+        return Exit.USAGE
+
+
+class _Group(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> None:
+    if asked and not context.resilient_parsing:
+        from embedkit.transform.engine import engine_name
+
+        terminal.show([f"embedkit {__version__}, engine: {engine_name()}"])
+        context.exit()
+
+
+@click.group(
+    cls=_Group,
+    invoke_without_command=True,
+    subcommand_metavar="COMMAND [ARGS]...",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Example: embedkit convert photo.jpg -o out.jpg\n\nEach command has its own --help.",
+)
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and the engine, and exit.",
+)
+@click.pass_context
+def embedkit(context: click.Context) -> Exit:
+    """Extract, embed and check ICC colour profiles in images, and convert images to sRGB."""
+    if context.invoked_subcommand is None:
+        click.echo(context.get_help(), err=True)
+    return Exit.USAGE
+
+
+def _run(operation: str, paths: Sequence[str], **given: Any) -> Exit:
+    """Options that were not given are left to the operation's own defaults."""
+    chosen = {name: value for name, value in given.items() if value is not None}
+    piped = [name for name in ("profile", "to", "from_", "assume") if chosen.get(name) == "-"]
+    if len(piped) + paths.count("-") > 1:
+        raise click.UsageError("standard input can be read only once")
+    try:
+        chosen.update((name, source("-")) for name in piped)
+    except ValueError as error:
+        return give_up(error, False)
+    return run(operation, paths, **chosen)
+
+
+@command(
+    embedkit,
+    options.paths("PATH"),
+    flag("--tags", help="List every tag of each profile."),
+    flag("--summary", help="Tally the profiles in use, and list files with none or a broken one."),
+    *BATCH,
+)
+def info(**given: Any) -> Exit:
+    """Describe images or profile files.
+
+    A PATH is an image, a profile, a folder of them, or - for standard input.
+
+    Examples:
+        embedkit info photo.jpg
+        embedkit info press.icc --tags
+        embedkit info archive/ --summary
+    """
+    if given["tags"] and given["summary"]:
+        raise click.UsageError("--tags and --summary exclude each other")
+    return _run("inspect", **given)
+
+
+@command(embedkit, options.paths("PATH"), *BATCH)
+def check(**given: Any) -> Exit:
+    """Check profiles and their embedding against the standards.
+
+    The exit status is 1 if there is an error; warnings leave it 0.
+
+    Examples:
+        embedkit check press.icc
+        embedkit check archive/ --json > findings.jsonl
+    """
+    return _run("check", **given)
+
+
+@command(
+    embedkit,
+    options.paths("IMAGE"),
+    options.output("A file, a folder, or - for standard output; by default beside the image."),
+    options.index("Take this image of the file, from 0, and not the primary one."),
+    options.TIMES,
+    *WRITING,
+    *BATCH,
+)
+def extract(**given: Any) -> Exit:
+    """Save an image's profile, byte for byte.
+
+    The exit status is 3 if the image has none.
+
+    Examples:
+        embedkit extract photo.jpg                  # writes photo.icc
+        embedkit extract scans/ -o profiles/
+    """
+    return _run("extract", **given)
+
+
+@command(
+    embedkit,
+    options.paths("IMAGE"),
+    options.profile("-p", "--profile", required=True, help="The profile to embed."),
+    *DESTINATION,
+    options.index("Embed in this image of the file alone, from 0."),
+    flag("--if-missing", help="Leave alone an image that has a profile."),
+    flag("--force", help="Embed a profile that does not suit the pixels."),
+    JPX,
+    STRICT,
+    *WRITING,
+    *BATCH,
+)
+def embed(**given: Any) -> Exit:
+    """Give images a profile, without touching their pixels.
+
+    P is a built-in name (see `embedkit profiles`), a profile file, or an image that has one.
+
+    Examples:
+        embedkit embed scan.tif --profile scanner.icc -o tagged.tif
+        embedkit embed photos/ --profile srgb --if-missing --in-place
+    """
+    return _run("embed", **given)
+
+
+@command(
+    embedkit,
+    options.paths("IMAGE"),
+    *DESTINATION,
+    options.index("Strip this image of the file alone, from 0."),
+    STRICT,
+    *WRITING,
+    *BATCH,
+)
+def strip(**given: Any) -> Exit:
+    """Remove profiles, without touching the pixels.
+
+    Examples:
+        embedkit strip photo.jpg -o bare.jpg
+        embedkit strip icons/ --in-place
+    """
+    return _run("strip", **given)
+
+
+@command(
+    embedkit,
+    options.paths("IMAGE"),
+    *DESTINATION,
+    options.index("Convert this image or frame alone, from 0."),
+    STRICT,
+    options.profile("--to", help="The target profile; by default srgb.", section=_COLOURS),
+    options.profile(
+        "--from", "from_", help="The source, whatever the file says.", section=_COLOURS
+    ),
+    options.profile("--assume", help="The source, if the file names none.", section=_COLOURS),
+    options.profile(
+        "--via",
+        multiple=True,
+        help="An Abstract or DeviceLink profile to pass through; repeatable.",
+        section=_COLOURS,
+    ),
+    Option(
+        "--intent",
+        type=click.Choice(INTENTS),
+        metavar="INTENT",
+        help="perceptual, relative (the default), saturation or absolute.",
+        section=_COLOURS,
+    ),
+    flag("--no-bpc", help="Leave out black point compensation.", section=_COLOURS),
+    options.profile("--source-pcc", help="The source's connection conditions.", section=_COLOURS),
+    options.profile("--target-pcc", help="The target's connection conditions.", section=_COLOURS),
+    Option("--format", metavar="F", help=f"One of {', '.join(WRITABLE)}.", section=_FILE),
+    Option("--quality", type=int, metavar="Q", help="Of lossy formats, 1 to 100.", section=_FILE),
+    Option("--depth", type=int, metavar="8|16", help="Bits in a sample.", section=_FILE),
+    Option(
+        "--background",
+        metavar="COLOUR",
+        help="What shows through where alpha cannot be kept: a name or #rrggbb; by default white.",
+        section=_FILE,
+    ),
+    Option(
+        "--rasterize", type=float, metavar="DPI", help="Render EPS with Ghostscript.", section=_FILE
+    ),
+    flag("--strip-metadata", help="Remove Exif, XMP and IPTC, GPS included.", section=_FILE),
+    flag("--no-tag", help="Embed no profile in the output.", section=_FILE),
+    flag("--jpx", help=JPX.help or "", section=_FILE),
+    *WRITING,
+    *BATCH,
+)
+def convert(**given: Any) -> Exit:
+    """Convert colours to sRGB, or to another profile.
+
+    P is a built-in name (see `embedkit profiles`), a profile file, or an image that has one. --from
+    and --assume also take CICP code points, such as 9-16-0-1. The output's format comes from
+    --format, else from a changed extension of OUT, else from the input.
+
+    Examples:
+        embedkit convert photo.jpg -o out.jpg
+        embedkit convert masters/ -o web/ --format jpeg --quality 90 --strip-metadata
+        embedkit convert poster.tif --to press.icc --intent perceptual -o print.tif
+    """
+    return _run("convert", **given)
+
+
+@command(
+    embedkit,
+    click.Argument(["name"], required=False, shell_complete=options.complete_profile),
+    options.output("Where to save NAME: a file, a folder, or - for standard output."),
+    flag("--json", help="Print one JSON object a line, for each profile."),
+)
+def profiles(name: str | None, output: str | None, json: bool) -> Exit:
+    """List the built-in profiles, or save one.
+
+    Examples:
+        embedkit profiles
+        embedkit profiles display-p3 -o p3.icc
+    """
+    from embedkit.cli import json_lines, listings
+    from embedkit.operations.export import export
+    from embedkit.profile.builtins import NAMES, builtin
+
+    if output is not None and name is None:
+        raise click.UsageError("name the profile to save")
+    try:
+        chosen = {each.lower(): builtin(each) for each in ([name] if name else NAMES)}
+    except EmbedkitError as error:
+        raise click.UsageError(str(error)) from error
+    try:
+        path = export(name, destination(output, json)) if name and output is not None else None
+        if json:
+            json_lines.show(*(json_lines.builtin(*item, path) for item in chosen.items()))
+        elif output is None:
+            terminal.show(*listings.builtins(chosen))
+    except (EmbedkitError, ValueError) as error:
+        return give_up(error, json)
+    return Exit.DONE
+
+
+@command(
+    embedkit,
+    options.paths("PATH", shell_complete=options.complete_profile),
+    options.output("A .png or .svg file, or - for PNG on standard output.", required=True),
+    options.JSON,
+    *options.LIMIT_OPTIONS,
+)
+def plot(paths: Sequence[str], output: str, json: bool, **caps: Any) -> Exit:
+    """Draw gamuts and tone curves beside those of sRGB.
+
+    A PATH is a built-in name, a profile file or an image. For an image, the plot also shows where
+    conversion to sRGB would clip. It needs the plot extra.
+
+    Examples:
+        embedkit plot display-p3 press.icc -o gamuts.svg
+        embedkit plot photo.jpg -o photo-gamut.png
+    """
+    from embedkit.cli import json_lines
+    from embedkit.operations.plot import plot as draw
+
+    def warn(code: str, message: str) -> None:
+        terminal.tell(text.warning(message, code))
+
+    try:
+        with limits.applied(cast(limits.LimitOptions, caps)):
+            gamuts = draw(list(map(source, paths)), destination(output, json), warn)
+        for path, gamut in zip(paths, gamuts, strict=True):
+            if json:
+                json_lines.show(json_lines.plotted(path, output, gamut.name, gamut.clipped))
+            elif gamut.clipped is not None:
+                say = terminal.tell if output == "-" else terminal.show
+                say([f"{path}: {gamut.clipped:.1%} of the pixels clip in sRGB"])
+    except (EmbedkitError, ValueError) as error:
+        return give_up(error, json)
+    return Exit.DONE

@@ -1,0 +1,138 @@
+"""What --json prints. Keys are never removed or given another meaning; docs/cli.md lists them."""
+
+import json
+import os
+from hashlib import sha256
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+from embedkit.cli import terminal
+from embedkit.errors import EmbedkitError
+from embedkit.findings import Finding
+from embedkit.operations.batch import Outcome
+from embedkit.operations.inspect import ImageEntry, ImageInfo
+from embedkit.operations.result import Result
+from embedkit.profile import Profile
+
+Record = dict[str, Any]
+
+
+def line(record: Record) -> terminal.Line:
+    """In ASCII alone, so that it is the same in any locale and holds no control character."""
+    return [json.dumps(_finite(record))]
+
+
+def show(*records: Record) -> None:
+    terminal.show(*map(line, records))
+
+
+def outcome(operation: str, outcome: Outcome, tags: bool) -> Record:
+    record = _envelope(outcome.source, outcome.status, outcome.reason, outcome.error)
+    value = outcome.value
+    if operation not in ("inspect", "check"):
+        record["output"] = outcome.output and os.fspath(outcome.output)
+    if isinstance(value, ImageInfo):
+        record |= _info(value, tags)
+    elif isinstance(value, Result):
+        record |= _result(value)
+    elif isinstance(value, list):
+        record["findings"] = list(map(_finding, value))
+    elif outcome.status == "done":
+        record["profile"] = profile(value)
+    return record
+
+
+def failure(error: EmbedkitError) -> Record:
+    return _envelope(error.file, "failed", None, error)
+
+
+def builtin(name: str, built: Profile, output: Path | None) -> Record:
+    return {"name": name, "profile": profile(built), "output": output and os.fspath(output)}
+
+
+def plotted(file: str, output: str, name: str, clipped: float | None) -> Record:
+    return _envelope(file, "done") | {"output": output, "name": name, "clipped": clipped}
+
+
+def profile(profile: Profile | None, tags: bool = False) -> Record | None:
+    if profile is None:
+        return None
+    record = {
+        "description": profile.description,
+        "class": profile.device_class,
+        "model": profile.model,
+        "channels": profile.channels,
+        "pcs": profile.pcs,
+        "version": "{}.{}.{}".format(*profile.version),
+        "cicp": profile.cicp and str(profile.cicp),
+        "size": len(profile),
+        "sha256": sha256(bytes(profile)).hexdigest(),
+    }
+    if not tags:
+        return record
+    from embedkit.profile.describe import tag_rows
+
+    return record | {"tags": [row._asdict() for row in tag_rows(profile)]}
+
+
+def _envelope(
+    file: str | None, status: str, reason: str | None = None, error: EmbedkitError | None = None
+) -> Record:
+    cause = error and {"code": error.code, "message": str(error).removeprefix(f"{error.file}: ")}
+    return {"file": file, "status": status, "reason": reason, "error": cause, "warnings": []}
+
+
+def _info(info: ImageInfo, tags: bool) -> Record:
+    # Pages mostly share one profile, which is then hashed and decoded once.
+    distinct = {info.profile, *(image.profile for image in info.images)}
+    described = {each: profile(each, tags) for each in distinct}
+    return {
+        "format": info.format,
+        "profile": described[info.profile],
+        "primary": info.primary if info.images else None,
+        "images": [_image(image, described[image.profile]) for image in info.images],
+    }
+
+
+def _image(image: ImageEntry, profile: Record | None) -> Record:
+    return {
+        "index": image.index,
+        "role": image.role,
+        "width": image.width,
+        "height": image.height,
+        "model": image.model,
+        "depth": image.depth,
+        "alpha": image.alpha,
+        "frames": image.frames,
+        "resolution": image.resolution and image.resolution._asdict(),
+        "profile": profile,
+        "damage": image.damage,
+        "signals": image.signals,
+        "details": image.details,
+    }
+
+
+def _result(result: Result) -> Record:
+    return {
+        "warnings": [{"code": each.code, "message": each.message} for each in result.warnings],
+        "action": result.action,
+        "format": result.format,
+        "source_profile": profile(result.source_profile),
+        "source_cicp": result.source_cicp and str(result.source_cicp),
+        "source_origin": result.source_origin,
+    }
+
+
+def _finding(finding: Finding) -> Record:
+    names = ("code", "severity", "clause", "message", "index")
+    return {name: getattr(finding, name) for name in names}
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not isfinite(value) else value

@@ -1,0 +1,181 @@
+"""What `info`, `check` and `profiles` print for people."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from hashlib import sha256
+from itertools import groupby
+
+from embedkit.cli.terminal import Line, Style, Styled
+from embedkit.cli.text import counted, profile_name
+from embedkit.containers import FORMATS
+from embedkit.findings import Finding, Severity
+from embedkit.operations.batch import Outcome
+from embedkit.operations.inspect import ImageEntry, ImageInfo
+from embedkit.operations.suitability import wrong_class, wrong_model
+from embedkit.profile import Profile
+from embedkit.profile.header import INTENTS, NO_ID
+from embedkit.records import Role
+
+_LABELS = {format.name: format.label for format in FORMATS}
+_SEVERITIES: dict[Severity, Style] = {Severity.ERROR: "red", Severity.WARNING: "yellow"}
+_LABEL_WIDTH = 12
+
+
+def info(name: str, found: ImageInfo, tags: bool) -> list[Line]:
+    images = found.images
+    lines: list[Line]
+    if found.profile and not images:
+        rows = [*_profile(found.profile), *_header(found.profile)]
+        lines = [[Styled(name, "bold"), ": ICC profile"], *_indented(rows)]
+    elif len(images) == 1:
+        title: Line = [Styled(name, "bold"), f": {_LABELS[found.format]}, {_shape(images[0])}"]
+        lines = [title, *_indented(_image(images[0]))]
+    else:
+        lines = [[Styled(name, "bold"), f": {_LABELS[found.format]}, {len(images):,} images"]]
+        lines += _indented(_several(found))
+    profiles = dict.fromkeys([found.profile, *(image.profile for image in images)])
+    for profile in filter(None, profiles if tags else ()):
+        heading = Styled(f"Tags of {profile_name(profile)}", "bold")
+        lines += [[], *_indented([[heading], *_tags(profile)])]
+    return lines
+
+
+def kind(profile: Profile) -> str:
+    version = "v{}.{}".format(*profile.version)
+    return f"{version} {profile.model.label} {profile.device_class.label}"
+
+
+def digest(profile: Profile) -> str:
+    """Enough to tell apart profiles of one name."""
+    return sha256(bytes(profile)).hexdigest()[:12]
+
+
+def unsuited(image: ImageEntry) -> str | None:
+    """Why an image's profile, though it can be read, is of no use to it."""
+    if image.profile is None or image.role is Role.GAIN_MAP:
+        return None
+    return wrong_class(image.profile) or wrong_model(image.profile, image.model)
+
+
+def _several(found: ImageInfo) -> Iterator[Line]:
+    """Neighbours that are alike, such as the pages of a scan, are described once."""
+    for _, alike in groupby(found.images, key=lambda image: replace(image, index=0)):
+        first, *others = alike
+        title = f"Images {first.index}-{others[-1].index}" if others else f"Image {first.index}"
+        notes = [first.role.replace("-", " ")] if first.role is not Role.PAGE else []
+        notes += ["primary"] if first.index == found.primary and not others else []
+        yield [Styled(title, "bold"), ": ", ", ".join([_shape(first), *notes])]
+        yield from _indented(_image(first))
+
+
+def _shape(image: ImageEntry) -> str:
+    if not image.frames:
+        return "a further profile"
+    pixels = f"{image.depth}-bit {image.model.label}{' with alpha' if image.alpha else ''}"
+    frames = f", {image.frames:,} frames" if image.frames > 1 else ""
+    return f"{image.width} x {image.height}, {pixels}{frames}"
+
+
+def _image(image: ImageEntry) -> Iterator[Line]:
+    if image.profile:
+        yield from _profile(image.profile)
+    elif image.damage:
+        yield _row("Profile", Styled(f"damaged: {image.damage}", "red"))
+    else:
+        yield _row("Profile", Styled("none", "yellow"))
+    if reason := unsuited(image):
+        yield _row("", Styled(reason, "red"))
+    for origin, words in image.signals.items():
+        yield _row("Signal", words, Styled(f" ({origin})", "dim"))
+    if image.resolution and image.resolution.absolute:
+        x, y, _ = image.resolution
+        yield _row("Resolution", f"{x:.5g} ppi" if x == y else f"{x:.5g} x {y:.5g} ppi")
+    if image.details:
+        facts = (f"{key.replace('_', ' ')} {_value(fact)}" for key, fact in image.details.items())
+        yield _row("Details", ", ".join(facts))
+
+
+def _value(fact: str | float | tuple[float, ...]) -> str:
+    if isinstance(fact, tuple):
+        return " ".join(map(_value, fact))
+    return f"{fact:g}" if isinstance(fact, float) else str(fact)
+
+
+def _profile(profile: Profile) -> Iterator[Line]:
+    yield _row("Profile", Styled(profile_name(profile), "cyan"))
+    size = counted(len(profile), "byte")
+    yield _row("", f"{kind(profile)}, {size}", Styled(f", SHA-256 {digest(profile)}", "dim"))
+    if profile.cicp:
+        yield _row("", f"CICP {profile.cicp}")
+
+
+def _header(profile: Profile) -> Iterator[Line]:
+    header = profile.header
+    intent = header.rendering_intent
+    fields = {
+        "Connects to": profile.pcs.label,
+        "Intent": INTENTS[intent] if intent < len(INTENTS) else f"unknown ({intent})",
+        "Created": str(header.created),
+        "Creator": header.creator,
+        "Device": f"{header.manufacturer} {header.model}".strip(),
+        "Media": ", ".join(header.media) if header.attributes else "",
+        "Spectral": header.spectral_pcs,
+        "Profile ID": header.profile_id.hex() if header.profile_id != NO_ID else "",
+        "Tags": str(len(profile.tags)),
+    }
+    return (_row(label, words) for label, words in fields.items() if words)
+
+
+def _tags(profile: Profile) -> Iterator[Line]:
+    from embedkit.profile.describe import tag_rows
+
+    for row in tag_rows(profile):
+        about = Styled(f" ({row.type.strip()}, {counted(row.size, 'byte')})", "dim")
+        yield [Styled(row.signature, "cyan"), f"  {row.name or 'private tag'}", about]
+        for words in row.text.split("\n"):
+            yield [" " * 6, Styled(words, "red") if row.error else words]
+
+
+def _row(label: str, *parts: str | Styled) -> Line:
+    return [Styled(label.ljust(_LABEL_WIDTH), "dim"), *parts]
+
+
+def _indented(lines: Iterable[Line]) -> list[Line]:
+    return [["  ", *line] for line in lines]
+
+
+def findings(outcome: Outcome) -> list[Line]:
+    """Errors come first. What holds for several images is said once."""
+    name = Styled(outcome.source, "bold")
+    if not outcome.value:
+        return [[name, ": ", Styled("ok", "green")]]
+    places: dict[Finding, list[int | None]] = {}
+    for finding in sorted(outcome.value, key=lambda each: each.severity is not Severity.ERROR):
+        places.setdefault(replace(finding, index=None), []).append(finding.index)
+    severities = Counter(finding.severity for finding in places)
+    lines: list[Line] = [[name, ": ", ", ".join(counted(n, s) for s, n in severities.items())]]
+    numbered = any(finding.index for finding in outcome.value)
+    for finding, indices in places.items():
+        where = _images(indices) if numbered else ""
+        label = Styled(finding.severity.ljust(9), _SEVERITIES[finding.severity])
+        lines += [
+            ["  ", label, finding.message],
+            [" " * 11, Styled(f"{where}{finding.code}, {finding.clause}", "dim")],
+        ]
+    return lines
+
+
+def _images(indices: list[int | None]) -> str:
+    known = sorted({index for index in indices if index is not None})
+    if len(known) > 1:
+        return f"{len(known):,} images from {known[0]} on, "
+    return f"image {known[0]}, " if known else ""
+
+
+def builtins(profiles: Mapping[str, Profile]) -> list[Line]:
+    width = max(map(len, profiles)) + 2
+    return [
+        [Styled(name.ljust(width), "cyan"), profile.model.label.ljust(6), profile.description]
+        for name, profile in profiles.items()
+    ]

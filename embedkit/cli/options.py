@@ -1,0 +1,138 @@
+"""The options that several commands share, and the way a command is declared."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import click
+from click.shell_completion import CompletionItem
+
+from embedkit.limits import LIMITS
+
+
+class Option(click.Option):
+    """An option that --help lists under `section`."""
+
+    def __init__(self, *names: str, section: str = "Options", **settings: Any) -> None:
+        super().__init__(names, **settings)
+        self.section = section
+
+
+class Command(click.Command):
+    """A command whose --help has its options in sections, and ends in examples."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
+                sections.setdefault(getattr(parameter, "section", "Options"), []).append(row)
+        for title, rows in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(rows, col_max=22)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            for example in (self.epilog or "").splitlines():
+                formatter.write(f"  {example}\n")
+
+
+def command(
+    group: click.Group, *parameters: click.Parameter
+) -> Callable[[Callable[..., int]], Command]:
+    """Make a function a command of `group`. Its docstring is the help, then "Examples:"."""
+
+    def register(function: Callable[..., int]) -> Command:
+        about, _, examples = (function.__doc__ or "").partition("Examples:")
+        made = Command(
+            function.__name__,
+            callback=function,
+            params=list(parameters),
+            help=about,
+            epilog=inspect.cleandoc(examples),
+        )
+        group.add_command(made)
+        return made
+
+    return register
+
+
+def flag(*names: str, help: str, section: str = "Options") -> Option:
+    return Option(*names, is_flag=True, help=help, section=section)
+
+
+def profile(*names: str, **settings: Any) -> Option:
+    return Option(*names, metavar="P", shell_complete=complete_profile, **settings)
+
+
+def complete_profile(_: click.Context, __: click.Parameter, start: str) -> list[CompletionItem]:
+    """The built-ins that start so; failing that, files. Bash cannot offer both at once."""
+    from embedkit.profile.builtins import NAMES
+
+    names = [CompletionItem(name) for name in NAMES if name.startswith(start)]
+    return names or [CompletionItem(start, type="file")]
+
+
+_PATH = click.Path(readable=False, allow_dash=True)  # a missing file fails alone, in the batch
+
+
+def paths(name: str, **settings: Any) -> click.Argument:
+    settings = {"nargs": -1, "required": True, "metavar": f"{name}...", "type": _PATH, **settings}
+    return click.Argument(["paths"], **settings)
+
+
+def output(help: str, required: bool = False) -> Option:
+    return Option("-o", "--output", type=_PATH, metavar="OUT", help=help, required=required)
+
+
+def index(help: str) -> Option:
+    return Option("--index", type=_Count(0), help=help)
+
+
+class _Count(click.types.IntParamType):
+    name = "number"
+
+    def __init__(self, least: int) -> None:
+        self._least = least
+
+    def get_metavar(self, *_: object, **__: object) -> str:
+        return "N"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        number: int = super().convert(value, param, ctx)
+        if number < self._least:
+            self.fail(f"it must be at least {self._least}.", param, ctx)
+        return number
+
+
+_MANY = "Many files"
+
+JSON = flag("--json", help="Print one JSON object a line, for each file.")
+STRICT = flag("--strict", help="Make each warning an error, and write nothing.")
+JPX = flag("--jpx", help="Let a JP2 file become JPX, which takes any profile.")
+TIMES = flag("--preserve-times", help="Give the output the input's dates.")
+DESTINATION = (
+    output("A file, a folder that mirrors the input tree, or - for standard output."),
+    flag("--in-place", help="Replace each input, once its new version is safely on disk."),
+    TIMES,
+)
+WRITING = (
+    flag("-n", "--dry-run", help="Say what would be done, and write nothing.", section=_MANY),
+    flag("--skip-existing", help="Resume: pass over files whose output exists.", section=_MANY),
+    flag("-v", "--verbose", help="Say what is done to each file.", section=_MANY),
+)
+LIMIT_OPTIONS = tuple(
+    Option(
+        f"--{name.replace('_', '-')}",
+        type=_Count(0),
+        help=f"Most {limit.counts} ({limit.default:,}).",
+        section="Limits",
+    )
+    for name, limit in LIMITS.items()
+)
+BATCH = (
+    JSON,
+    flag("-q", "--quiet", help="Leave out warnings, progress and totals.", section=_MANY),
+    Option("-j", "--jobs", type=_Count(1), help="Workers; by default one a core.", section=_MANY),
+    Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.", section=_MANY),
+    *LIMIT_OPTIONS,
+)

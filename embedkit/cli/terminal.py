@@ -1,0 +1,99 @@
+"""Everything that is printed passes through here, and no text from a file controls the terminal."""
+
+import io
+import os
+import re
+import sys
+from typing import Literal, NamedTuple, TextIO
+
+from embedkit.errors import FileAccessError
+
+SIGPIPE = 13
+
+Style = Literal["bold", "dim", "red", "yellow", "green", "cyan"]
+_CODES: dict[Style, int] = {"bold": 1, "dim": 2, "red": 31, "green": 32, "yellow": 33, "cyan": 36}
+
+# C0, DEL and C1; line and paragraph separators; bidirectional marks, overrides and isolates; and
+# the surrogates that stand for the bytes of an undecodable name.
+_UNSAFE = "[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
+_UNDECODED = range(0xDC80, 0xDD00)
+
+
+class Styled(NamedTuple):
+    text: str
+    style: Style
+
+
+Line = list[str | Styled]
+
+
+class Stopped(BaseException):
+    """A signal arrived, or the reader of our output has gone."""
+
+    def __init__(self, signal: int) -> None:
+        self.signal = signal
+
+
+def prepare() -> None:
+    """Let the standard streams take any character, in any locale, even if they were closed."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        stream = getattr(sys, name)
+        if stream is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+        elif isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def safe(text: str) -> str:
+    """`text` with each control character spelt out."""
+    return text if text.isprintable() else re.sub(_UNSAFE, _spelt, text)
+
+
+def _spelt(match: re.Match[str]) -> str:
+    code = ord(match[0])
+    return f"\\x{code & 0xFF:02x}" if code < 0x100 or code in _UNDECODED else f"\\u{code:04x}"
+
+
+def show(*lines: Line) -> None:
+    """Print data, on standard output."""
+    try:
+        _write(sys.stdout, lines)
+    except OSError as error:
+        raise FileAccessError(f"cannot write the output: {error.strerror or error}") from error
+
+
+def tell(*lines: Line) -> None:
+    """Print a message, on standard error."""
+    try:
+        _write(sys.stderr, lines)
+    except OSError:
+        return  # a full log must not stop the work, and there is nowhere left to say so
+
+
+def complain(message: object) -> None:
+    tell([Styled("error: ", "red"), str(message)])
+
+
+def close() -> None:
+    """Keep Python from trying again, at exit, to write what could not be written."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _write(stream: TextIO, lines: tuple[Line, ...]) -> None:
+    coloured = stream.isatty() and not os.environ.get("NO_COLOR") and os.getenv("TERM") != "dumb"
+    rendered = ("".join(_render(part, coloured) for part in line).rstrip(" ") for line in lines)
+    try:
+        stream.write("".join(f"{line}\n" for line in rendered))
+        stream.flush()
+    except BrokenPipeError:
+        raise Stopped(SIGPIPE) from None
+
+
+def _render(part: str | Styled, coloured: bool) -> str:
+    if isinstance(part, str):
+        return safe(part)
+    return f"\x1b[{_CODES[part.style]}m{safe(part.text)}\x1b[0m" if coloured else safe(part.text)
