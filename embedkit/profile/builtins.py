@@ -76,7 +76,9 @@ def suggestion(name: str) -> str:
     """What to say to someone who asked for a profile that does not exist."""
     from difflib import get_close_matches
 
-    if nearest := get_close_matches(name.lower(), NAMES, n=1):
+    name = name.lower()
+    longer = [known for known in NAMES if name in known.split("-")]
+    if nearest := longer or get_close_matches(name, NAMES, n=1):
         return f"did you mean {nearest[0]!r}?"
     return f"the built-ins are {', '.join(NAMES)}"
 

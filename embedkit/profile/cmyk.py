@@ -16,6 +16,7 @@ from embedkit.profile.colorimetry import Vector, cie_root, luminance
 from embedkit.profile.header import Header
 from embedkit.profile.press import REFERENCE_BLACK, Press
 from embedkit.profile.profile import Profile
+from embedkit.profile.tags.luts import IDENTITY_TABLE
 
 # Fitted to the colours of SWOP by tools/fit_cmyk.py.
 WEB_OFFSET = Press(
@@ -59,7 +60,6 @@ _GAMUT_TOLERANCE = 4.0
 # lut16's Lab ends at 0xFFFF with L* 100 at 0xFF00, on which the last but one of 258 entries falls.
 _ENTRIES = 258
 _MOST_L, _AB_RANGE = 100 * 0xFFFF / 0xFF00, 0xFFFF / 0x100
-_IDENTITY = tags.Table.of([0, 0xFFFF])
 
 
 def cmyk_profile() -> Profile:
@@ -71,7 +71,7 @@ def cmyk_profile() -> Profile:
     gamut = tags.Clut(grid, 1, tags.Table.quantized(distance / 100 for distance in distances))
 
     def forward(stretch: float) -> tags.Lut16:
-        return tags.Lut16(inks.gain_curves, _colors(WEB_OFFSET, stretch), (_IDENTITY,) * 3)
+        return tags.Lut16(inks.gain_curves, _colors(WEB_OFFSET, stretch), (IDENTITY_TABLE,) * 3)
 
     def inverse(stretch: float) -> tags.Lut16:
         return tags.Lut16(_lab_curves(stretch), separations, inks.output_curves)

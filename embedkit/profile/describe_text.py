@@ -209,7 +209,7 @@ def _device(value: tags.TagValue) -> list[str]:
 
 def _xyz(value: tags.XYZNumber) -> str:
     total = sum(value)
-    chromaticity = f" (x {value.x / total:.4f}, y {value.y / total:.4f})" if total > 0 else ""
+    chromaticity = f" (x {value.x / total:.4f}, y {value.y / total:.4f})" if min(value) > 0 else ""
     return f"X {value.x:.5f}, Y {value.y:.5f}, Z {value.z:.5f}{chromaticity}"
 
 

@@ -1,6 +1,8 @@
 """Finding the profile that a name, a path or an open file stands for."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import BinaryIO
 
 from embedkit import limits
@@ -17,27 +19,31 @@ def find(source: str | os.PathLike[str] | BinaryIO) -> Profile:
     if isinstance(source, str) and is_builtin(source):
         return builtin(source)
     if isinstance(source, str | os.PathLike):
-        with naming(os.fsdecode(source)):
-            return _open(source)
+        with _reading(os.fsdecode(source)), _open(source) as file:
+            return _read(file)
     if not hasattr(source, "read"):
-        raise TypeError(
-            f"expected a Profile, bytes, a path, a file or a name, not {type(source).__name__}"
-        )
+        kind = type(source).__name__
+        raise TypeError(f"expected a Profile, bytes, a path, a file or a name, not {kind}")
     name = getattr(source, "name", None)
-    with naming(name if isinstance(name, str) else "<stream>"):
+    with _reading(name if isinstance(name, str) else "<stream>"):
         return _read(source)
 
 
-def _open(path: str | os.PathLike[str]) -> Profile:
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    with naming(name):
+        try:
+            yield
+        except OSError as error:
+            raise FileAccessError(f"cannot read the profile: {error.strerror or error}") from error
+
+
+def _open(path: str | os.PathLike[str]) -> BinaryIO:
     try:
-        with open(path, "rb") as file:
-            return _read(file)
+        return open(path, "rb")
     except (FileNotFoundError, ValueError):  # the latter for a null in the name
-        raise ProfileError(
-            f"there is no such file or built-in profile; {suggestion(os.fsdecode(path))}"
-        ) from None
-    except OSError as error:
-        raise FileAccessError(f"cannot read the profile: {error.strerror or error}") from error
+        advice = suggestion(os.fsdecode(path))
+        raise ProfileError(f"there is no such file or built-in profile; {advice}") from None
 
 
 def _read(file: BinaryIO) -> Profile:

@@ -13,8 +13,8 @@ from embedkit.profile.profile import Profile
 from embedkit.profile.rules_structure import D50_TOLERANCE, Fault, is_date, triple
 from embedkit.profile.rules_tags import COLORANTS, sound
 from embedkit.profile.spaces import ColorModel
+from embedkit.profile.tags.luts import IDENTITY_MATRIX
 
-_IDENTITY = (1, 0, 0, 0, 1, 0, 0, 0, 1)
 _MAX_TABLE_ENTRIES = 4096
 _DESCRIPTION_OVERHEAD = 90
 """The bytes of a textDescriptionType besides its ASCII and Unicode strings."""
@@ -157,7 +157,7 @@ def _legacy_lut_faults(
     profile: Profile, signature: str, lut: tags.Lut8 | tags.Lut16
 ) -> Iterator[Fault]:
     source = profile.model if signature.startswith("A2B") else profile.pcs
-    if lut.matrix != _IDENTITY and source is not ColorModel.XYZ:
+    if lut.matrix != IDENTITY_MATRIX and source is not ColorModel.XYZ:
         yield Fault("lut-matrix", "has a matrix, which applies only to XYZ input")
     if max(len(lut.input_tables[0]), len(lut.output_tables[0])) > _MAX_TABLE_ENTRIES:
         yield Fault("lut-table-length", f"has tables of more than {_MAX_TABLE_ENTRIES:,} entries")

@@ -16,7 +16,8 @@ _TABLE_LENGTHS = struct.Struct(">HH")
 _STAGES = struct.Struct(">BB2x5I")  # inputs, outputs, offsets of B, matrix, M, CLUT, A
 _GRID = struct.Struct(">16sB3x")  # grid points by input, bytes in an entry
 
-_IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
+IDENTITY_TABLE = Table.of([0, 0xFFFF])
+IDENTITY_MATRIX = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 _MAX_INPUTS = 16
 
 
@@ -59,7 +60,7 @@ class _LegacyLut(TagValue):
     clut: Clut | None
     """None where the tag has no grid points, as Little CMS writes for curves alone."""
     output_tables: tuple[Table, ...]
-    matrix: tuple[float, ...] = _IDENTITY
+    matrix: tuple[float, ...] = IDENTITY_MATRIX
 
     def __post_init__(self) -> None:
         require(len(self.matrix) == 9, "the matrix must have nine numbers")
@@ -87,10 +88,15 @@ class _LegacyLut(TagValue):
         inputs, outputs, points = cursor.unpack(_SHAPE)
         matrix = cursor.fixed(9)
         before, after = cursor.unpack(_TABLE_LENGTHS) if cls.dtype == ">u2" else (256, 256)
-        input_tables = tuple(cursor.table(before, cls.dtype) for _ in range(inputs))
+        input_tables = tuple(cls._read_table(cursor, before) for _ in range(inputs))
         clut = Clut.read(cursor, (points,) * inputs, outputs, cls.dtype) if points else None
-        output_tables = tuple(cursor.table(after, cls.dtype) for _ in range(outputs))
+        output_tables = tuple(cls._read_table(cursor, after) for _ in range(outputs))
         return cls(input_tables, clut, output_tables, matrix)
+
+    @classmethod
+    def _read_table(cls, cursor: Cursor, length: int) -> Table:
+        # Little CMS takes a table without entries for the identity.
+        return cursor.table(length, cls.dtype) if length else IDENTITY_TABLE
 
     def body(self) -> bytes:
         lengths = len(self.input_tables[0]), len(self.output_tables[0])
