@@ -75,6 +75,8 @@ class _Document:
         offset, length = self.layout.program
         self.reader = reader.window(offset, min(length, reader.size - offset))
         self.program = Program(self.reader)
+        if self.program.find(EOL, 0) is None:
+            raise DamagedFileError("the file is cut short: it ends in its first line")
         self.profiles: list[Block] = []
         self.photoshop: list[Block] = []
         self.uses: defaultdict[bytes, list[_Use]] = defaultdict(list)
@@ -180,6 +182,11 @@ def set_profiles(
     if problem := layout.problem(reader.size):
         raise DamagedFileError(f"the file is cut short or damaged: its DOS header gives {problem}")
     own = {index: profile for index, profile in profiles.items() if index < count}
+    if own and document.profiles and "AI9_PrivateDataBegin" in document.first:
+        context.warn(
+            "private-data-kept",
+            "Illustrator's private copy of the document is left as it is, with any profile in it",
+        )
     edits = {layout.program: list(_program_edits(document, own))}
     if count in profiles and (preview := document.preview()):
         from embedkit.containers import tiff

@@ -28,7 +28,8 @@ _SLACK = 64
 # Each pattern starts with a literal and looks behind it, which is many times faster than `^`.
 _COMMENT = re.compile(
     rb"%(?<=[\r\n]%)(%(?:Begin|End)[A-Za-z]+|%(?:HiRes)?BoundingBox|%Page\b|%Trailer|%EOF"
-    rb"|ImageData|BeginPhotoshop|EndPhotoshop|begin_xml_packet|ADO_ContainsXMP):?"
+    rb"|ImageData|BeginPhotoshop|EndPhotoshop|begin_xml_packet|ADO_ContainsXMP"
+    rb"|AI9_PrivateDataBegin):?"
 )
 _CODE = re.compile(rb"(?<=[\r\n])[ \t]*[^%\s]")
 _SECTION_ENDS = {

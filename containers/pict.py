@@ -49,7 +49,7 @@ def survey(reader: Reader) -> Survey:
     for index, record in enumerate(records):
         groups[record.embedded].append(index)
     drawn = [group for group in groups.values() if any(walk.spans[i].draws for i in group)]
-    limits.check_chunks(len(drawn) * len(walk.script) // 16)
+    limits.check_chunks(len(drawn) * len(walk.script) // 16)  # each group copies the script
     for group in drawn:
         parts = _script(walk, {id(walk.spans[index]) for index in group})
         files = [inner[part] for part in parts if part in inner]
