@@ -19,6 +19,7 @@ from embedkit.reader import Reader, Splice
 _HEADER = struct.Struct(">I4s")
 _LONG_HEADER = struct.Struct(">I4sQ")
 _LONGEST_TABLE = 8 << 20
+_LONGEST_HEAD = 2048
 MAX_UINT32 = 0xFFFFFFFF
 
 
@@ -118,6 +119,11 @@ class Fields:
         if box.length > _LONGEST_TABLE:
             raise DamagedFileError(f"{box.label} claims an absurd {box.length:,} bytes")
         return cls(reader.read(box.body, box.length), box.label)
+
+    @classmethod
+    def head(cls, reader: Reader, box: Box) -> "Fields":
+        """Those at the start of a box that ought to be small, and that many images may share."""
+        return cls(reader.read(box.body, min(box.length, _LONGEST_HEAD)), box.label)
 
     @property
     def position(self) -> int:

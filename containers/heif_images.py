@@ -52,6 +52,8 @@ class File:
             raise DamagedFileError("the file is cut short or damaged: it describes no image")
         limits.check("max_images", len(self.images))
         self._own = {image.item for image in self.images}
+        self._items_with_alpha = _with_alpha(self.meta) if self.meta else set()
+        self._tracks_with_alpha = {track.auxiliary_to for track in self.tracks}
 
     @property
     def primary(self) -> int:
@@ -97,7 +99,7 @@ class File:
         reader, meta = self.reader, self.meta
         lineage = _lineage(meta, image.item) if meta and image.item is not None else []
         layers = [meta.properties(item) for item in lineage] if meta else []
-        alpha = meta is not None and any(_has_alpha(meta, item) for item in lineage)
+        alpha = not self._items_with_alpha.isdisjoint(lineage)
         codec = meta.items[lineage[-1]].kind if meta and lineage else b""
         # A grid without colours has those of its tiles, but not those of another image.
         inherited = next((n for n, item in enumerate(lineage) if n and item in self._own), None)
@@ -109,10 +111,10 @@ class File:
             layers = [self.properties(image)]
             coloured = layers + coloured
             codec, size = track.entries[0].kind, track.size
-            alpha = any(each.auxiliary_to == track.id for each in self.tracks)
+            alpha = track.id in self._tracks_with_alpha
         else:
             ispe = first((box for layer in layers for box in layer), b"ispe")
-            width, height = Fields.of(reader, ispe).unpack(_EXTENTS) if ispe else (0, 0)
+            width, height = Fields.head(reader, ispe).unpack(_EXTENTS) if ispe else (0, 0)
             size = (width, height)
 
         configuration = first(layers[-1], *heif_streams.CONFIGURATIONS)
@@ -131,6 +133,7 @@ class File:
         layout = HeifLayout(
             codec=fourcc(codec),
             view=self._view(image, track),
+            coded_pixels=size[0] * size[1],
             steps=steps,
             chroma=chroma,
             # Headers do not tell whether gray was coded without loss, so it is taken to be.
@@ -154,9 +157,11 @@ class File:
 
     def _sampling(self, configuration: Box | None, own: list[Box]) -> heif_streams.Sampling:
         if configuration:
-            return heif_streams.sampling(configuration.kind, Fields.of(self.reader, configuration))
+            return heif_streams.sampling(
+                configuration.kind, Fields.head(self.reader, configuration)
+            )
         pixi = first(own, b"pixi")
-        depths = Fields.of(self.reader, pixi).data[5:] if pixi else b""
+        depths = Fields.head(self.reader, pixi).data[5:] if pixi else b""
         return heif_streams.Sampling(max(depths, default=8), "400" if len(depths) == 1 else "444")
 
     def _signals(self, layers: list[list[Box]]) -> tuple[Signal, ...]:
@@ -175,7 +180,7 @@ class File:
         elif lineage and box.kind == b"av1C":
             with suppress(DamagedFileError):
                 data = self.metas[None][1].read(lineage[-1], _STREAM_HEAD)
-        return heif_streams.code_points(box.kind, Fields.of(self.reader, box).data, data)
+        return heif_streams.code_points(box.kind, Fields.head(self.reader, box).data, data)
 
     def _view(self, image: Image, track: Track | None) -> tuple[Splice, ...] | None:
         """Libraries decode the primary image only, so a copy of the file is made to name this."""
@@ -236,11 +241,12 @@ def _purpose(meta: Meta, id: int) -> bytes | None:
     if not meta.references_from(b"auxl", id):
         return None
     box = first(meta.properties(id), b"auxC")
-    return Fields.of(meta.reader, box).data[4:].partition(b"\0")[0] if box else b""
+    return Fields.head(meta.reader, box).data[4:].partition(b"\0")[0] if box else b""
 
 
-def _has_alpha(meta: Meta, id: int) -> bool:
-    return any((_purpose(meta, each) or b"").endswith(_ALPHA) for each in meta.sources(b"auxl", id))
+def _with_alpha(meta: Meta) -> set[int]:
+    planes = (id for id in meta.items if (_purpose(meta, id) or b"").endswith(_ALPHA))
+    return {master for id in planes for master in meta.targets(b"auxl", id)}
 
 
 def _inputs(meta: Meta, id: int) -> list[int]:

@@ -9,6 +9,10 @@ from embedkit.containers.boxes import Edit, Fields, Shift
 from embedkit.containers.boxes_offsets import external_references
 from embedkit.containers.heif_items import Meta
 from embedkit.errors import DamagedFileError
+from embedkit.reader import BytesReader, Reader, Splice
+
+_USUAL_SIZES: tuple[int, ...] = (4, 4, 0, 0)
+"""In bytes: of an offset, a length, a base offset and an item number."""
 
 
 class Construction(IntEnum):
@@ -32,20 +36,25 @@ class Location(NamedTuple):
     base: int
     extents: tuple[Extent, ...]
 
+    @classmethod
+    def at(cls, offset: int, length: int) -> "Location":
+        return cls(Construction.FILE, 0, 0, (Extent(0, offset, length),))
+
 
 class Locations:
     def __init__(self, meta: Meta) -> None:
         self._meta = meta
         self._box = meta.child(b"iloc")
         self._external = external_references(meta.reader, meta.box)
+        self._found: dict[int, Reader] = {}
         self.entries: dict[int, Location] = {}
+        self._sizes = _USUAL_SIZES
         if self._box is None:
             return
         fields = Fields.of(meta.reader, self._box)
         self._version = version = fields.version()
-        self._sizes = offset_size, length_size, base_size, number_size = [
-            fields.bits(4) for _ in range(4)
-        ]
+        self._sizes = tuple(fields.bits(4) for _ in range(4))
+        offset_size, length_size, base_size, number_size = self._sizes
         sizes = (number_size if version else 0, offset_size, length_size)
         id_size = 4 if version > 1 else 2
         for _ in range(fields.uint(id_size)):
@@ -77,26 +86,27 @@ class Locations:
         starts = [(source[0] + location.base + e.offset, e.length) for e in location.extents]
         return [(start, length or max(0, source[1] - start)) for start, length in starts]
 
-    def read(self, id: int, most: int, nesting: int = 0) -> bytes:
+    def read(self, id: int, most: int) -> bytes:
         """An item's data, or its first `most` bytes."""
-        location, data = self.entries.get(id), bytearray()
-        if location and location.construction == Construction.ITEM:
+        whole = self._contents(id, 0)
+        return whole.read(0, min(whole.size, most))
+
+    def _contents(self, id: int, nesting: int) -> Reader:
+        if id not in self._found:
             limits.check("max_nesting", nesting)
-            sources = self._meta.targets(b"iloc", id)
-            # Only an item's first extent may nest further, lest a few items multiply the work.
-            deeper = nesting + 1 if len(location.extents) == 1 else limits.value("max_nesting")
-            read: dict[int, bytes] = {}
-            for number, offset, length in location.extents:
-                if max(number, 1) > len(sources):
-                    raise DamagedFileError("an item is built from another that is not there")
-                source = sources[max(number, 1) - 1]
-                if source not in read:
-                    read = {source: self.read(source, most, deeper)}
-                start = location.base + offset
-                data += read[source][start : start + min(length or most, most - len(data))]
-        for offset, length in self.ranges(id):
-            data += self._meta.reader.read(offset, min(length, most - len(data)), "an item")
-        return bytes(data)
+            reader, location = self._meta.reader, self.entries.get(id)
+            pieces = [reader.window(*each, "an item") for each in self.ranges(id)]
+            if location and location.construction == Construction.ITEM:
+                sources = dict(enumerate(self._meta.targets(b"iloc", id), 1))
+                for number, offset, length in location.extents:
+                    source = self._contents(sources.get(number or 1, 0), nesting + 1)
+                    start = location.base + offset
+                    pieces.append(source.window(start, length or source.size - start, "an item"))
+            # Extents that overlap would let a small file stand for an item of any size.
+            if sum(piece.size for piece in pieces) > reader.size:
+                raise DamagedFileError("an item is longer than the file that holds it")
+            self._found[id] = BytesReader(b"").spliced(Splice(0, 0, piece) for piece in pieces)
+        return self._found[id]
 
     def repair(self, edit: Edit, shift: Shift, changes: Mapping[int, Location | None]) -> None:
         """Rewrite the box for data that has moved, with `changes` added or, if None, removed."""
@@ -104,6 +114,10 @@ class Locations:
             return
         moved = {id: self._moved(location, shift) for id, location in self.entries.items()}
         entries = {id: location for id, location in {**moved, **changes}.items() if location}
+        if self._sizes[2] and not self._sizes[0]:  # This box gives places by base offsets alone.
+            for id in changes.keys() & entries.keys():
+                ((_, offset, length),) = entries[id].extents
+                entries[id] = Location.at(0, length)._replace(base=offset)
         if entries != self.entries:
             edit.rewrite(self._box, pack_locations(entries, self._version, self._sizes))
 
@@ -121,14 +135,16 @@ class Locations:
         return location._replace(base=base - origin, extents=extents)
 
 
-def pack_locations(entries: Mapping[int, Location], version: int, sizes: list[int]) -> bytes:
+def pack_locations(
+    entries: Mapping[int, Location], version: int = 0, sizes: tuple[int, ...] = _USUAL_SIZES
+) -> bytes:
     """The body of an iloc box, with fields of the given sizes unless the values need more."""
     extents = [extent for location in entries.values() for extent in location.extents]
     offset_size = _wide_enough(sizes[0], [extent.offset for extent in extents])
     length_size = _wide_enough(sizes[1], [extent.length for extent in extents])
     base_size = _wide_enough(sizes[2], [location.base for location in entries.values()])
     if version < 2 and max(len(entries), *entries, 0) > 0xFFFF:
-        version, sizes = 2, [*sizes[:3], sizes[3] if version else 0]
+        version, sizes = 2, (*sizes[:3], sizes[3] if version else 0)
     id_size = 4 if version > 1 else 2
     head = bytes((version, 0, 0, 0, offset_size << 4 | length_size, base_size << 4 | sizes[3]))
     pieces = [head, len(entries).to_bytes(id_size)]

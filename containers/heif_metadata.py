@@ -4,7 +4,8 @@ An Exif item is a 32-bit offset, that many bytes, and then the TIFF structure.
 """
 
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from functools import cache
 from itertools import chain, count
 from typing import NamedTuple
 
@@ -14,8 +15,6 @@ from embedkit.containers.boxes_offsets import settle
 from embedkit.containers.heif_images import File, Image
 from embedkit.containers.heif_items import Item, Meta, id_size, pack_reference
 from embedkit.containers.heif_locations import (
-    Construction,
-    Extent,
     Location,
     Locations,
     pack_locations,
@@ -50,29 +49,33 @@ class _NewItem(NamedTuple):
 
 def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
     file = File(reader)
-    return [_read(file, file.images[index], warn) for index in indices]
+    contents = cache(_contents)  # Many images may share an item.
+    return [_read(file, file.images[index], contents, warn) for index in indices]
 
 
-def _read(file: File, image: Image, warn: Warn) -> Metadata:
+def _read(
+    file: File, image: Image, contents: Callable[[Locations, Item], bytes], warn: Warn
+) -> Metadata:
     exif = xmp = None
     blocks = []
     for locations, item in _items_of(file, image):
         try:
-            data = _contents(locations, item)
+            data = contents(locations, item)
             if item.kind == b"Exif":
-                exif = exif or _tiff_structure(data)
+                exif = exif or data
             elif item.content_type == _XMP_TYPE:
-                xmp = xmp or _inflated(data, item).rstrip(b"\0")
+                xmp = xmp or data
             else:
-                described = pack(b"infe", item.description) + data
-                blocks.append(Block(f"{fourcc(item.kind)} item", described))
+                blocks.append(Block(f"{fourcc(item.kind)} item", data))
         except DamagedFileError as error:
             warn("metadata-damaged", f"the {fourcc(item.kind)} item is left out: {error}")
     own = file.meta.properties(image.item) if file.meta and image.item is not None else []
     for box in every(own, *_PROPERTIES):
         data = pack(box.kind, file.reader.read(box.body, box.length))
         blocks.append(Block(_PROPERTIES[box.kind], data))
-    return Metadata(exif, xmp or None, None, identify(file.reader).name, (*dict.fromkeys(blocks),))
+    return Metadata(
+        exif or None, xmp or None, None, identify(file.reader).name, (*dict.fromkeys(blocks),)
+    )
 
 
 def _items_of(file: File, image: Image) -> Iterator[tuple[Locations, Item]]:
@@ -89,20 +92,25 @@ def _items_of(file: File, image: Image) -> Iterator[tuple[Locations, Item]]:
 
 
 def _contents(locations: Locations, item: Item) -> bytes:
+    """Exif or XMP as `Metadata` holds them; of any other item, its entry and then its data."""
     data = locations.read(item.id, _LONGEST_ITEM)
     if len(data) == _LONGEST_ITEM:
         raise DamagedFileError("it is absurdly long")
-    return data
+    if item.kind == b"Exif":
+        return _tiff_structure(data)
+    if item.content_type == _XMP_TYPE:
+        return _inflated(data, item).rstrip(b"\0")
+    return pack(b"infe", item.description) + data
 
 
-def _tiff_structure(data: bytes) -> bytes | None:
+def _tiff_structure(data: bytes) -> bytes:
     # Some writers give an offset of 0 and then "Exif\0\0"; others leave the offset out.
     for start in (4 + int.from_bytes(data[:4]), 4, 10, 0, 6):
         if data.startswith(_BYTE_ORDERS, start):
             return data[start:]
     if any(data):
         raise DamagedFileError("it holds no TIFF structure")
-    return None
+    return b""
 
 
 def _inflated(data: bytes, item: Item) -> bytes:
@@ -163,26 +171,34 @@ class _Change:
             taken.add(int.from_bytes(file.reader.peek(group.body + 4, 4)))
         added = self._change_entries(meta, new, taken)
 
-        iref = meta.child(b"iref")
-        size = id_size(file.reader, iref) if iref else 4 if max(taken, default=0) > 0xFFFF else 2
-        for kind, source, targets, box in meta.references:
-            gone = removed | subjects if kind == _DESCRIBES and source in old else removed
-            kept = [] if source in removed else [each for each in targets if each not in gone]
-            if len(kept) < len(targets):
-                self.edit.replace(box, pack_reference(kind, source, kept, size) if kept else b"")
-        links = [pack_reference(_DESCRIBES, id, [i.subject or 0], size) for id, i in added.items()]
-        if iref:
-            self.edit.put(iref, iref.end, 0, b"".join(links))
-        elif links and (iinf := meta.child(b"iinf")):
-            head = bytes((size == 4, 0, 0, 0))
-            self.edit.put(meta.box, iinf.end, 0, pack(b"iref", head, *links))
-
+        self._change_references(meta, dict.fromkeys(old, subjects), added)
         properties = {
             image.item: [block.data for block in each.blocks if block.data[4:8] in _PROPERTIES]
             for image, each in images.items()
             if image.item is not None
         }
         meta.replace_properties(self.edit, properties, lambda box: box.kind in _PROPERTIES)
+
+    def _change_references(
+        self, meta: Meta, released: Mapping[int, Set[int | None]], added: Mapping[int, _NewItem]
+    ) -> None:
+        """`released` gives the items that each old item describes no longer."""
+        iref, removed = meta.child(b"iref"), self._removed[None]
+        size = (
+            id_size(meta.reader, iref) if iref else 4 if max(meta.items, default=0) > 0xFFFF else 2
+        )
+        boxes = []
+        for kind, source, targets, _ in meta.references:
+            gone = released.get(source, ()) if kind == _DESCRIBES else ()
+            kept = [each for each in targets if each not in gone and each not in removed]
+            if kept and source not in removed:
+                boxes.append(pack_reference(kind, source, kept, size))
+        boxes += [pack_reference(_DESCRIBES, id, [i.subject or 0], size) for id, i in added.items()]
+        new = pack(b"iref", bytes((size == 4, 0, 0, 0)), *boxes) if boxes else b""
+        if iref:
+            self.edit.replace(iref, new)
+        elif iinf := meta.child(b"iinf"):
+            self.edit.put(meta.box, iinf.end, 0, new)
 
     def _change_track(self, trak: Box, new: list[_NewItem]) -> None:
         """libavif looks for an animation's metadata in its track, so that gets a copy."""
@@ -243,11 +259,10 @@ class _Change:
     def repair(self, edit: Edit, shift: Shift) -> None:
         def placed(holder: Box | None) -> dict[int, Location]:
             end = shift(self._data_end)
-            extents = {
-                id: Extent(0, end - self._distances[item.data], len(item.data))
+            return {
+                id: Location.at(end - self._distances[item.data], len(item.data))
                 for id, item in self._added.get(holder, {}).items()
             }
-            return {id: Location(Construction.FILE, 0, 0, (each,)) for id, each in extents.items()}
 
         for holder, (_, locations) in self.file.metas.items():
             locations.repair(
@@ -255,7 +270,7 @@ class _Change:
             )
         for trak, added in self._added.items():
             if trak and added and trak not in self.file.metas:
-                iloc = pack(b"iloc", pack_locations(placed(trak), 0, [4, 4, 0, 0]))
+                iloc = pack(b"iloc", pack_locations(placed(trak)))
                 iinf = pack(b"iinf", len(added).to_bytes(6), _entries(added))
                 edit.put(trak, trak.end, 0, pack(b"meta", bytes(4), _HANDLER, iloc, iinf))
 

@@ -62,14 +62,14 @@ def geometry(
     across = down = 1
     for box in properties:
         if box.kind == b"pasp":
-            down, across = Fields.of(reader, box).unpack(_SPACING)
+            down, across = Fields.head(reader, box).unpack(_SPACING)
         elif box.kind == b"imir":
-            steps.append(Flip(Fields.of(reader, box).uint(1) & 1))
+            steps.append(Flip(Fields.head(reader, box).uint(1) & 1))
         elif box.kind == b"irot":
-            steps.append(Turn(Fields.of(reader, box).uint(1) & 3))
+            steps.append(Turn(Fields.head(reader, box).uint(1) & 3))
             if steps[-1][0] % 2:
                 width, height, across, down = height, width, down, across
-        elif box.kind == b"clap" and (area := _aperture(Fields.of(reader, box), width, height)):
+        elif box.kind == b"clap" and (area := _aperture(Fields.head(reader, box), width, height)):
             steps.append(area)
             width, height = area.width, area.height
     shape = Resolution(across, down, absolute=False) if 0 != across != down != 0 else None

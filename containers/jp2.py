@@ -12,6 +12,7 @@ from embedkit.containers.jp2_colour import (
     PLAIN_SPACES,
     PROFILE_FEATURES,
     SPACES,
+    SRGB,
     Method,
     Specification,
     broken_restrictions,
@@ -103,11 +104,14 @@ def set_profiles(
         raise RefusedError(f"{beyond_jp2} is not allowed in JP2; pass --jpx to write JPX")
 
     edit, jpx = Edit(), file.is_jpx or beyond_jp2 is not None
-    for holder, (_, old, profile) in groups.items():
+    for holder, (image, old, profile) in groups.items():
         require_whole(holder)
         stale = [specification for specification in old if specification.is_profile]
         if new := choices.get(holder):
             box, stale = pack_specification(new.method, new.payload, jpx), old[1:]
+            if context.recoloured and b"pclr" in image.headers and profile == Profile.load("srgb"):
+                # Pillow decodes a palette only in an enumerated space. J.9.6 allows both boxes.
+                box = pack_specification(Method.ENUMERATED, enumerated(SRGB, 8), jpx) + box
             if old:
                 edit.replace(require_whole(old[0].box), box)
             else:

@@ -31,6 +31,8 @@ _COLOUR, _OPACITY, _PREMULTIPLIED_OPACITY = 0, 1, 2
 _MODELS = {1: ColorModel.GRAY, 3: ColorModel.RGB, 4: ColorModel.CMYK}
 _COLOUR_COUNTS = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}
 _MOST_CHANNELS = 16_384
+_MOST_WORK = 8 << 20
+"""Bytes of header, counted anew for each codestream that shares them."""
 
 
 class Palette(NamedTuple):
@@ -101,6 +103,7 @@ class _Headers:
         self._boxes = {box.kind: box for box in reversed(boxes) if box.kind in _HEADER_KINDS}
         self._specifications = [read_specification(reader, box) for box in every(boxes, b"colr")]
         self._palette = cache(partial(read_palette, reader))
+        self._work = 0
 
     def image(self, own: list[Box], parts: tuple[Part, ...], role: Role) -> Image:
         reader = self._reader
@@ -117,6 +120,11 @@ class _Headers:
             width, height, components = area.width, area.height, stream.components
         else:
             width, height, components = _declared(reader, headers)
+
+        self._work += len(components) + len(specifications)
+        self._work += sum(headers[kind].length for kind in _HEADER_KINDS if kind in headers)
+        if self._work > _MOST_WORK:
+            raise DamagedFileError("the file's headers are absurdly large for its codestreams")
 
         usable = next((spec for spec in specifications if spec.model or spec.signal), None)
         space = next((spec for spec in specifications if spec.model), usable)

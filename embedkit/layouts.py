@@ -101,6 +101,8 @@ class HeifLayout(NamedTuple):
     """The type of the coded item or of the sample entry, such as av01."""
     view: tuple[Splice, ...] | None
     """Makes this the image that a library decodes; None if nothing can."""
+    coded_pixels: int
+    """In a frame, before any is cropped away."""
     steps: tuple[Area | Turn | Flip, ...]
     """From the coded pixels to the shown ones. An area crops."""
     chroma: str

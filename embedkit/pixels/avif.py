@@ -29,7 +29,7 @@ CAPACITY = Capacity(
 _LOSSLESS = 100
 _DEFAULT_QUALITY = 85
 _FULL_CHROMA_QUALITY = 90
-_SPEED = 9  # Nearly four times as fast as 8, for 4% more bytes.
+_LOSSY_SPEED, _LOSSLESS_SPEED = 8, 9  # Slower settings take several times as long to save little.
 
 
 @contextmanager
@@ -82,7 +82,7 @@ def encode(picture: Picture, request: Encoding) -> None:
         data = imagecodecs.avif_encode(
             codes,
             quality,
-            speed=_SPEED,
+            speed=_LOSSY_SPEED if quality < _LOSSLESS else _LOSSLESS_SPEED,
             bitspersample=first.bits,
             pixelformat=f"yuv{_chroma(first, quality)}",
             # libaom gives the same bytes on any number of threads above one.

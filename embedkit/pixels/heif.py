@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from embedkit import limits
 from embedkit.errors import UnsupportedError
 from embedkit.layouts import HeifLayout
 from embedkit.pixels.codec import Decoding
@@ -33,7 +34,7 @@ class Frames(NamedTuple):
 def picture(request: Decoding, decode: Callable[[bytes, ImageRecord], Frames]) -> Picture:
     """`decode` gets a file whose primary image is the one wanted."""
     rasters: list[Raster] = []
-    plays = None
+    plays, pixels = None, 0
     for index, record in request.images.items():
         layout = cast(HeifLayout, record.layout)
         if layout.view is None:
@@ -41,6 +42,8 @@ def picture(request: Decoding, decode: Callable[[bytes, ImageRecord], Frames]) -
                 f"image {index} is an HDR rendition or a sequence that the decoder cannot reach; "
                 "choose another with --index"
             )
+        pixels += layout.coded_pixels * record.frames
+        limits.check("max_pixels", pixels)
         frames = decode(request.reader.spliced(layout.view).whole(), record)
         if len(frames.codes) < record.frames:
             request.warn("images-dropped", "only the still image of the sequence can be decoded")

@@ -1,11 +1,11 @@
 """The pixels of JP2 and JPX files, over OpenJPEG.
 
 imagecodecs does the work wherever it can. glymur, where the system has libopenjp2, takes over for
-what imagecodecs lacks: tiles one at a time, subsampled components and rate control.
+what imagecodecs lacks: tiles one at a time, subsampled components and the choice of coding style.
 """
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, cast
@@ -16,13 +16,13 @@ from embedkit import limits
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.layouts import Area, Codestream, Coding, Component, Jp2Layout
-from embedkit.pixels import jp2_glymur, jp2_imagecodecs, jp2_samples
+from embedkit.pixels import jp2_glymur, jp2_imagecodecs, jp2_rate, jp2_samples
 from embedkit.pixels.codec import Capacity, Decoding, Encoding
 from embedkit.pixels.jp2_header import header, resolution_boxes
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, narrow
 from embedkit.profile import ColorModel
 from embedkit.reader import BytesReader, Reader, Splice
-from embedkit.records import ImageRecord
+from embedkit.records import ImageRecord, Resolution
 
 CAPACITY = Capacity(
     models=(ColorModel.GRAY, ColorModel.RGB, ColorModel.CMYK),
@@ -42,13 +42,12 @@ _TILE = 1024
 _MOST_TILES = 65_535
 _SHORTEST_TILE_PART = 12
 _DEFAULT_QUALITY = 92
-_HEADROOM = 1.15
-"""A second lossy generation gets this many times the bytes of the first."""
 
 
 class _Native(NamedTuple):
     stream: Codestream
     length: int
+    resolution: Resolution | None
     resolution_box: bytes
     is_truncated: Callable[[], bool]
 
@@ -96,7 +95,8 @@ def _raster(reader: Reader, record: ImageRecord, warn: Warn, stack: ExitStack) -
 
     def is_truncated() -> bool:
         plain = not subsampled and all(each.column is None for each in layout.colours)
-        return plain and _is_truncated(planes, stream, data.size)
+        with closing(planes()) as strips:
+            return plain and jp2_rate.is_truncated(strips, stream, data.size)
 
     alpha = Alpha.PREMULTIPLIED if layout.premultiplied else Alpha.STRAIGHT
     return Raster(
@@ -112,7 +112,7 @@ def _raster(reader: Reader, record: ImageRecord, warn: Warn, stack: ExitStack) -
         resolution=record.resolution,
         lossy=not stream.coding.reversible,
         role=record.role,
-        native=_Native(stream, data.size, layout.resolution_box, is_truncated),
+        native=_Native(stream, data.size, record.resolution, layout.resolution_box, is_truncated),
     )
 
 
@@ -166,82 +166,50 @@ def _palette(layout: Jp2Layout, stream: Codestream, warn: Warn) -> Samples | Non
     return table if table.dtype.kind == "u" else None
 
 
-def _is_truncated(
-    planes: Callable[[], Generator[Sequence[Samples], None, None]], stream: Codestream, length: int
-) -> bool:
-    """Whether a reversible codestream was cut to a rate, as many encoders' lossy ones are.
-
-    No header says so. But such a stream is far shorter than a lossless one of its own pixels.
-    """
-    area, components = stream.area, stream.components
-    raw = area.width * area.height * sum(each.bits for each in components) / 8
-    if length > raw / 4 or not all(5 <= each.bits <= 16 and not each.signed for each in components):
-        return False
-    # Small images and flat ones are mostly overhead, in which encoders differ.
-    allowance = 1.3 * length + raw / 500 + 1000
-    joined = 3 if stream.coding.decorrelated and len(components) >= 3 else 1
-    groups = [slice(0, joined), *(slice(n, n + 1) for n in range(joined, len(components)))]
-    with closing(planes()) as strips:
-        for strip in strips:
-            for group in groups:
-                bits = components[group.start].bits
-                codes = np.stack(strip[group], axis=-1).astype(np.min_scalar_type((1 << bits) - 1))
-                allowance -= len(jp2_imagecodecs.encode(codes, bits, stream.coding)) - 200
-            if allowance < 0:
-                return True
-    return False
-
-
 def encode(picture: Picture, request: Encoding) -> None:
     (raster,) = picture.rasters
     native = raster.native if isinstance(raster.native, _Native) else None
     indexed = raster.palette is not None
     bits = 8 if indexed else raster.bits
-    ratio, psnr = (
-        (None, None) if indexed or bits < 5 else _fidelity(raster, native, request.quality)
-    )
-    stream = _plan(raster, bits, native and native.stream, reversible=not (ratio or psnr))
     codes = raster if indexed else raster.mapped(lambda band: narrow(band, bits))
 
-    coded: AbstractContextManager[Reader]
-    # imagecodecs decorrelates RGB only where there is no other channel.
-    beyond = (
-        ratio or _tile_count(stream) > 1 or (stream.coding.decorrelated and raster.channels > 3)
-    )
-    if (beyond or native) and jp2_glymur.library():
-        strips = codes.strips(stream.first_tile.height)
-        coded = jp2_glymur.encoded(strips, stream, ratio, psnr)
+    # Indices and a few levels of gray have no smoothness for a wavelet to find, or to keep.
+    smooth, quality = not indexed and bits >= 5, request.quality
+    if quality is None:
+        lossy = smooth and (raster.lossy or (native is not None and native.is_truncated()))
     else:
-        array = codes.array()
-        if ratio:
-            psnr = jp2_imagecodecs.psnr_for(array, bits, stream.coding, ratio)
-        coded = nullcontext(BytesReader(jp2_imagecodecs.encode(array, bits, stream.coding, psnr)))
+        lossy = smooth and quality < 100
+    stream = _plan(raster, bits, native.stream if native else None, smooth, lossy)
+    resolution = _resolution(raster, native, request.warn)
 
-    # An image that was turned has other resolutions than its boxes gave.
-    same = native and native.resolution_box and not raster.upright
-    resolution = native.resolution_box if native and same else resolution_boxes(raster.resolution)
-    if not resolution and raster.resolution and raster.resolution.x != raster.resolution.y:
-        request.warn("metadata-dropped", "JP2 cannot give the shape of a pixel without its size")
-    with coded as codestream:
-        request.out.write(header(raster, bits, resolution, codestream.size))
-        request.out.writelines(codestream.chunks())
-
-
-def _fidelity(
-    raster: Raster, native: _Native | None, quality: int | None
-) -> tuple[float | None, float | None]:
-    """A compression ratio to keep, or a PSNR to reach, or neither for no loss."""
-    if quality is None and native and (raster.lossy or native.is_truncated()):
-        per_channel = native.length / len(native.stream.components)
-        planned = per_channel * max(raster.channels, len(native.stream.components)) * _HEADROOM
-        raw = raster.width * raster.height * raster.channels * raster.bits / 8
-        return max(raw / (planned + 500), 1.01), None
-    if quality is None and raster.lossy:
-        quality = _DEFAULT_QUALITY
-    return None, None if quality is None or quality >= 100 else 25 + quality / 4
+    with ExitStack() as stack:
+        psnr = 25 + (_DEFAULT_QUALITY if quality is None else quality) / 4 if lossy else None
+        if lossy and native and quality is None:
+            length = native.length * max(1, raster.channels / len(native.stream.components))
+            codes, psnr = stack.enter_context(jp2_rate.calibrated(codes, stream.coding, length))
+        # imagecodecs writes one tile in one style, and decorrelates RGB only if there is no alpha.
+        plain = not native and _tile_count(stream) == 1 and raster.channels <= 3
+        if not plain and jp2_glymur.library():
+            strips = codes.strips(stream.first_tile.height)
+            coded = stack.enter_context(jp2_glymur.encoded(strips, stream, psnr))
+        else:
+            coded = BytesReader(jp2_imagecodecs.encode(codes.array(), bits, stream.coding, psnr))
+        request.out.write(header(raster, bits, resolution, coded.size))
+        request.out.writelines(coded.chunks())
 
 
-def _plan(raster: Raster, bits: int, old: Codestream | None, reversible: bool) -> Codestream:
+def _resolution(raster: Raster, native: _Native | None, warn: Warn) -> bytes:
+    """The body of the res box: the old one with both its resolutions, unless the image turned."""
+    if native and raster.resolution == native.resolution:
+        return native.resolution_box
+    if raster.resolution and not raster.resolution.absolute and len({*raster.resolution[:2]}) > 1:
+        warn("metadata-dropped", "JP2 cannot give the shape of a pixel without its size")
+    return resolution_boxes(raster.resolution)
+
+
+def _plan(
+    raster: Raster, bits: int, old: Codestream | None, smooth: bool, lossy: bool
+) -> Codestream:
     """The new codestream's header. Tiles, levels and order are kept, since viewers rely on them."""
     area = Area(0, 0, raster.width, raster.height)
     stream = Codestream(area, area, (Component(bits),) * raster.channels)
@@ -257,11 +225,9 @@ def _plan(raster: Raster, bits: int, old: Codestream | None, reversible: bool) -
 
     coding = old.coding if old else Coding()
     shortest = min(stream.first_tile.width, stream.first_tile.height)
-    # Indices and a few levels of gray have no smoothness for a wavelet to find.
-    smooth = raster.palette is None and bits >= 5
     levels = min(coding.levels, shortest.bit_length() - 1) if smooth else 0
     coding = coding._replace(
-        reversible=reversible,
+        reversible=not lossy,
         decorrelated=smooth and raster.model is ColorModel.RGB,
         levels=levels,
         precincts=coding.precincts[-levels - 1 :],

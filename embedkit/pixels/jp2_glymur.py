@@ -129,10 +129,8 @@ def _tiles(
 
 
 @contextmanager
-def encoded(
-    bands: Iterable[Samples], stream: Codestream, ratio: float | None, psnr: float | None
-) -> Iterator[Reader]:
-    """A codestream of `bands`, each a row of tiles, held to a compression `ratio` or a `psnr`."""
+def encoded(bands: Iterable[Samples], stream: Codestream, psnr: float | None) -> Iterator[Reader]:
+    """A codestream of `bands`, each a row of tiles, without loss unless a `psnr` is given."""
     opj, area, tile = library(), stream.area, stream.first_tile
     components = (opj.ImageComptParmType * len(stream.components))()
     for parameters, each in zip(components, stream.components, strict=True):
@@ -144,7 +142,7 @@ def encoded(
             image = opj.image_tile_create(components, opj.CLRSPC_UNSPECIFIED)
             stack.callback(opj.image_destroy, image)
             image.contents.x1, image.contents.y1 = area.width, area.height
-            opj.setup_encoder(codec, _parameters(stream, ratio, psnr), image)
+            opj.setup_encoder(codec, _parameters(stream, psnr), image)
             _use_threads(codec)
             target = _open(stack, path, reading=False)
             opj.start_compress(codec, image, target)
@@ -162,7 +160,7 @@ def encoded(
             yield FileReader(file)
 
 
-def _parameters(stream: Codestream, ratio: float | None, psnr: float | None) -> Any:
+def _parameters(stream: Codestream, psnr: float | None) -> Any:
     coding, parameters = stream.coding, library().set_default_encoder_parameters()
     parameters.tile_size_on = 1
     parameters.cp_tdx, parameters.cp_tdy = stream.first_tile.width, stream.first_tile.height
@@ -180,7 +178,7 @@ def _parameters(stream: Codestream, ratio: float | None, psnr: float | None) -> 
     if psnr:
         parameters.cp_fixed_quality, parameters.tcp_distoratio[0] = 1, psnr
     else:
-        parameters.cp_disto_alloc, parameters.tcp_rates[0] = 1, ratio or 0
+        parameters.cp_disto_alloc, parameters.tcp_rates[0] = 1, 0
     return parameters
 
 

@@ -18,8 +18,6 @@ from embedkit.profile import ColorModel
 
 _FIRST_DEPTH, _COMPONENT_SIZE = 42, 3  # Where the SIZ segment lists the components.
 _DECODING = "decode the JPEG 2000 codestream"
-_SAMPLE_PIXELS = 1 << 19
-_SAMPLE_ROWS = 32
 
 
 def is_subsampled(stream: Codestream) -> bool:
@@ -97,16 +95,3 @@ def encode(codes: Samples, bits: int, coding: Coding, psnr: float | None = None)
                 numthreads=threads(),
             )
         )
-
-
-def psnr_for(codes: Samples, bits: int, coding: Coding, ratio: float) -> float:
-    """imagecodecs has no rate control, so the fidelity that gives `ratio` is found on a sample."""
-    stride = max(1, codes.shape[0] * codes.shape[1] // _SAMPLE_PIXELS)
-    sample = codes[np.arange(len(codes)) // _SAMPLE_ROWS % stride == 0]
-    allowed = sample.size * bits / 8 / ratio
-    low, high = 20.0, max(6.0 * bits + 20, 30.0)
-    while high - low > 1:
-        middle = (low + high) / 2
-        fits = len(encode(sample, bits, coding, middle)) <= allowed
-        low, high = (middle, high) if fits else (low, middle)
-    return low

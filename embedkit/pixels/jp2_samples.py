@@ -53,7 +53,9 @@ def device_values(layout: Jp2Layout, planes: Sequence[Samples], warn: Warn) -> S
     """A band of a raster from the same rows of each component."""
     every = channels(layout)
     codes = [_looked_up(planes[channel.component], channel) for channel in every]
-    dtype = np.dtype(np.float32) if layout.space == _LAB else sample_type(depth(layout))
+    # Rounded to 8 bits, samples of these depths would be off by enough to show after a transform.
+    floating = layout.space == _LAB or depth(layout) in (3, 5, 6, 7)
+    dtype = sample_type(depth(layout), floating)
     band = np.empty((*codes[0].shape, len(every)), dtype)
     done = 3
     if layout.space in _YCC:

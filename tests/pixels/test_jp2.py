@@ -1,0 +1,248 @@
+import struct
+
+import imagecodecs
+import numpy as np
+import pytest
+from PIL import Image
+
+import embedkit
+from embedkit import DamagedFileError, LimitError, RefusedError
+from embedkit.pixels import jp2 as codec
+from embedkit.pixels import jp2_glymur
+from fixtures.make_jp2 import cdef, codestream, enumerated, icc, jp2, palette
+from fixtures.scene import scene
+from tests import outside
+from tests.containers.test_jp2 import is_valid, patched, record
+from tests.samples import codes, distance, little_cms, opened, pixels, saved
+
+COLOUR = scene(40, 30)
+PHOTO = scene(256, 192)
+
+
+@pytest.fixture(params=["glymur", "bare"])
+def machine(request, monkeypatch):
+    """With the system's OpenJPEG, which then also gets small tiled images, and without it."""
+    if request.param == "bare":
+        monkeypatch.setattr(jp2_glymur, "library", lambda: None)
+    elif jp2_glymur.library() is None:
+        pytest.skip("libopenjp2 is not installed")
+    monkeypatch.setattr(codec, "_WHOLE_PIXELS", 0)
+    return request.param
+
+
+def as_srgb(data, **options):
+    result = embedkit.to_srgb(data, format="png", **options)
+    return np.atleast_3d(imagecodecs.png_decode(result.data))
+
+
+def stream_of(data):
+    return data[data.index(b"jp2c") + 4 :]
+
+
+def raw(data):
+    return np.atleast_3d(imagecodecs.jpeg2k_decode(stream_of(data)))
+
+
+def compressed(planes, layout, tmp_path, *options):
+    """The codestream that OpenJPEG's own tool makes of raw planes."""
+    (tmp_path / "in.raw").write_bytes(b"".join(plane.tobytes() for plane in planes))
+    paths = ("-i", tmp_path / "in.raw", "-o", tmp_path / "out.j2k")
+    outside.run("opj_compress", *paths, "-F", layout, "-n", 2, "-mct", 0, *options)
+    return (tmp_path / "out.j2k").read_bytes()
+
+
+def test_the_profile_is_applied_once_and_without_loss(machine, tmp_path):
+    result = embedkit.to_srgb(jp2(COLOUR, icc("adobe-rgb")), strict=True).data
+    assert distance(pixels(result), little_cms(COLOUR, "adobe-rgb")) <= 1
+    assert is_valid(result, tmp_path)
+
+
+@pytest.mark.parametrize("bits", [1, 3, 7, 10, 12, 16, 20])
+def test_any_depth_is_scaled_to_its_own_maximum_and_kept(machine, bits):
+    top = (1 << bits) - 1
+    samples = (COLOUR / 255 * top).round().astype(np.min_scalar_type(top))
+    data = jp2(codestream(samples, bits, resolutions=1, mct=False), icc("adobe-rgb"))
+    expected = little_cms((samples / top * 65535).round().astype("u2"), "adobe-rgb") / 65535
+    result = embedkit.to_srgb(data).data
+    assert record(result).depth == bits
+    assert distance(raw(result) / top, expected) <= 0.5 / top + 0.002
+
+
+def test_signed_samples_have_black_at_zero(machine):
+    data = jp2(np.array([[[-128], [0], [64], [127]]], "i1"), enumerated(17))
+    assert as_srgb(data).ravel().tolist() == [0, 0, round(64 / 127 * 255), 255]
+    assert codes(embedkit.to_srgb(data, format="png")) == ["signed-samples"]
+
+
+def test_channels_are_put_in_the_order_of_their_definitions(machine):
+    samples = scene(9, 7, 4)
+    data = jp2(samples[..., ::-1], enumerated(16), cdef((1, 0), (0, 3), (0, 2), (0, 1)))
+    assert np.array_equal(as_srgb(data), samples)
+
+
+def test_premultiplied_alpha_stays_so_or_is_divided_out(machine):
+    meanings = cdef((0, 1), (0, 2), (0, 3), (2, 0))
+    data = jp2(np.array([[[40, 20, 10, 51]]], "u1"), enumerated(16), meanings)
+    assert as_srgb(data).tolist() == [[[200, 100, 50, 51]]]
+    assert meanings in embedkit.convert(data, to="display-p3").data
+
+
+@pytest.mark.parametrize("reversible", [True, False])
+def test_components_of_different_depths_are_each_scaled(machine, reversible):
+    gray = scene(32, 32, 2)
+    # Declared one bit shallower, the second component loses a bit or, if reversible, its shift.
+    gray[..., 1] = gray[..., 1] // 2 + 64 if reversible else gray[..., 1]
+    stream = patched(codestream(gray, reversible=reversible), 45, b"\6")
+    alpha = gray[..., 1] - 64 if reversible else gray[..., 1] / 2
+    expected = np.dstack((gray[..., 0], np.minimum(alpha, 127) / 127 * 255))
+    assert distance(as_srgb(jp2(stream, enumerated(17))), expected) <= (0.5 if reversible else 4)
+
+
+def test_sycc_is_undone(machine):
+    ycc = Image.fromarray(COLOUR).convert("YCbCr")
+    assert distance(as_srgb(jp2(np.asarray(ycc), enumerated(18))), ycc.convert("RGB")) <= 1
+
+
+@pytest.mark.parametrize("space", [16, 18])
+@pytest.mark.parametrize("tiles", [(), ("-t", "13,11")])
+def test_subsampled_components_are_enlarged(machine, space, tiles, tmp_path):
+    if tiles and (machine, space) == ("bare", 16):
+        tiles = ("-t", "16,16")  # Pillow misplaces samples in tiles of odd size.
+    planes = (COLOUR[..., 0], COLOUR[::2, ::2, 1], COLOUR[::2, ::2, 2])
+    stream = compressed(planes, "40,30,3,8,u@1x1:2x2:2x2", tmp_path, *tiles)
+    full = np.dstack([planes[0], *(plane.repeat(2, 0).repeat(2, 1) for plane in planes[1:])])
+    expected = (
+        Image.frombytes("YCbCr", (40, 30), full.tobytes()).convert("RGB") if space == 18 else full
+    )
+    assert distance(as_srgb(jp2(stream, enumerated(space))), expected) <= (2 if space == 18 else 0)
+
+
+def test_lab_follows_the_default_ranges(machine):
+    # L* 50 and no chroma, which sRGB gives as 119.
+    data = jp2(np.array([[[32768, 32768, 24576]]], "u2"), enumerated(14), brand=b"jpx ")
+    assert as_srgb(data, depth=8).tolist() == [[[119, 119, 119]]]
+
+
+def test_a_palette_is_converted_in_place_whatever_the_order_of_its_columns():
+    table, indices = scene(16, 1)[0], COLOUR[..., :1] // 16
+    data = jp2(indices, icc("adobe-rgb"), palette(table[:, ::-1]), cdef((0, 3), (0, 2), (0, 1)))
+    result = embedkit.to_srgb(data).data
+    assert stream_of(result) == stream_of(data)
+    assert distance(as_srgb(result), little_cms(table, "adobe-rgb")[indices[..., 0]]) <= 1
+
+
+@pytest.mark.parametrize("columns", [3, 4])
+def test_a_deep_palette_keeps_its_depth(machine, columns):
+    table, indices = scene(16, 1, columns)[0].astype("u2") * 250, COLOUR[..., :1] // 16
+    data = jp2(indices, icc("adobe-rgb"), palette(table, 16))
+    expected = np.hstack((little_cms(table[:, :3], "adobe-rgb"), table[:, 3:]))[indices[..., 0]]
+    assert distance(as_srgb(embedkit.to_srgb(data).data, depth=16), expected) <= 64
+
+
+def test_a_palette_from_another_format_stays_one(machine, tmp_path):
+    image = Image.fromarray(COLOUR).quantize(16)
+    result = embedkit.to_srgb(saved(image, "PNG"), format="jp2").data
+    assert opened(result).mode == "P"
+    assert np.array_equal(pixels(result, "RGB"), image.convert("RGB"))
+    assert is_valid(result, tmp_path)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 3), (1, 70, 1), (70, 1, 2), (3, 2, 4), (4, 5, 3)])
+def test_tiny_images_are_written(machine, shape, tmp_path):
+    samples = np.random.default_rng(1).integers(0, 256, shape, "u1")
+    result = embedkit.to_srgb(bytes(imagecodecs.png_encode(samples)), format="jp2").data
+    assert np.array_equal(pixels(result), samples)
+    assert is_valid(result, tmp_path)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize("bits", [1, 2])
+def test_noise_that_does_not_compress_is_written(machine, bits, channels):
+    samples = np.random.default_rng(1).integers(0, 1 << bits, (300, 300, channels), "u1")
+    stream = patched(
+        codestream(samples + (128 - bits), mct=False), 42, bytes((bits - 1, 1, 1)) * channels
+    )
+    data = jp2(stream, enumerated(16 if channels == 3 else 17))
+    assert np.array_equal(raw(embedkit.to_srgb(data, quality=100).data), samples)
+
+
+def test_cmyk_needs_jpx(machine):
+    data = jp2(COLOUR, enumerated(16))
+    for options in ({}, {"no_tag": True}):
+        with pytest.raises(RefusedError, match="pass --jpx"):
+            embedkit.convert(data, to="cmyk", **options)
+    result = embedkit.convert(data, to="cmyk", jpx=True).data
+    assert (result[20:24], record(result).model) == (b"jpx ", "cmyk")
+    assert distance(raw(result), little_cms(COLOUR, "srgb", "cmyk")) <= 1
+
+
+def test_tiles_are_converted_and_kept(machine, tmp_path):
+    options = {
+        "tile_size": (64, 48),
+        "offset": (7, 5),
+        "tile_offset": (3, 2),
+        "progression": "RPCL",
+    }
+    stream = saved(PHOTO, "JPEG2000", no_jp2=True, num_resolutions=3, **options)
+    result = embedkit.to_srgb(jp2(stream, icc("adobe-rgb"))).data
+    assert distance(pixels(result), little_cms(PHOTO, "adobe-rgb")) <= 1
+    assert is_valid(result, tmp_path)
+    if machine == "glymur":
+        kept = record(result).layout.codestream
+        assert (kept.first_tile[2:], kept.coding.levels, kept.coding.progression) == (
+            (64, 48),
+            2,
+            2,
+        )
+
+
+@pytest.mark.parametrize("irreversible", [True, False])
+def test_lossy_stays_about_as_compact(machine, irreversible):
+    options = {"irreversible": irreversible, "quality_layers": [20], "mct": 1}
+    stream = saved(PHOTO, "JPEG2000", no_jp2=True, **options)
+    result = embedkit.to_srgb(jp2(stream, icc("adobe-rgb"))).data
+    assert 0.9 < len(stream_of(result)) / len(stream) < 1.4
+    assert np.abs(pixels(result) - little_cms(pixels(stream), "adobe-rgb").astype(int)).mean() < 2
+
+
+@pytest.mark.parametrize("levels", [1, 6])
+def test_a_lossless_drawing_is_not_taken_for_lossy_because_it_is_small(machine, levels):
+    drawing = scene(16, 12).repeat(20, 0).repeat(20, 1) // 128 * 200
+    data = jp2(codestream(drawing, resolutions=levels), icc("adobe-rgb"))
+    assert len(data) < drawing.size / 4
+    assert np.array_equal(pixels(embedkit.to_srgb(data).data), as_srgb(data))
+
+
+def test_quality_orders_the_sizes(machine):
+    source = saved(PHOTO, "PNG")
+    results = [embedkit.to_srgb(source, format="jp2", quality=q).data for q in (30, 70, 100)]
+    assert len(results[0]) < len(results[1]) < len(results[2])
+    assert np.array_equal(pixels(results[2]), PHOTO)
+
+
+def test_absurd_sizes_are_refused_before_decoding():
+    stream = codestream(COLOUR)
+    with pytest.raises(LimitError, match="--max-pixels"):
+        as_srgb(jp2(patched(stream, 8, struct.pack(">II", 2**20, 2**20)), enumerated(16)))
+    with pytest.raises(DamagedFileError, match="too small for its tiles"):
+        as_srgb(jp2(patched(stream, 24, struct.pack(">II", 1, 1)), enumerated(16)))
+
+
+def test_a_cut_codestream_is_an_error_and_prints_nothing(machine, capfd):
+    stream = saved(PHOTO, "JPEG2000", no_jp2=True, tile_size=(64, 64))
+    with pytest.raises(DamagedFileError):
+        as_srgb(jp2(stream[: len(stream) // 2], enumerated(16)))
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("row", outside.corpus("jp2"))
+def test_real_files_decode_as_openjpeg_decodes_them(row, tmp_path):
+    data = row["path"].read_bytes()
+    if record(data).width > 1000:
+        pytest.skip("too large for a quick run")
+    outside.run("opj_decompress", "-i", row["path"], "-o", tmp_path / "out.png")
+    source = record(data).embedded
+    expected = np.atleast_3d(imagecodecs.imread(tmp_path / "out.png"))
+    if source:
+        expected = little_cms(pixels(data), source)
+    assert distance(as_srgb(data), expected) <= 1
