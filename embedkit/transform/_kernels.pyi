@@ -2,7 +2,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-def has_avx2() -> bool: ...
+def widest() -> int: ...
 def run(
     ops: NDArray[Any],
     numbers: NDArray[Any],
@@ -10,6 +10,6 @@ def run(
     target: NDArray[Any],
     has_alpha: bool,
     alpha_scale: float,
-    avx2: bool,
+    lanes: int,
     /,
 ) -> None: ...

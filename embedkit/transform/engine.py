@@ -1,33 +1,44 @@
 """Which code runs transforms here: the C kernels, if they were built, or else NumPy.
 
-EMBEDKIT_ENGINE=numpy or EMBEDKIT_ENGINE=portable in the environment asks for a slower one.
+EMBEDKIT_ENGINE=numpy, portable or avx2 in the environment rules out any quicker one.
 """
 
 import os
-from enum import Enum
+from enum import IntEnum
 
 try:
     from embedkit.transform import _kernels as kernels
 except ImportError:
-    HAS_KERNELS = False
+    _WIDEST = 0
 else:
-    HAS_KERNELS = True
+    _WIDEST = kernels.widest()
 
-__all__ = ["HAS_KERNELS", "Engine", "current_engine", "engine_name", "kernels"]
+__all__ = ["BEST", "Engine", "current_engine", "engine_name", "kernels"]
 
 
-class Engine(Enum):
-    NUMPY = "NumPy"
-    PORTABLE = "C kernels (portable)"
-    AVX2 = "C kernels (AVX2)"
+class Engine(IntEnum):
+    """By the number of pixels in one of its vectors."""
+
+    NUMPY = 0
+    PORTABLE = 4
+    AVX2 = 8
+    AVX512 = 16
+
+
+BEST = Engine(_WIDEST)
+
+_NAMES = {
+    Engine.NUMPY: "NumPy",
+    Engine.PORTABLE: "C kernels (portable)",
+    Engine.AVX2: "C kernels (AVX2)",
+    Engine.AVX512: "C kernels (AVX2, AVX-512)",
+}
 
 
 def current_engine() -> Engine:
-    wanted = os.environ.get("EMBEDKIT_ENGINE", "").lower()
-    if wanted == "numpy" or not HAS_KERNELS:
-        return Engine.NUMPY
-    return Engine.AVX2 if wanted != "portable" and kernels.has_avx2() else Engine.PORTABLE
+    wanted = os.environ.get("EMBEDKIT_ENGINE", "").upper()
+    return min(Engine.__members__.get(wanted, BEST), BEST)
 
 
 def engine_name() -> str:
-    return current_engine().value
+    return _NAMES[current_engine()]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from embedkit.transform.approximations import Cubics, Steps
+from embedkit.transform.approximations import Cubics, Steps, Warp
 from embedkit.transform.curves import IDENTITY, Curve, Floats, Table
 from embedkit.transform.stages import Clut, Curves, Matrix, Stage, evaluate
 
@@ -120,7 +120,7 @@ def _decoder(chain: _Chain, top: int, budget: float) -> Curve:
     codes = np.arange(top + 1.0)
     exact = chain(codes)
     if budget:
-        fitted = Cubics.fit(chain, rooted=False)
+        fitted = Cubics.fit(chain, Warp.CODE)
         if np.abs(fitted(codes) - exact).max() <= budget:
             return fitted
     return Steps(exact)
@@ -146,11 +146,11 @@ def _suits_steps(chain: _Chain) -> bool:
 
 def _encoder(chain: _Chain, cubics: bool) -> Curve:
     exact = chain(_LINEAR)
-    if cubics:
-        fitted = Cubics.fit(chain, rooted=True)
+    for warp in (Warp.LINEAR, Warp.ROOT) if cubics else ():
+        fitted = Cubics.fit(chain, warp)
         if np.abs(fitted(_LINEAR) - exact).max() <= TOLERANCE:
             return fitted
-    return Steps(exact, rooted=True)
+    return Steps(exact, Warp.ROOT)
 
 
 def _is_identity(stage: Stage) -> bool:

@@ -12,11 +12,12 @@ from embedkit.transform.engine import Engine
 from embedkit.transform.linking import Linked, Recipe, link
 from embedkit.transform.models import is_link
 from embedkit.transform.plan import Plan
-from embedkit.transform.stages import evaluate
+from embedkit.transform.stages import Clut, evaluate
 
 SAME_WITHIN = 1.5
 """In 8-bit codes: closer than this, no rounded result would change by more than one."""
 
+_CURVE_DRIFT = 8  # more codes than a sampled curve and its inverse lose between them
 _SMALL, _LARGE = 256 << 10, 16 << 20  # bytes of profile in a recipe
 
 
@@ -36,17 +37,21 @@ class Pipeline:
 
     @cached_property
     def is_identity(self) -> bool:
-        source, _, target = self.linked
+        source, stages, target = self.linked
         if source[:2] != target[:2]:
             return False
         probes = _probes(source.channels)
         result = _in_codes(self.linked, probes)
-        if np.abs(result - probes).max() < SAME_WITHIN:
+        change = np.abs(result - probes).max()
+        if change < SAME_WITHIN:
             return True
         # Tables do not undo one another exactly, least of all a press's; so the source also
         # equals the target if it gives what the target itself would give as a source.
         recipe = self.recipe
         if len(recipe.chain) != 2 or any(map(is_link, recipe.chain)):
+            return False
+        has_clut = any(isinstance(stage, Clut) for stage in stages)
+        if change > _CURVE_DRIFT and not has_clut and recipe.chain[0] != recipe.chain[1]:
             return False
         twice = recipe._replace(chain=recipe.chain[-1:] * 2, source_pcc=recipe.target_pcc)
         try:

@@ -38,14 +38,16 @@ class Plan:
     ) -> None:
         self._channels = channels = linked.source.channels
         self._alpha_scale = (target_top or 1) / (source_top or 1)
-        self._avx2 = engine is Engine.AVX2
+        self._engine = engine
         stages = [
             linked.source.from_samples(source_top),
             *linked.stages,
             linked.target.from_samples(target_top).inverse(),
         ]
         with np.errstate(all="ignore"):
-            self._stages = optimise(stages, channels, source_top, target_top, cubics=self._avx2)
+            self._stages = optimise(
+                stages, channels, source_top, target_top, cubics=engine >= Engine.AVX2
+            )
             self.program = None if engine is Engine.NUMPY else lower(self._stages, channels)
 
     def run(self, source: Array, target: Array, threads: int | None) -> None:
@@ -91,7 +93,9 @@ class Plan:
 
     def _run_kernels(self, source: Array, target: Array, has_alpha: bool) -> None:
         assert self.program
-        engines.kernels.run(*self.program, source, target, has_alpha, self._alpha_scale, self._avx2)
+        engines.kernels.run(
+            *self.program, source, target, has_alpha, self._alpha_scale, self._engine
+        )
 
 
 def _kernel_type(dtype: np.dtype[Any]) -> np.dtype[Any]:

@@ -133,12 +133,12 @@ class _Assembler:
             case Formula(high=high):
                 self.curve(Power(1 / 4, 1 / high), plane)
                 self.curve(Table(curve(high * np.linspace(0, 1, _FORMULA_ENTRIES) ** 4)), plane)
-            case Steps(values, rooted):
+            case Steps(values, warp):
                 _require(1 <= len(values) <= _MOST_ENTRIES // 2)
-                self.emit(Kind.STEPS, values, plane, len(values), rooted)
-            case Cubics(coefficients, rooted):
+                self.emit(Kind.STEPS, values, plane, len(values), warp)
+            case Cubics(coefficients, warp):
                 _require(coefficients.shape == (4, 8))
-                self.emit(Kind.CUBICS, coefficients, plane, rooted)
+                self.emit(Kind.CUBICS, coefficients, plane, warp)
             case _:
                 raise _NoKernelError
 

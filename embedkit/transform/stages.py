@@ -5,6 +5,7 @@ A stage maps planes, an array of shape (channels, pixels), to planes.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -72,24 +73,29 @@ class Clut:
     multilinear: bool = False
     """Interpolate linearly along all. Lab's neutrals do not lie on the tetrahedra's diagonal."""
 
+    @cached_property
+    def _by_output(self) -> NDArray[np.float32]:
+        return np.ascontiguousarray(self.nodes.reshape(-1, self.nodes.shape[-1]).T)
+
     def __call__(self, planes: Floats) -> Floats:
         *grid, outputs = self.nodes.shape
-        nodes = self.nodes.reshape(-1, outputs)
         steps = np.cumprod([1, *grid[:0:-1]])[::-1]
         cells, fractions = zip(*map(locate, planes, grid), strict=True)
         origin = sum(cell * step for cell, step in zip(cells, steps, strict=True))
 
         linear = len(grid) if self.multilinear or len(grid) < 3 else len(grid) - 3
         corners = _tetrahedron(fractions[linear:], steps[linear:])
-        result = np.zeros((planes.shape[1], outputs))
+        result = np.zeros((outputs, planes.shape[1]))
         for sides in product((0, 1), repeat=linear):
             start = origin + int(np.dot(sides, steps[:linear]))
             share = np.ones(planes.shape[1])
             for side, fraction in zip(sides, fractions, strict=False):
                 share *= fraction if side else 1 - fraction
             for offset, weight in corners:
-                result += nodes.take(start + offset, axis=0) * (share * weight)[:, None]
-        return np.ascontiguousarray(result.T)
+                result += self._by_output.take(start + offset, axis=1, mode="clip") * (
+                    share * weight
+                )
+        return result
 
 
 def _tetrahedron(

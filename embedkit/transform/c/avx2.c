@@ -1,7 +1,7 @@
 /* The kernels for x86-64 CPUs that have AVX2 and FMA. Only this file is compiled for them. */
 #include "program.h"
 
-#ifdef HAS_AVX2_BUILD
+#ifdef __x86_64__
 #include <immintrin.h>
 #include <string.h>
 
@@ -11,7 +11,6 @@
 #pragma GCC target("avx2,fma")
 #endif
 
-#define AVX2 1
 #define LANES 8
 #define RUN embedkit_run_avx2
 #include "run.h"

@@ -51,28 +51,32 @@ INLINE void square(struct corners *to, int v, I origin, const F f[2], const int 
     }
 }
 
-/* `width` is NODE or PAIR. A vector wider than a node would read past the grid's last. */
-INLINE void add_corners(float *sums, const struct corners *from, int n, const float *nodes, int width)
-{
-    typedef float node __attribute__((vector_size(4 * NODE), aligned(4), may_alias));
-    typedef F wide __attribute__((aligned(4)));
-#define ADD(type, part)                                                                   \
-    *(type *)(sums + i * width + part) = (CORNER(type, 0, part) + CORNER(type, 1, part)) + \
-                                         (CORNER(type, 2, part) + CORNER(type, 3, part))
-#define CORNER(type, k, part)             \
-    ((const float *)from->weight[k])[i] * \
-        *(const type *)(nodes + ((const int32_t *)from->offset[k])[i] + part)
+typedef float node __attribute__((vector_size(4 * NODE), aligned(4)));
+typedef float pair __attribute__((vector_size(4 * PAIR), aligned(4)));
 
+/* The weighted sum for pixel i, over the nodes or the pairs that begin at `base`. */
+#define CORNER(type, base, k) (weight[k * BLOCK + i] * *(const type *)(base + offset[k * BLOCK + i]))
+#define SUM(type, base)                              \
+    (CORNER(type, base, 0) + CORNER(type, base, 1) + \
+     (CORNER(type, base, 2) + CORNER(type, base, 3)))
+
+INLINE void add_corners(node *near, node *far, const struct corners *from, int pixels,
+                        const float *nodes, int paired)
+{
+    const float *weight = (const float *)from->weight;
+    const uint32_t *offset = (const uint32_t *)from->offset;
 #pragma GCC unroll 2
-    for (int i = 0; i < n * LANES; i++) {
-        if (width == NODE)
-            ADD(node, 0);
-        else
-            for (int part = 0; part < PAIR; part += LANES)
-                ADD(wide, part);
+    for (int i = 0; i < pixels; i++) {
+        if (paired && LANES >= PAIR) {
+            pair both = SUM(pair, nodes);
+            near[i] = (node){both[0], both[1], both[2], both[3]};
+            far[i] = (node){both[4], both[5], both[6], both[7]};
+        } else {
+            near[i] = SUM(node, nodes);
+            if (paired)
+                far[i] = SUM(node, nodes + NODE);
+        }
     }
-#undef ADD
-#undef CORNER
 }
 
 INLINE void clut(plane *planes, int n, const float *nodes, const int32_t *points, int inputs,
@@ -98,17 +102,15 @@ INLINE void clut(plane *planes, int n, const float *nodes, const int32_t *points
             tetrahedron(&corners, v, origin, fraction + inputs - 3, step + inputs - 3);
     }
 
-    const int width = trilinear || inputs == 4 ? PAIR : NODE;
-    float sums[BLOCK * PAIR] __attribute__((aligned(sizeof(F))));
-    add_corners(sums, &corners, n, nodes, width);
+    const int paired = trilinear || inputs == 4;
+    node sums[2][BLOCK] __attribute__((aligned(sizeof(F))));
+    add_corners(sums[0], sums[1], &corners, n * LANES, nodes, paired);
 
     for (int v = 0; v < n; v++) {
         F near[4], far[4];
-        transpose(sums + v * LANES * width, width, near);
-        if (width == PAIR)
-            transpose(sums + v * LANES * width + NODE, width, far);
+        transpose((const float *)&sums[0][v * LANES], near);
+        transpose((const float *)&sums[paired][v * LANES], far);
         for (int c = 0; c < 4; c++)
-            planes[c][v] =
-                width == PAIR ? near[c] + corners.along_first[v] * (far[c] - near[c]) : near[c];
+            planes[c][v] = paired ? near[c] + corners.along_first[v] * (far[c] - near[c]) : near[c];
     }
 }

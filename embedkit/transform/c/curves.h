@@ -61,24 +61,33 @@ static void table(F *x, int n, const float *numbers, int entries)
     }
 }
 
-/* The entry that x, a code, numbers; or, if `rooted`, the one nearest to sqrt x in 0..1. */
-static void steps(F *x, int n, const float *numbers, int entries, int rooted)
+/* As approximations.Warp: what a curve's input is, and what is looked up in its place. */
+enum warp { CODE, LINEAR, ROOT };
+
+INLINE F warped(F x, enum warp warp, float low, float high)
 {
-    float last = entries - 1;
+    if (warp == CODE)
+        return x;
+    return (warp == ROOT ? root(clamp(x, 0, 1)) : clamp(x, 0, 1)) * (high - low) + low;
+}
+
+/* The nearest entry. */
+static void steps(F *x, int n, const float *numbers, int entries, enum warp warp)
+{
     for (int v = 0; v < n; v++) {
-        F position = rooted ? root(clamp(x[v], 0, 1)) * last + 0.5f : clamp(x[v], 0, last);
-        x[v] = gather(numbers, to_int(position));
+        F position = warped(x[v], warp, 0.5f, entries - 0.5f);
+        x[v] = gather(numbers, to_int(warp == CODE ? clamp(position, 0, entries - 1) : position));
     }
 }
 
-/* One of eight cubics in t, chosen by t's exponent; t is x, an 8-bit code, or else 255 sqrt x + 1.
- * The coefficients stay in registers, where a table would cost a load for each lane. */
-static void cubics(F *x, int n, const float *numbers, int rooted)
+/* One of eight cubics in t, chosen by t's exponent. The coefficients stay in registers, where a
+ * table would cost a load for each lane. */
+static void cubics(F *x, int n, const float *numbers, enum warp warp)
 {
     float coefficients[4][8];
     memcpy(coefficients, numbers, sizeof coefficients);
     for (int v = 0; v < n; v++) {
-        F t = rooted ? root(clamp(x[v], 0, 1)) * 254.f + 1.f : x[v];
+        F t = warped(x[v], warp, 1, 255);
         I octave = (I)t >> 23;
         F y = pick(coefficients[3], octave);
         for (int k = 2; k >= 0; k--)

@@ -3,23 +3,28 @@
 
 #include "program.h"
 
-static int has_avx2(void)
+/* The most lanes that this CPU has kernels for. */
+static int widest(void)
 {
-#ifdef HAS_AVX2_BUILD
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-#else
-    return 0;
+#ifdef __x86_64__
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+        int avx512 = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
+                     __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
+        return avx512 ? 16 : 8;
+    }
 #endif
+    return 4;
 }
 
-static runner *choose_runner(int avx2)
+static runner *choose_runner(int lanes)
 {
-#ifdef HAS_AVX2_BUILD
-    if (avx2 && has_avx2())
-        return embedkit_run_avx2;
+    switch (lanes < widest() ? lanes : widest()) {
+#ifdef __x86_64__
+    case 16: return embedkit_run_avx512;
+    case 8: return embedkit_run_avx2;
 #endif
-    (void)avx2;
-    return embedkit_run_portable;
+    default: return embedkit_run_portable;
+    }
 }
 
 static struct pixels pixels_of(const Py_buffer *array, int has_alpha)
@@ -66,9 +71,9 @@ static PyObject *py_run(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     PyObject *objects[4];
     struct program program;
-    int has_alpha, avx2;
-    if (!PyArg_ParseTuple(arguments, "OOOOpfp", &objects[0], &objects[1], &objects[2], &objects[3],
-                          &has_alpha, &program.alpha_scale, &avx2))
+    int has_alpha, lanes;
+    if (!PyArg_ParseTuple(arguments, "OOOOpfi", &objects[0], &objects[1], &objects[2], &objects[3],
+                          &has_alpha, &program.alpha_scale, &lanes))
         return NULL;
 
     enum { OPS, NUMBERS, SOURCE, TARGET, BUFFERS };
@@ -84,7 +89,7 @@ static PyObject *py_run(PyObject *Py_UNUSED(module), PyObject *arguments)
         program.length = (size_t)buffers[OPS].len / sizeof(struct op);
         program.numbers = buffers[NUMBERS].buf;
         Py_BEGIN_ALLOW_THREADS
-        walk(choose_runner(avx2), &program, &buffers[SOURCE], &buffers[TARGET], has_alpha);
+        walk(choose_runner(lanes), &program, &buffers[SOURCE], &buffers[TARGET], has_alpha);
         Py_END_ALLOW_THREADS
     }
     while (held > 0)
@@ -92,14 +97,14 @@ static PyObject *py_run(PyObject *Py_UNUSED(module), PyObject *arguments)
     return complete ? Py_NewRef(Py_None) : NULL;
 }
 
-static PyObject *py_has_avx2(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(arguments))
+static PyObject *py_widest(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(arguments))
 {
-    return PyBool_FromLong(has_avx2());
+    return PyLong_FromLong(widest());
 }
 
 static PyMethodDef methods[] = {
     {"run", py_run, METH_VARARGS, "Run a program from one array into another."},
-    {"has_avx2", py_has_avx2, METH_NOARGS, "Whether this CPU runs the AVX2 kernels."},
+    {"widest", py_widest, METH_NOARGS, "The most lanes that this CPU has kernels for."},
     {NULL, NULL, 0, NULL},
 };
 

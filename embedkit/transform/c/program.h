@@ -4,10 +4,6 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#if defined(__x86_64__)
-#define HAS_AVX2_BUILD 1
-#endif
-
 /* Pixels go through a program a block at a time, as one plane of floats for each channel. */
 enum { BLOCK = 256, COLOUR_PLANES = 4, ALPHA_PLANE = COLOUR_PLANES };
 
@@ -39,4 +35,4 @@ struct pixels {
 typedef void runner(const struct program *, struct pixels source, struct pixels target,
                     ptrdiff_t count);
 
-runner embedkit_run_portable, embedkit_run_avx2;
+runner embedkit_run_portable, embedkit_run_avx2, embedkit_run_avx512;

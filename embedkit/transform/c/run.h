@@ -16,7 +16,7 @@ INLINE void matrix(plane *planes, int n, const float *numbers, int inputs, int o
         for (int c = 0; c <= inputs; c++)
             rows[row][c] = splat(*numbers++);
     for (int v = 0; v < n; v++) {
-        F x[COLOUR_PLANES];
+        F x[COLOUR_PLANES] = {0};
         for (int c = 0; c < inputs; c++)
             x[c] = planes[c][v];
         for (int row = 0; row < outputs; row++) {
@@ -44,10 +44,10 @@ static void execute(const struct op *op, const float *numbers, plane *planes, in
     case TABLE: /* plane, entries */
         table(planes[size[0]], n, numbers, size[1]);
         break;
-    case STEPS: /* plane, entries, rooted */
+    case STEPS: /* plane, entries, warp */
         steps(planes[size[0]], n, numbers, size[1], size[2]);
         break;
-    case CUBICS: /* plane, rooted */
+    case CUBICS: /* plane, warp */
         cubics(planes[size[0]], n, numbers, size[1]);
         break;
     case PEAK: /* the fourth plane becomes the greatest of the three */
@@ -77,13 +77,13 @@ void RUN(const struct program *program, struct pixels source, struct pixels targ
     for (;;) {
         int is_last = count <= BLOCK, pixels = is_last ? (int)count : BLOCK;
         int n = (pixels + LANES - 1) / LANES;
-        load_block(&source, planes, pixels, is_last);
+        load_block(source, planes, pixels, is_last);
         for (const struct op *op = program->ops; op < program->ops + program->length; op++)
             execute(op, program->numbers + op->at, planes, n);
         if (source.channels > source.colours && program->alpha_scale != 1)
             for (int v = 0; v < n; v++)
                 planes[ALPHA_PLANE][v] *= program->alpha_scale;
-        store_block(&target, planes, pixels, is_last);
+        store_block(target, planes, pixels, is_last);
         if (is_last)
             return;
         count -= BLOCK;

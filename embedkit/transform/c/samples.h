@@ -8,22 +8,22 @@
 
 INLINE F finite_value(F x) { return clamp(choose(x == x, x, splat(0)), -LARGEST, LARGEST); }
 INLINE I to_code(F x, float top) { return to_int(clamp(x + 0.5f, 0, top)); }
-INLINE int plane_of(const struct pixels *p, int c) { return c < p->colours ? c : ALPHA_PLANE; }
+INLINE int plane_of(struct pixels p, int c) { return c < p.colours ? c : ALPHA_PLANE; }
 
 /* How many whole vectors of the next `count` pixels can be moved as one 32-bit word a pixel.
  * The spare byte of the very last RGBX pixel may lie outside the array. */
-INLINE int word_vectors(const struct pixels *p, int count, int is_last)
+INLINE int word_vectors(struct pixels p, int count, int is_last)
 {
-    if (__BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__ || p->itemsize != 1 || p->channel_stride != 1 ||
-        p->channels < 3 || p->stride < p->channels || p->stride > 4)
+    if (__BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__ || p.itemsize != 1 || p.channel_stride != 1 ||
+        p.channels < 3 || p.stride < p.channels || p.stride > 4)
         return 0;
-    return (count - (is_last && p->stride > p->channels)) / LANES;
+    return (count - (is_last && p.stride > p.channels)) / LANES;
 }
 
 /* The spare byte of an RGBX pixel lands in a plane that the program does not read. */
-INLINE void load_words(const struct pixels *p, plane *planes, int vectors, int stride)
+INLINE void load_words(struct pixels p, plane *planes, int vectors, int stride)
 {
-    const char *from = p->first;
+    const char *from = p.first;
     F *fourth = planes[plane_of(p, 3)];
     for (int v = 0; v < vectors; v++, from += LANES * stride) {
         U words = stride == 3 ? load_triples(from) : (U)load(from);
@@ -34,9 +34,9 @@ INLINE void load_words(const struct pixels *p, plane *planes, int vectors, int s
     }
 }
 
-INLINE void store_words(const struct pixels *p, plane *planes, int vectors, int stride, int channels)
+INLINE void store_words(struct pixels p, plane *planes, int vectors, int stride, int channels)
 {
-    char *to = p->first;
+    char *to = p.first;
     const F *from[4];
     for (int c = 0; c < channels; c++)
         from[c] = planes[plane_of(p, c)];
@@ -51,63 +51,103 @@ INLINE void store_words(const struct pixels *p, plane *planes, int vectors, int 
     }
 }
 
-/* A sample of any type, at any alignment, as the 32 bits of a lane. */
+/* Other pixels go sample by sample: at any alignment, to and from the 32 bits of a lane. */
 typedef uint32_t lane_bits __attribute__((may_alias));
 typedef uint16_t loose16 __attribute__((may_alias, aligned(1)));
 typedef uint32_t loose32 __attribute__((may_alias, aligned(1)));
 
-#define EACH_SAMPLE(statement)                              \
-    _Pragma("GCC unroll 4") for (int i = done * LANES; i < count; i++) { \
-        char *sample = channel + i * stride;                \
-        statement;                                          \
-    }
-
-static void load_block(const struct pixels *p, plane *planes, int count, int is_last)
+INLINE void move(char *sample, lane_bits *lane, int itemsize, int storing)
 {
-    int done = word_vectors(p, count, is_last), vectors = (count + LANES - 1) / LANES;
-    ptrdiff_t stride = p->stride;
-    if (stride == 3)
-        load_words(p, planes, done, 3);
+    if (!storing)
+        *lane = itemsize == 1 ? *(uint8_t *)sample
+                : itemsize == 2 ? *(loose16 *)sample : *(loose32 *)sample;
+    else if (itemsize == 1)
+        *(uint8_t *)sample = (uint8_t)*lane;
+    else if (itemsize == 2)
+        *(loose16 *)sample = (uint16_t)*lane;
     else
-        load_words(p, planes, done, 4);
+        *(loose32 *)sample = *lane;
+}
 
-    for (int c = 0; c < p->channels && done < vectors; c++) {
-        char *channel = p->first + c * p->channel_stride;
-        F *to = planes[plane_of(p, c)];
-        lane_bits *bits = (lane_bits *)to;
-        to[vectors - 1] = splat(0);
-        switch (p->itemsize) {
-        case 1: EACH_SAMPLE(bits[i] = *(uint8_t *)sample) break;
-        case 2: EACH_SAMPLE(bits[i] = *(loose16 *)sample) break;
-        default: EACH_SAMPLE(bits[i] = *(loose32 *)sample)
-        }
-        for (int v = done; v < vectors; v++)
-            to[v] = p->itemsize == 4 ? finite_value(to[v]) : to_float((I)to[v]);
+/* With constant sizes, the compiler makes shuffles of this. */
+INLINE void move_packed(char *restrict samples, lane_bits *restrict lanes, int last_plane,
+                        int count, int channels, int itemsize, int storing)
+{
+    for (ptrdiff_t i = 0; i < count; i++)
+        for (int c = 0; c < channels; c++)
+            move(samples + (i * channels + c) * itemsize,
+                 lanes + (c < 3 ? c : last_plane) * BLOCK + i, itemsize, storing);
+}
+
+INLINE void move_sized(struct pixels p, plane *planes, int start, int count, int itemsize,
+                       int storing)
+{
+    char *samples = p.first + start * p.stride;
+    lane_bits *lanes = (lane_bits *)planes + start;
+    int packed = p.stride == p.channels * itemsize &&
+                 (p.channel_stride == itemsize || p.channels == 1);
+    count -= start;
+    if (packed && p.channels == 1)
+        move_packed(samples, lanes, 0, count, 1, itemsize, storing);
+    else if (packed && itemsize > 1 && p.colours == 3 && p.channels == 3)
+        move_packed(samples, lanes, 0, count, 3, itemsize, storing);
+    else if (packed && itemsize > 1 && p.colours == 3)
+        move_packed(samples, lanes, ALPHA_PLANE, count, 4, itemsize, storing);
+    else if (packed && itemsize > 1 && p.colours == 4 && p.channels == 4)
+        move_packed(samples, lanes, 3, count, 4, itemsize, storing);
+    else
+        for (int c = 0; c < p.channels; c++)
+            for (int i = 0; i < count; i++)
+                move(samples + i * p.stride + c * p.channel_stride,
+                     lanes + plane_of(p, c) * BLOCK + i, itemsize, storing);
+}
+
+INLINE void move_samples(struct pixels p, plane *planes, int start, int count, int storing)
+{
+    switch (p.itemsize) {
+    case 1: move_sized(p, planes, start, count, 1, storing); break;
+    case 2: move_sized(p, planes, start, count, 2, storing); break;
+    default: move_sized(p, planes, start, count, 4, storing);
     }
 }
 
-static void store_block(const struct pixels *p, plane *planes, int count, int is_last)
+static void load_block(struct pixels p, plane *planes, int count, int is_last)
 {
     int done = word_vectors(p, count, is_last), vectors = (count + LANES - 1) / LANES;
-    ptrdiff_t stride = p->stride;
-    if (stride == 3)
+    if (p.stride == 3)
+        load_words(p, planes, done, 3);
+    else
+        load_words(p, planes, done, 4);
+    if (done == vectors)
+        return;
+
+    for (int c = 0; c < p.channels; c++)
+        planes[plane_of(p, c)][vectors - 1] = splat(0);
+    move_samples(p, planes, done * LANES, count, 0);
+    for (int c = 0; c < p.channels; c++) {
+        F *x = planes[plane_of(p, c)];
+        for (int v = done; v < vectors; v++)
+            x[v] = p.itemsize == 4 ? finite_value(x[v]) : to_float((I)x[v]);
+    }
+}
+
+static void store_block(struct pixels p, plane *planes, int count, int is_last)
+{
+    int done = word_vectors(p, count, is_last), vectors = (count + LANES - 1) / LANES;
+    if (p.stride == 3)
         store_words(p, planes, done, 3, 3);
-    else if (p->channels == 3)
+    else if (p.channels == 3)
         store_words(p, planes, done, 4, 3);
     else
         store_words(p, planes, done, 4, 4);
+    if (done == vectors)
+        return;
 
-    float top = p->itemsize == 1 ? 255 : 65535;
-    for (int c = 0; c < p->channels && done < vectors; c++) {
-        char *channel = p->first + c * p->channel_stride;
-        F *from = planes[plane_of(p, c)];
-        const lane_bits *bits = (lane_bits *)from;
+    float top = p.itemsize == 1 ? 255 : 65535;
+    for (int c = 0; c < p.channels; c++) {
+        F *x = planes[plane_of(p, c)];
         for (int v = done; v < vectors; v++)
-            from[v] = p->itemsize == 4 ? finite_value(from[v]) : (F)to_code(from[v], top);
-        switch (p->itemsize) {
-        case 1: EACH_SAMPLE(*(uint8_t *)sample = (uint8_t)bits[i]) break;
-        case 2: EACH_SAMPLE(*(loose16 *)sample = (uint16_t)bits[i]) break;
-        default: EACH_SAMPLE(*(loose32 *)sample = bits[i])
-        }
+            x[v] = p.itemsize == 4 ? finite_value(x[v]) : (F)to_code(x[v], top);
     }
+    move_samples(p, planes, done * LANES, count, 1);
 }
