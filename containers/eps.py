@@ -24,7 +24,7 @@ from embedkit.reader import BytesReader, Reader, Splice
 from embedkit.records import ImageRecord, Metadata, Part, Resolution, Role, Signal, Survey
 
 _B2 = "ICC.1:1998-09 B.2"
-_DSC = "PostScript Language Reference, 2nd edition, G"
+_DSC = "PostScript Language Reference, 2nd edition, appendix"
 _FAULTS = {
     "eps-wrong-count": (Severity.ERROR, _B2, "The profile's declared count is not its size."),
     "eps-missing-end": (Severity.ERROR, _B2, "No %%EndICCProfile follows the profile."),
@@ -34,8 +34,12 @@ _FAULTS = {
     "eps-duplicate-id": (Severity.WARNING, _B2, "An earlier profile has the same ID."),
     "eps-unknown-id": (Severity.WARNING, _B2, "A colour space or an intent names no profile."),
     "eps-unclosed-use": (Severity.WARNING, _B2, "A colour space or an intent has no end comment."),
-    "eps-unclosed-document": (Severity.WARNING, _DSC, "An included document has no end comment."),
-    "eps-dos-header": (Severity.ERROR, f"{_DSC[:-1]}H", "The DOS header does not fit the file."),
+    "eps-unclosed-document": (
+        Severity.WARNING,
+        f"{_DSC} G",
+        "An included document has no end comment.",
+    ),
+    "eps-dos-header": (Severity.ERROR, f"{_DSC} H", "The DOS header does not fit the file."),
     "eps-preview-damaged": (Severity.WARNING, _B2, "The TIFF preview cannot be read."),
 }
 

@@ -153,7 +153,8 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
 
 def _resolution(data: bytes) -> Resolution | None:
     x, y = _RESOLUTION.unpack(data.ljust(_RESOLUTION.size, b"\0"))
-    return Resolution(x / 0x10000, y / 0x10000) if x and y else None
+    # ImageMagick writes the least fraction there is for an image that has no resolution.
+    return Resolution(x / 0x10000, y / 0x10000) if min(x, y) > 1 else None
 
 
 def _linear(signals: tuple[Signal, ...], model: ColorModel) -> tuple[Signal, ...]:

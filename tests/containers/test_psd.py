@@ -73,3 +73,8 @@ def test_exiftool_reads_a_large_profile_back(row):
     profile = padded_profile(70_000, embedkit.inspect(row["path"]).images[0].model)
     tagged = embedkit.embed(row["path"], profile).data
     assert outside.run("exiftool", "-b", "-ICC_Profile", "-", stdin=tagged) == bytes(profile)
+
+
+def test_imagemagicks_stand_in_for_no_resolution_is_none():
+    data = holding(resource(1005, b"\0\0\0\x01\0\x01\0\x01" * 2))
+    assert embedkit.inspect(data).images[0].resolution is None
