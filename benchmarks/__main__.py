@@ -11,9 +11,8 @@ SECTIONS = ("kernels", "ingest", "commands", "scale")
 
 if unknown := set(sys.argv[1:]) - set(SECTIONS):
     sys.exit(f"no section {min(unknown)!r}; there are {', '.join(SECTIONS)}")
-print(
-    f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {engine_name()}"
-)
+print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+print(f"Engine: {engine_name()}")
 for section in sys.argv[1:] or SECTIONS:
     print(f"\n## {section}\n")
     import_module(f"benchmarks.{section}").run()

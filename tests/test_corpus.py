@@ -20,6 +20,8 @@ RASTER = ("jpeg", "tiff", "gif", "jp2", "png", "webp", "heif", "psd")
 def independently_decoded(data):
     """The first image by Pillow or else by tifffile; None if neither decodes it."""
     with warnings.catch_warnings(action="ignore"):
+        if data[4:6] == b"jP" and b"pclr" in data:  # Pillow fails on a palette beside a profile
+            return imagecodecs.jpeg2k_decode(data[data.index(b"jp2c") + 4 :])
         try:
             image = Image.open(io.BytesIO(data))
             image.load()
@@ -58,7 +60,7 @@ def test_it_converts_to_png_unless_no_other_library_decodes_it(row):
         refusal = str(error)
     else:
         assert imagecodecs.png_decode(result.data).size
-        assert embedkit.extract(result.data) in map(embedkit.Profile.load, ("srgb", "sgray"))
+        assert embedkit.to_srgb(result.data, strict=True).action == "copied"
         return
     assert refusal.startswith(f"{row['path']}: ")
     if row["container"] == "eps":
@@ -75,6 +77,10 @@ def test_a_tagged_file_matches_little_cms(row):
         pytest.skip("Pillow does not decode it at its depth")
     mode = {"gray": "L", "rgb": "RGB", "cmyk": "CMYK"}[record.model]
     samples = np.atleast_3d(image.convert(mode))[::3, ::3]
+    if row["container"] == "psd" and row["path"].read_bytes()[13] > len(image.getbands()):
+        # Pillow misplaces the planes of a composite that has more channels than its mode.
+        raw = run("convert", f"{row['path']}[0]", "-depth", "8", f"{record.model}:-")
+        samples = np.frombuffer(raw, np.uint8).reshape(record.height, record.width, -1)[::3, ::3]
     result = embedkit.to_srgb(row["path"], format="png", index=0).data
     ours = np.asarray(Image.open(io.BytesIO(result)).convert("RGBA"))[::3, ::3]
     opaque = ours[..., 3] == 255

@@ -101,7 +101,9 @@ class Conversion:
         subject, wishes, reader = self.subject, self.wishes, self.subject.reader
         if self.format is not subject.format or wishes.index or self.leaves_images_out:
             return None
-        if wishes.recodes(subject.images):
+        adapter = self.format.adapter
+        has_palettes = hasattr(adapter, "recolour_palettes")  # PNG and GIF, which are never lossy
+        if wishes.recodes(subject.images, has_quality=not has_palettes):
             return None
         indices = subject.coloured(range(len(subject.images)))
         subject.read_metadata(indices)
@@ -114,9 +116,9 @@ class Conversion:
             if all(route.declared for route in routes) and not asked_more:
                 return Product("copied", reader, {}, routes[0])
             return self._finished("tagged", reader, images)
-        transform, adapter = routes[0].transform, self.format.adapter
+        transform = routes[0].transform
         rgb_to_rgb = transform.source_model is transform.target_model is ColorModel.RGB
-        if rgb_to_rgb and hasattr(adapter, "recolour_palettes"):
+        if rgb_to_rgb and has_palettes:
             recolour = partial(recolour_table, transform)
             splices = cast(PaletteAdapter, adapter).recolour_palettes(reader, recolour)
             if splices is not None:

@@ -93,7 +93,7 @@ def clipping(raster: Raster, source: Profile | Cicp) -> Clipping:
         elif raster.alpha is Alpha.PREMULTIPLIED:
             colours = divided(colours, band[..., raster.colours, None])
         linear = to_linear.apply(colours, dtype=np.float32)
-        outside = ((linear < _CLIP_RANGE[0]) | (linear > _CLIP_RANGE[1])).any(axis=-1)
+        outside = (linear.min(axis=-1) < _CLIP_RANGE[0]) | (linear.max(axis=-1) > _CLIP_RANGE[1])
         count += int(outside.sum())
         sampled = np.s_[-top % step :: step, ::step]
         if (mask := outside[sampled]).size:

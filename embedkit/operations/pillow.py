@@ -72,11 +72,12 @@ def _signals(image: Image.Image) -> tuple[Signal, ...]:
     signals += [signal for signal in unreported if signal.origin in ("nclx", "exif")]
     if "srgb" in info:
         signals.append(Signal("srgb-chunk", "srgb"))
-    gamma, points = info.get("gamma"), info.get("chromaticity", ())
-    if gamma or len(points) == 8:
-        white, *primaries = list(zip(points[::2], points[1::2], strict=False)) or [None]
-        calibration = Calibration(1 / gamma if gamma else None, white, tuple(primaries) or None)  # type: ignore[arg-type]
-        signals.append(Signal("gama-chrm", calibration))
+    gamma = 1 / info["gamma"] if info.get("gamma") else None
+    if len(points := info.get("chromaticity", ())) == 8:
+        white, red, green, blue = zip(points[::2], points[1::2], strict=True)
+        signals.append(Signal("gama-chrm", Calibration(gamma, white, (red, green, blue))))
+    elif gamma:
+        signals.append(Signal("gama-chrm", Calibration(gamma)))
     blob = info.get("exif", b"").removeprefix(_EXIF_PREFIX)
     return (*signals, *metadata.exif_signals(Metadata(exif=blob)))
 

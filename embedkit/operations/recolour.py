@@ -29,6 +29,8 @@ def recoloured(raster: Raster, route: Route, depth: Depth) -> Raster:
         if raster.alpha is Alpha.PREMULTIPLIED and not transform.is_identity:
             cover = others[..., :1]
             straight = transform.apply(alpha.divided(colours, cover))
+            if not depth.floating:
+                straight = straight.clip(0, 1)  # or a colour could exceed its alpha
             colours = as_type(alpha.multiplied(straight, cover), dtype)
         elif others.shape[-1] == 1 and ColorModel.LAB not in (raster.model, route.target.model):
             return _apply(transform, band, dtype)  # the kernels carry one trailing channel

@@ -28,12 +28,12 @@ class Wishes:
         if self.rasterize is not None and not 0 < self.rasterize < float("inf"):
             raise ValueError(f"rasterize is a resolution above 0, not {self.rasterize!r}")
 
-    def recodes(self, records: Sequence[ImageRecord]) -> bool:
+    def recodes(self, records: Sequence[ImageRecord], has_quality: bool) -> bool:
         """Whether these images must be encoded anew, whatever their colours."""
         other_depth = self.depth is not None and any(r.depth != self.depth for r in records)
         # A gain map means nothing without its metadata, so it must go as well.
         loses_gain_map = self.strip_metadata and any(r.role is Role.GAIN_MAP for r in records)
-        return self.quality is not None or other_depth or loses_gain_map
+        return (has_quality and self.quality is not None) or other_depth or loses_gain_map
 
 
 def background_colour(given: Background) -> tuple[int, ...]:

@@ -4,6 +4,7 @@ import errno
 import io
 from contextlib import suppress
 
+import imagecodecs
 import pytest
 
 import embedkit
@@ -74,8 +75,8 @@ def test_the_pixels_are_the_same_after_embedding_and_stripping(path):
     def decoded(data):
         model = embedkit.inspect(data).images[0].model
         named = {"gray": "sgray", "cmyk": "cmyk", "lab": "lab"}.get(model, "srgb")
-        options = {"format": "tiff", "index": 0, "strip_metadata": True}
-        return embedkit.convert(data, from_=named, **options).data
+        result = embedkit.to_srgb(data, from_=named, format="png", index=0)
+        return imagecodecs.png_decode(result.data).tobytes()
 
     data = path.read_bytes()
     try:

@@ -48,7 +48,9 @@ def test_any_image_goes_into_any_format(path, format):
         image = opened(embedkit.to_srgb(data, format="png", **options).data).convert("RGBA")
         return np.asarray(Image.alpha_composite(Image.new("RGBA", image.size, "white"), image))
 
-    lossy = format == "jpeg" or path.suffix in (".jpg", ".mpo", ".avif", ".heic", ".webp", ".jp2")
+    lossy_suffixes = (".avif", ".heic", ".webp", ".jp2")
+    holds_jpeg = b"\xff\xd8\xff" in path.read_bytes()
+    lossy = format == "jpeg" or (format != "png" and (holds_jpeg or path.suffix in lossy_suffixes))
     error = np.abs(on_white(result.data).astype(int) - on_white(path))
     assert error.mean() < 16 if lossy else error.max() <= 1
 
@@ -61,7 +63,8 @@ def test_alpha_going_to_jpeg_is_flattened_with_a_warning(colours, background, rg
     data = saved(np.dstack((colours, COVER)), "PNG")
     result = embedkit.to_srgb(data, format="jpeg", quality=100, background=background)
     expected = colours * (COVER / 255) + np.broadcast_to(rgb, 3) * (1 - COVER / 255)
-    assert distance(pixels(result.data, "RGB"), expected) <= 4
+    coded_alike = jpeg(expected.round().astype("u1"), quality=100, subsampling=0)
+    assert distance(pixels(result.data, "RGB"), pixels(coded_alike)) <= 1
     assert codes(result) == ["alpha-flattened"]
 
 
@@ -84,6 +87,11 @@ def test_depth_that_the_format_lacks_is_named_unless_it_was_asked_for():
     assert codes(embedkit.to_srgb(data, format="webp")) == ["depth-reduced"]
     result = embedkit.to_srgb(data, format="webp", depth=8, strict=True)
     assert (pixels(result.data) == RGB).all()
+
+
+def test_quality_means_nothing_to_a_gif():
+    data = saved(RGB, "GIF")
+    assert embedkit.to_srgb(data, quality=50).data == embedkit.to_srgb(data).data
 
 
 def test_a_model_that_the_format_lacks_is_refused():
