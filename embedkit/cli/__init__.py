@@ -32,6 +32,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
             signal.signal(number, _stop)
     try:
+        if sys.argv[1:2] in (["convert"], ["plot"]):  # the commands that call codecs
+            from embedkit.operations import watchdog
+
+            watchdog.start()
         return _dispatch(None)
     except terminal.Stopped as stopped:
         return _die_of(stopped.signal)

@@ -8,7 +8,7 @@ import click
 from embedkit import __version__, limits
 from embedkit.cli import options, terminal, text
 from embedkit.cli.options import BATCH, DESTINATION, JPX, STRICT, WRITING, Option, command, flag
-from embedkit.cli.run import Exit, destination, give_up, run, source
+from embedkit.cli.run import FATAL, Exit, destination, give_up, run, source
 from embedkit.errors import EmbedkitError
 from embedkit.operations.output_format import WRITABLE
 from embedkit.profile.header import INTENTS
@@ -265,7 +265,7 @@ def profiles(name: str | None, output: str | None, json: bool) -> Exit:
             json_lines.show(*(json_lines.builtin(*item, path) for item in chosen.items()))
         elif output is None:
             terminal.show(*listings.builtins(chosen))
-    except (EmbedkitError, ValueError) as error:
+    except FATAL as error:
         return give_up(error, json)
     return Exit.DONE
 
@@ -302,6 +302,6 @@ def plot(paths: Sequence[str], output: str, json: bool, **caps: Any) -> Exit:
             elif gamut.clipped is not None:
                 say = terminal.tell if output == "-" else terminal.show
                 say([f"{path}: {gamut.clipped:.1%} of the pixels clip in sRGB"])
-    except (EmbedkitError, ValueError) as error:
+    except FATAL as error:
         return give_up(error, json)
     return Exit.DONE

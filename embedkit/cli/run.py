@@ -16,6 +16,9 @@ from embedkit.operations.batch_job import READERS
 if TYPE_CHECKING:
     from embedkit.cli.census import Census
 
+FATAL = (EmbedkitError, ValueError, BrokenPipeError)
+"""What ends a whole command: a bad profile or the like, a bad option, a reader that has gone."""
+
 
 class Exit(IntEnum):
     DONE = 0
@@ -63,20 +66,19 @@ def run(
                 progress = stack.enter_context(Progress(paths, output))
                 report.before_printing = progress.clear
                 outcomes = progress.follow(outcomes)
-            for outcome in outcomes:
-                report.add(outcome)
+            try:
+                for outcome in outcomes:
+                    report.add(outcome)
+            except terminal.Stopped as stopped:
+                if many and stopped.signal != terminal.SIGPIPE:
+                    report.conclude("stopped after ")
+                raise
         if report.census:
             terminal.show(*report.census.lines(json))
-    except BrokenPipeError:
-        raise terminal.Stopped(terminal.SIGPIPE) from None
-    except terminal.Stopped as stopped:
-        if many and stopped.signal != terminal.SIGPIPE:
-            terminal.tell(text.totals(report.counts, "stopped after "))
-        raise
-    except (EmbedkitError, ValueError) as error:
+    except FATAL as error:
         return give_up(error, json)
-    if many and not quiet:
-        terminal.tell(text.totals(report.counts, "dry run of " if report.dry_run else ""))
+    if many:
+        report.conclude("dry run of " if report.dry_run else "")
     return report.status()
 
 
@@ -96,8 +98,10 @@ def destination(output: str | None, json: bool) -> str | BinaryIO | None:
     return sys.stdout.buffer
 
 
-def give_up(error: EmbedkitError | ValueError, json: bool) -> Exit:
-    """Report an error that ends the whole command."""
+def give_up(error: Exception, json: bool) -> Exit:
+    """Report one of the `FATAL` errors."""
+    if isinstance(error, BrokenPipeError):
+        raise terminal.Stopped(terminal.SIGPIPE) from None
     terminal.complain(error)
     if not isinstance(error, EmbedkitError):
         return Exit.USAGE
@@ -166,6 +170,11 @@ class Report:
             terminal.tell(*messages)
         if data:
             terminal.show(*data)
+
+    def conclude(self, opening: str) -> None:
+        if not self._quiet:
+            self.before_printing()
+            terminal.tell(text.totals(self.counts, opening))
 
     def status(self) -> Exit:
         counts = self.counts

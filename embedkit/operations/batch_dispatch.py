@@ -77,6 +77,8 @@ class Dispatcher:
             future = self._executor.submit(partial(self._job.run_all, tasks))
         except BrokenExecutor as error:
             future.set_exception(error)
+        except Exception as error:
+            raise WorkerError(f"the executor takes no more work: {error}") from error
         return _Bundle(steps, future)
 
     def _collect(self, bundle: _Bundle) -> Iterator[Outcome]:

@@ -144,8 +144,9 @@ class Plan:
 
     def _checked(self, task: Task) -> Task | Outcome:
         name, output = task.entry.name, task.output
-        if output is None or (task.entry.source is name and not os.path.exists(name)):
-            return task
+        own = status_of(task.entry.source)
+        if output is None or (own is None and isinstance(task.entry.source, str)):
+            return task  # a missing file claims nothing, and its operation says what is wrong
         key = _key(output)
         if (rival := self._claims.get(key)) is not None:
             if _key(rival) == _key(name):
@@ -158,9 +159,10 @@ class Plan:
                 )
         self._claims[key] = name
         old = status_of(output)
+        if old and stat.S_ISDIR(old.st_mode):
+            raise RefusedError(f"the output {output} is a folder; name another with -o")
         if old is None or not stat.S_ISREG(old.st_mode):
             return task
-        own = status_of(task.entry.source)
         if own and os.path.samestat(own, old):
             del self._claims[key]
             raise RefusedError("the output is the input; pass --in-place to overwrite it")

@@ -20,6 +20,7 @@ from queue import SimpleQueue
 from typing import Any, BinaryIO, NoReturn, TypeVar
 
 from embedkit.errors import EmbedkitError
+from embedkit.operations import watchdog
 
 _T = TypeVar("_T")
 
@@ -28,7 +29,7 @@ _BOOT = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]\n"
     f"from {__name__} import serve; serve()"
 )
-_SECONDS_TO_TIDY_UP = 0.5
+_SECONDS_TO_TIDY_UP = 3 * watchdog.SECONDS_TO_UNWIND
 
 
 class WorkerError(EmbedkitError):
@@ -66,7 +67,7 @@ class Pool(Executor):
         for worker in workers:
             with suppress(subprocess.TimeoutExpired):
                 worker.wait(max(0, deadline - time.monotonic()))
-            worker.kill()  # it is deep in a codec, where Python sees no signal
+            worker.kill()  # a codec that holds the GIL silences even the watchdog
             worker.wait()
         for _ in range(self._minders):
             self._calls.put(None)
@@ -132,6 +133,7 @@ def serve() -> None:
     calls: SimpleQueue[Callable[[], object]] = SimpleQueue()
     try:
         signal.signal(signal.SIGTERM, _stop)
+        watchdog.start()
         threading.Thread(target=_listen, args=(questions, calls), daemon=True).start()
         while True:
             answers.write(pickle.dumps(calls.get()()))

@@ -18,6 +18,14 @@ _FLAGS = os.O_RDWR | getattr(os, "O_BINARY", 0)
 _ACL = "system.posix_acl_access"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 
+_unfinished: set["Draft"] = set()
+
+
+def discard_all() -> None:
+    """For a process that is about to end without unwinding."""
+    for draft in list(_unfinished):
+        draft.discard()
+
 
 class Draft:
     """The next version of `target`, whose present status is `old`. Gone unless it is published."""
@@ -38,10 +46,11 @@ class Draft:
             if not os.path.exists(self._folder):
                 os.makedirs(self._folder, exist_ok=True)
         try:
+            _unfinished.add(self)
             # Private until it has the permissions of the file that it replaces.
             self.file = open(self._create(0o600 if self._old else 0o666), "r+b")
         except BaseException:  # a signal can arrive between creating the file and returning
-            self._discard()
+            self.discard()
             raise
         return self
 
@@ -50,7 +59,7 @@ class Draft:
             with suppress(OSError):  # a write that failed fails again here
                 self.file.close()
         finally:
-            self._discard()
+            self.discard()
 
     def finish(self, times: os.stat_result | None) -> None:
         """Take on what the old file had and the dates in `times`; flush if a file is replaced."""
@@ -75,6 +84,11 @@ class Draft:
         self.file.close()  # NFS reports a full disk only now, and Windows renames no open file
         os.replace(self._hidden, self._target)
 
+    def discard(self) -> None:
+        with suppress(OSError):
+            os.unlink(self._hidden)
+        _unfinished.discard(self)
+
     def _create(self, mode: int) -> int:
         if hasattr(os, "O_TMPFILE") and os.path.isdir(_OPEN_FILES):
             with suppress(OSError):
@@ -87,10 +101,6 @@ class Draft:
         # An absolute path ignores src_dir_fd, but without it Python calls link(), not linkat().
         descriptor = self.file.fileno()
         os.link(f"{_OPEN_FILES}/{descriptor}", name, src_dir_fd=descriptor, follow_symlinks=True)
-
-    def _discard(self) -> None:
-        with suppress(OSError):
-            os.unlink(self._hidden)
 
 
 def _copy_owner(old: os.stat_result, descriptor: int) -> None:

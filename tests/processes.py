@@ -1,0 +1,69 @@
+"""Running embedkit as a program, and catching one of its processes in the middle of a file."""
+
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pytest
+
+FIXTURES = Path(__file__).parent.parent / "fixtures"
+COMMAND = [sys.executable, "-m", "embedkit"]
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc, pipes and signals")
+
+
+def tree(root, files):
+    """Make `files`, each the name of a fixture or else its bytes, below `root`."""
+    for name, content in files.items():
+        path = root / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, bytes):
+            path.write_bytes(content)
+        else:
+            shutil.copy(FIXTURES / content, path)
+    return root
+
+
+def contents(root):
+    files = (path for path in root.rglob("*") if path.is_file())
+    return {path.relative_to(root).as_posix(): path.read_bytes() for path in files}
+
+
+def program(*arguments, **settings):
+    settings = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "timeout": 120, **settings}
+    return subprocess.run([*COMMAND, *arguments], **settings)
+
+
+@contextmanager
+def started(command, **settings):
+    with subprocess.Popen(list(map(str, command)), **settings) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def children(pid):
+    lists = Path(f"/proc/{pid}/task").glob("*/children")
+    return [int(child) for each in lists for child in each.read_text().split()]
+
+
+def is_running(pid):
+    with suppress(OSError):
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    return False
+
+
+@contextmanager
+def stalled(pipe, candidates):
+    """The process, among `candidates()`, that is stuck reading the named `pipe`."""
+    with open(pipe, "wb", buffering=0) as writer:
+        writer.write(bytes(1 << 20))  # more than a pipe holds, so the reader has begun
+        yield next(pid for pid in candidates() if _has_open(pid, pipe))
+
+
+def _has_open(pid, path):
+    return any(os.path.realpath(link) == str(path) for link in Path(f"/proc/{pid}/fd").iterdir())
