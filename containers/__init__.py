@@ -79,7 +79,7 @@ _PICT = rb"(?:.{512})?.{10}(?:\x00\x11\x02\xff|\x11\x01)"
 FORMATS = (
     Format("jpeg", "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff"),
     Format("png", "PNG", (".png", ".apng"), rb"\x89PNG\r\n\x1a\n"),
-    Format("tiff", "TIFF", (".tif", ".tiff", ".btf"), rb"II[*+]\0|MM\0[*+]"),
+    Format("tiff", "TIFF", (".tif", ".tiff", ".btf"), rb"II[*+]\0|MM\0[*+]|II\0\*|MM\*\0"),
     Format("gif", "GIF", (".gif",), rb"GIF8[79]a"),
     Format("webp", "WebP", (".webp",), rb"RIFF....WEBP"),
     Format("jp2", "JP2", (".jp2", ".jpx", ".jpf"), rb"\0\0\0\x0cjP  \r\n\x87\n"),

@@ -22,7 +22,7 @@ from embedkit.records import Role, Signal, Survey, damaged_signal, profile_signa
 
 __all__ = ["read_metadata", "set_metadata", "set_profiles", "survey"]
 
-_MOST_MOVED_BYTES = 16 << 20
+_MOST_COPIED_BYTES = 32 << 20
 _ANNEX, _TIFF = "ICC.1:1998-09 B.3", "TIFF 6.0 section 2"
 _FAULTS = {
     "tiff-profile-type": (Severity.ERROR, _ANNEX, "the profile tag's type is not UNDEFINED"),
@@ -72,6 +72,8 @@ def set_profiles(
     tiff = tree.tiff
     refuse_camera_raw(tree)
     stored = {p: Field(Tag.ICC_PROFILE, Type.UNDEFINED, bytes(p)) for p in profiles.values() if p}
+    # ExifTool will not edit a file whose pages share a copy, so they do only to save much space.
+    share = sum(len(stored[p].data) for p in profiles.values() if p) > _MOST_COPIED_BYTES
     cleaned: dict[tuple[int, int, bool], dict[int, Field | None]] = {}
     changes: dict[int, dict[int, Field | None]] = {}
     given_up = []
@@ -80,7 +82,7 @@ def set_profiles(
         stale = {Tag.ICC_PROFILE, *(COLORIMETRY if context.recoloured else ())} & ifd.tags.keys()
         fields = changes[ifd.offset] = dict.fromkeys(stale)
         if profile:
-            fields[Tag.ICC_PROFILE] = stored[profile]
+            fields[Tag.ICC_PROFILE] = stored[profile] if share else Field(*stored[profile])
         if entry := ifd.tags.get(Tag.PHOTOSHOP):
             key = entry.offset, entry.length, profile is not None
             if key not in cleaned:
@@ -121,7 +123,7 @@ def _profiles_behind(
             holders.setdefault((entry.offset, entry.length), []).append((node.offset, entry))
     end = tiff.reader.size
     for (start, length), entries in sorted(holders.items(), reverse=True):
-        if not 0 <= end - start - length <= 1 or tiff.reader.size - start > _MOST_MOVED_BYTES:
+        if not 0 <= end - start - length <= 1 or tiff.reader.size - start > _MOST_COPIED_BYTES:
             return
         end = start
         field = Field(Tag.ICC_PROFILE, Type.UNDEFINED, tiff.value(entries[0][1]))

@@ -108,9 +108,9 @@ def pack_value(field: Field, layout: Layout, offset: int) -> bytes:
         return _pack_directory(field.children, layout, offset)
     if field.tag == Tag.MAKER_NOTE:
         return _moved_note(field, offset)
-    if field.order == layout.order:
-        return field.data
     size = SIZES[field.type] // len(CODES[field.type])
+    if field.order == layout.order or size == 1:
+        return field.data
     swapped = bytearray(len(field.data))
     for byte in range(size):
         swapped[byte::size] = field.data[size - 1 - byte :: size]

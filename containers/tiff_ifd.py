@@ -179,6 +179,9 @@ _LAYOUTS = {
     b"MM\0*": Layout(">"),
     b"II+\0": Layout("<", big=True),
     b"MM\0+": Layout(">", big=True),
+    # Some writers put the version in the wrong byte order.
+    b"II\0*": Layout("<"),
+    b"MM*\0": Layout(">"),
 }
 
 

@@ -43,6 +43,7 @@ _COMPRESSIONS = {
     32773: "packbits",
     32946: "deflate",
     33003: "jpeg2000",
+    33004: "jpeg2000",
     33005: "jpeg2000",
     34712: "jpeg2000",
     34887: "lerc",

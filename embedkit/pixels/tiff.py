@@ -1,7 +1,7 @@
 """The pixels of TIFF and BigTIFF, as bands of rows in both directions."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from embedkit.pixels.codec import Capacity, Decoding, Encoding, library_errors
 from embedkit.pixels.raster import Picture
@@ -26,8 +26,8 @@ CAPACITY = Capacity(
 def decode(request: Decoding) -> Iterator[Picture]:
     from embedkit.pixels.tiff_read import read_raster  # Writing does not need tifffile.
 
-    images = request.images.items()
-    yield Picture(tuple(read_raster(request.reader, *image, request.warn) for image in images))
+    with ExitStack() as stack:
+        yield Picture(tuple(read_raster(request, index, stack) for index in request.images))
 
 
 def encode(picture: Picture, request: Encoding) -> None:

@@ -27,6 +27,7 @@ BYTE_SCHEMES: dict[int, str] = {
 }
 _IMAGE_FORMATS: dict[int, str] = {
     Compression.APERIO_YCBCR: "jpeg2k",
+    Compression.VIPS_JPEG_2000: "jpeg2k",
     Compression.APERIO_RGB: "jpeg2k",
     Compression.JPEG_2000: "jpeg2k",
     Compression.PNG: "png",
@@ -71,6 +72,8 @@ def decode_image(storage: Storage, data: Any, rows: int, out: memoryview) -> Sam
     """The codes of a segment in one of the `IMAGE_SCHEMES`."""
     options: dict[str, Any] = {"out": out}
     size = rows, storage.columns
+    if storage.compression in FAX_SCHEMES:  # These take nothing but an array of the right shape.
+        options["out"] = np.ndarray(size, np.uint8, out)
     match storage.compression:
         case Compression.JPEG | Compression.OLD_JPEG:
             options |= _jpeg_spaces(storage, bytes(data[:32]))

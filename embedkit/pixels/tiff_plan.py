@@ -5,7 +5,7 @@ from dataclasses import replace
 from embedkit.findings import Warn
 from embedkit.pixels import tiff_compression as compression
 from embedkit.pixels.raster import Alpha, Raster
-from embedkit.pixels.tiff_segments import RESIDENT_BYTES, WHOLE_BYTES
+from embedkit.pixels.tiff_segments import BLOCK, RESIDENT_BYTES, WHOLE_BYTES
 from embedkit.pixels.tiff_storage import Compression, Extra, Predictor, SampleFormat, Storage
 from embedkit.profile import ColorModel
 from embedkit.records import Role
@@ -24,7 +24,6 @@ MODELS = tuple(_PHOTOMETRICS)
 _ALPHAS = {Alpha.STRAIGHT: Extra.STRAIGHT, Alpha.PREMULTIPLIED: Extra.PREMULTIPLIED}
 _WIDELY_READ_DEPTHS = (1, 2, 4, 8, 16, 32, 64)
 _STRIP_BYTES = 256 << 10
-_BLOCK = 16
 _JPEG_MAX_SIDE = 65500
 _REDUCED, _MASK = 1, 4
 
@@ -126,10 +125,10 @@ def _with_bounded_segments(storage: Storage) -> Storage:
     """The encoder holds a row of segments, so very tall ones are made shorter."""
     rows = storage.rows
     if storage.tiled:
-        while rows * storage.row_size > RESIDENT_BYTES and rows % (2 * _BLOCK) == 0:
+        while rows * storage.row_size > RESIDENT_BYTES and rows % (2 * BLOCK) == 0:
             rows //= 2
         if rows * storage.row_size > RESIDENT_BYTES:
-            rows = _BLOCK
+            rows = BLOCK
         return replace(storage, rows=rows)
     if rows * storage.row_size > WHOLE_BYTES:
         rows = _usual_rows(storage)

@@ -5,11 +5,11 @@ library can decode, such as old-style JPEG, falls back on libtiff and then on ti
 """
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import imagecodecs
 import numpy as np
@@ -19,7 +19,7 @@ from embedkit import limits
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.pixels import tiff_compression as compression
-from embedkit.pixels.codec import library_errors
+from embedkit.pixels.codec import Decoding, library_errors
 from embedkit.pixels.raster import Alpha, Raster, Samples
 from embedkit.pixels.tiff_samples import to_device
 from embedkit.pixels.tiff_segments import Segments
@@ -50,7 +50,9 @@ def _quietly() -> Iterator[None]:
         _reading.reset(token)
 
 
-def read_raster(reader: Reader, index: int, record: ImageRecord, warn: Warn) -> Raster:
+def read_raster(request: Decoding, index: int, stack: ExitStack) -> Raster:
+    """Closing the `stack` releases the threads and files of bands that were not read to the end."""
+    reader, record, warn = request.reader, request.images[index], request.warn
     if record.model is ColorModel.UNKNOWN:
         raise UnsupportedError(
             f"TIFF photometric interpretation {dict(record.details)['photometric']} has no "
@@ -67,7 +69,7 @@ def read_raster(reader: Reader, index: int, record: ImageRecord, warn: Warn) -> 
         3 if record.model in (ColorModel.RGB, ColorModel.LAB) else storage.colours,
         storage.bits,
         # Opened afresh, so that pages waiting their turn do not hold their tags in memory.
-        lambda: _bands(reader, record, warn),
+        lambda: stack.enter_context(closing(_bands(reader, record, warn))),
         floating=storage.floating,
         alpha=alpha,
         extras=len(storage.extras) - (alpha is not Alpha.NONE),
@@ -80,7 +82,7 @@ def read_raster(reader: Reader, index: int, record: ImageRecord, warn: Warn) -> 
     )
 
 
-def _bands(reader: Reader, record: ImageRecord, warn: Warn) -> Iterator[Samples]:
+def _bands(reader: Reader, record: ImageRecord, warn: Warn) -> Generator[Samples, None, None]:
     """The rows from the first decoder that works; the next takes over where one fails."""
     with _quietly():
         image = _Image(reader, record, warn)
@@ -114,8 +116,10 @@ class _Image:
         # With the header pointed at it, any directory is the first, which every library can read.
         big = b"+" in reader.peek(2, 2)
         size = 8 if big else 4
-        pointer = places["ifd"].to_bytes(size, "little" if reader.peek(0, 1) == b"I" else "big")
-        self.reader = reader.spliced([Splice(size, size, pointer)])
+        endian: Literal["little", "big"] = "little" if reader.peek(0, 1) == b"I" else "big"
+        version = Splice(2, 2, (43 if big else 42).to_bytes(2, endian))
+        pointer = Splice(size, size, places["ifd"].to_bytes(size, endian))
+        self.reader = reader.spliced([version, pointer])
         file = tifffile.TiffFile(
             self.reader.stream(), is_lsm=False, is_ndpi=False, is_scanimage=False
         )

@@ -27,9 +27,9 @@ WHOLE_BYTES = 4 << 20
 """A row of segments up to this size passes as one band."""
 RESIDENT_BYTES = 64 << 20
 """A larger row of segments is spilled to disk."""
+BLOCK = 16
+"""The side of a JPEG block, of which a tile's sides are multiples."""
 
-_BLOCK = 16
-"""JPEG segments may be coded up to the next whole block."""
 _HEADER_BYTES = 1 << 20
 _BEST_RATIO = 1 << 16
 _MOST_MISSING = 4096
@@ -52,7 +52,7 @@ class Segments:
         self.decoded = storage
         """What the codes mean once they are decompressed."""
         if self.is_image:
-            area = (storage.rows + _BLOCK) * (storage.columns + _BLOCK)
+            area = (storage.rows + BLOCK) * (storage.columns + BLOCK)
             self.capacity = area * storage.interleaved * storage.dtype.itemsize
             is_jpeg = storage.compression in compression.JPEG_SCHEMES
             undone = is_jpeg or storage.subsampling != (1, 1)

@@ -22,6 +22,7 @@ class Compression(IntEnum):
     PACKBITS = 32773
     OLD_DEFLATE = 32946
     APERIO_YCBCR = 33003
+    VIPS_JPEG_2000 = 33004
     APERIO_RGB = 33005
     JPEG_2000 = 34712
     LZMA = 34925

@@ -16,7 +16,7 @@ from embedkit.pixels import tiff_compression as compression
 from embedkit.pixels.overlap import in_parallel
 from embedkit.pixels.raster import Raster, Samples, as_type
 from embedkit.pixels.tiff_samples import to_codes
-from embedkit.pixels.tiff_segments import BAND_BYTES
+from embedkit.pixels.tiff_segments import BAND_BYTES, BLOCK
 from embedkit.pixels.tiff_storage import Compression, Predictor, SampleFormat, Storage
 from embedkit.profile import ColorModel
 
@@ -88,9 +88,7 @@ def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> _Page:
         top, left, samples = job
         codes = to_codes(storage, samples)
         if storage.tiled:
-            # Repeating the edge keeps a lossy codec from ringing there.
-            padding = (0, -len(codes) % storage.rows), (0, storage.columns - codes.shape[1]), (0, 0)
-            codes = np.pad(codes, padding, "edge") if np.any(padding) else codes
+            codes = _whole_tiles(storage, codes)
         return [
             (
                 storage.segment(plane, top + y, left),
@@ -113,6 +111,16 @@ def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> _Page:
             page.offsets[number], page.counts[number] = out.tell(), len(data)
             out.write(data)
     return page
+
+
+def _whole_tiles(storage: Storage, codes: Samples) -> Samples:
+    lacking = -len(codes) % storage.rows, storage.columns - codes.shape[1], 0
+    if not any(lacking):
+        return codes
+    # The edge is repeated to the end of its block, so that a lossy codec does not ring there.
+    edge = [min(more, -side % BLOCK) for more, side in zip(lacking, codes.shape, strict=True)]
+    blocks = np.pad(codes, [(0, more) for more in edge], "edge")
+    return np.pad(blocks, [(0, more) for more in np.subtract(lacking, edge)])
 
 
 def _regrouped(raster: Raster, rows: int) -> Iterator[tuple[int, Samples]]:

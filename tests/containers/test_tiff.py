@@ -84,16 +84,24 @@ def test_real_files_give_their_profile_and_take_another(row):
 @pytest.mark.parametrize("name", ["photoshop-adobe-rgb.tif", "pyramid-display-p3.tif"])
 def test_exiftool_reads_what_is_embedded(name):
     new = embedkit.embed(SAMPLES[name], padded(70_000)).data
-    assert outside.run("exiftool", "-b", "-ICC_Profile", "-", stdin=new) == padded(70_000)
+    found = outside.run("exiftool", "-a", "-b", "-ICC_Profile", "-", stdin=new)
+    assert found == padded(70_000) * len(survey(new).images)
 
 
 @pytest.mark.parametrize("bigtiff", [False, True])
 @pytest.mark.parametrize("order", "<>")
-def test_pages_share_one_copy_and_their_pixels_stay_put(order, bigtiff):
+def test_each_page_gets_its_own_copy_and_its_pixels_stay_put(order, bigtiff):
     old = written(PIXELS, PIXELS[::-1], PIXELS, byteorder=order, bigtiff=bigtiff, photometric="rgb")
     new = edited(old, dict.fromkeys(range(3), ADOBE))
     assert by_tifffile(new) == ([ADOBE] * 3, by_tifffile(old)[1])
-    assert new.count(ADOBE) == 1
+    assert new.count(ADOBE) == 3
+
+
+def test_very_many_pages_share_one_copy():
+    large = padded(500_000)
+    new = edited(file(*[{}] * 70), dict.fromkeys(range(70), large))
+    assert by_tifffile(new)[0] == [large] * 70
+    assert len(new) < 2 * len(large)
 
 
 @pytest.mark.parametrize("bigtiff", [False, True])

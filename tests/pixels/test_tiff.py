@@ -13,7 +13,7 @@ from PIL import Image
 import embedkit
 from embedkit import DamagedFileError, LimitError, Profile, UnsupportedError
 from embedkit.containers import tiff as adapter
-from embedkit.pixels import tiff, tiff_segments, tiff_write
+from embedkit.pixels import tiff, tiff_read, tiff_segments, tiff_write
 from embedkit.pixels.codec import Decoding, Encoding
 from embedkit.pixels.raster import Alpha, Picture, Raster
 from embedkit.profile import ColorModel
@@ -71,6 +71,13 @@ def assert_rewritten_alike(data):
     assert np.array_equal(page_of(new).asarray(), page_of(data).asarray())
 
 
+@pytest.fixture
+def no_fallback(monkeypatch):
+    """A whole-image decoder would hide a fault in the one that streams."""
+    for name in ("_by_libtiff", "_by_tifffile"):
+        monkeypatch.setattr(tiff_read._Image, name, lambda _: pytest.fail("fell back"))
+
+
 def to_srgb_by_lcms(samples):
     options = {"colorspace": "rgb", "outcolorspace": "rgb", "intent": 1}
     flags = imagecodecs.CMS.FLAGS.NOOPTIMIZE
@@ -101,6 +108,7 @@ def distance(a, b):
     ],
     ids=str,
 )
+@pytest.mark.usefixtures("no_fallback")
 def test_every_layout_is_read_and_kept(dtype, options, segments, planar):
     array = (RGB * {"u1": 1, "u2": np.uint16(251)}.get(dtype, 1 / 200)).astype(dtype)
     stored = np.moveaxis(array, -1, 0) if planar else array
@@ -111,6 +119,7 @@ def test_every_layout_is_read_and_kept(dtype, options, segments, planar):
 
 
 @pytest.mark.parametrize("bits", [*range(1, 17), 20, 24, 31, 32])
+@pytest.mark.usefixtures("no_fallback")
 def test_any_depth_is_scaled_to_full_range_and_kept(bits):
     top = (1 << bits) - 1
     codes = [0, top, top // 3]
@@ -134,10 +143,16 @@ def test_any_depth_is_scaled_to_full_range_and_kept(bits):
     ],
     ids=["24-bit", "24-bit float", "signed", "white is zero", "white is zero in floats"],
 )
+@pytest.mark.usefixtures("no_fallback")
 def test_codes_become_device_values_and_back(tags, bits, body, expected):
     data = assembled(strip_tags(2, 1, 1, 1, bits) | tags, body=bytes.fromhex(body))
     assert pixels(data).ravel().tolist() == pytest.approx(expected)
     assert bytes.fromhex(body) in encoded(decoded(data))
+
+
+def test_a_version_in_the_wrong_byte_order_is_tolerated():
+    data = b"II\0*" + written(RGB, photometric="rgb")[4:]
+    assert np.array_equal(Image.open(io.BytesIO(embedkit.to_srgb(data, format="png").data)), RGB)
 
 
 def test_the_fill_order_may_be_reversed():
@@ -170,6 +185,7 @@ def test_fax_lab_has_its_own_ranges_and_lightness_may_stand_alone():
 
 @pytest.mark.parametrize(("across", "down"), [(1, 1), (2, 1), (2, 2), (4, 2)])
 @pytest.mark.parametrize("reference", [(0, 255, 128, 255, 128, 255), (16, 235, 128, 240, 128, 240)])
+@pytest.mark.usefixtures("no_fallback")
 def test_subsampled_ycbcr_agrees_with_libtiff(across, down, reference):
     size = -(-7 // across) * -(-5 // down) * (across * down + 2)
     tags = {279: size, 530: (SHORT, [across, down])}
@@ -182,6 +198,7 @@ def test_subsampled_ycbcr_agrees_with_libtiff(across, down, reference):
 
 
 @pytest.mark.parametrize("compression", ["tiff_ccitt", "group3", "group4"])
+@pytest.mark.usefixtures("no_fallback")
 def test_fax_stays_fax(compression):
     bilevel = RGB[..., 0] > 60
     data = by_libtiff(Image.fromarray(bilevel), compression=compression, dpi=(204, 98))
@@ -254,6 +271,7 @@ def test_a_mask_is_carried_unchanged():
 
 
 @pytest.mark.parametrize("mode", ["L", "RGB", "CMYK", "RGBA", "subsampled"])
+@pytest.mark.usefixtures("no_fallback")
 def test_jpeg_stays_as_compact_and_as_good(mode):
     if mode == "subsampled":
         data = written(PHOTO, photometric="rgb", compression="jpeg", tile=(48, 48))
@@ -276,6 +294,7 @@ def test_cmyk_jpeg_becomes_rgb_jpeg_and_quality_overrides_its_tables():
 
 
 @pytest.mark.parametrize("lossless", [True, False])
+@pytest.mark.usefixtures("no_fallback")
 def test_webp_stays_as_lossless_as_it_was(lossless):
     options = {"compression": "webp", "compressionargs": {"lossless": lossless, "level": 80}}
     data = written(PHOTO, photometric="rgb", **options)
