@@ -98,7 +98,8 @@ def _target_black(profile: Profile, intent: Intent) -> _Lab:
     if not returned[0] < returned[-1]:
         return _ZERO
     level = (returned - returned[0]) / (returned[-1] - returned[0])
-    if intent == "relative" and (np.abs(returned - sent)[level > 0.2] < 4).all():
+    midrange = sent > 0.8 * returned[0] + 0.2 * returned[-1]
+    if intent == "relative" and (np.abs(returned - sent)[midrange] < 4).all():
         return guess
 
     low, high = (0.1, 0.5) if intent == "relative" else (0.03, 0.25)

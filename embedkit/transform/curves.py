@@ -45,7 +45,7 @@ class Power:
         if self.g <= 0 or self.a <= 0:
             raise ProfileError("a tone curve does not rise, so the profile cannot be a target")
         a = float(np.float64(self.a) ** -self.g)
-        c, f = (1 / self.c, -self.f / self.c) if self.c else (0, max(-self.b / self.a, 0))
+        c, f = (1 / self.c, -self.f / self.c) if self.c else (0, -self.b / self.a)
         knee = float(self(np.array(self.d, np.float64)))
         return Power(1 / self.g, a, -self.e * a, c, knee, -self.b / self.a, f)
 

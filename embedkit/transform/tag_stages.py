@@ -47,7 +47,7 @@ def lut_stages(tag: Lut, source: Space, target: Space, *, multilinear: bool) -> 
         return _element_stages(tag)
 
     _check_channels(max(tag.inputs, tag.outputs))
-    clut = [_clut(tag.clut, multilinear)] if tag.clut else []
+    clut = _clut(tag.clut, multilinear) if tag.clut else []
     if isinstance(tag, tags.Lut8 | tags.Lut16):
         stages: list[Stage] = [_tables(tag.input_tables), *clut, _tables(tag.output_tables)]
         if tag.inputs == 3:  # meant for XYZ input only, but Little CMS applies it to any
@@ -82,11 +82,19 @@ def _tables(stored: Sequence[tags.Table]) -> Curves:
     return Curves(tuple(tables[table] for table in stored))
 
 
-def _clut(clut: tags.Clut, multilinear: bool = False) -> Clut:
+def _clut(clut: tags.Clut, multilinear: bool = False) -> list[Stage]:
+    if clut.inputs == 1:
+        return _ramps(clut.table, clut.outputs)
     nodes = np.frombuffer(clut.table.data, clut.table.dtype).astype(np.float32)
     nodes /= clut.table.scale
     _finite([nodes.min(), nodes.max()])
-    return Clut(nodes.reshape(*clut.grid, clut.outputs), multilinear)
+    return [Clut(nodes.reshape(*clut.grid, clut.outputs), multilinear)]
+
+
+def _ramps(rows: tags.Table, outputs: int) -> list[Stage]:
+    """A table of one input is a curve for each output."""
+    columns = _values(rows).reshape(-1, outputs).T
+    return [Matrix(np.ones((outputs, 1))), Curves(tuple(map(Table, columns)))]
 
 
 def _element_stages(tag: tags.MultiProcess) -> list[Stage]:
@@ -109,10 +117,9 @@ def _element_stages(tag: tags.MultiProcess) -> list[Stage]:
             case tags.MatrixElement(inputs, outputs, matrix, offsets):
                 stages.append(Matrix(_finite(matrix).reshape(outputs, inputs), _finite(offsets)))
             case tags.ClutElement(clut):
-                stages.append(_clut(clut))
+                stages += _clut(clut)
             case tags.TintArrayElement(outputs, array):
-                columns = _values(array.table).reshape(-1, outputs).T
-                stages += [Matrix(np.ones((outputs, 1))), Curves(tuple(map(Table, columns)))]
+                stages += _ramps(array.table, outputs)
     return stages
 
 
