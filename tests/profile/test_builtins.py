@@ -8,7 +8,7 @@ import pytest
 
 from embedkit import limits
 from embedkit.errors import ProfileError
-from embedkit.profile import Profile, builtins
+from embedkit.profile import Header, Profile, builtins
 from embedkit.profile.builtins import NAMES, builtin
 from embedkit.profile.rules import check_profile
 from tests import outside
@@ -138,3 +138,11 @@ def test_cmyk_keeps_grays_neutral_and_apart(intent, flags):
     printed = little_cms(little_cms(grays, SRGB, cmyk, intent, flags), cmyk, LAB)
     assert np.abs(printed[:, 1:]).max() < 1
     assert np.diff(printed[:, 0]).min() > 1
+
+
+def test_the_gamut_tag_of_cmyk_tells_printable_colours_from_others():
+    gamut = Profile.build(Header("prtr", "GRAY", "Lab "), {"B2A1": builtin("cmyk").tags["gamt"]})
+    printable = [[100, 0, 0], [50, 0, 0], [70, 20, 20], [55, -30, -30]]
+    others = [[0, 0, 0], [30, 68, -112], [88, -79, 81], [95, 40, 0]]
+    outside_gamut = little_cms(printable + others, LAB, gamut)[:, 0] > 0
+    assert outside_gamut.tolist() == [False] * 4 + [True] * 4
