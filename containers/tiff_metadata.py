@@ -63,6 +63,8 @@ _REPEATED_RESOURCES = (photoshop.IPTC, photoshop.IPTC_DIGEST, photoshop.RESOLUTI
 def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
     tree = Tree(Tiff(reader))
     refuse_camera_raw(tree)
+    if tree.broken:  # Every conversion comes through here, and must not lose pages in silence.
+        warn("images-dropped", "a further image is cut off or damaged, and cannot be converted")
     detacher = Detacher(tree.tiff)
     found = [_read(detacher, tree.tiff.ifd(tree.images[index].offset)) for index in indices]
     if detacher.damaged:

@@ -229,6 +229,11 @@ def test_a_pointer_past_the_end_is_a_fault_and_never_comes_to_point_at_the_profi
     assert warnings == ["images-dropped"]
 
 
+def test_converting_a_file_that_has_lost_a_page_says_so():
+    result = embedkit.convert(file({}, {})[:-20], to="display-p3")
+    assert [warning.code for warning in result.warnings] == ["images-dropped"]
+
+
 def test_a_file_cut_in_its_pixels_gives_its_profile_but_is_not_extended():
     data = written(noise(9, 9, 3), photometric="rgb", rowsperstrip=1, iccprofile=P3)[:-99]
     assert bytes(embedkit.extract(data)) == P3
