@@ -20,5 +20,6 @@ kernels = Extension(
 
 setup(
     ext_modules=[kernels],
+    include_package_data=False,  # the C sources belong in the sdist only
     options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},
 )

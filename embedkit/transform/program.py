@@ -21,6 +21,7 @@ PLANES = 4
 _OP_SIZES = 6
 _MOST_ENTRIES = 1 << 24  # a float32 holds every index up to here exactly
 _MOST_NUMBERS = (1 << 31) - 1
+_MOST_NODES = 1 << 22  # the kernels need their own copy of a CLUT, at 16 bytes a node
 _FORMULA_ENTRIES = 16385
 _ALIGNMENT = 16  # in floats: a cache line
 
@@ -147,6 +148,7 @@ class _Assembler:
         inputs = len(grid)
         _require(inputs == self.channels and outputs <= PLANES and min(grid) >= 2)
         _require(inputs == 3 or (inputs == 4 and not clut.multilinear))
+        _require(clut.nodes.size // outputs <= _MOST_NODES)
         nodes = np.zeros((*grid[::-1], PLANES), np.float32)
         nodes[..., :outputs] = clut.nodes.transpose(*reversed(range(inputs)), inputs)
         self.emit(Kind.TRILINEAR if clut.multilinear else Kind.TETRAHEDRAL, nodes, inputs, *grid)

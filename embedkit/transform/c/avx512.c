@@ -1,4 +1,4 @@
-/* The kernels for x86-64 CPUs that have AVX-512 F, BW, DQ and VL. Only this file is compiled for them. */
+/* The kernels for x86-64 CPUs that have AVX-512. Only this file is compiled for them. */
 #include "program.h"
 
 #ifdef __x86_64__
@@ -6,7 +6,8 @@
 #include <string.h>
 
 #ifdef __clang__
-#pragma clang attribute push(__attribute__((target("avx2,fma,avx512f,avx512bw,avx512dq,avx512vl"))), apply_to = function)
+#pragma clang attribute push(__attribute__((target("avx2,fma,avx512f,avx512bw,avx512dq,avx512vl"))), \
+                             apply_to = function)
 #else
 #pragma GCC target("avx2,fma,avx512f,avx512bw,avx512dq,avx512vl")
 #endif

@@ -55,7 +55,8 @@ typedef float node __attribute__((vector_size(4 * NODE), aligned(4)));
 typedef float pair __attribute__((vector_size(4 * PAIR), aligned(4)));
 
 /* The weighted sum for pixel i, over the nodes or the pairs that begin at `base`. */
-#define CORNER(type, base, k) (weight[k * BLOCK + i] * *(const type *)(base + offset[k * BLOCK + i]))
+#define CORNER(type, base, k) \
+    (weight[k * BLOCK + i] * *(const type *)(base + offset[k * BLOCK + i]))
 #define SUM(type, base)                              \
     (CORNER(type, base, 0) + CORNER(type, base, 1) + \
      (CORNER(type, base, 2) + CORNER(type, base, 3)))

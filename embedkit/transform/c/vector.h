@@ -32,7 +32,8 @@ INLINE F load(const void *from)
 
 /* max and min give their second argument when the first is NaN.
  * pick looks up a table of eight entries by the low three bits of its index.
- * load_triples and store_triples keep one pixel of three bytes in the low bytes of each lane.
+ * load_triples and store_triples keep one pixel of three bytes in the low bytes of each lane;
+ * the fourth byte means nothing after a load, and must be zero for a store.
  * transpose turns LANES runs of four floats into four vectors.
  */
 #define UNPACK_TRIPLES _mm_setr_epi8(0, 1, 2, -1, 3, 4, 5, -1, 6, 7, 8, -1, 9, 10, 11, -1)
@@ -53,7 +54,8 @@ INLINE F pick(const float *table, I i)
 INLINE U load_triples(const char *from)
 {
     I spread = {0, 1, 2, 0, 3, 4, 5, 0, 6, 7, 8, 0, 9, 10, 11, 0};
-    __m512i quarters = _mm512_permutexvar_epi32((__m512i)spread, _mm512_maskz_loadu_epi32(0xFFF, from));
+    __m512i bytes = _mm512_maskz_loadu_epi32(0xFFF, from);
+    __m512i quarters = _mm512_permutexvar_epi32((__m512i)spread, bytes);
     return (U)_mm512_shuffle_epi8(quarters, _mm512_broadcast_i32x4(UNPACK_TRIPLES));
 }
 
@@ -66,6 +68,7 @@ INLINE void store_triples(char *to, U words)
     _mm_storeu_si128((void *)(to + 32), _mm512_extracti32x4_epi32(bytes, 2));
 }
 
+/* Deals the numbers of two vectors out to two others, in turn. */
 INLINE void deal(F low, F high, F *even, F *odd)
 {
     I evens = {0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30};
