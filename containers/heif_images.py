@@ -17,7 +17,7 @@ from embedkit.containers.heif_items import Meta, id_size
 from embedkit.containers.heif_locations import Locations
 from embedkit.containers.heif_properties import UNSPECIFIED, geometry, read_colour
 from embedkit.containers.heif_tracks import Track, entry_properties, read_tracks
-from embedkit.errors import DamagedFileError
+from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.layouts import HeifLayout
 from embedkit.profile import Cicp, ColorModel
 from embedkit.reader import Reader, Splice
@@ -48,6 +48,8 @@ class File:
         self.tracks = read_tracks(reader, moov) if moov else []
         self._colour = cache(partial(read_colour, reader))
         self.images = self._with_tracks(_still_images(self.meta) if self.meta else [])
+        if not self.images and first(self.top, b"mini"):
+            raise UnsupportedError("the file has a minimised header (mini), which is not supported")
         if not self.images:
             raise DamagedFileError("the file is cut short or damaged: it describes no image")
         limits.check("max_images", len(self.images))

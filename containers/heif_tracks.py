@@ -1,6 +1,7 @@
 """Image sequences: the tracks of ISO/IEC 23008-12 7 and 14496-12 8."""
 
 import struct
+from itertools import pairwise
 from typing import NamedTuple
 
 from embedkit.containers.boxes import Box, Fields, descend, every, first, require_whole, walk
@@ -8,6 +9,8 @@ from embedkit.errors import DamagedFileError
 from embedkit.reader import Reader
 
 _VISUAL_ENTRY = struct.Struct(">24xHH50x")
+_SHOWN_SIZE = struct.Struct(">52xH2xH2x")
+_CHUNK_RUN = struct.Struct(">II4x")
 _RUN = struct.Struct(">II")
 _VISUAL_HANDLERS = (b"pict", b"vide", b"auxv")
 _REPEAT = 1
@@ -60,11 +63,13 @@ def _track(reader: Reader, trak: Box) -> Track | None:
     timescale = _after_dates(fields(b"mdia", b"mdhd"))[0].uint(4) or 1
     runs = fields(b"mdia", b"minf", b"stbl", b"stts")
     counted = [runs.unpack(_RUN) for _ in range(runs.uint(8) & 0xFFFFFFFF)]
-    sizes = first(tables, b"stsz", b"stz2")
     chunks = first(tables, b"stco", b"co64")
     start = chunks and reader.peek(chunks.body + 8, 4 if chunks.kind == b"stco" else 8)
     auxl = descend(reader, trak, b"tref", b"auxl")
-    width, height = Fields.of(reader, entries[0]).unpack(_VISUAL_ENTRY)
+    # Decoders scale the frames to the size in the track's header.
+    width, height = header.unpack(_SHOWN_SIZE)
+    if not (width and height):
+        width, height = Fields.head(reader, entries[0]).unpack(_VISUAL_ENTRY)
     return Track(
         box=trak,
         id=id,
@@ -72,11 +77,19 @@ def _track(reader: Reader, trak: Box) -> Track | None:
         size=(width, height),
         auxiliary_to=Fields.of(reader, auxl).uint(4) if auxl else None,
         is_thumbnail=descend(reader, trak, b"tref", b"thmb") is not None,
-        frames=int.from_bytes(reader.peek(sizes.body + 8, 4)) if sizes else 0,
+        frames=_count_frames(reader, chunks, fields(b"mdia", b"minf", b"stbl", b"stsc")),
         durations=tuple((count, ticks * 1000 / timescale) for count, ticks in counted),
         plays=_plays(reader, trak, None if duration == (1 << 8 * time_size) - 1 else duration),
         first_sample=int.from_bytes(start) if start else None,
     )
+
+
+def _count_frames(reader: Reader, chunks: Box | None, stsc: Fields) -> int:
+    """As a decoder finds them: from the chunks, and how many samples each run of chunks holds."""
+    total = Fields.head(reader, chunks).uint(8) & 0xFFFFFFFF if chunks else 0
+    runs = sorted(stsc.unpack(_CHUNK_RUN) for _ in range(stsc.uint(8) & 0xFFFFFFFF))
+    spans = pairwise([*runs, (total + 1, 0)])
+    return sum(max(0, min(end, total + 1) - start) * each for (start, each), (end, _) in spans)
 
 
 def _after_dates(fields: Fields) -> tuple[Fields, int]:

@@ -20,6 +20,7 @@ from embedkit.records import ImageRecord, Part, Resolution, Role
 
 JPX = b"jpx "
 
+_END_OF_CODESTREAM = b"\xff\xd9"
 _HEADER_KINDS = (b"ihdr", b"bpcc", b"pclr", b"cmap", b"cdef", b"res ")
 _IMAGE_HEADER = struct.Struct(">IIHB")
 _MAPPING = struct.Struct(">HBB")
@@ -56,8 +57,20 @@ class File(NamedTuple):
     images: list[Image]
 
 
-def read_file(reader: Reader) -> File:
+def top_boxes(reader: Reader) -> list[Box]:
+    """Decoders ignore the length of the codestream's box, so files survive that understate it."""
     top = walk(reader)
+    last = max((n for n, box in enumerate(top) if box.kind == b"jp2c"), default=None)
+    if last is None or reader.peek(top[last].end - 2, 2) == _END_OF_CODESTREAM:
+        return top
+    following = top[last + 1 : last + 2]
+    if following and not following[0].is_cut and following[0].kind.strip().isalnum():
+        return top
+    return [*top[:last], top[last]._replace(end=reader.size, declared=0)]
+
+
+def read_file(reader: Reader) -> File:
+    top = top_boxes(reader)
     ftyp, header = first(top, b"ftyp"), first(top, b"jp2h")
     is_jpx = ftyp is not None and reader.peek(ftyp.body, 4) == JPX
     streams, stream_headers, layers = (

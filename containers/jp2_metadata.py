@@ -6,6 +6,7 @@ from embedkit.containers import photoshop
 from embedkit.containers.boxes import Box, Edit, every, first, fourcc, pack, walk
 from embedkit.containers.boxes_offsets import settle
 from embedkit.containers.jp2_codestream import COMMENT, segments
+from embedkit.containers.jp2_image import top_boxes
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Warn
 from embedkit.reader import BytesReader, Reader, Splice
@@ -46,7 +47,7 @@ _ENCODER_NOTES = (b"Created by ", b"Created with: ", b"Creator: ", b"Kakadu-", b
 
 def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
     """Metadata boxes belong to the file, so every image has the same."""
-    top = walk(reader)
+    top = top_boxes(reader)
     fields: dict[str, bytes] = {}
     blocks = []
     for box in top:
@@ -72,7 +73,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
 
 
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
-    top = walk(reader)
+    top = top_boxes(reader)
     stream = first(top, b"jp2c", b"ftbl")
     if stream is None:
         raise DamagedFileError("the file is cut short or damaged: it has no codestream")

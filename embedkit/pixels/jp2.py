@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
+from math import prod
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -39,6 +40,7 @@ _WHOLE_PIXELS = 1 << 22
 _UNTILED_PIXELS = 1 << 24
 """Above this size, a new image is tiled."""
 _TILE = 1024
+_SMALLEST_TILE = 16
 _MOST_TILES = 65_535
 _SHORTEST_TILE_PART = 12
 _DEFAULT_QUALITY = 92
@@ -212,24 +214,34 @@ def _plan(
 ) -> Codestream:
     """The new codestream's header. Tiles, levels and order are kept, since viewers rely on them."""
     area = Area(0, 0, raster.width, raster.height)
-    stream = Codestream(area, area, (Component(bits),) * raster.channels)
-    tile = None
+    width, height = area.width, area.height
     if old and _tile_count(old) > 1:
-        tile = old.first_tile.width // old.step or 1, old.first_tile.height // old.step or 1
-    elif area.width * area.height > _UNTILED_PIXELS:
-        tile = _TILE, _TILE
-    while (
-        tile and _tile_count(stream := stream._replace(first_tile=Area(0, 0, *tile))) > _MOST_TILES
-    ):
-        tile = 2 * tile[0], 2 * tile[1]
+        width, height = -(-old.first_tile.width // old.step), -(-old.first_tile.height // old.step)
+    elif width * height > _UNTILED_PIXELS:
+        width = height = _TILE
+    while prod(area.sampled(width, height)[2:]) > _MOST_TILES:
+        width, height = 2 * width, 2 * height
 
-    coding = old.coding if old else Coding()
-    shortest = min(stream.first_tile.width, stream.first_tile.height)
+    coding = old.coding if old and smooth and _is_writable(old.coding) else Coding()
+    shortest = min(width, height, area.width, area.height)
     levels = min(coding.levels, shortest.bit_length() - 1) if smooth else 0
+    # OpenJPEG 2.5.0 silently spoils narrow tiles that start at an odd sample of some level.
+    unit = max(1 << levels, _SMALLEST_TILE)
+    tile = Area(
+        0, 0, min(width + -width % unit, area.width), min(height + -height % unit, area.height)
+    )
     coding = coding._replace(
         reversible=not lossy,
         decorrelated=smooth and raster.model is ColorModel.RGB,
         levels=levels,
         precincts=coding.precincts[-levels - 1 :],
     )
-    return stream._replace(coding=coding)
+    return Codestream(area, tile, (Component(bits),) * raster.channels, coding)
+
+
+def _is_writable(coding: Coding) -> bool:
+    """OpenJPEG's encoder aborts on an illegal style, and runs out of buffer on tiny partitions."""
+    sizes = enumerate(reversed(coding.precincts))
+    precincts = all(min(size) >= max(2, 64 >> level) for level, size in sizes)
+    blocks = min(coding.block) >= 32 and prod(coding.block) <= 4096
+    return coding.progression <= 4 and blocks and precincts

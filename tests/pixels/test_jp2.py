@@ -1,4 +1,5 @@
 import struct
+import sys
 
 import imagecodecs
 import numpy as np
@@ -226,6 +227,39 @@ def test_absurd_sizes_are_refused_before_decoding():
         as_srgb(jp2(patched(stream, 8, struct.pack(">II", 2**20, 2**20)), enumerated(16)))
     with pytest.raises(DamagedFileError, match="too small for its tiles"):
         as_srgb(jp2(patched(stream, 24, struct.pack(">II", 1, 1)), enumerated(16)))
+
+
+def test_an_impossible_coding_style_is_not_passed_to_the_encoder(machine):
+    stream = codestream(COLOUR)
+    broken = patched(stream, stream.index(b"\xff\x52") + 5, b"\x80")
+    with pytest.raises(DamagedFileError):
+        embedkit.to_srgb(jp2(broken, icc("adobe-rgb")))
+
+
+def test_a_tile_far_wider_than_the_image_is_cut_down_for_the_encoder():
+    stream = patched(saved(COLOUR, "JPEG2000", no_jp2=True, tile_size=(64, 16)), 24, b"\xff" * 4)
+    result = embedkit.to_srgb(jp2(stream, icc("adobe-rgb"))).data
+    assert distance(pixels(result), little_cms(COLOUR, "adobe-rgb")) <= 1
+
+
+@pytest.mark.parametrize("length", [8, 300])
+def test_a_codestream_box_that_understates_its_length_is_read_to_the_end(length):
+    data = jp2(COLOUR, enumerated(16))
+    data = patched(data, data.index(b"jp2c") - 4, length.to_bytes(4))
+    assert np.array_equal(as_srgb(embedkit.to_srgb(data, strip_metadata=True).data), COLOUR)
+
+
+def test_glymur_is_not_imported_where_it_would_obey_a_file_in_the_folder(tmp_path, monkeypatch):
+    (tmp_path / "glymurrc").touch()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delitem(sys.modules, "glymur", raising=False)
+    assert jp2_glymur.library.__wrapped__() is None
+
+
+def test_a_sliver_of_a_tile_at_an_odd_place_loses_nothing(machine):
+    noise = np.random.default_rng(1).integers(0, 256, (44, 136, 3), "u1")
+    data = jp2(saved(noise, "JPEG2000", no_jp2=True, tile_size=(67, 64)), enumerated(16))
+    assert np.array_equal(pixels(embedkit.to_srgb(data, quality=100).data), pixels(data))
 
 
 def test_a_cut_codestream_is_an_error_and_prints_nothing(machine, capfd):
