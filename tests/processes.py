@@ -47,14 +47,18 @@ def started(command, **settings):
 
 
 def children(pid):
-    lists = Path(f"/proc/{pid}/task").glob("*/children")
-    return [int(child) for each in lists for child in each.read_text().split()]
+    processes = (int(name) for name in os.listdir("/proc") if name.isdigit())
+    return sorted(each for each in processes if _state_and_parent(each)[1] == str(pid))
 
 
 def is_running(pid):
+    return _state_and_parent(pid)[0] != "Z"
+
+
+def _state_and_parent(pid):
     with suppress(OSError):
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    return False
+        return Path(f"/proc/{pid}/stat").read_text("latin-1").rpartition(") ")[2].split()[:2]
+    return "Z", None
 
 
 @contextmanager

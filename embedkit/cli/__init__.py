@@ -6,16 +6,10 @@
 
 import gc
 import os
-import signal
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
 
-from embedkit.cli import terminal
-
-_STOPPING = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
-]
+from embedkit.cli import signals, terminal
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -28,17 +22,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Collections among the objects that imports make would take a tenth of a short run.
     gc.set_threshold(50_000)
     terminal.prepare()
-    for number in _STOPPING:
-        if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
-            signal.signal(number, _stop)
+    # We make no use of BLAS. Its threads slow NumPy's import, and rule out forking workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signals.install()
     try:
-        if sys.argv[1:2] in (["convert"], ["plot"]):  # the commands that call codecs
-            from embedkit.operations import watchdog
-
-            watchdog.start()
         return _dispatch(None)
-    except terminal.Stopped as stopped:
-        return _die_of(stopped.signal)
+    except signals.Stopped as stopped:
+        return stopped.die()
     finally:
         terminal.close()
         gc.freeze()  # spares the collection at exit
@@ -64,18 +54,3 @@ def _extract(image: str, output: str | None) -> int:
     from embedkit.cli.run import run
 
     return run("extract", [image], output)
-
-
-def _stop(number: int, _: object) -> NoReturn:
-    """Unwind, so that workers are stopped and drafts discarded."""
-    for each in _STOPPING:  # only a second Ctrl-C cuts that short
-        signal.signal(each, signal.SIG_DFL if each == signal.SIGINT else signal.SIG_IGN)
-    raise terminal.Stopped(number)
-
-
-def _die_of(number: int) -> int:
-    """A shell leaves its loop only if the command died of the signal, and did not merely exit."""
-    if sys.platform != "win32":
-        signal.signal(number, signal.SIG_DFL)
-        os.kill(os.getpid(), number)
-    return 128 + number

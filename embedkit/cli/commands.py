@@ -6,7 +6,7 @@ from typing import Any, cast
 import click
 
 from embedkit import __version__, limits
-from embedkit.cli import options, terminal, text
+from embedkit.cli import options, signals, terminal, text
 from embedkit.cli.options import BATCH, DESTINATION, JPX, STRICT, WRITING, Option, command, flag
 from embedkit.cli.run import FATAL, Exit, destination, give_up, run, source
 from embedkit.errors import EmbedkitError
@@ -293,6 +293,7 @@ def plot(paths: Sequence[str], output: str, json: bool, **caps: Any) -> Exit:
     def warn(code: str, message: str) -> None:
         terminal.tell(text.warning(message, code))
 
+    signals.expect_long_calls()
     try:
         with limits.applied(cast(limits.LimitOptions, caps)):
             gamuts = draw(list(map(source, paths)), destination(output, json), warn)

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, BinaryIO
 
-from embedkit.cli import terminal, text
+from embedkit.cli import signals, terminal, text
 from embedkit.errors import EmbedkitError, ProfileError
 from embedkit.operations.batch import Outcome, batch
 from embedkit.operations.batch_job import READERS
@@ -46,6 +46,8 @@ def run(
         output = "-"
     verbose = verbose or (sys.stderr.isatty() and not many and not quiet)
     report = Report(operation, paths, json, tags, verbose, quiet, bool(options.get("dry_run")))
+    if operation == "convert" and not many:
+        signals.expect_long_calls()
     if summary:
         from embedkit.cli.census import Census
 
@@ -69,8 +71,8 @@ def run(
             try:
                 for outcome in outcomes:
                     report.add(outcome)
-            except terminal.Stopped as stopped:
-                if many and stopped.signal != terminal.SIGPIPE:
+            except signals.Stopped as stopped:
+                if many and stopped.number != signals.SIGPIPE:
                     report.conclude("stopped after ")
                 raise
         if report.census:
@@ -101,7 +103,7 @@ def destination(output: str | None, json: bool) -> str | BinaryIO | None:
 def give_up(error: Exception, json: bool) -> Exit:
     """Report one of the `FATAL` errors."""
     if isinstance(error, BrokenPipeError):
-        raise terminal.Stopped(terminal.SIGPIPE) from None
+        raise signals.Stopped(signals.SIGPIPE) from None
     terminal.complain(error)
     if not isinstance(error, EmbedkitError):
         return Exit.USAGE

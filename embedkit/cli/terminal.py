@@ -6,9 +6,8 @@ import re
 import sys
 from typing import Literal, NamedTuple, TextIO
 
+from embedkit.cli.signals import SIGPIPE, Stopped
 from embedkit.errors import FileAccessError
-
-SIGPIPE = 13
 
 Style = Literal["bold", "dim", "red", "yellow", "green", "cyan"]
 _CODES: dict[Style, int] = {"bold": 1, "dim": 2, "red": 31, "green": 32, "yellow": 33, "cyan": 36}
@@ -25,13 +24,6 @@ class Styled(NamedTuple):
 
 
 Line = list[str | Styled]
-
-
-class Stopped(BaseException):
-    """A signal arrived, or the reader of our output has gone."""
-
-    def __init__(self, signal: int) -> None:
-        self.signal = signal
 
 
 def prepare() -> None:

@@ -1,8 +1,10 @@
 """`batch`: one operation over many files and folders, each of which succeeds or fails alone."""
 
 import os
+import sys
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from embedkit.operations.batch_job import PROFILE_OPTIONS, Job, Outcome, Task
@@ -15,8 +17,10 @@ if TYPE_CHECKING:
 
 __all__ = ["Outcome", "batch"]
 
-# Starting workers takes about a tenth of a second, in which hundreds of headers can be read.
-_SECONDS_ALONE = 1.0
+# How long a batch of headers runs alone before workers are worth starting, in either way.
+_SECONDS_TO_FORK, _SECONDS_TO_SPAWN = 0.03, 1.0
+_FLUSHING_JOBS = 8  # an edit in place mostly waits for the disk, which serves many flushes as one
+_THREADS = "/proc/self/task"
 
 
 def batch(
@@ -36,7 +40,7 @@ def batch(
 
     `dest` is the folder that mirrors the tree, and `options` are the operation's keywords. `jobs`
     is the number of processes to start, or of the `executor`'s workers to keep busy; by default,
-    one for each core. `skip_existing` passes over files whose output is already there.
+    about one for each core. `skip_existing` passes over files whose output is already there.
     """
     if jobs is not None and jobs < 1:
         raise ValueError(f"jobs must be at least 1, not {jobs}")
@@ -57,23 +61,26 @@ def _outcomes(
 ) -> Generator[Outcome, None, None]:
     steps = iter(plan)
     # Image codecs are C, and can crash. They get a worker even when there is only one.
-    decodes = job.operation == "convert"
-    if executor is None and (plan.is_single or (not decodes and jobs in (None, 1))):
-        stays = plan.is_single or (jobs or _cores()) == 1
-        deadline = time.monotonic() + _SECONDS_ALONE
+    if executor is None and (plan.is_single or (not job.decodes and jobs in (None, 1))):
+        stays = plan.is_single or (jobs or _default_jobs(job)) == 1
+        deadline = time.monotonic() + (_SECONDS_TO_FORK if _can_fork() else _SECONDS_TO_SPAWN)
         for step in steps:
             yield job.run(step) if isinstance(step, Task) else step
             if not stays and time.monotonic() > deadline:
                 break
-        else:
-            return
-    from embedkit.operations.batch_dispatch import Dispatcher
+    if (first := next(steps, None)) is not None:
+        from embedkit.operations.batch_dispatch import Dispatcher
 
-    with Dispatcher(job, executor, jobs or _cores(), bundles=not decodes) as dispatcher:
-        yield from dispatcher.outcomes(steps)
+        with Dispatcher(job, executor, jobs or _default_jobs(job), _can_fork()) as dispatcher:
+            yield from dispatcher.outcomes(chain([first], steps))
 
 
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def _can_fork() -> bool:
+    """Whether this is Linux, and no thread, not even a C library's, might be holding a lock."""
+    return sys.platform == "linux" and os.path.isdir(_THREADS) and len(os.listdir(_THREADS)) == 1
+
+
+def _default_jobs(job: Job) -> int:
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    flushes = job.options.get("in_place") and not job.decodes
+    return max(cores, _FLUSHING_JOBS) if flushes else cores

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from importlib import import_module
 
 from embedkit.errors import UnsupportedError
-from embedkit.operations.batch_pool import WorkerError
+from embedkit.operations.batch_job import WorkerError
 
 
 @contextmanager

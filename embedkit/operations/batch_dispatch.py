@@ -7,13 +7,13 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from functools import partial
 from typing import NamedTuple, Self
 
-from embedkit.operations.batch_job import Job, Outcome, Task, failure
-from embedkit.operations.batch_pool import Pool, WorkerError
+from embedkit.operations.batch_job import Job, Outcome, Task, WorkerError, failure
+from embedkit.operations.batch_pool import Pool
 from embedkit.operations.output import is_descriptor
 
 # Bundles for each worker: handed over at a time, and in all while an earlier one is slow.
 _RUNNING, _WAITING = 2, 16
-_LARGEST_BUNDLE = 32
+_LARGEST_BUNDLE = 32  # of tasks that read only headers, and would be outweighed by their postage
 
 
 class _Bundle(NamedTuple):
@@ -24,13 +24,12 @@ class _Bundle(NamedTuple):
 class Dispatcher:
     """Runs tasks on `executor`; without one, or once that is broken, on processes of its own."""
 
-    def __init__(self, job: Job, executor: Executor | None, jobs: int, bundles: bool) -> None:
-        """With `bundles`, tasks are so quick that several travel together."""
+    def __init__(self, job: Job, executor: Executor | None, jobs: int, fork: bool) -> None:
         self._job = job._replace(folder=os.getcwd()) if executor else job
-        self._pool = Pool(jobs)
+        self._pool = Pool(jobs, fork and not executor)
         self._executor = executor or self._pool
         self._jobs = jobs
-        self._largest = _LARGEST_BUNDLE if bundles else 1
+        self._largest = 1 if job.decodes else _LARGEST_BUNDLE
         self._queue: deque[_Bundle] = deque()
 
     def __enter__(self) -> Self:

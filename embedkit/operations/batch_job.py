@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, NamedTuple, cast
@@ -41,6 +42,12 @@ class Outcome:
 
 class InternalError(EmbedkitError):
     code = "internal-error"
+
+
+class WorkerError(EmbedkitError):
+    """The process that had a file died, or could not be reached."""
+
+    code = "worker-died"
 
 
 class Task(NamedTuple):
@@ -93,6 +100,10 @@ class Job(NamedTuple):
         chosen = {name: self.options[name] for name in limits.LIMITS if name in self.options}
         return cast(limits.LimitOptions, chosen)
 
+    @property
+    def decodes(self) -> bool:
+        return self.operation == "convert"
+
     def run_all(self, tasks: Sequence[Task]) -> list[Outcome]:
         return [self.run(task) for task in tasks]
 
@@ -119,16 +130,11 @@ class Job(NamedTuple):
             return failure(task.entry, fault)
         return Outcome(task.entry.name, "done", value, None if value is None else task.output)
 
-    @property
-    def _function(self) -> Callable[..., Any]:
-        module = import_module(f"embedkit.operations.{self.operation}")
-        return cast(Callable[..., Any], getattr(module, self.operation))
-
     def _call(self, source: str | BinaryIO, dest: str | BinaryIO | None) -> Any:
         if self.operation in READERS:
-            return self._function(source, **self.options)
+            return _operation(self.operation)(source, **self.options)
         if self.operation in EDITORS:
-            return self._function(source, dest=dest, **self.options)
+            return _operation(self.operation)(source, dest=dest, **self.options)
         status = status_of(source)
         profile = extract(source, **self._without(_WRITING_OPTIONS))
         if profile is not None:
@@ -144,7 +150,7 @@ class Job(NamedTuple):
         """An operation checks its options before it finds that an empty file is no image."""
         options = self._without(() if self.operation in READERS else _WRITING_OPTIONS)
         try:
-            self._function(b"", **options)
+            _operation(self.operation)(b"", **options)
         except NotAnImageError:
             pass
         except EmbedkitError as error:
@@ -159,6 +165,11 @@ class Job(NamedTuple):
             linking = {key: options[key] for key in ("intent", "target_pcc") if key in options}
             with naming("--to"):
                 Transform("lab", options["to"], **linking)
+
+
+@cache
+def _operation(name: str) -> Callable[..., Any]:
+    return cast(Callable[..., Any], getattr(import_module(f"embedkit.operations.{name}"), name))
 
 
 def _loaded(option: str, given: Any) -> Any:

@@ -5,7 +5,7 @@ import stat
 import sys
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
@@ -43,6 +43,7 @@ class Plan:
         self._check_options(known or [])
         self._mirror = self._output_folder()
         self._claims: dict[str, str] = {}
+        self._real_folder = lru_cache(64)(os.path.realpath)
 
     def __iter__(self) -> Iterator[Task | Outcome]:
         for entry in walk(self._sources(), self._mirror, self._keep_names):
@@ -113,7 +114,7 @@ class Plan:
     # One file.
 
     def _edit(self, entry: Entry) -> Task | Outcome:
-        key = _key(entry.name)
+        key = self._key(entry.name)
         if key in self._claims:
             return Outcome(entry.name, "skipped", reason="duplicate")
         self._claims[key] = entry.name
@@ -121,8 +122,17 @@ class Plan:
         once = stamp(entry.source) if self._job.operation == "convert" else None
         return Task(entry, None, Path(entry.name), once)
 
+    def _key(self, path: StrPath) -> str:
+        """One spelling for all the names of a place, whether or not a file is there."""
+        if os.path.islink(path):
+            real = os.path.realpath(path)
+        else:
+            folder, name = os.path.split(path)
+            real = os.path.join(self._real_folder(folder), name)
+        return real.casefold() if sys.platform in ("darwin", "win32") else real
+
     def _is_our_output(self, path: str) -> bool:
-        return bool(self._claims) and _key(path) in self._claims
+        return bool(self._claims) and self._key(path) in self._claims
 
     def _task(self, entry: Entry) -> Task:
         dest, operation = self._dest, self._job.operation
@@ -135,10 +145,8 @@ class Plan:
                 path = path.with_suffix(".icc")
             elif name:
                 path = output_format.with_extension(path, output_format.named(name))
-        # What is no image must not claim an output. A pipe can be read only once.
-        format = _format(entry.name) if _is_file(entry.source) else None
-        if format and operation == "convert":
-            choice = output_format.choose(format, entry.name, path, name, lambda *_: None)
+        if operation == "convert" and _is_file(entry.source):  # a pipe can be read only once
+            choice = output_format.choose(_format(entry.name), entry.name, path, name, _unheard)
             return Task(entry, str(path), choice.path)
         return Task(entry, str(path), path)
 
@@ -147,9 +155,12 @@ class Plan:
         own = status_of(task.entry.source)
         if output is None or (own is None and isinstance(task.entry.source, str)):
             return task  # a missing file claims nothing, and its operation says what is wrong
-        key = _key(output)
-        if (rival := self._claims.get(key)) is not None:
-            if _key(rival) == _key(name):
+        key = self._key(output)
+        old, rival = status_of(output), self._claims.get(key)
+        if (old or rival) and _is_file(task.entry.source):
+            _format(name)  # what is no image is in nobody's way
+        if rival is not None:
+            if self._key(rival) == self._key(name):
                 return Outcome(name, "skipped", reason="duplicate")
             if self._writes_nothing(name):
                 return task._replace(dest=None, output=None)
@@ -158,7 +169,6 @@ class Plan:
                     f"{output} is already the output of {rival}; name another with -o"
                 )
         self._claims[key] = name
-        old = status_of(output)
         if old and stat.S_ISDIR(old.st_mode):
             raise RefusedError(f"the output {output} is a folder; name another with -o")
         if old is None or not stat.S_ISREG(old.st_mode):
@@ -174,10 +184,11 @@ class Plan:
         return task
 
     def _writes_nothing(self, source: str) -> bool:
-        """Whether this is `extract`, and the image has no profile."""
-        if self._job.operation != "extract":
+        if not _is_file(source):
             return False
-        return self._job.run(Task(Entry(source))).value is None
+        if self._job.operation == "extract":
+            return self._job.run(Task(Entry(source))).value is None
+        return not _is_image(source)
 
 
 def _plain(file: StrPath | BinaryIO) -> str | BinaryIO:
@@ -186,6 +197,10 @@ def _plain(file: StrPath | BinaryIO) -> str | BinaryIO:
     if not hasattr(file, "read") and not hasattr(file, "write"):
         raise TypeError(f"expected a path or a binary file, not {type(file).__name__}")
     return file
+
+
+def _unheard(code: str, message: str) -> None:
+    """Takes the warnings of planning; the operation gives them again."""
 
 
 def _is_writable(name: str) -> bool:
@@ -209,12 +224,6 @@ def _is_image(path: str) -> bool:
     with suppress(EmbedkitError):
         return os.path.isfile(path) and bool(_format(path))
     return False
-
-
-def _key(path: StrPath) -> str:
-    """One spelling for all the names of a place, whether or not a file is there."""
-    real = os.path.realpath(path)
-    return real.casefold() if sys.platform in ("darwin", "win32") else real
 
 
 def _identity(status: os.stat_result) -> int:

@@ -14,6 +14,7 @@ from typing import BinaryIO, Self
 PREFIX, SUFFIX = ".embedkit-", ".tmp"
 
 _OPEN_FILES = "/proc/self/fd"
+_HAS_OPEN_FILES = os.path.isdir(_OPEN_FILES)
 _FLAGS = os.O_RDWR | getattr(os, "O_BINARY", 0)
 _ACL = "system.posix_acl_access"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
@@ -32,19 +33,20 @@ class Draft:
 
     file: BinaryIO
 
-    def __init__(self, target: str, old: os.stat_result | None) -> None:
-        self._target = target
+    def __init__(self, target: os.PathLike[str], old: os.stat_result | None) -> None:
+        self._target = os.fspath(target)
+        if os.path.islink(target):
+            self._target = os.path.realpath(target)
+            if os.path.islink(self._target):  # all that realpath leaves unresolved is a loop
+                raise OSError(errno.ELOOP, os.strerror(errno.ELOOP))
         self._old = old
-        self._folder = os.path.dirname(target)
+        self._folder = os.path.dirname(self._target) or os.curdir
         self._hidden = os.path.join(self._folder, f"{PREFIX}{os.urandom(8).hex()}{SUFFIX}")
         self._nameless = False
 
     def __enter__(self) -> Self:
-        if self._old is None:
-            if os.path.islink(self._target):  # all that realpath leaves unresolved is a loop
-                raise OSError(errno.ELOOP, os.strerror(errno.ELOOP))
-            if not os.path.exists(self._folder):
-                os.makedirs(self._folder, exist_ok=True)
+        if not os.path.exists(self._folder):
+            os.makedirs(self._folder, exist_ok=True)
         try:
             _unfinished.add(self)
             # Private until it has the permissions of the file that it replaces.
@@ -79,18 +81,21 @@ class Draft:
         if self._nameless:
             with suppress(FileExistsError):
                 self._link(self._target)
+                _unfinished.discard(self)
                 return
             self._link(self._hidden)  # a link cannot replace a file, but a rename can
         self.file.close()  # NFS reports a full disk only now, and Windows renames no open file
         os.replace(self._hidden, self._target)
-
-    def discard(self) -> None:
-        with suppress(OSError):
-            os.unlink(self._hidden)
         _unfinished.discard(self)
 
+    def discard(self) -> None:
+        if self in _unfinished:
+            with suppress(OSError):
+                os.unlink(self._hidden)
+            _unfinished.discard(self)
+
     def _create(self, mode: int) -> int:
-        if hasattr(os, "O_TMPFILE") and os.path.isdir(_OPEN_FILES):
+        if hasattr(os, "O_TMPFILE") and _HAS_OPEN_FILES:
             with suppress(OSError):
                 descriptor = os.open(self._folder, _FLAGS | os.O_TMPFILE, mode)
                 self._nameless = True

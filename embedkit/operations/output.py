@@ -4,7 +4,6 @@ import io
 import os
 import stat
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -29,9 +28,10 @@ def names_folder(dest: StrPath) -> bool:
 
 def status_of(file: StrPath | BinaryIO) -> os.stat_result | None:
     """What the system knows of a path or an open file; None if there is no such file."""
-    with suppress(OSError, ValueError, AttributeError):
-        return os.stat(file if isinstance(file, str | os.PathLike) else file.fileno())
-    return None
+    try:
+        return os.stat(file if isinstance(file, (str, os.PathLike)) else file.fileno())
+    except (OSError, ValueError, AttributeError):
+        return None
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Output:
             if not isinstance(dest, Path):
                 _pour(content, dest)
             elif self.in_place or _can_be_replaced(dest, old):
-                self._install(os.path.realpath(dest), old, content, verify)
+                self._install(dest, old, content, verify)
             else:
                 with open(dest, "ab") as device:
                     _pour(content, device)
@@ -98,7 +98,7 @@ class Output:
         return bool(own and other and stat.S_ISREG(own.st_mode) and os.path.samestat(own, other))
 
     def _install(
-        self, target: str, old: os.stat_result | None, content: Reader, verify: Verify | None
+        self, target: Path, old: os.stat_result | None, content: Reader, verify: Verify | None
     ) -> None:
         with Draft(target, old) as draft:
             _pour(content, draft.file)

@@ -31,7 +31,7 @@ pytestmark = on_linux
 CONTROLS = "\x1b[2J\x07\r\x7f\x9b\u202e\u2066"
 
 
-def on_a_terminal(*arguments, **variables):
+def on_a_terminal(*arguments, command=COMMAND, **variables):
     import pty
     import termios
 
@@ -39,7 +39,7 @@ def on_a_terminal(*arguments, **variables):
     termios.tcsetwinsize(theirs, (24, 80))
     environment = {**os.environ, "TERM": "xterm", "NO_COLOR": "", **variables}
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
-    with started([*COMMAND, *arguments], env=environment, **streams) as process:
+    with started([*command, *arguments], env=environment, **streams) as process:
         os.close(theirs)
         screen = b""
         with suppress(OSError), open(ours, "rb", buffering=0) as terminal:
@@ -90,7 +90,9 @@ def test_colour_is_for_terminals_that_want_it():
 
 
 def test_a_terminal_gets_a_progress_bar():
-    status, screen = on_a_terminal("strip", ".", "-o", "out/", NO_COLOR="1")
+    script = "from embedkit.cli import main, progress; progress._SECONDS_UNSEEN = -1; exit(main())"
+    at_once = [sys.executable, "-c", script]
+    status, screen = on_a_terminal("strip", ".", "-o", "out/", command=at_once, NO_COLOR="1")
     assert status == 0
     assert "files/s" in screen
     assert screen.endswith("\r2 files: 1 stripped, 1 unchanged\r\n")
@@ -196,9 +198,10 @@ def test_commands_that_touch_no_pixels_import_no_pixel_library():
         "strip one -o two/ --json",
         "profiles",
     )
-    assert not modules & {"numpy", "PIL", "tqdm", "concurrent.futures", "multiprocessing"}
+    assert not modules & {"numpy", "PIL", "tqdm"}
 
 
 def test_a_plain_extract_imports_little():
     modules = imported_by("extract photo.jpg", "extract photo.jpg -o p.icc")
     assert not modules & {"click", "json", "hashlib", "tempfile", "embedkit.profile.tags"}
+    assert not modules & {"concurrent.futures", "multiprocessing", "pickle", "subprocess"}

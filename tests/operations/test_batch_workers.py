@@ -56,6 +56,15 @@ def test_a_file_that_kills_its_worker_fails_alone(sources, tmp_path):
     assert our_children() == before
 
 
+def test_the_command_replaces_a_forked_worker_that_dies_and_returns_1(sources, tmp_path):
+    command = [*COMMAND, "strip", *sources[23:28], "-o", tmp_path / "out", "--jobs", "2", "--json"]
+    with started(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as run:
+        kill_reader(sources[25], lambda: children(run.pid))
+        printed, _ = run.communicate(timeout=60)
+    statuses = [json.loads(line)["status"] for line in printed.splitlines()]
+    assert (run.returncode, statuses) == (1, ["done", "done", "failed", "done", "done"])
+
+
 def test_files_that_travelled_with_a_dead_worker_are_done_again(sources, tmp_path):
     with ThreadPoolExecutor() as threads:
         outcomes = threads.submit(list, batch("strip", sources, tmp_path / "out", jobs=2))
@@ -75,8 +84,9 @@ def test_a_batch_outlives_a_broken_process_pool(sources, tmp_path):
 
 @pytest.mark.parametrize(("seconds_alone", "starts_workers"), [(3600, False), (-1, True)])
 def test_only_a_long_batch_of_headers_starts_workers(monkeypatch, seconds_alone, starts_workers):
-    monkeypatch.setattr(batch_module, "_SECONDS_ALONE", seconds_alone)
-    monkeypatch.setattr(batch_module, "_cores", lambda: 2)
+    monkeypatch.setattr(batch_module, "_SECONDS_TO_FORK", seconds_alone)
+    monkeypatch.setattr(batch_module, "_SECONDS_TO_SPAWN", seconds_alone)
+    monkeypatch.setattr(batch_module, "_default_jobs", lambda _: 2)
     before = our_children()
     outcomes = batch("inspect", [FIXTURES / "photo.jpg"] * 4)
     seen = [(each.value.format, our_children() != before) for each in outcomes]
