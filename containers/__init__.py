@@ -22,6 +22,8 @@ class EditContext(NamedTuple):
     """Whether a JP2 file may become JPX."""
     recoloured: bool = False
     """Whether the pixels were converted, so that no earlier colour signal holds any more."""
+    force: bool = False
+    """Whether to store a profile even where the format's readers will pass it over."""
 
 
 class Adapter(Protocol):
@@ -84,7 +86,13 @@ FORMATS = (
     Format("webp", "WebP", (".webp",), rb"RIFF....WEBP"),
     Format("jp2", "JP2", (".jp2", ".jpx", ".jpf"), rb"\0\0\0\x0cjP  \r\n\x87\n"),
     Format("avif", "AVIF", (".avif",), _BRAND + rb"avi[fs]", "heif"),
-    Format("heic", "HEIC", (".heic", ".heif", ".hif"), _BRAND + rb"(?:hei[cxms]|hev[cx]|m[is]f1)", "heif"),
+    Format(
+        "heic",
+        "HEIC",
+        (".heic", ".heif", ".hif"),
+        _BRAND + rb"(?:hei[cxms]|hev[cx]|m[is]f1)",
+        "heif",
+    ),
     Format("psd", "PSD", (".psd", ".psb"), rb"8BPS\0[\x01\x02]"),
     Format("eps", "EPS", (".eps", ".epsf", ".epsi"), _EPS),
     # PICT has no magic number, only a version opcode, so it is tried last.

@@ -26,7 +26,7 @@ from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.findings import Finding, Severity
 from embedkit.profile import ColorModel, Profile
 from embedkit.reader import Reader, Splice
-from embedkit.records import Role, Survey
+from embedkit.records import ImageRecord, Role, Survey
 
 __all__ = ["read_metadata", "recolour_palettes", "set_metadata", "set_profiles", "survey"]
 
@@ -89,6 +89,8 @@ class _Choice(NamedTuple):
     feature: int
     beyond_jp2: str | None
     """What it is, if only JPX may hold it."""
+    second: bool = False
+    """Whether it goes after the first box, which says how the samples are stored."""
 
 
 def set_profiles(
@@ -112,6 +114,9 @@ def set_profiles(
             if context.recoloured and b"pclr" in image.headers and profile == Profile.load("srgb"):
                 # Pillow decodes a palette only in an enumerated space. J.9.6 allows both boxes.
                 box = pack_specification(Method.ENUMERATED, enumerated(SRGB, 8), jpx) + box
+            if new.second:
+                box = reader.read(old[0].box.start, old[0].box.end - old[0].box.start) + box
+                context.warn("profile-overruled", "readers will go by the file's first colr box")
             if old:
                 edit.replace(require_whole(old[0].box), box)
             else:
@@ -157,17 +162,18 @@ def _choose(group: _Group, context: EditContext) -> _Choice | None:
     """None if an enumerated box that is there already will do."""
     (record, layout, *_), old, profile = group
     encoded = layout.space in SPACES and SPACES[layout.space].encodes
-    if encoded and context.recoloured:
+    if encoded and context.recoloured and profile in (None, _built_in(record)):
         return None  # We write no such samples, so these needed no change and their box holds.
     if profile is not None:
-        if encoded:
+        if encoded and not context.force:
             raise RefusedError(
                 f"the samples are stored as {dict(record.details)['colour_space']}, which a "
-                "profile in its place could not say; convert the image with --from and --to"
+                "profile in its place could not say; convert the image with --from and --to, "
+                "or pass --force to store the profile as a second choice"
             )
         broken = next(iter(broken_restrictions(profile).values()), None)
         method = Method.ANY_ICC if broken else Method.RESTRICTED_ICC
-        return _Choice(method, bytes(profile), PROFILE_FEATURES[method], broken)
+        return _Choice(method, bytes(profile), PROFILE_FEATURES[method], broken, encoded)
     tagged = any(specification.is_profile for specification in old)
     if not context.recoloured and (not tagged or any(spec.space is not None for spec in old)):
         return None
@@ -177,6 +183,12 @@ def _choose(group: _Group, context: EditContext) -> _Choice | None:
     beyond_jp2 = None if space in JP2_SPACES else f"a {label} image"
     payload = enumerated(space, record.depth)
     return _Choice(Method.ENUMERATED, payload, SPACES[space].feature, beyond_jp2)
+
+
+def _built_in(record: ImageRecord) -> Profile | None:
+    """The profile that an image's enumerated space stands for."""
+    names = (signal.value for signal in record.signals if isinstance(signal.value, str))
+    return next(map(Profile.load, names), None)
 
 
 def _declare_jpx(

@@ -7,7 +7,7 @@ decoded, transformed and encoded as bands of rows.
 import io
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -20,7 +20,6 @@ from embedkit.containers import EditContext, Format, PaletteAdapter
 from embedkit.errors import RefusedError
 from embedkit.findings import Warn
 from embedkit.operations import metadata, selection
-from embedkit.operations.edit import Profiles
 from embedkit.operations.policy import Policy, Route
 from embedkit.operations.recolour import recolour_table, recoloured
 from embedkit.operations.result import Action
@@ -41,7 +40,6 @@ _PALETTE_ONLY = Capacity((ColorModel.RGB,), palette=True, animation=True)
 class Product(NamedTuple):
     action: Action
     content: Reader
-    profiles: Profiles
     route: Route | None
     """That of the first image."""
 
@@ -89,7 +87,7 @@ class Conversion:
         area = self.subject.area(indices)
         if dry_run:
             routes = [image.route for image in self._planned(indices).values()]
-            yield Product("converted", self.subject.reader, {}, routes[0] if routes else None)
+            yield Product("converted", self.subject.reader, routes[0] if routes else None)
             return
         with _scratch(folder, area) as scratch:
             with self.subject.decoded(indices, self.wishes.rasterize) as picture:
@@ -102,8 +100,7 @@ class Conversion:
         if self.format is not subject.format or wishes.index or self.leaves_images_out:
             return None
         adapter = self.format.adapter
-        has_palettes = hasattr(adapter, "recolour_palettes")  # PNG and GIF, which are never lossy
-        if wishes.recodes(subject.images, has_quality=not has_palettes):
+        if wishes.recodes(subject.images, self._capacity.lossy):
             return None
         indices = subject.coloured(range(len(subject.images)))
         subject.read_metadata(indices)
@@ -114,11 +111,12 @@ class Conversion:
         if all(route.transform.is_identity for route in routes):
             asked_more = wishes.no_tag or wishes.strip_metadata
             if all(route.declared for route in routes) and not asked_more:
-                return Product("copied", reader, {}, routes[0])
-            return self._finished("tagged", reader, images)
+                return Product("copied", reader, routes[0])
+            with suppress(RefusedError):  # such as samples whose stored form takes no profile
+                return self._finished("tagged", reader, images)
         transform = routes[0].transform
         rgb_to_rgb = transform.source_model is transform.target_model is ColorModel.RGB
-        if rgb_to_rgb and has_palettes:
+        if rgb_to_rgb and hasattr(adapter, "recolour_palettes"):
             recolour = partial(recolour_table, transform)
             splices = cast(PaletteAdapter, adapter).recolour_palettes(reader, recolour)
             if splices is not None:
@@ -166,7 +164,7 @@ class Conversion:
         profiles = {i: None if untagged else image.route.target for i, image in images.items()}
         context = EditContext(self.warn, self.wishes.jpx, recoloured=True)
         content = content.spliced(adapter.set_profiles(content, profiles, context))
-        return Product(action, content, profiles, images[min(images)].route)
+        return Product(action, content, images[min(images)].route)
 
     def _metadata(self, image: _Image) -> Metadata:
         old = self.subject.metadata(image.origin)

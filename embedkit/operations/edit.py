@@ -21,11 +21,12 @@ def write_profiles(
     action: Action,
     log: Log,
     jpx: bool = False,
+    force: bool = False,
 ) -> Result:
     """Write the input with `profiles` in the place of those that its images have."""
     content = output.source.reader
     if profiles:
-        context = EditContext(log.warn, jpx)
+        context = EditContext(log.warn, jpx, force=force)
         content = content.spliced(format.adapter.set_profiles(content, profiles, context))
     before = survey.images[min(profiles, default=survey.primary)].embedded
     warnings = log.close()

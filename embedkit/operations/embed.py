@@ -47,7 +47,7 @@ def embed(
         replaces = any(survey.images[each].embedded is not None for each in chosen)
         action: Action = "replaced" if replaces else "embedded"
         profiles = dict.fromkeys(chosen, profile)
-        return write_profiles(output, format, survey, profiles, action, log, jpx)
+        return write_profiles(output, format, survey, profiles, action, log, jpx, force)
 
 
 def _chosen(survey: Survey, index: int | None) -> list[int]:

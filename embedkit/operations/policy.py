@@ -102,7 +102,8 @@ class Policy:
         """The first usable source colour for pixels of `model`, linked to the target."""
         stays_gray = keep_gray and model is ColorModel.GRAY and self.is_srgb
         target = Profile.load("sgray") if stays_gray else self.to
-        first_profile = next((s for s in signals if isinstance(s.value, Profile | Damaged)), None)
+        profiles = (s.value for s in signals if isinstance(s.value, Profile | Damaged))
+        embedded = next(profiles, None)
         passed_over = False
         if self.ends_in_link:
             warn("untagged", "a DeviceLink cannot tag the output; pass it as --via, with a --to")
@@ -114,7 +115,7 @@ class Policy:
                 passed_over = True
                 warn(unusable.code, f"{_label(signal)} is passed over: {unusable}")
                 continue
-            declared = signal in signals and first_profile in (None, signal) and not passed_over
+            declared = signal in signals and embedded in (None, source) and not passed_over
             return Route(source, signal.origin, target, transform, declared)
         if model not in _DEFAULTS:
             raise UnsupportedError(

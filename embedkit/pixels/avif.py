@@ -20,6 +20,7 @@ from embedkit.records import ImageRecord
 CAPACITY = Capacity(
     models=(ColorModel.GRAY, ColorModel.RGB),
     depths=(8, 10, 12),
+    lossy=True,
     alpha=True,
     animation=True,
     resolution=False,

@@ -42,12 +42,16 @@ class Capacity:
     gray_depths: tuple[int, ...] = ()
     """Further depths, for gray without alpha."""
     floats: bool = False
+    lossy: bool = False
+    """Whether a quality means anything to it."""
     alpha: bool = False
     premultiplied: bool = False
     extras: bool = False
     palette: bool = False
     """Whether `encode` takes RGB palettes with no other channel; if not, they are expanded."""
     palette_alpha: bool = False
+    wide_palette: bool = False
+    """Whether indices may also have over 8 bits, and other channels beside them."""
     pages: bool = False
     """Whether it holds several images, previews and auxiliary ones among them."""
     own_pages: bool = False

@@ -90,8 +90,7 @@ class Fitter(NamedTuple):
         return (
             self.capacity.palette
             and raster.model is ColorModel.RGB
-            and raster.channels == 1
-            and raster.bits <= 8
+            and (self.capacity.wide_palette or (raster.channels == 1 and raster.bits <= 8))
             and (raster.palette_alpha is None or self.capacity.palette_alpha)
         )
 

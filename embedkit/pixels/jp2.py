@@ -28,6 +28,7 @@ from embedkit.records import ImageRecord, Resolution
 CAPACITY = Capacity(
     models=(ColorModel.GRAY, ColorModel.RGB, ColorModel.CMYK),
     depths=tuple(range(1, 24)),  # Deeper samples overflow OpenJPEG's coder without a word.
+    lossy=True,
     alpha=True,
     premultiplied=True,
     extras=True,

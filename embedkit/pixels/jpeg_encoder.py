@@ -26,7 +26,7 @@ from embedkit.profile import ColorModel
 from embedkit.records import Resolution, Role
 
 MODES = {ColorModel.GRAY: "L", ColorModel.RGB: "RGBX", ColorModel.CMYK: "CMYK"}
-CAPACITY = Capacity(tuple(MODES), own_pages=True, orientation=True, max_side=65500)
+CAPACITY = Capacity(tuple(MODES), lossy=True, own_pages=True, orientation=True, max_side=65500)
 
 _DEFAULT_QUALITY = 92
 _FULL_CHROMA_FROM = 90
@@ -67,9 +67,7 @@ def _stream(raster: Raster, request: Encoding) -> bytearray:
     elif raster.height <= rows:
         stream = bytearray(_encoded(mode, options, raster.array()))
     else:
-        bands = in_parallel(
-            partial(_encoded, mode, options, threaded=True), _regrouped(raster, rows)
-        )
+        bands = in_parallel(partial(_encoded, mode, options, threaded=True), raster.strips(rows))
         stream = _joined(bands, raster, rows)
     if raster.resolution and stream[6:11] == b"JFIF\0":
         _DENSITY.pack_into(stream, _DENSITY_OFFSET, *_density(raster.resolution))
@@ -141,21 +139,6 @@ def _as_image(mode: str, pixels: Samples) -> Image.Image:
             return Image.frombuffer(mode, (width, height), memory, "raw", mode, 0, 1)
     mode = mode.removesuffix("X")
     return Image.frombuffer(mode, (width, height), np.ascontiguousarray(pixels), "raw", mode, 0, 1)
-
-
-def _regrouped(raster: Raster, rows: int) -> Iterator[Samples]:
-    """The raster in bands of exactly `rows`, but for the last."""
-    held: list[Samples] = []
-    for band in raster.bands():
-        while len(band):
-            room = rows - sum(map(len, held))
-            held.append(band[:room])
-            band = band[room:]
-            if len(held[-1]) == room:
-                yield held[0] if len(held) == 1 else np.concatenate(held)
-                held = []
-    if held:
-        yield held[0] if len(held) == 1 else np.concatenate(held)
 
 
 def _joined(bands: Iterator[bytes], raster: Raster, rows: int) -> bytearray:

@@ -1,6 +1,5 @@
 """Running the steps of a conversion side by side. The codecs and kernels release the GIL."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,9 +7,11 @@ from queue import SimpleQueue
 from threading import Event
 from typing import TypeVar
 
+from embedkit.pixels.codec import threads
+
 _T = TypeVar("_T")
 _U = TypeVar("_U")
-_MAX_WORKERS = 4
+_QUEUED = 6
 
 
 def ahead(items: Iterator[_T]) -> Generator[_T, None, None]:
@@ -39,12 +40,12 @@ def ahead(items: Iterator[_T]) -> Generator[_T, None, None]:
 
 def in_parallel(work: Callable[[_T], _U], items: Iterable[_T]) -> Iterator[_U]:
     """`work` on each of `items`, in order, with a bounded number under way."""
-    workers = min(_MAX_WORKERS, os.cpu_count() or 1)
+    workers = threads()
     running: deque[Future[_U]] = deque()
     with ThreadPoolExecutor(workers) as pool:
         for item in items:
             running.append(pool.submit(work, item))
-            if len(running) > 4 * workers:
+            if len(running) > workers + _QUEUED:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()

@@ -78,17 +78,24 @@ class Raster:
         return whole
 
     def strips(self, rows: int) -> Iterator[Samples]:
-        """The pixels in bands of exactly `rows` rows, but for the last."""
+        """The pixels in bands of exactly `rows` rows, but for the last; as views where possible."""
         top = filled = 0
         for band in self.bands():
             while len(band):
-                if not filled:
-                    strip = np.empty((min(rows, self.height - top), *band.shape[1:]), band.dtype)
-                taken, band = band[: rows - filled], band[rows - filled :]
-                strip[filled : filled + len(taken)] = taken
-                top, filled = top + len(taken), (filled + len(taken)) % len(strip)
-                if not filled:
+                wanted = min(rows, self.height - top)
+                taken, band = band[: wanted - filled], band[wanted - filled :]
+                if len(taken) == wanted:
+                    strip = taken
+                else:
+                    if not filled:
+                        strip = np.empty((wanted, *band.shape[1:]), band.dtype)
+                    strip[filled : filled + len(taken)] = taken
+                filled += len(taken)
+                if filled == wanted:
                     yield strip
+                    top, filled = top + wanted, 0
+                    if top == self.height:
+                        break
 
     def mapped(self, change: Callable[[Samples], Samples], **fields: Any) -> "Raster":
         """This raster with `change` applied to each band, and with other `fields`."""

@@ -4,7 +4,7 @@ As the directories come last, the file becomes BigTIFF only if it turns out to n
 """
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate, pairwise
@@ -103,7 +103,7 @@ def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> _Page:
     rows = storage.rows * max(BAND_BYTES // (storage.rows * storage.row_size), 1)
     jobs = (
         (top, left, band[:, left : left + storage.columns])
-        for top, band in _regrouped(raster, rows)
+        for top, band in zip(range(0, raster.height, rows), raster.strips(rows), strict=True)
         for left in range(0, storage.width, storage.columns)
     )
     for segments in in_parallel(compressed, jobs):
@@ -121,25 +121,6 @@ def _whole_tiles(storage: Storage, codes: Samples) -> Samples:
     edge = [min(more, -side % BLOCK) for more, side in zip(lacking, codes.shape, strict=True)]
     blocks = np.pad(codes, [(0, more) for more in edge], "edge")
     return np.pad(blocks, [(0, more) for more in np.subtract(lacking, edge)])
-
-
-def _regrouped(raster: Raster, rows: int) -> Iterator[tuple[int, Samples]]:
-    """The raster in bands of `rows` rows, each with the number of its first."""
-    top = filled = 0
-    for band in raster.bands():
-        while len(band):
-            if not filled and len(band) >= rows:
-                yield top, band[:rows]
-                top, band = top + rows, band[rows:]
-                continue
-            if not filled:
-                group = np.empty((min(rows, raster.height - top), *band.shape[1:]), band.dtype)
-            taken = min(len(band), len(group) - filled)
-            group[filled : filled + taken] = band[:taken]
-            band, filled = band[taken:], filled + taken
-            if filled == len(group):
-                yield top, group
-                top, filled = top + filled, 0
 
 
 def _tags(page: _Page, big: bool) -> _Tags:

@@ -23,6 +23,7 @@ from embedkit.records import Part
 
 CAPACITY = Capacity(
     models=(ColorModel.RGB,),
+    lossy=True,
     alpha=True,
     animation=True,
     orientation=True,

@@ -144,6 +144,19 @@ def test_sycc_is_not_relabelled_as_rgb():
     assert embedkit.to_srgb(data, strip_metadata=True).data == data
 
 
+def test_forced_on_sycc_a_profile_is_the_second_choice():
+    data = jp2(STREAM, enumerated(18))
+    result = embedkit.embed(data, ADOBE, force=True)
+    assert result.data == jp2(STREAM, enumerated(18), icc(ADOBE))
+    assert [warning.code for warning in result.warnings] == ["profile-overruled"]
+    assert embedkit.strip(result.data).data == data
+
+
+def test_sycc_is_coded_again_when_it_must_take_a_profile():
+    result = embedkit.convert(jp2(STREAM, enumerated(18)), from_=ADOBE, to=ADOBE)
+    assert (result.action, bytes(embedkit.extract(result.data))) == ("converted", bytes(ADOBE))
+
+
 def test_fragment_offsets_follow_the_data():
     result = embedkit.embed(fragmented(STREAM, enumerated(16)), ADOBE).data
     pieces = struct.iter_unpack(">QI2x", result[result.index(b"flst") + 6 :])

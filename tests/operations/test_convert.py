@@ -266,3 +266,10 @@ def test_threads_share_the_work_and_results_pickle():
     with ThreadPoolExecutor(4) as pool:
         results = list(pool.map(embedkit.to_srgb, [data] * 8))
     assert set(results) == {pickle.loads(pickle.dumps(embedkit.to_srgb(data)))}
+
+
+def test_a_tiff_palette_with_alpha_beside_it_stays_a_palette():
+    data = saved(Image.fromarray(RGB).quantize(16).convert("PA"), "TIFF", "adobe-rgb")
+    result = embedkit.to_srgb(data).data
+    assert opened(result).mode == "PA"
+    assert distance(pixels(result, "RGB"), little_cms(pixels(data, "RGB"), "adobe-rgb")) <= 1
