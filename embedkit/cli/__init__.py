@@ -19,11 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """
     if arguments is not None:
         return _dispatch(arguments)
-    # Collections among the objects that imports make would take a tenth of a short run.
-    gc.set_threshold(50_000)
+    _tune()
     terminal.prepare()
-    # We make no use of BLAS. Its threads slow NumPy's import, and rule out forking workers.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signals.install()
     try:
         return _dispatch(None)
@@ -32,6 +29,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         terminal.close()
         gc.freeze()  # spares the collection at exit
+
+
+def _tune() -> None:
+    # Imports make many objects and no garbage.
+    gc.set_threshold(50_000)
+    # We make no use of BLAS. Its threads slow NumPy's import, and rule out forking workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Once glibc has freed a block this large, it keeps smaller ones for reuse (mallopt(3),
+    # M_MMAP_THRESHOLD). Otherwise each file's buffers are fresh pages, dearer than the copy.
+    bytes(4 << 20)
 
 
 def _dispatch(arguments: Sequence[str] | None) -> int:

@@ -77,7 +77,7 @@ class Dispatcher:
         except BrokenExecutor as error:
             future.set_exception(error)
         except Exception as error:
-            raise WorkerError(f"the executor takes no more work: {error}") from error
+            raise WorkerError(f"the batch cannot go on: {error}") from error
         return _Bundle(steps, future)
 
     def _collect(self, bundle: _Bundle) -> Iterator[Outcome]:

@@ -114,25 +114,46 @@ asyncio.run(serve(*sys.argv[1:]))
 """
 
 
-def test_a_cluster_that_loses_a_worker_writes_what_a_local_run_does(sources, tmp_path):
+@pytest.fixture
+def cluster(sources, tmp_path):
+    """A scheduler, two workers, and a conversion under way on them."""
     pytest.importorskip("distributed")
-    environment = {**os.environ, "DASK_TEMPORARY_DIRECTORY": str(tmp_path / "dask")}
+    environment = {
+        **os.environ,
+        "DASK_TEMPORARY_DIRECTORY": str(tmp_path / "dask"),
+        "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "5s",
+    }
     with ExitStack() as stack:
 
         def start(*command, cwd):
             settings = {"stdout": subprocess.PIPE, "text": True, "env": environment, "cwd": cwd}
             return stack.enter_context(started(command, **settings))
 
-        address = start(sys.executable, "-c", NODE, cwd="/").stdout.readline().strip()
+        scheduler = start(sys.executable, "-c", NODE, cwd="/")
+        address = scheduler.stdout.readline().strip()
         workers = [start(sys.executable, "-c", NODE, address, cwd="/") for _ in range(2)]
         assert all(worker.stdout.readline().startswith("tcp://127.0.0.1:") for worker in workers)
         names = [path.relative_to(tmp_path) for path in sources]
         options = ["-o", "cluster/", "--scheduler", address, "--json"]
         client = start(*COMMAND, "convert", *names, *options, cwd=tmp_path)
-        kill_reader(sources[25], lambda: [worker.pid for worker in workers], then_an_image=True)
+        yield scheduler, lambda: [worker.pid for worker in workers], client
+
+
+def test_a_cluster_that_loses_its_scheduler_fails_rather_than_waits(cluster, sources):
+    scheduler, workers, client = cluster
+    with stalled(sources[25], workers):
+        scheduler.kill()
         printed, _ = client.communicate(timeout=120)
+    assert client.returncode == 1
+    assert "worker-died" in printed
+
+
+def test_a_cluster_that_loses_a_worker_writes_what_a_local_run_does(cluster, sources, tmp_path):
+    _, workers, client = cluster
+    kill_reader(sources[25], workers, then_an_image=True)
+    printed, _ = client.communicate(timeout=120)
     assert client.returncode == 0
-    assert [json.loads(line)["file"] for line in printed.splitlines()] == list(map(str, names))
+    assert [tmp_path / json.loads(line)["file"] for line in printed.splitlines()] == sources
     list(batch("convert", sources, tmp_path / "local"))
     assert len(contents(tmp_path / "cluster")) == 40
     assert contents(tmp_path / "cluster") == contents(tmp_path / "local")
