@@ -94,7 +94,8 @@ class Dispatcher:
         else:
             assert isinstance(steps[0], Task)
             if not isinstance(error, WorkerError):
-                error = WorkerError(f"the worker failed: {type(error).__name__}: {error}")
+                cause = str(error).partition("\n")[0]
+                error = WorkerError(f"the worker failed: {type(error).__name__}: {cause}")
             yield failure(steps[0].entry, error)
 
 
