@@ -44,6 +44,11 @@ def run() -> None:
             lambda: call(
                 EMBEDKIT, "embed", folder, "--profile", profile, "-o", f"{root}/{next(serial)}/"
             ),
-            {"ExifTool": lambda: call("exiftool", assign, "-o", f"{root}/{next(serial)}/", folder)},
+            {
+                "ExifTool": lambda: call(
+                    "exiftool", assign, "-o", f"{root}/{next(serial)}/", folder
+                ),
+                "`cp -r` alone": lambda: call("cp", "-r", folder, f"{root}/{next(serial)}"),
+            },
             rounds=5,
         )

@@ -8,6 +8,7 @@ The first image's "MPF" segment holds a TIFF directory whose tag B002 lists ever
 import struct
 from collections.abc import Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from embedkit import limits
 from embedkit.containers.jpeg_segments import MPF, Header, read_header
@@ -41,6 +42,10 @@ class Member(NamedTuple):
     entry: Entry | None
 
 
+# An operation asks several times: to survey, to read the metadata, and to edit.
+_walked: WeakKeyDictionary[Reader, tuple[list[Member], Index]] = WeakKeyDictionary()
+
+
 def read_index(reader: Reader, first: Header) -> Index:
     for segment in first.all(MPF)[:1]:
         data, base = segment.body(reader, MPF), segment.body_offset(MPF)
@@ -67,6 +72,12 @@ def read_index(reader: Reader, first: Header) -> Index:
 
 def members(reader: Reader) -> tuple[list[Member], Index]:
     """The file's images in the order in which they are stored."""
+    if reader not in _walked:
+        _walked[reader] = _members(reader)
+    return _walked[reader]
+
+
+def _members(reader: Reader) -> tuple[list[Member], Index]:
     first = read_header(reader, 0)
     index = read_index(reader, first)
     found = [Member(first, index.entries[0] if index.entries else None)]

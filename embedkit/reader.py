@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
 _CHUNK = 1 << 20
+_BLOCK = 1 << 12
 
 
 class Splice(NamedTuple):
@@ -120,8 +121,18 @@ class FileReader(Reader):
         self._start = file.tell()
         file.seek(0, io.SEEK_END)
         self.size = file.tell() - self._start
+        self._block = (0, b"")
 
     def _fetch(self, offset: int, length: int) -> bytes:
+        if length > _BLOCK:
+            return self._read(offset, length)
+        # A walk makes many small reads close together, so the last block read is kept.
+        start, block = self._block
+        if not start <= offset <= start + len(block) - length:
+            start, block = self._block = offset, self._read(offset, min(_BLOCK, self.size - offset))
+        return block[offset - start : offset - start + length]
+
+    def _read(self, offset: int, length: int) -> bytes:
         try:
             with self._lock:
                 self._file.seek(self._start + offset)
@@ -142,6 +153,11 @@ class _Joined(Reader):
         self._parts = [part for part in parts if part[2]]
         self._starts = list(accumulate((length for _, _, length in self._parts), initial=0))
         self.size = self._starts[-1]
+
+    def chunks(self) -> Iterator[bytes]:
+        for reader, start, size in self._parts:  # part by part, which spares joining them
+            for offset in range(start, start + size, _CHUNK):
+                yield reader._fetch(offset, min(_CHUNK, start + size - offset))
 
     def _fetch(self, offset: int, length: int) -> bytes:
         pieces = []

@@ -5,11 +5,15 @@ Adapters and pixel codecs do not import each other; these records are what passe
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import lru_cache
 from typing import NamedTuple
 
+from embedkit import limits
 from embedkit.errors import ProfileError
 from embedkit.findings import Finding
 from embedkit.profile import Cicp, ColorModel, Profile
+
+_REMEMBERED_BYTES = 1 << 14
 
 
 class Role(StrEnum):
@@ -50,10 +54,19 @@ class Signal(NamedTuple):
 
 def profile_signal(data: bytes) -> Signal:
     """The signal for bytes that a container holds as a profile, less the container's padding."""
+    # A collection holds few different profiles, so small ones are parsed once.
+    remembered = len(data) <= _REMEMBERED_BYTES and not limits.overrides()
+    return _remembered_signal(bytes(data)) if remembered else _parsed_signal(data)
+
+
+def _parsed_signal(data: bytes) -> Signal:
     try:
         return Signal("embedded", Profile(data).unpadded())
     except ProfileError as error:
         return damaged_signal(str(error))
+
+
+_remembered_signal = lru_cache(maxsize=16)(_parsed_signal)
 
 
 def damaged_signal(reason: str) -> Signal:

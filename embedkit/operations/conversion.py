@@ -86,6 +86,9 @@ class Conversion:
         self.subject.read_metadata(indices)
         area = self.subject.area(indices)
         if dry_run:
+            if self.wishes.rasterize is None:
+                with self.subject.decoded(indices):
+                    pass  # a codec refuses what it cannot decode before any band is asked for
             routes = [image.route for image in self._planned(indices).values()]
             yield Product("converted", self.subject.reader, routes[0] if routes else None)
             return

@@ -1,5 +1,6 @@
 """`convert` and `to_srgb`: the options, and the way from an input to a written output."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, Unpack
@@ -10,7 +11,7 @@ from embedkit.operations import output_format
 from embedkit.operations.conversion import Conversion
 from embedkit.operations.edit import verifier
 from embedkit.operations.extract import ProfileSource
-from embedkit.operations.output import Dest, Output
+from embedkit.operations.output import Dest, Output, names_folder
 from embedkit.operations.policy import ColourSource, Policy
 from embedkit.operations.result import Log, Result
 from embedkit.operations.source import Source, opened
@@ -91,7 +92,10 @@ def convert(
         log = Log(strict)
         subject = Subject(file, log.warn)
         old = subject.format
-        new, path = output_format.choose(old, file.name, output.path, format, log.warn)
+        path = output.path
+        if path and format and isinstance(dest, str | os.PathLike) and names_folder(dest):
+            path = output_format.with_extension(path, output_format.named(format))
+        new, path = output_format.choose(old, file.name, path, format, log.warn)
         conversion = Conversion(subject, new, policy, wishes, log.warn)
         if in_place and new is not old:
             raise RefusedError(f"--in-place would turn {old.label} into {new.label}; use -o")

@@ -27,10 +27,11 @@ def load_profile(given: ProfileSource) -> Profile:
     """A profile as an option names it: itself, a built-in, a profile file, or an image's."""
     if isinstance(given, Profile):
         return given
-    if isinstance(given, str):
+    # A built-in's name, which has no dot or slash, wins over a file of that name.
+    if isinstance(given, str) and not ({".", os.sep} & set(given) and os.path.exists(given)):
         from embedkit.profile.builtins import NAMES
 
-        if given in NAMES or not os.path.exists(given):
+        if given.lower() in NAMES or not os.path.exists(given):
             return Profile.load(given)
     with opened(given, {}) as file:
         if not file.is_image:

@@ -273,3 +273,12 @@ def test_a_tiff_palette_with_alpha_beside_it_stays_a_palette():
     result = embedkit.to_srgb(data).data
     assert opened(result).mode == "PA"
     assert distance(pixels(result, "RGB"), little_cms(pixels(data, "RGB"), "adobe-rgb")) <= 1
+
+
+def test_in_a_folder_the_output_takes_the_extension_of_its_format(tmp_path):
+    assert embedkit.to_srgb(FIXTURES / "photo.jpg", tmp_path, format="png").path.name == "photo.png"
+
+
+def test_a_dry_run_refuses_what_the_real_one_would():
+    with pytest.raises(RefusedError, match="--rasterize"):
+        embedkit.to_srgb(min(FIXTURES.glob("*.eps")), dry_run=True)
