@@ -7,12 +7,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from hypothesis import given, settings
+from hypothesis.strategies import SearchStrategy
 
 import embedkit
 from embedkit import EmbedkitError, Profile, Transform
 from embedkit.profile.builtins import NAMES
 from embedkit.profile.describe import tag_rows
+from embedkit.profile.tags import Curve, TagValue
 from embedkit.transform.models import INTENTS
+from tests.profile.strategies import VALUES
+from tests.transform import made
 
 _FIXTURES = Path(__file__).parent.parent / "fixtures"
 _REPLACEMENT = Profile.load("rec2020")
@@ -57,7 +62,35 @@ def _images() -> list[bytes]:
 
 
 def _profiles() -> list[bytes]:
-    return [bytes(Profile.load(name)) for name in NAMES if len(Profile.load(name)) < 20_000]
+    """The small built-ins, tables of each kind, and a value of every tag type."""
+    found = [Profile.load(name) for name in NAMES if name != "cmyk"]
+    for space, pcs, kind in [
+        ("RGB ", "XYZ ", "mft2"),
+        ("RGB ", "Lab ", "mAB "),
+        ("CMYK", "Lab ", "mft1"),
+    ]:
+        found.append(made.lut_profile(space, pcs, kind).edit(dict.fromkeys(("A2B2", "B2A2"))))
+    found += [
+        made.link("RGB ", "RGB "),
+        made.abstract(np.eye(3)),
+        made.with_curve(Curve.from_samples([0, 0.2, 1])),
+    ]
+    for kind, values in VALUES.items():
+        tag = "D2B0" if kind == "mpet" else "test"
+        found += [_REPLACEMENT.edit({tag: value}) for value in _examples(values)]
+    return [bytes(profile) for profile in found]
+
+
+def _examples(values: SearchStrategy[TagValue]) -> list[TagValue]:
+    drawn: list[TagValue] = []
+
+    @settings(derandomize=True, database=None, deadline=None, max_examples=4)
+    @given(values)
+    def collect(value: TagValue) -> None:
+        drawn.append(value)
+
+    collect()
+    return drawn
 
 
 TARGETS = {
