@@ -10,15 +10,16 @@ import struct
 import tempfile
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, BinaryIO, cast
+from typing import Any, BinaryIO, NamedTuple, cast
 
 import numpy as np
 from PIL import Image
 
 from embedkit.errors import EmbedkitError
 from embedkit.findings import Warn
+from embedkit.pixels import jpeg_planes
 from embedkit.pixels.codec import Capacity, Encoding, library_errors
-from embedkit.pixels.jpeg_coding import Coding
+from embedkit.pixels.jpeg_coding import ADOBE_TRANSFORM, Coding, landmarks
 from embedkit.pixels.jpeg_mpo import verbatim, with_mpf, write_index
 from embedkit.pixels.overlap import in_parallel
 from embedkit.pixels.raster import Picture, Raster, Samples
@@ -30,12 +31,12 @@ CAPACITY = Capacity(tuple(MODES), lossy=True, own_pages=True, orientation=True, 
 
 _DEFAULT_QUALITY = 92
 _FULL_CHROMA_FROM = 90
-_SUBSAMPLINGS = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
+_SUBSAMPLINGS: dict[tuple[float, float], str] = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
 _BAND_PIXELS = 1 << 18
-_SEGMENT = struct.Struct(">HH")
 _DENSITY = struct.Struct(">BHH")
 _DENSITY_OFFSET = 13
-_FRAMES, _SOS, _DRI = (0xFFC0, 0xFFC1), 0xFFDA, 0xFFDD
+_RESTART_INTERVAL = b"\xff\xdd\x00\x04"
+_YCCK = 2
 
 
 def band_rows(width: int) -> int:
@@ -58,59 +59,102 @@ def encode(picture: Picture, request: Encoding) -> None:
     request.out.writelines(streams)
 
 
+class _Plan(NamedTuple):
+    options: dict[str, Any]
+    """For Pillow."""
+    ycck: bool = False
+    sampling: tuple[tuple[int, int], ...] = ()
+    """Each component's factors, where they are none that Pillow writes."""
+
+
 def _stream(raster: Raster, request: Encoding) -> bytearray:
     coding = raster.native if isinstance(raster.native, Coding) else None
-    options = _options(raster, coding, request)
+    if coding and not raster.lossy:
+        request.warn("encoding-changed", "lossless JPEG is written as lossy; try --format png")
+        coding = None
+    if coding and coding.tables and request.quality is None:
+        plan = _as_before(raster, coding)
+    else:
+        plan = _at_quality(raster, coding, request.quality or _DEFAULT_QUALITY)
+    if raster.model is ColorModel.CMYK and raster.resolution:
+        plan.options["dpi"] = (1, 1)  # or there is no JFIF segment to hold the density
+    if plan.ycck:
+        raster = raster.mapped(jpeg_planes.ycck)
     mode, rows = MODES[raster.model], band_rows(raster.width)
     if coding and coding.process == "progressive":
-        stream = _progressive(mode, options, raster.array(), request.warn)
-    elif raster.height <= rows:
-        stream = bytearray(_encoded(mode, options, raster.array()))
+        stream = _progressive(mode, plan, raster.array(), request.warn)
+    elif raster.height <= rows or plan.sampling:
+        stream = _in_one_piece(mode, plan, raster.array())
     else:
-        bands = in_parallel(partial(_encoded, mode, options, threaded=True), raster.strips(rows))
-        stream = _joined(bands, raster, rows)
+        encode_band = partial(_encoded, mode, plan.options, threaded=True)
+        stream = _joined(in_parallel(encode_band, raster.strips(rows)), raster, rows)
+    if plan.ycck:
+        stream[stream.index(b"Adobe") + ADOBE_TRANSFORM] = _YCCK
     if raster.resolution and stream[6:11] == b"JFIF\0":
         _DENSITY.pack_into(stream, _DENSITY_OFFSET, *_density(raster.resolution))
     return stream
 
 
-def _options(raster: Raster, coding: Coding | None, request: Encoding) -> dict[str, Any]:
-    quality = request.quality or _DEFAULT_QUALITY
-    options: dict[str, Any] = {"quality": quality}
-    subsampling = (1, 1) if quality >= _FULL_CHROMA_FROM else (2, 2)
-    if coding and not raster.lossy:
-        request.warn("encoding-changed", "lossless JPEG is written as lossy; try --format png")
-    elif coding:
-        if request.quality is None and coding.tables:
-            tables = list(coding.tables[: raster.colours])
-            while len(tables) > 1 and tables[-1] == tables[-2]:
-                tables.pop()  # Pillow uses the last table for the remaining components
-            options = {"qtables": tables}
-            options["keep_rgb"] = coding.is_plain_rgb and raster.model is ColorModel.RGB
-        if len(coding.sampling) > 1 and raster.model is ColorModel.RGB:
-            subsampling = _nearest_subsampling(coding, request.warn)
-    if raster.model is not ColorModel.RGB or options.get("keep_rgb"):
-        subsampling = (1, 1)
-    return {**options, "subsampling": _SUBSAMPLINGS[subsampling]}
+def _at_quality(raster: Raster, coding: Coding | None, quality: int) -> _Plan:
+    subsampling = "4:4:4"
+    if raster.model is ColorModel.RGB:
+        own = coding and len(coding.sampling) > 1 and _subsampling(coding.sampling[:3])
+        subsampling = own or ("4:4:4" if quality >= _FULL_CHROMA_FROM else "4:2:0")
+    return _Plan({"quality": quality, "subsampling": subsampling})
 
 
-def _nearest_subsampling(coding: Coding, warn: Warn) -> tuple[int, int]:
-    (across, down), *chroma = coding.sampling[:3]
-    ratios = {(across / max(x, 1), down / max(y, 1)) for x, y in chroma}
-    finer = [(x, y) for x, y in _SUBSAMPLINGS if all(x <= a and y <= b for a, b in ratios)]
-    nearest = max(finer, default=(1, 1))
-    if ratios != {nearest}:
-        warn("encoding-changed", f"the JPEG's unusual subsampling becomes {_SUBSAMPLINGS[nearest]}")
-    return nearest
+def _as_before(raster: Raster, coding: Coding) -> _Plan:
+    """The source's tables and sampling, for as many components as the output shares with it."""
+    count, ycck = raster.colours, raster.model is ColorModel.CMYK and coding.is_ycc
+    tables = list(zip(coding.table_numbers, coding.tables, strict=True))[:count]
+    if ycck and len(tables) < count:
+        tables.append(tables[0])  # black carries detail, as luma does
+    while len(tables) > 1 and tables[-1] == tables[-2]:
+        tables.pop()  # Pillow uses the last table for the remaining components
+    sampling = coding.sampling[:count] if len(coding.sampling) >= count else ((1, 1),)
+    keep_rgb = count == len(coding.sampling) == 3 and not coding.is_ycc
+    subsampling = _subsampling(sampling)
+    if subsampling != "4:4:4" and (keep_rgb or raster.model is ColorModel.CMYK):
+        subsampling = None
+    options = {
+        "qtables": [table for _, table in tables],
+        "keep_rgb": keep_rgb,
+        "subsampling": subsampling or "4:4:4",
+    }
+    return _Plan(options, ycck, () if subsampling else sampling)
 
 
-def _progressive(mode: str, options: dict[str, Any], pixels: Samples, warn: Warn) -> bytearray:
+def _subsampling(sampling: tuple[tuple[int, int], ...]) -> str | None:
+    """Pillow's name for these factors, if it has one."""
+    (across, down), *chroma = sampling
+    ratios = {(across / max(x, 1), down / max(y, 1)) for x, y in chroma} or {(1, 1)}
+    return _SUBSAMPLINGS.get(ratios.pop()) if len(ratios) == 1 else None
+
+
+def _progressive(mode: str, plan: _Plan, pixels: Samples, warn: Warn) -> bytearray:
+    progressive = plan._replace(options={**plan.options, "progressive": True})
     try:
-        return bytearray(_encoded(mode, {**options, "progressive": True}, pixels))
+        return _in_one_piece(mode, progressive, pixels)
     except EmbedkitError:
         # Pillow guesses the size of a progressive stream, and fails if very fine noise exceeds it.
         warn("encoding-changed", "the progressive JPEG is written as baseline")
+        return _in_one_piece(mode, plan, pixels)
+
+
+def _in_one_piece(mode: str, plan: _Plan, pixels: Samples) -> bytearray:
+    options = plan.options
+    if not plan.sampling:
         return bytearray(_encoded(mode, options, pixels))
+
+    def encode_gray(number: int, plane: Samples) -> bytes:
+        table = options["qtables"][: number + 1][-1:]
+        return _encoded("L", {**options, "qtables": table}, plane)
+
+    stored = (
+        ~pixels if mode == "CMYK" else pixels if options["keep_rgb"] else jpeg_planes.ycc(pixels)
+    )
+    model = _encoded(mode, options, pixels[:1, :1])
+    return jpeg_planes.joined(model, stored, plan.sampling, encode_gray)
 
 
 def _encoded(mode: str, options: dict[str, Any], pixels: Samples, threaded: bool = False) -> bytes:
@@ -144,28 +188,17 @@ def _as_image(mode: str, pixels: Samples) -> Image.Image:
 def _joined(bands: Iterator[bytes], raster: Raster, rows: int) -> bytearray:
     stream = bytearray()
     for number, band in enumerate(bands):
-        frame, scan, data = _landmarks(band)
+        frame, scan, data = landmarks(band)
         if number:
             stream += bytes((0xFF, 0xD0 + (number - 1) % 8))
         else:
             across, down = divmod(band[frame + 11], 16)
             blocks = -(-raster.width // (8 * across)) * (rows // (8 * down))
             stream += band[: frame + 5] + raster.height.to_bytes(2) + band[frame + 7 : scan]
-            stream += _SEGMENT.pack(_DRI, 4) + blocks.to_bytes(2) + band[scan:data]
+            stream += _RESTART_INTERVAL + blocks.to_bytes(2) + band[scan:data]
         stream += memoryview(band)[data:-2]
     stream += b"\xff\xd9"
     return stream
-
-
-def _landmarks(stream: bytes) -> tuple[int, int, int]:
-    """Where the frame header, the scan header and the scan's data start in libjpeg's output."""
-    offset, frame = 2, 0
-    while True:
-        marker, length = _SEGMENT.unpack_from(stream, offset)
-        if marker == _SOS:
-            return frame, offset, offset + 2 + length
-        frame = offset if marker in _FRAMES else frame
-        offset += 2 + length
 
 
 def _density(resolution: Resolution) -> tuple[int, int, int]:

@@ -6,6 +6,7 @@ from PIL import JpegImagePlugin
 import embedkit
 from fixtures.make_jpeg import inserted, jpeg, segment, stereo, ultra_hdr
 from fixtures.scene import scene
+from tests.outside import run
 from tests.samples import codes, distance, little_cms, mpf_images, opened, pixels, saved
 
 LARGE = scene(1203, 1001)  # several bands, and no whole number of blocks
@@ -51,11 +52,62 @@ def test_rgb_that_is_stored_without_ycbcr_stays_so():
     assert opened(result).info["adobe_transform"] == 0
 
 
-def test_subsampling_that_cannot_be_kept_is_made_finer_with_a_warning():
-    data = imagecodecs.jpeg8_encode(scene(40, 24), 90, subsampling="411")
-    result = embedkit.to_srgb(data, assume="display-p3")
-    assert codes(result) == ["encoding-changed"]
-    assert JpegImagePlugin.get_sampling(opened(result.data)) == 1
+def layout(data):
+    """Each component's sampling factors and quantisation table."""
+    image = opened(data)
+    return [(across, down, image.quantization[table]) for _, across, down, table in image.layer]
+
+
+def smooth(width, height):
+    y, x = np.mgrid[:height, :width]
+    return np.dstack((90 + 70 * x // width, 80 + 70 * y // height, 150 - (x + y) // 3)).astype("u1")
+
+
+@pytest.mark.parametrize("size", [(1, 1), (37, 21), (64, 48)])
+@pytest.mark.parametrize("subsampling", ["411", "440"])
+def test_sampling_that_pillow_does_not_write_is_kept(subsampling, size):
+    data = imagecodecs.jpeg8_encode(smooth(*size), 97, subsampling=subsampling)
+    result = embedkit.to_srgb(data, assume="display-p3", strict=True).data
+    assert layout(result) == layout(data)
+    assert distance(pixels(result), little_cms(pixels(data), "display-p3")) <= 4
+
+
+@pytest.mark.parametrize("interlace", ["None", "JPEG"])
+@pytest.mark.parametrize("factors", ["1x2", "4x2", "3x1", "2x2,2x1,1x2"])
+def test_any_sampling_is_kept_in_sequential_and_progressive_files(factors, interlace):
+    options = ["-sampling-factor", factors, "-interlace", interlace, "-quality", "97"]
+    data = run("convert", "png:-", *options, "jpeg:-", stdin=saved(smooth(75, 51), "PNG"))
+    result = embedkit.to_srgb(data, assume="display-p3", strict=True).data
+    assert layout(result) == layout(data)
+    assert ("progressive" in opened(result).info) == (interlace == "JPEG")
+    assert distance(pixels(result), little_cms(pixels(data), "display-p3")) <= 4
+
+
+def test_two_tables_stay_two_though_they_are_equal():
+    data = jpeg(profile="display-p3", quality=100)
+    assert opened(embedkit.to_srgb(data).data).quantization == opened(data).quantization
+
+
+@pytest.mark.parametrize("subsampling", ["444", "420"])
+@pytest.mark.parametrize("stored_as", ["CMYK", "YCCK"])
+def test_inks_keep_the_form_in_which_they_were_stored(stored_as, subsampling):
+    inks = np.dstack((smooth(37, 21), smooth(37, 21)[..., 0] // 4))
+    data = imagecodecs.jpeg8_encode(
+        ~inks, 98, colorspace="CMYK", outcolorspace=stored_as, subsampling=subsampling
+    )
+    result = embedkit.convert(data, from_="cmyk", to="cmyk", depth=16).data  # is coded again
+    assert layout(result) == layout(data)
+    assert opened(result).info["adobe_transform"] == opened(data).info["adobe_transform"]
+    assert distance(pixels(result), pixels(data)) <= 3
+
+
+def test_rgb_that_becomes_cmyk_keeps_its_density_and_gives_black_the_luma_table():
+    data = jpeg(smooth(37, 21), quality=97, dpi=(300, 150))
+    result = embedkit.convert(data, to="cmyk").data
+    luma, chroma = opened(data).quantization.values()
+    assert layout(result) == [(1, 1, table) for table in (luma, chroma, chroma, luma)]
+    assert opened(result).info["dpi"] == (300, 150)
+    assert distance(pixels(result), little_cms(pixels(data), "srgb", "cmyk")) <= 6
 
 
 INKS = np.full((16, 16, 4), (200, 30, 90, 20), np.uint8)
