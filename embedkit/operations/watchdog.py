@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 
+from embedkit import scratch
 from embedkit.operations import draft
 
 SECONDS_TO_UNWIND = 0.5
@@ -24,4 +25,5 @@ def _watch(heard: int) -> None:
     [number] = os.read(heard, 1)
     time.sleep(SECONDS_TO_UNWIND)
     draft.discard_all()
+    scratch.abandon()
     os._exit(128 + number)

@@ -9,16 +9,17 @@ import os
 import re
 import shutil
 import subprocess
-import tempfile
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import numpy as np
 
+from embedkit import scratch
 from embedkit.errors import DamagedFileError, LimitError, UnsupportedError
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.raster import Samples
@@ -120,15 +121,17 @@ class Ghostscript:
             timer = threading.Timer(seconds, expire)
             listener = threading.Thread(target=_listen, args=(process.stderr, messages))
             try:
-                listener.start()
-                timer.start()
-                pixels = _read_page(process.stdout, shape)
-                has_more = bool(process.stdout.read(1))
-                failed = not has_more and process.wait() != 0
+                with scratch.ending_with(process.kill):
+                    _limit_processor_time(process.pid, seconds)
+                    listener.start()
+                    timer.start()
+                    pixels = _read_page(process.stdout, shape)
+                    has_more = bool(process.stdout.read(1))
+                    failed = not has_more and process.wait() != 0
             finally:
                 timer.cancel()
-                process.kill()
-                listener.join()
+                if listener.is_alive():
+                    listener.join()
         if expired.is_set():
             raise LimitError(
                 f"Ghostscript did not finish in {seconds:g} seconds; lower --rasterize, "
@@ -149,8 +152,7 @@ def loaded(program: Reader) -> Iterator[Ghostscript]:
         raise UnsupportedError("rendering EPS needs Ghostscript; install it, with gs on the PATH")
     with ExitStack() as stack:
         with library_errors("hand the PostScript to Ghostscript"):
-            temporary = tempfile.TemporaryDirectory(prefix="embedkit-", ignore_cleanup_errors=True)
-            folder = Path(stack.enter_context(temporary))
+            folder = stack.enter_context(scratch.folder())
             with (folder / "program.ps").open("wb") as file:
                 file.writelines(program.chunks())
         yield Ghostscript(os.path.abspath(executable), folder)
@@ -161,6 +163,15 @@ def _time_limit() -> float:
     if text and not (re.fullmatch(r"\d{1,6}(\.\d*)?", text) and float(text)):
         raise LimitError(f"{_TIME_VARIABLE} is {text!r}; set it to a number of seconds above 0")
     return float(text) if text else _SECONDS
+
+
+def _limit_processor_time(pid: int, seconds: float) -> None:
+    """Ends an endless program even if this process is killed, and its timer with it."""
+    if sys.platform == "linux":
+        import resource
+
+        with suppress(OSError):
+            resource.prlimit(pid, resource.RLIMIT_CPU, (math.ceil(seconds) + 1,) * 2)
 
 
 def _listen(stream: IO[bytes], messages: bytearray) -> None:

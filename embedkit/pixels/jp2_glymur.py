@@ -2,20 +2,20 @@
 
 glymur's `Jp2k` class issues Python warnings, takes its thread count from a global and refuses
 components that differ, so this module works one level below it. That level reads and writes
-named files only.
+only files that have a path.
 """
 
 import ctypes
 import os
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
+from embedkit import scratch
 from embedkit.errors import DamagedFileError
 from embedkit.layouts import Area, Codestream, Component
 from embedkit.pixels.codec import library_errors, threads
@@ -104,9 +104,10 @@ def _tiles(
 ) -> Iterator[tuple[int, Area, list[Samples]]]:
     """The number, place and planes of each tile, in the order in which the stream ends them."""
     opj = library()
-    with _scratch_path() as path, _session("decode the JPEG 2000 codestream") as (stack, watch):
-        with open(path, "wb") as file:
-            file.writelines(data.chunks())
+    with _session("decode the JPEG 2000 codestream") as (stack, watch):
+        file, path = _scratch_file(stack)
+        file.writelines(data.chunks())
+        file.flush()
         codec = watch(opj.create_decompress(opj.CODEC_J2K))
         source = _open(stack, path, reading=True)
         opj.setup_decoder(codec, opj.set_default_decoder_parameters())
@@ -136,7 +137,8 @@ def encoded(bands: Iterable[Samples], stream: Codestream, psnr: float | None) ->
     for parameters, each in zip(components, stream.components, strict=True):
         parameters.dx = parameters.dy = 1
         parameters.w, parameters.h, parameters.prec = area.width, area.height, each.bits
-    with _scratch_path() as path:
+    with ExitStack() as files:
+        file, path = _scratch_file(files)
         with _session("encode the JPEG 2000 codestream") as (stack, watch):
             codec = watch(opj.create_compress(opj.CODEC_J2K))
             image = opj.image_tile_create(components, opj.CLRSPC_UNSPECIFIED)
@@ -156,8 +158,7 @@ def encoded(bands: Iterable[Samples], stream: Codestream, psnr: float | None) ->
                     codec, number, np.ascontiguousarray(np.moveaxis(pixels, 2, 0)), target
                 )
             opj.end_compress(codec, target)
-        with open(path, "rb") as file:
-            yield FileReader(file)
+        yield FileReader(file)
 
 
 def _parameters(stream: Codestream, psnr: float | None) -> Any:
@@ -200,12 +201,9 @@ def _session(doing: str) -> Iterator[tuple[ExitStack, Any]]:
             raise ValueError(errors[0] if errors else "OpenJPEG gives no reason") from error
 
 
-@contextmanager
-def _scratch_path() -> Iterator[str]:
+def _scratch_file(stack: ExitStack) -> tuple[BinaryIO, str]:
     with library_errors("make a temporary file"):
-        folder = tempfile.TemporaryDirectory(prefix="embedkit-")
-    with folder:
-        yield os.path.join(folder.name, "codestream.j2k")
+        return stack.enter_context(scratch.file())
 
 
 def _open(stack: ExitStack, path: str, reading: bool) -> int:

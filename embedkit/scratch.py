@@ -1,0 +1,57 @@
+"""Temporary files for tools that want a path, which a process takes with it however it is stopped.
+
+A process that ends without unwinding calls `abandon` first.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+_OPEN_FILES = "/proc/self/fd"
+
+_clean_ups: list[Callable[[], object]] = []
+
+
+def abandon() -> None:
+    """Clean up for every thread, the latest first."""
+    for clean_up in _clean_ups[::-1]:
+        clean_up()
+
+
+@contextmanager
+def ending_with(clean_up: Callable[[], object]) -> Iterator[None]:
+    """Call `clean_up` when the context ends or is abandoned. It may be called twice."""
+    _clean_ups.append(clean_up)
+    try:
+        yield
+    finally:
+        clean_up()
+        _clean_ups.remove(clean_up)
+
+
+@contextmanager
+def folder() -> Iterator[Path]:
+    """A private one, in the system's temporary folder."""
+    import shutil
+    import tempfile
+
+    path = Path(tempfile.gettempdir(), f"embedkit-{os.urandom(8).hex()}")
+    with ending_with(partial(shutil.rmtree, path, ignore_errors=True)):
+        path.mkdir(0o700)
+        yield path
+
+
+@contextmanager
+def file() -> Iterator[tuple[BinaryIO, str]]:
+    """An empty file and a path to it. On Linux it has no name, so not even SIGKILL leaves it."""
+    import tempfile
+
+    if os.path.isdir(_OPEN_FILES):
+        with tempfile.TemporaryFile() as nameless:
+            yield nameless, f"{_OPEN_FILES}/{nameless.fileno()}"
+    else:
+        with folder() as place, open(place / "scratch", "w+b") as named:
+            yield named, str(place / "scratch")
