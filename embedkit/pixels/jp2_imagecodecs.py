@@ -66,7 +66,15 @@ def decode_subsampled(data: bytes, stream: Codestream) -> Sequence[Samples]:
     from PIL.Jpeg2KImagePlugin import Jpeg2KImageFile
 
     count = len(stream.components)
-    if count not in (3, 4) or stream.step > 1 or {c[:2] for c in stream.components} != {(8, False)}:
+    is_8_bit = {each[:2] for each in stream.components} == {(8, False)}
+    # Pillow rounds the size of a subsampled tile down, and so shears one that does not divide.
+    edges = (*stream.area, *stream.first_tile)
+    divides = not any(
+        x % each.dx or y % each.dy
+        for x, y in zip(edges[::2], edges[1::2], strict=True)
+        for each in stream.components
+    )
+    if count not in (3, 4) or stream.step > 1 or not (is_8_bit and divides):
         raise UnsupportedError(
             "subsampled components of this kind are decoded only by the system's OpenJPEG; "
             "install libopenjp2"

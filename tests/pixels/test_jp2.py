@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 import embedkit
-from embedkit import DamagedFileError, LimitError, RefusedError
+from embedkit import DamagedFileError, LimitError, RefusedError, UnsupportedError
 from embedkit.pixels import jp2 as codec
 from embedkit.pixels import jp2_glymur
 from fixtures.make_jp2 import cdef, codestream, enumerated, icc, jp2, palette
@@ -105,12 +105,14 @@ def test_sycc_is_undone(machine):
 
 
 @pytest.mark.parametrize("space", [16, 18])
-@pytest.mark.parametrize("tiles", [(), ("-t", "13,11")])
+@pytest.mark.parametrize("tiles", [(), ("-t", "16,16"), ("-t", "13,11")])
 def test_subsampled_components_are_enlarged(machine, space, tiles, tmp_path):
-    if tiles and (machine, space) == ("bare", 16):
-        tiles = ("-t", "16,16")  # Pillow misplaces samples in tiles of odd size.
     planes = (COLOUR[..., 0], COLOUR[::2, ::2, 1], COLOUR[::2, ::2, 2])
     stream = compressed(planes, "40,30,3,8,u@1x1:2x2:2x2", tmp_path, *tiles)
+    if (machine, space) == ("bare", 16) and "13,11" in tiles:  # Pillow would shear these tiles.
+        with pytest.raises(UnsupportedError, match="install libopenjp2"):
+            as_srgb(jp2(stream, enumerated(space)))
+        return
     full = np.dstack([planes[0], *(plane.repeat(2, 0).repeat(2, 1) for plane in planes[1:])])
     expected = (
         Image.frombytes("YCbCr", (40, 30), full.tobytes()).convert("RGB") if space == 18 else full
