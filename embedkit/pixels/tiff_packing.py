@@ -57,7 +57,7 @@ def _numbers(storage: Storage, data: Samples, order: str, lines: int) -> Samples
         return data.view(dtype.newbyteorder("<" if order == "<" else ">")).astype(dtype, copy=False)
     if storage.floating:
         return imagecodecs.float24_decode(data.tobytes(), byteorder="<" if order == "<" else ">")
-    if bits == 24 and order == "<":
+    if storage.low_byte_first:
         data = np.ascontiguousarray(data.reshape(-1, 3)[:, ::-1]).reshape(-1)
     run = storage.columns * storage.interleaved
     return imagecodecs.packints_decode(data.tobytes(), dtype, bits, runlen=run)[: lines * run]
@@ -73,8 +73,7 @@ def _bytes(storage: Storage, codes: Samples, order: str) -> Samples:
     else:
         packed = imagecodecs.packints_encode(codes.ravel(), bits, runlen=codes[0].size)
     data = np.frombuffer(packed, np.uint8)
-    swapped = bits == 24 and order == "<" and not storage.floating
-    return np.ascontiguousarray(data.reshape(-1, 3)[:, ::-1]) if swapped else data
+    return np.ascontiguousarray(data.reshape(-1, 3)[:, ::-1]) if storage.low_byte_first else data
 
 
 def _upsampled(storage: Storage, lines: Samples) -> Samples:

@@ -45,6 +45,7 @@ def plan(raster: Raster, quality: int | None, warn: Warn) -> Storage:
         lossy=old.lossy and raster.palette is None,
         quality=quality,
         order=old.order,
+        low_byte_first=old.low_byte_first and fresh.bits == old.bits,
         big=old.big,
         subfile_type=flags,
         metric=old.metric,

@@ -5,6 +5,7 @@ library can decode, such as old-style JPEG, falls back on libtiff and then on ti
 """
 
 import logging
+import re
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar
@@ -32,6 +33,8 @@ _ALPHAS = {Extra.PREMULTIPLIED: Alpha.PREMULTIPLIED, Extra.STRAIGHT: Alpha.STRAI
 _COLOURS = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}
 _COMPLEX_FORMATS = (5, 6)
 _LAYERS = 37724
+_STACK_PLANES = 33629  # MetaMorph's, with a value for each
+_STACK_NOTE = re.compile(r'ImageJ=.*\nimages=(?!1\b)|\{"shape":.*"truncated": true', re.DOTALL)
 _SAMPLES_PER_COUNTED_PIXEL = 8
 _HEAD_BYTES = 1 << 16
 
@@ -141,6 +144,8 @@ class _Image:
         if storage.compression in compression.IMAGE_SCHEMES:
             first = next(filter(None, self.offsets), 0)
             storage = compression.examined(storage, reader.peek(first, _HEAD_BYTES))
+        if storage.bits == 24 and not storage.floating:
+            storage = replace(storage, low_byte_first=self._has_low_byte_first(storage))
         self.storage = storage
 
     def _storage(self, record: ImageRecord) -> Storage:
@@ -216,6 +221,21 @@ class _Image:
             )
         return bits, known
 
+    def _has_low_byte_first(self, storage: Storage) -> bool:
+        """Whether 24-bit samples are swapped, as by libtiff, and not packed as TIFF 6.0 has it.
+
+        No tag says so. But read the wrong way round, a picture is noise.
+        """
+        readings = (
+            Segments(self.reader, each, self.offsets, self.counts, self.warn).bands()
+            for each in (storage, replace(storage, low_byte_first=True))
+        )
+        for bands in zip(*readings, strict=True):
+            packed, swapped = (np.abs(np.diff(band, axis=1)).sum() for band in bands)
+            if max(packed, swapped) > 2 * min(packed, swapped):
+                return bool(swapped < packed)
+        return False
+
     def _with_chroma(self, storage: Storage) -> Storage:
         across, down = self.page.tags.valueof(530, (1, 1) if storage.planar else (2, 2))
         if not {across, down} <= {1, 2, 4}:
@@ -256,10 +276,18 @@ class _Image:
                 "layers-dropped",
                 "the Photoshop layers would stay in the old colours; only the composite is kept",
             )
-        if self.page.imagedepth > 1:
-            self.warn("images-dropped", "only the first slice of the volume is kept")
+        if self._has_slices():
+            self.warn("images-dropped", "only the first slice of the volume or stack is kept")
         if self.page.sampleformat in _COMPLEX_FORMATS:
             self.warn("assumed-layout", "of the complex samples, only the real part is kept")
+
+    def _has_slices(self) -> bool:
+        """Microscopy programs describe one image, and put the rest of a stack behind its pixels."""
+        page = self.page
+        if _STACK_PLANES in page.tags:
+            return page.tags[_STACK_PLANES].count > 1
+        is_stack = _STACK_NOTE.match(page.description) is not None
+        return page.imagedepth > 1 or (is_stack and not page.parent.pages.is_multipage)
 
     def require_pixel_data(self) -> None:
         """Where the file is cut short, that says more than a decoder's complaint."""

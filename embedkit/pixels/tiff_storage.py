@@ -71,6 +71,8 @@ class Storage:
     compression: int = Compression.DEFLATE
     predictor: int = Predictor.NONE
     order: str = "<"
+    low_byte_first: bool = False
+    """Of 24-bit integers, on which writers disagree whatever the `order`."""
     reversed_bits: bool = False
     fax_options: int = 0
     subsampling: tuple[int, int] = (1, 1)

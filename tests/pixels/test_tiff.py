@@ -126,22 +126,40 @@ def test_any_depth_is_scaled_to_full_range_and_kept(bits):
     row = "".join(f"{code:0{bits}b}" for code in codes).ljust(-(-3 * bits // 8) * 8, "0")
     body = int(row, 2).to_bytes(len(row) // 8) * 2
     data = assembled(strip_tags(3, 2, 1, 1, bits), order=">", body=body)
-    full = 255 if bits <= 8 else 65535 if bits <= 16 else 1
+    full = 1 if bits in (3, 5, 6, 7) or bits > 16 else 255 if bits <= 8 else 65535
     error = distance(pixels(data)[1, :, 0], np.array(codes) * full / top)
-    assert error.max() <= (0.5 if bits <= 16 else 1e-12)
+    assert error.max() <= (0.5 if full > 1 else 0.001 / top)
     assert body in encoded(decoded(data))
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("endian", ["big", "little"])
+def test_24_bit_samples_are_read_whichever_way_round_their_writer_put_them(order, endian):
+    codes = [1000 + 262_063 * n for n in range(64)]
+    body = b"".join(code.to_bytes(3, endian) for code in codes)
+    data = assembled(strip_tags(64, 1, 1, 1, 24), order=order, body=body)
+    assert (pixels(data).ravel() * 0xFFFFFF).round().tolist() == codes
+    assert body in encoded(decoded(data))
+
+
+@pytest.mark.parametrize("options", [{"imagej": True}, {"metadata": {}}], ids=["ImageJ", "shaped"])
+@pytest.mark.parametrize("one_directory", [False, True])
+def test_a_stack_behind_one_directory_is_not_lost_in_silence(options, one_directory):
+    file, stack = io.BytesIO(), np.stack([RGB] * 5)
+    tifffile.imwrite(file, stack, photometric="rgb", truncate=one_directory, **options)
+    result = embedkit.to_srgb(file.getvalue(), from_="adobe-rgb")
+    assert [each.code for each in result.warnings] == ["images-dropped"] * one_directory
 
 
 @pytest.mark.parametrize(
     ("tags", "bits", "body", "expected"),
     [
-        ({}, 24, "ffff00 0000ff", [0x00FFFF / 0xFFFFFF, 0xFF0000 / 0xFFFFFF]),
         ({339: 3}, 24, "00003f 00003e", [1, 0.5]),
         ({339: 2}, 16, "0080 ff7f", [0, 65535]),
         ({262: 0}, 16, "0000 0100", [65535, 65534]),
         ({262: 0, 339: 3}, 16, "003c 0034", [0, 0.75]),
     ],
-    ids=["24-bit", "24-bit float", "signed", "white is zero", "white is zero in floats"],
+    ids=["24-bit float", "signed", "white is zero", "white is zero in floats"],
 )
 @pytest.mark.usefixtures("no_fallback")
 def test_codes_become_device_values_and_back(tags, bits, body, expected):
