@@ -91,9 +91,8 @@ class _Composite:
         if "composite" not in self.parts:
             raise DamagedFileError(f"the file is cut short: it ends before {_WHAT}")
         if details["composite"] == "blank":
-            self.warn(
-                "assumed-layout", "no composite was saved; the empty layers are taken as blank"
-            )
+            message = "the layers are empty and no composite was saved; its stand-in is converted"
+            self.warn("assumed-layout", message)
         elif details["layers"] not in (0, 1):
             self.warn("layers-flattened", f"the {details['layers']} layers become one image")
         if self.mode == "duotone":
