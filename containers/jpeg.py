@@ -28,24 +28,31 @@ _JFIF_DENSITY = struct.Struct(">2xBHH")
 _PER_INCH = {1: 1.0, 2: 2.54}
 _MODELS = {1: ColorModel.GRAY, 3: ColorModel.RGB, 4: ColorModel.CMYK}
 _PROCESSES = ("baseline", "sequential", "progressive", "lossless")
-_ROLES = {0x01: Role.PREVIEW, 0x02: Role.PAGE, 0x03: Role.PAGE, 0x05: Role.GAIN_MAP}
+_ROLES = {0x01: Role.PREVIEW, 0x02: Role.PAGE, 0x03: Role.PAGE}
+_GAIN_MAP_TYPE = 0x050000
 _GAIN_MAP_XMP = re.compile(rb"ns\.adobe\.com/hdr-gain-map/|ns\.apple\.com/HDRGainMap/|:hdrgainmap")
 
 
 def survey(reader: Reader) -> Survey:
     found, index = jpeg_mpf.members(reader)
+    gain_maps = _gain_maps(reader, found)
     images: list[ImageRecord] = []
     faults: list[Finding] = []
     for number, member in enumerate(found):
         signal, chunk_faults = jpeg_icc.read(reader, member.header)
         record = _record(reader, member, signal)
-        images.append(
-            replace(record, role=_role(reader, member, record, images[0])) if number else record
-        )
+        if number in gain_maps:
+            record = replace(record, role=Role.GAIN_MAP)
+        elif number:
+            record = replace(record, role=_role(member, record, images[0]))
+        images.append(record)
         faults += [replace(fault, index=number) for fault in chunk_faults]
     if len(index.entries) > len(found):
         message = f"The MPF index lists {len(index.entries)} images, but {len(found)} can be found."
         faults.append(Finding("jpeg-mpf-dangling", Severity.WARNING, "CIPA DC-007 5.2.3", message))
+    if any(entry.stale for entry in index.entries):
+        message = "The MPF index gives a wrong offset for an image, so other readers will miss it."
+        faults.append(Finding("jpeg-mpf-offset", Severity.WARNING, "CIPA DC-007 5.2.3", message))
     return Survey(tuple(images), tuple(faults))
 
 
@@ -73,7 +80,7 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     from embedkit.containers import jpeg_metadata
 
     found, index = jpeg_mpf.members(reader)
-    has_gain_map = any(_is_gain_map(reader, member.header) for member in found[1:])
+    has_gain_map = bool(_gain_maps(reader, found))
     splices = [
         splice
         for number, new in metadata.items()
@@ -124,13 +131,19 @@ def _density(jfif: bytes) -> Resolution | None:
     return Resolution(x, y, absolute=False) if x and y and x != y else None
 
 
-def _is_gain_map(reader: Reader, header: Header) -> bool:
-    return bool(header.all(ISO_GAIN_MAP) or _GAIN_MAP_XMP.search(header.first(reader, XMP)))
+def _gain_maps(reader: Reader, found: list[Member]) -> list[int]:
+    """The images that call themselves gain maps; else the one that the first image announces."""
+
+    def speaks_of_one(header: Header) -> bool:
+        return bool(header.all(ISO_GAIN_MAP) or _GAIN_MAP_XMP.search(header.first(reader, XMP)))
+
+    types = {n: member.entry.type for n, member in enumerate(found) if n and member.entry}
+    named = [n for n in types if types[n] == _GAIN_MAP_TYPE or speaks_of_one(found[n].header)]
+    untyped = [n for n in types if not types[n]]
+    return untyped[:1] if untyped and not named and speaks_of_one(found[0].header) else named
 
 
-def _role(reader: Reader, member: Member, record: ImageRecord, primary: ImageRecord) -> Role:
-    if _is_gain_map(reader, member.header):
-        return Role.GAIN_MAP
+def _role(member: Member, record: ImageRecord, primary: ImageRecord) -> Role:
     if member.entry and (role := _ROLES.get(member.entry.type >> 16)):
         return role
     # Phones list depth maps and mattes, and Pillow lists frames, as of undefined type.

@@ -7,17 +7,20 @@ The first image's "MPF" segment holds a TIFF directory whose tag B002 lists ever
 
 import struct
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from embedkit import limits
-from embedkit.containers.jpeg_segments import MPF, Header, read_header
+from embedkit.containers.jpeg_segments import MPF, Header, read_header, stream_end
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.reader import Reader, Splice
 
 _ENTRIES_TAG = 0xB002
 _ENTRY_SIZE = 16
 _TYPE_MASK = 0xFFFFFF
+_START = b"\xff\xd8\xff"
+_MAX_PADDING = 8
 
 
 class Entry(NamedTuple):
@@ -27,6 +30,8 @@ class Entry(NamedTuple):
     """In the file."""
     position: int
     """Of the entry's size field in the file."""
+    stale: bool = False
+    """Whether the index gives another place than `start`."""
 
 
 class Index(NamedTuple):
@@ -81,13 +86,29 @@ def _members(reader: Reader) -> tuple[list[Member], Index]:
     first = read_header(reader, 0)
     index = read_index(reader, first)
     found = [Member(first, index.entries[0] if index.entries else None)]
-    for entry in sorted(index.entries[1:], key=lambda entry: entry.start):
-        if entry.start >= found[-1].header.end and reader.peek(entry.start, 3) == b"\xff\xd8\xff":
-            try:
-                found.append(Member(read_header(reader, entry.start), entry))
-            except DamagedFileError:
-                break
-    return found, index
+    starts = {entry.start for entry in index.entries}
+    successor = cache(lambda number: _successor(reader, found[number].header))
+    moved = {}
+    for listed in sorted(index.entries[1:], key=lambda entry: entry.start):
+        entry, free = listed, found[-1].header.end
+        if listed.start < free or reader.peek(listed.start, len(_START)) != _START:
+            # An editor that knows no MPF moves the images without mending the index.
+            start = successor(len(found) - 1) if 0 < listed.size <= reader.size - free else None
+            if start is None or start in starts or start + listed.size > reader.size:
+                continue
+            entry = moved[listed] = listed._replace(start=start, stale=True)
+        try:
+            found.append(Member(read_header(reader, entry.start), entry))
+        except DamagedFileError:
+            break
+    return found, index._replace(entries=tuple(moved.get(each, each) for each in index.entries))
+
+
+def _successor(reader: Reader, header: Header) -> int | None:
+    """Where an image starts that follows straight on this one."""
+    end = stream_end(reader, header)
+    padding = reader.peek(end, _MAX_PADDING).find(_START)
+    return end + padding if padding >= 0 else None
 
 
 def repairs(found: Sequence[Member], index: Index, splices: Sequence[Splice]) -> list[Splice]:
@@ -98,7 +119,7 @@ def repairs(found: Sequence[Member], index: Index, splices: Sequence[Splice]) ->
         size = max(0, entry.size + growth.get(entry, 0)) if entry.size else 0
         shift = sum(s.growth for s in splices if index.base < s.offset <= entry.start)
         offset = max(0, entry.start + shift - index.base) if entry.start else 0
-        if size != entry.size or shift:
+        if size != entry.size or shift or entry.stale:
             if max(size, offset) >= 1 << 32:
                 raise RefusedError("the images' sizes and offsets would overflow the MPF index")
             fixes.append(Splice(entry.position, 8, struct.pack(index.order + "II", size, offset)))
