@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from embedkit import limits
 from embedkit.containers import EditContext
 from embedkit.containers import png_chunks as png
-from embedkit.containers.png_metadata import is_raw_icc, read_metadata, set_metadata
+from embedkit.containers.png_metadata import is_raw_icc, names_colours, read_metadata, set_metadata
 from embedkit.containers.png_signals import CICP, Colours
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Warn
@@ -112,6 +112,7 @@ def set_profiles(
     doomed = [chunk for chunk in chunks if chunk.type == b"iCCP" or is_raw_icc(reader, chunk)]
     if context.recoloured:
         doomed += [c for types in _CHUNKS_OF_SIGNALS.values() for c in chunks if c.type in types]
+        doomed += [chunk for chunk in chunks if names_colours(reader, chunk)]
     elif profile is not None:
         doomed += _contradicting(reader, chunks, profile, context.warn)
     splices = [chunk.replaced() for chunk in set(doomed)]

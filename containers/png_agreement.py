@@ -1,11 +1,9 @@
 """Whether a PNG's other colour chunks say the same as a profile, and so may stay beside it."""
 
 from collections.abc import Sequence
-from typing import cast
 
 from embedkit.errors import ProfileError
-from embedkit.profile import Cicp, ColorModel, Profile
-from embedkit.profile.colorimetry import BT709, D65_XY
+from embedkit.profile import Cicp, Profile
 from embedkit.profile.tags import XYZ, ToneCurve
 from embedkit.records import Calibration
 
@@ -21,13 +19,8 @@ def agrees(profile: Profile, said: object) -> bool:
         said = Calibration(None)
     if not isinstance(said, Calibration) or "A2B0" in profile.tags:
         return False
-    curve = said.gamma or cast(ToneCurve, Profile.load("sgray").tags["kTRC"])
     try:
-        if profile.model is ColorModel.GRAY:
-            model = Profile.gray(curve, description="")
-        else:
-            primaries, white = said.primaries or BT709, said.white or D65_XY
-            model = Profile.rgb(primaries, white, curve, description="")
+        model = said.profile(profile.model)
         return all(
             abs(ours - theirs) < _TOLERANCE
             for tag in model.tags

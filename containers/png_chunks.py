@@ -24,7 +24,7 @@ _OF_THE_IMAGE = frozenset(
     + b"sBIT bKGD hIST sPLT iDOT".split()
 )
 # Unsafe to copy by their names, but known not to depend on the colours.
-_COLOURLESS = (b"tIME", b"sTER", b"sCAL")
+_COLOURLESS = (b"tIME", b"sTER", b"sCAL", b"orNT")
 
 
 class Chunk(NamedTuple):

@@ -4,6 +4,7 @@ What PNG has no chunk for, ImageMagick and ExifTool write as text under the keyw
 "Raw profile type NAME":  \n  a title  \n  the length  \n  lines of hexadecimal digits
 """
 
+import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -20,6 +21,10 @@ _RAW = b"raw profile type "
 _XMP_KEYWORD = b"XML:com.adobe.xmp"
 _EXIF_PREFIX = b"Exif\0\0"
 _XMP_PREFIX = b"http://ns.adobe.com/xap/1.0/\0"
+_COLOUR_KEYWORD = re.compile(
+    rb"icc:.*|photoshop:(iccprofile|colormode)|(exif|xmp):(thumbnail:)?"
+    rb"(colorspace|interoperabilityindex|gamma|whitepoint|primarychromaticities)"
+)
 
 # What a chunk or a keyword holds. Where a file says a thing twice, the earlier row wins.
 _SOURCES = {
@@ -53,6 +58,11 @@ def _name(reader: Reader, chunk: png.Chunk) -> bytes:
 def is_raw_icc(reader: Reader, chunk: png.Chunk) -> bool:
     """Whether this is a profile as ImageMagick wrote it before it wrote iCCP."""
     return _name(reader, chunk) in (_RAW + b"icc", _RAW + b"icm")
+
+
+def names_colours(reader: Reader, chunk: png.Chunk) -> bool:
+    """Whether this is ImageMagick's copy, as text, of a field of the profile or of a colour tag."""
+    return chunk.type in _TEXTS and _COLOUR_KEYWORD.fullmatch(_name(reader, chunk)) is not None
 
 
 def content(reader: Reader, chunk: png.Chunk) -> bytes:

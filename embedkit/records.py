@@ -6,12 +6,15 @@ Adapters and pixel codecs do not import each other; these records are what passe
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from embedkit import limits
 from embedkit.errors import ProfileError
 from embedkit.findings import Finding
 from embedkit.profile import Cicp, ColorModel, Profile
+
+if TYPE_CHECKING:
+    from embedkit.profile.tags import ToneCurve
 
 _REMEMBERED_BYTES = 1 << 14
 
@@ -41,6 +44,16 @@ class Calibration(NamedTuple):
     """The decoding exponent, such as 2.2."""
     white: tuple[float, float] | None = None
     primaries: tuple[tuple[float, float], tuple[float, float], tuple[float, float]] | None = None
+
+    def profile(self, model: ColorModel) -> Profile:
+        """The space as a profile for gray or RGB pixels."""
+        from embedkit.profile.colorimetry import BT709, D65_XY
+
+        curve = self.gamma or cast("ToneCurve", Profile.load("sgray").tags["kTRC"])
+        if model is ColorModel.GRAY:
+            return Profile.gray(curve, description="Calibrated gray")
+        primaries, white = self.primaries or BT709, self.white or D65_XY
+        return Profile.rgb(primaries, white, curve, description="Calibrated RGB")
 
 
 class Signal(NamedTuple):

@@ -103,7 +103,7 @@ class Conversion:
         if self.format is not subject.format or wishes.index or self.leaves_images_out:
             return None
         adapter = self.format.adapter
-        if wishes.recodes(subject.images, self._capacity.lossy):
+        if self._recodes():
             return None
         indices = subject.coloured(range(len(subject.images)))
         subject.read_metadata(indices)
@@ -126,23 +126,40 @@ class Conversion:
                 return self._finished("converted", reader.spliced(splices), images)
         return None
 
+    def _recodes(self) -> bool:
+        """Whether the options ask for the images to be encoded anew, whatever their colours."""
+        wishes, capacity = self.wishes, self._capacity
+        depths = {8} if capacity is _PALETTE_ONLY else {each.depth for each in self.subject.images}
+        return (
+            (capacity.lossy and wishes.quality is not None)
+            or (wishes.depth is not None and depths != {wishes.depth})
+            # A gain map means nothing without its metadata, so it must go as well.
+            or (wishes.strip_metadata and self.subject.has_gain_map)
+        )
+
     def _encode(self, picture: Picture, out: BinaryIO) -> dict[int, _Image]:
         """Write the converted picture, and say which of its images hold colours."""
         picture = selection.frames(picture, self.subject, self._capacity, self.wishes, self.warn)
         coloured = set(self.subject.coloured([raster.index for raster in picture.rasters]))
         gain_map = any(raster.role is Role.GAIN_MAP for raster in picture.rasters)
-        rasters, images = [], {}
-        for position, raster in enumerate(picture.rasters):
-            route = self._route(raster.index, raster.model) if raster.index in coloured else None
-            if route:
-                raster = self._converted(raster, route)
-            if not raster.upright:
-                raster = turned(raster, self._turn(raster.index))
-            if route and (picture.plays is None or position == 0):
-                images[position] = _Image(raster.index, route, raster.upright, gain_map)
-            rasters.append(raster)
+        # One that no index lists is among the data after the image, which its own format keeps.
+        gain_map |= self.format is self.subject.format and not self.subject.has_gain_map
+
+        def prepared(raster: Raster) -> Raster:
+            if raster.index in coloured:
+                raster = self._converted(raster, self._route(raster.index, raster.model))
+            return raster if raster.upright else turned(raster, self._turn(raster.index))
+
+        rasters = tuple(map(prepared, picture.rasters))
+        images = {}
+        for position, (old, new) in enumerate(zip(picture.rasters, rasters, strict=True)):
+            if old.index in coloured and (picture.plays is None or position == 0):
+                route = self._route(old.index, old.model)
+                images[position] = _Image(old.index, route, new.upright, gain_map)
+        poster = picture.poster and prepared(picture.poster)
         encoding = Encoding(out, self.warn, self.wishes.quality)
-        pixels.encoder(self.format.name).encode(replace(picture, rasters=tuple(rasters)), encoding)
+        encoder = pixels.encoder(self.format.name)
+        encoder.encode(replace(picture, rasters=rasters, poster=poster), encoding)
         return images
 
     def _converted(self, raster: Raster, route: Route) -> Raster:
@@ -161,6 +178,10 @@ class Conversion:
         wanted = {position: self._metadata(image) for position, image in images.items()}
         if action == "tagged" and not self.wishes.strip_metadata:
             wanted = {i: new for i, new in wanted.items() if new != self.subject.metadata(i)}
+        if self.wishes.strip_metadata and self._capacity.own_pages:
+            # A depth map or a matte is copied whole, with any Exif of its own.
+            count = len(adapter.survey(content).images)
+            wanted = dict.fromkeys(range(count), Metadata()) | wanted
         if wanted:
             content = content.spliced(adapter.set_metadata(content, wanted, self.warn))
         untagged = self.wishes.no_tag or self.policy.ends_in_link

@@ -10,7 +10,6 @@ from embedkit.findings import Warn
 from embedkit.operations.extract import ProfileSource, load_profile
 from embedkit.operations.suitability import wrong_class, wrong_model
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
-from embedkit.profile.tags import ToneCurve
 from embedkit.records import Calibration, Damaged, Signal
 from embedkit.transform import Intent, Transform, parse_cicp
 
@@ -23,10 +22,10 @@ _DEFAULTS = {
     ColorModel.LAB: "lab",
     ColorModel.XYZ: "xyz",
 }
-_SRGB_PRIMARIES = ((0.64, 0.33), (0.30, 0.60), (0.15, 0.06))
-_D65 = (0.3127, 0.3290)
 _UNSPECIFIED = 2  # H.273, for primaries and for transfer characteristics
 _SRGB_CICP = Cicp(1, 13)
+
+_calibrated = lru_cache(maxsize=16)(Calibration.profile)
 
 
 class Route(NamedTuple):
@@ -190,7 +189,7 @@ def _resolve(signal: Signal, model: ColorModel, warn: Warn) -> Profile | Cicp:
         return _completed(value, signal.origin, model, warn)
     if isinstance(value, Calibration):
         try:
-            return _calibrated(value, model is ColorModel.GRAY)
+            return _calibrated(value, model)
         except (ProfileError, ValueError) as error:
             raise _Unusable("profile-unusable", str(error)) from error
     if isinstance(value, str):
@@ -215,12 +214,3 @@ def _completed(cicp: Cicp, origin: str, model: ColorModel, warn: Warn) -> Cicp:
     if completed.transfer != cicp.transfer or (completed != cicp and model is ColorModel.RGB):
         warn("assumed-code-points", f"the code points {cicp} are incomplete; taken as {completed}")
     return completed
-
-
-@lru_cache(maxsize=16)
-def _calibrated(calibration: Calibration, gray: bool) -> Profile:
-    curve = calibration.gamma or cast(ToneCurve, Profile.load("sgray").tags["kTRC"])
-    if gray:
-        return Profile.gray(curve, description="Calibrated gray")
-    primaries, white = calibration.primaries or _SRGB_PRIMARIES, calibration.white or _D65
-    return Profile.rgb(primaries, white, curve, description="Calibrated RGB")

@@ -15,6 +15,7 @@ from embedkit.profile import ColorModel
 from embedkit.records import Role
 
 _PLURALS = {Role.PREVIEW: "previews", Role.AUXILIARY: "auxiliary images"}
+_GAIN_MAP_DROPPED = "the HDR gain map and its metadata are left out"
 
 
 def images(
@@ -26,7 +27,10 @@ def images(
         if _is_one_animation(subject):
             checked_index(wishes.index, records[0].frames)
             return [0]
-        return [checked_index(wishes.index, len(records))]
+        checked_index(wishes.index, len(records))
+        if wishes.index == subject.survey.primary and subject.has_gain_map:
+            warn("gain-map-dropped", _GAIN_MAP_DROPPED)
+        return [wishes.index]
     # A gain map scales linear light. One channel of it does so alike in any primaries.
     gain_maps_hold = all(
         srgb and not wishes.strip_metadata and record.model is ColorModel.GRAY
@@ -45,7 +49,7 @@ def images(
         )
     left = {record.role for index, record in enumerate(records) if index not in pages}
     if Role.GAIN_MAP in left:
-        warn("gain-map-dropped", "the HDR gain map and its metadata are left out")
+        warn("gain-map-dropped", _GAIN_MAP_DROPPED)
     if kinds := " and ".join(plural for role, plural in _PLURALS.items() if role in left):
         warn("images-dropped", f"the file's {kinds} are left out of the {format.label} output")
     return sorted(pages)
@@ -61,7 +65,10 @@ def frames(
             deque(earlier.bands(), maxlen=0)  # each frame is drawn over those before it
         if picture.plays is None or _is_one_animation(subject):
             alone = replace(picture.rasters[number], duration=None, role=Role.PAGE)
-            return replace(picture, rasters=(alone,), plays=None)
+            return replace(picture, rasters=(alone,), plays=None, poster=None)
+    if picture.poster and not capacity.poster:
+        warn("images-dropped", "the still image that stands in for the animation is left out")
+        picture = replace(picture, poster=None)
     if picture.plays is not None and not capacity.animation:
         if len(picture.rasters) > 1:
             warn("timing-dropped", "the animation's frames become pages, without their timing")

@@ -21,6 +21,10 @@ class Subject:
         self._warn = warn
         self._metadata: dict[int, Metadata] = {}
 
+    @property
+    def has_gain_map(self) -> bool:
+        return any(record.role is Role.GAIN_MAP for record in self.images)
+
     def read_metadata(self, indices: Iterable[int]) -> None:
         """Read that of several images in one walk of the file."""
         if unread := [index for index in indices if index not in self._metadata]:

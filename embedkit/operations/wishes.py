@@ -1,9 +1,6 @@
 """The options of `convert` that concern the output file rather than its colours."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-
-from embedkit.records import ImageRecord, Role
 
 Background = str | tuple[int, int, int]
 
@@ -27,13 +24,6 @@ class Wishes:
             raise ValueError(f"depth is 8 or 16, not {self.depth!r}")
         if self.rasterize is not None and not 0 < self.rasterize < float("inf"):
             raise ValueError(f"rasterize is a resolution above 0, not {self.rasterize!r}")
-
-    def recodes(self, records: Sequence[ImageRecord], has_quality: bool) -> bool:
-        """Whether these images must be encoded anew, whatever their colours."""
-        other_depth = self.depth is not None and any(r.depth != self.depth for r in records)
-        # A gain map means nothing without its metadata, so it must go as well.
-        loses_gain_map = self.strip_metadata and any(r.role is Role.GAIN_MAP for r in records)
-        return (has_quality and self.quality is not None) or other_depth or loses_gain_map
 
 
 def background_colour(given: Background) -> tuple[int, ...]:

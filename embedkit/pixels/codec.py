@@ -57,6 +57,7 @@ class Capacity:
     own_pages: bool = False
     """Whether it holds them only when they come from a file of its own, as JPEG does."""
     animation: bool = False
+    poster: bool = False
     orientation: bool = False
     """Whether readers honour an Exif orientation; if not, the pixels are turned."""
     resolution: bool = True

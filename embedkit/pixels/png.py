@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from itertools import count, pairwise
@@ -27,6 +28,7 @@ CAPACITY = Capacity(
     palette=True,
     palette_alpha=True,
     animation=True,
+    poster=True,
     orientation=True,
 )
 
@@ -58,6 +60,7 @@ class _Source:
         self.parts = {part.kind: part for part in reversed(self.image.parts)}
         if "IDAT" not in self.parts:
             raise DamagedFileError("the file is cut short or damaged: it has no pixel data")
+        self._runs = [part for part in self.image.parts if part.kind == "IDAT"]
         width, height, bits, type, interlace = IHDR.unpack_from(self._body("IHDR"))
         self.layout = Layout(width, height, bits, _CHANNELS[type], interlace != 0)
         self.colours = 1 if self.image.model is ColorModel.GRAY else 3
@@ -92,22 +95,25 @@ class _Source:
         control = self._body("acTL")
         if len(control) < _ACTL.size or not (patches := list(self._patches())):
             return Picture((self._still(),))
-        if self.parts["IDAT"].offset < self.parts["fcTL"].offset:
-            self.warn("images-dropped", "the still image that stands in for the animation is lost")
+        if has_poster := self.parts["IDAT"].offset < self.parts["fcTL"].offset:
+            # Drawn and taken away again, it comes out in the same form as the frames.
+            patches.insert(
+                0, replace(self._patch(self._runs, self.layout), disposal=Disposal.RESTORE)
+            )
         bits = max(self.layout.bits, 8)
         rasters = composited(self.image, patches, self.warn, bits=bits, alpha=self.alpha)
-        return Picture(rasters, plays=_ACTL.unpack_from(control)[1])
+        plays = _ACTL.unpack_from(control)[1]
+        return Picture(rasters[has_poster:], plays, poster=rasters[0] if has_poster else None)
 
     def _still(self) -> Raster:
         layout, table = self.layout, self.palette
-        runs = [part for part in self.image.parts if part.kind == "IDAT"]
         return Raster(
             layout.width,
             layout.height,
             self.image.model,
             self.colours,
             max(layout.bits, 8) if self.alpha else layout.bits,
-            partial(self._bands, runs, layout),
+            partial(self._bands, self._runs, layout),
             alpha=Alpha.STRAIGHT if self.alpha else Alpha.NONE,
             palette=None if table is None else table[:, :3].copy(),
             palette_alpha=table[:, 3] if table is not None and table.shape[1] == 4 else None,
@@ -118,7 +124,6 @@ class _Source:
     def _patches(self) -> Iterator[Patch]:
         parts = self.image.parts
         starts = [number for number, part in enumerate(parts) if part.kind == "fcTL"]
-        opaque = not self.alpha if self.palette is None else self.palette.shape[1] == 3
         for start, end in pairwise([*starts, len(parts)]):
             runs = [part for part in parts[start:end] if part.kind in ("IDAT", "fdAT")]
             if not runs:
@@ -126,18 +131,19 @@ class _Source:
                 continue
             fields = self.reader.unpack(_FCTL, parts[start].offset + CHUNK_HEAD.size)
             _, width, height, left, top, delay, per_second, disposal, blend = fields
-            layout = self.layout._replace(width=width, height=height)
-            yield Patch(
-                left,
-                top,
-                width,
-                height,
-                partial(self._frame, runs, layout),
-                opaque,
+            yield replace(
+                self._patch(runs, self.layout._replace(width=width, height=height)),
+                left=left,
+                top=top,
                 duration=1000 * delay / (per_second or 100),
                 blend=blend == 1,
                 disposal=_DISPOSALS.get(disposal, Disposal.KEEP),
             )
+
+    def _patch(self, runs: list[Part], layout: Layout) -> Patch:
+        opaque = not self.alpha if self.palette is None else self.palette.shape[1] == 3
+        pixels = partial(self._frame, runs, layout)
+        return Patch(0, 0, layout.width, layout.height, pixels, opaque, duration=0, blend=False)
 
     def _frame(self, runs: list[Part], layout: Layout) -> Samples:
         pixels = np.concatenate(list(self._bands(runs, layout)))
@@ -215,13 +221,16 @@ def _chunks(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
         yield from ((b"IDAT", piece) for piece in deflated(raster.bands(), layout))
     else:
         yield b"acTL", _ACTL.pack(len(picture.rasters), min(picture.plays, _LARGEST))
+        if picture.poster:
+            yield from ((b"IDAT", piece) for piece in deflated(picture.poster.bands(), layout))
         sequence = count()
         for number, (frame, left, top, pixels) in enumerate(changes(picture)):
             height, width = pixels.shape[:2]
             delay = _delay(frame.duration or 0)
             yield b"fcTL", _FCTL.pack(next(sequence), width, height, left, top, *delay, 0, 0)
+            opens = number == 0 and not picture.poster
             for piece in deflated([pixels], layout._replace(width=width, height=height)):
-                yield (b"fdAT", UINT.pack(next(sequence)) + piece) if number else (b"IDAT", piece)
+                yield (b"IDAT", piece) if opens else (b"fdAT", UINT.pack(next(sequence)) + piece)
     yield b"IEND", b""
 
 

@@ -110,6 +110,8 @@ class Picture:
     plays: int | None = None
     """None for pages. For an animation, how often it is played, with 0 for ever."""
     native: object = None
+    poster: Raster | None = None
+    """What is shown by viewers that do not animate, if it is no frame. It is read first."""
 
 
 def sample_type(bits: int, floating: bool = False) -> np.dtype[Any]:

@@ -282,3 +282,8 @@ def test_in_a_folder_the_output_takes_the_extension_of_its_format(tmp_path):
 def test_a_dry_run_refuses_what_the_real_one_would():
     with pytest.raises(RefusedError, match="--rasterize"):
         embedkit.to_srgb(min(FIXTURES.glob("*.eps")), dry_run=True)
+
+
+def test_a_gif_of_few_colours_is_of_eight_bits_already():
+    data = embedkit.embed(saved(FRAMES[0].quantize(4), "GIF"), "adobe-rgb").data
+    assert embedkit.to_srgb(data, depth=8).data == embedkit.to_srgb(data).data

@@ -4,7 +4,7 @@ import pytest
 from PIL import JpegImagePlugin
 
 import embedkit
-from fixtures.make_jpeg import inserted, jpeg, segment, stereo, ultra_hdr
+from fixtures.make_jpeg import camera_exif, inserted, jpeg, segment, stereo, ultra_hdr
 from fixtures.scene import scene
 from tests.outside import run
 from tests.samples import codes, distance, little_cms, mpf_images, opened, pixels, saved
@@ -195,11 +195,51 @@ def test_a_gain_map_of_one_channel_is_kept_with_its_metadata():
         (ultra_hdr(), {"format": "png"}),
         (ultra_hdr(), {"to": "rec2020"}),
         (ultra_hdr("srgb"), {"strip_metadata": True}),
+        (ultra_hdr(), {"index": 0}),
     ],
-    ids=["three channels", "png", "other target", "stripped"],
+    ids=["three channels", "png", "other target", "stripped", "chosen"],
 )
 def test_a_gain_map_that_would_not_hold_goes_with_its_metadata(data, options):
     result = embedkit.convert(data, **options)
     assert codes(result) == ["gain-map-dropped"]
     assert not any(trace in result.data for trace in (b"hdrgm", b"GainMap", b"MPF\0"))
     assert pixels(result.data).shape == (16, 24, 3)
+
+
+def test_a_gain_map_that_only_the_first_image_announces_is_one():
+    primary, gain_map = mpf_images(ultra_hdr())
+    data = primary + gain_map.replace(b"hdr-gain-map", b"another-name")
+    kept = embedkit.to_srgb(data, strict=True).data
+    assert (b"hdrgm:Version" in mpf_images(kept)[0], mpf_images(kept)[1]) == (
+        True,
+        data[len(primary) :],
+    )
+    assert codes(embedkit.to_srgb(data, format="png")) == ["gain-map-dropped"]
+
+
+def test_a_gain_map_that_no_index_lists_keeps_its_metadata():
+    primary, gain_map = mpf_images(ultra_hdr())
+    result = embedkit.to_srgb(primary.replace(b"MPF\0", b"XYZ\0") + gain_map).data
+    assert result.endswith(gain_map)
+    assert b'Item:Semantic="GainMap"' in result
+
+
+@pytest.mark.parametrize("profile", ["srgb", "display-p3"])
+def test_stripping_metadata_reaches_a_depth_map(profile):
+    depth_map = opened(jpeg(scene(12, 8, 1)))
+    depth_map.encoderinfo = {"exif": camera_exif()}
+    data = jpeg(None, profile, format="MPO", save_all=True, append_images=[depth_map])
+    assert b"Test camera" in mpf_images(data)[1]
+    result = embedkit.to_srgb(data, strip_metadata=True).data
+    assert b"Test camera" not in result
+    assert (pixels(mpf_images(result)[1]) == pixels(mpf_images(data)[1])).all()
+
+
+def test_an_image_that_another_editor_moved_is_found_and_listed_again():
+    first, second = mpf_images(stereo())
+    data = first[:-2] + segment(0xFE, b"added later") + first[-2:] + second
+    assert [finding.code for finding in embedkit.check(data)] == ["jpeg-mpf-offset"]
+    for result in (embedkit.embed(data, "rec2020", index=0), embedkit.to_srgb(data)):
+        assert (pixels(mpf_images(result.data)[1]) == pixels(second)).all()
+    converted = embedkit.to_srgb(data, assume="rec2020").data
+    assert b"".join(mpf_images(converted)) == converted

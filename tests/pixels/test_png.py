@@ -13,7 +13,7 @@ from embedkit.errors import DamagedFileError
 from embedkit.pixels import png_rows
 from embedkit.records import Resolution
 from fixtures.make_png import apng, chunk, deflated, header, iccp, noise, png
-from tests import outside
+from tests import outside, samples
 from tests.web_formats import (
     P3,
     Warnings,
@@ -180,11 +180,27 @@ def test_frames_are_disposed_of_and_blended_as_the_standard_says():
     assert [r.duration for r in picture.rasters] == pytest.approx([100 / 3, 200 / 3, 100, 400 / 3])
 
 
-def test_a_hidden_default_image_is_named_and_not_played():
-    shown, warn = noise(4, 4, 3), Warnings()
-    data = apng([(shown, 0, 0, 0, 0)], hidden=noise(4, 4, 3, seed=1))
-    assert_array_equal(decoded(data, warn)[1], [shown])
-    assert warn == ["images-dropped"]
+@pytest.mark.parametrize("channels", [3, 4])
+def test_a_hidden_default_image_is_converted_and_stays_hidden(channels):
+    hidden, *shown = (noise(4, 4, channels, seed=seed) | 1 for seed in range(3))
+    data = apng([(frame, 0, 0, 0, 0) for frame in shown], hidden=hidden)
+    assert_array_equal(decoded(data)[1], shown)
+    result = embedkit.to_srgb(data, assume=P3, strict=True).data
+    assert pillow(result).default_image
+    for new, old in zip(pillow_frames(result, "RGB"), (hidden, *shown), strict=True):
+        assert samples.distance(new, samples.little_cms(old[..., :3], P3)) <= 1
+    assert samples.codes(embedkit.to_srgb(data, format="webp")) == ["images-dropped"]
+    assert_array_equal(pillow(embedkit.to_srgb(data, index=1, strict=True).data), shown[1])
+
+
+def test_text_that_names_the_old_colours_goes_with_them():
+    stale = [b"icc:description", b"exif:ColorSpace", b"photoshop:ICCProfile"]
+    texts = [chunk(b"tEXt", keyword + b"\0old") for keyword in (*stale, b"exif:Make")]
+    data = png(noise(4, 4, 3))
+    data = data[:33] + b"".join(texts) + chunk(b"orNT", b"\1") + data[33:]
+    result = embedkit.to_srgb(data, assume=P3, strict=True).data
+    assert pillow(result).text == {"exif:Make": "old"}
+    assert b"orNT" in result
 
 
 def test_a_palette_animation_is_composited_as_pillow_does():
