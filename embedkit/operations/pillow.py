@@ -1,7 +1,7 @@
 """`image_to_srgb`: the colour policy of `convert`, for an image that Pillow already holds."""
 
 import warnings
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,11 @@ from embedkit.operations import metadata
 from embedkit.operations.policy import ColourSource, Policy, Route
 from embedkit.operations.result import Log
 from embedkit.operations.source import opened
+from embedkit.operations.thumbnail import converted_thumbnail
+from embedkit.pixels.codec import library_errors
 from embedkit.pixels.raster import Samples
 from embedkit.profile import Cicp, ColorModel
-from embedkit.records import Calibration, Metadata, Signal, profile_signal
+from embedkit.records import Calibration, Metadata, Signal, damaged_signal, profile_signal
 from embedkit.transform import Intent
 
 _MODELS = {
@@ -27,6 +29,9 @@ _MODELS = {
 }
 _PLAINER = {"La": "LA", "RGBa": "RGBA", "RGBX": "RGB", "YCbCr": "RGB", "HSV": "RGB"}
 _STALE_INFO = ("srgb", "gamma", "chromaticity", "cicp", "nclx_profile", "adobe", "adobe_transform")
+# Pillow reports no code points, and no profile of a GIF or of a JP2.
+_PROFILE_UNREAD = ("GIF", "JPEG2000")
+_HALF_READ = ("PNG", "AVIF", *_PROFILE_UNREAD)
 _EXIF_PREFIX = b"Exif\0\0"
 
 
@@ -52,7 +57,7 @@ def image_to_srgb(
             raise UnsupportedError(f"Pillow's mode {image.mode} cannot be converted")
         route = policy.route(_MODELS[plain.mode], signals, True, log.warn)
         converted = _converted(plain, route)
-        converted.info = _updated_info(plain.info, route, log.warn)
+        converted.info = _updated_info(plain, route, log.warn)
         for notice in log.close():
             warnings.warn(f"{notice.message} [{notice.code}]", stacklevel=2)
     return converted
@@ -60,11 +65,16 @@ def image_to_srgb(
 
 def _signals(image: Image.Image) -> tuple[Signal, ...]:
     unreported = _signals_in_file(image)
-    image.load()  # a PNG's later chunks reach `info` only now
+    with library_errors("decode the image"):
+        image.load()  # a PNG's later chunks reach `info` only now
     info = image.info
     signals = [signal for signal in unreported if signal.origin == "cicp"]
     if info.get("icc_profile"):
         signals.append(profile_signal(bytes(info["icc_profile"])))
+    elif image.format in _PROFILE_UNREAD:
+        signals += unreported
+    elif image.format in ("JPEG", "MPO", "PNG") and info.get("icc_profile", b"") is None:
+        signals.append(damaged_signal("Pillow could not put it together"))
     if nclx := info.get("nclx_profile"):  # from pillow-heif
         signals.append(
             Signal("nclx", Cicp(nclx["color_primaries"], nclx["transfer_characteristics"]))
@@ -83,16 +93,16 @@ def _signals(image: Image.Image) -> tuple[Signal, ...]:
 
 
 def _signals_in_file(image: Image.Image) -> tuple[Signal, ...]:
-    """Pillow does not report code points, so they are read from the file while it is at hand."""
-    source = getattr(image, "fp", None) or getattr(image, "filename", None)
-    if not source or image.format not in ("PNG", "AVIF"):
+    """What Pillow may not report is read from the file while that is at hand."""
+    sources = (getattr(image, name, None) for name in ("fp", "filename", "_fp"))
+    if image.format not in _HALF_READ or not (source := next(filter(None, sources), None)):
         return ()
-    with suppress(EmbedkitError, OSError, ValueError):
+    with suppress(EmbedkitError, OSError, ValueError), ExitStack() as stack:
         if hasattr(source, "seek"):
-            source.seek(0)  # Pillow seeks for itself before it loads
-        with opened(source, {}) as file:
-            _, survey = file.survey()
-            return survey.images[survey.primary].signals
+            stack.callback(source.seek, source.tell())
+            source.seek(0)
+        _, survey = stack.enter_context(opened(source, {})).survey()
+        return survey.images[survey.primary].signals
     return ()
 
 
@@ -127,20 +137,21 @@ def _samples(image: Image.Image) -> Samples:
     return samples
 
 
-def _updated_info(info: dict[Any, Any], route: Route, warn: Warn) -> dict[Any, Any]:
+def _updated_info(image: Image.Image, route: Route, warn: Warn) -> dict[Any, Any]:
+    info = image.info
     new = {key: value for key, value in info.items() if key not in _STALE_INFO}
     new["icc_profile"] = bytes(route.target)
     if blob := info.get("exif"):
         prefix = _EXIF_PREFIX if blob.startswith(_EXIF_PREFIX) else b""
-        new["exif"] = prefix + exif.updated(blob.removeprefix(prefix), srgb=True)
+        blob = blob.removeprefix(prefix)
+        old = exif.facts(blob).thumbnail
+        thumbnail = old and converted_thumbnail(old, route, 1, warn)
+        new["exif"] = prefix + exif.updated(blob, srgb=True, thumbnail=thumbnail)
     for key in ("xmp", "XML:com.adobe.xmp"):
         if packet := info.get(key):
             data = packet.encode() if isinstance(packet, str) else packet
             data = xmp.updated(data, route.target, True, False, False, warn)
             new[key] = data.decode() if isinstance(packet, str) else data
-    if (
-        isinstance(key_level := info.get("transparency"), int)
-        and route.transform.source_channels == 1
-    ):
+    if image.mode.startswith("I") and isinstance(key_level := info.get("transparency"), int):
         new["transparency"] = int(route.transform.apply(np.array([key_level], np.uint16))[0])
     return new

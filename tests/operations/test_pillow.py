@@ -81,3 +81,34 @@ def test_a_colour_key_becomes_alpha():
     result = image_to_srgb(opened(saved(RGB, "PNG", "prophoto", transparency=key)))
     assert (np.asarray(result)[..., 3] == 255 * (key != RGB).any(axis=-1)).all()
     assert "transparency" not in result.info
+
+
+@pytest.mark.parametrize("loaded", [False, True])
+def test_the_profile_of_a_gif_counts_though_pillow_does_not_report_it(loaded):
+    image = opened(embedkit.embed(saved(RGB, "GIF"), "adobe-rgb").data)
+    if loaded:
+        image.load()
+    result = np.asarray(image_to_srgb(image).convert("RGB"))
+    assert distance(result, little_cms(np.asarray(image.convert("RGB")), "adobe-rgb")) <= 1
+
+
+def test_so_does_that_of_a_jp2():
+    image = opened(embedkit.embed(saved(RGB, "JPEG2000"), "adobe-rgb").data)
+    assert distance(np.asarray(image_to_srgb(image)), little_cms(RGB, "adobe-rgb")) <= 1
+
+
+def test_a_profile_that_lacks_a_chunk_is_damaged_not_absent():
+    data = jpeg(RGB, "adobe-rgb").replace(b"ICC_PROFILE\0\1\1", b"ICC_PROFILE\0\1\2")
+    with pytest.warns(UserWarning, match="profile-damaged"):
+        image_to_srgb(opened(data))
+
+
+def test_a_file_that_is_cut_short_raises_our_error():
+    with pytest.raises(embedkit.DamagedFileError):
+        image_to_srgb(opened(jpeg(RGB)[:-20]))
+
+
+def test_the_key_of_a_bilevel_image_stays():
+    image = tagged(Image.new("1", (2, 2)), Profile.gray(1.0))
+    image.info["transparency"] = 255
+    assert image_to_srgb(image).info["transparency"] == 255
