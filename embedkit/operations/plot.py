@@ -8,13 +8,14 @@ from pathlib import Path
 
 from embedkit.errors import RefusedError, UnsupportedError
 from embedkit.findings import Warn
-from embedkit.operations import gamut
+from embedkit.operations import gamut, metadata
 from embedkit.operations.gamut import Gamut
 from embedkit.operations.output import Dest, Output
 from embedkit.operations.policy import Policy
 from embedkit.operations.result import Log
 from embedkit.operations.source import Input, Source, opened
 from embedkit.operations.subject import Subject
+from embedkit.pixels.fit import turned
 from embedkit.profile import Cicp, ColorModel, Profile
 from embedkit.profile.builtins import NAMES
 from embedkit.reader import BytesReader
@@ -38,7 +39,7 @@ def plot(sources: Sequence[Source], dest: Dest, warn: Warn | None = None) -> lis
 
 
 def _measure(source: Source, dest: Dest, warn: Warn) -> Gamut:
-    if isinstance(source, str) and (source in NAMES or not os.path.exists(source)):
+    if isinstance(source, str) and (source.lower() in NAMES or not os.path.exists(source)):
         return gamut.measure(source, Profile.load(source))
     with opened(source, {}) as file:
         if (
@@ -56,6 +57,8 @@ def _measure(source: Source, dest: Dest, warn: Warn) -> Gamut:
         signals = subject.signals(subject.survey.primary)
         with subject.decoded([subject.survey.primary]) as picture:
             raster = picture.rasters[0]
+            if not raster.upright:
+                raster = turned(raster, metadata.orientation(subject.metadata(raster.index)))
             colours = Policy(Profile.load("srgb")).route(raster.model, signals, False, warn).source
             gray = isinstance(colours, Cicp) and raster.model is ColorModel.GRAY
             measured = gamut.measure(name, colours, gray)

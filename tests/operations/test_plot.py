@@ -6,6 +6,7 @@ import pytest
 import embedkit
 from embedkit import Profile
 from embedkit.operations.plot import plot
+from fixtures.make_jpeg import camera_exif
 from tests.samples import opened, saved
 
 pytest.importorskip("matplotlib")
@@ -28,6 +29,12 @@ def test_the_share_of_pixels_that_clip(tmp_path, profile, share):
     image[:2] = (0, 255, 0)
     [gamut] = plot([saved(image, "PNG", profile)], tmp_path / "a.png")
     assert gamut.clipped == share
+
+
+def test_the_preview_is_upright(tmp_path):
+    image = saved(np.zeros((4, 8, 3), "u1"), "JPEG", exif=camera_exif(orientation=6))
+    [gamut] = plot([image], tmp_path / "a.png")
+    assert gamut.clipping.mask.shape == (8, 4)
 
 
 def test_a_description_stays_text_in_svg(tmp_path):
