@@ -138,7 +138,9 @@ def set_profiles(
 def recolour_palettes(reader: Reader, recolour: Callable[[bytes], bytes]) -> list[Splice]:
     structure = gif.walk(reader)
     frames = gif.images(structure)
-    if frames[0].cut:
+    # Some writers stop after the last sub-block, without the empty one that ends the series.
+    ended = reader.spliced([Splice(reader.size, 0, b"\0")])
+    if frames[0].cut and gif.images(gif.walk(ended))[0].cut:
         raise DamagedFileError("the file is cut short: it ends inside its first image")
     tables = [
         (frame.offset + gif.DESCRIPTOR.size, reader.unpack(gif.DESCRIPTOR, frame.offset)[4])

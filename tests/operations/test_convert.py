@@ -287,3 +287,9 @@ def test_a_dry_run_refuses_what_the_real_one_would():
 def test_a_gif_of_few_colours_is_of_eight_bits_already():
     data = embedkit.embed(saved(FRAMES[0].quantize(4), "GIF"), "adobe-rgb").data
     assert embedkit.to_srgb(data, depth=8).data == embedkit.to_srgb(data).data
+
+
+def test_a_gif_that_lacks_only_its_closing_bytes_is_converted():
+    data = embedkit.embed(saved(FRAMES[0], "GIF"), "adobe-rgb").data
+    result = embedkit.to_srgb(data[:-2]).data
+    assert distance(pixels(result, "RGB"), little_cms(pixels(data, "RGB"), "adobe-rgb")) <= 1
