@@ -8,6 +8,8 @@ from embedkit.containers import EditContext
 from embedkit.containers.boxes import Box, Edit, Fields, every, first, pack, require_whole, walk
 from embedkit.containers.boxes_offsets import settle
 from embedkit.containers.jp2_colour import (
+    CMYK,
+    CMYK_FALLBACK,
     JP2_SPACES,
     PLAIN_SPACES,
     PROFILE_FEATURES,
@@ -114,6 +116,8 @@ def set_profiles(
             if context.recoloured and b"pclr" in image.headers and profile == Profile.load("srgb"):
                 # Pillow decodes a palette only in an enumerated space. J.9.6 allows both boxes.
                 box = pack_specification(Method.ENUMERATED, enumerated(SRGB, 8), jpx) + box
+            if profile is not None and profile.model is image.record.model is ColorModel.CMYK:
+                box += CMYK_FALLBACK
             if new.second:
                 box = reader.read(old[0].box.start, old[0].box.end - old[0].box.start) + box
                 context.warn("profile-overruled", "readers will go by the file's first colr box")
@@ -122,7 +126,8 @@ def set_profiles(
             else:
                 before = every(walk(reader, holder), b"ihdr", b"bpcc")
                 edit.put(holder, before[-1].end if before else holder.body, 0, box)
-            if stale and profile is not None and not context.recoloured:
+            lost = any(specification.space != CMYK for specification in stale)
+            if lost and profile is not None and not context.recoloured:
                 context.warn("signal-cleared", "the file's further colr boxes were removed")
         for specification in stale:
             edit.replace(specification.box)

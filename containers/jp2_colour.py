@@ -65,6 +65,11 @@ PLAIN_SPACES = {
     ColorModel.LAB: LAB,
 }
 """What stands in the box of an image that has no profile."""
+CMYK_FALLBACK = pack(b"colr", struct.pack(">BbBI", Method.ENUMERATED, -1, 3, CMYK))
+"""To follow a CMYK profile, with less precedence and as no more than a reasonable approximation.
+
+OpenJPEG and Pillow pass over method 3, and without this would show the inks as RGBA.
+"""
 PROFILE_FEATURES = {Method.RESTRICTED_ICC: 43, Method.ANY_ICC: 44}
 
 _REQUIRED_TAGS = {

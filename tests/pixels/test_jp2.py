@@ -282,3 +282,13 @@ def test_real_files_decode_as_openjpeg_decodes_them(row, tmp_path):
     if source:
         expected = little_cms(pixels(data), source)
     assert distance(as_srgb(data), expected) <= 1
+
+
+def test_inks_under_a_profile_are_still_inks_to_pillow():
+    inks = scene(9, 7, 4)
+    data = jp2(inks, enumerated(12), brand=b"jpx ")
+    for _ in range(2):
+        data = embedkit.embed(data, "cmyk", strict=True).data
+        assert (opened(data).mode, data.count(b"colr\1")) == ("CMYK", 1)
+        assert np.array_equal(opened(data), inks)
+    assert embedkit.to_srgb(data, format="png").source_origin == "embedded"
