@@ -33,6 +33,7 @@ _PIXEL_DATA = (
     (Tag.JPEG_OFFSET, Tag.JPEG_LENGTH),
 )
 _CLASSIC_SIZE = 1 << 32
+_PROFILE_HEADER = 128
 
 
 @dataclass(slots=True)
@@ -113,8 +114,11 @@ class _Edit:
 
     def _claim_spaces(self) -> None:
         seen: set[int] = set()
+        first_users: dict[int, int] = {}
         for offset, fields in sorted(self.changes.items()):
             ifd = self.tiff.ifd(offset)
+            if Tag.ICC_PROFILE in fields and (profile := ifd.tags.get(Tag.ICC_PROFILE)):
+                self._claim_twin(profile, offset - first_users.setdefault(profile.offset, offset))
             added = [field for field in fields.values() if field]
             kept = sum(entry.tag not in fields for entry in ifd.entries)
             self.table_lengths[offset] = self.layout.ifd_length(kept + len(added))
@@ -139,6 +143,14 @@ class _Edit:
             following = self.reader.peek(end, max(wanted - length, 0) + self.layout.entry.size + 1)
             zeros = len(following) - len(following.lstrip(b"\0"))
             self.spaces[start] = _Space(start, end, end + zeros, is_table, certain)
+
+    def _claim_twin(self, profile: Entry, distance: int) -> None:
+        """tifffile repeats a directory with its values, but leaves it pointing to the first's."""
+        start, length = profile.offset + distance, profile.length
+        header = self.reader.peek(profile.offset, _PROFILE_HEADER)
+        is_profile = header[36:40] == b"acsp" and int.from_bytes(header[:4]) == length
+        if is_profile and distance >= length and self.reader.peek(start, len(header)) == header:
+            self._claim(start, length, 0, certain=False)
 
     def _extents(self, entry: Entry, seen: set[int], depth: int = 0) -> Iterator[tuple[int, int]]:
         """Where an entry's value lies, or all of the Exif or GPS directory that it points to."""

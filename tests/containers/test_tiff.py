@@ -324,3 +324,11 @@ def test_a_bigtiff_past_4_gib_is_edited_in_little_memory():
 def test_a_classic_tiff_that_would_overflow_is_refused():
     with pytest.raises(RefusedError, match=r"4 GiB.*BigTIFF"):
         edited(followed_by(file({}), (1 << 32) - 500), {0: P3})
+
+
+def test_strip_wipes_the_copies_that_tifffile_leaves_behind_each_page():
+    stack, out = np.stack([PIXELS] * 5), io.BytesIO()
+    tifffile.imwrite(out, stack, photometric="rgb", iccprofile=ADOBE)
+    stripped = embedkit.strip(out.getvalue()).data
+    assert ADOBE[:128] not in stripped
+    assert np.array_equal(tifffile.imread(io.BytesIO(stripped)), stack)
