@@ -7,6 +7,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -150,12 +151,11 @@ def encode(picture: Picture, request: Encoding) -> None:
     bounds = Rect(0, 0, raster.height, raster.width)
     out.seek(_HEADER.size)
     out.write(_CLIP.pack(_CLIP_OP, _CLIP.size - _WORD.size, *bounds))
-    # A row's length has 14 bits, so a wide image is drawn as strips side by side.
-    widest = _MAX_STRIDE // 4 if raster.palette is None else _MAX_STRIDE
-    whole = raster.array() if raster.width > widest else None
-    for left in range(0, raster.width, widest):
-        strip = Rect(0, left, raster.height, min(left + widest, raster.width))
-        bands = raster.bands() if whole is None else iter([whole[:, left : strip.right]])
+    edges = [*_lefts(raster), raster.width]
+    whole = raster.array() if len(edges) > 2 else None
+    for left, right in pairwise(edges):
+        strip = Rect(0, left, raster.height, right)
+        bands = raster.bands() if whole is None else iter([whole[:, left:right]])
         out.writelines(_bitmap(raster, strip, (x, y), bands))
         out.write(bytes(out.tell() % 2))
     out.write(_WORD.pack(_END_OP))
@@ -166,16 +166,41 @@ def encode(picture: Picture, request: Encoding) -> None:
     out.write(_HEADER.pack(size, *frame, _VERSION_2, _HEADER_OP, _EXTENDED, x, y, *bounds))
 
 
+def _lefts(raster: Raster) -> Iterator[int]:
+    """Where the strips start that are drawn side by side. Most images are one.
+
+    A row's length has 14 bits. And ImageMagick has its own idea of where a row's count grows from
+    one byte to two, so a strip near that length is halved.
+    """
+    widest = _MAX_STRIDE // 4 if raster.palette is None else _MAX_STRIDE
+    for left in range(0, raster.width, widest):
+        yield left
+        width = min(widest, raster.width - left)
+        stride = _stride(raster, width)
+        unpacked = width * raster.channels if raster.palette is None else stride
+        if len({stride > 250, unpacked > 250, unpacked > 200}) > 1:
+            yield left + width // 2
+
+
+def _index_bits(raster: Raster) -> int:
+    return next(each for each in (1, 2, 4, 8) if each >= raster.bits)
+
+
+def _stride(raster: Raster, width: int) -> int:
+    return 4 * width if raster.palette is None else -(-width * _index_bits(raster) // 16) * 2
+
+
 def _bitmap(
     raster: Raster, strip: Rect, dots: tuple[int, int], bands: Iterator[Samples]
 ) -> Iterator[bytes]:
     """One opcode: indices behind their colour table, or direct pixels in a plane a channel."""
+    stride = _stride(raster, strip.width)
     if raster.palette is None:
-        stride, layout = 4 * strip.width, (4, *dots, 16, 32, raster.channels, 8)
+        layout = (4, *dots, 16, 32, raster.channels, 8)
         yield _DIRECT_BITS_RECT + PIXMAP.pack(0x8000 | stride, *strip, *layout)
     else:
-        depth = next(each for each in (1, 2, 4, 8) if each >= raster.bits)
-        stride, layout = -(-strip.width * depth // 16) * 2, (0, *dots, 0, depth, 1, depth)
+        depth = _index_bits(raster)
+        layout = (0, *dots, 0, depth, 1, depth)
         colours = as_type(raster.palette[: 1 << depth], np.dtype(np.uint16))
         yield _PACK_BITS_RECT + PIXMAP.pack(0x8000 | stride, *strip, *layout)
         yield COLOUR_TABLE.pack(0, len(colours) - 1)

@@ -255,7 +255,7 @@ def test_what_is_written_reads_back(kind, width):
     assert distance(drawn(written, "RGBA"), source.convert("RGBA")) == 0
 
 
-@pytest.mark.parametrize("width", [40, 300])
+@pytest.mark.parametrize("width", [40, 55, 64, 220, 300])
 @pytest.mark.parametrize("kind", ["rgb", "rgba", 200])
 def test_imagemagick_reads_what_is_written(kind, width):
     source = image(kind, width)
