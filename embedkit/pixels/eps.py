@@ -20,10 +20,12 @@ from embedkit.records import ImageRecord, Resolution, Role
 _LETTER = (0.0, 0.0, 612.0, 792.0)
 _PROBE_SIDE = 1500
 _CIE_MARK = b"embedkit-cie"
+_RGB_INKS = 0xFFFFFF13
+"""A mixture that no designer picks. All four inks in full would be that of crop marks."""
 # A program's colour spaces are known only by running it. On a CMYK device with this setup, what it
-# paints in RGB takes all four inks in full; a CIE-based space announces itself and paints white.
+# paints in RGB takes the `_RGB_INKS`; a CIE-based space announces itself and paints white.
 _PROBE = """
-{ pop 1 } setblackgeneration { pop -1 } setundercolorremoval
+{ pop 19 255 div } setblackgeneration { pop -1 } setundercolorremoval
 userdict /setcolorspace {
     dup type /arraytype eq {
         <<  /CIEBasedA [/DeviceN [/a] /DeviceGray { pop 1 }]
@@ -113,7 +115,7 @@ def _probe(ghostscript: Ghostscript, page: Page) -> tuple[list[ColorModel], bool
     small = page._replace(width=width, height=height, dpi=page.dpi * scale)
     inks, messages, *_ = ghostscript.render(small, ColorModel.CMYK, _PROBE)
     words = inks.view(">u4")
-    rgb = np.count_nonzero(words == 0xFFFFFFFF)
+    rgb = np.count_nonzero(words == _RGB_INKS)
     areas = {ColorModel.RGB: rgb, ColorModel.CMYK: np.count_nonzero(words > 0xFF) - rgb}
     found = sorted((model for model in areas if areas[model]), key=lambda model: -areas[model])
     return found, _CIE_MARK in messages

@@ -72,6 +72,11 @@ class TestRendering:
         assert distance(pixels(result.data)[0, 0], (51, 102, 153, 51)) == 0
         assert codes(result) == ["assumed-cmyk"]
 
+    def test_registration_black_is_ink_and_not_rgb(self):
+        press = Profile.load("cmyk")
+        data = program(icc(press), b"1 1 1 1 setcmykcolor" + FILL)
+        assert rasterized(data, strict=True).source_profile == press
+
     def test_a_gray_page_stays_gray_unless_its_profile_is_not(self):
         assert pixels(rasterized(program(b"0.4 setgray" + FILL)).data)[0, 0].tolist() == [102]
         tagged = rasterized(program(icc(ADOBE), b"0.4 setgray" + FILL), strict=True)
