@@ -29,6 +29,6 @@ def _frames(data: bytes, record: ImageRecord) -> heif.Frames:
     with library_errors("decode the HEIC image"):
         file = pillow_heif.open_heif(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
         image = file[file.primary_index]
-        codes = np.asarray(image)
+        codes = np.array(image)  # a copy: in some releases a view does not keep its memory alive
     bits = 8 if codes.itemsize == 1 else cast(int, image.info["bit_depth"])
     return heif.Frames(np.atleast_3d(codes)[None], bits, image.premultiplied_alpha)
