@@ -19,7 +19,7 @@ from embedkit.containers.tiff_fields import (
 )
 from embedkit.containers.tiff_ifd import Entry, Ifd, Tag
 from embedkit.containers.tiff_tree import Tree
-from embedkit.errors import RefusedError
+from embedkit.errors import RefusedError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.reader import Reader, Splice
 
@@ -63,6 +63,12 @@ class _Zeros(Reader):
 
 def rewrite(tree: Tree, changes: Changes, warn: Warn) -> list[Splice]:
     changes = {offset: fields for offset, fields in changes.items() if fields}
+    if changes and Tag.NDPI_FORMAT in tree.tiff.ifd(tree.tiff.first).tags:
+        # Its directories are followed by the high halves of their offsets.
+        raise UnsupportedError(
+            "a Hamamatsu NDPI slide is not quite TIFF, and an edit would break it; "
+            "convert one of its images with --index and --format png"
+        )
     return _Edit(tree, changes, warn).splices() if changes else []
 
 

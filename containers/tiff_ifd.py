@@ -61,6 +61,7 @@ class Tag(IntEnum):
     INTEROP_IFD = 40965
     GAMMA = 42240
     DNG_VERSION = 50706
+    NDPI_FORMAT = 65420
 
 
 class Type(IntEnum):

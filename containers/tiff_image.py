@@ -3,6 +3,7 @@
 TIFF 6.0 sections 3 to 6, 16, 18, 21 and 23; TIFF/EP and DNG for telling camera raw files.
 """
 
+import re
 from itertools import islice
 
 from embedkit.containers.tiff_ifd import Ifd, Tag, Tiff
@@ -54,6 +55,8 @@ _COMPRESSIONS = {
     50002: "jpeg-xl",
     52546: "jpeg-xl",
 }
+# After the header: Canon's, and Phase One's, whose only directory with pixels is a thumbnail's.
+_RAW_SIGNATURE = re.compile(rb"CR\x02|IIII.waR|MMMMRaw", re.DOTALL)
 _RAW_PHOTOMETRICS = (32803, 34892)
 _RAW_COMPRESSIONS = (262, 32767, 32769, 32770, 32772, 34713, 65535)
 _OLD_JPEG, _JPEG = 6, 7
@@ -105,7 +108,7 @@ def refuse_camera_raw(tree: Tree) -> None:
     """Raw files are TIFF inside, but hold offsets and colours that only their makers know."""
     tiff = tree.tiff
     directories = (tiff.ifd(node.offset) for node in tree.nodes)
-    if tiff.reader.peek(8, 3) == b"CR\x02" or any(
+    if _RAW_SIGNATURE.match(tiff.reader.peek(8, 8)) or any(
         Tag.DNG_VERSION in ifd.tags
         or tiff.number(ifd, Tag.PHOTOMETRIC) in _RAW_PHOTOMETRICS
         or tiff.number(ifd, Tag.COMPRESSION) in _RAW_COMPRESSIONS

@@ -286,8 +286,9 @@ def test_the_model_is_the_one_that_a_profile_must_have(samples, photometric, tag
         file({330: PAGE | {262: 32803}}),
         file({}, {259: 34713}),
         assembled(PAGE, body=b"CR\2\0" + bytes(32)),
+        assembled(PAGE, body=b"IIIICwaR" + bytes(32)),
     ],
-    ids=["DNG", "CFA", "NEF", "CR2"],
+    ids=["DNG", "CFA", "NEF", "CR2", "IIQ"],
 )
 def test_camera_raw_files_are_read_but_never_changed(data):
     assert embedkit.extract(data) is None
@@ -332,3 +333,10 @@ def test_strip_wipes_the_copies_that_tifffile_leaves_behind_each_page():
     stripped = embedkit.strip(out.getvalue()).data
     assert ADOBE[:128] not in stripped
     assert np.array_equal(tifffile.imread(io.BytesIO(stripped)), stack)
+
+
+def test_an_ndpi_slide_is_read_but_never_edited():
+    data = file({65420: 1})
+    assert embedkit.to_srgb(data, format="png").data
+    with pytest.raises(UnsupportedError, match="NDPI"):
+        embedkit.embed(data, "srgb")
