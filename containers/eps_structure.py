@@ -31,6 +31,7 @@ _COMMENT = re.compile(
     rb"|ImageData|BeginPhotoshop|EndPhotoshop|begin_xml_packet|ADO_ContainsXMP"
     rb"|AI9_PrivateDataBegin):?"
 )
+_CONTINUATION = b"%%+"
 _CODE = re.compile(rb"(?<=[\r\n])[ \t]*[^%\s]")
 _SECTION_ENDS = {
     "%BeginBinary": re.compile(rb"%%EndBinary"),
@@ -143,7 +144,11 @@ class Program:
             line = self.reader.read(start - 1, min(offset - start, _LONGEST_LINE) + 1)
             match = _COMMENT.match(line, 1)
             assert match is not None, "the search has just matched here"
-            comment = Comment(match[1].decode(), line[match.end() :].strip(), start, offset)
+            value = line[match.end() :].strip()
+            while offset - start < _LONGEST_LINE and self.reader.peek(offset, 3) == _CONTINUATION:
+                more, offset = offset + len(_CONTINUATION), self.line_end(offset)
+                value += b" " + self.reader.read(more, min(offset - more, _LONGEST_LINE)).strip()
+            comment = Comment(match[1].decode(), value, start, offset)
             if depth == 0:
                 yield comment
             if comment.keyword in _SECTION_ENDS:

@@ -287,3 +287,11 @@ def test_exiftool_reads_a_large_profile_back_and_ghostscript_renders_as_before(r
     assert rendered(tagged, tmp_path) == rendered(data, tmp_path)
     (path := tmp_path / "tagged.eps").write_bytes(tagged)
     assert outside.run("exiftool", "-b", "-ICC_Profile", path) == bytes(profile)
+
+
+@pytest.mark.parametrize("eol", EOLS)
+def test_the_arguments_may_go_on_in_a_continuation_line(eol):
+    block = b"%%BeginICCProfile: (A long name)\n%%+ -1 Hex\n" + lines(bytes(P3).hex().encode())
+    data = (HEAD + block + b"%%EndICCProfile\n" + PATCHES).replace(b"\n", eol)
+    assert (profiles(data), findings(data)) == ([P3], [])
+    assert embedkit.strip(data).data == (HEAD + PATCHES).replace(b"\n", eol)
