@@ -1,6 +1,8 @@
 /* The curves of curves.py and approximations.py, each over `n` vectors of one plane. */
 #pragma once
 
+#include <float.h>
+
 #include "vector.h"
 
 #define LN2 0.69314718056f
@@ -27,6 +29,15 @@ INLINE F exp_2(F x)
     return series * (F)(biased << 23);
 }
 
+/* x r^2, where r = x^(-1/3): guessed from a third of x's bits, and refined by Newton's method. */
+INLINE F cube_root(F x)
+{
+    F r = (F)(0x54A2FA8C - to_int(to_float((I)x) * (1 / 3.f)));
+    for (int step = 0; step < 3; step++)
+        r += r * (1 / 3.f) * (1 - x * r * (r * r));
+    return x * r * r;
+}
+
 /* y = (ax + b)^g + e where x >= d, and cx + f below. */
 static void power(F *x, int n, const float *numbers)
 {
@@ -36,6 +47,13 @@ static void power(F *x, int n, const float *numbers)
         for (int v = 0; v < n; v++) {
             F base = max(a * x[v] + b, splat(0));
             x[v] = choose(x[v] >= d, base * base * base + e, c * x[v] + f);
+        }
+        return;
+    }
+    if (g == 1 / 3.f) { /* to Lab */
+        for (int v = 0; v < n; v++) {
+            F base = max(a * x[v] + b, splat(FLT_MIN));
+            x[v] = choose(x[v] >= d, cube_root(base) + e, c * x[v] + f);
         }
         return;
     }
@@ -56,7 +74,8 @@ static void table(F *x, int n, const float *numbers, int entries)
     for (int v = 0; v < n; v++) {
         F position = clamp(x[v] * scale + offset, 0, last);
         I i = to_int(min(position, splat(last - 1)));
-        F low = gather(numbers + 2, i), high = gather(numbers + 3, i);
+        F low, high;
+        gather_pairs(numbers + 2, i, &low, &high);
         x[v] = low + (position - to_float(i)) * (high - low);
     }
 }

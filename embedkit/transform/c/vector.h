@@ -34,6 +34,7 @@ INLINE F load(const void *from)
  * pick looks up a table of eight entries by the low three bits of its index.
  * load_triples and store_triples keep one pixel of three bytes in the low bytes of each lane;
  * the fourth byte means nothing after a load, and must be zero for a store.
+ * gather_pairs looks up an entry and the next, with one load for both.
  * transpose turns LANES runs of four floats into four vectors.
  */
 #define UNPACK_TRIPLES _mm_setr_epi8(0, 1, 2, -1, 3, 4, 5, -1, 6, 7, 8, -1, 9, 10, 11, -1)
@@ -76,6 +77,13 @@ INLINE void deal(F low, F high, F *even, F *odd)
     *odd = _mm512_permutex2var_ps(low, (__m512i)(evens + 1), high);
 }
 
+INLINE void gather_pairs(const float *table, I i, F *first, F *next)
+{
+    F low = (F)_mm512_i32gather_pd(_mm512_castsi512_si256((__m512i)i), table, 4);
+    F high = (F)_mm512_i32gather_pd(_mm512_extracti64x4_epi64((__m512i)i, 1), table, 4);
+    deal(low, high, first, next);
+}
+
 INLINE void transpose(const float *nodes, F planes[4])
 {
     F even[2], odd[2];
@@ -106,6 +114,15 @@ INLINE void store_triples(char *to, U words)
     __m256i bytes = _mm256_permutevar8x32_epi32(halves, _mm256_setr_epi32(0, 1, 2, 4, 5, 6, 3, 7));
     _mm_storeu_si128((void *)to, _mm256_castsi256_si128(bytes));
     _mm_storel_epi64((void *)(to + 16), _mm256_extracti128_si256(bytes, 1));
+}
+
+INLINE void gather_pairs(const float *table, I i, F *first, F *next)
+{
+    __m256i order = _mm256_permute4x64_epi64((__m256i)i, 0xD8); /* as the shuffles will undo it */
+    F low = (F)_mm256_i32gather_pd((const void *)table, _mm256_castsi256_si128(order), 4);
+    F high = (F)_mm256_i32gather_pd((const void *)table, _mm256_extracti128_si256(order, 1), 4);
+    *first = _mm256_shuffle_ps(low, high, 0x88);
+    *next = _mm256_shuffle_ps(low, high, 0xDD);
 }
 
 INLINE void transpose(const float *nodes, F planes[4])
@@ -142,6 +159,12 @@ INLINE void store_triples(char *to, U w)
 {
     U packed = {w[0] | w[1] << 24, w[1] >> 8 | w[2] << 16, w[2] >> 16 | w[3] << 8};
     memcpy(to, &packed, 12);
+}
+
+INLINE void gather_pairs(const float *table, I i, F *first, F *next)
+{
+    *first = gather(table, i);
+    *next = gather(table + 1, i);
 }
 
 INLINE void transpose(const float *nodes, F planes[4])
