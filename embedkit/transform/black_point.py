@@ -57,6 +57,8 @@ def black_point(profile: Profile, intent: Intent, *, as_target: bool = False) ->
     # Detection reads tables that the transform does not need; a fault there must not stop it.
     with suppress(ProfileError, UnsupportedError):
         lightness, a, b = detect(profile, intent)
+        if (lightness, a, b) == _ZERO:
+            return NO_BLACK
         lab = np.array([[np.clip(lightness, 0, _LIGHTEST_BLACK)], [a], [b]])
         black = evaluate(lab_to_xyz(), lab)[:, 0]
         if (np.abs(black) < D50).all():
@@ -68,7 +70,7 @@ def _source_black(profile: Profile, intent: Intent) -> _Lab:
     is_press = profile.device_class is DeviceClass.OUTPUT and profile.model in _INKS
     if intent != "relative" or not is_press:
         return _darkest_colorant(profile, intent)
-    if "A2B0" not in profile.tags:
+    if "A2B0" not in profile.tags or "B2A0" not in profile.tags:
         return _ZERO
     # Full ink is over the press's limit, so see what its perceptual table prints for black.
     return _round_trip(profile, "perceptual", np.zeros((3, 1)))[0], 0, 0
@@ -78,6 +80,8 @@ def _darkest_colorant(profile: Profile, intent: Intent) -> _Lab:
     """Its tint is kept, as by Little CMS 2.18; version 2.14 made it neutral."""
     supported = models.own_table(intent) in profile.tags or models.has_shaper(profile)
     if not supported or profile.model not in _DARKEST_COLORANTS:
+        return _ZERO
+    if not models.chosen_table(profile, intent) and models.starts_at_zero(profile):
         return _ZERO
     darkest = np.array(_DARKEST_COLORANTS[profile.model], np.float64)[:, None]
     lightness, a, b = evaluate(_to_lab(profile, intent), darkest)[:, 0]

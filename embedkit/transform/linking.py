@@ -133,7 +133,8 @@ def _walk(members: list[_Member], recipe: Recipe) -> Linked:
         elif member.space[:2] != space[:2]:
             raise ProfileError(
                 f"profile {position + 1} of the chain takes {member.space.model.label} values, "
-                f"but the one before it gives {space.model.label}"
+                f"but the one before it gives {space.model.label}; a DeviceLink needs profiles "
+                "of its own two colour models on either side (--from and --to)"
             )
         if member.is_link:
             stages += member.forward(intent)

@@ -53,6 +53,11 @@ def has_shaper(profile: Profile) -> bool:
     return bool(needed) and all(name in profile.tags for name in needed)
 
 
+def starts_at_zero(profile: Profile) -> bool:
+    """Whether the gray or the matrix model gives no light at all for a device value of zero."""
+    return not any(curve(0) for curve in _shaper_curves(profile, "from"))
+
+
 def chosen_table(profile: Profile, intent: Intent, *, inverse: bool = False) -> str | None:
     floats, integers = ("B2D", "B2A") if inverse else ("D2B", "A2B")
     names = [f"{floats}{INTENTS.index(intent)}", own_table(intent, inverse=inverse), f"{integers}0"]

@@ -5,6 +5,7 @@ Each pass accepts or declines by measuring its own error. No CLUT is ever resamp
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -89,6 +90,10 @@ class _Chain:
             x = x * part[0] + part[1] if isinstance(part, tuple) else part(x)
         return x
 
+    @cached_property
+    def sampled(self) -> Floats:
+        return self(_LINEAR)
+
 
 def _separable(stages: Sequence[Stage]) -> int:
     """How many of the first stages keep the channels apart, provided that curves are among them."""
@@ -130,7 +135,7 @@ def _error_budget(middle: Sequence[Stage], tail: Sequence[_Chain]) -> float:
     """The error in the first curves that the rest of the pipeline keeps within the tolerance."""
     if not tail or len(middle) > 1 or not all(isinstance(stage, Matrix) for stage in middle):
         return 0
-    slope = max((np.abs(np.diff(chain(_LINEAR))) / np.diff(_LINEAR)).max() for chain in set(tail))
+    slope = max((np.abs(np.diff(chain.sampled)) / np.diff(_LINEAR)).max() for chain in set(tail))
     for stage in middle:
         if isinstance(stage, Matrix):
             slope *= np.abs(stage.rows).sum(axis=1).max()
@@ -139,13 +144,13 @@ def _error_budget(middle: Sequence[Stage], tail: Sequence[_Chain]) -> float:
 
 def _suits_steps(chain: _Chain) -> bool:
     """Whether the codes stay put outside 0..1, and change little from one step to the next."""
-    inside, beyond = chain(_LINEAR).clip(0, 255), chain(_BEYOND).clip(0, 255)
+    inside, beyond = chain.sampled.clip(0, 255), chain(_BEYOND).clip(0, 255)
     errors = np.concatenate([np.diff(inside) / 2, beyond - inside[[0, 0, -1, -1]]])
     return bool(np.abs(errors).max() <= TOLERANCE)
 
 
 def _encoder(chain: _Chain, cubics: bool) -> Curve:
-    exact = chain(_LINEAR)
+    exact = chain.sampled
     for warp in (Warp.LINEAR, Warp.ROOT) if cubics else ():
         fitted = Cubics.fit(chain, warp)
         if np.abs(fitted(_LINEAR) - exact).max() <= TOLERANCE:

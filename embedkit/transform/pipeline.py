@@ -18,6 +18,7 @@ SAME_WITHIN = 1.5
 """In 8-bit codes: closer than this, no rounded result would change by more than one."""
 
 _CURVE_DRIFT = 8  # more codes than a sampled curve and its inverse lose between them
+_GLANCE = 16  # one probe in so many is enough to tell most profiles apart
 _SMALL, _LARGE = 256 << 10, 16 << 20  # bytes of profile in a recipe
 
 
@@ -41,16 +42,20 @@ class Pipeline:
         if source[:2] != target[:2]:
             return False
         probes = _probes(source.channels)
+        recipe = self.recipe
+        has_clut = any(isinstance(stage, Clut) for stage in stages)
+        if not has_clut and recipe.chain[0] != recipe.chain[-1]:
+            few = probes[:, ::_GLANCE]
+            if np.abs(_in_codes(self.linked, few) - few).max() > _CURVE_DRIFT:
+                return False
         result = _in_codes(self.linked, probes)
         change = np.abs(result - probes).max()
         if change < SAME_WITHIN:
             return True
         # Tables do not undo one another exactly, least of all a press's; so the source also
         # equals the target if it gives what the target itself would give as a source.
-        recipe = self.recipe
         if len(recipe.chain) != 2 or any(map(is_link, recipe.chain)):
             return False
-        has_clut = any(isinstance(stage, Clut) for stage in stages)
         if change > _CURVE_DRIFT and not has_clut and recipe.chain[0] != recipe.chain[1]:
             return False
         twice = recipe._replace(chain=recipe.chain[-1:] * 2, source_pcc=recipe.target_pcc)
@@ -60,6 +65,7 @@ class Pipeline:
             return False
 
 
+@lru_cache(4)
 def _probes(channels: int) -> Floats:
     """8-bit codes: every gray, and a scatter that reaches the faces and corners of the cube."""
     strides = 2 ** (np.arange(1, channels + 1) / (channels + 1))  # no two are commensurate
@@ -68,7 +74,7 @@ def _probes(channels: int) -> Floats:
 
 
 def _in_codes(linked: Linked, codes: Floats) -> Floats:
-    decode, encode = linked.source.from_samples(255), linked.target.from_samples(255).inverse()
+    decode, encode = linked.source.from_samples(255), linked.target.to_samples(255)
     return evaluate([decode, *linked.stages, encode], codes).clip(0, 255)
 
 

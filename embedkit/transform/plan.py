@@ -42,7 +42,7 @@ class Plan:
         stages = [
             linked.source.from_samples(source_top),
             *linked.stages,
-            linked.target.from_samples(target_top).inverse(),
+            linked.target.to_samples(target_top),
         ]
         with np.errstate(all="ignore"):
             self._stages = optimise(

@@ -4,7 +4,6 @@ The kernels trust a program, so every size and offset in one is settled here.
 """
 
 from collections.abc import Iterable
-from dataclasses import astuple
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -124,7 +123,7 @@ class _Assembler:
         match curve:
             case Power():
                 if curve != IDENTITY:
-                    self.emit(Kind.POWER, astuple(curve), plane)
+                    self.emit(Kind.POWER, list(vars(curve).values()), plane)
             case Table(values, low, high):
                 _require(2 <= len(values) <= _MOST_ENTRIES)
                 scale = (len(values) - 1) / (high - low)

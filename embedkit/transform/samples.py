@@ -3,6 +3,7 @@
 A pipeline works on floats: 0..1 for a device, L* a* b* for Lab, and Y = 1 for XYZ.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,11 @@ class Space(NamedTuple):
             return _LEGACY_LAB
         return _ENCODINGS.get(self.model) or Matrix(np.eye(self.channels))
 
+    @lru_cache(64)  # noqa: B019 (a space is a small value)
+    def to_samples(self, top: int | None) -> Matrix:
+        return self.from_samples(top).inverse()
+
+    @lru_cache(64)  # noqa: B019
     def from_samples(self, top: int | None) -> Matrix:
         """From integers that reach `top`, or from floats if that is None."""
         ones = np.ones(self.channels)

@@ -104,6 +104,13 @@ def test_every_kind_of_curve_agrees(curve):
     assert_agrees("srgb", made.with_curve(curve), settings)
 
 
+@pytest.mark.parametrize("missing", ["A2B0", "B2A0"])
+def test_a_press_without_a_perceptual_table_has_no_known_black(missing):
+    press = Profile.load("cmyk").edit({missing: None})
+    assert_agrees(press, "srgb", [("relative", True)])
+    assert_agrees("srgb", press, [("relative", True)])
+
+
 def test_a_tinted_black_is_compensated_to_black():
     lifted = {"bTRC": tags.Curve.from_samples([0.01, 0.2, 1])}
     profile = Profile.load("srgb").edit(lifted)

@@ -3,6 +3,7 @@
 A family of types is imported on first use, so that reading a description stays cheap.
 """
 
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, cast
 
@@ -109,5 +110,6 @@ def decode(data: bytes, *, header: Header | None = None) -> TagValue:
     return cast(type[TagValue], _load(_TYPES[kind])).read(cursor)
 
 
+@cache
 def _load(name: str) -> object:
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
