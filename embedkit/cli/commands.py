@@ -9,7 +9,6 @@ from embedkit import __version__, limits
 from embedkit.cli import options, signals, terminal, text
 from embedkit.cli.options import BATCH, DESTINATION, JPX, STRICT, WRITING, Option, command, flag
 from embedkit.cli.run import FATAL, Exit, destination, give_up, run, source
-from embedkit.errors import EmbedkitError
 from embedkit.operations.output_format import WRITABLE
 from embedkit.profile.header import INTENTS
 
@@ -86,7 +85,7 @@ def _run(operation: str, paths: Sequence[str], **given: Any) -> Exit:
 def info(**given: Any) -> Exit:
     """Describe images or profile files.
 
-    A PATH is an image, a profile, a folder of them, or - for standard input.
+    A PATH is an image, a profile, a folder of them, a built-in name, or - for standard input.
 
     Examples:
         embedkit info photo.jpg
@@ -251,20 +250,19 @@ def profiles(name: str | None, output: str | None, json: bool) -> Exit:
     """
     from embedkit.cli import json_lines, listings
     from embedkit.operations.export import export
-    from embedkit.profile.builtins import NAMES, builtin
+    from embedkit.profile.builtins import NAMES, builtin, is_builtin, suggestion
 
     if output is not None and name is None:
         raise click.UsageError("name the profile to save")
-    try:
-        chosen = {each.lower(): builtin(each) for each in ([name] if name else NAMES)}
-    except EmbedkitError as error:
-        raise click.UsageError(str(error)) from error
+    if name is not None and not is_builtin(name):
+        raise click.UsageError(f"there is no built-in profile {name!r}; {suggestion(name)}")
+    names = [name.lower()] if name else NAMES
     try:
         path = export(name, destination(output, json)) if name and output is not None else None
         if json:
-            json_lines.show(*(json_lines.builtin(*item, path) for item in chosen.items()))
+            json_lines.show(*(json_lines.builtin(each, builtin(each), path) for each in names))
         elif output is None:
-            terminal.show(*listings.builtins(chosen))
+            terminal.show(*listings.builtins(names))
     except FATAL as error:
         return give_up(error, json)
     return Exit.DONE

@@ -1,7 +1,7 @@
 """What `info`, `check` and `profiles` print for people."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from hashlib import sha256
 from itertools import groupby
@@ -173,9 +173,10 @@ def _images(indices: list[int | None]) -> str:
     return f"image {known[0]}, " if known else ""
 
 
-def builtins(profiles: Mapping[str, Profile]) -> list[Line]:
-    width = max(map(len, profiles)) + 2
-    return [
-        [Styled(name.ljust(width), "cyan"), profile.model.label.ljust(6), profile.description]
-        for name, profile in profiles.items()
-    ]
+def builtins(names: Sequence[str]) -> Iterator[Line]:
+    from embedkit.profile.builtins import CATALOGUE
+
+    width = max(map(len, names)) + 2
+    for name in names:
+        model, description, _ = CATALOGUE[name]
+        yield [Styled(name.ljust(width), "cyan"), model.label.ljust(6), description]

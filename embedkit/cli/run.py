@@ -1,5 +1,6 @@
 """Running a command as a batch: reporting each outcome, and arriving at the exit status."""
 
+import io
 import os
 import sys
 from collections import Counter
@@ -60,7 +61,8 @@ def run(
 
                 options["executor"], threads = stack.enter_context(cluster(scheduler))
                 options["jobs"] = options.get("jobs") or threads or None
-            outcomes = batch(operation, list(map(source, paths)), dest, **options)
+            sources = map(_source_or_builtin if operation in READERS else source, paths)
+            outcomes = batch(operation, list(sources), dest, **options)
             stack.enter_context(closing(outcomes))
             if many and not quiet and sys.stderr.isatty():
                 from embedkit.cli.progress import Progress
@@ -88,6 +90,19 @@ def source(path: str) -> str | BinaryIO:
     if path == "-" and sys.stdin.isatty():
         raise ValueError("standard input is a terminal; pipe a file in, or name one")
     return sys.stdin.buffer if path == "-" else path
+
+
+def _source_or_builtin(path: str) -> str | BinaryIO:
+    """A file of the same name wins, since a shell's * may have given it."""
+    if path == "-" or os.path.lexists(path):
+        return source(path)
+    from embedkit.profile.builtins import builtin, is_builtin
+
+    if not is_builtin(path):
+        return path
+    stream = io.BytesIO(bytes(builtin(path)))
+    stream.name = path
+    return stream
 
 
 def destination(output: str | None, json: bool) -> str | BinaryIO | None:

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from contextvars import Context
-from functools import cache
+from functools import cache, partial
+from typing import NamedTuple
 
 from embedkit.errors import ProfileError
 from embedkit.profile import tags
 from embedkit.profile.builders import common_tags, gray_profile, rgb_profile
-from embedkit.profile.colorimetry import BT709, BT2020, D65_XY, P3
+from embedkit.profile.colorimetry import BT709, BT2020, D65_XY, P3, Matrix, Vector
 from embedkit.profile.header import Header
 from embedkit.profile.profile import Profile
-from embedkit.profile.spaces import Cicp
+from embedkit.profile.spaces import Cicp, ColorModel
 
 _ADOBE_RGB = ((0.64, 0.33), (0.21, 0.71), (0.15, 0.06))
 _ROMM = ((0.7347, 0.2653), (0.1596, 0.8404), (0.0366, 0.0001))
@@ -20,6 +21,7 @@ _D50_XY = (0.3457, 0.3585)
 _SRGB_CURVE = tags.ParametricCurve(3, (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045))
 _BT2020_CURVE = tags.ParametricCurve(3, (1 / 0.45, 1 / 1.099, 0.099 / 1.099, 1 / 4.5, 0.081))
 _ROMM_CURVE = tags.ParametricCurve(3, (1.8, 1.0, 0.0, 1 / 16, 1 / 32))
+_ADOBE_CURVE = tags.Curve.from_gamma(563 / 256)
 
 
 def _identity(space: str, description: str) -> Profile:
@@ -35,34 +37,46 @@ def _rec2100(transfer: int, description: str) -> Profile:
     return profile.edit({"cicp": tags.CodePoints(Cicp(9, transfer))})
 
 
-def _cmyk() -> Profile:
+def _cmyk(description: str) -> Profile:
     from embedkit.profile.cmyk import cmyk_profile
 
-    return cmyk_profile()
+    return cmyk_profile(description)
 
 
-_RECIPES: dict[str, Callable[[], Profile]] = {
-    "srgb": lambda: rgb_profile(BT709, D65_XY, _SRGB_CURVE, "sRGB"),
-    "sgray": lambda: gray_profile(_SRGB_CURVE, D65_XY, "Gray with the sRGB curve"),
-    "display-p3": lambda: rgb_profile(P3, D65_XY, _SRGB_CURVE, "Display P3"),
-    "adobe-rgb": lambda: rgb_profile(
-        _ADOBE_RGB, D65_XY, tags.Curve.from_gamma(563 / 256), "Compatible with Adobe RGB (1998)"
+class Builtin(NamedTuple):
+    """What can be said of a built-in without making it, which for `cmyk` takes a while."""
+
+    model: ColorModel
+    description: str
+    make: Callable[[str], Profile]
+
+
+def _rgb(description: str, primaries: Matrix, white: Vector, curve: tags.ToneCurve) -> Builtin:
+    return Builtin(ColorModel.RGB, description, partial(rgb_profile, primaries, white, curve))
+
+
+CATALOGUE = {
+    "srgb": _rgb("sRGB", BT709, D65_XY, _SRGB_CURVE),
+    "sgray": Builtin(
+        ColorModel.GRAY, "Gray with the sRGB curve", partial(gray_profile, _SRGB_CURVE, D65_XY)
     ),
-    "prophoto": lambda: rgb_profile(_ROMM, _D50_XY, _ROMM_CURVE, "ProPhoto RGB (ROMM)"),
-    "rec2020": lambda: rgb_profile(BT2020, D65_XY, _BT2020_CURVE, "Rec. 2020"),
-    "linear-srgb": lambda: rgb_profile(BT709, D65_XY, 1.0, "Linear sRGB"),
-    "rec2100-pq": lambda: _rec2100(16, "Rec. 2100 PQ"),
-    "rec2100-hlg": lambda: _rec2100(18, "Rec. 2100 HLG"),
-    "cmyk": _cmyk,
-    "lab": lambda: _identity("Lab ", "CIELAB (D50)"),
-    "xyz": lambda: _identity("XYZ ", "CIEXYZ (D50)"),
+    "display-p3": _rgb("Display P3", P3, D65_XY, _SRGB_CURVE),
+    "adobe-rgb": _rgb("Compatible with Adobe RGB (1998)", _ADOBE_RGB, D65_XY, _ADOBE_CURVE),
+    "prophoto": _rgb("ProPhoto RGB (ROMM)", _ROMM, _D50_XY, _ROMM_CURVE),
+    "rec2020": _rgb("Rec. 2020", BT2020, D65_XY, _BT2020_CURVE),
+    "linear-srgb": _rgb("Linear sRGB", BT709, D65_XY, tags.ParametricCurve(0, (1.0,))),
+    "rec2100-pq": Builtin(ColorModel.RGB, "Rec. 2100 PQ", partial(_rec2100, 16)),
+    "rec2100-hlg": Builtin(ColorModel.RGB, "Rec. 2100 HLG", partial(_rec2100, 18)),
+    "cmyk": Builtin(ColorModel.CMYK, "Coated web offset CMYK (close to SWOP)", _cmyk),
+    "lab": Builtin(ColorModel.LAB, "CIELAB (D50)", partial(_identity, "Lab ")),
+    "xyz": Builtin(ColorModel.XYZ, "CIEXYZ (D50)", partial(_identity, "XYZ ")),
 }
 
-NAMES = tuple(_RECIPES)
+NAMES = tuple(CATALOGUE)
 
 
 def is_builtin(name: str) -> bool:
-    return name.lower() in _RECIPES
+    return name.lower() in CATALOGUE
 
 
 def builtin(name: str) -> Profile:
@@ -86,4 +100,4 @@ def suggestion(name: str) -> str:
 @cache
 def _generate(name: str) -> Profile:
     # Limits are for files, and the result outlives the caller that set them.
-    return Context().run(_RECIPES[name])
+    return Context().run(CATALOGUE[name].make, CATALOGUE[name].description)

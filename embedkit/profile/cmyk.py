@@ -62,7 +62,7 @@ _ENTRIES = 258
 _MOST_L, _AB_RANGE = 100 * 0xFFFF / 0xFF00, 0xFFFF / 0x100
 
 
-def cmyk_profile() -> Profile:
+def cmyk_profile(description: str) -> Profile:
     inks = _Inks(WEB_OFFSET)
     coverages, distances = zip(*_separations(WEB_OFFSET, inks), strict=True)
     grid = (len(_LIGHTNESS_NODES),) * 3
@@ -78,7 +78,7 @@ def cmyk_profile() -> Profile:
 
     outside = _curve(lambda x: x - _GAMUT_TOLERANCE / 100)
     content = {
-        **common_tags("Coated web offset CMYK (close to SWOP)"),
+        **common_tags(description),
         "wtpt": tags.XYZ.of(*_PAPER),
         **dict.fromkeys(["A2B0", "A2B2"], forward(_PERCEPTUAL_STRETCH)),
         **dict.fromkeys(["B2A0", "B2A2"], inverse(_PERCEPTUAL_STRETCH)),

@@ -58,6 +58,11 @@ def test_the_reference_implementation_finds_nothing(name):
     assert (result.status, result.report) == (0, "")
 
 
+@pytest.mark.parametrize("name", NAMES)
+def test_the_catalogue_tells_the_truth(name):
+    assert builtins.CATALOGUE[name][:2] == (builtin(name).model, builtin(name).description)
+
+
 def test_an_unknown_name_suggests_the_nearest():
     with pytest.raises(ProfileError, match="did you mean 'prophoto'"):
         builtin("profoto")
