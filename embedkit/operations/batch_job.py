@@ -159,7 +159,7 @@ class Job(NamedTuple):
         if self.operation == "embed" and not options.get("force"):
             if reason := wrong_class(options["profile"]):
                 raise RefusedError(f"{reason}; pass --force to embed it anyway")
-        elif "to" in options:
+        elif "to" in options and not wrong_class(options["to"]):  # a link does not start from Lab
             from embedkit.transform import Transform
 
             linking = {key: options[key] for key in ("intent", "target_pcc") if key in options}

@@ -14,6 +14,7 @@ import embedkit
 from embedkit import Profile
 from embedkit.cli.commands import embedkit as group
 from embedkit.limits import LIMITS
+from embedkit.profile import Header, tags
 from tests.processes import FIXTURES, contents, tree
 
 MANUAL = FIXTURES.parent / "docs/cli.md"
@@ -223,6 +224,26 @@ def test_profiles_lists_and_saves_the_built_ins(cli):
     assert "display-p3" in cli("profiles").out.split()
     assert cli("profiles display-p3 -o saved/").status == 0
     assert Path("saved/display-p3.icc").read_bytes() == bytes(Profile.load("display-p3"))
+
+
+@pytest.mark.parametrize("command", ["info", "check"])
+def test_a_built_in_is_read_by_name_unless_a_file_has_it(cli, command):
+    assert [record["status"] for record in cli(f"{command} srgb lab --json").records] == [
+        "done"
+    ] * 2
+    Path("srgb").write_text("notes")
+    assert cli(f"{command} srgb --json").records[0]["error"]["code"] == "not-an-image"
+
+
+@pytest.mark.parametrize("option", ["--to", "--via", "--from"])
+def test_a_device_link_is_applied_as_it_is(cli, option):
+    negative = (tags.Curve.from_samples([1, 0]),) * 3
+    link = Profile.build(Header("link", "RGB ", "RGB "), {"A2B0": tags.LutAToB(3, 3, negative)})
+    Path("link.icc").write_bytes(bytes(link))
+    Image.new("RGB", (2, 2), (10, 100, 200)).save("in.png")
+    assert cli(f"convert in.png -o out.png {option} link.icc").status == 0
+    with Image.open("out.png") as image:
+        assert image.getpixel((0, 0)) == (245, 155, 55)
 
 
 def test_plot_draws_and_reports_the_share_that_clips(cli):
