@@ -1,7 +1,7 @@
 """Making tags and whole profiles: the matrix and gray models of ICC.1:1998-09 6.3.2, as v4."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from contextlib import contextmanager
 from itertools import chain
 
@@ -18,6 +18,7 @@ from embedkit.profile.colorimetry import (
 from embedkit.profile.header import Header
 from embedkit.profile.numbers import D50, FIXED_ONE
 from embedkit.profile.profile import Profile
+from embedkit.profile.registry import TAGS
 
 NO_COPYRIGHT = "No copyright, use freely"
 
@@ -86,6 +87,11 @@ def storing(what: str) -> Iterator[None]:
 
 
 def _text(signature: str, text: str, header: Header) -> tags.TagValue:
+    types = TAGS[signature].types if signature in TAGS else ("text",)
+    if "sig " in types:
+        return tags.Signature(text)
+    if "text" not in types and "desc" not in types:
+        raise TypeError(f"the {signature!r} tag takes a value from embedkit.profile.tags, not text")
     if header.version >= (4,) and signature != "targ":
         return tags.MultiLocalizedText.of(text)
     if signature in ("cprt", "targ"):
@@ -98,6 +104,8 @@ def _text(signature: str, text: str, header: Header) -> tags.TagValue:
 def _tone_curve(curve: "float | tags.ToneCurve") -> "tags.ToneCurve":
     if isinstance(curve, tags.Curve | tags.ParametricCurve):
         return curve
+    if isinstance(curve, Sized):
+        raise TypeError("a curve is a gamma, a tags.Curve.from_samples or a tags.ParametricCurve")
     if not curve > 0:
         raise ProfileError(f"a gamma must be above 0, such as 2.2, not {curve}")
     return tags.ParametricCurve(0, (float(curve),))

@@ -51,7 +51,7 @@ class Profile:
     @staticmethod
     def build(header: Header, tags: Mapping[str, TagValue | str]) -> Profile:
         """Make a profile of any class. Equal values are stored once, and a string is a text."""
-        return Profile(assemble(header, {}, {})).edit(tags)
+        return Profile(assemble(Header("", ""), {}, {})).edit(tags, **header._asdict())
 
     @staticmethod
     def rgb(
@@ -88,9 +88,11 @@ class Profile:
         A string becomes the text type that the tag takes in this version. The other tags keep
         their bytes, those that shared them still do, and the profile ID is computed anew.
         """
-        from embedkit.profile.builders import encode_tag
+        from embedkit.profile.builders import encode_tag, storing
 
         new_header = self._header._replace(**header)
+        with storing("the header"):
+            new_header.encode()
         slots: dict[str, Hashable] = {name: self._tags.entry(name).span for name in self._tags}
         data = {slot: self._tags.raw(name) for slot, name in _one_of_each(slots).items()}
         for signature, value in (tags or {}).items():

@@ -248,3 +248,23 @@ def test_a_description_is_read_without_the_other_tag_families():
     )
     run = subprocess.run([sys.executable, "-c", script], input=bytes(SRGB), capture_output=True)
     assert run.stdout.split() == [b"embedkit.profile.tags.base", b"embedkit.profile.tags.text"]
+
+
+@pytest.mark.parametrize("version", [(2, 4, 0), (4, 4, 0)])
+def test_a_description_beyond_ascii_reads_back(version):
+    assert Profile.load("srgb").edit({"desc": "Écran"}, version=version).description == "Écran"
+
+
+def test_a_string_becomes_only_a_type_that_its_tag_permits():
+    srgb = Profile.load("srgb")
+    assert srgb.edit({"tech": "dcam"}).tags.raw("tech") == b"sig \0\0\0\0dcam"
+    with pytest.raises(TypeError, match="rTRC"):
+        srgb.edit({"rTRC": "2.2"})
+
+
+@pytest.mark.parametrize("field", [{"rendering_intent": "relative"}, {"flags": -1}])
+def test_a_header_field_that_cannot_be_stored_is_a_profile_error(field):
+    with pytest.raises(ProfileError, match="header"):
+        Profile.load("srgb").edit(**field)
+    with pytest.raises(ProfileError, match="header"):
+        Profile.build(Header("mntr", "RGB ", **field), {})

@@ -63,7 +63,9 @@ class TextDescription(TagValue):
 
     @property
     def text(self) -> str:
-        return self.ascii or self.unicode
+        """The ASCII name, unless it is missing or is the Unicode one with question marks."""
+        is_stand_in = self.ascii in ("", self.unicode.encode("ascii", "replace").decode())
+        return self.unicode if is_stand_in else self.ascii
 
     @classmethod
     def read(cls, cursor: Cursor) -> Self:
