@@ -4,18 +4,17 @@ import io
 import random
 from pathlib import Path
 
-import imagecodecs
 import numpy as np
 from PIL import Image
 
 from embedkit import Profile
 from embedkit.profile.tags import Text
+from tests.transform import oracles
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 SAMPLES = sorted(path for path in FIXTURES.glob("*.*") if path.suffix != ".py")
 
 _BUILT_IN = {"gray": "sgray", "cmyk": "cmyk", "lab": "lab"}
-_INTENTS = ("perceptual", "relative", "saturation", "absolute")
 
 
 def padded_profile(size, model="rgb"):
@@ -48,23 +47,9 @@ def saved(samples, format, profile=None, **options):
 
 def little_cms(samples, source, target="srgb", intent="relative", bpc=True):
     """Little CMS's unoptimised float result, clipped and rounded to the type of `samples`."""
-    source, target = Profile.load(source), Profile.load(target)
     top = np.iinfo(samples.dtype).max
-    scale = {"cmyk": 100}  # its floats are percentages of ink
-    flags = imagecodecs.CMS.FLAGS.NOOPTIMIZE | bpc * imagecodecs.CMS.FLAGS.BLACKPOINTCOMPENSATION
-    device = (samples.reshape(1, -1, source.channels) * (scale.get(source.model, 1) / top)).astype(
-        "f4"
-    )
-    result = imagecodecs.cms_transform(
-        device[..., 0] if source.channels == 1 else device,
-        bytes(source),
-        bytes(target),
-        colorspace=str(source.model),
-        outcolorspace=str(target.model),
-        intent=_INTENTS.index(intent),
-        flags=flags,
-    )
-    result = (result / scale.get(target.model, 1)).clip(0, 1) * top
+    rows = samples.reshape(-1, Profile.load(source).channels) / top
+    result = oracles.little_cms(rows, source, target, intent, bpc).clip(0, 1) * top
     return result.round().astype(samples.dtype).reshape(*samples.shape[:-1], -1)
 
 

@@ -40,9 +40,9 @@ class ImageInfo:
     """The primary image's profile, or the profile that the file is."""
 
 
-def inspect(source: Source, **limits: Unpack[LimitOptions]) -> ImageInfo:
+def inspect(source: Source | Profile, **limits: Unpack[LimitOptions]) -> ImageInfo:
     """Describe an image file or a profile file."""
-    with opened(source, limits) as file:
+    with opened(bytes(source) if isinstance(source, Profile) else source, limits) as file:
         if file.is_profile:
             return ImageInfo("icc", (), 0, Profile(file.profile_bytes()))
         format, survey = file.survey()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from embedkit import pixels
 from embedkit.errors import RefusedError
 from embedkit.findings import Warn
 from embedkit.pixels import alpha
@@ -60,9 +61,9 @@ class Fitter(NamedTuple):
     ) -> Raster:
         capacity = self.capacity
         if raster.model not in capacity.models:
-            raise RefusedError(
-                f"{self.label} cannot hold {raster.model.label} pixels; pass --format tiff"
-            )
+            in_tiff = raster.model in pixels.encoder("tiff").CAPACITY.models
+            remedy = "pass --format tiff" if in_tiff else "choose another --to"
+            raise RefusedError(f"{self.label} cannot hold {raster.model.label} pixels; {remedy}")
         if max(raster.width, raster.height) > capacity.max_side:
             raise RefusedError(
                 f"{self.label} holds at most {capacity.max_side:,} pixels a side, and the image "
@@ -102,8 +103,8 @@ def turned(raster: Raster, orientation: int) -> Raster:
     swap, down, across = _TURNS[orientation]
 
     def bands() -> Iterator[Samples]:
-        pixels = raster.array()
-        yield np.ascontiguousarray((pixels.swapaxes(0, 1) if swap else pixels)[::down, ::across])
+        whole = raster.array()
+        yield np.ascontiguousarray((whole.swapaxes(0, 1) if swap else whole)[::down, ::across])
 
     upright = replace(raster, bands=bands, upright=True)
     if not swap:

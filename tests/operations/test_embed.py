@@ -118,7 +118,7 @@ def test_an_error_names_the_file_and_the_cause(tmp_path, operation, content, kin
 def test_a_profile_file_is_inspected_and_checked():
     info = embedkit.inspect(bytes(P3))
     assert (info.format, info.images, info.profile) == ("icc", (), P3)
-    assert embedkit.check(P3) == []
+    assert (embedkit.inspect(P3), embedkit.check(P3)) == (info, [])
     assert embedkit.check(bytes(P3).replace(b"acsp", b"oops"))[0].severity == "error"
 
 

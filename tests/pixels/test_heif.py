@@ -194,7 +194,7 @@ def test_real_files_match_little_cms_on_independently_decoded_pixels(row):
     if row["path"].suffix == ".avif":
         expected = np.asarray(ImageOps.exif_transpose(opened(data)))
     else:
-        expected = np.asarray(pytest.importorskip("pillow_heif").open_heif(data))
+        expected = np.array(pytest.importorskip("pillow_heif").open_heif(data))
     if profile := embedkit.extract(data):
         expected = little_cms(expected, profile)
     result = embedkit.to_srgb(data, format="png")

@@ -227,3 +227,8 @@ def test_identity_is_decided_by_behaviour(source, target, options, expected):
 def test_real_srgb_profiles_equal_the_built_in(name):
     profile = Profile.load(outside.data(f"profiles/rgb-gray/{name}.icc"))
     assert Transform(profile, "sgray" if profile.channels == 1 else "srgb").is_identity
+
+
+def test_a_tinted_black_is_compensated_to_black():
+    profile = Profile.load("srgb").edit({"bTRC": tags.Curve.from_samples([0.02, 0.2, 1])})
+    assert Transform(profile, "srgb").apply(np.zeros(3, np.uint8)).tolist() == [0, 0, 0]
