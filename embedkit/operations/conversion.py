@@ -20,6 +20,7 @@ from embedkit.containers import EditContext, Format, PaletteAdapter
 from embedkit.errors import RefusedError
 from embedkit.findings import Warn
 from embedkit.operations import metadata, selection
+from embedkit.operations.edit import Profiles
 from embedkit.operations.policy import Policy, Route
 from embedkit.operations.recolour import recolour_table, recoloured
 from embedkit.operations.result import Action
@@ -40,6 +41,7 @@ _PALETTE_ONLY = Capacity((ColorModel.RGB,), palette=True, animation=True)
 class Product(NamedTuple):
     action: Action
     content: Reader
+    profiles: Profiles
     route: Route | None
     """That of the first image."""
 
@@ -90,7 +92,7 @@ class Conversion:
                 with self.subject.decoded(indices):
                     pass  # a codec refuses what it cannot decode before any band is asked for
             routes = [image.route for image in self._planned(indices).values()]
-            yield Product("converted", self.subject.reader, routes[0] if routes else None)
+            yield Product("converted", self.subject.reader, {}, routes[0] if routes else None)
             return
         with _scratch(folder, area) as scratch:
             with self.subject.decoded(indices, self.wishes.rasterize) as picture:
@@ -114,7 +116,7 @@ class Conversion:
         if all(route.transform.is_identity for route in routes):
             asked_more = wishes.no_tag or wishes.strip_metadata
             if all(route.declared for route in routes) and not asked_more:
-                return Product("copied", reader, routes[0])
+                return Product("copied", reader, {}, routes[0])
             with suppress(RefusedError):  # such as samples whose stored form takes no profile
                 return self._finished("tagged", reader, images)
         transform = routes[0].transform
@@ -188,7 +190,7 @@ class Conversion:
         profiles = {i: None if untagged else image.route.target for i, image in images.items()}
         context = EditContext(self.warn, self.wishes.jpx, recoloured=True)
         content = content.spliced(adapter.set_profiles(content, profiles, context))
-        return Product(action, content, images[min(images)].route)
+        return Product(action, content, profiles, images[min(images)].route)
 
     def _metadata(self, image: _Image) -> Metadata:
         old = self.subject.metadata(image.origin)

@@ -103,7 +103,7 @@ def convert(
             raise RefusedError("--in-place with --index would lose the other images; use -o")
         with conversion.run(path and path.parent, dry_run) as product:
             warnings = log.close()
-            verify = verifier(new, {})
+            verify = verifier(new, product.profiles, by_name=product.action == "tagged")
             data = replace(output, path=path).write(product.content, verify)
         colours = product.route.source if product.route else None
         return Result(

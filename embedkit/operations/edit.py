@@ -41,14 +41,21 @@ def write_profiles(
     )
 
 
-def verifier(format: Format, profiles: Profiles) -> Verify:
-    """A check that a written file can be walked, and holds the `profiles` that it was given."""
+def verifier(format: Format, profiles: Profiles, by_name: bool = False) -> Verify:
+    """A check that a written file can be walked, and holds the `profiles` that it was given.
+
+    With `by_name` it may name a built-in instead of holding it, as a JP2 of sYCC samples must.
+    """
 
     def verify(written: Reader) -> None:
         try:
-            found = {image.embedded for image in format.adapter.survey(written).images}
+            images = format.adapter.survey(written).images
         except EmbedkitError as error:
             raise RefusedError(f"left as it was, since the edit reads badly: {error}") from error
+        found = {image.embedded for image in images}
+        if by_name:
+            values = (signal.value for image in images for signal in image.signals)
+            found |= {Profile.load(value) for value in values if isinstance(value, str)}
         # Compared as sets: PICT and EPS have an image for each profile, so numbers can shift.
         if {profile.unpadded() for profile in profiles.values() if profile} - found:
             raise RefusedError("left as it was, since the profile cannot be read back")

@@ -295,3 +295,23 @@ def test_a_gif_that_lacks_only_its_closing_bytes_is_converted():
     data = embedkit.embed(saved(FRAMES[0], "GIF"), "adobe-rgb").data
     result = embedkit.to_srgb(data[:-2]).data
     assert distance(pixels(result, "RGB"), little_cms(pixels(data, "RGB"), "adobe-rgb")) <= 1
+
+
+@pytest.mark.parametrize("profile", ["rec2020", None], ids=["converted", "tagged"])
+def test_in_place_the_original_stays_if_the_profile_cannot_be_read_back(
+    tmp_path, monkeypatch, profile
+):
+    monkeypatch.setattr("embedkit.containers.jpeg.set_profiles", lambda *_: [])
+    (tmp_path / "a.jpg").write_bytes(jpeg(RGB, profile))
+    with pytest.raises(RefusedError, match="cannot be read back"):
+        embedkit.to_srgb(tmp_path / "a.jpg", in_place=True)
+    assert (tmp_path / "a.jpg").read_bytes() == jpeg(RGB, profile)
+
+
+def test_in_place_a_jp2_may_name_srgb_instead_of_holding_it(tmp_path):
+    sycc = saved(RGB, "JPEG2000").replace(b"colr\1\0\0\0\0\0\x10", b"colr\1\0\0\0\0\0\x12")
+    (tmp_path / "a.jp2").write_bytes(sycc)
+    assert (
+        embedkit.to_srgb(tmp_path / "a.jp2", in_place=True, strip_metadata=True).action == "tagged"
+    )
+    assert embedkit.inspect(tmp_path / "a.jp2").images[0].details["colour_space"] == "sYCC"
