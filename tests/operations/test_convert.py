@@ -13,6 +13,7 @@ from PIL import Image, ImageOps, ImageSequence
 import embedkit
 from embedkit import Profile, RefusedError
 from embedkit.operations.output_format import WRITABLE
+from embedkit.reader import Splice
 from fixtures.make_jpeg import XMP, camera_exif, inserted, jpeg, packet, segment
 from fixtures.scene import scene
 from tests.outside import run
@@ -301,7 +302,8 @@ def test_a_gif_that_lacks_only_its_closing_bytes_is_converted():
 def test_in_place_the_original_stays_if_the_profile_cannot_be_read_back(
     tmp_path, monkeypatch, profile
 ):
-    monkeypatch.setattr("embedkit.containers.jpeg.set_profiles", lambda *_: [])
+    only_a_comment = [Splice(2, 0, segment(0xFE, b"no profile"))]
+    monkeypatch.setattr("embedkit.containers.jpeg.set_profiles", lambda *_: only_a_comment)
     (tmp_path / "a.jpg").write_bytes(jpeg(RGB, profile))
     with pytest.raises(RefusedError, match="cannot be read back"):
         embedkit.to_srgb(tmp_path / "a.jpg", in_place=True)
