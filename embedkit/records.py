@@ -3,6 +3,7 @@
 Adapters and pixel codecs do not import each other; these records are what passes between them.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import lru_cache
@@ -29,6 +30,10 @@ class Role(StrEnum):
     GAIN_MAP = "gain-map"
     AUXILIARY = "auxiliary"
     """Data that is no colour: a mask, an alpha plane, a depth map."""
+
+    @property
+    def holds_colours(self) -> bool:
+        return self in (Role.PAGE, Role.PREVIEW)
 
 
 class Damaged(NamedTuple):
@@ -82,6 +87,11 @@ def _parsed_signal(data: bytes) -> Signal:
 _remembered_signal = lru_cache(maxsize=16)(_parsed_signal)
 
 
+def first_profile(signals: Iterable[Signal]) -> Profile | Damaged | None:
+    values = (signal.value for signal in signals)
+    return next((value for value in values if isinstance(value, Profile | Damaged)), None)
+
+
 def damaged_signal(reason: str) -> Signal:
     return Signal("embedded", Damaged(reason))
 
@@ -130,8 +140,7 @@ class ImageRecord:
     @property
     def embedded(self) -> Profile | Damaged | None:
         """The first profile that the image carries."""
-        values = (signal.value for signal in self.signals)
-        return next((value for value in values if isinstance(value, Profile | Damaged)), None)
+        return first_profile(self.signals)
 
 
 class Survey(NamedTuple):

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +16,9 @@ from embedkit.profile.describe import tag_rows
 from embedkit.profile.tags import Curve, TagValue
 from embedkit.transform.models import INTENTS
 from tests.profile.strategies import VALUES
+from tests.samples import SAMPLES
 from tests.transform import made
 
-_FIXTURES = Path(__file__).parent.parent / "fixtures"
 _REPLACEMENT = Profile.load("rec2020")
 
 
@@ -58,7 +57,7 @@ def profiles(data: bytes) -> None:
 
 
 def _images() -> list[bytes]:
-    return [path.read_bytes() for path in sorted(_FIXTURES.glob("*.*")) if path.suffix != ".py"]
+    return [path.read_bytes() for path in SAMPLES]
 
 
 def _profiles() -> list[bytes]:

@@ -119,10 +119,8 @@ class Conversion:
                 return Product("copied", reader, {}, routes[0])
             with suppress(RefusedError):  # such as samples whose stored form takes no profile
                 return self._finished("tagged", reader, images)
-        transform = routes[0].transform
-        rgb_to_rgb = transform.source_model is transform.target_model is ColorModel.RGB
-        if rgb_to_rgb and hasattr(adapter, "recolour_palettes"):
-            recolour = partial(recolour_table, transform)
+        if routes[0].is_rgb_to_rgb and hasattr(adapter, "recolour_palettes"):
+            recolour = partial(recolour_table, routes[0].transform)
             splices = cast(PaletteAdapter, adapter).recolour_palettes(reader, recolour)
             if splices is not None:
                 return self._finished("converted", reader.spliced(splices), images)

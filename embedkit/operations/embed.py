@@ -56,7 +56,7 @@ def _chosen(survey: Survey, index: int | None) -> list[int]:
     return [
         each
         for each, record in enumerate(survey.images)
-        if record.role in (Role.PAGE, Role.PREVIEW) or each == survey.primary
+        if record.role.holds_colours or each == survey.primary
     ]
 
 

@@ -27,12 +27,8 @@ def load_profile(given: ProfileSource) -> Profile:
     """A profile as an option names it: itself, a built-in, a profile file, or an image's."""
     if isinstance(given, Profile):
         return given
-    # A built-in's name, which has no dot or slash, wins over a file of that name.
-    if isinstance(given, str) and not ({".", os.sep} & set(given) and os.path.exists(given)):
-        from embedkit.profile.builtins import NAMES
-
-        if given.lower() in NAMES or not os.path.exists(given):
-            return Profile.load(given)
+    if is_name(given):
+        return Profile.load(given)
     with opened(given, {}) as file:
         if not file.is_image:
             return Profile(file.profile_bytes())
@@ -40,6 +36,19 @@ def load_profile(given: ProfileSource) -> Profile:
         if profile is None:
             raise ProfileError("this image has no profile to take")
         return profile
+
+
+def is_name(given: Source) -> bool:
+    """Whether a string is taken as a built-in's name: it is one, or there is no such file."""
+    if not isinstance(given, str):
+        return False
+    if not os.path.exists(given):
+        return True
+    if {".", os.sep} & set(given):  # no name has these, so the built-ins need not be imported
+        return False
+    from embedkit.profile.builtins import NAMES
+
+    return given.lower() in NAMES
 
 
 def _embedded(file: Input, index: int | None) -> Profile | None:

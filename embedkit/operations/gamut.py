@@ -82,7 +82,7 @@ def measure(name: str, source: Profile | Cicp, gray: bool = False) -> Gamut:
 
 def clipping(raster: Raster, source: Profile | Cicp) -> Clipping:
     """Every pixel is counted, a band at a time, under the default intent."""
-    gray = isinstance(source, Cicp) and raster.model is ColorModel.GRAY
+    gray = raster.model is ColorModel.GRAY
     to_linear, to_srgb = (Transform(source, name, gray=gray) for name in ("linear-srgb", "srgb"))
     step = -(-max(raster.width, raster.height) // _PREVIEW_SIDE)
     count, top, previews, masks = 0, 0, [], []

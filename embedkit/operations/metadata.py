@@ -48,10 +48,15 @@ def carried(metadata: Metadata, format: Format, outcome: Outcome, warn: Warn) ->
     route, srgb, upright, gain_map = outcome
     blob, packet = metadata.exif, metadata.xmp
     if blob:
-        facts = exif.facts(blob)
-        turn = facts.orientation if upright else 1
-        thumbnail = facts.thumbnail and converted_thumbnail(facts.thumbnail, route, turn, warn)
-        blob = exif.updated(blob, srgb=srgb, upright=upright, thumbnail=thumbnail)
+        blob = updated_exif(blob, route, srgb, upright, warn)
     if packet:
         packet = xmp.updated(packet, route.target, srgb, upright, gain_map, warn)
     return Metadata(blob, packet, metadata.iptc, format.name, blocks)
+
+
+def updated_exif(blob: bytes, route: Route, srgb: bool, upright: bool, warn: Warn) -> bytes:
+    """Exif whose fields and thumbnail are true of the converted pixels."""
+    facts = exif.facts(blob)
+    turn = facts.orientation if upright else 1
+    thumbnail = facts.thumbnail and converted_thumbnail(facts.thumbnail, route, turn, warn)
+    return exif.updated(blob, srgb=srgb, upright=upright, thumbnail=thumbnail)

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from embedkit.containers import exif, xmp
+from embedkit.containers import xmp
 from embedkit.errors import EmbedkitError, UnsupportedError, naming
 from embedkit.findings import Warn
 from embedkit.operations import metadata
 from embedkit.operations.policy import ColourSource, Policy, Route
 from embedkit.operations.result import Log
 from embedkit.operations.source import opened
-from embedkit.operations.thumbnail import converted_thumbnail
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.raster import Samples
 from embedkit.profile import Cicp, ColorModel
@@ -144,9 +143,7 @@ def _updated_info(image: Image.Image, route: Route, warn: Warn) -> dict[Any, Any
     if blob := info.get("exif"):
         prefix = _EXIF_PREFIX if blob.startswith(_EXIF_PREFIX) else b""
         blob = blob.removeprefix(prefix)
-        old = exif.facts(blob).thumbnail
-        thumbnail = old and converted_thumbnail(old, route, 1, warn)
-        new["exif"] = prefix + exif.updated(blob, srgb=True, thumbnail=thumbnail)
+        new["exif"] = prefix + metadata.updated_exif(blob, route, True, False, warn)
     for key in ("xmp", "XML:com.adobe.xmp"):
         if packet := info.get(key):
             data = packet.encode() if isinstance(packet, str) else packet

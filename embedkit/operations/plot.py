@@ -9,6 +9,7 @@ from pathlib import Path
 from embedkit.errors import RefusedError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.operations import gamut, metadata
+from embedkit.operations.extract import is_name
 from embedkit.operations.gamut import Gamut
 from embedkit.operations.output import Dest, Output
 from embedkit.operations.policy import Policy
@@ -16,8 +17,7 @@ from embedkit.operations.result import Log
 from embedkit.operations.source import Input, Source, opened
 from embedkit.operations.subject import Subject
 from embedkit.pixels.fit import turned
-from embedkit.profile import Cicp, ColorModel, Profile
-from embedkit.profile.builtins import NAMES
+from embedkit.profile import ColorModel, Profile
 from embedkit.reader import BytesReader
 
 _FORMATS = ("png", "svg")
@@ -39,8 +39,8 @@ def plot(sources: Sequence[Source], dest: Dest, warn: Warn | None = None) -> lis
 
 
 def _measure(source: Source, dest: Dest, warn: Warn) -> Gamut:
-    if isinstance(source, str) and (source.lower() in NAMES or not os.path.exists(source)):
-        return gamut.measure(source, Profile.load(source))
+    if is_name(source):
+        return gamut.measure(str(source), Profile.load(source))
     with opened(source, {}) as file:
         if (
             file.path
@@ -60,6 +60,5 @@ def _measure(source: Source, dest: Dest, warn: Warn) -> Gamut:
             if not raster.upright:
                 raster = turned(raster, metadata.orientation(subject.metadata(raster.index)))
             colours = Policy(Profile.load("srgb")).route(raster.model, signals, False, warn).source
-            gray = isinstance(colours, Cicp) and raster.model is ColorModel.GRAY
-            measured = gamut.measure(name, colours, gray)
+            measured = gamut.measure(name, colours, gray=raster.model is ColorModel.GRAY)
             return replace(measured, clipping=gamut.clipping(raster, colours))

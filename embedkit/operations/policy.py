@@ -10,7 +10,7 @@ from embedkit.findings import Warn
 from embedkit.operations.extract import ProfileSource, load_profile
 from embedkit.operations.suitability import wrong_class, wrong_model
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
-from embedkit.records import Calibration, Damaged, Signal
+from embedkit.records import Calibration, Damaged, Signal, first_profile
 from embedkit.transform import Intent, Transform, parse_cicp
 
 ColourSource = ProfileSource | Cicp
@@ -37,6 +37,10 @@ class Route(NamedTuple):
     transform: Transform
     declared: bool
     """Whether the file itself names `source`, and no profile in it says otherwise."""
+
+    @property
+    def is_rgb_to_rgb(self) -> bool:
+        return self.transform.source_model is self.transform.target_model is ColorModel.RGB
 
 
 @dataclass(frozen=True)
@@ -101,8 +105,7 @@ class Policy:
         """The first usable source colour for pixels of `model`, linked to the target."""
         stays_gray = keep_gray and model is ColorModel.GRAY and self.is_srgb
         target = Profile.load("sgray") if stays_gray else self.to
-        profiles = (s.value for s in signals if isinstance(s.value, Profile | Damaged))
-        embedded = next(profiles, None)
+        embedded = first_profile(signals)
         passed_over = False
         if self.ends_in_link:
             warn("untagged", "a DeviceLink cannot tag the output; pass it as --via, with a --to")
@@ -156,7 +159,7 @@ class Policy:
             source_pcc=self.source_pcc,
             target_pcc=self.target_pcc,
             via=self.via,
-            gray=isinstance(source, Cicp) and model is ColorModel.GRAY,
+            gray=model is ColorModel.GRAY,
         )
 
 

@@ -51,7 +51,7 @@ class Subject:
 
     def coloured(self, indices: Sequence[int]) -> list[int]:
         """Those of the images that hold colours, as masks and gain maps do not."""
-        pictures = [each for each in indices if self.images[each].role in (Role.PAGE, Role.PREVIEW)]
+        pictures = [each for each in indices if self.images[each].role.holds_colours]
         return pictures or list(indices[:1])
 
     def area(self, indices: Iterable[int]) -> int:

@@ -20,10 +20,8 @@ _MAX_PIXELS = 1 << 22
 
 def converted_thumbnail(data: bytes, route: Route, orientation: int, warn: Warn) -> bytes | None:
     """The thumbnail as its main image now is: None if it still holds, empty if it is broken."""
-    transform = route.transform
     # The thumbnail of a CMYK or gray image is an RGB rendering, and stays one.
-    rgb_to_rgb = transform.source_model is transform.target_model is ColorModel.RGB
-    stale = rgb_to_rgb and not transform.is_identity
+    stale = route.is_rgb_to_rgb and not route.transform.is_identity
     if not stale and orientation == 1:
         return None
     reader, out, unheard = BytesReader(data), io.BytesIO(), Log().warn
