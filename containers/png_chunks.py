@@ -119,8 +119,9 @@ def keyword(body: Reader) -> bytes:
     return body.peek(0, 256).partition(b"\0")[0]
 
 
-def inflate(body: Reader, offset: int, what: str, limit: int) -> bytes:
-    """The zlib stream at `offset`, which may inflate to `limit` bytes."""
+def inflate(body: Reader, offset: int, what: str) -> bytes:
+    """The zlib stream at `offset`, which may inflate to the size allowed for a profile."""
+    limit = limits.value("max_profile_bytes")
     pieces, size = [], 0
     for piece in _inflated(body, offset, what):
         size += len(piece)

@@ -8,7 +8,6 @@ import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 
-from embedkit import limits
 from embedkit.containers import photoshop
 from embedkit.containers import png_chunks as png
 from embedkit.errors import DamagedFileError
@@ -80,8 +79,7 @@ def content(reader: Reader, chunk: png.Chunk) -> bytes:
         deflated = body.read(start, 2, what)[0] != 0
         language_and_translation = body.peek(start + 2, 1024).split(b"\0")[:2]
         start += 2 + sum(len(field) + 1 for field in language_and_translation)
-    limit = limits.value("max_profile_bytes")
-    text = png.inflate(body, start, what, limit) if deflated else body.peek(start, body.size)
+    text = png.inflate(body, start, what) if deflated else body.peek(start, body.size)
     if not keyword.lower().startswith(_RAW):
         return text
     try:

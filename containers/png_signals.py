@@ -7,7 +7,6 @@ import struct
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from embedkit import limits
 from embedkit.containers import png_chunks as png
 from embedkit.containers.png_metadata import content, is_raw_icc
 from embedkit.errors import DamagedFileError
@@ -110,8 +109,7 @@ class Colours:
             self._fault("png-iccp-name", message)
         if any(method := body.peek(len(name) + 1, 1)):
             self._fault("png-iccp-method", f"iCCP names the compression method {method[0]}, not 0")
-        limit = limits.value("max_profile_bytes")
-        return png.inflate(body, len(name) + 2, "the profile in the iCCP chunk", limit)
+        return png.inflate(body, len(name) + 2, "the profile in the iCCP chunk")
 
 
 def _embedded(read: Callable[[], bytes]) -> Signal:
