@@ -42,7 +42,7 @@ def _raster(request: Decoding, index: int, record: ImageRecord, stack: ExitStack
         request.warn("assumed-layout", "the CMYK has no Adobe marker, and is taken as not inverted")
 
     def bands() -> Iterator[Samples]:
-        if record.depth != 8 or coding.process in ("lossless", "jpeg-ls"):
+        if record.depth != 8 or coding.is_lossless:
             return iter([_uncommon(record, coding)])
         decoded = _streamed(record, coding, request.warn)
         if record.height <= band_rows(record.width):
@@ -57,7 +57,7 @@ def _raster(request: Decoding, index: int, record: ImageRecord, stack: ExitStack
         record.depth,
         bands,
         resolution=record.resolution,
-        lossy=coding.process not in ("lossless", "jpeg-ls"),
+        lossy=not coding.is_lossless,
         index=index,
         role=record.role,
         native=coding,
@@ -72,9 +72,7 @@ def _streamed(record: ImageRecord, coding: Coding, warn: Warn) -> Iterator[Sampl
     mode, rows = MODES[record.model], band_rows(record.width)
     colours = len(coding.sampling)
     pixels = np.zeros((record.height, record.width, len(mode)), np.uint8)
-    # Adobe's writers, and so nearly all, store inks inverted.
-    inverted = record.model is ColorModel.CMYK and coding.has_adobe_marker
-    layout = {"RGBX": "RGB", "CMYK": "CMYK;I" if inverted else "CMYK", "L": "L"}[mode]
+    layout = {"RGBX": "RGB", "CMYK": "CMYK;I" if coding.is_inverted else "CMYK", "L": "L"}[mode]
     with library_errors("decode the JPEG"):
         image = Image.frombuffer(mode, (record.width, record.height), pixels, "raw", mode, 0, 1)
         # Image.open would parse the metadata again, and apply Pillow's limit in the place of ours.
@@ -123,4 +121,4 @@ def _uncommon(record: ImageRecord, coding: Coding) -> Samples:
     if not 2 <= record.depth <= 16 or codes.shape[2] != len(coding.sampling):
         raise DamagedFileError("the JPEG's pixel data does not match its frame header")
     samples = widen(codes, record.depth)
-    return ~samples if record.model is ColorModel.CMYK and coding.has_adobe_marker else samples
+    return ~samples if coding.is_inverted else samples

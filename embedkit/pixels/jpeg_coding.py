@@ -30,6 +30,15 @@ class Coding(NamedTuple):
     mp_entry: Part | None
     file: Reader
 
+    @property
+    def is_lossless(self) -> bool:
+        return self.process in ("lossless", "jpeg-ls")
+
+    @property
+    def is_inverted(self) -> bool:
+        """Adobe's writers, and so nearly all, store inks inverted."""
+        return len(self.sampling) == 4 and self.has_adobe_marker
+
 
 def read_coding(reader: Reader, record: ImageRecord) -> Coding:
     def payloads(kind: str) -> list[bytes]:
@@ -70,6 +79,10 @@ def landmarks(stream: bytes) -> tuple[int, int, int]:
             return frame, offset, offset + 2 + length
         frame = offset if marker in _FRAMES else frame
         offset += 2 + length
+
+
+def segment_end(stream: bytes | bytearray, start: int) -> int:
+    return start + 2 + int.from_bytes(stream[start + 2 : start + 4])
 
 
 def _tables(payloads: list[bytes]) -> dict[int, tuple[int, ...]]:

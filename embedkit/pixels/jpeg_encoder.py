@@ -24,7 +24,7 @@ from embedkit.pixels.jpeg_mpo import verbatim, with_mpf, write_index
 from embedkit.pixels.overlap import in_parallel
 from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.profile import ColorModel
-from embedkit.records import Resolution, Role
+from embedkit.records import Resolution
 
 MODES = {ColorModel.GRAY: "L", ColorModel.RGB: "RGBX", ColorModel.CMYK: "CMYK"}
 CAPACITY = Capacity(tuple(MODES), lossy=True, own_pages=True, orientation=True, max_side=65500)
@@ -51,7 +51,7 @@ def encode(picture: Picture, request: Encoding) -> None:
         codings = [cast(Coding, raster.native) for raster in picture.rasters]
         streams[0] = with_mpf(streams[0], codings[0])
         for raster, coding in zip(others, codings[1:], strict=True):
-            if raster.role in (Role.PAGE, Role.PREVIEW):
+            if raster.role.holds_colours:
                 streams.append(with_mpf(_stream(raster, request), coding))
             else:
                 streams.append(verbatim(coding, codings[0]))

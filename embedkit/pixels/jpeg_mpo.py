@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Sequence
 
-from embedkit.pixels.jpeg_coding import Coding
+from embedkit.pixels.jpeg_coding import Coding, segment_end
 
 _IDENTIFIER = 4  # "MPF\0", after which the index's offsets count from
 
@@ -45,4 +45,4 @@ def _size_and_offset(first: Coding) -> struct.Struct:
 
 def _after_first_segment(stream: bytearray) -> int:
     """libjpeg opens with a JFIF or an Adobe segment."""
-    return 4 + int.from_bytes(stream[4:6])
+    return segment_end(stream, 2)

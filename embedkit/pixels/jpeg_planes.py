@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from PIL import Image
 
-from embedkit.pixels.jpeg_coding import landmarks
+from embedkit.pixels.jpeg_coding import landmarks, segment_end
 from embedkit.pixels.raster import Samples
 
 # ITU-T T.871 clause 7, as rows of three weights and an offset.
@@ -39,7 +39,7 @@ def joined(
 ) -> bytearray:
     """The `stored` samples under the header of `model`, a stream of any size and sampling."""
     frame, _, _ = landmarks(model)
-    stream = bytearray(model[: _end_of(model, frame)])
+    stream = bytearray(model[: segment_end(model, frame)])
     _SIZE.pack_into(stream, frame + _SIZE_OFFSET, *stored.shape[:2])
     widest, tallest = map(max, zip(*sampling, strict=True))
     for number, (across, down) in enumerate(sampling):
@@ -47,10 +47,6 @@ def joined(
         stream[place + 1] = across << 4 | down
         plane = Image.fromarray(stored[..., number]).reduce((widest // across, tallest // down))
         gray = encode_gray(number, np.atleast_3d(np.asarray(plane)))
-        scans = gray[_end_of(gray, landmarks(gray)[0]) : -2]
+        scans = gray[segment_end(gray, landmarks(gray)[0]) : -2]
         stream += scans.replace(_SCAN_OF_ONE + b"\1", _SCAN_OF_ONE + model[place : place + 1])
     return stream + b"\xff\xd9"
-
-
-def _end_of(stream: bytes, segment: int) -> int:
-    return segment + 2 + int.from_bytes(stream[segment + 2 : segment + 4])
