@@ -87,8 +87,7 @@ def write(reader: Reader, header: Header, profile: Profile | None) -> list[Splic
     resources, stale = _photoshop_without_profile(reader, header)
     if stale is not None:
         first, *rest = header.all(PHOTOSHOP)
-        packed = b"".join(map(PHOTOSHOP.pack, PHOTOSHOP.pieces(resources)))
-        splices += [Splice(first.offset, first.length, packed)]
+        splices += [Splice(first.offset, first.length, PHOTOSHOP.pack_run(resources))]
         splices += [Splice(segment.offset, segment.length) for segment in rest]
     if profile is None:
         return splices
@@ -107,7 +106,7 @@ def write(reader: Reader, header: Header, profile: Profile | None) -> list[Splic
 
 def _photoshop_without_profile(reader: Reader, header: Header) -> tuple[bytes, bytes | None]:
     """The APP13 resources less the profile that some writers put there, and that profile."""
-    data = b"".join(segment.body(reader, PHOTOSHOP) for segment in header.all(PHOTOSHOP))
+    data = header.joined(reader, PHOTOSHOP)
     try:
         for found in photoshop.resources(BytesReader(data)):
             if found.id == photoshop.ICC_PROFILE:

@@ -80,9 +80,9 @@ def write(header: Header, metadata: Metadata, has_gain_map: bool, warn: Warn) ->
         resources = photoshop.pack(photoshop.IPTC, metadata.iptc) + resources
     apart = (_RESOURCES, _TRAILER) if has_gain_map else (_RESOURCES, _TRAILER, _GAIN_MAP)
     segments = [
-        *map(EXIF.pack, EXIF.pieces(metadata.exif or b"")),
+        EXIF.pack_run(metadata.exif or b""),
         *(_xmp_segments(metadata.xmp, warn) if metadata.xmp else ()),
-        *map(PHOTOSHOP.pack, PHOTOSHOP.pieces(resources)),
+        PHOTOSHOP.pack_run(resources),
         *(block.data for block in metadata.blocks if block.label not in apart),
     ]
     removals = [Splice(s.offset, s.length) for s in header.segments if _is_metadata(s)]
@@ -140,7 +140,7 @@ def _xmp_segments(packet: bytes, warn: Warn) -> Iterator[bytes]:
 
 def _read_resources(reader: Reader, header: Header, warn: Warn) -> tuple[bytes | None, bytes]:
     """The IPTC, and the other Photoshop resources that still hold after a conversion."""
-    data = b"".join(segment.body(reader, PHOTOSHOP) for segment in header.all(PHOTOSHOP))
+    data = header.joined(reader, PHOTOSHOP)
     iptc, kept = None, []
     try:
         for found in photoshop.resources(BytesReader(data)):

@@ -11,7 +11,7 @@ from embedkit.errors import DamagedFileError
 from embedkit.reader import Reader
 from embedkit.records import Part
 
-SOI, EOI, SOS, DQT, COM = 0xD8, 0xD9, 0xDA, 0xDB, 0xFE
+EOI, SOS, DQT, COM = 0xD9, 0xDA, 0xDB, 0xFE
 APP0, APP1, APP2, APP13, APP14, APP15 = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xEF
 FRAME_MARKERS = frozenset({*range(0xC0, 0xD0), 0xF7}) - {0xC4, 0xC8, 0xCC}
 MAX_PAYLOAD = 65533
@@ -41,6 +41,10 @@ class Kind(NamedTuple):
         """`body` cut to fit segments that spend `overhead` bytes each on numbering."""
         step = self.room - overhead
         return [body[start : start + step] for start in range(0, len(body), step)]
+
+    def pack_run(self, body: bytes) -> bytes:
+        """As many segments as `body` needs, with no numbering."""
+        return b"".join(map(self.pack, self.pieces(body)))
 
 
 JFIF = Kind(APP0, b"JFIF\0")
@@ -104,6 +108,10 @@ class Header(NamedTuple):
     def first(self, reader: Reader, kind: Kind) -> bytes:
         """The body of the first segment of a kind; empty if there is none."""
         return next((segment.body(reader, kind) for segment in self.all(kind)), b"")
+
+    def joined(self, reader: Reader, kind: Kind) -> bytes:
+        """The body that runs on through all the segments of a kind."""
+        return b"".join(segment.body(reader, kind) for segment in self.all(kind))
 
     def after(self, *kinds: Kind) -> int:
         """The first offset that is past the start of the image and every segment of `kinds`."""
