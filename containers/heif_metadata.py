@@ -48,13 +48,13 @@ class _NewItem(NamedTuple):
 
 
 def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
-    file = File(reader)
+    file, format = File(reader), identify(reader).name
     contents = cache(_contents)  # Many images may share an item.
-    return [_read(file, file.images[index], contents, warn) for index in indices]
+    return [_read(file, file.images[index], format, contents, warn) for index in indices]
 
 
 def _read(
-    file: File, image: Image, contents: Callable[[Locations, Item], bytes], warn: Warn
+    file: File, image: Image, format: str, contents: Callable[[Locations, Item], bytes], warn: Warn
 ) -> Metadata:
     exif = xmp = None
     blocks = []
@@ -73,9 +73,7 @@ def _read(
     for box in every(own, *_PROPERTIES):
         data = pack(box.kind, file.reader.read(box.body, box.length))
         blocks.append(Block(_PROPERTIES[box.kind], data))
-    return Metadata(
-        exif or None, xmp or None, None, identify(file.reader).name, (*dict.fromkeys(blocks),)
-    )
+    return Metadata(exif or None, xmp or None, None, format, (*dict.fromkeys(blocks),))
 
 
 def _items_of(file: File, image: Image) -> Iterator[tuple[Locations, Item]]:
