@@ -3,15 +3,16 @@
 import io
 from importlib import import_module
 
-import imagecodecs
 import numpy as np
-from PIL import Image, ImageSequence
+from PIL import ImageSequence
 
 from embedkit.containers import EditContext, identify
 from embedkit.pixels.codec import Decoding, Encoding
 from embedkit.pixels.raster import Alpha, Picture, Raster
 from embedkit.profile import ColorModel, Profile
 from embedkit.reader import BytesReader
+from tests.samples import opened
+from tests.transform import oracles
 
 P3, ADOBE, SRGB = map(Profile.load, ("display-p3", "adobe-rgb", "srgb"))
 EXIF = b"MM\0*\0\0\0\x08\0\x01\x01\x0f\0\x02\0\0\0\x04Cam\0\0\0\0\0"  # Make is "Cam"
@@ -110,18 +111,12 @@ def encoded(format, *rasters, quality=None, **fields):
 
 def little_cms(colours, profile):
     """RGB of 0..1 in sRGB, by the unoptimised float pipeline."""
-    options = {"intent": 1, "flags": imagecodecs.CMS.FLAGS.NOOPTIMIZE, "outdtype": np.float32}
-    spaces = {"colorspace": "rgb", "outcolorspace": "rgb"}
-    profiles = bytes(profile), bytes(SRGB)
-    return imagecodecs.cms_transform(np.float32(colours), *profiles, **spaces, **options).clip(0, 1)
-
-
-def pillow(data):
-    return Image.open(io.BytesIO(data))
+    rows = oracles.little_cms(colours.reshape(-1, 3), profile, SRGB, bpc=False)
+    return rows.reshape(colours.shape).clip(0, 1)
 
 
 def pillow_frames(data, mode="RGBA"):
-    return [np.asarray(frame.convert(mode)) for frame in ImageSequence.Iterator(pillow(data))]
+    return [np.asarray(frame.convert(mode)) for frame in ImageSequence.Iterator(opened(data))]
 
 
 def visible(raster, samples):

@@ -15,6 +15,7 @@ from embedkit.reader import BytesReader, FileReader
 from embedkit.records import Calibration, Damaged, Metadata, Resolution
 from fixtures.make_png import apng, chunk, header, iccp, noise, png
 from tests import outside
+from tests.samples import opened
 from tests.web_formats import (
     ADOBE,
     EXIF,
@@ -28,7 +29,6 @@ from tests.web_formats import (
     inverted,
     large_profile,
     metadata_of,
-    pillow,
     record,
     with_metadata,
     with_profile,
@@ -61,7 +61,7 @@ def test_real_files_give_their_profile_and_take_a_large_one(row):
     assert (found and hashlib.sha256(bytes(found)).hexdigest()) == row["profile_sha256"]
     tagged = with_profile(data, large := large_profile(70_001), Warnings())
     assert record(tagged).embedded == large
-    assert pillow(tagged).convert("RGBA").tobytes() == pillow(data).convert("RGBA").tobytes()
+    assert opened(tagged).convert("RGBA").tobytes() == opened(data).convert("RGBA").tobytes()
 
 
 def test_signals_come_in_order_of_precedence_whatever_the_order_in_the_file():
@@ -151,7 +151,7 @@ def test_a_profile_of_megabytes_goes_before_the_palette_and_strips_cleanly():
 
 def test_other_readers_find_the_profile():
     tagged = with_profile(png(RGB), large := large_profile(70_001))
-    assert pillow(tagged).info["icc_profile"] == bytes(large)
+    assert opened(tagged).info["icc_profile"] == bytes(large)
     assert outside.run("exiftool", "-b", "-ICC_Profile", "-", stdin=tagged) == bytes(large)
 
 

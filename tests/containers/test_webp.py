@@ -9,6 +9,7 @@ from embedkit.records import Damaged, Metadata
 from fixtures.make_png import noise
 from fixtures.make_webp import samples, webp
 from tests import outside
+from tests.samples import opened
 from tests.web_formats import (
     EXIF,
     IPTC,
@@ -18,7 +19,6 @@ from tests.web_formats import (
     faults,
     large_profile,
     metadata_of,
-    pillow,
     pillow_frames,
     record,
     with_metadata,
@@ -71,7 +71,7 @@ def test_metadata_is_placed_as_libwebp_places_it(frames, options):
 @each_kind
 def test_the_survey_agrees_with_pillow(frames, options):
     data = webp(*frames, **options)
-    found, image = record(data), pillow(data)
+    found, image = record(data), opened(data)
     assert (found.width, found.height) == image.size
     assert (found.alpha, found.frames) == (image.mode == "RGBA", image.n_frames)
     assert faults(data) == []

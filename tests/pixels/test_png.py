@@ -14,13 +14,13 @@ from embedkit.pixels import png_rows
 from embedkit.records import Resolution
 from fixtures.make_png import apng, chunk, deflated, header, iccp, noise, png
 from tests import outside, samples
+from tests.samples import opened
 from tests.web_formats import (
     P3,
     Warnings,
     decoded,
     encoded,
     little_cms,
-    pillow,
     pillow_frames,
     raster_of,
     visible,
@@ -92,7 +92,7 @@ def test_a_palette_stays_a_palette():
     picture, (samples,) = decoded(data)
     assert_array_equal(samples, indices)
     written = encoded("png", *picture.rasters)
-    assert pillow(written).mode == "P"
+    assert opened(written).mode == "P"
     assert_array_equal(pillow_frames(written), pillow_frames(data))
 
 
@@ -186,11 +186,11 @@ def test_a_hidden_default_image_is_converted_and_stays_hidden(channels):
     data = apng([(frame, 0, 0, 0, 0) for frame in shown], hidden=hidden)
     assert_array_equal(decoded(data)[1], shown)
     result = embedkit.to_srgb(data, assume=P3, strict=True).data
-    assert pillow(result).default_image
+    assert opened(result).default_image
     for new, old in zip(pillow_frames(result, "RGB"), (hidden, *shown), strict=True):
         assert samples.distance(new, samples.little_cms(old[..., :3], P3)) <= 1
     assert samples.codes(embedkit.to_srgb(data, format="webp")) == ["images-dropped"]
-    assert_array_equal(pillow(embedkit.to_srgb(data, index=1, strict=True).data), shown[1])
+    assert_array_equal(opened(embedkit.to_srgb(data, index=1, strict=True).data), shown[1])
 
 
 def test_text_that_names_the_old_colours_goes_with_them():
@@ -199,7 +199,7 @@ def test_text_that_names_the_old_colours_goes_with_them():
     data = png(noise(4, 4, 3))
     data = data[:33] + b"".join(texts) + chunk(b"orNT", b"\1") + data[33:]
     result = embedkit.to_srgb(data, assume=P3, strict=True).data
-    assert pillow(result).text == {"exif:Make": "old"}
+    assert opened(result).text == {"exif:Make": "old"}
     assert b"orNT" in result
 
 
@@ -217,7 +217,7 @@ def test_an_animation_is_written_with_every_frame_and_its_timing():
     rasters = (raster_of(f, duration=d) for f, d in zip(frames, durations, strict=True))
     data = encoded("png", *rasters, plays=2)
     assert_array_equal(pillow_frames(data), frames)
-    image = pillow(data)
+    image = opened(data)
     assert image.info["loop"] == 2
     assert [image.seek(n) or image.info["duration"] for n in range(3)] == pytest.approx(durations)
 

@@ -7,7 +7,8 @@ from embedkit.errors import DamagedFileError
 from fixtures.make_png import noise
 from fixtures.make_webp import samples, webp
 from tests import outside
-from tests.web_formats import decoded, encoded, pillow, pillow_frames, raster_of, record, visible
+from tests.samples import opened
+from tests.web_formats import decoded, encoded, pillow_frames, raster_of, record, visible
 
 RAMP = np.dstack(np.broadcast_arrays(*np.ogrid[:128:2, :128:2], 99)).astype(np.uint8)
 
@@ -74,14 +75,14 @@ def test_an_animation_is_written_exactly_with_its_equal_frames():
     rasters = (raster_of(frame, duration=10 * n + 20) for n, frame in enumerate(frames))
     data = encoded("webp", *rasters, plays=4)
     assert_array_equal(pillow_frames(data), frames)
-    image = pillow(data)
+    image = opened(data)
     durations = [(image.seek(n), image.load(), image.info["duration"])[2] for n in range(3)]
     assert (image.info["loop"], durations) == (4, [20, 30, 40])
 
 
 def test_conversion_keeps_the_loop_count_and_the_background():
     data = webp(RAMP, RAMP[::-1].copy(), loop=7, background=(1, 2, 3, 4))
-    info = pillow(embedkit.to_srgb(data, from_="adobe-rgb").data).info
+    info = opened(embedkit.to_srgb(data, from_="adobe-rgb").data).info
     assert (info["loop"], info["background"]) == (7, (1, 2, 3, 4))
 
 
