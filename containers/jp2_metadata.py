@@ -26,10 +26,7 @@ _FIELDS = {
 }
 _GEOTIFF = bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03")
 _STALE_RESOURCES = {
-    photoshop.ICC_PROFILE,
-    photoshop.ICC_UNTAGGED,
-    photoshop.OLD_THUMBNAIL,
-    photoshop.THUMBNAIL,
+    *photoshop.COLOUR_RESOURCES,
     photoshop.EXIF,
     photoshop.EXIF_3,
     photoshop.XMP,

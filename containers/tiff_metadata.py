@@ -48,15 +48,7 @@ _LABELS = {
     **dict.fromkeys((42112, 42113), "GDAL metadata"),
 }
 # These hold the old colours, or copies of what is updated elsewhere.
-_STALE_RESOURCES = (
-    photoshop.ICC_PROFILE,
-    photoshop.ICC_UNTAGGED,
-    photoshop.THUMBNAIL,
-    photoshop.OLD_THUMBNAIL,
-    photoshop.EXIF,
-    photoshop.EXIF_3,
-    photoshop.XMP,
-)
+_STALE_RESOURCES = (*photoshop.COLOUR_RESOURCES, photoshop.EXIF, photoshop.EXIF_3, photoshop.XMP)
 _REPEATED_RESOURCES = (photoshop.IPTC, photoshop.IPTC_DIGEST, photoshop.RESOLUTION)
 
 
