@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from embedkit.containers import photoshop
-from embedkit.containers.boxes import Box, Edit, every, first, fourcc, pack, walk
+from embedkit.containers.boxes import Box, Edit, descend, every, first, fourcc, pack
 from embedkit.containers.boxes_offsets import settle
 from embedkit.containers.jp2_codestream import COMMENT, segments
 from embedkit.containers.jp2_image import top_boxes
@@ -103,8 +103,7 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
 
 def _flag_rights(reader: Reader, top: list[Box], edit: Edit, present: bool) -> None:
     """The image header's last byte says whether there is an intellectual property box."""
-    header = first(top, b"jp2h")
-    ihdr = header and first(walk(reader, header), b"ihdr")
+    ihdr = descend(reader, first(top, b"jp2h"), b"ihdr")
     if ihdr and ihdr.length >= 14:
         edit.put(ihdr, ihdr.body + 13, 1, bytes([present]))
 
