@@ -10,6 +10,7 @@ from embedkit.containers.boxes_offsets import settle
 from embedkit.containers.jp2_colour import (
     CMYK,
     CMYK_FALLBACK,
+    ENCODING_SPACES,
     JP2_SPACES,
     PLAIN_SPACES,
     PROFILE_FEATURES,
@@ -166,7 +167,7 @@ def _groups(
 def _choose(group: _Group, context: EditContext) -> _Choice | None:
     """None if an enumerated box that is there already will do."""
     (record, layout, *_), old, profile = group
-    encoded = layout.space in SPACES and SPACES[layout.space].encodes
+    encoded = layout.space in ENCODING_SPACES
     if encoded and context.recoloured and profile in (None, _built_in(record)):
         return None  # We write no such samples, so these needed no change and their box holds.
     if profile is not None:
@@ -238,7 +239,7 @@ def recolour_palettes(reader: Reader, recolour: Callable[[bytes], bytes]) -> lis
     """Only a palette of 8-bit RGB with straight opacity is changed in place."""
     image, *others = read_file(reader).images
     layout = image.layout
-    encoded = layout.space in SPACES and SPACES[layout.space].encodes
+    encoded = layout.space in ENCODING_SPACES
     if others or encoded or layout.premultiplied or image.record.model is not ColorModel.RGB:
         return None
     source = layout.colours[0].component

@@ -57,6 +57,7 @@ SPACES = {
     21: Space("ROMM-RGB", ColorModel.RGB, "prophoto", 61),
     24: Space("e-sYCC", ColorModel.RGB, "srgb", 71, encodes=True),
 }
+ENCODING_SPACES = {number for number, space in SPACES.items() if space.encodes}
 PLAIN_SPACES = {
     ColorModel.GRAY: GRAY,
     ColorModel.RGB: SRGB,
