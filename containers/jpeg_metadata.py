@@ -34,13 +34,6 @@ _STRUCTURAL = (JFIF, ADOBE, ICC, MPF)
 _GAIN_MAP_KINDS = (ISO_GAIN_MAP, Kind(0xEA, b"AROT\0"))  # the second is Apple's gain curve
 _EXTENSION = struct.Struct(">32sII")  # digest, whole length, offset (XMP part 3, 1.1.3.1)
 _TIFF_MARKS = (b"II*\0", b"MM\0*")
-# What shows or names the old colours is not carried along.
-_STALE_RESOURCES = (
-    photoshop.ICC_PROFILE,
-    photoshop.ICC_UNTAGGED,
-    photoshop.THUMBNAIL,
-    photoshop.OLD_THUMBNAIL,
-)
 
 _RESOURCES = "Photoshop resources"
 _GAIN_MAP = "gain map metadata"
@@ -146,7 +139,7 @@ def _read_resources(reader: Reader, header: Header, warn: Warn) -> tuple[bytes |
         for found in photoshop.resources(BytesReader(data)):
             if found.id == photoshop.IPTC and iptc is None:
                 iptc = data[found.data_offset : found.data_offset + found.data_length]
-            elif found.id not in _STALE_RESOURCES:
+            elif found.id not in photoshop.COLOUR_RESOURCES:
                 block = data[found.offset : found.offset + found.length]
                 kept.append(block + bytes(len(block) % 2))
     except DamagedFileError:

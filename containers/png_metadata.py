@@ -36,13 +36,7 @@ _SOURCES = {
     _RAW + b"8bim": "photoshop",
 }
 _RESOURCES = {photoshop.EXIF: "exif", photoshop.XMP: "xmp", photoshop.IPTC: "iptc"}
-_STALE_RESOURCES = (
-    photoshop.ICC_PROFILE,
-    photoshop.ICC_UNTAGGED,
-    photoshop.THUMBNAIL,
-    photoshop.OLD_THUMBNAIL,
-    photoshop.IPTC_DIGEST,
-)
+_STALE_RESOURCES = (*photoshop.COLOUR_RESOURCES, photoshop.IPTC_DIGEST)
 # A stereo layout, a position on a page and a nine-patch grid all govern how the image is shown.
 _ESSENTIAL = (b"sTER", b"oFFs", b"npTc")
 
