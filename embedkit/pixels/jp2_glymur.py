@@ -8,6 +8,7 @@ only files that have a path.
 import ctypes
 import os
 import sys
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -44,36 +45,33 @@ def library() -> Any:
 
 def decode(data: Reader, stream: Codestream) -> Iterator[list[Samples]]:
     """For each row of tiles, a plane of each component at the size of the image."""
-    area, tile = stream.area, stream.first_tile
+    area, tile, components = stream.area, stream.first_tile, stream.components
     across = -(-(area.right - tile.left) // tile.width)
     waiting: dict[int, list[Samples]] = {}
-    counts: dict[int, int] = {}
-    above: list[Samples | None] = [None] * len(stream.components)
-    row = 0
-    for number, where, planes in _tiles(data, stream.components):
-        strip = _strip(stream, number // across)
-        whole = [strip.sampled(each.dx, each.dy) for each in stream.components]
-        if number // across not in waiting:
+    counts: Counter[int] = Counter()
+    above: list[Samples | None] = [None] * len(components)
+    due = 0
+    for number, where, planes in _tiles(data, components):
+        row = number // across
+        strip = _strip(stream, row)
+        whole = [strip.sampled(each.dx, each.dy) for each in components]
+        if row not in waiting:
             shapes = zip(whole, planes, strict=True)
-            waiting[number // across] = [np.zeros((a.height, a.width), p.dtype) for a, p in shapes]
-        for target, plane, outer, each in zip(
-            waiting[number // across], planes, whole, stream.components, strict=True
-        ):
+            waiting[row] = [np.zeros((a.height, a.width), p.dtype) for a, p in shapes]
+        for target, plane, outer, each in zip(waiting[row], planes, whole, components, strict=True):
             left = where.sampled(each.dx, each.dy).left - outer.left
             target[:, left : left + plane.shape[1]] = plane
-        counts[number // across] = counts.get(number // across, 0) + 1
-        while counts.get(row) == across:
+        counts[row] += 1
+        while counts[due] == across:
             full = [
-                _enlarged(plane, last, _strip(stream, row), each, stream.step)
-                for plane, last, each in zip(
-                    waiting.pop(row), above, stream.components, strict=True
-                )
+                _enlarged(plane, last, _strip(stream, due), each, stream.step)
+                for plane, last, each in zip(waiting.pop(due), above, components, strict=True)
             ]
-            row += 1
+            due += 1
             if len(full[0]):
                 above = [plane[-1].copy() for plane in full]
                 yield full
-    if tile.top + row * tile.height < area.bottom:
+    if tile.top + due * tile.height < area.bottom:
         raise DamagedFileError("the file is cut short or damaged: tiles of the image are missing")
 
 
