@@ -7,7 +7,7 @@ import imagecodecs
 import numpy as np
 
 from embedkit.pixels.raster import Samples
-from embedkit.pixels.tiff_storage import Predictor, Storage
+from embedkit.pixels.tiff_storage import ByteOrder, Predictor, Storage
 
 
 def line_size(storage: Storage) -> int:
@@ -51,25 +51,24 @@ def pack(storage: Storage, codes: Samples) -> Samples:
     return imagecodecs.delta_encode(pixels, axis=1).reshape(count, -1)
 
 
-def _numbers(storage: Storage, data: Samples, order: str, lines: int) -> Samples:
+def _numbers(storage: Storage, data: Samples, order: ByteOrder, lines: int) -> Samples:
     dtype, bits = storage.dtype, storage.bits
     if bits == 8 * dtype.itemsize:
-        return data.view(dtype.newbyteorder("<" if order == "<" else ">")).astype(dtype, copy=False)
+        return data.view(dtype.newbyteorder(order)).astype(dtype, copy=False)
     if storage.floating:
-        return imagecodecs.float24_decode(data.tobytes(), byteorder="<" if order == "<" else ">")
+        return imagecodecs.float24_decode(data.tobytes(), byteorder=order)
     if storage.low_byte_first:
         data = np.ascontiguousarray(data.reshape(-1, 3)[:, ::-1]).reshape(-1)
     run = storage.columns * storage.interleaved
     return imagecodecs.packints_decode(data.tobytes(), dtype, bits, runlen=run)[: lines * run]
 
 
-def _bytes(storage: Storage, codes: Samples, order: str) -> Samples:
+def _bytes(storage: Storage, codes: Samples, order: ByteOrder) -> Samples:
     bits = storage.bits
     if bits == 8 * codes.itemsize:
-        stored = codes.dtype.newbyteorder("<" if order == "<" else ">")
-        return codes.astype(stored, copy=False).view(np.uint8)
+        return codes.astype(codes.dtype.newbyteorder(order), copy=False).view(np.uint8)
     if storage.floating:
-        packed = imagecodecs.float24_encode(codes.ravel(), byteorder="<" if order == "<" else ">")
+        packed = imagecodecs.float24_encode(codes.ravel(), byteorder=order)
     else:
         packed = imagecodecs.packints_encode(codes.ravel(), bits, runlen=codes[0].size)
     data = np.frombuffer(packed, np.uint8)

@@ -5,9 +5,11 @@ TIFF 6.0 sections 3 (strips), 14 (predictor), 15 (tiles), 18 (extra samples) and
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+
+ByteOrder = Literal["<", ">"]
 
 
 class Compression(IntEnum):
@@ -70,7 +72,7 @@ class Storage:
     planar: bool = False
     compression: int = Compression.DEFLATE
     predictor: int = Predictor.NONE
-    order: str = "<"
+    order: ByteOrder = "<"
     low_byte_first: bool = False
     """Of 24-bit integers, on which writers disagree whatever the `order`."""
     reversed_bits: bool = False
