@@ -38,7 +38,7 @@ def facts(blob: bytes) -> ExifFacts:
         return ExifFacts()
     return ExifFacts(
         exif.orientation,
-        declares_adobe_rgb(exif, exif.main),
+        exif.declares_adobe_rgb(),
         exif.resolution(exif.main),
         blob[exif.thumbnail()] or None,
     )
@@ -64,21 +64,6 @@ def updated(
     return bytes(exif.edited)
 
 
-def declares_adobe_rgb(tiff: Tiff, main: Ifd) -> bool:
-    """Whether the Exif directory under `main` marks a DCF option file."""
-    photo = tiff.child(main, Tag.EXIF_IFD)
-    space = tiff.number(photo, Tag.COLOR_SPACE)
-    # Editors that convert to sRGB set ColorSpace, but often leave the camera's index behind.
-    if space in (_SRGB, _ADOBE_RGB):
-        return space == _ADOBE_RGB
-    return _dcf_index(tiff, tiff.child(photo, Tag.INTEROP_IFD)) == _DCF_ADOBE_RGB
-
-
-def _dcf_index(tiff: Tiff, interop: Ifd | None) -> bytes:
-    entry = interop.tags.get(Tag.INTEROP_INDEX) if interop else None
-    return tiff.reader.peek(entry.offset, min(entry.length, 3)) if entry else b""
-
-
 class _Exif(Tiff):
     """Reads the original blob, and writes into a copy."""
 
@@ -86,9 +71,19 @@ class _Exif(Tiff):
         super().__init__(BytesReader(blob))
         self.edited = bytearray(blob)
         self.main = self.ifd(self.first)
+        self.photo = self.child(self.main, Tag.EXIF_IFD)
+        self.interop = self.child(self.photo, Tag.INTEROP_IFD)
         self.preview = self.ifd_or_none(self.main.next) if self.main.next != self.first else None
         orientation = self.number(self.main, Tag.ORIENTATION)
         self.orientation = orientation if 1 <= orientation <= 8 else 1
+
+    def declares_adobe_rgb(self) -> bool:
+        """Whether it marks a DCF option file."""
+        space = self.number(self.photo, Tag.COLOR_SPACE)
+        # Editors that convert to sRGB set ColorSpace, but often leave the camera's index behind.
+        if space in (_SRGB, _ADOBE_RGB):
+            return space == _ADOBE_RGB
+        return self._dcf_index() == _DCF_ADOBE_RGB
 
     def thumbnail(self) -> slice:
         start = self.number(self.preview, Tag.JPEG_OFFSET)
@@ -97,7 +92,7 @@ class _Exif(Tiff):
         return slice(start, min(start + length, self.reader.size)) if found else slice(0, 0)
 
     def set_upright(self) -> None:
-        for ifd in filter(None, (self.main, self.child(self.main, Tag.EXIF_IFD), self.preview)):
+        for ifd in filter(None, (self.main, self.photo, self.preview)):
             self._set(ifd, Tag.ORIENTATION, Type.SHORT, 1)
             for pair in _SWAPPED_BY_A_QUARTER_TURN if self.orientation > 4 else ():
                 x, y = map(ifd.tags.get, pair)
@@ -125,29 +120,30 @@ class _Exif(Tiff):
 
     def set_colour(self, srgb: bool) -> None:
         """Comes last, as it moves entries."""
-        photo = self.child(self.main, Tag.EXIF_IFD)
-        interop = self.child(photo, Tag.INTEROP_IFD)
-        stale = set(_STALE)
-        if interop and _dcf_index(self, interop) in (_DCF_SRGB, _DCF_ADOBE_RGB):
+        interop, stale = self.interop, set(_STALE)
+        if interop and self._dcf_index() in (_DCF_SRGB, _DCF_ADOBE_RGB):
             if srgb:
                 self._write(interop.tags[Tag.INTEROP_INDEX].offset, _DCF_SRGB)
             elif len(interop.entries) > 1:
                 self._remove(interop, {Tag.INTEROP_INDEX})
             else:
                 stale.add(Tag.INTEROP_IFD)
-        for ifd in filter(None, (self.main, photo, self.preview)):
+        for ifd in filter(None, (self.main, self.photo, self.preview)):
             self._set(ifd, Tag.COLOR_SPACE, Type.SHORT, _SRGB if srgb else _UNCALIBRATED)
             self._remove(ifd, stale)
             profile = ifd.tags.get(Tag.ICC_PROFILE)
             if profile and self.holds(profile) and self.value(profile)[36:40] == b"acsp":
                 self._write(profile.offset, bytes(profile.length))
 
+    def _dcf_index(self) -> bytes:
+        entry = self.interop.tags.get(Tag.INTEROP_INDEX) if self.interop else None
+        return self.reader.peek(entry.offset, min(entry.length, 3)) if entry else b""
+
     def _is_spare(self, span: slice) -> bool:
         """Whether nothing else lies in a range, as it does when a thumbnail's length is wrong."""
-        photo = self.child(self.main, Tag.EXIF_IFD)
-        others = self.child(self.main, Tag.GPS_IFD), self.child(photo, Tag.INTEROP_IFD)
+        gps = self.child(self.main, Tag.GPS_IFD)
         parts: list[Ifd | Entry] = []
-        for ifd in filter(None, (self.main, self.preview, photo, *others)):
+        for ifd in filter(None, (self.main, self.preview, self.photo, self.interop, gps)):
             parts += ifd, *ifd.entries
         return not any(span.start - part.length < part.offset < span.stop for part in parts)
 
