@@ -29,6 +29,7 @@ from fixtures.scene import scene
 from tests import outside
 from tests.containers.test_boxes import Zeros
 from tests.samples import codes, padded_profile, pixels, saved
+from tests.web_formats import faults
 
 COLOUR = scene(16, 12)
 STREAM = codestream(COLOUR)
@@ -40,10 +41,6 @@ XMP_BOX = box(b"uuid", bytes.fromhex("be7acfcb97a942e89c71999491e3afac"), XMP)
 
 def record(data, index=0):
     return adapter.survey(BytesReader(data)).images[index]
-
-
-def faults(data):
-    return [fault.code for fault in adapter.survey(BytesReader(data)).faults]
 
 
 def is_valid(data, tmp_path):
@@ -148,7 +145,7 @@ def test_forced_on_sycc_a_profile_is_the_second_choice():
     data = jp2(STREAM, enumerated(18))
     result = embedkit.embed(data, ADOBE, force=True)
     assert result.data == jp2(STREAM, enumerated(18), icc(ADOBE))
-    assert [warning.code for warning in result.warnings] == ["profile-overruled"]
+    assert codes(result) == ["profile-overruled"]
     assert embedkit.strip(result.data).data == data
 
 

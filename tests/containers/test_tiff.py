@@ -14,13 +14,13 @@ from embedkit.containers import EditContext, tiff
 from embedkit.reader import BytesReader, Reader, Splice
 from embedkit.records import Damaged
 from fixtures.make_png import noise
+from fixtures.make_psd import resource
 from fixtures.make_tiff import (
     BYTE,
     LONG,
     UNDEFINED,
     assembled,
     pyramid,
-    resource,
     samples,
     strip_tags,
     written,

@@ -12,17 +12,18 @@ from embedkit.containers import tiff
 from embedkit.reader import BytesReader
 from embedkit.records import Metadata
 from fixtures.make_png import noise
+from fixtures.make_psd import resource
 from fixtures.make_tiff import (
     BYTE,
     LONG,
     RATIONAL,
     UNDEFINED,
     assembled,
-    resource,
     strip_tags,
     written,
 )
 from tests import outside
+from tests.samples import codes
 
 ADOBE = bytes(Profile.load("adobe-rgb"))
 XMP = b'<x:xmpmeta xmlns:x="adobe:ns:meta/">secret</x:xmpmeta>'
@@ -50,10 +51,6 @@ def file(tags, order="<"):
 def tags_of(data):
     with tifffile.TiffFile(io.BytesIO(data)) as opened:
         return {tag.code: tag.value for tag in opened.pages[0].tags}
-
-
-def codes(result):
-    return [warning.code for warning in result.warnings]
 
 
 @pytest.mark.parametrize("order", "<>")
