@@ -31,7 +31,7 @@ class Profile:
                 f"the profile is cut short: only {len(self._data):,} of its "
                 f"{self._header.size:,} bytes are there"
             )
-        self._tags = TagTable(self._data)
+        self._tags = TagTable(self._data, self._header)
         self._limits = limits.overrides()
 
     @staticmethod

@@ -39,7 +39,7 @@ class TagTable(Mapping[str, "TagValue"]):
     first counts, as in Little CMS.
     """
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, header: Header) -> None:
         (count,) = COUNT.unpack_from(data, HEADER.size)
         self.end = FIRST_ENTRY + count * ENTRY.size
         """Where the table stops and the tags' data may start."""
@@ -57,6 +57,7 @@ class TagTable(Mapping[str, "TagValue"]):
         limits.check("max_profile_bytes", sum(size for _, size in spans))
 
         self._data = data
+        self._header = header
         self._limits = limits.overrides()
         self._values: dict[tuple[int, int], TagValue] = {}
         self._index: dict[str, Entry] = {}
@@ -101,7 +102,7 @@ class TagTable(Mapping[str, "TagValue"]):
             if entry.end > len(self._data):
                 raise ProfileError("it reaches past the end of the profile")
             with limits.applied(self._limits | limits.overrides()):
-                return decode(self.raw(entry.signature), header=Header.decode(self._data))
+                return decode(self.raw(entry.signature), header=self._header)
         except ProfileError as error:
             raise ProfileError(
                 f"the profile's {entry.signature!a} tag is damaged: {error}"
