@@ -91,7 +91,7 @@ def layout_faults(profile: Profile) -> Iterator[Fault]:
         yield Fault("profile-size", message)
     if profile.version >= (4,) and len(profile) % 4:
         yield Fault("profile-padding", "the profile's size is not a multiple of four bytes")
-    if header.profile_id not in (NO_ID, compute_id(bytes(profile))):
+    if header.profile_id != NO_ID and header.profile_id != compute_id(bytes(profile)):
         if profile.version >= (4,):
             yield Fault("profile-id", "the profile ID is not the MD5 of the profile's content")
         else:  # the ICC's own v2 profiles have an ID, so a right one passes
