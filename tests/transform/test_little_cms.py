@@ -11,6 +11,7 @@ from embedkit.errors import ProfileError
 from embedkit.profile import Profile, tags
 from embedkit.transform import Transform, black_point
 from embedkit.transform.models import INTENTS
+from embedkit.transform.pipeline import Pipeline
 from tests import outside
 from tests.transform import made
 from tests.transform.oracles import colour_science, little_cms
@@ -20,7 +21,7 @@ SETTINGS = list(itertools.product(INTENTS, (False, True)))
 
 @pytest.fixture(autouse=True)
 def _blacks_as_the_oracle_has_them(monkeypatch):
-    """We follow Little CMS 2.18 in keeping a black's tint. Other releases drop it, so against
+    """We follow Little CMS 2.18 in keeping a black's tint. Some releases drop it, so against
     those it is dropped here too, and all else is still compared."""
     lifted = Profile.load("srgb").edit({"bTRC": tags.Curve.from_samples([0.01, 0.2, 1])})
     if np.abs(little_cms([[0, 0, 0]], lifted, "srgb")).max() > 1 / 255:
@@ -28,6 +29,8 @@ def _blacks_as_the_oracle_has_them(monkeypatch):
         monkeypatch.setattr(
             black_point, "_darkest_colorant", lambda *given: (tinted(*given)[0], 0, 0)
         )
+        # Past the cache, which other tests share.
+        monkeypatch.setattr("embedkit.transform.transform.pipeline_for", Pipeline)
 
 
 def assert_agrees(source, target, settings=SETTINGS):
