@@ -1,4 +1,4 @@
-"""Fit the constants of embedkit/profile/press.py to a CMYK profile, and print them.
+"""Fit the press in embedkit/profile/cmyk.py to a CMYK profile, and print its constants.
 
     python tools/fit_cmyk.py SWOP.icc
 

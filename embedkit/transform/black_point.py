@@ -77,7 +77,7 @@ def _source_black(profile: Profile, intent: Intent) -> _Lab:
 
 
 def _darkest_colorant(profile: Profile, intent: Intent) -> _Lab:
-    """Its tint is kept, as by Little CMS 2.18; its earlier releases and 2.20 make it neutral."""
+    """Its tint is kept, as by Little CMS 2.18; its releases 2.14 and 2.20 make it neutral."""
     supported = models.own_table(intent) in profile.tags or models.has_shaper(profile)
     if not supported or profile.model not in _DARKEST_COLORANTS:
         return _ZERO
