@@ -1,6 +1,7 @@
 """The built-in profiles, as other engines see them."""
 
 import hashlib
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -10,9 +11,11 @@ from embedkit import limits
 from embedkit.errors import ProfileError
 from embedkit.profile import Header, Profile, builtins
 from embedkit.profile.builtins import NAMES, builtin
+from embedkit.profile.header import INTENTS
 from embedkit.profile.rules import check_profile
 from tests import outside
-from tests.profile.samples import little_cms, read
+from tests.profile.samples import read
+from tests.transform import oracles
 
 SHA_256 = {
     "srgb": "87cd15efc3c40eeaba6c995063392796fadac4c8afea56b54c039607e99ad34b",
@@ -30,16 +33,17 @@ SHA_256 = {
 }
 LAB, SRGB = builtin("lab"), builtin("srgb")
 CUBE = list(product(np.linspace(0, 1, 9), repeat=3))
-BPC = 0x2000
+
+little_cms = partial(oracles.little_cms, bpc=False)
 
 
 def delta_e(a, b):
-    return pytest.importorskip("colour").delta_E(a, b, method="CIE 2000")
+    return oracles.colour_science().delta_E(a, b, method="CIE 2000")
 
 
 def inks(count):
     random = np.random.default_rng(7)
-    return 100 * random.random((count, 4)) * (random.random((count, 4)) > 0.2)
+    return random.random((count, 4)) * (random.random((count, 4)) > 0.2)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -74,7 +78,7 @@ def test_limits_do_not_apply_to_built_ins():
         assert builtin("sgray").description
 
 
-@pytest.mark.parametrize("intent", range(4))
+@pytest.mark.parametrize("intent", INTENTS)
 def test_srgb_is_that_of_little_cms(intent):
     theirs = Profile(pytest.importorskip("imagecodecs").cms_profile("srgb"))
     assert np.abs(little_cms(CUBE, theirs, SRGB, intent) - CUBE).max() < 0.1 / 255
@@ -91,7 +95,7 @@ def test_srgb_is_that_of_little_cms(intent):
     ],
 )
 def test_an_rgb_space_is_the_published_one(name, space):
-    colour = pytest.importorskip("colour")
+    colour = oracles.colour_science()
     d50 = colour.XYZ_to_xy([0.9642, 1, 0.8249])
     xyz = colour.RGB_to_XYZ(CUBE, space, d50, "Bradford", apply_cctf_decoding=True)
     assert delta_e(little_cms(CUBE, builtin(name), LAB), colour.XYZ_to_Lab(xyz, d50)).max() < 0.1
@@ -114,33 +118,35 @@ def test_a_gray_has_its_lightness(name, value, lightness):
     assert little_cms([value], builtin(name), LAB)[0] == pytest.approx([lightness, 0, 0], abs=0.1)
 
 
-@pytest.mark.parametrize(("intent", "flags"), [(0, 0), (1, 0), (1, BPC), (2, 0), (3, 0)])
-def test_cmyk_is_close_to_swop(intent, flags):
+@pytest.mark.parametrize(("intent", "bpc"), [*product(INTENTS, [False]), ("relative", True)])
+def test_cmyk_is_close_to_swop(intent, bpc):
     swop = read(outside.data("corpus/jpeg/Multiple-ICC-segments.jpg"))
-    ours, theirs = (little_cms(inks(3000), p, LAB, intent, flags) for p in (builtin("cmyk"), swop))
-    assert delta_e(ours, theirs).mean() < (0.8 if intent % 2 else 1.2)
+    ours, theirs = (
+        little_cms(inks(3000), p, LAB, intent, bpc=bpc) for p in (builtin("cmyk"), swop)
+    )
+    assert delta_e(ours, theirs).mean() < (0.8 if intent in ("relative", "absolute") else 1.2)
 
 
 def test_cmyk_prints_the_colours_that_it_can():
     cmyk, mixtures = builtin("cmyk"), inks(3000)
-    wanted = little_cms(mixtures[mixtures.sum(axis=1) < 300], cmyk, LAB)
+    wanted = little_cms(mixtures[mixtures.sum(axis=1) < 3], cmyk, LAB)
     errors = delta_e(little_cms(little_cms(wanted, LAB, cmyk), cmyk, LAB), wanted)
     assert errors.mean() < 0.8
     assert np.percentile(errors, 95) < 3
 
 
-@pytest.mark.parametrize("intent", range(3))
+@pytest.mark.parametrize("intent", INTENTS[:3])
 def test_cmyk_leaves_white_bare_and_keeps_to_its_ink_limit(intent):
-    separations = little_cms(CUBE, SRGB, builtin("cmyk"), intent, BPC)
+    separations = 100 * little_cms(CUBE, SRGB, builtin("cmyk"), intent, bpc=True)
     assert separations[-1] == pytest.approx([0] * 4, abs=0.05)
     assert separations[0][3] > 85
     assert separations.sum(axis=1).max() < 302
 
 
-@pytest.mark.parametrize(("intent", "flags"), [(0, 0), (1, BPC)])
-def test_cmyk_keeps_grays_neutral_and_apart(intent, flags):
+@pytest.mark.parametrize(("intent", "bpc"), [("perceptual", False), ("relative", True)])
+def test_cmyk_keeps_grays_neutral_and_apart(intent, bpc):
     cmyk, grays = builtin("cmyk"), [[level] * 3 for level in np.linspace(0.1, 1, 19)]
-    printed = little_cms(little_cms(grays, SRGB, cmyk, intent, flags), cmyk, LAB)
+    printed = little_cms(little_cms(grays, SRGB, cmyk, intent, bpc=bpc), cmyk, LAB)
     assert np.abs(printed[:, 1:]).max() < 1
     assert np.diff(printed[:, 0]).min() > 1
 

@@ -1,22 +1,21 @@
 """The engine against Little CMS's unoptimised float pipeline."""
 
 import itertools
-from functools import cache
 
 import numpy as np
 import pytest
 
-import embedkit
 from embedkit.errors import ProfileError
 from embedkit.profile import Profile, tags
 from embedkit.transform import Transform, black_point
 from embedkit.transform.models import INTENTS
 from embedkit.transform.pipeline import Pipeline
-from tests import outside
+from tests.profile.samples import read, real_profiles
 from tests.transform import made
 from tests.transform.oracles import colour_science, little_cms
 
 SETTINGS = list(itertools.product(INTENTS, (False, True)))
+REAL_PROFILES = real_profiles(["rgb-gray", "cmyk"])  # not the iccMAX ones
 
 
 @pytest.fixture(autouse=True)
@@ -43,23 +42,7 @@ def assert_agrees(source, target, settings=SETTINGS):
         assert np.abs(transform.apply(pixels / 255) - expected).max() < 1 / 255, (intent, bpc)
 
 
-def real_profiles():
-    """Each distinct profile of the outside data, as the file that holds it."""
-    if outside.DATA is None:
-        return []
-    rows = (parameter.values[0] for parameter in outside.corpus())
-    images = {row["profile_sha256"]: row["path"] for row in rows if row["profile_sha256"]}
-    folders = (outside.DATA / "profiles" / name for name in ("rgb-gray", "cmyk"))
-    paths = [*images.values(), *(path for folder in folders for path in folder.glob("*.icc"))]
-    return [pytest.param(path, id=path.name) for path in sorted(paths)]
-
-
-@cache
-def read(path):
-    return Profile.load(path) if path.suffix == ".icc" else embedkit.extract(path)
-
-
-@pytest.mark.parametrize("path", real_profiles())
+@pytest.mark.parametrize("path", REAL_PROFILES)
 def test_real_profiles_agree_in_both_directions(path):
     profile = read(path)
     assert_agrees(profile, "srgb")
@@ -70,7 +53,7 @@ def test_real_profiles_agree_in_both_directions(path):
         assert_agrees("srgb", profile)
 
 
-@pytest.mark.parametrize("path", real_profiles())
+@pytest.mark.parametrize("path", REAL_PROFILES)
 def test_real_profiles_are_within_half_a_ciede2000_in_16_bits(path):
     colour, profile = colour_science(), read(path)
     pixels = np.random.default_rng(0).integers(0, 65536, (400, profile.channels), np.uint16)
