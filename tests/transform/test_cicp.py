@@ -151,6 +151,13 @@ def test_the_tone_map_keeps_the_ratios_of_a_bright_colour():
     assert red / green == pytest.approx(10, rel=2e-3)
 
 
+@pytest.mark.parametrize("name", ["rec2100-pq", "rec2100-hlg"])
+def test_the_curves_for_other_engines_give_the_grays_of_the_tone_map(name):
+    ramp = np.linspace(0, 1, 256)
+    light = Transform(name, "linear-srgb", gray=True).apply(ramp[:, None])[:, 1]
+    assert list(map(Profile.load(name).tags["gTRC"], ramp)) == pytest.approx(light, abs=1e-4)
+
+
 def test_hdr_goes_to_hdr_without_a_tone_map():
     peak = Transform("rec2100-hlg", "rec2100-pq").apply([1.0] * 3)
     assert peak == pytest.approx([PQ_OF[1000]] * 3, abs=1e-4)
