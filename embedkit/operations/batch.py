@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator, Iterator, Mapping
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
+from embedkit.cores import cores
 from embedkit.operations.batch_job import PROFILE_OPTIONS, Job, Outcome, Task
 from embedkit.operations.batch_plan import Plan, Sources
 from embedkit.operations.output import Dest
@@ -81,6 +82,5 @@ def _can_fork() -> bool:
 
 
 def _default_jobs(job: Job) -> int:
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     flushes = job.options.get("in_place") and not job.decodes
-    return max(cores, _FLUSHING_JOBS) if flushes else cores
+    return max(cores(), _FLUSHING_JOBS) if flushes else cores()

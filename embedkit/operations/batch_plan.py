@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from embedkit import containers
-from embedkit.errors import EmbedkitError, NotAnImageError, RefusedError
+from embedkit.errors import EmbedkitError, RefusedError
 from embedkit.operations import output_format
 from embedkit.operations.batch_job import EDITORS, READERS, Job, Outcome, Task, failure, stamp
 from embedkit.operations.batch_walk import Entry, walk
@@ -215,9 +215,7 @@ def _is_file(source: str | BinaryIO) -> bool:
 
 def _format(path: str) -> containers.Format:
     with opened(path, {}) as file:
-        if file.is_profile:
-            raise NotAnImageError("this is an ICC profile, not an image")
-        return containers.identify(file.reader)
+        return file.identify()
 
 
 def _is_image(path: str) -> bool:

@@ -43,10 +43,13 @@ class Input(NamedTuple):
         limits.check("max_profile_bytes", self.reader.size)
         return self.reader.whole()
 
-    def survey(self) -> tuple[containers.Format, Survey]:
+    def identify(self) -> containers.Format:
         if self.is_profile:
             raise NotAnImageError("this is an ICC profile, not an image")
-        format = containers.identify(self.reader)
+        return containers.identify(self.reader)
+
+    def survey(self) -> tuple[containers.Format, Survey]:
+        format = self.identify()
         return format, format.adapter.survey(self.reader)
 
 

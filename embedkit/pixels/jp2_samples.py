@@ -11,7 +11,7 @@ import numpy as np
 
 from embedkit.findings import Warn
 from embedkit.layouts import Channel, Jp2Layout
-from embedkit.pixels.raster import Samples, as_type, sample_type, widen
+from embedkit.pixels.raster import UNEVEN_DEPTHS, Samples, as_type, sample_type, widen
 
 SRGB, GRAY, SYCC, CMYK = 16, 17, 18, 12
 _BILEVEL, _YCCK, _LAB, _E_SRGB = 0, 13, 14, 20
@@ -53,8 +53,7 @@ def device_values(layout: Jp2Layout, planes: Sequence[Samples], warn: Warn) -> S
     """A band of a raster from the same rows of each component."""
     every = channels(layout)
     codes = [_looked_up(planes[channel.component], channel) for channel in every]
-    # Rounded to 8 bits, samples of these depths would be off by enough to show after a transform.
-    floating = layout.space == _LAB or depth(layout) in (3, 5, 6, 7)
+    floating = layout.space == _LAB or depth(layout) in UNEVEN_DEPTHS
     dtype = sample_type(depth(layout), floating)
     band = np.empty((*codes[0].shape, len(every)), dtype)
     done = 3

@@ -13,6 +13,9 @@ from embedkit.records import Resolution, Role
 
 Samples = NDArray[Any]
 
+UNEVEN_DEPTHS = (3, 5, 6, 7)
+"""Rounded to 8 bits, samples of these would be off by enough to show after a transform."""
+
 
 class Alpha(Enum):
     NONE = auto()

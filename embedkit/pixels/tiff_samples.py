@@ -6,12 +6,18 @@ Note 4 (ICCLab); RFC 2301 (ITULab).
 
 import numpy as np
 
-from embedkit.pixels.raster import Samples, as_type, full_scale, narrow, sample_type, widen
+from embedkit.pixels.raster import (
+    UNEVEN_DEPTHS,
+    Samples,
+    as_type,
+    full_scale,
+    narrow,
+    sample_type,
+    widen,
+)
 from embedkit.pixels.tiff_storage import SampleFormat, Storage
 
 _LABS = ("cielab", "icclab", "itulab")
-_UNEVEN_DEPTHS = (3, 5, 6, 7)
-"""Rounded to 8 bits, samples of these would be off by enough to show after a transform."""
 _LAB_SPAN = np.array((100.0, 255.0, 255.0))
 _LAB_LOW = np.array((0.0, -128.0, -128.0))
 
@@ -24,7 +30,7 @@ def to_device(storage: Storage, codes: Samples) -> Samples:
     _flip(storage, codes)
     if storage.floating:
         samples = codes.astype(sample_type(storage.bits, floating=True), copy=False)
-    elif storage.bits in _UNEVEN_DEPTHS and photometric not in ("palette", *_LABS):
+    elif storage.bits in UNEVEN_DEPTHS and photometric not in ("palette", *_LABS):
         samples = codes / np.float32((1 << storage.bits) - 1)
     else:
         samples = widen(codes, storage.bits)

@@ -1,6 +1,5 @@
 """A pipeline made ready for one pair of sample types on one engine, and run over arrays."""
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from embedkit.cores import cores
 from embedkit.transform import engine as engines
 from embedkit.transform.curves import Floats
 from embedkit.transform.engine import Engine
@@ -53,7 +53,7 @@ class Plan:
     def run(self, source: Array, target: Array, threads: int | None) -> None:
         """Fill `target`. Both have the same leading shape, of one axis or more, and some pixels."""
         shares = source.size // source.shape[-1] // _SHARE
-        workers = min(threads or _cores(), shares) if shares > 1 else 1
+        workers = min(threads or cores(), shares) if shares > 1 else 1
         if workers == 1:
             self._run(source, target)
             return
@@ -119,9 +119,3 @@ def _pieces(source: Array, target: Array, most: int) -> Iterator[tuple[Array, Ar
         step = most // row
         for start in range(0, len(source), step):
             yield source[start : start + step], target[start : start + step]
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
