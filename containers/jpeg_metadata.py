@@ -57,7 +57,7 @@ def read(reader: Reader, members: Sequence[Member], index: int, warn: Warn) -> M
             warn("metadata-dropped", "only the first of the file's Exif blocks is kept")
     if packet and (extension := _extension(reader, header, packet)):
         packet = xmp.merged(packet, extension, warn)
-    iptc, resources = _read_resources(reader, header, warn)
+    iptc, resources = _read_resources(reader, header, bool(exif), bool(packet), warn)
     if resources:
         blocks.append(Block(_RESOURCES, resources))
     if index == 0:
@@ -131,14 +131,21 @@ def _xmp_segments(packet: bytes, warn: Warn) -> Iterator[bytes]:
         offset += len(piece)
 
 
-def _read_resources(reader: Reader, header: Header, warn: Warn) -> tuple[bytes | None, bytes]:
+def _read_resources(
+    reader: Reader, header: Header, has_exif: bool, has_xmp: bool, warn: Warn
+) -> tuple[bytes | None, bytes]:
     """The IPTC, and the other Photoshop resources that still hold after a conversion."""
     data = header.joined(reader, PHOTOSHOP)
     iptc, kept = None, []
+    # Photoshop's copies of Exif and XMP would go on naming the old colours.
+    is_copy = {photoshop.EXIF: has_exif, photoshop.EXIF_3: has_exif, photoshop.XMP: has_xmp}
     try:
         for found in photoshop.resources(BytesReader(data)):
             if found.id == photoshop.IPTC and iptc is None:
                 iptc = data[found.data_offset : found.data_offset + found.data_length]
+            elif found.id in is_copy:
+                if not is_copy[found.id]:
+                    warn("metadata-dropped", "Exif or XMP among Photoshop's resources is not kept")
             elif found.id not in photoshop.COLOUR_RESOURCES:
                 block = data[found.offset : found.offset + found.length]
                 kept.append(block + bytes(len(block) % 2))

@@ -4,7 +4,7 @@ import pytest
 from PIL import JpegImagePlugin
 
 import embedkit
-from fixtures.make_jpeg import camera_exif, inserted, jpeg, segment, stereo, ultra_hdr
+from fixtures.make_jpeg import XMP, camera_exif, inserted, jpeg, packet, segment, stereo, ultra_hdr
 from fixtures.scene import scene
 from tests.outside import run
 from tests.samples import codes, distance, little_cms, mpf_images, opened, pixels, saved
@@ -243,3 +243,14 @@ def test_an_image_that_another_editor_moved_is_found_and_listed_again():
         assert (pixels(mpf_images(result.data)[1]) == pixels(second)).all()
     converted = embedkit.to_srgb(data, assume="rec2020").data
     assert b"".join(mpf_images(converted)) == converted
+
+
+@pytest.mark.parametrize("is_only_copy", [False, True])
+def test_xmp_among_photoshop_resources_does_not_go_on_naming_the_old_colours(is_only_copy):
+    stale = packet('xmlns:p="http://ns.adobe.com/photoshop/1.0/" p:ICCProfile="Old colours"')
+    resource = b"8BIM\x04\x24\0\0" + len(stale).to_bytes(4) + stale
+    segments = [segment(0xED, b"Photoshop 3.0\0" + resource)]
+    segments += [] if is_only_copy else [segment(0xE1, XMP + stale)]
+    result = embedkit.to_srgb(inserted(jpeg(profile="display-p3"), *segments))
+    assert b"Old colours" not in result.data
+    assert codes(result) == (["metadata-dropped"] if is_only_copy else [])
