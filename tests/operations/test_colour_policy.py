@@ -1,5 +1,6 @@
 """The kinds of fault that real uploads have, each with its right value."""
 
+import io
 import struct
 import zlib
 
@@ -247,3 +248,17 @@ def test_a_device_link_is_not_embedded_unless_forced():
     forced = embedkit.embed(jpeg(), negating_link(), force=True).data
     assert "profile-not-embeddable" in [finding.code for finding in embedkit.check(forced)]
     assert codes(embedkit.to_srgb(forced)) == ["profile-unusable"]
+
+
+@pytest.mark.parametrize("transfer", [16, 18], ids=["PQ", "HLG"])
+def test_heic_with_only_an_hdr_nclx(transfer):
+    pillow_heif, out = pytest.importorskip("pillow_heif"), io.BytesIO()
+    signal = np.full((64, 64, 3), round(0.38 * 65535), "u2")  # BT.2408: a gray card, 26 cd/m2
+    code_points = {"color_primaries": 9, "transfer_characteristics": transfer}
+    image = pillow_heif.from_bytes("RGB;16", (64, 64), signal.tobytes())
+    image.save(out, quality=-1, chroma=444, matrix_coefficients=9, **code_points)
+    result = to_png(out.getvalue(), depth=8)
+    assert (result.source_origin, result.source_cicp) == ("nclx", Cicp(9, transfer))
+    assert (
+        distance(pixels(result.data), np.full((64, 64, 3), srgb_encoded(np.array(26 / 203)))) <= 3
+    )
