@@ -35,6 +35,9 @@ class Adapter(Protocol):
     ) -> list[Splice]:
         """Give each image named by index its profile; None strips it."""
 
+    def truncation(self, reader: Reader, survey: Survey) -> str | None:
+        """How the structure shows that pixel data lies past the end or lacks its ending, if so."""
+
 
 class MetadataAdapter(Adapter, Protocol):
     """What `convert` needs besides. A format that is never written has only `read_metadata`."""

@@ -151,6 +151,8 @@ class Survey(NamedTuple):
     faults: tuple[Finding, ...] = ()
     """Where the embedding departs from its standard."""
     primary: int = 0
+    companions: bool = False
+    """Whether the other pages only accompany the primary one, as stereo views and bursts do."""
 
 
 class Block(NamedTuple):
