@@ -49,16 +49,22 @@ class Calibration(NamedTuple):
     """The decoding exponent, such as 2.2."""
     white: tuple[float, float] | None = None
     primaries: tuple[tuple[float, float], tuple[float, float], tuple[float, float]] | None = None
+    tables: tuple[tuple[float, ...], ...] = ()
+    """In place of `gamma`, the light of evenly spaced codes: for all channels, or for each."""
 
     def profile(self, model: ColorModel) -> Profile:
         """The space as a profile for gray or RGB pixels."""
         from embedkit.profile.colorimetry import BT709, D65_XY
+        from embedkit.profile.tags import Curve
 
-        curve = self.gamma or cast("ToneCurve", Profile.load("sgray").tags["kTRC"])
+        sampled = [Curve.from_samples(table) for table in self.tables]
+        plain = self.gamma or cast("ToneCurve", Profile.load("sgray").tags["kTRC"])
+        curve = sampled[0] if sampled else plain
         if model is ColorModel.GRAY:
             return Profile.gray(curve, description="Calibrated gray")
         primaries, white = self.primaries or BT709, self.white or D65_XY
-        return Profile.rgb(primaries, white, curve, description="Calibrated RGB")
+        profile = Profile.rgb(primaries, white, curve, description="Calibrated RGB")
+        return profile.edit({"gTRC": sampled[1], "bTRC": sampled[2]}) if sampled[1:] else profile
 
 
 class Signal(NamedTuple):
@@ -153,6 +159,12 @@ class Survey(NamedTuple):
     primary: int = 0
     companions: bool = False
     """Whether the other pages only accompany the primary one, as stereo views and bursts do."""
+    signed: bool = False
+    """Whether it holds a content credential (C2PA), whose hash any change to the file breaks."""
+
+
+CREDENTIAL = "content credentials"
+"""The label of a `Block` that holds a C2PA manifest store, or a piece of one."""
 
 
 class Block(NamedTuple):
@@ -177,3 +189,9 @@ class Metadata(NamedTuple):
     format: str = ""
     """The format that the `blocks` belong to."""
     blocks: tuple[Block, ...] = ()
+    paths: bytes = b""
+    """Photoshop's saved paths and its choice of a clipping path, as whole resource blocks."""
+    video: bytes = b""
+    """A motion photo's MP4 or QuickTime file."""
+    turn: int = 1
+    """The Exif orientation that the format's decoder applies unasked, as for HEIF's irot."""
