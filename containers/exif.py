@@ -8,10 +8,11 @@ what cannot be read counts as absent, and is left as it is.
 from collections.abc import Container
 from typing import NamedTuple
 
+from embedkit.containers import exif_colour
 from embedkit.containers.tiff_ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
 from embedkit.errors import DamagedFileError
 from embedkit.reader import BytesReader
-from embedkit.records import Resolution
+from embedkit.records import Resolution, Signal
 
 _SRGB, _ADOBE_RGB, _UNCALIBRATED = 1, 2, 0xFFFF
 _DCF_SRGB, _DCF_ADOBE_RGB = b"R98", b"R03"
@@ -42,6 +43,15 @@ def facts(blob: bytes) -> ExifFacts:
         exif.resolution(exif.main),
         blob[exif.thumbnail()] or None,
     )
+
+
+def signals(blob: bytes) -> tuple[Signal, ...]:
+    """The colour spaces that it declares, in order of precedence."""
+    try:
+        tiff = Tiff(BytesReader(blob))
+        return exif_colour.signals(tiff, tiff.ifd(tiff.first))
+    except DamagedFileError:
+        return ()
 
 
 def updated(

@@ -6,7 +6,7 @@ from embedkit.containers import Format, exif, xmp
 from embedkit.findings import Warn
 from embedkit.operations.policy import Route
 from embedkit.operations.thumbnail import converted_thumbnail
-from embedkit.records import Metadata, Signal
+from embedkit.records import ImageRecord, Metadata, Signal
 
 
 class Outcome(NamedTuple):
@@ -18,13 +18,19 @@ class Outcome(NamedTuple):
     """Whether they have been turned, so that no orientation is left to apply."""
     gain_map: bool
     """Whether a gain map that the image had is still with it."""
+    before: ImageRecord | None = None
+    """The image in the input's survey."""
+    after: ImageRecord | None = None
+    """The image in the output's survey."""
+    turn: int = 1
+    """The Exif orientation that the conversion applied, after any that the decoder did."""
+    changed: bool = True
+    """Whether the pixels were converted or encoded anew, and not merely tagged."""
 
 
 def exif_signals(metadata: Metadata) -> tuple[Signal, ...]:
-    """Adobe RGB, as a camera declares it under DCF without embedding a profile."""
-    if metadata.exif and exif.facts(metadata.exif).adobe_rgb:
-        return (Signal("exif", "adobe-rgb"),)
-    return ()
+    """The colour spaces that Exif declares, as cameras do in place of embedding a profile."""
+    return exif.signals(metadata.exif) if metadata.exif else ()
 
 
 def orientation(metadata: Metadata) -> int:
@@ -45,7 +51,7 @@ def carried(metadata: Metadata, format: Format, outcome: Outcome, warn: Warn) ->
         if lost := dict.fromkeys(block.label for block in blocks if not block.essential):
             warn("metadata-dropped", f"not carried over to {format.label}: {', '.join(lost)}")
         blocks = ()
-    route, srgb, upright, gain_map = outcome
+    route, srgb, upright, gain_map = outcome[:4]
     blob, packet = metadata.exif, metadata.xmp
     if blob:
         blob = updated_exif(blob, route, srgb, upright, warn)
