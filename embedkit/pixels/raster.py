@@ -60,6 +60,8 @@ class Raster:
     """Whether the codec has applied the file's rotation, so that Exif's must be reset."""
     native: object = None
     """How it was stored, for an encoder of the same format to keep."""
+    insets: tuple["Inset", ...] = ()
+    """The parts of it that have colour signals of their own. It then has no palette."""
 
     @property
     def channels(self) -> int:
@@ -103,6 +105,16 @@ class Raster:
     def mapped(self, change: Callable[[Samples], Samples], **fields: Any) -> "Raster":
         """This raster with `change` applied to each band, and with other `fields`."""
         return replace(self, bands=lambda: map(change, self.bands()), **fields)
+
+
+@dataclass(frozen=True)
+class Inset:
+    """Pixels of a raster that belong to another `ImageRecord`, such as a band of a PICT."""
+
+    places: Samples
+    """Where they go, counted row by row from the top left."""
+    pixels: Raster
+    """As one row, with the same alpha and extra channels as the raster."""
 
 
 @dataclass(frozen=True)
