@@ -82,7 +82,7 @@ _EPS = rb"(?:\xef\xbb\xbf)?[\x04\s]{0,32}%!|\xc5\xd0\xd3\xc6"
 _PICT = rb"(?:.{512})?.{10}(?:\x00\x11\x02\xff|\x11\x01)"
 
 FORMATS = (
-    Format("jpeg", "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff"),
+    Format("jpeg", "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8"),
     Format("png", "PNG", (".png", ".apng"), rb"\x89PNG\r\n\x1a\n"),
     Format("tiff", "TIFF", (".tif", ".tiff", ".btf"), rb"II[*+]\0|MM\0[*+]|II\0\*|MM\*\0"),
     Format("gif", "GIF", (".gif",), rb"GIF8[79]a"),

@@ -22,6 +22,8 @@ class Decoding:
     warn: Warn
     rasterize: float | None = None
     """The dots per inch at which a program, such as EPS, may be rendered."""
+    strict: bool = False
+    """Whether to spend time on finding damage that the library would pass over."""
 
 
 @dataclass(frozen=True)
