@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -31,14 +31,29 @@ class Depth(NamedTuple):
     floating: bool = False
 
 
+class Recolouring(Protocol):
+    """What is needed here of a `Transform`."""
+
+    @property
+    def is_identity(self) -> bool: ...
+
+    def apply(self, samples: Samples, /) -> Samples: ...
+
+
 class Fitter(NamedTuple):
     capacity: Capacity
     label: str
     """The format's name in messages."""
     warn: Warn
 
-    def depth(self, raster: Raster, model: ColorModel, asked: int | None) -> Depth:
-        """The depth at which `raster` is written once it is of `model`."""
+    def depth(
+        self,
+        raster: Raster,
+        model: ColorModel,
+        asked: int | None,
+        change: Recolouring | None = None,
+    ) -> Depth:
+        """The depth at which `raster` is written once `change` has made it of `model`."""
         depths = self.capacity.depths
         if model is ColorModel.GRAY and raster.alpha is Alpha.NONE:
             depths = tuple(sorted({*depths, *self.capacity.gray_depths}))
@@ -46,6 +61,7 @@ class Fitter(NamedTuple):
             return Depth(raster.bits, floating=True)
         # Few levels of gray would be no levels at all of the tints that they become.
         widened = raster.palette is not None or raster.model is not model
+        widened = widened or (change is not None and _leaves_its_levels(raster, change))
         wanted = asked or (max(raster.bits, 8) if widened else raster.bits)
         bits = next((each for each in depths if each >= wanted), depths[-1])
         if bits < wanted or (raster.floating and asked is None):
@@ -94,6 +110,16 @@ class Fitter(NamedTuple):
             and (self.capacity.wide_palette or (raster.channels == 1 and raster.bits <= 8))
             and (raster.palette_alpha is None or self.capacity.palette_alpha)
         )
+
+
+def _leaves_its_levels(raster: Raster, change: Recolouring) -> bool:
+    """Whether samples of under 8 bits move, so that their own depth would round them back."""
+    if raster.bits >= 8 or change.is_identity:
+        return False
+    if raster.colours > 1:
+        return True
+    levels = np.linspace(0, 1, 1 << raster.bits, dtype=np.float32)[:, None]
+    return bool(np.abs(change.apply(levels).clip(0, 1) - levels).max() > 1 / 255)
 
 
 def turned(raster: Raster, orientation: int) -> Raster:
