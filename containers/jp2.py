@@ -4,9 +4,11 @@ import struct
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from embedkit.containers import EditContext
+from embedkit.containers import EditContext, c2pa
 from embedkit.containers.boxes import Box, Edit, Fields, every, first, pack, require_whole, walk
 from embedkit.containers.boxes_offsets import settle
+from embedkit.containers.jp2_bare import wrapped
+from embedkit.containers.jp2_codestream import END, is_codestream
 from embedkit.containers.jp2_colour import (
     CMYK,
     CMYK_FALLBACK,
@@ -23,7 +25,7 @@ from embedkit.containers.jp2_colour import (
     pack_specification,
     read_specification,
 )
-from embedkit.containers.jp2_image import JPX, File, Image, read_file, read_palette
+from embedkit.containers.jp2_image import JPX, File, Image, read_file, read_palette, top_boxes
 from embedkit.containers.jp2_metadata import read_metadata, set_metadata
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.findings import Finding, Severity
@@ -31,9 +33,17 @@ from embedkit.profile import ColorModel, Profile
 from embedkit.reader import Reader, Splice
 from embedkit.records import ImageRecord, Role, Survey
 
-__all__ = ["read_metadata", "recolour_palettes", "set_metadata", "set_profiles", "survey"]
+__all__ = [
+    "read_metadata",
+    "recolour_palettes",
+    "set_metadata",
+    "set_profiles",
+    "survey",
+    "truncation",
+]
 
 _JP2, _BASELINE = b"jp2 ", b"jpxb"
+_MOST_PADDING = 4096
 _FEATURE = struct.Struct(">HB")
 _PART_1_CODESTREAM, _OPACITY, _PREMULTIPLIED_OPACITY = 5, 9, 10
 _COLOUR_FEATURES = {*PROFILE_FEATURES.values(), *(space.feature for space in SPACES.values())}
@@ -44,10 +54,31 @@ def survey(reader: Reader) -> Survey:
     faults = (
         Finding(code, severity, f"T.800 {clause}", message, index)
         for index, image in enumerate(file.images)
-        if image.record.role is Role.PAGE
+        if image.record.role is Role.PAGE and not is_codestream(reader)
         for code, severity, clause, message in _faults(file, image)
     )
-    return Survey(tuple(image.record for image in file.images), tuple(faults))
+    heads = (reader.peek(box.start, 64) for box in every(file.top, b"jumb"))
+    records = tuple(image.record for image in file.images)
+    return Survey(records, tuple(faults), signed=any(map(c2pa.is_store, heads)))
+
+
+def truncation(reader: Reader, survey: Survey) -> str | None:
+    top = top_boxes(reader)
+    if top[-1].is_cut and top[-1].kind.strip().isalnum():
+        return f"{top[-1].label} runs past the end of the file"
+    if not first(top, b"jp2c", b"ftbl"):
+        return "there is no codestream"
+    for parts in (image.parts for image in survey.images if image.parts):
+        if any(offset + length > reader.size for _, offset, length in parts):
+            return "the codestream runs past the end of the file"
+        # Coded data never holds the marker's two bytes, and some writers pad after it.
+        tail = b"".join(
+            reader.peek(offset + max(0, length - _MOST_PADDING), min(length, _MOST_PADDING))
+            for _, offset, length in parts[-2:]
+        )
+        if END not in tail:
+            return "the codestream lacks its end marker"
+    return None
 
 
 def _faults(file: File, image: Image) -> Iterator[tuple[str, Severity, str, str]]:
@@ -100,6 +131,8 @@ def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
     file = read_file(reader)
+    if is_codestream(reader):
+        return _wrapping(reader, file.images[0], profiles, context)
     groups = _groups(reader, file, profiles)
     choices = {holder: new for holder, group in groups.items() if (new := _choose(group, context))}
     beyond_jp2 = next((new.beyond_jp2 for new in choices.values() if new.beyond_jp2), None)
@@ -114,13 +147,13 @@ def set_profiles(
         stale = [specification for specification in old if specification.is_profile]
         if new := choices.get(holder):
             box, stale = pack_specification(new.method, new.payload, jpx), old[1:]
-            if context.recoloured and b"pclr" in image.headers and profile == Profile.load("srgb"):
-                # Pillow decodes a palette only in an enumerated space. J.9.6 allows both boxes.
-                box = pack_specification(Method.ENUMERATED, enumerated(SRGB, 8), jpx) + box
+            if b"pclr" in image.headers and profile is not None and not new.second:
+                box = _for_palette(image, profile, jpx, context) + box
             if profile is not None and profile.model is image.record.model is ColorModel.CMYK:
                 box += CMYK_FALLBACK
             if new.second:
-                box = reader.read(old[0].box.start, old[0].box.end - old[0].box.start) + box
+                kept = next((each for each in old if each.space == image.layout.space), old[0]).box
+                box = reader.read(kept.start, kept.end - kept.start) + box
                 context.warn("profile-overruled", "readers will go by the file's first colr box")
             if old:
                 edit.replace(require_whole(old[0].box), box)
@@ -136,6 +169,33 @@ def set_profiles(
         features = [new.feature for new in choices.values()]
         _declare_jpx(reader, file, edit, features, beyond_jp2 is not None)
     return settle(reader, file.top, edit)
+
+
+def _wrapping(
+    stream: Reader, image: Image, profiles: Mapping[int, Profile | None], context: EditContext
+) -> list[Splice]:
+    if profiles.get(0) is None:
+        return []
+    file = wrapped(stream, image)
+    tagged = file.spliced(set_profiles(file, profiles, context))
+    context.warn(
+        "format-changed",
+        "a bare codestream has no place for a profile; the output is JP2, whose names end in .jp2",
+    )
+    return [Splice(0, stream.size, tagged)]
+
+
+def _for_palette(image: Image, profile: Profile, jpx: bool, context: EditContext) -> bytes:
+    """A box to go before the profile's, as Pillow decodes a palette only in an enumerated space."""
+    if profile == Profile.load("srgb"):  # J.9.6 allows both boxes.
+        return pack_specification(Method.ENUMERATED, enumerated(SRGB, 8), jpx)
+    if image.layout.space is not None:
+        context.warn(
+            "reader-limited",
+            "Pillow cannot open a palette JP2 that has a profile; convert it with --format png "
+            "if Pillow must read it",
+        )
+    return b""
 
 
 def _groups(

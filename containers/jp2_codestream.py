@@ -11,9 +11,10 @@ from embedkit.layouts import Area, Codestream, Coding, Component
 from embedkit.reader import Reader
 from embedkit.records import Part
 
-COMMENT = b"\xff\x64"
+COMMENT, END = b"\xff\x64", b"\xff\xd9"
 
 _START = b"\xff\x4f\xff\x51"
+_CINEMA_PROFILES = (3, 4)  # Rsiz, for 2K and 4K
 _SIZ, _COD, _SOT = b"\xff\x51", b"\xff\x52", b"\xff\x90"
 _SEGMENT = struct.Struct(">2sH")
 _SIZE = struct.Struct(">2x8IH")
@@ -22,9 +23,18 @@ _STYLE = struct.Struct(">BB2xBBBBxB")
 _MOST_SEGMENTS = 70_000  # Four for each of 16,384 components, and some to spare.
 
 
+def is_codestream(reader: Reader) -> bool:
+    return reader.peek(0, len(_START)) == _START
+
+
+def is_cinema(stream: Reader) -> bool:
+    """Whether it is a frame of digital cinema, whose samples are X'Y'Z' (SMPTE ST 428-1)."""
+    return int.from_bytes(stream.peek(len(_START) + 2, 2)) in _CINEMA_PROFILES
+
+
 def segments(stream: Reader) -> Iterator[tuple[bytes, Part]]:
     """Each marker before the first tile, and the place of its parameters."""
-    if stream.peek(0, len(_START)) != _START:
+    if not is_codestream(stream):
         return
     offset = 2
     for _ in range(_MOST_SEGMENTS):

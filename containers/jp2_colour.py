@@ -32,8 +32,9 @@ class Space(NamedTuple):
     model: ColorModel
     """Of the pixels, once the codec has undone any luma and chroma."""
     profile: str | None
+    """The built-in for its colours. Inks have none, nor have the spaces that we cannot decode."""
     feature: int
-    """Its number in a JPX file's reader requirements."""
+    """Its number in a JPX file's reader requirements, or 0."""
     encodes: bool = False
     """Whether it also says how samples are encoded, so that no profile can take its place."""
 
@@ -42,9 +43,10 @@ CMYK, LAB, SRGB, GRAY, SYCC = 12, 14, 16, 17, 18
 JP2_SPACES = (SRGB, GRAY, SYCC)
 SPACES = {
     0: Space("bi-level", ColorModel.GRAY, "sgray", 47, encodes=True),
-    1: Space("YCbCr(1)", ColorModel.RGB, None, 49, encodes=True),
-    3: Space("YCbCr(2)", ColorModel.RGB, None, 50, encodes=True),
-    4: Space("YCbCr(3)", ColorModel.RGB, None, 51, encodes=True),
+    1: Space("YCbCr(1)", ColorModel.RGB, "srgb", 49, encodes=True),
+    3: Space("YCbCr(2)", ColorModel.RGB, "srgb", 50, encodes=True),
+    4: Space("YCbCr(3)", ColorModel.RGB, "srgb", 51, encodes=True),
+    9: Space("PhotoYCC", ColorModel.RGB, None, 52, encodes=True),
     11: Space("CMY", ColorModel.CMY, None, 54),
     CMYK: Space("CMYK", ColorModel.CMYK, None, 55),
     13: Space("YCCK", ColorModel.CMYK, None, 53, encodes=True),
@@ -53,8 +55,11 @@ SPACES = {
     SRGB: Space("sRGB", ColorModel.RGB, "srgb", 45),
     GRAY: Space("greyscale", ColorModel.GRAY, "sgray", 46),
     SYCC: Space("sYCC", ColorModel.RGB, "srgb", 70, encodes=True),
+    19: Space("CIEJab", ColorModel.RGB, None, 59, encodes=True),
     20: Space("e-sRGB", ColorModel.RGB, "srgb", 60, encodes=True),
     21: Space("ROMM-RGB", ColorModel.RGB, "prophoto", 61),
+    22: Space("YPbPr(1125/60)", ColorModel.RGB, None, 0, encodes=True),
+    23: Space("YPbPr(1250/50)", ColorModel.RGB, None, 0, encodes=True),
     24: Space("e-sYCC", ColorModel.RGB, "srgb", 71, encodes=True),
 }
 ENCODING_SPACES = {number for number, space in SPACES.items() if space.encodes}
@@ -93,6 +98,11 @@ class Specification(NamedTuple):
     @property
     def is_profile(self) -> bool:
         return self.method in PROFILE_FEATURES
+
+    @property
+    def is_of_jp2(self) -> bool:
+        """Whether a reader of plain JP2 heeds it (tables I.9 and I.10)."""
+        return self.method == Method.RESTRICTED_ICC or self.space in JP2_SPACES
 
     @property
     def profile(self) -> Profile | None:

@@ -10,17 +10,19 @@ from typing import NamedTuple
 from embedkit import limits
 from embedkit.containers.boxes import Box, Fields, descend, every, first, walk
 from embedkit.containers.boxes_offsets import fragments
-from embedkit.containers.jp2_codestream import component, read_header
-from embedkit.containers.jp2_colour import SPACES, Specification, read_specification
-from embedkit.errors import DamagedFileError
+from embedkit.containers.jp2_codestream import END, component, is_cinema, is_codestream, read_header
+from embedkit.containers.jp2_colour import SPACES, SYCC, Specification, read_specification
+from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.layouts import Channel, Component, Jp2Layout
-from embedkit.profile import ColorModel
+from embedkit.profile import Cicp, ColorModel
 from embedkit.reader import Reader
-from embedkit.records import ImageRecord, Part, Resolution, Role
+from embedkit.records import ImageRecord, Part, Resolution, Role, Signal
 
 JPX = b"jpx "
 
-_END_OF_CODESTREAM = b"\xff\xd9"
+_BEYOND_JP2 = {JPX, b"jpxb", b"jph "}
+_OTHER_FAMILIES = {b"mjp2": "Motion JPEG 2000", b"mj2s": "Motion JPEG 2000", b"jpm ": "JPM"}
+_CINEMA = Signal("codestream", Cicp(10, 17))
 _HEADER_KINDS = (b"ihdr", b"bpcc", b"pclr", b"cmap", b"cdef", b"res ")
 _IMAGE_HEADER = struct.Struct(">IIHB")
 _MAPPING = struct.Struct(">HBB")
@@ -59,9 +61,11 @@ class File(NamedTuple):
 
 def top_boxes(reader: Reader) -> list[Box]:
     """Decoders ignore the length of the codestream's box, so files survive that understate it."""
+    if is_codestream(reader):
+        return [Box(b"jp2c", 0, 0, reader.size, 0, None)]
     top = walk(reader)
     last = max((n for n, box in enumerate(top) if box.kind == b"jp2c"), default=None)
-    if last is None or reader.peek(top[last].end - 2, 2) == _END_OF_CODESTREAM:
+    if last is None or reader.peek(top[last].end - 2, 2) == END:
         return top
     following = top[last + 1 : last + 2]
     if following and not following[0].is_cut and following[0].kind.strip().isalnum():
@@ -72,12 +76,17 @@ def top_boxes(reader: Reader) -> list[Box]:
 def read_file(reader: Reader) -> File:
     top = top_boxes(reader)
     ftyp, header = first(top, b"ftyp"), first(top, b"jp2h")
-    is_jpx = ftyp is not None and reader.peek(ftyp.body, 4) == JPX
+    listed = Fields.head(reader, ftyp).data if ftyp else b""
+    brand, brands = listed[:4], {listed[n : n + 4] for n in range(0, len(listed), 4)}
+    is_jpx = brand == JPX
     streams, stream_headers, layers = (
         every(top, *kinds) for kinds in ((b"jp2c", b"ftbl"), (b"jpch",), (b"jplh",))
     )
     limits.check("max_images", len(streams))
-    shared = _Headers(reader, header)
+    if brand in _OTHER_FAMILIES and not (header and streams):
+        raise UnsupportedError(f"{_OTHER_FAMILIES[brand]} files are not read")
+    # Photoshop brands its JPX files as JP2, and lists JPX only as compatible.
+    shared = _Headers(reader, header, plain=not brands & _BEYOND_JP2)
     images = []
     for index in range(max(1, len(streams))):
         own = stream_headers[index : index + 1] + layers[index : index + 1] if is_jpx else []
@@ -110,16 +119,18 @@ def _entry(value: int, depth: Component) -> int:
 class _Headers:
     """The file's header boxes, read once however many codestreams share them."""
 
-    def __init__(self, reader: Reader, header: Box | None) -> None:
+    def __init__(self, reader: Reader, header: Box | None, plain: bool) -> None:
         self._reader = reader
+        self._plain = plain
         boxes = walk(reader, header) if header else []
         self._boxes = {box.kind: box for box in reversed(boxes) if box.kind in _HEADER_KINDS}
         self._specifications = [read_specification(reader, box) for box in every(boxes, b"colr")]
         self._palette = cache(partial(read_palette, reader))
         self._work = 0
 
-    def image(self, own: list[Box], parts: tuple[Part, ...], role: Role) -> Image:
+    def image(self, own: list[Box], parts: tuple[Part, ...] | None, role: Role) -> Image:
         reader = self._reader
+        external, parts = parts is None, parts or ()
         boxes = [box for holder in own for box in walk(reader, holder)]
         headers = self._boxes | {box.kind: box for box in reversed(boxes)}
         group = every(walk(reader, headers[b"cgrp"]), b"colr") if b"cgrp" in headers else []
@@ -139,8 +150,13 @@ class _Headers:
         if self._work > _MOST_WORK:
             raise DamagedFileError("the file's headers are absurdly large for its codestreams")
 
-        usable = next((spec for spec in specifications if spec.model or spec.signal), None)
-        space = next((spec for spec in specifications if spec.model), usable)
+        # What a JP2 reader must ignore serves only where the file says nothing else.
+        ranked = sorted(specifications, key=lambda spec: self._plain and not spec.is_of_jp2)
+        signals = tuple(spec.signal for spec in ranked if spec.signal)
+        if not specifications and stream and is_cinema(reader.window(start.offset, present)):
+            signals = (_CINEMA,)
+        usable = next((spec for spec in ranked if spec.model or spec.signal), None)
+        space = next((spec for spec in ranked if spec.model), usable)
         channels = self._channels(headers, components)
         model, colours, opacity, premultiplied = _roles(reader, headers, len(channels), space)
         if space and space.model not in (model, None):
@@ -159,16 +175,21 @@ class _Headers:
             resolution_box=Fields.of(reader, res).data if res else b"",
         )
         details: dict[str, str | tuple[float, ...]] = {**resolutions}
+        if external:
+            details["codestream"] = "external"
         if layout.space in SPACES:
             details["colour_space"] = SPACES[layout.space].label
         elif not usable and (named := [s.space for s in specifications if s.space is not None]):
             layout = layout._replace(space=named[0])
+            details["colour_space"] = f"number {named[0]}"
+        elif not usable and model is ColorModel.RGB and _has_chroma(components):
+            layout = layout._replace(space=SYCC)  # with no colour_space among the details
         record = ImageRecord(
             width,
             height,
             model,
             depth=max(channel.bits for channel in layout.colours),
-            signals=tuple(spec.signal for spec in specifications if spec.signal),
+            signals=signals,
             alpha=opacity is not None,
             role=role,
             resolution=next((Resolution(x, y) for x, y in resolutions.values()), None),
@@ -207,14 +228,23 @@ class _Headers:
         return channels
 
 
-def _parts(reader: Reader, stream: Box) -> tuple[Part, ...]:
+def _has_chroma(components: tuple[Component, ...]) -> bool:
+    """Whether the second and third are subsampled, which OpenJPEG too takes for a sign of sYCC."""
+    steps = [(each.dx, each.dy) for each in components[:3]]
+    return len(steps) == 3 and steps[0] < steps[1] == steps[2]
+
+
+def _parts(reader: Reader, stream: Box) -> tuple[Part, ...] | None:
+    """None if any lies in another file."""
     if stream.kind == b"jp2c":
         return (Part("codestream", stream.body, stream.length),)
     flst = descend(reader, stream, b"flst")
     pieces = fragments(reader, flst) if flst and not flst.is_cut else []
     # Pieces that overlap would let a small file stand for a codestream of any size.
     overlap = any(a[0] + a[1] > b[0] for a, b in pairwise(sorted(pieces)))
-    if overlap or any(reference for _, _, reference in pieces):
+    if any(reference for _, _, reference in pieces):
+        return None
+    if overlap:
         return ()
     return tuple(Part("codestream", offset, length) for offset, length, _ in pieces)
 

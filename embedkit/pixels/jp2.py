@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
-from math import prod
+from math import inf, prod
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -17,7 +17,7 @@ from embedkit import limits
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.layouts import Area, Codestream, Coding, Component, Jp2Layout
-from embedkit.pixels import jp2_glymur, jp2_imagecodecs, jp2_rate, jp2_samples
+from embedkit.pixels import jp2_glymur, jp2_imagecodecs, jp2_rate, jp2_samples, jp2_tiles
 from embedkit.pixels.codec import Capacity, Decoding, Encoding
 from embedkit.pixels.jp2_header import header, resolution_boxes
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, narrow
@@ -43,7 +43,7 @@ _UNTILED_PIXELS = 1 << 24
 _TILE = 1024
 _SMALLEST_TILE = 16
 _MOST_TILES = 65_535
-_SHORTEST_TILE_PART = 12
+_EXTENDED = 0x8000  # in Rsiz
 _DEFAULT_QUALITY = 92
 
 
@@ -70,6 +70,12 @@ def _raster(reader: Reader, record: ImageRecord, warn: Warn, stack: ExitStack) -
     windows = (reader.window(part.offset, part.length, "the codestream") for part in record.parts)
     data = BytesReader(b"").spliced(Splice(0, 0, window) for window in windows)
     stream = _checked(layout, record, data.size)
+    if name := jp2_samples.UNSUPPORTED_SPACES.get(layout.space or 0):
+        raise UnsupportedError(f"JPX's colour space {name} cannot be converted")
+    if damage := jp2_tiles.damage(data, stream):
+        warn("damaged-pixels", damage)
+    if layout.space == jp2_samples.SYCC and "colour_space" not in dict(record.details):
+        warn("assumed-layout", "no colour space is named; subsampled colours are taken as sYCC")
     if layout.space not in jp2_samples.KNOWN_SPACES:
         message = f"colour space {layout.space} is unknown, and is taken as {record.model.label}"
         warn("assumed-layout", message)
@@ -97,7 +103,7 @@ def _raster(reader: Reader, record: ImageRecord, warn: Warn, stack: ExitStack) -
                     yield indices.astype(np.uint8)[..., None]
 
     def is_truncated() -> bool:
-        plain = not subsampled and all(each.column is None for each in layout.colours)
+        plain = all(each.column is None for each in layout.colours)
         with closing(planes()) as strips:
             return plain and jp2_rate.is_truncated(strips, stream, data.size)
 
@@ -122,7 +128,9 @@ def _raster(reader: Reader, record: ImageRecord, warn: Warn, stack: ExitStack) -
 def _checked(layout: Jp2Layout, record: ImageRecord, length: int) -> Codestream:
     """The codestream's header, once it is known to ask for nothing absurd."""
     if not record.parts:
-        raise DamagedFileError("the codestream is missing, or lies in another file")
+        if ("codestream", "external") in record.details:
+            raise UnsupportedError("the codestream lies in another file, which is not read")
+        raise DamagedFileError("the file is cut short or damaged: the codestream is missing")
     stream = layout.codestream
     if stream is None or not record.width or not record.height:
         raise DamagedFileError("the file is cut short or damaged: the codestream has no header")
@@ -131,16 +139,9 @@ def _checked(layout: Jp2Layout, record: ImageRecord, length: int) -> Codestream:
     if max(jp2_samples.depth(layout), *(each.bits for each in stream.components)) > 31:
         raise UnsupportedError("OpenJPEG cannot decode samples of more than 31 bits")
     # OpenJPEG allocates for every component of every tile before it reads any.
-    if _tile_count(stream) * max(_SHORTEST_TILE_PART, len(stream.components)) > length:
+    if jp2_tiles.count(stream) * max(jp2_tiles.SHORTEST_PART, len(stream.components)) > length:
         raise DamagedFileError("the file is cut short or damaged: it is too small for its tiles")
     return stream
-
-
-def _tile_count(stream: Codestream) -> int:
-    area, tile = stream.area, stream.first_tile
-    span = Area(0, 0, area.right - tile.left, area.bottom - tile.top)
-    tiles = span.sampled(tile.width, tile.height)
-    return tiles.width * tiles.height
 
 
 def _planes(
@@ -149,11 +150,17 @@ def _planes(
     whole: Callable[[bytes, Codestream], Sequence[Samples]] = jp2_imagecodecs.decode,
 ) -> Generator[Sequence[Samples], None, None]:
     """Strips of the image from the top, each as a plane of every component."""
-    large = stream.area.width * stream.area.height > _WHOLE_PIXELS and _tile_count(stream) > 1
-    if (large or jp2_imagecodecs.is_subsampled(stream)) and jp2_glymur.library():
-        yield from jp2_glymur.decode(data, stream)
-    else:
-        yield whole(data.whole(), stream)
+    large = stream.area.width * stream.area.height > _WHOLE_PIXELS and jp2_tiles.count(stream) > 1
+    try:
+        if (large or jp2_imagecodecs.is_subsampled(stream)) and jp2_glymur.library():
+            yield from jp2_glymur.decode(data, stream)
+        else:
+            yield whole(data.whole(), stream)
+    except DamagedFileError as error:
+        if int.from_bytes(data.peek(6, 2)) & _EXTENDED and not jp2_tiles.damage(data, stream):
+            message = "the codestream uses extensions of JPEG 2000 part 2 that OpenJPEG lacks"
+            raise UnsupportedError(message) from error
+        raise
 
 
 def _palette(layout: Jp2Layout, stream: Codestream, warn: Warn) -> Samples | None:
@@ -187,16 +194,20 @@ def encode(picture: Picture, request: Encoding) -> None:
 
     with ExitStack() as stack:
         psnr = 25 + (_DEFAULT_QUALITY if quality is None else quality) / 4 if lossy else None
+        length = inf
         if lossy and native and quality is None:
             length = native.length * max(1, raster.channels / len(native.stream.components))
             codes, psnr = stack.enter_context(jp2_rate.calibrated(codes, stream.coding, length))
         # imagecodecs writes one tile in one style, and decorrelates RGB only if there is no alpha.
-        plain = not native and _tile_count(stream) == 1 and raster.channels <= 3
-        if not plain and jp2_glymur.library():
+        plain = not native and jp2_tiles.count(stream) == 1 and raster.channels <= 3
+
+        def code(psnr: float | None) -> Reader:
+            if plain or not jp2_glymur.library():
+                return BytesReader(jp2_imagecodecs.encode(codes.array(), bits, stream.coding, psnr))
             strips = codes.strips(stream.first_tile.height)
-            coded = stack.enter_context(jp2_glymur.encoded(strips, stream, psnr))
-        else:
-            coded = BytesReader(jp2_imagecodecs.encode(codes.array(), bits, stream.coding, psnr))
+            return stack.enter_context(jp2_glymur.encoded(strips, stream, psnr))
+
+        coded = jp2_rate.held(code, psnr, length) if psnr else code(None)
         request.out.write(header(raster, bits, resolution, coded.size))
         request.out.writelines(coded.chunks())
 
@@ -216,7 +227,7 @@ def _plan(
     """The new codestream's header. Tiles, levels and order are kept, since viewers rely on them."""
     area = Area(0, 0, raster.width, raster.height)
     width, height = area.width, area.height
-    if old and _tile_count(old) > 1:
+    if old and jp2_tiles.count(old) > 1:
         width, height = -(-old.first_tile.width // old.step), -(-old.first_tile.height // old.step)
     elif width * height > _UNTILED_PIXELS:
         width = height = _TILE

@@ -6,10 +6,10 @@ every tile is coded to that.
 """
 
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from math import prod
+from math import log2, prod
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from embedkit.layouts import Codestream, Coding
 from embedkit.pixels import jp2_imagecodecs
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.raster import Raster, Samples
+from embedkit.reader import Reader
 
 _PATCH = 128
 _PATCHES = 36
@@ -25,6 +26,10 @@ _SPOOLED_IN_MEMORY = 64 << 20
 _HEADER_BYTES = 200
 _HEADROOM = 1.2
 """A second lossy generation gets this many times the bytes of the first."""
+_MOST_GROWTH = 1.3
+_CORRECTIONS = 3
+_LEAST_PSNR = 20.0
+_DB_PER_DOUBLING = 3.0  # The least that twice the bytes buy, until the slope has been measured.
 
 
 def is_truncated(strips: Iterable[Sequence[Samples]], stream: Codestream, length: int) -> bool:
@@ -33,7 +38,10 @@ def is_truncated(strips: Iterable[Sequence[Samples]], stream: Codestream, length
     No header says so. But such a stream is far shorter than a lossless one of its own pixels.
     """
     area, components = stream.area, stream.components
-    raw = area.width * area.height * sum(each.bits for each in components) / 8
+    planes = [area.sampled(each.dx, each.dy) for each in components]
+    raw = (
+        sum(a.width * a.height * each.bits for a, each in zip(planes, components, strict=True)) / 8
+    )
     if length > raw / 4 or not all(5 <= each.bits <= 16 and not each.signed for each in components):
         return False
     # Small images and flat ones are mostly overhead, in which encoders differ.
@@ -42,8 +50,9 @@ def is_truncated(strips: Iterable[Sequence[Samples]], stream: Codestream, length
     groups = [slice(0, joined), *(slice(n, n + 1) for n in range(joined, len(components)))]
     for strip in strips:
         for group in groups:
-            bits = components[group.start].bits
-            codes = np.stack(strip[group], axis=-1).astype(np.min_scalar_type((1 << bits) - 1))
+            bits, _, dx, dy = components[group.start]
+            codes = np.stack(strip[group], axis=-1)[:: dy // stream.step, :: dx // stream.step]
+            codes = codes.astype(np.min_scalar_type((1 << bits) - 1))
             allowance -= len(jp2_imagecodecs.encode(codes, bits, stream.coding)) - _HEADER_BYTES
         if allowance < 0:
             return True
@@ -80,8 +89,23 @@ def calibrated(codes: Raster, coding: Coding, length: float) -> Iterator[tuple[R
         yield replace(codes, bands=bands), _psnr(sample, codes.bits, coding, allowed)
 
 
+def held(code: Callable[[float], Reader], psnr: float, length: float) -> Reader:
+    """What `code` gives at `psnr`, or at less if the sample misled and it far outgrows `length`."""
+    coded, slope = code(psnr), _DB_PER_DOUBLING
+    for _ in range(_CORRECTIONS):
+        if coded.size <= _MOST_GROWTH * length + _HEADER_BYTES:
+            break
+        step, before = slope * log2(coded.size / (_HEADROOM * length)), coded.size
+        psnr = max(psnr - step, _LEAST_PSNR)
+        coded = code(psnr)
+        if coded.size >= before:
+            break  # what is left is the overhead of tiles and packets
+        slope = min(step / log2(before / coded.size), 4 * _DB_PER_DOUBLING)
+    return coded
+
+
 def _psnr(sample: Samples, bits: int, coding: Coding, allowed: float) -> float:
-    low, high = 20.0, 6.0 * bits + 16
+    low, high = _LEAST_PSNR, 6.0 * bits + 16
     while high - low > 0.75:
         middle = (low + high) / 2
         fits = len(jp2_imagecodecs.encode(sample, bits, coding, middle)) <= allowed

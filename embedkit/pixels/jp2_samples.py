@@ -35,6 +35,7 @@ _YCC = {
     SYCC: _Ycc(),
     24: _Ycc(),
 }
+UNSUPPORTED_SPACES = {9: "PhotoYCC", 19: "CIEJab", 22: "YPbPr(1125/60)", 23: "YPbPr(1250/50)"}
 KNOWN_SPACES = {None, _BILEVEL, 11, CMYK, _LAB, 15, SRGB, GRAY, _E_SRGB, 21, *_YCC}
 
 
