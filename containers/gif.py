@@ -7,13 +7,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from embedkit import limits
-from embedkit.containers import EditContext
+from embedkit.containers import EditContext, c2pa
 from embedkit.containers import gif_blocks as gif
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Finding, Severity, Warn
 from embedkit.profile import ColorModel, Profile
 from embedkit.reader import Reader, Splice
 from embedkit.records import (
+    CREDENTIAL,
     Block,
     ImageRecord,
     Metadata,
@@ -27,6 +28,7 @@ from embedkit.records import (
 
 _PROFILE = gif.APPLICATION + b"ICCRGBG1012"
 _XMP = gif.APPLICATION + b"XMP DataXMP"
+_C2PA = gif.APPLICATION + c2pa.GIF_APPLICATION
 _LOOPS = (gif.APPLICATION + b"NETSCAPE2.0", gif.APPLICATION + b"ANIMEXTS1.0")
 # ImageMagick's own extensions: IPTC datasets, and a note of the gamma before each frame.
 _IPTC = gif.APPLICATION + b"MGKIPTC0000"
@@ -67,7 +69,12 @@ def survey(reader: Reader) -> Survey:
         details=(("version", _version(reader).decode("latin-1")),),
         parts=(Part("table", gif.SCREEN.size, gif.table_size(flags)), *parts),
     )
-    return Survey((image,), tuple(_faults(reader, structure)))
+    signed = any(block.kind.startswith(_C2PA) for block in structure.blocks)
+    return Survey((image,), tuple(_faults(reader, structure)), signed=signed)
+
+
+def truncation(reader: Reader, survey: Survey) -> str | None:
+    return next((fault.message for fault in survey.faults if fault.code == "gif-cut-short"), None)
 
 
 def _version(reader: Reader) -> bytes:
@@ -175,6 +182,8 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
             xmp = xmp or (raw[:ramp] if ramp >= 0 else _data(reader, block))
         elif block.kind == _IPTC and _data(reader, block).startswith(b"\x1c"):
             iptc = iptc or _data(reader, block)
+        elif block.kind.startswith(_C2PA):
+            blocks.append(Block(CREDENTIAL, block.raw(reader)))
         else:
             label = "GIF comment" if block.kind == gif.COMMENT else "GIF extension"
             blocks.append(Block(label, block.raw(reader)))

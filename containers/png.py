@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Callable, Mapping
 
 from embedkit import limits
-from embedkit.containers import EditContext
+from embedkit.containers import EditContext, c2pa
 from embedkit.containers import png_chunks as png
 from embedkit.containers.png_metadata import is_raw_icc, names_colours, read_metadata, set_metadata
 from embedkit.containers.png_signals import CICP, Colours
@@ -19,7 +19,14 @@ from embedkit.profile import ColorModel, Profile
 from embedkit.reader import Reader, Splice
 from embedkit.records import ImageRecord, Part, Resolution, Survey
 
-__all__ = ["read_metadata", "recolour_palettes", "set_metadata", "set_profiles", "survey"]
+__all__ = [
+    "read_metadata",
+    "recolour_palettes",
+    "set_metadata",
+    "set_profiles",
+    "survey",
+    "truncation",
+]
 
 _IHDR = struct.Struct(">IIBBxxB")
 _PHYS = struct.Struct(">IIB")
@@ -83,7 +90,13 @@ def survey(reader: Reader) -> Survey:
             if chunk.type in _FOR_THE_CODEC and (animated or chunk.type != b"acTL")
         ),
     )
-    return Survey((image,), tuple(colours.faults))
+    return Survey((image,), tuple(colours.faults), signed=bool(png.find(chunks, c2pa.PNG_CHUNK)))
+
+
+def truncation(reader: Reader, survey: Survey) -> str | None:
+    if not any(part.kind == "IDAT" for part in survey.images[0].parts):
+        return "there is no IDAT chunk"
+    return next((fault.message for fault in survey.faults if fault.code == "png-cut-short"), None)
 
 
 def _resolution(reader: Reader, chunks: list[png.Chunk]) -> Resolution | None:

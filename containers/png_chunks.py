@@ -5,7 +5,7 @@ signature (8)  then each chunk:  length (4)  type (4)  data  CRC of type and dat
 
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from embedkit import limits
@@ -119,11 +119,16 @@ def keyword(body: Reader) -> bytes:
     return body.peek(0, 256).partition(b"\0")[0]
 
 
-def inflate(body: Reader, offset: int, what: str) -> bytes:
-    """The zlib stream at `offset`, which may inflate to the size allowed for a profile."""
+def inflate(
+    body: Reader, offset: int, what: str, unchecked: Callable[[], None] = lambda: None
+) -> bytes:
+    """The zlib stream at `offset`, which may inflate to the size allowed for a profile.
+
+    A stream that lacks only its checksum is read, as libpng reads it, and `unchecked` is called.
+    """
     limit = limits.value("max_profile_bytes")
     pieces, size = [], 0
-    for piece in _inflated(body, offset, what):
+    for piece in _inflated(body, offset, what, unchecked):
         size += len(piece)
         if size > limit:
             raise LimitError(
@@ -134,8 +139,10 @@ def inflate(body: Reader, offset: int, what: str) -> bytes:
     return b"".join(pieces)
 
 
-def _inflated(body: Reader, offset: int, what: str) -> Iterator[bytes]:
-    stream = zlib.decompressobj()
+def _inflated(
+    body: Reader, offset: int, what: str, unchecked: Callable[[], None]
+) -> Iterator[bytes]:
+    stream, checksum = zlib.decompressobj(), zlib.adler32(b"")
     while not stream.eof:
         if not (data := stream.unconsumed_tail):
             data = body.peek(offset, _PIECE)
@@ -145,5 +152,16 @@ def _inflated(body: Reader, offset: int, what: str) -> Iterator[bytes]:
         except zlib.error as error:
             raise DamagedFileError(f"{what} does not inflate ({error})") from error
         if not (piece or data or stream.eof):
-            raise DamagedFileError(f"{what} is cut short")
+            if not any(_ends_with(stream.copy(), _CRC.pack(checksum)[n:]) for n in range(4)):
+                raise DamagedFileError(f"{what} is cut short")
+            unchecked()
+            return
+        checksum = zlib.adler32(piece, checksum)
         yield piece
+
+
+def _ends_with(stream: "zlib._Decompress", rest: bytes) -> bool:
+    try:
+        return not stream.decompress(rest) and stream.eof
+    except zlib.error:
+        return False

@@ -5,6 +5,7 @@ PNG third edition: 4.3 (precedence), 5.6 (order) and 11.3.2 (the chunks).
 
 import struct
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TypeVar
 
 from embedkit.containers import png_chunks as png
@@ -32,6 +33,7 @@ _RULES = {
     "png-gama-invalid": (Severity.ERROR, "11.3.2.2"),
     "png-iccp-name": (Severity.WARNING, "11.3.2.3"),
     "png-iccp-method": (Severity.ERROR, "11.3.2.3"),
+    "png-iccp-checksum": (Severity.WARNING, "10.1"),
     "png-iccp-with-srgb": (Severity.WARNING, "11.3.2.3"),
     "png-profile-in-text": (Severity.WARNING, "11.3.2.3"),
     "png-srgb-invalid": (Severity.ERROR, "11.3.2.5"),
@@ -109,7 +111,9 @@ class Colours:
             self._fault("png-iccp-name", message)
         if any(method := body.peek(len(name) + 1, 1)):
             self._fault("png-iccp-method", f"iCCP names the compression method {method[0]}, not 0")
-        return png.inflate(body, len(name) + 2, "the profile in the iCCP chunk")
+        what = "the profile in the iCCP chunk"
+        unchecked = partial(self._fault, "png-iccp-checksum", f"{what} lacks its zlib checksum")
+        return png.inflate(body, len(name) + 2, what, unchecked)
 
 
 def _embedded(read: Callable[[], bytes]) -> Signal:

@@ -6,13 +6,14 @@ An animation is one image.
 from collections.abc import Iterator, Mapping, Sequence
 
 from embedkit import limits
-from embedkit.containers import EditContext
+from embedkit.containers import EditContext, c2pa
 from embedkit.containers import webp_chunks as webp
 from embedkit.containers.webp_chunks import LOSSLESS, LOSSY, NOT_METADATA, OF_THE_IMAGE, Riff
 from embedkit.findings import Finding, Severity, Warn
 from embedkit.profile import ColorModel, Profile
 from embedkit.reader import Reader, Splice
 from embedkit.records import (
+    CREDENTIAL,
     Block,
     ImageRecord,
     Metadata,
@@ -50,7 +51,13 @@ def survey(reader: Reader) -> Survey:
         details=(("compression", coding),),
         parts=tuple(Part(chunk.name.decode(), chunk.start, chunk.size) for chunk in pieces),
     )
-    return Survey((image,), tuple(_faults(riff)))
+    return Survey((image,), tuple(_faults(riff)), signed=bool(riff.named(c2pa.RIFF_CHUNK)))
+
+
+def truncation(reader: Reader, survey: Survey) -> str | None:
+    if not any(part.kind.encode() in (LOSSY, LOSSLESS) for part in survey.images[0].parts):
+        return "there is no VP8 or VP8L chunk"
+    return next((fault.message for fault in survey.faults if fault.code == "webp-cut-short"), None)
 
 
 def _signal(reader: Reader, chunk: webp.Chunk) -> Signal:
@@ -107,7 +114,8 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
             xmp = xmp or chunk.data(reader)
         else:
             name = chunk.name.decode() if chunk.name.isalnum() else "private"
-            blocks.append(Block(f"WebP {name} chunk", chunk.name + chunk.data(reader)))
+            label = CREDENTIAL if chunk.name == c2pa.RIFF_CHUNK else f"WebP {name} chunk"
+            blocks.append(Block(label, chunk.name + chunk.data(reader)))
     if any(trailer := reader.peek(riff.declared_end, reader.size)):
         blocks.append(Block(_TRAILER, trailer))
     return [Metadata(exif or None, xmp or None, None, "webp", tuple(blocks)) for _ in indices]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,7 @@ class Patch:
     """Whether it is laid over the canvas, or takes its place."""
     disposal: Disposal = Disposal.KEEP
     lossy: bool = False
+    native: object = None
 
     @property
     def area(self) -> tuple[slice, slice]:
@@ -67,7 +69,13 @@ def composited(
         resolution=image.resolution,
     )
     return tuple(
-        replace(first, bands=partial(bands, number), duration=patch.duration, lossy=patch.lossy)
+        replace(
+            first,
+            bands=partial(bands, number),
+            duration=patch.duration,
+            lossy=patch.lossy,
+            native=patch.native,
+        )
         for number, patch in enumerate(patches)
     )
 
@@ -130,8 +138,17 @@ def _draw(area: Samples, pixels: Samples, patch: Patch) -> None:
         area[mixed] = under * top + 0.5
 
 
-def changes(picture: Picture, grid: int = 1) -> Iterator[tuple[Raster, int, int, Samples]]:
-    """Each frame, with the left, top and pixels of the box where it differs from the one before.
+class Change(NamedTuple):
+    frame: Raster
+    left: int
+    top: int
+    pixels: Samples
+    before: Samples | None
+    """What the box held, if a frame came before."""
+
+
+def changes(picture: Picture, grid: int = 1) -> Iterator[Change]:
+    """For each frame, the box where it differs from the one before.
 
     The first box is the whole canvas, no box is empty, and corners lie on multiples of `grid`.
     """
@@ -143,7 +160,8 @@ def changes(picture: Picture, grid: int = 1) -> Iterator[tuple[Raster, int, int,
             differs = old != new
             rows = _span(differs.any(axis=(1, 2)), grid)
             columns = _span(differs.any(axis=0).any(axis=1), grid)
-        yield raster, columns.start, rows.start, new[rows, columns]
+        before = None if old is None else old[rows, columns]
+        yield Change(raster, columns.start, rows.start, new[rows, columns], before)
         old = new
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
+from embedkit.findings import Warn
 from embedkit.pixels.animation import Disposal, Patch, composited
 from embedkit.pixels.codec import Decoding, library_errors
 from embedkit.pixels.raster import Picture, Raster, Samples
@@ -40,11 +41,18 @@ class _Frame(NamedTuple):
     duration: int
     disposal: Disposal
 
-    def indices(self) -> Samples:
-        size = (self.width, self.height)
+    def indices(self, warn: Warn) -> Samples:
+        image = Image.new("L", (self.width, self.height), self.transparent or 0)
         with library_errors("decode the GIF"):
             data, bits = self.codes.peek(1, self.codes.size), self.codes.read(0, 1)[0]
-            return np.asarray(Image.frombytes("L", size, data, "gif", bits, self.interlaced, -1))
+            try:
+                image.frombytes(data, "gif", bits, self.interlaced, -1)
+            except ValueError as error:
+                # Viewers show what there is of an image whose codes stop before its last pixel.
+                if "not enough" not in str(error) or not _is_closed(data):
+                    raise
+                warn("damaged-pixels", "an image's data ends early; the rest is left blank")
+            return np.asarray(image)
 
     def palette(self) -> Samples:
         """RGBA for all 256 indices, since codes may be wider than their table."""
@@ -54,18 +62,26 @@ class _Frame(NamedTuple):
             palette[self.transparent, 3] = 0
         return palette
 
-    def patch(self) -> Patch:
+    def patch(self, warn: Warn) -> Patch:
         opaque = self.transparent is None
         return Patch(
             self.left,
             self.top,
             self.width,
             self.height,
-            lambda: self.palette()[:, : 3 if opaque else 4].take(self.indices(), axis=0),
+            lambda: self.palette()[:, : 3 if opaque else 4].take(self.indices(warn), axis=0),
             opaque,
             self.duration,
             disposal=self.disposal,
         )
+
+
+def _is_closed(sub_blocks: bytes) -> bool:
+    """Whether there are some, and they reach the empty one, as those of a cut file do not."""
+    place = 0
+    while place < len(sub_blocks) and sub_blocks[place]:
+        place += sub_blocks[place] + 1
+    return 0 < place < len(sub_blocks)
 
 
 @contextmanager
@@ -74,10 +90,10 @@ def decode(request: Decoding) -> Iterator[Picture]:
     frames = list(_frames(request))
     first = frames[0]
     if len(frames) > 1:
-        rasters = composited(image, [frame.patch() for frame in frames], request.warn)
+        rasters = composited(image, [frame.patch(request.warn) for frame in frames], request.warn)
         yield Picture(rasters, plays=_plays(request.reader, image.parts))
     elif (first.width, first.height) != (image.width, image.height):
-        yield Picture(composited(image, [first.patch()], request.warn))
+        yield Picture(composited(image, [first.patch(request.warn)], request.warn))
     else:
         yield Picture((_still(first, request),))
 
@@ -124,7 +140,7 @@ def _plays(reader: Reader, parts: tuple[Part, ...]) -> int:
 
 
 def _still(frame: _Frame, request: Decoding) -> Raster:
-    indices = frame.indices()
+    indices = frame.indices(request.warn)
     bits = max(request.images[0].depth, int(indices.max()).bit_length())
     palette = frame.palette()[: 1 << bits]
     return Raster(

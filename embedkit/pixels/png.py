@@ -2,6 +2,7 @@
 
 import math
 import struct
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,6 +10,7 @@ from fractions import Fraction
 from functools import partial
 from itertools import count, pairwise
 
+import imagecodecs
 import numpy as np
 
 from embedkit.errors import DamagedFileError
@@ -176,10 +178,16 @@ class _Source:
                 length, type = self.reader.unpack(CHUNK_HEAD, offset)
                 start = offset + CHUNK_HEAD.size
                 end = start + length
-                if type == b"fdAT":
-                    start += UINT.size  # its sequence number
-                for place in range(start, min(end, self.reader.size), _PIECE):
-                    yield self.reader.peek(place, min(_PIECE, end - place))
+                number = self.reader.peek(start, UINT.size) if type == b"fdAT" else b""
+                crc, given = zlib.crc32(type + number), self.reader.peek(end, UINT.size)
+                for place in range(start + len(number), min(end, self.reader.size), _PIECE):
+                    piece = self.reader.peek(place, min(_PIECE, end - place))
+                    crc = imagecodecs.zlibng_crc32(piece, crc)
+                    # Before the last piece goes, since its taker may not ask again.
+                    if place + _PIECE >= end and not UINT.pack(crc).startswith(given):
+                        message = f"an {type.decode()} chunk does not match its checksum"
+                        self.warn("damaged-pixels", message)
+                    yield piece
                 offset = end + UINT.size
 
 
@@ -224,7 +232,7 @@ def _chunks(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
         if picture.poster:
             yield from ((b"IDAT", piece) for piece in deflated(picture.poster.bands(), layout))
         sequence = count()
-        for number, (frame, left, top, pixels) in enumerate(changes(picture)):
+        for number, (frame, left, top, pixels, _) in enumerate(changes(picture)):
             height, width = pixels.shape[:2]
             delay = _delay(frame.duration or 0)
             yield b"fcTL", _FCTL.pack(next(sequence), width, height, left, top, *delay, 0, 0)

@@ -120,12 +120,14 @@ class Inflater:
 
     def verify(self) -> None:
         """Read on from the last row to the checksum, which may lie in a later piece."""
-        try:
+        if self._held is not None:
+            return
+        with suppress(zlib.error):
             while not self._stream.eof and (data := self._next()):
                 if self._stream.decompress(data, 1):
-                    break
-        except zlib.error:
-            self._warn("damaged-pixels", "the pixel data does not match its checksum")
+                    return  # surplus data, which readers pass over
+        if not self._stream.eof:
+            self._warn("damaged-pixels", "the pixel data's checksum is wrong or missing")
 
     def _next(self) -> bytes:
         return self._stream.unconsumed_tail or next(self._pieces, b"")
