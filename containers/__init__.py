@@ -88,6 +88,7 @@ FORMATS = (
     Format("gif", "GIF", (".gif",), rb"GIF8[79]a"),
     Format("webp", "WebP", (".webp",), rb"RIFF....WEBP"),
     Format("jp2", "JP2", (".jp2", ".jpx", ".jpf"), rb"\0\0\0\x0cjP  \r\n\x87\n"),
+    Format("j2k", "JPEG 2000 codestream", (".j2k", ".j2c", ".jpc"), rb"\xff\x4f\xff\x51", "jp2"),
     Format("avif", "AVIF", (".avif",), _BRAND + rb"avi[fs]", "heif"),
     Format(
         "heic",
