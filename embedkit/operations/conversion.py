@@ -22,7 +22,7 @@ from embedkit.findings import Warn
 from embedkit.operations import metadata, selection
 from embedkit.operations.edit import Profiles
 from embedkit.operations.policy import Policy, Route
-from embedkit.operations.recolour import recolour_table, recoloured
+from embedkit.operations.recolour import recolour_table, recoloured, with_insets
 from embedkit.operations.result import Action
 from embedkit.operations.subject import Subject
 from embedkit.operations.wishes import Wishes
@@ -167,10 +167,15 @@ class Conversion:
             colour = np.array(self.wishes.background, np.uint8)
             return Transform("srgb", route.target).apply(colour, dtype=np.float32).clip(0, 1)
 
+        def inset(part: Raster) -> Raster:
+            signals, gray = self.subject.signals(part.index), route.target.model is ColorModel.GRAY
+            return recoloured(part, self.policy.route(part.model, signals, gray, self.warn), depth)
+
         fitter = Fitter(self._capacity, self.format.label, self.warn)
         depth = fitter.depth(raster, route.target.model, self.wishes.depth)
         keep_palette = self.wishes.depth != 16
-        return fitter.fit(recoloured(raster, route, depth), depth, keep_palette, background)
+        converted = with_insets(recoloured(raster, route, depth), inset)
+        return fitter.fit(converted, depth, keep_palette, background)
 
     def _finished(self, action: Action, content: Reader, images: Mapping[int, _Image]) -> Product:
         """`content` with its images' metadata brought up to date, and with their profiles."""
