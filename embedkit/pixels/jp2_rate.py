@@ -45,7 +45,7 @@ def is_truncated(strips: Iterable[Sequence[Samples]], stream: Codestream, length
     if length > raw / 4 or not all(5 <= each.bits <= 16 and not each.signed for each in components):
         return False
     # Small images and flat ones are mostly overhead, in which encoders differ.
-    allowance = 1.3 * length + raw / 500 + 1000
+    allowance = 1.1 * length + raw / 500 + 1000
     joined = 3 if stream.coding.decorrelated and len(components) >= 3 else 1
     groups = [slice(0, joined), *(slice(n, n + 1) for n in range(joined, len(components)))]
     for strip in strips:

@@ -11,9 +11,9 @@ MOST_GROWTH = 1.28
 
 _FIRST_PARTITION = 10
 _COARSEST = 127
-_FINER = 0.85
+_FINER = 0.72
 """A second lossy generation gets this share of the first one's quantiser, if it has the room."""
-_RETREATS = (1.0, 1.2, 1.5)
+_RETREATS = (0.85, 1.0, 1.2, 1.5)
 
 
 class _Bits:
