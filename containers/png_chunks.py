@@ -5,7 +5,7 @@ signature (8)  then each chunk:  length (4)  type (4)  data  CRC of type and dat
 
 import struct
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from embedkit import limits
@@ -119,16 +119,18 @@ def keyword(body: Reader) -> bytes:
     return body.peek(0, 256).partition(b"\0")[0]
 
 
-def inflate(
-    body: Reader, offset: int, what: str, unchecked: Callable[[], None] = lambda: None
-) -> bytes:
-    """The zlib stream at `offset`, which may inflate to the size allowed for a profile.
+class UnfinishedError(DamagedFileError):
+    """A zlib stream stops before its end, having given `data`."""
 
-    A stream that lacks only its checksum is read, as libpng reads it, and `unchecked` is called.
-    """
+    data = b""
+
+
+def inflate(body: Reader, offset: int, what: str) -> bytes:
+    """The zlib stream at `offset`, which may inflate to the size allowed for a profile."""
     limit = limits.value("max_profile_bytes")
     pieces, size = [], 0
-    for piece in _inflated(body, offset, what, unchecked):
+    stream = zlib.decompressobj()
+    for piece in _inflated(stream, body, offset, what):
         size += len(piece)
         if size > limit:
             raise LimitError(
@@ -136,13 +138,14 @@ def inflate(
                 "raise it with --max-profile-bytes"
             )
         pieces.append(piece)
+    if not stream.eof:
+        error = UnfinishedError(f"{what} is cut short")
+        error.data = b"".join(pieces)
+        raise error
     return b"".join(pieces)
 
 
-def _inflated(
-    body: Reader, offset: int, what: str, unchecked: Callable[[], None]
-) -> Iterator[bytes]:
-    stream, checksum = zlib.decompressobj(), zlib.adler32(b"")
+def _inflated(stream: "zlib._Decompress", body: Reader, offset: int, what: str) -> Iterator[bytes]:
     while not stream.eof:
         if not (data := stream.unconsumed_tail):
             data = body.peek(offset, _PIECE)
@@ -151,17 +154,6 @@ def _inflated(
             piece = stream.decompress(data, _PIECE)
         except zlib.error as error:
             raise DamagedFileError(f"{what} does not inflate ({error})") from error
-        if not (piece or data or stream.eof):
-            if not any(_ends_with(stream.copy(), _CRC.pack(checksum)[n:]) for n in range(4)):
-                raise DamagedFileError(f"{what} is cut short")
-            unchecked()
+        if not (piece or data):
             return
-        checksum = zlib.adler32(piece, checksum)
         yield piece
-
-
-def _ends_with(stream: "zlib._Decompress", rest: bytes) -> bool:
-    try:
-        return not stream.decompress(rest) and stream.eof
-    except zlib.error:
-        return False

@@ -5,7 +5,6 @@ PNG third edition: 4.3 (precedence), 5.6 (order) and 11.3.2 (the chunks).
 
 import struct
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import TypeVar
 
 from embedkit.containers import png_chunks as png
@@ -111,9 +110,14 @@ class Colours:
             self._fault("png-iccp-name", message)
         if any(method := body.peek(len(name) + 1, 1)):
             self._fault("png-iccp-method", f"iCCP names the compression method {method[0]}, not 0")
-        what = "the profile in the iCCP chunk"
-        unchecked = partial(self._fault, "png-iccp-checksum", f"{what} lacks its zlib checksum")
-        return png.inflate(body, len(name) + 2, what, unchecked)
+        try:
+            return png.inflate(body, len(name) + 2, "the profile in the iCCP chunk")
+        except png.UnfinishedError as error:
+            # libpng stops at the size that the profile declares, so such files show well.
+            if not 0 < int.from_bytes(error.data[:4]) <= len(error.data):
+                raise
+            self._fault("png-iccp-checksum", "the profile's zlib stream lacks its checksum")
+            return error.data
 
 
 def _embedded(read: Callable[[], bytes]) -> Signal:
