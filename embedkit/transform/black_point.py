@@ -1,6 +1,8 @@
 """Black point compensation: ISO 18619, as Little CMS applies it.
 
-The mediaBlackPointTag is never read, since many profiles have it wrong.
+The mediaBlackPointTag is never read, since many profiles have it wrong. A detected black is
+neutral, so detection yields only its L*. Little CMS 2.18 and 2.19 keep its tint by mistake, which
+tints every gray.
 """
 
 from contextlib import suppress
@@ -9,6 +11,7 @@ import numpy as np
 
 from embedkit.errors import ProfileError, UnsupportedError
 from embedkit.profile import ColorModel, DeviceClass, Profile
+from embedkit.profile.colorimetry import luminance
 from embedkit.transform import models
 from embedkit.transform.curves import Floats
 from embedkit.transform.models import Intent
@@ -18,8 +21,6 @@ NO_BLACK = np.zeros(3)
 PERCEPTUAL_BLACK = np.array([0.00336, 0.0034731, 0.00287])
 """The black of v4's perceptual reference medium."""
 
-_Lab = tuple[float, float, float]
-_ZERO: _Lab = 0, 0, 0
 _LIGHTEST_BLACK = 50  # in L*
 _DARKEST_COLORANTS = {
     ColorModel.GRAY: (0,),
@@ -56,59 +57,51 @@ def black_point(profile: Profile, intent: Intent, *, as_target: bool = False) ->
 
     # Detection reads tables that the transform does not need; a fault there must not stop it.
     with suppress(ProfileError, UnsupportedError):
-        lightness, a, b = detect(profile, intent)
-        if (lightness, a, b) == _ZERO:
-            return NO_BLACK
-        lab = np.array([[np.clip(lightness, 0, _LIGHTEST_BLACK)], [a], [b]])
-        black = evaluate(lab_to_xyz(), lab)[:, 0]
-        if (np.abs(black) < D50).all():
-            return black
+        if (lightness := detect(profile, intent)) > 0:
+            return np.multiply(D50, luminance(min(lightness, _LIGHTEST_BLACK)))
     return NO_BLACK
 
 
-def _source_black(profile: Profile, intent: Intent) -> _Lab:
+def _source_black(profile: Profile, intent: Intent) -> float:
     is_press = profile.device_class is DeviceClass.OUTPUT and profile.model in _INKS
     if intent != "relative" or not is_press:
         return _darkest_colorant(profile, intent)
     if "A2B0" not in profile.tags or "B2A0" not in profile.tags:
-        return _ZERO
+        return 0
     # Full ink is over the press's limit, so see what its perceptual table prints for black.
-    return _round_trip(profile, "perceptual", np.zeros((3, 1)))[0], 0, 0
+    return float(_round_trip(profile, "perceptual", np.zeros((3, 1)))[0])
 
 
-def _darkest_colorant(profile: Profile, intent: Intent) -> _Lab:
-    """Its tint is kept, as by Little CMS 2.18; its releases 2.14 and 2.20 make it neutral."""
+def _darkest_colorant(profile: Profile, intent: Intent) -> float:
     supported = models.own_table(intent) in profile.tags or models.has_shaper(profile)
     if not supported or profile.model not in _DARKEST_COLORANTS:
-        return _ZERO
+        return 0
     if not models.chosen_table(profile, intent) and models.starts_at_zero(profile):
-        return _ZERO
+        return 0
     darkest = np.array(_DARKEST_COLORANTS[profile.model], np.float64)[:, None]
-    lightness, a, b = evaluate(_to_lab(profile, intent), darkest)[:, 0]
-    return 0 if lightness > 95 else lightness, a, b  # the profile of a negative gives white
+    lightness = float(evaluate(_to_lab(profile, intent), darkest)[0, 0])
+    return 0 if lightness > 95 else lightness  # the profile of a negative gives white
 
 
-def _target_black(profile: Profile, intent: Intent) -> _Lab:
+def _target_black(profile: Profile, intent: Intent) -> float:
     """Where a ramp of grays, sent to the device and back, stops getting darker."""
     has_table = models.own_table(intent, inverse=True) in profile.tags
     if not has_table or profile.model not in (ColorModel.GRAY, ColorModel.RGB, *_INKS):
         return _source_black(profile, intent)
 
-    guess = _source_black(profile, intent) if intent == "relative" else _ZERO
     sent = np.linspace(0, 100, 256)
-    ramp = np.array(np.broadcast_arrays(sent, *np.clip(guess[1:], -50, 50)))
-    returned = _round_trip(profile, intent, ramp)
+    returned = _round_trip(profile, intent, np.outer((1, 0, 0), sent))
     returned[1:] = np.minimum.accumulate(returned[:0:-1])[::-1]
     if not returned[0] < returned[-1]:
-        return _ZERO
+        return 0
     level = (returned - returned[0]) / (returned[-1] - returned[0])
     midrange = sent > 0.8 * returned[0] + 0.2 * returned[-1]
     if intent == "relative" and (np.abs(returned - sent)[midrange] < 4).all():
-        return guess
+        return _source_black(profile, intent)
 
     low, high = (0.1, 0.5) if intent == "relative" else (0.03, 0.25)
     shadows = (low <= level) & (level < high)
-    return (_root(sent[shadows], level[shadows]), *guess[1:]) if shadows.sum() > 3 else _ZERO
+    return _root(sent[shadows], level[shadows]) if shadows.sum() > 3 else 0
 
 
 def _root(x: Floats, y: Floats) -> float:

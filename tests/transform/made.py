@@ -28,13 +28,13 @@ def clut(function, grid, dtype=">u2"):
     return tags.Clut(tuple(grid), values.shape[-1], table(values, dtype))
 
 
-def crooked(grid, outputs, dtype=">u2", seed=0):
-    """Random nodes from the middle of the range."""
+def crooked(grid, outputs, dtype=">u2", seed=0, top=1):
+    """Random nodes from the middle of the range up to `top`."""
     rng = np.random.default_rng(seed)
-    return clut(lambda x: rng.uniform(0.3, 0.7, (*x.shape[:-1], outputs)), grid, dtype)
+    return clut(lambda x: top * rng.uniform(0.3, 0.7, (*x.shape[:-1], outputs)), grid, dtype)
 
 
-def lut(kind, inputs, outputs, seed=0):
+def lut(kind, inputs, outputs, seed=0, top=1):
     """A table of this type, with every stage that the type has."""
     if kind in ("mft1", "mft2"):
         cls, dtype = (tags.Lut8, ">u1") if kind == "mft1" else (tags.Lut16, ">u2")
@@ -42,7 +42,7 @@ def lut(kind, inputs, outputs, seed=0):
             tuple(table(np.linspace(0, 1, 256) ** (1 + c / 8), dtype) for c in range(count))
             for count in (inputs, outputs)
         )
-        return cls(before, crooked((4,) * inputs, outputs, dtype, seed), after)
+        return cls(before, crooked((4,) * inputs, outputs, dtype, seed, top), after)
     a_side, b_side = (inputs, outputs) if kind == "mAB " else (outputs, inputs)
     return (tags.LutAToB if kind == "mAB " else tags.LutBToA)(
         inputs,
@@ -50,7 +50,7 @@ def lut(kind, inputs, outputs, seed=0):
         b_curves=(tags.Curve.from_gamma(1.125),) * b_side,
         matrix=(0.9, 0.05, 0, 0, 0.8, 0.1, 0.05, 0, 0.9, 0.01, 0.02, 0.03) if b_side == 3 else None,
         m_curves=(tags.Curve.from_samples([0, 0.3, 0.7, 1]),) * b_side,
-        clut=crooked((3, 4, 5, 2, 3, 2)[:inputs], outputs, seed=seed),
+        clut=crooked((3, 4, 5, 2, 3, 2)[:inputs], outputs, seed=seed, top=top),
         a_curves=(tags.ParametricCurve(0, (1.25,)),) * a_side,
     )
 
@@ -60,9 +60,19 @@ def lut_profile(space, pcs, kind):
     n = CHANNELS.get(space, 3)
     there, back = ("mAB ", "mBA ") if kind == "mAB " else (kind, kind)
     content = {"wtpt": tags.XYZ.of(0.85, 0.9, 0.7)}
+    top = 0.5 if pcs == "XYZ " else 1  # where white is
     for i in range(3):
-        content |= {f"A2B{i}": lut(there, n, 3, i), f"B2A{i}": lut(back, 3, n, i)}
+        content |= {f"A2B{i}": lut(there, n, 3, i, top), f"B2A{i}": lut(back, 3, n, i)}
     return build("prtr", space, pcs, content, V4 if kind == "mAB " else V2)
+
+
+def ycc(space="RGB "):
+    """Luma and chroma, as in Adobe's sYCC profile, which calls them RGB. Zeros are a dark green."""
+    to_rgb = np.array([[1, 0, 1.402], [1, -0.344, -0.714], [1, 1.772, 0]])
+    to_xyz = np.array([Profile.load("srgb").tags[f"{c}XYZ"].value for c in "rgb"]) / 2
+    nodes = clut(lambda x: ((x - (0, 0.5, 0.5)) @ to_rgb.T).clip(0, 1) ** 2.2 @ to_xyz, (9,) * 3)
+    ramps = (table([0, 1]),) * 3
+    return build("spac", space, "XYZ ", {"A2B0": tags.Lut16(ramps, nodes, ramps)}, V2)
 
 
 def link(source, target, kind="mft2"):

@@ -1,34 +1,68 @@
 """Other engines, which give the expected values."""
 
+import ctypes.util
 import warnings
+from contextlib import ExitStack
+from functools import cache
 
-import imagecodecs
 import numpy as np
 import pytest
 
-from embedkit.profile import ColorModel, Profile
+from embedkit.profile import Header, Profile
+from embedkit.profile.header import color_space
 from embedkit.transform.models import INTENTS
 
-FLAGS = imagecodecs.CMS.FLAGS
+_NO_OPTIMISATION, _COMPENSATION = 0x100, 0x2000
+_FLOATS = 1 << 22 | 4
+_PIXEL_TYPES = {"gray": 3, "rgb": 4, "cmy": 5, "cmyk": 6, "ycbcr": 7, "xyz": 9, "lab": 10}
+_TINTED_BLACKS = range(2180, 2200)
+
+
+@cache
+def _liblcms2():
+    """The system's library. Pillow and imagecodecs bundle releases that tint the black point."""
+    if not (name := ctypes.util.find_library("lcms2")):
+        pytest.skip("liblcms2 is not installed")
+    library = ctypes.CDLL(name)
+    if library.cmsGetEncodedCMMversion() in _TINTED_BLACKS:
+        pytest.skip("this release of liblcms2 keeps the tint of a black point")
+    handle, number = ctypes.c_void_p, ctypes.c_uint32
+    for function, result, arguments in [
+        (library.cmsOpenProfileFromMem, handle, [ctypes.c_char_p, number]),
+        (library.cmsCloseProfile, number, [handle]),
+        (library.cmsCreateTransform, handle, [handle, number, handle, number, number, number]),
+        (library.cmsDoTransform, None, [handle, handle, handle, number]),
+        (library.cmsDeleteTransform, None, [handle]),
+    ]:
+        function.restype, function.argtypes = result, arguments
+    return library
 
 
 def little_cms(values, source, target, intent="relative", bpc=True):
-    """Little CMS's unoptimised float pipeline, on rows of floats scaled as embedkit's are."""
-    source = Profile.load(source)
-    target = target and Profile.load(target)
-    given, taken = source.model, target.model if target else source.pcs
-    percent = {ColorModel.CMYK: 100, ColorModel.CMY: 100}
-    pixels = (np.asarray(values) * percent.get(given, 1)).astype(np.float32)[None]
-    result = imagecodecs.cms_transform(
-        pixels[..., 0] if given is ColorModel.GRAY else pixels,
-        bytes(source),
-        bytes(target) if target else None,
-        colorspace=given.value,
-        outcolorspace=taken.value,
-        intent=INTENTS.index(intent),
-        flags=FLAGS.NOOPTIMIZE | (FLAGS.BLACKPOINTCOMPENSATION if bpc else 0),
-    )
-    return result.reshape(len(values), -1) / percent.get(taken, 1)
+    """Little CMS's unoptimised float pipeline, on rows of floats scaled as embedkit's are.
+
+    Bytes reach it unread. It raises ValueError for profiles that it does not link.
+    """
+    lcms = _liblcms2()
+    ends, shapes = [], []
+    with ExitStack() as stack:
+        for profile in (source, target):
+            data = profile if isinstance(profile, bytes) else bytes(Profile.load(profile))
+            if not (opened := lcms.cmsOpenProfileFromMem(data, len(data))):
+                raise ValueError("Little CMS does not open the profile")
+            stack.callback(lcms.cmsCloseProfile, opened)
+            model, channels = color_space(Header.decode(data).color_space)
+            ends += [opened, _FLOATS | _PIXEL_TYPES.get(model, 0) << 16 | channels << 3]
+            shapes.append((channels, 100 if model in ("cmy", "cmyk") else 1))
+        flags = _NO_OPTIMISATION | _COMPENSATION * bpc
+        if not (transform := lcms.cmsCreateTransform(*ends, INTENTS.index(intent), flags)):
+            raise ValueError("Little CMS does not link the profiles")
+        stack.callback(lcms.cmsDeleteTransform, transform)
+        (inputs, input_scale), (outputs, output_scale) = shapes
+        pixels = np.ascontiguousarray(np.reshape(values, (-1, inputs)) * input_scale, np.float32)
+        result = np.empty((len(pixels), outputs), np.float32)
+        lcms.cmsDoTransform(transform, pixels.ctypes.data, result.ctypes.data, len(pixels))
+    return result / output_scale
 
 
 def icc_reference(values, profiles, folder, intent="relative"):

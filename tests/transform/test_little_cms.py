@@ -7,29 +7,15 @@ import pytest
 
 from embedkit.errors import ProfileError
 from embedkit.profile import Profile, tags
-from embedkit.transform import Transform, black_point
+from embedkit.transform import Transform
 from embedkit.transform.models import INTENTS
-from embedkit.transform.pipeline import Pipeline
+from tests import outside
 from tests.profile.samples import read, real_profiles
 from tests.transform import made
 from tests.transform.oracles import colour_science, little_cms
 
 SETTINGS = list(itertools.product(INTENTS, (False, True)))
 REAL_PROFILES = real_profiles(["rgb-gray", "cmyk"])  # not the iccMAX ones
-
-
-@pytest.fixture(autouse=True)
-def _blacks_as_the_oracle_has_them(monkeypatch):
-    """We follow Little CMS 2.18 in keeping a black's tint. Some releases drop it, so against
-    those it is dropped here too, and all else is still compared."""
-    lifted = Profile.load("srgb").edit({"bTRC": tags.Curve.from_samples([0.01, 0.2, 1])})
-    if np.abs(little_cms([[0, 0, 0]], lifted, "srgb")).max() > 1 / 255:
-        tinted = black_point._darkest_colorant
-        monkeypatch.setattr(
-            black_point, "_darkest_colorant", lambda *given: (tinted(*given)[0], 0, 0)
-        )
-        # Past the cache, which other tests share.
-        monkeypatch.setattr("embedkit.transform.transform.pipeline_for", Pipeline)
 
 
 def assert_agrees(source, target, settings=SETTINGS):
@@ -92,14 +78,22 @@ def test_every_kind_of_table_agrees(space, pcs, kind):
         tags.ParametricCurve(4, (2.4, 0.94, 0.052, 0.077, 0.04, 0.02, 0.02)),
         tags.Curve.from_samples([0, 0, 0.1, 0.4, 1, 1]),
         tags.Curve.from_samples([0.02, 0.1, 0.3, 0.25, 0.6, 0.9]),
-        tags.Curve.from_samples([1, 0.5, 0.2, 0]),
     ],
-    ids=["identity", "gamma", "type 1", "type 2", "type 4", "flat ends", "dip", "falling"],
+    ids=["identity", "gamma", "type 1", "type 2", "type 4", "flat ends", "dip"],
 )
 def test_every_kind_of_curve_agrees(curve):
     settings = [("relative", False), ("relative", True)]
     assert_agrees(made.with_curve(curve), "srgb", settings)
     assert_agrees("srgb", made.with_curve(curve), settings)
+
+
+def test_the_white_of_a_negative_is_not_taken_for_its_black():
+    """Later releases of Little CMS leave it alone too; 2.14 takes it for a black of L* 50."""
+    negative = made.with_curve(tags.Curve.from_samples([1, 0.5, 0.2, 0]))
+    pixels = made.codes(3) / 255
+    for ends in [(negative, "srgb"), ("srgb", negative)]:
+        expected = little_cms(pixels, *ends, bpc=False)
+        assert Transform(*ends).apply(pixels) == pytest.approx(expected, abs=1 / 255)
 
 
 @pytest.mark.parametrize("missing", ["A2B0", "B2A0"])
@@ -109,10 +103,19 @@ def test_a_press_without_a_perceptual_table_has_no_known_black(missing):
     assert_agrees("srgb", press, [("relative", True)])
 
 
-def test_a_tinted_black_is_compensated_as_by_little_cms():
-    lifted = {"bTRC": tags.Curve.from_samples([0.01, 0.2, 1])}
-    profile = Profile.load("srgb").edit(lifted)
-    assert_agrees(profile, "srgb")
+def test_a_black_point_is_neutral_as_in_little_cms():
+    display = Profile.load("srgb").edit({"bTRC": tags.Curve.from_samples([0.01, 0.2, 1])})
+    assert_agrees(display, "srgb")
+    assert_agrees("srgb", display)
+    assert_agrees(made.ycc(), "srgb")
+
+
+@pytest.mark.parametrize("name", ["coated", "uncoated"])
+def test_real_presses_with_tinted_blacks_agree(name):
+    press = Profile.load(outside.data(f"field/profiles/{name}.icc"))
+    assert_agrees(press, "srgb")
+    assert_agrees("srgb", press)
+    assert_agrees(press, "cmyk")
 
 
 @pytest.mark.parametrize("version", [made.V2, made.V4])

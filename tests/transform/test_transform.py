@@ -190,6 +190,18 @@ def test_an_rgb_profile_can_describe_gray_pixels():
     assert result == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.parametrize("target", ["srgb", "sgray"])
+@pytest.mark.parametrize("has_table", [False, True])
+def test_gray_follows_the_neutral_axis_of_an_rgb_profile(target, has_table):
+    curve = tags.ParametricCurve(0, (1.8,))
+    profile = made.with_curve(curve)
+    if has_table:
+        halved = np.transpose([profile.tags[f"{c}XYZ"].value for c in "rgb"]) / 2
+        table = tags.LutAToB(3, 3, (tags.Curve(),) * 3, (*halved.flat, 0, 0, 0), (curve,) * 3)
+        profile = made.build("scnr", "RGB ", "XYZ ", {"A2B0": table})
+    assert set(Transform(profile, target, gray=True).apply(np.uint8([100]))) == {119}
+
+
 def sampled_srgb(black=0.0):
     x = np.linspace(0, 1, 1024)
     light = np.where(x <= 0.04045, x / 12.92, ((x + 0.055) / 1.055) ** 2.4)
@@ -229,6 +241,8 @@ def test_real_srgb_profiles_equal_the_built_in(name):
     assert Transform(profile, "sgray" if profile.channels == 1 else "srgb").is_identity
 
 
-def test_a_tinted_black_is_compensated_to_black():
-    profile = Profile.load("srgb").edit({"bTRC": tags.Curve.from_samples([0.02, 0.2, 1])})
-    assert Transform(profile, "srgb").apply(np.zeros(3, np.uint8)).tolist() == [0, 0, 0]
+@pytest.mark.parametrize("space", ["RGB ", "YCbr"])
+@pytest.mark.parametrize("intent", ["perceptual", "relative"])
+def test_a_tinted_darkest_colour_leaves_gray_neutral(space, intent):
+    transform = Transform(made.ycc(space), "srgb", intent=intent)
+    assert np.ptp(transform.apply([0.5, 0.5, 0.5])) < 0.5 / 255
