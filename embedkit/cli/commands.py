@@ -137,7 +137,9 @@ def extract(**given: Any) -> Exit:
     options.profile("-p", "--profile", required=True, help="The profile to embed."),
     *DESTINATION,
     options.index("Embed in this image of the file alone, from 0."),
-    flag("--if-missing", help="Leave alone an image that has a profile."),
+    flag(
+        "--if-missing", help="Leave alone an image that has a profile, or declares other colours."
+    ),
     flag("--force", help="Embed a profile that does not suit the pixels."),
     JPX,
     STRICT,

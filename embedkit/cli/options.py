@@ -8,6 +8,7 @@ import click
 from click.shell_completion import CompletionItem
 
 from embedkit.limits import LIMITS
+from embedkit.operations.paths import input_path
 
 
 class Option(click.Option):
@@ -61,7 +62,7 @@ def flag(*names: str, help: str, section: str = "Options") -> Option:
 
 
 def profile(*names: str, **settings: Any) -> Option:
-    return Option(*names, metavar="P", shell_complete=complete_profile, **settings)
+    return Option(*names, metavar="P", type=_Input(), shell_complete=complete_profile, **settings)
 
 
 def complete_profile(_: click.Context, __: click.Parameter, start: str) -> list[CompletionItem]:
@@ -72,16 +73,30 @@ def complete_profile(_: click.Context, __: click.Parameter, start: str) -> list[
     return names or [CompletionItem(start, type="file")]
 
 
-_PATH = click.Path(readable=False, allow_dash=True)  # a missing file fails alone, in the batch
+class _Input(click.Path):
+    """A file or a built-in's name. It is not looked for: a missing file fails alone, in a batch."""
+
+    def __init__(self) -> None:
+        super().__init__(readable=False, allow_dash=True)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        return input_path(value)
 
 
 def paths(name: str, **settings: Any) -> click.Argument:
-    settings = {"nargs": -1, "required": True, "metavar": f"{name}...", "type": _PATH, **settings}
+    settings = {
+        "nargs": -1,
+        "required": True,
+        "metavar": f"{name}...",
+        "type": _Input(),
+        **settings,
+    }
     return click.Argument(["paths"], **settings)
 
 
 def output(help: str, required: bool = False) -> Option:
-    return Option("-o", "--output", type=_PATH, metavar="OUT", help=help, required=required)
+    place = click.Path(readable=False, allow_dash=True)
+    return Option("-o", "--output", type=place, metavar="OUT", help=help, required=required)
 
 
 def index(help: str) -> Option:

@@ -11,7 +11,7 @@ from embedkit.cores import cores
 from embedkit.operations.batch_job import PROFILE_OPTIONS, Job, Outcome, Task
 from embedkit.operations.batch_plan import Plan, Sources
 from embedkit.operations.output import Dest
-from embedkit.operations.source import StrPath
+from embedkit.operations.paths import StrPath
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

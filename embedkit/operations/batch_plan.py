@@ -5,7 +5,7 @@ import stat
 import sys
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,8 +14,11 @@ from embedkit.errors import EmbedkitError, RefusedError
 from embedkit.operations import output_format
 from embedkit.operations.batch_job import EDITORS, READERS, Job, Outcome, Task, failure, stamp
 from embedkit.operations.batch_walk import Entry, walk
-from embedkit.operations.output import Dest, names_folder, status_of
-from embedkit.operations.source import StrPath, opened
+from embedkit.operations.output import Dest, names_folder, output_is_input, status_of
+from embedkit.operations.paths import StrPath, literal, output_path
+from embedkit.operations.result import unheard
+from embedkit.operations.source import opened
+from embedkit.profile import Profile
 
 Sources = StrPath | BinaryIO | Iterable[StrPath | BinaryIO]
 
@@ -39,6 +42,7 @@ class Plan:
         self._in_place = bool(job.options.get("in_place"))
         self._skip_existing = skip_existing
         self._spared = list(map(_plain, spared))
+        dest = output_path(dest) if isinstance(dest, str | os.PathLike) else dest
         self._dest = None if dest is None else _plain(dest)
         self._check_options(known or [])
         self._mirror = self._output_folder()
@@ -146,9 +150,17 @@ class Plan:
             elif name:
                 path = output_format.with_extension(path, output_format.named(name))
         if operation == "convert" and _is_file(entry.source):  # a pipe can be read only once
-            choice = output_format.choose(_format(entry.name), entry.name, path, name, _unheard)
-            return Task(entry, str(path), choice.path)
-        return Task(entry, str(path), path)
+            stand_in = partial(self._stand_in, entry.name)
+            old = _format(entry.name)
+            choice = output_format.choose(old, entry.name, path, name, stand_in, unheard)
+            return Task(entry, literal(path), choice.path)
+        return Task(entry, literal(path), path)
+
+    def _stand_in(self, source: str) -> containers.Format:
+        options = self._job.options
+        target = options.get("to") or Profile.load("srgb")
+        with opened(source, self._job.limits) as file:
+            return output_format.stand_in(*file.survey(), options.get("index"), target)
 
     def _checked(self, task: Task) -> Task | Outcome:
         name, output = task.entry.name, task.output
@@ -175,7 +187,7 @@ class Plan:
             return task
         if own and os.path.samestat(own, old):
             del self._claims[key]
-            raise RefusedError("the output is the input; pass --in-place to overwrite it")
+            raise output_is_input(self._job.operation in EDITORS)
         if self._skip_existing:
             return Outcome(name, "skipped", output=output, reason="output-exists")
         if _identity(old) in self._inputs:
@@ -197,10 +209,6 @@ def _plain(file: StrPath | BinaryIO) -> str | BinaryIO:
     if not hasattr(file, "read") and not hasattr(file, "write"):
         raise TypeError(f"expected a path or a binary file, not {type(file).__name__}")
     return file
-
-
-def _unheard(code: str, message: str) -> None:
-    """Takes the warnings of planning; the operation gives them again."""
 
 
 def _is_writable(name: str) -> bool:

@@ -4,9 +4,10 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO, Literal, NamedTuple
 
-from embedkit.errors import FileAccessError
+from embedkit.errors import EmbedkitError, FileAccessError
 from embedkit.operations import draft
 from embedkit.operations.output import status_of
+from embedkit.operations.paths import url_refusal
 
 Reason = Literal["not-an-image", "folder-link", "broken-link", "output-exists", "duplicate"]
 
@@ -17,7 +18,7 @@ class Entry(NamedTuple):
     """Its place in a mirror of the tree."""
     named: bool = True
     """Whether the caller named it, rather than a folder that holds it."""
-    obstacle: Reason | FileAccessError | None = None
+    obstacle: Reason | EmbedkitError | None = None
 
     @property
     def name(self) -> str:
@@ -35,6 +36,8 @@ def walk(
     for source in sources:
         if not isinstance(source, str):
             yield Entry(source)
+        elif refusal := url_refusal(source):
+            yield Entry(source, obstacle=refusal)
         elif os.path.isdir(source):
             top = os.path.basename(os.path.abspath(source)) if keep_names else ""
             yield from _below(source, top, avoid)

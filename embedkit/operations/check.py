@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Unpack
 
+from embedkit.containers import Format
 from embedkit.findings import Finding, Severity
 from embedkit.limits import LimitOptions
 from embedkit.operations.source import Input, Source, opened
@@ -21,8 +22,19 @@ def check(source: Source | Profile, **limits: Unpack[LimitOptions]) -> list[Find
     with opened(bytes(source) if isinstance(source, Profile) else source, limits) as file:
         if file.is_profile or _is_broken_profile(file):
             return check_profile(file.profile_bytes())
-        _, survey = file.survey()
-        return [*survey.faults, *_image_findings(survey)]
+        format, survey = file.survey()
+        return [*survey.faults, *_cut(format, file, survey), *_image_findings(survey)]
+
+
+def _cut(format: Format, file: Input, survey: Survey) -> Iterator[Finding]:
+    """Unless the format has reported it under a code of its own."""
+    errors = (fault.code for fault in survey.faults if fault.severity is Severity.ERROR)
+    if any(code.endswith("-cut-short") for code in errors):
+        return
+    if hasattr(format.adapter, "truncation") and (
+        cut := format.adapter.truncation(file.reader, survey)
+    ):
+        yield Finding("pixels-cut-short", Severity.ERROR, f"{format.label} format", _sentence(cut))
 
 
 def _is_broken_profile(file: Input) -> bool:

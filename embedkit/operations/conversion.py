@@ -20,7 +20,7 @@ from embedkit.containers import EditContext, Format, PaletteAdapter
 from embedkit.errors import RefusedError
 from embedkit.findings import Warn
 from embedkit.operations import metadata, selection
-from embedkit.operations.edit import Profiles
+from embedkit.operations.edit import Profiles, warn_if_cut, warn_if_signed
 from embedkit.operations.policy import Policy, Route
 from embedkit.operations.recolour import recolour_table, recoloured, with_insets
 from embedkit.operations.result import Action
@@ -31,7 +31,7 @@ from embedkit.pixels.fit import Fitter, turned
 from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.profile import ColorModel
 from embedkit.reader import FileReader, Reader
-from embedkit.records import Metadata, Role
+from embedkit.records import ImageRecord, Metadata, Role
 from embedkit.transform import Transform
 
 _IN_MEMORY_PIXELS = 20_000_000
@@ -55,6 +55,8 @@ class _Image(NamedTuple):
     upright: bool = False
     gain_map: bool = True
     """Whether a gain map that it had is still with it."""
+    turn: int = 1
+    """The Exif orientation that was applied to the decoded pixels."""
 
 
 @dataclass
@@ -75,12 +77,17 @@ class Conversion:
     def run(self, folder: Path | None, dry_run: bool) -> Iterator[Product]:
         """The output, readable until the context ends. A large one is spooled in `folder`."""
         if product := self._without_decoding():
+            subject = self.subject
+            warn_if_cut(subject.format, subject.reader, subject.survey, self.warn)
+            if self.wishes.strict and not dry_run:
+                subject.look_for_damage()
             yield product
             return
         if self._capacity is _PALETTE_ONLY:
+            in_png = self.policy.to.model in pixels.encoder("png").CAPACITY.models
             raise RefusedError(
                 f"only the colour tables of a {self.format.label} can be rewritten, which is not "
-                "enough for these options; pass --format png"
+                f"enough for these options; pass --format {'png' if in_png else 'tiff'}"
             )
         indices = selection.images(
             self.subject, self.format, self._capacity, self.wishes, self.policy.is_srgb, self.warn
@@ -88,6 +95,7 @@ class Conversion:
         self.subject.read_metadata(indices)
         area = self.subject.area(indices)
         if dry_run:
+            self.subject.report_metadata()
             if self.wishes.rasterize is None:
                 with self.subject.decoded(indices):
                     pass  # a codec refuses what it cannot decode before any band is asked for
@@ -155,7 +163,8 @@ class Conversion:
         for position, (old, new) in enumerate(zip(picture.rasters, rasters, strict=True)):
             if old.index in coloured and (picture.plays is None or position == 0):
                 route = self._route(old.index, old.model)
-                images[position] = _Image(old.index, route, new.upright, gain_map)
+                turn = 1 if old.upright else self._turn(old.index)
+                images[position] = _Image(old.index, route, new.upright, gain_map, turn)
         poster = picture.poster and prepared(picture.poster)
         encoding = Encoding(out, self.warn, self.wishes.quality)
         encoder = pixels.encoder(self.format.name)
@@ -172,7 +181,7 @@ class Conversion:
             return recoloured(part, self.policy.route(part.model, signals, gray, self.warn), depth)
 
         fitter = Fitter(self._capacity, self.format.label, self.warn)
-        depth = fitter.depth(raster, route.target.model, self.wishes.depth)
+        depth = fitter.depth(raster, route.target.model, self.wishes.depth, route.transform)
         keep_palette = self.wishes.depth != 16
         converted = with_insets(recoloured(raster, route, depth), inset)
         return fitter.fit(converted, depth, keep_palette, background)
@@ -180,26 +189,41 @@ class Conversion:
     def _finished(self, action: Action, content: Reader, images: Mapping[int, _Image]) -> Product:
         """`content` with its images' metadata brought up to date, and with their profiles."""
         adapter = self.format.adapter
-        wanted = {position: self._metadata(image) for position, image in images.items()}
+        records = adapter.survey(content).images
+        wanted = {
+            position: self._metadata(image, records[position], changed=action == "converted")
+            for position, image in images.items()
+        }
         if action == "tagged" and not self.wishes.strip_metadata:
             wanted = {i: new for i, new in wanted.items() if new != self.subject.metadata(i)}
         if self.wishes.strip_metadata and self._capacity.own_pages:
             # A depth map or a matte is copied whole, with any Exif of its own.
-            count = len(adapter.survey(content).images)
-            wanted = dict.fromkeys(range(count), Metadata()) | wanted
+            wanted = dict.fromkeys(range(len(records)), Metadata()) | wanted
         if wanted:
+            self.subject.report_metadata()
             content = content.spliced(adapter.set_metadata(content, wanted, self.warn))
         untagged = self.wishes.no_tag or self.policy.ends_in_link
         profiles = {i: None if untagged else image.route.target for i, image in images.items()}
         context = EditContext(self.warn, self.wishes.jpx, recoloured=True)
         content = content.spliced(adapter.set_profiles(content, profiles, context))
+        if action == "tagged" and not self.wishes.strip_metadata:
+            warn_if_signed(self.subject.survey, self.warn)
         return Product(action, content, profiles, images[min(images)].route)
 
-    def _metadata(self, image: _Image) -> Metadata:
+    def _metadata(self, image: _Image, after: ImageRecord, changed: bool) -> Metadata:
         old = self.subject.metadata(image.origin)
         if self.wishes.strip_metadata:
             return metadata.stripped(old, self.format)
-        outcome = metadata.Outcome(image.route, self.policy.is_srgb, image.upright, image.gain_map)
+        outcome = metadata.Outcome(
+            image.route,
+            self.policy.is_srgb,
+            image.upright,
+            image.gain_map,
+            before=self.subject.images[image.origin],
+            after=after,
+            turn=image.turn,
+            changed=changed,
+        )
         return metadata.carried(old, self.format, outcome, self.warn)
 
     @cached_property

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Literal, Unpack
 
 from embedkit.errors import RefusedError
@@ -12,6 +13,7 @@ from embedkit.operations.conversion import Conversion
 from embedkit.operations.edit import verifier
 from embedkit.operations.extract import ProfileSource
 from embedkit.operations.output import Dest, Output, names_folder
+from embedkit.operations.paths import output_path
 from embedkit.operations.policy import ColourSource, Policy
 from embedkit.operations.result import Log, Result
 from embedkit.operations.source import Source, opened
@@ -85,22 +87,34 @@ def convert(
     of `embedkit convert`.
     """
     backdrop = background_colour(background)
-    wishes = Wishes(index, quality, depth, backdrop, rasterize, strip_metadata, no_tag, jpx)
+    wishes = Wishes(
+        index, quality, depth, backdrop, rasterize, strip_metadata, no_tag, jpx, strict, in_place
+    )
     with opened(source, limits) as file:
         output = Output.to(file, dest, in_place, preserve_times, dry_run)
         policy = Policy.of(to, from_, assume, via, intent, not no_bpc, source_pcc, target_pcc)
         log = Log(strict)
-        subject = Subject(file, log.warn)
+        subject = Subject(file, log.warn, strict)
         old = subject.format
         path = output.path
-        if path and format and isinstance(dest, str | os.PathLike) and names_folder(dest):
+        if (
+            path
+            and format
+            and isinstance(dest, str | os.PathLike)
+            and names_folder(output_path(dest))
+        ):
             path = output_format.with_extension(path, output_format.named(format))
-        new, path = output_format.choose(old, file.name, path, format, log.warn)
+        stand_in = partial(output_format.stand_in, old, subject.survey, index, policy.to)
+        new, path = output_format.choose(old, file.name, path, format, stand_in, log.warn)
         conversion = Conversion(subject, new, policy, wishes, log.warn)
         if in_place and new is not old:
-            raise RefusedError(f"--in-place would turn {old.label} into {new.label}; use -o")
+            raise RefusedError(
+                f"--in-place would turn {old.label} into {new.label}; use -o instead"
+            )
         if in_place and conversion.leaves_images_out:
-            raise RefusedError("--in-place with --index would lose the other images; use -o")
+            raise RefusedError(
+                "--in-place with --index would lose the other images; use -o instead"
+            )
         with conversion.run(path and path.parent, dry_run) as product:
             warnings = log.close()
             verify = verifier(new, product.profiles, by_name=product.action == "tagged")

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
-from embedkit.containers import EditContext, Format
+from embedkit.containers import EditContext, Format, identify
 from embedkit.errors import EmbedkitError, RefusedError
+from embedkit.findings import Warn
 from embedkit.operations.output import Output, Verify
 from embedkit.operations.result import Action, Log, Result
 from embedkit.profile import Profile
@@ -25,20 +26,38 @@ def write_profiles(
 ) -> Result:
     """Write the input with `profiles` in the place of those that its images have."""
     content = output.source.reader
+    warn_if_cut(format, content, survey, log.warn)
     if profiles:
         context = EditContext(log.warn, jpx, force=force)
         content = content.spliced(format.adapter.set_profiles(content, profiles, context))
+        if any(survey.images[index].embedded != new for index, new in profiles.items()):
+            warn_if_signed(survey, log.warn)
     before = survey.images[min(profiles, default=survey.primary)].embedded
     warnings = log.close()
     return Result(
         action=action if profiles else "copied",
-        format=format.name,
+        format=identify(content).name,  # a bare codestream gains the boxes of JP2
         path=output.path,
         data=output.write(content, verifier(format, profiles)),
         source_profile=before if isinstance(before, Profile) else None,
         source_origin=None if before is None else "embedded",
         warnings=warnings,
     )
+
+
+def warn_if_cut(format: Format, reader: Reader, survey: Survey, warn: Warn) -> None:
+    """For pixel data that is passed on without being decoded."""
+    if hasattr(format.adapter, "truncation") and (cut := format.adapter.truncation(reader, survey)):
+        warn("damaged-pixels", f"pixel data is missing, and the output lacks it too: {cut}")
+
+
+def warn_if_signed(survey: Survey, warn: Warn) -> None:
+    """For a file that is changed, and keeps its metadata."""
+    if survey.signed:
+        warn(
+            "credential-broken",
+            "the content credentials no longer match the file, so validators will reject them",
+        )
 
 
 def verifier(format: Format, profiles: Profiles, by_name: bool = False) -> Verify:

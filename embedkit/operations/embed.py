@@ -1,17 +1,20 @@
 """`embed`: give an image a profile, or another one, without touching its pixels."""
 
+from collections.abc import Sequence
 from typing import Unpack
 
 from embedkit.errors import RefusedError
 from embedkit.limits import LimitOptions
+from embedkit.operations import declared
+from embedkit.operations.agreement import agrees
 from embedkit.operations.edit import write_profiles
 from embedkit.operations.extract import ProfileSource, load_profile
 from embedkit.operations.output import Dest, Output
 from embedkit.operations.result import Action, Log, Result
 from embedkit.operations.source import Source, checked_index, opened
-from embedkit.operations.suitability import wrong_class, wrong_model
-from embedkit.profile import Profile
-from embedkit.records import Damaged, Role, Survey
+from embedkit.operations.suitability import is_rgb_on_gray, wrong_class, wrong_model
+from embedkit.profile import ColorModel, Profile
+from embedkit.records import Damaged, ImageRecord, Role, Signal, Survey, first_profile
 
 
 def embed(
@@ -31,8 +34,9 @@ def embed(
 ) -> Result:
     """Embed `profile` in every image of the file, or in image `index`.
 
-    `if_missing` leaves alone an image that has a profile. `force` embeds one that does not suit
-    the pixels. `jpx` lets a JP2 file become JPX, which takes any profile.
+    `if_missing` leaves alone an image that has a profile, or declares other colours in some other
+    way. `force` embeds a profile that does not suit the pixels. `jpx` lets a JP2 file become JPX,
+    which takes any profile.
     """
     with opened(source, limits) as file:
         output = Output.to(file, dest, in_place, preserve_times, dry_run)
@@ -41,7 +45,8 @@ def embed(
         log = Log(strict)
         chosen = _chosen(survey, index)
         if if_missing:
-            chosen = [each for each in chosen if _lacks_profile(survey, each, log)]
+            images = declared.with_exif(format, file.reader, survey)
+            chosen = [each for each in chosen if _is_missing(profile, images, each, log)]
         if chosen and not force:
             chosen = _suited(profile, survey, chosen, index is not None, log)
         replaces = any(survey.images[each].embedded is not None for each in chosen)
@@ -60,11 +65,34 @@ def _chosen(survey: Survey, index: int | None) -> list[int]:
     ]
 
 
-def _lacks_profile(survey: Survey, index: int, log: Log) -> bool:
-    found = survey.images[index].embedded
-    if isinstance(found, Damaged):
+def _is_missing(profile: Profile, images: Sequence[ImageRecord], index: int, log: Log) -> bool:
+    """Whether an image has no profile, and says nothing that this one would contradict."""
+    record = images[index]
+    if isinstance(found := record.embedded, Damaged):
         log.warn("profile-damaged", f"image {index} keeps its damaged profile: {found.reason}")
-    return found is None
+    signals = declared.inherited(images, index, lambda each: images[each].signals)
+    if first_profile(signals) is not None:
+        return False
+    if (other := _other_colours(profile, record, signals)) is None:
+        return True
+    log.warn(
+        "colours-declared",
+        f"{'the image' if len(images) == 1 else f'image {index}'} declares other colours, "
+        f"{other}, and is left as it is; "
+        "leave out --if-missing to overrule that",
+    )
+    return False
+
+
+def _other_colours(profile: Profile, record: ImageRecord, signals: Sequence[Signal]) -> str | None:
+    """In words, the colours that an image declares, unless they are those of `profile`."""
+    for origin, said in declared.meant(signals, record.model):
+        if not isinstance(said, Profile | Damaged):
+            same = agrees(profile, said, record.model)
+            return None if same else f"{declared.in_words(said)} ({origin})"
+    # JPX enumerates spaces that no built-in stands for. Its CMYK names no more than the inks.
+    space = dict(record.details).get("colour_space")
+    return None if space in (None, record.model.label) else f"{space} (colr)"
 
 
 def _suited(
@@ -80,9 +108,18 @@ def _suited(
         if reason is None:
             suited.append(index)
         elif len(survey.images) == 1 or by_index:
-            raise RefusedError(f"{reason}; pass --force to embed it anyway")
+            raise RefusedError(f"{reason}; {_remedy(profile, record.model)}")
         elif record.role is Role.PAGE or index == survey.primary:
-            raise RefusedError(f"image {index}: {reason}; choose with --index, or pass --force")
+            suits_some = any(not wrong_model(profile, survey.images[i].model) for i in chosen)
+            remedy = "choose with --index" if suits_some else _remedy(profile, record.model)
+            raise RefusedError(f"image {index}: {reason}; {remedy}")
         else:
             log.warn("preview-skipped", f"image {index}, a preview, is left as it is: {reason}")
     return suited
+
+
+def _remedy(profile: Profile, pixels: ColorModel) -> str:
+    # Whoever tags a gray scan as sRGB wants it shown so, and readers ignore a forced RGB profile.
+    if is_rgb_on_gray(profile, pixels):
+        return "name a gray one, such as --profile sgray for the tones of sRGB"
+    return "pass --force to embed it anyway"

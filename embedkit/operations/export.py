@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from embedkit.operations.output import Dest, Output, names_folder
+from embedkit.operations.paths import output_path
 from embedkit.operations.source import Input
 from embedkit.profile.builtins import builtin
 from embedkit.reader import BytesReader
@@ -11,8 +12,8 @@ from embedkit.reader import BytesReader
 
 def export(name: str, dest: Dest) -> Path | None:
     """Write the built-in `name` to `dest`, and return its path. In a folder it is NAME.icc."""
-    if isinstance(dest, str | os.PathLike) and names_folder(dest):
-        dest = Path(dest, f"{name.lower()}.icc")
+    if isinstance(dest, str | os.PathLike) and names_folder(output_path(dest)):
+        dest = os.path.join(dest, f"{name.lower()}.icc")
     content = BytesReader(bytes(builtin(name)))
     output = Output.to(Input(name, content), dest, False, False, False)
     output.write(content)

@@ -5,6 +5,7 @@ from typing import Unpack
 
 from embedkit.errors import ProfileError
 from embedkit.limits import LimitOptions
+from embedkit.operations.paths import url_refusal
 from embedkit.operations.source import Input, Source, checked_index, opened
 from embedkit.profile import Profile
 from embedkit.records import Damaged
@@ -40,7 +41,7 @@ def load_profile(given: ProfileSource) -> Profile:
 
 def is_name(given: Source) -> bool:
     """Whether a string is taken as a built-in's name: it is one, or there is no such file."""
-    if not isinstance(given, str):
+    if not isinstance(given, str) or url_refusal(given):
         return False
     if not os.path.exists(given):
         return True

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Unpack
 
 from embedkit.limits import LimitOptions
+from embedkit.operations import declared
 from embedkit.operations.source import Source, opened
-from embedkit.profile import Cicp, ColorModel, Profile
-from embedkit.records import Calibration, Damaged, ImageRecord, Resolution, Role
+from embedkit.profile import ColorModel, Profile
+from embedkit.records import Damaged, ImageRecord, Resolution, Role
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ def inspect(source: Source | Profile, **limits: Unpack[LimitOptions]) -> ImageIn
         if file.is_profile:
             return ImageInfo("icc", (), 0, Profile(file.profile_bytes()))
         format, survey = file.survey()
-        images = tuple(_entry(index, record) for index, record in enumerate(survey.images))
+        records = declared.with_exif(format, file.reader, survey)
+        images = tuple(_entry(index, record) for index, record in enumerate(records))
         return ImageInfo(format.name, images, survey.primary, images[survey.primary].profile)
 
 
@@ -64,19 +66,15 @@ def _entry(index: int, record: ImageRecord) -> ImageEntry:
         resolution=record.resolution,
         profile=embedded if isinstance(embedded, Profile) else None,
         damage=embedded.reason if isinstance(embedded, Damaged) else None,
-        signals={
-            origin: _in_words(value)
-            for origin, value in reversed(record.signals)
-            if not isinstance(value, Profile | Damaged)
-        },
+        signals=_other_signals(record),
         details=dict(record.details),
     )
 
 
-def _in_words(value: Cicp | Calibration | str) -> str:
-    if not isinstance(value, Calibration):
-        return str(value)
-    names = ("white", "red", "green", "blue")
-    points = zip(names, (value.white, *(value.primaries or ())), strict=False)
-    words = [f"gamma {value.gamma:.3g}"] if value.gamma else []
-    return ", ".join(words + [f"{name} {xy[0]:.4g} {xy[1]:.4g}" for name, xy in points if xy])
+def _other_signals(record: ImageRecord) -> dict[str, str]:
+    """Exif can make two statements, of which the first counts."""
+    words: dict[str, str] = {}
+    for origin, value in record.signals:
+        if not isinstance(value, Profile | Damaged):
+            words.setdefault(origin, declared.in_words(value))
+    return words

@@ -10,7 +10,8 @@ from typing import BinaryIO
 
 from embedkit.errors import EmbedkitError, FileAccessError, RefusedError
 from embedkit.operations.draft import Draft
-from embedkit.operations.source import Input, StrPath
+from embedkit.operations.paths import StrPath, output_path
+from embedkit.operations.source import Input
 from embedkit.reader import FileReader, Reader
 
 Dest = StrPath | BinaryIO | None
@@ -34,6 +35,11 @@ def status_of(file: StrPath | BinaryIO) -> os.stat_result | None:
         return None
 
 
+def output_is_input(editable: bool) -> RefusedError:
+    overwrite = ", or pass --in-place instead to overwrite it" if editable else ""
+    return RefusedError(f"the output is the input; name another with -o{overwrite}")
+
+
 @dataclass(frozen=True)
 class Output:
     """Where an operation's bytes go: to a path, to a binary file, or back to the caller."""
@@ -52,7 +58,9 @@ class Output:
         if in_place and (dest is not None or source.path is None):
             raise ValueError("in_place needs a source that is a path, and no dest")
         if in_place and source.status and not stat.S_ISREG(source.status.st_mode):
-            raise RefusedError("only a regular file can be edited in place; use -o")
+            raise RefusedError("only a regular file can be edited in place; use -o instead")
+        if isinstance(dest, str | os.PathLike):
+            dest = output_path(dest)
         dest = source.path if in_place else dest
         if not isinstance(dest, str | os.PathLike):
             if dest is not None and (isinstance(dest, io.TextIOBase) or not hasattr(dest, "write")):
@@ -75,7 +83,7 @@ class Output:
             return None if self.dry_run else content.whole()
         old = status_of(dest)
         if not self.in_place and self._is_source(old):
-            raise RefusedError("the output is the input; pass --in-place to overwrite it")
+            raise output_is_input(editable=True)
         if self.dry_run or (self.in_place and content is self.source.reader):
             return None
         try:

@@ -1,18 +1,21 @@
 """Which format `convert` writes, and under which name."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from embedkit.containers import FORMATS, Format
 from embedkit.errors import RefusedError
 from embedkit.findings import Warn
+from embedkit.profile import ColorModel, DeviceClass, Profile
+from embedkit.records import Survey
 
 WRITABLE = ("jpeg", "png", "tiff", "jp2", "webp", "avif", "pict")
 """The formats that any image can be converted to. A GIF can also stay a GIF."""
 
 _BY_NAME = {format.name: format for format in FORMATS}
 _BY_EXTENSION = {extension: format for format in FORMATS for extension in format.extensions}
-_OTHER_IMAGE_EXTENSIONS = (".bmp", ".exr", ".ico", ".j2k", ".jxl", ".pdf", ".ppm", ".svg", ".tga")
+_OTHER_IMAGE_EXTENSIONS = (".bmp", ".exr", ".ico", ".jxl", ".pdf", ".ppm", ".svg", ".tga")
 
 
 class Choice(NamedTuple):
@@ -28,10 +31,28 @@ def named(name: str) -> Format:
     return format
 
 
+def stand_in(source: Format, survey: Survey, index: int | None, target: Profile) -> Format:
+    """What is written for a format that cannot be: the nearest that holds the result."""
+    model = target.pcs if target.device_class is DeviceClass.LINK else target.model
+    if model not in (ColorModel.RGB, ColorModel.GRAY):
+        return _BY_NAME["tiff"]
+    if source.name == "j2k":
+        return _BY_NAME["jp2"]
+    # In an animation, an index counts frames.
+    chosen = index if index is not None and 0 <= index < len(survey.images) else survey.primary
+    record = survey.images[chosen]
+    return _BY_NAME["jpeg" if source.name == "heic" and not record.alpha else "png"]
+
+
 def choose(
-    source: Format, source_name: str, dest: Path | None, name: str | None, warn: Warn
+    source: Format,
+    source_name: str,
+    dest: Path | None,
+    name: str | None,
+    otherwise: Callable[[], Format],
+    warn: Warn,
 ) -> Choice:
-    """The format from `name`, else from a changed extension, else the input's or a stand-in."""
+    """The format from `name`, else from a changed extension, else the input's or `otherwise`."""
     suffix = dest.suffix.lower() if dest else ""
     by_suffix = _BY_EXTENSION.get(suffix)
     changed = suffix != Path(source_name).suffix.lower()
@@ -41,7 +62,7 @@ def choose(
     if format.name not in WRITABLE and not (format is source and format.name == "gif"):
         if name or format is not source:
             raise _cannot_write(format.label)
-        format = _BY_NAME["jpeg" if source.name == "heic" else "png"]
+        format = otherwise()
         warn("format-changed", f"{source.label} cannot be written; the output is {format.label}")
         return Choice(format, dest and with_extension(dest, format))
     if by_suffix not in (None, format):

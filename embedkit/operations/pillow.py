@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from embedkit.containers import xmp
+from embedkit.containers import exif, xmp
 from embedkit.errors import EmbedkitError, UnsupportedError, naming
 from embedkit.findings import Warn
 from embedkit.operations import metadata
@@ -17,7 +17,7 @@ from embedkit.operations.source import opened
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.raster import Samples
 from embedkit.profile import Cicp, ColorModel
-from embedkit.records import Calibration, Metadata, Signal, damaged_signal, profile_signal
+from embedkit.records import Calibration, Signal, damaged_signal, profile_signal
 from embedkit.transform import Intent
 
 _MODELS = {
@@ -28,9 +28,9 @@ _MODELS = {
 }
 _PLAINER = {"La": "LA", "RGBa": "RGBA", "RGBX": "RGB", "YCbCr": "RGB", "HSV": "RGB"}
 _STALE_INFO = ("srgb", "gamma", "chromaticity", "cicp", "nclx_profile", "adobe", "adobe_transform")
-# Pillow reports no code points, and no profile of a GIF or of a JP2.
+# Pillow reports no code points, no colorimetry of a TIFF, and no profile of a GIF or of a JP2.
 _PROFILE_UNREAD = ("GIF", "JPEG2000")
-_HALF_READ = ("PNG", "AVIF", *_PROFILE_UNREAD)
+_HALF_READ = ("PNG", "AVIF", "HEIF", "TIFF", *_PROFILE_UNREAD)
 _EXIF_PREFIX = b"Exif\0\0"
 
 
@@ -88,7 +88,7 @@ def _signals(image: Image.Image) -> tuple[Signal, ...]:
     elif gamma:
         signals.append(Signal("gama-chrm", Calibration(gamma)))
     blob = info.get("exif", b"").removeprefix(_EXIF_PREFIX)
-    return (*signals, *metadata.exif_signals(Metadata(exif=blob)))
+    return (*signals, *exif.signals(blob))
 
 
 def _signals_in_file(image: Image.Image) -> tuple[Signal, ...]:
@@ -101,6 +101,9 @@ def _signals_in_file(image: Image.Image) -> tuple[Signal, ...]:
             stack.callback(source.seek, source.tell())
             source.seek(0)
         _, survey = stack.enter_context(opened(source, {})).survey()
+        pages = [record for record in survey.images if record.role.holds_colours]
+        if image.format == "TIFF":
+            return pages[image.tell()].signals if image.tell() < len(pages) else ()
         return survey.images[survey.primary].signals
     return ()
 

@@ -1,19 +1,21 @@
 """`plot`: the gamuts and tone curves of profiles or images, beside those of sRGB."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
-from embedkit.errors import RefusedError, UnsupportedError
+from embedkit.errors import EmbedkitError, RefusedError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.operations import gamut, metadata
 from embedkit.operations.extract import is_name
 from embedkit.operations.gamut import Gamut
 from embedkit.operations.output import Dest, Output
+from embedkit.operations.paths import output_path
 from embedkit.operations.policy import Policy
-from embedkit.operations.result import Log
+from embedkit.operations.result import unheard
 from embedkit.operations.source import Input, Source, opened
 from embedkit.operations.subject import Subject
 from embedkit.pixels.fit import turned
@@ -21,6 +23,8 @@ from embedkit.profile import ColorModel, Profile
 from embedkit.reader import BytesReader
 
 _FORMATS = ("png", "svg")
+# Images are read as by `convert`, but of its options `plot` has only the limits.
+_CONVERTS_REMEDY = re.compile(r"; [^;]*--(?!max-)[^;]*$")
 
 
 def plot(sources: Sequence[Source], dest: Dest, warn: Warn | None = None) -> list[Gamut]:
@@ -29,10 +33,20 @@ def plot(sources: Sequence[Source], dest: Dest, warn: Warn | None = None) -> lis
         raise UnsupportedError("plotting needs the plot extra (pip install matplotlib)")
     from embedkit.operations.plot_figure import draw
 
+    if isinstance(dest, str | os.PathLike):
+        dest = output_path(dest)
     format = Path(dest).suffix.lower()[1:] if isinstance(dest, str | os.PathLike) else "png"
     if format not in _FORMATS:
         raise RefusedError("a plot is written as PNG or SVG; end the output's name in .png or .svg")
-    gamuts = [_measure(source, dest, warn or Log().warn) for source in sources]
+
+    def warn_plainly(code: str, message: str) -> None:
+        (warn or unheard)(code, _CONVERTS_REMEDY.sub("", message))
+
+    try:
+        gamuts = [_measure(source, dest, warn_plainly) for source in sources]
+    except EmbedkitError as error:
+        error.args = (_CONVERTS_REMEDY.sub("", error.args[0]),)
+        raise
     picture = BytesReader(draw(gamut.measure("sRGB", Profile.load("srgb")), gamuts, format))
     Output.to(Input("", picture), dest, False, False, False).write(picture)
     return gamuts
@@ -48,7 +62,7 @@ def _measure(source: Source, dest: Dest, warn: Warn) -> Gamut:
             and os.path.exists(dest)
             and os.path.samefile(file.path, dest)
         ):
-            raise RefusedError("the plot would overwrite this input; name another output")
+            raise RefusedError("the plot would overwrite this input; name another with -o")
         name = os.path.basename(file.name)
         if file.is_profile:
             profile = Profile(file.profile_bytes())

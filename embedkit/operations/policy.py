@@ -1,14 +1,16 @@
 """The colour policy: which colours an image is taken to have, and how they reach the target."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple, cast
 
 from embedkit.errors import ProfileError, UnsupportedError
 from embedkit.findings import Warn
+from embedkit.operations import declared
+from embedkit.operations.agreement import agrees
 from embedkit.operations.extract import ProfileSource, load_profile
-from embedkit.operations.suitability import wrong_class, wrong_model
+from embedkit.operations.suitability import is_rgb_on_gray, wrong_class, wrong_model
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
 from embedkit.records import Calibration, Damaged, Signal, first_profile
 from embedkit.transform import Intent, Transform, parse_cicp
@@ -22,8 +24,6 @@ _DEFAULTS = {
     ColorModel.LAB: "lab",
     ColorModel.XYZ: "xyz",
 }
-_UNSPECIFIED = 2  # H.273, for primaries and for transfer characteristics
-_SRGB_CICP = Cicp(1, 13)
 
 _calibrated = lru_cache(maxsize=16)(Calibration.profile)
 
@@ -36,7 +36,7 @@ class Route(NamedTuple):
     target: Profile
     transform: Transform
     declared: bool
-    """Whether the file itself names `source`, and no profile in it says otherwise."""
+    """Whether the file names `source` as all readers will take it, and so needs no new tag."""
 
     @property
     def is_rgb_to_rgb(self) -> bool:
@@ -117,29 +117,33 @@ class Policy:
                 passed_over = True
                 warn(unusable.code, f"{_label(signal)} is passed over: {unusable}")
                 continue
-            declared = signal in signals and embedded in (None, source) and not passed_over
-            return Route(source, signal.origin, target, transform, declared)
+            if signal.origin == "colr" and _contradicts(embedded, signal, model):
+                warn(
+                    "profile-overruled",
+                    "the embedded profile is passed over: JP2 readers go by the enumerated space",
+                )
+            if is_rgb_on_gray(source, model):
+                warn(
+                    "profile-mismatch",
+                    f"{_label(signal)} is for RGB but the pixels are gray; its neutrals are used",
+                )
+            elif embedded in (None, source) and not passed_over and _is_stated(signal, signals):
+                return Route(source, signal.origin, target, transform, True)
+            return Route(source, signal.origin, target, transform, False)
+        option = "--assume" if self.from_ is None else "--from"
+        remedy = f"name a {model.label} profile with {option}"
         if model not in _DEFAULTS:
-            raise UnsupportedError(
-                f"{model.label} pixels have no default colours; name their profile with --from"
-            )
+            raise UnsupportedError(f"{model.label} pixels have no default colours; {remedy}")
         linked = self.via and self.via[0].device_class is DeviceClass.LINK
         if model is ColorModel.CMYK and not linked:
-            warn("assumed-cmyk", "the built-in CMYK profile is assumed; name another with --assume")
+            warn("assumed-cmyk", f"the built-in CMYK profile is assumed; {remedy}")
         source = Profile.load(_DEFAULTS[model])
         return Route(source, "default", target, self._transform(source, target, model), False)
 
     def _candidates(self, model: ColorModel, signals: Sequence[Signal]) -> Iterator[Signal]:
         if self.from_ is not None:
             yield Signal("from", self.from_)
-        for signal in signals:
-            unspecified = isinstance(signal.value, Cicp) and (
-                signal.value.primaries == signal.value.transfer == _UNSPECIFIED
-            )
-            # Editors leave a camera's Exif as it was when they make the picture gray or CMYK.
-            leftover = signal.origin == "exif" and model is not ColorModel.RGB
-            if not unspecified and not leftover:
-                yield signal
+        yield from declared.meant(signals, model)
         if self.assume is not None:
             yield Signal("assume", self.assume)
 
@@ -175,6 +179,20 @@ def _colour(given: ColourSource | None) -> Profile | Cicp | None:
     return (parse_cicp(given) if isinstance(given, str) else None) or load_profile(given)
 
 
+def _contradicts(embedded: Profile | Damaged | None, signal: Signal, model: ColorModel) -> bool:
+    if not isinstance(embedded, Profile) or isinstance(signal.value, Profile | Damaged):
+        return False
+    return not agrees(embedded, signal.value, model)
+
+
+def _is_stated(signal: Signal, signals: Sequence[Signal]) -> bool:
+    """Whether the file has `signal` in so many words. Exif's sRGB is none to most readers."""
+    if signal.origin == "nclx":
+        said = (value for origin, value in signals if origin == "nclx" and isinstance(value, Cicp))
+        return signal.value in (Cicp(points.primaries, points.transfer) for points in said)
+    return signal in signals and signal != declared.EXIF_SRGB
+
+
 def _label(signal: Signal) -> str:
     if signal.origin in ("from", "assume"):
         return f"--{signal.origin}"
@@ -189,7 +207,7 @@ def _resolve(signal: Signal, model: ColorModel, warn: Warn) -> Profile | Cicp:
     if isinstance(value, Cicp):
         if model not in (ColorModel.RGB, ColorModel.GRAY):
             raise _Unusable("profile-mismatch", f"code points do not describe {model.label} pixels")
-        return _completed(value, signal.origin, model, warn)
+        return _completed(value, model, warn)
     if isinstance(value, Calibration):
         try:
             return _calibrated(value, model)
@@ -200,20 +218,13 @@ def _resolve(signal: Signal, model: ColorModel, warn: Warn) -> Profile | Cicp:
     is_given_link = signal.origin == "from" and value.device_class is DeviceClass.LINK
     if not is_given_link and (reason := wrong_class(value)):
         raise _Unusable("profile-unusable", reason)
-    if reason := wrong_model(value, model):
+    if not is_rgb_on_gray(value, model) and (reason := wrong_model(value, model)):
         raise _Unusable("profile-mismatch", reason)
     return value
 
 
-def _completed(cicp: Cicp, origin: str, model: ColorModel, warn: Warn) -> Cicp:
-    """Code points as they apply to decoded samples, with sRGB's for any left unspecified."""
-    if origin == "nclx":
-        cicp = replace(cicp, matrix=0, full_range=True)  # the decoder has applied both
-    completed = replace(
-        cicp,
-        primaries=_SRGB_CICP.primaries if cicp.primaries == _UNSPECIFIED else cicp.primaries,
-        transfer=_SRGB_CICP.transfer if cicp.transfer == _UNSPECIFIED else cicp.transfer,
-    )
+def _completed(cicp: Cicp, model: ColorModel, warn: Warn) -> Cicp:
+    completed = declared.completed(cicp)
     if completed.transfer != cicp.transfer or (completed != cicp and model is ColorModel.RGB):
         warn("assumed-code-points", f"the code points {cicp} are incomplete; taken as {completed}")
     return completed

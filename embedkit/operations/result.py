@@ -30,6 +30,10 @@ class Result:
     warnings: tuple[Notice, ...] = ()
 
 
+def unheard(code: str, message: str) -> None:
+    """Takes the warnings that concern nobody."""
+
+
 class Log:
     """Collects an operation's warnings, each once."""
 

@@ -40,9 +40,20 @@ def images(
     if format is subject.format and (capacity.pages or capacity.own_pages) and gain_maps_hold:
         return list(range(len(records)))
     pages = {index for index, record in enumerate(records) if record.role is Role.PAGE}
-    pages.add(subject.survey.primary)
+    survey = subject.survey
+    taken = pages = pages | {survey.primary}
     count = sum(records[index].frames for index in pages)
-    if count > 1 and not capacity.pages and not (len(pages) == 1 and capacity.animation):
+    if not capacity.pages and len(pages) > 1 and wishes.in_place:
+        raise RefusedError(f"--in-place would keep one of {len(pages):,} images; use -o instead")
+    if not capacity.pages and len(pages) > 1 and survey.companions:
+        warn(
+            "images-dropped",
+            f"of {len(pages):,} images only the primary one, number {survey.primary}, is "
+            "converted; choose another with --index",
+        )
+        taken = {survey.primary}
+        count = records[survey.primary].frames
+    if count > 1 and not capacity.pages and not (len(taken) == 1 and capacity.animation):
         raise RefusedError(
             f"{format.label} holds one image and the file has {count:,}; "
             "choose one with --index, or pass --format tiff"
@@ -52,7 +63,8 @@ def images(
         warn("gain-map-dropped", _GAIN_MAP_DROPPED)
     if kinds := " and ".join(plural for role, plural in _PLURALS.items() if role in left):
         warn("images-dropped", f"the file's {kinds} are left out of the {format.label} output")
-    return sorted(pages)
+    # Of several pages, most readers show the first.
+    return sorted(taken, key=lambda index: (survey.companions and index != survey.primary, index))
 
 
 def frames(

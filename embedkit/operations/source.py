@@ -9,10 +9,10 @@ from typing import BinaryIO, NamedTuple
 from embedkit import containers, limits
 from embedkit.errors import FileAccessError, NotAnImageError, RefusedError, naming
 from embedkit.limits import LimitOptions
+from embedkit.operations.paths import StrPath, local
 from embedkit.reader import BytesReader, FileReader, Reader
 from embedkit.records import Survey
 
-StrPath = str | os.PathLike[str]
 Source = StrPath | bytes | bytearray | memoryview | BinaryIO
 
 _SPOOL_IN_MEMORY = 32 << 20
@@ -78,7 +78,7 @@ def _open(source: Source, name: str, stack: ExitStack) -> Input:
     if isinstance(source, bytes | bytearray | memoryview):
         return Input(name, BytesReader(bytes(source)))
     if isinstance(source, str | os.PathLike):
-        file = stack.enter_context(open(source, "rb"))  # noqa: SIM115
+        file = stack.enter_context(open(local(source), "rb"))  # noqa: SIM115
         return Input(name, _reader(file, stack), name, os.fstat(file.fileno()))
     if isinstance(source, io.TextIOBase) or not hasattr(source, "read"):
         raise TypeError(f"expected a path, bytes or a binary file, not {type(source).__name__}")

@@ -1,12 +1,14 @@
 """The input of a conversion: its images, their metadata, and all that it says of their colours."""
 
+from collections import deque
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 
 from embedkit import limits, pixels
-from embedkit.errors import DamagedFileError
+from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.findings import Warn
-from embedkit.operations.metadata import exif_signals
+from embedkit.operations import declared
+from embedkit.operations.result import Log
 from embedkit.operations.source import Input
 from embedkit.pixels.codec import Decoding
 from embedkit.pixels.raster import Picture
@@ -14,12 +16,14 @@ from embedkit.records import Metadata, Role, Signal
 
 
 class Subject:
-    def __init__(self, file: Input, warn: Warn) -> None:
+    def __init__(self, file: Input, warn: Warn, strict: bool = False) -> None:
         self.reader = file.reader
         self.format, self.survey = file.survey()
         self.images = self.survey.images
         self._warn = warn
+        self._strict = strict
         self._metadata: dict[int, Metadata] = {}
+        self._metadata_log = Log()
 
     @property
     def has_gain_map(self) -> bool:
@@ -28,10 +32,11 @@ class Subject:
     def read_metadata(self, indices: Iterable[int]) -> None:
         """Read that of several images in one walk of the file."""
         if unread := [index for index in indices if index not in self._metadata]:
+            warn = self._metadata_log.warn
             try:
-                found = self.format.adapter.read_metadata(self.reader, unread, self._warn)
+                found = self.format.adapter.read_metadata(self.reader, unread, warn)
             except DamagedFileError as error:
-                self._warn("metadata-damaged", f"the metadata cannot be read: {error}")
+                warn("metadata-damaged", f"the metadata cannot be read: {error}")
                 found = [Metadata()] * len(unread)
             self._metadata.update(zip(unread, found, strict=True))
 
@@ -39,15 +44,18 @@ class Subject:
         self.read_metadata([index])
         return self._metadata[index]
 
+    def report_metadata(self) -> None:
+        """Give the warnings of reading it, which hold only once it is written anew."""
+        for notice in self._metadata_log.close():
+            self._warn(notice.code, notice.message)
+
     def signals(self, index: int) -> tuple[Signal, ...]:
-        """In order of precedence. A preview that has none is in the colours of its page."""
-        record = self.images[index]
-        signals = tuple(dict.fromkeys((*record.signals, *exif_signals(self.metadata(index)))))
-        if not signals and record.role is Role.PREVIEW:
-            for page in reversed(range(index)):
-                if self.images[page].role is Role.PAGE:
-                    return self.signals(page) if self.images[page].model is record.model else ()
-        return signals
+        """In order of precedence."""
+
+        def own(each: int) -> tuple[Signal, ...]:
+            return declared.joined(self.images[each], self.metadata(each).exif)
+
+        return declared.inherited(self.images, index, own)
 
     def coloured(self, indices: Sequence[int]) -> list[int]:
         """Those of the images that hold colours, as masks and gain maps do not."""
@@ -64,7 +72,30 @@ class Subject:
     def decoded(
         self, indices: Sequence[int], rasterize: float | None = None
     ) -> AbstractContextManager[Picture]:
+        return self._decoded(indices, self._warn, rasterize)
+
+    def look_for_damage(self) -> None:
+        """Decode every image, for no other end than the codec's word on damage."""
+
+        def warn(code: str, message: str) -> None:
+            if code == "damaged-pixels":  # any other loss is that of a decoded copy
+                self._warn(code, message)
+
+        def decode(indices: Sequence[int]) -> None:
+            with self._decoded(indices, warn) as picture:
+                for raster in filter(None, (picture.poster, *picture.rasters)):
+                    deque(raster.bands(), maxlen=0)
+
+        everything = range(len(self.images))
+        decode(coloured := self.coloured(everything))
+        for index in sorted({*everything} - {*coloured}):
+            with suppress(UnsupportedError):  # a depth map, say, can be in any coding
+                decode([index])
+
+    def _decoded(
+        self, indices: Sequence[int], warn: Warn, rasterize: float | None = None
+    ) -> AbstractContextManager[Picture]:
         self.area(indices)
         records = {index: self.images[index] for index in indices}
-        request = Decoding(self.reader, records, self._warn, rasterize)
+        request = Decoding(self.reader, records, warn, rasterize, strict=self._strict)
         return pixels.decoder(self.format.name).decode(request)

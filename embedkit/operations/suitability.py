@@ -1,6 +1,6 @@
 """Whether a profile may describe an image's pixels (ICC.1:1998-09 Annex B)."""
 
-from embedkit.profile import ColorModel, DeviceClass, Profile
+from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
 
 _NOT_EMBEDDABLE = {DeviceClass.ABSTRACT: "an Abstract", DeviceClass.LINK: "a DeviceLink"}
 
@@ -9,6 +9,16 @@ def wrong_class(profile: Profile) -> str | None:
     """Why no image may carry this profile, if that is so."""
     kind = _NOT_EMBEDDABLE.get(profile.device_class)
     return f"{kind} profile does not describe an image's colours" if kind else None
+
+
+def is_rgb_on_gray(colours: Profile | Cicp, pixels: ColorModel) -> bool:
+    """Whether this is the mismatch that has a meaning: gray pixels as a profile's neutrals."""
+    return (
+        pixels is ColorModel.GRAY
+        and isinstance(colours, Profile)
+        and colours.model is ColorModel.RGB
+        and not wrong_class(colours)
+    )
 
 
 def wrong_model(profile: Profile, pixels: ColorModel) -> str | None:

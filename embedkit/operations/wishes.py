@@ -16,6 +16,8 @@ class Wishes:
     strip_metadata: bool
     no_tag: bool
     jpx: bool
+    strict: bool
+    in_place: bool
 
     def __post_init__(self) -> None:
         if self.quality is not None and not 1 <= self.quality <= 100:

@@ -45,7 +45,7 @@ def test_adobe_rgb_declared_only_in_exif(exif, format):
     result = to_png(data, assume="prophoto")
     assert (result.source_origin, result.source_profile) == ("exif", Profile.load("adobe-rgb"))
     assert distance(pixels(result.data), little_cms(pixels(data), "adobe-rgb")) <= 1
-    assert to_png(embedkit.to_srgb(data, no_tag=True).data).source_origin != "exif"
+    assert to_png(embedkit.to_srgb(data, no_tag=True).data).source_profile == SRGB
 
 
 def test_from_beats_a_profile_which_beats_exif_and_assume():
@@ -128,11 +128,11 @@ RGBA = np.dstack((RGB, GRAY))
     [
         (RGBA, "cmyk", "profile-mismatch"),
         (RGB, "lab", "profile-mismatch"),
-        (GRAY, "prophoto", "profile-mismatch"),
+        (GRAY, "cmyk", "profile-mismatch"),
         (RGB, bytes(Profile.load("prophoto"))[:300], "profile-damaged"),
         (RGB, NO_TRANSFORM, "profile-unusable"),
     ],
-    ids=["cmyk on rgba", "lab on rgb", "rgb on gray", "cut", "no transform"],
+    ids=["cmyk on rgba", "lab on rgb", "cmyk on gray", "cut", "no transform"],
 )
 def test_a_profile_that_cannot_serve_is_passed_over_and_replaced(samples, profile, code):
     data = saved(samples, "PNG", profile)

@@ -34,7 +34,7 @@ def test_the_result_says_what_was_done_and_what_was_there():
 @pytest.mark.parametrize(("channels", "name"), [(1, "srgb"), (3, "lab"), (3, "cmyk"), (4, "srgb")])
 def test_a_profile_of_another_model_needs_force(channels, name):
     data = jpeg(scene(8, 8, channels))
-    with pytest.raises(RefusedError, match=r"the pixels are .*--force"):
+    with pytest.raises(RefusedError, match=r"the pixels are .*(--force|--profile sgray)"):
         embedkit.embed(data, name)
     forced = embedkit.embed(data, name, force=True).data
     assert [finding.code for finding in embedkit.check(forced)] == ["profile-mismatch"]
