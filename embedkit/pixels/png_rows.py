@@ -8,7 +8,7 @@ import struct
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, islice
 from typing import NamedTuple
 
 import imagecodecs
@@ -46,6 +46,7 @@ _CHUNK_BYTES = 1 << 16
 _HELD_BYTES = 64 << 20
 _LIBPNG_MAX_SIDE = 1_000_000
 _PAETH = 4
+_ZLIB_HEAD = 2
 
 
 class Layout(NamedTuple):
@@ -89,7 +90,10 @@ class Inflater:
     def __init__(self, pieces: Iterator[bytes], warn: Warn, *, headless: bool = False) -> None:
         self._pieces = pieces
         self._warn = warn
-        self._stream = zlib.decompressobj(-zlib.MAX_WBITS if headless else zlib.MAX_WBITS)
+        # zlib withholds the last rows if the checksum fails, so it gets the bare deflate stream.
+        self._stream = zlib.decompressobj(-zlib.MAX_WBITS)
+        self._headless, self._head = headless, 0 if headless else _ZLIB_HEAD
+        self._checksum = zlib.adler32(b"")
         self._padded = False
         self._held: memoryview | None = None
 
@@ -113,6 +117,7 @@ class Inflater:
             if not (data or parts[-1]):
                 raise DamagedFileError("the file is cut short or damaged: pixel data is missing")
             size -= len(parts[-1])
+            self._checksum = zlib.adler32(parts[-1], self._checksum)
         if size and not self._padded:
             self._padded = True
             self._warn("damaged-pixels", "the pixel data ends early; the rest is left blank")
@@ -126,11 +131,15 @@ class Inflater:
             while not self._stream.eof and (data := self._next()):
                 if self._stream.decompress(data, 1):
                     return  # surplus data, which readers pass over
-        if not self._stream.eof:
+        given = self._stream.unused_data + b"".join(islice(self._pieces, UINT.size))
+        if not (self._headless or given.startswith(UINT.pack(self._checksum))):
             self._warn("damaged-pixels", "the pixel data's checksum is wrong or missing")
 
     def _next(self) -> bytes:
-        return self._stream.unconsumed_tail or next(self._pieces, b"")
+        data = self._stream.unconsumed_tail
+        while not data and (piece := next(self._pieces, b"")):
+            data, self._head = piece[self._head :], max(self._head - len(piece), 0)
+        return data
 
 
 def read(stream: Inflater, layout: Layout) -> Iterator[Samples]:
