@@ -81,9 +81,11 @@ class Fitter(NamedTuple):
             remedy = "pass --format tiff" if in_tiff else "choose another --to"
             raise RefusedError(f"{self.label} cannot hold {raster.model.label} pixels; {remedy}")
         if max(raster.width, raster.height) > capacity.max_side:
+            in_png = raster.model in pixels.encoder("png").CAPACITY.models
             raise RefusedError(
                 f"{self.label} holds at most {capacity.max_side:,} pixels a side, and the image "
-                f"is {raster.width:,} x {raster.height:,}; pass --format png or tiff"
+                f"is {raster.width:,} x {raster.height:,}; "
+                f"pass --format {'png or tiff' if in_png else 'tiff'}"
             )
         if raster.palette is not None and not (keep_palette and self._holds_palette(raster)):
             raster = _expanded(raster, depth)
