@@ -4,8 +4,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import embedkit
 from embedkit.errors import DamagedFileError
+from embedkit.pixels import webp_rate
 from fixtures.make_png import noise
 from fixtures.make_webp import samples, webp
+from fixtures.scene import scene
 from tests import outside
 from tests.samples import opened
 from tests.web_formats import decoded, encoded, pillow_frames, raster_of, record, visible
@@ -101,3 +103,33 @@ def test_a_frames_size_is_that_of_its_bitstream():
 
 def test_a_quality_does_not_make_a_lossless_webp_lossy():
     assert coding(embedkit.to_srgb(samples()["lossless-alpha.webp"], quality=80).data) == "lossless"
+
+
+@pytest.mark.parametrize("quality", [5, 50, 75, 95])
+def test_the_quantiser_tells_the_quality_that_libwebp_was_given(quality):
+    data = webp(scene(160, 120), quality=quality)
+    found = webp_rate.quantiser(data[data.index(b"VP8 ") + 8 :])
+    assert webp_rate.quality(found + 0.5) == pytest.approx(quality, abs=3)
+
+
+def moving(count):
+    """Two small things in opposite corners of a still scene."""
+    frames = [scene(160, 120) for _ in range(count)]
+    for number, frame in enumerate(frames):
+        frame[4 * number :][:16, :16] = frame[-16:, 100 + 4 * number :][:, :16] = 255, 0, 0
+    return frames
+
+
+@pytest.mark.parametrize("quality", [10, 50, 90])
+@pytest.mark.parametrize("count", [1, 5])
+def test_lossy_stays_about_as_compact_and_as_good(quality, count):
+    data = webp(*moving(count), quality=quality, minimize_size=True)
+    result, exact = (
+        embedkit.to_srgb(data, from_="adobe-rgb", format=format, no_tag=True).data
+        for format in ("webp", "png")
+    )
+    assert len(result) < 1.3 * len(data)
+    first_loss = np.abs(np.array(pillow_frames(data, "RGB"), int) - moving(count)).mean()
+    loss = np.abs(np.array(pillow_frames(result), int) - pillow_frames(exact))
+    assert loss[..., :3].mean() < 1.2 * first_loss
+    assert not loss[..., 3].any()
