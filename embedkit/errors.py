@@ -61,11 +61,25 @@ class FileAccessError(EmbedkitError, OSError):
     code = "file-access"
 
 
+class OutOfMemoryError(EmbedkitError, MemoryError):
+    """The process could not get the memory that a file needs. The file is not at fault."""
+
+    code = "out-of-memory"
+
+
 @contextmanager
 def naming(file: str) -> Iterator[None]:
-    """Put `file` on each error raised inside that names none yet."""
+    """Put `file` on each error raised inside that names none yet.
+
+    Lower layers let a MemoryError pass, so that nothing there takes it for a fault of the file.
+    """
     try:
-        yield
+        try:
+            yield
+        except MemoryError as cause:
+            if isinstance(cause, OutOfMemoryError):
+                raise
+            raise OutOfMemoryError("there is not enough memory for this file") from cause
     except EmbedkitError as error:
         if error.file is None:
             error.file = file

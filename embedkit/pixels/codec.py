@@ -1,6 +1,8 @@
 """What a pixel codec offers: a module for each format, with `decode` and perhaps `encode`."""
 
+import errno
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -12,6 +14,14 @@ from embedkit.pixels.raster import Picture
 from embedkit.profile import ColorModel
 from embedkit.reader import Reader
 from embedkit.records import ImageRecord
+
+# How the C libraries, Pillow and Python say it. libheif calls its own limits allocation errors.
+_NO_MEMORY = re.compile(
+    r"out.of.memory|(not enough|insufficient) memory|MEM_ERROR|bad_alloc"
+    r"|memory allocation (error|fail)(?!.*limit)|(cannot|could not|failed to|unable to) allocate"
+    r"|can't start new thread|failed to map segment",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -88,9 +98,11 @@ def library_errors(doing: str) -> Iterator[None]:
     """Turn whatever a codec library raises while `doing` something into an EmbedkitError."""
     try:
         yield
-    except EmbedkitError:
+    except (EmbedkitError, MemoryError):
         raise
     except Exception as error:
+        if _NO_MEMORY.search(str(error)) or getattr(error, "errno", None) == errno.ENOMEM:
+            raise MemoryError(str(error)) from error
         if isinstance(error, OSError) and error.errno:
             raise FileAccessError(f"cannot {doing}: {error.strerror}") from error
         raise DamagedFileError(f"cannot {doing}: {str(error) or type(error).__name__}") from error
