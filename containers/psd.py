@@ -6,7 +6,9 @@ Each middle section follows its length, so nothing but that of the resources nee
 Adobe Photoshop File Formats Specification, "The Photoshop File Format".
 """
 
+import re
 import struct
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -21,14 +23,19 @@ from embedkit.reader import Reader, Splice
 from embedkit.records import Calibration, ImageRecord, Metadata, Part, Resolution, Signal, Survey
 
 _HEADER = struct.Struct(">4xH6xHIIHH")  # version, channels, height, width, depth, mode
+_SHORT = struct.Struct(">H")
 _LONG = struct.Struct(">I")
 _LONGER = struct.Struct(">Q")
 _LAYER_COUNT = struct.Struct(">h")
 _LAYER = struct.Struct(">4iH")  # bounds, channels
-_BLENDING_BYTES = 12
+_BLENDING = struct.Struct(">10xBx")  # flags
 _RESOLUTION = struct.Struct(">I4xI")  # in pixels per inch, whichever unit is shown
 _TRANSPARENT_INDEX = 1047
 _VERSION_INFO = 1057
+_RAW, _PACKBITS, _ZIP, _ZIP_PREDICTED = range(4)
+_HIDDEN = 2  # among a layer's flags
+_FILL = re.compile(rb"8BIM(?:SoCo|GdFl|PtFl|vscg)")
+_INFLATED_BYTES = 1 << 20
 
 _MODES = {
     0: ("bitmap", ColorModel.GRAY),
@@ -78,7 +85,7 @@ class _File:
 class _Layers(NamedTuple):
     total: int = 0
     painted: bool = False
-    """Whether any of them has pixels."""
+    """Whether any of them that is not hidden has pixels or a fill."""
     merged_alpha: bool = False
     """Whether the composite's first extra channel is its transparency."""
 
@@ -94,7 +101,12 @@ def survey(reader: Reader) -> Survey:
         layers = _layers(section, version == 2)
     for block in resources.each(_TRANSPARENT_INDEX):
         parts.append(Part("transparent index", file.start + block.data_offset, block.data_length))
-    is_blank = layers.total > 0 and resources.data(_VERSION_INFO, 5)[4:] == b"\0"
+    has_composite = resources.data(_VERSION_INFO, 5)[4:]
+    is_missing = layers.total > 0 and has_composite == b"\0"
+    if layers.painted:
+        parts.append(Part("painted layers", file.start + file.length, section.size))
+    if any(has_composite):
+        parts.append(Part("composite declared", file.start, 0))
     colours = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}.get(model, 3)
     signals = resources.signals()
     record = ImageRecord(
@@ -110,7 +122,7 @@ def survey(reader: Reader) -> Survey:
             ("mode", mode),
             ("channels", channels),
             ("layers", layers.total),
-            ("composite", ("missing" if layers.painted else "blank") if is_blank else "saved"),
+            ("composite", ("missing" if layers.painted else "blank") if is_missing else "saved"),
         ),
         parts=tuple(parts),
     )
@@ -122,6 +134,16 @@ def survey(reader: Reader) -> Survey:
     }
     rows = ((code, *_FAULTS[code]) for code, is_broken in broken.items() if is_broken)
     return Survey((record,), tuple(Finding(c, level, _CLAUSE, text, 0) for c, level, text in rows))
+
+
+def truncation(reader: Reader, survey: Survey) -> str | None:
+    (record,) = survey.images
+    part = next((part for part in record.parts if part.kind == "composite"), None)
+    if part is None or part.length < 2:
+        return "the file ends before its composite image"
+    data = reader.window(part.offset + 2, part.length - 2)
+    is_whole = _holds_planes(data, int.from_bytes(reader.read(part.offset, 2)), record)
+    return None if is_whole else "the composite image runs past the end of the file"
 
 
 def set_profiles(
@@ -149,6 +171,33 @@ def set_profiles(
 
 def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
     return [_File(reader).resources.metadata(warn)] * len(indices)
+
+
+def _holds_planes(data: Reader, compression: int, record: ImageRecord) -> bool:
+    details = dict(record.details)
+    rows = record.height * int(str(details["channels"]))
+    size = rows * -(-record.width * record.depth // 8)
+    if compression == _PACKBITS:
+        count = _LONG if details["variant"] == "psb" else _SHORT
+        if (size := rows * count.size) <= data.size:
+            size += sum(length for (length,) in count.iter_unpack(data.read(0, size)))
+    elif compression in (_ZIP, _ZIP_PREDICTED):
+        return _inflates_to(data, min(size, 4 * limits.value("max_pixels")))
+    elif compression != _RAW:
+        return True  # the pixel codec names it
+    return size <= data.size
+
+
+def _inflates_to(data: Reader, size: int) -> bool:
+    """A deflated stream states no length, so only inflating it shows whether it is all there."""
+    inflater = zlib.decompressobj()
+    try:
+        for chunk in data.chunks():
+            while size > 0 and (piece := inflater.decompress(chunk, _INFLATED_BYTES)):
+                size, chunk = size - len(piece), inflater.unconsumed_tail
+    except zlib.error:
+        return True  # damaged, not cut
+    return size <= 0
 
 
 def _resolution(data: bytes) -> Resolution | None:
@@ -218,8 +267,10 @@ def _any_painted(block: Reader, count: int, is_psb: bool) -> bool:
     offset = _LAYER_COUNT.size
     for _ in range(count):
         top, left, bottom, right, channels = block.unpack(_LAYER, offset)
-        if top < bottom and left < right:
+        offset += _LAYER.size + channels * (10 if is_psb else 6)
+        (flags,) = block.unpack(_BLENDING, offset)
+        extra, offset = _sized(block, offset + _BLENDING.size, False)
+        has_pixels = top < bottom and left < right
+        if not flags & _HIDDEN and (has_pixels or _FILL.search(extra.peek(0, 1 << 20))):
             return True
-        offset += _LAYER.size + channels * (10 if is_psb else 6) + _BLENDING_BYTES
-        _, offset = _sized(block, offset, False)
     return False

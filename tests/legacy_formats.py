@@ -1,6 +1,8 @@
 """Shorthand for the tests of PICT, EPS and PSD."""
 
 import embedkit
+from embedkit.containers import identify
+from embedkit.reader import BytesReader
 
 
 def profiles(data):
@@ -9,3 +11,9 @@ def profiles(data):
 
 def findings(data):
     return [finding.code for finding in embedkit.check(data)]
+
+
+def truncation(data):
+    reader = BytesReader(data)
+    adapter = identify(reader).adapter
+    return adapter.truncation(reader, adapter.survey(reader))

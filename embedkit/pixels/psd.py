@@ -6,19 +6,21 @@ Adobe Photoshop File Formats Specification, "Image Data Section".
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from embedkit.errors import DamagedFileError, RefusedError, UnsupportedError
-from embedkit.pixels import packbits
+from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.pixels import packbits, psd_layers
 from embedkit.pixels.codec import Decoding, library_errors
-from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, as_type, full_scale
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, as_type, full_scale, sample_type
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import ImageRecord
 
 _RAW, _PACKBITS, _ZIP, _ZIP_PREDICTED = range(4)
 _COLOURS = {"bitmap": 1, "grayscale": 1, "duotone": 1, "indexed": 1, "rgb": 3, "lab": 3, "cmyk": 4}
+_LAYERED = ("grayscale", "duotone", "rgb", "lab", "cmyk")
 _STORED = {1: "u1", 8: "u1", 16: ">u2", 32: ">f4"}
 _MAX_CHANNELS = 56
 _BAND_BYTES = 4 << 20
@@ -33,7 +35,8 @@ _Rows = Callable[[int, int], Samples]
 
 @contextmanager
 def decode(request: Decoding) -> Iterator[Picture]:
-    yield Picture((_Composite(request).raster(),))
+    composite = _Composite(request)
+    yield Picture((composite.from_layers() or composite.raster(),))
 
 
 class _Composite:
@@ -50,14 +53,23 @@ class _Composite:
 
     def raster(self) -> Raster:
         record, is_indexed = self.record, self.mode == "indexed"
+        if self.details["layers"] not in (0, 1):
+            self.warn("layers-flattened", f"the {self.details['layers']} layers become one image")
         is_matted = record.alpha and not is_indexed and all(map(self._is_on_white, self._bands()))
+        return replace(
+            self._described(),
+            bands=lambda: (self._finished(band, is_matted) for band in self._bands()),
+        )
+
+    def _described(self) -> Raster:
+        record, is_indexed = self.record, self.mode == "indexed"
         return Raster(
             record.width,
             record.height,
             self.model,
             3 if is_indexed else self.colours,
             record.depth,
-            lambda: (self._finished(band, is_matted) for band in self._bands()),
+            self._bands,
             floating=record.depth == 32,
             alpha=Alpha.STRAIGHT if record.alpha else Alpha.NONE,
             extras=self.channels - self.colours - record.alpha,
@@ -65,6 +77,69 @@ class _Composite:
             palette_alpha=self._palette_alpha() if is_indexed and not record.alpha else None,
             resolution=record.resolution,
         )
+
+    def from_layers(self) -> Raster | None:
+        """The layers blended, if the composite is only a stand-in for them."""
+        state = self.details["composite"]
+        if self.mode not in _LAYERED:
+            return None
+        if state == "saved" and not ("painted layers" in self.parts and self._is_blank()):
+            return None
+        if not psd_layers.is_available():
+            if state == "blank":
+                doubt = "the layers are empty and no composite was saved; its stand-in is converted"
+            elif "composite declared" in self.parts:
+                doubt = f"the composite is blank; to blend the layers instead, {psd_layers.REMEDY}"
+            else:
+                raise UnsupportedError(
+                    f"the file has layers but no composite image; {psd_layers.REMEDY} to have "
+                    "them blended, or save it again with Maximize Compatibility on"
+                )
+            self.warn("assumed-layout", doubt)
+            return None
+        blend = psd_layers.blend(self.reader, self.warn)
+        dtype = sample_type(self.record.depth, self.record.depth == 32)
+        pixels = as_type(blend.pixels, dtype)
+        is_opaque = bool((pixels[..., -1] == full_scale(dtype)).all())
+        if state == "saved" and self._shows(pixels, is_opaque):
+            return None  # the picture really is blank
+        blend.report(self.warn)
+        return self._blended(pixels[..., : self.colours + (not is_opaque)])
+
+    def _blended(self, pixels: Samples) -> Raster:
+        first_extra = self.colours + self.record.alpha
+
+        def bands() -> Iterator[Samples]:
+            top = 0
+            for band in self._bands():  # spot and alpha channels are saved even so
+                rows, top = pixels[top : top + len(band)], top + len(band)
+                yield self._finished(np.dstack((rows, band[..., first_extra:])), is_matted=False)
+
+        alpha = Alpha.STRAIGHT if pixels.shape[-1] > self.colours else Alpha.NONE
+        return replace(self._described(), bands=bands, alpha=alpha)
+
+    def _is_blank(self) -> bool:
+        """Writers that cannot blend leave white or black, and do not always say so."""
+        first = None
+        for band in self._bands():
+            first = band[0, 0, : self.colours] if first is None else first
+            tones = set(first[:1] if self.mode == "lab" else first)
+            if tones not in ({0}, {full_scale(band.dtype)}):
+                return False
+            if (band[..., : self.colours] != first).any():
+                return False
+        return True
+
+    def _shows(self, blended: Samples, is_opaque: bool) -> bool:
+        """Whether a blank composite is what the layers come to."""
+        stored = next(self._bands())[0, 0]
+        cover = blended[..., -1]
+        if self.record.alpha:
+            covers = np.concatenate([band[..., self.colours] for band in self._bands()])
+            is_covered_alike = np.allclose(as_type(covers, _FLOAT), as_type(cover, _FLOAT), 0, 0.01)
+        else:
+            is_covered_alike = is_opaque
+        return is_covered_alike and bool((blended[cover > 0, :-1] == stored[: self.colours]).all())
 
     def _colour_model(self) -> tuple[ColorModel, int]:
         if self.mode in _COLOURS:
@@ -78,23 +153,13 @@ class _Composite:
         return ColorModel.GRAY, 1
 
     def _check(self) -> None:
-        record, details = self.record, self.details
-        if details["composite"] == "missing":
-            raise RefusedError(
-                "the file was saved without a composite image, and embedkit does not blend layers; "
-                "save it again with Maximize Compatibility on"
-            )
+        record = self.record
         depths = {"bitmap": (1,), "indexed": (8,), "lab": (8, 16)}.get(self.mode, (8, 16, 32))
         is_sound = record.depth in depths and self.colours <= self.channels <= _MAX_CHANNELS
         if not (is_sound and record.width and record.height):
             raise DamagedFileError(f"the header is damaged: it fits no {self.mode} image")
         if "composite" not in self.parts:
             raise DamagedFileError(f"the file is cut short: it ends before {_WHAT}")
-        if details["composite"] == "blank":
-            message = "the layers are empty and no composite was saved; its stand-in is converted"
-            self.warn("assumed-layout", message)
-        elif details["layers"] not in (0, 1):
-            self.warn("layers-flattened", f"the {details['layers']} layers become one image")
         if self.mode == "duotone":
             self.warn("assumed-layout", "a duotone's inks are not rendered; it is taken as gray")
 

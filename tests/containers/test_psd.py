@@ -7,7 +7,7 @@ from embedkit.reader import BytesReader
 from fixtures.make_png import noise
 from fixtures.make_psd import RESOLUTION, UNTAGGED, document, resource
 from tests import outside
-from tests.legacy_formats import findings
+from tests.legacy_formats import findings, truncation
 from tests.samples import padded_profile
 from tests.web_formats import ADOBE, EXIF, IPTC, P3, XMP, unexpected
 
@@ -78,3 +78,11 @@ def test_exiftool_reads_a_large_profile_back(row):
 def test_imagemagicks_stand_in_for_no_resolution_is_none():
     data = holding(resource(1005, b"\0\0\0\x01\0\x01\0\x01" * 2))
     assert embedkit.inspect(data).images[0].resolution is None
+
+
+@pytest.mark.parametrize("psb", [False, True])
+@pytest.mark.parametrize("compression", range(4))
+def test_a_cut_composite_shows_in_the_structure(compression, psb):
+    data = document(noise(5, 7, 3), compression=compression, psb=psb)
+    assert truncation(data) is None
+    assert all(truncation(data[:size]) for size in range(36, len(data) - 6))

@@ -5,11 +5,11 @@ import pytest
 import tifffile
 
 import embedkit
-from embedkit import DamagedFileError, RefusedError
+from embedkit import DamagedFileError
 from embedkit.pixels import psd
 from fixtures import make_psd
 from fixtures.make_png import noise
-from fixtures.make_psd import NO_COMPOSITE, document, layers, resource
+from fixtures.make_psd import document, layers, resource
 from tests import outside
 from tests.samples import codes, distance, little_cms, pixels
 from tests.web_formats import P3
@@ -109,21 +109,12 @@ def test_a_saved_selection_is_no_transparency():
         (document(PIXELS, layer_section=layers(2)), "layers-flattened"),
         (document(PIXELS[..., :1], make_psd.DUOTONE), "assumed-layout"),
         (document(PIXELS, make_psd.MULTICHANNEL), "assumed-layout"),
-        (
-            document(PIXELS, resources=NO_COMPOSITE, layer_section=layers(1, size=0)),
-            "assumed-layout",
-        ),
         (document(PIXELS)[:-8] + bytes(8), "damaged-pixels"),
     ],
-    ids=["layers", "duotone", "multichannel", "empty layers", "short row"],
+    ids=["layers", "duotone", "multichannel", "short row"],
 )
 def test_each_loss_or_guess_is_reported(data, code):
     assert codes(embedkit.convert(data, format="tiff")) == [code]
-
-
-def test_a_file_saved_without_a_composite_is_refused():
-    with pytest.raises(RefusedError, match="Maximize Compatibility"):
-        samples(document(PIXELS, resources=NO_COMPOSITE, layer_section=layers(1)))
 
 
 @pytest.mark.parametrize("compression", range(4))
