@@ -13,7 +13,7 @@ from itertools import chain, pairwise
 from typing import NamedTuple
 
 from embedkit import limits
-from embedkit.containers import EditContext, eps_profiles
+from embedkit.containers import EditContext, eps_profiles, eps_spaces
 from embedkit.containers.eps_profiles import Block, Declaration, id_text
 from embedkit.containers.eps_structure import EOL, Comment, Layout, Program
 from embedkit.containers.photoshop_contents import Resources
@@ -44,6 +44,7 @@ _FAULTS = {
 }
 
 _USES = {"%BeginSetColorSpace": "set_color_space", "%BeginRenderingIntent": "rendering_intent"}
+_FOREIGN = ("%BeginDocument", "%BeginBinary", "%BeginData", "%BeginProcSet")
 _NAME = re.compile(rb"/(\w+)")
 _SPACES = {
     **dict.fromkeys(("DeviceGray", "CIEBasedA"), ColorModel.GRAY),
@@ -86,6 +87,8 @@ class _Document:
         self.uses: defaultdict[bytes, list[_Use]] = defaultdict(list)
         self.first: dict[str, Comment] = {}
         self.boxes: dict[str, tuple[float, ...]] = {}
+        self.foreign: list[range] = []
+        """Included documents, binary data and libraries of procedures."""
         kept = 0
         for comment, following in pairwise(chain(self.program.comments(), [None])):
             assert comment is not None
@@ -99,6 +102,10 @@ class _Document:
             self.profiles.append(Block.of(self.program, comment, following))
         elif comment.keyword == "BeginPhotoshop":
             self.photoshop.append(Block.of(self.program, comment, following))
+        elif comment.keyword in _FOREIGN or (
+            comment.keyword == "%BeginResource" and comment.value.startswith(b"procset")
+        ):
+            self.foreign.append(range(comment.end, following.start if following else comment.end))
         elif comment.keyword in _USES:
             closed = following and following.keyword == comment.keyword.replace("Begin", "End")
             reach = following.start - comment.end if following else 256
@@ -127,6 +134,14 @@ class _Document:
         openings = ("%Begin", "%Page", "%Trailer", "%EOF", "Begin", "ImageData")
         starts = [comment.start for comment in early if comment.keyword.startswith(openings)]
         return max(ends) if ends else min(starts, default=code)
+
+    def arrays(self, index: int) -> Iterator[eps_spaces.SpaceArray]:
+        """The colour space arrays that stand for a profile: all but those marked as another's."""
+        others = set(map(id_text, self.ids)) - set(map(id_text, self.ids[index : index + 1]))
+        uses = (use for id in others for use in self.uses.get(id, ()))
+        theirs = [range(use.begin.end, use.end.start) for use in uses if use.end]
+        skipped = sorted(self.foreign + theirs, key=lambda each: each.start)
+        return eps_spaces.arrays(self.program, skipped)
 
     def resources(self) -> Iterator[tuple[Block, Resources]]:
         for block in self.photoshop:
@@ -168,7 +183,7 @@ def survey(reader: Reader) -> Survey:
     faults += [(code, None) for code, is_broken in broken.items() if is_broken]
     findings = [Finding(code, *_FAULTS[code], index) for code, index in faults]
     if preview:
-        _, (images, tiff_faults, _) = preview
+        images, tiff_faults = preview[1].images, preview[1].faults
         findings += [replace(fault, index=len(records)) for fault in tiff_faults]
         part = Part("file tiff", *document.layout.tiff)
         records.append(
@@ -176,6 +191,13 @@ def survey(reader: Reader) -> Survey:
         )
     primary = next((i for i, record in enumerate(records) if record.embedded is not None), 0)
     return Survey(tuple(records), tuple(findings), primary)
+
+
+def truncation(reader: Reader, survey: Survey) -> str | None:
+    layout = Layout.read(reader)
+    if any(all(section) and sum(section) > reader.size for section in layout):
+        return "the DOS header gives a section that runs past the end of the file"
+    return Program(reader.window(*layout.program)).lacking_end()
 
 
 def set_profiles(
@@ -190,6 +212,14 @@ def set_profiles(
         context.warn(
             "private-data-kept",
             "Illustrator's private copy of the document is left as it is, with any profile in it",
+        )
+    if stale := [new for index, new in own.items() if _outdates_array(document, index, new)]:
+        fault = "stays" if stale[0] is None else "stays, and does not agree with the new profile"
+        if not document.profiles:
+            fault = fault.replace("does not", "may not")
+        context.warn(
+            "colour-space-kept",
+            f"the program's CIE-based colour space array {fault}; PostScript draws by the array",
         )
     edits = {layout.program: list(_program_edits(document, own))}
     if count in profiles and (preview := document.preview()):
@@ -260,6 +290,16 @@ def _under_profile(
         model = old.model if old.channels == 3 and space not in _SPACES else model
     details = (*page.details, ("profile_id", id.decode("latin-1")), *sorted(used.items())[::-1])
     return replace(page, model=model, signals=(signal,), frames=int(index == 0), details=details)
+
+
+def _outdates_array(document: _Document, index: int, new: Profile | None) -> bool:
+    """Whether a colour space array goes on stating the colours that `new` is to replace."""
+    blocks = document.profiles[index : index + 1]
+    old = next((eps_profiles.read(document.program, block)[0].value for block in blocks), None)
+    if old == (new and new.unpadded()):
+        return False
+    channels = {each.channels for each in (old, new) if isinstance(each, Profile)}
+    return any(not channels or array.channels in channels for array in document.arrays(index))
 
 
 def _program_edits(document: _Document, profiles: Mapping[int, Profile | None]) -> Iterator[Splice]:

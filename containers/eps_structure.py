@@ -33,6 +33,12 @@ _COMMENT = re.compile(
 )
 _CONTINUATION = b"%%+"
 _CODE = re.compile(rb"(?<=[\r\n])[ \t]*[^%\s]")
+_TAIL_BYTES = 1024
+_CLOSED_SECTIONS = ("Prolog", "Setup", "Preview", "Document", "Binary", "Data", "ICCProfile")
+_CLOSING_COMMENT = re.compile(rb"%%(?:EOF|Trailer)")
+_CLOSING_CODE = re.compile(
+    rb"(?:showpage|restore|\bend|fill|stroke|show|pdfmark|\bif)[\s\0\x04\x1a]*(?:%[^\r\n]*\s*)?\Z"
+)
 _SECTION_ENDS = {
     "%BeginBinary": re.compile(rb"%%EndBinary"),
     "%BeginData": re.compile(rb"%%EndData"),
@@ -159,6 +165,26 @@ class Program:
             elif comment.keyword == "%EndDocument":
                 depth = max(depth - 1, 0)
         self.unclosed_document = depth > 0
+
+    def lacking_end(self) -> str | None:
+        """How the program shows that it is cut short.
+
+        Many sound files have no %%EOF, so its absence counts only beside a second sign.
+        """
+        tail = self.reader.peek(max(self.reader.size - _TAIL_BYTES, 0), _TAIL_BYTES)
+        if _CLOSING_COMMENT.search(tail) or _CLOSING_CODE.search(tail):
+            return None
+        last = {comment.keyword: comment.start for comment in self.comments()}
+        if "%EOF" in last or "%Trailer" in last:
+            return None
+        for name in _CLOSED_SECTIONS:
+            if last.get(f"%Begin{name}", -1) > last.get(f"%End{name}", -1):
+                return f"the PostScript ends after %%Begin{name}, without %%End{name} or %%EOF"
+        line = EOL.split(tail)[-1].strip(b" \t\0\x04\x1a")
+        is_structured, has_code = "%EndComments" in last, self.first_code() < self.reader.size
+        if line and (not has_code or (is_structured and not line.startswith(b"%"))):
+            return "the PostScript ends in the middle of a line, without %%EOF"
+        return None
 
     def _section_end(self, begin: Comment) -> int:
         """Where a binary section's data ends: by its count, or if that is wrong by its comment."""

@@ -139,6 +139,8 @@ class Ghostscript:
             )
         errors = _ERROR.findall(messages)
         error = errors[-1].decode() if errors else "it gave no page"
+        if pixels is None and error.startswith("VMerror"):
+            raise LimitError("Ghostscript needs more memory than it is allowed; lower --rasterize")
         if pixels is None:
             raise DamagedFileError(f"Ghostscript cannot render the PostScript: {error}")
         return Rendering(pixels, bytes(messages), has_more, error if failed else None)

@@ -15,7 +15,7 @@ from fixtures.make_pict import encoded
 from fixtures.make_png import noise
 from fixtures.make_psd import RESOLUTION, resource
 from tests import outside
-from tests.legacy_formats import findings, profiles
+from tests.legacy_formats import findings, profiles, truncation
 from tests.samples import codes, opened, padded_profile
 from tests.web_formats import ADOBE, IPTC, P3, SRGB, XMP, unexpected
 
@@ -295,3 +295,55 @@ def test_the_arguments_may_go_on_in_a_continuation_line(eol):
     data = (HEAD + block + b"%%EndICCProfile\n" + PATCHES).replace(b"\n", eol)
     assert (profiles(data), findings(data)) == ([P3], [])
     assert embedkit.strip(data).data == (HEAD + PATCHES).replace(b"\n", eol)
+
+
+ARRAY = b"[ /CIEBasedABC % ]\n<< /WhitePoint [0.9642 1 0.8249] /A (]\\)()) /B <~]a]~> >> ]"
+
+
+@pytest.mark.parametrize("code", [colour_space(b"Page", ARRAY), ARRAY + b" setcolorspace\n"])
+def test_an_array_that_outlives_its_profile_is_reported(code):
+    data = program(icc(ADOBE, b"Page"), code)
+    assert codes(embedkit.embed(data, P3)) == codes(embedkit.strip(data)) == ["colour-space-kept"]
+    assert codes(embedkit.embed(program(code), P3)) == ["colour-space-kept"]
+    assert codes(embedkit.embed(data, ADOBE)) == []
+    (array,) = eps._Document(BytesReader(data)).arrays(0)
+    assert data[array.start : array.end] == ARRAY
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        b"% [/CIEBasedABC << >>]\n",
+        b"[/CIEBasedABC /CIEBasedDEF] pop\n",
+        b"[/CIEBasedA << >>] pop\n",
+        b"%%BeginDocument: placed\n" + ARRAY + b"\n%%EndDocument\n",
+        b"%%BeginResource: procset Tools 1 0\n" + ARRAY + b"\n%%EndResource\n",
+        icc(SRGB, b"Other") + colour_space(b"Other", ARRAY),
+    ],
+    ids=["comment", "names", "gray", "included", "procset", "another profile's"],
+)
+def test_arrays_that_are_not_the_profiles_are_passed_over(code):
+    assert codes(embedkit.embed(program(icc(ADOBE, b"Page"), code), P3, index=0)) == []
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [b"", b"showpage", b"grestore % done", b"S\n", b"%%Trailer\nx", b"%%EOF\n" + b"x" * 2000],
+)
+def test_a_sound_program_needs_no_eof_comment(ending):
+    assert truncation(HEAD + b"%%EndComments\n" + PATCHES + ending) is None
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        program(PATCHES)[:-30],
+        HEAD + b"%%BeginProlog\n/a 1 def\n",
+        HEAD + b"%%BeginBinary: 900\nimage\n00ff\n",
+        program(icc(P3))[:300],
+        dos(program(PATCHES), PREVIEW, tiff_first=False)[:-1],
+    ],
+    ids=["line", "prolog", "binary", "profile", "preview"],
+)
+def test_a_cut_file_shows_in_the_structure(data):
+    assert truncation(data)

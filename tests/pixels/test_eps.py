@@ -131,3 +131,12 @@ class TestRendering:
         path = outside.data(f"corpus/eps/{name}")
         alone = outside.run("gs", "-q", "-dSAFER", "-dEPSCrop", "-sDEVICE=ppmraw", "-o", "-", path)
         assert distance(pixels(rasterized(path).data), pixels(alone)) <= 1
+
+
+@needs_ghostscript
+def test_an_array_decides_the_colours_whatever_profile_stands_beside_it():
+    data = program(icc(ADOBE), CIE_GREEN, FILL)
+    before = pixels(rasterized(data).data)
+    for edited in (embedkit.embed(data, "prophoto"), embedkit.strip(data)):
+        # The page is rendered in 8 bits of ProPhoto, a step of which is several of sRGB's.
+        assert distance(pixels(rasterized(edited.data).data), before) <= 3
