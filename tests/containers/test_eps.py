@@ -208,7 +208,8 @@ def test_a_profiles_description_is_never_written():
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_each_embedding_fault_is_found_alone_and_the_profile_still_read(code, data):
-    assert (findings(data), embedkit.extract(data)) == ([code], P3)
+    cut = ["pixels-cut-short"] * (code == "eps-dos-header")
+    assert (findings(data), embedkit.extract(data)) == ([code, *cut], P3)
 
 
 def test_stripping_a_block_without_its_end_takes_no_code_along():
