@@ -6,6 +6,7 @@ A profile inside a QuickTime image or Photoshop's comment counts where there is 
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -41,10 +42,10 @@ class _Inner(NamedTuple):
 
 
 def survey(reader: Reader) -> Survey:
-    walk = Walk(reader)
+    walk = Walk(reader, _inner_profile)
     inner = {each.opcode.parts[-1]: each for each in _inner_files(reader, walk.spans)}
     records = [_record(walk, span, inner) for span in walk.spans]
-    # All that lies under equal profiles is one picture, however often the profile is repeated.
+    # All that lies under equal profiles is drawn together, however often the profile is repeated.
     groups = defaultdict(list)
     for index, record in enumerate(records):
         groups[record.embedded].append(index)
@@ -60,7 +61,7 @@ def survey(reader: Reader) -> Survey:
         for index in group:
             records[index] = replace(
                 records[index],
-                frames=int(index == group[0]),
+                frames=int(index == drawn[0][0]),
                 parts=named,
                 inner=tuple(file.record for file in files),
             )
@@ -70,11 +71,18 @@ def survey(reader: Reader) -> Survey:
     return Survey(tuple(records), walk.faults, primary)
 
 
+def truncation(reader: Reader, survey: Survey) -> str | None:
+    parts = (part for record in survey.images for part in record.parts[-1:])
+    if damage := next((part for part in parts if part.kind == "damage"), None):
+        return f"the picture's opcodes stop at byte {damage.offset:,}, without the end opcode"
+    return None
+
+
 def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
     walk = _editable(reader)
-    splices = []
+    splices, end = [], walk.header.pack(op.SHORT_COMMENT, WORD.pack(spans.END_PROFILE))
     for index, profile in profiles.items():
         span = walk.spans[index]
         splices += [_removal(comment) for comment in span.comments]
@@ -82,8 +90,10 @@ def set_profiles(
             splices.append(Splice(span.start, 0, _comments(walk.header, bytes(profile))))
         elif span.interrupts and profiles.get(index - 1, True) is not None:
             # Or else the profile before would run on over this span's drawing.
-            end = walk.header.pack(op.SHORT_COMMENT, WORD.pack(spans.END_PROFILE))
             splices.append(Splice(span.start, 0, end))
+        following = walk.spans[index + 1 : index + 2]
+        if profile is not None and profiles.get(index + 1) is None:
+            splices += [Splice(each.start, 0, end) for each in following if each.continues]
         for file in _inner_files(reader, [span]):
             if file.record.embedded is not None:
                 edit = partial(file.format.adapter.set_profiles, file.reader, {0: profile})
@@ -99,7 +109,7 @@ def set_profiles(
 
 
 def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
-    walk = Walk(reader)
+    walk = Walk(reader, _inner_profile)
     found = [resources.metadata(warn) for _, resources in _photoshop_resources(walk)]
     for file in _inner_files(reader, walk.spans):
         found += file.format.adapter.read_metadata(file.reader, [0], warn)
@@ -110,9 +120,11 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
             blocks.append(Block("an application's picture comment", WORD.pack(kind) + data))
         elif data.startswith(b"8BIM\x1c"):  # as ImageMagick writes it
             found.append(Metadata(iptc=data[4:]))
-    columns = zip(*((each.exif, each.xmp, each.iptc) for each in (*found, Metadata())), strict=True)
-    exif, xmp, iptc = (next(filter(None, column), None) for column in columns)
-    return [Metadata(exif, xmp, iptc, "pict", tuple(blocks))] * len(indices)
+    first = {
+        name: next(filter(None, (getattr(each, name) for each in found)), empty)
+        for name, empty in Metadata._field_defaults.items()
+    }
+    return [Metadata(**first)._replace(format="pict", blocks=tuple(blocks))] * len(indices)
 
 
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
@@ -195,14 +207,23 @@ def _script(walk: Walk, members: set[int]) -> list[Part]:
 
 def _inner_files(reader: Reader, chosen: Sequence[Span]) -> Iterator[_Inner]:
     images = (image for span in chosen for image in span.images)
-    for image in (each for each in images if each.code == op.COMPRESSED_QUICKTIME):
-        window = reader.window(*image.parts[-1][1:])
-        try:
-            format = identify(window)
-            if format.name in _INNER_FORMATS:
-                yield _Inner(image, format, window, format.adapter.survey(window).images[0])
-        except (NotAnImageError, DamagedFileError, UnsupportedError):
-            continue  # it has no profile to give, and the pixel codec says what is wrong with it
+    quicktime = (each for each in images if each.code == op.COMPRESSED_QUICKTIME)
+    return filter(None, (_inner_file(reader, image) for image in quicktime))
+
+
+def _inner_file(reader: Reader, image: Opcode) -> _Inner | None:
+    window = reader.window(*image.parts[-1][1:])
+    # One that cannot be read has no profile to give, and the pixel codec says what is wrong.
+    with suppress(NotAnImageError, DamagedFileError, UnsupportedError):
+        format = identify(window)
+        if format.name in _INNER_FORMATS:
+            return _Inner(image, format, window, format.adapter.survey(window).images[0])
+    return None
+
+
+def _inner_profile(reader: Reader, image: Opcode) -> object:
+    file = _inner_file(reader, image)
+    return file and file.record.embedded
 
 
 def _note(reader: Reader, note: Opcode) -> tuple[int, bytes]:
@@ -221,7 +242,7 @@ def _photoshop_resources(walk: Walk) -> Iterator[tuple[Opcode, Resources]]:
 
 
 def _editable(reader: Reader) -> Walk:
-    walk = Walk(reader)
+    walk = Walk(reader, _inner_profile)
     # What cannot be walked may hold a profile. A picture that only lacks its end opcode cannot.
     if walk.damage and reader.size - walk.end >= walk.header.version:
         raise walk.damage

@@ -3,6 +3,7 @@
 A profile's comments govern all that is drawn after them, up to the next profile or comment 221.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from embedkit import limits
@@ -59,13 +60,17 @@ class Span:
     """False if any of its images is drawn while comment 223 has colour matching off."""
     interrupts: bool = False
     """Whether only its profile ends that of the span before."""
+    inner_profile: object = None
+    """That of its QuickTime images, if no comment gives it one."""
+    continues: bool = False
+    """Whether only its `inner_profile` sets it apart from the span before."""
 
 
 class Walk:
-    """One pass over the opcodes."""
+    """One pass over the opcodes. `profile_of` finds the profile inside a QuickTime image."""
 
-    def __init__(self, reader: Reader) -> None:
-        self.reader = reader
+    def __init__(self, reader: Reader, profile_of: Callable[[Reader, Opcode], object]) -> None:
+        self.reader, self._profile_of = reader, profile_of
         self.header: Header = op.read_header(reader)
         self.script: list[tuple[Span | None, Part]] = []
         """What the pixel codec needs, in order; under None, what holds for every span."""
@@ -98,7 +103,7 @@ class Walk:
                 elif follows_quicktime and self._is_fallback_pen(opcode):
                     fallback_end = opcode.end + self.reader.unpack(op.WORD, opcode.data + 2)[0]
                 elif opcode.code == op.COMPRESSED_QUICKTIME:
-                    self._image(opcode)
+                    self._quicktime(opcode)
                     quicktime_end = opcode.end
                 elif opcode.code in op.BITMAPS and follows_quicktime:
                     self._add(Part("fallback", opcode.offset, 0), self.spans[-1])
@@ -183,6 +188,15 @@ class Walk:
         if not (span.draws and self._last_was_vector):
             self._add(Part(f"vector {name}", opcode.offset, 0), span)
         span.draws, self._blank, self._last_was_vector = True, False, True
+
+    def _quicktime(self, opcode: Opcode) -> None:
+        span = self.spans[-1]
+        if not span.pieces and (profile := self._profile_of(self.reader, opcode)) is not None:
+            if span.inner_profile not in (None, profile):
+                span = self._begin(opcode)
+                span.continues = True
+            span.inner_profile = profile
+        self._image(opcode)
 
     def _image(self, opcode: Opcode) -> None:
         span = self.spans[-1]

@@ -6,7 +6,6 @@ Inside Macintosh: Imaging With QuickDraw, appendix A.
 import struct
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -19,7 +18,7 @@ from embedkit.pixels.pict_canvas import Canvas, Colour, Port, Stroke, vector_ref
 from embedkit.pixels.pict_tiles import COLOUR_TABLE, PIXMAP, PLACEMENT, RECT, Rect, Tile
 from embedkit.pixels.raster import Picture, Raster, Samples, as_type, narrow
 from embedkit.profile import ColorModel
-from embedkit.records import ImageRecord, Part, Resolution
+from embedkit.records import Part, Resolution
 
 CAPACITY = Capacity((ColorModel.RGB,), alpha=True, palette=True, max_side=0x7FFF)
 
@@ -33,41 +32,42 @@ _PACK_BITS_RECT = b"\x00\x98"
 _DIRECT_BITS_RECT = b"\x00\x9a\x00\x00\x00\xff"
 _MAX_STRIDE = 0x3FFE
 _SCREEN = Resolution(72, 72)
+_UNMATCHED = ("color_matching", "disabled")
 # The eight colours of the first QuickDraw have a bit for each ink.
 _BLACK_INK, _INKS = 0x20, (0x100, 0x80, 0x40)
 
 
 @contextmanager
 def decode(request: Decoding) -> Iterator[Picture]:
-    pictures = [each for each in request.images.items() if each[1].frames]
-    if len(pictures) > 1:
-        raise RefusedError(
-            "the picture's parts lie under different profiles; convert those under one with "
-            "--index, or first embed one profile for all"
-        )
-    index, record = pictures[0] if pictures else next(iter(request.images.items()))
+    # Records under equal profiles list the same parts; the first of them stands for all.
+    groups = {record.parts: index for index, record in reversed(request.images.items())}
+    drawn = sorted(index for parts, index in groups.items() if parts) or [min(request.images)]
+    record = request.images[drawn[0]]
     with ExitStack() as files:
-        strokes = _Playback(request, record, files).strokes()
-        frame = Rect(*request.reader.unpack(RECT, record.parts[0].offset))
-        if not (strokes and frame.width and frame.height):
+        strokes = _Playback(request, drawn, files).strokes() if record.parts else []
+        if not strokes:
             raise RefusedError("the picture draws no bitmap, so there are no pixels to convert")
-        raster = Canvas(frame, strokes).raster(record.resolution or _SCREEN)
-        yield Picture((replace(raster, index=index),))
+        frame = Rect(*request.reader.unpack(RECT, record.parts[0].offset))
+        if not (frame.width and frame.height):
+            raise DamagedFileError("the picture's frame is empty")
+        yield Picture((Canvas(frame, strokes).raster(record.resolution or _SCREEN),))
 
 
 class _Playback:
     """Turns the parts that the adapter lists into strokes."""
 
-    def __init__(self, request: Decoding, record: ImageRecord, files: ExitStack) -> None:
-        self.request, self.record, self.files = request, record, files
-        self.inner = iter(record.inner)
+    def __init__(self, request: Decoding, indices: list[int], files: ExitStack) -> None:
+        self.request, self.files = request, files
+        self.records = {index: request.images[index] for index in indices}
+        self.inner = {index: iter(record.inner) for index, record in self.records.items()}
+        self.owners = {part: i for i, record in self.records.items() for part in record.parts}
 
     def strokes(self) -> list[Stroke]:
         self._check()
         reader, port, vector = self.request.reader, Port(), None
         strokes: list[Stroke] = []
         held: dict[str, Part] = {}
-        for part in self.record.parts:
+        for part in sorted(self.owners, key=lambda each: each.offset):
             if part.kind in Port._fields:
                 port = _changed(port, part.kind, reader.read(part.offset, part.length))
             elif part.kind.startswith("vector "):
@@ -80,7 +80,7 @@ class _Playback:
                 is_fallback = before is not None and tile.target & before == tile.target
                 sizes = (tile.raster, tile.source, tile.target)
                 if not is_fallback and all(each.width and each.height for each in sizes):
-                    strokes.append(Stroke(tile, port, vector))
+                    strokes.append(Stroke(tile, port, self.owners[part], vector))
                     vector = None
                 held = {}
         if vector:
@@ -88,8 +88,8 @@ class _Playback:
         return strokes
 
     def _check(self) -> None:
-        record, warn = self.record, self.request.warn
-        parts = {part.kind: part for part in record.parts}
+        records, warn = self.records.values(), self.request.warn
+        parts = {part.kind: part for part in self.owners}
         if "damage" in parts:
             if parts["damage"].length > 1:
                 raise DamagedFileError(
@@ -97,20 +97,16 @@ class _Playback:
                     f"byte {parts['damage'].offset:,}"
                 )
             warn("damaged-pixels", "the picture has no end opcode, so some of it may be missing")
-        own = {file.embedded for file in record.inner}
-        if len(own - {None}) > 1 and record.embedded in own:
-            raise RefusedError(
-                "the picture's QuickTime images have different profiles; first embed one for all"
-            )
-        if "elsewhere" in parts:
+        if "elsewhere" in parts and len(records) == 1:
             warn("images-dropped", "what the picture draws under other profiles is left out")
-        if "old profile" in parts and record.embedded is None:
+        if "old profile" in parts and any(record.embedded is None for record in records):
             warn(
                 "profile-unusable", "a ColorSync 1.0 profile is no ICC profile, and is passed over"
             )
-        if ("color_matching", "disabled") in record.details and record.embedded is not None:
+        if any(_UNMATCHED in each.details and each.embedded is not None for each in records):
             warn("matching-disabled", "the picture turns colour matching off; its profile is used")
-        limits.check("max_pixels", sum(file.width * file.height for file in record.inner))
+        files = (file for record in records for file in record.inner)
+        limits.check("max_pixels", sum(file.width * file.height for file in files))
 
     def _tile(self, held: dict[str, Part], last: Part) -> Tile | None:
         """The tile that `last` completes, if it does."""
@@ -120,7 +116,8 @@ class _Playback:
         if last.kind == "image":
             raster = pict_tiles.uncompressed(reader, held["description"], last)
         elif last.kind.startswith("file "):
-            file = Decoding(reader.window(last.offset, last.length), {0: next(self.inner)}, warn)
+            record = next(self.inner[self.owners[last]])
+            file = Decoding(reader.window(last.offset, last.length), {0: record}, warn)
             decoder = pixels.decoder(last.kind.removeprefix("file "))
             raster = self.files.enter_context(decoder.decode(file)).rasters[0]
         else:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from embedkit import limits
-from embedkit.errors import RefusedError, UnsupportedError
+from embedkit.errors import UnsupportedError
 from embedkit.pixels.pict_tiles import RECT, Rect, Tile
-from embedkit.pixels.raster import Alpha, Raster, Samples, as_type
+from embedkit.pixels.raster import Alpha, Inset, Raster, Samples, as_type
 from embedkit.profile import ColorModel
 from embedkit.records import Resolution
 
@@ -40,6 +40,8 @@ class Port(NamedTuple):
 class Stroke(NamedTuple):
     tile: Tile
     port: Port
+    index: int
+    """The `ImageRecord` whose profile it lies under."""
     covers: str | None = None
     """The last vector drawing before it."""
 
@@ -63,8 +65,8 @@ class _Place(NamedTuple):
     mask: Samples
 
 
-def vector_refusal(name: str) -> RefusedError:
-    return RefusedError(
+def vector_refusal(name: str) -> UnsupportedError:
+    return UnsupportedError(
         f"the picture has vector drawing, {name}, which converting would lose; "
         "render it with a program that draws PICT, or use embed to change only its profile"
     )
@@ -96,7 +98,7 @@ class Canvas:
         fills = source == self._target(stroke) == self.bounds == (0, 0, raster.height, raster.width)
         if len(self.strokes) > 1 or not (fills and stroke.is_plain and raster.alpha is Alpha.NONE):
             return None
-        return raster if self._place(stroke).mask.all() else None
+        return replace(raster, index=stroke.index) if self._place(stroke).mask.all() else None
 
     def _composed(self) -> Raster:
         rasters = [stroke.tile.raster for stroke in self.strokes]
@@ -105,8 +107,10 @@ class Canvas:
         model = first.model if plain and len({r.model for r in rasters}) == 1 else ColorModel.RGB
         if strays := {raster.model for raster in rasters} - {model, ColorModel.GRAY}:
             raise UnsupportedError(f"the picture mixes {strays.pop().label} images with others")
+        models = self._models(model)
         keeps_palette = (
             plain
+            and len(models) == 1
             and covered
             and all(r.palette is not None and r.channels == 1 for r in rasters)
             and len({r.palette.tobytes() for r in rasters if r.palette is not None}) == 1
@@ -119,9 +123,11 @@ class Canvas:
         shape = (self.bounds.height, self.bounds.width)
         pixels = np.empty((*shape, 1 if keeps_palette else len(paper)), np.uint8)
         pixels[:] = 0 if keeps_palette else paper
+        index = next((each for each in models if models[each] is model), min(models))
+        owners = np.full(shape, index, np.min_scalar_type(max(models)))
         for stroke, array in zip(self.strokes, arrays, strict=True):
-            self._paint(pixels, stroke, array, colours)
-        return Raster(
+            self._paint(pixels, owners, stroke, array, colours)
+        whole = Raster(
             *shape[::-1],
             model,
             colours,
@@ -130,7 +136,19 @@ class Canvas:
             alpha=Alpha.STRAIGHT if has_alpha else Alpha.NONE,
             palette=first.palette if keeps_palette else None,
             lossy=all(raster.lossy for raster in rasters),
+            index=index,
         )
+        places = ((each, np.flatnonzero(owners == each)) for each in models if each != index)
+        insets = (_inset(whole, at, each, models[each]) for each, at in places if at.size)
+        return replace(whole, insets=tuple(insets))
+
+    def _models(self, common: ColorModel) -> dict[int, ColorModel]:
+        """The model of what lies under each profile: gray bands may have a gray profile."""
+        models = {stroke.index: ColorModel.GRAY for stroke in self.strokes}
+        for stroke in self.strokes:
+            if stroke.tile.raster.model is not ColorModel.GRAY or not stroke.is_plain:
+                models[stroke.index] = common
+        return models
 
     def _coverage(self) -> bool:
         """Whether tiles hide all the paper. Vector drawing is no loss only under such a cover."""
@@ -144,13 +162,18 @@ class Canvas:
             raise vector_refusal(name)
         return bool(covered.all())
 
-    def _paint(self, pixels: Samples, stroke: Stroke, array: Samples, colours: int) -> None:
+    def _paint(
+        self, pixels: Samples, owners: Samples, stroke: Stroke, array: Samples, colours: int
+    ) -> None:
+        """Draw a stroke, and note in `owners` which pixels now lie under its profile."""
         area, rows, columns, mask = self._place(stroke)
         new, old = array.take(rows, axis=0).take(columns, axis=1), pixels[area]
         if stroke.mode == _TRANSPARENT:
             mask = mask & (new[..., :colours] != stroke.port.background).any(axis=-1)
         elif not stroke.is_plain:
             new[..., :colours] = _transferred(stroke, new[..., :colours], old[..., :colours])
+        marked = stroke.mode in (_COPY, _TRANSPARENT) or (new[..., :3] != old[..., :3]).any(axis=-1)
+        owners[area][mask & marked] = stroke.index
         shared = min(new.shape[-1], old.shape[-1])
         np.copyto(old[..., :shared], new[..., :shared], where=mask[..., None])
         old[..., shared:][mask] = 255
@@ -183,6 +206,13 @@ class Canvas:
             if region and len(region) >= _REGION_HEAD:
                 mask &= _region_mask(region, *points)
         return _Place((slices[0], slices[1]), indices[0], indices[1], mask)
+
+
+def _inset(whole: Raster, places: Samples, index: int, model: ColorModel) -> Inset:
+    colours = whole.colours if model is whole.model else 1
+    row = whole.array().reshape(1, -1, whole.channels)[:, places, whole.colours - colours :].copy()
+    part = replace(whole, width=len(places), height=1, model=model, colours=colours, index=index)
+    return Inset(places, replace(part, bands=lambda: iter([row])))
 
 
 def _colours(raster: Raster, colours: int) -> Samples:

@@ -18,7 +18,7 @@ from fixtures.make_pict import (
 )
 from fixtures.make_png import noise
 from fixtures.make_psd import RESOLUTION, resource
-from tests.legacy_formats import findings, profiles
+from tests.legacy_formats import findings, profiles, truncation
 from tests.samples import codes, padded_profile
 from tests.web_formats import ADOBE, EXIF, IPTC, P3, SRGB
 
@@ -200,3 +200,9 @@ def test_metadata_that_pict_cannot_hold_is_named():
     result = embedkit.convert(encoded(PIXELS, exif=b"Exif\0\0" + EXIF), format="pict")
     assert codes(result) == ["metadata-dropped"]
     assert "Exif" in result.warnings[0].message
+
+
+def test_a_picture_without_its_end_opcode_is_cut():
+    data = picture(6, 4, *icc(P3), direct(noise(4, 6, 3)))
+    assert truncation(data) is None
+    assert all(truncation(data[:size]) for size in range(600, len(data), 7))

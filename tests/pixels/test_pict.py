@@ -1,7 +1,9 @@
+import io
 import struct
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
 import embedkit
@@ -19,8 +21,9 @@ from fixtures.make_pict import (
 )
 from fixtures.make_png import noise
 from tests import outside
+from tests.legacy_formats import profiles
 from tests.samples import codes, distance, little_cms, opened, pixels, saved
-from tests.web_formats import ADOBE, P3
+from tests.web_formats import ADOBE, P3, SRGB
 
 PIXELS = noise(4, 6, 3)
 BITMAP = direct(PIXELS)
@@ -131,8 +134,9 @@ def test_boolean_transfer_modes_follow_imaging_with_quickdraw(mode, under_black,
     ],
 )
 def test_drawing_that_would_be_lost_is_refused_by_name(opcodes, name):
-    with pytest.raises(RefusedError, match=name):
+    with pytest.raises(UnsupportedError if opcodes else RefusedError, match=name):
         drawn(pict(*opcodes))
+    assert embedkit.extract(embedkit.embed(pict(*opcodes), P3).data) == P3  # the remedy
 
 
 @pytest.mark.parametrize(
@@ -199,9 +203,41 @@ def test_a_profile_repeated_for_each_band_is_one_profile(format):
 
 
 @pytest.mark.parametrize("format", ["png", "tiff", "pict"])
-def test_bands_under_different_profiles_are_refused(format):
-    with pytest.raises(RefusedError, match="--index"):
-        embedkit.convert(two_bands(P3, ADOBE), format=format)
+def test_each_band_is_converted_by_its_own_profile(format):
+    converted = embedkit.convert(two_bands(P3, ADOBE), format=format, strict=True).data
+    expected = np.vstack((little_cms(PIXELS[:2], P3), little_cms(PIXELS[2:], ADOBE)))
+    assert distance(drawn(converted), expected) <= 1
+
+
+@pytest.mark.parametrize("options", [{"to": "cmyk"}, {"to": "sgray"}, {"to": P3, "depth": 16}])
+def test_bands_reach_any_target_as_they_would_alone(options):
+    def converted(data):
+        return tifffile.imread(io.BytesIO(embedkit.convert(data, format="tiff", **options).data))
+
+    upper, lower = (converted(two_bands(each, each)) for each in (P3, ADOBE))
+    assert distance(converted(two_bands(P3, ADOBE)), np.vstack((upper[:2], lower[2:]))) == 0
+
+
+def test_the_last_bitmap_drawn_decides_a_pixels_profile():
+    data = pict(
+        *icc(P3),
+        BITMAP,
+        comment(221),
+        direct(PIXELS[1:], top=1),
+        *icc(P3),
+        direct(PIXELS[3:], top=3),
+    )
+    expected = little_cms(PIXELS, P3).copy()
+    expected[1:3] = PIXELS[1:3]
+    assert distance(drawn(data), expected) <= 1
+
+
+def test_a_gray_band_keeps_its_gray_profile():
+    gray = bytes(embedkit.Profile.gray(1.0, description="Linear"))
+    band = quicktime(encoded(np.full((4, 6), 51, np.uint8), "PNG", icc_profile=gray), 6, 4, b"png ")
+    data = picture(6, 8, band, *icc(P3), direct(PIXELS, top=4))
+    expected = np.vstack((np.full_like(PIXELS, 124), little_cms(PIXELS, P3)))
+    assert distance(drawn(data), expected) <= 1
 
 
 def test_index_converts_what_lies_under_one_profile():
@@ -210,10 +246,13 @@ def test_index_converts_what_lies_under_one_profile():
     assert codes(result) == ["images-dropped"]
 
 
-def test_quicktime_bands_with_different_profiles_are_refused():
-    upper, lower = (encoded(PIXELS, icc_profile=bytes(profile)) for profile in (P3, ADOBE))
-    with pytest.raises(RefusedError, match="different profiles"):
-        drawn(picture(6, 8, quicktime(upper, 6, 4), quicktime(lower, 6, 4, top=4)))
+@pytest.mark.parametrize("format", ["png", "pict"])
+def test_quicktime_bands_keep_their_own_profiles(format):
+    upper, lower = (encoded(PIXELS, "PNG", icc_profile=bytes(each)) for each in (SRGB, ADOBE))
+    data = picture(6, 8, quicktime(upper, 6, 4, b"png "), quicktime(lower, 6, 4, b"png ", top=4))
+    expected = np.vstack((PIXELS, little_cms(PIXELS, ADOBE)))
+    assert distance(drawn(embedkit.convert(data, format=format).data), expected) <= 1
+    assert profiles(embedkit.embed(data, P3, index=0).data) == [P3, ADOBE]
 
 
 @pytest.mark.parametrize(
