@@ -40,7 +40,7 @@ _BLACK_INK, _INKS = 0x20, (0x100, 0x80, 0x40)
 @contextmanager
 def decode(request: Decoding) -> Iterator[Picture]:
     # Records under equal profiles list the same parts; the first of them stands for all.
-    groups = {record.parts: index for index, record in reversed(request.images.items())}
+    groups = {request.images[index].parts: index for index in sorted(request.images, reverse=True)}
     drawn = sorted(index for parts, index in groups.items() if parts) or [min(request.images)]
     record = request.images[drawn[0]]
     with ExitStack() as files:

@@ -40,8 +40,8 @@ class Port(NamedTuple):
 class Stroke(NamedTuple):
     tile: Tile
     port: Port
-    index: int
-    """The `ImageRecord` whose profile it lies under."""
+    owner: int
+    """The index of the `ImageRecord` whose profile it lies under."""
     covers: str | None = None
     """The last vector drawing before it."""
 
@@ -98,7 +98,7 @@ class Canvas:
         fills = source == self._target(stroke) == self.bounds == (0, 0, raster.height, raster.width)
         if len(self.strokes) > 1 or not (fills and stroke.is_plain and raster.alpha is Alpha.NONE):
             return None
-        return replace(raster, index=stroke.index) if self._place(stroke).mask.all() else None
+        return replace(raster, index=stroke.owner) if self._place(stroke).mask.all() else None
 
     def _composed(self) -> Raster:
         rasters = [stroke.tile.raster for stroke in self.strokes]
@@ -144,10 +144,10 @@ class Canvas:
 
     def _models(self, common: ColorModel) -> dict[int, ColorModel]:
         """The model of what lies under each profile: gray bands may have a gray profile."""
-        models = {stroke.index: ColorModel.GRAY for stroke in self.strokes}
+        models = {stroke.owner: ColorModel.GRAY for stroke in self.strokes}
         for stroke in self.strokes:
             if stroke.tile.raster.model is not ColorModel.GRAY or not stroke.is_plain:
-                models[stroke.index] = common
+                models[stroke.owner] = common
         return models
 
     def _coverage(self) -> bool:
@@ -173,7 +173,7 @@ class Canvas:
         elif not stroke.is_plain:
             new[..., :colours] = _transferred(stroke, new[..., :colours], old[..., :colours])
         marked = stroke.mode in (_COPY, _TRANSPARENT) or (new[..., :3] != old[..., :3]).any(axis=-1)
-        owners[area][mask & marked] = stroke.index
+        owners[area][mask & marked] = stroke.owner
         shared = min(new.shape[-1], old.shape[-1])
         np.copyto(old[..., :shared], new[..., :shared], where=mask[..., None])
         old[..., shared:][mask] = 255

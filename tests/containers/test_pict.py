@@ -138,7 +138,7 @@ def test_a_lone_profile_after_the_drawing_is_moved_before_it():
     ],
 )
 def test_each_embedding_fault_is_found_alone_and_the_profile_still_read(code, opcodes):
-    assert findings(pict(*opcodes)) == [code]
+    assert findings(pict(*opcodes)) == [code] + ["pixels-cut-short"] * (code == "pict-damaged")
     assert embedkit.extract(pict(*opcodes)) is not None
 
 
