@@ -3,15 +3,15 @@
 import errno
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import BinaryIO, Protocol
 
 from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError
 from embedkit.findings import Warn
-from embedkit.pixels.raster import Picture
-from embedkit.profile import ColorModel
+from embedkit.pixels.raster import Picture, Samples
+from embedkit.profile import Cicp, ColorModel
 from embedkit.reader import Reader
 from embedkit.records import ImageRecord
 
@@ -34,6 +34,8 @@ class Decoding:
     """The dots per inch at which a program, such as EPS, may be rendered."""
     strict: bool = False
     """Whether to spend time on finding damage that the library would pass over."""
+    to_rgb: Callable[[Cicp, Samples], Samples] | None = None
+    """The colour engine's way to undo a YCbCr matrix that the codec's library cannot."""
 
 
 @dataclass(frozen=True)
