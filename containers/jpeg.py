@@ -2,20 +2,32 @@
 
 import re
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
-from embedkit.containers import EditContext, exif, jpeg_icc, jpeg_mpf
+from embedkit.containers import EditContext, c2pa, exif, jpeg_icc, jpeg_mpf, jpeg_samsung
 from embedkit.containers.jpeg_mpf import Member
 from embedkit.containers.jpeg_segments import (
     ADOBE,
+    APP11,
+    DAC,
+    DHP,
+    DHT,
+    DNL,
     DQT,
+    DRI,
     EXIF,
     ISO_GAIN_MAP,
     JFIF,
+    JPEG_LS,
     MPF,
     XMP,
     Header,
+    ending,
+    ends_at,
+    later_segments,
+    outer_limit,
 )
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Finding, Severity, Warn
@@ -28,6 +40,7 @@ _JFIF_DENSITY = struct.Struct(">2xBHH")
 _PER_INCH = {1: 1.0, 2: 2.54}
 _MODELS = {1: ColorModel.GRAY, 3: ColorModel.RGB, 4: ColorModel.CMYK}
 _PROCESSES = ("baseline", "sequential", "progressive", "lossless")
+_FOR_CODEC = {DQT: "tables", DHT: "huffman", DAC: "conditioning", DRI: "restarts"}
 _ROLES = {0x01: Role.PREVIEW, 0x02: Role.PAGE, 0x03: Role.PAGE}
 _GAIN_MAP_TYPE = 0x050000
 _GAIN_MAP_XMP = re.compile(rb"ns\.adobe\.com/hdr-gain-map/|ns\.apple\.com/HDRGainMap/|:hdrgainmap")
@@ -40,11 +53,14 @@ def survey(reader: Reader) -> Survey:
     faults: list[Finding] = []
     for number, member in enumerate(found):
         signal, chunk_faults = jpeg_icc.read(reader, member.header)
-        record = _record(reader, member, signal)
+        record = _record(reader, found, number, signal)
         if number in gain_maps:
             record = replace(record, role=Role.GAIN_MAP)
         elif number:
             record = replace(record, role=_role(member, record, images[0]))
+        else:
+            listed = (Part("mp-listed", entry.position, 8) for entry in index.entries)
+            record = replace(record, parts=(*record.parts, *listed))
         images.append(record)
         faults += [replace(fault, index=number) for fault in chunk_faults]
     if len(index.entries) > len(found):
@@ -53,20 +69,39 @@ def survey(reader: Reader) -> Survey:
     if any(entry.stale for entry in index.entries):
         message = "The MPF index gives a wrong offset for an image, so other readers will miss it."
         faults.append(Finding("jpeg-mpf-offset", Severity.WARNING, "CIPA DC-007 5.2.3", message))
-    return Survey(tuple(images), tuple(faults))
+    signed = any(s.marker == APP11 and c2pa.is_store(s.head) for s in found[0].header.segments)
+    return Survey(tuple(images), tuple(faults), companions=len(images) > 1, signed=signed)
+
+
+def truncation(reader: Reader, survey: Survey) -> str | None:
+    found, index = jpeg_mpf.members(reader)
+    for number, (header, entry) in enumerate(found):
+        limit = _limit(reader, found, number)
+        listed = [entry.start + entry.size] if entry and entry.size else []
+        if any(header.end < end <= limit and ends_at(reader, end) for end in (limit, *listed)):
+            continue
+        if not ending(reader.window(0, limit), header).marked:
+            name = f"image {number}" if len(found) > 1 else "the JPEG"
+            return f"the pixel data of {name} has no end marker"
+    # An editor may drop the images that the index lists, but it leaves no stump of one.
+    for entry in set(index.entries[1:]) - {member.entry for member in found}:
+        if entry.start + entry.size > reader.size and reader.peek(entry.start, 2) == b"\xff\xd8":
+            return f"the file ends in the header of image {len(found)}"
+    return None
 
 
 def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
-    found, index = jpeg_mpf.members(reader)
+    found, _ = jpeg_mpf.members(reader)
     splices = [
         splice
         for number, profile in profiles.items()
         for splice in jpeg_icc.write(reader, found[number].header, profile)
     ]
     splices += _directory_repairs(reader, found, splices)
-    return splices + jpeg_mpf.repairs(found, index, splices)
+    splices = _completed(reader, splices)
+    return splices + _trailer_repairs(reader, splices)
 
 
 def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
@@ -79,7 +114,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
     from embedkit.containers import jpeg_metadata
 
-    found, index = jpeg_mpf.members(reader)
+    found, _ = jpeg_mpf.members(reader)
     has_gain_map = bool(_gain_maps(reader, found))
     splices = [
         splice
@@ -87,24 +122,66 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
         for splice in jpeg_metadata.write(found[number].header, new, has_gain_map, warn)
     ]
     trailer = jpeg_metadata.write_trailer(reader, found, metadata[0]) if 0 in metadata else []
-    return splices + jpeg_mpf.repairs(found, index, splices) + trailer
+    return _completed(reader, splices) + trailer
 
 
-def _record(reader: Reader, member: Member, profile: Signal | None) -> ImageRecord:
+def _completed(reader: Reader, splices: list[Splice]) -> list[Splice]:
+    """`splices`, which lie in the images' headers, and what keeps the file sound after them."""
+    found, index = jpeg_mpf.members(reader)
+    splices = splices + [junk for member in found for junk in _bared_junk(member.header, splices)]
+    return splices + jpeg_mpf.repairs(found, index, splices)
+
+
+def _bared_junk(header: Header, splices: list[Splice]) -> Iterator[Splice]:
+    """Junk that would come to follow the start marker, where Pillow and ExifTool allow none."""
+    removed = {splice.offset for splice in splices if splice.length and not splice.replacement}
+    if header.segments[0].offset == header.offset + 2:
+        for segment, following in pairwise(header.segments):
+            if segment.offset not in removed:
+                return
+            if following.offset > segment.end:
+                yield Splice(segment.end, following.offset - segment.end)
+
+
+def _trailer_repairs(reader: Reader, splices: list[Splice]) -> list[Splice]:
+    """Samsung's offset of a video, as it must be after `splices`, which all lie before it."""
+    if jpeg_samsung.start(reader) == reader.size:
+        return []
+    edited = reader.spliced(splices)
+    shift = edited.size - reader.size
+    return [fix._replace(offset=fix.offset - shift) for fix in jpeg_samsung.repairs(edited)]
+
+
+def _limit(reader: Reader, found: list[Member], number: int) -> int:
+    """Where the next image or a known trailer starts, or else the file ends."""
+    if number + 1 < len(found):
+        return found[number + 1].header.offset
+    return outer_limit(reader, found[number].header)
+
+
+def _record(
+    reader: Reader, found: list[Member], number: int, profile: Signal | None
+) -> ImageRecord:
+    member = found[number]
     header, frame = member.header, member.header.frame
     if len(frame.head) < _FRAME.size:
         raise DamagedFileError("the JPEG's frame header is too short")
     depth, height, width, components = _FRAME.unpack_from(frame.head)
-    facts = exif.facts(header.first(reader, EXIF))
-    signals = [profile] if profile else []
-    if facts.adobe_rgb:
-        signals.append(Signal("exif", "adobe-rgb"))
+    if not height:  # a scanner may state it after the first scan (ITU-T T.81 B.2.5)
+        first = next(later_segments(reader, header), None)
+        height = int.from_bytes(first.head[:2]) if first and first.marker == DNL else 0
+    blob = header.first(reader, EXIF)
+    facts = exif.facts(blob)
+    signals = [*([profile] if profile else []), *exif.signals(blob)]
     density = _density(header.first(reader, JFIF))
-    process = "jpeg-ls" if frame.marker == 0xF7 else _PROCESSES[frame.marker & 3]
+    process = "jpeg-ls" if frame.marker == JPEG_LS else _PROCESSES[frame.marker & 3]
+    if any(segment.marker == DHP for segment in header.segments):
+        process = "hierarchical"
     parts = [
-        Part("stream", header.offset, reader.size - header.offset),
+        Part("stream", header.offset, _limit(reader, found, number) - header.offset),
+        header.segments[-1].part("scan"),
         frame.part("frame"),
-        *(segment.part("tables") for segment in header.segments if segment.marker == DQT),
+        *(s.part(_FOR_CODEC[s.marker]) for s in header.segments if s.marker in _FOR_CODEC),
         *(segment.part("jfif") for segment in header.all(JFIF)),
         *(segment.part("adobe") for segment in header.all(ADOBE)),
         *(segment.part("mpf") for segment in header.all(MPF)),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from embedkit import limits
 from embedkit.containers import photoshop
-from embedkit.containers.jpeg_segments import EXIF, ICC, JFIF, JFXX, PHOTOSHOP, Header
+from embedkit.containers.jpeg_segments import EXIF, ICC, JFIF, JFXX, PHOTOSHOP, SPIFF, Header
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.findings import Finding, Severity
 from embedkit.profile import Profile
@@ -18,6 +18,7 @@ from embedkit.records import Damaged, Signal, damaged_signal, profile_signal
 _NUMBERING = 2
 _MAX_CHUNKS = 255
 MAX_PROFILE = _MAX_CHUNKS * (ICC.room - _NUMBERING)
+_SPIFF_END = b"\0\0\0\1\xff\xd8"
 _CLAUSE = "ICC.1:1998-09 B.4"
 
 
@@ -97,6 +98,10 @@ def write(reader: Reader, header: Header, profile: Profile | None) -> list[Splic
             f"{len(profile):,}; use a smaller profile, or a format such as TIFF"
         )
     place = header.after(JFIF, JFXX, EXIF)
+    if header.all(SPIFF):
+        # Its directory must follow it at once, and ends in a second start marker (ITU-T T.84 F.2).
+        ends = (s.end for s in header.segments if s.marker == SPIFF.marker and s.head == _SPIFF_END)
+        place = max(place, next(ends, place))
     if old and place < old[0].offset < header.frame.offset:
         place = old[0].offset
     pieces = ICC.pieces(bytes(profile), _NUMBERING)

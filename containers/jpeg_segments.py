@@ -5,20 +5,29 @@ FF D8    FF marker  length (2, counting itself)  payload    ...    FF DA ... sca
 
 import re
 import struct
+from collections.abc import Iterator
 from typing import NamedTuple
 
+from embedkit.containers import jpeg_samsung
 from embedkit.errors import DamagedFileError
 from embedkit.reader import Reader
 from embedkit.records import Part
 
-EOI, SOS, DQT, COM = 0xD9, 0xDA, 0xDB, 0xFE
-APP0, APP1, APP2, APP13, APP14, APP15 = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xEF
-FRAME_MARKERS = frozenset({*range(0xC0, 0xD0), 0xF7}) - {0xC4, 0xC8, 0xCC}
+SOI, EOI, SOS, DQT, DNL, JPEG_LS, COM = 0xD8, 0xD9, 0xDA, 0xDB, 0xDC, 0xF7, 0xFE
+DHT, DAC, DRI, DHP = 0xC4, 0xCC, 0xDD, 0xDE
+APP0, APP1, APP2, APP8, APP11, APP13, APP14, APP15 = 0xE0, 0xE1, 0xE2, 0xE8, 0xEB, 0xED, 0xEE, 0xEF
+FRAME_MARKERS = frozenset({*range(0xC0, 0xD0), JPEG_LS}) - {DHT, 0xC8, DAC}
 MAX_PAYLOAD = 65533
 
 _HEAD = struct.Struct(">BBH")
 _WITHOUT_LENGTH = frozenset({0x01, *range(0xD0, 0xD9)})
 _NEXT_MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
+_NEXT_LS_MARKER = re.compile(rb"\xff[\x80-\xcf\xd8-\xfe]")  # ITU-T T.87 stuffs a bit, not a byte
+_RESERVED = range(0x02, 0xC0)
+_VIDEO = re.compile(rb"ftyp(?<=\0\0\0.ftyp)", re.DOTALL)
+_BETWEEN_SCANS = frozenset({DHT, DAC, SOS, DQT, DNL, DRI, COM, 0xF8, *range(APP0, APP15 + 1)})
+_VIDEO_REACH = 1 << 14  # a video holds what looks like a marker well within so many bytes
+_TAIL = 64
 _LOOK = 40  # enough for the longest identifier
 _MAX_SEGMENTS = 1 << 16
 
@@ -55,6 +64,7 @@ EXTENDED_XMP = Kind(APP1, b"http://ns.adobe.com/xmp/extension/\0")
 ICC = Kind(APP2, b"ICC_PROFILE\0")
 MPF = Kind(APP2, b"MPF\0")
 ISO_GAIN_MAP = Kind(APP2, b"urn:iso:std:iso:ts:21496:-1\0")
+SPIFF = Kind(APP8, b"SPIFF\0")
 PHOTOSHOP = Kind(APP13, b"Photoshop 3.0\0")
 ADOBE = Kind(APP14, b"Adobe")
 
@@ -127,6 +137,9 @@ def read_header(reader: Reader, start: int) -> Header:
             raise DamagedFileError("the file is cut short: it ends before the JPEG's pixel data")
         if segment.marker == EOI:
             raise DamagedFileError("the JPEG ends without any pixel data")
+        if segment.marker in _RESERVED and reader.peek(segment.end, 1) != b"\xff":
+            offset = segment.offset + 2  # junk that only looks like a marker
+            continue
         reader.require(segment.offset, segment.length, "a JPEG segment")
         segments.append(segment)
         offset = segment.end
@@ -138,21 +151,64 @@ def read_header(reader: Reader, start: int) -> Header:
 
 
 def stream_end(reader: Reader, header: Header) -> int:
-    """The offset just past the image's end marker, or the file's size if it has none."""
+    """The offset just past the image's end marker; without one, where its data stops."""
+    return ending(reader, header).offset
+
+
+class Ending(NamedTuple):
+    offset: int
+    marked: bool
+    """Whether the end marker stands just before it."""
+
+
+def ending(reader: Reader, header: Header) -> Ending:
+    """Walk the scans. Samsung's panoramas have no end marker, and run straight into a trailer."""
+    limit = outer_limit(reader, header)
+    scanned, sound = header.end, True
+    for segment in later_segments(reader.window(0, limit), header):
+        start = max(scanned, segment.offset - _VIDEO_REACH)
+        if video := _VIDEO.search(reader.peek(start, segment.offset - start)):
+            return Ending(start + video.start() - 4, False)
+        if segment.marker == EOI:
+            return Ending(segment.end, True)
+        if segment.marker == SOI and sound:
+            return Ending(segment.offset, False)
+        sound &= segment.marker in _BETWEEN_SCANS
+        scanned = segment.end if sound else segment.offset
+    return Ending(limit, False)
+
+
+def outer_limit(reader: Reader, header: Header) -> int:
+    """An offset that the image does not reach past, found without reading its scans."""
+    trailer = jpeg_samsung.start(reader)
+    return trailer if trailer >= header.end else reader.size
+
+
+def ends_at(reader: Reader, offset: int) -> bool:
+    """Whether an end marker, and at most a little padding, comes just before `offset`."""
+    start = max(0, offset - _TAIL)
+    return reader.peek(start, offset - start).rstrip(b"\0\xff\r\n ").endswith(b"\xff\xd9")
+
+
+def later_segments(reader: Reader, header: Header) -> Iterator[Segment]:
+    """The segments after the first scan's header, up to the end marker."""
+    pattern = _NEXT_LS_MARKER if header.frame.marker == JPEG_LS else _NEXT_MARKER
     offset = header.end
     for _ in range(_MAX_SEGMENTS):
-        segment = _next_segment(reader, offset, 1 << 18)
-        if segment is None:
-            break
+        if (segment := _next_segment(reader, offset, 1 << 18, pattern)) is None:
+            return
+        yield segment
         if segment.marker == EOI:
-            return segment.end
-        offset = segment.end
-    return reader.size
+            return
+        # Damaged scan data may look like a marker, whose length would then mean nothing.
+        offset = segment.end if segment.marker in _BETWEEN_SCANS else segment.offset + 2
 
 
-def _next_segment(reader: Reader, offset: int, stride: int) -> Segment | None:
+def _next_segment(
+    reader: Reader, offset: int, stride: int, pattern: re.Pattern[bytes] = _NEXT_MARKER
+) -> Segment | None:
     """The next marker, past scan data, fill bytes and the junk that some writers leave."""
-    while not (found := _NEXT_MARKER.search(data := reader.peek(offset, stride))):
+    while not (found := pattern.search(data := reader.peek(offset, stride))):
         if len(data) < stride:
             return None
         offset += stride - 1

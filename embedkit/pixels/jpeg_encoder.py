@@ -32,6 +32,8 @@ CAPACITY = Capacity(tuple(MODES), lossy=True, own_pages=True, orientation=True, 
 _DEFAULT_QUALITY = 92
 _FULL_CHROMA_FROM = 90
 _SUBSAMPLINGS: dict[tuple[float, float], str] = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
+# Bits a pixel. With more, fitted Huffman tables save about a tenth: not worth the bands' threads.
+_SPARSE = 0.6
 _BAND_PIXELS = 1 << 18
 _DENSITY = struct.Struct(">BHH")
 _DENSITY_OFFSET = 13
@@ -72,6 +74,8 @@ def _stream(raster: Raster, request: Encoding) -> bytearray:
     if coding and not raster.lossy:
         request.warn("encoding-changed", "lossless JPEG is written as lossy; try --format png")
         coding = None
+    if coding and coding.is_arithmetic:
+        request.warn("encoding-changed", "arithmetic coding is written as Huffman coding")
     if coding and coding.tables and request.quality is None:
         plan = _as_before(raster, coding)
     else:
@@ -82,7 +86,9 @@ def _stream(raster: Raster, request: Encoding) -> bytearray:
         raster = raster.mapped(jpeg_planes.ycck)
     mode, rows = MODES[raster.model], band_rows(raster.width)
     if coding and coding.process == "progressive":
-        stream = _progressive(mode, plan, raster.array(), request.warn)
+        stream = _in_two_passes(mode, plan, "progressive", raster.array(), request.warn)
+    elif coding and coding.is_optimised and _is_sparse(raster, coding):
+        stream = _in_two_passes(mode, plan, "optimize", raster.array(), request.warn)
     elif raster.height <= rows or plan.sampling:
         stream = _in_one_piece(mode, plan, raster.array())
     else:
@@ -93,6 +99,10 @@ def _stream(raster: Raster, request: Encoding) -> bytearray:
     if raster.resolution and stream[6:11] == b"JFIF\0":
         _DENSITY.pack_into(stream, _DENSITY_OFFSET, *_density(raster.resolution))
     return stream
+
+
+def _is_sparse(raster: Raster, coding: Coding) -> bool:
+    return 8 * coding.bare.size < _SPARSE * raster.width * raster.height
 
 
 def _at_quality(raster: Raster, coding: Coding | None, quality: int) -> _Plan:
@@ -131,13 +141,13 @@ def _subsampling(sampling: tuple[tuple[int, int], ...]) -> str | None:
     return _SUBSAMPLINGS.get(ratios.pop()) if len(ratios) == 1 else None
 
 
-def _progressive(mode: str, plan: _Plan, pixels: Samples, warn: Warn) -> bytearray:
-    progressive = plan._replace(options={**plan.options, "progressive": True})
+def _in_two_passes(mode: str, plan: _Plan, option: str, pixels: Samples, warn: Warn) -> bytearray:
     try:
-        return _in_one_piece(mode, progressive, pixels)
+        return _in_one_piece(mode, plan._replace(options={**plan.options, option: True}), pixels)
     except EmbedkitError:
-        # Pillow guesses the size of a progressive stream, and fails if very fine noise exceeds it.
-        warn("encoding-changed", "the progressive JPEG is written as baseline")
+        # Pillow guesses the size of such a stream, and fails if very fine noise exceeds it.
+        if option == "progressive":
+            warn("encoding-changed", "the progressive JPEG is written as baseline")
         return _in_one_piece(mode, plan, pixels)
 
 

@@ -30,6 +30,10 @@ def write_index(streams: Sequence[bytearray], codings: Sequence[Coding]) -> None
     assert first.mpf is not None
     base = _after_first_segment(streams[0]) + 4 + _IDENTIFIER
     start = 0
+    # An image that is left out must not seem to lie where another one does now.
+    for entry in first.mp_entries:
+        place = base + entry.offset - first.mpf.offset - _IDENTIFIER
+        _size_and_offset(first).pack_into(streams[0], place, 0, 0)
     for stream, coding in zip(streams, codings, strict=True):
         assert coding.mp_entry is not None
         place = base + coding.mp_entry.offset - first.mpf.offset - _IDENTIFIER

@@ -1,11 +1,23 @@
 import io
 import struct
 
+import imagecodecs
 import pytest
 
 import embedkit
 from embedkit import Profile
-from fixtures.make_jpeg import camera_exif, inserted, jpeg, segment, stereo, ultra_hdr
+from embedkit.containers import jpeg as adapter
+from embedkit.reader import BytesReader
+from fixtures.make_jpeg import (
+    VIDEO,
+    camera_exif,
+    inserted,
+    jpeg,
+    samsung_trailer,
+    segment,
+    stereo,
+    ultra_hdr,
+)
 from fixtures.scene import scene
 from tests.outside import run
 from tests.samples import mpf_images, opened, padded_profile, pixels
@@ -140,3 +152,70 @@ def test_extraction_reads_no_pixel_data():
     file = Counting(jpeg(scene(900, 600), "display-p3", quality=98))
     assert bytes(embedkit.extract(file)) == P3
     assert file.total < 10_000 < 200_000 < len(file.getvalue())
+
+
+def truncation(data):
+    reader = BytesReader(data)
+    return adapter.truncation(reader, adapter.survey(reader))
+
+
+@pytest.mark.parametrize("progressive", [False, True])
+@pytest.mark.parametrize(
+    "trailer", [b"", bytes(999), b"text", VIDEO + b"more", samsung_trailer(VIDEO), jpeg() + b"more"]
+)
+def test_a_missing_end_is_found_whatever_other_end_markers_there_are(trailer, progressive):
+    data = inserted(jpeg(progressive=progressive), segment(0xE0, b"JFXX\0\x10" + jpeg()))
+    assert truncation(data + trailer) is None
+    assert "no end marker" in truncation(data[:-2] + trailer)
+
+
+def test_a_missing_end_is_found_in_each_image_of_an_mpo():
+    first, second = mpf_images(stereo())
+    assert truncation(first + second) is truncation(first) is None
+    assert "image 0" in truncation(first[:-2] + bytes(2) + second)
+    assert "image 1" in truncation(first + second[:-9])
+    assert "header of image 1" in truncation(first + second[:50])
+
+
+def test_the_scan_of_jpeg_ls_is_not_taken_for_markers():
+    assert truncation(imagecodecs.jpegls_encode(scene(200, 200)) + b"text") is None
+
+
+def test_the_profile_goes_after_a_spiff_directory():
+    result = embedkit.embed(imagecodecs.jpegls_encode(scene(24, 16)), P3).data
+    assert result[6:12] == b"SPIFF\0"
+    assert (imagecodecs.jpegls_decode(result) == scene(24, 16)).all()
+
+
+def test_the_other_views_of_an_mpo_are_companions():
+    assert adapter.survey(BytesReader(stereo())).companions
+    assert not adapter.survey(BytesReader(jpeg())).companions
+
+
+def test_junk_never_comes_to_follow_the_start_marker():
+    data = b"\xff\xd8" + chunk(1, 1, P3) + bytes(5) + jpeg()[2:]
+    for result in (embedkit.strip(data), embedkit.embed(data, "rec2020")):
+        assert (pixels(result.data) == pixels(data)).all()
+
+
+EDITS = {
+    "embed": lambda data: embedkit.embed(data, padded_profile(70_000)),
+    "strip": embedkit.strip,
+    "convert": embedkit.to_srgb,
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+@pytest.mark.parametrize("end", [None, -2], ids=["ended", "panorama"])
+def test_a_video_in_samsungs_trailer_stays_reachable(edit, end):
+    data = jpeg(profile="display-p3")[:end] + samsung_trailer(VIDEO)
+    assert run("exiftool", "-b", "-EmbeddedVideoFile", "-", stdin=EDITS[edit](data).data) == VIDEO
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_samsungs_offset_of_a_video_follows_it(edit):
+    image = jpeg(profile="display-p3")
+    pointer = b"mpv2" + struct.pack(">II", len(image), len(VIDEO))
+    result = EDITS[edit](image + VIDEO + samsung_trailer(pointer)).data
+    offset, length = struct.unpack_from(">II", result, result.index(b"mpv2") + 4)
+    assert result[offset : offset + length] == VIDEO

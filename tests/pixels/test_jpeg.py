@@ -1,7 +1,7 @@
 import imagecodecs
 import numpy as np
 import pytest
-from PIL import JpegImagePlugin
+from PIL import Image, JpegImagePlugin
 
 import embedkit
 from fixtures.make_jpeg import XMP, camera_exif, inserted, jpeg, packet, segment, stereo, ultra_hdr
@@ -119,10 +119,11 @@ def test_inks_under_an_adobe_marker_are_inverted(stored_as):
     assert distance(as_png(data), little_cms(INKS, "cmyk")) <= 2
 
 
-def test_inks_without_an_adobe_marker_are_not():
-    data = imagecodecs.jpeg8_encode(INKS, 100, colorspace="CMYK", outcolorspace="CMYK")
-    result = embedkit.to_srgb(data.replace(b"Adobe", b"Other"), format="png")
-    assert distance(pixels(result.data), little_cms(INKS, "cmyk")) <= 1
+def test_inks_without_an_adobe_marker_are_read_as_pillow_reads_them():
+    data = imagecodecs.jpeg8_encode(~INKS, 100, colorspace="CMYK", outcolorspace="CMYK")
+    data = data.replace(b"Adobe", b"Other")
+    result = embedkit.to_srgb(data, format="png")
+    assert distance(pixels(result.data), little_cms(pixels(data), "cmyk")) <= 1
     assert {"assumed-layout", "assumed-cmyk"} <= set(codes(result))
 
 
@@ -254,3 +255,55 @@ def test_xmp_among_photoshop_resources_does_not_go_on_naming_the_old_colours(is_
     result = embedkit.to_srgb(inserted(jpeg(profile="display-p3"), *segments))
     assert b"Old colours" not in result.data
     assert codes(result) == (["metadata-dropped"] if is_only_copy else [])
+
+
+@pytest.mark.parametrize("depth", [2, 8, 12, 16])
+@pytest.mark.parametrize("jfif", [b"", jpeg()[2:20]], ids=["bare", "jfif"])
+def test_lossless_rgb_is_exact_whatever_a_jfif_segment_implies(depth, jfif):
+    stored = (scene(24, 16).astype("u2") * 257 >> 16 - depth).astype("u1" if depth <= 8 else "u2")
+    data = imagecodecs.jpeg8_encode(
+        stored, lossless=True, bitspersample=depth, colorspace="RGB", outcolorspace="RGB"
+    )
+    data = data[:2] + jfif + data[2:].replace(b"Adobe", b"Other").replace(b"R\x11", b"\1\x11", 1)
+    data = data.replace(b"\xff\xda\0\x0c\3R", b"\xff\xda\0\x0c\3\1")
+    result = imagecodecs.png_decode(embedkit.to_srgb(data, format="png").data)
+    top = np.iinfo(result.dtype).max
+    assert distance(result, stored * (top / (2**depth - 1))) <= 0.5
+
+
+def test_lossless_ycbcr_that_adobes_marker_declares_becomes_rgb():
+    ycc = np.asarray(Image.fromarray(scene(24, 16)).convert("YCbCr"))
+    data = imagecodecs.jpeg8_encode(ycc, lossless=True, colorspace="RGB", outcolorspace="RGB")
+    flag = data.index(b"Adobe") + 11
+    expected = np.asarray(Image.frombytes("YCbCr", (24, 16), ycc.tobytes()).convert("RGB"))
+    assert distance(as_png(data[:flag] + b"\1" + data[flag + 1 :]), expected) <= 1
+
+
+@pytest.mark.parametrize("options", [[], ["-progressive"]])
+def test_arithmetic_coding_of_any_length_is_read(options):
+    data = jpeg(LARGE, quality=90)
+    coded = run("jpegtran", "-arithmetic", *options, stdin=data)
+    assert (as_png(coded, strict=True) == pixels(data)).all()
+    assert "encoding-changed" in codes(embedkit.to_srgb(coded, assume="display-p3"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "feature"),
+    [
+        (b"\xff\xc0", b"\xff\xcb", "lossless with arithmetic coding"),
+        (b"\xff\xc0", segment(0xDE, bytes(9)) + b"\xff\xc0", "hierarchical"),
+        (b"\1\x22\0\2\x11", b"\1\x31\0\2\x21", "fractional sampling"),
+    ],
+)
+def test_what_libjpeg_lacks_is_named_and_still_takes_a_profile(old, new, feature):
+    data = jpeg().replace(old, new)
+    with pytest.raises(embedkit.UnsupportedError, match=feature):
+        as_png(data)
+    assert embedkit.strip(embedkit.embed(data, "rec2020").data).data == data
+
+
+def test_a_sparse_image_keeps_its_fitted_huffman_tables():
+    page = np.full((1200, 900, 3), 250, np.uint8)
+    page[100:140, 100:700] = scene(600, 40)
+    data = jpeg(page, "display-p3", optimize=True)
+    assert len(embedkit.to_srgb(data).data) < 1.1 * len(data)
