@@ -23,7 +23,7 @@ _EOI, _SOS = 0xD9, 0xDA
 _BETWEEN_SCANS = frozenset({0xC4, 0xCC, *range(0xDA, 0xDE), *range(0xE0, 0xF0), 0xFE})
 _DAMAGE = re.compile(r"Corrupt JPEG data: (.*)|(Premature end.*|Inconsistent progression.*)")
 _EXTRANEOUS = re.compile(r"(\d+) extraneous bytes before marker 0x(..)")
-_NOISE = bytes(range(0x35, 0xF5, 3))
+_NOISE = bytes(range(0x35, 0xF5, 3)) * 64  # more than a coded unit, some of which may not show
 
 
 class Scans(NamedTuple):

@@ -34,6 +34,7 @@ _FULL_CHROMA_FROM = 90
 _SUBSAMPLINGS: dict[tuple[float, float], str] = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
 # Bits a pixel. With more, fitted Huffman tables save about a tenth: not worth the bands' threads.
 _SPARSE = 0.6
+_TINY = 4096  # bytes, of which the usual tables themselves would take a tenth
 _BAND_PIXELS = 1 << 18
 _DENSITY = struct.Struct(">BHH")
 _DENSITY_OFFSET = 13
@@ -102,7 +103,8 @@ def _stream(raster: Raster, request: Encoding) -> bytearray:
 
 
 def _is_sparse(raster: Raster, coding: Coding) -> bool:
-    return 8 * coding.bare.size < _SPARSE * raster.width * raster.height
+    """Whether the usual Huffman tables would make the image much larger."""
+    return coding.bare.size < max(_TINY, _SPARSE * raster.width * raster.height / 8)
 
 
 def _at_quality(raster: Raster, coding: Coding | None, quality: int) -> _Plan:

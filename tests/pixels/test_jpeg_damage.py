@@ -64,7 +64,7 @@ def test_half_a_file_is_refused(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_hole_is_found_when_strict(kind):
     data = KINDS[kind]
-    assert decoded(data[:-330] + data[-30:], strict=True)[1] == ["damaged-pixels"]
+    assert decoded(data[:-90] + data[-30:], strict=True)[1] == ["damaged-pixels"]
 
 
 def test_a_hole_that_leaves_gray_is_always_found():
