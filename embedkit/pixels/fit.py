@@ -118,9 +118,10 @@ def _leaves_its_levels(raster: Raster, change: Recolouring) -> bool:
     """Whether samples of under 8 bits move, so that their own depth would round them back."""
     if raster.bits >= 8 or change.is_identity:
         return False
-    if raster.colours > 1:
+    if raster.bits * raster.colours > 16:  # too many colours to try
         return True
-    levels = np.linspace(0, 1, 1 << raster.bits, dtype=np.float32)[:, None]
+    codes = np.indices([1 << raster.bits] * raster.colours, np.float32)
+    levels = np.stack(list(codes), axis=-1) / ((1 << raster.bits) - 1)
     return bool(np.abs(change.apply(levels).clip(0, 1) - levels).max() > 1 / 255)
 
 

@@ -10,7 +10,7 @@ import embedkit
 from embedkit import DamagedFileError, LimitError, RefusedError, UnsupportedError
 from embedkit.pixels import jp2 as codec
 from embedkit.pixels import jp2_glymur
-from fixtures.make_jp2 import cdef, codestream, enumerated, icc, jp2, palette
+from fixtures.make_jp2 import box, cdef, codestream, enumerated, fragmented, icc, jp2, palette
 from fixtures.scene import scene
 from tests import outside
 from tests.containers.test_jp2 import is_valid, patched, record
@@ -59,13 +59,16 @@ def test_the_profile_is_applied_once_and_without_loss(machine, tmp_path):
 
 
 @pytest.mark.parametrize("bits", [1, 3, 7, 10, 12, 16, 20])
-def test_any_depth_is_scaled_to_its_own_maximum_and_kept(machine, bits):
+def test_any_depth_is_scaled_to_its_own_maximum_and_kept_unless_its_levels_move(machine, bits):
     top = (1 << bits) - 1
     samples = (COLOUR / 255 * top).round().astype(np.min_scalar_type(top))
     data = jp2(codestream(samples, bits, resolutions=1, mct=False), icc("adobe-rgb"))
     expected = little_cms((samples / top * 65535).round().astype("u2"), "adobe-rgb") / 65535
     result = embedkit.to_srgb(data).data
-    assert record(result).depth == bits
+    # Adobe RGB's corners clip to sRGB's, so single bits stay where they are.
+    depth = 1 if bits == 1 else max(bits, 8)
+    top = (1 << depth) - 1
+    assert record(result).depth == depth
     assert distance(raw(result) / top, expected) <= 0.5 / top + 0.002
 
 
@@ -292,3 +295,107 @@ def test_inks_under_a_profile_are_still_inks_to_pillow():
         assert (opened(data).mode, data.count(b"colr\1")) == ("CMYK", 1)
         assert np.array_equal(opened(data), inks)
     assert embedkit.to_srgb(data, format="png").source_origin == "embedded"
+
+
+def test_plain_jp2_ignores_method_3_where_jpx_heeds_it():
+    boxes = icc("prophoto", 3), enumerated(16)
+    result = embedkit.to_srgb(jp2(COLOUR, *boxes), format="png")
+    assert np.array_equal(pixels(result.data), COLOUR)
+    assert codes(result) == ["profile-overruled"]
+    expected = little_cms(COLOUR, "prophoto")
+    assert distance(as_srgb(jp2(COLOUR, *boxes, brand=b"jpx ")), expected) <= 1
+    assert distance(as_srgb(jp2(COLOUR, boxes[0])), expected) <= 1
+
+
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+def test_a_bare_codestream_is_read_and_is_wrapped_to_take_a_profile(channels, tmp_path):
+    samples = scene(16, 12, channels)
+    stream, profile = codestream(samples), "sgray" if channels < 3 else "adobe-rgb"
+    assert np.array_equal(as_srgb(stream), samples)
+    assert (embedkit.extract(stream), embedkit.check(stream)) == (None, [])
+    assert embedkit.strip(stream).data == stream
+    result = embedkit.embed(stream, profile)
+    assert codes(result) == ["format-changed"]
+    assert stream_of(result.data) == stream
+    assert embedkit.extract(result.data) == embedkit.Profile.load(profile)
+    assert np.array_equal(pixels(result.data), samples)
+    assert is_valid(result.data, tmp_path)
+
+
+def test_subsampled_colours_of_a_bare_codestream_are_sycc(machine, tmp_path):
+    planes = [np.full((n, n), code, np.uint8) for n, code in ((64, 123), (32, 138), (32, 183))]
+    stream = compressed(planes, "64,64,3,8,u@1x1:2x2:2x2", tmp_path, "-mct", "0")
+    result = embedkit.to_srgb(stream, format="png")
+    assert codes(result) == ["assumed-layout"]
+    assert distance(pixels(result.data)[9, 9], (200, 80, 141)) <= 1
+
+
+def test_a_cinema_frame_is_xyz():
+    frame = patched(codestream(COLOUR.astype(np.uint16) * 16, 12), 6, b"\0\3")
+    result = embedkit.to_srgb(frame, format="png")
+    assert (result.source_origin, codes(result)) == ("codestream", [])
+
+
+def test_a_palette_takes_a_profile_that_pillow_reads_or_a_warning():
+    data = jp2(COLOUR[..., :1] // 16, enumerated(16), palette(scene(16, 1)[0]))
+    shown = pixels(data, "RGB")
+    assert np.array_equal(pixels(embedkit.embed(data, "srgb", strict=True).data, "RGB"), shown)
+    result = embedkit.embed(data, "adobe-rgb")
+    assert codes(result) == ["reader-limited"]
+    remedy = embedkit.to_srgb(result.data, format="png").data
+    assert distance(pixels(remedy, "RGB"), little_cms(shown, "adobe-rgb")) <= 1
+
+
+@pytest.mark.parametrize(("space", "name"), [(9, "PhotoYCC"), (19, "CIEJab"), (22, "YPbPr")])
+def test_a_space_that_we_cannot_decode_is_named(space, name):
+    data = jp2(COLOUR, enumerated(space), brand=b"jpx ")
+    assert name in embedkit.inspect(data).images[0].details["colour_space"]
+    with pytest.raises(UnsupportedError, match=name):
+        as_srgb(data)
+
+
+def test_motion_jpeg_2000_is_unsupported_not_damaged():
+    data = box(b"jP  ", b"\r\n\x87\n") + box(b"ftyp", b"mjp2", bytes(4), b"mjp2") + box(b"moov")
+    with pytest.raises(UnsupportedError, match="Motion JPEG 2000"):
+        embedkit.inspect(data)
+
+
+def test_a_palette_counts_under_greyscale_and_with_its_cmap_astray():
+    indices, table = COLOUR[..., :1] // 16, scene(16, 1)[0]
+    gray = jp2(indices, enumerated(17), palette(table[:, :1]))
+    assert np.array_equal(as_srgb(gray), table[indices[..., 0], :1])
+    boxes = palette(table)
+    cut = boxes.index(b"cmap") - 4
+    astray = jp2(indices, enumerated(16), boxes[:cut], extra=boxes[cut:])
+    assert np.array_equal(as_srgb(astray), table[indices[..., 0]])
+
+
+def test_e_sycc_follows_a_cdef_that_reverses_its_channels():
+    stream = codestream(np.full((8, 8, 3), (183, 138, 123), np.uint8), mct=False)
+    data = jp2(stream, enumerated(24), cdef((0, 3), (0, 2), (0, 1)))
+    assert distance(as_srgb(data)[0, 0], (200, 80, 141)) <= 1
+
+
+def test_the_ways_round_a_refused_profile_work():
+    sycc = jp2(COLOUR, enumerated(18))
+    with pytest.raises(RefusedError, match="--from and --to"):
+        embedkit.embed(sycc, "adobe-rgb")
+    relabelled = embedkit.convert(sycc, from_="adobe-rgb", to="adobe-rgb").data
+    assert distance(pixels(relabelled), as_srgb(sycc)) <= 1
+    with pytest.raises(RefusedError, match="--jpx"):
+        embedkit.convert(codestream(COLOUR), to="cmyk", format="jp2")
+    inks = embedkit.convert(codestream(COLOUR), to="cmyk", format="jp2", jpx=True).data
+    assert opened(inks).mode == "CMYK"
+
+
+def test_part_2_extensions_that_openjpeg_lacks_are_unsupported():
+    stream = patched(codestream(COLOUR), 6, b"\x80\x20")
+    custom_wavelet = patched(stream, stream.index(b"\xff\x52") + 13, b"\2")
+    with pytest.raises(UnsupportedError, match="part 2"):
+        as_srgb(custom_wavelet)
+
+
+def test_a_codestream_in_another_file_is_unsupported():
+    data = fragmented(codestream(COLOUR), enumerated(16))
+    with pytest.raises(UnsupportedError, match="another file"):
+        as_srgb(data[:-1] + b"\1")
