@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, Literal, NamedTuple, cast
 
 from embedkit import limits
-from embedkit.errors import EmbedkitError, NotAnImageError, RefusedError, naming
+from embedkit.errors import EmbedkitError, NotAnImageError, OutOfMemoryError, RefusedError, naming
 from embedkit.operations.batch_walk import Entry, Reason
 from embedkit.operations.extract import extract, load_profile
 from embedkit.operations.output import Output, status_of
@@ -122,8 +122,7 @@ class Job(NamedTuple):
         except BrokenPipeError:
             raise
         except MemoryError:
-            advice = "there is not enough memory for this file; try fewer --jobs"
-            return failure(task.entry, InternalError(advice))
+            return failure(task.entry, OutOfMemoryError("there is not enough memory for this file"))
         except Exception as cause:  # a fault of ours must not cost the other files
             fault = InternalError(f"embedkit failed, which is a bug; please report it: {cause!r}")
             fault.__cause__ = cause

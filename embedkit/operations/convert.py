@@ -1,7 +1,8 @@
 """`convert` and `to_srgb`: the options, and the way from an input to a written output."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Literal, Unpack
@@ -115,7 +116,7 @@ def convert(
             raise RefusedError(
                 "--in-place with --index would lose the other images; use -o instead"
             )
-        with conversion.run(path and path.parent, dry_run) as product:
+        with _mindful_of(in_place), conversion.run(path and path.parent, dry_run) as product:
             warnings = log.close()
             verify = verifier(new, product.profiles, by_name=product.action == "tagged")
             data = replace(output, path=path).write(product.content, verify)
@@ -130,3 +131,14 @@ def convert(
             source_origin=product.route.origin if product.route else None,
             warnings=warnings,
         )
+
+
+@contextmanager
+def _mindful_of(in_place: bool) -> Iterator[None]:
+    """Complete a refusal that advises another format, to which no file can be changed in place."""
+    try:
+        yield
+    except RefusedError as error:
+        if in_place and "; pass --format" in error.args[0]:
+            error.args = (f"{error.args[0]}, with -o instead of --in-place",)
+        raise

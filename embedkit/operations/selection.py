@@ -43,9 +43,12 @@ def images(
     survey = subject.survey
     taken = pages = pages | {survey.primary}
     count = sum(records[index].frames for index in pages)
-    if not capacity.pages and len(pages) > 1 and wishes.in_place:
-        raise RefusedError(f"--in-place would keep one of {len(pages):,} images; use -o instead")
-    if not capacity.pages and len(pages) > 1 and survey.companions:
+    several = len(pages) > 1 and not capacity.pages
+    if several and wishes.in_place:
+        raise RefusedError(
+            f"{format.label} would hold one of the file's {len(pages):,} images; pass --format tiff"
+        )
+    if several and survey.companions:
         warn(
             "images-dropped",
             f"of {len(pages):,} images only the primary one, number {survey.primary}, is "
