@@ -23,6 +23,8 @@ REMEDY = "install the psd extra (pip install 'psd-tools[composite]')"
 _PACKAGES = ("psd_tools", "aggdraw", "scipy")
 _DRAWN_EFFECTS = ("ColorOverlay", "GradientOverlay", "PatternOverlay", "Stroke")
 _ADJUSTED_MODES = ("GRAYSCALE", "RGB", "CMYK")
+# psd-tools takes a layer with only one of these blocks, as old files have, for empty pixels.
+_OLD_ADJUSTMENTS = {b"brit": "brightnesscontrast", b"hue ": "huesaturation"}
 _FULL_RANGE = (0, 0xFFFF)
 _WARNING_FILTERS = threading.Lock()
 
@@ -104,6 +106,9 @@ def _features(layer: Any, document: Any) -> Iterator[tuple[str, bool]]:
         is_applied = layer.kind in ADJUSTMENT_FUNC and mode in _ADJUSTED_MODES
         yield f"the {layer.kind} adjustment", is_applied
     elif not (layer.has_pixels() or layer.is_group()):
+        for key in _OLD_ADJUSTMENTS:
+            if key in layer.tagged_blocks:
+                yield f"the {_OLD_ADJUSTMENTS[key]} adjustment", False
         if layer.kind == "smartobject" or (layer.kind == "type" and layer.text.strip()):
             yield "text" if layer.kind == "type" else "a smart object", False
         elif layer.kind in ("shape", "gradientfill", "patternfill"):

@@ -105,11 +105,22 @@ def test_spot_channels_are_kept():
     assert distance(found, np.dstack((PIXELS, spot))) == 0
 
 
-def test_an_adjustment_that_is_not_applied_is_named():
-    balance = layer(blocks=block(b"blnc", bytes(19)))
-    result = embedkit.convert(layered(PAINT, balance), format="png")
+@pytest.mark.parametrize(
+    ("key", "size", "name"),
+    [(b"blnc", 19, "colorbalance"), (b"brit", 7, "brightnesscontrast")],
+)
+def test_an_adjustment_that_is_not_applied_is_named(key, size, name):
+    result = embedkit.convert(layered(PAINT, layer(blocks=block(key, bytes(size)))), format="png")
     assert codes(result) == ["layers-blended", "layers-incomplete"]
-    assert "colorbalance" in result.warnings[1].message
+    assert name in result.warnings[1].message
+
+
+def test_a_white_fill_leaves_cmyk_paper_bare():
+    section = stack(layer(blocks=solid_fill(255, 255, 255)))
+    data = document(np.zeros((5, 7, 4), "u1"), make_psd.CMYK, layer_section=section)
+    found, warnings = converted(data, to="cmyk")
+    assert not found.any()
+    assert "layers-blended" in warnings
 
 
 def test_a_damaged_channel_is_reported():
