@@ -5,22 +5,31 @@ Photoshop may keep a copy, or the only one, among its resources in tag 34377.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from operator import add
 
 from embedkit import limits
-from embedkit.containers import EditContext, photoshop
+from embedkit.containers import (
+    EditContext,
+    c2pa,
+    exif_colour,
+    photoshop,
+    tiff_aperio,
+    tiff_signals,
+    tiff_slide,
+)
 from embedkit.containers.tiff_edit import rewrite
 from embedkit.containers.tiff_fields import Field
-from embedkit.containers.tiff_ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
+from embedkit.containers.tiff_ifd import COLORIMETRY, PIXEL_DATA, Entry, Ifd, Tag, Tiff, Type
 from embedkit.containers.tiff_image import describe, refuse_camera_raw
 from embedkit.containers.tiff_metadata import find_resource, read_metadata, set_metadata, without
 from embedkit.containers.tiff_tree import Tree
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Finding, Severity
-from embedkit.profile import Profile
+from embedkit.profile import ColorModel, Profile
 from embedkit.reader import Reader, Splice
-from embedkit.records import Role, Signal, Survey, damaged_signal, profile_signal
+from embedkit.records import ImageRecord, Signal, Survey, damaged_signal, profile_signal
 
-__all__ = ["read_metadata", "set_metadata", "set_profiles", "survey"]
+__all__ = ["read_metadata", "set_metadata", "set_profiles", "survey", "truncation"]
 
 _MOST_COPIED_BYTES = 32 << 20
 _ANNEX, _TIFF = "ICC.1:1998-09 B.3", "TIFF 6.0 section 2"
@@ -57,12 +66,51 @@ def survey(reader: Reader) -> Survey:
         ifd = tree.tiff.ifd(node.offset)
         tagged, copy = profiles.in_tag(ifd), profiles.in_resources(ifd)
         signals = tuple(dict.fromkeys(signal for signal in (tagged, copy) if signal))
-        images.append(describe(tree.tiff, ifd, node.parent, signals))
+        image = describe(tree.tiff, ifd, node.parent, signals)
+        if image.model is ColorModel.RGB and (declared := exif_colour.signals(tree.tiff, ifd)):
+            image = replace(image, signals=(*signals, *declared))
+        images.append(image)
         codes = _faults(tree.tiff, ifd, tagged, copy)
         faults += [Finding(code, *_FAULTS[code], index) for code in codes]
-    primary = next((index for index, image in enumerate(images) if image.role is Role.PAGE), 0)
-    images[primary] = replace(images[primary], role=Role.PAGE)
-    return Survey(tuple(images), tuple(faults), primary)
+    records, primary, companions = tiff_slide.arranged(tree, images)
+    # A credential is in the last directory, which may hold nothing else, or in the first.
+    ends = (tree.tiff.ifd(node.offset) for node in (tree.nodes[0], *tree.nodes[-1:]))
+    signed = any(c2pa.TIFF_TAG in ifd.tags for ifd in ends)
+    return Survey(records, tuple(faults), primary, companions, signed)
+
+
+def truncation(reader: Reader, survey: Survey) -> str | None:
+    tree = Tree(Tiff(reader))
+    tiff, seen = tree.tiff, set()
+    for index, node in enumerate(tree.images):
+        ifd = tiff.ifd(node.offset)
+        for tags in PIXEL_DATA[:2]:
+            entries = tuple(ifd.tags[tag] for tag in tags if tag in ifd.tags)
+            places = tuple((entry.offset, entry.length) for entry in entries)
+            if places not in seen and _runs_out(tiff, ifd, entries, survey.images[index]):
+                return f"the pixel data of image {index} runs past the end of the file"
+            seen.add(places)
+        if any(entry.offset + entry.length > reader.size for entry in ifd.entries):
+            return f"the tags of image {index} run past the end of the file"
+    # A pointer that leads nowhere inside the file is damage of another kind.
+    for link in tree.broken:
+        head = reader.peek(link.target, tiff.layout.tally.size)
+        entries_end = tiff.layout.ifd_length(int.from_bytes(head, tiff.layout.endian))
+        if link.target + entries_end > reader.size:
+            return "a further image's directory lies past the end of the file"
+    return None
+
+
+def _runs_out(tiff: Tiff, ifd: Ifd, entries: tuple[Entry, ...], image: ImageRecord) -> bool:
+    if len(entries) < 2:
+        return False
+    offsets, counts = (tiff.integers(entry) for entry in entries)
+    is_raw_strip = entries[0].number == 1 and tiff.number(ifd, Tag.COMPRESSION, 1) == 1
+    if is_raw_strip and entries[0].tag == Tag.STRIP_OFFSETS:
+        # Its count is often too large, and readers go by the image's size.
+        row = image.width * image.depth * tiff.number(ifd, Tag.SAMPLES_PER_PIXEL, 1)
+        counts = (min(count, -(-row // 8) * image.height) for count in counts)
+    return max(map(add, offsets, counts), default=0) > tiff.reader.size
 
 
 def set_profiles(
@@ -77,10 +125,22 @@ def set_profiles(
     cleaned: dict[tuple[int, int, bool], dict[int, Field | None]] = {}
     changes: dict[int, dict[int, Field | None]] = {}
     given_up = []
+    in_exif: dict[int, Splice] = {}
     for index, profile in profiles.items():
         ifd = tiff.ifd(tree.images[index].offset)
         stale = {Tag.ICC_PROFILE, *(COLORIMETRY if context.recoloured else ())} & ifd.tags.keys()
+        if profile and profile.model is ColorModel.RGB and not context.recoloured:
+            tags = tiff_signals.contradicting_tags(tiff, ifd, profile)
+            splices = tiff_signals.uncalibrated(tiff, ifd, profile)
+            if tags or splices:
+                context.warn(
+                    "signal-cleared", "colour tags that contradict the profile were cleared"
+                )
+            stale |= tags
+            in_exif |= {splice.offset: splice for splice in splices}
         fields = changes[ifd.offset] = dict.fromkeys(stale)
+        if context.recoloured or not profile or not _has(tiff, ifd, profile):
+            fields.update(tiff_aperio.restated(tiff, ifd, profile, context.recoloured))
         if profile:
             fields[Tag.ICC_PROFILE] = stored[profile] if share else Field(*stored[profile])
         if entry := ifd.tags.get(Tag.PHOTOSHOP):
@@ -92,7 +152,12 @@ def set_profiles(
             given_up.append(old.offset)
     if given_up:
         changes.update(_profiles_behind(tree, changes, min(given_up)))
-    return rewrite(tree, changes, context.warn)
+    return [*in_exif.values(), *rewrite(tree, changes, context.warn)]
+
+
+def _has(tiff: Tiff, ifd: Ifd, profile: Profile) -> bool:
+    data = bytes(profile)
+    return tiff.head(ifd, Tag.ICC_PROFILE, len(data)) == data
 
 
 def _cleaned_resources(tiff: Tiff, ifd: Ifd, tagged: bool) -> dict[int, Field | None]:

@@ -17,7 +17,7 @@ from embedkit.containers.tiff_fields import (
     pack_value,
     points_to_metadata,
 )
-from embedkit.containers.tiff_ifd import Entry, Ifd, Tag
+from embedkit.containers.tiff_ifd import PIXEL_DATA, Entry, Ifd, Tag
 from embedkit.containers.tiff_tree import Tree
 from embedkit.errors import RefusedError, UnsupportedError
 from embedkit.findings import Warn
@@ -27,11 +27,6 @@ Changes = Mapping[int, Mapping[int, Field | None]]
 """By the offset of a directory, then by tag. None removes the tag. One `Field` object that is
 given to several directories is stored once."""
 
-_PIXEL_DATA = (
-    (Tag.STRIP_OFFSETS, Tag.STRIP_BYTE_COUNTS),
-    (Tag.TILE_OFFSETS, Tag.TILE_BYTE_COUNTS),
-    (Tag.JPEG_OFFSET, Tag.JPEG_LENGTH),
-)
 _CLASSIC_SIZE = 1 << 32
 _PROFILE_HEADER = 128
 
@@ -67,9 +62,14 @@ def rewrite(tree: Tree, changes: Changes, warn: Warn) -> list[Splice]:
         # Its directories are followed by the high halves of their offsets.
         raise UnsupportedError(
             "a Hamamatsu NDPI slide is not quite TIFF, and an edit would break it; "
-            "convert one of its images with --index and --format png"
+            "convert it with --format png or jpeg"
         )
     return _Edit(tree, changes, warn).splices() if changes else []
+
+
+def _kept(ifd: Ifd, fields: Mapping[int, Field | None]) -> list[Entry]:
+    """Some writers erase an entry by filling it with zeros; it is left out."""
+    return [each for each in ifd.entries if each.tag not in fields and (each.tag or each.type)]
 
 
 class _Edit:
@@ -83,7 +83,7 @@ class _Edit:
         self._claim_spaces()
         self._yield_to_what_stays()
         self.tail = self._cut_tail()
-        self.end = self.tail
+        self.end = self.tail + self._missing_pointer()
 
     def splices(self) -> list[Splice]:
         tables = {old: self._place(old, size, True) for old, size in self.table_lengths.items()}
@@ -126,7 +126,7 @@ class _Edit:
             if Tag.ICC_PROFILE in fields and (profile := ifd.tags.get(Tag.ICC_PROFILE)):
                 self._claim_twin(profile, offset - first_users.setdefault(profile.offset, offset))
             added = [field for field in fields.values() if field]
-            kept = sum(entry.tag not in fields for entry in ifd.entries)
+            kept = len(_kept(ifd, fields))
             self.table_lengths[offset] = self.layout.ifd_length(kept + len(added))
             self._claim(offset, ifd.length, self.table_lengths[offset], is_table=True, certain=True)
             for field in added:
@@ -194,7 +194,7 @@ class _Edit:
             for entry in ifd.entries:
                 if entry.tag not in self.changes.get(node.offset, ()) and self.tiff.holds(entry):
                     yield from self._extents(entry, seen)
-            for offsets, counts in _PIXEL_DATA:
+            for offsets, counts in PIXEL_DATA:
                 if offsets in ifd.tags and ifd.tags[offsets].offset not in arrays:
                     arrays.add(ifd.tags[offsets].offset)
                     yield from self._pixel_data(ifd, offsets, counts)
@@ -217,6 +217,12 @@ class _Edit:
             tail = start
             del self.spaces[start]
         return tail
+
+    def _missing_pointer(self) -> int:
+        """Zeros for a directory that ends the file without its pointer, or ours would be it."""
+        last = self.tiff.ifd(max(node.offset for node in self.tree.nodes))
+        stays = last.offset not in self.changes
+        return stays * (self.layout.ifd_length(len(last.entries)) - last.length)
 
     def _place(self, old: int, length: int, is_table: bool) -> int:
         space = self.spaces.get(old)
@@ -254,11 +260,13 @@ class _Edit:
     def _table(self, ifd: Ifd, repaired: Reader, offsets: Mapping[int, int]) -> bytes:
         layout, fields = self.layout, self.changes[ifd.offset]
         old = repaired.read(ifd.offset, ifd.length)
-        entries = [
-            (entry.tag, old[entry.position - ifd.offset :][: layout.entry.size])
-            for entry in ifd.entries
-            if entry.tag not in fields
-        ]
+        # ExifTool gives up if the first entry is bad, and Pillow stops at a value that is cut off.
+        # So no entry that cannot be read is sorted ahead of one that came before it.
+        entries, highest = [], 0
+        for entry in _kept(ifd, fields):
+            highest = max(highest, entry.tag)
+            packed = old[entry.position - ifd.offset :][: layout.entry.size]
+            entries.append((entry.tag if self.tiff.holds(entry) else highest, packed))
         for tag, field in fields.items():
             if field:
                 entries.append((tag, pack_entry(field, layout, offsets.get(id(field), 0))))

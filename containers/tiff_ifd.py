@@ -45,6 +45,7 @@ class Tag(IntEnum):
     INK_SET = 332
     EXTRA_SAMPLES = 338
     TRANSFER_RANGE = 342
+    JPEG_TABLES = 347
     JPEG_OFFSET = 513
     JPEG_LENGTH = 514
     XMP = 700
@@ -117,6 +118,13 @@ COLORIMETRY = frozenset(
     )
 )
 """Tags that describe a colour space, and so are stale once the pixels are converted."""
+
+PIXEL_DATA = (
+    (Tag.STRIP_OFFSETS, Tag.STRIP_BYTE_COUNTS),
+    (Tag.TILE_OFFSETS, Tag.TILE_BYTE_COUNTS),
+    (Tag.JPEG_OFFSET, Tag.JPEG_LENGTH),
+)
+"""The tags that say where an image's data lies, and how long it is."""
 
 _MAX_ENTRIES = 0xFFFF
 _NUMBERS_AT_ONCE = 256
@@ -236,6 +244,11 @@ class Tiff:
     def value(self, entry: Entry) -> bytes:
         return self.reader.read(entry.offset, entry.length, f"TIFF tag {entry.tag}")
 
+    def head(self, ifd: Ifd, tag: int, most: int) -> bytes:
+        """The start of a tag's value, as far as it is there."""
+        entry = ifd.tags.get(tag)
+        return self.reader.peek(entry.offset, min(entry.length, most)) if entry else b""
+
     def numbers(self, ifd: Ifd | None, tag: int) -> Iterator[int]:
         """The values of an integer tag; none if it is absent, of another type or cut off."""
         return self.integers(ifd.tags[tag]) if ifd and tag in ifd.tags else iter(())
@@ -253,14 +266,14 @@ class Tiff:
         return next(self.numbers(ifd, tag), default)
 
     def resolution(self, ifd: Ifd) -> Resolution | None:
-        x, y = (self._real(ifd.tags.get(tag)) for tag in (Tag.X_RESOLUTION, Tag.Y_RESOLUTION))
+        x, y = (self.real(ifd.tags.get(tag)) for tag in (Tag.X_RESOLUTION, Tag.Y_RESOLUTION))
         if not (0 < x < 1 << 32 and 0 < y < 1 << 32):
             return None
         if scale := _UNITS_PER_INCH.get(self.number(ifd, Tag.RESOLUTION_UNIT, 2)):
             return Resolution(x * scale, y * scale)
         return Resolution(x, y, absolute=False) if x != y else None
 
-    def _real(self, entry: Entry | None) -> float:
+    def real(self, entry: Entry | None) -> float:
         if entry is None or not entry.number or not self.holds(entry) or CODES[entry.type] == "c":
             return 0.0
         layout = struct.Struct(self.layout.order + CODES[entry.type])

@@ -62,7 +62,7 @@ _RAW_COMPRESSIONS = (262, 32767, 32769, 32770, 32772, 34713, 65535)
 _OLD_JPEG, _JPEG = 6, 7
 _REDUCED, _MASK = 1, 4
 _ALPHAS = (1, 2)
-_OTHER_INKS = 2
+_OTHER_INKS, _NUMBER_OF_INKS = 2, 334
 _MOST_EXTRAS = 256
 
 
@@ -77,7 +77,8 @@ def describe(tiff: Tiff, ifd: Ifd, parent: int | None, signals: tuple[Signal, ..
         code = _likely_photometric(ifd, samples - len(extras), depth, compression)
     photometric, model, colours = _PHOTOMETRICS.get(code, (str(code), ColorModel.UNKNOWN, samples))
     if model is ColorModel.CMYK:
-        model, colours = _inks(samples, len(extras), tiff.number(ifd, Tag.INK_SET))
+        ink_set, declared = (tiff.number(ifd, tag) for tag in (Tag.INK_SET, _NUMBER_OF_INKS))
+        model, colours = _inks(samples, len(extras), ink_set, declared)
     no_palette = photometric == "palette" and Tag.COLOR_MAP not in ifd.tags
     if no_palette or (model is ColorModel.RGB and samples < colours):
         photometric, model, colours = _PHOTOMETRICS[1]
@@ -126,8 +127,10 @@ def _likely_photometric(ifd: Ifd, colours: int, depth: int, compression: int) ->
     return 3 if Tag.COLOR_MAP in ifd.tags else 0 if depth == 1 else 1
 
 
-def _inks(samples: int, extras: int, ink_set: int) -> tuple[ColorModel, int]:
+def _inks(samples: int, extras: int, ink_set: int, declared: int) -> tuple[ColorModel, int]:
     inks = max(samples - extras, 1)
+    if samples == 4 and ink_set != _OTHER_INKS and declared != 3:
+        inks = 4  # Some writers declare every sample after the third an extra one.
     if ink_set != _OTHER_INKS and inks >= 3:
         return (ColorModel.CMY, 3) if inks == 3 else (ColorModel.CMYK, 4)
     return ColorModel.MULTICHANNEL, inks

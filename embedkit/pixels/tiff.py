@@ -33,6 +33,7 @@ def decode(request: Decoding) -> Iterator[Picture]:
 
 
 def encode(picture: Picture, request: Encoding) -> None:
-    images = [(raster, plan(raster, request.quality, request.warn)) for raster in picture.rasters]
+    alone = len(picture.rasters) == 1
+    images = [(each, plan(each, request.quality, request.warn, alone)) for each in picture.rasters]
     with library_errors("write the TIFF image"):
         write(request.out, images)

@@ -5,6 +5,7 @@ a buffer that the caller has sized, so that no segment can inflate beyond its de
 """
 
 import io
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
+from embedkit.pixels import tiff_rate, tiff_wavelet
 from embedkit.pixels.raster import Samples
 from embedkit.pixels.tiff_packing import pack
 from embedkit.pixels.tiff_storage import Compression, SampleFormat, Storage
@@ -44,10 +46,11 @@ JPEG_SCHEMES = (Compression.JPEG, Compression.OLD_JPEG)
 IMAGE_SCHEMES = (*_IMAGE_FORMATS, *FAX_SCHEMES, *JPEG_SCHEMES)
 
 DEFAULT_QUALITY = 90
+JPEG_MAX_SIDE = 65500
+_MARKER_BYTES = 128
 _JPEG_MODES = {1: "L", 3: "RGB", 4: "CMYK"}
 _JPEG_SUBSAMPLINGS = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
-_JPEG_2000_DECIBELS = 45
-_CODING_STYLE, _WAVELET_FIELD = b"\xff\x52", 13
+_ADOBE_MARKER = b"\xff\xee\0\x0eAdobe"
 
 
 def examined(storage: Storage, head: bytes) -> Storage:
@@ -58,9 +61,21 @@ def examined(storage: Storage, head: bytes) -> Storage:
         case "webp":
             return replace(storage, lossy=b"VP8L" not in head[:64])
         case "jpeg2k":
-            wavelet = head[head.find(_CODING_STYLE) + _WAVELET_FIELD :][:1]
-            return replace(storage, lossy=wavelet == b"\0")
+            return tiff_wavelet.examined(storage, head)
     return storage
+
+
+def hides_loss(storage: Storage) -> bool:
+    """Whether the segments may be lossy though no header says so."""
+    return not storage.lossy and _IMAGE_FORMATS.get(storage.compression) in ("jpeg2k", "jpegxl")
+
+
+def is_too_short(storage: Storage, data: bytes) -> bool:
+    """Whether a segment is far shorter than a lossless one of its own pixels."""
+    options = _image_options(storage, DEFAULT_QUALITY)
+    lossless = _codec(storage, "encode")(_codec(storage, "decode")(data), **options)
+    # Flat segments are mostly headers, in which encoders differ.
+    return len(lossless) > 1.3 * len(data) + 200
 
 
 def inflate(storage: Storage, data: Any, out: memoryview) -> Samples:
@@ -76,7 +91,7 @@ def decode_image(storage: Storage, data: Any, rows: int, out: memoryview) -> Sam
         options["out"] = np.ndarray(size, np.uint8, out)
     match storage.compression:
         case Compression.JPEG | Compression.OLD_JPEG:
-            options |= _jpeg_spaces(storage, bytes(data[:32]))
+            options |= _jpeg_spaces(storage, bytes(data[:_MARKER_BYTES]))
             image = imagecodecs.jpeg8_decode(data, tables=storage.jpeg_tables, **options)
         case Compression.CCITT_RLE:
             image = imagecodecs.ccittrle_decode(data, *size, **options)
@@ -90,6 +105,20 @@ def decode_image(storage: Storage, data: Any, rows: int, out: memoryview) -> Sam
         case _:
             image = _codec(storage, "decode")(data, **options)
     return image.reshape(*image.shape[:2], storage.interleaved).view(storage.dtype)
+
+
+def is_corrupt(storage: Storage, data: bytes) -> bool:
+    """Whether a JPEG segment has damage of which libjpeg only warns and imagecodecs says nothing."""
+    import simplejpeg
+
+    stream = storage.jpeg_tables[:-2] + data[2:] if storage.jpeg_tables else data
+    space = "CMYK" if storage.interleaved == 4 else "GRAY"
+    try:
+        simplejpeg.decode_jpeg(stream, space, min_height=1, min_width=1)
+    except ValueError as error:
+        # Writers pad their segments, which libjpeg reports as extraneous bytes.
+        return bool(re.search("Corrupt JPEG data(?!.*extraneous)|Premature end", str(error)))
+    return False
 
 
 def can_write(storage: Storage) -> bool:
@@ -107,7 +136,7 @@ def can_write(storage: Storage) -> bool:
     return scheme == Compression.NONE or scheme in BYTE_SCHEMES
 
 
-def compress(storage: Storage, codes: Samples) -> bytes | memoryview:
+def compress(storage: Storage, codes: Samples, number: int) -> bytes | memoryview:
     scheme = storage.compression
     if scheme == Compression.JPEG:
         return _jpeg(storage, codes, tables_only=False)
@@ -115,7 +144,14 @@ def compress(storage: Storage, codes: Samples) -> bytes | memoryview:
         return _fax(storage, codes)
     if scheme in _IMAGE_FORMATS:
         image = np.ascontiguousarray(codes[..., 0] if storage.interleaved == 1 else codes)
-        return bytes(_codec(storage, "encode")(image, **_image_options(storage)))
+
+        def encode(quality: float) -> bytes:
+            return bytes(_codec(storage, "encode")(image, **_image_options(storage, quality)))
+
+        size = tiff_rate.allowance(storage, number)
+        return (
+            tiff_rate.within(size, encode) if size else encode(storage.quality or DEFAULT_QUALITY)
+        )
     lines = pack(storage, codes)
     if scheme == Compression.NONE:
         return lines.reshape(-1).data
@@ -135,14 +171,16 @@ def _codec(storage: Storage, direction: str) -> Callable[..., Any]:
     return function
 
 
-def _image_options(storage: Storage) -> dict[str, Any]:
+def _image_options(storage: Storage, quality: float) -> dict[str, Any]:
     match _IMAGE_FORMATS[storage.compression]:
         case "webp" if storage.lossy:
-            return {"lossless": False, "level": storage.quality or DEFAULT_QUALITY}
+            return {"lossless": False, "level": quality}
+        case "jpegxl" if storage.lossy:
+            return {"lossless": False, "distance": 0.1 + (100 - quality) ** 2 / 420}
         case "webp" | "jpegxl":
             return {"lossless": True}
         case "jpeg2k":
-            level = _JPEG_2000_DECIBELS if storage.lossy else None
+            level = 15 + quality * (0.2 + storage.bits / 50) if storage.lossy else None  # PSNR
             options = {"codecformat": "j2k", "planar": False}
             return {**options, "reversible": not storage.lossy, "level": level}
     return {}
@@ -179,9 +217,15 @@ def _jpeg_spaces(storage: Storage, head: bytes) -> dict[str, str]:
         return {"outcolorspace": "CMYK"}
     if storage.interleaved != 3:
         return {}
-    says_ycbcr = storage.photometric == "rgb" and (b"JFIF" in head or storage.subsampling != (1, 1))
-    stored = "YCbCr" if storage.photometric == "ycbcr" or says_ycbcr else "RGB"
-    return {"colorspace": stored, "outcolorspace": "RGB"}
+    is_ycbcr = storage.photometric == "ycbcr"
+    if is_ycbcr or storage.photometric == "rgb":
+        # A writer that wraps a finished JPEG file may get the tag wrong; its markers are right.
+        transform = head.partition(_ADOBE_MARKER)[2][6:7]
+        if b"JFIF" in head or storage.subsampling != (1, 1):
+            is_ycbcr = True
+        elif transform:
+            is_ycbcr = transform != b"\0"
+    return {"colorspace": "YCbCr" if is_ycbcr else "RGB", "outcolorspace": "RGB"}
 
 
 def _jpeg(storage: Storage, codes: Samples, tables_only: bool) -> bytes:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from embedkit.findings import Warn
 from embedkit.pixels import tiff_compression as compression
+from embedkit.pixels import tiff_rate
 from embedkit.pixels.raster import Alpha, Raster
 from embedkit.pixels.tiff_segments import BLOCK, RESIDENT_BYTES, WHOLE_BYTES
 from embedkit.pixels.tiff_storage import Compression, Extra, Predictor, SampleFormat, Storage
@@ -24,16 +25,17 @@ MODELS = tuple(_PHOTOMETRICS)
 _ALPHAS = {Alpha.STRAIGHT: Extra.STRAIGHT, Alpha.PREMULTIPLIED: Extra.PREMULTIPLIED}
 _WIDELY_READ_DEPTHS = (1, 2, 4, 8, 16, 32, 64)
 _STRIP_BYTES = 256 << 10
-_JPEG_MAX_SIDE = 65500
 _REDUCED, _MASK = 1, 4
 
 
-def plan(raster: Raster, quality: int | None, warn: Warn) -> Storage:
+def plan(raster: Raster, quality: int | None, warn: Warn, alone: bool) -> Storage:
     old = raster.native if isinstance(raster.native, Storage) else None
     fresh = _fresh(raster, old)
     if old is None:
         return _with_predictor(fresh, wanted=raster.palette is None)
-    flags = old.subfile_type & ~(_REDUCED | _MASK) if raster.role is Role.PAGE else old.subfile_type
+    # A slide's label and macro image are pages, but its readers know them by these flags.
+    is_page = raster.role is Role.PAGE and (alone or not old.slide)
+    flags = old.subfile_type & ~(_REDUCED | _MASK) if is_page else old.subfile_type
     storage = replace(
         fresh,
         rows=old.rows,
@@ -52,7 +54,9 @@ def plan(raster: Raster, quality: int | None, warn: Warn) -> Storage:
         offset=old.offset,
         parent=old.parent,
     )
-    too_wide = storage.compression == Compression.JPEG and storage.columns > _JPEG_MAX_SIDE
+    too_wide = (
+        storage.compression == Compression.JPEG and storage.columns > compression.JPEG_MAX_SIDE
+    )
     if too_wide or not compression.can_write(storage):
         warn(
             "encoding-changed",
@@ -64,7 +68,8 @@ def plan(raster: Raster, quality: int | None, warn: Warn) -> Storage:
     if storage.compression == Compression.JPEG:
         storage = _as_jpeg(storage, old)
     wanted = old.predictor != Predictor.NONE or storage.compression != old.compression
-    return _with_predictor(_with_bounded_segments(storage), wanted)
+    storage = _with_predictor(_with_bounded_segments(storage), wanted)
+    return replace(storage, sizes=tiff_rate.shared(old, storage)) if old.sizes else storage
 
 
 def _fresh(raster: Raster, old: Storage | None) -> Storage:

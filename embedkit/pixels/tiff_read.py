@@ -7,7 +7,7 @@ library can decode, such as old-style JPEG, falls back on libtiff and then on ti
 import logging
 import re
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, Literal
@@ -33,10 +33,12 @@ _ALPHAS = {Extra.PREMULTIPLIED: Alpha.PREMULTIPLIED, Extra.STRAIGHT: Alpha.STRAI
 _COLOURS = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}
 _COMPLEX_FORMATS = (5, 6)
 _LAYERS = 37724
+_LOSSLESS_PROCESS = 14
 _STACK_PLANES = 33629  # MetaMorph's, with a value for each
 _STACK_NOTE = re.compile(r'ImageJ=.*\nimages=(?!1\b)|\{"shape":.*"truncated": true', re.DOTALL)
 _SAMPLES_PER_COUNTED_PIXEL = 8
 _HEAD_BYTES = 1 << 16
+_MOST_TRIED_SAMPLES = 1 << 26
 
 _reading = ContextVar("embedkit_reading_tiff", default=False)
 # tifffile logs each oddity that it tolerates. The filter mutes that for our own calls alone.
@@ -63,7 +65,7 @@ def read_raster(request: Decoding, index: int, stack: ExitStack) -> Raster:
         )
     with _quietly():
         image = _Image(reader, record, warn)
-        storage, palette = image.storage, image.palette()
+        storage, palette = image.with_sizes(), image.palette()
     alpha = next((_ALPHAS[kind] for kind in storage.extras if kind), Alpha.NONE)
     return Raster(
         storage.width,
@@ -72,7 +74,7 @@ def read_raster(request: Decoding, index: int, stack: ExitStack) -> Raster:
         3 if record.model in (ColorModel.RGB, ColorModel.LAB) else storage.colours,
         storage.bits,
         # Opened afresh, so that pages waiting their turn do not hold their tags in memory.
-        lambda: stack.enter_context(closing(_bands(reader, record, warn))),
+        lambda: stack.enter_context(closing(_bands(request, record))),
         floating=storage.floating,
         alpha=alpha,
         extras=len(storage.extras) - (alpha is not Alpha.NONE),
@@ -85,13 +87,13 @@ def read_raster(request: Decoding, index: int, stack: ExitStack) -> Raster:
     )
 
 
-def _bands(reader: Reader, record: ImageRecord, warn: Warn) -> Generator[Samples, None, None]:
+def _bands(request: Decoding, record: ImageRecord) -> Generator[Samples, None, None]:
     """The rows from the first decoder that works; the next takes over where one fails."""
     with _quietly():
-        image = _Image(reader, record, warn)
+        image = _Image(request.reader, record, request.warn)
         image.warn_of_losses()
     done, failures = 0, []
-    for decoder in image.decoders():
+    for decoder in image.decoders(request.strict):
         try:
             top = 0
             with library_errors("decode the TIFF image"):
@@ -104,10 +106,9 @@ def _bands(reader: Reader, record: ImageRecord, warn: Warn) -> Generator[Samples
         except DamagedFileError as error:
             failures.append(error)
     image.require_pixel_data()
-    scheme = dict(record.details)["compression"]
-    if str(scheme).isdigit():
+    if feature := image.rare_feature():
         raise UnsupportedError(
-            f"TIFF compression {scheme} cannot be decoded; save the image with LZW or Deflate"
+            f"{feature} cannot be decoded; save the image again, with LZW or Deflate"
         ) from failures[0]
     raise failures[0]
 
@@ -136,6 +137,7 @@ class _Image:
             big=big,
             offset=places["ifd"],
             parent=places.get("parent"),
+            slide=str(dict(record.details).get("slide", "")),
         )
         area = storage.down * storage.rows * storage.across * storage.columns
         weight = -(-storage.samples // _SAMPLES_PER_COUNTED_PIXEL) * max(page.imagedepth, 1)
@@ -259,6 +261,18 @@ class _Image:
             return tuple(n / (d or 1) for n, d in zip(terms[::2], terms[1::2], strict=True))
         return tuple(terms) if len(terms) == count else ()
 
+    def with_sizes(self) -> Storage:
+        """The storage, with what an encoder needs to keep lossy segments as compact."""
+        storage = self.storage
+        places = list(zip(self.counts, self.offsets, strict=False))
+        small = storage.rows * storage.columns * storage.interleaved <= _MOST_TRIED_SAMPLES
+        if places and small and compression.hides_loss(storage):
+            count, offset = max(places)
+            with suppress(Exception):  # Damage is reported when the segment's turn comes.
+                data = self.reader.peek(offset, min(count, 4 * _MOST_TRIED_SAMPLES))
+                storage = replace(storage, lossy=compression.is_too_short(storage, data))
+        return replace(storage, sizes=tuple(self.counts)) if storage.lossy else storage
+
     def palette(self) -> Samples | None:
         if self.storage.photometric != "palette":
             return None
@@ -289,15 +303,40 @@ class _Image:
         is_stack = _STACK_NOTE.match(page.description) is not None
         return page.imagedepth > 1 or (is_stack and not page.parent.pages.is_multipage)
 
+    def rare_feature(self) -> str | None:
+        """What may be why no decoder could read an image that is sound."""
+        page, storage = self.page, self.storage
+        scheme = storage.compression
+        if scheme not in list(Compression):
+            name = getattr(page.compression, "name", None)
+            return f"TIFF compression {scheme}" + (f" ({name})" if name else "")
+        if storage.predictor > Predictor.FLOATING_POINT:
+            return f"TIFF predictor {storage.predictor}"
+        if isinstance(page.bitspersample, tuple):
+            return f"samples of {'-'.join(map(str, page.bitspersample))} bits"
+        if (
+            scheme in compression.FAX_SCHEMES
+            and (storage.fax_options | page.tags.valueof(293, 0)) & 2
+        ):
+            return "the uncompressed mode of CCITT compression"
+        if scheme in compression.JPEG_SCHEMES:
+            if max(storage.rows, storage.columns) > compression.JPEG_MAX_SIDE:
+                return f"JPEG of over {compression.JPEG_MAX_SIDE:,} pixels a side"
+            if storage.interleaved > 4:
+                return f"JPEG of {storage.interleaved} components"
+        if scheme == Compression.OLD_JPEG and page.tags.valueof(512) == _LOSSLESS_PROCESS:
+            return "lossless old-style JPEG"
+        return None
+
     def require_pixel_data(self) -> None:
         """Where the file is cut short, that says more than a decoder's complaint."""
         for offset, count in zip(self.offsets, self.counts, strict=False):
             self.reader.require(offset, count, "the pixel data")
 
-    def decoders(self) -> list[Callable[[], Iterator[Samples]]]:
+    def decoders(self, strict: bool) -> list[Callable[[], Iterator[Samples]]]:
         page, storage = self.page, self.storage
         scheme = storage.compression
-        own = Segments(self.reader, storage, self.offsets, self.counts, self.warn).bands
+        own = Segments(self.reader, storage, self.offsets, self.counts, self.warn, strict).bands
         if (
             isinstance(page.bitspersample, tuple)
             or page.sampleformat in _COMPLEX_FORMATS

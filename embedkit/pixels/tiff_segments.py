@@ -43,8 +43,10 @@ class Segments:
         offsets: Sequence[int],
         counts: Sequence[int],
         warn: Warn,
+        strict: bool = False,
     ) -> None:
         self.reader, self.storage, self.warn = reader, storage, warn
+        self.checks_jpeg = strict and storage.compression == Compression.JPEG
         self.offsets, self.counts = offsets, counts
         self.is_image = storage.compression in compression.IMAGE_SCHEMES
         self.capacity = line_size(storage) * -(-storage.rows // storage.subsampling[1])
@@ -132,7 +134,13 @@ class Segments:
         storage = self.storage
         if not (length := self._length(number)):
             shape = storage.columns, storage.interleaved
-            return lambda first, last: np.zeros((last - first, *shape), storage.dtype)
+            # A scanner leaves out the tiles that are bare glass.
+            blank = (
+                (1 << storage.bits) - 1
+                if storage.slide and self.decoded.photometric == "rgb"
+                else 0
+            )
+            return lambda first, last: np.full((last - first, *shape), blank, storage.dtype)
         offset = self.offsets[number]
         if storage.compression == Compression.NONE:
             # Byte counts are often wrong, and are not needed.
@@ -152,6 +160,8 @@ class Segments:
         top = number // storage.across % storage.down * storage.rows
         rows = storage.rows if storage.tiled else min(storage.rows, storage.height - top)
         image = compression.decode_image(storage, data.data, rows, room)
+        if self.checks_jpeg and compression.is_corrupt(storage, data.tobytes()):
+            self.warn("damaged-pixels", "some JPEG data is corrupt; a part of the image is wrong")
         return lambda first, last: image[first:last]
 
     def _stored(self, offset: int, length: int) -> Samples:

@@ -87,9 +87,13 @@ class Storage:
     """A JPEG table for each component."""
     lossy: bool = False
     quality: int | None = None
+    sizes: tuple[float, ...] = ()
+    """The bytes of each lossy segment, as it was read."""
 
     # What concerns the directory rather than the samples.
     big: bool = False
+    slide: str = ""
+    """The maker of the scanner, for a whole-slide image."""
     subfile_type: int = 0
     metric: bool = False
     """Whether the resolution is given per centimetre."""

@@ -91,9 +91,9 @@ def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> _Page:
             codes = _whole_tiles(storage, codes)
         return [
             (
-                storage.segment(plane, top + y, left),
+                number := storage.segment(plane, top + y, left),
                 compression.compress(
-                    storage, codes[y : y + storage.rows, :, storage.channels(plane)]
+                    storage, codes[y : y + storage.rows, :, storage.channels(plane)], number
                 ),
             )
             for y in range(0, len(codes), storage.rows)
