@@ -5,7 +5,6 @@ Photoshop may keep a copy, or the only one, among its resources in tag 34377.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from operator import add
 
 from embedkit import limits
 from embedkit.containers import (
@@ -19,15 +18,16 @@ from embedkit.containers import (
 )
 from embedkit.containers.tiff_edit import rewrite
 from embedkit.containers.tiff_fields import Field
-from embedkit.containers.tiff_ifd import COLORIMETRY, PIXEL_DATA, Entry, Ifd, Tag, Tiff, Type
+from embedkit.containers.tiff_ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
 from embedkit.containers.tiff_image import describe, refuse_camera_raw
 from embedkit.containers.tiff_metadata import find_resource, read_metadata, set_metadata, without
 from embedkit.containers.tiff_tree import Tree
+from embedkit.containers.tiff_truncation import truncation
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Finding, Severity
 from embedkit.profile import ColorModel, Profile
 from embedkit.reader import Reader, Splice
-from embedkit.records import ImageRecord, Signal, Survey, damaged_signal, profile_signal
+from embedkit.records import Signal, Survey, damaged_signal, profile_signal
 
 __all__ = ["read_metadata", "set_metadata", "set_profiles", "survey", "truncation"]
 
@@ -79,40 +79,6 @@ def survey(reader: Reader) -> Survey:
     return Survey(records, tuple(faults), primary, companions, signed)
 
 
-def truncation(reader: Reader, survey: Survey) -> str | None:
-    tree = Tree(Tiff(reader))
-    tiff, seen = tree.tiff, set()
-    for index, node in enumerate(tree.images):
-        ifd = tiff.ifd(node.offset)
-        for tags in PIXEL_DATA[:2]:
-            entries = tuple(ifd.tags[tag] for tag in tags if tag in ifd.tags)
-            places = tuple((entry.offset, entry.length) for entry in entries)
-            if places not in seen and _runs_out(tiff, ifd, entries, survey.images[index]):
-                return f"the pixel data of image {index} runs past the end of the file"
-            seen.add(places)
-        if any(entry.offset + entry.length > reader.size for entry in ifd.entries):
-            return f"the tags of image {index} run past the end of the file"
-    # A pointer that leads nowhere inside the file is damage of another kind.
-    for link in tree.broken:
-        head = reader.peek(link.target, tiff.layout.tally.size)
-        entries_end = tiff.layout.ifd_length(int.from_bytes(head, tiff.layout.endian))
-        if link.target + entries_end > reader.size:
-            return "a further image's directory lies past the end of the file"
-    return None
-
-
-def _runs_out(tiff: Tiff, ifd: Ifd, entries: tuple[Entry, ...], image: ImageRecord) -> bool:
-    if len(entries) < 2:
-        return False
-    offsets, counts = (tiff.integers(entry) for entry in entries)
-    is_raw_strip = entries[0].number == 1 and tiff.number(ifd, Tag.COMPRESSION, 1) == 1
-    if is_raw_strip and entries[0].tag == Tag.STRIP_OFFSETS:
-        # Its count is often too large, and readers go by the image's size.
-        row = image.width * image.depth * tiff.number(ifd, Tag.SAMPLES_PER_PIXEL, 1)
-        counts = (min(count, -(-row // 8) * image.height) for count in counts)
-    return max(map(add, offsets, counts), default=0) > tiff.reader.size
-
-
 def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
@@ -133,9 +99,7 @@ def set_profiles(
             tags = tiff_signals.contradicting_tags(tiff, ifd, profile)
             splices = tiff_signals.uncalibrated(tiff, ifd, profile)
             if tags or splices:
-                context.warn(
-                    "signal-cleared", "colour tags that contradict the profile were cleared"
-                )
+                context.warn("signal-cleared", "tags that contradict the profile were cleared")
             stale |= tags
             in_exif |= {splice.offset: splice for splice in splices}
         fields = changes[ifd.offset] = dict.fromkeys(stale)

@@ -29,6 +29,7 @@ given to several directories is stored once."""
 
 _CLASSIC_SIZE = 1 << 32
 _PROFILE_HEADER = 128
+_AFTER_ALL_TAGS = 1 << 16
 
 
 @dataclass(slots=True)
@@ -250,8 +251,7 @@ class _Edit:
             if target in targets:
                 if targets[target] >> 8 * size:
                     raise RefusedError(
-                        "a SubIFD pointer is too narrow for the directory's new place; "
-                        "rewrite the file as BigTIFF first (tiffcp -8)"
+                        "a SubIFD pointer is too narrow for the directory's new place"
                     )
                 pointer = targets[target].to_bytes(size, self.layout.endian)
                 repairs[position] = Splice(position, size, pointer)
@@ -261,12 +261,13 @@ class _Edit:
         layout, fields = self.layout, self.changes[ifd.offset]
         old = repaired.read(ifd.offset, ifd.length)
         # ExifTool gives up if the first entry is bad, and Pillow stops at a value that is cut off.
-        # So no entry that cannot be read is sorted ahead of one that came before it.
+        # So an entry that is out of order and cannot be read goes last.
         entries, highest = [], 0
         for entry in _kept(ifd, fields):
             highest = max(highest, entry.tag)
             packed = old[entry.position - ifd.offset :][: layout.entry.size]
-            entries.append((entry.tag if self.tiff.holds(entry) else highest, packed))
+            is_stray = entry.tag < highest and not self.tiff.holds(entry)
+            entries.append((_AFTER_ALL_TAGS if is_stray else entry.tag, packed))
         for tag, field in fields.items():
             if field:
                 entries.append((tag, pack_entry(field, layout, offsets.get(id(field), 0))))

@@ -5,7 +5,6 @@ a buffer that the caller has sized, so that no segment can inflate beyond its de
 """
 
 import io
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -43,6 +42,7 @@ FAX_SCHEMES: dict[int, str] = {
     Compression.CCITT_G4: "group4",
 }
 JPEG_SCHEMES = (Compression.JPEG, Compression.OLD_JPEG)
+JPEG_2000_SCHEMES = [scheme for scheme, name in _IMAGE_FORMATS.items() if name == "jpeg2k"]
 IMAGE_SCHEMES = (*_IMAGE_FORMATS, *FAX_SCHEMES, *JPEG_SCHEMES)
 
 DEFAULT_QUALITY = 90
@@ -105,20 +105,6 @@ def decode_image(storage: Storage, data: Any, rows: int, out: memoryview) -> Sam
         case _:
             image = _codec(storage, "decode")(data, **options)
     return image.reshape(*image.shape[:2], storage.interleaved).view(storage.dtype)
-
-
-def is_corrupt(storage: Storage, data: bytes) -> bool:
-    """Whether a JPEG segment has damage of which libjpeg only warns and imagecodecs says nothing."""
-    import simplejpeg
-
-    stream = storage.jpeg_tables[:-2] + data[2:] if storage.jpeg_tables else data
-    space = "CMYK" if storage.interleaved == 4 else "GRAY"
-    try:
-        simplejpeg.decode_jpeg(stream, space, min_height=1, min_width=1)
-    except ValueError as error:
-        # Writers pad their segments, which libjpeg reports as extraneous bytes.
-        return bool(re.search("Corrupt JPEG data(?!.*extraneous)|Premature end", str(error)))
-    return False
 
 
 def can_write(storage: Storage) -> bool:

@@ -36,6 +36,8 @@ def plan(raster: Raster, quality: int | None, warn: Warn, alone: bool) -> Storag
     # A slide's label and macro image are pages, but its readers know them by these flags.
     is_page = raster.role is Role.PAGE and (alone or not old.slide)
     flags = old.subfile_type & ~(_REDUCED | _MASK) if is_page else old.subfile_type
+    if old.slide == "hamamatsu" and raster.role is Role.PREVIEW:
+        flags |= _REDUCED  # The output is a plain TIFF, in which nothing else says so.
     storage = replace(
         fresh,
         rows=old.rows,

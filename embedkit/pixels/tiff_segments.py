@@ -13,6 +13,7 @@ from embedkit.findings import Warn
 from embedkit.pixels import tiff_compression as compression
 from embedkit.pixels.overlap import in_parallel
 from embedkit.pixels.raster import Samples
+from embedkit.pixels.tiff_damage import is_damaged
 from embedkit.pixels.tiff_packing import line_size, unpack
 from embedkit.pixels.tiff_samples import to_device
 from embedkit.pixels.tiff_spill import spill
@@ -46,7 +47,7 @@ class Segments:
         strict: bool = False,
     ) -> None:
         self.reader, self.storage, self.warn = reader, storage, warn
-        self.checks_jpeg = strict and storage.compression == Compression.JPEG
+        self.strict = strict
         self.offsets, self.counts = offsets, counts
         self.is_image = storage.compression in compression.IMAGE_SCHEMES
         self.capacity = line_size(storage) * -(-storage.rows // storage.subsampling[1])
@@ -160,8 +161,10 @@ class Segments:
         top = number // storage.across % storage.down * storage.rows
         rows = storage.rows if storage.tiled else min(storage.rows, storage.height - top)
         image = compression.decode_image(storage, data.data, rows, room)
-        if self.checks_jpeg and compression.is_corrupt(storage, data.tobytes()):
-            self.warn("damaged-pixels", "some JPEG data is corrupt; a part of the image is wrong")
+        if is_damaged(storage, data.data, rows, self.strict):
+            self.warn(
+                "damaged-pixels", "some compressed data is corrupt; part of the image is wrong"
+            )
         return lambda first, last: image[first:last]
 
     def _stored(self, offset: int, length: int) -> Samples:

@@ -7,10 +7,11 @@ import tracemalloc
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 import embedkit
 from embedkit import DamagedFileError, LimitError, Profile, RefusedError, UnsupportedError
-from embedkit.containers import EditContext, tiff
+from embedkit.containers import EditContext, tiff, tiff_edit
 from embedkit.reader import BytesReader, Reader, Splice
 from embedkit.records import Damaged
 from fixtures.make_png import noise
@@ -18,6 +19,8 @@ from fixtures.make_psd import resource
 from fixtures.make_tiff import (
     BYTE,
     LONG,
+    RATIONAL,
+    SHORT,
     UNDEFINED,
     assembled,
     pyramid,
@@ -340,3 +343,88 @@ def test_an_ndpi_slide_is_read_but_never_edited():
     assert embedkit.to_srgb(data, format="png").data
     with pytest.raises(UnsupportedError, match="NDPI"):
         embedkit.embed(data, "srgb")
+
+
+@pytest.mark.parametrize("bad", [(0, (0, 0, 0)), (1, (99, 1, 0)), (200, (BYTE, 64, 1 << 20))])
+@pytest.mark.filterwarnings("ignore:Truncated File Read")
+def test_an_unreadable_entry_is_not_sorted_to_where_readers_give_up(bad, tmp_path):
+    path = tmp_path / "edited.tif"
+    embedkit.embed(assembled([*PAGE.items(), bad], body=PIXELS.tobytes()), "adobe-rgb", path)
+    with Image.open(path) as image:
+        assert np.array_equal(image, PIXELS)
+        assert image.info["icc_profile"] == ADOBE
+    assert outside.run("exiftool", "-s3", "-ImageWidth", path).strip() == b"4"
+
+
+def test_what_is_appended_does_not_become_a_missing_last_pointer():
+    gray = strip_tags(4, 3, 1, 1)
+    data = embedkit.embed(assembled(gray, gray, body=bytes(12))[:-4], "sgray", index=0).data
+    assert (len(survey(data).images), survey(data).faults) == (2, ())
+
+
+def truncation(data):
+    try:
+        return tiff.truncation(BytesReader(data), survey(data))
+    except DamagedFileError as error:
+        return str(error)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_cut_is_found(name):
+    data = SAMPLES[name]
+    assert truncation(data) is None
+    assert truncation(data[: len(data) * 2 // 3])
+
+
+def test_a_cut_in_a_later_page_is_found():
+    data = written(*[noise(32, 32, 3)] * 2, tile=(16, 16))
+    assert "image 1" in truncation(data[:-1])
+
+
+def test_the_count_of_a_single_plain_strip_may_be_too_large():
+    assert truncation(file({279: (LONG, [1 << 20])})) is None
+
+
+def ratios(*values):
+    return RATIONAL, [term for value in values for term in (round(value * 10000), 10000)]
+
+
+COLORIMETRY = {318: ratios(0.3127, 0.329), 319: ratios(0.64, 0.33, 0.21, 0.71, 0.15, 0.06)}
+CURVE = SHORT, [round((code / 255) ** 2.2 * 65535) for code in range(256)]
+
+
+@pytest.mark.parametrize("curve", [{301: CURVE}, {34665: {42240: ratios(2.2)}}])
+def test_colorimetry_tags_are_a_signal_and_do_not_outlive_a_conversion(curve):
+    data = assembled(strip_tags(1, 1, 3, 2) | COLORIMETRY | curve, body=bytes((200, 80, 140)))
+    page = tifffile.TiffFile(io.BytesIO(embedkit.to_srgb(data).data)).pages.first
+    assert np.abs(page.asarray() - np.array((230, 79, 143))).max() <= 1  # by Little CMS
+    assert not {301, 318, 319} & set(page.tags.keys())
+    assert "Gamma" not in page.tags.valueof(34665, {})
+
+
+@pytest.mark.parametrize(
+    ("tags", "agreeing"),
+    [
+        (COLORIMETRY | {301: CURVE}, "adobe-rgb"),
+        ({34665: {40961: 1}}, "srgb"),
+        ({34665: {40961: 0xFFFF, 40965: {1: "R03"}}}, "adobe-rgb"),
+    ],
+)
+def test_embedding_clears_only_the_tags_that_contradict_the_profile(tags, agreeing):
+    kept, cleared = (embedkit.embed(file(tags), name) for name in (agreeing, "prophoto"))
+    assert (len(survey(kept.data).images[0].signals), kept.warnings) == (2, ())
+    assert len(survey(cleared.data).images[0].signals) == 1
+    assert [warning.code for warning in cleared.warnings] == ["signal-cleared"]
+
+
+def test_a_file_that_would_outgrow_classic_tiff_is_edited_after_tiffcp(tmp_path, monkeypatch):
+    classic, big = tmp_path / "classic.tif", tmp_path / "big.tif"
+    classic.write_bytes(file({}))
+    monkeypatch.setattr(tiff_edit, "_CLASSIC_SIZE", 300)
+    with pytest.raises(RefusedError, match="tiffcp -8"):
+        embedkit.embed(classic, "adobe-rgb", in_place=True)
+    outside.run("tiffcp", "-8", classic, big)
+    assert (
+        bytes(survey(embedkit.embed(big.read_bytes(), "adobe-rgb").data).images[0].embedded)
+        == ADOBE
+    )

@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image
 
 import embedkit
-from embedkit import DamagedFileError, LimitError, Profile, UnsupportedError
+from embedkit import DamagedFileError, LimitError, Profile, RefusedError, UnsupportedError
 from embedkit.containers import tiff as adapter
 from embedkit.pixels import tiff, tiff_read, tiff_segments, tiff_write
 from embedkit.pixels.codec import Decoding, Encoding
@@ -25,6 +25,7 @@ from fixtures.make_tiff import (
     SHORT,
     assembled,
     by_libtiff,
+    one_tile,
     pyramid,
     strip_tags,
     written,
@@ -412,6 +413,10 @@ def test_tall_segments_are_read_in_flat_memory(options, monkeypatch):
         ({273: (LONG, [9999])}, DamagedFileError, "cut short"),
         ({259: 8}, DamagedFileError, "cannot decode"),
         ({259: 12345}, UnsupportedError, "compression 12345"),
+        ({259: 34661}, UnsupportedError, "JBIG"),
+        ({259: 8, 317: 9}, UnsupportedError, "predictor 9"),
+        ({258: (SHORT, [8, 8, 3])}, UnsupportedError, "8-8-3 bits"),
+        ({259: 7, 256: 70000}, UnsupportedError, "65,500"),
         ({262: 32845}, UnsupportedError, "logluv"),
         ({258: 48}, UnsupportedError, "48-bit"),
     ],
@@ -422,6 +427,43 @@ def test_bad_input_is_refused_by_name_and_in_silence(tags, error, words, capfd, 
     with caplog.at_level(logging.DEBUG, "tifffile"), pytest.raises(error, match=words):
         embedkit.to_srgb(data, format="png")
     assert (capfd.readouterr().err, caplog.records) == ("", [])
+
+
+@pytest.mark.parametrize("compression", ["jpeg", "jpeg2000", "group3", "group4", "tiff_ccitt"])
+def test_damage_that_a_decoder_passes_over_is_reported(compression, capfd, caplog):
+    if compression.startswith("jpeg"):
+        data = written(PHOTO, compression=compression, photometric="rgb")
+    else:
+        data = by_libtiff(Image.fromarray(PHOTO[..., 1] > 110), compression=compression)
+    assert embedkit.to_srgb(data, format="png", strict=True).data
+    (start,), (length,) = page_of(data).dataoffsets, page_of(data).databytecounts
+    holed = data[: start + length // 2].ljust(start + length, b"\0") + data[start + length :]
+    with pytest.raises(RefusedError, match="corrupt"):
+        embedkit.to_srgb(holed, format="png", strict=True)
+    assert (capfd.readouterr().err, caplog.records) == ("", [])
+
+
+@pytest.mark.parametrize(("stored", "photometric"), [("YCbCr", 2), ("RGB", 6)])
+def test_adobes_marker_outranks_a_wrong_photometric(stored, photometric):
+    colour = np.full((16, 16, 3), (200, 80, 140), np.uint8)
+    jpeg = imagecodecs.jpeg8_encode(colour, 95, outcolorspace=stored, subsampling="444")
+    marker = b"\xff\xee\0\x0eAdobe\0\x64\0\0\0\0" + bytes([stored == "YCbCr"])
+    stream = jpeg[:2] + marker + jpeg[jpeg.index(b"\xff\xdb") :]
+    data = one_tile(stream, 16, 7, {262: photometric, 530: (SHORT, [1, 1])})
+    assert distance(pixels(data), colour).max() <= 2
+
+
+def test_black_ink_is_no_extra_sample_though_a_writer_declares_one():
+    data = assembled(strip_tags(1, 1, 4, 5) | {338: 0}, body=b"\1\2\3\xff")
+    raster = decoded(data).rasters[0]
+    assert (raster.model, raster.extras) == (ColorModel.CMYK, 0)
+    assert raster.array().tobytes() == b"\1\2\3\xff"
+
+
+def test_gray_of_few_bits_is_widened_when_its_curve_changes():
+    data = assembled(strip_tags(4, 1, 1, 1, bits=2), body=bytes([0b00011011]))
+    page = page_of(embedkit.to_srgb(data, assume=Profile.gray(1.0, description="Linear")).data)
+    assert page.asarray().tolist() == [[0, 156, 213, 255]]  # thirds, by IEC 61966-2-1
 
 
 def test_sparse_tiles_are_blank_and_missing_strips_are_reported():
