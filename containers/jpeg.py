@@ -74,7 +74,7 @@ def survey(reader: Reader) -> Survey:
 
 
 def truncation(reader: Reader, survey: Survey) -> str | None:
-    found, index = jpeg_mpf.members(reader)
+    found, _ = jpeg_mpf.members(reader)
     for number, (header, entry) in enumerate(found):
         limit = _limit(reader, found, number)
         listed = [entry.start + entry.size] if entry and entry.size else []
@@ -83,10 +83,8 @@ def truncation(reader: Reader, survey: Survey) -> str | None:
         if not ending(reader.window(0, limit), header).marked:
             name = f"image {number}" if len(found) > 1 else "the JPEG"
             return f"the pixel data of {name} has no end marker"
-    # An editor may drop the images that the index lists, but it leaves no stump of one.
-    for entry in set(index.entries[1:]) - {member.entry for member in found}:
-        if entry.start + entry.size > reader.size and reader.peek(entry.start, 2) == b"\xff\xd8":
-            return f"the file ends in the header of image {len(found)}"
+    if any(entry.start + entry.size > reader.size for entry in jpeg_mpf.broken(reader)):
+        return f"the file ends in the header of image {len(found)}"
     return None
 
 
@@ -108,6 +106,8 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
     from embedkit.containers import jpeg_metadata
 
     found, _ = jpeg_mpf.members(reader)
+    if jpeg_mpf.broken(reader):
+        warn("damaged-pixels", f"image {len(found)} has a broken header, and is passed over")
     return [jpeg_metadata.read(reader, found, index, warn) for index in indices]
 
 

@@ -82,6 +82,13 @@ def members(reader: Reader) -> tuple[list[Member], Index]:
     return _walked[reader]
 
 
+def broken(reader: Reader) -> list[Entry]:
+    """The listed images that start but cannot be read. An editor that drops one leaves no stump."""
+    found, index = members(reader)
+    missed = (entry for entry in index.entries if entry.start > found[-1].header.offset)
+    return [entry for entry in missed if reader.peek(entry.start, len(_START)) == _START]
+
+
 def _members(reader: Reader) -> tuple[list[Member], Index]:
     first = read_header(reader, 0)
     index = read_index(reader, first)

@@ -61,6 +61,8 @@ def _raster(request: Decoding, index: int, record: ImageRecord, stack: ExitStack
         raise UnsupportedError(f"a JPEG {feature} cannot be decoded")
     if not record.width or not record.height:
         raise DamagedFileError("the JPEG does not state its size")
+    if not 2 <= record.depth <= 16:
+        raise DamagedFileError(f"the JPEG's frame header gives a depth of {record.depth} bits")
     if record.model is ColorModel.CMYK and not coding.has_adobe_marker:
         taken = "inverted" if coding.is_inverted else "not inverted"
         request.warn("assumed-layout", f"the CMYK has no Adobe marker, and is taken as {taken}")
@@ -145,8 +147,6 @@ def _in_one_piece(
     record: ImageRecord, coding: Coding, request: Decoding, failed: bool = False
 ) -> Samples:
     """What Pillow does not read, or `failed` to: such as 12 bits, or a stream with a bad ending."""
-    if not 2 <= record.depth <= 16:
-        raise DamagedFileError(f"the JPEG's frame header gives a depth of {record.depth} bits")
     decode = partial(_codes, record, coding)
     scans = jpeg_damage.scans(coding)
     codes = decode(scans.data)

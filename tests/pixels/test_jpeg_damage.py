@@ -132,6 +132,12 @@ def test_a_broken_second_view_is_left_out(broken):
     assert embedkit.extract(embedkit.embed(data, "rec2020").data, index=1).description
 
 
+def test_a_second_view_with_a_broken_header_is_reported():
+    first, second = mpf_images(stereo("adobe-rgb"))
+    for rest in (second[:60], second.replace(b"\xff\xc0", b"\xff\xfe")):
+        assert "damaged-pixels" in codes(embedkit.to_srgb(first + rest))
+
+
 def test_a_gain_map_that_is_cut_goes_with_its_metadata():
     data = ultra_hdr()
     result = embedkit.to_srgb(data[: data.rindex(b"\xff\xda") + 12])
