@@ -1,5 +1,7 @@
 """How a content credential is known in each format (C2PA 2.1, 11.1.4 and Annex A)."""
 
+from embedkit.findings import Warn
+
 TIFF_TAG = 0xCD41
 PNG_CHUNK = b"caBX"
 RIFF_CHUNK = b"C2PA"
@@ -14,3 +16,7 @@ _LOOK = 40
 def is_store(head: bytes) -> bool:
     """Whether a JUMBF box, or JPEG's first APP11 payload of one, starts as a manifest store."""
     return _STORE in head[:_LOOK]
+
+
+def warn_dropped(warn: Warn) -> None:
+    warn("credential-dropped", "the content credentials are left out: they sign the old pixels")

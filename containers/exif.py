@@ -1,4 +1,4 @@
-"""The fields of Exif that bear on colour and orientation (Exif 2.32 4.6, DCF 2.0 4.5).
+"""The fields of Exif that bear on colour and geometry (Exif 2.32 4.6, DCF 2.0 4.5).
 
 A blob is a TIFF structure, from its byte-order mark on. Edits are made where the fields stand,
 because maker notes hold offsets that only their makers understand. Damage is never an error here:
@@ -9,24 +9,31 @@ from collections.abc import Container
 from typing import NamedTuple
 
 from embedkit.containers import exif_colour
+from embedkit.containers.exif_colour import DCF_ADOBE_RGB, DCF_SRGB, SRGB, UNCALIBRATED
+from embedkit.containers.geometry import Geometry
 from embedkit.containers.tiff_ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
 from embedkit.errors import DamagedFileError
 from embedkit.reader import BytesReader
 from embedkit.records import Resolution, Signal
 
-_SRGB, _ADOBE_RGB, _UNCALIBRATED = 1, 2, 0xFFFF
-_DCF_SRGB, _DCF_ADOBE_RGB = b"R98", b"R03"
 _STALE = COLORIMETRY | {Tag.ICC_PROFILE}
-_SWAPPED_BY_A_QUARTER_TURN = (
-    (Tag.WIDTH, Tag.HEIGHT),
-    (Tag.X_RESOLUTION, Tag.Y_RESOLUTION),
-    (Tag.PIXEL_X_DIMENSION, Tag.PIXEL_Y_DIMENSION),
+# Photoshop and phones copy TIFF's account of how the pixels are stored into any format's Exif.
+_STORAGE = frozenset(
+    (
+        *(Tag.BITS_PER_SAMPLE, Tag.COMPRESSION, Tag.PHOTOMETRIC, Tag.SAMPLES_PER_PIXEL),
+        *(Tag.STRIP_OFFSETS, 278, Tag.STRIP_BYTE_COUNTS, 284),  # with rows per strip and planes
+        *(Tag.TILE_WIDTH, 323, Tag.TILE_OFFSETS, Tag.TILE_BYTE_COUNTS),  # with tile length
+        *(530, 37122),  # YCbCr subsampling, compressed bits per pixel
+    )
 )
+_SIZES = ((Tag.WIDTH, Tag.HEIGHT), (Tag.PIXEL_X_DIMENSION, Tag.PIXEL_Y_DIMENSION))
+_RELATED_SIZE = (4097, 4098)
+_RESOLUTIONS = ((Tag.X_RESOLUTION, Tag.Y_RESOLUTION), (41486, 41487))  # and of the focal plane
+_SUBJECTS = (37396, 41492)  # area, location
 
 
 class ExifFacts(NamedTuple):
     orientation: int = 1
-    adobe_rgb: bool = False
     resolution: Resolution | None = None
     thumbnail: bytes | None = None
     """A JPEG file."""
@@ -39,7 +46,6 @@ def facts(blob: bytes) -> ExifFacts:
         return ExifFacts()
     return ExifFacts(
         exif.orientation,
-        exif.declares_adobe_rgb(),
         exif.resolution(exif.main),
         blob[exif.thumbnail()] or None,
     )
@@ -55,22 +61,31 @@ def signals(blob: bytes) -> tuple[Signal, ...]:
 
 
 def updated(
-    blob: bytes, *, srgb: bool, upright: bool = False, thumbnail: bytes | None = None
+    blob: bytes,
+    *,
+    srgb: bool,
+    upright: bool = False,
+    thumbnail: bytes | None = None,
+    geometry: Geometry | None = None,
+    recoded: bool = False,
 ) -> bytes:
     """The blob made true for pixels that were converted, to sRGB or to another space.
 
-    `upright` says that they were also turned. A `thumbnail` takes the place of the JPEG that is
-    there, and an empty one removes it.
+    `upright` says that they were also turned: as `geometry` has it, or else by the blob's own
+    orientation. `recoded` says that they are stored anew. A `thumbnail` takes the place of the JPEG
+    that is there, and an empty one removes it.
     """
     try:
         exif = _Exif(blob)
     except DamagedFileError:
         return blob
     if upright:
-        exif.set_upright()
+        exif.set_upright(geometry or Geometry(exif.orientation))
+    if geometry:
+        exif.set_geometry(geometry)
     if thumbnail is not None:
         exif.set_thumbnail(thumbnail)
-    exif.set_colour(srgb)
+    exif.set_colour(srgb, _STORAGE if recoded else frozenset())
     return bytes(exif.edited)
 
 
@@ -87,28 +102,32 @@ class _Exif(Tiff):
         orientation = self.number(self.main, Tag.ORIENTATION)
         self.orientation = orientation if 1 <= orientation <= 8 else 1
 
-    def declares_adobe_rgb(self) -> bool:
-        """Whether it marks a DCF option file."""
-        space = self.number(self.photo, Tag.COLOR_SPACE)
-        # Editors that convert to sRGB set ColorSpace, but often leave the camera's index behind.
-        if space in (_SRGB, _ADOBE_RGB):
-            return space == _ADOBE_RGB
-        return self._dcf_index() == _DCF_ADOBE_RGB
-
     def thumbnail(self) -> slice:
         start = self.number(self.preview, Tag.JPEG_OFFSET)
         length = max(0, self.number(self.preview, Tag.JPEG_LENGTH))
         found = self.reader.peek(start, 2) == b"\xff\xd8"
         return slice(start, min(start + length, self.reader.size)) if found else slice(0, 0)
 
-    def set_upright(self) -> None:
+    def set_upright(self, geometry: Geometry) -> None:
         for ifd in filter(None, (self.main, self.photo, self.preview)):
             self._set(ifd, Tag.ORIENTATION, Type.SHORT, 1)
-            for pair in _SWAPPED_BY_A_QUARTER_TURN if self.orientation > 4 else ():
+            for pair in (*_SIZES, *_RESOLUTIONS) if geometry.swaps else ():
                 x, y = map(ifd.tags.get, pair)
                 if x and y:
                     self._write(x.position + 2, self._raw(y)[2:])
                     self._write(y.position + 2, self._raw(x)[2:])
+
+    def set_geometry(self, geometry: Geometry) -> None:
+        places = (*zip((self.main, self.photo), _SIZES, strict=True), (self.interop, _RELATED_SIZE))
+        for ifd, pair in places:
+            for tag, side in zip(pair, geometry.after, strict=True):
+                if ifd and (geometry.swaps or self.number(ifd, tag) != side):
+                    self._set(ifd, tag, Type.LONG if side > 0xFFFF else Type.SHORT, side)
+        for tag in _SUBJECTS if geometry.moves else ():
+            entry = self.photo.tags.get(tag) if self.photo else None
+            if entry and entry.type == Type.SHORT and 2 <= entry.number <= 4 and self.holds(entry):
+                area = (min(n, 0xFFFF) for n in geometry.subject(list(self.integers(entry))))
+                self._write(entry.offset, self.layout.pack(Type.SHORT, *area))
 
     def set_thumbnail(self, jpeg: bytes) -> None:
         if self.preview is None:
@@ -128,26 +147,25 @@ class _Exif(Tiff):
             word = self.layout.word.size
             self._write(self.main.offset + self.main.length - word, bytes(word))
 
-    def set_colour(self, srgb: bool) -> None:
-        """Comes last, as it moves entries."""
+    def set_colour(self, srgb: bool, untrue: frozenset[int]) -> None:
+        """Also removes the main image's `untrue` tags. Comes last, as it moves entries."""
         interop, stale = self.interop, set(_STALE)
-        if interop and self._dcf_index() in (_DCF_SRGB, _DCF_ADOBE_RGB):
+        if interop and self._dcf_index() in (DCF_SRGB, DCF_ADOBE_RGB):
             if srgb:
-                self._write(interop.tags[Tag.INTEROP_INDEX].offset, _DCF_SRGB)
+                self._write(interop.tags[Tag.INTEROP_INDEX].offset, DCF_SRGB)
             elif len(interop.entries) > 1:
                 self._remove(interop, {Tag.INTEROP_INDEX})
             else:
                 stale.add(Tag.INTEROP_IFD)
         for ifd in filter(None, (self.main, self.photo, self.preview)):
-            self._set(ifd, Tag.COLOR_SPACE, Type.SHORT, _SRGB if srgb else _UNCALIBRATED)
-            self._remove(ifd, stale)
+            self._set(ifd, Tag.COLOR_SPACE, Type.SHORT, SRGB if srgb else UNCALIBRATED)
+            self._remove(ifd, stale if ifd is self.preview else stale | untrue)
             profile = ifd.tags.get(Tag.ICC_PROFILE)
             if profile and self.holds(profile) and self.value(profile)[36:40] == b"acsp":
                 self._write(profile.offset, bytes(profile.length))
 
     def _dcf_index(self) -> bytes:
-        entry = self.interop.tags.get(Tag.INTEROP_INDEX) if self.interop else None
-        return self.reader.peek(entry.offset, min(entry.length, 3)) if entry else b""
+        return exif_colour.dcf_index(self, self.interop)
 
     def _is_spare(self, span: slice) -> bool:
         """Whether nothing else lies in a range, as it does when a thumbnail's length is wrong."""
@@ -168,7 +186,7 @@ class _Exif(Tiff):
     def _write(self, offset: int, data: bytes) -> None:
         self.edited[offset : offset + len(data)] = data
 
-    def _set(self, ifd: Ifd, tag: Tag, type: Type, number: int) -> None:
+    def _set(self, ifd: Ifd, tag: int, type: Type, number: int) -> None:
         if entry := ifd.tags.get(tag):
             value = self.layout.pack(type, number)
             self._write(entry.position, self.layout.pack_entry(tag, type, 1, value))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from embedkit.containers import photoshop
+from embedkit.containers import c2pa, photoshop, photoshop_paths
 from embedkit.containers.boxes import Box, Edit, descend, every, first, fourcc, pack
 from embedkit.containers.boxes_offsets import settle
 from embedkit.containers.jp2_codestream import COMMENT, segments
@@ -10,7 +10,7 @@ from embedkit.containers.jp2_image import top_boxes
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Warn
 from embedkit.reader import BytesReader, Reader, Splice
-from embedkit.records import Block, Metadata
+from embedkit.records import CREDENTIAL, Block, Metadata
 
 _EXIF = b"JpgTiffExif->JP2"
 _XMP = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
@@ -33,6 +33,7 @@ _STALE_RESOURCES = {
     photoshop.IPTC,
     photoshop.IPTC_DIGEST,
 }
+_RESOURCES = "Photoshop resources"
 _INDEXES = (b"iptr", b"cidx", b"fidx")
 _STRUCTURE = {
     *(b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c", b"jpch", b"jplh", b"ftbl", b"dtbl", b"comp"),
@@ -47,6 +48,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
     top = top_boxes(reader)
     fields: dict[str, bytes] = {}
     blocks = []
+    paths = b""
     for box in top:
         if box.kind in _STRUCTURE or box.kind == b"free":
             continue
@@ -58,15 +60,19 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
         if uuid in _FIELDS:
             fields.setdefault(_FIELDS[uuid], payload.removeprefix(b"Exif\0\0"))
         elif uuid == _PHOTOSHOP:
-            if kept := _photoshop(payload, fields, warn):
-                blocks.append(Block("Photoshop resources", pack(b"uuid", uuid, kept)))
+            found, kept = photoshop_paths.parted(_photoshop(payload, fields, warn))
+            paths += found
+            if kept:
+                blocks.append(Block(_RESOURCES, kept))
+        elif uuid == c2pa.BOX_UUID or (box.kind == b"jumb" and c2pa.is_store(body)):
+            blocks.append(Block(CREDENTIAL, pack(box.kind, body)))
         else:
             label = "GeoJP2 data" if uuid == _GEOTIFF else f"{fourcc(box.kind)} box"
             blocks.append(Block(label, pack(box.kind, body)))
     for _, offset, length in _comments(reader, top):
         blocks.append(Block("comment", pack(b"jp2c", reader.read(offset, length))))
     exif, xmp, iptc = (fields.get(name) or None for name in ("exif", "xmp", "iptc"))
-    return [Metadata(exif, xmp, iptc, "jp2", tuple(blocks))] * len(indices)
+    return [Metadata(exif, xmp, iptc, "jp2", tuple(blocks), paths)] * len(indices)
 
 
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
@@ -88,11 +94,13 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
         else:
             edit.put(box, offset, length)
 
-    fields = ((_EXIF, new.exif), (_XMP, new.xmp), (_IPTC, new.iptc))
+    resources = b"".join(each.data for each in new.blocks if each.label == _RESOURCES) + new.paths
+    packed = [each.data for each in new.blocks if each.label != _RESOURCES]
+    fields = ((_EXIF, new.exif), (_XMP, new.xmp), (_IPTC, new.iptc), (_PHOTOSHOP, resources))
     boxes = [pack(b"uuid", uuid, data) for uuid, data in fields if data]
-    boxes += [block.data for block in new.blocks if block.data[4:8] != b"jp2c"]
+    boxes += [box for box in packed if box[4:8] != b"jp2c"]
     edit.put(None, stream.start, 0, b"".join(boxes))
-    comments = b"".join(block.data[8:] for block in new.blocks if block.data[4:8] == b"jp2c")
+    comments = b"".join(box[8:] for box in packed if box[4:8] == b"jp2c")
     header = list(segments(reader.window(stream.body, stream.length)))
     if comments and header and not indexed:
         _, last = header[-1]

@@ -1,10 +1,11 @@
 """A JPEG's Exif, XMP, IPTC, comments, other application segments and trailer."""
 
 import hashlib
+import re
 import struct
 from collections.abc import Iterator, Sequence
 
-from embedkit.containers import photoshop, xmp
+from embedkit.containers import c2pa, photoshop, photoshop_paths, xmp
 from embedkit.containers.jpeg_mpf import Member
 from embedkit.containers.jpeg_segments import (
     ADOBE,
@@ -28,12 +29,14 @@ from embedkit.containers.jpeg_segments import (
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Warn
 from embedkit.reader import BytesReader, Reader, Splice
-from embedkit.records import Block, Metadata
+from embedkit.records import CREDENTIAL, Block, Metadata
 
 _STRUCTURAL = (JFIF, ADOBE, ICC, MPF)
 _GAIN_MAP_KINDS = (ISO_GAIN_MAP, Kind(0xEA, b"AROT\0"))  # the second is Apple's gain curve
 _EXTENSION = struct.Struct(">32sII")  # digest, whole length, offset (XMP part 3, 1.1.3.1)
 _TIFF_MARKS = (b"II*\0", b"MM\0*")
+_JUMBF = Kind(0xEB, b"JP")  # then two bytes that all the pieces of one box share
+_VIDEO = re.compile(rb"\0\0\0.ftyp(?!hei|mif1|avif)", re.DOTALL)
 
 _RESOURCES = "Photoshop resources"
 _GAIN_MAP = "gain map metadata"
@@ -45,12 +48,15 @@ def read(reader: Reader, members: Sequence[Member], index: int, warn: Warn) -> M
     exif: bytes | None = None
     packet: bytes | None = None
     blocks = []
+    stores = {segment.head[:4] for segment in header.all(_JUMBF) if c2pa.is_store(segment.head)}
     for segment in filter(_is_metadata, header.segments):
         body = segment.body(reader, EXIF) if segment.is_a(EXIF) else None
         if body is not None and (exif is None or not body.startswith(_TIFF_MARKS)):
             exif = (exif or b"") + body  # long Exif runs on through further segments
         elif segment.is_a(XMP) and packet is None:
             packet = segment.body(reader, XMP)
+        elif segment.is_a(_JUMBF) and segment.head[:4] in stores:
+            blocks.append(Block(CREDENTIAL, reader.read(segment.offset, segment.length)))
         elif not any(map(segment.is_a, (EXIF, EXTENDED_XMP, PHOTOSHOP, JFXX))):
             blocks.append(_block(reader, segment))
         elif body is not None and body != exif:
@@ -58,13 +64,14 @@ def read(reader: Reader, members: Sequence[Member], index: int, warn: Warn) -> M
     if packet and (extension := _extension(reader, header, packet)):
         packet = xmp.merged(packet, extension, warn)
     iptc, resources = _read_resources(reader, header, bool(exif), bool(packet), warn)
+    paths, resources = photoshop_paths.parted(resources)
     if resources:
         blocks.append(Block(_RESOURCES, resources))
-    if index == 0:
-        end = stream_end(reader, members[-1].header)
-        if (trailer := reader.read(end, reader.size - end)).strip(b"\0\xff\r\n "):
-            blocks.append(Block(_TRAILER, trailer))
-    return Metadata(exif or None, packet or None, iptc, "jpeg", tuple(blocks))
+    trailer, video = _read_trailer(reader, members) if index == 0 else (b"", b"")
+    # Before a video, even padding counts: the XMP may give its length.
+    if trailer.strip(b"" if video else b"\0\xff\r\n "):
+        blocks.append(Block(_TRAILER, trailer))
+    return Metadata(exif or None, packet or None, iptc, "jpeg", tuple(blocks), paths, video)
 
 
 def write(header: Header, metadata: Metadata, has_gain_map: bool, warn: Warn) -> list[Splice]:
@@ -75,7 +82,7 @@ def write(header: Header, metadata: Metadata, has_gain_map: bool, warn: Warn) ->
     segments = [
         EXIF.pack_run(metadata.exif or b""),
         *(_xmp_segments(metadata.xmp, warn) if metadata.xmp else ()),
-        PHOTOSHOP.pack_run(resources),
+        PHOTOSHOP.pack_run(resources + metadata.paths),
         *(block.data for block in metadata.blocks if block.label not in apart),
     ]
     removals = [Splice(s.offset, s.length) for s in header.segments if _is_metadata(s)]
@@ -85,7 +92,15 @@ def write(header: Header, metadata: Metadata, has_gain_map: bool, warn: Warn) ->
 def write_trailer(reader: Reader, members: Sequence[Member], metadata: Metadata) -> list[Splice]:
     end = stream_end(reader, members[-1].header)
     trailer = b"".join(block.data for block in metadata.blocks if block.label == _TRAILER)
-    return [Splice(end, reader.size - end, trailer)]
+    return [Splice(end, reader.size - end, trailer + metadata.video)]
+
+
+def _read_trailer(reader: Reader, members: Sequence[Member]) -> tuple[bytes, bytes]:
+    """What follows the images, parted where a motion photo's video starts."""
+    end = stream_end(reader, members[-1].header)
+    data = reader.read(end, reader.size - end)
+    start = found.start() if (found := _VIDEO.search(data)) else len(data)
+    return data[:start], data[start:]
 
 
 def _is_metadata(segment: Segment) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from embedkit import limits
-from embedkit.containers import photoshop
+from embedkit.containers import photoshop, photoshop_paths
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Warn
 from embedkit.reader import Reader, Splice
@@ -62,4 +62,6 @@ class Resources:
             warn("metadata-damaged", f"some metadata may be missing: {self.damage}")
         ids = (photoshop.EXIF, photoshop.XMP, photoshop.IPTC)
         exif, xmp, iptc = (self.data(id) or None for id in ids)
-        return Metadata(exif, xmp, iptc)
+        found = (block for block in self.blocks if block.id in photoshop_paths.IDS)
+        paths = (self.reader.read(block.offset, block.length) for block in found)
+        return Metadata(exif, xmp, iptc, paths=b"".join(p + bytes(len(p) % 2) for p in paths))

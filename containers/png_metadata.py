@@ -8,12 +8,12 @@ import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 
-from embedkit.containers import photoshop
+from embedkit.containers import c2pa, photoshop, photoshop_paths
 from embedkit.containers import png_chunks as png
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Warn
 from embedkit.reader import BytesReader, Reader, Splice
-from embedkit.records import Block, Metadata
+from embedkit.records import CREDENTIAL, Block, Metadata
 
 _TEXTS = (b"tEXt", b"zTXt", b"iTXt")
 _RAW = b"raw profile type "
@@ -36,11 +36,12 @@ _SOURCES = {
     _RAW + b"8bim": "photoshop",
 }
 _RESOURCES = {photoshop.EXIF: "exif", photoshop.XMP: "xmp", photoshop.IPTC: "iptc"}
+_PHOTOSHOP = "Photoshop resources"
 _STALE_RESOURCES = (*photoshop.COLOUR_RESOURCES, photoshop.IPTC_DIGEST)
 # A stereo layout, a position on a page and a nine-patch grid all govern how the image is shown.
 _ESSENTIAL = (b"sTER", b"oFFs", b"npTc")
 
-# A block's first byte says where the rest goes: a copied chunk keeps its side of IDAT (14.3).
+# The first byte of a chunk's block says where the rest goes: it keeps its side of IDAT (14.3).
 _BEFORE_PIXELS, _AFTER_PIXELS, _AFTER_END = b"<", b">", b"+"
 
 
@@ -103,6 +104,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
         else:
             place = _BEFORE_PIXELS if chunk.offset < pixels.offset else _AFTER_PIXELS
             label = "PNG text" if chunk.type in _TEXTS else f"PNG {chunk.type.decode()} chunk"
+            label = CREDENTIAL if chunk.type == c2pa.PNG_CHUNK else label
             data = place + png.pack(chunk.type, chunk.body(reader).whole())
             blocks.append(Block(label, data, chunk.type in _ESSENTIAL))
     if chunks[-1].type == b"IEND" and any(trailer := reader.peek(chunks[-1].end, reader.size)):
@@ -115,11 +117,11 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
                 found.setdefault(field, data)
         except DamagedFileError as error:
             warn("metadata-damaged", f"some metadata cannot be read: {error}")
-    if resources := found.get("resources"):
-        data = _BEFORE_PIXELS + _raw_profile(b"8bim", resources)
-        blocks.append(Block("Photoshop resources", data))
+    paths, resources = photoshop_paths.parted(found.get("resources", b""))
+    if resources:
+        blocks.append(Block(_PHOTOSHOP, resources))
     exif, xmp, iptc = (found.get(field) or None for field in ("exif", "xmp", "iptc"))
-    return [Metadata(exif, xmp, iptc, "png", tuple(blocks)) for _ in indices]
+    return [Metadata(exif, xmp, iptc, "png", tuple(blocks), paths) for _ in indices]
 
 
 def _fields(kind: str, data: bytes) -> Iterator[tuple[str, bytes]]:
@@ -156,11 +158,13 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     if new.iptc:
         resource = photoshop.pack(photoshop.IPTC, new.iptc)
         splices.append(Splice(front, 0, _raw_profile(b"iptc", resource)))
+    if resources := b"".join(b.data for b in new.blocks if b.label == _PHOTOSHOP) + new.paths:
+        splices.append(Splice(front, 0, _raw_profile(b"8bim", resources)))
     last = chunks[-1]
     back = last.offset if last.type == b"IEND" else front
     places = {_BEFORE_PIXELS: front, _AFTER_PIXELS: back, _AFTER_END: last.end}
     present = {chunk.type for chunk in chunks}
-    for block in new.blocks:
+    for block in (each for each in new.blocks if each.label != _PHOTOSHOP):
         place, data, type = block.data[:1], block.data[1:], block.data[5:9]
         # Such a chunk is still in the file only if the pixels have not been touched.
         if place != _AFTER_END and png.depends_on_pixels(type) and type not in present:

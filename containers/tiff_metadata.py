@@ -8,7 +8,7 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import suppress
 from math import prod
 
-from embedkit.containers import photoshop
+from embedkit.containers import c2pa, photoshop, photoshop_paths
 from embedkit.containers.tiff_edit import rewrite
 from embedkit.containers.tiff_fields import Detacher, Field, from_blob, to_blob
 from embedkit.containers.tiff_ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
@@ -17,7 +17,7 @@ from embedkit.containers.tiff_tree import Tree
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Warn
 from embedkit.reader import Reader, Splice
-from embedkit.records import Block, Metadata
+from embedkit.records import CREDENTIAL, Block, Metadata
 
 _RESOLUTION = (Tag.X_RESOLUTION, Tag.Y_RESOLUTION, Tag.RESOLUTION_UNIT)
 _NOT_METADATA = frozenset(
@@ -43,6 +43,7 @@ _DESCRIPTIVE = frozenset(
 )
 _ESSENTIAL = (286, 287, 297, 343, 344, 345)  # position on the page, page number, clipping path
 _LABELS = {
+    c2pa.TIFF_TAG: CREDENTIAL,
     Tag.PHOTOSHOP: "Photoshop resources",
     **dict.fromkeys((33550, 33922, 34264, 34735, 34736, 34737), "GeoTIFF tags"),
     **dict.fromkeys((42112, 42113), "GDAL metadata"),
@@ -59,6 +60,10 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
         warn("images-dropped", "a further image is cut off or damaged, and cannot be converted")
     detacher = Detacher(tree.tiff)
     found = [_read(detacher, tree.tiff.ifd(tree.images[index].offset)) for index in indices]
+    # C2PA lets a credential stand in a last directory of its own.
+    others = (tree.tiff.ifd(node.offset) for node in tree.nodes if not node.is_image)
+    if any(c2pa.TIFF_TAG in ifd.tags for ifd in others):
+        found = [each._replace(blocks=(*each.blocks, Block(CREDENTIAL, b""))) for each in found]
     if detacher.damaged:
         warn("metadata-damaged", "some TIFF tags are cut off or damaged, and are left out")
     return found
@@ -73,6 +78,10 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     for index, new in metadata.items():
         ifd = tiff.ifd(tree.images[index].offset)
         wanted = {field.tag: field for field in _fields(new, warn)}
+        if new.paths:
+            rest = wanted[Tag.PHOTOSHOP].data if Tag.PHOTOSHOP in wanted else b""
+            _, sound = photoshop_paths.parted(rest)
+            wanted[Tag.PHOTOSHOP] = Field(Tag.PHOTOSHOP, Type.BYTE, sound + new.paths)
         if description := wanted.pop(Tag.DESCRIPTION, None):
             text = _without_stale_shape(description.data, tiff, ifd, len(tree.images))
             wanted |= {description.tag: description._replace(data=text)} if text else {}
@@ -129,10 +138,12 @@ def _read(detacher: Detacher, ifd: Ifd) -> Metadata:
 
     xmp = packet(Tag.XMP, photoshop.XMP).rstrip(b"\0")
     iptc = _unpadded(packet(Tag.IPTC, photoshop.IPTC))
-    if fields.pop(Tag.PHOTOSHOP, None):
-        entry = ifd.tags[Tag.PHOTOSHOP]
-        if without(tiff, entry, (*_STALE_RESOURCES, *_REPEATED_RESOURCES)).strip(b"\0"):
-            fields[entry.tag] = Field(entry.tag, Type.BYTE, without(tiff, entry, _STALE_RESOURCES))
+    paths = b""
+    if resources := fields.pop(Tag.PHOTOSHOP, None):
+        entry, gone = ifd.tags[Tag.PHOTOSHOP], {*_STALE_RESOURCES, *photoshop_paths.IDS}
+        paths, _ = photoshop_paths.parted(resources.data)
+        if without(tiff, entry, {*gone, *_REPEATED_RESOURCES}).strip(b"\0"):
+            fields[entry.tag] = Field(entry.tag, Type.BYTE, without(tiff, entry, gone))
     exif = [fields.pop(tag) for tag in tags if tag in _DESCRIPTIVE and tag in fields]
     if exif:
         exif += filter(None, (detacher.field(ifd.tags[t]) for t in _RESOLUTION if t in ifd.tags))
@@ -141,7 +152,7 @@ def _read(detacher: Detacher, ifd: Ifd) -> Metadata:
         for tag, field in fields.items()
     )
     blob = to_blob(exif, order) if exif else None
-    return Metadata(blob, xmp or None, iptc or None, "tiff", blocks)
+    return Metadata(blob, xmp or None, iptc or None, "tiff", blocks, paths)
 
 
 def _unpadded(iptc: bytes) -> bytes:

@@ -35,7 +35,7 @@ def by_pillow(blob):
 
 @pytest.mark.parametrize("order", "<>")
 def test_facts_are_read_in_either_byte_order(order):
-    assert exif.facts(camera(order)) == (6, True, Resolution(254, 127), THUMBNAIL)
+    assert exif.facts(camera(order)) == (6, Resolution(254, 127), THUMBNAIL)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_facts_are_read_in_either_byte_order(order):
     [(0xFFFF, "R03", True), (2, "R98", True), (0xFFFF, "R98", False), (1, "R03", False)],
 )
 def test_adobe_rgb_is_declared_by_the_index_or_the_colour_space(space, index, expected):
-    assert exif.facts(camera(space=space, index=index)).adobe_rgb is expected
+    assert (("exif", "adobe-rgb") in exif.signals(camera(space=space, index=index))) is expected
 
 
 @pytest.mark.parametrize("orientation", [0, 9])
@@ -109,4 +109,5 @@ def test_damage_is_never_an_error():
         blobs.append(bytes(blob))
     for blob in blobs:
         assert 1 <= exif.facts(blob).orientation <= 8
+        assert len(exif.signals(blob)) <= 2
         assert exif.updated(blob, srgb=False, upright=True, thumbnail=THUMBNAIL)[:4] == blob[:4]

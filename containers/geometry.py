@@ -1,0 +1,74 @@
+"""Where a place in an image lies once its pixels have been turned and scaled (Exif 2.32, 4.6.4)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+Size = tuple[int, int]
+
+# Each orientation: whether x and y change places, and then whether each runs backwards.
+_TURNS = {
+    1: (False, False, False),
+    2: (False, True, False),
+    3: (False, True, True),
+    4: (False, False, True),
+    5: (True, False, False),
+    6: (True, True, False),
+    7: (True, True, True),
+    8: (True, False, True),
+}
+
+
+class Geometry(NamedTuple):
+    """Coordinates run from the top left corner, and are fractions of the sides unless in pixels."""
+
+    turn: int = 1
+    """The orientation that was applied."""
+    before: Size = (1, 1)
+    """Of the pixels as they were stored."""
+    after: Size = (1, 1)
+
+    @property
+    def swaps(self) -> bool:
+        return _TURNS[self.turn][0]
+
+    @property
+    def scale(self) -> tuple[float, float]:
+        """Along the new image's axes."""
+        width, height = self.sides(*self.before)
+        return self.after[0] / (width or 1), self.after[1] / (height or 1)
+
+    @property
+    def moves(self) -> bool:
+        return self.turn != 1 or self.before != self.after
+
+    def sides(self, width: float, height: float, pixels: bool = False) -> tuple[float, float]:
+        across, down = self.scale if pixels else (1, 1)
+        width, height = (height, width) if self.swaps else (width, height)
+        return width * across, height * down
+
+    def point(self, x: float, y: float, pixels: bool = False) -> tuple[float, float]:
+        _, leftward, upward = _TURNS[self.turn]
+        right, bottom = self.after if pixels else (1, 1)
+        x, y = self.sides(x, y, pixels)
+        return right - x if leftward else x, bottom - y if upward else y
+
+    def box(
+        self, left: float, top: float, width: float, height: float, pixels: bool = False
+    ) -> tuple[float, float, float, float]:
+        one, other = self.point(left, top, pixels), self.point(left + width, top + height, pixels)
+        return min(one[0], other[0]), min(one[1], other[1]), *self.sides(width, height, pixels)
+
+    def subject(self, area: Sequence[float]) -> list[int]:
+        """Exif's SubjectArea: a centre in pixels, and then nothing, a diameter or two sides."""
+        x, y, *extent = area
+        centre = zip(self.point(x, y, pixels=True), self.after, strict=True)
+        sides = self.sides(extent[0], extent[-1], pixels=True)[: len(extent)] if extent else ()
+        inside = (min(max(place, 0), side - 1) for place, side in centre)
+        return [round(value) for value in (*inside, *sides)]
+
+
+def composed(first: int, second: int) -> int:
+    """The one orientation that does what two do in turn."""
+    probe = (0.125, 0.25)
+    goal = Geometry(second).point(*Geometry(first).point(*probe))
+    return next(turn for turn in _TURNS if Geometry(turn).point(*probe) == goal)

@@ -1,0 +1,115 @@
+"""An XMP packet as a tree (ISO 16684-1), where RDF writes a value as an attribute or an element."""
+
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    from xml.dom.minidom import Attr, Document, Element
+
+Node: TypeAlias = "Attr | Element"
+
+RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
+XMLNS = "http://www.w3.org/2000/xmlns/"
+DC = "http://purl.org/dc/elements/1.1/"
+EXIF = "http://ns.adobe.com/exif/1.0/"
+PHOTOSHOP = "http://ns.adobe.com/photoshop/1.0/"
+NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+_MAX_DEPTH = 100
+
+
+def parse(packet: bytes) -> "Document | None":
+    from xml.dom.minidom import parseString
+    from xml.parsers.expat import ExpatError
+
+    if b"<!DOCTYPE" in packet.replace(b"\0", b""):
+        return None  # XMP has none, and its entities could expand without end
+    try:
+        wide = b"\0" in packet[:4]
+        document = parseString(packet if wide else packet.rstrip(b"\0 \t\r\n"))
+    except (ExpatError, ValueError, LookupError):
+        return None
+    level = list(document.childNodes)
+    for _ in range(_MAX_DEPTH):  # minidom recurses when it searches and writes
+        if not (level := [child for node in level for child in node.childNodes]):  # type: ignore[misc]
+            return document if document.getElementsByTagNameNS(RDF, "RDF") else None
+    return None
+
+
+def serialise(document: "Document") -> bytes:
+    return "\n".join(node.toxml() for node in document.childNodes).encode()
+
+
+def root(document: "Document") -> "Element":
+    return document.getElementsByTagNameNS(RDF, "RDF")[0]
+
+
+def elements(parent: "Element") -> list["Element"]:
+    from xml.dom.minidom import Element
+
+    return [child for child in parent.childNodes if isinstance(child, Element)]
+
+
+def members(element: "Element") -> list[Node]:
+    """The properties of a description, or the fields of a structure."""
+    attributes = element.attributes.values() if element.hasAttributes() else ()
+    return [
+        *(each for each in attributes if each.namespaceURI not in (RDF, XMLNS, None)),
+        *elements(element),
+    ]
+
+
+def properties(document: "Document") -> list[Node]:
+    """Those at the top level."""
+    return [node for description in elements(root(document)) for node in members(description)]
+
+
+def structures(parent: "Document | Element", namespace: str) -> Iterator[dict[str, Node]]:
+    """At any depth, each set of fields in a namespace, by name."""
+    for element in parent.getElementsByTagName("*"):
+        own = (node for node in members(element) if node.namespaceURI == namespace)
+        if fields := {node.localName or "": node for node in own}:
+            yield fields
+
+
+def items(node: Node) -> list["Element"]:
+    """Those of an array."""
+    from xml.dom.minidom import Attr
+
+    arrays = () if isinstance(node, Attr) else elements(node)
+    return [item for array in arrays for item in elements(array)]
+
+
+def text(node: "Node | None") -> str:
+    return "".join(child.nodeValue or "" for child in node.childNodes).strip() if node else ""
+
+
+def put(node: Node, value: str | None) -> None:
+    """Give a property a value, or with None remove it."""
+    from xml.dom.minidom import Attr
+
+    if isinstance(node, Attr):
+        if value is not None:
+            node.value = value
+        elif node.ownerElement is not None:
+            node.ownerElement.removeAttributeNode(node)
+    elif value is None:
+        if node.parentNode is not None:
+            node.parentNode.removeChild(node)
+    elif node.ownerDocument is not None and value != text(node):
+        node.childNodes.clear()
+        node.appendChild(node.ownerDocument.createTextNode(value))
+
+
+def adopt(document: "Document", description: "Element") -> None:
+    """Add a description of another packet, with the namespaces that its ancestors declare."""
+    from xml.dom.minidom import Element
+
+    ancestor = description.parentNode
+    while isinstance(ancestor, Element):
+        for name, value in ancestor.attributes.items():
+            if name.startswith("xmlns") and not description.hasAttribute(name):
+                description.setAttributeNS(XMLNS, name, value)
+        ancestor = ancestor.parentNode
+    root(document).appendChild(document.importNode(description, True))
