@@ -1,13 +1,14 @@
 """The input of a conversion: its images, their metadata, and all that it says of their colours."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 from embedkit import limits, pixels
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.operations import declared
+from embedkit.operations.memory import shortage_told_apart
 from embedkit.operations.result import Log
 from embedkit.operations.source import Input
 from embedkit.pixels.codec import Decoding
@@ -92,10 +93,13 @@ class Subject:
             with suppress(UnsupportedError):  # a depth map, say, can be in any coding
                 decode([index])
 
+    @contextmanager
     def _decoded(
         self, indices: Sequence[int], warn: Warn, rasterize: float | None = None
-    ) -> AbstractContextManager[Picture]:
-        self.area(indices)
+    ) -> Iterator[Picture]:
+        area = self.area(indices)
         records = {index: self.images[index] for index in indices}
         request = Decoding(self.reader, records, warn, rasterize, strict=self._strict)
-        return pixels.decoder(self.format.name).decode(request)
+        decoder = pixels.decoder(self.format.name)
+        with shortage_told_apart(self.format, area), decoder.decode(request) as picture:
+            yield picture

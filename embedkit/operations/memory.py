@@ -1,0 +1,37 @@
+"""Telling want of memory from damage, where a library's error does not."""
+
+import mmap
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from embedkit.containers import Format
+from embedkit.errors import DamagedFileError
+
+# OpenJPEG, dav1d and libde265 report a failed allocation as they do broken data.
+_UNTELLING = ("jp2", "j2k", "avif", "heic")
+_BYTES_A_PIXEL = 24  # OpenJPEG holds four bytes a sample, and then a copy
+_FOR_THREADS, _MOST = 64 << 20, 2 << 30
+
+
+@contextmanager
+def shortage_told_apart(format: Format, pixels: int) -> Iterator[None]:
+    """Raise MemoryError for a decoder's failure, if the memory that it needed is not to be had."""
+    try:
+        yield
+    except RuntimeError as error:
+        if "can't start new thread" in str(error):  # there is no room for its stack
+            raise MemoryError from error
+        raise
+    except DamagedFileError as error:
+        from_library = format.name in _UNTELLING and error.__cause__ is not None
+        if from_library and not _can_reserve(min(_FOR_THREADS + pixels * _BYTES_A_PIXEL, _MOST)):
+            raise MemoryError from error
+        raise
+
+
+def _can_reserve(size: int) -> bool:
+    try:
+        mmap.mmap(-1, size).close()  # no page is touched
+    except OSError:
+        return False
+    return True

@@ -1,0 +1,74 @@
+"""A URL is never taken for a folder, and a tilde is the home folder."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import embedkit
+
+URL = "s3://bucket/a.png"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "convert photo.jpg -o s3://bucket/",
+        "convert . -o simplecache::s3://bucket/",
+        "extract photo.jpg -o gs://bucket/a.icc",
+        "strip photo.jpg -o S3://bucket/a.jpg",
+        f"embed photo.jpg -p {URL} -o out.jpg",
+        f"convert photo.jpg {URL} -n -o out/",
+        f"info {URL}",
+        "profiles srgb -o s3://bucket/",
+    ],
+)
+def test_a_url_is_refused(cli, command):
+    before = set(Path().iterdir())
+    ran = cli(command)
+    assert (ran.status, set(Path().iterdir())) == (1, before)
+    assert "is a URL" in ran.err
+
+
+@pytest.mark.parametrize("url", [URL, Path(URL)], ids=["str", "Path"])
+@pytest.mark.parametrize(
+    "call",
+    [
+        embedkit.inspect,
+        embedkit.check,
+        embedkit.extract,
+        embedkit.to_srgb,
+        lambda url: embedkit.strip("photo.jpg", url),
+        lambda url: embedkit.embed("photo.jpg", url),
+        lambda url: embedkit.convert("photo.jpg", url),
+        lambda url: embedkit.convert("photo.jpg", assume=url),
+        lambda url: embedkit.batch("convert", "photo.jpg", url),
+    ],
+)
+def test_the_functions_refuse_a_url(call, url):
+    with pytest.raises(embedkit.RefusedError, match=r"^s3:.*is a URL"):
+        call(url)
+
+
+@pytest.fixture
+def home(tmp_path_factory, monkeypatch):
+    folder = tmp_path_factory.mktemp("home")
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(folder))
+    return folder
+
+
+def test_a_tilde_is_expanded_in_every_path(cli, home):
+    assert cli("profiles adobe-rgb --output=~").status == 0
+    assert cli("convert photo.jpg --to=~/adobe-rgb.icc --output=~/web/").status == 0
+    assert cli("extract ~/web/photo.jpg -o ~/taken.icc").status == 0
+    assert (home / "taken.icc").read_bytes() == bytes(embedkit.Profile.load("adobe-rgb"))
+    assert embedkit.strip("photo.jpg", "~/bare.jpg").path == home / "bare.jpg"
+    assert not Path("~").exists()
+
+
+def test_a_folder_that_is_called_tilde_is_read_as_itself(cli, home):
+    Path("~").mkdir()
+    shutil.copy("photo.jpg", "~")
+    assert cli("extract ~").status == 0
+    assert (Path("~/photo.icc").exists(), list(home.iterdir())) == (True, [])
