@@ -48,6 +48,11 @@ def cie_root(ratio: float) -> float:
     return cbrt(ratio) if ratio > (6 / 29) ** 3 else ratio * 841 / 108 + 4 / 29
 
 
+def lightness(ratio: float) -> float:
+    """The L* of a Y."""
+    return 116 * cie_root(ratio) - 16
+
+
 def luminance(lightness: float) -> float:
     """The Y of an L*."""
     return ((lightness + 16) / 116) ** 3 if lightness > 8 else lightness * 27 / 24389

@@ -5,34 +5,46 @@ from __future__ import annotations
 import os
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
 
 from embedkit import limits
 from embedkit.errors import EmbedkitError, ProfileError
 from embedkit.profile.header import CLASSES, DeviceClass, Header, color_space, has_magic
 from embedkit.profile.spaces import Cicp, ColorModel
-from embedkit.profile.tag_table import FIRST_ENTRY, TagTable, assemble
+from embedkit.profile.tag_table import FIRST_ENTRY, TagTable, UsableTags, assemble
 
 if TYPE_CHECKING:
     from embedkit.profile.tags import TagValue, ToneCurve
+
+# Each set of tags that is enough for a transform.
+_TRANSFORMS = (
+    ("rXYZ", "gXYZ", "bXYZ", "rTRC", "gTRC", "bTRC"),
+    ("kTRC",),
+    *((f"{kind}{intent}",) for kind in ("A2B", "B2A", "D2B", "B2D") for intent in range(4)),
+)
 
 
 class Profile:
     """An ICC profile of any version. It is immutable, and equal to another with the same bytes."""
 
-    __slots__ = ("_data", "_header", "_limits", "_tags")
+    __slots__ = ("_data", "_header", "_limits", "_tags", "_usable_tags")
 
     def __init__(self, data: bytes | bytearray | memoryview) -> None:
         limits.check("max_profile_bytes", len(data))
         self._data = bytes(data)
         self._header = read_header(self._data)
-        if self._header.size > len(self._data):
-            raise ProfileError(
-                f"the profile is cut short: only {len(self._data):,} of its "
-                f"{self._header.size:,} bytes are there"
-            )
-        self._tags = TagTable(self._data, self._header)
         self._limits = limits.overrides()
+        self._usable_tags: TagTable | None = None
+        if self.shortfall and not self._keeps_colours():
+            raise ProfileError(self.shortfall)
+        self._tags = TagTable(self._data, self._header)
+
+    def _keeps_colours(self) -> bool:
+        """Whether the tags of some transform are whole, whatever else has been cut off."""
+        with suppress(ProfileError):
+            return any(set(needed) <= set(self.usable_tags) for needed in _TRANSFORMS)
+        return False
 
     @staticmethod
     def load(source: ProfileLike) -> Profile:
@@ -109,7 +121,7 @@ class Profile:
         """The profile without what follows its declared size, unless a tag reaches into that."""
         size = self._header.size
         ends = (entry.end for entry in self._tags.entries if entry.offset < len(self._data))
-        if size == len(self._data) or max(self._tags.end, *ends, 0) > size:
+        if size >= len(self._data) or max(self._tags.end, *ends, 0) > size:
             return self
         return _restore(self._data[:size], self._limits | limits.overrides())
 
@@ -121,6 +133,34 @@ class Profile:
     def tags(self) -> TagTable:
         """The value of each tag, by its signature."""
         return self._tags
+
+    @property
+    def usable_tags(self) -> TagTable:
+        """The tags that a transform goes by: faults that Little CMS forgives are forgiven."""
+        if self._usable_tags is None:
+            with limits.applied(self._limits | limits.overrides()):
+                self._usable_tags = UsableTags(self._data, self._header)
+        return self._usable_tags
+
+    @property
+    def shortfall(self) -> str | None:
+        """How the profile falls short of its declared size, if it does. It is unfit to embed."""
+        if self._header.size <= len(self._data):
+            return None
+        return (
+            f"the profile is cut short: only {len(self._data):,} of its "
+            f"{self._header.size:,} bytes are there"
+        )
+
+    @property
+    def damage(self) -> str | None:
+        """Why tags are lost, if any are. A transform does without them."""
+        if any(entry.end > len(self._data) for entry in self._tags.entries) and self.shortfall:
+            return self.shortfall
+        for signature in chain(*_TRANSFORMS):
+            if signature in self._tags and signature not in self.usable_tags:
+                return f"the profile's {signature!a} tag is empty or reaches past its end"
+        return None
 
     @property
     def version(self) -> tuple[int, int, int]:

@@ -13,6 +13,7 @@ from embedkit.profile.header import has_magic
 from embedkit.profile.profile import Profile, read_header
 from embedkit.profile.rules_content import content_faults
 from embedkit.profile.rules_encodings import encoding_faults
+from embedkit.profile.rules_shaper import shaper_faults
 from embedkit.profile.rules_structure import Fault, header_faults, layout_faults
 from embedkit.profile.rules_tags import tag_faults
 
@@ -63,6 +64,8 @@ RULES = {
     "gray-with-lut": (_WARNING, "ICC.1:1998-09 6.3.1.1"),
     "matrix-pcs": (_ERROR, "ICC.1:1998-09 6.3.1.2"),
     "matrix-singular": (_ERROR, "ICC.1:1998-09 6.3.1.2"),
+    "matrix-white": (_ERROR, "ICC.1:2022 6.3.2"),
+    "curve-not-monotone": (_ERROR, "ICC.1:2022 Annex F"),
     "curve-flat": (_ERROR, "ICC.1:1998-09 6.5.2"),
     "xyz-negative": (_WARNING, "ICC.1:1998-09 6.5.25"),
     "white-point": (_ERROR, "ICC.1:1998-09 6.4.23"),
@@ -78,6 +81,7 @@ RULES = {
     "cicp-class": (_ERROR, "CICP amendment 1.1.1.3"),
     "cicp-color-space": (_ERROR, "CICP amendment 1.1.1.3"),
     "cicp-primaries": (_WARNING, "CICP amendment 1.1.1.3"),
+    "cicp-transfer": (_ERROR, "CICP amendment 1.1.1.3"),
     "cicp-matrix": (_ERROR, "CICP amendment 1.1.1.4"),
     "cicp-range": (_ERROR, "CICP amendment 1.1.1.4"),
     "cicp-reserved": (_WARNING, "CICP amendment 1.1.1.4"),
@@ -117,7 +121,10 @@ def _faults(data: bytes) -> Iterator[Fault]:
             "profile-truncated" if header.size > len(data) else "tag-table-truncated", str(error)
         )
         return
+    if profile.shortfall:
+        yield Fault("profile-truncated", profile.shortfall)
+        return
     if extra := len(data) - len(profile):
         yield Fault("profile-trailing-bytes", f"{extra:,} bytes follow the profile's declared end")
-    for find in (layout_faults, tag_faults, content_faults, encoding_faults):
+    for find in (layout_faults, tag_faults, content_faults, shaper_faults, encoding_faults):
         yield from find(profile)

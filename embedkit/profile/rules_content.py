@@ -4,14 +4,12 @@ from collections.abc import Iterator
 from dataclasses import is_dataclass
 from math import dist, isfinite
 
-from embedkit.errors import ProfileError
 from embedkit.profile import registry, tags
-from embedkit.profile.colorimetry import invert
 from embedkit.profile.header import DeviceClass
 from embedkit.profile.numbers import D50
 from embedkit.profile.profile import Profile
 from embedkit.profile.rules_structure import D50_TOLERANCE, Fault, is_date, triple
-from embedkit.profile.rules_tags import COLORANTS, sound
+from embedkit.profile.rules_tags import sound
 from embedkit.profile.spaces import ColorModel
 from embedkit.profile.tags.luts import IDENTITY_MATRIX
 
@@ -30,16 +28,6 @@ def content_faults(profile: Profile) -> Iterator[Fault]:
             for find in (_channel_faults, _code_faults, _value_faults):
                 for code, predicate, clause in find(profile, signature, value):
                     yield Fault(code, f"the {signature!r} tag {predicate}", clause)
-    if (columns := colorants(profile)) and "A2B0" not in profile.tags:
-        try:
-            invert(columns)
-        except ProfileError:
-            yield Fault("matrix-singular", "the three colorants span no colour space")
-
-
-def colorants(profile: Profile) -> list[tags.XYZNumber] | None:
-    found = [tag.value for name in COLORANTS if (tag := sound(profile, name, tags.XYZ))]
-    return found if len(found) == len(COLORANTS) else None
 
 
 def _channel_faults(profile: Profile, signature: str, value: tags.TagValue) -> Iterator[Fault]:
@@ -123,7 +111,7 @@ def _xyz_faults(profile: Profile, signature: str, tag: tags.XYZ) -> Iterator[Fau
         # In v4 the adaptation to D50 may push a wide primary below zero.
         if min(tag.value) < 0 and profile.version < (4,):
             yield Fault("xyz-negative", f"holds a negative value, in {triple(tag.value)}")
-    elif min(tag.value) <= 0:
+    elif not _is_white(profile, tag.value):
         yield Fault("white-point", f"is {triple(tag.value)}, which is no white")
     elif (
         profile.version[0] == 4
@@ -131,6 +119,16 @@ def _xyz_faults(profile: Profile, signature: str, tag: tags.XYZ) -> Iterator[Fau
         and dist(tag.value, D50) > D50_TOLERANCE
     ):
         yield Fault("white-point-display", f"is {triple(tag.value)}, but a v4 display's is D50")
+
+
+def _is_white(profile: Profile, white: tags.XYZNumber) -> bool:
+    """Generously: from candlelight to blue sky, and from dark card to fluorescent paper."""
+    x, y, z = white
+    if min(white) <= 0:
+        return False
+    if profile.version >= (5,):  # any illuminant, and perhaps in cd/m2
+        return True
+    return 0.05 < y < 2 and 0.7 < x / y < 1.5 and 0.1 < z / y < 2.5
 
 
 def _is_flat(curve: tags.ToneCurve) -> bool:

@@ -1,7 +1,7 @@
 """Faults in how a profile declares its colour encoding: the addendum's chromaticity tag, the CICP
 amendment, and tables 8 and 9 of the colorimetric encoding ICS."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from math import dist
 
@@ -13,14 +13,15 @@ from embedkit.profile.colorimetry import (
     P3,
     Matrix,
     adapted_rgb_to_xyz,
+    lightness,
     transpose,
 )
 from embedkit.profile.header import DeviceClass, Header
 from embedkit.profile.profile import Profile
 from embedkit.profile.registry import COLORANT_TYPES, TAGS
-from embedkit.profile.rules_content import colorants
+from embedkit.profile.rules_shaper import colorants, shaper_curves
 from embedkit.profile.rules_structure import PCS_SIGNATURES, Fault
-from embedkit.profile.rules_tags import sound
+from embedkit.profile.rules_tags import is_basic_encoding, sound
 from embedkit.profile.spaces import Cicp, ColorModel
 
 _MISPRINTED_AS = {2: 3, 3: 2}
@@ -33,6 +34,22 @@ _ASSIGNED = {
     "matrix": {0, 1, 2, *range(4, 18)},
 }
 _COMMON_PRIMARIES = {1: BT709, 9: BT2020, 12: P3}
+_SRGB = 3, (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045)
+# The camera's curve, the display's of BT.1886, and the gamma that Apple takes for it.
+_VIDEO = (3, (1 / 0.45, 1 / 1.099, 0.099 / 1.099, 1 / 4.5, 0.081)), (0, (2.4,)), (0, (1.961,))
+_TRANSFERS = {
+    code: [tags.ParametricCurve(*curve) for curve in curves]
+    for code, curves in {
+        **dict.fromkeys([1, 6, 7, 11, 12, 14, 15], _VIDEO),
+        4: [(0, (2.2,))],
+        5: [(0, (2.8,))],
+        8: [(0, (1.0,))],
+        13: [_SRGB],
+        17: [(0, (2.6,))],
+    }.items()
+}
+"""The curves by which a profile may render each transfer that is not PQ, HLG or logarithmic."""
+_SAME_CURVE = 2  # in L*
 _RANGE_FLAG_OFFSET = 11
 
 _ICS_TRANSFORMS = {"A2B1": ("mAB ", "mpet"), "B2A1": ("mBA ", "mpet")}
@@ -43,7 +60,7 @@ def encoding_faults(profile: Profile) -> Iterator[Fault]:
         yield from _chromaticity_faults(chromaticity)
     if cicp := sound(profile, "cicp", tags.CodePoints):
         yield from _cicp_faults(profile, cicp.code_points)
-    if profile.version >= (5,) and profile.header.subclass == "pcc ":
+    if is_basic_encoding(profile):
         yield from _ics_header_faults(profile.header)
         yield from _ics_tag_faults(profile)
 
@@ -53,7 +70,7 @@ def _chromaticity_faults(tag: tags.Chromaticity) -> Iterator[Fault]:
     if kind not in COLORANT_TYPES:
         if kind:
             yield Fault("chrm-type", f"the 'chrm' tag names colorant type {kind}, which is unknown")
-        elif any(x == y == 0 for x, y in tag.channels):
+        elif not any(chain(*tag.channels)):  # one may be (0, 0), as the Z of XYZ is
             yield Fault("chrm-values", "the 'chrm' tag gives neither a type nor chromaticities")
         return
     name, primaries = COLORANT_TYPES[kind]
@@ -95,6 +112,27 @@ def _cicp_faults(profile: Profile, codes: Cicp) -> Iterator[Fault]:
             yield Fault(
                 "cicp-primaries", f"the primaries of {codes} are not the profile's colorants"
             )
+    if _contradicts_curves(profile, codes):
+        yield Fault("cicp-transfer", f"the transfer of {codes} is not that of the profile's curves")
+
+
+def _contradicts_curves(profile: Profile, codes: Cicp) -> bool:
+    curves = shaper_curves(profile).values()
+    if profile.model is not ColorModel.RGB or not curves:
+        return False
+    if codes.is_hdr:  # the curves are a tone map of the writer's choice, but never a standard one
+        ordinary = chain(*_TRANSFERS.values())
+        return any(_all_follow(curves, transfer) for transfer in ordinary)
+    expected = _TRANSFERS.get(codes.transfer, []) if codes.full_range else []
+    return bool(expected) and not any(_all_follow(curves, transfer) for transfer in expected)
+
+
+def _all_follow(curves: Iterable[tags.ToneCurve], transfer: tags.ToneCurve) -> bool:
+    return all(
+        abs(lightness(curve(x)) - lightness(transfer(x) * curve(1))) < _SAME_CURVE
+        for curve in curves
+        for x in (0.25, 0.5, 0.75)
+    )
 
 
 def _ics_header_faults(header: Header) -> Iterator[Fault]:

@@ -15,6 +15,7 @@ from embedkit.profile.tag_table import Entry
 
 PCS_SIGNATURES = ("XYZ ", "Lab ")
 _ICC_1_CLASSES = ("scnr", "mntr", "prtr", "link", "abst", "spac", "nmcl")
+_SPECTRAL_SPACES = ("rs", "ts", "es", "bs", "sm")  # each with a 16-bit count of channels
 D50_TOLERANCE = 0.0005
 """Writers round D50 in several ways."""
 
@@ -35,7 +36,8 @@ def header_faults(header: Header) -> Iterator[Fault]:
     if header.device_class not in (CLASSES if major >= 5 else _ICC_1_CLASSES):
         yield Fault("header-class", f"{header.device_class!a} is not a profile class of v{major}")
     yield from _space_faults(header)
-    if not is_date(header.created):
+    is_bare = major >= 5 and header.device_class == "cenc"  # most of its header is zero
+    if not is_bare and not is_date(header.created):
         yield Fault("header-date", f"the creation date, {header.created}, does not exist")
     if header.platform not in ("", *PLATFORMS):
         yield Fault("header-platform", f"{header.platform!a} is not a registered platform")
@@ -52,15 +54,16 @@ def header_faults(header: Header) -> Iterator[Fault]:
 def _space_faults(header: Header) -> Iterator[Fault]:
     space, pcs = header.color_space, header.pcs
     optional = ("",) if header.version >= (5,) else ()  # iccMAX can connect by spectra instead
-    if color_space(space)[0] is ColorModel.UNKNOWN and space not in optional:
+    is_spectral = optional and space.startswith(_SPECTRAL_SPACES)
+    if color_space(space)[0] is ColorModel.UNKNOWN and space not in optional and not is_spectral:
         yield Fault("header-color-space", f"{space!a} is not a colour space")
-    elif header.device_class == "abst" and space not in PCS_SIGNATURES + optional:
+    elif header.device_class == "abst" and space not in PCS_SIGNATURES and not optional:
         message = f"an Abstract profile must start from XYZ or Lab, not from {space!a}"
         yield Fault("header-color-space", message, "ICC.1:1998-09 6.3.4.3")
     elif space.startswith("MCH") or (space.startswith("nc") and not optional):
         message = f"the colour space {space!a} should be one of '2CLR' to 'FCLR'"
         yield Fault("header-color-space-unregistered", message)
-    if header.device_class == "link":
+    if header.device_class in ("link", "mlnk"):
         if color_space(pcs)[0] is ColorModel.UNKNOWN:
             yield Fault("header-pcs", f"the output space {pcs!a} is not a colour space")
     elif pcs not in PCS_SIGNATURES + optional:

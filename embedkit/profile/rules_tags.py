@@ -48,6 +48,12 @@ def sound(profile: Profile, signature: str, kind: type[_Value]) -> _Value | None
     return value if isinstance(value, kind) else None
 
 
+def is_basic_encoding(profile: Profile) -> bool:
+    """Whether Part 1 of the colorimetric encoding ICS applies. Sub-class version 2 is Part 2's."""
+    header = profile.header
+    return header.version >= (5,) and header.subclass == "pcc " and header.subclass_version < (2,)
+
+
 def tag_faults(profile: Profile) -> Iterator[Fault]:
     if profile.version >= (5,):
         yield from _iccmax_faults(profile)
@@ -95,14 +101,16 @@ def _iccmax_faults(profile: Profile) -> Iterator[Fault]:
     kind, header = profile.device_class, profile.header
     if kind is DeviceClass.COLOR_ENCODING:
         return
-    has_white = kind is not DeviceClass.LINK and header.pcs
+    has_white = kind not in (DeviceClass.LINK, DeviceClass.MULTIPLEX_LINK) and header.pcs
     yield from _missing(profile, ["desc", "cprt", *["wtpt"] * bool(has_white)], "ISO 20677-1 8.2")
-    if header.subclass == "pcc ":
+    if is_basic_encoding(profile):
         return  # its ICS asks for more, in rules_encodings
     if has_white and dist(header.illuminant, D50) > D50_TOLERANCE:
         yield from _missing(profile, ["svcn", "c2sp", "s2cp"], "ISO 20677-1 8.2")
     transforms = [f"{side}2B{intent}" for side in "AD" for intent in range(4)]
     transforms += ["kTRC", "rTRC", "ncl2", "nmcl", "A2M0"]
+    if kind is DeviceClass.OUTPUT:  # either direction will do
+        transforms += [f"B2{side}{intent}" for side in "AD" for intent in range(4)]
     if kind in _REQUIRED and not any(transform in profile.tags for transform in transforms):
         yield Fault("tag-missing", "the profile holds no transform to the PCS", "ISO 20677-1 8")
 

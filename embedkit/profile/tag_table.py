@@ -61,7 +61,7 @@ class TagTable(Mapping[str, "TagValue"]):
         self._limits = limits.overrides()
         self._values: dict[tuple[int, int], TagValue] = {}
         self._index: dict[str, Entry] = {}
-        for entry in self.entries:
+        for entry in filter(self._counts, self.entries):
             self._index.setdefault(entry.signature, entry)
 
     def __getitem__(self, signature: str) -> "TagValue":
@@ -95,18 +95,45 @@ class TagTable(Mapping[str, "TagValue"]):
         entry = self._index[signature]
         return self._data[entry.offset : min(entry.offset + 4, entry.end)].decode("latin-1")
 
-    def _decode(self, entry: Entry) -> "TagValue":
+    def _counts(self, entry: Entry) -> bool:
+        return True
+
+    def _read(self, entry: Entry) -> "TagValue":
         from embedkit.profile.tags import decode
 
+        return decode(self.raw(entry.signature), header=self._header)
+
+    def _decode(self, entry: Entry) -> "TagValue":
         try:
             if entry.end > len(self._data):
                 raise ProfileError("it reaches past the end of the profile")
             with limits.applied(self._limits | limits.overrides()):
-                return decode(self.raw(entry.signature), header=self._header)
+                return self._read(entry)
         except ProfileError as error:
             raise ProfileError(
                 f"the profile's {entry.signature!a} tag is damaged: {error}"
             ) from None
+
+
+class UsableTags(TagTable):
+    """The tags as a colour engine takes them, with the tolerance of Little CMS.
+
+    A tag that is empty or not all there counts as absent, and one may outgrow its declared size.
+    """
+
+    def _counts(self, entry: Entry) -> bool:
+        return 0 not in entry.span and entry.end <= len(self._data)
+
+    def _read(self, entry: Entry) -> "TagValue":
+        from embedkit.profile.tags import decode
+
+        try:
+            return decode(self.raw(entry.signature), header=self._header, tolerant=True)
+        except ProfileError:
+            # Little CMS would read on into the next tag, whose bytes make no sense as colours.
+            later = (other.offset for other in self._index.values() if other.offset >= entry.end)
+            room = self._data[entry.offset : min(later, default=None)]
+            return decode(room, header=self._header, tolerant=True)
 
 
 def assemble(

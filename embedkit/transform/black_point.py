@@ -49,7 +49,7 @@ def black_point(profile: Profile, intent: Intent, *, as_target: bool = False) ->
         return NO_BLACK
     if is_forced(profile, intent):
         name = models.chosen_table(profile, intent, inverse=as_target)
-        if not models.has_shaper(profile) and name and name[-1] in "02":
+        if not models.has_shaper(profile) and (name is None or name[-1] in "02"):
             return PERCEPTUAL_BLACK
         intent, detect = "relative", _darkest_colorant
     else:
@@ -62,18 +62,22 @@ def black_point(profile: Profile, intent: Intent, *, as_target: bool = False) ->
     return NO_BLACK
 
 
-def _source_black(profile: Profile, intent: Intent) -> float:
+def _is_ink_limited(profile: Profile, intent: Intent) -> bool:
     is_press = profile.device_class is DeviceClass.OUTPUT and profile.model in _INKS
-    if intent != "relative" or not is_press:
+    return is_press and intent == "relative"
+
+
+def _source_black(profile: Profile, intent: Intent) -> float:
+    if not _is_ink_limited(profile, intent):
         return _darkest_colorant(profile, intent)
-    if "A2B0" not in profile.tags or "B2A0" not in profile.tags:
+    if "A2B0" not in profile.usable_tags or "B2A0" not in profile.usable_tags:
         return 0
     # Full ink is over the press's limit, so see what its perceptual table prints for black.
     return float(_round_trip(profile, "perceptual", np.zeros((3, 1)))[0])
 
 
 def _darkest_colorant(profile: Profile, intent: Intent) -> float:
-    supported = models.own_table(intent) in profile.tags or models.has_shaper(profile)
+    supported = models.own_table(intent) in profile.usable_tags or models.has_shaper(profile)
     if not supported or profile.model not in _DARKEST_COLORANTS:
         return 0
     if not models.chosen_table(profile, intent) and models.starts_at_zero(profile):
@@ -85,10 +89,13 @@ def _darkest_colorant(profile: Profile, intent: Intent) -> float:
 
 def _target_black(profile: Profile, intent: Intent) -> float:
     """Where a ramp of grays, sent to the device and back, stops getting darker."""
-    has_table = models.own_table(intent, inverse=True) in profile.tags
+    has_table = models.own_table(intent, inverse=True) in profile.usable_tags
     if not has_table or profile.model not in (ColorModel.GRAY, ColorModel.RGB, *_INKS):
         return _source_black(profile, intent)
 
+    if _is_ink_limited(profile, intent) and "B2A0" not in profile.usable_tags:
+        return 0
+    guess = _source_black(profile, intent) if intent == "relative" else 0
     sent = np.linspace(0, 100, 256)
     returned = _round_trip(profile, intent, np.outer((1, 0, 0), sent))
     returned[1:] = np.minimum.accumulate(returned[:0:-1])[::-1]
@@ -97,7 +104,7 @@ def _target_black(profile: Profile, intent: Intent) -> float:
     level = (returned - returned[0]) / (returned[-1] - returned[0])
     midrange = sent > 0.8 * returned[0] + 0.2 * returned[-1]
     if intent == "relative" and (np.abs(returned - sent)[midrange] < 4).all():
-        return _source_black(profile, intent)
+        return guess
 
     low, high = (0.1, 0.5) if intent == "relative" else (0.03, 0.25)
     shadows = (low <= level) & (level < high)

@@ -18,6 +18,8 @@ from embedkit.transform.stages import Curves, Matrix, Stage
 
 _NOTATION = re.compile(r"(?:cicp:)?(\d{1,3})[-/](\d{1,3})[-/](\d{1,3})[-/]([01])", re.I | re.A)
 
+UNSPECIFIED = 2
+
 _C_XY = (0.310, 0.316)
 _SMPTE_C = ((0.630, 0.340), (0.310, 0.595), (0.155, 0.070))
 PRIMARIES: dict[int, tuple[colorimetry.Matrix, colorimetry.Vector]] = {
@@ -119,6 +121,14 @@ def parse_cicp(text: str) -> Cicp | None:
         return None
     primaries, transfer, matrix, full_range = map(int, match.groups())
     return Cicp(primaries, transfer, matrix, bool(full_range))
+
+
+def primaries_of(colorants: Matrix) -> int | None:
+    """The code point that stands for a profile's colorants, if there is one."""
+    for code in PRIMARIES:
+        if np.abs(_to_pcs(Cicp(code, UNSPECIFIED)).rows - colorants.rows).max() < 0.002:
+            return code
+    return None
 
 
 def to_xyz(codes: Cicp, *, tone_map: bool) -> list[Stage]:

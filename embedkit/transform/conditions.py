@@ -31,11 +31,12 @@ class Conditions:
 
     @classmethod
     def of(cls, profile: Profile) -> "Conditions":
-        if profile.version < (5,):
+        if profile.version[0] != 5:
             return STANDARD
-        if "svcn" not in profile.tags:
-            return cls(_normalised(profile.header.illuminant), profile=profile)
-        view = profile.tags["svcn"]
+        if "svcn" not in profile.usable_tags:
+            white = profile.header.illuminant
+            return cls(_normalised(white), profile=profile) if any(white) else STANDARD
+        view = profile.usable_tags["svcn"]
         if not isinstance(view, tags.SpectralViewingConditions):
             raise models.wrong_type("svcn", "viewing conditions")
         return cls(
@@ -62,10 +63,10 @@ class Conditions:
     def _conversion(self, name: str) -> list[Stage]:
         if self.profile is None or self.matches(STANDARD):
             return []
-        if name not in self.profile.tags:
+        if name not in self.profile.usable_tags:
             raise ProfileError(
                 f"the profile has its own connection conditions but no {name} tag; "
-                "give a profile that has one as source_pcc or target_pcc"
+                "give a profile that has one as --source-pcc or --target-pcc"
             )
         return models.table(self.profile, name, _XYZ, _XYZ)
 
@@ -77,9 +78,12 @@ def media_white(profile: Profile) -> tuple[float, ...]:
     """The medium's white as a share of the illuminant: the factors from relative to absolute."""
     # A v2 display profile records its unadapted white, to which the viewer has adapted.
     is_v2_display = profile.version < (4,) and profile.header.device_class == "mntr"
-    if is_v2_display or "wtpt" not in profile.tags:
+    if is_v2_display or "wtpt" not in profile.usable_tags:
         return (1, 1, 1)
-    white = models.tristimulus(profile, "wtpt")
+    try:
+        white = models.tristimulus(profile, "wtpt")
+    except ProfileError:  # as good as absent, as in Little CMS
+        return (1, 1, 1)
     if min(white) <= 0:
         raise ProfileError("the profile's media white is no colour; choose the relative intent")
     return tuple(np.divide(white, Conditions.of(profile).white))

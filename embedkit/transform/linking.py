@@ -85,12 +85,22 @@ class _Member:
 
 
 def _ruling_code_points(profile: Profile, intent: Intent) -> Cicp | None:
-    """The cicp tag, if it says PQ or HLG, which tables only imitate, or if it is all there is."""
+    """The cicp tag, if it says PQ or HLG, which tables only imitate, or if it is all there is.
+
+    Where it names no primaries, the colorants may.
+    """
     codes = profile.cicp
     if codes is None or profile.model not in (ColorModel.RGB, ColorModel.YCBCR, ColorModel.XYZ):
         return None
-    if not codes.is_hdr and (models.has_shaper(profile) or models.chosen_table(profile, intent)):
-        return None
+    names_primaries = codes.primaries in cicp.PRIMARIES.keys() - {cicp.UNSPECIFIED}
+    has_shaper = models.has_shaper(profile)
+    if not (codes.is_hdr and names_primaries) and (
+        has_shaper or models.chosen_table(profile, intent)
+    ):
+        primaries = codes.is_hdr and has_shaper and cicp.primaries_of(models.colorants(profile))
+        if not primaries:
+            return None
+        codes = replace(codes, primaries=primaries)
     # Some writers copy the video's matrix into an RGB profile.
     return codes if profile.model is ColorModel.YCBCR else replace(codes, matrix=0)
 

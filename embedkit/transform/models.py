@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from embedkit.errors import ProfileError
+from embedkit.errors import ProfileError, UnsupportedError
 from embedkit.profile import ColorModel, DeviceClass, Profile, tags
 from embedkit.transform.samples import CONNECTION_MODELS, Space
 from embedkit.transform.stages import D50, Matrix, Stage, lab_to_xyz, xyz_to_lab
@@ -16,14 +16,42 @@ from embedkit.transform.tag_stages import Lut, lut_stages, tone_curves
 Intent = Literal["perceptual", "relative", "saturation", "absolute"]
 INTENTS: tuple[Intent, ...] = get_args(Intent)
 
-_CURVE_TAGS = {ColorModel.GRAY: ("kTRC",), ColorModel.RGB: ("rTRC", "gTRC", "bTRC")}
+_CURVE_TAGS = {1: ("kTRC",), 3: ("rTRC", "gTRC", "bTRC")}
 _COLORANT_TAGS = ("rXYZ", "gXYZ", "bXYZ")
+_OTHER_CLASSES = {
+    DeviceClass.COLOR_ENCODING: "colour encoding",
+    DeviceClass.MULTIPLEX_IDENTIFICATION: "multiplex identification",
+    DeviceClass.MULTIPLEX_LINK: "multiplex link",
+    DeviceClass.MULTIPLEX_VISUALIZATION: "multiplex visualization",
+}
 
 
 def device_space(profile: Profile) -> Space:
+    _require_colorimetric(profile)
     if not profile.channels:
         raise ProfileError(f"the profile's colour space {profile.header.color_space!a} is unknown")
     return Space(profile.model, profile.channels)
+
+
+def _require_colorimetric(profile: Profile) -> None:
+    """Refuse the iccMAX profiles that are sound, but lead to no XYZ or Lab by their tables."""
+    if profile.version < (5,):
+        return
+    header, kind = profile.header, profile.device_class
+    if kind in _OTHER_CLASSES:
+        raise _unsupported(f"is of the {_OTHER_CLASSES[kind]} class ({header.device_class!a})")
+    if "nmcl" in profile.tags:
+        raise _unsupported("holds tinted or spectral named colours ('nmcl')")
+    has_table = any(name.startswith(("A2B", "B2A")) for name in profile.tags)
+    if header.spectral_pcs and not (header.pcs and (has_table or has_shaper(profile))):
+        raise _unsupported("has a spectral PCS")
+
+
+def _unsupported(feature: str) -> UnsupportedError:
+    return UnsupportedError(
+        f"this iccMAX profile {feature}, which embedkit does not apply; "
+        "it can still be extracted and embedded"
+    )
 
 
 def far_space(profile: Profile) -> Space:
@@ -47,10 +75,15 @@ def own_table(intent: Intent, *, inverse: bool = False) -> str:
 
 def has_shaper(profile: Profile) -> bool:
     """Whether it has all the tags of the gray or the matrix model."""
-    needed = _CURVE_TAGS.get(profile.model, ())
-    if profile.model is ColorModel.RGB:
+    return profile.model in (ColorModel.GRAY, ColorModel.RGB) and _has_shaper_tags(profile)
+
+
+def _has_shaper_tags(profile: Profile) -> bool:
+    """The same for any space of one or three channels, where it is the last resort."""
+    needed = _CURVE_TAGS.get(profile.channels, ())
+    if profile.channels == len(_COLORANT_TAGS):
         needed += _COLORANT_TAGS
-    return bool(needed) and all(name in profile.tags for name in needed)
+    return bool(needed) and all(name in profile.usable_tags for name in needed)
 
 
 def starts_at_zero(profile: Profile) -> bool:
@@ -63,7 +96,20 @@ def chosen_table(profile: Profile, intent: Intent, *, inverse: bool = False) -> 
     names = [f"{floats}{INTENTS.index(intent)}", own_table(intent, inverse=inverse), f"{integers}0"]
     if not has_shaper(profile):  # any table is better than none: iccMAX needs no A2B0
         names += [kind + number for number in "1023" for kind in (integers, floats)]
-    return next((name for name in names if name in profile.tags), None)
+    present = [name for name in names if name in profile.usable_tags]
+    if profile.version >= (5,) and profile.header.spectral_pcs:  # the float tables are its
+        present = [name for name in present if name.startswith(integers)]
+    for name in present:
+        if not (name.startswith(floats) and _has_unknown_element(profile, name)):
+            return name
+    return None if has_shaper(profile) else next(iter(present), None)
+
+
+def _has_unknown_element(profile: Profile, name: str) -> bool:
+    """ICC.1:2022 10.16.1 has an engine pass over such a float table, for the next in order."""
+    value = profile.usable_tags[name]
+    elements = value.elements if isinstance(value, tags.MultiProcess) else ()
+    return any(isinstance(each, tags.RawElement) and not each.is_marker for each in elements)
 
 
 def forward(profile: Profile, intent: Intent) -> list[Stage]:
@@ -73,10 +119,10 @@ def forward(profile: Profile, intent: Intent) -> list[Stage]:
         return table(profile, name, device, far, is_link(profile) and far.model is ColorModel.LAB)
 
     curves = tone_curves(_shaper_curves(profile, "from"))
-    if device.model is ColorModel.GRAY:
+    if device.channels == 1:
         white = (100, 0, 0) if far.model is ColorModel.LAB else D50
         return [*curves, Matrix(np.transpose([white]))]
-    return [*curves, _colorants(profile), *(xyz_to_lab() if far.model is ColorModel.LAB else ())]
+    return [*curves, colorants(profile), *(xyz_to_lab() if far.model is ColorModel.LAB else ())]
 
 
 def backward(profile: Profile, intent: Intent) -> list[Stage]:
@@ -87,22 +133,22 @@ def backward(profile: Profile, intent: Intent) -> list[Stage]:
         return table(profile, name, pcs, device, is_lab)
 
     curves = tone_curves(_shaper_curves(profile, "to"), inverse=True)
-    if device.model is ColorModel.GRAY:
+    if device.channels == 1:
         return [Matrix([(1 / 100, 0, 0) if is_lab else (0, 1, 0)]), *curves]
-    return [*(lab_to_xyz() if is_lab else ()), _colorants(profile).inverse(), *curves]
+    return [*(lab_to_xyz() if is_lab else ()), colorants(profile).inverse(), *curves]
 
 
 def table(
     profile: Profile, name: str, source: Space, target: Space, multilinear: bool = False
 ) -> list[Stage]:
-    value = profile.tags[name]
+    value = profile.usable_tags[name]
     if not isinstance(value, Lut):
         raise wrong_type(name, "a table")
     return lut_stages(value, source, target, multilinear=multilinear)
 
 
 def tristimulus(profile: Profile, name: str) -> tags.XYZNumber:
-    value = profile.tags[name]
+    value = profile.usable_tags[name]
     if not isinstance(value, tags.XYZ):
         raise wrong_type(name, "an XYZ value")
     return value.value
@@ -113,19 +159,20 @@ def wrong_type(name: str, expected: str) -> ProfileError:
 
 
 def _shaper_curves(profile: Profile, direction: str) -> list[tags.ToneCurve]:
-    if not has_shaper(profile):
+    if not _has_shaper_tags(profile) or profile.model in CONNECTION_MODELS:
         raise ProfileError(
-            f"this {profile.device_class.label} profile holds no transform {direction} its "
+            profile.damage
+            or f"this {profile.device_class.label} profile holds no transform {direction} its "
             f"{profile.model.label} values; choose another profile"
         )
     curves = []
-    for name in _CURVE_TAGS[profile.model]:
-        value = profile.tags[name]
+    for name in _CURVE_TAGS[profile.channels]:
+        value = profile.usable_tags[name]
         if not isinstance(value, tags.Curve | tags.ParametricCurve):
             raise wrong_type(name, "a curve")
         curves.append(value)
     return curves
 
 
-def _colorants(profile: Profile) -> Matrix:
+def colorants(profile: Profile) -> Matrix:
     return Matrix(np.transpose([tristimulus(profile, name) for name in _COLORANT_TAGS]))

@@ -24,8 +24,9 @@ def named_color(profile: ProfileLike, name: str, target: ProfileLike | None = "l
     The name may lack the list's prefix and suffix, and be in any case.
     """
     profile = Profile.load(profile)
-    listed = profile.tags.get("ncl2") or profile.tags.get("ncol")
+    listed = profile.usable_tags.get("ncl2") or profile.usable_tags.get("ncol")
     if not isinstance(listed, tags.NamedColors | tags.LegacyNamedColors):
+        models.device_space(profile)  # names what is iccMAX's own
         raise ProfileError("the profile holds no named colours")
     color = _find(listed, name)
     if target is None:
@@ -60,7 +61,7 @@ def out_of_gamut(
     to the device and back.
     """
     source, target = load(source), Profile.load(target)
-    if "gamt" in target.tags:
+    if "gamt" in target.usable_tags:
         test = Transform(source, _gamut_profile(target), bpc=False)
         return np.asarray(test.apply(array, dtype=np.uint16)[..., 0] > 0)
     wanted = Transform(source, "lab", bpc=False).apply(array, dtype=np.float32)[..., :3]
@@ -73,4 +74,6 @@ def out_of_gamut(
 
 def _gamut_profile(profile: Profile) -> Profile:
     """The gamut tag has the shape of the table to a gray device, so it can be linked as one."""
-    return Profile.build(Header("prtr", "GRAY", profile.header.pcs), {"B2A1": profile.tags["gamt"]})
+    return Profile.build(
+        Header("prtr", "GRAY", profile.header.pcs), {"B2A1": profile.usable_tags["gamt"]}
+    )

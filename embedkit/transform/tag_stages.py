@@ -106,6 +106,8 @@ def _element_stages(tag: tags.MultiProcess) -> list[Stage]:
     stages: list[Stage] = []
     for element in tag.elements:
         if isinstance(element, tags.RawElement):
+            if element.is_marker:
+                continue
             raise UnsupportedError(
                 f"the profile needs the {element.name} element, which embedkit does not apply; "
                 "it can still be extracted and embedded"

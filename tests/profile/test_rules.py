@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from embedkit.errors import LimitError
 from embedkit.findings import Severity
 from embedkit.profile import Cicp, Header, Profile, tags
-from embedkit.profile.colorimetry import BT709
+from embedkit.profile.colorimetry import BT709, rgb_to_xyz, transpose
 from embedkit.profile.registry import TAGS
 from embedkit.profile.rules import RULES, check_profile
 from tests import outside
@@ -43,6 +43,14 @@ def matrix(*elements):
 
 def cicp(*codes):
     return {"cicp": tags.CodePoints(Cicp(*codes))}
+
+
+def columns(values):
+    return {f"{c}XYZ": tags.XYZ.of(*value) for c, value in zip("rgb", values, strict=True)}
+
+
+def scaled_colorants(factor):
+    return columns([factor * n for n in SRGB.tags[f"{c}XYZ"].value] for c in "rgb")
 
 
 def printer(space, channels, **options):
@@ -102,6 +110,7 @@ BROKEN = [
     ("profile-not-icc", patched(SRGB, 36, b"ACSP")),
     ("profile-truncated", bytes(SRGB)[:-1]),
     ("profile-truncated", bytes(SRGB)[:100]),
+    ("profile-truncated", resized(SRGB, 4)),
     ("profile-size", resized(SRGB, -4)),
     ("profile-trailing-bytes", bytes(SRGB) + bytes(4)),
     ("profile-padding", resized(SRGB, 1) + bytes(1)),
@@ -164,8 +173,14 @@ BROKEN = [
     ("matrix-singular", SRGB.edit({"gXYZ": SRGB.tags["rXYZ"]})),
     ("curve-flat", SRGB.edit({"rTRC": tags.Curve.from_gamma(0)})),
     ("curve-flat", SRGB.edit({"rTRC": tags.Curve.from_samples([1, 1])})),
-    ("xyz-negative", V2.edit({"rXYZ": tags.XYZ.of(0.5, 0.2, -0.001)})),
+    ("xyz-negative", V2.edit({"bkpt": tags.XYZ.of(0.005, 0.002, -0.001)})),
     ("white-point", SRGB.edit({"wtpt": tags.XYZ.of(0, 0, 0)})),
+    ("white-point", V2.edit({"wtpt": tags.XYZ.of(96.42, 100, 82.49)})),
+    ("white-point", V2.edit({"wtpt": tags.XYZ.of(0.2, 1, 0.1)})),
+    ("matrix-white", SRGB.edit(columns(transpose(rgb_to_xyz(BT709, D65.value))))),
+    ("matrix-white", SRGB.edit(scaled_colorants(0.5))),
+    ("curve-not-monotone", SRGB.edit({"gTRC": tags.Curve.from_samples([0, 0.4, 0.3, 1])})),
+    ("curve-not-monotone", SRGB.edit({"gTRC": tags.ParametricCurve(3, (2.2, 1, 0, 1, 0.3))})),
     ("white-point-display", SRGB.edit({"wtpt": D65})),
     ("lut-matrix", SCANNER.edit({"A2B0": lut(3, 3, matrix=(1,) * 9)})),
     (
@@ -190,6 +205,7 @@ BROKEN = [
     ("cicp-primaries", SRGB.edit(cicp(9, 13))),
     ("cicp-matrix", SRGB.edit(cicp(1, 13, 1))),
     ("cicp-matrix", V4_SCANNER.edit(cicp(1, 1, 0), color_space="YCbr")),
+    *(("cicp-transfer", SRGB.edit(cicp(1, transfer))) for transfer in (1, 8, 16, 18)),
     ("cicp-range", patched_tag(SRGB.edit(cicp(1, 13)), "cicp", 11, b"\2")),
     ("cicp-reserved", SRGB.edit(cicp(1, 3))),
     ("ics-class", ICS.edit(device_class="mntr")),
@@ -238,6 +254,13 @@ def test_a_class_needs_these_tags_and_no_more(name):
     "profile",
     [
         ICS,
+        ICS.edit({"c2sp": matrix(tags.RawElement("calc", 3, 3, b""))}, subclass_version=(2, 0)),
+        SRGB.edit({"chrm": tags.Chromaticity(((1, 0), (0, 1), (0, 0)))}),
+        SRGB.edit(scaled_colorants(7.5)),
+        SRGB.edit({"rTRC": tags.Curve.from_samples([0, 0.301, 0.3, 1])}),
+        SRGB.edit({f"{c}TRC": tags.Curve.from_gamma(2.4) for c in "rgb"} | cicp(1, 1)),
+        MINIMAL["gray prtr"].edit({"kTRC": tags.Curve.from_samples([1, 0.2, 0])}),
+        MINIMAL["output"].edit({"wtpt": tags.XYZ.of(0.33, 0.31, 0.12)}),  # brown card
         SRGB.edit({"chrm": tags.Chromaticity(SMPTE, 2), **cicp(1, 13)}),
         V4_SCANNER.edit(cicp(9, 16, 14, False), color_space="YCbr"),
         SRGB.edit({"priv": tags.RawTag("curv", b"")}),

@@ -86,6 +86,8 @@ _FAMILIES: dict[str, dict[str, str | None]] = {
 }
 _HOMES = {name: family for family, classes in _FAMILIES.items() for name in classes}
 _TYPES = {kind: name for family in _FAMILIES.values() for name, kind in family.items() if kind}
+# What Corbis wrote for its colorants, and Monaco for its curves.
+_GARBLED_TYPES = {"\x17\xa5\x05\xb8": "XYZ ", "\x94\x78\xee\x00": "curv"}
 
 __all__ = ["DateTimeNumber", "RawTag", "SpectralRange", "Table", "TagValue", "XYZNumber", "decode"]
 
@@ -101,10 +103,15 @@ if not TYPE_CHECKING:
         return __all__
 
 
-def decode(data: bytes, *, header: Header | None = None) -> TagValue:
-    """The value of a tag's bytes. Only the obsolete namedColorType needs the profile's `header`."""
-    cursor = Cursor(data, header)
+def decode(data: bytes, *, header: Header | None = None, tolerant: bool = False) -> TagValue:
+    """The value of a tag's bytes. Only the obsolete namedColorType needs the profile's `header`.
+
+    With `tolerant`, the slips of known writers are forgiven.
+    """
+    cursor = Cursor(data, header, tolerant=tolerant)
     kind = cursor.type_signature()
+    if tolerant:
+        kind = _GARBLED_TYPES.get(kind, kind)
     if kind not in _TYPES:
         return RawTag(kind, cursor.rest())
     return cast(type[TagValue], _load(_TYPES[kind])).read(cursor)

@@ -79,8 +79,12 @@ _Value = TypeVar("_Value", bound=Readable)
 class Cursor:
     """Reads through one tag, and refuses to leave it."""
 
-    def __init__(self, data: bytes | memoryview, header: Header | None = None) -> None:
+    def __init__(
+        self, data: bytes | memoryview, header: Header | None = None, *, tolerant: bool = False
+    ) -> None:
         self.header = header
+        self.tolerant = tolerant
+        """Whether a part may run past the size that is declared for it."""
         self.position = 0
         self._data = memoryview(data)
         # Offsets may point at the same bytes many times over, so the parts of a tag draw on one
@@ -93,7 +97,7 @@ class Cursor:
 
     def at(self, offset: int, size: int | None = None) -> "Cursor":
         """A cursor on a part that has offsets of its own."""
-        part = Cursor(self._data[offset:][:size], self.header)
+        part = Cursor(self._data[offset:][:size], self.header, tolerant=self.tolerant)
         part._allowance = self._allowance
         return part
 

@@ -314,6 +314,11 @@ class RawElement:
         kind = "clcf" if self.kind == CurveSetElement.signature else self.kind
         return f"{_OTHER_ELEMENTS.get(kind, 'unknown')} ({kind!a})"
 
+    @property
+    def is_marker(self) -> bool:
+        """Whether it only marks an alternate connection space, and so passes values through."""
+        return self.kind in ("bACS", "eACS") and self.inputs == self.outputs
+
     def __bytes__(self) -> bytes:
         return preamble(self.kind) + _CHANNELS.pack(self.inputs, self.outputs) + self.data
 
@@ -321,6 +326,7 @@ class RawElement:
 Element: TypeAlias = CurveSetElement | MatrixElement | ClutElement | TintArrayElement | RawElement
 
 _ELEMENTS = (CurveSetElement, MatrixElement, ClutElement, ExtendedClutElement, TintArrayElement)
+_SELF_DELIMITING = ("cvst", "matf", "clut")
 
 
 @dataclass(frozen=True)
@@ -342,7 +348,7 @@ class MultiProcess(TagValue):
     def read(cls, cursor: Cursor) -> Self:
         inputs, outputs = cursor.unpack(_CHANNELS)
         positions = cursor.rows(POSITION, cursor.uint32())
-        return cls(inputs, outputs, tuple(_read_element(cursor.at(*at)) for at in positions))
+        return cls(inputs, outputs, tuple(_read_element(cursor, *at) for at in positions))
 
     def body(self) -> bytes:
         head = _CHANNELS.pack(self.inputs, self.outputs) + UINT32.pack(len(self.elements))
@@ -350,7 +356,10 @@ class MultiProcess(TagValue):
         return head + pack_positioned(PREAMBLE_SIZE + len(head), parts)
 
 
-def _read_element(cursor: Cursor) -> Element:
+def _read_element(tag: Cursor, offset: int, size: int) -> Element:
+    # Up to 2.17, Little CMS left the preamble out of the size, and it never reads the size.
+    is_unbounded = tag.tolerant and tag.at(offset).signature() in _SELF_DELIMITING
+    cursor = tag.at(offset, None if is_unbounded else size)
     kind = cursor.type_signature()
     if not (kind == CurveSetElement.signature and _uses_calculator(cursor)):
         for element in _ELEMENTS:
