@@ -12,7 +12,7 @@ from embedkit.containers import (
     c2pa,
     exif_colour,
     photoshop,
-    tiff_aperio,
+    tiff_description,
     tiff_signals,
     tiff_slide,
 )
@@ -102,9 +102,12 @@ def set_profiles(
                 context.warn("signal-cleared", "tags that contradict the profile were cleared")
             stale |= tags
             in_exif |= {splice.offset: splice for splice in splices}
+        if context.recoloured and index == 0 and tiff_description.is_stale_ome(tree, ifd):
+            context.warn("metadata-dropped", "the OME-XML no longer describes the file's images")
+            stale.add(Tag.DESCRIPTION)
         fields = changes[ifd.offset] = dict.fromkeys(stale)
         if context.recoloured or not profile or not _has(tiff, ifd, profile):
-            fields.update(tiff_aperio.restated(tiff, ifd, profile, context.recoloured))
+            fields.update(tiff_description.restated(tiff, ifd, profile, context.recoloured))
         if profile:
             fields[Tag.ICC_PROFILE] = stored[profile] if share else Field(*stored[profile])
         if entry := ifd.tags.get(Tag.PHOTOSHOP):

@@ -69,8 +69,7 @@ def rewrite(tree: Tree, changes: Changes, warn: Warn) -> list[Splice]:
 
 
 def _kept(ifd: Ifd, fields: Mapping[int, Field | None]) -> list[Entry]:
-    """Some writers erase an entry by filling it with zeros; it is left out."""
-    return [each for each in ifd.entries if each.tag not in fields and (each.tag or each.type)]
+    return [each for each in ifd.entries if each.tag not in fields and not each.is_erased]
 
 
 class _Edit:

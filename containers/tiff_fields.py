@@ -71,6 +71,8 @@ class Detacher:
         return tuple(field for field in found if field)
 
     def field(self, entry: Entry, depth: int = 0) -> Field | None:
+        if entry.is_erased:
+            return None
         if not self.tiff.holds(entry) or not self._affords(entry.length):
             self.damaged = True
             return None

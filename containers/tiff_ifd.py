@@ -143,6 +143,11 @@ class Entry(NamedTuple):
     length: int
     inline: bool
 
+    @property
+    def is_erased(self) -> bool:
+        """Some writers remove an entry by filling it with zeros."""
+        return not (self.tag or self.type)
+
 
 class Ifd(NamedTuple):
     offset: int

@@ -65,7 +65,7 @@ def read_raster(request: Decoding, index: int, stack: ExitStack) -> Raster:
         )
     with _quietly():
         image = _Image(reader, record, warn)
-        storage, palette = image.with_sizes(), image.palette()
+        storage, palette = image.for_encoding(), image.palette()
     alpha = next((_ALPHAS[kind] for kind in storage.extras if kind), Alpha.NONE)
     return Raster(
         storage.width,
@@ -261,7 +261,7 @@ class _Image:
             return tuple(n / (d or 1) for n, d in zip(terms[::2], terms[1::2], strict=True))
         return tuple(terms) if len(terms) == count else ()
 
-    def with_sizes(self) -> Storage:
+    def for_encoding(self) -> Storage:
         """The storage, with what an encoder needs to keep lossy segments as compact."""
         storage = self.storage
         places = list(zip(self.counts, self.offsets, strict=False))
@@ -271,7 +271,21 @@ class _Image:
             with suppress(Exception):  # Damage is reported when the segment's turn comes.
                 data = self.reader.peek(offset, min(count, 4 * _MOST_TRIED_SAMPLES))
                 storage = replace(storage, lossy=compression.is_too_short(storage, data))
+        if storage.compression == Compression.OLD_JPEG and not storage.quantisation:
+            with suppress(Exception):  # The default quality serves where they cannot be read.
+                storage = self._with_old_tables(storage)
         return replace(storage, sizes=tuple(self.counts)) if storage.lossy else storage
+
+    def _with_old_tables(self, storage: Storage) -> Storage:
+        """Old-style JPEG keeps its tables apart: in tags, or in a header (TIFF 6.0 section 22)."""
+        from PIL.JpegImagePlugin import zigzag_index
+
+        tags = self.page.tags
+        if 519 not in tags:
+            return compression.examined(storage, self.reader.peek(tags[513].value, _HEAD_BYTES))
+        tables = (self.reader.read(at, 64) for at in np.ravel(tags[519].value).tolist())
+        steps = tuple(tuple(table[place] for place in zigzag_index) for table in tables)
+        return replace(storage, quantisation=steps)
 
     def palette(self) -> Samples | None:
         if self.storage.photometric != "palette":

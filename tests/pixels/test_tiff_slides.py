@@ -210,3 +210,13 @@ def test_lossy_tiles_stay_about_as_compact_and_as_good(compression, options):
 def test_lossless_tiles_stay_lossless(compression):
     data = chain((scene(128, 128), {"iccprofile": ADOBE}), compression=compression, tile=(64, 64))
     assert np.array_equal(pages(embedkit.to_srgb(data).data)[0].asarray(), shown(data))
+
+
+def test_ome_xml_is_kept_only_while_it_is_true():
+    out = io.BytesIO()
+    stack = np.stack([flat(16).astype(np.uint16) * 257] * 2)
+    tifffile.imwrite(out, stack, ome=True, photometric="rgb", iccprofile=ADOBE)
+    kept, narrowed = (embedkit.to_srgb(out.getvalue(), depth=depth) for depth in (16, 8))
+    assert (pages(kept.data)[0].is_ome, kept.warnings) == (True, ())
+    assert not pages(narrowed.data)[0].is_ome
+    assert [warning.code for warning in narrowed.warnings] == ["metadata-dropped"]
