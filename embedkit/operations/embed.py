@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Unpack
 
-from embedkit.errors import RefusedError
+from embedkit.errors import ProfileError, RefusedError
 from embedkit.limits import LimitOptions
 from embedkit.operations import declared
 from embedkit.operations.agreement import agrees
@@ -41,6 +41,8 @@ def embed(
     with opened(source, limits) as file:
         output = Output.to(file, dest, in_place, preserve_times, dry_run)
         profile = load_profile(profile)
+        if profile.shortfall:
+            raise ProfileError(profile.shortfall)
         format, survey = file.survey()
         log = Log(strict)
         chosen = _chosen(survey, index)

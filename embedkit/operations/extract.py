@@ -21,7 +21,10 @@ def extract(
     A profile that is there but damaged raises `ProfileError`.
     """
     with opened(source, limits) as file:
-        return _embedded(file, index)
+        profile = _embedded(file, index)
+        if profile and profile.shortfall and profile.damage:
+            raise ProfileError(f"the embedded profile is damaged: {profile.damage}")
+        return profile
 
 
 def load_profile(given: ProfileSource) -> Profile:

@@ -79,6 +79,8 @@ class Policy:
             target = Profile.load(_DEFAULTS[target.pcs]).edit({"desc": target.description})
         elif reason := wrong_class(target):
             raise ProfileError(f"{reason}; pass it as --via, and name its output's space in --to")
+        elif target.shortfall:
+            raise ProfileError(f"the target cannot tag the output: {target.shortfall}")
         return cls(
             target,
             _colour(from_),
@@ -122,6 +124,9 @@ class Policy:
                     "profile-overruled",
                     "the embedded profile is passed over: JP2 readers go by the enumerated space",
                 )
+            if isinstance(source, Profile) and source.damage:
+                passed_over = True
+                warn("profile-damaged", f"{_label(signal)} is used in part: {source.damage}")
             if is_rgb_on_gray(source, model):
                 warn(
                     "profile-mismatch",
