@@ -194,7 +194,7 @@ def _is_stated(signal: Signal, signals: Sequence[Signal]) -> bool:
     """Whether the file has `signal` in so many words. Exif's sRGB is none to most readers."""
     if signal.origin == "nclx":
         said = (value for origin, value in signals if origin == "nclx" and isinstance(value, Cicp))
-        return signal.value in (Cicp(points.primaries, points.transfer) for points in said)
+        return any(signal.value == Cicp(points.primaries, points.transfer) for points in said)
     return signal in signals and signal != declared.EXIF_SRGB
 
 
