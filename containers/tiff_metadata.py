@@ -41,7 +41,8 @@ _DESCRIPTIVE = frozenset(
         *(Tag.ORIENTATION, Tag.EXIF_IFD, Tag.GPS_IFD),
     )
 )
-_ESSENTIAL = (286, 287, 297, 343, 344, 345)  # position on the page, page number, clipping path
+_CLIP_PATH = 343
+_ESSENTIAL = (286, 287, 297, _CLIP_PATH, 344, 345)  # position, page number, the path and its units
 _LABELS = {
     c2pa.TIFF_TAG: CREDENTIAL,
     Tag.PHOTOSHOP: "Photoshop resources",
@@ -151,6 +152,8 @@ def _read(detacher: Detacher, ifd: Ifd) -> Metadata:
         Block(_LABELS.get(tag, f"TIFF tag {tag}"), to_blob([field], order), tag in _ESSENTIAL)
         for tag, field in fields.items()
     )
+    if _CLIP_PATH in fields and not paths:  # an essential block would go without a word
+        blocks += (Block("the clipping path in TIFF tag 343", b""),)
     blob = to_blob(exif, order) if exif else None
     return Metadata(blob, xmp or None, iptc or None, "tiff", blocks, paths)
 

@@ -63,10 +63,10 @@ def carried(metadata: Metadata, format: Format, outcome: Outcome, warn: Warn) ->
         packet = xmp.updated(new.xmp, route.target, srgb, upright, outcome.gain_map, warn, file)
         new = new._replace(xmp=packet)
     if new.iptc and format.name in _WITHOUT_IPTC:
-        packet = xmp_iptc.with_iptc(new.xmp, new.iptc)
-        moved = "; its main fields are now in the XMP" if packet != new.xmp else ""
+        fuller = xmp_iptc.with_iptc(new.xmp, new.iptc)
+        moved = "; its main fields are now in the XMP" if fuller != new.xmp else ""
         warn("metadata-dropped", f"{format.label} cannot hold IPTC{moved}")
-        new = new._replace(xmp=packet, iptc=None)
+        new = new._replace(xmp=fuller, iptc=None)
     return new
 
 
