@@ -1,4 +1,4 @@
-"""Faults in the curves and colorants of the gray and matrix models: ICC.1:2022 Annex F."""
+"""Faults in the curves and colorants of the gray and matrix models: ICC.1:1998-09 6.3.1."""
 
 from collections.abc import Iterator, Sequence
 from itertools import accumulate

@@ -79,7 +79,9 @@ def has_shaper(profile: Profile) -> bool:
 
 
 def _has_shaper_tags(profile: Profile) -> bool:
-    """The same for any space of one or three channels, where it is the last resort."""
+    """The same for any device of one or three channels, whose model Little CMS infers."""
+    if profile.model in CONNECTION_MODELS:
+        return False
     needed = _CURVE_TAGS.get(profile.channels, ())
     if profile.channels == len(_COLORANT_TAGS):
         needed += _COLORANT_TAGS
@@ -94,7 +96,7 @@ def starts_at_zero(profile: Profile) -> bool:
 def chosen_table(profile: Profile, intent: Intent, *, inverse: bool = False) -> str | None:
     floats, integers = ("B2D", "B2A") if inverse else ("D2B", "A2B")
     names = [f"{floats}{INTENTS.index(intent)}", own_table(intent, inverse=inverse), f"{integers}0"]
-    if not has_shaper(profile):  # any table is better than none: iccMAX needs no A2B0
+    if not _has_shaper_tags(profile):  # any table is better than none: iccMAX needs no A2B0
         names += [kind + number for number in "1023" for kind in (integers, floats)]
     present = [name for name in names if name in profile.usable_tags]
     if profile.version >= (5,) and profile.header.spectral_pcs:  # the float tables are its
@@ -102,7 +104,7 @@ def chosen_table(profile: Profile, intent: Intent, *, inverse: bool = False) -> 
     for name in present:
         if not (name.startswith(floats) and _has_unknown_element(profile, name)):
             return name
-    return None if has_shaper(profile) else next(iter(present), None)
+    return None if _has_shaper_tags(profile) else next(iter(present), None)
 
 
 def _has_unknown_element(profile: Profile, name: str) -> bool:
@@ -159,7 +161,7 @@ def wrong_type(name: str, expected: str) -> ProfileError:
 
 
 def _shaper_curves(profile: Profile, direction: str) -> list[tags.ToneCurve]:
-    if not _has_shaper_tags(profile) or profile.model in CONNECTION_MODELS:
+    if not _has_shaper_tags(profile):
         raise ProfileError(
             profile.damage
             or f"this {profile.device_class.label} profile holds no transform {direction} its "
