@@ -16,6 +16,24 @@ BT709 = ((0.640, 0.330), (0.300, 0.600), (0.150, 0.060))
 BT2020 = ((0.708, 0.292), (0.170, 0.797), (0.131, 0.046))
 P3 = ((0.680, 0.320), (0.265, 0.690), (0.150, 0.060))
 
+_C_XY = (0.310, 0.316)
+_SMPTE_C = ((0.630, 0.340), (0.310, 0.595), (0.155, 0.070))
+PRIMARIES: dict[int, tuple[Matrix, Vector]] = {
+    1: (BT709, D65_XY),
+    2: (BT709, D65_XY),
+    4: (((0.67, 0.33), (0.21, 0.71), (0.14, 0.08)), _C_XY),  # BT.470 M
+    5: (((0.64, 0.33), (0.29, 0.60), (0.15, 0.06)), D65_XY),  # BT.601, 625 lines
+    6: (_SMPTE_C, D65_XY),  # BT.601, 525 lines
+    7: (_SMPTE_C, D65_XY),  # SMPTE ST 240
+    8: (((0.681, 0.319), (0.243, 0.692), (0.145, 0.049)), _C_XY),  # film
+    9: (BT2020, D65_XY),
+    10: (((1, 0), (0, 1), (0, 0)), (1 / 3, 1 / 3)),  # XYZ
+    11: (P3, (0.314, 0.351)),  # DCI
+    12: (P3, D65_XY),
+    22: (((0.630, 0.340), (0.295, 0.605), (0.155, 0.077)), D65_XY),  # EBU Tech. 3213
+}
+"""With their whites, by code point: table 2 of ITU-T H.273."""
+
 
 def apply(matrix: Matrix, vector: Vector) -> Vector:
     # fsum, since what sum() gives for floats depends on the version of Python.

@@ -11,7 +11,7 @@ import numpy as np
 
 from embedkit.errors import UnsupportedError
 from embedkit.profile import Cicp, colorimetry
-from embedkit.profile.colorimetry import BT709, BT2020, D65_XY, P3
+from embedkit.profile.colorimetry import PRIMARIES
 from embedkit.transform import hdr
 from embedkit.transform.curves import IDENTITY, Curve, Floats, Formula, Power, Segmented
 from embedkit.transform.stages import Curves, Matrix, Stage
@@ -19,23 +19,6 @@ from embedkit.transform.stages import Curves, Matrix, Stage
 _NOTATION = re.compile(r"(?:cicp:)?(\d{1,3})[-/](\d{1,3})[-/](\d{1,3})[-/]([01])", re.I | re.A)
 
 UNSPECIFIED = 2
-
-_C_XY = (0.310, 0.316)
-_SMPTE_C = ((0.630, 0.340), (0.310, 0.595), (0.155, 0.070))
-PRIMARIES: dict[int, tuple[colorimetry.Matrix, colorimetry.Vector]] = {
-    1: (BT709, D65_XY),
-    2: (BT709, D65_XY),
-    4: (((0.67, 0.33), (0.21, 0.71), (0.14, 0.08)), _C_XY),  # BT.470 M
-    5: (((0.64, 0.33), (0.29, 0.60), (0.15, 0.06)), D65_XY),  # BT.601, 625 lines
-    6: (_SMPTE_C, D65_XY),  # BT.601, 525 lines
-    7: (_SMPTE_C, D65_XY),  # SMPTE ST 240
-    8: (((0.681, 0.319), (0.243, 0.692), (0.145, 0.049)), _C_XY),  # film
-    9: (BT2020, D65_XY),
-    10: (((1, 0), (0, 1), (0, 0)), (1 / 3, 1 / 3)),  # XYZ
-    11: (P3, (0.314, 0.351)),  # DCI
-    12: (P3, D65_XY),
-    22: (((0.630, 0.340), (0.295, 0.605), (0.155, 0.077)), D65_XY),  # EBU Tech. 3213
-}
 
 _Transfer = tuple[Curve, Curve]  # to linear light, and back
 
@@ -141,6 +124,15 @@ def to_xyz(codes: Cicp, *, tone_map: bool) -> list[Stage]:
 
 def from_xyz(codes: Cicp) -> list[Stage]:
     return [_to_pcs(codes).inverse(), *(encode for _, encode in reversed(_steps(codes)))]
+
+
+def to_rgb(codes: Cicp, planes: Floats) -> Floats:
+    """Undo the matrix and the range alone, of planes that hold 8-bit codes over 255."""
+    decoding = [decode for decode, _ in _steps(codes)]
+    encoding = [encode for _, encode in _steps(Cicp(codes.primaries, codes.transfer))]
+    for stage in (*decoding, *reversed(encoding)):
+        planes = stage(planes)
+    return planes
 
 
 def _steps(codes: Cicp) -> list[tuple[Stage, Stage]]:

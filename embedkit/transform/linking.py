@@ -7,6 +7,7 @@ import numpy as np
 
 from embedkit.errors import ProfileError
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
+from embedkit.profile.colorimetry import PRIMARIES
 from embedkit.transform import cicp, models
 from embedkit.transform.black_point import NO_BLACK, black_point, compensation, is_forced
 from embedkit.transform.conditions import STANDARD, Conditions, media_white
@@ -92,7 +93,7 @@ def _ruling_code_points(profile: Profile, intent: Intent) -> Cicp | None:
     codes = profile.cicp
     if codes is None or profile.model not in (ColorModel.RGB, ColorModel.YCBCR, ColorModel.XYZ):
         return None
-    names_primaries = codes.primaries in cicp.PRIMARIES.keys() - {cicp.UNSPECIFIED}
+    names_primaries = codes.primaries in PRIMARIES.keys() - {cicp.UNSPECIFIED}
     has_shaper = models.has_shaper(profile)
     if not (codes.is_hdr and names_primaries) and (
         has_shaper or models.chosen_table(profile, intent)
