@@ -143,6 +143,16 @@ class Fields:
     def uint(self, size: int) -> int:
         return self.bits(8 * size)
 
+    def golomb(self, count: int = 1) -> int:
+        """The last of `count` exponential Golomb codes."""
+        value = 0
+        for _ in range(count):
+            zeros = 0
+            while zeros < 32 and not self.bits(1):
+                zeros += 1
+            value = (1 << zeros) - 1 + self.bits(zeros)
+        return value
+
     def take(self, size: int) -> bytes:
         return self.uint(size).to_bytes(size)
 

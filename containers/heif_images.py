@@ -5,22 +5,24 @@ for an animation is one image with it.
 """
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache, cached_property, partial
+from itertools import takewhile
 from typing import NamedTuple
 
 from embedkit import limits
 from embedkit.containers import heif_streams
 from embedkit.containers.boxes import Box, Fields, every, first, fourcc, walk
-from embedkit.containers.heif_items import Meta, id_size
+from embedkit.containers.heif_items import Meta
 from embedkit.containers.heif_locations import Locations
 from embedkit.containers.heif_properties import UNSPECIFIED, geometry, read_colour
 from embedkit.containers.heif_tracks import Track, entry_properties, read_tracks
 from embedkit.errors import DamagedFileError, UnsupportedError
-from embedkit.layouts import HeifLayout
+from embedkit.findings import Warn
+from embedkit.layouts import YCGCO_R_SPARE_BITS, Area, Flip, HeifLayout, HeifView, Turn
 from embedkit.profile import Cicp, ColorModel
-from embedkit.reader import Reader, Splice
+from embedkit.reader import Reader
 from embedkit.records import ImageRecord, Role, Signal
 
 _EXTENTS = struct.Struct(">4xII")
@@ -29,14 +31,26 @@ _ASSEMBLED = (b"grid", b"iovl", b"iden", b"sato")
 _TONE_MAP = b"tmap"
 _ALPHA = (b"urn:mpeg:mpegB:cicp:systems:auxiliary:alpha", b":auxid:1")
 _GAIN_MAP = b"hdrgainmap"
-_REVERSIBLE_MATRICES = (0, 16, 17)  # H.273: none, YCgCo-Re and YCgCo-Ro
-_STREAM_HEAD = 512
+_STREAM_HEAD = 1024
 
 
 class Image(NamedTuple):
     item: int | None
     track: Track | None
     role: Role
+
+
+class Parts(NamedTuple):
+    """What an image is decoded from."""
+
+    track: Track | None
+    lineage: list[int]
+    layers: list[list[Box]]
+    """The properties of the track, or else of each item of the lineage."""
+    coloured: list[list[Box]]
+    """The layers that may say what the image's colours are."""
+    codec: bytes
+    size: tuple[int, int]
 
 
 class File:
@@ -54,7 +68,7 @@ class File:
             raise DamagedFileError("the file is cut short or damaged: it describes no image")
         limits.check("max_images", len(self.images))
         self._own = {image.item for image in self.images}
-        self._items_with_alpha = _with_alpha(self.meta) if self.meta else set()
+        self.alpha_planes = _alpha_planes(self.meta) if self.meta else {}
         self._tracks_with_alpha = {track.auxiliary_to for track in self.tracks}
 
     @property
@@ -97,52 +111,53 @@ class File:
             return entry_properties(self.reader, image.track.entries[0])
         return self.meta.properties(image.item) if self.meta and image.item is not None else []
 
-    def record(self, image: Image) -> ImageRecord:
-        reader, meta = self.reader, self.meta
+    def parts(self, image: Image) -> Parts:
+        meta = self.meta
         lineage = _lineage(meta, image.item) if meta and image.item is not None else []
-        layers = [meta.properties(item) for item in lineage] if meta else []
-        alpha = not self._items_with_alpha.isdisjoint(lineage)
         codec = meta.items[lineage[-1]].kind if meta and lineage else b""
+        # libheif, as we can reach it, shows a sequence's still; libavif shows the sequence.
+        track = image.track if image.track and (codec == b"av01" or not lineage) else None
+        layers = [meta.properties(item) for item in lineage] if meta else []
         # A grid without colours has those of its tiles, but not those of another image.
         inherited = next((n for n, item in enumerate(lineage) if n and item in self._own), None)
         coloured = layers[:inherited]
-
-        # libheif, as we can reach it, shows a sequence's still; libavif shows the sequence.
-        track = image.track if image.track and (codec == b"av01" or not lineage) else None
         if track:
             layers = [self.properties(image)]
             coloured = layers + coloured
             codec, size = track.entries[0].kind, track.size
-            alpha = track.id in self._tracks_with_alpha
         else:
             ispe = first((box for layer in layers for box in layer), b"ispe")
-            width, height = Fields.head(reader, ispe).unpack(_EXTENTS) if ispe else (0, 0)
+            width, height = Fields.head(self.reader, ispe).unpack(_EXTENTS) if ispe else (0, 0)
             size = (width, height)
+        return Parts(track, lineage, layers, coloured, codec, size)
 
-        configuration = first(layers[-1], *heif_streams.CONFIGURATIONS)
-        depth, chroma = self._sampling(configuration, layers[0])
-        signals = self._signals(coloured)
+    def record(self, image: Image, view: Callable[[Warn], HeifView]) -> ImageRecord:
+        parts = self.parts(image)
+        track, layers = parts.track, parts.layers
+        alpha = track.id in self._tracks_with_alpha if track else self.has_alpha(parts.lineage)
+        depth, chroma = self.sampling(parts)
+        signals = self._signals(parts.coloured)
         points = next((s.value for s in signals if isinstance(s.value, Cicp)), None)
-        if points is None and configuration:
-            points = self._stream_points(configuration, track, lineage)
+        if points is None and (headers := self.headers(parts)):
+            points = headers.code_points
             if points and not signals and {points.primaries, points.transfer} != {UNSPECIFIED}:
                 signals = (Signal("nclx", points),)
-        reversible = (
-            chroma == "444" and points is not None and points.matrix in _REVERSIBLE_MATRICES
-        )
-        width, height, steps, shape = geometry(reader, layers[0], *size)
+        width, height, _, shape = geometry(self.reader, layers[0], *parts.size)
         animated = track if track and track.frames > 1 else None
         layout = HeifLayout(
-            codec=fourcc(codec),
-            view=self._view(image, track),
-            coded_pixels=size[0] * size[1],
-            steps=steps,
+            codec=fourcc(parts.codec),
+            view=view,
+            coded_size=parts.size,
+            coded_depth=depth,
             chroma=chroma,
-            # Headers do not tell whether gray was coded without loss, so it is taken to be.
-            lossy=not reversible and chroma != "400",
             durations=animated.durations if animated else (),
             plays=animated.plays if animated else None,
         )
+        if points and chroma != "400":
+            depth -= YCGCO_R_SPARE_BITS.get(points.matrix, 0)
+        details: dict[str, str | float] = {"codec": layout.codec, "chroma": ":".join(chroma)}
+        if image.track and not track:
+            details["sequence_frames"] = image.track.frames
         return ImageRecord(
             width,
             height,
@@ -150,19 +165,36 @@ class File:
             depth,
             signals,
             alpha,
-            frames=max(1, image.track.frames) if image.track else 1,
+            frames=max(1, track.frames) if track else 1,
             role=image.role,
             resolution=shape,
-            details=(("codec", layout.codec), ("chroma", ":".join(chroma))),
+            details=tuple(details.items()),
             layout=layout,
         )
 
-    def _sampling(self, configuration: Box | None, own: list[Box]) -> heif_streams.Sampling:
+    def steps(self, parts: Parts) -> list[Area | Turn | Flip]:
+        """From the coded pixels to the shown ones, through any images that only transform them."""
+        layers, meta = parts.layers[:1], self.meta
+        if meta and not parts.track:
+            layers = parts.layers[: len(list(takewhile(self.is_identity, parts.lineage))) + 1]
+        ispe = first(layers[-1], b"ispe")
+        width, height = Fields.head(self.reader, ispe).unpack(_EXTENTS) if ispe else parts.size
+        boxes = (box for layer in reversed(layers) for box in layer)
+        return list(geometry(self.reader, boxes, width, height)[2])
+
+    def is_identity(self, item: int) -> bool:
+        return self.meta is not None and self.meta.items[item].kind == b"iden"
+
+    def has_alpha(self, items: Iterable[int]) -> bool:
+        return not self.alpha_planes.keys().isdisjoint(items)
+
+    def sampling(self, parts: Parts) -> heif_streams.Sampling:
+        configuration = first(parts.layers[-1], *heif_streams.CONFIGURATIONS)
         if configuration:
             return heif_streams.sampling(
                 configuration.kind, Fields.head(self.reader, configuration)
             )
-        pixi = first(own, b"pixi")
+        pixi = first(parts.layers[0], b"pixi")
         depths = Fields.head(self.reader, pixi).data[5:] if pixi else b""
         return heif_streams.Sampling(max(depths, default=8), "400" if len(depths) == 1 else "444")
 
@@ -175,36 +207,16 @@ class File:
                 return tuple(firsts[origin] for origin in ("embedded", "nclx") if origin in firsts)
         return ()
 
-    def _stream_points(self, box: Box, track: Track | None, lineage: list[int]) -> Cicp | None:
-        data = b""
+    def headers(self, parts: Parts) -> heif_streams.Headers | None:
+        if (box := first(parts.layers[-1], *heif_streams.CONFIGURATIONS)) is None:
+            return None
+        track, lineage, data = parts.track, parts.lineage, b""
         if track and track.first_sample:
             data = self.reader.peek(track.first_sample, _STREAM_HEAD)
         elif lineage and box.kind == b"av1C":
             with suppress(DamagedFileError):
                 data = self.metas[None][1].read(lineage[-1], _STREAM_HEAD)
-        return heif_streams.code_points(box.kind, Fields.head(self.reader, box).data, data)
-
-    def _view(self, image: Image, track: Track | None) -> tuple[Splice, ...] | None:
-        """Libraries decode the primary image only, so a copy of the file is made to name this."""
-        ftyp = first(self.top, b"ftyp")
-        if track and ftyp:
-            return (Splice(ftyp.body, 4, b"avis"),) if image is self.images[0] else None
-        meta, item = self.meta, image.item
-        pitm = meta and meta.child(b"pitm")
-        if not (meta and pitm and item is not None) or meta.items[item].kind == _TONE_MAP:
-            return None
-        size = id_size(self.reader, pitm)
-        if item >> 8 * size:
-            return None
-        splices = [Splice(pitm.body + 4, size, item.to_bytes(size))]
-        splices.append(Splice(meta.items[item].box.body + 3, 1, b"\0"))  # Not hidden.
-        for kind in (b"thmb", b"auxl"):
-            splices += [
-                Splice(r.box.start + 4, 4, b"free") for r in meta.references_from(kind, item)
-            ]
-        if ftyp and self.reader.peek(ftyp.body, 4) == b"avis":
-            splices.append(Splice(ftyp.body, 4, b"avif"))
-        return tuple(splices)
+        return heif_streams.Headers(box.kind, Fields.head(self.reader, box).data, data)
 
 
 def _still_images(meta: Meta) -> list[Image]:
@@ -246,9 +258,10 @@ def _purpose(meta: Meta, id: int) -> bytes | None:
     return Fields.head(meta.reader, box).data[4:].partition(b"\0")[0] if box else b""
 
 
-def _with_alpha(meta: Meta) -> set[int]:
+def _alpha_planes(meta: Meta) -> dict[int, int]:
+    """The plane of each item that has one."""
     planes = (id for id in meta.items if (_purpose(meta, id) or b"").endswith(_ALPHA))
-    return {master for id in planes for master in meta.targets(b"auxl", id)}
+    return {master: id for id in planes for master in meta.targets(b"auxl", id)}
 
 
 def _inputs(meta: Meta, id: int) -> list[int]:

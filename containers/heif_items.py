@@ -9,6 +9,8 @@ from embedkit.containers.boxes import Box, Edit, Fields, every, first, pack, req
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.reader import Reader
 
+PICTURE_HANDLER = pack(b"hdlr", bytes(8), b"pict", bytes(13))
+
 _TRANSFORMS = (b"clap", b"irot", b"imir", b"iscl")
 _MOST_ASSOCIATIONS = 255
 _NARROW_INDEX, _WIDE_INDEX = 0x7F, 0x7FFF
@@ -74,7 +76,10 @@ class Meta:
         self._properties = walk(reader, self._ipco) if self._ipco else []
         self._transforms = {n for n, p in enumerate(self._properties, 1) if p.kind in _TRANSFORMS}
         self._tables = [self._read_table(ipma) for ipma in every(boxes, b"ipma")]
-        self._rows = {id: row for table in self._tables for id, row in table.rows.items()}
+        self._rows: dict[int, list[Association]] = {}
+        for table in self._tables:
+            for id, row in table.rows.items():
+                self._rows[id] = self._rows.get(id, []) + row
 
     def child(self, kind: bytes) -> Box | None:
         return first(self.children, kind)
@@ -88,8 +93,9 @@ class Meta:
     def sources(self, kind: bytes, id: int) -> list[int]:
         return self._to.get((kind, id), [])
 
-    def properties(self, id: int) -> list[Box]:
-        numbers = (association.number for association in self._rows.get(id, ()))
+    def properties(self, id: int, essential: bool = False) -> list[Box]:
+        """An item's, or only those that a reader must understand."""
+        numbers = (each.number for each in self._rows.get(id, ()) if each.essential >= essential)
         return [self._properties[n - 1] for n in numbers if 0 < n <= len(self._properties)]
 
     def dangles(self, id: int) -> bool:
@@ -114,15 +120,14 @@ class Meta:
         return items
 
     def _read_references(self) -> list[Reference]:
-        iref = self.child(b"iref")
-        if iref is None:
-            return []
-        size, references = id_size(self.reader, iref), []
-        for box in walk(self.reader, iref, 4):
-            fields = Fields.of(self.reader, box)
-            source = fields.uint(size)
-            targets = tuple(fields.uint(size) for _ in range(fields.uint(2)))
-            references.append(Reference(box.kind, source, targets, box))
+        references = []
+        for iref in every(self.children, b"iref"):  # libavif 0.8 wrote one for each reference.
+            size = id_size(self.reader, iref)
+            for box in walk(self.reader, iref, 4):
+                fields = Fields.of(self.reader, box)
+                source = fields.uint(size)
+                targets = tuple(fields.uint(size) for _ in range(fields.uint(2)))
+                references.append(Reference(box.kind, source, targets, box))
         return references
 
     def _read_table(self, ipma: Box) -> _Table:
@@ -170,6 +175,7 @@ class Meta:
 
         remaining = sorted(set(range(len(self._properties) + len(appended) + 1)) - set(free))
         renumbered = {old: new for new, old in enumerate(remaining)}
+        waiting = dict(wanted)  # An item that is in two tables gets its boxes once.
         for table in self._tables:
             ids = list(table.rows)
             if table is self._tables[-1] and (more := wanted.keys() - self._rows.keys()):
@@ -178,10 +184,11 @@ class Meta:
             for id in ids:
                 row = table.rows.get(id, [])
                 if id in wanted:
-                    row = self._exchanged(row, going, [numbers[data] for data in wanted[id]])
+                    new = [numbers[data] for data in waiting.pop(id, ())]
+                    row = self._exchanged(row, going, new)
                 rows[id] = [each._replace(number=renumbered[each.number]) for each in row]
             if rows != table.rows:
-                edit.rewrite(table.box, _pack_table(table._replace(rows=rows)))
+                edit.rewrite(table.box, pack_associations(rows, table.version, table.flags))
 
     def _holds(self, number: int, data: bytes) -> bool:
         box = self._properties[number - 1]
@@ -208,6 +215,11 @@ def id_size(reader: Reader, box: Box) -> int:
     return 4 if reader.read(box.body, 1, box.label)[0] else 2
 
 
+def pack_entry(id: int, description: bytes) -> bytes:
+    version, size = (3, 4) if id > 0xFFFF else (2, 2)
+    return pack(b"infe", bytes((version, 0, 0, 0)), id.to_bytes(size), bytes(2), description)
+
+
 def pack_reference(kind: bytes, source: int, targets: Sequence[int], size: int) -> bytes:
     if max(source, *targets) >> 8 * size:
         raise UnsupportedError("the file's item numbers are too large for its table of references")
@@ -215,13 +227,15 @@ def pack_reference(kind: bytes, source: int, targets: Sequence[int], size: int) 
     return pack(kind, source.to_bytes(size), len(targets).to_bytes(2), *ids)
 
 
-def _pack_table(table: _Table) -> bytes:
-    rows = table.rows
+def pack_associations(
+    rows: Mapping[int, Sequence[Association]], version: int = 0, flags: int = 0
+) -> bytes:
+    """The body of an ipma box, of the given version and flags unless the values need more."""
     highest = max((each.number for row in rows.values() for each in row), default=0)
     if highest > _WIDE_INDEX or any(len(row) > _MOST_ASSOCIATIONS for row in rows.values()):
         raise UnsupportedError("the file has no room for another item property")
-    flags = table.flags | (highest > _NARROW_INDEX)
-    version = max(table.version, int(max(rows, default=0) > 0xFFFF))
+    flags |= highest > _NARROW_INDEX
+    version = max(version, int(max(rows, default=0) > 0xFFFF))
     size = 2 if flags & 1 else 1
     pieces = [version.to_bytes(), flags.to_bytes(3), len(rows).to_bytes(4)]
     for id, row in rows.items():

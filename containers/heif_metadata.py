@@ -9,27 +9,36 @@ from functools import cache
 from itertools import chain, count
 from typing import NamedTuple
 
+from embedkit.containers import heif_attachments as attachments
 from embedkit.containers import identify
 from embedkit.containers.boxes import Box, Edit, Shift, every, first, fourcc, pack, walk
 from embedkit.containers.boxes_offsets import settle
 from embedkit.containers.heif_images import File, Image
-from embedkit.containers.heif_items import Item, Meta, id_size, pack_reference
+from embedkit.containers.heif_items import (
+    PICTURE_HANDLER,
+    Item,
+    Meta,
+    id_size,
+    pack_entry,
+    pack_reference,
+)
 from embedkit.containers.heif_locations import (
     Location,
     Locations,
     pack_locations,
 )
+from embedkit.containers.heif_properties import orientation
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Warn
 from embedkit.reader import Reader, Splice
-from embedkit.records import Block, Metadata, Role
+from embedkit.records import CREDENTIAL, Block, Metadata, Role
 
 _DESCRIBES = b"cdsc"
 _XMP_TYPE = b"application/rdf+xml"
 _EXIF_ENTRY = b"ExifExif\0"
 _XMP_ENTRY = b"mimeXMP\0" + _XMP_TYPE + b"\0"
 _BYTE_ORDERS = (b"II*\0", b"MM\0*")
-_METADATA_ITEMS = (b"Exif", b"mime", b"uri ", b"iptc")
+METADATA_ITEMS = (b"Exif", b"mime", b"uri ", b"iptc")
 _PROPERTIES = {
     b"udes": "user description",
     b"altt": "alternative text",
@@ -37,7 +46,6 @@ _PROPERTIES = {
     b"mdft": "modification time",
 }
 _LONGEST_ITEM = 64 << 20
-_HANDLER = pack(b"hdlr", bytes(8), b"pict", bytes(13))
 
 
 class _NewItem(NamedTuple):
@@ -65,6 +73,8 @@ def _read(
                 exif = exif or data
             elif item.content_type == _XMP_TYPE:
                 xmp = xmp or data
+            elif item.content_type in attachments.CREDENTIAL_TYPES:
+                blocks.append(Block(CREDENTIAL, data))
             else:
                 blocks.append(Block(f"{fourcc(item.kind)} item", data))
         except DamagedFileError as error:
@@ -73,20 +83,26 @@ def _read(
     for box in every(own, *_PROPERTIES):
         data = pack(box.kind, file.reader.read(box.body, box.length))
         blocks.append(Block(_PROPERTIES[box.kind], data))
-    return Metadata(exif or None, xmp or None, None, format, (*dict.fromkeys(blocks),))
+    video = b""
+    if image is file.images[file.primary]:
+        video = attachments.video(file, warn)
+        blocks += [Block(CREDENTIAL, b"") for _ in attachments.credentials(file)]
+    turn = orientation(file.steps(file.parts(image)))
+    found = (*dict.fromkeys(blocks),)
+    return Metadata(exif or None, xmp or None, None, format, found, video=video, turn=turn)
 
 
 def _items_of(file: File, image: Image) -> Iterator[tuple[Locations, Item]]:
     if image.track and image.track.box in file.metas:
         meta, locations = file.metas[image.track.box]
-        yield from ((locations, i) for i in meta.items.values() if i.kind in _METADATA_ITEMS)
+        yield from ((locations, i) for i in meta.items.values() if i.kind in METADATA_ITEMS)
     if file.meta and image.item is not None:
         meta, locations = file.metas[None]
         ids = meta.sources(_DESCRIBES, image.item)
         if image.item == meta.primary:  # Some writers do not say what their Exif describes.
             ids = ids + [id for id in meta.items if not meta.references_from(_DESCRIBES, id)]
         items = (meta.items[id] for id in dict.fromkeys(ids) if id in meta.items)
-        yield from ((locations, item) for item in items if item.kind in _METADATA_ITEMS)
+        yield from ((locations, item) for item in items if item.kind in METADATA_ITEMS)
 
 
 def _contents(locations: Locations, item: Item) -> bytes:
@@ -148,6 +164,14 @@ class _Change:
         for image, new in images.items():
             if image.track:
                 self._change_track(image.track.box, list(_new_items(new, None)))
+        self._video_stays = True
+        if (own := metadata.get(file.primary)) is not None:
+            self._video_stays = bool(own.video)
+            if not own.video:
+                attachments.remove_video(file, self.edit)
+            if all(block.label != CREDENTIAL for block in own.blocks):
+                for box in attachments.credentials(file):
+                    self.edit.replace(box)
         self._erase_data()
         self._place_data()
 
@@ -194,7 +218,8 @@ class _Change:
         boxes += [pack_reference(_DESCRIBES, id, [i.subject or 0], size) for id, i in added.items()]
         new = pack(b"iref", bytes((size == 4, 0, 0, 0)), *boxes) if boxes else b""
         if iref:
-            self.edit.replace(iref, new)
+            for box in every(meta.children, b"iref"):
+                self.edit.replace(box, new if box == iref else b"")
         elif iinf := meta.child(b"iinf"):
             self.edit.put(meta.box, iinf.end, 0, new)
 
@@ -204,7 +229,7 @@ class _Change:
             self._added[trak] = dict(enumerate(new, 1))
             return
         meta, _ = self.file.metas[trak]
-        self._removed[trak] = {id for id, i in meta.items.items() if i.kind in _METADATA_ITEMS}
+        self._removed[trak] = {id for id, i in meta.items.items() if i.kind in METADATA_ITEMS}
         self._change_entries(meta, new, meta.items.keys() - self._removed[trak])
 
     def _change_entries(
@@ -266,11 +291,13 @@ class _Change:
             locations.repair(
                 edit, shift, {**dict.fromkeys(self._removed[holder]), **placed(holder)}
             )
+        if self._video_stays:
+            attachments.repair_video_pointer(self.file, edit, shift)
         for trak, added in self._added.items():
             if trak and added and trak not in self.file.metas:
                 iloc = pack(b"iloc", pack_locations(placed(trak)))
                 iinf = pack(b"iinf", len(added).to_bytes(6), _entries(added))
-                edit.put(trak, trak.end, 0, pack(b"meta", bytes(4), _HANDLER, iloc, iinf))
+                edit.put(trak, trak.end, 0, pack(b"meta", bytes(4), PICTURE_HANDLER, iloc, iinf))
 
 
 def _new_items(metadata: Metadata, subject: int | None) -> Iterator[_NewItem]:
@@ -285,13 +312,7 @@ def _new_items(metadata: Metadata, subject: int | None) -> Iterator[_NewItem]:
 
 
 def _entries(items: Mapping[int, _NewItem]) -> bytes:
-    def entry(id: int, item: _NewItem) -> bytes:
-        version, size = (3, 4) if id > 0xFFFF else (2, 2)
-        return pack(
-            b"infe", bytes((version, 0, 0, 0)), id.to_bytes(size), bytes(2), item.description
-        )
-
-    return b"".join(entry(id, item) for id, item in items.items())
+    return b"".join(pack_entry(id, item.description) for id, item in items.items())
 
 
 def _without(ranges: list[tuple[int, int]], others: list[tuple[int, int]]) -> list[tuple[int, int]]:

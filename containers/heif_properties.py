@@ -18,7 +18,7 @@ HDR_HINTS = (b"clli", b"mdcv", b"cclv", b"amve", b"reve", b"ndwt")
 _CODE_POINTS = struct.Struct(">4sHHH")
 _APERTURE = struct.Struct(">IIIIiIiI")
 _SPACING = struct.Struct(">II")
-_CHROMATICITY_DERIVED = (12, 13)
+_NEEDS_PRIMARIES, _NEEDS_TRANSFER = (12, 13), (10, 13, 14)  # Matrices of H.273 table 4.
 
 
 def colour_type(reader: Reader, box: Box) -> bytes | None:
@@ -44,14 +44,35 @@ def pack_profile(profile: Profile) -> bytes:
     return pack(b"colr", b"prof", bytes(profile))
 
 
-def neutral_code_points(reader: Reader, box: Box) -> bytes:
-    """An nclx box made to say only how to get RGB from the coded samples; nothing for others."""
+def read_code_points(reader: Reader, box: Box) -> Cicp | None:
     signal = None if colour_type(reader, box) in PROFILE_TYPES else read_colour(reader, box)
-    if signal is None or not isinstance(old := signal.value, Cicp):
-        return b""
-    primaries = old.primaries if old.matrix in _CHROMATICITY_DERIVED else UNSPECIFIED
-    points = _CODE_POINTS.pack(b"nclx", primaries, UNSPECIFIED, old.matrix)
-    return pack(b"colr", points, bytes([old.full_range << 7]))
+    return signal.value if signal and isinstance(signal.value, Cicp) else None
+
+
+def pack_code_points(points: Cicp) -> bytes:
+    codes = _CODE_POINTS.pack(b"nclx", points.primaries, points.transfer, points.matrix)
+    return pack(b"colr", codes, bytes([points.full_range << 7]))
+
+
+def relabelled(points: Cicp, primaries: int = UNSPECIFIED, transfer: int = UNSPECIFIED) -> Cicp:
+    """With other colours, but for any code that is needed to get RGB from the coded samples."""
+    return Cicp(
+        points.primaries if points.matrix in _NEEDS_PRIMARIES else primaries,
+        points.transfer if points.matrix in _NEEDS_TRANSFER else transfer,
+        points.matrix,
+        points.full_range,
+    )
+
+
+def orientation(steps: Iterable[Area | Turn | Flip]) -> int:
+    """The Exif orientation that turns and mirrors a picture as the steps do."""
+    mirrored, quarters = False, 0  # A mirroring from left to right, and then a turn.
+    for step in steps:
+        if isinstance(step, Turn):
+            quarters += step.quarters
+        elif isinstance(step, Flip):
+            mirrored, quarters = not mirrored, (0 if step.axis else 2) - quarters
+    return ((1, 8, 3, 6), (2, 5, 4, 7))[mirrored][quarters % 4]
 
 
 def geometry(

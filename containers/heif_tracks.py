@@ -45,6 +45,23 @@ def entry_end(reader: Reader, entry: Box) -> int:
     return boxes[-1].end if boxes else min(entry.body + _VISUAL_ENTRY.size, entry.end)
 
 
+def extent(reader: Reader, track: Track) -> tuple[int, int]:
+    """How many bytes a track's samples have, and an offset that the last of them reaches."""
+    tables = walk(reader, track.entries[0].parent and track.entries[0].parent.parent)
+    stsz, chunks = first(tables, b"stsz"), first(tables, b"stco", b"co64")
+    if not (stsz and chunks):
+        return 0, 0
+    fields = Fields.of(reader, stsz)
+    _, each, count = fields.uint(4), fields.uint(4), fields.uint(4)
+    sizes = [each] if each else [fields.uint(4) for _ in range(count)]
+    total = each * count or sum(sizes)
+    fields, width = Fields.of(reader, chunks), 4 if chunks.kind == b"stco" else 8
+    starts = [fields.uint(width) for _ in range(fields.uint(8) & 0xFFFFFFFF)]
+    if not (starts and sizes):
+        return 0, 0
+    return total, max(min(starts) + total, starts[-1] + sizes[-1])
+
+
 def _track(reader: Reader, trak: Box) -> Track | None:
     def fields(*path: bytes) -> Fields:
         if (box := descend(reader, trak, *path)) is None:

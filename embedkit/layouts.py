@@ -4,9 +4,13 @@ In these formats the boxes, not the coded data, say what the samples mean. The a
 boxes once, and the pixel codec works from these records.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from embedkit.reader import Splice
+from embedkit.findings import Warn
+from embedkit.profile import Cicp
+from embedkit.reader import Reader
 
 
 class Component(NamedTuple):
@@ -96,18 +100,36 @@ class Flip(NamedTuple):
     """0 exchanges top and bottom, 1 left and right."""
 
 
-class HeifLayout(NamedTuple):
+YCGCO_R_SPARE_BITS = {16: 2, 17: 1}
+"""How many more bits the matrices YCgCo-Re and YCgCo-Ro take than their RGB has (H.273 8.3)."""
+
+
+class HeifView(NamedTuple):
+    """One image of a HEIF file, as a file of its own with nothing else to offend a library."""
+
+    file: Callable[[Cicp | None], Reader]
+    """The file, claiming the matrix and the range of these code points; with None, the stream's."""
+    points: Cicp | None
+    """How the samples are truly coded."""
+    steps: tuple[Area | Turn | Flip, ...]
+    """What the library leaves to do, from the coded pixels to the shown ones. An area crops."""
+    premultiplied: bool
+    """Whether the library's colours are still multiplied by alpha."""
+    lossless: bool
+    coded_bytes: tuple[int, int]
+    """Of the colours, and of alpha."""
+
+
+@dataclass(frozen=True)
+class HeifLayout:
     codec: str
     """The type of the coded item or of the sample entry, such as av01."""
-    view: tuple[Splice, ...] | None
-    """Makes this the image that a library decodes; None if nothing can."""
-    coded_pixels: int
-    """In a frame, before any is cropped away."""
-    steps: tuple[Area | Turn | Flip, ...]
-    """From the coded pixels to the shown ones. An area crops."""
+    view: Callable[[Warn], HeifView] = field(compare=False, repr=False)
+    coded_size: tuple[int, int]
+    """Of a frame, before any of it is cropped away."""
+    coded_depth: int
     chroma: str
     """400, 420, 422 or 444."""
-    lossy: bool
     durations: tuple[tuple[int, float], ...] = ()
     """Runs of frames: how many, and the milliseconds of each."""
     plays: int | None = None

@@ -6,11 +6,11 @@ import zlib
 import imagecodecs
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageOps
 
 import embedkit
 from embedkit import DamagedFileError, LimitError, Profile
-from embedkit.containers import EditContext
+from embedkit.containers import EditContext, c2pa
 from embedkit.containers import heif as adapter
 from embedkit.profile import Cicp
 from embedkit.reader import BytesReader, Splice
@@ -33,11 +33,11 @@ from fixtures.make_jp2 import box
 from fixtures.scene import scene
 from tests import outside
 from tests.containers.test_boxes import Zeros
-from tests.samples import opened, padded_profile, pixels
+from tests.samples import codes, opened, padded_profile, pixels
 
 COLOUR = scene(16, 12)
 BARE = av1(COLOUR)
-PICTURE = BARE.having(nclx(1, 13))
+PICTURE = BARE.having(nclx(2, 2))
 ADOBE, P3 = Profile.load("adobe-rgb"), Profile.load("display-p3")
 TURN = box(b"irot", b"\1")
 OF_FIRST = ((b"cdsc", (1,)),)
@@ -84,7 +84,7 @@ def test_a_profile_is_added_beside_the_nclx_and_offsets_are_repaired(layout):
     tagged = heif(PICTURE.having(prof(ADOBE)), exif_item("Maker"), **layout)
     assert embedkit.embed(plain, ADOBE).data == tagged
     assert embedkit.strip(tagged).data == plain
-    assert signals(tagged) == [ADOBE, Cicp(1, 13)]
+    assert signals(tagged) == [ADOBE, Cicp(2, 2)]
     assert opened(tagged).info["icc_profile"] == bytes(ADOBE)
     assert np.array_equal(pixels(tagged), COLOUR)
 
@@ -120,7 +120,7 @@ def test_tiles_follow_their_grid():
         return heif(grid(2, 1, 32, 12, (2, 3)).having(*colours), *[PICTURE.having(*colours)] * 2)
 
     (image,) = survey(tiled()).images
-    assert (image.width, image.height, image.signals[0].value) == (32, 12, Cicp(1, 13))
+    assert (image.width, image.height, image.signals[0].value) == (32, 12, Cicp(2, 2))
     assert embedkit.embed(tiled(prof(P3)), ADOBE).data == tiled(prof(ADOBE))
     assert embedkit.strip(tiled(prof(P3))).data == tiled()
 
@@ -191,7 +191,7 @@ def test_an_animation_is_one_image_whose_track_takes_the_profile():
     assert opened(result).info["icc_profile"] == bytes(ADOBE)
     assert opened(result).getexif()[0x010F] == "Maker"
     assert np.array_equal(imagecodecs.avif_decode(result), imagecodecs.avif_decode(data))
-    assert embedkit.strip(result).data == data
+    assert embedkit.strip(result).data == data.replace(nclx(1, 13, 6), nclx(2, 2, 6))
 
 
 def test_offsets_are_widened_when_they_pass_4_gib():
@@ -290,6 +290,106 @@ def test_other_items_and_descriptions_survive_conversion_unless_stripped():
     data = heif(described, note)
     assert embedkit.to_srgb(data, strict=True).data.count(b"a secret") == 2
     assert b"a secret" not in embedkit.convert(data, to=P3, strip_metadata=True).data
+
+
+@pytest.mark.parametrize(
+    ("old", "profile", "new"),
+    [
+        ((1, 13, 6), "srgb", (1, 13, 6)),
+        ((1, 6, 6), "srgb", (1, 6, 6)),
+        ((12, 13, 6), "display-p3", (12, 13, 6)),
+        ((2, 13, 6), "display-p3", (2, 13, 6)),
+        ((9, 16, 9), "rec2100-pq", (9, 16, 9)),
+        ((1, 13, 6), "display-p3", (2, 2, 6)),
+        ((1, 13, 6), "linear-srgb", (2, 2, 6)),
+        ((9, 16, 9), "rec2100-hlg", (2, 2, 9)),
+        ((9, 14, 9), "rec2020", (2, 2, 9)),  # Transfer 14 is read as the sRGB curve.
+        ((9, 16, 12), "srgb", (9, 2, 12)),
+        ((9, 16, 14), "srgb", (2, 16, 14)),
+    ],
+)
+def test_an_nclx_that_contradicts_the_profile_keeps_only_what_decoding_needs(old, profile, new):
+    result = embedkit.embed(heif(*[BARE.having(nclx(*old, False))] * 2), profile, index=0)
+    assert signals(result.data) == [Profile.load(profile), Cicp(*new, False)]
+    assert signals(result.data, 1) == [Cicp(*old, False)]
+    assert codes(result) == ["signal-cleared"] * (new != old)
+
+
+@pytest.mark.parametrize("frames", [1, 2])
+@pytest.mark.parametrize(
+    ("target", "points"), [("rec2100-pq", (9, 16)), ("rec2100-hlg", (9, 18)), ("rec2020", (2, 2))]
+)
+def test_avif_output_names_hdr_in_its_nclx_and_leaves_the_rest_to_the_profile(
+    target, points, frames
+):
+    data = animation([COLOUR, COLOUR[::-1]][:frames], 40)
+    result = embedkit.convert(data, to=target).data
+    assert signals(result) == [Profile.load(target), Cicp(*points, 6)]
+    assert result.count(nclx(*points, 6)) == frames
+
+
+def test_other_pages_are_companions_of_the_primary_image():
+    assert survey(heif(PICTURE, PICTURE, primary=2))[2:4] == (1, True)
+    assert not survey(heif(PICTURE, PICTURE.having(references=((b"thmb", (1,)),)))).companions
+
+
+@pytest.mark.parametrize("open_ended", [False, True])
+@pytest.mark.parametrize("data", [heif(PICTURE), animation([COLOUR, COLOUR[::-1]], 10)], ids=len)
+def test_truncation_is_seen_in_items_and_tracks(data, open_ended):
+    if open_ended:
+        data = data.replace(taken(data, b"mdat")[:8], b"\0\0\0\0mdat")
+    assert adapter.truncation(BytesReader(data), survey(data)) is None
+    assert f"byte {len(data):,}" in adapter.truncation(BytesReader(data[:-1]), survey(data[:-1]))
+
+
+@pytest.mark.parametrize("mirror", [b"", b"\0", b"\1"])
+@pytest.mark.parametrize("quarters", range(4))
+def test_the_turn_is_the_exif_orientation_that_shows_the_same_picture(quarters, mirror):
+    steps = [box(b"irot", bytes([quarters])), *[box(b"imir", mirror)] * len(mirror)]
+    data, stored = heif(PICTURE.having(*steps)), Image.fromarray(COLOUR)
+    stored.getexif()[0x0112] = metadata_of(data).turn
+    assert np.array_equal(ImageOps.exif_transpose(stored), ImageOps.exif_transpose(opened(data)))
+
+
+VIDEO = box(b"ftyp", b"mp42", bytes(4)) + box(b"mdat", b"moving pictures")
+
+
+def sefd(value):
+    field = struct.pack("<HHI", 0, 0xA30, 16) + b"MotionPhoto_Data" + value
+    directory = b"SEFH" + struct.pack("<IIHHII", 107, 1, 0, 0xA30, len(field), len(field))
+    return box(b"sefd", field, directory, struct.pack("<I", len(directory)), b"SEFT")
+
+
+def motion_photo(style):
+    still = heif(PICTURE)
+    pointer = sefd(b"mpv2" + struct.pack(">II", len(still) + 8, len(VIDEO)))
+    tails = {
+        "google": box(b"mpvd", VIDEO),
+        "inline": sefd(VIDEO),
+        "beside": box(b"mpvd", VIDEO) + pointer,
+        "inside": box(b"mpvd", VIDEO, pointer),
+    }
+    return still + tails[style]
+
+
+@pytest.mark.parametrize("style", ["google", "inline", "beside", "inside"])
+def test_a_motion_photos_video_is_found_kept_and_removed(style):
+    data = embedkit.embed(motion_photo(style), ADOBE).data
+    assert metadata_of(data).video == VIDEO
+    kept = with_metadata(data, {0: Metadata(exif("Maker"), video=VIDEO)})
+    assert metadata_of(kept).video == VIDEO
+    if b"mpv2" in kept:
+        assert struct.unpack_from(">I", kept, kept.index(b"mpv2") + 4) == (kept.index(VIDEO),)
+    assert with_metadata(data, {0: Metadata()}) == heif(PICTURE.having(prof(ADOBE)))
+
+
+def test_a_credential_is_seen_and_does_not_outlive_the_pixels():
+    plain = heif(BARE.having(nclx(12, 13)))
+    signed = plain + box(b"uuid", c2pa.BOX_UUID, bytes(4), b"manifest\0a signature")
+    assert (survey(plain).signed, survey(signed).signed) == (False, True)
+    result = embedkit.to_srgb(signed)
+    assert b"a signature" not in result.data
+    assert codes(result) == ["credential-dropped"]
 
 
 def test_iptc_has_no_place():

@@ -8,12 +8,14 @@ import pytest
 from PIL import Image, ImageOps, ImageSequence
 
 import embedkit
-from embedkit import LimitError, UnsupportedError
+from embedkit import DamagedFileError, LimitError, UnsupportedError
 from fixtures.make_heif import (
     ALPHA,
+    Item,
     animation,
     auxiliary,
     av1,
+    grid,
     heic,
     heif,
     ispe,
@@ -25,7 +27,7 @@ from fixtures.make_heif import (
 from fixtures.make_jp2 import box
 from fixtures.scene import scene
 from tests import outside
-from tests.containers.test_heif import survey
+from tests.containers.test_heif import exif_item, survey
 from tests.pixels.test_jp2 import as_srgb
 from tests.samples import FIXTURES, codes, distance, little_cms, opened, pixels, saved
 
@@ -105,7 +107,7 @@ def test_lossy_avif_keeps_its_subsampling_and_stays_small(subsampling, channels)
     data = saved(scene(200, 150, channels), "AVIF", "adobe-rgb", subsampling=subsampling, speed=9)
     result = embedkit.to_srgb(data).data
     assert dict(survey(result).images[0].details)["chroma"] == subsampling
-    assert len(result) < 3 * len(data)
+    assert len(result) < 1.3 * len(data)
     assert np.abs(pixels(result).astype(int) - as_srgb(data)).mean() < 2.5
 
 
@@ -186,6 +188,185 @@ def test_a_size_that_is_absurd_is_refused_even_if_it_is_cropped_away():
     huge = av1(COLOUR)._replace(properties=(configuration, ispe(16_000, 16_000), depths, aperture))
     with pytest.raises(LimitError, match="--max-pixels"):
         as_srgb(heif(huge), max_pixels=1_000_000)
+
+
+@pytest.mark.parametrize("frames", [1, 3])
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+def test_strongly_compressed_avif_keeps_its_size(channels, frames):
+    gray = channels < 3
+    scenes = [scene(256, 192, 4 - channels % 2, seed=seed) for seed in range(frames)]
+    profile = embedkit.Profile.gray(1.8) if gray else embedkit.Profile.load("adobe-rgb")
+    options = {"subsampling": "4:0:0" if gray else "4:2:0", "quality": 60, "speed": 9}
+    data = animation(scenes, 40, icc_profile=bytes(profile), **options)
+    result = embedkit.to_srgb(data).data
+    assert 0.8 * len(data) < len(result) < 1.3 * len(data)
+    exact = imagecodecs.avif_decode(embedkit.to_srgb(data, quality=100).data)
+    assert np.abs(imagecodecs.avif_decode(result).astype(int) - exact).mean() < 3
+
+
+@pytest.mark.parametrize("tiles", [0, 1])
+@pytest.mark.parametrize("frames", [1, 2])
+@pytest.mark.parametrize("quality", [97, 100])
+def test_the_stream_tells_whether_gray_is_lossless(quality, frames, tiles):
+    options = {"tile_rows": tiles, "tile_cols": tiles, "subsampling": "4:0:0", "speed": 9}
+    data = animation([scene(200, 136)] * frames, 40, quality=quality, **options)
+    assert survey(data).images[0].layout.view(print).lossless == (quality == 100)
+
+
+@pytest.mark.parametrize("quality", [-1, 90])
+def test_the_stream_tells_whether_gray_heic_is_lossless(pillow_heif, quality):
+    data = heic(scene(64, 64, 1), "L", quality=quality)
+    assert survey(data).images[0].layout.view(print).lossless == (quality == -1)
+
+
+def with_two_tables(colour, alpha):
+    """As cavif wrote its ipma boxes, and libavif 0.8 its iref boxes."""
+    note = Item(b"mime", b"x", references=((b"cdsc", (1,)),), content_type=b"text/plain")
+    data = heif(colour, note, alpha._replace(references=((b"auxl", (1,)),)), data_first=True)
+    iref, ipma, iprp, meta = (taken(data, kind) for kind in (b"iref", b"ipma", b"iprp", b"meta"))
+    row = 19 + len(colour.properties)
+    tables = (box(b"ipma", (1).to_bytes(8), each) for each in (ipma[16:row], ipma[row:]))
+    body = meta[8:].replace(iprp, box(b"iprp", taken(data, b"ipco"), *tables))
+    body = body.replace(iref, box(b"iref", iref[8:26]) + box(b"iref", bytes(4), iref[26:]))
+    return data.replace(meta, box(b"meta", body))
+
+
+def test_tables_that_are_split_in_two_are_read_as_one():
+    alpha = av1(COLOUR[..., 0]).having(auxiliary(ALPHA))
+    data = with_two_tables(av1(COLOUR).having(nclx(1, 13)), alpha)
+    for each in (data, embedkit.embed(data, "srgb").data):
+        assert np.array_equal(as_srgb(each), COLOUR[..., [0, 1, 2, 0]])
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        Item(b"Exif", b"", references=((b"cdsc", (1,)),)),
+        Item(b"Exif", b"\0\0\0\6Exif\0\0", references=((b"cdsc", (1,)),)),
+        Item(b"tmap", b"\0junk", (ispe(96, 64),), ((b"dimg", (1, 9)),)),
+        Item(b"av01", b"junk", (), ((b"thmb", (1,)),)),
+        Item(b"mime", b"x", references=((b"cdsc", (0,)),)),
+    ],
+    ids=["empty Exif", "Exif without TIFF", "gain map", "thumbnail", "item 0"],
+)
+def test_a_fault_in_another_item_does_not_stop_the_picture(coded, other):
+    assert np.array_equal(as_srgb(heif(coded(COLOUR).having(nclx(1, 13)), other)), COLOUR)
+
+
+def test_a_sequence_is_decoded_in_spite_of_its_still_image():
+    data = animation([scene(64, 64, 4, seed=seed) for seed in range(2)], 40)
+    broken = data.replace(b"auxl\0\2\0\1\0\1", b"auxl\0\2\0\1\0\0")
+    with pytest.raises(imagecodecs.AvifError):
+        imagecodecs.avif_decode(broken)
+    assert np.array_equal(as_srgb(broken, index=1), imagecodecs.avif_decode(data)[1])
+
+
+def test_a_heic_burst_converts_to_its_still_image(pillow_heif):
+    track = taken(animation([COLOUR] * 3, 40), b"moov").replace(b"av01", b"hvc1")
+    data = heif(item_of(heic(COLOUR, **WITHOUT_LOSS), b"hvc1").having(nclx(1, 13))) + track
+    result = embedkit.to_srgb(data + box(b"free", bytes(20_000)), format="png")
+    assert np.array_equal(pixels(result.data), COLOUR)
+    assert codes(result) == ["images-dropped"]
+    assert embedkit.to_srgb(data + box(b"free", bytes(20_000))).format == "jpeg"
+
+
+def test_an_identity_item_turns_another_image(coded):
+    turned = Item(
+        b"iden", b"", (ispe(96, 64), nclx(1, 13), box(b"irot", b"\1")), ((b"dimg", (2,)),)
+    )
+    data = heif(turned, coded(COLOUR).having(nclx(1, 13), hidden=True))
+    assert np.array_equal(as_srgb(data), np.rot90(COLOUR))
+
+
+def as_planes(luma, blue, red):
+    """The RGB whose identity coding has these planes."""
+    return np.dstack((red, luma, blue))
+
+
+@pytest.mark.parametrize(("matrix", "bits", "depth"), [(16, 10, 8), (16, 12, 10), (17, 10, 9)])
+def test_ycgco_r_is_undone_exactly(matrix, bits, depth):
+    red, green, blue = rgb = np.random.default_rng(0).integers(0, 1 << depth, (3, 8, 8))
+    orange = red - blue
+    middle = blue + (orange >> 1)
+    half, chroma = 1 << bits - 1, green - middle
+    planes = as_planes(middle + (chroma >> 1), chroma + half, orange + half).astype("u2")
+    data = heif(av1(planes, bits).having(nclx(1, 13, matrix)))
+    assert survey(data).images[0].depth == depth
+    assert distance(as_srgb(data, depth=16), np.dstack(rgb) / ((1 << depth) - 1) * 65535) <= 0.5
+
+
+def constant_luminance(rgb):
+    """ITU-R BT.2020 table 4, as full-range 8-bit codes."""
+    light = np.where(rgb < 0.081, rgb / 4.5, ((rgb + 0.099) / 1.099) ** (1 / 0.45))
+    luminance = light @ (0.2627, 0.6780, 0.0593)
+    luma = np.where(luminance < 0.018, 4.5 * luminance, 1.099 * luminance**0.45 - 0.099)
+    blue, red = rgb[..., 2] - luma, rgb[..., 0] - luma
+    blue, red = blue / np.where(blue > 0, 1.5816, 1.9404), red / np.where(red > 0, 0.9936, 1.7184)
+    return np.rint([255 * luma, 255 * blue + 128, 255 * red + 128]).clip(0, 255).astype("u1")
+
+
+PATCHES = np.array([[(230, 79, 90), (90, 220, 100), (100, 110, 250), (128, 128, 128)]])
+
+
+@pytest.mark.parametrize("chroma", ["444", "420"])
+def test_constant_luminance_is_undone(chroma, tmp_path):
+    planes = constant_luminance(PATCHES / 255).repeat(16, axis=1).repeat(16, axis=2)
+    step = 1 if chroma == "444" else 2
+    frame = planes[0].tobytes() + planes[1:, ::step, ::step].tobytes()
+    head = f"YUV4MPEG2 W64 H16 F1:1 C{chroma} XCOLORRANGE=FULL\nFRAME\n"
+    (tmp_path / "in.y4m").write_bytes(head.encode() + frame)
+    paths = tmp_path / "in.y4m", tmp_path / "out.avif"
+    outside.run("avifenc", "--min", "0", "--max", "0", "--cicp", "9/14/10", *paths)
+    assert distance(as_srgb(paths[1].read_bytes(), from_="srgb")[8, 8::16], PATCHES[0]) <= 3
+
+
+def test_constant_luminance_is_undone_whatever_the_codec(coded):
+    planes = as_planes(*constant_luminance(PATCHES / 255)).repeat(64, axis=0).repeat(16, axis=1)
+    data = heif(coded(planes).having(nclx(9, 14, 10)))
+    assert distance(as_srgb(data, from_="srgb")[8, 8::16], PATCHES[0]) <= 3
+
+
+def test_subsampled_rgb_is_taken_for_ycbcr(pillow_heif):
+    item = item_of(heic(COLOUR), b"hvc1")
+    result = embedkit.to_srgb(heif(item.having(nclx(1, 13, 0))), format="png")
+    assert np.array_equal(pixels(result.data), as_srgb(heif(item.having(nclx(1, 13, 6)))))
+    assert codes(result) == ["assumed-code-points"]
+
+
+@pytest.mark.parametrize(("make", "full_range"), [("SONY", True), ("Other", False)])
+def test_sonys_limited_range_gives_way_to_the_streams(pillow_heif, make, full_range):
+    item = item_of(heic(COLOUR), b"hvc1")
+    data = heif(item.having(nclx(1, 13, 5, False)), exif_item(make))
+    expected = pillow_heif.open_heif(heif(item.having(nclx(1, 13, 5, full_range))))
+    assert np.array_equal(as_srgb(data), np.array(expected))
+
+
+def test_a_hole_in_hevc_data_is_reported(pillow_heif):
+    data = heic(COLOUR, quality=90)
+    assert codes(embedkit.to_srgb(data, format="png")) == []
+    holed = data[:-300] + bytes(200) + data[-100:]
+    assert codes(embedkit.to_srgb(holed, format="png")) == ["damaged-pixels"]
+
+
+def test_pixel_data_that_is_cut_short_is_damage(coded):
+    with pytest.raises(DamagedFileError, match="cut short"):
+        as_srgb(heif(coded(COLOUR))[:-9])
+
+
+@pytest.mark.parametrize(
+    ("items", "feature"),
+    [
+        ([Item(b"unci", bytes(12), (ispe(2, 2),))], "uncompressed"),
+        ([Item(b"vvc1", bytes(12), (ispe(2, 2),))], "H.266"),
+        ([grid(1, 1, 40_000, 64, (2,)), av1(COLOUR)], "libavif's own cap"),
+        ([av1(COLOUR).having(nclx(1, 13, 15))], "IPT-C2"),
+        ([Item(b"iovl", bytes(18), (ispe(2, 2),), ((b"dimg", (2,)),)), av1(COLOUR)], "iovl"),
+    ],
+    ids=range(5),
+)
+def test_what_is_beyond_the_libraries_is_named_and_not_called_damage(items, feature):
+    with pytest.raises(UnsupportedError, match=feature):
+        as_srgb(heif(*items))
 
 
 @pytest.mark.parametrize("row", outside.corpus("heif"))

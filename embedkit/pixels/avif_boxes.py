@@ -1,7 +1,7 @@
-"""Frame durations and a play count for an AVIF sequence, which imagecodecs cannot pass on.
+"""Amendments to libavif's output, for the settings that imagecodecs cannot pass on.
 
-libavif then writes one second a frame, played for ever, and the present date. This rewrites those
-fields of its output (ISO/IEC 14496-12 8.2 to 8.7), and is no parser for anyone else's files.
+libavif then writes one second a frame, played for ever, the present date, and lossless alpha. This
+rewrites those (ISO/IEC 14496-12 8.2 to 8.11), and is no parser for anyone else's files.
 """
 
 import struct
@@ -55,6 +55,49 @@ def timed(data: bytes, durations: Sequence[float], plays: int) -> bytes:
         return body[:8] + b"".join(_CHUNK.pack(offset + growth) for (offset,) in rows)
 
     return _rewritten(retimed, {b"iloc": iloc, b"stco": stco})
+
+
+def with_alpha(data: bytes, gray: bytes) -> bytes:
+    """`data` with the frames of a gray AVIF of its size and depth in the place of its alpha."""
+    head, plane = data[: -len(coded_data(data))], coded_data(gray)
+    gray_head = gray[: -len(plane)]
+    # The colours are the first item and track, but their data follows alpha's.
+    colour, alpha = _LOCATION.iter_unpack(_body(head, b"iloc")[8:])
+    start = len(head) + len(plane)
+    first_frame = _body(gray_head, b"iloc")[-4:]
+    rows = _LOCATION.pack(colour[0], start, colour[2])
+    rows += _LOCATION.pack(alpha[0], len(head), first_frame)
+    chunks, donors = iter((start, len(head))), iter((head, gray_head))
+    head = _rewritten(
+        head[: -_BOX.size],
+        {
+            b"iloc": lambda body: body[:8] + rows,
+            b"stco": lambda body: body[:8] + _CHUNK.pack(next(chunks)),
+            b"stsz": lambda _: _body(next(donors), b"stsz"),
+        },
+    )
+    coded = plane + data[colour[1] :]
+    return head + _BOX.pack(_BOX.size + len(coded), b"mdat") + coded
+
+
+def coded_data(data: bytes) -> bytes:
+    """The body of the mdat box, which comes last."""
+    start = 0
+    while (box := _BOX.unpack_from(data, start))[1] != b"mdat":
+        start += box[0]
+    return data[start + _BOX.size :]
+
+
+def _body(head: bytes, kind: bytes) -> bytes:
+    """Of the first box of a kind."""
+    found: list[bytes] = []
+
+    def noted(body: bytes) -> bytes:
+        found.append(body)
+        return body
+
+    _rewritten(head, {kind: noted})
+    return found[0]
 
 
 def _rewritten(data: bytes, changes: _Changes) -> bytes:

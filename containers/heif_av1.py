@@ -1,0 +1,144 @@
+"""The headers of an AV1 stream: sections 5.5 and 5.9 of the AV1 specification."""
+
+from typing import NamedTuple
+
+from embedkit.containers.boxes import Fields
+from embedkit.profile import Cicp
+
+_SEQUENCE_HEADER, _FRAME_HEADER, _FRAME = 1, 3, 6
+_BY_FRAME = 2
+_SHOWN_KEY_FRAME = 0b0001
+_WIDEST_TILE, _LARGEST_TILE, _MOST_TILES = 4096, 4096 * 2304, 64
+
+
+class _Sequence(NamedTuple):
+    reduced: bool
+    plain: bool
+    """Whether frames have neither IDs nor the fields of a decoder model."""
+    size: tuple[int, int]
+    block: int
+    order_bits: int
+    screen_tools: int
+    integer_motion: int
+    superresolution: bool
+    points: Cicp | None
+
+
+def code_points(data: bytes) -> Cicp | None:
+    return _sequence(_unit(data, _SEQUENCE_HEADER)).points
+
+
+def is_lossless(data: bytes) -> bool:
+    """Whether the first frame's quantiser index is 0. One with an unusual header counts as not."""
+    sequence = _sequence(_unit(data, _SEQUENCE_HEADER))
+    bits = (fields := _unit(data, _FRAME_HEADER, _FRAME)).bits
+    if not sequence.plain or not (sequence.reduced or bits(4) == _SHOWN_KEY_FRAME):
+        return False
+    fixed_probabilities = bits(1)
+    screen_tools = bits(1) if sequence.screen_tools == _BY_FRAME else sequence.screen_tools
+    bits(bool(screen_tools) and sequence.integer_motion == _BY_FRAME)
+    if not sequence.reduced and bits(1):  # A size of its own.
+        return False
+    bits(sequence.order_bits)
+    if sequence.superresolution and bits(1):
+        return False
+    bits(32 * bits(1) + screen_tools)  # The size as shown, and block copying.
+    bits(not (sequence.reduced or fixed_probabilities))
+    return _skip_even_tiles(fields, sequence) and bits(8) == 0
+
+
+def _skip_even_tiles(fields: Fields, sequence: _Sequence) -> bool:
+    """False if the tiles are not evenly spaced (5.9.15)."""
+
+    def halvings(blocks: int, most: int = 1) -> int:
+        return ((blocks - 1) // most).bit_length()
+
+    def counted(least: int, blocks: int) -> int:
+        while least < halvings(min(blocks, _MOST_TILES)) and fields.bits(1):
+            least += 1
+        return least
+
+    if not fields.bits(1):
+        return False
+    columns, rows = (-(-side // sequence.block) for side in sequence.size)
+    across = counted(halvings(columns, _WIDEST_TILE // sequence.block), columns)
+    down = counted(
+        max(0, halvings(columns * rows, _LARGEST_TILE // sequence.block**2) - across), rows
+    )
+    fields.bits(across + down and across + down + 2)
+    return True
+
+
+def _unit(data: bytes, *kinds: int) -> Fields:
+    """At the start of the first open bitstream unit of these kinds."""
+    units = Fields(data, "AV1")
+    while True:
+        _, kind, extended, sized, _ = map(units.bits, (1, 4, 1, 1, 1))
+        units.take(extended)
+        size = place = 0
+        while sized and place < 56:
+            sized = units.bits(1)
+            size, place = size | units.bits(7) << place, place + 7
+        if kind in kinds:
+            return units
+        units.take(size)
+
+
+def _sequence(fields: Fields) -> _Sequence:
+    bits = fields.bits
+    profile, _, reduced = bits(3), bits(1), bits(1)
+    bits(5 * reduced)  # The level.
+    timed = not reduced and _skip_operating_points(fields)
+    across, down = bits(4) + 1, bits(4) + 1
+    size = bits(across) + 1, bits(down) + 1
+    id_bits = bits(4) + bits(3) + 3 if not reduced and bits(1) else 0
+    block = 128 if bits(3) & 4 else 64
+    screen_tools, integer_motion, order_bits = _BY_FRAME, _BY_FRAME, 0
+    if not reduced:
+        order_hints = bits(5) & 1
+        bits(2 * order_hints)
+        screen_tools = _BY_FRAME if bits(1) else bits(1)
+        if screen_tools and not bits(1):
+            integer_motion = bits(1)
+        order_bits = bits(3) + 1 if order_hints else 0
+    superresolution = bool(bits(3) & 4)
+    if bits(1) and profile == 2:  # The depth.
+        bits(1)
+    bits(profile != 1)  # Monochrome.
+    points = None
+    if bits(1):
+        codes = bits(8), bits(8), bits(8)
+        points = Cicp(*codes, codes == (1, 13, 0) or bool(bits(1)))
+    plain = not timed and not id_bits
+    return _Sequence(
+        bool(reduced),
+        plain,
+        size,
+        block,
+        order_bits,
+        screen_tools,
+        integer_motion,
+        superresolution,
+        points,
+    )
+
+
+def _skip_operating_points(fields: Fields) -> bool:
+    """Whether they have a decoder model."""
+    bits, delay = fields.bits, 0
+    if bits(1):  # Timing.
+        bits(64)
+        if bits(1):
+            fields.golomb()
+        if bits(1):  # A decoder model.
+            delay = bits(5) + 1
+            bits(42)
+    display_delays = bits(1)
+    for _ in range(bits(5) + 1):
+        bits(12)
+        bits(bits(5) > 7)  # The level, and above 7 a tier.
+        if delay and bits(1):
+            bits(2 * delay + 1)
+        if display_delays and bits(1):
+            bits(4)
+    return delay > 0
