@@ -14,6 +14,7 @@ from embedkit.operations.source import Input
 from embedkit.pixels.codec import Decoding
 from embedkit.pixels.raster import Picture
 from embedkit.records import Metadata, Role, Signal
+from embedkit.transform.cicp import to_rgb
 
 
 class Subject:
@@ -99,7 +100,9 @@ class Subject:
     ) -> Iterator[Picture]:
         area = self.area(indices)
         records = {index: self.images[index] for index in indices}
-        request = Decoding(self.reader, records, warn, rasterize, strict=self._strict)
+        request = Decoding(
+            self.reader, records, warn, rasterize, strict=self._strict, to_rgb=to_rgb
+        )
         decoder = pixels.decoder(self.format.name)
         with shortage_told_apart(self.format, area), decoder.decode(request) as picture:
             yield picture
