@@ -8,7 +8,7 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import suppress
 from math import prod
 
-from embedkit.containers import c2pa, photoshop, photoshop_paths
+from embedkit.containers import c2pa, photoshop, photoshop_paths, tiff_description
 from embedkit.containers.tiff_edit import rewrite
 from embedkit.containers.tiff_fields import Detacher, Field, from_blob, to_blob
 from embedkit.containers.tiff_ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
@@ -29,6 +29,7 @@ _NOT_METADATA = frozenset(
         *range(512, 533),  # old-style JPEG, YCbCr
         *range(32995, 32999),  # SGI's older tags for alpha, sample format and volumes
         59932,  # Windows' padding
+        *(Tag.NDPI_FORMAT, 65426, 65432),  # Hamamatsu's mark, and its offsets into the JPEG data
         *(50674, Tag.DNG_VERSION),  # LERC parameters; a JPEG's Exif must not make a raw file
         *(Tag.ICC_PROFILE, Tag.PHOTOSHOP_LAYERS, *COLORIMETRY, *_RESOLUTION),
     )
@@ -44,6 +45,7 @@ _DESCRIPTIVE = frozenset(
 _CLIP_PATH = 343
 _ESSENTIAL = (286, 287, 297, _CLIP_PATH, 344, 345)  # position, page number, the path and its units
 _LABELS = {
+    Tag.DESCRIPTION: "the slide's description",
     c2pa.TIFF_TAG: CREDENTIAL,
     Tag.PHOTOSHOP: "Photoshop resources",
     **dict.fromkeys((33550, 33922, 34264, 34735, 34736, 34737), "GeoTIFF tags"),
@@ -145,7 +147,10 @@ def _read(detacher: Detacher, ifd: Ifd) -> Metadata:
         paths, _ = photoshop_paths.parted(resources.data)
         if without(tiff, entry, {*gone, *_REPEATED_RESOURCES}).strip(b"\0"):
             fields[entry.tag] = Field(entry.tag, Type.BYTE, without(tiff, entry, gone))
-    exif = [fields.pop(tag) for tag in tags if tag in _DESCRIPTIVE and tag in fields]
+    portable = _DESCRIPTIVE & fields.keys()
+    if Tag.DESCRIPTION in fields and tiff_description.is_of_the_file(fields[Tag.DESCRIPTION].data):
+        portable -= {Tag.DESCRIPTION}
+    exif = [fields.pop(tag) for tag in tags if tag in portable]
     if exif:
         exif += filter(None, (detacher.field(ifd.tags[t]) for t in _RESOLUTION if t in ifd.tags))
     blocks = tuple(
