@@ -31,9 +31,7 @@ def _cut(format: Format, file: Input, survey: Survey) -> Iterator[Finding]:
     errors = (fault.code for fault in survey.faults if fault.severity is Severity.ERROR)
     if any(code.endswith("-cut-short") for code in errors):
         return
-    if hasattr(format.adapter, "truncation") and (
-        cut := format.adapter.truncation(file.reader, survey)
-    ):
+    if cut := format.adapter.truncation(file.reader, survey):
         yield Finding("pixels-cut-short", Severity.ERROR, f"{format.label} format", _sentence(cut))
 
 

@@ -47,7 +47,7 @@ def write_profiles(
 
 def warn_if_cut(format: Format, reader: Reader, survey: Survey, warn: Warn) -> None:
     """For pixel data that is passed on without being decoded."""
-    if hasattr(format.adapter, "truncation") and (cut := format.adapter.truncation(reader, survey)):
+    if cut := format.adapter.truncation(reader, survey):
         warn("damaged-pixels", f"the file is cut short, and so is the output: {cut}")
 
 
