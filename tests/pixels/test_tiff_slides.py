@@ -220,3 +220,15 @@ def test_ome_xml_is_kept_only_while_it_is_true():
     assert (pages(kept.data)[0].is_ome, kept.warnings) == (True, ())
     assert not pages(narrowed.data)[0].is_ome
     assert [warning.code for warning in narrowed.warnings] == ["metadata-dropped"]
+
+
+def test_a_slides_description_does_not_pass_to_a_format_that_it_is_false_of():
+    result = embedkit.to_srgb(chain(main(APERIO + "128x96 JPEG/RGB Q=70")), format="png")
+    assert 270 not in Image.open(io.BytesIO(result.data)).getexif()
+    assert [warning.code for warning in result.warnings] == ["metadata-dropped"]
+
+
+def test_a_converted_ndpi_slide_is_a_plain_pyramid():
+    data = chain(main(**lens(20)), (flat(32, 24), lens(5)))
+    full, level = pages(embedkit.to_srgb(data).data)
+    assert (full.is_ndpi, level.is_reduced, is_near(level.asarray(), SHOWN)) == (False, True, True)
