@@ -8,7 +8,10 @@ and a sequence loses every box that its frames do not need.
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
+from math import prod
 
+from embedkit import limits
 from embedkit.containers import heif_hevc
 from embedkit.containers.boxes import Box, Edit, Fields, every, first, fourcc, pack, walk
 from embedkit.containers.boxes_offsets import settle
@@ -26,9 +29,10 @@ from embedkit.containers.heif_properties import HDR_HINTS, pack_code_points, rea
 from embedkit.containers.heif_tracks import Track, entry_end, entry_properties, extent
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.findings import Warn
-from embedkit.layouts import YCGCO_R_SPARE_BITS, HeifView
+from embedkit.layouts import YCGCO_R_SPARE_BITS, HeifView, Mosaic
 from embedkit.profile import Cicp
 from embedkit.reader import Reader, Splice
+from embedkit.records import Role
 
 _AV1 = b"av01"
 _FOR_LIBAVIF = (b"av1C", b"ispe", b"auxC", b"a1op", b"a1lx", b"lsel")
@@ -63,10 +67,11 @@ def view(file: File, image: Image, warn: Warn) -> HeifView:
         return HeifView(make, points, steps, False, lossless, sizes)
     if image.track and image.track.frames > 1:
         warn("images-dropped", "only the still image of the sequence can be decoded")
-    still = _Still(file, parts)
+    still = _Still(file, parts.lineage, parts.codec == _AV1)
     if not still.is_intact():
         warn("damaged-pixels", "some of the HEVC data is broken or blank, so the picture has flaws")
-    return HeifView(still.file, points, steps, still.premultiplied, lossless, still.sizes)
+    apart = still.apart if parts.codec == _AV1 else None
+    return HeifView(still.file, points, steps, still.premultiplied, lossless, still.sizes, apart)
 
 
 def _coding(file: File, parts: Parts, stream: Cicp | None, chroma: str, warn: Warn) -> Cicp | None:
@@ -99,10 +104,9 @@ def _is_from_sony(file: File) -> bool:
 class _Still:
     """An item, those that it is made from, and their alpha planes, numbered anew from 1."""
 
-    def __init__(self, file: File, parts: Parts) -> None:
+    def __init__(self, file: File, lineage: list[int], av1: bool, alpha: bool = True) -> None:
         self._meta, self._locations = meta, _ = file.metas[None]
-        self._av1 = parts.codec == _AV1
-        lineage = parts.lineage
+        self._file, self._av1 = file, av1
         # libavif knows no identity items, whose steps are taken afterwards in any case.
         root = next((id for id in lineage if not (self._av1 and file.is_identity(id))), lineage[-1])
         self._colours = _family(meta, [root])
@@ -110,6 +114,8 @@ class _Still:
         for id in reversed(lineage[: lineage.index(root)]):
             if id in file.alpha_planes:
                 self._alpha[root] = file.alpha_planes[id]
+        if not alpha:
+            self._alpha = {}
         self.premultiplied = any(meta.references_from(b"prem", id) for id in lineage)
         items = _family(meta, [root, *self._alpha.values()])
         self._numbers = {id: number for number, id in enumerate(items, 1)}
@@ -153,15 +159,19 @@ class _Still:
         return True
 
     def file(self, points: Cicp | None) -> Reader:
-        """The whole of the old file serves as the data of the new one."""
-        reader, numbers = self._meta.reader, self._numbers
+        """The stretch of the old file that holds the items serves as the data of the new one."""
+        numbers, ranges = self._numbers, list(chain(*self._ranges.values()))
+        start = min((at for at, _ in ranges), default=0)
+        end = max((at + length for at, length in ranges), default=0)
+        reader = self._meta.reader.window(start, end - start)
         brand = b"avif" if self._av1 else b"heic"
         head = pack(b"ftyp", brand, bytes(4), brand, b"mif1")
         head += b"\0\0\0\1mdat" + (16 + reader.size).to_bytes(8)
+        shift = len(head) - start
         places = {
-            numbers[id]: Location(0, 0, 0, tuple(Extent(0, len(head) + at, n) for at, n in ranges))
-            for id, ranges in self._ranges.items()
-            if ranges
+            numbers[id]: Location(0, 0, 0, tuple(Extent(0, at + shift, n) for at, n in own))
+            for id, own in self._ranges.items()
+            if own
         }
         entries = (pack_entry(n, self._meta.items[id].kind + b"\0") for id, n in numbers.items())
         meta = pack(
@@ -175,6 +185,26 @@ class _Still:
             self._properties(points),
         )
         return reader.spliced([Splice(0, 0, head), Splice(reader.size, 0, meta)])
+
+    def apart(self, points: Cicp | None) -> list[Mosaic]:
+        root = next(iter(self._colours))
+        alpha = [self._mosaic(self._alpha[root], None)] if root in self._alpha else []
+        return [self._mosaic(root, points), *alpha]
+
+    def _mosaic(self, id: int, points: Cicp | None) -> Mosaic:
+        file, tiles, columns = self._file, [id], 1
+        if self._meta.items[id].kind == b"grid":
+            tiles = self._meta.targets(b"dimg", id)
+            grid = Fields(self._locations.read(id, 4), "a grid")
+            _, rows, columns = grid.uint(2), grid.uint(1) + 1, grid.uint(1) + 1
+            if len(tiles) != rows * columns:
+                raise DamagedFileError("the file is damaged: a grid has the wrong number of tiles")
+        sizes = (file.parts(Image(tile, None, Role.AUXILIARY)).size for tile in tiles)
+        limits.check("max_pixels", sum(map(prod, sizes)))
+        parts = file.parts(Image(id, None, Role.AUXILIARY))
+        own_alpha = id not in file.alpha_planes
+        files = [_Still(file, [tile], True, own_alpha).file(points) for tile in tiles]
+        return Mosaic(files, columns, parts.size, file.sampling(parts).depth)
 
     def _references(self) -> Iterator[bytes]:
         numbers = self._numbers

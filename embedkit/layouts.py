@@ -104,6 +104,15 @@ YCGCO_R_SPARE_BITS = {16: 2, 17: 1}
 """How many more bits the matrices YCgCo-Re and YCgCo-Ro take than their RGB has (H.273 8.3)."""
 
 
+class Mosaic(NamedTuple):
+    """The colours or the alpha of an AV1 still, as a file for each tile."""
+
+    tiles: list[Reader]
+    columns: int
+    size: tuple[int, int]
+    depth: int
+
+
 class HeifView(NamedTuple):
     """One image of a HEIF file, as a file of its own with nothing else to offend a library."""
 
@@ -118,6 +127,8 @@ class HeifView(NamedTuple):
     lossless: bool
     coded_bytes: tuple[int, int]
     """Of the colours, and of alpha."""
+    apart: Callable[[Cicp | None], list[Mosaic]] | None = None
+    """Like `file`, but in pieces: the colours, and then any alpha."""
 
 
 @dataclass(frozen=True)

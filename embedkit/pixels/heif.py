@@ -61,7 +61,7 @@ def _frames(
     """Gray or RGB codes of (frames, rows, columns, channels), and their depth."""
 
     def decoded(points: Cicp | None) -> Samples:
-        return heif_libraries.decoded(view.file(points).whole(), layout, record.frames)
+        return heif_libraries.decoded(view, points, layout, record.frames)
 
     points, bits = view.points, layout.coded_depth
     if points and record.model is ColorModel.GRAY:

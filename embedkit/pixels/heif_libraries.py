@@ -1,15 +1,13 @@
-"""The libraries that decode HEIF's codecs: libavif in imagecodecs, and libheif in pillow-heif.
-
-Each function takes a file of one image, and gives (frames, rows, columns, channels), alpha last.
-"""
+"""The libraries that decode HEIF's codecs: libavif in imagecodecs, and libheif in pillow-heif."""
 
 import imagecodecs
 import numpy as np
 
 from embedkit.errors import DamagedFileError, UnsupportedError
-from embedkit.layouts import HeifLayout
+from embedkit.layouts import HeifLayout, HeifView, Mosaic
 from embedkit.pixels.codec import library_errors, threads
-from embedkit.pixels.raster import Samples
+from embedkit.pixels.raster import Samples, narrow, widen
+from embedkit.profile import Cicp
 
 LIBAVIF_SIDE, LIBAVIF_PIXELS = 32_768, 16_384**2
 """AV1 allows more, but libavif reads no more."""
@@ -24,11 +22,21 @@ _CODECS = {
     "hvt1": "HEVC in tile items",
 }
 _BEYOND_LIBHEIF = ("unsupported", "security limit")
-_BEYOND_LIBAVIF = ("not implemented", "invalid image grid", "reformat failed")
+_BEYOND_LIBAVIF = ("not implemented", "reformat failed")
 
 
-def decoded(data: bytes, layout: HeifLayout, frames: int) -> Samples:
-    codes = _libavif(data, layout, frames) if layout.codec == "av01" else _libheif(data, layout)
+def decoded(view: HeifView, points: Cicp | None, layout: HeifLayout, frames: int) -> Samples:
+    """(frames, rows, columns, channels) with alpha last, by the matrix and range of `points`."""
+    if layout.codec != "av01":
+        codes = _libheif(view.file(points).whole(), layout)
+    else:
+        require_within_libavif(*layout.coded_size)
+        try:
+            codes = _libavif(view.file(points).whole(), frames)
+        except (DamagedFileError, UnsupportedError):
+            if view.apart is None:
+                raise
+            codes = _assembled(*view.apart(points))
     if codes.shape[3] > 4 or (codes.itemsize > 1) != (layout.coded_depth > 8):
         raise DamagedFileError("the file is damaged: its boxes do not describe its pixels")
     return codes
@@ -42,8 +50,29 @@ def require_within_libavif(width: int, height: int) -> None:
         )
 
 
-def _libavif(data: bytes, layout: HeifLayout, frames: int) -> Samples:
-    require_within_libavif(*layout.coded_size)
+def _assembled(colours: Mosaic, alpha: Mosaic | None = None) -> Samples:
+    """libavif refuses small or odd tiles, and alpha of another size or depth; libheif does not."""
+    codes = _tiled(colours)
+    if alpha:
+        plane = narrow(widen(_tiled(alpha)[..., :1], alpha.depth), colours.depth)
+        for axis in (0, 1):
+            old, new = plane.shape[axis], codes.shape[axis]
+            plane = plane.take(np.arange(new) * old // new, axis)
+        codes = np.dstack((codes, plane))
+    return codes[None]
+
+
+def _tiled(mosaic: Mosaic) -> Samples:
+    tiles = [_libavif(tile.whole(), 1)[0] for tile in mosaic.tiles]
+    (width, height), across = mosaic.size, mosaic.columns
+    if len({(tile.shape, tile.dtype) for tile in tiles}) == 1:
+        codes = np.vstack([np.hstack(tiles[n : n + across]) for n in range(0, len(tiles), across)])
+        if 0 < height <= codes.shape[0] and 0 < width <= codes.shape[1]:
+            return codes[:height, :width]
+    raise DamagedFileError("the file is damaged: its tiles do not make up its picture")
+
+
+def _libavif(data: bytes, frames: int) -> Samples:
     try:
         with library_errors("decode the AVIF image"):
             codes = imagecodecs.avif_decode(data, numthreads=threads())

@@ -270,6 +270,22 @@ def test_a_heic_burst_converts_to_its_still_image(pillow_heif):
     assert embedkit.to_srgb(data + box(b"free", bytes(20_000))).format == "jpeg"
 
 
+def test_a_grid_of_tiles_too_small_for_libavif_is_assembled():
+    corners = [(top, left) for top in (0, 32) for left in (0, 32, 64)]
+    tiles = [av1(COLOUR[y : y + 32, x : x + 32].copy()).having(nclx(1, 13)) for y, x in corners]
+    data = heif(grid(3, 2, 95, 61, (2, 3, 4, 5, 6, 7)), *tiles)
+    assert np.array_equal(as_srgb(data), COLOUR[:61, :95])
+
+
+@pytest.mark.parametrize(("step", "bits"), [(2, 8), (1, 10)])
+def test_alpha_may_have_another_size_or_depth_than_the_colours(step, bits):
+    cover = COLOUR[::step, ::step, 0]
+    stored = np.rint(cover / 255 * 1023).astype("u2") if bits == 10 else cover.copy()
+    alpha = av1(stored, bits).having(auxiliary(ALPHA), references=((b"auxl", (1,)),))
+    expected = np.dstack((COLOUR, cover.repeat(step, 0).repeat(step, 1)))
+    assert np.array_equal(as_srgb(heif(av1(COLOUR).having(nclx(1, 13)), alpha)), expected)
+
+
 def test_an_identity_item_turns_another_image(coded):
     turned = Item(
         b"iden", b"", (ispe(96, 64), nclx(1, 13), box(b"irot", b"\1")), ((b"dimg", (2,)),)
