@@ -1,53 +1,66 @@
-"""Whether a file's other colour signals say the same as a profile, and so may stay beside it."""
+"""Whether a file's other colour signals say the same as a profile."""
 
-from collections.abc import Sequence
+from typing import cast
 
-from embedkit.errors import ProfileError
-from embedkit.profile import Cicp, Profile
+from embedkit.errors import ProfileError, UnsupportedError
+from embedkit.profile import Cicp, ColorModel, Profile
 from embedkit.profile.colorimetry import PRIMARIES
 from embedkit.profile.tags import XYZ, ToneCurve
 from embedkit.records import Calibration
 
 # In linear light. The sRGB curve is within this of a gamma of 2.2, which stands in for it.
 _TOLERANCE = 0.01
-_GAMMAS = {4: 2.2, 5: 2.8, 8: 1.0, 13: None}  # H.273 table 3; None is the sRGB curve
+_CLOSE_COLORANTS = 0.003  # profiles of one space differ so by their white and their adaptation
+_CLOSE_CURVES = 1.5 / 255
+# H.273 table 3: a gamma, or the built-in profile that has the curve.
+_CURVES: dict[int, float | str] = {4: 2.2, 5: 2.8, 8: 1.0, 13: "srgb"}
+_CURVES |= dict.fromkeys((1, 6, 14, 15), "rec2020")
 
 
-def agrees(profile: Profile, said: object) -> bool:
-    """Whether the value of a signal describes `profile`, as nearly as its kind of signal can."""
+def agrees(profile: Profile, said: object, closely: bool = False) -> bool:
+    """Whether the value of a signal describes `profile`, as nearly as its kind of signal can.
+
+    With `closely`, the one must be able to take the other's place without a visible change.
+    """
     if isinstance(said, Cicp) and profile.cicp:
         return said == profile.cicp
-    if said == "srgb":
-        said = Calibration(None)
-    elif isinstance(said, Cicp):
-        said = _calibration(said)
-    if not isinstance(said, Calibration) or "A2B0" in profile.tags:
-        return False
     try:
-        model = said.profile(profile.model)
-        return all(
-            abs(ours - theirs) < _TOLERANCE
-            for tag in model.tags
-            if tag.endswith(("XYZ", "TRC"))
-            for ours, theirs in zip(_probed(model, tag), _probed(profile, tag), strict=True)
-        )
-    except ProfileError:
+        described = _described(said, profile.model)
+        if described is None or described == profile:
+            return described is not None
+        tags = [tag for tag in described.tags if tag.endswith(("XYZ", "TRC"))]
+        if not tags or "A2B0" in profile.tags:  # only the colour engine could tell
+            return False
+        return all(_alike(described.tags[tag], profile.tags.get(tag), closely) for tag in tags)
+    except (ProfileError, UnsupportedError, ValueError):
         return False
 
 
-def _calibration(points: Cicp) -> Calibration | None:
-    plain_rgb = points.full_range and not points.matrix
-    if not (plain_rgb and points.primaries in PRIMARIES and points.transfer in _GAMMAS):
+def _described(said: object, model: ColorModel) -> Profile | None:
+    if isinstance(said, str):
+        return Profile.load("sgray" if said == "srgb" and model is ColorModel.GRAY else said)
+    if isinstance(said, Calibration):
+        return said.profile(model)
+    if not isinstance(said, Cicp) or said.matrix or not said.full_range:
         return None
-    primaries, (x, y) = PRIMARIES[points.primaries]
-    red, green, blue = ((each[0], each[1]) for each in primaries)
-    return Calibration(_GAMMAS[points.transfer], (x, y), (red, green, blue))
+    if said.primaries not in PRIMARIES or said.transfer not in _CURVES:
+        return None
+    known = _CURVES[said.transfer]
+    curve = cast(ToneCurve, Profile.load(known).tags["rTRC"]) if isinstance(known, str) else known
+    if model is ColorModel.GRAY:
+        return Profile.gray(curve)
+    return Profile.rgb(*PRIMARIES[said.primaries], curve)
 
 
-def _probed(profile: Profile, tag: str) -> Sequence[float]:
-    value = profile.tags.get(tag)
-    if tag.endswith("TRC") and isinstance(value, ToneCurve):
-        return [value(step / 8) for step in range(9)]
-    if tag.endswith("XYZ") and isinstance(value, XYZ):
-        return value.value
-    raise ProfileError(f"the profile has no usable {tag} tag")
+def _alike(wanted: object, found: object, closely: bool) -> bool:
+    if isinstance(wanted, XYZ) and isinstance(found, XYZ):
+        slack = _CLOSE_COLORANTS if closely else _TOLERANCE
+        return all(abs(a - b) < slack for a, b in zip(wanted.value, found.value, strict=True))
+    if not (isinstance(wanted, ToneCurve) and isinstance(found, ToneCurve)):
+        return False
+    if closely:
+        levels = (code / 255 for code in range(8, 255, 16))
+        return all(
+            wanted(x - _CLOSE_CURVES) <= found(x) <= wanted(x + _CLOSE_CURVES) for x in levels
+        )
+    return all(abs(wanted(step / 8) - found(step / 8)) < _TOLERANCE for step in range(9))

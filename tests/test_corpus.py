@@ -85,3 +85,8 @@ def test_a_tagged_file_matches_little_cms(row):
     ours = np.asarray(Image.open(io.BytesIO(result)).convert("RGBA"))[::3, ::3]
     opaque = ours[..., 3] == 255
     assert distance(ours[opaque][:, :3], little_cms(samples, record.profile)[opaque]) <= 1
+
+
+@pytest.mark.parametrize("row", corpus())
+def test_a_sound_file_is_not_taken_for_cut(row):
+    assert "pixels-cut-short" not in [finding.code for finding in embedkit.check(row["path"])]

@@ -151,3 +151,17 @@ def test_a_failing_disk_is_reported_as_such(path, reads):
         assert embedded(Trickle(data, reads), profile) == embedded(data, profile)
     except embedkit.FileAccessError as error:
         assert "Input/output error" in str(error)  # noqa: PT017
+
+
+def truncation(data):
+    reader = BytesReader(data)
+    adapter = containers.identify(reader).adapter
+    return adapter.truncation(reader, adapter.survey(reader))
+
+
+def test_a_cut_is_noticed_and_a_whole_file_is_not_taken_for_cut(path):
+    data = path.read_bytes()
+    assert truncation(data) is None
+    with suppress(EmbedkitError):  # a survey that fails has noticed it too
+        cut = data[: len(data) * 2 // 3]
+        assert "error" in [finding.severity for finding in embedkit.check(cut)]
