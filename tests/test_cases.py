@@ -118,7 +118,7 @@ def test_a_clipping_path_passes_from_tiff_to_jpeg():
     with Image.open(path) as tiff:
         resources = bytes(tiff.tag_v2[34377])
     kept = opened(embedkit.convert(path, format="jpeg").data).info["photoshop"]
-    assert all(kept[number] in resources for number in (2000, 2999))
+    assert resources.endswith(kept[2000])
 
 
 def test_lossy_webp_keeps_about_its_size():

@@ -174,7 +174,8 @@ class Conversion:
     def _converted(self, raster: Raster, route: Route) -> Raster:
         def background() -> Samples:
             colour = np.array(self.wishes.background, np.uint8)
-            return Transform("srgb", route.target).apply(colour, dtype=np.float32).clip(0, 1)
+            onto = Transform("srgb", route.target, target_pcc=self.policy.target_pcc)
+            return onto.apply(colour, dtype=np.float32).clip(0, 1)
 
         def inset(part: Raster) -> Raster:
             signals, gray = self.subject.signals(part.index), route.target.model is ColorModel.GRAY

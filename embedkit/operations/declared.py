@@ -7,7 +7,7 @@ from dataclasses import replace
 from embedkit.containers import Format
 from embedkit.errors import DamagedFileError, LimitError
 from embedkit.operations.result import unheard
-from embedkit.profile import Cicp, ColorModel
+from embedkit.profile import Cicp, ColorModel, Profile
 from embedkit.reader import Reader
 from embedkit.records import Calibration, ImageRecord, Role, Signal, Survey
 
@@ -97,6 +97,13 @@ def completed(points: Cicp) -> Cicp:
         primaries=SRGB_POINTS.primaries if points.primaries == UNSPECIFIED else points.primaries,
         transfer=SRGB_POINTS.transfer if points.transfer == UNSPECIFIED else points.transfer,
     )
+
+
+def says_the_same(said: Cicp | Calibration | str, profile: Profile) -> bool:
+    """Whether `profile` can take the place of what a signal means, with no change of colour."""
+    from embedkit.containers.png_agreement import agrees  # decodes tags, which `info` need not
+
+    return agrees(profile, completed(said) if isinstance(said, Cicp) else said, closely=True)
 
 
 def in_words(value: Cicp | Calibration | str) -> str:

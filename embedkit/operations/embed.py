@@ -6,7 +6,6 @@ from typing import Unpack
 from embedkit.errors import ProfileError, RefusedError
 from embedkit.limits import LimitOptions
 from embedkit.operations import declared
-from embedkit.operations.agreement import agrees
 from embedkit.operations.edit import write_profiles
 from embedkit.operations.extract import ProfileSource, load_profile
 from embedkit.operations.output import Dest, Output
@@ -90,7 +89,7 @@ def _other_colours(profile: Profile, record: ImageRecord, signals: Sequence[Sign
     """In words, the colours that an image declares, unless they are those of `profile`."""
     for origin, said in declared.meant(signals, record.model):
         if not isinstance(said, Profile | Damaged):
-            same = agrees(profile, said, record.model)
+            same = declared.says_the_same(said, profile)
             return None if same else f"{declared.in_words(said)} ({origin})"
     # JPX enumerates spaces that no built-in stands for. Its CMYK names no more than the inks.
     space = dict(record.details).get("colour_space")

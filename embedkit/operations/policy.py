@@ -8,7 +8,6 @@ from typing import NamedTuple, cast
 from embedkit.errors import ProfileError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.operations import declared
-from embedkit.operations.agreement import agrees
 from embedkit.operations.extract import ProfileSource, load_profile
 from embedkit.operations.suitability import is_rgb_on_gray, wrong_class, wrong_model
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
@@ -99,7 +98,7 @@ class Policy:
         srgb = Profile.load("srgb")
         if self.ends_in_link or self.to.model is not ColorModel.RGB:
             return False
-        return self.to == srgb or Transform(srgb, self.to).is_identity
+        return self.to == srgb or Transform(srgb, self.to, target_pcc=self.target_pcc).is_identity
 
     def route(
         self, model: ColorModel, signals: Sequence[Signal], keep_gray: bool, warn: Warn
@@ -119,7 +118,7 @@ class Policy:
                 passed_over = True
                 warn(unusable.code, f"{_label(signal)} is passed over: {unusable}")
                 continue
-            if signal.origin == "colr" and _contradicts(embedded, signal, model):
+            if signal.origin == "colr" and _contradicts(embedded, signal):
                 warn(
                     "profile-overruled",
                     "the embedded profile is passed over: JP2 readers go by the enumerated space",
@@ -184,10 +183,10 @@ def _colour(given: ColourSource | None) -> Profile | Cicp | None:
     return (parse_cicp(given) if isinstance(given, str) else None) or load_profile(given)
 
 
-def _contradicts(embedded: Profile | Damaged | None, signal: Signal, model: ColorModel) -> bool:
+def _contradicts(embedded: Profile | Damaged | None, signal: Signal) -> bool:
     if not isinstance(embedded, Profile) or isinstance(signal.value, Profile | Damaged):
         return False
-    return not agrees(embedded, signal.value, model)
+    return not declared.says_the_same(signal.value, embedded)
 
 
 def _is_stated(signal: Signal, signals: Sequence[Signal]) -> bool:

@@ -5,6 +5,7 @@ import re
 import shutil
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 from PIL import Image
@@ -16,6 +17,8 @@ from fixtures.make_jpeg import camera_exif, jpeg
 from fixtures.scene import scene
 from tests.operations.test_colour_policy import negating_link
 from tests.samples import FIXTURES, saved
+from tests.transform.made import V5
+from tests.transform.test_conditions import D65, encoding
 
 ROOT = Path(__file__).parents[2]
 RGB, GRAY = scene(24, 16), scene(24, 16, 1)
@@ -32,9 +35,14 @@ FILES = {
     "sycc.jp2": lambda: make_jp2.jp2(RGB, make_jp2.enumerated(18)),
     "burst.avif": lambda: heif(ODD, av1(np.flip(RGB, 0).copy())),
     "odd.avif": lambda: heif(ODD._replace(properties=(*ODD.properties, nclx(99, 13)))),
+    "lossless.jpg": lambda: imagecodecs.jpeg8_encode(RGB, lossless=True),
+    "own.icc": lambda: bytes(
+        Profile.load("adobe-rgb").edit({"svcn": encoding(D65, 2).tags["svcn"]}, version=V5)
+    ),
     "link.icc": lambda: bytes(negating_link()),
     "abstract.icc": lambda: bytes(Profile.load("lab").edit(device_class="abst")),
 }
+PCCS = {"--source-pcc": "srgb", "--target-pcc": "srgb"}
 # A command, words of the message that it draws, and the values that only the user can know.
 CASES = [
     ("convert mixed.tif -o out.png", "holds one image", {}),
@@ -61,6 +69,9 @@ CASES = [
     ("convert odd.avif -o out.png", "code point 99", {"--from": "srgb"}),
     ("convert rgb.png --to link.icc -o out.png", "cannot tag", {"--via": "link.icc"}),
     ("convert rgb.png --to abstract.icc -o out.png", "Abstract", {"--via": "abstract.icc"}),
+    ("convert lossless.jpg --from adobe-rgb -o out/", "written as lossy", {}),
+    ("convert rgb.png --from own.icc -o out.png", "no c2sp", PCCS),
+    ("convert rgb.png --to own.icc -o out.png", "no s2cp", PCCS),
     ("convert plain.eps -o out.png", "is a program", {"--rasterize": "20"}),
     ("convert photo.jpg --max-pixels 9 -o out.png", "over the limit", {"--max-pixels": "99999"}),
     ("info mixed.tif --max-images 1", "over the limit", {"--max-images": "2"}),
