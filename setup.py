@@ -3,7 +3,7 @@
 import sysconfig
 from glob import glob
 
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 
 # A free-threaded Python has no stable ABI.
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
@@ -18,7 +18,13 @@ kernels = Extension(
     optional=True,
 )
 
+# Installed under embedkit: a top-level `containers` would be shadowed by many applications' own.
+adapters = [f"embedkit.{name}" for name in find_packages(include=["containers*"])]
+packages = find_packages(include=["embedkit*"], exclude=["embedkit.containers*"])
+
 setup(
+    packages=packages + adapters,
+    package_dir={"embedkit": "embedkit", "embedkit.containers": "containers"},
     ext_modules=[kernels],
     include_package_data=False,  # the C sources belong in the sdist only
     options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},

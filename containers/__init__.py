@@ -10,9 +10,10 @@ from importlib import import_module
 from typing import NamedTuple, Protocol, cast
 
 from embedkit.errors import NotAnImageError
+from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
 from embedkit.profile import Profile
-from embedkit.reader import Reader, Splice
+from embedkit.profile.header import has_magic
 from embedkit.records import Metadata, Survey
 
 
@@ -106,11 +107,29 @@ FORMATS = (
 
 def identify(reader: Reader) -> Format:
     """The format of a file, by its content."""
+    if format := sniff(reader):
+        return format
+    if not reader.size:
+        raise NotAnImageError("the file is empty")
+    if is_profile(reader):
+        raise NotAnImageError("this is an ICC profile, not an image")
+    labels = ", ".join(format.label for format in FORMATS)
+    raise NotAnImageError(f"not an image in a format that embedkit reads ({labels})")
+
+
+def sniff(reader: Reader) -> Format | None:
     head = reader.peek(0, SNIFF_BYTES)
     for format in FORMATS:
         if re.match(format.signature, head, re.DOTALL):
-            return format
-    if not head:
-        raise NotAnImageError("the file is empty")
-    labels = ", ".join(format.label for format in FORMATS)
-    raise NotAnImageError(f"not an image in a format that embedkit reads ({labels})")
+            # PICT's signature is so weak that a profile can match it by chance.
+            return None if format.name == "pict" and has_magic(head) else format
+    return None
+
+
+def is_profile(reader: Reader) -> bool:
+    return has_magic(reader.peek(0, SNIFF_BYTES)) and not sniff(reader)
+
+
+def survey(reader: Reader) -> tuple[Format, Survey]:
+    format = identify(reader)
+    return format, format.adapter.survey(reader)

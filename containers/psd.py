@@ -14,12 +14,13 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from embedkit import limits
-from embedkit.containers import EditContext, photoshop
-from embedkit.containers.photoshop_contents import Resources
+from embedkit.containers import EditContext
+from embedkit.containers.metadata import photoshop
+from embedkit.containers.metadata.photoshop.contents import Resources
 from embedkit.errors import DamagedFileError, EmbedkitError, RefusedError
+from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity, Warn
 from embedkit.profile import ColorModel, Profile
-from embedkit.reader import Reader, Splice
 from embedkit.records import Calibration, ImageRecord, Metadata, Part, Resolution, Signal, Survey
 
 _HEADER = struct.Struct(">4xH6xHIIHH")  # version, channels, height, width, depth, mode

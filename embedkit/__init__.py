@@ -23,10 +23,10 @@ if TYPE_CHECKING:
     from embedkit.operations.batch import Outcome, batch
     from embedkit.operations.check import check
     from embedkit.operations.convert import convert, to_srgb
+    from embedkit.operations.convert.pillow import image_to_srgb
     from embedkit.operations.embed import embed
     from embedkit.operations.extract import extract
     from embedkit.operations.inspect import ImageInfo, inspect
-    from embedkit.operations.pillow import image_to_srgb
     from embedkit.operations.result import Result
     from embedkit.operations.strip import strip
     from embedkit.profile import Cicp, Profile

@@ -4,18 +4,25 @@ Adapters and pixel codecs do not import each other; these records are what passe
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar, cast
 
 from embedkit import limits
-from embedkit.errors import ProfileError
+from embedkit.errors import ProfileError, RefusedError
 from embedkit.findings import Finding
 from embedkit.profile import Cicp, ColorModel, Profile
 
 if TYPE_CHECKING:
+    import typing_extensions
+
+    from embedkit.layouts import Layout
     from embedkit.profile.tags import ToneCurve
+
+    L = typing_extensions.TypeVar("L", bound=Layout, covariant=True, default=Layout)
+else:  # a type variable has no default before Python 3.13
+    L = TypeVar("L", covariant=True)
 
 _REMEMBERED_BYTES = 1 << 14
 
@@ -119,7 +126,7 @@ class Part(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ImageRecord:
+class ImageRecord(Generic[L]):
     """One image of a file. An animation is one image of several `frames`."""
 
     width: int
@@ -140,8 +147,7 @@ class ImageRecord:
     parts: tuple[Part, ...] = ()
     inner: tuple["ImageRecord", ...] = ()
     """Of the whole files among its `parts`, in order, such as a JPEG inside a PICT."""
-    layout: object = None
-    """How the pixels are stored, for the format's pixel codec: a record of `embedkit.layouts`."""
+    layout: L = field(default=cast("L", None), kw_only=True)
 
     @property
     def embedded(self) -> Profile | Damaged | None:
@@ -149,10 +155,10 @@ class ImageRecord:
         return first_profile(self.signals)
 
 
-class Survey(NamedTuple):
+class Survey(NamedTuple, Generic[L]):
     """All that a walk of a file's structure finds."""
 
-    images: tuple[ImageRecord, ...]
+    images: tuple[ImageRecord[L], ...]
     """Never empty."""
     faults: tuple[Finding, ...] = ()
     """Where the embedding departs from its standard."""
@@ -195,3 +201,10 @@ class Metadata(NamedTuple):
     """A motion photo's MP4 or QuickTime file."""
     turn: int = 1
     """The Exif orientation that the format's decoder applies unasked, as for HEIF's irot."""
+
+
+def checked_index(index: int, count: int) -> int:
+    if not 0 <= index < count:
+        held = "one image, number 0" if count == 1 else f"images 0 to {count - 1}"
+        raise RefusedError(f"there is no image {index}: the file has {held}")
+    return index

@@ -2,7 +2,7 @@
 
 import embedkit
 from embedkit.containers import identify
-from embedkit.reader import BytesReader
+from embedkit.files.reader import BytesReader
 
 
 def profiles(data):

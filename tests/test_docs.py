@@ -15,7 +15,7 @@ from tests.samples import FIXTURES, opened
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SOURCES = [*ROOT.glob("containers/*.py"), *ROOT.glob("embedkit/[opt]*/**/*.py")]
+SOURCES = [*ROOT.glob("containers/**/*.py"), *ROOT.glob("embedkit/[opt]*/**/*.py")]
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 

@@ -7,10 +7,10 @@ import numpy as np
 from PIL import ImageSequence
 
 from embedkit.containers import EditContext, identify
+from embedkit.files.reader import BytesReader
 from embedkit.pixels.codec import Decoding, Encoding
 from embedkit.pixels.raster import Alpha, Picture, Raster
 from embedkit.profile import ColorModel, Profile
-from embedkit.reader import BytesReader
 from tests.samples import opened
 from tests.transform import oracles
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from embedkit.profile import Profile
-from embedkit.profile.press import Press
+from embedkit.profile.builtins.press import Press
 
 SOLIDS = np.array(list(product([0.0, 1.0], repeat=4)))
 # What print is mostly made of counts for more: pure inks, black text, and a rich black.

@@ -9,7 +9,7 @@ from embedkit import __version__, limits
 from embedkit.cli import options, signals, terminal, text
 from embedkit.cli.options import BATCH, DESTINATION, JPX, STRICT, WRITING, Option, command, flag
 from embedkit.cli.run import FATAL, Exit, destination, give_up, run, source
-from embedkit.operations.output_format import WRITABLE
+from embedkit.operations.convert.output_format import WRITABLE
 from embedkit.profile.header import INTENTS
 
 _COLOURS, _FILE = "Colours", "Output file"
@@ -251,7 +251,7 @@ def profiles(name: str | None, output: str | None, json: bool) -> Exit:
         embedkit profiles display-p3 -o p3.icc
     """
     from embedkit.cli import json_lines, listings
-    from embedkit.operations.export import export
+    from embedkit.operations.profiles import export
     from embedkit.profile.builtins import NAMES, builtin, is_builtin, suggestion
 
     if output is not None and name is None:

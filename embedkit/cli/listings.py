@@ -12,9 +12,9 @@ from embedkit.containers import FORMATS
 from embedkit.findings import Finding, Severity
 from embedkit.operations.batch import Outcome
 from embedkit.operations.inspect import ImageEntry, ImageInfo
-from embedkit.operations.suitability import wrong_class, wrong_model
 from embedkit.profile import Profile
 from embedkit.profile.header import INTENTS, NO_ID
+from embedkit.profile.suitability import wrong_class, wrong_model
 from embedkit.records import Role
 
 _LABELS = {format.name: format.label for format in FORMATS}

@@ -7,8 +7,8 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
+from embedkit.files.paths import input_path
 from embedkit.limits import LIMITS
-from embedkit.operations.paths import input_path
 
 
 class Option(click.Option):

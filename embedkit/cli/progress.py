@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterable, Sequence
 from typing import Any, Self
 
 from embedkit.operations.batch import Outcome
-from embedkit.operations.batch_walk import walk
+from embedkit.operations.batch.walk import walk
 
 _SECONDS_UNSEEN = 0.25
 

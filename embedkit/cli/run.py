@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 from embedkit.cli import signals, terminal, text
 from embedkit.errors import EmbedkitError, ProfileError
 from embedkit.operations.batch import Outcome, batch
-from embedkit.operations.batch_job import READERS
+from embedkit.operations.batch.job import READERS
 
 if TYPE_CHECKING:
-    from embedkit.cli.census import Census
+    from embedkit.cli.summary import Census
 
 FATAL = (EmbedkitError, ValueError, BrokenPipeError)
 """What ends a whole command: a bad profile or the like, a bad option, a reader that has gone."""
@@ -50,14 +50,14 @@ def run(
     if operation == "convert" and not many:
         signals.expect_long_calls()
     if summary:
-        from embedkit.cli.census import Census
+        from embedkit.cli.summary import Census
 
         report.census = Census()
     try:
         with ExitStack() as stack:
             dest = destination(output, json)
             if scheduler:
-                from embedkit.operations.batch_cluster import cluster
+                from embedkit.operations.batch.cluster import cluster
 
                 options["executor"], threads = stack.enter_context(cluster(scheduler))
                 options["jobs"] = options.get("jobs") or threads or None

@@ -5,13 +5,14 @@ from dataclasses import replace
 from functools import cache
 from typing import Unpack
 
+from embedkit import containers
 from embedkit.containers import Format
+from embedkit.files.input import Input, Source, opened
 from embedkit.findings import Finding, Severity
 from embedkit.limits import LimitOptions
-from embedkit.operations.source import Input, Source, opened
-from embedkit.operations.suitability import wrong_class, wrong_model
 from embedkit.profile import Profile
 from embedkit.profile.rules import check_profile
+from embedkit.profile.suitability import wrong_class, wrong_model
 from embedkit.records import Damaged, ImageRecord, Role, Survey
 
 _ANNEX_B = "ICC.1:1998-09 Annex B"
@@ -20,9 +21,9 @@ _ANNEX_B = "ICC.1:1998-09 Annex B"
 def check(source: Source | Profile, **limits: Unpack[LimitOptions]) -> list[Finding]:
     """The findings on a profile, or on an image and each profile in it. None means sound."""
     with opened(bytes(source) if isinstance(source, Profile) else source, limits) as file:
-        if file.is_profile or _is_broken_profile(file):
+        if containers.is_profile(file.reader) or _is_broken_profile(file):
             return check_profile(file.profile_bytes())
-        format, survey = file.survey()
+        format, survey = containers.survey(file.reader)
         return [*survey.faults, *_cut(format, file, survey), *_image_findings(survey)]
 
 
@@ -38,7 +39,9 @@ def _cut(format: Format, file: Input, survey: Survey) -> Iterator[Finding]:
 def _is_broken_profile(file: Input) -> bool:
     """A profile that has lost its signature is still known by its name or by its size field."""
     declares_its_size = int.from_bytes(file.reader.peek(0, 4)) == file.reader.size > 0
-    return not file.is_image and (declares_its_size or file.name.lower().endswith((".icc", ".icm")))
+    return not containers.sniff(file.reader) and (
+        declares_its_size or file.name.lower().endswith((".icc", ".icm"))
+    )
 
 
 def _image_findings(survey: Survey) -> Iterator[Finding]:

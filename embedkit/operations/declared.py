@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from embedkit.containers import Format
 from embedkit.errors import DamagedFileError, LimitError
+from embedkit.files.reader import Reader
 from embedkit.operations.result import unheard
 from embedkit.profile import Cicp, ColorModel, Profile
-from embedkit.reader import Reader
 from embedkit.records import Calibration, ImageRecord, Role, Signal, Survey
 
 UNSPECIFIED = 2
@@ -39,7 +39,7 @@ def joined(record: ImageRecord, blob: bytes | None) -> tuple[Signal, ...]:
     """An image's own signals, and then those of its Exif."""
     if not blob:
         return record.signals
-    from embedkit.containers import exif
+    from embedkit.containers.metadata import exif
 
     return tuple(dict.fromkeys((*record.signals, *exif.signals(blob))))
 
@@ -101,7 +101,7 @@ def completed(points: Cicp) -> Cicp:
 
 def says_the_same(said: Cicp | Calibration | str, profile: Profile) -> bool:
     """Whether `profile` can take the place of what a signal means, with no change of colour."""
-    from embedkit.containers.png_agreement import agrees  # decodes tags, which `info` need not
+    from embedkit.containers.agreement import agrees
 
     return agrees(profile, completed(said) if isinstance(said, Cicp) else said, closely=True)
 

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 from embedkit.containers import EditContext, Format, identify
 from embedkit.errors import EmbedkitError, RefusedError
+from embedkit.files.output import Output, Verify
+from embedkit.files.reader import Reader
 from embedkit.findings import Warn
-from embedkit.operations.output import Output, Verify
 from embedkit.operations.result import Action, Log, Result
 from embedkit.profile import Profile
-from embedkit.reader import Reader
 from embedkit.records import Survey
 
 Profiles = Mapping[int, Profile | None]

@@ -3,17 +3,26 @@
 from collections.abc import Sequence
 from typing import Unpack
 
+from embedkit import containers
 from embedkit.errors import ProfileError, RefusedError
+from embedkit.files.input import Source, opened
+from embedkit.files.output import Dest, Output
 from embedkit.limits import LimitOptions
 from embedkit.operations import declared
 from embedkit.operations.edit import write_profiles
 from embedkit.operations.extract import ProfileSource, load_profile
-from embedkit.operations.output import Dest, Output
 from embedkit.operations.result import Action, Log, Result
-from embedkit.operations.source import Source, checked_index, opened
-from embedkit.operations.suitability import is_rgb_on_gray, wrong_class, wrong_model
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import Damaged, ImageRecord, Role, Signal, Survey, first_profile
+from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model
+from embedkit.records import (
+    Damaged,
+    ImageRecord,
+    Role,
+    Signal,
+    Survey,
+    checked_index,
+    first_profile,
+)
 
 
 def embed(
@@ -42,7 +51,7 @@ def embed(
         profile = load_profile(profile)
         if profile.shortfall:
             raise ProfileError(profile.shortfall)
-        format, survey = file.survey()
+        format, survey = containers.survey(file.reader)
         log = Log(strict)
         chosen = _chosen(survey, index)
         if if_missing:

@@ -3,12 +3,13 @@
 import os
 from typing import Unpack
 
+from embedkit import containers
 from embedkit.errors import ProfileError
+from embedkit.files.input import Input, Source, opened
+from embedkit.files.paths import url_refusal
 from embedkit.limits import LimitOptions
-from embedkit.operations.paths import url_refusal
-from embedkit.operations.source import Input, Source, checked_index, opened
 from embedkit.profile import Profile
-from embedkit.records import Damaged
+from embedkit.records import Damaged, checked_index
 
 ProfileSource = Profile | Source
 
@@ -34,7 +35,7 @@ def load_profile(given: ProfileSource) -> Profile:
     if is_name(given):
         return Profile.load(given)
     with opened(given, {}) as file:
-        if not file.is_image:
+        if not containers.sniff(file.reader):
             return Profile(file.profile_bytes())
         profile = _embedded(file, None)
         if profile is None:
@@ -56,7 +57,7 @@ def is_name(given: Source) -> bool:
 
 
 def _embedded(file: Input, index: int | None) -> Profile | None:
-    _, survey = file.survey()
+    _, survey = containers.survey(file.reader)
     chosen = survey.primary if index is None else checked_index(index, len(survey.images))
     found = survey.images[chosen].embedded
     if isinstance(found, Damaged):

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Unpack
 
+from embedkit import containers
+from embedkit.files.input import Source, opened
 from embedkit.limits import LimitOptions
 from embedkit.operations import declared
-from embedkit.operations.source import Source, opened
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import Damaged, ImageRecord, Resolution, Role
 
@@ -44,9 +45,9 @@ class ImageInfo:
 def inspect(source: Source | Profile, **limits: Unpack[LimitOptions]) -> ImageInfo:
     """Describe an image file or a profile file."""
     with opened(bytes(source) if isinstance(source, Profile) else source, limits) as file:
-        if file.is_profile:
+        if containers.is_profile(file.reader):
             return ImageInfo("icc", (), 0, Profile(file.profile_bytes()))
-        format, survey = file.survey()
+        format, survey = containers.survey(file.reader)
         records = declared.with_exif(format, file.reader, survey)
         images = tuple(_entry(index, record) for index, record in enumerate(records))
         return ImageInfo(format.name, images, survey.primary, images[survey.primary].profile)

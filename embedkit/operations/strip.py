@@ -2,11 +2,13 @@
 
 from typing import Unpack
 
+from embedkit import containers
+from embedkit.files.input import Source, opened
+from embedkit.files.output import Dest, Output
 from embedkit.limits import LimitOptions
 from embedkit.operations.edit import write_profiles
-from embedkit.operations.output import Dest, Output
 from embedkit.operations.result import Log, Result
-from embedkit.operations.source import Source, checked_index, opened
+from embedkit.records import checked_index
 
 
 def strip(
@@ -23,7 +25,7 @@ def strip(
     """Remove the profile, sound or damaged, of every image of the file or of image `index`."""
     with opened(source, limits) as file:
         output = Output.to(file, dest, in_place, preserve_times, dry_run)
-        format, survey = file.survey()
+        format, survey = containers.survey(file.reader)
         count = len(survey.images)
         chosen = range(count) if index is None else [checked_index(index, count)]
         profiles = {each: None for each in chosen if survey.images[each].embedded is not None}

@@ -6,14 +6,14 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from typing import BinaryIO, Protocol
+from typing import BinaryIO, Generic, Protocol
 
 from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError
+from embedkit.files.reader import Reader
 from embedkit.findings import Warn
 from embedkit.pixels.raster import Picture, Samples
 from embedkit.profile import Cicp, ColorModel
-from embedkit.reader import Reader
-from embedkit.records import ImageRecord
+from embedkit.records import ImageRecord, L
 
 # How the C libraries, Pillow and Python say it. libheif calls its own limits allocation errors.
 _NO_MEMORY = re.compile(
@@ -25,9 +25,9 @@ _NO_MEMORY = re.compile(
 
 
 @dataclass(frozen=True)
-class Decoding:
+class Decoding(Generic[L]):
     reader: Reader
-    images: Mapping[int, ImageRecord]
+    images: Mapping[int, ImageRecord[L]]
     """The images wanted, by index and in order. Their declared pixels are within the limit."""
     warn: Warn
     rasterize: float | None = None

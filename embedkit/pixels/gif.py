@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
+from embedkit.files.reader import Reader
 from embedkit.findings import Warn
 from embedkit.pixels.animation import Disposal, Patch, composited
 from embedkit.pixels.codec import Decoding, library_errors
 from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.profile import ColorModel
-from embedkit.reader import Reader
 from embedkit.records import Part
 
 _DESCRIPTOR = struct.Struct("<xHHHHB")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from embedkit.layouts import Layout
 from embedkit.profile import ColorModel
 from embedkit.records import Resolution, Role
 
@@ -59,6 +60,7 @@ class Raster:
     upright: bool = False
     """Whether the codec has applied the file's rotation, so that Exif's must be reset."""
     native: object = None
+    layout: Layout | None = None
     """How it was stored, for an encoder of the same format to keep."""
     insets: tuple["Inset", ...] = ()
     """The parts of it that have colour signals of their own. It then has no palette."""
@@ -125,6 +127,7 @@ class Picture:
     plays: int | None = None
     """None for pages. For an animation, how often it is played, with 0 for ever."""
     native: object = None
+    layout: Layout | None = None
     poster: Raster | None = None
     """What is shown by viewers that do not animate, if it is no frame. It is read first."""
 

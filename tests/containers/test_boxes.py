@@ -4,9 +4,9 @@ import pytest
 
 from embedkit import LimitError
 from embedkit.containers.boxes import Edit, Fields, Shift, descend, walk
-from embedkit.containers.boxes_offsets import settle
+from embedkit.containers.boxes.offsets import settle
 from embedkit.errors import DamagedFileError
-from embedkit.reader import BytesReader, Reader, Splice
+from embedkit.files.reader import BytesReader, Reader, Splice
 from fixtures.make_jp2 import box, long_box, open_box
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import embedkit
 from embedkit import EmbedkitError, containers
-from embedkit.reader import BytesReader
+from embedkit.files.reader import BytesReader
 from tests.samples import SAMPLES, padded_profile
 
 pytestmark = pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.name)

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 import embedkit
 from embedkit import DamagedFileError, LimitError, ProfileError, RefusedError
-from embedkit.containers import eps, eps_profiles
-from embedkit.reader import BytesReader
+from embedkit.containers import eps
+from embedkit.containers.eps import profiles as eps_profiles
+from embedkit.files.reader import BytesReader
 from fixtures.make_eps import PATCHES, colour_space, dos, icc, intent, lines, program
 from fixtures.make_pict import encoded
 from fixtures.make_png import noise

@@ -10,10 +10,11 @@ from PIL import Image, ImageOps
 
 import embedkit
 from embedkit import DamagedFileError, LimitError, Profile
-from embedkit.containers import EditContext, c2pa
+from embedkit.containers import EditContext
 from embedkit.containers import heif as adapter
+from embedkit.containers.metadata import c2pa
+from embedkit.files.reader import BytesReader, Splice
 from embedkit.profile import Cicp
-from embedkit.reader import BytesReader, Splice
 from embedkit.records import Damaged, Metadata
 from fixtures.make_heif import (
     ALPHA,

@@ -10,8 +10,8 @@ import embedkit
 from embedkit import Profile, RefusedError
 from embedkit.containers import EditContext
 from embedkit.containers import jp2 as adapter
+from embedkit.files.reader import BytesReader, Splice
 from embedkit.profile import Cicp
-from embedkit.reader import BytesReader, Splice
 from embedkit.records import Damaged
 from fixtures.make_jp2 import (
     box,

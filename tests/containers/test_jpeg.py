@@ -7,7 +7,7 @@ import pytest
 import embedkit
 from embedkit import Profile
 from embedkit.containers import jpeg as adapter
-from embedkit.reader import BytesReader
+from embedkit.files.reader import BytesReader
 from fixtures.make_jpeg import (
     VIDEO,
     camera_exif,

@@ -3,7 +3,7 @@ import pytest
 import embedkit
 from embedkit import DamagedFileError, ProfileError
 from embedkit.containers import psd
-from embedkit.reader import BytesReader
+from embedkit.files.reader import BytesReader
 from fixtures.make_png import noise
 from fixtures.make_psd import RESOLUTION, UNTAGGED, document, resource
 from tests import outside

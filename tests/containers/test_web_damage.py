@@ -8,7 +8,7 @@ import pytest
 import embedkit
 from embedkit import DamagedFileError
 from embedkit.containers import identify
-from embedkit.reader import BytesReader
+from embedkit.files.reader import BytesReader
 from fixtures import make_gif, make_jp2, make_png, make_webp
 from fixtures.make_png import chunk, deflated, header, noise, png
 from fixtures.scene import scene

@@ -9,7 +9,7 @@ from PIL import Image
 import embedkit
 from embedkit import DamagedFileError, LimitError, RefusedError, UnsupportedError
 from embedkit.pixels import jp2 as codec
-from embedkit.pixels import jp2_glymur
+from embedkit.pixels.jp2 import tiled
 from fixtures.make_jp2 import box, cdef, codestream, enumerated, fragmented, icc, jp2, palette
 from fixtures.scene import scene
 from tests import outside
@@ -24,8 +24,8 @@ PHOTO = scene(256, 192)
 def machine(request, monkeypatch):
     """With the system's OpenJPEG, which then also gets small tiled images, and without it."""
     if request.param == "bare":
-        monkeypatch.setattr(jp2_glymur, "library", lambda: None)
-    elif jp2_glymur.library() is None:
+        monkeypatch.setattr(tiled, "library", lambda: None)
+    elif tiled.library() is None:
         pytest.skip("libopenjp2 is not installed")
     monkeypatch.setattr(codec, "_WHOLE_PIXELS", 0)
     return request.param
@@ -258,7 +258,7 @@ def test_glymur_is_not_imported_where_it_would_obey_a_file_in_the_folder(tmp_pat
     (tmp_path / "glymurrc").touch()
     monkeypatch.chdir(tmp_path)
     monkeypatch.delitem(sys.modules, "glymur", raising=False)
-    assert jp2_glymur.library.__wrapped__() is None
+    assert tiled.library.__wrapped__() is None
 
 
 def test_a_sliver_of_a_tile_at_an_odd_place_loses_nothing(machine):

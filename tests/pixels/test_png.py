@@ -10,7 +10,7 @@ from PIL import Image
 
 import embedkit
 from embedkit.errors import DamagedFileError
-from embedkit.pixels import png_rows
+from embedkit.pixels.png import rows
 from embedkit.records import Resolution
 from fixtures.make_png import apng, chunk, deflated, header, iccp, noise, png
 from tests import outside, samples
@@ -66,9 +66,9 @@ def test_every_layout_is_read_and_written(channels, bits, interlaced):
 @pytest.mark.parametrize("filter", ["SUB", "UP", "AVG", "PAETH"])
 @pytest.mark.parametrize("widest", [5, 1000])
 def test_filters_carry_across_bands_at_any_width(monkeypatch, widest, filter, bits):
-    monkeypatch.setattr(png_rows, "_BAND_BYTES", 200)
-    monkeypatch.setattr(png_rows, "_HELD_BYTES", 0)
-    monkeypatch.setattr(png_rows, "_LIBPNG_MAX_SIDE", widest)
+    monkeypatch.setattr(rows, "_BAND_BYTES", 200)
+    monkeypatch.setattr(rows, "_HELD_BYTES", 0)
+    monkeypatch.setattr(rows, "_LIBPNG_MAX_SIDE", widest)
     codes = noise(20, 9, 3, bits)
     data = imagecodecs.png_encode(codes, filter=imagecodecs.PNG.FILTER[filter])
     assert_array_equal(decoded(data)[1][0], codes)
@@ -80,7 +80,7 @@ def test_paeth_ties_are_broken_as_libpng_breaks_them():
 
 
 def test_a_large_image_is_streamed_and_its_bytes_do_not_depend_on_the_bands(monkeypatch):
-    monkeypatch.setattr(png_rows, "_HELD_BYTES", 0)
+    monkeypatch.setattr(rows, "_HELD_BYTES", 0)
     codes = noise(300, 200, 3)
     assert_array_equal(libpng(encoded("png", raster_of(codes))), codes)
     assert encoded("png", raster_of(codes, rows=7)) == encoded("png", raster_of(codes, rows=300))
@@ -144,7 +144,7 @@ def test_damaged_pixels_are_refused(data, cause):
 
 @pytest.mark.parametrize("held", [0, 1000])
 def test_damage_that_pillow_accepts_is_decoded_with_a_warning(monkeypatch, held):
-    monkeypatch.setattr(png_rows, "_HELD_BYTES", held)
+    monkeypatch.setattr(rows, "_HELD_BYTES", held)
     stream = deflated(codes := noise(4, 5, 3))
     late_checksum = header(5, 4) + chunk(b"IDAT", stream[:-4]) + chunk(b"IDAT", bytes(4))
     for data in with_stream(deflated(codes[:3])), late_checksum:

@@ -1,0 +1,332 @@
+"""EPS: profiles in %%BeginICCProfile comments, and in the TIFF preview (ICC.1:1998-09 B.2).
+
+Each profile of the page description is reported as an image, and the preview comes last.
+Only comments are ever changed, so the program draws what it drew.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+from embedkit import limits
+from embedkit.containers import EditContext
+from embedkit.containers.eps import profiles as eps_profiles
+from embedkit.containers.eps import spaces
+from embedkit.containers.eps.profiles import Block, Declaration, id_text
+from embedkit.containers.eps.structure import EOL, Comment, Layout, Program
+from embedkit.containers.metadata.photoshop.contents import Resources
+from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.files.reader import BytesReader, Reader, Splice
+from embedkit.findings import Finding, Severity, Warn
+from embedkit.profile import ColorModel, Profile
+from embedkit.records import ImageRecord, Metadata, Part, Resolution, Role, Signal, Survey
+
+_B2 = "ICC.1:1998-09 B.2"
+_DSC = "PostScript Language Reference, 2nd edition, appendix"
+_FAULTS = {
+    "eps-wrong-count": (Severity.ERROR, _B2, "The profile's declared count is not its size."),
+    "eps-missing-end": (Severity.ERROR, _B2, "No %%EndICCProfile follows the profile."),
+    "eps-bad-arguments": (Severity.ERROR, _B2, "%%BeginICCProfile lacks an ID or a count."),
+    "eps-wrong-type": (Severity.ERROR, _B2, "The profile is in hex but is not declared so."),
+    "eps-line-prefix": (Severity.ERROR, _B2, "A line of the profile does not begin with '% '."),
+    "eps-duplicate-id": (Severity.WARNING, _B2, "An earlier profile has the same ID."),
+    "eps-unknown-id": (Severity.WARNING, _B2, "A colour space or an intent names no profile."),
+    "eps-unclosed-use": (Severity.WARNING, _B2, "A colour space or an intent has no end comment."),
+    "eps-unclosed-document": (
+        Severity.WARNING,
+        f"{_DSC} G",
+        "An included document has no end comment.",
+    ),
+    "eps-dos-header": (Severity.ERROR, f"{_DSC} H", "The DOS header does not fit the file."),
+    "eps-preview-damaged": (Severity.WARNING, _B2, "The TIFF preview cannot be read."),
+}
+
+_USES = {"%BeginSetColorSpace": "set_color_space", "%BeginRenderingIntent": "rendering_intent"}
+_FOREIGN = ("%BeginDocument", "%BeginBinary", "%BeginData", "%BeginProcSet")
+_NAME = re.compile(rb"/(\w+)")
+_SPACES = {
+    **dict.fromkeys(("DeviceGray", "CIEBasedA"), ColorModel.GRAY),
+    **dict.fromkeys(("DeviceCMYK", "CIEBasedDEFG"), ColorModel.CMYK),
+    "DeviceRGB": ColorModel.RGB,
+}
+_PHOTOSHOP_MODES = {1: ColorModel.GRAY, 2: ColorModel.LAB, 3: ColorModel.RGB, 4: ColorModel.CMYK}
+_IMAGE_DATA = re.compile(rb"(\d{1,9})\s+(\d{1,9})\s+(\d\d?)\s+(\d)\s")
+_NUMBER = re.compile(rb"[-+]?(?:\d{1,9}\.?\d*|\.\d+)(?:[eE][-+]?\d\d?)?")
+_XMP_START = re.compile(rb"<\?xpacket begin=")
+_XMP_END = re.compile(rb"<\?xpacket end=.[rw].\?>")
+_XMP_END_BYTES = len('<?xpacket end="w"?>')
+
+
+class _Use(NamedTuple):
+    """PostScript that sets the colour space, or the rendering intent, of a profile."""
+
+    begin: Comment
+    end: Comment | None
+    name: str
+    """The colour space's family, or the intent."""
+
+    @property
+    def id(self) -> bytes:
+        return id_text(self.begin.value)
+
+
+class _Document:
+    """What one pass over the comments finds."""
+
+    def __init__(self, reader: Reader) -> None:
+        self.file, self.layout = reader, Layout.read(reader)
+        offset, length = self.layout.program
+        self.reader = reader.window(offset, min(length, reader.size - offset))
+        self.program = Program(self.reader)
+        if self.program.find(EOL, 0) is None:
+            raise DamagedFileError("the file is cut short: it ends in its first line")
+        self.profiles: list[Block] = []
+        self.photoshop: list[Block] = []
+        self.uses: defaultdict[bytes, list[_Use]] = defaultdict(list)
+        self.first: dict[str, Comment] = {}
+        self.boxes: dict[str, tuple[float, ...]] = {}
+        self.foreign: list[range] = []
+        """Included documents, binary data and libraries of procedures."""
+        kept = 0
+        for comment, following in pairwise(chain(self.program.comments(), [None])):
+            assert comment is not None
+            self.first.setdefault(comment.keyword, comment)
+            limits.check_chunks(len(self.first) + (kept := kept + self._take(comment, following)))
+        limits.check("max_images", len(self.profiles))
+        self.ids = [Declaration.parse(block.begin.value).id for block in self.profiles]
+
+    def _take(self, comment: Comment, following: Comment | None) -> bool:
+        if comment.keyword == "%BeginICCProfile":
+            self.profiles.append(Block.of(self.program, comment, following))
+        elif comment.keyword == "BeginPhotoshop":
+            self.photoshop.append(Block.of(self.program, comment, following))
+        elif comment.keyword in _FOREIGN or (
+            comment.keyword == "%BeginResource" and comment.value.startswith(b"procset")
+        ):
+            self.foreign.append(range(comment.end, following.start if following else comment.end))
+        elif comment.keyword in _USES:
+            closed = following and following.keyword == comment.keyword.replace("Begin", "End")
+            reach = following.start - comment.end if following else 256
+            name = _NAME.search(self.reader.peek(comment.end, min(reach, 256)))
+            use = _Use(comment, following if closed else None, name[1].decode() if name else "")
+            self.uses[use.id].append(use)
+        else:
+            if comment.keyword.endswith("BoundingBox") and (box := _box(comment.value)):
+                self.boxes.setdefault(comment.keyword, box)  # (atend) gives none
+            return False
+        return True
+
+    @property
+    def eol(self) -> bytes:
+        match = EOL.search(self.reader.peek(0, 4096))
+        return match[0] if match else b"\n"
+
+    @property
+    def header_end(self) -> int:
+        """Where a profile may go: before any code, after the comments that have to come first."""
+        code = self.program.first_code()
+        early = [comment for comment in self.first.values() if comment.start < code]
+        ends = [
+            c.end for c in early if c.keyword in ("%EndComments", "%EndPreview", "%EndDefaults")
+        ]
+        openings = ("%Begin", "%Page", "%Trailer", "%EOF", "Begin", "ImageData")
+        starts = [comment.start for comment in early if comment.keyword.startswith(openings)]
+        return max(ends) if ends else min(starts, default=code)
+
+    def arrays(self, index: int) -> Iterator[spaces.SpaceArray]:
+        """The colour space arrays that stand for a profile: all but those marked as another's."""
+        others = set(map(id_text, self.ids)) - set(map(id_text, self.ids[index : index + 1]))
+        uses = (use for id in others for use in self.uses.get(id, ()))
+        theirs = [range(use.begin.end, use.end.start) for use in uses if use.end]
+        skipped = sorted(self.foreign + theirs, key=lambda each: each.start)
+        return spaces.arrays(self.program, skipped)
+
+    def resources(self) -> Iterator[tuple[Block, Resources]]:
+        for block in self.photoshop:
+            with suppress(ValueError):
+                yield block, Resources(BytesReader(eps_profiles.from_hex(block.text(self.program))))
+
+    def preview(self) -> tuple[Reader, Survey] | None:
+        if all(self.layout.tiff):
+            from embedkit.containers import tiff
+
+            with suppress(DamagedFileError, UnsupportedError):
+                window = self.file.window(*self.layout.tiff)
+                return window, tiff.survey(window)
+        return None
+
+
+def survey(reader: Reader) -> Survey:
+    document = _Document(reader)
+    page = _page(document)
+    records: list[ImageRecord] = []
+    faults: list[tuple[str, int | None]] = []
+    seen = set()
+    for index, (block, id) in enumerate(zip(document.profiles, document.ids, strict=True)):
+        signal, codes = eps_profiles.read(document.program, block)
+        faults += [(code, index) for code in codes + ["eps-duplicate-id"] * (id_text(id) in seen)]
+        seen.add(id_text(id))
+        records.append(_under_profile(page, index, signal, id_text(id), document))
+    records = records or [page]
+    copies = tuple(signal for _, each in document.resources() for signal in each.signals())
+    records[0] = replace(records[0], signals=tuple(dict.fromkeys(records[0].signals + copies)))
+    preview = document.preview()
+    broken = {
+        "eps-unknown-id": document.uses.keys() - seen,
+        "eps-unclosed-use": any(not use.end for use in chain(*document.uses.values())),
+        "eps-unclosed-document": document.program.unclosed_document,
+        "eps-dos-header": document.layout.problem(reader.size),
+        "eps-preview-damaged": all(document.layout.tiff) and not preview,
+    }
+    faults += [(code, None) for code, is_broken in broken.items() if is_broken]
+    findings = [Finding(code, *_FAULTS[code], index) for code, index in faults]
+    if preview:
+        images, tiff_faults = preview[1].images, preview[1].faults
+        findings += [replace(fault, index=len(records)) for fault in tiff_faults]
+        part = Part("file tiff", *document.layout.tiff)
+        records.append(
+            replace(images[0], role=Role.PREVIEW, frames=0, parts=(part,), inner=images[:1])
+        )
+    primary = next((i for i, record in enumerate(records) if record.embedded is not None), 0)
+    return Survey(tuple(records), tuple(findings), primary)
+
+
+def truncation(reader: Reader, survey: Survey) -> str | None:
+    layout = Layout.read(reader)
+    if any(all(section) and sum(section) > reader.size for section in layout):
+        return "the DOS header gives a section that runs past the end of the file"
+    return Program(reader.window(*layout.program)).lacking_end()
+
+
+def set_profiles(
+    reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
+) -> list[Splice]:
+    document = _Document(reader)
+    layout, count = document.layout, max(len(document.profiles), 1)
+    if problem := layout.problem(reader.size):
+        raise DamagedFileError(f"the file is cut short or damaged: its DOS header gives {problem}")
+    own = {index: profile for index, profile in profiles.items() if index < count}
+    if own and document.profiles and "AI9_PrivateDataBegin" in document.first:
+        context.warn(
+            "private-data-kept",
+            "Illustrator's private copy of the document is left as it is, with any profile in it",
+        )
+    if stale := [new for index, new in own.items() if _outdates_array(document, index, new)]:
+        fault = "stays" if stale[0] is None else "stays, and does not agree with the new profile"
+        if not document.profiles:
+            fault = fault.replace("does not", "may not")
+        context.warn(
+            "colour-space-kept",
+            f"the program's CIE-based colour space array {fault}; PostScript draws by the array",
+        )
+    edits = {layout.program: list(_program_edits(document, own))}
+    if count in profiles and (preview := document.preview()):
+        from embedkit.containers import tiff
+
+        edits[layout.tiff] = tiff.set_profiles(preview[0], {0: profiles[count]}, context)
+    growth = {section: sum(each.growth for each in edit) for section, edit in edits.items()}
+    return layout.header_repair(reader, growth) + [
+        splice._replace(offset=section.offset + splice.offset)
+        for section in sorted(edits)
+        for splice in edits[section]
+    ]
+
+
+def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+    document = _Document(reader)
+    found = next((each.metadata(warn) for _, each in document.resources()), Metadata())
+    program, first = document.program, document.first
+    if hint := first.get("begin_xml_packet") or first.get("ADO_ContainsXMP"):
+        start = program.find(_XMP_START, hint.end)
+        if start and (end := program.find(_XMP_END, start)):
+            found = found._replace(xmp=document.reader.read(start, end + _XMP_END_BYTES - start))
+    return [found] * len(indices)
+
+
+def _box(value: bytes) -> tuple[float, ...]:
+    numbers = tuple(map(float, _NUMBER.findall(value)[:4]))
+    is_box = len(numbers) == 4 and numbers[0] < numbers[2] and numbers[1] < numbers[3]
+    return numbers if is_box and max(map(abs, numbers)) < 1e9 else ()
+
+
+def _page(document: _Document) -> ImageRecord:
+    """The page description, in points; in pixels, where Photoshop says that it is one image."""
+    box = document.boxes.get("%HiResBoundingBox") or document.boxes.get("%BoundingBox")
+    width, height = (box[2] - box[0], box[3] - box[1]) if box else (0, 0)
+    page = ImageRecord(
+        round(width),
+        round(height),
+        ColorModel.UNKNOWN,
+        8,
+        details=(("bounding_box", box),) if box else (),
+        parts=(Part("program", document.layout.program.offset, document.reader.size),),
+    )
+    # Further on, the comment would belong to an image that a layout program has placed.
+    comment = document.first.get("ImageData")
+    match = comment and _IMAGE_DATA.match(comment.value)
+    if not (comment and match and comment.start < document.program.first_code()):
+        return page
+    columns, rows, depth, mode = map(int, match.groups())
+    return replace(
+        page,
+        width=columns,
+        height=rows,
+        model=_PHOTOSHOP_MODES.get(mode, ColorModel.UNKNOWN),
+        depth=depth,
+        resolution=Resolution(72 * columns / width, 72 * rows / height) if box else None,
+    )
+
+
+def _under_profile(
+    page: ImageRecord, index: int, signal: Signal, id: bytes, document: _Document
+) -> ImageRecord:
+    used = {_USES[use.begin.keyword]: use.name for use in document.uses.get(id, [])[:64][::-1]}
+    space = used.get("set_color_space", "")
+    model = _SPACES.get(space, ColorModel.UNKNOWN if index else page.model)
+    if space.startswith("CIEBased") and isinstance(old := signal.value, Profile):
+        # Three CIE-based components may be RGB, Lab or XYZ; only the profile says which.
+        model = old.model if old.channels == 3 and space not in _SPACES else model
+    details = (*page.details, ("profile_id", id.decode("latin-1")), *sorted(used.items())[::-1])
+    return replace(page, model=model, signals=(signal,), frames=int(index == 0), details=details)
+
+
+def _outdates_array(document: _Document, index: int, new: Profile | None) -> bool:
+    """Whether a colour space array goes on stating the colours that `new` is to replace."""
+    blocks = document.profiles[index : index + 1]
+    old = next((eps_profiles.read(document.program, block)[0].value for block in blocks), None)
+    if old == (new and new.unpadded()):
+        return False
+    channels = {each.channels for each in (old, new) if isinstance(each, Profile)}
+    return any(not channels or array.channels in channels for array in document.arrays(index))
+
+
+def _program_edits(document: _Document, profiles: Mapping[int, Profile | None]) -> Iterator[Splice]:
+    eol = document.eol
+    for index, profile in profiles.items():
+        if document.profiles:
+            block, id = document.profiles[index], document.ids[index]
+            new = b"" if profile is None else eps_profiles.pack(id, bytes(profile), eol)
+            yield Splice(block.begin.start, block.end - block.begin.start, new)
+        elif profile is not None:
+            # A colour space that names a missing profile gets this one.
+            named = (uses[0].begin.value for uses in document.uses.values())
+            id = next(filter(None, named), eps_profiles.DEFAULT_ID)
+            offset = document.header_end
+            lead = b"" if document.reader.peek(offset - 1, 1) in b"\r\n" else eol
+            yield Splice(offset, 0, lead + eps_profiles.pack(id, bytes(profile), eol))
+    # The comments that name a profile go with it. The PostScript between them stays.
+    stripped = {index for index, profile in profiles.items() if profile is None}
+    remaining = {id_text(id) for index, id in enumerate(document.ids) if index not in stripped}
+    for id in set(map(id_text, document.ids)) - remaining:
+        for use in document.uses.get(id, ()):
+            yield from (Splice(c.start, c.end - c.start) for c in (use.begin, use.end) if c)
+    if 0 in profiles:
+        for block, resources in document.resources():
+            if cuts := resources.without_profiles():
+                data = resources.reader.spliced(cuts).whole()
+                new = b"%%BeginPhotoshop: %d" % len(data) + eol + eps_profiles.hex_lines(data, eol)
+                yield Splice(block.begin.start, block.data_end - block.begin.start, new)

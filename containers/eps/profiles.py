@@ -1,0 +1,153 @@
+"""The %%BeginICCProfile block, read and written (ICC.1:1998-09 B.2).
+
+%%BeginICCProfile: <profileid> <numberof> [Hex | ASCII [Bytes | Lines]]
+% data
+%%EndICCProfile
+"""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from embedkit import limits
+from embedkit.containers.eps.structure import EOL, Comment, Program
+from embedkit.records import Signal, damaged_signal, profile_signal
+
+DEFAULT_ID = b"DocumentProfile"
+
+_BYTES_PER_LINE = 32
+_LONGEST_ID = 200  # written, so that its line stays within 255 characters
+_ID = re.compile(rb"\((?:\\.|[^\\])*\)(?=\s|$)|\S*", re.DOTALL)
+_ARGUMENTS = re.compile(rb"(?i)(?:^|\s)([-+]?\d{1,18})(?:\s+(hex|ascii)\w*)?(?:\s+(bytes|lines))?$")
+_ESCAPE = re.compile(rb"\\([0-3]?[0-7]{1,2}|.)", re.DOTALL)
+_ESCAPED = {b"n": b"\n", b"r": b"\r", b"t": b"\t", b"b": b"\b", b"f": b"\f"}
+_SAFE_ID = re.compile(rb"[!-'*-\[\]-~]+|\((?:\\[ -~]|[ -'*-\[\]-~]|\([ -'*-\[\]-~]*\))*\)")
+_UNSAFE_CHARACTER = re.compile(rb"[^ !-$&'*-\[\]-~]")
+_LINE_START = re.compile(rb"[\r\n][ \t]*%")
+_BAD_LINE = re.compile(rb"(?<=[\r\n])(?!% |%?[\r\n])[^\r\n]")
+_NOT_DATA = re.compile(rb"(?<=[\r\n])(?:[^%\r\n]|%[^\s0-9A-Fa-f]|%[0-9A-Fa-f]+[^\s0-9A-Fa-f])")
+_WHITE_SPACE = b" \t\r\n\f\0"
+
+
+class Block(NamedTuple):
+    """The comment lines from one that begins some data to the one that ends it."""
+
+    begin: Comment
+    data_end: int
+    end: int
+
+    @classmethod
+    def of(cls, program: Program, begin: Comment, following: Comment | None) -> "Block":
+        if following and following.keyword == begin.keyword.replace("Begin", "End"):
+            return cls(begin, following.start, following.end)
+        # Without its end comment it stops where its data does: what follows is the program.
+        end = program.find(_NOT_DATA, begin.end) or program.reader.size
+        return cls(begin, end, end)
+
+    @property
+    def is_closed(self) -> bool:
+        return self.end > self.data_end
+
+    def text(self, program: Program) -> bytes:
+        length = self.data_end - self.begin.end
+        limits.check("max_profile_bytes", length // 4)  # hex and its line ends take under 4 to 1
+        return program.reader.read(self.begin.end, length)
+
+
+class Declaration(NamedTuple):
+    """The arguments of %%BeginICCProfile."""
+
+    id: bytes
+    """As it is written, with any parentheses."""
+    number: int | None
+    is_hex: bool
+    in_lines: bool
+
+    @classmethod
+    def parse(cls, value: bytes) -> "Declaration":
+        if match := _ARGUMENTS.search(value):
+            kind, unit = ((word or b"").lower() for word in match.group(2, 3))
+            id = value[: match.start()].strip()
+            return cls(id, int(match[1]), kind == b"hex", unit == b"lines")
+        return cls(_ID.findall(value)[0], None, b"hex" in value.lower().split(), False)
+
+
+def id_text(id: bytes) -> bytes:
+    """What an ID says, so that `(Name)` and `Name` are the same."""
+
+    def unescaped(match: re.Match[bytes]) -> bytes:
+        code = match[1]
+        return bytes([int(code, 8)]) if code[0] in b"01234567" else _ESCAPED.get(code, code)
+
+    return _ESCAPE.sub(unescaped, id[1:-1]) if id[:1] + id[-1:] == b"()" else id
+
+
+def safe_id(id: bytes) -> bytes:
+    """The ID in printable ASCII. A line end or a form feed would end its comment, and run on."""
+    if len(id) <= _LONGEST_ID and _SAFE_ID.fullmatch(id):
+        return id
+    text = id_text(id)
+    while len(escaped := _UNSAFE_CHARACTER.sub(_octal, text)) > _LONGEST_ID - 2:
+        text = text[: min(len(text) - 1, _LONGEST_ID)]
+    return b"(%s)" % escaped
+
+
+def _octal(match: re.Match[bytes]) -> bytes:
+    return b"\\%03o" % match[0][0]
+
+
+def from_hex(text: bytes) -> bytes:
+    """The bytes of comment lines in hex. A last half byte is left out."""
+    digits = text.translate(None, b"%<>" + _WHITE_SPACE)
+    return bytes.fromhex(digits[: len(digits) & ~1].decode("ascii"))
+
+
+def hex_lines(data: bytes, eol: bytes) -> bytes:
+    lines = data.hex("\n", -_BYTES_PER_LINE).upper().encode()
+    return b"% " + lines.replace(b"\n", eol + b"% ") + eol if data else b""
+
+
+def pack(id: bytes, profile: bytes, eol: bytes) -> bytes:
+    """A block in hex, which alone all readers know, counted in lines, which outlive a transfer."""
+    lines = -(-len(profile) // _BYTES_PER_LINE)
+    begin = b"%%%%BeginICCProfile: %s %d Hex Lines" % (safe_id(id), lines)
+    return begin + eol + hex_lines(profile, eol) + b"%%EndICCProfile" + eol
+
+
+def read(program: Program, block: Block) -> tuple[Signal, list[str]]:
+    """A block's profile, and the codes of the rules that the block breaks."""
+    text, declared = block.text(program), Declaration.parse(block.begin.value)
+    faults = list(_faults(block, declared, text))
+    is_hex = declared.is_hex
+    if not is_hex and text[:512].translate(None, b"%" + _WHITE_SPACE)[72:80] == b"61637370":
+        is_hex = True  # 'acsp' in hex
+        faults.append("eps-wrong-type")
+    try:
+        data = from_hex(text) if is_hex else _from_ascii85(text)
+    except ValueError:
+        return damaged_signal(f"its text is not {'hex' if is_hex else 'ASCII85'}"), faults
+    return profile_signal(data), faults
+
+
+def _faults(block: Block, declared: Declaration, text: bytes) -> Iterator[str]:
+    if _BAD_LINE.search(b"\n" + text):
+        yield "eps-line-prefix"
+    if not block.is_closed:
+        yield "eps-missing-end"
+    if declared.number is None or not declared.id:
+        yield "eps-bad-arguments"
+    elif declared.number != -1:
+        # Whether the last line's end is data is not said, so both counts are right.
+        right = (len(text), len(text.rstrip(b"\r\n")))
+        if declared.number not in ((EOL.subn(b"", text)[1],) if declared.in_lines else right):
+            yield "eps-wrong-count"
+
+
+def _from_ascii85(text: bytes) -> bytes:
+    from base64 import a85decode
+
+    # A percent sign is a digit too, so only that which starts a line goes.
+    digits = _LINE_START.sub(b"", b"\n" + text).translate(None, _WHITE_SPACE)
+    digits = digits.removeprefix(b"<~").partition(b"~")[0]
+    limits.check("max_profile_bytes", 4 * digits.count(b"z"))
+    return a85decode(digits)

@@ -1,0 +1,224 @@
+"""GIF: the profile is the data of an ICCRGBG1 012 application extension (ICC.1:1998-09 B.5).
+
+An animation is one image, and one profile covers all its colour tables.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+from embedkit import limits
+from embedkit.containers import EditContext
+from embedkit.containers.gif import blocks as gif
+from embedkit.containers.metadata import c2pa
+from embedkit.errors import DamagedFileError
+from embedkit.files.reader import Reader, Splice
+from embedkit.findings import Finding, Severity, Warn
+from embedkit.profile import ColorModel, Profile
+from embedkit.records import (
+    CREDENTIAL,
+    Block,
+    ImageRecord,
+    Metadata,
+    Part,
+    Resolution,
+    Signal,
+    Survey,
+    damaged_signal,
+    profile_signal,
+)
+
+_PROFILE = gif.APPLICATION + b"ICCRGBG1012"
+_XMP = gif.APPLICATION + b"XMP DataXMP"
+_C2PA = gif.APPLICATION + c2pa.GIF_APPLICATION
+_LOOPS = (gif.APPLICATION + b"NETSCAPE2.0", gif.APPLICATION + b"ANIMEXTS1.0")
+# ImageMagick's own extensions: IPTC datasets, and a note of the gamma before each frame.
+_IPTC = gif.APPLICATION + b"MGKIPTC0000"
+_GAMMA = gif.APPLICATION + b"ImageMagick"
+_NOT_METADATA = (gif.IMAGE, gif.CONTROL, gif.PLAIN_TEXT, _PROFILE, _GAMMA, *_LOOPS)
+
+# XMP is not cut into sub-blocks. From wherever a reader lands in this ramp, it is led to the end.
+_XMP_TRAILER = bytes([1, *range(255, -1, -1), 0])
+_VERSION_OFFSET = 3
+_GRAYS = bytes(level for level in range(256) for _ in "RGB")
+
+
+def survey(reader: Reader) -> Survey:
+    structure = gif.walk(reader)
+    frames = gif.images(structure)
+    limits.check("max_images", len(frames))
+    width, height, flags, aspect = reader.unpack(gif.SCREEN, 0)
+    depth = 1
+    for frame in frames:
+        # Viewers enlarge a screen that is too small for its images.
+        left, top, across, down, local = reader.unpack(gif.DESCRIPTOR, frame.offset)
+        width, height = max(width, left + across), max(height, top + down)
+        depth = max(depth, next((f % 8 + 1 for f in (local, flags) if gif.table_size(f)), 8))
+    if not (width and height):
+        raise DamagedFileError(f"the file gives its size as {width} by {height} pixels")
+    kinds = {gif.IMAGE: "image", gif.CONTROL: "control"} | dict.fromkeys(_LOOPS, "loop")
+    parts = [Part(kinds[b.kind], b.offset, b.end - b.offset) for b in structure.of(*kinds)]
+    image = ImageRecord(
+        width,
+        height,
+        ColorModel.RGB,
+        depth,
+        tuple(_signal(reader, block) for block in structure.of(_PROFILE)[:1]),
+        alpha=any(_is_transparent(reader, block) for block in structure.of(gif.CONTROL)),
+        frames=len(frames),
+        # The byte gives a pixel's width over its height, as (aspect + 15) / 64.
+        resolution=Resolution(64, aspect + 15, False) if aspect not in (0, 49) else None,
+        details=(("version", _version(reader).decode("latin-1")),),
+        parts=(Part("table", gif.SCREEN.size, gif.table_size(flags)), *parts),
+    )
+    signed = any(block.kind.startswith(_C2PA) for block in structure.blocks)
+    return Survey((image,), tuple(_faults(reader, structure)), signed=signed)
+
+
+def truncation(reader: Reader, survey: Survey) -> str | None:
+    return next((fault.message for fault in survey.faults if fault.code == "gif-cut-short"), None)
+
+
+def _version(reader: Reader) -> bytes:
+    return reader.read(_VERSION_OFFSET, 3)
+
+
+def _is_transparent(reader: Reader, control: gif.Block) -> bool:
+    return any(flags & 1 for flags in reader.peek(control.offset + 3, 1))
+
+
+def _signal(reader: Reader, block: gif.Block) -> Signal:
+    if block.cut:
+        return damaged_signal("the file ends inside the profile")
+    limits.check("max_profile_bytes", sum(map(len, block.sub_blocks(reader))))
+    return profile_signal(_data(reader, block))
+
+
+def _data(reader: Reader, block: gif.Block) -> bytes:
+    data = bytearray()
+    for piece in block.sub_blocks(reader):
+        data += piece
+    return bytes(data)
+
+
+def _faults(reader: Reader, structure: gif.Structure) -> Iterator[Finding]:
+    clause = "ICC.1:1998-09 B.5"
+    profiles = structure.of(_PROFILE)
+    if profiles and _version(reader) == b"87a":
+        message = "the file has a profile but calls itself GIF87a, which has no such extension"
+        yield Finding("gif-version", Severity.ERROR, clause, message)
+    if len(profiles) > 1:
+        message = f"there are {len(profiles)} profile extensions; one must hold the entire profile"
+        yield Finding("gif-profile-repeated", Severity.ERROR, clause, message)
+    if profiles and profiles[0].offset > gif.images(structure)[0].offset:
+        message = "the profile comes after the first image, where viewers may miss it"
+        yield Finding("gif-profile-late", Severity.WARNING, clause, message)
+    if structure.end is None:
+        severity = Severity.ERROR if structure.blocks[-1].cut else Severity.WARNING
+        yield Finding("gif-cut-short", severity, "GIF89a 27", "the file ends before its trailer")
+
+
+def _inserted(structure: gif.Structure, extensions: bytes) -> list[Splice]:
+    """Add extensions before the first frame. Old viewers want the loop count to stay first."""
+    gif.images(structure)
+    first = structure.blocks[0]
+    offset = first.end if first.kind in _LOOPS else structure.start
+    return [Splice(_VERSION_OFFSET, 3, b"89a"), Splice(offset, 0, extensions)]
+
+
+def set_profiles(
+    reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
+) -> list[Splice]:
+    if 0 not in profiles:
+        return []
+    structure = gif.walk(reader)
+    old = structure.of(_PROFILE)
+    splices = [block.replaced() for block in old]
+    if context.recoloured:
+        splices += [block.replaced() for block in structure.of(_GAMMA)]
+    if (profile := profiles[0]) is not None:
+        version, new = _inserted(structure, gif.pack(_PROFILE, bytes(profile)))
+        if old and old[0].offset < gif.images(structure)[0].offset:
+            new = new._replace(offset=old[0].offset)
+        splices += [version, new]
+    return splices
+
+
+def recolour_palettes(reader: Reader, recolour: Callable[[bytes], bytes]) -> list[Splice]:
+    structure = gif.walk(reader)
+    frames = gif.images(structure)
+    # Some writers stop after the last sub-block, without the empty one that ends the series.
+    ended = reader.spliced([Splice(reader.size, 0, b"\0")])
+    if frames[0].cut and gif.images(gif.walk(ended))[0].cut:
+        raise DamagedFileError("the file is cut short: it ends inside its first image")
+    tables = [
+        (frame.offset + gif.DESCRIPTOR.size, reader.unpack(gif.DESCRIPTOR, frame.offset)[4])
+        for frame in frames
+    ]
+    flags = reader.unpack(gif.SCREEN, 0)[2]
+    splices = [
+        Splice(offset, size, recolour(reader.read(offset, size, "a colour table")))
+        for offset, table_flags in [(gif.SCREEN.size, flags), *tables]
+        if (size := gif.table_size(table_flags))
+    ]
+    if not gif.table_size(flags) and not all(gif.table_size(local) for _, local in tables):
+        # Indices with no table are read as grays, which now need a table to be converted in.
+        splices.append(Splice(gif.FLAGS_OFFSET, 1, bytes([flags & 0x70 | 0x87])))
+        splices.append(Splice(gif.SCREEN.size, 0, recolour(_GRAYS)))
+    return splices
+
+
+def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+    structure = gif.walk(reader)
+    xmp = iptc = None
+    blocks = []
+    for block in structure.blocks:
+        if block.kind in _NOT_METADATA:
+            continue
+        if block.cut:
+            warn("metadata-damaged", "the file ends inside an extension")
+        elif block.kind == _XMP:
+            raw = block.raw(reader).removeprefix(_XMP)
+            # A few writers do cut the packet into sub-blocks, and then leave the ramp out.
+            ramp = raw.find(_XMP_TRAILER[:4])
+            xmp = xmp or (raw[:ramp] if ramp >= 0 else _data(reader, block))
+        elif block.kind == _IPTC and _data(reader, block).startswith(b"\x1c"):
+            iptc = iptc or _data(reader, block)
+        elif block.kind.startswith(_C2PA):
+            blocks.append(Block(CREDENTIAL, block.raw(reader)))
+        else:
+            label = "GIF comment" if block.kind == gif.COMMENT else "GIF extension"
+            blocks.append(Block(label, block.raw(reader)))
+    if structure.end and any(trailer := reader.peek(structure.end, reader.size)):
+        blocks.append(Block("data after the end of the GIF", b";" + trailer))
+    return [Metadata(None, xmp or None, iptc, "gif", tuple(blocks)) for _ in indices]
+
+
+def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
+    if (new := metadata.get(0)) is None:
+        return []
+    structure = gif.walk(reader)
+    if new.exif:
+        warn("metadata-dropped", "GIF cannot hold Exif")
+    wanted = Counter(block.data for block in new.blocks)
+    splices = []
+    for block in structure.blocks:
+        if block.kind in _NOT_METADATA:
+            continue
+        # What is kept stays where it is: a comment may belong to the frame that follows it.
+        if wanted and wanted[raw := block.raw(reader)]:
+            wanted[raw] -= 1
+        else:
+            splices.append(block.replaced())
+    extensions = [data for data in wanted.elements() if not data.startswith(b";")]
+    if new.xmp and b"\0" in new.xmp.rstrip(b"\0"):
+        warn("metadata-dropped", "GIF cannot hold XMP that is not in UTF-8")
+    elif new.xmp:
+        extensions.append(_XMP + new.xmp.rstrip(b"\0") + _XMP_TRAILER)
+    if new.iptc:
+        extensions.append(gif.pack(_IPTC, new.iptc))
+    if extensions:
+        splices += _inserted(structure, b"".join(extensions))
+    if structure.end:
+        ending = next((data for data in wanted if data.startswith(b";")), b";")
+        splices.append(Splice(structure.end - 1, reader.size - structure.end + 1, ending))
+    return splices

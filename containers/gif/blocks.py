@@ -1,0 +1,119 @@
+"""The blocks of a GIF file (GIF89a, sections 15 to 27).
+
+    header (6)  screen (7)  [colour table]  then, up to the trailer ";", any of
+    "!"  label  sub-blocks                                      an extension
+    ","  place and size (8)  flags  [colour table]  code size  sub-blocks    an image
+
+A sub-block is a length byte and that much data; an empty one ends the series.
+"""
+
+import re
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from embedkit import limits
+from embedkit.errors import DamagedFileError
+from embedkit.files.reader import Reader, Splice
+
+SCREEN = struct.Struct("<6xHHBxB")
+DESCRIPTOR = struct.Struct("<xHHHHB")
+FLAGS_OFFSET = 10
+
+IMAGE = b","
+CONTROL = b"!\xf9"
+COMMENT = b"!\xfe"
+PLAIN_TEXT = b"!\x01"
+APPLICATION = b"!\xff\x0b"
+"""Followed by an identifier of 8 bytes and an authentication code of 3."""
+
+_APPLICATION_HEAD = len(APPLICATION) + 11
+_INTRODUCER = re.compile(rb"[!,;]")
+_PIECE = 1 << 16
+
+
+class Block(NamedTuple):
+    kind: bytes
+    """Its opening bytes: `IMAGE`, an extension's label, or an application's whole head."""
+    offset: int
+    end: int
+    cut: bool = False
+    """Whether the file ends inside it, at `end`."""
+
+    def replaced(self, replacement: bytes = b"") -> Splice:
+        return Splice(self.offset, self.end - self.offset, replacement)
+
+    def raw(self, reader: Reader) -> bytes:
+        return reader.read(self.offset, self.end - self.offset)
+
+    def sub_blocks(self, reader: Reader) -> Iterator[bytes]:
+        """The data of an extension."""
+        stream = reader.stream()
+        stream.seek(self.offset + len(self.kind))
+        while any(length := stream.read(1)):
+            yield stream.read(length[0])
+
+
+class Structure(NamedTuple):
+    start: int
+    """Where the first block belongs: after the global colour table."""
+    blocks: list[Block]
+    end: int | None
+    """Where the trailer ends; None if the file breaks off before it."""
+
+    def of(self, *kinds: bytes) -> list[Block]:
+        return [block for block in self.blocks if block.kind in kinds]
+
+
+def table_size(flags: int) -> int:
+    """The bytes in the colour table that a screen's or an image's flags announce."""
+    return 3 * (2 << (flags & 7)) if flags & 0x80 else 0
+
+
+def pack(kind: bytes, data: bytes) -> bytes:
+    pieces = (data[start : start + 255] for start in range(0, len(data), 255))
+    return kind + b"".join(bytes([len(piece)]) + piece for piece in pieces) + b"\0"
+
+
+def walk(reader: Reader) -> Structure:
+    _, _, flags, _ = reader.unpack(SCREEN, 0, "its header")
+    offset = start = SCREEN.size + table_size(flags)
+    reader.require(0, start, "its colour table")
+    blocks: list[Block] = []
+    while head := reader.peek(offset, 256):
+        # Some writers leave stray bytes between blocks, which every viewer passes over.
+        if (found := _INTRODUCER.search(head)) is None or found.start():
+            offset += found.start() if found else len(head)
+            continue
+        if head.startswith(b";"):
+            return Structure(start, blocks, offset + 1)
+        if head.startswith(IMAGE):
+            if len(head) < DESCRIPTOR.size:
+                break
+            kind, data = IMAGE, DESCRIPTOR.size + table_size(DESCRIPTOR.unpack_from(head)[4]) + 1
+        else:
+            data = _APPLICATION_HEAD if head.startswith(APPLICATION) else 2
+            kind = head[:data]
+        end = _past_sub_blocks(reader, offset + data)
+        blocks.append(Block(kind, offset, end or reader.size, cut=end is None))
+        limits.check_chunks(len(blocks))
+        offset = blocks[-1].end
+    return Structure(start, blocks, None)
+
+
+def _past_sub_blocks(reader: Reader, offset: int) -> int | None:
+    size = 512  # grows, so that neither small frames nor large ones are read wastefully
+    while piece := reader.peek(offset, size):
+        place, stop = 0, len(piece)
+        while place < stop:
+            if not (length := piece[place]):
+                return offset + place + 1
+            place += length + 1
+        offset, size = offset + place, min(2 * size, _PIECE)
+    return None
+
+
+def images(structure: Structure) -> list[Block]:
+    if not (found := structure.of(IMAGE)):
+        raise DamagedFileError("the file is cut short or damaged: it holds no image")
+    return found

@@ -1,0 +1,180 @@
+"""Profiles in HEIC and AVIF files: the colr property of ISO/IEC 23008-12 6.5.5."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import cache, partial
+
+from embedkit.containers import EditContext
+from embedkit.containers.boxes import Box, Edit, Shift, every
+from embedkit.containers.boxes.offsets import settle
+from embedkit.containers.heif.attachments import is_signed, repair_video_pointer
+from embedkit.containers.heif.images import File, Image
+from embedkit.containers.heif.items import Meta
+from embedkit.containers.heif.metadata import METADATA_ITEMS, read_metadata, set_metadata
+from embedkit.containers.heif.properties import (
+    HDR_HINTS,
+    PROFILE_TYPES,
+    UNSPECIFIED,
+    colour_type,
+    pack_code_points,
+    pack_profile,
+    read_code_points,
+    relabelled,
+)
+from embedkit.containers.heif.tracks import entry_end, entry_properties, extent
+from embedkit.containers.heif.view import view
+from embedkit.containers.jp2.colour import broken_restrictions
+from embedkit.files.reader import Reader, Splice
+from embedkit.findings import Finding, Severity
+from embedkit.profile import Cicp, Profile
+from embedkit.profile.colorimetry import PRIMARIES
+from embedkit.records import ImageRecord, Role, Survey
+
+__all__ = ["read_metadata", "set_metadata", "set_profiles", "survey", "truncation"]
+
+_SRGB_TRANSFER = 13
+_TAKEN_AS_SRGB = (1, UNSPECIFIED, 6, 14, 15)  # In an nclx, as the colour policy reads it.
+
+
+def survey(reader: Reader) -> Survey:
+    file = File(reader)
+    records = tuple(file.record(image, partial(view, file, image)) for image in file.images)
+    faults = (
+        Finding(code, severity, f"ISO/IEC {clause}", message, index)
+        for index, (image, record) in enumerate(zip(file.images, records, strict=True))
+        for code, severity, clause, message in _faults(file, image, record)
+    )
+    # A file names one image to be shown, which makes any other a companion of that one.
+    pages = sum(image.role is Role.PAGE for image in file.images)
+    return Survey(records, tuple(faults), file.primary, pages > 1, is_signed(file))
+
+
+def truncation(reader: Reader, survey: Survey) -> str | None:
+    file = File(reader)
+    ends = [extent(reader, track)[1] for track in file.tracks]
+    if file.meta:
+        meta, locations = file.metas[None]
+        pictures = (id for id, item in meta.items.items() if item.kind not in METADATA_ITEMS)
+        ends += [offset + length for id in pictures for offset, length in locations.ranges(id)]
+    ends += [box.start + box.declared for box in every(file.top, b"mdat")]
+    if (end := max(ends, default=0)) > reader.size:
+        return f"it ends at byte {reader.size:,}, but its pixel data runs to byte {end:,}"
+    return None
+
+
+def _faults(
+    file: File, image: Image, record: ImageRecord
+) -> Iterator[tuple[str, Severity, str, str]]:
+    types = [colour_type(file.reader, box) for box in file.properties(image)]
+    if sum(kind in PROFILE_TYPES for kind in types) > 1 or types.count(b"nclx") > 1:
+        message = "The image has more than one colr property of a kind; the first is used."
+        yield "heif-colr-repeated", Severity.ERROR, "23008-12 6.5.5", message
+    if b"rICC" in types and b"prof" not in types and isinstance(record.embedded, Profile):
+        for broken in broken_restrictions(record.embedded).values():
+            message = f"The colr property is of type rICC, but holds {broken.rstrip(',')}."
+            yield "heif-restricted-profile", Severity.WARNING, "14496-12 12.1.5", message
+    if file.meta and image.item is not None and file.meta.dangles(image.item):
+        message = "The image is associated with a property that the file does not have."
+        yield "heif-property-missing", Severity.ERROR, "23008-12 9.3", message
+
+
+def set_profiles(
+    reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
+) -> list[Splice]:
+    file, edit = File(reader), Edit()
+    colours = _Colours(reader, context.recoloured)
+    roots: defaultdict[Profile | None, list[int | None]] = defaultdict(list)
+    for index, profile in profiles.items():
+        image = file.images[index]
+        roots[profile].append(image.item)
+        for entry in image.track.entries if image.track else ():
+            colours.set_in_entry(edit, entry, profile)
+    if file.meta:
+        # A tile that also serves an image which is left alone stays as it is.
+        spared = file.family(each.item for n, each in enumerate(file.images) if n not in profiles)
+        wanted: dict[int, Profile | None] = {}
+        for profile, items in roots.items():
+            wanted |= dict.fromkeys(sorted(file.family(items) - spared), profile)
+        colours.set_in_items(file.meta, edit, wanted)
+    if colours.cleared:
+        said = ", ".join(map(str, colours.cleared))
+        context.warn(
+            "signal-cleared",
+            f"the primaries and transfer of the nclx box ({said}) contradict the profile, "
+            "so they are set to unspecified",
+        )
+
+    def repair(edit: Edit, shift: Shift) -> None:
+        for _, locations in file.metas.values():
+            locations.repair(edit, shift, {})
+        repair_video_pointer(file, edit, shift)
+
+    return settle(reader, file.top, edit, repair)
+
+
+class _Colours:
+    """Gives images a profile, and makes their other colour properties agree with it."""
+
+    def __init__(self, reader: Reader, recoloured: bool) -> None:
+        self._reader = reader
+        self._recoloured = recoloured
+        self._beside = cache(self._points_beside)  # A grid has many tiles.
+        self.cleared: dict[Cicp, None] = {}
+
+    def set_in_items(self, meta: Meta, edit: Edit, profiles: Mapping[int, Profile | None]) -> None:
+        # Code points are replaced, not changed in place, since other items may share them.
+        packed = {each: [pack_profile(each)] if each else [] for each in set(profiles.values())}
+        changes = {id: self._replacements(meta.properties(id), profiles[id]) for id in profiles}
+        stale = {box for each in changes.values() for box in each}
+        wanted = {}
+        for id, profile in profiles.items():
+            shared = (box for box in meta.properties(id) if box in stale)
+            new = (changes[id][box] if box in changes[id] else self._copy(box) for box in shared)
+            wanted[id] = [*filter(None, new), *packed[profile]]
+        meta.replace_properties(edit, wanted, lambda box: self._is_profile(box) or box in stale)
+
+    def set_in_entry(self, edit: Edit, entry: Box, profile: Profile | None) -> None:
+        new = b"" if profile is None else pack_profile(profile)
+        for box, data in self._replacements(entry_properties(self._reader, entry), profile).items():
+            if self._is_profile(box):
+                data, new = new, b""
+            edit.replace(box, data)
+        edit.put(entry, entry_end(self._reader, entry), 0, new)
+
+    def _copy(self, box: Box) -> bytes:
+        return self._reader.read(box.start, box.end - box.start)
+
+    def _is_profile(self, box: Box) -> bool:
+        return colour_type(self._reader, box) in PROFILE_TYPES
+
+    def _replacements(self, properties: list[Box], profile: Profile | None) -> dict[Box, bytes]:
+        """The properties that cannot stay, and what comes for each, if anything."""
+        changes = {}
+        for box in properties:
+            if old := read_code_points(self._reader, box):
+                if (new := self._beside(old, profile)) != old:
+                    changes[box] = pack_code_points(new)
+            elif self._is_profile(box) or (self._recoloured and box.kind in (b"colr", *HDR_HINTS)):
+                changes[box] = b""
+        return changes
+
+    def _points_beside(self, old: Cicp, profile: Profile | None) -> Cicp:
+        if self._recoloured:
+            # Players know HDR by the nclx alone. Other colours are left to the profile, since
+            # readers differ on what BT.709's transfer means.
+            hdr = profile and profile.cicp
+            if hdr and hdr.is_hdr:
+                return relabelled(old, hdr.primaries, hdr.transfer)
+            return relabelled(old)
+        if profile is None or relabelled(old) == old or _describes(old, profile):
+            return old
+        self.cleared[old] = None
+        return relabelled(old)
+
+
+def _describes(points: Cicp, profile: Profile) -> bool:
+    from embedkit.containers.agreement import agrees
+
+    transfer = _SRGB_TRANSFER if points.transfer in _TAKEN_AS_SRGB else points.transfer
+    primaries = PRIMARIES if points.primaries == UNSPECIFIED else [points.primaries]
+    return any(agrees(profile, Cicp(each, transfer)) for each in primaries)

@@ -1,0 +1,98 @@
+"""What rides along in a HEIF file, outside its items: a motion photo's video, and credentials.
+
+Google puts the video in an mpvd box. Samsung's sefd box holds named fields, one of which is the
+video itself or else its place in the file. Content credentials are a uuid box (C2PA A.5).
+"""
+
+import struct
+from typing import NamedTuple
+
+from embedkit.containers.boxes import MAX_UINT32, Box, Edit, Shift, every, first, walk
+from embedkit.containers.heif.images import File
+from embedkit.containers.metadata import c2pa
+from embedkit.findings import Warn
+
+CREDENTIAL_TYPES = (b"application/c2pa", b"application/x-c2pa-manifest-store")
+
+_VIDEO_FIELD = b"MotionPhoto_Data"
+_POINTER = struct.Struct(">4sII")
+_FOOTER = struct.Struct("<I4s")  # The length of the directory before it.
+_DIRECTORY = struct.Struct("<4s4xI")
+_ENTRY = struct.Struct("<4xII")  # How far before the directory a field starts, and its length.
+_FIELD_NAME = 8
+_LONGEST_DIRECTORY = 1 << 16
+
+
+class _Field(NamedTuple):
+    box: Box
+    start: int
+    length: int
+
+
+def credentials(file: File) -> list[Box]:
+    boxes = every(file.top, b"uuid")
+    return [box for box in boxes if file.reader.peek(box.body, 16) == c2pa.BOX_UUID]
+
+
+def is_signed(file: File) -> bool:
+    items = file.meta.items.values() if file.meta else ()
+    return bool(credentials(file)) or any(i.content_type in CREDENTIAL_TYPES for i in items)
+
+
+def video(file: File, warn: Warn) -> bytes:
+    """Nothing, if the file is no motion photo."""
+    reader, field = file.reader, _samsung_field(file)
+    # Editors move the mpvd box and leave Samsung's pointer as it was, so the box comes first.
+    if mpvd := first(file.top, b"mpvd"):
+        end = field.box.start if field and field.box.parent else mpvd.end
+        start, length, whole = mpvd.body, end - mpvd.body, not mpvd.is_cut
+    elif field:
+        start, length = _pointer(file, field) or (field.start, field.length)
+        whole = start + length <= reader.size and reader.peek(start + 4, 4) == b"ftyp"
+    else:
+        return b""
+    if not whole:
+        warn("metadata-damaged", "the motion photo's video is left out: it is cut short or lost")
+    return reader.read(start, length) if whole else b""
+
+
+def remove_video(file: File, edit: Edit) -> None:
+    holders = every(file.top, b"mpvd")
+    if (field := _samsung_field(file)) and field.box.parent is None:
+        holders.append(field.box)
+    for box in holders:
+        edit.replace(box)
+
+
+def repair_video_pointer(file: File, edit: Edit, shift: Shift) -> None:
+    if (field := _samsung_field(file)) and (pointer := _pointer(file, field)):
+        moved = min(shift(pointer[0]), MAX_UINT32)
+        edit.put(field.box, field.start + 4, 4, moved.to_bytes(4))
+
+
+def _pointer(file: File, field: _Field) -> tuple[int, int] | None:
+    """The offset and length of the video, if the field gives those in its place."""
+    if field.length != _POINTER.size:
+        return None
+    _, offset, length = file.reader.unpack(_POINTER, field.start)
+    return offset, length
+
+
+def _samsung_field(file: File) -> _Field | None:
+    """The sefd box is at the top level, or follows the video inside the mpvd box."""
+    reader, mpvd = file.reader, first(file.top, b"mpvd")
+    box = first([*file.top, *(walk(reader, mpvd) if mpvd else ())], b"sefd")
+    if box is None or box.length < _FOOTER.size + _DIRECTORY.size:
+        return None
+    length, mark = reader.unpack(_FOOTER, box.end - _FOOTER.size)
+    directory = box.end - _FOOTER.size - length
+    if mark != b"SEFT" or directory < box.body or length > _LONGEST_DIRECTORY:
+        return None
+    entries = reader.read(directory, length - length % _ENTRY.size)[_DIRECTORY.size :]
+    for back, size in _ENTRY.iter_unpack(entries):
+        name = directory - back + _FIELD_NAME
+        start, end = name + len(_VIDEO_FIELD), directory - back + size
+        inside = box.body <= start <= end <= directory
+        if inside and reader.peek(name, start - name) == _VIDEO_FIELD:
+            return _Field(box, start, end - start)
+    return None

@@ -1,0 +1,53 @@
+"""What AV1 and HEVC streams say of themselves: depth, chroma, code points and loss.
+
+The code points stand in for a missing colr box (ISO/IEC 23008-12 6.5.5).
+"""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+from embedkit.containers.boxes import Fields
+from embedkit.containers.heif import av1, hevc
+from embedkit.errors import DamagedFileError
+from embedkit.profile import Cicp
+
+CONFIGURATIONS = (b"av1C", b"hvcC")
+
+
+class Sampling(NamedTuple):
+    depth: int = 8
+    chroma: str = "420"
+
+
+def sampling(kind: bytes, configuration: Fields) -> Sampling:
+    if kind == b"hvcC":
+        chroma, depth = configuration.take(18)[16:]
+        return Sampling(8 + (depth & 7), ("400", "420", "422", "444")[chroma & 3])
+    configuration.bits(17)
+    high, twelve, monochrome, across, down = (configuration.bits(1) for _ in range(5))
+    chroma_name = "400" if monochrome else "420" if down else "422" if across else "444"
+    return Sampling(12 if high and twelve else 10 if high else 8, chroma_name)
+
+
+class Headers(NamedTuple):
+    kind: bytes
+    configuration: bytes
+    """The body of the box of that kind."""
+    data: bytes
+    """The start of the coded data."""
+
+    @property
+    def code_points(self) -> Cicp | None:
+        with suppress(DamagedFileError):
+            if self.kind == b"hvcC":
+                return hevc.code_points(self.configuration)
+            return av1.code_points(self.configuration[4:] + self.data)
+        return None
+
+    @property
+    def lossless(self) -> bool:
+        with suppress(DamagedFileError):
+            if self.kind == b"hvcC":
+                return hevc.is_lossless(self.configuration)
+            return av1.is_lossless(self.configuration[4:] + self.data)
+        return False

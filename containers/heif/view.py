@@ -1,0 +1,273 @@
+"""One image of a HEIF file, made into a file that a library will decode.
+
+The libraries decode the primary image only, and libavif refuses a whole file for a fault in its
+Exif, its gain map or its tables. So a still image gets a new meta box that describes nothing else,
+and a sequence loses every box that its frames do not need.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from math import prod
+
+from embedkit import limits
+from embedkit.containers.boxes import Box, Edit, Fields, every, first, fourcc, pack, walk
+from embedkit.containers.boxes.offsets import settle
+from embedkit.containers.heif import hevc
+from embedkit.containers.heif.images import File, Image, Parts
+from embedkit.containers.heif.items import (
+    PICTURE_HANDLER,
+    Association,
+    Meta,
+    pack_associations,
+    pack_entry,
+    pack_reference,
+)
+from embedkit.containers.heif.locations import Extent, Location, pack_locations
+from embedkit.containers.heif.properties import HDR_HINTS, pack_code_points, read_code_points
+from embedkit.containers.heif.tracks import Track, entry_end, entry_properties, extent
+from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.files.reader import Reader, Splice
+from embedkit.findings import Warn
+from embedkit.layouts.heif import YCGCO_R_SPARE_BITS, HeifView, Mosaic
+from embedkit.profile import Cicp
+from embedkit.records import Role
+
+_AV1 = b"av01"
+_FOR_LIBAVIF = (b"av1C", b"ispe", b"auxC", b"a1op", b"a1lx", b"lsel")
+_UNDERSTOOD = (*_FOR_LIBAVIF, *HDR_HINTS, b"colr", b"pixi", b"pasp", b"clap", b"irot", b"imir")
+_ESSENTIAL = (b"av1C", b"hvcC", b"a1op", b"lsel", b"clap", b"irot", b"imir")
+_INPUTS = (b"dimg", b"tbas", b"pred")
+_UNREACHABLE = {
+    b"tmap": "an HDR rendition made from a gain map",
+    b"sato": "made by a sample transform",
+}
+_IDENTITY, _BT601, _RESERVED, _LAST_MATRIX = 0, 6, 3, 17
+_EXIF_HEAD = 1024
+
+
+def view(file: File, image: Image, warn: Warn) -> HeifView:
+    parts = file.parts(image)
+    chroma, headers = file.sampling(parts).chroma, file.headers(parts)
+    points = _coding(file, parts, headers and headers.code_points, chroma, warn)
+    reversible = points is not None and points.matrix in (_IDENTITY, *YCGCO_R_SPARE_BITS)
+    exact = chroma == "400" or (chroma == "444" and reversible)
+    lossless = exact and (headers is None or headers.lossless)
+    steps = tuple(file.steps(parts)) if parts.codec == _AV1 else ()  # libheif takes them itself.
+    if track := parts.track:
+        if parts.codec != _AV1:
+            raise UnsupportedError(
+                f"a sequence of {fourcc(parts.codec)} frames with no still image is not supported"
+            )
+        tracks = [each for each in file.tracks if track.id in (each.id, each.auxiliary_to)]
+        own = extent(file.reader, track)[0]
+        sizes = own, sum(extent(file.reader, each)[0] for each in tracks) - own
+        make = partial(_sequence, file, track, tracks)
+        return HeifView(make, points, steps, False, lossless, sizes)
+    if image.track and image.track.frames > 1:
+        warn("images-dropped", "only the still image of the sequence can be decoded")
+    still = _Still(file, parts.lineage, parts.codec == _AV1)
+    if not still.is_intact():
+        warn("damaged-pixels", "some of the HEVC data is broken or blank, so the picture has flaws")
+    apart = still.apart if parts.codec == _AV1 else None
+    return HeifView(still.file, points, steps, still.premultiplied, lossless, still.sizes, apart)
+
+
+def _coding(file: File, parts: Parts, stream: Cicp | None, chroma: str, warn: Warn) -> Cicp | None:
+    """The nclx overrules the stream (ISO/IEC 23000-22 7.3.6.4), but for known faults."""
+    boxes = (box for layer in (*parts.layers, *parts.coloured) for box in every(layer, b"colr"))
+    said = next(filter(None, (read_code_points(file.reader, box) for box in boxes)), stream)
+    if (points := said) is None:
+        return None
+    if stream and stream.full_range > points.full_range and _is_from_sony(file):
+        points = replace(points, full_range=True)
+    # RGB cannot be subsampled. Xiaomi's phones say it of ordinary YCbCr.
+    impossible = points.matrix == _IDENTITY and chroma != "444"
+    if impossible or points.matrix == _RESERVED or points.matrix > _LAST_MATRIX:
+        points = replace(points, matrix=_BT601)
+    if points != said and chroma != "400":
+        warn("assumed-code-points", f"the code points {said} cannot be right; taken as {points}")
+    return points
+
+
+def _is_from_sony(file: File) -> bool:
+    """Its cameras put a limited range in the nclx of full-range samples."""
+    if file.meta is None:
+        return False
+    meta, locations = file.metas[None]
+    exif = (id for id, item in meta.items.items() if item.kind == b"Exif")
+    starts = (start for id in exif for start, _ in locations.ranges(id)[:1])
+    return any(b"SONY\0" in file.reader.peek(start, _EXIF_HEAD) for start in starts)
+
+
+class _Still:
+    """An item, those that it is made from, and their alpha planes, numbered anew from 1."""
+
+    def __init__(self, file: File, lineage: list[int], av1: bool, alpha: bool = True) -> None:
+        self._meta, self._locations = meta, _ = file.metas[None]
+        self._file, self._av1 = file, av1
+        # libavif knows no identity items, whose steps are taken afterwards in any case.
+        root = next((id for id in lineage if not (self._av1 and file.is_identity(id))), lineage[-1])
+        self._colours = _family(meta, [root])
+        self._alpha = {id: file.alpha_planes[id] for id in self._colours if id in file.alpha_planes}
+        for id in reversed(lineage[: lineage.index(root)]):
+            if id in file.alpha_planes:
+                self._alpha[root] = file.alpha_planes[id]
+        if not alpha:
+            self._alpha = {}
+        self.premultiplied = any(meta.references_from(b"prem", id) for id in lineage)
+        items = _family(meta, [root, *self._alpha.values()])
+        self._numbers = {id: number for number, id in enumerate(items, 1)}
+        self._ranges = {id: self._checked_ranges(id) for id in items}
+        lengths = {id: sum(n for _, n in ranges) for id, ranges in self._ranges.items()}
+        own = sum(lengths[id] for id in self._colours)
+        self.sizes = own, sum(lengths.values()) - own
+
+    def _checked_ranges(self, id: int) -> list[tuple[int, int]]:
+        meta, kind = self._meta, self._meta.items[id].kind
+        if kind in _UNREACHABLE:
+            raise UnsupportedError(
+                f"the image is {_UNREACHABLE[kind]}, which is not supported; "
+                "choose another with --index"
+            )
+        if self._av1 and kind not in (_AV1, b"grid"):
+            raise UnsupportedError(
+                f"AV1 images composed by a {fourcc(kind)} item are not supported"
+            )
+        for box in meta.properties(id, essential=True) if self._av1 else ():
+            if box.kind not in _UNDERSTOOD:
+                raise UnsupportedError(
+                    f"the image depends on its {fourcc(box.kind)} property, which is not supported"
+                )
+        ranges = self._locations.ranges(id)
+        if not ranges and (entry := self._locations.entries.get(id)) and entry.extents:
+            raise UnsupportedError("pixel data kept in another file or item is not supported")
+        for each in ranges:
+            meta.reader.require(*each, "its pixel data")
+        return ranges
+
+    def is_intact(self) -> bool:
+        meta, seen = self._meta, set()
+        for id, ranges in self._ranges.items():
+            box = first(meta.properties(id), b"hvcC")
+            if box and meta.items[id].kind == b"hvc1" and (*ranges,) not in seen:
+                seen.add((*ranges,))
+                data = self._locations.read(id, meta.reader.size)
+                if not hevc.is_intact(Fields.head(meta.reader, box).data, data):
+                    return False
+        return True
+
+    def file(self, points: Cicp | None) -> Reader:
+        """The stretch of the old file that holds the items serves as the data of the new one."""
+        numbers, ranges = self._numbers, list(chain(*self._ranges.values()))
+        start = min((at for at, _ in ranges), default=0)
+        end = max((at + length for at, length in ranges), default=0)
+        reader = self._meta.reader.window(start, end - start)
+        brand = b"avif" if self._av1 else b"heic"
+        head = pack(b"ftyp", brand, bytes(4), brand, b"mif1")
+        head += b"\0\0\0\1mdat" + (16 + reader.size).to_bytes(8)
+        shift = len(head) - start
+        places = {
+            numbers[id]: Location(0, 0, 0, tuple(Extent(0, at + shift, n) for at, n in own))
+            for id, own in self._ranges.items()
+            if own
+        }
+        entries = (pack_entry(n, self._meta.items[id].kind + b"\0") for id, n in numbers.items())
+        meta = pack(
+            b"meta",
+            bytes(4),
+            PICTURE_HANDLER,
+            pack(b"pitm", (1).to_bytes(6)),
+            pack(b"iloc", pack_locations(places)),
+            pack(b"iinf", b"\1\0\0\0", len(numbers).to_bytes(4), *entries),
+            pack(b"iref", b"\1\0\0\0", *self._references()) if len(numbers) > 1 else b"",
+            self._properties(points),
+        )
+        return reader.spliced([Splice(0, 0, head), Splice(reader.size, 0, meta)])
+
+    def apart(self, points: Cicp | None) -> list[Mosaic]:
+        root = next(iter(self._colours))
+        alpha = [self._mosaic(self._alpha[root], None)] if root in self._alpha else []
+        return [self._mosaic(root, points), *alpha]
+
+    def _mosaic(self, id: int, points: Cicp | None) -> Mosaic:
+        file, tiles, columns = self._file, [id], 1
+        if self._meta.items[id].kind == b"grid":
+            tiles = self._meta.targets(b"dimg", id)
+            grid = Fields(self._locations.read(id, 4), "a grid")
+            _, rows, columns = grid.uint(2), grid.uint(1) + 1, grid.uint(1) + 1
+            if len(tiles) != rows * columns:
+                raise DamagedFileError("the file is damaged: a grid has the wrong number of tiles")
+        sizes = (file.parts(Image(tile, None, Role.AUXILIARY)).size for tile in tiles)
+        limits.check("max_pixels", sum(map(prod, sizes)))
+        parts = file.parts(Image(id, None, Role.AUXILIARY))
+        own_alpha = id not in file.alpha_planes
+        files = [_Still(file, [tile], True, own_alpha).file(points) for tile in tiles]
+        return Mosaic(files, columns, parts.size, file.sampling(parts).depth)
+
+    def _references(self) -> Iterator[bytes]:
+        numbers = self._numbers
+        for id, number in numbers.items():
+            for kind in _INPUTS:
+                if targets := self._meta.targets(kind, id):
+                    yield pack_reference(kind, number, [numbers[each] for each in targets], 4)
+        for plane in dict.fromkeys(self._alpha.values()):
+            masters = [numbers[id] for id, own in self._alpha.items() if own == plane]
+            yield pack_reference(b"auxl", numbers[plane], masters, 4)
+
+    def _properties(self, points: Cicp | None) -> bytes:
+        meta = self._meta
+        boxes: dict[Box | bytes, int] = {}
+        rows = {}
+        for id, number in self._numbers.items():
+            own: list[Box | bytes] = [
+                box for box in dict.fromkeys(meta.properties(id)) if self._needs(box)
+            ]
+            if points and id in self._colours:
+                own.insert(0, pack_code_points(points))
+            rows[number] = [
+                Association(
+                    boxes.setdefault(box, len(boxes) + 1),
+                    isinstance(box, Box) and box.kind in _ESSENTIAL,
+                )
+                for box in own
+            ]
+        data = (
+            pack(box.kind, meta.reader.read(box.body, box.length)) if isinstance(box, Box) else box
+            for box in boxes
+        )
+        return pack(b"iprp", pack(b"ipco", *data), pack(b"ipma", pack_associations(rows)))
+
+    def _needs(self, box: Box) -> bool:
+        return box.kind in _FOR_LIBAVIF if self._av1 else box.kind != b"colr"
+
+
+def _family(meta: Meta, roots: list[int]) -> dict[int, None]:
+    """The items in order, and then all that they are made from."""
+    found, waiting = dict.fromkeys(roots), list(roots)
+    while waiting:
+        source = waiting.pop()
+        for id in (id for kind in _INPUTS for id in meta.targets(kind, source)):
+            if id not in meta.items:
+                raise DamagedFileError("the file is damaged: a part of the image is missing")
+            if id not in found:
+                found[id] = None
+                waiting.append(id)
+    return found
+
+
+def _sequence(file: File, track: Track, tracks: list[Track], points: Cicp | None) -> Reader:
+    reader, edit = file.reader, Edit()
+    kept = {each.box for each in tracks}
+    needless = [*every(file.top, b"meta"), *(t.box for t in file.tracks if t.box not in kept)]
+    needless += [box for trak in kept for box in every(walk(reader, trak), b"meta")]
+    for entry in track.entries:
+        needless += every(entry_properties(reader, entry), b"colr", b"clap", b"irot", b"imir")
+        edit.put(entry, entry_end(reader, entry), 0, pack_code_points(points) if points else b"")
+    for box in needless:
+        edit.put(box.parent, box.start + 4, 4, b"free")
+    edit.rewrite(file.top[0], b"avis" + bytes(4) + b"avismsf1")
+    if first(file.top, b"moof"):
+        raise UnsupportedError("a sequence stored in movie fragments is not supported")
+    return reader.spliced(settle(reader, file.top, edit))

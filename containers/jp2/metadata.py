@@ -1,0 +1,141 @@
+"""Metadata in JP2 and JPX files: uuid and xml boxes (ITU-T T.800 I.7) and comments (A.9.2)."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from embedkit.containers.boxes import Box, Edit, descend, every, first, fourcc, pack
+from embedkit.containers.boxes.offsets import settle
+from embedkit.containers.jp2.codestream import COMMENT, segments
+from embedkit.containers.jp2.image import top_boxes
+from embedkit.containers.metadata import c2pa, photoshop
+from embedkit.containers.metadata.photoshop import paths as photoshop_paths
+from embedkit.errors import DamagedFileError
+from embedkit.files.reader import BytesReader, Reader, Splice
+from embedkit.findings import Warn
+from embedkit.records import CREDENTIAL, Block, Metadata
+
+_EXIF = b"JpgTiffExif->JP2"
+_XMP = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
+_IPTC = bytes.fromhex("33c7a4d2b81d4723a0baf1a3e097ad38")
+_PHOTOSHOP = bytes.fromhex("2c4c0100850440b9a03e562148d6dfeb")
+_FIELDS = {
+    _EXIF: "exif",
+    _XMP: "xmp",
+    _IPTC: "iptc",
+    # Photoshop has identifiers of its own.
+    bytes.fromhex("0537cdab9d0c4431a72afa561f2a113e"): "exif",
+    bytes.fromhex("09a14e97c0b442e0bebf36df6f0ce36f"): "iptc",
+}
+_GEOTIFF = bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03")
+_STALE_RESOURCES = {
+    *photoshop.COLOUR_RESOURCES,
+    photoshop.EXIF,
+    photoshop.EXIF_3,
+    photoshop.XMP,
+    photoshop.IPTC,
+    photoshop.IPTC_DIGEST,
+}
+_RESOURCES = "Photoshop resources"
+_INDEXES = (b"iptr", b"cidx", b"fidx")
+_STRUCTURE = {
+    *(b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c", b"jpch", b"jplh", b"ftbl", b"dtbl", b"comp"),
+    *(b"mdat", b"moov", b"moof", bytes(4), *_INDEXES),
+}
+# These comments describe the encoding, not the picture, and are untrue of a new codestream.
+_ENCODER_NOTES = (b"Created by ", b"Created with: ", b"Creator: ", b"Kakadu-", b"Kdu-", b"OpenJPH")
+
+
+def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+    """Metadata boxes belong to the file, so every image has the same."""
+    top = top_boxes(reader)
+    fields: dict[str, bytes] = {}
+    blocks = []
+    paths = b""
+    for box in top:
+        if box.kind in _STRUCTURE or box.kind == b"free":
+            continue
+        if box.is_cut:
+            warn("metadata-damaged", f"{box.label} is cut short and was left out")
+            continue
+        body = reader.read(box.body, box.length)
+        uuid, payload = (body[:16], body[16:]) if box.kind == b"uuid" else (b"", body)
+        if uuid in _FIELDS:
+            fields.setdefault(_FIELDS[uuid], payload.removeprefix(b"Exif\0\0"))
+        elif uuid == _PHOTOSHOP:
+            found, kept = photoshop_paths.parted(_photoshop(payload, fields, warn))
+            paths += found
+            if kept:
+                blocks.append(Block(_RESOURCES, kept))
+        elif uuid == c2pa.BOX_UUID or (box.kind == b"jumb" and c2pa.is_store(body)):
+            blocks.append(Block(CREDENTIAL, pack(box.kind, body)))
+        else:
+            label = "GeoJP2 data" if uuid == _GEOTIFF else f"{fourcc(box.kind)} box"
+            blocks.append(Block(label, pack(box.kind, body)))
+    for _, offset, length in _comments(reader, top):
+        blocks.append(Block("comment", pack(b"jp2c", reader.read(offset, length))))
+    exif, xmp, iptc = (fields.get(name) or None for name in ("exif", "xmp", "iptc"))
+    return [Metadata(exif, xmp, iptc, "jp2", tuple(blocks), paths)] * len(indices)
+
+
+def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
+    top = top_boxes(reader)
+    stream = first(top, b"jp2c", b"ftbl")
+    if stream is None:
+        raise DamagedFileError("the file is cut short or damaged: it has no codestream")
+    if not metadata:
+        return []
+    new = metadata[min(metadata)]
+    edit = Edit()
+    for box in top:
+        if box.kind not in _STRUCTURE:
+            edit.replace(box)
+    indexed = first(top, *_INDEXES, b"ftbl") is not None
+    for box, offset, length in _comments(reader, top):
+        if indexed:  # Offsets within the codestream must hold, so the text is blanked.
+            edit.put(box, offset + 6, length - 6, b" " * (length - 6))
+        else:
+            edit.put(box, offset, length)
+
+    resources = b"".join(each.data for each in new.blocks if each.label == _RESOURCES) + new.paths
+    packed = [each.data for each in new.blocks if each.label != _RESOURCES]
+    fields = ((_EXIF, new.exif), (_XMP, new.xmp), (_IPTC, new.iptc), (_PHOTOSHOP, resources))
+    boxes = [pack(b"uuid", uuid, data) for uuid, data in fields if data]
+    boxes += [box for box in packed if box[4:8] != b"jp2c"]
+    edit.put(None, stream.start, 0, b"".join(boxes))
+    comments = b"".join(box[8:] for box in packed if box[4:8] == b"jp2c")
+    header = list(segments(reader.window(stream.body, stream.length)))
+    if comments and header and not indexed:
+        _, last = header[-1]
+        edit.put(stream, stream.body + last.offset + last.length, 0, comments)
+    _flag_rights(reader, top, edit, any(box[4:8] == b"jp2i" for box in boxes))
+    return settle(reader, top, edit)
+
+
+def _flag_rights(reader: Reader, top: list[Box], edit: Edit, present: bool) -> None:
+    """The image header's last byte says whether there is an intellectual property box."""
+    ihdr = descend(reader, first(top, b"jp2h"), b"ihdr")
+    if ihdr and ihdr.length >= 14:
+        edit.put(ihdr, ihdr.body + 13, 1, bytes([present]))
+
+
+def _comments(reader: Reader, top: list[Box]) -> Iterator[tuple[Box, int, int]]:
+    """The codestream box, offset and length of each comment segment, marker and all."""
+    for box in every(top, b"jp2c"):
+        for marker, (_, offset, length) in segments(reader.window(box.body, box.length)):
+            start = box.body + offset
+            text = reader.peek(start + 2, min(length - 2, 16)) if marker == COMMENT else b""
+            if text and not text.startswith(_ENCODER_NOTES):
+                yield box, start - 4, length + 4
+
+
+def _photoshop(payload: bytes, fields: dict[str, bytes], warn: Warn) -> bytes:
+    """The resources that outlive a conversion. Any IPTC among them goes into `fields`."""
+    kept = []
+    try:
+        for resource in photoshop.resources(BytesReader(payload)):
+            if resource.id == photoshop.IPTC:
+                fields.setdefault("iptc", payload[resource.data_offset :][: resource.data_length])
+            if resource.id not in _STALE_RESOURCES:
+                kept.append(payload[resource.offset : resource.offset + resource.length])
+    except DamagedFileError as error:
+        warn("metadata-damaged", str(error))
+    return b"".join(kept)

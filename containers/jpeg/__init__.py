@@ -1,0 +1,252 @@
+"""JPEG, with MPO and Ultra HDR: the images of a file and their profiles (ICC.1:1998-09 B.4)."""
+
+import re
+import struct
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from embedkit.containers import EditContext
+from embedkit.containers.jpeg import icc, mpf, samsung
+from embedkit.containers.jpeg.mpf import Member
+from embedkit.containers.jpeg.segments import (
+    ADOBE,
+    APP11,
+    DAC,
+    DHP,
+    DHT,
+    DNL,
+    DQT,
+    DRI,
+    EXIF,
+    ISO_GAIN_MAP,
+    JFIF,
+    JPEG_LS,
+    MPF,
+    XMP,
+    Header,
+    ending,
+    ends_at,
+    later_segments,
+    outer_limit,
+)
+from embedkit.containers.metadata import c2pa, exif
+from embedkit.errors import DamagedFileError
+from embedkit.files.reader import Reader, Splice
+from embedkit.findings import Finding, Severity, Warn
+from embedkit.profile import ColorModel, Profile
+from embedkit.records import ImageRecord, Metadata, Part, Resolution, Role, Signal, Survey
+
+_FRAME = struct.Struct(">BHHB")  # precision, height, width, components
+_JFIF_DENSITY = struct.Struct(">2xBHH")
+_PER_INCH = {1: 1.0, 2: 2.54}
+_MODELS = {1: ColorModel.GRAY, 3: ColorModel.RGB, 4: ColorModel.CMYK}
+_PROCESSES = ("baseline", "sequential", "progressive", "lossless")
+_FOR_CODEC = {DQT: "tables", DHT: "huffman", DAC: "conditioning", DRI: "restarts"}
+_ROLES = {0x01: Role.PREVIEW, 0x02: Role.PAGE, 0x03: Role.PAGE}
+_GAIN_MAP_TYPE = 0x050000
+_GAIN_MAP_XMP = re.compile(rb"ns\.adobe\.com/hdr-gain-map/|ns\.apple\.com/HDRGainMap/|:hdrgainmap")
+
+
+def survey(reader: Reader) -> Survey:
+    found, index = mpf.members(reader)
+    gain_maps = _gain_maps(reader, found)
+    images: list[ImageRecord] = []
+    faults: list[Finding] = []
+    for number, member in enumerate(found):
+        signal, chunk_faults = icc.read(reader, member.header)
+        record = _record(reader, found, number, signal)
+        if number in gain_maps:
+            record = replace(record, role=Role.GAIN_MAP)
+        elif number:
+            record = replace(record, role=_role(member, record, images[0]))
+        else:
+            listed = (Part("mp-listed", entry.position, 8) for entry in index.entries)
+            record = replace(record, parts=(*record.parts, *listed))
+        images.append(record)
+        faults += [replace(fault, index=number) for fault in chunk_faults]
+    if len(index.entries) > len(found):
+        message = f"The MPF index lists {len(index.entries)} images, but {len(found)} can be found."
+        faults.append(Finding("jpeg-mpf-dangling", Severity.WARNING, "CIPA DC-007 5.2.3", message))
+    if any(entry.stale for entry in index.entries):
+        message = "The MPF index gives a wrong offset for an image, so other readers will miss it."
+        faults.append(Finding("jpeg-mpf-offset", Severity.WARNING, "CIPA DC-007 5.2.3", message))
+    signed = any(s.marker == APP11 and c2pa.is_store(s.head) for s in found[0].header.segments)
+    return Survey(tuple(images), tuple(faults), companions=len(images) > 1, signed=signed)
+
+
+def truncation(reader: Reader, survey: Survey) -> str | None:
+    found, _ = mpf.members(reader)
+    for number, (header, entry) in enumerate(found):
+        limit = _limit(reader, found, number)
+        listed = [entry.start + entry.size] if entry and entry.size else []
+        if any(header.end < end <= limit and ends_at(reader, end) for end in (limit, *listed)):
+            continue
+        if not ending(reader.window(0, limit), header).marked:
+            name = f"image {number}" if len(found) > 1 else "the JPEG"
+            return f"the pixel data of {name} has no end marker"
+    if any(entry.start + entry.size > reader.size for entry in mpf.broken(reader)):
+        return f"the file ends in the header of image {len(found)}"
+    return None
+
+
+def set_profiles(
+    reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
+) -> list[Splice]:
+    found, _ = mpf.members(reader)
+    splices = [
+        splice
+        for number, profile in profiles.items()
+        for splice in icc.write(reader, found[number].header, profile)
+    ]
+    splices += _directory_repairs(reader, found, splices)
+    splices = _completed(reader, splices)
+    return splices + _trailer_repairs(reader, splices)
+
+
+def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+    from embedkit.containers.jpeg import metadata as jpeg_metadata
+
+    found, _ = mpf.members(reader)
+    if mpf.broken(reader):
+        warn("damaged-pixels", f"image {len(found)} has a broken header, and is passed over")
+    return [jpeg_metadata.read(reader, found, index, warn) for index in indices]
+
+
+def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
+    from embedkit.containers.jpeg import metadata as jpeg_metadata
+
+    found, _ = mpf.members(reader)
+    has_gain_map = bool(_gain_maps(reader, found))
+    splices = [
+        splice
+        for number, new in metadata.items()
+        for splice in jpeg_metadata.write(found[number].header, new, has_gain_map, warn)
+    ]
+    trailer = jpeg_metadata.write_trailer(reader, found, metadata[0]) if 0 in metadata else []
+    return _completed(reader, splices) + trailer
+
+
+def _completed(reader: Reader, splices: list[Splice]) -> list[Splice]:
+    """`splices`, which lie in the images' headers, and what keeps the file sound after them."""
+    found, index = mpf.members(reader)
+    splices = splices + [junk for member in found for junk in _bared_junk(member.header, splices)]
+    return splices + mpf.repairs(found, index, splices)
+
+
+def _bared_junk(header: Header, splices: list[Splice]) -> Iterator[Splice]:
+    """Junk that would come to follow the start marker, where Pillow and ExifTool allow none."""
+    removed = {splice.offset for splice in splices if splice.length and not splice.replacement}
+    if header.segments[0].offset == header.offset + 2:
+        for segment, following in pairwise(header.segments):
+            if segment.offset not in removed:
+                return
+            if following.offset > segment.end:
+                yield Splice(segment.end, following.offset - segment.end)
+
+
+def _trailer_repairs(reader: Reader, splices: list[Splice]) -> list[Splice]:
+    """Samsung's offset of a video, as it must be after `splices`, which all lie before it."""
+    if samsung.start(reader) == reader.size:
+        return []
+    edited = reader.spliced(splices)
+    shift = edited.size - reader.size
+    return [fix._replace(offset=fix.offset - shift) for fix in samsung.repairs(edited)]
+
+
+def _limit(reader: Reader, found: list[Member], number: int) -> int:
+    """Where the next image or a known trailer starts, or else the file ends."""
+    if number + 1 < len(found):
+        return found[number + 1].header.offset
+    return outer_limit(reader, found[number].header)
+
+
+def _record(
+    reader: Reader, found: list[Member], number: int, profile: Signal | None
+) -> ImageRecord:
+    member = found[number]
+    header, frame = member.header, member.header.frame
+    if len(frame.head) < _FRAME.size:
+        raise DamagedFileError("the JPEG's frame header is too short")
+    depth, height, width, components = _FRAME.unpack_from(frame.head)
+    if not height:  # a scanner may state it after the first scan (ITU-T T.81 B.2.5)
+        first = next(later_segments(reader, header), None)
+        height = int.from_bytes(first.head[:2]) if first and first.marker == DNL else 0
+    blob = header.first(reader, EXIF)
+    facts = exif.facts(blob)
+    signals = [*([profile] if profile else []), *exif.signals(blob)]
+    density = _density(header.first(reader, JFIF))
+    process = "jpeg-ls" if frame.marker == JPEG_LS else _PROCESSES[frame.marker & 3]
+    if any(segment.marker == DHP for segment in header.segments):
+        process = "hierarchical"
+    parts = [
+        Part("stream", header.offset, _limit(reader, found, number) - header.offset),
+        header.segments[-1].part("scan"),
+        frame.part("frame"),
+        *(s.part(_FOR_CODEC[s.marker]) for s in header.segments if s.marker in _FOR_CODEC),
+        *(segment.part("jfif") for segment in header.all(JFIF)),
+        *(segment.part("adobe") for segment in header.all(ADOBE)),
+        *(segment.part("mpf") for segment in header.all(MPF)),
+        *([Part("mp-entry", member.entry.position, 8)] if member.entry else []),
+    ]
+    return ImageRecord(
+        width,
+        height,
+        _MODELS.get(components, ColorModel.MULTICHANNEL),
+        depth,
+        tuple(signals),
+        resolution=density if density and density.absolute else facts.resolution or density,
+        details=(("process", process),),
+        parts=tuple(parts),
+    )
+
+
+def _density(jfif: bytes) -> Resolution | None:
+    if len(jfif) < _JFIF_DENSITY.size:
+        return None
+    unit, x, y = _JFIF_DENSITY.unpack_from(jfif)
+    if x and y and unit in _PER_INCH:
+        return Resolution(x * _PER_INCH[unit], y * _PER_INCH[unit])
+    return Resolution(x, y, absolute=False) if x and y and x != y else None
+
+
+def _gain_maps(reader: Reader, found: list[Member]) -> list[int]:
+    """The images that call themselves gain maps; else the one that the first image announces."""
+
+    def speaks_of_one(header: Header) -> bool:
+        return bool(header.all(ISO_GAIN_MAP) or _GAIN_MAP_XMP.search(header.first(reader, XMP)))
+
+    types = {n: member.entry.type for n, member in enumerate(found) if n and member.entry}
+    named = [n for n in types if types[n] == _GAIN_MAP_TYPE or speaks_of_one(found[n].header)]
+    untyped = [n for n in types if not types[n]]
+    return untyped[:1] if untyped and not named and speaks_of_one(found[0].header) else named
+
+
+def _role(member: Member, record: ImageRecord, primary: ImageRecord) -> Role:
+    if member.entry and (role := _ROLES.get(member.entry.type >> 16)):
+        return role
+    # Phones list depth maps and mattes, and Pillow lists frames, as of undefined type.
+    if record.model is ColorModel.GRAY and primary.model is not ColorModel.GRAY:
+        return Role.AUXILIARY
+    smaller = record.width * record.height < primary.width * primary.height
+    return Role.PREVIEW if smaller else Role.PAGE
+
+
+def _directory_repairs(reader: Reader, found: list[Member], splices: list[Splice]) -> list[Splice]:
+    """Ultra HDR states its gain map's length a second time, in the first image's XMP."""
+    lengths = {
+        member.entry.size: member.entry.size + growth
+        for member in found[1:]
+        if member.entry and (growth := mpf.header_growth(member.header, splices))
+    }
+    if not lengths or not (segments := found[0].header.all(XMP)):
+        return []
+
+    def corrected(match: re.Match[bytes]) -> bytes:
+        return b"%s%d" % (match[1], lengths.get(int(match[2]), int(match[2])))
+
+    old = segments[0].body(reader, XMP)
+    new = re.sub(rb"""(Item:Length(?:\s*=\s*["']|>))(\d{1,10})""", corrected, old)
+    if new == old or len(new) > XMP.room:
+        return []
+    return [Splice(segments[0].offset, segments[0].length, XMP.pack(new))]

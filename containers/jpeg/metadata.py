@@ -1,0 +1,170 @@
+"""A JPEG's Exif, XMP, IPTC, comments, other application segments and trailer."""
+
+import hashlib
+import re
+import struct
+from collections.abc import Iterator, Sequence
+
+from embedkit.containers.jpeg.mpf import Member
+from embedkit.containers.jpeg.segments import (
+    ADOBE,
+    APP0,
+    APP15,
+    COM,
+    EXIF,
+    EXTENDED_XMP,
+    ICC,
+    ISO_GAIN_MAP,
+    JFIF,
+    JFXX,
+    MPF,
+    PHOTOSHOP,
+    XMP,
+    Header,
+    Kind,
+    Segment,
+    stream_end,
+)
+from embedkit.containers.metadata import c2pa, photoshop, xmp
+from embedkit.containers.metadata.photoshop import paths as photoshop_paths
+from embedkit.errors import DamagedFileError
+from embedkit.files.reader import BytesReader, Reader, Splice
+from embedkit.findings import Warn
+from embedkit.records import CREDENTIAL, Block, Metadata
+
+_STRUCTURAL = (JFIF, ADOBE, ICC, MPF)
+_GAIN_MAP_KINDS = (ISO_GAIN_MAP, Kind(0xEA, b"AROT\0"))  # the second is Apple's gain curve
+_EXTENSION = struct.Struct(">32sII")  # digest, whole length, offset (XMP part 3, 1.1.3.1)
+_TIFF_MARKS = (b"II*\0", b"MM\0*")
+_JUMBF = Kind(0xEB, b"JP")  # then two bytes that all the pieces of one box share
+_VIDEO = re.compile(rb"\0\0\0.ftyp(?!hei|mif1|avif)", re.DOTALL)
+
+_RESOURCES = "Photoshop resources"
+_GAIN_MAP = "gain map metadata"
+_TRAILER = "data after the image"
+
+
+def read(reader: Reader, members: Sequence[Member], index: int, warn: Warn) -> Metadata:
+    header = members[index].header
+    exif: bytes | None = None
+    packet: bytes | None = None
+    blocks = []
+    stores = {segment.head[:4] for segment in header.all(_JUMBF) if c2pa.is_store(segment.head)}
+    for segment in filter(_is_metadata, header.segments):
+        body = segment.body(reader, EXIF) if segment.is_a(EXIF) else None
+        if body is not None and (exif is None or not body.startswith(_TIFF_MARKS)):
+            exif = (exif or b"") + body  # long Exif runs on through further segments
+        elif segment.is_a(XMP) and packet is None:
+            packet = segment.body(reader, XMP)
+        elif segment.is_a(_JUMBF) and segment.head[:4] in stores:
+            blocks.append(Block(CREDENTIAL, reader.read(segment.offset, segment.length)))
+        elif not any(map(segment.is_a, (EXIF, EXTENDED_XMP, PHOTOSHOP, JFXX))):
+            blocks.append(_block(reader, segment))
+        elif body is not None and body != exif:
+            warn("metadata-dropped", "only the first of the file's Exif blocks is kept")
+    if packet and (extension := _extension(reader, header, packet)):
+        packet = xmp.merged(packet, extension, warn)
+    iptc, resources = _read_resources(reader, header, bool(exif), bool(packet), warn)
+    paths, resources = photoshop_paths.parted(resources)
+    if resources:
+        blocks.append(Block(_RESOURCES, resources))
+    trailer, video = _read_trailer(reader, members) if index == 0 else (b"", b"")
+    # Before a video, even padding counts: the XMP may give its length.
+    if trailer.strip(b"" if video else b"\0\xff\r\n "):
+        blocks.append(Block(_TRAILER, trailer))
+    return Metadata(exif or None, packet or None, iptc, "jpeg", tuple(blocks), paths, video)
+
+
+def write(header: Header, metadata: Metadata, has_gain_map: bool, warn: Warn) -> list[Splice]:
+    resources = b"".join(block.data for block in metadata.blocks if block.label == _RESOURCES)
+    if metadata.iptc:
+        resources = photoshop.pack(photoshop.IPTC, metadata.iptc) + resources
+    apart = (_RESOURCES, _TRAILER) if has_gain_map else (_RESOURCES, _TRAILER, _GAIN_MAP)
+    segments = [
+        EXIF.pack_run(metadata.exif or b""),
+        *(_xmp_segments(metadata.xmp, warn) if metadata.xmp else ()),
+        PHOTOSHOP.pack_run(resources + metadata.paths),
+        *(block.data for block in metadata.blocks if block.label not in apart),
+    ]
+    removals = [Splice(s.offset, s.length) for s in header.segments if _is_metadata(s)]
+    return [*removals, Splice(header.after(JFIF), 0, b"".join(segments))]
+
+
+def write_trailer(reader: Reader, members: Sequence[Member], metadata: Metadata) -> list[Splice]:
+    end = stream_end(reader, members[-1].header)
+    trailer = b"".join(block.data for block in metadata.blocks if block.label == _TRAILER)
+    return [Splice(end, reader.size - end, trailer + metadata.video)]
+
+
+def _read_trailer(reader: Reader, members: Sequence[Member]) -> tuple[bytes, bytes]:
+    """What follows the images, parted where a motion photo's video starts."""
+    end = stream_end(reader, members[-1].header)
+    data = reader.read(end, reader.size - end)
+    start = found.start() if (found := _VIDEO.search(data)) else len(data)
+    return data[:start], data[start:]
+
+
+def _is_metadata(segment: Segment) -> bool:
+    application = APP0 <= segment.marker <= APP15 and not any(map(segment.is_a, _STRUCTURAL))
+    return application or segment.marker == COM
+
+
+def _block(reader: Reader, segment: Segment) -> Block:
+    data = reader.read(segment.offset, segment.length)
+    if any(map(segment.is_a, _GAIN_MAP_KINDS)):
+        return Block(_GAIN_MAP, data, essential=True)
+    return Block("comments" if segment.marker == COM else f"APP{segment.marker - APP0} data", data)
+
+
+def _extension(reader: Reader, header: Header, packet: bytes) -> bytes:
+    """The extended XMP whose digest `packet` names."""
+    pieces = {}
+    for segment in header.all(EXTENDED_XMP):
+        body = segment.body(reader, EXTENDED_XMP)
+        if len(body) >= _EXTENSION.size:
+            digest, _, offset = _EXTENSION.unpack_from(body)
+            if digest in packet:
+                pieces[offset] = body[_EXTENSION.size :]
+    return b"".join(pieces[offset] for offset in sorted(pieces))
+
+
+def _xmp_segments(packet: bytes, warn: Warn) -> Iterator[bytes]:
+    if len(packet) <= XMP.room:
+        yield XMP.pack(packet)
+        return
+
+    def digest(extension: bytes) -> str:
+        return hashlib.md5(extension, usedforsecurity=False).hexdigest().upper()
+
+    if (halves := xmp.split(packet, XMP.room, digest)) is None:
+        warn("metadata-dropped", "the XMP is too long for JPEG, and too damaged to divide")
+        return
+    standard, extension = halves
+    yield XMP.pack(standard)
+    name, offset = digest(extension).encode(), 0
+    for piece in EXTENDED_XMP.pieces(extension, _EXTENSION.size):
+        yield EXTENDED_XMP.pack(_EXTENSION.pack(name, len(extension), offset) + piece)
+        offset += len(piece)
+
+
+def _read_resources(
+    reader: Reader, header: Header, has_exif: bool, has_xmp: bool, warn: Warn
+) -> tuple[bytes | None, bytes]:
+    """The IPTC, and the other Photoshop resources that still hold after a conversion."""
+    data = header.joined(reader, PHOTOSHOP)
+    iptc, kept = None, []
+    # Photoshop's copies of Exif and XMP would go on naming the old colours.
+    is_copy = {photoshop.EXIF: has_exif, photoshop.EXIF_3: has_exif, photoshop.XMP: has_xmp}
+    try:
+        for found in photoshop.resources(BytesReader(data)):
+            if found.id == photoshop.IPTC and iptc is None:
+                iptc = data[found.data_offset : found.data_offset + found.data_length]
+            elif found.id in is_copy:
+                if not is_copy[found.id]:
+                    warn("metadata-dropped", "Exif or XMP among Photoshop's resources is not kept")
+            elif found.id not in photoshop.COLOUR_RESOURCES:
+                block = data[found.offset : found.offset + found.length]
+                kept.append(block + bytes(len(block) % 2))
+    except DamagedFileError:
+        warn("metadata-damaged", "some Photoshop resources are damaged and cannot be kept")
+    return iptc or None, b"".join(kept)

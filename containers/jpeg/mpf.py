@@ -1,0 +1,137 @@
+"""The further images of an MPO or Ultra HDR file (CIPA DC-007, Multi-Picture Format).
+
+The first image's "MPF" segment holds a TIFF directory whose tag B002 lists every image:
+
+    attributes (4)  size (4)  offset (4, from the directory's byte-order mark)  dependants (4)
+"""
+
+import struct
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+from embedkit import limits
+from embedkit.containers.jpeg.segments import MPF, Header, read_header, stream_end
+from embedkit.errors import DamagedFileError, RefusedError
+from embedkit.files.reader import Reader, Splice
+
+_ENTRIES_TAG = 0xB002
+_ENTRY_SIZE = 16
+_TYPE_MASK = 0xFFFFFF
+_START = b"\xff\xd8\xff"
+_MAX_PADDING = 8
+
+
+class Entry(NamedTuple):
+    type: int
+    size: int
+    start: int
+    """In the file."""
+    position: int
+    """Of the entry's size field in the file."""
+    stale: bool = False
+    """Whether the index gives another place than `start`."""
+
+
+class Index(NamedTuple):
+    order: str = ">"
+    base: int = 0
+    entries: tuple[Entry, ...] = ()
+
+
+class Member(NamedTuple):
+    """An image that is really there. Editors often keep the index but drop what it lists."""
+
+    header: Header
+    entry: Entry | None
+
+
+# An operation asks several times: to survey, to read the metadata, and to edit.
+_walked: WeakKeyDictionary[Reader, tuple[list[Member], Index]] = WeakKeyDictionary()
+
+
+def read_index(reader: Reader, first: Header) -> Index:
+    for segment in first.all(MPF)[:1]:
+        data, base = segment.body(reader, MPF), segment.body_offset(MPF)
+        order = "<" if data.startswith(b"II") else ">"
+        try:
+            (directory,) = struct.unpack_from(order + "I", data, 4)
+            (count,) = struct.unpack_from(order + "H", data, directory)
+            fields = (
+                struct.unpack_from(order + "HHII", data, directory + 2 + 12 * n)
+                for n in range(count)
+            )
+            size, table = next((n, at) for tag, _, n, at in fields if tag == _ENTRIES_TAG)
+            entries = []
+            for at in range(table, table + size - _ENTRY_SIZE + 1, _ENTRY_SIZE):
+                attributes, length, offset = struct.unpack_from(order + "III", data, at)
+                start = base + offset if offset else 0
+                entries.append(Entry(attributes & _TYPE_MASK, length, start, base + at + 4))
+        except (struct.error, StopIteration):
+            continue
+        limits.check("max_images", len(entries))
+        return Index(order, base, tuple(entries))
+    return Index()
+
+
+def members(reader: Reader) -> tuple[list[Member], Index]:
+    """The file's images in the order in which they are stored."""
+    if reader not in _walked:
+        _walked[reader] = _members(reader)
+    return _walked[reader]
+
+
+def broken(reader: Reader) -> list[Entry]:
+    """The listed images that start but cannot be read. An editor that drops one leaves no stump."""
+    found, index = members(reader)
+    missed = (entry for entry in index.entries if entry.start > found[-1].header.offset)
+    return [entry for entry in missed if reader.peek(entry.start, len(_START)) == _START]
+
+
+def _members(reader: Reader) -> tuple[list[Member], Index]:
+    first = read_header(reader, 0)
+    index = read_index(reader, first)
+    found = [Member(first, index.entries[0] if index.entries else None)]
+    starts = {entry.start for entry in index.entries}
+    successor = cache(lambda number: _successor(reader, found[number].header))
+    moved = {}
+    for listed in sorted(index.entries[1:], key=lambda entry: entry.start):
+        entry, free = listed, found[-1].header.end
+        if listed.start < free or reader.peek(listed.start, len(_START)) != _START:
+            # An editor that knows no MPF moves the images without mending the index.
+            start = successor(len(found) - 1) if 0 < listed.size <= reader.size - free else None
+            if start is None or start in starts or start + listed.size > reader.size:
+                continue
+            entry = moved[listed] = listed._replace(start=start, stale=True)
+        try:
+            found.append(Member(read_header(reader, entry.start), entry))
+        except DamagedFileError:
+            break
+    return found, index._replace(entries=tuple(moved.get(each, each) for each in index.entries))
+
+
+def _successor(reader: Reader, header: Header) -> int | None:
+    """Where an image starts that follows straight on this one."""
+    end = stream_end(reader, header)
+    padding = reader.peek(end, _MAX_PADDING).find(_START)
+    return end + padding if padding >= 0 else None
+
+
+def repairs(found: Sequence[Member], index: Index, splices: Sequence[Splice]) -> list[Splice]:
+    """What keeps the index right after `splices`, which all lie in the headers of `found`."""
+    growth = {member.entry: header_growth(member.header, splices) for member in found}
+    fixes = []
+    for entry in index.entries:
+        size = max(0, entry.size + growth.get(entry, 0)) if entry.size else 0
+        shift = sum(s.growth for s in splices if index.base < s.offset <= entry.start)
+        offset = max(0, entry.start + shift - index.base) if entry.start else 0
+        if size != entry.size or shift or entry.stale:
+            if max(size, offset) >= 1 << 32:
+                raise RefusedError("the images' sizes and offsets would overflow the MPF index")
+            fixes.append(Splice(entry.position, 8, struct.pack(index.order + "II", size, offset)))
+    return fixes
+
+
+def header_growth(header: Header, splices: Sequence[Splice]) -> int:
+    return sum(s.growth for s in splices if header.offset < s.offset < header.end)

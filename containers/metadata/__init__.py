@@ -1,0 +1,1 @@
+"""Metadata that several formats hold: Exif, XMP, Photoshop resources and content credentials."""

@@ -1,0 +1,201 @@
+"""The fields of Exif that bear on colour and geometry (Exif 2.32 4.6, DCF 2.0 4.5).
+
+A blob is a TIFF structure, from its byte-order mark on. Edits are made where the fields stand,
+because maker notes hold offsets that only their makers understand. Damage is never an error here:
+what cannot be read counts as absent, and is left as it is.
+"""
+
+from collections.abc import Container
+from typing import NamedTuple
+
+from embedkit.containers.ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
+from embedkit.containers.metadata.exif import colour
+from embedkit.containers.metadata.exif.colour import DCF_ADOBE_RGB, DCF_SRGB, SRGB, UNCALIBRATED
+from embedkit.containers.metadata.geometry import Geometry
+from embedkit.errors import DamagedFileError
+from embedkit.files.reader import BytesReader
+from embedkit.records import Resolution, Signal
+
+_STALE = COLORIMETRY | {Tag.ICC_PROFILE}
+# Photoshop and phones copy TIFF's account of how the pixels are stored into any format's Exif.
+_STORAGE = frozenset(
+    (
+        *(Tag.BITS_PER_SAMPLE, Tag.COMPRESSION, Tag.PHOTOMETRIC, Tag.SAMPLES_PER_PIXEL),
+        *(Tag.STRIP_OFFSETS, 278, Tag.STRIP_BYTE_COUNTS, 284),  # with rows per strip and planes
+        *(Tag.TILE_WIDTH, 323, Tag.TILE_OFFSETS, Tag.TILE_BYTE_COUNTS),  # with tile length
+        *(530, 37122),  # YCbCr subsampling, compressed bits per pixel
+    )
+)
+_SIZES = ((Tag.WIDTH, Tag.HEIGHT), (Tag.PIXEL_X_DIMENSION, Tag.PIXEL_Y_DIMENSION))
+_RELATED_SIZE = (4097, 4098)
+_RESOLUTIONS = ((Tag.X_RESOLUTION, Tag.Y_RESOLUTION), (41486, 41487))  # and of the focal plane
+_SUBJECTS = (37396, 41492)  # area, location
+
+
+class ExifFacts(NamedTuple):
+    orientation: int = 1
+    resolution: Resolution | None = None
+    thumbnail: bytes | None = None
+    """A JPEG file."""
+
+
+def facts(blob: bytes) -> ExifFacts:
+    try:
+        exif = _Exif(blob)
+    except DamagedFileError:
+        return ExifFacts()
+    return ExifFacts(
+        exif.orientation,
+        exif.resolution(exif.main),
+        blob[exif.thumbnail()] or None,
+    )
+
+
+def signals(blob: bytes) -> tuple[Signal, ...]:
+    """The colour spaces that it declares, in order of precedence."""
+    try:
+        tiff = Tiff(BytesReader(blob))
+        return colour.signals(tiff, tiff.ifd(tiff.first))
+    except DamagedFileError:
+        return ()
+
+
+def updated(
+    blob: bytes,
+    *,
+    srgb: bool,
+    upright: bool = False,
+    thumbnail: bytes | None = None,
+    geometry: Geometry | None = None,
+    recoded: bool = False,
+) -> bytes:
+    """The blob made true for pixels that were converted, to sRGB or to another space.
+
+    `upright` says that they were also turned: as `geometry` has it, or else by the blob's own
+    orientation. `recoded` says that they are stored anew. A `thumbnail` takes the place of the JPEG
+    that is there, and an empty one removes it.
+    """
+    try:
+        exif = _Exif(blob)
+    except DamagedFileError:
+        return blob
+    if upright:
+        exif.set_upright(geometry or Geometry(exif.orientation))
+    if geometry:
+        exif.set_geometry(geometry)
+    if thumbnail is not None:
+        exif.set_thumbnail(thumbnail)
+    exif.set_colour(srgb, _STORAGE if recoded else frozenset())
+    return bytes(exif.edited)
+
+
+class _Exif(Tiff):
+    """Reads the original blob, and writes into a copy."""
+
+    def __init__(self, blob: bytes) -> None:
+        super().__init__(BytesReader(blob))
+        self.edited = bytearray(blob)
+        self.main = self.ifd(self.first)
+        self.photo = self.child(self.main, Tag.EXIF_IFD)
+        self.interop = self.child(self.photo, Tag.INTEROP_IFD)
+        self.preview = self.ifd_or_none(self.main.next) if self.main.next != self.first else None
+        orientation = self.number(self.main, Tag.ORIENTATION)
+        self.orientation = orientation if 1 <= orientation <= 8 else 1
+
+    def thumbnail(self) -> slice:
+        start = self.number(self.preview, Tag.JPEG_OFFSET)
+        length = max(0, self.number(self.preview, Tag.JPEG_LENGTH))
+        found = self.reader.peek(start, 2) == b"\xff\xd8"
+        return slice(start, min(start + length, self.reader.size)) if found else slice(0, 0)
+
+    def set_upright(self, geometry: Geometry) -> None:
+        for ifd in filter(None, (self.main, self.photo, self.preview)):
+            self._set(ifd, Tag.ORIENTATION, Type.SHORT, 1)
+            for pair in (*_SIZES, *_RESOLUTIONS) if geometry.swaps else ():
+                x, y = map(ifd.tags.get, pair)
+                if x and y:
+                    self._write(x.position + 2, self._raw(y)[2:])
+                    self._write(y.position + 2, self._raw(x)[2:])
+
+    def set_geometry(self, geometry: Geometry) -> None:
+        places = (*zip((self.main, self.photo), _SIZES, strict=True), (self.interop, _RELATED_SIZE))
+        for ifd, pair in places:
+            for tag, side in zip(pair, geometry.after, strict=True):
+                if ifd and (geometry.swaps or self.number(ifd, tag) != side):
+                    self._set(ifd, tag, Type.LONG if side > 0xFFFF else Type.SHORT, side)
+        for tag in _SUBJECTS if geometry.moves else ():
+            entry = self.photo.tags.get(tag) if self.photo else None
+            if entry and entry.type == Type.SHORT and 2 <= entry.number <= 4 and self.holds(entry):
+                area = (min(n, 0xFFFF) for n in geometry.subject(list(self.integers(entry))))
+                self._write(entry.offset, self.layout.pack(Type.SHORT, *area))
+
+    def set_thumbnail(self, jpeg: bytes) -> None:
+        if self.preview is None:
+            return
+        old = self.thumbnail()
+        spare = self._is_spare(old)
+        if old.stop and spare and self._is_last(old):
+            del self.edited[old.start :]
+        elif spare:
+            self._write(old.start, bytes(old.stop - old.start))
+        if jpeg and old.stop:
+            start = old.start if spare and len(jpeg) <= old.stop - old.start else len(self.edited)
+            self._write(start, jpeg)
+            self._set(self.preview, Tag.JPEG_OFFSET, Type.LONG, start)
+            self._set(self.preview, Tag.JPEG_LENGTH, Type.LONG, len(jpeg))
+        else:
+            word = self.layout.word.size
+            self._write(self.main.offset + self.main.length - word, bytes(word))
+
+    def set_colour(self, srgb: bool, untrue: frozenset[int]) -> None:
+        """Also removes the main image's `untrue` tags. Comes last, as it moves entries."""
+        interop, stale = self.interop, set(_STALE)
+        if interop and self._dcf_index() in (DCF_SRGB, DCF_ADOBE_RGB):
+            if srgb:
+                self._write(interop.tags[Tag.INTEROP_INDEX].offset, DCF_SRGB)
+            elif len(interop.entries) > 1:
+                self._remove(interop, {Tag.INTEROP_INDEX})
+            else:
+                stale.add(Tag.INTEROP_IFD)
+        for ifd in filter(None, (self.main, self.photo, self.preview)):
+            self._set(ifd, Tag.COLOR_SPACE, Type.SHORT, SRGB if srgb else UNCALIBRATED)
+            self._remove(ifd, stale if ifd is self.preview else stale | untrue)
+            profile = ifd.tags.get(Tag.ICC_PROFILE)
+            if profile and self.holds(profile) and self.value(profile)[36:40] == b"acsp":
+                self._write(profile.offset, bytes(profile.length))
+
+    def _dcf_index(self) -> bytes:
+        return colour.dcf_index(self, self.interop)
+
+    def _is_spare(self, span: slice) -> bool:
+        """Whether nothing else lies in a range, as it does when a thumbnail's length is wrong."""
+        gps = self.child(self.main, Tag.GPS_IFD)
+        parts: list[Ifd | Entry] = []
+        for ifd in filter(None, (self.main, self.preview, self.photo, self.interop, gps)):
+            parts += ifd, *ifd.entries
+        return not any(span.start - part.length < part.offset < span.stop for part in parts)
+
+    def _is_last(self, span: slice) -> bool:
+        """Whether only padding follows a range."""
+        rest = slice(span.stop, self.reader.size)
+        return not self.edited[rest].strip(b"\0") and self._is_spare(rest)
+
+    def _raw(self, entry: Entry) -> bytes:
+        return self.reader.read(entry.position, self.layout.entry.size)
+
+    def _write(self, offset: int, data: bytes) -> None:
+        self.edited[offset : offset + len(data)] = data
+
+    def _set(self, ifd: Ifd, tag: int, type: Type, number: int) -> None:
+        if entry := ifd.tags.get(tag):
+            value = self.layout.pack(type, number)
+            self._write(entry.position, self.layout.pack_entry(tag, type, 1, value))
+
+    def _remove(self, ifd: Ifd, tags: Container[int]) -> None:
+        size = self.layout.entry.size
+        kept = [entry.position for entry in ifd.entries if entry.tag not in tags]
+        if len(kept) < len(ifd.entries):
+            pointer = self.edited[ifd.entries[-1].position + size : ifd.offset + ifd.length]
+            table = b"".join(self.edited[at : at + size] for at in kept) + pointer
+            table = self.layout.tally.pack(len(kept)) + table
+            self._write(ifd.offset, table.ljust(ifd.length, b"\0"))

@@ -1,0 +1,183 @@
+"""Edits to an XMP packet (ISO 16684-1): making it true of a new file, and JPEG's split into two."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+from embedkit.containers.metadata import c2pa
+from embedkit.containers.metadata.geometry import Geometry
+from embedkit.containers.metadata.xmp import contents, regions, tree
+from embedkit.containers.metadata.xmp.tree import DC, EXIF, PHOTOSHOP, RDF, XMLNS, Node
+from embedkit.findings import Warn
+from embedkit.profile import ColorModel, Profile
+
+if TYPE_CHECKING:
+    from xml.dom.minidom import Document
+
+_BASIC = "http://ns.adobe.com/xap/1.0/"
+_NOTE = "http://ns.adobe.com/xmp/note/"
+_TIFF = "http://ns.adobe.com/tiff/1.0/"
+_EXIF_EX = "http://cipa.jp/exif/1.0/"
+_CREDENTIAL = ("http://purl.org/dc/terms/", "provenance")
+
+_COLOUR_MODES = {
+    ColorModel.GRAY: "1",
+    ColorModel.RGB: "3",
+    ColorModel.CMYK: "4",
+    ColorModel.LAB: "9",
+}
+_STALE = (
+    (EXIF, "Gamma"),
+    (_EXIF_EX, "Gamma"),
+    (_TIFF, "WhitePoint"),
+    (_TIFF, "PrimaryChromaticities"),
+    (_TIFF, "TransferFunction"),
+)
+_SAMPLES = (_TIFF, "SamplesPerPixel")
+_CHANNEL_FACTS = ((_TIFF, "PhotometricInterpretation"), (_TIFF, "BitsPerSample"), _SAMPLES)
+_OF_THE_OLD_PIXELS = (
+    *_CHANNEL_FACTS,
+    *((_TIFF, name) for name in ("Compression", "PlanarConfiguration", "ReferenceBlackWhite")),
+    *((_TIFF, "YCbCr" + name) for name in ("Coefficients", "SubSampling", "Positioning")),
+    (EXIF, "CompressedBitsPerPixel"),
+    (EXIF, "ComponentsConfiguration"),
+    (_BASIC, "Thumbnails"),
+    _CREDENTIAL,
+)
+_WIDTHS = ((_TIFF, "ImageWidth"), (EXIF, "PixelXDimension"))
+_HEIGHTS = ((_TIFF, "ImageLength"), (_TIFF, "ImageHeight"), (EXIF, "PixelYDimension"))
+_RESOLUTIONS = (
+    ((_TIFF, "XResolution"), (_TIFF, "YResolution")),
+    ((EXIF, "FocalPlaneXResolution"), (EXIF, "FocalPlaneYResolution")),
+)
+
+Changes = dict[tuple[str | None, str | None], str | None]
+
+
+class Rendition(NamedTuple):
+    """The file that a packet is to describe."""
+
+    mime: str
+    geometry: Geometry
+    recoded: bool
+    """Whether the pixels are stored anew."""
+    video: int
+    """The length of its motion video; 0 if it has none."""
+    repacked: bool
+    """Whether what followed the picture is gone, but for that video."""
+
+
+def updated(
+    packet: bytes,
+    profile: Profile,
+    srgb: bool,
+    upright: bool,
+    gain_map: bool,
+    warn: Warn,
+    file: Rendition | None = None,
+) -> bytes:
+    """`packet` as it is true of pixels now in `profile`, and of `file`. No property is added."""
+    changes = _colour_changes(profile, srgb) | (_file_changes(file) if file else {})
+    if upright:
+        changes[_TIFF, "Orientation"] = "1"
+    words = [_SAMPLES[1], "XResolution", *contents.WORDS, *regions.WORDS]
+    plain = packet.replace(b"\0", b"")  # also finds the words in UTF-16
+    if not any(word.encode() in plain for word in (*words, *(name or "" for _, name in changes))):
+        return packet
+    document = tree.parse(packet)
+    if document is None:
+        warn("metadata-damaged", "the XMP is not well formed, so it still describes the original")
+        return packet
+    before = tree.serialise(document)
+    old: Changes = {_name(node): tree.text(node) for node in tree.properties(document)}
+    if old.get(_SAMPLES, str(profile.channels)) != str(profile.channels):
+        changes.update(dict.fromkeys(_CHANNEL_FACTS))
+    if not gain_map:
+        contents.remove_gain_map(document)
+    if file:
+        _follow(document, file)
+        for x, y in _RESOLUTIONS if file.geometry.swaps else ():
+            changes |= {x: old.get(y), y: old.get(x)}
+        if file.recoded and _CREDENTIAL in old:
+            c2pa.warn_dropped(warn)
+    for node in tree.properties(document):
+        if _name(node) in changes:
+            tree.put(node, changes[_name(node)])
+    after = tree.serialise(document)
+    return packet if after == before else after
+
+
+def _colour_changes(profile: Profile, srgb: bool) -> Changes:
+    return {
+        (PHOTOSHOP, "ICCProfile"): tree.NOT_XML.sub("", profile.description),
+        (PHOTOSHOP, "ColorMode"): _COLOUR_MODES.get(profile.model, "7"),
+        (EXIF, "ColorSpace"): "1" if srgb else "65535",
+        (_EXIF_EX, "InteroperabilityIndex"): "R98" if srgb else None,
+        **dict.fromkeys(_STALE),
+    }
+
+
+def _file_changes(file: Rendition) -> Changes:
+    width, height = map(str, file.geometry.after)
+    return {
+        (DC, "format"): file.mime,
+        (_BASIC, "Format"): file.mime,  # its place before Dublin Core was taken up
+        **dict.fromkeys(_WIDTHS, width),
+        **dict.fromkeys(_HEIGHTS, height),
+        **dict.fromkeys(_OF_THE_OLD_PIXELS if file.recoded else ()),
+    }
+
+
+def _follow(document: "Document", file: Rendition) -> None:
+    if file.geometry.moves:
+        regions.move(document, file.geometry)
+    if not file.video:
+        contents.remove_video(document)
+    if file.repacked:
+        contents.repack(document, file.mime, file.video)
+
+
+def merged(standard: bytes, extension: bytes, warn: Warn) -> bytes:
+    """JPEG's standard and extended packets as one."""
+    document, extra = tree.parse(standard), tree.parse(extension)
+    if document is None or extra is None:
+        warn("metadata-damaged", "the extended XMP is not well formed and cannot be kept")
+        return standard
+    for node in tree.properties(document):
+        if _name(node) == (_NOTE, "HasExtendedXMP"):
+            tree.put(node, None)
+    for description in tree.elements(tree.root(extra)):
+        tree.adopt(document, description)
+    return tree.serialise(document)
+
+
+def split(packet: bytes, room: int, digest: Callable[[bytes], str]) -> tuple[bytes, bytes] | None:
+    """A standard packet that fits `room`, and an extension with the largest properties."""
+    document, extra = tree.parse(packet), tree.parse(packet)
+    if document is None or extra is None:
+        return None
+    note = document.createElementNS(RDF, f"{tree.root(document).prefix or 'rdf'}:Description")
+    note.setAttributeNS(XMLNS, "xmlns:xmpNote", _NOTE)
+    note.setAttributeNS(_NOTE, "xmpNote:HasExtendedXMP", digest(b""))
+    pairs = list(zip(tree.properties(document), tree.properties(extra), strict=True))
+    tree.root(document).appendChild(note)
+    excess = len(tree.serialise(document)) - room
+    for node, twin in sorted(pairs, key=lambda pair: -_size(pair[0])):
+        if excess > 0:
+            excess -= _size(node)
+            tree.put(node, None)
+        else:
+            tree.put(twin, None)
+    assert extra.documentElement is not None
+    extension = extra.documentElement.toxml().encode()  # an extension has no packet wrapper
+    note.setAttributeNS(_NOTE, "xmpNote:HasExtendedXMP", digest(extension))
+    standard = tree.serialise(document)
+    return (standard, extension) if len(standard) <= room else None
+
+
+def _name(node: Node) -> tuple[str | None, str | None]:
+    return node.namespaceURI, node.localName
+
+
+def _size(node: Node) -> int:
+    is_attribute = node.nodeType == node.ATTRIBUTE_NODE
+    return len((node.nodeName + tree.text(node) if is_attribute else node.toxml()).encode())

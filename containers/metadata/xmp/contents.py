@@ -1,0 +1,77 @@
+"""What XMP says that a file holds besides its picture: a gain map, a video, other appended files.
+
+Google's Motion Photo 1.0, Ultra HDR 1.1 and Dynamic Depth 1.0.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from embedkit.containers.metadata.xmp import tree
+
+if TYPE_CHECKING:
+    from xml.dom.minidom import Document, Element
+
+WORDS = ("GainMap", "gain-map", "MotionPhoto", "MicroVideo", "/container/")
+"""A packet that makes such a claim has one of these."""
+
+_CAMERA = "http://ns.google.com/photos/1.0/camera/"
+_CONTAINER = "http://ns.google.com/photos/1.0/container/"
+_ITEM = _CONTAINER + "item/"
+_DEPTH_DEVICE = "http://ns.google.com/photos/dd/1.0/device/"
+_GAIN_MAPS = ("http://ns.adobe.com/hdr-gain-map/1.0/", "http://ns.apple.com/HDRGainMap/1.0/")
+_MOTION = ("MotionPhoto", "MicroVideo")
+
+
+def claims_video(packet: bytes) -> bool:
+    return any(word.encode() in packet for word in _MOTION)
+
+
+def remove_gain_map(document: "Document") -> None:
+    for node in tree.properties(document):
+        if node.namespaceURI in _GAIN_MAPS:
+            tree.put(node, None)
+    _remove_items(document, lambda semantic: semantic == "GainMap")
+    # Readers, and we ourselves, take the mere namespace for a claim.
+    for element in document.getElementsByTagName("*"):
+        for name, value in element.attributes.items():
+            declares = name.startswith("xmlns:") and value in _GAIN_MAPS
+            if declares and name[6:] + ":" not in element.toxml():
+                element.removeAttribute(name)
+
+
+def remove_video(document: "Document") -> None:
+    for node in tree.properties(document):
+        if node.namespaceURI == _CAMERA and (node.localName or "").startswith(_MOTION):
+            tree.put(node, None)
+    _remove_items(document, lambda semantic: semantic == "MotionPhoto")
+
+
+def repack(document: "Document", mime: str, video: int) -> None:
+    """For a new file, in which nothing follows the picture but `video` bytes of video."""
+    _remove_items(document, lambda semantic: semantic not in ("Primary", "MotionPhoto"))
+    for node in tree.properties(document):
+        if node.namespaceURI == _DEPTH_DEVICE:
+            tree.put(node, None)
+        elif (node.namespaceURI, node.localName) == (_CAMERA, "MicroVideoOffset"):
+            tree.put(node, str(video))
+    for fields in tree.structures(document, _ITEM):
+        primary = tree.text(fields.get("Semantic")) == "Primary"
+        new = {"Mime": mime, "Length": "0"} if primary else {"Length": str(video)}
+        for name, value in (new | {"Padding": "0"}).items():
+            if name in fields:
+                tree.put(fields[name], value)
+
+
+def _remove_items(document: "Document", is_gone: Callable[[str], bool]) -> None:
+    for directory in document.getElementsByTagNameNS(_CONTAINER, "Directory"):
+        items = tree.items(directory)
+        gone = [item for item in items if is_gone(_semantic(item))]
+        # The primary image alone needs no directory.
+        for node in [directory] if gone and len(items) - len(gone) < 2 else gone:
+            tree.put(node, None)
+
+
+def _semantic(item: "Element") -> str:
+    own = {node.localName or "": node for node in tree.members(item)}
+    found = (each.get("Semantic") for each in (own, *tree.structures(item, _ITEM)))
+    return next(filter(None, map(tree.text, found)), "")

@@ -1,0 +1,95 @@
+"""IPTC's IIM datasets as their XMP twins (IPTC Photo Metadata, "IIM Specs" and "XMP Specs")."""
+
+from collections import defaultdict
+from html import escape
+
+from embedkit.containers.metadata.xmp import tree
+
+_CORE = "http://iptc.org/std/Iptc4xmpCore/1.0/xmlns/"
+_PREFIXES = {tree.DC: "dc", tree.PHOTOSHOP: "photoshop", _CORE: "Iptc4xmpCore"}
+# A dataset of record 2: its property, and the kind of array that this is.
+_TWINS = {
+    5: (tree.DC, "title", "Alt"),
+    25: (tree.DC, "subject", "Bag"),
+    40: (tree.PHOTOSHOP, "Instructions", ""),
+    55: (tree.PHOTOSHOP, "DateCreated", ""),
+    80: (tree.DC, "creator", "Seq"),
+    85: (tree.PHOTOSHOP, "AuthorsPosition", ""),
+    90: (tree.PHOTOSHOP, "City", ""),
+    92: (_CORE, "Location", ""),
+    95: (tree.PHOTOSHOP, "State", ""),
+    100: (_CORE, "CountryCode", ""),
+    101: (tree.PHOTOSHOP, "Country", ""),
+    103: (tree.PHOTOSHOP, "TransmissionReference", ""),
+    105: (tree.PHOTOSHOP, "Headline", ""),
+    110: (tree.PHOTOSHOP, "Credit", ""),
+    115: (tree.PHOTOSHOP, "Source", ""),
+    116: (tree.DC, "rights", "Alt"),
+    120: (tree.DC, "description", "Alt"),
+    122: (tree.PHOTOSHOP, "CaptionWriter", ""),
+}
+_DATE = 55
+_PACKET = (
+    '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?><x:xmpmeta xmlns:x="adobe:ns:meta/">'
+    f'<rdf:RDF xmlns:rdf="{tree.RDF}">{{}}</rdf:RDF></x:xmpmeta><?xpacket end="w"?>'
+)
+
+
+def with_iptc(packet: bytes | None, iptc: bytes) -> bytes | None:
+    """`packet` with those fields of `iptc` that it lacks."""
+    document = tree.parse(packet or _PACKET.format("").encode())
+    if document is None:
+        return packet
+    present = {(node.namespaceURI, node.localName) for node in tree.properties(document)}
+    added = "".join(
+        _property(*_TWINS[number], values)
+        for number, values in _datasets(iptc).items()
+        if _TWINS[number][:2] not in present
+    )
+    if not added:
+        return packet
+    # Every description of a packet must be about the same thing.
+    abouts = (each.getAttributeNS(tree.RDF, "about") for each in tree.elements(tree.root(document)))
+    names = "".join(f' xmlns:{prefix}="{uri}"' for uri, prefix in _PREFIXES.items())
+    start = f'<rdf:Description rdf:about="{escape(next(abouts, ""))}"{names}>'
+    extra = tree.parse(_PACKET.format(f"{start}{added}</rdf:Description>").encode())
+    assert extra is not None
+    tree.adopt(document, tree.elements(tree.root(extra))[0])
+    return tree.serialise(document)
+
+
+def _property(namespace: str, name: str, array: str, values: list[str]) -> str:
+    tag, content = f"{_PREFIXES[namespace]}:{name}", escape(values[0])
+    if array == "Alt":
+        content = f'<rdf:li xml:lang="x-default">{content}</rdf:li>'
+    elif array:
+        content = "".join(f"<rdf:li>{escape(value)}</rdf:li>" for value in values)
+    content = f"<rdf:{array}>{content}</rdf:{array}>" if array else content
+    return f"<{tag}>{content}</{tag}>"
+
+
+def _datasets(iptc: bytes) -> dict[int, list[str]]:
+    """Each is 1C, a record, a number and a length; with its top bit set, the length's length."""
+    found = defaultdict(list)
+    offset = 0
+    while iptc[offset : offset + 1] == b"\x1c" and offset + 5 <= len(iptc):
+        record, number = iptc[offset + 1 : offset + 3]
+        length, start = int.from_bytes(iptc[offset + 3 : offset + 5]), offset + 5
+        if length & 0x8000:
+            end = start + (length & 0x7FFF)
+            length, start = int.from_bytes(iptc[start:end]), end
+        offset = start + length
+        if record == 2 and number in _TWINS and (text := _text(iptc[start:offset])):
+            if number == _DATE:  # CCYYMMDD, with zeros for what is not known
+                text = "-".join(p for p in (text[:4], text[4:6], text[6:8]) if p.strip("0"))
+            found[number].append(text)
+    return found
+
+
+def _text(data: bytes) -> str:
+    """Writers often leave out the dataset that names UTF-8, so the bytes themselves decide."""
+    try:
+        text = data.decode()
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    return tree.NOT_XML.sub("", text).strip()

@@ -1,0 +1,126 @@
+"""The places in an image that XMP names, made to follow its pixels.
+
+Metadata Working Group Guidelines 2.0, 5.9; IPTC Photo Metadata, "Image Region"; Microsoft's People
+Tagging; Google's Photo Sphere. They count in the pixels as stored, before any orientation.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+from embedkit.containers.metadata.geometry import Geometry
+from embedkit.containers.metadata.xmp import tree
+from embedkit.containers.metadata.xmp.tree import Node
+
+if TYPE_CHECKING:
+    from xml.dom.minidom import Document, Element
+
+WORDS = ("Region", "SubjectArea", "SubjectLocation", "PanoWidthPixels")
+"""A packet that names a place has one of these."""
+
+# A schema of regions, and the namespaces of its areas and of the size that they refer to.
+_CENTRED = {
+    "http://www.metadataworkinggroup.com/schemas/regions/": (
+        "http://ns.adobe.com/xmp/sType/Area#",
+        "http://ns.adobe.com/xap/1.0/sType/Dimensions#",
+    ),
+    "http://ns.acdsee.com/regions/": (
+        "http://ns.acdsee.com/sType/Area#",
+        "http://ns.acdsee.com/sType/Dimensions#",
+    ),
+}
+_APPLE_FACE = "http://ns.apple.com/faceinfo/1.0/"
+_MICROSOFT = "http://ns.microsoft.com/photo/1.2/t/Region#"
+_IPTC = "http://iptc.org/std/Iptc4xmpExt/2008-02-29/"
+_PANORAMA = "http://ns.google.com/photos/1.0/panorama/"
+_PANORAMA_PIXELS = (
+    ("CroppedAreaImageWidthPixels", "FullPanoWidthPixels", "CroppedAreaLeftPixels"),
+    ("CroppedAreaImageHeightPixels", "FullPanoHeightPixels", "CroppedAreaTopPixels"),
+)
+
+Fields = Mapping[str, Node]
+
+
+def move(document: "Document", geometry: Geometry) -> None:
+    for description in tree.elements(tree.root(document)):
+        for element in tree.elements(description):
+            if element.namespaceURI in _CENTRED:
+                _move_centred(element, *_CENTRED[element.namespaceURI], geometry)
+    for fields in tree.structures(document, _MICROSOFT):
+        if len(box := _numbers(tree.text(fields.get("Rectangle")).split(","))) == 4:
+            moved = geometry.box(box[0], box[1], box[2], box[3])
+            tree.put(fields["Rectangle"], ", ".join(map(_decimal, moved)))
+    for boundary in document.getElementsByTagNameNS(_IPTC, "RegionBoundary"):
+        _move_boundary(boundary, geometry)
+    for node in tree.properties(document):
+        name = node.localName or ""
+        if node.namespaceURI == tree.EXIF and name in ("SubjectArea", "SubjectLocation"):
+            items = tree.items(node)
+            if 2 <= len(area := _numbers(map(tree.text, items))) <= 4:
+                _write(items, geometry.subject(area))
+        for names, scale in zip(_PANORAMA_PIXELS, geometry.scale, strict=True):
+            if node.namespaceURI == _PANORAMA and name in names:
+                for length in _numbers([tree.text(node)]):
+                    _write([node], [round(length * scale)])
+
+
+def _move_centred(regions: "Element", areas: str, sizes: str, geometry: Geometry) -> None:
+    for fields in tree.structures(regions, sizes):
+        if size := _read(fields, "w", "h"):
+            # Some programs measure on the picture as it is shown, and the size gives them away.
+            if geometry.swaps and (size[0] - size[1]) * (geometry.after[0] - geometry.after[1]) > 0:
+                height, width = geometry.before
+                geometry = Geometry(1, (width, height), geometry.after)
+            _write((fields["w"], fields["h"]), geometry.after)
+    for fields in tree.structures(regions, areas):
+        pixels = tree.text(fields.get("unit")) == "pixel"
+        if centre := _read(fields, "x", "y"):
+            _write((fields["x"], fields["y"]), geometry.point(centre[0], centre[1], pixels))
+        if sides := _read(fields, "w", "h"):
+            _write((fields["w"], fields["h"]), geometry.sides(sides[0], sides[1], pixels))
+        if pixels and (diameter := _read(fields, "d")):
+            _write([fields["d"]], [diameter[0] * geometry.scale[0]])
+    for fields in tree.structures(regions, _APPLE_FACE):
+        if roll := _read(fields, "AngleInfoRoll"):  # in degrees, clockwise from upright
+            angle = math.radians(roll[0])
+            x, y = geometry.point(0.5 + math.sin(angle), 0.5 - math.cos(angle))
+            turned = round(math.degrees(math.atan2(x - 0.5, 0.5 - y)), 4) % 360
+            _write([fields["AngleInfoRoll"]], [turned])
+
+
+def _move_boundary(boundary: "Element", geometry: Geometry) -> None:
+    """A rectangle by its corner, a circle by its centre, or a polygon by its vertices."""
+    own = {node.localName or "": node for node in tree.members(boundary)}
+    shapes = [own, *tree.structures(boundary, _IPTC)]
+    pixels = any(tree.text(fields.get("rbUnit")) == "pixel" for fields in shapes)
+    for fields in shapes:
+        if box := _read(fields, *(names := ("rbX", "rbY", "rbW", "rbH"))):
+            moved = geometry.box(box[0], box[1], box[2], box[3], pixels)
+            _write((fields[name] for name in names), moved)
+        elif point := _read(fields, "rbX", "rbY"):
+            _write((fields["rbX"], fields["rbY"]), geometry.point(point[0], point[1], pixels))
+        if radius := _read(fields, "rbRx"):  # a relative one is a fraction of the width
+            widths = 1 if pixels else geometry.before[0] / geometry.after[0]
+            _write([fields["rbRx"]], [radius[0] * geometry.scale[0] * widths])
+
+
+def _read(fields: Fields, *names: str) -> list[float]:
+    return _numbers(tree.text(fields.get(name)) for name in names)
+
+
+def _numbers(texts: Iterable[str]) -> list[float]:
+    """None at all unless each is a number of a sane size."""
+    try:
+        numbers = [float(text) for text in texts]
+    except ValueError:
+        return []
+    return numbers if all(abs(number) < 1 << 32 for number in numbers) else []
+
+
+def _write(nodes: Iterable[Node], numbers: Iterable[float]) -> None:
+    for node, number in zip(nodes, numbers, strict=True):
+        tree.put(node, _decimal(number))
+
+
+def _decimal(number: float) -> str:
+    return f"{number:z.8f}".rstrip("0").rstrip(".")

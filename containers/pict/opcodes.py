@@ -1,0 +1,299 @@
+"""The opcodes of a QuickDraw picture, versions 1 and 2, one after another.
+
+    [512 bytes for the application]  size (2)  frame (8)  version  opcodes...  end
+
+No opcode can be passed over without knowing its kind, nor a bitmap without visiting each row.
+Inside Macintosh: Imaging With QuickDraw, appendix A.
+"""
+
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from embedkit.errors import DamagedFileError
+from embedkit.files.reader import Reader
+from embedkit.records import Part, Resolution
+
+SHORT_COMMENT = 0xA0
+LONG_COMMENT = 0xA1
+END = 0xFF
+COMPRESSED_QUICKTIME = 0x8200
+BITMAPS = (0x90, 0x91, 0x98, 0x99, 0x9A, 0x9B)
+
+PROFILE_COMMENT = 224
+COMMENT = struct.Struct(">HH")  # kind, size
+LONG = struct.Struct(">I")
+WORD = struct.Struct(">H")
+
+_PROFILE_OPCODE = COMMENT.pack(LONG_COMMENT, PROFILE_COMMENT)
+_APPLICATION_BYTES = 512
+_VERSIONS = {b"\x00\x11\x02\xff": 2, b"\x11\x01": 1}
+_RECT = struct.Struct(">4h")
+_EXTENDED_HEADER = b"\x0c\x00\xff\xfe"
+_RESOLUTION = struct.Struct(">6xII")
+_BITMAP = struct.Struct(">H4h")  # rowBytes, bounds
+_PIXMAP = struct.Struct(">H4h2xH14xHH14x")  # the same, packType, pixelSize, cmpCount
+_COLOUR_TABLE = struct.Struct(">6xh")  # the number of entries, less one
+_QUICKTIME = struct.Struct(">38xI22xI")  # the sizes of the matte and of the mask
+_PLACEMENT_BYTES = 18
+_PIXEL_PATTERNS = (0x12, 0x13, 0x14)
+_WHAT = "a QuickDraw opcode"
+
+
+class _Size(NamedTuple):
+    """The size of an opcode's data: `fixed` bytes, then a count `width` bytes wide, then more."""
+
+    fixed: int
+    width: int = 0
+    inclusive: bool = False
+    """Whether the count includes itself."""
+
+
+_SHAPE = _Size(0, 2, inclusive=True)
+_SIZES = {
+    code: size
+    for size, codes in {
+        _Size(1): (0x04, 0x11),
+        _Size(2): (0x03, 0x05, 0x08, 0x0D, 0x15, 0x16, 0x23, SHORT_COMMENT),
+        _Size(4): (0x06, 0x07, 0x0B, 0x0C, 0x0E, 0x0F, 0x21, *range(0x68, 0x70), 0x200),
+        _Size(6): (0x1A, 0x1B, 0x1D, 0x1F, 0x22),
+        _Size(8): (
+            *(0x02, 0x09, 0x0A, 0x10, 0x20),
+            *(*range(0x30, 0x38), *range(0x40, 0x48), *range(0x50, 0x58)),
+        ),
+        _Size(12): range(0x60, 0x68),
+        _SHAPE: (0x01, *range(0x70, 0x78), *range(0x80, 0x88)),
+        _Size(4, 1): (0x28,),
+        _Size(1, 1): (0x29, 0x2A),
+        _Size(2, 1): (0x2B,),
+        _Size(2, 2): (LONG_COMMENT,),
+        _Size(0, 2): (
+            *(*range(0x24, 0x28), *range(0x2C, 0x30)),
+            *(*range(0x92, 0x98), *range(0x9C, 0xA0), *range(0xA2, 0xB0)),
+        ),
+        _Size(0, 4): range(0xD0, 0xFF),
+    }.items()
+    for code in codes
+}
+
+_DRAWING = {
+    **dict(enumerate(("Line", "LineFrom", "ShortLine", "ShortLineFrom"), 0x20)),
+    **dict(enumerate(("LongText", "DHText", "DVText", "DHDVText"), 0x28)),
+    **{
+        0x30 + 0x10 * row + 8 * repeat + column: verb + same + shape
+        for row, shape in enumerate(("Rect", "RRect", "Oval", "Arc", "Poly", "Rgn"))
+        for repeat, same in enumerate(("", "Same"))
+        for column, verb in enumerate(("frame", "paint", "erase", "invert", "fill"))
+    },
+    0x8201: "UncompressedQuickTime",
+}
+
+
+class Header(NamedTuple):
+    version: int
+    start: int
+    """Where the picture begins: at 0, or after the application's bytes."""
+    body: int
+    """Where the opcodes that draw begin."""
+    frame: Part
+    """The rectangle that is shown, in the coordinates that the opcodes use."""
+    width: int
+    height: int
+    resolution: Resolution
+
+    def pack(self, code: int, data: bytes) -> bytes:
+        """An opcode as this version writes it: version 2 keeps each on an even offset."""
+        padding = bytes(len(data) % self.version)
+        return code.to_bytes(self.version) + data + padding
+
+
+class Opcode(NamedTuple):
+    code: int
+    offset: int
+    data: int
+    data_end: int
+    end: int
+    """After any padding."""
+    parts: tuple[Part, ...] = ()
+    """The pieces of a bitmap."""
+
+    @property
+    def drawing(self) -> str | None:
+        """Its name, if it draws a line, a shape or text."""
+        return _DRAWING.get(self.code)
+
+
+def read_header(reader: Reader) -> Header:
+    found = [
+        (start, version, start + 10 + len(mark))
+        for mark, version in _VERSIONS.items()
+        for start in (_APPLICATION_BYTES, 0)
+        if reader.peek(start + 10, len(mark)) == mark
+    ]
+    if not found:
+        raise DamagedFileError("the picture has no version opcode")
+    start, version, body = found[0]
+    frame, resolution = start + 2, Resolution(72, 72)
+    if version == 2 and reader.peek(body, 2) == _EXTENDED_HEADER[:2]:
+        reader.require(body, 26, "the picture's header")
+        if reader.peek(body, 4) == _EXTENDED_HEADER:
+            x, y = reader.unpack(_RESOLUTION, body)
+            if x and y:
+                resolution = Resolution(x / 0x10000, y / 0x10000)
+            if all(_extent(reader, body + _RESOLUTION.size)):
+                frame = body + _RESOLUTION.size
+        body += 26
+    part = Part("frame", frame, _RECT.size)
+    return Header(version, start, body, part, *_extent(reader, frame), resolution)
+
+
+def opcodes(reader: Reader, header: Header) -> Iterator[Opcode]:
+    """Each opcode before the one that ends the picture."""
+    offset = header.body
+    while (code := int.from_bytes(reader.read(offset, header.version, _WHAT))) != END:
+        data = offset + header.version
+        parts: tuple[Part, ...] = ()
+        if code in BITMAPS:
+            parts = tuple(_bitmap(reader, code, data))
+            data_end = parts[-1].offset + parts[-1].length
+        else:
+            data_end = data + _data_length(reader, code, data)
+        reader.require(data, data_end - data, _WHAT)
+        if code == COMPRESSED_QUICKTIME:
+            parts = tuple(_quicktime(reader, data, data_end))
+        padding = (data_end - data) % header.version
+        if padding and reader.peek(data_end, COMMENT.size) == _PROFILE_OPCODE:
+            padding = 0  # ImageMagick leaves it out after a profile
+        end = min(data_end + padding, reader.size)
+        yield Opcode(code, offset, data, data_end, end, parts)
+        offset = end
+
+
+def _extent(reader: Reader, offset: int) -> tuple[int, int]:
+    top, left, bottom, right = reader.unpack(_RECT, offset)
+    return max(right - left, 0), max(bottom - top, 0)
+
+
+def _data_length(reader: Reader, code: int, offset: int) -> int:
+    if code in _PIXEL_PATTERNS:
+        return _pattern_length(reader, offset)
+    if code == LONG_COMMENT and (length := _overflowed_comment_length(reader, offset)):
+        return length
+    # Apple fixed the sizes of the opcodes that it reserved, so that readers can pass over them.
+    reserved = _Size(code >> 8 << 1) if code < 0x8000 else _Size(0, 4 * (code >= 0x8100))
+    return _measure(reader, _SIZES.get(code, reserved), offset)
+
+
+def _measure(reader: Reader, size: _Size, offset: int) -> int:
+    count = int.from_bytes(reader.read(offset + size.fixed, size.width, _WHAT))
+    return size.fixed + (max(count, size.width) if size.inclusive else size.width + count)
+
+
+def _overflowed_comment_length(reader: Reader, offset: int) -> int | None:
+    """ImageMagick writes a profile of any size as one comment, with the size's low 16 bits."""
+    kind, size = reader.unpack(COMMENT, offset, _WHAT)
+    real_size = LONG.size + int.from_bytes(reader.peek(offset + COMMENT.size + LONG.size, 4))
+    if kind != PROFILE_COMMENT or real_size == size or real_size & 0xFFFF != size:
+        return None
+    length = COMMENT.size + real_size
+    return length if reader.peek(offset + length, COMMENT.size) == _PROFILE_OPCODE else None
+
+
+def _pattern_length(reader: Reader, offset: int) -> int:
+    """A type, a pattern in black and white, then a colour to dither or a pixel map."""
+    if reader.unpack(WORD, offset, _WHAT) == (2,):
+        return 16
+    table = offset + 10 + _PIXMAP.size
+    rows = _rows(reader, offset + 10, table + _table_length(reader, table), packed=True)
+    return rows.offset + rows.length - offset
+
+
+def _table_length(reader: Reader, offset: int) -> int:
+    last: int = reader.unpack(_COLOUR_TABLE, offset, "a colour table")[0]
+    return _COLOUR_TABLE.size + 8 * max(last + 1, 0)
+
+
+def _bitmap(reader: Reader, code: int, offset: int) -> Iterator[Part]:
+    direct = code >= 0x9A
+    header = offset = offset + 4 * direct  # past an unused address
+    is_pixmap = direct or reader.unpack(WORD, header, _WHAT)[0] & 0x8000
+    yield Part("map", header, length := (_PIXMAP if is_pixmap else _BITMAP).size)
+    offset += length
+    if is_pixmap and not direct:
+        yield Part("colours", offset, length := _table_length(reader, offset))
+        offset += length
+    yield Part("placement", offset, _PLACEMENT_BYTES)
+    offset += _PLACEMENT_BYTES
+    if code % 2:
+        yield Part("mask", offset, length := _measure(reader, _SHAPE, offset))
+        offset += length
+    yield _rows(reader, header, offset, packed=code >= 0x98)
+
+
+def _rows(reader: Reader, header: int, offset: int, *, packed: bool) -> Part:
+    """The rows of a bitmap: plain, or each packed behind a count of one byte or of two."""
+    flagged, top, left, bottom, right = reader.unpack(_BITMAP, header, _WHAT)
+    stride, height = flagged & 0x7FFF, max(bottom - top, 0)
+    packing, depth, planes = reader.unpack(_PIXMAP, header)[5:] if flagged > stride else (0, 1, 1)
+    if not packed or packing == 1:
+        return Part("rows", offset, stride * height)
+    if packing == 2 and depth == 32 and stride >= 8:
+        return Part("rows", offset, stride * 3 // 4 * height)
+
+    def unpacks(width: int) -> bool:
+        count = int.from_bytes(reader.peek(offset, width))
+        length = _unpacked_length(reader.peek(offset + width, count), 2 if depth == 16 else 1)
+        return length in (stride, (right - left) * planes if depth == 32 else stride)
+
+    # ImageMagick has its own rules for which rows are packed, and for the width of their counts.
+    if stride < 8:
+        end = _rows_end(reader, offset, height, 1) if unpacks(1) else None
+        if end is None or reader.peek(end + end % 2, 3) != WORD.pack(END):
+            return Part("rows", offset, stride * height)
+        return Part("byte-counted rows", offset, end - offset)
+    width, other = (2, 1) if stride > 250 else (1, 2)
+    if not unpacks(width) and unpacks(other):
+        width = other
+    if (end := _rows_end(reader, offset, height, width)) is None:
+        raise DamagedFileError("the file is cut short or damaged: a bitmap lacks its last rows")
+    return Part("byte-counted rows" if width == 1 else "word-counted rows", offset, end - offset)
+
+
+def _rows_end(reader: Reader, offset: int, height: int, width: int) -> int | None:
+    for _ in range(height):
+        offset += width + int.from_bytes(reader.peek(offset, width))
+        if offset > reader.size:
+            return None
+    return offset
+
+
+def _unpacked_length(row: bytes, unit: int) -> int | None:
+    """What a row of PackBits comes to, if it ends where a run does."""
+    offset = total = 0
+    while offset < len(row):
+        flag = row[offset]
+        count = flag + 1 if flag < 128 else 257 - flag if flag > 128 else 0
+        total += count * unit
+        offset += 1 + unit * (count if flag <= 128 else 1)
+    return total if offset == len(row) else None
+
+
+def _quicktime(reader: Reader, offset: int, end: int) -> Iterator[Part]:
+    """Inside Macintosh: QuickTime, table 3-1."""
+
+    def take(kind: str, length: int) -> Part:
+        nonlocal offset
+        if not 0 <= length <= end - offset:
+            raise DamagedFileError("a QuickTime image runs past the end of its opcode")
+        offset += length
+        return Part(kind, offset - length, length)
+
+    take("size", LONG.size)
+    yield (head := take("quicktime", _QUICKTIME.size))
+    matte, mask = reader.unpack(_QUICKTIME, head.offset)
+    if matte:
+        yield take("matte", reader.unpack(LONG, offset)[0] + matte)
+    if mask:
+        yield take("mask", mask)
+    yield take("description", max(reader.unpack(LONG, offset)[0], 86))
+    yield take("image", end - offset)

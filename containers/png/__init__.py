@@ -1,0 +1,176 @@
+"""PNG and APNG: the profile is deflated in an iCCP chunk before PLTE (PNG third edition, 11.3.2.3).
+
+An animation is one image. Its frames, and a default image that is not one of them, all share the
+file's colour chunks.
+"""
+
+import struct
+import zlib
+from collections.abc import Callable, Mapping
+
+from embedkit import limits
+from embedkit.containers import EditContext
+from embedkit.containers.metadata import c2pa
+from embedkit.containers.png import chunks as png
+from embedkit.containers.png.metadata import is_raw_icc, names_colours, read_metadata, set_metadata
+from embedkit.containers.png.signals import CICP, Colours
+from embedkit.errors import DamagedFileError
+from embedkit.files.reader import Reader, Splice
+from embedkit.findings import Warn
+from embedkit.profile import ColorModel, Profile
+from embedkit.records import ImageRecord, Part, Resolution, Survey
+
+__all__ = [
+    "read_metadata",
+    "recolour_palettes",
+    "set_metadata",
+    "set_profiles",
+    "survey",
+    "truncation",
+]
+
+_IHDR = struct.Struct(">IIBBxxB")
+_PHYS = struct.Struct(">IIB")
+_METRES_PER_INCH = 0.0254
+
+_INDEXED = 3
+# The model and the depths of each colour type (11.2.1).
+_COLOUR_TYPES = {
+    0: (ColorModel.GRAY, (1, 2, 4, 8, 16)),
+    2: (ColorModel.RGB, (8, 16)),
+    _INDEXED: (ColorModel.RGB, (1, 2, 4, 8)),
+    4: (ColorModel.GRAY, (8, 16)),
+    6: (ColorModel.RGB, (8, 16)),
+}
+
+_FOR_THE_CODEC = (b"CgBI", b"IHDR", b"PLTE", b"tRNS", b"acTL", b"fcTL", b"IDAT", b"fdAT")
+_CHUNKS_OF_SIGNALS = {
+    # The last four qualify cICP. Drafts of the third edition spelt them with a small last letter.
+    "cicp": (b"cICP", b"mDCV", b"cLLI", b"mDCv", b"cLLi"),
+    "srgb-chunk": (b"sRGB",),
+    "gama-chrm": (b"gAMA", b"cHRM"),
+}
+# These describe a palette's old colours. bKGD, tRNS and hIST refer to its indices, and stay right.
+_STALE_CHUNKS = (b"sBIT", b"sPLT")
+
+
+def _header(reader: Reader, chunks: list[png.Chunk]) -> tuple[int, int, int, int, int]:
+    body = png.require(chunks, b"IHDR").body(reader)
+    if body.size < _IHDR.size:
+        raise DamagedFileError("the file is cut short or damaged: its IHDR chunk is too short")
+    width, height, depth, colour_type, interlace = body.unpack(_IHDR, 0)
+    if colour_type not in _COLOUR_TYPES or depth not in _COLOUR_TYPES[colour_type][1]:
+        raise DamagedFileError(f"PNG has no colour type {colour_type} of {depth} bits")
+    if not (width and height):
+        raise DamagedFileError(f"the file gives its size as {width} by {height} pixels")
+    return width, height, depth, colour_type, interlace
+
+
+def survey(reader: Reader) -> Survey:
+    chunks = png.walk(reader)
+    width, height, depth, colour_type, interlace = _header(reader, chunks)
+    model = _COLOUR_TYPES[colour_type][0]
+    colours = Colours(reader, chunks)
+    opening = png.find(chunks, b"acTL", b"IDAT")
+    animated = opening is not None and opening.type == b"acTL"
+    frames = sum(chunk.type == b"fcTL" for chunk in chunks) if animated else 1
+    limits.check("max_images", frames)
+    image = ImageRecord(
+        width,
+        height,
+        model,
+        depth,
+        colours.signals,
+        alpha=colour_type in (4, 6) or png.find(chunks, b"tRNS") is not None,
+        frames=max(frames, 1),
+        resolution=_resolution(reader, chunks),
+        details=(("colour_type", colour_type), ("interlace", "Adam7" if interlace else "none")),
+        parts=tuple(
+            Part(chunk.type.decode(), chunk.offset, chunk.end - chunk.offset)
+            for chunk in chunks
+            if chunk.type in _FOR_THE_CODEC and (animated or chunk.type != b"acTL")
+        ),
+    )
+    return Survey((image,), tuple(colours.faults), signed=bool(png.find(chunks, c2pa.PNG_CHUNK)))
+
+
+def truncation(reader: Reader, survey: Survey) -> str | None:
+    if not any(part.kind == "IDAT" for part in survey.images[0].parts):
+        return "there is no IDAT chunk"
+    return next((fault.message for fault in survey.faults if fault.code == "png-cut-short"), None)
+
+
+def _resolution(reader: Reader, chunks: list[png.Chunk]) -> Resolution | None:
+    chunk = png.find(chunks, b"pHYs")
+    if chunk is None or chunk.body(reader).size < _PHYS.size:
+        return None
+    x, y, unit = chunk.body(reader).unpack(_PHYS, 0)
+    if not (x and y):
+        return None
+    return Resolution(_per_inch(x), _per_inch(y)) if unit == 1 else Resolution(x, y, False)
+
+
+def _per_inch(per_metre: int) -> float:
+    """The whole number that was meant, if there is one: 2835 is 72, not 72.009."""
+    exact = per_metre * _METRES_PER_INCH
+    return round(exact) if round(round(exact) / _METRES_PER_INCH) == per_metre else exact
+
+
+def set_profiles(
+    reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
+) -> list[Splice]:
+    if 0 not in profiles:
+        return []
+    profile = profiles[0]
+    chunks = png.walk(reader)
+    doomed = [chunk for chunk in chunks if chunk.type == b"iCCP" or is_raw_icc(reader, chunk)]
+    if context.recoloured:
+        doomed += [c for types in _CHUNKS_OF_SIGNALS.values() for c in chunks if c.type in types]
+        doomed += [chunk for chunk in chunks if names_colours(reader, chunk)]
+    elif profile is not None:
+        doomed += _contradicting(reader, chunks, profile, context.warn)
+    splices = [chunk.replaced() for chunk in set(doomed)]
+    if profile is None:
+        return splices
+
+    png.require(chunks, b"IDAT")
+    place = png.require(chunks, b"iCCP", b"PLTE", b"IDAT")
+    offset = place.offset if place.type == b"iCCP" else png.require(chunks, b"IHDR").end
+    new = png.pack(b"iCCP", b"ICC profile\0\0" + zlib.compress(bytes(profile)))
+    if context.recoloured and (cicp := profile.cicp) and cicp.is_hdr and not cicp.matrix:
+        # Viewers show a PNG as HDR only on the word of cICP.
+        new += png.pack(b"cICP", CICP.pack(cicp.primaries, cicp.transfer, 0, cicp.full_range))
+    return [Splice(offset, 0, new), *splices]
+
+
+def _contradicting(
+    reader: Reader, chunks: list[png.Chunk], profile: Profile, warn: Warn
+) -> list[png.Chunk]:
+    """The chunks that say something other than `profile`, or may not stand beside any profile."""
+    from embedkit.containers.agreement import agrees
+
+    signals = dict(Colours(reader, chunks).signals)
+    wrong = [
+        chunk
+        for origin, types in _CHUNKS_OF_SIGNALS.items()
+        if not agrees(profile, signals.get(origin))
+        for chunk in chunks
+        if chunk.type in types
+    ]
+    if wrong:
+        names = ", ".join(dict.fromkeys(chunk.type.decode() for chunk in wrong))
+        warn("signal-cleared", f"removed the chunks that would contradict the profile: {names}")
+    return wrong + [chunk for chunk in chunks if chunk.type == b"sRGB"]
+
+
+def recolour_palettes(reader: Reader, recolour: Callable[[bytes], bytes]) -> list[Splice] | None:
+    chunks = png.walk(reader)
+    palette = png.find(chunks, b"PLTE")
+    if _header(reader, chunks)[3] != _INDEXED or palette is None or png.find(chunks, b"CgBI"):
+        return None
+    body = palette.body(reader)
+    if png.require(chunks, b"IDAT").cut or not palette.is_intact(reader) or body.size < 3:
+        return None  # the codec finds out how bad the damage is
+    colours = body.read(0, min(body.size // 3, 256) * 3)
+    stale = [c for c in chunks if c.type in _STALE_CHUNKS or png.depends_on_pixels(c.type)]
+    return [palette.replaced(png.pack(b"PLTE", recolour(colours))), *(c.replaced() for c in stale)]

@@ -1,0 +1,159 @@
+"""The chunks of a PNG file (PNG third edition, 5.3 to 5.6) and the deflated data inside them.
+
+signature (8)  then each chunk:  length (4)  type (4)  data  CRC of type and data (4)
+"""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from embedkit import limits
+from embedkit.errors import DamagedFileError, LimitError
+from embedkit.files.reader import Reader, Splice
+
+_SIGNATURE_SIZE = 8
+_HEAD = struct.Struct(">I4s")
+_CRC = struct.Struct(">I")
+_FRAMING = _HEAD.size + _CRC.size
+_PIECE = 1 << 16
+
+# The chunks of the standard that describe the pixels or their colours, and Apple's CgBI and iDOT.
+_OF_THE_IMAGE = frozenset(
+    b"acTL fcTL fdAT tRNS pHYs cICP iCCP sRGB gAMA cHRM mDCV cLLI mDCv cLLi".split()
+    + b"sBIT bKGD hIST sPLT iDOT".split()
+)
+# Unsafe to copy by their names, but known not to depend on the colours.
+_COLOURLESS = (b"tIME", b"sTER", b"sCAL", b"orNT")
+
+
+class Chunk(NamedTuple):
+    """One chunk; or a whole run of IDAT chunks, or of fdAT chunks."""
+
+    type: bytes
+    offset: int
+    end: int
+    cut: bool = False
+    """Whether the file ends inside it, at `end`."""
+
+    @property
+    def is_metadata(self) -> bool:
+        return self.type[:1].islower() and self.type not in _OF_THE_IMAGE
+
+    def body(self, reader: Reader) -> Reader:
+        length = self.end - self.offset - (_HEAD.size if self.cut else _FRAMING)
+        return reader.window(self.offset + _HEAD.size, length)
+
+    def is_intact(self, reader: Reader) -> bool:
+        crc = zlib.crc32(self.type)
+        for piece in self.body(reader).chunks():
+            crc = zlib.crc32(piece, crc)
+        return not self.cut and reader.peek(self.end - _CRC.size, _CRC.size) == _CRC.pack(crc)
+
+    def replaced(self, replacement: bytes = b"") -> Splice:
+        return Splice(self.offset, self.end - self.offset, replacement)
+
+
+def depends_on_pixels(type: bytes) -> bool:
+    """Whether it is metadata that a capital last letter bars from an altered image (14.2)."""
+    unknown = type not in _OF_THE_IMAGE and type not in _COLOURLESS
+    return unknown and type[:1].islower() and type[3:].isupper()
+
+
+def pack(type: bytes, data: bytes) -> bytes:
+    return _HEAD.pack(len(data), type) + data + _CRC.pack(zlib.crc32(data, zlib.crc32(type)))
+
+
+def walk(reader: Reader) -> list[Chunk]:
+    """The chunks up to IEND, or up to where the structure breaks. IHDR is among them."""
+    chunks: list[Chunk] = []
+    offset = _SIGNATURE_SIZE
+    while len(head := reader.peek(offset, _HEAD.size)) == _HEAD.size:
+        length, type = _HEAD.unpack(head)
+        if not type.replace(b"_", b"x").isalnum():
+            break
+        start, offset = offset, offset + _FRAMING + length
+        if type == b"IDAT":
+            offset = _past_repeats(reader, head, start, _FRAMING + length)
+        if type in (b"IDAT", b"fdAT") and chunks and chunks[-1].type == type:
+            start = chunks.pop().offset
+        chunks.append(Chunk(type, start, min(offset, reader.size), offset > reader.size))
+        limits.check_chunks(len(chunks))
+        if type == b"IEND":
+            break
+    if find(chunks, b"IHDR") is None:
+        raise DamagedFileError("the file is cut short or damaged: it has no IHDR chunk")
+    return chunks
+
+
+def _past_repeats(reader: Reader, head: bytes, offset: int, size: int) -> int:
+    """Where a run of chunks of one `head` ends.
+
+    IDAT chunks are consecutive, and writers give all but the last one length. Doubling the stride
+    crosses gigabytes of them in a few hundred reads.
+    """
+    stride = size
+    while stride >= size:
+        if reader.peek(offset + stride, len(head)) == head:
+            offset += stride
+            stride *= 2
+        else:
+            stride //= 2
+    return offset + size
+
+
+def find(chunks: list[Chunk], *types: bytes) -> Chunk | None:
+    """The first chunk that has one of the types."""
+    return next((chunk for chunk in chunks if chunk.type in types), None)
+
+
+def require(chunks: list[Chunk], *types: bytes) -> Chunk:
+    if (chunk := find(chunks, *types)) is None:
+        name = types[0].decode()
+        raise DamagedFileError(f"the file is cut short or damaged: it has no {name} chunk")
+    return chunk
+
+
+def keyword(body: Reader) -> bytes:
+    """The name that opens a text chunk or iCCP. It is over 79 bytes long only if it is invalid."""
+    return body.peek(0, 256).partition(b"\0")[0]
+
+
+class UnfinishedError(DamagedFileError):
+    """A zlib stream stops before its end, having given `data`."""
+
+    data = b""
+
+
+def inflate(body: Reader, offset: int, what: str) -> bytes:
+    """The zlib stream at `offset`, which may inflate to the size allowed for a profile."""
+    limit = limits.value("max_profile_bytes")
+    pieces, size = [], 0
+    stream = zlib.decompressobj()
+    for piece in _inflated(stream, body, offset, what):
+        size += len(piece)
+        if size > limit:
+            raise LimitError(
+                f"{what} inflates to more than the limit of {limit:,} bytes; "
+                "raise it with --max-profile-bytes"
+            )
+        pieces.append(piece)
+    if not stream.eof:
+        error = UnfinishedError(f"{what} is cut short")
+        error.data = b"".join(pieces)
+        raise error
+    return b"".join(pieces)
+
+
+def _inflated(stream: "zlib._Decompress", body: Reader, offset: int, what: str) -> Iterator[bytes]:
+    while not stream.eof:
+        if not (data := stream.unconsumed_tail):
+            data = body.peek(offset, _PIECE)
+            offset += len(data)
+        try:
+            piece = stream.decompress(data, _PIECE)
+        except zlib.error as error:
+            raise DamagedFileError(f"{what} does not inflate ({error})") from error
+        if not (piece or data):
+            return
+        yield piece

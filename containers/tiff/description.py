@@ -1,0 +1,83 @@
+"""Keeps true the descriptions that say how a slide is stored: OME's XML, and Aperio's text.
+
+Aperio's names the compression and the profile:
+
+Aperio Image Library v12
+46000x32914 (256x256) J2K/YUV16 Q=70;earlier steps|AppMag = 20|ICC Profile = AT2
+"""
+
+import re
+
+from embedkit.containers.ifd import Ifd, Tag, Tiff, Type
+from embedkit.containers.tiff.fields import Field
+from embedkit.containers.tiff.tree import Tree
+from embedkit.profile import Profile
+
+_LONGEST = 1 << 16
+_CODING = re.compile(rb"\b(JPEG|J2K)/(\w+)(?: Q=(\d+))?")
+_PROFILE = re.compile(rb"\|ICC Profile = [^|\0]*")
+_OF_THE_FILE = re.compile(rb"^Aperio|<OME\b|DPUfsImport|leica-microsystems\.com/scn")
+_OME_BITS = re.compile(rb'<Pixels\b[^<>]*\sType="u?int(8|16|32)"')
+_OME_SAMPLES = re.compile(rb'<Channel\b[^<>]*\sSamplesPerPixel="(\d{1,5})"')
+_OME_DIRECTORY = re.compile(rb'<TiffData\b[^<>]*\sIFD="(\d{1,9})"')
+_JPEG, _YCBCR_2000, _RGB_2000 = 7, 33003, 33005
+_QUANTISATION = b"\xff\xdb"
+# T.81 table K.1, which libjpeg scales by the quality.
+_LUMINANCE = (
+    *(16, 11, 10, 16, 24, 40, 51, 61, 12, 12, 14, 19, 26, 58, 60, 55),
+    *(14, 13, 16, 24, 40, 57, 69, 56, 14, 17, 22, 29, 51, 87, 80, 62),
+    *(18, 22, 37, 56, 68, 109, 103, 77, 24, 35, 55, 64, 81, 104, 113, 92),
+    *(49, 64, 78, 87, 103, 121, 120, 101, 72, 92, 95, 98, 112, 100, 103, 99),
+)
+
+
+def is_of_the_file(description: bytes) -> bool:
+    """Whether it tells of this file's directories, and so would be false in another format."""
+    return _OF_THE_FILE.search(description, 0, _LONGEST) is not None
+
+
+def is_stale_ome(tree: Tree, ifd: Ifd) -> bool:
+    """Whether OME's XML gives other samples, or more directories, than the file has."""
+    tiff = tree.tiff
+    xml = tiff.head(ifd, Tag.DESCRIPTION, _LONGEST)
+    # With FileName, it also lists the directories of other files.
+    listed = [] if b"FileName=" in xml else _OME_DIRECTORY.findall(xml)
+    pages = sum(node.parent is None for node in tree.images) if listed else 0
+    bits, samples = _OME_BITS.search(xml), _OME_SAMPLES.search(xml)
+    return b"<OME" in xml and bool(
+        any(int(number) >= pages for number in listed)
+        or (bits and not 0 <= int(bits[1]) - tiff.number(ifd, Tag.BITS_PER_SAMPLE) < 8)
+        or (samples and int(samples[1]) != tiff.number(ifd, Tag.SAMPLES_PER_PIXEL, 1))
+    )
+
+
+def restated(tiff: Tiff, ifd: Ifd, profile: Profile | None, recoded: bool) -> dict[int, Field]:
+    """The description for an image that gets another profile, if it has to change."""
+    old = tiff.head(ifd, Tag.DESCRIPTION, _LONGEST)
+    if not old.startswith(b"Aperio") or len(old) == _LONGEST:
+        return {}
+    name = re.sub(r"[^ -{}~]", " ", profile.description or "").strip() if profile else ""
+    new = _PROFILE.sub(lambda _: f"|ICC Profile = {name}".encode() if name else b"", old)
+    if recoded:
+        new = _CODING.sub(lambda said: _coding(tiff, ifd, said), new, count=1)
+    return {Tag.DESCRIPTION: Field(Tag.DESCRIPTION, Type.ASCII, new)} if new != old else {}
+
+
+def _coding(tiff: Tiff, ifd: Ifd, said: re.Match[bytes]) -> bytes:
+    scheme = tiff.number(ifd, Tag.COMPRESSION)
+    if scheme == _JPEG:
+        quality = _quality(tiff.head(ifd, Tag.JPEG_TABLES, _LONGEST))
+        return b"JPEG/%b Q=%d" % (said[2], quality) if quality else said[0]
+    if scheme == _RGB_2000:  # Its Q is on a scale of Aperio's own.
+        return b"J2K/RGB"
+    return said[0] if scheme == _YCBCR_2000 else b""
+
+
+def _quality(tables: bytes) -> int | None:
+    """None for tables that are not libjpeg's, and so are still the scanner's."""
+    steps = sorted(tables.partition(_QUANTISATION)[2][3:67])
+    for quality in range(100, 0, -1):
+        percent = 5000 // quality if quality < 50 else 200 - 2 * quality
+        if steps == sorted(min(max((step * percent + 50) // 100, 1), 255) for step in _LUMINANCE):
+            return quality
+    return None

@@ -1,0 +1,90 @@
+"""Finds the image directories of a TIFF file: the main chain, and the SubIFDs below each.
+
+TIFF 6.0 section 2, and Adobe's TIFF Technical Note 1.
+"""
+
+from typing import NamedTuple
+
+from embedkit import limits
+from embedkit.containers.ifd import SIZES, Ifd, Tag, Tiff
+from embedkit.errors import DamagedFileError
+
+
+class Link(NamedTuple):
+    """A pointer to a directory."""
+
+    position: int
+    size: int
+    target: int
+
+
+class Node(NamedTuple):
+    offset: int
+    parent: int | None
+    """The offset of the directory whose SubIFD it is."""
+    is_image: bool
+
+
+class Tree:
+    """Keeps offsets only, so that a file of very many pages takes little memory."""
+
+    def __init__(self, tiff: Tiff) -> None:
+        self.tiff = tiff
+        self.nodes: list[Node] = []
+        """Each directory, followed by those below it."""
+        self.links: list[Link] = []
+        self.broken: list[Link] = []
+        """The links that lead to nothing readable."""
+        self.loops = False
+        self._seen: set[int] = set()
+        self._table_bytes = 0
+
+        tiff.ifd(tiff.first)  # Damage further on is tolerated, but here it leaves nothing.
+        self._visit(Link(tiff.layout.first_pointer, tiff.layout.word.size, tiff.first), ())
+        self.images = [node for node in self.nodes if node.is_image]
+        if not self.images:
+            raise DamagedFileError("the file is damaged: no TIFF directory describes an image")
+
+    def _visit(self, link: Link, ancestors: tuple[int, ...]) -> None:
+        limits.check("max_nesting", len(ancestors))
+        self.loops |= link.target in ancestors
+        word = self.tiff.layout.word.size
+        chain = []
+        while ifd := self._follow(link):
+            is_image = all(self.tiff.number(ifd, tag) > 0 for tag in (Tag.WIDTH, Tag.HEIGHT))
+            node = Node(ifd.offset, ancestors[-1] if ancestors else None, is_image)
+            chain.append((node, Tag.SUB_IFDS in ifd.tags))
+            link = Link(ifd.offset + ifd.length - word, word, ifd.next)
+            self.loops |= not ancestors and ifd.next in self._seen
+            self.loops |= ifd.next == ifd.offset or ifd.next in ancestors
+        for node, has_children in chain:
+            self.nodes.append(node)
+            if has_children:
+                self._visit_children(node, ancestors)
+
+    def _visit_children(self, node: Node, ancestors: tuple[int, ...]) -> None:
+        ifd = self.tiff.ifd(node.offset)
+        entry = ifd.tags[Tag.SUB_IFDS]
+        for number, target in enumerate(self.tiff.numbers(ifd, entry.tag)):
+            size = SIZES[entry.type]
+            self._visit(Link(entry.offset + number * size, size, target), (*ancestors, ifd.offset))
+
+    def _follow(self, link: Link) -> Ifd | None:
+        """The directory at the end of a link, if it is a new one."""
+        if not link.target:
+            return None
+        self.links.append(link)
+        # A SubIFD may be reached twice: from its parent, and from its elder sibling.
+        limits.check("max_images", len(self.links) // 2)
+        if link.target in self._seen:
+            return None
+        ifd = self.tiff.ifd_or_none(link.target)
+        if ifd is None:
+            self.broken.append(link)
+            return None
+        self._seen.add(ifd.offset)
+        limits.check("max_images", len(self._seen))
+        self._table_bytes += ifd.length
+        if self._table_bytes > self.tiff.reader.size:
+            raise DamagedFileError("the file is damaged: its TIFF directories overlap")
+        return ifd

@@ -1,0 +1,136 @@
+"""WebP: the profile is an ICCP chunk straight after VP8X (RFC 9649, 2.7.1.4).
+
+An animation is one image.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from embedkit import limits
+from embedkit.containers import EditContext
+from embedkit.containers.metadata import c2pa
+from embedkit.containers.webp import chunks as webp
+from embedkit.containers.webp.chunks import LOSSLESS, LOSSY, NOT_METADATA, OF_THE_IMAGE, Riff
+from embedkit.files.reader import Reader, Splice
+from embedkit.findings import Finding, Severity, Warn
+from embedkit.profile import ColorModel, Profile
+from embedkit.records import (
+    CREDENTIAL,
+    Block,
+    ImageRecord,
+    Metadata,
+    Part,
+    Signal,
+    Survey,
+    damaged_signal,
+    profile_signal,
+)
+
+_OF_A_FRAME = (b"ALPH", LOSSY, LOSSLESS)
+_TRAILER = "data after the end of the WebP"
+
+
+def survey(reader: Reader) -> Survey:
+    riff = Riff(reader)
+    frames = riff.named(b"ANMF")
+    limits.check("max_images", len(frames))
+    pieces = []
+    for chunk in riff.named(*OF_THE_IMAGE):
+        pieces.append(chunk)
+        if chunk.name == b"ANMF":
+            pieces += [c for c in webp.frame_chunks(reader, chunk) if c.name in _OF_A_FRAME]
+            limits.check_chunks(len(pieces))
+    names = {chunk.name for chunk in pieces}
+    coding = "mixed" if {LOSSY, LOSSLESS} <= names else "lossy" if LOSSY in names else "lossless"
+    image = ImageRecord(
+        riff.width,
+        riff.height,
+        ColorModel.RGB,
+        8,
+        tuple(_signal(reader, chunk) for chunk in riff.named(b"ICCP")[:1]),
+        alpha=bool(riff.flags & webp.ALPHA_FLAG) or b"ALPH" in names,
+        frames=max(len(frames), 1),
+        details=(("compression", coding),),
+        parts=tuple(Part(chunk.name.decode(), chunk.start, chunk.size) for chunk in pieces),
+    )
+    return Survey((image,), tuple(_faults(riff)), signed=bool(riff.named(c2pa.RIFF_CHUNK)))
+
+
+def truncation(reader: Reader, survey: Survey) -> str | None:
+    if not any(part.kind.encode() in (LOSSY, LOSSLESS) for part in survey.images[0].parts):
+        return "there is no VP8 or VP8L chunk"
+    return next((fault.message for fault in survey.faults if fault.code == "webp-cut-short"), None)
+
+
+def _signal(reader: Reader, chunk: webp.Chunk) -> Signal:
+    if chunk.cut:
+        return damaged_signal("the file ends inside the profile")
+    limits.check("max_profile_bytes", chunk.size)
+    return profile_signal(chunk.data(reader))
+
+
+def _faults(riff: Riff) -> Iterator[Finding]:
+    def fault(code: str, clause: str, message: str, severity: Severity = Severity.ERROR) -> Finding:
+        return Finding(code, severity, f"RFC 9649 {clause}", message)
+
+    profiles, image = riff.named(b"ICCP"), riff.named(*OF_THE_IMAGE)
+    announced = riff.flags & webp.FLAGS[b"ICCP"]
+    if profiles and not announced:
+        yield fault("webp-icc-flag", "2.7", "no VP8X flag announces the profile: viewers ignore it")
+    if announced and not profiles:
+        yield fault("webp-icc-flag", "2.7", "VP8X announces a profile, but there is no ICCP chunk")
+    if profiles and image and profiles[0].offset > image[0].offset:
+        yield fault("webp-chunk-order", "2.7.1.4", "the ICCP chunk comes after the image data")
+    if len(profiles) > 1:
+        message = f"there are {len(profiles)} ICCP chunks"
+        yield fault("webp-profile-repeated", "2.7.1.4", message, Severity.WARNING)
+    if riff.declared_end > riff.reader.size or riff.chunks[-1].cut:
+        yield fault("webp-cut-short", "2.4", "the file ends before its declared size")
+    elif riff.chunks[-1].end % 2:
+        message = "the last chunk is of odd size, and has no padding byte"
+        yield fault("webp-padding", "2.3", message, Severity.WARNING)
+
+
+def set_profiles(
+    reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
+) -> list[Splice]:
+    if 0 not in profiles:
+        return []
+    riff, profile = Riff(reader), profiles[0]
+    return riff.edited(riff.named(b"ICCP"), [] if profile is None else [(b"ICCP", bytes(profile))])
+
+
+def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+    riff = Riff(reader)
+    exif = xmp = None
+    blocks = []
+    for chunk in riff.chunks:
+        if chunk.name in NOT_METADATA:
+            continue
+        if chunk.cut:
+            warn("metadata-damaged", "the file ends inside a metadata chunk")
+        elif chunk.name == b"EXIF":
+            # libvips and others keep JPEG's prefix.
+            exif = exif or chunk.data(reader).removeprefix(b"Exif\0\0")
+        elif chunk.name in (b"XMP ", b"XMP\0"):  # the second is Photoshop's early spelling
+            xmp = xmp or chunk.data(reader)
+        else:
+            name = chunk.name.decode() if chunk.name.isalnum() else "private"
+            label = CREDENTIAL if chunk.name == c2pa.RIFF_CHUNK else f"WebP {name} chunk"
+            blocks.append(Block(label, chunk.name + chunk.data(reader)))
+    if any(trailer := reader.peek(riff.declared_end, reader.size)):
+        blocks.append(Block(_TRAILER, trailer))
+    return [Metadata(exif or None, xmp or None, None, "webp", tuple(blocks)) for _ in indices]
+
+
+def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
+    if (new := metadata.get(0)) is None:
+        return []
+    if new.iptc:
+        warn("metadata-dropped", "WebP cannot hold IPTC")
+    riff = Riff(reader)
+    added = [(name, data) for name, data in ((b"EXIF", new.exif), (b"XMP ", new.xmp)) if data]
+    added += [(block.data[:4], block.data[4:]) for block in new.blocks if block.label != _TRAILER]
+    trailer = b"".join(block.data for block in new.blocks if block.label == _TRAILER)
+    end = min(riff.declared_end, reader.size)
+    removed = [chunk for chunk in riff.chunks if chunk.name not in NOT_METADATA]
+    return [*riff.edited(removed, added), Splice(end, reader.size - end, trailer)]

@@ -1,0 +1,76 @@
+"""Opening what a caller names: a path, bytes or a binary file."""
+
+import io
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import BinaryIO, NamedTuple
+
+from embedkit import limits
+from embedkit.errors import FileAccessError, naming
+from embedkit.files.paths import StrPath, local
+from embedkit.files.reader import BytesReader, FileReader, Reader
+from embedkit.limits import LimitOptions
+
+Source = StrPath | bytes | bytearray | memoryview | BinaryIO
+
+_SPOOL_IN_MEMORY = 32 << 20
+
+
+class Input(NamedTuple):
+    name: str
+    """What messages call it."""
+    reader: Reader
+    path: str | None = None
+    status: os.stat_result | None = None
+    """As it was when it was opened."""
+
+    def profile_bytes(self) -> bytes:
+        limits.check("max_profile_bytes", self.reader.size)
+        return self.reader.whole()
+
+
+@contextmanager
+def opened(source: Source, options: LimitOptions) -> Iterator[Input]:
+    """Open `source`. Inside, the limits in `options` hold and errors carry the file's name."""
+    name = _name(source)
+    with limits.applied(options), naming(name), ExitStack() as stack:
+        try:
+            file = _open(source, name, stack)
+        except OSError as error:
+            raise FileAccessError(f"cannot be read: {error.strerror or error}") from error
+        yield file
+
+
+def _name(source: Source) -> str:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    if isinstance(source, bytes | bytearray | memoryview):
+        return "<bytes>"
+    name = getattr(source, "name", None)
+    return name if isinstance(name, str) else "<stream>"
+
+
+def _open(source: Source, name: str, stack: ExitStack) -> Input:
+    if isinstance(source, bytes | bytearray | memoryview):
+        return Input(name, BytesReader(bytes(source)))
+    if isinstance(source, str | os.PathLike):
+        file = stack.enter_context(open(local(source), "rb"))  # noqa: SIM115
+        return Input(name, _reader(file, stack), name, os.fstat(file.fileno()))
+    if isinstance(source, io.TextIOBase) or not hasattr(source, "read"):
+        raise TypeError(f"expected a path, bytes or a binary file, not {type(source).__name__}")
+    return Input(name, _reader(source, stack))
+
+
+def _reader(file: BinaryIO, stack: ExitStack) -> Reader:
+    if getattr(file, "seekable", bool)():
+        # The caller's file is left where it was, so that it can be passed to the next operation.
+        stack.callback(file.seek, file.tell())
+        return FileReader(file)
+    import shutil
+    import tempfile
+
+    spool = stack.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY))  # noqa: SIM115
+    shutil.copyfileobj(file, spool)
+    spool.seek(0)
+    return FileReader(spool)  # type: ignore[arg-type]

@@ -1,0 +1,153 @@
+"""The one writer. A target is at every moment the old file or the complete new one."""
+
+import io
+import os
+import stat
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from embedkit.errors import EmbedkitError, FileAccessError, RefusedError
+from embedkit.files.atomic import Draft
+from embedkit.files.input import Input
+from embedkit.files.paths import StrPath, output_path
+from embedkit.files.reader import FileReader, Reader
+
+Dest = StrPath | BinaryIO | None
+Verify = Callable[[Reader], None]
+
+
+def is_descriptor(path: StrPath) -> bool:
+    """Whether `path` names a file that this process already has open, perhaps for appending."""
+    return os.fspath(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/"))
+
+
+def names_folder(dest: StrPath) -> bool:
+    return os.fspath(dest).endswith(("/", os.sep)) or os.path.isdir(dest)
+
+
+def status_of(file: StrPath | BinaryIO) -> os.stat_result | None:
+    """What the system knows of a path or an open file; None if there is no such file."""
+    try:
+        return os.stat(file if isinstance(file, (str, os.PathLike)) else file.fileno())
+    except (OSError, ValueError, AttributeError):
+        return None
+
+
+def output_is_input(editable: bool) -> RefusedError:
+    overwrite = ", or pass --in-place instead to overwrite it" if editable else ""
+    return RefusedError(f"the output is the input; name another with -o{overwrite}")
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where an operation's bytes go: to a path, to a binary file, or back to the caller."""
+
+    source: Input
+    path: Path | None
+    stream: BinaryIO | None = None
+    in_place: bool = False
+    preserve_times: bool = False
+    dry_run: bool = False
+
+    @classmethod
+    def to(
+        cls, source: Input, dest: Dest, in_place: bool, preserve_times: bool, dry_run: bool
+    ) -> "Output":
+        if in_place and (dest is not None or source.path is None):
+            raise ValueError("in_place needs a source that is a path, and no dest")
+        if in_place and source.status and not stat.S_ISREG(source.status.st_mode):
+            raise RefusedError("only a regular file can be edited in place; use -o instead")
+        if isinstance(dest, str | os.PathLike):
+            dest = output_path(dest)
+        dest = source.path if in_place else dest
+        if not isinstance(dest, str | os.PathLike):
+            if dest is not None and (isinstance(dest, io.TextIOBase) or not hasattr(dest, "write")):
+                raise TypeError(f"dest is a path or a binary file, not {type(dest).__name__}")
+            return cls(source, None, dest, dry_run=dry_run)
+        path = Path(dest)
+        if names_folder(dest):
+            if source.path is None:
+                raise ValueError("the input has no name, so the output cannot be a folder")
+            path /= Path(source.path).name
+        return cls(source, path, None, in_place, preserve_times, dry_run)
+
+    def write(self, content: Reader, verify: Verify | None = None) -> bytes | None:
+        """Deliver `content`, and return it if there is no destination.
+
+        `verify` is given the new file, read back from the disk, before it replaces the input.
+        """
+        dest = self.path or self.stream
+        if dest is None:
+            return None if self.dry_run else content.whole()
+        old = status_of(dest)
+        if not self.in_place and self._is_source(old):
+            raise output_is_input(editable=True)
+        if self.dry_run or (self.in_place and content is self.source.reader):
+            return None
+        try:
+            if not isinstance(dest, Path):
+                _pour(content, dest)
+            elif self.in_place or _can_be_replaced(dest, old):
+                self._install(dest, old, content, verify)
+            else:
+                with open(dest, "ab") as device:
+                    _pour(content, device)
+        except (EmbedkitError, BrokenPipeError):
+            raise
+        except OSError as error:
+            cause = error.strerror or error
+            raise FileAccessError(f"cannot write {self.path or 'the output'}: {cause}") from error
+        return None
+
+    def _is_source(self, other: os.stat_result | None) -> bool:
+        own = self.source.status
+        return bool(own and other and stat.S_ISREG(own.st_mode) and os.path.samestat(own, other))
+
+    def _install(
+        self, target: Path, old: os.stat_result | None, content: Reader, verify: Verify | None
+    ) -> None:
+        with Draft(target, old) as draft:
+            _pour(content, draft.file)
+            if self.in_place and verify:
+                draft.file.seek(0)
+                verify(FileReader(draft.file))
+            draft.finish(self.source.status if self.preserve_times else None)
+            if self._source_changed():  # last, to leave another writer the least time
+                raise RefusedError(
+                    "the file changed while it was being read, so nothing was written; try again"
+                )
+            draft.publish()
+
+    def _source_changed(self) -> bool:
+        before = self.source.status
+        if before is None or self.source.path is None or not stat.S_ISREG(before.st_mode):
+            return False
+        now = status_of(self.source.path)
+        if now is None or not os.path.samestat(before, now):
+            return self.in_place  # what we had open is whole, but is no longer ours to replace
+        # Only the change time shows a writer that put the dates back. It also moves when another
+        # hard link to the file is replaced, as the same batch may do.
+        touched = before.st_ctime_ns != now.st_ctime_ns and before.st_nlink == now.st_nlink == 1
+        rewritten = (before.st_size, before.st_mtime_ns) != (now.st_size, now.st_mtime_ns)
+        return rewritten or (touched and self.in_place)
+
+
+def _can_be_replaced(path: Path, status: os.stat_result | None) -> bool:
+    """Whether `path` is a regular file or none at all, rather than a device or a pipe."""
+    if status is None:
+        return True
+    return stat.S_ISREG(status.st_mode) and not is_descriptor(path)
+
+
+def _pour(content: Reader, file: BinaryIO) -> None:
+    for chunk in content.chunks():
+        # An unbuffered file may take part of a chunk; a home-made one may not say what it took.
+        while chunk:
+            taken = file.write(chunk)
+            if taken is None and isinstance(file, io.RawIOBase):
+                raise BlockingIOError("it is full, and set not to wait")
+            chunk = b"" if taken is None else chunk[taken:]
+    if hasattr(file, "flush"):
+        file.flush()

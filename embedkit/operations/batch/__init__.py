@@ -1,0 +1,86 @@
+"""`batch`: one operation over many files and folders, each of which succeeds or fails alone."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+from embedkit.cores import cores
+from embedkit.files.output import Dest
+from embedkit.files.paths import StrPath
+from embedkit.operations.batch.job import PROFILE_OPTIONS, Job, Outcome, Task
+from embedkit.operations.batch.plan import Plan, Sources
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+__all__ = ["Outcome", "batch"]
+
+# How long a batch of headers runs alone before workers are worth starting, in either way.
+_SECONDS_TO_FORK, _SECONDS_TO_SPAWN = 0.03, 1.0
+_FLUSHING_JOBS = 8  # an edit in place mostly waits for the disk, which serves many flushes as one
+_THREADS = "/proc/self/task"
+
+
+def batch(
+    operation: Callable[..., Any] | str,
+    sources: Sources,
+    dest: Dest = None,
+    *,
+    executor: "Executor | None" = None,
+    jobs: int | None = None,
+    skip_existing: bool = False,
+    **options: Any,
+) -> Generator[Outcome, None, None]:
+    """Run `operation`, such as `embedkit.convert` or "convert", on files and folder trees.
+
+    Returns a generator of each file's `Outcome`, in order. Work is done only a bounded way ahead
+    of what has been taken from it, and stops when it is closed. Bad options are raised at once.
+
+    `dest` is the folder that mirrors the tree, and `options` are the operation's keywords. `jobs`
+    is the number of processes to start, or of the `executor`'s workers to keep busy; by default,
+    about one for each core. `skip_existing` passes over files whose output is already there.
+    """
+    if jobs is not None and jobs < 1:
+        raise ValueError(f"jobs must be at least 1, not {jobs}")
+    job = Job.of(operation if isinstance(operation, str) else operation.__name__, options)
+    plan = Plan(job, sources, dest, skip_existing, _profile_files(options))
+    return _outcomes(job, plan, executor, jobs)
+
+
+def _profile_files(options: Mapping[str, Any]) -> Iterator[StrPath]:
+    for given in map(options.get, PROFILE_OPTIONS):
+        for each in given if isinstance(given, list | tuple) else [given]:
+            if isinstance(each, str | os.PathLike) and os.path.isfile(each):
+                yield each
+
+
+def _outcomes(
+    job: Job, plan: Plan, executor: "Executor | None", jobs: int | None
+) -> Generator[Outcome, None, None]:
+    steps = iter(plan)
+    # Image codecs are C, and can crash. They get a worker even when there is only one.
+    if executor is None and (plan.is_single or (not job.decodes and jobs in (None, 1))):
+        stays = plan.is_single or (jobs or _default_jobs(job)) == 1
+        deadline = time.monotonic() + (_SECONDS_TO_FORK if _can_fork() else _SECONDS_TO_SPAWN)
+        for step in steps:
+            yield job.run(step) if isinstance(step, Task) else step
+            if not stays and time.monotonic() > deadline:
+                break
+    if (first := next(steps, None)) is not None:
+        from embedkit.operations.batch.dispatch import Dispatcher
+
+        with Dispatcher(job, executor, jobs or _default_jobs(job), _can_fork()) as dispatcher:
+            yield from dispatcher.outcomes(chain([first], steps))
+
+
+def _can_fork() -> bool:
+    """Whether this is Linux, and no thread, not even a C library's, might be holding a lock."""
+    return sys.platform == "linux" and os.path.isdir(_THREADS) and len(os.listdir(_THREADS)) == 1
+
+
+def _default_jobs(job: Job) -> int:
+    flushes = job.options.get("in_place") and not job.decodes
+    return max(cores(), _FLUSHING_JOBS) if flushes else cores()

@@ -1,0 +1,51 @@
+"""A Dask cluster as the executor of a batch. Its workers must see the same files as we do."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any, TypeVar
+
+from embedkit.errors import UnsupportedError
+from embedkit.operations.batch.job import WorkerError
+
+_T = TypeVar("_T")
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[tuple[Executor, int]]:
+    """An executor on the scheduler at `address`, and the number of threads that it has now."""
+    try:
+        distributed = import_module("distributed")
+    except ImportError:
+        raise UnsupportedError(
+            '--scheduler needs the dask extra (pip install "dask[distributed]")'
+        ) from None
+    for name in ("distributed", "distributed.client"):  # the command reports failures itself
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except OSError as error:
+        raise WorkerError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    with client:
+        yield _Cluster(client), sum(client.nthreads().values())
+
+
+class _Cluster(Executor):
+    """Dask's own executor waits for ever if the scheduler dies while a result is on its way."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def submit(self, fn: Callable[..., _T], /, *args: Any, **kwargs: Any) -> Future[_T]:
+        if self._client.status != "running":
+            raise ConnectionError("the scheduler is gone; resume with --skip-existing")
+        # Not pure: the same call must run again, since the files may have changed.
+        remote = self._client.submit(fn, *args, pure=False, **kwargs)
+        return asyncio.run_coroutine_threadsafe(_result(remote), self._client.loop.asyncio_loop)
+
+
+async def _result(remote: Awaitable[_T]) -> _T:
+    return await remote

@@ -1,0 +1,105 @@
+"""Keeping an executor busy with a bounded number of tasks, and their outcomes in order."""
+
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from functools import partial
+from typing import NamedTuple, Self
+
+from embedkit.files.output import is_descriptor
+from embedkit.operations.batch.job import Job, Outcome, Task, WorkerError, failure
+from embedkit.operations.batch.pool import Pool
+
+# Bundles for each worker: handed over at a time, and in all while an earlier one is slow.
+_RUNNING, _WAITING = 2, 16
+_LARGEST_BUNDLE = 32  # of tasks that read only headers, and would be outweighed by their postage
+
+
+class _Bundle(NamedTuple):
+    steps: list[Task | Outcome]
+    future: Future[list[Outcome]]
+
+
+class Dispatcher:
+    """Runs tasks on `executor`; without one, or once that is broken, on processes of its own."""
+
+    def __init__(self, job: Job, executor: Executor | None, jobs: int, fork: bool) -> None:
+        self._job = job._replace(folder=os.getcwd()) if executor else job
+        self._pool = Pool(jobs, fork and not executor)
+        self._executor = executor or self._pool
+        self._jobs = jobs
+        self._largest = 1 if job.decodes else _LARGEST_BUNDLE
+        self._queue: deque[_Bundle] = deque()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for bundle in self._queue:
+            bundle.future.cancel()
+        self._pool.shutdown(cancel_futures=True)
+
+    def outcomes(self, steps: Iterable[Task | Outcome]) -> Iterator[Outcome]:
+        bundle: list[Task | Outcome] = []
+        for count, step in enumerate(steps):
+            bundle.append(
+                self._job.run(step) if isinstance(step, Task) and _must_stay(step) else step
+            )
+            # Bundles grow with the batch, so that a few large files are still shared out.
+            if len(bundle) >= min(self._largest, count // (4 * self._jobs)):
+                self._queue.append(self._submit(bundle))
+                bundle = []
+                yield from self._drain(_RUNNING * self._jobs, _WAITING * self._jobs)
+        self._queue.append(self._submit(bundle))
+        yield from self._drain(1, 1)
+
+    def _drain(self, most_running: int, most_waiting: int) -> Iterator[Outcome]:
+        """Deliver what is ready, and wait until there is room for more."""
+        while self._queue:
+            running = [bundle.future for bundle in self._queue if not bundle.future.done()]
+            if self._queue[0].future.done():
+                yield from self._collect(self._queue.popleft())
+            elif len(running) >= most_running or len(self._queue) >= most_waiting:
+                wait(running, return_when=FIRST_COMPLETED)
+            else:
+                return
+
+    def _submit(self, steps: list[Task | Outcome]) -> _Bundle:
+        tasks = [step for step in steps if isinstance(step, Task)]
+        future: Future[list[Outcome]] = Future()
+        if not tasks:
+            future.set_result([])
+            return _Bundle(steps, future)
+        try:
+            # As one opaque callable, since Dask looks inside arguments for tasks of its own.
+            future = self._executor.submit(partial(self._job.run_all, tasks))
+        except BrokenExecutor as error:
+            future.set_exception(error)
+        except Exception as error:
+            raise WorkerError(f"the batch cannot go on: {error}") from error
+        return _Bundle(steps, future)
+
+    def _collect(self, bundle: _Bundle) -> Iterator[Outcome]:
+        steps, future = bundle
+        error = WorkerError("the work was cancelled") if future.cancelled() else future.exception()
+        if error is None:
+            results = iter(future.result())
+            yield from (next(results) if isinstance(step, Task) else step for step in steps)
+        elif len(steps) > 1 or isinstance(error, BrokenExecutor):
+            # One dead worker breaks a ProcessPoolExecutor for good, and fails all that it holds.
+            if isinstance(error, BrokenExecutor):
+                self._executor = self._pool
+            self._queue.extendleft(reversed([self._submit([step]) for step in steps]))
+        else:
+            assert isinstance(steps[0], Task)
+            if not isinstance(error, WorkerError):
+                cause = str(error).partition("\n")[0]
+                error = WorkerError(f"the worker failed: {type(error).__name__}: {cause}")
+            yield failure(steps[0].entry, error)
+
+
+def _must_stay(task: Task) -> bool:
+    """Whether it has a file that only this process has open."""
+    files = (task.entry.source, task.dest or "")
+    return any(not isinstance(file, str) or is_descriptor(file) for file in files)

@@ -1,0 +1,181 @@
+"""What a batch does to one file, here or in a worker, and what comes of it."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any, BinaryIO, Literal, NamedTuple, cast
+
+from embedkit import limits
+from embedkit.errors import EmbedkitError, NotAnImageError, OutOfMemoryError, RefusedError, naming
+from embedkit.files.input import Input
+from embedkit.files.output import Output, status_of
+from embedkit.files.reader import BytesReader
+from embedkit.operations.batch.walk import Entry, Reason
+from embedkit.operations.extract import extract, load_profile
+from embedkit.profile import Cicp
+from embedkit.profile.suitability import wrong_class
+
+READERS = ("inspect", "check")
+EDITORS = ("embed", "strip", "convert")
+PROFILE_OPTIONS = ("profile", "to", "from_", "assume", "via", "source_pcc", "target_pcc")
+_WRITING_OPTIONS = ("in_place", "preserve_times", "dry_run")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one file of a batch."""
+
+    source: str
+    status: Literal["done", "skipped", "failed"]
+    value: Any = None
+    """What the operation returned."""
+    output: Path | None = None
+    """The file written, or that a dry run would write, or that `skip_existing` found."""
+    error: EmbedkitError | None = None
+    """Why it failed."""
+    reason: Reason | None = None
+    """Why it was skipped."""
+
+
+class InternalError(EmbedkitError):
+    code = "internal-error"
+
+
+class WorkerError(EmbedkitError):
+    """The process that had a file died, or could not be reached."""
+
+    code = "worker-died"
+
+
+class Task(NamedTuple):
+    entry: Entry
+    dest: str | BinaryIO | None = None
+    """As the operation is to be given it."""
+    output: Path | None = None
+    """Under the name that the operation will choose."""
+    stamp: tuple[int, int] | None = None
+    """The `stamp` that the source must still have."""
+
+
+def stamp(path: str | BinaryIO) -> tuple[int, int] | None:
+    status = status_of(path)
+    return status and (status.st_ino, status.st_mtime_ns)
+
+
+def failure(entry: Entry, error: EmbedkitError) -> Outcome:
+    """A file fails, unless it was merely in a folder and is no image."""
+    if isinstance(error, NotAnImageError) and not entry.named:
+        return Outcome(entry.name, "skipped", reason="not-an-image")
+    error.file = entry.name
+    return Outcome(entry.name, "failed", error=error)
+
+
+class Job(NamedTuple):
+    """An operation with its options. It pickles."""
+
+    operation: str
+    options: Mapping[str, Any]
+    folder: str = ""
+    """Where relative paths start, for a worker that runs elsewhere."""
+
+    @classmethod
+    def of(cls, operation: str, given: Mapping[str, Any]) -> "Job":
+        """Load the profiles, once, and raise now what would be wrong for every file."""
+        operation = "convert" if operation == "to_srgb" else operation
+        if operation not in (*READERS, "extract", *EDITORS):
+            raise ValueError(f"a batch cannot run {operation!r}")
+        job = cls(operation, options := {**limits.overrides(), **given})
+        with limits.applied(job.limits):
+            for name in PROFILE_OPTIONS:
+                if options.get(name) is not None:
+                    options[name] = _loaded(name, options[name])
+            job._rehearse()
+        return job
+
+    @property
+    def limits(self) -> limits.LimitOptions:
+        chosen = {name: self.options[name] for name in limits.LIMITS if name in self.options}
+        return cast(limits.LimitOptions, chosen)
+
+    @property
+    def decodes(self) -> bool:
+        return self.operation == "convert"
+
+    def run_all(self, tasks: Sequence[Task]) -> list[Outcome]:
+        return [self.run(task) for task in tasks]
+
+    def run(self, task: Task) -> Outcome:
+        source, dest = (
+            os.path.join(self.folder, path) if isinstance(path, str) else path
+            for path in (task.entry.source, task.dest)
+        )
+        assert source is not None
+        try:
+            if task.stamp and task.stamp != stamp(source):
+                raise RefusedError("the file changed after the batch listed it, and is left alone")
+            value = self._call(source, dest)
+        except EmbedkitError as error:
+            return failure(task.entry, error)
+        except BrokenPipeError:
+            raise
+        except MemoryError:
+            return failure(task.entry, OutOfMemoryError("there is not enough memory for this file"))
+        except Exception as cause:  # a fault of ours must not cost the other files
+            fault = InternalError(f"embedkit failed, which is a bug; please report it: {cause!r}")
+            fault.__cause__ = cause
+            return failure(task.entry, fault)
+        return Outcome(task.entry.name, "done", value, None if value is None else task.output)
+
+    def _call(self, source: str | BinaryIO, dest: str | BinaryIO | None) -> Any:
+        if self.operation in READERS:
+            return _operation(self.operation)(source, **self.options)
+        if self.operation in EDITORS:
+            return _operation(self.operation)(source, dest=dest, **self.options)
+        status = status_of(source)
+        profile = extract(source, **self._without(_WRITING_OPTIONS))
+        if profile is not None:
+            content = BytesReader(bytes(profile))
+            flags = (bool(self.options.get(name)) for name in _WRITING_OPTIONS)
+            Output.to(Input("", content, None, status), dest, *flags).write(content)
+        return profile
+
+    def _without(self, names: Sequence[str]) -> dict[str, Any]:
+        return {name: value for name, value in self.options.items() if name not in names}
+
+    def _rehearse(self) -> None:
+        """An operation checks its options before it finds that an empty file is no image."""
+        options = self._without(() if self.operation in READERS else _WRITING_OPTIONS)
+        try:
+            _operation(self.operation)(b"", **options)
+        except NotAnImageError:
+            pass
+        except EmbedkitError as error:
+            error.file = None
+            raise
+        if self.operation == "embed" and not options.get("force"):
+            if reason := wrong_class(options["profile"]):
+                raise RefusedError(f"{reason}; pass --force to embed it anyway")
+        elif "to" in options and not wrong_class(options["to"]):  # a link does not start from Lab
+            from embedkit.transform import Transform
+
+            linking = {key: options[key] for key in ("intent", "target_pcc") if key in options}
+            with naming("--to"):
+                Transform("lab", options["to"], **linking)
+
+
+@cache
+def _operation(name: str) -> Callable[..., Any]:
+    return cast(Callable[..., Any], getattr(import_module(f"embedkit.operations.{name}"), name))
+
+
+def _loaded(option: str, given: Any) -> Any:
+    if option == "via" and isinstance(given, list | tuple):
+        return tuple(map(load_profile, given))
+    if option in ("from_", "assume") and isinstance(given, str):
+        from embedkit.transform import parse_cicp
+
+        given = parse_cicp(given) or given
+    return given if isinstance(given, Cicp) else load_profile(given)

@@ -1,0 +1,238 @@
+"""Where each file of a batch goes. No two share an output, and no output replaces an input."""
+
+import os
+import stat
+import sys
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from functools import cached_property, lru_cache, partial
+from pathlib import Path
+from typing import BinaryIO
+
+from embedkit import containers
+from embedkit.errors import EmbedkitError, RefusedError
+from embedkit.files.input import opened
+from embedkit.files.output import Dest, names_folder, output_is_input, status_of
+from embedkit.files.paths import StrPath, literal, output_path
+from embedkit.operations.batch.job import EDITORS, READERS, Job, Outcome, Task, failure, stamp
+from embedkit.operations.batch.walk import Entry, walk
+from embedkit.operations.convert import output_format
+from embedkit.operations.result import unheard
+from embedkit.profile import Profile
+
+Sources = StrPath | BinaryIO | Iterable[StrPath | BinaryIO]
+
+
+class Plan:
+    """A task for each file, or at once its outcome if it needs no work or must not have any."""
+
+    def __init__(
+        self, job: Job, sources: Sources, dest: Dest, skip_existing: bool, spared: Iterable[StrPath]
+    ) -> None:
+        """`spared` names files that are no sources, and yet must not be replaced."""
+        alone = isinstance(sources, str | os.PathLike) or hasattr(sources, "read")
+        given: Iterable[StrPath | BinaryIO] = [sources] if alone else sources  # type: ignore[list-item, assignment]
+        self._coming: Iterator[str | BinaryIO] = map(_plain, given)
+        self._taken: list[str | BinaryIO] = []
+        known = list(map(_plain, given)) if isinstance(given, Collection) else None
+        folders = [each for each in known or () if isinstance(each, str) and os.path.isdir(each)]
+        self.is_single = known is not None and len(known) == 1 and not folders
+        self._keep_names = len(folders) != 1
+        self._job = job
+        self._in_place = bool(job.options.get("in_place"))
+        self._skip_existing = skip_existing
+        self._spared = list(map(_plain, spared))
+        dest = output_path(dest) if isinstance(dest, str | os.PathLike) else dest
+        self._dest = None if dest is None else _plain(dest)
+        self._check_options(known or [])
+        self._mirror = self._output_folder()
+        self._claims: dict[str, str] = {}
+        self._real_folder = lru_cache(64)(os.path.realpath)
+
+    def __iter__(self) -> Iterator[Task | Outcome]:
+        for entry in walk(self._sources(), self._mirror, self._keep_names):
+            if isinstance(entry.obstacle, EmbedkitError):
+                yield failure(entry, entry.obstacle)
+            elif entry.obstacle:
+                yield Outcome(entry.name, "skipped", reason=entry.obstacle)
+            elif self._job.operation in READERS:
+                yield Task(entry)
+            elif self._in_place:
+                yield self._edit(entry)
+            elif entry.named or not self._is_our_output(entry.name):
+                try:
+                    yield self._checked(self._task(entry))
+                except EmbedkitError as error:
+                    yield failure(entry, error)
+
+    # The request as a whole.
+
+    def _check_options(self, known: list[str | BinaryIO]) -> None:
+        operation, has_dest = self._job.operation, self._dest is not None
+        if operation in READERS and (has_dest or self._skip_existing):
+            raise ValueError(f"{operation} writes no files")
+        if operation in EDITORS and has_dest == self._in_place:
+            raise ValueError("give either an output (-o) or --in-place")
+        if self._in_place and operation not in EDITORS:
+            raise ValueError(f"{operation} has no --in-place")
+        if self._in_place and self._skip_existing:
+            raise ValueError("--skip-existing needs an output (-o), not --in-place")
+        if operation not in READERS and not all(isinstance(each, str) for each in known):
+            to_folder = isinstance(self._dest, str) and names_folder(self._dest)
+            if not self.is_single or not has_dest or to_folder:
+                raise ValueError("a stream has no name: pass it alone, and name a file with -o")
+        if (name := self._job.options.get("format")) and not _is_writable(name):
+            raise ValueError(f"--format takes {', '.join(output_format.WRITABLE)}, not {name!r}")
+
+    def _output_folder(self) -> str | None:
+        dest = self._dest
+        if dest == "":
+            raise ValueError("the output's name is empty")
+        if isinstance(dest, str) and names_folder(dest):
+            return dest
+        if dest is None or self.is_single:
+            return None
+        if not isinstance(dest, str) or os.path.exists(dest) or os.path.splitext(dest)[1]:
+            raise ValueError("several files cannot share one output; name a folder, ending in /")
+        return dest
+
+    def _sources(self) -> Iterator[str | BinaryIO]:
+        while (source := next(self._coming, None)) is not None:
+            self._taken.append(source)
+            yield source
+
+    @cached_property
+    def _inputs(self) -> set[int]:
+        """All inputs, those to come included. Listed only once a file is about to be replaced."""
+        rest = list(self._coming)
+        self._coming = iter(rest)
+        identities = set()
+        for entry in walk([*self._spared, *self._taken, *rest], self._mirror):
+            # A profile that an earlier run left beside its image is no input of `extract`.
+            if entry.named or not entry.name.endswith(".icc") or _is_image(entry.name):
+                status = status_of(entry.source)
+                if status and stat.S_ISREG(status.st_mode):
+                    identities.add(_identity(status))
+        return identities
+
+    # One file.
+
+    def _edit(self, entry: Entry) -> Task | Outcome:
+        key = self._key(entry.name)
+        if key in self._claims:
+            return Outcome(entry.name, "skipped", reason="duplicate")
+        self._claims[key] = entry.name
+        # A cluster repeats the work of a lost worker, and --from must not be applied twice.
+        once = stamp(entry.source) if self._job.operation == "convert" else None
+        return Task(entry, None, Path(entry.name), once)
+
+    def _key(self, path: StrPath) -> str:
+        """One spelling for all the names of a place, whether or not a file is there."""
+        if os.path.islink(path):
+            real = os.path.realpath(path)
+        else:
+            folder, name = os.path.split(path)
+            real = os.path.join(self._real_folder(folder), name)
+        return real.casefold() if sys.platform in ("darwin", "win32") else real
+
+    def _is_our_output(self, path: str) -> bool:
+        return bool(self._claims) and self._key(path) in self._claims
+
+    def _task(self, entry: Entry) -> Task:
+        dest, operation = self._dest, self._job.operation
+        if dest is not None and not isinstance(dest, str):
+            return Task(entry, dest)
+        path = Path(self._mirror, entry.relative) if self._mirror else Path(dest or entry.name)
+        name = self._job.options.get("format")
+        if self._mirror or dest is None:
+            if operation == "extract" and path.name:
+                path = path.with_suffix(".icc")
+            elif name:
+                path = output_format.with_extension(path, output_format.named(name))
+        if operation == "convert" and _is_file(entry.source):  # a pipe can be read only once
+            stand_in = partial(self._stand_in, entry.name)
+            old = _format(entry.name)
+            choice = output_format.choose(old, entry.name, path, name, stand_in, unheard)
+            return Task(entry, literal(path), choice.path)
+        return Task(entry, literal(path), path)
+
+    def _stand_in(self, source: str) -> containers.Format:
+        options = self._job.options
+        target = options.get("to") or Profile.load("srgb")
+        with opened(source, self._job.limits) as file:
+            return output_format.stand_in(
+                *containers.survey(file.reader), options.get("index"), target
+            )
+
+    def _checked(self, task: Task) -> Task | Outcome:
+        name, output = task.entry.name, task.output
+        own = status_of(task.entry.source)
+        if output is None or (own is None and isinstance(task.entry.source, str)):
+            return task  # a missing file claims nothing, and its operation says what is wrong
+        key = self._key(output)
+        old, rival = status_of(output), self._claims.get(key)
+        if (old or rival) and _is_file(task.entry.source):
+            _format(name)  # what is no image is in nobody's way
+        if rival is not None:
+            if self._key(rival) == self._key(name):
+                return Outcome(name, "skipped", reason="duplicate")
+            if self._writes_nothing(name):
+                return task._replace(dest=None, output=None)
+            if not self._writes_nothing(rival):
+                raise RefusedError(
+                    f"{output} is already the output of {rival}; name another with -o"
+                )
+        self._claims[key] = name
+        if old and stat.S_ISDIR(old.st_mode):
+            raise RefusedError(f"the output {output} is a folder; name another with -o")
+        if old is None or not stat.S_ISREG(old.st_mode):
+            return task
+        if own and os.path.samestat(own, old):
+            del self._claims[key]
+            raise output_is_input(self._job.operation in EDITORS)
+        if self._skip_existing:
+            return Outcome(name, "skipped", output=output, reason="output-exists")
+        if _identity(old) in self._inputs:
+            del self._claims[key]
+            raise RefusedError(f"the output would replace {output}, an input; name another with -o")
+        return task
+
+    def _writes_nothing(self, source: str) -> bool:
+        if not _is_file(source):
+            return False
+        if self._job.operation == "extract":
+            return self._job.run(Task(Entry(source))).value is None
+        return not _is_image(source)
+
+
+def _plain(file: StrPath | BinaryIO) -> str | BinaryIO:
+    if isinstance(file, str | os.PathLike):
+        return os.fspath(file)
+    if not hasattr(file, "read") and not hasattr(file, "write"):
+        raise TypeError(f"expected a path or a binary file, not {type(file).__name__}")
+    return file
+
+
+def _is_writable(name: str) -> bool:
+    with suppress(RefusedError):
+        return output_format.named(name).name in (*output_format.WRITABLE, "gif")
+    return False
+
+
+def _is_file(source: str | BinaryIO) -> bool:
+    return isinstance(source, str) and os.path.isfile(source)
+
+
+def _format(path: str) -> containers.Format:
+    with opened(path, {}) as file:
+        return containers.identify(file.reader)
+
+
+def _is_image(path: str) -> bool:
+    with suppress(EmbedkitError):
+        return os.path.isfile(path) and bool(_format(path))
+    return False
+
+
+def _identity(status: os.stat_result) -> int:
+    return status.st_dev << 128 | status.st_ino  # smaller than a tuple, and there may be millions

@@ -1,0 +1,82 @@
+"""The files that a batch's sources stand for, in a fixed order."""
+
+import os
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO, Literal, NamedTuple
+
+from embedkit.errors import EmbedkitError, FileAccessError
+from embedkit.files import atomic
+from embedkit.files.output import status_of
+from embedkit.files.paths import url_refusal
+
+Reason = Literal["not-an-image", "folder-link", "broken-link", "output-exists", "duplicate"]
+
+
+class Entry(NamedTuple):
+    source: str | BinaryIO
+    relative: str = ""
+    """Its place in a mirror of the tree."""
+    named: bool = True
+    """Whether the caller named it, rather than a folder that holds it."""
+    obstacle: Reason | EmbedkitError | None = None
+
+    @property
+    def name(self) -> str:
+        name = self.source if isinstance(self.source, str) else getattr(self.source, "name", None)
+        return name if isinstance(name, str) else "<stream>"
+
+
+def walk(
+    sources: Iterable[str | BinaryIO], avoid: str | None = None, keep_names: bool = False
+) -> Iterator[Entry]:
+    """Each file named, and each file below each folder named, except below the folder `avoid`.
+
+    With `keep_names`, a folder's own name is part of its files' `relative` paths.
+    """
+    for source in sources:
+        if not isinstance(source, str):
+            yield Entry(source)
+        elif refusal := url_refusal(source):
+            yield Entry(source, obstacle=refusal)
+        elif os.path.isdir(source):
+            top = os.path.basename(os.path.abspath(source)) if keep_names else ""
+            yield from _below(source, top, avoid)
+        else:
+            yield Entry(source, os.path.basename(source))
+
+
+def _below(root: str, top: str, avoid: str | None) -> Iterator[Entry]:
+    folders = [(root, top)]
+    while folders:
+        folder, place = folders.pop()
+        try:
+            with os.scandir(folder) as listing:
+                children = sorted(listing, key=lambda child: child.name)
+        except OSError as cause:
+            error = FileAccessError(f"cannot be listed: {cause.strerror or cause}")
+            yield Entry(folder, place, False, error)
+            continue
+        inner = []
+        for child in children:
+            relative = os.path.join(place, child.name)
+            if child.is_dir(follow_symlinks=False):
+                if not (avoid and _same(child.path, avoid)):
+                    inner.append((child.path, relative))
+            elif not (child.name.startswith(atomic.PREFIX) and child.name.endswith(atomic.SUFFIX)):
+                yield Entry(child.path, relative, False, _obstacle(child))
+        folders += reversed(inner)
+
+
+def _obstacle(child: os.DirEntry[str]) -> Reason | None:
+    """Links to folders are not followed, as they can loop. Opening a pipe could wait for ever."""
+    if child.is_symlink():
+        if not os.path.exists(child):
+            return "broken-link"
+        if child.is_dir():
+            return "folder-link"
+    return None if child.is_file() else "not-an-image"
+
+
+def _same(one: str, other: str) -> bool:
+    first, second = status_of(one), status_of(other)
+    return bool(first and second and os.path.samestat(first, second))

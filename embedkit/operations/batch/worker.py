@@ -1,0 +1,128 @@
+"""A worker process, from both ends: pickled calls go down one pipe, and answers up another."""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from queue import SimpleQueue
+from typing import IO, Any, NoReturn
+
+from embedkit.files import watchdog
+from embedkit.operations.batch.job import WorkerError
+
+# Ctrl-C reaches the whole process group, but it is for the parent to stop its workers.
+_BOOT = (
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]\n"
+    f"from {__name__} import serve; serve(0, 1)"
+)
+
+
+class Worker:
+    def __init__(
+        self, pid: int, questions: IO[bytes], answers: IO[bytes], wait: Callable[[], int]
+    ) -> None:
+        self._pid, self._questions, self._answers, self._wait = pid, questions, answers, wait
+        self._status: int | None = None
+
+    @classmethod
+    def spawned(cls) -> "Worker":
+        """A new interpreter, which needs a tenth of a second or more to import embedkit."""
+        from subprocess import PIPE, Popen
+
+        process = Popen([sys.executable, "-P", "-c", _BOOT, *sys.path], stdin=PIPE, stdout=PIPE)
+        assert process.stdin is not None
+        assert process.stdout is not None
+        return cls(process.pid, process.stdin, process.stdout, process.wait)
+
+    @classmethod
+    def forked(cls, siblings: list["Worker"]) -> "Worker":
+        """A copy of this process, ready at once. Only safe while there is no other thread."""
+        (heard, ask), (hear, told) = os.pipe(), os.pipe()
+        if (pid := os.fork()) == 0:
+            try:
+                os.close(ask)  # while a pipe is open here, the parent's death goes unnoticed
+                os.close(hear)
+                for sibling in siblings:
+                    sibling._close()
+                serve(heard, told)
+            finally:
+                os._exit(1)
+        os.close(heard)
+        os.close(told)
+
+        def wait() -> int:
+            with suppress(ChildProcessError):  # where SIGCHLD is ignored
+                return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+            return 0
+
+        return cls(pid, open(ask, "wb"), open(hear, "rb"), wait)
+
+    def takes(self, call: bytes) -> bool:
+        """Send a call; False if the worker was dead before it had it."""
+        with suppress(OSError):
+            self._questions.write(call)
+            self._questions.flush()
+            return True
+        return False
+
+    def answer(self) -> Any:
+        try:
+            return pickle.load(self._answers)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            status = self.retire()
+            how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+            advice = "if memory ran out, try fewer --jobs"
+            raise WorkerError(f"the worker process died ({how}); {advice}") from None
+
+    def signal(self, number: int) -> None:
+        if self._status is None:
+            with suppress(OSError):
+                os.kill(self._pid, number)
+
+    def retire(self) -> int:
+        """Hang up, which ends the process if nothing else has, and return its exit status."""
+        if self._status is None:
+            self._close()
+            self._status = self._wait()
+        return self._status
+
+    def _close(self) -> None:
+        for pipe in (self._questions, self._answers):
+            with suppress(OSError):
+                pipe.close()
+
+
+def serve(heard: int, told: int) -> NoReturn:
+    """A worker's life: answer calls until it is told to stop, or its parent is gone."""
+    questions, answers = open(os.dup(heard), "rb"), open(os.dup(told), "wb")  # noqa: SIM115
+    for descriptor in (0, 1):  # so that no library or child process can disturb the pickles
+        os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
+    calls: SimpleQueue[Callable[[], object]] = SimpleQueue()
+    try:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, _stop)
+        watchdog.start()
+        threading.Thread(target=_listen, args=(questions, calls), daemon=True).start()
+        while True:
+            answers.write(pickle.dumps(calls.get()()))
+            answers.flush()
+    finally:
+        os._exit(1)  # without waiting for a codec's threads
+
+
+def _listen(questions: IO[bytes], calls: SimpleQueue[Callable[[], object]]) -> None:
+    try:
+        with suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                calls.put(pickle.load(questions))
+    finally:
+        os.kill(os.getpid(), signal.SIGTERM)
+        calls.put(sys.exit)  # in case the signal came to this thread
+
+
+def _stop(*_: object) -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a second one must not cut the tidying short
+    raise SystemExit

@@ -1,0 +1,130 @@
+"""Metadata made true again after a conversion."""
+
+from typing import NamedTuple
+
+from embedkit.containers import Format
+from embedkit.containers.metadata import c2pa, exif, xmp
+from embedkit.containers.metadata.geometry import Geometry, composed
+from embedkit.containers.metadata.photoshop import paths as photoshop_paths
+from embedkit.containers.metadata.xmp import contents, iptc
+from embedkit.findings import Warn
+from embedkit.operations.convert.policy import Route
+from embedkit.operations.convert.thumbnail import converted_thumbnail
+from embedkit.records import CREDENTIAL, ImageRecord, Metadata
+
+_MIME_TYPES = {"pict": "image/x-pict"}
+"""Where it is not image/ and the format's name."""
+_WITHOUT_IPTC = ("webp", "avif")
+
+
+class Outcome(NamedTuple):
+    """What became of an image's pixels."""
+
+    route: Route
+    srgb: bool
+    upright: bool
+    """Whether they have been turned, so that no orientation is left to apply."""
+    gain_map: bool
+    """Whether a gain map that the image had is still with it."""
+    before: ImageRecord
+    """The image in the input's survey."""
+    after: ImageRecord
+    """The image in the output's survey."""
+    turn: int
+    """The Exif orientation that the conversion applied, after any that the decoder did."""
+    changed: bool
+    """Whether the pixels were converted or encoded anew, and not merely tagged."""
+
+
+def orientation(metadata: Metadata) -> int:
+    return exif.facts(metadata.exif).orientation if metadata.exif else 1
+
+
+def stripped(metadata: Metadata, format: Format) -> Metadata:
+    """Only what the image needs in order to be shown."""
+    essential = (block for block in metadata.blocks if block.essential)
+    blocks = tuple(essential) if metadata.format == format.name else ()
+    return Metadata(format=format.name, blocks=blocks)
+
+
+def carried(metadata: Metadata, format: Format, outcome: Outcome, warn: Warn) -> Metadata:
+    """The metadata for an output in `format`, true of its colours, geometry and contents."""
+    route, srgb, upright = outcome.route, outcome.srgb, outcome.upright
+    geometry = _geometry(metadata, outcome)
+    new = _held(metadata, format, outcome.changed, warn)
+    new = new._replace(video=_video(metadata, format, outcome.changed, warn))
+    if new.paths:
+        new = new._replace(paths=photoshop_paths.moved(new.paths, geometry))
+    if new.exif:
+        blob = updated_exif(new.exif, route, srgb, upright, warn, geometry, outcome.changed)
+        new = new._replace(exif=blob)
+    if new.xmp:
+        # HEIF keeps a video in a box, which a new file lacks; the others keep their trailers.
+        repacked = outcome.changed and (metadata.format != format.name or format.module == "heif")
+        mime = _MIME_TYPES.get(format.name, f"image/{format.name}")
+        file = xmp.Rendition(mime, geometry, outcome.changed, len(new.video), repacked)
+        packet = xmp.updated(new.xmp, route.target, srgb, upright, outcome.gain_map, warn, file)
+        new = new._replace(xmp=packet)
+    if new.iptc and format.name in _WITHOUT_IPTC:
+        fuller = iptc.with_iptc(new.xmp, new.iptc)
+        moved = "; its main fields are now in the XMP" if fuller != new.xmp else ""
+        warn("metadata-dropped", f"{format.label} cannot hold IPTC{moved}")
+        new = new._replace(xmp=fuller, iptc=None)
+    return new
+
+
+def updated_exif(
+    blob: bytes,
+    route: Route,
+    srgb: bool,
+    upright: bool,
+    warn: Warn,
+    geometry: Geometry | None = None,
+    recoded: bool = False,
+) -> bytes:
+    """Exif whose fields and thumbnail are true of the converted pixels."""
+    facts = exif.facts(blob)
+    turn = geometry.turn if geometry else facts.orientation if upright else 1
+    thumbnail = facts.thumbnail and converted_thumbnail(facts.thumbnail, route, turn, warn)
+    return exif.updated(
+        blob, srgb=srgb, upright=upright, thumbnail=thumbnail, geometry=geometry, recoded=recoded
+    )
+
+
+def _geometry(metadata: Metadata, outcome: Outcome) -> Geometry:
+    """From the pixels as they were stored to the pixels as they are stored now."""
+    # A survey gives the size that the decoder delivers, after its own turn.
+    step = -1 if Geometry(metadata.turn).swaps else 1
+    width, height = (outcome.before.width, outcome.before.height)[::step]
+    if not outcome.changed:
+        return Geometry(1, (width, height), (width, height))
+    turn = composed(metadata.turn, outcome.turn)
+    return Geometry(turn, (width, height), (outcome.after.width, outcome.after.height))
+
+
+def _held(metadata: Metadata, format: Format, changed: bool, warn: Warn) -> Metadata:
+    """`metadata` less the blocks and paths that the output cannot have."""
+    blocks = tuple(each for each in metadata.blocks if not (changed and each.label == CREDENTIAL))
+    if len(blocks) < len(metadata.blocks):
+        c2pa.warn_dropped(warn)
+    paths, lost = metadata.paths, []
+    if metadata.format != format.name:
+        lost, blocks = [block.label for block in blocks if not block.essential], ()
+    # Few programs look for paths in PNG or JP2, so those only keep the ones that they had.
+    had_paths = metadata.format == format.name and format.name in ("png", "jp2")
+    if paths and changed and not (had_paths or format.name in ("jpeg", "tiff")):
+        lost, paths = [*lost, "clipping and saved paths (TIFF and JPEG hold them)"], b""
+    if lost:
+        names = ", ".join(dict.fromkeys(lost))
+        warn("metadata-dropped", f"not carried over to {format.label}: {names}")
+    return metadata._replace(format=format.name, blocks=blocks, paths=paths)
+
+
+def _video(metadata: Metadata, format: Format, changed: bool, warn: Warn) -> bytes:
+    # Readers find a video that has moved into a JPEG only by its entry in the XMP.
+    fits_jpeg = metadata.format == "jpeg" or contents.claims_video(metadata.xmp or b"")
+    if metadata.video and changed and not (fits_jpeg and format.name == "jpeg"):
+        remedy = "; JPEG output keeps it" if fits_jpeg else ""
+        warn("metadata-dropped", f"the motion photo's video is left out{remedy}")
+        return b""
+    return metadata.video

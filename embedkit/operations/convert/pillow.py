@@ -1,0 +1,158 @@
+"""`image_to_srgb`: the colour policy of `convert`, for an image that Pillow already holds."""
+
+import warnings
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from embedkit import containers
+from embedkit.containers.metadata import exif, xmp
+from embedkit.errors import EmbedkitError, UnsupportedError, naming
+from embedkit.files.input import opened
+from embedkit.findings import Warn
+from embedkit.operations.convert import metadata
+from embedkit.operations.convert.policy import ColourSource, Policy, Route
+from embedkit.operations.result import Log
+from embedkit.pixels.codec import library_errors
+from embedkit.pixels.raster import Samples
+from embedkit.profile import Cicp, ColorModel
+from embedkit.records import Calibration, Signal, damaged_signal, profile_signal
+from embedkit.transform import Intent
+
+_MODELS = {
+    **dict.fromkeys(("1", "L", "LA", "I", "F", "I;16", "I;16L", "I;16B", "I;16N"), ColorModel.GRAY),
+    **dict.fromkeys(("P", "PA", "RGB", "RGBA"), ColorModel.RGB),
+    "CMYK": ColorModel.CMYK,
+    "LAB": ColorModel.LAB,
+}
+_PLAINER = {"La": "LA", "RGBa": "RGBA", "RGBX": "RGB", "YCbCr": "RGB", "HSV": "RGB"}
+_STALE_INFO = ("srgb", "gamma", "chromaticity", "cicp", "nclx_profile", "adobe", "adobe_transform")
+# Pillow reports no code points, no colorimetry of a TIFF, and no profile of a GIF or of a JP2.
+_PROFILE_UNREAD = ("GIF", "JPEG2000")
+_HALF_READ = ("PNG", "AVIF", "HEIF", "TIFF", *_PROFILE_UNREAD)
+_EXIF_PREFIX = b"Exif\0\0"
+
+
+def image_to_srgb(
+    image: Image.Image,
+    *,
+    from_: ColourSource | None = None,
+    assume: ColourSource | None = None,
+    intent: Intent = "relative",
+    no_bpc: bool = False,
+    strict: bool = False,
+) -> Image.Image:
+    """A new image with the present frame in sRGB, and `info["icc_profile"]` to match.
+
+    Gray, palettes and alpha are kept; CMYK and Lab become RGB. Warnings go to `warnings.warn`.
+    """
+    log = Log(strict)
+    with naming(str(getattr(image, "filename", "") or "<image>")):
+        policy = Policy.of("srgb", from_, assume, (), intent, not no_bpc, None, None)
+        signals = _signals(image)
+        plain = _plain(image)
+        if plain.mode not in _MODELS:
+            raise UnsupportedError(f"Pillow's mode {image.mode} cannot be converted")
+        route = policy.route(_MODELS[plain.mode], signals, True, log.warn)
+        converted = _converted(plain, route)
+        converted.info = _updated_info(plain, route, log.warn)
+        for notice in log.close():
+            warnings.warn(f"{notice.message} [{notice.code}]", stacklevel=2)
+    return converted
+
+
+def _signals(image: Image.Image) -> tuple[Signal, ...]:
+    unreported = _signals_in_file(image)
+    with library_errors("decode the image"):
+        image.load()  # a PNG's later chunks reach `info` only now
+    info = image.info
+    signals = [signal for signal in unreported if signal.origin == "cicp"]
+    if info.get("icc_profile"):
+        signals.append(profile_signal(bytes(info["icc_profile"])))
+    elif image.format in _PROFILE_UNREAD:
+        signals += unreported
+    elif image.format in ("JPEG", "MPO", "PNG") and info.get("icc_profile", b"") is None:
+        signals.append(damaged_signal("Pillow could not put it together"))
+    if nclx := info.get("nclx_profile"):  # from pillow-heif
+        signals.append(
+            Signal("nclx", Cicp(nclx["color_primaries"], nclx["transfer_characteristics"]))
+        )
+    signals += [signal for signal in unreported if signal.origin in ("nclx", "exif")]
+    if "srgb" in info:
+        signals.append(Signal("srgb-chunk", "srgb"))
+    gamma = 1 / info["gamma"] if info.get("gamma") else None
+    if len(points := info.get("chromaticity", ())) == 8:
+        white, red, green, blue = zip(points[::2], points[1::2], strict=True)
+        signals.append(Signal("gama-chrm", Calibration(gamma, white, (red, green, blue))))
+    elif gamma:
+        signals.append(Signal("gama-chrm", Calibration(gamma)))
+    blob = info.get("exif", b"").removeprefix(_EXIF_PREFIX)
+    return (*signals, *exif.signals(blob))
+
+
+def _signals_in_file(image: Image.Image) -> tuple[Signal, ...]:
+    """What Pillow may not report is read from the file while that is at hand."""
+    sources = (getattr(image, name, None) for name in ("fp", "filename", "_fp"))
+    if image.format not in _HALF_READ or not (source := next(filter(None, sources), None)):
+        return ()
+    with suppress(EmbedkitError, OSError, ValueError), ExitStack() as stack:
+        if hasattr(source, "seek"):
+            stack.callback(source.seek, source.tell())
+            source.seek(0)
+        _, survey = containers.survey(stack.enter_context(opened(source, {})).reader)
+        pages = [record for record in survey.images if record.role.holds_colours]
+        if image.format == "TIFF":
+            return pages[image.tell()].signals if image.tell() < len(pages) else ()
+        return survey.images[survey.primary].signals
+    return ()
+
+
+def _plain(image: Image.Image) -> Image.Image:
+    if image.mode in _PLAINER:
+        return image.convert(_PLAINER[image.mode])
+    if "transparency" in image.info and image.mode in ("L", "RGB"):
+        return image.convert(image.mode + "A")  # two colours may become one, so no key survives
+    return image
+
+
+def _converted(image: Image.Image, route: Route) -> Image.Image:
+    if route.transform.is_identity or image.mode == "1":
+        return image.copy()
+    if image.mode in ("P", "PA"):
+        layout = image.palette.mode if image.palette else "RGB"
+        entries = np.array(image.getpalette(layout) or (), np.uint8).reshape(-1, len(layout))
+        converted = image.copy()
+        converted.putpalette(route.transform.apply(entries).tobytes(), layout)
+        return converted
+    pixels = route.transform.apply(_samples(image))
+    converted = Image.fromarray(pixels[..., 0] if pixels.shape[-1] == 1 else pixels)
+    return converted.convert("I") if image.mode == "I" else converted
+
+
+def _samples(image: Image.Image) -> Samples:
+    if image.mode == "LAB":  # its bands are offset by 128, as the ICC's are; its bytes are signed
+        return np.dstack([np.asarray(band) for band in image.split()])
+    samples = np.atleast_3d(np.asarray(image))
+    if image.mode.startswith("I"):  # Pillow holds 16-bit files in mode I too
+        return samples.clip(0, 0xFFFF).astype(np.uint16)
+    return samples
+
+
+def _updated_info(image: Image.Image, route: Route, warn: Warn) -> dict[Any, Any]:
+    info = image.info
+    new = {key: value for key, value in info.items() if key not in _STALE_INFO}
+    new["icc_profile"] = bytes(route.target)
+    if blob := info.get("exif"):
+        prefix = _EXIF_PREFIX if blob.startswith(_EXIF_PREFIX) else b""
+        blob = blob.removeprefix(prefix)
+        new["exif"] = prefix + metadata.updated_exif(blob, route, True, False, warn)
+    for key in ("xmp", "XML:com.adobe.xmp"):
+        if packet := info.get(key):
+            data = packet.encode() if isinstance(packet, str) else packet
+            data = xmp.updated(data, route.target, True, False, False, warn)
+            new[key] = data.decode() if isinstance(packet, str) else data
+    if image.mode.startswith("I") and isinstance(key_level := info.get("transparency"), int):
+        new["transparency"] = int(route.transform.apply(np.array([key_level], np.uint16))[0])
+    return new

@@ -1,0 +1,234 @@
+"""The colour policy: which colours an image is taken to have, and how they reach the target."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple, cast
+
+from embedkit.errors import ProfileError, UnsupportedError
+from embedkit.findings import Warn
+from embedkit.operations import declared
+from embedkit.operations.extract import ProfileSource, load_profile
+from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
+from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model
+from embedkit.records import Calibration, Damaged, Signal, first_profile
+from embedkit.transform import Intent, Transform, parse_cicp
+
+ColourSource = ProfileSource | Cicp
+
+_DEFAULTS = {
+    ColorModel.RGB: "srgb",
+    ColorModel.GRAY: "sgray",
+    ColorModel.CMYK: "cmyk",
+    ColorModel.LAB: "lab",
+    ColorModel.XYZ: "xyz",
+}
+
+_calibrated = lru_cache(maxsize=16)(Calibration.profile)
+
+
+class Route(NamedTuple):
+    """How one image's colours are converted."""
+
+    source: Profile | Cicp
+    origin: str
+    target: Profile
+    transform: Transform
+    declared: bool
+    """Whether the file names `source` as all readers will take it, and so needs no new tag."""
+
+    @property
+    def is_rgb_to_rgb(self) -> bool:
+        return self.transform.source_model is self.transform.target_model is ColorModel.RGB
+
+
+@dataclass(frozen=True)
+class Policy:
+    to: Profile
+    from_: Profile | Cicp | None = None
+    assume: Profile | Cicp | None = None
+    via: tuple[Profile, ...] = ()
+    intent: Intent = "relative"
+    bpc: bool = True
+    source_pcc: Profile | None = None
+    target_pcc: Profile | None = None
+    ends_in_link: bool = False
+    """Whether the target was a DeviceLink, which leaves no profile to tag the output with."""
+
+    @classmethod
+    def of(
+        cls,
+        to: ProfileSource,
+        from_: ColourSource | None,
+        assume: ColourSource | None,
+        via: Sequence[ProfileSource] | ProfileSource,
+        intent: Intent,
+        bpc: bool,
+        source_pcc: ProfileSource | None,
+        target_pcc: ProfileSource | None,
+    ) -> "Policy":
+        """The policy that an operation's options describe."""
+        target = load_profile(to)
+        several = via if isinstance(via, list | tuple) else [cast(ProfileSource, via)]
+        between = tuple(map(load_profile, several))
+        ends_in_link = target.device_class is DeviceClass.LINK and target.pcs in _DEFAULTS
+        if ends_in_link:
+            # The link does all the work; a built-in only stands for the model of its output.
+            between += (target,)
+            target = Profile.load(_DEFAULTS[target.pcs]).edit({"desc": target.description})
+        elif reason := wrong_class(target):
+            raise ProfileError(f"{reason}; pass it as --via, and name its output's space in --to")
+        elif target.shortfall:
+            raise ProfileError(f"the target cannot tag the output: {target.shortfall}")
+        return cls(
+            target,
+            _colour(from_),
+            _colour(assume),
+            between,
+            intent,
+            bpc,
+            None if source_pcc is None else load_profile(source_pcc),
+            None if target_pcc is None else load_profile(target_pcc),
+            ends_in_link,
+        )
+
+    @cached_property
+    def is_srgb(self) -> bool:
+        """Whether the target is sRGB, by what it does."""
+        srgb = Profile.load("srgb")
+        if self.ends_in_link or self.to.model is not ColorModel.RGB:
+            return False
+        return self.to == srgb or Transform(srgb, self.to, target_pcc=self.target_pcc).is_identity
+
+    def route(
+        self, model: ColorModel, signals: Sequence[Signal], keep_gray: bool, warn: Warn
+    ) -> Route:
+        """The first usable source colour for pixels of `model`, linked to the target."""
+        stays_gray = keep_gray and model is ColorModel.GRAY and self.is_srgb
+        target = Profile.load("sgray") if stays_gray else self.to
+        embedded = first_profile(signals)
+        passed_over = False
+        if self.ends_in_link:
+            warn("untagged", "a DeviceLink cannot tag the output; pass it as --via, with a --to")
+        for signal in self._candidates(model, signals):
+            try:
+                source = _resolve(signal, model, warn)
+                transform = self._link(source, target, model)
+            except _Unusable as unusable:
+                passed_over = True
+                warn(unusable.code, f"{_label(signal)} is passed over: {unusable}")
+                continue
+            if signal.origin == "colr" and _contradicts(embedded, signal):
+                warn(
+                    "profile-overruled",
+                    "the embedded profile is passed over: JP2 readers go by the enumerated space",
+                )
+            if isinstance(source, Profile) and source.damage:
+                passed_over = True
+                warn("profile-damaged", f"{_label(signal)} is used in part: {source.damage}")
+            if is_rgb_on_gray(source, model):
+                warn(
+                    "profile-mismatch",
+                    f"{_label(signal)} is for RGB but the pixels are gray; its neutrals are used",
+                )
+            elif embedded in (None, source) and not passed_over and _is_stated(signal, signals):
+                return Route(source, signal.origin, target, transform, True)
+            return Route(source, signal.origin, target, transform, False)
+        option = "--assume" if self.from_ is None else "--from"
+        remedy = f"name a {model.label} profile with {option}"
+        if model not in _DEFAULTS:
+            raise UnsupportedError(f"{model.label} pixels have no default colours; {remedy}")
+        linked = self.via and self.via[0].device_class is DeviceClass.LINK
+        if model is ColorModel.CMYK and not linked:
+            warn("assumed-cmyk", f"the built-in CMYK profile is assumed; {remedy}")
+        source = Profile.load(_DEFAULTS[model])
+        return Route(source, "default", target, self._transform(source, target, model), False)
+
+    def _candidates(self, model: ColorModel, signals: Sequence[Signal]) -> Iterator[Signal]:
+        if self.from_ is not None:
+            yield Signal("from", self.from_)
+        yield from declared.meant(signals, model)
+        if self.assume is not None:
+            yield Signal("assume", self.assume)
+
+    def _link(self, source: Profile | Cicp, target: Profile, model: ColorModel) -> Transform:
+        try:
+            return self._transform(source, target, model)
+        except (ProfileError, UnsupportedError) as error:
+            # Were the target at fault, the default would fail next, and that error is raised.
+            raise _Unusable("profile-unusable", str(error)) from error
+
+    def _transform(self, source: Profile | Cicp, target: Profile, model: ColorModel) -> Transform:
+        return Transform(
+            source,
+            target,
+            intent=self.intent,
+            bpc=self.bpc,
+            source_pcc=self.source_pcc,
+            target_pcc=self.target_pcc,
+            via=self.via,
+            gray=model is ColorModel.GRAY,
+        )
+
+
+class _Unusable(Exception):
+    def __init__(self, code: str, reason: str) -> None:
+        super().__init__(reason)
+        self.code = code
+
+
+def _colour(given: ColourSource | None) -> Profile | Cicp | None:
+    if given is None or isinstance(given, Cicp):
+        return given
+    return (parse_cicp(given) if isinstance(given, str) else None) or load_profile(given)
+
+
+def _contradicts(embedded: Profile | Damaged | None, signal: Signal) -> bool:
+    if not isinstance(embedded, Profile) or isinstance(signal.value, Profile | Damaged):
+        return False
+    return not declared.says_the_same(signal.value, embedded)
+
+
+def _is_stated(signal: Signal, signals: Sequence[Signal]) -> bool:
+    """Whether the file has `signal` in so many words. Exif's sRGB is none to most readers."""
+    if signal.origin == "nclx":
+        said = (value for origin, value in signals if origin == "nclx" and isinstance(value, Cicp))
+        return any(signal.value == Cicp(points.primaries, points.transfer) for points in said)
+    return signal in signals and signal != declared.EXIF_SRGB
+
+
+def _label(signal: Signal) -> str:
+    if signal.origin in ("from", "assume"):
+        return f"--{signal.origin}"
+    return "the embedded profile" if signal.origin == "embedded" else f"the {signal.origin} signal"
+
+
+def _resolve(signal: Signal, model: ColorModel, warn: Warn) -> Profile | Cicp:
+    """What a signal means for pixels of `model`."""
+    value = signal.value
+    if isinstance(value, Damaged):
+        raise _Unusable("profile-damaged", f"it is damaged: {value.reason}")
+    if isinstance(value, Cicp):
+        if model not in (ColorModel.RGB, ColorModel.GRAY):
+            raise _Unusable("profile-mismatch", f"code points do not describe {model.label} pixels")
+        return _completed(value, model, warn)
+    if isinstance(value, Calibration):
+        try:
+            return _calibrated(value, model)
+        except (ProfileError, ValueError) as error:
+            raise _Unusable("profile-unusable", str(error)) from error
+    if isinstance(value, str):
+        value = Profile.load("sgray" if value == "srgb" and model is ColorModel.GRAY else value)
+    is_given_link = signal.origin == "from" and value.device_class is DeviceClass.LINK
+    if not is_given_link and (reason := wrong_class(value)):
+        raise _Unusable("profile-unusable", reason)
+    if not is_rgb_on_gray(value, model) and (reason := wrong_model(value, model)):
+        raise _Unusable("profile-mismatch", reason)
+    return value
+
+
+def _completed(cicp: Cicp, model: ColorModel, warn: Warn) -> Cicp:
+    completed = declared.completed(cicp)
+    if completed.transfer != cicp.transfer or (completed != cicp and model is ColorModel.RGB):
+        warn("assumed-code-points", f"the code points {cicp} are incomplete; taken as {completed}")
+    return completed

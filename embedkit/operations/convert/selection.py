@@ -1,0 +1,95 @@
+"""Which of a file's images and frames a conversion takes along."""
+
+from collections import deque
+from dataclasses import replace
+
+from embedkit.containers import Format
+from embedkit.errors import RefusedError
+from embedkit.findings import Warn
+from embedkit.operations.convert.options import Wishes
+from embedkit.operations.convert.source_file import Subject
+from embedkit.pixels.codec import Capacity
+from embedkit.pixels.raster import Picture
+from embedkit.profile import ColorModel
+from embedkit.records import Role, checked_index
+
+_PLURALS = {Role.PREVIEW: "previews", Role.AUXILIARY: "auxiliary images"}
+_GAIN_MAP_DROPPED = "the HDR gain map and its metadata are left out"
+
+
+def images(
+    subject: Subject, format: Format, capacity: Capacity, wishes: Wishes, srgb: bool, warn: Warn
+) -> list[int]:
+    """The indices of the images that go into an output of `format`."""
+    records = subject.images
+    if wishes.index is not None:
+        if _is_one_animation(subject):
+            checked_index(wishes.index, records[0].frames)
+            return [0]
+        checked_index(wishes.index, len(records))
+        if wishes.index == subject.survey.primary and subject.has_gain_map:
+            warn("gain-map-dropped", _GAIN_MAP_DROPPED)
+        return [wishes.index]
+    # A gain map scales linear light. One channel of it does so alike in any primaries.
+    gain_maps_hold = all(
+        srgb and not wishes.strip_metadata and record.model is ColorModel.GRAY
+        for record in records
+        if record.role is Role.GAIN_MAP
+    )
+    if format is subject.format and (capacity.pages or capacity.own_pages) and gain_maps_hold:
+        return list(range(len(records)))
+    pages = {index for index, record in enumerate(records) if record.role is Role.PAGE}
+    survey = subject.survey
+    taken = pages = pages | {survey.primary}
+    count = sum(records[index].frames for index in pages)
+    several = len(pages) > 1 and not capacity.pages
+    if several and wishes.in_place:
+        raise RefusedError(
+            f"{format.label} would hold one of the file's {len(pages):,} images; pass --format tiff"
+        )
+    if several and survey.companions:
+        warn(
+            "images-dropped",
+            f"of {len(pages):,} images only the primary one, number {survey.primary}, is "
+            "converted; choose another with --index",
+        )
+        taken = {survey.primary}
+        count = records[survey.primary].frames
+    if count > 1 and not capacity.pages and not (len(taken) == 1 and capacity.animation):
+        raise RefusedError(
+            f"{format.label} holds one image and the file has {count:,}; "
+            "choose one with --index, or pass --format tiff"
+        )
+    left = {record.role for index, record in enumerate(records) if index not in pages}
+    if Role.GAIN_MAP in left:
+        warn("gain-map-dropped", _GAIN_MAP_DROPPED)
+    if kinds := " and ".join(plural for role, plural in _PLURALS.items() if role in left):
+        warn("images-dropped", f"the file's {kinds} are left out of the {format.label} output")
+    # Of several pages, most readers show the first.
+    return sorted(taken, key=lambda index: (survey.companions and index != survey.primary, index))
+
+
+def frames(
+    picture: Picture, subject: Subject, capacity: Capacity, wishes: Wishes, warn: Warn
+) -> Picture:
+    """A decoded picture, as one frame or as pages if it cannot stay an animation."""
+    if wishes.index is not None:
+        number = wishes.index if _is_one_animation(subject) else 0
+        for earlier in picture.rasters[: checked_index(number, len(picture.rasters))]:
+            deque(earlier.bands(), maxlen=0)  # each frame is drawn over those before it
+        if picture.plays is None or _is_one_animation(subject):
+            alone = replace(picture.rasters[number], duration=None, role=Role.PAGE)
+            return replace(picture, rasters=(alone,), plays=None, poster=None)
+    if picture.poster and not capacity.poster:
+        warn("images-dropped", "the still image that stands in for the animation is left out")
+        picture = replace(picture, poster=None)
+    if picture.plays is not None and not capacity.animation:
+        if len(picture.rasters) > 1:
+            warn("timing-dropped", "the animation's frames become pages, without their timing")
+        return replace(picture, plays=None)
+    return picture
+
+
+def _is_one_animation(subject: Subject) -> bool:
+    """In such a file, --index counts frames."""
+    return len(subject.images) == 1 and subject.images[0].frames > 1

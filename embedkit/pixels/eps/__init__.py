@@ -1,0 +1,130 @@
+"""The pixels of an EPS: its program, rendered by Ghostscript in the document's device space."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+import numpy as np
+
+from embedkit import limits, pixels
+from embedkit.errors import DamagedFileError, RefusedError
+from embedkit.findings import Warn
+from embedkit.pixels.codec import Decoding
+from embedkit.pixels.eps import ghostscript as eps_ghostscript
+from embedkit.pixels.eps.ghostscript import DEVICES, Ghostscript, Page, Rendering
+from embedkit.pixels.raster import Picture, Raster
+from embedkit.profile import ColorModel, Profile
+from embedkit.records import ImageRecord, Resolution, Role
+
+_LETTER = (0.0, 0.0, 612.0, 792.0)
+_PROBE_SIDE = 1500
+_CIE_MARK = b"embedkit-cie"
+_RGB_INKS = 0xFFFFFF13
+"""A mixture that no designer picks. All four inks in full would be that of crop marks."""
+# A program's colour spaces are known only by running it. On a CMYK device with this setup, what it
+# paints in RGB takes the `_RGB_INKS`; a CIE-based space announces itself and paints white.
+_PROBE = """
+{ pop 19 255 div } setblackgeneration { pop -1 } setundercolorremoval
+userdict /setcolorspace {
+    dup type /arraytype eq {
+        <<  /CIEBasedA [/DeviceN [/a] /DeviceGray { pop 1 }]
+            /CIEBasedABC [/DeviceN [/a /b /c] /DeviceGray { pop pop pop 1 }]
+            /CIEBasedDEF 1 index
+            /CIEBasedDEFG [/DeviceN [/a /b /c /d] /DeviceGray { pop pop pop pop 1 }]
+        >> 1 index 0 get 2 copy known
+        { get exch pop (embedkit-cie) print flush } { pop pop } ifelse
+    } if
+    systemdict /setcolorspace get exec
+} put
+"""
+
+
+@contextmanager
+def decode(request: Decoding) -> Iterator[Picture]:
+    pages = {i: record for i, record in request.images.items() if record.role is Role.PAGE}
+    index, record = next(iter((pages or request.images).items()))
+    content = request.reader.window(*record.parts[0][1:])
+    if not pages:
+        limits.check("max_pixels", record.width * record.height)
+        preview = Decoding(content, {0: record.inner[0]}, request.warn)
+        with pixels.decoder("tiff").decode(preview) as picture:
+            yield Picture((replace(picture.rasters[0], index=index),))
+        return
+    if request.rasterize is None:
+        raise RefusedError("EPS is a program, not pixels; pass --rasterize DPI to have it rendered")
+    page = _page(record, request.rasterize, request.warn)
+    with eps_ghostscript.loaded(content) as ghostscript:
+        raster = _rendered(ghostscript, page, pages, request.warn)
+    yield Picture((raster,))
+
+
+def _page(record: ImageRecord, dpi: float, warn: Warn) -> Page:
+    box = dict(record.details).get("bounding_box")
+    if not isinstance(box, tuple):
+        warn("assumed-layout", "the file has no bounding box; a US Letter page is assumed")
+        box = _LETTER
+    left, bottom, right, top = box
+    sides = (min(side * dpi / 72, 2**62) for side in (right - left, top - bottom))
+    width, height = (max(math.floor(side + 0.5), 1) for side in sides)
+    limits.check("max_pixels", width * height)
+    return Page(left, bottom, width, height, dpi)
+
+
+def _rendered(
+    ghostscript: Ghostscript, page: Page, records: Mapping[int, ImageRecord], warn: Warn
+) -> Raster:
+    painted, uses_cie = _probe(ghostscript, page)
+    profiles = {i: r.embedded for i, r in records.items() if isinstance(r.embedded, Profile)}
+    model = next(iter(records.values())).model
+    if model not in DEVICES or len(records) > 1:
+        model = _device_space(painted, uses_cie, profiles.values())
+    index = next((i for i, each in profiles.items() if each.model is model), min(records))
+    if len(set(profiles.values())) > 1:
+        warn(
+            "several-profiles", f"the whole page is taken to be under the profile of image {index}"
+        )
+    if others := [each.label for each in painted if each is not model]:
+        warn(
+            "mixed-colour-spaces",
+            f"the page is rendered in {model.label}; what it paints in {' and '.join(others)} "
+            "is converted by PostScript's plain formulas",
+        )
+    rendering: Rendering | None = None
+    if uses_cie and index in profiles and profiles[index].model is model:
+        with suppress(DamagedFileError):  # not every profile can be converted to
+            rendering = ghostscript.render(page, model, profile=profiles[index])
+        if rendering is None:
+            warn("profile-unusable", "CIE-based colours cannot be rendered into the file's profile")
+    array, _, has_more_pages, error = rendering or ghostscript.render(page, model)
+    if has_more_pages:
+        warn("images-dropped", "the program shows several pages; only the first is rendered")
+    if error:
+        warn("damaged-pixels", f"the PostScript fails after it has shown its page: {error}")
+    size, dots = (page.width, page.height), Resolution(page.dpi, page.dpi)
+    channels = array.shape[-1]
+    return Raster(
+        *size, model, channels, 8, lambda: iter([array]), resolution=dots, index=index, upright=True
+    )
+
+
+def _probe(ghostscript: Ghostscript, page: Page) -> tuple[list[ColorModel], bool]:
+    """The spaces in which the page has colour, the commonest first; whether any is CIE-based."""
+    scale = min(_PROBE_SIDE / max(page.width, page.height), 1)
+    width, height = (math.ceil(side * scale) for side in (page.width, page.height))
+    small = page._replace(width=width, height=height, dpi=page.dpi * scale)
+    inks, messages, *_ = ghostscript.render(small, ColorModel.CMYK, _PROBE)
+    words = inks.view(">u4")
+    rgb = np.count_nonzero(words == _RGB_INKS)
+    areas = {ColorModel.RGB: rgb, ColorModel.CMYK: np.count_nonzero(words > 0xFF) - rgb}
+    found = sorted((model for model in areas if areas[model]), key=lambda model: -areas[model])
+    return found, _CIE_MARK in messages
+
+
+def _device_space(
+    painted: list[ColorModel], uses_cie: bool, profiles: Iterable[Profile]
+) -> ColorModel:
+    """That of the page's colours. Gray, and CIE-based colours, can be rendered in any."""
+    offered = [profile.model for profile in profiles if profile.model in DEVICES]
+    agreed = [model for model in painted if model in offered]
+    return (*agreed, *painted, *offered, ColorModel.RGB if uses_cie else ColorModel.GRAY)[0]

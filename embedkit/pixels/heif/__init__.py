@@ -1,0 +1,121 @@
+"""Decoding HEIC and AVIF, which differ in their codec alone, and may each hold the other's."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import chain, repeat
+from math import prod
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from embedkit import limits
+from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.layouts import Area
+from embedkit.layouts.heif import YCGCO_R_SPARE_BITS, HeifLayout, HeifView, Turn
+from embedkit.pixels.codec import Decoding
+from embedkit.pixels.heif import libraries, matrices
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, widen
+from embedkit.profile import Cicp, ColorModel
+from embedkit.profile.colorimetry import PRIMARIES
+from embedkit.records import ImageRecord
+
+_BAND_PIXELS = 1 << 20
+_UNSPECIFIED, _BT601 = 2, 6
+_TRANSFERS = (1, *range(4, 19))
+
+
+class Native(NamedTuple):
+    codec: str
+    chroma: str
+    bits_per_pixel: float
+    """Of the coded colours, as a sign of their quality."""
+    alpha_bits_per_pixel: float
+
+
+@contextmanager
+def decode(request: Decoding) -> Iterator[Picture]:
+    rasters: list[Raster] = []
+    plays, pixels = None, 0
+    for index, record in request.images.items():
+        layout = cast(HeifLayout, record.layout)
+        pixels += prod(layout.coded_size) * record.frames
+        limits.check("max_pixels", pixels)
+        view = layout.view(request.warn)
+        coded, bits = _frames(request, record, layout, view)
+        frames = _shown(coded, view)
+        runs = (repeat(duration, count) for count, duration in layout.durations)
+        last = layout.durations[-1][1] if layout.durations else None
+        rates = (8 * size / frames[..., 0].size for size in view.coded_bytes)
+        native = Native(layout.codec, layout.chroma, *rates)
+        for codes, duration in zip(frames, chain(*runs, repeat(last)), strict=False):
+            raster = _raster(codes, bits, record, view)
+            rasters.append(replace(raster, index=index, duration=duration, native=native))
+        if len(frames) > 1 and len(request.images) == 1:
+            plays = layout.plays or 0
+    yield Picture(tuple(rasters), plays)
+
+
+def _frames(
+    request: Decoding, record: ImageRecord, layout: HeifLayout, view: HeifView
+) -> tuple[Samples, int]:
+    """Gray or RGB codes of (frames, rows, columns, channels), and their depth."""
+
+    def decoded(points: Cicp | None) -> Samples:
+        return libraries.decoded(view, points, layout, record.frames)
+
+    points, bits = view.points, layout.coded_depth
+    if points and record.model is ColorModel.GRAY:
+        points = replace(points, matrix=_BT601)  # Of no account, but some would be refused.
+    if points is None or not matrices.is_left_to_us(points):
+        return decoded(points and _acceptable(points)), bits
+    if request.to_rgb is None:
+        raise UnsupportedError(f"samples coded by matrix {points.matrix} are not supported here")
+    codes = matrices.decoded(decoded, points, bits, layout.chroma != "444", request.to_rgb)
+    return codes, bits - YCGCO_R_SPARE_BITS.get(points.matrix, 0)
+
+
+def _acceptable(points: Cicp) -> Cicp:
+    """libheif refuses reserved codes, even those that it has no use for."""
+    primaries = points.primaries if points.primaries in PRIMARIES else _UNSPECIFIED
+    transfer = points.transfer if points.transfer in _TRANSFERS else _UNSPECIFIED
+    return replace(points, primaries=primaries, transfer=transfer)
+
+
+def _shown(codes: Samples, view: HeifView) -> Samples:
+    for step in view.steps:
+        if isinstance(step, Area):
+            codes = codes[:, step.top : step.bottom, step.left : step.right]
+        elif isinstance(step, Turn):
+            codes = np.rot90(codes, step.quarters, axes=(1, 2))
+        else:
+            codes = np.flip(codes, 1 + step.axis)
+    if not codes.size:
+        raise DamagedFileError("the file is damaged: its boxes do not describe its pixels")
+    return codes
+
+
+def _raster(codes: Samples, bits: int, record: ImageRecord, view: HeifView) -> Raster:
+    height, width, channels = codes.shape
+    if record.model is ColorModel.GRAY and channels > 2:  # libheif makes RGBA of gray with alpha.
+        codes, channels = codes[..., ::3], channels - 2
+    alpha = Alpha.PREMULTIPLIED if view.premultiplied else Alpha.STRAIGHT
+
+    def bands() -> Iterator[Samples]:
+        rows = max(1, _BAND_PIXELS // width)
+        for top in range(0, height, rows):
+            yield widen(np.ascontiguousarray(codes[top : top + rows]), bits)
+
+    return Raster(
+        width,
+        height,
+        ColorModel.GRAY if channels < 3 else ColorModel.RGB,
+        colours=1 if channels < 3 else 3,
+        bits=bits,
+        bands=bands,
+        alpha=Alpha.NONE if channels % 2 else alpha,
+        resolution=record.resolution,
+        lossy=not view.lossless,
+        role=record.role,
+        upright=True,
+    )

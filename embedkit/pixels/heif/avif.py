@@ -1,0 +1,115 @@
+"""The pixels of AVIF files, through the libavif that imagecodecs brings along."""
+
+from functools import partial
+from math import log2
+
+import imagecodecs
+import numpy as np
+
+from embedkit.pixels.codec import Capacity, Encoding, library_errors, threads
+from embedkit.pixels.heif import Native, decode
+from embedkit.pixels.heif.boxes import coded_data, timed, with_alpha
+from embedkit.pixels.heif.libraries import LIBAVIF_SIDE, require_within_libavif
+from embedkit.pixels.heif.rate import held, room
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, narrow
+from embedkit.profile import ColorModel
+
+__all__ = ["CAPACITY", "decode", "encode"]
+
+CAPACITY = Capacity(
+    models=(ColorModel.GRAY, ColorModel.RGB),
+    depths=(8, 10, 12),
+    lossy=True,
+    alpha=True,
+    animation=True,
+    resolution=False,
+    max_side=LIBAVIF_SIDE,
+)
+
+_LOSSLESS = 100
+_DEFAULT_QUALITY = 85
+_FULL_CHROMA_QUALITY = 90
+_LOSSY_SPEED, _LOSSLESS_SPEED = 8, 9  # Slower settings take several times as long to save little.
+_THOROUGH_SPEED, _THOROUGH_PIXELS = 6, 1 << 20  # Worth its time where the size is fixed.
+
+
+def encode(picture: Picture, request: Encoding) -> None:
+    first = picture.rasters[0]
+    require_within_libavif(first.width, first.height)
+    lossy = all(raster.lossy for raster in picture.rasters)
+    quality = request.quality
+    if quality is None:
+        quality = _like_source(first) if lossy else _LOSSLESS
+    codes, chroma = _codes(picture, quality), _chroma(first, quality)
+    source = first.native
+    if request.quality is None and lossy and isinstance(source, Native) and source.codec == "av01":
+        data = _same_size(codes, first, chroma, source)
+    else:
+        speed = _LOSSY_SPEED if quality < _LOSSLESS else _LOSSLESS_SPEED
+        data = _encoded(codes, first.bits, chroma, speed, quality)
+    if len(codes) > 1:
+        durations = [raster.duration or 0 for raster in picture.rasters]
+        data = timed(data, durations, picture.plays or 0)
+    request.out.write(data)
+
+
+def _same_size(codes: Samples, raster: Raster, chroma: str, source: Native) -> bytes:
+    """Colours and alpha each take about the room that they had. Alpha stays exact if that fits."""
+    pixels, bits = codes[..., 0].size, raster.bits
+    speed = _THOROUGH_SPEED if pixels <= _THOROUGH_PIXELS else _LOSSY_SPEED
+    plane = None
+    if raster.alpha is not Alpha.NONE:
+        spare = room(source.alpha_bits_per_pixel * pixels / 8, with_profile=False)
+        plane = _encoded(codes[..., 3:], bits, "400", speed, _LOSSLESS)
+        if len(coded_data(plane)) > spare:
+            tripled = codes[..., [3, 3, 3]]
+            plane = held(partial(_encoded, tripled, bits, "400", speed), spare, pixels)
+        codes[..., 3] = 0  # It costs next to nothing, and has libavif write the boxes for alpha.
+    spare = room(source.bits_per_pixel * pixels / 8, with_profile=True)
+    data = held(partial(_encoded, codes, bits, chroma, speed), spare, pixels)
+    return with_alpha(data, plane) if plane else data
+
+
+def _encoded(codes: Samples, bits: int, chroma: str, speed: int, quality: int) -> bytes:
+    with library_errors("encode the AVIF image"):
+        data = imagecodecs.avif_encode(
+            codes,
+            quality,
+            speed=speed,
+            bitspersample=bits,
+            pixelformat=f"yuv{chroma}",
+            # libaom gives the same bytes on any number of threads above one.
+            numthreads=max(2, threads()),
+        )
+    return bytes(data)
+
+
+def _codes(picture: Picture, quality: int) -> Samples:
+    first = picture.rasters[0]
+    # imagecodecs codes one channel without loss whatever is asked, but heeds three of 4:0:0.
+    tripled = first.model is ColorModel.GRAY and quality < _LOSSLESS
+    shape = (len(picture.rasters), first.height, first.width, first.channels + 2 * tripled)
+    codes = np.empty(shape, np.uint8 if first.bits == 8 else np.uint16)
+    for frame, raster in zip(codes, picture.rasters, strict=True):
+        top = 0
+        for band in raster.bands():
+            samples = narrow(band, first.bits)
+            rows, top = slice(top, top + len(band)), top + len(band)
+            frame[rows] = samples[..., [0, 0, *range(first.channels)]] if tripled else samples
+    return codes
+
+
+def _like_source(raster: Raster) -> int:
+    """A quality in keeping with the source's. No header holds that, but its size hints at it."""
+    if not isinstance(raster.native, Native):
+        return _DEFAULT_QUALITY
+    return round(min(max(78 + 8 * log2(max(raster.native.bits_per_pixel, 0.01)), 65), 95))
+
+
+def _chroma(raster: Raster, quality: int) -> str:
+    if raster.model is ColorModel.GRAY:
+        return "400"
+    source = raster.native if isinstance(raster.native, Native) and raster.lossy else None
+    if quality < _LOSSLESS and source and source.chroma != "400":
+        return source.chroma
+    return "444" if quality >= _FULL_CHROMA_QUALITY else "420"

@@ -1,0 +1,261 @@
+"""The pixels of JP2 and JPX files, over OpenJPEG.
+
+imagecodecs does the work wherever it can. glymur, where the system has libopenjp2, takes over for
+what imagecodecs lacks: tiles one at a time, subsampled components and the choice of coding style.
+"""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from functools import partial
+from math import inf, prod
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from embedkit import limits
+from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.files.reader import BytesReader, Reader, Splice
+from embedkit.findings import Warn
+from embedkit.layouts import Area
+from embedkit.layouts.jp2 import Codestream, Coding, Component, Jp2Layout
+from embedkit.pixels.codec import Capacity, Decoding, Encoding
+from embedkit.pixels.jp2 import rate, samples, tiled, tiles
+from embedkit.pixels.jp2 import whole as jp2_imagecodecs
+from embedkit.pixels.jp2.header import header, resolution_boxes
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, narrow
+from embedkit.profile import ColorModel
+from embedkit.records import ImageRecord, Resolution
+
+CAPACITY = Capacity(
+    models=(ColorModel.GRAY, ColorModel.RGB, ColorModel.CMYK),
+    depths=tuple(range(1, 24)),  # Deeper samples overflow OpenJPEG's coder without a word.
+    lossy=True,
+    alpha=True,
+    premultiplied=True,
+    extras=True,
+    palette=True,
+)
+
+_BAND_PIXELS = 1 << 20
+_WHOLE_PIXELS = 1 << 22
+"""Up to this size, an image is decoded at once however it is tiled."""
+_UNTILED_PIXELS = 1 << 24
+"""Above this size, a new image is tiled."""
+_TILE = 1024
+_SMALLEST_TILE = 16
+_MOST_TILES = 65_535
+_EXTENDED = 0x8000  # in Rsiz
+_DEFAULT_QUALITY = 92
+
+
+class _Native(NamedTuple):
+    stream: Codestream
+    length: int
+    resolution: Resolution | None
+    resolution_box: bytes
+    is_truncated: Callable[[], bool]
+
+
+@contextmanager
+def decode(request: Decoding) -> Iterator[Picture]:
+    with ExitStack() as stack:
+        rasters = (
+            replace(_raster(request.reader, record, request.warn, stack), index=index)
+            for index, record in request.images.items()
+        )
+        yield Picture(tuple(rasters))
+
+
+def _raster(reader: Reader, record: ImageRecord, warn: Warn, stack: ExitStack) -> Raster:
+    layout = cast(Jp2Layout, record.layout)
+    windows = (reader.window(part.offset, part.length, "the codestream") for part in record.parts)
+    data = BytesReader(b"").spliced(Splice(0, 0, window) for window in windows)
+    stream = _checked(layout, record, data.size)
+    if name := samples.UNSUPPORTED_SPACES.get(layout.space or 0):
+        raise UnsupportedError(f"JPX's colour space {name} cannot be converted")
+    if damage := tiles.damage(data, stream):
+        warn("damaged-pixels", damage)
+    if layout.space == samples.SYCC and "colour_space" not in dict(record.details):
+        warn("assumed-layout", "no colour space is named; subsampled colours are taken as sYCC")
+    if layout.space not in samples.KNOWN_SPACES:
+        message = f"colour space {layout.space} is unknown, and is taken as {record.model.label}"
+        warn("assumed-layout", message)
+    planes = partial(_planes, data, stream)
+    subsampled = jp2_imagecodecs.is_subsampled(stream)
+    if subsampled and tiled.library() is None:
+        in_order = [(each.component, each.column) for each in layout.colours] == [
+            (number, None) for number in range(3)
+        ]
+        if layout.space == samples.SYCC and in_order and jp2_imagecodecs.undoes_ycc(stream):
+            layout = layout._replace(space=samples.SRGB)
+        else:
+            planes = partial(_planes, data, stream, jp2_imagecodecs.decode_subsampled)
+    palette = _palette(layout, stream, warn)
+
+    def bands() -> Iterator[Samples]:
+        rows = max(1, _BAND_PIXELS // record.width)
+        for strip in stack.enter_context(closing(planes())):
+            for top in range(0, len(strip[0]), rows):
+                band = [plane[top : top + rows] for plane in strip]
+                if palette is None:
+                    yield samples.device_values(layout, band, warn)
+                else:
+                    indices = band[layout.colours[0].component].clip(0, len(palette) - 1)
+                    yield indices.astype(np.uint8)[..., None]
+
+    def is_truncated() -> bool:
+        plain = all(each.column is None for each in layout.colours)
+        with closing(planes()) as strips:
+            return plain and rate.is_truncated(strips, stream, data.size)
+
+    alpha = Alpha.PREMULTIPLIED if layout.premultiplied else Alpha.STRAIGHT
+    return Raster(
+        record.width,
+        record.height,
+        record.model,
+        colours=len(layout.colours),
+        bits=samples.depth(layout) if palette is None else 8,
+        bands=bands,
+        alpha=alpha if layout.alpha else Alpha.NONE,
+        extras=len(layout.extras),
+        palette=palette,
+        resolution=record.resolution,
+        lossy=not stream.coding.reversible,
+        role=record.role,
+        native=_Native(stream, data.size, record.resolution, layout.resolution_box, is_truncated),
+    )
+
+
+def _checked(layout: Jp2Layout, record: ImageRecord, length: int) -> Codestream:
+    """The codestream's header, once it is known to ask for nothing absurd."""
+    if not record.parts:
+        if ("codestream", "external") in record.details:
+            raise UnsupportedError("the codestream lies in another file, which is not read")
+        raise DamagedFileError("the file is cut short or damaged: the codestream is missing")
+    stream = layout.codestream
+    if stream is None or not record.width or not record.height:
+        raise DamagedFileError("the file is cut short or damaged: the codestream has no header")
+    channels = max(len(stream.components), len(samples.channels(layout)))
+    limits.check("max_pixels", record.width * record.height * -(-channels // 4))
+    if max(samples.depth(layout), *(each.bits for each in stream.components)) > 31:
+        raise UnsupportedError("OpenJPEG cannot decode samples of more than 31 bits")
+    # OpenJPEG allocates for every component of every tile before it reads any.
+    if tiles.count(stream) * max(tiles.SHORTEST_PART, len(stream.components)) > length:
+        raise DamagedFileError("the file is cut short or damaged: it is too small for its tiles")
+    return stream
+
+
+def _planes(
+    data: Reader,
+    stream: Codestream,
+    whole: Callable[[bytes, Codestream], Sequence[Samples]] = jp2_imagecodecs.decode,
+) -> Generator[Sequence[Samples], None, None]:
+    """Strips of the image from the top, each as a plane of every component."""
+    large = stream.area.width * stream.area.height > _WHOLE_PIXELS and tiles.count(stream) > 1
+    try:
+        if (large or jp2_imagecodecs.is_subsampled(stream)) and tiled.library():
+            yield from tiled.decode(data, stream)
+        else:
+            yield whole(data.whole(), stream)
+    except DamagedFileError as error:
+        if int.from_bytes(data.peek(6, 2)) & _EXTENDED and not tiles.damage(data, stream):
+            message = "the codestream uses extensions of JPEG 2000 part 2 that OpenJPEG lacks"
+            raise UnsupportedError(message) from error
+        raise
+
+
+def _palette(layout: Jp2Layout, stream: Codestream, warn: Warn) -> Samples | None:
+    """The colours of an image that is nothing but indices into a table of at most 256."""
+    source, _, _, column, _ = layout.colours[0]
+    every = samples.channels(layout)
+    if column is None or len(column) > 256 or len(every) != 3 or len(layout.colours) != 3:
+        return None
+    if any(each.column is None or each.component != source for each in every):
+        return None
+    indices = [np.arange(len(column))[None]] * len(stream.components)
+    table: Samples = samples.device_values(layout, indices, warn)[0]
+    return table if table.dtype.kind == "u" else None
+
+
+def encode(picture: Picture, request: Encoding) -> None:
+    (raster,) = picture.rasters
+    native = raster.native if isinstance(raster.native, _Native) else None
+    indexed = raster.palette is not None
+    bits = 8 if indexed else raster.bits
+    codes = raster if indexed else raster.mapped(lambda band: narrow(band, bits))
+
+    # Indices and a few levels of gray have no smoothness for a wavelet to find, or to keep.
+    smooth, quality = not indexed and bits >= 5, request.quality
+    if quality is None:
+        lossy = smooth and (raster.lossy or (native is not None and native.is_truncated()))
+    else:
+        lossy = smooth and quality < 100
+    stream = _plan(raster, bits, native.stream if native else None, smooth, lossy)
+    resolution = _resolution(raster, native, request.warn)
+
+    with ExitStack() as stack:
+        psnr = 25 + (_DEFAULT_QUALITY if quality is None else quality) / 4 if lossy else None
+        length = inf
+        if lossy and native and quality is None:
+            length = native.length * max(1, raster.channels / len(native.stream.components))
+            codes, psnr = stack.enter_context(rate.calibrated(codes, stream.coding, length))
+        # imagecodecs writes one tile in one style, and decorrelates RGB only if there is no alpha.
+        plain = not native and tiles.count(stream) == 1 and raster.channels <= 3
+
+        def code(psnr: float | None) -> Reader:
+            if plain or not tiled.library():
+                return BytesReader(jp2_imagecodecs.encode(codes.array(), bits, stream.coding, psnr))
+            strips = codes.strips(stream.first_tile.height)
+            return stack.enter_context(tiled.encoded(strips, stream, psnr))
+
+        coded = rate.held(code, psnr, length) if psnr else code(None)
+        request.out.write(header(raster, bits, resolution, coded.size))
+        request.out.writelines(coded.chunks())
+
+
+def _resolution(raster: Raster, native: _Native | None, warn: Warn) -> bytes:
+    """The body of the res box: the old one with both its resolutions, unless the image turned."""
+    if native and raster.resolution == native.resolution:
+        return native.resolution_box
+    if raster.resolution and not raster.resolution.absolute and len({*raster.resolution[:2]}) > 1:
+        warn("metadata-dropped", "JP2 cannot give the shape of a pixel without its size")
+    return resolution_boxes(raster.resolution)
+
+
+def _plan(
+    raster: Raster, bits: int, old: Codestream | None, smooth: bool, lossy: bool
+) -> Codestream:
+    """The new codestream's header. Tiles, levels and order are kept, since viewers rely on them."""
+    area = Area(0, 0, raster.width, raster.height)
+    width, height = area.width, area.height
+    if old and tiles.count(old) > 1:
+        width, height = -(-old.first_tile.width // old.step), -(-old.first_tile.height // old.step)
+    elif width * height > _UNTILED_PIXELS:
+        width = height = _TILE
+    while prod(area.sampled(width, height)[2:]) > _MOST_TILES:
+        width, height = 2 * width, 2 * height
+
+    coding = old.coding if old and smooth and _is_writable(old.coding) else Coding()
+    shortest = min(width, height, area.width, area.height)
+    levels = min(coding.levels, shortest.bit_length() - 1) if smooth else 0
+    # OpenJPEG 2.5.0 silently spoils narrow tiles that start at an odd sample of some level.
+    unit = max(1 << levels, _SMALLEST_TILE)
+    tile = Area(
+        0, 0, min(width + -width % unit, area.width), min(height + -height % unit, area.height)
+    )
+    coding = coding._replace(
+        reversible=not lossy,
+        decorrelated=smooth and raster.model is ColorModel.RGB,
+        levels=levels,
+        precincts=coding.precincts[-levels - 1 :],
+    )
+    return Codestream(area, tile, (Component(bits),) * raster.channels, coding)
+
+
+def _is_writable(coding: Coding) -> bool:
+    """OpenJPEG's encoder aborts on an illegal style, and runs out of buffer on tiny partitions."""
+    sizes = enumerate(reversed(coding.precincts))
+    precincts = all(min(size) >= max(2, 64 >> level) for level, size in sizes)
+    blocks = min(coding.block) >= 32 and prod(coding.block) <= 4096
+    return coding.progression <= 4 and blocks and precincts

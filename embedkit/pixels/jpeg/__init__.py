@@ -1,0 +1,191 @@
+"""JPEG pixels through libjpeg-turbo, decoded straight into the array that is then converted."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
+from typing import cast
+
+import numpy as np
+from PIL import Image
+
+from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.findings import Warn
+from embedkit.pixels.codec import Decoding, library_errors
+from embedkit.pixels.jpeg import damage, planes
+from embedkit.pixels.jpeg.coding import Coding, read_coding
+from embedkit.pixels.jpeg.encoder import CAPACITY, MODES, band_rows, encode
+from embedkit.pixels.overlap import ahead
+from embedkit.pixels.raster import Picture, Raster, Samples, widen
+from embedkit.profile import ColorModel
+from embedkit.records import ImageRecord
+
+__all__ = ["CAPACITY", "decode", "encode"]
+
+_FEED = 1 << 16
+_BROKEN = "the JPEG's pixel data is damaged and cannot be decoded"
+_CUT_SHORT = "the file is cut short: the JPEG's pixel data is incomplete"
+_NO_END = "the JPEG has no end marker; its last rows may be incomplete"
+
+
+@contextmanager
+def decode(request: Decoding) -> Iterator[Picture]:
+    (index, record), *others = request.images.items()
+    with ExitStack() as stack:
+        rasters = [_raster(request, index, record, stack)]
+        for index, record in others:
+            try:
+                rasters.append(_tried(_raster(request, index, record, stack)))
+            except DamagedFileError as error:
+                request.warn("damaged-pixels", f"image {index} is left out: {error}")
+        yield Picture(tuple(rasters))
+
+
+def _tried(raster: Raster) -> Raster:
+    """A further image of an MPO, whose damage must show while it can still be left out."""
+    coding = cast(Coding, raster.native)
+    is_ended = damage.scans(coding).ended
+    if not raster.role.holds_colours:  # it is copied, not decoded
+        if not is_ended:
+            raise DamagedFileError("it has no end marker")
+        return raster
+    bands = raster.bands()
+    first = list(islice(bands, 1 if is_ended else None))
+    return replace(raster, bands=lambda: chain(first, bands))
+
+
+def _raster(request: Decoding, index: int, record: ImageRecord, stack: ExitStack) -> Raster:
+    coding = read_coding(request.reader, record)
+    if feature := _unsupported(record, coding):
+        raise UnsupportedError(f"a JPEG {feature} cannot be decoded")
+    if not record.width or not record.height:
+        raise DamagedFileError("the JPEG does not state its size")
+    if not 2 <= record.depth <= 16:
+        raise DamagedFileError(f"the JPEG's frame header gives a depth of {record.depth} bits")
+    if record.model is ColorModel.CMYK and not coding.has_adobe_marker:
+        taken = "inverted" if coding.is_inverted else "not inverted"
+        request.warn("assumed-layout", f"the CMYK has no Adobe marker, and is taken as {taken}")
+
+    def bands() -> Iterator[Samples]:
+        # libjpeg cannot wait for more data in the middle of arithmetic coding.
+        if record.depth != 8 or coding.is_lossless or coding.is_arithmetic:
+            return iter([_in_one_piece(record, coding, request)])
+        decoded = _streamed(record, coding, request)
+        if record.height <= band_rows(record.width):
+            return decoded
+        return stack.enter_context(closing(ahead(decoded)))
+
+    return Raster(
+        record.width,
+        record.height,
+        record.model,
+        len(coding.sampling),
+        record.depth,
+        bands,
+        resolution=record.resolution,
+        lossy=not coding.is_lossless,
+        index=index,
+        role=record.role,
+        native=coding,
+    )
+
+
+def _unsupported(record: ImageRecord, coding: Coding) -> str | None:
+    """What is valid in the image, but beyond libjpeg."""
+    widest, tallest = map(max, zip(*coding.sampling, strict=True))
+    if record.model not in MODES:
+        return f"of {len(coding.sampling)} components"
+    if coding.process == "hierarchical":
+        return "of the hierarchical process"
+    if coding.is_lossless and coding.is_arithmetic:
+        return "that is lossless with arithmetic coding"
+    if any(widest % across or tallest % down for across, down in coding.sampling):
+        return "with fractional sampling ratios"
+    if coding.process != "jpeg-ls" and max(record.width, record.height) > CAPACITY.max_side:
+        return f"with a side of over {CAPACITY.max_side:,} pixels"
+    return None
+
+
+def _streamed(record: ImageRecord, coding: Coding, request: Decoding) -> Iterator[Samples]:
+    """Feed Pillow's decoder a piece at a time, and yield each band once it is past it.
+
+    Pillow holds RGB in four bytes a pixel, so the bands are views that skip the fourth.
+    """
+    mode, rows = MODES[record.model], band_rows(record.width)
+    colours = len(coding.sampling)
+    pixels = np.zeros((record.height, record.width, len(mode)), np.uint8)
+    layout = {"RGBX": "RGB", "CMYK": "CMYK;I" if coding.is_inverted else "CMYK", "L": "L"}[mode]
+    with library_errors("decode the JPEG"):
+        image = Image.frombuffer(mode, (record.width, record.height), pixels, "raw", mode, 0, 1)
+        # Image.open would parse the metadata again, and apply Pillow's limit in the place of ours.
+        decoder = Image._getdecoder(mode, "jpeg", (layout, _stored_as(coding)))
+        decoder.setimage(image.im, (0, 0, record.width, record.height))
+    top, offset, pending, consumed, error = 0, 0, b"", 0, 0
+    try:
+        while consumed >= 0 and (piece := coding.bare.peek(offset, max(_FEED, len(pending)))):
+            offset += len(piece)
+            consumed, error = decoder.decode(pending := pending + piece)
+            pending = pending[consumed:]
+            # The decoder does not say how far it is, but a row that is not all 0 has been written.
+            while error >= 0 and top + rows < record.height and pixels[top + rows].any():
+                yield pixels[top : top + rows, :, :colours]
+                top += rows
+    finally:
+        decoder.cleanup()
+    # Pillow may stop at the last row, without looking for the end marker.
+    has_end = damage.END_OF_IMAGE in coding.bare.peek(offset - len(piece), len(piece) + 2)
+    if consumed >= 0 or error < 0:
+        pixels = _in_one_piece(record, coding, request, failed=True)
+    elif request.strict or not has_end or damage.ends_in_filler(pixels[..., :colours]):
+        _verify(record, coding, request.warn)
+    for start in range(top, record.height, rows):
+        yield pixels[start : start + rows, :, :colours]
+
+
+def _in_one_piece(
+    record: ImageRecord, coding: Coding, request: Decoding, failed: bool = False
+) -> Samples:
+    """What Pillow does not read, or `failed` to: such as 12 bits, or a stream with a bad ending."""
+    decode = partial(_codes, record, coding)
+    scans = damage.scans(coding)
+    codes = decode(scans.data)
+    if not scans.ended:
+        if damage.lacks_much(scans, coding, codes, decode):
+            raise DamagedFileError(_BROKEN if scans.stray else _CUT_SHORT)
+        request.warn("damaged-pixels", _NO_END)
+    elif failed or request.strict:
+        _verify(record, coding, request.warn)
+    samples = widen(codes, record.depth)
+    if coding.is_lossless and coding.is_ycc:
+        samples = planes.from_ycc(samples)
+    return ~samples if coding.is_inverted else samples
+
+
+def _verify(record: ImageRecord, coding: Coding, warn: Warn) -> None:
+    if fault := damage.fault(coding, partial(_codes, record, coding)):
+        warn("damaged-pixels", f"the JPEG's pixel data is damaged: {fault}")
+
+
+def _stored_as(coding: Coding) -> str:
+    """Pillow's name for what the components are."""
+    names = {1: ("L", "L"), 3: ("RGB", "YCbCr"), 4: ("CMYK", "YCbCrK")}
+    return names[len(coding.sampling)][coding.is_ycc]
+
+
+def _codes(record: ImageRecord, coding: Coding, data: bytes) -> Samples:
+    """The samples of a stream that lacks only its end marker."""
+    import imagecodecs
+
+    data += damage.END_OF_IMAGE
+    count = len(coding.sampling)
+    wanted = {1: "GRAYSCALE", 3: "RGB", 4: "CMYK"}[count]
+    # libjpeg converts no colours in the lossless process.
+    is_converted = coding.is_ycc and not coding.is_lossless
+    stored = {3: "YCbCr", 4: "YCCK"}[count] if is_converted else wanted
+    with library_errors("decode the JPEG"):
+        if coding.process == "jpeg-ls":
+            codes = imagecodecs.jpegls_decode(data)
+        else:
+            codes = imagecodecs.jpeg8_decode(data, colorspace=stored, outcolorspace=wanted)
+        return codes.reshape(record.height, record.width, count)

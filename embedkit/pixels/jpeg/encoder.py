@@ -1,0 +1,223 @@
+"""Writing JPEG through Pillow, with the tables and subsampling that the source had.
+
+A large image is encoded as bands on several threads. With the same tables for all, each band's
+scan is one restart interval of the whole (ITU-T T.81 B.2.4.4), so they are simply joined.
+"""
+
+import io
+import os
+import struct
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, BinaryIO, NamedTuple, cast
+
+import numpy as np
+from PIL import Image
+
+from embedkit.errors import EmbedkitError
+from embedkit.findings import Warn
+from embedkit.pixels.codec import Capacity, Encoding, library_errors
+from embedkit.pixels.jpeg import planes
+from embedkit.pixels.jpeg.coding import ADOBE_TRANSFORM, Coding, landmarks
+from embedkit.pixels.jpeg.mpo import verbatim, with_mpf, write_index
+from embedkit.pixels.overlap import in_parallel
+from embedkit.pixels.raster import Picture, Raster, Samples
+from embedkit.profile import ColorModel
+from embedkit.records import Resolution
+
+MODES = {ColorModel.GRAY: "L", ColorModel.RGB: "RGBX", ColorModel.CMYK: "CMYK"}
+CAPACITY = Capacity(tuple(MODES), lossy=True, own_pages=True, orientation=True, max_side=65500)
+
+_DEFAULT_QUALITY = 92
+_FULL_CHROMA_FROM = 90
+_SUBSAMPLINGS: dict[tuple[float, float], str] = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
+# Bits a pixel. With more, fitted Huffman tables save about a tenth: not worth the bands' threads.
+_SPARSE = 0.6
+_TINY = 4096  # bytes, of which the usual tables themselves would take a tenth
+_BAND_PIXELS = 1 << 18
+_DENSITY = struct.Struct(">BHH")
+_DENSITY_OFFSET = 13
+_RESTART_INTERVAL = b"\xff\xdd\x00\x04"
+_YCCK = 2
+
+
+def band_rows(width: int) -> int:
+    """The height of a band: whole rows of blocks, and few enough blocks for one interval."""
+    return max(1, _BAND_PIXELS // width // 16) * 16
+
+
+def encode(picture: Picture, request: Encoding) -> None:
+    first, *others = picture.rasters
+    streams = [_stream(first, request)]
+    if others:
+        codings = [cast(Coding, raster.native) for raster in picture.rasters]
+        streams[0] = with_mpf(streams[0], codings[0])
+        for raster, coding in zip(others, codings[1:], strict=True):
+            if raster.role.holds_colours:
+                streams.append(with_mpf(_stream(raster, request), coding))
+            else:
+                streams.append(verbatim(coding, codings[0]))
+        write_index(streams, codings)
+    request.out.writelines(streams)
+
+
+class _Plan(NamedTuple):
+    options: dict[str, Any]
+    """For Pillow."""
+    ycck: bool = False
+    sampling: tuple[tuple[int, int], ...] = ()
+    """Each component's factors, where they are none that Pillow writes."""
+
+
+def _stream(raster: Raster, request: Encoding) -> bytearray:
+    coding = raster.native if isinstance(raster.native, Coding) else None
+    if coding and not raster.lossy:
+        request.warn("encoding-changed", "lossless JPEG is written as lossy; try --format png")
+        coding = None
+    if coding and coding.is_arithmetic:
+        request.warn("encoding-changed", "arithmetic coding is written as Huffman coding")
+    if coding and coding.tables and request.quality is None:
+        plan = _as_before(raster, coding)
+    else:
+        plan = _at_quality(raster, coding, request.quality or _DEFAULT_QUALITY)
+    if raster.model is ColorModel.CMYK and raster.resolution:
+        plan.options["dpi"] = (1, 1)  # or there is no JFIF segment to hold the density
+    if plan.ycck:
+        raster = raster.mapped(planes.ycck)
+    mode, rows = MODES[raster.model], band_rows(raster.width)
+    if coding and coding.process == "progressive":
+        stream = _in_two_passes(mode, plan, "progressive", raster.array(), request.warn)
+    elif coding and coding.is_optimised and _is_sparse(raster, coding):
+        stream = _in_two_passes(mode, plan, "optimize", raster.array(), request.warn)
+    elif raster.height <= rows or plan.sampling:
+        stream = _in_one_piece(mode, plan, raster.array())
+    else:
+        encode_band = partial(_encoded, mode, plan.options, threaded=True)
+        stream = _joined(in_parallel(encode_band, raster.strips(rows)), raster, rows)
+    if plan.ycck:
+        stream[stream.index(b"Adobe") + ADOBE_TRANSFORM] = _YCCK
+    if raster.resolution and stream[6:11] == b"JFIF\0":
+        _DENSITY.pack_into(stream, _DENSITY_OFFSET, *_density(raster.resolution))
+    return stream
+
+
+def _is_sparse(raster: Raster, coding: Coding) -> bool:
+    """Whether the usual Huffman tables would make the image much larger."""
+    return coding.bare.size < max(_TINY, _SPARSE * raster.width * raster.height / 8)
+
+
+def _at_quality(raster: Raster, coding: Coding | None, quality: int) -> _Plan:
+    subsampling = "4:4:4"
+    if raster.model is ColorModel.RGB:
+        own = coding and len(coding.sampling) > 1 and _subsampling(coding.sampling[:3])
+        subsampling = own or ("4:4:4" if quality >= _FULL_CHROMA_FROM else "4:2:0")
+    return _Plan({"quality": quality, "subsampling": subsampling})
+
+
+def _as_before(raster: Raster, coding: Coding) -> _Plan:
+    """The source's tables and sampling, for as many components as the output shares with it."""
+    count, ycck = raster.colours, raster.model is ColorModel.CMYK and coding.is_ycc
+    tables = list(zip(coding.table_numbers, coding.tables, strict=True))[:count]
+    if ycck and len(tables) < count:
+        tables.append(tables[0])  # black carries detail, as luma does
+    while len(tables) > 1 and tables[-1] == tables[-2]:
+        tables.pop()  # Pillow uses the last table for the remaining components
+    sampling = coding.sampling[:count] if len(coding.sampling) >= count else ((1, 1),)
+    keep_rgb = count == len(coding.sampling) == 3 and not coding.is_ycc
+    subsampling = _subsampling(sampling)
+    if subsampling != "4:4:4" and (keep_rgb or raster.model is ColorModel.CMYK):
+        subsampling = None
+    options = {
+        "qtables": [table for _, table in tables],
+        "keep_rgb": keep_rgb,
+        "subsampling": subsampling or "4:4:4",
+    }
+    return _Plan(options, ycck, () if subsampling else sampling)
+
+
+def _subsampling(sampling: tuple[tuple[int, int], ...]) -> str | None:
+    """Pillow's name for these factors, if it has one."""
+    (across, down), *chroma = sampling
+    ratios = {(across / max(x, 1), down / max(y, 1)) for x, y in chroma} or {(1, 1)}
+    return _SUBSAMPLINGS.get(ratios.pop()) if len(ratios) == 1 else None
+
+
+def _in_two_passes(mode: str, plan: _Plan, option: str, pixels: Samples, warn: Warn) -> bytearray:
+    try:
+        return _in_one_piece(mode, plan._replace(options={**plan.options, option: True}), pixels)
+    except EmbedkitError:
+        # Pillow guesses the size of such a stream, and fails if very fine noise exceeds it.
+        if option == "progressive":
+            warn("encoding-changed", "the progressive JPEG is written as baseline")
+        return _in_one_piece(mode, plan, pixels)
+
+
+def _in_one_piece(mode: str, plan: _Plan, pixels: Samples) -> bytearray:
+    options = plan.options
+    if not plan.sampling:
+        return bytearray(_encoded(mode, options, pixels))
+
+    def encode_gray(number: int, plane: Samples) -> bytes:
+        table = options["qtables"][: number + 1][-1:]
+        return _encoded("L", {**options, "qtables": table}, plane)
+
+    stored = ~pixels if mode == "CMYK" else pixels if options["keep_rgb"] else planes.ycc(pixels)
+    model = _encoded(mode, options, pixels[:1, :1])
+    return planes.joined(model, stored, plan.sampling, encode_gray)
+
+
+def _encoded(mode: str, options: dict[str, Any], pixels: Samples, threaded: bool = False) -> bytes:
+    with library_errors("encode the JPEG"), _sink(threaded) as sink:
+        _as_image(mode, pixels).save(sink, "JPEG", **options)
+        sink.seek(0)
+        return sink.read()
+
+
+def _sink(threaded: bool) -> BinaryIO:
+    """Pillow releases the GIL only while it encodes to a file descriptor."""
+    if threaded and hasattr(os, "memfd_create"):
+        return open(os.memfd_create("jpeg"), "w+b", buffering=0)
+    return tempfile.TemporaryFile(buffering=0) if threaded else io.BytesIO()
+
+
+def _as_image(mode: str, pixels: Samples) -> Image.Image:
+    """`pixels` as a Pillow image, over the same memory wherever the layouts agree."""
+    height, width, _ = pixels.shape
+    step, owner = len(mode), pixels.base
+    packed = pixels.strides == (width * step, step, 1)
+    if packed and isinstance(owner, np.ndarray) and owner.flags.c_contiguous:
+        start = pixels.ctypes.data - owner.ctypes.data
+        memory = owner.reshape(-1).view(np.uint8)[start : start + height * width * step]
+        if memory.size == height * width * step:
+            return Image.frombuffer(mode, (width, height), memory, "raw", mode, 0, 1)
+    mode = mode.removesuffix("X")
+    return Image.frombuffer(mode, (width, height), np.ascontiguousarray(pixels), "raw", mode, 0, 1)
+
+
+def _joined(bands: Iterator[bytes], raster: Raster, rows: int) -> bytearray:
+    stream = bytearray()
+    for number, band in enumerate(bands):
+        frame, scan, data = landmarks(band)
+        if number:
+            stream += bytes((0xFF, 0xD0 + (number - 1) % 8))
+        else:
+            across, down = divmod(band[frame + 11], 16)
+            blocks = -(-raster.width // (8 * across)) * (rows // (8 * down))
+            stream += band[: frame + 5] + raster.height.to_bytes(2) + band[frame + 7 : scan]
+            stream += _RESTART_INTERVAL + blocks.to_bytes(2) + band[scan:data]
+        stream += memoryview(band)[data:-2]
+    stream += b"\xff\xd9"
+    return stream
+
+
+def _density(resolution: Resolution) -> tuple[int, int, int]:
+    """JFIF's unit and whole-numbered densities: none, per inch or per centimetre."""
+    x, y, absolute = resolution
+    if not absolute:
+        scale = 1 if x == round(x) and y == round(y) and max(x, y) <= 0xFFFF else 10000 / max(x, y)
+        unit = 0
+    else:
+        metric = abs(x / 2.54 - round(x / 2.54)) < 1e-6 < abs(x - round(x))
+        unit, scale = (2, 1 / 2.54) if metric else (1, 1)
+    return unit, min(max(round(x * scale), 1), 0xFFFF), min(max(round(y * scale), 1), 0xFFFF)

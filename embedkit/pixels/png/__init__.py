@@ -1,0 +1,257 @@
+"""The pixels of PNG and APNG, at every depth, in bands (PNG third edition, 11.2 and 11.3.6)."""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from itertools import count, pairwise
+
+import imagecodecs
+import numpy as np
+
+from embedkit.errors import DamagedFileError
+from embedkit.pixels.animation import Disposal, Patch, changes, composited
+from embedkit.pixels.codec import Capacity, Decoding, Encoding
+from embedkit.pixels.png import rows
+from embedkit.pixels.png.rows import CHUNK_HEAD, COLOUR_TYPES, IHDR, UINT, Layout, chunk
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, narrow, widen
+from embedkit.profile import ColorModel
+from embedkit.records import Part, Resolution
+
+CAPACITY = Capacity(
+    models=(ColorModel.RGB, ColorModel.GRAY),
+    depths=(8, 16),
+    gray_depths=(1, 2, 4),
+    alpha=True,
+    palette=True,
+    palette_alpha=True,
+    animation=True,
+    poster=True,
+    orientation=True,
+)
+
+_ACTL = struct.Struct(">II")
+_FCTL = struct.Struct(">5I2H2B")
+_PHYS = struct.Struct(">IIB")
+_INDEXED = 3
+_CHANNELS = {_INDEXED: 1} | {type: channels for channels, type in COLOUR_TYPES.items()}
+_DISPOSALS = {1: Disposal.CLEAR, 2: Disposal.RESTORE}
+_LARGEST = (1 << 31) - 1
+_PIECE = 1 << 18
+# Deflate expands data by at most this factor.
+_MAX_INFLATION = 1032
+# How much may be missing from a stream that ends early before its declared size counts as absurd.
+_MAX_BLANK = 64 << 20
+
+
+@contextmanager
+def decode(request: Decoding) -> Iterator[Picture]:
+    yield _Source(request).picture()
+
+
+class _Source:
+    """One file, whose header, palette and colour key apply to all its frames."""
+
+    def __init__(self, request: Decoding) -> None:
+        self.reader, self.warn = request.reader, request.warn
+        self.image = request.images[0]
+        self.parts = {part.kind: part for part in reversed(self.image.parts)}
+        if "IDAT" not in self.parts:
+            raise DamagedFileError("the file is cut short or damaged: it has no pixel data")
+        self._runs = [part for part in self.image.parts if part.kind == "IDAT"]
+        width, height, bits, type, interlace = IHDR.unpack_from(self._body("IHDR"))
+        self.layout = Layout(width, height, bits, _CHANNELS[type], interlace != 0)
+        self.colours = 1 if self.image.model is ColorModel.GRAY else 3
+        self.palette = self._palette() if type == _INDEXED else None
+        self.key = None
+        if type in (0, 2) and len(key := self._body("tRNS")) >= 2 * self.colours:
+            self.key = np.frombuffer(key, ">u2", self.colours) & ((1 << bits) - 1)
+        self.alpha = self.layout.channels > self.colours or self.key is not None
+
+    def _body(self, kind: str) -> bytes:
+        if (part := self.parts.get(kind)) is None:
+            return b""
+        length, _ = self.reader.unpack(CHUNK_HEAD, part.offset)
+        body = self.reader.read(part.offset + CHUNK_HEAD.size, length, f"its {kind} chunk")
+        if chunk(kind.encode(), body) != self.reader.read(part.offset, part.length):
+            self.warn("damaged-pixels", f"the {kind} chunk does not match its checksum")
+        return body
+
+    def _palette(self) -> Samples:
+        """An entry for every index, with alpha last if any is transparent."""
+        entries = 1 << self.layout.bits
+        table = np.zeros((entries, 4), np.uint8)
+        if given := min(len(colours := self._body("PLTE")) // 3, entries):
+            table[:given, :3] = np.frombuffer(colours, np.uint8, 3 * given).reshape(given, 3)
+        else:
+            self.warn("assumed-layout", "the palette is missing; the indices are read as grays")
+            table[:, :3] = np.linspace(0, 255, entries)[:, None]
+        table[:, 3] = list(self._body("tRNS")[:entries].ljust(entries, b"\xff"))
+        return table if table[:, 3].min() < 255 else table[:, :3].copy()
+
+    def picture(self) -> Picture:
+        control = self._body("acTL")
+        if len(control) < _ACTL.size or not (patches := list(self._patches())):
+            return Picture((self._still(),))
+        if has_poster := self.parts["IDAT"].offset < self.parts["fcTL"].offset:
+            # Drawn and taken away again, it comes out in the same form as the frames.
+            patches.insert(
+                0, replace(self._patch(self._runs, self.layout), disposal=Disposal.RESTORE)
+            )
+        bits = max(self.layout.bits, 8)
+        rasters = composited(self.image, patches, self.warn, bits=bits, alpha=self.alpha)
+        plays = _ACTL.unpack_from(control)[1]
+        return Picture(rasters[has_poster:], plays, poster=rasters[0] if has_poster else None)
+
+    def _still(self) -> Raster:
+        layout, table = self.layout, self.palette
+        return Raster(
+            layout.width,
+            layout.height,
+            self.image.model,
+            self.colours,
+            max(layout.bits, 8) if self.alpha else layout.bits,
+            partial(self._bands, self._runs, layout),
+            alpha=Alpha.STRAIGHT if self.alpha else Alpha.NONE,
+            palette=None if table is None else table[:, :3].copy(),
+            palette_alpha=table[:, 3] if table is not None and table.shape[1] == 4 else None,
+            resolution=self.image.resolution,
+            native=layout,
+        )
+
+    def _patches(self) -> Iterator[Patch]:
+        parts = self.image.parts
+        starts = [number for number, part in enumerate(parts) if part.kind == "fcTL"]
+        for start, end in pairwise([*starts, len(parts)]):
+            runs = [part for part in parts[start:end] if part.kind in ("IDAT", "fdAT")]
+            if not runs:
+                self.warn("damaged-pixels", "a frame that has no pixel data is left out")
+                continue
+            fields = self.reader.unpack(_FCTL, parts[start].offset + CHUNK_HEAD.size)
+            _, width, height, left, top, delay, per_second, disposal, blend = fields
+            yield replace(
+                self._patch(runs, self.layout._replace(width=width, height=height)),
+                left=left,
+                top=top,
+                duration=1000 * delay / (per_second or 100),
+                blend=blend == 1,
+                disposal=_DISPOSALS.get(disposal, Disposal.KEEP),
+            )
+
+    def _patch(self, runs: list[Part], layout: Layout) -> Patch:
+        opaque = not self.alpha if self.palette is None else self.palette.shape[1] == 3
+        pixels = partial(self._frame, runs, layout)
+        return Patch(0, 0, layout.width, layout.height, pixels, opaque, duration=0, blend=False)
+
+    def _frame(self, runs: list[Part], layout: Layout) -> Samples:
+        pixels = np.concatenate(list(self._bands(runs, layout)))
+        return pixels if self.palette is None else self.palette.take(pixels[..., 0], axis=0)
+
+    def _bands(self, runs: list[Part], layout: Layout) -> Iterator[Samples]:
+        if layout.stream_bytes > _MAX_INFLATION * sum(run.length for run in runs) + _MAX_BLANK:
+            raise DamagedFileError(
+                f"the file is cut short or damaged: it has too little data for "
+                f"{layout.width:,} by {layout.height:,} pixels"
+            )
+        apple = "CgBI" in self.parts
+        stream = rows.Inflater(self._deflated(runs), self.warn, headless=apple)
+        for codes in rows.read(stream, layout):
+            if self.palette is not None:
+                yield codes
+                continue
+            band = widen(_from_apple(codes) if apple and self.colours == 3 else codes, layout.bits)
+            if self.key is not None:
+                # A transform would merge the key with other colours, so it becomes real alpha.
+                shown = (codes != self.key).any(axis=2)
+                band = np.dstack((band, shown * band.dtype.type(full_scale(band.dtype))))
+            yield band
+
+    def _deflated(self, runs: list[Part]) -> Iterator[bytes]:
+        """The data of runs of IDAT or fdAT chunks, in pieces that are never empty."""
+        for run in runs:
+            offset = run.offset
+            while offset < run.offset + run.length:
+                length, type = self.reader.unpack(CHUNK_HEAD, offset)
+                start = offset + CHUNK_HEAD.size
+                end = start + length
+                number = self.reader.peek(start, UINT.size) if type == b"fdAT" else b""
+                crc, given = zlib.crc32(type + number), self.reader.peek(end, UINT.size)
+                for place in range(start + len(number), min(end, self.reader.size), _PIECE):
+                    piece = self.reader.peek(place, min(_PIECE, end - place))
+                    crc = imagecodecs.zlibng_crc32(piece, crc)
+                    # Before the last piece goes, since its taker may not ask again.
+                    if place + _PIECE >= end and not UINT.pack(crc).startswith(given):
+                        message = f"an {type.decode()} chunk does not match its checksum"
+                        self.warn("damaged-pixels", message)
+                    yield piece
+                offset = end + UINT.size
+
+
+def _from_apple(codes: Samples) -> Samples:
+    """Xcode's CgBI variant stores blue first, and multiplies the colours by alpha."""
+    codes[..., :3] = codes[..., 2::-1].copy()
+    if codes.shape[2] == 4:
+        top, alpha = full_scale(codes.dtype), codes[..., 3:]
+        codes[..., :3] = np.minimum(codes[..., :3] / np.maximum(alpha, 1) * top + 0.5, top)
+    return codes
+
+
+def encode(picture: Picture, request: Encoding) -> None:
+    request.out.write(rows.SIGNATURE)
+    for type, data in _chunks(picture):
+        request.out.write(chunk(type, data))
+
+
+def _chunks(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
+    raster = picture.rasters[0]
+    indexed = raster.palette is not None
+    bits = next((depth for depth in (1, 2, 4, 8) if depth >= raster.bits), 8 if indexed else 16)
+    interlaced = isinstance(raster.native, Layout) and raster.native.interlaced
+    layout = Layout(raster.width, raster.height, bits, raster.channels, interlaced)
+    type = _INDEXED if indexed else COLOUR_TYPES[raster.channels]
+    yield b"IHDR", IHDR.pack(raster.width, raster.height, bits, type, interlaced)
+    if raster.palette is not None:
+        yield b"PLTE", narrow(raster.palette[: 1 << bits], 8).tobytes()
+    if raster.palette_alpha is not None:
+        yield b"tRNS", raster.palette_alpha[: 1 << bits].tobytes().rstrip(b"\xff") or b"\xff"
+    if raster.resolution:
+        yield b"pHYs", _physical(raster.resolution)
+
+    def deflated(bands: Iterable[Samples], layout: Layout) -> Iterator[bytes]:
+        codes = (b.astype(np.uint8, copy=False) if indexed else narrow(b, bits) for b in bands)
+        return rows.write(codes, layout, indexed=indexed)
+
+    if picture.plays is None:
+        yield from ((b"IDAT", piece) for piece in deflated(raster.bands(), layout))
+    else:
+        yield b"acTL", _ACTL.pack(len(picture.rasters), min(picture.plays, _LARGEST))
+        if picture.poster:
+            yield from ((b"IDAT", piece) for piece in deflated(picture.poster.bands(), layout))
+        sequence = count()
+        for number, (frame, left, top, pixels, _) in enumerate(changes(picture)):
+            height, width = pixels.shape[:2]
+            delay = _delay(frame.duration or 0)
+            yield b"fcTL", _FCTL.pack(next(sequence), width, height, left, top, *delay, 0, 0)
+            opens = number == 0 and not picture.poster
+            for piece in deflated([pixels], layout._replace(width=width, height=height)):
+                yield (b"IDAT", piece) if opens else (b"fdAT", UINT.pack(next(sequence)) + piece)
+    yield b"IEND", b""
+
+
+def _physical(resolution: Resolution) -> bytes:
+    x, y, absolute = resolution
+    if absolute:
+        x, y = x / 0.0254, y / 0.0254
+    elif x % 1 or y % 1:
+        x, y = Fraction(x / y).limit_denominator(10_000).as_integer_ratio()
+    return _PHYS.pack(*(max(1, round(min(value, _LARGEST))) for value in (x, y)), absolute)
+
+
+def _delay(milliseconds: float) -> tuple[int, int]:
+    """Seconds, as a fraction of two 16-bit numbers."""
+    seconds = Fraction(min(milliseconds / 1000, 0xFFFF))
+    return seconds.limit_denominator(0xFFFF // max(math.ceil(seconds), 1)).as_integer_ratio()

@@ -1,0 +1,286 @@
+"""The composite of a PSD or PSB: one plane after another, raw, in PackBits or deflated.
+
+Adobe Photoshop File Formats Specification, "Image Data Section".
+"""
+
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.pixels import packbits
+from embedkit.pixels.codec import Decoding, library_errors
+from embedkit.pixels.psd import layers
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, as_type, full_scale, sample_type
+from embedkit.profile import ColorModel, Profile
+from embedkit.records import ImageRecord
+
+_RAW, _PACKBITS, _ZIP, _ZIP_PREDICTED = range(4)
+_COLOURS = {"bitmap": 1, "grayscale": 1, "duotone": 1, "indexed": 1, "rgb": 3, "lab": 3, "cmyk": 4}
+_LAYERED = ("grayscale", "duotone", "rgb", "lab", "cmyk")
+_STORED = {1: "u1", 8: "u1", 16: ">u2", 32: ">f4"}
+_MAX_CHANNELS = 56
+_BAND_BYTES = 4 << 20
+_PALETTE_BYTES = 768
+_FLOAT = np.dtype(np.float32)
+_MATTE_TOLERANCE = 3 / 255
+_WHAT = "the composite image"
+
+_Rows = Callable[[int, int], Samples]
+"""The bytes of a range of rows, counted through all the planes."""
+
+
+@contextmanager
+def decode(request: Decoding) -> Iterator[Picture]:
+    composite = _Composite(request)
+    yield Picture((composite.from_layers() or composite.raster(),))
+
+
+class _Composite:
+    def __init__(self, request: Decoding) -> None:
+        self.reader, self.warn = request.reader, request.warn
+        self.record = record = request.images[0]
+        self.details = dict(record.details)
+        self.parts = {part.kind: part for part in record.parts}
+        self.mode, self.channels = str(self.details["mode"]), int(str(self.details["channels"]))
+        self.model, self.colours = self._colour_model()
+        self._check()
+        self.stride = -(-record.width * record.depth // 8)
+        self.rows = self._open()
+
+    def raster(self) -> Raster:
+        record, is_indexed = self.record, self.mode == "indexed"
+        if self.details["layers"] not in (0, 1):
+            self.warn("layers-flattened", f"the {self.details['layers']} layers become one image")
+        is_matted = record.alpha and not is_indexed and all(map(self._is_on_white, self._bands()))
+        return replace(
+            self._described(),
+            bands=lambda: (self._finished(band, is_matted) for band in self._bands()),
+        )
+
+    def _described(self) -> Raster:
+        record, is_indexed = self.record, self.mode == "indexed"
+        return Raster(
+            record.width,
+            record.height,
+            self.model,
+            3 if is_indexed else self.colours,
+            record.depth,
+            self._bands,
+            floating=record.depth == 32,
+            alpha=Alpha.STRAIGHT if record.alpha else Alpha.NONE,
+            extras=self.channels - self.colours - record.alpha,
+            palette=self._palette() if is_indexed else None,
+            palette_alpha=self._palette_alpha() if is_indexed and not record.alpha else None,
+            resolution=record.resolution,
+        )
+
+    def from_layers(self) -> Raster | None:
+        """The layers blended, if the composite is only a stand-in for them."""
+        state = self.details["composite"]
+        if self.mode not in _LAYERED:
+            return None
+        if state == "saved" and not ("painted layers" in self.parts and self._is_blank()):
+            return None
+        if not layers.is_available():
+            if state == "blank":
+                doubt = "the layers are empty and no composite was saved; its stand-in is converted"
+            elif "composite declared" in self.parts:
+                doubt = f"the composite is blank; to blend the layers instead, {layers.REMEDY}"
+            else:
+                raise UnsupportedError(
+                    f"the file has layers but no composite image; {layers.REMEDY} to have "
+                    "them blended, or save it again with Maximize Compatibility on"
+                )
+            self.warn("assumed-layout", doubt)
+            return None
+        blend = layers.blend(self.reader, self.warn)
+        dtype = sample_type(self.record.depth, self.record.depth == 32)
+        pixels = as_type(blend.pixels, dtype)
+        is_opaque = bool((pixels[..., -1] == full_scale(dtype)).all())
+        if state == "saved" and self._shows(pixels, is_opaque):
+            return None  # the picture really is blank
+        blend.report(self.warn)
+        return self._blended(pixels[..., : self.colours + (not is_opaque)])
+
+    def _blended(self, pixels: Samples) -> Raster:
+        first_extra = self.colours + self.record.alpha
+
+        def bands() -> Iterator[Samples]:
+            top = 0
+            for band in self._bands():  # spot and alpha channels are saved even so
+                rows, top = pixels[top : top + len(band)], top + len(band)
+                yield self._finished(np.dstack((rows, band[..., first_extra:])), is_matted=False)
+
+        alpha = Alpha.STRAIGHT if pixels.shape[-1] > self.colours else Alpha.NONE
+        return replace(self._described(), bands=bands, alpha=alpha)
+
+    def _is_blank(self) -> bool:
+        """Writers that cannot blend leave white or black, and do not always say so."""
+        first = None
+        for band in self._bands():
+            first = band[0, 0, : self.colours] if first is None else first
+            tones = set(first[:1] if self.mode == "lab" else first)
+            if tones not in ({0}, {full_scale(band.dtype)}):
+                return False
+            if (band[..., : self.colours] != first).any():
+                return False
+        return True
+
+    def _shows(self, blended: Samples, is_opaque: bool) -> bool:
+        """Whether a blank composite is what the layers come to."""
+        stored = next(self._bands())[0, 0]
+        cover = blended[..., -1]
+        if self.record.alpha:
+            covers = np.concatenate([band[..., self.colours] for band in self._bands()])
+            is_covered_alike = np.allclose(as_type(covers, _FLOAT), as_type(cover, _FLOAT), 0, 0.01)
+        else:
+            is_covered_alike = is_opaque
+        return is_covered_alike and bool((blended[cover > 0, :-1] == stored[: self.colours]).all())
+
+    def _colour_model(self) -> tuple[ColorModel, int]:
+        if self.mode in _COLOURS:
+            return self.record.model, _COLOURS[self.mode]
+        if self.mode != "multichannel":
+            raise UnsupportedError(f"colour mode {self.mode} is not one of Photoshop's")
+        profile = self.record.embedded
+        if isinstance(profile, Profile) and profile.channels == self.channels:
+            return profile.model, self.channels
+        self.warn("assumed-layout", "no profile describes the channels; the first is taken as gray")
+        return ColorModel.GRAY, 1
+
+    def _check(self) -> None:
+        record = self.record
+        depths = {"bitmap": (1,), "indexed": (8,), "lab": (8, 16)}.get(self.mode, (8, 16, 32))
+        is_sound = record.depth in depths and self.colours <= self.channels <= _MAX_CHANNELS
+        if not (is_sound and record.width and record.height):
+            raise DamagedFileError(f"the header is damaged: it fits no {self.mode} image")
+        if "composite" not in self.parts:
+            raise DamagedFileError(f"the file is cut short: it ends before {_WHAT}")
+        if self.mode == "duotone":
+            self.warn("assumed-layout", "a duotone's inks are not rendered; it is taken as gray")
+
+    # From the file to rows of bytes.
+
+    def _open(self) -> _Rows:
+        start = self.parts["composite"].offset + 2
+        compression = int.from_bytes(self.reader.read(start - 2, 2, _WHAT))
+        count = self.channels * self.record.height
+        if compression == _RAW:
+            return self._raw(start, count)
+        if compression == _PACKBITS:
+            return self._packed(start, count)
+        if compression in (_ZIP, _ZIP_PREDICTED):
+            return self._deflated(start, count, compression == _ZIP_PREDICTED)
+        raise DamagedFileError(f"{_WHAT} has compression {compression}, which PSD has not")
+
+    def _raw(self, start: int, count: int) -> _Rows:
+        planes = self.reader.window(start, count * self.stride, _WHAT)
+
+        def rows(first: int, last: int) -> Samples:
+            data = planes.read(first * self.stride, (last - first) * self.stride)
+            return np.frombuffer(data, np.uint8).reshape(-1, self.stride)
+
+        return rows
+
+    def _packed(self, start: int, count: int) -> _Rows:
+        width = 4 if self.details["variant"] == "psb" else 2
+        lengths = np.frombuffer(self.reader.read(start, count * width, _WHAT), f">u{width}")
+        offsets = np.append(0, lengths.cumsum(dtype=np.int64))
+        planes = self.reader.window(start + count * width, int(offsets[-1]), _WHAT)
+
+        def rows(first: int, last: int) -> Samples:
+            data = planes.read(int(offsets[first]), int(offsets[last] - offsets[first]))
+            edges = pairwise((offsets[first : last + 1] - offsets[first]).tolist())
+            most = 2 * self.stride + 2  # no sound row is longer
+            unpacked = (packbits.unpack_row(data[a : min(b, a + most)]) for a, b in edges)
+            return packbits.stacked(unpacked, self.stride, self.warn)
+
+        return rows
+
+    def _deflated(self, start: int, count: int, is_predicted: bool) -> _Rows:
+        packed = self.reader.read(start, self.reader.size - start)
+        with library_errors(f"inflate {_WHAT}"):
+            data = zlib.decompressobj().decompress(packed, count * self.stride)
+        if len(data) < count * self.stride:
+            raise DamagedFileError(f"the file is cut short or damaged: {_WHAT} lacks its last rows")
+        planes = np.frombuffer(data, np.uint8).reshape(count, self.stride)
+        if is_predicted:
+            return lambda first, last: _summed(planes[first:last], self.record)
+        return lambda first, last: planes[first:last]
+
+    # From rows of bytes to samples.
+
+    def _bands(self) -> Iterator[Samples]:
+        """The samples as they are stored."""
+        width, height, depth = self.record.width, self.record.height, self.record.depth
+        stored = np.dtype(_STORED[depth])
+        step = max(_BAND_BYTES // (width * self.channels * stored.itemsize), 1)
+        for top in range(0, height, step):
+            count = min(step, height - top)
+            band = np.empty((count, width, self.channels), stored.newbyteorder("="))
+            for channel in range(self.channels):
+                rows = self.rows(channel * height + top, channel * height + top + count)
+                if depth == 1:  # a set bit is black
+                    rows = np.unpackbits(~rows, axis=1, count=width) * np.uint8(255)
+                band[..., channel] = rows.view(stored)
+            yield band
+
+    def _matte(self, band: Samples) -> tuple[Samples, Samples]:
+        """The colours less the white that Photoshop lays them on, and their alpha, as floats."""
+        values = as_type(band[..., : self.colours + 1], _FLOAT)
+        cover = values[..., self.colours :].clip(0, 1)
+        return values[..., : self.colours] - self._white(band) * (1 - cover), cover
+
+    def _white(self, band: Samples) -> Samples:
+        top = full_scale(band.dtype)
+        neutral = (top + 1) / 2 / top
+        return np.array([1, neutral, neutral] if self.mode == "lab" else [1], _FLOAT)
+
+    def _is_on_white(self, band: Samples) -> bool:
+        """Other writers store straight colours, which show as darker than a matte allows."""
+        with np.errstate(all="ignore"):
+            colours, cover = self._matte(band)
+            return not ((colours < -_MATTE_TOLERANCE) & (cover < 1)).any()
+
+    def _finished(self, band: Samples, is_matted: bool) -> Samples:
+        colours = band[..., : self.colours]
+        if is_matted:
+            with np.errstate(all="ignore"):
+                weighted, cover = self._matte(band)
+                partial = (cover > 0) & (cover < 1)
+                np.copyto(colours, as_type(weighted / cover, band.dtype), where=partial)
+        is_ink = self.model not in (ColorModel.GRAY, ColorModel.RGB, ColorModel.LAB)
+        if is_ink:  # stored as the paper that shows
+            colours[:] = full_scale(band.dtype) - colours
+        elif self.mode == "lab" and self.record.depth == 16:
+            # Photoshop's a* and b* count in 256ths, and those of a profile in 257ths.
+            colours[..., 1:] = np.rint(colours[..., 1:] * (257 / 256)).clip(0, 0xFFFF)
+        return band
+
+    def _palette(self) -> Samples:
+        part = self.parts["colours"]
+        if part.length < _PALETTE_BYTES:
+            raise DamagedFileError("the indexed image has no colour table")
+        table = np.frombuffer(self.reader.read(part.offset, _PALETTE_BYTES), np.uint8)
+        return table.reshape(3, -1).T.copy()
+
+    def _palette_alpha(self) -> Samples | None:
+        part = self.parts.get("transparent index")
+        if part is None or (index := int.from_bytes(self.reader.peek(part.offset, 2))) > 255:
+            return None
+        return np.where(np.arange(256) == index, 0, 255).astype(np.uint8)
+
+
+def _summed(rows: Samples, record: ImageRecord) -> Samples:
+    """Undo prediction. Floats are differenced by the byte, all their first bytes first."""
+    if record.depth == 16:
+        return rows.view(">u2").cumsum(axis=1, dtype=np.uint16).astype(">u2").view(np.uint8)
+    summed: Samples = rows.cumsum(axis=1, dtype=np.uint8)
+    if record.depth == 32:
+        return summed.reshape(len(rows), 4, -1).transpose(0, 2, 1).copy().reshape(len(rows), -1)
+    return summed

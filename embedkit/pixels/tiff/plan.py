@@ -1,0 +1,153 @@
+"""Chooses how a raster is stored in TIFF: as it was, wherever that still suits its samples."""
+
+from dataclasses import replace
+
+from embedkit.findings import Warn
+from embedkit.pixels.raster import Alpha, Raster
+from embedkit.pixels.tiff import compression, rate
+from embedkit.pixels.tiff.segments import BLOCK, RESIDENT_BYTES, WHOLE_BYTES
+from embedkit.pixels.tiff.storage import Compression, Extra, Predictor, SampleFormat, Storage
+from embedkit.profile import ColorModel
+from embedkit.records import Role
+
+# The first is the usual one; the others are kept where the input had them.
+_PHOTOMETRICS = {
+    ColorModel.GRAY: ("black-is-zero", "white-is-zero", "mask", "depth", "semantic-mask"),
+    ColorModel.RGB: ("rgb",),
+    ColorModel.LAB: ("cielab", "icclab"),
+    ColorModel.CMYK: ("separated",),
+    ColorModel.CMY: ("separated",),
+    ColorModel.MULTICHANNEL: ("separated",),
+}
+MODELS = tuple(_PHOTOMETRICS)
+
+_ALPHAS = {Alpha.STRAIGHT: Extra.STRAIGHT, Alpha.PREMULTIPLIED: Extra.PREMULTIPLIED}
+_WIDELY_READ_DEPTHS = (1, 2, 4, 8, 16, 32, 64)
+_STRIP_BYTES = 256 << 10
+_REDUCED, _MASK = 1, 4
+
+
+def plan(raster: Raster, quality: int | None, warn: Warn, alone: bool) -> Storage:
+    old = raster.native if isinstance(raster.native, Storage) else None
+    fresh = _fresh(raster, old)
+    if old is None:
+        return _with_predictor(fresh, wanted=raster.palette is None)
+    # A slide's label and macro image are pages, but its readers know them by these flags.
+    is_page = raster.role is Role.PAGE and (alone or not old.slide)
+    flags = old.subfile_type & ~(_REDUCED | _MASK) if is_page else old.subfile_type
+    if old.slide == "hamamatsu" and raster.role is Role.PREVIEW:
+        flags |= _REDUCED  # The output is a plain TIFF, in which nothing else says so.
+    storage = replace(
+        fresh,
+        rows=old.rows,
+        columns=old.columns if old.tiled else fresh.columns,
+        tiled=old.tiled,
+        planar=old.planar and fresh.samples > 1,
+        compression=_kept_compression(old),
+        fax_options=old.fax_options & ~2,  # No encoder has the uncompressed mode.
+        lossy=old.lossy and raster.palette is None,
+        quality=quality,
+        order=old.order,
+        low_byte_first=old.low_byte_first and fresh.bits == old.bits,
+        big=old.big,
+        subfile_type=flags,
+        metric=old.metric,
+        offset=old.offset,
+        parent=old.parent,
+    )
+    too_wide = (
+        storage.compression == Compression.JPEG and storage.columns > compression.JPEG_MAX_SIDE
+    )
+    if too_wide or not compression.can_write(storage):
+        warn(
+            "encoding-changed",
+            "the TIFF's compression cannot be written for these pixels; Deflate takes its place",
+        )
+        storage = replace(storage, compression=Compression.DEFLATE)
+    elif old.compression == Compression.OLD_JPEG:
+        warn("encoding-changed", "obsolete old-style JPEG compression becomes standard JPEG")
+    if storage.compression == Compression.JPEG:
+        storage = _as_jpeg(storage, old)
+    wanted = old.predictor != Predictor.NONE or storage.compression != old.compression
+    storage = _with_predictor(_with_bounded_segments(storage), wanted)
+    return replace(storage, sizes=rate.shared(old, storage)) if old.sizes else storage
+
+
+def _fresh(raster: Raster, old: Storage | None) -> Storage:
+    """Deflate in strips."""
+    choices = _PHOTOMETRICS[raster.model] if raster.palette is None else ("palette",)
+    colours = raster.colours if raster.palette is None else 1
+    extras = [Extra.UNSPECIFIED] * raster.extras
+    if raster.alpha is not Alpha.NONE:
+        extras.insert(0, _ALPHAS[raster.alpha])
+    if old and len(old.extras) == len(extras) and set(extras) <= set(old.extras):
+        extras = list(old.extras)
+    bits = raster.bits
+    format = SampleFormat.FLOAT if raster.floating else SampleFormat.UNSIGNED
+    if old and (old.bits, old.floating) == (bits, raster.floating):
+        format = old.format
+    elif not raster.floating:
+        least = bits if raster.channels == 1 else max(bits, 8)
+        bits = next(depth for depth in _WIDELY_READ_DEPTHS if depth >= least)
+    storage = Storage(
+        raster.width,
+        raster.height,
+        old.photometric if old and old.photometric in choices else choices[0],
+        colours,
+        tuple(extras),
+        bits,
+        format,
+        rows=1,
+        columns=raster.width,
+        subfile_type=_REDUCED if raster.role is Role.PREVIEW else 0,
+    )
+    return replace(storage, rows=_usual_rows(storage))
+
+
+def _usual_rows(storage: Storage) -> int:
+    return min(max(_STRIP_BYTES // storage.row_size, 1), storage.height)
+
+
+def _kept_compression(old: Storage) -> int:
+    successors: dict[int, int] = {
+        Compression.OLD_JPEG: Compression.JPEG,
+        Compression.APERIO_YCBCR: Compression.APERIO_RGB,
+    }
+    return successors.get(old.compression, old.compression)
+
+
+def _as_jpeg(storage: Storage, old: Storage) -> Storage:
+    stays_rgb = old.photometric == "rgb" and old.subsampling == (1, 1)
+    if storage.photometric != "rgb" or storage.interleaved != 3 or stays_rgb:
+        same = old.photometric == storage.photometric
+        return replace(storage, quantisation=old.quantisation[: None if same else 1])
+    across, down = old.subsampling
+    subsampling = (min(across, 2), min(across, down, 2))
+    return replace(
+        storage, photometric="ycbcr", subsampling=subsampling, quantisation=old.quantisation
+    )
+
+
+def _with_bounded_segments(storage: Storage) -> Storage:
+    """The encoder holds a row of segments, so very tall ones are made shorter."""
+    rows = storage.rows
+    if storage.tiled:
+        while rows * storage.row_size > RESIDENT_BYTES and rows % (2 * BLOCK) == 0:
+            rows //= 2
+        if rows * storage.row_size > RESIDENT_BYTES:
+            rows = BLOCK
+        return replace(storage, rows=rows)
+    if rows * storage.row_size > WHOLE_BYTES:
+        rows = _usual_rows(storage)
+    if storage.compression == Compression.JPEG and rows < storage.height:
+        rows += -rows % (8 * storage.subsampling[1])
+    return replace(storage, rows=min(rows, storage.height))
+
+
+def _with_predictor(storage: Storage, wanted: bool) -> Storage:
+    takes_one = storage.compression in compression.BYTE_SCHEMES.keys() - {Compression.PACKBITS}
+    if wanted and takes_one and storage.floating:
+        return replace(storage, predictor=Predictor.FLOATING_POINT)
+    if wanted and takes_one and storage.bits == 8 * storage.dtype.itemsize:
+        return replace(storage, predictor=Predictor.HORIZONTAL)
+    return storage

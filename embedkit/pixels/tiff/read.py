@@ -1,0 +1,402 @@
+"""Turns one TIFF directory into a raster.
+
+tifffile reads the tags, and the segments are decoded here, a band at a time. What only a whole
+library can decode, such as old-style JPEG, falls back on libtiff and then on tifffile.
+"""
+
+import logging
+import re
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import replace
+from typing import Any, Literal
+
+import imagecodecs
+import numpy as np
+import tifffile
+
+from embedkit import limits
+from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.files.reader import Reader, Splice
+from embedkit.findings import Warn
+from embedkit.pixels.codec import Decoding, library_errors
+from embedkit.pixels.raster import Alpha, Raster, Samples
+from embedkit.pixels.tiff import compression
+from embedkit.pixels.tiff.samples import to_device
+from embedkit.pixels.tiff.segments import Segments
+from embedkit.pixels.tiff.storage import Compression, Extra, Predictor, SampleFormat, Storage
+from embedkit.profile import ColorModel
+from embedkit.records import ImageRecord
+
+_ALPHAS = {Extra.PREMULTIPLIED: Alpha.PREMULTIPLIED, Extra.STRAIGHT: Alpha.STRAIGHT}
+_COLOURS = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}
+_COMPLEX_FORMATS = (5, 6)
+_LAYERS = 37724
+_LOSSLESS_PROCESS = 14
+_STACK_PLANES = 33629  # MetaMorph's, with a value for each
+_STACK_NOTE = re.compile(r'ImageJ=.*\nimages=(?!1\b)|\{"shape":.*"truncated": true', re.DOTALL)
+_SAMPLES_PER_COUNTED_PIXEL = 8
+_HEAD_BYTES = 1 << 16
+_MOST_TRIED_SAMPLES = 1 << 26
+
+_reading = ContextVar("embedkit_reading_tiff", default=False)
+# tifffile logs each oddity that it tolerates. The filter mutes that for our own calls alone.
+logging.getLogger("tifffile").addFilter(lambda record: not _reading.get())
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    token = _reading.set(True)
+    try:
+        with library_errors("decode the TIFF image"), np.errstate(all="ignore"):
+            yield
+    finally:
+        _reading.reset(token)
+
+
+def read_raster(request: Decoding, index: int, stack: ExitStack) -> Raster:
+    """Closing the `stack` releases the threads and files of bands that were not read to the end."""
+    reader, record, warn = request.reader, request.images[index], request.warn
+    if record.model is ColorModel.UNKNOWN:
+        raise UnsupportedError(
+            f"TIFF photometric interpretation {dict(record.details)['photometric']} has no "
+            "colours that a profile describes; save the image as RGB first"
+        )
+    with _quietly():
+        image = _Image(reader, record, warn)
+        storage, palette = image.for_encoding(), image.palette()
+    alpha = next((_ALPHAS[kind] for kind in storage.extras if kind), Alpha.NONE)
+    return Raster(
+        storage.width,
+        storage.height,
+        record.model,
+        3 if record.model in (ColorModel.RGB, ColorModel.LAB) else storage.colours,
+        storage.bits,
+        # Opened afresh, so that pages waiting their turn do not hold their tags in memory.
+        lambda: stack.enter_context(closing(_bands(request, record))),
+        floating=storage.floating,
+        alpha=alpha,
+        extras=len(storage.extras) - (alpha is not Alpha.NONE),
+        palette=palette,
+        resolution=record.resolution,
+        lossy=storage.lossy,
+        index=index,
+        role=record.role,
+        native=storage,
+    )
+
+
+def _bands(request: Decoding, record: ImageRecord) -> Generator[Samples, None, None]:
+    """The rows from the first decoder that works; the next takes over where one fails."""
+    with _quietly():
+        image = _Image(request.reader, record, request.warn)
+        image.warn_of_losses()
+    done, failures = 0, []
+    for decoder in image.decoders(request.strict):
+        try:
+            top = 0
+            with library_errors("decode the TIFF image"):
+                for band in decoder():
+                    fresh, top = band[max(done - top, 0) :], top + len(band)
+                    if len(fresh):
+                        done = top
+                        yield fresh
+            return
+        except DamagedFileError as error:
+            failures.append(error)
+    image.require_pixel_data()
+    if feature := image.rare_feature():
+        raise UnsupportedError(
+            f"{feature} cannot be decoded; save the image again, with LZW or Deflate"
+        ) from failures[0]
+    raise failures[0]
+
+
+class _Image:
+    def __init__(self, reader: Reader, record: ImageRecord, warn: Warn) -> None:
+        self.warn = warn
+        places = {part.kind: part.offset for part in record.parts}
+        # With the header pointed at it, any directory is the first, which every library can read.
+        big = b"+" in reader.peek(2, 2)
+        size = 8 if big else 4
+        endian: Literal["little", "big"] = "little" if reader.peek(0, 1) == b"I" else "big"
+        version = Splice(2, 2, (43 if big else 42).to_bytes(2, endian))
+        pointer = Splice(size, size, places["ifd"].to_bytes(size, endian))
+        self.reader = reader.spliced([version, pointer])
+        file = tifffile.TiffFile(
+            self.reader.stream(), is_lsm=False, is_ndpi=False, is_scanimage=False
+        )
+        self.page = page = file.pages.first
+        self.offsets = [int(offset) for offset in page.dataoffsets]
+        has_counts = any(tag in page.tags for tag in (279, 325, 514))
+        self.counts = [int(count) for count in page.databytecounts] if has_counts else []
+        storage = replace(
+            self._storage(record),
+            order=file.byteorder,
+            big=big,
+            offset=places["ifd"],
+            parent=places.get("parent"),
+            slide=str(dict(record.details).get("slide", "")),
+        )
+        area = storage.down * storage.rows * storage.across * storage.columns
+        weight = -(-storage.samples // _SAMPLES_PER_COUNTED_PIXEL) * max(page.imagedepth, 1)
+        # Tiles overhang a little; one that is vastly larger than its image counts in full.
+        limits.check("max_pixels", max(record.width * record.height, area // 4) * weight)
+        if storage.compression in compression.IMAGE_SCHEMES:
+            first = next(filter(None, self.offsets), 0)
+            storage = compression.examined(storage, reader.peek(first, _HEAD_BYTES))
+        if storage.bits == 24 and not storage.floating:
+            storage = replace(storage, low_byte_first=self._has_low_byte_first(storage))
+        self.storage = storage
+
+    def _storage(self, record: ImageRecord) -> Storage:
+        page = self.page
+        width, height, scheme = record.width, record.height, int(page.compression)
+        photometric = str(dict(record.details)["photometric"])
+        if scheme == Compression.OLD_JPEG and photometric == "rgb":
+            photometric = "ycbcr"
+        samples = int(page.samplesperpixel)
+        if scheme == Compression.OLD_JPEG and record.model is ColorModel.GRAY:
+            samples = 1
+        colours, extras = self._channels(record, photometric, samples)
+        bits, format = self._sample_type(photometric)
+        rows, columns = page.rowsperstrip or height, width
+        if page.is_tiled:
+            rows, columns = page.tilelength, page.tilewidth
+        elif scheme == Compression.NONE and len(self.offsets) == 1:
+            rows = height
+        if min(rows, columns, colours) < 1:
+            raise DamagedFileError("the file is damaged: its strips or tiles have no size")
+        storage = Storage(
+            width,
+            height,
+            photometric,
+            colours,
+            extras,
+            bits,
+            format,
+            int(rows),
+            int(columns),
+            tiled=page.is_tiled,
+            planar=page.planarconfig == 2 and samples > 1,
+            compression=scheme,
+            predictor=Predictor.NONE if scheme == Compression.NONE else int(page.predictor),
+            reversed_bits=page.fillorder == 2 and scheme not in compression.JPEG_SCHEMES,
+            fax_options=int(page.tags.valueof(292, 0)),
+            jpeg_tables=page.jpegtables,
+            subfile_type=int(page.subfiletype) & 0xFFFF,
+            metric=page.tags.valueof(296) == 3,
+        )
+        return self._with_chroma(storage) if photometric == "ycbcr" else storage
+
+    def _channels(
+        self, record: ImageRecord, photometric: str, samples: int
+    ) -> tuple[int, tuple[Extra, ...]]:
+        """How many samples are colours, and what the others are."""
+        declared = [Extra(kind if kind in _ALPHAS else 0) for kind in self.page.extrasamples]
+        colours = 1 if photometric == "palette" else _COLOURS.get(record.model, 3)
+        if record.model is ColorModel.MULTICHANNEL:
+            colours = max(samples - len(declared), 1)
+        elif record.model is ColorModel.LAB and samples < 3:
+            colours = 1
+        if not colours <= samples <= 0xFFFF:
+            raise DamagedFileError(f"the file is damaged: it gives a pixel {samples:,} samples")
+        if record.alpha and not any(declared):
+            declared = [Extra.STRAIGHT]
+        # Where too few are declared, they are the last ones.
+        padded = [Extra.UNSPECIFIED] * samples + declared[: samples - colours]
+        return colours, tuple(padded[len(padded) - (samples - colours) :])
+
+    def _sample_type(self, photometric: str) -> tuple[int, SampleFormat]:
+        bits, format = self.page.bitspersample, self.page.sampleformat
+        if isinstance(bits, tuple):  # As in 5-6-5, which tifffile widens.
+            return 8, SampleFormat.UNSIGNED
+        if format in _COMPLEX_FORMATS:
+            return (64 if bits > 64 else 32), SampleFormat.FLOAT
+        known = SampleFormat(format if format in (2, 3) else 1)
+        depths = (16, 24, 32, 64) if known is SampleFormat.FLOAT else (*range(1, 33), 64)
+        if bits not in depths or (photometric == "palette" and (bits > 16 or format == 3)):
+            raise UnsupportedError(
+                f"{bits}-bit {known.name.lower()} {photometric} samples cannot be decoded; "
+                "save the image with 8 or 16 bits"
+            )
+        return bits, known
+
+    def _has_low_byte_first(self, storage: Storage) -> bool:
+        """Whether 24-bit samples are swapped, as by libtiff, and not packed as TIFF 6.0 has it.
+
+        No tag says so. But read the wrong way round, a picture is noise.
+        """
+        readings = (
+            Segments(self.reader, each, self.offsets, self.counts, self.warn).bands()
+            for each in (storage, replace(storage, low_byte_first=True))
+        )
+        for bands in zip(*readings, strict=True):
+            packed, swapped = (np.abs(np.diff(band, axis=1)).sum() for band in bands)
+            if max(packed, swapped) > 2 * min(packed, swapped):
+                return bool(swapped < packed)
+        return False
+
+    def _with_chroma(self, storage: Storage) -> Storage:
+        across, down = self.page.tags.valueof(530, (1, 1) if storage.planar else (2, 2))
+        if not {across, down} <= {1, 2, 4}:
+            raise DamagedFileError("the file is damaged: its chroma subsampling is not 1, 2 or 4")
+        if 530 not in self.page.tags and storage.compression == Compression.NONE:
+            # Pillow has written full chroma without saying so.
+            full = sum(self.counts) >= storage.height * storage.row_size
+            across, down = (1, 1) if full else (across, down)
+        luma, reference = self._ratios(529, 3), self._ratios(532, 6)
+        sound = reference and all(reference[at] != reference[at + 1] for at in (0, 2, 4))
+        return replace(
+            storage,
+            subsampling=(across, down),
+            luma=luma if luma and luma[1] else storage.luma,
+            reference=reference if sound else (),
+        )
+
+    def _ratios(self, tag: int, count: int) -> tuple[float, ...]:
+        terms = np.ravel(self.page.tags.valueof(tag, ())).tolist()
+        if len(terms) == 2 * count:
+            return tuple(n / (d or 1) for n, d in zip(terms[::2], terms[1::2], strict=True))
+        return tuple(terms) if len(terms) == count else ()
+
+    def for_encoding(self) -> Storage:
+        """The storage, with what an encoder needs to keep lossy segments as compact."""
+        storage = self.storage
+        places = list(zip(self.counts, self.offsets, strict=False))
+        small = storage.rows * storage.columns * storage.interleaved <= _MOST_TRIED_SAMPLES
+        if places and small and compression.hides_loss(storage):
+            count, offset = max(places)
+            with suppress(Exception):  # Damage is reported when the segment's turn comes.
+                data = self.reader.peek(offset, min(count, 4 * _MOST_TRIED_SAMPLES))
+                storage = replace(storage, lossy=compression.is_too_short(storage, data))
+        if storage.compression == Compression.OLD_JPEG and not storage.quantisation:
+            with suppress(Exception):  # The default quality serves where they cannot be read.
+                storage = self._with_old_tables(storage)
+        return replace(storage, sizes=tuple(self.counts)) if storage.lossy else storage
+
+    def _with_old_tables(self, storage: Storage) -> Storage:
+        """Old-style JPEG keeps its tables apart: in tags, or in a header (TIFF 6.0 section 22)."""
+        from PIL.JpegImagePlugin import zigzag_index
+
+        tags = self.page.tags
+        if 519 not in tags:
+            return compression.examined(storage, self.reader.peek(tags[513].value, _HEAD_BYTES))
+        tables = (self.reader.read(at, 64) for at in np.ravel(tags[519].value).tolist())
+        steps = tuple(tuple(table[place] for place in zigzag_index) for table in tables)
+        return replace(storage, quantisation=steps)
+
+    def palette(self) -> Samples | None:
+        if self.storage.photometric != "palette":
+            return None
+        stored = np.asarray(self.page.tags.valueof(320), np.uint16).reshape(3, -1).T
+        table = np.zeros((1 << self.storage.bits, 3), np.uint16)
+        table[: len(stored)] = stored[: len(table)]
+        # Many writers put 8-bit colours in the low byte alone, or in the high one.
+        if table.max() < 256:
+            return table * np.uint16(257)
+        return table if (table & 0xFF).any() else table | table >> 8
+
+    def warn_of_losses(self) -> None:
+        if _LAYERS in self.page.tags:
+            self.warn(
+                "layers-dropped",
+                "the Photoshop layers would stay in the old colours; only the composite is kept",
+            )
+        if self._has_slices():
+            self.warn("images-dropped", "only the first slice of the volume or stack is kept")
+        if self.page.sampleformat in _COMPLEX_FORMATS:
+            self.warn("assumed-layout", "of the complex samples, only the real part is kept")
+
+    def _has_slices(self) -> bool:
+        """Microscopy programs describe one image, and put the rest of a stack behind its pixels."""
+        page = self.page
+        if _STACK_PLANES in page.tags:
+            return page.tags[_STACK_PLANES].count > 1
+        is_stack = _STACK_NOTE.match(page.description) is not None
+        return page.imagedepth > 1 or (is_stack and not page.parent.pages.is_multipage)
+
+    def rare_feature(self) -> str | None:
+        """What may be why no decoder could read an image that is sound."""
+        page, storage = self.page, self.storage
+        scheme = storage.compression
+        if scheme not in list(Compression):
+            name = getattr(page.compression, "name", None)
+            return f"TIFF compression {scheme}" + (f" ({name})" if name else "")
+        if storage.predictor > Predictor.FLOATING_POINT:
+            return f"TIFF predictor {storage.predictor}"
+        if isinstance(page.bitspersample, tuple):
+            return f"samples of {'-'.join(map(str, page.bitspersample))} bits"
+        if (
+            scheme in compression.FAX_SCHEMES
+            and (storage.fax_options | page.tags.valueof(293, 0)) & 2
+        ):
+            return "the uncompressed mode of CCITT compression"
+        if scheme in compression.JPEG_SCHEMES:
+            if max(storage.rows, storage.columns) > compression.JPEG_MAX_SIDE:
+                return f"JPEG of over {compression.JPEG_MAX_SIDE:,} pixels a side"
+            if storage.interleaved > 4:
+                return f"JPEG of {storage.interleaved} components"
+        if scheme == Compression.OLD_JPEG and page.tags.valueof(512) == _LOSSLESS_PROCESS:
+            return "lossless old-style JPEG"
+        return None
+
+    def require_pixel_data(self) -> None:
+        """Where the file is cut short, that says more than a decoder's complaint."""
+        for offset, count in zip(self.offsets, self.counts, strict=False):
+            self.reader.require(offset, count, "the pixel data")
+
+    def decoders(self, strict: bool) -> list[Callable[[], Iterator[Samples]]]:
+        page, storage = self.page, self.storage
+        scheme = storage.compression
+        own = Segments(self.reader, storage, self.offsets, self.counts, self.warn, strict).bands
+        if (
+            isinstance(page.bitspersample, tuple)
+            or page.sampleformat in _COMPLEX_FORMATS
+            or page.imagedepth > 1
+            or storage.predictor > Predictor.FLOATING_POINT
+        ):
+            return [self._by_tifffile]
+        if scheme == Compression.OLD_JPEG:
+            return [self._by_libtiff, own]
+        if scheme in compression.IMAGE_SCHEMES:
+            return [own, self._by_libtiff]
+        if storage.planar and storage.subsampling != (1, 1):
+            raise UnsupportedError(
+                "planar YCbCr with subsampled chroma cannot be decoded; save the image as RGB"
+            )
+        if scheme == Compression.NONE or scheme in compression.BYTE_SCHEMES:
+            return [own, self._by_libtiff, self._by_tifffile]
+        return [self._by_tifffile, self._by_libtiff]
+
+    def _by_libtiff(self) -> Iterator[Samples]:
+        storage, reader = self.storage, self.reader
+        # These come back rendered as RGB, and flipped as the orientation says.
+        rendered = storage.compression in compression.JPEG_SCHEMES or storage.photometric == "ycbcr"
+        if rendered and storage.photometric not in ("black-is-zero", "rgb", "ycbcr"):
+            raise DamagedFileError("the JPEG data in the TIFF image cannot be decoded")
+        if storage.compression != Compression.OLD_JPEG and self.offsets:
+            reader.require(max(self.offsets), 1, "the pixel data")  # before loading all of it
+        if turn := self.page.tags.get(274):
+            reader = reader.spliced([Splice(turn.offset, 2, b"\xff\xff")])
+        codes = imagecodecs.tiff_decode(reader.whole())
+        if rendered:
+            codes = np.atleast_3d(codes)[..., : storage.samples]
+            photometric = "rgb" if storage.colours == 3 else storage.photometric
+            storage = replace(storage, photometric=photometric, planar=False)
+        yield _whole(storage, codes)
+
+    def _by_tifffile(self) -> Iterator[Samples]:
+        with _quietly():
+            codes = self.page.asarray(squeeze=False, maxworkers=1)[:, 0].real
+            band = _whole(self.storage, codes)
+        yield band
+
+
+def _whole(storage: Storage, codes: Any) -> Samples:
+    """Device values from a library's array of the whole image."""
+    size = storage.height, storage.width
+    if storage.planar:
+        codes = np.moveaxis(codes.reshape(storage.samples, *size), 0, -1)
+    return to_device(storage, codes.reshape(*size, storage.samples).astype(storage.dtype, "C"))

@@ -1,0 +1,182 @@
+"""Reads a TIFF image's strips or tiles as bands of rows, with memory flat at any size."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
+
+import imagecodecs
+import numpy as np
+
+from embedkit.errors import DamagedFileError
+from embedkit.files.reader import Reader
+from embedkit.findings import Warn
+from embedkit.pixels.overlap import in_parallel
+from embedkit.pixels.raster import Samples
+from embedkit.pixels.tiff import compression
+from embedkit.pixels.tiff.damage import is_damaged
+from embedkit.pixels.tiff.packing import line_size, unpack
+from embedkit.pixels.tiff.samples import to_device
+from embedkit.pixels.tiff.spill import spill
+from embedkit.pixels.tiff.storage import Compression, Storage
+
+Rows = Callable[[int, int], Samples]
+"""Gives the codes of a segment, from one of its rows up to another."""
+
+BAND_BYTES = 1 << 20
+WHOLE_BYTES = 4 << 20
+"""A row of segments up to this size passes as one band."""
+RESIDENT_BYTES = 64 << 20
+"""A larger row of segments is spilled to disk."""
+BLOCK = 16
+"""The side of a JPEG block, of which a tile's sides are multiples."""
+
+_HEADER_BYTES = 1 << 20
+_BEST_RATIO = 1 << 16
+_MOST_MISSING = 4096
+
+
+class Segments:
+    def __init__(
+        self,
+        reader: Reader,
+        storage: Storage,
+        offsets: Sequence[int],
+        counts: Sequence[int],
+        warn: Warn,
+        strict: bool = False,
+    ) -> None:
+        self.reader, self.storage, self.warn = reader, storage, warn
+        self.strict = strict
+        self.offsets, self.counts = offsets, counts
+        self.is_image = storage.compression in compression.IMAGE_SCHEMES
+        self.capacity = line_size(storage) * -(-storage.rows // storage.subsampling[1])
+        """The bytes that decoding a segment may take."""
+        self.decoded = storage
+        """What the codes mean once they are decompressed."""
+        if self.is_image:
+            area = (storage.rows + BLOCK) * (storage.columns + BLOCK)
+            self.capacity = area * storage.interleaved * storage.dtype.itemsize
+            is_jpeg = storage.compression in compression.JPEG_SCHEMES
+            undone = is_jpeg or storage.subsampling != (1, 1)
+            if storage.photometric == "ycbcr" and storage.interleaved == 3 and undone:
+                self.decoded = replace(storage, photometric="rgb")
+
+    def bands(self) -> Iterator[Samples]:
+        storage = self.storage
+        if missing := max(storage.segments - len(self.offsets), 0):
+            if not self.offsets or missing > _MOST_MISSING:
+                raise DamagedFileError("the file lacks the strips or tiles that its size calls for")
+            self.warn("damaged-pixels", f"{missing:,} strips or tiles are missing and left blank")
+        rows = max(BAND_BYTES // storage.row_size, 1)
+        rows += -rows % storage.subsampling[1]
+        if storage.compression != Compression.NONE:
+            if storage.rows * storage.row_size > WHOLE_BYTES:
+                for top in range(0, storage.height, storage.rows):
+                    yield from self._tall_segments(top, rows)
+                return
+            rows = max(rows - rows % storage.rows, storage.rows)
+        tops = range(0, storage.height, rows)
+        yield from in_parallel(lambda top: self._band(top, top + rows, self._open), tops)
+
+    def _tall_segments(self, top: int, rows: int) -> Iterator[Samples]:
+        """Decompress a row of segments, and hand it on a band at a time."""
+        storage = self.storage
+        lefts = range(0, storage.width, storage.columns)
+        numbers = [storage.segment(p, top, left) for p in range(storage.planes) for left in lefts]
+        lengths = [self._length(number) for number in numbers]
+        if not self.is_image and any(0 < _BEST_RATIO * n < self.capacity for n in lengths):
+            raise DamagedFileError("the pixel data is far too short for the image's size")
+        size = len(numbers) * self.capacity + sum(lengths)
+        resident = size <= RESIDENT_BYTES
+        with nullcontext(np.empty(size, np.uint8).data) if resident else spill(size) as room:
+            ends = np.cumsum([self.capacity + length for length in lengths]).tolist()
+            slots = map(room.__getitem__, map(slice, (0, *ends), ends))
+            jobs = zip(numbers, slots, strict=True)
+            opened = dict(
+                zip(numbers, in_parallel(lambda job: self._open(*job), jobs), strict=True)
+            )
+            bottom = top + storage.rows
+            yield from in_parallel(
+                lambda start: self._band(start, min(start + rows, bottom), opened.__getitem__),
+                range(top, min(bottom, storage.height), rows),
+            )
+
+    def _band(self, top: int, bottom: int, segment: Callable[[int], Rows]) -> Samples:
+        storage = self.storage
+        bottom = min(bottom, storage.height)
+        codes = np.empty((bottom - top, storage.width, storage.samples), storage.dtype)
+        for start in range(top - top % storage.rows, bottom, storage.rows):
+            first, last = max(top, start), min(bottom, start + storage.rows)
+            for plane in range(storage.planes):
+                rows = codes[first - top : last - top, :, storage.channels(plane)]
+                for left in range(0, storage.width, storage.columns):
+                    target = rows[:, left : left + storage.columns]
+                    read = segment(storage.segment(plane, start, left))
+                    part = read(first - start, last - start)[:, : target.shape[1]]
+                    if part.shape != target.shape:
+                        raise DamagedFileError("a strip or tile holds fewer pixels than it should")
+                    target[...] = part
+        with np.errstate(all="ignore"):
+            return to_device(self.decoded, codes)
+
+    def _length(self, number: int) -> int:
+        """How much of the file to give the decoder; 0 for a segment that was never written."""
+        if number >= len(self.offsets) or not self.offsets[number]:
+            return 0
+        rest = self.reader.size - self.offsets[number]
+        count = self.counts[number] if number < len(self.counts) else rest
+        if count or self.storage.segments == 1 or self.storage.compression == Compression.NONE:
+            self.reader.require(self.offsets[number], 1, "the pixel data")
+            return min(count or rest, rest, 2 * self.capacity + _HEADER_BYTES)
+        return 0
+
+    def _open(self, number: int, room: memoryview | None = None) -> Rows:
+        storage = self.storage
+        if not (length := self._length(number)):
+            shape = storage.columns, storage.interleaved
+            # A scanner leaves out the tiles that are bare glass.
+            blank = (
+                (1 << storage.bits) - 1
+                if storage.slide and self.decoded.photometric == "rgb"
+                else 0
+            )
+            return lambda first, last: np.full((last - first, *shape), blank, storage.dtype)
+        offset = self.offsets[number]
+        if storage.compression == Compression.NONE:
+            # Byte counts are often wrong, and are not needed.
+            return partial(self._rows, lambda start, size: self._stored(offset + start, size))
+        if room is None:
+            data, room = self._stored(offset, length), np.empty(self.capacity, np.uint8).data
+        else:
+            data, room = np.asarray(room[self.capacity :]), room[: self.capacity]
+            for start in range(0, length, BAND_BYTES):
+                size = min(BAND_BYTES, length - start)
+                data[start : start + size] = self._stored(offset + start, size)
+        if not self.is_image:
+            inflated = compression.inflate(storage, data.data, room)
+            return partial(self._rows, lambda start, size: inflated[start : start + size])
+        if number < len(self.counts) and offset + self.counts[number] > self.reader.size:
+            self.warn("damaged-pixels", "the file is cut short; the end of the image is missing")
+        top = number // storage.across % storage.down * storage.rows
+        rows = storage.rows if storage.tiled else min(storage.rows, storage.height - top)
+        image = compression.decode_image(storage, data.data, rows, room)
+        if is_damaged(storage, data.data, rows, self.strict):
+            self.warn(
+                "damaged-pixels", "some compressed data is corrupt; part of the image is wrong"
+            )
+        return lambda first, last: image[first:last]
+
+    def _stored(self, offset: int, length: int) -> Samples:
+        data = self.reader.read(offset, length, "the pixel data")
+        if self.storage.reversed_bits:
+            data = bytes(imagecodecs.bitorder_decode(data))
+        return np.frombuffer(data, np.uint8)
+
+    def _rows(self, fetch: Callable[[int, int], Samples], first: int, last: int) -> Samples:
+        size, down = line_size(self.storage), self.storage.subsampling[1]
+        lines = -(-last // down) - first // down
+        data = fetch(first // down * size, lines * size)
+        if len(data) < lines * size:
+            raise DamagedFileError("a strip or tile holds fewer pixels than it should")
+        return unpack(self.storage, data.reshape(lines, size))[first % down :][: last - first]

@@ -1,0 +1,103 @@
+"""The built-in profiles, generated from published constants. Their bytes never change."""
+
+from collections.abc import Callable
+from contextvars import Context
+from functools import cache, partial
+from typing import NamedTuple
+
+from embedkit.errors import ProfileError
+from embedkit.profile import tags
+from embedkit.profile.builders import common_tags, gray_profile, rgb_profile
+from embedkit.profile.colorimetry import BT709, BT2020, D65_XY, P3, Matrix, Vector
+from embedkit.profile.header import Header
+from embedkit.profile.profile import Profile
+from embedkit.profile.spaces import Cicp, ColorModel
+
+_ADOBE_RGB = ((0.64, 0.33), (0.21, 0.71), (0.15, 0.06))
+_ROMM = ((0.7347, 0.2653), (0.1596, 0.8404), (0.0366, 0.0001))
+_D50_XY = (0.3457, 0.3585)
+
+# IEC 61966-2-1, ITU-R BT.2020 and ISO 22028-2, as (ax + b)^g from d on, else cx.
+_SRGB_CURVE = tags.ParametricCurve(3, (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045))
+_BT2020_CURVE = tags.ParametricCurve(3, (1 / 0.45, 1 / 1.099, 0.099 / 1.099, 1 / 4.5, 0.081))
+_ROMM_CURVE = tags.ParametricCurve(3, (1.8, 1.0, 0.0, 1 / 16, 1 / 32))
+_ADOBE_CURVE = tags.Curve.from_gamma(563 / 256)
+
+
+def _identity(space: str, description: str) -> Profile:
+    curves = (tags.Curve(),) * 3
+    tables = {"A2B0": tags.LutAToB(3, 3, curves), "B2A0": tags.LutBToA(3, 3, curves)}
+    return Profile.build(Header("spac", space, space), {**common_tags(description), **tables})
+
+
+def _rec2100(transfer: int, description: str) -> Profile:
+    from embedkit.profile.builtins.hdr_fallback import fallback_curve
+
+    profile = rgb_profile(BT2020, D65_XY, fallback_curve(transfer), description)
+    return profile.edit({"cicp": tags.CodePoints(Cicp(9, transfer))})
+
+
+def _cmyk(description: str) -> Profile:
+    from embedkit.profile.builtins.cmyk import cmyk_profile
+
+    return cmyk_profile(description)
+
+
+class Builtin(NamedTuple):
+    """What can be said of a built-in without making it, which for `cmyk` takes a while."""
+
+    model: ColorModel
+    description: str
+    make: Callable[[str], Profile]
+
+
+def _rgb(description: str, primaries: Matrix, white: Vector, curve: tags.ToneCurve) -> Builtin:
+    return Builtin(ColorModel.RGB, description, partial(rgb_profile, primaries, white, curve))
+
+
+CATALOGUE = {
+    "srgb": _rgb("sRGB", BT709, D65_XY, _SRGB_CURVE),
+    "sgray": Builtin(
+        ColorModel.GRAY, "Gray with the sRGB curve", partial(gray_profile, _SRGB_CURVE, D65_XY)
+    ),
+    "display-p3": _rgb("Display P3", P3, D65_XY, _SRGB_CURVE),
+    "adobe-rgb": _rgb("Compatible with Adobe RGB (1998)", _ADOBE_RGB, D65_XY, _ADOBE_CURVE),
+    "prophoto": _rgb("ProPhoto RGB (ROMM)", _ROMM, _D50_XY, _ROMM_CURVE),
+    "rec2020": _rgb("Rec. 2020", BT2020, D65_XY, _BT2020_CURVE),
+    "linear-srgb": _rgb("Linear sRGB", BT709, D65_XY, tags.ParametricCurve(0, (1.0,))),
+    "rec2100-pq": Builtin(ColorModel.RGB, "Rec. 2100 PQ", partial(_rec2100, 16)),
+    "rec2100-hlg": Builtin(ColorModel.RGB, "Rec. 2100 HLG", partial(_rec2100, 18)),
+    "cmyk": Builtin(ColorModel.CMYK, "Coated web offset CMYK (close to SWOP)", _cmyk),
+    "lab": Builtin(ColorModel.LAB, "CIELAB (D50)", partial(_identity, "Lab ")),
+    "xyz": Builtin(ColorModel.XYZ, "CIEXYZ (D50)", partial(_identity, "XYZ ")),
+}
+
+NAMES = tuple(CATALOGUE)
+
+
+def is_builtin(name: str) -> bool:
+    return name.lower() in CATALOGUE
+
+
+def builtin(name: str) -> Profile:
+    """The profile of one of the `NAMES`, in any case."""
+    if not is_builtin(name):
+        raise ProfileError(f"there is no built-in profile {name!r}; {suggestion(name)}")
+    return _generate(name.lower())
+
+
+def suggestion(name: str) -> str:
+    """What to say to someone who asked for a profile that does not exist."""
+    from difflib import get_close_matches
+
+    name = name.lower()
+    longer = [known for known in NAMES if name in known.split("-")]
+    if nearest := longer or get_close_matches(name, NAMES, n=1):
+        return f"did you mean {nearest[0]!r}?"
+    return f"the built-ins are {', '.join(NAMES)}"
+
+
+@cache
+def _generate(name: str) -> Profile:
+    # Limits are for files, and the result outlives the caller that set them.
+    return Context().run(CATALOGUE[name].make, CATALOGUE[name].description)

@@ -1,0 +1,93 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from embedkit.files import scratch
+from embedkit.pixels.jp2 import tiled
+from fixtures.make_eps import program
+from tests.processes import children, is_running, on_linux, started
+from tests.samples import saved
+
+# The signal is handled but never acted on, as inside a codec's long call.
+STUCK = """
+import signal, sys, threading
+import embedkit
+from embedkit.operations import watchdog
+from embedkit.pixels import jp2_glymur
+
+if opj := jp2_glymur.library():
+    opj.end_compress = lambda *_: (print(flush=True), threading.Event().wait())
+signal.signal(signal.SIGINT, lambda *_: None)
+watchdog.start()
+embedkit.convert(sys.argv[1], format="jp2", rasterize=72)
+"""
+
+
+@contextmanager
+def converting(data, root, **environment):
+    (root / "image").write_bytes(data)
+    (root / "temporary").mkdir()
+    environment |= os.environ | {"TMPDIR": str(root / "temporary")}
+    command = [sys.executable, "-c", STUCK, root / "image"]
+    with started(command, env=environment, stdout=subprocess.PIPE) as process:
+        yield process
+
+
+def until(condition):
+    deadline = time.monotonic() + 30
+    while not (result := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return result
+
+
+def ghostscript_of(process, root):
+    until(lambda: list(root.glob("temporary/*/epilogue.ps")))
+    return until(lambda: children(process.pid))[0]
+
+
+@on_linux
+@pytest.mark.skipif(tiled.library() is None, reason="libopenjp2 is not installed")
+@pytest.mark.parametrize("sent", ["SIGINT", "SIGKILL"])
+def test_a_codestream_does_not_outlive_its_process(sent, tmp_path):
+    with converting(saved(Image.new("RGBA", (8, 8)), "PNG"), tmp_path) as process:
+        assert process.stdout.readline()
+        process.send_signal(signal.Signals[sent])
+        assert process.wait(60)
+    assert not list(tmp_path.glob("temporary/*"))
+
+
+@on_linux
+@pytest.mark.skipif(not shutil.which("gs"), reason="gs is not installed")
+def test_a_forced_exit_takes_ghostscript_and_its_folder_along(tmp_path):
+    with converting(program(b"{} loop\n"), tmp_path) as process:
+        ghostscript = ghostscript_of(process, tmp_path)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 128 + signal.SIGINT
+    assert not list(tmp_path.glob("temporary/*"))
+    until(lambda: not is_running(ghostscript))
+
+
+@on_linux
+@pytest.mark.skipif(not shutil.which("gs"), reason="gs is not installed")
+def test_the_time_limit_outlives_a_killed_process(tmp_path):
+    with converting(program(b"{} loop\n"), tmp_path, EMBEDKIT_RASTERIZE_SECONDS="1") as process:
+        ghostscript = ghostscript_of(process, tmp_path)
+        until(lambda: "cpu time              2" in Path(f"/proc/{ghostscript}/limits").read_text())
+    until(lambda: not is_running(ghostscript))
+
+
+def test_where_open_files_have_no_path_a_folder_holds_the_file(monkeypatch, tmp_path):
+    monkeypatch.setattr(scratch, "_OPEN_FILES", str(tmp_path / "absent"))
+    with scratch.file() as (file, path):
+        Path(path).write_bytes(b"written by a tool")
+        assert file.read() == b"written by a tool"
+    assert not Path(path).parent.exists()
