@@ -74,7 +74,7 @@ _HOMES = {
     "operations.embed": ["embed"],
     "operations.extract": ["extract"],
     "operations.inspect": ["ImageInfo", "inspect"],
-    "operations.pillow": ["image_to_srgb"],
+    "operations.convert.pillow": ["image_to_srgb"],
     "operations.result": ["Result"],
     "operations.strip": ["strip"],
     "profile": ["Cicp", "Profile"],
