@@ -83,6 +83,11 @@ def test_a_tagged_file_matches_little_cms(row):
         samples = np.frombuffer(raw, np.uint8).reshape(record.height, record.width, -1)[::3, ::3]
     result = embedkit.to_srgb(row["path"], format="png", index=0).data
     ours = np.asarray(Image.open(io.BytesIO(result)).convert("RGBA"))[::3, ::3]
+    if record.details.get("composite") == "blank":  # Pillow shows the placeholder, not the layers
+        layers = pytest.importorskip("psd_tools").PSDImage.open(row["path"])
+        assert [layer.bbox for layer in layers] == [(0, 0, 0, 0)]
+        assert not ours[..., 3].any()
+        return
     opaque = ours[..., 3] == 255
     assert distance(ours[opaque][:, :3], little_cms(samples, record.profile)[opaque]) <= 1
 
