@@ -1,8 +1,7 @@
 """The boxes that JPEG 2000 (T.800 I.4) and HEIF (ISO/IEC 14496-12 4.2) files are made of.
 
-    size:4  type:4  [size:8 if size is 1]  body        a size of 0 means "to the end"
-
 `walk` finds them, `Fields` reads them, and `Edit` changes them and resizes those around them.
+Their headers, which pixel codecs write too, are in `embedkit.layouts.boxes`.
 """
 
 import struct
@@ -15,12 +14,12 @@ from typing import NamedTuple
 from embedkit import limits
 from embedkit.errors import DamagedFileError, LimitError
 from embedkit.files.reader import Reader, Splice
+from embedkit.layouts.boxes import HEADER, extents, pack_header
+from embedkit.layouts.boxes import MAX_UINT32 as MAX_UINT32
+from embedkit.layouts.boxes import pack as pack
 
-_HEADER = struct.Struct(">I4s")
-_LONG_HEADER = struct.Struct(">I4sQ")
 _LONGEST_TABLE = 8 << 20
 _LONGEST_HEAD = 2048
-MAX_UINT32 = 0xFFFFFFFF
 
 
 class Box(NamedTuple):
@@ -57,21 +56,12 @@ def walk(reader: Reader, parent: Box | None = None, skip: int = 0) -> list[Box]:
     offset, end = (parent.body + skip, parent.end) if parent else (0, reader.size)
     boxes: list[Box] = []
     most = limits.value("max_images")
-    while offset + _HEADER.size <= end:
-        size, kind = reader.unpack(_HEADER, offset)
-        body = offset + _HEADER.size
-        if size == 1 and offset + _LONG_HEADER.size <= end:
-            size, body = reader.unpack(_LONG_HEADER, offset)[2], offset + _LONG_HEADER.size
-        if 0 < size < body - offset:
-            break
-        boxes.append(
-            Box(kind, offset, body, min(offset + size, end) if size else end, size, parent)
-        )
+    for kind, start, body, stop, declared in extents(reader, offset, end):
+        boxes.append(Box(kind, start, body, stop, declared, parent))
         if len(boxes) > max(most, limits.LIMITS["max_images"].default):
             raise LimitError(
                 f"a run of {len(boxes):,} boxes is over the limit; raise it with --max-images"
             )
-        offset = boxes[-1].end
     return boxes
 
 
@@ -94,16 +84,6 @@ def require_whole(box: Box) -> Box:
     if box.is_cut:
         raise DamagedFileError(f"the file is cut short or damaged: {box.label} is incomplete")
     return box
-
-
-def pack(kind: bytes, *body: bytes) -> bytes:
-    return _header(kind, sum(map(len, body))) + b"".join(body)
-
-
-def _header(kind: bytes, length: int, long: bool = False) -> bytes:
-    if long or _HEADER.size + length > MAX_UINT32:
-        return _LONG_HEADER.pack(1, kind, _LONG_HEADER.size + length)
-    return _HEADER.pack(_HEADER.size + length, kind)
 
 
 class Fields:
@@ -198,7 +178,8 @@ class Edit:
             for box in [box for box in growth if box and _depth(box) == depth]:
                 if growth[box] and box.declared:
                     old = box.body - box.start
-                    header = _header(box.kind, box.declared - old + growth[box], old > _HEADER.size)
+                    length = box.declared - old + growth[box]
+                    header = pack_header(box.kind, length, long=old > HEADER.size)
                     splices.append(Splice(box.start, old, header))
                     growth[box] += len(header) - old
                 growth[box.parent] += growth[box]

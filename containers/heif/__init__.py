@@ -7,6 +7,7 @@ from functools import cache, partial
 from embedkit.containers import EditContext
 from embedkit.containers.boxes import Box, Edit, Shift, every
 from embedkit.containers.boxes.offsets import settle
+from embedkit.containers.boxes.restricted import broken_restrictions
 from embedkit.containers.heif.attachments import is_signed, repair_video_pointer
 from embedkit.containers.heif.images import File, Image
 from embedkit.containers.heif.items import Meta
@@ -14,7 +15,6 @@ from embedkit.containers.heif.metadata import METADATA_ITEMS, read_metadata, set
 from embedkit.containers.heif.properties import (
     HDR_HINTS,
     PROFILE_TYPES,
-    UNSPECIFIED,
     colour_type,
     pack_code_points,
     pack_profile,
@@ -23,9 +23,9 @@ from embedkit.containers.heif.properties import (
 )
 from embedkit.containers.heif.tracks import entry_end, entry_properties, extent
 from embedkit.containers.heif.view import view
-from embedkit.containers.jp2.colour import broken_restrictions
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity
+from embedkit.layouts.heif import UNSPECIFIED, HeifLayout
 from embedkit.profile import Cicp, Profile
 from embedkit.profile.colorimetry import PRIMARIES
 from embedkit.records import ImageRecord, Role, Survey
@@ -36,7 +36,7 @@ _SRGB_TRANSFER = 13
 _TAKEN_AS_SRGB = (1, UNSPECIFIED, 6, 14, 15)  # In an nclx, as the colour policy reads it.
 
 
-def survey(reader: Reader) -> Survey:
+def survey(reader: Reader) -> Survey[HeifLayout]:
     file = File(reader)
     records = tuple(file.record(image, partial(view, file, image)) for image in file.images)
     faults = (

@@ -4,11 +4,10 @@ Tiles and alpha planes are no images of their own but parts of another, and the 
 for an animation is one image with it.
 """
 
-import struct
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache, cached_property, partial
-from itertools import takewhile
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 from embedkit import limits
@@ -16,17 +15,16 @@ from embedkit.containers.boxes import Box, Fields, every, first, fourcc, walk
 from embedkit.containers.heif import streams
 from embedkit.containers.heif.items import Meta
 from embedkit.containers.heif.locations import Locations
-from embedkit.containers.heif.properties import UNSPECIFIED, geometry, read_colour
+from embedkit.containers.heif.properties import geometry, read_colour, spatial_extents
 from embedkit.containers.heif.tracks import Track, entry_properties, read_tracks
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
 from embedkit.layouts import Area
-from embedkit.layouts.heif import YCGCO_R_SPARE_BITS, Flip, HeifLayout, HeifView, Turn
+from embedkit.layouts.heif import UNSPECIFIED, YCGCO_R_SPARE_BITS, Flip, HeifLayout, HeifView, Turn
 from embedkit.profile import Cicp, ColorModel
 from embedkit.records import ImageRecord, Role, Signal
 
-_EXTENTS = struct.Struct(">4xII")
 _CODED = (b"av01", b"hvc1", b"hvt1", b"lhv1", b"avc1", b"vvc1", b"jpeg", b"j2k1", b"unci", b"mski")
 _ASSEMBLED = (b"grid", b"iovl", b"iden", b"sato")
 _TONE_MAP = b"tmap"
@@ -127,12 +125,10 @@ class File:
             coloured = layers + coloured
             codec, size = track.entries[0].kind, track.size
         else:
-            ispe = first((box for layer in layers for box in layer), b"ispe")
-            width, height = Fields.head(self.reader, ispe).unpack(_EXTENTS) if ispe else (0, 0)
-            size = (width, height)
+            size = spatial_extents(self.reader, chain(*layers)) or (0, 0)
         return Parts(track, lineage, layers, coloured, codec, size)
 
-    def record(self, image: Image, view: Callable[[Warn], HeifView]) -> ImageRecord:
+    def record(self, image: Image, view: Callable[[Warn], HeifView]) -> ImageRecord[HeifLayout]:
         parts = self.parts(image)
         track, layers = parts.track, parts.layers
         alpha = track.id in self._tracks_with_alpha if track else self.has_alpha(parts.lineage)
@@ -173,15 +169,13 @@ class File:
             layout=layout,
         )
 
-    def steps(self, parts: Parts) -> list[Area | Turn | Flip]:
+    def steps(self, parts: Parts) -> tuple[Area | Turn | Flip, ...]:
         """From the coded pixels to the shown ones, through any images that only transform them."""
         layers, meta = parts.layers[:1], self.meta
         if meta and not parts.track:
             layers = parts.layers[: len(list(takewhile(self.is_identity, parts.lineage))) + 1]
-        ispe = first(layers[-1], b"ispe")
-        width, height = Fields.head(self.reader, ispe).unpack(_EXTENTS) if ispe else parts.size
-        boxes = (box for layer in reversed(layers) for box in layer)
-        return list(geometry(self.reader, boxes, width, height)[2])
+        size = spatial_extents(self.reader, layers[-1]) or parts.size
+        return geometry(self.reader, chain(*reversed(layers)), *size)[2]
 
     def is_identity(self, item: int) -> bool:
         return self.meta is not None and self.meta.items[item].kind == b"iden"

@@ -4,19 +4,19 @@ import struct
 from collections.abc import Iterable
 
 from embedkit import limits
-from embedkit.containers.boxes import Box, Fields, pack
+from embedkit.containers.boxes import Box, Fields, first, pack
 from embedkit.files.reader import Reader
 from embedkit.layouts import Area
-from embedkit.layouts.heif import Flip, Turn
+from embedkit.layouts.heif import UNSPECIFIED, Flip, Turn
 from embedkit.profile import Cicp, Profile
 from embedkit.records import Resolution, Signal, damaged_signal, profile_signal
 
 PROFILE_TYPES = (b"prof", b"rICC")
-UNSPECIFIED = 2
 HDR_HINTS = (b"clli", b"mdcv", b"cclv", b"amve", b"reve", b"ndwt")
 """Properties that describe the light of one set of pixels, and are untrue of any other."""
 
 _CODE_POINTS = struct.Struct(">4sHHH")
+_EXTENTS = struct.Struct(">4xII")
 _APERTURE = struct.Struct(">IIIIiIiI")
 _SPACING = struct.Struct(">II")
 _NEEDS_PRIMARIES, _NEEDS_TRANSFER = (12, 13), (10, 13, 14)  # Matrices of H.273 table 4.
@@ -74,6 +74,13 @@ def orientation(steps: Iterable[Area | Turn | Flip]) -> int:
         elif isinstance(step, Flip):
             mirrored, quarters = not mirrored, (0 if step.axis else 2) - quarters
     return ((1, 8, 3, 6), (2, 5, 4, 7))[mirrored][quarters % 4]
+
+
+def spatial_extents(reader: Reader, properties: Iterable[Box]) -> tuple[int, int] | None:
+    if (ispe := first(properties, b"ispe")) is None:
+        return None
+    width, height = Fields.head(reader, ispe).unpack(_EXTENTS)
+    return width, height
 
 
 def geometry(

@@ -30,7 +30,7 @@ from embedkit.containers.heif.tracks import Track, entry_end, entry_properties, 
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
-from embedkit.layouts.heif import YCGCO_R_SPARE_BITS, HeifView, Mosaic
+from embedkit.layouts.heif import BT601, IDENTITY, YCGCO_R_SPARE_BITS, HeifView, Mosaic
 from embedkit.profile import Cicp
 from embedkit.records import Role
 
@@ -43,7 +43,7 @@ _UNREACHABLE = {
     b"tmap": "an HDR rendition made from a gain map",
     b"sato": "made by a sample transform",
 }
-_IDENTITY, _BT601, _RESERVED, _LAST_MATRIX = 0, 6, 3, 17
+_RESERVED, _LAST_MATRIX = 3, 17
 _EXIF_HEAD = 1024
 
 
@@ -51,10 +51,10 @@ def view(file: File, image: Image, warn: Warn) -> HeifView:
     parts = file.parts(image)
     chroma, headers = file.sampling(parts).chroma, file.headers(parts)
     points = _coding(file, parts, headers and headers.code_points, chroma, warn)
-    reversible = points is not None and points.matrix in (_IDENTITY, *YCGCO_R_SPARE_BITS)
+    reversible = points is not None and points.matrix in (IDENTITY, *YCGCO_R_SPARE_BITS)
     exact = chroma == "400" or (chroma == "444" and reversible)
     lossless = exact and (headers is None or headers.lossless)
-    steps = tuple(file.steps(parts)) if parts.codec == _AV1 else ()  # libheif takes them itself.
+    steps = file.steps(parts) if parts.codec == _AV1 else ()  # libheif takes them itself.
     if track := parts.track:
         if parts.codec != _AV1:
             raise UnsupportedError(
@@ -83,9 +83,9 @@ def _coding(file: File, parts: Parts, stream: Cicp | None, chroma: str, warn: Wa
     if stream and stream.full_range > points.full_range and _is_from_sony(file):
         points = replace(points, full_range=True)
     # RGB cannot be subsampled. Xiaomi's phones say it of ordinary YCbCr.
-    impossible = points.matrix == _IDENTITY and chroma != "444"
+    impossible = points.matrix == IDENTITY and chroma != "444"
     if impossible or points.matrix == _RESERVED or points.matrix > _LAST_MATRIX:
-        points = replace(points, matrix=_BT601)
+        points = replace(points, matrix=BT601)
     if points != said and chroma != "400":
         warn("assumed-code-points", f"the code points {said} cannot be right; taken as {points}")
     return points

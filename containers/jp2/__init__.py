@@ -7,6 +7,7 @@ from typing import NamedTuple
 from embedkit.containers import EditContext
 from embedkit.containers.boxes import Box, Edit, Fields, every, first, pack, require_whole, walk
 from embedkit.containers.boxes.offsets import settle
+from embedkit.containers.boxes.restricted import broken_restrictions
 from embedkit.containers.jp2.bare import wrapped
 from embedkit.containers.jp2.codestream import END, is_codestream
 from embedkit.containers.jp2.colour import (
@@ -20,7 +21,6 @@ from embedkit.containers.jp2.colour import (
     SRGB,
     Method,
     Specification,
-    broken_restrictions,
     enumerated,
     pack_specification,
     read_specification,

@@ -1,6 +1,6 @@
-"""The Colour Specification box, and the profiles that JP2 allows in it.
+"""The Colour Specification box.
 
-ITU-T T.800 I.3.2 and I.5.3.3 as changed by Amendment 6, and T.801 M.11.7.2 for JPX.
+ITU-T T.800 I.5.3.3 as changed by Amendment 6, and T.801 M.11.7.2 for JPX.
 
     method:1  precedence:1  approximation:1  (enumerated space:4 [parameters] | profile)
 """
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from embedkit import limits
 from embedkit.containers.boxes import Box, pack
 from embedkit.files.reader import Reader
-from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
+from embedkit.profile import Cicp, ColorModel, Profile
 from embedkit.records import Signal, damaged_signal, profile_signal
 
 _CODE_POINTS = struct.Struct(">HHHB")
@@ -78,13 +78,6 @@ OpenJPEG and Pillow pass over method 3, and without this would show the inks as 
 """
 PROFILE_FEATURES = {Method.RESTRICTED_ICC: 43, Method.ANY_ICC: 44}
 
-_REQUIRED_TAGS = {
-    ColorModel.GRAY: ("desc", "cprt", "wtpt", "kTRC"),
-    ColorModel.RGB: ("desc", "cprt", "wtpt", "rXYZ", "gXYZ", "bXYZ", "rTRC", "gTRC", "bTRC"),
-}
-# A colour engine prefers these tables to a matrix, so two readers would show two pictures.
-_TABLE_TAGS = ("A2B0", "A2B1", "A2B2", "D2B0", "D2B1", "D2B2", "D2B3")
-
 
 class Specification(NamedTuple):
     """What one colr box says."""
@@ -149,23 +142,3 @@ def enumerated(space: int, bits: int) -> bytes:
         return space.to_bytes(4)
     neutral = ((1 << min(bits, 32)) - 1) * 128 // 255
     return space.to_bytes(4) + _LAB_PARAMETERS.pack(100, 0, 255, neutral, 255, neutral) + _D50
-
-
-def broken_restrictions(profile: Profile) -> dict[str, str]:
-    """The code of each rule of I.3.2 that a profile breaks, and what to call such a profile."""
-    broken = {}
-    if profile.model not in _REQUIRED_TAGS:
-        broken["jp2-restricted-space"] = (
-            f"a profile for {profile.model.label} colours, neither monochrome nor RGB,"
-        )
-    if profile.device_class not in (DeviceClass.INPUT, DeviceClass.DISPLAY):
-        broken["jp2-restricted-class"] = "a profile of neither the Input nor the Display class"
-    if any(tag in profile.tags for tag in _TABLE_TAGS):
-        broken["jp2-restricted-lut"] = "a LUT-based profile"
-    elif missing := [
-        tag for tag in _REQUIRED_TAGS.get(profile.model, ()) if tag not in profile.tags
-    ]:
-        broken["jp2-restricted-tags"] = f"a profile without the required {', '.join(missing)}"
-    if profile.pcs is not ColorModel.XYZ:
-        broken["jp2-restricted-pcs"] = "a profile whose PCS is not XYZ"
-    return broken

@@ -6,8 +6,13 @@ from typing import NamedTuple
 
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
-from embedkit.layouts import Area
+from embedkit.layouts import Area, Layout
 from embedkit.profile import Cicp
+
+IDENTITY, UNSPECIFIED, BT601 = 0, 2, 6
+"""Matrices of H.273 table 4. Primaries and transfers too are unspecified by a 2."""
+YCGCO_R_SPARE_BITS = {16: 2, 17: 1}
+"""How many more bits the matrices YCgCo-Re and YCgCo-Ro take than their RGB has (H.273 8.3)."""
 
 
 class Turn(NamedTuple):
@@ -18,10 +23,6 @@ class Turn(NamedTuple):
 class Flip(NamedTuple):
     axis: int
     """0 exchanges top and bottom, 1 left and right."""
-
-
-YCGCO_R_SPARE_BITS = {16: 2, 17: 1}
-"""How many more bits the matrices YCgCo-Re and YCgCo-Ro take than their RGB has (H.273 8.3)."""
 
 
 class Mosaic(NamedTuple):
@@ -52,7 +53,7 @@ class HeifView(NamedTuple):
 
 
 @dataclass(frozen=True)
-class HeifLayout:
+class HeifLayout(Layout):
     codec: str
     """The type of the coded item or of the sample entry, such as av01."""
     view: Callable[[Warn], HeifView] = field(compare=False, repr=False)

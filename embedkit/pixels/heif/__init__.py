@@ -1,44 +1,38 @@
-"""Decoding HEIC and AVIF, which differ in their codec alone, and may each hold the other's."""
+"""The pixels of HEIC and AVIF, which may each hold the other's codec. Only AVIF is written."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain, repeat
 from math import prod
-from typing import NamedTuple, cast
 
 import numpy as np
 
 from embedkit import limits
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.layouts import Area
-from embedkit.layouts.heif import YCGCO_R_SPARE_BITS, HeifLayout, HeifView, Turn
+from embedkit.layouts.heif import BT601, UNSPECIFIED, YCGCO_R_SPARE_BITS, HeifLayout, HeifView, Turn
 from embedkit.pixels.codec import Decoding
 from embedkit.pixels.heif import libraries, matrices
+from embedkit.pixels.heif.avif import encode
+from embedkit.pixels.heif.rate import SourceRate
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, widen
 from embedkit.profile import Cicp, ColorModel
 from embedkit.profile.colorimetry import PRIMARIES
 from embedkit.records import ImageRecord
 
+__all__ = ["decode", "encode"]
+
 _BAND_PIXELS = 1 << 20
-_UNSPECIFIED, _BT601 = 2, 6
 _TRANSFERS = (1, *range(4, 19))
 
 
-class Native(NamedTuple):
-    codec: str
-    chroma: str
-    bits_per_pixel: float
-    """Of the coded colours, as a sign of their quality."""
-    alpha_bits_per_pixel: float
-
-
 @contextmanager
-def decode(request: Decoding) -> Iterator[Picture]:
+def decode(request: Decoding[HeifLayout]) -> Iterator[Picture]:
     rasters: list[Raster] = []
     plays, pixels = None, 0
     for index, record in request.images.items():
-        layout = cast(HeifLayout, record.layout)
+        layout = record.layout
         pixels += prod(layout.coded_size) * record.frames
         limits.check("max_pixels", pixels)
         view = layout.view(request.warn)
@@ -47,10 +41,10 @@ def decode(request: Decoding) -> Iterator[Picture]:
         runs = (repeat(duration, count) for count, duration in layout.durations)
         last = layout.durations[-1][1] if layout.durations else None
         rates = (8 * size / frames[..., 0].size for size in view.coded_bytes)
-        native = Native(layout.codec, layout.chroma, *rates)
+        source = SourceRate(layout.codec, layout.chroma, *rates)
         for codes, duration in zip(frames, chain(*runs, repeat(last)), strict=False):
             raster = _raster(codes, bits, record, view)
-            rasters.append(replace(raster, index=index, duration=duration, native=native))
+            rasters.append(replace(raster, index=index, duration=duration, layout=source))
         if len(frames) > 1 and len(request.images) == 1:
             plays = layout.plays or 0
     yield Picture(tuple(rasters), plays)
@@ -66,7 +60,7 @@ def _frames(
 
     points, bits = view.points, layout.coded_depth
     if points and record.model is ColorModel.GRAY:
-        points = replace(points, matrix=_BT601)  # Of no account, but some would be refused.
+        points = replace(points, matrix=BT601)  # Of no account, but some would be refused.
     if points is None or not matrices.is_left_to_us(points):
         return decoded(points and _acceptable(points)), bits
     if request.to_rgb is None:
@@ -77,8 +71,8 @@ def _frames(
 
 def _acceptable(points: Cicp) -> Cicp:
     """libheif refuses reserved codes, even those that it has no use for."""
-    primaries = points.primaries if points.primaries in PRIMARIES else _UNSPECIFIED
-    transfer = points.transfer if points.transfer in _TRANSFERS else _UNSPECIFIED
+    primaries = points.primaries if points.primaries in PRIMARIES else UNSPECIFIED
+    transfer = points.transfer if points.transfer in _TRANSFERS else UNSPECIFIED
     return replace(points, primaries=primaries, transfer=transfer)
 
 

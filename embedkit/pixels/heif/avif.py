@@ -1,4 +1,4 @@
-"""The pixels of AVIF files, through the libavif that imagecodecs brings along."""
+"""Encoding AVIF, through the libavif that imagecodecs brings along."""
 
 from functools import partial
 from math import log2
@@ -7,14 +7,11 @@ import imagecodecs
 import numpy as np
 
 from embedkit.pixels.codec import Capacity, Encoding, library_errors, threads
-from embedkit.pixels.heif import Native, decode
-from embedkit.pixels.heif.boxes import coded_data, timed, with_alpha
+from embedkit.pixels.heif.amendments import coded_data, timed, with_alpha
 from embedkit.pixels.heif.libraries import LIBAVIF_SIDE, require_within_libavif
-from embedkit.pixels.heif.rate import held, room
+from embedkit.pixels.heif.rate import SourceRate, held, room
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, narrow
 from embedkit.profile import ColorModel
-
-__all__ = ["CAPACITY", "decode", "encode"]
 
 CAPACITY = Capacity(
     models=(ColorModel.GRAY, ColorModel.RGB),
@@ -37,12 +34,12 @@ def encode(picture: Picture, request: Encoding) -> None:
     first = picture.rasters[0]
     require_within_libavif(first.width, first.height)
     lossy = all(raster.lossy for raster in picture.rasters)
+    source = first.layout if isinstance(first.layout, SourceRate) else None
     quality = request.quality
     if quality is None:
-        quality = _like_source(first) if lossy else _LOSSLESS
-    codes, chroma = _codes(picture, quality), _chroma(first, quality)
-    source = first.native
-    if request.quality is None and lossy and isinstance(source, Native) and source.codec == "av01":
+        quality = _like_source(source) if lossy else _LOSSLESS
+    codes, chroma = _codes(picture, quality), _chroma(first, source, quality)
+    if request.quality is None and lossy and source and source.codec == "av01":
         data = _same_size(codes, first, chroma, source)
     else:
         speed = _LOSSY_SPEED if quality < _LOSSLESS else _LOSSLESS_SPEED
@@ -53,7 +50,7 @@ def encode(picture: Picture, request: Encoding) -> None:
     request.out.write(data)
 
 
-def _same_size(codes: Samples, raster: Raster, chroma: str, source: Native) -> bytes:
+def _same_size(codes: Samples, raster: Raster, chroma: str, source: SourceRate) -> bytes:
     """Colours and alpha each take about the room that they had. Alpha stays exact if that fits."""
     pixels, bits = codes[..., 0].size, raster.bits
     speed = _THOROUGH_SPEED if pixels <= _THOROUGH_PIXELS else _LOSSY_SPEED
@@ -99,17 +96,16 @@ def _codes(picture: Picture, quality: int) -> Samples:
     return codes
 
 
-def _like_source(raster: Raster) -> int:
+def _like_source(source: SourceRate | None) -> int:
     """A quality in keeping with the source's. No header holds that, but its size hints at it."""
-    if not isinstance(raster.native, Native):
+    if source is None:
         return _DEFAULT_QUALITY
-    return round(min(max(78 + 8 * log2(max(raster.native.bits_per_pixel, 0.01)), 65), 95))
+    return round(min(max(78 + 8 * log2(max(source.bits_per_pixel, 0.01)), 65), 95))
 
 
-def _chroma(raster: Raster, quality: int) -> str:
+def _chroma(raster: Raster, source: SourceRate | None, quality: int) -> str:
     if raster.model is ColorModel.GRAY:
         return "400"
-    source = raster.native if isinstance(raster.native, Native) and raster.lossy else None
-    if quality < _LOSSLESS and source and source.chroma != "400":
+    if quality < _LOSSLESS and raster.lossy and source and source.chroma != "400":
         return source.chroma
     return "444" if quality >= _FULL_CHROMA_QUALITY else "420"

@@ -11,13 +11,13 @@ from functools import cache
 import numpy as np
 
 from embedkit.errors import UnsupportedError
-from embedkit.layouts.heif import YCGCO_R_SPARE_BITS
+from embedkit.layouts.heif import IDENTITY, UNSPECIFIED, YCGCO_R_SPARE_BITS
 from embedkit.pixels.raster import Samples
 from embedkit.profile import Cicp
 
-_IDENTITY, _SMPTE_240, _YCGCO, _IPT_C2 = 0, 7, 8, 15
-_LIBRARIES_KNOW = (_IDENTITY, 1, 2, 4, 5, 6, _SMPTE_240, 9, 12)
-_UNSPECIFIED, _BT2020_TRANSFER = 2, 14
+_SMPTE_240, _YCGCO, _IPT_C2 = 7, 8, 15
+_LIBRARIES_KNOW = (IDENTITY, 1, 2, 4, 5, 6, _SMPTE_240, 9, 12)
+_BT2020_TRANSFER = 14
 _RED, _BLUE = 0.212, 0.087
 _LUMA = np.array((_RED, 1 - _RED - _BLUE, _BLUE))
 _PROBES: dict[int, Samples] = {  # From Y, Cb and Cr to R, G and B.
@@ -46,7 +46,7 @@ def decoded(
     to_rgb: Callable[[Cicp, Samples], Samples],
 ) -> Samples:
     """Codes of `bits`, less any that YCgCo-R takes. `decode` has the library assume a matrix."""
-    probes = [decode(Cicp(1, 13, matrix)) for matrix in (_PROBES if subsampled else [_IDENTITY])]
+    probes = [decode(Cicp(1, 13, matrix)) for matrix in (_PROBES if subsampled else [IDENTITY])]
     shape = probes[0].shape
     probes = [probe.reshape(-1, shape[-1]) for probe in probes]
     top, depth = (1 << bits) - 1, bits - YCGCO_R_SPARE_BITS.get(points.matrix, 0)
@@ -101,5 +101,5 @@ def _as_eight_bit(planes: Samples, bits: int, full_range: bool) -> Samples:
 
 def _completed(points: Cicp) -> Cicp:
     """Constant luminance is defined with BT.2020's curve."""
-    transfer = _BT2020_TRANSFER if points.transfer == _UNSPECIFIED else points.transfer
+    transfer = _BT2020_TRANSFER if points.transfer == UNSPECIFIED else points.transfer
     return Cicp(points.primaries, transfer, points.matrix, points.full_range)

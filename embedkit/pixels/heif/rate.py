@@ -1,9 +1,11 @@
 """The best quality at which a lossy AVIF, coded again, stays about as large as it was."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from math import log, log2
 
-from embedkit.pixels.heif.boxes import coded_data
+from embedkit.layouts import Layout
+from embedkit.pixels.heif.amendments import coded_data
 
 _MOST_GROWTH = 1.28
 _LEAST_GROWTH = 1.1
@@ -13,6 +15,16 @@ _CLOSE_ENOUGH = 0.85
 _LOWEST, _HIGHEST = 0, 99
 _USUAL_SLOPE, _LEAST_SLOPE = 0.035, 0.01  # Of the size's logarithm against the quality.
 _FREE_TRIALS = 4
+
+
+@dataclass(frozen=True)
+class SourceRate(Layout):
+    """How densely a decoded image was coded, as a sign of its quality."""
+
+    codec: str
+    chroma: str
+    bits_per_pixel: float
+    alpha_bits_per_pixel: float
 
 
 def room(old: float, with_profile: bool) -> float:

@@ -5,10 +5,12 @@ rewrites those (ISO/IEC 14496-12 8.2 to 8.11), and is no parser for anyone else'
 """
 
 import struct
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
 
-_BOX = struct.Struct(">I4s")
+from embedkit.files.reader import BytesReader
+from embedkit.layouts.boxes import extents, pack
+
 _CONTAINERS = {b"meta": 4, b"moov": 0, b"trak": 0, b"edts": 0, b"mdia": 0, b"minf": 0, b"stbl": 0}
 """How many bytes of each come before its boxes."""
 _MOVIE_OR_MEDIA_HEADER = struct.Struct(">B19xIQ")
@@ -18,8 +20,6 @@ _RUN = struct.Struct(">II")
 _LOCATION = struct.Struct(">6sI4s")
 _CHUNK = struct.Struct(">I")
 _FOR_EVER = (1 << 64) - 1
-
-_Changes = Mapping[bytes, Callable[[bytes], bytes]]
 
 
 def timed(data: bytes, durations: Sequence[float], plays: int) -> bytes:
@@ -59,58 +59,48 @@ def timed(data: bytes, durations: Sequence[float], plays: int) -> bytes:
 
 def with_alpha(data: bytes, gray: bytes) -> bytes:
     """`data` with the frames of a gray AVIF of its size and depth in the place of its alpha."""
-    head, plane = data[: -len(coded_data(data))], coded_data(gray)
-    gray_head = gray[: -len(plane)]
+    head, plane = len(data) - len(coded_data(data)), coded_data(gray)  # The mdat box comes last.
     # The colours are the first item and track, but their data follows alpha's.
-    colour, alpha = _LOCATION.iter_unpack(_body(head, b"iloc")[8:])
-    start = len(head) + len(plane)
-    first_frame = _body(gray_head, b"iloc")[-4:]
+    colour, alpha = _LOCATION.iter_unpack(_body(data, b"iloc")[8:])
+    start = head + len(plane)
+    first_frame = _body(gray, b"iloc")[-4:]
     rows = _LOCATION.pack(colour[0], start, colour[2])
-    rows += _LOCATION.pack(alpha[0], len(head), first_frame)
-    chunks, donors = iter((start, len(head))), iter((head, gray_head))
-    head = _rewritten(
-        head[: -_BOX.size],
+    rows += _LOCATION.pack(alpha[0], head, first_frame)
+    chunks, donors = iter((start, head)), iter((data, gray))
+    return _rewritten(
+        data,
         {
             b"iloc": lambda body: body[:8] + rows,
             b"stco": lambda body: body[:8] + _CHUNK.pack(next(chunks)),
             b"stsz": lambda _: _body(next(donors), b"stsz"),
+            b"mdat": lambda _: plane + data[colour[1] :],
         },
     )
-    coded = plane + data[colour[1] :]
-    return head + _BOX.pack(_BOX.size + len(coded), b"mdat") + coded
 
 
 def coded_data(data: bytes) -> bytes:
-    """The body of the mdat box, which comes last."""
-    start = 0
-    while (box := _BOX.unpack_from(data, start))[1] != b"mdat":
-        start += box[0]
-    return data[start + _BOX.size :]
+    return _body(data, b"mdat")
 
 
-def _body(head: bytes, kind: bytes) -> bytes:
-    """Of the first box of a kind."""
-    found: list[bytes] = []
-
-    def noted(body: bytes) -> bytes:
-        found.append(body)
-        return body
-
-    _rewritten(head, {kind: noted})
-    return found[0]
+def _boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    for kind, _, body, end, _ in extents(BytesReader(data), 0, len(data)):
+        yield kind, data[body:end]
 
 
-def _rewritten(data: bytes, changes: _Changes) -> bytes:
-    pieces: list[bytes] = []
-    offset = 0
-    while offset < len(data):
-        size, kind = _BOX.unpack_from(data, offset)
-        if kind == b"mdat":
-            return b"".join((*pieces, data[offset:]))
-        body, offset = data[offset + _BOX.size : offset + size], offset + size
+def _body(data: bytes, wanted: bytes) -> bytes:
+    """Of the first box of a kind, at any depth."""
+    for kind, body in _boxes(data):
+        if kind == wanted:
+            return body
+        if kind in _CONTAINERS and (found := _body(body[_CONTAINERS[kind] :], wanted)):
+            return found
+    return b""
+
+
+def _rewritten(data: bytes, changes: Mapping[bytes, Callable[[bytes], bytes]]) -> bytes:
+    boxes = []
+    for kind, body in _boxes(data):
         if kind in _CONTAINERS:
             body = body[: _CONTAINERS[kind]] + _rewritten(body[_CONTAINERS[kind] :], changes)
-        elif kind in changes:
-            body = changes[kind](body)
-        pieces += [_BOX.pack(_BOX.size + len(body), kind), body]
-    return b"".join(pieces)
+        boxes.append(pack(kind, changes[kind](body) if kind in changes else body))
+    return b"".join(boxes)
