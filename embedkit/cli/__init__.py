@@ -1,7 +1,7 @@
 """The command line: arguments, printing and progress, with no colour logic.
 
-`commands` parses the arguments and `run` drives a batch. Each outcome is worded by `text`,
-`listings` or `json_lines`, and printed by `terminal`.
+`commands` parses the arguments and `run` drives a batch. `printer` has each outcome worded by
+`text`, `listings`, `summary` or `json_lines`, and written by `terminal`.
 """
 
 import gc

@@ -1,21 +1,18 @@
-"""Running a command as a batch: reporting each outcome, and arriving at the exit status."""
+"""Running a command as a batch: its sources, its destination and its exit status."""
 
 import io
 import os
 import sys
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 
-from embedkit.cli import signals, terminal, text
+from embedkit.cli import signals, terminal
+from embedkit.cli.printer import Printer
 from embedkit.errors import EmbedkitError, ProfileError
-from embedkit.operations.batch import Outcome, batch
+from embedkit.operations.batch import batch
 from embedkit.operations.batch.job import READERS
-
-if TYPE_CHECKING:
-    from embedkit.cli.summary import Census
 
 FATAL = (EmbedkitError, ValueError, BrokenPipeError)
 """What ends a whole command: a bad profile or the like, a bad option, a reader that has gone."""
@@ -46,18 +43,19 @@ def run(
     if operation == "extract" and output is None and paths[0] == "-":
         output = "-"
     verbose = verbose or (sys.stderr.isatty() and not many and not quiet)
-    report = Report(operation, paths, json, tags, verbose, quiet, bool(options.get("dry_run")))
+    dry_run = bool(options.get("dry_run"))
+    printer = Printer(operation, {*paths, "<stdin>"}, json, tags, verbose, quiet, dry_run)
     if operation == "convert" and not many:
         signals.expect_long_calls()
     if summary:
-        from embedkit.cli.summary import Census
+        from embedkit.cli.summary import Summary
 
-        report.census = Census()
+        printer.summary = Summary()
     try:
         with ExitStack() as stack:
             dest = destination(output, json)
             if scheduler:
-                from embedkit.operations.batch.cluster import cluster
+                from embedkit.operations.batch.workers.cluster import cluster
 
                 options["executor"], threads = stack.enter_context(cluster(scheduler))
                 options["jobs"] = options.get("jobs") or threads or None
@@ -68,22 +66,30 @@ def run(
                 from embedkit.cli.progress import Progress
 
                 progress = stack.enter_context(Progress(paths, output))
-                report.before_printing = progress.clear
+                printer.before_printing = progress.clear
                 outcomes = progress.follow(outcomes)
             try:
                 for outcome in outcomes:
-                    report.add(outcome)
+                    printer.add(outcome)
             except signals.Stopped as stopped:
                 if many and stopped.number != signals.SIGPIPE:
-                    report.conclude("stopped after ")
+                    printer.print_totals("stopped after ")
                 raise
-        if report.census:
-            terminal.show(*report.census.lines(json))
+        if printer.summary:
+            terminal.show(*printer.summary.lines(json))
     except FATAL as error:
         return give_up(error, json)
     if many:
-        report.conclude("dry run of " if report.dry_run else "")
-    return report.status()
+        printer.print_totals("dry run of " if dry_run else "")
+    return _exit_status(printer)
+
+
+def _exit_status(printer: Printer) -> Exit:
+    counts = printer.counts
+    if counts["failed"] or counts["faulty"]:
+        return Exit.FAILED
+    found_none = counts["no-profile"] and not (counts["extracted"] or counts["output-exists"])
+    return Exit.NO_PROFILE if printer.named_lacks_profile or found_none else Exit.DONE
 
 
 def source(path: str) -> str | BinaryIO:
@@ -116,7 +122,7 @@ def destination(output: str | None, json: bool) -> str | BinaryIO | None:
 
 
 def give_up(error: Exception, json: bool) -> Exit:
-    """Report one of the `FATAL` errors."""
+    """Printer one of the `FATAL` errors."""
     if isinstance(error, BrokenPipeError):
         raise signals.Stopped(signals.SIGPIPE) from None
     terminal.complain(error)
@@ -129,73 +135,3 @@ def give_up(error: Exception, json: bool) -> Exit:
     name = error.file or "-"
     mistyped = isinstance(error, ProfileError) and name[0] not in "-<" and not os.path.exists(name)
     return Exit.USAGE if mistyped else Exit.FAILED
-
-
-class Report:
-    """Prints each outcome, and counts them."""
-
-    def __init__(
-        self,
-        operation: str,
-        paths: Sequence[str],
-        json: bool,
-        tags: bool,
-        verbose: bool,
-        quiet: bool,
-        dry_run: bool,
-    ) -> None:
-        self._operation = operation
-        self._named = set(paths) | {"<stdin>"}
-        self._json, self._tags, self._verbose, self._quiet = json, tags, verbose, quiet
-        self._named_lacks_profile = False
-        self.dry_run = dry_run
-        self.counts: Counter[str] = Counter()
-        self.census: Census | None = None
-        """Takes the outcomes instead of standard output."""
-        self.before_printing: Callable[[], None] = lambda: None
-
-    def add(self, outcome: Outcome) -> None:
-        verdict = text.verdict(self._operation, outcome)
-        self.counts[verdict] += 1
-        self.counts["warned"] += bool(getattr(outcome.value, "warnings", ()))
-        named = outcome.source in self._named
-        self._named_lacks_profile |= verdict == "no-profile" and named
-        data: list[terminal.Line] = []
-        messages = text.problems(outcome, with_warnings=not self._quiet)
-        if self.census:
-            self.census.add(outcome)
-        elif self._json:
-            from embedkit.cli import json_lines
-
-            data = [json_lines.line(json_lines.outcome(self._operation, outcome, self._tags))]
-        elif outcome.status == "done" and self._operation in READERS:
-            from embedkit.cli import listings
-
-            if self._operation == "check":
-                data = listings.findings(outcome) if outcome.value or not self._quiet else []
-            else:
-                gap: list[terminal.Line] = [[]] if self.counts[verdict] > 1 else []
-                data = gap + listings.info(outcome.source, outcome.value, self._tags)
-        elif outcome.status != "failed":
-            if self.dry_run:
-                data = [text.deed(verdict, outcome, dry_run=True)]
-            elif self._verbose or (named and outcome.value is None and not self._quiet):
-                messages.append(text.deed(verdict, outcome, dry_run=False))
-        if messages or (data and sys.stdout.isatty()):
-            self.before_printing()
-        if messages:
-            terminal.tell(*messages)
-        if data:
-            terminal.show(*data)
-
-    def conclude(self, opening: str) -> None:
-        if not self._quiet:
-            self.before_printing()
-            terminal.tell(text.totals(self.counts, opening))
-
-    def status(self) -> Exit:
-        counts = self.counts
-        if counts["failed"] or counts["faulty"]:
-            return Exit.FAILED
-        found_none = counts["no-profile"] and not (counts["extracted"] or counts["output-exists"])
-        return Exit.NO_PROFILE if self._named_lacks_profile or found_none else Exit.DONE

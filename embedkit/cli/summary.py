@@ -23,7 +23,7 @@ class _Use:
     files: int = 0
 
 
-class Census:
+class Summary:
     def __init__(self) -> None:
         self._images = self._profile_files = self._skipped = 0
         self._uses: dict[str, _Use] = {}

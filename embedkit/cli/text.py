@@ -72,7 +72,7 @@ def warning(message: str, code: str) -> Line:
     return [Styled("warning: ", "yellow"), message, Styled(f" [{code}]", "dim")]
 
 
-def deed(verdict: str, outcome: Outcome, dry_run: bool) -> Line:
+def status_line(verdict: str, outcome: Outcome, dry_run: bool) -> Line:
     """What was done to a file that did not fail, or would be."""
     if verdict in _SKIPPED:
         return [f"{outcome.source}: ", Styled(f"skipped ({_SKIPPED[verdict]})", "dim")]
@@ -84,10 +84,10 @@ def deed(verdict: str, outcome: Outcome, dry_run: bool) -> Line:
     if dry_run:
         word = f"would {_INFINITIVES.get(verdict, 'copy' if moved else 'leave unchanged')}"
     place = f"{outcome.source} -> {output}" if moved else outcome.source
-    return [f"{place}: ", Styled(word, "green"), _particulars(verdict, outcome)]
+    return [f"{place}: ", Styled(word, "green"), _details(verdict, outcome)]
 
 
-def _particulars(verdict: str, outcome: Outcome) -> str:
+def _details(verdict: str, outcome: Outcome) -> str:
     value = outcome.value
     if verdict == "extracted":
         return f" {profile_name(value)} ({counted(len(value), 'byte')})"

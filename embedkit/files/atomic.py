@@ -8,28 +8,21 @@ import errno
 import os
 import stat
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import BinaryIO, Self
+
+from embedkit.files import scratch
+from embedkit.files.paths import OPEN_FILES
 
 PREFIX, SUFFIX = ".embedkit-", ".tmp"
 
-_OPEN_FILES = "/proc/self/fd"
-_HAS_OPEN_FILES = os.path.isdir(_OPEN_FILES)
 _FLAGS = os.O_RDWR | getattr(os, "O_BINARY", 0)
 _ACL = "system.posix_acl_access"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 
-_unfinished: set["Draft"] = set()
 
-
-def discard_all() -> None:
-    """For a process that is about to end without unwinding."""
-    for draft in list(_unfinished):
-        draft.discard()
-
-
-class Draft:
-    """The next version of `target`, whose present status is `old`. Gone unless it is published."""
+class AtomicFile:
+    """The next version of `target`, whose present status is `old`. Gone unless it is committed."""
 
     file: BinaryIO
 
@@ -47,21 +40,16 @@ class Draft:
     def __enter__(self) -> Self:
         if not os.path.exists(self._folder):
             os.makedirs(self._folder, exist_ok=True)
-        try:
-            _unfinished.add(self)
+        with ExitStack() as stack:  # a signal can arrive between creating the file and returning
+            stack.enter_context(scratch.ending_with(self._discard))
             # Private until it has the permissions of the file that it replaces.
             self.file = open(self._create(0o600 if self._old else 0o666), "r+b")
-        except BaseException:  # a signal can arrive between creating the file and returning
-            self.discard()
-            raise
+            self._clean_up = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
-        try:
-            with suppress(OSError):  # a write that failed fails again here
-                self.file.close()
-        finally:
-            self.discard()
+        with self._clean_up, suppress(OSError):  # a write that failed fails again here
+            self.file.close()
 
     def finish(self, times: os.stat_result | None) -> None:
         """Take on what the old file had and the dates in `times`; flush if a file is replaced."""
@@ -77,25 +65,21 @@ class Draft:
         if self._old:
             os.fsync(self.file.fileno())
 
-    def publish(self) -> None:
+    def commit(self) -> None:
         if self._nameless:
             with suppress(FileExistsError):
                 self._link(self._target)
-                _unfinished.discard(self)
                 return
             self._link(self._hidden)  # a link cannot replace a file, but a rename can
         self.file.close()  # NFS reports a full disk only now, and Windows renames no open file
         os.replace(self._hidden, self._target)
-        _unfinished.discard(self)
 
-    def discard(self) -> None:
-        if self in _unfinished:
-            with suppress(OSError):
-                os.unlink(self._hidden)
-            _unfinished.discard(self)
+    def _discard(self) -> None:
+        with suppress(OSError):
+            os.unlink(self._hidden)
 
     def _create(self, mode: int) -> int:
-        if hasattr(os, "O_TMPFILE") and _HAS_OPEN_FILES:
+        if hasattr(os, "O_TMPFILE") and os.path.isdir(OPEN_FILES):
             with suppress(OSError):
                 descriptor = os.open(self._folder, _FLAGS | os.O_TMPFILE, mode)
                 self._nameless = True
@@ -105,7 +89,7 @@ class Draft:
     def _link(self, name: str) -> None:
         # An absolute path ignores src_dir_fd, but without it Python calls link(), not linkat().
         descriptor = self.file.fileno()
-        os.link(f"{_OPEN_FILES}/{descriptor}", name, src_dir_fd=descriptor, follow_symlinks=True)
+        os.link(f"{OPEN_FILES}/{descriptor}", name, src_dir_fd=descriptor, follow_symlinks=True)
 
 
 def _copy_owner(old: os.stat_result, descriptor: int) -> None:

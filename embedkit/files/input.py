@@ -33,7 +33,7 @@ class Input(NamedTuple):
 @contextmanager
 def opened(source: Source, options: LimitOptions) -> Iterator[Input]:
     """Open `source`. Inside, the limits in `options` hold and errors carry the file's name."""
-    name = _name(source)
+    name = name_of(source)
     with limits.applied(options), naming(name), ExitStack() as stack:
         try:
             file = _open(source, name, stack)
@@ -42,7 +42,7 @@ def opened(source: Source, options: LimitOptions) -> Iterator[Input]:
         yield file
 
 
-def _name(source: Source) -> str:
+def name_of(source: Source) -> str:
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
     if isinstance(source, bytes | bytearray | memoryview):

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from embedkit.errors import EmbedkitError, FileAccessError, RefusedError
-from embedkit.files.atomic import Draft
+from embedkit.files.atomic import AtomicFile
 from embedkit.files.input import Input
-from embedkit.files.paths import StrPath, output_path
+from embedkit.files.paths import OPEN_FILES, StrPath, output_path
 from embedkit.files.reader import FileReader, Reader
 
 Dest = StrPath | BinaryIO | None
@@ -20,7 +20,7 @@ Verify = Callable[[Reader], None]
 
 def is_descriptor(path: StrPath) -> bool:
     """Whether `path` names a file that this process already has open, perhaps for appending."""
-    return os.fspath(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/"))
+    return os.fspath(path).startswith(("/dev/std", "/dev/fd/", f"{OPEN_FILES}/"))
 
 
 def names_folder(dest: StrPath) -> bool:
@@ -88,12 +88,12 @@ class Output:
             return None
         try:
             if not isinstance(dest, Path):
-                _pour(content, dest)
+                _write_all(content, dest)
             elif self.in_place or _can_be_replaced(dest, old):
-                self._install(dest, old, content, verify)
+                self._replace(dest, old, content, verify)
             else:
                 with open(dest, "ab") as device:
-                    _pour(content, device)
+                    _write_all(content, device)
         except (EmbedkitError, BrokenPipeError):
             raise
         except OSError as error:
@@ -105,20 +105,20 @@ class Output:
         own = self.source.status
         return bool(own and other and stat.S_ISREG(own.st_mode) and os.path.samestat(own, other))
 
-    def _install(
+    def _replace(
         self, target: Path, old: os.stat_result | None, content: Reader, verify: Verify | None
     ) -> None:
-        with Draft(target, old) as draft:
-            _pour(content, draft.file)
+        with AtomicFile(target, old) as new:
+            _write_all(content, new.file)
             if self.in_place and verify:
-                draft.file.seek(0)
-                verify(FileReader(draft.file))
-            draft.finish(self.source.status if self.preserve_times else None)
+                new.file.seek(0)
+                verify(FileReader(new.file))
+            new.finish(self.source.status if self.preserve_times else None)
             if self._source_changed():  # last, to leave another writer the least time
                 raise RefusedError(
                     "the file changed while it was being read, so nothing was written; try again"
                 )
-            draft.publish()
+            new.commit()
 
     def _source_changed(self) -> bool:
         before = self.source.status
@@ -141,7 +141,7 @@ def _can_be_replaced(path: Path, status: os.stat_result | None) -> bool:
     return stat.S_ISREG(status.st_mode) and not is_descriptor(path)
 
 
-def _pour(content: Reader, file: BinaryIO) -> None:
+def _write_all(content: Reader, file: BinaryIO) -> None:
     for chunk in content.chunks():
         # An unbuffered file may take part of a chunk; a home-made one may not say what it took.
         while chunk:

@@ -7,6 +7,8 @@ from embedkit.errors import RefusedError
 
 StrPath = str | os.PathLike[str]
 
+OPEN_FILES = "/proc/self/fd"
+
 # RFC 3986 3.1, but a single letter is a drive. fsspec chains schemes, as in simplecache::s3://.
 _SCHEME = re.compile(r"([a-z][a-z0-9+.:-]+:)(//|[/\\])", re.IGNORECASE)
 

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
-_OPEN_FILES = "/proc/self/fd"
+from embedkit.files.paths import OPEN_FILES
 
 _clean_ups: list[Callable[[], object]] = []
 
@@ -49,9 +49,9 @@ def file() -> Iterator[tuple[BinaryIO, str]]:
     """An empty file and a path to it. On Linux it has no name, so not even SIGKILL leaves it."""
     import tempfile
 
-    if os.path.isdir(_OPEN_FILES):
+    if os.path.isdir(OPEN_FILES):
         with tempfile.TemporaryFile() as nameless:
-            yield nameless, f"{_OPEN_FILES}/{nameless.fileno()}"
+            yield nameless, f"{OPEN_FILES}/{nameless.fileno()}"
     else:
         with folder() as place, open(place / "scratch", "w+b") as named:
             yield named, str(place / "scratch")

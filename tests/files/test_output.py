@@ -235,9 +235,9 @@ def test_a_read_only_folder_leaves_the_old_file_alone():
 
 STUCK_WRITER = """
 import os, signal, sys, threading
-from embedkit.operations import watchdog
-from embedkit.operations.output import Output
-from embedkit.operations.source import opened
+from embedkit import watchdog
+from embedkit.files.output import Output
+from embedkit.files.input import opened
 
 class Stuck:
     def chunks(self):

@@ -20,10 +20,10 @@ from tests.samples import saved
 STUCK = """
 import signal, sys, threading
 import embedkit
-from embedkit.operations import watchdog
-from embedkit.pixels import jp2_glymur
+from embedkit import watchdog
+from embedkit.pixels.jp2 import tiled
 
-if opj := jp2_glymur.library():
+if opj := tiled.library():
     opj.end_compress = lambda *_: (print(flush=True), threading.Event().wait())
 signal.signal(signal.SIGINT, lambda *_: None)
 watchdog.start()
@@ -86,7 +86,7 @@ def test_the_time_limit_outlives_a_killed_process(tmp_path):
 
 
 def test_where_open_files_have_no_path_a_folder_holds_the_file(monkeypatch, tmp_path):
-    monkeypatch.setattr(scratch, "_OPEN_FILES", str(tmp_path / "absent"))
+    monkeypatch.setattr(scratch, "OPEN_FILES", str(tmp_path / "absent"))
     with scratch.file() as (file, path):
         Path(path).write_bytes(b"written by a tool")
         assert file.read() == b"written by a tool"

@@ -70,7 +70,7 @@ def _outcomes(
             if not stays and time.monotonic() > deadline:
                 break
     if (first := next(steps, None)) is not None:
-        from embedkit.operations.batch.dispatch import Dispatcher
+        from embedkit.operations.batch.workers import Dispatcher
 
         with Dispatcher(job, executor, jobs or _default_jobs(job), _can_fork()) as dispatcher:
             yield from dispatcher.outcomes(chain([first], steps))

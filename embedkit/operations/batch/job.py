@@ -92,7 +92,7 @@ class Job(NamedTuple):
             for name in PROFILE_OPTIONS:
                 if options.get(name) is not None:
                     options[name] = _loaded(name, options[name])
-            job._rehearse()
+            job._validate()
         return job
 
     @property
@@ -145,7 +145,7 @@ class Job(NamedTuple):
     def _without(self, names: Sequence[str]) -> dict[str, Any]:
         return {name: value for name, value in self.options.items() if name not in names}
 
-    def _rehearse(self) -> None:
+    def _validate(self) -> None:
         """An operation checks its options before it finds that an empty file is no image."""
         options = self._without(() if self.operation in READERS else _WRITING_OPTIONS)
         try:

@@ -6,6 +6,7 @@ from typing import BinaryIO, Literal, NamedTuple
 
 from embedkit.errors import EmbedkitError, FileAccessError
 from embedkit.files import atomic
+from embedkit.files.input import name_of
 from embedkit.files.output import status_of
 from embedkit.files.paths import url_refusal
 
@@ -22,8 +23,7 @@ class Entry(NamedTuple):
 
     @property
     def name(self) -> str:
-        name = self.source if isinstance(self.source, str) else getattr(self.source, "name", None)
-        return name if isinstance(name, str) else "<stream>"
+        return name_of(self.source)
 
 
 def walk(

@@ -1,7 +1,7 @@
 """An executor of processes in which a worker that dies fails its own call and no other.
 
 The standard library's pool fails every call then, cannot stop a call that has started, and may run
-the caller's main module again in each worker. Here a thread minds each worker.
+the caller's main module again in each worker. Here a thread supervises each worker.
 """
 
 import pickle
@@ -14,9 +14,9 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from embedkit.files import watchdog
+from embedkit import watchdog
 from embedkit.operations.batch.job import WorkerError
-from embedkit.operations.batch.worker import Worker
+from embedkit.operations.batch.workers.process import Worker
 
 _T = TypeVar("_T")
 _KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
@@ -28,7 +28,7 @@ class Pool(Executor):
     def __init__(self, size: int, fork: bool) -> None:
         """Workers are forked now, before there are threads; otherwise spawned when needed."""
         self._calls: SimpleQueue[tuple[Future[Any], bytes] | None] = SimpleQueue()
-        self._minders: list[threading.Thread] = []
+        self._supervisors: list[threading.Thread] = []
         self._lock = threading.Lock()
         self._closed = False
         forked: list[Worker] = []
@@ -43,10 +43,10 @@ class Pool(Executor):
     def submit(self, fn: Callable[..., _T], /, *args: Any, **kwargs: Any) -> Future[_T]:
         future: Future[_T] = Future()
         self._calls.put((future, pickle.dumps(partial(fn, *args, **kwargs))))
-        if (place := len(self._minders)) < len(self._workers):
-            minder = threading.Thread(target=self._mind, args=(place,), daemon=True)
-            minder.start()
-            self._minders.append(minder)
+        if (slot := len(self._supervisors)) < len(self._workers):
+            supervisor = threading.Thread(target=self._supervise, args=(slot,), daemon=True)
+            supervisor.start()
+            self._supervisors.append(supervisor)
         return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
@@ -59,35 +59,35 @@ class Pool(Executor):
             for worker in workers:
                 worker.signal(number)
             deadline = time.monotonic() + 3 * watchdog.SECONDS_TO_UNWIND
-            for minder in self._minders:
-                minder.join(max(0, deadline - time.monotonic()))
+            for supervisor in self._supervisors:
+                supervisor.join(max(0, deadline - time.monotonic()))
         for worker in workers:
-            worker.retire()
+            worker.reap()
 
-    def _mind(self, place: int) -> None:
+    def _supervise(self, slot: int) -> None:
         while item := self._calls.get():
             future, call = item
             if future.set_running_or_notify_cancel():
                 try:
-                    future.set_result(self._given(place, call).answer())
+                    future.set_result(self._send(slot, call).receive())
                 except Exception as error:
-                    self._vacate(place)
+                    self._release(slot)
                     future.set_exception(error)
-        self._vacate(place)
+        self._release(slot)
 
-    def _given(self, place: int, call: bytes) -> Worker:
-        """The worker at `place`, or a new one if it died while idle, having been sent `call`."""
-        if (worker := self._workers[place]) and worker.takes(call):
+    def _send(self, slot: int, call: bytes) -> Worker:
+        """The worker in `slot`, or a new one if it died while idle, having been sent `call`."""
+        if (worker := self._workers[slot]) and worker.send(call):
             return worker
-        self._vacate(place)
+        self._release(slot)
         with self._lock:
             if self._closed:
                 raise WorkerError("the batch was stopped")
-            worker = self._workers[place] = Worker.spawned()
-        worker.takes(call)
+            worker = self._workers[slot] = Worker.spawned()
+        worker.send(call)
         return worker
 
-    def _vacate(self, place: int) -> None:
-        if worker := self._workers[place]:
-            worker.retire()
-            self._workers[place] = None
+    def _release(self, slot: int) -> None:
+        if worker := self._workers[slot]:
+            worker.reap()
+            self._workers[slot] = None

@@ -1,4 +1,4 @@
-"""A worker process, from both ends: pickled calls go down one pipe, and answers up another."""
+"""A worker process, from both ends: pickled calls go down one pipe, and results up another."""
 
 import os
 import pickle
@@ -10,7 +10,7 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import IO, Any, NoReturn
 
-from embedkit.files import watchdog
+from embedkit import watchdog
 from embedkit.operations.batch.job import WorkerError
 
 # Ctrl-C reaches the whole process group, but it is for the parent to stop its workers.
@@ -22,9 +22,9 @@ _BOOT = (
 
 class Worker:
     def __init__(
-        self, pid: int, questions: IO[bytes], answers: IO[bytes], wait: Callable[[], int]
+        self, pid: int, requests: IO[bytes], results: IO[bytes], wait: Callable[[], int]
     ) -> None:
-        self._pid, self._questions, self._answers, self._wait = pid, questions, answers, wait
+        self._pid, self._requests, self._results, self._wait = pid, requests, results, wait
         self._status: int | None = None
 
     @classmethod
@@ -40,39 +40,39 @@ class Worker:
     @classmethod
     def forked(cls, siblings: list["Worker"]) -> "Worker":
         """A copy of this process, ready at once. Only safe while there is no other thread."""
-        (heard, ask), (hear, told) = os.pipe(), os.pipe()
+        (child_in, parent_out), (parent_in, child_out) = os.pipe(), os.pipe()
         if (pid := os.fork()) == 0:
             try:
-                os.close(ask)  # while a pipe is open here, the parent's death goes unnoticed
-                os.close(hear)
+                os.close(parent_out)  # while a pipe is open here, the parent's death goes unnoticed
+                os.close(parent_in)
                 for sibling in siblings:
                     sibling._close()
-                serve(heard, told)
+                serve(child_in, child_out)
             finally:
                 os._exit(1)
-        os.close(heard)
-        os.close(told)
+        os.close(child_in)
+        os.close(child_out)
 
         def wait() -> int:
             with suppress(ChildProcessError):  # where SIGCHLD is ignored
                 return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
             return 0
 
-        return cls(pid, open(ask, "wb"), open(hear, "rb"), wait)
+        return cls(pid, open(parent_out, "wb"), open(parent_in, "rb"), wait)
 
-    def takes(self, call: bytes) -> bool:
+    def send(self, call: bytes) -> bool:
         """Send a call; False if the worker was dead before it had it."""
         with suppress(OSError):
-            self._questions.write(call)
-            self._questions.flush()
+            self._requests.write(call)
+            self._requests.flush()
             return True
         return False
 
-    def answer(self) -> Any:
+    def receive(self) -> Any:
         try:
-            return pickle.load(self._answers)
+            return pickle.load(self._results)
         except (OSError, EOFError, pickle.UnpicklingError):
-            status = self.retire()
+            status = self.reap()
             how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
             advice = "if memory ran out, try fewer --jobs"
             raise WorkerError(f"the worker process died ({how}); {advice}") from None
@@ -82,7 +82,7 @@ class Worker:
             with suppress(OSError):
                 os.kill(self._pid, number)
 
-    def retire(self) -> int:
+    def reap(self) -> int:
         """Hang up, which ends the process if nothing else has, and return its exit status."""
         if self._status is None:
             self._close()
@@ -90,14 +90,14 @@ class Worker:
         return self._status
 
     def _close(self) -> None:
-        for pipe in (self._questions, self._answers):
+        for pipe in (self._requests, self._results):
             with suppress(OSError):
                 pipe.close()
 
 
-def serve(heard: int, told: int) -> NoReturn:
+def serve(child_in: int, child_out: int) -> NoReturn:
     """A worker's life: answer calls until it is told to stop, or its parent is gone."""
-    questions, answers = open(os.dup(heard), "rb"), open(os.dup(told), "wb")  # noqa: SIM115
+    requests, results = os.fdopen(os.dup(child_in), "rb"), os.fdopen(os.dup(child_out), "wb")
     for descriptor in (0, 1):  # so that no library or child process can disturb the pickles
         os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
     calls: SimpleQueue[Callable[[], object]] = SimpleQueue()
@@ -105,19 +105,19 @@ def serve(heard: int, told: int) -> NoReturn:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, _stop)
         watchdog.start()
-        threading.Thread(target=_listen, args=(questions, calls), daemon=True).start()
+        threading.Thread(target=_listen, args=(requests, calls), daemon=True).start()
         while True:
-            answers.write(pickle.dumps(calls.get()()))
-            answers.flush()
+            results.write(pickle.dumps(calls.get()()))
+            results.flush()
     finally:
         os._exit(1)  # without waiting for a codec's threads
 
 
-def _listen(questions: IO[bytes], calls: SimpleQueue[Callable[[], object]]) -> None:
+def _listen(requests: IO[bytes], calls: SimpleQueue[Callable[[], object]]) -> None:
     try:
         with suppress(EOFError, pickle.UnpicklingError):
             while True:
-                calls.put(pickle.load(questions))
+                calls.put(pickle.load(requests))
     finally:
         os.kill(os.getpid(), signal.SIGTERM)
         calls.put(sys.exit)  # in case the signal came to this thread

@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 
-from embedkit.files import atomic, scratch
+from embedkit.files import scratch
 
 SECONDS_TO_UNWIND = 0.5
 
@@ -14,15 +14,14 @@ SECONDS_TO_UNWIND = 0.5
 def start() -> None:
     """From now on, end the process if it outlasts a handled signal. For programs, not libraries."""
     if sys.platform != "win32":
-        heard, told = os.pipe()
-        os.set_blocking(told, False)
-        signal.set_wakeup_fd(told)
-        threading.Thread(target=_watch, args=(heard,), daemon=True).start()
+        read_end, write_end = os.pipe()
+        os.set_blocking(write_end, False)
+        signal.set_wakeup_fd(write_end)
+        threading.Thread(target=_watch, args=(read_end,), daemon=True).start()
 
 
-def _watch(heard: int) -> None:
-    [number] = os.read(heard, 1)
+def _watch(read_end: int) -> None:
+    [number] = os.read(read_end, 1)
     time.sleep(SECONDS_TO_UNWIND)
-    atomic.discard_all()
     scratch.abandon()
     os._exit(128 + number)

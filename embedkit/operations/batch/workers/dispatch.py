@@ -9,14 +9,14 @@ from typing import NamedTuple, Self
 
 from embedkit.files.output import is_descriptor
 from embedkit.operations.batch.job import Job, Outcome, Task, WorkerError, failure
-from embedkit.operations.batch.pool import Pool
+from embedkit.operations.batch.workers.pool import Pool
 
-# Bundles for each worker: handed over at a time, and in all while an earlier one is slow.
+# Chunks for each worker: handed over at a time, and in all while an earlier one is slow.
 _RUNNING, _WAITING = 2, 16
-_LARGEST_BUNDLE = 32  # of tasks that read only headers, and would be outweighed by their postage
+_LARGEST_CHUNK = 32  # of tasks that read only headers, and cost less to run than to send
 
 
-class _Bundle(NamedTuple):
+class _Chunk(NamedTuple):
     steps: list[Task | Outcome]
     future: Future[list[Outcome]]
 
@@ -29,35 +29,35 @@ class Dispatcher:
         self._pool = Pool(jobs, fork and not executor)
         self._executor = executor or self._pool
         self._jobs = jobs
-        self._largest = 1 if job.decodes else _LARGEST_BUNDLE
-        self._queue: deque[_Bundle] = deque()
+        self._largest = 1 if job.decodes else _LARGEST_CHUNK
+        self._queue: deque[_Chunk] = deque()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for bundle in self._queue:
-            bundle.future.cancel()
+        for chunk in self._queue:
+            chunk.future.cancel()
         self._pool.shutdown(cancel_futures=True)
 
     def outcomes(self, steps: Iterable[Task | Outcome]) -> Iterator[Outcome]:
-        bundle: list[Task | Outcome] = []
+        chunk: list[Task | Outcome] = []
         for count, step in enumerate(steps):
-            bundle.append(
-                self._job.run(step) if isinstance(step, Task) and _must_stay(step) else step
+            chunk.append(
+                self._job.run(step) if isinstance(step, Task) and _is_local(step) else step
             )
-            # Bundles grow with the batch, so that a few large files are still shared out.
-            if len(bundle) >= min(self._largest, count // (4 * self._jobs)):
-                self._queue.append(self._submit(bundle))
-                bundle = []
+            # Chunks grow with the batch, so that a few large files are still shared out.
+            if len(chunk) >= min(self._largest, count // (4 * self._jobs)):
+                self._queue.append(self._submit(chunk))
+                chunk = []
                 yield from self._drain(_RUNNING * self._jobs, _WAITING * self._jobs)
-        self._queue.append(self._submit(bundle))
+        self._queue.append(self._submit(chunk))
         yield from self._drain(1, 1)
 
     def _drain(self, most_running: int, most_waiting: int) -> Iterator[Outcome]:
         """Deliver what is ready, and wait until there is room for more."""
         while self._queue:
-            running = [bundle.future for bundle in self._queue if not bundle.future.done()]
+            running = [chunk.future for chunk in self._queue if not chunk.future.done()]
             if self._queue[0].future.done():
                 yield from self._collect(self._queue.popleft())
             elif len(running) >= most_running or len(self._queue) >= most_waiting:
@@ -65,12 +65,12 @@ class Dispatcher:
             else:
                 return
 
-    def _submit(self, steps: list[Task | Outcome]) -> _Bundle:
+    def _submit(self, steps: list[Task | Outcome]) -> _Chunk:
         tasks = [step for step in steps if isinstance(step, Task)]
         future: Future[list[Outcome]] = Future()
         if not tasks:
             future.set_result([])
-            return _Bundle(steps, future)
+            return _Chunk(steps, future)
         try:
             # As one opaque callable, since Dask looks inside arguments for tasks of its own.
             future = self._executor.submit(partial(self._job.run_all, tasks))
@@ -78,10 +78,10 @@ class Dispatcher:
             future.set_exception(error)
         except Exception as error:
             raise WorkerError(f"the batch cannot go on: {error}") from error
-        return _Bundle(steps, future)
+        return _Chunk(steps, future)
 
-    def _collect(self, bundle: _Bundle) -> Iterator[Outcome]:
-        steps, future = bundle
+    def _collect(self, chunk: _Chunk) -> Iterator[Outcome]:
+        steps, future = chunk
         error = WorkerError("the work was cancelled") if future.cancelled() else future.exception()
         if error is None:
             results = iter(future.result())
@@ -99,7 +99,7 @@ class Dispatcher:
             yield failure(steps[0].entry, error)
 
 
-def _must_stay(task: Task) -> bool:
+def _is_local(task: Task) -> bool:
     """Whether it has a file that only this process has open."""
     files = (task.entry.source, task.dest or "")
     return any(not isinstance(file, str) or is_descriptor(file) for file in files)

@@ -1,0 +1,70 @@
+"""Printing each outcome of a batch in the form that was asked for, and counting them."""
+
+import sys
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from embedkit.cli import terminal, text
+from embedkit.operations.batch import Outcome
+from embedkit.operations.batch.job import READERS
+
+if TYPE_CHECKING:
+    from embedkit.cli.summary import Summary
+
+
+@dataclass
+class Printer:
+    operation: str
+    named: set[str]
+    """The files that the user named, rather than a folder that holds them."""
+    json: bool
+    tags: bool
+    verbose: bool
+    quiet: bool
+    dry_run: bool
+    summary: "Summary | None" = None
+    """Takes the outcomes instead of standard output."""
+    before_printing: Callable[[], None] = lambda: None
+    counts: Counter[str] = field(default_factory=Counter)
+    named_lacks_profile: bool = False
+
+    def add(self, outcome: Outcome) -> None:
+        verdict = text.verdict(self.operation, outcome)
+        self.counts[verdict] += 1
+        self.counts["warned"] += bool(getattr(outcome.value, "warnings", ()))
+        named = outcome.source in self.named
+        self.named_lacks_profile |= verdict == "no-profile" and named
+        data: list[terminal.Line] = []
+        messages = text.problems(outcome, with_warnings=not self.quiet)
+        if self.summary:
+            self.summary.add(outcome)
+        elif self.json:
+            from embedkit.cli import json_lines
+
+            data = [json_lines.line(json_lines.outcome(self.operation, outcome, self.tags))]
+        elif outcome.status == "done" and self.operation in READERS:
+            from embedkit.cli import listings
+
+            if self.operation == "check":
+                data = listings.findings(outcome) if outcome.value or not self.quiet else []
+            else:
+                gap: list[terminal.Line] = [[]] if self.counts[verdict] > 1 else []
+                data = gap + listings.info(outcome.source, outcome.value, self.tags)
+        elif outcome.status != "failed":
+            if self.dry_run:
+                data = [text.status_line(verdict, outcome, dry_run=True)]
+            elif self.verbose or (named and outcome.value is None and not self.quiet):
+                messages.append(text.status_line(verdict, outcome, dry_run=False))
+        if messages or (data and sys.stdout.isatty()):
+            self.before_printing()
+        if messages:
+            terminal.tell(*messages)
+        if data:
+            terminal.show(*data)
+
+    def print_totals(self, opening: str) -> None:
+        if not self.quiet:
+            self.before_printing()
+            terminal.tell(text.totals(self.counts, opening))
