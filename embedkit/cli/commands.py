@@ -9,7 +9,7 @@ from embedkit import __version__, limits
 from embedkit.cli import options, signals, terminal, text
 from embedkit.cli.options import BATCH, DESTINATION, JPX, STRICT, WRITING, Option, command, flag
 from embedkit.cli.run import FATAL, Exit, destination, give_up, run, source
-from embedkit.operations.convert.output_format import WRITABLE
+from embedkit.containers.formats import encoded_names
 from embedkit.profile.header import INTENTS
 
 _COLOURS, _FILE = "Colours", "Output file"
@@ -204,7 +204,7 @@ def strip(**given: Any) -> Exit:
     flag("--no-bpc", help="Leave out black point compensation.", section=_COLOURS),
     options.profile("--source-pcc", help="The source's connection conditions.", section=_COLOURS),
     options.profile("--target-pcc", help="The target's connection conditions.", section=_COLOURS),
-    Option("--format", metavar="F", help=f"One of {', '.join(WRITABLE)}.", section=_FILE),
+    Option("--format", metavar="F", help=f"One of {', '.join(encoded_names())}.", section=_FILE),
     Option("--quality", type=int, metavar="Q", help="Of lossy formats, 1 to 100.", section=_FILE),
     Option("--depth", type=int, metavar="8|16", help="Bits in a sample.", section=_FILE),
     Option(

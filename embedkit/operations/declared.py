@@ -18,13 +18,11 @@ EXIF_SRGB = Signal("exif", "srgb")
 
 _VIDEO_TRANSFERS = (1, 6, 14, 15)  # one curve: BT.709, BT.601, and BT.2020 at two depths
 _BT601_PRIMARIES = (5, 6)
-_EXIF_IS_SURVEYED = ("jpeg", "tiff")
-_HOLDS_NO_EXIF = ("gif", "pict", "eps")
 
 
 def with_exif(format: Format, reader: Reader, survey: Survey) -> tuple[ImageRecord, ...]:
     """A survey's images, with their Exif's signals after those of the format."""
-    if format.name in _EXIF_IS_SURVEYED + _HOLDS_NO_EXIF:
+    if not format.unsurveyed_exif:
         return survey.images
     with suppress(DamagedFileError, LimitError):  # Exif that cannot be read declares nothing
         found = format.adapter.read_metadata(reader, range(len(survey.images)), unheard)

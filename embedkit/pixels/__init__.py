@@ -1,4 +1,7 @@
-"""Decoding and encoding of pixels, a module for each format."""
+"""Decoding and encoding of pixels, and what is done to them in between.
+
+A format's codec has the name of its adapter, which is `Format.package`.
+"""
 
 from importlib import import_module
 from typing import cast
@@ -6,9 +9,9 @@ from typing import cast
 from embedkit.pixels.codec import Decoder, Encoder
 
 
-def decoder(format: str) -> Decoder:
-    return cast(Decoder, import_module(f"{__name__}.{format}"))
+def decoder(package: str) -> Decoder:
+    return cast(Decoder, import_module(f"{__name__}.{package}"))
 
 
-def encoder(format: str) -> Encoder:
-    return cast(Encoder, import_module(f"{__name__}.{format}"))
+def encoder(package: str) -> Encoder:
+    return cast(Encoder, import_module(f"{__name__}.{package}"))

@@ -84,8 +84,6 @@ class Decoder(Protocol):
 
 
 class Encoder(Protocol):
-    CAPACITY: Capacity
-
     def encode(self, picture: Picture, request: Encoding) -> None:
         """Write pixels, resolution and timing. The adapter adds metadata and the profile."""
 

@@ -1,11 +1,13 @@
 """`convert` and `to_srgb`: the options, and the way from an input to a written output."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Literal, Unpack
+from typing import TYPE_CHECKING, Literal, Unpack
 
 from embedkit.errors import RefusedError
 from embedkit.files.input import Source, opened
@@ -13,15 +15,15 @@ from embedkit.files.output import Dest, Output, names_folder
 from embedkit.files.paths import output_path
 from embedkit.limits import LimitOptions
 from embedkit.operations.convert import output_format
-from embedkit.operations.convert.conversion import Conversion
 from embedkit.operations.convert.options import Background, Wishes, background_colour
-from embedkit.operations.convert.policy import ColourSource, Policy
-from embedkit.operations.convert.source_file import Subject
 from embedkit.operations.edit import verifier
 from embedkit.operations.extract import ProfileSource
 from embedkit.operations.result import Log, Result
 from embedkit.profile import Cicp, Profile
-from embedkit.transform import Intent
+
+if TYPE_CHECKING:
+    from embedkit.operations.convert.policy import ColourSource
+    from embedkit.transform import Intent
 
 
 class ConvertOptions(LimitOptions, total=False):
@@ -87,6 +89,10 @@ def convert(
     its pixels. `via` names profiles to pass through on the way. The other keywords are the flags
     of `embedkit convert`.
     """
+    from embedkit.operations.convert.conversion import Conversion
+    from embedkit.operations.convert.policy import Policy
+    from embedkit.operations.convert.source_file import Subject
+
     backdrop = background_colour(background)
     wishes = Wishes(
         index, quality, depth, backdrop, rasterize, strip_metadata, no_tag, jpx, strict, in_place

@@ -11,31 +11,32 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import BinaryIO, NamedTuple, cast
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from embedkit import pixels
-from embedkit.containers import EditContext, Format, PaletteAdapter
+from embedkit.containers import EditContext, Format
+from embedkit.containers.formats import BY_NAME, Capacity
 from embedkit.errors import RefusedError
 from embedkit.files.reader import FileReader, Reader
 from embedkit.findings import Warn
 from embedkit.operations.convert import metadata, selection
+from embedkit.operations.convert.conform import conformed, output_depth
 from embedkit.operations.convert.options import Wishes
 from embedkit.operations.convert.policy import Policy, Route
 from embedkit.operations.convert.recolour import recolour_table, recoloured, with_insets
 from embedkit.operations.convert.source_file import Subject
 from embedkit.operations.edit import Profiles, warn_if_cut, warn_if_signed
 from embedkit.operations.result import Action
-from embedkit.pixels.codec import Capacity, Encoding, library_errors
-from embedkit.pixels.conform import Fitter, turned
+from embedkit.pixels.codec import Encoding, library_errors
+from embedkit.pixels.orientation import turned
 from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.profile import ColorModel
 from embedkit.records import ImageRecord, Metadata, Role
 from embedkit.transform import Transform
 
 _IN_MEMORY_PIXELS = 20_000_000
-_PALETTE_ONLY = Capacity((ColorModel.RGB,), palette=True, animation=True)
 
 
 class Product(NamedTuple):
@@ -83,8 +84,8 @@ class Conversion:
                 subject.look_for_damage()
             yield product
             return
-        if self._capacity is _PALETTE_ONLY:
-            in_png = self.policy.to.model in pixels.encoder("png").CAPACITY.models
+        if self.format.only_palettes:
+            in_png = self.policy.to.model in BY_NAME["png"].capacity.models
             raise RefusedError(
                 f"only the colour tables of a {self.format.label} can be rewritten, which is not "
                 f"enough for these options; pass --format {'png' if in_png else 'tiff'}"
@@ -127,9 +128,9 @@ class Conversion:
                 return Product("copied", reader, {}, routes[0])
             with suppress(RefusedError):  # such as samples whose stored form takes no profile
                 return self._finished("tagged", reader, images)
-        if routes[0].is_rgb_to_rgb and hasattr(adapter, "recolour_palettes"):
+        if routes[0].is_rgb_to_rgb and self.format.recolours_palettes:
             recolour = partial(recolour_table, routes[0].transform)
-            splices = cast(PaletteAdapter, adapter).recolour_palettes(reader, recolour)
+            splices = adapter.recolour_palettes(reader, recolour)
             if splices is not None:
                 return self._finished("converted", reader.spliced(splices), images)
         return None
@@ -137,7 +138,7 @@ class Conversion:
     def _recodes(self) -> bool:
         """Whether the options ask for the images to be encoded anew, whatever their colours."""
         wishes, capacity = self.wishes, self._capacity
-        depths = {8} if capacity is _PALETTE_ONLY else {each.depth for each in self.subject.images}
+        depths = {8} if self.format.only_palettes else {each.depth for each in self.subject.images}
         return (
             (capacity.lossy and wishes.quality is not None)
             or (wishes.depth is not None and depths != {wishes.depth})
@@ -167,7 +168,7 @@ class Conversion:
                 images[position] = _Image(old.index, route, new.upright, gain_map, turn)
         poster = picture.poster and prepared(picture.poster)
         encoding = Encoding(out, self.warn, self.wishes.quality)
-        encoder = pixels.encoder(self.format.name)
+        encoder = pixels.encoder(self.format.package)
         encoder.encode(replace(picture, rasters=rasters, poster=poster), encoding)
         return images
 
@@ -181,11 +182,10 @@ class Conversion:
             signals, gray = self.subject.signals(part.index), route.target.model is ColorModel.GRAY
             return recoloured(part, self.policy.route(part.model, signals, gray, self.warn), depth)
 
-        fitter = Fitter(self._capacity, self.format.label, self.warn)
-        depth = fitter.depth(raster, route.target.model, self.wishes.depth, route.transform)
+        depth = output_depth(raster, route, self.format, self.wishes.depth, self.warn)
         keep_palette = self.wishes.depth != 16
         converted = with_insets(recoloured(raster, route, depth), inset)
-        return fitter.fit(converted, depth, keep_palette, background)
+        return conformed(converted, self.format, depth, keep_palette, background, self.warn)
 
     def _finished(self, action: Action, content: Reader, images: Mapping[int, _Image]) -> Product:
         """`content` with its images' metadata brought up to date, and with their profiles."""
@@ -229,7 +229,7 @@ class Conversion:
 
     @cached_property
     def _capacity(self) -> Capacity:
-        return getattr(pixels.encoder(self.format.name), "CAPACITY", _PALETTE_ONLY)
+        return self.format.capacity
 
     def _planned(self, indices: list[int]) -> dict[int, _Image]:
         """The images whose colour model is known without decoding them."""

@@ -7,8 +7,6 @@ from contextlib import contextmanager
 from embedkit.containers import Format
 from embedkit.errors import DamagedFileError
 
-# OpenJPEG, dav1d and libde265 report a failed allocation as they do broken data.
-_UNTELLING = ("jp2", "j2k", "avif", "heic")
 _BYTES_A_PIXEL = 24  # OpenJPEG holds four bytes a sample, and then a copy
 _FOR_THREADS, _MOST = 64 << 20, 2 << 30
 
@@ -23,7 +21,7 @@ def shortage_told_apart(format: Format, pixels: int) -> Iterator[None]:
             raise MemoryError from error
         raise
     except DamagedFileError as error:
-        from_library = format.name in _UNTELLING and error.__cause__ is not None
+        from_library = format.hides_shortage and error.__cause__ is not None
         if from_library and not _can_reserve(min(_FOR_THREADS + pixels * _BYTES_A_PIXEL, _MOST)):
             raise MemoryError from error
         raise

@@ -12,10 +12,6 @@ from embedkit.operations.convert.policy import Route
 from embedkit.operations.convert.thumbnail import converted_thumbnail
 from embedkit.records import CREDENTIAL, ImageRecord, Metadata
 
-_MIME_TYPES = {"pict": "image/x-pict"}
-"""Where it is not image/ and the format's name."""
-_WITHOUT_IPTC = ("webp", "avif")
-
 
 class Outcome(NamedTuple):
     """What became of an image's pixels."""
@@ -59,13 +55,13 @@ def carried(metadata: Metadata, format: Format, outcome: Outcome, warn: Warn) ->
         blob = updated_exif(new.exif, route, srgb, upright, warn, geometry, outcome.changed)
         new = new._replace(exif=blob)
     if new.xmp:
-        # HEIF keeps a video in a box, which a new file lacks; the others keep their trailers.
-        repacked = outcome.changed and (metadata.format != format.name or format.module == "heif")
-        mime = _MIME_TYPES.get(format.name, f"image/{format.name}")
-        file = xmp.Rendition(mime, geometry, outcome.changed, len(new.video), repacked)
+        repacked = outcome.changed and (
+            metadata.format != format.name or not format.capacity.trailer
+        )
+        file = xmp.Rendition(format.mime, geometry, outcome.changed, len(new.video), repacked)
         packet = xmp.updated(new.xmp, route.target, srgb, upright, outcome.gain_map, warn, file)
         new = new._replace(xmp=packet)
-    if new.iptc and format.name in _WITHOUT_IPTC:
+    if new.iptc and not format.capacity.iptc:
         fuller = iptc.with_iptc(new.xmp, new.iptc)
         moved = "; its main fields are now in the XMP" if fuller != new.xmp else ""
         warn("metadata-dropped", f"{format.label} cannot hold IPTC{moved}")
@@ -110,9 +106,12 @@ def _held(metadata: Metadata, format: Format, changed: bool, warn: Warn) -> Meta
     paths, lost = metadata.paths, []
     if metadata.format != format.name:
         lost, blocks = [block.label for block in blocks if not block.essential], ()
-    # Few programs look for paths in PNG or JP2, so those only keep the ones that they had.
-    had_paths = metadata.format == format.name and format.name in ("png", "jp2")
-    if paths and changed and not (had_paths or format.name in ("jpeg", "tiff")):
+    held = format.capacity.paths
+    if (
+        paths
+        and changed
+        and not (held == "any" or (held == "own" and metadata.format == format.name))
+    ):
         lost, paths = [*lost, "clipping and saved paths (TIFF and JPEG hold them)"], b""
     if lost:
         names = ", ".join(dict.fromkeys(lost))
@@ -123,7 +122,7 @@ def _held(metadata: Metadata, format: Format, changed: bool, warn: Warn) -> Meta
 def _video(metadata: Metadata, format: Format, changed: bool, warn: Warn) -> bytes:
     # Readers find a video that has moved into a JPEG only by its entry in the XMP.
     fits_jpeg = metadata.format == "jpeg" or contents.claims_video(metadata.xmp or b"")
-    if metadata.video and changed and not (fits_jpeg and format.name == "jpeg"):
+    if metadata.video and changed and not (fits_jpeg and format.capacity.video):
         remedy = "; JPEG output keeps it" if fits_jpeg else ""
         warn("metadata-dropped", f"the motion photo's video is left out{remedy}")
         return b""

@@ -4,16 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from embedkit.containers import FORMATS, Format
+from embedkit.containers.formats import BY_NAME, FORMATS, Format, encoded_names
 from embedkit.errors import RefusedError
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, DeviceClass, Profile
 from embedkit.records import Survey
 
-WRITABLE = ("jpeg", "png", "tiff", "jp2", "webp", "avif", "pict")
-"""The formats that any image can be converted to. A GIF can also stay a GIF."""
-
-_BY_NAME = {format.name: format for format in FORMATS}
+WRITABLE = encoded_names()
 _BY_EXTENSION = {extension: format for format in FORMATS for extension in format.extensions}
 _OTHER_IMAGE_EXTENSIONS = (".bmp", ".exr", ".ico", ".jxl", ".pdf", ".ppm", ".svg", ".tga")
 
@@ -25,7 +22,7 @@ class Choice(NamedTuple):
 
 def named(name: str) -> Format:
     """The format that --format names, by its name or by an extension."""
-    format = _BY_NAME.get(name.lower()) or _BY_EXTENSION.get(f".{name.lower().lstrip('.')}")
+    format = BY_NAME.get(name.lower()) or _BY_EXTENSION.get(f".{name.lower().lstrip('.')}")
     if format is None:
         raise _cannot_write(name)
     return format
@@ -35,13 +32,11 @@ def stand_in(source: Format, survey: Survey, index: int | None, target: Profile)
     """What is written for a format that cannot be: the nearest that holds the result."""
     model = target.pcs if target.device_class is DeviceClass.LINK else target.model
     if model not in (ColorModel.RGB, ColorModel.GRAY):
-        return _BY_NAME["tiff"]
-    if source.name == "j2k":
-        return _BY_NAME["jp2"]
+        return BY_NAME["tiff"]
     # In an animation, an index counts frames.
     chosen = index if index is not None and 0 <= index < len(survey.images) else survey.primary
-    record = survey.images[chosen]
-    return _BY_NAME["jpeg" if source.name == "heic" and not record.alpha else "png"]
+    usual = BY_NAME[source.stand_in]
+    return BY_NAME["png"] if survey.images[chosen].alpha and not usual.capacity.alpha else usual
 
 
 def choose(
@@ -59,7 +54,7 @@ def choose(
     if name is None and changed and suffix in _OTHER_IMAGE_EXTENSIONS:
         raise _cannot_write(suffix)
     format = named(name) if name else by_suffix if changed and by_suffix else source
-    if format.name not in WRITABLE and not (format is source and format.name == "gif"):
+    if not (format.is_written if format is source else format.is_encoded):
         if name or format is not source:
             raise _cannot_write(format.label)
         format = otherwise()
@@ -80,4 +75,4 @@ def with_extension(path: Path, format: Format) -> Path:
 
 
 def _cannot_write(what: str) -> RefusedError:
-    return RefusedError(f"cannot convert to {what}; --format takes {', '.join(WRITABLE)}")
+    return RefusedError(f"cannot convert to {what}; --format takes {', '.join(encoded_names())}")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from embedkit.operations.convert.conform import Depth
 from embedkit.operations.convert.policy import Route
 from embedkit.pixels import alpha
-from embedkit.pixels.conform import Depth
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, sample_type
 from embedkit.profile import ColorModel
 from embedkit.transform import Transform

@@ -4,11 +4,11 @@ from collections import deque
 from dataclasses import replace
 
 from embedkit.containers import Format
+from embedkit.containers.formats import Capacity
 from embedkit.errors import RefusedError
 from embedkit.findings import Warn
 from embedkit.operations.convert.options import Wishes
 from embedkit.operations.convert.source_file import Subject
-from embedkit.pixels.codec import Capacity
 from embedkit.pixels.raster import Picture
 from embedkit.profile import ColorModel
 from embedkit.records import Role, checked_index

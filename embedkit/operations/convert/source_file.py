@@ -103,6 +103,6 @@ class Subject:
         request = Decoding(
             self.reader, records, warn, rasterize, strict=self._strict, to_rgb=to_rgb
         )
-        decoder = pixels.decoder(self.format.name)
+        decoder = pixels.decoder(self.format.package)
         with shortage_told_apart(self.format, area), decoder.decode(request) as picture:
             yield picture

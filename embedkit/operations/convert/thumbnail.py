@@ -7,11 +7,12 @@ from embedkit.containers import jpeg
 from embedkit.errors import DamagedFileError, EmbedkitError
 from embedkit.files.reader import BytesReader
 from embedkit.findings import Warn
+from embedkit.operations.convert.conform import Depth
 from embedkit.operations.convert.policy import Route
 from embedkit.operations.convert.recolour import recoloured
 from embedkit.operations.result import Log
 from embedkit.pixels.codec import Decoding, Encoding
-from embedkit.pixels.conform import Depth, turned
+from embedkit.pixels.orientation import turned
 from embedkit.pixels.raster import Picture
 from embedkit.profile import ColorModel
 

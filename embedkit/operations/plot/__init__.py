@@ -21,7 +21,7 @@ from embedkit.operations.extract import is_name
 from embedkit.operations.plot import gamut
 from embedkit.operations.plot.gamut import Gamut
 from embedkit.operations.result import unheard
-from embedkit.pixels.conform import turned
+from embedkit.pixels.orientation import turned
 from embedkit.profile import ColorModel, Profile
 
 _FORMATS = ("png", "svg")

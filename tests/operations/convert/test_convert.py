@@ -12,8 +12,8 @@ from PIL import Image, ImageOps, ImageSequence
 
 import embedkit
 from embedkit import Profile, RefusedError
+from embedkit.containers.formats import encoded_names
 from embedkit.files.reader import Splice
-from embedkit.operations.convert.output_format import WRITABLE
 from fixtures.make_jpeg import XMP, camera_exif, inserted, jpeg, packet, segment
 from fixtures.scene import scene
 from tests.outside import run
@@ -36,7 +36,7 @@ def test_converting_is_repeatable_and_converting_twice_changes_nothing(path):
     assert (twice.action, twice.data) == ("copied", once.data)
 
 
-@pytest.mark.parametrize("format", WRITABLE)
+@pytest.mark.parametrize("format", encoded_names())
 @pytest.mark.parametrize("path", CONVERTIBLE, ids=lambda path: path.name)
 def test_any_image_goes_into_any_format(path, format):
     result = embedkit.to_srgb(path, format=format, index=0)

@@ -1,0 +1,136 @@
+"""Cutting a raster down to what a format can hold. Each loss is named in a warning."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from embedkit.containers.formats import BY_NAME, Capacity, Format
+from embedkit.errors import RefusedError
+from embedkit.findings import Warn
+from embedkit.operations.convert.policy import Route
+from embedkit.pixels import alpha
+from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, sample_type
+from embedkit.profile import ColorModel
+from embedkit.transform import Transform
+
+
+class Depth(NamedTuple):
+    bits: int
+    floating: bool = False
+
+
+def output_depth(
+    raster: Raster, route: Route, format: Format, asked: int | None, warn: Warn
+) -> Depth:
+    """The depth at which `raster` is written once it has taken `route`."""
+    model, depths = route.target.model, format.capacity.depths
+    if model is ColorModel.GRAY and raster.alpha is Alpha.NONE:
+        depths = tuple(sorted({*depths, *format.capacity.gray_depths}))
+    if raster.floating and format.capacity.floats and asked is None:
+        return Depth(raster.bits, floating=True)
+    # Few levels of gray would be no levels at all of the tints that they become.
+    widened = raster.palette is not None or raster.model is not model
+    widened = widened or _leaves_its_levels(raster, route.transform)
+    wanted = asked or (max(raster.bits, 8) if widened else raster.bits)
+    bits = next((each for each in depths if each >= wanted), depths[-1])
+    if bits < wanted or (raster.floating and asked is None):
+        kind = " floating-point" if raster.floating and asked is None else ""
+        warn(
+            "depth-reduced",
+            f"{wanted}-bit{kind} samples are written to {format.label} with {bits} bits",
+        )
+    return Depth(bits)
+
+
+def conformed(
+    raster: Raster,
+    format: Format,
+    depth: Depth,
+    keep_palette: bool,
+    background: Callable[[], Samples],
+    warn: Warn,
+) -> Raster:
+    capacity = format.capacity
+    if raster.model not in capacity.models:
+        in_tiff = raster.model in BY_NAME["tiff"].capacity.models
+        remedy = "pass --format tiff" if in_tiff else "choose another --to"
+        raise RefusedError(f"{format.label} cannot hold {raster.model.label} pixels; {remedy}")
+    if max(raster.width, raster.height) > capacity.max_side:
+        in_png = raster.model in BY_NAME["png"].capacity.models
+        raise RefusedError(
+            f"{format.label} holds at most {capacity.max_side:,} pixels a side, and the image "
+            f"is {raster.width:,} x {raster.height:,}; "
+            f"pass --format {'png or tiff' if in_png else 'tiff'}"
+        )
+    if raster.palette is not None and not (keep_palette and _holds_palette(capacity, raster)):
+        raster = _expanded(raster, depth)
+    if raster.extras and not capacity.extras:
+        warn("channels-dropped", f"{format.label} cannot hold the image's extra channels")
+        kept = raster.channels - raster.extras
+        raster = raster.mapped(lambda band: band[..., :kept], extras=0)
+    if raster.alpha is Alpha.PREMULTIPLIED and not capacity.premultiplied:
+        raster = _straightened(raster)
+    if raster.alpha is not Alpha.NONE and not capacity.alpha:
+        warn(
+            "alpha-flattened",
+            f"{format.label} holds no transparency; the image is flattened on the --background",
+        )
+        raster = _flattened(raster, background())
+    if raster.resolution and raster.resolution.absolute and not capacity.resolution:
+        warn("metadata-dropped", f"{format.label} has no field for the resolution")
+    return raster
+
+
+def _holds_palette(capacity: Capacity, raster: Raster) -> bool:
+    return (
+        capacity.palette
+        and raster.model is ColorModel.RGB
+        and (capacity.wide_palette or (raster.channels == 1 and raster.bits <= 8))
+        and (raster.palette_alpha is None or capacity.palette_alpha)
+    )
+
+
+def _leaves_its_levels(raster: Raster, change: Transform) -> bool:
+    """Whether samples of under 8 bits move, so that their own depth would round them back."""
+    if raster.bits >= 8 or change.is_identity:
+        return False
+    if raster.bits * raster.colours > 16:  # too many colours to try
+        return True
+    codes = np.indices([1 << raster.bits] * raster.colours, np.float32)
+    levels = np.stack(list(codes), axis=-1) / ((1 << raster.bits) - 1)
+    return bool(np.abs(change.apply(levels).clip(0, 1) - levels).max() > 1 / 255)
+
+
+def _expanded(raster: Raster, depth: Depth) -> Raster:
+    assert raster.palette is not None
+    dtype = sample_type(*depth)
+    table = as_type(raster.palette, dtype)
+    if raster.palette_alpha is not None:
+        table = np.column_stack((table, as_type(raster.palette_alpha, dtype)))
+
+    def expand(band: Samples) -> Samples:
+        colours = table.take(band[..., 0], axis=0, mode="clip")
+        if band.shape[-1] == 1:
+            return colours
+        return np.concatenate((colours, as_type(band[..., 1:], dtype)), axis=-1)
+
+    cover = raster.alpha if raster.palette_alpha is None else Alpha.STRAIGHT
+    return raster.mapped(expand, bits=depth.bits, alpha=cover, palette=None, palette_alpha=None)
+
+
+def _straightened(raster: Raster) -> Raster:
+    def straighten(band: Samples) -> Samples:
+        colours, others = np.split(band, [raster.colours], axis=-1)
+        straight = as_type(alpha.divided(colours, others[..., :1]), band.dtype)
+        return np.concatenate((straight, others), axis=-1)
+
+    return raster.mapped(straighten, alpha=Alpha.STRAIGHT)
+
+
+def _flattened(raster: Raster, background: Samples) -> Raster:
+    def flatten(band: Samples) -> Samples:
+        colours, cover = np.split(band, [raster.colours], axis=-1)
+        return alpha.over(colours, cover, background)
+
+    return raster.mapped(flatten, alpha=Alpha.NONE)
