@@ -1,36 +1,39 @@
 """Profiles in JP2 and JPX files: ITU-T T.800 Annex I with Amendment 6, and T.801 Annex M."""
 
-import struct
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from embedkit.containers import EditContext
-from embedkit.containers.boxes import Box, Edit, Fields, every, first, pack, require_whole, walk
+from embedkit.containers.boxes import Box, Edit, every, first, require_whole, walk
 from embedkit.containers.boxes.offsets import settle
 from embedkit.containers.boxes.restricted import broken_restrictions
 from embedkit.containers.jp2.bare import wrapped
-from embedkit.containers.jp2.codestream import END, is_codestream
 from embedkit.containers.jp2.colour import (
-    CMYK,
     CMYK_FALLBACK,
-    ENCODING_SPACES,
-    JP2_SPACES,
-    PLAIN_SPACES,
     PROFILE_FEATURES,
-    SPACES,
-    SRGB,
-    Method,
     Specification,
-    enumerated,
-    pack_specification,
     read_specification,
 )
-from embedkit.containers.jp2.image import JPX, File, Image, read_file, read_palette, top_boxes
+from embedkit.containers.jp2.image import File, Image, read_file, read_palette, top_boxes
+from embedkit.containers.jp2.jpx import declare_jpx
 from embedkit.containers.jp2.metadata import read_metadata, set_metadata
 from embedkit.containers.metadata import c2pa
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity
+from embedkit.layouts.jp2 import Jp2Layout
+from embedkit.layouts.jp2.codestream import END, is_codestream
+from embedkit.layouts.jp2.spaces import (
+    CMYK,
+    ENCODING_SPACES,
+    JP2_SPACES,
+    PLAIN_SPACES,
+    SPACES,
+    SRGB,
+    Method,
+    enumerated,
+    pack_specification,
+)
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import ImageRecord, Role, Survey
 
@@ -43,14 +46,10 @@ __all__ = [
     "truncation",
 ]
 
-_JP2, _BASELINE = b"jp2 ", b"jpxb"
 _MOST_PADDING = 4096
-_FEATURE = struct.Struct(">HB")
-_PART_1_CODESTREAM, _OPACITY, _PREMULTIPLIED_OPACITY = 5, 9, 10
-_COLOUR_FEATURES = {*PROFILE_FEATURES.values(), *(space.feature for space in SPACES.values())}
 
 
-def survey(reader: Reader) -> Survey:
+def survey(reader: Reader) -> Survey[Jp2Layout]:
     file = read_file(reader)
     faults = (
         Finding(code, severity, f"T.800 {clause}", message, index)
@@ -63,19 +62,19 @@ def survey(reader: Reader) -> Survey:
     return Survey(records, tuple(faults), signed=any(map(c2pa.is_store, heads)))
 
 
-def truncation(reader: Reader, survey: Survey) -> str | None:
+def truncation(reader: Reader, survey: Survey[Jp2Layout]) -> str | None:
     top = top_boxes(reader)
     if top[-1].is_cut and top[-1].kind.strip().isalnum():
         return f"{top[-1].label} runs past the end of the file"
     if not first(top, b"jp2c", b"ftbl"):
         return "there is no codestream"
-    for parts in (image.parts for image in survey.images if image.parts):
-        if any(offset + length > reader.size for _, offset, length in parts):
+    for pieces in filter(None, (record.layout.pieces for record in survey.images)):
+        if any(offset + length > reader.size for offset, length in pieces):
             return "the codestream runs past the end of the file"
         # Coded data never holds the marker's two bytes, and some writers pad after it.
         tail = b"".join(
             reader.peek(offset + max(0, length - _MOST_PADDING), min(length, _MOST_PADDING))
-            for _, offset, length in parts[-2:]
+            for offset, length in pieces[-2:]
         )
         if END not in tail:
             return "the codestream lacks its end marker"
@@ -84,7 +83,7 @@ def truncation(reader: Reader, survey: Survey) -> str | None:
 
 def _faults(file: File, image: Image) -> Iterator[tuple[str, Severity, str, str]]:
     error, warning = Severity.ERROR, Severity.WARNING
-    specifications = image.specifications
+    specifications, layout = image.specifications, image.record.layout
     if not specifications:
         yield "jp2-colr-missing", error, "I.5.3.3", "The file has no colour specification box."
     elif not file.is_jpx:
@@ -99,9 +98,9 @@ def _faults(file: File, image: Image) -> Iterator[tuple[str, Severity, str, str]
         if specification.method == Method.RESTRICTED_ICC and specification.profile is not None:
             for code, what in broken_restrictions(specification.profile).items():
                 yield code, error, "I.3.2", f"A{what[1:]} is not allowed as a restricted profile."
-    if any(channel.signed for channel in image.layout.colours):
-        if image.layout.space in JP2_SPACES:
-            message = f"{SPACES[image.layout.space].label} may be used with unsigned samples only."
+    if any(channel.signed for channel in layout.colours):
+        if layout.space in JP2_SPACES:
+            message = f"{SPACES[layout.space].label} may be used with unsigned samples only."
             yield "jp2-signed-enumerated", error, "Table I.10", f"The samples are signed; {message}"
         if any(specification.is_profile for specification in specifications):
             message = "The samples are signed; an ICC profile defines unsigned ones only."
@@ -153,7 +152,8 @@ def set_profiles(
             if profile is not None and profile.model is image.record.model is ColorModel.CMYK:
                 box += CMYK_FALLBACK
             if new.second:
-                kept = next((each for each in old if each.space == image.layout.space), old[0]).box
+                space = image.record.layout.space
+                kept = next((each for each in old if each.space == space), old[0]).box
                 box = reader.read(kept.start, kept.end - kept.start) + box
                 context.warn("profile-overruled", "readers will go by the file's first colr box")
             if old:
@@ -168,7 +168,7 @@ def set_profiles(
             edit.replace(specification.box)
     if jpx and choices:
         features = [new.feature for new in choices.values()]
-        _declare_jpx(reader, file, edit, features, beyond_jp2 is not None)
+        declare_jpx(reader, file, edit, features, beyond_jp2 is not None)
     return settle(reader, file.top, edit)
 
 
@@ -177,7 +177,7 @@ def _wrapping(
 ) -> list[Splice]:
     if profiles.get(0) is None:
         return []
-    file = wrapped(stream, image)
+    file = wrapped(stream, image.record)
     tagged = file.spliced(set_profiles(file, profiles, context))
     context.warn(
         "format-changed",
@@ -190,7 +190,7 @@ def _for_palette(image: Image, profile: Profile, jpx: bool, context: EditContext
     """A box to go before the profile's, as Pillow decodes a palette only in an enumerated space."""
     if profile == Profile.load("srgb"):  # J.9.6 allows both boxes.
         return pack_specification(Method.ENUMERATED, enumerated(SRGB, 8), jpx)
-    if image.layout.space is not None:
+    if image.record.layout.space is not None:
         context.warn(
             "reader-limited",
             "Pillow cannot open a palette JP2 that has a profile; convert it with --format png "
@@ -227,14 +227,14 @@ def _groups(
 
 def _choose(group: _Group, context: EditContext) -> _Choice | None:
     """None if an enumerated box that is there already will do."""
-    (record, layout, *_), old, profile = group
-    encoded = layout.space in ENCODING_SPACES
+    (record, *_), old, profile = group
+    encoded = record.layout.space in ENCODING_SPACES
     if encoded and context.recoloured and profile in (None, _built_in(record)):
         return None  # We write no such samples, so these needed no change and their box holds.
     if profile is not None:
         if encoded and not context.force:
             raise RefusedError(
-                f"the samples are stored as {dict(record.details)['colour_space']}, which a "
+                f"the samples are stored as {SPACES[record.layout.space or 0].label}, which a "
                 "profile in its place could not say; convert the image with --from and --to, "
                 "or pass --force to store the profile as a second choice"
             )
@@ -258,48 +258,10 @@ def _built_in(record: ImageRecord) -> Profile | None:
     return next(map(Profile.load, names), None)
 
 
-def _declare_jpx(
-    reader: Reader, file: File, edit: Edit, features: list[int], extended: bool
-) -> None:
-    """Bring the brands (M.8) and the reader requirements (M.11.1) into line with the colr boxes."""
-    ftyp, rreq = first(file.top, b"ftyp"), first(file.top, b"rreq")
-    if ftyp is None:
-        raise DamagedFileError("the file is damaged: it has no ftyp box")
-    if extended:
-        old = Fields.of(reader, ftyp).data
-        brands = [old[start : start + 4] for start in range(8, len(old) - 3, 4)]
-        brands += [JPX] if file.is_jpx else [JPX, _BASELINE]
-        kept = dict.fromkeys(brand for brand in brands if brand != _JP2)
-        edit.rewrite(ftyp, JPX + (old[4:8] if file.is_jpx else bytes(4)) + b"".join(kept))
-    if rreq is None:
-        layout = file.images[0].layout
-        opacity = [_PREMULTIPLIED_OPACITY if layout.premultiplied else _OPACITY]
-        needed = sorted({_PART_1_CODESTREAM, *features, *(opacity if layout.alpha else ())})
-        # One mask bit, which all features share, both to understand the file and to show it.
-        table = b"".join(_FEATURE.pack(feature, 0x80) for feature in needed)
-        box = pack(b"rreq", b"\x01\x80\x80", len(needed).to_bytes(2), table, bytes(2))
-        edit.put(None, ftyp.end, 0, box)
-    else:
-        edit.rewrite(rreq, _requirements(Fields.of(reader, rreq), features, len(file.images) > 1))
-
-
-def _requirements(fields: Fields, features: list[int], keep_others: bool) -> bytes:
-    """An rreq box with `features` in the place, and under the mask, of its colour features."""
-    size = fields.uint(1)
-    understand, display = fields.take(size), fields.take(size)
-    old = [(fields.uint(2), fields.take(size)) for _ in range(min(fields.uint(2), 1024))]
-    masks = [mask for feature, mask in old if feature in _COLOUR_FEATURES]
-    new = {feature: mask for feature, mask in old if keep_others or feature not in _COLOUR_FEATURES}
-    new = dict.fromkeys(features, masks[0] if masks else understand) | new
-    table = b"".join(feature.to_bytes(2) + new[feature] for feature in sorted(new))
-    head = size.to_bytes() + understand + display + len(new).to_bytes(2)
-    return head + table + fields.data[fields.position :]
-
-
 def recolour_palettes(reader: Reader, recolour: Callable[[bytes], bytes]) -> list[Splice] | None:
     """Only a palette of 8-bit RGB with straight opacity is changed in place."""
     image, *others = read_file(reader).images
-    layout = image.layout
+    layout = image.record.layout
     encoded = layout.space in ENCODING_SPACES
     if others or encoded or layout.premultiplied or image.record.model is not ColorModel.RGB:
         return None

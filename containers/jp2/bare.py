@@ -1,39 +1,21 @@
 """The boxes that make a JP2 file of a bare codestream: ITU-T T.800 I.5."""
 
-import struct
-
-from embedkit.containers.boxes import MAX_UINT32, pack
-from embedkit.containers.jp2.colour import PLAIN_SPACES, Method, enumerated, pack_specification
-from embedkit.containers.jp2.image import Image
 from embedkit.files.reader import Reader, Splice
+from embedkit.layouts.boxes import HEADER, MAX_UINT32
+from embedkit.layouts.jp2 import Jp2Layout
+from embedkit.layouts.jp2.header import OPACITY, pack_definitions, preamble
+from embedkit.layouts.jp2.spaces import PLAIN_SPACES, enumerated
+from embedkit.records import ImageRecord
 
-_IMAGE_HEADER = struct.Struct(">IIHBBBx")
-_DEFINITION = struct.Struct(">HHH")
-_WAVELET_COMPRESSION, _VARIED_DEPTHS, _UNSPECIFIED = 7, 0xFF, 0xFFFF
 
-
-def wrapped(stream: Reader, image: Image) -> Reader:
-    """A JP2 file that says of the codestream what `image` takes it to be."""
-    record, layout = image.record, image.layout
+def wrapped(stream: Reader, record: ImageRecord[Jp2Layout]) -> Reader:
+    """A JP2 file that says of the codestream what `record` takes it to be."""
+    layout = record.layout
     assert layout.codestream is not None, "a bare codestream is known only by its header"
-    depths = bytes(each.bits - 1 | each.signed << 7 for each in layout.codestream.components)
-    varied = len(set(depths)) > 1
-    size, depth = (
-        (record.height, record.width, len(depths)),
-        _VARIED_DEPTHS if varied else depths[0],
-    )
     space = enumerated(layout.space or PLAIN_SPACES[record.model], record.depth)
-    boxes = [
-        pack(b"ihdr", _IMAGE_HEADER.pack(*size, depth, _WAVELET_COMPRESSION, 0)),
-        pack(b"bpcc", depths) if varied else b"",
-        pack_specification(Method.ENUMERATED, space, jpx=False),
-    ]
-    if len(depths) > len(layout.colours):
-        meanings = [(0, colour + 1) for colour in range(len(layout.colours))]
-        meanings += [(1, 0)] * record.alpha + [(_UNSPECIFIED, _UNSPECIFIED)] * len(layout.extras)
-        rows = (_DEFINITION.pack(number, *meaning) for number, meaning in enumerate(meanings))
-        boxes.append(pack(b"cdef", len(meanings).to_bytes(2), *rows))
-    length = stream.size + 8
-    head = pack(b"jP  ", b"\r\n\x87\n") + pack(b"ftyp", b"jp2 ", bytes(4), b"jp2 ")
-    head += pack(b"jp2h", *boxes) + (length if length <= MAX_UINT32 else 0).to_bytes(4) + b"jp2c"
+    opacity = OPACITY if record.alpha else None
+    cdef = pack_definitions(len(layout.colours), opacity, len(layout.extras))
+    head = preamble((record.width, record.height), layout.codestream.components, space, cdef)
+    length = HEADER.size + stream.size
+    head += HEADER.pack(length if length <= MAX_UINT32 else 0, b"jp2c")
     return stream.spliced([Splice(0, 0, head)])

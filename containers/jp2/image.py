@@ -1,8 +1,8 @@
 """The images of a JP2 or JPX file, from their header boxes: ITU-T T.800 I.5.3, T.801 M.11."""
 
-import struct
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,13 +10,33 @@ from typing import NamedTuple
 from embedkit import limits
 from embedkit.containers.boxes import Box, Fields, descend, every, first, walk
 from embedkit.containers.boxes.offsets import fragments
-from embedkit.containers.jp2.codestream import END, component, is_cinema, is_codestream, read_header
-from embedkit.containers.jp2.colour import SPACES, SYCC, Specification, read_specification
+from embedkit.containers.jp2.colour import Specification, read_specification
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader
-from embedkit.layouts.jp2 import Channel, Component, Jp2Layout
+from embedkit.layouts import Span
+from embedkit.layouts.jp2 import Channel, Jp2Layout
+from embedkit.layouts.jp2.codestream import (
+    END,
+    Component,
+    component,
+    is_cinema,
+    is_codestream,
+    read_header,
+)
+from embedkit.layouts.jp2.header import (
+    COLOUR,
+    DEFINITION,
+    IMAGE_HEADER,
+    MAPPING,
+    OPACITY,
+    PREMULTIPLIED_OPACITY,
+    RESOLUTION,
+    VARIED_DEPTHS,
+    per_inch,
+)
+from embedkit.layouts.jp2.spaces import SPACES, SYCC
 from embedkit.profile import Cicp, ColorModel
-from embedkit.records import ImageRecord, Part, Resolution, Role, Signal
+from embedkit.records import ImageRecord, Resolution, Role, Signal
 
 JPX = b"jpx "
 
@@ -24,13 +44,7 @@ _BEYOND_JP2 = {JPX, b"jpxb", b"jph "}
 _OTHER_FAMILIES = {b"mjp2": "Motion JPEG 2000", b"mj2s": "Motion JPEG 2000", b"jpm ": "JPM"}
 _CINEMA = Signal("codestream", Cicp(10, 17))
 _HEADER_KINDS = (b"ihdr", b"bpcc", b"pclr", b"cmap", b"cdef", b"res ")
-_IMAGE_HEADER = struct.Struct(">IIHB")
-_MAPPING = struct.Struct(">HBB")
-_DEFINITION = struct.Struct(">HHH")
-_RESOLUTION = struct.Struct(">HHHHbb")
 _RESOLUTIONS = {b"resc": "capture_resolution", b"resd": "display_resolution"}
-_METRES_PER_INCH = 0.0254
-_COLOUR, _OPACITY, _PREMULTIPLIED_OPACITY = 0, 1, 2
 _MODELS = {1: ColorModel.GRAY, 3: ColorModel.RGB, 4: ColorModel.CMYK}
 _COLOUR_COUNTS = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}
 _MOST_CHANNELS = 16_384
@@ -45,8 +59,7 @@ class Palette(NamedTuple):
 
 
 class Image(NamedTuple):
-    record: ImageRecord
-    layout: Jp2Layout
+    record: ImageRecord[Jp2Layout]
     headers: dict[bytes, Box]
     specifications: list[Specification]
     """Its own if it is a JPX layer that has some, or else the file's."""
@@ -90,10 +103,10 @@ def read_file(reader: Reader) -> File:
     images = []
     for index in range(max(1, len(streams))):
         own = stream_headers[index : index + 1] + layers[index : index + 1] if is_jpx else []
-        parts = _parts(reader, streams[index]) if streams else ()
+        pieces = _pieces(reader, streams[index]) if streams else ()
         # A JP2 reader shows only the first codestream (I.5.4).
         role = Role.PAGE if is_jpx or index == 0 else Role.AUXILIARY
-        images.append(shared.image(own, parts, role))
+        images.append(shared.image(own, pieces, role))
     return File(top, is_jpx, header, images)
 
 
@@ -128,15 +141,14 @@ class _Headers:
         self._palette = cache(partial(read_palette, reader))
         self._work = 0
 
-    def image(self, own: list[Box], parts: tuple[Part, ...] | None, role: Role) -> Image:
+    def image(self, own: list[Box], pieces: tuple[Span, ...] | None, role: Role) -> Image:
         reader = self._reader
-        external, parts = parts is None, parts or ()
         boxes = [box for holder in own for box in walk(reader, holder)]
         headers = self._boxes | {box.kind: box for box in reversed(boxes)}
         group = every(walk(reader, headers[b"cgrp"]), b"colr") if b"cgrp" in headers else []
         specifications = [read_specification(reader, box) for box in group] or self._specifications
 
-        start = parts[0] if parts else Part("codestream", 0, 0)
+        start = pieces[0] if pieces else Span(0, 0)
         present = max(0, min(start.length, reader.size - start.offset))
         stream = read_header(reader.window(start.offset, present)) if present else None
         if stream:
@@ -165,6 +177,7 @@ class _Headers:
         res = headers.get(b"res ") if resolutions else None
         used = {*colours, opacity}
         layout = Jp2Layout(
+            pieces=pieces,
             codestream=stream,
             colours=tuple(channels[number] for number in colours),
             alpha=None if opacity is None else channels[opacity],
@@ -175,15 +188,15 @@ class _Headers:
             resolution_box=Fields.of(reader, res).data if res else b"",
         )
         details: dict[str, str | tuple[float, ...]] = {**resolutions}
-        if external:
+        if pieces is None:
             details["codestream"] = "external"
         if layout.space in SPACES:
             details["colour_space"] = SPACES[layout.space].label
         elif not usable and (named := [s.space for s in specifications if s.space is not None]):
-            layout = layout._replace(space=named[0])
+            layout = replace(layout, space=named[0])
             details["colour_space"] = f"number {named[0]}"
         elif not usable and model is ColorModel.RGB and _has_chroma(components):
-            layout = layout._replace(space=SYCC)  # with no colour_space among the details
+            layout = replace(layout, space=SYCC, space_is_assumed=True)
         record = ImageRecord(
             width,
             height,
@@ -194,10 +207,9 @@ class _Headers:
             role=role,
             resolution=next((Resolution(x, y) for x, y in resolutions.values()), None),
             details=tuple(details.items()),
-            parts=parts,
             layout=layout,
         )
-        return Image(record, layout, headers, specifications)
+        return Image(record, headers, specifications)
 
     def _channels(
         self, headers: dict[bytes, Box], components: tuple[Component, ...]
@@ -208,10 +220,10 @@ class _Headers:
             return direct
         palette = self._palette(headers[b"pclr"])
         mappings: list[tuple[int, ...]] = [(0, 1, n) for n in range(len(palette.columns))]
-        if (cmap := headers.get(b"cmap")) and cmap.length >= _MAPPING.size:
+        if (cmap := headers.get(b"cmap")) and cmap.length >= MAPPING.size:
             fields = Fields.of(self._reader, cmap)
-            count = min(cmap.length // _MAPPING.size, _MOST_CHANNELS)
-            mappings = [fields.unpack(_MAPPING) for _ in range(count)]
+            count = min(cmap.length // MAPPING.size, _MOST_CHANNELS)
+            mappings = [fields.unpack(MAPPING) for _ in range(count)]
         # Some writers leave the fields zero; with one component nothing else can be meant.
         unfilled = len(set(mappings)) == 1 or not any(indexed for _, indexed, _ in mappings)
         if unfilled and len(direct) == 1 and len(mappings) == len(palette.columns) > 1:
@@ -234,29 +246,29 @@ def _has_chroma(components: tuple[Component, ...]) -> bool:
     return len(steps) == 3 and steps[0] < steps[1] == steps[2]
 
 
-def _parts(reader: Reader, stream: Box) -> tuple[Part, ...] | None:
+def _pieces(reader: Reader, stream: Box) -> tuple[Span, ...] | None:
     """None if any lies in another file."""
     if stream.kind == b"jp2c":
-        return (Part("codestream", stream.body, stream.length),)
+        return (Span(stream.body, stream.length),)
     flst = descend(reader, stream, b"flst")
-    pieces = fragments(reader, flst) if flst and not flst.is_cut else []
+    listed = fragments(reader, flst) if flst and not flst.is_cut else []
     # Pieces that overlap would let a small file stand for a codestream of any size.
-    overlap = any(a[0] + a[1] > b[0] for a, b in pairwise(sorted(pieces)))
-    if any(reference for _, _, reference in pieces):
+    overlap = any(a[0] + a[1] > b[0] for a, b in pairwise(sorted(listed)))
+    if any(reference for _, _, reference in listed):
         return None
     if overlap:
         return ()
-    return tuple(Part("codestream", offset, length) for offset, length, _ in pieces)
+    return tuple(Span(offset, length) for offset, length, _ in listed)
 
 
 def _declared(reader: Reader, headers: dict[bytes, Box]) -> tuple[int, int, tuple[Component, ...]]:
     """What the ihdr box says, for a file whose codestream cannot be asked."""
     if b"ihdr" not in headers:
         raise DamagedFileError("the file is cut short or damaged: it has no image header")
-    height, width, count, depth = Fields.of(reader, headers[b"ihdr"]).unpack(_IMAGE_HEADER)
+    height, width, count, depth = Fields.of(reader, headers[b"ihdr"]).unpack(IMAGE_HEADER)
     if not 0 < count <= _MOST_CHANNELS:
         raise DamagedFileError(f"the image header gives an impossible {count:,} components")
-    varied = depth == 0xFF and b"bpcc" in headers
+    varied = depth == VARIED_DEPTHS and b"bpcc" in headers
     depths = Fields.of(reader, headers[b"bpcc"]).take(count) if varied else [depth] * count
     return width, height, tuple(map(component, depths))
 
@@ -269,15 +281,13 @@ def _roles(
     if cdef := headers.get(b"cdef"):
         fields = Fields.of(reader, cdef)
         with suppress(DamagedFileError):
-            definitions = [fields.unpack(_DEFINITION) for _ in range(fields.uint(2))]
+            definitions = [fields.unpack(DEFINITION) for _ in range(fields.uint(2))]
     definitions = [definition for definition in definitions if definition[0] < count]
-    opacities = [row for row in definitions if row[1] in (_OPACITY, _PREMULTIPLIED_OPACITY)]
+    opacities = [row for row in definitions if row[1] in (OPACITY, PREMULTIPLIED_OPACITY)]
     opacity, kind, _ = min(opacities, key=lambda row: row[2]) if opacities else (None, 0, 0)
     if count == 1:
         opacity = None
-    named = {
-        colour: n for n, kind, colour in definitions if kind == _COLOUR and 0 < colour <= count
-    }
+    named = {colour: n for n, kind, colour in definitions if kind == COLOUR and 0 < colour <= count}
     colours = [named[colour] for colour in sorted(named)]
 
     model = space.model if space else None
@@ -293,18 +303,14 @@ def _roles(
             opacity = count - 1  # Every reader takes one unexplained channel for opacity.
     if model is None or len(colours) != wanted:
         model = _MODELS[len(colours)]
-    return model, colours, opacity, opacity is not None and kind == _PREMULTIPLIED_OPACITY
+    return model, colours, opacity, opacity is not None and kind == PREMULTIPLIED_OPACITY
 
 
 def _resolutions(reader: Reader, res: Box | None) -> Iterator[tuple[str, tuple[float, float]]]:
     """In pixels per inch, the capture resolution first (I.5.3.7)."""
     boxes = walk(reader, res) if res else []
     for kind, name in _RESOLUTIONS.items():
-        if (box := first(boxes, kind)) and box.length >= _RESOLUTION.size:
-            y, y_divisor, x, x_divisor, y_power, x_power = reader.unpack(_RESOLUTION, box.body)
+        if (box := first(boxes, kind)) and box.length >= RESOLUTION.size:
+            y, y_divisor, x, x_divisor, y_power, x_power = reader.unpack(RESOLUTION, box.body)
             if x and y and x_divisor and y_divisor:
-                yield name, (_per_inch(x / x_divisor, x_power), _per_inch(y / y_divisor, y_power))
-
-
-def _per_inch(mantissa: float, power: int) -> float:
-    return float(f"{mantissa * 10.0**power * _METRES_PER_INCH:.10g}")
+                yield name, (per_inch(x / x_divisor, x_power), per_inch(y / y_divisor, y_power))

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from embedkit.containers.boxes import Box, Edit, descend, every, first, fourcc, pack
 from embedkit.containers.boxes.offsets import settle
-from embedkit.containers.jp2.codestream import COMMENT, segments
 from embedkit.containers.jp2.image import top_boxes
 from embedkit.containers.metadata import c2pa, photoshop
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Warn
+from embedkit.layouts.jp2.codestream import COMMENT, segments
 from embedkit.records import CREDENTIAL, Block, Metadata
 
 _EXIF = b"JpgTiffExif->JP2"
@@ -120,7 +120,7 @@ def _flag_rights(reader: Reader, top: list[Box], edit: Edit, present: bool) -> N
 def _comments(reader: Reader, top: list[Box]) -> Iterator[tuple[Box, int, int]]:
     """The codestream box, offset and length of each comment segment, marker and all."""
     for box in every(top, b"jp2c"):
-        for marker, (_, offset, length) in segments(reader.window(box.body, box.length)):
+        for marker, (offset, length) in segments(reader.window(box.body, box.length)):
             start = box.body + offset
             text = reader.peek(start + 2, min(length - 2, 16)) if marker == COMMENT else b""
             if text and not text.startswith(_ENCODER_NOTES):

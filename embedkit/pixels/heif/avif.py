@@ -6,22 +6,12 @@ from math import log2
 import imagecodecs
 import numpy as np
 
-from embedkit.pixels.codec import Capacity, Encoding, library_errors, threads
+from embedkit.pixels.codec import Encoding, library_errors, threads
 from embedkit.pixels.heif.amendments import coded_data, timed, with_alpha
-from embedkit.pixels.heif.libraries import LIBAVIF_SIDE, require_within_libavif
+from embedkit.pixels.heif.libraries import require_within_libavif
 from embedkit.pixels.heif.rate import SourceRate, held, room
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, narrow
 from embedkit.profile import ColorModel
-
-CAPACITY = Capacity(
-    models=(ColorModel.GRAY, ColorModel.RGB),
-    depths=(8, 10, 12),
-    lossy=True,
-    alpha=True,
-    animation=True,
-    resolution=False,
-    max_side=LIBAVIF_SIDE,
-)
 
 _LOSSLESS = 100
 _DEFAULT_QUALITY = 85

@@ -9,7 +9,7 @@ from embedkit.pixels.codec import library_errors, threads
 from embedkit.pixels.raster import Samples, narrow, widen
 from embedkit.profile import Cicp
 
-LIBAVIF_SIDE, LIBAVIF_PIXELS = 32_768, 16_384**2
+_LIBAVIF_SIDE, _LIBAVIF_PIXELS = 32_768, 16_384**2
 """AV1 allows more, but libavif reads no more."""
 
 _CODECS = {
@@ -43,10 +43,10 @@ def decoded(view: HeifView, points: Cicp | None, layout: HeifLayout, frames: int
 
 
 def require_within_libavif(width: int, height: int) -> None:
-    if max(width, height) > LIBAVIF_SIDE or width * height > LIBAVIF_PIXELS:
+    if max(width, height) > _LIBAVIF_SIDE or width * height > _LIBAVIF_PIXELS:
         raise UnsupportedError(
             f"an AVIF of {width:,} x {height:,} pixels is over libavif's own cap of "
-            f"{LIBAVIF_SIDE:,} a side and {LIBAVIF_PIXELS:,} in all"
+            f"{_LIBAVIF_SIDE:,} a side and {_LIBAVIF_PIXELS:,} in all"
         )
 
 

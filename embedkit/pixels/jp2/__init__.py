@@ -6,10 +6,9 @@ what imagecodecs lacks: tiles one at a time, subsampled components and the choic
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from math import inf, prod
-from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,25 +16,16 @@ from embedkit import limits
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Warn
-from embedkit.layouts import Area
-from embedkit.layouts.jp2 import Codestream, Coding, Component, Jp2Layout
-from embedkit.pixels.codec import Capacity, Decoding, Encoding
-from embedkit.pixels.jp2 import rate, samples, tiled, tiles
-from embedkit.pixels.jp2 import whole as jp2_imagecodecs
-from embedkit.pixels.jp2.header import header, resolution_boxes
+from embedkit.layouts import Area, Layout
+from embedkit.layouts.boxes import pack, pack_header
+from embedkit.layouts.jp2 import Jp2Layout, header, tiles
+from embedkit.layouts.jp2.codestream import Codestream, Coding, Component, is_extended
+from embedkit.layouts.jp2.spaces import PLAIN_SPACES, SPACES, SRGB, SYCC, enumerated
+from embedkit.pixels.codec import Decoding, Encoding
+from embedkit.pixels.jp2 import rate, samples, tiled, whole
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, narrow
 from embedkit.profile import ColorModel
 from embedkit.records import ImageRecord, Resolution
-
-CAPACITY = Capacity(
-    models=(ColorModel.GRAY, ColorModel.RGB, ColorModel.CMYK),
-    depths=tuple(range(1, 24)),  # Deeper samples overflow OpenJPEG's coder without a word.
-    lossy=True,
-    alpha=True,
-    premultiplied=True,
-    extras=True,
-    palette=True,
-)
 
 _BAND_PIXELS = 1 << 20
 _WHOLE_PIXELS = 1 << 22
@@ -45,11 +35,14 @@ _UNTILED_PIXELS = 1 << 24
 _TILE = 1024
 _SMALLEST_TILE = 16
 _MOST_TILES = 65_535
-_EXTENDED = 0x8000  # in Rsiz
 _DEFAULT_QUALITY = 92
+_OPACITY = {Alpha.STRAIGHT: header.OPACITY, Alpha.PREMULTIPLIED: header.PREMULTIPLIED_OPACITY}
 
 
-class _Native(NamedTuple):
+@dataclass(frozen=True)
+class _Source(Layout):
+    """What `encode` keeps of a decoded image."""
+
     stream: Codestream
     length: int
     resolution: Resolution | None
@@ -58,7 +51,7 @@ class _Native(NamedTuple):
 
 
 @contextmanager
-def decode(request: Decoding) -> Iterator[Picture]:
+def decode(request: Decoding[Jp2Layout]) -> Iterator[Picture]:
     with ExitStack() as stack:
         rasters = (
             replace(_raster(request.reader, record, request.warn, stack), index=index)
@@ -67,30 +60,32 @@ def decode(request: Decoding) -> Iterator[Picture]:
         yield Picture(tuple(rasters))
 
 
-def _raster(reader: Reader, record: ImageRecord, warn: Warn, stack: ExitStack) -> Raster:
-    layout = cast(Jp2Layout, record.layout)
-    windows = (reader.window(part.offset, part.length, "the codestream") for part in record.parts)
+def _raster(reader: Reader, record: ImageRecord[Jp2Layout], warn: Warn, stack: ExitStack) -> Raster:
+    layout = record.layout
+    windows = (reader.window(*piece, "the codestream") for piece in layout.pieces or ())
     data = BytesReader(b"").spliced(Splice(0, 0, window) for window in windows)
     stream = _checked(layout, record, data.size)
-    if name := samples.UNSUPPORTED_SPACES.get(layout.space or 0):
-        raise UnsupportedError(f"JPX's colour space {name} cannot be converted")
+    if layout.space and layout.space in samples.UNSUPPORTED_SPACES:
+        raise UnsupportedError(
+            f"JPX's colour space {SPACES[layout.space].label} cannot be converted"
+        )
     if damage := tiles.damage(data, stream):
         warn("damaged-pixels", damage)
-    if layout.space == samples.SYCC and "colour_space" not in dict(record.details):
+    if layout.space_is_assumed:
         warn("assumed-layout", "no colour space is named; subsampled colours are taken as sYCC")
-    if layout.space not in samples.KNOWN_SPACES:
+    if layout.space not in (None, *SPACES):
         message = f"colour space {layout.space} is unknown, and is taken as {record.model.label}"
         warn("assumed-layout", message)
     planes = partial(_planes, data, stream)
-    subsampled = jp2_imagecodecs.is_subsampled(stream)
+    subsampled = whole.is_subsampled(stream)
     if subsampled and tiled.library() is None:
         in_order = [(each.component, each.column) for each in layout.colours] == [
             (number, None) for number in range(3)
         ]
-        if layout.space == samples.SYCC and in_order and jp2_imagecodecs.undoes_ycc(stream):
-            layout = layout._replace(space=samples.SRGB)
+        if layout.space == SYCC and in_order and whole.undoes_ycc(stream):
+            layout = replace(layout, space=SRGB)
         else:
-            planes = partial(_planes, data, stream, jp2_imagecodecs.decode_subsampled)
+            planes = partial(_planes, data, stream, whole.decode_subsampled)
     palette = _palette(layout, stream, warn)
 
     def bands() -> Iterator[Samples]:
@@ -123,15 +118,15 @@ def _raster(reader: Reader, record: ImageRecord, warn: Warn, stack: ExitStack) -
         resolution=record.resolution,
         lossy=not stream.coding.reversible,
         role=record.role,
-        native=_Native(stream, data.size, record.resolution, layout.resolution_box, is_truncated),
+        layout=_Source(stream, data.size, record.resolution, layout.resolution_box, is_truncated),
     )
 
 
 def _checked(layout: Jp2Layout, record: ImageRecord, length: int) -> Codestream:
     """The codestream's header, once it is known to ask for nothing absurd."""
-    if not record.parts:
-        if ("codestream", "external") in record.details:
-            raise UnsupportedError("the codestream lies in another file, which is not read")
+    if layout.pieces is None:
+        raise UnsupportedError("the codestream lies in another file, which is not read")
+    if not layout.pieces:
         raise DamagedFileError("the file is cut short or damaged: the codestream is missing")
     stream = layout.codestream
     if stream is None or not record.width or not record.height:
@@ -149,17 +144,17 @@ def _checked(layout: Jp2Layout, record: ImageRecord, length: int) -> Codestream:
 def _planes(
     data: Reader,
     stream: Codestream,
-    whole: Callable[[bytes, Codestream], Sequence[Samples]] = jp2_imagecodecs.decode,
+    at_once: Callable[[bytes, Codestream], Sequence[Samples]] = whole.decode,
 ) -> Generator[Sequence[Samples], None, None]:
     """Strips of the image from the top, each as a plane of every component."""
     large = stream.area.width * stream.area.height > _WHOLE_PIXELS and tiles.count(stream) > 1
     try:
-        if (large or jp2_imagecodecs.is_subsampled(stream)) and tiled.library():
+        if (large or whole.is_subsampled(stream)) and tiled.library():
             yield from tiled.decode(data, stream)
         else:
-            yield whole(data.whole(), stream)
+            yield at_once(data.whole(), stream)
     except DamagedFileError as error:
-        if int.from_bytes(data.peek(6, 2)) & _EXTENDED and not tiles.damage(data, stream):
+        if is_extended(data) and not tiles.damage(data, stream):
             message = "the codestream uses extensions of JPEG 2000 part 2 that OpenJPEG lacks"
             raise UnsupportedError(message) from error
         raise
@@ -180,7 +175,7 @@ def _palette(layout: Jp2Layout, stream: Codestream, warn: Warn) -> Samples | Non
 
 def encode(picture: Picture, request: Encoding) -> None:
     (raster,) = picture.rasters
-    native = raster.native if isinstance(raster.native, _Native) else None
+    source = raster.layout if isinstance(raster.layout, _Source) else None
     indexed = raster.palette is not None
     bits = 8 if indexed else raster.bits
     codes = raster if indexed else raster.mapped(lambda band: narrow(band, bits))
@@ -188,39 +183,51 @@ def encode(picture: Picture, request: Encoding) -> None:
     # Indices and a few levels of gray have no smoothness for a wavelet to find, or to keep.
     smooth, quality = not indexed and bits >= 5, request.quality
     if quality is None:
-        lossy = smooth and (raster.lossy or (native is not None and native.is_truncated()))
+        lossy = smooth and (raster.lossy or (source is not None and source.is_truncated()))
     else:
         lossy = smooth and quality < 100
-    stream = _plan(raster, bits, native.stream if native else None, smooth, lossy)
-    resolution = _resolution(raster, native, request.warn)
+    stream = _plan(raster, bits, source.stream if source else None, smooth, lossy)
+    resolution = _resolution(raster, source, request.warn)
 
     with ExitStack() as stack:
         psnr = 25 + (_DEFAULT_QUALITY if quality is None else quality) / 4 if lossy else None
         length = inf
-        if lossy and native and quality is None:
-            length = native.length * max(1, raster.channels / len(native.stream.components))
+        if lossy and source and quality is None:
+            length = source.length * max(1, raster.channels / len(source.stream.components))
             codes, psnr = stack.enter_context(rate.calibrated(codes, stream.coding, length))
         # imagecodecs writes one tile in one style, and decorrelates RGB only if there is no alpha.
-        plain = not native and tiles.count(stream) == 1 and raster.channels <= 3
+        plain = not source and tiles.count(stream) == 1 and raster.channels <= 3
 
         def code(psnr: float | None) -> Reader:
             if plain or not tiled.library():
-                return BytesReader(jp2_imagecodecs.encode(codes.array(), bits, stream.coding, psnr))
+                return BytesReader(whole.encode(codes.array(), bits, stream.coding, psnr))
             strips = codes.strips(stream.first_tile.height)
             return stack.enter_context(tiled.encoded(strips, stream, psnr))
 
         coded = rate.held(code, psnr, length) if psnr else code(None)
-        request.out.write(header(raster, bits, resolution, coded.size))
+        request.out.write(_preamble(raster, bits, resolution) + pack_header(b"jp2c", coded.size))
         request.out.writelines(coded.chunks())
 
 
-def _resolution(raster: Raster, native: _Native | None, warn: Warn) -> bytes:
+def _resolution(raster: Raster, source: _Source | None, warn: Warn) -> bytes:
     """The body of the res box: the old one with both its resolutions, unless the image turned."""
-    if native and raster.resolution == native.resolution:
-        return native.resolution_box
-    if raster.resolution and not raster.resolution.absolute and len({*raster.resolution[:2]}) > 1:
+    new = raster.resolution
+    if source and new == source.resolution:
+        return source.resolution_box
+    if new and not new.absolute and new.x != new.y:
         warn("metadata-dropped", "JP2 cannot give the shape of a pixel without its size")
-    return resolution_boxes(raster.resolution)
+    return header.pack_resolutions(new.x, new.y) if new and new.absolute else b""
+
+
+def _preamble(raster: Raster, bits: int, resolution: bytes) -> bytes:
+    if (palette := raster.palette) is not None:
+        table = palette.astype(f">u{palette.itemsize}").tobytes()
+        boxes = header.pack_palette(len(palette), 8 * palette.itemsize, table)
+    else:
+        boxes = header.pack_definitions(raster.colours, _OPACITY.get(raster.alpha), raster.extras)
+    boxes += pack(b"res ", resolution) if resolution else b""
+    size, planes = (raster.width, raster.height), [Component(bits)] * raster.channels
+    return header.preamble(size, planes, enumerated(PLAIN_SPACES[raster.model], bits), boxes)
 
 
 def _plan(

@@ -14,7 +14,7 @@ from math import log2, prod
 import numpy as np
 
 from embedkit.files.reader import Reader
-from embedkit.layouts.jp2 import Codestream, Coding
+from embedkit.layouts.jp2.codestream import Codestream, Coding
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.jp2 import whole
 from embedkit.pixels.raster import Raster, Samples

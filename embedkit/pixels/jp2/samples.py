@@ -11,10 +11,10 @@ import numpy as np
 
 from embedkit.findings import Warn
 from embedkit.layouts.jp2 import Channel, Jp2Layout
+from embedkit.layouts.jp2.spaces import LAB, SYCC
 from embedkit.pixels.raster import UNEVEN_DEPTHS, Samples, as_type, sample_type, widen
 
-SRGB, GRAY, SYCC, CMYK = 16, 17, 18, 12
-_BILEVEL, _YCCK, _LAB, _E_SRGB = 0, 13, 14, 20
+_BILEVEL, _YCCK, _E_SRGB = 0, 13, 20
 
 
 class _Ycc(NamedTuple):
@@ -35,8 +35,7 @@ _YCC = {
     SYCC: _Ycc(),
     24: _Ycc(),
 }
-UNSUPPORTED_SPACES = {9: "PhotoYCC", 19: "CIEJab", 22: "YPbPr(1125/60)", 23: "YPbPr(1250/50)"}
-KNOWN_SPACES = {None, _BILEVEL, 11, CMYK, _LAB, 15, SRGB, GRAY, _E_SRGB, 21, *_YCC}
+UNSUPPORTED_SPACES = (9, 19, 22, 23)
 
 
 def channels(layout: Jp2Layout) -> tuple[Channel, ...]:
@@ -54,14 +53,14 @@ def device_values(layout: Jp2Layout, planes: Sequence[Samples], warn: Warn) -> S
     """A band of a raster from the same rows of each component."""
     every = channels(layout)
     codes = [_looked_up(planes[channel.component], channel) for channel in every]
-    floating = layout.space == _LAB or depth(layout) in UNEVEN_DEPTHS
+    floating = layout.space == LAB or depth(layout) in UNEVEN_DEPTHS
     dtype = sample_type(depth(layout), floating)
     band = np.empty((*codes[0].shape, len(every)), dtype)
     done = 3
     if layout.space in _YCC:
         rgb = _rgb(codes, every, _YCC[layout.space])
         band[..., :3] = as_type(1 - rgb if layout.space == _YCCK else rgb, dtype)
-    elif layout.space == _LAB:
+    elif layout.space == LAB:
         band[..., :3] = _lab(codes, every, layout.space_parameters)
     elif layout.space == _E_SRGB:
         # PIMA 7667: 8-bit sRGB shifted up by n - 9 bits, above an offset of 3/8 of the range.

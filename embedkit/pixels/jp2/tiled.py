@@ -20,7 +20,7 @@ from embedkit.errors import DamagedFileError
 from embedkit.files import scratch
 from embedkit.files.reader import FileReader, Reader
 from embedkit.layouts import Area
-from embedkit.layouts.jp2 import Codestream, Component
+from embedkit.layouts.jp2.codestream import Codestream, Component
 from embedkit.pixels.codec import library_errors, threads
 from embedkit.pixels.raster import Samples
 

@@ -10,13 +10,13 @@ import imagecodecs
 import numpy as np
 
 from embedkit.errors import UnsupportedError
-from embedkit.layouts.jp2 import Codestream, Coding, Component
+from embedkit.layouts.boxes import pack
+from embedkit.layouts.jp2.codestream import Codestream, Coding, Component, redeclared
+from embedkit.layouts.jp2.header import preamble
+from embedkit.layouts.jp2.spaces import SRGB, enumerated
 from embedkit.pixels.codec import library_errors, threads
-from embedkit.pixels.jp2.header import header
-from embedkit.pixels.raster import Raster, Samples
-from embedkit.profile import ColorModel
+from embedkit.pixels.raster import Samples
 
-_FIRST_DEPTH, _COMPONENT_SIZE = 42, 3  # Where the SIZ segment lists the components.
 _DECODING = "decode the JPEG 2000 codestream"
 
 
@@ -38,10 +38,7 @@ def decode(data: bytes, stream: Codestream) -> Sequence[Samples]:
     bits = max(each.bits for each in components)
     if mixed:
         # imagecodecs wants one type. Declared signed and deep, each comes with no level shift.
-        patched = bytearray(data)
-        end = _FIRST_DEPTH + _COMPONENT_SIZE * len(components)
-        patched[_FIRST_DEPTH:end:_COMPONENT_SIZE] = [0x80 | bits - 1] * len(components)
-        data = bytes(patched)
+        data = redeclared(data, len(components), Component(bits, signed=True))
     with library_errors(_DECODING):
         array = imagecodecs.jpeg2k_decode(data, planar=True, numthreads=threads())
     planes = list(array.reshape(-1, *array.shape[-2:]))
@@ -81,9 +78,9 @@ def decode_subsampled(data: bytes, stream: Codestream) -> Sequence[Samples]:
         )
     # Called RGB, the samples come as they are.
     size = stream.area.width, stream.area.height
-    label = Raster(*size, ColorModel.RGB, count, 8, bands=lambda: iter(()))
+    head = preamble(size, stream.components, enumerated(SRGB, 8))
     with library_errors(_DECODING):
-        image = Jpeg2KImageFile(io.BytesIO(header(label, 8, b"", len(data)) + data))
+        image = Jpeg2KImageFile(io.BytesIO(head + pack(b"jp2c", data)))
         return list(np.moveaxis(np.asarray(image), 2, 0))
 
 

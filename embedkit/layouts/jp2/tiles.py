@@ -4,13 +4,10 @@ import struct
 
 from embedkit.files.reader import Reader
 from embedkit.layouts import Area
-from embedkit.layouts.jp2 import Codestream
+from embedkit.layouts.jp2.codestream import END, SEGMENT, TILE_PART, Codestream
 
 SHORTEST_PART = 12
-
-_SEGMENT = struct.Struct(">2sH")
-_TILE_PART = struct.Struct(">2s2xHIxB")
-_SOT, _EOC = b"\xff\x90", b"\xff\xd9"
+_HEADER = struct.Struct(">2s2xHIxB")
 
 
 def count(stream: Codestream) -> int:
@@ -23,19 +20,19 @@ def count(stream: Codestream) -> int:
 def damage(data: Reader, stream: Codestream) -> str | None:
     """What is missing. OpenJPEG at most warns of it, and leaves tiles blank or blurred."""
     offset = 2
-    while offset + _SEGMENT.size <= data.size and data.peek(offset, 2) != _SOT:
-        offset += 2 + data.unpack(_SEGMENT, offset)[1]
+    while offset + SEGMENT.size <= data.size and data.peek(offset, 2) != TILE_PART:
+        offset += 2 + data.unpack(SEGMENT, offset)[1]
     owed: dict[int, int] = {}
     seen: dict[int, int] = {}
-    while offset + _TILE_PART.size <= data.size and data.peek(offset, 2) == _SOT:
-        _, tile, length, parts = data.unpack(_TILE_PART, offset)
+    while offset + _HEADER.size <= data.size and data.peek(offset, 2) == TILE_PART:
+        _, tile, length, parts = data.unpack(_HEADER, offset)
         seen[tile], owed[tile] = seen.get(tile, 0) + 1, parts or owed.get(tile, 0)
         # A length of 0 runs to the end marker.
-        offset = offset + max(length, SHORTEST_PART) if length else data.size - len(_EOC)
+        offset = offset + max(length, SHORTEST_PART) if length else data.size - len(END)
     if (missing := count(stream) - len(seen)) > 0:
         return f"{missing:,} of the codestream's {count(stream):,} tiles are missing"
     if any(seen[tile] < parts for tile, parts in owed.items()):
         return "parts of the codestream's tiles are missing"
-    if data.peek(offset, 2) != _EOC:
+    if data.peek(offset, 2) != END:
         return "the codestream's last tile is not followed by its end marker"
     return None
