@@ -4,8 +4,9 @@ The names in `__all__`, and the tag types in `embedkit.profile.tags`, are the pu
 Each is imported on first use, so that a program pays only for what it calls.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from embedkit import lazy
 
 if TYPE_CHECKING:
     from embedkit.errors import (
@@ -82,13 +83,7 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any attribute
-
-    def __getattr__(name: str) -> object:
-        for module, names in _HOMES.items():
-            if name in names:
-                globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
-                return globals()[name]
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    __getattr__ = lazy.importer(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

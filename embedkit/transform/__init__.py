@@ -4,8 +4,9 @@
 types; `program` lowers the result to the C kernels; and `plan` runs those, or NumPy, over arrays.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from embedkit import lazy
 
 __all__ = ["Intent", "Transform", "named_color", "out_of_gamut", "parse_cicp"]
 
@@ -14,17 +15,11 @@ if TYPE_CHECKING:
     from embedkit.transform.models import Intent
     from embedkit.transform.queries import named_color, out_of_gamut
     from embedkit.transform.transform import Transform
-else:
+else:  # so that `engine` can be asked for its name without NumPy
     _HOMES = {
-        "Intent": "models",
-        "Transform": "transform",
-        "named_color": "queries",
-        "out_of_gamut": "queries",
-        "parse_cicp": "cicp",
+        "cicp": ["parse_cicp"],
+        "models": ["Intent"],
+        "queries": ["named_color", "out_of_gamut"],
+        "transform": ["Transform"],
     }
-
-    def __getattr__(name: str) -> object:
-        """Import on first use, so that `engine` can be asked for its name without NumPy."""
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    __getattr__ = lazy.importer(__name__, _HOMES)

@@ -3,10 +3,9 @@
 A family of types is imported on first use, so that reading a description stays cheap.
 """
 
-from functools import cache
-from importlib import import_module
 from typing import TYPE_CHECKING, cast
 
+from embedkit import lazy
 from embedkit.profile.header import Header
 from embedkit.profile.numbers import DateTimeNumber, SpectralRange, XYZNumber
 from embedkit.profile.tags.base import Cursor, RawTag, Table, TagValue
@@ -84,20 +83,17 @@ _FAMILIES: dict[str, dict[str, str | None]] = {
         "LocalizedText": None,
     },
 }
-_HOMES = {name: family for family, classes in _FAMILIES.items() for name in classes}
 _TYPES = {kind: name for family in _FAMILIES.values() for name, kind in family.items() if kind}
 # What Corbis wrote for its colorants, and Monaco for its curves.
 _GARBLED_TYPES = {"\x17\xa5\x05\xb8": "XYZ ", "\x94\x78\xee\x00": "curv"}
 
 __all__ = ["DateTimeNumber", "RawTag", "SpectralRange", "Table", "TagValue", "XYZNumber", "decode"]
 
-if not TYPE_CHECKING:
-    __all__ += _HOMES
+_load = lazy.importer(__name__, _FAMILIES)
 
-    def __getattr__(name):
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return _load(name)
+if not TYPE_CHECKING:
+    __all__ += [name for family in _FAMILIES.values() for name in family]
+    __getattr__ = _load
 
     def __dir__():
         return __all__
@@ -115,8 +111,3 @@ def decode(data: bytes, *, header: Header | None = None, tolerant: bool = False)
     if kind not in _TYPES:
         return RawTag(kind, cursor.rest())
     return cast(type[TagValue], _load(_TYPES[kind])).read(cursor)
-
-
-@cache
-def _load(name: str) -> object:
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
