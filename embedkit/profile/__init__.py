@@ -1,6 +1,7 @@
 """ICC profiles: reading, editing, building and checking them, on the standard library alone.
 
-The values of tags are in `embedkit.profile.tags`.
+The codec is `header`, `tag_table` and `tags`, behind the class in `profile`, which `editing` and
+`builders` serve. On it stand the `builtins`, the `rules` that `check` applies, and `describe`.
 """
 
 from embedkit.profile.header import DeviceClass, Header

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
@@ -56,7 +56,7 @@ class Profile:
             return source
         if isinstance(source, bytes | bytearray | memoryview):
             return Profile(source)
-        from embedkit.profile.loading import find
+        from embedkit.profile.loading import find  # upward, as the built-ins are made as Profiles
 
         return find(source)
 
@@ -75,9 +75,11 @@ class Profile:
         copyright: str | None = None,
     ) -> Profile:
         """Make a v4 matrix profile from xy chromaticities, and a gamma or a curve."""
-        from embedkit.profile.builders import rgb_profile
+        from embedkit.profile.builders import common_tags, matrix_tags
 
-        return rgb_profile(primaries, white, curve, description, copyright)
+        model = matrix_tags(primaries, white, curve)
+        tags = common_tags(description, copyright, white) | model
+        return Profile.build(Header("mntr", "RGB "), tags)
 
     @staticmethod
     def gray(
@@ -88,9 +90,10 @@ class Profile:
         copyright: str | None = None,
     ) -> Profile:
         """Make a v4 gray profile from a gamma or a curve, and an xy white (by default D50)."""
-        from embedkit.profile.builders import gray_profile
+        from embedkit.profile.builders import common_tags, tone_curve
 
-        return gray_profile(curve, white, description, copyright)
+        tags = common_tags(description, copyright, white) | {"kTRC": tone_curve(curve)}
+        return Profile.build(Header("mntr", "GRAY"), tags)
 
     def edit(
         self, tags: Mapping[str, TagValue | str | None] | None = None, **header: Any
@@ -100,22 +103,10 @@ class Profile:
         A string becomes the text type that the tag takes in this version. The other tags keep
         their bytes, those that shared them still do, and the profile ID is computed anew.
         """
-        from embedkit.profile.builders import encode_tag, storing
+        from embedkit.profile.editing import edited
 
-        new_header = self._header._replace(**header)
-        with storing("the header"):
-            new_header.encode()
-        slots: dict[str, Hashable] = {name: self._tags.entry(name).span for name in self._tags}
-        data = {slot: self._tags.raw(name) for slot, name in _one_of_each(slots).items()}
-        for signature, value in (tags or {}).items():
-            signature = signature.ljust(4)
-            if value is None:
-                slots.pop(signature, None)
-            else:
-                encoded = encode_tag(signature, value, new_header)
-                slots[signature] = data[encoded] = encoded
         with limits.applied(self._limits | limits.overrides()):
-            return Profile(assemble(new_header, slots, data))
+            return Profile(edited(self._header._replace(**header), self._tags, tags or {}))
 
     def unpadded(self) -> Profile:
         """The profile without what follows its declared size, unless a tag reaches into that."""
@@ -237,10 +228,6 @@ def read_header(data: bytes) -> Header:
     if len(data) < FIRST_ENTRY:
         raise ProfileError(f"the profile is cut short: only its first {len(data)} bytes are there")
     return Header.decode(data)
-
-
-def _one_of_each(slots: Mapping[str, Hashable]) -> dict[Hashable, str]:
-    return {slot: signature for signature, slot in slots.items()}
 
 
 def _restore(data: bytes, options: limits.LimitOptions) -> Profile:

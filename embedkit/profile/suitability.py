@@ -1,6 +1,8 @@
 """Whether a profile may describe an image's pixels (ICC.1:1998-09 Annex B)."""
 
-from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
+from embedkit.profile.header import DeviceClass
+from embedkit.profile.profile import Profile
+from embedkit.profile.spaces import Cicp, ColorModel
 
 _NOT_EMBEDDABLE = {DeviceClass.ABSTRACT: "an Abstract", DeviceClass.LINK: "a DeviceLink"}
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from embedkit.errors import ProfileError
 from embedkit.profile import tags
-from embedkit.profile.builders import common_tags, gray_profile, rgb_profile
+from embedkit.profile.builders import common_tags
 from embedkit.profile.colorimetry import BT709, BT2020, D65_XY, P3, Matrix, Vector
 from embedkit.profile.header import Header
 from embedkit.profile.profile import Profile
@@ -33,7 +33,7 @@ def _identity(space: str, description: str) -> Profile:
 def _rec2100(transfer: int, description: str) -> Profile:
     from embedkit.profile.builtins.hdr_fallback import fallback_curve
 
-    profile = rgb_profile(BT2020, D65_XY, fallback_curve(transfer), description)
+    profile = Profile.rgb(BT2020, D65_XY, fallback_curve(transfer), description=description)
     return profile.edit({"cicp": tags.CodePoints(Cicp(9, transfer))})
 
 
@@ -48,17 +48,18 @@ class Builtin(NamedTuple):
 
     model: ColorModel
     description: str
-    make: Callable[[str], Profile]
+    make: Callable[..., Profile]
+    """Takes the keyword `description`."""
 
 
 def _rgb(description: str, primaries: Matrix, white: Vector, curve: tags.ToneCurve) -> Builtin:
-    return Builtin(ColorModel.RGB, description, partial(rgb_profile, primaries, white, curve))
+    return Builtin(ColorModel.RGB, description, partial(Profile.rgb, primaries, white, curve))
 
 
 CATALOGUE = {
     "srgb": _rgb("sRGB", BT709, D65_XY, _SRGB_CURVE),
     "sgray": Builtin(
-        ColorModel.GRAY, "Gray with the sRGB curve", partial(gray_profile, _SRGB_CURVE, D65_XY)
+        ColorModel.GRAY, "Gray with the sRGB curve", partial(Profile.gray, _SRGB_CURVE, D65_XY)
     ),
     "display-p3": _rgb("Display P3", P3, D65_XY, _SRGB_CURVE),
     "adobe-rgb": _rgb("Compatible with Adobe RGB (1998)", _ADOBE_RGB, D65_XY, _ADOBE_CURVE),
@@ -100,4 +101,4 @@ def suggestion(name: str) -> str:
 @cache
 def _generate(name: str) -> Profile:
     # Limits are for files, and the result outlives the caller that set them.
-    return Context().run(CATALOGUE[name].make, CATALOGUE[name].description)
+    return Context().run(CATALOGUE[name].make, description=CATALOGUE[name].description)
