@@ -16,7 +16,6 @@ from embedkit.profile import tags
 ROOT = Path(__file__).parent.parent
 PHOTO = ROOT / "fixtures/photo.jpg"
 PLAIN = ROOT / "fixtures/plain-87a.gif"
-SCAN = ROOT / "fixtures/adobe-rgb.jp2"  # which has a resolution
 
 
 def rows(table):
@@ -317,7 +316,7 @@ info photo.jpg --tags: {FILE} format primary {within("profile", PROFILE)}
     {within("profile.tags", "signature name type offset size text value error")}
     {within("images", "index role width height model depth alpha frames resolution")}
     {within("images", "damage signals details")} {within("images.profile", PROFILE)}
-info scan.jp2: {within("images.resolution", "x y absolute")}
+info photo.jpg: {within("images.resolution", "x y absolute")}
 info cut.jpg: {FILE} error.code error.message
 info . --summary: images profile_files skipped profiles.files profiles.example
     {within("profiles.profile", PROFILE)} untagged.file untagged.signals broken.file broken.message
@@ -357,7 +356,7 @@ def assert_compatible(function, row):
 
 @pytest.fixture(scope="module")
 def returned():
-    image = embedkit.inspect(SCAN).images[0]
+    image = embedkit.inspect(PHOTO).images[0]
     profile = embedkit.extract(PHOTO)
     return {
         "image": image,
@@ -382,7 +381,6 @@ def files(tmp_path, monkeypatch):
     contents = {
         "photo.jpg": photo,
         "plain.gif": PLAIN.read_bytes(),
-        "scan.jp2": SCAN.read_bytes(),
         "cut.jpg": photo[:30],
         "cut.icc": bytes(embedkit.extract(photo))[:200],
         "broken.jpg": photo.replace(b"acsp", b"????"),

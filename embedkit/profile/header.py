@@ -2,7 +2,7 @@
 
 import struct
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from embedkit.profile.numbers import (
     D50,
@@ -22,7 +22,8 @@ HEADER = struct.Struct(">I4s4s4s4s4s12s4s4sI4s4sQI12s4s16s4s6s6s4s4s4s")
 MAGIC = b"acsp"
 NO_ID = bytes(16)
 
-INTENTS = ("perceptual", "relative", "saturation", "absolute")
+Intent = Literal["perceptual", "relative", "saturation", "absolute"]
+INTENTS: tuple[Intent, ...] = get_args(Intent)
 
 # Bits 0 and 1 are from 6.1.10, bits 2 and 3 from ICC.1A:1999-04 1.1.
 _MEDIA = (

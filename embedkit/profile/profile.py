@@ -36,14 +36,14 @@ class Profile:
         self._header = read_header(self._data)
         self._limits = limits.overrides()
         self._usable_tags: TagTable | None = None
-        if self.shortfall and not self._keeps_colours():
-            raise ProfileError(self.shortfall)
+        if (cause := shortfall(self)) and not self._keeps_colours():
+            raise ProfileError(cause)
         self._tags = TagTable(self._data, self._header)
 
     def _keeps_colours(self) -> bool:
         """Whether the tags of some transform are whole, whatever else has been cut off."""
         with suppress(ProfileError):
-            return any(set(needed) <= set(self.usable_tags) for needed in _TRANSFORMS)
+            return any(set(needed) <= set(usable_tags(self)) for needed in _TRANSFORMS)
         return False
 
     @staticmethod
@@ -125,33 +125,8 @@ class Profile:
         """The value of each tag, by its signature."""
         return self._tags
 
-    @property
-    def usable_tags(self) -> TagTable:
-        """The tags that a transform goes by: faults that Little CMS forgives are forgiven."""
-        if self._usable_tags is None:
-            with limits.applied(self._limits | limits.overrides()):
-                self._usable_tags = UsableTags(self._data, self._header)
-        return self._usable_tags
-
-    @property
-    def shortfall(self) -> str | None:
-        """How the profile falls short of its declared size, if it does. It is unfit to embed."""
-        if self._header.size <= len(self._data):
-            return None
-        return (
-            f"the profile is cut short: only {len(self._data):,} of its "
-            f"{self._header.size:,} bytes are there"
-        )
-
-    @property
-    def damage(self) -> str | None:
-        """Why tags are lost, if any are. A transform does without them."""
-        if any(entry.end > len(self._data) for entry in self._tags.entries) and self.shortfall:
-            return self.shortfall
-        for signature in chain(*_TRANSFORMS):
-            if signature in self._tags and signature not in self.usable_tags:
-                return f"the profile's {signature!a} tag is empty or reaches past its end"
-        return None
+    shortfall = property(lambda self: shortfall(self))
+    damage = property(lambda self: damage(self))
 
     @property
     def version(self) -> tuple[int, int, int]:
@@ -228,6 +203,32 @@ def read_header(data: bytes) -> Header:
     if len(data) < FIRST_ENTRY:
         raise ProfileError(f"the profile is cut short: only its first {len(data)} bytes are there")
     return Header.decode(data)
+
+
+def usable_tags(profile: Profile) -> TagTable:
+    """The tags that a transform goes by: faults that Little CMS forgives are forgiven."""
+    if profile._usable_tags is None:
+        with limits.applied(profile._limits | limits.overrides()):
+            profile._usable_tags = UsableTags(bytes(profile), profile.header)
+    return profile._usable_tags
+
+
+def shortfall(profile: Profile) -> str | None:
+    """How a profile falls short of its declared size, if it does. It is unfit to embed."""
+    there, size = len(profile), profile.header.size
+    if size <= there:
+        return None
+    return f"the profile is cut short: only {there:,} of its {size:,} bytes are there"
+
+
+def damage(profile: Profile) -> str | None:
+    """Why tags are lost, if any are. A transform does without them."""
+    if shortfall(profile) and any(entry.end > len(profile) for entry in profile.tags.entries):
+        return shortfall(profile)
+    for signature in chain(*_TRANSFORMS):
+        if signature in profile.tags and signature not in usable_tags(profile):
+            return f"the profile's {signature!a} tag is empty or reaches past its end"
+    return None
 
 
 def _restore(data: bytes, options: limits.LimitOptions) -> Profile:

@@ -7,18 +7,17 @@ types; `program` lowers the result to the C kernels; and `plan` runs those, or N
 from typing import TYPE_CHECKING
 
 from embedkit import lazy
+from embedkit.profile.header import Intent
 
 __all__ = ["Intent", "Transform", "named_color", "out_of_gamut", "parse_cicp"]
 
 if TYPE_CHECKING:
     from embedkit.transform.cicp import parse_cicp
-    from embedkit.transform.models import Intent
     from embedkit.transform.queries import named_color, out_of_gamut
     from embedkit.transform.transform import Transform
 else:  # so that `engine` can be asked for its name without NumPy
     _HOMES = {
         "cicp": ["parse_cicp"],
-        "models": ["Intent"],
         "queries": ["named_color", "out_of_gamut"],
         "transform": ["Transform"],
     }

@@ -12,9 +12,10 @@ import numpy as np
 from embedkit.errors import ProfileError, UnsupportedError
 from embedkit.profile import ColorModel, DeviceClass, Profile
 from embedkit.profile.colorimetry import luminance
+from embedkit.profile.header import Intent
+from embedkit.profile.profile import usable_tags
 from embedkit.transform import models
 from embedkit.transform.curves import Floats
-from embedkit.transform.models import Intent
 from embedkit.transform.stages import D50, Matrix, Stage, evaluate, lab_to_xyz, xyz_to_lab
 
 NO_BLACK = np.zeros(3)
@@ -70,14 +71,14 @@ def _is_ink_limited(profile: Profile, intent: Intent) -> bool:
 def _source_black(profile: Profile, intent: Intent) -> float:
     if not _is_ink_limited(profile, intent):
         return _darkest_colorant(profile, intent)
-    if "A2B0" not in profile.usable_tags or "B2A0" not in profile.usable_tags:
+    if "A2B0" not in usable_tags(profile) or "B2A0" not in usable_tags(profile):
         return 0
     # Full ink is over the press's limit, so see what its perceptual table prints for black.
     return float(_round_trip(profile, "perceptual", np.zeros((3, 1)))[0])
 
 
 def _darkest_colorant(profile: Profile, intent: Intent) -> float:
-    supported = models.own_table(intent) in profile.usable_tags or models.has_shaper(profile)
+    supported = models.own_table(intent) in usable_tags(profile) or models.has_shaper(profile)
     if not supported or profile.model not in _DARKEST_COLORANTS:
         return 0
     if not models.chosen_table(profile, intent) and models.starts_at_zero(profile):
@@ -89,11 +90,11 @@ def _darkest_colorant(profile: Profile, intent: Intent) -> float:
 
 def _target_black(profile: Profile, intent: Intent) -> float:
     """Where a ramp of grays, sent to the device and back, stops getting darker."""
-    has_table = models.own_table(intent, inverse=True) in profile.usable_tags
+    has_table = models.own_table(intent, inverse=True) in usable_tags(profile)
     if not has_table or profile.model not in (ColorModel.GRAY, ColorModel.RGB, *_INKS):
         return _source_black(profile, intent)
 
-    if _is_ink_limited(profile, intent) and "B2A0" not in profile.usable_tags:
+    if _is_ink_limited(profile, intent) and "B2A0" not in usable_tags(profile):
         return 0
     guess = _source_black(profile, intent) if intent == "relative" else 0
     sent = np.linspace(0, 100, 256)

@@ -9,6 +9,7 @@ import numpy as np
 
 from embedkit.errors import ProfileError
 from embedkit.profile import ColorModel, Profile, tags
+from embedkit.profile.profile import usable_tags
 from embedkit.transform import models
 from embedkit.transform.samples import Space
 from embedkit.transform.stages import D50, Stage
@@ -33,10 +34,10 @@ class Conditions:
     def of(cls, profile: Profile) -> "Conditions":
         if profile.version[0] != 5:
             return STANDARD
-        if "svcn" not in profile.usable_tags:
+        if "svcn" not in usable_tags(profile):
             white = profile.header.illuminant
             return cls(_normalised(white), profile=profile) if any(white) else STANDARD
-        view = profile.usable_tags["svcn"]
+        view = usable_tags(profile)["svcn"]
         if not isinstance(view, tags.SpectralViewingConditions):
             raise models.wrong_type("svcn", "viewing conditions")
         return cls(
@@ -63,7 +64,7 @@ class Conditions:
     def _conversion(self, name: str) -> list[Stage]:
         if self.profile is None or self.matches(STANDARD):
             return []
-        if name not in self.profile.usable_tags:
+        if name not in usable_tags(self.profile):
             raise ProfileError(
                 f"the profile has its own connection conditions but no {name} tag; "
                 "give a profile that has one as --source-pcc or --target-pcc"
@@ -78,7 +79,7 @@ def media_white(profile: Profile) -> tuple[float, ...]:
     """The medium's white as a share of the illuminant: the factors from relative to absolute."""
     # A v2 display profile records its unadapted white, to which the viewer has adapted.
     is_v2_display = profile.version < (4,) and profile.header.device_class == "mntr"
-    if is_v2_display or "wtpt" not in profile.usable_tags:
+    if is_v2_display or "wtpt" not in usable_tags(profile):
         return (1, 1, 1)
     try:
         white = models.tristimulus(profile, "wtpt")

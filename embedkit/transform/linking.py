@@ -8,11 +8,11 @@ import numpy as np
 from embedkit.errors import ProfileError
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
 from embedkit.profile.colorimetry import PRIMARIES
+from embedkit.profile.header import Intent
 from embedkit.transform import cicp, models
 from embedkit.transform.black_point import NO_BLACK, black_point, compensation, is_forced
 from embedkit.transform.conditions import STANDARD, Conditions, media_white
 from embedkit.transform.curves import Floats
-from embedkit.transform.models import Intent
 from embedkit.transform.optimiser import simplify
 from embedkit.transform.samples import CONNECTION_MODELS, Space
 from embedkit.transform.stages import Matrix, Stage, evaluate, lab_to_xyz, xyz_to_lab

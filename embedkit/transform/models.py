@@ -3,18 +3,15 @@
 The order is D2Bn, A2Bn (absolute uses 1), A2B0, then the gray curve or the matrix.
 """
 
-from typing import Literal, get_args
-
 import numpy as np
 
 from embedkit.errors import ProfileError, UnsupportedError
 from embedkit.profile import ColorModel, DeviceClass, Profile, tags
+from embedkit.profile.header import INTENTS, Intent
+from embedkit.profile.profile import damage, usable_tags
 from embedkit.transform.samples import CONNECTION_MODELS, Space
 from embedkit.transform.stages import D50, Matrix, Stage, lab_to_xyz, xyz_to_lab
 from embedkit.transform.tag_stages import Lut, lut_stages, tone_curves
-
-Intent = Literal["perceptual", "relative", "saturation", "absolute"]
-INTENTS: tuple[Intent, ...] = get_args(Intent)
 
 _CURVE_TAGS = {1: ("kTRC",), 3: ("rTRC", "gTRC", "bTRC")}
 _COLORANT_TAGS = ("rXYZ", "gXYZ", "bXYZ")
@@ -85,7 +82,7 @@ def _has_shaper_tags(profile: Profile) -> bool:
     needed = _CURVE_TAGS.get(profile.channels, ())
     if profile.channels == len(_COLORANT_TAGS):
         needed += _COLORANT_TAGS
-    return bool(needed) and all(name in profile.usable_tags for name in needed)
+    return bool(needed) and all(name in usable_tags(profile) for name in needed)
 
 
 def starts_at_zero(profile: Profile) -> bool:
@@ -98,7 +95,7 @@ def chosen_table(profile: Profile, intent: Intent, *, inverse: bool = False) -> 
     names = [f"{floats}{INTENTS.index(intent)}", own_table(intent, inverse=inverse), f"{integers}0"]
     if not _has_shaper_tags(profile):  # any table is better than none: iccMAX needs no A2B0
         names += [kind + number for number in "1023" for kind in (integers, floats)]
-    present = [name for name in names if name in profile.usable_tags]
+    present = [name for name in names if name in usable_tags(profile)]
     if profile.version >= (5,) and profile.header.spectral_pcs:  # the float tables are its
         present = [name for name in present if name.startswith(integers)]
     for name in present:
@@ -109,7 +106,7 @@ def chosen_table(profile: Profile, intent: Intent, *, inverse: bool = False) -> 
 
 def _has_unknown_element(profile: Profile, name: str) -> bool:
     """ICC.1:2022 10.16.1 has an engine pass over such a float table, for the next in order."""
-    value = profile.usable_tags[name]
+    value = usable_tags(profile)[name]
     elements = value.elements if isinstance(value, tags.MultiProcess) else ()
     return any(isinstance(each, tags.RawElement) and not each.is_marker for each in elements)
 
@@ -143,14 +140,14 @@ def backward(profile: Profile, intent: Intent) -> list[Stage]:
 def table(
     profile: Profile, name: str, source: Space, target: Space, multilinear: bool = False
 ) -> list[Stage]:
-    value = profile.usable_tags[name]
+    value = usable_tags(profile)[name]
     if not isinstance(value, Lut):
         raise wrong_type(name, "a table")
     return lut_stages(value, source, target, multilinear=multilinear)
 
 
 def tristimulus(profile: Profile, name: str) -> tags.XYZNumber:
-    value = profile.usable_tags[name]
+    value = usable_tags(profile)[name]
     if not isinstance(value, tags.XYZ):
         raise wrong_type(name, "an XYZ value")
     return value.value
@@ -163,13 +160,13 @@ def wrong_type(name: str, expected: str) -> ProfileError:
 def _shaper_curves(profile: Profile, direction: str) -> list[tags.ToneCurve]:
     if not _has_shaper_tags(profile):
         raise ProfileError(
-            profile.damage
+            damage(profile)
             or f"this {profile.device_class.label} profile holds no transform {direction} its "
             f"{profile.model.label} values; choose another profile"
         )
     curves = []
     for name in _CURVE_TAGS[profile.channels]:
-        value = profile.usable_tags[name]
+        value = usable_tags(profile)[name]
         if not isinstance(value, tags.Curve | tags.ParametricCurve):
             raise wrong_type(name, "a curve")
         curves.append(value)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from embedkit.errors import ProfileError
 from embedkit.profile import Cicp, Header, Profile, ProfileLike, tags
+from embedkit.profile.profile import usable_tags
 from embedkit.transform import models
 from embedkit.transform.curves import Floats
 from embedkit.transform.transform import Transform, load
@@ -24,7 +25,7 @@ def named_color(profile: ProfileLike, name: str, target: ProfileLike | None = "l
     The name may lack the list's prefix and suffix, and be in any case.
     """
     profile = Profile.load(profile)
-    listed = profile.usable_tags.get("ncl2") or profile.usable_tags.get("ncol")
+    listed = usable_tags(profile).get("ncl2") or usable_tags(profile).get("ncol")
     if not isinstance(listed, tags.NamedColors | tags.LegacyNamedColors):
         models.device_space(profile)  # names what is iccMAX's own
         raise ProfileError("the profile holds no named colours")
@@ -61,7 +62,7 @@ def out_of_gamut(
     to the device and back.
     """
     source, target = load(source), Profile.load(target)
-    if "gamt" in target.usable_tags:
+    if "gamt" in usable_tags(target):
         test = Transform(source, _gamut_profile(target), bpc=False)
         return np.asarray(test.apply(array, dtype=np.uint16)[..., 0] > 0)
     wanted = Transform(source, "lab", bpc=False).apply(array, dtype=np.float32)[..., :3]
@@ -75,5 +76,5 @@ def out_of_gamut(
 def _gamut_profile(profile: Profile) -> Profile:
     """The gamut tag has the shape of the table to a gray device, so it can be linked as one."""
     return Profile.build(
-        Header("prtr", "GRAY", profile.header.pcs), {"B2A1": profile.usable_tags["gamt"]}
+        Header("prtr", "GRAY", profile.header.pcs), {"B2A1": usable_tags(profile)["gamt"]}
     )

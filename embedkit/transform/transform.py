@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from embedkit import limits
 from embedkit.profile import Cicp, ColorModel, Profile, ProfileLike
+from embedkit.profile.header import INTENTS, Intent
 from embedkit.transform.cicp import parse_cicp
 from embedkit.transform.engine import current_engine
 from embedkit.transform.linking import Recipe
-from embedkit.transform.models import INTENTS, Intent
 from embedkit.transform.pipeline import pipeline_for
 from embedkit.transform.plan import top_code
 

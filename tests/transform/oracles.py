@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 from embedkit.profile import Header, Profile
-from embedkit.profile.header import color_space
-from embedkit.transform.models import INTENTS
+from embedkit.profile.header import INTENTS, color_space
 
 _NO_OPTIMISATION, _COMPENSATION = 0x100, 0x2000
 _FLOATS = 1 << 22 | 4

@@ -7,8 +7,8 @@ import pytest
 
 from embedkit.errors import ProfileError
 from embedkit.profile import Profile, tags
+from embedkit.profile.header import INTENTS
 from embedkit.transform import Transform
-from embedkit.transform.models import INTENTS
 from tests import outside
 from tests.transform import made
 from tests.transform.oracles import icc_reference

@@ -8,9 +8,10 @@ import pytest
 from embedkit.errors import ProfileError
 from embedkit.findings import Severity
 from embedkit.profile import Cicp, Profile, tags
+from embedkit.profile.header import INTENTS
+from embedkit.profile.profile import damage
 from embedkit.profile.rules import check_profile
 from embedkit.transform import Transform
-from embedkit.transform.models import INTENTS
 from tests import outside
 from tests.profile.samples import patched, patched_entry, patched_tag
 from tests.transform import made
@@ -65,7 +66,7 @@ def test_a_forgiven_fault_gives_the_colours_of_little_cms_and_is_reported(name):
 @pytest.mark.parametrize("name", FAULTY)
 def test_only_a_lost_tag_is_damage(name):
     is_lost = name in ("cut in a text", "cut in a table", "table past the end", "empty table")
-    assert bool(Profile.load(FAULTY[name]).damage) == is_lost
+    assert bool(damage(Profile.load(FAULTY[name]))) == is_lost
 
 
 @pytest.mark.parametrize("space", ["YCbr", "3CLR"])

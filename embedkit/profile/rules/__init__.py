@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from embedkit.errors import ProfileError
 from embedkit.findings import Finding, Severity
 from embedkit.profile.header import has_magic
-from embedkit.profile.profile import Profile, read_header
+from embedkit.profile.profile import Profile, read_header, shortfall
 from embedkit.profile.rules.content import content_faults
 from embedkit.profile.rules.encodings import encoding_faults
 from embedkit.profile.rules.shaper import shaper_faults
@@ -121,8 +121,8 @@ def _faults(data: bytes) -> Iterator[Fault]:
             "profile-truncated" if header.size > len(data) else "tag-table-truncated", str(error)
         )
         return
-    if profile.shortfall:
-        yield Fault("profile-truncated", profile.shortfall)
+    if cause := shortfall(profile):
+        yield Fault("profile-truncated", cause)
         return
     if extra := len(data) - len(profile):
         yield Fault("profile-trailing-bytes", f"{extra:,} bytes follow the profile's declared end")
