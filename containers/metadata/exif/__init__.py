@@ -44,11 +44,7 @@ def facts(blob: bytes) -> ExifFacts:
         exif = _Exif(blob)
     except DamagedFileError:
         return ExifFacts()
-    return ExifFacts(
-        exif.orientation,
-        exif.resolution(exif.main),
-        blob[exif.thumbnail()] or None,
-    )
+    return ExifFacts(exif.orientation, exif.resolution(exif.main), blob[exif.thumbnail()] or None)
 
 
 def signals(blob: bytes) -> tuple[Signal, ...]:
@@ -150,7 +146,7 @@ class _Exif(Tiff):
     def set_colour(self, srgb: bool, untrue: frozenset[int]) -> None:
         """Also removes the main image's `untrue` tags. Comes last, as it moves entries."""
         interop, stale = self.interop, set(_STALE)
-        if interop and self._dcf_index() in (DCF_SRGB, DCF_ADOBE_RGB):
+        if interop and colour.dcf_index(self, interop) in (DCF_SRGB, DCF_ADOBE_RGB):
             if srgb:
                 self._write(interop.tags[Tag.INTEROP_INDEX].offset, DCF_SRGB)
             elif len(interop.entries) > 1:
@@ -163,9 +159,6 @@ class _Exif(Tiff):
             profile = ifd.tags.get(Tag.ICC_PROFILE)
             if profile and self.holds(profile) and self.value(profile)[36:40] == b"acsp":
                 self._write(profile.offset, bytes(profile.length))
-
-    def _dcf_index(self) -> bytes:
-        return colour.dcf_index(self, self.interop)
 
     def _is_spare(self, span: slice) -> bool:
         """Whether nothing else lies in a range, as it does when a thumbnail's length is wrong."""

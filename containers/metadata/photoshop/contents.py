@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from embedkit import limits
 from embedkit.containers.metadata import photoshop
-from embedkit.containers.metadata.photoshop import paths as photoshop_paths
+from embedkit.containers.metadata.photoshop import paths
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
@@ -63,6 +63,6 @@ class Resources:
             warn("metadata-damaged", f"some metadata may be missing: {self.damage}")
         ids = (photoshop.EXIF, photoshop.XMP, photoshop.IPTC)
         exif, xmp, iptc = (self.data(id) or None for id in ids)
-        found = (block for block in self.blocks if block.id in photoshop_paths.IDS)
-        paths = (self.reader.read(block.offset, block.length) for block in found)
-        return Metadata(exif, xmp, iptc, paths=b"".join(p + bytes(len(p) % 2) for p in paths))
+        found = (block for block in self.blocks if block.id in paths.IDS)
+        blocks = (self.reader.read(block.offset, block.length) for block in found)
+        return Metadata(exif, xmp, iptc, paths=b"".join(b + bytes(len(b) % 2) for b in blocks))

@@ -1,20 +1,21 @@
-"""Edits to an XMP packet (ISO 16684-1): making it true of a new file, and JPEG's split into two."""
+"""Edits to an XMP packet (ISO 16684-1) that make it true of a new file."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 from embedkit.containers.metadata import c2pa
 from embedkit.containers.metadata.geometry import Geometry
 from embedkit.containers.metadata.xmp import contents, regions, tree
-from embedkit.containers.metadata.xmp.tree import DC, EXIF, PHOTOSHOP, RDF, XMLNS, Node
+from embedkit.containers.metadata.xmp.extended import merged, split
+from embedkit.containers.metadata.xmp.tree import DC, EXIF, PHOTOSHOP
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, Profile
 
 if TYPE_CHECKING:
     from xml.dom.minidom import Document
 
+__all__ = ["Rendition", "merged", "split", "updated"]
+
 _BASIC = "http://ns.adobe.com/xap/1.0/"
-_NOTE = "http://ns.adobe.com/xmp/note/"
 _TIFF = "http://ns.adobe.com/tiff/1.0/"
 _EXIF_EX = "http://cipa.jp/exif/1.0/"
 _CREDENTIAL = ("http://purl.org/dc/terms/", "provenance")
@@ -88,7 +89,7 @@ def updated(
         warn("metadata-damaged", "the XMP is not well formed, so it still describes the original")
         return packet
     before = tree.serialise(document)
-    old: Changes = {_name(node): tree.text(node) for node in tree.properties(document)}
+    old: Changes = {tree.name(node): tree.text(node) for node in tree.properties(document)}
     if old.get(_SAMPLES, str(profile.channels)) != str(profile.channels):
         changes.update(dict.fromkeys(_CHANNEL_FACTS))
     if not gain_map:
@@ -100,8 +101,8 @@ def updated(
         if file.recoded and _CREDENTIAL in old:
             c2pa.warn_dropped(warn)
     for node in tree.properties(document):
-        if _name(node) in changes:
-            tree.put(node, changes[_name(node)])
+        if tree.name(node) in changes:
+            tree.put(node, changes[tree.name(node)])
     after = tree.serialise(document)
     return packet if after == before else after
 
@@ -134,50 +135,3 @@ def _follow(document: "Document", file: Rendition) -> None:
         contents.remove_video(document)
     if file.repacked:
         contents.repack(document, file.mime, file.video)
-
-
-def merged(standard: bytes, extension: bytes, warn: Warn) -> bytes:
-    """JPEG's standard and extended packets as one."""
-    document, extra = tree.parse(standard), tree.parse(extension)
-    if document is None or extra is None:
-        warn("metadata-damaged", "the extended XMP is not well formed and cannot be kept")
-        return standard
-    for node in tree.properties(document):
-        if _name(node) == (_NOTE, "HasExtendedXMP"):
-            tree.put(node, None)
-    for description in tree.elements(tree.root(extra)):
-        tree.adopt(document, description)
-    return tree.serialise(document)
-
-
-def split(packet: bytes, room: int, digest: Callable[[bytes], str]) -> tuple[bytes, bytes] | None:
-    """A standard packet that fits `room`, and an extension with the largest properties."""
-    document, extra = tree.parse(packet), tree.parse(packet)
-    if document is None or extra is None:
-        return None
-    note = document.createElementNS(RDF, f"{tree.root(document).prefix or 'rdf'}:Description")
-    note.setAttributeNS(XMLNS, "xmlns:xmpNote", _NOTE)
-    note.setAttributeNS(_NOTE, "xmpNote:HasExtendedXMP", digest(b""))
-    pairs = list(zip(tree.properties(document), tree.properties(extra), strict=True))
-    tree.root(document).appendChild(note)
-    excess = len(tree.serialise(document)) - room
-    for node, twin in sorted(pairs, key=lambda pair: -_size(pair[0])):
-        if excess > 0:
-            excess -= _size(node)
-            tree.put(node, None)
-        else:
-            tree.put(twin, None)
-    assert extra.documentElement is not None
-    extension = extra.documentElement.toxml().encode()  # an extension has no packet wrapper
-    note.setAttributeNS(_NOTE, "xmpNote:HasExtendedXMP", digest(extension))
-    standard = tree.serialise(document)
-    return (standard, extension) if len(standard) <= room else None
-
-
-def _name(node: Node) -> tuple[str | None, str | None]:
-    return node.namespaceURI, node.localName
-
-
-def _size(node: Node) -> int:
-    is_attribute = node.nodeType == node.ATTRIBUTE_NODE
-    return len((node.nodeName + tree.text(node) if is_attribute else node.toxml()).encode())

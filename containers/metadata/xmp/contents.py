@@ -52,7 +52,7 @@ def repack(document: "Document", mime: str, video: int) -> None:
     for node in tree.properties(document):
         if node.namespaceURI == _DEPTH_DEVICE:
             tree.put(node, None)
-        elif (node.namespaceURI, node.localName) == (_CAMERA, "MicroVideoOffset"):
+        elif tree.name(node) == (_CAMERA, "MicroVideoOffset"):
             tree.put(node, str(video))
     for fields in tree.structures(document, _ITEM):
         primary = tree.text(fields.get("Semantic")) == "Primary"
@@ -72,6 +72,5 @@ def _remove_items(document: "Document", is_gone: Callable[[str], bool]) -> None:
 
 
 def _semantic(item: "Element") -> str:
-    own = {node.localName or "": node for node in tree.members(item)}
-    found = (each.get("Semantic") for each in (own, *tree.structures(item, _ITEM)))
+    found = (each.get("Semantic") for each in tree.fields_within(item, _ITEM))
     return next(filter(None, map(tree.text, found)), "")

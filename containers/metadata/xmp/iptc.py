@@ -40,7 +40,7 @@ def with_iptc(packet: bytes | None, iptc: bytes) -> bytes | None:
     document = tree.parse(packet or _PACKET.format("").encode())
     if document is None:
         return packet
-    present = {(node.namespaceURI, node.localName) for node in tree.properties(document)}
+    present = set(map(tree.name, tree.properties(document)))
     added = "".join(
         _property(*_TWINS[number], values)
         for number, values in _datasets(iptc).items()

@@ -90,8 +90,7 @@ def _move_centred(regions: "Element", areas: str, sizes: str, geometry: Geometry
 
 def _move_boundary(boundary: "Element", geometry: Geometry) -> None:
     """A rectangle by its corner, a circle by its centre, or a polygon by its vertices."""
-    own = {node.localName or "": node for node in tree.members(boundary)}
-    shapes = [own, *tree.structures(boundary, _IPTC)]
+    shapes = tree.fields_within(boundary, _IPTC)
     pixels = any(tree.text(fields.get("rbUnit")) == "pixel" for fields in shapes)
     for fields in shapes:
         if box := _read(fields, *(names := ("rbX", "rbY", "rbW", "rbH"))):

@@ -51,6 +51,10 @@ def elements(parent: "Element") -> list["Element"]:
     return [child for child in parent.childNodes if isinstance(child, Element)]
 
 
+def name(node: Node) -> tuple[str | None, str | None]:
+    return node.namespaceURI, node.localName
+
+
 def members(element: "Element") -> list[Node]:
     """The properties of a description, or the fields of a structure."""
     attributes = element.attributes.values() if element.hasAttributes() else ()
@@ -71,6 +75,12 @@ def structures(parent: "Document | Element", namespace: str) -> Iterator[dict[st
         own = (node for node in members(element) if node.namespaceURI == namespace)
         if fields := {node.localName or "": node for node in own}:
             yield fields
+
+
+def fields_within(element: "Element", namespace: str) -> list[dict[str, Node]]:
+    """An element's own fields, and then the structures below it."""
+    own = {node.localName or "": node for node in members(element)}
+    return [own, *structures(element, namespace)]
 
 
 def items(node: Node) -> list["Element"]:
@@ -108,8 +118,8 @@ def adopt(document: "Document", description: "Element") -> None:
 
     ancestor = description.parentNode
     while isinstance(ancestor, Element):
-        for name, value in ancestor.attributes.items():
-            if name.startswith("xmlns") and not description.hasAttribute(name):
-                description.setAttributeNS(XMLNS, name, value)
+        for key, value in ancestor.attributes.items():
+            if key.startswith("xmlns") and not description.hasAttribute(key):
+                description.setAttributeNS(XMLNS, key, value)
         ancestor = ancestor.parentNode
     root(document).appendChild(document.importNode(description, True))
