@@ -1,4 +1,4 @@
-"""Fit the press in embedkit/profile/cmyk.py to a CMYK profile, and print its constants.
+"""Fit the press in embedkit/profile/builtins/cmyk.py to a profile, and print its constants.
 
     python tools/fit_cmyk.py SWOP.icc
 

@@ -1,6 +1,6 @@
 """Checking a profile against the standards.
 
-This table gives each rule its code, severity and clause; the `rules_` modules find the faults.
+This table gives each rule its code, severity and clause; the modules beside it find the faults.
 An error breaks a requirement in a way that can stop a reader or change colours. A warning is a
 departure that readers take in their stride, and that profiles in wide use are known to make.
 """

@@ -104,7 +104,7 @@ def _iccmax_faults(profile: Profile) -> Iterator[Fault]:
     has_white = kind not in (DeviceClass.LINK, DeviceClass.MULTIPLEX_LINK) and header.pcs
     yield from _missing(profile, ["desc", "cprt", *["wtpt"] * bool(has_white)], "ISO 20677-1 8.2")
     if is_basic_encoding(profile):
-        return  # its ICS asks for more, in rules_encodings
+        return  # its ICS asks for more, in `encodings`
     if has_white and dist(header.illuminant, D50) > D50_TOLERANCE:
         yield from _missing(profile, ["svcn", "c2sp", "s2cp"], "ISO 20677-1 8.2")
     transforms = [f"{side}2B{intent}" for side in "AD" for intent in range(4)]
