@@ -14,16 +14,17 @@ from typing import NamedTuple
 
 from embedkit import limits
 from embedkit.containers import EditContext
-from embedkit.containers.eps import profiles as eps_profiles
-from embedkit.containers.eps import spaces
-from embedkit.containers.eps.profiles import Block, Declaration, id_text
-from embedkit.containers.eps.structure import EOL, Comment, Layout, Program
+from embedkit.containers.eps import blocks, spaces
+from embedkit.containers.eps.blocks import Block, Declaration, id_text
+from embedkit.containers.eps.structure import EOL, Comment, Program, Sections
 from embedkit.containers.metadata.photoshop.contents import Resources
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Finding, Severity, Warn
+from embedkit.layouts import Span
+from embedkit.layouts.eps import EpsLayout
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import ImageRecord, Metadata, Part, Resolution, Role, Signal, Survey
+from embedkit.records import ImageRecord, Metadata, Resolution, Role, Signal, Survey
 
 _B2 = "ICC.1:1998-09 B.2"
 _DSC = "PostScript Language Reference, 2nd edition, appendix"
@@ -78,8 +79,8 @@ class _Document:
     """What one pass over the comments finds."""
 
     def __init__(self, reader: Reader) -> None:
-        self.file, self.layout = reader, Layout.read(reader)
-        offset, length = self.layout.program
+        self.file, self.sections = reader, Sections.read(reader)
+        offset, length = self.sections.program
         self.reader = reader.window(offset, min(length, reader.size - offset))
         self.program = Program(self.reader)
         if self.program.find(EOL, 0) is None:
@@ -148,26 +149,26 @@ class _Document:
     def resources(self) -> Iterator[tuple[Block, Resources]]:
         for block in self.photoshop:
             with suppress(ValueError):
-                yield block, Resources(BytesReader(eps_profiles.from_hex(block.text(self.program))))
+                yield block, Resources(BytesReader(blocks.from_hex(block.text(self.program))))
 
     def preview(self) -> tuple[Reader, Survey] | None:
-        if all(self.layout.tiff):
+        if all(self.sections.tiff):
             from embedkit.containers import tiff
 
             with suppress(DamagedFileError, UnsupportedError):
-                window = self.file.window(*self.layout.tiff)
+                window = self.file.window(*self.sections.tiff)
                 return window, tiff.survey(window)
         return None
 
 
-def survey(reader: Reader) -> Survey:
+def survey(reader: Reader) -> Survey[EpsLayout]:
     document = _Document(reader)
     page = _page(document)
-    records: list[ImageRecord] = []
+    records: list[ImageRecord[EpsLayout]] = []
     faults: list[tuple[str, int | None]] = []
     seen = set()
     for index, (block, id) in enumerate(zip(document.profiles, document.ids, strict=True)):
-        signal, codes = eps_profiles.read(document.program, block)
+        signal, codes = blocks.read(document.program, block)
         faults += [(code, index) for code in codes + ["eps-duplicate-id"] * (id_text(id) in seen)]
         seen.add(id_text(id))
         records.append(_under_profile(page, index, signal, id_text(id), document))
@@ -179,35 +180,34 @@ def survey(reader: Reader) -> Survey:
         "eps-unknown-id": document.uses.keys() - seen,
         "eps-unclosed-use": any(not use.end for use in chain(*document.uses.values())),
         "eps-unclosed-document": document.program.unclosed_document,
-        "eps-dos-header": document.layout.problem(reader.size),
-        "eps-preview-damaged": all(document.layout.tiff) and not preview,
+        "eps-dos-header": document.sections.problem(reader.size),
+        "eps-preview-damaged": all(document.sections.tiff) and not preview,
     }
     faults += [(code, None) for code, is_broken in broken.items() if is_broken]
     findings = [Finding(code, *_FAULTS[code], index) for code, index in faults]
     if preview:
         images, tiff_faults = preview[1].images, preview[1].faults
         findings += [replace(fault, index=len(records)) for fault in tiff_faults]
-        part = Part("file tiff", *document.layout.tiff)
-        records.append(
-            replace(images[0], role=Role.PREVIEW, frames=0, parts=(part,), inner=images[:1])
-        )
+        layout = EpsLayout(document.sections.tiff, preview=images[0])
+        image = replace(images[0], role=Role.PREVIEW, frames=0, layout=layout)
+        records.append(image)
     primary = next((i for i, record in enumerate(records) if record.embedded is not None), 0)
     return Survey(tuple(records), tuple(findings), primary)
 
 
 def truncation(reader: Reader, survey: Survey) -> str | None:
-    layout = Layout.read(reader)
-    if any(all(section) and sum(section) > reader.size for section in layout):
+    sections = Sections.read(reader)
+    if any(all(section) and sum(section) > reader.size for section in sections):
         return "the DOS header gives a section that runs past the end of the file"
-    return Program(reader.window(*layout.program)).lacking_end()
+    return Program(reader.window(*sections.program)).lacking_end()
 
 
 def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
     document = _Document(reader)
-    layout, count = document.layout, max(len(document.profiles), 1)
-    if problem := layout.problem(reader.size):
+    sections, count = document.sections, max(len(document.profiles), 1)
+    if problem := sections.problem(reader.size):
         raise DamagedFileError(f"the file is cut short or damaged: its DOS header gives {problem}")
     own = {index: profile for index, profile in profiles.items() if index < count}
     if own and document.profiles and "AI9_PrivateDataBegin" in document.first:
@@ -223,13 +223,13 @@ def set_profiles(
             "colour-space-kept",
             f"the program's CIE-based colour space array {fault}; PostScript draws by the array",
         )
-    edits = {layout.program: list(_program_edits(document, own))}
+    edits = {sections.program: list(_program_edits(document, own))}
     if count in profiles and (preview := document.preview()):
         from embedkit.containers import tiff
 
-        edits[layout.tiff] = tiff.set_profiles(preview[0], {0: profiles[count]}, context)
+        edits[sections.tiff] = tiff.set_profiles(preview[0], {0: profiles[count]}, context)
     growth = {section: sum(each.growth for each in edit) for section, edit in edits.items()}
-    return layout.header_repair(reader, growth) + [
+    return sections.header_repair(reader, growth) + [
         splice._replace(offset=section.offset + splice.offset)
         for section in sorted(edits)
         for splice in edits[section]
@@ -253,7 +253,7 @@ def _box(value: bytes) -> tuple[float, ...]:
     return numbers if is_box and max(map(abs, numbers)) < 1e9 else ()
 
 
-def _page(document: _Document) -> ImageRecord:
+def _page(document: _Document) -> ImageRecord[EpsLayout]:
     """The page description, in points; in pixels, where Photoshop says that it is one image."""
     box = document.boxes.get("%HiResBoundingBox") or document.boxes.get("%BoundingBox")
     width, height = (box[2] - box[0], box[3] - box[1]) if box else (0, 0)
@@ -263,7 +263,7 @@ def _page(document: _Document) -> ImageRecord:
         ColorModel.UNKNOWN,
         8,
         details=(("bounding_box", box),) if box else (),
-        parts=(Part("program", document.layout.program.offset, document.reader.size),),
+        layout=EpsLayout(Span(document.sections.program.offset, document.reader.size), box),
     )
     # Further on, the comment would belong to an image that a layout program has placed.
     comment = document.first.get("ImageData")
@@ -282,8 +282,8 @@ def _page(document: _Document) -> ImageRecord:
 
 
 def _under_profile(
-    page: ImageRecord, index: int, signal: Signal, id: bytes, document: _Document
-) -> ImageRecord:
+    page: ImageRecord[EpsLayout], index: int, signal: Signal, id: bytes, document: _Document
+) -> ImageRecord[EpsLayout]:
     used = {_USES[use.begin.keyword]: use.name for use in document.uses.get(id, [])[:64][::-1]}
     space = used.get("set_color_space", "")
     model = _SPACES.get(space, ColorModel.UNKNOWN if index else page.model)
@@ -296,8 +296,8 @@ def _under_profile(
 
 def _outdates_array(document: _Document, index: int, new: Profile | None) -> bool:
     """Whether a colour space array goes on stating the colours that `new` is to replace."""
-    blocks = document.profiles[index : index + 1]
-    old = next((eps_profiles.read(document.program, block)[0].value for block in blocks), None)
+    own = document.profiles[index : index + 1]
+    old = next((blocks.read(document.program, block)[0].value for block in own), None)
     if old == (new and new.unpadded()):
         return False
     channels = {each.channels for each in (old, new) if isinstance(each, Profile)}
@@ -309,15 +309,15 @@ def _program_edits(document: _Document, profiles: Mapping[int, Profile | None]) 
     for index, profile in profiles.items():
         if document.profiles:
             block, id = document.profiles[index], document.ids[index]
-            new = b"" if profile is None else eps_profiles.pack(id, bytes(profile), eol)
+            new = b"" if profile is None else blocks.pack(id, bytes(profile), eol)
             yield Splice(block.begin.start, block.end - block.begin.start, new)
         elif profile is not None:
             # A colour space that names a missing profile gets this one.
             named = (uses[0].begin.value for uses in document.uses.values())
-            id = next(filter(None, named), eps_profiles.DEFAULT_ID)
+            id = next(filter(None, named), blocks.DEFAULT_ID)
             offset = document.header_end
             lead = b"" if document.reader.peek(offset - 1, 1) in b"\r\n" else eol
-            yield Splice(offset, 0, lead + eps_profiles.pack(id, bytes(profile), eol))
+            yield Splice(offset, 0, lead + blocks.pack(id, bytes(profile), eol))
     # The comments that name a profile go with it. The PostScript between them stays.
     stripped = {index for index, profile in profiles.items() if profile is None}
     remaining = {id_text(id) for index, id in enumerate(document.ids) if index not in stripped}
@@ -328,5 +328,5 @@ def _program_edits(document: _Document, profiles: Mapping[int, Profile | None]) 
         for block, resources in document.resources():
             if cuts := resources.without_profiles():
                 data = resources.reader.spliced(cuts).whole()
-                new = b"%%BeginPhotoshop: %d" % len(data) + eol + eps_profiles.hex_lines(data, eol)
+                new = b"%%BeginPhotoshop: %d" % len(data) + eol + blocks.hex_lines(data, eol)
                 yield Splice(block.begin.start, block.data_end - block.begin.start, new)

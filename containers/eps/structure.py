@@ -14,6 +14,7 @@ from typing import NamedTuple
 from embedkit import limits
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
+from embedkit.layouts import Span
 
 EOL = re.compile(rb"\r\n?|\n")
 
@@ -45,29 +46,24 @@ _SECTION_ENDS = {
 }
 
 
-class Section(NamedTuple):
-    offset: int
-    length: int
-
-
-class Layout(NamedTuple):
+class Sections(NamedTuple):
     """Where the parts of the file lie. Without a DOS header, it is all program."""
 
-    program: Section
-    metafile: Section = Section(0, 0)
-    tiff: Section = Section(0, 0)
+    program: Span
+    metafile: Span = Span(0, 0)
+    tiff: Span = Span(0, 0)
 
     @classmethod
-    def read(cls, reader: Reader) -> "Layout":
+    def read(cls, reader: Reader) -> "Sections":
         if reader.peek(0, len(_DOS_MAGIC)) != _DOS_MAGIC:
             # An editor's byte-order mark, or a printer driver's end-of-job character.
             start = max(reader.peek(0, _SLACK).find(b"%!"), 0)
-            return cls(Section(start, reader.size - start))
+            return cls(Span(start, reader.size - start))
         _, *numbers, _ = reader.unpack(_DOS_HEADER, 0, "the DOS header")
-        layout = cls(*map(Section, numbers[::2], numbers[1::2]))
-        if reader.peek(layout.program.offset, 1) != b"%" or not layout.program.length:
+        sections = cls(*map(Span, numbers[::2], numbers[1::2]))
+        if reader.peek(sections.program.offset, 1) != b"%" or not sections.program.length:
             raise DamagedFileError("the file is cut short, or its DOS header misses the PostScript")
-        return layout
+        return sections
 
     def problem(self, size: int) -> str | None:
         """What is wrong with the sections, in a file of this size."""
@@ -78,7 +74,7 @@ class Layout(NamedTuple):
             end = offset + length
         return "a section that runs past the end of the file" if end > size else None
 
-    def header_repair(self, reader: Reader, growth: dict[Section, int]) -> list[Splice]:
+    def header_repair(self, reader: Reader, growth: dict[Span, int]) -> list[Splice]:
         """The DOS header, if there is one, for sections that have grown by these amounts."""
         if reader.peek(0, len(_DOS_MAGIC)) != _DOS_MAGIC or not any(growth.values()):
             return []

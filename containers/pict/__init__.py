@@ -6,74 +6,46 @@ A profile inside a QuickTime image or Photoshop's comment counts where there is 
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 from embedkit import limits
-from embedkit.containers import EditContext, Format, identify
+from embedkit.containers import EditContext, identify
 from embedkit.containers.metadata.photoshop.contents import Resources
 from embedkit.containers.pict import opcodes as op
-from embedkit.containers.pict import spans
-from embedkit.containers.pict.opcodes import COMMENT, LONG, WORD, Header, Opcode
-from embedkit.containers.pict.spans import Span, Walk
-from embedkit.errors import DamagedFileError, NotAnImageError, UnsupportedError
+from embedkit.containers.pict.opcodes import COMMENT, LONG, Header, Opcode
+from embedkit.containers.pict.walk import Stretch, Walk
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
+from embedkit.layouts import Span
+from embedkit.layouts.pict import WORD, Bitmap, PictLayout, QuickTimeImage
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import Block, ImageRecord, Metadata, Part, Signal, Survey, profile_signal
+from embedkit.records import Block, ImageRecord, Metadata, Signal, Survey, profile_signal
 
-_PIECE = spans.MAX_COMMENT - LONG.size
+_PIECE = op.MAX_COMMENT - LONG.size
 _PHOTOSHOP = 498
-_INNER_FORMATS = ("jpeg", "png", "tiff", "gif", "jp2")
-_DATA_SIZE = 44  # its offset in a QuickTime image description
-_DEPTH = 82  # likewise
-_PIXEL_SIZE = 28  # its offset in a pixel map, where cmpCount follows
 
 
-class _Inner(NamedTuple):
-    """A file of another format inside a QuickTime opcode."""
-
-    opcode: Opcode
-    format: Format
-    reader: Reader
-    record: ImageRecord
-
-
-def survey(reader: Reader) -> Survey:
-    walk = Walk(reader, _inner_profile)
-    inner = {each.opcode.parts[-1]: each for each in _inner_files(reader, walk.spans)}
-    records = [_record(walk, span, inner) for span in walk.spans]
+def survey(reader: Reader) -> Survey[PictLayout]:
+    walk = Walk(reader)
+    records = [_record(walk, stretch) for stretch in walk.stretches]
     # All that lies under equal profiles is drawn together, however often the profile is repeated.
     groups = defaultdict(list)
     for index, record in enumerate(records):
         groups[record.embedded].append(index)
-    drawn = [group for group in groups.values() if any(walk.spans[i].draws for i in group)]
-    limits.check_chunks(len(drawn) * len(walk.script) // 16)  # each group copies the script
-    for group in drawn:
-        parts = _script(walk, {id(walk.spans[index]) for index in group})
-        files = [inner[part] for part in parts if part in inner]
-        named = tuple(
-            part._replace(kind=f"file {inner[part].format.name}") if part in inner else part
-            for part in parts
-        )
+    drawn = [each for each in groups.values() if any(walk.stretches[i].steps for i in each)]
+    for number, group in enumerate(drawn or [[0]]):
+        steps = tuple(step for index in group for step in walk.stretches[index].steps)
         for index in group:
-            records[index] = replace(
-                records[index],
-                frames=int(index == drawn[0][0]),
-                parts=named,
-                inner=tuple(file.record for file in files),
-            )
-    if not drawn:
-        records[0] = replace(records[0], frames=1, parts=tuple(_script(walk, set())))
+            record, is_first = records[index], number == 0 and index == group[0]
+            layout = replace(record.layout, group=number, steps=steps, is_partial=len(drawn) > 1)
+            records[index] = replace(record, frames=int(is_first), layout=layout)
     primary = next((i for i, record in enumerate(records) if record.embedded is not None), 0)
     return Survey(tuple(records), walk.faults, primary)
 
 
-def truncation(reader: Reader, survey: Survey) -> str | None:
-    parts = (part for record in survey.images for part in record.parts[-1:])
-    if damage := next((part for part in parts if part.kind == "damage"), None):
+def truncation(reader: Reader, survey: Survey[PictLayout]) -> str | None:
+    if damage := survey.images[0].layout.damage:
         return f"the picture's opcodes stop at byte {damage.offset:,}, without the end opcode"
     return None
 
@@ -82,22 +54,22 @@ def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
     walk = _editable(reader)
-    splices, end = [], walk.header.pack(op.SHORT_COMMENT, WORD.pack(spans.END_PROFILE))
+    splices, end = [], walk.header.pack(op.SHORT_COMMENT, WORD.pack(op.END_PROFILE))
     for index, profile in profiles.items():
-        span = walk.spans[index]
-        splices += [_removal(comment) for comment in span.comments]
+        stretch = walk.stretches[index]
+        splices += [_removal(comment) for comment in stretch.comments]
         if profile is not None:
-            splices.append(Splice(span.start, 0, _comments(walk.header, bytes(profile))))
-        elif span.interrupts and profiles.get(index - 1, True) is not None:
-            # Or else the profile before would run on over this span's drawing.
-            splices.append(Splice(span.start, 0, end))
-        following = walk.spans[index + 1 : index + 2]
+            splices.append(Splice(stretch.start, 0, _comments(walk.header, bytes(profile))))
+        elif stretch.interrupts and profiles.get(index - 1, True) is not None:
+            # Or else the profile before would run on over this stretch's drawing.
+            splices.append(Splice(stretch.start, 0, end))
+        following = walk.stretches[index + 1 : index + 2]
         if profile is not None and profiles.get(index + 1) is None:
             splices += [Splice(each.start, 0, end) for each in following if each.continues]
-        for file in _inner_files(reader, [span]):
-            if file.record.embedded is not None:
-                edit = partial(file.format.adapter.set_profiles, file.reader, {0: profile})
-                splices += _edited(reader, file, edit(context))
+        for opcode, image, file in _inner_files(reader, [stretch]):
+            if opcode.inner and opcode.inner.embedded is not None:
+                edit = identify(file).adapter.set_profiles(file, {0: profile}, context)
+                splices += _edited(opcode, image, edit)
     if 0 in profiles:
         for note, resources in _photoshop_resources(walk):
             if cuts := resources.without_profiles():
@@ -109,10 +81,10 @@ def set_profiles(
 
 
 def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
-    walk = Walk(reader, _inner_profile)
+    walk = Walk(reader)
     found = [resources.metadata(warn) for _, resources in _photoshop_resources(walk)]
-    for file in _inner_files(reader, walk.spans):
-        found += file.format.adapter.read_metadata(file.reader, [0], warn)
+    for _, _, file in _inner_files(reader, walk.stretches):
+        found += identify(file).adapter.read_metadata(file, [0], warn)
     blocks = []
     for note in walk.notes:
         kind, data = _note(reader, note)
@@ -131,99 +103,67 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     walk = _editable(reader)
     new = next(iter(metadata.values()))  # the picture has one set, whatever its profiles
     held = {"Exif": new.exif, "XMP": new.xmp, "IPTC": new.iptc}
-    files = list(_inner_files(reader, walk.spans))
+    files = list(_inner_files(reader, walk.stretches))
     if not files and (lost := ", ".join(name for name, data in held.items() if data)):
         warn("metadata-dropped", f"PICT cannot hold the image's {lost}")
     splices = [_removal(note) for note in walk.notes]
     for block in new.blocks:
         comment = _comment(walk.header, int.from_bytes(block.data[:2]), block.data[2:])
         splices.append(Splice(walk.header.body, 0, comment))
-    for file in files:
-        adapter = file.format.adapter
-        (old,) = adapter.read_metadata(file.reader, [0], warn)
+    for opcode, image, file in files:
+        adapter = identify(file).adapter
+        (old,) = adapter.read_metadata(file, [0], warn)
         kept = tuple(block for block in old.blocks if block.essential or any(held.values()))
         wanted = new._replace(format=old.format, blocks=kept)
-        splices += _edited(reader, file, adapter.set_metadata(file.reader, {0: wanted}, warn))
+        splices += _edited(opcode, image, adapter.set_metadata(file, {0: wanted}, warn))
     return _with_size(walk, splices)
 
 
-def _record(walk: Walk, span: Span, inner: Mapping[Part, _Inner]) -> ImageRecord:
+def _record(walk: Walk, stretch: Stretch) -> ImageRecord[PictLayout]:
     reader, header = walk.reader, walk.header
-    files = [inner[image.parts[-1]].record for image in span.images if image.parts[-1] in inner]
+    files = [opcode.inner for opcode in stretch.images if opcode.inner]
     signals: tuple[Signal, ...] = ()
-    if span.pieces:
-        limits.check("max_profile_bytes", sum(piece.length for piece in span.pieces))
-        signals = (profile_signal(b"".join(reader.read(*piece[1:]) for piece in span.pieces)),)
+    if stretch.pieces:
+        limits.check("max_profile_bytes", sum(piece.length for piece in stretch.pieces))
+        signals = (profile_signal(b"".join(reader.read(*piece) for piece in stretch.pieces)),)
     signals += next((file.signals for file in files if file.signals), ())
-    if span is walk.spans[0]:
+    if stretch is walk.stretches[0]:
         signals += tuple(s for _, each in _photoshop_resources(walk) for s in each.signals())
     models = {file.model for file in files}
-    layouts = [
-        (file.record.depth, file.record.alpha)
-        if (file := inner.get(image.parts[-1]))
-        else _layout(reader, image)
-        for image in span.images
-    ]
+    is_uniform = len(models) == 1 and len(files) == len(stretch.images)
+    samples = [_samples(opcode.image) for opcode in stretch.images if opcode.image]
+    damage = Span(walk.end, reader.size - walk.end) if walk.damage else None
     return ImageRecord(
-        header.width,
-        header.height,
-        models.pop() if len(models) == 1 and len(files) == len(span.images) else ColorModel.RGB,
-        max((depth for depth, _ in layouts), default=8),
+        header.frame.width,
+        header.frame.height,
+        models.pop() if is_uniform else ColorModel.RGB,
+        max((depth for depth, _ in samples), default=8),
         tuple(dict.fromkeys(signals)),
-        alpha=any(alpha for _, alpha in layouts),
+        alpha=any(alpha for _, alpha in samples),
         frames=0,
         resolution=header.resolution,
         details=(
             ("version", header.version),
-            ("bitmaps", len(span.images)),
-            *(() if span.matched else (("color_matching", "disabled"),)),
+            ("bitmaps", len(stretch.images)),
+            *(() if stretch.matched else (("color_matching", "disabled"),)),
         ),
+        layout=PictLayout(header.frame, damage, walk.has_old_profile, stretch.matched),
     )
 
 
-def _layout(reader: Reader, image: Opcode) -> tuple[int, bool]:
-    """The depth of a bitmap's samples or indices, and whether it has a fourth channel."""
-    head = image.parts[0]
-    if image.code == op.COMPRESSED_QUICKTIME:
-        return 8, reader.unpack(WORD, image.parts[-2].offset + _DEPTH) == (32,)
-    if head.length < _PIXEL_SIZE:
-        return 1, False
-    depth, planes = reader.unpack(COMMENT, head.offset + _PIXEL_SIZE)
-    return min(max(depth, 1), 8), depth == 32 and planes == 4
+def _samples(image: Bitmap | QuickTimeImage) -> tuple[int, bool]:
+    """The depth of an image's samples or indices, and whether it has a fourth channel."""
+    if isinstance(image, Bitmap):
+        return min(max(image.map.depth, 1), 8), image.map.depth == 32 and image.map.planes == 4
+    return (image.file[1].depth, image.file[1].alpha) if image.file else (8, image.depth == 32)
 
 
-def _script(walk: Walk, members: set[int]) -> list[Part]:
-    """What the pixel codec needs to draw the spans that have these identities."""
-    parts = [walk.header.frame]
-    for span, part in walk.script:
-        if span is None or id(span) in members:
-            parts.append(part)
-        elif parts[-1].kind != "elsewhere":
-            parts.append(Part("elsewhere", part.offset, 0))
-    if walk.damage:
-        parts.append(Part("damage", walk.end, walk.reader.size - walk.end))
-    return parts
-
-
-def _inner_files(reader: Reader, chosen: Sequence[Span]) -> Iterator[_Inner]:
-    images = (image for span in chosen for image in span.images)
-    quicktime = (each for each in images if each.code == op.COMPRESSED_QUICKTIME)
-    return filter(None, (_inner_file(reader, image) for image in quicktime))
-
-
-def _inner_file(reader: Reader, image: Opcode) -> _Inner | None:
-    window = reader.window(*image.parts[-1][1:])
-    # One that cannot be read has no profile to give, and the pixel codec says what is wrong.
-    with suppress(NotAnImageError, DamagedFileError, UnsupportedError):
-        format = identify(window)
-        if format.name in _INNER_FORMATS:
-            return _Inner(image, format, window, format.adapter.survey(window).images[0])
-    return None
-
-
-def _inner_profile(reader: Reader, image: Opcode) -> object:
-    file = _inner_file(reader, image)
-    return file and file.record.embedded
+def _inner_files(
+    reader: Reader, stretches: Sequence[Stretch]
+) -> Iterator[tuple[Opcode, QuickTimeImage, Reader]]:
+    for opcode in (opcode for stretch in stretches for opcode in stretch.images):
+        if isinstance(image := opcode.image, QuickTimeImage) and image.file:
+            yield opcode, image, reader.window(*image.data)
 
 
 def _note(reader: Reader, note: Opcode) -> tuple[int, bytes]:
@@ -242,7 +182,7 @@ def _photoshop_resources(walk: Walk) -> Iterator[tuple[Opcode, Resources]]:
 
 
 def _editable(reader: Reader) -> Walk:
-    walk = Walk(reader, _inner_profile)
+    walk = Walk(reader)
     # What cannot be walked may hold a profile. A picture that only lacks its end opcode cannot.
     if walk.damage and reader.size - walk.end >= walk.header.version:
         raise walk.damage
@@ -259,27 +199,26 @@ def _comment(header: Header, kind: int, data: bytes) -> bytes:
 
 def _comments(header: Header, profile: bytes) -> bytes:
     bodies = [
-        LONG.pack(spans.CONTINUE if start else spans.BEGIN) + profile[start : start + _PIECE]
+        LONG.pack(op.CONTINUE if start else op.BEGIN) + profile[start : start + _PIECE]
         for start in range(0, len(profile), _PIECE)
     ]
     comment = partial(_comment, header, op.PROFILE_COMMENT)
-    return b"".join(map(comment, [*bodies, LONG.pack(spans.END)]))
+    return b"".join(map(comment, [*bodies, LONG.pack(op.END)]))
 
 
-def _edited(reader: Reader, file: _Inner, splices: list[Splice]) -> list[Splice]:
+def _edited(opcode: Opcode, image: QuickTimeImage, splices: list[Splice]) -> list[Splice]:
     """An inner file's edit as one of the picture, with the two sizes and the padding repaired."""
-    opcode = file.opcode
-    description, image = opcode.parts[-2:]
     growth = sum(splice.growth for splice in splices)
     size = opcode.data_end - opcode.data - LONG.size + growth
     repairs = [
         Splice(opcode.data, LONG.size, LONG.pack(size)),
         Splice(opcode.data_end, opcode.end - opcode.data_end, bytes(size % 2)),
     ]
-    if declared := reader.unpack(LONG, description.offset + _DATA_SIZE)[0]:
-        repaired = min(max(declared + growth, 0), image.length + growth)
-        repairs.append(Splice(description.offset + _DATA_SIZE, LONG.size, LONG.pack(repaired)))
-    return [splice._replace(offset=image.offset + splice.offset) for splice in splices] + repairs
+    start, length = image.data
+    if image.data_size:
+        repaired = min(max(image.data_size + growth, 0), length + growth)
+        repairs.append(Splice(image.description + op.DATA_SIZE, LONG.size, LONG.pack(repaired)))
+    return [splice._replace(offset=start + splice.offset) for splice in splices] + repairs
 
 
 def _with_size(walk: Walk, splices: list[Splice]) -> list[Splice]:

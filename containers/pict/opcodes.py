@@ -8,34 +8,36 @@ Inside Macintosh: Imaging With QuickDraw, appendix A.
 
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
-from embedkit.errors import DamagedFileError
+from embedkit.containers import identify
+from embedkit.errors import DamagedFileError, NotAnImageError, UnsupportedError
 from embedkit.files.reader import Reader
-from embedkit.records import Part, Resolution
+from embedkit.layouts import Span, pict
+from embedkit.layouts.pict import PIXMAP, RECT, WORD, Bitmap, PixMap, QuickTimeImage, Rect
+from embedkit.records import ImageRecord, Resolution
 
 SHORT_COMMENT = 0xA0
 LONG_COMMENT = 0xA1
-END = 0xFF
-COMPRESSED_QUICKTIME = 0x8200
-BITMAPS = (0x90, 0x91, 0x98, 0x99, 0x9A, 0x9B)
-
 PROFILE_COMMENT = 224
+BEGIN, CONTINUE, END = range(3)
+"""The selectors of comment 224."""
+END_PROFILE = 221
+MAX_COMMENT = 32_767
+
 COMMENT = struct.Struct(">HH")  # kind, size
 LONG = struct.Struct(">I")
-WORD = struct.Struct(">H")
+DATA_SIZE = 44  # its offset in a QuickTime image description
 
 _PROFILE_OPCODE = COMMENT.pack(LONG_COMMENT, PROFILE_COMMENT)
-_APPLICATION_BYTES = 512
-_VERSIONS = {b"\x00\x11\x02\xff": 2, b"\x11\x01": 1}
-_RECT = struct.Struct(">4h")
-_EXTENDED_HEADER = b"\x0c\x00\xff\xfe"
-_RESOLUTION = struct.Struct(">6xII")
+_VERSIONS = {pict.VERSION_2: 2, b"\x11\x01": 1}
 _BITMAP = struct.Struct(">H4h")  # rowBytes, bounds
-_PIXMAP = struct.Struct(">H4h2xH14xHH14x")  # the same, packType, pixelSize, cmpCount
-_COLOUR_TABLE = struct.Struct(">6xh")  # the number of entries, less one
-_QUICKTIME = struct.Struct(">38xI22xI")  # the sizes of the matte and of the mask
-_PLACEMENT_BYTES = 18
+_QUICKTIME = struct.Struct(">2x9iI8xH4h4xI")  # matrix, matte size, mode, srcRect, mask size
+_DESCRIPTION = struct.Struct(">4x4s24xHH8xI34xH2x")  # codec, width, height, dataSize, depth
+_INNER_FORMATS = ("jpeg", "png", "tiff", "gif", "jp2")
+_COMPRESSED_QUICKTIME = 0x8200
+_BITMAPS = (0x90, 0x91, 0x98, 0x99, 0x9A, 0x9B)
 _PIXEL_PATTERNS = (0x12, 0x13, 0x14)
 _WHAT = "a QuickDraw opcode"
 
@@ -95,10 +97,7 @@ class Header(NamedTuple):
     """Where the picture begins: at 0, or after the application's bytes."""
     body: int
     """Where the opcodes that draw begin."""
-    frame: Part
-    """The rectangle that is shown, in the coordinates that the opcodes use."""
-    width: int
-    height: int
+    frame: Rect
     resolution: Resolution
 
     def pack(self, code: int, data: bytes) -> bytes:
@@ -114,8 +113,13 @@ class Opcode(NamedTuple):
     data_end: int
     end: int
     """After any padding."""
-    parts: tuple[Part, ...] = ()
-    """The pieces of a bitmap."""
+    image: Bitmap | QuickTimeImage | None = None
+
+    @property
+    def inner(self) -> ImageRecord | None:
+        """The image of the whole file, such as a JPEG, that it holds."""
+        image = self.image
+        return image.file[1] if isinstance(image, QuickTimeImage) and image.file else None
 
     @property
     def drawing(self) -> str | None:
@@ -127,51 +131,44 @@ def read_header(reader: Reader) -> Header:
     found = [
         (start, version, start + 10 + len(mark))
         for mark, version in _VERSIONS.items()
-        for start in (_APPLICATION_BYTES, 0)
+        for start in (pict.APPLICATION_BYTES, 0)
         if reader.peek(start + 10, len(mark)) == mark
     ]
     if not found:
         raise DamagedFileError("the picture has no version opcode")
     start, version, body = found[0]
-    frame, resolution = start + 2, Resolution(72, 72)
-    if version == 2 and reader.peek(body, 2) == _EXTENDED_HEADER[:2]:
-        reader.require(body, 26, "the picture's header")
-        if reader.peek(body, 4) == _EXTENDED_HEADER:
-            x, y = reader.unpack(_RESOLUTION, body)
+    frame, resolution = Rect(*reader.unpack(RECT, start + 2)), Resolution(72, 72)
+    if version == 2 and reader.peek(body, 2) == pict.EXTENDED_HEADER[:2]:
+        kind, x, y, *corners = reader.unpack(pict.HEADER, body, "the picture's header")
+        if kind == pict.EXTENDED_HEADER:
             if x and y:
                 resolution = Resolution(x / 0x10000, y / 0x10000)
-            if all(_extent(reader, body + _RESOLUTION.size)):
-                frame = body + _RESOLUTION.size
-        body += 26
-    part = Part("frame", frame, _RECT.size)
-    return Header(version, start, body, part, *_extent(reader, frame), resolution)
+            if (source := Rect(*corners)).width and source.height:
+                frame = source
+        body += pict.HEADER.size
+    return Header(version, start, body, frame, resolution)
 
 
 def opcodes(reader: Reader, header: Header) -> Iterator[Opcode]:
     """Each opcode before the one that ends the picture."""
     offset = header.body
-    while (code := int.from_bytes(reader.read(offset, header.version, _WHAT))) != END:
+    while (code := int.from_bytes(reader.read(offset, header.version, _WHAT))) != pict.END:
         data = offset + header.version
-        parts: tuple[Part, ...] = ()
-        if code in BITMAPS:
-            parts = tuple(_bitmap(reader, code, data))
-            data_end = parts[-1].offset + parts[-1].length
+        image: Bitmap | QuickTimeImage | None = None
+        if code in _BITMAPS:
+            image = _bitmap(reader, code, data)
+            data_end = sum(image.rows)
         else:
             data_end = data + _data_length(reader, code, data)
-        reader.require(data, data_end - data, _WHAT)
-        if code == COMPRESSED_QUICKTIME:
-            parts = tuple(_quicktime(reader, data, data_end))
+            reader.require(data, data_end - data, _WHAT)
+        if code == _COMPRESSED_QUICKTIME:
+            image = _quicktime(reader, data, data_end)
         padding = (data_end - data) % header.version
         if padding and reader.peek(data_end, COMMENT.size) == _PROFILE_OPCODE:
             padding = 0  # ImageMagick leaves it out after a profile
         end = min(data_end + padding, reader.size)
-        yield Opcode(code, offset, data, data_end, end, parts)
+        yield Opcode(code, offset, data, data_end, end, image)
         offset = end
-
-
-def _extent(reader: Reader, offset: int) -> tuple[int, int]:
-    top, left, bottom, right = reader.unpack(_RECT, offset)
-    return max(right - left, 0), max(bottom - top, 0)
 
 
 def _data_length(reader: Reader, code: int, offset: int) -> int:
@@ -203,60 +200,66 @@ def _pattern_length(reader: Reader, offset: int) -> int:
     """A type, a pattern in black and white, then a colour to dither or a pixel map."""
     if reader.unpack(WORD, offset, _WHAT) == (2,):
         return 16
-    table = offset + 10 + _PIXMAP.size
-    rows = _rows(reader, offset + 10, table + _table_length(reader, table), packed=True)
-    return rows.offset + rows.length - offset
+    table = offset + 10 + PIXMAP.size
+    rows, _ = _rows(reader, offset + 10, table + _table_length(reader, table), packed=True)
+    return sum(rows) - offset
 
 
 def _table_length(reader: Reader, offset: int) -> int:
-    last: int = reader.unpack(_COLOUR_TABLE, offset, "a colour table")[0]
-    return _COLOUR_TABLE.size + 8 * max(last + 1, 0)
+    last: int = reader.unpack(pict.COLOUR_TABLE, offset, "a colour table")[1]
+    return pict.COLOUR_TABLE.size + 8 * max(last + 1, 0)
 
 
-def _bitmap(reader: Reader, code: int, offset: int) -> Iterator[Part]:
-    direct = code >= 0x9A
-    header = offset = offset + 4 * direct  # past an unused address
-    is_pixmap = direct or reader.unpack(WORD, header, _WHAT)[0] & 0x8000
-    yield Part("map", header, length := (_PIXMAP if is_pixmap else _BITMAP).size)
-    offset += length
-    if is_pixmap and not direct:
-        yield Part("colours", offset, length := _table_length(reader, offset))
-        offset += length
-    yield Part("placement", offset, _PLACEMENT_BYTES)
-    offset += _PLACEMENT_BYTES
-    if code % 2:
-        yield Part("mask", offset, length := _measure(reader, _SHAPE, offset))
-        offset += length
-    yield _rows(reader, header, offset, packed=code >= 0x98)
+def _bitmap(reader: Reader, code: int, start: int) -> Bitmap:
+    direct = code >= pict.DIRECT_BITS_RECT
+    header = start + 4 * direct  # past an unused address
+    is_pixmap = direct or reader.unpack(WORD, header, _WHAT)[0] >= pict.IS_PIXMAP
+    table = header + (PIXMAP if is_pixmap else _BITMAP).size
+    colours = Span(table, _table_length(reader, table)) if is_pixmap and not direct else None
+    placement = sum(colours) if colours else table
+    after = placement + pict.PLACEMENT.size
+    mask = Span(after, _measure(reader, _SHAPE, after)) if code % 2 else None
+    rows = _rows(reader, header, sum(mask) if mask else after, packed=code >= pict.PACK_BITS_RECT)
+    reader.require(start, sum(rows[0]) - start, _WHAT)
+    *corners, mode = reader.unpack(pict.PLACEMENT, placement)
+    source, target = Rect(*corners[:4]), Rect(*corners[4:])
+    return Bitmap(_pixmap(reader, header, direct), colours, *rows, source, target, mode, mask)
 
 
-def _rows(reader: Reader, header: int, offset: int, *, packed: bool) -> Part:
-    """The rows of a bitmap: plain, or each packed behind a count of one byte or of two."""
-    flagged, top, left, bottom, right = reader.unpack(_BITMAP, header, _WHAT)
-    stride, height = flagged & 0x7FFF, max(bottom - top, 0)
-    packing, depth, planes = reader.unpack(_PIXMAP, header)[5:] if flagged > stride else (0, 1, 1)
+def _pixmap(reader: Reader, offset: int, direct: bool = False) -> PixMap:
+    flagged, *corners = reader.unpack(_BITMAP, offset, _WHAT)
+    if not direct and flagged < pict.IS_PIXMAP:
+        return PixMap(flagged, Rect(*corners))
+    packing, _, _, _, depth, planes, _ = reader.unpack(PIXMAP, offset)[5:]
+    return PixMap(flagged & ~pict.IS_PIXMAP, Rect(*corners), packing, depth, planes)
+
+
+def _rows(reader: Reader, header: int, offset: int, *, packed: bool) -> tuple[Span, int]:
+    """The rows of a bitmap, and the bytes of the count that each is packed behind, if any."""
+    stride, bounds, packing, depth, planes = _pixmap(reader, header)
+    height, row = bounds.height, (bounds.right - bounds.left) * planes if depth == 32 else stride
     if not packed or packing == 1:
-        return Part("rows", offset, stride * height)
+        return Span(offset, stride * height), 0
     if packing == 2 and depth == 32 and stride >= 8:
-        return Part("rows", offset, stride * 3 // 4 * height)
+        return Span(offset, stride * 3 // 4 * height), 0
 
     def unpacks(width: int) -> bool:
         count = int.from_bytes(reader.peek(offset, width))
         length = _unpacked_length(reader.peek(offset + width, count), 2 if depth == 16 else 1)
-        return length in (stride, (right - left) * planes if depth == 32 else stride)
+        return length in (stride, row)
 
     # ImageMagick has its own rules for which rows are packed, and for the width of their counts.
     if stride < 8:
         end = _rows_end(reader, offset, height, 1) if unpacks(1) else None
-        if end is None or reader.peek(end + end % 2, 3) != WORD.pack(END):
-            return Part("rows", offset, stride * height)
-        return Part("byte-counted rows", offset, end - offset)
+        if end is None or reader.peek(end + end % 2, 3) != WORD.pack(pict.END):
+            return Span(offset, stride * height), 0
+        return Span(offset, end - offset), 1
     width, other = (2, 1) if stride > 250 else (1, 2)
     if not unpacks(width) and unpacks(other):
         width = other
     if (end := _rows_end(reader, offset, height, width)) is None:
         raise DamagedFileError("the file is cut short or damaged: a bitmap lacks its last rows")
-    return Part("byte-counted rows" if width == 1 else "word-counted rows", offset, end - offset)
+    return Span(offset, end - offset), width
 
 
 def _rows_end(reader: Reader, offset: int, height: int, width: int) -> int | None:
@@ -278,22 +281,32 @@ def _unpacked_length(row: bytes, unit: int) -> int | None:
     return total if offset == len(row) else None
 
 
-def _quicktime(reader: Reader, offset: int, end: int) -> Iterator[Part]:
+def _quicktime(reader: Reader, offset: int, end: int) -> QuickTimeImage:
     """Inside Macintosh: QuickTime, table 3-1."""
 
-    def take(kind: str, length: int) -> Part:
+    def take(length: int) -> Span:
         nonlocal offset
         if not 0 <= length <= end - offset:
             raise DamagedFileError("a QuickTime image runs past the end of its opcode")
         offset += length
-        return Part(kind, offset - length, length)
+        return Span(offset - length, length)
 
-    take("size", LONG.size)
-    yield (head := take("quicktime", _QUICKTIME.size))
-    matte, mask = reader.unpack(_QUICKTIME, head.offset)
+    take(LONG.size)
+    head = reader.unpack(_QUICKTIME, take(_QUICKTIME.size).offset)
+    matrix, (matte, mode, *corners, mask_size) = head[:9], head[9:]
     if matte:
-        yield take("matte", reader.unpack(LONG, offset)[0] + matte)
-    if mask:
-        yield take("mask", mask)
-    yield take("description", max(reader.unpack(LONG, offset)[0], 86))
-    yield take("image", end - offset)
+        take(reader.unpack(LONG, offset)[0] + matte)
+    mask = take(mask_size) if mask_size else None
+    description = take(max(reader.unpack(LONG, offset)[0], _DESCRIPTION.size)).offset
+    codec, width, height, size, depth = reader.unpack(_DESCRIPTION, description)
+    data = take(end - offset)
+    stored = (data, _inner_file(reader.window(*data)), description, codec, width, height, size)
+    return QuickTimeImage(*stored, depth, matrix, matte > 0, Rect(*corners), mode, mask)
+
+
+def _inner_file(data: Reader) -> tuple[str, ImageRecord] | None:
+    # One that cannot be read has no profile to give, and the pixel codec says what is wrong.
+    with suppress(NotAnImageError, DamagedFileError, UnsupportedError):
+        if (format := identify(data)).name in _INNER_FORMATS:
+            return format.name, format.adapter.survey(data).images[0]
+    return None

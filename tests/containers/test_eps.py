@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import embedkit
 from embedkit import DamagedFileError, LimitError, ProfileError, RefusedError
 from embedkit.containers import eps
-from embedkit.containers.eps import profiles as eps_profiles
+from embedkit.containers.eps import blocks
 from embedkit.files.reader import BytesReader
 from fixtures.make_eps import PATCHES, colour_space, dos, icc, intent, lines, program
 from fixtures.make_pict import encoded
@@ -172,7 +172,7 @@ def test_a_new_profile_takes_the_id_that_a_colour_space_is_missing():
 
 @given(st.binary(max_size=300) | st.binary(max_size=30).map(lambda text: b"(%s)" % text))
 def test_no_id_can_break_out_of_its_comment(id):
-    begin = eps_profiles.pack(id, b"", b"\n").removesuffix(b"\n%%EndICCProfile\n")
+    begin = blocks.pack(id, b"", b"\n").removesuffix(b"\n%%EndICCProfile\n")
     assert len(begin) <= 255
     assert begin.isascii()
     assert begin.decode().isprintable()

@@ -10,9 +10,9 @@ import numpy as np
 from embedkit import limits, pixels
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.findings import Warn
+from embedkit.layouts.eps import EpsLayout
 from embedkit.pixels.codec import Decoding
-from embedkit.pixels.eps import ghostscript as eps_ghostscript
-from embedkit.pixels.eps.ghostscript import DEVICES, Ghostscript, Page, Rendering
+from embedkit.pixels.eps.ghostscript import DEVICES, Ghostscript, Page, Rendering, loaded
 from embedkit.pixels.raster import Picture, Raster
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import ImageRecord, Resolution, Role
@@ -41,27 +41,26 @@ userdict /setcolorspace {
 
 
 @contextmanager
-def decode(request: Decoding) -> Iterator[Picture]:
+def decode(request: Decoding[EpsLayout]) -> Iterator[Picture]:
     pages = {i: record for i, record in request.images.items() if record.role is Role.PAGE}
     index, record = next(iter((pages or request.images).items()))
-    content = request.reader.window(*record.parts[0][1:])
-    if not pages:
+    content = request.reader.window(*record.layout.content)
+    if record.layout.preview:
         limits.check("max_pixels", record.width * record.height)
-        preview = Decoding(content, {0: record.inner[0]}, request.warn)
+        preview = Decoding(content, {0: record.layout.preview}, request.warn)
         with pixels.decoder("tiff").decode(preview) as picture:
             yield Picture((replace(picture.rasters[0], index=index),))
         return
     if request.rasterize is None:
         raise RefusedError("EPS is a program, not pixels; pass --rasterize DPI to have it rendered")
-    page = _page(record, request.rasterize, request.warn)
-    with eps_ghostscript.loaded(content) as ghostscript:
+    page = _page(record.layout.bounding_box, request.rasterize, request.warn)
+    with loaded(content) as ghostscript:
         raster = _rendered(ghostscript, page, pages, request.warn)
     yield Picture((raster,))
 
 
-def _page(record: ImageRecord, dpi: float, warn: Warn) -> Page:
-    box = dict(record.details).get("bounding_box")
-    if not isinstance(box, tuple):
+def _page(box: tuple[float, ...] | None, dpi: float, warn: Warn) -> Page:
+    if box is None:
         warn("assumed-layout", "the file has no bounding box; a US Letter page is assumed")
         box = _LETTER
     left, bottom, right, top = box

@@ -12,12 +12,12 @@ import numpy as np
 
 from embedkit import limits
 from embedkit.errors import UnsupportedError
-from embedkit.pixels.pict.tiles import RECT, Rect, Tile
+from embedkit.files.reader import Reader
+from embedkit.layouts.pict import RECT, Port, Rect
+from embedkit.pixels.pict.tiles import Tile
 from embedkit.pixels.raster import Alpha, Inset, Raster, Samples, as_type
 from embedkit.profile import ColorModel
 from embedkit.records import Resolution
-
-Colour = tuple[int, ...]
 
 _BLACK, _WHITE = (0, 0, 0), (255, 255, 255)
 _COPY, _OR, _XOR, _CLEAR = range(4)
@@ -25,16 +25,6 @@ _NOT, _TRANSPARENT, _DITHER = 4, 36, 64
 _END_OF_LIST = 0x7FFF
 _REGION_HEAD = 2 + RECT.size
 _UINT8 = np.dtype(np.uint8)
-
-
-class Port(NamedTuple):
-    """The state of the drawing."""
-
-    origin: tuple[int, int] = (0, 0)
-    """Down, across."""
-    clip: bytes | None = None
-    foreground: Colour = _BLACK
-    background: Colour = _WHITE
 
 
 class Stroke(NamedTuple):
@@ -75,8 +65,8 @@ def vector_refusal(name: str) -> UnsupportedError:
 class Canvas:
     """The picture's frame, enlarged if its bitmaps are finer than its coordinates."""
 
-    def __init__(self, frame: Rect, strokes: Sequence[Stroke]) -> None:
-        self.frame, self.strokes = frame, strokes
+    def __init__(self, reader: Reader, frame: Rect, strokes: Sequence[Stroke]) -> None:
+        self.reader, self.frame, self.strokes = reader, frame, strokes
         tiles = [stroke.tile for stroke in strokes]
         across = sum(t.source.width for t in tiles) / sum(t.target.width for t in tiles)
         down = sum(t.source.height for t in tiles) / sum(t.target.height for t in tiles)
@@ -203,8 +193,8 @@ class Canvas:
             points.append(centres / self.scale[axis] + self.frame[axis] + stroke.port.origin[axis])
         mask = inside[0][:, None] & inside[1]
         for region in (tile.mask, stroke.port.clip):
-            if region and len(region) >= _REGION_HEAD:
-                mask &= _region_mask(region, *points)
+            if region and region.length >= _REGION_HEAD:
+                mask &= _region_mask(self.reader.read(*region), *points)
         return _Place((slices[0], slices[1]), indices[0], indices[1], mask)
 
 

@@ -1,10 +1,9 @@
-"""One bitmap or QuickTime image of a picture, from the parts that the opcode walk found.
+"""One bitmap or QuickTime image of a picture, as a raster and the place where it is drawn.
 
 Inside Macintosh: Imaging With QuickDraw, appendix A; Inside Macintosh: QuickTime, chapter 3.
 """
 
-import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,46 +11,14 @@ import numpy as np
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
+from embedkit.layouts import Span
+from embedkit.layouts.pict import COLOUR_TABLE, Bitmap, QuickTimeImage, Rect
 from embedkit.pixels import packbits
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, widen
 from embedkit.profile import ColorModel
-from embedkit.records import Part
 
-RECT = struct.Struct(">4h")
-PIXMAP = struct.Struct(">H4h2xH4xIIHHHH12x")
-"""rowBytes, bounds, packType, hRes, vRes, pixelType, pixelSize, cmpCount, cmpSize."""
-PLACEMENT = struct.Struct(">4h4hH")
-"""srcRect, dstRect, mode."""
-COLOUR_TABLE = struct.Struct(">4xHh")
-"""ctFlags, and the number of entries less one."""
-COUNT_WIDTHS = {"rows": 0, "byte-counted rows": 1, "word-counted rows": 2}
-
-_BITMAP = struct.Struct(">H4h")
-_QUICKTIME = struct.Struct(">2x9i12xH4h8x")  # matrix, mode, srcRect
-_DESCRIPTION = struct.Struct(">4x4s24xHH8xI34xH")  # codec, width, height, dataSize, depth
 _SEQUENTIAL = 0xC000  # a device's or a palette's table, whose entries' own indices mean nothing
 _UINT8 = np.dtype(np.uint8)
-
-
-class Rect(NamedTuple):
-    top: int
-    left: int
-    bottom: int
-    right: int
-
-    @property
-    def width(self) -> int:
-        return max(self.right - self.left, 0)
-
-    @property
-    def height(self) -> int:
-        return max(self.bottom - self.top, 0)
-
-    def moved(self, down: int, across: int) -> "Rect":
-        return Rect(self.top + down, self.left + across, self.bottom + down, self.right + across)
-
-    def __and__(self, other: "Rect") -> "Rect":
-        return Rect(*map(max, self[:2], other[:2]), *map(min, self[2:], other[2:]))
 
 
 class Tile(NamedTuple):
@@ -60,19 +27,14 @@ class Tile(NamedTuple):
     """The part of the raster that is drawn."""
     target: Rect
     mode: int
-    mask: bytes | None
+    mask: Span | None
 
 
-def bitmap(reader: Reader, parts: Mapping[str, Part], rows: Part, warn: Warn) -> Tile:
-    head = reader.read(*parts["map"][1:])
-    flagged, *corners = _BITMAP.unpack_from(head)
-    bounds, stride = Rect(*corners), flagged & 0x7FFF
-    packing, _, _, _, depth, planes, _ = (
-        PIXMAP.unpack(head)[5:] if len(head) == PIXMAP.size else (0, 0, 0, 0, 1, 1, 1)
-    )
-    if depth not in ((1, 2, 4, 8) if "colours" in parts else (1, 16, 32)):
+def bitmap(reader: Reader, image: Bitmap, warn: Warn) -> Tile:
+    stride, bounds, packing, depth, planes = image.map
+    if depth not in ((1, 2, 4, 8) if image.colours else (1, 16, 32)):
         raise DamagedFileError(f"a bitmap has {depth} bits in a pixel, which QuickDraw has not")
-    width, count_width = bounds.width, COUNT_WIDTHS[rows.kind]
+    width, count_width = bounds.width, image.count_width
     is_planar = depth == 32 and count_width > 0
     planes = 4 if depth == 32 and planes == 4 and (packing != 2 or stride < 8) else 3
     if depth == 32 and packing == 2 and stride >= 8:
@@ -81,7 +43,7 @@ def bitmap(reader: Reader, parts: Mapping[str, Part], rows: Part, warn: Warn) ->
         raise DamagedFileError("a bitmap's rows are too short for its width")
 
     def bands() -> Iterator[Samples]:
-        data = reader.read(rows.offset, rows.length)
+        data = reader.read(*image.rows)
         if not count_width:
             yield _chunky(np.frombuffer(data, np.uint8).reshape(-1, stride), width, depth, planes)
             return
@@ -94,33 +56,32 @@ def bitmap(reader: Reader, parts: Mapping[str, Part], rows: Part, warn: Warn) ->
         stack = packbits.stacked(joined, planes * width, warn).reshape(-1, planes, width)
         yield np.stack([stack[:, plane] for plane in (-3, -2, -1, 0)[:planes]], axis=-1)
 
-    palette = _palette(reader, parts.get("colours"), depth) if depth <= 8 else None
-    *corners, mode = reader.unpack(PLACEMENT, parts["placement"].offset)
-    source = Rect(*corners[:4]).moved(-bounds.top, -bounds.left)
+    palette = _palette(reader, image.colours, depth) if depth <= 8 else None
+    source = image.source.moved(-bounds.top, -bounds.left)
     alpha = Alpha.STRAIGHT if planes == 4 else Alpha.NONE
     size = (width, bounds.height)
     raster = Raster(*size, ColorModel.RGB, 3, min(depth, 8), bands, alpha=alpha, palette=palette)
-    return Tile(raster, source, Rect(*corners[4:]), mode, _mask(reader, parts))
+    return Tile(raster, source, image.target, image.mode, image.mask)
 
 
-def quicktime(reader: Reader, parts: Mapping[str, Part], raster: Raster) -> Tile:
-    a, b, _, c, d, _, x, y, _, mode, *corners = reader.unpack(_QUICKTIME, parts["quicktime"].offset)
-    if "matte" in parts or b or c or a <= 0 or d <= 0:
+def quicktime(image: QuickTimeImage, raster: Raster) -> Tile:
+    a, b, _, c, d, _, x, y, _ = image.matrix
+    if image.has_matte or b or c or a <= 0 or d <= 0:
         raise UnsupportedError(
             "a QuickTime image is rotated, mirrored or drawn through a matte, which embedkit "
             "does not render; export the picture from a program that does"
         )
-    source = Rect(*corners)
+    source = image.source
     if not source.width or not source.height:
         source = Rect(0, 0, raster.height, raster.width)
     scaled = zip(source, (d, a, d, a), (y, x, y, x), strict=True)
     target = Rect(*((edge * scale + shift + 0x8000) >> 16 for edge, scale, shift in scaled))
-    return Tile(raster, source, target, mode, _mask(reader, parts))
+    return Tile(raster, source, target, image.mode, image.mask)
 
 
-def uncompressed(reader: Reader, description: Part, image: Part) -> Raster:
+def uncompressed(reader: Reader, image: QuickTimeImage) -> Raster:
     """A QuickTime image that is no file of another format."""
-    codec, width, height, size, depth = reader.unpack(_DESCRIPTION, description.offset)
+    codec, width, height, depth = image.codec, image.width, image.height, image.depth
     if codec in (b"jpeg", b"png ", b"tiff", b"gif "):
         raise DamagedFileError(f"the picture's QuickTime {codec.decode().strip()} image is damaged")
     if codec != b"raw " or depth not in (16, 24, 32):
@@ -128,21 +89,17 @@ def uncompressed(reader: Reader, description: Part, image: Part) -> Raster:
             f"the picture holds a {depth}-bit image in QuickTime's {repr(codec)[1:]} codec, which "
             "embedkit does not decode; export it from a program that does"
         )
-    stride = min(size or image.length, image.length) // max(height, 1)
+    stride = min(image.data_size or image.data.length, image.data.length) // max(height, 1)
     if stride * 8 < width * depth:
         raise DamagedFileError("the picture's QuickTime image is cut short")
     planes = 4 if depth == 32 else 3
 
     def bands() -> Iterator[Samples]:
-        rows = np.frombuffer(reader.read(image.offset, stride * height), np.uint8)
+        rows = np.frombuffer(reader.read(image.data.offset, stride * height), np.uint8)
         yield _chunky(rows.reshape(height, stride), width, depth, planes)
 
     alpha = Alpha.STRAIGHT if planes == 4 else Alpha.NONE
     return Raster(width, height, ColorModel.RGB, 3, 8, bands, alpha=alpha)
-
-
-def _mask(reader: Reader, parts: Mapping[str, Part]) -> bytes | None:
-    return reader.read(*parts["mask"][1:]) if "mask" in parts else None
 
 
 def _unpacked(data: bytes, count_width: int, unit: int) -> Iterator[bytes]:
@@ -173,10 +130,10 @@ def _chunky(rows: Samples, width: int, depth: int, planes: int) -> Samples:
     return pixels.take([-3, -2, -1, 0][:planes], axis=-1)
 
 
-def _palette(reader: Reader, part: Part | None, depth: int) -> Samples:
-    if part is None:
+def _palette(reader: Reader, table: Span | None, depth: int) -> Samples:
+    if table is None:
         return np.array([[255] * 3, [0] * 3], np.uint8)
-    data = reader.read(part.offset, part.length)
+    data = reader.read(*table)
     flags, _ = COLOUR_TABLE.unpack_from(data)
     entries: Samples = np.frombuffer(data[COLOUR_TABLE.size :], ">u2").astype("u2").reshape(-1, 4)
     indices, colours = entries[:, 0], entries[:, 1:]

@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.layouts.psd import PACKBITS, RAW, ZIP, ZIP_PREDICTED, PsdLayout
 from embedkit.pixels import packbits
 from embedkit.pixels.codec import Decoding, library_errors
 from embedkit.pixels.psd import layers
@@ -19,7 +20,6 @@ from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, as_type, ful
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import ImageRecord
 
-_RAW, _PACKBITS, _ZIP, _ZIP_PREDICTED = range(4)
 _COLOURS = {"bitmap": 1, "grayscale": 1, "duotone": 1, "indexed": 1, "rgb": 3, "lab": 3, "cmyk": 4}
 _LAYERED = ("grayscale", "duotone", "rgb", "lab", "cmyk")
 _STORED = {1: "u1", 8: "u1", 16: ">u2", 32: ">f4"}
@@ -35,27 +35,24 @@ _Rows = Callable[[int, int], Samples]
 
 
 @contextmanager
-def decode(request: Decoding) -> Iterator[Picture]:
+def decode(request: Decoding[PsdLayout]) -> Iterator[Picture]:
     composite = _Composite(request)
     yield Picture((composite.from_layers() or composite.raster(),))
 
 
 class _Composite:
-    def __init__(self, request: Decoding) -> None:
+    def __init__(self, request: Decoding[PsdLayout]) -> None:
         self.reader, self.warn = request.reader, request.warn
         self.record = record = request.images[0]
-        self.details = dict(record.details)
-        self.parts = {part.kind: part for part in record.parts}
-        self.mode, self.channels = str(self.details["mode"]), int(str(self.details["channels"]))
+        self.layout = layout = record.layout
+        self.mode, self.channels, self.stride = layout.mode, layout.channels, layout.stride
         self.model, self.colours = self._colour_model()
-        self._check()
-        self.stride = -(-record.width * record.depth // 8)
-        self.rows = self._open()
+        self.rows = self._open(self._checked_start())
 
     def raster(self) -> Raster:
         record, is_indexed = self.record, self.mode == "indexed"
-        if self.details["layers"] not in (0, 1):
-            self.warn("layers-flattened", f"the {self.details['layers']} layers become one image")
+        if (count := self.layout.layers.total) > 1:
+            self.warn("layers-flattened", f"the {count} layers become one image")
         is_matted = record.alpha and not is_indexed and all(map(self._is_on_white, self._bands()))
         return replace(
             self._described(),
@@ -81,15 +78,15 @@ class _Composite:
 
     def from_layers(self) -> Raster | None:
         """The layers blended, if the composite is only a stand-in for them."""
-        state = self.details["composite"]
+        state = self.layout.composite_state
         if self.mode not in _LAYERED:
             return None
-        if state == "saved" and not ("painted layers" in self.parts and self._is_blank()):
+        if state == "saved" and not (self.layout.layers.painted and self._is_blank()):
             return None
         if not layers.is_available():
             if state == "blank":
                 doubt = "the layers are empty and no composite was saved; its stand-in is converted"
-            elif "composite declared" in self.parts:
+            elif self.layout.has_composite:
                 doubt = f"the composite is blank; to blend the layers instead, {layers.REMEDY}"
             else:
                 raise UnsupportedError(
@@ -153,29 +150,29 @@ class _Composite:
         self.warn("assumed-layout", "no profile describes the channels; the first is taken as gray")
         return ColorModel.GRAY, 1
 
-    def _check(self) -> None:
+    def _checked_start(self) -> int:
         record = self.record
         depths = {"bitmap": (1,), "indexed": (8,), "lab": (8, 16)}.get(self.mode, (8, 16, 32))
         is_sound = record.depth in depths and self.colours <= self.channels <= _MAX_CHANNELS
         if not (is_sound and record.width and record.height):
             raise DamagedFileError(f"the header is damaged: it fits no {self.mode} image")
-        if "composite" not in self.parts:
+        if self.layout.composite is None:
             raise DamagedFileError(f"the file is cut short: it ends before {_WHAT}")
         if self.mode == "duotone":
             self.warn("assumed-layout", "a duotone's inks are not rendered; it is taken as gray")
+        return self.layout.composite.offset
 
     # From the file to rows of bytes.
 
-    def _open(self) -> _Rows:
-        start = self.parts["composite"].offset + 2
-        compression = int.from_bytes(self.reader.read(start - 2, 2, _WHAT))
-        count = self.channels * self.record.height
-        if compression == _RAW:
+    def _open(self, offset: int) -> _Rows:
+        compression = int.from_bytes(self.reader.read(offset, 2, _WHAT))
+        start, count = offset + 2, self.channels * self.record.height
+        if compression == RAW:
             return self._raw(start, count)
-        if compression == _PACKBITS:
+        if compression == PACKBITS:
             return self._packed(start, count)
-        if compression in (_ZIP, _ZIP_PREDICTED):
-            return self._deflated(start, count, compression == _ZIP_PREDICTED)
+        if compression in (ZIP, ZIP_PREDICTED):
+            return self._deflated(start, count, compression == ZIP_PREDICTED)
         raise DamagedFileError(f"{_WHAT} has compression {compression}, which PSD has not")
 
     def _raw(self, start: int, count: int) -> _Rows:
@@ -188,7 +185,7 @@ class _Composite:
         return rows
 
     def _packed(self, start: int, count: int) -> _Rows:
-        width = 4 if self.details["variant"] == "psb" else 2
+        width = self.layout.count_width
         lengths = np.frombuffer(self.reader.read(start, count * width, _WHAT), f">u{width}")
         offsets = np.append(0, lengths.cumsum(dtype=np.int64))
         planes = self.reader.window(start + count * width, int(offsets[-1]), _WHAT)
@@ -263,15 +260,14 @@ class _Composite:
         return band
 
     def _palette(self) -> Samples:
-        part = self.parts["colours"]
-        if part.length < _PALETTE_BYTES:
+        offset, length = self.layout.colour_table
+        if length < _PALETTE_BYTES:
             raise DamagedFileError("the indexed image has no colour table")
-        table = np.frombuffer(self.reader.read(part.offset, _PALETTE_BYTES), np.uint8)
+        table = np.frombuffer(self.reader.read(offset, _PALETTE_BYTES), np.uint8)
         return table.reshape(3, -1).T.copy()
 
     def _palette_alpha(self) -> Samples | None:
-        part = self.parts.get("transparent index")
-        if part is None or (index := int.from_bytes(self.reader.peek(part.offset, 2))) > 255:
+        if (index := self.layout.transparent_index) is None or index > 255:
             return None
         return np.where(np.arange(256) == index, 0, 255).astype(np.uint8)
 

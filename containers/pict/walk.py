@@ -3,7 +3,7 @@
 A profile's comments govern all that is drawn after them, up to the next profile or comment 221.
 """
 
-from collections.abc import Callable
+import struct
 from dataclasses import dataclass, field
 
 from embedkit import limits
@@ -12,25 +12,19 @@ from embedkit.containers.pict.opcodes import COMMENT, LONG, PROFILE_COMMENT, Hea
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
 from embedkit.findings import Finding, Severity
-from embedkit.records import Part
-
-BEGIN, CONTINUE, END = range(3)
-"""The selectors of comment 224."""
-END_PROFILE = 221
-MAX_COMMENT = 32_767
+from embedkit.layouts import Span
+from embedkit.layouts.pict import CLIP, WORD, Bitmap, Port, QuickTimeImage, Step
 
 _BEGIN_OLD_PROFILE, _ENABLE_MATCHING, _DISABLE_MATCHING = 220, 222, 223
 _POSTSCRIPT = 192
 _APPLICATIONS = (100, 498)
 
-_CLIP, _PEN_SIZE, _ERASE_RECT = 0x01, 0x07, 0x32
-_BACKGROUNDS = (0x02, 0x12)
-_STATE = {
-    _CLIP: "clip",
-    0x0C: "origin",
-    **dict.fromkeys((0x0E, 0x1A), "foreground"),
-    **dict.fromkeys((0x0F, 0x1B), "background"),
-}
+_PEN_SIZE, _ORIGIN, _ERASE_RECT = 0x07, 0x0C, 0x32
+_BACKGROUND_PATTERNS = (0x02, 0x12)
+_FOREGROUNDS, _BACKGROUNDS = (0x0E, 0x1A), (0x0F, 0x1B)
+_POINT = struct.Struct(">hh")
+# The eight colours of the first QuickDraw have a bit for each ink.
+_BLACK_INK, _INKS = 0x20, (0x100, 0x80, 0x40)
 # After a QuickTime image, a pen of this height announces the bytes that only QuickTime skips.
 _FALLBACK_PEN = b"\x00\xae"
 
@@ -47,41 +41,40 @@ _FAULTS = {
 
 
 @dataclass
-class Span:
+class Stretch:
     start: int
     """Where a profile for it goes."""
     comments: list[Opcode] = field(default_factory=list)
     """All that make up its profile."""
-    pieces: list[Part] = field(default_factory=list)
+    pieces: list[Span] = field(default_factory=list)
     """The profile's bytes."""
     images: list[Opcode] = field(default_factory=list)
-    draws: bool = False
+    steps: list[Step] = field(default_factory=list)
     matched: bool = True
     """False if any of its images is drawn while comment 223 has colour matching off."""
     interrupts: bool = False
-    """Whether only its profile ends that of the span before."""
+    """Whether only its profile ends that of the stretch before."""
     inner_profile: object = None
     """That of its QuickTime images, if no comment gives it one."""
     continues: bool = False
-    """Whether only its `inner_profile` sets it apart from the span before."""
+    """Whether only its `inner_profile` sets it apart from the stretch before."""
 
 
 class Walk:
-    """One pass over the opcodes. `profile_of` finds the profile inside a QuickTime image."""
+    """One pass over the opcodes."""
 
-    def __init__(self, reader: Reader, profile_of: Callable[[Reader, Opcode], object]) -> None:
-        self.reader, self._profile_of = reader, profile_of
+    def __init__(self, reader: Reader) -> None:
+        self.reader = reader
         self.header: Header = op.read_header(reader)
-        self.script: list[tuple[Span | None, Part]] = []
-        """What the pixel codec needs, in order; under None, what holds for every span."""
+        self.has_old_profile = False
         self.notes: list[Opcode] = []
         """The comments that applications keep for themselves."""
         self.end = self.header.body
         """Where the last opcode that could be read ends."""
         self.damage: DamagedFileError | None = None
-        self.spans = [Span(self.header.body)]
+        self.stretches = [Stretch(self.header.body)]
         self._faults: dict[str, None] = {}
-        self._pending: dict[str, Part] = {}
+        self._port = Port()
         self._kept = 0
         self._in_profile = self._last_was_vector = False
         self._blank = self._has_pen = self._has_clip = self._matching = True
@@ -101,13 +94,12 @@ class Walk:
                 if opcode.code in (op.SHORT_COMMENT, op.LONG_COMMENT):
                     self._comment(opcode)
                 elif follows_quicktime and self._is_fallback_pen(opcode):
-                    fallback_end = opcode.end + self.reader.unpack(op.WORD, opcode.data + 2)[0]
-                elif opcode.code == op.COMPRESSED_QUICKTIME:
-                    self._quicktime(opcode)
+                    fallback_end = opcode.end + self.reader.unpack(WORD, opcode.data + 2)[0]
+                elif isinstance(opcode.image, QuickTimeImage):
+                    self._quicktime(opcode, opcode.image)
                     quicktime_end = opcode.end
-                elif opcode.code in op.BITMAPS and follows_quicktime:
-                    self._add(Part("fallback", opcode.offset, 0), self.spans[-1])
-                    self.script += [(self.spans[-1], part) for part in opcode.parts]
+                elif opcode.image and follows_quicktime:
+                    self._add(Step(opcode.offset, opcode.image, self._port, is_fallback=True))
                 elif opcode.offset >= fallback_end:
                     self._draw(opcode)
         except DamagedFileError as error:
@@ -119,21 +111,22 @@ class Walk:
 
     def _salvage(self) -> None:
         """Take what there is of a profile comment that the file's end cuts."""
-        mark = self.header.pack(op.LONG_COMMENT, op.WORD.pack(PROFILE_COMMENT))
+        mark = self.header.pack(op.LONG_COMMENT, WORD.pack(PROFILE_COMMENT))
         if self.reader.peek(self.end, len(mark)) == mark:
             size = self.reader.size
             cut = Opcode(op.LONG_COMMENT, self.end, self.end + self.header.version, size, size)
-            span = self.spans[-1] if self._in_profile else self._begin(cut)
+            stretch = self.stretches[-1] if self._in_profile else self._begin(cut)
             start = min(cut.data + COMMENT.size + LONG.size, size)
-            span.pieces.append(Part("profile", start, size - start))
+            stretch.pieces.append(Span(start, size - start))
 
     def _tidy(self) -> None:
-        self.spans = [span for span in self.spans if span.draws or span.pieces] or self.spans[:1]
-        if [(span.draws, bool(span.pieces)) for span in self.spans] == [(1, 0), (0, 1)]:
+        used = [each for each in self.stretches if each.steps or each.pieces]
+        self.stretches = used or self.stretches[:1]
+        if [(bool(each.steps), bool(each.pieces)) for each in used] == [(1, 0), (0, 1)]:
             # ColorSync would apply it to nothing, but its writer can only have meant one thing.
             self._faults["pict-profile-last"] = None
-            last = self.spans.pop()
-            self.spans[0].comments, self.spans[0].pieces = last.comments, last.pieces
+            last = self.stretches.pop()
+            self.stretches[0].comments, self.stretches[0].pieces = last.comments, last.pieces
 
     def _data(self, opcode: Opcode) -> bytes:
         return self.reader.read(opcode.data, opcode.data_end - opcode.data)
@@ -145,20 +138,21 @@ class Walk:
         self._kept += 1
         limits.check_chunks(self._kept)
 
-    def _add(self, part: Part, span: Span | None = None) -> None:
+    def _add(self, step: Step) -> None:
         self._count()
-        self.script.append((span, part))
+        self.stretches[-1].steps.append(step)
+        self._blank, self._last_was_vector = False, isinstance(step.drawn, str)
 
     # Drawing.
 
     def _draw(self, opcode: Opcode) -> None:
-        if opcode.code in op.BITMAPS:
-            self._image(opcode)
-        elif opcode.code in _STATE:
-            self._state(opcode)
+        if opcode.image:
+            self._image(opcode, opcode.image)
+        elif opcode.code in (CLIP, _ORIGIN, *_FOREGROUNDS, *_BACKGROUNDS):
+            self._port = self._changed_port(opcode)
         elif opcode.code == _PEN_SIZE:
             self._has_pen = any(self._data(opcode))
-        elif opcode.code in _BACKGROUNDS:
+        elif opcode.code in _BACKGROUND_PATTERNS:
             self._blank = False
         elif name := opcode.drawing:
             # Drawing programs hang their comments on strokes that leave no mark.
@@ -167,63 +161,58 @@ class Walk:
             if not hidden and not (opcode.code == _ERASE_RECT and self._blank):
                 self._vector(f"{name} (opcode 0x{opcode.code:04X})", opcode)
 
-    def _state(self, opcode: Opcode) -> None:
-        kind, data = _STATE[opcode.code], self._data(opcode)
-        if kind == "clip":
+    def _changed_port(self, opcode: Opcode) -> Port:
+        port, data = self._port, self._data(opcode)
+        if opcode.code == CLIP:
             self._has_clip = data[2:6] != data[6:10]
-        elif kind == "background" and data.strip(b"\xff"):
-            self._blank = False
-        # A drawing may change colour a million times; only the state at each image matters.
-        self._pending[kind] = Part(kind, opcode.data, len(data))
-        if kind == "origin":
-            self._flush()
-
-    def _flush(self) -> None:
-        for part in self._pending.values():
-            self._add(part)
-        self._pending.clear()
+            return port._replace(clip=Span(opcode.data, len(data)))
+        if opcode.code == _ORIGIN:
+            across, down = _POINT.unpack(data)
+            return port._replace(origin=(port.origin[0] + down, port.origin[1] + across))
+        colour = tuple(data[::2])
+        if len(data) == 4:
+            colour = tuple(0 if int.from_bytes(data) & (ink | _BLACK_INK) else 255 for ink in _INKS)
+        if opcode.code in _FOREGROUNDS:
+            return port._replace(foreground=colour)
+        self._blank &= not data.strip(b"\xff")
+        return port._replace(background=colour)
 
     def _vector(self, name: str, opcode: Opcode) -> None:
-        span = self.spans[-1]
-        if not (span.draws and self._last_was_vector):
-            self._add(Part(f"vector {name}", opcode.offset, 0), span)
-        span.draws, self._blank, self._last_was_vector = True, False, True
+        # A drawing may have a million strokes; only the first of each run is named.
+        if not (self.stretches[-1].steps and self._last_was_vector):
+            self._add(Step(opcode.offset, name, self._port))
 
-    def _quicktime(self, opcode: Opcode) -> None:
-        span = self.spans[-1]
-        if not span.pieces and (profile := self._profile_of(self.reader, opcode)) is not None:
-            if span.inner_profile not in (None, profile):
-                span = self._begin(opcode)
-                span.continues = True
-            span.inner_profile = profile
-        self._image(opcode)
+    def _quicktime(self, opcode: Opcode, image: QuickTimeImage) -> None:
+        stretch = self.stretches[-1]
+        if not stretch.pieces and opcode.inner and (profile := opcode.inner.embedded) is not None:
+            if stretch.inner_profile not in (None, profile):
+                stretch = self._begin(opcode)
+                stretch.continues = True
+            stretch.inner_profile = profile
+        self._image(opcode, image)
 
-    def _image(self, opcode: Opcode) -> None:
-        span = self.spans[-1]
-        self._flush()
-        self._count()
-        span.images.append(opcode)
-        span.matched &= self._matching
-        self.script += [(span, part) for part in opcode.parts]
-        span.draws, self._blank, self._last_was_vector = True, False, False
+    def _image(self, opcode: Opcode, image: Bitmap | QuickTimeImage) -> None:
+        self._add(Step(opcode.offset, image, self._port))
+        self.stretches[-1].images.append(opcode)
+        self.stretches[-1].matched &= self._matching
 
     # Comments.
 
     def _comment(self, opcode: Opcode) -> None:
-        (kind,) = self.reader.unpack(op.WORD, opcode.data)
+        (kind,) = self.reader.unpack(WORD, opcode.data)
         start = min(opcode.data + COMMENT.size, opcode.data_end)
-        data = Part("comment", start, opcode.data_end - start)
+        data = Span(start, opcode.data_end - start)
         if kind == PROFILE_COMMENT:
             self._profile_comment(opcode, data)
         elif kind == _BEGIN_OLD_PROFILE:
             self._faults["pict-comment-220"] = None
             if data.length >= 40 and self.reader.peek(start + 36, 4) == b"acsp":
                 self._begin(opcode).pieces.append(data)
-                self.spans[-1].comments.append(opcode)
+                self.stretches[-1].comments.append(opcode)
             else:
                 self._end(opcode)
-                self._add(Part("old profile", *data[1:]))
-        elif kind == END_PROFILE:
+                self.has_old_profile = True
+        elif kind == op.END_PROFILE:
             self._end(opcode)
         elif kind in (_ENABLE_MATCHING, _DISABLE_MATCHING):
             self._matching = kind == _ENABLE_MATCHING
@@ -233,23 +222,23 @@ class Walk:
             self._count()
             self.notes.append(opcode)
 
-    def _profile_comment(self, opcode: Opcode, data: Part) -> None:
+    def _profile_comment(self, opcode: Opcode, data: Span) -> None:
         selector = self.reader.unpack(LONG, data.offset)[0] if data.length >= LONG.size else None
-        piece = Part("profile", data.offset + LONG.size, data.length - LONG.size)
-        if selector not in (BEGIN, CONTINUE, END):
+        piece = Span(data.offset + LONG.size, data.length - LONG.size)
+        if selector not in (op.BEGIN, op.CONTINUE, op.END):
             self._faults["pict-unknown-selector"] = None
             return
-        if data.length > MAX_COMMENT:
+        if data.length > op.MAX_COMMENT:
             self._faults["pict-comment-size"] = None
-        if selector != BEGIN and not self._in_profile:
+        if selector != op.BEGIN and not self._in_profile:
             self._faults["pict-missing-begin"] = None
-        if selector == BEGIN or (selector == CONTINUE and not self._in_profile):
+        if selector == op.BEGIN or (selector == op.CONTINUE and not self._in_profile):
             self._begin(opcode)
-        self._in_profile = selector != END
+        self._in_profile = selector != op.END
         self._count()
-        self.spans[-1].comments.append(opcode)
-        if selector != END:
-            self.spans[-1].pieces.append(piece)
+        self.stretches[-1].comments.append(opcode)
+        if selector != op.END:
+            self.stretches[-1].pieces.append(piece)
         elif piece.length:
             self._faults["pict-end-has-data"] = None
 
@@ -258,12 +247,12 @@ class Walk:
             self._faults["pict-missing-end"] = None
         self._in_profile = False
 
-    def _begin(self, opcode: Opcode) -> Span:
+    def _begin(self, opcode: Opcode) -> Stretch:
         self._close_profile()
-        limits.check("max_images", len(self.spans))
-        self.spans.append(Span(opcode.offset, interrupts=bool(self.spans[-1].pieces)))
-        return self.spans[-1]
+        limits.check("max_images", len(self.stretches))
+        self.stretches.append(Stretch(opcode.offset, interrupts=bool(self.stretches[-1].pieces)))
+        return self.stretches[-1]
 
     def _end(self, opcode: Opcode) -> None:
         self._begin(opcode)
-        self.spans[-1] = Span(opcode.end)
+        self.stretches[-1] = Stretch(opcode.end)

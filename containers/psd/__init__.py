@@ -6,36 +6,30 @@ Each middle section follows its length, so nothing but that of the resources nee
 Adobe Photoshop File Formats Specification, "The Photoshop File Format".
 """
 
-import re
 import struct
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import NamedTuple
 
 from embedkit import limits
 from embedkit.containers import EditContext
 from embedkit.containers.metadata import photoshop
 from embedkit.containers.metadata.photoshop.contents import Resources
+from embedkit.containers.psd.layers import sized, summary
 from embedkit.errors import DamagedFileError, EmbedkitError, RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity, Warn
+from embedkit.layouts import Span
+from embedkit.layouts.psd import PACKBITS, RAW, ZIP, ZIP_PREDICTED, Layers, PsdLayout
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import Calibration, ImageRecord, Metadata, Part, Resolution, Signal, Survey
+from embedkit.records import Calibration, ImageRecord, Metadata, Resolution, Signal, Survey
 
 _HEADER = struct.Struct(">4xH6xHIIHH")  # version, channels, height, width, depth, mode
 _SHORT = struct.Struct(">H")
 _LONG = struct.Struct(">I")
-_LONGER = struct.Struct(">Q")
-_LAYER_COUNT = struct.Struct(">h")
-_LAYER = struct.Struct(">4iH")  # bounds, channels
-_BLENDING = struct.Struct(">10xBx")  # flags
 _RESOLUTION = struct.Struct(">I4xI")  # in pixels per inch, whichever unit is shown
 _TRANSPARENT_INDEX = 1047
 _VERSION_INFO = 1057
-_RAW, _PACKBITS, _ZIP, _ZIP_PREDICTED = range(4)
-_HIDDEN = 2  # among a layer's flags
-_FILL = re.compile(rb"8BIM(?:SoCo|GdFl|PtFl|vscg)")
 _INFLATED_BYTES = 1 << 20
 
 _MODES = {
@@ -48,14 +42,6 @@ _MODES = {
     8: ("duotone", ColorModel.GRAY),
     9: ("lab", ColorModel.LAB),
 }
-_LAYER_KEYS = (b"Layr", b"Lr16", b"Lr32")
-_MERGED_ALPHA_KEYS = (b"Mtrn", b"Mt16", b"Mt32")
-# The blocks whose length takes 8 bytes in a PSB.
-_LONG_KEYS = (
-    *_LAYER_KEYS,
-    *_MERGED_ALPHA_KEYS,
-    *(b"LMsk", b"Alph", b"FMsk", b"lnk2", b"FEid", b"FXid", b"PxSD"),
-)
 
 _CLAUSE = "Photoshop File Formats, Image Resources"
 _FAULTS = {
@@ -69,7 +55,7 @@ class _File:
     def __init__(self, reader: Reader) -> None:
         self.header = reader.unpack(_HEADER, 0, "the header")
         (size,) = reader.unpack(_LONG, _HEADER.size, "the colour mode data")
-        self.colours = Part("colours", _HEADER.size + _LONG.size, size)
+        self.colours = Span(_HEADER.size + _LONG.size, size)
         self.start = self.colours.offset + size + _LONG.size
         """Where the resources begin."""
         (self.length,) = reader.unpack(_LONG, self.start - _LONG.size, "the colour mode data")
@@ -83,31 +69,22 @@ class _File:
         return [flag for flag in flags if any(self.resources.reader.peek(flag.data_offset, 1))]
 
 
-class _Layers(NamedTuple):
-    total: int = 0
-    painted: bool = False
-    """Whether any of them that is not hidden has pixels or a fill."""
-    merged_alpha: bool = False
-    """Whether the composite's first extra channel is its transparency."""
-
-
-def survey(reader: Reader) -> Survey:
+def survey(reader: Reader) -> Survey[PsdLayout]:
     file = _File(reader)
     version, channels, height, width, depth, number = file.header
     mode, model = _MODES.get(number, (str(number), ColorModel.UNKNOWN))
-    resources, layers, parts = file.resources, _Layers(), [file.colours]
+    resources, layers, composite, transparent = file.resources, Layers(), None, None
     with suppress(DamagedFileError):  # a file that is cut further on still yields its profile
-        section, end = _sized(reader, file.start + file.length, version == 2)
-        parts.append(Part("composite", end, reader.size - end))
-        layers = _layers(section, version == 2)
+        section, end = sized(reader, file.start + file.length, version == 2)
+        layers, composite = summary(section, version == 2), Span(end, reader.size - end)
     for block in resources.each(_TRANSPARENT_INDEX):
-        parts.append(Part("transparent index", file.start + block.data_offset, block.data_length))
-    has_composite = resources.data(_VERSION_INFO, 5)[4:]
-    is_missing = layers.total > 0 and has_composite == b"\0"
-    if layers.painted:
-        parts.append(Part("painted layers", file.start + file.length, section.size))
-    if any(has_composite):
-        parts.append(Part("composite declared", file.start, 0))
+        transparent = int.from_bytes(reader.peek(file.start + block.data_offset, 2))
+    flag = resources.data(_VERSION_INFO, 5)[4:]
+    declared = any(flag) if flag else None
+    stride, count_width = -(-width * depth // 8), 4 if version == 2 else 2
+    layout = PsdLayout(
+        mode, channels, stride, count_width, file.colours, transparent, layers, declared, composite
+    )
     colours = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}.get(model, 3)
     signals = resources.signals()
     record = ImageRecord(
@@ -123,9 +100,9 @@ def survey(reader: Reader) -> Survey:
             ("mode", mode),
             ("channels", channels),
             ("layers", layers.total),
-            ("composite", ("missing" if layers.painted else "blank") if is_missing else "saved"),
+            ("composite", layout.composite_state),
         ),
-        parts=tuple(parts),
+        layout=layout,
     )
     profiles = len(list(resources.each(photoshop.ICC_PROFILE)))
     broken = {
@@ -137,13 +114,13 @@ def survey(reader: Reader) -> Survey:
     return Survey((record,), tuple(Finding(c, level, _CLAUSE, text, 0) for c, level, text in rows))
 
 
-def truncation(reader: Reader, survey: Survey) -> str | None:
+def truncation(reader: Reader, survey: Survey[PsdLayout]) -> str | None:
     (record,) = survey.images
-    part = next((part for part in record.parts if part.kind == "composite"), None)
-    if part is None or part.length < 2:
+    composite = record.layout.composite
+    if composite is None or composite.length < 2:
         return "the file ends before its composite image"
-    data = reader.window(part.offset + 2, part.length - 2)
-    is_whole = _holds_planes(data, int.from_bytes(reader.read(part.offset, 2)), record)
+    data = reader.window(composite.offset + 2, composite.length - 2)
+    is_whole = _holds_planes(data, int.from_bytes(reader.read(composite.offset, 2)), record)
     return None if is_whole else "the composite image runs past the end of the file"
 
 
@@ -174,17 +151,16 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
     return [_File(reader).resources.metadata(warn)] * len(indices)
 
 
-def _holds_planes(data: Reader, compression: int, record: ImageRecord) -> bool:
-    details = dict(record.details)
-    rows = record.height * int(str(details["channels"]))
-    size = rows * -(-record.width * record.depth // 8)
-    if compression == _PACKBITS:
-        count = _LONG if details["variant"] == "psb" else _SHORT
+def _holds_planes(data: Reader, compression: int, record: ImageRecord[PsdLayout]) -> bool:
+    rows = record.height * record.layout.channels
+    size = rows * record.layout.stride
+    if compression == PACKBITS:
+        count = _LONG if record.layout.count_width == _LONG.size else _SHORT
         if (size := rows * count.size) <= data.size:
             size += sum(length for (length,) in count.iter_unpack(data.read(0, size)))
-    elif compression in (_ZIP, _ZIP_PREDICTED):
+    elif compression in (ZIP, ZIP_PREDICTED):
         return _inflates_to(data, min(size, 4 * limits.value("max_pixels")))
-    elif compression != _RAW:
+    elif compression != RAW:
         return True  # the pixel codec names it
     return size <= data.size
 
@@ -226,52 +202,3 @@ def _linear(signals: tuple[Signal, ...], model: ColorModel) -> tuple[Signal, ...
         w, r, g, b = ((xyz[0] / sum(xyz), xyz[1] / sum(xyz)) for xyz in (white, *colorants))
         return (Signal("depth", Calibration(1.0, w, (r, g, b))),)
     return ()
-
-
-def _sized(reader: Reader, offset: int, is_long: bool) -> tuple[Reader, int]:
-    """The bytes that follow their length, and where they end."""
-    layout = _LONGER if is_long else _LONG
-    (length,) = reader.unpack(layout, offset, "the layers")
-    start = offset + layout.size
-    return reader.window(start, length, "the layers"), start + length
-
-
-def _layers(section: Reader, is_psb: bool) -> _Layers:
-    found = _Layers()
-    with suppress(DamagedFileError):  # all that follows the first length is optional
-        for key, block in _layer_blocks(section, is_psb):
-            if key in _LAYER_KEYS and block.size:
-                (count,) = block.unpack(_LAYER_COUNT, 0)
-                found = _Layers(abs(count), True, found.merged_alpha or count < 0)
-                found = found._replace(painted=_any_painted(block, abs(count), is_psb))
-            elif key in _MERGED_ALPHA_KEYS:
-                found = found._replace(merged_alpha=True)
-    return found
-
-
-def _layer_blocks(section: Reader, is_psb: bool) -> Iterator[tuple[bytes, Reader]]:
-    """The layers of an 8-bit file, then the keyed blocks, where deeper files keep theirs."""
-    block, offset = _sized(section, 0, is_psb)
-    yield _LAYER_KEYS[0], block
-    _, offset = _sized(section, offset, False)  # the global mask
-    count = 0
-    # Blocks are padded to 2 or to 4 bytes, as their writer reads the specification.
-    while (skip := section.peek(offset, 6).find(b"8B")) >= 0:
-        limits.check_chunks(count := count + 1)
-        signature, key = (section.read(offset + skip + at, 4) for at in (0, 4))
-        is_long = is_psb and (key in _LONG_KEYS or signature == b"8B64")
-        block, offset = _sized(section, offset + skip + 8, is_long)
-        yield key, block
-
-
-def _any_painted(block: Reader, count: int, is_psb: bool) -> bool:
-    offset = _LAYER_COUNT.size
-    for _ in range(count):
-        top, left, bottom, right, channels = block.unpack(_LAYER, offset)
-        offset += _LAYER.size + channels * (10 if is_psb else 6)
-        (flags,) = block.unpack(_BLENDING, offset)
-        extra, offset = _sized(block, offset + _BLENDING.size, False)
-        has_pixels = top < bottom and left < right
-        if not flags & _HIDDEN and (has_pixels or _FILL.search(extra.peek(0, 1 << 20))):
-            return True
-    return False
