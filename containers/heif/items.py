@@ -31,7 +31,6 @@ class Reference(NamedTuple):
     kind: bytes
     source: int
     targets: tuple[int, ...]
-    box: Box
 
 
 class Association(NamedTuple):
@@ -127,7 +126,7 @@ class Meta:
                 fields = Fields.of(self.reader, box)
                 source = fields.uint(size)
                 targets = tuple(fields.uint(size) for _ in range(fields.uint(2)))
-                references.append(Reference(box.kind, source, targets, box))
+                references.append(Reference(box.kind, source, targets))
         return references
 
     def _read_table(self, ipma: Box) -> _Table:

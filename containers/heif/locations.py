@@ -70,12 +70,9 @@ class Locations:
         if location.construction == Construction.IDAT:
             idat = self._meta.child(b"idat")
             return idat and (idat.body, idat.end)
-        local = location.construction == Construction.FILE
-        return (
-            (0, self._meta.reader.size)
-            if local and location.reference not in self._external
-            else None
-        )
+        if location.construction != Construction.FILE or location.reference in self._external:
+            return None
+        return 0, self._meta.reader.size
 
     def ranges(self, id: int) -> list[tuple[int, int]]:
         """Offset and length in the file of each extent that is not taken from another item."""

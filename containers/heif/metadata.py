@@ -75,8 +75,7 @@ def _read(
                 blocks.append(Block(f"{fourcc(item.kind)} item", data))
         except DamagedFileError as error:
             warn("metadata-damaged", f"the {fourcc(item.kind)} item is left out: {error}")
-    own = file.meta.properties(image.item) if file.meta and image.item is not None else []
-    for box in every(own, *_PROPERTIES):
+    for box in every(file.properties(image._replace(track=None)), *_PROPERTIES):
         data = pack(box.kind, file.reader.read(box.body, box.length))
         blocks.append(Block(_PROPERTIES[box.kind], data))
     video = b""
@@ -206,7 +205,7 @@ class _Change:
             id_size(meta.reader, iref) if iref else 4 if max(meta.items, default=0) > 0xFFFF else 2
         )
         boxes = []
-        for kind, source, targets, _ in meta.references:
+        for kind, source, targets in meta.references:
             gone = released.get(source, ()) if kind == _DESCRIBES else ()
             kept = [each for each in targets if each not in gone and each not in removed]
             if kept and source not in removed:

@@ -15,8 +15,8 @@ CONFIGURATIONS = (b"av1C", b"hvcC")
 
 
 class Sampling(NamedTuple):
-    depth: int = 8
-    chroma: str = "420"
+    depth: int
+    chroma: str
 
 
 def sampling(kind: bytes, configuration: Fields) -> Sampling:

@@ -30,6 +30,7 @@ from embedkit.containers.heif.tracks import Track, entry_end, entry_properties, 
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
+from embedkit.layouts.boxes import pack_header
 from embedkit.layouts.heif import BT601, IDENTITY, YCGCO_R_SPARE_BITS, HeifView, Mosaic
 from embedkit.profile import Cicp
 from embedkit.records import Role
@@ -166,7 +167,7 @@ class _Still:
         reader = self._meta.reader.window(start, end - start)
         brand = b"avif" if self._av1 else b"heic"
         head = pack(b"ftyp", brand, bytes(4), brand, b"mif1")
-        head += b"\0\0\0\1mdat" + (16 + reader.size).to_bytes(8)
+        head += pack_header(b"mdat", reader.size, long=True)
         shift = len(head) - start
         places = {
             numbers[id]: Location(0, 0, 0, tuple(Extent(0, at + shift, n) for at, n in own))

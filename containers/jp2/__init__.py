@@ -21,19 +21,9 @@ from embedkit.containers.metadata import c2pa
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity
-from embedkit.layouts.jp2 import Jp2Layout
+from embedkit.layouts.jp2 import Jp2Layout, spaces
 from embedkit.layouts.jp2.codestream import END, is_codestream
-from embedkit.layouts.jp2.spaces import (
-    CMYK,
-    ENCODING_SPACES,
-    JP2_SPACES,
-    PLAIN_SPACES,
-    SPACES,
-    SRGB,
-    Method,
-    enumerated,
-    pack_specification,
-)
+from embedkit.layouts.jp2.spaces import SPACES, Method, enumerated, pack_specification
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import ImageRecord, Role, Survey
 
@@ -91,7 +81,7 @@ def _faults(file: File, image: Image) -> Iterator[tuple[str, Severity, str, str]
         if method not in (Method.ENUMERATED, Method.RESTRICTED_ICC):
             message = f"The first colr box uses method {method}, which a JP2 reader must ignore."
             yield "jp2-colr-method", error, "Table I.9", message
-        elif method == Method.ENUMERATED and space not in JP2_SPACES:
+        elif method == Method.ENUMERATED and space not in spaces.JP2_SPACES:
             message = f"Enumerated colour space {space} is none of sRGB, greyscale and sYCC."
             yield "jp2-colr-space", error, "Table I.10", message
     for specification in specifications:
@@ -99,7 +89,7 @@ def _faults(file: File, image: Image) -> Iterator[tuple[str, Severity, str, str]
             for code, what in broken_restrictions(specification.profile).items():
                 yield code, error, "I.3.2", f"A{what[1:]} is not allowed as a restricted profile."
     if any(channel.signed for channel in layout.colours):
-        if layout.space in JP2_SPACES:
+        if layout.space in spaces.JP2_SPACES:
             message = f"{SPACES[layout.space].label} may be used with unsigned samples only."
             yield "jp2-signed-enumerated", error, "Table I.10", f"The samples are signed; {message}"
         if any(specification.is_profile for specification in specifications):
@@ -161,7 +151,7 @@ def set_profiles(
             else:
                 before = every(walk(reader, holder), b"ihdr", b"bpcc")
                 edit.put(holder, before[-1].end if before else holder.body, 0, box)
-            lost = any(specification.space != CMYK for specification in stale)
+            lost = any(specification.space != spaces.CMYK for specification in stale)
             if lost and profile is not None and not context.recoloured:
                 context.warn("signal-cleared", "the file's further colr boxes were removed")
         for specification in stale:
@@ -189,7 +179,7 @@ def _wrapping(
 def _for_palette(image: Image, profile: Profile, jpx: bool, context: EditContext) -> bytes:
     """A box to go before the profile's, as Pillow decodes a palette only in an enumerated space."""
     if profile == Profile.load("srgb"):  # J.9.6 allows both boxes.
-        return pack_specification(Method.ENUMERATED, enumerated(SRGB, 8), jpx)
+        return pack_specification(Method.ENUMERATED, enumerated(spaces.SRGB, 8), jpx)
     if image.record.layout.space is not None:
         context.warn(
             "reader-limited",
@@ -228,7 +218,7 @@ def _groups(
 def _choose(group: _Group, context: EditContext) -> _Choice | None:
     """None if an enumerated box that is there already will do."""
     (record, *_), old, profile = group
-    encoded = record.layout.space in ENCODING_SPACES
+    encoded = record.layout.space in spaces.ENCODING_SPACES
     if encoded and context.recoloured and profile in (None, _built_in(record)):
         return None  # We write no such samples, so these needed no change and their box holds.
     if profile is not None:
@@ -244,10 +234,10 @@ def _choose(group: _Group, context: EditContext) -> _Choice | None:
     tagged = any(specification.is_profile for specification in old)
     if not context.recoloured and (not tagged or any(spec.space is not None for spec in old)):
         return None
-    label, space = record.model.label, PLAIN_SPACES.get(record.model)
+    label, space = record.model.label, spaces.PLAIN_SPACES.get(record.model)
     if space is None:
         raise RefusedError(f"only a profile can say that these pixels are {label}; keep one")
-    beyond_jp2 = None if space in JP2_SPACES else f"a {label} image"
+    beyond_jp2 = None if space in spaces.JP2_SPACES else f"a {label} image"
     payload = enumerated(space, record.depth)
     return _Choice(Method.ENUMERATED, payload, SPACES[space].feature, beyond_jp2)
 
@@ -262,7 +252,7 @@ def recolour_palettes(reader: Reader, recolour: Callable[[bytes], bytes]) -> lis
     """Only a palette of 8-bit RGB with straight opacity is changed in place."""
     image, *others = read_file(reader).images
     layout = image.record.layout
-    encoded = layout.space in ENCODING_SPACES
+    encoded = layout.space in spaces.ENCODING_SPACES
     if others or encoded or layout.premultiplied or image.record.model is not ColorModel.RGB:
         return None
     source = layout.colours[0].component

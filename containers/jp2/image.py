@@ -14,26 +14,8 @@ from embedkit.containers.jp2.colour import Specification, read_specification
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader
 from embedkit.layouts import Span
-from embedkit.layouts.jp2 import Channel, Jp2Layout
-from embedkit.layouts.jp2.codestream import (
-    END,
-    Component,
-    component,
-    is_cinema,
-    is_codestream,
-    read_header,
-)
-from embedkit.layouts.jp2.header import (
-    COLOUR,
-    DEFINITION,
-    IMAGE_HEADER,
-    MAPPING,
-    OPACITY,
-    PREMULTIPLIED_OPACITY,
-    RESOLUTION,
-    VARIED_DEPTHS,
-    per_inch,
-)
+from embedkit.layouts.jp2 import Channel, Jp2Layout, codestream, header
+from embedkit.layouts.jp2.codestream import Component, component
 from embedkit.layouts.jp2.spaces import SPACES, SYCC
 from embedkit.profile import Cicp, ColorModel
 from embedkit.records import ImageRecord, Resolution, Role, Signal
@@ -74,11 +56,11 @@ class File(NamedTuple):
 
 def top_boxes(reader: Reader) -> list[Box]:
     """Decoders ignore the length of the codestream's box, so files survive that understate it."""
-    if is_codestream(reader):
+    if codestream.is_codestream(reader):
         return [Box(b"jp2c", 0, 0, reader.size, 0, None)]
     top = walk(reader)
     last = max((n for n, box in enumerate(top) if box.kind == b"jp2c"), default=None)
-    if last is None or reader.peek(top[last].end - 2, 2) == END:
+    if last is None or reader.peek(top[last].end - 2, 2) == codestream.END:
         return top
     following = top[last + 1 : last + 2]
     if following and not following[0].is_cut and following[0].kind.strip().isalnum():
@@ -88,7 +70,7 @@ def top_boxes(reader: Reader) -> list[Box]:
 
 def read_file(reader: Reader) -> File:
     top = top_boxes(reader)
-    ftyp, header = first(top, b"ftyp"), first(top, b"jp2h")
+    ftyp, jp2h = first(top, b"ftyp"), first(top, b"jp2h")
     listed = Fields.head(reader, ftyp).data if ftyp else b""
     brand, brands = listed[:4], {listed[n : n + 4] for n in range(0, len(listed), 4)}
     is_jpx = brand == JPX
@@ -96,10 +78,10 @@ def read_file(reader: Reader) -> File:
         every(top, *kinds) for kinds in ((b"jp2c", b"ftbl"), (b"jpch",), (b"jplh",))
     )
     limits.check("max_images", len(streams))
-    if brand in _OTHER_FAMILIES and not (header and streams):
+    if brand in _OTHER_FAMILIES and not (jp2h and streams):
         raise UnsupportedError(f"{_OTHER_FAMILIES[brand]} files are not read")
     # Photoshop brands its JPX files as JP2, and lists JPX only as compatible.
-    shared = _Headers(reader, header, plain=not brands & _BEYOND_JP2)
+    shared = _Headers(reader, jp2h, plain=not brands & _BEYOND_JP2)
     images = []
     for index in range(max(1, len(streams))):
         own = stream_headers[index : index + 1] + layers[index : index + 1] if is_jpx else []
@@ -107,7 +89,7 @@ def read_file(reader: Reader) -> File:
         # A JP2 reader shows only the first codestream (I.5.4).
         role = Role.PAGE if is_jpx or index == 0 else Role.AUXILIARY
         images.append(shared.image(own, pieces, role))
-    return File(top, is_jpx, header, images)
+    return File(top, is_jpx, jp2h, images)
 
 
 def read_palette(reader: Reader, box: Box) -> Palette:
@@ -132,10 +114,10 @@ def _entry(value: int, depth: Component) -> int:
 class _Headers:
     """The file's header boxes, read once however many codestreams share them."""
 
-    def __init__(self, reader: Reader, header: Box | None, plain: bool) -> None:
+    def __init__(self, reader: Reader, jp2h: Box | None, plain: bool) -> None:
         self._reader = reader
         self._plain = plain
-        boxes = walk(reader, header) if header else []
+        boxes = walk(reader, jp2h) if jp2h else []
         self._boxes = {box.kind: box for box in reversed(boxes) if box.kind in _HEADER_KINDS}
         self._specifications = [read_specification(reader, box) for box in every(boxes, b"colr")]
         self._palette = cache(partial(read_palette, reader))
@@ -148,9 +130,10 @@ class _Headers:
         group = every(walk(reader, headers[b"cgrp"]), b"colr") if b"cgrp" in headers else []
         specifications = [read_specification(reader, box) for box in group] or self._specifications
 
-        start = pieces[0] if pieces else Span(0, 0)
-        present = max(0, min(start.length, reader.size - start.offset))
-        stream = read_header(reader.window(start.offset, present)) if present else None
+        start, length = pieces[0] if pieces else (0, 0)
+        present = min(length, reader.size - start)
+        data = reader.window(start, present) if present > 0 else None
+        stream = data and codestream.read_header(data)
         if stream:
             area = stream.area.sampled(stream.step, stream.step)
             width, height, components = area.width, area.height, stream.components
@@ -165,7 +148,7 @@ class _Headers:
         # What a JP2 reader must ignore serves only where the file says nothing else.
         ranked = sorted(specifications, key=lambda spec: self._plain and not spec.is_of_jp2)
         signals = tuple(spec.signal for spec in ranked if spec.signal)
-        if not specifications and stream and is_cinema(reader.window(start.offset, present)):
+        if not specifications and data and stream and codestream.is_cinema(data):
             signals = (_CINEMA,)
         usable = next((spec for spec in ranked if spec.model or spec.signal), None)
         space = next((spec for spec in ranked if spec.model), usable)
@@ -220,10 +203,10 @@ class _Headers:
             return direct
         palette = self._palette(headers[b"pclr"])
         mappings: list[tuple[int, ...]] = [(0, 1, n) for n in range(len(palette.columns))]
-        if (cmap := headers.get(b"cmap")) and cmap.length >= MAPPING.size:
+        if (cmap := headers.get(b"cmap")) and cmap.length >= header.MAPPING.size:
             fields = Fields.of(self._reader, cmap)
-            count = min(cmap.length // MAPPING.size, _MOST_CHANNELS)
-            mappings = [fields.unpack(MAPPING) for _ in range(count)]
+            count = min(cmap.length // header.MAPPING.size, _MOST_CHANNELS)
+            mappings = [fields.unpack(header.MAPPING) for _ in range(count)]
         # Some writers leave the fields zero; with one component nothing else can be meant.
         unfilled = len(set(mappings)) == 1 or not any(indexed for _, indexed, _ in mappings)
         if unfilled and len(direct) == 1 and len(mappings) == len(palette.columns) > 1:
@@ -265,10 +248,10 @@ def _declared(reader: Reader, headers: dict[bytes, Box]) -> tuple[int, int, tupl
     """What the ihdr box says, for a file whose codestream cannot be asked."""
     if b"ihdr" not in headers:
         raise DamagedFileError("the file is cut short or damaged: it has no image header")
-    height, width, count, depth = Fields.of(reader, headers[b"ihdr"]).unpack(IMAGE_HEADER)
+    height, width, count, depth = Fields.of(reader, headers[b"ihdr"]).unpack(header.IMAGE_HEADER)
     if not 0 < count <= _MOST_CHANNELS:
         raise DamagedFileError(f"the image header gives an impossible {count:,} components")
-    varied = depth == VARIED_DEPTHS and b"bpcc" in headers
+    varied = depth == header.VARIED_DEPTHS and b"bpcc" in headers
     depths = Fields.of(reader, headers[b"bpcc"]).take(count) if varied else [depth] * count
     return width, height, tuple(map(component, depths))
 
@@ -281,13 +264,18 @@ def _roles(
     if cdef := headers.get(b"cdef"):
         fields = Fields.of(reader, cdef)
         with suppress(DamagedFileError):
-            definitions = [fields.unpack(DEFINITION) for _ in range(fields.uint(2))]
+            definitions = [fields.unpack(header.DEFINITION) for _ in range(fields.uint(2))]
     definitions = [definition for definition in definitions if definition[0] < count]
-    opacities = [row for row in definitions if row[1] in (OPACITY, PREMULTIPLIED_OPACITY)]
+    kinds = header.OPACITY, header.PREMULTIPLIED_OPACITY
+    opacities = [row for row in definitions if row[1] in kinds]
     opacity, kind, _ = min(opacities, key=lambda row: row[2]) if opacities else (None, 0, 0)
     if count == 1:
         opacity = None
-    named = {colour: n for n, kind, colour in definitions if kind == COLOUR and 0 < colour <= count}
+    named = {
+        colour: n
+        for n, kind, colour in definitions
+        if kind == header.COLOUR and 0 < colour <= count
+    }
     colours = [named[colour] for colour in sorted(named)]
 
     model = space.model if space else None
@@ -303,14 +291,17 @@ def _roles(
             opacity = count - 1  # Every reader takes one unexplained channel for opacity.
     if model is None or len(colours) != wanted:
         model = _MODELS[len(colours)]
-    return model, colours, opacity, opacity is not None and kind == PREMULTIPLIED_OPACITY
+    return model, colours, opacity, opacity is not None and kind == header.PREMULTIPLIED_OPACITY
 
 
 def _resolutions(reader: Reader, res: Box | None) -> Iterator[tuple[str, tuple[float, float]]]:
     """In pixels per inch, the capture resolution first (I.5.3.7)."""
     boxes = walk(reader, res) if res else []
     for kind, name in _RESOLUTIONS.items():
-        if (box := first(boxes, kind)) and box.length >= RESOLUTION.size:
-            y, y_divisor, x, x_divisor, y_power, x_power = reader.unpack(RESOLUTION, box.body)
+        if (box := first(boxes, kind)) and box.length >= header.RESOLUTION.size:
+            y, y_divisor, x, x_divisor, y_power, x_power = reader.unpack(
+                header.RESOLUTION, box.body
+            )
             if x and y and x_divisor and y_divisor:
-                yield name, (per_inch(x / x_divisor, x_power), per_inch(y / y_divisor, y_power))
+                across = header.per_inch(x / x_divisor, x_power)
+                yield name, (across, header.per_inch(y / y_divisor, y_power))

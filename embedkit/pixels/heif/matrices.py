@@ -6,7 +6,6 @@ and solved for from the channels that did not clip.
 """
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
@@ -75,7 +74,6 @@ def _solved(seen: Samples, top: int) -> Samples:
     return planes
 
 
-@cache
 def _solvers() -> Samples:
     """Weighted least squares, for each set of channels that may be unclipped."""
     model = np.vstack(list(_PROBES.values()))

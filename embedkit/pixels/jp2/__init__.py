@@ -64,7 +64,7 @@ def _raster(reader: Reader, record: ImageRecord[Jp2Layout], warn: Warn, stack: E
     layout = record.layout
     windows = (reader.window(*piece, "the codestream") for piece in layout.pieces or ())
     data = BytesReader(b"").spliced(Splice(0, 0, window) for window in windows)
-    stream = _checked(layout, record, data.size)
+    stream = _checked(record, data.size)
     if layout.space and layout.space in samples.UNSUPPORTED_SPACES:
         raise UnsupportedError(
             f"JPX's colour space {SPACES[layout.space].label} cannot be converted"
@@ -122,8 +122,9 @@ def _raster(reader: Reader, record: ImageRecord[Jp2Layout], warn: Warn, stack: E
     )
 
 
-def _checked(layout: Jp2Layout, record: ImageRecord, length: int) -> Codestream:
+def _checked(record: ImageRecord[Jp2Layout], length: int) -> Codestream:
     """The codestream's header, once it is known to ask for nothing absurd."""
+    layout = record.layout
     if layout.pieces is None:
         raise UnsupportedError("the codestream lies in another file, which is not read")
     if not layout.pieces:
