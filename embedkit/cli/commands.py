@@ -7,12 +7,9 @@ import click
 
 from embedkit import __version__, limits
 from embedkit.cli import options, signals, terminal, text
-from embedkit.cli.options import BATCH, DESTINATION, JPX, STRICT, WRITING, Option, command, flag
+from embedkit.cli.options import BATCH, DESTINATION, JPX, STRICT, WRITING, command, flag
 from embedkit.cli.run import FATAL, Exit, destination, give_up, run, source
-from embedkit.containers.formats import encoded_names
-from embedkit.profile.header import INTENTS
-
-_COLOURS, _FILE = "Colours", "Output file"
+from embedkit.operations.convert.options import ColourOptions, FileOptions
 
 
 def parse_and_run(arguments: Sequence[str] | None) -> int:
@@ -181,44 +178,10 @@ def strip(**given: Any) -> Exit:
     embedkit,
     options.paths("IMAGE"),
     *DESTINATION,
-    options.index("Convert this image or frame alone, from 0."),
+    options.keyword("index"),
     STRICT,
-    options.profile("--to", help="The target profile; by default srgb.", section=_COLOURS),
-    options.profile(
-        "--from", "from_", help="The source, whatever the file says.", section=_COLOURS
-    ),
-    options.profile("--assume", help="The source, if the file names none.", section=_COLOURS),
-    options.profile(
-        "--via",
-        multiple=True,
-        help="An Abstract or DeviceLink profile to pass through; repeatable.",
-        section=_COLOURS,
-    ),
-    Option(
-        "--intent",
-        type=click.Choice(INTENTS),
-        metavar="INTENT",
-        help="perceptual, relative (the default), saturation or absolute.",
-        section=_COLOURS,
-    ),
-    flag("--no-bpc", help="Leave out black point compensation.", section=_COLOURS),
-    options.profile("--source-pcc", help="The source's connection conditions.", section=_COLOURS),
-    options.profile("--target-pcc", help="The target's connection conditions.", section=_COLOURS),
-    Option("--format", metavar="F", help=f"One of {', '.join(encoded_names())}.", section=_FILE),
-    Option("--quality", type=int, metavar="Q", help="Of lossy formats, 1 to 100.", section=_FILE),
-    Option("--depth", type=int, metavar="8|16", help="Bits in a sample.", section=_FILE),
-    Option(
-        "--background",
-        metavar="COLOUR",
-        help="What shows through where alpha cannot be kept: a name or #rrggbb; by default white.",
-        section=_FILE,
-    ),
-    Option(
-        "--rasterize", type=float, metavar="DPI", help="Render EPS with Ghostscript.", section=_FILE
-    ),
-    flag("--strip-metadata", help="Remove Exif, XMP and IPTC, GPS included.", section=_FILE),
-    flag("--no-tag", help="Embed no profile in the output.", section=_FILE),
-    flag("--jpx", help=JPX.help or "", section=_FILE),
+    *options.keywords(ColourOptions, "Colours"),
+    *options.keywords(FileOptions, "Output file"),
     *WRITING,
     *BATCH,
 )

@@ -2,13 +2,16 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from types import UnionType
+from typing import Any, Literal, Union, get_args, get_origin
 
 import click
 from click.shell_completion import CompletionItem
 
 from embedkit.files.paths import input_path
 from embedkit.limits import LIMITS
+from embedkit.operations.convert.options import ConvertOptions
+from embedkit.operations.options import COUNT, PROFILE, declared
 
 
 class Option(click.Option):
@@ -62,7 +65,9 @@ def flag(*names: str, help: str, section: str = "Options") -> Option:
 
 
 def profile(*names: str, **settings: Any) -> Option:
-    return Option(*names, metavar="P", type=_Input(), shell_complete=complete_profile, **settings)
+    return Option(
+        *names, metavar=PROFILE, type=_Input(), shell_complete=complete_profile, **settings
+    )
 
 
 def complete_profile(_: click.Context, __: click.Parameter, start: str) -> list[CompletionItem]:
@@ -110,7 +115,7 @@ class _Count(click.types.IntParamType):
         self._least = least
 
     def get_metavar(self, *_: object, **__: object) -> str:
-        return "N"
+        return COUNT
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
         number: int = super().convert(value, param, ctx)
@@ -119,19 +124,52 @@ class _Count(click.types.IntParamType):
         return number
 
 
+def keyword(
+    name: str, *short: str, section: str = "Options", group: type = ConvertOptions
+) -> Option:
+    """The flag of a keyword that `group` declares."""
+    hint, option = declared(group)[name]
+    names = (*short, f"--{name.rstrip('_').replace('_', '-')}", name)
+    if option.default is False:
+        return flag(*names, help=option.help, section=section)
+    settings: dict[str, Any] = {
+        "help": option.help,
+        "section": section,
+        "multiple": option.default == (),
+    }
+    if option.metavar == PROFILE:
+        return profile(*names, **settings)
+    kind = _Count(0) if option.metavar == COUNT else _parsed_as(hint)
+    return Option(*names, type=kind, metavar=option.metavar, **settings)
+
+
+def keywords(group: type, section: str) -> list[Option]:
+    return [keyword(name, section=section, group=group) for name in declared(group)]
+
+
+def _parsed_as(hint: Any) -> Any:
+    """What click makes of a word for a keyword of this type. Of a union, the first counts."""
+    origin, members = get_origin(hint), get_args(hint)
+    if origin in (Union, UnionType):
+        return _parsed_as(members[0])
+    if origin is Literal:
+        return click.Choice(members) if isinstance(members[0], str) else type(members[0])
+    return hint
+
+
 _MANY = "Many files"
 
 JSON = flag("--json", help="Print one JSON object a line, for each file.")
-STRICT = flag("--strict", help="Make each warning an error, and write nothing.")
-JPX = flag("--jpx", help="Let a JP2 file become JPX, which takes any profile.")
-TIMES = flag("--preserve-times", help="Give the output the input's dates.")
+STRICT = keyword("strict")
+JPX = keyword("jpx")
+TIMES = keyword("preserve_times")
 DESTINATION = (
     output("A file, a folder that mirrors the input tree, or - for standard output."),
-    flag("--in-place", help="Replace each input, once its new version is safely on disk."),
+    keyword("in_place"),
     TIMES,
 )
 WRITING = (
-    flag("-n", "--dry-run", help="Say what would be done, and write nothing.", section=_MANY),
+    keyword("dry_run", "-n", section=_MANY),
     flag("--skip-existing", help="Resume: pass over files whose output exists.", section=_MANY),
     flag("-v", "--verbose", help="Say what is done to each file.", section=_MANY),
 )

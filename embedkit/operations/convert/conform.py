@@ -47,9 +47,9 @@ def conformed(
     raster: Raster,
     format: Format,
     depth: Depth,
-    keep_palette: bool,
     background: Callable[[], Samples],
     warn: Warn,
+    keep_palette: bool,
 ) -> Raster:
     capacity = format.capacity
     if raster.model not in capacity.models:

@@ -1,39 +1,15 @@
 """Metadata made true again after a conversion."""
 
-from typing import NamedTuple
-
 from embedkit.containers import Format
 from embedkit.containers.metadata import c2pa, exif, xmp
 from embedkit.containers.metadata.geometry import Geometry, composed
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.containers.metadata.xmp import contents, iptc
 from embedkit.findings import Warn
+from embedkit.operations.convert.plan import OutputImage, Plan
 from embedkit.operations.convert.policy import Route
 from embedkit.operations.convert.thumbnail import converted_thumbnail
 from embedkit.records import CREDENTIAL, ImageRecord, Metadata
-
-
-class Outcome(NamedTuple):
-    """What became of an image's pixels."""
-
-    route: Route
-    srgb: bool
-    upright: bool
-    """Whether they have been turned, so that no orientation is left to apply."""
-    gain_map: bool
-    """Whether a gain map that the image had is still with it."""
-    before: ImageRecord
-    """The image in the input's survey."""
-    after: ImageRecord
-    """The image in the output's survey."""
-    turn: int
-    """The Exif orientation that the conversion applied, after any that the decoder did."""
-    changed: bool
-    """Whether the pixels were converted or encoded anew, and not merely tagged."""
-
-
-def orientation(metadata: Metadata) -> int:
-    return exif.facts(metadata.exif).orientation if metadata.exif else 1
 
 
 def stripped(metadata: Metadata, format: Format) -> Metadata:
@@ -43,23 +19,25 @@ def stripped(metadata: Metadata, format: Format) -> Metadata:
     return Metadata(format=format.name, blocks=blocks)
 
 
-def carried(metadata: Metadata, format: Format, outcome: Outcome, warn: Warn) -> Metadata:
-    """The metadata for an output in `format`, true of its colours, geometry and contents."""
-    route, srgb, upright = outcome.route, outcome.srgb, outcome.upright
-    geometry = _geometry(metadata, outcome)
-    new = _held(metadata, format, outcome.changed, warn)
-    new = new._replace(video=_video(metadata, format, outcome.changed, warn))
+def carried(plan: Plan, image: OutputImage, after: ImageRecord, changed: bool) -> Metadata:
+    """An image's metadata, true of the colours, geometry and contents of the output.
+
+    `after` is the image in the output's survey. Its pixels were `changed`, or merely tagged.
+    """
+    metadata, format, warn = plan.source.metadata(image.origin), plan.format, plan.warn
+    route, srgb, upright = image.route, plan.policy.is_srgb, image.upright
+    geometry = _geometry(metadata, plan.source.images[image.origin], after, image.turn, changed)
+    new = _held(metadata, format, changed, warn)
+    new = new._replace(video=_video(metadata, format, changed, warn))
     if new.paths:
         new = new._replace(paths=photoshop_paths.moved(new.paths, geometry))
     if new.exif:
-        blob = updated_exif(new.exif, route, srgb, upright, warn, geometry, outcome.changed)
+        blob = updated_exif(new.exif, route, srgb, upright, warn, geometry, changed)
         new = new._replace(exif=blob)
     if new.xmp:
-        repacked = outcome.changed and (
-            metadata.format != format.name or not format.capacity.trailer
-        )
-        file = xmp.Rendition(format.mime, geometry, outcome.changed, len(new.video), repacked)
-        packet = xmp.updated(new.xmp, route.target, srgb, upright, outcome.gain_map, warn, file)
+        repacked = changed and (metadata.format != format.name or not format.capacity.trailer)
+        file = xmp.Rendition(format.mime, geometry, changed, len(new.video), repacked)
+        packet = xmp.updated(new.xmp, route.target, srgb, upright, image.gain_map, warn, file)
         new = new._replace(xmp=packet)
     if new.iptc and not format.capacity.iptc:
         fuller = iptc.with_iptc(new.xmp, new.iptc)
@@ -87,15 +65,17 @@ def updated_exif(
     )
 
 
-def _geometry(metadata: Metadata, outcome: Outcome) -> Geometry:
+def _geometry(
+    metadata: Metadata, before: ImageRecord, after: ImageRecord, turn: int, changed: bool
+) -> Geometry:
     """From the pixels as they were stored to the pixels as they are stored now."""
     # A survey gives the size that the decoder delivers, after its own turn.
     step = -1 if Geometry(metadata.turn).swaps else 1
-    width, height = (outcome.before.width, outcome.before.height)[::step]
-    if not outcome.changed:
+    width, height = (before.width, before.height)[::step]
+    if not changed:
         return Geometry(1, (width, height), (width, height))
-    turn = composed(metadata.turn, outcome.turn)
-    return Geometry(turn, (width, height), (outcome.after.width, outcome.after.height))
+    turn = composed(metadata.turn, turn)
+    return Geometry(turn, (width, height), (after.width, after.height))
 
 
 def _held(metadata: Metadata, format: Format, changed: bool, warn: Warn) -> Metadata:

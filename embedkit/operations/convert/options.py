@@ -1,35 +1,22 @@
-"""The options of `convert` that concern the output file rather than its colours."""
+"""The options of `convert`. A line here makes both a keyword and a flag."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from math import inf
+from typing import Annotated, Literal, TypedDict
 
+from embedkit.containers.formats import encoded_names
+from embedkit.limits import LimitOptions
+from embedkit.operations.extract import ProfileSource
+from embedkit.operations.options import COUNT, PROFILE, Option, must
+from embedkit.profile import Cicp
+from embedkit.profile.header import Intent
+
+ColourSource = ProfileSource | Cicp
 Background = str | tuple[int, int, int]
 
 
-@dataclass(frozen=True)
-class Wishes:
-    index: int | None
-    quality: int | None
-    depth: int | None
-    background: tuple[int, ...]
-    """In sRGB, from 0 to 255."""
-    rasterize: float | None
-    strip_metadata: bool
-    no_tag: bool
-    jpx: bool
-    strict: bool
-    in_place: bool
-
-    def __post_init__(self) -> None:
-        if self.quality is not None and not 1 <= self.quality <= 100:
-            raise ValueError(f"quality runs from 1 to 100, not {self.quality!r}")
-        if self.depth not in (None, 8, 16):
-            raise ValueError(f"depth is 8 or 16, not {self.depth!r}")
-        if self.rasterize is not None and not 0 < self.rasterize < float("inf"):
-            raise ValueError(f"rasterize is a resolution above 0, not {self.rasterize!r}")
-
-
 def background_colour(given: Background) -> tuple[int, ...]:
-    """A CSS colour, such as `white` or `#204060`, or three numbers, as red, green and blue."""
+    """A CSS colour, such as `white` or `#204060`, or three numbers, as sRGB from 0 to 255."""
     if isinstance(given, str):
         from PIL import ImageColor
 
@@ -40,3 +27,77 @@ def background_colour(given: Background) -> tuple[int, ...]:
     if len(given) != 3 or not all(0 <= value <= 255 for value in given):
         raise ValueError(f"a background is three numbers from 0 to 255, not {given!r}")
     return tuple(given)
+
+
+_QUALITY = must(lambda quality: 1 <= quality <= 100, "quality runs from 1 to 100")
+_DEPTH = must(lambda depth: depth in (8, 16), "depth is 8 or 16")
+_DPI = must(lambda dpi: 0 < dpi < inf, "rasterize is a resolution above 0")
+
+
+class TargetOption(TypedDict, total=False):
+    to: Annotated[ProfileSource, Option("srgb", "The target profile; by default srgb.", PROFILE)]
+
+
+class RouteOptions(TypedDict, total=False):
+    """Which colours an image is taken to have, and how they reach the target."""
+
+    from_: Annotated[
+        ColourSource | None, Option(None, "The source, whatever the file says.", PROFILE)
+    ]
+    assume: Annotated[
+        ColourSource | None, Option(None, "The source, if the file names none.", PROFILE)
+    ]
+    via: Annotated[
+        Sequence[ProfileSource] | ProfileSource,
+        Option((), "An Abstract or DeviceLink profile to pass through; repeatable.", PROFILE),
+    ]
+    intent: Annotated[
+        Intent,
+        Option("relative", "perceptual, relative (the default), saturation or absolute.", "INTENT"),
+    ]
+    no_bpc: Annotated[bool, Option(False, "Leave out black point compensation.")]
+    source_pcc: Annotated[
+        ProfileSource | None, Option(None, "The source's connection conditions.", PROFILE)
+    ]
+    target_pcc: Annotated[
+        ProfileSource | None, Option(None, "The target's connection conditions.", PROFILE)
+    ]
+
+
+class ColourOptions(TargetOption, RouteOptions):
+    """All that decides a transform."""
+
+
+class FileOptions(TypedDict, total=False):
+    """What the output is like, apart from its colours."""
+
+    format: Annotated[str | None, Option(None, f"One of {', '.join(encoded_names())}.", "F")]
+    quality: Annotated[int | None, Option(None, "Of lossy formats, 1 to 100.", "Q", _QUALITY)]
+    depth: Annotated[Literal[8, 16] | None, Option(None, "Bits in a sample.", "8|16", _DEPTH)]
+    background: Annotated[
+        Background,
+        Option(
+            "white",
+            "What shows through where alpha cannot be kept: a name or #rrggbb; by default white.",
+            "COLOUR",
+            background_colour,
+        ),
+    ]
+    rasterize: Annotated[float | None, Option(None, "Render EPS with Ghostscript.", "DPI", _DPI)]
+    strip_metadata: Annotated[bool, Option(False, "Remove Exif, XMP and IPTC, GPS included.")]
+    no_tag: Annotated[bool, Option(False, "Embed no profile in the output.")]
+    jpx: Annotated[bool, Option(False, "Let a JP2 file become JPX, which takes any profile.")]
+
+
+class ToSrgbOptions(RouteOptions, FileOptions, LimitOptions, total=False):
+    index: Annotated[int | None, Option(None, "Convert this image or frame alone, from 0.", COUNT)]
+    strict: Annotated[bool, Option(False, "Make each warning an error, and write nothing.")]
+    in_place: Annotated[
+        bool, Option(False, "Replace each input, once its new version is safely on disk.")
+    ]
+    preserve_times: Annotated[bool, Option(False, "Give the output the input's dates.")]
+    dry_run: Annotated[bool, Option(False, "Say what would be done, and write nothing.")]
+
+
+class ConvertOptions(TargetOption, ToSrgbOptions):
+    """Every keyword of `convert`."""

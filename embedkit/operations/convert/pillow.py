@@ -13,7 +13,8 @@ from embedkit.errors import EmbedkitError, UnsupportedError, naming
 from embedkit.files.input import opened
 from embedkit.findings import Warn
 from embedkit.operations.convert import metadata
-from embedkit.operations.convert.policy import ColourSource, Policy, Route
+from embedkit.operations.convert.options import ColourSource
+from embedkit.operations.convert.policy import Policy, Route
 from embedkit.operations.result import Log
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.raster import Samples
@@ -50,7 +51,7 @@ def image_to_srgb(
     """
     log = Log(strict)
     with naming(str(getattr(image, "filename", "") or "<image>")):
-        policy = Policy.of("srgb", from_, assume, (), intent, not no_bpc, None, None)
+        policy = Policy({"from_": from_, "assume": assume, "intent": intent, "no_bpc": no_bpc})
         signals = _signals(image)
         plain = _plain(image)
         if plain.mode not in _MODELS:

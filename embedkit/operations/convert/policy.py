@@ -1,20 +1,19 @@
 """The colour policy: which colours an image is taken to have, and how they reach the target."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple, cast
 
 from embedkit.errors import ProfileError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.operations import declared
+from embedkit.operations.convert.options import ColourOptions, ColourSource
 from embedkit.operations.extract import ProfileSource, load_profile
+from embedkit.operations.options import completed
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
 from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model
 from embedkit.records import Calibration, Damaged, Signal, first_profile
-from embedkit.transform import Intent, Transform, parse_cicp
-
-ColourSource = ProfileSource | Cicp
+from embedkit.transform import Transform, parse_cicp
 
 _DEFAULTS = {
     ColorModel.RGB: "srgb",
@@ -42,54 +41,29 @@ class Route(NamedTuple):
         return self.transform.source_model is self.transform.target_model is ColorModel.RGB
 
 
-@dataclass(frozen=True)
 class Policy:
-    to: Profile
-    from_: Profile | Cicp | None = None
-    assume: Profile | Cicp | None = None
-    via: tuple[Profile, ...] = ()
-    intent: Intent = "relative"
-    bpc: bool = True
-    source_pcc: Profile | None = None
-    target_pcc: Profile | None = None
-    ends_in_link: bool = False
-    """Whether the target was a DeviceLink, which leaves no profile to tag the output with."""
+    """The colour options, with their profiles loaded."""
 
-    @classmethod
-    def of(
-        cls,
-        to: ProfileSource,
-        from_: ColourSource | None,
-        assume: ColourSource | None,
-        via: Sequence[ProfileSource] | ProfileSource,
-        intent: Intent,
-        bpc: bool,
-        source_pcc: ProfileSource | None,
-        target_pcc: ProfileSource | None,
-    ) -> "Policy":
-        """The policy that an operation's options describe."""
-        target = load_profile(to)
+    def __init__(self, options: ColourOptions) -> None:
+        self.options = options = completed(ColourOptions, options)
+        target, via = load_profile(options["to"]), options["via"]
         several = via if isinstance(via, list | tuple) else [cast(ProfileSource, via)]
-        between = tuple(map(load_profile, several))
-        ends_in_link = target.device_class is DeviceClass.LINK and target.pcs in _DEFAULTS
-        if ends_in_link:
+        self.via = tuple(map(load_profile, several))
+        self.ends_in_link = target.device_class is DeviceClass.LINK and target.pcs in _DEFAULTS
+        """Whether the target was a DeviceLink, which leaves no profile to tag the output with."""
+        if self.ends_in_link:
             # The link does all the work; a built-in only stands for the model of its output.
-            between += (target,)
+            self.via += (target,)
             target = Profile.load(_DEFAULTS[target.pcs]).edit({"desc": target.description})
         elif reason := wrong_class(target):
             raise ProfileError(f"{reason}; pass it as --via, and name its output's space in --to")
         elif target.shortfall:
             raise ProfileError(f"the target cannot tag the output: {target.shortfall}")
-        return cls(
-            target,
-            _colour(from_),
-            _colour(assume),
-            between,
-            intent,
-            bpc,
-            None if source_pcc is None else load_profile(source_pcc),
-            None if target_pcc is None else load_profile(target_pcc),
-            ends_in_link,
+        self.to = target
+        self.from_, self.assume = _colour(options["from_"]), _colour(options["assume"])
+        self.source_pcc, self.target_pcc = (
+            None if given is None else load_profile(given)
+            for given in (options["source_pcc"], options["target_pcc"])
         )
 
     @cached_property
@@ -162,8 +136,8 @@ class Policy:
         return Transform(
             source,
             target,
-            intent=self.intent,
-            bpc=self.bpc,
+            intent=self.options["intent"],
+            bpc=not self.options["no_bpc"],
             source_pcc=self.source_pcc,
             target_pcc=self.target_pcc,
             via=self.via,
@@ -228,7 +202,7 @@ def _resolve(signal: Signal, model: ColorModel, warn: Warn) -> Profile | Cicp:
 
 
 def _completed(cicp: Cicp, model: ColorModel, warn: Warn) -> Cicp:
-    completed = declared.completed(cicp)
-    if completed.transfer != cicp.transfer or (completed != cicp and model is ColorModel.RGB):
-        warn("assumed-code-points", f"the code points {cicp} are incomplete; taken as {completed}")
-    return completed
+    taken = declared.completed(cicp)
+    if taken.transfer != cicp.transfer or (taken != cicp and model is ColorModel.RGB):
+        warn("assumed-code-points", f"the code points {cicp} are incomplete; taken as {taken}")
+    return taken

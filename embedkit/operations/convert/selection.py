@@ -3,12 +3,10 @@
 from collections import deque
 from dataclasses import replace
 
-from embedkit.containers import Format
-from embedkit.containers.formats import Capacity
+from embedkit.containers.formats import BY_NAME
 from embedkit.errors import RefusedError
-from embedkit.findings import Warn
-from embedkit.operations.convert.options import Wishes
-from embedkit.operations.convert.source_file import Subject
+from embedkit.operations.convert.plan import Plan
+from embedkit.operations.convert.source_file import SourceFile
 from embedkit.pixels.raster import Picture
 from embedkit.profile import ColorModel
 from embedkit.records import Role, checked_index
@@ -17,33 +15,40 @@ _PLURALS = {Role.PREVIEW: "previews", Role.AUXILIARY: "auxiliary images"}
 _GAIN_MAP_DROPPED = "the HDR gain map and its metadata are left out"
 
 
-def images(
-    subject: Subject, format: Format, capacity: Capacity, wishes: Wishes, srgb: bool, warn: Warn
-) -> list[int]:
-    """The indices of the images that go into an output of `format`."""
-    records = subject.images
-    if wishes.index is not None:
-        if _is_one_animation(subject):
-            checked_index(wishes.index, records[0].frames)
+def images(plan: Plan) -> list[int]:
+    """The indices of the images that are decoded for the output."""
+    source, format, capacity, warn = plan.source, plan.format, plan.format.capacity, plan.warn
+    records, chosen = source.images, plan.options["index"]
+    if format.only_palettes:
+        in_png = plan.policy.to.model in BY_NAME["png"].capacity.models
+        raise RefusedError(
+            f"only the colour tables of a {format.label} can be rewritten, which is not "
+            f"enough for these options; pass --format {'png' if in_png else 'tiff'}"
+        )
+    if chosen is not None:
+        if _is_one_animation(source):
+            checked_index(chosen, records[0].frames)
             return [0]
-        checked_index(wishes.index, len(records))
-        if wishes.index == subject.survey.primary and subject.has_gain_map:
+        checked_index(chosen, len(records))
+        if chosen == source.survey.primary and source.has_gain_map:
             warn("gain-map-dropped", _GAIN_MAP_DROPPED)
-        return [wishes.index]
+        return [chosen]
     # A gain map scales linear light. One channel of it does so alike in any primaries.
     gain_maps_hold = all(
-        srgb and not wishes.strip_metadata and record.model is ColorModel.GRAY
+        plan.policy.is_srgb
+        and not plan.options["strip_metadata"]
+        and record.model is ColorModel.GRAY
         for record in records
         if record.role is Role.GAIN_MAP
     )
-    if format is subject.format and (capacity.pages or capacity.own_pages) and gain_maps_hold:
+    if plan.keeps_format and (capacity.pages or capacity.own_pages) and gain_maps_hold:
         return list(range(len(records)))
     pages = {index for index, record in enumerate(records) if record.role is Role.PAGE}
-    survey = subject.survey
+    survey = source.survey
     taken = pages = pages | {survey.primary}
     count = sum(records[index].frames for index in pages)
     several = len(pages) > 1 and not capacity.pages
-    if several and wishes.in_place:
+    if several and plan.options["in_place"]:
         raise RefusedError(
             f"{format.label} would hold one of the file's {len(pages):,} images; pass --format tiff"
         )
@@ -69,27 +74,26 @@ def images(
     return sorted(taken, key=lambda index: (survey.companions and index != survey.primary, index))
 
 
-def frames(
-    picture: Picture, subject: Subject, capacity: Capacity, wishes: Wishes, warn: Warn
-) -> Picture:
+def frames(plan: Plan, picture: Picture) -> Picture:
     """A decoded picture, as one frame or as pages if it cannot stay an animation."""
-    if wishes.index is not None:
-        number = wishes.index if _is_one_animation(subject) else 0
+    source, chosen, capacity = plan.source, plan.options["index"], plan.format.capacity
+    if chosen is not None:
+        number = chosen if _is_one_animation(source) else 0
         for earlier in picture.rasters[: checked_index(number, len(picture.rasters))]:
             deque(earlier.bands(), maxlen=0)  # each frame is drawn over those before it
-        if picture.plays is None or _is_one_animation(subject):
+        if picture.plays is None or _is_one_animation(source):
             alone = replace(picture.rasters[number], duration=None, role=Role.PAGE)
             return replace(picture, rasters=(alone,), plays=None, poster=None)
     if picture.poster and not capacity.poster:
-        warn("images-dropped", "the still image that stands in for the animation is left out")
+        plan.warn("images-dropped", "the still image that stands in for the animation is left out")
         picture = replace(picture, poster=None)
     if picture.plays is not None and not capacity.animation:
         if len(picture.rasters) > 1:
-            warn("timing-dropped", "the animation's frames become pages, without their timing")
+            plan.warn("timing-dropped", "the animation's frames become pages, without their timing")
         return replace(picture, plays=None)
     return picture
 
 
-def _is_one_animation(subject: Subject) -> bool:
+def _is_one_animation(source: SourceFile) -> bool:
     """In such a file, --index counts frames."""
-    return len(subject.images) == 1 and subject.images[0].frames > 1
+    return len(source.images) == 1 and source.images[0].frames > 1

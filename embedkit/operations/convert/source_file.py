@@ -2,9 +2,10 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 
 from embedkit import containers, limits, pixels
+from embedkit.containers.metadata import exif
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.input import Input
 from embedkit.findings import Warn
@@ -17,7 +18,7 @@ from embedkit.records import Metadata, Role, Signal
 from embedkit.transform.cicp import to_rgb
 
 
-class Subject:
+class SourceFile:
     def __init__(self, file: Input, warn: Warn, strict: bool = False) -> None:
         self.reader = file.reader
         self.format, self.survey = containers.survey(file.reader)
@@ -46,6 +47,10 @@ class Subject:
         self.read_metadata([index])
         return self._metadata[index]
 
+    def orientation(self, index: int) -> int:
+        blob = self.metadata(index).exif
+        return exif.facts(blob).orientation if blob else 1
+
     def report_metadata(self) -> None:
         """Give the warnings of reading it, which hold only once it is written anew."""
         for notice in self._metadata_log.close():
@@ -71,11 +76,6 @@ class Subject:
         limits.check("max_pixels", total)
         return total
 
-    def decoded(
-        self, indices: Sequence[int], rasterize: float | None = None
-    ) -> AbstractContextManager[Picture]:
-        return self._decoded(indices, self._warn, rasterize)
-
     def look_for_damage(self) -> None:
         """Decode every image, for no other end than the codec's word on damage."""
 
@@ -84,7 +84,7 @@ class Subject:
                 self._warn(code, message)
 
         def decode(indices: Sequence[int]) -> None:
-            with self._decoded(indices, warn) as picture:
+            with self.decoded(indices, warn=warn) as picture:
                 for raster in filter(None, (picture.poster, *picture.rasters)):
                     deque(raster.bands(), maxlen=0)
 
@@ -95,13 +95,13 @@ class Subject:
                 decode([index])
 
     @contextmanager
-    def _decoded(
-        self, indices: Sequence[int], warn: Warn, rasterize: float | None = None
+    def decoded(
+        self, indices: Sequence[int], rasterize: float | None = None, warn: Warn | None = None
     ) -> Iterator[Picture]:
         area = self.area(indices)
         records = {index: self.images[index] for index in indices}
         request = Decoding(
-            self.reader, records, warn, rasterize, strict=self._strict, to_rgb=to_rgb
+            self.reader, records, warn or self._warn, rasterize, strict=self._strict, to_rgb=to_rgb
         )
         decoder = pixels.decoder(self.format.package)
         with shortage_told_apart(self.format, area), decoder.decode(request) as picture:

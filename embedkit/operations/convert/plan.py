@@ -1,0 +1,82 @@
+"""What a conversion is to do, as far as that is known before any pixel is decoded."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from embedkit.containers import Format
+from embedkit.errors import RefusedError
+from embedkit.findings import Warn
+from embedkit.operations.convert.options import ConvertOptions, background_colour
+from embedkit.operations.convert.policy import Policy, Route
+from embedkit.operations.convert.source_file import SourceFile
+from embedkit.profile import ColorModel
+
+
+class OutputImage(NamedTuple):
+    """An image of the output that holds colours, and what became of its pixels."""
+
+    origin: int
+    """Its index in the input."""
+    route: Route
+    upright: bool = False
+    """Whether they have been turned, so that no orientation is left to apply."""
+    gain_map: bool = True
+    """Whether a gain map that it had is still with it."""
+    turn: int = 1
+    """The Exif orientation that the conversion applied, after any that the decoder did."""
+
+
+@dataclass
+class Plan:
+    source: SourceFile
+    format: Format
+    """The output's."""
+    policy: Policy
+    options: ConvertOptions
+    warn: Warn
+    _routes: dict[tuple[int, ColorModel], Route] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        old, new, in_place = self.source.format, self.format, self.options["in_place"]
+        if in_place and new is not old:
+            raise RefusedError(
+                f"--in-place would turn {old.label} into {new.label}; use -o instead"
+            )
+        if in_place and self.leaves_images_out:
+            raise RefusedError(
+                "--in-place with --index would lose the other images; use -o instead"
+            )
+
+    @property
+    def keeps_format(self) -> bool:
+        return self.format is self.source.format
+
+    @property
+    def leaves_images_out(self) -> bool:
+        records = self.source.images
+        return self.options["index"] is not None and (len(records) > 1 or records[0].frames > 1)
+
+    def images(self, indices: Sequence[int]) -> dict[int, OutputImage]:
+        """Those whose colour model is known without decoding them."""
+        return {
+            index: OutputImage(index, self.route(index, model))
+            for index in self.source.coloured(indices)
+            if (model := self.source.images[index].model) is not ColorModel.UNKNOWN
+        }
+
+    def route(self, index: int, model: ColorModel) -> Route:
+        if (index, model) not in self._routes:
+            flattened = self.source.images[index].alpha and not self.format.capacity.alpha
+            tinted = flattened and len(set(background_colour(self.options["background"]))) > 1
+            keep_gray = ColorModel.GRAY in self.format.capacity.models and not tinted
+            signals = self.source.signals(index)
+            self._routes[index, model] = self.policy.route(model, signals, keep_gray, self.warn)
+        return self._routes[index, model]
+
+    def turn(self, index: int) -> int:
+        """The orientation that the pixels must be given, since no tag will carry it; else 1."""
+        tag_holds = self.format.capacity.orientation or self.keeps_format
+        if tag_holds and not self.options["strip_metadata"]:
+            return 1
+        return self.source.orientation(index)

@@ -1,0 +1,61 @@
+"""What is done to each raster between the decoder and the encoder."""
+
+from dataclasses import replace
+from typing import BinaryIO
+
+import numpy as np
+
+from embedkit import pixels
+from embedkit.operations.convert.conform import conformed, output_depth
+from embedkit.operations.convert.options import background_colour
+from embedkit.operations.convert.plan import OutputImage, Plan
+from embedkit.operations.convert.recolour import recoloured, with_insets
+from embedkit.pixels.codec import Encoding
+from embedkit.pixels.orientation import turned
+from embedkit.pixels.raster import Picture, Raster, Samples
+from embedkit.profile import ColorModel
+from embedkit.records import Role
+from embedkit.transform import Transform
+
+
+def encode(plan: Plan, picture: Picture, out: BinaryIO) -> dict[int, OutputImage]:
+    """Write the converted picture, and say which of its images hold colours."""
+    coloured = set(plan.source.coloured([raster.index for raster in picture.rasters]))
+    gain_map = any(raster.role is Role.GAIN_MAP for raster in picture.rasters)
+    # One that no index lists is among the data after the image, which its own format keeps.
+    gain_map |= plan.keeps_format and not plan.source.has_gain_map
+
+    def prepared(raster: Raster) -> Raster:
+        if raster.index in coloured:
+            raster = _in_target_colours(plan, raster)
+        return raster if raster.upright else turned(raster, plan.turn(raster.index))
+
+    rasters = tuple(map(prepared, picture.rasters))
+    images = {}
+    for position, (old, new) in enumerate(zip(picture.rasters, rasters, strict=True)):
+        if old.index in coloured and (picture.plays is None or position == 0):
+            route = plan.route(old.index, old.model)
+            turn = 1 if old.upright else plan.turn(old.index)
+            images[position] = OutputImage(old.index, route, new.upright, gain_map, turn)
+    picture = replace(picture, rasters=rasters, poster=picture.poster and prepared(picture.poster))
+    encoding = Encoding(out, plan.warn, plan.options["quality"])
+    pixels.encoder(plan.format.package).encode(picture, encoding)
+    return images
+
+
+def _in_target_colours(plan: Plan, raster: Raster) -> Raster:
+    """`raster` recoloured, and cut down to what the output's format holds."""
+    route, asked = plan.route(raster.index, raster.model), plan.options["depth"]
+    depth = output_depth(raster, route, plan.format, asked, plan.warn)
+
+    def background() -> Samples:
+        colour = np.array(background_colour(plan.options["background"]), np.uint8)
+        onto = Transform("srgb", route.target, target_pcc=plan.policy.target_pcc)
+        return onto.apply(colour, dtype=np.float32).clip(0, 1)
+
+    def inset(part: Raster) -> Raster:
+        signals, gray = plan.source.signals(part.index), route.target.model is ColorModel.GRAY
+        return recoloured(part, plan.policy.route(part.model, signals, gray, plan.warn), depth)
+
+    raster = with_insets(recoloured(raster, route, depth), inset)
+    return conformed(raster, plan.format, depth, background, plan.warn, keep_palette=asked != 16)

@@ -1,0 +1,68 @@
+"""The ways to an output that encode no pixels."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+
+from embedkit.errors import RefusedError
+from embedkit.operations.convert.finish import OutputFile, finished
+from embedkit.operations.convert.plan import Plan
+from embedkit.operations.convert.recolour import recolour_table
+from embedkit.operations.edit import warn_if_cut
+
+
+def without_decoding(plan: Plan) -> OutputFile | None:
+    """By preference a copy, else the file with new tags, else with new palettes; if any will do."""
+    source = plan.source
+    new = None if _needs_encoding(plan) else _edited(plan)
+    if new:
+        warn_if_cut(source.format, source.reader, source.survey, plan.warn)
+        if plan.options["strict"] and not plan.options["dry_run"]:
+            source.look_for_damage()
+    return new
+
+
+def dry_run(plan: Plan, indices: Sequence[int]) -> OutputFile:
+    """As much of a conversion's warnings and refusals as can be had without reading pixels."""
+    plan.source.report_metadata()
+    if plan.options["rasterize"] is None:
+        with plan.source.decoded(indices):
+            pass  # a codec refuses what it cannot decode before any band is asked for
+    routes = [image.route for image in plan.images(indices).values()]
+    return OutputFile("converted", plan.source.reader, {}, routes[0] if routes else None)
+
+
+def _needs_encoding(plan: Plan) -> bool:
+    """Whether the options ask for the images to be encoded anew, whatever their colours."""
+    options = plan.options
+    if not plan.keeps_format or options["index"] or plan.leaves_images_out:
+        return True
+    depths = {8} if plan.format.only_palettes else {each.depth for each in plan.source.images}
+    return (
+        (plan.format.capacity.lossy and options["quality"] is not None)
+        or (options["depth"] is not None and depths != {options["depth"]})
+        # A gain map means nothing without its metadata, so it must go as well.
+        or (options["strip_metadata"] and plan.source.has_gain_map)
+    )
+
+
+def _edited(plan: Plan) -> OutputFile | None:
+    source, reader = plan.source, plan.source.reader
+    indices = source.coloured(range(len(source.images)))
+    source.read_metadata(indices)
+    images = plan.images(indices)
+    if len(images) < len(indices) or any(plan.turn(index) != 1 for index in indices):
+        return None
+    routes = [image.route for image in images.values()]
+    if all(route.transform.is_identity for route in routes):
+        asked_more = plan.options["no_tag"] or plan.options["strip_metadata"]
+        if all(route.declared for route in routes) and not asked_more:
+            return OutputFile("copied", reader, {}, routes[0])
+        with suppress(RefusedError):  # such as samples whose stored form takes no profile
+            return finished(plan, "tagged", reader, images)
+    if routes[0].is_rgb_to_rgb and plan.format.recolours_palettes:
+        recolour = partial(recolour_table, routes[0].transform)
+        splices = plan.format.adapter.recolour_palettes(reader, recolour)
+        if splices is not None:
+            return finished(plan, "converted", reader.spliced(splices), images)
+    return None

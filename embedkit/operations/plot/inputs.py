@@ -1,0 +1,43 @@
+"""The gamut of what `plot` is given: a built-in, a profile file or an image."""
+
+import os
+from dataclasses import replace
+
+from embedkit import containers
+from embedkit.errors import RefusedError
+from embedkit.files.input import Source, opened
+from embedkit.files.output import Dest
+from embedkit.findings import Warn
+from embedkit.operations.convert.policy import Policy
+from embedkit.operations.convert.source_file import SourceFile
+from embedkit.operations.extract import is_name
+from embedkit.operations.plot import gamut
+from embedkit.operations.plot.gamut import Gamut
+from embedkit.pixels.orientation import turned
+from embedkit.profile import ColorModel, Profile
+
+
+def gamut_of(source: Source, dest: Dest, warn: Warn) -> Gamut:
+    if is_name(source):
+        return gamut.measure(str(source), Profile.load(source))
+    with opened(source, {}) as file:
+        if (
+            file.path
+            and isinstance(dest, str | os.PathLike)
+            and os.path.exists(dest)
+            and os.path.samefile(file.path, dest)
+        ):
+            raise RefusedError("the plot would overwrite this input; name another with -o")
+        name = os.path.basename(file.name)
+        if containers.is_profile(file.reader):
+            profile = Profile(file.profile_bytes())
+            return gamut.measure(profile.description or name, profile)
+        image = SourceFile(file, warn)
+        signals = image.signals(image.survey.primary)
+        with image.decoded([image.survey.primary]) as picture:
+            raster = picture.rasters[0]
+            if not raster.upright:
+                raster = turned(raster, image.orientation(raster.index))
+            colours = Policy({}).route(raster.model, signals, False, warn).source
+            measured = gamut.measure(name, colours, gray=raster.model is ColorModel.GRAY)
+            return replace(measured, clipping=gamut.clipping(raster, colours))
