@@ -13,6 +13,7 @@ from embedkit.operations.edit import write_profiles
 from embedkit.operations.extract import ProfileSource, load_profile
 from embedkit.operations.result import Action, Log, Result
 from embedkit.profile import ColorModel, Profile
+from embedkit.profile.profile import shortfall
 from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model
 from embedkit.records import (
     Damaged,
@@ -49,8 +50,8 @@ def embed(
     with opened(source, limits) as file:
         output = Output.to(file, dest, in_place, preserve_times, dry_run)
         profile = load_profile(profile)
-        if profile.shortfall:
-            raise ProfileError(profile.shortfall)
+        if reason := shortfall(profile):
+            raise ProfileError(reason)
         format, survey = containers.survey(file.reader)
         log = Log(strict)
         chosen = _chosen(survey, index)

@@ -9,6 +9,7 @@ from embedkit.files.input import Input, Source, opened
 from embedkit.files.paths import url_refusal
 from embedkit.limits import LimitOptions
 from embedkit.profile import Profile
+from embedkit.profile.profile import damage, shortfall
 from embedkit.records import Damaged, checked_index
 
 ProfileSource = Profile | Source
@@ -23,8 +24,8 @@ def extract(
     """
     with opened(source, limits) as file:
         profile = _embedded(file, index)
-        if profile and profile.shortfall and profile.damage:
-            raise ProfileError(f"the embedded profile is damaged: {profile.damage}")
+        if profile and shortfall(profile) and damage(profile):
+            raise ProfileError(f"the embedded profile is damaged: {damage(profile)}")
         return profile
 
 

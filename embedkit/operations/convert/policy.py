@@ -11,6 +11,7 @@ from embedkit.operations.convert.options import ColourOptions, ColourSource
 from embedkit.operations.extract import ProfileSource, load_profile
 from embedkit.operations.options import completed
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
+from embedkit.profile.profile import damage, shortfall
 from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model
 from embedkit.records import Calibration, Damaged, Signal, first_profile
 from embedkit.transform import Transform, parse_cicp
@@ -57,8 +58,8 @@ class Policy:
             target = Profile.load(_DEFAULTS[target.pcs]).edit({"desc": target.description})
         elif reason := wrong_class(target):
             raise ProfileError(f"{reason}; pass it as --via, and name its output's space in --to")
-        elif target.shortfall:
-            raise ProfileError(f"the target cannot tag the output: {target.shortfall}")
+        elif reason := shortfall(target):
+            raise ProfileError(f"the target cannot tag the output: {reason}")
         self.to = target
         self.from_, self.assume = _colour(options["from_"]), _colour(options["assume"])
         self.source_pcc, self.target_pcc = (
@@ -97,9 +98,9 @@ class Policy:
                     "profile-overruled",
                     "the embedded profile is passed over: JP2 readers go by the enumerated space",
                 )
-            if isinstance(source, Profile) and source.damage:
+            if isinstance(source, Profile) and damage(source):
                 passed_over = True
-                warn("profile-damaged", f"{_label(signal)} is used in part: {source.damage}")
+                warn("profile-damaged", f"{_label(signal)} is used in part: {damage(source)}")
             if is_rgb_on_gray(source, model):
                 warn(
                     "profile-mismatch",
