@@ -45,6 +45,10 @@ def declared(group: type) -> dict[str, tuple[Any, Option]]:
     return {name: (hints[name].__origin__, hints[name].__metadata__[0]) for name in names}
 
 
+def naming_profiles(group: type) -> list[str]:
+    return [name for name, (_, option) in declared(group).items() if option.metavar == PROFILE]
+
+
 def completed(group: type[_Options], given: _Options) -> _Options:
     """The `given` options, checked, and the defaults of the others."""
     options = dict(cast(dict[str, object], given))
