@@ -1,111 +1,16 @@
-"""The structure that TIFF, BigTIFF and Exif share: a header, and directories of tagged values.
-
-    header     byte order (2)  version (2)  [BigTIFF: 8, 0]  offset of the first IFD
-    IFD        number of entries, the entries, offset of the next IFD
-    entry      tag (2)  type (2)  count  the value if it fits, else its offset
-
-TIFF 6.0 section 2. Counts and offsets take 4 bytes, and in BigTIFF 8.
-"""
+"""Reads the directories of tagged values that TIFF, BigTIFF and Exif share (TIFF 6.0 section 2)."""
 
 import struct
-from collections.abc import Iterable, Iterator
-from enum import IntEnum
-from typing import Literal, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
+from embedkit.layouts.tiff import CODES, SIZES, Dialect, Tag, Type
 from embedkit.records import Resolution
 
+__all__ = ["COLORIMETRY", "PIXEL_DATA", "Entry", "Ifd", "Tag", "Tiff", "Type"]
 
-class Tag(IntEnum):
-    INTEROP_INDEX = 1
-    NEW_SUBFILE_TYPE = 254
-    SUBFILE_TYPE = 255
-    WIDTH = 256
-    HEIGHT = 257
-    BITS_PER_SAMPLE = 258
-    COMPRESSION = 259
-    PHOTOMETRIC = 262
-    DESCRIPTION = 270
-    STRIP_OFFSETS = 273
-    ORIENTATION = 274
-    SAMPLES_PER_PIXEL = 277
-    STRIP_BYTE_COUNTS = 279
-    X_RESOLUTION = 282
-    Y_RESOLUTION = 283
-    RESOLUTION_UNIT = 296
-    TRANSFER_FUNCTION = 301
-    WHITE_POINT = 318
-    PRIMARY_CHROMATICITIES = 319
-    COLOR_MAP = 320
-    TILE_WIDTH = 322
-    TILE_OFFSETS = 324
-    TILE_BYTE_COUNTS = 325
-    SUB_IFDS = 330
-    INK_SET = 332
-    EXTRA_SAMPLES = 338
-    TRANSFER_RANGE = 342
-    JPEG_TABLES = 347
-    JPEG_OFFSET = 513
-    JPEG_LENGTH = 514
-    XMP = 700
-    IPTC = 33723
-    PHOTOSHOP = 34377
-    EXIF_IFD = 34665
-    ICC_PROFILE = 34675
-    GPS_IFD = 34853
-    MAKER_NOTE = 37500
-    PHOTOSHOP_LAYERS = 37724
-    COLOR_SPACE = 40961
-    PIXEL_X_DIMENSION = 40962
-    PIXEL_Y_DIMENSION = 40963
-    INTEROP_IFD = 40965
-    GAMMA = 42240
-    DNG_VERSION = 50706
-    NDPI_FORMAT = 65420
-
-
-class Type(IntEnum):
-    BYTE = 1
-    ASCII = 2
-    SHORT = 3
-    LONG = 4
-    RATIONAL = 5
-    SBYTE = 6
-    UNDEFINED = 7
-    SSHORT = 8
-    SLONG = 9
-    SRATIONAL = 10
-    FLOAT = 11
-    DOUBLE = 12
-    IFD = 13
-    LONG8 = 16
-    SLONG8 = 17
-    IFD8 = 18
-    UTF8 = 129
-
-
-CODES: dict[int, str] = {
-    Type.BYTE: "B",
-    Type.ASCII: "c",
-    Type.SHORT: "H",
-    Type.LONG: "I",
-    Type.RATIONAL: "II",
-    Type.SBYTE: "b",
-    Type.UNDEFINED: "B",
-    Type.SSHORT: "h",
-    Type.SLONG: "i",
-    Type.SRATIONAL: "ii",
-    Type.FLOAT: "f",
-    Type.DOUBLE: "d",
-    Type.IFD: "I",
-    Type.LONG8: "Q",
-    Type.SLONG8: "q",
-    Type.IFD8: "Q",
-    Type.UTF8: "c",
-}
-"""The `struct` codes of one value of each type."""
-SIZES = {type: struct.calcsize("<" + code) for type, code in CODES.items()}
 _INTEGERS = {type for type, code in CODES.items() if code in "BHIQbhiq"}
 
 COLORIMETRY = frozenset(
@@ -158,44 +63,12 @@ class Ifd(NamedTuple):
     next: int
 
 
-class Layout:
-    """The byte order and the word size of a file."""
-
-    def __init__(self, order: str, big: bool = False) -> None:
-        self.order = order
-        self.endian: Literal["little", "big"] = "little" if order == "<" else "big"
-        self.big = big
-        word = "Q" if big else "I"
-        self.word = struct.Struct(order + word)
-        self.tally = struct.Struct(order + ("Q" if big else "H"))
-        self.entry = struct.Struct(f"{order}HH{word}{word}")
-        self.first_pointer = self.word.size
-
-    def pack(self, type: int, *numbers: int) -> bytes:
-        return struct.pack(f"{self.order}{len(numbers)}{CODES[type][0]}", *numbers)
-
-    def pack_entry(self, tag: int, type: int, number: int, value: bytes | int) -> bytes:
-        """An entry that holds its value, or the offset of it."""
-        if isinstance(value, bytes):
-            (value,) = self.word.unpack(value.ljust(self.word.size, b"\0"))
-        return self.entry.pack(tag, type, number, value)
-
-    def pack_ifd(self, entries: Iterable[bytes], next: int = 0) -> bytes:
-        table = list(entries)
-        return self.tally.pack(len(table)) + b"".join(table) + self.word.pack(next)
-
-    def ifd_length(self, entries: int) -> int:
-        return self.tally.size + entries * self.entry.size + self.word.size
-
-
-_LAYOUTS = {
-    b"II*\0": Layout("<"),
-    b"MM\0*": Layout(">"),
-    b"II+\0": Layout("<", big=True),
-    b"MM\0+": Layout(">", big=True),
+_DIALECTS = {
+    **{each.signature: each for each in (Dialect("<"), Dialect(">"))},
+    **{each.signature: each for each in (Dialect("<", big=True), Dialect(">", big=True))},
     # Some writers put the version in the wrong byte order.
-    b"II\0*": Layout("<"),
-    b"MM*\0": Layout(">"),
+    b"II\0*": Dialect("<"),
+    b"MM*\0": Dialect(">"),
 }
 
 
@@ -203,22 +76,22 @@ class Tiff:
     """A TIFF structure, read as it is asked for."""
 
     def __init__(self, reader: Reader) -> None:
-        layout = _LAYOUTS.get(reader.peek(0, 4))
-        if layout is None:
+        dialect = _DIALECTS.get(reader.peek(0, 4))
+        if dialect is None:
             raise DamagedFileError("the TIFF header is damaged")
         self.reader = reader
-        self.layout = layout
-        self.first: int = reader.unpack(layout.word, layout.first_pointer, "the TIFF header")[0]
+        self.dialect = self.layout = dialect
+        self.first: int = reader.unpack(dialect.word, dialect.first_pointer, "the TIFF header")[0]
 
     def ifd(self, offset: int) -> Ifd:
-        layout, what = self.layout, "a TIFF directory"
-        word, step = layout.word.size, layout.entry.size
-        (tally,) = self.reader.unpack(layout.tally, offset, what)
-        if offset < 2 * word or tally > _MAX_ENTRIES:
+        dialect, what = self.dialect, "a TIFF directory"
+        word, step = dialect.word.size, dialect.entry.size
+        (tally,) = self.reader.unpack(dialect.tally, offset, what)
+        if offset < dialect.header_length or tally > _MAX_ENTRIES:
             raise DamagedFileError(f"the file is damaged: byte {offset:,} does not start {what}")
-        position = offset + layout.tally.size
+        position = offset + dialect.tally.size
         entries = []
-        for tag, type, number, value in layout.entry.iter_unpack(
+        for tag, type, number, value in dialect.entry.iter_unpack(
             self.reader.read(position, tally * step, what)
         ):
             length = number * SIZES.get(type, 0)
@@ -228,7 +101,7 @@ class Tiff:
             position += step
         # Some writers end the file without the last pointer.
         pointer = self.reader.peek(position, word)
-        next = layout.word.unpack(pointer)[0] if len(pointer) == word else 0
+        next = dialect.word.unpack(pointer)[0] if len(pointer) == word else 0
         tags = {entry.tag: entry for entry in reversed(entries)}
         return Ifd(offset, position + len(pointer) - offset, entries, tags, next)
 
@@ -265,7 +138,7 @@ class Tiff:
         for first in range(0, entry.number, _NUMBERS_AT_ONCE):
             number = min(_NUMBERS_AT_ONCE, entry.number - first)
             data = self.reader.read(entry.offset + first * size, number * size)
-            yield from struct.unpack(f"{self.layout.order}{number}{CODES[entry.type]}", data)
+            yield from struct.unpack(f"{self.dialect.order}{number}{CODES[entry.type]}", data)
 
     def number(self, ifd: Ifd | None, tag: int, default: int = 0) -> int:
         return next(self.numbers(ifd, tag), default)
@@ -281,6 +154,6 @@ class Tiff:
     def real(self, entry: Entry | None) -> float:
         if entry is None or not entry.number or not self.holds(entry) or CODES[entry.type] == "c":
             return 0.0
-        layout = struct.Struct(self.layout.order + CODES[entry.type])
-        numerator, denominator, *_ = *self.reader.unpack(layout, entry.offset), 1
+        value = struct.Struct(self.dialect.order + CODES[entry.type])
+        numerator, denominator, *_ = *self.reader.unpack(value, entry.offset), 1
         return float(numerator / denominator) if denominator else 0.0

@@ -11,8 +11,7 @@ from embedkit.containers import EditContext
 from embedkit.containers.ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
 from embedkit.containers.metadata import c2pa, photoshop
 from embedkit.containers.metadata.exif import colour
-from embedkit.containers.tiff import description, slide
-from embedkit.containers.tiff import signals as tiff_signals
+from embedkit.containers.tiff import description, signals, slide
 from embedkit.containers.tiff.edit import rewrite
 from embedkit.containers.tiff.fields import Field
 from embedkit.containers.tiff.image import describe, refuse_camera_raw
@@ -22,6 +21,7 @@ from embedkit.containers.tiff.truncation import truncation
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity
+from embedkit.layouts.tiff import TiffLayout
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import Signal, Survey, damaged_signal, profile_signal
 
@@ -52,7 +52,7 @@ _FAULTS = {
 }
 
 
-def survey(reader: Reader) -> Survey:
+def survey(reader: Reader) -> Survey[TiffLayout]:
     tree = Tree(Tiff(reader))
     profiles = _Profiles(tree.tiff)
     whole_file = {"tiff-ifd-loop": tree.loops, "tiff-ifd-missing": tree.broken}
@@ -61,18 +61,17 @@ def survey(reader: Reader) -> Survey:
     for index, node in enumerate(tree.images):
         ifd = tree.tiff.ifd(node.offset)
         tagged, copy = profiles.in_tag(ifd), profiles.in_resources(ifd)
-        signals = tuple(dict.fromkeys(signal for signal in (tagged, copy) if signal))
-        image = describe(tree.tiff, ifd, node.parent, signals)
-        if image.model is ColorModel.RGB and (declared := colour.signals(tree.tiff, ifd)):
-            image = replace(image, signals=(*signals, *declared))
-        images.append(image)
+        found = tuple(dict.fromkeys(signal for signal in (tagged, copy) if signal))
+        image = describe(tree.tiff, ifd, node.parent)
+        declared = colour.signals(tree.tiff, ifd) if image.model is ColorModel.RGB else ()
+        images.append(replace(image, signals=(*found, *declared)))
         codes = _faults(tree.tiff, ifd, tagged, copy)
         faults += [Finding(code, *_FAULTS[code], index) for code in codes]
-    records, primary, companions = slide.arranged(tree, images)
+    arranged = slide.arranged(tree, images)
     # A credential is in the last directory, which may hold nothing else, or in the first.
     ends = (tree.tiff.ifd(node.offset) for node in (tree.nodes[0], *tree.nodes[-1:]))
     signed = any(c2pa.TIFF_TAG in ifd.tags for ifd in ends)
-    return Survey(records, tuple(faults), primary, companions, signed)
+    return arranged._replace(faults=tuple(faults), signed=signed)
 
 
 def set_profiles(
@@ -92,8 +91,8 @@ def set_profiles(
         ifd = tiff.ifd(tree.images[index].offset)
         stale = {Tag.ICC_PROFILE, *(COLORIMETRY if context.recoloured else ())} & ifd.tags.keys()
         if profile and profile.model is ColorModel.RGB and not context.recoloured:
-            tags = tiff_signals.contradicting_tags(tiff, ifd, profile)
-            splices = tiff_signals.uncalibrated(tiff, ifd, profile)
+            tags = signals.contradicting_tags(tiff, ifd, profile)
+            splices = signals.uncalibrated(tiff, ifd, profile)
             if tags or splices:
                 context.warn("signal-cleared", "tags that contradict the profile were cleared")
             stale |= tags

@@ -1,4 +1,4 @@
-"""Keeps true the descriptions that say how a slide is stored: OME's XML, and Aperio's text.
+"""Keeps true the descriptions that say how images are stored: OME's, tifffile's and Aperio's.
 
 Aperio's names the compression and the profile:
 
@@ -6,11 +6,14 @@ Aperio Image Library v12
 46000x32914 (256x256) J2K/YUV16 Q=70;earlier steps|AppMag = 20|ICC Profile = AT2
 """
 
+import json
 import re
+from math import prod
 
 from embedkit.containers.ifd import Ifd, Tag, Tiff, Type
 from embedkit.containers.tiff.fields import Field
 from embedkit.containers.tiff.tree import Tree
+from embedkit.layouts.tiff import Compression
 from embedkit.profile import Profile
 
 _LONGEST = 1 << 16
@@ -20,7 +23,6 @@ _OF_THE_FILE = re.compile(rb"^Aperio|<OME\b|DPUfsImport|leica-microsystems\.com/
 _OME_BITS = re.compile(rb'<Pixels\b[^<>]*\sType="u?int(8|16|32)"')
 _OME_SAMPLES = re.compile(rb'<Channel\b[^<>]*\sSamplesPerPixel="(\d{1,5})"')
 _OME_DIRECTORY = re.compile(rb'<TiffData\b[^<>]*\sIFD="(\d{1,9})"')
-_JPEG, _YCBCR_2000, _RGB_2000 = 7, 33003, 33005
 _QUANTISATION = b"\xff\xdb"
 # T.81 table K.1, which libjpeg scales by the quality.
 _LUMINANCE = (
@@ -51,6 +53,25 @@ def is_stale_ome(tree: Tree, ifd: Ifd) -> bool:
     )
 
 
+def without_stale_shape(description: bytes, tiff: Tiff, ifd: Ifd, pages: int) -> bytes:
+    """tifffile notes an array's shape here, and misreads the file if the pages no longer fit it."""
+    if not description.startswith(b'{"shape":'):
+        return description
+
+    page = [tiff.number(ifd, tag, 1) for tag in (Tag.HEIGHT, Tag.WIDTH, Tag.SAMPLES_PER_PIXEL)]
+    try:
+        notes = json.loads(description.rstrip(b"\0"))
+        shape = [int(side) for side in notes.pop("shape") if side != 1]
+    except (ValueError, TypeError, OverflowError, RecursionError):
+        return description
+    sides = sorted(side for side in page if side != 1)
+    stack = max(len(shape) - len(sides), 0)
+    if len(shape) <= 32 and sorted(shape[stack:]) == sides and prod(shape[:stack]) <= pages:
+        return description
+    notes.pop("axes", None)
+    return json.dumps(notes).encode() + b"\0" if notes else b""
+
+
 def restated(tiff: Tiff, ifd: Ifd, profile: Profile | None, recoded: bool) -> dict[int, Field]:
     """The description for an image that gets another profile, if it has to change."""
     old = tiff.head(ifd, Tag.DESCRIPTION, _LONGEST)
@@ -65,12 +86,12 @@ def restated(tiff: Tiff, ifd: Ifd, profile: Profile | None, recoded: bool) -> di
 
 def _coding(tiff: Tiff, ifd: Ifd, said: re.Match[bytes]) -> bytes:
     scheme = tiff.number(ifd, Tag.COMPRESSION)
-    if scheme == _JPEG:
+    if scheme == Compression.JPEG:
         quality = _quality(tiff.head(ifd, Tag.JPEG_TABLES, _LONGEST))
         return b"JPEG/%b Q=%d" % (said[2], quality) if quality else said[0]
-    if scheme == _RGB_2000:  # Its Q is on a scale of Aperio's own.
+    if scheme == Compression.APERIO_RGB:  # Its Q is on a scale of Aperio's own.
         return b"J2K/RGB"
-    return said[0] if scheme == _YCBCR_2000 else b""
+    return said[0] if scheme == Compression.APERIO_YCBCR else b""
 
 
 def _quality(tables: bytes) -> int | None:

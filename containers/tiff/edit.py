@@ -75,7 +75,7 @@ def _kept(ifd: Ifd, fields: Mapping[int, Field | None]) -> list[Entry]:
 class _Edit:
     def __init__(self, tree: Tree, changes: Changes, warn: Warn) -> None:
         self.tree, self.changes, self.warn = tree, changes, warn
-        self.tiff, self.layout, self.reader = tree.tiff, tree.tiff.layout, tree.tiff.reader
+        self.tiff, self.dialect, self.reader = tree.tiff, tree.tiff.dialect, tree.tiff.reader
         self.spaces: dict[int, _Space] = {}
         self.table_lengths: dict[int, int] = {}
         self.values: dict[int, tuple[Field, int]] = {}
@@ -90,9 +90,9 @@ class _Edit:
         writes: dict[int, bytes] = {}
         offsets = {}
         for key, (field, old) in self.values.items():
-            length = len(field.data) or len(pack_value(field, self.layout, 0))
+            length = len(field.data) or len(pack_value(field, self.dialect, 0))
             offsets[key] = self._place(old, length, False)
-            writes[offsets[key]] = pack_value(field, self.layout, offsets[key])
+            writes[offsets[key]] = pack_value(field, self.dialect, offsets[key])
 
         repairs = self._repair_links(tables)
         repaired = self.reader.spliced(repairs.values())
@@ -102,7 +102,7 @@ class _Edit:
             for entry in ifd.entries:
                 for position in range(entry.offset, entry.offset + entry.length * entry.inline):
                     repairs.pop(position, None)
-            repairs.pop(ifd.offset + ifd.length - self.layout.word.size, None)
+            repairs.pop(ifd.offset + ifd.length - self.dialect.word.size, None)
 
         splices = list(repairs.values())
         for space in self.spaces.values():
@@ -127,10 +127,10 @@ class _Edit:
                 self._claim_twin(profile, offset - first_users.setdefault(profile.offset, offset))
             added = [field for field in fields.values() if field]
             kept = len(_kept(ifd, fields))
-            self.table_lengths[offset] = self.layout.ifd_length(kept + len(added))
+            self.table_lengths[offset] = self.dialect.ifd_length(kept + len(added))
             self._claim(offset, ifd.length, self.table_lengths[offset], is_table=True, certain=True)
             for field in added:
-                if not is_inline(field, self.layout):
+                if not is_inline(field, self.dialect):
                     old = ifd.tags.get(field.tag)
                     self.values.setdefault(id(field), (field, old.offset if old else 0))
             for entry in ifd.entries:
@@ -146,7 +146,7 @@ class _Edit:
         end = min(start + length, self.reader.size)
         if start < end and (is_table or start not in self.spaces):
             # An earlier edit may have left zeros here, and there may be padding.
-            following = self.reader.peek(end, max(wanted - length, 0) + self.layout.entry.size + 1)
+            following = self.reader.peek(end, max(wanted - length, 0) + self.dialect.entry.size + 1)
             zeros = len(following) - len(following.lstrip(b"\0"))
             self.spaces[start] = _Space(start, end, end + zeros, is_table, certain)
 
@@ -184,7 +184,7 @@ class _Edit:
                     self.spaces[covered].stop_at(covered)
 
     def _in_use(self) -> Iterator[tuple[int, int]]:
-        yield 0, 2 * self.layout.word.size
+        yield 0, self.dialect.header_length
         seen: set[int] = set()
         arrays = set()
         for node in self.tree.nodes:
@@ -222,7 +222,7 @@ class _Edit:
         """Zeros for a directory that ends the file without its pointer, or ours would be it."""
         last = self.tiff.ifd(max(node.offset for node in self.tree.nodes))
         stays = last.offset not in self.changes
-        return stays * (self.layout.ifd_length(len(last.entries)) - last.length)
+        return stays * (self.dialect.ifd_length(len(last.entries)) - last.length)
 
     def _place(self, old: int, length: int, is_table: bool) -> int:
         space = self.spaces.get(old)
@@ -232,7 +232,7 @@ class _Edit:
             return old
         offset = self.end + self.end % 2
         self.end = offset + length
-        if self.end > _CLASSIC_SIZE and not self.layout.big:
+        if self.end > _CLASSIC_SIZE and not self.dialect.big:
             raise RefusedError(
                 "the file would pass 4 GiB, which classic TIFF cannot address; "
                 "convert it to BigTIFF first (tiffcp -8)"
@@ -252,24 +252,24 @@ class _Edit:
                     raise RefusedError(
                         "a SubIFD pointer is too narrow for the directory's new place"
                     )
-                pointer = targets[target].to_bytes(size, self.layout.endian)
+                pointer = targets[target].to_bytes(size, self.dialect.endian)
                 repairs[position] = Splice(position, size, pointer)
         return repairs
 
     def _table(self, ifd: Ifd, repaired: Reader, offsets: Mapping[int, int]) -> bytes:
-        layout, fields = self.layout, self.changes[ifd.offset]
+        dialect, fields = self.dialect, self.changes[ifd.offset]
         old = repaired.read(ifd.offset, ifd.length)
         # ExifTool gives up if the first entry is bad, and Pillow stops at a value that is cut off.
         # So an entry that is out of order and cannot be read goes last.
         entries, highest = [], 0
         for entry in _kept(ifd, fields):
             highest = max(highest, entry.tag)
-            packed = old[entry.position - ifd.offset :][: layout.entry.size]
+            packed = old[entry.position - ifd.offset :][: dialect.entry.size]
             is_stray = entry.tag < highest and not self.tiff.holds(entry)
             entries.append((_AFTER_ALL_TAGS if is_stray else entry.tag, packed))
         for tag, field in fields.items():
             if field:
-                entries.append((tag, pack_entry(field, layout, offsets.get(id(field), 0))))
+                entries.append((tag, pack_entry(field, dialect, offsets.get(id(field), 0))))
         entries.sort(key=lambda entry: entry[0])
-        (following,) = layout.word.unpack(old[-layout.word.size :]) if ifd.next else (0,)
-        return layout.pack_ifd((packed for _, packed in entries), following)
+        (following,) = dialect.word.unpack(old[-dialect.word.size :]) if ifd.next else (0,)
+        return dialect.pack_ifd((packed for _, packed in entries), following)

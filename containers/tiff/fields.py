@@ -6,9 +6,10 @@ This is how Exif, GPS and private tags travel between a TIFF file and an Exif bl
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from embedkit.containers.ifd import CODES, SIZES, Entry, Layout, Tag, Tiff, Type
+from embedkit.containers.ifd import Entry, Tiff
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader
+from embedkit.layouts.tiff import CODES, SIZES, ByteOrder, Dialect, Tag, Type
 
 _GLOBAL_PARAMETERS_IFD = 400
 _POINTERS = {Tag.EXIF_IFD, Tag.GPS_IFD, Tag.INTEROP_IFD, _GLOBAL_PARAMETERS_IFD}
@@ -36,7 +37,7 @@ class Field(NamedTuple):
     tag: int
     type: int
     data: bytes = b""
-    order: str = "<"
+    order: ByteOrder = "<"
     """The byte order of `data`."""
     origin: int = 0
     """The offset that `data` was read from."""
@@ -76,7 +77,7 @@ class Detacher:
         if not self.tiff.holds(entry) or not self._affords(entry.length):
             self.damaged = True
             return None
-        data, order = self.tiff.value(entry), self.tiff.layout.order
+        data, order = self.tiff.value(entry), self.tiff.dialect.order
         if not points_to_metadata(entry):
             return Field(entry.tag, entry.type, data, order, entry.offset)
         offset = next(self.tiff.integers(entry), 0)
@@ -88,11 +89,11 @@ class Detacher:
         return self._allowance >= 0
 
 
-def to_blob(fields: Iterable[Field], order: str) -> bytes:
+def to_blob(fields: Iterable[Field], order: ByteOrder) -> bytes:
     """A TIFF structure of one directory."""
-    layout = Layout(order)
-    header = (b"II*\0" if order == "<" else b"MM\0*") + layout.word.pack(8)
-    return header + _pack_directory(fields, layout, len(header))
+    dialect = Dialect(order)
+    header = dialect.pack_header(dialect.header_length)
+    return header + _pack_directory(fields, dialect, len(header))
 
 
 def from_blob(blob: bytes) -> tuple[tuple[Field, ...], bool]:
@@ -104,14 +105,14 @@ def from_blob(blob: bytes) -> tuple[tuple[Field, ...], bool]:
     return detacher.fields(detacher.tiff.first), detacher.damaged
 
 
-def pack_value(field: Field, layout: Layout, offset: int) -> bytes:
+def pack_value(field: Field, dialect: Dialect, offset: int) -> bytes:
     """The bytes that a field's entry holds or points to, when they stand at `offset`."""
     if field.children is not None:
-        return _pack_directory(field.children, layout, offset)
+        return _pack_directory(field.children, dialect, offset)
     if field.tag == Tag.MAKER_NOTE:
         return _moved_note(field, offset)
     size = SIZES[field.type] // len(CODES[field.type])
-    if field.order == layout.order or size == 1:
+    if field.order == dialect.order or size == 1:
         return field.data
     swapped = bytearray(len(field.data))
     for byte in range(size):
@@ -119,48 +120,47 @@ def pack_value(field: Field, layout: Layout, offset: int) -> bytes:
     return bytes(swapped)
 
 
-def is_inline(field: Field, layout: Layout) -> bool:
-    return field.children is None and len(field.data) <= layout.word.size
+def is_inline(field: Field, dialect: Dialect) -> bool:
+    return field.children is None and len(field.data) <= dialect.word.size
 
 
-def pack_entry(field: Field, layout: Layout, offset: int) -> bytes:
+def pack_entry(field: Field, dialect: Dialect, offset: int) -> bytes:
     """A field's entry; `offset` is where its value stands, unless that is inline."""
-    if is_inline(field, layout):
-        return layout.pack_entry(field.tag, field.type, field.number, pack_value(field, layout, 0))
+    value = pack_value(field, dialect, 0) if is_inline(field, dialect) else offset
     type = field.type
     if field.children is not None:
-        type = Type.IFD8 if layout.big else Type.LONG if field.tag in _POINTERS else Type.IFD
-    return layout.pack_entry(field.tag, type, field.number, offset)
+        type = Type.IFD8 if dialect.big else Type.LONG if field.tag in _POINTERS else Type.IFD
+    return dialect.pack_entry(field.tag, type, field.number, value)
 
 
-def _pack_directory(fields: Iterable[Field], layout: Layout, offset: int) -> bytes:
+def _pack_directory(fields: Iterable[Field], dialect: Dialect, offset: int) -> bytes:
     ordered = sorted(fields, key=lambda field: field.tag)
-    start = offset + layout.ifd_length(len(ordered))
+    start = offset + dialect.ifd_length(len(ordered))
     entries, values = [], bytearray()
     for field in ordered:
-        entries.append(pack_entry(field, layout, start + len(values)))
-        if not is_inline(field, layout):
-            values += pack_value(field, layout, start + len(values))
+        entries.append(pack_entry(field, dialect, start + len(values)))
+        if not is_inline(field, dialect):
+            values += pack_value(field, dialect, start + len(values))
             values += bytes(len(values) % 2)
-    return layout.pack_ifd(entries) + values
+    return dialect.pack_ifd(entries) + values
 
 
 def _moved_note(note: Field, offset: int) -> bytes:
     """A maker note for a new place: offsets that pointed into it still do."""
-    layout = Layout(note.order)
+    dialect = Dialect(note.order)
     start = next(start for signature, start in _ANCHORED_NOTES if note.data.startswith(signature))
     table = note.data[start:]
-    if len(table) < layout.tally.size or offset + len(note.data) >= 1 << 32:
+    if len(table) < dialect.tally.size or offset + len(note.data) >= 1 << 32:
         return note.data
-    (tally,) = layout.tally.unpack_from(table)
-    if layout.ifd_length(tally) > len(table) + layout.word.size:
+    (tally,) = dialect.tally.unpack_from(table)
+    if dialect.ifd_length(tally) > len(table) + dialect.word.size:
         return note.data
     moved = bytearray(note.data)
     for number in range(tally):
-        position = start + layout.tally.size + number * layout.entry.size
-        tag, type, count, value = layout.entry.unpack_from(moved, position)
+        position = start + dialect.tally.size + number * dialect.entry.size
+        tag, type, count, value = dialect.entry.unpack_from(moved, position)
         if type not in SIZES and tag:
             return note.data
         if count * SIZES.get(type, 0) > 4 and 0 <= value - note.origin < len(moved):
-            layout.entry.pack_into(moved, position, tag, type, count, value - note.origin + offset)
+            dialect.entry.pack_into(moved, position, tag, type, count, value - note.origin + offset)
     return bytes(moved)

@@ -6,12 +6,11 @@ can hold them. Each other tag is a block: a TIFF structure of that one field.
 
 from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import suppress
-from math import prod
 
 from embedkit.containers.ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
 from embedkit.containers.metadata import c2pa, photoshop
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
-from embedkit.containers.tiff import description as tiff_description
+from embedkit.containers.tiff import description
 from embedkit.containers.tiff.edit import rewrite
 from embedkit.containers.tiff.fields import Detacher, Field, from_blob, to_blob
 from embedkit.containers.tiff.image import refuse_camera_raw
@@ -87,9 +86,9 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
             rest = wanted[Tag.PHOTOSHOP].data if Tag.PHOTOSHOP in wanted else b""
             _, sound = photoshop_paths.parted(rest)
             wanted[Tag.PHOTOSHOP] = Field(Tag.PHOTOSHOP, Type.BYTE, sound + new.paths)
-        if description := wanted.pop(Tag.DESCRIPTION, None):
-            text = _without_stale_shape(description.data, tiff, ifd, len(tree.images))
-            wanted |= {description.tag: description._replace(data=text)} if text else {}
+        if note := wanted.pop(Tag.DESCRIPTION, None):
+            text = description.without_stale_shape(note.data, tiff, ifd, len(tree.images))
+            wanted |= {note.tag: note._replace(data=text)} if text else {}
         # Photoshop's copy may be the only profile that the image has.
         place = find_resource(tiff, ifd, photoshop.ICC_PROFILE)
         if place and Tag.ICC_PROFILE not in ifd.tags:
@@ -131,7 +130,7 @@ def _window(tiff: Tiff, entry: Entry) -> Reader:
 
 
 def _read(detacher: Detacher, ifd: Ifd) -> Metadata:
-    tiff, order = detacher.tiff, detacher.tiff.layout.order
+    tiff, order = detacher.tiff, detacher.tiff.dialect.order
     tags = sorted(ifd.tags.keys() - _NOT_METADATA)
     fields = {tag: field for tag in tags if (field := detacher.field(ifd.tags[tag]))}
 
@@ -150,7 +149,7 @@ def _read(detacher: Detacher, ifd: Ifd) -> Metadata:
         if without(tiff, entry, {*gone, *_REPEATED_RESOURCES}).strip(b"\0"):
             fields[entry.tag] = Field(entry.tag, Type.BYTE, without(tiff, entry, gone))
     portable = _DESCRIPTIVE & fields.keys()
-    if Tag.DESCRIPTION in fields and tiff_description.is_of_the_file(fields[Tag.DESCRIPTION].data):
+    if Tag.DESCRIPTION in fields and description.is_of_the_file(fields[Tag.DESCRIPTION].data):
         portable -= {Tag.DESCRIPTION}
     exif = [fields.pop(tag) for tag in tags if tag in portable]
     if exif:
@@ -171,26 +170,6 @@ def _unpadded(iptc: bytes) -> bytes:
     while iptc[end : end + 1] == b"\x1c":
         end += 5 + int.from_bytes(iptc[end + 3 : end + 5])
     return iptc if any(iptc[end:]) else iptc[:end]
-
-
-def _without_stale_shape(description: bytes, tiff: Tiff, ifd: Ifd, pages: int) -> bytes:
-    """tifffile notes an array's shape here, and misreads the file if the pages no longer fit it."""
-    if not description.startswith(b'{"shape":'):
-        return description
-    import json
-
-    page = [tiff.number(ifd, tag, 1) for tag in (Tag.HEIGHT, Tag.WIDTH, Tag.SAMPLES_PER_PIXEL)]
-    try:
-        notes = json.loads(description.rstrip(b"\0"))
-        shape = [int(side) for side in notes.pop("shape") if side != 1]
-    except (ValueError, TypeError, OverflowError, RecursionError):
-        return description
-    sides = sorted(side for side in page if side != 1)
-    stack = max(len(shape) - len(sides), 0)
-    if len(shape) <= 32 and sorted(shape[stack:]) == sides and prod(shape[:stack]) <= pages:
-        return description
-    notes.pop("axes", None)
-    return json.dumps(notes).encode() + b"\0" if notes else b""
 
 
 def _fields(metadata: Metadata, warn: Warn) -> Iterator[Field]:

@@ -27,8 +27,8 @@ def uncalibrated(tiff: Tiff, ifd: Ifd, profile: Profile) -> list[Splice]:
     spaces = {colour.SRGB: "srgb", colour.ADOBE_RGB: _ADOBE_RGB}
     said = spaces.get(tiff.number(photo, Tag.COLOR_SPACE))
     if photo and said and not agrees(profile, said):
-        value = tiff.layout.pack(Type.SHORT, colour.UNCALIBRATED)
-        entry = tiff.layout.pack_entry(Tag.COLOR_SPACE, Type.SHORT, 1, value)
+        value = tiff.dialect.pack(Type.SHORT, colour.UNCALIBRATED)
+        entry = tiff.dialect.pack_entry(Tag.COLOR_SPACE, Type.SHORT, 1, value)
         splices.append(Splice(photo.tags[Tag.COLOR_SPACE].position, len(entry), entry))
     is_option_file = colour.dcf_index(tiff, interop) == colour.DCF_ADOBE_RGB
     if interop and is_option_file and not agrees(profile, _ADOBE_RGB):

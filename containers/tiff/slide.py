@@ -8,11 +8,11 @@ profile is not theirs. The makers' conventions are as OpenSlide and tifffile rea
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from embedkit.containers.ifd import Ifd, Tag, Tiff
 from embedkit.containers.tiff.tree import Tree
-from embedkit.records import ImageRecord, Role
+from embedkit.layouts.tiff import ONE_OF_MANY_PAGES, TiffLayout
+from embedkit.records import ImageRecord, Role, Survey
 
 # A maker, and what a tag of the first directory has near its start.
 _MAKERS = (
@@ -28,28 +28,23 @@ _ASSOCIATED = re.compile(rb"(?:^|\n|<ImageType>)(?:label|macro|overview)(?![a-z]
 _OME_ASSOCIATED = re.compile(rb'Name="(?:label|macro|overview|thumbnail)\b', re.IGNORECASE)
 _OME_DIRECTORY = re.compile(rb'\bIFD="(\d{1,9})"')
 _SOURCE_LENS, _MACRO_LENS = 65421, -1
-_ONE_OF_MANY_PAGES = 2
+
+_Image = ImageRecord[TiffLayout]
 
 
-class Arrangement(NamedTuple):
-    images: tuple[ImageRecord, ...]
-    primary: int
-    companions: bool = False
-
-
-def maker(tiff: Tiff) -> str | None:
-    """Whose scanner wrote the file, if that is known."""
+def _maker(tiff: Tiff) -> str:
+    """Whose scanner wrote the file; empty if that is not known."""
     first = tiff.ifd(tiff.first)
     for name, tag, pattern in _MAKERS:
         if tag in first.tags and re.search(pattern, tiff.head(first, tag, _HEAD_BYTES)):
             return name
-    return None
+    return ""
 
 
-def arranged(tree: Tree, records: Sequence[ImageRecord]) -> Arrangement:
+def arranged(tree: Tree, records: Sequence[_Image]) -> Survey[TiffLayout]:
     """The records, with a pyramid's levels as previews, and with the main image found."""
-    images, made_by = list(records), maker(tree.tiff)
-    is_slide = made_by or any(("layout", "tiles") in image.details for image in images)
+    images, made_by = list(records), _maker(tree.tiff)
+    is_slide = made_by or any(image.layout.tiled for image in images)
     associated = set(_associated(tree, made_by)) if is_slide else set()
     if is_slide:
         _find_levels(tree, images, associated, made_by)
@@ -59,12 +54,13 @@ def arranged(tree: Tree, records: Sequence[ImageRecord]) -> Arrangement:
     primary = pages[0] if pages else 0
     for index in (primary, *associated):
         images[index] = replace(images[index], role=Role.PAGE)
-    if made_by:
-        images = [replace(each, details=(*each.details, ("slide", made_by))) for each in images]
-    return Arrangement(tuple(images), primary, bool(associated) and len(pages) == 1)
+    for index, image in enumerate(images if made_by else ()):
+        details, layout = (*image.details, ("slide", made_by)), replace(image.layout, slide=made_by)
+        images[index] = replace(image, details=details, layout=layout)
+    return Survey(tuple(images), (), primary, bool(associated) and len(pages) == 1)
 
 
-def _associated(tree: Tree, made_by: str | None) -> Iterator[int]:
+def _associated(tree: Tree, made_by: str) -> Iterator[int]:
     """The indices of the label, the macro image and their like."""
     tiff = tree.tiff
     chain = [index for index, node in enumerate(tree.images) if node.parent is None]
@@ -92,9 +88,7 @@ def _named_by_ome(tiff: Tiff) -> Iterator[int]:
                 yield from map(int, _OME_DIRECTORY.findall(image))
 
 
-def _find_levels(
-    tree: Tree, images: list[ImageRecord], associated: set[int], made_by: str | None
-) -> None:
+def _find_levels(tree: Tree, images: list[_Image], associated: set[int], made_by: str) -> None:
     page = above = None
     for index, image in enumerate(images):
         if index in associated or not image.role.holds_colours:
@@ -105,7 +99,7 @@ def _find_levels(
         elif page and above and image.role is Role.PAGE:
             # Philips pads each level to whole tiles, and so changes its proportions.
             is_smaller = image.width * image.height < page.width * page.height
-            if made_by in (None, "leica"):
+            if made_by in ("", "leica"):
                 is_smaller &= _continues(tree.tiff, ifd, image, page, above)
             if is_smaller:
                 image = replace(image, role=Role.PREVIEW)
@@ -120,15 +114,13 @@ def _find_levels(
         images[index] = image
 
 
-def _continues(
-    tiff: Tiff, ifd: Ifd, image: ImageRecord, page: ImageRecord, above: ImageRecord
-) -> bool:
+def _continues(tiff: Tiff, ifd: Ifd, image: _Image, page: _Image, above: _Image) -> bool:
     """Whether an unmarked image is the next level of a tiled page, or another plane of a level."""
     factor = round(above.width / image.width)
     return (
-        ("layout", "tiles") in page.details
-        and (Tag.TILE_WIDTH in ifd.tags or above.role is Role.PREVIEW)
-        and not tiff.number(ifd, Tag.NEW_SUBFILE_TYPE) & _ONE_OF_MANY_PAGES
+        page.layout.tiled
+        and (image.layout.tiled or above.role is Role.PREVIEW)
+        and not tiff.number(ifd, Tag.NEW_SUBFILE_TYPE) & ONE_OF_MANY_PAGES
         and image.model is page.model
         and image.embedded in (None, page.embedded)
         and factor >= (1 if above.role is Role.PREVIEW else 2)

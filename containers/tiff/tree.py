@@ -6,8 +6,9 @@ TIFF 6.0 section 2, and Adobe's TIFF Technical Note 1.
 from typing import NamedTuple
 
 from embedkit import limits
-from embedkit.containers.ifd import SIZES, Ifd, Tag, Tiff
+from embedkit.containers.ifd import Ifd, Tag, Tiff
 from embedkit.errors import DamagedFileError
+from embedkit.layouts.tiff import SIZES
 
 
 class Link(NamedTuple):
@@ -40,7 +41,7 @@ class Tree:
         self._table_bytes = 0
 
         tiff.ifd(tiff.first)  # Damage further on is tolerated, but here it leaves nothing.
-        self._visit(Link(tiff.layout.first_pointer, tiff.layout.word.size, tiff.first), ())
+        self._visit(Link(tiff.dialect.first_pointer, tiff.dialect.word.size, tiff.first), ())
         self.images = [node for node in self.nodes if node.is_image]
         if not self.images:
             raise DamagedFileError("the file is damaged: no TIFF directory describes an image")
@@ -48,7 +49,7 @@ class Tree:
     def _visit(self, link: Link, ancestors: tuple[int, ...]) -> None:
         limits.check("max_nesting", len(ancestors))
         self.loops |= link.target in ancestors
-        word = self.tiff.layout.word.size
+        word = self.tiff.dialect.word.size
         chain = []
         while ifd := self._follow(link):
             is_image = all(self.tiff.number(ifd, tag) > 0 for tag in (Tag.WIDTH, Tag.HEIGHT))

@@ -5,6 +5,7 @@ from operator import add
 from embedkit.containers.ifd import PIXEL_DATA, Entry, Ifd, Tag, Tiff
 from embedkit.containers.tiff.tree import Tree
 from embedkit.files.reader import Reader
+from embedkit.layouts.tiff import Compression, TiffLayout
 from embedkit.records import Survey
 
 _NEEDED = {Tag.BITS_PER_SAMPLE, Tag.COLOR_MAP, Tag.JPEG_TABLES, *PIXEL_DATA[0], *PIXEL_DATA[1]}
@@ -12,9 +13,9 @@ _NEAR_THE_END = 1 << 20
 """A value that ends further out than this is more likely a bad entry than a sign of a cut."""
 
 
-def truncation(reader: Reader, survey: Survey) -> str | None:
+def truncation(reader: Reader, survey: Survey[TiffLayout]) -> str | None:
     tree = Tree(Tiff(reader))
-    tiff, seen = tree.tiff, set()
+    tiff, dialect, seen = tree.tiff, tree.tiff.dialect, set()
     numbers = {node.offset: index for index, node in enumerate(tree.images)}
     for node in tree.nodes:
         ifd = tiff.ifd(node.offset)
@@ -32,8 +33,8 @@ def truncation(reader: Reader, survey: Survey) -> str | None:
                 return f"the tags of {name} run past the end of the file"
     # A pointer that leads to nonsense inside the file is damage of another kind.
     for link in tree.broken:
-        tally = int.from_bytes(reader.peek(link.target, tiff.layout.tally.size), tiff.layout.endian)
-        if link.target + tiff.layout.ifd_length(tally) > reader.size:
+        tally = int.from_bytes(reader.peek(link.target, dialect.tally.size), dialect.endian)
+        if link.target + dialect.ifd_length(tally) > reader.size:
             return "a further image's directory runs past the end of the file"
     return None
 
@@ -42,7 +43,7 @@ def _end(tiff: Tiff, ifd: Ifd, offsets: Entry, counts: Entry) -> int:
     """Where the last strip or tile ends."""
     lengths = tiff.integers(counts)
     is_one_strip = offsets.tag == Tag.STRIP_OFFSETS and offsets.number == 1
-    if is_one_strip and tiff.number(ifd, Tag.COMPRESSION, 1) == 1:
+    if is_one_strip and tiff.number(ifd, Tag.COMPRESSION, Compression.NONE) == Compression.NONE:
         # Its count is often too large, and readers go by the image's size.
         samples = tiff.number(ifd, Tag.WIDTH) * tiff.number(ifd, Tag.SAMPLES_PER_PIXEL, 1)
         row = -(-samples * tiff.number(ifd, Tag.BITS_PER_SAMPLE, 1) // 8)

@@ -3,29 +3,15 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from embedkit.pixels.codec import Capacity, Decoding, Encoding, library_errors
+from embedkit.layouts.tiff import TiffLayout
+from embedkit.pixels.codec import Decoding, Encoding, library_errors
 from embedkit.pixels.raster import Picture
-from embedkit.pixels.tiff.plan import MODELS, plan
-from embedkit.pixels.tiff.write import write
-
-CAPACITY = Capacity(
-    MODELS,
-    depths=(*range(1, 33), 64),
-    floats=True,
-    lossy=True,
-    alpha=True,
-    premultiplied=True,
-    extras=True,
-    palette=True,
-    wide_palette=True,
-    pages=True,
-    orientation=True,
-    max_side=(1 << 32) - 1,
-)
+from embedkit.pixels.tiff.plan import storage_for
+from embedkit.pixels.tiff.write import write_images
 
 
 @contextmanager
-def decode(request: Decoding) -> Iterator[Picture]:
+def decode(request: Decoding[TiffLayout]) -> Iterator[Picture]:
     from embedkit.pixels.tiff.read import read_raster
 
     with ExitStack() as stack:
@@ -33,7 +19,7 @@ def decode(request: Decoding) -> Iterator[Picture]:
 
 
 def encode(picture: Picture, request: Encoding) -> None:
-    alone = len(picture.rasters) == 1
-    images = [(each, plan(each, request.quality, request.warn, alone)) for each in picture.rasters]
+    rasters, alone = picture.rasters, len(picture.rasters) == 1
+    images = [(each, storage_for(each, request.quality, request.warn, alone)) for each in rasters]
     with library_errors("write the TIFF image"):
-        write(request.out, images)
+        write_images(request.out, images)

@@ -12,10 +12,11 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
+from embedkit.layouts.tiff import JPEG_2000_SCHEMES, Compression, Photometric, Tag
 from embedkit.pixels.raster import Samples
-from embedkit.pixels.tiff import rate, wavelet
+from embedkit.pixels.tiff import j2k, rate
 from embedkit.pixels.tiff.packing import pack
-from embedkit.pixels.tiff.storage import Compression, SampleFormat, Storage
+from embedkit.pixels.tiff.storage import SampleFormat, Storage
 
 # The names by which imagecodecs knows them.
 BYTE_SCHEMES: dict[int, str] = {
@@ -27,10 +28,7 @@ BYTE_SCHEMES: dict[int, str] = {
     Compression.ZSTD: "zstd",
 }
 _IMAGE_FORMATS: dict[int, str] = {
-    Compression.APERIO_YCBCR: "jpeg2k",
-    Compression.VIPS_JPEG_2000: "jpeg2k",
-    Compression.APERIO_RGB: "jpeg2k",
-    Compression.JPEG_2000: "jpeg2k",
+    **dict.fromkeys(JPEG_2000_SCHEMES, "jpeg2k"),
     Compression.PNG: "png",
     Compression.WEBP: "webp",
     Compression.JPEG_XL: "jpegxl",
@@ -42,7 +40,6 @@ FAX_SCHEMES: dict[int, str] = {
     Compression.CCITT_G4: "group4",
 }
 JPEG_SCHEMES = (Compression.JPEG, Compression.OLD_JPEG)
-JPEG_2000_SCHEMES = [scheme for scheme, name in _IMAGE_FORMATS.items() if name == "jpeg2k"]
 IMAGE_SCHEMES = (*_IMAGE_FORMATS, *FAX_SCHEMES, *JPEG_SCHEMES)
 
 DEFAULT_QUALITY = 90
@@ -61,7 +58,7 @@ def examined(storage: Storage, head: bytes) -> Storage:
         case "webp":
             return replace(storage, lossy=b"VP8L" not in head[:64])
         case "jpeg2k":
-            return wavelet.examined(storage, head)
+            return j2k.examined(storage, head)
     return storage
 
 
@@ -116,7 +113,7 @@ def can_write(storage: Storage) -> bool:
     if scheme == Compression.JPEG:
         return depth == 8 and channels in _JPEG_MODES and storage.lossy
     if scheme == Compression.WEBP:
-        return depth == 8 and channels in (3, 4) and storage.photometric == "rgb"
+        return depth == 8 and channels in (3, 4) and storage.photometric is Photometric.RGB
     if scheme in _IMAGE_FORMATS:
         return depth in (8, 16) and channels <= 4
     return scheme == Compression.NONE or scheme in BYTE_SCHEMES
@@ -201,8 +198,8 @@ def _jpeg_spaces(storage: Storage, head: bytes) -> dict[str, str]:
         return {"outcolorspace": "CMYK"}
     if storage.interleaved != 3:
         return {}
-    is_ycbcr = storage.photometric == "ycbcr"
-    if is_ycbcr or storage.photometric == "rgb":
+    is_ycbcr = storage.photometric is Photometric.YCBCR
+    if is_ycbcr or storage.photometric is Photometric.RGB:
         # A writer that wraps a finished JPEG file may get the tag wrong; its markers are right.
         transform = head.partition(_ADOBE_MARKER)[2][6:7]
         if b"JFIF" in head or storage.subsampling != (1, 1):
@@ -230,7 +227,7 @@ def _jpeg(storage: Storage, codes: Samples, tables_only: bool) -> bytes:
         out,
         "JPEG",
         subsampling=_JPEG_SUBSAMPLINGS[storage.subsampling],
-        keep_rgb=storage.photometric != "ycbcr",
+        keep_rgb=storage.photometric is not Photometric.YCBCR,
         streamtype=1 if tables_only else 2,
         **options,
     )
@@ -242,15 +239,12 @@ def _fax(storage: Storage, codes: Samples) -> bytes:
     from PIL import Image, TiffImagePlugin
 
     image = Image.frombytes("1", codes.shape[1::-1], np.packbits(codes[..., 0], axis=1).data)
-    tags = {TiffImagePlugin.ROWSPERSTRIP: len(codes)}
+    tags = {Tag.ROWS_PER_STRIP: len(codes)}
     if storage.compression == Compression.CCITT_G3:
-        tags[292] = storage.fax_options
+        tags[Tag.T4_OPTIONS] = storage.fax_options
     out = io.BytesIO()
     image.save(out, "TIFF", compression=FAX_SCHEMES[storage.compression], tiffinfo=tags)
     out.seek(0)
     written = TiffImagePlugin.TiffImageFile(out).tag_v2
-    (start,), (length,) = (
-        written[TiffImagePlugin.STRIPOFFSETS],
-        written[TiffImagePlugin.STRIPBYTECOUNTS],
-    )
+    (start,), (length,) = written[Tag.STRIP_OFFSETS], written[Tag.STRIP_BYTE_COUNTS]
     return out.getvalue()[start : start + length]

@@ -2,17 +2,16 @@
 
 import logging
 import re
-import struct
 from contextlib import suppress
 from contextvars import ContextVar
 
 import imagecodecs
 
-from embedkit.pixels.tiff.compression import FAX_SCHEMES, JPEG_2000_SCHEMES
-from embedkit.pixels.tiff.storage import Compression, Storage
+from embedkit.layouts.tiff import JPEG_2000_SCHEMES, Compression, Dialect, Tag, Type
+from embedkit.pixels.tiff.compression import FAX_SCHEMES
+from embedkit.pixels.tiff.storage import Storage
 
 _END = b"\xff\xd9"
-_HEADER, _LONG_ENTRY = struct.Struct("<4sIH"), struct.Struct("<HHII")
 _SURPLUS = re.compile(r"(\d+) extraneous bytes before marker 0x(..)")
 _BAD_LINE = re.compile("Premature EO|Line length mismatch|Bad code word")
 
@@ -57,16 +56,17 @@ def _is_corrupt(storage: Storage, data: bytes) -> bool:
 
 def _has_bad_lines(storage: Storage, data: bytes, rows: int) -> bool:
     """Only libtiff tells of them, so it is given the segment as a file of its own."""
-    tags = {256: storage.columns, 257: rows, 259: storage.compression, 262: 0, 273: 0}
-    tags |= {279: len(data), 292: storage.fax_options}
-    tags[273] = _HEADER.size + len(tags) * _LONG_ENTRY.size + 4
-    entries = b"".join(_LONG_ENTRY.pack(tag, 4, 1, value) for tag, value in tags.items())
+    dialect = Dialect("<")
+    start, end = dialect.header_length, dialect.header_length + len(data)
+    numbers = {Tag.WIDTH: storage.columns, Tag.HEIGHT: rows, Tag.PHOTOMETRIC: 0}
+    numbers |= {Tag.COMPRESSION: storage.compression, Tag.T4_OPTIONS: storage.fax_options}
+    numbers |= {Tag.STRIP_OFFSETS: start, Tag.STRIP_BYTE_COUNTS: len(data)}
+    directory = dialect.pack_directory({tag: (Type.LONG, [n]) for tag, n in numbers.items()}, end)
     heard: list[str] = []
     token = _complaints.set(heard)
     try:
         with suppress(RuntimeError, IndexError):
-            file = _HEADER.pack(b"II*\0", 8, len(tags)) + entries + bytes(4) + data
-            imagecodecs.tiff_decode(file, verbose=1)
+            imagecodecs.tiff_decode(dialect.pack_header(end) + data + directory, verbose=1)
     finally:
         _complaints.reset(token)
     return any(map(_BAD_LINE.search, heard))

@@ -6,8 +6,9 @@ TIFF 6.0 sections 14 and 21; Adobe's Technical Note 3 (floating point).
 import imagecodecs
 import numpy as np
 
+from embedkit.layouts.tiff import ByteOrder
 from embedkit.pixels.raster import Samples
-from embedkit.pixels.tiff.storage import ByteOrder, Predictor, Storage
+from embedkit.pixels.tiff.storage import Predictor, Storage
 
 
 def line_size(storage: Storage) -> int:
@@ -21,7 +22,7 @@ def line_size(storage: Storage) -> int:
 
 def unpack(storage: Storage, lines: Samples) -> Samples:
     """(rows, columns, samples) of codes, from (lines, `line_size`) of bytes."""
-    count, bits, order = len(lines), storage.bits, storage.order
+    count, bits, order = len(lines), storage.bits, storage.source.dialect.order
     if storage.predictor == Predictor.FLOATING_POINT:
         summed = imagecodecs.delta_decode(lines.reshape(count, -1, storage.interleaved), axis=1)
         lines = np.ascontiguousarray(summed.reshape(count, bits // 8, -1).swapaxes(1, 2))
@@ -45,7 +46,7 @@ def pack(storage: Storage, codes: Samples) -> Samples:
     if storage.predictor == Predictor.HORIZONTAL:
         codes = imagecodecs.delta_encode(codes, axis=1)
     if storage.predictor != Predictor.FLOATING_POINT:
-        return _bytes(storage, codes, storage.order).reshape(count, -1)
+        return _bytes(storage, codes, storage.source.dialect.order).reshape(count, -1)
     planes = _bytes(storage, codes, ">").reshape(count, -1, storage.bits // 8).swapaxes(1, 2)
     pixels = np.ascontiguousarray(planes).reshape(count, -1, storage.interleaved)
     return imagecodecs.delta_encode(pixels, axis=1).reshape(count, -1)

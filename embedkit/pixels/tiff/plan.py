@@ -3,40 +3,39 @@
 from dataclasses import replace
 
 from embedkit.findings import Warn
+from embedkit.layouts.tiff import MASK, NOT_COLOUR, REDUCED, Compression, Extra, Photometric
 from embedkit.pixels.raster import Alpha, Raster
 from embedkit.pixels.tiff import compression, rate
 from embedkit.pixels.tiff.segments import BLOCK, RESIDENT_BYTES, WHOLE_BYTES
-from embedkit.pixels.tiff.storage import Compression, Extra, Predictor, SampleFormat, Storage
+from embedkit.pixels.tiff.storage import Predictor, SampleFormat, Storage
 from embedkit.profile import ColorModel
 from embedkit.records import Role
 
 # The first is the usual one; the others are kept where the input had them.
 _PHOTOMETRICS = {
-    ColorModel.GRAY: ("black-is-zero", "white-is-zero", "mask", "depth", "semantic-mask"),
-    ColorModel.RGB: ("rgb",),
-    ColorModel.LAB: ("cielab", "icclab"),
-    ColorModel.CMYK: ("separated",),
-    ColorModel.CMY: ("separated",),
-    ColorModel.MULTICHANNEL: ("separated",),
+    ColorModel.GRAY: (Photometric.BLACK_IS_ZERO, Photometric.WHITE_IS_ZERO, *NOT_COLOUR),
+    ColorModel.RGB: (Photometric.RGB,),
+    ColorModel.LAB: (Photometric.CIELAB, Photometric.ICCLAB),
+    ColorModel.CMYK: (Photometric.SEPARATED,),
+    ColorModel.CMY: (Photometric.SEPARATED,),
+    ColorModel.MULTICHANNEL: (Photometric.SEPARATED,),
 }
-MODELS = tuple(_PHOTOMETRICS)
 
 _ALPHAS = {Alpha.STRAIGHT: Extra.STRAIGHT, Alpha.PREMULTIPLIED: Extra.PREMULTIPLIED}
 _WIDELY_READ_DEPTHS = (1, 2, 4, 8, 16, 32, 64)
 _STRIP_BYTES = 256 << 10
-_REDUCED, _MASK = 1, 4
 
 
-def plan(raster: Raster, quality: int | None, warn: Warn, alone: bool) -> Storage:
-    old = raster.native if isinstance(raster.native, Storage) else None
+def storage_for(raster: Raster, quality: int | None, warn: Warn, alone: bool) -> Storage:
+    old = raster.layout if isinstance(raster.layout, Storage) else None
     fresh = _fresh(raster, old)
     if old is None:
         return _with_predictor(fresh, wanted=raster.palette is None)
     # A slide's label and macro image are pages, but its readers know them by these flags.
-    is_page = raster.role is Role.PAGE and (alone or not old.slide)
-    flags = old.subfile_type & ~(_REDUCED | _MASK) if is_page else old.subfile_type
-    if old.slide == "hamamatsu" and raster.role is Role.PREVIEW:
-        flags |= _REDUCED  # The output is a plain TIFF, in which nothing else says so.
+    is_page = raster.role is Role.PAGE and (alone or not old.source.slide)
+    flags = old.subfile_type & ~(REDUCED | MASK) if is_page else old.subfile_type
+    if old.source.slide == "hamamatsu" and raster.role is Role.PREVIEW:
+        flags |= REDUCED  # The output is a plain TIFF, in which nothing else says so.
     storage = replace(
         fresh,
         rows=old.rows,
@@ -47,13 +46,10 @@ def plan(raster: Raster, quality: int | None, warn: Warn, alone: bool) -> Storag
         fax_options=old.fax_options & ~2,  # No encoder has the uncompressed mode.
         lossy=old.lossy and raster.palette is None,
         quality=quality,
-        order=old.order,
         low_byte_first=old.low_byte_first and fresh.bits == old.bits,
-        big=old.big,
+        source=old.source,
         subfile_type=flags,
         metric=old.metric,
-        offset=old.offset,
-        parent=old.parent,
     )
     too_wide = (
         storage.compression == Compression.JPEG and storage.columns > compression.JPEG_MAX_SIDE
@@ -75,7 +71,7 @@ def plan(raster: Raster, quality: int | None, warn: Warn, alone: bool) -> Storag
 
 def _fresh(raster: Raster, old: Storage | None) -> Storage:
     """Deflate in strips."""
-    choices = _PHOTOMETRICS[raster.model] if raster.palette is None else ("palette",)
+    choices = _PHOTOMETRICS[raster.model] if raster.palette is None else (Photometric.PALETTE,)
     colours = raster.colours if raster.palette is None else 1
     extras = [Extra.UNSPECIFIED] * raster.extras
     if raster.alpha is not Alpha.NONE:
@@ -99,7 +95,7 @@ def _fresh(raster: Raster, old: Storage | None) -> Storage:
         format,
         rows=1,
         columns=raster.width,
-        subfile_type=_REDUCED if raster.role is Role.PREVIEW else 0,
+        subfile_type=REDUCED if raster.role is Role.PREVIEW else 0,
     )
     return replace(storage, rows=_usual_rows(storage))
 
@@ -117,15 +113,14 @@ def _kept_compression(old: Storage) -> int:
 
 
 def _as_jpeg(storage: Storage, old: Storage) -> Storage:
-    stays_rgb = old.photometric == "rgb" and old.subsampling == (1, 1)
-    if storage.photometric != "rgb" or storage.interleaved != 3 or stays_rgb:
+    stays_rgb = old.photometric is Photometric.RGB and old.subsampling == (1, 1)
+    if storage.photometric is not Photometric.RGB or storage.interleaved != 3 or stays_rgb:
         same = old.photometric == storage.photometric
         return replace(storage, quantisation=old.quantisation[: None if same else 1])
     across, down = old.subsampling
     subsampling = (min(across, 2), min(across, down, 2))
-    return replace(
-        storage, photometric="ycbcr", subsampling=subsampling, quantisation=old.quantisation
-    )
+    storage = replace(storage, photometric=Photometric.YCBCR, subsampling=subsampling)
+    return replace(storage, quantisation=old.quantisation)
 
 
 def _with_bounded_segments(storage: Storage) -> Storage:

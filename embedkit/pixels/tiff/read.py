@@ -10,7 +10,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -20,19 +20,21 @@ from embedkit import limits
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
+from embedkit.layouts.tiff import Compression, Extra, Photometric, Tag, TiffLayout, label
 from embedkit.pixels.codec import Decoding, library_errors
 from embedkit.pixels.raster import Alpha, Raster, Samples
 from embedkit.pixels.tiff import compression
 from embedkit.pixels.tiff.samples import to_device
 from embedkit.pixels.tiff.segments import Segments
-from embedkit.pixels.tiff.storage import Compression, Extra, Predictor, SampleFormat, Storage
+from embedkit.pixels.tiff.storage import Predictor, SampleFormat, Storage
 from embedkit.profile import ColorModel
 from embedkit.records import ImageRecord
 
 _ALPHAS = {Extra.PREMULTIPLIED: Alpha.PREMULTIPLIED, Extra.STRAIGHT: Alpha.STRAIGHT}
 _COLOURS = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}
+_BYTE_COUNTS = (Tag.STRIP_BYTE_COUNTS, Tag.TILE_BYTE_COUNTS, Tag.JPEG_LENGTH)
+_RENDERABLE = (Photometric.BLACK_IS_ZERO, Photometric.RGB, Photometric.YCBCR)
 _COMPLEX_FORMATS = (5, 6)
-_LAYERS = 37724
 _LOSSLESS_PROCESS = 14
 _STACK_PLANES = 33629  # MetaMorph's, with a value for each
 _STACK_NOTE = re.compile(r'ImageJ=.*\nimages=(?!1\b)|\{"shape":.*"truncated": true', re.DOTALL)
@@ -55,13 +57,13 @@ def _quietly() -> Iterator[None]:
         _reading.reset(token)
 
 
-def read_raster(request: Decoding, index: int, stack: ExitStack) -> Raster:
+def read_raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> Raster:
     """Closing the `stack` releases the threads and files of bands that were not read to the end."""
     reader, record, warn = request.reader, request.images[index], request.warn
     if record.model is ColorModel.UNKNOWN:
         raise UnsupportedError(
-            f"TIFF photometric interpretation {dict(record.details)['photometric']} has no "
-            "colours that a profile describes; save the image as RGB first"
+            f"TIFF photometric interpretation {label(Photometric, record.layout.photometric)} "
+            "has no colours that a profile describes; save the image as RGB first"
         )
     with _quietly():
         image = _Image(reader, record, warn)
@@ -74,7 +76,7 @@ def read_raster(request: Decoding, index: int, stack: ExitStack) -> Raster:
         3 if record.model in (ColorModel.RGB, ColorModel.LAB) else storage.colours,
         storage.bits,
         # Opened afresh, so that pages waiting their turn do not hold their tags in memory.
-        lambda: stack.enter_context(closing(_bands(request, record))),
+        lambda: stack.enter_context(closing(_bands(request, index))),
         floating=storage.floating,
         alpha=alpha,
         extras=len(storage.extras) - (alpha is not Alpha.NONE),
@@ -83,14 +85,14 @@ def read_raster(request: Decoding, index: int, stack: ExitStack) -> Raster:
         lossy=storage.lossy,
         index=index,
         role=record.role,
-        native=storage,
+        layout=storage,
     )
 
 
-def _bands(request: Decoding, record: ImageRecord) -> Generator[Samples, None, None]:
+def _bands(request: Decoding[TiffLayout], index: int) -> Generator[Samples, None, None]:
     """The rows from the first decoder that works; the next takes over where one fails."""
     with _quietly():
-        image = _Image(request.reader, record, request.warn)
+        image = _Image(request.reader, request.images[index], request.warn)
         image.warn_of_losses()
     done, failures = 0, []
     for decoder in image.decoders(request.strict):
@@ -114,48 +116,38 @@ def _bands(request: Decoding, record: ImageRecord) -> Generator[Samples, None, N
 
 
 class _Image:
-    def __init__(self, reader: Reader, record: ImageRecord, warn: Warn) -> None:
+    def __init__(self, reader: Reader, record: ImageRecord[TiffLayout], warn: Warn) -> None:
         self.warn = warn
-        places = {part.kind: part.offset for part in record.parts}
+        dialect = record.layout.dialect
         # With the header pointed at it, any directory is the first, which every library can read.
-        big = b"+" in reader.peek(2, 2)
-        size = 8 if big else 4
-        endian: Literal["little", "big"] = "little" if reader.peek(0, 1) == b"I" else "big"
-        version = Splice(2, 2, (43 if big else 42).to_bytes(2, endian))
-        pointer = Splice(size, size, places["ifd"].to_bytes(size, endian))
-        self.reader = reader.spliced([version, pointer])
+        pointer = dialect.word.pack(record.layout.offset)
+        first = Splice(dialect.first_pointer, len(pointer), pointer)
+        self.reader = reader.spliced([Splice(0, len(dialect.signature), dialect.signature), first])
         file = tifffile.TiffFile(
             self.reader.stream(), is_lsm=False, is_ndpi=False, is_scanimage=False
         )
         self.page = page = file.pages.first
         self.offsets = [int(offset) for offset in page.dataoffsets]
-        has_counts = any(tag in page.tags for tag in (279, 325, 514))
+        has_counts = any(tag in page.tags for tag in _BYTE_COUNTS)
         self.counts = [int(count) for count in page.databytecounts] if has_counts else []
-        storage = replace(
-            self._storage(record),
-            order=file.byteorder,
-            big=big,
-            offset=places["ifd"],
-            parent=places.get("parent"),
-            slide=str(dict(record.details).get("slide", "")),
-        )
+        storage = self._storage(record)
         area = storage.down * storage.rows * storage.across * storage.columns
         weight = -(-storage.samples // _SAMPLES_PER_COUNTED_PIXEL) * max(page.imagedepth, 1)
         # Tiles overhang a little; one that is vastly larger than its image counts in full.
         limits.check("max_pixels", max(record.width * record.height, area // 4) * weight)
         if storage.compression in compression.IMAGE_SCHEMES:
-            first = next(filter(None, self.offsets), 0)
-            storage = compression.examined(storage, reader.peek(first, _HEAD_BYTES))
+            start = next(filter(None, self.offsets), 0)
+            storage = compression.examined(storage, reader.peek(start, _HEAD_BYTES))
         if storage.bits == 24 and not storage.floating:
             storage = replace(storage, low_byte_first=self._has_low_byte_first(storage))
         self.storage = storage
 
-    def _storage(self, record: ImageRecord) -> Storage:
+    def _storage(self, record: ImageRecord[TiffLayout]) -> Storage:
         page = self.page
         width, height, scheme = record.width, record.height, int(page.compression)
-        photometric = str(dict(record.details)["photometric"])
-        if scheme == Compression.OLD_JPEG and photometric == "rgb":
-            photometric = "ycbcr"
+        photometric = Photometric(record.layout.photometric)
+        if scheme == Compression.OLD_JPEG and photometric is Photometric.RGB:
+            photometric = Photometric.YCBCR
         samples = int(page.samplesperpixel)
         if scheme == Compression.OLD_JPEG and record.model is ColorModel.GRAY:
             samples = 1
@@ -183,19 +175,20 @@ class _Image:
             compression=scheme,
             predictor=Predictor.NONE if scheme == Compression.NONE else int(page.predictor),
             reversed_bits=page.fillorder == 2 and scheme not in compression.JPEG_SCHEMES,
-            fax_options=int(page.tags.valueof(292, 0)),
+            fax_options=int(page.tags.valueof(Tag.T4_OPTIONS, 0)),
             jpeg_tables=page.jpegtables,
             subfile_type=int(page.subfiletype) & 0xFFFF,
-            metric=page.tags.valueof(296) == 3,
+            source=record.layout,
+            metric=page.tags.valueof(Tag.RESOLUTION_UNIT) == 3,
         )
-        return self._with_chroma(storage) if photometric == "ycbcr" else storage
+        return self._with_chroma(storage) if photometric is Photometric.YCBCR else storage
 
     def _channels(
-        self, record: ImageRecord, photometric: str, samples: int
+        self, record: ImageRecord[TiffLayout], photometric: Photometric, samples: int
     ) -> tuple[int, tuple[Extra, ...]]:
         """How many samples are colours, and what the others are."""
         declared = [Extra(kind if kind in _ALPHAS else 0) for kind in self.page.extrasamples]
-        colours = 1 if photometric == "palette" else _COLOURS.get(record.model, 3)
+        colours = 1 if photometric is Photometric.PALETTE else _COLOURS.get(record.model, 3)
         if record.model is ColorModel.MULTICHANNEL:
             colours = max(samples - len(declared), 1)
         elif record.model is ColorModel.LAB and samples < 3:
@@ -208,7 +201,7 @@ class _Image:
         padded = [Extra.UNSPECIFIED] * samples + declared[: samples - colours]
         return colours, tuple(padded[len(padded) - (samples - colours) :])
 
-    def _sample_type(self, photometric: str) -> tuple[int, SampleFormat]:
+    def _sample_type(self, photometric: Photometric) -> tuple[int, SampleFormat]:
         bits, format = self.page.bitspersample, self.page.sampleformat
         if isinstance(bits, tuple):  # As in 5-6-5, which tifffile widens.
             return 8, SampleFormat.UNSIGNED
@@ -216,10 +209,11 @@ class _Image:
             return (64 if bits > 64 else 32), SampleFormat.FLOAT
         known = SampleFormat(format if format in (2, 3) else 1)
         depths = (16, 24, 32, 64) if known is SampleFormat.FLOAT else (*range(1, 33), 64)
-        if bits not in depths or (photometric == "palette" and (bits > 16 or format == 3)):
+        no_index = bits > 16 or known is SampleFormat.FLOAT
+        if bits not in depths or (photometric is Photometric.PALETTE and no_index):
             raise UnsupportedError(
-                f"{bits}-bit {known.name.lower()} {photometric} samples cannot be decoded; "
-                "save the image with 8 or 16 bits"
+                f"{bits}-bit {known.name.lower()} {label(Photometric, photometric)} samples "
+                "cannot be decoded; save the image with 8 or 16 bits"
             )
         return bits, known
 
@@ -239,14 +233,16 @@ class _Image:
         return False
 
     def _with_chroma(self, storage: Storage) -> Storage:
-        across, down = self.page.tags.valueof(530, (1, 1) if storage.planar else (2, 2))
+        usual = (1, 1) if storage.planar else (2, 2)
+        across, down = self.page.tags.valueof(Tag.YCBCR_SUBSAMPLING, usual)
         if not {across, down} <= {1, 2, 4}:
             raise DamagedFileError("the file is damaged: its chroma subsampling is not 1, 2 or 4")
-        if 530 not in self.page.tags and storage.compression == Compression.NONE:
+        if Tag.YCBCR_SUBSAMPLING not in self.page.tags and storage.compression == Compression.NONE:
             # Pillow has written full chroma without saying so.
             full = sum(self.counts) >= storage.height * storage.row_size
             across, down = (1, 1) if full else (across, down)
-        luma, reference = self._ratios(529, 3), self._ratios(532, 6)
+        luma = self._ratios(Tag.YCBCR_COEFFICIENTS, 3)
+        reference = self._ratios(Tag.REFERENCE_BLACK_WHITE, 6)
         sound = reference and all(reference[at] != reference[at + 1] for at in (0, 2, 4))
         return replace(
             storage,
@@ -281,16 +277,18 @@ class _Image:
         from PIL.JpegImagePlugin import zigzag_index
 
         tags = self.page.tags
-        if 519 not in tags:
-            return compression.examined(storage, self.reader.peek(tags[513].value, _HEAD_BYTES))
-        tables = (self.reader.read(at, 64) for at in np.ravel(tags[519].value).tolist())
+        if Tag.JPEG_Q_TABLES not in tags:
+            head = self.reader.peek(tags[Tag.JPEG_OFFSET].value, _HEAD_BYTES)
+            return compression.examined(storage, head)
+        places = np.ravel(tags[Tag.JPEG_Q_TABLES].value).tolist()
+        tables = (self.reader.read(at, 64) for at in places)
         steps = tuple(tuple(table[place] for place in zigzag_index) for table in tables)
         return replace(storage, quantisation=steps)
 
     def palette(self) -> Samples | None:
-        if self.storage.photometric != "palette":
+        if self.storage.photometric is not Photometric.PALETTE:
             return None
-        stored = np.asarray(self.page.tags.valueof(320), np.uint16).reshape(3, -1).T
+        stored = np.asarray(self.page.tags.valueof(Tag.COLOR_MAP), np.uint16).reshape(3, -1).T
         table = np.zeros((1 << self.storage.bits, 3), np.uint16)
         table[: len(stored)] = stored[: len(table)]
         # Many writers put 8-bit colours in the low byte alone, or in the high one.
@@ -299,7 +297,7 @@ class _Image:
         return table if (table & 0xFF).any() else table | table >> 8
 
     def warn_of_losses(self) -> None:
-        if _LAYERS in self.page.tags:
+        if Tag.PHOTOSHOP_LAYERS in self.page.tags:
             self.warn(
                 "layers-dropped",
                 "the Photoshop layers would stay in the old colours; only the composite is kept",
@@ -330,7 +328,7 @@ class _Image:
             return f"samples of {'-'.join(map(str, page.bitspersample))} bits"
         if (
             scheme in compression.FAX_SCHEMES
-            and (storage.fax_options | page.tags.valueof(293, 0)) & 2
+            and (storage.fax_options | page.tags.valueof(Tag.T6_OPTIONS, 0)) & 2
         ):
             return "the uncompressed mode of CCITT compression"
         if scheme in compression.JPEG_SCHEMES:
@@ -338,7 +336,8 @@ class _Image:
                 return f"JPEG of over {compression.JPEG_MAX_SIDE:,} pixels a side"
             if storage.interleaved > 4:
                 return f"JPEG of {storage.interleaved} components"
-        if scheme == Compression.OLD_JPEG and page.tags.valueof(512) == _LOSSLESS_PROCESS:
+        process = page.tags.valueof(Tag.JPEG_PROCESS)
+        if scheme == Compression.OLD_JPEG and process == _LOSSLESS_PROCESS:
             return "lossless old-style JPEG"
         return None
 
@@ -373,17 +372,18 @@ class _Image:
     def _by_libtiff(self) -> Iterator[Samples]:
         storage, reader = self.storage, self.reader
         # These come back rendered as RGB, and flipped as the orientation says.
-        rendered = storage.compression in compression.JPEG_SCHEMES or storage.photometric == "ycbcr"
-        if rendered and storage.photometric not in ("black-is-zero", "rgb", "ycbcr"):
+        is_ycbcr = storage.photometric is Photometric.YCBCR
+        rendered = is_ycbcr or storage.compression in compression.JPEG_SCHEMES
+        if rendered and storage.photometric not in _RENDERABLE:
             raise DamagedFileError("the JPEG data in the TIFF image cannot be decoded")
         if storage.compression != Compression.OLD_JPEG and self.offsets:
             reader.require(max(self.offsets), 1, "the pixel data")  # before loading all of it
-        if turn := self.page.tags.get(274):
+        if turn := self.page.tags.get(Tag.ORIENTATION):
             reader = reader.spliced([Splice(turn.offset, 2, b"\xff\xff")])
         codes = imagecodecs.tiff_decode(reader.whole())
         if rendered:
             codes = np.atleast_3d(codes)[..., : storage.samples]
-            photometric = "rgb" if storage.colours == 3 else storage.photometric
+            photometric = Photometric.RGB if storage.colours == 3 else storage.photometric
             storage = replace(storage, photometric=photometric, planar=False)
         yield _whole(storage, codes)
 

@@ -6,6 +6,7 @@ Note 4 (ICCLab); RFC 2301 (ITULab).
 
 import numpy as np
 
+from embedkit.layouts.tiff import LABS, Photometric
 from embedkit.pixels.raster import (
     UNEVEN_DEPTHS,
     Samples,
@@ -17,7 +18,7 @@ from embedkit.pixels.raster import (
 )
 from embedkit.pixels.tiff.storage import SampleFormat, Storage
 
-_LABS = ("cielab", "icclab", "itulab")
+_OWN_CODING = (Photometric.PALETTE, *LABS)
 _LAB_SPAN = np.array((100.0, 255.0, 255.0))
 _LAB_LOW = np.array((0.0, -128.0, -128.0))
 
@@ -30,15 +31,15 @@ def to_device(storage: Storage, codes: Samples) -> Samples:
     _flip(storage, codes)
     if storage.floating:
         samples = codes.astype(sample_type(storage.bits, floating=True), copy=False)
-    elif storage.bits in UNEVEN_DEPTHS and photometric not in ("palette", *_LABS):
+    elif storage.bits in UNEVEN_DEPTHS and photometric not in _OWN_CODING:
         samples = codes / np.float32((1 << storage.bits) - 1)
     else:
         samples = widen(codes, storage.bits)
-    if photometric == "palette":
+    if photometric is Photometric.PALETTE:
         samples[..., 0] = codes[..., 0]
-    elif photometric == "ycbcr":
+    elif photometric is Photometric.YCBCR:
         samples[..., :3] = as_type(_rgb(storage, codes[..., :3]), samples.dtype)
-    elif photometric in _LABS:
+    elif photometric in LABS:
         lab = _decoded_lab(storage, codes[..., :colours], samples.dtype)
         samples = np.concatenate((lab, samples[..., colours:]), axis=-1)
     return samples
@@ -51,9 +52,9 @@ def to_codes(storage: Storage, samples: Samples) -> Samples:
             codes = samples.astype(storage.dtype)
     else:
         codes = narrow(samples, storage.bits).astype(storage.dtype)
-        if storage.photometric == "palette":
+        if storage.photometric is Photometric.PALETTE:
             codes[..., 0] = samples[..., 0]
-        elif storage.photometric in _LABS:
+        elif storage.photometric in LABS:
             codes[..., :3] = _encoded_lab(storage, samples[..., :3])
     _flip(storage, codes)
     order = _alpha_first(storage)
@@ -72,15 +73,15 @@ def _alpha_first(storage: Storage) -> list[int] | None:
 
 def _flip(storage: Storage, codes: Samples) -> None:
     """Undo, or redo, the sign and the inversion."""
-    inverted = storage.photometric == "white-is-zero"
+    inverted = storage.photometric is Photometric.WHITE_IS_ZERO
     if storage.floating:
         if inverted:
             codes[..., 0] = 1 - codes[..., 0]
         return
     sign = 1 << storage.bits - 1
-    if storage.photometric == "cielab":
+    if storage.photometric is Photometric.CIELAB:
         codes[..., 1 : storage.colours] ^= sign
-    elif storage.format is SampleFormat.SIGNED and storage.photometric not in ("palette", *_LABS):
+    elif storage.format is SampleFormat.SIGNED and storage.photometric not in _OWN_CODING:
         codes ^= sign
     if inverted:
         codes[..., 0] ^= 2 * sign - 1
@@ -105,9 +106,9 @@ def _lab_coding(storage: Storage) -> tuple[Samples, Samples]:
     """The step and the origin of L*, a* and b*, in unsigned codes."""
     levels = 1 << storage.bits
     top = levels - 1
-    if storage.photometric == "itulab":
+    if storage.photometric is Photometric.ITULAB:
         return np.array((100, 170, 200)) / top, np.array((0, levels / 2, levels * 3 / 8))
-    white = levels * 255 / 256 if storage.photometric == "icclab" else top
+    white = levels * 255 / 256 if storage.photometric is Photometric.ICCLAB else top
     steps = np.array((100 / white, 256 / levels, 256 / levels))
     return steps, np.array((0, levels / 2, levels / 2))
 

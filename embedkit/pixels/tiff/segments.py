@@ -11,6 +11,7 @@ import numpy as np
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
+from embedkit.layouts.tiff import Compression, Photometric
 from embedkit.pixels.overlap import in_parallel
 from embedkit.pixels.raster import Samples
 from embedkit.pixels.tiff import compression
@@ -18,7 +19,7 @@ from embedkit.pixels.tiff.damage import is_damaged
 from embedkit.pixels.tiff.packing import line_size, unpack
 from embedkit.pixels.tiff.samples import to_device
 from embedkit.pixels.tiff.spill import spill
-from embedkit.pixels.tiff.storage import Compression, Storage
+from embedkit.pixels.tiff.storage import Storage
 
 Rows = Callable[[int, int], Samples]
 """Gives the codes of a segment, from one of its rows up to another."""
@@ -59,8 +60,8 @@ class Segments:
             self.capacity = area * storage.interleaved * storage.dtype.itemsize
             is_jpeg = storage.compression in compression.JPEG_SCHEMES
             undone = is_jpeg or storage.subsampling != (1, 1)
-            if storage.photometric == "ycbcr" and storage.interleaved == 3 and undone:
-                self.decoded = replace(storage, photometric="rgb")
+            if storage.photometric is Photometric.YCBCR and storage.interleaved == 3 and undone:
+                self.decoded = replace(storage, photometric=Photometric.RGB)
 
     def bands(self) -> Iterator[Samples]:
         storage = self.storage
@@ -136,11 +137,8 @@ class Segments:
         if not (length := self._length(number)):
             shape = storage.columns, storage.interleaved
             # A scanner leaves out the tiles that are bare glass.
-            blank = (
-                (1 << storage.bits) - 1
-                if storage.slide and self.decoded.photometric == "rgb"
-                else 0
-            )
+            is_glass = storage.source.slide and self.decoded.photometric is Photometric.RGB
+            blank = (1 << storage.bits) - 1 if is_glass else 0
             return lambda first, last: np.full((last - first, *shape), blank, storage.dtype)
         offset = self.offsets[number]
         if storage.compression == Compression.NONE:

@@ -5,33 +5,14 @@ TIFF 6.0 sections 3 (strips), 14 (predictor), 15 (tiles), 18 (extra samples) and
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-ByteOrder = Literal["<", ">"]
+from embedkit.layouts import Layout
+from embedkit.layouts.tiff import Compression, Dialect, Extra, Photometric, TiffLayout
 
-
-class Compression(IntEnum):
-    NONE = 1
-    CCITT_RLE = 2
-    CCITT_G3 = 3
-    CCITT_G4 = 4
-    LZW = 5
-    OLD_JPEG = 6
-    JPEG = 7
-    DEFLATE = 8
-    PACKBITS = 32773
-    OLD_DEFLATE = 32946
-    APERIO_YCBCR = 33003
-    VIPS_JPEG_2000 = 33004
-    APERIO_RGB = 33005
-    JPEG_2000 = 34712
-    LZMA = 34925
-    PNG = 34933
-    ZSTD = 50000
-    WEBP = 50001
-    JPEG_XL = 50002
+_NO_SOURCE = TiffLayout(Dialect("<"), 0, Photometric.RGB)
 
 
 class Predictor(IntEnum):
@@ -46,20 +27,13 @@ class SampleFormat(IntEnum):
     FLOAT = 3
 
 
-class Extra(IntEnum):
-    UNSPECIFIED = 0
-    PREMULTIPLIED = 1
-    STRAIGHT = 2
-
-
 @dataclass(frozen=True)
-class Storage:
+class Storage(Layout):
     """A segment is a strip or a tile; in a planar image, of one channel."""
 
     width: int
     height: int
-    photometric: str
-    """Named as the adapter names it."""
+    photometric: Photometric
     colours: int
     """The samples that come before the `extras`."""
     extras: tuple[Extra, ...]
@@ -72,9 +46,8 @@ class Storage:
     planar: bool = False
     compression: int = Compression.DEFLATE
     predictor: int = Predictor.NONE
-    order: ByteOrder = "<"
     low_byte_first: bool = False
-    """Of 24-bit integers, on which writers disagree whatever the `order`."""
+    """Of 24-bit integers, on which writers disagree whatever the file's byte order."""
     reversed_bits: bool = False
     fax_options: int = 0
     subsampling: tuple[int, int] = (1, 1)
@@ -91,15 +64,11 @@ class Storage:
     """The bytes of each lossy segment, as it was read."""
 
     # What concerns the directory rather than the samples.
-    big: bool = False
-    slide: str = ""
-    """The maker of the scanner, for a whole-slide image."""
+    source: TiffLayout = _NO_SOURCE
+    """Its byte order and its place among the SubIFDs are kept."""
     subfile_type: int = 0
     metric: bool = False
     """Whether the resolution is given per centimetre."""
-    offset: int = 0
-    parent: int | None = None
-    """The `offset` of the image that has this one as a SubIFD."""
 
     @property
     def samples(self) -> int:

@@ -3,7 +3,6 @@
 As the directories come last, the file becomes BigTIFF only if it turns out to need it.
 """
 
-import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,77 +11,60 @@ from typing import BinaryIO
 
 import numpy as np
 
+from embedkit.layouts.tiff import OTHER_INKS, Compression, Dialect, Photometric, Tag, Type, Values
 from embedkit.pixels.overlap import in_parallel
 from embedkit.pixels.raster import Raster, Samples, as_type
 from embedkit.pixels.tiff import compression
 from embedkit.pixels.tiff.samples import to_codes
 from embedkit.pixels.tiff.segments import BAND_BYTES, BLOCK
-from embedkit.pixels.tiff.storage import Compression, Predictor, SampleFormat, Storage
+from embedkit.pixels.tiff.storage import Predictor, SampleFormat, Storage
 from embedkit.profile import ColorModel
 
-_PHOTOMETRICS = {
-    "white-is-zero": 0,
-    "black-is-zero": 1,
-    "rgb": 2,
-    "palette": 3,
-    "mask": 4,
-    "separated": 5,
-    "ycbcr": 6,
-    "cielab": 8,
-    "icclab": 9,
-    "depth": 51177,
-    "semantic-mask": 52527,
-}
-_SHORT, _LONG, _RATIONAL, _UNDEFINED, _LONG8, _IFD8 = 3, 4, 5, 7, 16, 18
-_NUMBERS = {_SHORT: "u2", _LONG: "u4", _RATIONAL: "u4", _UNDEFINED: "u1", _LONG8: "u8", _IFD8: "u8"}
-_HEADER_BYTES = 16
+_FULL_RANGE = [term for n in (0, 255, 128, 255, 128, 255) for term in (n, 1)]
+_HEADER_BYTES = Dialect("<", big=True).header_length
 CLASSIC_BYTES = (1 << 32) - (1 << 27)
 """Leaves room for the directories, the profile and the metadata that follow the pixels."""
-
-_Tags = dict[int, tuple[int, Sequence[int] | Samples]]
 
 
 @dataclass
 class _Page:
     raster: Raster
     storage: Storage
-    offsets: Samples
-    counts: Samples
+    offsets: list[int]
+    counts: list[int]
 
 
-def write(out: BinaryIO, images: Sequence[tuple[Raster, Storage]]) -> None:
+def write_images(out: BinaryIO, images: Sequence[tuple[Raster, Storage]]) -> None:
     out.write(bytes(_HEADER_BYTES))
     pages = [_write_segments(out, raster, storage) for raster, storage in images]
     out.write(bytes(out.tell() % 2))
-    order, big = pages[0].storage.order, pages[0].storage.big or out.tell() > CLASSIC_BYTES
+    kept = pages[0].storage.source.dialect
+    dialect = Dialect(kept.order, kept.big or out.tell() > CLASSIC_BYTES)
 
-    numbers = {page.storage.offset: number for number, page in enumerate(pages)}
+    numbers = {page.storage.source.offset: number for number, page in enumerate(pages)}
     children: dict[int | None, list[int]] = {}
     for number, page in enumerate(pages):
-        children.setdefault(numbers.get(page.storage.parent or -1), []).append(number)
+        children.setdefault(numbers.get(page.storage.source.parent or -1), []).append(number)
     following = {a: b for siblings in children.values() for a, b in pairwise(siblings)}
 
     def directory(number: int, places: Sequence[int]) -> bytes:
-        tags = _tags(pages[number], big)
+        tags = _tags(pages[number], dialect.big)
         if below := children.get(number):
-            tags[330] = (_IFD8 if big else _LONG, [places[child] for child in below])
+            pointer = Type.IFD8 if dialect.big else Type.LONG
+            tags[Tag.SUB_IFDS] = (pointer, [places[child] for child in below])
         next = places[following[number]] if number in following else 0
-        return _directory(tags, order, big, places[number], next)
+        return dialect.pack_directory(tags, places[number], next)
 
     unplaced = [0] * len(pages)
     lengths = (len(directory(number, unplaced)) for number in range(len(pages)))
     places = list(accumulate(lengths, initial=out.tell()))
     out.writelines(directory(number, places) for number in range(len(pages)))
     out.seek(0)
-    out.write(b"II" if order == "<" else b"MM")
-    if big:
-        out.write(struct.pack(order + "HHHQ", 43, 8, 0, places[0]))
-    else:
-        out.write(struct.pack(order + "HI", 42, places[0]))
+    out.write(dialect.pack_header(places[0]))
 
 
 def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> _Page:
-    page = _Page(raster, storage, *np.zeros((2, storage.segments), np.uint64))
+    page = _Page(raster, storage, [0] * storage.segments, [0] * storage.segments)
 
     def compressed(job: tuple[int, int, Samples]) -> list[tuple[int, bytes | memoryview]]:
         top, left, samples = job
@@ -123,52 +105,55 @@ def _whole_tiles(storage: Storage, codes: Samples) -> Samples:
     return np.pad(blocks, [(0, more) for more in np.subtract(lacking, edge)])
 
 
-def _tags(page: _Page, big: bool) -> _Tags:
+def _tags(page: _Page, big: bool) -> Values:
     raster, storage = page.raster, page.storage
-    word = _LONG8 if big else _LONG
+    word = Type.LONG8 if big else Type.LONG
+    offsets, counts = (word, page.offsets), (word, page.counts)
     x, y, absolute = raster.resolution or (1, 1, False)
     per_unit = 2.54 if absolute and storage.metric else 1
-    tags: _Tags = {
-        256: (_LONG, [storage.width]),
-        257: (_LONG, [storage.height]),
-        258: (_SHORT, [storage.bits] * storage.samples),
-        259: (_SHORT, [storage.compression]),
-        262: (_SHORT, [_PHOTOMETRICS[storage.photometric]]),
-        277: (_SHORT, [storage.samples]),
-        282: (_RATIONAL, _ratio(x / per_unit)),
-        283: (_RATIONAL, _ratio(y / per_unit)),
-        284: (_SHORT, [2 if storage.planar else 1]),
-        296: (_SHORT, [1 if not absolute else 3 if storage.metric else 2]),
+    tags: Values = {
+        Tag.WIDTH: (Type.LONG, [storage.width]),
+        Tag.HEIGHT: (Type.LONG, [storage.height]),
+        Tag.BITS_PER_SAMPLE: (Type.SHORT, [storage.bits] * storage.samples),
+        Tag.COMPRESSION: (Type.SHORT, [storage.compression]),
+        Tag.PHOTOMETRIC: (Type.SHORT, [storage.photometric]),
+        Tag.SAMPLES_PER_PIXEL: (Type.SHORT, [storage.samples]),
+        Tag.X_RESOLUTION: (Type.RATIONAL, _ratio(x / per_unit)),
+        Tag.Y_RESOLUTION: (Type.RATIONAL, _ratio(y / per_unit)),
+        Tag.PLANAR_CONFIGURATION: (Type.SHORT, [2 if storage.planar else 1]),
+        Tag.RESOLUTION_UNIT: (Type.SHORT, [1 if not absolute else 3 if storage.metric else 2]),
     }
     if storage.tiled:
-        tags[322], tags[323] = (_LONG, [storage.columns]), (_LONG, [storage.rows])
-        tags[324], tags[325] = (word, page.offsets), (word, page.counts)
+        tags[Tag.TILE_WIDTH] = (Type.LONG, [storage.columns])
+        tags[Tag.TILE_LENGTH] = (Type.LONG, [storage.rows])
+        tags[Tag.TILE_OFFSETS], tags[Tag.TILE_BYTE_COUNTS] = offsets, counts
     else:
-        tags[278] = (_LONG, [storage.rows])
-        tags[273], tags[279] = (word, page.offsets), (word, page.counts)
+        tags[Tag.ROWS_PER_STRIP] = (Type.LONG, [storage.rows])
+        tags[Tag.STRIP_OFFSETS], tags[Tag.STRIP_BYTE_COUNTS] = offsets, counts
     if storage.subfile_type:
-        tags[254] = (_LONG, [storage.subfile_type])
+        tags[Tag.NEW_SUBFILE_TYPE] = (Type.LONG, [storage.subfile_type])
     if storage.compression == Compression.CCITT_G3:
-        tags[292] = (_LONG, [storage.fax_options])
+        tags[Tag.T4_OPTIONS] = (Type.LONG, [storage.fax_options])
     if storage.predictor != Predictor.NONE:
-        tags[317] = (_SHORT, [storage.predictor])
+        tags[Tag.PREDICTOR] = (Type.SHORT, [storage.predictor])
     if raster.palette is not None:
         table = np.zeros((1 << storage.bits, 3), np.uint16)
         table[: len(raster.palette)] = as_type(raster.palette, table.dtype)[: len(table)]
-        tags[320] = (_SHORT, table.T.ravel())
-    if storage.photometric == "separated":
-        tags[332] = (_SHORT, [2 if raster.model is ColorModel.MULTICHANNEL else 1])
+        tags[Tag.COLOR_MAP] = (Type.SHORT, table.T.ravel().tolist())
+    if storage.photometric is Photometric.SEPARATED:
+        inks = OTHER_INKS if raster.model is ColorModel.MULTICHANNEL else 1
+        tags[Tag.INK_SET] = (Type.SHORT, [inks])
         if storage.colours != 4:
-            tags[334] = (_SHORT, [storage.colours])
+            tags[Tag.NUMBER_OF_INKS] = (Type.SHORT, [storage.colours])
     if storage.extras:
-        tags[338] = (_SHORT, storage.extras)
+        tags[Tag.EXTRA_SAMPLES] = (Type.SHORT, storage.extras)
     if storage.format is not SampleFormat.UNSIGNED:
-        tags[339] = (_SHORT, [storage.format] * storage.samples)
+        tags[Tag.SAMPLE_FORMAT] = (Type.SHORT, [storage.format] * storage.samples)
     if storage.compression == Compression.JPEG:
-        tags[347] = (_UNDEFINED, list(compression.jpeg_tables(storage)))
-    if storage.photometric == "ycbcr":
-        tags[530] = (_SHORT, storage.subsampling)
-        tags[532] = (_RATIONAL, [term for n in (0, 255, 128, 255, 128, 255) for term in (n, 1)])
+        tags[Tag.JPEG_TABLES] = (Type.UNDEFINED, compression.jpeg_tables(storage))
+    if storage.photometric is Photometric.YCBCR:
+        tags[Tag.YCBCR_SUBSAMPLING] = (Type.SHORT, storage.subsampling)
+        tags[Tag.REFERENCE_BLACK_WHITE] = (Type.RATIONAL, _FULL_RANGE)
     return tags
 
 
@@ -176,19 +161,3 @@ def _ratio(value: float) -> tuple[int, int]:
     most = (1 << 32) - 1
     value = min(value, most)
     return Fraction(value).limit_denominator(int(most / max(value, 1))).as_integer_ratio()
-
-
-def _directory(tags: _Tags, order: str, big: bool, offset: int, next: int) -> bytes:
-    tally, word = (struct.Struct(order + code) for code in ("QQ" if big else "HI"))
-    head = struct.Struct(order + ("HHQ" if big else "HHI"))
-    start = offset + tally.size + len(tags) * (head.size + word.size) + word.size
-    table, values = [tally.pack(len(tags))], bytearray()
-    for tag, (type, numbers) in sorted(tags.items()):
-        data = np.asarray(numbers, order + _NUMBERS[type]).tobytes()
-        table.append(head.pack(tag, type, len(numbers) // (2 if type == _RATIONAL else 1)))
-        if len(data) <= word.size:
-            table.append(data.ljust(word.size, b"\0"))
-        else:
-            table.append(word.pack(start + len(values)))
-            values += data + bytes(len(data) % 2)
-    return b"".join((*table, word.pack(next), values))
