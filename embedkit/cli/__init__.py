@@ -19,7 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """
     if arguments is not None:
         return _dispatch(arguments)
-    _tune()
+    # We make no use of BLAS. Its threads slow NumPy's import, and rule out forking workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     terminal.prepare()
     signals.install()
     try:
@@ -31,18 +32,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.freeze()  # spares the collection at exit
 
 
-def _tune() -> None:
-    # Imports make many objects and no garbage.
-    gc.set_threshold(50_000)
-    # We make no use of BLAS. Its threads slow NumPy's import, and rule out forking workers.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Once glibc has freed a block this large, it keeps smaller ones for reuse (mallopt(3),
-    # M_MMAP_THRESHOLD). Otherwise each file's buffers are fresh pages, dearer than the copy.
-    bytes(4 << 20)
-
-
 def _dispatch(arguments: Sequence[str] | None) -> int:
-    # Scripts call a plain `extract` once for each file, and importing click would add a third.
+    # Scripts call a plain `extract` once for each file, so it is spared the import of click.
     match list(sys.argv[1:] if arguments is None else arguments):
         case ["extract", image] if _is_file(image):
             return _extract(image, None)

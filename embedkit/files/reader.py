@@ -154,11 +154,6 @@ class _Joined(Reader):
         self._starts = list(accumulate((length for _, _, length in self._parts), initial=0))
         self.size = self._starts[-1]
 
-    def chunks(self) -> Iterator[bytes]:
-        for reader, start, size in self._parts:  # part by part, which spares joining them
-            for offset in range(start, start + size, _CHUNK):
-                yield reader._fetch(offset, min(_CHUNK, start + size - offset))
-
     def _fetch(self, offset: int, length: int) -> bytes:
         pieces = []
         number = bisect_right(self._starts, offset) - 1

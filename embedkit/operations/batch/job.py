@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, NamedTuple, cast
@@ -166,7 +165,6 @@ class Job(NamedTuple):
                 Transform("lab", options["to"], **linking)
 
 
-@cache
 def _operation(name: str) -> Callable[..., Any]:
     return cast(Callable[..., Any], getattr(import_module(f"embedkit.operations.{name}"), name))
 
