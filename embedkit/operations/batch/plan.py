@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from embedkit import containers
+from embedkit.containers.formats import encoded_names
 from embedkit.errors import EmbedkitError, RefusedError
 from embedkit.files.input import opened
 from embedkit.files.output import Dest, names_folder, output_is_input, status_of
@@ -82,7 +83,7 @@ class Plan:
             if not self.is_single or not has_dest or to_folder:
                 raise ValueError("a stream has no name: pass it alone, and name a file with -o")
         if (name := self._job.options.get("format")) and not _is_writable(name):
-            raise ValueError(f"--format takes {', '.join(output_format.WRITABLE)}, not {name!r}")
+            raise ValueError(f"--format takes {', '.join(encoded_names())}, not {name!r}")
 
     def _output_folder(self) -> str | None:
         dest = self._dest
@@ -215,7 +216,7 @@ def _plain(file: StrPath | BinaryIO) -> str | BinaryIO:
 
 def _is_writable(name: str) -> bool:
     with suppress(RefusedError):
-        return output_format.named(name).name in (*output_format.WRITABLE, "gif")
+        return output_format.named(name).is_written
     return False
 
 
