@@ -13,13 +13,15 @@ from embedkit.files.input import Input
 from embedkit.files.output import Output, status_of
 from embedkit.files.reader import BytesReader
 from embedkit.operations.batch.walk import Entry, Reason
+from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.extract import extract, load_profile
+from embedkit.operations.options import naming_profiles
 from embedkit.profile import Cicp
 from embedkit.profile.suitability import wrong_class
 
 READERS = ("inspect", "check")
 EDITORS = ("embed", "strip", "convert")
-PROFILE_OPTIONS = ("profile", "to", "from_", "assume", "via", "source_pcc", "target_pcc")
+PROFILE_OPTIONS = ("profile", *naming_profiles(ConvertOptions))
 _WRITING_OPTIONS = ("in_place", "preserve_times", "dry_run")
 
 
