@@ -13,13 +13,14 @@ from embedkit.containers.metadata import c2pa
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity, Warn
+from embedkit.layouts import Span
+from embedkit.layouts.gif import GRAYS, GifLayout
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import (
     CREDENTIAL,
     Block,
     ImageRecord,
     Metadata,
-    Part,
     Resolution,
     Signal,
     Survey,
@@ -30,45 +31,40 @@ from embedkit.records import (
 _PROFILE = gif.APPLICATION + b"ICCRGBG1012"
 _XMP = gif.APPLICATION + b"XMP DataXMP"
 _C2PA = gif.APPLICATION + c2pa.GIF_APPLICATION
-_LOOPS = (gif.APPLICATION + b"NETSCAPE2.0", gif.APPLICATION + b"ANIMEXTS1.0")
 # ImageMagick's own extensions: IPTC datasets, and a note of the gamma before each frame.
 _IPTC = gif.APPLICATION + b"MGKIPTC0000"
 _GAMMA = gif.APPLICATION + b"ImageMagick"
-_NOT_METADATA = (gif.IMAGE, gif.CONTROL, gif.PLAIN_TEXT, _PROFILE, _GAMMA, *_LOOPS)
+_NOT_METADATA = (gif.IMAGE, gif.CONTROL, gif.PLAIN_TEXT, _PROFILE, _GAMMA, *gif.LOOPS)
 
 # XMP is not cut into sub-blocks. From wherever a reader lands in this ramp, it is led to the end.
 _XMP_TRAILER = bytes([1, *range(255, -1, -1), 0])
 _VERSION_OFFSET = 3
-_GRAYS = bytes(level for level in range(256) for _ in "RGB")
 
 
-def survey(reader: Reader) -> Survey:
+def survey(reader: Reader) -> Survey[GifLayout]:
     structure = gif.walk(reader)
-    frames = gif.images(structure)
-    limits.check("max_images", len(frames))
+    limits.check("max_images", len(gif.images(structure)))
     width, height, flags, aspect = reader.unpack(gif.SCREEN, 0)
-    depth = 1
-    for frame in frames:
-        # Viewers enlarge a screen that is too small for its images.
-        left, top, across, down, local = reader.unpack(gif.DESCRIPTOR, frame.offset)
-        width, height = max(width, left + across), max(height, top + down)
-        depth = max(depth, next((f % 8 + 1 for f in (local, flags) if gif.table_size(f)), 8))
+    table = Span(gif.SCREEN.size, gif.table_size(flags))
+    frames = tuple(gif.frames(reader, structure))
+    # Viewers enlarge a screen that is too small for its images.
+    width = max(width, *(frame.area.right for frame in frames))
+    height = max(height, *(frame.area.bottom for frame in frames))
+    colours = max(frame.table.length or table.length or len(GRAYS) for frame in frames) // 3
     if not (width and height):
         raise DamagedFileError(f"the file gives its size as {width} by {height} pixels")
-    kinds = {gif.IMAGE: "image", gif.CONTROL: "control"} | dict.fromkeys(_LOOPS, "loop")
-    parts = [Part(kinds[b.kind], b.offset, b.end - b.offset) for b in structure.of(*kinds)]
     image = ImageRecord(
         width,
         height,
         ColorModel.RGB,
-        depth,
+        (colours - 1).bit_length(),
         tuple(_signal(reader, block) for block in structure.of(_PROFILE)[:1]),
         alpha=any(_is_transparent(reader, block) for block in structure.of(gif.CONTROL)),
         frames=len(frames),
         # The byte gives a pixel's width over its height, as (aspect + 15) / 64.
         resolution=Resolution(64, aspect + 15, False) if aspect not in (0, 49) else None,
         details=(("version", _version(reader).decode("latin-1")),),
-        parts=(Part("table", gif.SCREEN.size, gif.table_size(flags)), *parts),
+        layout=GifLayout(table, frames, gif.plays(reader, structure)),
     )
     signed = any(block.kind.startswith(_C2PA) for block in structure.blocks)
     return Survey((image,), tuple(_faults(reader, structure)), signed=signed)
@@ -121,7 +117,7 @@ def _inserted(structure: gif.Structure, extensions: bytes) -> list[Splice]:
     """Add extensions before the first frame. Old viewers want the loop count to stay first."""
     gif.images(structure)
     first = structure.blocks[0]
-    offset = first.end if first.kind in _LOOPS else structure.start
+    offset = first.end if first.kind in gif.LOOPS else structure.start
     return [Splice(_VERSION_OFFSET, 3, b"89a"), Splice(offset, 0, extensions)]
 
 
@@ -145,25 +141,21 @@ def set_profiles(
 
 def recolour_palettes(reader: Reader, recolour: Callable[[bytes], bytes]) -> list[Splice]:
     structure = gif.walk(reader)
-    frames = gif.images(structure)
     # Some writers stop after the last sub-block, without the empty one that ends the series.
     ended = reader.spliced([Splice(reader.size, 0, b"\0")])
-    if frames[0].cut and gif.images(gif.walk(ended))[0].cut:
+    if gif.images(structure)[0].cut and gif.images(gif.walk(ended))[0].cut:
         raise DamagedFileError("the file is cut short: it ends inside its first image")
-    tables = [
-        (frame.offset + gif.DESCRIPTOR.size, reader.unpack(gif.DESCRIPTOR, frame.offset)[4])
-        for frame in frames
-    ]
+    tables = [frame.table for frame in gif.frames(reader, structure)]
     flags = reader.unpack(gif.SCREEN, 0)[2]
     splices = [
         Splice(offset, size, recolour(reader.read(offset, size, "a colour table")))
-        for offset, table_flags in [(gif.SCREEN.size, flags), *tables]
-        if (size := gif.table_size(table_flags))
+        for offset, size in [Span(gif.SCREEN.size, gif.table_size(flags)), *tables]
+        if size
     ]
-    if not gif.table_size(flags) and not all(gif.table_size(local) for _, local in tables):
+    if not gif.table_size(flags) and not all(table.length for table in tables):
         # Indices with no table are read as grays, which now need a table to be converted in.
         splices.append(Splice(gif.FLAGS_OFFSET, 1, bytes([flags & 0x70 | 0x87])))
-        splices.append(Splice(gif.SCREEN.size, 0, recolour(_GRAYS)))
+        splices.append(Splice(gif.SCREEN.size, 0, recolour(GRAYS)))
     return splices
 
 

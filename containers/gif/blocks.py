@@ -15,9 +15,14 @@ from typing import NamedTuple
 from embedkit import limits
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
+from embedkit.layouts import Area, Span
+from embedkit.layouts.gif import Frame
 
 SCREEN = struct.Struct("<6xHHBxB")
-DESCRIPTOR = struct.Struct("<xHHHHB")
+_DESCRIPTOR = struct.Struct("<xHHHHB")
+_CONTROL = struct.Struct("<3xBHB")
+_LOOP = struct.Struct("<15xBH")
+_INTERLACED = 0x40
 FLAGS_OFFSET = 10
 
 IMAGE = b","
@@ -26,6 +31,7 @@ COMMENT = b"!\xfe"
 PLAIN_TEXT = b"!\x01"
 APPLICATION = b"!\xff\x0b"
 """Followed by an identifier of 8 bytes and an authentication code of 3."""
+LOOPS = (APPLICATION + b"NETSCAPE2.0", APPLICATION + b"ANIMEXTS1.0")
 
 _APPLICATION_HEAD = len(APPLICATION) + 11
 _INTRODUCER = re.compile(rb"[!,;]")
@@ -88,9 +94,9 @@ def walk(reader: Reader) -> Structure:
         if head.startswith(b";"):
             return Structure(start, blocks, offset + 1)
         if head.startswith(IMAGE):
-            if len(head) < DESCRIPTOR.size:
+            if len(head) < _DESCRIPTOR.size:
                 break
-            kind, data = IMAGE, DESCRIPTOR.size + table_size(DESCRIPTOR.unpack_from(head)[4]) + 1
+            kind, data = IMAGE, _DESCRIPTOR.size + table_size(_DESCRIPTOR.unpack_from(head)[4]) + 1
         else:
             data = _APPLICATION_HEAD if head.startswith(APPLICATION) else 2
             kind = head[:data]
@@ -117,3 +123,36 @@ def images(structure: Structure) -> list[Block]:
     if not (found := structure.of(IMAGE)):
         raise DamagedFileError("the file is cut short or damaged: it holds no image")
     return found
+
+
+def frames(reader: Reader, structure: Structure) -> Iterator[Frame]:
+    """Each image, with what the control extension before it says."""
+    control = delay = index = 0
+    for block in structure.blocks:
+        if block.kind == CONTROL and block.end - block.offset >= _CONTROL.size:
+            control, delay, index = reader.unpack(_CONTROL, block.offset)
+        elif block.kind == IMAGE:
+            left, top, width, height, flags = reader.unpack(_DESCRIPTOR, block.offset)
+            table = Span(block.offset + _DESCRIPTOR.size, table_size(flags))
+            start = min(table.offset + table.length, block.end)
+            yield Frame(
+                Area(left, top, left + width, top + height),
+                interlaced=bool(flags & _INTERLACED),
+                table=table,
+                codes=Span(start, block.end - start),
+                cut=block.cut,
+                transparent=index if control & 1 else None,
+                duration=10 * delay,
+                disposal=control >> 2 & 7,
+            )
+            control = delay = index = 0
+
+
+def plays(reader: Reader, structure: Structure) -> int:
+    """Netscape's extension counts the repeats after the first play; without it there are none."""
+    for block in structure.of(*LOOPS):
+        if block.end - block.offset >= _LOOP.size:
+            subject, repeats = reader.unpack(_LOOP, block.offset)
+            if subject == 1:
+                return int(repeats and repeats + 1)
+    return 1

@@ -4,65 +4,42 @@ import re
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 from embedkit.containers import EditContext
-from embedkit.containers.jpeg import icc, mpf, samsung
+from embedkit.containers.jpeg import coding, icc, mpf, samsung, segments
 from embedkit.containers.jpeg.mpf import Member
-from embedkit.containers.jpeg.segments import (
-    ADOBE,
-    APP11,
-    DAC,
-    DHP,
-    DHT,
-    DNL,
-    DQT,
-    DRI,
-    EXIF,
-    ISO_GAIN_MAP,
-    JFIF,
-    JPEG_LS,
-    MPF,
-    XMP,
-    Header,
-    ending,
-    ends_at,
-    later_segments,
-    outer_limit,
-)
+from embedkit.containers.jpeg.segments import EXIF, ISO_GAIN_MAP, JFIF, MPF, XMP, Header
 from embedkit.containers.metadata import c2pa, exif
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity, Warn
+from embedkit.layouts import Span
+from embedkit.layouts.jpeg import APP11, DNL, JFIF_DENSITY, JpegLayout
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import ImageRecord, Metadata, Part, Resolution, Role, Signal, Survey
+from embedkit.records import ImageRecord, Metadata, Resolution, Role, Signal, Survey
 
 _FRAME = struct.Struct(">BHHB")  # precision, height, width, components
-_JFIF_DENSITY = struct.Struct(">2xBHH")
 _PER_INCH = {1: 1.0, 2: 2.54}
 _MODELS = {1: ColorModel.GRAY, 3: ColorModel.RGB, 4: ColorModel.CMYK}
-_PROCESSES = ("baseline", "sequential", "progressive", "lossless")
-_FOR_CODEC = {DQT: "tables", DHT: "huffman", DAC: "conditioning", DRI: "restarts"}
 _ROLES = {0x01: Role.PREVIEW, 0x02: Role.PAGE, 0x03: Role.PAGE}
 _GAIN_MAP_TYPE = 0x050000
 _GAIN_MAP_XMP = re.compile(rb"ns\.adobe\.com/hdr-gain-map/|ns\.apple\.com/HDRGainMap/|:hdrgainmap")
 
 
-def survey(reader: Reader) -> Survey:
+def survey(reader: Reader) -> Survey[JpegLayout]:
     found, index = mpf.members(reader)
     gain_maps = _gain_maps(reader, found)
-    images: list[ImageRecord] = []
+    images: list[ImageRecord[JpegLayout]] = []
     faults: list[Finding] = []
     for number, member in enumerate(found):
         signal, chunk_faults = icc.read(reader, member.header)
-        record = _record(reader, found, number, signal)
+        record = _record(reader, number, signal)
         if number in gain_maps:
             record = replace(record, role=Role.GAIN_MAP)
         elif number:
             record = replace(record, role=_role(member, record, images[0]))
-        else:
-            listed = (Part("mp-listed", entry.position, 8) for entry in index.entries)
-            record = replace(record, parts=(*record.parts, *listed))
         images.append(record)
         faults += [replace(fault, index=number) for fault in chunk_faults]
     if len(index.entries) > len(found):
@@ -80,9 +57,10 @@ def truncation(reader: Reader, survey: Survey) -> str | None:
     for number, (header, entry) in enumerate(found):
         limit = _limit(reader, found, number)
         listed = [entry.start + entry.size] if entry and entry.size else []
-        if any(header.end < end <= limit and ends_at(reader, end) for end in (limit, *listed)):
+        ends = (end for end in (limit, *listed) if header.end < end <= limit)
+        if any(segments.ends_at(reader, end) for end in ends):
             continue
-        if not ending(reader.window(0, limit), header).marked:
+        if not segments.ending(reader.window(0, limit), header).marked:
             name = f"image {number}" if len(found) > 1 else "the JPEG"
             return f"the pixel data of {name} has no end marker"
     if any(entry.start + entry.size > reader.size for entry in mpf.broken(reader)):
@@ -158,37 +136,26 @@ def _limit(reader: Reader, found: list[Member], number: int) -> int:
     """Where the next image or a known trailer starts, or else the file ends."""
     if number + 1 < len(found):
         return found[number + 1].header.offset
-    return outer_limit(reader, found[number].header)
+    return segments.outer_limit(reader, found[number].header)
 
 
-def _record(
-    reader: Reader, found: list[Member], number: int, profile: Signal | None
-) -> ImageRecord:
-    member = found[number]
-    header, frame = member.header, member.header.frame
+def _record(reader: Reader, number: int, profile: Signal | None) -> ImageRecord[JpegLayout]:
+    found, index = mpf.members(reader)
+    header, entry = found[number]
+    frame = header.frame
     if len(frame.head) < _FRAME.size:
         raise DamagedFileError("the JPEG's frame header is too short")
     depth, height, width, components = _FRAME.unpack_from(frame.head)
     if not height:  # a scanner may state it after the first scan (ITU-T T.81 B.2.5)
-        first = next(later_segments(reader, header), None)
+        first = next(segments.later_segments(reader, header), None)
         height = int.from_bytes(first.head[:2]) if first and first.marker == DNL else 0
     blob = header.first(reader, EXIF)
     facts = exif.facts(blob)
     signals = [*([profile] if profile else []), *exif.signals(blob)]
-    density = _density(header.first(reader, JFIF))
-    process = "jpeg-ls" if frame.marker == JPEG_LS else _PROCESSES[frame.marker & 3]
-    if any(segment.marker == DHP for segment in header.segments):
-        process = "hierarchical"
-    parts = [
-        Part("stream", header.offset, _limit(reader, found, number) - header.offset),
-        header.segments[-1].part("scan"),
-        frame.part("frame"),
-        *(s.part(_FOR_CODEC[s.marker]) for s in header.segments if s.marker in _FOR_CODEC),
-        *(segment.part("jfif") for segment in header.all(JFIF)),
-        *(segment.part("adobe") for segment in header.all(ADOBE)),
-        *(segment.part("mpf") for segment in header.all(MPF)),
-        *([Part("mp-entry", member.entry.position, 8)] if member.entry else []),
-    ]
+    density = _density(header.first(reader, JFIF)[2:])  # past the version
+    stream = reader.window(header.offset, _limit(reader, found, number) - header.offset)
+    read_coding = partial(coding.read, reader, header, stream, height)
+    own_mpf = next((Span(s.offset - header.offset, s.length) for s in header.all(MPF)), None)
     return ImageRecord(
         width,
         height,
@@ -196,15 +163,15 @@ def _record(
         depth,
         tuple(signals),
         resolution=density if density and density.absolute else facts.resolution or density,
-        details=(("process", process),),
-        parts=tuple(parts),
+        details=(("process", coding.process_of(header)),),
+        layout=JpegLayout(stream, read_coding, own_mpf, entry, index),
     )
 
 
 def _density(jfif: bytes) -> Resolution | None:
-    if len(jfif) < _JFIF_DENSITY.size:
+    if len(jfif) < JFIF_DENSITY.size:
         return None
-    unit, x, y = _JFIF_DENSITY.unpack_from(jfif)
+    unit, x, y = JFIF_DENSITY.unpack_from(jfif)
     if x and y and unit in _PER_INCH:
         return Resolution(x * _PER_INCH[unit], y * _PER_INCH[unit])
     return Resolution(x, y, absolute=False) if x and y and x != y else None
@@ -239,14 +206,14 @@ def _directory_repairs(reader: Reader, found: list[Member], splices: list[Splice
         for member in found[1:]
         if member.entry and (growth := mpf.header_growth(member.header, splices))
     }
-    if not lengths or not (segments := found[0].header.all(XMP)):
+    if not lengths or not (packets := found[0].header.all(XMP)):
         return []
 
     def corrected(match: re.Match[bytes]) -> bytes:
         return b"%s%d" % (match[1], lengths.get(int(match[2]), int(match[2])))
 
-    old = segments[0].body(reader, XMP)
+    old = packets[0].body(reader, XMP)
     new = re.sub(rb"""(Item:Length(?:\s*=\s*["']|>))(\d{1,10})""", corrected, old)
     if new == old or len(new) > XMP.room:
         return []
-    return [Splice(segments[0].offset, segments[0].length, XMP.pack(new))]
+    return [Splice(packets[0].offset, packets[0].length, XMP.pack(new))]

@@ -8,9 +8,6 @@ from collections.abc import Iterator, Sequence
 from embedkit.containers.jpeg.mpf import Member
 from embedkit.containers.jpeg.segments import (
     ADOBE,
-    APP0,
-    APP15,
-    COM,
     EXIF,
     EXTENDED_XMP,
     ICC,
@@ -30,6 +27,7 @@ from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Warn
+from embedkit.layouts.jpeg import APP0, APP15, COM
 from embedkit.records import CREDENTIAL, Block, Metadata
 
 _STRUCTURAL = (JFIF, ADOBE, ICC, MPF)

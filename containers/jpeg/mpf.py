@@ -15,6 +15,7 @@ from embedkit import limits
 from embedkit.containers.jpeg.segments import MPF, Header, read_header, stream_end
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader, Splice
+from embedkit.layouts.jpeg import MpEntry, MpIndex
 
 _ENTRIES_TAG = 0xB002
 _ENTRY_SIZE = 16
@@ -23,35 +24,18 @@ _START = b"\xff\xd8\xff"
 _MAX_PADDING = 8
 
 
-class Entry(NamedTuple):
-    type: int
-    size: int
-    start: int
-    """In the file."""
-    position: int
-    """Of the entry's size field in the file."""
-    stale: bool = False
-    """Whether the index gives another place than `start`."""
-
-
-class Index(NamedTuple):
-    order: str = ">"
-    base: int = 0
-    entries: tuple[Entry, ...] = ()
-
-
 class Member(NamedTuple):
     """An image that is really there. Editors often keep the index but drop what it lists."""
 
     header: Header
-    entry: Entry | None
+    entry: MpEntry | None
 
 
 # An operation asks several times: to survey, to read the metadata, and to edit.
-_walked: WeakKeyDictionary[Reader, tuple[list[Member], Index]] = WeakKeyDictionary()
+_walked: WeakKeyDictionary[Reader, tuple[list[Member], MpIndex]] = WeakKeyDictionary()
 
 
-def read_index(reader: Reader, first: Header) -> Index:
+def read_index(reader: Reader, first: Header) -> MpIndex:
     for segment in first.all(MPF)[:1]:
         data, base = segment.body(reader, MPF), segment.body_offset(MPF)
         order = "<" if data.startswith(b"II") else ">"
@@ -67,29 +51,29 @@ def read_index(reader: Reader, first: Header) -> Index:
             for at in range(table, table + size - _ENTRY_SIZE + 1, _ENTRY_SIZE):
                 attributes, length, offset = struct.unpack_from(order + "III", data, at)
                 start = base + offset if offset else 0
-                entries.append(Entry(attributes & _TYPE_MASK, length, start, base + at + 4))
+                entries.append(MpEntry(attributes & _TYPE_MASK, length, start, base + at + 4))
         except (struct.error, StopIteration):
             continue
         limits.check("max_images", len(entries))
-        return Index(order, base, tuple(entries))
-    return Index()
+        return MpIndex(order, base, tuple(entries))
+    return MpIndex()
 
 
-def members(reader: Reader) -> tuple[list[Member], Index]:
+def members(reader: Reader) -> tuple[list[Member], MpIndex]:
     """The file's images in the order in which they are stored."""
     if reader not in _walked:
         _walked[reader] = _members(reader)
     return _walked[reader]
 
 
-def broken(reader: Reader) -> list[Entry]:
+def broken(reader: Reader) -> list[MpEntry]:
     """The listed images that start but cannot be read. An editor that drops one leaves no stump."""
     found, index = members(reader)
     missed = (entry for entry in index.entries if entry.start > found[-1].header.offset)
     return [entry for entry in missed if reader.peek(entry.start, len(_START)) == _START]
 
 
-def _members(reader: Reader) -> tuple[list[Member], Index]:
+def _members(reader: Reader) -> tuple[list[Member], MpIndex]:
     first = read_header(reader, 0)
     index = read_index(reader, first)
     found = [Member(first, index.entries[0] if index.entries else None)]
@@ -118,7 +102,7 @@ def _successor(reader: Reader, header: Header) -> int | None:
     return end + padding if padding >= 0 else None
 
 
-def repairs(found: Sequence[Member], index: Index, splices: Sequence[Splice]) -> list[Splice]:
+def repairs(found: Sequence[Member], index: MpIndex, splices: Sequence[Splice]) -> list[Splice]:
     """What keeps the index right after `splices`, which all lie in the headers of `found`."""
     growth = {member.entry: header_growth(member.header, splices) for member in found}
     fixes = []
@@ -129,7 +113,7 @@ def repairs(found: Sequence[Member], index: Index, splices: Sequence[Splice]) ->
         if size != entry.size or shift or entry.stale:
             if max(size, offset) >= 1 << 32:
                 raise RefusedError("the images' sizes and offsets would overflow the MPF index")
-            fixes.append(Splice(entry.position, 8, struct.pack(index.order + "II", size, offset)))
+            fixes.append(Splice(entry.position, 8, index.size_and_offset.pack(size, offset)))
     return fixes
 
 

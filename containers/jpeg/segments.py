@@ -4,28 +4,21 @@ FF D8    FF marker  length (2, counting itself)  payload    ...    FF DA ... sca
 """
 
 import re
-import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from embedkit.containers.jpeg import samsung
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
-from embedkit.records import Part
+from embedkit.layouts import jpeg
+from embedkit.layouts.jpeg import APP0, APP1, APP2, APP8, APP13, APP14, EOI, SEGMENT, SOI, SOS
 
-SOI, EOI, SOS, DQT, DNL, JPEG_LS, COM = 0xD8, 0xD9, 0xDA, 0xDB, 0xDC, 0xF7, 0xFE
-DHT, DAC, DRI, DHP = 0xC4, 0xCC, 0xDD, 0xDE
-APP0, APP1, APP2, APP8, APP11, APP13, APP14, APP15 = 0xE0, 0xE1, 0xE2, 0xE8, 0xEB, 0xED, 0xEE, 0xEF
-FRAME_MARKERS = frozenset({*range(0xC0, 0xD0), JPEG_LS}) - {DHT, 0xC8, DAC}
 MAX_PAYLOAD = 65533
 
-_HEAD = struct.Struct(">BBH")
 _WITHOUT_LENGTH = frozenset({0x01, *range(0xD0, 0xD9)})
-_NEXT_MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
 _NEXT_LS_MARKER = re.compile(rb"\xff[\x80-\xcf\xd8-\xfe]")  # ITU-T T.87 stuffs a bit, not a byte
 _RESERVED = range(0x02, 0xC0)
-_VIDEO = re.compile(rb"ftyp(?<=\0\0\0.ftyp)", re.DOTALL)
-_BETWEEN_SCANS = frozenset({DHT, DAC, SOS, DQT, DNL, DRI, COM, 0xF8, *range(APP0, APP15 + 1)})
+_BETWEEN_SCANS = jpeg.BETWEEN_SCANS | {0xF8}  # with the parameters of JPEG-LS
 _VIDEO_REACH = 1 << 14  # a video holds what looks like a marker well within so many bytes
 _TAIL = 64
 _LOOK = 40  # enough for the longest identifier
@@ -40,7 +33,7 @@ class Kind(NamedTuple):
 
     def pack(self, body: bytes) -> bytes:
         payload = self.identifier + body
-        return _HEAD.pack(0xFF, self.marker, len(payload) + 2) + payload
+        return SEGMENT.pack(0xFF, self.marker, len(payload) + 2) + payload
 
     @property
     def room(self) -> int:
@@ -86,16 +79,12 @@ class Segment(NamedTuple):
         return self.marker == kind.marker and self.head.startswith(identifier)
 
     def body_offset(self, kind: Kind | None = None) -> int:
-        return min(self.offset + _HEAD.size + (len(kind.identifier) if kind else 0), self.end)
+        return min(self.offset + SEGMENT.size + (len(kind.identifier) if kind else 0), self.end)
 
     def body(self, reader: Reader, kind: Kind | None = None) -> bytes:
         """The payload, less the identifier of its `kind`."""
         start = self.body_offset(kind)
         return reader.read(start, self.end - start)
-
-    def part(self, name: str) -> Part:
-        """The payload, for the pixel codec."""
-        return Part(name, self.body_offset(), self.end - self.body_offset())
 
 
 class Header(NamedTuple):
@@ -110,7 +99,7 @@ class Header(NamedTuple):
 
     @property
     def frame(self) -> Segment:
-        return next(segment for segment in self.segments if segment.marker in FRAME_MARKERS)
+        return next(segment for segment in self.segments if segment.marker in jpeg.FRAME_MARKERS)
 
     def all(self, kind: Kind) -> list[Segment]:
         return [s for s in self.segments if s.marker == kind.marker and s.is_a(kind)]
@@ -144,7 +133,7 @@ def read_header(reader: Reader, start: int) -> Header:
         segments.append(segment)
         offset = segment.end
         if segment.marker == SOS:
-            if not any(each.marker in FRAME_MARKERS for each in segments):
+            if not any(each.marker in jpeg.FRAME_MARKERS for each in segments):
                 raise DamagedFileError("the JPEG has no frame header")
             return Header(start, tuple(segments))
     raise DamagedFileError(f"the JPEG has no pixel data in its first {_MAX_SEGMENTS:,} segments")
@@ -167,7 +156,7 @@ def ending(reader: Reader, header: Header) -> Ending:
     scanned, sound = header.end, True
     for segment in later_segments(reader.window(0, limit), header):
         start = max(scanned, segment.offset - _VIDEO_REACH)
-        if video := _VIDEO.search(reader.peek(start, segment.offset - start)):
+        if video := jpeg.VIDEO.search(reader.peek(start, segment.offset - start)):
             return Ending(start + video.start() - 4, False)
         if segment.marker == EOI:
             return Ending(segment.end, True)
@@ -187,12 +176,12 @@ def outer_limit(reader: Reader, header: Header) -> int:
 def ends_at(reader: Reader, offset: int) -> bool:
     """Whether an end marker, and at most a little padding, comes just before `offset`."""
     start = max(0, offset - _TAIL)
-    return reader.peek(start, offset - start).rstrip(b"\0\xff\r\n ").endswith(b"\xff\xd9")
+    return reader.peek(start, offset - start).rstrip(b"\0\xff\r\n ").endswith(jpeg.END_OF_IMAGE)
 
 
 def later_segments(reader: Reader, header: Header) -> Iterator[Segment]:
     """The segments after the first scan's header, up to the end marker."""
-    pattern = _NEXT_LS_MARKER if header.frame.marker == JPEG_LS else _NEXT_MARKER
+    pattern = _NEXT_LS_MARKER if header.frame.marker == jpeg.JPEG_LS else jpeg.NEXT_MARKER
     offset = header.end
     for _ in range(_MAX_SEGMENTS):
         if (segment := _next_segment(reader, offset, 1 << 18, pattern)) is None:
@@ -205,7 +194,7 @@ def later_segments(reader: Reader, header: Header) -> Iterator[Segment]:
 
 
 def _next_segment(
-    reader: Reader, offset: int, stride: int, pattern: re.Pattern[bytes] = _NEXT_MARKER
+    reader: Reader, offset: int, stride: int, pattern: re.Pattern[bytes] = jpeg.NEXT_MARKER
 ) -> Segment | None:
     """The next marker, past scan data, fill bytes and the junk that some writers leave."""
     while not (found := pattern.search(data := reader.peek(offset, stride))):
@@ -214,13 +203,13 @@ def _next_segment(
         offset += stride - 1
         stride = max(stride, 1 << 16)
     offset += found.start()
-    data = data[found.start() : found.start() + _HEAD.size + _LOOK]
+    data = data[found.start() : found.start() + SEGMENT.size + _LOOK]
     if data[1] in _WITHOUT_LENGTH or data[1] == EOI:
         return Segment(data[1], offset, offset + 2, b"")
-    if len(data) < _HEAD.size + _LOOK:
-        data = reader.peek(offset, _HEAD.size + _LOOK)
-    if len(data) < _HEAD.size:
+    if len(data) < SEGMENT.size + _LOOK:
+        data = reader.peek(offset, SEGMENT.size + _LOOK)
+    if len(data) < SEGMENT.size:
         return None
-    _, marker, length = _HEAD.unpack_from(data)
+    _, marker, length = SEGMENT.unpack_from(data)
     length = max(length, 2)  # as libjpeg, which skips nothing for a length of 0 or 1
-    return Segment(marker, offset, offset + 2 + length, data[_HEAD.size : 2 + length])
+    return Segment(marker, offset, offset + 2 + length, data[SEGMENT.size : 2 + length])

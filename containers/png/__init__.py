@@ -4,7 +4,6 @@ An animation is one image. Its frames, and a default image that is not one of th
 file's colour chunks.
 """
 
-import struct
 import zlib
 from collections.abc import Callable, Mapping
 
@@ -17,8 +16,10 @@ from embedkit.containers.png.signals import CICP, Colours
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
+from embedkit.layouts import Span
+from embedkit.layouts.png import IHDR, INDEXED, METRES_PER_INCH, PHYS, Frame, PngLayout, pack
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import ImageRecord, Part, Resolution, Survey
+from embedkit.records import ImageRecord, Resolution, Survey
 
 __all__ = [
     "read_metadata",
@@ -29,21 +30,15 @@ __all__ = [
     "truncation",
 ]
 
-_IHDR = struct.Struct(">IIBBxxB")
-_PHYS = struct.Struct(">IIB")
-_METRES_PER_INCH = 0.0254
-
-_INDEXED = 3
 # The model and the depths of each colour type (11.2.1).
 _COLOUR_TYPES = {
     0: (ColorModel.GRAY, (1, 2, 4, 8, 16)),
     2: (ColorModel.RGB, (8, 16)),
-    _INDEXED: (ColorModel.RGB, (1, 2, 4, 8)),
+    INDEXED: (ColorModel.RGB, (1, 2, 4, 8)),
     4: (ColorModel.GRAY, (8, 16)),
     6: (ColorModel.RGB, (8, 16)),
 }
 
-_FOR_THE_CODEC = (b"CgBI", b"IHDR", b"PLTE", b"tRNS", b"acTL", b"fcTL", b"IDAT", b"fdAT")
 _CHUNKS_OF_SIGNALS = {
     # The last four qualify cICP. Drafts of the third edition spelt them with a small last letter.
     "cicp": (b"cICP", b"mDCV", b"cLLI", b"mDCv", b"cLLi"),
@@ -56,9 +51,9 @@ _STALE_CHUNKS = (b"sBIT", b"sPLT")
 
 def _header(reader: Reader, chunks: list[png.Chunk]) -> tuple[int, int, int, int, int]:
     body = png.require(chunks, b"IHDR").body(reader)
-    if body.size < _IHDR.size:
+    if body.size < IHDR.size:
         raise DamagedFileError("the file is cut short or damaged: its IHDR chunk is too short")
-    width, height, depth, colour_type, interlace = body.unpack(_IHDR, 0)
+    width, height, depth, colour_type, interlace = body.unpack(IHDR, 0)
     if colour_type not in _COLOUR_TYPES or depth not in _COLOUR_TYPES[colour_type][1]:
         raise DamagedFileError(f"PNG has no colour type {colour_type} of {depth} bits")
     if not (width and height):
@@ -66,14 +61,13 @@ def _header(reader: Reader, chunks: list[png.Chunk]) -> tuple[int, int, int, int
     return width, height, depth, colour_type, interlace
 
 
-def survey(reader: Reader) -> Survey:
+def survey(reader: Reader) -> Survey[PngLayout]:
     chunks = png.walk(reader)
     width, height, depth, colour_type, interlace = _header(reader, chunks)
     model = _COLOUR_TYPES[colour_type][0]
     colours = Colours(reader, chunks)
-    opening = png.find(chunks, b"acTL", b"IDAT")
-    animated = opening is not None and opening.type == b"acTL"
-    frames = sum(chunk.type == b"fcTL" for chunk in chunks) if animated else 1
+    layout = _layout(chunks, colour_type, interlace != 0)
+    frames = len(layout.frames) if layout.animation else 1
     limits.check("max_images", frames)
     image = ImageRecord(
         width,
@@ -81,30 +75,50 @@ def survey(reader: Reader) -> Survey:
         model,
         depth,
         colours.signals,
-        alpha=colour_type in (4, 6) or png.find(chunks, b"tRNS") is not None,
+        alpha=colour_type in (4, 6) or layout.transparency is not None,
         frames=max(frames, 1),
         resolution=_resolution(reader, chunks),
         details=(("colour_type", colour_type), ("interlace", "Adam7" if interlace else "none")),
-        parts=tuple(
-            Part(chunk.type.decode(), chunk.offset, chunk.end - chunk.offset)
-            for chunk in chunks
-            if chunk.type in _FOR_THE_CODEC and (animated or chunk.type != b"acTL")
-        ),
+        layout=layout,
     )
     return Survey((image,), tuple(colours.faults), signed=bool(png.find(chunks, c2pa.PNG_CHUNK)))
 
 
-def truncation(reader: Reader, survey: Survey) -> str | None:
-    if not any(part.kind == "IDAT" for part in survey.images[0].parts):
+def _layout(chunks: list[png.Chunk], colour_type: int, interlaced: bool) -> PngLayout:
+    def first(type: bytes) -> Span | None:
+        return next((chunk.span for chunk in chunks if chunk.type == type), None)
+
+    frames: list[Frame] = []
+    for chunk in chunks:
+        if chunk.type == b"fcTL":
+            frames.append(Frame(chunk.span, []))
+        elif frames and chunk.type in (b"IDAT", b"fdAT"):
+            frames[-1].runs.append(chunk.span)
+    opening = png.find(chunks, b"acTL", b"IDAT")
+    return PngLayout(
+        colour_type,
+        interlaced,
+        is_apple=first(b"CgBI") is not None,
+        header=first(b"IHDR"),
+        palette=first(b"PLTE"),
+        transparency=first(b"tRNS"),
+        animation=opening.span if opening and opening.type == b"acTL" else None,
+        runs=tuple(chunk.span for chunk in chunks if chunk.type == b"IDAT"),
+        frames=tuple(frames),
+    )
+
+
+def truncation(reader: Reader, survey: Survey[PngLayout]) -> str | None:
+    if not survey.images[0].layout.runs:
         return "there is no IDAT chunk"
     return next((fault.message for fault in survey.faults if fault.code == "png-cut-short"), None)
 
 
 def _resolution(reader: Reader, chunks: list[png.Chunk]) -> Resolution | None:
     chunk = png.find(chunks, b"pHYs")
-    if chunk is None or chunk.body(reader).size < _PHYS.size:
+    if chunk is None or chunk.body(reader).size < PHYS.size:
         return None
-    x, y, unit = chunk.body(reader).unpack(_PHYS, 0)
+    x, y, unit = chunk.body(reader).unpack(PHYS, 0)
     if not (x and y):
         return None
     return Resolution(_per_inch(x), _per_inch(y)) if unit == 1 else Resolution(x, y, False)
@@ -112,8 +126,8 @@ def _resolution(reader: Reader, chunks: list[png.Chunk]) -> Resolution | None:
 
 def _per_inch(per_metre: int) -> float:
     """The whole number that was meant, if there is one: 2835 is 72, not 72.009."""
-    exact = per_metre * _METRES_PER_INCH
-    return round(exact) if round(round(exact) / _METRES_PER_INCH) == per_metre else exact
+    exact = per_metre * METRES_PER_INCH
+    return round(exact) if round(round(exact) / METRES_PER_INCH) == per_metre else exact
 
 
 def set_profiles(
@@ -136,10 +150,10 @@ def set_profiles(
     png.require(chunks, b"IDAT")
     place = png.require(chunks, b"iCCP", b"PLTE", b"IDAT")
     offset = place.offset if place.type == b"iCCP" else png.require(chunks, b"IHDR").end
-    new = png.pack(b"iCCP", b"ICC profile\0\0" + zlib.compress(bytes(profile)))
+    new = pack(b"iCCP", b"ICC profile\0\0" + zlib.compress(bytes(profile)))
     if context.recoloured and (cicp := profile.cicp) and cicp.is_hdr and not cicp.matrix:
         # Viewers show a PNG as HDR only on the word of cICP.
-        new += png.pack(b"cICP", CICP.pack(cicp.primaries, cicp.transfer, 0, cicp.full_range))
+        new += pack(b"cICP", CICP.pack(cicp.primaries, cicp.transfer, 0, cicp.full_range))
     return [Splice(offset, 0, new), *splices]
 
 
@@ -166,11 +180,11 @@ def _contradicting(
 def recolour_palettes(reader: Reader, recolour: Callable[[bytes], bytes]) -> list[Splice] | None:
     chunks = png.walk(reader)
     palette = png.find(chunks, b"PLTE")
-    if _header(reader, chunks)[3] != _INDEXED or palette is None or png.find(chunks, b"CgBI"):
+    if _header(reader, chunks)[3] != INDEXED or palette is None or png.find(chunks, b"CgBI"):
         return None
     body = palette.body(reader)
     if png.require(chunks, b"IDAT").cut or not palette.is_intact(reader) or body.size < 3:
         return None  # the codec finds out how bad the damage is
     colours = body.read(0, min(body.size // 3, 256) * 3)
     stale = [c for c in chunks if c.type in _STALE_CHUNKS or png.depends_on_pixels(c.type)]
-    return [palette.replaced(png.pack(b"PLTE", recolour(colours))), *(c.replaced() for c in stale)]
+    return [palette.replaced(pack(b"PLTE", recolour(colours))), *(c.replaced() for c in stale)]

@@ -3,7 +3,6 @@
 signature (8)  then each chunk:  length (4)  type (4)  data  CRC of type and data (4)
 """
 
-import struct
 import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,11 +10,10 @@ from typing import NamedTuple
 from embedkit import limits
 from embedkit.errors import DamagedFileError, LimitError
 from embedkit.files.reader import Reader, Splice
+from embedkit.layouts import Span
+from embedkit.layouts.png import CHUNK_HEAD, SIGNATURE, UINT
 
-_SIGNATURE_SIZE = 8
-_HEAD = struct.Struct(">I4s")
-_CRC = struct.Struct(">I")
-_FRAMING = _HEAD.size + _CRC.size
+_FRAMING = CHUNK_HEAD.size + UINT.size
 _PIECE = 1 << 16
 
 # The chunks of the standard that describe the pixels or their colours, and Apple's CgBI and iDOT.
@@ -37,21 +35,25 @@ class Chunk(NamedTuple):
     """Whether the file ends inside it, at `end`."""
 
     @property
+    def span(self) -> Span:
+        return Span(self.offset, self.end - self.offset)
+
+    @property
     def is_metadata(self) -> bool:
         return self.type[:1].islower() and self.type not in _OF_THE_IMAGE
 
     def body(self, reader: Reader) -> Reader:
-        length = self.end - self.offset - (_HEAD.size if self.cut else _FRAMING)
-        return reader.window(self.offset + _HEAD.size, length)
+        length = self.end - self.offset - (CHUNK_HEAD.size if self.cut else _FRAMING)
+        return reader.window(self.offset + CHUNK_HEAD.size, length)
 
     def is_intact(self, reader: Reader) -> bool:
         crc = zlib.crc32(self.type)
         for piece in self.body(reader).chunks():
             crc = zlib.crc32(piece, crc)
-        return not self.cut and reader.peek(self.end - _CRC.size, _CRC.size) == _CRC.pack(crc)
+        return not self.cut and reader.peek(self.end - UINT.size, UINT.size) == UINT.pack(crc)
 
     def replaced(self, replacement: bytes = b"") -> Splice:
-        return Splice(self.offset, self.end - self.offset, replacement)
+        return Splice(*self.span, replacement)
 
 
 def depends_on_pixels(type: bytes) -> bool:
@@ -60,16 +62,12 @@ def depends_on_pixels(type: bytes) -> bool:
     return unknown and type[:1].islower() and type[3:].isupper()
 
 
-def pack(type: bytes, data: bytes) -> bytes:
-    return _HEAD.pack(len(data), type) + data + _CRC.pack(zlib.crc32(data, zlib.crc32(type)))
-
-
 def walk(reader: Reader) -> list[Chunk]:
     """The chunks up to IEND, or up to where the structure breaks. IHDR is among them."""
     chunks: list[Chunk] = []
-    offset = _SIGNATURE_SIZE
-    while len(head := reader.peek(offset, _HEAD.size)) == _HEAD.size:
-        length, type = _HEAD.unpack(head)
+    offset = len(SIGNATURE)
+    while len(head := reader.peek(offset, CHUNK_HEAD.size)) == CHUNK_HEAD.size:
+        length, type = CHUNK_HEAD.unpack(head)
         if not type.replace(b"_", b"x").isalnum():
             break
         start, offset = offset, offset + _FRAMING + length

@@ -14,6 +14,7 @@ from embedkit.containers.png import chunks as png
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Warn
+from embedkit.layouts.png import pack
 from embedkit.records import CREDENTIAL, Block, Metadata
 
 _TEXTS = (b"tEXt", b"zTXt", b"iTXt")
@@ -87,7 +88,7 @@ def content(reader: Reader, chunk: png.Chunk) -> bytes:
 
 def _raw_profile(name: bytes, data: bytes) -> bytes:
     text = b"\n%s\n%8d\n%s\n" % (name, len(data), data.hex("\n", -36).encode())
-    return png.pack(b"zTXt", b"Raw profile type %s\0\0%s" % (name, zlib.compress(text)))
+    return pack(b"zTXt", b"Raw profile type %s\0\0%s" % (name, zlib.compress(text)))
 
 
 def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
@@ -106,7 +107,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
             place = _BEFORE_PIXELS if chunk.offset < pixels.offset else _AFTER_PIXELS
             label = "PNG text" if chunk.type in _TEXTS else f"PNG {chunk.type.decode()} chunk"
             label = CREDENTIAL if chunk.type == c2pa.PNG_CHUNK else label
-            data = place + png.pack(chunk.type, chunk.body(reader).whole())
+            data = place + pack(chunk.type, chunk.body(reader).whole())
             blocks.append(Block(label, data, chunk.type in _ESSENTIAL))
     if chunks[-1].type == b"IEND" and any(trailer := reader.peek(chunks[-1].end, reader.size)):
         blocks.append(Block("data after the end of the PNG", _AFTER_END + trailer))
@@ -153,9 +154,9 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     front = png.require(chunks, b"IDAT", b"fcTL", b"iDOT").offset
     splices = [c.replaced() for c in chunks if c.is_metadata and not is_raw_icc(reader, c)]
     if new.exif:
-        splices.append(Splice(front, 0, png.pack(b"eXIf", new.exif)))
+        splices.append(Splice(front, 0, pack(b"eXIf", new.exif)))
     if new.xmp:
-        splices.append(Splice(front, 0, png.pack(b"iTXt", _XMP_KEYWORD + bytes(5) + new.xmp)))
+        splices.append(Splice(front, 0, pack(b"iTXt", _XMP_KEYWORD + bytes(5) + new.xmp)))
     if new.iptc:
         resource = photoshop.pack(photoshop.IPTC, new.iptc)
         splices.append(Splice(front, 0, _raw_profile(b"iptc", resource)))

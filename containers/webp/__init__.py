@@ -4,6 +4,7 @@ An animation is one image.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 from embedkit import limits
 from embedkit.containers import EditContext
@@ -12,13 +13,13 @@ from embedkit.containers.webp import chunks as webp
 from embedkit.containers.webp.chunks import LOSSLESS, LOSSY, NOT_METADATA, OF_THE_IMAGE, Riff
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity, Warn
+from embedkit.layouts.webp import ALPHA_FLAG, ANIM, WebpLayout
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import (
     CREDENTIAL,
     Block,
     ImageRecord,
     Metadata,
-    Part,
     Signal,
     Survey,
     damaged_signal,
@@ -29,7 +30,7 @@ _OF_A_FRAME = (b"ALPH", LOSSY, LOSSLESS)
 _TRAILER = "data after the end of the WebP"
 
 
-def survey(reader: Reader) -> Survey:
+def survey(reader: Reader) -> Survey[WebpLayout]:
     riff = Riff(reader)
     frames = riff.named(b"ANMF")
     limits.check("max_images", len(frames))
@@ -41,22 +42,25 @@ def survey(reader: Reader) -> Survey:
             limits.check_chunks(len(pieces))
     names = {chunk.name for chunk in pieces}
     coding = "mixed" if {LOSSY, LOSSLESS} <= names else "lossy" if LOSSY in names else "lossless"
+    settings = next((reader.peek(chunk.start, ANIM.size) for chunk in riff.named(b"ANIM")), b"")
+    background, plays = ANIM.unpack(settings.ljust(ANIM.size, b"\0"))
+    read_frames, has_image = partial(webp.frames, reader, pieces), bool(names & {LOSSY, LOSSLESS})
     image = ImageRecord(
         riff.width,
         riff.height,
         ColorModel.RGB,
         8,
         tuple(_signal(reader, chunk) for chunk in riff.named(b"ICCP")[:1]),
-        alpha=bool(riff.flags & webp.ALPHA_FLAG) or b"ALPH" in names,
+        alpha=bool(riff.flags & ALPHA_FLAG) or b"ALPH" in names,
         frames=max(len(frames), 1),
         details=(("compression", coding),),
-        parts=tuple(Part(chunk.name.decode(), chunk.start, chunk.size) for chunk in pieces),
+        layout=WebpLayout(read_frames, has_image, background, plays if frames else None),
     )
     return Survey((image,), tuple(_faults(riff)), signed=bool(riff.named(c2pa.RIFF_CHUNK)))
 
 
-def truncation(reader: Reader, survey: Survey) -> str | None:
-    if not any(part.kind.encode() in (LOSSY, LOSSLESS) for part in survey.images[0].parts):
+def truncation(reader: Reader, survey: Survey[WebpLayout]) -> str | None:
+    if not survey.images[0].layout.has_image:
         return "there is no VP8 or VP8L chunk"
     return next((fault.message for fault in survey.faults if fault.code == "webp-cut-short"), None)
 

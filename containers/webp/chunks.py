@@ -7,25 +7,24 @@ VP8X, ICCP, ANIM, the image (ALPH and VP8, or VP8L, or ANMF frames), EXIF, XMP.
 """
 
 import struct
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from embedkit import limits
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader, Splice
+from embedkit.layouts import Area, Span, webp
+from embedkit.layouts.webp import ALPHA_FLAG, ANMF, CHUNK_HEAD, FIRST_CHUNK, VP8X, Frame, pack
 
 LOSSY, LOSSLESS = b"VP8 ", b"VP8L"
 OF_THE_IMAGE = (b"ANIM", b"ANMF", b"ALPH", LOSSY, LOSSLESS)
 NOT_METADATA = (b"VP8X", b"ICCP", *OF_THE_IMAGE)
-ALPHA_FLAG = 0x10
 FLAGS = {b"ICCP": 0x20, b"EXIF": 0x08, b"XMP ": 0x04}
 
-_HEAD = struct.Struct("<4sI")
-_VP8X = struct.Struct("<B3x3s3s")
 _VP8 = struct.Struct("<3x3sHH")
 _VP8L = struct.Struct("<BI")
-_FIRST_CHUNK = 12
-_FRAME_HEAD = 16
 _MAX_SIZE = (1 << 32) - 10
+_NO_HEADER = "the file is damaged: it has no valid VP8, VP8L or VP8X header"
 
 
 class Chunk(NamedTuple):
@@ -38,7 +37,7 @@ class Chunk(NamedTuple):
 
     @property
     def start(self) -> int:
-        return self.offset + _HEAD.size
+        return self.offset + CHUNK_HEAD.size
 
     @property
     def cut(self) -> bool:
@@ -51,35 +50,54 @@ class Chunk(NamedTuple):
         return Splice(self.offset, self.end - self.offset, replacement)
 
 
-def pack(name: bytes, data: bytes) -> bytes:
-    return _HEAD.pack(name, len(data)) + data + bytes(len(data) % 2)
-
-
 def _walk(reader: Reader, offset: int, stop: int) -> list[Chunk]:
     chunks: list[Chunk] = []
-    while offset + _HEAD.size <= stop:
-        name, size = reader.unpack(_HEAD, offset)
-        chunks.append(Chunk(name, offset, size, min(offset + _HEAD.size + size + size % 2, stop)))
+    while offset + CHUNK_HEAD.size <= stop:
+        name, size = reader.unpack(CHUNK_HEAD, offset)
+        start, offset = offset, min(offset + CHUNK_HEAD.size + size + size % 2, stop)
+        chunks.append(Chunk(name, start, size, offset))
         limits.check_chunks(len(chunks))
-        offset = chunks[-1].end
     return chunks
 
 
 def frame_chunks(reader: Reader, frame: Chunk) -> list[Chunk]:
-    return _walk(reader, frame.start + _FRAME_HEAD, frame.end)
+    return _walk(reader, frame.start + ANMF.size, frame.end)
 
 
-def bitstream_header(reader: Reader, chunk: Chunk) -> tuple[int, int, bool]:
-    """The width and height of a VP8 or VP8L chunk, and whether it has alpha in itself."""
+def frames(reader: Reader, chunks: list[Chunk]) -> Iterator[Frame]:
+    """From the chunks of the image, among which each ANMF is followed by those inside it."""
+    x = y = duration = 0
+    flags, alpha_chunk = None, dict[bytes, Span]()
+    for chunk in chunks:
+        data = {chunk.name: Span(chunk.start, chunk.size)}
+        if chunk.name == b"ANMF":
+            fields, flags = reader.unpack(ANMF, chunk.start, "a frame")
+            x, y, _, _, duration = _numbers(fields)  # like libwebp, we take the bitstream's size
+        elif chunk.name == b"ALPH":
+            alpha_chunk = data
+        elif chunk.name != b"ANIM":
+            width, height, alpha, _ = _bitstream_header(reader, chunk, "its structure")
+            if lossy := chunk.name == LOSSY:
+                alpha, data = bool(alpha_chunk), alpha_chunk | data
+            area = Area(2 * x, 2 * y, 2 * x + width, 2 * y + height)
+            head = reader.peek(chunk.start, webp.HEADER_BYTES)
+            yield Frame(area, duration, flags, lossy, alpha, data, head)
+            alpha_chunk = {}
+
+
+def _numbers(triples: bytes) -> list[int]:
+    return [int.from_bytes(triples[at : at + 3], "little") for at in range(0, len(triples), 3)]
+
+
+def _bitstream_header(reader: Reader, chunk: Chunk, what: str) -> tuple[int, int, bool, bool]:
+    """The width and height of a VP8 or VP8L chunk, whether it has alpha, and whether it is one."""
     if chunk.name == LOSSY:
-        start_code, width, height = reader.unpack(_VP8, chunk.start, "its image header")
-        if start_code == b"\x9d\x01\x2a" and width & 0x3FFF and height & 0x3FFF:
-            return width & 0x3FFF, height & 0x3FFF, False
-    elif chunk.name == LOSSLESS:
-        signature, bits = reader.unpack(_VP8L, chunk.start, "its image header")
-        if signature == 0x2F:
-            return (bits & 0x3FFF) + 1, (bits >> 14 & 0x3FFF) + 1, bool(bits >> 28 & 1)
-    raise DamagedFileError("the file is damaged: it has no valid VP8, VP8L or VP8X header")
+        start_code, width, height = reader.unpack(_VP8, chunk.start, what)
+        return width & 0x3FFF, height & 0x3FFF, False, start_code == b"\x9d\x01\x2a"
+    if chunk.name == LOSSLESS:
+        mark, bits = reader.unpack(_VP8L, chunk.start, what)
+        return (bits & 0x3FFF) + 1, (bits >> 14 & 0x3FFF) + 1, bool(bits >> 28 & 1), mark == 0x2F
+    return 0, 0, False, False
 
 
 class Riff:
@@ -87,18 +105,20 @@ class Riff:
 
     def __init__(self, reader: Reader) -> None:
         self.reader = reader
-        self.declared_end: int = _HEAD.size + reader.unpack(_HEAD, 0)[1]
-        self.chunks = _walk(reader, _FIRST_CHUNK, min(self.declared_end, reader.size))
+        self.declared_end: int = CHUNK_HEAD.size + reader.unpack(CHUNK_HEAD, 0)[1]
+        self.chunks = _walk(reader, FIRST_CHUNK, min(self.declared_end, reader.size))
         if not self.chunks:
             raise DamagedFileError("the file is cut short or damaged: it has no chunks")
         first = self.chunks[0]
-        self.extended = first.name == b"VP8X" and first.size >= _VP8X.size
+        self.extended = first.name == b"VP8X" and first.size >= VP8X.size
         if self.extended:
-            self.flags, *sides = reader.unpack(_VP8X, first.start, "its VP8X chunk")
-            self.width, self.height = (int.from_bytes(side, "little") + 1 for side in sides)
+            self.flags, sides = reader.unpack(VP8X, first.start, "its VP8X chunk")
+            self.width, self.height = (side + 1 for side in _numbers(sides))
         else:
-            self.width, self.height, alpha = bitstream_header(reader, first)
-            self.flags = ALPHA_FLAG * alpha
+            width, height, alpha, valid = _bitstream_header(reader, first, "its image header")
+            if not (valid and width and height):
+                raise DamagedFileError(_NO_HEADER)
+            self.width, self.height, self.flags = width, height, ALPHA_FLAG * alpha
 
     def named(self, *names: bytes) -> list[Chunk]:
         return [chunk for chunk in self.chunks if chunk.name in names]
@@ -117,13 +137,14 @@ class Riff:
         if (last.end - last.offset) % 2 and not last.cut:  # some writers omit the last padding
             splices.append(Splice(last.end, 0, b"\0"))
         splices += self._header([chunk.name for chunk in kept] + [name for name, _ in added])
-        front = self.chunks[0].end if self.extended else _FIRST_CHUNK
+        front = self.chunks[0].end if self.extended else FIRST_CHUNK
         for name, data in added:
             splices.append(Splice(front if name == b"ICCP" else last.end, 0, pack(name, data)))
         size = min(self.declared_end, self.reader.size) + sum(splice.growth for splice in splices)
         if size > _MAX_SIZE:
             raise RefusedError("the file would pass 4 GiB, which is more than WebP can hold")
-        return [Splice(0, _HEAD.size, _HEAD.pack(b"RIFF", size - _HEAD.size)), *splices]
+        head = CHUNK_HEAD.pack(b"RIFF", size - CHUNK_HEAD.size)
+        return [Splice(0, len(head), head), *splices]
 
     def _header(self, names: list[bytes]) -> list[Splice]:
         """Create, update or remove VP8X for a file that is to have these chunks."""
@@ -133,5 +154,4 @@ class Riff:
             return [first.replaced()] if self.extended else []
         if self.extended:
             return [Splice(first.start, 1, bytes([flags]))]
-        sides = ((side - 1).to_bytes(3, "little") for side in (self.width, self.height))
-        return [Splice(first.offset, 0, pack(b"VP8X", _VP8X.pack(flags, *sides)))]
+        return [Splice(first.offset, 0, webp.pack_vp8x(flags, self.width, self.height))]

@@ -11,6 +11,7 @@ import numpy as np
 from embedkit import limits
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Warn
+from embedkit.layouts import Layout
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, sample_type
 from embedkit.profile import ColorModel
 from embedkit.records import ImageRecord
@@ -38,11 +39,7 @@ class Patch:
     """Whether it is laid over the canvas, or takes its place."""
     disposal: Disposal = Disposal.KEEP
     lossy: bool = False
-    native: object = None
-
-    @property
-    def area(self) -> tuple[slice, slice]:
-        return np.s_[self.top : self.top + self.height, self.left : self.left + self.width]
+    layout: Layout | None = None
 
 
 def composited(
@@ -74,7 +71,7 @@ def composited(
             bands=partial(bands, number),
             duration=patch.duration,
             lossy=patch.lossy,
-            native=patch.native,
+            layout=patch.layout,
         )
         for number, patch in enumerate(patches)
     )
@@ -99,7 +96,7 @@ def _played(
     """The canvas as each patch is shown. It starts transparent, as it does in browsers."""
     canvas = np.zeros(shape, dtype)
     for number, patch in enumerate(patches):
-        area = canvas[patch.area]
+        area = canvas[patch.top : patch.top + patch.height, patch.left : patch.left + patch.width]
         before = area.copy() if patch.disposal is Disposal.RESTORE else 0
         try:
             if area.shape[:2] != (patch.height, patch.width):

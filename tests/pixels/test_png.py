@@ -57,7 +57,7 @@ def test_every_layout_is_read_and_written(channels, bits, interlaced):
         data = png(codes, bits=bits, interlaced=interlaced)
         picture, (samples,) = decoded(data)
         assert_array_equal(samples, filled(codes, bits), strict=True)
-        written = encoded("png", raster_of(samples, bits=bits, native=picture.rasters[0].native))
+        written = encoded("png", raster_of(samples, bits=bits, layout=picture.rasters[0].layout))
         assert written[:33] == data[:33]
         assert_array_equal(libpng(written), samples)
 

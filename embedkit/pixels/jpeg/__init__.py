@@ -5,46 +5,46 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
-from typing import cast
 
 import numpy as np
 from PIL import Image
 
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.findings import Warn
+from embedkit.layouts.jpeg import END_OF_IMAGE, Coding, JpegLayout
 from embedkit.pixels.codec import Decoding, library_errors
 from embedkit.pixels.jpeg import damage, planes
-from embedkit.pixels.jpeg.coding import Coding, read_coding
-from embedkit.pixels.jpeg.encoder import CAPACITY, MODES, band_rows, encode
+from embedkit.pixels.jpeg.encoder import MODES, band_rows, encode
 from embedkit.pixels.overlap import ahead
 from embedkit.pixels.raster import Picture, Raster, Samples, widen
 from embedkit.profile import ColorModel
 from embedkit.records import ImageRecord
 
-__all__ = ["CAPACITY", "decode", "encode"]
+__all__ = ["decode", "encode"]
 
 _FEED = 1 << 16
+_LIBJPEG_MAX_SIDE = 65500
 _BROKEN = "the JPEG's pixel data is damaged and cannot be decoded"
 _CUT_SHORT = "the file is cut short: the JPEG's pixel data is incomplete"
 _NO_END = "the JPEG has no end marker; its last rows may be incomplete"
 
 
 @contextmanager
-def decode(request: Decoding) -> Iterator[Picture]:
-    (index, record), *others = request.images.items()
+def decode(request: Decoding[JpegLayout]) -> Iterator[Picture]:
+    first, *others = request.images
     with ExitStack() as stack:
-        rasters = [_raster(request, index, record, stack)]
-        for index, record in others:
+        rasters = [_raster(request, first, stack)]
+        for index in others:
             try:
-                rasters.append(_tried(_raster(request, index, record, stack)))
+                raster = _raster(request, index, stack)
+                rasters.append(_tried(raster, request.images[index].layout.coding))
             except DamagedFileError as error:
                 request.warn("damaged-pixels", f"image {index} is left out: {error}")
         yield Picture(tuple(rasters))
 
 
-def _tried(raster: Raster) -> Raster:
+def _tried(raster: Raster, coding: Coding) -> Raster:
     """A further image of an MPO, whose damage must show while it can still be left out."""
-    coding = cast(Coding, raster.native)
     is_ended = damage.scans(coding).ended
     if not raster.role.holds_colours:  # it is copied, not decoded
         if not is_ended:
@@ -55,8 +55,9 @@ def _tried(raster: Raster) -> Raster:
     return replace(raster, bands=lambda: chain(first, bands))
 
 
-def _raster(request: Decoding, index: int, record: ImageRecord, stack: ExitStack) -> Raster:
-    coding = read_coding(request.reader, record)
+def _raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Raster:
+    record = request.images[index]
+    coding = record.layout.coding
     if feature := _unsupported(record, coding):
         raise UnsupportedError(f"a JPEG {feature} cannot be decoded")
     if not record.width or not record.height:
@@ -87,7 +88,7 @@ def _raster(request: Decoding, index: int, record: ImageRecord, stack: ExitStack
         lossy=not coding.is_lossless,
         index=index,
         role=record.role,
-        native=coding,
+        layout=record.layout,
     )
 
 
@@ -102,8 +103,8 @@ def _unsupported(record: ImageRecord, coding: Coding) -> str | None:
         return "that is lossless with arithmetic coding"
     if any(widest % across or tallest % down for across, down in coding.sampling):
         return "with fractional sampling ratios"
-    if coding.process != "jpeg-ls" and max(record.width, record.height) > CAPACITY.max_side:
-        return f"with a side of over {CAPACITY.max_side:,} pixels"
+    if coding.process != "jpeg-ls" and max(record.width, record.height) > _LIBJPEG_MAX_SIDE:
+        return f"with a side of over {_LIBJPEG_MAX_SIDE:,} pixels"
     return None
 
 
@@ -115,11 +116,11 @@ def _streamed(record: ImageRecord, coding: Coding, request: Decoding) -> Iterato
     mode, rows = MODES[record.model], band_rows(record.width)
     colours = len(coding.sampling)
     pixels = np.zeros((record.height, record.width, len(mode)), np.uint8)
-    layout = {"RGBX": "RGB", "CMYK": "CMYK;I" if coding.is_inverted else "CMYK", "L": "L"}[mode]
+    rawmode = {"RGBX": "RGB", "CMYK": "CMYK;I" if coding.is_inverted else "CMYK", "L": "L"}[mode]
     with library_errors("decode the JPEG"):
         image = Image.frombuffer(mode, (record.width, record.height), pixels, "raw", mode, 0, 1)
         # Image.open would parse the metadata again, and apply Pillow's limit in the place of ours.
-        decoder = Image._getdecoder(mode, "jpeg", (layout, _stored_as(coding)))
+        decoder = Image._getdecoder(mode, "jpeg", (rawmode, _stored_as(coding)))
         decoder.setimage(image.im, (0, 0, record.width, record.height))
     top, offset, pending, consumed, error = 0, 0, b"", 0, 0
     try:
@@ -134,7 +135,7 @@ def _streamed(record: ImageRecord, coding: Coding, request: Decoding) -> Iterato
     finally:
         decoder.cleanup()
     # Pillow may stop at the last row, without looking for the end marker.
-    has_end = damage.END_OF_IMAGE in coding.bare.peek(offset - len(piece), len(piece) + 2)
+    has_end = END_OF_IMAGE in coding.bare.peek(offset - len(piece), len(piece) + 2)
     if consumed >= 0 or error < 0:
         pixels = _in_one_piece(record, coding, request, failed=True)
     elif request.strict or not has_end or damage.ends_in_filler(pixels[..., :colours]):
@@ -177,7 +178,7 @@ def _codes(record: ImageRecord, coding: Coding, data: bytes) -> Samples:
     """The samples of a stream that lacks only its end marker."""
     import imagecodecs
 
-    data += damage.END_OF_IMAGE
+    data += END_OF_IMAGE
     count = len(coding.sampling)
     wanted = {1: "GRAYSCALE", 3: "RGB", 4: "CMYK"}[count]
     # libjpeg converts no colours in the lossless process.

@@ -9,18 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from embedkit.pixels.jpeg.coding import Coding, segment_end
+from embedkit.layouts import jpeg
+from embedkit.layouts.jpeg import BETWEEN_SCANS, END_OF_IMAGE, EOI, SOS, Coding, segment_end
 from embedkit.pixels.raster import Samples
-
-END_OF_IMAGE = b"\xff\xd9"
 
 Decode = Callable[[bytes], Samples]
 """Decodes a stream that is given without its end marker."""
 
-_MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
-_VIDEO = re.compile(rb"ftyp(?<=\0\0\0.ftyp)", re.DOTALL)
-_EOI, _SOS = 0xD9, 0xDA
-_BETWEEN_SCANS = frozenset({0xC4, 0xCC, *range(0xDA, 0xDE), *range(0xE0, 0xF0), 0xFE})
 _DAMAGE = re.compile(r"Corrupt JPEG data: (.*)|(Premature end.*|Inconsistent progression.*)")
 _EXTRANEOUS = re.compile(r"(\d+) extraneous bytes before marker 0x(..)")
 _NOISE = bytes(range(0x35, 0xF5, 3)) * 64  # more than a coded unit, some of which may not show
@@ -40,16 +35,16 @@ def scans(coding: Coding) -> Scans:
     data, offset = coding.bare.whole(), coding.data_offset
     if coding.process == "jpeg-ls":  # CharLS finds its own end, and refuses what is damaged
         return Scans(data, [], True)
-    if video := _VIDEO.search(data, offset):
+    if video := jpeg.VIDEO.search(data, offset):
         data = data[: video.start() - 4]
     headers = [data[data.rfind(b"\xff\xda", 0, offset) + 4 : offset]]
-    while found := _MARKER.search(data, offset):
+    while found := jpeg.NEXT_MARKER.search(data, offset):
         start, marker = found.start(), found[0][1]
         offset = segment_end(data, start)
-        if marker not in _BETWEEN_SCANS or offset > len(data):
-            stray = marker != _EOI and marker not in _BETWEEN_SCANS
-            return Scans(data[:start], headers, marker == _EOI, stray)
-        if marker == _SOS:
+        if marker not in BETWEEN_SCANS or offset > len(data):
+            stray = marker != EOI and marker not in BETWEEN_SCANS
+            return Scans(data[:start], headers, marker == EOI, stray)
+        if marker == SOS:
             headers.append(data[start + 4 : offset])
     return Scans(data.removesuffix(b"\xff"), headers, False)
 

@@ -6,28 +6,25 @@ scan is one restart interval of the whole (ITU-T T.81 B.2.4.4), so they are simp
 
 import io
 import os
-import struct
 import tempfile
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, BinaryIO, NamedTuple, cast
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from PIL import Image
 
 from embedkit.errors import EmbedkitError
 from embedkit.findings import Warn
-from embedkit.pixels.codec import Capacity, Encoding, library_errors
-from embedkit.pixels.jpeg import planes
-from embedkit.pixels.jpeg.coding import ADOBE_TRANSFORM, Coding, landmarks
-from embedkit.pixels.jpeg.mpo import verbatim, with_mpf, write_index
+from embedkit.layouts.jpeg import ADOBE_TRANSFORM, JFIF_DENSITY, Coding, JpegLayout, landmarks
+from embedkit.pixels.codec import Encoding, library_errors
+from embedkit.pixels.jpeg import mpo, planes
 from embedkit.pixels.overlap import in_parallel
 from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.profile import ColorModel
 from embedkit.records import Resolution
 
 MODES = {ColorModel.GRAY: "L", ColorModel.RGB: "RGBX", ColorModel.CMYK: "CMYK"}
-CAPACITY = Capacity(tuple(MODES), lossy=True, own_pages=True, orientation=True, max_side=65500)
 
 _DEFAULT_QUALITY = 92
 _FULL_CHROMA_FROM = 90
@@ -36,7 +33,6 @@ _SUBSAMPLINGS: dict[tuple[float, float], str] = {(1, 1): "4:4:4", (2, 1): "4:2:2
 _SPARSE = 0.6
 _TINY = 4096  # bytes, of which the usual tables themselves would take a tenth
 _BAND_PIXELS = 1 << 18
-_DENSITY = struct.Struct(">BHH")
 _DENSITY_OFFSET = 13
 _RESTART_INTERVAL = b"\xff\xdd\x00\x04"
 _YCCK = 2
@@ -49,17 +45,10 @@ def band_rows(width: int) -> int:
 
 def encode(picture: Picture, request: Encoding) -> None:
     first, *others = picture.rasters
-    streams = [_stream(first, request)]
     if others:
-        codings = [cast(Coding, raster.native) for raster in picture.rasters]
-        streams[0] = with_mpf(streams[0], codings[0])
-        for raster, coding in zip(others, codings[1:], strict=True):
-            if raster.role.holds_colours:
-                streams.append(with_mpf(_stream(raster, request), coding))
-            else:
-                streams.append(verbatim(coding, codings[0]))
-        write_index(streams, codings)
-    request.out.writelines(streams)
+        request.out.writelines(mpo.streams(picture.rasters, partial(_stream, request=request)))
+    else:
+        request.out.write(_stream(first, request))
 
 
 class _Plan(NamedTuple):
@@ -71,7 +60,7 @@ class _Plan(NamedTuple):
 
 
 def _stream(raster: Raster, request: Encoding) -> bytearray:
-    coding = raster.native if isinstance(raster.native, Coding) else None
+    coding = raster.layout.coding if isinstance(raster.layout, JpegLayout) else None
     if coding and not raster.lossy:
         request.warn("encoding-changed", "lossless JPEG is written as lossy; try --format png")
         coding = None
@@ -98,7 +87,7 @@ def _stream(raster: Raster, request: Encoding) -> bytearray:
     if plan.ycck:
         stream[stream.index(b"Adobe") + ADOBE_TRANSFORM] = _YCCK
     if raster.resolution and stream[6:11] == b"JFIF\0":
-        _DENSITY.pack_into(stream, _DENSITY_OFFSET, *_density(raster.resolution))
+        JFIF_DENSITY.pack_into(stream, _DENSITY_OFFSET, *_density(raster.resolution))
     return stream
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from PIL import Image
 
-from embedkit.pixels.jpeg.coding import landmarks, segment_end
+from embedkit.layouts.jpeg import END_OF_IMAGE, landmarks, segment_end
 from embedkit.pixels.raster import Samples, full_scale
 
 # ITU-T T.871 clause 7, as rows of three weights and an offset.
@@ -58,4 +58,4 @@ def joined(
         gray = encode_gray(number, np.atleast_3d(np.asarray(plane)))
         scans = gray[segment_end(gray, landmarks(gray)[0]) : -2]
         stream += scans.replace(_SCAN_OF_ONE + b"\1", _SCAN_OF_ONE + model[place : place + 1])
-    return stream + b"\xff\xd9"
+    return stream + END_OF_IMAGE

@@ -3,42 +3,30 @@
 import math
 import struct
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from itertools import count, pairwise
+from itertools import count
 
 import imagecodecs
 import numpy as np
 
 from embedkit.errors import DamagedFileError
+from embedkit.layouts import Span, png
+from embedkit.layouts.png import CHUNK_HEAD, IHDR, INDEXED, PHYS, UINT, PngLayout, pack
 from embedkit.pixels.animation import Disposal, Patch, changes, composited
-from embedkit.pixels.codec import Capacity, Decoding, Encoding
+from embedkit.pixels.codec import Decoding, Encoding
 from embedkit.pixels.png import rows
-from embedkit.pixels.png.rows import CHUNK_HEAD, COLOUR_TYPES, IHDR, UINT, Layout, chunk
+from embedkit.pixels.png.rows import COLOUR_TYPES, Geometry
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, narrow, widen
 from embedkit.profile import ColorModel
-from embedkit.records import Part, Resolution
-
-CAPACITY = Capacity(
-    models=(ColorModel.RGB, ColorModel.GRAY),
-    depths=(8, 16),
-    gray_depths=(1, 2, 4),
-    alpha=True,
-    palette=True,
-    palette_alpha=True,
-    animation=True,
-    poster=True,
-    orientation=True,
-)
+from embedkit.records import Resolution
 
 _ACTL = struct.Struct(">II")
 _FCTL = struct.Struct(">5I2H2B")
-_PHYS = struct.Struct(">IIB")
-_INDEXED = 3
-_CHANNELS = {_INDEXED: 1} | {type: channels for channels, type in COLOUR_TYPES.items()}
+_CHANNELS = {INDEXED: 1} | {type: channels for channels, type in COLOUR_TYPES.items()}
 _DISPOSALS = {1: Disposal.CLEAR, 2: Disposal.RESTORE}
 _LARGEST = (1 << 31) - 1
 _PIECE = 1 << 18
@@ -49,92 +37,90 @@ _MAX_BLANK = 64 << 20
 
 
 @contextmanager
-def decode(request: Decoding) -> Iterator[Picture]:
+def decode(request: Decoding[PngLayout]) -> Iterator[Picture]:
     yield _Source(request).picture()
 
 
 class _Source:
     """One file, whose header, palette and colour key apply to all its frames."""
 
-    def __init__(self, request: Decoding) -> None:
+    def __init__(self, request: Decoding[PngLayout]) -> None:
         self.reader, self.warn = request.reader, request.warn
         self.image = request.images[0]
-        self.parts = {part.kind: part for part in reversed(self.image.parts)}
-        if "IDAT" not in self.parts:
+        self.layout = layout = self.image.layout
+        if not layout.runs:
             raise DamagedFileError("the file is cut short or damaged: it has no pixel data")
-        self._runs = [part for part in self.image.parts if part.kind == "IDAT"]
-        width, height, bits, type, interlace = IHDR.unpack_from(self._body("IHDR"))
-        self.layout = Layout(width, height, bits, _CHANNELS[type], interlace != 0)
+        self._body(layout.header)  # for its checksum
+        bits, type = self.image.depth, layout.colour_type
+        size = self.image.width, self.image.height
+        self.shape = Geometry(*size, bits, _CHANNELS[type], layout.interlaced)
         self.colours = 1 if self.image.model is ColorModel.GRAY else 3
-        self.palette = self._palette() if type == _INDEXED else None
+        self.palette = self._palette() if type == INDEXED else None
         self.key = None
-        if type in (0, 2) and len(key := self._body("tRNS")) >= 2 * self.colours:
+        if type in (0, 2) and len(key := self._body(layout.transparency)) >= 2 * self.colours:
             self.key = np.frombuffer(key, ">u2", self.colours) & ((1 << bits) - 1)
-        self.alpha = self.layout.channels > self.colours or self.key is not None
+        self.alpha = self.shape.channels > self.colours or self.key is not None
 
-    def _body(self, kind: str) -> bytes:
-        if (part := self.parts.get(kind)) is None:
+    def _body(self, chunk: Span | None) -> bytes:
+        if chunk is None:
             return b""
-        length, _ = self.reader.unpack(CHUNK_HEAD, part.offset)
-        body = self.reader.read(part.offset + CHUNK_HEAD.size, length, f"its {kind} chunk")
-        if chunk(kind.encode(), body) != self.reader.read(part.offset, part.length):
-            self.warn("damaged-pixels", f"the {kind} chunk does not match its checksum")
+        length, type = self.reader.unpack(CHUNK_HEAD, chunk.offset)
+        name = f"{type.decode()} chunk"
+        body = self.reader.read(chunk.offset + CHUNK_HEAD.size, length, f"its {name}")
+        if pack(type, body) != self.reader.read(*chunk):
+            self.warn("damaged-pixels", f"the {name} does not match its checksum")
         return body
 
     def _palette(self) -> Samples:
         """An entry for every index, with alpha last if any is transparent."""
-        entries = 1 << self.layout.bits
+        entries = 1 << self.shape.bits
         table = np.zeros((entries, 4), np.uint8)
-        if given := min(len(colours := self._body("PLTE")) // 3, entries):
+        if given := min(len(colours := self._body(self.layout.palette)) // 3, entries):
             table[:given, :3] = np.frombuffer(colours, np.uint8, 3 * given).reshape(given, 3)
         else:
             self.warn("assumed-layout", "the palette is missing; the indices are read as grays")
             table[:, :3] = np.linspace(0, 255, entries)[:, None]
-        table[:, 3] = list(self._body("tRNS")[:entries].ljust(entries, b"\xff"))
+        table[:, 3] = list(self._body(self.layout.transparency)[:entries].ljust(entries, b"\xff"))
         return table if table[:, 3].min() < 255 else table[:, :3].copy()
 
     def picture(self) -> Picture:
-        control = self._body("acTL")
+        control = self._body(self.layout.animation)
         if len(control) < _ACTL.size or not (patches := list(self._patches())):
             return Picture((self._still(),))
-        if has_poster := self.parts["IDAT"].offset < self.parts["fcTL"].offset:
+        if has_poster := self.layout.runs[0].offset < self.layout.frames[0].control.offset:
             # Drawn and taken away again, it comes out in the same form as the frames.
-            patches.insert(
-                0, replace(self._patch(self._runs, self.layout), disposal=Disposal.RESTORE)
-            )
-        bits = max(self.layout.bits, 8)
+            poster = self._patch(self.layout.runs, self.shape)
+            patches.insert(0, replace(poster, disposal=Disposal.RESTORE))
+        bits = max(self.shape.bits, 8)
         rasters = composited(self.image, patches, self.warn, bits=bits, alpha=self.alpha)
         plays = _ACTL.unpack_from(control)[1]
         return Picture(rasters[has_poster:], plays, poster=rasters[0] if has_poster else None)
 
     def _still(self) -> Raster:
-        layout, table = self.layout, self.palette
+        shape, table = self.shape, self.palette
         return Raster(
-            layout.width,
-            layout.height,
+            shape.width,
+            shape.height,
             self.image.model,
             self.colours,
-            max(layout.bits, 8) if self.alpha else layout.bits,
-            partial(self._bands, self._runs, layout),
+            max(shape.bits, 8) if self.alpha else shape.bits,
+            partial(self._bands, self.layout.runs, shape),
             alpha=Alpha.STRAIGHT if self.alpha else Alpha.NONE,
             palette=None if table is None else table[:, :3].copy(),
             palette_alpha=table[:, 3] if table is not None and table.shape[1] == 4 else None,
             resolution=self.image.resolution,
-            native=layout,
+            layout=self.layout,
         )
 
     def _patches(self) -> Iterator[Patch]:
-        parts = self.image.parts
-        starts = [number for number, part in enumerate(parts) if part.kind == "fcTL"]
-        for start, end in pairwise([*starts, len(parts)]):
-            runs = [part for part in parts[start:end] if part.kind in ("IDAT", "fdAT")]
+        for control, runs in self.layout.frames:
             if not runs:
                 self.warn("damaged-pixels", "a frame that has no pixel data is left out")
                 continue
-            fields = self.reader.unpack(_FCTL, parts[start].offset + CHUNK_HEAD.size)
+            fields = self.reader.unpack(_FCTL, control.offset + CHUNK_HEAD.size)
             _, width, height, left, top, delay, per_second, disposal, blend = fields
             yield replace(
-                self._patch(runs, self.layout._replace(width=width, height=height)),
+                self._patch(runs, self.shape._replace(width=width, height=height)),
                 left=left,
                 top=top,
                 duration=1000 * delay / (per_second or 100),
@@ -142,35 +128,35 @@ class _Source:
                 disposal=_DISPOSALS.get(disposal, Disposal.KEEP),
             )
 
-    def _patch(self, runs: list[Part], layout: Layout) -> Patch:
+    def _patch(self, runs: Sequence[Span], shape: Geometry) -> Patch:
         opaque = not self.alpha if self.palette is None else self.palette.shape[1] == 3
-        pixels = partial(self._frame, runs, layout)
-        return Patch(0, 0, layout.width, layout.height, pixels, opaque, duration=0, blend=False)
+        pixels = partial(self._frame, runs, shape)
+        return Patch(0, 0, shape.width, shape.height, pixels, opaque, duration=0, blend=False)
 
-    def _frame(self, runs: list[Part], layout: Layout) -> Samples:
-        pixels = np.concatenate(list(self._bands(runs, layout)))
+    def _frame(self, runs: Sequence[Span], shape: Geometry) -> Samples:
+        pixels = np.concatenate(list(self._bands(runs, shape)))
         return pixels if self.palette is None else self.palette.take(pixels[..., 0], axis=0)
 
-    def _bands(self, runs: list[Part], layout: Layout) -> Iterator[Samples]:
-        if layout.stream_bytes > _MAX_INFLATION * sum(run.length for run in runs) + _MAX_BLANK:
+    def _bands(self, runs: Sequence[Span], shape: Geometry) -> Iterator[Samples]:
+        if shape.stream_bytes > _MAX_INFLATION * sum(run.length for run in runs) + _MAX_BLANK:
             raise DamagedFileError(
                 f"the file is cut short or damaged: it has too little data for "
-                f"{layout.width:,} by {layout.height:,} pixels"
+                f"{shape.width:,} by {shape.height:,} pixels"
             )
-        apple = "CgBI" in self.parts
+        apple = self.layout.is_apple
         stream = rows.Inflater(self._deflated(runs), self.warn, headless=apple)
-        for codes in rows.read(stream, layout):
+        for codes in rows.read(stream, shape):
             if self.palette is not None:
                 yield codes
                 continue
-            band = widen(_from_apple(codes) if apple and self.colours == 3 else codes, layout.bits)
+            band = widen(_from_apple(codes) if apple and self.colours == 3 else codes, shape.bits)
             if self.key is not None:
                 # A transform would merge the key with other colours, so it becomes real alpha.
                 shown = (codes != self.key).any(axis=2)
                 band = np.dstack((band, shown * band.dtype.type(full_scale(band.dtype))))
             yield band
 
-    def _deflated(self, runs: list[Part]) -> Iterator[bytes]:
+    def _deflated(self, runs: Sequence[Span]) -> Iterator[bytes]:
         """The data of runs of IDAT or fdAT chunks, in pieces that are never empty."""
         for run in runs:
             offset = run.offset
@@ -201,18 +187,18 @@ def _from_apple(codes: Samples) -> Samples:
 
 
 def encode(picture: Picture, request: Encoding) -> None:
-    request.out.write(rows.SIGNATURE)
+    request.out.write(png.SIGNATURE)
     for type, data in _chunks(picture):
-        request.out.write(chunk(type, data))
+        request.out.write(pack(type, data))
 
 
 def _chunks(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
     raster = picture.rasters[0]
     indexed = raster.palette is not None
     bits = next((depth for depth in (1, 2, 4, 8) if depth >= raster.bits), 8 if indexed else 16)
-    interlaced = isinstance(raster.native, Layout) and raster.native.interlaced
-    layout = Layout(raster.width, raster.height, bits, raster.channels, interlaced)
-    type = _INDEXED if indexed else COLOUR_TYPES[raster.channels]
+    interlaced = isinstance(raster.layout, PngLayout) and raster.layout.interlaced
+    shape = Geometry(raster.width, raster.height, bits, raster.channels, interlaced)
+    type = INDEXED if indexed else COLOUR_TYPES[raster.channels]
     yield b"IHDR", IHDR.pack(raster.width, raster.height, bits, type, interlaced)
     if raster.palette is not None:
         yield b"PLTE", narrow(raster.palette[: 1 << bits], 8).tobytes()
@@ -221,23 +207,23 @@ def _chunks(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
     if raster.resolution:
         yield b"pHYs", _physical(raster.resolution)
 
-    def deflated(bands: Iterable[Samples], layout: Layout) -> Iterator[bytes]:
+    def deflated(bands: Iterable[Samples], shape: Geometry) -> Iterator[bytes]:
         codes = (b.astype(np.uint8, copy=False) if indexed else narrow(b, bits) for b in bands)
-        return rows.write(codes, layout, indexed=indexed)
+        return rows.write(codes, shape, indexed=indexed)
 
     if picture.plays is None:
-        yield from ((b"IDAT", piece) for piece in deflated(raster.bands(), layout))
+        yield from ((b"IDAT", piece) for piece in deflated(raster.bands(), shape))
     else:
         yield b"acTL", _ACTL.pack(len(picture.rasters), min(picture.plays, _LARGEST))
         if picture.poster:
-            yield from ((b"IDAT", piece) for piece in deflated(picture.poster.bands(), layout))
+            yield from ((b"IDAT", piece) for piece in deflated(picture.poster.bands(), shape))
         sequence = count()
         for number, (frame, left, top, pixels, _) in enumerate(changes(picture)):
             height, width = pixels.shape[:2]
             delay = _delay(frame.duration or 0)
             yield b"fcTL", _FCTL.pack(next(sequence), width, height, left, top, *delay, 0, 0)
             opens = number == 0 and not picture.poster
-            for piece in deflated([pixels], layout._replace(width=width, height=height)):
+            for piece in deflated([pixels], shape._replace(width=width, height=height)):
                 yield (b"IDAT", piece) if opens else (b"fdAT", UINT.pack(next(sequence)) + piece)
     yield b"IEND", b""
 
@@ -245,10 +231,10 @@ def _chunks(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
 def _physical(resolution: Resolution) -> bytes:
     x, y, absolute = resolution
     if absolute:
-        x, y = x / 0.0254, y / 0.0254
+        x, y = x / png.METRES_PER_INCH, y / png.METRES_PER_INCH
     elif x % 1 or y % 1:
         x, y = Fraction(x / y).limit_denominator(10_000).as_integer_ratio()
-    return _PHYS.pack(*(max(1, round(min(value, _LARGEST))) for value in (x, y)), absolute)
+    return PHYS.pack(*(max(1, round(min(value, _LARGEST))) for value in (x, y)), absolute)
 
 
 def _delay(milliseconds: float) -> tuple[int, int]:

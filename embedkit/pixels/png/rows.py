@@ -4,7 +4,6 @@ PNG third edition, clauses 7 to 10. The libraries take only whole images, and ei
 palettes or cut 16 bits to 8, so they are handed one band at a time, as plain bytes.
 """
 
-import struct
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -16,13 +15,9 @@ import numpy as np
 
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Warn
+from embedkit.layouts.png import IHDR, SIGNATURE, UINT, pack
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.raster import Samples, sample_type
-
-SIGNATURE = b"\x89PNG\r\n\x1a\n"
-CHUNK_HEAD = struct.Struct(">I4s")
-IHDR = struct.Struct(">IIBBxxB")
-UINT = struct.Struct(">I")
 
 COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}
 """By the number of channels."""
@@ -49,7 +44,7 @@ _PAETH = 4
 _ZLIB_HEAD = 2
 
 
-class Layout(NamedTuple):
+class Geometry(NamedTuple):
     width: int
     height: int
     bits: int
@@ -71,17 +66,12 @@ class Layout(NamedTuple):
         parts = (part for _, part in self.passes()) if self.interlaced else [self]
         return sum(part.height * (1 + part.row_bytes) for part in parts)
 
-    def passes(self) -> Iterator[tuple[tuple[slice, slice], "Layout"]]:
-        """The pixels of each pass of Adam7 that has any, and their layout."""
+    def passes(self) -> Iterator[tuple[tuple[slice, slice], "Geometry"]]:
+        """The pixels of each pass of Adam7 that has any, and their shape."""
         for rows, columns in _ADAM7:
             width, height = len(range(self.width)[columns]), len(range(self.height)[rows])
             if width and height:
-                yield (rows, columns), Layout(width, height, self.bits, self.channels)
-
-
-def chunk(type: bytes, data: bytes) -> bytes:
-    crc = imagecodecs.zlibng_crc32(data, zlib.crc32(type))
-    return b"".join((CHUNK_HEAD.pack(len(data), type), data, UINT.pack(crc)))
+                yield (rows, columns), Geometry(width, height, self.bits, self.channels)
 
 
 class Inflater:
@@ -142,61 +132,61 @@ class Inflater:
         return data
 
 
-def read(stream: Inflater, layout: Layout) -> Iterator[Samples]:
+def read(stream: Inflater, shape: Geometry) -> Iterator[Samples]:
     """Bands of the codes as they are stored, not scaled to fill their type."""
-    if layout.stream_bytes <= _HELD_BYTES:
-        stream.prefetch(layout.stream_bytes)
-    if layout.interlaced:
-        whole = np.empty((layout.height, layout.width, layout.channels), sample_type(layout.bits))
-        for pixels, part in layout.passes():
+    if shape.stream_bytes <= _HELD_BYTES:
+        stream.prefetch(shape.stream_bytes)
+    if shape.interlaced:
+        whole = np.empty((shape.height, shape.width, shape.channels), sample_type(shape.bits))
+        for pixels, part in shape.passes():
             np.concatenate(list(_bands(stream, part)), out=whole[pixels])
         bands: Iterator[Samples] = iter([whole])
     else:
-        bands = _bands(stream, layout)
+        bands = _bands(stream, shape)
     rows = 0
     for band in bands:
         rows += len(band)
-        if rows == layout.height:  # now, since a taker that has every row may not ask again
+        if rows == shape.height:  # now, since a taker that has every row may not ask again
             stream.verify()
         yield band
 
 
-def _bands(stream: Inflater, layout: Layout) -> Iterator[Samples]:
-    above = bytes(layout.row_bytes)
-    step = max(1, _BAND_BYTES // (layout.row_bytes + 2))
-    for top in range(0, layout.height, step):
-        count = min(step, layout.height - top)
+def _bands(stream: Inflater, shape: Geometry) -> Iterator[Samples]:
+    above = bytes(shape.row_bytes)
+    step = max(1, _BAND_BYTES // (shape.row_bytes + 2))
+    for top in range(0, shape.height, step):
+        count = min(step, shape.height - top)
         # The row above leads the band, unfiltered, for the first row's filter to refer to.
-        lines = b"".join((b"\0", above, stream.read(count * (layout.row_bytes + 1))))
-        rows = _unfiltered(lines, layout)[1:]
+        lines = b"".join((b"\0", above, stream.read(count * (shape.row_bytes + 1))))
+        rows = _unfiltered(lines, shape)[1:]
         above = _stored(rows[-1:]).tobytes()
-        yield _unpacked(rows, layout) if layout.bits < 8 else rows
+        yield _unpacked(rows, shape) if shape.bits < 8 else rows
 
 
-def _unfiltered(lines: bytes, layout: Layout) -> Samples:
+def _unfiltered(lines: bytes, shape: Geometry) -> Samples:
     """(rows, pixels, channels); under 8 bits, each byte counts as a pixel."""
-    table = np.frombuffer(lines, np.uint8).reshape(-1, layout.row_bytes + 1)
+    table = np.frombuffer(lines, np.uint8).reshape(-1, shape.row_bytes + 1)
     if table[:, 0].max() > _PAETH:
         raise DamagedFileError("the pixel data is damaged: a row has an unknown filter")
-    width, bits = layout.row_bytes // layout.pixel_bytes, max(layout.bits, 8)
+    width, bits = shape.row_bytes // shape.pixel_bytes, max(shape.bits, 8)
     with library_errors("decode the PNG"):
         if width <= _LIBPNG_MAX_SIDE:
-            rows = imagecodecs.png_decode(_file(lines, width, len(table), bits, layout.channels))
+            rows = imagecodecs.png_decode(_file(lines, width, len(table), bits, shape.channels))
         else:
             # libspng takes any width, but not every type. Each byte of a pixel is filtered alone.
             lanes = (
-                np.hstack((table[:, :1], table[:, 1 + lane :: layout.pixel_bytes])).tobytes()
-                for lane in range(layout.pixel_bytes)
+                np.hstack((table[:, :1], table[:, 1 + lane :: shape.pixel_bytes])).tobytes()
+                for lane in range(shape.pixel_bytes)
             )
             planes = [imagecodecs.spng_decode(_file(x, width, len(table), 8, 1)) for x in lanes]
             rows = np.dstack(planes).view(f">u{bits // 8}").astype(sample_type(bits))
-    return rows.reshape(len(table), width, layout.channels)
+    return rows.reshape(len(table), width, shape.channels)
 
 
 def _file(lines: bytes, width: int, height: int, bits: int, channels: int) -> bytes:
-    header = chunk(b"IHDR", IHDR.pack(width, height, bits, COLOUR_TYPES[channels], 0))
-    pixels = chunk(b"IDAT", bytes(imagecodecs.zlibng_encode(lines, level=0)))
-    return b"".join((SIGNATURE, header, pixels, chunk(b"IEND", b"")))
+    header = pack(b"IHDR", IHDR.pack(width, height, bits, COLOUR_TYPES[channels], 0))
+    pixels = pack(b"IDAT", bytes(imagecodecs.zlibng_encode(lines, level=0)))
+    return b"".join((SIGNATURE, header, pixels, pack(b"IEND", b"")))
 
 
 def _shifts(bits: int) -> Samples:
@@ -204,15 +194,15 @@ def _shifts(bits: int) -> Samples:
     return np.arange(8 - bits, -1, -bits, dtype=np.uint8)
 
 
-def _unpacked(rows: Samples, layout: Layout) -> Samples:
-    codes = (np.arange(256, dtype=np.uint8)[:, None] >> _shifts(layout.bits)) % (1 << layout.bits)
-    return codes.take(rows, axis=0).reshape(len(rows), -1, 1)[:, : layout.width]
+def _unpacked(rows: Samples, shape: Geometry) -> Samples:
+    codes = (np.arange(256, dtype=np.uint8)[:, None] >> _shifts(shape.bits)) % (1 << shape.bits)
+    return codes.take(rows, axis=0).reshape(len(rows), -1, 1)[:, : shape.width]
 
 
-def _packed(rows: Samples, layout: Layout) -> Samples:
-    packed = np.zeros((len(rows), layout.row_bytes), np.uint8)
-    for place, shift in enumerate(_shifts(layout.bits)):
-        codes = rows[:, place :: 8 // layout.bits, 0]
+def _packed(rows: Samples, shape: Geometry) -> Samples:
+    packed = np.zeros((len(rows), shape.row_bytes), np.uint8)
+    for place, shift in enumerate(_shifts(shape.bits)):
+        codes = rows[:, place :: 8 // shape.bits, 0]
         packed[:, : codes.shape[1]] |= codes << shift
     return packed
 
@@ -223,16 +213,16 @@ def _stored(rows: Samples) -> Samples:
     return big_endian.reshape(len(rows), -1).view(np.uint8)
 
 
-def write(bands: Iterable[Samples], layout: Layout, *, indexed: bool) -> Iterator[bytes]:
+def write(bands: Iterable[Samples], shape: Geometry, *, indexed: bool) -> Iterator[bytes]:
     """The deflated stream for bands of codes, in pieces."""
-    if layout.interlaced:
+    if shape.interlaced:
         whole = np.concatenate(list(bands))
-        passes = (_lines([whole[pixels]], part, indexed) for pixels, part in layout.passes())
+        passes = (_lines([whole[pixels]], part, indexed) for pixels, part in shape.passes())
         lines: Iterable[Samples] = chain.from_iterable(passes)
     else:
-        lines = _lines(bands, layout, indexed)
+        lines = _lines(bands, shape, indexed)
     held = bytearray()
-    if layout.stream_bytes <= _HELD_BYTES:
+    if shape.stream_bytes <= _HELD_BYTES:
         # libdeflate is several times as fast as zlib, but takes its input in one piece.
         for part in lines:
             held += part.data
@@ -247,20 +237,20 @@ def write(bands: Iterable[Samples], layout: Layout, *, indexed: bool) -> Iterato
     yield bytes(held) + stream.flush()
 
 
-def _lines(bands: Iterable[Samples], layout: Layout, indexed: bool) -> Iterator[Samples]:
+def _lines(bands: Iterable[Samples], shape: Geometry, indexed: bool) -> Iterator[Samples]:
     """Scanlines, each led by its filter type: none for indices and packed rows, else Paeth."""
-    step = max(1, _CACHED_BYTES // layout.row_bytes)
-    above = np.zeros(layout.row_bytes, np.uint8)
+    step = max(1, _CACHED_BYTES // shape.row_bytes)
+    above = np.zeros(shape.row_bytes, np.uint8)
     for band in bands:
         for top in range(0, len(band), step):
             part = band[top : top + step]
-            rows = _packed(part, layout) if layout.bits < 8 else _stored(part)
-            lines = np.zeros((len(rows), 1 + layout.row_bytes), np.uint8)
-            if indexed or layout.bits < 8:
+            rows = _packed(part, shape) if shape.bits < 8 else _stored(part)
+            lines = np.zeros((len(rows), 1 + shape.row_bytes), np.uint8)
+            if indexed or shape.bits < 8:
                 lines[:, 1:] = rows
             else:
                 lines[:, 0] = _PAETH
-                np.subtract(rows, _predicted(rows, above, layout.pixel_bytes), out=lines[:, 1:])
+                np.subtract(rows, _predicted(rows, above, shape.pixel_bytes), out=lines[:, 1:])
                 above = rows[-1].copy()
             yield lines
 

@@ -6,7 +6,8 @@ RFC 6386: 7 (the boolean decoder), 9.3 and 9.6 (the fields), and 19.2 (their ord
 from collections.abc import Callable
 from math import exp, log
 
-HEADER_BYTES = 64
+from embedkit.layouts.webp import HEADER_BYTES
+
 MOST_GROWTH = 1.28
 
 _FIRST_PARTITION = 10
