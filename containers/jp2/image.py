@@ -133,7 +133,7 @@ class _Headers:
         start, length = pieces[0] if pieces else (0, 0)
         present = min(length, reader.size - start)
         data = reader.window(start, present) if present > 0 else None
-        stream = data and codestream.read_header(data)
+        stream = codestream.read_header(data) if data else None
         if stream:
             area = stream.area.sampled(stream.step, stream.step)
             width, height, components = area.width, area.height, stream.components
