@@ -10,7 +10,6 @@ from embedkit.findings import Warn
 from embedkit.profile import ColorModel, DeviceClass, Profile
 from embedkit.records import Survey
 
-WRITABLE = encoded_names()
 _BY_EXTENSION = {extension: format for format in FORMATS for extension in format.extensions}
 _OTHER_IMAGE_EXTENSIONS = (".bmp", ".exr", ".ico", ".jxl", ".pdf", ".ppm", ".svg", ".tga")
 
