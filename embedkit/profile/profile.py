@@ -125,9 +125,6 @@ class Profile:
         """The value of each tag, by its signature."""
         return self._tags
 
-    shortfall = property(lambda self: shortfall(self))
-    damage = property(lambda self: damage(self))
-
     @property
     def version(self) -> tuple[int, int, int]:
         return self._header.version
