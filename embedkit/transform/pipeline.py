@@ -18,7 +18,6 @@ SAME_WITHIN = 1.5
 """In 8-bit codes: closer than this, no rounded result would change by more than one."""
 
 _CURVE_DRIFT = 8  # more codes than a sampled curve and its inverse lose between them
-_GLANCE = 16  # one probe in so many is enough to tell most profiles apart
 _SMALL, _LARGE = 256 << 10, 16 << 20  # bytes of profile in a recipe
 
 
@@ -42,16 +41,12 @@ class Pipeline:
         if source[:2] != target[:2]:
             return False
         probes = _probes(source.channels)
-        recipe = self.recipe
-        has_clut = any(isinstance(stage, Clut) for stage in stages)
-        if not has_clut and recipe.chain[0] != recipe.chain[-1]:
-            few = probes[:, ::_GLANCE]
-            if np.abs(_in_codes(self.linked, few) - few).max() > _CURVE_DRIFT:
-                return False
         result = _in_codes(self.linked, probes)
         change = np.abs(result - probes).max()
         if change < SAME_WITHIN:
             return True
+        recipe = self.recipe
+        has_clut = any(isinstance(stage, Clut) for stage in stages)
         # Tables do not undo one another exactly, least of all a press's; so the source also
         # equals the target if it gives what the target itself would give as a source.
         if len(recipe.chain) != 2 or any(map(is_link, recipe.chain)):
