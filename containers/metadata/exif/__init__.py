@@ -123,7 +123,7 @@ class _Exif(Tiff):
             entry = self.photo.tags.get(tag) if self.photo else None
             if entry and entry.type == Type.SHORT and 2 <= entry.number <= 4 and self.holds(entry):
                 area = (min(n, 0xFFFF) for n in geometry.subject(list(self.integers(entry))))
-                self._write(entry.offset, self.layout.pack(Type.SHORT, *area))
+                self._write(entry.offset, self.dialect.pack(Type.SHORT, *area))
 
     def set_thumbnail(self, jpeg: bytes) -> None:
         if self.preview is None:
@@ -140,7 +140,7 @@ class _Exif(Tiff):
             self._set(self.preview, Tag.JPEG_OFFSET, Type.LONG, start)
             self._set(self.preview, Tag.JPEG_LENGTH, Type.LONG, len(jpeg))
         else:
-            word = self.layout.word.size
+            word = self.dialect.word.size
             self._write(self.main.offset + self.main.length - word, bytes(word))
 
     def set_colour(self, srgb: bool, untrue: frozenset[int]) -> None:
@@ -174,21 +174,21 @@ class _Exif(Tiff):
         return not self.edited[rest].strip(b"\0") and self._is_spare(rest)
 
     def _raw(self, entry: Entry) -> bytes:
-        return self.reader.read(entry.position, self.layout.entry.size)
+        return self.reader.read(entry.position, self.dialect.entry.size)
 
     def _write(self, offset: int, data: bytes) -> None:
         self.edited[offset : offset + len(data)] = data
 
     def _set(self, ifd: Ifd, tag: int, type: Type, number: int) -> None:
         if entry := ifd.tags.get(tag):
-            value = self.layout.pack(type, number)
-            self._write(entry.position, self.layout.pack_entry(tag, type, 1, value))
+            value = self.dialect.pack(type, number)
+            self._write(entry.position, self.dialect.pack_entry(tag, type, 1, value))
 
     def _remove(self, ifd: Ifd, tags: Container[int]) -> None:
-        size = self.layout.entry.size
+        size = self.dialect.entry.size
         kept = [entry.position for entry in ifd.entries if entry.tag not in tags]
         if len(kept) < len(ifd.entries):
             pointer = self.edited[ifd.entries[-1].position + size : ifd.offset + ifd.length]
             table = b"".join(self.edited[at : at + size] for at in kept) + pointer
-            table = self.layout.tally.pack(len(kept)) + table
+            table = self.dialect.tally.pack(len(kept)) + table
             self._write(ifd.offset, table.ljust(ifd.length, b"\0"))

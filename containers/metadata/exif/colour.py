@@ -4,13 +4,14 @@ import struct
 from itertools import pairwise
 
 from embedkit.containers.ifd import Ifd, Tag, Tiff, Type
+from embedkit.layouts.tiff import CODES
 from embedkit.records import Calibration, Signal
 
 SRGB, ADOBE_RGB, UNCALIBRATED = 1, 2, 0xFFFF
 DCF_SRGB, DCF_ADOBE_RGB = b"R98", b"R03"
 
 _BT709 = (0.64, 0.33, 0.30, 0.60, 0.15, 0.06)
-_REALS = {Type.RATIONAL: "II", Type.SRATIONAL: "ii", Type.FLOAT: "f", Type.DOUBLE: "d"}
+_REALS = (Type.RATIONAL, Type.SRATIONAL, Type.FLOAT, Type.DOUBLE)
 _LONGEST_TABLE = 1 << 16
 
 
@@ -69,7 +70,7 @@ def _reals(tiff: Tiff, ifd: Ifd | None, tag: Tag, number: int) -> tuple[float, .
     entry = ifd.tags.get(tag) if ifd else None
     if not entry or entry.number != number or entry.type not in _REALS or not tiff.holds(entry):
         return ()
-    parts = struct.iter_unpack(tiff.layout.order + _REALS[Type(entry.type)], tiff.value(entry))
+    parts = struct.iter_unpack(tiff.dialect.order + CODES[entry.type], tiff.value(entry))
     ratios = ((*part, 1)[:2] for part in parts)
     values = tuple(above / below for above, below in ratios if below)
     return values if len(values) == number and all(abs(v) < 100 for v in values) else ()
