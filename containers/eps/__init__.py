@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from embedkit import limits
 from embedkit.containers import EditContext
@@ -70,10 +70,6 @@ class _Use(NamedTuple):
     name: str
     """The colour space's family, or the intent."""
 
-    @property
-    def id(self) -> bytes:
-        return id_text(self.begin.value)
-
 
 class _Document:
     """What one pass over the comments finds."""
@@ -114,7 +110,7 @@ class _Document:
             reach = following.start - comment.end if following else 256
             name = _NAME.search(self.reader.peek(comment.end, min(reach, 256)))
             use = _Use(comment, following if closed else None, name[1].decode() if name else "")
-            self.uses[use.id].append(use)
+            self.uses[id_text(comment.value)].append(use)
         else:
             if comment.keyword.endswith("BoundingBox") and (box := _box(comment.value)):
                 self.boxes.setdefault(comment.keyword, box)  # (atend) gives none
@@ -186,11 +182,10 @@ def survey(reader: Reader) -> Survey[EpsLayout]:
     faults += [(code, None) for code, is_broken in broken.items() if is_broken]
     findings = [Finding(code, *_FAULTS[code], index) for code, index in faults]
     if preview:
-        images, tiff_faults = preview[1].images, preview[1].faults
-        findings += [replace(fault, index=len(records)) for fault in tiff_faults]
-        layout = EpsLayout(document.sections.tiff, preview=images[0])
-        image = replace(images[0], role=Role.PREVIEW, frames=0, layout=layout)
-        records.append(image)
+        findings += [replace(fault, index=len(records)) for fault in preview[1].faults]
+        image: ImageRecord[Any] = preview[1].images[0]  # `replace` cannot change a layout's type
+        layout = EpsLayout(document.sections.tiff, preview=image)
+        records.append(replace(image, role=Role.PREVIEW, frames=0, layout=layout))
     primary = next((i for i, record in enumerate(records) if record.embedded is not None), 0)
     return Survey(tuple(records), tuple(findings), primary)
 

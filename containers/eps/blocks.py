@@ -35,6 +35,7 @@ class Block(NamedTuple):
     begin: Comment
     data_end: int
     end: int
+    """The same as `data_end` if the end comment is missing."""
 
     @classmethod
     def of(cls, program: Program, begin: Comment, following: Comment | None) -> "Block":
@@ -43,10 +44,6 @@ class Block(NamedTuple):
         # Without its end comment it stops where its data does: what follows is the program.
         end = program.find(_NOT_DATA, begin.end) or program.reader.size
         return cls(begin, end, end)
-
-    @property
-    def is_closed(self) -> bool:
-        return self.end > self.data_end
 
     def text(self, program: Program) -> bytes:
         length = self.data_end - self.begin.end
@@ -132,7 +129,7 @@ def read(program: Program, block: Block) -> tuple[Signal, list[str]]:
 def _faults(block: Block, declared: Declaration, text: bytes) -> Iterator[str]:
     if _BAD_LINE.search(b"\n" + text):
         yield "eps-line-prefix"
-    if not block.is_closed:
+    if block.end == block.data_end:
         yield "eps-missing-end"
     if declared.number is None or not declared.id:
         yield "eps-bad-arguments"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from embedkit.layouts import Layout, Span
 from embedkit.records import ImageRecord
 
+BLACK, WHITE = (0, 0, 0), (255, 255, 255)
 APPLICATION_BYTES = 512
 VERSION_2 = b"\x00\x11\x02\xff"
 CLIP, PACK_BITS_RECT, DIRECT_BITS_RECT, END = 0x01, 0x98, 0x9A, 0xFF
@@ -48,8 +49,8 @@ class Port(NamedTuple):
     origin: tuple[int, int] = (0, 0)
     """Down, across."""
     clip: Span | None = None
-    foreground: tuple[int, ...] = (0, 0, 0)
-    background: tuple[int, ...] = (255, 255, 255)
+    foreground: tuple[int, ...] = BLACK
+    background: tuple[int, ...] = WHITE
 
 
 class PixMap(NamedTuple):

@@ -85,19 +85,17 @@ class Ghostscript:
         """The first page. `profile` is what CIE-based colours are converted to."""
         device, channels = DEVICES[model]
         install = f"{-page.left:f} {-page.bottom:f} translate {setup}"
+        prologue = f"<< /Install {{ {install} }} >> setpagedevice"
         options = [f"-sDEVICE={device}", f"-r{page.dpi:f}", f"-g{page.width}x{page.height}"]
         with library_errors("run Ghostscript"):
-            self._write("prologue.ps", f"<< /Install {{ {install} }} >> setpagedevice".encode())
-            self._write("epilogue.ps", _EPILOGUE.encode())
+            (self.folder / "prologue.ps").write_bytes(prologue.encode())
+            (self.folder / "epilogue.ps").write_bytes(_EPILOGUE.encode())
             if profile is not None:
-                self._write("output.icc", bytes(profile))
+                (self.folder / "output.icc").write_bytes(bytes(profile))
                 options += ["--permit-file-read=output.icc", "-sOutputICCProfile=output.icc"]
             files = ("prologue.ps", "program.ps", "epilogue.ps")
             command = [self.executable, *_OPTIONS, *options, *files]
             return self._run(command, (page.height, page.width, channels))
-
-    def _write(self, name: str, data: bytes) -> None:
-        (self.folder / name).write_bytes(data)
 
     def _run(self, command: list[str], shape: tuple[int, int, int]) -> Rendering:
         environment = {name: os.environ[name] for name in _INHERITED if name in os.environ}

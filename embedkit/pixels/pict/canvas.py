@@ -13,13 +13,12 @@ import numpy as np
 from embedkit import limits
 from embedkit.errors import UnsupportedError
 from embedkit.files.reader import Reader
-from embedkit.layouts.pict import RECT, Port, Rect
+from embedkit.layouts.pict import BLACK, RECT, WHITE, Port, Rect
 from embedkit.pixels.pict.tiles import Tile
 from embedkit.pixels.raster import Alpha, Inset, Raster, Samples, as_type
 from embedkit.profile import ColorModel
 from embedkit.records import Resolution
 
-_BLACK, _WHITE = (0, 0, 0), (255, 255, 255)
 _COPY, _OR, _XOR, _CLEAR = range(4)
 _NOT, _TRANSPARENT, _DITHER = 4, 36, 64
 _END_OF_LIST = 0x7FFF
@@ -42,7 +41,7 @@ class Stroke(NamedTuple):
     @property
     def is_plain(self) -> bool:
         """Whether its pixels arrive as they are."""
-        return (self.mode, self.port.foreground, self.port.background) == (_COPY, _BLACK, _WHITE)
+        return (self.mode, self.port.foreground, self.port.background) == (_COPY, BLACK, WHITE)
 
 
 class _Place(NamedTuple):

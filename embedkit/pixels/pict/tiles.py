@@ -18,7 +18,6 @@ from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, widen
 from embedkit.profile import ColorModel
 
 _SEQUENTIAL = 0xC000  # a device's or a palette's table, whose entries' own indices mean nothing
-_UINT8 = np.dtype(np.uint8)
 
 
 class Tile(NamedTuple):
@@ -140,7 +139,7 @@ def _palette(reader: Reader, table: Span | None, depth: int) -> Samples:
     if flags & _SEQUENTIAL or len(set(indices.tolist())) < len(indices):
         indices = np.arange(len(entries))
     # An 8-bit value is repeated in the low byte, or by careless writers only shifted.
-    colours = as_type(colours, _UINT8) if (colours & 0xFF).any() else colours >> 8
+    colours = as_type(colours, np.dtype(np.uint8)) if (colours & 0xFF).any() else colours >> 8
     palette, used = np.zeros((1 << depth, 3), np.uint8), indices < 1 << depth
     palette[indices[used]] = colours[used]
     return palette

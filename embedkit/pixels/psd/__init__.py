@@ -18,7 +18,6 @@ from embedkit.pixels.codec import Decoding, library_errors
 from embedkit.pixels.psd import layers
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, as_type, full_scale, sample_type
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import ImageRecord
 
 _COLOURS = {"bitmap": 1, "grayscale": 1, "duotone": 1, "indexed": 1, "rgb": 3, "lab": 3, "cmyk": 4}
 _LAYERED = ("grayscale", "duotone", "rgb", "lab", "cmyk")
@@ -207,7 +206,7 @@ class _Composite:
             raise DamagedFileError(f"the file is cut short or damaged: {_WHAT} lacks its last rows")
         planes = np.frombuffer(data, np.uint8).reshape(count, self.stride)
         if is_predicted:
-            return lambda first, last: _summed(planes[first:last], self.record)
+            return lambda first, last: _summed(planes[first:last], self.record.depth)
         return lambda first, last: planes[first:last]
 
     # From rows of bytes to samples.
@@ -231,12 +230,10 @@ class _Composite:
         """The colours less the white that Photoshop lays them on, and their alpha, as floats."""
         values = as_type(band[..., : self.colours + 1], _FLOAT)
         cover = values[..., self.colours :].clip(0, 1)
-        return values[..., : self.colours] - self._white(band) * (1 - cover), cover
-
-    def _white(self, band: Samples) -> Samples:
         top = full_scale(band.dtype)
         neutral = (top + 1) / 2 / top
-        return np.array([1, neutral, neutral] if self.mode == "lab" else [1], _FLOAT)
+        white = np.array([1, neutral, neutral] if self.mode == "lab" else [1], _FLOAT)
+        return values[..., : self.colours] - white * (1 - cover), cover
 
     def _is_on_white(self, band: Samples) -> bool:
         """Other writers store straight colours, which show as darker than a matte allows."""
@@ -272,11 +269,11 @@ class _Composite:
         return np.where(np.arange(256) == index, 0, 255).astype(np.uint8)
 
 
-def _summed(rows: Samples, record: ImageRecord) -> Samples:
+def _summed(rows: Samples, depth: int) -> Samples:
     """Undo prediction. Floats are differenced by the byte, all their first bytes first."""
-    if record.depth == 16:
+    if depth == 16:
         return rows.view(">u2").cumsum(axis=1, dtype=np.uint16).astype(">u2").view(np.uint8)
     summed: Samples = rows.cumsum(axis=1, dtype=np.uint8)
-    if record.depth == 32:
+    if depth == 32:
         return summed.reshape(len(rows), 4, -1).transpose(0, 2, 1).copy().reshape(len(rows), -1)
     return summed
