@@ -1,4 +1,4 @@
-"""What a pixel codec offers: a module for each format, with `decode` and perhaps `encode`."""
+"""What a pixel codec offers: one for each format, with `decode` and perhaps `encode`."""
 
 import errno
 import os
@@ -12,7 +12,7 @@ from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
 from embedkit.pixels.raster import Picture, Samples
-from embedkit.profile import Cicp, ColorModel
+from embedkit.profile import Cicp
 from embedkit.records import ImageRecord, L
 
 # How the C libraries, Pillow and Python say it. libheif calls its own limits allocation errors.
@@ -44,38 +44,6 @@ class Encoding:
     """Empty, seekable and readable."""
     warn: Warn
     quality: int | None = None
-
-
-@dataclass(frozen=True)
-class Capacity:
-    """What a format holds. A picture is cut down to this before it reaches `encode`."""
-
-    models: tuple[ColorModel, ...]
-    depths: tuple[int, ...] = (8,)
-    """Of integer samples, ascending."""
-    gray_depths: tuple[int, ...] = ()
-    """Further depths, for gray without alpha."""
-    floats: bool = False
-    lossy: bool = False
-    """Whether a quality means anything to it."""
-    alpha: bool = False
-    premultiplied: bool = False
-    extras: bool = False
-    palette: bool = False
-    """Whether `encode` takes RGB palettes with no other channel; if not, they are expanded."""
-    palette_alpha: bool = False
-    wide_palette: bool = False
-    """Whether indices may also have over 8 bits, and other channels beside them."""
-    pages: bool = False
-    """Whether it holds several images, previews and auxiliary ones among them."""
-    own_pages: bool = False
-    """Whether it holds them only when they come from a file of its own, as JPEG does."""
-    animation: bool = False
-    poster: bool = False
-    orientation: bool = False
-    """Whether readers honour an Exif orientation; if not, the pixels are turned."""
-    resolution: bool = True
-    max_side: int = (1 << 31) - 1
 
 
 class Decoder(Protocol):
