@@ -6,7 +6,6 @@ Photoshop may keep a copy, or the only one, among its resources in tag 34377.
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from embedkit import limits
 from embedkit.containers import EditContext
 from embedkit.containers.ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
 from embedkit.containers.metadata import c2pa, photoshop
@@ -16,47 +15,25 @@ from embedkit.containers.tiff.edit import rewrite
 from embedkit.containers.tiff.fields import Field
 from embedkit.containers.tiff.image import describe, refuse_camera_raw
 from embedkit.containers.tiff.metadata import find_resource, read_metadata, set_metadata, without
+from embedkit.containers.tiff.signals import FAULTS
 from embedkit.containers.tiff.tree import Tree
 from embedkit.containers.tiff.truncation import truncation
-from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
-from embedkit.findings import Finding, Severity
+from embedkit.findings import Finding
 from embedkit.layouts.tiff import TiffLayout
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import Signal, Survey, damaged_signal, profile_signal
+from embedkit.records import Survey
 
 __all__ = ["read_metadata", "set_metadata", "set_profiles", "survey", "truncation"]
 
 _MOST_COPIED_BYTES = 32 << 20
-_ANNEX, _TIFF = "ICC.1:1998-09 B.3", "TIFF 6.0 section 2"
-_FAULTS = {
-    "tiff-profile-type": (Severity.ERROR, _ANNEX, "the profile tag's type is not UNDEFINED"),
-    "tiff-profile-byte": (Severity.WARNING, _ANNEX, "the profile tag has type BYTE, not UNDEFINED"),
-    "tiff-profile-alignment": (Severity.ERROR, _ANNEX, "the profile starts at an odd offset"),
-    "tiff-profile-count": (Severity.WARNING, _ANNEX, "the tag's count is not the profile's size"),
-    "tiff-profile-outside": (Severity.ERROR, _ANNEX, "the profile runs past the end of the file"),
-    "tiff-profile-repeated": (Severity.WARNING, _ANNEX, "the IFD has more than one profile tag"),
-    "tiff-profile-in-resources": (
-        Severity.WARNING,
-        _ANNEX,
-        "the profile is only in the Photoshop resources, where most readers do not look",
-    ),
-    "tiff-profile-conflict": (
-        Severity.WARNING,
-        _ANNEX,
-        "the Photoshop resources hold another profile than the profile tag",
-    ),
-    "tiff-unsorted": (Severity.WARNING, _TIFF, "the IFD's entries are not sorted by tag"),
-    "tiff-ifd-loop": (Severity.ERROR, _TIFF, "the IFDs form a loop"),
-    "tiff-ifd-missing": (Severity.ERROR, _TIFF, "an IFD is cut off or damaged; its image is lost"),
-}
 
 
 def survey(reader: Reader) -> Survey[TiffLayout]:
     tree = Tree(Tiff(reader))
-    profiles = _Profiles(tree.tiff)
+    profiles = signals.Profiles(tree.tiff)
     whole_file = {"tiff-ifd-loop": tree.loops, "tiff-ifd-missing": tree.broken}
-    faults = [Finding(code, *_FAULTS[code]) for code, broken in whole_file.items() if broken]
+    faults = [Finding(code, *FAULTS[code]) for code, broken in whole_file.items() if broken]
     images = []
     for index, node in enumerate(tree.images):
         ifd = tree.tiff.ifd(node.offset)
@@ -65,8 +42,8 @@ def survey(reader: Reader) -> Survey[TiffLayout]:
         image = describe(tree.tiff, ifd, node.parent)
         declared = colour.signals(tree.tiff, ifd) if image.model is ColorModel.RGB else ()
         images.append(replace(image, signals=(*found, *declared)))
-        codes = _faults(tree.tiff, ifd, tagged, copy)
-        faults += [Finding(code, *_FAULTS[code], index) for code in codes]
+        codes = signals.faults(tree.tiff, ifd, tagged, copy)
+        faults += [Finding(code, *FAULTS[code], index) for code in codes]
     arranged = slide.arranged(tree, images)
     # A credential is in the last directory, which may hold nothing else, or in the first.
     ends = (tree.tiff.ifd(node.offset) for node in (tree.nodes[0], *tree.nodes[-1:]))
@@ -157,68 +134,3 @@ def _profiles_behind(
         for ifd, _ in entries:
             if ifd not in changed:
                 yield ifd, {field.tag: field}
-
-
-class _Profiles:
-    """Reads each stored profile once, and keeps one of each, however many pages have it."""
-
-    def __init__(self, tiff: Tiff) -> None:
-        self._tiff = tiff
-        self._by_place: dict[tuple[int, int], Signal] = {}
-        self._by_content: dict[bytes, Signal] = {}
-        self._resources: dict[tuple[int, int], tuple[int, int] | None] = {}
-        self._read = self._kept = 0
-
-    def in_tag(self, ifd: Ifd) -> Signal | None:
-        entry = ifd.tags.get(Tag.ICC_PROFILE)
-        return self._at(entry.offset, entry.length) if entry else None
-
-    def in_resources(self, ifd: Ifd) -> Signal | None:
-        if not (entry := ifd.tags.get(Tag.PHOTOSHOP)):
-            return None
-        key = entry.offset, entry.length
-        if key not in self._resources:
-            self._count(min(entry.length, self._tiff.reader.size))
-            self._resources[key] = find_resource(self._tiff, ifd, photoshop.ICC_PROFILE)
-        place = self._resources[key]
-        return self._at(*place) if place else None
-
-    def _at(self, offset: int, length: int) -> Signal:
-        if offset + length > self._tiff.reader.size:
-            return damaged_signal("the profile runs past the end of the file")
-        if (offset, length) not in self._by_place:
-            limits.check("max_profile_bytes", length)
-            self._count(length)
-            data = self._tiff.reader.read(offset, length)
-            if data not in self._by_content:
-                self._kept += length
-                limits.check("max_profile_bytes", self._kept)
-                self._by_content[data] = profile_signal(data)
-            self._by_place[offset, length] = self._by_content[data]
-        return self._by_place[offset, length]
-
-    def _count(self, length: int) -> None:
-        self._read += length
-        if self._read > 8 * self._tiff.reader.size:
-            raise DamagedFileError("the file is damaged: its profiles overlap")
-
-
-def _faults(tiff: Tiff, ifd: Ifd, tagged: Signal | None, copy: Signal | None) -> list[str]:
-    tags = [entry.tag for entry in ifd.entries]
-    rules = {
-        "tiff-unsorted": tags != sorted(tags),
-        "tiff-profile-in-resources": copy and not tagged,
-        "tiff-profile-conflict": copy and tagged and copy != tagged,
-    }
-    if entry := ifd.tags.get(Tag.ICC_PROFILE):
-        sound = tagged and isinstance(tagged.value, Profile)
-        size = int.from_bytes(tiff.reader.peek(entry.offset, 4))
-        rules |= {
-            "tiff-profile-type": entry.type not in (Type.UNDEFINED, Type.BYTE),
-            "tiff-profile-byte": entry.type == Type.BYTE,
-            "tiff-profile-alignment": entry.offset % 2 == 1 and not entry.inline,
-            "tiff-profile-count": sound and size != entry.length,
-            "tiff-profile-outside": entry.offset + entry.length > tiff.reader.size,
-            "tiff-profile-repeated": tags.count(Tag.ICC_PROFILE) > 1,
-        }
-    return [code for code, broken in rules.items() if broken]

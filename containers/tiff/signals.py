@@ -1,13 +1,105 @@
-"""Clears the tags that state other colours than a newly embedded RGB profile."""
+"""What an IFD says of its colours: its profiles, their faults, and tags that contradict one."""
 
+from embedkit import limits
 from embedkit.containers.agreement import agrees
 from embedkit.containers.ifd import COLORIMETRY, Ifd, Tag, Tiff, Type
+from embedkit.containers.metadata import photoshop
 from embedkit.containers.metadata.exif import colour
+from embedkit.containers.tiff.metadata import find_resource
+from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Splice
+from embedkit.findings import Severity
 from embedkit.profile import Profile
-from embedkit.records import Calibration
+from embedkit.records import Calibration, Signal, damaged_signal, profile_signal
 
 _ADOBE_RGB = Calibration(563 / 256, None, ((0.64, 0.33), (0.21, 0.71), (0.15, 0.06)))
+_ANNEX, _TIFF = "ICC.1:1998-09 B.3", "TIFF 6.0 section 2"
+FAULTS = {
+    "tiff-profile-type": (Severity.ERROR, _ANNEX, "the profile tag's type is not UNDEFINED"),
+    "tiff-profile-byte": (Severity.WARNING, _ANNEX, "the profile tag has type BYTE, not UNDEFINED"),
+    "tiff-profile-alignment": (Severity.ERROR, _ANNEX, "the profile starts at an odd offset"),
+    "tiff-profile-count": (Severity.WARNING, _ANNEX, "the tag's count is not the profile's size"),
+    "tiff-profile-outside": (Severity.ERROR, _ANNEX, "the profile runs past the end of the file"),
+    "tiff-profile-repeated": (Severity.WARNING, _ANNEX, "the IFD has more than one profile tag"),
+    "tiff-profile-in-resources": (
+        Severity.WARNING,
+        _ANNEX,
+        "the profile is only in the Photoshop resources, where most readers do not look",
+    ),
+    "tiff-profile-conflict": (
+        Severity.WARNING,
+        _ANNEX,
+        "the Photoshop resources hold another profile than the profile tag",
+    ),
+    "tiff-unsorted": (Severity.WARNING, _TIFF, "the IFD's entries are not sorted by tag"),
+    "tiff-ifd-loop": (Severity.ERROR, _TIFF, "the IFDs form a loop"),
+    "tiff-ifd-missing": (Severity.ERROR, _TIFF, "an IFD is cut off or damaged; its image is lost"),
+}
+
+
+class Profiles:
+    """Reads each stored profile once, and keeps one of each, however many pages have it."""
+
+    def __init__(self, tiff: Tiff) -> None:
+        self._tiff = tiff
+        self._by_place: dict[tuple[int, int], Signal] = {}
+        self._by_content: dict[bytes, Signal] = {}
+        self._resources: dict[tuple[int, int], tuple[int, int] | None] = {}
+        self._read = self._kept = 0
+
+    def in_tag(self, ifd: Ifd) -> Signal | None:
+        entry = ifd.tags.get(Tag.ICC_PROFILE)
+        return self._at(entry.offset, entry.length) if entry else None
+
+    def in_resources(self, ifd: Ifd) -> Signal | None:
+        if not (entry := ifd.tags.get(Tag.PHOTOSHOP)):
+            return None
+        key = entry.offset, entry.length
+        if key not in self._resources:
+            self._count(min(entry.length, self._tiff.reader.size))
+            self._resources[key] = find_resource(self._tiff, ifd, photoshop.ICC_PROFILE)
+        place = self._resources[key]
+        return self._at(*place) if place else None
+
+    def _at(self, offset: int, length: int) -> Signal:
+        if offset + length > self._tiff.reader.size:
+            return damaged_signal("the profile runs past the end of the file")
+        if (offset, length) not in self._by_place:
+            limits.check("max_profile_bytes", length)
+            self._count(length)
+            data = self._tiff.reader.read(offset, length)
+            if data not in self._by_content:
+                self._kept += length
+                limits.check("max_profile_bytes", self._kept)
+                self._by_content[data] = profile_signal(data)
+            self._by_place[offset, length] = self._by_content[data]
+        return self._by_place[offset, length]
+
+    def _count(self, length: int) -> None:
+        self._read += length
+        if self._read > 8 * self._tiff.reader.size:
+            raise DamagedFileError("the file is damaged: its profiles overlap")
+
+
+def faults(tiff: Tiff, ifd: Ifd, tagged: Signal | None, copy: Signal | None) -> list[str]:
+    tags = [entry.tag for entry in ifd.entries]
+    rules = {
+        "tiff-unsorted": tags != sorted(tags),
+        "tiff-profile-in-resources": copy and not tagged,
+        "tiff-profile-conflict": copy and tagged and copy != tagged,
+    }
+    if entry := ifd.tags.get(Tag.ICC_PROFILE):
+        sound = tagged and isinstance(tagged.value, Profile)
+        size = int.from_bytes(tiff.reader.peek(entry.offset, 4))
+        rules |= {
+            "tiff-profile-type": entry.type not in (Type.UNDEFINED, Type.BYTE),
+            "tiff-profile-byte": entry.type == Type.BYTE,
+            "tiff-profile-alignment": entry.offset % 2 == 1 and not entry.inline,
+            "tiff-profile-count": sound and size != entry.length,
+            "tiff-profile-outside": entry.offset + entry.length > tiff.reader.size,
+            "tiff-profile-repeated": tags.count(Tag.ICC_PROFILE) > 1,
+        }
+    return [code for code, broken in rules.items() if broken]
 
 
 def contradicting_tags(tiff: Tiff, ifd: Ifd, profile: Profile) -> set[int]:
