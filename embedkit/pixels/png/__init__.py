@@ -10,7 +10,6 @@ from fractions import Fraction
 from functools import partial
 from itertools import count
 
-import imagecodecs
 import numpy as np
 
 from embedkit.errors import DamagedFileError
@@ -168,7 +167,7 @@ class _Source:
                 crc, given = zlib.crc32(type + number), self.reader.peek(end, UINT.size)
                 for place in range(start + len(number), min(end, self.reader.size), _PIECE):
                     piece = self.reader.peek(place, min(_PIECE, end - place))
-                    crc = imagecodecs.zlibng_crc32(piece, crc)
+                    crc = zlib.crc32(piece, crc)
                     # Before the last piece goes, since its taker may not ask again.
                     if place + _PIECE >= end and not UINT.pack(crc).startswith(given):
                         message = f"an {type.decode()} chunk does not match its checksum"

@@ -185,7 +185,7 @@ def _unfiltered(lines: bytes, shape: Geometry) -> Samples:
 
 def _file(lines: bytes, width: int, height: int, bits: int, channels: int) -> bytes:
     header = pack(b"IHDR", IHDR.pack(width, height, bits, COLOUR_TYPES[channels], 0))
-    pixels = pack(b"IDAT", bytes(imagecodecs.zlibng_encode(lines, level=0)))
+    pixels = pack(b"IDAT", zlib.compress(lines, level=0))
     return b"".join((SIGNATURE, header, pixels, pack(b"IEND", b"")))
 
 
