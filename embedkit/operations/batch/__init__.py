@@ -20,7 +20,6 @@ __all__ = ["Outcome", "batch"]
 
 # How long a batch of headers runs alone before workers are worth starting, in either way.
 _SECONDS_TO_FORK, _SECONDS_TO_SPAWN = 0.03, 1.0
-_FLUSHING_JOBS = 8  # an edit in place mostly waits for the disk, which serves many flushes as one
 _THREADS = "/proc/self/task"
 
 
@@ -63,7 +62,7 @@ def _outcomes(
     steps = iter(plan)
     # Image codecs are C, and can crash. They get a worker even when there is only one.
     if executor is None and (plan.is_single or (not job.decodes and jobs in (None, 1))):
-        stays = plan.is_single or (jobs or _default_jobs(job)) == 1
+        stays = plan.is_single or (jobs or cores()) == 1
         deadline = time.monotonic() + (_SECONDS_TO_FORK if _can_fork() else _SECONDS_TO_SPAWN)
         for step in steps:
             yield job.run(step) if isinstance(step, Task) else step
@@ -72,15 +71,10 @@ def _outcomes(
     if (first := next(steps, None)) is not None:
         from embedkit.operations.batch.workers import Dispatcher
 
-        with Dispatcher(job, executor, jobs or _default_jobs(job), _can_fork()) as dispatcher:
+        with Dispatcher(job, executor, jobs or cores(), _can_fork()) as dispatcher:
             yield from dispatcher.outcomes(chain([first], steps))
 
 
 def _can_fork() -> bool:
     """Whether this is Linux, and no thread, not even a C library's, might be holding a lock."""
     return sys.platform == "linux" and os.path.isdir(_THREADS) and len(os.listdir(_THREADS)) == 1
-
-
-def _default_jobs(job: Job) -> int:
-    flushes = job.options.get("in_place") and not job.decodes
-    return max(cores(), _FLUSHING_JOBS) if flushes else cores()

@@ -86,7 +86,7 @@ def test_a_batch_outlives_a_broken_process_pool(sources, tmp_path):
 def test_only_a_long_batch_of_headers_starts_workers(monkeypatch, seconds_alone, starts_workers):
     monkeypatch.setattr(batch_module, "_SECONDS_TO_FORK", seconds_alone)
     monkeypatch.setattr(batch_module, "_SECONDS_TO_SPAWN", seconds_alone)
-    monkeypatch.setattr(batch_module, "_default_jobs", lambda _: 2)
+    monkeypatch.setattr(batch_module, "cores", lambda: 2)
     before = our_children()
     outcomes = batch("inspect", [FIXTURES / "photo.jpg"] * 4)
     seen = [(each.value.format, our_children() != before) for each in outcomes]
