@@ -80,7 +80,7 @@ class Tiff:
         if dialect is None:
             raise DamagedFileError("the TIFF header is damaged")
         self.reader = reader
-        self.dialect = self.layout = dialect
+        self.dialect = dialect
         self.first: int = reader.unpack(dialect.word, dialect.first_pointer, "the TIFF header")[0]
 
     def ifd(self, offset: int) -> Ifd:

@@ -15,7 +15,6 @@ from embedkit.containers.tiff.edit import rewrite
 from embedkit.containers.tiff.fields import Field
 from embedkit.containers.tiff.image import describe, refuse_camera_raw
 from embedkit.containers.tiff.metadata import find_resource, read_metadata, set_metadata, without
-from embedkit.containers.tiff.signals import FAULTS
 from embedkit.containers.tiff.tree import Tree
 from embedkit.containers.tiff.truncation import truncation
 from embedkit.files.reader import Reader, Splice
@@ -33,7 +32,7 @@ def survey(reader: Reader) -> Survey[TiffLayout]:
     tree = Tree(Tiff(reader))
     profiles = signals.Profiles(tree.tiff)
     whole_file = {"tiff-ifd-loop": tree.loops, "tiff-ifd-missing": tree.broken}
-    faults = [Finding(code, *FAULTS[code]) for code, broken in whole_file.items() if broken]
+    faults = [Finding(code, *signals.FAULTS[code]) for code, holds in whole_file.items() if holds]
     images = []
     for index, node in enumerate(tree.images):
         ifd = tree.tiff.ifd(node.offset)
@@ -43,7 +42,7 @@ def survey(reader: Reader) -> Survey[TiffLayout]:
         declared = colour.signals(tree.tiff, ifd) if image.model is ColorModel.RGB else ()
         images.append(replace(image, signals=(*found, *declared)))
         codes = signals.faults(tree.tiff, ifd, tagged, copy)
-        faults += [Finding(code, *FAULTS[code], index) for code in codes]
+        faults += [Finding(code, *signals.FAULTS[code], index) for code in codes]
     arranged = slide.arranged(tree, images)
     # A credential is in the last directory, which may hold nothing else, or in the first.
     ends = (tree.tiff.ifd(node.offset) for node in (tree.nodes[0], *tree.nodes[-1:]))
