@@ -20,6 +20,7 @@ from embedkit.files.input import Source, opened
 from embedkit.files.output import Dest, Output, names_folder
 from embedkit.files.paths import output_path
 from embedkit.files.reader import FileReader
+from embedkit.findings import Warn
 from embedkit.limits import LimitOptions
 from embedkit.operations.convert import output_format, rasters, selection, shortcuts
 from embedkit.operations.convert.finish import OutputFile, finished
@@ -38,25 +39,14 @@ _IN_MEMORY_PIXELS = 20_000_000
 
 def run(given: Source, dest: Dest, options: ConvertOptions) -> Result:
     """`convert`, with every option present and checked."""
-    in_place, name = options["in_place"], options["format"]
+    in_place = options["in_place"]
     limits = {key: value for key, value in options.items() if key not in declared(ConvertOptions)}
     with opened(given, cast(LimitOptions, limits)) as file:
         output = Output.to(file, dest, in_place, options["preserve_times"], options["dry_run"])
         policy, log = Policy(options), Log(options["strict"])
         source = SourceFile(file, log.warn, options["strict"])
-
-        path, old = output.path, source.format
-        if (
-            path
-            and name
-            and isinstance(dest, str | os.PathLike)
-            and names_folder(output_path(dest))
-        ):
-            path = output_format.with_extension(path, output_format.named(name))
-        stand_in = partial(output_format.stand_in, old, source.survey, options["index"], policy.to)
-        format, path = output_format.choose(old, file.name, path, name, stand_in, log.warn)
+        format, path = _destination(source, dest, output, options, policy.to, log.warn)
         plan = Plan(source, format, policy, options, log.warn)
-
         with _mindful_of(in_place), _converted(plan, path and path.parent) as new:
             warnings = log.close()
             verify = verifier(format, new.profiles, by_name=new.action == "tagged")
@@ -72,6 +62,21 @@ def run(given: Source, dest: Dest, options: ConvertOptions) -> Result:
             source_origin=new.route.origin if new.route else None,
             warnings=warnings,
         )
+
+
+def _destination(
+    source: SourceFile,
+    dest: Dest,
+    output: Output,
+    options: ConvertOptions,
+    target: Profile,
+    warn: Warn,
+) -> output_format.Choice:
+    path, old, name = output.path, source.format, options["format"]
+    if path and name and isinstance(dest, str | os.PathLike) and names_folder(output_path(dest)):
+        path = output_format.with_extension(path, output_format.named(name))
+    stand_in = partial(output_format.stand_in, old, source.survey, options["index"], target)
+    return output_format.choose(old, output.source.name, path, name, stand_in, warn)
 
 
 @contextmanager
