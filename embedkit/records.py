@@ -117,14 +117,6 @@ class Resolution(NamedTuple):
     absolute: bool = True
 
 
-class Part(NamedTuple):
-    """A range of the file that the format's pixel codec needs, under a name that both know."""
-
-    kind: str
-    offset: int
-    length: int
-
-
 @dataclass(frozen=True)
 class ImageRecord(Generic[L]):
     """One image of a file. An animation is one image of several `frames`."""
@@ -144,10 +136,8 @@ class ImageRecord(Generic[L]):
     resolution: Resolution | None = None
     details: tuple[tuple[str, str | float | tuple[float, ...]], ...] = ()
     """Facts peculiar to the format, for `info`, under stable snake_case names."""
-    parts: tuple[Part, ...] = ()
-    inner: tuple["ImageRecord", ...] = ()
-    """Of the whole files among its `parts`, in order, such as a JPEG inside a PICT."""
-    layout: L = field(default=cast("L", None), kw_only=True)
+    layout: L = field(kw_only=True)
+    """What the format's codec needs in order to find and decode the pixels."""
 
     @property
     def embedded(self) -> Profile | Damaged | None:

@@ -59,7 +59,6 @@ class Raster:
     role: Role = Role.PAGE
     upright: bool = False
     """Whether the codec has applied the file's rotation, so that Exif's must be reset."""
-    native: object = None
     layout: Layout | None = None
     """How it was stored, for an encoder of the same format to keep."""
     insets: tuple["Inset", ...] = ()
@@ -126,7 +125,6 @@ class Picture:
     rasters: tuple[Raster, ...]
     plays: int | None = None
     """None for pages. For an animation, how often it is played, with 0 for ever."""
-    native: object = None
     layout: Layout | None = None
     poster: Raster | None = None
     """What is shown by viewers that do not animate, if it is no frame. It is read first."""
