@@ -122,7 +122,7 @@ def destination(output: str | None, json: bool) -> str | BinaryIO | None:
 
 
 def give_up(error: Exception, json: bool) -> Exit:
-    """Printer one of the `FATAL` errors."""
+    """Report one of the `FATAL` errors."""
     if isinstance(error, BrokenPipeError):
         raise signals.Stopped(signals.SIGPIPE) from None
     terminal.complain(error)
