@@ -15,7 +15,6 @@ from embedkit import limits
 from embedkit.errors import DamagedFileError, LimitError
 from embedkit.files.reader import Reader, Splice
 from embedkit.layouts.boxes import HEADER, extents, pack_header
-from embedkit.layouts.boxes import MAX_UINT32 as MAX_UINT32
 from embedkit.layouts.boxes import pack as pack
 
 _LONGEST_TABLE = 8 << 20
@@ -109,10 +108,6 @@ class Fields:
     def position(self) -> int:
         return self._bit >> 3
 
-    @property
-    def remaining(self) -> int:
-        return len(self.data) - self.position
-
     def bits(self, count: int) -> int:
         start, self._bit = self.position, self._bit + count
         end = (self._bit + 7) >> 3
@@ -142,12 +137,6 @@ class Fields:
     def version(self) -> int:
         """That of a full box, whose flags are passed over."""
         return self.uint(4) >> 24
-
-    def string(self) -> bytes:
-        """Up to a zero byte, which some writers leave off a box's last string."""
-        text = self.data[self.position :].partition(b"\0")[0]
-        self._bit = 8 * min(self.position + len(text) + 1, len(self.data))
-        return text
 
 
 class Edit:

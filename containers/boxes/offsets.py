@@ -7,20 +7,10 @@ Tracks (ISO/IEC 14496-12 8.7.5) occur in HEIF and Motion JPEG 2000 files; fragme
 import struct
 from collections.abc import Callable
 
-from embedkit.containers.boxes import (
-    MAX_UINT32,
-    Box,
-    Edit,
-    Fields,
-    Shift,
-    descend,
-    every,
-    first,
-    pack,
-    walk,
-)
+from embedkit.containers.boxes import Box, Edit, Fields, Shift, descend, every, first, pack, walk
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader, Splice
+from embedkit.layouts.boxes import MAX_UINT32
 
 _FRAGMENT = struct.Struct(">QIH")
 _SELF_CONTAINED = 1
@@ -109,8 +99,7 @@ def _repair_file_index(reader: Reader, fidx: Box, edit: Edit, shift: Shift) -> N
     """A proxy is a box's offset and header, a count, and as many further offsets and headers."""
     for prxy in every(walk(reader, fidx), b"prxy"):
         fields = Fields.of(reader, prxy)
-        while fields.remaining >= 16:
-            position = fields.position
+        while (position := fields.position) + 16 <= prxy.length:
             _repair_pointer(reader, prxy, edit, shift, position)
             _, size, _ = fields.uint(8), fields.uint(4), fields.uint(4)
             fields.take(8 * (size == 1) + (position == 0))

@@ -7,15 +7,16 @@ video itself or else its place in the file. Content credentials are a uuid box (
 import struct
 from typing import NamedTuple
 
-from embedkit.containers.boxes import MAX_UINT32, Box, Edit, Shift, every, first, walk
+from embedkit.containers.boxes import Box, Edit, Shift, every, first, walk
 from embedkit.containers.heif.images import File
 from embedkit.containers.metadata import c2pa
 from embedkit.findings import Warn
+from embedkit.layouts.boxes import MAX_UINT32
 
 CREDENTIAL_TYPES = (b"application/c2pa", b"application/x-c2pa-manifest-store")
 
 _VIDEO_FIELD = b"MotionPhoto_Data"
-_POINTER = struct.Struct(">4sII")
+_POINTER = struct.Struct(">4xII")
 _FOOTER = struct.Struct("<I4s")  # The length of the directory before it.
 _DIRECTORY = struct.Struct("<4s4xI")
 _ENTRY = struct.Struct("<4xII")  # How far before the directory a field starts, and its length.
@@ -70,12 +71,9 @@ def repair_video_pointer(file: File, edit: Edit, shift: Shift) -> None:
         edit.put(field.box, field.start + 4, 4, moved.to_bytes(4))
 
 
-def _pointer(file: File, field: _Field) -> tuple[int, int] | None:
+def _pointer(file: File, field: _Field) -> tuple[int, ...] | None:
     """The offset and length of the video, if the field gives those in its place."""
-    if field.length != _POINTER.size:
-        return None
-    _, offset, length = file.reader.unpack(_POINTER, field.start)
-    return offset, length
+    return file.reader.unpack(_POINTER, field.start) if field.length == _POINTER.size else None
 
 
 def _samsung_field(file: File) -> _Field | None:

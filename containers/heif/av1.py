@@ -1,7 +1,5 @@
 """The headers of an AV1 stream: sections 5.5 and 5.9 of the AV1 specification."""
 
-from typing import NamedTuple
-
 from embedkit.containers.boxes import Fields
 from embedkit.profile import Cicp
 
@@ -11,26 +9,45 @@ _SHOWN_KEY_FRAME = 0b0001
 _WIDEST_TILE, _LARGEST_TILE, _MOST_TILES = 4096, 4096 * 2304, 64
 
 
-class _Sequence(NamedTuple):
-    reduced: bool
-    plain: bool
-    """Whether frames have neither IDs nor the fields of a decoder model."""
-    size: tuple[int, int]
-    block: int
-    order_bits: int
-    screen_tools: int
-    integer_motion: int
-    superresolution: bool
-    points: Cicp | None
+class _Sequence:
+    """The sequence header (5.5), as far as its code points."""
+
+    def __init__(self, data: bytes) -> None:
+        bits = (fields := _unit(data, _SEQUENCE_HEADER)).bits
+        profile, _, self.reduced = bits(3), bits(1), bits(1)
+        bits(5 * self.reduced)  # The level.
+        timed = not self.reduced and _skip_operating_points(fields)
+        across, down = bits(4) + 1, bits(4) + 1
+        self.size = bits(across) + 1, bits(down) + 1
+        id_bits = bits(4) + bits(3) + 3 if not self.reduced and bits(1) else 0
+        # Whether frames have neither IDs nor the fields of a decoder model.
+        self.plain = not timed and not id_bits
+        self.block = 128 if bits(3) & 4 else 64
+        self.screen_tools, self.integer_motion, self.order_bits = _BY_FRAME, _BY_FRAME, 0
+        if not self.reduced:
+            order_hints = bits(5) & 1
+            bits(2 * order_hints)
+            self.screen_tools = _BY_FRAME if bits(1) else bits(1)
+            if self.screen_tools and not bits(1):
+                self.integer_motion = bits(1)
+            self.order_bits = bits(3) + 1 if order_hints else 0
+        self.superresolution = bool(bits(3) & 4)
+        if bits(1) and profile == 2:  # The depth.
+            bits(1)
+        bits(profile != 1)  # Monochrome.
+        self.points = None
+        if bits(1):
+            codes = bits(8), bits(8), bits(8)
+            self.points = Cicp(*codes, codes == (1, 13, 0) or bool(bits(1)))
 
 
 def code_points(data: bytes) -> Cicp | None:
-    return _sequence(_unit(data, _SEQUENCE_HEADER)).points
+    return _Sequence(data).points
 
 
 def is_lossless(data: bytes) -> bool:
     """Whether the first frame's quantiser index is 0. One with an unusual header counts as not."""
-    sequence = _sequence(_unit(data, _SEQUENCE_HEADER))
+    sequence = _Sequence(data)
     bits = (fields := _unit(data, _FRAME_HEADER, _FRAME)).bits
     if not sequence.plain or not (sequence.reduced or bits(4) == _SHOWN_KEY_FRAME):
         return False
@@ -82,45 +99,6 @@ def _unit(data: bytes, *kinds: int) -> Fields:
         if kind in kinds:
             return units
         units.take(size)
-
-
-def _sequence(fields: Fields) -> _Sequence:
-    bits = fields.bits
-    profile, _, reduced = bits(3), bits(1), bits(1)
-    bits(5 * reduced)  # The level.
-    timed = not reduced and _skip_operating_points(fields)
-    across, down = bits(4) + 1, bits(4) + 1
-    size = bits(across) + 1, bits(down) + 1
-    id_bits = bits(4) + bits(3) + 3 if not reduced and bits(1) else 0
-    block = 128 if bits(3) & 4 else 64
-    screen_tools, integer_motion, order_bits = _BY_FRAME, _BY_FRAME, 0
-    if not reduced:
-        order_hints = bits(5) & 1
-        bits(2 * order_hints)
-        screen_tools = _BY_FRAME if bits(1) else bits(1)
-        if screen_tools and not bits(1):
-            integer_motion = bits(1)
-        order_bits = bits(3) + 1 if order_hints else 0
-    superresolution = bool(bits(3) & 4)
-    if bits(1) and profile == 2:  # The depth.
-        bits(1)
-    bits(profile != 1)  # Monochrome.
-    points = None
-    if bits(1):
-        codes = bits(8), bits(8), bits(8)
-        points = Cicp(*codes, codes == (1, 13, 0) or bool(bits(1)))
-    plain = not timed and not id_bits
-    return _Sequence(
-        bool(reduced),
-        plain,
-        size,
-        block,
-        order_bits,
-        screen_tools,
-        integer_motion,
-        superresolution,
-        points,
-    )
 
 
 def _skip_operating_points(fields: Fields) -> bool:

@@ -93,11 +93,8 @@ class File:
         return found
 
     def _with_tracks(self, stills: list[Image]) -> list[Image]:
-        images = []
-        for track in self.tracks:
-            if track.auxiliary_to is None:
-                role = Role.PREVIEW if track.is_thumbnail else Role.PAGE
-                images.append(Image(None, track, role))
+        tracks = (track for track in self.tracks if track.auxiliary_to is None)
+        images = [Image(None, t, Role.PREVIEW if t.is_thumbnail else Role.PAGE) for t in tracks]
         images.sort(key=lambda image: image.role is not Role.PAGE)
         if not (images and self.meta and (poster := self.meta.primary) in self.meta.items):
             return images + stills
@@ -131,7 +128,8 @@ class File:
     def record(self, image: Image, view: Callable[[Warn], HeifView]) -> ImageRecord[HeifLayout]:
         parts = self.parts(image)
         track, layers = parts.track, parts.layers
-        alpha = track.id in self._tracks_with_alpha if track else self.has_alpha(parts.lineage)
+        has_plane = any(item in self.alpha_planes for item in parts.lineage)
+        alpha = track.id in self._tracks_with_alpha if track else has_plane
         depth, chroma = self.sampling(parts)
         signals = self._signals(parts.coloured)
         points = next((s.value for s in signals if isinstance(s.value, Cicp)), None)
@@ -179,9 +177,6 @@ class File:
 
     def is_identity(self, item: int) -> bool:
         return self.meta is not None and self.meta.items[item].kind == b"iden"
-
-    def has_alpha(self, items: Iterable[int]) -> bool:
-        return not self.alpha_planes.keys().isdisjoint(items)
 
     def sampling(self, parts: Parts) -> streams.Sampling:
         configuration = first(parts.layers[-1], *streams.CONFIGURATIONS)

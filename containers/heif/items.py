@@ -113,9 +113,10 @@ class Meta:
             version, flags = fields.uint(1), fields.uint(3)
             id, _ = fields.uint(4 if version > 2 else 2), fields.uint(2)
             kind = fields.take(4) if version > 1 else b"mime"
-            description = kind + fields.data[fields.position :]
-            _, content_type, encoding = fields.string(), fields.string(), fields.string()
-            items.append(Item(id, kind, bool(flags & 1), content_type, encoding, infe, description))
+            rest = fields.data[fields.position :]
+            # Some writers leave the zero byte off the last string.
+            _, content_type, encoding, *_ = (rest + bytes(2)).split(b"\0", 3)
+            items.append(Item(id, kind, bool(flags & 1), content_type, encoding, infe, kind + rest))
         return items
 
     def _read_references(self) -> list[Reference]:

@@ -159,14 +159,13 @@ class _Change:
         for image, new in images.items():
             if image.track:
                 self._change_track(image.track.box, list(_new_items(new, None)))
-        self._video_stays = True
-        if (own := metadata.get(file.primary)) is not None:
-            self._video_stays = bool(own.video)
-            if not own.video:
-                attachments.remove_video(file, self.edit)
-            if all(block.label != CREDENTIAL for block in own.blocks):
-                for box in attachments.credentials(file):
-                    self.edit.replace(box)
+        own = metadata.get(file.primary)
+        self._video_stays = own is None or bool(own.video)
+        if not self._video_stays:
+            attachments.remove_video(file, self.edit)
+        if own and all(block.label != CREDENTIAL for block in own.blocks):
+            for box in attachments.credentials(file):
+                self.edit.replace(box)
         self._erase_data()
         self._place_data()
 

@@ -111,12 +111,11 @@ class _Still:
         # libavif knows no identity items, whose steps are taken afterwards in any case.
         root = next((id for id in lineage if not (self._av1 and file.is_identity(id))), lineage[-1])
         self._colours = _family(meta, [root])
-        self._alpha = {id: file.alpha_planes[id] for id in self._colours if id in file.alpha_planes}
+        planes = file.alpha_planes if alpha else {}
+        self._alpha = {id: planes[id] for id in self._colours if id in planes}
         for id in reversed(lineage[: lineage.index(root)]):
-            if id in file.alpha_planes:
-                self._alpha[root] = file.alpha_planes[id]
-        if not alpha:
-            self._alpha = {}
+            if id in planes:
+                self._alpha[root] = planes[id]
         self.premultiplied = any(meta.references_from(b"prem", id) for id in lineage)
         items = _family(meta, [root, *self._alpha.values()])
         self._numbers = {id: number for number, id in enumerate(items, 1)}
@@ -223,7 +222,9 @@ class _Still:
         rows = {}
         for id, number in self._numbers.items():
             own: list[Box | bytes] = [
-                box for box in dict.fromkeys(meta.properties(id)) if self._needs(box)
+                box
+                for box in dict.fromkeys(meta.properties(id))
+                if (box.kind in _FOR_LIBAVIF if self._av1 else box.kind != b"colr")
             ]
             if points and id in self._colours:
                 own.insert(0, pack_code_points(points))
@@ -239,9 +240,6 @@ class _Still:
             for box in boxes
         )
         return pack(b"iprp", pack(b"ipco", *data), pack(b"ipma", pack_associations(rows)))
-
-    def _needs(self, box: Box) -> bool:
-        return box.kind in _FOR_LIBAVIF if self._av1 else box.kind != b"colr"
 
 
 def _family(meta: Meta, roots: list[int]) -> dict[int, None]:

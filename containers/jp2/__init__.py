@@ -264,7 +264,7 @@ def recolour_palettes(reader: Reader, recolour: Callable[[bytes], bytes]) -> lis
     if len(set(used) - shared) != 3 or any(depth.bits > 8 for depth in palette.depths):
         return None
     width, entries = len(palette.columns), len(palette.columns[0])
-    start = palette.box.body + 3 + width
+    start = image.headers[b"pclr"].body + 3 + width
     table = bytearray(reader.read(start, width * entries))
     new = recolour(bytes(table[row * width + column] for row in range(entries) for column in used))
     for colour, column in enumerate(used):

@@ -35,7 +35,6 @@ _MOST_WORK = 8 << 20
 
 
 class Palette(NamedTuple):
-    box: Box
     depths: tuple[Component, ...]
     columns: tuple[tuple[int, ...], ...]
 
@@ -74,9 +73,8 @@ def read_file(reader: Reader) -> File:
     listed = Fields.head(reader, ftyp).data if ftyp else b""
     brand, brands = listed[:4], {listed[n : n + 4] for n in range(0, len(listed), 4)}
     is_jpx = brand == JPX
-    streams, stream_headers, layers = (
-        every(top, *kinds) for kinds in ((b"jp2c", b"ftbl"), (b"jpch",), (b"jplh",))
-    )
+    streams = every(top, b"jp2c", b"ftbl")
+    stream_headers, layers = every(top, b"jpch"), every(top, b"jplh")
     limits.check("max_images", len(streams))
     if brand in _OTHER_FAMILIES and not (jp2h and streams):
         raise UnsupportedError(f"{_OTHER_FAMILIES[brand]} files are not read")
@@ -103,7 +101,7 @@ def read_palette(reader: Reader, box: Box) -> Palette:
         tuple(_entry(value, depth) for value in values[number :: len(depths)])
         for number, depth in enumerate(depths)
     )
-    return Palette(box, depths, tuple(columns))
+    return Palette(depths, tuple(columns))
 
 
 def _entry(value: int, depth: Component) -> int:
@@ -235,11 +233,10 @@ def _pieces(reader: Reader, stream: Box) -> tuple[Span, ...] | None:
         return (Span(stream.body, stream.length),)
     flst = descend(reader, stream, b"flst")
     listed = fragments(reader, flst) if flst and not flst.is_cut else []
-    # Pieces that overlap would let a small file stand for a codestream of any size.
-    overlap = any(a[0] + a[1] > b[0] for a, b in pairwise(sorted(listed)))
     if any(reference for _, _, reference in listed):
         return None
-    if overlap:
+    # Pieces that overlap would let a small file stand for a codestream of any size.
+    if any(a[0] + a[1] > b[0] for a, b in pairwise(sorted(listed))):
         return ()
     return tuple(Span(offset, length) for offset, length, _ in listed)
 

@@ -106,15 +106,11 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     if comments and header and not indexed:
         _, last = header[-1]
         edit.put(stream, stream.body + last.offset + last.length, 0, comments)
-    _flag_rights(reader, top, edit, any(box[4:8] == b"jp2i" for box in boxes))
-    return settle(reader, top, edit)
-
-
-def _flag_rights(reader: Reader, top: list[Box], edit: Edit, present: bool) -> None:
-    """The image header's last byte says whether there is an intellectual property box."""
+    # The image header's last byte says whether there is an intellectual property box.
     ihdr = descend(reader, first(top, b"jp2h"), b"ihdr")
     if ihdr and ihdr.length >= 14:
-        edit.put(ihdr, ihdr.body + 13, 1, bytes([present]))
+        edit.put(ihdr, ihdr.body + 13, 1, bytes([any(box[4:8] == b"jp2i" for box in boxes)]))
+    return settle(reader, top, edit)
 
 
 def _comments(reader: Reader, top: list[Box]) -> Iterator[tuple[Box, int, int]]:

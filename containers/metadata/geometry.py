@@ -5,17 +5,8 @@ from typing import NamedTuple
 
 Size = tuple[int, int]
 
-# Each orientation: whether x and y change places, and then whether each runs backwards.
-_TURNS = {
-    1: (False, False, False),
-    2: (False, True, False),
-    3: (False, True, True),
-    4: (False, False, True),
-    5: (True, False, False),
-    6: (True, True, False),
-    7: (True, True, True),
-    8: (True, False, True),
-}
+# The orientations in which x and y change places, and those in which each then runs backwards.
+_SWAPPED, _LEFTWARD, _UPWARD = (5, 6, 7, 8), (2, 3, 6, 7), (3, 4, 7, 8)
 
 
 class Geometry(NamedTuple):
@@ -29,7 +20,7 @@ class Geometry(NamedTuple):
 
     @property
     def swaps(self) -> bool:
-        return _TURNS[self.turn][0]
+        return self.turn in _SWAPPED
 
     @property
     def scale(self) -> tuple[float, float]:
@@ -47,7 +38,7 @@ class Geometry(NamedTuple):
         return width * across, height * down
 
     def point(self, x: float, y: float, pixels: bool = False) -> tuple[float, float]:
-        _, leftward, upward = _TURNS[self.turn]
+        leftward, upward = self.turn in _LEFTWARD, self.turn in _UPWARD
         right, bottom = self.after if pixels else (1, 1)
         x, y = self.sides(x, y, pixels)
         return right - x if leftward else x, bottom - y if upward else y
@@ -71,4 +62,4 @@ def composed(first: int, second: int) -> int:
     """The one orientation that does what two do in turn."""
     probe = (0.125, 0.25)
     goal = Geometry(second).point(*Geometry(first).point(*probe))
-    return next(turn for turn in _TURNS if Geometry(turn).point(*probe) == goal)
+    return next(turn for turn in range(1, 9) if Geometry(turn).point(*probe) == goal)

@@ -129,8 +129,9 @@ class _Exif(Tiff):
         if self.preview is None:
             return
         old = self.thumbnail()
-        spare = self._is_spare(old)
-        if old.stop and spare and self._is_last(old):
+        spare, rest = self._is_spare(old), slice(old.stop, self.reader.size)
+        only_padding_follows = not self.edited[rest].strip(b"\0") and self._is_spare(rest)
+        if old.stop and spare and only_padding_follows:
             del self.edited[old.start :]
         elif spare:
             self._write(old.start, bytes(old.stop - old.start))
@@ -167,11 +168,6 @@ class _Exif(Tiff):
         for ifd in filter(None, (self.main, self.preview, self.photo, self.interop, gps)):
             parts += ifd, *ifd.entries
         return not any(span.start - part.length < part.offset < span.stop for part in parts)
-
-    def _is_last(self, span: slice) -> bool:
-        """Whether only padding follows a range."""
-        rest = slice(span.stop, self.reader.size)
-        return not self.edited[rest].strip(b"\0") and self._is_spare(rest)
 
     def _raw(self, entry: Entry) -> bytes:
         return self.reader.read(entry.position, self.dialect.entry.size)

@@ -1,6 +1,6 @@
 """Edits to an XMP packet (ISO 16684-1) that make it true of a new file."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from embedkit.containers.metadata import c2pa
 from embedkit.containers.metadata.geometry import Geometry
@@ -9,9 +9,6 @@ from embedkit.containers.metadata.xmp.extended import merged, split
 from embedkit.containers.metadata.xmp.tree import DC, EXIF, PHOTOSHOP
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, Profile
-
-if TYPE_CHECKING:
-    from xml.dom.minidom import Document
 
 __all__ = ["Rendition", "merged", "split", "updated"]
 
@@ -95,7 +92,12 @@ def updated(
     if not gain_map:
         contents.remove_gain_map(document)
     if file:
-        _follow(document, file)
+        if file.geometry.moves:
+            regions.move(document, file.geometry)
+        if not file.video:
+            contents.remove_video(document)
+        if file.repacked:
+            contents.repack(document, file.mime, file.video)
         for x, y in _RESOLUTIONS if file.geometry.swaps else ():
             changes |= {x: old.get(y), y: old.get(x)}
         if file.recoded and _CREDENTIAL in old:
@@ -126,12 +128,3 @@ def _file_changes(file: Rendition) -> Changes:
         **dict.fromkeys(_HEIGHTS, height),
         **dict.fromkeys(_OF_THE_OLD_PIXELS if file.recoded else ()),
     }
-
-
-def _follow(document: "Document", file: Rendition) -> None:
-    if file.geometry.moves:
-        regions.move(document, file.geometry)
-    if not file.video:
-        contents.remove_video(document)
-    if file.repacked:
-        contents.repack(document, file.mime, file.video)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import chain, repeat
 from math import prod
 
@@ -54,10 +55,7 @@ def _frames(
     request: Decoding, record: ImageRecord, layout: HeifLayout, view: HeifView
 ) -> tuple[Samples, int]:
     """Gray or RGB codes of (frames, rows, columns, channels), and their depth."""
-
-    def decoded(points: Cicp | None) -> Samples:
-        return libraries.decoded(view, points, layout, record.frames)
-
+    decoded = partial(libraries.decoded, view, layout=layout, frames=record.frames)
     points, bits = view.points, layout.coded_depth
     if points and record.model is ColorModel.GRAY:
         points = replace(points, matrix=BT601)  # Of no account, but some would be refused.

@@ -6,6 +6,7 @@ and solved for from the channels that did not clip.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,6 +46,8 @@ def decoded(
     to_rgb: Callable[[Cicp, Samples], Samples],
 ) -> Samples:
     """Codes of `bits`, less any that YCgCo-R takes. `decode` has the library assume a matrix."""
+    if points.transfer == UNSPECIFIED:  # Constant luminance is defined with BT.2020's curve.
+        points = replace(points, transfer=_BT2020_TRANSFER)
     probes = [decode(Cicp(1, 13, matrix)) for matrix in (_PROBES if subsampled else [IDENTITY])]
     shape = probes[0].shape
     probes = [probe.reshape(-1, shape[-1]) for probe in probes]
@@ -57,7 +60,7 @@ def decoded(
         if depth < bits:
             rgb = _unlifted(planes, depth, points.full_range)
         else:
-            rgb = to_rgb(_completed(points), _as_eight_bit(planes, bits, points.full_range))
+            rgb = to_rgb(points, _as_eight_bit(planes, bits, points.full_range))
         values = np.hstack((np.nan_to_num(rgb.T), probes[0][rows, 3:] / top))
         result[rows] = np.rint(values.clip(0, 1) * ((1 << depth) - 1))
     return result.reshape(shape)
@@ -69,18 +72,14 @@ def _middles(bits: int) -> Samples:
 
 def _solved(seen: Samples, top: int) -> Samples:
     """Luma and signed chroma, from each pixel's RGB under every probe."""
-    unclipped = np.packbits((seen > 0) & (seen < top), axis=1, bitorder="little")[:, 0]
-    planes: Samples = np.einsum("nij,nj->in", _solvers()[unclipped], seen)
-    return planes
-
-
-def _solvers() -> Samples:
-    """Weighted least squares, for each set of channels that may be unclipped."""
+    # Weighted least squares, for each set of channels that may be unclipped.
     model = np.vstack(list(_PROBES.values()))
-    unclipped = np.arange(1 << len(model))[:, None] >> np.arange(len(model)) & 1
-    weights = np.where(unclipped, 1, _CLIPPED_WEIGHT)
-    solvers: Samples = np.linalg.pinv(weights[:, :, None] * model) * weights[:, None, :]
-    return solvers
+    sets = np.arange(1 << len(model))[:, None] >> np.arange(len(model)) & 1
+    weights = np.where(sets, 1, _CLIPPED_WEIGHT)
+    solvers = np.linalg.pinv(weights[:, :, None] * model) * weights[:, None, :]
+    unclipped = np.packbits((seen > 0) & (seen < top), axis=1, bitorder="little")[:, 0]
+    planes: Samples = np.einsum("nij,nj->in", solvers[unclipped], seen)
+    return planes
 
 
 def _unlifted(planes: Samples, depth: int, full_range: bool) -> Samples:
@@ -95,9 +94,3 @@ def _as_eight_bit(planes: Samples, bits: int, full_range: bool) -> Samples:
     scale = 255 / ((1 << bits) - 1) if full_range else 1 / (1 << bits - 8)
     codes: Samples = (planes * scale + _middles(8)) / 255
     return codes
-
-
-def _completed(points: Cicp) -> Cicp:
-    """Constant luminance is defined with BT.2020's curve."""
-    transfer = _BT2020_TRANSFER if points.transfer == UNSPECIFIED else points.transfer
-    return Cicp(points.primaries, transfer, points.matrix, points.full_range)

@@ -79,9 +79,8 @@ def _raster(reader: Reader, record: ImageRecord[Jp2Layout], warn: Warn, stack: E
     planes = partial(_planes, data, stream)
     subsampled = whole.is_subsampled(stream)
     if subsampled and tiled.library() is None:
-        in_order = [(each.component, each.column) for each in layout.colours] == [
-            (number, None) for number in range(3)
-        ]
+        sources = [(each.component, each.column) for each in layout.colours]
+        in_order = sources == [(number, None) for number in range(3)]
         if layout.space == SYCC and in_order and whole.undoes_ycc(stream):
             layout = replace(layout, space=SRGB)
         else:

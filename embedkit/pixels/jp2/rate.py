@@ -38,10 +38,8 @@ def is_truncated(strips: Iterable[Sequence[Samples]], stream: Codestream, length
     No header says so. But such a stream is far shorter than a lossless one of its own pixels.
     """
     area, components = stream.area, stream.components
-    planes = [area.sampled(each.dx, each.dy) for each in components]
-    raw = (
-        sum(a.width * a.height * each.bits for a, each in zip(planes, components, strict=True)) / 8
-    )
+    planes = ((area.sampled(each.dx, each.dy), each.bits) for each in components)
+    raw = sum(plane.width * plane.height * bits for plane, bits in planes) / 8
     if length > raw / 4 or not all(5 <= each.bits <= 16 and not each.signed for each in components):
         return False
     # Small images and flat ones are mostly overhead, in which encoders differ.
