@@ -118,11 +118,6 @@ class _Document:
         return True
 
     @property
-    def eol(self) -> bytes:
-        match = EOL.search(self.reader.peek(0, 4096))
-        return match[0] if match else b"\n"
-
-    @property
     def header_end(self) -> int:
         """Where a profile may go: before any code, after the comments that have to come first."""
         code = self.program.first_code()
@@ -300,7 +295,7 @@ def _outdates_array(document: _Document, index: int, new: Profile | None) -> boo
 
 
 def _program_edits(document: _Document, profiles: Mapping[int, Profile | None]) -> Iterator[Splice]:
-    eol = document.eol
+    eol = match[0] if (match := EOL.search(document.reader.peek(0, 4096))) else b"\n"
     for index, profile in profiles.items():
         if document.profiles:
             block, id = document.profiles[index], document.ids[index]

@@ -6,7 +6,6 @@
 """
 
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from embedkit import limits
@@ -114,7 +113,17 @@ def pack(id: bytes, profile: bytes, eol: bytes) -> bytes:
 def read(program: Program, block: Block) -> tuple[Signal, list[str]]:
     """A block's profile, and the codes of the rules that the block breaks."""
     text, declared = block.text(program), Declaration.parse(block.begin.value)
-    faults = list(_faults(block, declared, text))
+    # Whether the last line's end is data is not said, so both counts of bytes are right.
+    sizes = (len(text), len(text.rstrip(b"\r\n")))
+    counts = (EOL.subn(b"", text)[1],) if declared.in_lines else sizes
+    is_declared = declared.number is not None and declared.id
+    rules = {
+        "eps-line-prefix": _BAD_LINE.search(b"\n" + text),
+        "eps-missing-end": block.end == block.data_end,
+        "eps-bad-arguments": not is_declared,
+        "eps-wrong-count": is_declared and declared.number not in (-1, *counts),
+    }
+    faults = [code for code, is_broken in rules.items() if is_broken]
     is_hex = declared.is_hex
     if not is_hex and text[:512].translate(None, b"%" + _WHITE_SPACE)[72:80] == b"61637370":
         is_hex = True  # 'acsp' in hex
@@ -124,20 +133,6 @@ def read(program: Program, block: Block) -> tuple[Signal, list[str]]:
     except ValueError:
         return damaged_signal(f"its text is not {'hex' if is_hex else 'ASCII85'}"), faults
     return profile_signal(data), faults
-
-
-def _faults(block: Block, declared: Declaration, text: bytes) -> Iterator[str]:
-    if _BAD_LINE.search(b"\n" + text):
-        yield "eps-line-prefix"
-    if block.end == block.data_end:
-        yield "eps-missing-end"
-    if declared.number is None or not declared.id:
-        yield "eps-bad-arguments"
-    elif declared.number != -1:
-        # Whether the last line's end is data is not said, so both counts are right.
-        right = (len(text), len(text.rstrip(b"\r\n")))
-        if declared.number not in ((EOL.subn(b"", text)[1],) if declared.in_lines else right):
-            yield "eps-wrong-count"
 
 
 def _from_ascii85(text: bytes) -> bytes:

@@ -187,7 +187,9 @@ class Program:
         words, closing = begin.value.split(), _SECTION_ENDS[begin.keyword]
         count = int(words[0]) if words and words[0].isdigit() and len(words[0]) < 20 else 0
         in_lines = b"Lines" in words
-        end = self._after_lines(begin.end, count) if in_lines else begin.end + count
+        end = begin.end if in_lines else begin.end + count
+        while in_lines and count and self._line_counts_hold and end < self.reader.size:
+            end, count = self.line_end(end), count - 1
         # Writers differ on whether the line ends around the data count.
         near = max(end - 2, begin.end)
         if match := closing.search(self.reader.peek(near, _SLACK)):
@@ -199,8 +201,3 @@ class Program:
                 return found
             self._absent.add(begin.keyword)
         return end if end <= self.reader.size else begin.end
-
-    def _after_lines(self, offset: int, count: int) -> int:
-        while count and self._line_counts_hold and offset < self.reader.size:
-            offset, count = self.line_end(offset), count - 1
-        return offset

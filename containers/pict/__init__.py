@@ -7,7 +7,6 @@ A profile inside a QuickTime image or Photoshop's comment counts where there is 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 from embedkit import limits
 from embedkit.containers import EditContext, identify
@@ -202,8 +201,7 @@ def _comments(header: Header, profile: bytes) -> bytes:
         LONG.pack(op.CONTINUE if start else op.BEGIN) + profile[start : start + _PIECE]
         for start in range(0, len(profile), _PIECE)
     ]
-    comment = partial(_comment, header, op.PROFILE_COMMENT)
-    return b"".join(map(comment, [*bodies, LONG.pack(op.END)]))
+    return b"".join(_comment(header, op.PROFILE_COMMENT, b) for b in (*bodies, LONG.pack(op.END)))
 
 
 def _edited(opcode: Opcode, image: QuickTimeImage, splices: list[Splice]) -> list[Splice]:

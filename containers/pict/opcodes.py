@@ -78,7 +78,8 @@ _SIZES = {
     for code in codes
 }
 
-_DRAWING = {
+# The names of the opcodes that draw a line, a shape or text.
+DRAWING = {
     **dict(enumerate(("Line", "LineFrom", "ShortLine", "ShortLineFrom"), 0x20)),
     **dict(enumerate(("LongText", "DHText", "DVText", "DHDVText"), 0x28)),
     **{
@@ -120,11 +121,6 @@ class Opcode(NamedTuple):
         """The image of the whole file, such as a JPEG, that it holds."""
         image = self.image
         return image.file[1] if isinstance(image, QuickTimeImage) and image.file else None
-
-    @property
-    def drawing(self) -> str | None:
-        """Its name, if it draws a line, a shape or text."""
-        return _DRAWING.get(self.code)
 
 
 def read_header(reader: Reader) -> Header:

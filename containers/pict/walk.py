@@ -79,11 +79,8 @@ class Walk:
         self._in_profile = self._last_was_vector = False
         self._blank = self._has_pen = self._has_clip = self._matching = True
         self._run()
-
-    @property
-    def faults(self) -> tuple[Finding, ...]:
         rows = ((code, *_FAULTS[code]) for code in self._faults)
-        return tuple(Finding(code, level, "ICC.1:1998-09 B.1", text) for code, level, text in rows)
+        self.faults = tuple(Finding(c, level, "ICC.1:1998-09 B.1", text) for c, level, text in rows)
 
     def _run(self) -> None:
         quicktime_end = fallback_end = 0
@@ -91,9 +88,10 @@ class Walk:
             for opcode in op.opcodes(self.reader, self.header):
                 self.end = opcode.end
                 follows_quicktime = opcode.offset == quicktime_end
+                resizes_pen = follows_quicktime and opcode.code == _PEN_SIZE
                 if opcode.code in (op.SHORT_COMMENT, op.LONG_COMMENT):
                     self._comment(opcode)
-                elif follows_quicktime and self._is_fallback_pen(opcode):
+                elif resizes_pen and self._data(opcode).startswith(_FALLBACK_PEN):
                     fallback_end = opcode.end + self.reader.unpack(WORD, opcode.data + 2)[0]
                 elif isinstance(opcode.image, QuickTimeImage):
                     self._quicktime(opcode, opcode.image)
@@ -131,9 +129,6 @@ class Walk:
     def _data(self, opcode: Opcode) -> bytes:
         return self.reader.read(opcode.data, opcode.data_end - opcode.data)
 
-    def _is_fallback_pen(self, opcode: Opcode) -> bool:
-        return opcode.code == _PEN_SIZE and self._data(opcode).startswith(_FALLBACK_PEN)
-
     def _count(self) -> None:
         self._kept += 1
         limits.check_chunks(self._kept)
@@ -154,7 +149,7 @@ class Walk:
             self._has_pen = any(self._data(opcode))
         elif opcode.code in _BACKGROUND_PATTERNS:
             self._blank = False
-        elif name := opcode.drawing:
+        elif name := op.DRAWING.get(opcode.code):
             # Drawing programs hang their comments on strokes that leave no mark.
             stroked = "Line" in name or name.startswith("frame")
             hidden = not self._has_clip or (stroked and not self._has_pen)

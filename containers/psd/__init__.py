@@ -119,8 +119,18 @@ def truncation(reader: Reader, survey: Survey[PsdLayout]) -> str | None:
     composite = record.layout.composite
     if composite is None or composite.length < 2:
         return "the file ends before its composite image"
+    compression = int.from_bytes(reader.read(composite.offset, 2))
     data = reader.window(composite.offset + 2, composite.length - 2)
-    is_whole = _holds_planes(data, int.from_bytes(reader.read(composite.offset, 2)), record)
+    rows = record.height * record.layout.channels
+    size = rows * record.layout.stride
+    if compression == PACKBITS:
+        count = _LONG if record.layout.count_width == _LONG.size else _SHORT
+        if (size := rows * count.size) <= data.size:
+            size += sum(length for (length,) in count.iter_unpack(data.read(0, size)))
+    if compression in (ZIP, ZIP_PREDICTED):
+        is_whole = _inflates_to(data, min(size, 4 * limits.value("max_pixels")))
+    else:  # The pixel codec names an unknown compression.
+        is_whole = size <= data.size or compression not in (RAW, PACKBITS)
     return None if is_whole else "the composite image runs past the end of the file"
 
 
@@ -149,20 +159,6 @@ def set_profiles(
 
 def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
     return [_File(reader).resources.metadata(warn)] * len(indices)
-
-
-def _holds_planes(data: Reader, compression: int, record: ImageRecord[PsdLayout]) -> bool:
-    rows = record.height * record.layout.channels
-    size = rows * record.layout.stride
-    if compression == PACKBITS:
-        count = _LONG if record.layout.count_width == _LONG.size else _SHORT
-        if (size := rows * count.size) <= data.size:
-            size += sum(length for (length,) in count.iter_unpack(data.read(0, size)))
-    elif compression in (ZIP, ZIP_PREDICTED):
-        return _inflates_to(data, min(size, 4 * limits.value("max_pixels")))
-    elif compression != RAW:
-        return True  # the pixel codec names it
-    return size <= data.size
 
 
 def _inflates_to(data: Reader, size: int) -> bool:

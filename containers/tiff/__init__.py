@@ -77,7 +77,8 @@ def set_profiles(
             context.warn("metadata-dropped", "the OME-XML no longer describes the file's images")
             stale.add(Tag.DESCRIPTION)
         fields = changes[ifd.offset] = dict.fromkeys(stale)
-        if context.recoloured or not profile or not _has(tiff, ifd, profile):
+        data = stored[profile].data if profile else b""
+        if context.recoloured or not data or tiff.head(ifd, Tag.ICC_PROFILE, len(data)) != data:
             fields.update(description.restated(tiff, ifd, profile, context.recoloured))
         if profile:
             fields[Tag.ICC_PROFILE] = stored[profile] if share else Field(*stored[profile])
@@ -91,11 +92,6 @@ def set_profiles(
     if given_up:
         changes.update(_profiles_behind(tree, changes, min(given_up)))
     return [*in_exif.values(), *rewrite(tree, changes, context.warn)]
-
-
-def _has(tiff: Tiff, ifd: Ifd, profile: Profile) -> bool:
-    data = bytes(profile)
-    return tiff.head(ifd, Tag.ICC_PROFILE, len(data)) == data
 
 
 def _cleaned_resources(tiff: Tiff, ifd: Ifd, tagged: bool) -> dict[int, Field | None]:

@@ -272,4 +272,4 @@ class _Edit:
                 entries.append((tag, pack_entry(field, dialect, offsets.get(id(field), 0))))
         entries.sort(key=lambda entry: entry[0])
         (following,) = dialect.word.unpack(old[-dialect.word.size :]) if ifd.next else (0,)
-        return dialect.pack_ifd((packed for _, packed in entries), following)
+        return dialect.pack_ifd([packed for _, packed in entries], following)

@@ -44,10 +44,6 @@ class Field(NamedTuple):
     children: "tuple[Field, ...] | None" = None
     """The directory that it points to, in place of `data`."""
 
-    @property
-    def number(self) -> int:
-        return 1 if self.children is not None else len(self.data) // SIZES[self.type]
-
 
 def points_to_metadata(entry: Entry) -> bool:
     is_pointer = entry.tag in _POINTERS or entry.type in (Type.IFD, Type.IFD8)
@@ -127,10 +123,11 @@ def is_inline(field: Field, dialect: Dialect) -> bool:
 def pack_entry(field: Field, dialect: Dialect, offset: int) -> bytes:
     """A field's entry; `offset` is where its value stands, unless that is inline."""
     value = pack_value(field, dialect, 0) if is_inline(field, dialect) else offset
-    type = field.type
-    if field.children is not None:
-        type = Type.IFD8 if dialect.big else Type.LONG if field.tag in _POINTERS else Type.IFD
-    return dialect.pack_entry(field.tag, type, field.number, value)
+    if field.children is None:
+        number = len(field.data) // SIZES[field.type]
+        return dialect.pack_entry(field.tag, field.type, number, value)
+    type = Type.IFD8 if dialect.big else Type.LONG if field.tag in _POINTERS else Type.IFD
+    return dialect.pack_entry(field.tag, type, 1, value)
 
 
 def _pack_directory(fields: Iterable[Field], dialect: Dialect, offset: int) -> bytes:

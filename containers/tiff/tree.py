@@ -54,21 +54,17 @@ class Tree:
         while ifd := self._follow(link):
             is_image = all(self.tiff.number(ifd, tag) > 0 for tag in (Tag.WIDTH, Tag.HEIGHT))
             node = Node(ifd.offset, ancestors[-1] if ancestors else None, is_image)
-            chain.append((node, Tag.SUB_IFDS in ifd.tags))
+            chain.append((node, ifd.tags.get(Tag.SUB_IFDS)))
             link = Link(ifd.offset + ifd.length - word, word, ifd.next)
             self.loops |= not ancestors and ifd.next in self._seen
             self.loops |= ifd.next == ifd.offset or ifd.next in ancestors
-        for node, has_children in chain:
+        for node, below in chain:
             self.nodes.append(node)
-            if has_children:
-                self._visit_children(node, ancestors)
-
-    def _visit_children(self, node: Node, ancestors: tuple[int, ...]) -> None:
-        ifd = self.tiff.ifd(node.offset)
-        entry = ifd.tags[Tag.SUB_IFDS]
-        for number, target in enumerate(self.tiff.numbers(ifd, entry.tag)):
-            size = SIZES[entry.type]
-            self._visit(Link(entry.offset + number * size, size, target), (*ancestors, ifd.offset))
+            if below:
+                for number, target in enumerate(self.tiff.integers(below)):
+                    size = SIZES[below.type]
+                    child = Link(below.offset + number * size, size, target)
+                    self._visit(child, (*ancestors, node.offset))
 
     def _follow(self, link: Link) -> Ifd | None:
         """The directory at the end of a link, if it is a new one."""

@@ -8,7 +8,7 @@ TIFF 6.0 section 2. Counts and offsets take 4 bytes, and in BigTIFF 8.
 """
 
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Literal, Self
@@ -203,9 +203,8 @@ class Dialect:
             (value,) = self.word.unpack(value.ljust(self.word.size, b"\0"))
         return self.entry.pack(tag, type, number, value)
 
-    def pack_ifd(self, entries: Iterable[bytes], next: int = 0) -> bytes:
-        table = list(entries)
-        return self.tally.pack(len(table)) + b"".join(table) + self.word.pack(next)
+    def pack_ifd(self, entries: Sequence[bytes], next: int = 0) -> bytes:
+        return self.tally.pack(len(entries)) + b"".join(entries) + self.word.pack(next)
 
     def pack_directory(self, tags: Values, offset: int, next: int = 0) -> bytes:
         """An IFD that is to stand at `offset`, and then the values that its entries point to."""

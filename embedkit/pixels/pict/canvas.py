@@ -48,8 +48,7 @@ class _Place(NamedTuple):
     """Where a stroke lands."""
 
     area: tuple[slice, slice]
-    rows: Samples
-    columns: Samples
+    indices: list[Samples]
     """The tile's row and column for each of the area's."""
     mask: Samples
 
@@ -155,7 +154,7 @@ class Canvas:
         self, pixels: Samples, owners: Samples, stroke: Stroke, array: Samples, colours: int
     ) -> None:
         """Draw a stroke, and note in `owners` which pixels now lie under its profile."""
-        area, rows, columns, mask = self._place(stroke)
+        area, (rows, columns), mask = self._place(stroke)
         new, old = array.take(rows, axis=0).take(columns, axis=1), pixels[area]
         if stroke.mode == _TRANSPARENT:
             mask = mask & (new[..., :colours] != stroke.port.background).any(axis=-1)
@@ -194,7 +193,7 @@ class Canvas:
         for region in (tile.mask, stroke.port.clip):
             if region and region.length >= _REGION_HEAD:
                 mask &= _region_mask(self.reader.read(*region), *points)
-        return _Place((slices[0], slices[1]), indices[0], indices[1], mask)
+        return _Place((slices[0], slices[1]), indices, mask)
 
 
 def _inset(whole: Raster, places: Samples, index: int, model: ColorModel) -> Inset:

@@ -14,7 +14,6 @@ from embedkit.records import Resolution
 
 SCREEN = Resolution(72, 72)
 
-_PACK_BITS_RECT = WORD.pack(pict.PACK_BITS_RECT)
 _DIRECT_BITS_RECT = WORD.pack(pict.DIRECT_BITS_RECT) + b"\0\0\0\xff"  # and an unused address
 _MAX_STRIDE = 0x3FFE
 
@@ -80,7 +79,7 @@ def _bitmap(
         depth = _index_bits(raster)
         layout = (0, *dots, 0, depth, 1, depth)
         colours = as_type(raster.palette[: 1 << depth], np.dtype(np.uint16))
-        yield _PACK_BITS_RECT + PIXMAP.pack(IS_PIXMAP | stride, *strip, *layout)
+        yield WORD.pack(pict.PACK_BITS_RECT) + PIXMAP.pack(IS_PIXMAP | stride, *strip, *layout)
         yield COLOUR_TABLE.pack(0, len(colours) - 1)
         yield np.column_stack((np.arange(len(colours)), colours)).astype(">u2").tobytes()
     yield PLACEMENT.pack(*strip, *strip, 0)

@@ -6,7 +6,7 @@ Adobe Photoshop File Formats Specification, "Image Data Section".
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -46,19 +46,17 @@ class _Composite:
         self.layout = layout = record.layout
         self.mode, self.channels, self.stride = layout.mode, layout.channels, layout.stride
         self.model, self.colours = self._colour_model()
-        self.rows = self._open(self._checked_start())
+        self.rows = self._open()
 
     def raster(self) -> Raster:
         record, is_indexed = self.record, self.mode == "indexed"
         if (count := self.layout.layers.total) > 1:
             self.warn("layers-flattened", f"the {count} layers become one image")
         is_matted = record.alpha and not is_indexed and all(map(self._is_on_white, self._bands()))
-        return replace(
-            self._described(),
-            bands=lambda: (self._finished(band, is_matted) for band in self._bands()),
-        )
+        finished = partial(self._finished, is_matted=is_matted)
+        return self._raster(lambda: map(finished, self._bands()), record.alpha)
 
-    def _described(self) -> Raster:
+    def _raster(self, bands: Callable[[], Iterator[Samples]], has_alpha: bool) -> Raster:
         record, is_indexed = self.record, self.mode == "indexed"
         return Raster(
             record.width,
@@ -66,9 +64,9 @@ class _Composite:
             self.model,
             3 if is_indexed else self.colours,
             record.depth,
-            self._bands,
+            bands,
             floating=record.depth == 32,
-            alpha=Alpha.STRAIGHT if record.alpha else Alpha.NONE,
+            alpha=Alpha.STRAIGHT if has_alpha else Alpha.NONE,
             extras=self.channels - self.colours - record.alpha,
             palette=self._palette() if is_indexed else None,
             palette_alpha=self._palette_alpha() if is_indexed and not record.alpha else None,
@@ -112,8 +110,7 @@ class _Composite:
                 rows, top = pixels[top : top + len(band)], top + len(band)
                 yield self._finished(np.dstack((rows, band[..., first_extra:])), is_matted=False)
 
-        alpha = Alpha.STRAIGHT if pixels.shape[-1] > self.colours else Alpha.NONE
-        return replace(self._described(), bands=bands, alpha=alpha)
+        return self._raster(bands, has_alpha=pixels.shape[-1] > self.colours)
 
     def _is_blank(self) -> bool:
         """Writers that cannot blend leave white or black, and do not always say so."""
@@ -130,12 +127,10 @@ class _Composite:
     def _shows(self, blended: Samples, is_opaque: bool) -> bool:
         """Whether a blank composite is what the layers come to."""
         stored = next(self._bands())[0, 0]
-        cover = blended[..., -1]
+        cover, is_covered_alike = blended[..., -1], is_opaque
         if self.record.alpha:
             covers = np.concatenate([band[..., self.colours] for band in self._bands()])
             is_covered_alike = np.allclose(as_type(covers, _FLOAT), as_type(cover, _FLOAT), 0, 0.01)
-        else:
-            is_covered_alike = is_opaque
         return is_covered_alike and bool((blended[cover > 0, :-1] == stored[: self.colours]).all())
 
     def _colour_model(self) -> tuple[ColorModel, int]:
@@ -149,7 +144,9 @@ class _Composite:
         self.warn("assumed-layout", "no profile describes the channels; the first is taken as gray")
         return ColorModel.GRAY, 1
 
-    def _checked_start(self) -> int:
+    # From the file to rows of bytes.
+
+    def _open(self) -> _Rows:
         record = self.record
         depths = {"bitmap": (1,), "indexed": (8,), "lab": (8, 16)}.get(self.mode, (8, 16, 32))
         is_sound = record.depth in depths and self.colours <= self.channels <= _MAX_CHANNELS
@@ -159,11 +156,7 @@ class _Composite:
             raise DamagedFileError(f"the file is cut short: it ends before {_WHAT}")
         if self.mode == "duotone":
             self.warn("assumed-layout", "a duotone's inks are not rendered; it is taken as gray")
-        return self.layout.composite.offset
-
-    # From the file to rows of bytes.
-
-    def _open(self, offset: int) -> _Rows:
+        offset = self.layout.composite.offset
         compression = int.from_bytes(self.reader.read(offset, 2, _WHAT))
         start, count = offset + 2, self.channels * self.record.height
         if compression == RAW:
@@ -246,8 +239,8 @@ class _Composite:
         if is_matted:
             with np.errstate(all="ignore"):
                 weighted, cover = self._matte(band)
-                partial = (cover > 0) & (cover < 1)
-                np.copyto(colours, as_type(weighted / cover, band.dtype), where=partial)
+                translucent = (cover > 0) & (cover < 1)
+                np.copyto(colours, as_type(weighted / cover, band.dtype), where=translucent)
         is_ink = self.model not in (ColorModel.GRAY, ColorModel.RGB, ColorModel.LAB)
         if is_ink:  # stored as the paper that shows
             colours[:] = full_scale(band.dtype) - colours

@@ -35,16 +35,16 @@ logging.getLogger("psd_tools").addHandler(logging.NullHandler())
 class Blend(NamedTuple):
     pixels: Samples
     """Floats: the colours as the file would store them, with no matte, and then alpha."""
-    omitted: list[str]
-    approximated: list[str]
+    features: dict[str, bool]
+    """Whether psd-tools draws each at all."""
 
     def report(self, warn: Warn) -> None:
         message = "the file has no composite image, so psd-tools blended its layers"
-        if self.approximated:
-            message += f"; these may differ from Photoshop's: {', '.join(self.approximated)}"
+        if approximated := [name for name, is_drawn in self.features.items() if is_drawn]:
+            message += f"; these may differ from Photoshop's: {', '.join(approximated)}"
         warn("layers-blended", message)
-        if self.omitted:
-            warn("layers-incomplete", f"the blended picture lacks {', '.join(self.omitted)}")
+        if omitted := [name for name, is_drawn in self.features.items() if not is_drawn]:
+            warn("layers-incomplete", f"the blended picture lacks {', '.join(omitted)}")
 
 
 def is_available() -> bool:
@@ -66,11 +66,7 @@ def blend(reader: Reader, warn: Warn) -> Blend:
             limits.check("max_pixels", sum(max(each.width * each.height, 0) for each in kind))
         features = dict(sorted({each for layer in layers for each in _features(layer, document)}))
         colours, _, alpha = composite(document)
-    return Blend(
-        np.dstack((colours, alpha)),
-        [name for name, is_drawn in features.items() if not is_drawn],
-        [name for name, is_drawn in features.items() if is_drawn],
-    )
+    return Blend(np.dstack((colours, alpha)), features)
 
 
 @contextmanager

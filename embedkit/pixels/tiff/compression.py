@@ -54,12 +54,9 @@ def examined(storage: Storage, head: bytes) -> Storage:
     """`storage` with what only the start of a segment tells: how lossy it is."""
     if storage.compression in JPEG_SCHEMES:
         return _examined_jpeg(storage, head)
-    match _IMAGE_FORMATS.get(storage.compression):
-        case "webp":
-            return replace(storage, lossy=b"VP8L" not in head[:64])
-        case "jpeg2k":
-            return j2k.examined(storage, head)
-    return storage
+    if storage.compression == Compression.WEBP:
+        return replace(storage, lossy=b"VP8L" not in head[:64])
+    return j2k.examined(storage, head) if storage.compression in JPEG_2000_SCHEMES else storage
 
 
 def hides_loss(storage: Storage) -> bool:
@@ -131,8 +128,9 @@ def compress(storage: Storage, codes: Samples, number: int) -> bytes | memoryvie
         def encode(quality: float) -> bytes:
             return bytes(_codec(storage, "encode")(image, **_image_options(storage, quality)))
 
-        size = rate.allowance(storage, number)
-        return rate.within(size, encode) if size else encode(storage.quality or DEFAULT_QUALITY)
+        if storage.lossy and storage.quality is None and storage.sizes and storage.sizes[number]:
+            return rate.within(storage.sizes[number], encode)
+        return encode(storage.quality or DEFAULT_QUALITY)
     lines = pack(storage, codes)
     if scheme == Compression.NONE:
         return lines.reshape(-1).data

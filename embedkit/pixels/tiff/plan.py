@@ -11,16 +11,18 @@ from embedkit.pixels.tiff.storage import Predictor, SampleFormat, Storage
 from embedkit.profile import ColorModel
 from embedkit.records import Role
 
+_INKED = (ColorModel.CMYK, ColorModel.CMY, ColorModel.MULTICHANNEL)
 # The first is the usual one; the others are kept where the input had them.
 _PHOTOMETRICS = {
     ColorModel.GRAY: (Photometric.BLACK_IS_ZERO, Photometric.WHITE_IS_ZERO, *NOT_COLOUR),
     ColorModel.RGB: (Photometric.RGB,),
     ColorModel.LAB: (Photometric.CIELAB, Photometric.ICCLAB),
-    ColorModel.CMYK: (Photometric.SEPARATED,),
-    ColorModel.CMY: (Photometric.SEPARATED,),
-    ColorModel.MULTICHANNEL: (Photometric.SEPARATED,),
+    **dict.fromkeys(_INKED, (Photometric.SEPARATED,)),
 }
-
+_SUCCESSORS: dict[int, int] = {
+    Compression.OLD_JPEG: Compression.JPEG,
+    Compression.APERIO_YCBCR: Compression.APERIO_RGB,
+}
 _ALPHAS = {Alpha.STRAIGHT: Extra.STRAIGHT, Alpha.PREMULTIPLIED: Extra.PREMULTIPLIED}
 _WIDELY_READ_DEPTHS = (1, 2, 4, 8, 16, 32, 64)
 _STRIP_BYTES = 256 << 10
@@ -42,7 +44,7 @@ def storage_for(raster: Raster, quality: int | None, warn: Warn, alone: bool) ->
         columns=old.columns if old.tiled else fresh.columns,
         tiled=old.tiled,
         planar=old.planar and fresh.samples > 1,
-        compression=_kept_compression(old),
+        compression=_SUCCESSORS.get(old.compression, old.compression),
         fax_options=old.fax_options & ~2,  # No encoder has the uncompressed mode.
         lossy=old.lossy and raster.palette is None,
         quality=quality,
@@ -102,14 +104,6 @@ def _fresh(raster: Raster, old: Storage | None) -> Storage:
 
 def _usual_rows(storage: Storage) -> int:
     return min(max(_STRIP_BYTES // storage.row_size, 1), storage.height)
-
-
-def _kept_compression(old: Storage) -> int:
-    successors: dict[int, int] = {
-        Compression.OLD_JPEG: Compression.JPEG,
-        Compression.APERIO_YCBCR: Compression.APERIO_RGB,
-    }
-    return successors.get(old.compression, old.compression)
 
 
 def _as_jpeg(storage: Storage, old: Storage) -> Storage:

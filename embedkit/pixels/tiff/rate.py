@@ -15,13 +15,6 @@ _FIRST_QUALITY, _ATTEMPTS = 70.0, 7
 _QUALITY_PER_LOG_SIZE = 35
 
 
-def allowance(storage: Storage, number: int) -> float | None:
-    """The bytes that a segment had, if it is to be held to them."""
-    if not storage.lossy or storage.quality is not None or not storage.sizes:
-        return None
-    return storage.sizes[number] or None
-
-
 def within(size: float, encode: Callable[[float], bytes]) -> bytes:
     """What `encode` gives at the quality, from 0 to 100, that takes about `size` bytes."""
     low, high, quality, best = 0.0, 100.0, _FIRST_QUALITY, None

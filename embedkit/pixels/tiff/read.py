@@ -107,7 +107,9 @@ def _bands(request: Decoding[TiffLayout], index: int) -> Generator[Samples, None
             return
         except DamagedFileError as error:
             failures.append(error)
-    image.require_pixel_data()
+    # Where the file is cut short, that says more than a decoder's complaint.
+    for offset, count in zip(image.offsets, image.counts, strict=False):
+        image.reader.require(offset, count, "the pixel data")
     if feature := image.rare_feature():
         raise UnsupportedError(
             f"{feature} cannot be decoded; save the image again, with LZW or Deflate"
@@ -340,11 +342,6 @@ class _Image:
         if scheme == Compression.OLD_JPEG and process == _LOSSLESS_PROCESS:
             return "lossless old-style JPEG"
         return None
-
-    def require_pixel_data(self) -> None:
-        """Where the file is cut short, that says more than a decoder's complaint."""
-        for offset, count in zip(self.offsets, self.counts, strict=False):
-            self.reader.require(offset, count, "the pixel data")
 
     def decoders(self, strict: bool) -> list[Callable[[], Iterator[Samples]]]:
         page, storage = self.page, self.storage

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import imagecodecs
@@ -37,19 +37,17 @@ _BEST_RATIO = 1 << 16
 _MOST_MISSING = 4096
 
 
+@dataclass
 class Segments:
-    def __init__(
-        self,
-        reader: Reader,
-        storage: Storage,
-        offsets: Sequence[int],
-        counts: Sequence[int],
-        warn: Warn,
-        strict: bool = False,
-    ) -> None:
-        self.reader, self.storage, self.warn = reader, storage, warn
-        self.strict = strict
-        self.offsets, self.counts = offsets, counts
+    reader: Reader
+    storage: Storage
+    offsets: Sequence[int]
+    counts: Sequence[int]
+    warn: Warn
+    strict: bool = False
+
+    def __post_init__(self) -> None:
+        storage = self.storage
         self.is_image = storage.compression in compression.IMAGE_SCHEMES
         self.capacity = line_size(storage) * -(-storage.rows // storage.subsampling[1])
         """The bytes that decoding a segment may take."""
@@ -93,10 +91,8 @@ class Segments:
         with nullcontext(np.empty(size, np.uint8).data) if resident else spill(size) as room:
             ends = np.cumsum([self.capacity + length for length in lengths]).tolist()
             slots = map(room.__getitem__, map(slice, (0, *ends), ends))
-            jobs = zip(numbers, slots, strict=True)
-            opened = dict(
-                zip(numbers, in_parallel(lambda job: self._open(*job), jobs), strict=True)
-            )
+            readers = in_parallel(lambda job: self._open(*job), zip(numbers, slots, strict=True))
+            opened = dict(zip(numbers, readers, strict=True))
             bottom = top + storage.rows
             yield from in_parallel(
                 lambda start: self._band(start, min(start + rows, bottom), opened.__getitem__),

@@ -4,13 +4,13 @@ As the directories come last, the file becomes BigTIFF only if it turns out to n
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate, pairwise
 from typing import BinaryIO
 
 import numpy as np
 
+from embedkit.layouts import Span
 from embedkit.layouts.tiff import OTHER_INKS, Compression, Dialect, Photometric, Tag, Type, Values
 from embedkit.pixels.overlap import in_parallel
 from embedkit.pixels.raster import Raster, Samples, as_type
@@ -26,61 +26,50 @@ CLASSIC_BYTES = (1 << 32) - (1 << 27)
 """Leaves room for the directories, the profile and the metadata that follow the pixels."""
 
 
-@dataclass
-class _Page:
-    raster: Raster
-    storage: Storage
-    offsets: list[int]
-    counts: list[int]
-
-
 def write_images(out: BinaryIO, images: Sequence[tuple[Raster, Storage]]) -> None:
     out.write(bytes(_HEADER_BYTES))
-    pages = [_write_segments(out, raster, storage) for raster, storage in images]
+    segments = [_write_segments(out, raster, storage) for raster, storage in images]
     out.write(bytes(out.tell() % 2))
-    kept = pages[0].storage.source.dialect
+    sources = [storage.source for _, storage in images]
+    kept = sources[0].dialect
     dialect = Dialect(kept.order, kept.big or out.tell() > CLASSIC_BYTES)
 
-    numbers = {page.storage.source.offset: number for number, page in enumerate(pages)}
+    numbers = {source.offset: number for number, source in enumerate(sources)}
     children: dict[int | None, list[int]] = {}
-    for number, page in enumerate(pages):
-        children.setdefault(numbers.get(page.storage.source.parent or -1), []).append(number)
+    for number, source in enumerate(sources):
+        children.setdefault(numbers.get(source.parent or -1), []).append(number)
     following = {a: b for siblings in children.values() for a, b in pairwise(siblings)}
 
     def directory(number: int, places: Sequence[int]) -> bytes:
-        tags = _tags(pages[number], dialect.big)
+        tags = _tags(*images[number], segments[number], dialect.big)
         if below := children.get(number):
             pointer = Type.IFD8 if dialect.big else Type.LONG
             tags[Tag.SUB_IFDS] = (pointer, [places[child] for child in below])
         next = places[following[number]] if number in following else 0
         return dialect.pack_directory(tags, places[number], next)
 
-    unplaced = [0] * len(pages)
-    lengths = (len(directory(number, unplaced)) for number in range(len(pages)))
+    unplaced = [0] * len(images)
+    lengths = (len(directory(number, unplaced)) for number in range(len(images)))
     places = list(accumulate(lengths, initial=out.tell()))
-    out.writelines(directory(number, places) for number in range(len(pages)))
+    out.writelines(directory(number, places) for number in range(len(images)))
     out.seek(0)
     out.write(dialect.pack_header(places[0]))
 
 
-def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> _Page:
-    page = _Page(raster, storage, [0] * storage.segments, [0] * storage.segments)
+def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> list[Span]:
+    places = [Span(0, 0)] * storage.segments
 
     def compressed(job: tuple[int, int, Samples]) -> list[tuple[int, bytes | memoryview]]:
         top, left, samples = job
         codes = to_codes(storage, samples)
         if storage.tiled:
             codes = _whole_tiles(storage, codes)
-        return [
-            (
-                number := storage.segment(plane, top + y, left),
-                compression.compress(
-                    storage, codes[y : y + storage.rows, :, storage.channels(plane)], number
-                ),
-            )
+        parts = {
+            storage.segment(p, top + y, left): codes[y : y + storage.rows, :, storage.channels(p)]
             for y in range(0, len(codes), storage.rows)
-            for plane in range(storage.planes)
-        ]
+            for p in range(storage.planes)
+        }
+        return [(n, compression.compress(storage, part, n)) for n, part in parts.items()]
 
     rows = storage.rows * max(BAND_BYTES // (storage.rows * storage.row_size), 1)
     jobs = (
@@ -90,9 +79,9 @@ def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> _Page:
     )
     for segments in in_parallel(compressed, jobs):
         for number, data in segments:
-            page.offsets[number], page.counts[number] = out.tell(), len(data)
+            places[number] = Span(out.tell(), len(data))
             out.write(data)
-    return page
+    return places
 
 
 def _whole_tiles(storage: Storage, codes: Samples) -> Samples:
@@ -105,10 +94,9 @@ def _whole_tiles(storage: Storage, codes: Samples) -> Samples:
     return np.pad(blocks, [(0, more) for more in np.subtract(lacking, edge)])
 
 
-def _tags(page: _Page, big: bool) -> Values:
-    raster, storage = page.raster, page.storage
+def _tags(raster: Raster, storage: Storage, segments: Sequence[Span], big: bool) -> Values:
     word = Type.LONG8 if big else Type.LONG
-    offsets, counts = (word, page.offsets), (word, page.counts)
+    offsets, counts = ((word, numbers) for numbers in zip(*segments, strict=True))
     x, y, absolute = raster.resolution or (1, 1, False)
     per_unit = 2.54 if absolute and storage.metric else 1
     tags: Values = {
