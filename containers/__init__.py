@@ -36,7 +36,7 @@ class Adapter(Protocol):
     def set_profiles(
         self, reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
     ) -> list[Splice]:
-        """Give each image named by index its profile; None strips it."""
+        """Give each image named by index (at least one) its profile; None strips it."""
 
     def truncation(self, reader: Reader, survey: Survey) -> str | None:
         """How the structure shows that pixel data lies past the end or lacks its ending, if so."""

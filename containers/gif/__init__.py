@@ -53,13 +53,14 @@ def survey(reader: Reader) -> Survey[GifLayout]:
     colours = max(frame.table.length or table.length or len(GRAYS) for frame in frames) // 3
     if not (width and height):
         raise DamagedFileError(f"the file gives its size as {width} by {height} pixels")
+    controls = b"".join(reader.peek(block.offset + 3, 1) for block in structure.of(gif.CONTROL))
     image = ImageRecord(
         width,
         height,
         ColorModel.RGB,
         (colours - 1).bit_length(),
         tuple(_signal(reader, block) for block in structure.of(_PROFILE)[:1]),
-        alpha=any(_is_transparent(reader, block) for block in structure.of(gif.CONTROL)),
+        alpha=any(control & 1 for control in controls),
         frames=len(frames),
         # The byte gives a pixel's width over its height, as (aspect + 15) / 64.
         resolution=Resolution(64, aspect + 15, False) if aspect not in (0, 49) else None,
@@ -76,10 +77,6 @@ def truncation(reader: Reader, survey: Survey) -> str | None:
 
 def _version(reader: Reader) -> bytes:
     return reader.read(_VERSION_OFFSET, 3)
-
-
-def _is_transparent(reader: Reader, control: gif.Block) -> bool:
-    return any(flags & 1 for flags in reader.peek(control.offset + 3, 1))
 
 
 def _signal(reader: Reader, block: gif.Block) -> Signal:
@@ -124,8 +121,6 @@ def _inserted(structure: gif.Structure, extensions: bytes) -> list[Splice]:
 def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
-    if 0 not in profiles:
-        return []
     structure = gif.walk(reader)
     old = structure.of(_PROFILE)
     splices = [block.replaced() for block in old]
@@ -186,8 +181,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
 
 
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
-    if (new := metadata.get(0)) is None:
-        return []
+    new = metadata[0]
     structure = gif.walk(reader)
     if new.exif:
         warn("metadata-dropped", "GIF cannot hold Exif")

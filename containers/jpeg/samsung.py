@@ -34,13 +34,9 @@ def start(reader: Reader) -> int:
 
 def repairs(reader: Reader) -> list[Splice]:
     """What makes such an offset true again, however far the trailer has moved."""
-    fields = _fields(reader)
-    return [
-        splice
-        for field in fields
-        if field.type == _MOTION_PHOTO
-        for splice in _video_repairs(reader, field, min(each.offset for each in fields))
-    ]
+    videos = (field for field in _fields(reader) if field.type == _MOTION_PHOTO)
+    trailer = start(reader)
+    return [splice for field in videos for splice in _video_repairs(reader, field, trailer)]
 
 
 def _video_repairs(reader: Reader, field: _Field, trailer: int) -> list[Splice]:

@@ -133,8 +133,6 @@ def _per_inch(per_metre: int) -> float:
 def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
-    if 0 not in profiles:
-        return []
     profile = profiles[0]
     chunks = png.walk(reader)
     doomed = [chunk for chunk in chunks if chunk.type == b"iCCP" or is_raw_icc(reader, chunk)]

@@ -4,7 +4,6 @@ signature (8)  then each chunk:  length (4)  type (4)  data  CRC of type and dat
 """
 
 import zlib
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from embedkit import limits
@@ -79,8 +78,7 @@ def walk(reader: Reader) -> list[Chunk]:
         limits.check_chunks(len(chunks))
         if type == b"IEND":
             break
-    if find(chunks, b"IHDR") is None:
-        raise DamagedFileError("the file is cut short or damaged: it has no IHDR chunk")
+    require(chunks, b"IHDR")
     return chunks
 
 
@@ -126,24 +124,7 @@ class UnfinishedError(DamagedFileError):
 def inflate(body: Reader, offset: int, what: str) -> bytes:
     """The zlib stream at `offset`, which may inflate to the size allowed for a profile."""
     limit = limits.value("max_profile_bytes")
-    pieces, size = [], 0
-    stream = zlib.decompressobj()
-    for piece in _inflated(stream, body, offset, what):
-        size += len(piece)
-        if size > limit:
-            raise LimitError(
-                f"{what} inflates to more than the limit of {limit:,} bytes; "
-                "raise it with --max-profile-bytes"
-            )
-        pieces.append(piece)
-    if not stream.eof:
-        error = UnfinishedError(f"{what} is cut short")
-        error.data = b"".join(pieces)
-        raise error
-    return b"".join(pieces)
-
-
-def _inflated(stream: "zlib._Decompress", body: Reader, offset: int, what: str) -> Iterator[bytes]:
+    inflated, stream = bytearray(), zlib.decompressobj()
     while not stream.eof:
         if not (data := stream.unconsumed_tail):
             data = body.peek(offset, _PIECE)
@@ -152,6 +133,14 @@ def _inflated(stream: "zlib._Decompress", body: Reader, offset: int, what: str) 
             piece = stream.decompress(data, _PIECE)
         except zlib.error as error:
             raise DamagedFileError(f"{what} does not inflate ({error})") from error
-        if not (piece or data):
-            return
-        yield piece
+        if not (piece or data or stream.eof):
+            unfinished = UnfinishedError(f"{what} is cut short")
+            unfinished.data = bytes(inflated)
+            raise unfinished
+        inflated += piece
+        if len(inflated) > limit:
+            raise LimitError(
+                f"{what} inflates to more than the limit of {limit:,} bytes; "
+                "raise it with --max-profile-bytes"
+            )
+    return bytes(inflated)

@@ -147,9 +147,7 @@ def _fields(kind: str, data: bytes) -> Iterator[tuple[str, bytes]]:
 
 
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
-    if (new := metadata.get(0)) is None:
-        return []
-    chunks = png.walk(reader)
+    new, chunks = metadata[0], png.walk(reader)
     # Apple's iDOT gives the distance to the IDAT chunks, so nothing may come between them.
     front = png.require(chunks, b"IDAT", b"fcTL", b"iDOT").offset
     splices = [c.replaced() for c in chunks if c.is_metadata and not is_raw_icc(reader, c)]

@@ -97,8 +97,6 @@ def _faults(riff: Riff) -> Iterator[Finding]:
 def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
-    if 0 not in profiles:
-        return []
     riff, profile = Riff(reader), profiles[0]
     return riff.edited(riff.named(b"ICCP"), [] if profile is None else [(b"ICCP", bytes(profile))])
 
@@ -127,8 +125,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
 
 
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
-    if (new := metadata.get(0)) is None:
-        return []
+    new = metadata[0]
     if new.iptc:
         warn("metadata-dropped", "WebP cannot hold IPTC")
     riff = Riff(reader)

@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import asdict
 from hashlib import sha256
 from math import isfinite
 from pathlib import Path
@@ -9,7 +10,6 @@ from typing import Any
 
 from embedkit.cli import terminal
 from embedkit.errors import EmbedkitError
-from embedkit.findings import Finding
 from embedkit.operations.batch import Outcome
 from embedkit.operations.inspect import ImageEntry, ImageInfo
 from embedkit.operations.result import Result
@@ -37,7 +37,7 @@ def outcome(operation: str, outcome: Outcome, tags: bool) -> Record:
     elif isinstance(value, Result):
         record |= _result(value)
     elif isinstance(value, list):
-        record["findings"] = list(map(_finding, value))
+        record["findings"] = list(map(asdict, value))
     elif outcome.status == "done":
         record["profile"] = profile(value)
     return record
@@ -115,18 +115,13 @@ def _image(image: ImageEntry, profile: Record | None) -> Record:
 
 def _result(result: Result) -> Record:
     return {
-        "warnings": [{"code": each.code, "message": each.message} for each in result.warnings],
+        "warnings": list(map(asdict, result.warnings)),
         "action": result.action,
         "format": result.format,
         "source_profile": profile(result.source_profile),
         "source_cicp": result.source_cicp and str(result.source_cicp),
         "source_origin": result.source_origin,
     }
-
-
-def _finding(finding: Finding) -> Record:
-    names = ("code", "severity", "clause", "message", "index")
-    return {name: getattr(finding, name) for name in names}
 
 
 def _finite(value: Any) -> Any:

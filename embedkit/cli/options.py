@@ -89,14 +89,9 @@ class _Input(click.Path):
 
 
 def paths(name: str, **settings: Any) -> click.Argument:
-    settings = {
-        "nargs": -1,
-        "required": True,
-        "metavar": f"{name}...",
-        "type": _Input(),
-        **settings,
-    }
-    return click.Argument(["paths"], **settings)
+    return click.Argument(
+        ["paths"], nargs=-1, required=True, metavar=f"{name}...", type=_Input(), **settings
+    )
 
 
 def output(help: str, required: bool = False) -> Option:

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Generator, Iterable, Sequence
-from typing import Any, Self
+from typing import Any
 
 from embedkit.operations.batch import Outcome
 from embedkit.operations.batch.walk import walk
@@ -16,10 +16,7 @@ class Progress:
         self._paths, self._output = paths, output
         self._bar: Any = None
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
 

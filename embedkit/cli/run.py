@@ -65,7 +65,7 @@ def run(
             if many and not quiet and sys.stderr.isatty():
                 from embedkit.cli.progress import Progress
 
-                progress = stack.enter_context(Progress(paths, output))
+                progress = stack.enter_context(closing(Progress(paths, output)))
                 printer.before_printing = progress.clear
                 outcomes = progress.follow(outcomes)
             try:

@@ -9,7 +9,6 @@ from embedkit.cli.terminal import Line, Style, Styled
 from embedkit.cli.text import counted, profile_name
 from embedkit.operations.batch import Outcome
 from embedkit.operations.inspect import ImageInfo
-from embedkit.profile import Profile
 
 
 @dataclass
@@ -44,19 +43,15 @@ class Summary:
     def _add_image(self, file: str, info: ImageInfo) -> None:
         self._images += 1
         for profile in dict.fromkeys(image.profile for image in info.images if image.profile):
-            self._use(profile, file).files += 1
+            if (key := listings.digest(profile)) not in self._uses:
+                record = json_lines.profile(profile)
+                self._uses[key] = _Use(record, profile_name(profile), listings.kind(profile), file)
+            self._uses[key].files += 1
         faults = (image.damage or listings.unsuited(image) for image in info.images)
         if fault := next(filter(None, faults), None):
             self._broken.append((file, fault))
         elif info.profile is None:
             self._untagged.append((file, info.images[info.primary].signals))
-
-    def _use(self, profile: Profile, file: str) -> _Use:
-        key = listings.digest(profile)
-        if key not in self._uses:
-            record = json_lines.profile(profile)
-            self._uses[key] = _Use(record, profile_name(profile), listings.kind(profile), file)
-        return self._uses[key]
 
     def lines(self, json: bool) -> list[Line]:
         uses = dict(sorted(self._uses.items(), key=lambda item: -item[1].files))

@@ -4,6 +4,7 @@ import io
 import os
 import re
 import sys
+from contextlib import suppress
 from typing import Literal, NamedTuple, TextIO
 
 from embedkit.cli.signals import SIGPIPE, Stopped
@@ -56,10 +57,8 @@ def show(*lines: Line) -> None:
 
 def tell(*lines: Line) -> None:
     """Print a message, on standard error."""
-    try:
+    with suppress(OSError):  # a full log must not stop the work, and there is nowhere to say so
         _write(sys.stderr, lines)
-    except OSError:
-        return  # a full log must not stop the work, and there is nowhere left to say so
 
 
 def complain(message: object) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from embedkit import limits
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Warn
-from embedkit.layouts import Layout
+from embedkit.layouts import Area, Layout
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, sample_type
 from embedkit.profile import ColorModel
 from embedkit.records import ImageRecord
@@ -27,10 +27,7 @@ class Disposal(Enum):
 
 @dataclass(frozen=True)
 class Patch:
-    left: int
-    top: int
-    width: int
-    height: int
+    area: Area
     pixels: Callable[[], Samples]
     """Decodes the colours, with straight alpha after them if the patch is not `opaque`."""
     opaque: bool
@@ -79,7 +76,7 @@ def composited(
 
 def _shows_through(image: ImageRecord, patches: Sequence[Patch]) -> bool:
     def covers(patch: Patch) -> bool:
-        return patch.opaque and (patch.width, patch.height) == (image.width, image.height)
+        return patch.opaque and (patch.area.width, patch.area.height) == (image.width, image.height)
 
     bare = True  # whether the canvas has transparent parts when the next patch comes
     for patch in patches:
@@ -96,10 +93,10 @@ def _played(
     """The canvas as each patch is shown. It starts transparent, as it does in browsers."""
     canvas = np.zeros(shape, dtype)
     for number, patch in enumerate(patches):
-        area = canvas[patch.top : patch.top + patch.height, patch.left : patch.left + patch.width]
+        area = canvas[patch.area.top : patch.area.bottom, patch.area.left : patch.area.right]
         before = area.copy() if patch.disposal is Disposal.RESTORE else 0
         try:
-            if area.shape[:2] != (patch.height, patch.width):
+            if area.shape[:2] != (patch.area.height, patch.area.width):
                 raise DamagedFileError("the animation is damaged: a frame lies outside the canvas")
             if area.size:
                 _draw(area, patch.pixels(), patch)

@@ -62,14 +62,13 @@ def _palette(frame: Frame, table: bytes) -> Samples:
 
 
 def _patch(request: Decoding, frame: Frame, table: bytes) -> Patch:
-    area, opaque = frame.area, frame.transparent is None
+    opaque = frame.transparent is None
 
     def pixels() -> Samples:
         return _palette(frame, table)[:, : 3 if opaque else 4].take(_indices(request, frame), 0)
 
-    place = area.left, area.top, area.width, area.height
     disposal = _DISPOSALS.get(frame.disposal, Disposal.KEEP)
-    return Patch(*place, pixels, opaque, frame.duration, disposal=disposal)
+    return Patch(frame.area, pixels, opaque, frame.duration, disposal=disposal)
 
 
 def _still(request: Decoding, frame: Frame, table: bytes) -> Raster:

@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import closing
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -71,7 +72,7 @@ def _outcomes(
     if (first := next(steps, None)) is not None:
         from embedkit.operations.batch.workers import Dispatcher
 
-        with Dispatcher(job, executor, jobs or cores(), _can_fork()) as dispatcher:
+        with closing(Dispatcher(job, executor, jobs or cores(), _can_fork())) as dispatcher:
             yield from dispatcher.outcomes(chain([first], steps))
 
 

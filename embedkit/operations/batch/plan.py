@@ -153,8 +153,8 @@ class Plan:
         if operation == "convert" and _is_file(entry.source):  # a pipe can be read only once
             stand_in = partial(self._stand_in, entry.name)
             old = _format(entry.name)
-            choice = output_format.choose(old, entry.name, path, name, stand_in, unheard)
-            return Task(entry, literal(path), choice.path)
+            _, output = output_format.choose(old, entry.name, path, name, stand_in, unheard)
+            return Task(entry, literal(path), output)
         return Task(entry, literal(path), path)
 
     def _stand_in(self, source: str) -> containers.Format:

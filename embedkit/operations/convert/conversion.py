@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO, cast
 
+from embedkit.containers import Format
 from embedkit.errors import RefusedError
 from embedkit.files.input import Source, opened
 from embedkit.files.output import Dest, Output, names_folder
@@ -71,7 +72,7 @@ def _destination(
     options: ConvertOptions,
     target: Profile,
     warn: Warn,
-) -> output_format.Choice:
+) -> tuple[Format, Path | None]:
     path, old, name = output.path, source.format, options["format"]
     if path and name and isinstance(dest, str | os.PathLike) and names_folder(output_path(dest)):
         path = output_format.with_extension(path, output_format.named(name))

@@ -21,15 +21,10 @@ def shortage_told_apart(format: Format, pixels: int) -> Iterator[None]:
             raise MemoryError from error
         raise
     except DamagedFileError as error:
-        from_library = format.hides_shortage and error.__cause__ is not None
-        if from_library and not _can_reserve(min(_FOR_THREADS + pixels * _BYTES_A_PIXEL, _MOST)):
-            raise MemoryError from error
+        if format.hides_shortage and error.__cause__ is not None:  # the library's own word
+            needed = min(_FOR_THREADS + pixels * _BYTES_A_PIXEL, _MOST)
+            try:
+                mmap.mmap(-1, needed).close()  # no page is touched
+            except OSError:
+                raise MemoryError from error
         raise
-
-
-def _can_reserve(size: int) -> bool:
-    try:
-        mmap.mmap(-1, size).close()  # no page is touched
-    except OSError:
-        return False
-    return True

@@ -87,11 +87,8 @@ def _held(metadata: Metadata, format: Format, changed: bool, warn: Warn) -> Meta
     if metadata.format != format.name:
         lost, blocks = [block.label for block in blocks if not block.essential], ()
     held = format.capacity.paths
-    if (
-        paths
-        and changed
-        and not (held == "any" or (held == "own" and metadata.format == format.name))
-    ):
+    keeps_paths = held == "any" or (held == "own" and metadata.format == format.name)
+    if paths and changed and not keeps_paths:
         lost, paths = [*lost, "clipping and saved paths (TIFF and JPEG hold them)"], b""
     if lost:
         names = ", ".join(dict.fromkeys(lost))

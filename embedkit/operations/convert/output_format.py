@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
 
 from embedkit.containers.formats import BY_NAME, FORMATS, Format, encoded_names
 from embedkit.errors import RefusedError
@@ -14,17 +13,11 @@ _BY_EXTENSION = {extension: format for format in FORMATS for extension in format
 _OTHER_IMAGE_EXTENSIONS = (".bmp", ".exr", ".ico", ".jxl", ".pdf", ".ppm", ".svg", ".tga")
 
 
-class Choice(NamedTuple):
-    format: Format
-    path: Path | None
-
-
 def named(name: str) -> Format:
     """The format that --format names, by its name or by an extension."""
-    format = BY_NAME.get(name.lower()) or _BY_EXTENSION.get(f".{name.lower().lstrip('.')}")
-    if format is None:
-        raise _cannot_write(name)
-    return format
+    if format := BY_NAME.get(name.lower()) or _BY_EXTENSION.get(f".{name.lower().lstrip('.')}"):
+        return format
+    raise _cannot_write(name)
 
 
 def stand_in(source: Format, survey: Survey, index: int | None, target: Profile) -> Format:
@@ -45,7 +38,7 @@ def choose(
     name: str | None,
     otherwise: Callable[[], Format],
     warn: Warn,
-) -> Choice:
+) -> tuple[Format, Path | None]:
     """The format from `name`, else from a changed extension, else the input's or `otherwise`."""
     suffix = dest.suffix.lower() if dest else ""
     by_suffix = _BY_EXTENSION.get(suffix)
@@ -58,10 +51,10 @@ def choose(
             raise _cannot_write(format.label)
         format = otherwise()
         warn("format-changed", f"{source.label} cannot be written; the output is {format.label}")
-        return Choice(format, dest and with_extension(dest, format))
+        return format, dest and with_extension(dest, format)
     if by_suffix not in (None, format):
         warn("extension-mismatch", f"the output is {format.label}, but its name ends in {suffix}")
-    return Choice(format, dest)
+    return format, dest
 
 
 def with_extension(path: Path, format: Format) -> Path:

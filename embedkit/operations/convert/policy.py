@@ -186,7 +186,10 @@ def _resolve(signal: Signal, model: ColorModel, warn: Warn) -> Profile | Cicp:
     if isinstance(value, Cicp):
         if model not in (ColorModel.RGB, ColorModel.GRAY):
             raise _Unusable("profile-mismatch", f"code points do not describe {model.label} pixels")
-        return _completed(value, model, warn)
+        taken = declared.completed(value)
+        if taken.transfer != value.transfer or (taken != value and model is ColorModel.RGB):
+            warn("assumed-code-points", f"the code points {value} are incomplete; taken as {taken}")
+        return taken
     if isinstance(value, Calibration):
         try:
             return _calibrated(value, model)
@@ -200,10 +203,3 @@ def _resolve(signal: Signal, model: ColorModel, warn: Warn) -> Profile | Cicp:
     if not is_rgb_on_gray(value, model) and (reason := wrong_model(value, model)):
         raise _Unusable("profile-mismatch", reason)
     return value
-
-
-def _completed(cicp: Cicp, model: ColorModel, warn: Warn) -> Cicp:
-    taken = declared.completed(cicp)
-    if taken.transfer != cicp.transfer or (taken != cicp and model is ColorModel.RGB):
-        warn("assumed-code-points", f"the code points {cicp} are incomplete; taken as {taken}")
-    return taken

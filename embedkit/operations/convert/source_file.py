@@ -48,8 +48,7 @@ class SourceFile:
         return self._metadata[index]
 
     def orientation(self, index: int) -> int:
-        blob = self.metadata(index).exif
-        return exif.facts(blob).orientation if blob else 1
+        return exif.facts(self.metadata(index).exif or b"").orientation
 
     def report_metadata(self) -> None:
         """Give the warnings of reading it, which hold only once it is written anew."""

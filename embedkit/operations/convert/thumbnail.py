@@ -10,7 +10,7 @@ from embedkit.findings import Warn
 from embedkit.operations.convert.conform import Depth
 from embedkit.operations.convert.policy import Route
 from embedkit.operations.convert.recolour import recoloured
-from embedkit.operations.result import Log
+from embedkit.operations.result import unheard
 from embedkit.pixels.codec import Decoding, Encoding
 from embedkit.pixels.orientation import turned
 from embedkit.pixels.raster import Picture
@@ -25,7 +25,7 @@ def converted_thumbnail(data: bytes, route: Route, orientation: int, warn: Warn)
     stale = route.is_rgb_to_rgb and not route.transform.is_identity
     if not stale and orientation == 1:
         return None
-    reader, out, unheard = BytesReader(data), io.BytesIO(), Log().warn
+    reader, out = BytesReader(data), io.BytesIO()
     try:
         record = jpeg.survey(reader).images[0]
         if record.width * record.height > _MAX_PIXELS:

@@ -24,6 +24,8 @@ __all__ = ["decode", "encode"]
 
 _FEED = 1 << 16
 _LIBJPEG_MAX_SIDE = 65500
+# Pillow's names for so many components: as they stand, and as luma and chroma.
+_STORED_AS = {1: ("L", "L"), 3: ("RGB", "YCbCr"), 4: ("CMYK", "YCbCrK")}
 _BROKEN = "the JPEG's pixel data is damaged and cannot be decoded"
 _CUT_SHORT = "the file is cut short: the JPEG's pixel data is incomplete"
 _NO_END = "the JPEG has no end marker; its last rows may be incomplete"
@@ -120,7 +122,7 @@ def _streamed(record: ImageRecord, coding: Coding, request: Decoding) -> Iterato
     with library_errors("decode the JPEG"):
         image = Image.frombuffer(mode, (record.width, record.height), pixels, "raw", mode, 0, 1)
         # Image.open would parse the metadata again, and apply Pillow's limit in the place of ours.
-        decoder = Image._getdecoder(mode, "jpeg", (rawmode, _stored_as(coding)))
+        decoder = Image._getdecoder(mode, "jpeg", (rawmode, _STORED_AS[colours][coding.is_ycc]))
         decoder.setimage(image.im, (0, 0, record.width, record.height))
     top, offset, pending, consumed, error = 0, 0, b"", 0, 0
     try:
@@ -166,12 +168,6 @@ def _in_one_piece(
 def _verify(record: ImageRecord, coding: Coding, warn: Warn) -> None:
     if fault := damage.fault(coding, partial(_codes, record, coding)):
         warn("damaged-pixels", f"the JPEG's pixel data is damaged: {fault}")
-
-
-def _stored_as(coding: Coding) -> str:
-    """Pillow's name for what the components are."""
-    names = {1: ("L", "L"), 3: ("RGB", "YCbCr"), 4: ("CMYK", "YCbCrK")}
-    return names[len(coding.sampling)][coding.is_ycc]
 
 
 def _codes(record: ImageRecord, coding: Coding, data: bytes) -> Samples:

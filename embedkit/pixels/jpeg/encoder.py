@@ -44,11 +44,10 @@ def band_rows(width: int) -> int:
 
 
 def encode(picture: Picture, request: Encoding) -> None:
-    first, *others = picture.rasters
-    if others:
+    if len(picture.rasters) > 1:
         request.out.writelines(mpo.streams(picture.rasters, partial(_stream, request=request)))
     else:
-        request.out.write(_stream(first, request))
+        request.out.write(_stream(picture.rasters[0], request))
 
 
 class _Plan(NamedTuple):

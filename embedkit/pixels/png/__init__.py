@@ -13,7 +13,7 @@ from itertools import count
 import numpy as np
 
 from embedkit.errors import DamagedFileError
-from embedkit.layouts import Span, png
+from embedkit.layouts import Area, Span, png
 from embedkit.layouts.png import CHUNK_HEAD, IHDR, INDEXED, PHYS, UINT, PngLayout, pack
 from embedkit.pixels.animation import Disposal, Patch, changes, composited
 from embedkit.pixels.codec import Decoding, Encoding
@@ -88,7 +88,7 @@ class _Source:
             return Picture((self._still(),))
         if has_poster := self.layout.runs[0].offset < self.layout.frames[0].control.offset:
             # Drawn and taken away again, it comes out in the same form as the frames.
-            poster = self._patch(self.layout.runs, self.shape)
+            poster = self._patch(self.layout.runs, Area(0, 0, self.shape.width, self.shape.height))
             patches.insert(0, replace(poster, disposal=Disposal.RESTORE))
         bits = max(self.shape.bits, 8)
         rasters = composited(self.image, patches, self.warn, bits=bits, alpha=self.alpha)
@@ -119,18 +119,16 @@ class _Source:
             fields = self.reader.unpack(_FCTL, control.offset + CHUNK_HEAD.size)
             _, width, height, left, top, delay, per_second, disposal, blend = fields
             yield replace(
-                self._patch(runs, self.shape._replace(width=width, height=height)),
-                left=left,
-                top=top,
+                self._patch(runs, Area(left, top, left + width, top + height)),
                 duration=1000 * delay / (per_second or 100),
                 blend=blend == 1,
                 disposal=_DISPOSALS.get(disposal, Disposal.KEEP),
             )
 
-    def _patch(self, runs: Sequence[Span], shape: Geometry) -> Patch:
+    def _patch(self, runs: Sequence[Span], area: Area) -> Patch:
         opaque = not self.alpha if self.palette is None else self.palette.shape[1] == 3
-        pixels = partial(self._frame, runs, shape)
-        return Patch(0, 0, shape.width, shape.height, pixels, opaque, duration=0, blend=False)
+        shape = self.shape._replace(width=area.width, height=area.height)
+        return Patch(area, partial(self._frame, runs, shape), opaque, duration=0, blend=False)
 
     def _frame(self, runs: Sequence[Span], shape: Geometry) -> Samples:
         pixels = np.concatenate(list(self._bands(runs, shape)))

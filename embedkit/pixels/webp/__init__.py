@@ -43,7 +43,7 @@ def decode(request: Decoding[WebpLayout]) -> Iterator[Picture]:
         return
     still = patches[0]
     # The limit on pixels was checked against the canvas, not against the bitstream.
-    if (still.width, still.height) != (image.width, image.height):
+    if (still.area.width, still.area.height) != (image.width, image.height):
         raise DamagedFileError("the file is damaged: it gives its image two sizes")
     raster = Raster(
         image.width,
@@ -60,12 +60,9 @@ def decode(request: Decoding[WebpLayout]) -> Iterator[Picture]:
 
 
 def _patch(reader: Reader, frame: Frame) -> Patch:
-    area, flags = frame.area, frame.flags or 0
+    flags = frame.flags or 0
     return Patch(
-        area.left,
-        area.top,
-        area.width,
-        area.height,
+        frame.area,
         partial(_decoded, reader, frame),
         not frame.alpha,
         frame.duration,

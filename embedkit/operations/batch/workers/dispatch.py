@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from functools import partial
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from embedkit.files.output import is_descriptor
 from embedkit.operations.batch.job import Job, Outcome, Task, WorkerError, failure
@@ -32,10 +32,7 @@ class Dispatcher:
         self._largest = 1 if job.decodes else _LARGEST_CHUNK
         self._queue: deque[_Chunk] = deque()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         for chunk in self._queue:
             chunk.future.cancel()
         self._pool.shutdown(cancel_futures=True)
