@@ -9,8 +9,8 @@ from embedkit.containers.formats import BY_NAME, Capacity, Format
 from embedkit.errors import RefusedError
 from embedkit.findings import Warn
 from embedkit.operations.convert.policy import Route
-from embedkit.pixels import alpha
-from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, sample_type
+from embedkit.pixels import alpha, palette
+from embedkit.pixels.raster import Alpha, Raster, Samples, as_type
 from embedkit.profile import ColorModel
 from embedkit.transform import Transform
 
@@ -64,7 +64,7 @@ def conformed(
             f"pass --format {'png or tiff' if in_png else 'tiff'}"
         )
     if raster.palette is not None and not (keep_palette and _holds_palette(capacity, raster)):
-        raster = _expanded(raster, depth)
+        raster = palette.expanded(raster, depth.bits)
     if raster.extras and not capacity.extras:
         warn("channels-dropped", f"{format.label} cannot hold the image's extra channels")
         kept = raster.channels - raster.extras
@@ -100,23 +100,6 @@ def _leaves_its_levels(raster: Raster, change: Transform) -> bool:
     codes = np.indices([1 << raster.bits] * raster.colours, np.float32)
     levels = np.stack(list(codes), axis=-1) / ((1 << raster.bits) - 1)
     return bool(np.abs(change.apply(levels).clip(0, 1) - levels).max() > 1 / 255)
-
-
-def _expanded(raster: Raster, depth: Depth) -> Raster:
-    assert raster.palette is not None
-    dtype = sample_type(*depth)
-    table = as_type(raster.palette, dtype)
-    if raster.palette_alpha is not None:
-        table = np.column_stack((table, as_type(raster.palette_alpha, dtype)))
-
-    def expand(band: Samples) -> Samples:
-        colours = table.take(band[..., 0], axis=0, mode="clip")
-        if band.shape[-1] == 1:
-            return colours
-        return np.concatenate((colours, as_type(band[..., 1:], dtype)), axis=-1)
-
-    cover = raster.alpha if raster.palette_alpha is None else Alpha.STRAIGHT
-    return raster.mapped(expand, bits=depth.bits, alpha=cover, palette=None, palette_alpha=None)
 
 
 def _straightened(raster: Raster) -> Raster:

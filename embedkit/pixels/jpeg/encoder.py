@@ -11,15 +11,13 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any, BinaryIO, NamedTuple
 
-import numpy as np
-from PIL import Image
-
 from embedkit.errors import EmbedkitError
 from embedkit.findings import Warn
 from embedkit.layouts.jpeg import ADOBE_TRANSFORM, JFIF_DENSITY, Coding, JpegLayout, landmarks
 from embedkit.pixels.codec import Encoding, library_errors
 from embedkit.pixels.jpeg import mpo, planes
 from embedkit.pixels.overlap import in_parallel
+from embedkit.pixels.pillow import as_image
 from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.profile import ColorModel
 from embedkit.records import Resolution
@@ -157,7 +155,7 @@ def _in_one_piece(mode: str, plan: _Plan, pixels: Samples) -> bytearray:
 
 def _encoded(mode: str, options: dict[str, Any], pixels: Samples, threaded: bool = False) -> bytes:
     with library_errors("encode the JPEG"), _sink(threaded) as sink:
-        _as_image(mode, pixels).save(sink, "JPEG", **options)
+        as_image(mode, pixels).save(sink, "JPEG", **options)
         sink.seek(0)
         return sink.read()
 
@@ -167,20 +165,6 @@ def _sink(threaded: bool) -> BinaryIO:
     if threaded and hasattr(os, "memfd_create"):
         return open(os.memfd_create("jpeg"), "w+b", buffering=0)
     return tempfile.TemporaryFile(buffering=0) if threaded else io.BytesIO()
-
-
-def _as_image(mode: str, pixels: Samples) -> Image.Image:
-    """`pixels` as a Pillow image, over the same memory wherever the layouts agree."""
-    height, width, _ = pixels.shape
-    step, owner = len(mode), pixels.base
-    packed = pixels.strides == (width * step, step, 1)
-    if packed and isinstance(owner, np.ndarray) and owner.flags.c_contiguous:
-        start = pixels.ctypes.data - owner.ctypes.data
-        memory = owner.reshape(-1).view(np.uint8)[start : start + height * width * step]
-        if memory.size == height * width * step:
-            return Image.frombuffer(mode, (width, height), memory, "raw", mode, 0, 1)
-    mode = mode.removesuffix("X")
-    return Image.frombuffer(mode, (width, height), np.ascontiguousarray(pixels), "raw", mode, 0, 1)
 
 
 def _joined(bands: Iterator[bytes], raster: Raster, rows: int) -> bytearray:

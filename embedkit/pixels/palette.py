@@ -1,0 +1,23 @@
+"""Looking a raster's indices up in its palette."""
+
+import numpy as np
+
+from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, sample_type
+
+
+def expanded(raster: Raster, bits: int, as_floats: bool = False) -> Raster:
+    """`raster` in direct colours of a depth. They are not rounded if they travel `as_floats`."""
+    assert raster.palette is not None
+    dtype = sample_type(bits, as_floats)
+    table = as_type(raster.palette, dtype)
+    if raster.palette_alpha is not None:
+        table = np.column_stack((table, as_type(raster.palette_alpha, dtype)))
+
+    def expand(band: Samples) -> Samples:
+        colours = table.take(band[..., 0], axis=0, mode="clip")
+        if band.shape[-1] == 1:
+            return colours
+        return np.concatenate((colours, as_type(band[..., 1:], dtype)), axis=-1)
+
+    cover = raster.alpha if raster.palette_alpha is None else Alpha.STRAIGHT
+    return raster.mapped(expand, bits=bits, alpha=cover, palette=None, palette_alpha=None)
