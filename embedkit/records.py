@@ -116,6 +116,14 @@ class Resolution(NamedTuple):
     y: float
     absolute: bool = True
 
+    def scaled(self, across: float, down: float) -> "Resolution":
+        """That of the same print, made of so many times the pixels."""
+        if not self.absolute:
+            return self
+        if abs(across / down - 1) < 0.02:  # Square pixels stay so, though the sides are rounded.
+            across = down = (across + down) / 2
+        return Resolution(self.x * across, self.y * down)
+
 
 @dataclass(frozen=True)
 class ImageRecord(Generic[L]):

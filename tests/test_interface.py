@@ -56,7 +56,8 @@ strip(source, dest=None, *, index=None, strict=False, in_place=False, preserve_t
     dry_run=False, **limits)
 convert(source, dest=None, *, to="srgb", from_=None, assume=None, via=(), source_pcc=None,
     target_pcc=None, intent="relative", no_bpc=False, index=None, format=None, quality=None,
-    depth=None, background="white", rasterize=None, strip_metadata=False, no_tag=False, jpx=False,
+    depth=None, fit=None, upright=False,
+    background="white", rasterize=None, strip_metadata=False, no_tag=False, jpx=False,
     strict=False, in_place=False, preserve_times=False, dry_run=False, **limits)
 to_srgb(source, dest=None, **options)
 batch(operation, sources, dest=None, *, executor=None, jobs=None, skip_existing=False, **options)
@@ -285,7 +286,7 @@ embedkit embed: {READING} {WRITING} --in-place --strict -p,--profile= --if-missi
 embedkit strip: {READING} {WRITING} --in-place --strict
 embedkit convert: {READING} {WRITING} --in-place --strict --to= --from= --assume= --via= --intent=
     --no-bpc --source-pcc= --target-pcc= --format= --quality= --depth= --background= --rasterize=
-    --strip-metadata --no-tag --jpx
+    --fit= --upright --strip-metadata --no-tag --jpx
 embedkit profiles: -o,--output= --json
 embedkit plot: -o,--output= --json {LIMITS}
 """)

@@ -5,8 +5,8 @@ import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
-from typing import BinaryIO, Generic, Protocol
+from dataclasses import dataclass, field
+from typing import BinaryIO, Generic, NamedTuple, Protocol
 
 from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError
 from embedkit.files.reader import Reader
@@ -24,6 +24,14 @@ _NO_MEMORY = re.compile(
 )
 
 
+class Shrink(NamedTuple):
+    """What an image is to be shrunk to. A decoder that has a quick way to that size may take it."""
+
+    size: tuple[int, int]
+    level: ImageRecord | None = None
+    """A smaller rendition in the same file, which would do as the start."""
+
+
 @dataclass(frozen=True)
 class Decoding(Generic[L]):
     reader: Reader
@@ -36,6 +44,7 @@ class Decoding(Generic[L]):
     """Whether to spend time on finding damage that the library would pass over."""
     to_rgb: Callable[[Cicp, Samples], Samples] | None = None
     """The colour engine's way to undo a YCbCr matrix that the codec's library cannot."""
+    shrinks: Mapping[int, Shrink] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,8 @@ class Raster:
     role: Role = Role.PAGE
     upright: bool = False
     """Whether the codec has applied the file's rotation, so that Exif's must be reset."""
+    resized: bool = False
+    """Whether it has been shrunk, so that the rate at which it was coded no longer suits it."""
     layout: Layout | None = None
     """How it was stored, for an encoder of the same format to keep."""
     insets: tuple["Inset", ...] = ()

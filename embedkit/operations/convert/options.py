@@ -1,7 +1,9 @@
 """The options of `convert`. A line here makes both a keyword and a flag."""
 
+import re
 from collections.abc import Sequence
 from math import inf
+from numbers import Integral
 from typing import Annotated, Literal, TypedDict
 
 from embedkit.containers.formats import encoded_names
@@ -13,6 +15,7 @@ from embedkit.profile.header import Intent
 
 ColourSource = ProfileSource | Cicp
 Background = str | tuple[int, int, int]
+Fit = str | int | tuple[int, int]
 
 
 def background_colour(given: Background) -> tuple[int, ...]:
@@ -27,6 +30,17 @@ def background_colour(given: Background) -> tuple[int, ...]:
     if len(given) != 3 or not all(0 <= value <= 255 for value in given):
         raise ValueError(f"a background is three numbers from 0 to 255, not {given!r}")
     return tuple(given)
+
+
+def fit_box(given: Fit) -> tuple[int, int]:
+    """The width and height that N, WxH or a pair stands for."""
+    sides: Sequence[object] = given if isinstance(given, tuple | list) else (given, given)
+    if isinstance(given, str) and (found := re.fullmatch(r"(\d{1,10})(?:[xX](\d{1,10}))?", given)):
+        sides = int(found[1]), int(found[2] or found[1])
+    whole = [int(n) for n in sides if isinstance(n, Integral) and not isinstance(n, bool)]
+    if not len(whole) == len(sides) == 2 or min(whole) < 1:
+        raise ValueError(f"fit is a size in pixels, such as 1600 or 1600x1200, not {given!r}")
+    return whole[0], whole[1]
 
 
 _QUALITY = must(lambda quality: 1 <= quality <= 100, "quality runs from 1 to 100")
@@ -74,6 +88,11 @@ class FileOptions(TypedDict, total=False):
     format: Annotated[str | None, Option(None, f"One of {', '.join(encoded_names())}.", "F")]
     quality: Annotated[int | None, Option(None, "Of lossy formats, 1 to 100.", "Q", _QUALITY)]
     depth: Annotated[Literal[8, 16] | None, Option(None, "Bits in a sample.", "8|16", _DEPTH)]
+    fit: Annotated[
+        Fit | None,
+        Option(None, "Shrink to fit this box, as shown; never enlarge.", "N|WxH", fit_box),
+    ]
+    upright: Annotated[bool, Option(False, "Turn the pixels, and reset the orientation.")]
     background: Annotated[
         Background,
         Option(
