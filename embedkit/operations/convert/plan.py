@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from embedkit.containers import Format
 from embedkit.errors import RefusedError
 from embedkit.findings import Warn
-from embedkit.operations.convert.options import ConvertOptions, background_colour
+from embedkit.operations.convert.fitting import Fitting
+from embedkit.operations.convert.options import ConvertOptions, background_colour, fit_box
 from embedkit.operations.convert.policy import Policy, Route
 from embedkit.operations.convert.source_file import SourceFile
 from embedkit.profile import ColorModel
@@ -57,6 +59,11 @@ class Plan:
         records = self.source.images
         return self.options["index"] is not None and (len(records) > 1 or records[0].frames > 1)
 
+    @cached_property
+    def fitting(self) -> Fitting:
+        fit = self.options["fit"]
+        return Fitting(self.source, None if fit is None else fit_box(fit), self.options["index"])
+
     def images(self, indices: Sequence[int]) -> dict[int, OutputImage]:
         """Those whose colour model is known without decoding them."""
         return {
@@ -77,6 +84,6 @@ class Plan:
     def turn(self, index: int) -> int:
         """The orientation that the pixels must be given, since no tag will carry it; else 1."""
         tag_holds = self.format.capacity.orientation or self.keeps_format
-        if tag_holds and not self.options["strip_metadata"]:
+        if tag_holds and not (self.options["strip_metadata"] or self.options["upright"]):
             return 1
-        return self.source.orientation(index)
+        return self.fitting.orientation(index)

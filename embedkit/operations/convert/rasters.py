@@ -13,6 +13,7 @@ from embedkit.operations.convert.recolour import recoloured, with_insets
 from embedkit.pixels.codec import Encoding
 from embedkit.pixels.orientation import turned
 from embedkit.pixels.raster import Picture, Raster, Samples
+from embedkit.pixels.resample import shrunk
 from embedkit.profile import ColorModel
 from embedkit.records import Role
 from embedkit.transform import Transform
@@ -28,6 +29,8 @@ def encode(plan: Plan, picture: Picture, out: BinaryIO) -> dict[int, OutputImage
     def prepared(raster: Raster) -> Raster:
         if raster.index in coloured:
             raster = _in_target_colours(plan, raster)
+        else:
+            raster = _fitted(plan, raster)
         return raster if raster.upright else turned(raster, plan.turn(raster.index))
 
     rasters = tuple(map(prepared, picture.rasters))
@@ -43,8 +46,18 @@ def encode(plan: Plan, picture: Picture, out: BinaryIO) -> dict[int, OutputImage
     return images
 
 
+def _fitted(plan: Plan, raster: Raster) -> Raster:
+    if plan.options["fit"] is None or raster.resized:
+        return raster
+    if plan.fitting.is_page(raster.index):  # A rendered page has not the size of its record.
+        return shrunk(raster, plan.fitting.fitted(raster.index, (raster.width, raster.height)))
+    return shrunk(raster, plan.fitting.size(raster.index))
+
+
 def _in_target_colours(plan: Plan, raster: Raster) -> Raster:
-    """`raster` recoloured, and cut down to what the output's format holds."""
+    """`raster` shrunk, recoloured, and cut down to what the output's format holds."""
+    if not raster.insets:  # Fewer pixels are then left to transform.
+        raster = _fitted(plan, raster)
     route, asked = plan.route(raster.index, raster.model), plan.options["depth"]
     depth = output_depth(raster, route, plan.format, asked, plan.warn)
 
@@ -57,5 +70,5 @@ def _in_target_colours(plan: Plan, raster: Raster) -> Raster:
         signals, gray = plan.source.signals(part.index), route.target.model is ColorModel.GRAY
         return recoloured(part, plan.policy.route(part.model, signals, gray, plan.warn), depth)
 
-    raster = with_insets(recoloured(raster, route, depth), inset)
+    raster = _fitted(plan, with_insets(recoloured(raster, route, depth), inset))
     return conformed(raster, plan.format, depth, background, plan.warn, keep_palette=asked != 16)

@@ -37,6 +37,11 @@ def _needs_encoding(plan: Plan) -> bool:
     options = plan.options
     if not plan.keeps_format or options["index"] or plan.leaves_images_out:
         return True
+    source, everything = plan.source, range(len(plan.source.images))
+    if plan.fitting.shrinks(everything):
+        return True
+    if options["upright"] and source.metadata(source.survey.primary).turn != 1:
+        return True
     depths = {8} if plan.format.only_palettes else {each.depth for each in plan.source.images}
     return (
         (plan.format.capacity.lossy and options["quality"] is not None)

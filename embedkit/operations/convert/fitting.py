@@ -1,0 +1,119 @@
+"""The size and the orientation that each image of a file has in the output.
+
+A page is fitted into the box as it is shown. Its previews, masks and gain maps follow it.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+from embedkit.containers.metadata.geometry import Geometry, Size
+from embedkit.operations.convert.source_file import SourceFile
+from embedkit.pixels.codec import Shrink
+from embedkit.records import ImageRecord, Role
+
+# Their decoders give the picture as it is shown, whatever its Exif says.
+_DECODED_UPRIGHT = ("heif", "pict", "eps")
+_LEVEL_MARGIN = 2
+"""How much larger than the result a pyramid's level must be, as its own filter may be poor."""
+
+
+class _Family(NamedTuple):
+    page: int
+    companions: list[int]
+
+
+class Fitting:
+    def __init__(self, source: SourceFile, box: Size | None, chosen: int | None) -> None:
+        """The `chosen` image is a page, whatever it was in its file."""
+        self._source, self._box, self._chosen = source, box, chosen
+
+    def orientation(self, index: int) -> int:
+        """What a viewer applies to the decoded pixels. A companion may take its page's."""
+        source, page = self._source, self._families[index].page
+        if source.format.package in _DECODED_UPRIGHT or source.metadata(page).turn != 1:
+            return 1
+        record = source.images[index]
+        own = source.orientation(index) if record.role.holds_colours or index == page else 1
+        if own != 1 or _is_crosswise(record, source.images[page]):
+            return own
+        return source.orientation(page)
+
+    def fitted(self, index: int, size: Size) -> Size:
+        """What becomes of a page that is decoded at `size`."""
+        if self._box is None:
+            return size
+        box = Geometry(self.orientation(index)).sides(*self._box)
+        return _scaled(size, min(box[0] / (size[0] or 1), box[1] / (size[1] or 1), 1))
+
+    def size(self, index: int) -> Size:
+        """Of an image in the output, before it is turned."""
+        records, page = self._source.images, self._families[index].page
+        if self.is_page(index):
+            return self.fitted(index, _size(records[index]))
+        old, new = _size(records[page]), self.size(page)
+        if _size(records[index]) == old:
+            return new
+        return _scaled(_size(records[index]), max(new) / max(*old, 1) if new != old else 1)
+
+    def is_page(self, index: int) -> bool:
+        return index in (self._chosen, self._families[index].page)
+
+    def shrinks(self, indices: list[int] | range) -> dict[int, Shrink]:
+        """For the decoder: those of the images that become smaller."""
+        if self._box is None:
+            return {}
+        self._source.read_metadata(self._source.coloured(indices))
+        sizes = {index: self.size(index) for index in indices}
+        return {
+            index: Shrink(size, self._level(index, size))
+            for index, size in sizes.items()
+            if size != _size(self._source.images[index])
+        }
+
+    def _level(self, index: int, size: Size) -> ImageRecord | None:
+        """The smallest preview that shows the same as an image, and is large enough to stand in."""
+        records = self._source.images
+        own = records[index]
+        levels = (
+            level
+            for each in self._families[index].companions
+            if (level := records[each]).role is Role.PREVIEW
+            and own.role.holds_colours
+            and _LEVEL_MARGIN * size[0] <= level.width < own.width
+            and abs(level.height - own.height * level.width / own.width) <= 1.5
+            and (level.model, level.depth, level.alpha) == (own.model, own.depth, own.alpha)
+            and level.signals in ((), own.signals)
+            and self.orientation(each) == self.orientation(index)
+        )
+        return min(levels, key=_size, default=None)
+
+    @cached_property
+    def _families(self) -> list[_Family]:
+        """Each image's. Companions come after their page, or else belong to the primary one."""
+        survey = self._source.survey
+        family = primary = _Family(survey.primary, [])
+        families = []
+        for index, record in enumerate(survey.images):
+            if index == survey.primary or (survey.companions and record.role is not Role.PAGE):
+                family = primary
+            elif record.role is Role.PAGE:
+                family = _Family(index, [])
+            if index != family.page:
+                family.companions.append(index)
+            families.append(family)
+        return families
+
+
+def _size(record: ImageRecord) -> Size:
+    return record.width, record.height
+
+
+def _scaled(size: Size, scale: float) -> Size:
+    if scale == 1:
+        return size
+    return max(int(size[0] * scale + 0.5), 1), max(int(size[1] * scale + 0.5), 1)
+
+
+def _is_crosswise(one: ImageRecord, other: ImageRecord) -> bool:
+    """Whether one lies and the other stands, as when a preview was stored already turned."""
+    return (one.width - one.height) * (other.width - other.height) < 0
