@@ -1,7 +1,7 @@
 """The input of a conversion: its images, their metadata, and all that it says of their colours."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 
 from embedkit import containers, limits, pixels
@@ -12,7 +12,7 @@ from embedkit.findings import Warn
 from embedkit.operations import declared
 from embedkit.operations.convert.memory import shortage_told_apart
 from embedkit.operations.result import Log
-from embedkit.pixels.codec import Decoding
+from embedkit.pixels.codec import Decoding, Shrink
 from embedkit.pixels.raster import Picture
 from embedkit.records import Metadata, Role, Signal
 from embedkit.transform.cicp import to_rgb
@@ -95,12 +95,22 @@ class SourceFile:
 
     @contextmanager
     def decoded(
-        self, indices: Sequence[int], rasterize: float | None = None, warn: Warn | None = None
+        self,
+        indices: Sequence[int],
+        rasterize: float | None = None,
+        warn: Warn | None = None,
+        shrinks: Mapping[int, Shrink] | None = None,
     ) -> Iterator[Picture]:
         area = self.area(indices)
         records = {index: self.images[index] for index in indices}
         request = Decoding(
-            self.reader, records, warn or self._warn, rasterize, strict=self._strict, to_rgb=to_rgb
+            self.reader,
+            records,
+            warn or self._warn,
+            rasterize,
+            strict=self._strict,
+            to_rgb=to_rgb,
+            shrinks=shrinks or {},
         )
         decoder = pixels.decoder(self.format.package)
         with shortage_told_apart(self.format, area), decoder.decode(request) as picture:
