@@ -28,6 +28,8 @@ class Result:
     source_origin: str | None = None
     """Where those came from: `from`, a `Signal`'s origin, `assume` or `default`."""
     warnings: tuple[Notice, ...] = ()
+    pages: tuple["Result", ...] = ()
+    """With `split`, one for each output. This one is then the first, with the warnings of all."""
 
 
 def unheard(code: str, message: str) -> None:

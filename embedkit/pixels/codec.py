@@ -53,6 +53,8 @@ class Encoding:
     """Empty, seekable and readable."""
     warn: Warn
     quality: int | None = None
+    compression: str | None = None
+    """What --compression names."""
 
 
 class Decoder(Protocol):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from math import inf
 from numbers import Integral
-from typing import Annotated, Literal, TypedDict
+from typing import Annotated, Literal, TypedDict, get_args
 
 from embedkit.containers.formats import encoded_names
 from embedkit.limits import LimitOptions
@@ -15,6 +15,7 @@ from embedkit.profile.header import Intent
 
 ColourSource = ProfileSource | Cicp
 Background = str | tuple[int, int, int]
+Compression = Literal["none", "lzw", "deflate", "zstd", "jpeg"]
 Fit = str | int | tuple[int, int]
 
 
@@ -45,6 +46,8 @@ def fit_box(given: Fit) -> tuple[int, int]:
 
 _QUALITY = must(lambda quality: 1 <= quality <= 100, "quality runs from 1 to 100")
 _DEPTH = must(lambda depth: depth in (8, 16), "depth is 8 or 16")
+_SCHEMES = ", ".join(get_args(Compression))
+_SCHEME = must(lambda name: name in get_args(Compression), f"compression is one of {_SCHEMES}")
 _DPI = must(lambda dpi: 0 < dpi < inf, "rasterize is a resolution above 0")
 
 
@@ -93,6 +96,10 @@ class FileOptions(TypedDict, total=False):
         Option(None, "Shrink to fit this box, as shown; never enlarge.", "N|WxH", fit_box),
     ]
     upright: Annotated[bool, Option(False, "Turn the pixels, and reset the orientation.")]
+    compression: Annotated[
+        Compression | None, Option(None, f"Of TIFF output: {_SCHEMES}.", "C", _SCHEME)
+    ]
+    split: Annotated[bool, Option(False, "Write each page or frame alone: NAME-1.jpg and so on.")]
     background: Annotated[
         Background,
         Option(
