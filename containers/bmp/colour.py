@@ -1,0 +1,79 @@
+"""What the header of a BMP says of its colours, from version 4 on."""
+
+import struct
+
+from embedkit import limits
+from embedkit.containers.bmp.header import CALIBRATED, EMBEDDED, LINKED, SRGB, WINDOWS, Header
+from embedkit.files.reader import Reader
+from embedkit.findings import Finding, Severity
+from embedkit.layouts import Span
+from embedkit.profile.colorimetry import D65_XY
+from embedkit.records import Calibration, Signal, damaged_signal, profile_signal
+
+_ORIGIN = "bmp-header"
+_END_POINTS = struct.Struct("<9i")  # XYZ of red, green and blue, in 2.30 fixed point
+_GAMMAS = struct.Struct("<3I")  # in 16.16
+
+_Point = tuple[float, float]
+
+
+def signals(reader: Reader, header: Header) -> tuple[Signal, ...]:
+    space = header.fields.space
+    if space == EMBEDDED and header.profile:
+        return (_embedded(reader, header.profile),)
+    if space in (SRGB, WINDOWS):  # the default space of Windows is sRGB
+        return (Signal(_ORIGIN, "srgb"),)
+    calibration = _calibration(header.fields.calibration) if space == CALIBRATED else None
+    return (Signal(_ORIGIN, calibration),) if calibration else ()
+
+
+def faults(header: Header) -> tuple[Finding, ...]:
+    space, numbers = header.fields.space, header.fields.calibration
+    if space == LINKED:
+        code = "bmp-profile-linked"
+        message = f"The profile is not in the file, which only names it: {header.layout.link}"
+    elif space not in (CALIBRATED, SRGB, WINDOWS, EMBEDDED):
+        code, message = "bmp-colour-space", f"The colour space type {space:#x} is unknown."
+    elif space == CALIBRATED and any(numbers[: _END_POINTS.size]) and not _gamut(numbers):
+        code, message = "bmp-end-points", "The end points span no colour space, and are ignored."
+    else:
+        return ()
+    return (Finding(code, Severity.WARNING, "BITMAPV5HEADER", message, 0),)
+
+
+def _embedded(reader: Reader, place: Span) -> Signal:
+    if sum(place) > reader.size:
+        return damaged_signal("it runs past the end of the file")
+    limits.check("max_profile_bytes", place.length)
+    return profile_signal(reader.read(*place))
+
+
+def _calibration(numbers: bytes) -> Calibration | None:
+    """Most writers leave every number zero, which says nothing."""
+    white, primaries = _gamut(numbers) or (None, None)
+    gammas = [code / 0x10000 for code in _GAMMAS.unpack_from(numbers, _END_POINTS.size)]
+    if not all(0.1 <= gamma <= 10 for gamma in gammas):
+        return Calibration(None, white, primaries) if white else None
+    # No display has a gamma under 1: that is the encoding exponent, as PNG stores it.
+    gammas = [max(gamma, 1 / gamma) for gamma in gammas]
+    if len(set(gammas)) == 1:
+        return Calibration(gammas[0], white, primaries)
+    tables = tuple(tuple((code / 255) ** gamma for code in range(256)) for gamma in gammas)
+    return Calibration(None, white, primaries, tables)
+
+
+def _gamut(numbers: bytes) -> tuple[_Point, tuple[_Point, _Point, _Point]] | None:
+    """The white and the primaries, if the primaries enclose it."""
+    values = [code / (1 << 30) for code in _END_POINTS.unpack_from(numbers)]
+    colours = [values[start : start + 3] for start in (0, 3, 6)]
+    if any(sum(xyz) < 0.01 for xyz in colours):
+        return None
+    total = [sum(axis) for axis in zip(*colours, strict=True)]
+    red, green, blue, white = ((xyz[0] / sum(xyz), xyz[1] / sum(xyz)) for xyz in (*colours, total))
+    # The fields are meant for XYZ, whose sum is the white. ImageMagick and others fill them with
+    # the chromaticities x, y and z, which name no white.
+    if all(abs(sum(xyz) - 1) < 0.01 for xyz in colours):
+        white = D65_XY
+    r, g, b = ((x - white[0], y - white[1]) for x, y in (red, green, blue))
+    turns = [p[0] * q[1] - p[1] * q[0] for p, q in ((r, g), (g, b), (b, r))]
+    return (white, (red, green, blue)) if min(*turns, *white, 1 - sum(white)) > 1e-4 else None
