@@ -68,6 +68,9 @@ class Format(NamedTuple):
     """Whether it can hold Exif whose colour signals `survey` leaves out."""
     hides_shortage: bool = False
     """Whether its library reports a failed allocation as it does broken data."""
+    document: bool = False
+    """Whether it is no image: its records stand for profiles, and only its output intent is edited.
+    `convert` refuses it, and an edit of a folder passes it over."""
     rank: int = 1
     """Where --format lists it. Formats of one rank go by the table."""
 
@@ -168,6 +171,11 @@ FORMATS = (
     Format(
         "eps", "EPS", "eps", "application/postscript", (".eps", ".epsf", ".epsi"),
         rb"(?:\xef\xbb\xbf)?[\x04\s]{0,32}%!|\xc5\xd0\xd3\xc6",
+        unsurveyed_exif=False,
+    ),
+    Format(
+        "bmp", "BMP", "bmp", "image/bmp", (".bmp", ".dib"),
+        rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\0\0\0",  # with the size of a known header
         unsurveyed_exif=False,
     ),
     # PICT has no magic number, only a version opcode, so it is tried last.

@@ -43,6 +43,10 @@ class UnsupportedError(EmbedkitError):
     code = "unsupported"
 
 
+class ClosedDocumentError(UnsupportedError):
+    """A document needs a password or an optional package. In a folder, it is passed over."""
+
+
 class RefusedError(EmbedkitError):
     """The request would lose data or write a wrong file; the message names the way round."""
 
