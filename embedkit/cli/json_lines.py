@@ -11,6 +11,7 @@ from typing import Any
 from embedkit.cli import terminal
 from embedkit.errors import EmbedkitError
 from embedkit.operations.batch import Outcome
+from embedkit.operations.check import Findings
 from embedkit.operations.inspect import ImageEntry, ImageInfo
 from embedkit.operations.result import Result
 from embedkit.profile import Profile
@@ -36,8 +37,10 @@ def outcome(operation: str, outcome: Outcome, tags: bool) -> Record:
         record |= _info(value, tags)
     elif isinstance(value, Result):
         record |= _result(value)
-    elif isinstance(value, list):
+    elif isinstance(value, Findings):
         record["findings"] = list(map(asdict, value))
+        if value.decoded:
+            record["pixel_sha256"] = value.pixel_sha256
     elif outcome.status == "done":
         record["profile"] = profile(value)
     return record

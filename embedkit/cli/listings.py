@@ -148,13 +148,16 @@ def _indented(lines: Iterable[Line]) -> list[Line]:
 def findings(outcome: Outcome) -> list[Line]:
     """Errors come first. What holds for several images is said once."""
     name = Styled(outcome.source, "bold")
+    hashed = outcome.value.pixel_sha256
+    samples: Line = [Styled(f", pixel SHA-256 {hashed}", "dim")] if hashed else []
     if not outcome.value:
-        return [[name, ": ", Styled("ok", "green")]]
+        return [[name, ": ", Styled("ok", "green"), *samples]]
     places: dict[Finding, list[int | None]] = {}
     for finding in sorted(outcome.value, key=lambda each: each.severity is not Severity.ERROR):
         places.setdefault(replace(finding, index=None), []).append(finding.index)
     severities = Counter(finding.severity for finding in places)
-    lines: list[Line] = [[name, ": ", ", ".join(counted(n, s) for s, n in severities.items())]]
+    tally = ", ".join(counted(n, s) for s, n in severities.items())
+    lines: list[Line] = [[name, ": ", tally, *samples]]
     numbered = any(finding.index for finding in outcome.value)
     for finding, indices in places.items():
         where = _images(indices) if numbered else ""

@@ -1,5 +1,6 @@
-"""`check`: where a profile, or the way an image carries it, departs from the standards."""
+"""`check`: where a profile or its embedding departs from the standards, and what is destroyed."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
@@ -7,24 +8,83 @@ from typing import Unpack
 
 from embedkit import containers
 from embedkit.containers import Format
+from embedkit.errors import DamagedFileError
 from embedkit.files.input import Input, Source, opened
 from embedkit.findings import Finding, Severity
 from embedkit.limits import LimitOptions
+from embedkit.operations.result import unheard
 from embedkit.profile import Profile
 from embedkit.profile.rules import check_profile
 from embedkit.profile.suitability import wrong_class, wrong_model
 from embedkit.records import Damaged, ImageRecord, Role, Survey
 
 _ANNEX_B = "ICC.1:1998-09 Annex B"
+_PROFILE_EXTENSIONS = (".icc", ".icm")
 
 
-def check(source: Source | Profile, **limits: Unpack[LimitOptions]) -> list[Finding]:
-    """The findings on a profile, or on an image and each profile in it. None means sound."""
+class Findings(list[Finding]):
+    """The list that `check` returns."""
+
+    decoded = False
+    """Whether decoding was asked for."""
+    pixel_sha256: str | None = None
+    """The hash of the file's samples, if every page was decoded and none is damaged."""
+
+
+def check(
+    source: Source | Profile, *, pixels: bool = False, **limits: Unpack[LimitOptions]
+) -> Findings:
+    """The findings on a profile, or on an image and each profile in it. None means sound.
+
+    With `pixels`, every image is decoded too, and the list has their `pixel_sha256`.
+    """
+    findings = Findings()
+    findings.decoded = pixels
     with opened(bytes(source) if isinstance(source, Profile) else source, limits) as file:
         if containers.is_profile(file.reader) or _is_broken_profile(file):
-            return check_profile(file.profile_bytes())
+            findings += check_profile(file.profile_bytes())
+            return findings
         format, survey = containers.survey(file.reader)
-        return [*survey.faults, *_cut(format, file, survey), *_image_findings(survey)]
+        findings += [*survey.faults, *_cut(format, file, survey), *_image_findings(survey)]
+        if pixels:
+            _decode(file, findings)
+        return findings
+
+
+def promises_content(name: str) -> bool:
+    """Whether a file of this name should be an image or a profile."""
+    known = (extension for format in containers.FORMATS for extension in format.extensions)
+    return _is_named(name, (*known, *_PROFILE_EXTENSIONS))
+
+
+def _is_named(name: str, extensions: tuple[str, ...]) -> bool:
+    """On foreign disks, macOS keeps the attributes of NAME in a file ._NAME."""
+    return name.lower().endswith(extensions) and not os.path.basename(name).startswith("._")
+
+
+def _decode(file: Input, findings: Findings) -> None:
+    """Add what only decoding shows."""
+    from embedkit.operations.convert.source_file import SourceFile
+    from embedkit.operations.decoding import decode_all
+
+    source = SourceFile(file, unheard, strict=True)
+    clause = f"{source.format.label} format"
+    damage: dict[Finding, None] = {}
+
+    def damaged(index: int | None, cause: str) -> None:
+        damage[Finding("pixels-damaged", Severity.ERROR, clause, _sentence(cause), index)] = None
+
+    try:
+        decoded = decode_all(source, damaged)
+    except DamagedFileError as error:
+        damaged(None, error.args[0])
+    else:
+        for index, cause in decoded.undecoded.items():
+            message = f"The pixels are not checked: {cause}."
+            findings.append(Finding("pixels-not-decoded", Severity.WARNING, clause, message, index))
+        if not damage and all(source.images[i].role is not Role.PAGE for i in decoded.undecoded):
+            findings.pixel_sha256 = decoded.sha256 if decoded.shapes else None
+    findings += damage
 
 
 def _cut(format: Format, file: Input, survey: Survey) -> Iterator[Finding]:
@@ -40,7 +100,7 @@ def _is_broken_profile(file: Input) -> bool:
     """A profile that has lost its signature is still known by its name or by its size field."""
     declares_its_size = int.from_bytes(file.reader.peek(0, 4)) == file.reader.size > 0
     return not containers.sniff(file.reader) and (
-        declares_its_size or file.name.lower().endswith((".icc", ".icm"))
+        declares_its_size or _is_named(file.name, _PROFILE_EXTENSIONS)
     )
 
 

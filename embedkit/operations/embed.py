@@ -1,7 +1,7 @@
 """`embed`: give an image a profile, or another one, without touching its pixels."""
 
-from collections.abc import Sequence
-from typing import Unpack
+from collections.abc import Mapping, Sequence
+from typing import Unpack, cast
 
 from embedkit import containers
 from embedkit.errors import ProfileError, RefusedError
@@ -28,7 +28,7 @@ from embedkit.records import (
 
 def embed(
     source: Source,
-    profile: ProfileSource,
+    profile: ProfileSource | Sequence[ProfileSource],
     dest: Dest = None,
     *,
     index: int | None = None,
@@ -43,27 +43,59 @@ def embed(
 ) -> Result:
     """Embed `profile` in every image of the file, or in image `index`.
 
+    Of a list of profiles, each image takes the last that is for its colour model.
+
     `if_missing` leaves alone an image that has a profile, or declares other colours in some other
     way. `force` embeds a profile that does not suit the pixels. `jpx` lets a JP2 file become JPX,
     which takes any profile.
     """
     with opened(source, limits) as file:
         output = Output.to(file, dest, in_place, preserve_times, dry_run)
-        profile = load_profile(profile)
-        if reason := shortfall(profile):
-            raise ProfileError(reason)
+        offered = _loaded(profile)
         format, survey = containers.survey(file.reader)
         log = Log(strict)
-        chosen = _chosen(survey, index)
+        profiles = {each: _match(offered, survey.images[each]) for each in _chosen(survey, index)}
         if if_missing:
             images = declared.with_exif(format, file.reader, survey)
-            chosen = [each for each in chosen if _is_missing(profile, images, each, log)]
-        if chosen and not force:
-            chosen = _suited(profile, survey, chosen, index is not None, log)
-        replaces = any(survey.images[each].embedded is not None for each in chosen)
+            profiles = {i: new for i, new in profiles.items() if _is_missing(new, images, i, log)}
+        if not force:
+            profiles = _suited(profiles, offered, survey, index is not None, log)
+        if len({each.model for each in offered}) > 1:
+            _report_guesses(profiles, survey, log)
+        replaces = any(survey.images[each].embedded is not None for each in profiles)
         action: Action = "replaced" if replaces else "embedded"
-        profiles = dict.fromkeys(chosen, profile)
         return write_profiles(output, format, survey, profiles, action, log, jpx, force)
+
+
+def _loaded(given: ProfileSource | Sequence[ProfileSource]) -> list[Profile]:
+    several = given if isinstance(given, list | tuple) else [cast(ProfileSource, given)]
+    if not several:
+        raise ValueError("name at least one profile to embed")
+    profiles = list(map(load_profile, several))
+    if reason := next(filter(None, map(shortfall, profiles)), None):
+        raise ProfileError(reason)
+    return profiles
+
+
+def _match(offered: Sequence[Profile], record: ImageRecord) -> Profile:
+    """The last profile for an image's model, or failing that the last of all."""
+    by_model = {each.model: each for each in offered}
+    model = record.model
+    if model is ColorModel.UNKNOWN:
+        model = old.model if isinstance(old := record.embedded, Profile) else ColorModel.RGB
+    return by_model.get(model, offered[-1])
+
+
+def _report_guesses(profiles: Mapping[int, Profile], survey: Survey, log: Log) -> None:
+    for index, profile in profiles.items():
+        record = survey.images[index]
+        is_alike = isinstance(old := record.embedded, Profile) and old.model is profile.model
+        if record.model is ColorModel.UNKNOWN and not is_alike:
+            log.warn(
+                "assumed-model",
+                f"the file does not state its colour model, and takes the {profile.model.label} "
+                "profile; to choose another, pass that --profile alone",
+            )
 
 
 def _chosen(survey: Survey, index: int | None) -> list[int]:
@@ -107,30 +139,36 @@ def _other_colours(profile: Profile, record: ImageRecord, signals: Sequence[Sign
 
 
 def _suited(
-    profile: Profile, survey: Survey, chosen: list[int], by_index: bool, log: Log
-) -> list[int]:
-    """The images that take the profile. A page that cannot is an error; a preview is left out."""
-    if reason := wrong_class(profile):
+    profiles: Mapping[int, Profile],
+    offered: Sequence[Profile],
+    survey: Survey,
+    by_index: bool,
+    log: Log,
+) -> dict[int, Profile]:
+    """The images that take their profile. A page that cannot is an error; a preview is left out."""
+    if reason := next(filter(None, map(wrong_class, profiles.values())), None):
         raise RefusedError(f"{reason}; pass --force to embed it anyway")
-    suited = []
-    for index in chosen:
+    suited = {i: new for i, new in profiles.items() if not wrong_model(new, survey.images[i].model)}
+    for index in sorted(profiles.keys() - suited.keys()):
         record = survey.images[index]
-        reason = wrong_model(profile, record.model)
-        if reason is None:
-            suited.append(index)
-        elif len(survey.images) == 1 or by_index:
-            raise RefusedError(f"{reason}; {_remedy(profile, record.model)}")
-        elif record.role is Role.PAGE or index == survey.primary:
-            suits_some = any(not wrong_model(profile, survey.images[i].model) for i in chosen)
-            remedy = "choose with --index" if suits_some else _remedy(profile, record.model)
+        reason, remedy = _mismatch(offered, record.model)
+        if len(survey.images) == 1 or by_index:
+            raise RefusedError(f"{reason}; {remedy}")
+        if record.role is Role.PAGE or index == survey.primary:
+            if suited:
+                remedy = f"choose with --index, or add a --profile for {record.model.label}"
             raise RefusedError(f"image {index}: {reason}; {remedy}")
-        else:
-            log.warn("preview-skipped", f"image {index}, a preview, is left as it is: {reason}")
+        log.warn("preview-skipped", f"image {index}, a preview, is left as it is: {reason}")
     return suited
 
 
-def _remedy(profile: Profile, pixels: ColorModel) -> str:
+def _mismatch(offered: Sequence[Profile], pixels: ColorModel) -> tuple[str | None, str]:
+    """Why none of the profiles suits these pixels, and the remedy."""
+    if len(models := dict.fromkeys(each.model.label for each in offered)) > 1:
+        reason = f"the profiles are for {' and '.join(models)} but the pixels are {pixels.label}"
+        return reason, f"add a --profile for {pixels.label}"
+    remedy = "pass --force to embed it anyway"
     # Whoever tags a gray scan as sRGB wants it shown so, and readers ignore a forced RGB profile.
-    if is_rgb_on_gray(profile, pixels):
-        return "name a gray one, such as --profile sgray for the tones of sRGB"
-    return "pass --force to embed it anyway"
+    if is_rgb_on_gray(offered[-1], pixels):
+        remedy = "name a gray one, such as --profile sgray for the tones of sRGB"
+    return wrong_model(offered[-1], pixels), remedy

@@ -1,0 +1,101 @@
+"""Decoding all that a file holds, and hashing the samples, for `check` and `compare`."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from hashlib import sha256
+from typing import NamedTuple
+
+import numpy as np
+
+from embedkit.errors import RefusedError, UnsupportedError
+from embedkit.operations.convert.recolour import with_insets
+from embedkit.operations.convert.source_file import SourceFile
+from embedkit.pixels.palette import expanded
+from embedkit.pixels.raster import Alpha, Raster, Samples
+from embedkit.records import Role
+
+Observer = Callable[[Raster], Callable[[Samples], None] | None]
+"""Is shown each raster, without its palette, and may return a function to be shown its bands."""
+
+_BAND_PIXELS = 1 << 18
+
+
+class Decoded(NamedTuple):
+    """What came of decoding a file."""
+
+    sha256: str
+    """Of all the samples that could be decoded, in the form that docs/cli.md gives."""
+    shapes: tuple[str, ...]
+    """The line that stands for each raster in that hash."""
+    undecoded: dict[int, str]
+    """Why an image could not be decoded here, by index."""
+
+
+def decode_all(
+    source: SourceFile,
+    damaged: Callable[[int, str], None],
+    observers: Sequence[Observer] = (),
+) -> Decoded:
+    """Decode each image and frame in turn. `damaged` is told of what a codec could get past."""
+    digest, shapes, undecoded = sha256(), [], {}
+    source.area(range(len(source.images)))
+    for group in groups(source):
+
+        def warn(code: str, message: str, index: int = group[0]) -> None:
+            if code == "damaged-pixels":  # any other loss is that of a decoded copy
+                damaged(index, message)
+
+        try:
+            with source.decoded(group, warn=warn) as picture:
+                for stored in filter(None, (picture.poster, *picture.rasters)):
+                    raster = plain(with_insets(stored, plain))
+                    watching = list(filter(None, (observe(raster) for observe in observers)))
+                    for number, band in enumerate(raster.bands()):
+                        if number == 0:
+                            shapes.append(_shape(raster, band))
+                            digest.update(f"{shapes[-1]}\n".encode())
+                        digest.update(np.ascontiguousarray(band, band.dtype.newbyteorder("<")).data)
+                        for watch in watching:
+                            watch(band)
+        except (UnsupportedError, RefusedError) as error:
+            undecoded[group[0]] = _cause(error)
+    return Decoded(digest.hexdigest(), tuple(shapes), undecoded)
+
+
+def groups(source: SourceFile) -> list[list[int]]:
+    """The indices that are decoded together: each alone, but for the profiles of one picture."""
+    pages = [index for index, record in enumerate(source.images) if record.role is Role.PAGE]
+    if all(source.images[index].frames for index in pages):
+        return [[index] for index in range(len(source.images))]
+    return [pages, *([index] for index in range(len(source.images)) if index not in pages)]
+
+
+def plain(raster: Raster) -> Raster:
+    """`raster` in bands of a bounded size, with a palette's colours in the place of its indices."""
+    rows = band_rows(raster)
+
+    def bands() -> Iterator[Samples]:
+        for band in raster.bands():
+            yield from (band[top : top + rows] for top in range(0, len(band), rows))
+
+    banded = replace(raster, bands=bands)
+    if (table := raster.palette) is None:
+        return banded
+    # TIFF stores every palette in 16 bits, and that of a GIF or a PNG as multiples of 257.
+    deep = table.itemsize > 1 and (table % 257).any()
+    return expanded(banded, 16 if deep or (raster.channels > 1 and raster.bits > 8) else 8)
+
+
+def band_rows(raster: Raster) -> int:
+    return max(_BAND_PIXELS // max(raster.width, 1), 1)
+
+
+def _cause(error: UnsupportedError | RefusedError) -> str:
+    """Without any advice on converting. That on installing an extra holds here too."""
+    message: str = error.args[0]
+    return message if "install" in message else message.split(";")[0].split(", which conv")[0]
+
+
+def _shape(raster: Raster, band: Samples) -> str:
+    model = f"{raster.model}{'-premultiplied' if raster.alpha is Alpha.PREMULTIPLIED else ''}"
+    return f"{raster.width}x{raster.height}x{raster.channels} {model} {band.dtype.name}"
