@@ -93,7 +93,8 @@ def _converted(plan: Plan, folder: Path | None) -> Iterator[OutputFile]:
         yield shortcuts.dry_run(plan, indices)
         return
     with _scratch(folder, area) as scratch:
-        with plan.source.decoded(indices, plan.options["rasterize"]) as picture:
+        rasterize, shrinks = plan.options["rasterize"], plan.fitting.shrinks(indices)
+        with plan.source.decoded(indices, rasterize, shrinks=shrinks) as picture:
             images = rasters.encode(plan, selection.frames(plan, picture), scratch)
         scratch.seek(0)
         yield finished(plan, "converted", FileReader(scratch), images)
