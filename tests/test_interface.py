@@ -56,7 +56,7 @@ strip(source, dest=None, *, index=None, strict=False, in_place=False, preserve_t
     dry_run=False, **limits)
 convert(source, dest=None, *, to="srgb", from_=None, assume=None, via=(), source_pcc=None,
     target_pcc=None, intent="relative", no_bpc=False, index=None, format=None, quality=None,
-    depth=None, fit=None, upright=False,
+    keep_black=False, ink_limit=None, depth=None, fit=None, upright=False,
     background="white", rasterize=None, strip_metadata=False, no_tag=False, jpx=False,
     strict=False, in_place=False, preserve_times=False, dry_run=False, **limits)
 to_srgb(source, dest=None, **options)
@@ -79,9 +79,9 @@ Profile.gray(curve, white=None, *, description="Gray", copyright=None)
 Profile.edit(self, tags=None, **header)
 Profile.unpadded(self)
 Transform(source, target, *, intent="relative", bpc=True, source_pcc=None, target_pcc=None, via=(),
-    gray=False)
+    gray=False, keep_black=False, ink_limit=None)
 Transform.chain(profiles, *, intent="relative", bpc=True, source_pcc=None, target_pcc=None,
-    gray=False)
+    gray=False, keep_black=False, ink_limit=None)
 Transform.apply(self, array, *, dtype=None, out=None, threads=None)
 profile.Header(device_class, color_space, pcs="XYZ ", version=(4, 4, 0), size=0, cmm="",
     created=(2026, 1, 1, 0, 0, 0), platform="", flags=0, manufacturer="", model="", attributes=0,
@@ -285,6 +285,7 @@ embedkit extract: {READING} {WRITING}
 embedkit embed: {READING} {WRITING} --in-place --strict -p,--profile= --if-missing --force --jpx
 embedkit strip: {READING} {WRITING} --in-place --strict
 embedkit convert: {READING} {WRITING} --in-place --strict --to= --from= --assume= --via= --intent=
+    --keep-black --ink-limit=
     --no-bpc --source-pcc= --target-pcc= --format= --quality= --depth= --background= --rasterize=
     --fit= --upright --strip-metadata --no-tag --jpx
 embedkit profiles: -o,--output= --json

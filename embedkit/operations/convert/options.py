@@ -48,6 +48,7 @@ _QUALITY = must(lambda quality: 1 <= quality <= 100, "quality runs from 1 to 100
 _DEPTH = must(lambda depth: depth in (8, 16), "depth is 8 or 16")
 _SCHEMES = ", ".join(get_args(Compression))
 _SCHEME = must(lambda name: name in get_args(Compression), f"compression is one of {_SCHEMES}")
+INK_LIMIT = must(lambda total: 100 <= total <= 400, "an ink limit is a percentage from 100 to 400")
 _DPI = must(lambda dpi: 0 < dpi < inf, "rasterize is a resolution above 0")
 
 
@@ -66,7 +67,12 @@ class RouteOptions(TypedDict, total=False):
     ]
     via: Annotated[
         Sequence[ProfileSource] | ProfileSource,
-        Option((), "An Abstract or DeviceLink profile to pass through; repeatable.", PROFILE),
+        Option(
+            (),
+            "A profile to pass through: a press or other device, for a soft proof of it, or an "
+            "Abstract or DeviceLink profile; repeatable.",
+            PROFILE,
+        ),
     ]
     intent: Annotated[
         Intent,
@@ -81,7 +87,21 @@ class RouteOptions(TypedDict, total=False):
     ]
 
 
-class ColourOptions(TargetOption, RouteOptions):
+class InkOptions(TypedDict, total=False):
+    """What a CMYK target may ask beyond colour."""
+
+    keep_black: Annotated[
+        bool, Option(False, "To CMYK: print gray, and what is black ink alone, in black ink alone.")
+    ]
+    ink_limit: Annotated[
+        float | None,
+        Option(
+            None, "To CMYK: let no pixel's inks total more; black is kept.", "PERCENT", INK_LIMIT
+        ),
+    ]
+
+
+class ColourOptions(TargetOption, RouteOptions, InkOptions):
     """All that decides a transform."""
 
 
@@ -125,5 +145,5 @@ class ToSrgbOptions(RouteOptions, FileOptions, LimitOptions, total=False):
     dry_run: Annotated[bool, Option(False, "Say what would be done, and write nothing.")]
 
 
-class ConvertOptions(TargetOption, ToSrgbOptions):
+class ConvertOptions(TargetOption, InkOptions, ToSrgbOptions):
     """Every keyword of `convert`."""
