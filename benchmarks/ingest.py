@@ -1,4 +1,4 @@
-"""JPEG bytes to sRGB JPEG bytes at quality 92, on all cores. All subsample as the source does."""
+"""JPEG bytes to sRGB JPEG bytes on all cores. All subsample as the source does."""
 
 import io
 from collections.abc import Callable
@@ -19,6 +19,11 @@ def run() -> None:
     name, profile = press()
     large, cmyk, small = as_jpeg(photo(), P3), as_jpeg(separation(), profile), scene(256, 256)
     _race("12 MP Display P3 JPEG", lambda: large, subsampled=True)
+    race(
+        "12 MP Display P3 JPEG, to fit 1,600 pixels",
+        lambda: embedkit.to_srgb(large, fit=1600, quality=85),
+        {"pyvips thumbnail": lambda: _pyvips_thumbnail(large)},
+    )
     _race(f"12 MP {name} JPEG", lambda: cmyk, subsampled=False)
     thumbnail = as_jpeg(small, P3)
     _race("256 x 256 Display P3 JPEG", lambda: thumbnail, subsampled=True, rounds=99)
@@ -41,6 +46,11 @@ def _pyvips(data: bytes, subsampled: bool) -> object:
         "srgb", embedded=True, intent="relative", black_point_compensation=True
     )
     return image.jpegsave_buffer(Q=92, subsample_mode="on" if subsampled else "off")
+
+
+def _pyvips_thumbnail(data: bytes) -> object:
+    image = pyvips.Image.thumbnail_buffer(data, 1600, output_profile="srgb")
+    return image.jpegsave_buffer(Q=85)
 
 
 def _pillow(data: bytes, subsampled: bool) -> object:

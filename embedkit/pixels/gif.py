@@ -1,23 +1,29 @@
-"""The pixels of GIF (GIF89a, sections 20 to 23), with Pillow's LZW decoder.
+"""The pixels of GIF (GIF89a, sections 20 to 23), with Pillow's LZW coder.
 
-There is no encoder: from GIF to GIF only the colour tables are rewritten.
+A GIF is encoded only when it has been shrunk. Otherwise its colour tables are rewritten.
 """
 
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
-from PIL import Image
+from PIL import GifImagePlugin, Image
 
 from embedkit.layouts.gif import GRAYS, Frame, GifLayout
-from embedkit.pixels.animation import Disposal, Patch, composited
-from embedkit.pixels.codec import Decoding, library_errors
-from embedkit.pixels.raster import Picture, Raster, Samples
+from embedkit.pixels.animation import Disposal, Patch, changes, composited
+from embedkit.pixels.codec import Decoding, Encoding, library_errors
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples
 from embedkit.profile import ColorModel
 
 # 4 is not in the standard, but browsers take it as 3.
 _DISPOSALS = {2: Disposal.CLEAR, 3: Disposal.RESTORE, 4: Disposal.RESTORE}
+_KEEP, _CLEAR = 1, 2
+_SCREEN = struct.Struct("<6sHHBxB")  # signature, width, height, flags, aspect
+_NO_SHARED_TABLE = 0x70  # and 8 bits a primary
+_LOOP = struct.Struct("<16sHx")
+_TRANSPARENT = 255
 
 
 @contextmanager
@@ -86,3 +92,35 @@ def _still(request: Decoding, frame: Frame, table: bytes) -> Raster:
         palette_alpha=None if palette[:, 3].all() else palette[:, 3],
         resolution=image.resolution,
     )
+
+
+def encode(picture: Picture, request: Encoding) -> None:
+    """Each frame gets a colour table of its own. A pixel shows if it is at least half opaque."""
+    first, out = picture.rasters[0], request.out
+    aspect = round(64 * first.resolution.y / first.resolution.x) - 15 if first.resolution else 0
+    out.write(_SCREEN.pack(b"GIF89a", first.width, first.height, _NO_SHARED_TABLE, aspect))
+    if picture.plays not in (None, 1):
+        out.write(_LOOP.pack(b"!\xff\x0bNETSCAPE2.0\3\1", max((picture.plays or 0) - 1, 0)))
+    if first.alpha is Alpha.NONE:
+        for frame, left, top, pixels, _ in changes(picture):
+            out.writelines(_coded(frame, pixels, (left, top), _KEEP))
+    else:  # A pixel becomes transparent again only if the frame before it is cleared.
+        for frame in picture.rasters:
+            out.writelines(_coded(frame, frame.array(), (0, 0), _CLEAR))
+    out.write(b";")
+
+
+def _coded(frame: Raster, pixels: Samples, corner: tuple[int, int], disposal: int) -> list[bytes]:
+    fields = {"duration": frame.duration or 0, "disposal": disposal, "include_color_table": True}
+    with library_errors("encode the GIF"):
+        shown = pixels[..., 3] >= 128 if pixels.shape[2] == 4 else np.ones(pixels.shape[:2], bool)
+        indices = np.full(shown.shape, _TRANSPARENT, np.uint8)
+        table = b""
+        if shown.any():
+            colours = Image.fromarray(pixels[shown][None, :, :3]).quantize(_TRANSPARENT)
+            indices[shown], table = np.asarray(colours)[0], bytes(colours.getpalette() or ())
+        image = Image.fromarray(indices)
+        if frame.alpha is not Alpha.NONE:
+            fields["transparency"], table = _TRANSPARENT, table.ljust(3 * 256, b"\0")
+        image.putpalette(table)
+        return GifImagePlugin.getdata(image, corner, **fields)

@@ -1,11 +1,17 @@
-"""Turning and mirroring a raster."""
+"""Turning and mirroring a raster. A large one goes through a temporary file."""
 
+import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from embedkit.pixels.raster import Raster, Samples
+from embedkit.pixels.codec import library_errors
+from embedkit.pixels.raster import Raster, Samples, sample_type
+
+_WHOLE_BYTES = 48 << 20
+_BLOCK_BYTES = 8 << 20
 
 # Exif orientation: whether to swap the axes, then the step along rows and along columns.
 _TURNS = {
@@ -23,16 +29,55 @@ def turned(raster: Raster, orientation: int) -> Raster:
     """`raster` as an Exif `orientation` says that it is to be shown."""
     if orientation not in _TURNS:
         return raster
-    swap, down, across = _TURNS[orientation]
-
-    def bands() -> Iterator[Samples]:
-        whole = raster.array()
-        yield np.ascontiguousarray((whole.swapaxes(0, 1) if swap else whole)[::down, ::across])
-
-    upright = replace(raster, bands=bands, upright=True)
+    swap = _TURNS[orientation][0]
+    upright = replace(raster, bands=partial(_bands, raster, orientation), upright=True)
     if not swap:
         return upright
     dots = raster.resolution and raster.resolution._replace(
         x=raster.resolution.y, y=raster.resolution.x
     )
     return replace(upright, width=raster.height, height=raster.width, resolution=dots)
+
+
+def _bands(raster: Raster, orientation: int) -> Iterator[Samples]:
+    swap, down, _ = _TURNS[orientation]
+    row_bytes = raster.width * raster.channels * sample_type(raster.bits, raster.floating).itemsize
+    if not swap and down > 0:
+        yield from (_turned(band, orientation) for band in raster.bands())
+    elif row_bytes * raster.height <= _WHOLE_BYTES:
+        yield _turned(raster.array(), orientation)
+    else:
+        yield from _spilled(raster, orientation, max(_BLOCK_BYTES // row_bytes, 1))
+
+
+def _spilled(raster: Raster, orientation: int, rows: int) -> Iterator[Samples]:
+    """Each strip is turned and written as a block. A band takes rows of one block, or of all."""
+    swap, down, across = _TURNS[orientation]
+    with library_errors("turn the image in a temporary file"), tempfile.TemporaryFile() as file:
+        blocks = []
+        for strip in raster.strips(rows):
+            block = _turned(strip, orientation)
+            blocks.append((file.tell(), len(block), block[0].nbytes))
+            file.write(block.data)
+
+        def read(offset: int, count: int, row_bytes: int) -> Samples:
+            file.seek(offset)
+            samples = np.frombuffer(file.read(count * row_bytes), block.dtype)
+            return samples.reshape(count, -1, raster.channels)
+
+        if not swap:
+            yield from (read(*each) for each in blocks[::down])
+            return
+        rows = max(rows * raster.width // raster.height, 1)
+        for top in range(0, raster.width, rows):
+            count = min(rows, raster.width - top)
+            parts = [read(start + top * size, count, size) for start, _, size in blocks[::across]]
+            yield np.concatenate(parts, axis=1)
+
+
+def _turned(pixels: Samples, orientation: int) -> Samples:
+    swap, down, across = _TURNS[orientation]
+    # NumPy moves a pixel faster as one item than as several samples.
+    items = np.ascontiguousarray(pixels).view(f"V{pixels.shape[2] * pixels.itemsize}")
+    moved = (items.swapaxes(0, 1) if swap else items)[::down, ::across].copy()
+    return moved.view(pixels.dtype)

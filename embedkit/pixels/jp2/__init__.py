@@ -22,7 +22,7 @@ from embedkit.layouts.jp2 import Jp2Layout, header, tiles
 from embedkit.layouts.jp2.codestream import Codestream, Coding, Component, is_extended
 from embedkit.layouts.jp2.spaces import PLAIN_SPACES, SPACES, SRGB, SYCC, enumerated
 from embedkit.pixels.codec import Decoding, Encoding
-from embedkit.pixels.jp2 import rate, samples, tiled, whole
+from embedkit.pixels.jp2 import levels, rate, samples, tiled, whole
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, narrow
 from embedkit.profile import ColorModel
 from embedkit.records import ImageRecord, Resolution
@@ -53,14 +53,11 @@ class _Source(Layout):
 @contextmanager
 def decode(request: Decoding[Jp2Layout]) -> Iterator[Picture]:
     with ExitStack() as stack:
-        rasters = (
-            replace(_raster(request.reader, record, request.warn, stack), index=index)
-            for index, record in request.images.items()
-        )
-        yield Picture(tuple(rasters))
+        yield Picture(tuple(_raster(request, index, stack) for index in request.images))
 
 
-def _raster(reader: Reader, record: ImageRecord[Jp2Layout], warn: Warn, stack: ExitStack) -> Raster:
+def _raster(request: Decoding[Jp2Layout], index: int, stack: ExitStack) -> Raster:
+    reader, record, warn = request.reader, request.images[index], request.warn
     layout = record.layout
     windows = (reader.window(*piece, "the codestream") for piece in layout.pieces or ())
     data = BytesReader(b"").spliced(Splice(0, 0, window) for window in windows)
@@ -87,9 +84,10 @@ def _raster(reader: Reader, record: ImageRecord[Jp2Layout], warn: Warn, stack: E
             planes = partial(_planes, data, stream, whole.decode_subsampled)
     palette = _palette(layout, stream, warn)
 
-    def bands() -> Iterator[Samples]:
+    def bands(factor: int = 1) -> Iterator[Samples]:
         rows = max(1, _BAND_PIXELS // record.width)
-        for strip in stack.enter_context(closing(planes())):
+        strips = planes() if factor == 1 else tiled.decode(data, stream, factor)
+        for strip in stack.enter_context(closing(strips)):
             for top in range(0, len(strip[0]), rows):
                 band = [plane[top : top + rows] for plane in strip]
                 if palette is None:
@@ -104,7 +102,7 @@ def _raster(reader: Reader, record: ImageRecord[Jp2Layout], warn: Warn, stack: E
             return plain and rate.is_truncated(strips, stream, data.size)
 
     alpha = Alpha.PREMULTIPLIED if layout.premultiplied else Alpha.STRAIGHT
-    return Raster(
+    raster = Raster(
         record.width,
         record.height,
         record.model,
@@ -116,9 +114,14 @@ def _raster(reader: Reader, record: ImageRecord[Jp2Layout], warn: Warn, stack: E
         palette=palette,
         resolution=record.resolution,
         lossy=not stream.coding.reversible,
+        index=index,
         role=record.role,
         layout=_Source(stream, data.size, record.resolution, layout.resolution_box, is_truncated),
     )
+    shrink = request.shrinks.get(index)
+    if shrink and tiled.library() and levels.are_pictures(layout, stream):
+        return levels.shrunk_from_level(raster, shrink.size, stream, bands)
+    return raster
 
 
 def _checked(record: ImageRecord[Jp2Layout], length: int) -> Codestream:
@@ -176,6 +179,7 @@ def _palette(layout: Jp2Layout, stream: Codestream, warn: Warn) -> Samples | Non
 def encode(picture: Picture, request: Encoding) -> None:
     (raster,) = picture.rasters
     source = raster.layout if isinstance(raster.layout, _Source) else None
+    kept = None if raster.resized else source  # The old length says nothing of a smaller picture.
     indexed = raster.palette is not None
     bits = 8 if indexed else raster.bits
     codes = raster if indexed else raster.mapped(lambda band: narrow(band, bits))
@@ -183,7 +187,7 @@ def encode(picture: Picture, request: Encoding) -> None:
     # Indices and a few levels of gray have no smoothness for a wavelet to find, or to keep.
     smooth, quality = not indexed and bits >= 5, request.quality
     if quality is None:
-        lossy = smooth and (raster.lossy or (source is not None and source.is_truncated()))
+        lossy = smooth and (raster.lossy or (kept is not None and kept.is_truncated()))
     else:
         lossy = smooth and quality < 100
     stream = _plan(raster, bits, source.stream if source else None, smooth, lossy)
@@ -192,8 +196,8 @@ def encode(picture: Picture, request: Encoding) -> None:
     with ExitStack() as stack:
         psnr = 25 + (_DEFAULT_QUALITY if quality is None else quality) / 4 if lossy else None
         length = inf
-        if lossy and source and quality is None:
-            length = source.length * max(1, raster.channels / len(source.stream.components))
+        if lossy and kept and quality is None:
+            length = kept.length * max(1, raster.channels / len(kept.stream.components))
             codes, psnr = stack.enter_context(rate.calibrated(codes, stream.coding, length))
         # imagecodecs writes one tile in one style, and decorrelates RGB only if there is no alpha.
         plain = not source and tiles.count(stream) == 1 and raster.channels <= 3
@@ -245,17 +249,17 @@ def _plan(
 
     coding = old.coding if old and smooth and _is_writable(old.coding) else Coding()
     shortest = min(width, height, area.width, area.height)
-    levels = min(coding.levels, shortest.bit_length() - 1) if smooth else 0
+    count = min(coding.levels, shortest.bit_length() - 1) if smooth else 0
     # OpenJPEG 2.5.0 silently spoils narrow tiles that start at an odd sample of some level.
-    unit = max(1 << levels, _SMALLEST_TILE)
+    unit = max(1 << count, _SMALLEST_TILE)
     tile = Area(
         0, 0, min(width + -width % unit, area.width), min(height + -height % unit, area.height)
     )
     coding = coding._replace(
         reversible=not lossy,
         decorrelated=smooth and raster.model is ColorModel.RGB,
-        levels=levels,
-        precincts=coding.precincts[-levels - 1 :],
+        levels=count,
+        precincts=coding.precincts[-count - 1 :],
     )
     return Codestream(area, tile, (Component(bits),) * raster.channels, coding)
 

@@ -9,7 +9,7 @@ import ctypes
 import os
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, BinaryIO
@@ -44,15 +44,24 @@ def library() -> Any:
     return openjp2 if version >= _OLDEST_VERSION else None
 
 
-def decode(data: Reader, stream: Codestream) -> Iterator[list[Samples]]:
-    """For each row of tiles, a plane of each component at the size of the image."""
+def decode(
+    data: Reader, stream: Codestream, factor: int = 1
+) -> Generator[list[Samples], None, None]:
+    """For each row of tiles, a plane of each component at the size of the image over `factor`.
+
+    A lower resolution lies on the grid as subsampled components do (T.800 B.5).
+    """
+    sparser = (
+        each._replace(dx=each.dx * factor, dy=each.dy * factor) for each in stream.components
+    )
+    stream = stream._replace(components=tuple(sparser), step=stream.step * factor)
     area, tile, components = stream.area, stream.first_tile, stream.components
     across = -(-(area.right - tile.left) // tile.width)
     waiting: dict[int, list[Samples]] = {}
     counts: Counter[int] = Counter()
     above: list[Samples | None] = [None] * len(components)
     due = 0
-    for number, where, planes in _tiles(data, components):
+    for number, where, planes in _tiles(data, components, factor):
         row = number // across
         strip = _strip(stream, row)
         whole = [strip.sampled(each.dx, each.dy) for each in components]
@@ -99,7 +108,7 @@ def _enlarged(
 
 
 def _tiles(
-    data: Reader, components: tuple[Component, ...]
+    data: Reader, components: tuple[Component, ...], factor: int
 ) -> Iterator[tuple[int, Area, list[Samples]]]:
     """The number, place and planes of each tile, in the order in which the stream ends them."""
     opj = library()
@@ -109,7 +118,9 @@ def _tiles(
         file.flush()
         codec = watch(opj.create_decompress(opj.CODEC_J2K))
         source = _open(stack, path, reading=True)
-        opj.setup_decoder(codec, opj.set_default_decoder_parameters())
+        parameters = opj.set_default_decoder_parameters()
+        parameters.cp_reduce = factor.bit_length() - 1
+        opj.setup_decoder(codec, parameters)
         _use_threads(codec)
         stack.callback(opj.image_destroy, opj.read_header(source, codec))
         while True:

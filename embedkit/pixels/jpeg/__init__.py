@@ -16,12 +16,16 @@ from embedkit.pixels.codec import Decoding, library_errors
 from embedkit.pixels.jpeg import damage, planes
 from embedkit.pixels.jpeg.encoder import MODES, band_rows, encode
 from embedkit.pixels.overlap import ahead
+from embedkit.pixels.pillow import as_image
 from embedkit.pixels.raster import Picture, Raster, Samples, widen
+from embedkit.pixels.resample import reduced, reduction, shrunk
 from embedkit.profile import ColorModel
 from embedkit.records import ImageRecord
 
 __all__ = ["decode", "encode"]
 
+_MARGINS = {2: 1.2, 8: 2}
+"""Scaled decoding only averages. Up to each scale, how much of the shrinking Lanczos is left."""
 _FEED = 1 << 16
 _LIBJPEG_MAX_SIDE = 65500
 # Pillow's names for so many components: as they stand, and as luma and chroma.
@@ -70,16 +74,18 @@ def _raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Rast
         taken = "inverted" if coding.is_inverted else "not inverted"
         request.warn("assumed-layout", f"the CMYK has no Adobe marker, and is taken as {taken}")
 
-    def bands() -> Iterator[Samples]:
-        # libjpeg cannot wait for more data in the middle of arithmetic coding.
-        if record.depth != 8 or coding.is_lossless or coding.is_arithmetic:
+    # libjpeg cannot wait for more data in the middle of arithmetic coding.
+    streams = record.depth == 8 and not coding.is_lossless and not coding.is_arithmetic
+
+    def bands(scale: int = 1) -> Iterator[Samples]:
+        if not streams:
             return iter([_in_one_piece(record, coding, request)])
-        decoded = _streamed(record, coding, request)
+        decoded = _streamed(record, coding, request, scale)
         if record.height <= band_rows(record.width):
             return decoded
         return stack.enter_context(closing(ahead(decoded)))
 
-    return Raster(
+    raster = Raster(
         record.width,
         record.height,
         record.model,
@@ -92,6 +98,14 @@ def _raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Rast
         role=record.role,
         layout=record.layout,
     )
+    shrink = request.shrinks.get(index)
+    if not (shrink and streams):
+        return raster
+    scale = max(reduction(raster, shrink.size, margin, most) for most, margin in _MARGINS.items())
+    if scale == 1:
+        return raster
+    box = (0, 0, record.width / scale, record.height / scale)
+    return shrunk(reduced(raster, scale, partial(bands, scale)), shrink.size, box)
 
 
 def _unsupported(record: ImageRecord, coding: Coding) -> str | None:
@@ -110,20 +124,26 @@ def _unsupported(record: ImageRecord, coding: Coding) -> str | None:
     return None
 
 
-def _streamed(record: ImageRecord, coding: Coding, request: Decoding) -> Iterator[Samples]:
+def _streamed(
+    record: ImageRecord, coding: Coding, request: Decoding, scale: int
+) -> Iterator[Samples]:
     """Feed Pillow's decoder a piece at a time, and yield each band once it is past it.
 
-    Pillow holds RGB in four bytes a pixel, so the bands are views that skip the fourth.
+    Pillow holds RGB in four bytes a pixel, so the bands are views that skip the fourth. libjpeg
+    divides the sides by `scale`, which is 1, 2, 4 or 8.
     """
-    mode, rows = MODES[record.model], band_rows(record.width)
+    width, height = -(-record.width // scale), -(-record.height // scale)
+    mode, rows = MODES[record.model], band_rows(width)
     colours = len(coding.sampling)
-    pixels = np.zeros((record.height, record.width, len(mode)), np.uint8)
+    pixels = np.zeros((height, width, len(mode)), np.uint8)
     rawmode = {"RGBX": "RGB", "CMYK": "CMYK;I" if coding.is_inverted else "CMYK", "L": "L"}[mode]
     with library_errors("decode the JPEG"):
-        image = Image.frombuffer(mode, (record.width, record.height), pixels, "raw", mode, 0, 1)
+        image = Image.frombuffer(mode, (width, height), pixels, "raw", mode, 0, 1)
         # Image.open would parse the metadata again, and apply Pillow's limit in the place of ours.
-        decoder = Image._getdecoder(mode, "jpeg", (rawmode, _STORED_AS[colours][coding.is_ycc]))
-        decoder.setimage(image.im, (0, 0, record.width, record.height))
+        decoder = Image._getdecoder(
+            mode, "jpeg", (rawmode, _STORED_AS[colours][coding.is_ycc], scale)
+        )
+        decoder.setimage(image.im, (0, 0, width, height))
     top, offset, pending, consumed, error = 0, 0, b"", 0, 0
     try:
         while consumed >= 0 and (piece := coding.bare.peek(offset, max(_FEED, len(pending)))):
@@ -131,7 +151,7 @@ def _streamed(record: ImageRecord, coding: Coding, request: Decoding) -> Iterato
             consumed, error = decoder.decode(pending := pending + piece)
             pending = pending[consumed:]
             # The decoder does not say how far it is, but a row that is not all 0 has been written.
-            while error >= 0 and top + rows < record.height and pixels[top + rows].any():
+            while error >= 0 and top + rows < height and pixels[top + rows].any():
                 yield pixels[top : top + rows, :, :colours]
                 top += rows
     finally:
@@ -140,9 +160,11 @@ def _streamed(record: ImageRecord, coding: Coding, request: Decoding) -> Iterato
     has_end = END_OF_IMAGE in coding.bare.peek(offset - len(piece), len(piece) + 2)
     if consumed >= 0 or error < 0:
         pixels = _in_one_piece(record, coding, request, failed=True)
+        if scale > 1:
+            pixels = np.atleast_3d(np.asarray(as_image(mode, pixels).reduce(scale)))
     elif request.strict or not has_end or damage.ends_in_filler(pixels[..., :colours]):
         _verify(record, coding, request.warn)
-    for start in range(top, record.height, rows):
+    for start in range(top, height, rows):
         yield pixels[start : start + rows, :, :colours]
 
 

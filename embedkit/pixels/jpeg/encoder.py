@@ -25,6 +25,8 @@ from embedkit.records import Resolution
 MODES = {ColorModel.GRAY: "L", ColorModel.RGB: "RGBX", ColorModel.CMYK: "CMYK"}
 
 _DEFAULT_QUALITY = 92
+_LEAST_SHRUNK, _MOST_SHRUNK = 85, 90
+_LUMA_TABLE_SUM = 3688  # ITU-T T.81 table K.1
 _FULL_CHROMA_FROM = 90
 _SUBSAMPLINGS: dict[tuple[float, float], str] = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
 # Bits a pixel. With more, fitted Huffman tables save about a tenth: not worth the bands' threads.
@@ -63,7 +65,9 @@ def _stream(raster: Raster, request: Encoding) -> bytearray:
         coding = None
     if coding and coding.is_arithmetic:
         request.warn("encoding-changed", "arithmetic coding is written as Huffman coding")
-    if coding and coding.tables and request.quality is None:
+    if coding and raster.resized:
+        plan = _for_shrunk(raster, coding, request.quality)
+    elif coding and coding.tables and request.quality is None:
         plan = _as_before(raster, coding)
     else:
         plan = _at_quality(raster, coding, request.quality or _DEFAULT_QUALITY)
@@ -99,6 +103,15 @@ def _at_quality(raster: Raster, coding: Coding | None, quality: int) -> _Plan:
         own = coding and len(coding.sampling) > 1 and _subsampling(coding.sampling[:3])
         subsampling = own or ("4:4:4" if quality >= _FULL_CHROMA_FROM else "4:2:0")
     return _Plan({"quality": quality, "subsampling": subsampling})
+
+
+def _for_shrunk(raster: Raster, coding: Coding, quality: int | None) -> _Plan:
+    """Shrinking hides the old blocks and sharpens the chroma, so the tables are only a hint."""
+    if quality is not None:
+        return _at_quality(raster, None, quality)
+    # libjpeg scales the standard's table by 2 - quality / 50, from quality 50 up.
+    hinted = 100 - 50 * sum(coding.tables[0]) / _LUMA_TABLE_SUM if coding.tables else 100
+    return _at_quality(raster, coding, round(min(max(hinted, _LEAST_SHRUNK), _MOST_SHRUNK)))
 
 
 def _as_before(raster: Raster, coding: Coding) -> _Plan:

@@ -12,6 +12,7 @@ from embedkit.pixels.tiff.storage import Storage
 _AIM, _LEAST, _MOST = 1.1, 0.95, 1.25
 """Times the old size. A second lossy generation needs some more bytes than the first."""
 _FIRST_QUALITY, _ATTEMPTS = 70.0, 7
+_SHRUNK_POWER = 0.75  # A smaller picture has more detail in each pixel.
 _QUALITY_PER_LOG_SIZE = 35
 
 
@@ -36,6 +37,8 @@ def within(size: float, encode: Callable[[float], bytes]) -> bytes:
 def shared(old: Storage, new: Storage) -> tuple[float, ...]:
     """The sizes of the old segments, for the new ones."""
     growth = max(new.samples * new.bits / (old.samples * old.bits), 1)
-    if (old.across, old.down, len(old.sizes)) == (new.across, new.down, new.segments):
+    if (share := new.width * new.height / (old.width * old.height)) < 1:
+        growth *= share**_SHRUNK_POWER
+    elif (old.across, old.down, len(old.sizes)) == (new.across, new.down, new.segments):
         return tuple(size * growth for size in old.sizes)
     return (sum(old.sizes) * growth / new.segments,) * new.segments

@@ -1,0 +1,55 @@
+"""The three-lobed Lanczos filter, on an array of bytes or of floats.
+
+cykooz.resizer has Pillow's filter with vector instructions, at several times the speed. Pillow
+serves on the platforms where it is not installed.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from PIL import Image
+
+from embedkit.pixels.pillow import underlying
+from embedkit.pixels.raster import Samples
+
+try:
+    import cykooz_resizer as vectorised
+except ImportError:
+    vectorised = None
+
+Box = tuple[float, float, float, float]
+"""Left, top, right and bottom, in pixels."""
+
+
+def resized(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Samples:
+    """A `box` of the stacked `rows` at a new size. Pixels near it count, as the filter reaches."""
+    (_, width, channels), dtype = rows[0].shape, rows[0].dtype
+    if vectorised is None or channels > 4:
+        samples = np.concatenate(rows)
+        planes = (Image.fromarray(samples[..., number]) for number in range(channels))
+        small = (plane.resize(size, Image.Resampling.LANCZOS, box) for plane in planes)
+        return np.dstack([np.asarray(plane) for plane in small])
+    # The JPEG codec leaves a fourth byte after RGB, and it costs less to filter than to remove.
+    padded = [underlying(part, 4) for part in rows] if dtype == np.uint8 else []
+    whole = [part for part in padded if part is not None]
+    rows, stored = (whole, 4) if len(whole) == len(rows) else (rows, channels)
+    name = "U8" if dtype == np.uint8 else "F32"
+    kind = vectorised.PixelType[f"{name}x{stored}".removesuffix("x1")]
+    left, top, right, bottom = box
+    options = vectorised.ResizeOptions(
+        vectorised.ResizeAlg.convolution(vectorised.FilterType.lanczos3),
+        use_alpha=False,
+        crop_box=vectorised.CropBox(left, top, _span(left, right), _span(top, bottom)),
+    )
+    data = b"".join(np.ascontiguousarray(part).data for part in rows)
+    source = vectorised.ImageData(width, sum(map(len, rows)), kind, data)
+    target = vectorised.ImageData(*size, kind)
+    vectorised.Resizer().resize(source, target, options)
+    flat = np.frombuffer(target.get_buffer(), dtype, size[0] * size[1] * stored)
+    return flat.reshape(size[1], size[0], stored).copy()[..., :channels]
+
+
+def _span(start: float, end: float) -> float:
+    """A length that no rounding carries past the end, which may be the edge of the image."""
+    span = end - start
+    return span if start + span <= end else span * (1 - 1e-12)
