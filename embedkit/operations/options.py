@@ -4,10 +4,13 @@ Type checkers read the TypedDict through `**options: Unpack[...]`. The function'
 defaults, the checks of its values and the command's flags all follow from the same lines.
 """
 
-from collections.abc import Callable
+import reprlib
+from collections.abc import Callable, Collection, Sequence
 from functools import cache
 from inspect import Parameter, signature
-from typing import Any, NamedTuple, TypeVar, Unpack, cast
+from numbers import Integral, Number, Real
+from types import UnionType
+from typing import Any, Literal, NamedTuple, TypeVar, Union, Unpack, cast, get_args, get_origin
 
 from embedkit.limits import LimitOptions
 
@@ -52,10 +55,49 @@ def naming_profiles(group: type) -> list[str]:
 def completed(group: type[_Options], given: _Options) -> _Options:
     """The `given` options, checked, and the defaults of the others."""
     options = dict(cast(dict[str, object], given))
-    for name, (_, option) in declared(cast(type, group)).items():
-        if options.setdefault(name, option.default) is not option.default and option.check:
-            option.check(options[name])
+    for name, (hint, option) in declared(cast(type, group)).items():
+        if (value := options.setdefault(name, option.default)) is not option.default:
+            _check(name, value, hint, option)
+    for name in options.keys() & LimitOptions.__annotations__:
+        if options[name] is not None:
+            _check(name, options[name], float, Option(None, "", COUNT))
     return cast(_Options, options)
+
+
+def _check(name: str, value: Any, hint: Any, option: Option) -> None:
+    if not (_names_profiles(value) if option.metavar == PROFILE else _is_of(hint, value)):
+        raise TypeError(f"{name} cannot be the {type(value).__name__} {reprlib.repr(value)}")
+    if option.check:
+        option.check(value)
+    if option.metavar == COUNT and value < 0:
+        raise ValueError(f"{name} is at least 0, not {value!r}")
+    if get_origin(hint) is Literal and value not in get_args(hint):
+        raise ValueError(f"{name} is one of {', '.join(map(str, get_args(hint)))}, not {value!r}")
+
+
+def _names_profiles(value: object) -> bool:
+    """Whatever else it is, `load_profile` will say if it is no name, file or profile."""
+    if type(value) in (list, tuple):
+        return all(map(_names_profiles, cast(Sequence[object], value)))
+    return not isinstance(value, Number | dict | set | None)
+
+
+def _is_of(hint: Any, value: object) -> bool:
+    """Loosely: NumPy's numbers count, a list does for a tuple, and 0, 1 or None for a flag."""
+    origin, members = get_origin(hint) or hint, get_args(hint)
+    if origin in (Union, UnionType):
+        return any(_is_of(member, value) for member in members)
+    if origin is Literal:
+        return _is_of(type(members[0]), value)
+    if origin is bool:
+        return value in (True, False, None)
+    if origin in (int, float):
+        kind = Integral if origin is int else Real
+        return isinstance(value, kind) and not isinstance(value, bool)
+    if origin in (tuple, Sequence, Collection):
+        several = isinstance(value, Collection) and not isinstance(value, str | bytes)
+        return several and all(_is_of(members[0], each) for each in cast(Sequence[object], value))
+    return isinstance(value, origin)
 
 
 def spelled_out(group: type) -> Callable[[_Function], _Function]:
