@@ -41,7 +41,7 @@ def encode(plan: Plan, picture: Picture, out: BinaryIO) -> dict[int, OutputImage
             turn = 1 if old.upright else plan.turn(old.index)
             images[position] = OutputImage(old.index, route, new.upright, gain_map, turn)
     picture = replace(picture, rasters=rasters, poster=picture.poster and prepared(picture.poster))
-    encoding = Encoding(out, plan.warn, plan.options["quality"])
+    encoding = Encoding(out, plan.warn, plan.options["quality"], plan.options["compression"])
     pixels.encoder(plan.format.package).encode(picture, encoding)
     return images
 

@@ -35,6 +35,8 @@ def dry_run(plan: Plan, indices: Sequence[int]) -> OutputFile:
 def _needs_encoding(plan: Plan) -> bool:
     """Whether the options ask for the images to be encoded anew, whatever their colours."""
     options = plan.options
+    if options["compression"] and plan.format.name == "tiff":
+        return True
     if not plan.keeps_format or options["index"] or plan.leaves_images_out:
         return True
     source, everything = plan.source, range(len(plan.source.images))
