@@ -11,7 +11,10 @@ from typing import Any, BinaryIO
 from embedkit.cli import signals, terminal
 from embedkit.cli.printer import Printer
 from embedkit.errors import EmbedkitError, ProfileError
+from embedkit.files.output import is_folder, status_of
+from embedkit.files.paths import located
 from embedkit.operations.batch import batch
+from embedkit.operations.batch.file_list import FileList, read_list
 from embedkit.operations.batch.job import READERS
 
 FATAL = (EmbedkitError, ValueError, BrokenPipeError)
@@ -36,11 +39,17 @@ def run(
     verbose: bool = False,
     quiet: bool = False,
     scheduler: str | None = None,
+    files_from: str | None = None,
     **options: Any,
 ) -> Exit:
     """Apply `operation` to `paths`. The `options` are those of `batch`."""
-    many = len(paths) > 1 or (paths[0] != "-" and os.path.isdir(paths[0]))
-    if operation == "extract" and output is None and paths[0] == "-":
+    paths = list(map(located, paths))
+    try:
+        listed = None if files_from is None else _listed(files_from)
+    except FATAL as error:
+        return give_up(error, json)
+    many = listed is not None or len(paths) > 1 or (paths[0] != "-" and is_folder(paths[0]))
+    if operation == "extract" and output is None and paths[:1] == ["-"]:
         output = "-"
     verbose = verbose or (sys.stderr.isatty() and not many and not quiet)
     dry_run = bool(options.get("dry_run"))
@@ -59,13 +68,17 @@ def run(
 
                 options["executor"], threads = stack.enter_context(cluster(scheduler))
                 options["jobs"] = options.get("jobs") or threads or None
-            sources = map(_source_or_builtin if operation in READERS else source, paths)
-            outcomes = batch(operation, list(sources), dest, **options)
+            sources = list(map(_source_or_builtin if operation in READERS else source, paths))
+            if listed is not None:
+                sources = FileList([*sources, *listed])
+            outcomes = batch(operation, sources, dest, **options)
             stack.enter_context(closing(outcomes))
             if many and not quiet and sys.stderr.isatty():
                 from embedkit.cli.progress import Progress
 
-                progress = stack.enter_context(closing(Progress(paths, output)))
+                progress = stack.enter_context(
+                    closing(Progress([*paths, *(listed or ())], located(output)))
+                )
                 printer.before_printing = progress.clear
                 outcomes = progress.follow(outcomes)
             try:
@@ -84,6 +97,10 @@ def run(
     return _exit_status(printer)
 
 
+def _listed(file: str) -> list[str]:
+    return read_list(source(file))
+
+
 def _exit_status(printer: Printer) -> Exit:
     counts = printer.counts
     if counts["failed"] or counts["faulty"]:
@@ -95,7 +112,7 @@ def _exit_status(printer: Printer) -> Exit:
 def source(path: str) -> str | BinaryIO:
     if path == "-" and sys.stdin.isatty():
         raise ValueError("standard input is a terminal; pipe a file in, or name one")
-    return sys.stdin.buffer if path == "-" else path
+    return sys.stdin.buffer if path == "-" else located(path)
 
 
 def _source_or_builtin(path: str) -> str | BinaryIO:
@@ -113,7 +130,7 @@ def _source_or_builtin(path: str) -> str | BinaryIO:
 
 def destination(output: str | None, json: bool) -> str | BinaryIO | None:
     if output != "-":
-        return output
+        return located(output)
     if json:
         raise ValueError("--json and -o - cannot share standard output")
     if sys.stdout.isatty():
@@ -133,5 +150,5 @@ def give_up(error: Exception, json: bool) -> Exit:
 
         json_lines.show(json_lines.failure(error))
     name = error.file or "-"
-    mistyped = isinstance(error, ProfileError) and name[0] not in "-<" and not os.path.exists(name)
+    mistyped = isinstance(error, ProfileError) and name[0] not in "-<" and not status_of(name)
     return Exit.USAGE if mistyped else Exit.FAILED

@@ -1,7 +1,8 @@
-"""Opening what a caller names: a path, bytes or a binary file."""
+"""Opening what a caller names: a path, a `Url`, bytes or a binary file."""
 
 import io
 import os
+import stat
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import BinaryIO, NamedTuple
@@ -10,6 +11,7 @@ from embedkit import limits
 from embedkit.errors import FileAccessError, naming
 from embedkit.files.paths import StrPath, local
 from embedkit.files.reader import BytesReader, FileReader, Reader
+from embedkit.files.url import Url
 from embedkit.limits import LimitOptions
 
 Source = StrPath | bytes | bytearray | memoryview | BinaryIO
@@ -37,6 +39,8 @@ def opened(source: Source, options: LimitOptions) -> Iterator[Input]:
     with limits.applied(options), naming(name), ExitStack() as stack:
         try:
             file = _open(source, name, stack)
+        except FileAccessError:
+            raise
         except OSError as error:
             raise FileAccessError(f"cannot be read: {error.strerror or error}") from error
         yield file
@@ -54,12 +58,27 @@ def name_of(source: Source) -> str:
 def _open(source: Source, name: str, stack: ExitStack) -> Input:
     if isinstance(source, bytes | bytearray | memoryview):
         return Input(name, BytesReader(bytes(source)))
+    if isinstance(source, Url):
+        return _open_url(source, stack)
     if isinstance(source, str | os.PathLike):
         file = stack.enter_context(open(local(source), "rb"))  # noqa: SIM115
         return Input(name, _reader(file, stack), name, os.fstat(file.fileno()))
     if isinstance(source, io.TextIOBase) or not hasattr(source, "read"):
         raise TypeError(f"expected a path, bytes or a binary file, not {type(source).__name__}")
     return Input(name, _reader(source, stack))
+
+
+def _open_url(url: Url, stack: ExitStack) -> Input:
+    import tempfile
+
+    from embedkit.files import store
+
+    status = store.status(url, fresh=True)
+    if status is None or stat.S_ISDIR(status.st_mode):
+        raise OSError("it is a folder" if status else "there is no such object or bucket")
+    small = status.st_size <= _SPOOL_IN_MEMORY
+    spool = io.BytesIO() if small else stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    return Input(url, store.RangeReader(url, status.st_size, spool), url, status)
 
 
 def _reader(file: BinaryIO, stack: ExitStack) -> Reader:

@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from embedkit.errors import EmbedkitError, FileAccessError, RefusedError
+from embedkit.files import scratch
 from embedkit.files.atomic import AtomicFile
 from embedkit.files.input import Input
-from embedkit.files.paths import OPEN_FILES, StrPath, output_path
+from embedkit.files.paths import OPEN_FILES, StrPath, as_path, output_path
 from embedkit.files.reader import FileReader, Reader
+from embedkit.files.url import Url
 
 Dest = StrPath | BinaryIO | None
 Verify = Callable[[Reader], None]
@@ -24,15 +26,48 @@ def is_descriptor(path: StrPath) -> bool:
 
 
 def names_folder(dest: StrPath) -> bool:
-    return os.fspath(dest).endswith(("/", os.sep)) or os.path.isdir(dest)
+    return os.fspath(dest).endswith(("/", os.sep)) or is_folder(dest)
 
 
-def status_of(file: StrPath | BinaryIO) -> os.stat_result | None:
-    """What the system knows of a path or an open file; None if there is no such file."""
+def is_folder(path: StrPath) -> bool:
+    """A URL that cannot be reached is none; whoever uses it next reports that."""
+    if isinstance(path, Url) and path.key.endswith("/"):
+        return True
+    return _is(stat.S_ISDIR, path)
+
+
+def is_file(path: StrPath | BinaryIO) -> bool:
+    return isinstance(path, str | os.PathLike) and _is(stat.S_ISREG, path)
+
+
+def _is(kind: Callable[[int], bool], path: StrPath) -> bool:
+    try:
+        status = status_of(path)
+    except EmbedkitError:
+        return False
+    return status is not None and kind(status.st_mode)
+
+
+def status_of(file: StrPath | BinaryIO, fresh: bool = False) -> os.stat_result | None:
+    """What the system knows of a path or an open file; None if there is no such file.
+
+    A `Url` remembers the answer, unless a `fresh` one is asked for.
+    """
+    if isinstance(file, Url):
+        from embedkit.files import store
+
+        return store.status(file, fresh)
     try:
         return os.stat(file if isinstance(file, (str, os.PathLike)) else file.fileno())
     except (OSError, ValueError, AttributeError):
         return None
+
+
+def status_of_output(dest: StrPath | BinaryIO) -> os.stat_result | None:
+    try:
+        return status_of(dest)
+    except EmbedkitError as error:
+        raise type(error)(f"the output {dest} {error}") from None
 
 
 def output_is_input(editable: bool) -> RefusedError:
@@ -66,11 +101,11 @@ class Output:
             if dest is not None and (isinstance(dest, io.TextIOBase) or not hasattr(dest, "write")):
                 raise TypeError(f"dest is a path or a binary file, not {type(dest).__name__}")
             return cls(source, None, dest, dry_run=dry_run)
-        path = Path(dest)
+        path = as_path(dest)
         if names_folder(dest):
             if source.path is None:
                 raise ValueError("the input has no name, so the output cannot be a folder")
-            path /= Path(source.path).name
+            path /= as_path(source.path).name
         return cls(source, path, None, in_place, preserve_times, dry_run)
 
     def write(self, content: Reader, verify: Verify | None = None) -> bytes | None:
@@ -81,13 +116,15 @@ class Output:
         dest = self.path or self.stream
         if dest is None:
             return None if self.dry_run else content.whole()
-        old = status_of(dest)
+        old = status_of_output(dest)
         if not self.in_place and self._is_source(old):
             raise output_is_input(editable=True)
         if self.dry_run or (self.in_place and content is self.source.reader):
             return None
         try:
-            if not isinstance(dest, Path):
+            if isinstance(dest, Url):
+                self._upload(dest, content, verify)
+            elif not isinstance(dest, Path):
                 _write_all(content, dest)
             elif self.in_place or _can_be_replaced(dest, old):
                 self._replace(dest, old, content, verify)
@@ -110,28 +147,46 @@ class Output:
     ) -> None:
         with AtomicFile(target, old) as new:
             _write_all(content, new.file)
-            if self.in_place and verify:
-                new.file.seek(0)
-                verify(FileReader(new.file))
+            self._verify(new.file, verify)
             new.finish(self.source.status if self.preserve_times else None)
-            if self._source_changed():  # last, to leave another writer the least time
-                raise RefusedError(
-                    "the file changed while it was being read, so nothing was written; try again"
-                )
+            self._require_same_source()  # last, to leave another writer the least time
             new.commit()
+
+    def _upload(self, target: Url, content: Reader, verify: Verify | None) -> None:
+        from embedkit.files import store
+
+        with scratch.folder() as folder:
+            # The store takes the content type from the extension.
+            copy = folder / f"upload{target.suffix[:8] if target.suffix[1:].isalnum() else ''}"
+            with copy.open("w+b") as file:
+                _write_all(content, file)
+                self._verify(file, verify)
+            self._require_same_source()
+            store.upload(copy, target)
+
+    def _verify(self, written: BinaryIO, verify: Verify | None) -> None:
+        if self.in_place and verify:
+            written.seek(0)
+            verify(FileReader(written))
+
+    def _require_same_source(self) -> None:
+        if self._source_changed():
+            raise RefusedError(
+                "the file changed while it was being read, so nothing was written; try again"
+            )
 
     def _source_changed(self) -> bool:
         before = self.source.status
         if before is None or self.source.path is None or not stat.S_ISREG(before.st_mode):
             return False
-        now = status_of(self.source.path)
+        now = status_of(self.source.path, fresh=True)
         if now is None or not os.path.samestat(before, now):
             return self.in_place  # what we had open is whole, but is no longer ours to replace
         # Only the change time shows a writer that put the dates back. It also moves when another
         # hard link to the file is replaced, as the same batch may do.
         touched = before.st_ctime_ns != now.st_ctime_ns and before.st_nlink == now.st_nlink == 1
         rewritten = (before.st_size, before.st_mtime_ns) != (now.st_size, now.st_mtime_ns)
-        return rewritten or (touched and self.in_place)
+        return rewritten or (touched and (self.in_place or isinstance(self.source.path, Url)))
 
 
 def _can_be_replaced(path: Path, status: os.stat_result | None) -> bool:

@@ -1,11 +1,15 @@
-"""The paths that a caller gives. They are local, so that no name can cause a request."""
+"""The paths that a caller gives. A plain string is local, so that it cannot cause a request."""
 
 import os
 import re
+from pathlib import Path
+from typing import TypeVar, cast
 
 from embedkit.errors import RefusedError
+from embedkit.files.url import Url, redacted
 
 StrPath = str | os.PathLike[str]
+_T = TypeVar("_T")
 
 OPEN_FILES = "/proc/self/fd"
 
@@ -13,16 +17,30 @@ OPEN_FILES = "/proc/self/fd"
 _SCHEME = re.compile(r"([a-z][a-z0-9+.:-]+:)(//|[/\\])", re.IGNORECASE)
 
 
+def located(given: _T) -> _T | str:
+    """`given`, or a `Url` if it is a string that spells one. This is what allows requests."""
+    if not isinstance(given, str) or isinstance(given, Url):
+        return given
+    if not (match := _SCHEME.match(given)) or match[2] != "//":
+        return given
+    return given[match.end() :] if match[1] in ("file:", "local:") else Url.parse(given)
+
+
+def as_path(path: StrPath) -> Path:
+    """Something to derive an output's name from. pathlib would spoil a `Url`, which can do that."""
+    return cast(Path, path) if isinstance(path, Url) else Path(path)
+
+
 def url_refusal(path: StrPath) -> RefusedError | None:
-    """The error for `path`, if it is a URL."""
+    """The error for `path`, if it is a URL that has not been `located`."""
     name = os.fsdecode(path)
-    if not (match := _SCHEME.match(name)):
+    if isinstance(path, Url) or not (match := _SCHEME.match(name)):
         return None
     # pathlib makes one slash of the two, which leaves the name of a folder that might be there.
     if match[2] != "//" and (isinstance(path, str) or os.path.isdir(match[1])):
         return None
-    error = RefusedError("this is a URL, and only local files are read and written; name a path")
-    error.file = name
+    error = RefusedError("this is a URL, which only batches take, as a string; name a path")
+    error.file = redacted(name.replace(match[0], f"{match[1]}//", 1))
     return error
 
 
@@ -35,7 +53,7 @@ def local(path: StrPath) -> str:
 
 def output_path(path: StrPath) -> str:
     """A place to write to. A shell leaves the tilde of --output=~/web/ as it is."""
-    return os.path.expanduser(local(path))
+    return path if isinstance(path, Url) else os.path.expanduser(local(path))
 
 
 def input_path(path: str) -> str:

@@ -7,27 +7,27 @@ import pytest
 
 import embedkit
 
-URL = "s3://bucket/a.png"
+URL = "nowhere://bucket/a.png"
 
 
 @pytest.mark.parametrize(
     "command",
     [
-        "convert photo.jpg -o s3://bucket/",
-        "convert . -o simplecache::s3://bucket/",
-        "extract photo.jpg -o gs://bucket/a.icc",
-        "strip photo.jpg -o S3://bucket/a.jpg",
+        "convert photo.jpg -o nowhere://bucket/",
+        "convert . -o simplecache::nowhere://bucket/",
+        "extract photo.jpg -o nowhere://bucket/a.icc",
+        "strip photo.jpg -o NOWHERE://bucket/a.jpg",
         f"embed photo.jpg -p {URL} -o out.jpg",
         f"convert photo.jpg {URL} -n -o out/",
         f"info {URL}",
-        "profiles srgb -o s3://bucket/",
+        "profiles srgb -o nowhere://bucket/",
     ],
 )
-def test_a_url_is_refused(cli, command):
+def test_a_url_that_no_driver_opens_is_refused(cli, command):
     before = set(Path().iterdir())
     ran = cli(command)
     assert (ran.status, set(Path().iterdir())) == (1, before)
-    assert "is a URL" in ran.err
+    assert "no driver" in ran.err or "remote extra" in ran.err
 
 
 @pytest.mark.parametrize("url", [URL, Path(URL)], ids=["str", "Path"])
@@ -42,11 +42,10 @@ def test_a_url_is_refused(cli, command):
         lambda url: embedkit.embed("photo.jpg", url),
         lambda url: embedkit.convert("photo.jpg", url),
         lambda url: embedkit.convert("photo.jpg", assume=url),
-        lambda url: embedkit.batch("convert", "photo.jpg", url),
     ],
 )
 def test_the_functions_refuse_a_url(call, url):
-    with pytest.raises(embedkit.RefusedError, match=r"^s3:.*is a URL"):
+    with pytest.raises(embedkit.RefusedError, match=r"^nowhere:.*is a URL"):
         call(url)
 
 

@@ -9,8 +9,8 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from embedkit.cores import cores
-from embedkit.files.output import Dest
-from embedkit.files.paths import StrPath
+from embedkit.files.output import Dest, is_file
+from embedkit.files.paths import StrPath, located
 from embedkit.operations.batch.job import PROFILE_OPTIONS, Job, Outcome, Task
 from embedkit.operations.batch.plan import Plan, Sources
 
@@ -42,6 +42,7 @@ def batch(
     `dest` is the folder that mirrors the tree, and `options` are the operation's keywords. `jobs`
     is the number of processes to start, or of the `executor`'s workers to keep busy; by default,
     about one for each core. `skip_existing` passes over files whose output is already there.
+    Sources, `dest` and profiles may be URLs, given as strings.
     """
     if jobs is not None and jobs < 1:
         raise ValueError(f"jobs must be at least 1, not {jobs}")
@@ -53,8 +54,8 @@ def batch(
 def _profile_files(options: Mapping[str, Any]) -> Iterator[StrPath]:
     for given in map(options.get, PROFILE_OPTIONS):
         for each in given if isinstance(given, list | tuple) else [given]:
-            if isinstance(each, str | os.PathLike) and os.path.isfile(each):
-                yield each
+            if isinstance(each, str | os.PathLike) and is_file(place := located(each)):
+                yield place
 
 
 def _outcomes(

@@ -8,15 +8,24 @@ from pathlib import Path
 from typing import Any, BinaryIO, Literal, NamedTuple, cast
 
 from embedkit import limits
-from embedkit.errors import EmbedkitError, NotAnImageError, OutOfMemoryError, RefusedError, naming
+from embedkit.errors import (
+    ClosedDocumentError,
+    EmbedkitError,
+    NotAnImageError,
+    OutOfMemoryError,
+    RefusedError,
+    naming,
+)
 from embedkit.files.input import Input
 from embedkit.files.output import Output, status_of
+from embedkit.files.paths import located
 from embedkit.files.reader import BytesReader
+from embedkit.files.url import Url
 from embedkit.operations.batch.walk import Entry, Reason
 from embedkit.operations.convert.options import ConvertOptions
-from embedkit.operations.extract import extract, load_profile
+from embedkit.operations.extract import ProfileSource, extract, load_profile
 from embedkit.operations.options import naming_profiles
-from embedkit.profile import Cicp
+from embedkit.profile import Cicp, Profile
 from embedkit.profile.suitability import wrong_class
 
 READERS = ("inspect", "check")
@@ -34,7 +43,10 @@ class Outcome:
     value: Any = None
     """What the operation returned."""
     output: Path | None = None
-    """The file written, or that a dry run would write, or that `skip_existing` found."""
+    """The file written, or that a dry run would write, or that `skip_existing` found.
+
+    A URL is a string, without its credentials.
+    """
     error: EmbedkitError | None = None
     """Why it failed."""
     reason: Reason | None = None
@@ -62,13 +74,17 @@ class Task(NamedTuple):
 
 
 def stamp(path: str | BinaryIO) -> tuple[int, int] | None:
-    status = status_of(path)
-    return status and (status.st_ino, status.st_mtime_ns)
+    status = status_of(path, fresh=True)
+    # A store's dates are too coarse, and its change time stands for the content.
+    return status and (
+        status.st_ctime_ns if isinstance(path, Url) else status.st_ino,
+        status.st_mtime_ns,
+    )
 
 
 def failure(entry: Entry, error: EmbedkitError) -> Outcome:
     """A file fails, unless it was merely in a folder and is no image."""
-    if isinstance(error, NotAnImageError) and not entry.named:
+    if isinstance(error, NotAnImageError | ClosedDocumentError) and not entry.named:
         return Outcome(entry.name, "skipped", reason="not-an-image")
     error.file = entry.name
     return Outcome(entry.name, "failed", error=error)
@@ -110,7 +126,9 @@ class Job(NamedTuple):
 
     def run(self, task: Task) -> Outcome:
         source, dest = (
-            os.path.join(self.folder, path) if isinstance(path, str) else path
+            os.path.join(self.folder, path)
+            if isinstance(path, str) and not isinstance(path, Url)
+            else path
             for path in (task.entry.source, task.dest)
         )
         assert source is not None
@@ -135,8 +153,8 @@ class Job(NamedTuple):
             return _operation(self.operation)(source, **self.options)
         if self.operation in EDITORS:
             return _operation(self.operation)(source, dest=dest, **self.options)
-        status = status_of(source)
         profile = extract(source, **self._without(_WRITING_OPTIONS))
+        status = status_of(source)
         if profile is not None:
             content = BytesReader(bytes(profile))
             flags = (bool(self.options.get(name)) for name in _WRITING_OPTIONS)
@@ -171,11 +189,16 @@ def _operation(name: str) -> Callable[..., Any]:
     return cast(Callable[..., Any], getattr(import_module(f"embedkit.operations.{name}"), name))
 
 
+def profile_at(given: ProfileSource) -> Profile:
+    """The profile that an option names, which may be by a URL."""
+    return load_profile(located(given))
+
+
 def _loaded(option: str, given: Any) -> Any:
     if option == "via" and isinstance(given, list | tuple):
-        return tuple(map(load_profile, given))
+        return tuple(profile_at(each) for each in given)
     if option in ("from_", "assume") and isinstance(given, str):
         from embedkit.transform import parse_cicp
 
         given = parse_cicp(given) or given
-    return given if isinstance(given, Cicp) else load_profile(given)
+    return given if isinstance(given, Cicp) else profile_at(given)

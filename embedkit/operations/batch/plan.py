@@ -10,11 +10,21 @@ from pathlib import Path
 from typing import BinaryIO
 
 from embedkit import containers
-from embedkit.containers.formats import encoded_names
+from embedkit.containers.formats import FORMATS, encoded_names
 from embedkit.errors import EmbedkitError, RefusedError
 from embedkit.files.input import opened
-from embedkit.files.output import Dest, names_folder, output_is_input, status_of
-from embedkit.files.paths import StrPath, literal, output_path
+from embedkit.files.output import (
+    Dest,
+    is_file,
+    is_folder,
+    names_folder,
+    output_is_input,
+    status_of,
+    status_of_output,
+)
+from embedkit.files.paths import StrPath, as_path, literal, located, output_path
+from embedkit.files.url import Url
+from embedkit.operations.batch.file_list import FileList
 from embedkit.operations.batch.job import EDITORS, READERS, Job, Outcome, Task, failure, stamp
 from embedkit.operations.batch.walk import Entry, walk
 from embedkit.operations.convert import output_format
@@ -22,6 +32,8 @@ from embedkit.operations.result import unheard
 from embedkit.profile import Profile
 
 Sources = StrPath | BinaryIO | Iterable[StrPath | BinaryIO]
+
+_IMAGE_EXTENSIONS = {each for kind in FORMATS if not kind.document for each in kind.extensions}
 
 
 class Plan:
@@ -33,36 +45,37 @@ class Plan:
         """`spared` names files that are no sources, and yet must not be replaced."""
         alone = isinstance(sources, str | os.PathLike) or hasattr(sources, "read")
         given: Iterable[StrPath | BinaryIO] = [sources] if alone else sources  # type: ignore[list-item, assignment]
-        self._coming: Iterator[str | BinaryIO] = map(_plain, given)
         self._taken: list[str | BinaryIO] = []
         known = list(map(_plain, given)) if isinstance(given, Collection) else None
-        folders = [each for each in known or () if isinstance(each, str) and os.path.isdir(each)]
-        self.is_single = known is not None and len(known) == 1 and not folders
+        self._coming: Iterator[str | BinaryIO] = iter(known) if known else map(_plain, given)
+        self._list = given if isinstance(given, FileList) else None
+        arguments = known if known and not self._list else []
+        folders = [each for each in arguments if isinstance(each, str) and is_folder(each)]
+        self.is_single = len(arguments) == 1 and not folders
         self._keep_names = len(folders) != 1
         self._job = job
         self._in_place = bool(job.options.get("in_place"))
         self._skip_existing = skip_existing
         self._spared = list(map(_plain, spared))
-        dest = output_path(dest) if isinstance(dest, str | os.PathLike) else dest
+        dest = output_path(located(dest)) if isinstance(dest, str | os.PathLike) else dest
         self._dest = None if dest is None else _plain(dest)
         self._check_options(known or [])
         self._mirror = self._output_folder()
         self._claims: dict[str, str] = {}
         self._real_folder = lru_cache(64)(os.path.realpath)
+        self._format = lru_cache(4)(_format)  # each look at a URL is a request
 
     def __iter__(self) -> Iterator[Task | Outcome]:
-        for entry in walk(self._sources(), self._mirror, self._keep_names):
+        for entry in self._entries():
             if isinstance(entry.obstacle, EmbedkitError):
                 yield failure(entry, entry.obstacle)
             elif entry.obstacle:
                 yield Outcome(entry.name, "skipped", reason=entry.obstacle)
             elif self._job.operation in READERS:
                 yield Task(entry)
-            elif self._in_place:
-                yield self._edit(entry)
-            elif entry.named or not self._is_our_output(entry.name):
+            elif self._in_place or entry.named or not self._is_our_output(entry.name):
                 try:
-                    yield self._checked(self._task(entry))
+                    yield self._writing(entry)
                 except EmbedkitError as error:
                     yield failure(entry, error)
 
@@ -82,6 +95,9 @@ class Plan:
             to_folder = isinstance(self._dest, str) and names_folder(self._dest)
             if not self.is_single or not has_dest or to_folder:
                 raise ValueError("a stream has no name: pass it alone, and name a file with -o")
+        written = known if self._dest is None else [self._dest]
+        if self._job.options.get("preserve_times") and any(isinstance(x, Url) for x in written):
+            raise ValueError("a store sets the dates of its objects; leave out --preserve-times")
         if (name := self._job.options.get("format")) and not _is_writable(name):
             raise ValueError(f"--format takes {', '.join(encoded_names())}, not {name!r}")
 
@@ -93,9 +109,23 @@ class Plan:
             return dest
         if dest is None or self.is_single:
             return None
-        if not isinstance(dest, str) or os.path.exists(dest) or os.path.splitext(dest)[1]:
+        if (
+            not isinstance(dest, str)
+            or is_file(dest)
+            or os.path.exists(dest)
+            or os.path.splitext(dest)[1]
+        ):
             raise ValueError("several files cannot share one output; name a folder, ending in /")
         return dest
+
+    def _entries(self) -> Iterator[Entry]:
+        if not (self._list and self._mirror):
+            yield from walk(self._sources(), self._mirror, self._keep_names)
+            return
+        for source, place in zip(self._sources(), self._list.places(), strict=True):
+            for entry in walk([source], self._mirror):
+                below = place if entry.named else os.path.join(place, entry.relative)
+                yield entry._replace(relative=below or entry.relative)
 
     def _sources(self) -> Iterator[str | BinaryIO]:
         while (source := next(self._coming, None)) is not None:
@@ -103,20 +133,32 @@ class Plan:
             yield source
 
     @cached_property
-    def _inputs(self) -> set[int]:
+    def _inputs(self) -> set[int | str]:
         """All inputs, those to come included. Listed only once a file is about to be replaced."""
         rest = list(self._coming)
         self._coming = iter(rest)
-        identities = set()
+        identities: set[int | str] = set()
         for entry in walk([*self._spared, *self._taken, *rest], self._mirror):
             # A profile that an earlier run left beside its image is no input of `extract`.
             if entry.named or not entry.name.endswith(".icc") or _is_image(entry.name):
-                status = status_of(entry.source)
-                if status and stat.S_ISREG(status.st_mode):
+                if isinstance(entry.source, Url):
+                    identities.add(entry.source.identity)
+                elif (status := status_of(entry.source)) and stat.S_ISREG(status.st_mode):
                     identities.add(_identity(status))
         return identities
 
     # One file.
+
+    def _writing(self, entry: Entry) -> Task | Outcome:
+        if not entry.named and self._job.operation in EDITORS and self._is_document(entry.name):
+            return Outcome(entry.name, "skipped", reason="not-an-image")
+        return self._edit(entry) if self._in_place else self._checked(self._task(entry))
+
+    def _is_document(self, path: str) -> bool:
+        # Not worth a request for each object that is named as an image is.
+        if isinstance(path, Url) and path.suffix.lower() in _IMAGE_EXTENSIONS:
+            return False
+        return is_file(path) and self._format(path).document
 
     def _edit(self, entry: Entry) -> Task | Outcome:
         key = self._key(entry.name)
@@ -125,10 +167,12 @@ class Plan:
         self._claims[key] = entry.name
         # A cluster repeats the work of a lost worker, and --from must not be applied twice.
         once = stamp(entry.source) if self._job.operation == "convert" else None
-        return Task(entry, None, Path(entry.name), once)
+        return Task(entry, None, as_path(entry.name), once)
 
     def _key(self, path: StrPath) -> str:
         """One spelling for all the names of a place, whether or not a file is there."""
+        if isinstance(path, Url):
+            return path.identity
         if os.path.islink(path):
             real = os.path.realpath(path)
         else:
@@ -143,19 +187,32 @@ class Plan:
         dest, operation = self._dest, self._job.operation
         if dest is not None and not isinstance(dest, str):
             return Task(entry, dest)
-        path = Path(self._mirror, entry.relative) if self._mirror else Path(dest or entry.name)
+        path = (
+            _inside(self._mirror, entry.relative) if self._mirror else as_path(dest or entry.name)
+        )
         name = self._job.options.get("format")
         if self._mirror or dest is None:
             if operation == "extract" and path.name:
-                path = path.with_suffix(".icc")
+                beside = not entry.named and self._has_namesake(entry.name)
+                path = path.with_name(f"{path.name if beside else path.stem}.icc")
             elif name:
                 path = output_format.with_extension(path, output_format.named(name))
-        if operation == "convert" and _is_file(entry.source):  # a pipe can be read only once
+        if operation == "convert" and is_file(entry.source):  # a pipe can be read only once
             stand_in = partial(self._stand_in, entry.name)
-            old = _format(entry.name)
+            old = self._format(entry.name)
+            if old.document:  # which `convert` refuses in its own words
+                return Task(entry, literal(path), path)
             _, output = output_format.choose(old, entry.name, path, name, stand_in, unheard)
             return Task(entry, literal(path), output)
         return Task(entry, literal(path), path)
+
+    def _has_namesake(self, source: str) -> bool:
+        """Whether this is a document that must leave NAME.icc to an image beside it."""
+        path = as_path(source)
+        if path.suffix.lower() in _IMAGE_EXTENSIONS or not self._is_document(source):
+            return False
+        endings = (each for low in _IMAGE_EXTENSIONS for each in (low, low.upper()))
+        return any(is_file(path.with_suffix(ending)) for ending in endings)
 
     def _stand_in(self, source: str) -> containers.Format:
         options = self._job.options
@@ -171,9 +228,9 @@ class Plan:
         if output is None or (own is None and isinstance(task.entry.source, str)):
             return task  # a missing file claims nothing, and its operation says what is wrong
         key = self._key(output)
-        old, rival = status_of(output), self._claims.get(key)
-        if (old or rival) and _is_file(task.entry.source):
-            _format(name)  # what is no image is in nobody's way
+        old, rival = status_of_output(output), self._claims.get(key)
+        if (old or rival) and is_file(task.entry.source):
+            self._format(name)  # what is no image is in nobody's way
         if rival is not None:
             if self._key(rival) == self._key(name):
                 return Outcome(name, "skipped", reason="duplicate")
@@ -193,13 +250,13 @@ class Plan:
             raise output_is_input(self._job.operation in EDITORS)
         if self._skip_existing:
             return Outcome(name, "skipped", output=output, reason="output-exists")
-        if _identity(old) in self._inputs:
+        if (key if isinstance(output, Url) else _identity(old)) in self._inputs:
             del self._claims[key]
             raise RefusedError(f"the output would replace {output}, an input; name another with -o")
         return task
 
     def _writes_nothing(self, source: str) -> bool:
-        if not _is_file(source):
+        if not is_file(source):
             return False
         if self._job.operation == "extract":
             return self._job.run(Task(Entry(source))).value is None
@@ -208,7 +265,7 @@ class Plan:
 
 def _plain(file: StrPath | BinaryIO) -> str | BinaryIO:
     if isinstance(file, str | os.PathLike):
-        return os.fspath(file)
+        return os.fspath(located(file))
     if not hasattr(file, "read") and not hasattr(file, "write"):
         raise TypeError(f"expected a path or a binary file, not {type(file).__name__}")
     return file
@@ -220,8 +277,12 @@ def _is_writable(name: str) -> bool:
     return False
 
 
-def _is_file(source: str | BinaryIO) -> bool:
-    return isinstance(source, str) and os.path.isfile(source)
+def _inside(folder: str, relative: str) -> Path:
+    """A store's keys can hold anything, and must not lead out of `folder`."""
+    parts = Path(relative)
+    if parts.anchor or ".." in parts.parts or "\0" in relative:
+        raise RefusedError("its name leads out of the output folder; name a file with -o instead")
+    return as_path(folder) / relative
 
 
 def _format(path: str) -> containers.Format:
@@ -231,7 +292,7 @@ def _format(path: str) -> containers.Format:
 
 def _is_image(path: str) -> bool:
     with suppress(EmbedkitError):
-        return os.path.isfile(path) and bool(_format(path))
+        return is_file(path) and bool(_format(path))
     return False
 
 

@@ -1,14 +1,16 @@
 """The files that a batch's sources stand for, in a fixed order."""
 
 import os
+import stat
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO, Literal, NamedTuple
 
 from embedkit.errors import EmbedkitError, FileAccessError
 from embedkit.files import atomic
 from embedkit.files.input import name_of
-from embedkit.files.output import status_of
-from embedkit.files.paths import url_refusal
+from embedkit.files.output import is_folder, status_of
+from embedkit.files.paths import located, url_refusal
+from embedkit.files.url import Url
 
 Reason = Literal["not-an-image", "folder-link", "broken-link", "output-exists", "duplicate"]
 
@@ -33,11 +35,13 @@ def walk(
 
     With `keep_names`, a folder's own name is part of its files' `relative` paths.
     """
-    for source in sources:
+    for source in map(located, sources):
         if not isinstance(source, str):
             yield Entry(source)
         elif refusal := url_refusal(source):
             yield Entry(source, obstacle=refusal)
+        elif isinstance(source, Url):
+            yield from _in_store(source, source.name if keep_names else "", avoid)
         elif os.path.isdir(source):
             top = os.path.basename(os.path.abspath(source)) if keep_names else ""
             yield from _below(source, top, avoid)
@@ -60,11 +64,44 @@ def _below(root: str, top: str, avoid: str | None) -> Iterator[Entry]:
         for child in children:
             relative = os.path.join(place, child.name)
             if child.is_dir(follow_symlinks=False):
-                if not (avoid and _same(child.path, avoid)):
+                if not _same(child.path, avoid):
                     inner.append((child.path, relative))
-            elif not (child.name.startswith(atomic.PREFIX) and child.name.endswith(atomic.SUFFIX)):
+            elif not _is_unfinished(child.name):
                 yield Entry(child.path, relative, False, _obstacle(child))
         folders += reversed(inner)
+
+
+def _in_store(root: Url, top: str, avoid: str | None) -> Iterator[Entry]:
+    from embedkit.files import store
+
+    if not is_folder(root):
+        yield Entry(root, root.name)
+        return
+    folders = [(root, top)]
+    while folders:
+        folder, place = folders.pop()
+        try:
+            children = store.children(folder)
+        except EmbedkitError as error:
+            yield Entry(folder, place, False, error)
+            continue
+        inner = []
+        for name, status in children:
+            child, relative = folder / name, os.path.join(place, name)
+            if not name:  # fsspec would list the same folder again, for ever
+                doubled = FileAccessError("keys with // after this cannot be listed; name each one")
+                yield Entry(child, relative, False, doubled)
+            elif status and stat.S_ISDIR(status.st_mode):
+                if not _same(child, avoid):
+                    inner.append((child, relative))
+            elif not _is_unfinished(name):
+                child.known = status or False
+                yield Entry(child, relative, False)
+        folders += reversed(inner)
+
+
+def _is_unfinished(name: str) -> bool:
+    return name.startswith(atomic.PREFIX) and name.endswith(atomic.SUFFIX)
 
 
 def _obstacle(child: os.DirEntry[str]) -> Reason | None:
@@ -77,6 +114,10 @@ def _obstacle(child: os.DirEntry[str]) -> Reason | None:
     return None if child.is_file() else "not-an-image"
 
 
-def _same(one: str, other: str) -> bool:
+def _same(one: str, other: str | None) -> bool:
+    if not other:
+        return False
+    if isinstance(one, Url) or isinstance(other, Url):
+        return isinstance(one, Url) and isinstance(other, Url) and one.identity == other.identity
     first, second = status_of(one), status_of(other)
     return bool(first and second and os.path.samestat(first, second))

@@ -1,4 +1,4 @@
-"""A Dask cluster as the executor of a batch. Its workers must see the same files as we do."""
+"""A Dask cluster as the executor of a batch. Its workers must reach the same files or URLs."""
 
 import asyncio
 import logging

@@ -8,6 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 from embedkit.files.output import is_descriptor
+from embedkit.files.url import Url
 from embedkit.operations.batch.job import Job, Outcome, Task, WorkerError, failure
 from embedkit.operations.batch.workers.pool import Pool
 
@@ -97,6 +98,7 @@ class Dispatcher:
 
 
 def _is_local(task: Task) -> bool:
-    """Whether it has a file that only this process has open."""
+    """Whether it has a file that only this process has open, or holds in its memory."""
     files = (task.entry.source, task.dest or "")
-    return any(not isinstance(file, str) or is_descriptor(file) for file in files)
+    in_memory = any(isinstance(file, Url) and file.protocol == "memory" for file in files)
+    return in_memory or any(not isinstance(file, str) or is_descriptor(file) for file in files)

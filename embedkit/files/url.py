@@ -1,0 +1,107 @@
+"""The name of an object or a folder in a store that fsspec reaches.
+
+Only a `Url` can cause a request, and only `batch` and the command line make one of a string.
+"""
+
+import os
+import posixpath
+import re
+from typing import Any, Self
+
+from embedkit.errors import EmbedkitError
+
+# A secret key can hold slashes. A port, followed by a name such as icon@2x.png, is no password.
+_USER = r"(?:[^/@:\s]*:(?!\d+/|:)[^@\s]*@|[^/@\s]*@)+"
+_CREDENTIALS = re.compile(rf"(?<=://){_USER}")
+_QUERY = re.compile(r"(https?://[^?\s]*)\?[^\s'\"]*", re.IGNORECASE)
+# fsspec chains stores, as in simplecache::s3://bucket/a.tif and zip://a.tif::s3://bucket/a.zip.
+_PARTS = re.compile(rf"(.*?://(?:{_USER})?[^/?]*?)(/.*?|\?.*?)?(::[\w:+.-]+://.*)?", re.DOTALL)
+
+
+def redacted(text: str) -> str:
+    """`text` without the user, the password and the signed query of any URL in it."""
+    return _QUERY.sub(r"\1", _CREDENTIALS.sub("***@", text))
+
+
+class Url(str):
+    """As a string it lacks its credentials, so it can be printed anywhere.
+
+    It has as much of `Path` as it takes to name an output.
+    """
+
+    root: str
+    """The scheme, the credentials, and the bucket or host."""
+    key: str
+    """All that follows, from its slash on. Nothing in it has a special meaning."""
+    query: str
+    chain: str
+    known: os.stat_result | EmbedkitError | bool | None = False
+    """What the store last said of it, or False if it has not been asked."""
+    parents = ()
+
+    def __new__(cls, root: str, key: str = "", query: str = "", chain: str = "") -> Self:
+        self = super().__new__(cls, redacted(root) + key + redacted(chain))
+        self.root, self.key, self.query, self.chain = root, key, query, chain
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Url, (self.root, self.key, self.query, self.chain)
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        parts = _PARTS.fullmatch(text)
+        assert parts is not None
+        root, key, chain = parts.groups("")
+        key, mark, query = key.partition("?") if _QUERY.search(root + "?") else (key, "", "")
+        return cls(root, key, mark + query, chain)
+
+    @property
+    def protocol(self) -> str:
+        return self.root.partition("://")[0].rpartition("::")[2].lower()
+
+    @property
+    def identity(self) -> str:
+        """One spelling for the place, whichever cache or credentials lead to it."""
+        protocol = {"s3a": "s3", "gcs": "gs", "az": "abfs"}.get(self.protocol, self.protocol)
+        host = self.root.partition("://")[2]
+        host = host if protocol.startswith("abfs") else host.rpartition("@")[2]  # container@account
+        return f"{protocol}://{(host + self.key).strip('/')}{self.query}{self.chain}"
+
+    @property
+    def name(self) -> str:
+        return self.key.rstrip("/").rpartition("/")[2] or redacted(self.root).rpartition("/")[2]
+
+    @property
+    def stem(self) -> str:
+        return posixpath.splitext(self.name)[0]
+
+    @property
+    def suffix(self) -> str:
+        return posixpath.splitext(self.name)[1]
+
+    @property
+    def parent(self) -> "Url":
+        if not self.key:  # memory://a.jpg has no bucket
+            return Url(self.root.partition("://")[0] + "://", "", self.query, self.chain)
+        return Url(self.root, self.key.rstrip("/").rpartition("/")[0], self.query, self.chain)
+
+    def with_name(self, name: str) -> "Url":
+        return self.parent / name
+
+    def with_stem(self, stem: str) -> "Url":
+        return self.with_name(stem + self.suffix)
+
+    def with_suffix(self, suffix: str) -> "Url":
+        return self.with_name(self.stem + suffix)
+
+    def __truediv__(self, below: str) -> "Url":
+        slash = "" if (self.root + self.key).endswith("/") else "/"
+        return Url(self.root, self.key + slash + below.replace(os.sep, "/"), self.query, self.chain)
+
+    def scrubbed(self, message: str) -> str:
+        """A library's `message`, which may quote any part of this URL, without the secret ones."""
+        users = _CREDENTIALS.findall(self.root + self.chain)
+        pieces = [piece for user in users for piece in re.split("[:/@]", user) if len(piece) > 2]
+        for secret in filter(None, [*users, self.query, *sorted(pieces, key=len, reverse=True)]):
+            message = message.replace(secret, "***@" if secret in users else "***")
+        return redacted(message)
