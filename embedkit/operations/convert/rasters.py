@@ -3,9 +3,8 @@
 from dataclasses import replace
 from typing import BinaryIO
 
-import numpy as np
-
 from embedkit import pixels
+from embedkit.operations.convert import inks
 from embedkit.operations.convert.conform import conformed, output_depth
 from embedkit.operations.convert.options import background_colour
 from embedkit.operations.convert.plan import OutputImage, Plan
@@ -16,7 +15,6 @@ from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.pixels.resample import shrunk
 from embedkit.profile import ColorModel
 from embedkit.records import Role
-from embedkit.transform import Transform
 
 
 def encode(plan: Plan, picture: Picture, out: BinaryIO) -> dict[int, OutputImage]:
@@ -43,6 +41,7 @@ def encode(plan: Plan, picture: Picture, out: BinaryIO) -> dict[int, OutputImage
     picture = replace(picture, rasters=rasters, poster=picture.poster and prepared(picture.poster))
     encoding = Encoding(out, plan.warn, plan.options["quality"], plan.options["compression"])
     pixels.encoder(plan.format.package).encode(picture, encoding)
+    inks.report_overshoot(plan, out)
     return images
 
 
@@ -56,19 +55,20 @@ def _fitted(plan: Plan, raster: Raster) -> Raster:
 
 def _in_target_colours(plan: Plan, raster: Raster) -> Raster:
     """`raster` shrunk, recoloured, and cut down to what the output's format holds."""
+    route, asked = plan.route(raster.index, raster.model), plan.options["depth"]
+    raster = inks.watched(raster, route, plan.warn)
+    raster, route = inks.with_gray_palette(raster, route, plan.policy)
     if not raster.insets:  # Fewer pixels are then left to transform.
         raster = _fitted(plan, raster)
-    route, asked = plan.route(raster.index, raster.model), plan.options["depth"]
     depth = output_depth(raster, route, plan.format, asked, plan.warn)
 
     def background() -> Samples:
-        colour = np.array(background_colour(plan.options["background"]), np.uint8)
-        onto = Transform("srgb", route.target, target_pcc=plan.policy.target_pcc)
-        return onto.apply(colour, dtype=np.float32).clip(0, 1)
+        return inks.background(background_colour(plan.options["background"]), route, plan.policy)
 
     def inset(part: Raster) -> Raster:
         signals, gray = plan.source.signals(part.index), route.target.model is ColorModel.GRAY
         return recoloured(part, plan.policy.route(part.model, signals, gray, plan.warn), depth)
 
     raster = _fitted(plan, with_insets(recoloured(raster, route, depth), inset))
-    return conformed(raster, plan.format, depth, background, plan.warn, keep_palette=asked != 16)
+    raster = conformed(raster, plan.format, depth, background, plan.warn, keep_palette=asked != 16)
+    return inks.within_limit(raster, plan.options["ink_limit"])
