@@ -63,7 +63,7 @@ class Format(NamedTuple):
     recolours_palettes: bool = False
     """Whether its adapter can convert colour tables without touching the indices."""
     only_palettes: bool = False
-    """Whether that is the only way to write it, as its codec has no `encode`."""
+    """Whether that is the only way to write it, unless a file of its own is shrunk."""
     unsurveyed_exif: bool = True
     """Whether it can hold Exif whose colour signals `survey` leaves out."""
     hides_shortage: bool = False
@@ -127,7 +127,7 @@ FORMATS = (
     ),
     Format(
         "gif", "GIF", "gif", "image/gif", (".gif",), rb"GIF8[79]a",
-        Capacity((_RGB,), palette=True, animation=True),
+        Capacity((_RGB,), alpha=True, palette=True, animation=True),
         recolours_palettes=True, only_palettes=True, unsurveyed_exif=False,
     ),
     Format(

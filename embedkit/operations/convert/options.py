@@ -6,7 +6,8 @@ from math import inf
 from numbers import Integral
 from typing import Annotated, Literal, TypedDict, get_args
 
-from embedkit.containers.formats import encoded_names
+from embedkit.containers.formats import FORMATS, encoded_names
+from embedkit.errors import RefusedError
 from embedkit.limits import LimitOptions
 from embedkit.operations.extract import ProfileSource
 from embedkit.operations.options import COUNT, PROFILE, Option, must
@@ -42,6 +43,18 @@ def fit_box(given: Fit) -> tuple[int, int]:
     if not len(whole) == len(sides) == 2 or min(whole) < 1:
         raise ValueError(f"fit is a size in pixels, such as 1600 or 1600x1200, not {given!r}")
     return whole[0], whole[1]
+
+
+class _UnwritableError(RefusedError, ValueError):
+    """A bad value, which callers may also catch as the refusal that a bad extension gets."""
+
+
+def _check_format(name: str) -> None:
+    word = name.lower().lstrip(".")
+    if not any(f.is_written and (word == f.name or f".{word}" in f.extensions) for f in FORMATS):
+        raise _UnwritableError(
+            f"cannot convert to {name!r}; --format takes {', '.join(encoded_names())}"
+        )
 
 
 _QUALITY = must(lambda quality: 1 <= quality <= 100, "quality runs from 1 to 100")
@@ -108,7 +121,9 @@ class ColourOptions(TargetOption, RouteOptions, InkOptions):
 class FileOptions(TypedDict, total=False):
     """What the output is like, apart from its colours."""
 
-    format: Annotated[str | None, Option(None, f"One of {', '.join(encoded_names())}.", "F")]
+    format: Annotated[
+        str | None, Option(None, f"One of {', '.join(encoded_names())}.", "F", _check_format)
+    ]
     quality: Annotated[int | None, Option(None, "Of lossy formats, 1 to 100.", "Q", _QUALITY)]
     depth: Annotated[Literal[8, 16] | None, Option(None, "Bits in a sample.", "8|16", _DEPTH)]
     fit: Annotated[
