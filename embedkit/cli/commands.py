@@ -9,6 +9,7 @@ from embedkit import __version__, limits
 from embedkit.cli import options, signals, terminal, text
 from embedkit.cli.options import BATCH, DESTINATION, JPX, STRICT, WRITING, command, flag
 from embedkit.cli.run import FATAL, Exit, destination, give_up, run, source
+from embedkit.files.url import redacted
 from embedkit.operations.convert.options import ColourOptions, FileOptions
 
 
@@ -17,7 +18,7 @@ def parse_and_run(arguments: Sequence[str] | None) -> int:
         return int(embedkit.main(arguments, "embedkit", standalone_mode=False) or 0)
     except click.ClickException as error:
         # Not error.show(): the message can quote an argument, and that can be any file's name.
-        terminal.complain(error.format_message())
+        terminal.complain(redacted(error.format_message()))
         if context := getattr(error, "ctx", None):
             terminal.tell([f"Try '{context.command_path} --help'."])
         return Exit.USAGE
@@ -63,7 +64,7 @@ def _run(operation: str, paths: Sequence[str], **given: Any) -> Exit:
     """Options that were not given are left to the operation's own defaults."""
     chosen = {name: value for name, value in given.items() if value is not None}
     piped = [name for name in ("profile", "to", "from_", "assume") if chosen.get(name) == "-"]
-    if len(piped) + paths.count("-") > 1:
+    if len(piped) + [*paths, chosen.get("files_from")].count("-") > 1:
         raise click.UsageError("standard input can be read only once")
     try:
         chosen.update((name, source("-")) for name in piped)

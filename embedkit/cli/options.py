@@ -88,8 +88,16 @@ class _Input(click.Path):
         return input_path(value)
 
 
+class _Paths(click.Argument):
+    """Required, unless --files-from lists them."""
+
+    def process_value(self, ctx: click.Context, value: Any) -> Any:
+        self.required = not isinstance(ctx.params.get("files_from"), str)
+        return super().process_value(ctx, value)
+
+
 def paths(name: str, **settings: Any) -> click.Argument:
-    return click.Argument(
+    return _Paths(
         ["paths"], nargs=-1, required=True, metavar=f"{name}...", type=_Input(), **settings
     )
 
@@ -179,6 +187,21 @@ LIMIT_OPTIONS = tuple(
 )
 BATCH = (
     JSON,
+    Option(
+        "--files-from",
+        type=_Input(),
+        metavar="FILE",
+        is_eager=True,
+        help="Take the paths in FILE, one a line; - is standard input.",
+        section=_MANY,
+    ),
+    Option(
+        "--report",
+        type=click.Path(readable=False),
+        metavar="FILE",
+        help="Write a .csv or .html report of every file.",
+        section=_MANY,
+    ),
     flag("-q", "--quiet", help="Leave out warnings, progress and totals.", section=_MANY),
     Option("-j", "--jobs", type=_Count(1), help="Workers; by default one a core.", section=_MANY),
     Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.", section=_MANY),
