@@ -7,6 +7,7 @@ from embedkit import containers
 from embedkit.errors import ProfileError
 from embedkit.files.input import Input, Source, opened
 from embedkit.files.paths import url_refusal
+from embedkit.files.url import Url
 from embedkit.limits import LimitOptions
 from embedkit.profile import Profile
 from embedkit.profile.profile import damage, shortfall
@@ -46,7 +47,7 @@ def load_profile(given: ProfileSource) -> Profile:
 
 def is_name(given: Source) -> bool:
     """Whether a string is taken as a built-in's name: it is one, or there is no such file."""
-    if not isinstance(given, str) or url_refusal(given):
+    if not isinstance(given, str) or isinstance(given, Url) or url_refusal(given):
         return False
     if not os.path.exists(given):
         return True

@@ -6,7 +6,7 @@ from dataclasses import replace
 from embedkit import containers
 from embedkit.errors import RefusedError
 from embedkit.files.input import Source, opened
-from embedkit.files.output import Dest
+from embedkit.files.output import Dest, status_of
 from embedkit.findings import Warn
 from embedkit.operations.convert.policy import Policy
 from embedkit.operations.convert.source_file import SourceFile
@@ -21,12 +21,8 @@ def gamut_of(source: Source, dest: Dest, warn: Warn) -> Gamut:
     if is_name(source):
         return gamut.measure(str(source), Profile.load(source))
     with opened(source, {}) as file:
-        if (
-            file.path
-            and isinstance(dest, str | os.PathLike)
-            and os.path.exists(dest)
-            and os.path.samefile(file.path, dest)
-        ):
+        old = status_of(dest) if isinstance(dest, str | os.PathLike) else None
+        if file.status and old and os.path.samestat(file.status, old):
             raise RefusedError("the plot would overwrite this input; name another with -o")
         name = os.path.basename(file.name)
         if containers.is_profile(file.reader):
