@@ -12,10 +12,14 @@ from typing import NamedTuple
 from embedkit import limits
 from embedkit.containers.eps.structure import Program
 
-_CHANNELS = {b"A": 1, b"ABC": 3, b"DEF": 3, b"DEFG": 4}
+FAMILIES = {"CIEBasedA": 1, "CIEBasedABC": 3, "CIEBasedDEF": 3, "CIEBasedDEFG": 4}
+"""The channels of each."""
+
 _GAP = rb"(?:\s|%[^\r\n]{0,255}[\r\n]){0,64}"
 # Code that only tests for a family names it too, but has no dictionary after the name.
-_OPENING = re.compile(rb"\[%b/CIEBased(ABC|A|DEFG|DEF)\b%b(?:<<|\d{1,4}\s+dict\b)" % (_GAP, _GAP))
+_OPENING = re.compile(
+    rb"\[%b/(CIEBased(?:ABC|A|DEFG|DEF))\b%b(?:<<|\d{1,4}\s+dict\b)" % (_GAP, _GAP)
+)
 _OPENING_BYTES = 4096
 _TOKEN = re.compile(rb"[\[\](%]|<~")
 _IN_STRING = re.compile(rb"[()\\]")
@@ -46,7 +50,7 @@ def arrays(program: Program, skipped: Sequence[range]) -> Iterator[SpaceArray]:
         offset = start + 1
         if match and not _is_in_comment(program, start):
             end = _array_end(program, start)
-            yield SpaceArray(_CHANNELS[match[1]], start, end)
+            yield SpaceArray(FAMILIES[match[1].decode()], start, end)
             offset = end or program.reader.size
 
 

@@ -46,16 +46,14 @@ def load_profile(given: ProfileSource) -> Profile:
 
 
 def is_name(given: Source) -> bool:
-    """Whether a string is taken as a built-in's name: it is one, or there is no such file."""
+    """Whether a string is taken as the name of a built-in or installed profile."""
     if not isinstance(given, str) or isinstance(given, Url) or url_refusal(given):
         return False
-    if not os.path.exists(given):
-        return True
-    if {".", os.sep} & set(given):  # no name has these, so the built-ins need not be imported
+    if os.path.exists(given) and {".", os.sep} & set(given):  # spares importing the built-ins
         return False
-    from embedkit.profile.builtins import NAMES
+    from embedkit.profile import loading
 
-    return given.lower() in NAMES
+    return loading.is_name(given)
 
 
 def _embedded(file: Input, index: int | None) -> Profile | None:

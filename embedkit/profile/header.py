@@ -61,6 +61,25 @@ def color_space(signature: str) -> tuple[ColorModel, int]:
     return _SPACES.get(signature, (ColorModel.UNKNOWN, 0))
 
 
+def space_signature(model: ColorModel, channels: int) -> str:
+    """The signature that `color_space` reads as this model and number of channels."""
+    return next(name for name, space in _SPACES.items() if space == (model, channels))
+
+
+def folded(name: str) -> str:
+    """A name without what people vary as they type it: letter case, spaces and punctuation."""
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+def intent_named(name: object) -> Intent:
+    """The intent that is typed as "Perceptual", "relative" or "Relative Colorimetric"."""
+    key = folded(name) if isinstance(name, str) else ""
+    for intent in INTENTS:
+        if key == intent or (key == f"{intent}colorimetric" and intent in INTENTS[1::2]):
+            return intent
+    raise ValueError(f"the intent must be one of {', '.join(INTENTS)}, not {name!r}")
+
+
 class DeviceClass(StrEnum):
     """What a profile describes: the seven classes of ICC.1, and those of iccMAX."""
 

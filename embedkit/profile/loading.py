@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 from embedkit import limits
 from embedkit.errors import FileAccessError, ProfileError, naming
-from embedkit.profile.builtins import builtin, is_builtin, suggestion
+from embedkit.profile.builtins import builtin, builtin_name, hides_file, is_builtin, suggestion
 from embedkit.profile.header import has_magic
 from embedkit.profile.profile import Profile
 from embedkit.profile.tag_table import FIRST_ENTRY
@@ -16,8 +16,8 @@ _CHUNK = 1 << 20
 
 
 def find(source: str | os.PathLike[str] | BinaryIO) -> Profile:
-    if isinstance(source, str) and is_builtin(source):
-        return builtin(source)
+    if isinstance(source, str) and is_name(source) and (profile := named(source)):
+        return profile
     if isinstance(source, str | os.PathLike):
         with _reading(os.fsdecode(source)), _open(source) as file:
             return _read(file)
@@ -27,6 +27,25 @@ def find(source: str | os.PathLike[str] | BinaryIO) -> Profile:
     name = getattr(source, "name", None)
     with _reading(name if isinstance(name, str) else "<stream>"):
         return _read(source)
+
+
+def is_name(text: str) -> bool:
+    """Whether a string is to be looked up as a name, and not opened as a file."""
+    return hides_file(text) or not os.path.lexists(text) or os.path.isdir(text)
+
+
+def named(name: str) -> Profile | None:
+    """The built-in or installed profile of this name, if there is one."""
+    if builtin_name(name, titles=False):
+        return builtin(name)
+    # A description may hold a slash, but a path to a missing file must not find another.
+    if not (os.path.isabs(name) or os.path.isdir(os.path.dirname(name))):
+        from embedkit.profile.installed import installed_as
+
+        with naming(name):
+            if found := installed_as(name):
+                return found.profile
+    return builtin(name) if is_builtin(name) else None
 
 
 @contextmanager

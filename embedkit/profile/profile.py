@@ -48,9 +48,10 @@ class Profile:
 
     @staticmethod
     def load(source: ProfileLike) -> Profile:
-        """Take a profile from bytes, a path, a binary file or the name of a built-in.
+        """Take a profile from bytes, a path, a binary file, or a built-in or installed one's name.
 
-        A string that names a built-in means the built-in; write "./srgb" for a file of that name.
+        Case and punctuation do not matter in a name. A file comes first, but for most built-ins'
+        own spellings: write "./srgb" for a file of that name.
         """
         if isinstance(source, Profile):
             return source
@@ -156,6 +157,11 @@ class Profile:
     def description(self) -> str:
         """The profile's name, or "" if it is missing or broken. It may hold any character."""
         return str(getattr(self._sound_tag("desc"), "text", "")).strip()
+
+    @property
+    def copyright(self) -> str:
+        """The profile's copyright notice, or "" if it is missing or broken."""
+        return str(getattr(self._sound_tag("cprt"), "text", "")).strip()
 
     @property
     def cicp(self) -> Cicp | None:

@@ -9,7 +9,7 @@ from embedkit.errors import ProfileError
 from embedkit.profile import tags
 from embedkit.profile.builders import common_tags
 from embedkit.profile.colorimetry import BT709, BT2020, D65_XY, P3, Matrix, Vector
-from embedkit.profile.header import Header
+from embedkit.profile.header import Header, folded
 from embedkit.profile.profile import Profile
 from embedkit.profile.spaces import Cicp, ColorModel
 
@@ -17,7 +17,7 @@ _ADOBE_RGB = ((0.64, 0.33), (0.21, 0.71), (0.15, 0.06))
 _ROMM = ((0.7347, 0.2653), (0.1596, 0.8404), (0.0366, 0.0001))
 _D50_XY = (0.3457, 0.3585)
 
-# IEC 61966-2-1, ITU-R BT.2020 and ISO 22028-2, as (ax + b)^g from d on, else cx.
+# IEC 61966-2-1, ITU-R BT.709 and BT.2020, and ISO 22028-2, as (ax + b)^g from d on, else cx.
 _SRGB_CURVE = tags.ParametricCurve(3, (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045))
 _BT2020_CURVE = tags.ParametricCurve(3, (1 / 0.45, 1 / 1.099, 0.099 / 1.099, 1 / 4.5, 0.081))
 _ROMM_CURVE = tags.ParametricCurve(3, (1.8, 1.0, 0.0, 1 / 16, 1 / 32))
@@ -64,6 +64,7 @@ CATALOGUE = {
     "display-p3": _rgb("Display P3", P3, D65_XY, _SRGB_CURVE),
     "adobe-rgb": _rgb("Compatible with Adobe RGB (1998)", _ADOBE_RGB, D65_XY, _ADOBE_CURVE),
     "prophoto": _rgb("ProPhoto RGB (ROMM)", _ROMM, _D50_XY, _ROMM_CURVE),
+    "rec709": _rgb("Rec. 709", BT709, D65_XY, _BT2020_CURVE),
     "rec2020": _rgb("Rec. 2020", BT2020, D65_XY, _BT2020_CURVE),
     "linear-srgb": _rgb("Linear sRGB", BT709, D65_XY, tags.ParametricCurve(0, (1.0,))),
     "rec2100-pq": Builtin(ColorModel.RGB, "Rec. 2100 PQ", partial(_rec2100, 16)),
@@ -76,15 +77,48 @@ CATALOGUE = {
 NAMES = tuple(CATALOGUE)
 
 
+_ALIASES = {
+    "sgray": ("gray", "grey", "sgrey", "grayscale", "greyscale"),
+    "display-p3": ("p3",),
+    "adobe-rgb": ("adobe",),
+    "prophoto": ("prophotorgb", "romm", "rommrgb"),
+    "rec709": ("bt709",),
+    "rec2020": ("bt2020",),
+    "linear-srgb": ("srgblinear",),
+    "rec2100-pq": ("bt2100pq",),
+    "rec2100-hlg": ("bt2100hlg",),
+    "lab": ("cielab",),
+    "xyz": ("ciexyz",),
+}
+_SPELLINGS = {each: name for name in NAMES for each in (folded(name), *_ALIASES.get(name, ()))}
+# Descriptions, ours and the usual ones. An installed profile that has one of them is meant first.
+_TITLES = {
+    **{folded(entry.description): name for name, entry in CATALOGUE.items()},
+    "adobergb1998": "adobe-rgb",
+    "srgbiec6196621": "srgb",
+}
+
+
+def builtin_name(typed: str, *, titles: bool = True) -> str | None:
+    """Which of the `NAMES` is meant, in any case and punctuation. A path means none."""
+    key = "" if {"/", "\\"} & set(typed) else folded(typed)
+    return _SPELLINGS.get(key) or (_TITLES.get(key) if titles else None)
+
+
 def is_builtin(name: str) -> bool:
-    return name.lower() in CATALOGUE
+    return builtin_name(name) is not None
+
+
+def hides_file(name: str) -> bool:
+    """Whether a name means a built-in even where a file has it. Only the oldest names do."""
+    return name.lower() in CATALOGUE.keys() - {"rec709"}
 
 
 def builtin(name: str) -> Profile:
-    """The profile of one of the `NAMES`, in any case."""
-    if not is_builtin(name):
+    """The profile of one of the `NAMES`, however it is typed."""
+    if (known := builtin_name(name)) is None:
         raise ProfileError(f"there is no built-in profile {name!r}; {suggestion(name)}")
-    return _generate(name.lower())
+    return _generate(known)
 
 
 def suggestion(name: str) -> str:
