@@ -57,7 +57,7 @@ strip(source, dest=None, *, index=None, strict=False, in_place=False, preserve_t
 convert(source, dest=None, *, to="srgb", from_=None, assume=None, via=(), source_pcc=None,
     target_pcc=None, intent="relative", no_bpc=False, index=None, format=None, quality=None,
     keep_black=False, ink_limit=None, depth=None, fit=None, upright=False,
-    background="white", rasterize=None, strip_metadata=False, no_tag=False, jpx=False,
+    background="white", rasterize=None, strip_metadata=False, keep=(), no_tag=False, jpx=False,
     strict=False, in_place=False, preserve_times=False, dry_run=False, **limits)
 to_srgb(source, dest=None, **options)
 batch(operation, sources, dest=None, *, executor=None, jobs=None, skip_existing=False, **options)
@@ -287,7 +287,7 @@ embedkit strip: {READING} {WRITING} --in-place --strict
 embedkit convert: {READING} {WRITING} --in-place --strict --to= --from= --assume= --via= --intent=
     --keep-black --ink-limit=
     --no-bpc --source-pcc= --target-pcc= --format= --quality= --depth= --background= --rasterize=
-    --fit= --upright --strip-metadata --no-tag --jpx
+    --fit= --upright --strip-metadata --keep= --no-tag --jpx
 embedkit profiles: -o,--output= --json
 embedkit plot: -o,--output= --json {LIMITS}
 """)

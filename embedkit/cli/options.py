@@ -1,7 +1,7 @@
 """The options that several commands share, and the way a command is declared."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
@@ -153,7 +153,7 @@ def keywords(group: type, section: str) -> list[Option]:
 def _parsed_as(hint: Any) -> Any:
     """What click makes of a word for a keyword of this type. Of a union, the first counts."""
     origin, members = get_origin(hint), get_args(hint)
-    if origin in (Union, UnionType):
+    if origin in (Union, UnionType, Sequence):
         return _parsed_as(members[0])
     if origin is Literal:
         return click.Choice(members) if isinstance(members[0], str) else type(members[0])

@@ -17,6 +17,7 @@ from embedkit.profile.header import Intent
 ColourSource = ProfileSource | Cicp
 Background = str | tuple[int, int, int]
 Compression = Literal["none", "lzw", "deflate", "zstd", "jpeg"]
+Spared = Literal["copyright", "hdr"]
 Fit = str | int | tuple[int, int]
 
 
@@ -55,6 +56,15 @@ def _check_format(name: str) -> None:
         raise _UnwritableError(
             f"cannot convert to {name!r}; --format takes {', '.join(encoded_names())}"
         )
+
+
+def spared(given: Spared | Sequence[Spared]) -> set[Spared]:
+    """What `keep` names."""
+    names = given if isinstance(given, list | tuple | set | frozenset) else [given]
+    for name in names:
+        if name not in get_args(Spared):
+            raise ValueError(f"keep is copyright or hdr, not {name!r}")
+    return set(names)
 
 
 _QUALITY = must(lambda quality: 1 <= quality <= 100, "quality runs from 1 to 100")
@@ -146,6 +156,16 @@ class FileOptions(TypedDict, total=False):
     ]
     rasterize: Annotated[float | None, Option(None, "Render EPS with Ghostscript.", "DPI", _DPI)]
     strip_metadata: Annotated[bool, Option(False, "Remove Exif, XMP and IPTC, GPS included.")]
+    keep: Annotated[
+        Sequence[Spared] | Spared,
+        Option(
+            (),
+            "What --strip-metadata spares: copyright, or hdr for the gain map; repeatable.",
+            "WHAT",
+            spared,
+            needs="strip_metadata",
+        ),
+    ]
     no_tag: Annotated[bool, Option(False, "Embed no profile in the output.")]
     jpx: Annotated[bool, Option(False, "Let a JP2 file become JPX, which takes any profile.")]
 
