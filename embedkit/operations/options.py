@@ -28,6 +28,8 @@ class Option(NamedTuple):
     metavar: str | None = None
     check: Callable[[Any], object] | None = None
     """Raises ValueError for a bad value."""
+    needs: str | None = None
+    """The option without which this one means nothing."""
 
 
 def must(hold: Callable[[Any], bool], rule: str) -> Callable[[Any], None]:
@@ -58,6 +60,8 @@ def completed(group: type[_Options], given: _Options) -> _Options:
     for name, (hint, option) in declared(cast(type, group)).items():
         if (value := options.setdefault(name, option.default)) is not option.default:
             _check(name, value, hint, option)
+        if option.needs and value and not options.get(option.needs):
+            raise ValueError(f"--{name} has no effect without --{option.needs}".replace("_", "-"))
     for name in options.keys() & LimitOptions.__annotations__:
         if options[name] is not None:
             _check(name, options[name], float, Option(None, "", COUNT))
