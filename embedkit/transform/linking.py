@@ -27,6 +27,8 @@ class Recipe(NamedTuple):
     source_pcc: Profile | None = None
     target_pcc: Profile | None = None
     gray: bool = False
+    keep_black: bool = False
+    ink_limit: float | None = None
 
 
 class Linked(NamedTuple):

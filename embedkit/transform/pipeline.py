@@ -6,13 +6,15 @@ import numpy as np
 
 from embedkit import limits
 from embedkit.errors import EmbedkitError
-from embedkit.profile import Profile
-from embedkit.transform.curves import Floats
+from embedkit.profile import ColorModel, Profile
+from embedkit.transform.black_ink import black_curve
+from embedkit.transform.curves import Floats, Table
 from embedkit.transform.engine import Engine
+from embedkit.transform.inks import ALL_SOLID, Inking
 from embedkit.transform.linking import Linked, Recipe, link
 from embedkit.transform.models import is_link
 from embedkit.transform.plan import Plan
-from embedkit.transform.stages import Clut, evaluate
+from embedkit.transform.stages import Clut, Curves, Matrix, evaluate
 
 SAME_WITHIN = 1.5
 """In 8-bit codes: closer than this, no rounded result would change by more than one."""
@@ -26,19 +28,24 @@ class Pipeline:
 
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
-        self.linked = link(recipe)
         self._plans: dict[tuple[int | None, int | None, Engine], Plan] = {}
+        if recipe.keep_black or recipe.ink_limit is not None:
+            self.linked, self._inking = _for_press(recipe)
+        else:
+            self.linked, self._inking = link(recipe), Inking()
 
     def plan(self, source_top: int | None, target_top: int | None, engine: Engine) -> Plan:
         key = source_top, target_top, engine
         if key not in self._plans:
-            self._plans[key] = Plan(self.linked, *key)
+            self._plans[key] = Plan(self.linked, self._inking, *key)
         return self._plans[key]
 
     @cached_property
     def is_identity(self) -> bool:
         source, stages, target = self.linked
-        if source[:2] != target[:2]:
+        if source[:2] != target[:2] or self._inking.limit < ALL_SOLID:
+            return False
+        if self._inking.black is not None:
             return False
         probes = _probes(source.channels)
         result = _in_codes(self.linked, probes)
@@ -58,6 +65,22 @@ class Pipeline:
             return bool(np.abs(result - _in_codes(link(twice), probes)).max() < SAME_WITHIN)
         except EmbedkitError:
             return False
+
+
+def _for_press(recipe: Recipe) -> tuple[Linked, Inking]:
+    usual = pipeline_for(recipe._replace(keep_black=False, ink_limit=None))
+    source, stages, target = usual.linked
+    if target.model is not ColorModel.CMYK:
+        raise ValueError(f"keep_black and ink_limit need a CMYK target, not {target.model.label}")
+    black = None
+    if usual.is_identity:
+        stages = []  # the inks are this press's already, and separating them anew would move all
+    elif recipe.keep_black and source.model is ColorModel.CMYK:
+        black = black_curve(recipe, from_gray=False)
+    elif recipe.keep_black and source.model is ColorModel.GRAY:
+        curve = Table(black_curve(recipe, from_gray=True))
+        stages = [Curves((curve,)), Matrix([[0], [0], [0], [1]])]
+    return Linked(source, stages, target), Inking(black, recipe.ink_limit or ALL_SOLID)
 
 
 @lru_cache(4)

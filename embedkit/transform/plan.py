@@ -11,6 +11,7 @@ from embedkit.cores import cores
 from embedkit.transform import engine as engines
 from embedkit.transform.curves import Floats
 from embedkit.transform.engine import Engine
+from embedkit.transform.inks import Inking
 from embedkit.transform.linking import Linked
 from embedkit.transform.optimiser import optimise
 from embedkit.transform.program import lower
@@ -34,7 +35,12 @@ def top_code(dtype: np.dtype[Any]) -> int | None:
 
 class Plan:
     def __init__(
-        self, linked: Linked, source_top: int | None, target_top: int | None, engine: Engine
+        self,
+        linked: Linked,
+        inking: Inking,
+        source_top: int | None,
+        target_top: int | None,
+        engine: Engine,
     ) -> None:
         self._channels = channels = linked.source.channels
         self._alpha_scale = (target_top or 1) / (source_top or 1)
@@ -45,9 +51,9 @@ class Plan:
             linked.target.to_samples(target_top),
         ]
         with np.errstate(all="ignore"):
-            self._stages = optimise(
-                stages, channels, source_top, target_top, cubics=engine >= Engine.AVX2
-            )
+            cubics = engine >= Engine.AVX2
+            stages = optimise(stages, channels, source_top, target_top, cubics=cubics)
+            self._stages = inking.around(stages, source_top, target_top)
             self.program = None if engine is Engine.NUMPY else lower(self._stages, channels)
 
     def run(self, source: Array, target: Array, threads: int | None) -> None:

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from embedkit.transform.approximations import Cubics, Steps
 from embedkit.transform.curves import IDENTITY, Curve, Formula, Power, Table
-from embedkit.transform.stages import Clut, Curves, Gain, Matrix, Stage
+from embedkit.transform.stages import Clut, Curves, Gain, InkLimit, KeepBlack, Matrix, Stage
 
 PLANES = 4
 """The most colour channels that the kernels hold, and the floats in a CLUT's node."""
 
+_BLACK_PLANE = PLANES + 1
 _OP_SIZES = 6
 _MOST_ENTRIES = 1 << 24  # a float32 holds every index up to here exactly
 _MOST_NUMBERS = (1 << 31) - 1
@@ -35,6 +36,9 @@ class Kind(IntEnum):
     SCALE = 6
     TETRAHEDRAL = 7
     TRILINEAR = 8
+    SPARE_BLACK = 9
+    MIX_BLACK = 10
+    INK_LIMIT = 11
 
 
 class Program(NamedTuple):
@@ -109,6 +113,14 @@ class _Assembler:
                 self.curve(curve, 3)
                 self.emit(Kind.SCALE)
                 self.channels = 3
+            case KeepBlack(usual, black, noise, reach):
+                self.emit(Kind.SPARE_BLACK, [noise, 1 / (reach - noise)])
+                self.curve(black, _BLACK_PLANE)
+                for each in usual:
+                    self.stage(each)
+                self.emit(Kind.MIX_BLACK)
+            case InkLimit(total, solid, whole):
+                self.emit(Kind.INK_LIMIT, [total, solid], whole)
 
     def shared_curve(self, curve: Curve, plane: int) -> None:
         """Channels that have the same curve use one copy of its numbers, to spare the cache."""

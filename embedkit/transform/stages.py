@@ -126,7 +126,50 @@ class Gain:
         return planes * self.curve(level)
 
 
-Stage = Curves | Matrix | Clut | Gain
+@dataclass(frozen=True, eq=False)
+class KeepBlack:
+    """From CMYK to CMYK by the `usual` stages, but black ink alone stays so.
+
+    Coloured ink up to `noise` is taken for a lossy codec's, and dropped. From there to `reach` the
+    result fades into the usual one. Both shrink with the root of the black, to spare pale tints.
+    """
+
+    usual: Sequence["Stage"]
+    black: Curve
+    noise: float
+    reach: float
+
+    def __call__(self, planes: Floats) -> Floats:
+        colour = planes[:3].max(axis=0) / np.sqrt(np.maximum(planes[3], 1 / LARGEST))
+        fade = ((colour - self.noise) / (self.reach - self.noise)).clip(0, 1)
+        result = evaluate(self.usual, planes) * fade
+        result[3] += self.black(planes[3]) * (1 - fade)
+        return result
+
+
+@dataclass(frozen=True)
+class InkLimit:
+    """Keeps black, and scales the other three inks alike until all four are within `total`."""
+
+    total: float
+    solid: float
+    whole: bool
+    """Whether the results are codes. They are then rounded here, so that their sum holds."""
+
+    def __call__(self, planes: Floats) -> Floats:
+        inks = self._rounded(np.fmin(np.fmax(planes, 0), self.solid))
+        sums = inks[:3].cumsum(axis=0)
+        scale = np.minimum((self.total - inks[3]) / np.maximum(sums[2], 1 / LARGEST), 1)
+        # Running sums are rounded, and not each ink, so that the errors cannot add up.
+        shares = np.diff(self._rounded(sums * scale), axis=0, prepend=0)
+        inks[:3] = np.where(scale < 1, shares, inks[:3])
+        return inks
+
+    def _rounded(self, x: Floats) -> Floats:
+        return np.floor(x + 0.5) if self.whole else x
+
+
+Stage = Curves | Matrix | Clut | Gain | KeepBlack | InkLimit
 
 
 def evaluate(stages: Iterable[Stage], planes: Floats) -> Floats:

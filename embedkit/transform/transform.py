@@ -11,6 +11,7 @@ from embedkit.profile import Cicp, ColorModel, Profile, ProfileLike
 from embedkit.profile.header import INTENTS, Intent
 from embedkit.transform.cicp import parse_cicp
 from embedkit.transform.engine import current_engine
+from embedkit.transform.inks import ALL_SOLID
 from embedkit.transform.linking import Recipe
 from embedkit.transform.pipeline import pipeline_for
 from embedkit.transform.plan import top_code
@@ -23,6 +24,9 @@ class Transform:
     between: Abstract and DeviceLink profiles, or a device to pass through, as in a proof.
     `source_pcc` and `target_pcc` are iccMAX profiles whose connection conditions replace those of
     the two ends. With `gray`, pixels have one channel, which stands for an RGB source's neutrals.
+
+    Two options need a CMYK target. With `keep_black`, gray and black ink alone become black ink
+    alone. `ink_limit` is the percentage that a pixel's inks may total; black is never reduced.
 
     Profiles that cannot be linked raise ProfileError or UnsupportedError here, and never later.
     """
@@ -38,9 +42,12 @@ class Transform:
         target_pcc: ProfileLike | None = None,
         via: Iterable[ProfileLike] = (),
         gray: bool = False,
+        keep_black: bool = False,
+        ink_limit: float | None = None,
     ) -> None:
         chain = (source, *_several(via, "via"), target)
-        self._prepare(_recipe(chain, intent, bpc, source_pcc, target_pcc, gray))
+        recipe = _recipe(chain, intent, bpc, source_pcc, target_pcc, gray)
+        self._prepare(_with_inks(recipe, keep_black, ink_limit))
 
     @classmethod
     def chain(
@@ -52,11 +59,14 @@ class Transform:
         source_pcc: ProfileLike | None = None,
         target_pcc: ProfileLike | None = None,
         gray: bool = False,
+        keep_black: bool = False,
+        ink_limit: float | None = None,
     ) -> Self:
         """A transform through any number of profiles. A lone device profile leads to its PCS."""
         self = cls.__new__(cls)
         chain = _several(profiles, "profiles")
-        self._prepare(_recipe(chain, intent, bpc, source_pcc, target_pcc, gray))
+        recipe = _recipe(chain, intent, bpc, source_pcc, target_pcc, gray)
+        self._prepare(_with_inks(recipe, keep_black, ink_limit))
         return self
 
     def _prepare(self, recipe: Recipe) -> None:
@@ -158,6 +168,12 @@ def _recipe(
         raise ValueError("a chain needs at least one profile")
     conditions = [None if pcc is None else Profile.load(pcc) for pcc in (source_pcc, target_pcc)]
     return Recipe(tuple(map(load, chain)), intent, bool(bpc), conditions[0], conditions[1], gray)
+
+
+def _with_inks(recipe: Recipe, keep_black: bool, ink_limit: float | None) -> Recipe:
+    if ink_limit is not None and not 100 <= ink_limit <= ALL_SOLID:
+        raise ValueError(f"an ink limit is a percentage from 100 to 400, not {ink_limit!r}")
+    return recipe._replace(keep_black=bool(keep_black), ink_limit=ink_limit)
 
 
 def load(item: ProfileLike | Cicp) -> Profile | Cicp:

@@ -5,10 +5,14 @@
 #include <stdint.h>
 
 /* Pixels go through a program a block at a time, as one plane of floats for each channel. */
-enum { BLOCK = 256, COLOUR_PLANES = 4, ALPHA_PLANE = COLOUR_PLANES };
+enum { BLOCK = 256, COLOUR_PLANES = 4 };
+enum { ALPHA_PLANE = COLOUR_PLANES, BLACK_PLANE, FADE_PLANE, PLANES };
 
 /* In the order of program.Kind. */
-enum kind { MATRIX, POWER, TABLE, STEPS, CUBICS, PEAK, SCALE, TETRAHEDRAL, TRILINEAR };
+enum kind {
+    MATRIX, POWER, TABLE, STEPS, CUBICS, PEAK, SCALE, TETRAHEDRAL, TRILINEAR,
+    SPARE_BLACK, MIX_BLACK, INK_LIMIT,
+};
 
 struct op {
     int32_t kind;

@@ -6,6 +6,7 @@
  */
 #include "clut.h"
 #include "curves.h"
+#include "inks.h"
 #include "samples.h"
 
 /* y = Mx + offset. Each row of the numbers is `inputs` coefficients, then the offset. */
@@ -68,12 +69,21 @@ static void execute(const struct op *op, const float *numbers, plane *planes, in
     case TRILINEAR:
         clut(planes, n, numbers, size + 1, 3, 1);
         break;
+    case SPARE_BLACK:
+        spare_black(planes, n, numbers[0], numbers[1]);
+        break;
+    case MIX_BLACK:
+        mix_black(planes, n);
+        break;
+    case INK_LIMIT: /* whether the results are codes */
+        ink_limit(planes, n, numbers[0], numbers[1], size[0]);
+        break;
     }
 }
 
 void RUN(const struct program *program, struct pixels source, struct pixels target, ptrdiff_t count)
 {
-    plane planes[ALPHA_PLANE + 1];
+    plane planes[PLANES];
     for (;;) {
         int is_last = count <= BLOCK, pixels = is_last ? (int)count : BLOCK;
         int n = (pixels + LANES - 1) / LANES;
