@@ -24,10 +24,7 @@ def black_curve(recipe: Recipe, *, from_gray: bool) -> Floats:
     """The target's black for evenly spaced values of the source's black, or of its gray."""
     *before, press = recipe.chain
     if is_link(press) or not before:
-        raise ValueError(
-            "black cannot be kept without the profile of the press; "
-            "pass the DeviceLink as --via, and name that profile in --to"
-        )
+        raise ValueError("keep_black needs a chain that ends in the profile of the press")
     alone = Recipe((press,), recipe.intent)
     printed = _luminance(alone, _BLACK_ALONE, alone)
     if not printed[0] > printed[-1]:
