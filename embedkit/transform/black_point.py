@@ -16,11 +16,10 @@ from embedkit.profile.header import Intent
 from embedkit.profile.profile import usable_tags
 from embedkit.transform import models
 from embedkit.transform.curves import Floats
+from embedkit.transform.press_limit import INKS, PERCEPTUAL_BLACK
 from embedkit.transform.stages import D50, Matrix, Stage, evaluate, lab_to_xyz, xyz_to_lab
 
 NO_BLACK = np.zeros(3)
-PERCEPTUAL_BLACK = np.array([0.00336, 0.0034731, 0.00287])
-"""The black of v4's perceptual reference medium."""
 
 _LIGHTEST_BLACK = 50  # in L*
 _DARKEST_COLORANTS = {
@@ -30,7 +29,6 @@ _DARKEST_COLORANTS = {
     ColorModel.CMY: (1, 1, 1),
     ColorModel.CMYK: (1, 1, 1, 1),
 }
-_INKS = (ColorModel.CMYK, ColorModel.CMY, ColorModel.MULTICHANNEL)
 
 
 def compensation(source_black: Floats, target_black: Floats) -> Matrix:
@@ -51,7 +49,7 @@ def black_point(profile: Profile, intent: Intent, *, as_target: bool = False) ->
     if is_forced(profile, intent):
         name = models.chosen_table(profile, intent, inverse=as_target)
         if not models.has_shaper(profile) and (name is None or name[-1] in "02"):
-            return PERCEPTUAL_BLACK
+            return np.array(PERCEPTUAL_BLACK)
         intent, detect = "relative", _darkest_colorant
     else:
         detect = _target_black if as_target else _source_black
@@ -64,7 +62,7 @@ def black_point(profile: Profile, intent: Intent, *, as_target: bool = False) ->
 
 
 def _is_ink_limited(profile: Profile, intent: Intent) -> bool:
-    is_press = profile.device_class is DeviceClass.OUTPUT and profile.model in _INKS
+    is_press = profile.device_class is DeviceClass.OUTPUT and profile.model in INKS
     return is_press and intent == "relative"
 
 
@@ -91,7 +89,7 @@ def _darkest_colorant(profile: Profile, intent: Intent) -> float:
 def _target_black(profile: Profile, intent: Intent) -> float:
     """Where a ramp of grays, sent to the device and back, stops getting darker."""
     has_table = models.own_table(intent, inverse=True) in usable_tags(profile)
-    if not has_table or profile.model not in (ColorModel.GRAY, ColorModel.RGB, *_INKS):
+    if not has_table or profile.model not in (ColorModel.GRAY, ColorModel.RGB, *INKS):
         return _source_black(profile, intent)
 
     if _is_ink_limited(profile, intent) and "B2A0" not in usable_tags(profile):

@@ -11,7 +11,8 @@ import pytest
 from embedkit.profile import Header, Profile
 from embedkit.profile.header import INTENTS, color_space
 
-_NO_OPTIMISATION, _COMPENSATION = 0x100, 0x2000
+_NO_OPTIMISATION, _COMPENSATION, _SOFT_PROOFING = 0x100, 0x2000, 0x4000
+_BLACK_INK_ONLY = 10  # the first of the intents that preserve it
 _FLOATS = 1 << 22 | 4
 _PIXEL_TYPES = {"gray": 3, "rgb": 4, "cmy": 5, "cmyk": 6, "ycbcr": 7, "xyz": 9, "lab": 10}
 _TINTED_BLACKS = range(2180, 2200)
@@ -30,6 +31,12 @@ def _liblcms2():
         (library.cmsOpenProfileFromMem, handle, [ctypes.c_char_p, number]),
         (library.cmsCloseProfile, number, [handle]),
         (library.cmsCreateTransform, handle, [handle, number, handle, number, number, number]),
+        (
+            library.cmsCreateProofingTransform,
+            handle,
+            [handle, number] * 2 + [handle, *[number] * 3],
+        ),
+        (library.cmsDetectTAC, ctypes.c_double, [handle]),
         (library.cmsDoTransform, None, [handle, handle, handle, number]),
         (library.cmsDeleteTransform, None, [handle]),
     ]:
@@ -37,7 +44,20 @@ def _liblcms2():
     return library
 
 
-def little_cms(values, source, target, intent="relative", bpc=True):
+def _opened(profile, stack):
+    data = profile if isinstance(profile, bytes) else bytes(Profile.load(profile))
+    if not (opened := _liblcms2().cmsOpenProfileFromMem(data, len(data))):
+        raise ValueError("Little CMS does not open the profile")
+    stack.callback(_liblcms2().cmsCloseProfile, opened)
+    return opened, data
+
+
+def little_cms_ink_limit(profile):
+    with ExitStack() as stack:
+        return _liblcms2().cmsDetectTAC(_opened(profile, stack)[0])
+
+
+def little_cms(values, source, target, intent="relative", bpc=True, keep_black=False, proof=None):
     """Little CMS's unoptimised float pipeline, on rows of floats scaled as embedkit's are.
 
     Bytes reach it unread. It raises ValueError for profiles that it does not link.
@@ -46,15 +66,18 @@ def little_cms(values, source, target, intent="relative", bpc=True):
     ends, shapes = [], []
     with ExitStack() as stack:
         for profile in (source, target):
-            data = profile if isinstance(profile, bytes) else bytes(Profile.load(profile))
-            if not (opened := lcms.cmsOpenProfileFromMem(data, len(data))):
-                raise ValueError("Little CMS does not open the profile")
-            stack.callback(lcms.cmsCloseProfile, opened)
+            opened, data = _opened(profile, stack)
             model, channels = color_space(Header.decode(data).color_space)
             ends += [opened, _FLOATS | _PIXEL_TYPES.get(model, 0) << 16 | channels << 3]
             shapes.append((channels, 100 if model in ("cmy", "cmyk") else 1))
         flags = _NO_OPTIMISATION | _COMPENSATION * bpc
-        if not (transform := lcms.cmsCreateTransform(*ends, INTENTS.index(intent), flags)):
+        number = INTENTS.index(intent) + _BLACK_INK_ONLY * keep_black
+        if proof is None:
+            transform = lcms.cmsCreateTransform(*ends, number, flags)
+        else:
+            press, flags = _opened(proof, stack)[0], flags | _SOFT_PROOFING
+            transform = lcms.cmsCreateProofingTransform(*ends, press, number, number, flags)
+        if not transform:
             raise ValueError("Little CMS does not link the profiles")
         stack.callback(lcms.cmsDeleteTransform, transform)
         (inputs, input_scale), (outputs, output_scale) = shapes
