@@ -45,7 +45,7 @@ def black_curve(recipe: Recipe, *, from_gray: bool) -> Floats:
 
 
 def _luminance(recipe: Recipe, planes: Floats, reader: Recipe) -> Floats:
-    """The Y that a chain gives. Where it ends in a device's values, `reader` says what they mean."""
+    """The Y that a chain gives. If it ends in device values, `reader` says what they mean."""
     _, stages, space = link(recipe)
     planes = evaluate(stages, planes)
     if space.model not in CONNECTION_MODELS:

@@ -13,7 +13,7 @@ from embedkit.transform.stages import InkLimit, KeepBlack, Stage
 ALL_SOLID = 400
 """The percentage that no pixel can exceed."""
 
-_NOISE, _REACH = 0.016, 0.08  # of a coloured ink, beside solid black
+_NOISE, _REACH = 4 / 255, 25 / 255  # of a coloured ink, beside solid black
 _FLOAT_MARGIN = 1e-6  # more than single precision adds to a sum of inks
 
 

@@ -4,6 +4,8 @@ That is the most ink that the perceptual table gives anywhere on a grid of Lab c
 it and imports no NumPy, so this module alone evaluates a table with the standard library.
 """
 
+from __future__ import annotations
+
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, lru_cache

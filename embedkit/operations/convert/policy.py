@@ -61,11 +61,25 @@ class Policy:
         elif reason := shortfall(target):
             raise ProfileError(f"the target cannot tag the output: {reason}")
         self.to = target
+        self._check_inks()
         self.from_, self.assume = _colour(options["from_"]), _colour(options["assume"])
         self.source_pcc, self.target_pcc = (
             None if given is None else load_profile(given)
             for given in (options["source_pcc"], options["target_pcc"])
         )
+
+    def _check_inks(self) -> None:
+        keep_black, model = self.options["keep_black"], self.to.model
+        if (keep_black or self.options["ink_limit"]) and model is not ColorModel.CMYK:
+            raise ValueError(
+                f"{'--keep-black' if keep_black else '--ink-limit'} needs a CMYK target, "
+                f"not {model.label}; name the press's profile in --to"
+            )
+        if keep_black and self.ends_in_link:
+            raise ValueError(
+                "--keep-black needs the press's profile; "
+                "name that in --to, and pass the DeviceLink as --via"
+            )
 
     @cached_property
     def is_srgb(self) -> bool:
@@ -117,7 +131,7 @@ class Policy:
         if model is ColorModel.CMYK and not linked:
             warn("assumed-cmyk", f"the built-in CMYK profile is assumed; {remedy}")
         source = Profile.load(_DEFAULTS[model])
-        return Route(source, "default", target, self._transform(source, target, model), False)
+        return Route(source, "default", target, self.transform(source, target, model), False)
 
     def _candidates(self, model: ColorModel, signals: Sequence[Signal]) -> Iterator[Signal]:
         if self.from_ is not None:
@@ -128,12 +142,12 @@ class Policy:
 
     def _link(self, source: Profile | Cicp, target: Profile, model: ColorModel) -> Transform:
         try:
-            return self._transform(source, target, model)
+            return self.transform(source, target, model)
         except (ProfileError, UnsupportedError) as error:
             # Were the target at fault, the default would fail next, and that error is raised.
             raise _Unusable("profile-unusable", str(error)) from error
 
-    def _transform(self, source: Profile | Cicp, target: Profile, model: ColorModel) -> Transform:
+    def transform(self, source: Profile | Cicp, target: Profile, model: ColorModel) -> Transform:
         return Transform(
             source,
             target,
@@ -143,6 +157,8 @@ class Policy:
             target_pcc=self.target_pcc,
             via=self.via,
             gray=model is ColorModel.GRAY,
+            keep_black=self.options["keep_black"],
+            ink_limit=self.options["ink_limit"],
         )
 
 
