@@ -126,3 +126,17 @@ def test_lossy_webp_keeps_about_its_size():
     result = embedkit.convert(path)
     assert result.action == "converted"
     assert 0.7 < len(result.data) / path.stat().st_size < 1.3
+
+
+def test_black_text_stays_black_between_two_presses():
+    presses = {
+        "from_": data("field/profiles/coated.icc"),
+        "to": data("field/profiles/uncoated.icc"),
+    }
+    text = pixels(case("black-text.tif").read_bytes())[..., 3] == 255
+    usual = embedkit.convert(case("black-text.tif"), **presses)
+    assert is_all(pixels(usual.data)[text], (211, 128, 67, 243))
+    assert codes(usual) == ["black-separated"]
+    kept = embedkit.convert(case("black-text.tif"), keep_black=True, **presses)
+    assert is_all(pixels(kept.data)[text], (0, 0, 0, 255), 0)
+    assert codes(kept) == []

@@ -39,4 +39,4 @@ class Inking:
 def limiter(percent: float, top: int | None) -> InkLimit:
     if top:
         return InkLimit(floor(percent * top / 100), top, whole=True)
-    return InkLimit(max(percent / 100 - _FLOAT_MARGIN, 1), 1, whole=False)
+    return InkLimit(percent / 100 - _FLOAT_MARGIN, 1, whole=False)

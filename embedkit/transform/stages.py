@@ -159,7 +159,7 @@ class InkLimit:
     def __call__(self, planes: Floats) -> Floats:
         inks = self._rounded(np.fmin(np.fmax(planes, 0), self.solid))
         sums = inks[:3].cumsum(axis=0)
-        scale = np.minimum((self.total - inks[3]) / np.maximum(sums[2], 1 / LARGEST), 1)
+        scale = ((self.total - inks[3]) / np.maximum(sums[2], 1 / LARGEST)).clip(0, 1)
         # Running sums are rounded, and not each ink, so that the errors cannot add up.
         shares = np.diff(self._rounded(sums * scale), axis=0, prepend=0)
         inks[:3] = np.where(scale < 1, shares, inks[:3])
