@@ -102,25 +102,28 @@ def encode(picture: Picture, request: Encoding) -> None:
     if picture.plays not in (None, 1):
         out.write(_LOOP.pack(b"!\xff\x0bNETSCAPE2.0\3\1", max((picture.plays or 0) - 1, 0)))
     if first.alpha is Alpha.NONE:
-        for frame, left, top, pixels, _ in changes(picture):
-            out.writelines(_coded(frame, pixels, (left, top), _KEEP))
+        for frame, left, top, pixels, before in changes(picture):
+            drawn = np.ones(pixels.shape[:2], bool) if before is None else (pixels != before).any(2)
+            out.writelines(_coded(frame, pixels, drawn, (left, top), _KEEP))
     else:  # A pixel becomes transparent again only if the frame before it is cleared.
         for frame in picture.rasters:
-            out.writelines(_coded(frame, frame.array(), (0, 0), _CLEAR))
+            pixels = frame.array()
+            out.writelines(_coded(frame, pixels, pixels[..., 3] >= 128, (0, 0), _CLEAR))
     out.write(b";")
 
 
-def _coded(frame: Raster, pixels: Samples, corner: tuple[int, int], disposal: int) -> list[bytes]:
+def _coded(
+    frame: Raster, pixels: Samples, shown: Samples, corner: tuple[int, int], disposal: int
+) -> list[bytes]:
     fields = {"duration": frame.duration or 0, "disposal": disposal, "include_color_table": True}
     with library_errors("encode the GIF"):
-        shown = pixels[..., 3] >= 128 if pixels.shape[2] == 4 else np.ones(pixels.shape[:2], bool)
         indices = np.full(shown.shape, _TRANSPARENT, np.uint8)
         table = b""
         if shown.any():
             colours = Image.fromarray(pixels[shown][None, :, :3]).quantize(_TRANSPARENT)
             indices[shown], table = np.asarray(colours)[0], bytes(colours.getpalette() or ())
         image = Image.fromarray(indices)
-        if frame.alpha is not Alpha.NONE:
+        if frame.alpha is not Alpha.NONE or not shown.all():
             fields["transparency"], table = _TRANSPARENT, table.ljust(3 * 256, b"\0")
         image.putpalette(table)
         return GifImagePlugin.getdata(image, corner, **fields)

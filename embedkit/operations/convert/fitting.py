@@ -43,7 +43,7 @@ class Fitting:
         if self._box is None:
             return size
         box = Geometry(self.orientation(index)).sides(*self._box)
-        return _scaled(size, min(box[0] / (size[0] or 1), box[1] / (size[1] or 1), 1))
+        return scaled(size, min(box[0] / (size[0] or 1), box[1] / (size[1] or 1), 1))
 
     def size(self, index: int) -> Size:
         """Of an image in the output, before it is turned."""
@@ -53,7 +53,7 @@ class Fitting:
         old, new = _size(records[page]), self.size(page)
         if _size(records[index]) == old:
             return new
-        return _scaled(_size(records[index]), max(new) / max(*old, 1) if new != old else 1)
+        return scaled(_size(records[index]), max(new) / max(*old, 1) if new != old else 1)
 
     def is_page(self, index: int) -> bool:
         return index in (self._chosen, self._families[index].page)
@@ -108,7 +108,7 @@ def _size(record: ImageRecord) -> Size:
     return record.width, record.height
 
 
-def _scaled(size: Size, scale: float) -> Size:
+def scaled(size: Size, scale: float) -> Size:
     if scale == 1:
         return size
     return max(int(size[0] * scale + 0.5), 1), max(int(size[1] * scale + 0.5), 1)

@@ -8,30 +8,41 @@ from embedkit.errors import DamagedFileError, EmbedkitError
 from embedkit.files.reader import BytesReader
 from embedkit.findings import Warn
 from embedkit.operations.convert.conform import Depth
+from embedkit.operations.convert.fitting import scaled
 from embedkit.operations.convert.policy import Route
 from embedkit.operations.convert.recolour import recoloured
 from embedkit.operations.result import unheard
 from embedkit.pixels.codec import Decoding, Encoding
 from embedkit.pixels.orientation import turned
 from embedkit.pixels.raster import Picture
+from embedkit.pixels.resample import shrunk
 from embedkit.profile import ColorModel
 
 _MAX_PIXELS = 1 << 22
 
 
-def converted_thumbnail(data: bytes, route: Route, orientation: int, warn: Warn) -> bytes | None:
-    """The thumbnail as its main image now is: None if it still holds, empty if it is broken."""
+def converted_thumbnail(
+    data: bytes, route: Route, orientation: int, warn: Warn, longest: int | None = None
+) -> bytes | None:
+    """The thumbnail as its main image now is: None if it still holds, empty if it is broken.
+
+    It is no larger than the `longest` side of a main image that was shrunk.
+    """
     # The thumbnail of a CMYK or gray image is an RGB rendering, and stays one.
     stale = route.is_rgb_to_rgb and not route.transform.is_identity
-    if not stale and orientation == 1:
+    holds = not stale and orientation == 1
+    if holds and longest is None:
         return None
     reader, out = BytesReader(data), io.BytesIO()
     try:
         record = jpeg.survey(reader).images[0]
+        scale = min(longest / max(record.width, record.height, 1), 1) if longest else 1
+        if holds and scale == 1:
+            return None
         if record.width * record.height > _MAX_PIXELS:
             raise DamagedFileError("it declares an absurd size")
         with pixels.decoder("jpeg").decode(Decoding(reader, {0: record}, unheard)) as picture:
-            raster = picture.rasters[0]
+            raster = shrunk(picture.rasters[0], scaled((record.width, record.height), scale))
             if stale and raster.model is ColorModel.RGB:
                 raster = recoloured(raster, route, Depth(8))
             upright = Picture((turned(raster, orientation),))

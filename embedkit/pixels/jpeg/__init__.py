@@ -26,6 +26,7 @@ __all__ = ["decode", "encode"]
 
 _MARGINS = {2: 1.2, 8: 2}
 """Scaled decoding only averages. Up to each scale, how much of the shrinking Lanczos is left."""
+_WORTH_SCALING = 1 << 18  # pixels
 _FEED = 1 << 16
 _LIBJPEG_MAX_SIDE = 65500
 # Pillow's names for so many components: as they stand, and as luma and chroma.
@@ -99,7 +100,7 @@ def _raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Rast
         layout=record.layout,
     )
     shrink = request.shrinks.get(index)
-    if not (shrink and streams):
+    if not (shrink and streams) or record.width * record.height < _WORTH_SCALING:
         return raster
     scale = max(reduction(raster, shrink.size, margin, most) for most, margin in _MARGINS.items())
     if scale == 1:
