@@ -117,6 +117,7 @@ def _image(image: ImageEntry, profile: Record | None) -> Record:
 
 
 def _result(result: Result) -> Record:
+    outputs = [os.fspath(page.path) for page in result.pages if page.path]
     return {
         "warnings": list(map(asdict, result.warnings)),
         "action": result.action,
@@ -124,7 +125,7 @@ def _result(result: Result) -> Record:
         "source_profile": profile(result.source_profile),
         "source_cicp": result.source_cicp and str(result.source_cicp),
         "source_origin": result.source_origin,
-    }
+    } | ({"outputs": outputs} if outputs else {})
 
 
 def _finite(value: Any) -> Any:

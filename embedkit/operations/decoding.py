@@ -31,6 +31,9 @@ class Decoded(NamedTuple):
     """Why an image could not be decoded here, by index."""
 
 
+UNDECODED_DOCUMENT = Decoded("", (), {0: "embedkit does not render documents"})
+
+
 def decode_all(
     source: SourceFile,
     damaged: Callable[[int, str], None],

@@ -9,20 +9,22 @@ import io
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, cast
 
 from embedkit.containers import Format
 from embedkit.errors import RefusedError
 from embedkit.files.input import Source, opened
-from embedkit.files.output import Dest, Output, names_folder
+from embedkit.files.output import Dest, Output, is_descriptor, names_folder
 from embedkit.files.paths import output_path
 from embedkit.files.reader import FileReader
 from embedkit.findings import Warn
 from embedkit.limits import LimitOptions
+from embedkit.operations import split
 from embedkit.operations.convert import output_format, rasters, selection, shortcuts
 from embedkit.operations.convert.finish import OutputFile, finished
 from embedkit.operations.convert.options import ConvertOptions
@@ -33,13 +35,16 @@ from embedkit.operations.edit import verifier
 from embedkit.operations.options import declared
 from embedkit.operations.result import Log, Result
 from embedkit.pixels.codec import library_errors
+from embedkit.pixels.raster import Picture
 from embedkit.profile import Cicp, Profile
+from embedkit.records import Role
 
 _IN_MEMORY_PIXELS = 20_000_000
 
 
 def run(given: Source, dest: Dest, options: ConvertOptions) -> Result:
     """`convert`, with every option present and checked."""
+    _check_together(options)
     in_place = options["in_place"]
     limits = {key: value for key, value in options.items() if key not in declared(ConvertOptions)}
     with opened(given, cast(LimitOptions, limits)) as file:
@@ -47,22 +52,69 @@ def run(given: Source, dest: Dest, options: ConvertOptions) -> Result:
         policy, log = Policy(options), Log(options["strict"])
         source = SourceFile(file, log.warn, options["strict"])
         format, path = _destination(source, dest, output, options, policy.to, log.warn)
-        plan = Plan(source, format, policy, options, log.warn)
-        with _mindful_of(in_place), _converted(plan, path and path.parent) as new:
-            warnings = log.close()
-            verify = verifier(format, new.profiles, by_name=new.action == "tagged")
-            data = replace(output, path=path).write(new.content, verify)
-        colours = new.route.source if new.route else None
-        return Result(
-            action=new.action,
-            format=format.name,
-            path=path,
-            data=data,
-            source_profile=colours if isinstance(colours, Profile) else None,
-            source_cicp=colours if isinstance(colours, Cicp) else None,
-            source_origin=new.route.origin if new.route else None,
-            warnings=warnings,
-        )
+        if options["compression"] and format.name != "tiff":
+            log.warn("compression-ignored", f"--compression is for TIFF, not for {format.label}")
+        plan, output = Plan(source, format, policy, options, log.warn), replace(output, path=path)
+        if not options["split"]:
+            return _written(plan, output, log)
+        several = split.count(source.survey) > 1
+        pages = tuple(_pages(plan, output, log) if several else [_written(plan, output, log)])
+        return replace(pages[0], pages=pages, warnings=log.close())
+
+
+def _check_together(options: ConvertOptions) -> None:
+    if options["split"] and options["in_place"]:
+        raise ValueError("--split needs an output (-o), not --in-place")
+    if options["split"] and options["index"] is not None:
+        raise ValueError("--split and --index exclude each other")
+    if options["compression"] == "jpeg" and options["depth"] == 16:
+        raise ValueError("--compression jpeg holds 8 bits, not --depth 16")
+
+
+def _written(plan: Plan, output: Output, log: Log, frame: Picture | None = None) -> Result:
+    """Convert and deliver one output: what the plan chooses, or a `frame` of it."""
+    path = output.path
+    with _mindful_of(output.in_place), _converted(plan, path and path.parent, frame) as new:
+        warnings = log.close()
+        verify = verifier(plan.format, new.profiles, by_name=new.action == "tagged")
+        data = output.write(new.content, verify)
+    colours = new.route.source if new.route else None
+    return Result(
+        action=new.action,
+        format=plan.format.name,
+        path=path,
+        data=data,
+        source_profile=colours if isinstance(colours, Profile) else None,
+        source_cicp=colours if isinstance(colours, Cicp) else None,
+        source_origin=new.route.origin if new.route else None,
+        warnings=warnings,
+    )
+
+
+def _pages(plan: Plan, output: Output, log: Log) -> Iterator[Result]:
+    """Write each page, and each frame of an animation, as a file of its own."""
+    source, count = plan.source, split.count(plan.source.survey)
+    if output.stream or (output.path and is_descriptor(output.path)):
+        raise RefusedError(f"{count:,} pages cannot share one stream; name a file with -o")
+    paths = split.names(output.path, count) if output.path else [None] * count
+    outputs = (replace(output, path=path) for path in paths)
+    pages = split.pages(source.survey)
+    source.read_metadata(page.image for page in pages)
+    if any(record.role is not Role.PAGE for record in source.images):
+        log.warn("images-dropped", "previews and auxiliary images are no pages, and are left out")
+    for index, frames in pages:
+        page = replace(plan, options=plan.options | {"index": index})
+        if frames == 1 or output.dry_run:
+            yield from (_written(page, each, log) for each in islice(outputs, frames))
+            continue
+        log.warn("timing-dropped", "the animation's frames become files, without their timing")
+        # Each frame is drawn over those before it, so all come from one decoding.
+        with _decoded(page, selection.images(page)) as picture:
+            if picture.poster:
+                log.warn("images-dropped", "the animation's still image is left out")
+            for raster, each in zip(picture.rasters, islice(outputs, frames), strict=False):
+                still = replace(picture, rasters=(raster,), plays=None, poster=None)
+                yield _written(page, each, log, still)
 
 
 def _destination(
@@ -81,7 +133,7 @@ def _destination(
 
 
 @contextmanager
-def _converted(plan: Plan, folder: Path | None) -> Iterator[OutputFile]:
+def _converted(plan: Plan, folder: Path | None, frame: Picture | None) -> Iterator[OutputFile]:
     """The output, readable until the context ends. A large one is spooled in `folder`."""
     if new := shortcuts.without_decoding(plan):
         yield new
@@ -93,11 +145,15 @@ def _converted(plan: Plan, folder: Path | None) -> Iterator[OutputFile]:
         yield shortcuts.dry_run(plan, indices)
         return
     with _scratch(folder, area) as scratch:
-        rasterize, shrinks = plan.options["rasterize"], plan.fitting.shrinks(indices)
-        with plan.source.decoded(indices, rasterize, shrinks=shrinks) as picture:
+        with nullcontext(frame) if frame else _decoded(plan, indices) as picture:
             images = rasters.encode(plan, selection.frames(plan, picture), scratch)
         scratch.seek(0)
         yield finished(plan, "converted", FileReader(scratch), images)
+
+
+def _decoded(plan: Plan, indices: list[int]) -> AbstractContextManager[Picture]:
+    shrinks = plan.fitting.shrinks(indices)
+    return plan.source.decoded(indices, plan.options["rasterize"], shrinks=shrinks)
 
 
 @contextmanager
@@ -107,7 +163,7 @@ def _scratch(folder: Path | None, area: int) -> Iterator[BinaryIO]:
         yield io.BytesIO()
         return
     # The system's temporary folder may be held in memory, so the target's comes first.
-    existing = next(filter(Path.is_dir, (folder, *folder.parents)), None) if folder else None
+    existing = next(filter(os.path.isdir, (folder, *folder.parents)), None) if folder else None
     with library_errors("write the converted pixels"):
         file = tempfile.TemporaryFile(dir=existing)  # noqa: SIM115
     with file:

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from embedkit.layouts.tiff import TiffLayout
 from embedkit.pixels.codec import Decoding, Encoding, library_errors
 from embedkit.pixels.raster import Picture
-from embedkit.pixels.tiff.plan import storage_for
+from embedkit.pixels.tiff.plan import for_jpeg, storage_for
 from embedkit.pixels.tiff.write import write_images
 
 
@@ -20,6 +20,8 @@ def decode(request: Decoding[TiffLayout]) -> Iterator[Picture]:
 
 def encode(picture: Picture, request: Encoding) -> None:
     rasters, alone = picture.rasters, len(picture.rasters) == 1
-    images = [(each, storage_for(each, request.quality, request.warn, alone)) for each in rasters]
+    if request.compression == "jpeg":
+        rasters = tuple(for_jpeg(each, request.warn) for each in rasters)
+    images = [(each, storage_for(each, request, alone)) for each in rasters]
     with library_errors("write the TIFF image"):
         write_images(request.out, images)

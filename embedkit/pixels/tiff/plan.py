@@ -1,9 +1,11 @@
-"""Chooses how a raster is stored in TIFF: as it was, wherever that still suits its samples."""
+"""Chooses how a raster is stored in TIFF: as asked, or else as it was wherever that suits it."""
 
 from dataclasses import replace
 
 from embedkit.findings import Warn
-from embedkit.layouts.tiff import MASK, NOT_COLOUR, REDUCED, Compression, Extra, Photometric
+from embedkit.layouts.tiff import LABS, MASK, NOT_COLOUR, REDUCED, Compression, Extra, Photometric
+from embedkit.pixels import palette
+from embedkit.pixels.codec import Encoding
 from embedkit.pixels.raster import Alpha, Raster
 from embedkit.pixels.tiff import compression, rate
 from embedkit.pixels.tiff.segments import BLOCK, RESIDENT_BYTES, WHOLE_BYTES
@@ -26,10 +28,58 @@ _SUCCESSORS: dict[int, int] = {
 _ALPHAS = {Alpha.STRAIGHT: Extra.STRAIGHT, Alpha.PREMULTIPLIED: Extra.PREMULTIPLIED}
 _WIDELY_READ_DEPTHS = (1, 2, 4, 8, 16, 32, 64)
 _STRIP_BYTES = 256 << 10
+_TILE_SIDE = 256
 
 
-def storage_for(raster: Raster, quality: int | None, warn: Warn, alone: bool) -> Storage:
+def storage_for(raster: Raster, request: Encoding, alone: bool) -> Storage:
     old = raster.layout if isinstance(raster.layout, Storage) else None
+    if request.compression is None:
+        return _as_it_was(raster, old, request.quality, request.warn, alone)
+    scheme = Compression[request.compression.upper()]
+    if scheme is Compression.JPEG and not raster.role.holds_colours:
+        request.warn("encoding-changed", "JPEG would alter a mask's values, so it takes Deflate")
+        scheme = Compression.DEFLATE
+    lossless = old and replace(old, compression=Compression.DEFLATE, lossy=False, sizes=())
+    storage = _as_it_was(raster, lossless, request.quality, request.warn, alone)
+    storage = replace(storage, compression=scheme, predictor=Predictor.NONE)
+    if scheme is Compression.JPEG:
+        return _with_bounded_segments(_newly_jpeg(replace(storage, quality=request.quality), old))
+    return _with_predictor(storage, wanted=raster.palette is None)
+
+
+def for_jpeg(raster: Raster, warn: Warn) -> Raster:
+    """`raster` in direct 8-bit samples, which are all that readers of JPEG compression take."""
+    if not raster.role.holds_colours:
+        return raster
+    if raster.palette is not None:
+        return palette.expanded(raster, 8)
+    if raster.bits > 8:
+        warn("depth-reduced", f"{raster.bits}-bit samples are compressed as JPEG with 8 bits")
+    return replace(raster, bits=8, floating=False)
+
+
+def _newly_jpeg(storage: Storage, old: Storage | None) -> Storage:
+    # Signed codes wrap round in mid-range, where a small error would become a large one.
+    is_lab = storage.photometric in LABS
+    storage = replace(
+        storage,
+        lossy=True,
+        format=SampleFormat.UNSIGNED,
+        photometric=Photometric.ICCLAB if is_lab else storage.photometric,
+        planar=storage.samples not in (1, 3, 4),
+    )
+    if storage.columns > compression.JPEG_MAX_SIDE or storage.rows > compression.JPEG_MAX_SIDE:
+        storage = replace(storage, tiled=True, rows=_TILE_SIDE, columns=_TILE_SIDE)
+    if old and old.compression in compression.JPEG_SCHEMES and old.lossy:
+        return _as_jpeg(storage, old)
+    if storage.photometric is Photometric.RGB and storage.interleaved == 3:
+        return replace(storage, photometric=Photometric.YCBCR)
+    return storage
+
+
+def _as_it_was(
+    raster: Raster, old: Storage | None, quality: int | None, warn: Warn, alone: bool
+) -> Storage:
     fresh = _fresh(raster, old)
     if old is None:
         return _with_predictor(fresh, wanted=raster.palette is None)
