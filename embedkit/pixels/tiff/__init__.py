@@ -1,21 +1,51 @@
 """The pixels of TIFF and BigTIFF, as bands of rows in both directions."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from typing import cast
 
+from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.layouts.tiff import TiffLayout
 from embedkit.pixels.codec import Decoding, Encoding, library_errors
-from embedkit.pixels.raster import Picture
+from embedkit.pixels.raster import Picture, Raster
+from embedkit.pixels.resample import shrunk
 from embedkit.pixels.tiff.plan import for_jpeg, storage_for
 from embedkit.pixels.tiff.write import write_images
+from embedkit.records import ImageRecord
 
 
 @contextmanager
 def decode(request: Decoding[TiffLayout]) -> Iterator[Picture]:
+    with ExitStack() as stack:
+        yield Picture(tuple(_raster(request, index, stack) for index in request.images))
+
+
+def _raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> Raster:
+    """An image; if it is to be shrunk, perhaps with the pixels of a level of its pyramid."""
     from embedkit.pixels.tiff.read import read_raster
 
-    with ExitStack() as stack:
-        yield Picture(tuple(read_raster(request, index, stack) for index in request.images))
+    raster, shrink = read_raster(request, index, stack), request.shrinks.get(index)
+    if not (shrink and shrink.level and isinstance(layout := shrink.level.layout, TiffLayout)):
+        return raster
+    if not layout.tiled and layout.parent is None:  # a thumbnail, which an editor may leave stale
+        return raster
+    with suppress(DamagedFileError, UnsupportedError):
+        record = cast(ImageRecord[TiffLayout], shrink.level)
+        level = read_raster(replace(request, images={index: record}), index, stack)
+        alike = (level.alpha, level.extras, level.floating) == (
+            raster.alpha,
+            raster.extras,
+            raster.floating,
+        )
+        if alike and level.palette is raster.palette is None and level.lossy <= raster.lossy:
+            scale = level.width / raster.width, level.height / raster.height
+            dots = raster.resolution and raster.resolution.scaled(*scale)
+            raster = replace(
+                raster, width=level.width, height=level.height, bands=level.bands, resolution=dots
+            )
+            return shrunk(raster, shrink.size)
+    return raster
 
 
 def encode(picture: Picture, request: Encoding) -> None:
