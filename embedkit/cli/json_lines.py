@@ -15,6 +15,7 @@ from embedkit.operations.check import Findings
 from embedkit.operations.inspect import ImageEntry, ImageInfo
 from embedkit.operations.result import Result
 from embedkit.profile import Profile
+from embedkit.transform.press_limit import ink_limit
 
 Record = dict[str, Any]
 
@@ -90,6 +91,9 @@ def _info(info: ImageInfo, tags: bool) -> Record:
     # Pages mostly share one profile, which is then hashed and decoded once.
     distinct = {info.profile, *(image.profile for image in info.images)}
     described = {each: profile(each, tags) for each in distinct}
+    for each, record in described.items():
+        if each and record:
+            record["ink_limit"] = ink_limit(each)
     return {
         "format": info.format,
         "profile": described[info.profile],

@@ -16,6 +16,7 @@ from embedkit.profile import Profile
 from embedkit.profile.header import INTENTS, NO_ID
 from embedkit.profile.suitability import wrong_class, wrong_model
 from embedkit.records import Role
+from embedkit.transform.press_limit import ink_limit
 
 _LABELS = {format.name: format.label for format in FORMATS}
 _SEVERITIES: dict[Severity, Style] = {Severity.ERROR: "red", Severity.WARNING: "yellow"}
@@ -108,6 +109,8 @@ def _profile(profile: Profile) -> Iterator[Line]:
     yield _row("", f"{kind(profile)}, {size}", Styled(f", SHA-256 {digest(profile)}", "dim"))
     if profile.cicp:
         yield _row("", f"CICP {profile.cicp}")
+    if limit := ink_limit(profile):
+        yield _row("Ink limit", f"{limit:.0f}%")
 
 
 def _header(profile: Profile) -> Iterator[Line]:
