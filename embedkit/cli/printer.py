@@ -1,14 +1,14 @@
 """Printing each outcome of a batch in the form that was asked for, and counting them."""
 
 import sys
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from embedkit.cli import terminal, text
+from embedkit.cli import recap, terminal, text
 from embedkit.operations.batch import Outcome
 from embedkit.operations.batch.job import READERS
+from embedkit.operations.batch.tally import Tally
 
 if TYPE_CHECKING:
     from embedkit.cli.summary import Summary
@@ -27,13 +27,14 @@ class Printer:
     summary: "Summary | None" = None
     """Takes the outcomes instead of standard output."""
     before_printing: Callable[[], None] = lambda: None
-    counts: Counter[str] = field(default_factory=Counter)
+    tally: Tally = field(init=False)
     named_lacks_profile: bool = False
 
+    def __post_init__(self) -> None:
+        self.tally = Tally(self.operation)
+
     def add(self, outcome: Outcome) -> None:
-        verdict = text.verdict(self.operation, outcome)
-        self.counts[verdict] += 1
-        self.counts["warned"] += bool(getattr(outcome.value, "warnings", ()))
+        verdict = self.tally.add(outcome)
         named = outcome.source in self.named
         self.named_lacks_profile |= verdict == "no-profile" and named
         data: list[terminal.Line] = []
@@ -50,7 +51,7 @@ class Printer:
             if self.operation == "check":
                 data = listings.findings(outcome) if outcome.value or not self.quiet else []
             else:
-                gap: list[terminal.Line] = [[]] if self.counts[verdict] > 1 else []
+                gap: list[terminal.Line] = [[]] if self.tally.verdicts[verdict] > 1 else []
                 data = gap + listings.info(outcome.source, outcome.value, self.tags)
         elif outcome.status != "failed":
             if self.dry_run:
@@ -67,4 +68,4 @@ class Printer:
     def print_totals(self, opening: str) -> None:
         if not self.quiet:
             self.before_printing()
-            terminal.tell(text.totals(self.counts, opening))
+            terminal.tell(*recap.lines(self.tally, opening))

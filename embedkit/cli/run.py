@@ -12,7 +12,7 @@ from embedkit.cli import signals, terminal
 from embedkit.cli.printer import Printer
 from embedkit.errors import EmbedkitError, ProfileError
 from embedkit.files.output import is_folder, status_of
-from embedkit.files.paths import located
+from embedkit.files.paths import located, output_path
 from embedkit.operations.batch import batch
 from embedkit.operations.batch.file_list import FileList, read_list
 from embedkit.operations.batch.job import READERS
@@ -45,6 +45,8 @@ def run(
     """Apply `operation` to `paths`. The `options` are those of `batch`."""
     paths = list(map(located, paths))
     try:
+        if "report" in options and files_from and _is_same(files_from, options["report"]):
+            raise ValueError("the report would replace the list of files; name another")
         listed = None if files_from is None else _listed(files_from)
     except FATAL as error:
         return give_up(error, json)
@@ -97,12 +99,17 @@ def run(
     return _exit_status(printer)
 
 
+def _is_same(one: str, other: str) -> bool:
+    first, second = status_of(located(one)), status_of(output_path(located(other)))
+    return bool(first and second and os.path.samestat(first, second))
+
+
 def _listed(file: str) -> list[str]:
     return read_list(source(file))
 
 
 def _exit_status(printer: Printer) -> Exit:
-    counts = printer.counts
+    counts = printer.tally.verdicts
     if counts["failed"] or counts["faulty"]:
         return Exit.FAILED
     found_none = counts["no-profile"] and not (counts["extracted"] or counts["output-exists"])

@@ -2,21 +2,16 @@
 
 import io
 import os
-import re
 import sys
 from contextlib import suppress
 from typing import Literal, NamedTuple, TextIO
 
 from embedkit.cli.signals import SIGPIPE, Stopped
 from embedkit.errors import FileAccessError
+from embedkit.printable import safe
 
 Style = Literal["bold", "dim", "red", "yellow", "green", "cyan"]
 _CODES: dict[Style, int] = {"bold": 1, "dim": 2, "red": 31, "green": 32, "yellow": 33, "cyan": 36}
-
-# C0, DEL and C1; line and paragraph separators; bidirectional marks, overrides and isolates; and
-# the surrogates that stand for the bytes of an undecodable name.
-_UNSAFE = "[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
-_UNDECODED = range(0xDC80, 0xDD00)
 
 
 class Styled(NamedTuple):
@@ -35,16 +30,6 @@ def prepare() -> None:
             setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
         elif isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-
-
-def safe(text: str) -> str:
-    """`text` with each control character spelt out."""
-    return text if text.isprintable() else re.sub(_UNSAFE, _spelt, text)
-
-
-def _spelt(match: re.Match[str]) -> str:
-    code = ord(match[0])
-    return f"\\x{code & 0xFF:02x}" if code < 0x100 or code in _UNDECODED else f"\\u{code:04x}"
 
 
 def show(*lines: Line) -> None:

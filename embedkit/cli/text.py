@@ -1,34 +1,12 @@
-"""What happened to a file, and to a whole batch, in words."""
+"""What happened to a file, in words."""
 
-from collections import Counter
-
-from embedkit.cli.terminal import Line, Style, Styled
+from embedkit.cli.terminal import Line, Styled
+from embedkit.files.paths import as_path
 from embedkit.operations.batch import Outcome
+from embedkit.operations.batch.tally import counted as counted
+from embedkit.operations.batch.tally import wording
 from embedkit.profile import Profile
 
-# Every verdict, in the order and the words of the closing line.
-_DONE: dict[str, tuple[str, Style]] = {
-    "read": ("read", "green"),
-    "sound": ("sound", "green"),
-    "extracted": ("extracted", "green"),
-    "embedded": ("embedded", "green"),
-    "replaced": ("replaced", "green"),
-    "stripped": ("stripped", "green"),
-    "converted": ("converted", "green"),
-    "tagged": ("tagged", "green"),
-    "copied": ("unchanged", "green"),
-    "no-profile": ("with no profile", "yellow"),
-    "doubtful": ("with warnings", "yellow"),
-    "faulty": ("with errors", "red"),
-    "failed": ("failed", "red"),
-}
-_SKIPPED = {
-    "not-an-image": "not an image",
-    "output-exists": "output exists",
-    "duplicate": "named twice",
-    "folder-link": "link to a folder",
-    "broken-link": "broken link",
-}
 _INFINITIVES = {
     "extracted": "extract",
     "embedded": "embed",
@@ -37,24 +15,6 @@ _INFINITIVES = {
     "converted": "convert",
     "tagged": "tag",
 }
-
-
-def verdict(operation: str, outcome: Outcome) -> str:
-    """One word for what became of a file."""
-    if outcome.status != "done":
-        return outcome.reason or "failed"
-    if operation == "inspect":
-        return "read"
-    if operation == "check":
-        severities = {finding.severity for finding in outcome.value}
-        return "faulty" if "error" in severities else "doubtful" if severities else "sound"
-    if operation == "extract":
-        return "no-profile" if outcome.value is None else "extracted"
-    return str(outcome.value.action)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def profile_name(profile: Profile) -> str:
@@ -74,13 +34,13 @@ def warning(message: str, code: str) -> Line:
 
 def status_line(verdict: str, outcome: Outcome, dry_run: bool) -> Line:
     """What was done to a file that did not fail, or would be."""
-    if verdict in _SKIPPED:
-        return [f"{outcome.source}: ", Styled(f"skipped ({_SKIPPED[verdict]})", "dim")]
+    if outcome.status == "skipped":
+        return [f"{outcome.source}: ", Styled(wording(verdict), "dim")]
     if verdict == "no-profile":
         return [f"{outcome.source}: ", Styled("no profile", "yellow")]
     output = outcome.output
-    moved = output is not None and output != type(output)(outcome.source)
-    word = _DONE[verdict][0]
+    moved = output is not None and output != as_path(outcome.source)
+    word = wording(verdict)
     if dry_run:
         word = f"would {_INFINITIVES.get(verdict, 'copy' if moved else 'leave unchanged')}"
     place = f"{outcome.source} -> {output}" if moved else outcome.source
@@ -95,21 +55,3 @@ def _details(verdict: str, outcome: Outcome) -> str:
     if name and verdict == "converted":
         return f" from {name} ({value.source_origin})"
     return f" {name}" if name and verdict in ("replaced", "stripped") else ""
-
-
-def totals(counts: Counter[str], opening: str) -> Line:
-    """The closing line of a batch."""
-    parts: Line = [
-        Styled(f"{counts[verdict]:,} {words}", style)
-        for verdict, (words, style) in _DONE.items()
-        if counts[verdict]
-    ]
-    parts += [
-        f"{counts[why]:,} skipped ({words})" for why, words in _SKIPPED.items() if counts[why]
-    ]
-    line: Line = [opening, Styled(counted(counts.total() - counts["warned"], "file"), "bold")]
-    for number, part in enumerate(parts):
-        line += [", " if number else ": ", part]
-    if counts["warned"]:
-        line += ["; ", Styled(f"{counts['warned']:,} with warnings", "yellow")]
-    return line

@@ -32,6 +32,7 @@ def batch(
     executor: "Executor | None" = None,
     jobs: int | None = None,
     skip_existing: bool = False,
+    report: StrPath | None = None,
     **options: Any,
 ) -> Generator[Outcome, None, None]:
     """Run `operation`, such as `embedkit.convert` or "convert", on files and folder trees.
@@ -42,13 +43,19 @@ def batch(
     `dest` is the folder that mirrors the tree, and `options` are the operation's keywords. `jobs`
     is the number of processes to start, or of the `executor`'s workers to keep busy; by default,
     about one for each core. `skip_existing` passes over files whose output is already there.
-    Sources, `dest` and profiles may be URLs, given as strings.
+    `report` names a .csv or .html file, which is written once the last outcome has been taken.
+    Sources, `dest`, `report` and profiles may be URLs, given as strings.
     """
     if jobs is not None and jobs < 1:
         raise ValueError(f"jobs must be at least 1, not {jobs}")
     job = Job.of(operation if isinstance(operation, str) else operation.__name__, options)
     plan = Plan(job, sources, dest, skip_existing, _profile_files(options))
-    return _outcomes(job, plan, executor, jobs)
+    outcomes = _outcomes(job, plan, executor, jobs)
+    if report is None:
+        return outcomes
+    from embedkit.operations.batch.report import Report
+
+    return Report(report, job).following(outcomes)
 
 
 def _profile_files(options: Mapping[str, Any]) -> Iterator[StrPath]:

@@ -97,7 +97,7 @@ class Plan:
                 raise ValueError("a stream has no name: pass it alone, and name a file with -o")
         written = known if self._dest is None else [self._dest]
         if self._job.options.get("preserve_times") and any(isinstance(x, Url) for x in written):
-            raise ValueError("a store sets the dates of its objects; leave out --preserve-times")
+            raise ValueError("--preserve-times needs a local output, as a store sets its own dates")
         if (name := self._job.options.get("format")) and not _is_writable(name):
             raise ValueError(f"--format takes {', '.join(encoded_names())}, not {name!r}")
 

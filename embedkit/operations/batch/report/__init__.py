@@ -1,0 +1,58 @@
+"""A batch's report, as CSV or HTML. Rows wait on disk, and the file appears when all are in."""
+
+import tempfile
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+
+from embedkit.errors import FileAccessError
+from embedkit.files.atomic import AtomicFile
+from embedkit.files.input import Input
+from embedkit.files.output import Output, names_folder, status_of_output
+from embedkit.files.paths import StrPath, as_path, literal, located, output_path
+from embedkit.files.reader import FileReader, Splice
+from embedkit.files.url import Url
+from embedkit.operations.batch.job import Job, Outcome
+from embedkit.operations.batch.report.page import Page
+from embedkit.operations.batch.report.rows import row
+from embedkit.operations.batch.report.sheet import Sheet
+
+_FORMS: dict[str, type[Sheet | Page]] = {".csv": Sheet, ".html": Page, ".htm": Page}
+
+
+class Report:
+    def __init__(self, dest: StrPath, job: Job) -> None:
+        """Raises now, not after hours of work, if `dest` cannot be written."""
+        self._dest, self._job = output_path(located(dest)), job
+        form = _FORMS.get(as_path(self._dest).suffix.lower())
+        if form is None or names_folder(self._dest):
+            raise ValueError(
+                f"a report is a file whose name ends in .csv or .html, not {self._dest}"
+            )
+        self._form = form(job)
+        if isinstance(self._dest, Url):
+            status_of_output(self._dest)
+        else:
+            with self._writing(), AtomicFile(as_path(self._dest), None):
+                pass
+
+    def following(self, outcomes: Generator[Outcome, None, None]) -> Generator[Outcome, None, None]:
+        """Pass `outcomes` on, and write the report after the last."""
+        with closing(outcomes), tempfile.TemporaryFile() as rows:
+            for outcome in outcomes:
+                with self._writing():
+                    rows.write(self._form.line(row(self._job.operation, outcome), outcome))
+                yield outcome
+            with self._writing():
+                rows.seek(0)
+            body, (head, tail) = FileReader(rows), self._form.frame()
+            content = body.spliced([Splice(0, 0, head), Splice(body.size, 0, tail)])
+            Output.to(Input("", content), literal(self._dest), False, False, False).write(content)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise FileAccessError(
+                f"cannot write {self._dest}: {error.strerror or error}"
+            ) from error

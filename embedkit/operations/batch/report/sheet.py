@@ -1,0 +1,34 @@
+"""The report as CSV (RFC 4180), with the byte-order mark by which Excel knows UTF-8."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable
+
+from embedkit.operations.batch.job import Job, Outcome
+from embedkit.operations.batch.report.rows import Row, columns
+
+# Where the decimal mark is a comma, Excel starts a new cell at each semicolon, even in quotes.
+_FORMULA = re.compile(r'(?:^|(?<=;))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])')
+_LONGEST_CELL = 32_000  # Excel spills what passes 32,767 characters into the next row
+
+
+class Sheet:
+    def __init__(self, job: Job) -> None:
+        self._columns = columns(job)
+
+    def line(self, row: Row, _: Outcome) -> bytes:
+        return _line(map(row.get, self._columns))
+
+    def frame(self) -> tuple[bytes, bytes]:
+        """What stands before the rows, and after them."""
+        return codecs.BOM_UTF8 + _line(self._columns), b""
+
+
+def _line(cells: Iterable[object]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerow(
+        _FORMULA.sub("'", cell)[:_LONGEST_CELL] if isinstance(cell, str) else cell for cell in cells
+    )
+    return text.getvalue().encode()
