@@ -142,9 +142,10 @@ class KeepBlack:
     def __call__(self, planes: Floats) -> Floats:
         colour = planes[:3].max(axis=0) / np.sqrt(np.maximum(planes[3], 1 / LARGEST))
         fade = ((colour - self.noise) / (self.reach - self.noise)).clip(0, 1)
-        result = evaluate(self.usual, planes) * fade
-        result[3] += self.black(planes[3]) * (1 - fade)
-        return result
+        usual = evaluate(self.usual, planes)
+        # Half of each separation prints up to 5 L* paler than either, so black gives way later.
+        late = fade * (1 + fade) / 2
+        return np.vstack([usual[:3] * fade, usual[3] * late + self.black(planes[3]) * (1 - late)])
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def test_there_is_no_seam_beside_black(presses):
     lab = little_cms(inks, presses[1], "lab", bpc=False).reshape(*inks.shape[:-1], 3)
     steps = colour_science().delta_E(lab[:, :, 1:], lab[:, :, :-1])
     assert steps[:, :, 0].max() < 0.5
-    assert steps.max() < 1.5
+    assert steps.max() < 1
 
 
 @pytest.mark.parametrize("source", ["sgray", "adobe-rgb", "1-13-0-1"])
@@ -108,20 +108,6 @@ def test_no_total_is_over_the_limit_and_black_is_kept(engine, source, dtype, lim
     over = usual[~within]
     scaled = over[:, :3] * (most - over[:, 3:]) / over[:, :3].sum(1, keepdims=True).clip(1e-9)
     assert np.abs(limited[~within, :3] - scaled).max(initial=0) < (1e-5 if dtype == "f4" else 2)
-
-
-@pytest.mark.parametrize("dtype", TOPS)
-def test_the_kernels_agree_with_numpy_and_carry_alpha(engine, monkeypatch, dtype):
-    pixels = as_type(made.codes(5) // np.uint8([1, 8, 8, 1, 1]), dtype)
-    pixels[::2, :3] = as_type(made.codes(3)[::2] // 10, dtype)
-    options = {"keep_black": True, "ink_limit": 150}
-    transform = Transform("cmyk", weak_press(), **options)
-    assert engine.name == "NUMPY" or transform._pipeline.plan(255, 255, engine).program
-    ours = transform.apply(pixels).astype(float)
-    monkeypatch.setenv("EMBEDKIT_ENGINE", "numpy")
-    reference = Transform("cmyk", weak_press(), **options).apply(pixels)
-    assert np.abs(ours - reference).max() <= {"u1": 1, "u2": 4, "f4": 1e-4}[dtype]
-    assert np.array_equal(ours[:, 4], pixels[:, 4])
 
 
 def test_inks_of_the_same_press_are_only_limited():

@@ -11,6 +11,7 @@ from embedkit.transform.engine import Engine, engine_name
 from embedkit.transform.plan import top_code
 from embedkit.transform.stages import evaluate
 from tests.transform import made
+from tests.transform.presses import weak_press
 
 SAMPLED = made.with_curve(tags.Curve.from_samples(np.linspace(0, 1, 26) ** 2))
 PAIRS = {
@@ -169,3 +170,16 @@ def test_curves_that_overflow_stay_within_the_tables_after_them(engine):
 def test_the_engine_is_named(engine):
     assert engine_name().startswith("NumPy" if engine is Engine.NUMPY else "C kernels")
     assert ("AVX2" in engine_name()) == (engine >= Engine.AVX2)
+
+
+@pytest.mark.parametrize(("dtype", "slack"), [("u1", 1), ("u2", 4), ("f4", 1e-4)])
+def test_black_and_ink_limits_are_as_in_numpy(engine, monkeypatch, dtype, slack):
+    options = {"keep_black": True, "ink_limit": 150}
+    transform = Transform("cmyk", weak_press(), **options)
+    assert engine is Engine.NUMPY or transform._pipeline.plan(255, 255, engine).program
+    pixels = samples(transform, (2001, 5), dtype)
+    pixels[::2, :3] = pixels[::2, :3] / 10  # where black fades into colour
+    ours = transform.apply(pixels).astype(float)
+    monkeypatch.setenv("EMBEDKIT_ENGINE", "numpy")
+    assert np.abs(ours - Transform("cmyk", weak_press(), **options).apply(pixels)).max() <= slack
+    assert np.array_equal(ours[:, 4], pixels[:, 4])

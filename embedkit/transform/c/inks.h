@@ -17,10 +17,10 @@ static void spare_black(plane *planes, int n, float noise, float slope)
 static void mix_black(plane *planes, int n)
 {
     for (int v = 0; v < n; v++) {
-        F fade = planes[FADE_PLANE][v];
-        for (int c = 0; c < 4; c++)
+        F fade = planes[FADE_PLANE][v], late = fade * (1 + fade) / 2;
+        for (int c = 0; c < 3; c++)
             planes[c][v] *= fade;
-        planes[3][v] += planes[BLACK_PLANE][v] * (1 - fade);
+        planes[3][v] = planes[3][v] * late + planes[BLACK_PLANE][v] * (1 - late);
     }
 }
 
