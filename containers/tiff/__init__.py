@@ -11,6 +11,7 @@ from embedkit.containers.ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
 from embedkit.containers.metadata import c2pa, photoshop
 from embedkit.containers.metadata.exif import colour
 from embedkit.containers.tiff import description, signals, slide
+from embedkit.containers.tiff.contents import contents
 from embedkit.containers.tiff.edit import rewrite
 from embedkit.containers.tiff.fields import Field
 from embedkit.containers.tiff.image import describe, refuse_camera_raw
@@ -23,7 +24,7 @@ from embedkit.layouts.tiff import TiffLayout
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import Survey
 
-__all__ = ["read_metadata", "set_metadata", "set_profiles", "survey", "truncation"]
+__all__ = ["contents", "read_metadata", "set_metadata", "set_profiles", "survey", "truncation"]
 
 _MOST_COPIED_BYTES = 32 << 20
 

@@ -12,6 +12,7 @@ from embedkit.cli import terminal
 from embedkit.errors import EmbedkitError
 from embedkit.operations.batch import Outcome
 from embedkit.operations.check import Findings
+from embedkit.operations.compare import Comparison
 from embedkit.operations.inspect import ImageEntry, ImageInfo
 from embedkit.operations.result import Result
 from embedkit.profile import Profile
@@ -32,7 +33,7 @@ def show(*records: Record) -> None:
 def outcome(operation: str, outcome: Outcome, tags: bool) -> Record:
     record = _envelope(outcome.source, outcome.status, outcome.reason, outcome.error)
     value = outcome.value
-    if operation not in ("inspect", "check"):
+    if operation not in ("inspect", "check", "compare"):
         record["output"] = outcome.output and os.fspath(outcome.output)
     if isinstance(value, ImageInfo):
         record |= _info(value, tags)
@@ -42,6 +43,14 @@ def outcome(operation: str, outcome: Outcome, tags: bool) -> Record:
         record["findings"] = list(map(asdict, value))
         if value.decoded:
             record["pixel_sha256"] = value.pixel_sha256
+        if value.inks is not None:
+            record["inks"] = [
+                {"index": index, "max_ink": most, "over_ink_limit": share}
+                for index, most, share in value.inks
+            ]
+    elif isinstance(value, Comparison):
+        record |= {"same": value.same, **asdict(value)}
+        del record["files"]
     elif outcome.status == "done":
         record["profile"] = profile(value)
     return record

@@ -1,4 +1,4 @@
-"""What `info`, `check` and `profiles` print for people."""
+"""What `info`, `check`, `compare` and `profiles` print for people."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,6 +11,7 @@ from embedkit.cli.text import counted, profile_name
 from embedkit.containers import FORMATS
 from embedkit.findings import Finding, Severity
 from embedkit.operations.batch import Outcome
+from embedkit.operations.compare import Comparison
 from embedkit.operations.inspect import ImageEntry, ImageInfo
 from embedkit.profile import Profile
 from embedkit.profile.header import INTENTS, NO_ID
@@ -177,6 +178,20 @@ def _images(indices: list[int | None]) -> str:
     if len(known) > 1:
         return f"{len(known):,} images from {known[0]} on, "
     return f"image {known[0]}, " if known else ""
+
+
+def comparison(outcome: Outcome) -> list[Line]:
+    found: Comparison = outcome.value
+    alike = "same samples" if found.same_samples else "same colours"
+    verdict = Styled(found.difference, "red") if found.difference else Styled(alike, "green")
+    names = f"{outcome.source} and {found.other}" if found.other else outcome.source
+    line: Line = [Styled(names, "bold"), ": ", verdict]
+    if found.max_delta_e is not None:
+        line.append(f"; CIEDE2000 mean {found.mean_delta_e:.2f}, max {found.max_delta_e:.2f}")
+    if found.gamut_volumes is None:
+        return [line]
+    volumes = ("unknown" if each is None else f"{each:,.0f}" for each in found.gamut_volumes)
+    return [line, [f"  Gamut volumes: {' and '.join(volumes)} cubic CIELAB units"]]
 
 
 def builtins(names: Sequence[str]) -> Iterator[Line]:

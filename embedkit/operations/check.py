@@ -1,10 +1,10 @@
 """`check`: where a profile or its embedding departs from the standards, and what is destroyed."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 from embedkit import containers
 from embedkit.containers import Format
@@ -12,14 +12,23 @@ from embedkit.errors import DamagedFileError
 from embedkit.files.input import Input, Source, opened
 from embedkit.findings import Finding, Severity
 from embedkit.limits import LimitOptions
+from embedkit.operations.convert.options import INK_LIMIT
 from embedkit.operations.result import unheard
-from embedkit.profile import Profile
+from embedkit.profile import ColorModel, Profile
 from embedkit.profile.rules import check_profile
 from embedkit.profile.suitability import wrong_class, wrong_model
 from embedkit.records import Damaged, ImageRecord, Role, Survey
 
 _ANNEX_B = "ICC.1:1998-09 Annex B"
 _PROFILE_EXTENSIONS = (".icc", ".icm")
+
+
+class InkUse(NamedTuple):
+    image: int
+    max_ink: float
+    """The greatest total, in percent."""
+    over_ink_limit: float
+    """The share of its pixels that are over the limit, from 0 to 1."""
 
 
 class Findings(list[Finding]):
@@ -29,15 +38,25 @@ class Findings(list[Finding]):
     """Whether decoding was asked for."""
     pixel_sha256: str | None = None
     """The hash of the file's samples, if every page was decoded and none is damaged."""
+    inks: tuple[InkUse, ...] | None = None
+    """With an ink limit, the figures of each CMYK image."""
 
 
 def check(
-    source: Source | Profile, *, pixels: bool = False, **limits: Unpack[LimitOptions]
+    source: Source | Profile,
+    *,
+    pixels: bool = False,
+    ink_limit: float | None = None,
+    **limits: Unpack[LimitOptions],
 ) -> Findings:
     """The findings on a profile, or on an image and each profile in it. None means sound.
 
     With `pixels`, every image is decoded too, and the list has their `pixel_sha256`.
+    `ink_limit` does the same, and makes it an error for a CMYK pixel's inks to total more.
     """
+    if ink_limit is not None:
+        INK_LIMIT(ink_limit)
+        pixels = True
     findings = Findings()
     findings.decoded = pixels
     with opened(bytes(source) if isinstance(source, Profile) else source, limits) as file:
@@ -47,7 +66,7 @@ def check(
         format, survey = containers.survey(file.reader)
         findings += [*survey.faults, *_cut(format, file, survey), *_image_findings(survey)]
         if pixels:
-            _decode(file, findings)
+            _decode(file, format, findings, ink_limit)
         return findings
 
 
@@ -62,29 +81,46 @@ def _is_named(name: str, extensions: tuple[str, ...]) -> bool:
     return name.lower().endswith(extensions) and not os.path.basename(name).startswith("._")
 
 
-def _decode(file: Input, findings: Findings) -> None:
+def _decode(file: Input, format: Format, findings: Findings, ink_limit: float | None) -> None:
     """Add what only decoding shows."""
     from embedkit.operations.convert.source_file import SourceFile
-    from embedkit.operations.decoding import decode_all
+    from embedkit.operations.decoding import UNDECODED_DOCUMENT, decode_all
+    from embedkit.pixels.ink import Coverage
+    from embedkit.pixels.raster import Raster, Samples
 
-    source = SourceFile(file, unheard, strict=True)
-    clause = f"{source.format.label} format"
+    clause = f"{format.label} format"
     damage: dict[Finding, None] = {}
+    tallies: list[tuple[int, Coverage]] = []
 
     def damaged(index: int | None, cause: str) -> None:
         damage[Finding("pixels-damaged", Severity.ERROR, clause, _sentence(cause), index)] = None
 
+    def inks(raster: Raster) -> Callable[[Samples], None] | None:
+        if ink_limit is None or raster.model is not ColorModel.CMYK:
+            return None
+        tallies.append((raster.index, tally := Coverage(raster, ink_limit)))
+        return tally.add
+
+    decoded = UNDECODED_DOCUMENT
     try:
-        decoded = decode_all(source, damaged)
+        if not format.document:
+            decoded = decode_all(SourceFile(file, unheard, strict=True), damaged, [inks])
     except DamagedFileError as error:
         damaged(None, error.args[0])
     else:
         for index, cause in decoded.undecoded.items():
             message = f"The pixels are not checked: {cause}."
             findings.append(Finding("pixels-not-decoded", Severity.WARNING, clause, message, index))
-        if not damage and all(source.images[i].role is not Role.PAGE for i in decoded.undecoded):
-            findings.pixel_sha256 = decoded.sha256 if decoded.shapes else None
+        findings.pixel_sha256 = decoded.sha256 if decoded.has_pages and not damage else None
     findings += damage
+    for index, tally in tallies:
+        if tally.over:
+            message = _sentence(str(tally))
+            findings.append(
+                Finding("ink-over-limit", Severity.ERROR, "--ink-limit", message, index)
+            )
+    if ink_limit is not None:
+        findings.inks = tuple(InkUse(i, tally.greatest, tally.share) for i, tally in tallies)
 
 
 def _cut(format: Format, file: Input, survey: Survey) -> Iterator[Finding]:

@@ -29,9 +29,11 @@ class Decoded(NamedTuple):
     """The line that stands for each raster in that hash."""
     undecoded: dict[int, str]
     """Why an image could not be decoded here, by index."""
+    has_pages: bool
+    """Whether there are samples, and what is undecoded merely accompanies them."""
 
 
-UNDECODED_DOCUMENT = Decoded("", (), {0: "embedkit does not render documents"})
+UNDECODED_DOCUMENT = Decoded("", (), {0: "embedkit does not render documents"}, False)
 
 
 def decode_all(
@@ -62,7 +64,8 @@ def decode_all(
                             watch(band)
         except (UnsupportedError, RefusedError) as error:
             undecoded[group[0]] = _cause(error)
-    return Decoded(digest.hexdigest(), tuple(shapes), undecoded)
+    has_pages = bool(shapes) and all(source.images[i].role is not Role.PAGE for i in undecoded)
+    return Decoded(digest.hexdigest(), tuple(shapes), undecoded, has_pages)
 
 
 def groups(source: SourceFile) -> list[list[int]]:

@@ -1,0 +1,72 @@
+"""`compare`: whether two files or trees have the same samples, and how far their colours differ."""
+
+import io
+import os
+from statistics import fmean
+from typing import Unpack
+
+from embedkit import containers
+from embedkit.errors import RefusedError, naming
+from embedkit.files.input import Input, Source, opened
+from embedkit.files.paths import StrPath, local
+from embedkit.limits import LimitOptions
+from embedkit.operations.compare.comparison import Comparison
+from embedkit.profile import Profile
+from embedkit.profile.builtins import is_builtin
+
+__all__ = ["Comparison", "compare"]
+
+
+def compare(a: Source | Profile, b: Source | Profile, **limits: Unpack[LimitOptions]) -> Comparison:
+    """Compare two images, two profiles (a built-in's name will do) or two folders.
+
+    Folders are paired by relative path. `batch(compare, a, b)` yields their pairs one by one.
+    """
+    if isinstance(a, str | os.PathLike) and isinstance(b, str | os.PathLike) and os.path.isdir(a):
+        return _folders(a, local(b), limits)
+    with opened(_source(a), limits) as first, opened(_source(b), {}) as second:
+        if (of_profiles := is_profile(first)) != is_profile(second):
+            with naming(first.name):
+                raise RefusedError("an image and a profile cannot be compared; extract the image's")
+        if of_profiles:
+            from embedkit.operations.compare.profiles import compare_profiles
+
+            return compare_profiles(first, second)
+        from embedkit.operations.compare.images import compare_images
+
+        return compare_images(first, second)
+
+
+def _source(given: Source | Profile) -> Source:
+    """A file of the same name wins over a built-in, since it may be one of a folder's."""
+    if isinstance(given, Profile):
+        return bytes(given)
+    if isinstance(given, str) and is_builtin(given) and not os.path.lexists(given):
+        stream = io.BytesIO(bytes(Profile.load(given)))
+        stream.name = given
+        return stream
+    return given
+
+
+def is_profile(file: Input) -> bool:
+    """Whether a file is a profile and not an image. It is an error for it to be neither."""
+    with naming(file.name):
+        return containers.is_profile(file.reader) or not containers.identify(file.reader)
+
+
+def _folders(a: StrPath, b: StrPath, limits: LimitOptions) -> Comparison:
+    from embedkit.operations.batch import batch
+
+    files = tuple(batch("compare", a, b, **limits))
+    pairs: list[Comparison] = [each.value for each in files if each.value]
+    failed = sum(each.status == "failed" for each in files)
+    unlike = failed + sum(not pair.same for pair in pairs)
+    means = [pair.mean_delta_e for pair in pairs if pair.mean_delta_e is not None]
+    return Comparison(
+        os.fspath(b),
+        f"{unlike:,} of {len(pairs) + failed:,} files differ or failed" if unlike else None,
+        not failed and all(pair.other and pair.same_samples is not False for pair in pairs),
+        fmean(means) if means else None,
+        max((pair.max_delta_e or 0 for pair in pairs), default=0) if means else None,
+        files=files,
+    )

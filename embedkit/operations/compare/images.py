@@ -1,0 +1,152 @@
+"""Comparing two image files: first their samples, and then the colours that these stand for."""
+
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from embedkit import containers
+from embedkit.errors import ProfileError, UnsupportedError, naming
+from embedkit.files.input import Input
+from embedkit.operations import split
+from embedkit.operations.compare.ciede2000 import delta_e
+from embedkit.operations.compare.comparison import Comparison
+from embedkit.operations.compare.contents import contents_sha256
+from embedkit.operations.convert.fitting import Fitting
+from embedkit.operations.convert.policy import Policy
+from embedkit.operations.convert.recolour import with_insets
+from embedkit.operations.convert.source_file import SourceFile
+from embedkit.operations.decoding import UNDECODED_DOCUMENT, band_rows, decode_all, groups, plain
+from embedkit.operations.result import Log, unheard
+from embedkit.pixels import alpha
+from embedkit.pixels.orientation import turned
+from embedkit.pixels.raster import Alpha, Raster, Samples, as_type
+from embedkit.profile import ColorModel
+from embedkit.transform import Transform
+
+_FLOAT = np.dtype(np.float32)
+_FARTHEST = 1e6  # Floating-point samples can be infinite, or no numbers at all.
+
+
+class _Side:
+    """One of the two files, decoded once for its hash. Its errors and warnings name it."""
+
+    def __init__(self, file: Input, log: Log, prefix: str = "") -> None:
+        self.file, self._log, self._prefix = file, log, prefix
+        with naming(file.name):
+            self.format = containers.identify(file.reader)
+            self.decoded = UNDECODED_DOCUMENT
+            if not self.format.document:
+                damaged = partial(self.warn, "damaged-pixels")
+                self.decoded = decode_all(self.source, lambda _, cause: damaged(cause))
+
+    @cached_property
+    def source(self) -> SourceFile:
+        return SourceFile(self.file, unheard)
+
+    def warn(self, code: str, message: str) -> None:
+        self._log.warn(code, self._prefix + message.split(";")[0])  # the remedies are convert's
+
+    def contents(self) -> str:
+        with naming(self.file.name):
+            return contents_sha256(self.file.reader)
+
+    def looks(self) -> list[object]:
+        """All that decides how the samples are shown."""
+        indices = range(len(self.source.images))
+        self.source.read_metadata(self.source.coloured(indices))
+        return [(self.source.signals(i), self._turn(i)) for i in self.source.coloured(indices)]
+
+    def _turn(self, index: int) -> int:
+        return self._fitting.orientation(index)
+
+    @cached_property
+    def _fitting(self) -> Fitting:
+        return Fitting(self.source, None, None)
+
+    def shown(self) -> Generator[tuple[Raster, int], None, None]:
+        """Each page and frame as Lab and alpha, with the orientation still to be applied."""
+        pages = {page.image for page in split.pages(self.source.survey)}
+        with naming(self.file.name):
+            for group in filter(pages.intersection, groups(self.source)):
+                with self.source.decoded(group) as picture:
+                    for raster in picture.rasters:
+                        turn = 1 if raster.upright else self._turn(raster.index)
+                        yield with_insets(self._in_lab(raster), self._in_lab), turn
+
+    def _in_lab(self, stored: Raster) -> Raster:
+        raster, signals = plain(stored), self.source.signals(stored.index)
+        colours = Policy({}).route(raster.model, signals, False, self.warn).source
+        to_lab = Transform(colours, "lab", bpc=False, gray=raster.model is ColorModel.GRAY)
+
+        def convert(band: Samples) -> Samples:
+            device, cover = band[..., : raster.colours], np.ones_like(band[..., :1], _FLOAT)
+            if raster.alpha is not Alpha.NONE:
+                cover = as_type(band[..., raster.colours, None], _FLOAT)
+            if raster.alpha is Alpha.PREMULTIPLIED:
+                device = alpha.divided(device, cover)
+            lab = np.nan_to_num(to_lab.apply(device, dtype=_FLOAT), copy=False)
+            return np.concatenate((lab.clip(-_FARTHEST, _FARTHEST), cover), axis=-1)
+
+        return raster.mapped(convert, colours=3, alpha=Alpha.STRAIGHT, extras=0)
+
+
+def compare_images(first: Input, second: Input) -> Comparison:
+    log = Log()
+    sides = one, other = _Side(first, log), _Side(second, log, f"in {second.name}, ")
+    difference = _difference(one, other)
+    result = Comparison(second.name, difference, difference is None)
+    if one.decoded.has_pages and other.decoded.has_pages:
+        if difference is None and one.looks() == other.looks():
+            result = replace(result, mean_delta_e=0.0, max_delta_e=0.0)
+        elif split.count(one.source.survey) == split.count(other.source.survey):
+            try:
+                with closing(one.shown()) as ours, closing(other.shown()) as theirs:
+                    mean, most = _apart(ours, theirs)
+                result = replace(result, mean_delta_e=mean, max_delta_e=most)
+            except (UnsupportedError, ProfileError) as error:
+                log.warn("colours-not-compared", str(error).split(";")[0])
+    for cause in (cause for side in sides for cause in side.decoded.undecoded.values()):
+        log.warn("pixels-not-decoded", f"{cause}, so its stored data is compared")
+    return replace(result, warnings=log.close())
+
+
+def _difference(one: _Side, other: _Side) -> str | None:
+    """How the samples differ, if they do."""
+    for side in (one, other):
+        if one.format.package != other.format.package and not side.decoded.has_pages:
+            with naming(side.file.name):
+                cause = next(iter(side.decoded.undecoded.values()))
+                raise UnsupportedError(f"it cannot be compared with another format: {cause}")
+    ours, theirs = one.decoded, other.decoded
+    if len(ours.shapes) != len(theirs.shapes):
+        return f"the files have {len(ours.shapes):,} and {len(theirs.shapes):,} images"
+    for number, shapes in enumerate(zip(ours.shapes, theirs.shapes, strict=True)):
+        if shapes[0] != shapes[1]:
+            which = f"images {number}" if len(ours.shapes) > 1 else "images"
+            return f"the {which} are {' and '.join(shapes)}"
+    if ours.sha256 != theirs.sha256:
+        return "the samples differ"
+    if (ours.undecoded or theirs.undecoded) and one.contents() != other.contents():
+        return "the files differ apart from their profiles"
+    return None
+
+
+def _apart(
+    ours: Iterator[tuple[Raster, int]], theirs: Iterator[tuple[Raster, int]]
+) -> tuple[float, float] | tuple[None, None]:
+    """The mean and the greatest difference, if the sizes agree. What neither shows is left out."""
+    total, most, count = 0.0, 0.0, 0
+    for (one, turn), (other, other_turn) in zip(ours, theirs, strict=False):
+        if turn != other_turn:
+            one, other = turned(one, turn), turned(other, other_turn)
+        if (one.width, one.height) != (other.width, other.height):
+            return None, None
+        rows = max(band_rows(one) // 8, 1)  # so that the formula's many arrays stay in the cache
+        for a, b in zip(one.strips(rows), other.strips(rows), strict=True):
+            apart = delta_e(a[..., :3], b[..., :3])[(a[..., 3] > 0) | (b[..., 3] > 0)]
+            total += float(apart.sum(dtype=np.float64))
+            most, count = max(most, float(apart.max(initial=0))), count + apart.size
+    return total / max(count, 1), most

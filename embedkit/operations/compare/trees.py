@@ -1,0 +1,91 @@
+"""Pairing the files of two folders, for a batch. A task's `dest` is its file's partner."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any, BinaryIO
+
+from embedkit.errors import DamagedFileError, EmbedkitError, NotAnImageError
+from embedkit.files.input import name_of, opened
+from embedkit.files.output import is_folder
+from embedkit.files.paths import located
+from embedkit.operations.batch.job import Outcome, Task, failure
+from embedkit.operations.batch.walk import Entry, walk
+from embedkit.operations.check import promises_content
+from embedkit.operations.compare import Comparison, compare, is_profile
+
+
+class Pairs:
+    """Each file of the first folder, and then those of the second that have no partner."""
+
+    def __init__(self, one: Any, other: Any) -> None:
+        sides = one if isinstance(one, list | tuple) else [one]
+        if len(sides) != 1 or other is None:
+            raise ValueError("compare takes two files or two folders")
+        self._one, self._other = (
+            os.fspath(located(each)) if isinstance(each, str | os.PathLike) else each
+            for each in (sides[0], other)
+        )
+        folders = [isinstance(each, str) and is_folder(each) for each in (self._one, self._other)]
+        if folders[0] != folders[1]:
+            odd = name_of(self._other if folders[0] else self._one)
+            raise ValueError(f"a folder is compared with a folder, and {odd} is none")
+        self.is_single = not folders[0]
+
+    def __iter__(self) -> Iterator[Task | Outcome]:
+        if self.is_single:
+            yield Task(Entry(self._one), self._other)
+            return
+        sides: tuple[dict[str, Entry], ...] = ({}, {})
+        folders = self._one, self._other
+        for files, folder, avoid in zip(sides, folders, folders[::-1], strict=True):
+            for entry in walk([folder], avoid):
+                if isinstance(entry.obstacle, EmbedkitError):
+                    yield failure(entry, entry.obstacle)
+                elif entry.obstacle:
+                    yield Outcome(entry.name, "skipped", reason=entry.obstacle)
+                else:
+                    files[entry.relative] = entry
+        ours, theirs = sides
+        # What is left over may be the same picture in another format.
+        mine, yours = _by_stem(ours.keys() - theirs.keys()), _by_stem(theirs.keys() - ours.keys())
+        renamed = {mine[stem]: yours[stem] for stem in mine.keys() & yours.keys()}
+        for path, entry in ours.items():
+            partner = theirs.pop(renamed.get(path, path), None)
+            yield Task(entry, partner.source if partner else None)
+        yield from map(Task, theirs.values())
+
+
+def _by_stem(paths: Iterable[str]) -> dict[str, str]:
+    """The images that are alone in having their path, the extension apart."""
+    stems = {
+        path: os.path.splitext(path)[0]
+        for path in paths
+        if promises_content(path) and not path.lower().endswith((".icc", ".icm", ".pdf"))
+    }
+    counts = Counter(stems.values())
+    return {stem: path for path, stem in stems.items() if counts[stem] == 1}
+
+
+def compare_pair(one: str | BinaryIO, other: str | BinaryIO | None, **limits: Any) -> Comparison:
+    """A batch blames every error on `one`, so a fault of its partner is said to be that."""
+    if other is None:
+        _require_content(one)
+        return Comparison(None, "it has no partner")
+    try:
+        return compare(one, other, **limits)
+    except EmbedkitError as error:
+        if error.file == name_of(other) != name_of(one):
+            kind = DamagedFileError if isinstance(error, NotAnImageError) else type(error)
+            raise kind(f"its partner {error}") from error
+        if isinstance(error, NotAnImageError) and not promises_content(name_of(one)):
+            with suppress(NotAnImageError):  # Only a pair of which neither is an image is skipped.
+                _require_content(other)
+                raise DamagedFileError(*error.args) from error
+        raise
+
+
+def _require_content(source: str | BinaryIO) -> None:
+    with opened(source, {}) as file:
+        is_profile(file)
