@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from embedkit.findings import Finding, Notice
     from embedkit.operations.batch import Outcome, batch
     from embedkit.operations.check import check
+    from embedkit.operations.compare import Comparison, compare
     from embedkit.operations.convert import convert, to_srgb
     from embedkit.operations.convert.pillow import image_to_srgb
     from embedkit.operations.embed import embed
@@ -37,6 +38,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Cicp",
+    "Comparison",
     "DamagedFileError",
     "EmbedkitError",
     "FileAccessError",
@@ -55,6 +57,7 @@ __all__ = [
     "UnsupportedError",
     "batch",
     "check",
+    "compare",
     "convert",
     "embed",
     "extract",
@@ -71,6 +74,7 @@ _HOMES = {
     "findings": ["Finding", "Notice"],
     "operations.batch": ["Outcome", "batch"],
     "operations.check": ["check"],
+    "operations.compare": ["Comparison", "compare"],
     "operations.convert": ["convert", "to_srgb"],
     "operations.embed": ["embed"],
     "operations.extract": ["extract"],

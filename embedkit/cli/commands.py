@@ -63,11 +63,14 @@ def embedkit(context: click.Context) -> Exit:
 def _run(operation: str, paths: Sequence[str], **given: Any) -> Exit:
     """Options that were not given are left to the operation's own defaults."""
     chosen = {name: value for name, value in given.items() if value is not None}
-    piped = [name for name in ("profile", "to", "from_", "assume") if chosen.get(name) == "-"]
-    if len(piped) + [*paths, chosen.get("files_from")].count("-") > 1:
+    piped = [name for name in ("to", "from_", "assume") if chosen.get(name) == "-"]
+    others = [*chosen.get("profile", ()), chosen.get("files_from"), chosen.get("other")]
+    if len(piped) + [*paths, *others].count("-") > 1:
         raise click.UsageError("standard input can be read only once")
     try:
         chosen.update((name, source("-")) for name in piped)
+        if "profile" in chosen:
+            chosen["profile"] = list(map(source, chosen["profile"]))
     except ValueError as error:
         return give_up(error, False)
     return run(operation, paths, **chosen)
@@ -95,17 +98,47 @@ def info(**given: Any) -> Exit:
     return _run("inspect", **given)
 
 
-@command(embedkit, options.paths("PATH"), *BATCH)
+@command(
+    embedkit,
+    options.paths("PATH"),
+    flag("--pixels", help="Decode every image too, and give a hash of the samples."),
+    options.Option(
+        "--ink-limit",
+        type=float,
+        metavar="PERCENT",
+        help="Decode too, and make it an error for a CMYK pixel's inks to total more.",
+    ),
+    *BATCH,
+)
 def check(**given: Any) -> Exit:
-    """Check profiles and their embedding against the standards.
+    """Check profiles and their embedding against the standards, and find destroyed files.
 
     The exit status is 1 if there is an error; warnings leave it 0.
 
     Examples:
         embedkit check press.icc
-        embedkit check archive/ --json > findings.jsonl
+        embedkit check archive/ --pixels --json > findings.jsonl
     """
     return _run("check", **given)
+
+
+@command(
+    embedkit,
+    *(click.Argument([name], type=options.INPUT) for name in "ab"),
+    *(each for each in BATCH if each.name != "files_from"),
+)
+def compare(a: str, b: str, **given: Any) -> Exit:
+    """Prove that samples are the same, and measure how far colours are apart.
+
+    A and B are two images, two profiles or built-in names, or two folders, whose files are paired
+    by relative path. The exit status is 4 if samples differ, a file has no partner, or two profiles
+    are more than 0.5 apart in CIEDE2000.
+
+    Examples:
+        embedkit compare masters/ tagged/
+        embedkit compare press.icc cmyk
+    """
+    return _run("compare", [a], other=b, **given)
 
 
 @command(
@@ -132,7 +165,13 @@ def extract(**given: Any) -> Exit:
 @command(
     embedkit,
     options.paths("IMAGE"),
-    options.profile("-p", "--profile", required=True, help="The profile to embed."),
+    options.profile(
+        "-p",
+        "--profile",
+        required=True,
+        multiple=True,
+        help="The profile to embed. Repeat it to give each colour model its own.",
+    ),
     *DESTINATION,
     options.index("Embed in this image of the file alone, from 0."),
     flag(
@@ -151,7 +190,7 @@ def embed(**given: Any) -> Exit:
 
     Examples:
         embedkit embed scan.tif --profile scanner.icc -o tagged.tif
-        embedkit embed photos/ --profile srgb --if-missing --in-place
+        embedkit embed photos/ --profile srgb --profile sgray --if-missing --in-place
     """
     return _run("embed", **given)
 

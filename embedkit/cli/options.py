@@ -88,6 +88,9 @@ class _Input(click.Path):
         return input_path(value)
 
 
+INPUT = _Input()
+
+
 class _Paths(click.Argument):
     """Required, unless --files-from lists them."""
 
