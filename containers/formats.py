@@ -178,6 +178,11 @@ FORMATS = (
         rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\0\0\0",  # with the size of a known header
         unsurveyed_exif=False,
     ),
+    Format(
+        "pdf", "PDF", "pdf", "application/pdf", (".pdf",),
+        rb"(?:\xef\xbb\xbf)?\s*+(?:%[^\r\n]*+\s++)*?%PDF-\d\.\d",
+        unsurveyed_exif=False, document=True,
+    ),
     # PICT has no magic number, only a version opcode, so it is tried last.
     Format(
         "pict", "PICT", "pict", "image/x-pict", (".pict", ".pct", ".pic"),

@@ -12,6 +12,7 @@ import pytest
 from embedkit import Profile
 from embedkit.profile.tags import RawTag
 from fixtures.make_jpeg import jpeg
+from fixtures.make_pdf import pdf, stream
 from tests.samples import FIXTURES, saved
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
@@ -38,11 +39,28 @@ def png_with(chunk):
     return data[:33] + framed + data[33:]
 
 
-def endless_profile():
+def endless_zeros():
     """A gigabyte of zeros: after a full flush, one deflated block can be repeated."""
     packer = zlib.compressobj()
     first, block = (packer.compress(bytes(1 << 20)) + packer.flush(zlib.Z_FULL_FLUSH) for _ in "12")
-    return png_with(b"iCCPx\0\0" + first + block * 1023)
+    return first + block * 1023
+
+
+def endless_profile():
+    return png_with(b"iCCPx\0\0" + endless_zeros())
+
+
+def endless_lzw():
+    """Each code is one byte longer than the last, until the table is cleared."""
+    codes = [256, 0, *range(258, 4094)]
+    widths = [9, *(max(9, (258 + n).bit_length()) for n in range(len(codes) - 1))]
+    bits = "".join(f"{code:0{width}b}" for code, width in zip(codes, widths, strict=True))
+    bits = bits + (f"{256:012b}" + bits[9:]) * 100
+    return int(bits + "0" * (-len(bits) % 8), 2).to_bytes(-(-len(bits) // 8))
+
+
+def pdf_with(data, filters):
+    return pdf(stream(data, b"/N 3 /Filter " + filters), space=b"[/ICCBased 6 0 R]")
 
 
 def tiff(*pages):
@@ -130,6 +148,21 @@ CASES = {
         "damaged-file",
     ),
     "profile that inflates": (endless_profile, ["info"], "--max-profile-bytes"),
+    **{
+        f"PDF profile under {name}": (make, ["info"], "--max-profile-bytes")
+        for name, make in {
+            "Flate": lambda: pdf_with(endless_zeros(), b"/FlateDecode"),
+            "LZW": lambda: pdf_with(endless_lzw(), b"/LZWDecode"),
+            "two filters": lambda: pdf_with(
+                zlib.compress(b"\x81\0" * (8 << 20)), b"[/FlateDecode /RunLengthDecode]"
+            ),
+        }.items()
+    },
+    "PDF space inside itself": (
+        lambda: pdf(b"[/Indexed 6 0 R 0 <00>]", space=b"6 0 R"),
+        ["info"],
+        '"done"',
+    ),
     "too many tags": (
         lambda: bytes(SRGB)[:128] + struct.pack(">I", 5000) + bytes(60_000),
         ["info"],
@@ -158,6 +191,7 @@ CASES = {
             "TIFF": lambda: tiff((None, {256: LARGE, 257: LARGE, 258: (3, 1, 16)})),
             "GIF": lambda: resized("plain-87a.gif", b"GIF", 6, "<HH", 65_000, 65_000),
             "JP2": lambda: resized("adobe-rgb.jp2", b"\xff\x51", 6, ">II", 1 << 30, 1 << 30),
+            "BMP": lambda: resized("calibrated-rle.bmp", b"BM", 18, "<ii", 1 << 30, 1 << 30),
             "PSD": lambda: resized("adobe-rgb.psd", b"8BPS", 14, ">II", 300_000, 300_000),
         }.items()
     },

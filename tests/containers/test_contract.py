@@ -79,6 +79,8 @@ def test_the_pixels_are_the_same_after_embedding_and_stripping(path):
         return imagecodecs.png_decode(result.data).tobytes()
 
     data = path.read_bytes()
+    if containers.identify(BytesReader(data)).document:
+        pytest.skip("a document has no pixels")
     try:
         before = decoded(data)
     except (embedkit.RefusedError, embedkit.UnsupportedError) as error:

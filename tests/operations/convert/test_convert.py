@@ -21,7 +21,9 @@ from tests.samples import FIXTURES, SAMPLES, codes, distance, little_cms, opened
 
 RGB, COVER = scene(24, 16), scene(24, 16, 1, seed=3)
 FRAMES = [Image.fromarray(scene(24, 16, seed=seed)) for seed in range(3)]
-CONVERTIBLE = [path for path in SAMPLES if path.suffix != ".eps" and "vector" not in path.name]
+CONVERTIBLE = [
+    path for path in SAMPLES if path.suffix not in (".eps", ".pdf") and "vector" not in path.name
+]
 
 
 def several(format, **options):
