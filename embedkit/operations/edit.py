@@ -1,17 +1,45 @@
 """Changing the profiles of a file, and proving the change before it replaces an original."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import cast
 
+from embedkit import containers
 from embedkit.containers import EditContext, Format, identify
 from embedkit.errors import EmbedkitError, RefusedError
 from embedkit.files.output import Output, Verify
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
+from embedkit.layouts.pdf import PdfLayout
 from embedkit.operations.result import Action, Log, Result
-from embedkit.profile import Profile
-from embedkit.records import Survey
+from embedkit.profile import ColorModel, Profile
+from embedkit.records import ImageRecord, Survey
 
 Profiles = Mapping[int, Profile | None]
+
+
+def editable(reader: Reader, index: int | None) -> tuple[Format, Survey]:
+    """A survey of what an edit can change. Of a document, that is its output intent alone."""
+    format, survey = containers.survey(reader)
+    if not format.document:
+        return format, survey
+    first = survey.images[0]
+    layout = cast(PdfLayout, first.layout)
+    if index is not None and (index or not layout.is_intent):
+        raise RefusedError(f"only a {format.label}'s output intent is changed; leave out --index")
+    is_only_named = layout.condition is not None and not layout.is_intent
+    intent = replace(
+        first,
+        model=ColorModel.UNKNOWN,
+        signals=first.signals if layout.is_intent else (),
+        details=(("linked_profile", layout.condition or ""),) if is_only_named else (),
+    )
+    return format, Survey((intent,))
+
+
+def linked_profile(record: ImageRecord) -> str | None:
+    """The name of a profile that an image refers to, but does not hold."""
+    return cast(str | None, dict(record.details).get("linked_profile"))
 
 
 def write_profiles(

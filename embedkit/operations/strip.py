@@ -2,13 +2,12 @@
 
 from typing import Unpack
 
-from embedkit import containers
 from embedkit.files.input import Source, opened
 from embedkit.files.output import Dest, Output
 from embedkit.limits import LimitOptions
-from embedkit.operations.edit import write_profiles
+from embedkit.operations.edit import editable, linked_profile, write_profiles
 from embedkit.operations.result import Log, Result
-from embedkit.records import checked_index
+from embedkit.records import ImageRecord, checked_index
 
 
 def strip(
@@ -22,11 +21,18 @@ def strip(
     dry_run: bool = False,
     **limits: Unpack[LimitOptions],
 ) -> Result:
-    """Remove the profile, sound or damaged, of every image of the file or of image `index`."""
+    """Remove the profile, sound or damaged, of every image of the file or of image `index`.
+
+    Of a PDF it removes the document's output intent.
+    """
     with opened(source, limits) as file:
         output = Output.to(file, dest, in_place, preserve_times, dry_run)
-        format, survey = containers.survey(file.reader)
+        format, survey = editable(file.reader, index)
         count = len(survey.images)
         chosen = range(count) if index is None else [checked_index(index, count)]
-        profiles = {each: None for each in chosen if survey.images[each].embedded is not None}
+        profiles = {each: None for each in chosen if _has_profile(survey.images[each])}
         return write_profiles(output, format, survey, profiles, "stripped", Log(strict))
+
+
+def _has_profile(record: ImageRecord) -> bool:
+    return record.embedded is not None or linked_profile(record) is not None

@@ -48,7 +48,7 @@ def test_strict_finds_no_damage_in_a_sound_file(path):
     info = embedkit.inspect(path)
     try:
         embedkit.convert(path, to=info.profile or "srgb", strict=True)
-    except (RefusedError, embedkit.UnsupportedError) as error:
+    except (RefusedError, embedkit.UnsupportedError, embedkit.NotAnImageError) as error:
         assert "damaged-pixels" not in str(error)  # noqa: PT017
 
 

@@ -1,0 +1,47 @@
+"""PDF, through pikepdf. Each record stands for a profile, and an edit is of the output intent.
+
+pikepdf is optional and slow to import, so only the functions here load the modules that need it.
+"""
+
+from collections.abc import Mapping
+from importlib import import_module
+
+from embedkit.containers import EditContext
+from embedkit.errors import ClosedDocumentError, DamagedFileError
+from embedkit.files.reader import Reader, Splice
+from embedkit.findings import Finding, Severity
+from embedkit.layouts.pdf import PdfLayout
+from embedkit.profile import Profile
+from embedkit.records import Survey
+
+_CUT = Finding(
+    "pdf-cut-short", Severity.ERROR, "ISO 32000-2 7.5.5", "The file ends before its closing %%EOF."
+)
+
+
+def survey(reader: Reader) -> Survey[PdfLayout]:
+    try:
+        import_module("pikepdf")
+    except ImportError as error:
+        raise ClosedDocumentError(
+            "PDF needs the pdf extra; run pip install 'embedkit-icc[pdf]'"
+        ) from error
+    from embedkit.containers.pdf import document, profiles
+
+    with document.opened(reader) as pdf:
+        found = profiles.survey(pdf)
+    return found._replace(faults=(_CUT, *found.faults)) if document.is_cut(reader) else found
+
+
+def truncation(reader: Reader, survey: Survey[PdfLayout]) -> str | None:
+    return "the file ends before its closing %%EOF" if _CUT in survey.faults else None
+
+
+def set_profiles(
+    reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
+) -> list[Splice]:
+    from embedkit.containers.pdf import document, intent
+
+    if document.is_cut(reader):  # a repair would hide that pages are lost
+        raise DamagedFileError("the PDF is cut short, so it cannot be edited safely")
+    return intent.splices(reader, profiles[0], context)

@@ -1,0 +1,71 @@
+"""What an edit of the output intent would break: signatures, encryption, PDF/A and PDF/X."""
+
+import re
+from contextlib import suppress
+
+from pikepdf import Pdf, Stream
+
+from embedkit.containers.pdf.document import entry, members
+from embedkit.containers.pdf.filters import decoded
+from embedkit.errors import DamagedFileError, RefusedError
+from embedkit.findings import Warn
+from embedkit.profile import DeviceClass, Profile
+
+# XMP has a property as an attribute or as an element.
+_PDF_A = re.compile(rb"pdfaid:part\b(?:\s*=\s*['\"]|[^<>]{0,200}>)\s*(\d)")
+
+
+def refuse_if_protected(pdf: Pdf) -> None:
+    if pdf.is_encrypted:
+        raise RefusedError("the PDF is encrypted, and is not changed; edit a decrypted copy")
+    if _is_signed(pdf):
+        raise RefusedError(
+            "the PDF is signed, and a change would break its signature; edit it before it is signed"
+        )
+
+
+def warn_if_voided(pdf: Pdf, old: Profile | None, new: Profile | None, warn: Warn) -> None:
+    xmp = b""
+    if isinstance(stream := pdf.Root.get("/Metadata"), Stream):
+        with suppress(DamagedFileError):
+            xmp = decoded(stream)
+    reasons = {}
+    if b"GTS_PDFXVersion" in xmp or entry(pdf.trailer.get("/Info"), "/GTS_PDFXVersion") is not None:
+        reasons["PDF/X"] = (
+            "its pages were prepared for another output intent"
+            if new
+            else "that needs an output intent"
+        )
+    if (part := _PDF_A.search(xmp)) and (reason := _against_pdf_a(int(part[1]), old, new)):
+        reasons[f"PDF/A-{int(part[1])}"] = reason
+    for standard, reason in reasons.items():
+        warn("conformance-voided", f"the file's claim to be {standard} no longer holds: {reason}")
+
+
+def _against_pdf_a(part: int, old: Profile | None, new: Profile | None) -> str | None:
+    if new is None:
+        return "its device colours need an output intent"
+    if old and old.model is not new.model:
+        return f"its device colours need an output intent for {old.model.label}"
+    if new.device_class not in (DeviceClass.OUTPUT, DeviceClass.DISPLAY):
+        return "that needs the profile of a printer or a display"
+    newest = 2 if part == 1 else 4
+    return f"that allows no profile after version {newest}" if new.version[0] > newest else None
+
+
+def _is_signed(pdf: Pdf) -> bool:
+    """A signature field that is still empty is no signature."""
+    permissions = pdf.Root.get("/Perms")
+    if any(entry(permissions, key) is not None for key in ("/DocMDP", "/UR", "/UR3")):
+        return True
+    fields = members(entry(pdf.Root.get("/AcroForm"), "/Fields"))
+    fields += (note for page in pdf.pages for note in members(page.obj.get("/Annots")))
+    seen = set()
+    while fields:
+        field = fields.pop()
+        if entry(entry(field, "/V"), "/ByteRange") is not None:
+            return True
+        if (kids := entry(field, "/Kids")) is not None and (key := field.unparse()) not in seen:
+            seen.add(key)
+            fields += members(kids)
+    return False

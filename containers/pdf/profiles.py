@@ -1,0 +1,102 @@
+"""A record for each distinct profile of a PDF, with where it is used."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+from pikepdf import Pdf, Stream, String
+
+from embedkit import limits
+from embedkit.containers.pdf import uses
+from embedkit.containers.pdf.filters import decoded
+from embedkit.errors import DamagedFileError
+from embedkit.findings import Finding, Severity
+from embedkit.layouts.pdf import PdfLayout
+from embedkit.profile import ColorModel, Profile
+from embedkit.records import ImageRecord, Signal, Survey, damaged_signal, profile_signal
+
+
+def survey(pdf: Pdf) -> Survey[PdfLayout]:
+    facts: list[tuple[str, str | float]] = [("pages", len(pdf.pages))]
+    condition = None
+    if intents := uses.intents(pdf.Root):
+        name = intents[0].get("/OutputConditionIdentifier")
+        condition = str(name) if isinstance(name, String) else "unnamed"
+        facts.append(("output_condition", condition))
+    records, faults = [], []
+    for index, (signal, found) in enumerate(_distinct(uses.find(pdf))):
+        profile = signal.value if isinstance(signal.value, Profile) else None
+        records.append(
+            ImageRecord(
+                0,
+                0,
+                profile.model if profile else ColorModel.UNKNOWN,
+                0,
+                (signal,),
+                frames=0,
+                details=(("used_by", _in_words(found)), *(() if index else facts)),
+                layout=PdfLayout(found[0].kind == uses.INTENT and not found[0].pages, condition),
+            )
+        )
+        faults += _miscounts(profile, found, index) if profile else ()
+    layout = PdfLayout(False, condition)
+    bare = ImageRecord(0, 0, ColorModel.UNKNOWN, 0, frames=0, details=(*facts,), layout=layout)
+    return Survey(tuple(records) or (bare,), tuple(faults))
+
+
+def read(stream: Stream) -> Signal:
+    try:
+        data = decoded(stream)
+    except DamagedFileError as error:
+        return damaged_signal(str(error))
+    limits.check("max_profile_bytes", len(data))
+    return profile_signal(data)
+
+
+def _distinct(found: Iterable[uses.Use]) -> Iterable[tuple[Signal, list[uses.Use]]]:
+    """Writers often store one profile anew for each image. All are held, so they share a limit."""
+    by_stream: dict[tuple[int, int], list[uses.Use]] = {}
+    by_signal: dict[Signal, list[uses.Use]] = {}
+    total = 0
+    for use in found:
+        if use.stream.objgen not in by_stream:
+            signal = read(use.stream)
+            if signal not in by_signal:
+                total += len(signal.value) if isinstance(signal.value, Profile) else 0
+                limits.check("max_profile_bytes", total)
+                limits.check("max_images", len(by_signal) + 1)
+            by_stream[use.stream.objgen] = by_signal.setdefault(signal, [])
+        by_stream[use.stream.objgen].append(use)
+    return by_signal.items()
+
+
+def _miscounts(profile: Profile, found: list[uses.Use], index: int) -> Iterator[Finding]:
+    counts = (use.stream.get("/N") for use in found)
+    for count in dict.fromkeys(each if isinstance(each, int) else None for each in counts):
+        if count != profile.channels:
+            message = (
+                f"/N is {'missing' if count is None else count}, "
+                f"but the {profile.model.label} profile needs {profile.channels}."
+            )
+            yield Finding(
+                "pdf-component-count", Severity.ERROR, "ISO 32000-2 8.6.5.5", message, index
+            )
+
+
+def _in_words(found: list[uses.Use]) -> str:
+    """Such as `output intent of the document; image on pages 1-3, 7`."""
+    pages: dict[str, set[int]] = defaultdict(set)
+    for use in found:
+        is_own = use.kind == uses.INTENT and not use.pages
+        pages[f"{use.kind} of the document" if is_own else use.kind] |= use.pages
+    return "; ".join(
+        f"{kind} {'of' if kind == uses.INTENT else 'on'} {_pages(numbers)}" if numbers else kind
+        for kind, numbers in pages.items()
+    )
+
+
+def _pages(numbers: set[int]) -> str:
+    groups = groupby(enumerate(sorted(numbers)), key=lambda pair: pair[1] - pair[0])
+    runs = ([number for _, number in group] for _, group in groups)
+    words = (f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
+    return f"page{'s' if len(numbers) > 1 else ''} {', '.join(words)}"
