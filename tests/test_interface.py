@@ -60,7 +60,8 @@ convert(source, dest=None, *, to="srgb", from_=None, assume=None, via=(), source
     background="white", rasterize=None, strip_metadata=False, keep=(), no_tag=False, jpx=False,
     strict=False, in_place=False, preserve_times=False, dry_run=False, **limits)
 to_srgb(source, dest=None, **options)
-batch(operation, sources, dest=None, *, executor=None, jobs=None, skip_existing=False, **options)
+batch(operation, sources, dest=None, *, executor=None, jobs=None, skip_existing=False, report=None,
+    **options)
 image_to_srgb(image, *, from_=None, assume=None, intent="relative", no_bpc=False, strict=False)
 named_color(profile, name, target="lab")
 out_of_gamut(array, source, target)
@@ -275,7 +276,7 @@ intents: perceptual relative saturation absolute
 
 # A flag that takes a value ends in =.
 LIMITS = " ".join(f"--{name.replace('_', '-')}=" for name in NAMES["limits"])
-READING = f"--json -q,--quiet -j,--jobs= --scheduler= {LIMITS}"
+READING = f"--json -q,--quiet -j,--jobs= --scheduler= --files-from= --report= {LIMITS}"
 WRITING = "-o,--output= --index= --preserve-times -n,--dry-run --skip-existing -v,--verbose"
 FLAGS = words(f"""
 embedkit: --version
