@@ -68,6 +68,10 @@ class Format(NamedTuple):
     """Whether it can hold Exif whose colour signals `survey` leaves out."""
     hides_shortage: bool = False
     """Whether its library reports a failed allocation as it does broken data."""
+    packs_metadata: bool = False
+    """Whether its metadata can be read only once its codec's `inflated` has unpacked it."""
+    enumerates: bool = False
+    """Whether `convert` may name the target's colours in it, in place of the profile."""
     document: bool = False
     """Whether it is no image: its records stand for profiles, and only its output intent is edited.
     `convert` refuses it, and an edit of a folder passes it over."""
@@ -164,6 +168,15 @@ FORMATS = (
         "heic", "HEIC", "heif", "image/heic", (".heic", ".heif", ".hif"),
         _BRAND + rb"(?:hei[cxms]|hev[cx]|m[is]f1)",
         stand_in="jpeg", hides_shortage=True,
+    ),
+    Format(
+        "jxl", "JPEG XL", "jxl", "image/jxl", (".jxl",), rb"\xff\x0a|\0\0\0\x0cJXL \r\n\x87\n",
+        Capacity(
+            (_GRAY, _RGB, _CMYK), depths=tuple(range(1, 17)), floats=True, lossy=True, alpha=True,
+            premultiplied=True, animation=True, max_side=1 << 30, resolution=False, iptc=False,
+        ),
+        unsurveyed_exif=False,  # The codestream always states its colours.
+        hides_shortage=True, packs_metadata=True, enumerates=True,
     ),
     Format(
         "psd", "PSD", "psd", "image/vnd.adobe.photoshop", (".psd", ".psb"), rb"8BPS\0[\x01\x02]",

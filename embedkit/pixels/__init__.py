@@ -6,11 +6,15 @@ A format's codec has the name of its adapter, which is `Format.package`.
 from importlib import import_module
 from typing import cast
 
-from embedkit.pixels.codec import Decoder, Encoder
+from embedkit.pixels.codec import Decoder, Encoder, Inflater
 
 
 def decoder(package: str) -> Decoder:
     return cast(Decoder, import_module(f"{__name__}.{package}"))
+
+
+def inflater(package: str) -> Inflater:
+    return cast(Inflater, import_module(f"{__name__}.{package}"))
 
 
 def encoder(package: str) -> Encoder:

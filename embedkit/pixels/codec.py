@@ -12,7 +12,7 @@ from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
 from embedkit.pixels.raster import Picture, Samples
-from embedkit.profile import Cicp
+from embedkit.profile import Cicp, Profile
 from embedkit.records import ImageRecord, L
 
 # How the C libraries, Pillow and Python say it. libheif calls its own limits allocation errors.
@@ -22,6 +22,9 @@ _NO_MEMORY = re.compile(
     r"|can't start new thread|failed to map segment",
     re.IGNORECASE,
 )
+
+Recolour = Callable[[Profile, Profile, Samples], Samples]
+"""The colour engine's way from one space to another, for a format that stores absolute colours."""
 
 
 class Shrink(NamedTuple):
@@ -45,6 +48,7 @@ class Decoding(Generic[L]):
     to_rgb: Callable[[Cicp, Samples], Samples] | None = None
     """The colour engine's way to undo a YCbCr matrix that the codec's library cannot."""
     shrinks: Mapping[int, Shrink] = field(default_factory=dict)
+    recolour: Recolour | None = None
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,9 @@ class Encoding:
     quality: int | None = None
     compression: str | None = None
     """What --compression names."""
+    profile: Profile | None = None
+    """That of the first raster's samples, unless the output is to be untagged."""
+    recolour: Recolour | None = None
 
 
 class Decoder(Protocol):
@@ -65,6 +72,11 @@ class Decoder(Protocol):
 class Encoder(Protocol):
     def encode(self, picture: Picture, request: Encoding) -> None:
         """Write pixels, resolution and timing. The adapter adds metadata and the profile."""
+
+
+class Inflater(Protocol):
+    def inflated(self, reader: Reader, warn: Warn) -> Reader:
+        """The file with its metadata in a form that the adapter can read."""
 
 
 def threads() -> int:
