@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple, Unpack
 
 from embedkit import containers
 from embedkit.containers import Format
-from embedkit.errors import DamagedFileError
+from embedkit.errors import DamagedFileError, ProfileError
 from embedkit.files.input import Input, Source, opened
 from embedkit.findings import Finding, Severity
 from embedkit.limits import LimitOptions
@@ -34,6 +35,9 @@ class InkUse(NamedTuple):
 class Findings(list[Finding]):
     """The list that `check` returns."""
 
+    format = "icc"
+    profile: Profile | None = None
+    """The primary image's, or the one that the file is."""
     decoded = False
     """Whether decoding was asked for."""
     pixel_sha256: str | None = None
@@ -61,9 +65,14 @@ def check(
     findings.decoded = pixels
     with opened(bytes(source) if isinstance(source, Profile) else source, limits) as file:
         if containers.is_profile(file.reader) or _is_broken_profile(file):
-            findings += check_profile(file.profile_bytes())
+            findings += check_profile(data := file.profile_bytes())
+            with suppress(ProfileError):
+                findings.profile = Profile(data)
             return findings
         format, survey = containers.survey(file.reader)
+        embedded = survey.images[survey.primary].embedded
+        findings.format = format.name
+        findings.profile = embedded if isinstance(embedded, Profile) else None
         findings += [*survey.faults, *_cut(format, file, survey), *_image_findings(survey)]
         if pixels:
             _decode(file, format, findings, ink_limit)
