@@ -150,7 +150,7 @@ def give_up(error: Exception, json: bool) -> Exit:
     if isinstance(error, BrokenPipeError):
         raise signals.Stopped(signals.SIGPIPE) from None
     terminal.complain(error)
-    if not isinstance(error, EmbedkitError):
+    if isinstance(error, ValueError) or not isinstance(error, EmbedkitError):
         return Exit.USAGE
     if json:
         from embedkit.cli import json_lines

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from embedkit import containers
-from embedkit.containers.formats import FORMATS, encoded_names
+from embedkit.containers.formats import FORMATS
 from embedkit.errors import EmbedkitError, RefusedError
 from embedkit.files.input import opened
 from embedkit.files.output import (
@@ -98,8 +98,6 @@ class Plan:
         written = known if self._dest is None else [self._dest]
         if self._job.options.get("preserve_times") and any(isinstance(x, Url) for x in written):
             raise ValueError("--preserve-times needs a local output, as a store sets its own dates")
-        if (name := self._job.options.get("format")) and not _is_writable(name):
-            raise ValueError(f"--format takes {', '.join(encoded_names())}, not {name!r}")
 
     def _output_folder(self) -> str | None:
         dest = self._dest
@@ -269,12 +267,6 @@ def _plain(file: StrPath | BinaryIO) -> str | BinaryIO:
     if not hasattr(file, "read") and not hasattr(file, "write"):
         raise TypeError(f"expected a path or a binary file, not {type(file).__name__}")
     return file
-
-
-def _is_writable(name: str) -> bool:
-    with suppress(RefusedError):
-        return output_format.named(name).is_written
-    return False
 
 
 def _inside(folder: str, relative: str) -> Path:
