@@ -50,6 +50,8 @@ class Printer:
 
             if self.operation == "check":
                 data = listings.findings(outcome) if outcome.value or not self.quiet else []
+            elif self.operation == "compare":
+                data = [] if self.quiet and outcome.value.same else listings.comparison(outcome)
             else:
                 gap: list[terminal.Line] = [[]] if self.tally.verdicts[verdict] > 1 else []
                 data = gap + listings.info(outcome.source, outcome.value, self.tags)

@@ -26,6 +26,7 @@ class Exit(IntEnum):
     FAILED = 1
     USAGE = 2
     NO_PROFILE = 3
+    DIFFERENT = 4
 
 
 def run(
@@ -40,9 +41,10 @@ def run(
     quiet: bool = False,
     scheduler: str | None = None,
     files_from: str | None = None,
+    other: str | None = None,
     **options: Any,
 ) -> Exit:
-    """Apply `operation` to `paths`. The `options` are those of `batch`."""
+    """Apply `operation` to `paths`, or compare one with `other`. The `options` are `batch`'s."""
     paths = list(map(located, paths))
     try:
         if "report" in options and files_from and _is_same(files_from, options["report"]):
@@ -56,7 +58,7 @@ def run(
     verbose = verbose or (sys.stderr.isatty() and not many and not quiet)
     dry_run = bool(options.get("dry_run"))
     printer = Printer(operation, {*paths, "<stdin>"}, json, tags, verbose, quiet, dry_run)
-    if operation == "convert" and not many:
+    if not many and (operation in ("convert", "compare") or options.get("pixels")):
         signals.expect_long_calls()
     if summary:
         from embedkit.cli.summary import Summary
@@ -64,7 +66,7 @@ def run(
         printer.summary = Summary()
     try:
         with ExitStack() as stack:
-            dest = destination(output, json)
+            dest = destination(output, json) if other is None else _source_or_builtin(other)
             if scheduler:
                 from embedkit.operations.batch.workers.cluster import cluster
 
@@ -112,6 +114,8 @@ def _exit_status(printer: Printer) -> Exit:
     counts = printer.tally.verdicts
     if counts["failed"] or counts["faulty"]:
         return Exit.FAILED
+    if counts["different"] or counts["unpaired"]:
+        return Exit.DIFFERENT
     found_none = counts["no-profile"] and not (counts["extracted"] or counts["output-exists"])
     return Exit.NO_PROFILE if printer.named_lacks_profile or found_none else Exit.DONE
 

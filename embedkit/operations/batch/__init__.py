@@ -17,6 +17,8 @@ from embedkit.operations.batch.plan import Plan, Sources
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from embedkit.operations.compare.trees import Pairs
+
 __all__ = ["Outcome", "batch"]
 
 # How long a batch of headers runs alone before workers are worth starting, in either way.
@@ -44,12 +46,18 @@ def batch(
     is the number of processes to start, or of the `executor`'s workers to keep busy; by default,
     about one for each core. `skip_existing` passes over files whose output is already there.
     `report` names a .csv or .html file, which is written once the last outcome has been taken.
-    Sources, `dest`, `report` and profiles may be URLs, given as strings.
+    Sources, `dest`, `report` and profiles may be URLs, given as strings. For `compare`, `dest` is
+    the other file or folder.
     """
     if jobs is not None and jobs < 1:
         raise ValueError(f"jobs must be at least 1, not {jobs}")
     job = Job.of(operation if isinstance(operation, str) else operation.__name__, options)
-    plan = Plan(job, sources, dest, skip_existing, _profile_files(options))
+    if job.operation == "compare":
+        from embedkit.operations.compare.trees import Pairs
+
+        plan: Plan | Pairs = Pairs(sources, dest)
+    else:
+        plan = Plan(job, sources, dest, skip_existing, _profile_files(options))
     outcomes = _outcomes(job, plan, executor, jobs)
     if report is None:
         return outcomes
@@ -66,7 +74,7 @@ def _profile_files(options: Mapping[str, Any]) -> Iterator[StrPath]:
 
 
 def _outcomes(
-    job: Job, plan: Plan, executor: "Executor | None", jobs: int | None
+    job: Job, plan: "Plan | Pairs", executor: "Executor | None", jobs: int | None
 ) -> Generator[Outcome, None, None]:
     steps = iter(plan)
     # Image codecs are C, and can crash. They get a worker even when there is only one.

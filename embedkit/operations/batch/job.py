@@ -28,7 +28,7 @@ from embedkit.operations.options import naming_profiles
 from embedkit.profile import Cicp, Profile
 from embedkit.profile.suitability import wrong_class
 
-READERS = ("inspect", "check")
+READERS = ("inspect", "check", "compare")
 EDITORS = ("embed", "strip", "convert")
 PROFILE_OPTIONS = ("profile", *naming_profiles(ConvertOptions))
 _WRITING_OPTIONS = ("in_place", "preserve_times", "dry_run")
@@ -119,7 +119,8 @@ class Job(NamedTuple):
 
     @property
     def decodes(self) -> bool:
-        return self.operation == "convert"
+        asked = self.options.get("pixels") or self.options.get("ink_limit")
+        return self.operation in ("convert", "compare") or bool(asked)
 
     def run_all(self, tasks: Sequence[Task]) -> list[Outcome]:
         return [self.run(task) for task in tasks]
@@ -137,7 +138,11 @@ class Job(NamedTuple):
                 raise RefusedError("the file changed after the batch listed it, and is left alone")
             value = self._call(source, dest)
         except EmbedkitError as error:
-            return failure(task.entry, error)
+            from embedkit.operations.check import promises_content
+
+            # An audit must not pass over a master that is no longer an image.
+            due = self.operation in ("check", "compare") and promises_content(task.entry.name)
+            return failure(task.entry._replace(named=task.entry.named or due), error)
         except BrokenPipeError:
             raise
         except MemoryError:
@@ -149,6 +154,10 @@ class Job(NamedTuple):
         return Outcome(task.entry.name, "done", value, None if value is None else task.output)
 
     def _call(self, source: str | BinaryIO, dest: str | BinaryIO | None) -> Any:
+        if self.operation == "compare":
+            from embedkit.operations.compare.trees import compare_pair
+
+            return compare_pair(source, dest, **self.options)
         if self.operation in READERS:
             return _operation(self.operation)(source, **self.options)
         if self.operation in EDITORS:
@@ -168,14 +177,15 @@ class Job(NamedTuple):
         """An operation checks its options before it finds that an empty file is no image."""
         options = self._without(() if self.operation in READERS else _WRITING_OPTIONS)
         try:
-            _operation(self.operation)(b"", **options)
+            files = [b""] * (2 if self.operation == "compare" else 1)
+            _operation(self.operation)(*files, **options)
         except NotAnImageError:
             pass
         except EmbedkitError as error:
             error.file = None
             raise
         if self.operation == "embed" and not options.get("force"):
-            if reason := wrong_class(options["profile"]):
+            if reason := next(filter(None, map(wrong_class, options["profile"])), None):
                 raise RefusedError(f"{reason}; pass --force to embed it anyway")
         elif "to" in options and not wrong_class(options["to"]):  # a link does not start from Lab
             from embedkit.transform import Transform
@@ -195,8 +205,8 @@ def profile_at(given: ProfileSource) -> Profile:
 
 
 def _loaded(option: str, given: Any) -> Any:
-    if option == "via" and isinstance(given, list | tuple):
-        return tuple(profile_at(each) for each in given)
+    if option in ("via", "profile"):
+        return tuple(map(profile_at, given if isinstance(given, list | tuple) else [given]))
     if option in ("from_", "assume") and isinstance(given, str):
         from embedkit.transform import parse_cicp
 

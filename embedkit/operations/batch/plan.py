@@ -24,6 +24,7 @@ from embedkit.files.output import (
 )
 from embedkit.files.paths import StrPath, as_path, literal, located, output_path
 from embedkit.files.url import Url
+from embedkit.operations import split
 from embedkit.operations.batch.file_list import FileList
 from embedkit.operations.batch.job import EDITORS, READERS, Job, Outcome, Task, failure, stamp
 from embedkit.operations.batch.walk import Entry, walk
@@ -89,6 +90,8 @@ class Plan:
             raise ValueError("give either an output (-o) or --in-place")
         if self._in_place and operation not in EDITORS:
             raise ValueError(f"{operation} has no --in-place")
+        if self._in_place and self._job.options.get("split"):
+            raise ValueError("--split needs an output (-o), not --in-place")
         if self._in_place and self._skip_existing:
             raise ValueError("--skip-existing needs an output (-o), not --in-place")
         if operation not in READERS and not all(isinstance(each, str) for each in known):
@@ -150,7 +153,26 @@ class Plan:
     def _writing(self, entry: Entry) -> Task | Outcome:
         if not entry.named and self._job.operation in EDITORS and self._is_document(entry.name):
             return Outcome(entry.name, "skipped", reason="not-an-image")
-        return self._edit(entry) if self._in_place else self._checked(self._task(entry))
+        if self._in_place:
+            return self._edit(entry)
+        task = self._task(entry)
+        if self._job.options.get("split") and task.output and is_file(entry.source):
+            return self._checked_pages(task, task.output)
+        return self._checked(task, self._skip_existing)
+
+    def _checked_pages(self, task: Task, output: Path) -> Task | Outcome:
+        """A file has all its names or none, and is skipped only if every page is there."""
+        with opened(task.entry.source, self._job.limits) as file:
+            paths = split.names(output, split.count(containers.survey(file.reader)[1]))
+        skip = self._skip_existing and all(map(status_of_output, paths))
+        free = [key for key in map(self._key, paths) if key not in self._claims]
+        try:
+            steps = [self._checked(task._replace(output=path), skip) for path in paths]
+        except EmbedkitError:
+            for key in free:
+                self._claims.pop(key, None)
+            raise
+        return steps[0]
 
     def _is_document(self, path: str) -> bool:
         # Not worth a request for each object that is named as an image is.
@@ -220,7 +242,7 @@ class Plan:
                 *containers.survey(file.reader), options.get("index"), target
             )
 
-    def _checked(self, task: Task) -> Task | Outcome:
+    def _checked(self, task: Task, skip_existing: bool) -> Task | Outcome:
         name, output = task.entry.name, task.output
         own = status_of(task.entry.source)
         if output is None or (own is None and isinstance(task.entry.source, str)):
@@ -246,7 +268,7 @@ class Plan:
         if own and os.path.samestat(own, old):
             del self._claims[key]
             raise output_is_input(self._job.operation in EDITORS)
-        if self._skip_existing:
+        if skip_existing:
             return Outcome(name, "skipped", output=output, reason="output-exists")
         if (key if isinstance(output, Url) else _identity(old)) in self._inputs:
             del self._claims[key]
