@@ -27,6 +27,8 @@ class EditContext(NamedTuple):
     """Whether the pixels were converted, so that no earlier colour signal holds any more."""
     force: bool = False
     """Whether to store a profile even where the format's readers will pass it over."""
+    space_array: Callable[[Profile, Warn], str] | None = None
+    """Makes a profile's PostScript colour space array, or raises an EmbedkitError."""
 
 
 class Adapter(Protocol):

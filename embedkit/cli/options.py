@@ -12,6 +12,7 @@ from embedkit.files.paths import input_path
 from embedkit.limits import LIMITS
 from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.options import COUNT, PROFILE, declared
+from embedkit.profile.header import INTENTS, intent_named
 
 
 class Option(click.Option):
@@ -130,6 +131,14 @@ class _Count(click.types.IntParamType):
         return number
 
 
+class _Intent(click.Choice):  # type: ignore[type-arg]
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return intent_named(value)
+        except ValueError:
+            return super().convert(value, param, ctx)
+
+
 def keyword(
     name: str, *short: str, section: str = "Options", group: type = ConvertOptions
 ) -> Option:
@@ -145,6 +154,8 @@ def keyword(
     }
     if option.metavar == PROFILE:
         return profile(*names, **settings)
+    if name == "intent":
+        return Option(*names, type=_Intent(INTENTS), metavar=option.metavar, **settings)
     kind = _Count(0) if option.metavar == COUNT else _parsed_as(hint)
     return Option(*names, type=kind, metavar=option.metavar, **settings)
 

@@ -8,7 +8,7 @@ from embedkit.errors import RefusedError
 from embedkit.findings import Notice
 from embedkit.profile import Cicp, Profile
 
-Action = Literal["embedded", "replaced", "stripped", "converted", "tagged", "copied"]
+Action = Literal["embedded", "replaced", "stripped", "converted", "tagged", "copied", "exported"]
 
 
 @dataclass(frozen=True)

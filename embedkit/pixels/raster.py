@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from embedkit.layouts import Layout
 from embedkit.profile import ColorModel
-from embedkit.records import Resolution, Role
+from embedkit.records import Resolution, Role, Signal
 
 Samples = NDArray[Any]
 
@@ -65,6 +65,8 @@ class Raster:
     """How it was stored, for an encoder of the same format to keep."""
     insets: tuple["Inset", ...] = ()
     """The parts of it that have colour signals of their own. It then has no palette."""
+    signals: tuple[Signal, ...] = ()
+    """Of an inset that the codec has rendered in colours which the file does not name."""
 
     @property
     def channels(self) -> int:

@@ -12,7 +12,7 @@ from embedkit.limits import LimitOptions
 from embedkit.operations.extract import ProfileSource
 from embedkit.operations.options import COUNT, PROFILE, Option, must
 from embedkit.profile import Cicp
-from embedkit.profile.header import Intent
+from embedkit.profile.header import Intent, intent_named
 
 ColourSource = ProfileSource | Cicp
 Background = str | tuple[int, int, int]
@@ -99,7 +99,12 @@ class RouteOptions(TypedDict, total=False):
     ]
     intent: Annotated[
         Intent,
-        Option("relative", "perceptual, relative (the default), saturation or absolute.", "INTENT"),
+        Option(
+            "relative",
+            "perceptual, relative (the default), saturation or absolute.",
+            "INTENT",
+            intent_named,
+        ),
     ]
     no_bpc: Annotated[bool, Option(False, "Leave out black point compensation.")]
     source_pcc: Annotated[
