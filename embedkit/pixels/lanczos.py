@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image
 
-from embedkit.pixels.pillow import underlying
+from embedkit.pixels.pillow import as_image, underlying
 from embedkit.pixels.raster import Samples
 
 try:
@@ -24,15 +24,12 @@ Box = tuple[float, float, float, float]
 def resized(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Samples:
     """A `box` of the stacked `rows` at a new size. Pixels near it count, as the filter reaches."""
     (_, width, channels), dtype = rows[0].shape, rows[0].dtype
-    if vectorised is None or channels > 4:
-        samples = np.concatenate(rows)
-        planes = (Image.fromarray(samples[..., number]) for number in range(channels))
-        small = (plane.resize(size, Image.Resampling.LANCZOS, box) for plane in planes)
-        return np.dstack([np.asarray(plane) for plane in small])
     # The JPEG codec leaves a fourth byte after RGB, and it costs less to filter than to remove.
     padded = [underlying(part, 4) for part in rows] if dtype == np.uint8 else []
     whole = [part for part in padded if part is not None]
     rows, stored = (whole, 4) if len(whole) == len(rows) else (rows, channels)
+    if vectorised is None or channels > 4:
+        return _by_pillow(np.concatenate(rows), size, box)[..., :channels]
     name = "U8" if dtype == np.uint8 else "F32"
     kind = vectorised.PixelType[f"{name}x{stored}".removesuffix("x1")]
     left, top, right, bottom = box
@@ -47,6 +44,16 @@ def resized(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Samples
     vectorised.Resizer().resize(source, target, options)
     flat = np.frombuffer(target.get_buffer(), dtype, size[0] * size[1] * stored)
     return flat.reshape(size[1], size[0], stored).copy()[..., :channels]
+
+
+def _by_pillow(samples: Samples, size: tuple[int, int], box: Box) -> Samples:
+    channels = samples.shape[2]
+    if samples.dtype == np.uint8 and channels in (3, 4):
+        images = [as_image("RGBX" if channels == 3 else "CMYK", samples)]
+    else:
+        images = [Image.fromarray(samples[..., number]) for number in range(channels)]
+    small = (image.resize(size, Image.Resampling.LANCZOS, box) for image in images)
+    return np.dstack([np.asarray(image) for image in small])
 
 
 def _span(start: float, end: float) -> float:
