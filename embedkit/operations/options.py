@@ -75,7 +75,7 @@ def _check(name: str, value: Any, hint: Any, option: Option) -> None:
         option.check(value)
     if option.metavar == COUNT and value < 0:
         raise ValueError(f"{name} is at least 0, not {value!r}")
-    if get_origin(hint) is Literal and value not in get_args(hint):
+    if get_origin(hint) is Literal and not option.check and value not in get_args(hint):
         raise ValueError(f"{name} is one of {', '.join(map(str, get_args(hint)))}, not {value!r}")
 
 
