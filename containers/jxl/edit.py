@@ -1,0 +1,155 @@
+"""A new header for a codestream, with the boxes that depend on it kept true."""
+
+from collections.abc import Mapping
+
+from embedkit.containers import EditContext
+from embedkit.containers.agreement import agrees
+from embedkit.containers.boxes import Box, Edit, every, first, require_whole
+from embedkit.containers.jxl.image import colour_model, parsed, top_boxes
+from embedkit.containers.jxl.metadata import drop_reconstruction, put_in_boxes
+from embedkit.errors import RefusedError
+from embedkit.files.reader import Reader, Splice
+from embedkit.layouts.jxl import LEVEL_10, JxlLayout, needs_level_10
+from embedkit.layouts.jxl.bits import Bits, varint
+from embedkit.layouts.jxl.colour import BT709_CURVE, LINEAR, Colour
+from embedkit.layouts.jxl.header import Header
+from embedkit.profile import Cicp, ColorModel, Profile
+from embedkit.profile.colorimetry import BT2020, P3
+from embedkit.records import Signal, first_profile
+
+_ENUMERATED = (
+    Colour(),
+    Colour(transfer=LINEAR),
+    Colour(primaries=P3),
+    Colour(primaries=BT2020, transfer=BT709_CURVE),
+    Colour(primaries=((0.64, 0.33), (0.21, 0.71), (0.15, 0.06)), gamma=563 / 256),  # Adobe RGB
+)
+
+
+def set_profiles(
+    reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
+) -> list[Splice]:
+    layout, signals = parsed(reader)
+    old, profile, boxes = layout.header, profiles[0], top_boxes(reader)
+    if old.xyb and context.recoloured:
+        new = _for_converted_xyb(old, signals, profile)
+    elif profile == first_profile(signals):
+        new = old if profile or not context.recoloured else _relabelled(old, None, context)
+    elif old.xyb:
+        raise _xyb_refusal(profile)
+    else:
+        new = _relabelled(old, profile, context)
+    if new == old:
+        return []
+    edit = Edit()
+    if first(boxes, b"jbrd") and not (context.recoloured or context.force):
+        remedy = "pass --force to give that up" if profile else "restore it with djxl, strip that"
+        raise RefusedError(
+            "the file can be restored to the JPEG it was made from, and a change of profile "
+            f"would break that; {remedy}"
+        )
+    drop_reconstruction(edit, boxes, context.warn)
+    packed = new.packed()
+    growth = len(packed) - layout.header_length
+    outgrown = profile is not None and needs_level_10(new, len(bytes(profile)))
+    if outgrown and boxes:
+        _raise_level(edit, boxes)
+    elif outgrown and not needs_level_10(old):
+        put_in_boxes(edit, reader.size + growth, LEVEL_10)
+    _replace_header(edit, boxes, layout, packed)
+    for index in every(boxes, b"jxli"):
+        _move_index(edit, reader, require_whole(index), growth)
+    return edit.splices()
+
+
+def _relabelled(header: Header, profile: Profile | None, context: EditContext) -> Header:
+    model = colour_model(header)
+    if profile is None:
+        if model is ColorModel.CMYK:
+            raise RefusedError(
+                "only its profile makes a JPEG XL image CMYK, so it cannot go without one; "
+                "convert it with --format tiff --no-tag"
+            )
+        return header.with_colour(Colour())
+    if profile.model is not model:
+        raise RefusedError(
+            f"JPEG XL decoders reject a file whose pixels are {model.label} and whose profile is "
+            f"for {profile.model.label}, so it cannot be forced; name a {model.label} profile"
+        )
+    said = header.colour.meaning
+    if said not in (None, Cicp(1, 13)) and not (context.recoloured or agrees(profile, said)):
+        context.warn(
+            "signal-cleared", "the profile takes the place of the header's other colour encoding"
+        )
+    return header.with_profile(bytes(profile))
+
+
+def _for_converted_xyb(
+    header: Header, signals: tuple[Signal, ...], profile: Profile | None
+) -> Header:
+    """The header of XYB frames that are in the colours of `profile` already, or else a refusal.
+
+    libjxl delivers XYB in an enumerated encoding by itself. For a profile it needs a CMS, which
+    many programs never give it, so a space that can be enumerated is.
+    """
+    said, wanted = signals[-1].value if signals else None, profile or Profile.load("srgb")
+    if profile is None and header.is_gray:
+        wanted = Profile.load("sgray")
+    if not isinstance(said, Profile):
+        if agrees(wanted, said, closely=True):
+            return header
+        raise _xyb_refusal(profile)
+    for colour in _ENUMERATED:
+        named = header.with_colour(colour)
+        if all(agrees(each, named.colour.meaning, closely=True) for each in (said, wanted)):
+            return named
+    if said != wanted.unpadded():
+        raise _xyb_refusal(profile)
+    return header
+
+
+def _xyb_refusal(profile: Profile | None) -> RefusedError:
+    remedy = "--to PROFILE, adding --from PROFILE to reinterpret them" if profile else "--no-tag"
+    return RefusedError(
+        "the pixels are stored as absolute colours (XYB), so a change of profile would change "
+        f"the samples that decoders deliver; use convert with {remedy}"
+    )
+
+
+def _replace_header(edit: Edit, boxes: list[Box], layout: JxlLayout, new: bytes) -> None:
+    """The old header may span several boxes. Each keeps its share, and the last gets the rest."""
+    holders = {box.end: box for box in boxes}
+    left = layout.header_length
+    for offset, length in layout.pieces:
+        taken = min(length, left)
+        left -= taken
+        share = min(taken, len(new)) if left else len(new)
+        edit.put(holders.get(offset + length), offset, taken, new[:share])
+        new = new[share:]
+        if not left:
+            return
+
+
+def _raise_level(edit: Edit, boxes: list[Box]) -> None:
+    if level := first(boxes, b"jxll"):
+        edit.replace(level, LEVEL_10)
+    else:
+        edit.put(None, (first(boxes, b"ftyp") or boxes[0]).end, 0, LEVEL_10)
+
+
+def _move_index(edit: Edit, reader: Reader, index: Box, growth: int) -> None:
+    """Each offset counts from the one before, so only the first one changes.
+
+    frames:varint  ticks:4  seconds:4  then for each frame  offset:varint  time:varint  count:varint
+    """
+    bits = Bits(reader.window(index.body, index.length))
+    count = bits.varint()
+    bits.skip(64)
+    for _ in range(min(count, 2)):
+        start = bits.align()
+        if offset := bits.varint():  # an offset of 0 counts the header as part of the first frame
+            moved = varint(max(0, offset + growth))
+            edit.put(index, index.body + start, bits.align() - start, moved)
+            return
+        bits.varint()
+        bits.varint()

@@ -1,0 +1,81 @@
+"""The one image of a JPEG XL file: its header, its frames and its colour signals."""
+
+from weakref import WeakKeyDictionary
+
+from embedkit.containers.boxes import Box, walk
+from embedkit.errors import DamagedFileError
+from embedkit.files.reader import Reader
+from embedkit.layouts import jxl
+from embedkit.layouts.jxl import JxlLayout, frames, icc
+from embedkit.layouts.jxl import header as headers
+from embedkit.layouts.jxl.bits import CutShortError
+from embedkit.layouts.jxl.colour import UNKNOWN_CURVE
+from embedkit.layouts.jxl.header import BLACK, Header
+from embedkit.profile import ColorModel, Profile
+from embedkit.profile.profile import damage
+from embedkit.records import Signal, damaged_signal, profile_signal
+
+_Parsed = tuple[JxlLayout, tuple[Signal, ...]]
+
+# Only decoding a profile shows where it ends, and an edit would otherwise do that twice.
+_known: WeakKeyDictionary[Reader, _Parsed] = WeakKeyDictionary()
+
+
+def top_boxes(reader: Reader) -> list[Box]:
+    return walk(reader) if jxl.is_boxed(reader) else []
+
+
+def colour_model(header: Header) -> ColorModel:
+    if header.is_gray:
+        return ColorModel.GRAY
+    has_inks = header.find(BLACK) is not None and not header.xyb
+    return ColorModel.CMYK if has_inks else ColorModel.RGB
+
+
+def parsed(reader: Reader) -> _Parsed:
+    if reader not in _known:
+        _known[reader] = _parse(reader)
+    return _known[reader]
+
+
+def _parse(reader: Reader) -> _Parsed:
+    pieces = jxl.pieces(reader)
+    if not pieces:
+        raise DamagedFileError("the file is cut short or damaged: it has no codestream")
+    codestream = jxl.joined(reader, pieces)
+    header, program, length = headers.read(codestream)
+    found, cut, fault = [], False, None
+    try:
+        for frame in frames.walk(codestream, header, length):
+            found.append(frame)
+    except CutShortError:
+        cut = True
+    except DamagedFileError as error:
+        fault = str(error)
+    signals = _signals(header, program)
+    is_wide = header.xyb and not _is_deliverable(header, signals)
+    if is_wide and (wide := jxl.WIDE.meaning):
+        signals = (Signal("xyb", wide), *signals)
+    return JxlLayout(pieces, header, length, tuple(found), cut, fault, is_wide), signals
+
+
+def _signals(header: Header, program: bytes | None) -> tuple[Signal, ...]:
+    if program is None:
+        meaning = header.colour.meaning
+        return (Signal("codestream", meaning),) if meaning else ()
+    try:
+        return (profile_signal(icc.rebuilt(program)),)
+    except DamagedFileError as error:
+        return (damaged_signal(str(error)),)
+
+
+def _is_deliverable(header: Header, signals: tuple[Signal, ...]) -> bool:
+    """Whether absolute colours can be brought into those that the file names, and back unharmed."""
+    if not header.colour.has_profile:
+        return bool(signals) and header.colour.transfer != UNKNOWN_CURVE
+    profile = signals[0].value
+    if not isinstance(profile, Profile) or profile.model is not colour_model(header):
+        return False
+    is_shaper = ("kTRC" if header.is_gray else "rTRC") in profile.tags
+    is_hdr = profile.cicp is not None and profile.cicp.is_hdr
+    return is_shaper and "A2B0" not in profile.tags and not is_hdr and not damage(profile)

@@ -1,0 +1,80 @@
+"""Metadata in the boxes of a JPEG XL file (ISO/IEC 18181-2).
+
+A brob box holds another, compressed with Brotli, which the standard library lacks. `convert` has
+the codec inflate those that it must understand, and any that is left is carried as it is.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from embedkit.containers.boxes import Box, Edit, every, first, fourcc, pack
+from embedkit.containers.jxl.image import parsed, top_boxes
+from embedkit.containers.metadata import c2pa
+from embedkit.files.reader import Reader, Splice
+from embedkit.findings import Warn
+from embedkit.layouts.boxes import pack_header
+from embedkit.layouts.jxl import LEVEL_10, OPENING, needs_level_10
+from embedkit.records import CREDENTIAL, Block, Metadata
+
+_STRUCTURE = (b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"jxlp", b"jbrd")
+_GAIN_MAP = "gain map"
+
+
+def is_signed(reader: Reader, boxes: list[Box]) -> bool:
+    return any(c2pa.is_store(reader.peek(box.body, 64)) for box in every(boxes, b"jumb"))
+
+
+def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+    exif = xmp = None
+    blocks = []
+    for box in top_boxes(reader):
+        if box.kind in (*_STRUCTURE, b"free"):
+            continue
+        body = reader.read(box.body, box.length)
+        kind = body[:4] if box.kind == b"brob" else box.kind
+        if box.is_cut:
+            warn("metadata-damaged", f"{box.label} is cut short and was left out")
+        elif box.kind == b"Exif":  # it opens with the offset of the TIFF structure
+            exif = exif or body[4 + int.from_bytes(body[:4]) :].removeprefix(b"Exif\0\0") or None
+        elif box.kind == b"xml " and xmp is None:
+            xmp = body or None
+        elif kind == b"jumb" and c2pa.is_store(body):
+            blocks.append(Block(CREDENTIAL, pack(box.kind, body)))
+        else:
+            label = _GAIN_MAP if kind == b"jhgm" else f"{fourcc(kind)} box"
+            blocks.append(Block(label, pack(box.kind, body)))
+    turn = parsed(reader)[0].header.orientation
+    return [Metadata(exif, xmp, format="jxl", blocks=tuple(blocks), turn=turn)] * len(indices)
+
+
+def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
+    new, boxes, edit = metadata[0], top_boxes(reader), Edit()
+    packed = [pack(b"Exif", bytes(4), new.exif)] if new.exif else []
+    packed += [pack(b"xml ", new.xmp)] if new.xmp else []
+    (old,) = read_metadata(reader, [0], lambda code, message: None)
+    for block in new.blocks:
+        if block.label == _GAIN_MAP and block not in old.blocks:
+            warn("gain-map-dropped", "the gain map is left out: it was made for the old pixels")
+        else:
+            packed.append(block.data)
+    stale = [box for box in boxes if box.kind not in _STRUCTURE]
+    for box in stale:
+        edit.replace(box)
+    if stale or packed:  # The JPEG's own Exif and XMP are restored from these boxes.
+        drop_reconstruction(edit, boxes, warn)
+    if stream := first(boxes, b"jxlc", b"jxlp"):
+        edit.put(None, stream.start, 0, b"".join(packed))
+    elif packed:
+        level = LEVEL_10 * needs_level_10(parsed(reader)[0].header)
+        put_in_boxes(edit, reader.size, level + b"".join(packed))
+    return edit.splices()
+
+
+def put_in_boxes(edit: Edit, size: int, boxes: bytes) -> None:
+    """Make a bare codestream of `size` bytes the last box of a file that also has `boxes`."""
+    edit.put(None, 0, 0, OPENING + boxes + pack_header(b"jxlc", size))
+
+
+def drop_reconstruction(edit: Edit, boxes: list[Box], warn: Warn) -> None:
+    for box in every(boxes, b"jbrd"):
+        edit.replace(box)
+        warn("metadata-dropped", "the file can no longer be restored to the JPEG it was made from")

@@ -1,0 +1,177 @@
+"""The frames of a codestream, by their headers and tables of contents (ISO/IEC 18181-1, F)."""
+
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
+
+from embedkit import limits
+from embedkit.files.reader import Reader, Splice
+from embedkit.layouts.jxl import entropy
+from embedkit.layouts.jxl.bits import HALF, Bits, Choices, CutShortError, invalid, u32
+from embedkit.layouts.jxl.header import Header, Size
+
+_REGULAR, _LOW_FREQUENCY, _REFERENCE, _UNPROGRESSIVE = range(4)
+_USES_LOW_FREQUENCY = 32
+_REPLACE, _BLEND, _WEIGHTED_ADD, _MULTIPLY = 0, 2, 3, 4
+
+_PASSES: Choices = ((1, 0), (2, 0), (3, 0), (4, 3))
+_REDUCTIONS: Choices = ((0, 0), (1, 0), (2, 0), (3, 1))
+_LAST_PASS: Choices = ((0, 0), (1, 0), (2, 0), (0, 3))
+_EXTENT: Choices = ((0, 8), (256, 11), (2304, 14), (18688, 30))
+_MODE: Choices = ((0, 0), (1, 0), (2, 0), (3, 2))
+_ALPHA_INDEX: Choices = ((0, 0), (1, 0), (2, 0), (3, 3))
+_DURATION: Choices = ((0, 0), (1, 0), (0, 8), (0, 32))
+_SECTION: Choices = ((0, 10), (1024, 14), (17408, 22), (4211712, 30))
+_SHORTEST_ENTRY = 12
+
+
+class Frame(NamedTuple):
+    start: int
+    end: int
+    """As its table of contents has it, so perhaps past the end of the codestream."""
+    is_shown: bool
+    """Whether it completes a picture, as previews, patches and all layers but the top do not."""
+    area: int
+    is_modular: bool
+    ticks: int
+    ticks_field: tuple[int, int]
+    table: int
+    """This and `ticks_field` are in bits. Padding leads from here to the sections' sizes."""
+
+    def retimed(self, codestream: Reader, ticks: int) -> Splice:
+        """For a frame of an animation that has a duration, and is to get another that is not 0."""
+        bits, (start, end) = Bits(codestream), self.ticks_field
+        before, after = bits.between(8 * self.start, start), bits.between(end, self.table)
+        length = -(-self.table // 8) - self.start
+        return Splice(self.start, length, (before + u32(ticks, _DURATION) + after).padded())
+
+
+def walk(codestream: Reader, header: Header, start: int) -> Iterator[Frame]:
+    """Each frame from byte `start` to the last."""
+    for number in count():
+        limits.check("max_images", number + 1)
+        preview = header.preview if number == 0 else None
+        bits = Bits(codestream, start)
+        fields = _Fields(bits, header, preview or header.size)
+        sections = fields.sections()
+        if sections * _SHORTEST_ENTRY > bits.left:
+            raise CutShortError
+        if bits.flag():
+            _skip_permutation(bits, sections)
+        table = bits.position
+        bits.align()
+        end = sum(bits.u32(_SECTION) for _ in range(sections)) + bits.align()
+        is_shown = not preview and (fields.is_last or fields.ticks > 0)
+        area = fields.width * fields.height
+        yield Frame(
+            start, end, is_shown, area, fields.is_modular, fields.ticks, fields.timing, table
+        )
+        if end > codestream.size:
+            raise CutShortError
+        if fields.is_last and not preview:
+            return
+        start = end
+
+
+def _skip_permutation(bits: Bits, sections: int) -> None:
+    stream, value = entropy.Stream(bits, 8), 0
+    length = stream.read(min(sections.bit_length(), 7))
+    if length > sections:
+        raise invalid("a frame orders more sections than it has")
+    for _ in range(length):
+        value = stream.read(min(value.bit_length(), 7))
+    stream.close()
+
+
+class _Fields:
+    """A frame's header, of which we keep what gives the length and the timing."""
+
+    def __init__(self, bits: Bits, header: Header, canvas: Size) -> None:
+        self._bits, self._header = bits, header
+        self.width, self.height = canvas.width, canvas.height
+        self._group = 256  # the side of one, in pixels of the canvas
+        self._passes = 1
+        self.is_modular, self.is_last, self.ticks, self.timing = False, True, 0, (0, 0)
+        if not bits.flag():
+            kind = bits.read(2)
+            self._coding(kind)
+            if kind != _LOW_FREQUENCY:
+                self._placing(kind)
+            self.is_last &= kind in (_REGULAR, _UNPROGRESSIVE)
+            bits.skip_name()
+            self._filters()
+            bits.skip_extensions()
+
+    def sections(self) -> int:
+        groups, coarse = (
+            -(-self.width // side) * -(-self.height // side)
+            for side in (self._group, 8 * self._group)
+        )
+        return 1 if groups == self._passes == 1 else 2 + coarse + groups * self._passes
+
+    def _coding(self, kind: int) -> None:
+        bits, header = self._bits, self._header
+        self.is_modular, flags = bits.flag(), bits.u64()
+        is_ycbcr = not header.xyb and bits.flag()
+        scale = 0
+        if not flags & _USES_LOW_FREQUENCY:
+            bits.skip(6 * is_ycbcr)  # subsampling
+            scale = bits.read(2)
+            bits.skip(2 * len(header.channels))
+        if self.is_modular:
+            self._group = 128 << bits.read(2)
+        elif header.xyb:
+            bits.skip(6)  # the scales of the quantisers
+        if kind != _REFERENCE:
+            self._passes = bits.u32(_PASSES)
+        if self._passes > 1:
+            reductions = bits.u32(_REDUCTIONS)
+            bits.skip(2 * (self._passes - 1) + 2 * reductions)
+            for _ in range(reductions):
+                bits.u32(_LAST_PASS)
+        if kind == _LOW_FREQUENCY:
+            scale += 3 * (bits.read(2) + 1)
+        self._group <<= scale
+
+    def _placing(self, kind: int) -> None:
+        bits, header, covers = self._bits, self._header, True
+        if bits.flag():
+            left, top = (0 if kind == _REFERENCE else bits.signed(_EXTENT) for _ in "xy")
+            width, height = bits.u32(_EXTENT), bits.u32(_EXTENT)
+            margins = -left, -top, left + width - self.width, top + height - self.height
+            covers, self.width, self.height = min(margins) >= 0, width, height
+        if kind == _REFERENCE:
+            bits.skip(3)  # where and when it is saved
+            return
+        replaces, *_ = (self._blending(covers) for _ in range(1 + len(header.channels)))
+        if header.animation:
+            start, self.ticks = bits.position, bits.u32(_DURATION)
+            self.timing = start, bits.position
+            bits.skip(32 * header.animation.has_timecodes)
+        self.is_last = bits.flag()
+        if not self.is_last:
+            is_saved = bits.read(2) or not self.ticks
+            bits.skip(bool(is_saved and replaces))
+
+    def _blending(self, covers: bool) -> bool:
+        """Whether the channel owes nothing to earlier frames."""
+        bits = self._bits
+        mode = bits.u32(_MODE)
+        if uses_alpha := bool(self._header.channels) and mode in (_BLEND, _WEIGHTED_ADD):
+            bits.u32(_ALPHA_INDEX)
+        bits.read(uses_alpha or mode == _MULTIPLY)  # clamping
+        replaces = covers and mode == _REPLACE
+        bits.read(0 if replaces else 2)  # the source
+        return replaces
+
+    def _filters(self) -> None:
+        bits = self._bits
+        if bits.flag():
+            return
+        if bits.flag() and bits.flag():
+            bits.skip(6 * HALF)
+        if bits.read(2):  # the edge-preserving filter has sets of numbers, each behind a flag
+            for numbers in (5, 3) if self.is_modular else (8, 5, 4):
+                bits.skip(numbers * HALF * bits.flag())
+            bits.skip(HALF * self.is_modular)
+        bits.skip_extensions()

@@ -1,0 +1,165 @@
+"""Encoding JPEG XL: lossless in the samples' own colours, or lossy in XYB."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import imagecodecs
+import numpy as np
+
+from embedkit.errors import RefusedError
+from embedkit.files.reader import BytesReader, Reader, Splice
+from embedkit.layouts import jxl
+from embedkit.layouts.boxes import pack_header
+from embedkit.layouts.jxl import JxlLayout, frames
+from embedkit.layouts.jxl import header as headers
+from embedkit.layouts.jxl.colour import Colour
+from embedkit.layouts.jxl.header import ALPHA, BLACK, Animation, Depth, Header
+from embedkit.pixels import alpha
+from embedkit.pixels.codec import Encoding, library_errors, threads
+from embedkit.pixels.jxl import xyb
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, as_type, full_scale, narrow
+from embedkit.profile import ColorModel, Profile
+
+_DISTANCE = 1.0
+"""libjxl's measure of loss. At 1 it is just not visible, and that is its quality 90."""
+_FINEST, _COARSEST = 0.1, 25.0
+_LEAST_GROWTH, _AIM, _MOST_GROWTH = 0.85, 1.12, 1.28
+_TRIALS = 5
+_FINE_TICKS = 600_000  # a second's worth; whole for the usual rates of film and video
+_MAX_UINT32 = 0xFFFFFFFF
+
+
+def encode(picture: Picture, request: Encoding) -> None:
+    first = picture.rasters[0]
+    if first.model is ColorModel.CMYK and first.alpha is not Alpha.NONE:
+        raise RefusedError(
+            "imagecodecs cannot write CMYK with alpha as JPEG XL; pass --format tiff"
+        )
+    is_lossy = _is_lossy(picture, request)
+    file = BytesReader(_lossy(picture, request) if is_lossy else _lossless(picture))
+    codestream = jxl.joined(file, jxl.pieces(file))
+    header, _, length = headers.read(codestream)
+    splices: list[Splice] = []
+    if header.animation:
+        animation, splices = _timed(picture, codestream, header, length)
+        header = replace(header, animation=animation)
+    header = _described(header, first, request.profile)
+    codestream = codestream.spliced([Splice(0, length, header.packed()), *splices])
+    if jxl.needs_level_10(header):
+        request.out.write(jxl.OPENING + jxl.LEVEL_10 + pack_header(b"jxlc", codestream.size))
+    request.out.writelines(codestream.chunks())
+
+
+def _is_lossy(picture: Picture, request: Encoding) -> bool:
+    """A lossless JPEG XL stays so, as a PNG does, whatever is asked."""
+    asked = request.quality is not None and not isinstance(picture.layout, JxlLayout)
+    if not asked and not any(raster.lossy for raster in picture.rasters):
+        return False
+    cicp = request.profile and request.profile.cicp
+    if picture.rasters[0].model is ColorModel.CMYK or (cicp and cicp.is_hdr):
+        request.warn("stored-losslessly", "CMYK, PQ and HLG are written to JPEG XL without loss")
+        return False
+    return True
+
+
+def _described(header: Header, raster: Raster, profile: Profile | None) -> Header:
+    """The encoder's header, with what it could not be told of the samples."""
+    header = header.with_colour(Colour())
+    if header.xyb:
+        header = header if raster.floating else replace(header, depth=Depth(raster.bits))
+        return header.with_profile(bytes(profile)) if profile else header
+    kind = BLACK if raster.model is ColorModel.CMYK else ALPHA
+    premultiplied = raster.alpha is Alpha.PREMULTIPLIED
+    channels = (each.turned_into(kind, premultiplied) for each in header.channels)
+    return replace(header, channels=tuple(channels))
+
+
+def _timed(
+    picture: Picture, codestream: Reader, header: Header, start: int
+) -> tuple[Animation, list[Splice]]:
+    durations = [raster.duration or 0 for raster in picture.rasters]
+    rate = 1000 if all(each == round(each) for each in durations) else _FINE_TICKS
+    shown = (frame for frame in frames.walk(codestream, header, start) if frame.is_shown)
+    splices = [
+        # A frame of no duration would be a layer of the next.
+        frame.retimed(codestream, min(max(round(duration * rate / 1000), 1), _MAX_UINT32))
+        for frame, duration in zip(shown, durations, strict=True)
+    ]
+    return Animation(rate, 1, min(picture.plays or 0, _MAX_UINT32)), splices
+
+
+def _lossless(picture: Picture) -> bytes:
+    first = picture.rasters[0]
+
+    def stored(band: Samples) -> Samples:
+        if first.model is ColorModel.CMYK:
+            band = full_scale(band.dtype) - band
+        if first.floating:
+            return band.astype(np.float16 if first.bits == 16 else np.float32)
+        return narrow(band, first.bits)
+
+    bits = None if first.floating else first.bits
+    return _encoded(_stacked(picture, stored), lossless=True, bitspersample=bits)
+
+
+def _lossy(picture: Picture, request: Encoding) -> bytes:
+    """libjxl is told that 8-bit samples are sRGB, and that floats are linear sRGB."""
+    first = picture.rasters[0]
+    gray = first.model is ColorModel.GRAY
+    srgb = Profile.load("sgray" if gray else "srgb")
+    profile = request.profile or srgb
+
+    def stored(band: Samples) -> Samples:
+        colours, cover = np.split(band, [first.colours], axis=-1)
+        if first.alpha is Alpha.PREMULTIPLIED:  # the encoder paints over what is invisible
+            colours = alpha.divided(colours, cover)
+        if profile == srgb and first.bits <= 8:
+            colours = narrow(colours, 8)
+        else:
+            assert request.recolour
+            colours = request.recolour(profile, xyb.linear(gray), colours)
+        return np.concatenate((colours, as_type(cover, colours.dtype)), axis=-1)
+
+    code = partial(_encoded, _stacked(picture, stored), lossless=False)
+    if request.quality is not None:
+        return code(level=min(request.quality, 99))  # 100 would ask for no loss
+    if not isinstance(picture.layout, JxlLayout):
+        return code(distance=_DISTANCE)
+    old, was = picture.layout, picture.layout.header.size
+    share = len(picture.rasters) / sum(frame.is_shown for frame in old.frames)
+    share *= first.width * first.height / (was.width * was.height)
+    size = share * (old.frames[-1].end - old.header_length)
+    return _held(lambda distance: code(distance=distance), size)
+
+
+def _held(code: Callable[[float], bytes], old: float) -> bytes:
+    """What `code` gives at the distance where it is a little larger than the `old` size."""
+    distance, trials = _DISTANCE, []
+    for _ in range(_TRIALS):
+        trials.append(code(distance))
+        growth = len(trials[-1]) / old
+        wanted = min(max(distance * (growth / _AIM) ** 1.4, _FINEST), _COARSEST)
+        if _LEAST_GROWTH <= growth <= _MOST_GROWTH or wanted == distance:
+            break
+        distance = wanted
+    if fitting := [each for each in trials if len(each) <= _MOST_GROWTH * old]:
+        return max(fitting, key=len)
+    # Splines or lossy alpha can be more compact than any distance, which would only spoil them.
+    return trials[0]
+
+
+def _stacked(picture: Picture, stored: Callable[[Samples], Samples]) -> Samples:
+    arrays = [raster.mapped(stored).array() for raster in picture.rasters]
+    return np.stack(arrays) if arrays[1:] else arrays[0][None]
+
+
+def _encoded(samples: Samples, **options: Any) -> bytes:
+    photometric = "gray" if samples.shape[-1] < 3 else "rgb"
+    with library_errors("encode the JPEG XL"):
+        return bytes(
+            imagecodecs.jpegxl_encode(
+                samples, photometric=photometric, planar=False, numthreads=threads(), **options
+            )
+        )
