@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import BinaryIO
 
 from embedkit import pixels
-from embedkit.operations.convert import inks
+from embedkit.operations.convert import absolute, inks
 from embedkit.operations.convert.conform import conformed, output_depth
 from embedkit.operations.convert.options import background_colour
 from embedkit.operations.convert.plan import OutputImage, Plan
@@ -40,6 +40,9 @@ def encode(plan: Plan, picture: Picture, out: BinaryIO) -> dict[int, OutputImage
             images[position] = OutputImage(old.index, route, new.upright, gain_map, turn)
     picture = replace(picture, rasters=rasters, poster=picture.poster and prepared(picture.poster))
     encoding = Encoding(out, plan.warn, plan.options["quality"], plan.options["compression"])
+    untagged = plan.options["no_tag"] or plan.policy.ends_in_link
+    target = None if untagged else images[min(images)].route.target
+    encoding = replace(encoding, profile=target, recolour=absolute.recolour)
     pixels.encoder(plan.format.package).encode(picture, encoding)
     inks.report_overshoot(plan, out)
     return images
