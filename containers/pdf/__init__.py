@@ -17,6 +17,12 @@ from embedkit.records import Survey
 _CUT = Finding(
     "pdf-cut-short", Severity.ERROR, "ISO 32000-2 7.5.5", "The file ends before its closing %%EOF."
 )
+_REPAIRED = Finding(
+    "pdf-index-damaged",
+    Severity.WARNING,
+    "ISO 32000-2 7.5.4",
+    "The cross-reference data is wrong, so the objects had to be searched for.",
+)
 
 
 def survey(reader: Reader) -> Survey[PdfLayout]:
@@ -30,7 +36,9 @@ def survey(reader: Reader) -> Survey[PdfLayout]:
 
     with document.opened(reader) as pdf:
         found = profiles.survey(pdf)
-    return found._replace(faults=(_CUT, *found.faults)) if document.is_cut(reader) else found
+        repaired = document.was_repaired(pdf)
+    structure = [_CUT] if document.is_cut(reader) else [_REPAIRED] if repaired else []
+    return found._replace(faults=(*structure, *found.faults))
 
 
 def truncation(reader: Reader, survey: Survey[PdfLayout]) -> str | None:

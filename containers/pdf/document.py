@@ -15,6 +15,7 @@ from embedkit.errors import (
     DamagedFileError,
     EmbedkitError,
     FileAccessError,
+    LimitError,
 )
 from embedkit.files.reader import Reader
 
@@ -63,7 +64,7 @@ def opened(reader: Reader) -> Iterator[pikepdf.Pdf]:
                 "the PDF is encrypted, and cannot be read without its password"
             ) from error
         except LIBRARY_ERRORS as error:
-            cause = "the file is cut short" if is_cut(reader) else _cause(error)
+            cause = "the file is cut short" if is_cut(reader) else _cause(error, source)
             raise DamagedFileError(f"the PDF cannot be read: {cause}") from error
         finally:
             pikepdf.settings.set_qpdf_limits(**previous)
@@ -99,6 +100,21 @@ def most_bytes() -> int:
     return min(max(limits.value("max_profile_bytes"), default), (1 << 32) - 1)
 
 
-def _cause(error: Exception) -> str:
+def was_repaired(pdf: pikepdf.Pdf) -> bool:
+    """Whether qpdf has had to find the objects without their index, since it was last asked."""
+    warnings = " ".join(map(str, pdf.get_warnings()))
+    if "memory limit" in warnings:  # it goes on without the objects of that stream
+        raise too_large()
+    return "reconstruct" in warnings
+
+
+def too_large() -> LimitError:
+    return LimitError(
+        f"a stream inflates to over the limit of {limits.value('max_profile_bytes'):,} bytes; "
+        "raise it with --max-profile-bytes"
+    )
+
+
+def _cause(error: Exception, source: object) -> str:
     """Without pikepdf's name for the file object."""
-    return re.sub(r"^stream <.*?>+:?\s*", "", str(error))
+    return str(error).replace(f"stream {source}", "").lstrip(": ")

@@ -8,9 +8,8 @@ from itertools import accumulate
 
 import pikepdf
 
-from embedkit import limits
-from embedkit.containers.pdf.document import LIBRARY_ERRORS, entry, members, most_bytes
-from embedkit.errors import DamagedFileError, LimitError
+from embedkit.containers.pdf.document import LIBRARY_ERRORS, entry, members, most_bytes, too_large
+from embedkit.errors import DamagedFileError
 
 _LZW_CLEAR, _LZW_END = 256, 257
 _RUNS_END = 128
@@ -38,7 +37,7 @@ def _filtered(data: bytes, name: str, options: object) -> bytes:
         lengths = _run_lengths(data)
     most = most_bytes()
     if any(total > most for total in accumulate(lengths)):
-        raise _too_large()
+        raise too_large()
     with pikepdf.new() as scratch:
         stream = scratch.make_stream(data, Filter=pikepdf.Name(name))
         if isinstance(options, pikepdf.Dictionary):
@@ -48,7 +47,7 @@ def _filtered(data: bytes, name: str, options: object) -> bytes:
             return stream.read_bytes(pikepdf.StreamDecodeLevel.specialized)
         except LIBRARY_ERRORS as error:
             if any("memory limit" in str(cause) for cause in (error, *scratch.get_warnings())):
-                raise _too_large() from error
+                raise too_large() from error
             raise
 
 
@@ -84,10 +83,3 @@ def _run_lengths(data: bytes) -> Iterator[int]:
             at += code + 2
         else:  # qpdf reads on after the end mark
             at += 1
-
-
-def _too_large() -> LimitError:
-    return LimitError(
-        f"a stream inflates to over the limit of {limits.value('max_profile_bytes'):,} bytes; "
-        "raise it with --max-profile-bytes"
-    )

@@ -11,7 +11,7 @@ from pikepdf import Name, Pdf, Stream, StreamDecodeLevel, String
 
 from embedkit.containers import EditContext
 from embedkit.containers.pdf import claims, profiles, update
-from embedkit.containers.pdf.document import opened
+from embedkit.containers.pdf.document import opened, was_repaired
 from embedkit.containers.pdf.uses import intents
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import BytesReader, Reader, Splice
@@ -95,7 +95,7 @@ def _appendix(reader: Reader, pdf: Pdf, profile: Profile) -> bytes | None:
 def _has_faulty_index(pdf: Pdf) -> bool:
     """qpdf finds a wrong offset when it reads the object there, and then builds a new index."""
     len(pdf.objects)
-    return any("reconstruct" in str(warning) for warning in pdf.get_warnings())
+    return was_repaired(pdf)
 
 
 def _rewritten(pdf: Pdf, warn: Warn) -> Reader:
@@ -107,6 +107,7 @@ def _rewritten(pdf: Pdf, warn: Warn) -> Reader:
         compress_streams=False,
         stream_decode_level=StreamDecodeLevel.none,
         fix_metadata_version=False,
+        linearize=pdf.is_linearized,
         deterministic_id=True,
     )
     return BytesReader(out.getvalue())

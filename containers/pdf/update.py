@@ -39,7 +39,7 @@ def last_index(reader: Reader) -> int | None:
 
 
 def free_number(pdf: Pdf) -> int:
-    """An object number from which on none is in use, or referred to."""
+    """An object number from which on none is in use."""
     size = pdf.trailer.get("/Size")
     numbers = (number + 1 for number, _ in pdf.get_xref_table())
     return max([size if isinstance(size, int) else 1, *numbers])
