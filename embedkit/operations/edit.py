@@ -6,6 +6,7 @@ from typing import cast
 
 from embedkit import containers
 from embedkit.containers import EditContext, Format, identify
+from embedkit.containers.agreement import agrees
 from embedkit.errors import EmbedkitError, RefusedError
 from embedkit.files.output import Output, Verify
 from embedkit.files.reader import Reader
@@ -103,6 +104,10 @@ def verifier(format: Format, profiles: Profiles, by_name: bool = False) -> Verif
         if by_name:
             values = (signal.value for image in images for signal in image.signals)
             found |= {Profile.load(value) for value in values if isinstance(value, str)}
+        if format.enumerates:
+            said = [signal.value for image in images for signal in image.signals]
+            given = filter(None, profiles.values())
+            found |= {new.unpadded() for new in given if any(agrees(new, each) for each in said)}
         # Compared as sets: PICT and EPS have an image for each profile, so numbers can shift.
         if {profile.unpadded() for profile in profiles.values() if profile} - found:
             raise RefusedError("left as it was, since the profile cannot be read back")
