@@ -6,7 +6,6 @@ from typing import cast
 
 from embedkit import containers
 from embedkit.containers import EditContext, Format, identify
-from embedkit.containers.agreement import agrees
 from embedkit.errors import EmbedkitError, RefusedError
 from embedkit.files.output import Output, Verify
 from embedkit.files.reader import Reader
@@ -105,6 +104,8 @@ def verifier(format: Format, profiles: Profiles, by_name: bool = False) -> Verif
             values = (signal.value for image in images for signal in image.signals)
             found |= {Profile.load(value) for value in values if isinstance(value, str)}
         if format.enumerates:
+            from embedkit.containers.agreement import agrees
+
             said = [signal.value for image in images for signal in image.signals]
             given = filter(None, profiles.values())
             found |= {new.unpadded() for new in given if any(agrees(new, each) for each in said)}
