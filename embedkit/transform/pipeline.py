@@ -30,22 +30,22 @@ class Pipeline:
         self.recipe = recipe
         self._plans: dict[tuple[int | None, int | None, Engine], Plan] = {}
         if recipe.keep_black or recipe.ink_limit is not None:
-            self.linked, self._inking = _for_press(recipe)
+            self.linked, self.inking = _for_press(recipe)
         else:
-            self.linked, self._inking = link(recipe), Inking()
+            self.linked, self.inking = link(recipe), Inking()
 
     def plan(self, source_top: int | None, target_top: int | None, engine: Engine) -> Plan:
         key = source_top, target_top, engine
         if key not in self._plans:
-            self._plans[key] = Plan(self.linked, self._inking, *key)
+            self._plans[key] = Plan(self.linked, self.inking, *key)
         return self._plans[key]
 
     @cached_property
     def is_identity(self) -> bool:
         source, stages, target = self.linked
-        if source[:2] != target[:2] or self._inking.limit < ALL_SOLID:
+        if source[:2] != target[:2] or self.inking.limit < ALL_SOLID:
             return False
-        if self._inking.black is not None:
+        if self.inking.black is not None:
             return False
         probes = _probes(source.channels)
         result = _in_codes(self.linked, probes)

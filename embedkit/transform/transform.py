@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from embedkit import limits
 from embedkit.profile import Cicp, ColorModel, Profile, ProfileLike
-from embedkit.profile.header import INTENTS, Intent
+from embedkit.profile.header import Intent, intent_named
 from embedkit.transform.cicp import parse_cicp
 from embedkit.transform.engine import current_engine
 from embedkit.transform.inks import ALL_SOLID
-from embedkit.transform.linking import Recipe
+from embedkit.transform.linking import Linked, Recipe
 from embedkit.transform.pipeline import pipeline_for
 from embedkit.transform.plan import top_code
 
@@ -148,6 +148,12 @@ class Transform:
         return f"<Transform {' to '.join(repr(str(name)) for name in names)}, {recipe.intent}>"
 
 
+def reference_stages(transform: Transform) -> Linked:
+    """All that a transform does to floats, black and ink limit included, for `export`."""
+    linked = transform._pipeline.linked
+    return linked._replace(stages=transform._pipeline.inking.around(linked.stages, None, None))
+
+
 def _several(items: Iterable[ProfileLike | Cicp], name: str) -> tuple[ProfileLike | Cicp, ...]:
     if isinstance(items, str | bytes | Profile):
         raise TypeError(f"{name} takes a list of profiles, even of one")
@@ -162,8 +168,7 @@ def _recipe(
     target_pcc: ProfileLike | None,
     gray: bool,
 ) -> Recipe:
-    if intent not in INTENTS:
-        raise ValueError(f"the intent must be one of {', '.join(INTENTS)}, not {intent!r}")
+    intent = intent_named(intent)
     if not chain:
         raise ValueError("a chain needs at least one profile")
     conditions = [None if pcc is None else Profile.load(pcc) for pcc in (source_pcc, target_pcc)]
