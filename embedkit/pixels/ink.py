@@ -50,7 +50,7 @@ class Coverage:
 
 def totals(band: Samples) -> Samples:
     """The sum of the first four channels. NumPy's `sum` is slow along so short an axis."""
-    total = band[..., 0].astype(np.float64 if band.dtype.kind == "f" else np.uint32)
+    total: Samples = band[..., 0].astype(np.float64 if band.dtype.kind == "f" else np.uint32)
     for channel in (1, 2, 3):
         total += band[..., channel]
     return total

@@ -10,7 +10,7 @@ import struct
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, lru_cache
 from itertools import accumulate, product
-from operator import getitem, mul
+from operator import mul
 
 from embedkit.errors import EmbedkitError
 from embedkit.profile import ColorModel, DeviceClass, Profile, tags
@@ -147,7 +147,7 @@ def _most_ink(
             origin = sum(map(mul, steps, places))
             columns = list(zip(*[node(origin + corner) for corner in corners], strict=True))
             levels = [255 * max(column) // scale + 1 for column in columns]
-            if sum(map(getitem, ceilings, levels)) > most:
+            if sum(ceiling[level] for ceiling, level in zip(ceilings, levels, strict=True)) > most:
                 for point in product(*fractions):
                     weights = weigh(*point)
                     values = (sum(map(mul, weights, column)) / scale for column in columns)

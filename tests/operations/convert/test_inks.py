@@ -1,0 +1,135 @@
+"""Black and the ink limit in whole files, and the limit that `info` shows."""
+
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+import embedkit
+from embedkit.cli import main
+from embedkit.pixels.ink import Coverage
+from embedkit.pixels.raster import Raster
+from embedkit.profile import ColorModel
+from tests.samples import codes, pixels, saved
+from tests.transform.oracles import little_cms_ink_limit
+from tests.transform.presses import weak_press
+
+RAMP = np.arange(256, dtype=np.uint8).reshape(16, 16)
+NOISE = np.random.default_rng(0).integers(100, 256, (32, 32, 5), np.uint8)
+
+
+def cmyk_tiff(samples, **options):
+    out, profile = io.BytesIO(), bytes(embedkit.Profile.load("cmyk"))
+    options |= {"extrasamples": ["unassalpha"]} if samples.shape[-1] == 5 else {}
+    tifffile.imwrite(out, samples, photometric="separated", iccprofile=profile, **options)
+    return out.getvalue()
+
+
+def stored(result):
+    return tifffile.imread(io.BytesIO(result.data))
+
+
+@pytest.mark.parametrize("fit", [None, 8])
+@pytest.mark.parametrize(
+    ("mode", "format"),
+    [("1", "tiff"), ("1", "png"), ("L", "jpeg"), ("LA", "png"), ("P", "png"), ("P", "gif")],
+)
+def test_gray_images_go_to_black_ink_alone(mode, format, fit):
+    image = Image.fromarray(RAMP // 128 * 255).convert(mode)
+    options = {"to": "cmyk", "keep_black": True, "format": "tiff", "fit": fit}
+    inks = stored(embedkit.convert(saved(image, format), **options))
+    assert not inks[..., :3].any()
+    assert (inks[0, 0, 3], inks[-1, -1, 3]) == (255, 0)
+
+
+def test_a_palette_with_colours_converts_as_usual():
+    image = saved(Image.fromarray(NOISE[..., :3]).quantize(8), "png")
+    usual = embedkit.convert(image, to="cmyk", format="tiff")
+    assert embedkit.convert(image, to="cmyk", format="tiff", keep_black=True).data == usual.data
+
+
+def test_gray_is_flattened_on_a_gray_of_black_ink():
+    image = saved(np.dstack([RAMP, RAMP.T]), "png")
+    result = embedkit.convert(image, to="cmyk", keep_black=True, format="jpeg", background="gray")
+    assert pixels(result.data)[..., :3].max() <= 1
+
+
+@pytest.mark.parametrize(
+    ("colour", "options", "warnings"),
+    [
+        ((0, 0, 0, 255), {}, ["black-separated"]),
+        ((0, 0, 0, 255), {"keep_black": True}, []),
+        ((0, 0, 0, 255), {"to": "cmyk"}, []),
+        ((0, 0, 0, 255), {"to": "srgb"}, []),
+        ((0, 0, 0, 0), {}, []),
+        ((90, 0, 0, 255), {}, []),
+    ],
+)
+def test_black_that_becomes_four_inks_is_reported(colour, options, warnings):
+    image = cmyk_tiff(np.full((4, 4, 4), colour, np.uint8))
+    assert codes(embedkit.convert(image, **{"to": weak_press(), **options})) == warnings
+
+
+@pytest.mark.parametrize("options", [{}, {"fit": 20}, {"depth": 16}, {"to": weak_press()}])
+@pytest.mark.parametrize("channels", [4, 5])
+@pytest.mark.parametrize(("dtype", "solid"), [("u1", 255), ("u2", 65535), ("f2", 1), ("f4", 1)])
+def test_no_stored_total_is_over_the_limit(dtype, solid, channels, options):
+    image = cmyk_tiff((NOISE[..., :channels] / 255 * solid).astype(dtype))
+    inks = stored(embedkit.convert(image, **{"to": "cmyk", "ink_limit": 241, **options}))
+    solid = 1 if inks.dtype.kind == "f" else np.iinfo(inks.dtype).max
+    assert 2.4 < inks[..., :4].sum(-1, float).max() / solid <= 2.41
+
+
+def test_the_limit_holds_at_an_uneven_depth():
+    image = cmyk_tiff(NOISE[..., :4].astype("u2") * 16, bitspersample=12)
+    inks = stored(embedkit.convert(image, to="cmyk", ink_limit=250))
+    assert inks.sum(-1).max() == 4095 * 250 // 100
+
+
+def test_the_limit_holds_for_the_background():
+    clear = saved(np.zeros((16, 16, 4), np.uint8), "png")
+    result = embedkit.convert(clear, to="cmyk", ink_limit=200, format="jpeg", background="black")
+    assert 500 < pixels(result.data).sum(-1).max() < 515
+
+
+def test_what_lossy_coding_adds_is_reported_with_a_remedy_that_works():
+    options = {"to": "cmyk", "ink_limit": 240}
+    lossy = embedkit.convert(cmyk_tiff(NOISE[..., :4]), format="jpeg", **options)
+    assert codes(lossy) == ["ink-over-limit"]
+    totals = pixels(lossy.data).sum(-1)
+    assert f"({np.count_nonzero(totals > 612):,})" in lossy.warnings[0].message
+    exact = embedkit.convert(lossy.data, format="tiff", compression="lzw", **options)
+    assert codes(exact) == []
+    assert stored(exact).sum(-1).max() == 612
+
+
+def test_coverage_counts_what_a_palette_stands_for():
+    palette = np.uint8([(255, 255, 255, 255), (255, 255, 255, 0)])
+    coverage = Coverage(Raster(4, 1, ColorModel.CMYK, 4, 1, list, palette=palette), 300)
+    coverage.add(np.uint8([[[0], [1], [1], [1]]]))
+    assert (coverage.greatest, coverage.share) == (400, 0.25)
+
+
+@pytest.mark.parametrize(
+    "flags", ["--keep-black", "--ink-limit 300 --to sgray", "--ink-limit 3 --to cmyk"]
+)
+def test_ink_options_that_cannot_apply_are_a_usage_error(tmp_path, flags):
+    (tmp_path / "a.tif").write_bytes(cmyk_tiff(NOISE))
+    assert main(["convert", str(tmp_path), "-o", str(tmp_path / "out"), *flags.split()]) == 2
+    assert not (tmp_path / "out").exists()
+
+
+def test_info_shows_the_limit_of_a_press_without_numpy():
+    script = (
+        "import sys; from embedkit.cli import main; main(['info', '--json', 'cmyk']);"
+        "main(['info', 'cmyk']); sys.exit('numpy' in sys.modules)"
+    )
+    record, text = subprocess.check_output([sys.executable, "-c", script], text=True).split("\n", 1)
+    expected = little_cms_ink_limit("cmyk")
+    assert json.loads(record)["profile"]["ink_limit"] == pytest.approx(expected, abs=0.1)
+    assert f"Ink limit   {expected:.0f}%" in text
