@@ -27,7 +27,7 @@ from embedkit.records import ImageRecord, Role, Signal
 
 _CODED = (b"av01", b"hvc1", b"hvt1", b"lhv1", b"avc1", b"vvc1", b"jpeg", b"j2k1", b"unci", b"mski")
 _ASSEMBLED = (b"grid", b"iovl", b"iden", b"sato")
-_TONE_MAP = b"tmap"
+TONE_MAP = b"tmap"
 _ALPHA = (b"urn:mpeg:mpegB:cicp:systems:auxiliary:alpha", b":auxid:1")
 _GAIN_MAP = b"hdrgainmap"
 _STREAM_HEAD = 1024
@@ -147,12 +147,11 @@ class File:
             chroma=chroma,
             durations=animated.durations if animated else (),
             plays=animated.plays if animated else None,
+            only_still=track is None,
         )
         if points and chroma != "400":
             depth -= YCGCO_R_SPARE_BITS.get(points.matrix, 0)
         details: dict[str, str | float] = {"codec": layout.codec, "chroma": ":".join(chroma)}
-        if image.track and not track:
-            details["sequence_frames"] = image.track.frames
         return ImageRecord(
             width,
             height,
@@ -160,7 +159,7 @@ class File:
             depth,
             signals,
             alpha,
-            frames=max(1, track.frames) if track else 1,
+            frames=max(1, image.track.frames) if image.track else 1,
             role=image.role,
             resolution=shape,
             details=tuple(details.items()),
@@ -211,10 +210,10 @@ def _still_images(meta: Meta) -> list[Image]:
     kinds = {id: item.kind for id, item in meta.items.items()}
     images = []
     for id, item in meta.items.items():
-        if item.kind not in (*_CODED, *_ASSEMBLED, _TONE_MAP):
+        if item.kind not in (*_CODED, *_ASSEMBLED, TONE_MAP):
             continue
         users = {kinds.get(user) for user in meta.sources(b"dimg", id)}
-        maps = (user for user in meta.sources(b"dimg", id) if kinds.get(user) == _TONE_MAP)
+        maps = (user for user in meta.sources(b"dimg", id) if kinds.get(user) == TONE_MAP)
         purpose = _purpose(meta, id)
         if id == meta.primary:
             role = Role.PAGE
@@ -225,7 +224,7 @@ def _still_images(meta: Meta) -> list[Image]:
         ):
             continue
         elif (
-            item.kind == _TONE_MAP
+            item.kind == TONE_MAP
             or (purpose and purpose.endswith(_GAIN_MAP))
             or any(meta.references_from(b"dimg", user)[0].targets[:1] != (id,) for user in maps)
         ):

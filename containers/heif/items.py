@@ -1,7 +1,7 @@
 """The items of a meta box, their references and properties: ISO/IEC 23008-12 9, 14496-12 8.11."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import NamedTuple
 
 from embedkit import limits
@@ -189,6 +189,11 @@ class Meta:
                 rows[id] = [each._replace(number=renumbered[each.number]) for each in row]
             if rows != table.rows:
                 edit.rewrite(table.box, pack_associations(rows, table.version, table.flags))
+
+    def remove_associations(self, edit: Edit, items: Container[int]) -> None:
+        for table in self._tables:
+            rows = {id: row for id, row in table.rows.items() if id not in items}
+            edit.rewrite(table.box, pack_associations(rows, table.version, table.flags))
 
     def _holds(self, number: int, data: bytes) -> bool:
         box = self._properties[number - 1]

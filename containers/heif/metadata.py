@@ -10,7 +10,7 @@ from itertools import chain, count
 from typing import NamedTuple
 
 from embedkit.containers import identify
-from embedkit.containers.boxes import Box, Edit, Shift, every, first, fourcc, pack, walk
+from embedkit.containers.boxes import Box, Edit, Fields, Shift, every, first, fourcc, pack, walk
 from embedkit.containers.boxes.offsets import settle
 from embedkit.containers.heif import attachments
 from embedkit.containers.heif.images import File, Image
@@ -144,11 +144,20 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     return settle(reader, change.file.top, change.edit, change.repair)
 
 
+def remove_items(file: File, items: Set[int]) -> list[Splice]:
+    change = _Change(file, {}, items)
+    return settle(file.reader, file.top, change.edit, change.repair)
+
+
 class _Change:
     """Items removed from and added to the meta boxes of a file."""
 
-    def __init__(self, file: File, metadata: Mapping[int, Metadata]) -> None:
+    def __init__(
+        self, file: File, metadata: Mapping[int, Metadata], gone: Set[int] = frozenset()
+    ) -> None:
+        """`gone` are image items to remove."""
         self.file = file
+        self._gone = gone
         self.edit = Edit()
         self._removed: dict[Box | None, set[int]] = {holder: set() for holder in file.metas}
         self._added: dict[Box | None, dict[int, _NewItem]] = {}
@@ -178,13 +187,14 @@ class _Change:
         old = {item.id for image in stills for _, item in _items_of(file, image)}
         removed = self._removed[None] = {
             i for i in old if not pages & {*meta.targets(_DESCRIBES, i)}
-        }
+        } | {*self._gone}
 
         new = [item for image, each in images.items() for item in _new_items(each, image.item)]
         groups = meta.child(b"grpl")
         taken = {*meta.items, *(track.id for track in file.tracks)} - removed
         for group in walk(file.reader, groups) if groups else ():
             taken.add(int.from_bytes(file.reader.peek(group.body + 4, 4)))
+            self._leave_group(group)
         added = self._change_entries(meta, new, taken)
 
         self._change_references(meta, dict.fromkeys(old, subjects), added)
@@ -193,7 +203,20 @@ class _Change:
             for image, each in images.items()
             if image.item is not None
         }
-        meta.replace_properties(self.edit, properties, lambda box: box.kind in _PROPERTIES)
+        if self._gone:
+            meta.remove_associations(self.edit, self._gone)
+        else:
+            meta.replace_properties(self.edit, properties, lambda box: box.kind in _PROPERTIES)
+
+    def _leave_group(self, group: Box) -> None:
+        """A version, an ID, a count and the members, of four bytes each (ISO/IEC 14496-12 8.18)."""
+        if self._gone:
+            fields = Fields.of(self.file.reader, group)
+            head, members = fields.take(8), [fields.uint(4) for _ in range(fields.uint(4))]
+            kept = [each.to_bytes(4) for each in members if each not in self._gone]
+            if len(kept) < len(members):
+                new = pack(group.kind, head, len(kept).to_bytes(4), *kept)
+                self.edit.replace(group, new if len(kept) > 1 else b"")
 
     def _change_references(
         self, meta: Meta, released: Mapping[int, Set[int | None]], added: Mapping[int, _NewItem]

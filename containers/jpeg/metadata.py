@@ -48,7 +48,7 @@ def read(reader: Reader, members: Sequence[Member], index: int, warn: Warn) -> M
     packet: bytes | None = None
     blocks = []
     stores = {segment.head[:4] for segment in header.all(_JUMBF) if c2pa.is_store(segment.head)}
-    for segment in filter(_is_metadata, header.segments):
+    for segment in filter(is_metadata, header.segments):
         body = segment.body(reader, EXIF) if segment.is_a(EXIF) else None
         if body is not None and (exif is None or not body.startswith(_TIFF_MARKS)):
             exif = (exif or b"") + body  # long Exif runs on through further segments
@@ -84,7 +84,7 @@ def write(header: Header, metadata: Metadata, has_gain_map: bool, warn: Warn) ->
         PHOTOSHOP.pack_run(resources + metadata.paths),
         *(block.data for block in metadata.blocks if block.label not in apart),
     ]
-    removals = [Splice(s.offset, s.length) for s in header.segments if _is_metadata(s)]
+    removals = [Splice(s.offset, s.length) for s in header.segments if is_metadata(s)]
     return [*removals, Splice(header.after(JFIF), 0, b"".join(segments))]
 
 
@@ -102,7 +102,7 @@ def _read_trailer(reader: Reader, members: Sequence[Member]) -> tuple[bytes, byt
     return data[:start], data[start:]
 
 
-def _is_metadata(segment: Segment) -> bool:
+def is_metadata(segment: Segment) -> bool:
     application = APP0 <= segment.marker <= APP15 and not any(map(segment.is_a, _STRUCTURAL))
     return application or segment.marker == COM
 

@@ -6,18 +6,21 @@ The first image's "MPF" segment holds a TIFF directory whose tag B002 lists ever
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from embedkit import limits
+from embedkit.containers.ifd import Type
 from embedkit.containers.jpeg.segments import MPF, Header, read_header, stream_end
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.layouts.jpeg import MpEntry, MpIndex
 
-_ENTRIES_TAG = 0xB002
+_VERSION_TAG, _COUNT_TAG, _ENTRIES_TAG, _UNIQUE_IDS_TAG = range(0xB000, 0xB004)
+_INDEX = struct.Struct(">4sIH HHI4s HHII HHII 4x")  # a header, and a directory of three fields
 _ENTRY_SIZE = 16
 _TYPE_MASK = 0xFFFFFF
 _START = b"\xff\xd8\xff"
@@ -40,13 +43,7 @@ def read_index(reader: Reader, first: Header) -> MpIndex:
         data, base = segment.body(reader, MPF), segment.body_offset(MPF)
         order = "<" if data.startswith(b"II") else ">"
         try:
-            (directory,) = struct.unpack_from(order + "I", data, 4)
-            (count,) = struct.unpack_from(order + "H", data, directory)
-            fields = (
-                struct.unpack_from(order + "HHII", data, directory + 2 + 12 * n)
-                for n in range(count)
-            )
-            size, table = next((n, at) for tag, _, n, at in fields if tag == _ENTRIES_TAG)
+            size, table = _field(data, _ENTRIES_TAG)
             entries = []
             for at in range(table, table + size - _ENTRY_SIZE + 1, _ENTRY_SIZE):
                 attributes, length, offset = struct.unpack_from(order + "III", data, at)
@@ -57,6 +54,43 @@ def read_index(reader: Reader, first: Header) -> MpIndex:
         limits.check("max_images", len(entries))
         return MpIndex(order, base, tuple(entries))
     return MpIndex()
+
+
+def unique_ids(reader: Reader, first: Header) -> Iterator[tuple[int, int]]:
+    """Where the list of the images' identifiers starts and ends, if the index has one."""
+    for segment in first.all(MPF):
+        with suppress(struct.error, StopIteration):
+            size, offset = _field(segment.body(reader, MPF), _UNIQUE_IDS_TAG)
+            if (start := segment.body_offset(MPF) + offset) + size <= segment.end and size > 4:
+                yield start, start + size
+
+
+def _field(data: bytes, wanted: int) -> tuple[int, int]:
+    """The length and the offset of a field of bytes."""
+    order = "<" if data.startswith(b"II") else ">"
+    (directory,) = struct.unpack_from(order + "I", data, 4)
+    (count,) = struct.unpack_from(order + "H", data, directory)
+    fields = (
+        struct.unpack_from(order + "HHII", data, directory + 2 + 12 * n) for n in range(count)
+    )
+    return next((size, offset) for tag, _, size, offset in fields if tag == wanted)
+
+
+def pack(images: Sequence[tuple[int, int]], place: int) -> bytes:
+    """The segment for images of these types and sizes, which is to go at `place` in the first."""
+    table = _ENTRY_SIZE * len(images)
+    fields = (
+        *(_VERSION_TAG, Type.UNDEFINED, 4, b"0100"),
+        *(_COUNT_TAG, Type.LONG, 1, len(images)),
+        *(_ENTRIES_TAG, Type.UNDEFINED, table, _INDEX.size),
+    )
+    body, start = _INDEX.pack(b"MM\0*", 8, 3, *fields), 0
+    base = place + len(MPF.pack(b""))
+    for type, size in images:
+        size += 0 if start else base - place + _INDEX.size + table
+        body += struct.pack(">III4x", type, size, start and start - base)
+        start += size
+    return MPF.pack(body)
 
 
 def members(reader: Reader) -> tuple[list[Member], MpIndex]:

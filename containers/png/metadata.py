@@ -6,7 +6,8 @@ What PNG has no chunk for, ImageMagick and ExifTool write as text under the keyw
 
 import re
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 
 from embedkit.containers.metadata import c2pa, photoshop
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
@@ -38,6 +39,7 @@ _SOURCES = {
     _RAW + b"8bim": "photoshop",
 }
 _RESOURCES = {photoshop.EXIF: "exif", photoshop.XMP: "xmp", photoshop.IPTC: "iptc"}
+_TEXT = "PNG text"
 _PHOTOSHOP = "Photoshop resources"
 _STALE_RESOURCES = (*photoshop.COLOUR_RESOURCES, photoshop.IPTC_DIGEST)
 # A stereo layout, a position on a page and a nine-patch grid all govern how the image is shown.
@@ -64,15 +66,28 @@ def names_colours(reader: Reader, chunk: png.Chunk) -> bool:
 def content(reader: Reader, chunk: png.Chunk) -> bytes:
     """What an eXIf or text chunk holds, inflated, and decoded if it is a raw profile."""
     body = chunk.body(reader)
-    if chunk.type not in _TEXTS:
-        return body.whole()
+    return _text(chunk.type, body) if chunk.type in _TEXTS else body.whole()
+
+
+def texts(
+    blocks: Iterable[Block], wanted: Container[bytes]
+) -> Iterator[tuple[Block, bytes, bytes]]:
+    """The sound text chunks whose keyword, in lower case, is wanted: with that, and their text."""
+    for block in blocks:
+        body = BytesReader(block.data[9:-4])
+        if block.label == _TEXT and (keyword := png.keyword(body).lower()) in wanted:
+            with suppress(DamagedFileError):
+                yield block, keyword, _text(block.data[5:9], body)
+
+
+def _text(type: bytes, body: Reader) -> bytes:
     keyword = png.keyword(body)
-    what = f"the {chunk.type.decode()} chunk"
+    what = f"the {type.decode()} chunk"
     start = len(keyword) + 1
-    deflated = chunk.type == b"zTXt"
+    deflated = type == b"zTXt"
     if deflated:
         start += 1
-    elif chunk.type == b"iTXt":
+    elif type == b"iTXt":
         deflated = body.read(start, 2, what)[0] != 0
         language_and_translation = body.peek(start + 2, 1024).split(b"\0")[:2]
         start += 2 + sum(len(field) + 1 for field in language_and_translation)
@@ -105,7 +120,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
             sources.setdefault(name, chunk)
         else:
             place = _BEFORE_PIXELS if chunk.offset < pixels.offset else _AFTER_PIXELS
-            label = "PNG text" if chunk.type in _TEXTS else f"PNG {chunk.type.decode()} chunk"
+            label = _TEXT if chunk.type in _TEXTS else f"PNG {chunk.type.decode()} chunk"
             label = CREDENTIAL if chunk.type == c2pa.PNG_CHUNK else label
             data = place + pack(chunk.type, chunk.body(reader).whole())
             blocks.append(Block(label, data, chunk.type in _ESSENTIAL))

@@ -65,3 +65,5 @@ class HeifLayout(Layout):
     durations: tuple[tuple[int, float], ...] = ()
     """Runs of frames: how many, and the milliseconds of each."""
     plays: int | None = None
+    only_still: bool = False
+    """Whether one frame is all that can be decoded, even of a sequence."""

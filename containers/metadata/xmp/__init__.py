@@ -6,14 +6,13 @@ from embedkit.containers.metadata import c2pa
 from embedkit.containers.metadata.geometry import Geometry
 from embedkit.containers.metadata.xmp import contents, regions, tree
 from embedkit.containers.metadata.xmp.extended import merged, split
-from embedkit.containers.metadata.xmp.tree import DC, EXIF, PHOTOSHOP
+from embedkit.containers.metadata.xmp.tree import DC, EXIF, PHOTOSHOP, TIFF
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, Profile
 
 __all__ = ["Rendition", "merged", "split", "updated"]
 
 _BASIC = "http://ns.adobe.com/xap/1.0/"
-_TIFF = "http://ns.adobe.com/tiff/1.0/"
 _EXIF_EX = "http://cipa.jp/exif/1.0/"
 _CREDENTIAL = ("http://purl.org/dc/terms/", "provenance")
 
@@ -26,25 +25,25 @@ _COLOUR_MODES = {
 _STALE = (
     (EXIF, "Gamma"),
     (_EXIF_EX, "Gamma"),
-    (_TIFF, "WhitePoint"),
-    (_TIFF, "PrimaryChromaticities"),
-    (_TIFF, "TransferFunction"),
+    (TIFF, "WhitePoint"),
+    (TIFF, "PrimaryChromaticities"),
+    (TIFF, "TransferFunction"),
 )
-_SAMPLES = (_TIFF, "SamplesPerPixel")
-_CHANNEL_FACTS = ((_TIFF, "PhotometricInterpretation"), (_TIFF, "BitsPerSample"), _SAMPLES)
+_SAMPLES = (TIFF, "SamplesPerPixel")
+_CHANNEL_FACTS = ((TIFF, "PhotometricInterpretation"), (TIFF, "BitsPerSample"), _SAMPLES)
 _OF_THE_OLD_PIXELS = (
     *_CHANNEL_FACTS,
-    *((_TIFF, name) for name in ("Compression", "PlanarConfiguration", "ReferenceBlackWhite")),
-    *((_TIFF, "YCbCr" + name) for name in ("Coefficients", "SubSampling", "Positioning")),
+    *((TIFF, name) for name in ("Compression", "PlanarConfiguration", "ReferenceBlackWhite")),
+    *((TIFF, "YCbCr" + name) for name in ("Coefficients", "SubSampling", "Positioning")),
     (EXIF, "CompressedBitsPerPixel"),
     (EXIF, "ComponentsConfiguration"),
     (_BASIC, "Thumbnails"),
     _CREDENTIAL,
 )
-_WIDTHS = ((_TIFF, "ImageWidth"), (EXIF, "PixelXDimension"))
-_HEIGHTS = ((_TIFF, "ImageLength"), (_TIFF, "ImageHeight"), (EXIF, "PixelYDimension"))
+_WIDTHS = ((TIFF, "ImageWidth"), (EXIF, "PixelXDimension"))
+_HEIGHTS = ((TIFF, "ImageLength"), (TIFF, "ImageHeight"), (EXIF, "PixelYDimension"))
 _RESOLUTIONS = (
-    ((_TIFF, "XResolution"), (_TIFF, "YResolution")),
+    ((TIFF, "XResolution"), (TIFF, "YResolution")),
     ((EXIF, "FocalPlaneXResolution"), (EXIF, "FocalPlaneYResolution")),
 )
 
@@ -76,7 +75,7 @@ def updated(
     """`packet` as it is true of pixels now in `profile`, and of `file`. No property is added."""
     changes = _colour_changes(profile, srgb) | (_file_changes(file) if file else {})
     if upright:
-        changes[_TIFF, "Orientation"] = "1"
+        changes[TIFF, "Orientation"] = "1"
     words = [_SAMPLES[1], "XResolution", *contents.WORDS, *regions.WORDS]
     plain = packet.replace(b"\0", b"")  # also finds the words in UTF-16
     if not any(word.encode() in plain for word in (*words, *(name or "" for _, name in changes))):

@@ -4,9 +4,11 @@ Google's Motion Photo 1.0, Ultra HDR 1.1 and Dynamic Depth 1.0.
 """
 
 from collections.abc import Callable
+from html import escape
 from typing import TYPE_CHECKING
 
 from embedkit.containers.metadata.xmp import tree
+from embedkit.findings import Warn
 
 if TYPE_CHECKING:
     from xml.dom.minidom import Document, Element
@@ -14,16 +16,52 @@ if TYPE_CHECKING:
 WORDS = ("GainMap", "gain-map", "MotionPhoto", "MicroVideo", "/container/")
 """A packet that makes such a claim has one of these."""
 
+ADOBE_GAIN_MAP = "http://ns.adobe.com/hdr-gain-map/1.0/"
+APPLE_GAIN_MAP = "http://ns.apple.com/HDRGainMap/1.0/"
+
 _CAMERA = "http://ns.google.com/photos/1.0/camera/"
 _CONTAINER = "http://ns.google.com/photos/1.0/container/"
 _ITEM = _CONTAINER + "item/"
 _DEPTH_DEVICE = "http://ns.google.com/photos/dd/1.0/device/"
-_GAIN_MAPS = ("http://ns.adobe.com/hdr-gain-map/1.0/", "http://ns.apple.com/HDRGainMap/1.0/")
+_GAIN_MAPS = (ADOBE_GAIN_MAP, APPLE_GAIN_MAP)
 _MOTION = ("MotionPhoto", "MicroVideo")
 
 
 def claims_video(packet: bytes) -> bool:
     return any(word.encode() in packet for word in _MOTION)
+
+
+def only_gain_map(packet: bytes) -> bytes | None:
+    document = tree.parse(packet)
+    nodes = tree.properties(document) if document else ()
+    return tree.packet_of(node for node in nodes if node.namespaceURI in _GAIN_MAPS)
+
+
+def with_gain_map(packet: bytes | None, length: int, warn: Warn) -> bytes:
+    """`packet` with the claim that a gain map of `length` bytes comes straight after the picture."""
+    if (document := tree.parse(packet or tree.PACKET.format("").encode())) is None:
+        warn("metadata-damaged", "the XMP is not well formed, and gives way to the gain map's")
+        return with_gain_map(None, length, warn)
+    others = []
+    for directory in document.getElementsByTagNameNS(_CONTAINER, "Directory"):
+        others += [
+            {name: tree.text(node) for name, node in fields.items()}
+            for fields in tree.structures(directory, _ITEM)
+            if tree.text(fields.get("Semantic")) not in ("Primary", "GainMap")
+        ]
+        tree.put(directory, None)
+    remove_gain_map(document)
+    own = [{"Semantic": "Primary"}, {"Semantic": "GainMap", "Length": str(length)}]
+    items = "".join(map(_item, [*(each | {"Mime": "image/jpeg"} for each in own), *others]))
+    prefixes = {"hdrgm": ADOBE_GAIN_MAP, "Container": _CONTAINER, "Item": _ITEM}
+    body = f"<Container:Directory><rdf:Seq>{items}</rdf:Seq></Container:Directory>"
+    tree.describe(document, prefixes, 'hdrgm:Version="1.0"', body)
+    return tree.serialise(document)
+
+
+def _item(fields: dict[str, str]) -> str:
+    attributes = " ".join(f'Item:{name}="{escape(value)}"' for name, value in fields.items())
+    return f'<rdf:li rdf:parseType="Resource"><Container:Item {attributes}/></rdf:li>'
 
 
 def remove_gain_map(document: "Document") -> None:

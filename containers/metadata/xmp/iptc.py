@@ -1,6 +1,7 @@
 """IPTC's IIM datasets as their XMP twins (IPTC Photo Metadata, "IIM Specs" and "XMP Specs")."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from html import escape
 
 from embedkit.containers.metadata.xmp import tree
@@ -29,32 +30,22 @@ _TWINS = {
     122: (tree.PHOTOSHOP, "CaptionWriter", ""),
 }
 _DATE = 55
-_PACKET = (
-    '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?><x:xmpmeta xmlns:x="adobe:ns:meta/">'
-    f'<rdf:RDF xmlns:rdf="{tree.RDF}">{{}}</rdf:RDF></x:xmpmeta><?xpacket end="w"?>'
-)
 
 
 def with_iptc(packet: bytes | None, iptc: bytes) -> bytes | None:
     """`packet` with those fields of `iptc` that it lacks."""
-    document = tree.parse(packet or _PACKET.format("").encode())
+    document = tree.parse(packet or tree.PACKET.format("").encode())
     if document is None:
         return packet
     present = set(map(tree.name, tree.properties(document)))
     added = "".join(
         _property(*_TWINS[number], values)
-        for number, values in _datasets(iptc).items()
+        for number, values in _texts(iptc).items()
         if _TWINS[number][:2] not in present
     )
     if not added:
         return packet
-    # Every description of a packet must be about the same thing.
-    abouts = (each.getAttributeNS(tree.RDF, "about") for each in tree.elements(tree.root(document)))
-    names = "".join(f' xmlns:{prefix}="{uri}"' for uri, prefix in _PREFIXES.items())
-    start = f'<rdf:Description rdf:about="{escape(next(abouts, ""))}"{names}>'
-    extra = tree.parse(_PACKET.format(f"{start}{added}</rdf:Description>").encode())
-    assert extra is not None
-    tree.adopt(document, tree.elements(tree.root(extra))[0])
+    tree.describe(document, {prefix: uri for uri, prefix in _PREFIXES.items()}, "", added)
     return tree.serialise(document)
 
 
@@ -68,9 +59,8 @@ def _property(namespace: str, name: str, array: str, values: list[str]) -> str:
     return f"<{tag}>{content}</{tag}>"
 
 
-def _datasets(iptc: bytes) -> dict[int, list[str]]:
+def datasets(iptc: bytes) -> Iterator[tuple[int, int, bytes]]:
     """Each is 1C, a record, a number and a length; with its top bit set, the length's length."""
-    found = defaultdict(list)
     offset = 0
     while iptc[offset : offset + 1] == b"\x1c" and offset + 5 <= len(iptc):
         record, number = iptc[offset + 1 : offset + 3]
@@ -79,7 +69,18 @@ def _datasets(iptc: bytes) -> dict[int, list[str]]:
             end = start + (length & 0x7FFF)
             length, start = int.from_bytes(iptc[start:end]), end
         offset = start + length
-        if record == 2 and number in _TWINS and (text := _text(iptc[start:offset])):
+        yield record, number, iptc[start:offset]
+
+
+def pack(record: int, number: int, value: bytes) -> bytes:
+    length = len(value).to_bytes(2) if len(value) < 0x8000 else b"\x80\4" + len(value).to_bytes(4)
+    return bytes((0x1C, record, number)) + length + value
+
+
+def _texts(iptc: bytes) -> dict[int, list[str]]:
+    found = defaultdict(list)
+    for record, number, value in datasets(iptc):
+        if record == 2 and number in _TWINS and (text := _text(value)):
             if number == _DATE:  # CCYYMMDD, with zeros for what is not known
                 text = "-".join(p for p in (text[:4], text[4:6], text[6:8]) if p.strip("0"))
             found[number].append(text)

@@ -1,7 +1,8 @@
 """An XMP packet as a tree (ISO 16684-1), where RDF writes a value as an attribute or an element."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from html import escape
 from typing import TYPE_CHECKING, TypeAlias
 
 if TYPE_CHECKING:
@@ -14,6 +15,11 @@ XMLNS = "http://www.w3.org/2000/xmlns/"
 DC = "http://purl.org/dc/elements/1.1/"
 EXIF = "http://ns.adobe.com/exif/1.0/"
 PHOTOSHOP = "http://ns.adobe.com/photoshop/1.0/"
+TIFF = "http://ns.adobe.com/tiff/1.0/"
+PACKET = (
+    '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?><x:xmpmeta xmlns:x="adobe:ns:meta/">'
+    f'<rdf:RDF xmlns:rdf="{RDF}">{{}}</rdf:RDF></x:xmpmeta><?xpacket end="w"?>'
+)
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 _MAX_DEPTH = 100
@@ -123,3 +129,33 @@ def adopt(document: "Document", description: "Element") -> None:
                 description.setAttributeNS(XMLNS, key, value)
         ancestor = ancestor.parentNode
     root(document).appendChild(document.importNode(description, True))
+
+
+def describe(document: "Document", prefixes: dict[str, str], attributes: str, body: str) -> None:
+    """Add a description. `prefixes` gives the namespace of each that its XML uses."""
+    # Every description of a packet must be about the same thing.
+    abouts = (each.getAttributeNS(RDF, "about") for each in elements(root(document)))
+    names = "".join(f' xmlns:{prefix}="{uri}"' for prefix, uri in prefixes.items())
+    start = f'<rdf:Description rdf:about="{escape(next(abouts, ""))}"{names} {attributes}>'
+    extra = parse(PACKET.format(f"{start}{body}</rdf:Description>").encode())
+    assert extra is not None
+    adopt(document, elements(root(extra))[0])
+
+
+def packet_of(nodes: Iterable[Node]) -> bytes | None:
+    """A new packet that has these properties and nothing else; None if there are none."""
+    from xml.dom.minidom import Attr
+
+    descriptions = ""
+    for node in nodes:
+        inner = [] if isinstance(node, Attr) else [node, *node.getElementsByTagName("*")]
+        used = (node, *inner, *(each for element in inner for each in element.attributes.values()))
+        names = {
+            f"xmlns:{each.prefix}" if each.prefix else "xmlns": each.namespaceURI
+            for each in used
+            if each.namespaceURI not in (None, XMLNS) and each.prefix not in ("xml", "rdf")
+        }
+        start = "".join(f' {name}="{escape(uri or "")}"' for name, uri in names.items())
+        xml = node.toxml() if inner else f"<{node.nodeName}>{escape(text(node))}</{node.nodeName}>"
+        descriptions += f'<rdf:Description rdf:about=""{start}>{xml}</rdf:Description>'
+    return PACKET.format(descriptions).encode() if descriptions else None

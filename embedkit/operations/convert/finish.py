@@ -1,16 +1,18 @@
 """The last step of a conversion: the output's metadata and profiles."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from embedkit.containers import EditContext
+from embedkit.containers.jpeg import gain_map as jpeg_gain_map
+from embedkit.containers.metadata.xmp import contents
 from embedkit.files.reader import Reader
-from embedkit.operations.convert import metadata
+from embedkit.operations.convert import hdr, metadata, stripping
 from embedkit.operations.convert.plan import OutputImage, Plan
 from embedkit.operations.convert.policy import Route
 from embedkit.operations.edit import Profiles, warn_if_signed
 from embedkit.operations.result import Action
-from embedkit.records import Metadata
+from embedkit.records import ImageRecord
 
 
 class OutputFile(NamedTuple):
@@ -26,18 +28,23 @@ def finished(
 ) -> OutputFile:
     """`content` with its images' metadata brought up to date, and with their profiles."""
     source, adapter, strip = plan.source, plan.format.adapter, plan.options["strip_metadata"]
-    records = adapter.survey(content).images
-    wanted = {
-        position: metadata.stripped(source.metadata(image.origin), plan.format)
-        if strip
-        else metadata.carried(plan, image, records[position], changed=action == "converted")
-        for position, image in images.items()
-    }
-    if action == "tagged" and not strip:
-        wanted = {i: new for i, new in wanted.items() if new != source.metadata(i)}
-    if strip and plan.format.capacity.own_pages:
-        # A depth map or a matte is copied whole, with any Exif of its own.
-        wanted = dict.fromkeys(range(len(records)), Metadata()) | wanted
+    changed = action == "converted"
+    if strip and not changed:
+        content, images = hdr.detached(plan, content, images)
+    records, first = adapter.survey(content).images, min(images)
+    size = records[first].width, records[first].height
+    gain_map = hdr.to_attach(plan, images[first], size, changed) if strip or changed else None
+    if strip:
+        wanted = stripping.wanted(plan, records, images, changed)
+    else:
+        wanted = {
+            n: metadata.carried(plan, each, records[n], changed) for n, each in images.items()
+        }
+        if not changed:
+            wanted = {i: new for i, new in wanted.items() if new != source.metadata(i)}
+    if gain_map:
+        packet = contents.with_gain_map(wanted[first].xmp, gain_map.size, plan.warn)
+        wanted[first] = wanted[first]._replace(xmp=packet)
     if wanted:
         source.report_metadata()
         content = content.spliced(adapter.set_metadata(content, wanted, plan.warn))
@@ -45,6 +52,15 @@ def finished(
     profiles = {i: None if untagged else image.route.target for i, image in images.items()}
     context = EditContext(plan.warn, plan.options["jpx"], recoloured=True)
     content = content.spliced(adapter.set_profiles(content, profiles, context))
+    if strip and not changed:
+        content = stripping.without_leftovers(plan, content)
+    if gain_map or (source.has_gain_map and _lacks_listed_images(plan, records)):
+        content = jpeg_gain_map.attached(content, gain_map)
     if action == "tagged" and not strip:
         warn_if_signed(source.survey, plan.warn)
-    return OutputFile(action, content, profiles, images[min(images)].route)
+    return OutputFile(action, content, profiles, images[first].route)
+
+
+def _lacks_listed_images(plan: Plan, records: Sequence[ImageRecord]) -> bool:
+    """Whether an MPO has been written under its old index, but without some of its images."""
+    return plan.format.name == "jpeg" and 1 < len(records) < len(plan.source.images)

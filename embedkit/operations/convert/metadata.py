@@ -12,13 +12,6 @@ from embedkit.operations.convert.thumbnail import converted_thumbnail
 from embedkit.records import CREDENTIAL, ImageRecord, Metadata
 
 
-def stripped(metadata: Metadata, format: Format) -> Metadata:
-    """Only what the image needs in order to be shown."""
-    essential = (block for block in metadata.blocks if block.essential)
-    blocks = tuple(essential) if metadata.format == format.name else ()
-    return Metadata(format=format.name, blocks=blocks)
-
-
 def carried(plan: Plan, image: OutputImage, after: ImageRecord, changed: bool) -> Metadata:
     """An image's metadata, true of the colours, geometry and contents of the output.
 

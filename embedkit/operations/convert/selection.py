@@ -5,14 +5,11 @@ from dataclasses import replace
 
 from embedkit.containers.formats import BY_NAME
 from embedkit.errors import RefusedError
+from embedkit.operations.convert import hdr
 from embedkit.operations.convert.plan import Plan
 from embedkit.operations.convert.source_file import SourceFile
 from embedkit.pixels.raster import Picture
-from embedkit.profile import ColorModel
 from embedkit.records import Role, checked_index
-
-_PLURALS = {Role.PREVIEW: "previews", Role.AUXILIARY: "auxiliary images"}
-_GAIN_MAP_DROPPED = "the HDR gain map and its metadata are left out"
 
 
 def images(plan: Plan) -> list[int]:
@@ -30,19 +27,15 @@ def images(plan: Plan) -> list[int]:
             checked_index(chosen, records[0].frames)
             return [0]
         checked_index(chosen, len(records))
-        if chosen == source.survey.primary and source.has_gain_map:
-            warn("gain-map-dropped", _GAIN_MAP_DROPPED)
+        if chosen == source.survey.primary:
+            hdr.warn_if_dropped(plan)
         return [chosen]
-    # A gain map scales linear light. One channel of it does so alike in any primaries.
-    gain_maps_hold = all(
-        plan.policy.is_srgb
-        and not plan.options["strip_metadata"]
-        and record.model is ColorModel.GRAY
-        for record in records
-        if record.role is Role.GAIN_MAP
-    )
-    if plan.keeps_format and (capacity.pages or capacity.own_pages) and gain_maps_hold:
+    if hdr.is_copied_unread(plan):
         return list(range(len(records)))
+    hdr.warn_if_dropped(plan)
+    if plan.keeps_format and (capacity.pages or capacity.own_pages):
+        # A gain map is made apart, once its picture is finished.
+        return [index for index, record in enumerate(records) if record.role is not Role.GAIN_MAP]
     pages = {index for index, record in enumerate(records) if record.role is Role.PAGE}
     survey = source.survey
     taken = pages = pages | {survey.primary}
@@ -65,11 +58,11 @@ def images(plan: Plan) -> list[int]:
             f"{format.label} holds one image and the file has {count:,}; "
             "choose one with --index, or pass --format tiff"
         )
-    left = {record.role for index, record in enumerate(records) if index not in pages}
-    if Role.GAIN_MAP in left:
-        warn("gain-map-dropped", _GAIN_MAP_DROPPED)
-    if kinds := " and ".join(plural for role, plural in _PLURALS.items() if role in left):
-        warn("images-dropped", f"the file's {kinds} are left out of the {format.label} output")
+    if any(each.role is Role.AUXILIARY for n, each in enumerate(records) if n not in pages):
+        warn(
+            "images-dropped",
+            f"the file's auxiliary images are left out of the {format.label} output",
+        )
     # Of several pages, most readers show the first.
     return sorted(taken, key=lambda index: (survey.companions and index != survey.primary, index))
 

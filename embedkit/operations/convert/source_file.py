@@ -3,26 +3,42 @@
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import cached_property
 
 from embedkit import containers, limits, pixels
+from embedkit.containers.heif import gain_map as heif_gain_map
+from embedkit.containers.jpeg import gain_map as jpeg_gain_map
 from embedkit.containers.metadata import exif
+from embedkit.containers.metadata.geometry import Geometry
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.input import Input
 from embedkit.findings import Warn
+from embedkit.layouts.gain_map import GainMap
+from embedkit.layouts.heif import HeifLayout
 from embedkit.operations import declared
+from embedkit.operations.convert import renditions
 from embedkit.operations.convert.memory import shortage_told_apart
 from embedkit.operations.result import Log
+from embedkit.pixels import gain_map
 from embedkit.pixels.codec import Decoding, Shrink
-from embedkit.pixels.raster import Picture
-from embedkit.records import Metadata, Role, Signal
+from embedkit.pixels.orientation import turned
+from embedkit.pixels.raster import Picture, Raster, Samples
+from embedkit.profile import ColorModel
+from embedkit.records import ImageRecord, Metadata, Role, Signal
 from embedkit.transform.cicp import to_rgb
+
+GAIN_MAPS = {"heif": heif_gain_map, "jpeg": jpeg_gain_map}
+"""For each format that has them, the module that finds and removes them."""
 
 
 class SourceFile:
-    def __init__(self, file: Input, warn: Warn, strict: bool = False) -> None:
+    def __init__(self, file: Input, warn: Warn, strict: bool = False, sdr: bool = False) -> None:
+        """With `sdr`, an HDR picture whose gain map leads to an SDR one is read as that one."""
         self.reader = file.reader
         self.format, self.survey = containers.survey(file.reader)
-        self.images = self.survey.images
+        self.images = tuple(map(_as_decoded, self.survey.images))
+        self._sdr = sdr
         self._warn = warn
         self._strict = strict
         self._metadata: dict[int, Metadata] = {}
@@ -31,6 +47,58 @@ class SourceFile:
     @property
     def has_gain_map(self) -> bool:
         return any(record.role is Role.GAIN_MAP for record in self.images)
+
+    @cached_property
+    def gain_map(self) -> GainMap | str:
+        """That of the primary image, or why there is none to use."""
+        module = GAIN_MAPS.get(self.format.package)
+        if module is None or not self.has_gain_map:
+            return "it cannot be read in this format"
+        try:
+            found: GainMap = module.find(self.reader)
+        except (DamagedFileError, UnsupportedError) as error:
+            return str(error)
+        return found
+
+    @cached_property
+    def renders_sdr(self) -> bool:
+        return self._to_sdr is not None
+
+    @cached_property
+    def _to_sdr(self) -> tuple[GainMap, Samples] | None:
+        """The gain map that leads to the author's SDR picture, and its gains."""
+        found, base = self.gain_map, self.images[self.survey.primary]
+        if not self._sdr or isinstance(found, str) or not found.gains.base_is_hdr:
+            return None
+        is_sdr = not renditions.hdr_points(renditions.colours_of(self._alternate(found)))
+        if not is_sdr or base.model is not ColorModel.RGB or base.frames > 1:
+            return None
+        try:
+            return found, self.gain_stops(found)
+        except (DamagedFileError, UnsupportedError) as error:
+            self._warn("gain-map-dropped", f"the author's SDR picture cannot be made: {error}")
+            return None
+
+    def gain_stops(self, found: GainMap) -> Samples:
+        """The logarithms of the map's gains, lying as the decoded picture does."""
+        base, turn = self.images[self.survey.primary], self.metadata(self.survey.primary).turn
+        with self.decoded([found.index]) as picture:
+            raster = picture.rasters[0]
+            # Some writers give the picture's rotation to it alone.
+            lies_alike = (raster.width - raster.height) * (base.width - base.height) > 0
+            if self.metadata(found.index).turn == 1 and not (Geometry(turn).swaps and lies_alike):
+                raster = turned(raster, turn)
+            return gain_map.stops(gain_map.samples(raster), found.gains)
+
+    def gain_space(self, found: GainMap, colours: renditions.Colours) -> renditions.Colours:
+        """The colours in whose primaries the map applies, if the picture is decoded in these."""
+        if not found.gains.in_base_space:
+            return renditions.colours_of(self._alternate(found), colours)
+        stored = self._stored_signals(self.survey.primary)
+        return renditions.colours_of(stored) if self.renders_sdr else colours
+
+    def _alternate(self, found: GainMap) -> tuple[Signal, ...]:
+        return self.images[found.alternate].signals
 
     def read_metadata(self, indices: Iterable[int]) -> None:
         """Read that of several images in one walk of the file."""
@@ -57,7 +125,11 @@ class SourceFile:
 
     def signals(self, index: int) -> tuple[Signal, ...]:
         """In order of precedence."""
+        if index == self.survey.primary and self._to_sdr:
+            return (renditions.named(self._alternate(self._to_sdr[0])) or declared.EXIF_SRGB,)
+        return self._stored_signals(index)
 
+    def _stored_signals(self, index: int) -> tuple[Signal, ...]:
         def own(each: int) -> tuple[Signal, ...]:
             return declared.joined(self.images[each], self.metadata(each).exif)
 
@@ -114,4 +186,17 @@ class SourceFile:
         )
         decoder = pixels.decoder(self.format.package)
         with shortage_told_apart(self.format, area), decoder.decode(request) as picture:
-            yield picture
+            yield replace(picture, rasters=tuple(map(self._as_meant, picture.rasters)))
+
+    def _as_meant(self, raster: Raster) -> Raster:
+        if raster.index != self.survey.primary or self._to_sdr is None:
+            return raster
+        found, logs = self._to_sdr
+        own = renditions.colours_of(self._stored_signals(raster.index))
+        sdr = renditions.colours_of(self._alternate(found))
+        return renditions.sdr_picture(raster, logs, found.gains, own, sdr)
+
+
+def _as_decoded(record: ImageRecord) -> ImageRecord:
+    only_still = isinstance(record.layout, HeifLayout) and record.layout.only_still
+    return replace(record, frames=1) if only_still else record

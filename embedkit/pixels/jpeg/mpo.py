@@ -15,7 +15,7 @@ def streams(rasters: Sequence[Raster], encode: Callable[[Raster], bytearray]) ->
         layout = raster.layout
         assert isinstance(layout, JpegLayout)
         assert layout.entry is not None
-        if made and not raster.role.holds_colours:  # such as a gain map, which stays as it was
+        if made and not (raster.role.holds_colours or raster.resized or raster.upright):
             stream = bytearray(layout.stream.peek(0, layout.entry.size))
         else:
             stream = encode(raster)

@@ -1,0 +1,75 @@
+"""The gain map of a JPEG: a further image of its MPF index (Ultra HDR 1.1, ISO 21496-1 annex C)."""
+
+from embedkit.containers import jpeg
+from embedkit.containers.jpeg import mpf, samsung
+from embedkit.containers.jpeg.metadata import is_metadata
+from embedkit.containers.jpeg.segments import (
+    EXIF,
+    EXTENDED_XMP,
+    ICC,
+    ISO_GAIN_MAP,
+    JFIF,
+    MPF,
+    XMP,
+    read_header,
+    stream_end,
+)
+from embedkit.containers.metadata import gains
+from embedkit.files.reader import Reader, Splice
+from embedkit.layouts.gain_map import GainMap, Gains
+from embedkit.records import Role
+
+_PRIMARY, _UNDEFINED = 0x030000, 0
+
+
+def find(reader: Reader) -> GainMap:
+    found, _ = mpf.members(reader)
+    index = _indices(reader)[0]
+    own = found[index].header
+    if len(iso := own.first(reader, ISO_GAIN_MAP)) > len(gains.ISO_VERSIONS):
+        return GainMap(index, gains.from_iso(iso), index)
+    exif = found[0].header.joined(reader, EXIF)
+    return GainMap(index, gains.from_xmp(own.first(reader, XMP), exif), index)
+
+
+def described(stream: Reader, meaning: Gains) -> Reader:
+    """The image that starts `stream`, as a gain map with no metadata but what it needs."""
+    header = read_header(stream, 0)
+    stream = stream.window(0, stream_end(stream, header))
+    old = [each for each in header.segments if is_metadata(each) or each.is_a(MPF)]
+    old += header.all(ICC) if meaning.in_base_space else []
+    new = XMP.pack(gains.to_xmp(meaning)) + ISO_GAIN_MAP.pack(gains.to_iso(meaning))
+    removals = (Splice(each.offset, each.length) for each in old)
+    return stream.spliced([*removals, Splice(header.after(JFIF), 0, new)])
+
+
+def removed(reader: Reader) -> Reader:
+    """The file without its gain maps."""
+    return attached(reader, None)
+
+
+def attached(reader: Reader, gain_map: Reader | None) -> Reader:
+    """The file with this gain map alone, as its second image, which is where readers look."""
+    (first, *others), _ = mpf.members(reader)
+    header, old = first.header, _indices(reader)
+    images = [(_UNDEFINED, gain_map)] if gain_map else []
+    end = primary_end = stream_end(reader, header)
+    for index, (other, entry) in enumerate(others, 1):
+        end = stream_end(reader, other)
+        if entry and index not in old:
+            images.append((entry.type, reader.window(other.offset, end - other.offset)))
+
+    stale = [Splice(s.offset, s.length) for s in (*header.all(MPF), *header.all(ISO_GAIN_MAP))]
+    primary = reader.window(0, primary_end).spliced(stale)
+    if images:
+        place = read_header(primary, 0).after(JFIF, EXIF, XMP, EXTENDED_XMP, ICC)
+        notice = ISO_GAIN_MAP.pack(gains.ISO_VERSIONS) if gain_map else b""
+        sizes = [(_PRIMARY, primary.size + len(notice)), *((t, each.size) for t, each in images)]
+        primary = primary.spliced([Splice(place, 0, notice + mpf.pack(sizes, place + len(notice)))])
+    rest = [*(each for _, each in images), reader.window(end, reader.size - end)]
+    whole = primary.spliced(Splice(primary.size, 0, each) for each in rest)
+    return whole.spliced(samsung.repairs(whole))
+
+
+def _indices(reader: Reader) -> list[int]:
+    return [n for n, each in enumerate(jpeg.survey(reader).images) if each.role is Role.GAIN_MAP]

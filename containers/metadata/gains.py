@@ -1,0 +1,159 @@
+"""The three notations of a gain map's metadata: ISO 21496-1's, Adobe's XMP and Apple's.
+
+ISO's is two versions (2 bytes each) and flags (1), and then fractions: the headrooms of the base
+and of the alternate, and for each channel its minimum, maximum, gamma and the offsets of those two.
+"""
+
+import struct
+from collections.abc import Iterator
+from fractions import Fraction
+from math import log2
+
+from embedkit.containers.ifd import Tag, Tiff
+from embedkit.containers.metadata.xmp import tree
+from embedkit.containers.metadata.xmp.contents import ADOBE_GAIN_MAP, APPLE_GAIN_MAP
+from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.files.reader import BytesReader
+from embedkit.layouts.gain_map import Channel, Gains
+
+ISO_VERSIONS = bytes(4)
+
+_THREE_CHANNELS, _BASE_SPACE = 0x80, 0x40
+_COMMON_DENOMINATOR, _BACKWARD = 0x08, 0x04  # of a draft, which libultrahdr still writes
+_FRACTION = struct.Struct(">iI")
+_MOST_STOPS = 32
+# In the order of a `Channel`, with their defaults (Ultra HDR 1.1, "HDR gain map metadata").
+_XMP_FIELDS = {
+    "GainMapMin": 0,
+    "GainMapMax": None,
+    "Gamma": 1,
+    "OffsetSDR": 1 / 64,
+    "OffsetHDR": 1 / 64,
+}
+_MAKER_NOTE, _APPLE_HEADROOM, _APPLE_GAIN = 37500, 33, 48
+_APPLE_NOTE = b"Apple iOS\0"
+_APPLE_DIRECTORY = 14
+_DAMAGED = "its metadata is damaged"
+
+
+def from_iso(data: bytes) -> Gains:
+    if any(data[:2]):
+        raise UnsupportedError("its metadata is of a later version of ISO 21496-1")
+    try:
+        flags = data[4]
+        count = 2 + 5 * (3 if flags & _THREE_CHANNELS else 1)
+        if flags & _COMMON_DENOMINATOR:
+            below, *above = struct.unpack_from(f">I{count}i", data, 5)
+            numbers = [each / below for each in above]
+        else:
+            pairs = (_FRACTION.unpack_from(data, 5 + _FRACTION.size * n) for n in range(count))
+            numbers = [above / below for above, below in pairs]
+    except (IndexError, struct.error, ZeroDivisionError):
+        raise DamagedFileError(_DAMAGED) from None
+    base, alternate = numbers[:2]
+    channels = [Channel(*numbers[at : at + 5]) for at in range(2, count, 5)]
+    if base > alternate:
+        channels = list(map(_offsets_exchanged, channels))
+    backward = base > alternate or bool(flags & _BACKWARD)
+    low, high = sorted((base, alternate))
+    return _checked(Gains(tuple(channels), low, high, backward, bool(flags & _BASE_SPACE)))
+
+
+def to_iso(gains: Gains) -> bytes:
+    channels, headrooms = gains.channels, (gains.sdr_headroom, gains.hdr_headroom)
+    if gains.base_is_hdr:
+        channels, headrooms = tuple(map(_offsets_exchanged, channels)), headrooms[::-1]
+    flags = _THREE_CHANNELS * (len(channels) > 1) | _BASE_SPACE * gains.in_base_space
+    numbers = (*headrooms, *(number for channel in channels for number in channel))
+    fractions = (Fraction(number).limit_denominator(1 << 24) for number in numbers)
+    packed = (_FRACTION.pack(*each.as_integer_ratio()) for each in fractions)
+    return ISO_VERSIONS + bytes([flags]) + b"".join(packed)
+
+
+def from_xmp(packet: bytes, exif: bytes) -> Gains:
+    """From the map's XMP. Older iPhones give the headroom only in the `exif` of the picture."""
+    document = tree.parse(packet)
+    nodes = {tree.name(node): node for node in tree.properties(document)} if document else {}
+
+    def numbers(name: str, default: float | None, namespace: str = ADOBE_GAIN_MAP) -> list[float]:
+        if (node := nodes.get((namespace, name))) is None:
+            return [] if default is None else [default]
+        return [float(tree.text(each)) for each in tree.items(node) or [node]]
+
+    try:
+        if highs := numbers("GainMapMax", None):
+            columns = [numbers(*field) for field in _XMP_FIELDS.items()]
+            rows = zip(*(each * 3 if len(each) == 1 else each for each in columns), strict=True)
+            low, high = numbers("HDRCapacityMin", 0)[0], numbers("HDRCapacityMax", max(highs))[0]
+            backward = tree.text(nodes.get((ADOBE_GAIN_MAP, "BaseRenditionIsHDR"))).lower()
+            channels = tuple(Channel(*row) for row in rows)
+            return _checked(Gains(channels, low, high, backward == "true"))
+        stated = numbers("HDRGainMapHeadroom", None, APPLE_GAIN_MAP)
+        stops = log2(stated[0]) if stated else _apple_stops(exif)
+    except ValueError:
+        raise DamagedFileError(_DAMAGED) from None
+    if stops is None:
+        raise UnsupportedError("the file does not say how to apply it")
+    return _checked(Gains((Channel(0, stops),), 0, stops, apple=True))
+
+
+def to_xmp(gains: Gains) -> bytes:
+    fields = {
+        "Version": "1.0",
+        "HDRCapacityMin": f"{gains.sdr_headroom:.6f}",
+        "HDRCapacityMax": f"{gains.hdr_headroom:.6f}",
+        "BaseRenditionIsHDR": str(gains.base_is_hdr),
+    }
+    arrays = ""
+    for name, values in zip(_XMP_FIELDS, zip(*gains.channels, strict=True), strict=True):
+        if len(set(values)) == 1:
+            fields[name] = f"{values[0]:.6f}"
+        else:
+            items = "".join(f"<rdf:li>{value:.6f}</rdf:li>" for value in values)
+            arrays += f"<hdrgm:{name}><rdf:Seq>{items}</rdf:Seq></hdrgm:{name}>"
+    attributes = "".join(f' hdrgm:{name}="{value}"' for name, value in fields.items())
+    start = f'<rdf:Description rdf:about="" xmlns:hdrgm="{ADOBE_GAIN_MAP}"{attributes}>'
+    return tree.PACKET.format(f"{start}{arrays}</rdf:Description>").encode()
+
+
+def _offsets_exchanged(channel: Channel) -> Channel:
+    return channel._replace(sdr_offset=channel.hdr_offset, hdr_offset=channel.sdr_offset)
+
+
+def _checked(gains: Gains) -> Gains:
+    """With one channel where all three are alike."""
+    channels = gains.channels
+    numbers = (gains.sdr_headroom, gains.hdr_headroom, *(n for each in channels for n in each))
+    if not all(abs(number) <= _MOST_STOPS for number in numbers) or any(
+        each.gamma < 1 / _MOST_STOPS or each.low > each.high for each in channels
+    ):
+        raise DamagedFileError(_DAMAGED)
+    if not 0 <= gains.sdr_headroom < gains.hdr_headroom:
+        raise UnsupportedError("it adds no headroom")
+    return gains._replace(channels=channels[:1] if len(set(channels)) == 1 else channels)
+
+
+def _apple_stops(exif: bytes) -> float | None:
+    """By the formula of Apple's "Applying Apple HDR effect to your photos"."""
+    try:
+        fields = dict(_apple_numbers(exif))
+    except DamagedFileError:
+        return None
+    if _APPLE_HEADROOM not in fields:
+        return None
+    gain = fields.get(_APPLE_GAIN, 0)
+    if fields[_APPLE_HEADROOM] < 1:
+        return 1.8 - 20 * gain if gain <= 0.01 else 1.601 - 0.101 * gain
+    return 3 - 70 * gain if gain <= 0.01 else 2.303 - 0.303 * gain
+
+
+def _apple_numbers(exif: bytes) -> Iterator[tuple[int, float]]:
+    tiff = Tiff(BytesReader(exif))
+    photo = tiff.child(tiff.ifd(tiff.first), Tag.EXIF_IFD)
+    note = tiff.head(photo, _MAKER_NOTE, len(exif)) if photo else b""
+    if note.startswith(_APPLE_NOTE):
+        # Its offsets count from its own start, so with TIFF's signature there it reads as a TIFF.
+        tiff = Tiff(BytesReader(b"MM\0*" + note[4:]))
+        for tag, entry in tiff.ifd(_APPLE_DIRECTORY).tags.items():
+            if tag in (_APPLE_HEADROOM, _APPLE_GAIN):
+                yield tag, tiff.real(entry)

@@ -1,0 +1,81 @@
+"""The arithmetic of gain maps (ISO 21496-1). Light is linear, with SDR white at 1."""
+
+import numpy as np
+from PIL import Image
+
+from embedkit.layouts.gain_map import Gains
+from embedkit.pixels.raster import Raster, Samples, as_type
+from embedkit.profile import ColorModel
+
+FLOAT = np.dtype(np.float32)
+
+_GRAY_WITHIN = 1.5 / 255
+_DARK = 1 / 1024
+"""Well below this light, a channel's own gain would be mostly noise."""
+_LEEWAY = 1
+"""The stops by which gains may leave their old range when they change primaries."""
+
+
+def samples(raster: Raster) -> Samples:
+    """Of one channel where the three hardly differ, as when Samsung codes gray as colour."""
+    codes = raster.array()[..., : raster.colours]
+    values = as_type(codes, FLOAT)
+    is_gray = raster.colours > 1 and np.abs(values - values[..., :1]).max() < _GRAY_WITHIN
+    return values[..., 1:2] if is_gray else values
+
+
+def stops(values: Samples, gains: Gains) -> Samples:
+    """The base 2 logarithm of the gain that each sample stands for."""
+    low, high, gamma, _, _ = _columns(gains)
+    if gains.apple:
+        light = np.where(values <= 0.04045, values / 12.92, ((values + 0.055) / 1.055) ** 2.4)
+        logs: Samples = np.log2(1 + (2**high - 1) * light)
+    else:
+        logs = low + (high - low) * values ** (1 / gamma)
+    return logs
+
+
+def encoded(logs: Samples, gains: Gains) -> tuple[Samples, Gains]:
+    """8-bit samples for such logarithms, on the narrowest scale that holds them."""
+    low, high = min(float(logs.min()), 0), max(float(logs.max()), 1 / 256)
+    scale = tuple(each._replace(low=low, high=high, gamma=1) for each in gains.channels)
+    gains = gains._replace(channels=scale[:1] if len(set(scale)) == 1 else scale, apple=False)
+    return as_type((logs - low) / (high - low), np.dtype(np.uint8)), gains
+
+
+def other_rendition(light: Samples, logs: Samples, gains: Gains) -> Samples:
+    """The HDR light for the SDR light of the base, or the reverse."""
+    *_, sdr_offset, hdr_offset = _columns(gains)
+    if gains.base_is_hdr:
+        other: Samples = (light + hdr_offset) * np.exp2(-logs) - sdr_offset
+    else:
+        other = (light + sdr_offset) * np.exp2(logs) - hdr_offset
+    return other
+
+
+def in_other_primaries(sdr: Samples, logs: Samples, gains: Gains, matrix: Samples) -> Samples:
+    """The logarithms that give the same HDR colours once `matrix` has changed the primaries."""
+    *_, sdr_offset, hdr_offset = _columns(gains)
+    hdr = other_rendition(sdr, logs, gains._replace(base_is_hdr=False))
+    above = np.maximum((hdr @ matrix).clip(0) + hdr_offset, 0) + _DARK * np.exp2(logs)
+    below = np.maximum((sdr @ matrix).clip(0, 1) + sdr_offset, 0) + _DARK
+    new: Samples = np.log2(above / below).clip(logs.min() - _LEEWAY, logs.max() + _LEEWAY)
+    return new
+
+
+def stretched(values: Samples, size: tuple[int, int]) -> Samples:
+    """Floats at another width and height, interpolated as a viewer does it."""
+    if values.shape[1::-1] == size:
+        return values
+    planes = (Image.fromarray(np.ascontiguousarray(each)) for each in np.moveaxis(values, -1, 0))
+    return np.dstack([np.asarray(each.resize(size, Image.Resampling.BILINEAR)) for each in planes])
+
+
+def as_raster(values: Samples) -> Raster:
+    height, width, colours = values.shape
+    model = ColorModel.GRAY if colours == 1 else ColorModel.RGB
+    return Raster(width, height, model, colours, 8, lambda: iter([values]))
+
+
+def _columns(gains: Gains) -> Samples:
+    return np.array(gains.channels, FLOAT).T
