@@ -6,6 +6,7 @@ what cannot be read counts as absent, and is left as it is.
 """
 
 from collections.abc import Container
+from fractions import Fraction
 from typing import NamedTuple
 
 from embedkit.containers.ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
@@ -119,11 +120,25 @@ class _Exif(Tiff):
             for tag, side in zip(pair, geometry.after, strict=True):
                 if ifd and (geometry.swaps or self.number(ifd, tag) != side):
                     self._set(ifd, tag, Type.LONG if side > 0xFFFF else Type.SHORT, side)
+        for ifd, pair in zip((self.main, self.photo), _RESOLUTIONS, strict=True):
+            self._scale(ifd, pair, geometry)
         for tag in _SUBJECTS if geometry.moves else ():
             entry = self.photo.tags.get(tag) if self.photo else None
             if entry and entry.type == Type.SHORT and 2 <= entry.number <= 4 and self.holds(entry):
                 area = (min(n, 0xFFFF) for n in geometry.subject(list(self.integers(entry))))
                 self._write(entry.offset, self.dialect.pack(Type.SHORT, *area))
+
+    def _scale(self, ifd: Ifd | None, pair: tuple[int, int], geometry: Geometry) -> None:
+        """Fewer pixels span the same print, or the same sensor."""
+        x, y = (ifd.tags.get(tag) if ifd else None for tag in pair)
+        if not (x and y) or geometry.scale == (1, 1):
+            return
+        entries = (y, x) if geometry.swaps else (x, y)  # as `set_upright` has left them
+        dots = Resolution(self.real(entries[0]), self.real(entries[1])).scaled(*geometry.scale)
+        for entry, value in zip(entries, dots[:2], strict=True):
+            if entry.type == Type.RATIONAL and self.holds(entry) and 0 < value < 1 << 31:
+                ratio = Fraction(value).limit_denominator(min(int((1 << 31) / value), 10_000))
+                self._write(entry.offset, self.dialect.pack(Type.LONG, *ratio.as_integer_ratio()))
 
     def set_thumbnail(self, jpeg: bytes) -> None:
         if self.preview is None:

@@ -1,5 +1,6 @@
 """Edits to an XMP packet (ISO 16684-1) that make it true of a new file."""
 
+import re
 from typing import NamedTuple
 
 from embedkit.containers.metadata import c2pa
@@ -9,6 +10,7 @@ from embedkit.containers.metadata.xmp.extended import merged, split
 from embedkit.containers.metadata.xmp.tree import DC, EXIF, PHOTOSHOP, TIFF
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, Profile
+from embedkit.records import Resolution
 
 __all__ = ["Rendition", "merged", "split", "updated"]
 
@@ -97,8 +99,9 @@ def updated(
             contents.remove_video(document)
         if file.repacked:
             contents.repack(document, file.mime, file.video)
-        for x, y in _RESOLUTIONS if file.geometry.swaps else ():
-            changes |= {x: old.get(y), y: old.get(x)}
+        for pair in _RESOLUTIONS if file.geometry.moves else ():
+            dots = [old.get(name) for name in pair][:: -1 if file.geometry.swaps else 1]
+            changes.update(zip(pair, _scaled(dots, file.geometry), strict=True))
         if file.recoded and _CREDENTIAL in old:
             c2pa.warn_dropped(warn)
     for node in tree.properties(document):
@@ -106,6 +109,18 @@ def updated(
             tree.put(node, changes[tree.name(node)])
     after = tree.serialise(document)
     return packet if after == before else after
+
+
+def _scaled(dots: list[str | None], geometry: Geometry) -> list[str | None]:
+    """A pair of resolutions, for fewer pixels on the same print or the same sensor."""
+    ratios = [
+        re.fullmatch(r"\s*(\d{1,10}(?:\.\d+)?)(?:/([1-9]\d{0,9}))?\s*", n or "") for n in dots
+    ]
+    values = [float(ratio[1]) / int(ratio[2] or 1) for ratio in ratios if ratio]
+    if len(values) < 2 or geometry.scale == (1, 1):
+        return dots
+    scaled = Resolution(values[0], values[1]).scaled(*geometry.scale)
+    return [f"{round(value * 1000)}/1000" for value in scaled[:2]]
 
 
 def _colour_changes(profile: Profile, srgb: bool) -> Changes:

@@ -16,7 +16,7 @@ def images(plan: Plan) -> list[int]:
     """The indices of the images that are decoded for the output."""
     source, format, capacity, warn = plan.source, plan.format, plan.format.capacity, plan.warn
     records, chosen = source.images, plan.options["index"]
-    if format.only_palettes:
+    if format.only_palettes and not (plan.keeps_format and plan.fitting.shrinks([0])):
         in_png = plan.policy.to.model in BY_NAME["png"].capacity.models
         raise RefusedError(
             f"only the colour tables of a {format.label} can be rewritten, which is not "

@@ -29,7 +29,13 @@ def encode(picture: Picture, request: Encoding) -> None:
     if quality is None:
         quality = _like_source(source) if lossy else _LOSSLESS
     codes, chroma = _codes(picture, quality), _chroma(first, source, quality)
-    if request.quality is None and lossy and source and source.codec == "av01":
+    if (
+        request.quality is None
+        and lossy
+        and source
+        and source.codec == "av01"
+        and not first.resized
+    ):
         data = _same_size(codes, first, chroma, source)
     else:
         speed = _LOSSY_SPEED if quality < _LOSSLESS else _LOSSLESS_SPEED
