@@ -1,5 +1,7 @@
 """The gain map of a JPEG: a further image of its MPF index (Ultra HDR 1.1, ISO 21496-1 annex C)."""
 
+from collections.abc import Container
+
 from embedkit.containers import jpeg
 from embedkit.containers.jpeg import mpf, samsung
 from embedkit.containers.jpeg.metadata import is_metadata
@@ -45,18 +47,18 @@ def described(stream: Reader, meaning: Gains) -> Reader:
 
 def removed(reader: Reader) -> Reader:
     """The file without its gain maps."""
-    return attached(reader, None)
+    return attached(reader, None, _indices(reader))
 
 
-def attached(reader: Reader, gain_map: Reader | None) -> Reader:
-    """The file with this gain map alone, as its second image, which is where readers look."""
+def attached(reader: Reader, gain_map: Reader | None, without: Container[int] = ()) -> Reader:
+    """The file under a new index. The gain map is its second image, where readers look."""
     (first, *others), _ = mpf.members(reader)
-    header, old = first.header, _indices(reader)
+    header = first.header
     images = [(_UNDEFINED, gain_map)] if gain_map else []
     end = primary_end = stream_end(reader, header)
     for index, (other, entry) in enumerate(others, 1):
         end = stream_end(reader, other)
-        if entry and index not in old:
+        if entry and index not in without:
             images.append((entry.type, reader.window(other.offset, end - other.offset)))
 
     stale = [Splice(s.offset, s.length) for s in (*header.all(MPF), *header.all(ISO_GAIN_MAP))]

@@ -38,7 +38,7 @@ def only_gain_map(packet: bytes) -> bytes | None:
 
 
 def with_gain_map(packet: bytes | None, length: int, warn: Warn) -> bytes:
-    """`packet` with the claim that a gain map of `length` bytes comes straight after the picture."""
+    """`packet` with the claim that a gain map of `length` bytes follows the picture."""
     if (document := tree.parse(packet or tree.PACKET.format("").encode())) is None:
         warn("metadata-damaged", "the XMP is not well formed, and gives way to the gain map's")
         return with_gain_map(None, length, warn)
