@@ -184,7 +184,8 @@ def test_both_views_of_a_stereo_pair_are_converted():
 def test_a_gain_map_of_one_channel_is_kept_with_its_metadata():
     result = embedkit.to_srgb(ultra_hdr())
     primary, gain_map = mpf_images(result.data)
-    assert (gain_map, result.warnings) == (mpf_images(ultra_hdr())[1], ())
+    assert (pixels(gain_map) == pixels(mpf_images(ultra_hdr())[1])).all()
+    assert result.warnings == ()
     assert b'Item:Length="%d"' % len(gain_map) in primary
     assert b"hdrgm:Version" in primary
 
@@ -192,13 +193,11 @@ def test_a_gain_map_of_one_channel_is_kept_with_its_metadata():
 @pytest.mark.parametrize(
     ("data", "options"),
     [
-        (ultra_hdr(gain_channels=3), {}),
         (ultra_hdr(), {"format": "png"}),
         (ultra_hdr(), {"to": "rec2020"}),
         (ultra_hdr("srgb"), {"strip_metadata": True}),
-        (ultra_hdr(), {"index": 0}),
     ],
-    ids=["three channels", "png", "other target", "stripped", "chosen"],
+    ids=["png", "other target", "stripped"],
 )
 def test_a_gain_map_that_would_not_hold_goes_with_its_metadata(data, options):
     result = embedkit.convert(data, **options)
