@@ -6,6 +6,7 @@ from embedkit.containers.metadata.geometry import Geometry, composed
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.containers.metadata.xmp import contents, iptc
 from embedkit.findings import Warn
+from embedkit.operations.convert.pixel_size import rescaled
 from embedkit.operations.convert.plan import OutputImage, Plan
 from embedkit.operations.convert.policy import Route
 from embedkit.operations.convert.thumbnail import converted_thumbnail
@@ -20,7 +21,7 @@ def carried(plan: Plan, image: OutputImage, after: ImageRecord, changed: bool) -
     metadata, format, warn = plan.source.metadata(image.origin), plan.format, plan.warn
     route, srgb, upright = image.route, plan.policy.is_srgb, image.upright
     geometry = _geometry(metadata, plan.source.images[image.origin], after, image.turn, changed)
-    new = _held(metadata, format, changed, warn)
+    new = rescaled(_held(metadata, format, changed, warn), geometry, warn)
     new = new._replace(video=_video(metadata, format, changed, warn))
     if new.paths:
         new = new._replace(paths=photoshop_paths.moved(new.paths, geometry))
@@ -52,7 +53,8 @@ def updated_exif(
     """Exif whose fields and thumbnail are true of the converted pixels."""
     facts = exif.facts(blob)
     turn = geometry.turn if geometry else facts.orientation if upright else 1
-    thumbnail = facts.thumbnail and converted_thumbnail(facts.thumbnail, route, turn, warn)
+    longest = max(geometry.after) if geometry and min(geometry.scale) < 1 else None
+    thumbnail = facts.thumbnail and converted_thumbnail(facts.thumbnail, route, turn, warn, longest)
     return exif.updated(
         blob, srgb=srgb, upright=upright, thumbnail=thumbnail, geometry=geometry, recoded=recoded
     )
