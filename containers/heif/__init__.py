@@ -30,8 +30,9 @@ from embedkit.profile import Cicp, Profile
 from embedkit.profile.colorimetry import PRIMARIES
 from embedkit.records import ImageRecord, Role, Survey
 
-__all__ = ["read_metadata", "set_metadata", "set_profiles", "survey", "truncation"]
+__all__ = ["contents", "read_metadata", "set_metadata", "set_profiles", "survey", "truncation"]
 
+_CODING = (b"hvcC", b"av1C", b"ispe", b"clap", b"irot", b"imir")
 _SRGB_TRANSFER = 13
 _TAKEN_AS_SRGB = (1, UNSPECIFIED, 6, 14, 15)  # In an nclx, as the colour policy reads it.
 
@@ -60,6 +61,19 @@ def truncation(reader: Reader, survey: Survey) -> str | None:
     if (end := max(ends, default=0)) > reader.size:
         return f"it ends at byte {reader.size:,}, but its pixel data runs to byte {end:,}"
     return None
+
+
+def contents(reader: Reader) -> Iterator[bytes]:
+    """The coded pictures, wherever they lie, each with the properties that shape it."""
+    file = File(reader)
+    spans = [(start, end - start) for start, end in map(partial(extent, reader), file.tracks)]
+    if file.meta:
+        meta, locations = file.metas[None]
+        for id in (id for id, item in meta.items.items() if item.kind not in METADATA_ITEMS):
+            boxes = (box for box in meta.properties(id) if box.kind in _CODING)
+            spans += [*((box.start, box.end - box.start) for box in boxes), *locations.ranges(id)]
+    for span in spans:
+        yield from reader.window(*span, "its pixel data").chunks()
 
 
 def _faults(

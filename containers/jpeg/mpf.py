@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 
 from embedkit import limits
 from embedkit.containers.ifd import Type
-from embedkit.containers.jpeg.segments import MPF, Header, read_header, stream_end
+from embedkit.containers.jpeg.segments import MPF, Header, ends_at, read_header, stream_end
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.layouts.jpeg import MpEntry, MpIndex
@@ -119,8 +119,10 @@ def _members(reader: Reader) -> tuple[list[Member], MpIndex]:
         if listed.start < free or reader.peek(listed.start, len(_START)) != _START:
             # An editor that knows no MPF moves the images without mending the index.
             start = successor(len(found) - 1) if 0 < listed.size <= reader.size - free else None
-            if start is None or start in starts or start + listed.size > reader.size:
+            if start is None or start in starts:
                 continue
+            if start + listed.size > reader.size and ends_at(reader, reader.size):
+                continue  # another image than the listed one, and not that one cut short
             entry = moved[listed] = listed._replace(start=start, stale=True)
         try:
             found.append(Member(read_header(reader, entry.start), entry))
