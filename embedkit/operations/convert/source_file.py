@@ -11,7 +11,7 @@ from embedkit.containers.heif import gain_map as heif_gain_map
 from embedkit.containers.jpeg import gain_map as jpeg_gain_map
 from embedkit.containers.metadata import exif
 from embedkit.containers.metadata.geometry import Geometry
-from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.errors import DamagedFileError, NotAnImageError, UnsupportedError
 from embedkit.files.input import Input
 from embedkit.findings import Warn
 from embedkit.layouts.gain_map import GainMap
@@ -36,11 +36,17 @@ class SourceFile:
     def __init__(self, file: Input, warn: Warn, strict: bool = False, sdr: bool = False) -> None:
         """With `sdr`, an HDR picture whose gain map leads to an SDR one is read as that one."""
         self.reader = file.reader
-        self.format, self.survey = containers.survey(file.reader)
+        self.format = containers.identify(file.reader)
+        if self.format.document:
+            raise NotAnImageError(
+                f"a {self.format.label} is a document, not an image, and its pages are not "
+                "decoded; info, extract and check read its profiles"
+            )
+        self.survey = self.format.adapter.survey(file.reader)
         self.images = tuple(map(_as_decoded, self.survey.images))
-        self._sdr = sdr
         self._warn = warn
         self._strict = strict
+        self._sdr = sdr
         self._metadata: dict[int, Metadata] = {}
         self._metadata_log = Log()
 
