@@ -320,6 +320,7 @@ info photo.jpg --tags: {FILE} format primary {within("profile", PROFILE)}
     {within("images", "index role width height model depth alpha frames resolution")}
     {within("images", "damage signals details")} {within("images.profile", PROFILE)}
 info photo.jpg: {within("images.resolution", "x y absolute")}
+info cmyk: profile.ink_limit
 info cut.jpg: {FILE} error.code error.message
 info . --summary: images profile_files skipped profiles.files profiles.example
     {within("profiles.profile", PROFILE)} untagged.file untagged.signals broken.file broken.message

@@ -18,6 +18,7 @@ from fixtures.scene import scene
 from tests.operations.convert.test_policy import negating_link
 from tests.samples import FIXTURES, saved
 from tests.transform.made import V5
+from tests.transform.presses import weak_press
 from tests.transform.test_conditions import D65, encoding
 
 ROOT = Path(__file__).parents[2]
@@ -26,6 +27,8 @@ ODD = av1(RGB)
 FILES = {
     "gray.jpg": lambda: jpeg(GRAY),
     "inks.jpg": lambda: jpeg(scene(24, 16, 4)),
+    "text.jpg": lambda: saved(Image.new("CMYK", (8, 8), (0, 0, 0, 255)), "JPEG", "cmyk"),
+    "press.icc": lambda: bytes(weak_press()),
     "adobe.jpg": lambda: jpeg(exif=camera_exif()),
     "rgb.png": lambda: saved(RGB, "PNG"),
     "wide.png": lambda: saved(Image.new("RGB", (17_000, 1)), "PNG"),
@@ -43,6 +46,7 @@ FILES = {
     "abstract.icc": lambda: bytes(Profile.load("lab").edit(device_class="abst")),
 }
 PCCS = {"--source-pcc": "srgb", "--target-pcc": "srgb"}
+LZW = {"--compression": "lzw"}
 # A command, words of the message that it draws, and the values that only the user can know.
 CASES = [
     ("convert mixed.tif -o out.png", "holds one image", {}),
@@ -66,6 +70,9 @@ CASES = [
     ("convert inks.jpg --assume srgb -o out.png", "is assumed", {"--assume": "cmyk"}),
     ("convert inks.jpg --from srgb -o out.png", "is assumed", {"--from": "cmyk"}),
     ("convert inks.jpg --strict -o out.png", "to accept this", {}),
+    ("convert text.jpg --to press.icc -o out/", "four inks", {"--keep-black": ""}),
+    ("convert inks.jpg --to cmyk --ink-limit 150 --quality 50 -o out/", "after lossy", LZW),
+    ("convert rgb.png --keep-black -o out.tif", "CMYK target", {"--to": "cmyk"}),
     ("convert odd.avif -o out.png", "code point 99", {"--from": "srgb"}),
     ("convert rgb.png --to link.icc -o out.png", "cannot tag", {"--via": "link.icc"}),
     ("convert rgb.png --to abstract.icc -o out.png", "Abstract", {"--via": "abstract.icc"}),
