@@ -107,5 +107,5 @@ def report_overshoot(plan: Plan, written: BinaryIO) -> None:
                     plan.warn(
                         "ink-over-limit",
                         f"after lossy compression, {coverage}; "
-                        "pass --format tiff --compression lzw, and no --quality",
+                        "pass --format tiff --compression lzw",
                     )
