@@ -48,8 +48,7 @@ def _needs_encoding(plan: Plan) -> bool:
     return (
         (plan.format.capacity.lossy and options["quality"] is not None)
         or (options["depth"] is not None and depths != {options["depth"]})
-        # A gain map means nothing without its metadata, so it must go as well.
-        or (options["strip_metadata"] and plan.source.has_gain_map)
+        or source.renders_sdr
     )
 
 
