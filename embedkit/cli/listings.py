@@ -8,7 +8,7 @@ from itertools import groupby
 
 from embedkit.cli.terminal import Line, Style, Styled
 from embedkit.cli.text import counted, profile_name
-from embedkit.containers import FORMATS
+from embedkit.containers.formats import BY_NAME, FORMATS
 from embedkit.findings import Finding, Severity
 from embedkit.operations.batch import Outcome
 from embedkit.operations.compare import Comparison
@@ -30,6 +30,8 @@ def info(name: str, found: ImageInfo, tags: bool) -> list[Line]:
     if found.profile and not images:
         rows = [*_profile(found.profile), *_header(found.profile)]
         lines = [[Styled(name, "bold"), ": ICC profile"], *_indented(rows)]
+    elif BY_NAME[found.format].document:
+        lines = _document(name, found)
     elif len(images) == 1:
         title: Line = [Styled(name, "bold"), f": {_LABELS[found.format]}, {_shape(images[0])}"]
         lines = [title, *_indented(_image(images[0]))]
@@ -58,6 +60,22 @@ def unsuited(image: ImageEntry) -> str | None:
     if image.profile is None or image.role is Role.GAIN_MAP:
         return None
     return wrong_class(image.profile) or wrong_model(image.profile, image.model)
+
+
+def _document(name: str, found: ImageInfo) -> list[Line]:
+    """Its entries are no pictures: each stands for a profile."""
+    facts = found.images[0].details
+    held = [entry for entry in found.images if entry.profile or entry.damage]
+    size = f"{counted(int(str(facts['pages'])), 'page')}, {counted(len(held), 'profile')}"
+    rows = (
+        [_row("Output for", str(facts["output_condition"]))] if "output_condition" in facts else []
+    )
+    for entry in held:
+        primary = ": primary" if entry.index == found.primary and held[1:] else ""
+        rows.append([Styled(f"Index {entry.index}", "bold"), primary])
+        used = _row("Used by", str(entry.details["used_by"]))
+        rows += _indented([*_image(replace(entry, details={})), used])
+    return [[Styled(name, "bold"), f": {_LABELS[found.format]}, {size}"], *_indented(rows)]
 
 
 def _several(found: ImageInfo) -> Iterator[Line]:

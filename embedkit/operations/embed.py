@@ -3,13 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Unpack, cast
 
-from embedkit import containers
 from embedkit.errors import ProfileError, RefusedError
 from embedkit.files.input import Source, opened
 from embedkit.files.output import Dest, Output
 from embedkit.limits import LimitOptions
 from embedkit.operations import declared
-from embedkit.operations.edit import write_profiles
+from embedkit.operations.edit import editable, linked_profile, write_profiles
 from embedkit.operations.extract import ProfileSource, load_profile
 from embedkit.operations.result import Action, Log, Result
 from embedkit.profile import ColorModel, Profile
@@ -43,7 +42,8 @@ def embed(
 ) -> Result:
     """Embed `profile` in every image of the file, or in image `index`.
 
-    Of a list of profiles, each image takes the last that is for its colour model.
+    Of a list of profiles, each image takes the last that is for its colour model. Of a PDF,
+    it is the output intent that is set.
 
     `if_missing` leaves alone an image that has a profile, or declares other colours in some other
     way. `force` embeds a profile that does not suit the pixels. `jpx` lets a JP2 file become JPX,
@@ -52,7 +52,7 @@ def embed(
     with opened(source, limits) as file:
         output = Output.to(file, dest, in_place, preserve_times, dry_run)
         offered = _loaded(profile)
-        format, survey = containers.survey(file.reader)
+        format, survey = editable(file.reader, index)
         log = Log(strict)
         profiles = {each: _match(offered, survey.images[each]) for each in _chosen(survey, index)}
         if if_missing:
@@ -133,6 +133,8 @@ def _other_colours(profile: Profile, record: ImageRecord, signals: Sequence[Sign
         if not isinstance(said, Profile | Damaged):
             same = declared.says_the_same(said, profile)
             return None if same else f"{declared.in_words(said)} ({origin})"
+    if (link := linked_profile(record)) is not None:
+        return f"{link} (by name)"
     # JPX enumerates spaces that no built-in stands for. Its CMYK names no more than the inks.
     space = dict(record.details).get("colour_space")
     return None if space in (None, record.model.label) else f"{space} (colr)"
