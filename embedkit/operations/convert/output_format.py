@@ -10,7 +10,7 @@ from embedkit.profile import ColorModel, DeviceClass, Profile
 from embedkit.records import Survey
 
 _BY_EXTENSION = {extension: format for format in FORMATS for extension in format.extensions}
-_OTHER_IMAGE_EXTENSIONS = (".bmp", ".exr", ".ico", ".jxl", ".pdf", ".ppm", ".svg", ".tga")
+_OTHER_IMAGE_EXTENSIONS = (".exr", ".ico", ".ppm", ".svg", ".tga")
 
 
 def named(name: str) -> Format:
