@@ -25,7 +25,7 @@ from embedkit.files.reader import FileReader
 from embedkit.findings import Warn
 from embedkit.limits import LimitOptions
 from embedkit.operations import split
-from embedkit.operations.convert import output_format, rasters, selection, shortcuts
+from embedkit.operations.convert import hdr, output_format, rasters, selection, shortcuts
 from embedkit.operations.convert.finish import OutputFile, finished
 from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.convert.plan import Plan
@@ -50,7 +50,7 @@ def run(given: Source, dest: Dest, options: ConvertOptions) -> Result:
     with opened(given, cast(LimitOptions, limits)) as file:
         output = Output.to(file, dest, in_place, options["preserve_times"], options["dry_run"])
         policy, log = Policy(options), Log(options["strict"])
-        source = SourceFile(file, log.warn, options["strict"])
+        source = SourceFile(file, log.warn, options["strict"], hdr.wants_sdr(policy))
         format, path = _destination(source, dest, output, options, policy.to, log.warn)
         if options["compression"] and format.name != "tiff":
             log.warn("compression-ignored", f"--compression is for TIFF, not for {format.label}")
@@ -100,8 +100,8 @@ def _pages(plan: Plan, output: Output, log: Log) -> Iterator[Result]:
     outputs = (replace(output, path=path) for path in paths)
     pages = split.pages(source.survey)
     source.read_metadata(page.image for page in pages)
-    if any(record.role is not Role.PAGE for record in source.images):
-        log.warn("images-dropped", "previews and auxiliary images are no pages, and are left out")
+    if any(record.role is Role.AUXILIARY for record in source.images):
+        log.warn("images-dropped", "auxiliary images are no pages, and are left out")
     for index, frames in pages:
         page = replace(plan, options=plan.options | {"index": index})
         if frames == 1 or output.dry_run:
