@@ -1,21 +1,75 @@
-"""Builds the C kernels. Where that fails the install goes on, and transforms run on NumPy."""
+"""Builds the C kernels. Where that fails the install goes on, and transforms run on NumPy.
 
+They need GCC or Clang. On Windows, and for another system, the Clang in PyPI's ziglang builds them:
+tools/build_wheels.py names the system in EMBEDKIT_TARGET, and its headers in EMBEDKIT_INCLUDE.
+"""
+
+import os
+import re
+import subprocess
+import sys
 import sysconfig
 from glob import glob
+from pathlib import Path
 
 from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError
 
 # A free-threaded Python has no stable ABI.
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
+WINDOWS_TARGETS = {"win-amd64": "x86_64-windows-gnu", "win-arm64": "aarch64-windows-gnu"}
+ZIG_TARGET = os.environ.get("EMBEDKIT_TARGET") or WINDOWS_TARGETS.get(sysconfig.get_platform(), "")
+
+
+class ZigBuild(build_ext):
+    def get_ext_filename(self, fullname: str) -> str:
+        if not STABLE_ABI:
+            return super().get_ext_filename(fullname)
+        suffix = ".pyd" if "windows" in ZIG_TARGET else ".abi3.so"
+        return os.path.join(*fullname.split(".")) + suffix
+
+    def build_extension(self, ext: Extension) -> None:
+        include = Path(os.environ.get("EMBEDKIT_INCLUDE") or sysconfig.get_path("include"))
+        library = Path(self.get_ext_fullpath(ext.name))
+        built = Path(self.build_temp, library.name)  # the linker leaves other files beside it
+        options = ["-target", ZIG_TARGET, "-shared", "-s", f"-I{include}", *ext.extra_compile_args]
+        options += [f"-D{name}={value}" for name, value in ext.define_macros]
+        self.mkpath(self.build_temp)
+        if "windows" in ZIG_TARGET:
+            options.append(import_library(include, built.parent))
+        elif "macos" in ZIG_TARGET:
+            options += ["-undefined", "dynamic_lookup"]
+        zig("cc", *ext.sources, *options, "-o", built)
+        self.mkpath(str(library.parent))
+        self.copy_file(str(built), str(library))
+
+
+def import_library(include: Path, folder: Path) -> Path:
+    """Tells the linker that Python's DLL has what its headers declare."""
+    dll = "python3.dll" if STABLE_ABI else "python{}{}t.dll".format(*sys.version_info)
+    headers = "".join(path.read_text("utf-8") for path in sorted(include.rglob("*.h")))
+    names = set(re.findall(r"PyAPI_(?:FUNC|DATA)\(.*?\)\s*(\w+)", headers))
+    exports, library = folder / "python.def", folder / "python.lib"
+    exports.write_text("\n".join([f"LIBRARY {dll}", "EXPORTS", *sorted(names)]))
+    machine = "arm64" if ZIG_TARGET.startswith("aarch64") else "i386:x86-64"
+    zig("dlltool", "-m", machine, "-d", exports, "-l", library)
+    return library
+
+
+def zig(*arguments: str | Path) -> None:
+    if subprocess.run([sys.executable, "-m", "ziglang", *arguments]).returncode:
+        raise CompileError(f"zig {arguments[0]} failed")
+
 
 kernels = Extension(
     "embedkit.transform._kernels",
     sources=sorted(glob("embedkit/transform/c/*.c")),
     depends=sorted(glob("embedkit/transform/c/*.h")),
-    define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
+    define_macros=[("Py_LIMITED_API", "0x030B0000") if STABLE_ABI else ("Py_GIL_DISABLED", "1")],
     extra_compile_args=["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast"],
     py_limited_api=STABLE_ABI,
-    optional=True,
+    optional="EMBEDKIT_TARGET" not in os.environ,
 )
 
 # Installed under embedkit: a top-level `containers` would be shadowed by many applications' own.
@@ -26,6 +80,7 @@ setup(
     packages=packages + adapters,
     package_dir={"embedkit": "embedkit", "embedkit.containers": "containers"},
     ext_modules=[kernels],
+    cmdclass={"build_ext": ZigBuild} if ZIG_TARGET else {},
     include_package_data=False,  # the C sources belong in the sdist only
     options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},
 )

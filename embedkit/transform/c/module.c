@@ -3,22 +3,36 @@
 
 #include "program.h"
 
-/* The most lanes that this CPU has kernels for. */
-static int widest(void)
-{
 #ifdef __x86_64__
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-        int avx512 = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
-                     __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
-        return avx512 ? 16 : 8;
-    }
-#endif
-    return 4;
+#include <cpuid.h>
+
+static int has(unsigned found, unsigned wanted) { return (found & wanted) == wanted; }
+
+/* Asks CPUID itself, since Zig's runtime answers no to every __builtin_cpu_supports. */
+static int detect_lanes(void)
+{
+    enum { SAVES_YMM = 0x06, SAVES_ZMM = 0xE6 }; /* the registers that the system switches */
+    unsigned basic, extended, saved, unused;
+    if (!__get_cpuid(1, &unused, &unused, &basic, &unused) ||
+        !has(basic, bit_OSXSAVE | bit_AVX | bit_FMA) ||
+        !__get_cpuid_count(7, 0, &unused, &extended, &unused, &unused))
+        return 4;
+    __asm__ volatile("xgetbv" : "=a"(saved), "=d"(unused) : "c"(0));
+    if (!has(extended, bit_AVX2) || !has(saved, SAVES_YMM))
+        return 4;
+    unsigned avx512 = bit_AVX512F | bit_AVX512BW | bit_AVX512DQ | bit_AVX512VL;
+    return has(extended, avx512) && has(saved, SAVES_ZMM) ? 16 : 8;
 }
+#else
+static int detect_lanes(void) { return 4; }
+#endif
+
+/* The most lanes that this CPU has kernels for. Set once, as a virtual machine traps CPUID. */
+static int widest;
 
 static runner *choose_runner(int lanes)
 {
-    switch (lanes < widest() ? lanes : widest()) {
+    switch (lanes < widest ? lanes : widest) {
 #ifdef __x86_64__
     case 16: return embedkit_run_avx512;
     case 8: return embedkit_run_avx2;
@@ -99,7 +113,7 @@ static PyObject *py_run(PyObject *Py_UNUSED(module), PyObject *arguments)
 
 static PyObject *py_widest(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(arguments))
 {
-    return PyLong_FromLong(widest());
+    return PyLong_FromLong(widest);
 }
 
 static PyMethodDef methods[] = {
@@ -108,10 +122,22 @@ static PyMethodDef methods[] = {
     {NULL, NULL, 0, NULL},
 };
 
+static PyModuleDef_Slot slots[] = {
+#ifdef Py_GIL_DISABLED
+    {Py_mod_gil, Py_MOD_GIL_NOT_USED}, /* the kernels write to nothing but their caller's array */
+#endif
+    {0, NULL},
+};
+
 static PyModuleDef definition = {
     PyModuleDef_HEAD_INIT,
     .m_name = "embedkit.transform._kernels",
     .m_methods = methods,
+    .m_slots = slots,
 };
 
-PyMODINIT_FUNC PyInit__kernels(void) { return PyModuleDef_Init(&definition); }
+PyMODINIT_FUNC PyInit__kernels(void)
+{
+    widest = detect_lanes();
+    return PyModuleDef_Init(&definition);
+}
