@@ -17,7 +17,7 @@ from embedkit.findings import Warn
 from embedkit.layouts.gain_map import GainMap
 from embedkit.layouts.heif import HeifLayout
 from embedkit.operations import declared
-from embedkit.operations.convert import renditions
+from embedkit.operations.convert import absolute, renditions
 from embedkit.operations.convert.memory import shortage_told_apart
 from embedkit.operations.result import Log
 from embedkit.pixels import gain_map
@@ -111,7 +111,10 @@ class SourceFile:
         if unread := [index for index in indices if index not in self._metadata]:
             warn = self._metadata_log.warn
             try:
-                found = self.format.adapter.read_metadata(self.reader, unread, warn)
+                reader = self.reader
+                if self.format.packs_metadata:
+                    reader = pixels.inflater(self.format.package).inflated(reader, warn)
+                found = self.format.adapter.read_metadata(reader, unread, warn)
             except DamagedFileError as error:
                 warn("metadata-damaged", f"the metadata cannot be read: {error}")
                 found = [Metadata()] * len(unread)
@@ -188,6 +191,7 @@ class SourceFile:
             rasterize,
             strict=self._strict,
             to_rgb=to_rgb,
+            recolour=absolute.recolour,
             shrinks=shrinks or {},
         )
         decoder = pixels.decoder(self.format.package)
