@@ -33,8 +33,8 @@ def set_profiles(
     old, profile, boxes = layout.header, profiles[0], top_boxes(reader)
     if old.xyb and context.recoloured:
         new = _for_converted_xyb(old, signals, profile)
-    elif profile == first_profile(signals):
-        new = old if profile or not context.recoloured else _relabelled(old, None, context)
+    elif profile and profile == first_profile(signals):
+        new = old
     elif old.xyb:
         raise _xyb_refusal(profile)
     else:

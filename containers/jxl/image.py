@@ -9,11 +9,12 @@ from embedkit.layouts import jxl
 from embedkit.layouts.jxl import JxlLayout, frames, icc
 from embedkit.layouts.jxl import header as headers
 from embedkit.layouts.jxl.bits import CutShortError
-from embedkit.layouts.jxl.colour import UNKNOWN_CURVE
+from embedkit.layouts.jxl.colour import UNKNOWN_CURVE, Colour
 from embedkit.layouts.jxl.header import BLACK, Header
 from embedkit.profile import ColorModel, Profile
+from embedkit.profile.colorimetry import BT2020
 from embedkit.profile.profile import damage
-from embedkit.records import Signal, damaged_signal, profile_signal
+from embedkit.records import Signal, damaged_signal, first_profile, profile_signal
 
 _Parsed = tuple[JxlLayout, tuple[Signal, ...]]
 
@@ -53,10 +54,10 @@ def _parse(reader: Reader) -> _Parsed:
     except DamagedFileError as error:
         fault = str(error)
     signals = _signals(header, program)
-    is_wide = header.xyb and not _is_deliverable(header, signals)
-    if is_wide and (wide := jxl.WIDE.meaning):
-        signals = (Signal("xyb", wide), *signals)
-    return JxlLayout(pieces, header, length, tuple(found), cut, fault, is_wide), signals
+    stand_in = _stand_in(header, signals) if header.xyb else None
+    if stand_in and (meaning := stand_in.meaning):
+        signals = (Signal("xyb", meaning), *signals)
+    return JxlLayout(pieces, header, length, tuple(found), cut, fault, stand_in), signals
 
 
 def _signals(header: Header, program: bytes | None) -> tuple[Signal, ...]:
@@ -69,13 +70,14 @@ def _signals(header: Header, program: bytes | None) -> tuple[Signal, ...]:
         return (damaged_signal(str(error)),)
 
 
-def _is_deliverable(header: Header, signals: tuple[Signal, ...]) -> bool:
-    """Whether absolute colours can be brought into those that the file names, and back unharmed."""
-    if not header.colour.has_profile:
-        return bool(signals) and header.colour.transfer != UNKNOWN_CURVE
-    profile = signals[0].value
+def _stand_in(header: Header, signals: tuple[Signal, ...]) -> Colour | None:
+    """A wide space, unless XYB can be brought into the file's own colours and back unharmed."""
+    wide, profile = Colour(primaries=BT2020), first_profile(signals)
+    if profile is None:
+        return None if signals and header.colour.transfer != UNKNOWN_CURVE else wide
     if not isinstance(profile, Profile) or profile.model is not colour_model(header):
-        return False
+        return wide
+    if profile.cicp and profile.cicp.is_hdr:
+        return wide._replace(transfer=profile.cicp.transfer)
     is_shaper = ("kTRC" if header.is_gray else "rTRC") in profile.tags
-    is_hdr = profile.cicp is not None and profile.cicp.is_hdr
-    return is_shaper and "A2B0" not in profile.tags and not is_hdr and not damage(profile)
+    return None if is_shaper and "A2B0" not in profile.tags and not damage(profile) else wide

@@ -9,14 +9,10 @@ from embedkit.layouts.boxes import extents, pack
 from embedkit.layouts.jxl.colour import Colour
 from embedkit.layouts.jxl.frames import Frame
 from embedkit.layouts.jxl.header import BLACK, Header
-from embedkit.profile.colorimetry import BT2020
 
 SIGNATURE = pack(b"JXL ", b"\r\n\x87\n")
 OPENING = SIGNATURE + pack(b"ftyp", b"jxl ", bytes(4), b"jxl ")
 LEVEL_10 = pack(b"jxll", bytes([10]))
-
-WIDE = Colour(primaries=BT2020)
-"""What XYB is decoded to when the header names no colours that it can be brought into."""
 
 
 @dataclass(frozen=True)
@@ -30,8 +26,8 @@ class JxlLayout(Layout):
     """Whether the codestream ends before its last frame does."""
     damage: str | None = None
     """Why else the frames cannot be followed to the last."""
-    is_wide: bool = False
-    """Whether it is decoded to `WIDE`."""
+    stand_in: Colour | None = None
+    """What XYB is decoded to, if the header names no colours that it can be brought into."""
 
     @property
     def is_lossy(self) -> bool:

@@ -1,13 +1,14 @@
 """The frames of a codestream, by their headers and tables of contents (ISO/IEC 18181-1, F)."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
 
 from embedkit import limits
 from embedkit.files.reader import Reader, Splice
 from embedkit.layouts.jxl import entropy
-from embedkit.layouts.jxl.bits import HALF, Bits, Choices, CutShortError, invalid, u32
+from embedkit.layouts.jxl.bits import HALF, Bits, Choices, CutShortError, Run, invalid, u32
 from embedkit.layouts.jxl.header import Header, Size
 
 _REGULAR, _LOW_FREQUENCY, _REFERENCE, _UNPROGRESSIVE = range(4)
@@ -25,6 +26,18 @@ _SECTION: Choices = ((0, 10), (1024, 14), (17408, 22), (4211712, 30))
 _SHORTEST_ENTRY = 12
 
 
+@dataclass
+class Places:
+    """Of the fields of a frame's header that we edit, in bits from the codestream's start."""
+
+    scales: int = 0
+    """With `blendings`, where a list with an entry for each extra channel starts."""
+    blendings: int = 0
+    duration: tuple[int, int] = (0, 0)
+    table: int = 0
+    """Padding leads from here to the sizes of the sections."""
+
+
 class Frame(NamedTuple):
     start: int
     end: int
@@ -34,16 +47,23 @@ class Frame(NamedTuple):
     area: int
     is_modular: bool
     ticks: int
-    ticks_field: tuple[int, int]
-    table: int
-    """This and `ticks_field` are in bits. Padding leads from here to the sections' sizes."""
+    places: Places
 
     def retimed(self, codestream: Reader, ticks: int) -> Splice:
         """For a frame of an animation that has a duration, and is to get another that is not 0."""
-        bits, (start, end) = Bits(codestream), self.ticks_field
-        before, after = bits.between(8 * self.start, start), bits.between(end, self.table)
-        length = -(-self.table // 8) - self.start
-        return Splice(self.start, length, (before + u32(ticks, _DURATION) + after).padded())
+        return self._edited(codestream, (*self.places.duration, u32(ticks, _DURATION)))
+
+    def with_fewer_channels(self, codestream: Reader, count: int) -> Splice:
+        """Without the fields of the first extra channels, which have two bits each when plain."""
+        starts = self.places.scales, self.places.blendings
+        return self._edited(codestream, *((start, start + 2 * count, Run()) for start in starts))
+
+    def _edited(self, codestream: Reader, *changes: tuple[int, int, Run]) -> Splice:
+        bits, new, position = Bits(codestream), Run(), 8 * self.start
+        for start, end, run in changes:
+            new, position = new + bits.between(position, start) + run, end
+        new += bits.between(position, self.places.table)
+        return Splice(self.start, -(-self.places.table // 8) - self.start, new.padded())
 
 
 def walk(codestream: Reader, header: Header, start: int) -> Iterator[Frame]:
@@ -58,14 +78,12 @@ def walk(codestream: Reader, header: Header, start: int) -> Iterator[Frame]:
             raise CutShortError
         if bits.flag():
             _skip_permutation(bits, sections)
-        table = bits.position
+        fields.places.table = bits.position
         bits.align()
         end = sum(bits.u32(_SECTION) for _ in range(sections)) + bits.align()
         is_shown = not preview and (fields.is_last or fields.ticks > 0)
         area = fields.width * fields.height
-        yield Frame(
-            start, end, is_shown, area, fields.is_modular, fields.ticks, fields.timing, table
-        )
+        yield Frame(start, end, is_shown, area, fields.is_modular, fields.ticks, fields.places)
         if end > codestream.size:
             raise CutShortError
         if fields.is_last and not preview:
@@ -91,7 +109,8 @@ class _Fields:
         self.width, self.height = canvas.width, canvas.height
         self._group = 256  # the side of one, in pixels of the canvas
         self._passes = 1
-        self.is_modular, self.is_last, self.ticks, self.timing = False, True, 0, (0, 0)
+        self.is_modular, self.is_last, self.ticks = False, True, 0
+        self.places = Places()
         if not bits.flag():
             kind = bits.read(2)
             self._coding(kind)
@@ -117,6 +136,7 @@ class _Fields:
         if not flags & _USES_LOW_FREQUENCY:
             bits.skip(6 * is_ycbcr)  # subsampling
             scale = bits.read(2)
+            self.places.scales = bits.position
             bits.skip(2 * len(header.channels))
         if self.is_modular:
             self._group = 128 << bits.read(2)
@@ -143,10 +163,13 @@ class _Fields:
         if kind == _REFERENCE:
             bits.skip(3)  # where and when it is saved
             return
-        replaces, *_ = (self._blending(covers) for _ in range(1 + len(header.channels)))
+        replaces = self._blending(covers)
+        self.places.blendings = bits.position
+        for _ in header.channels:
+            self._blending(covers)
         if header.animation:
             start, self.ticks = bits.position, bits.u32(_DURATION)
-            self.timing = start, bits.position
+            self.places.duration = start, bits.position
             bits.skip(32 * header.animation.has_timecodes)
         self.is_last = bits.flag()
         if not self.is_last:

@@ -34,7 +34,7 @@ def decode(request: Decoding[JxlLayout]) -> Iterator[Picture]:
     if any(each.kind != SPOT for each in others):  # libjxl paints spot colours in
         request.warn("channels-dropped", "extra channels other than alpha and black are left out")
     colours = {ColorModel.GRAY: 1, ColorModel.RGB: 3, ColorModel.CMYK: 4}[image.model]
-    profile = image.embedded if header.xyb and not layout.is_wide else None
+    profile = image.embedded if header.xyb and not layout.stand_in else None
     frames = cache(partial(_frames, request))
 
     def bands(number: int) -> Iterator[Samples]:
@@ -78,8 +78,9 @@ def _refuse_undecodable(layout: JxlLayout) -> None:
     header = layout.header
     if layout.cut or layout.damage:
         raise DamagedFileError(layout.damage or "the file is cut short: a frame is incomplete")
-    # A layer may be larger than the canvas, and libjxl holds all of it.
-    limits.check("max_pixels", max(frame.area for frame in layout.frames))
+    # A layer may be larger than the canvas, and libjxl holds all of it, with every extra channel.
+    largest = max(frame.area for frame in layout.frames)
+    limits.check("max_pixels", largest * (1 + len(header.channels) // 4))
     if not header.xyb and header.colour.space is Space.XYB:
         raise UnsupportedError("the samples are labelled as XYB without being coded so")
     if not header.xyb and header.depth.exponent and header.depth.bits not in (16, 32):
@@ -110,8 +111,8 @@ def _for_decoder(layout: JxlLayout) -> Header:
     header = layout.header
     if not header.xyb:
         return header.with_colour(Colour())
-    if layout.is_wide:
-        return replace(header.with_colour(jxl.WIDE), depth=_SINGLE)
+    if layout.stand_in:
+        return replace(header.with_colour(layout.stand_in), depth=_SINGLE)
     if header.colour.has_profile:
         return replace(header.with_colour(Colour(transfer=LINEAR)), depth=_SINGLE)
     if header.is_gray:  # With any other white, libjxl would fall back on linear light.

@@ -8,7 +8,6 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
-from embedkit.errors import RefusedError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.layouts import jxl
 from embedkit.layouts.boxes import pack_header
@@ -33,14 +32,8 @@ _MAX_UINT32 = 0xFFFFFFFF
 
 def encode(picture: Picture, request: Encoding) -> None:
     first = picture.rasters[0]
-    if first.model is ColorModel.CMYK and first.alpha is not Alpha.NONE:
-        raise RefusedError(
-            "imagecodecs cannot write CMYK with alpha as JPEG XL; pass --format tiff"
-        )
-    is_lossy = _is_lossy(picture, request)
-    file = BytesReader(_lossy(picture, request) if is_lossy else _lossless(picture))
-    codestream = jxl.joined(file, jxl.pieces(file))
-    header, _, length = headers.read(codestream)
+    file = _lossy(picture, request) if _is_lossy(picture, request) else _lossless(picture)
+    codestream, header, length = _opened(file)
     splices: list[Splice] = []
     if header.animation:
         animation, splices = _timed(picture, codestream, header, length)
@@ -52,6 +45,13 @@ def encode(picture: Picture, request: Encoding) -> None:
     request.out.writelines(codestream.chunks())
 
 
+def _opened(file: bytes) -> tuple[Reader, Header, int]:
+    reader = BytesReader(file)
+    codestream = jxl.joined(reader, jxl.pieces(reader))
+    header, _, length = headers.read(codestream)
+    return codestream, header, length
+
+
 def _is_lossy(picture: Picture, request: Encoding) -> bool:
     """A lossless JPEG XL stays so, as a PNG does, whatever is asked."""
     asked = request.quality is not None and not isinstance(picture.layout, JxlLayout)
@@ -59,7 +59,7 @@ def _is_lossy(picture: Picture, request: Encoding) -> bool:
         return False
     cicp = request.profile and request.profile.cicp
     if picture.rasters[0].model is ColorModel.CMYK or (cicp and cicp.is_hdr):
-        request.warn("stored-losslessly", "CMYK, PQ and HLG are written to JPEG XL without loss")
+        request.warn("encoding-changed", "CMYK, PQ and HLG are written to JPEG XL without loss")
         return False
     return True
 
@@ -70,10 +70,10 @@ def _described(header: Header, raster: Raster, profile: Profile | None) -> Heade
     if header.xyb:
         header = header if raster.floating else replace(header, depth=Depth(raster.bits))
         return header.with_profile(bytes(profile)) if profile else header
-    kind = BLACK if raster.model is ColorModel.CMYK else ALPHA
+    kinds = [BLACK] * (raster.model is ColorModel.CMYK) + [ALPHA] * (raster.alpha is not Alpha.NONE)
     premultiplied = raster.alpha is Alpha.PREMULTIPLIED
-    channels = (each.turned_into(kind, premultiplied) for each in header.channels)
-    return replace(header, channels=tuple(channels))
+    pairs = zip(header.channels, kinds, strict=True)
+    return replace(header, channels=tuple(each.turned_into(k, premultiplied) for each, k in pairs))
 
 
 def _timed(
@@ -95,13 +95,24 @@ def _lossless(picture: Picture) -> bytes:
 
     def stored(band: Samples) -> Samples:
         if first.model is ColorModel.CMYK:
-            band = full_scale(band.dtype) - band
+            band = np.dstack((full_scale(band.dtype) - band[..., :4], band[..., 4:]))
         if first.floating:
             return band.astype(np.float16 if first.bits == 16 else np.float32)
         return narrow(band, first.bits)
 
-    bits = None if first.floating else first.bits
-    return _encoded(_stacked(picture, stored), lossless=True, bitspersample=bits)
+    samples, bits = _stacked(picture, stored), None if first.floating else first.bits
+    if first.channels <= 4:
+        return _encoded(samples, lossless=True, bitspersample=bits)
+    # imagecodecs takes five planes only as gray and four others. At an effort that uses no
+    # patches, their coding is that of three colours and two others.
+    options = {"photometric": "gray", "planar": True, "effort": 4, "bitspersample": bits}
+    codestream, header, length = _opened(_encoded(np.moveaxis(samples, 3, 1), **options))
+    splices = [
+        frame.with_fewer_channels(codestream, 2)
+        for frame in frames.walk(codestream, header, length)
+    ]
+    header = replace(header, colour=Colour(), channels=header.channels[2:])
+    return codestream.spliced([Splice(0, length, header.packed()), *splices]).whole()
 
 
 def _lossy(picture: Picture, request: Encoding) -> bytes:
@@ -156,10 +167,7 @@ def _stacked(picture: Picture, stored: Callable[[Samples], Samples]) -> Samples:
 
 
 def _encoded(samples: Samples, **options: Any) -> bytes:
-    photometric = "gray" if samples.shape[-1] < 3 else "rgb"
+    layout = {"photometric": "gray" if samples.shape[-1] < 3 else "rgb", "planar": False}
+    options = layout | options
     with library_errors("encode the JPEG XL"):
-        return bytes(
-            imagecodecs.jpegxl_encode(
-                samples, photometric=photometric, planar=False, numthreads=threads(), **options
-            )
-        )
+        return bytes(imagecodecs.jpegxl_encode(samples, numthreads=threads(), **options))
