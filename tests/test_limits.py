@@ -13,6 +13,7 @@ from embedkit import Profile
 from embedkit.profile.tags import RawTag
 from fixtures.make_jpeg import jpeg
 from fixtures.make_pdf import pdf, stream
+from fixtures.make_jxl import absurd
 from tests.samples import FIXTURES, saved
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
@@ -163,6 +164,11 @@ CASES = {
         ["info"],
         '"done"',
     ),
+    "JPEG XL profile without end": (
+        lambda: absurd(profile=1 << 40),
+        ["info"],
+        "--max-profile-bytes",
+    ),
     "too many tags": (
         lambda: bytes(SRGB)[:128] + struct.pack(">I", 5000) + bytes(60_000),
         ["info"],
@@ -192,6 +198,7 @@ CASES = {
             "GIF": lambda: resized("plain-87a.gif", b"GIF", 6, "<HH", 65_000, 65_000),
             "JP2": lambda: resized("adobe-rgb.jp2", b"\xff\x51", 6, ">II", 1 << 30, 1 << 30),
             "BMP": lambda: resized("calibrated-rle.bmp", b"BM", 18, "<ii", 1 << 30, 1 << 30),
+            "JPEG XL": lambda: absurd(side=1 << 30),
             "PSD": lambda: resized("adobe-rgb.psd", b"8BPS", 14, ">II", 300_000, 300_000),
         }.items()
     },
