@@ -27,8 +27,10 @@ if TYPE_CHECKING:
     from embedkit.operations.convert import convert, to_srgb
     from embedkit.operations.convert.pillow import image_to_srgb
     from embedkit.operations.embed import embed
+    from embedkit.operations.export import export
     from embedkit.operations.extract import extract
     from embedkit.operations.inspect import ImageInfo, inspect
+    from embedkit.operations.plot import plot
     from embedkit.operations.result import Result
     from embedkit.operations.strip import strip
     from embedkit.profile import Cicp, Profile
@@ -60,11 +62,13 @@ __all__ = [
     "compare",
     "convert",
     "embed",
+    "export",
     "extract",
     "image_to_srgb",
     "inspect",
     "named_color",
     "out_of_gamut",
+    "plot",
     "strip",
     "to_srgb",
 ]
@@ -77,9 +81,11 @@ _HOMES = {
     "operations.compare": ["Comparison", "compare"],
     "operations.convert": ["convert", "to_srgb"],
     "operations.embed": ["embed"],
+    "operations.export": ["export"],
     "operations.extract": ["extract"],
     "operations.inspect": ["ImageInfo", "inspect"],
     "operations.convert.pillow": ["image_to_srgb"],
+    "operations.plot": ["plot"],
     "operations.result": ["Result"],
     "operations.strip": ["strip"],
     "profile": ["Cicp", "Profile"],

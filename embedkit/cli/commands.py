@@ -1,16 +1,18 @@
 """The commands and their arguments. Each option has the name of the operation's keyword."""
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 import click
 
-from embedkit import __version__, limits
+from embedkit import __version__
 from embedkit.cli import options, signals, terminal, text
 from embedkit.cli.options import BATCH, DESTINATION, JPX, STRICT, WRITING, command, flag
 from embedkit.cli.run import FATAL, Exit, destination, give_up, run, source
 from embedkit.files.url import redacted
 from embedkit.operations.convert.options import ColourOptions, FileOptions
+from embedkit.operations.export import ExportOptions
+from embedkit.operations.options import naming_profiles
 
 
 def parse_and_run(arguments: Sequence[str] | None) -> int:
@@ -242,32 +244,74 @@ def convert(**given: Any) -> Exit:
 
 @command(
     embedkit,
+    click.Argument(["profile"], metavar="P", shell_complete=options.complete_profile),
+    options.output("A file, a folder, or - for standard output.", required=True),
+    *(options.keyword(name, group=ExportOptions) for name in ("as_", "grid", "strict")),
+    options.JSON,
+    *options.keywords(ColourOptions, "Colours"),
+    *options.LIMIT_OPTIONS,
+)
+def export(profile: str, output: str, json: bool, **given: Any) -> Exit:
+    """Save a transform for other programs, or a profile as PostScript.
+
+    --as link (a DeviceLink profile, .icc) and --as cube (.cube) hold the transform that convert
+    would apply to P: a profile, an image, or CICP code points. --as csa (.csa) is P's colour space
+    array, for setcolorspace, and --as crd (.crd) its rendering dictionary, for setcolorrendering.
+
+    Examples:
+        embedkit export coated.icc --to uncoated.icc --keep-black --ink-limit 260 -o repurpose.icc
+        embedkit export 9-16-0-1 --to rec709 -o pq-to-sdr.cube
+        embedkit export press.icc --as crd --intent perceptual -o press.ps
+    """
+    from embedkit.cli import json_lines
+    from embedkit.operations.batch import Outcome
+    from embedkit.operations.export import export as save
+
+    chosen = {name: value for name, value in given.items() if value is not None}
+    signals.expect_long_calls()
+    try:
+        for name in naming_profiles(ColourOptions):
+            if isinstance(chosen.get(name), str):
+                chosen[name] = source(chosen[name])
+        result = save(source(profile), destination(output, json), **chosen)
+        if json:
+            outcome = Outcome(profile, "done", output=result.path, value=result)
+            json_lines.show(json_lines.outcome("export", outcome, False))
+        else:
+            terminal.tell(*(text.warning(each.message, each.code) for each in result.warnings))
+    except FATAL as error:
+        return give_up(error, json)
+    return Exit.DONE
+
+
+@command(
+    embedkit,
     click.Argument(["name"], required=False, shell_complete=options.complete_profile),
     options.output("Where to save NAME: a file, a folder, or - for standard output."),
+    flag("--installed", help="List the profiles that the system has installed instead."),
     flag("--json", help="Print one JSON object a line, for each profile."),
 )
-def profiles(name: str | None, output: str | None, json: bool) -> Exit:
-    """List the built-in profiles, or save one.
+def profiles(name: str | None, output: str | None, installed: bool, json: bool) -> Exit:
+    """List the built-in or the installed profiles, or save one.
+
+    Case and punctuation do not matter in a name. An installed profile goes by its file name or its
+    description.
 
     Examples:
         embedkit profiles
+        embedkit profiles --installed
         embedkit profiles display-p3 -o p3.icc
     """
-    from embedkit.cli import json_lines, listings
-    from embedkit.operations.profiles import export
-    from embedkit.profile.builtins import NAMES, builtin, is_builtin, suggestion
+    from embedkit.cli import profile_list
+    from embedkit.operations.profiles import export, listed
 
     if output is not None and name is None:
         raise click.UsageError("name the profile to save")
-    if name is not None and not is_builtin(name):
-        raise click.UsageError(f"there is no built-in profile {name!r}; {suggestion(name)}")
-    names = [name.lower()] if name else NAMES
     try:
-        path = export(name, destination(output, json)) if name and output is not None else None
-        if json:
-            json_lines.show(*(json_lines.builtin(each, builtin(each), path) for each in names))
-        elif output is None:
-            terminal.show(*listings.builtins(names))
+        entries = listed(name, installed)
+        path = None if output is None else export(entries[0], destination(output, json))
+        if json or output is None:
+            profile_list.show(entries, path, json)
     except FATAL as error:
         return give_up(error, json)
     return Exit.DONE
@@ -277,18 +321,20 @@ def profiles(name: str | None, output: str | None, json: bool) -> Exit:
     embedkit,
     options.paths("PATH", shell_complete=options.complete_profile),
     options.output("A .png or .svg file, or - for PNG on standard output.", required=True),
+    options.profile("--against", help="Compare with this profile, and not with sRGB."),
     options.JSON,
     *options.LIMIT_OPTIONS,
 )
-def plot(paths: Sequence[str], output: str, json: bool, **caps: Any) -> Exit:
-    """Draw gamuts and tone curves beside those of sRGB.
+def plot(paths: Sequence[str], output: str, against: str | None, json: bool, **caps: Any) -> Exit:
+    """Draw gamuts and tone curves beside those of sRGB, or of another profile.
 
-    A PATH is a built-in name, a profile file or an image. For an image, the plot also shows where
-    conversion to sRGB would clip. It needs the plot extra.
+    A PATH is a profile's name, a profile file or an image. For an image, the plot also shows where
+    conversion to sRGB, or to P, would clip. It needs the plot extra.
 
     Examples:
         embedkit plot display-p3 press.icc -o gamuts.svg
         embedkit plot photo.jpg -o photo-gamut.png
+        embedkit plot photo.jpg --against press.icc -o unprintable.png
     """
     from embedkit.cli import json_lines
     from embedkit.operations.plot import plot as draw
@@ -298,14 +344,14 @@ def plot(paths: Sequence[str], output: str, json: bool, **caps: Any) -> Exit:
 
     signals.expect_long_calls()
     try:
-        with limits.applied(cast(limits.LimitOptions, caps)):
-            gamuts = draw(list(map(source, paths)), destination(output, json), warn)
+        sources, reference = list(map(source, paths)), source(against or "srgb")
+        gamuts = draw(sources, destination(output, json), warn, against=reference, **caps)
         for path, gamut in zip(paths, gamuts, strict=True):
             if json:
                 json_lines.show(json_lines.plotted(path, output, gamut.name, gamut.clipped))
             elif gamut.clipped is not None:
                 say = terminal.tell if output == "-" else terminal.show
-                say([f"{path}: {gamut.clipped:.1%} of the pixels clip in sRGB"])
+                say([f"{path}: {gamut.clipped:.1%} of the pixels clip in {against or 'sRGB'}"])
     except FATAL as error:
         return give_up(error, json)
     return Exit.DONE
