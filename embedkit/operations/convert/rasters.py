@@ -69,7 +69,8 @@ def _in_target_colours(plan: Plan, raster: Raster) -> Raster:
         return inks.background(background_colour(plan.options["background"]), route, plan.policy)
 
     def inset(part: Raster) -> Raster:
-        signals, gray = plan.source.signals(part.index), route.target.model is ColorModel.GRAY
+        signals = part.signals or plan.source.signals(part.index)
+        gray = route.target.model is ColorModel.GRAY
         return recoloured(part, plan.policy.route(part.model, signals, gray, plan.warn), depth)
 
     raster = _fitted(plan, with_insets(recoloured(raster, route, depth), inset))
