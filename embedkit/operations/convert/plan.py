@@ -13,6 +13,7 @@ from embedkit.operations.convert.options import ConvertOptions, background_colou
 from embedkit.operations.convert.policy import Policy, Route
 from embedkit.operations.convert.source_file import SourceFile
 from embedkit.profile import ColorModel
+from embedkit.records import Role
 
 
 class OutputImage(NamedTuple):
@@ -56,8 +57,10 @@ class Plan:
 
     @property
     def leaves_images_out(self) -> bool:
-        records = self.source.images
-        return self.options["index"] is not None and (len(records) > 1 or records[0].frames > 1)
+        records, chosen = self.source.images, self.options["index"]
+        if chosen == self.source.survey.primary:  # Its gain map goes with it.
+            records = tuple(each for each in records if each.role is not Role.GAIN_MAP)
+        return chosen is not None and (len(records) > 1 or records[0].frames > 1)
 
     @cached_property
     def fitting(self) -> Fitting:
