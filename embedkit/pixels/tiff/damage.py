@@ -2,6 +2,7 @@
 
 import logging
 import re
+import zlib
 from contextlib import suppress
 from contextvars import ContextVar
 
@@ -11,6 +12,7 @@ from embedkit.layouts.tiff import JPEG_2000_SCHEMES, Compression, Dialect, Tag, 
 from embedkit.pixels.tiff.compression import FAX_SCHEMES
 from embedkit.pixels.tiff.storage import Storage
 
+_PIECE = 1 << 14
 _END = b"\xff\xd9"
 _SURPLUS = re.compile(r"(\d+) extraneous bytes before marker 0x(..)")
 _BAD_LINE = re.compile("Premature EO|Line length mismatch|Bad code word")
@@ -35,6 +37,21 @@ def is_damaged(storage: Storage, data: memoryview, rows: int, strict: bool) -> b
     if storage.compression in JPEG_2000_SCHEMES:
         return _END not in bytes(data)
     return strict and storage.compression == Compression.JPEG and _is_corrupt(storage, bytes(data))
+
+
+def fails_checksum(storage: Storage, data: memoryview, capacity: int) -> bool:
+    """libtiff, which takes over a segment that fails, stops short of the Deflate checksum."""
+    if storage.compression not in (Compression.DEFLATE, Compression.OLD_DEFLATE):
+        return False
+    stream, left = zlib.decompressobj(), 2 * capacity + _PIECE  # Some writers pad a segment.
+    try:
+        for start in range(0, len(data), _PIECE):
+            left -= len(stream.decompress(data[start : start + _PIECE]))
+            if stream.eof or left < 0:
+                break
+    except zlib.error:
+        return True
+    return left < 0
 
 
 def _is_corrupt(storage: Storage, data: bytes) -> bool:

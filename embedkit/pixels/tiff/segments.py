@@ -15,7 +15,7 @@ from embedkit.layouts.tiff import Compression, Photometric
 from embedkit.pixels.overlap import in_parallel
 from embedkit.pixels.raster import Samples
 from embedkit.pixels.tiff import compression
-from embedkit.pixels.tiff.damage import is_damaged
+from embedkit.pixels.tiff.damage import fails_checksum, is_damaged
 from embedkit.pixels.tiff.packing import line_size, unpack
 from embedkit.pixels.tiff.samples import to_device
 from embedkit.pixels.tiff.spill import spill
@@ -148,6 +148,8 @@ class Segments:
                 size = min(BAND_BYTES, length - start)
                 data[start : start + size] = self._stored(offset + start, size)
         if not self.is_image:
+            if self.strict and fails_checksum(storage, data.data, self.capacity):
+                self.warn("damaged-pixels", "some compressed data fails its checksum")
             inflated = compression.inflate(storage, data.data, room)
             return partial(self._rows, lambda start, size: inflated[start : start + size])
         if number < len(self.counts) and offset + self.counts[number] > self.reader.size:
