@@ -29,7 +29,8 @@ def words(table):
 
 
 EXPORTS = words("""
-embedkit: Cicp DamagedFileError EmbedkitError FileAccessError Finding ImageInfo LimitError
+embedkit: Comparison compare
+    Cicp DamagedFileError EmbedkitError FileAccessError Finding ImageInfo LimitError
     NotAnImageError Notice Outcome Profile ProfileError RefusedError Result Transform
     UnsupportedError batch check convert embed extract image_to_srgb inspect named_color
     out_of_gamut strip to_srgb
@@ -48,7 +49,8 @@ embedkit.profile.tags: Chromaticity Clut ClutElement CodePoints ColorantOrder Co
 
 SIGNATURES = rows("""
 inspect(source, **limits)
-check(source, **limits)
+check(source, *, pixels=False, ink_limit=None, **limits)
+compare(a, b, **limits)
 extract(source, *, index=None, **limits)
 embed(source, profile, dest=None, *, index=None, if_missing=False, force=False, jpx=False,
     strict=False, in_place=False, preserve_times=False, dry_run=False, **limits)
@@ -57,6 +59,7 @@ strip(source, dest=None, *, index=None, strict=False, in_place=False, preserve_t
 convert(source, dest=None, *, to="srgb", from_=None, assume=None, via=(), source_pcc=None,
     target_pcc=None, intent="relative", no_bpc=False, index=None, format=None, quality=None,
     keep_black=False, ink_limit=None, depth=None, fit=None, upright=False,
+    compression=None, split=False,
     background="white", rasterize=None, strip_metadata=False, keep=(), no_tag=False, jpx=False,
     strict=False, in_place=False, preserve_times=False, dry_run=False, **limits)
 to_srgb(source, dest=None, **options)
@@ -281,13 +284,15 @@ WRITING = "-o,--output= --index= --preserve-times -n,--dry-run --skip-existing -
 FLAGS = words(f"""
 embedkit: --version
 embedkit info: {READING} --tags --summary
-embedkit check: {READING}
+embedkit check: {READING} --pixels --ink-limit=
+embedkit compare: --json -q,--quiet -j,--jobs= --scheduler= --report= {LIMITS}
 embedkit extract: {READING} {WRITING}
 embedkit embed: {READING} {WRITING} --in-place --strict -p,--profile= --if-missing --force --jpx
 embedkit strip: {READING} {WRITING} --in-place --strict
 embedkit convert: {READING} {WRITING} --in-place --strict --to= --from= --assume= --via= --intent=
     --keep-black --ink-limit=
     --no-bpc --source-pcc= --target-pcc= --format= --quality= --depth= --background= --rasterize=
+    --compression= --split
     --fit= --upright --strip-metadata --keep= --no-tag --jpx
 embedkit profiles: -o,--output= --json
 embedkit plot: -o,--output= --json {LIMITS}
@@ -302,6 +307,7 @@ STATUSES = {
     "info photo.jpg --no-such-flag": 2,
     "embed photo.jpg --profile no-such-profile -o out.jpg": 2,
     "extract plain.gif": 3,
+    "compare photo.jpg plain.gif": 4,
 }
 
 # `a.b` is the key `b` of the object under `a`, or of the first in the list there.
@@ -326,6 +332,10 @@ info . --summary: images profile_files skipped profiles.files profiles.example
     {within("profiles.profile", PROFILE)} untagged.file untagged.signals broken.file broken.message
     failed.file failed.error
 check cut.icc: {FILE} {within("findings", "code severity clause message index")}
+check photo.jpg --ink-limit 300: pixel_sha256 inks
+compare photo.jpg photo.jpg: {FILE} other same difference same_samples mean_delta_e max_delta_e
+    gamut_volumes
+convert photo.jpg -o out.png --split: outputs
 extract photo.jpg: {FILE} output {within("profile", PROFILE)}
 embed photo.jpg --profile srgb -o out.jpg: {RESULT}
 strip photo.jpg -o out.jpg: {RESULT} {within("source_profile", PROFILE)}
