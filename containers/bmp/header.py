@@ -30,6 +30,7 @@ _COMPRESSIONS = {0: "none", 1: "rle8", 2: "rle4", 3: "bit-fields", 4: "jpeg", 5:
 OS2_COMPRESSIONS = {3: "huffman", 4: "rle24"}
 _BYTE_MASKS = (0xFF0000, 0xFF00, 0xFF)
 _MAX_PATH = 260
+_END_OF_BITMAP = b"\0\1"
 
 
 class Fields(NamedTuple):
@@ -76,10 +77,7 @@ class Header:
         if compression in ("none", "bit-fields"):
             length = stride * abs(fields.height)
         else:
-            follows = self.profile and self.profile.offset > offset
-            end = self.profile.offset if self.profile and follows else reader.size
-            length = min(fields.size_image, end - offset) if follows else fields.size_image
-            length = length or end - offset
+            length = self._coded_length(offset)
         self.layout = BmpLayout(
             compression,
             bits,
@@ -98,6 +96,15 @@ class Header:
         if self.fields.space not in (EMBEDDED, LINKED):
             return None
         return Span(FILE_HEADER.size + self.fields.profile_data, self.fields.profile_size)
+
+    def _coded_length(self, offset: int) -> int:
+        """Some writers give no size for compressed pixels, and some the uncompressed one."""
+        end, declared = self._reader.size, self.fields.size_image
+        if self.profile and offset < self.profile.offset <= end:
+            end = self.profile.offset
+        elif declared and self._reader.peek(end - 2, 2) != _END_OF_BITMAP:
+            return declared
+        return min(declared or end, end - offset)
 
     def _link(self) -> str | None:
         if self.fields.space != LINKED or not self.profile:

@@ -50,7 +50,7 @@ class _Source(io.BufferedReader):
 
 @contextmanager
 def opened(reader: Reader) -> Iterator[pikepdf.Pdf]:
-    source = _Source(reader.stream())  # type: ignore[type-var]
+    source = _Source(reader.stream())  # type: ignore[arg-type]
     with _limits_lock:
         caps: dict[str, Any] = dict.fromkeys(_MEMORY_LIMITS, most_bytes())
         previous: dict[str, Any] = dict(pikepdf.settings.set_qpdf_limits(**caps))

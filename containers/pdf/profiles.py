@@ -23,7 +23,8 @@ def survey(pdf: Pdf) -> Survey[PdfLayout]:
         name = intents[0].get("/OutputConditionIdentifier")
         condition = str(name) if isinstance(name, String) else "unnamed"
         facts.append(("output_condition", condition))
-    records, faults = [], []
+    records = []
+    faults: list[Finding] = []
     for index, (signal, found) in enumerate(_distinct(uses.find(pdf))):
         profile = signal.value if isinstance(signal.value, Profile) else None
         records.append(

@@ -9,7 +9,7 @@ import struct
 import zlib
 from collections.abc import Mapping
 
-from pikepdf import Dictionary, Pdf
+from pikepdf import Dictionary, Object, Pdf
 
 from embedkit.containers.pdf.document import tail
 from embedkit.files.reader import Reader
@@ -45,7 +45,7 @@ def free_number(pdf: Pdf) -> int:
     return max([size if isinstance(size, int) else 1, *numbers])
 
 
-def written(dictionary: Dictionary, without: set[str], more: bytes) -> bytes:
+def written(dictionary: Object, without: set[str], more: bytes) -> bytes:
     """A dictionary in PDF's syntax, less some of its entries and with `more` of them."""
     kept = Dictionary({key: value for key, value in dictionary.items() if key not in without})
     return b"%s%s >>" % (kept.unparse().removesuffix(b">>"), more)

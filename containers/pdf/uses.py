@@ -82,13 +82,14 @@ class _Walk:
     def follow(self, root: Object, page: int | None, key: str = "") -> None:
         pending: list[tuple[Any, str, _Node | int | None, str]] = [
             (child, use, page, by) for child, use, by in _children(root, _CONTENT, key)
-        ][::-1]
+        ]
+        pending.reverse()
         while pending:
             value, use, user, key = pending.pop()
             if entry(value, "/Type") in ("/Page", "/Pages", "/Catalog"):
                 continue
             if value.is_indirect:
-                node = (*value.objgen, use)
+                node: _Node = (*value.objgen, use)
                 is_new = node not in self._users
                 self._users[node].add(user)
                 if not is_new:

@@ -88,6 +88,14 @@ def test_runs_skip_pixels_and_stop_at_the_edge():
     assert (decoded(data)[::-1, :, :3] == PALETTE[expected]).all()
 
 
+@pytest.mark.parametrize("size", [0, 9_999])
+def test_runs_need_no_true_size(size):
+    data = bytearray(KINDS["rle8"])
+    struct.pack_into("<I", data, 34, size)
+    assert findings(bytes(data)) == []
+    assert embedkit.embed(bytes(data), ADOBE).data == embedkit.embed(KINDS["rle8"], ADOBE).data
+
+
 def test_runs_of_os2s_24_bits_convert_but_take_no_profile():
     data = bmp(24, 64, pixels=runs(24), compression=4)
     assert (decoded(data)[:, 7:] == pixels(bmp(24), "RGBA")[:, :6]).all()
