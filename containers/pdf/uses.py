@@ -89,7 +89,8 @@ class _Walk:
             if entry(value, "/Type") in ("/Page", "/Pages", "/Catalog"):
                 continue
             if value.is_indirect:
-                node: _Node = (*value.objgen, use)
+                number, generation = value.objgen
+                node = (number, generation, use)
                 is_new = node not in self._users
                 self._users[node].add(user)
                 if not is_new:
