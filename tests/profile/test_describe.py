@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from embedkit.profile import Profile
+from embedkit.profile import Profile, tags
 from embedkit.profile.describe import tag_rows
 from tests.profile.samples import SRGB, patched_tag, read, real_profiles
 from tests.profile.strategies import VALUES
@@ -62,3 +62,21 @@ def test_any_value_is_fit_to_print(kind, data):
 def test_real_tags_are_fit_to_print(path):
     for row in tag_rows(read(path)):
         assert_fit_to_print(row)
+
+
+@pytest.mark.parametrize(
+    ("signature", "data", "words"),
+    [
+        ("vcgt", "00000000 0001 0003 0001 00 40 ff", "from 0.0% to 100.0%, like gamma 1.99"),
+        ("vcgt", "00000000 0003 0002 0002" + "0000ffff" * 3, "blue: unchanged"),
+        ("vcgt", "00000001" + "00018000 00000000 00010000" * 3, "red: gamma 1.500, from 0.0%"),
+        ("vcgt", "00000000 0003 0100 0002", "10 bytes of data"),
+        ("mmod", "00000610 00009cdf 00000007", "0x0610 (APP), model 0x9CDF, serial number 7"),
+        ("ndin", "00000036" + "00008000" * 8 + "00020000" * 3, "gamma 2.00, 2.00, 2.00"),
+    ],
+)
+def test_the_tags_of_monitor_profiles_are_explained(signature, data, words):
+    profile = Profile.load("srgb").edit({signature: tags.RawTag(signature, bytes.fromhex(data))})
+    (row,) = (row for row in tag_rows(profile) if row.signature == signature)
+    assert "Apple" in row.name
+    assert words in row.text

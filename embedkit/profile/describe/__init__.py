@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 from embedkit.errors import LimitError, ProfileError
 from embedkit.profile import tags
+from embedkit.profile.describe import vendors
 from embedkit.profile.describe.text import legible, printable
 from embedkit.profile.profile import Profile
 from embedkit.profile.registry import TAGS
@@ -21,7 +22,7 @@ class TagRow(NamedTuple):
     signature: str
     """Safe for a terminal, as are `type`, `text` and `error`."""
     name: str
-    """As the standards call it; empty for a private tag."""
+    """As the standards call it, or what a well-known vendor's tag is for; else empty."""
     type: str
     offset: int
     size: int
@@ -46,7 +47,7 @@ def tag_rows(profile: Profile) -> list[TagRow]:
         else:
             if entry.span not in contents:
                 contents[entry.span] = legible(value, profile), _json(value)
-        name = TAGS[signature].name if signature in TAGS else ""
+        name = TAGS[signature].name if signature in TAGS else vendors.NAMES.get(signature, "")
         kind = printable(profile.tags.type_of(signature))
         rows.append(
             TagRow(printable(signature), name, kind, *entry.span, *contents[entry.span], error)

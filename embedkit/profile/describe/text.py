@@ -5,6 +5,7 @@ from itertools import islice
 from math import log
 
 from embedkit.profile import registry, tags
+from embedkit.profile.describe.vendors import vendor_lines
 from embedkit.profile.profile import Profile
 from embedkit.profile.spaces import ColorModel
 
@@ -60,6 +61,8 @@ def _lines(value: tags.TagValue, profile: Profile) -> Iterable[str]:
             return [f"{len(value.colors):,} colours", *named]
         case tags.ColorantTable():
             return (_color(each, profile) for each in value.colors)
+        case tags.RawTag() if known := vendor_lines(value):
+            return known
         case tags.RawTag() | tags.Data(binary=True):
             return [f"{len(value.data):,} bytes of data"]
     return _colorimetry(value) or _provenance(value) or _device(value) or ["empty"]
