@@ -1,4 +1,4 @@
-"""Saving what is made from profiles: a named profile itself, a plot or an exported transform."""
+"""`profiles`: listing and saving named profiles. Plots and exports are saved in the same way."""
 
 import os
 from collections.abc import Iterable
@@ -15,14 +15,34 @@ from embedkit.files.output import (
 )
 from embedkit.files.paths import as_path, output_path
 from embedkit.files.reader import BytesReader
-from embedkit.profile.builtins import builtin, builtin_name
+from embedkit.profile.builtins import NAMES, builtin, builtin_name, suggestion
+from embedkit.profile.installed import Installed, installed, installed_as
+
+Entry = str | Installed
+"""The name of a built-in, or an installed profile."""
 
 
-def export(name: str, dest: Dest) -> Path | None:
-    """Write the built-in `name` to `dest`, and return its path. In a folder it is NAME.icc."""
+def listed(name: str | None, only_installed: bool) -> list[Entry]:
+    """All the built-in or the installed profiles, or the one of this name."""
+    if name is None:
+        return list(installed() if only_installed else NAMES)
+    if only_installed:
+        found: Entry | None = installed_as(name)
+    else:
+        found = builtin_name(name, titles=False) or installed_as(name) or builtin_name(name)
+    if found is None and only_installed:
+        raise ValueError(f"no profile is installed as {name!r}")
+    if found is None:
+        raise ValueError(f"there is no built-in profile {name!r}; {suggestion(name)}")
+    return [found]
+
+
+def export(entry: Entry, dest: Dest) -> Path | None:
+    """Write the profile to `dest`, and return its path. In a folder it is NAME.icc."""
+    path, profile = (Path(f"{entry}.icc"), builtin(entry)) if isinstance(entry, str) else entry
     if isinstance(dest, str | os.PathLike) and names_folder(output_path(dest)):
-        dest = as_path(output_path(dest)) / f"{builtin_name(name)}.icc"
-    return save(bytes(builtin(name)), dest)[0]
+        dest = as_path(output_path(dest)) / path.name
+    return save(bytes(profile), dest)[0]
 
 
 def save(data: bytes, dest: Dest, given: Iterable[object] = ()) -> tuple[Path | None, bytes | None]:

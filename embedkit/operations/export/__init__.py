@@ -1,0 +1,90 @@
+"""`export`: a transform as a DeviceLink or a .cube file, or a profile as PostScript."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal, Unpack, get_args
+
+from embedkit import limits
+from embedkit.errors import naming
+from embedkit.files.input import name_of
+from embedkit.files.output import Dest, names_folder
+from embedkit.files.paths import as_path, output_path
+from embedkit.limits import LimitOptions
+from embedkit.operations.convert.options import ColourOptions, ColourSource
+from embedkit.operations.options import COUNT, Option, completed, declared, must, spelled_out
+from embedkit.operations.result import Log, Result
+from embedkit.profile import Cicp, Profile
+
+Kind = Literal["link", "cube", "csa", "crd"]
+
+_EXTENSIONS: dict[str, Kind] = {
+    ".icc": "link",
+    ".icm": "link",
+    ".cube": "cube",
+    ".csa": "csa",
+    ".crd": "crd",
+}
+# PostScript describes one profile, so most of what shapes a transform has no meaning for it.
+_POSTSCRIPT_OPTIONS = {
+    "csa": ("from_", "assume", "intent", "no_bpc"),
+    "crd": ("intent", "no_bpc", "ink_limit", "via", "target_pcc"),
+}
+_KIND = must(lambda kind: kind in get_args(Kind), "as_ is link, cube, csa or crd")
+_GRID = must(lambda points: points in range(2, 130), "a grid has 2 to 129 points")
+
+
+class ExportOptions(ColourOptions, LimitOptions, total=False):
+    as_: Annotated[
+        Kind | None,
+        Option(None, "link, cube, csa or crd; by default from OUT's extension.", "KIND", _KIND),
+    ]
+    grid: Annotated[int | None, Option(None, "Points along each side of a table.", COUNT, _GRID)]
+    strict: Annotated[bool, Option(False, "Make each warning an error, and write nothing.")]
+
+
+@spelled_out(ExportOptions)
+def export(source: ColourSource, dest: Dest = None, **options: Unpack[ExportOptions]) -> Result:
+    """Save the transform that `convert` would apply to `source`, or `source` as PostScript.
+
+    `source` is a profile, code points or an image. `as_` is "link" for a DeviceLink profile,
+    "cube", "csa" for a colour space array or "crd" for a rendering dictionary. By default it
+    follows from the extension of `dest`: .icc, .icm, .cube, .csa or .crd.
+    """
+    from embedkit.operations.export.content import content
+    from embedkit.operations.profiles import save
+
+    known = declared(ExportOptions)
+    caps: LimitOptions = {k: v for k, v in options.items() if k not in known}  # type: ignore[assignment]
+    options = completed(ExportOptions, options)
+    name = str(source) if isinstance(source, Cicp) else "<profile>"
+    if not isinstance(source, Cicp | Profile):
+        name = name_of(source)
+    kind = _kind(options, dest)
+    if isinstance(dest, str | os.PathLike) and names_folder(output_path(dest)):
+        stem = Path(name).stem.strip("<>")
+        dest = as_path(output_path(dest)) / (
+            f"{stem}-link.icc" if kind == "link" else f"{stem}.{kind}"
+        )
+    log = Log(options["strict"])
+    with limits.applied(caps), naming(name):
+        colours, data = content(kind, source, options, log.warn)
+        warnings = log.close()
+        path, returned = save(data, dest, [source, *options.values()])
+    profile, codes = (None, colours) if isinstance(colours, Cicp) else (colours, None)
+    return Result("exported", kind, path, returned, profile, codes, warnings=warnings)
+
+
+def _kind(options: ExportOptions, dest: Dest) -> Kind:
+    extension = Path(dest).suffix.lower() if isinstance(dest, str | os.PathLike) else ""
+    kind = options["as_"] or _EXTENSIONS.get(extension)
+    if kind is None:
+        raise ValueError(
+            "say what to export with --as link, cube, csa or crd, "
+            f"or end the output's name in one of {', '.join(_EXTENSIONS)}"
+        )
+    for name, (_, option) in declared(ColourOptions).items():
+        is_given = (options.get(name) or None) not in (None, option.default)
+        if is_given and name not in _POSTSCRIPT_OPTIONS.get(kind, (name,)):
+            flag = "--" + name.rstrip("_").replace("_", "-")
+            raise ValueError(f"--as {kind} describes one profile, so {flag} does not apply to it")
+    return kind

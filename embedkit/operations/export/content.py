@@ -1,0 +1,121 @@
+"""The bytes that `export` writes. Transforms come from the policy of `convert`."""
+
+import os
+from typing import TYPE_CHECKING, TypeVar, cast
+
+from embedkit import containers
+from embedkit.errors import ProfileError
+from embedkit.files.input import opened
+from embedkit.findings import Warn
+from embedkit.operations.convert.options import ColourOptions, ColourSource
+from embedkit.operations.convert.policy import Policy, Route
+from embedkit.operations.convert.source_file import SourceFile
+from embedkit.operations.export import postscript
+from embedkit.operations.export.cube import cube
+from embedkit.operations.export.link import device_link
+from embedkit.operations.export.stored import stored
+from embedkit.operations.export.text import one_line
+from embedkit.operations.extract import is_name, load_profile
+from embedkit.operations.options import declared
+from embedkit.profile import Cicp, ColorModel, Profile
+from embedkit.profile.header import INTENTS, intent_named
+from embedkit.profile.suitability import wrong_class
+from embedkit.records import Signal
+from embedkit.transform import parse_cicp
+from embedkit.transform.linking import Linked
+from embedkit.transform.transform import reference_stages
+
+if TYPE_CHECKING:
+    from embedkit.operations.export import ExportOptions, Kind
+
+_Colours = TypeVar("_Colours", bound=Profile | Cicp)
+
+
+def content(
+    kind: "Kind", source: ColourSource, options: "ExportOptions", warn: Warn
+) -> tuple[Profile | Cicp, bytes]:
+    """The colours that `source` stands for, and the file."""
+    colour = cast(ColourOptions, {name: options.get(name) for name in declared(ColourOptions)})
+    intent, grid = intent_named(options["intent"]), options["grid"]
+    if kind == "crd":
+        if isinstance(source, Cicp) or (isinstance(source, str) and parse_cicp(source)):
+            raise ProfileError("a rendering dictionary is made from a profile, not code points")
+        profile = _device(load_profile(source))
+        is_plain = not (options.get("ink_limit") or options["via"] or options["target_pcc"])
+        text = stored(profile, f"psd{INTENTS.index(intent)}", warn) if is_plain else None
+        if text is None:
+            colour["to"] = profile
+            from_lab = _linked(_route("lab", colour, warn)[1])
+            text = postscript.rendering_dictionary(profile, from_lab, intent, grid)
+        return profile, _commented(f"Colour rendering dictionary of {_name(profile)}", text)
+    if kind == "csa":
+        colours = _loaded(source)
+        if options["from_"] is not None or not isinstance(colours, Profile):
+            colours = _route(colours, colour, warn)[1].source
+        text = postscript.space_array(_device(colours), warn, intent, not options["no_bpc"], grid)
+        return colours, _commented(f"Colour space array of {_name(colours)}", text)
+    policy, route = _route(source, colour, warn)
+    chain = (route.source, *policy.via, *(() if policy.ends_in_link else (route.target,)))
+    title = " to ".join(map(_name, chain))
+    if kind == "cube":
+        return route.source, cube(_linked(route), title, grid, warn)
+    return route.source, device_link(_linked(route), chain, title, intent, grid)
+
+
+def _loaded(source: ColourSource) -> ColourSource:
+    """A Profile or code points; or an image, in a form that can be read once more."""
+    if isinstance(source, Profile | Cicp):
+        return source
+    if isinstance(source, str) and (codes := parse_cicp(source)):
+        return codes
+    if is_name(source):
+        return Profile.load(source)
+    with opened(source, {}) as file:
+        if not containers.sniff(file.reader):
+            return Profile(file.profile_bytes())
+        return source if file.path and os.path.isfile(file.path) else file.reader.whole()
+
+
+def _route(source: ColourSource, options: ColourOptions, warn: Warn) -> tuple[Policy, Route]:
+    def heed(code: str, message: str) -> None:
+        if code != "untagged":  # no image is written
+            warn(code, message)
+
+    source = _loaded(source)
+    if not isinstance(source, Profile | Cicp):
+        with opened(source, {}) as file:
+            image, policy = SourceFile(file, warn), Policy(options)
+            primary = image.survey.primary
+            signals = image.signals(primary)
+            model = image.images[primary].model
+            if model is ColorModel.UNKNOWN:
+                return _route(load_profile(source), options, warn)
+            return policy, policy.route(model, signals, False, heed)
+
+    def insist(code: str, message: str) -> None:
+        """An image would fall back on a default, but here the profile is the whole point."""
+        if code in ("profile-unusable", "profile-mismatch"):
+            raise ProfileError(message.partition(" is passed over: ")[2] or message)
+        heed(code, message.replace("--from", "the profile"))
+
+    policy = Policy(options)
+    model = source.model if isinstance(source, Profile) else ColorModel.RGB
+    return policy, policy.route(model, [Signal("from", source)], False, insist)
+
+
+def _linked(route: Route) -> Linked:
+    return reference_stages(route.transform)
+
+
+def _device(colours: _Colours) -> _Colours:
+    if isinstance(colours, Profile) and (reason := wrong_class(colours)):
+        raise ProfileError(f"{reason}, so PostScript has no form for it")
+    return colours
+
+
+def _name(colours: Profile | Cicp) -> str:
+    return f"CICP {colours}" if isinstance(colours, Cicp) else colours.description or "a profile"
+
+
+def _commented(title: str, operand: str) -> bytes:
+    return f"% {one_line(title)}\n{operand}\n".encode()
