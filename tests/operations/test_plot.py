@@ -51,3 +51,24 @@ def test_an_input_is_not_overwritten(tmp_path):
     (tmp_path / "a.png").write_bytes(saved(np.zeros((4, 4, 3), "u1"), "PNG"))
     with pytest.raises(embedkit.RefusedError, match="overwrite"):
         plot([tmp_path / "a.png"], tmp_path / "a.png")
+
+
+@pytest.mark.parametrize(("against", "share"), [("p3", 0), ("srgb", 0.25), ("cmyk", 0.5)])
+def test_clipping_against_another_profile(tmp_path, against, share):
+    image = np.full((8, 8, 3), 128, np.uint8)
+    image[:2], image[2:4], image[4] = (0, 255, 0), (20, 20, 230), 0
+    [gamut] = embedkit.plot(saved(image, "PNG", "display-p3"), tmp_path / "a.png", against=against)
+    assert gamut.clipped == share
+
+
+def test_legends_lie_outside_the_axes(tmp_path, monkeypatch):
+    from matplotlib.figure import Figure
+
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    plot(["cmyk", Profile.load("prophoto"), "sgray"], tmp_path / "a.png", against="cmyk")
+    monkeypatch.undo()
+    figures[0].draw_without_rendering()
+    for axes in figures[0].axes:
+        box = axes.get_legend().get_window_extent()
+        assert 0 <= box.y0 < box.y1 < axes.bbox.y0

@@ -1,20 +1,19 @@
-"""`plot`: the gamuts and tone curves of profiles or images, beside those of sRGB."""
+"""`plot`: the gamuts and tone curves of profiles or images, beside those of sRGB or another."""
 
 import os
 import re
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO, Unpack, cast
 
 from embedkit.errors import EmbedkitError, RefusedError, UnsupportedError
-from embedkit.files.input import Input, Source
-from embedkit.files.output import Dest, Output
-from embedkit.files.paths import output_path
-from embedkit.files.reader import BytesReader
+from embedkit.files.paths import StrPath, output_path
 from embedkit.findings import Warn
+from embedkit.limits import LimitOptions, applied
+from embedkit.operations.extract import ProfileSource, load_profile
+from embedkit.operations.profiles import save
 from embedkit.operations.result import unheard
-from embedkit.profile import Profile
 
 if TYPE_CHECKING:
     from embedkit.operations.plot.gamut import Gamut
@@ -24,8 +23,19 @@ _FORMATS = ("png", "svg")
 _CONVERTS_REMEDY = re.compile(r"; [^;]*--(?!max-)[^;]*$")
 
 
-def plot(sources: Sequence[Source], dest: Dest, warn: Warn | None = None) -> list["Gamut"]:
-    """Draw built-ins, profile files or images into `dest`: SVG by its extension, else PNG."""
+def plot(
+    sources: Sequence[ProfileSource] | ProfileSource,
+    dest: StrPath | BinaryIO,
+    warn: Warn | None = None,
+    *,
+    against: ProfileSource = "srgb",
+    **limits: Unpack[LimitOptions],
+) -> list["Gamut"]:
+    """Draw profiles or images beside `against`, into `dest`: SVG by its extension, else PNG.
+
+    Each result has a `name` and, for an image, the share of pixels that are `clipped` in `against`.
+    `warn` is called with the code and the message of each warning.
+    """
     if find_spec("matplotlib") is None:
         raise UnsupportedError("plotting needs the plot extra (pip install matplotlib)")
     from embedkit.operations.plot.figure import draw
@@ -41,11 +51,16 @@ def plot(sources: Sequence[Source], dest: Dest, warn: Warn | None = None) -> lis
     def warn_plainly(code: str, message: str) -> None:
         (warn or unheard)(code, _CONVERTS_REMEDY.sub("", message))
 
+    several = sources if isinstance(sources, list | tuple) else [cast(ProfileSource, sources)]
+    if not several:
+        raise ValueError("name at least one profile or image to plot")
     try:
-        gamuts = [gamut_of(source, dest, warn_plainly) for source in sources]
+        with applied(limits):
+            target = load_profile(against)
+            reference = measure(target.description or "the profile", target)
+            gamuts = [gamut_of(source, dest, target, warn_plainly) for source in several]
     except EmbedkitError as error:
         error.args = (_CONVERTS_REMEDY.sub("", error.args[0]),)
         raise
-    picture = BytesReader(draw(measure("sRGB", Profile.load("srgb")), gamuts, format))
-    Output.to(Input("", picture), dest, False, False, False).write(picture)
+    save(draw(reference, gamuts, format), dest, [against])
     return gamuts

@@ -1,5 +1,6 @@
-"""Measuring a colour space for `plot`: its outline, its tone curves, and what sRGB clips."""
+"""Measuring a colour space for `plot`: its outline, its tone curves, and what another clips."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
@@ -8,8 +9,8 @@ import numpy as np
 from embedkit.errors import UnsupportedError
 from embedkit.pixels.alpha import divided
 from embedkit.pixels.raster import Alpha, Raster, Samples
-from embedkit.profile import Cicp, ColorModel, Profile
-from embedkit.transform import Transform
+from embedkit.profile import Cicp, ColorModel, Profile, tags
+from embedkit.transform import Transform, models
 
 # CIE 1931 chromaticities of pure wavelengths from 380 to 700 nm, denser where the line bends.
 SPECTRAL_LOCUS = np.array([
@@ -27,6 +28,7 @@ SRGB_TO_XYZ = np.array(
 )
 
 _CLIP_RANGE = (-0.001, 1.005)  # linear light: slack for the rounding in a profile's matrix
+_TABLE_SLACK = 5  # the CIE 1976 difference that a trip through tables may make to a sound colour
 _DARKEST = 0.01  # the chromaticity of an ink that is nearly black is noise
 _PREVIEW_SIDE = 600
 _GRID_POINTS = 20_000
@@ -53,7 +55,7 @@ class Gamut:
 
     @property
     def clipped(self) -> float | None:
-        """For an image, the share of its pixels that lie outside sRGB."""
+        """For an image, the share of its pixels outside the gamut that it is plotted against."""
         return self.clipping.share if self.clipping else None
 
 
@@ -80,10 +82,10 @@ def measure(name: str, source: Profile | Cicp, gray: bool = False) -> Gamut:
     return Gamut(name, model, _hull(colours[:, :2] / colours.sum(axis=1, keepdims=True)), curves)
 
 
-def clipping(raster: Raster, source: Profile | Cicp) -> Clipping:
+def clipping(raster: Raster, source: Profile | Cicp, against: Profile) -> Clipping:
     """Every pixel is counted, a band at a time, under the default intent."""
     gray = raster.model is ColorModel.GRAY
-    to_linear, to_srgb = (Transform(source, name, gray=gray) for name in ("linear-srgb", "srgb"))
+    to_srgb, clips = Transform(source, "srgb", gray=gray), _clip_test(source, against, gray)
     step = -(-max(raster.width, raster.height) // _PREVIEW_SIDE)
     count, top, previews, masks = 0, 0, [], []
     for band in raster.bands():
@@ -92,8 +94,7 @@ def clipping(raster: Raster, source: Profile | Cicp) -> Clipping:
             colours = raster.palette.take(band[..., 0], axis=0, mode="clip")
         elif raster.alpha is Alpha.PREMULTIPLIED:
             colours = divided(colours, band[..., raster.colours, None])
-        linear = to_linear.apply(colours, dtype=np.float32)
-        outside = (linear.min(axis=-1) < _CLIP_RANGE[0]) | (linear.max(axis=-1) > _CLIP_RANGE[1])
+        outside = clips(colours)
         count += int(outside.sum())
         sampled = np.s_[-top % step :: step, ::step]
         if (mask := outside[sampled]).size:
@@ -102,6 +103,30 @@ def clipping(raster: Raster, source: Profile | Cicp) -> Clipping:
         top += len(band)
     share = count / (raster.width * raster.height)
     return Clipping(share, np.concatenate(previews), np.concatenate(masks))
+
+
+def _clip_test(source: Profile | Cicp, target: Profile, gray: bool) -> Callable[[Samples], Samples]:
+    if target.model is ColorModel.RGB and not (
+        models.chosen_table(target, "relative", inverse=True)
+        or (target.cicp and target.cicp.is_hdr)
+    ):
+        straight = dict.fromkeys(("rTRC", "gTRC", "bTRC"), tags.ParametricCurve(0, (1.0,)))
+        to_linear = Transform(source, target.edit(straight), gray=gray)
+
+        def exceeds(colours: Samples) -> Samples:
+            linear = to_linear.apply(colours, dtype=np.float32)
+            low, high = linear.min(axis=-1), linear.max(axis=-1)
+            return np.asarray((low < _CLIP_RANGE[0]) | (high > _CLIP_RANGE[1]))
+
+        return exceeds
+    # Black point compensation both ways, so that shadows which are merely lifted do not count.
+    wanted, shown = (Transform(source, "lab", via=via, gray=gray) for via in ((), (target,)))
+
+    def is_lost(colours: Samples) -> Samples:
+        change = wanted.apply(colours, dtype=np.float32) - shown.apply(colours, dtype=np.float32)
+        return np.asarray(np.linalg.norm(change, axis=-1) > _TABLE_SLACK)
+
+    return is_lost
 
 
 def _hull(points: Samples) -> Samples:

@@ -5,19 +5,21 @@ from dataclasses import replace
 
 from embedkit import containers
 from embedkit.errors import RefusedError
-from embedkit.files.input import Source, opened
+from embedkit.files.input import opened
 from embedkit.files.output import Dest, status_of
 from embedkit.findings import Warn
 from embedkit.operations.convert.policy import Policy
 from embedkit.operations.convert.source_file import SourceFile
-from embedkit.operations.extract import is_name
+from embedkit.operations.extract import ProfileSource, is_name
 from embedkit.operations.plot import gamut
 from embedkit.operations.plot.gamut import Gamut
 from embedkit.pixels.orientation import turned
 from embedkit.profile import ColorModel, Profile
 
 
-def gamut_of(source: Source, dest: Dest, warn: Warn) -> Gamut:
+def gamut_of(source: ProfileSource, dest: Dest, against: Profile, warn: Warn) -> Gamut:
+    if isinstance(source, Profile):
+        return gamut.measure(source.description or "a profile", source)
     if is_name(source):
         return gamut.measure(str(source), Profile.load(source))
     with opened(source, {}) as file:
@@ -36,4 +38,4 @@ def gamut_of(source: Source, dest: Dest, warn: Warn) -> Gamut:
                 raster = turned(raster, image.orientation(raster.index))
             colours = Policy({}).route(raster.model, signals, False, warn).source
             measured = gamut.measure(name, colours, gray=raster.model is ColorModel.GRAY)
-            return replace(measured, clipping=gamut.clipping(raster, colours))
+            return replace(measured, clipping=gamut.clipping(raster, colours, against))
