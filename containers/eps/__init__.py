@@ -1,10 +1,11 @@
 """EPS: profiles in %%BeginICCProfile comments, and in the TIFF preview (ICC.1:1998-09 B.2).
 
 Each profile of the page description is reported as an image, and the preview comes last.
-Only comments are ever changed, so the program draws what it drew.
+Only comments are ever changed, and a colour space array that stands for a changed profile.
 """
 
 import re
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -18,7 +19,7 @@ from embedkit.containers.eps import blocks, spaces
 from embedkit.containers.eps.blocks import Block, Declaration, id_text
 from embedkit.containers.eps.structure import EOL, Comment, Program, Sections
 from embedkit.containers.metadata.photoshop.contents import Resources
-from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.errors import DamagedFileError, ProfileError, UnsupportedError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Finding, Severity, Warn
 from embedkit.layouts import Span
@@ -137,6 +138,18 @@ class _Document:
         skipped = sorted(self.foreign + theirs, key=lambda each: each.start)
         return spaces.arrays(self.program, skipped)
 
+    def marked(self, index: int, arrays: Sequence[spaces.SpaceArray]) -> list[spaces.SpaceArray]:
+        """Those that stand between the comments which name a profile, or one yet to come."""
+        ids = [id_text(self.ids[index])] if self.ids else list(self.uses)[:1]
+        spans = [(u.begin.end, u.end.start) for id in ids for u in self.uses.get(id, ()) if u.end]
+        ends = [end for _, end in spans]
+        following = ((each, bisect(ends, each.start)) for each in arrays)
+        return [each for each, n in following if n < len(spans) and spans[n][0] <= each.start]
+
+    @property
+    def eol(self) -> bytes:
+        return match[0] if (match := EOL.search(self.reader.peek(0, 4096))) else b"\n"
+
     def resources(self) -> Iterator[tuple[Block, Resources]]:
         for block in self.photoshop:
             with suppress(ValueError):
@@ -163,6 +176,8 @@ def survey(reader: Reader) -> Survey[EpsLayout]:
         faults += [(code, index) for code in codes + ["eps-duplicate-id"] * (id_text(id) in seen)]
         seen.add(id_text(id))
         records.append(_under_profile(page, index, signal, id_text(id), document))
+    if not records and (array := next(document.arrays(0), None)):
+        page = replace(page, details=(*page.details, ("colour_space_array", array.family)))
     records = records or [page]
     copies = tuple(signal for _, each in document.resources() for signal in each.signals())
     records[0] = replace(records[0], signals=tuple(dict.fromkeys(records[0].signals + copies)))
@@ -205,15 +220,12 @@ def set_profiles(
             "private-data-kept",
             "Illustrator's private copy of the document is left as it is, with any profile in it",
         )
-    if stale := [new for index, new in own.items() if _outdates_array(document, index, new)]:
-        fault = "stays" if stale[0] is None else "stays, and does not agree with the new profile"
-        if not document.profiles:
-            fault = fault.replace("does not", "may not")
-        context.warn(
-            "colour-space-kept",
-            f"the program's CIE-based colour space array {fault}; PostScript draws by the array",
-        )
-    edits = {sections.program: list(_program_edits(document, own))}
+    rewritten = {
+        splice.offset: splice
+        for index, new in own.items()
+        for splice in _array_edits(document, index, new, context)
+    }
+    edits = {sections.program: [*_program_edits(document, own), *rewritten.values()]}
     if count in profiles and (preview := document.preview()):
         from embedkit.containers import tiff
 
@@ -284,18 +296,49 @@ def _under_profile(
     return replace(page, model=model, signals=(signal,), frames=int(index == 0), details=details)
 
 
-def _outdates_array(document: _Document, index: int, new: Profile | None) -> bool:
-    """Whether a colour space array goes on stating the colours that `new` is to replace."""
+def _array_edits(
+    document: _Document, index: int, new: Profile | None, context: EditContext
+) -> list[Splice]:
+    """Make the arrays that state a profile's colours state those of `new`, or say why not."""
     own = document.profiles[index : index + 1]
     old = next((blocks.read(document.program, block)[0].value for block in own), None)
     if old == (new and new.unpadded()):
-        return False
+        return []
     channels = {each.channels for each in (old, new) if isinstance(each, Profile)}
-    return any(not channels or array.channels in channels for array in document.arrays(index))
+    stale = [each for each in document.arrays(index) if not channels or each.channels in channels]
+    if not stale:
+        return []
+
+    def keep(reason: str) -> None:
+        context.warn(
+            "colour-space-kept",
+            f"the program's CIE-based colour space array stays, since {reason}; "
+            "PostScript draws by the array",
+        )
+
+    if new is None or context.space_array is None:
+        keep("the colours that it states are all that is left")
+        return []
+    marked = document.marked(index, stale)
+    if marked and len(marked) < len(stale):
+        keep("the comments do not tie it to the profile")
+    stale = marked or stale
+    if not marked and (len(document.profiles) > 1 or not spaces.are_alike(document.program, stale)):
+        keep("the file does not say which array stands for the profile")
+        return []
+    if reason := spaces.obstacle(document.program, stale, new, is_tied=bool(marked or own)):
+        keep(reason)
+        return []
+    try:
+        text = context.space_array(new, context.warn).encode().replace(b"\n", document.eol)
+    except (ProfileError, UnsupportedError) as error:
+        keep(f"the new profile gives no array ({error})")
+        return []
+    return [Splice(each.start, each.end - each.start, text) for each in stale if each.end]
 
 
 def _program_edits(document: _Document, profiles: Mapping[int, Profile | None]) -> Iterator[Splice]:
-    eol = match[0] if (match := EOL.search(document.reader.peek(0, 4096))) else b"\n"
+    eol = document.eol
     for index, profile in profiles.items():
         if document.profiles:
             block, id = document.profiles[index], document.ids[index]

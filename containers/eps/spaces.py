@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from embedkit import limits
 from embedkit.containers.eps.structure import Program
+from embedkit.profile import Profile
 
 FAMILIES = {"CIEBasedA": 1, "CIEBasedABC": 3, "CIEBasedDEF": 3, "CIEBasedDEFG": 4}
 """The channels of each."""
@@ -23,15 +24,28 @@ _OPENING = re.compile(
 _OPENING_BYTES = 4096
 _TOKEN = re.compile(rb"[\[\](%]|<~")
 _IN_STRING = re.compile(rb"[()\\]")
+_MOST_BYTES = 16 << 20
+_UNIT_RANGE = re.compile(rb"\s*\[(?:\s*0(?:\.0*)?\s+1(?:\.0*)?(?![\d.]))+\s*]")
 _ASCII85_END = re.compile(rb"~>")
 
 
 class SpaceArray(NamedTuple):
-    channels: int
+    family: str
     start: int
     """Of its opening bracket."""
     end: int | None
     """Just past its closing bracket; None if that cannot be found."""
+
+    @property
+    def channels(self) -> int:
+        return FAMILIES[self.family]
+
+    def text(self, program: Program) -> bytes:
+        return (
+            program.reader.peek(self.start, min((self.end or 0) - self.start, _MOST_BYTES))
+            if self.end
+            else b""
+        )
 
 
 def arrays(program: Program, skipped: Sequence[range]) -> Iterator[SpaceArray]:
@@ -50,8 +64,35 @@ def arrays(program: Program, skipped: Sequence[range]) -> Iterator[SpaceArray]:
         offset = start + 1
         if match and not _is_in_comment(program, start):
             end = _array_end(program, start)
-            yield SpaceArray(FAMILIES[match[1].decode()], start, end)
+            yield SpaceArray(match[1].decode(), start, end)
             offset = end or program.reader.size
+
+
+def are_alike(program: Program, found: Sequence[SpaceArray]) -> bool:
+    return all(each.text(program).split() == found[0].text(program).split() for each in found[1:])
+
+
+def obstacle(
+    program: Program, found: Sequence[SpaceArray], new: Profile, *, is_tied: bool
+) -> str | None:
+    """Why the array of `new`, which takes values from 0 to 1, cannot stand in for these.
+
+    `is_tied` is whether the file has a profile, or comments, for which they stand.
+    """
+    for array in found:
+        text = array.text(program)
+        if not text or re.search(rb"\bcurrentfile\b", text):
+            return "its end cannot be found"
+        if array.channels != new.channels:
+            return "the new profile has another number of channels"
+        if re.search(rb"[\r\n]%%(?:Begin|End)(?:ICC|SetColorSpace|RenderingIntent)", text):
+            return "a profile's comments stand inside it"
+        if not is_tied and array.family == "CIEBasedABC" and b"/Matrix" not in text:
+            return "its colours are XYZ, and not those of a device"
+        key = re.search(rb"/Range%b\b" % array.family.removeprefix("CIEBased").encode(), text)
+        if key and not _UNIT_RANGE.match(text, key.end()):
+            return "its colours do not run from 0 to 1"
+    return None
 
 
 def _is_in_comment(program: Program, offset: int) -> bool:

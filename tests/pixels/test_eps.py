@@ -140,3 +140,15 @@ def test_an_array_decides_the_colours_whatever_profile_stands_beside_it():
     for edited in (embedkit.embed(data, "prophoto"), embedkit.strip(data)):
         # The page is rendered in 8 bits of ProPhoto, a step of which is several of sRGB's.
         assert distance(pixels(rasterized(edited.data).data), before) <= 3
+
+
+@pytest.mark.skipif(not shutil.which("gs"), reason="Ghostscript is not installed")
+@pytest.mark.parametrize("gray", [None, 161, 162, 163])
+def test_assume_concerns_device_colours_alone(gray):
+    array = embedkit.export("srgb", as_="csa").data
+    colour = (gray,) * 3 if gray else (51, 153, 102)
+    cie = array + b"setcolorspace %f %f %f setcolor" % tuple(n / 255 for n in colour)
+    data = program(b"0.8 0.4 0.2 setrgbcolor 0 0 6 8 rectfill\n" + cie + b" 6 0 6 8 rectfill\n")
+    row = np.asarray(opened(rasterized(data, assume="prophoto").data), int)[0]
+    device = embedkit.Transform("prophoto", "srgb").apply(np.array((204, 102, 51), np.uint8))
+    assert np.abs(row[[0, -1]] - (device, colour)).max() <= 1

@@ -13,12 +13,13 @@ from embedkit.findings import Warn
 from embedkit.layouts.eps import EpsLayout
 from embedkit.pixels.codec import Decoding
 from embedkit.pixels.eps.ghostscript import DEVICES, Ghostscript, Page, Rendering, loaded
-from embedkit.pixels.raster import Picture, Raster
-from embedkit.profile import ColorModel, Profile
-from embedkit.records import ImageRecord, Resolution, Role
+from embedkit.pixels.raster import Inset, Picture, Raster
+from embedkit.profile import ColorModel, Profile, tags
+from embedkit.records import ImageRecord, Resolution, Role, Signal
 
 _LETTER = (0.0, 0.0, 612.0, 792.0)
 _PROBE_SIDE = 1500
+_CROSSING = 162  # the sRGB code whose light is 1 - code / 255
 _CIE_MARK = b"embedkit-cie"
 _RGB_INKS = 0xFFFFFF13
 """A mixture that no designer picks. All four inks in full would be that of crop marks."""
@@ -102,9 +103,44 @@ def _rendered(
         warn("damaged-pixels", f"the PostScript fails after it has shown its page: {error}")
     size, dots = (page.width, page.height), Resolution(page.dpi, page.dpi)
     channels = array.shape[-1]
-    return Raster(
+    raster = Raster(
         *size, model, channels, 8, lambda: iter([array]), resolution=dots, index=index, upright=True
     )
+    if uses_cie and rendering is None:
+        return replace(raster, insets=_cie_insets(ghostscript, page, raster))
+    return raster
+
+
+def _cie_insets(ghostscript: Ghostscript, page: Page, whole: Raster) -> tuple[Inset, ...]:
+    """What is painted in CIE-based colours, which no assumption about device colours concerns.
+
+    These are the pixels that change when Ghostscript converts to a profile with other curves.
+    """
+    profile = Profile.load("sgray" if whole.model is ColorModel.GRAY else "srgb")
+    curves = [name for name in profile.tags if name.endswith("TRC")]
+    negative = profile.edit(dict.fromkeys(curves, tags.Curve.from_samples((1, 0))))
+    shown, inverted = (
+        ghostscript.render(page, profile.model, profile=each).pixels.reshape(-1, profile.channels)
+        for each in (profile, negative)
+    )
+    differs = (shown != inverted).any(axis=1)
+    # The two curves cross at one gray, so a third rendering decides what may be that.
+    if (~differs & (np.abs(shown.astype(np.int16) - _CROSSING) < 3).all(axis=1)).any():
+        linear = profile.edit(dict.fromkeys(curves, tags.Curve()))
+        third = ghostscript.render(page, profile.model, profile=linear).pixels
+        differs |= (shown != third.reshape(shown.shape)).any(axis=1)
+    places = np.flatnonzero(differs)
+    part = Raster(
+        len(places),
+        1,
+        profile.model,
+        profile.channels,
+        8,
+        lambda: iter([shown[None, places]]),
+        index=whole.index,
+        signals=(Signal("embedded", profile),),
+    )
+    return (Inset(places, part),) if len(places) else ()
 
 
 def _probe(ghostscript: Ghostscript, page: Page) -> tuple[list[ColorModel], bool]:
