@@ -207,6 +207,13 @@ def truncation(reader: Reader, survey: Survey) -> str | None:
     return Program(reader.window(*sections.program)).lacking_end()
 
 
+def contents(reader: Reader) -> Iterator[bytes]:
+    """The program and any metafile, wherever they lie. A TIFF preview is an image of its own."""
+    sections = Sections.read(reader)
+    for section in filter(all, (sections.program, sections.metafile)):
+        yield from reader.window(*section).chunks()
+
+
 def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
