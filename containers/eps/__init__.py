@@ -210,8 +210,9 @@ def truncation(reader: Reader, survey: Survey) -> str | None:
 def contents(reader: Reader) -> Iterator[bytes]:
     """The program and any metafile, wherever they lie. A TIFF preview is an image of its own."""
     sections = Sections.read(reader)
-    for section in filter(all, (sections.program, sections.metafile)):
-        yield from reader.window(*section).chunks()
+    yield from reader.window(*sections.program).chunks()
+    if all(sections.metafile):
+        yield from reader.window(*sections.metafile).chunks()
 
 
 def set_profiles(
