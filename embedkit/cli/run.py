@@ -130,11 +130,11 @@ def _source_or_builtin(path: str) -> str | BinaryIO:
     """A file of the same name wins, since a shell's * may have given it."""
     if path == "-" or os.path.lexists(path):
         return source(path)
-    from embedkit.profile.builtins import builtin, is_builtin
+    from embedkit.profile.loading import named
 
-    if not is_builtin(path):
+    if (profile := named(path)) is None:
         return path
-    stream = io.BytesIO(bytes(builtin(path)))
+    stream = io.BytesIO(bytes(profile))
     stream.name = path
     return stream
 
