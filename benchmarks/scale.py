@@ -1,5 +1,6 @@
 """Time and peak memory of whole processes as images and collections grow. One run of each."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -52,6 +53,15 @@ def run() -> None:
             embed = ["embed", folder, "--profile", profile, "-o", f"{folder}-ours/"]
             theirs = ["exiftool", assign, "-o", f"{folder}-theirs/", folder]
             _compare(f"`embed`, {files:,} small JPEGs", embed, "ExifTool", theirs, out)
+        report_on_many(root, small)
+
+
+def report_on_many(root: Path, image: bytes, files: int = 100_000) -> None:
+    folder = fill(root / "many", image, 10)  # a file can have only so many links
+    for number in range(10, files):
+        os.link(folder / f"{number % 10:05}.jpg", folder / f"{number:05}.jpg")
+    _, figures = _measure([EMBEDKIT, "check", folder, "--report", root / "report.html"])
+    row(f"`check --report`, {files:,} small JPEGs", figures, "", "", "")
 
 
 def _write_master(path: Path, width: int, height: int) -> None:
@@ -64,12 +74,17 @@ def _write_master(path: Path, width: int, height: int) -> None:
     tifffile.imwrite(path, tiles, shape=shape, dtype="uint8", tile=tile, iccprofile=bytes(P3))
 
 
+def _measure(command: list[object]) -> tuple[float, str]:
+    meter = [sys.executable, "-c", _METER, *map(str, command)]
+    seconds, kilobytes = map(float, subprocess.check_output(meter).split())
+    return seconds, f"{seconds:.2f} s, {kilobytes / 1024:.0f} MB"
+
+
 def _compare(label: str, ours: list[object], peer: str, theirs: list[object], out: Path) -> None:
     times, cells = [], []
     for command in ([EMBEDKIT, *ours], theirs):
         out.unlink(missing_ok=True)
-        meter = [sys.executable, "-c", _METER, *map(str, command)]
-        seconds, kilobytes = map(float, subprocess.check_output(meter).split())
+        seconds, figures = _measure(command)
         times.append(seconds)
-        cells.append(f"{seconds:.2f} s, {kilobytes / 1024:.0f} MB")
+        cells.append(figures)
     row(label, cells[0], peer, cells[1], f"{times[1] / times[0]:.1f}x")

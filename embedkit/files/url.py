@@ -11,7 +11,7 @@ from typing import Any, Self
 from embedkit.errors import EmbedkitError
 
 # A secret key can hold slashes. A port, followed by a name such as icon@2x.png, is no password.
-_USER = r"(?:[^/@:\s]*:(?!\d+/|:)[^@\s]*@|[^/@\s]*@)+"
+_USER = r"(?:[^/@:\s]*:(?!\d+/|:)[^@]*@|[^/@]*@)+"
 _CREDENTIALS = re.compile(rf"(?<=://){_USER}")
 _QUERY = re.compile(r"(https?://[^?\s]*)\?[^\s'\"]*", re.IGNORECASE)
 # fsspec chains stores, as in simplecache::s3://bucket/a.tif and zip://a.tif::s3://bucket/a.zip.
