@@ -150,7 +150,8 @@ def test_pages_are_split_and_trees_compared(bucket, tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", np.zeros((2, 8, 8, 3), np.uint8), photometric="rgb")
     run = partial(statuses, "convert", tmp_path / "a.tif", f"{bucket.url}/out/", split=True)
     assert run() + run(skip_existing=True) == ["done", "output-exists"]
-    assert sorted(pages := bucket.contents("out/")) == ["a-1.tif", "a-2.tif"]
+    pages = bucket.contents("out/")
+    assert sorted(pages) == ["a-1.tif", "a-2.tif"]
     with ThreadPoolExecutor(1) as threads:
         pairs = batch("compare", tree(tmp_path / "b", pages), f"{bucket.url}/out", executor=threads)
         assert [each.value.same_samples for each in pairs] == [True, True]
@@ -223,7 +224,6 @@ def test_a_large_conversion_makes_few_requests(on_s3, s3):
     on_s3.put({"a.tif": large("tiff")})
     s3.clear()
     assert statuses("convert", f"{on_s3.url}/a.tif", f"{on_s3.url}/b.tif") == ["done"]
-    print(len(s3))
     assert len(s3) < 100
     assert tifffile.imread(io.BytesIO(on_s3.system.cat_file(f"{on_s3.name}/b.tif"))).shape == (
         5800,
