@@ -32,8 +32,8 @@ EXPORTS = words("""
 embedkit: Comparison compare
     Cicp DamagedFileError EmbedkitError FileAccessError Finding ImageInfo LimitError
     NotAnImageError Notice Outcome Profile ProfileError RefusedError Result Transform
-    UnsupportedError batch check convert embed extract image_to_srgb inspect named_color
-    out_of_gamut strip to_srgb
+    UnsupportedError batch check convert embed export extract image_to_srgb inspect named_color
+    out_of_gamut plot strip to_srgb
 embedkit.profile: Cicp ColorModel DeviceClass Header Profile ProfileLike
 embedkit.profile.tags: Chromaticity Clut ClutElement CodePoints ColorantOrder ColorantTable CrdInfo
     Curve CurveSetElement Data DateTime DateTimeNumber DeviceSettings Dictionary DictionaryEntry
@@ -230,7 +230,8 @@ ERRORS = {
 }
 
 CODES = words("""
-warnings: profile-damaged profile-mismatch profile-unusable profile-overruled assumed-cmyk
+warnings: cube-shaper postscript-tag-ignored
+    profile-damaged profile-mismatch profile-unusable profile-overruled assumed-cmyk
     assumed-code-points assumed-layout signal-cleared preview-skipped untagged format-changed
     extension-mismatch encoding-changed depth-reduced alpha-flattened channels-dropped
     images-dropped gain-map-dropped timing-dropped layers-flattened layers-dropped metadata-dropped
@@ -272,7 +273,7 @@ actions: embedded replaced stripped converted tagged copied
 
 NAMES = words("""
 built-ins: srgb sgray display-p3 adobe-rgb prophoto rec2020 linear-srgb rec2100-pq rec2100-hlg cmyk
-    lab xyz
+    lab xyz rec709
 limits: max_profile_bytes max_tags max_clut_entries max_images max_nesting max_pixels
 intents: perceptual relative saturation absolute
 """)
@@ -294,8 +295,10 @@ embedkit convert: {READING} {WRITING} --in-place --strict --to= --from= --assume
     --no-bpc --source-pcc= --target-pcc= --format= --quality= --depth= --background= --rasterize=
     --compression= --split
     --fit= --upright --strip-metadata --keep= --no-tag --jpx
-embedkit profiles: -o,--output= --json
-embedkit plot: -o,--output= --json {LIMITS}
+embedkit export: -o,--output= --as= --grid= --strict --json --to= --from= --assume= --via= --intent=
+    --no-bpc --source-pcc= --target-pcc= --keep-black --ink-limit= {LIMITS}
+embedkit profiles: -o,--output= --installed --json
+embedkit plot: -o,--output= --against= --json {LIMITS}
 """)
 
 STATUSES = {
@@ -340,6 +343,7 @@ extract photo.jpg: {FILE} output {within("profile", PROFILE)}
 embed photo.jpg --profile srgb -o out.jpg: {RESULT}
 strip photo.jpg -o out.jpg: {RESULT} {within("source_profile", PROFILE)}
 convert photo.jpg -o out.png --format jpeg: {RESULT} warnings.code warnings.message
+export photo.jpg -o out.icc: {RESULT}
 profiles: name output {within("profile", PROFILE)}
 plot photo.jpg -o out.png: {FILE} output name clipped
 """)
