@@ -1,0 +1,97 @@
+"""The archive job from the command line: mixed folders, and the manual's recipes."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+import embedkit
+from tests import outside
+from tests.samples import FIXTURES, SAMPLES
+
+
+def book(path, *shapes):
+    Path(path).parent.mkdir(exist_ok=True)
+    for shape in shapes:
+        tifffile.imwrite(path, np.zeros(shape, np.uint8), append=True)
+
+
+def test_each_page_takes_the_last_profile_of_its_model(cli):
+    book("mixed.tif", (8, 8, 3), (8, 8))
+    assert cli("embed mixed.tif -p srgb -p sgray -p adobe-rgb -p cmyk --in-place").status == 0
+    held = [image.profile for image in embedkit.inspect("mixed.tif").images]
+    assert held == [embedkit.Profile.load(name) for name in ("adobe-rgb", "sgray")]
+    assert "add a --profile for gray" in cli("embed mixed.tif -p srgb -p cmyk -o out.tif").err
+
+
+def test_compare_exits_with_4_for_a_difference(cli):
+    cli("embed photo.jpg -p prophoto -o tagged.jpg")
+    [record] = (ran := cli("compare photo.jpg tagged.jpg --json")).records
+    assert (ran.status, record["same_samples"], record["max_delta_e"] > 1) == (0, True, True)
+    statuses = {"photo.jpg plain.gif": 4, "srgb srgb": 0, "srgb rec2020": 4, "photo.jpg srgb": 1}
+    assert {pair: cli(f"compare {pair}").status for pair in statuses} == statuses
+    assert cli("compare . photo.jpg").status == 2
+
+
+def test_split_resumes_until_every_page_is_there(cli):
+    book("in/book.tif", (8, 8), (8, 9))
+    command, pages = "convert in -o out/ --format png --split --json", ["book-1.png", "book-2.png"]
+    [record] = cli(command, "--dry-run").records
+    assert (record["outputs"], Path("out").exists()) == ([f"out/{name}" for name in pages], False)
+    cli(command)
+    assert cli(command, "--skip-existing").records[0]["reason"] == "output-exists"
+    os.remove("out/book-2.png")
+    assert cli(command, "--skip-existing").records[0]["status"] == "done"
+    assert sorted(os.listdir("out")) == pages
+
+
+def test_a_page_takes_the_name_of_no_other_output_or_input(cli):
+    book("in/book.tif", (8, 8), (8, 9))
+    book("in/book-2.tif", (8, 10))
+    before = Path("in/book-2.tif").read_bytes()
+    assert "already the output of" in cli("convert in -o out/ --split").err
+    assert os.listdir("out") == ["book-2.tif"]
+    assert cli("convert in/book.tif in/book-2.tif -o in/ --split --skip-existing").status == 1
+    assert Path("in/book-2.tif").read_bytes() == before
+
+
+def recipes():
+    """The commands of the manual's archive job, each with the file that takes its output."""
+    page = (FIXTURES.parent / "docs/recipes.md").read_text("utf-8")
+    section = page.partition("## An archive audit")[2].partition("\n## ")[0].replace("\\\n", "")
+    return [
+        shlex.split(line.partition(" > ")[0])
+        for line in re.findall(r"^embedkit (.*)", section, re.M)
+    ]
+
+
+@pytest.mark.parametrize("collection", ["fixtures", "corpus"])
+def test_the_archive_recipes_fail_only_on_what_is_unsupported(cli, collection, record_property):
+    if collection == "corpus":
+        shutil.copytree(outside.data("corpus"), "masters", copy_function=shutil.copyfile)
+    for number, path in enumerate(SAMPLES if collection == "fixtures" else ()):
+        os.makedirs(f"masters/{number}")  # Some differ only in their extensions.
+        shutil.copy(path, f"masters/{number}")
+    seen = {}
+    for command, *arguments in recipes():
+        if command == "convert" and not shutil.which("gs"):
+            pytest.skip("Ghostscript is not installed")
+        if command != "info":
+            seen[command] = cli(command, *arguments, "--json").records
+    counts = {name: Counter(each["status"] for each in seen[name]) for name in seen}
+    record_property("counts", json.dumps(counts))
+    failed = [(name, each) for name in seen for each in seen[name] if each["error"]]
+    vectors = "the picture has vector drawing"
+    assert [each for each in failed if vectors not in each[1]["error"]["message"]] == []
+    assert {name for name, _ in failed} <= {"convert"}
+    assert not any("pixels-damaged" in str(each.get("findings")) for each in seen["check"])
+    proved = [each["same_samples"] for each in seen["compare"] if each["status"] == "done"]
+    assert proved == [True] * counts["check"]["done"]
+    assert counts["convert"]["done"] + len(failed) == counts["embed"]["done"]

@@ -1,0 +1,174 @@
+"""`compare`, against colour-science, Little CMS and geometry."""
+
+import io
+import shutil
+from itertools import combinations
+
+import numpy as np
+import pytest
+import tifffile
+
+import embedkit
+from embedkit.operations.compare.ciede2000 import delta_e
+from embedkit.operations.compare.volume import volume
+from tests.samples import FIXTURES, SAMPLES, opened, saved
+from tests.transform import oracles
+
+RANDOM = np.random.default_rng(2)
+NOISE = RANDOM.integers(0, 256, (30, 20, 3), np.uint8)
+
+
+@pytest.fixture(scope="module")
+def colour():
+    return pytest.importorskip("colour")
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-9), (np.float32, 1e-3)])
+def test_ciede2000_is_that_of_colour_science(colour, dtype, tolerance):
+    one, other = np.random.default_rng(3).uniform((0, -128, -128), (100, 127, 127), (2, 5000, 3))
+    one[:50, 1:], other[25:75, 1:] = 0, 0
+    other[100:2000] = one[100:2000] + other[100:2000] / 50
+    found = delta_e(one.astype(dtype), other.astype(dtype))
+    assert found.dtype == dtype
+    assert found == pytest.approx(colour.delta_E(one, other, "CIE 2000"), abs=tolerance)
+
+
+def lab(colour, device, space):
+    white = colour.CCS_ILLUMINANTS["CIE 1931 2 Degree Standard Observer"]["ICC D50"]
+    xyz = colour.RGB_to_XYZ(device, space, white, "Bradford", apply_cctf_decoding=True)
+    return colour.XYZ_to_Lab(xyz, white)
+
+
+def test_each_image_is_seen_through_its_own_profile(colour):
+    found = embedkit.compare(saved(NOISE, "png", "adobe-rgb"), saved(NOISE, "tiff"))
+    apart = colour.delta_E(*(lab(colour, NOISE / 255, n) for n in ("Adobe RGB (1998)", "sRGB")))
+    assert (found.same, found.same_samples) == (True, True)
+    assert (found.mean_delta_e, found.max_delta_e) == pytest.approx(
+        (apart.mean(), apart.max()), abs=0.03
+    )
+
+
+def test_one_code_on_the_last_page_is_found():
+    files = []
+    for change in (0, 1):
+        pages = np.stack([NOISE] * 3)
+        pages[-1, -1, -1, -1] ^= change
+        files.append(io.BytesIO())
+        tifffile.imwrite(files[-1], pages, photometric="rgb")
+    found = embedkit.compare(*(file.getvalue() for file in files))
+    assert found.same_samples is False
+    assert 0 < found.mean_delta_e < found.max_delta_e < 1
+
+
+def test_frames_are_compared_with_pages():
+    animation = FIXTURES / "animated-display-p3.png"
+    pages = embedkit.convert(animation, to=animation, format="tiff").data
+    found = embedkit.compare(animation, pages)
+    assert (found.same_samples, found.max_delta_e) == (True, pytest.approx(0, abs=0.01))
+
+
+def test_colours_are_compared_as_shown():
+    exif = opened(saved(NOISE, "png")).getexif()
+    exif[0x112] = 6
+    found = embedkit.compare(saved(NOISE, "png", exif=exif), saved(np.rot90(NOISE, -1), "png"))
+    assert (found.same_samples, found.max_delta_e) == (False, 0)
+
+
+def test_other_sizes_have_no_colour_difference():
+    found = embedkit.compare(saved(NOISE, "png"), saved(NOISE[1:], "png"))
+    assert (found.same_samples, found.mean_delta_e) == (False, None)
+
+
+@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.name)
+def test_tagging_is_proved_with_and_without_a_decoder(path, monkeypatch):
+    profiles = ["cmyk", "sgray", "display-p3"]
+    tagged = embedkit.embed(path, profiles, jpx=True).data
+    assert embedkit.compare(path, tagged).same_samples
+
+    def no_decoder(package):
+        raise embedkit.UnsupportedError("there is no decoder")
+
+    if path.suffix in (".tif", ".heic", ".avif", ".psd", ".eps", ".pict"):
+        monkeypatch.setattr("embedkit.pixels.decoder", no_decoder)
+        found = embedkit.compare(path, tagged)
+        assert (found.same_samples, found.warnings[0].code) == (True, "pixels-not-decoded")
+
+
+def test_a_changed_program_is_found():
+    data = (FIXTURES / "plain.eps").read_bytes()
+    changed = embedkit.embed(data.replace(b"%%EOF", b"erasepage\n%%EOF"), "srgb").data
+    assert embedkit.compare(data, changed).same_samples is False
+    with pytest.raises(embedkit.UnsupportedError, match="another format"):
+        embedkit.compare(data, FIXTURES / "photo.jpg")
+
+
+def test_a_changed_strip_is_found_without_a_decoder():
+    data = saved(NOISE, "tiff").replace(b"\3\1\3\0\1\0\0\0\1\0", b"\3\1\3\0\1\0\0\0\xf0\xf0")
+    assert embedkit.compare(data, embedkit.embed(data, "srgb").data).same_samples
+    assert not embedkit.compare(data, data[:-1] + bytes([data[-1] ^ 1])).same_samples
+
+
+def test_profiles_differ_by_what_they_do(colour):
+    assert embedkit.compare("srgb", embedkit.Profile.load("srgb").edit({"desc": "Other"})).same
+    grid = np.indices([33] * 3).reshape(3, -1).T / 32
+    apart = colour.delta_E(*(lab(colour, grid, name) for name in ("sRGB", "Display P3")))
+    found = embedkit.compare("srgb", "display-p3")
+    assert not found.same
+    assert (found.mean_delta_e, found.max_delta_e) == pytest.approx(
+        (apart.mean(), apart.max()), abs=0.03
+    )
+
+
+def test_rgb_volumes_are_those_of_a_count(colour):
+    white = colour.CCS_ILLUMINANTS["CIE 1931 2 Degree Standard Observer"]["ICC D50"]
+    centres = np.mgrid[1:100:2, -139:140:2, -139:140:2].reshape(3, -1).T
+    xyz = colour.Lab_to_XYZ(centres, white)
+    linear = (colour.XYZ_to_RGB(xyz, n, white, "Bradford") for n in ("sRGB", "Adobe RGB (1998)"))
+    counted = [8 * ((rgb >= 0) & (rgb <= 1)).all(axis=1).sum() for rgb in linear]
+    assert embedkit.compare("srgb", "adobe-rgb").gamut_volumes == pytest.approx(counted, rel=0.003)
+
+
+@pytest.mark.parametrize("inks", [3, 4, 6])
+def test_inks_that_add_up_have_the_volume_of_their_zonotope(inks):
+    effects = np.random.default_rng(inks).uniform(-50, 50, (inks, 3))
+    exact = sum(abs(np.linalg.det(three)) for three in combinations(effects, 3))
+    assert volume(lambda device: device @ effects, inks) == pytest.approx(exact, rel=0.003)
+
+
+def test_a_press_fills_most_of_its_convex_hull():
+    spatial = pytest.importorskip("scipy.spatial")
+    grid = np.indices([9] * 4).reshape(4, -1).T / 8
+    hull = spatial.ConvexHull(oracles.little_cms(grid, "cmyk", "lab", "relative", False)).volume
+    assert 0.8 * hull < embedkit.compare("cmyk", "srgb").gamut_volumes[0] < hull
+
+
+def test_trees_are_paired_by_path(tmp_path):
+    a, b = tmp_path / "a", tmp_path / "b"
+    (a / "sub").mkdir(parents=True)
+    for name in ("sub/same.png", "changed.png", "emptied.png", "recoded.png", "lost.png"):
+        (a / name).write_bytes(saved(NOISE, "png"))
+    (a / "notes.txt").write_text("no image")
+    shutil.copytree(a, b)
+    assert embedkit.compare(a, b).same
+    (b / "changed.png").write_bytes(saved(~NOISE, "png"))
+    (b / "emptied.png").write_bytes(b"")
+    (b / "recoded.png").rename(b / "recoded.tif").write_bytes(saved(NOISE, "tiff"))
+    (b / "lost.png").rename(b / "new.png")
+    found = embedkit.compare(a, b)
+    said = {
+        each.source.removeprefix(f"{tmp_path}/"): each.value.difference
+        if each.value
+        else each.status
+        for each in found.files
+    }
+    assert said == {
+        "a/changed.png": "the samples differ",
+        "a/emptied.png": "failed",
+        "a/lost.png": "it has no partner",
+        "a/notes.txt": "skipped",
+        "a/recoded.png": None,
+        "a/sub/same.png": None,
+        "b/new.png": "it has no partner",
+    }
+    assert "b/emptied.png: the file is empty" in str(found.files[1].error)
+    assert (found.same_samples, found.difference) == (False, "4 of 6 files differ or failed")
