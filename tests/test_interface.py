@@ -286,7 +286,7 @@ FLAGS = words(f"""
 embedkit: --version
 embedkit info: {READING} --tags --summary
 embedkit check: {READING} --pixels --ink-limit=
-embedkit compare: --json -q,--quiet -j,--jobs= --scheduler= --report= {LIMITS}
+embedkit compare: --json -q,--quiet -j,--jobs= --scheduler= --files-from= --report= {LIMITS}
 embedkit extract: {READING} {WRITING}
 embedkit embed: {READING} {WRITING} --in-place --strict -p,--profile= --if-missing --force --jpx
 embedkit strip: {READING} {WRITING} --in-place --strict

@@ -127,7 +127,7 @@ def check(**given: Any) -> Exit:
 @command(
     embedkit,
     *(click.Argument([name], type=options.INPUT) for name in "ab"),
-    *(each for each in BATCH if each.name != "files_from"),
+    *BATCH,
 )
 def compare(a: str, b: str, **given: Any) -> Exit:
     """Prove that samples are the same, and measure how far colours are apart.
