@@ -56,7 +56,7 @@ def write_profiles(
     content = output.source.reader
     warn_if_cut(format, content, survey, log.warn)
     if profiles:
-        context = EditContext(log.warn, jpx, force=force)
+        context = EditContext(log.warn, jpx, force=force, space_array=_space_array)
         content = content.spliced(format.adapter.set_profiles(content, profiles, context))
         if any(survey.images[index].embedded != new for index, new in profiles.items()):
             warn_if_signed(survey, log.warn)
@@ -71,6 +71,12 @@ def write_profiles(
         source_origin=None if before is None else "embedded",
         warnings=warnings,
     )
+
+
+def _space_array(profile: Profile, warn: Warn) -> str:
+    from embedkit.operations.export.postscript import space_array  # it needs NumPy
+
+    return space_array(profile, warn)
 
 
 def warn_if_cut(format: Format, reader: Reader, survey: Survey, warn: Warn) -> None:
