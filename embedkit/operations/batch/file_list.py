@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import sys
 from collections.abc import Iterable
 from typing import BinaryIO
 
@@ -51,6 +52,8 @@ def read_list(source: Source) -> list[str]:
     """The paths and URLs that `source` lists."""
     with opened(source, {}) as file:
         text = _decoded(file.reader.whole(), file.name)
+    if sys.getfilesystemencoding() == "ascii":  # a locale that says nothing of the names on disk
+        text = os.fsdecode(text.encode(errors="surrogateescape"))
     if "\0" in text:  # from find -print0, so that every other character is part of a name
         return [located(name) for name in text.split("\0") if name.strip("\r\n")]
     lines = re.split("\r\n|\r|\n", text)
@@ -82,6 +85,7 @@ def _name(line: str, number: int) -> str:
         return name
     if os.path.lexists(from_windows := name.replace("\\", os.sep)):
         return from_windows
-    if re.search("[\udc80-\udcff]", name):  # which code page it is in cannot be told
+    # Which code page it is in cannot be told.
+    if "\ufffd" in name.encode(errors="surrogateescape").decode(errors="replace"):
         raise ValueError(f"line {number} of the list is not UTF-8 ({name}); save the list as UTF-8")
     return name
