@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any, BinaryIO
 
-from embedkit.errors import DamagedFileError, EmbedkitError, NotAnImageError
+from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError, NotAnImageError
 from embedkit.files.input import name_of, opened
 from embedkit.files.output import is_folder
 from embedkit.files.paths import located
+from embedkit.operations.batch.file_list import FileList
 from embedkit.operations.batch.job import Outcome, Task, failure
 from embedkit.operations.batch.walk import Entry, walk
 from embedkit.operations.check import promises_content
@@ -21,6 +22,8 @@ class Pairs:
 
     def __init__(self, one: Any, other: Any) -> None:
         sides = one if isinstance(one, list | tuple) else [one]
+        # With --files-from, the first folder is followed by those of its files that are wanted.
+        sides, self._wanted = (one[:1], one[1:]) if isinstance(one, FileList) else (sides, None)
         if len(sides) != 1 or other is None:
             raise ValueError("compare takes two files or two folders")
         self._one, self._other = (
@@ -32,6 +35,8 @@ class Pairs:
             odd = name_of(self._other if folders[0] else self._one)
             raise ValueError(f"a folder is compared with a folder, and {odd} is none")
         self.is_single = not folders[0]
+        if self.is_single and self._wanted is not None:
+            raise ValueError("--files-from chooses among the files of two folders")
 
     def __iter__(self) -> Iterator[Task | Outcome]:
         if self.is_single:
@@ -51,10 +56,19 @@ class Pairs:
         # What is left over may be the same picture in another format.
         mine, yours = _by_stem(ours.keys() - theirs.keys()), _by_stem(theirs.keys() - ours.keys())
         renamed = {mine[stem]: yours[stem] for stem in mine.keys() & yours.keys()}
+        tasks = []
         for path, entry in ours.items():
             partner = theirs.pop(renamed.get(path, path), None)
-            yield Task(entry, partner.source if partner else None)
-        yield from map(Task, theirs.values())
+            tasks.append(Task(entry, partner.source if partner else None))
+        tasks += map(Task, theirs.values())
+        yield from tasks if self._wanted is None else _chosen(tasks, self._wanted)
+
+
+def _chosen(tasks: list[Task], names: list[str]) -> Iterator[Task | Outcome]:
+    by_name = {os.path.abspath(task.entry.name): task for task in tasks}
+    for name in names:
+        stray = FileAccessError("there is no such file in the first folder")
+        yield by_name.get(os.path.abspath(name)) or failure(Entry(name), stray)
 
 
 def _by_stem(paths: Iterable[str]) -> dict[str, str]:
