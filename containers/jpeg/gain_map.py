@@ -13,10 +13,12 @@ from embedkit.containers.jpeg.segments import (
     JFIF,
     MPF,
     XMP,
+    ending,
     read_header,
     stream_end,
 )
 from embedkit.containers.metadata import gains
+from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.layouts.gain_map import GainMap, Gains
 from embedkit.records import Role
@@ -28,6 +30,8 @@ def find(reader: Reader) -> GainMap:
     found, _ = mpf.members(reader)
     index = _indices(reader)[0]
     own = found[index].header
+    if not ending(reader, own).marked:
+        raise DamagedFileError("it is cut short")
     if len(iso := own.first(reader, ISO_GAIN_MAP)) > len(gains.ISO_VERSIONS):
         return GainMap(index, gains.from_iso(iso), index)
     exif = found[0].header.joined(reader, EXIF)

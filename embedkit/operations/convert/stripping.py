@@ -9,6 +9,7 @@ from embedkit.containers.metadata.xmp import contents, iptc, tree
 from embedkit.containers.png import metadata as png_metadata
 from embedkit.containers.tiff import leftovers as tiff_leftovers
 from embedkit.files.reader import Reader
+from embedkit.operations.convert import hdr
 from embedkit.operations.convert.options import spared
 from embedkit.operations.convert.plan import OutputImage, Plan
 from embedkit.records import ImageRecord, Metadata, Role
@@ -16,7 +17,7 @@ from embedkit.records import ImageRecord, Metadata, Role
 # In the other formats, whatever is not the picture counts as metadata, and goes with it.
 _LEFTOVERS = {"heif": heif_leftovers, "jpeg": jpeg_leftovers, "tiff": tiff_leftovers}
 _PNG_RIGHTS = {b"author": rights.BYLINE, b"copyright": rights.NOTICE}
-_JP2_RIGHTS = "jp2i box"
+_JP2_RIGHTS, _JXL_GAIN_MAP = "jp2i box", "gain map"  # the labels of their blocks
 
 
 def wanted(
@@ -38,6 +39,11 @@ def _stripped(plan: Plan, index: int) -> Metadata:
         plan.warn("metadata-dropped", "the motion photo's video is left out with the metadata")
     new = _rights(plan, old) if "copyright" in spared(plan.options["keep"]) else Metadata()
     essential = [block for block in old.blocks if block.essential and old.format == format]
+    if gain_maps := [block for block in old.blocks if block.label == _JXL_GAIN_MAP]:
+        if hdr.is_wanted(plan) and old.format == format:
+            essential += gain_maps
+        else:
+            plan.warn("gain-map-dropped", "the HDR gain map is left out with the metadata")
     return new._replace(format=format, blocks=(*essential, *new.blocks))
 
 

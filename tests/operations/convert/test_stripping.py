@@ -15,7 +15,7 @@ from fixtures.make_jp2 import box
 from fixtures.make_jpeg import VIDEO, XMP, inserted, jpeg, packet, segment, stereo
 from tests import outside
 
-FORMATS = ["jpeg", "png", "tiff", "webp", "avif", "jp2"]
+FORMATS = ["jpeg", "png", "tiff", "webp", "avif", "jp2", "jxl"]
 PRIVATE = SECRET.encode()
 PACKET = packet(
     'xmlns:dc="http://purl.org/dc/elements/1.1/" xmlns:r="http://ns.adobe.com/xap/1.0/rights/" '
@@ -48,7 +48,7 @@ def strip(data, **options):
 
 
 def pixels(data):
-    return np.asarray(Image.open(io.BytesIO(data)))
+    return imagecodecs.imread(data)
 
 
 @pytest.mark.parametrize("recoded", [False, True])
@@ -150,6 +150,13 @@ def test_private_bytes_that_are_no_metadata_go_too(make):
     assert (result.action, PRIVATE in result.data) == ("tagged", False)
     assert len(embedkit.inspect(result.data).images) == len(embedkit.inspect(source).images)
     assert (pixels(result.data) == pixels(source)).all()
+
+
+@pytest.mark.parametrize("keep", [(), "hdr"])
+def test_the_gain_map_box_of_jpeg_xl_is_spared_or_reported(keep):
+    result = strip(photo("jxl") + box(b"jhgm", bytes(20)), keep=keep)
+    assert (b"jhgm" in result.data) is bool(keep)
+    assert codes(result) == ([] if keep else ["gain-map-dropped"])
 
 
 def test_a_lost_video_is_reported():
