@@ -78,7 +78,7 @@ def from_xmp(packet: bytes, exif: bytes) -> Gains:
     def numbers(name: str, default: float | None, namespace: str = ADOBE_GAIN_MAP) -> list[float]:
         if (node := nodes.get((namespace, name))) is None:
             return [] if default is None else [default]
-        return [float(tree.text(each)) for each in tree.items(node) or [node]]
+        return [float(tree.text(each)) for each in tree.items(node)] or [float(tree.text(node))]
 
     try:
         if highs := numbers("GainMapMax", None):

@@ -34,8 +34,8 @@ class Gains(NamedTuple):
 class GainMap(NamedTuple):
     """That of a file's primary image."""
 
-    index: int
-    """Of the image that holds its samples."""
+    image: int
+    """The index of the image that holds its samples."""
     gains: Gains
     alternate: int
     """The image whose colour signals are those of the rendition that is not stored."""

@@ -83,7 +83,7 @@ def to_attach(plan: Plan, image: OutputImage, size: Size, recoded: bool) -> Read
         return _fitted(plan, found, image, size)
     except (DamagedFileError, UnsupportedError) as error:
         if isinstance(error, DamagedFileError):
-            plan.warn("damaged-pixels", f"image {found.index} is left out: {error}")
+            plan.warn("damaged-pixels", f"image {found.image} is left out: {error}")
         _warn(plan, "it cannot be decoded")
         return None
 
@@ -108,7 +108,7 @@ def _warn(plan: Plan, reason: str) -> None:
 
 def _fitted(plan: Plan, found: GainMap, image: OutputImage, size: Size) -> Reader:
     source, route, gains = plan.source, image.route, found.gains
-    base, record = source.images[image.origin], source.images[found.index]
+    base, record = source.images[image.origin], source.images[found.image]
     logs = source.gain_stops(found)  # Even of a map that is copied, damage must show.
     if (
         isinstance(record.layout, JpegLayout)

@@ -88,11 +88,11 @@ class SourceFile:
     def gain_stops(self, found: GainMap) -> Samples:
         """The logarithms of the map's gains, lying as the decoded picture does."""
         base, turn = self.images[self.survey.primary], self.metadata(self.survey.primary).turn
-        with self.decoded([found.index]) as picture:
+        with self.decoded([found.image]) as picture:
             raster = picture.rasters[0]
             # Some writers give the picture's rotation to it alone.
             lies_alike = (raster.width - raster.height) * (base.width - base.height) > 0
-            if self.metadata(found.index).turn == 1 and not (Geometry(turn).swaps and lies_alike):
+            if self.metadata(found.image).turn == 1 and not (Geometry(turn).swaps and lies_alike):
                 raster = turned(raster, turn)
             return gain_map.stops(gain_map.samples(raster), found.gains)
 
