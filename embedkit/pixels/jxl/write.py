@@ -18,7 +18,7 @@ from embedkit.layouts.jxl.header import ALPHA, BLACK, Animation, Depth, Header
 from embedkit.pixels import alpha
 from embedkit.pixels.codec import Encoding, library_errors, threads
 from embedkit.pixels.jxl import xyb
-from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, as_type, full_scale, narrow
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, narrow
 from embedkit.profile import ColorModel, Profile
 
 _DISTANCE = 1.0
@@ -68,7 +68,10 @@ def _described(header: Header, raster: Raster, profile: Profile | None) -> Heade
     """The encoder's header, with what it could not be told of the samples."""
     header = header.with_colour(Colour())
     if header.xyb:
-        header = header if raster.floating else replace(header, depth=Depth(raster.bits))
+        if not raster.floating:
+            depth = Depth(raster.bits)
+            channels = tuple(each._replace(depth=depth) for each in header.channels)
+            header = replace(header, depth=depth, channels=channels, fits_16_bits=depth.bits <= 12)
         return header.with_profile(bytes(profile)) if profile else header
     kinds = [BLACK] * (raster.model is ColorModel.CMYK) + [ALPHA] * (raster.alpha is not Alpha.NONE)
     premultiplied = raster.alpha is Alpha.PREMULTIPLIED
@@ -126,12 +129,14 @@ def _lossy(picture: Picture, request: Encoding) -> bytes:
         colours, cover = np.split(band, [first.colours], axis=-1)
         if first.alpha is Alpha.PREMULTIPLIED:  # the encoder paints over what is invisible
             colours = alpha.divided(colours, cover)
-        if profile == srgb and first.bits <= 8:
-            colours = narrow(colours, 8)
-        else:
-            assert request.recolour
-            colours = request.recolour(profile, xyb.linear(gray), colours)
-        return np.concatenate((colours, as_type(cover, colours.dtype)), axis=-1)
+        if profile == srgb and first.bits == 8:
+            return np.dstack((narrow(colours, 8), narrow(cover, 8)))
+        assert request.recolour
+        if not first.floating:
+            # libjxl codes a float's bits as an integer, so these come out as an integer alpha.
+            cover = narrow(cover, first.bits).astype(np.uint32).view(np.float32)
+        light = request.recolour(profile, xyb.linear(gray), colours)
+        return np.concatenate((light, cover), axis=-1, dtype=np.float32)
 
     code = partial(_encoded, _stacked(picture, stored), lossless=False)
     if request.quality is not None:
