@@ -3,7 +3,7 @@
 pikepdf is optional and slow to import, so only the functions here load the modules that need it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from importlib import import_module
 
 from embedkit.containers import EditContext
@@ -43,6 +43,14 @@ def survey(reader: Reader) -> Survey[PdfLayout]:
 
 def truncation(reader: Reader, survey: Survey[PdfLayout]) -> str | None:
     return "the file ends before its closing %%EOF" if _CUT in survey.faults else None
+
+
+def contents(reader: Reader) -> Iterator[bytes]:
+    """The document apart from its output intents, which is what an edit leaves alone."""
+    from embedkit.containers.pdf import document, objects
+
+    with document.opened(reader) as pdf:
+        yield from objects.reachable(pdf)
 
 
 def set_profiles(
