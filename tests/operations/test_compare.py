@@ -172,3 +172,12 @@ def test_trees_are_paired_by_path(tmp_path):
     }
     assert "b/emptied.png: the file is empty" in str(found.files[1].error)
     assert (found.same_samples, found.difference) == (False, "4 of 6 files differ or failed")
+
+
+def test_a_document_is_compared_apart_from_its_output_intent():
+    pytest.importorskip("pikepdf")
+    one, other = (saved(each, "pdf") for each in (NOISE, ~NOISE))
+    tagged = embedkit.embed(one, "cmyk").data
+    assert embedkit.compare(one, tagged).same_samples
+    assert embedkit.compare(other, tagged).same_samples is False
+    assert "pixels-not-decoded" in [each.code for each in embedkit.check(one, pixels=True)]
