@@ -160,7 +160,7 @@ def _suited(
             raise RefusedError(f"{reason}; {remedy}")
         if record.role is Role.PAGE or index == survey.primary:
             if suited:
-                remedy = f"choose with --index, or add a --profile for {record.model.label}"
+                remedy = "choose with --index, unless you give each colour model a profile"
             raise RefusedError(f"image {index}: {reason}; {remedy}")
         log.warn("preview-skipped", f"image {index}, a preview, is left as it is: {reason}")
     return suited
