@@ -334,7 +334,7 @@ def _array_edits(
     if not marked and (len(document.profiles) > 1 or not spaces.are_alike(document.program, stale)):
         keep("the file does not say which array stands for the profile")
         return []
-    if reason := spaces.obstacle(document.program, stale, new, is_tied=bool(marked or own)):
+    if reason := spaces.obstacle(document.program, stale, new, is_tied=bool(marked)):
         keep(reason)
         return []
     try:

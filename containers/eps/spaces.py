@@ -77,7 +77,7 @@ def obstacle(
 ) -> str | None:
     """Why the array of `new`, which takes values from 0 to 1, cannot stand in for these.
 
-    `is_tied` is whether the file has a profile, or comments, for which they stand.
+    `is_tied` is whether comments say that they stand for the profile.
     """
     for array in found:
         text = array.text(program)

@@ -306,8 +306,8 @@ ARRAY = b"[ /CIEBasedABC % ]\n<< /WhitePoint [0.9642 1 0.8249] /A (]\\)()) /B <~
 def test_an_array_changes_with_its_profile(code):
     data = program(icc(ADOBE, b"Page"), code)
     new = embedkit.export(P3, as_="csa").data.split(b"\n", 1)[1].strip()
-    untagged = program(code.replace(b"/A ", b"/MatrixLMN [.4 .2 0 .4 .7 .1 .1 .1 .7] /A "))
-    for source in (data, untagged):
+    of_rgb = code.replace(b"/A ", b"/MatrixLMN [.4 .2 0 .4 .7 .1 .1 .1 .7] /A ")
+    for source in (program(icc(ADOBE, b"Page"), of_rgb), program(of_rgb)):
         assert code.replace(ARRAY, new) in embedkit.embed(source, P3, strict=True).data
     assert codes(embedkit.strip(data)) == ["colour-space-kept"]
     assert codes(embedkit.embed(program(code), P3, if_missing=True)) == ["colours-declared"]
@@ -319,11 +319,12 @@ def test_an_array_changes_with_its_profile(code):
 @pytest.mark.parametrize(
     "code",
     [
-        ARRAY.replace(b"/A ", b"/RangeABC [0 100 -128 127 -128 127] /A "),
+        ARRAY,
+        ARRAY.replace(b"/A ", b"/RangeABC [0 100 -128 127 -128 127] /MatrixABC m /A "),
         ARRAY + b" pop " + ARRAY.replace(b"0.9642", b"0.9505"),
         ARRAY[:-1],
     ],
-    ids=["Lab", "two", "unclosed"],
+    ids=["XYZ", "Lab", "two", "unclosed"],
 )
 def test_an_array_that_cannot_be_replaced_is_reported(code):
     result = embedkit.embed(program(icc(ADOBE, b"Page"), code + b"\n"), P3)

@@ -141,7 +141,7 @@ def _shapers(linked: Linked, parts: Parts) -> Iterator[tuple[list[Stage], list[S
     elif core and model in (ColorModel.RGB, ColorModel.GRAY, ColorModel.XYZ):
         light = ramps(head, channels, 256)
         if light.min() >= 0 and (top := light.max(axis=1)).min() > 0:
-            even = [Matrix.scaling(1 / top), Curves((_SRGB.inverse(),) * channels)]
+            even: list[Stage] = [Matrix.scaling(1 / top), Curves((_SRGB.inverse(),) * channels)]
             yield [*head, *even], [Curves((_SRGB,) * channels), Matrix.scaling(top), *core], 0
 
 

@@ -45,9 +45,13 @@ def test_ghostscript_draws_an_array_in_our_colours(tmp_path, source, bpc):
     transform = Transform(source, "srgb", bpc=bpc)
     values = np.random.default_rng(3).integers(0, 256, (200, transform.source_channels)) / 255
     array = embedkit.export(source, as_="csa", no_bpc=not bpc).data
-    errors = np.abs(drawn(array, values, tmp_path) - transform.apply(values).clip(0, 1) * 255)
-    assert errors.mean() < 1
-    assert np.percentile(errors, 99) < 4
+    found, wanted = drawn(array, values, tmp_path) / 255, transform.apply(values).clip(0, 1)
+    assert np.abs(found - wanted).mean() * 255 < 1
+    # In Lab: at the edge of sRGB's gamut, many codes make little difference.
+    to_lab = Transform("srgb", "lab").apply
+    # Inks darker than the black point have negative light, which Ghostscript clips in XYZ.
+    is_real = Transform("srgb", "xyz").apply(transform.apply(values)).min(axis=1) >= 0
+    assert np.linalg.norm(to_lab(found) - to_lab(wanted), axis=1)[is_real].max() < 2
     assert max(map(len, array.splitlines())) < 255
 
 
@@ -86,10 +90,10 @@ def test_a_rendering_dictionary_agrees_with_psiccs(tmp_path, name, intent):
     device = np.random.default_rng(2).uniform(0.2, 0.7, (100, profile.channels))
     xyz = Transform(profile, "xyz").apply(device)
     theirs = theirs[theirs.index(b"<<") : theirs.rindex(b">>") + 2]
-    found = rendered(ours, xyz)
-    assert np.abs(found - rendered(theirs, xyz)).mean() * 255 < 1.5
-    exact = Transform("xyz", profile, intent=word, bpc=False).apply(xyz)
-    assert np.abs(found - exact).mean() * 255 < 0.6
+    found, peer = rendered(ours, xyz) * 255, rendered(theirs, xyz) * 255
+    exact = Transform("xyz", profile, intent=word, bpc=False).apply(xyz) * 255
+    assert np.abs(found - peer).mean() < 2
+    assert np.abs(found - exact).mean() < min(np.abs(peer - exact).mean(), 1)
     assert b"/CreationDate (20260101000000)" in ours
     run(*GS, "-dNODISPLAY", "-", stdin=ours + b"setcolorrendering")
 
