@@ -64,7 +64,7 @@ def spared(given: Spared | Sequence[Spared]) -> set[Spared]:
     for name in names:
         if name not in get_args(Spared):
             raise ValueError(f"keep is copyright or hdr, not {name!r}")
-    return set(names)
+    return {name for name in get_args(Spared) if name in names}
 
 
 _QUALITY = must(lambda quality: 1 <= quality <= 100, "quality runs from 1 to 100")
