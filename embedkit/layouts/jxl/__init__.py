@@ -43,7 +43,7 @@ def pieces(reader: Reader) -> tuple[Span, ...]:
     """The whole file, its jxlc box, or its jxlp boxes by their numbers (ISO/IEC 18181-2)."""
     if not is_boxed(reader):
         return (Span(0, reader.size),)
-    parts = []
+    parts: list[tuple[int, Span]] = []
     for kind, _, body, end, _ in extents(reader, 0, reader.size):
         if kind == b"jxlc" and not parts:
             return (Span(body, end - body),)

@@ -12,12 +12,13 @@ from embedkit import limits
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader
 from embedkit.layouts.jxl import entropy
-from embedkit.layouts.jxl.bits import Bits, CutShortError, Run, invalid, u64, varint
+from embedkit.layouts.jxl.bits import Bits, Run, invalid, u64, varint
 
 _HEADER = 128
 _CONTEXTS = 41
 # libjxl's bounds: on what a program adds to its profile, and on the bytes that a coded byte gives.
 _OVERHEAD, _DENSEST = 1 << 16, 256
+_STRETCH = 1 << 16  # between looks at the density
 
 _ENTRY = struct.Struct(">4sII")
 _NAMED, _CURVES, _COLORANTS = 1, 2, 3
@@ -57,14 +58,16 @@ def read_program(bits: Bits) -> bytes:
     size = bits.u64()
     if size > limits.value("max_profile_bytes") + _OVERHEAD:
         limits.check("max_profile_bytes", size)
-    if size > _OVERHEAD + _DENSEST * bits.left // 8:
-        raise CutShortError
+    start = bits.position
     stream, program = entropy.Stream(bits, _CONTEXTS), bytearray()
     read, last, earlier = stream.read, 0, 0
-    for position in range(size):
-        context = _AS_LAST[last] + _AS_EARLIER[earlier] if position > _HEADER else 0
-        last, earlier = read(context) & 0xFF, last
-        program.append(last)
+    while len(program) < size:
+        if len(program) > _DENSEST * (bits.position - start) // 8:
+            raise invalid("its profile claims more bytes than were coded")
+        for position in range(len(program), min(len(program) + _STRETCH, size)):
+            context = _AS_LAST[last] + _AS_EARLIER[earlier] if position > _HEADER else 0
+            last, earlier = read(context) & 0xFF, last
+            program.append(last)
     stream.close()
     return bytes(program)
 
