@@ -49,6 +49,8 @@ PCCS = {"--source-pcc": "srgb", "--target-pcc": "srgb"}
 LZW = {"--compression": "lzw"}
 # A command, words of the message that it draws, and the values that only the user can know.
 CASES = [
+    ("export cmyk --as cube --grid 3 -o out.lut", "holds three channels", {"--as": "link"}),
+    ("export linear-srgb -o out.cube", "needs curves", {"--grid": "65"}),
     ("convert mixed.tif -o out.png", "holds one image", {}),
     ("convert animated-display-p3.webp -o out.jpg", "holds one image", {}),
     ("convert animated-adobe-rgb.avif -o out.jpg", "holds one image", {}),

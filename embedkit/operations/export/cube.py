@@ -20,7 +20,7 @@ def cube(linked: Linked, title: str, grid: int | None, warn: Warn) -> bytes:
         if space.channels not in (1, 3):
             raise RefusedError(
                 f"a .cube file holds three channels, and {space.model.label} has "
-                f"{space.channels}; export a DeviceLink with --as link"
+                f"{space.channels}; pass --as link for a DeviceLink profile"
             )
     tables: dict[str, Floats] = {}
     if linked.source.channels == 1:

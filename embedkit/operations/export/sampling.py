@@ -22,6 +22,7 @@ OUTPUT_STEPS = 3855
 
 _BATCH = 1 << 15
 _PROBES = 4096
+_NEGLIGIBLE = 1e-4  # so that no curve is chosen to better an error that nobody would see
 _COARSE_NODES = 100_000
 _SRGB = Power(2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045)
 _KNEES = (0.03, 0.2, 2.0)  # below these, light is stored in proportion; above, by its logarithm
@@ -113,7 +114,7 @@ def sample(
         for knee in (None, *_KNEES) if tail else (None,):
             errors = np.abs(_stored(before, values, tail, knee)(probes) - wanted)
             # Per cell, so that grids compare; the fourth power heeds the worst colours most.
-            error = (np.mean(errors**4) ** 0.25 + 1e-5) * (coarse - 1) / (fine - 1)
+            error = (np.mean(errors**4) ** 0.25 + _NEGLIGIBLE) * (coarse - 1) / (fine - 1)
             trials.append((error * (shaper_gain if number else 1), before, rest, fine, knee))
     _, before, rest, fine, knee = min(trials, key=lambda trial: trial[0])
     return _stored(before, _grid(rest, channels, fine), tail, knee)
@@ -136,9 +137,11 @@ def _shapers(linked: Linked, parts: Parts) -> Iterator[tuple[list[Stage], list[S
         yield [Curves((line, _CENTRED, _CENTRED))], [undo, *head, *core], 0
     else:
         yield [], [*head, *core], 0
-    if core and isinstance(core[0], Clut):
+    if not core:
+        yield head, [], 0
+    elif isinstance(core[0], Clut):
         yield head, core, max(core[0].nodes.shape[:-1]) - 1
-    elif core and model in (ColorModel.RGB, ColorModel.GRAY, ColorModel.XYZ):
+    elif model in (ColorModel.RGB, ColorModel.GRAY, ColorModel.XYZ):
         light = ramps(head, channels, 256)
         if light.min() >= 0 and (top := light.max(axis=1)).min() > 0:
             even: list[Stage] = [Matrix.scaling(1 / top), Curves((_SRGB.inverse(),) * channels)]
