@@ -142,6 +142,7 @@ class Job(NamedTuple):
 
             # An audit must not pass over a master that is no longer an image.
             due = self.operation in ("check", "compare") and promises_content(task.entry.name)
+            due = due and not isinstance(error, ClosedDocumentError)  # which is no damage
             return failure(task.entry._replace(named=task.entry.named or due), error)
         except BrokenPipeError:
             raise
