@@ -1,7 +1,7 @@
 """What `info`, `check`, `compare` and `profiles` print for people."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from hashlib import sha256
 from itertools import groupby
@@ -210,12 +210,3 @@ def comparison(outcome: Outcome) -> list[Line]:
         return [line]
     volumes = ("unknown" if each is None else f"{each:,.0f}" for each in found.gamut_volumes)
     return [line, [f"  Gamut volumes: {' and '.join(volumes)} cubic CIELAB units"]]
-
-
-def builtins(names: Sequence[str]) -> Iterator[Line]:
-    from embedkit.profile.builtins import CATALOGUE
-
-    width = max(map(len, names)) + 2
-    for name in names:
-        model, description, _ = CATALOGUE[name]
-        yield [Styled(name.ljust(width), "cyan"), model.label.ljust(6), description]
