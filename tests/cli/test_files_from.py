@@ -72,3 +72,11 @@ def test_a_batch_ends_with_its_failures_and_counts(cli):
     assert "more; --report" in recap[100]
     assert "  file-access: 103 files" in recap[101:]
     assert recap[-1].startswith("dry run of 104 files")
+
+
+def test_a_list_chooses_the_pairs_to_compare(cli):
+    tree(Path("copy"), {"a/été, 1.jpg": "photo.jpg", "other.gif": "plain-87a.gif"})
+    Path("list").write_text(NAMES[0], "utf-8")
+    assert cli("compare in copy --files-from list --report r.csv -j1").status == 0
+    _, row = Path("r.csv").read_text("utf-8-sig").splitlines()
+    assert ",done,the same," in row
