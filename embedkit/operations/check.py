@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple, Unpack
 
 from embedkit import containers
@@ -12,7 +12,7 @@ from embedkit.containers import Format
 from embedkit.errors import DamagedFileError, ProfileError
 from embedkit.files.input import Input, Source, opened
 from embedkit.findings import Finding, Severity
-from embedkit.limits import LimitOptions
+from embedkit.limits import LimitOptions, overrides
 from embedkit.operations.convert.options import INK_LIMIT
 from embedkit.operations.result import unheard
 from embedkit.profile import ColorModel, Profile
@@ -150,7 +150,7 @@ def _is_broken_profile(file: Input) -> bool:
 
 
 def _image_findings(survey: Survey) -> Iterator[Finding]:
-    profile_findings = cache(check_profile)  # pages mostly share one profile
+    profile_findings = cache(_checked_profile)  # pages mostly share one profile
     for index, record in enumerate(survey.images):
         for _, value in record.signals:
             if isinstance(value, Damaged):
@@ -159,6 +159,16 @@ def _image_findings(survey: Survey) -> Iterator[Finding]:
             elif isinstance(value, Profile):
                 findings = [*_unsuited(value, record), *profile_findings(bytes(value))]
                 yield from (replace(finding, index=index) for finding in findings)
+
+
+def _checked_profile(data: bytes) -> list[Finding]:
+    """A collection shares a few profiles, and checking one takes longer than all else in a file."""
+    return _remembered(data, *overrides().items())
+
+
+@lru_cache(8)
+def _remembered(data: bytes, *_limits: object) -> list[Finding]:
+    return check_profile(data)
 
 
 def _unsuited(profile: Profile, record: ImageRecord) -> Iterator[Finding]:
