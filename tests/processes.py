@@ -12,7 +12,22 @@ import pytest
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 COMMAND = [sys.executable, "-m", "embedkit"]
 
-on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc, pipes and signals")
+WINDOWS = sys.platform == "win32"
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+on_windows = pytest.mark.skipif(not WINDOWS, reason="needs Windows")
+
+
+def windows_lacks(what):
+    return pytest.mark.skipif(WINDOWS, reason=f"Windows has no {what}")
+
+
+def symlink(target, link):
+    """Windows lets only some accounts make one, and Wine pretends to."""
+    with suppress(OSError):
+        os.symlink(target, link)
+    if not os.path.islink(link):
+        pytest.skip("symbolic links cannot be made here")
 
 
 def tree(root, files):

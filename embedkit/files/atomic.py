@@ -1,24 +1,27 @@
 """A file that is written out of sight, and takes its target's name only when it is complete.
 
-On Linux it has no name at all until then (O_TMPFILE), so that not even SIGKILL leaves litter.
+Until then the system deletes it along with the process, so that not even a kill leaves litter: on
+Linux it has no name (O_TMPFILE), and on Windows one that lasts while it is open (O_TEMPORARY).
 Elsewhere, and on file systems without that, it is a hidden file beside the target.
 """
 
 import errno
 import os
-import stat
 import sys
 from contextlib import ExitStack, suppress
 from typing import BinaryIO, Self
 
-from embedkit.files import scratch
+from embedkit.files import attributes, scratch
 from embedkit.files.paths import OPEN_FILES
 
 PREFIX, SUFFIX = ".embedkit-", ".tmp"
 
 _FLAGS = os.O_RDWR | getattr(os, "O_BINARY", 0)
-_ACL = "system.posix_acl_access"
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
+_NEW = _FLAGS | os.O_CREAT | os.O_EXCL
+
+
+def hidden_name(folder: str) -> str:
+    return os.path.join(folder, f"{PREFIX}{os.urandom(8).hex()}{SUFFIX}")
 
 
 class AtomicFile:
@@ -33,17 +36,18 @@ class AtomicFile:
             if os.path.islink(self._target):  # all that realpath leaves unresolved is a loop
                 raise OSError(errno.ELOOP, os.strerror(errno.ELOOP))
         self._old = old
+        self._mode = 0o600 if old else 0o666  # private until it has the old file's permissions
         self._folder = os.path.dirname(self._target) or os.curdir
-        self._hidden = os.path.join(self._folder, f"{PREFIX}{os.urandom(8).hex()}{SUFFIX}")
-        self._nameless = False
+        self._hidden = hidden_name(self._folder)
+        self._fleeting: str | None = None
+        """A path to the file that lasts only while it is open."""
 
     def __enter__(self) -> Self:
         if not os.path.exists(self._folder):
             os.makedirs(self._folder, exist_ok=True)
         with ExitStack() as stack:  # a signal can arrive between creating the file and returning
             stack.enter_context(scratch.ending_with(self._discard))
-            # Private until it has the permissions of the file that it replaces.
-            self.file = open(self._create(0o600 if self._old else 0o666), "r+b")
+            self.file = open(self._create(), "r+b")
             self._clean_up = stack.pop_all()
         return self
 
@@ -51,66 +55,72 @@ class AtomicFile:
         with self._clean_up, suppress(OSError):  # a write that failed fails again here
             self.file.close()
 
-    def finish(self, times: os.stat_result | None) -> None:
-        """Take on what the old file had and the dates in `times`; flush if a file is replaced."""
+    def finish(self) -> None:
+        """If a file is to be replaced, take on what it has and reach the disk."""
         self.file.flush()
-        handle = self.file.fileno() if os.utime in os.supports_fd else self._hidden
         if self._old:
-            _copy_owner(self._old, self.file.fileno())
-            _copy_attributes(self._target, self.file.fileno())
-            with suppress(PermissionError):  # FAT and some shares have no permissions to set
-                os.chmod(handle, stat.S_IMODE(self._old.st_mode))
-        if times:
-            os.utime(handle, ns=(times.st_atime_ns, times.st_mtime_ns))
-        if self._old:
-            os.fsync(self.file.fileno())
+            attributes.copy(self._target, self._old, self.file.fileno(), self._hidden)
+            _flush_to_disk(self.file.fileno())
 
-    def commit(self) -> None:
-        if self._nameless:
-            with suppress(FileExistsError):
-                self._link(self._target)
-                return
-            self._link(self._hidden)  # a link cannot replace a file, but a rename can
+    def commit(self, times: os.stat_result | None) -> bool:
+        """Take the target's name and the dates in `times`. False if the dates could not be set."""
+        if self._fleeting and not (self._old or times) and self._link(self._target):
+            return True
+        # A link cannot replace a file, but a rename can.
+        if self._fleeting and not self._link(self._hidden):
+            self._copy_to_hidden()
         self.file.close()  # NFS reports a full disk only now, and Windows renames no open file
+        dated = times is None or attributes.set_times(self._hidden, times)
+        if sys.platform == "win32" and self._old:
+            from embedkit.files import windows
+
+            windows.replace(self._hidden, self._target, hidden_name(self._folder))
+            return times is None or attributes.set_times(self._target, times)  # streams were added
         os.replace(self._hidden, self._target)
+        return dated
 
     def _discard(self) -> None:
         with suppress(OSError):
             os.unlink(self._hidden)
 
-    def _create(self, mode: int) -> int:
+    def _create(self) -> int:
         if hasattr(os, "O_TMPFILE") and os.path.isdir(OPEN_FILES):
             with suppress(OSError):
-                descriptor = os.open(self._folder, _FLAGS | os.O_TMPFILE, mode)
-                self._nameless = True
+                descriptor = os.open(self._folder, _FLAGS | os.O_TMPFILE, self._mode)
+                self._fleeting = f"{OPEN_FILES}/{descriptor}"
                 return descriptor
-        return os.open(self._hidden, _FLAGS | os.O_CREAT | os.O_EXCL, mode)
+        elif hasattr(os, "O_TEMPORARY"):
+            self._fleeting = hidden_name(self._folder)
+            return os.open(self._fleeting, _NEW | os.O_TEMPORARY, self._mode)
+        return os.open(self._hidden, _NEW, self._mode)
 
-    def _link(self, name: str) -> None:
+    def _link(self, name: str) -> bool:
+        """Give the file a name that lasts, if that is free and the file system has hard links."""
+        assert self._fleeting
         # An absolute path ignores src_dir_fd, but without it Python calls link(), not linkat().
-        descriptor = self.file.fileno()
-        os.link(f"{OPEN_FILES}/{descriptor}", name, src_dir_fd=descriptor, follow_symlinks=True)
-
-
-def _copy_owner(old: os.stat_result, descriptor: int) -> None:
-    """Only root can give a file away; anyone can pass it to a group of their own."""
-    if sys.platform != "win32":
-        for owner in (old.st_uid, -1):
-            with suppress(OSError):
-                os.fchown(descriptor, owner, old.st_gid)
-                return
-
-
-def _copy_attributes(path: str, descriptor: int) -> None:
-    """Extended attributes, which hold access lists and desktop tags, as far as we may set them."""
-    if sys.platform == "linux":
-        names = []
+        anchor = None if os.name == "nt" else self.file.fileno()
         with suppress(OSError):
-            names = os.listxattr(path)
-            os.removexattr(descriptor, _ACL)  # inherited from the folder, not from the old file
-        for name in names:
-            try:
-                os.setxattr(descriptor, name, os.getxattr(path, name))
-            except OSError as error:
-                if error.errno in _NO_ROOM:
-                    raise
+            os.link(self._fleeting, name, src_dir_fd=anchor)
+            return True
+        return False
+
+    def _copy_to_hidden(self) -> None:
+        import shutil
+
+        with self.file as fleeting:
+            self.file = open(os.open(self._hidden, _NEW, self._mode), "r+b")  # noqa: SIM115
+            fleeting.seek(0)
+            shutil.copyfileobj(fleeting, self.file)
+        self.finish()
+
+
+def _flush_to_disk(descriptor: int) -> None:
+    if sys.platform == "darwin":
+        import fcntl
+
+        # There fsync stops at the drive's cache. Shares have nothing better.
+        with attributes.if_supported(errno.ENOTTY):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    with attributes.if_supported():
+        os.fsync(descriptor)

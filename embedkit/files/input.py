@@ -3,7 +3,7 @@
 import io
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import BinaryIO, NamedTuple
 
@@ -26,6 +26,8 @@ class Input(NamedTuple):
     path: str | None = None
     status: os.stat_result | None = None
     """As it was when it was opened."""
+    close: Callable[[], object] = lambda: None
+    """Lets go of the file early, since Windows replaces none that is open."""
 
     def profile_bytes(self) -> bytes:
         limits.check("max_profile_bytes", self.reader.size)
@@ -62,9 +64,12 @@ def _open(source: Source, name: str, stack: ExitStack) -> Input:
         return _open_url(source, stack)
     if isinstance(source, str | os.PathLike):
         file = stack.enter_context(open(local(source), "rb"))  # noqa: SIM115
-        return Input(name, _reader(file, stack), name, os.fstat(file.fileno()))
+        return Input(name, _reader(file, stack), name, os.fstat(file.fileno()), file.close)
     if isinstance(source, io.TextIOBase) or not hasattr(source, "read"):
         raise TypeError(f"expected a path, bytes or a binary file, not {type(source).__name__}")
+    if _is_seekable(source):
+        # The caller's file is left where it was, so that it can be passed to the next operation.
+        stack.callback(source.seek, source.tell())
     return Input(name, _reader(source, stack))
 
 
@@ -81,10 +86,15 @@ def _open_url(url: Url, stack: ExitStack) -> Input:
     return Input(url, store.RangeReader(url, status.st_size, spool), url, status)
 
 
+def _is_seekable(file: BinaryIO) -> bool:
+    raw = getattr(file, "raw", file)
+    if isinstance(raw, io.FileIO) and stat.S_ISFIFO(os.fstat(raw.fileno()).st_mode):
+        return False  # on Windows a pipe claims to be
+    return bool(getattr(file, "seekable", bool)())
+
+
 def _reader(file: BinaryIO, stack: ExitStack) -> Reader:
-    if getattr(file, "seekable", bool)():
-        # The caller's file is left where it was, so that it can be passed to the next operation.
-        stack.callback(file.seek, file.tell())
+    if _is_seekable(file):
         return FileReader(file)
     import shutil
     import tempfile

@@ -4,7 +4,8 @@ import io
 import os
 import stat
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,10 +15,14 @@ from embedkit.files.atomic import AtomicFile
 from embedkit.files.input import Input
 from embedkit.files.paths import OPEN_FILES, StrPath, as_path, output_path
 from embedkit.files.reader import FileReader, Reader
+from embedkit.files.spellings import Spellings
 from embedkit.files.url import Url
+from embedkit.findings import Notice
 
 Dest = StrPath | BinaryIO | None
 Verify = Callable[[Reader], None]
+
+_TIMES_NOT_KEPT = Notice("times-not-kept", "the file system cannot set the output's dates")
 
 
 def is_descriptor(path: StrPath) -> bool:
@@ -85,6 +90,8 @@ class Output:
     in_place: bool = False
     preserve_times: bool = False
     dry_run: bool = False
+    warnings: set[Notice] = field(default_factory=set)
+    """What came to light only in writing."""
 
     @classmethod
     def to(
@@ -139,8 +146,12 @@ class Output:
         return None
 
     def _is_source(self, other: os.stat_result | None) -> bool:
-        own = self.source.status
-        return bool(own and other and stat.S_ISREG(own.st_mode) and os.path.samestat(own, other))
+        own, paths = self.source.status, (self.source.path, self.path)
+        if not (own and other and stat.S_ISREG(own.st_mode)):
+            return False
+        # FUSE and some shares give each spelling of a name its own inode number.
+        real = [os.path.realpath(path) for path in paths if path and not isinstance(path, Url)]
+        return os.path.samestat(own, other) or (len(real) == 2 and Spellings().same(*real))
 
     def _replace(
         self, target: Path, old: os.stat_result | None, content: Reader, verify: Verify | None
@@ -148,9 +159,12 @@ class Output:
         with AtomicFile(target, old) as new:
             _write_all(content, new.file)
             self._verify(new.file, verify)
-            new.finish(self.source.status if self.preserve_times else None)
+            new.finish()
             self._require_same_source()  # last, to leave another writer the least time
-            new.commit()
+            if self.in_place:
+                self.source.close()
+            if not new.commit(self.source.status if self.preserve_times else None):
+                self.warnings.add(_TIMES_NOT_KEPT)
 
     def _upload(self, target: Url, content: Reader, verify: Verify | None) -> None:
         from embedkit.files import store
@@ -179,7 +193,7 @@ class Output:
         before = self.source.status
         if before is None or self.source.path is None or not stat.S_ISREG(before.st_mode):
             return False
-        now = status_of(self.source.path, fresh=True)
+        now = _status_when_opened(self.source.path)
         if now is None or not os.path.samestat(before, now):
             return self.in_place  # what we had open is whole, but is no longer ours to replace
         # Only the change time shows a writer that put the dates back. It also moves when another
@@ -187,6 +201,17 @@ class Output:
         touched = before.st_ctime_ns != now.st_ctime_ns and before.st_nlink == now.st_nlink == 1
         rewritten = (before.st_size, before.st_mtime_ns) != (now.st_size, now.st_mtime_ns)
         return rewritten or (touched and (self.in_place or isinstance(self.source.path, Url)))
+
+
+def _status_when_opened(path: str) -> os.stat_result | None:
+    """As an `Input` has it. On Windows, `stat` and `fstat` differ in what ctime means."""
+    if isinstance(path, Url):
+        return status_of(path, fresh=True)
+    if not is_file(path):  # opening a pipe could wait for ever
+        return None
+    with suppress(OSError), open(path, "rb", buffering=0) as file:
+        return os.fstat(file.fileno())
+    return None
 
 
 def _can_be_replaced(path: Path, status: os.stat_result | None) -> bool:

@@ -53,5 +53,6 @@ def file() -> Iterator[tuple[BinaryIO, str]]:
         with tempfile.TemporaryFile() as nameless:
             yield nameless, f"{OPEN_FILES}/{nameless.fileno()}"
     else:
-        with folder() as place, open(place / "scratch", "w+b") as named:
+        # Closed even if abandoned, since Windows deletes no open file.
+        with folder() as place, open(place / "scratch", "w+b") as named, ending_with(named.close):
             yield named, str(place / "scratch")

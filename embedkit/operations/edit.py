@@ -62,14 +62,15 @@ def write_profiles(
             warn_if_signed(survey, log.warn)
     before = survey.images[min(profiles, default=survey.primary)].embedded
     warnings = log.close()
+    data = output.write(content, verifier(format, profiles))
     return Result(
         action=action if profiles else "copied",
         format=identify(content).name,  # a bare codestream gains the boxes of JP2
         path=output.path,
-        data=output.write(content, verifier(format, profiles)),
+        data=data,
         source_profile=before if isinstance(before, Profile) else None,
         source_origin=None if before is None else "embedded",
-        warnings=warnings,
+        warnings=(*warnings, *output.warnings),
     )
 
 

@@ -3,7 +3,6 @@
 import errno
 import io
 import os
-import signal
 import stat
 import subprocess
 import sys
@@ -17,18 +16,23 @@ from embedkit import FileAccessError, RefusedError
 from embedkit.files.input import opened
 from embedkit.files.output import Output
 from embedkit.files.reader import BytesReader
-from tests.processes import contents, on_linux, started
-
-pytestmark = on_linux
+from tests.processes import WINDOWS, contents, on_windows, started, symlink, windows_lacks
 
 OLD, NEW = b"old content", b"the new content"
-as_root = pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="needs root")
+FLUSH = "fcntl.fcntl" if sys.platform == "darwin" else "os.fsync"
+hard_link = os.link
+no_ctime = windows_lacks("change time that every Python reports")
+not_on_a_mac = pytest.mark.skipif(sys.platform == "darwin", reason="its files all have names")
+as_root = pytest.mark.skipif(WINDOWS or os.geteuid() != 0, reason="needs a root account")
 
 
-@pytest.fixture(params=["nameless draft", "hidden draft"])
+@pytest.fixture(params=["fleeting draft", "hidden draft", "no hard links"])
 def file(request, tmp_path, monkeypatch):
     if request.param == "hidden draft":
-        monkeypatch.delattr(os, "O_TMPFILE")
+        monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+        monkeypatch.delattr(os, "O_TEMPORARY", raising=False)
+    elif request.param == "no hard links":
+        monkeypatch.setattr(os, "link", raiser(OSError(errno.EPERM, "Operation not permitted")))
     path = tmp_path / "file"
     path.write_bytes(OLD)
     return path
@@ -54,7 +58,7 @@ class Interrupted(BytesReader):
 
 
 def raiser(error):
-    def raise_it(*_):
+    def raise_it(*_, **__):
         raise error
 
     return raise_it
@@ -74,9 +78,10 @@ def test_a_dry_run_makes_not_even_a_folder(file):
 @pytest.mark.parametrize("mode", [0o600, 0o444, 0o2775])
 def test_permissions_are_kept(file, mode):
     file.chmod(mode)
+    before = file.stat().st_mode
     write(file)
     assert contents(file.parent) == {"file": NEW}
-    assert stat.S_IMODE(file.stat().st_mode) == mode
+    assert file.stat().st_mode == before
 
 
 @as_root
@@ -89,8 +94,8 @@ def test_the_owner_is_kept(file):
 def test_extended_attributes_are_kept(file):
     try:
         os.setxattr(file, "user.rating", b"5")
-    except OSError:
-        pytest.skip("the file system has no extended attributes")
+    except (OSError, AttributeError):
+        pytest.skip("there are no extended attributes of Linux's kind")
     write(file)
     assert os.getxattr(file, "user.rating") == b"5"
 
@@ -104,19 +109,19 @@ def test_dates_are_kept_on_request(file, preserve):
 
 def test_an_edit_goes_through_a_symlink(file):
     link = file.with_name("link")
-    link.symlink_to("file")
+    symlink("file", link)
     write(link)
     assert link.is_symlink()
     assert file.read_bytes() == NEW
 
 
 def test_another_hard_link_keeps_the_old_content(file):
-    os.link(file, file.with_name("snapshot"))
+    hard_link(file, file.with_name("snapshot"))
     write(file)
     assert contents(file.parent) == {"file": NEW, "snapshot": OLD}
 
 
-@pytest.mark.parametrize("link", [os.link, os.symlink])
+@pytest.mark.parametrize("link", [hard_link, symlink])
 def test_the_input_is_not_overwritten_under_another_name(file, link):
     link(file, file.with_name("alias"))
     with pytest.raises(RefusedError, match="--in-place"):
@@ -132,7 +137,7 @@ def test_the_input_is_not_appended_to_through_a_stream(file):
 
 def test_a_looping_symlink_is_not_replaced(file):
     loop = file.with_name("loop")
-    loop.symlink_to("loop")
+    symlink("loop", loop)
     with pytest.raises(FileAccessError):
         write(file, loop)
     assert loop.is_symlink()
@@ -141,11 +146,13 @@ def test_a_looping_symlink_is_not_replaced(file):
 @pytest.mark.parametrize("in_place", [True, False])
 def test_a_file_is_replaced_only_by_one_that_is_flushed(file, monkeypatch, in_place):
     seen = []
-    monkeypatch.setattr(
-        os, "fsync", lambda draft: seen.append((os.pread(draft, 99, 0), file.read_bytes()))
-    )
+
+    def flush(draft, *_):
+        seen.append((os.fstat(draft).st_size, file.read_bytes()))
+
+    monkeypatch.setattr(FLUSH, flush)
     write(*([file] if in_place else [b"source", file]))
-    assert seen == [(NEW, OLD)]
+    assert set(seen) == {(len(NEW), OLD)}
     assert file.read_bytes() == NEW
 
 
@@ -174,9 +181,9 @@ def swap(path):
     ("change", "left"),
     [
         (lambda path: path.write_bytes(b"theirs"), {"file": b"theirs"}),
-        (rewrite_with_the_same_size_and_dates, {"file": OLD.upper()}),
-        (swap, {"file": b"theirs"}),
-        (Path.unlink, {}),
+        pytest.param(rewrite_with_the_same_size_and_dates, {"file": OLD.upper()}, marks=no_ctime),
+        pytest.param(swap, {"file": b"theirs"}, marks=windows_lacks("way to replace an open file")),
+        pytest.param(Path.unlink, {}, marks=windows_lacks("way to delete an open file")),
     ],
 )
 def test_a_file_that_changed_meanwhile_is_not_replaced(file, change, left):
@@ -197,6 +204,7 @@ def test_ctrl_c_leaves_the_old_file_alone(file):
     assert contents(file.parent) == {"file": OLD}
 
 
+@windows_lacks("limit on file size")
 def test_a_disk_that_fills_leaves_the_old_file_alone(file):
     import resource
 
@@ -211,12 +219,13 @@ def test_a_disk_that_fills_leaves_the_old_file_alone(file):
 
 
 def test_a_disk_that_proves_full_at_the_flush_leaves_the_old_file_alone(file, monkeypatch):
-    monkeypatch.setattr(os, "fsync", raiser(OSError(errno.ENOSPC, "No space left on device")))
+    monkeypatch.setattr(FLUSH, raiser(OSError(errno.ENOSPC, "No space left on device")))
     with pytest.raises(FileAccessError, match="No space left"):
         write(file)
     assert contents(file.parent) == {"file": OLD}
 
 
+@windows_lacks("modes for folders")
 def test_a_read_only_folder_leaves_the_old_file_alone():
     user = os.geteuid()
     with tempfile.TemporaryDirectory() as folder:
@@ -245,8 +254,8 @@ class Stuck:
         print(flush=True)
         threading.Event().wait()
 
-if sys.argv[2] == "SIGTERM":  # handled, but never acted on, as inside a codec's long call
-    del os.O_TMPFILE
+if sys.argv[2] == "terminate":  # handled, but never acted on, as inside a codec's long call
+    vars(os).pop("O_TMPFILE", None)
     signal.signal(signal.SIGTERM, lambda *_: None)
     watchdog.start()
 with opened(sys.argv[1], {}) as file:
@@ -254,17 +263,18 @@ with opened(sys.argv[1], {}) as file:
 """
 
 
-@pytest.mark.parametrize("sent", ["SIGKILL", "SIGTERM"])
+@pytest.mark.parametrize("sent", [pytest.param("kill", marks=not_on_a_mac), "terminate"])
 def test_a_kill_in_mid_write_leaves_nothing_behind(tmp_path, sent):
     (tmp_path / "file").write_bytes(OLD)
     command = [sys.executable, "-c", STUCK_WRITER, tmp_path / "file", sent]
     with started(command, stdout=subprocess.PIPE) as writer:
         assert writer.stdout.readline()
-        writer.send_signal(signal.Signals[sent])
+        getattr(writer, sent)()
         assert writer.wait(60)
     assert contents(tmp_path) == {"file": OLD}
 
 
+@windows_lacks("pipes among files")
 def test_a_pipe_is_written_to_and_stays_a_pipe(file):
     pipe = file.with_name("pipe")
     os.mkfifo(pipe)
@@ -287,10 +297,23 @@ def test_a_device_is_written_to_and_stays_a_device(file):
     assert null.is_char_device()
 
 
+@windows_lacks("/dev/fd")
 def test_a_descriptor_is_appended_to(file):
     with file.open("ab") as log:
         write(b"source", f"/dev/fd/{log.fileno()}")
     assert file.read_bytes() == OLD + NEW
+
+
+def test_the_null_device_is_written_to(file):
+    write(file, os.devnull)
+    assert contents(file.parent) == {"file": OLD}
+
+
+@on_windows
+def test_a_file_that_another_program_holds_is_left_alone(file):
+    with file.open("rb"), pytest.raises(FileAccessError, match="cannot write"):
+        write(file)
+    assert contents(file.parent) == {"file": OLD}
 
 
 def test_a_stream_that_takes_a_little_at_a_time_gets_it_all():

@@ -91,3 +91,10 @@ def test_where_open_files_have_no_path_a_folder_holds_the_file(monkeypatch, tmp_
         Path(path).write_bytes(b"written by a tool")
         assert file.read() == b"written by a tool"
     assert not Path(path).parent.exists()
+
+
+def test_an_abandoned_file_goes_although_it_is_open(monkeypatch, tmp_path):
+    monkeypatch.setattr(scratch, "OPEN_FILES", str(tmp_path / "absent"))
+    with scratch.file() as (_, path):
+        scratch.abandon()
+        assert not Path(path).parent.exists()
