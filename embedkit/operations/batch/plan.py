@@ -2,7 +2,6 @@
 
 import os
 import stat
-import sys
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property, lru_cache, partial
@@ -23,6 +22,7 @@ from embedkit.files.output import (
     status_of_output,
 )
 from embedkit.files.paths import StrPath, as_path, literal, located, output_path
+from embedkit.files.spellings import Spellings
 from embedkit.files.url import Url
 from embedkit.operations import split
 from embedkit.operations.batch.file_list import FileList
@@ -63,6 +63,7 @@ class Plan:
         self._check_options(known or [])
         self._mirror = self._output_folder()
         self._claims: dict[str, str] = {}
+        self._spellings = Spellings()
         self._real_folder = lru_cache(64)(os.path.realpath)
         self._format = lru_cache(4)(_format)  # each look at a URL is a request
 
@@ -145,7 +146,8 @@ class Plan:
                 if isinstance(entry.source, Url):
                     identities.add(entry.source.identity)
                 elif (status := status_of(entry.source)) and stat.S_ISREG(status.st_mode):
-                    identities.add(_identity(status))
+                    # By name too, since FUSE and some shares number each spelling of one.
+                    identities |= {_identity(status), self._key(entry.name)}
         return identities
 
     # One file.
@@ -189,7 +191,7 @@ class Plan:
         once = stamp(entry.source) if self._job.operation == "convert" else None
         return Task(entry, None, as_path(entry.name), once)
 
-    def _key(self, path: StrPath) -> str:
+    def _key(self, path: StrPath, remember: bool = True) -> str:
         """One spelling for all the names of a place, whether or not a file is there."""
         if isinstance(path, Url):
             return path.identity
@@ -198,10 +200,10 @@ class Plan:
         else:
             folder, name = os.path.split(path)
             real = os.path.join(self._real_folder(folder), name)
-        return real.casefold() if sys.platform in ("darwin", "win32") else real
+        return self._spellings.first(real, remember)
 
     def _is_our_output(self, path: str) -> bool:
-        return bool(self._claims) and self._key(path) in self._claims
+        return bool(self._claims) and self._key(path, remember=False) in self._claims
 
     def _task(self, entry: Entry) -> Task:
         dest, operation = self._dest, self._job.operation
@@ -270,7 +272,7 @@ class Plan:
             raise output_is_input(self._job.operation in EDITORS)
         if skip_existing:
             return Outcome(name, "skipped", output=output, reason="output-exists")
-        if (key if isinstance(output, Url) else _identity(old)) in self._inputs:
+        if key in self._inputs or (not isinstance(output, Url) and _identity(old) in self._inputs):
             del self._claims[key]
             raise RefusedError(f"the output would replace {output}, an input; name another with -o")
         return task
