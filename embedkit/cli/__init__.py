@@ -23,8 +23,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     terminal.prepare()
     signals.install()
+    arguments = sys.argv[1:]
+    if sys.platform == "win32":
+        from embedkit.cli import windows
+
+        arguments = list(windows.expanded(arguments))
     try:
-        return _dispatch(None)
+        return _dispatch(arguments)
     except signals.Stopped as stopped:
         return stopped.die()
     finally:
@@ -32,9 +37,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.freeze()  # spares the collection at exit
 
 
-def _dispatch(arguments: Sequence[str] | None) -> int:
+def _dispatch(arguments: Sequence[str]) -> int:
     # Scripts call a plain `extract` once for each file, so it is spared the import of click.
-    match list(sys.argv[1:] if arguments is None else arguments):
+    match list(arguments):
         case ["extract", image] if _is_file(image):
             return _extract(image, None)
         case ["extract", image, "-o", output] if _is_file(image) and output:

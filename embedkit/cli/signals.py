@@ -7,7 +7,7 @@ from typing import NoReturn
 
 SIGPIPE = 13
 
-_NAMES = ("SIGINT", "SIGTERM", "SIGHUP")
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _STOPPING = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 

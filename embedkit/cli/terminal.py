@@ -10,6 +10,9 @@ from embedkit.cli.signals import SIGPIPE, Stopped
 from embedkit.errors import FileAccessError
 from embedkit.printable import safe
 
+if sys.platform == "win32":
+    from embedkit.cli import windows
+
 Style = Literal["bold", "dim", "red", "yellow", "green", "cyan"]
 _CODES: dict[Style, int] = {"bold": 1, "dim": 2, "red": 31, "green": 32, "yellow": 33, "cyan": 36}
 
@@ -30,6 +33,8 @@ def prepare() -> None:
             setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
         elif isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+            if sys.platform == "win32" and mode == "w":
+                setattr(sys, name, windows.corrected(stream))
 
 
 def show(*lines: Line) -> None:
@@ -61,6 +66,8 @@ def close() -> None:
 
 def _write(stream: TextIO, lines: tuple[Line, ...]) -> None:
     coloured = stream.isatty() and not os.environ.get("NO_COLOR") and os.getenv("TERM") != "dumb"
+    if sys.platform == "win32":
+        coloured = coloured and windows.enable_colours(stream)
     rendered = ("".join(_render(part, coloured) for part in line).rstrip(" ") for line in lines)
     try:
         stream.write("".join(f"{line}\n" for line in rendered))

@@ -16,6 +16,7 @@ import embedkit
 from embedkit import Profile
 from tests.processes import (
     COMMAND,
+    WINDOWS,
     children,
     contents,
     is_running,
@@ -26,14 +27,12 @@ from tests.processes import (
     tree,
 )
 
-pytestmark = on_linux
-
 CONTROLS = "\x1b[2J\x07\r\x7f\x9b\u202e\u2066"
 
 
 def on_a_terminal(*arguments, command=COMMAND, **variables):
+    termios = pytest.importorskip("termios", reason="Windows has no pseudo-terminals")
     import pty
-    import termios
 
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
@@ -64,14 +63,15 @@ def on_a_terminal(*arguments, command=COMMAND, **variables):
 )
 def test_control_characters_are_never_printed(cli, command):
     profile = Profile.load("srgb").edit({"desc": f"a{CONTROLS}z"}, creator="\x1b[2J")
-    name = f"a{CONTROLS}\n.jpg"
+    name = "a\x7f\x9b\u202e.jpg" if WINDOWS else f"a{CONTROLS}\n.jpg"
     embedkit.embed("photo.jpg", profile, name)
     _, out, err = cli(command, name)
-    assert re.search(r"\\x1b|\\u001b", out + err)
+    assert re.search(r"\\x9b|\\u009b", out + err)
     assert (out + err).replace("\n", "").isprintable()
     assert "\n.jpg" not in out + err
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has names that are not Unicode")
 def test_odd_names_and_text_survive_an_ascii_locale():
     name = b"caf\xe9 \xe2\x98\x83.jpg"
     embedkit.embed("photo.jpg", Profile.load("srgb").edit({"desc": "\u8272"}), os.fsdecode(name))
@@ -81,6 +81,18 @@ def test_odd_names_and_text_survive_an_ascii_locale():
     assert rb"\u8272" in words
     record = json.loads(program("info", name, "--json", env=ascii_only).stdout)
     assert os.fsencode(record["file"]) == name
+
+
+def test_any_name_survives_a_code_page():
+    name = "caf\xe9 \u2603.jpg"
+    os.rename("photo.jpg", name)
+    western = {**os.environ, "PYTHONIOENCODING": "cp1252"}
+    assert b"caf\xe9 \\u2603.jpg" in program("info", name, env=western).stdout
+    assert json.loads(program("info", name, "--json", env=western).stdout)["file"] == name
+
+
+def test_the_null_device_is_no_terminal():
+    assert program("extract", "photo.jpg", "-o", "-", stdout=subprocess.DEVNULL).returncode == 0
 
 
 def test_colour_is_for_terminals_that_want_it():
@@ -132,9 +144,10 @@ def test_a_closed_pipe_ends_the_program_in_silence(arguments):
     os.close(reading)
     with open(writing, "wb") as pipe:
         ran = program(*arguments, stdout=pipe)
-    assert (ran.returncode, ran.stderr) == (-signal.SIGPIPE, b"")
+    assert (ran.returncode, ran.stderr) == (141 if WINDOWS else -signal.SIGPIPE, b"")
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
 @pytest.mark.parametrize("arguments", PRINTING)
 def test_a_full_standard_output_is_one_error(arguments):
     with open("/dev/full", "wb") as full:
@@ -143,6 +156,7 @@ def test_a_full_standard_output_is_one_error(arguments):
     assert re.fullmatch(rb"error: .*No space left on device\n", ran.stderr)
 
 
+@on_linux
 @pytest.mark.parametrize("sent", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_a_signal_stops_every_worker_and_leaves_only_whole_files(here, sent):
     number = signal.Signals[sent]
