@@ -7,7 +7,6 @@ line holds fixed words and numbers alone.
 import math
 import os
 import re
-import shutil
 import subprocess
 import sys
 import threading
@@ -32,7 +31,6 @@ DEVICES = {
     ColorModel.CMYK: ("pamcmyk32", 4),
 }
 
-_NAMES = ("gs", "gswin64c", "gswin32c")
 _TIME_VARIABLE = "EMBEDKIT_RASTERIZE_SECONDS"
 _SECONDS = 60.0
 _OPTIONS = (
@@ -116,10 +114,15 @@ class Ghostscript:
                 expired.set()
                 process.kill()
 
+            def end() -> None:
+                process.kill()
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(1)  # Windows deletes no folder that a process is in
+
             timer = threading.Timer(seconds, expire)
             listener = threading.Thread(target=_listen, args=(process.stderr, messages))
             try:
-                with scratch.ending_with(process.kill):
+                with scratch.ending_with(end):
                     _limit_processor_time(process.pid, seconds)
                     listener.start()
                     timer.start()
@@ -147,7 +150,7 @@ class Ghostscript:
 @contextmanager
 def loaded(program: Reader) -> Iterator[Ghostscript]:
     """Ghostscript, ready to render `program` until the context ends."""
-    executable = next(filter(None, map(shutil.which, _NAMES)), None)
+    executable = find()
     if executable is None:
         raise UnsupportedError("rendering EPS needs Ghostscript; install it, with gs on the PATH")
     with ExitStack() as stack:
@@ -155,7 +158,20 @@ def loaded(program: Reader) -> Iterator[Ghostscript]:
             folder = stack.enter_context(scratch.folder())
             with (folder / "program.ps").open("wb") as file:
                 file.writelines(program.chunks())
-        yield Ghostscript(os.path.abspath(executable), folder)
+        yield Ghostscript(executable, folder)
+
+
+def find() -> str | None:
+    """Never from the working folder, where `shutil.which` looks first on Windows, nor a script."""
+    folders = [Path(folder.strip('"')) for folder in os.get_exec_path()]
+    names = ["gs"]
+    if sys.platform == "win32":
+        names = ["gswin64c.exe", "gswin32c.exe", "gs.exe"]
+        # Not every installer adds its folder to the PATH.
+        installed = Path(os.environ.get("PROGRAMFILES", "C:/Program Files")).glob("gs/gs*/bin")
+        folders += sorted(installed, key=os.path.getmtime, reverse=True)
+    paths = (folder / name for folder in folders if folder.is_absolute() for name in names)
+    return next((str(p) for p in paths if os.path.isfile(p) and os.access(p, os.X_OK)), None)
 
 
 def _time_limit() -> float:
