@@ -59,7 +59,7 @@ def run(given: Source, dest: Dest, options: ConvertOptions) -> Result:
             return _written(plan, output, log)
         several = split.count(source.survey) > 1
         pages = tuple(_pages(plan, output, log) if several else [_written(plan, output, log)])
-        return replace(pages[0], pages=pages, warnings=log.close())
+        return replace(pages[0], pages=pages, warnings=(*log.close(), *output.warnings))
 
 
 def _check_together(options: ConvertOptions) -> None:
@@ -87,7 +87,7 @@ def _written(plan: Plan, output: Output, log: Log, frame: Picture | None = None)
         source_profile=colours if isinstance(colours, Profile) else None,
         source_cicp=colours if isinstance(colours, Cicp) else None,
         source_origin=new.route.origin if new.route else None,
-        warnings=warnings,
+        warnings=(*warnings, *output.warnings),
     )
 
 
