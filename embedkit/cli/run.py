@@ -70,7 +70,7 @@ def run(
             if scheduler:
                 from embedkit.operations.batch.workers.cluster import cluster
 
-                options["executor"], threads = stack.enter_context(cluster(scheduler))
+                options["executor"], threads = stack.enter_context(cluster(scheduler, _warn))
                 options["jobs"] = options.get("jobs") or threads or None
             sources = list(map(_source_or_builtin if operation in READERS else source, paths))
             if listed is not None:
@@ -99,6 +99,10 @@ def run(
     if many:
         printer.print_totals("dry run of " if dry_run else "")
     return _exit_status(printer)
+
+
+def _warn(message: str) -> None:
+    terminal.tell([terminal.Styled("warning: ", "yellow"), message])
 
 
 def _is_same(one: str, other: str) -> bool:

@@ -7,6 +7,9 @@ from importlib import import_module
 from typing import cast
 
 from embedkit.pixels.codec import Decoder, Encoder, Inflater
+from embedkit.threads import allow_late_imports
+
+allow_late_imports()
 
 
 def decoder(package: str) -> Decoder:

@@ -1,13 +1,14 @@
 """Running the steps of a conversion side by side. The codecs and kernels release the GIL."""
 
+import queue
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from queue import SimpleQueue
+from concurrent.futures import Future
 from threading import Event
 from typing import TypeVar
 
 from embedkit.pixels.codec import threads
+from embedkit.threads import Threads
 
 _T = TypeVar("_T")
 _U = TypeVar("_U")
@@ -16,7 +17,7 @@ _QUEUED = 6
 
 def ahead(items: Iterator[_T]) -> Generator[_T, None, None]:
     """`items`, made by another thread as fast as it can. For views of memory already held."""
-    made: SimpleQueue[list[_T]] = SimpleQueue()
+    made: queue.SimpleQueue[list[_T]] = queue.SimpleQueue()
     abandoned = Event()
 
     def make() -> None:
@@ -28,7 +29,7 @@ def ahead(items: Iterator[_T]) -> Generator[_T, None, None]:
         finally:
             made.put([])
 
-    with ThreadPoolExecutor(1) as pool:
+    with Threads(1) as pool:
         maker = pool.submit(make)
         try:
             while next_items := made.get():
@@ -42,7 +43,7 @@ def in_parallel(work: Callable[[_T], _U], items: Iterable[_T]) -> Iterator[_U]:
     """`work` on each of `items`, in order, with a bounded number under way."""
     workers = threads()
     running: deque[Future[_U]] = deque()
-    with ThreadPoolExecutor(workers) as pool:
+    with Threads(workers) as pool:
         for item in items:
             running.append(pool.submit(work, item))
             if len(running) > workers + _QUEUED:

@@ -1,13 +1,13 @@
 """A pipeline made ready for one pair of sample types on one engine, and run over arrays."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from embedkit.cores import cores
+from embedkit.threads import Threads
 from embedkit.transform import engine as engines
 from embedkit.transform.curves import Floats
 from embedkit.transform.engine import Engine
@@ -64,11 +64,8 @@ class Plan:
             self._run(source, target)
             return
         # A pool that outlived the call would not survive a fork.
-        pool = ThreadPoolExecutor(workers, "embedkit-transform")
-        try:
+        with Threads(workers) as pool:
             list(pool.map(self._run, *zip(*_pieces(source, target, _SHARE), strict=True)))
-        finally:
-            pool.shutdown(cancel_futures=True)
 
     def _run(self, source: Array, target: Array) -> None:
         has_alpha = source.shape[-1] > self._channels

@@ -1,7 +1,6 @@
 """`batch`: one operation over many files and folders, each of which succeeds or fails alone."""
 
 import os
-import sys
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from embedkit.cores import cores
 from embedkit.files.output import Dest, is_file
 from embedkit.files.paths import StrPath, located
+from embedkit.host import can_fork
 from embedkit.operations.batch.job import PROFILE_OPTIONS, Job, Outcome, Task
 from embedkit.operations.batch.plan import Plan, Sources
 
@@ -23,7 +23,6 @@ __all__ = ["Outcome", "batch"]
 
 # How long a batch of headers runs alone before workers are worth starting, in either way.
 _SECONDS_TO_FORK, _SECONDS_TO_SPAWN = 0.03, 1.0
-_THREADS = "/proc/self/task"
 
 
 def batch(
@@ -80,7 +79,7 @@ def _outcomes(
     # Image codecs are C, and can crash. They get a worker even when there is only one.
     if executor is None and (plan.is_single or (not job.decodes and jobs in (None, 1))):
         stays = plan.is_single or (jobs or cores()) == 1
-        deadline = time.monotonic() + (_SECONDS_TO_FORK if _can_fork() else _SECONDS_TO_SPAWN)
+        deadline = time.monotonic() + (_SECONDS_TO_FORK if can_fork() else _SECONDS_TO_SPAWN)
         for step in steps:
             yield job.run(step) if isinstance(step, Task) else step
             if not stays and time.monotonic() > deadline:
@@ -88,10 +87,5 @@ def _outcomes(
     if (first := next(steps, None)) is not None:
         from embedkit.operations.batch.workers import Dispatcher
 
-        with closing(Dispatcher(job, executor, jobs or cores(), _can_fork())) as dispatcher:
+        with closing(Dispatcher(job, executor, jobs or cores(), can_fork())) as dispatcher:
             yield from dispatcher.outcomes(chain([first], steps))
-
-
-def _can_fork() -> bool:
-    """Whether this is Linux, and no thread, not even a C library's, might be holding a lock."""
-    return sys.platform == "linux" and os.path.isdir(_THREADS) and len(os.listdir(_THREADS)) == 1

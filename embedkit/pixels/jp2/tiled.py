@@ -37,11 +37,25 @@ def library() -> Any:
     if "glymur" not in sys.modules and os.path.exists("glymurrc"):
         return None
     try:
-        from glymur.lib import openjp2
-    except (ImportError, OSError):
+        with _somewhere_to_look():
+            from glymur.lib import openjp2
+    except (ImportError, OSError, RuntimeError):
         return None
     version = tuple(map(int, openjp2.version().split(".")[:2]))
     return openjp2 if version >= _OLDEST_VERSION else None
+
+
+@contextmanager
+def _somewhere_to_look() -> Iterator[None]:
+    """glymur raises if it has no folder to seek its settings in, as for a user without a home."""
+    if "XDG_CONFIG_HOME" in os.environ or os.path.expanduser("~") != "~":
+        yield
+        return
+    os.environ["XDG_CONFIG_HOME"] = os.devnull
+    try:
+        yield
+    finally:
+        os.environ.pop("XDG_CONFIG_HOME", None)
 
 
 def decode(

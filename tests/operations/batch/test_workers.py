@@ -19,12 +19,12 @@ from embedkit import batch
 from embedkit.operations import batch as batch_module
 from tests.processes import COMMAND, FIXTURES, children, contents, on_linux, stalled, started, tree
 
-pytestmark = on_linux
-
 
 @pytest.fixture
 def sources(tmp_path):
     """Forty files. The one in the middle, where several travel together, is the pipe."""
+    if sys.platform != "linux":
+        pytest.skip("needs /proc, pipes and signals")
     names = [f"{number:02}.jpg" for number in range(40)]
     tree(tmp_path / "in", dict.fromkeys(names, "photo.jpg"))
     paths = [tmp_path / "in" / name for name in names]
@@ -82,6 +82,7 @@ def test_a_batch_outlives_a_broken_process_pool(sources, tmp_path):
         assert [each.status for each in outcomes.result()] == ["done"] * 40
 
 
+@on_linux
 @pytest.mark.parametrize(("seconds_alone", "starts_workers"), [(3600, False), (-1, True)])
 def test_only_a_long_batch_of_headers_starts_workers(monkeypatch, seconds_alone, starts_workers):
     monkeypatch.setattr(batch_module, "_SECONDS_TO_FORK", seconds_alone)
@@ -157,3 +158,14 @@ def test_a_cluster_that_loses_a_worker_writes_what_a_local_run_does(cluster, sou
     list(batch("convert", sources, tmp_path / "local"))
     assert len(contents(tmp_path / "cluster")) == 40
     assert contents(tmp_path / "cluster") == contents(tmp_path / "local")
+
+
+def test_a_cluster_without_workers_says_that_it_waits(tmp_path):
+    pytest.importorskip("distributed")
+    with started([sys.executable, "-c", NODE], stdout=subprocess.PIPE, text=True) as scheduler:
+        address = scheduler.stdout.readline().strip()
+        command = [*COMMAND, "info", FIXTURES / "photo.jpg", "--scheduler", address]
+        with started(command, stderr=subprocess.PIPE, text=True) as client:
+            assert f"no workers; waiting for one: dask worker {address}" in client.stderr.readline()
+            with started([sys.executable, "-c", NODE, address], cwd=tmp_path):
+                assert client.wait(120) == 0

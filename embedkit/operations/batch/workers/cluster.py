@@ -2,21 +2,27 @@
 
 import asyncio
 import logging
+import threading
 from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import Executor, Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any, TypeVar
 
+from embedkit import threads
 from embedkit.errors import UnsupportedError
 from embedkit.operations.batch.job import WorkerError
 
 _T = TypeVar("_T")
+_SECONDS_BETWEEN_LOOKS = 5
 
 
 @contextmanager
-def cluster(address: str) -> Iterator[tuple[Executor, int]]:
-    """An executor on the scheduler at `address`, and the number of threads that it has now."""
+def cluster(address: str, tell: Callable[[str], None]) -> Iterator[tuple[Executor, int]]:
+    """An executor on the scheduler at `address`, and the number of threads that it has now.
+
+    Work waits while the cluster has no workers, as they may be on their way. `tell` hears of that.
+    """
     try:
         distributed = import_module("distributed")
     except ImportError:
@@ -30,7 +36,25 @@ def cluster(address: str) -> Iterator[tuple[Executor, int]]:
     except OSError as error:
         raise WorkerError(f"cannot reach a Dask scheduler at {address}: {error}") from error
     with client:
-        yield _Cluster(client), sum(client.nthreads().values())
+        finished = threading.Event()
+
+        def size(before: int) -> int:
+            now: int = sum(client.nthreads().values())
+            if before and not now:
+                tell(f"the scheduler has no workers; waiting for one: dask worker {address}")
+            return now
+
+        def watch(last: int) -> None:
+            with suppress(Exception):  # the batch itself reports a lost scheduler
+                while not finished.wait(_SECONDS_BETWEEN_LOOKS):
+                    last = size(last)
+
+        first = size(before=1)
+        threads.started(lambda: watch(first))
+        try:
+            yield _Cluster(client), first
+        finally:
+            finished.set()
 
 
 class _Cluster(Executor):

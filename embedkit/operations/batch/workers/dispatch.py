@@ -1,6 +1,7 @@
 """Keeping an executor busy with a bounded number of tasks, and their outcomes in order."""
 
 import os
+import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
@@ -32,6 +33,7 @@ class Dispatcher:
         self._jobs = jobs
         self._largest = 1 if job.decodes else _LARGEST_CHUNK
         self._queue: deque[_Chunk] = deque()
+        self._has_warned = False
 
     def close(self) -> None:
         for chunk in self._queue:
@@ -81,6 +83,10 @@ class Dispatcher:
     def _collect(self, chunk: _Chunk) -> Iterator[Outcome]:
         steps, future = chunk
         error = WorkerError("the work was cancelled") if future.cancelled() else future.exception()
+        if (cause := self._pool.why_no_workers) and not self._has_warned:
+            self._has_warned = True
+            message = f"the batch runs in threads, where a codec's crash ends the program: {cause}"
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
         if error is None:
             results = iter(future.result())
             yield from (next(results) if isinstance(step, Task) else step for step in steps)

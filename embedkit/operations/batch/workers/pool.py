@@ -1,25 +1,24 @@
 """An executor of processes in which a worker that dies fails its own call and no other.
 
 The standard library's pool fails every call then, cannot stop a call that has started, and may run
-the caller's main module again in each worker. Here a thread supervises each worker.
+the caller's main module again in each worker. Here a thread supervises each worker, and makes the
+calls itself if no worker can be started.
 """
 
 import pickle
-import signal
+import queue
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from functools import partial
-from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from embedkit import watchdog
+from embedkit import host, threads, watchdog
 from embedkit.operations.batch.job import WorkerError
 from embedkit.operations.batch.workers.process import Worker
 
 _T = TypeVar("_T")
-_KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 
 
 class Pool(Executor):
@@ -27,10 +26,12 @@ class Pool(Executor):
 
     def __init__(self, size: int, fork: bool) -> None:
         """Workers are forked now, before there are threads; otherwise spawned when needed."""
-        self._calls: SimpleQueue[tuple[Future[Any], bytes] | None] = SimpleQueue()
+        self._calls: queue.SimpleQueue[tuple[Future[Any], bytes] | None] = queue.SimpleQueue()
         self._supervisors: list[threading.Thread] = []
         self._lock = threading.Lock()
         self._closed = False
+        self.why_no_workers: str | None = None
+        """Set once a call has had to be made in this process."""
         forked: list[Worker] = []
         while fork and len(forked) < size:
             try:
@@ -42,11 +43,13 @@ class Pool(Executor):
 
     def submit(self, fn: Callable[..., _T], /, *args: Any, **kwargs: Any) -> Future[_T]:
         future: Future[_T] = Future()
-        self._calls.put((future, pickle.dumps(partial(fn, *args, **kwargs))))
-        if (slot := len(self._supervisors)) < len(self._workers):
-            supervisor = threading.Thread(target=self._supervise, args=(slot,), daemon=True)
-            supervisor.start()
-            self._supervisors.append(supervisor)
+        call, slot = pickle.dumps(partial(fn, *args, **kwargs)), len(self._supervisors)
+        if slot < len(self._workers) and (new := threads.started(partial(self._supervise, slot))):
+            self._supervisors.append(new)
+        if self._supervisors:
+            self._calls.put((future, call))
+        else:
+            self._settle(0, future, call)
         return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
@@ -55,37 +58,60 @@ class Pool(Executor):
         for _ in self._workers:
             self._calls.put(None)
         workers = list(filter(None, self._workers))
-        for number in (signal.SIGTERM, _KILL):  # a codec that holds the GIL hears no SIGTERM
+        for end in (Worker.stop, Worker.kill):  # a codec that holds the GIL hears no request
             for worker in workers:
-                worker.signal(number)
+                end(worker)
             deadline = time.monotonic() + 3 * watchdog.SECONDS_TO_UNWIND
             for supervisor in self._supervisors:
                 supervisor.join(max(0, deadline - time.monotonic()))
         for worker in workers:
             worker.reap()
+        if self.why_no_workers:  # a thread cannot be stopped, and must not write after we return
+            for supervisor in self._supervisors:
+                supervisor.join()
 
     def _supervise(self, slot: int) -> None:
         while item := self._calls.get():
-            future, call = item
-            if future.set_running_or_notify_cancel():
-                try:
-                    future.set_result(self._send(slot, call).receive())
-                except Exception as error:
-                    self._release(slot)
-                    future.set_exception(error)
+            self._settle(slot, *item)
         self._release(slot)
 
-    def _send(self, slot: int, call: bytes) -> Worker:
+    def _settle(self, slot: int, future: Future[Any], call: bytes) -> None:
+        if future.set_running_or_notify_cancel():
+            try:
+                worker = self._send(slot, call)
+                future.set_result(worker.receive() if worker else pickle.loads(call)())
+            except Exception as error:
+                self._release(slot)
+                future.set_exception(error)
+
+    def _send(self, slot: int, call: bytes) -> Worker | None:
         """The worker in `slot`, or a new one if it died while idle, having been sent `call`."""
         if (worker := self._workers[slot]) and worker.send(call):
             return worker
         self._release(slot)
-        with self._lock:
-            if self._closed:
-                raise WorkerError("the batch was stopped")
-            worker = self._workers[slot] = Worker.spawned()
-        worker.send(call)
+        if worker := None if self.why_no_workers else self._spawn(slot):
+            worker.send(call)
+        elif self._closed:
+            raise WorkerError("the batch was stopped")
         return worker
+
+    def _spawn(self, slot: int) -> Worker | None:
+        cause = "no Python interpreter was found"
+        for python in host.interpreters():
+            with self._lock:
+                if self._closed:
+                    return None
+                try:
+                    worker = self._workers[slot] = Worker.spawned(python)
+                except (OSError, RuntimeError, TypeError) as error:  # the last is gevent's refusal
+                    cause = f"{python} cannot be run: {error}"
+                    continue
+            if worker.greets():
+                return worker
+            self._release(slot)
+            cause = f"{python} cannot run embedkit"
+        self.why_no_workers = cause
+        return None
 
     def _release(self, slot: int) -> None:
         if worker := self._workers[slot]:

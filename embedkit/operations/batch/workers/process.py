@@ -13,11 +13,15 @@ from typing import IO, Any, NoReturn
 from embedkit import watchdog
 from embedkit.operations.batch.job import WorkerError
 
-# Ctrl-C reaches the whole process group, but it is for the parent to stop its workers.
-_BOOT = (
-    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]\n"
-    f"from {__name__} import serve; serve(0, 1)"
-)
+_GREETING = b"embedkit is ready\n"
+_BOOT = f"""import os, sys
+if sys.implementation.cache_tag == {sys.implementation.cache_tag!r}:
+    sys.path[:] = sys.argv[1:]
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from {__name__} import serve
+    serve(0, 1, {_GREETING!r})
+"""
+_KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 
 
 class Worker:
@@ -28,18 +32,25 @@ class Worker:
         self._status: int | None = None
 
     @classmethod
-    def spawned(cls) -> "Worker":
+    def spawned(cls, python: str) -> "Worker":
         """A new interpreter, which needs a tenth of a second or more to import embedkit."""
-        from subprocess import PIPE, Popen
+        import subprocess
 
-        process = Popen([sys.executable, "-P", "-c", _BOOT, *sys.path], stdin=PIPE, stdout=PIPE)
+        # Apart from the host's process group or console, whose signals are the host's to answer.
+        process = subprocess.Popen(
+            [python, "-P", "-c", _BOOT, *(each for each in sys.path if isinstance(each, str))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
         assert process.stdin is not None
         assert process.stdout is not None
         return cls(process.pid, process.stdin, process.stdout, process.wait)
 
     @classmethod
     def forked(cls, siblings: list["Worker"]) -> "Worker":
-        """A copy of this process, ready at once. Only safe while there is no other thread."""
+        """A copy of this process, ready at once. Only where `host.can_fork`."""
         (child_in, parent_out), (parent_in, child_out) = os.pipe(), os.pipe()
         if (pid := os.fork()) == 0:
             try:
@@ -60,9 +71,15 @@ class Worker:
 
         return cls(pid, open(parent_out, "wb"), open(parent_in, "rb"), wait)
 
+    def greets(self) -> bool:
+        """Whether a spawned program has become a worker. What it printed before is passed over."""
+        with suppress(OSError):
+            return any(line.endswith(_GREETING) for line in iter(self._results.readline, b""))
+        return False
+
     def send(self, call: bytes) -> bool:
         """Send a call; False if the worker was dead before it had it."""
-        with suppress(OSError):
+        with suppress(OSError, ValueError):  # the latter once we have hung up
             self._requests.write(call)
             self._requests.flush()
             return True
@@ -74,10 +91,22 @@ class Worker:
         except (OSError, EOFError, pickle.UnpicklingError):
             status = self.reap()
             how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
-            advice = "if memory ran out, try fewer --jobs"
-            raise WorkerError(f"the worker process died ({how}); {advice}") from None
+            was_stopped = status in (1, -signal.SIGTERM, 128 + signal.SIGTERM)
+            advice = "" if was_stopped else "; if memory ran out, try fewer --jobs"
+            raise WorkerError(f"the worker process died ({how}){advice}") from None
 
-    def signal(self, number: int) -> None:
+    def stop(self) -> None:
+        """Ask it to tidy up and end. On Windows any signal kills, so there we hang up."""
+        if os.name == "nt":
+            with suppress(OSError):
+                self._requests.close()
+        else:
+            self._signal(signal.SIGTERM)
+
+    def kill(self) -> None:
+        self._signal(_KILL)
+
+    def _signal(self, number: int) -> None:
         if self._status is None:
             with suppress(OSError):
                 os.kill(self._pid, number)
@@ -95,17 +124,19 @@ class Worker:
                 pipe.close()
 
 
-def serve(child_in: int, child_out: int) -> NoReturn:
+def serve(child_in: int, child_out: int, greeting: bytes = b"") -> NoReturn:
     """A worker's life: answer calls until it is told to stop, or its parent is gone."""
     requests, results = os.fdopen(os.dup(child_in), "rb"), os.fdopen(os.dup(child_out), "wb")
     for descriptor in (0, 1):  # so that no library or child process can disturb the pickles
         os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
     calls: SimpleQueue[Callable[[], object]] = SimpleQueue()
     try:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # it is for the parent to stop its workers
         signal.signal(signal.SIGTERM, _stop)
         watchdog.start()
         threading.Thread(target=_listen, args=(requests, calls), daemon=True).start()
+        results.write(greeting)
+        results.flush()
         while True:
             results.write(pickle.dumps(calls.get()()))
             results.flush()
@@ -119,8 +150,12 @@ def _listen(requests: IO[bytes], calls: SimpleQueue[Callable[[], object]]) -> No
             while True:
                 calls.put(pickle.load(requests))
     finally:
-        os.kill(os.getpid(), signal.SIGTERM)
+        if os.name == "nt":
+            signal.raise_signal(signal.SIGTERM)
+        else:
+            os.kill(os.getpid(), signal.SIGTERM)  # which also breaks off a call to the system
         calls.put(sys.exit)  # in case the signal came to this thread
+        watchdog.end_soon(signal.SIGTERM)
 
 
 def _stop(*_: object) -> NoReturn:

@@ -1,0 +1,88 @@
+"""Threads for the length of one call, which work in any host program.
+
+ThreadPoolExecutor refuses work once the main thread has ended. Queues are looked up when they are
+needed, since gevent may replace them after this module is imported.
+"""
+
+import queue
+import threading
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from contextvars import copy_context
+from functools import partial
+from importlib import import_module
+from typing import Any, TypeVar
+
+_T = TypeVar("_T")
+_Call = tuple[Future[Any], Callable[[], object]]
+
+
+def started(work: Callable[[], object]) -> threading.Thread | None:
+    """A thread doing `work`; None if there are no more to be had, as when Python 3.12 exits."""
+    thread = threading.Thread(target=work, name="embedkit", daemon=True)
+    try:
+        thread.start()
+    except RuntimeError:
+        return None
+    return thread
+
+
+class Threads(Executor):
+    """Up to `size` threads, or failing any the caller's. A call has its caller's context."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._calls: queue.SimpleQueue[_Call | None] = queue.SimpleQueue()
+        self._threads: list[threading.Thread] = []
+        self._closed = False
+
+    def submit(self, fn: Callable[..., _T], /, *args: Any, **kwargs: Any) -> Future[_T]:
+        future: Future[_T] = Future()
+        call = partial(copy_context().run, fn, *args, **kwargs)
+        if len(self._threads) < self._size and (thread := started(self._serve)):
+            self._threads.append(thread)
+        if self._threads:
+            self._calls.put((future, call))
+        else:
+            _settle(future, call)
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """Wait for the calls that have begun, and cancel the others."""
+        self._closed = True
+        for _ in self._threads:
+            self._calls.put(None)
+        for thread in self._threads:
+            thread.join()
+
+    def _serve(self) -> None:
+        while item := self._calls.get():
+            if self._closed:
+                item[0].cancel()
+            else:
+                _settle(*item)
+            del item  # its pixels are not held while this thread waits
+
+
+def _settle(future: Future[Any], call: Callable[[], object]) -> None:
+    if future.set_running_or_notify_cancel():
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+
+def allow_late_imports() -> None:
+    """Let tifffile, which imports ThreadPoolExecutor, be imported after the main thread's end.
+
+    That import registers a hook for the end, which Python refuses once it is past.
+    """
+    try:
+        import_module("concurrent.futures.thread")
+    except RuntimeError:
+        names = vars(threading)
+        register, names["_register_atexit"] = names["_register_atexit"], lambda *_: None
+        try:
+            import_module("concurrent.futures.thread")
+        finally:
+            names["_register_atexit"] = register
