@@ -1,13 +1,13 @@
 """What a pixel codec offers: one for each format, with `decode` and perhaps `encode`."""
 
 import errno
-import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import BinaryIO, Generic, NamedTuple, Protocol
 
+from embedkit.cores import cores
 from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
@@ -81,7 +81,7 @@ class Inflater(Protocol):
 
 def threads() -> int:
     """How many threads a codec library may use."""
-    return min(8, os.cpu_count() or 1)
+    return min(8, cores())
 
 
 @contextmanager
