@@ -13,7 +13,7 @@ import embedkit
 from embedkit import Profile, batch
 from embedkit.operations.batch.job import Job
 from embedkit.operations.batch.plan import Plan
-from tests.processes import FIXTURES, contents, on_linux, tree
+from tests.processes import FIXTURES, contents, symlink, tree, windows_lacks
 
 JPEG, PNG, UNTAGGED, PSD = "photo.jpg", "display-p3.png", "plain-87a.gif", "adobe-rgb.psd"
 
@@ -69,7 +69,7 @@ def test_outcomes_carry_the_operations_value_and_pickle(here):
     assert str(failed.error).startswith("gone.jpg: cannot be read")
 
 
-@on_linux
+@windows_lacks("pipes among files")
 def test_links_to_folders_loops_and_pipes_are_passed_over(here):
     tree(here, {"in/a.jpg": JPEG})
     for name, target in {"up": "..", "loop": "loop", "gone": "nowhere", "b.jpg": "a.jpg"}.items():
@@ -85,10 +85,9 @@ def test_links_to_folders_loops_and_pipes_are_passed_over(here):
     }
 
 
-@on_linux
 def test_in_place_edits_a_file_once_however_it_is_named(here):
     tree(here, {"in/a.jpg": JPEG})
-    os.symlink("a.jpg", "in/b.jpg")
+    symlink("a.jpg", "in/b.jpg")
     os.link("in/a.jpg", "in/c.jpg")
     outcomes = run("strip", "in", in_place=True)
     assert outcomes == {"in/a.jpg": "done", "in/b.jpg": "duplicate", "in/c.jpg": "done"}
@@ -159,10 +158,9 @@ def test_no_output_replaces_any_input(here, operation, files, sources, dest, opt
     assert contents(here) == before
 
 
-@on_linux
 def test_no_output_replaces_an_input_that_is_reached_by_a_link(here):
     before = contents(tree(here, {"in/a.jpg": JPEG, "out/a.jpg": PNG}))
-    os.symlink("../out/a.jpg", "in/z.png")
+    symlink("../out/a.jpg", "in/z.png")
     assert run("strip", "in", "out")["in/a.jpg"] == "refused"
     assert Path("out/a.jpg").read_bytes() == before["out/a.jpg"]
 

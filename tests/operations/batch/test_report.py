@@ -14,7 +14,7 @@ import embedkit
 from embedkit import batch
 from embedkit.operations.batch.report.page import advice
 from tests import outside
-from tests.processes import FIXTURES, on_linux, tree
+from tests.processes import FIXTURES, tree, windows_lacks
 
 MARKUP = '<!--<script><img src=x onerror="document.title=1">$rows.jpg'
 
@@ -80,7 +80,7 @@ _VISIT = """<iframe src="r.html"></iframe><pre></pre><script>onload = () => {
 }</script>"""
 
 
-@on_linux
+@windows_lacks("< or > in names")
 def test_the_page_sorts_and_filters_and_shows_names_as_text(tmp_path, monkeypatch):
     monkeypatch.chdir(tree(tmp_path, {"a.jpg": "photo.jpg", MARKUP: b"\xff\xd8\xff\xe0"}))
     names = ["a.jpg", MARKUP, "</script>", *(f"n{number}.jpg" for number in range(250))]
