@@ -16,16 +16,16 @@ from fixtures.make_pdf import pdf, stream
 from fixtures.make_jxl import absurd
 from tests.samples import FIXTURES, saved
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
-
 # The libraries are loaded first, so that the cap is on what the file makes us allocate.
 CAPPED = """
-import resource, sys
+import sys
 import imagecodecs, numpy, PIL.Image, tifffile
 from embedkit.cli import main
-held = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (held + (400 << 20),) * 2)
-resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+if sys.platform == "linux":
+    import resource
+    held = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (held + (400 << 20),) * 2)
+    resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 sys.exit(main(sys.argv[1:]))
 """
 SRGB = Profile.load("srgb")
