@@ -9,6 +9,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from embedkit import host
 from embedkit.cli import signals, terminal
 
 
@@ -21,6 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _dispatch(arguments)
     # We make no use of BLAS. Its threads slow NumPy's import, and rule out forking workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    host.claim()
     terminal.prepare()
     signals.install()
     arguments = sys.argv[1:]
