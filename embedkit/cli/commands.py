@@ -65,17 +65,23 @@ def embedkit(context: click.Context) -> Exit:
 def _run(operation: str, paths: Sequence[str], **given: Any) -> Exit:
     """Options that were not given are left to the operation's own defaults."""
     chosen = {name: value for name, value in given.items() if value is not None}
-    piped = [name for name in ("to", "from_", "assume") if chosen.get(name) == "-"]
-    others = [*chosen.get("profile", ()), chosen.get("files_from"), chosen.get("other")]
-    if len(piped) + [*paths, *others].count("-") > 1:
-        raise click.UsageError("standard input can be read only once")
     try:
-        chosen.update((name, source("-")) for name in piped)
-        if "profile" in chosen:
-            chosen["profile"] = list(map(source, chosen["profile"]))
-    except ValueError as error:
-        return give_up(error, False)
+        chosen = _with_sources(chosen, *paths, chosen.get("files_from"), chosen.get("other"))
+    except FATAL as error:
+        return give_up(error, bool(chosen.get("json")))
     return run(operation, paths, **chosen)
+
+
+def _with_sources(chosen: dict[str, Any], *inputs: str | None) -> dict[str, Any]:
+    """The options, with standard input for a profile that is given as -, and URLs located."""
+    words, sources = list(inputs), {}
+    for name in chosen.keys() & {"profile", *naming_profiles(ColourOptions)}:
+        is_repeated = isinstance(given := chosen[name], tuple)
+        words += given if is_repeated else [given]
+        sources[name] = tuple(map(source, given)) if is_repeated else source(given)
+    if words.count("-") > 1:
+        raise click.UsageError("standard input can be read only once")
+    return chosen | sources
 
 
 @command(
@@ -108,14 +114,15 @@ def info(**given: Any) -> Exit:
         "--ink-limit",
         type=float,
         metavar="PERCENT",
-        help="Decode too, and make it an error for a CMYK pixel's inks to total more.",
+        help="Decode too, and fail a CMYK image whose inks total more than this.",
     ),
     *BATCH,
 )
 def check(**given: Any) -> Exit:
-    """Check profiles and their embedding against the standards, and find destroyed files.
+    """Find faulty profiles and damaged files.
 
-    The exit status is 1 if there is an error; warnings leave it 0.
+    Profiles, and the way they are embedded, are checked against the standards. The exit status is 1
+    if there is an error; warnings leave it 0.
 
     Examples:
         embedkit check press.icc
@@ -130,7 +137,7 @@ def check(**given: Any) -> Exit:
     *BATCH,
 )
 def compare(a: str, b: str, **given: Any) -> Exit:
-    """Prove that samples are the same, and measure how far colours are apart.
+    """Compare the samples and colours of two files or folders.
 
     A and B are two images, two profiles or built-in names, or two folders, whose files are paired
     by relative path. The exit status is 4 if samples differ, a file has no partner, or two profiles
@@ -147,7 +154,7 @@ def compare(a: str, b: str, **given: Any) -> Exit:
     embedkit,
     options.paths("IMAGE"),
     options.output("A file, a folder, or - for standard output; by default beside the image."),
-    options.index("Take this image of the file, from 0, and not the primary one."),
+    options.index("Take image N, counting from 0, not the primary one."),
     options.TIMES,
     *WRITING,
     *BATCH,
@@ -175,7 +182,7 @@ def extract(**given: Any) -> Exit:
         help="The profile to embed. Repeat it to give each colour model its own.",
     ),
     *DESTINATION,
-    options.index("Embed in this image of the file alone, from 0."),
+    options.index("Embed in image N alone, counting from 0."),
     flag(
         "--if-missing", help="Leave alone an image that has a profile, or declares other colours."
     ),
@@ -201,7 +208,7 @@ def embed(**given: Any) -> Exit:
     embedkit,
     options.paths("IMAGE"),
     *DESTINATION,
-    options.index("Strip this image of the file alone, from 0."),
+    options.index("Strip image N alone, counting from 0."),
     STRICT,
     *WRITING,
     *BATCH,
@@ -222,8 +229,8 @@ def strip(**given: Any) -> Exit:
     *DESTINATION,
     options.keyword("index"),
     STRICT,
-    *options.keywords(ColourOptions, "Colours"),
-    *options.keywords(FileOptions, "Output file"),
+    *options.keywords(ColourOptions),
+    *options.keywords(FileOptions),
     *WRITING,
     *BATCH,
 )
@@ -236,7 +243,7 @@ def convert(**given: Any) -> Exit:
 
     Examples:
         embedkit convert photo.jpg -o out.jpg
-        embedkit convert masters/ -o web/ --format jpeg --quality 90 --strip-metadata
+        embedkit convert masters/ -o web/ --format jpeg --fit 1600 --quality 85
         embedkit convert poster.tif --to press.icc --intent perceptual -o print.tif
     """
     return _run("convert", **given)
@@ -248,15 +255,19 @@ def convert(**given: Any) -> Exit:
     options.output("A file, a folder, or - for standard output.", required=True),
     *(options.keyword(name, group=ExportOptions) for name in ("as_", "grid", "strict")),
     options.JSON,
-    *options.keywords(ColourOptions, "Colours"),
+    *options.keywords(ColourOptions),
     *options.LIMIT_OPTIONS,
 )
 def export(profile: str, output: str, json: bool, **given: Any) -> Exit:
     """Save a transform for other programs, or a profile as PostScript.
 
-    --as link (a DeviceLink profile, .icc) and --as cube (.cube) hold the transform that convert
-    would apply to P: a profile, an image, or CICP code points. --as csa (.csa) is P's colour space
-    array, for setcolorspace, and --as crd (.crd) its rendering dictionary, for setcolorrendering.
+    P is a profile, an image, or CICP code points. There are four kinds of output:
+
+    \b
+      link  .icc   the transform that convert would apply, as a DeviceLink
+      cube  .cube  the same transform, as a 3D look-up table
+      csa   .csa   P's colour space array, for PostScript's setcolorspace
+      crd   .crd   P's rendering dictionary, for setcolorrendering
 
     Examples:
         embedkit export coated.icc --to uncoated.icc --keep-black --ink-limit 260 -o repurpose.icc
@@ -270,9 +281,7 @@ def export(profile: str, output: str, json: bool, **given: Any) -> Exit:
     chosen = {name: value for name, value in given.items() if value is not None}
     signals.expect_long_calls()
     try:
-        for name in naming_profiles(ColourOptions):
-            if isinstance(chosen.get(name), str):
-                chosen[name] = source(chosen[name])
+        chosen = _with_sources(chosen, profile)
         result = save(source(profile), destination(output, json), **chosen)
         if json:
             outcome = Outcome(profile, "done", output=result.path, value=result)
@@ -289,7 +298,7 @@ def export(profile: str, output: str, json: bool, **given: Any) -> Exit:
     click.Argument(["name"], required=False, shell_complete=options.complete_profile),
     options.output("Where to save NAME: a file, a folder, or - for standard output."),
     flag("--installed", help="List the profiles that the system has installed instead."),
-    flag("--json", help="Print one JSON object a line, for each profile."),
+    flag("--json", help="Print a line of JSON for each profile."),
 )
 def profiles(name: str | None, output: str | None, installed: bool, json: bool) -> Exit:
     """List the built-in or the installed profiles, or save one.
@@ -326,7 +335,7 @@ def profiles(name: str | None, output: str | None, installed: bool, json: bool) 
     *options.LIMIT_OPTIONS,
 )
 def plot(paths: Sequence[str], output: str, against: str | None, json: bool, **caps: Any) -> Exit:
-    """Draw gamuts and tone curves beside those of sRGB, or of another profile.
+    """Draw gamuts and tone curves beside those of sRGB.
 
     A PATH is a profile's name, a profile file or an image. For an image, the plot also shows where
     conversion to sRGB, or to P, would clip. It needs the plot extra.

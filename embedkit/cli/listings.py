@@ -136,7 +136,7 @@ def _header(profile: Profile) -> Iterator[Line]:
     header = profile.header
     intent = header.rendering_intent
     fields = {
-        "Connects to": profile.pcs.label,
+        "Connects to": profile.pcs.label if profile.header.pcs.strip("\0 ") else "",
         "Intent": INTENTS[intent] if intent < len(INTENTS) else f"unknown ({intent})",
         "Created": str(header.created),
         "Creator": header.creator,

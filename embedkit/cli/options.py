@@ -8,32 +8,58 @@ from typing import Any, Literal, Union, get_args, get_origin
 import click
 from click.shell_completion import CompletionItem
 
+from embedkit.cli import habits
 from embedkit.files.paths import input_path
 from embedkit.limits import LIMITS
 from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.options import COUNT, PROFILE, declared
 from embedkit.profile.header import INTENTS, intent_named
 
+_SECTIONS = {
+    "Destination": "output in_place preserve_times dry_run",
+    "Colours": "to from_ assume intent no_bpc",
+    "Print and proofing": "via keep_black ink_limit source_pcc target_pcc",
+    "Format": "format quality compression depth background jpx",
+    "Size and pages": "fit upright split index rasterize",
+    "Metadata": "strip_metadata keep no_tag",
+    "Many files": "files_from skip_existing jobs scheduler",
+    "Messages": "strict verbose quiet json report help",
+    "Limits": " ".join(LIMITS),
+}
+"""The order of --help. Options that are not named here, or would stand alone, come first."""
+
 
 class Option(click.Option):
-    """An option that --help lists under `section`."""
-
-    def __init__(self, *names: str, section: str = "Options", **settings: Any) -> None:
+    def __init__(self, *names: str, **settings: Any) -> None:
         super().__init__(names, **settings)
-        self.section = section
 
 
 class Command(click.Command):
     """A command whose --help has its options in sections, and ends in examples."""
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        words, flags = list(args), {flag for each in self.get_params(ctx) for flag in each.opts}
+        slip = "--quality" in flags and habits.quality_taken_for_a_file(words)
+        if slip and not ctx.resilient_parsing:
+            raise click.UsageError(slip, ctx)
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            if advice := habits.advice(words, flags):
+                raise click.UsageError(advice, ctx) from error
+            raise
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {"Options": []}
-        for parameter in self.get_params(ctx):
-            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
-                sections.setdefault(getattr(parameter, "section", "Options"), []).append(row)
-        for title, rows in sections.items():
-            with formatter.section(title):
-                formatter.write_dl(rows, col_max=22)
+        parameters = (each for each in self.get_params(ctx) if isinstance(each, click.Option))
+        left = {each.name: row for each in parameters if (row := each.get_help_record(ctx))}
+        sections = {}
+        for title, names in _SECTIONS.items():
+            if len(own := [name for name in names.split() if name in left]) > 1:
+                sections[title] = [left.pop(name) for name in own]
+        for title, rows in {"Options": list(left.values()), **sections}.items():
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows, col_max=22)
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Examples"):
@@ -61,8 +87,8 @@ def command(
     return register
 
 
-def flag(*names: str, help: str, section: str = "Options") -> Option:
-    return Option(*names, is_flag=True, help=help, section=section)
+def flag(*names: str, help: str) -> Option:
+    return Option(*names, is_flag=True, help=help)
 
 
 def profile(*names: str, **settings: Any) -> Option:
@@ -139,19 +165,13 @@ class _Intent(click.Choice):  # type: ignore[type-arg]
             return super().convert(value, param, ctx)
 
 
-def keyword(
-    name: str, *short: str, section: str = "Options", group: type = ConvertOptions
-) -> Option:
+def keyword(name: str, *short: str, group: type = ConvertOptions) -> Option:
     """The flag of a keyword that `group` declares."""
     hint, option = declared(group)[name]
     names = (*short, f"--{name.rstrip('_').replace('_', '-')}", name)
     if option.default is False:
-        return flag(*names, help=option.help, section=section)
-    settings: dict[str, Any] = {
-        "help": option.help,
-        "section": section,
-        "multiple": option.default == (),
-    }
+        return flag(*names, help=option.help)
+    settings: dict[str, Any] = {"help": option.help, "multiple": option.default == ()}
     if option.metavar == PROFILE:
         return profile(*names, **settings)
     if name == "intent":
@@ -160,8 +180,8 @@ def keyword(
     return Option(*names, type=kind, metavar=option.metavar, **settings)
 
 
-def keywords(group: type, section: str) -> list[Option]:
-    return [keyword(name, section=section, group=group) for name in declared(group)]
+def keywords(group: type) -> list[Option]:
+    return [keyword(name, group=group) for name in declared(group)]
 
 
 def _parsed_as(hint: Any) -> Any:
@@ -174,9 +194,7 @@ def _parsed_as(hint: Any) -> Any:
     return hint
 
 
-_MANY = "Many files"
-
-JSON = flag("--json", help="Print one JSON object a line, for each file.")
+JSON = flag("--json", help="Print a line of JSON for each file.")
 STRICT = keyword("strict")
 JPX = keyword("jpx")
 TIMES = keyword("preserve_times")
@@ -186,16 +204,15 @@ DESTINATION = (
     TIMES,
 )
 WRITING = (
-    keyword("dry_run", "-n", section=_MANY),
-    flag("--skip-existing", help="Resume: pass over files whose output exists.", section=_MANY),
-    flag("-v", "--verbose", help="Say what is done to each file.", section=_MANY),
+    keyword("dry_run", "-n"),
+    flag("--skip-existing", help="Resume: skip files whose output exists."),
+    flag("-v", "--verbose", help="Say what is done to each file."),
 )
 LIMIT_OPTIONS = tuple(
     Option(
         f"--{name.replace('_', '-')}",
         type=_Count(0),
-        help=f"Most {limit.counts} ({limit.default:,}).",
-        section="Limits",
+        help=f"At most {limit.default:,} {limit.counts}.",
     )
     for name, limit in LIMITS.items()
 )
@@ -206,18 +223,16 @@ BATCH = (
         type=_Input(),
         metavar="FILE",
         is_eager=True,
-        help="Take the paths in FILE, one a line; - is standard input.",
-        section=_MANY,
+        help="Read paths from FILE, one a line, or - for a pipe.",
     ),
     Option(
         "--report",
         type=click.Path(readable=False),
         metavar="FILE",
         help="Write a .csv or .html report of every file.",
-        section=_MANY,
     ),
-    flag("-q", "--quiet", help="Leave out warnings, progress and totals.", section=_MANY),
-    Option("-j", "--jobs", type=_Count(1), help="Workers; by default one a core.", section=_MANY),
-    Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.", section=_MANY),
+    flag("-q", "--quiet", help="Leave out warnings, progress and totals."),
+    Option("-j", "--jobs", type=_Count(1), help="Use N workers; by default one for each core."),
+    Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
     *LIMIT_OPTIONS,
 )

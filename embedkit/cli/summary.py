@@ -9,6 +9,7 @@ from embedkit.cli.terminal import Line, Style, Styled
 from embedkit.cli.text import counted, profile_name
 from embedkit.operations.batch import Outcome
 from embedkit.operations.inspect import ImageInfo
+from embedkit.profile.profile import Profile, damage
 
 
 @dataclass
@@ -26,6 +27,8 @@ class Summary:
     def __init__(self) -> None:
         self._images = self._profile_files = self._skipped = 0
         self._uses: dict[str, _Use] = {}
+        self._loose: dict[str, _Use] = {}
+        """Those of the profile files, which no image need use."""
         self._untagged: list[tuple[str, dict[str, str]]] = []
         self._broken: list[tuple[str, str]] = []
         self._failed: list[json_lines.Record] = []
@@ -39,14 +42,14 @@ class Summary:
             self._add_image(outcome.source, outcome.value)
         else:
             self._profile_files += 1
+            _count(self._loose, outcome.value.profile, outcome.source)
+            if fault := damage(outcome.value.profile):
+                self._broken.append((outcome.source, fault))
 
     def _add_image(self, file: str, info: ImageInfo) -> None:
         self._images += 1
         for profile in dict.fromkeys(image.profile for image in info.images if image.profile):
-            if (key := listings.digest(profile)) not in self._uses:
-                record = json_lines.profile(profile)
-                self._uses[key] = _Use(record, profile_name(profile), listings.kind(profile), file)
-            self._uses[key].files += 1
+            _count(self._uses, profile, file)
         faults = (image.damage or listings.unsuited(image) for image in info.images)
         if fault := next(filter(None, faults), None):
             self._broken.append((file, fault))
@@ -54,7 +57,7 @@ class Summary:
             self._untagged.append((file, info.images[info.primary].signals))
 
     def lines(self, json: bool) -> list[Line]:
-        uses = dict(sorted(self._uses.items(), key=lambda item: -item[1].files))
+        uses = _by_use(self._uses)
         return [json_lines.line(self._record(uses))] if json else list(self._words(uses))
 
     def _record(self, uses: dict[str, _Use]) -> dict[str, Any]:
@@ -72,14 +75,14 @@ class Summary:
         }
 
     def _words(self, uses: dict[str, _Use]) -> Iterator[Line]:
-        yield [
-            Styled(f"{counted(len(uses), 'profile')} in {counted(self._images, 'image')}", "bold")
+        tables = [
+            (uses, self._images, "image"),
+            (_by_use(self._loose), self._profile_files, "profile file"),
         ]
-        digits = len(f"{self._images:,}")
-        width = min(40, max((len(use.name) for use in uses.values()), default=0))
-        for key, use in uses.items():
-            name = Styled(use.name.ljust(width), "cyan")
-            yield [f"  {use.files:{digits},}  ", name, f"  {use.kind:19}  ", Styled(key, "dim")]
+        for number, table in enumerate([each for each in tables if each[1]] or tables[:1]):
+            if number:
+                yield []
+            yield from _table(*table)
         untagged = [
             (file, ", ".join(f"{origin} says {words}" for origin, words in signals.items()))
             for file, signals in self._untagged
@@ -88,6 +91,27 @@ class Summary:
         yield from _files("with no profile", "yellow", untagged)
         yield from _files("with a broken profile", "red", self._broken)
         yield from _files("that cannot be read", "red", failed)
+
+
+def _count(uses: dict[str, _Use], profile: Profile, file: str) -> None:
+    if (key := listings.digest(profile)) not in uses:
+        uses[key] = _Use(
+            json_lines.profile(profile), profile_name(profile), listings.kind(profile), file
+        )
+    uses[key].files += 1
+
+
+def _by_use(uses: dict[str, _Use]) -> dict[str, _Use]:
+    return dict(sorted(uses.items(), key=lambda item: -item[1].files))
+
+
+def _table(uses: dict[str, _Use], files: int, noun: str) -> Iterator[Line]:
+    yield [Styled(f"{counted(len(uses), 'profile')} in {counted(files, noun)}", "bold")]
+    digits = len(f"{files:,}")
+    width = min(40, max((len(use.name) for use in uses.values()), default=0))
+    for key, use in uses.items():
+        name = Styled(use.name.ljust(width), "cyan")
+        yield [f"  {use.files:{digits},}  ", name, f"  {use.kind:19}  ", Styled(key, "dim")]
 
 
 def _files(title: str, style: Style, notes: list[tuple[str, str]]) -> Iterator[Line]:

@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 from embedkit import limits
 from embedkit.errors import FileAccessError, ProfileError, naming
+from embedkit.files.paths import url_refusal
 from embedkit.profile.builtins import builtin, builtin_name, hides_file, is_builtin, suggestion
 from embedkit.profile.header import has_magic
 from embedkit.profile.profile import Profile
@@ -19,6 +20,8 @@ def find(source: str | os.PathLike[str] | BinaryIO) -> Profile:
     if isinstance(source, str) and is_name(source) and (profile := named(source)):
         return profile
     if isinstance(source, str | os.PathLike):
+        if refusal := url_refusal(source):
+            raise refusal
         with _reading(os.fsdecode(source)), _open(source) as file:
             return _read(file)
     if not hasattr(source, "read"):

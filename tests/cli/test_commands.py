@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import io
 import os
 import re
 import shlex
@@ -257,3 +258,53 @@ def test_plot_draws_and_reports_the_share_that_clips(cli):
 def test_version_names_the_engine(cli, monkeypatch):
     monkeypatch.setenv("EMBEDKIT_ENGINE", "numpy")
     assert cli("--version").out == f"embedkit {embedkit.__version__}, engine: NumPy\n"
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("-q 85", "--quality 85"),
+        ("-q85", "--quality 85"),
+        ("-quality 85", "--quality"),
+        ("--resize 800x600", "--fit"),
+        ("-resize 800", "--fit"),
+        ("--width=800", "--fit"),
+        ("-auto-orient", "--upright"),
+        ("--profile srgb", "--to"),
+        ("-r", "leave it out"),
+    ],
+)
+def test_the_flag_of_another_program_leads_to_ours_before_any_file_is_touched(cli, typed, meant):
+    ran = cli(f"convert photo.jpg -o out/ {typed}")
+    assert (ran.status, meant in ran.err, Path("out").exists()) == (2, True, False)
+
+
+def test_a_file_named_by_a_number_may_follow_quiet(cli, here):
+    tree(here, {"85": "photo.jpg"})
+    assert cli("convert -q 85 -o out.jpg").status == 0
+
+
+def test_the_summary_tallies_profile_files_apart_from_images(cli, here):
+    srgb, p3 = (bytes(embedkit.Profile.load(name)) for name in ("srgb", "display-p3"))
+    tree(here, {"icc/a.icc": srgb, "icc/b.icc": p3, "icc/c.icc": p3})
+    title, first, _ = cli("info icc --summary").out.splitlines()
+    assert (title, first[:15]) == ("2 profiles in 3 profile files", "  2  Display P3")
+    assert "1 profile in 2 images" in cli("info . --summary").out
+
+
+@pytest.mark.parametrize("option", ["--via", "--source-pcc", "--target-pcc", "--to"])
+@pytest.mark.parametrize("command", ["convert photo.jpg", "export rec2020 --as cube --grid 3"])
+def test_any_profile_may_come_from_standard_input(cli, monkeypatch, command, option):
+    piped = io.BytesIO(bytes(embedkit.Profile.load("adobe-rgb")))
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(piped))
+    assert cli(f"{command} {option} - -o piped").status == 0
+    cli(f"{command} {option} adobe-rgb -o named")
+    assert Path("piped").read_bytes() == Path("named").read_bytes()
+    assert "only once" in cli(f"{command} {option} - --from - -o twice").err
+
+
+def test_a_profile_without_a_connection_space_is_not_said_to_have_one(cli, here):
+    data = bytes(embedkit.Profile.load("srgb"))
+    tree(here, {"none.icc": data[:20] + bytes(4) + data[24:]})
+    assert "Connects to" in cli("info srgb").out
+    assert "Connects to" not in cli("info none.icc").out
