@@ -83,17 +83,17 @@ class RouteOptions(TypedDict, total=False):
     """Which colours an image is taken to have, and how they reach the target."""
 
     from_: Annotated[
-        ColourSource | None, Option(None, "The source, whatever the file says.", PROFILE)
+        ColourSource | None, Option(None, "The source profile, whatever the file says.", PROFILE)
     ]
     assume: Annotated[
-        ColourSource | None, Option(None, "The source, if the file names none.", PROFILE)
+        ColourSource | None, Option(None, "The source profile, if the file names none.", PROFILE)
     ]
     via: Annotated[
         Sequence[ProfileSource] | ProfileSource,
         Option(
             (),
-            "A profile to pass through: a press or other device, for a soft proof of it, or an "
-            "Abstract or DeviceLink profile; repeatable.",
+            "Pass through this profile: a press, for a soft proof, or an Abstract or DeviceLink "
+            "profile. Repeatable.",
             PROFILE,
         ),
     ]
@@ -108,24 +108,20 @@ class RouteOptions(TypedDict, total=False):
     ]
     no_bpc: Annotated[bool, Option(False, "Leave out black point compensation.")]
     source_pcc: Annotated[
-        ProfileSource | None, Option(None, "The source's connection conditions.", PROFILE)
+        ProfileSource | None, Option(None, "The source's iccMAX connection conditions.", PROFILE)
     ]
     target_pcc: Annotated[
-        ProfileSource | None, Option(None, "The target's connection conditions.", PROFILE)
+        ProfileSource | None, Option(None, "The target's iccMAX connection conditions.", PROFILE)
     ]
 
 
 class InkOptions(TypedDict, total=False):
     """What a CMYK target may ask beyond colour."""
 
-    keep_black: Annotated[
-        bool, Option(False, "To CMYK: print gray, and what is black ink alone, in black ink alone.")
-    ]
+    keep_black: Annotated[bool, Option(False, "Print gray and pure black with black ink alone.")]
     ink_limit: Annotated[
         float | None,
-        Option(
-            None, "To CMYK: let no pixel's inks total more; black is kept.", "PERCENT", INK_LIMIT
-        ),
+        Option(None, "Limit the total of each pixel's CMYK inks.", "PERCENT", INK_LIMIT),
     ]
 
 
@@ -139,22 +135,24 @@ class FileOptions(TypedDict, total=False):
     format: Annotated[
         str | None, Option(None, f"One of {', '.join(encoded_names())}.", "F", _check_format)
     ]
-    quality: Annotated[int | None, Option(None, "Of lossy formats, 1 to 100.", "Q", _QUALITY)]
+    quality: Annotated[
+        int | None, Option(None, "The quality of lossy output, from 1 to 100.", "Q", _QUALITY)
+    ]
     depth: Annotated[Literal[8, 16] | None, Option(None, "Bits in a sample.", "8|16", _DEPTH)]
     fit: Annotated[
         Fit | None,
-        Option(None, "Shrink to fit this box, as shown; never enlarge.", "N|WxH", fit_box),
+        Option(None, "Shrink to fit this many pixels; never enlarge.", "N|WxH", fit_box),
     ]
     upright: Annotated[bool, Option(False, "Turn the pixels, and reset the orientation.")]
-    compression: Annotated[
-        Compression | None, Option(None, f"Of TIFF output: {_SCHEMES}.", "C", _SCHEME)
+    compression: Annotated[Compression | None, Option(None, f"For TIFF: {_SCHEMES}.", "C", _SCHEME)]
+    split: Annotated[
+        bool, Option(False, "Write a file for each page or frame: NAME-1.jpg and so on.")
     ]
-    split: Annotated[bool, Option(False, "Write each page or frame alone: NAME-1.jpg and so on.")]
     background: Annotated[
         Background,
         Option(
             "white",
-            "What shows through where alpha cannot be kept: a name or #rrggbb; by default white.",
+            "Flatten on this if the format has no alpha: a name or #rrggbb; by default white.",
             "COLOUR",
             background_colour,
         ),
@@ -176,7 +174,9 @@ class FileOptions(TypedDict, total=False):
 
 
 class ToSrgbOptions(RouteOptions, FileOptions, LimitOptions, total=False):
-    index: Annotated[int | None, Option(None, "Convert this image or frame alone, from 0.", COUNT)]
+    index: Annotated[
+        int | None, Option(None, "Convert image or frame N alone, counting from 0.", COUNT)
+    ]
     strict: Annotated[bool, Option(False, "Make each warning an error, and write nothing.")]
     in_place: Annotated[
         bool, Option(False, "Replace each input, once its new version is safely on disk.")
