@@ -95,6 +95,8 @@ def _libheif(data: bytes, layout: HeifLayout) -> Samples:
         raise foreign or UnsupportedError(
             "HEIC pixels need a decoder; install the heif extra (pip install pillow-heif)"
         ) from error
+    # It has only this setting for the whole process, so it is never raised.
+    pillow_heif.options.DECODE_THREADS = min(pillow_heif.options.DECODE_THREADS, threads())
     try:
         # Asked for 16 bits, pillow-heif would shift, not scale.
         with library_errors("decode the HEIC image"):
