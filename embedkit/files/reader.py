@@ -75,6 +75,10 @@ class Reader(ABC):
         for offset in range(0, self.size, _CHUNK):
             yield self.peek(offset, _CHUNK)
 
+    def ranges(self, offset: int, length: int) -> Iterator[tuple["Reader", int, int]]:
+        """Where a range's bytes come from, through every splice: readers, offsets and lengths."""
+        yield self, offset, length
+
     def whole(self) -> bytes:
         return self.read(0, self.size)
 
@@ -155,15 +159,20 @@ class _Joined(Reader):
         self.size = self._starts[-1]
 
     def _fetch(self, offset: int, length: int) -> bytes:
-        pieces = []
+        return b"".join([reader._fetch(*part) for reader, *part in self._within(offset, length)])
+
+    def ranges(self, offset: int, length: int) -> Iterator[tuple[Reader, int, int]]:
+        for reader, *part in self._within(offset, length):
+            yield from reader.ranges(*part)
+
+    def _within(self, offset: int, length: int) -> Iterator[tuple[Reader, int, int]]:
         number = bisect_right(self._starts, offset) - 1
         while length:
             reader, start, size = self._parts[number]
             skip = offset - self._starts[number]
             take = min(length, size - skip)
-            pieces.append(reader._fetch(start + skip, take))
+            yield reader, start + skip, take
             offset, length, number = offset + take, length - take, number + 1
-        return b"".join(pieces)
 
 
 class _Stream(io.RawIOBase):
