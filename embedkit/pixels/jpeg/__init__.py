@@ -7,13 +7,13 @@ from functools import partial
 from itertools import chain, islice
 
 import numpy as np
-from PIL import Image
 
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.layouts.jpeg import END_OF_IMAGE, Coding, JpegLayout
 from embedkit.pixels.codec import Decoding, library_errors
 from embedkit.pixels.jpeg import damage, planes
+from embedkit.pixels.jpeg.decoder import Decoder
 from embedkit.pixels.jpeg.encoder import MODES, band_rows, encode
 from embedkit.pixels.overlap import ahead
 from embedkit.pixels.pillow import as_image
@@ -27,10 +27,7 @@ __all__ = ["decode", "encode"]
 _MARGINS = {2: 1.2, 8: 2}
 """Scaled decoding only averages. Up to each scale, how much of the shrinking Lanczos is left."""
 _WORTH_SCALING = 1 << 18  # pixels
-_FEED = 1 << 16
 _LIBJPEG_MAX_SIDE = 65500
-# Pillow's names for so many components: as they stand, and as luma and chroma.
-_STORED_AS = {1: ("L", "L"), 3: ("RGB", "YCbCr"), 4: ("CMYK", "YCbCrK")}
 _BROKEN = "the JPEG's pixel data is damaged and cannot be decoded"
 _CUT_SHORT = "the file is cut short: the JPEG's pixel data is incomplete"
 _NO_END = "the JPEG has no end marker; its last rows may be incomplete"
@@ -128,45 +125,17 @@ def _unsupported(record: ImageRecord, coding: Coding) -> str | None:
 def _streamed(
     record: ImageRecord, coding: Coding, request: Decoding, scale: int
 ) -> Iterator[Samples]:
-    """Feed Pillow's decoder a piece at a time, and yield each band once it is past it.
-
-    Pillow holds RGB in four bytes a pixel, so the bands are views that skip the fourth. libjpeg
-    divides the sides by `scale`, which is 1, 2, 4 or 8.
-    """
-    width, height = -(-record.width // scale), -(-record.height // scale)
-    mode, rows = MODES[record.model], band_rows(width)
-    colours = len(coding.sampling)
-    pixels = np.zeros((height, width, len(mode)), np.uint8)
-    rawmode = {"RGBX": "RGB", "CMYK": "CMYK;I" if coding.is_inverted else "CMYK", "L": "L"}[mode]
-    with library_errors("decode the JPEG"):
-        image = Image.frombuffer(mode, (width, height), pixels, "raw", mode, 0, 1)
-        # Image.open would parse the metadata again, and apply Pillow's limit in the place of ours.
-        decoder = Image._getdecoder(
-            mode, "jpeg", (rawmode, _STORED_AS[colours][coding.is_ycc], scale)
-        )
-        decoder.setimage(image.im, (0, 0, width, height))
-    top, offset, pending, consumed, error = 0, 0, b"", 0, 0
-    try:
-        while consumed >= 0 and (piece := coding.bare.peek(offset, max(_FEED, len(pending)))):
-            offset += len(piece)
-            consumed, error = decoder.decode(pending := pending + piece)
-            pending = pending[consumed:]
-            # The decoder does not say how far it is, but a row that is not all 0 has been written.
-            while error >= 0 and top + rows < height and pixels[top + rows].any():
-                yield pixels[top : top + rows, :, :colours]
-                top += rows
-    finally:
-        decoder.cleanup()
-    # Pillow may stop at the last row, without looking for the end marker.
-    has_end = END_OF_IMAGE in coding.bare.peek(offset - len(piece), len(piece) + 2)
-    if consumed >= 0 or error < 0:
+    mode = MODES[record.model]
+    ending = yield from Decoder(coding, mode, record.width, record.height, scale).bands()
+    if ending.last is None:
         pixels = _in_one_piece(record, coding, request, failed=True)
         if scale > 1:
             pixels = np.atleast_3d(np.asarray(as_image(mode, pixels).reduce(scale)))
-    elif request.strict or not has_end or damage.ends_in_filler(pixels[..., :colours]):
+        yield pixels[ending.top :]
+        return
+    if request.strict or not ending.has_marker or damage.ends_in_filler(ending.last):
         _verify(record, coding, request.warn)
-    for start in range(top, height, rows):
-        yield pixels[start : start + rows, :, :colours]
+    yield ending.last
 
 
 def _in_one_piece(

@@ -11,13 +11,15 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any, BinaryIO, NamedTuple
 
+import numpy as np
+
 from embedkit.errors import EmbedkitError
 from embedkit.findings import Warn
 from embedkit.layouts.jpeg import ADOBE_TRANSFORM, JFIF_DENSITY, Coding, JpegLayout, landmarks
 from embedkit.pixels.codec import Encoding, library_errors
 from embedkit.pixels.jpeg import mpo, planes
 from embedkit.pixels.overlap import in_parallel
-from embedkit.pixels.pillow import as_image
+from embedkit.pixels.pillow import as_image, underlying
 from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.profile import ColorModel
 from embedkit.records import Resolution
@@ -77,9 +79,9 @@ def _stream(raster: Raster, request: Encoding) -> bytearray:
         raster = raster.mapped(planes.ycck)
     mode, rows = MODES[raster.model], band_rows(raster.width)
     if coding and coding.process == "progressive":
-        stream = _in_two_passes(mode, plan, "progressive", raster.array(), request.warn)
+        stream = _in_two_passes(mode, plan, "progressive", _gathered(raster), request.warn)
     elif coding and coding.is_optimised and _is_sparse(raster, coding):
-        stream = _in_two_passes(mode, plan, "optimize", raster.array(), request.warn)
+        stream = _in_two_passes(mode, plan, "optimize", _gathered(raster), request.warn)
     elif raster.height <= rows or plan.sampling:
         stream = _in_one_piece(mode, plan, raster.array())
     else:
@@ -90,6 +92,20 @@ def _stream(raster: Raster, request: Encoding) -> bytearray:
     if raster.resolution and stream[6:11] == b"JFIF\0":
         JFIF_DENSITY.pack_into(stream, _DENSITY_OFFSET, *_density(raster.resolution))
     return stream
+
+
+def _gathered(raster: Raster) -> Samples:
+    """All the bands, laid out as Pillow holds them, so that they are copied only once."""
+    step, top = len(MODES[raster.model]), 0
+    whole = np.empty((raster.height, raster.width, step), np.uint8)
+    for band in raster.bands():
+        if len(band) == raster.height:
+            return band
+        padded = underlying(band, step)
+        rows = band if padded is None else padded
+        whole[top : top + len(rows), :, : rows.shape[2]] = rows
+        top += len(rows)
+    return whole[..., : raster.colours]
 
 
 def _is_sparse(raster: Raster, coding: Coding) -> bool:
