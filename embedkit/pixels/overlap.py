@@ -1,10 +1,8 @@
 """Running the steps of a conversion side by side. The codecs and kernels release the GIL."""
 
-import queue
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future
-from threading import Event
 from typing import TypeVar
 
 from embedkit.pixels.codec import threads
@@ -12,31 +10,17 @@ from embedkit.threads import Threads
 
 _T = TypeVar("_T")
 _U = TypeVar("_U")
+_AHEAD = 2
 _QUEUED = 6
 
 
 def ahead(items: Iterator[_T]) -> Generator[_T, None, None]:
-    """`items`, made by another thread as fast as it can. For views of memory already held."""
-    made: queue.SimpleQueue[list[_T]] = queue.SimpleQueue()
-    abandoned = Event()
-
-    def make() -> None:
-        try:
-            for item in items:
-                if abandoned.is_set():
-                    break
-                made.put([item])
-        finally:
-            made.put([])
-
+    """`items`, none of them None, made by another thread that keeps a few ahead of the taker."""
     with Threads(1) as pool:
-        maker = pool.submit(make)
-        try:
-            while next_items := made.get():
-                yield from next_items
-            maker.result()
-        finally:
-            abandoned.set()
+        coming = deque(pool.submit(next, items, None) for _ in range(_AHEAD))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(pool.submit(next, items, None))
+            yield item
 
 
 def in_parallel(work: Callable[[_T], _U], items: Iterable[_T]) -> Iterator[_U]:
