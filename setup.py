@@ -37,7 +37,8 @@ class ZigBuild(build_ext):
         options += [f"-D{name}={value}" for name, value in ext.define_macros]
         self.mkpath(self.build_temp)
         if "windows" in ZIG_TARGET:
-            options.append(import_library(include, built.parent))
+            # Python 3.11's pyconfig.h works out MS_WIN64 only for Microsoft's compiler.
+            options += ["-DMS_WIN64=", import_library(include, built.parent)]
         elif "macos" in ZIG_TARGET:
             options += ["-undefined", "dynamic_lookup"]
         zig("cc", *ext.sources, *options, "-o", built)

@@ -2,9 +2,11 @@
 
     python tools/build_wheels.py [PART_OF_A_PLATFORM_TAG...]
 
-It runs on any one system, since Zig cross-compiles. Its tools go into a temporary environment.
+It runs on any one system, since Zig cross-compiles. Its tools stay in build/wheel-tools,
+because Zig compiles its runtime for Windows again, for a minute or more, whenever it has moved.
 """
 
+import json
 import os
 import shutil
 import subprocess
@@ -16,7 +18,14 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 DIST = ROOT / "dist"
-TOOLS = ("setuptools>=77", "build", "ziglang>=0.15", "abi3audit", "auditwheel; os_name == 'posix'")
+TOOLS = (
+    "setuptools>=77",
+    "build",
+    "wheel",
+    "ziglang>=0.15",
+    "abi3audit",
+    "auditwheel; os_name == 'posix'",
+)
 
 # The wheel's platform tag, and Zig's name for the oldest system that it stands for.
 TARGETS = {
@@ -53,7 +62,7 @@ def main(wanted: list[str]) -> None:
     DIST.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:
         work = Path(folder)
-        python = environment(work / "tools")
+        python = environment(ROOT / "build/wheel-tools")
         include = shutil.copytree(sysconfig.get_path("include"), work / "include")
         (include / "pyconfig.h").write_text(PYCONFIG)
         sdist = build(python, work / "sdist", "--sdist", ROOT)
@@ -64,14 +73,16 @@ def main(wanted: list[str]) -> None:
             system = {"EMBEDKIT_TARGET": TARGETS[tag], "EMBEDKIT_INCLUDE": str(include)}
             platform = f"--config-setting=--build-option=--plat-name={tag}"
             wheel = build(python, source / "dist", "--wheel", platform, source, **system)
+            wheel = with_older_tag(python, wheel, tag)
             audit(python, wheel, tag)
             print(shutil.copy(wheel, DIST))
 
 
 def environment(folder: Path) -> Path:
-    """A new Python that has the `TOOLS`."""
-    venv.create(folder, with_pip=True)
+    """A Python that has the `TOOLS`."""
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    if not python.exists():
+        venv.create(folder, with_pip=True)
     run(python, "-m", "pip", "install", *TOOLS)
     return python
 
@@ -83,9 +94,21 @@ def build(python: Path, out: Path, *arguments: str | Path, **variables: str) -> 
     return built
 
 
+def with_older_tag(python: Path, wheel: Path, tag: str) -> Path:
+    """`pip --platform manylinux2014_...` does not know that tag's newer name."""
+    if (older := tag.replace("manylinux_2_17", "manylinux2014")) == tag:
+        return wheel
+    renamed = run(python, "-m", "wheel", "tags", f"--platform-tag=+{older}", wheel)
+    return wheel.with_name(renamed.strip())
+
+
 def audit(python: Path, wheel: Path, tag: str) -> None:
     """Stop unless the kernels keep to the stable ABI, and to the libraries that the tag allows."""
-    run(python, "-m", "abi3audit", "--strict", wheel)
+    report = run(python, "-m", "abi3audit", "--strict", "--report", wheel)
+    # It also passes a wheel in which it finds no module, or none of the module's symbols.
+    [audited] = json.loads(report)["specs"].values()
+    if [each["result"]["computed"] for each in audited["wheel"]] != ["3.11"]:
+        sys.exit(f"abi3audit did not see the kernels in {wheel.name}: {report}")
     if tag.startswith("manylinux") and sys.platform == "linux":
         report = run(python, "-m", "auditwheel", "show", wheel)
         glibc = report.partition('"manylinux_2_')[2].partition("_")[0]
