@@ -1,0 +1,68 @@
+name: Tests
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  checks:
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: .ci/run
+
+  wheels:
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: python tools/build_wheels.py
+      - uses: actions/upload-artifact@v4
+        with:
+          name: dist
+          path: dist/
+
+  systems:
+    needs: wheels
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.11", "3.13"]
+        system:
+          - { runner: ubuntu-24.04, wheel: manylinux_2_17_x86_64 }
+          - { runner: ubuntu-24.04-arm, wheel: manylinux_2_17_aarch64 }
+          - { runner: windows-latest, wheel: win_amd64 }
+          - { runner: macos-latest, wheel: macosx_11_0_arm64 }
+    runs-on: ${{ matrix.system.runner }}
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - run: git config --global core.autocrlf false
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - uses: actions/download-artifact@v4
+        with:
+          name: dist
+          path: dist/
+      - name: Test the wheel, with the source out of the way
+        run: |
+          rm -r embedkit containers
+          pip install "$(echo dist/*${{ matrix.system.wheel }}.whl)[test]"
+          embedkit --version | grep "C kernels"
+          pytest -n auto
+      - name: Install from source
+        run: |
+          pip install --force-reinstall --no-deps dist/*.tar.gz
+          embedkit --version | grep "C kernels"
