@@ -18,6 +18,7 @@ PREFIX, SUFFIX = ".embedkit-", ".tmp"
 
 _FLAGS = os.O_RDWR | getattr(os, "O_BINARY", 0)
 _NEW = _FLAGS | os.O_CREAT | os.O_EXCL
+_ACCESS = ("st_mode", "st_uid", "st_gid")
 
 
 def hidden_name(folder: str) -> str:
@@ -37,14 +38,13 @@ class AtomicFile:
                 raise OSError(errno.ELOOP, os.strerror(errno.ELOOP))
         self._old = old
         self._mode = 0o600 if old else 0o666  # private until it has the old file's permissions
-        self._folder = os.path.dirname(self._target) or os.curdir
+        # Folders that are missing are made last, so that a failure leaves none behind.
+        self._folder = _nearest_folder(self._target)
         self._hidden = hidden_name(self._folder)
         self._fleeting: str | None = None
         """A path to the file that lasts only while it is open."""
 
     def __enter__(self) -> Self:
-        if not os.path.exists(self._folder):
-            os.makedirs(self._folder, exist_ok=True)
         with ExitStack() as stack:  # a signal can arrive between creating the file and returning
             stack.enter_context(scratch.ending_with(self._discard))
             self.file = open(self._create(), "r+b")
@@ -55,6 +55,12 @@ class AtomicFile:
         with self._clean_up, suppress(OSError):  # a write that failed fails again here
             self.file.close()
 
+    def is_for(self, old: os.stat_result | None) -> bool:
+        """Whether a target of this status would have had the same file made for it."""
+        if old and self._old:
+            return all(getattr(old, key) == getattr(self._old, key) for key in _ACCESS)
+        return old is self._old
+
     def finish(self) -> None:
         """If a file is to be replaced, take on what it has and reach the disk."""
         self.file.flush()
@@ -64,6 +70,8 @@ class AtomicFile:
 
     def commit(self, times: os.stat_result | None) -> bool:
         """Take the target's name and the dates in `times`. False if the dates could not be set."""
+        if not os.path.exists(folder := os.path.dirname(self._target) or os.curdir):
+            os.makedirs(folder, exist_ok=True)
         if self._fleeting and not (self._old or times) and self._link(self._target):
             return True
         # A link cannot replace a file, but a rename can.
@@ -112,6 +120,13 @@ class AtomicFile:
             fleeting.seek(0)
             shutil.copyfileobj(fleeting, self.file)
         self.finish()
+
+
+def _nearest_folder(path: str) -> str:
+    folder = os.path.dirname(path)
+    if folder == path or os.path.lexists(folder or os.curdir):
+        return folder or os.curdir
+    return _nearest_folder(folder)
 
 
 def _flush_to_disk(descriptor: int) -> None:

@@ -3,8 +3,8 @@
 import io
 import os
 import stat
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
@@ -12,6 +12,7 @@ from typing import BinaryIO
 from embedkit.errors import EmbedkitError, FileAccessError, RefusedError
 from embedkit.files import scratch
 from embedkit.files.atomic import AtomicFile
+from embedkit.files.draft import Draft
 from embedkit.files.input import Input
 from embedkit.files.paths import OPEN_FILES, StrPath, as_path, output_path
 from embedkit.files.reader import FileReader, Reader
@@ -115,10 +116,30 @@ class Output:
             path /= as_path(source.path).name
         return cls(source, path, None, in_place, preserve_times, dry_run)
 
-    def write(self, content: Reader, verify: Verify | None = None) -> bytes | None:
+    @contextmanager
+    def draft(self) -> Iterator[Draft]:
+        """A file for an encoder to write in. Where it can be, it is the one that is published."""
+        path = self.path
+        old = status_of_output(path) if path else None
+        with ExitStack() as stack:
+            with self._write_errors():
+                if isinstance(path, Url):
+                    copy = _upload_path(stack.enter_context(scratch.folder()), path)
+                    draft = Draft(stack.enter_context(copy.open("w+b")), copy)
+                elif path and (self.in_place or _can_be_replaced(path, old)):
+                    new = stack.enter_context(AtomicFile(path, old))
+                    draft = Draft(new.file, new)
+                else:
+                    draft = Draft(stack.enter_context(scratch.file())[0])
+            yield draft
+
+    def write(
+        self, content: Reader, verify: Verify | None = None, draft: Draft | None = None
+    ) -> bytes | None:
         """Deliver `content`, and return it if there is no destination.
 
         `verify` is given the new file, read back from the disk, before it replaces the input.
+        `draft` is the one that `content` was spliced from, if any.
         """
         dest = self.path or self.stream
         if dest is None:
@@ -128,22 +149,27 @@ class Output:
             raise output_is_input(editable=True)
         if self.dry_run or (self.in_place and content is self.source.reader):
             return None
-        try:
+        with self._write_errors():
             if isinstance(dest, Url):
-                self._upload(dest, content, verify)
+                self._upload(dest, content, verify, draft)
             elif not isinstance(dest, Path):
                 _write_all(content, dest)
             elif self.in_place or _can_be_replaced(dest, old):
-                self._replace(dest, old, content, verify)
+                self._replace(dest, old, content, verify, draft)
             else:
                 with open(dest, "ab") as device:
                     _write_all(content, device)
+        return None
+
+    @contextmanager
+    def _write_errors(self) -> Iterator[None]:
+        try:
+            yield
         except (EmbedkitError, BrokenPipeError):
             raise
         except OSError as error:
             cause = error.strerror or error
             raise FileAccessError(f"cannot write {self.path or 'the output'}: {cause}") from error
-        return None
 
     def _is_source(self, other: os.stat_result | None) -> bool:
         own, paths = self.source.status, (self.source.path, self.path)
@@ -154,10 +180,21 @@ class Output:
         return os.path.samestat(own, other) or (len(real) == 2 and Spellings().same(*real))
 
     def _replace(
-        self, target: Path, old: os.stat_result | None, content: Reader, verify: Verify | None
+        self,
+        target: Path,
+        old: os.stat_result | None,
+        content: Reader,
+        verify: Verify | None,
+        draft: Draft | None,
     ) -> None:
-        with AtomicFile(target, old) as new:
-            _write_all(content, new.file)
+        with ExitStack() as stack:
+            new = draft.place if draft else None
+            # The target may have come, gone or changed hands while the draft was written.
+            if not (
+                draft and isinstance(new, AtomicFile) and new.is_for(old) and draft.became(content)
+            ):
+                new = stack.enter_context(AtomicFile(target, old))
+                _write_all(content, new.file)
             self._verify(new.file, verify)
             new.finish()
             self._require_same_source()  # last, to leave another writer the least time
@@ -166,14 +203,19 @@ class Output:
             if not new.commit(self.source.status if self.preserve_times else None):
                 self.warnings.add(_TIMES_NOT_KEPT)
 
-    def _upload(self, target: Url, content: Reader, verify: Verify | None) -> None:
+    def _upload(
+        self, target: Url, content: Reader, verify: Verify | None, draft: Draft | None
+    ) -> None:
         from embedkit.files import store
 
-        with scratch.folder() as folder:
-            # The store takes the content type from the extension.
-            copy = folder / f"upload{target.suffix[:8] if target.suffix[1:].isalnum() else ''}"
-            with copy.open("w+b") as file:
+        with ExitStack() as stack:
+            if draft and isinstance(draft.place, Path) and draft.became(content):
+                copy, file = draft.place, draft.file
+            else:
+                copy = _upload_path(stack.enter_context(scratch.folder()), target)
+                file = stack.enter_context(copy.open("w+b"))
                 _write_all(content, file)
+            with file:
                 self._verify(file, verify)
             self._require_same_source()
             store.upload(copy, target)
@@ -212,6 +254,11 @@ def _status_when_opened(path: str) -> os.stat_result | None:
     with suppress(OSError), open(path, "rb", buffering=0) as file:
         return os.fstat(file.fileno())
     return None
+
+
+def _upload_path(folder: Path, target: Url) -> Path:
+    """The store takes the content type from the extension."""
+    return folder / f"upload{target.suffix[:8] if target.suffix[1:].isalnum() else ''}"
 
 
 def _can_be_replaced(path: Path, status: os.stat_result | None) -> bool:
