@@ -11,14 +11,12 @@ from PIL import Image
 
 from embedkit.pixels.pillow import as_image, underlying
 from embedkit.pixels.raster import Samples
+from embedkit.pixels.resample import Box
 
 try:
     import cykooz_resizer as vectorised
 except ImportError:
     vectorised = None
-
-Box = tuple[float, float, float, float]
-"""Left, top, right and bottom, in pixels."""
 
 
 def resized(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Samples:

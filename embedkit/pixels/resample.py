@@ -13,9 +13,11 @@ from math import ceil, floor
 import numpy as np
 
 from embedkit.pixels import palette
-from embedkit.pixels.lanczos import Box, resized
 from embedkit.pixels.overlap import in_parallel
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, sample_type
+
+Box = tuple[float, float, float, float]
+"""Left, top, right and bottom, in pixels."""
 
 _FLOAT = np.dtype(np.float32)
 _REACH = 3  # of the filter, in pixels of the result
@@ -65,6 +67,8 @@ def reduced(raster: Raster, factor: int, bands: Callable[[], Iterator[Samples]])
 
 
 def _bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]:
+    from embedkit.pixels.lanczos import resized  # its library is slow to import
+
     width, height = size
     left, upper, right, lower = box
     step = (lower - upper) / height

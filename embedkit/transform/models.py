@@ -11,7 +11,7 @@ from embedkit.profile.header import INTENTS, Intent
 from embedkit.profile.profile import damage, usable_tags
 from embedkit.transform.samples import CONNECTION_MODELS, Space
 from embedkit.transform.stages import D50, Matrix, Stage, lab_to_xyz, xyz_to_lab
-from embedkit.transform.tag_stages import Lut, lut_stages, tone_curves
+from embedkit.transform.tag_stages import is_lut, lut_stages, tone_curves
 
 _CURVE_TAGS = {1: ("kTRC",), 3: ("rTRC", "gTRC", "bTRC")}
 _COLORANT_TAGS = ("rXYZ", "gXYZ", "bXYZ")
@@ -141,7 +141,7 @@ def table(
     profile: Profile, name: str, source: Space, target: Space, multilinear: bool = False
 ) -> list[Stage]:
     value = usable_tags(profile)[name]
-    if not isinstance(value, Lut):
+    if not is_lut(value):
         raise wrong_type(name, "a table")
     return lut_stages(value, source, target, multilinear=multilinear)
 

@@ -4,7 +4,7 @@ That is the most ink that the perceptual table gives anywhere on a grid of Lab c
 it and imports no NumPy, so this module alone evaluates a table with the standard library.
 """
 
-from __future__ import annotations
+from __future__ import annotations  # so that the tables' tags are imported only when needed
 
 import struct
 from collections.abc import Callable, Iterator, Sequence

@@ -3,8 +3,11 @@
 ICC.1:1998-09 6.5.6 and 6.5.7; ICC.1:2022 10.12, 10.13 and 10.16; the ICS's table 9.
 """
 
+from __future__ import annotations  # so that a family of tags is imported only if a profile has it
+
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +18,8 @@ from embedkit.transform.curves import Curve, Floats, Power, Segmented, Table
 from embedkit.transform.samples import Space
 from embedkit.transform.stages import Clut, Curves, Matrix, Stage
 
-Lut = tags.Lut8 | tags.Lut16 | tags.LutAToB | tags.LutBToA | tags.MultiProcess
+if TYPE_CHECKING:
+    Lut = tags.Lut8 | tags.Lut16 | tags.LutAToB | tags.LutBToA | tags.MultiProcess
 
 # Far beyond any real profile. They bound the memory and the time that one pixel can cost.
 MOST_CHANNELS = 64
@@ -34,6 +38,10 @@ def tone_curves(stored: Sequence[tags.ToneCurve], *, inverse: bool = False) -> l
     if inverse:
         curves = {tag: curve.inverse() for tag, curve in curves.items()}
     return [Curves(tuple(curves[tag] for tag in stored))] if stored else []
+
+
+def is_lut(tag: object) -> TypeGuard[Lut]:
+    return isinstance(tag, tags.Lut8 | tags.Lut16 | tags.LutAToB | tags.LutBToA | tags.MultiProcess)
 
 
 def lut_stages(tag: Lut, source: Space, target: Space, *, multilinear: bool) -> list[Stage]:

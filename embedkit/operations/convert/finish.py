@@ -7,7 +7,7 @@ from embedkit.containers import EditContext
 from embedkit.containers.jpeg import gain_map as jpeg_gain_map
 from embedkit.containers.metadata.xmp import contents
 from embedkit.files.reader import Reader
-from embedkit.operations.convert import hdr, metadata, stripping
+from embedkit.operations.convert import hdr, metadata
 from embedkit.operations.convert.plan import OutputImage, Plan
 from embedkit.operations.convert.policy import Route
 from embedkit.operations.edit import Profiles, warn_if_signed
@@ -35,6 +35,8 @@ def finished(
     size = records[first].width, records[first].height
     gain_map = hdr.to_attach(plan, images[first], size, changed) if strip or changed else None
     if strip:
+        from embedkit.operations.convert import stripping  # it imports four formats' adapters
+
         wanted = stripping.wanted(plan, records, images, changed)
     else:
         wanted = {

@@ -16,7 +16,7 @@ from embedkit.operations.convert import renditions
 from embedkit.operations.convert.options import spared
 from embedkit.operations.convert.plan import OutputImage, Plan
 from embedkit.operations.convert.policy import Policy
-from embedkit.operations.convert.source_file import GAIN_MAPS
+from embedkit.operations.convert.source_file import gain_maps
 from embedkit.pixels import gain_map
 from embedkit.pixels.codec import Encoding
 from embedkit.pixels.orientation import turned
@@ -69,7 +69,7 @@ def detached(plan: Plan, content: Reader, images: Images) -> tuple[Reader, Image
         _warn(plan, reason)
     others = [n for n, record in enumerate(source.images) if record.role is not Role.GAIN_MAP]
     renumbered = {others.index(n): image for n, image in images.items()}
-    return GAIN_MAPS[source.format.package].removed(content), renumbered
+    return gain_maps(source.format).removed(content), renumbered
 
 
 def to_attach(plan: Plan, image: OutputImage, size: Size, recoded: bool) -> Reader | None:

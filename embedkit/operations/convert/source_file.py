@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
+from importlib import import_module
+from types import ModuleType
 
 from embedkit import containers, limits, pixels
-from embedkit.containers.heif import gain_map as heif_gain_map
-from embedkit.containers.jpeg import gain_map as jpeg_gain_map
 from embedkit.containers.metadata import exif
 from embedkit.containers.metadata.geometry import Geometry
 from embedkit.errors import DamagedFileError, NotAnImageError, UnsupportedError
@@ -28,8 +28,12 @@ from embedkit.profile import ColorModel
 from embedkit.records import ImageRecord, Metadata, Role, Signal
 from embedkit.transform.cicp import to_rgb
 
-GAIN_MAPS = {"heif": heif_gain_map, "jpeg": jpeg_gain_map}
-"""For each format that has them, the module that finds and removes them."""
+_WITH_GAIN_MAPS = ("heif", "jpeg")
+
+
+def gain_maps(format: containers.Format) -> ModuleType:
+    """The module that finds and removes the gain maps of a format that has them."""
+    return import_module(f"{containers.__name__}.{format.package}.gain_map")
 
 
 class SourceFile:
@@ -57,11 +61,10 @@ class SourceFile:
     @cached_property
     def gain_map(self) -> GainMap | str:
         """That of the primary image, or why there is none to use."""
-        module = GAIN_MAPS.get(self.format.package)
-        if module is None or not self.has_gain_map:
+        if self.format.package not in _WITH_GAIN_MAPS or not self.has_gain_map:
             return "it cannot be read in this format"
         try:
-            found: GainMap = module.find(self.reader)
+            found: GainMap = gain_maps(self.format).find(self.reader)
         except (DamagedFileError, UnsupportedError) as error:
             return str(error)
         return found
