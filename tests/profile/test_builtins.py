@@ -128,6 +128,15 @@ def test_cmyk_is_close_to_swop(intent, bpc):
     assert delta_e(ours, theirs).mean() < (0.8 if intent in ("relative", "absolute") else 1.2)
 
 
+def test_cmyk_is_read_where_a_build_stored_it_and_otherwise_generated(monkeypatch, tmp_path):
+    entry, stored = builtins.CATALOGUE["cmyk"], tmp_path / "cmyk.icc"
+    monkeypatch.setattr(builtins, "STORED_CMYK", stored)
+    generated = bytes(entry.make(description=entry.description))
+    assert hashlib.sha256(generated).hexdigest() == SHA_256["cmyk"]
+    stored.write_bytes(generated)
+    assert bytes(entry.make(description="Not generated again")) == generated
+
+
 def test_cmyk_prints_the_colours_that_it_can():
     cmyk, mixtures = builtin("cmyk"), inks(3000)
     wanted = little_cms(mixtures[mixtures.sum(axis=1) < 3], cmyk, LAB)

@@ -1,8 +1,10 @@
 """The built-in profiles, generated from published constants. Their bytes never change."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from contextvars import Context
 from functools import cache, partial
+from pathlib import Path
 from typing import NamedTuple
 
 from embedkit.errors import ProfileError
@@ -12,6 +14,8 @@ from embedkit.profile.colorimetry import BT709, BT2020, D65_XY, P3, Matrix, Vect
 from embedkit.profile.header import Header, folded
 from embedkit.profile.profile import Profile
 from embedkit.profile.spaces import Cicp, ColorModel
+
+STORED_CMYK = Path(__file__).with_name("cmyk.icc")
 
 _ADOBE_RGB = ((0.64, 0.33), (0.21, 0.71), (0.15, 0.06))
 _ROMM = ((0.7347, 0.2653), (0.1596, 0.8404), (0.0366, 0.0001))
@@ -38,13 +42,16 @@ def _rec2100(transfer: int, description: str) -> Profile:
 
 
 def _cmyk(description: str) -> Profile:
+    """Making it takes longer than converting a photo, so setup.py stores it in the package."""
+    with suppress(OSError):
+        return Profile(STORED_CMYK.read_bytes())
     from embedkit.profile.builtins.cmyk import cmyk_profile
 
     return cmyk_profile(description)
 
 
 class Builtin(NamedTuple):
-    """What can be said of a built-in without making it, which for `cmyk` takes a while."""
+    """What can be said of a built-in without making it."""
 
     model: ColorModel
     description: str
