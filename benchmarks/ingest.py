@@ -1,4 +1,4 @@
-"""JPEG bytes to sRGB JPEG bytes on all cores. All subsample as the source does."""
+"""JPEG bytes to sRGB JPEG bytes on all cores. All keep the source's subsampling and scans."""
 
 import io
 from collections.abc import Callable
@@ -19,6 +19,19 @@ def run() -> None:
     name, profile = press()
     large, cmyk, small = as_jpeg(photo(), P3), as_jpeg(separation(), profile), scene(256, 256)
     _race("12 MP Display P3 JPEG", lambda: large, subsampled=True)
+    restarts = as_jpeg(photo(), P3, restart_marker_rows=1)
+    progressive = as_jpeg(photo(), P3, progressive=True)
+    race(
+        "The same, with restart markers",
+        lambda: embedkit.to_srgb(restarts, quality=92),
+        {"pyvips": lambda: _pyvips(restarts, subsampled=True)},
+    )
+    race(
+        "The same, progressive in and out",
+        lambda: embedkit.to_srgb(progressive, quality=92),
+        {"pyvips": lambda: _pyvips(progressive, subsampled=True, interlace=True)},
+        rounds=5,
+    )
     race(
         "12 MP Display P3 JPEG, to fit 1,600 pixels",
         lambda: embedkit.to_srgb(large, fit=1600, quality=85),
@@ -40,12 +53,14 @@ def _race(label: str, data: Callable[[], bytes], subsampled: bool, rounds: int =
     race(label, lambda: embedkit.to_srgb(data(), quality=92), peers, rounds)
 
 
-def _pyvips(data: bytes, subsampled: bool) -> object:
+def _pyvips(data: bytes, subsampled: bool, interlace: bool = False) -> object:
     image = pyvips.Image.new_from_buffer(data, "", access="sequential")
     image = image.icc_transform(
         "srgb", embedded=True, intent="relative", black_point_compensation=True
     )
-    return image.jpegsave_buffer(Q=92, subsample_mode="on" if subsampled else "off")
+    return image.jpegsave_buffer(
+        Q=92, subsample_mode="on" if subsampled else "off", interlace=interlace
+    )
 
 
 def _pyvips_thumbnail(data: bytes) -> object:

@@ -32,5 +32,5 @@ def separation() -> Samples:
     return embedkit.Transform(SRGB, press()[1]).apply(photo())
 
 
-def as_jpeg(pixels: Samples, profile: Profile) -> bytes:
-    return jpeg(pixels, profile, quality=92)
+def as_jpeg(pixels: Samples, profile: Profile, **options: object) -> bytes:
+    return jpeg(pixels, profile, quality=92, **options)
