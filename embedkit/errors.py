@@ -7,6 +7,8 @@ its name through `naming`, so that lower layers need not know it.
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from embedkit.wording import worded
+
 
 class EmbedkitError(Exception):
     """A file, a profile or a request that embedkit cannot work with."""
@@ -15,8 +17,15 @@ class EmbedkitError(Exception):
     file: str | None = None
 
     def __str__(self) -> str:
-        cause = super().__str__()
+        cause = worded(super().__str__())
         return f"{self.file}: {cause}" if self.file else cause
+
+
+class OptionError(ValueError):
+    """A wrong call, whose message names options."""
+
+    def __str__(self) -> str:
+        return worded(super().__str__())
 
 
 class NotAnImageError(EmbedkitError):

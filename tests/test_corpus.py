@@ -64,7 +64,7 @@ def test_it_converts_to_png_unless_no_other_library_decodes_it(row):
         return
     assert refusal.startswith(f"{row['path']}: ")
     if row["container"] == "eps":
-        assert "--rasterize" in refusal
+        assert "rasterize=" in refusal
     else:
         assert independently_decoded(row["path"].read_bytes()) is None
 

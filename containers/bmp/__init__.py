@@ -22,6 +22,7 @@ from embedkit.findings import Warn
 from embedkit.layouts.bmp import BmpLayout
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import Calibration, ImageRecord, Metadata, Resolution, Survey
+from embedkit.wording import verbatim
 
 _INCH = 0.0254
 _PERCEPTUAL = 4  # LCS_GM_IMAGES
@@ -117,7 +118,7 @@ def _without_profile(reader: Reader, header: Header) -> list[Splice]:
 
 def _warn_of_cleared(reader: Reader, header: Header, profile: Profile, warn: Warn) -> None:
     if header.layout.link is not None:
-        warn("signal-cleared", f"the link to the profile {header.layout.link} is removed")
+        warn("signal-cleared", f"the link to the profile {verbatim(header.layout.link)} is removed")
     for _, said in colour.signals(reader, header):
         if isinstance(said, Calibration) and not agrees(profile, said):
             warn(

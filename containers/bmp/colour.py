@@ -9,6 +9,7 @@ from embedkit.findings import Finding, Severity
 from embedkit.layouts import Span
 from embedkit.profile.colorimetry import D65_XY
 from embedkit.records import Calibration, Signal, damaged_signal, profile_signal
+from embedkit.wording import verbatim
 
 _ORIGIN = "bmp-header"
 _END_POINTS = struct.Struct("<9i")  # XYZ of red, green and blue, in 2.30 fixed point
@@ -31,7 +32,9 @@ def faults(header: Header) -> tuple[Finding, ...]:
     space, numbers = header.fields.space, header.fields.calibration
     if space == LINKED:
         code = "bmp-profile-linked"
-        message = f"The profile is not in the file, which only names it: {header.layout.link}"
+        message = (
+            f"The profile is not in the file, which only names it: {verbatim(header.layout.link)}"
+        )
     elif space not in (CALIBRATED, SRGB, WINDOWS, EMBEDDED):
         code, message = "bmp-colour-space", f"The colour space type {space:#x} is unknown."
     elif space == CALIBRATED and any(numbers[: _END_POINTS.size]) and not _gamut(numbers):

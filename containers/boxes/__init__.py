@@ -16,6 +16,7 @@ from embedkit.errors import DamagedFileError, LimitError
 from embedkit.files.reader import Reader, Splice
 from embedkit.layouts.boxes import HEADER, extents, pack_header
 from embedkit.layouts.boxes import pack as pack
+from embedkit.wording import verbatim
 
 _LONGEST_TABLE = 8 << 20
 _LONGEST_HEAD = 2048
@@ -47,7 +48,7 @@ class Box(NamedTuple):
 
 def fourcc(kind: bytes) -> str:
     """A four-character code, fit to print."""
-    return "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in kind).strip()
+    return verbatim("".join(chr(byte) if 32 <= byte < 127 else "?" for byte in kind).strip())
 
 
 def walk(reader: Reader, parent: Box | None = None, skip: int = 0) -> list[Box]:

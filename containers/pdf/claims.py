@@ -10,6 +10,7 @@ from embedkit.containers.pdf.filters import decoded
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.findings import Warn
 from embedkit.profile import DeviceClass, Profile
+from embedkit.wording import verbatim
 
 # XMP has a property as an attribute or as an element.
 _PDF_A = re.compile(rb"pdfaid:part\b(?:\s*=\s*['\"]|[^<>]{0,200}>)\s*(\d)")
@@ -39,7 +40,10 @@ def warn_if_voided(pdf: Pdf, old: Profile | None, new: Profile | None, warn: War
     if (part := _PDF_A.search(xmp)) and (reason := _against_pdf_a(int(part[1]), old, new)):
         reasons[f"PDF/A-{int(part[1])}"] = reason
     for standard, reason in reasons.items():
-        warn("conformance-voided", f"the file's claim to be {standard} no longer holds: {reason}")
+        warn(
+            "conformance-voided",
+            f"the file's claim to be {verbatim(standard)} no longer holds: {reason}",
+        )
 
 
 def _against_pdf_a(part: int, old: Profile | None, new: Profile | None) -> str | None:

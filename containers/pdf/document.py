@@ -18,6 +18,7 @@ from embedkit.errors import (
     LimitError,
 )
 from embedkit.files.reader import Reader
+from embedkit.wording import verbatim
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -65,7 +66,7 @@ def opened(reader: Reader) -> Iterator[pikepdf.Pdf]:
             ) from error
         except LIBRARY_ERRORS as error:
             cause = "the file is cut short" if is_cut(reader) else _cause(error, source)
-            raise DamagedFileError(f"the PDF cannot be read: {cause}") from error
+            raise DamagedFileError(f"the PDF cannot be read: {verbatim(cause)}") from error
         finally:
             pikepdf.settings.set_qpdf_limits(**previous)
             if source.failure:

@@ -19,6 +19,7 @@ from embedkit.errors import EmbedkitError, FileAccessError, UnsupportedError
 from embedkit.files import atomic
 from embedkit.files.reader import Reader
 from embedkit.files.url import Url
+from embedkit.wording import verbatim
 
 _WEB = ("http", "https")
 # These have no folders, and show an object only once all of it has arrived.
@@ -60,7 +61,7 @@ def _request(url: Url, failure: str) -> Iterator[tuple[Any, str]]:
     except Exception as error:
         cause = "there is no such object or bucket" if _is_missing(error) else _words(error)
         # Not chained, since a traceback would show the credentials.
-        raise FileAccessError(f"{failure}: {url.scrubbed(cause)}") from None
+        raise FileAccessError(f"{failure}: {verbatim(url.scrubbed(cause))}") from None
 
 
 def _is_missing(error: BaseException) -> bool:
@@ -194,8 +195,8 @@ class RangeReader(Reader):
 def upload(file: Path, url: Url) -> None:
     """Make `url` a copy of `file`, or else leave it as it was."""
     if url.protocol in _WEB or url.chain:
-        raise UnsupportedError(f"{url} can only be read; name another output with -o")
-    with _request(url, f"cannot write {url}") as (system, path):
+        raise UnsupportedError(f"{verbatim(url)} can only be read; name another output with -o")
+    with _request(url, f"cannot write {verbatim(url)}") as (system, path):
         if url.protocol in _OBJECT_STORES:
             # s3fs would hold ten parts of 50 MB in memory.
             part = max(_PART, -(-file.stat().st_size // _MOST_PARTS))

@@ -23,6 +23,7 @@ from embedkit.records import (
     checked_index,
     first_profile,
 )
+from embedkit.wording import verbatim
 
 
 def embed(
@@ -134,9 +135,9 @@ def _other_colours(profile: Profile, record: ImageRecord, signals: Sequence[Sign
             same = declared.says_the_same(said, profile)
             return None if same else f"{declared.in_words(said)} ({origin})"
     if (link := linked_profile(record)) is not None:
-        return f"{link} (by name)"
+        return f"{verbatim(link)} (by name)"
     if family := dict(record.details).get("colour_space_array"):
-        return f"{family} (a colour space array)"
+        return f"{verbatim(family)} (a colour space array)"
     # JPX enumerates spaces that no built-in stands for. Its CMYK names no more than the inks.
     space = dict(record.details).get("colour_space")
     return None if space in (None, record.model.label) else f"{space} (colr)"

@@ -12,6 +12,7 @@ from numbers import Integral, Number, Real
 from types import UnionType
 from typing import Any, Literal, NamedTuple, TypeVar, Union, Unpack, cast, get_args, get_origin
 
+from embedkit.errors import OptionError
 from embedkit.limits import LimitOptions
 
 _Options = TypeVar("_Options")
@@ -61,7 +62,7 @@ def completed(group: type[_Options], given: _Options) -> _Options:
         if (value := options.setdefault(name, option.default)) is not option.default:
             _check(name, value, hint, option)
         if option.needs and value and not options.get(option.needs):
-            raise ValueError(f"--{name} has no effect without --{option.needs}".replace("_", "-"))
+            raise OptionError(f"--{name} has no effect without --{option.needs}".replace("_", "-"))
     for name in options.keys() & LimitOptions.__annotations__:
         if options[name] is not None:
             _check(name, options[name], float, Option(None, "", COUNT))

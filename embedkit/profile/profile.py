@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
 
 from embedkit import limits
 from embedkit.errors import EmbedkitError, ProfileError
+from embedkit.files.uploads import Upload
 from embedkit.profile.header import CLASSES, DeviceClass, Header, color_space, has_magic
 from embedkit.profile.spaces import Cicp, ColorModel
 from embedkit.profile.tag_table import FIRST_ENTRY, TagTable, UsableTags, assemble
@@ -194,7 +195,7 @@ class Profile:
 
 
 ProfileLike: TypeAlias = (
-    Profile | bytes | bytearray | memoryview | str | os.PathLike[str] | BinaryIO
+    Profile | bytes | bytearray | memoryview | str | os.PathLike[str] | BinaryIO | Upload
 )
 """Whatever `Profile.load` takes."""
 

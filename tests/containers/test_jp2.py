@@ -96,7 +96,7 @@ def test_a_damaged_profile_is_reported_and_can_be_replaced():
 @pytest.mark.parametrize("code", UNRESTRICTED)
 def test_each_restriction_is_named_in_refusals_and_findings(code):
     profile, words = UNRESTRICTED[code]
-    with pytest.raises(RefusedError, match=f"{words}.* not allowed in JP2; pass --jpx"):
+    with pytest.raises(RefusedError, match=f"{words}.* not allowed in JP2; pass jpx=True"):
         embedkit.embed(PLAIN, profile, force=True)
     assert faults(jp2(STREAM, icc(profile))) == [code]
 

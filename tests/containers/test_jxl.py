@@ -128,9 +128,9 @@ def test_an_enumerated_encoding_is_a_signal(tmp_path, colour, ours, libjxls):
 
 def test_xyb_is_not_relabelled():
     data = codestream(RGB, "display-p3", distance=1)
-    with pytest.raises(RefusedError, match=r"XYB.*--to PROFILE"):
+    with pytest.raises(RefusedError, match=r"XYB.*to= PROFILE"):
         embedkit.embed(data, "adobe-rgb", force=True)
-    with pytest.raises(RefusedError, match=r"XYB.*--no-tag"):
+    with pytest.raises(RefusedError, match=r"XYB.*no_tag=True"):
         embedkit.strip(data)
     assert embedkit.embed(data, "display-p3").data == data
     assert embedkit.extract(embedkit.to_srgb(data, no_tag=True).data) is None
@@ -138,7 +138,7 @@ def test_xyb_is_not_relabelled():
 
 def test_jpeg_reconstruction_is_given_up_only_by_force():
     data = imagecodecs.jpegxl_encode_jpeg(jpeg(RGB, profile=Profile.load("display-p3")))
-    with pytest.raises(RefusedError, match=r"restored to the JPEG.*--force"):
+    with pytest.raises(RefusedError, match=r"restored to the JPEG.*force=True"):
         embedkit.embed(data, "adobe-rgb")
     with pytest.raises(RefusedError, match="restored to the JPEG"):
         embedkit.strip(data)
@@ -187,12 +187,12 @@ def test_a_profile_that_does_not_unpack_can_be_replaced():
 
 
 def test_the_limits_hold():
-    with pytest.raises(embedkit.LimitError, match="--max-profile-bytes"):
+    with pytest.raises(embedkit.LimitError, match="max_profile_bytes="):
         embedkit.inspect(with_coded_profile(u64(1 << 40)))
-    with pytest.raises(embedkit.LimitError, match="--max-profile-bytes"):
+    with pytest.raises(embedkit.LimitError, match="max_profile_bytes="):
         embedkit.inspect(codestream(RGB, "adobe-rgb"), max_profile_bytes=200)
     free_zeros = Run(0b1_00_1_0, 5) + Run(15, 4) + Run(0, 1)  # a prefix code of one symbol
     with pytest.raises(embedkit.DamagedFileError, match="more bytes than were coded"):
         embedkit.inspect(with_coded_profile(u64(60 << 20) + free_zeros))
-    with pytest.raises(embedkit.LimitError, match="--max-images"):
+    with pytest.raises(embedkit.LimitError, match="max_images="):
         embedkit.inspect(codestream(np.stack([RGB] * 3)), max_images=2)

@@ -102,7 +102,7 @@ def test_each_profile_is_listed_once_and_the_output_intent_is_primary():
     result = embedkit.strip(data)
     assert codes(result) == ["page-intents-kept"]
     assert embedkit.extract(result.data) == ADOBE
-    with pytest.raises(RefusedError, match="leave out --index"):
+    with pytest.raises(RefusedError, match="leave out index="):
         embedkit.strip(data, index=1)
 
 
@@ -122,7 +122,7 @@ def test_a_profile_is_read_through_a_chain_of_filters():
     filters = b"/N 3 /Filter [/ASCIIHexDecode /LZWDecode /FlateDecode]"
     data = pdf(stream(coded, filters), space=SPACE)
     assert embedkit.extract(data) == ADOBE
-    with pytest.raises(embedkit.LimitError, match="--max-profile-bytes"):
+    with pytest.raises(embedkit.LimitError, match="max_profile_bytes="):
         embedkit.extract(data, max_profile_bytes=200)
 
 
@@ -220,7 +220,7 @@ def test_signed_and_encrypted_files_are_read_but_never_changed():
 
 
 def test_an_output_intent_is_gray_rgb_or_cmyk():
-    with pytest.raises(RefusedError, match="--force"):
+    with pytest.raises(RefusedError, match="force=True"):
         embedkit.embed(pdf(), "lab")
 
 

@@ -195,7 +195,7 @@ def test_endless_inflation_stops_at_the_limit(opening):
     data = png(RGB, chunk(opening[:4], opening[4:] + bomb(32 << 20)))
     read = record if opening.startswith(b"iCCP") else metadata_of
     tracemalloc.start()
-    with limits.applied({"max_profile_bytes": 1 << 20}), pytest.raises(LimitError, match="--max-"):
+    with limits.applied({"max_profile_bytes": 1 << 20}), pytest.raises(LimitError, match="max_"):
         read(data)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -203,7 +203,7 @@ def test_endless_inflation_stops_at_the_limit(opening):
 
 
 def test_endless_chunks_are_refused():
-    with limits.applied({"max_images": 1}), pytest.raises(LimitError, match="--max-images"):
+    with limits.applied({"max_images": 1}), pytest.raises(LimitError, match="max_images="):
         record(png(RGB, TEXT * 2000))
 
 

@@ -34,7 +34,7 @@ def test_the_result_says_what_was_done_and_what_was_there():
 @pytest.mark.parametrize(("channels", "name"), [(1, "srgb"), (3, "lab"), (3, "cmyk"), (4, "srgb")])
 def test_a_profile_of_another_model_needs_force(channels, name):
     data = jpeg(scene(8, 8, channels))
-    with pytest.raises(RefusedError, match=r"the pixels are .*(--force|--profile sgray)"):
+    with pytest.raises(RefusedError, match=r"the pixels are .*(force=True|profile=.sgray.)"):
         embedkit.embed(data, name)
     forced = embedkit.embed(data, name, force=True).data
     assert [finding.code for finding in embedkit.check(forced)] == ["profile-mismatch"]
@@ -52,7 +52,7 @@ def test_if_missing_leaves_a_profile_alone():
 
 def test_pages_of_different_models_are_chosen_by_index():
     data = saved(scene(8, 8), "TIFF", save_all=True, append_images=[Image.new("L", (8, 8))])
-    with pytest.raises(RefusedError, match=r"image 1: .*--index"):
+    with pytest.raises(RefusedError, match=r"image 1: .*index="):
         embedkit.embed(data, P3)
     data = embedkit.embed(embedkit.embed(data, P3, index=0).data, "sgray", index=1).data
     assert (

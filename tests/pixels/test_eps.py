@@ -27,7 +27,7 @@ def rasterized(data, dpi=72, **options):
 
 
 def test_nothing_is_rendered_without_rasterize():
-    with pytest.raises(RefusedError, match="--rasterize DPI"):
+    with pytest.raises(RefusedError, match="rasterize=DPI"):
         embedkit.convert(program(PATCHES), format="png")
 
 
@@ -38,7 +38,7 @@ def test_a_missing_ghostscript_is_named(monkeypatch, tmp_path):
 
 
 def test_the_pixel_limit_holds_for_the_resolution_asked():
-    with pytest.raises(LimitError, match="--max-pixels"):
+    with pytest.raises(LimitError, match="max_pixels="):
         rasterized(program(PATCHES), 720, max_pixels=9_000)
 
 

@@ -175,7 +175,7 @@ def test_noise_that_does_not_compress_is_written(machine, bits, channels):
 def test_cmyk_needs_jpx(machine):
     data = jp2(COLOUR, enumerated(16))
     for options in ({}, {"no_tag": True}):
-        with pytest.raises(RefusedError, match="pass --jpx"):
+        with pytest.raises(RefusedError, match="pass jpx=True"):
             embedkit.convert(data, to="cmyk", **options)
     result = embedkit.convert(data, to="cmyk", jpx=True).data
     assert (result[20:24], record(result).model) == (b"jpx ", "cmyk")
@@ -228,7 +228,7 @@ def test_quality_orders_the_sizes(machine):
 
 def test_absurd_sizes_are_refused_before_decoding():
     stream = codestream(COLOUR)
-    with pytest.raises(LimitError, match="--max-pixels"):
+    with pytest.raises(LimitError, match="max_pixels="):
         as_srgb(jp2(patched(stream, 8, struct.pack(">II", 2**20, 2**20)), enumerated(16)))
     with pytest.raises(DamagedFileError, match="too small for its tiles"):
         as_srgb(jp2(patched(stream, 24, struct.pack(">II", 1, 1)), enumerated(16)))
@@ -378,11 +378,11 @@ def test_e_sycc_follows_a_cdef_that_reverses_its_channels():
 
 def test_the_ways_round_a_refused_profile_work():
     sycc = jp2(COLOUR, enumerated(18))
-    with pytest.raises(RefusedError, match="--from and --to"):
+    with pytest.raises(RefusedError, match="from_= and to="):
         embedkit.embed(sycc, "adobe-rgb")
     relabelled = embedkit.convert(sycc, from_="adobe-rgb", to="adobe-rgb").data
     assert distance(pixels(relabelled), as_srgb(sycc)) <= 1
-    with pytest.raises(RefusedError, match="--jpx"):
+    with pytest.raises(RefusedError, match="jpx=True"):
         embedkit.convert(codestream(COLOUR), to="cmyk", format="jp2")
     inks = embedkit.convert(codestream(COLOUR), to="cmyk", format="jp2", jpx=True).data
     assert opened(inks).mode == "CMYK"

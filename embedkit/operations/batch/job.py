@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, NamedTuple, cast
 
-from embedkit import limits
+from embedkit import limits, wording
 from embedkit.errors import (
     ClosedDocumentError,
     EmbedkitError,
@@ -97,6 +97,8 @@ class Job(NamedTuple):
     options: Mapping[str, Any]
     folder: str = ""
     """Where relative paths start, for a worker that runs elsewhere."""
+    flags: bool = False
+    """Whether messages are for the command line."""
 
     @classmethod
     def of(cls, operation: str, given: Mapping[str, Any]) -> "Job":
@@ -104,7 +106,9 @@ class Job(NamedTuple):
         operation = "convert" if operation == "to_srgb" else operation
         if operation not in (*READERS, "extract", *EDITORS):
             raise ValueError(f"a batch cannot run {operation!r}")
-        job = cls(operation, options := {**limits.overrides(), **given})
+        job = cls(
+            operation, options := {**limits.overrides(), **given}, flags=wording.names_flags()
+        )
         with limits.applied(job.limits):
             for name in PROFILE_OPTIONS:
                 if options.get(name) is not None:
@@ -123,7 +127,8 @@ class Job(NamedTuple):
         return self.operation in ("convert", "compare") or bool(asked)
 
     def run_all(self, tasks: Sequence[Task]) -> list[Outcome]:
-        return [self.run(task) for task in tasks]
+        with wording.with_flags(self.flags):
+            return [self.run(task) for task in tasks]
 
     def run(self, task: Task) -> Outcome:
         source, dest = (
@@ -192,7 +197,7 @@ class Job(NamedTuple):
             from embedkit.transform import Transform
 
             linking = {key: options[key] for key in ("intent", "target_pcc") if key in options}
-            with naming("--to"):
+            with naming(wording.worded("--to")):
                 Transform("lab", options["to"], **linking)
 
 

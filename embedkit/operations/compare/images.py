@@ -25,6 +25,7 @@ from embedkit.pixels.orientation import turned
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type
 from embedkit.profile import ColorModel
 from embedkit.transform import Transform
+from embedkit.wording import verbatim
 
 _FLOAT = np.dtype(np.float32)
 _FARTHEST = 1e6  # Floating-point samples can be infinite, or no numbers at all.
@@ -95,7 +96,7 @@ class _Side:
 
 def compare_images(first: Input, second: Input) -> Comparison:
     log = Log()
-    sides = one, other = _Side(first, log), _Side(second, log, f"in {second.name}, ")
+    sides = one, other = _Side(first, log), _Side(second, log, f"in {verbatim(second.name)}, ")
     difference = _difference(one, other)
     result = Comparison(second.name, difference, difference is None)
     if one.decoded.has_pages and other.decoded.has_pages:

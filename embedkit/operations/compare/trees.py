@@ -15,6 +15,7 @@ from embedkit.operations.batch.job import Outcome, Task, failure
 from embedkit.operations.batch.walk import Entry, walk
 from embedkit.operations.check import promises_content
 from embedkit.operations.compare import Comparison, compare, is_profile
+from embedkit.wording import verbatim
 
 
 class Pairs:
@@ -33,7 +34,7 @@ class Pairs:
         folders = [isinstance(each, str) and is_folder(each) for each in (self._one, self._other)]
         if folders[0] != folders[1]:
             odd = name_of(self._other if folders[0] else self._one)
-            raise ValueError(f"a folder is compared with a folder, and {odd} is none")
+            raise ValueError(f"a folder is compared with a folder, and {verbatim(odd)} is none")
         self.is_single = not folders[0]
         if self.is_single and self._wanted is not None:
             raise ValueError("--files-from chooses among the files of two folders")

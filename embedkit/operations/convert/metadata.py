@@ -11,6 +11,7 @@ from embedkit.operations.convert.plan import OutputImage, Plan
 from embedkit.operations.convert.policy import Route
 from embedkit.operations.convert.thumbnail import converted_thumbnail
 from embedkit.records import CREDENTIAL, ImageRecord, Metadata
+from embedkit.wording import verbatim
 
 
 def carried(plan: Plan, image: OutputImage, after: ImageRecord, changed: bool) -> Metadata:
@@ -87,7 +88,7 @@ def _held(metadata: Metadata, format: Format, changed: bool, warn: Warn) -> Meta
         lost, paths = [*lost, "clipping and saved paths (TIFF and JPEG hold them)"], b""
     if lost:
         names = ", ".join(dict.fromkeys(lost))
-        warn("metadata-dropped", f"not carried over to {format.label}: {names}")
+        warn("metadata-dropped", f"not carried over to {format.label}: {verbatim(names)}")
     return metadata._replace(format=format.name, blocks=blocks, paths=paths)
 
 

@@ -49,6 +49,8 @@ def image_to_srgb(
 
     Gray, palettes and alpha are kept; CMYK and Lab become RGB. Warnings go to `warnings.warn`.
     """
+    if not isinstance(image, Image.Image):
+        raise TypeError("image_to_srgb takes a Pillow image; pass a file or an upload to to_srgb")
     log = Log(strict)
     with naming(str(getattr(image, "filename", "") or "<image>")):
         policy = Policy({"from_": from_, "assume": assume, "intent": intent, "no_bpc": no_bpc})

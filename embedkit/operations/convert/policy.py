@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple, cast
 
-from embedkit.errors import ProfileError, UnsupportedError
+from embedkit.errors import OptionError, ProfileError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.operations import declared
 from embedkit.operations.convert.options import ColourOptions, ColourSource
@@ -71,12 +71,12 @@ class Policy:
     def _check_inks(self) -> None:
         keep_black, model = self.options["keep_black"], self.to.model
         if (keep_black or self.options["ink_limit"]) and model is not ColorModel.CMYK:
-            raise ValueError(
+            raise OptionError(
                 f"{'--keep-black' if keep_black else '--ink-limit'} needs a CMYK target, "
                 f"not {model.label}; name the press's profile in --to"
             )
         if keep_black and self.ends_in_link:
-            raise ValueError(
+            raise OptionError(
                 "--keep-black needs the press's profile; "
                 "name that in --to, and pass the DeviceLink as --via"
             )

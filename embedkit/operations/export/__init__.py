@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Annotated, Literal, Unpack, get_args
 
 from embedkit import limits
-from embedkit.errors import naming
+from embedkit.errors import OptionError, naming
 from embedkit.files.input import name_of
 from embedkit.files.output import Dest, names_folder
 from embedkit.files.paths import as_path, output_path
+from embedkit.files.uploads import ClientName
 from embedkit.limits import LimitOptions
 from embedkit.operations.convert.options import ColourOptions, ColourSource
 from embedkit.operations.options import COUNT, Option, completed, declared, must, spelled_out
@@ -24,6 +25,7 @@ _EXTENSIONS: dict[str, Kind] = {
     ".csa": "csa",
     ".crd": "crd",
 }
+_TYPES = {"link": ("application/vnd.iccprofile", ".icc"), "cube": ("text/plain", ".cube")}
 # PostScript describes one profile, so most of what shapes a transform has no meaning for it.
 _POSTSCRIPT_OPTIONS = {
     "csa": ("from_", "assume", "intent", "no_bpc"),
@@ -61,7 +63,7 @@ def export(source: ColourSource, dest: Dest = None, **options: Unpack[ExportOpti
         name = name_of(source)
     kind = _kind(options, dest)
     if isinstance(dest, str | os.PathLike) and names_folder(output_path(dest)):
-        stem = Path(name).stem.strip("<>")
+        stem = "upload" if isinstance(name, ClientName) else Path(name).stem.strip("<>")
         dest = as_path(output_path(dest)) / (
             f"{stem}-link.icc" if kind == "link" else f"{stem}.{kind}"
         )
@@ -71,14 +73,25 @@ def export(source: ColourSource, dest: Dest = None, **options: Unpack[ExportOpti
         warnings = log.close()
         path, returned = save(data, dest, [source, *options.values()])
     profile, codes = (None, colours) if isinstance(colours, Cicp) else (colours, None)
-    return Result("exported", kind, path, returned, profile, codes, warnings=warnings)
+    mime, extension = _TYPES.get(kind, ("application/postscript", f".{kind}"))
+    return Result(
+        "exported",
+        kind,
+        path,
+        returned,
+        profile,
+        codes,
+        warnings=warnings,
+        mime_type=mime,
+        extension=extension,
+    )
 
 
 def _kind(options: ExportOptions, dest: Dest) -> Kind:
     extension = Path(dest).suffix.lower() if isinstance(dest, str | os.PathLike) else ""
     kind = options["as_"] or _EXTENSIONS.get(extension)
     if kind is None:
-        raise ValueError(
+        raise OptionError(
             "say what to export with --as link, cube, csa or crd, "
             f"or end the output's name in one of {', '.join(_EXTENSIONS)}"
         )
@@ -86,5 +99,5 @@ def _kind(options: ExportOptions, dest: Dest) -> Kind:
         is_given = (options.get(name) or None) not in (None, option.default)
         if is_given and name not in _POSTSCRIPT_OPTIONS.get(kind, (name,)):
             flag = "--" + name.rstrip("_").replace("_", "-")
-            raise ValueError(f"--as {kind} describes one profile, so {flag} does not apply to it")
+            raise OptionError(f"--as {kind} describes one profile, so {flag} does not apply to it")
     return kind

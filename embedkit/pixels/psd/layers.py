@@ -16,6 +16,7 @@ from embedkit.files.reader import Reader
 from embedkit.findings import Warn
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.raster import Samples
+from embedkit.wording import verbatim
 
 REMEDY = "install the psd extra (pip install 'psd-tools[composite]')"
 
@@ -81,8 +82,9 @@ def _beyond_psd_tools(warn: Warn) -> Iterator[None]:
         except (EmbedkitError, MemoryError, OSError):
             raise
         except Exception as error:
+            cause = verbatim(str(error) or type(error).__name__)
             raise UnsupportedError(
-                f"psd-tools cannot blend the layers ({str(error) or type(error).__name__}); "
+                f"psd-tools cannot blend the layers ({cause}); "
                 "save the file again with Maximize Compatibility on"
             ) from error
     if any(each.category is PSDDecompressionWarning for each in caught):

@@ -16,7 +16,7 @@ WIDE = png(np.zeros((1, 70_000, 3), np.uint8))
     ("format", "to"), [("webp", "srgb"), ("jpeg", "cmyk"), ("png", "cmyk"), ("jp2", "lab")]
 )
 def test_every_format_that_a_refusal_offers_works(format, to):
-    with pytest.raises(RefusedError, match="pass --format") as refusal:
+    with pytest.raises(RefusedError, match="pass format=") as refusal:
         embedkit.convert(WIDE, to=to, format=format)
     for offered in re.search("--format (.*)", str(refusal.value))[1].split(" or "):
         assert embedkit.convert(WIDE, to=to, format=offered).format == offered

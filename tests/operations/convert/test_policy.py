@@ -140,7 +140,7 @@ def test_a_profile_that_cannot_serve_is_passed_over_and_replaced(samples, profil
     assert (result.source_origin, codes(result)) == ("default", [code])
     assert (pixels(result.data) == samples).all()
     assert embedkit.extract(result.data) == Profile.load("sgray" if samples is GRAY else "srgb")
-    with pytest.raises(embedkit.RefusedError, match=f"{code}.*--strict"):
+    with pytest.raises(embedkit.RefusedError, match=f"{code}.*strict=True"):
         embedkit.to_srgb(data, strict=True)
 
 
@@ -243,7 +243,7 @@ def test_a_device_link_is_applied(option):
 
 
 def test_a_device_link_is_not_embedded_unless_forced():
-    with pytest.raises(embedkit.RefusedError, match=r"DeviceLink.*--force"):
+    with pytest.raises(embedkit.RefusedError, match=r"DeviceLink.*force=True"):
         embedkit.embed(jpeg(), negating_link())
     forced = embedkit.embed(jpeg(), negating_link(), force=True).data
     assert "profile-not-embeddable" in [finding.code for finding in embedkit.check(forced)]

@@ -56,5 +56,5 @@ def test_what_cannot_be_split_is_refused(book):
     with pytest.raises(embedkit.RefusedError, match="3 pages cannot share one stream"):
         embedkit.convert(book, io.BytesIO(), split=True)
     for options in ({"in_place": True}, {"index": 0}):
-        with pytest.raises(ValueError, match="--split"):
+        with pytest.raises(ValueError, match="split=True"):
             embedkit.convert(book, split=True, **options)

@@ -98,7 +98,7 @@ def test_every_focal_plane_takes_the_slides_profile():
 
 def test_an_ndpi_slide_converts_as_its_refusal_advises():
     data = chain(main(**lens(20)), (flat(32, 24), lens(5)), (flat(40, 20), lens(-1)))
-    with pytest.raises(UnsupportedError, match="--format png"):
+    with pytest.raises(UnsupportedError, match=r"format=.png."):
         embedkit.embed(data, "srgb")
     assert is_near(shown(data), SHOWN)
     assert is_near(shown(data, index=1), SHOWN)
@@ -116,7 +116,7 @@ def test_an_ndpi_slide_converts_as_its_refusal_advises():
 )
 def test_a_smaller_page_of_a_document_is_no_level(layout):
     assert [each.role for each in tiff.survey(BytesReader(chain(*layout))).images] == ["page"] * 2
-    with pytest.raises(RefusedError, match="--index"):
+    with pytest.raises(RefusedError, match="index="):
         shown(chain(*layout))
 
 
