@@ -317,6 +317,7 @@ STATUSES = {
 FILE = "file status reason error warnings"
 PROFILE = "description class model channels pcs version cicp size sha256"
 RESULT = f"{FILE} output action format source_profile source_cicp source_origin"
+RESULT += " mime_type extension width height"
 
 
 def within(path, keys):

@@ -14,6 +14,7 @@ from embedkit.findings import Warn
 from embedkit.pixels.raster import Picture, Samples
 from embedkit.profile import Cicp, Profile
 from embedkit.records import ImageRecord, L
+from embedkit.wording import verbatim
 
 # How the C libraries, Pillow and Python say it. libheif calls its own limits allocation errors.
 _NO_MEMORY = re.compile(
@@ -96,4 +97,6 @@ def library_errors(doing: str) -> Iterator[None]:
             raise MemoryError(str(error)) from error
         if isinstance(error, OSError) and error.errno:
             raise FileAccessError(f"cannot {doing}: {error.strerror}") from error
-        raise DamagedFileError(f"cannot {doing}: {str(error) or type(error).__name__}") from error
+        raise DamagedFileError(
+            f"cannot {doing}: {verbatim(str(error) or type(error).__name__)}"
+        ) from error

@@ -98,15 +98,15 @@ def test_quality_means_nothing_to_a_gif():
 
 
 def test_a_model_that_the_format_lacks_is_refused():
-    with pytest.raises(RefusedError, match=r"PNG cannot hold CMYK.*--format tiff"):
+    with pytest.raises(RefusedError, match=r"PNG cannot hold CMYK.*format=.tiff."):
         embedkit.convert(saved(RGB, "PNG"), to="cmyk")
-    with pytest.raises(RefusedError, match=r"TIFF cannot hold XYZ.*another --to"):
+    with pytest.raises(RefusedError, match=r"TIFF cannot hold XYZ.*another to="):
         embedkit.convert(saved(RGB, "TIFF"), to="xyz")
 
 
 @pytest.mark.parametrize("format", ["TIFF", "PNG"])
 def test_many_images_into_jpeg_need_an_index(format):
-    with pytest.raises(RefusedError, match=r"the file has 3.*--index"):
+    with pytest.raises(RefusedError, match=r"the file has 3.*index="):
         embedkit.to_srgb(several(format), format="jpeg")
     with pytest.raises(RefusedError, match="no image 3"):
         embedkit.to_srgb(several(format), index=3)
@@ -216,7 +216,7 @@ def test_the_output_format(tmp_path, source, dest, options, format, warnings):
 
 @pytest.mark.parametrize("name", ["b.bmp", "b.gif", "b.psd"])
 def test_an_extension_that_cannot_be_written_is_refused(tmp_path, name):
-    with pytest.raises(RefusedError, match="--format takes"):
+    with pytest.raises(RefusedError, match="format= takes"):
         embedkit.to_srgb(jpeg(), tmp_path / name)
 
 
@@ -228,7 +228,7 @@ def test_a_format_that_is_only_read_gets_a_stand_in(tmp_path, old, new):
     assert result.path == tmp_path / f"b{new}"
     assert "format-changed" in codes(result)
     assert Image.registered_extensions()[new] == opened(result.path.read_bytes()).format
-    with pytest.raises(RefusedError, match="--in-place"):
+    with pytest.raises(RefusedError, match="in_place=True"):
         embedkit.to_srgb(source, in_place=True)
 
 
@@ -252,7 +252,7 @@ def test_nothing_is_written_on_a_dry_run_or_a_strict_refusal(tmp_path, options):
 
 def test_an_absurd_size_is_refused_before_it_is_decoded():
     data = jpeg(RGB, "rec2020").replace(b"\x08\0\x10\0\x18", b"\x08\xff\0\xff\0")
-    with pytest.raises(embedkit.LimitError, match="--max-pixels"):
+    with pytest.raises(embedkit.LimitError, match="max_pixels="):
         embedkit.to_srgb(data)
     with pytest.raises(embedkit.LimitError, match="384 pixels"):
         embedkit.to_srgb(jpeg(RGB, "rec2020"), max_pixels=383)
@@ -285,7 +285,7 @@ def test_in_a_folder_the_output_takes_the_extension_of_its_format(tmp_path):
 
 
 def test_a_dry_run_refuses_what_the_real_one_would():
-    with pytest.raises(RefusedError, match="--rasterize"):
+    with pytest.raises(RefusedError, match="rasterize="):
         embedkit.to_srgb(min(FIXTURES.glob("*.eps")), dry_run=True)
 
 
