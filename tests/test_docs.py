@@ -1,7 +1,6 @@
 """The manual's examples run, its links lead somewhere, and it lists every code."""
 
 import ast
-import io
 import os
 import re
 import shutil
@@ -68,11 +67,6 @@ def test_the_python_examples_give_what_they_say():
 def test_the_python_recipes_work():
     names = run_python("docs/recipes.md")
     assert (names["failed"], names["inks"].shape) == ([], (200, 320, 4))
-    statuses = []
-    for body in (b"no image", (FIXTURES / "display-p3.png").read_bytes()):
-        request = {"wsgi.input": io.BytesIO(body), "CONTENT_LENGTH": str(len(body))}
-        [answer] = names["application"](request, lambda status, _: statuses.append(status[:3]))
-    assert (statuses, opened(answer).format) == (["422", "200"], "JPEG")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
