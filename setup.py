@@ -14,12 +14,25 @@ from pathlib import Path
 
 from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.command.build_py import build_py
 from setuptools.errors import CompileError
 
 # A free-threaded Python has no stable ABI.
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
 WINDOWS_TARGETS = {"win-amd64": "x86_64-windows-gnu", "win-arm64": "aarch64-windows-gnu"}
 ZIG_TARGET = os.environ.get("EMBEDKIT_TARGET") or WINDOWS_TARGETS.get(sysconfig.get_platform(), "")
+
+
+class BuildWithProfile(build_py):
+    """Stores the built-in `cmyk`, which each process would otherwise have to generate."""
+
+    def run(self) -> None:
+        super().run()
+        sys.path.insert(0, os.getcwd())
+        from embedkit.profile.builtins import STORED_CMYK, builtin  # of the standard library alone
+
+        folder = Path("" if self.editable_mode else self.build_lib, "embedkit/profile/builtins")
+        (folder / STORED_CMYK.name).write_bytes(bytes(builtin("cmyk")))
 
 
 class ZigBuild(build_ext):
@@ -81,7 +94,7 @@ setup(
     packages=packages + adapters,
     package_dir={"embedkit": "embedkit", "embedkit.containers": "containers"},
     ext_modules=[kernels],
-    cmdclass={"build_ext": ZigBuild} if ZIG_TARGET else {},
+    cmdclass={"build_py": BuildWithProfile, "build_ext": ZigBuild if ZIG_TARGET else build_ext},
     include_package_data=False,  # the C sources belong in the sdist only
     options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},
 )
