@@ -18,5 +18,5 @@ WIDE = png(np.zeros((1, 70_000, 3), np.uint8))
 def test_every_format_that_a_refusal_offers_works(format, to):
     with pytest.raises(RefusedError, match="pass format=") as refusal:
         embedkit.convert(WIDE, to=to, format=format)
-    for offered in re.search("--format (.*)", str(refusal.value))[1].split(" or "):
+    for offered in re.search("format=(.*)", str(refusal.value))[1].replace('"', "").split(" or "):
         assert embedkit.convert(WIDE, to=to, format=offered).format == offered
