@@ -165,6 +165,13 @@ def as_type(samples: Samples, dtype: np.dtype[Any]) -> Samples:
 def _scale(values: Samples, old_top: int, new_top: int, dtype: np.dtype[Any]) -> Samples:
     if old_top == new_top and (dtype.kind == "f" or values.dtype.kind != "f"):
         return values.astype(dtype, copy=False)
+    if values.dtype.kind == dtype.kind == "u" and max(old_top, new_top) <= 0xFFFF:
+        codes = values.astype(np.uint32)
+        np.minimum(codes, np.uint32(old_top), out=codes)
+        codes *= new_top
+        codes += old_top // 2
+        codes //= old_top
+        return codes.astype(dtype)
     if values.dtype.kind != "f" and old_top <= 0xFFFF and values.size > old_top + 1:
         table = _scale(np.arange(old_top + 1), old_top, new_top, dtype)
         return table.take(values, mode="clip")
