@@ -7,21 +7,20 @@ Either way `finish` adds metadata and profiles.
 
 import io
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import cast
 
 from embedkit.containers import Format
 from embedkit.errors import RefusedError
+from embedkit.files.draft import Draft
 from embedkit.files.input import Source, opened
 from embedkit.files.output import Dest, Output, is_descriptor, names_folder
 from embedkit.files.paths import output_path
-from embedkit.files.reader import FileReader
 from embedkit.findings import Warn
 from embedkit.limits import LimitOptions
 from embedkit.operations import split
@@ -34,12 +33,13 @@ from embedkit.operations.convert.source_file import SourceFile
 from embedkit.operations.edit import verifier
 from embedkit.operations.options import declared
 from embedkit.operations.result import Log, Result
-from embedkit.pixels.codec import library_errors
 from embedkit.pixels.raster import Picture
 from embedkit.profile import Cicp, Profile
 from embedkit.records import Role
 
 _IN_MEMORY_PIXELS = 20_000_000
+_IN_MEMORY_TIFF_PIXELS = 1_000_000
+"""Its pixels stay where the encoder puts them, so a file of them is written only once."""
 
 
 def run(given: Source, dest: Dest, options: ConvertOptions) -> Result:
@@ -73,16 +73,15 @@ def _check_together(options: ConvertOptions) -> None:
 
 def _written(plan: Plan, output: Output, log: Log, frame: Picture | None = None) -> Result:
     """Convert and deliver one output: what the plan chooses, or a `frame` of it."""
-    path = output.path
-    with _mindful_of(output.in_place), _converted(plan, path and path.parent, frame) as new:
+    with _mindful_of(output.in_place), _converted(plan, output, frame) as (new, draft):
         warnings = log.close()
         verify = verifier(plan.format, new.profiles, by_name=new.action == "tagged")
-        data = output.write(new.content, verify)
+        data = output.write(new.content, verify, draft)
     colours = new.route.source if new.route else None
     return Result(
         action=new.action,
         format=plan.format.name,
-        path=path,
+        path=output.path,
         data=data,
         source_profile=colours if isinstance(colours, Profile) else None,
         source_cicp=colours if isinstance(colours, Cicp) else None,
@@ -133,22 +132,23 @@ def _destination(
 
 
 @contextmanager
-def _converted(plan: Plan, folder: Path | None, frame: Picture | None) -> Iterator[OutputFile]:
-    """The output, readable until the context ends. A large one is spooled in `folder`."""
+def _converted(
+    plan: Plan, output: Output, frame: Picture | None
+) -> Iterator[tuple[OutputFile, Draft | None]]:
+    """The output, readable until the context ends, and the draft that holds its pixels."""
     if new := shortcuts.without_decoding(plan):
-        yield new
+        yield new, None
         return
     indices = selection.images(plan)
     plan.source.read_metadata(indices)
     area = plan.source.area(indices)
     if plan.options["dry_run"]:
-        yield shortcuts.dry_run(plan, indices)
+        yield shortcuts.dry_run(plan, indices), None
         return
-    with _scratch(folder, area) as scratch:
+    with _draft(plan, output, area) as draft:
         with nullcontext(frame) if frame else _decoded(plan, indices) as picture:
-            images = rasters.encode(plan, selection.frames(plan, picture), scratch)
-        scratch.seek(0)
-        yield finished(plan, "converted", FileReader(scratch), images)
+            images = rasters.encode(plan, selection.frames(plan, picture), draft.file)
+        yield finished(plan, "converted", draft.written(), images), draft
 
 
 def _decoded(plan: Plan, indices: list[int]) -> AbstractContextManager[Picture]:
@@ -156,18 +156,12 @@ def _decoded(plan: Plan, indices: list[int]) -> AbstractContextManager[Picture]:
     return plan.source.decoded(indices, plan.options["rasterize"], shrinks=shrinks)
 
 
-@contextmanager
-def _scratch(folder: Path | None, area: int) -> Iterator[BinaryIO]:
-    """Room for the encoder's output: memory, or for a large one a file that has no name."""
-    if area <= _IN_MEMORY_PIXELS:
-        yield io.BytesIO()
-        return
-    # The system's temporary folder may be held in memory, so the target's comes first.
-    existing = next(filter(os.path.isdir, (folder, *folder.parents)), None) if folder else None
-    with library_errors("write the converted pixels"):
-        file = tempfile.TemporaryFile(dir=existing)  # noqa: SIM115
-    with file:
-        yield file
+def _draft(plan: Plan, output: Output, area: int) -> AbstractContextManager[Draft]:
+    """Room for the encoder's output: memory, or for a large one a file."""
+    most = (
+        _IN_MEMORY_TIFF_PIXELS if output.path and plan.format.name == "tiff" else _IN_MEMORY_PIXELS
+    )
+    return nullcontext(Draft(io.BytesIO())) if area <= most else output.draft()
 
 
 @contextmanager
