@@ -39,10 +39,8 @@ def is_damaged(storage: Storage, data: memoryview, rows: int, strict: bool) -> b
     return strict and storage.compression == Compression.JPEG and _is_corrupt(storage, bytes(data))
 
 
-def fails_checksum(storage: Storage, data: memoryview, capacity: int) -> bool:
-    """libtiff, which takes over a segment that fails, stops short of the Deflate checksum."""
-    if storage.compression not in (Compression.DEFLATE, Compression.OLD_DEFLATE):
-        return False
+def fails_checksum(data: memoryview, capacity: int) -> bool:
+    """Whether Deflate data is corrupt, and not merely longer than its segment."""
     stream, left = zlib.decompressobj(), 2 * capacity + _PIECE  # Some writers pad a segment.
     try:
         for start in range(0, len(data), _PIECE):

@@ -44,12 +44,20 @@ def pack(storage: Storage, codes: Samples) -> Samples:
     count = len(codes)
     codes = np.ascontiguousarray(codes)
     if storage.predictor == Predictor.HORIZONTAL:
-        codes = imagecodecs.delta_encode(codes, axis=1)
+        codes = _differences(codes)
     if storage.predictor != Predictor.FLOATING_POINT:
         return _bytes(storage, codes, storage.source.dialect.order).reshape(count, -1)
     planes = _bytes(storage, codes, ">").reshape(count, -1, storage.bits // 8).swapaxes(1, 2)
     pixels = np.ascontiguousarray(planes).reshape(count, -1, storage.interleaved)
-    return imagecodecs.delta_encode(pixels, axis=1).reshape(count, -1)
+    return _differences(pixels).reshape(count, -1)
+
+
+def _differences(pixels: Samples) -> Samples:
+    """Of each pixel from the one on its left. NumPy is many times as fast as imagecodecs here."""
+    result = np.empty_like(pixels)
+    result[:, 0] = pixels[:, 0]
+    np.subtract(pixels[:, 1:], pixels[:, :-1], out=result[:, 1:])
+    return result
 
 
 def _numbers(storage: Storage, data: Samples, order: ByteOrder, lines: int) -> Samples:

@@ -18,9 +18,16 @@ from embedkit.pixels.raster import (
 )
 from embedkit.pixels.tiff.storage import SampleFormat, Storage
 
+_AS_STORED = (Photometric.BLACK_IS_ZERO, Photometric.RGB, Photometric.SEPARATED)
 _OWN_CODING = (Photometric.PALETTE, *LABS)
 _LAB_SPAN = np.array((100.0, 255.0, 255.0))
 _LAB_LOW = np.array((0.0, -128.0, -128.0))
+
+
+def is_direct(storage: Storage) -> bool:
+    """Whether the codes are device values as they stand."""
+    plain = storage.format is SampleFormat.UNSIGNED and storage.bits in (8, 16)
+    return plain and storage.photometric in _AS_STORED and _alpha_first(storage) is None
 
 
 def to_device(storage: Storage, codes: Samples) -> Samples:
@@ -47,6 +54,8 @@ def to_device(storage: Storage, codes: Samples) -> Samples:
 
 def to_codes(storage: Storage, samples: Samples) -> Samples:
     """The inverse of `to_device`, but for YCbCr, which only the JPEG codec makes."""
+    if is_direct(storage) and samples.dtype == storage.dtype:
+        return samples
     if storage.floating:
         with np.errstate(over="ignore"):
             codes = samples.astype(storage.dtype)

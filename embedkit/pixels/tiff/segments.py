@@ -17,7 +17,7 @@ from embedkit.pixels.raster import Samples
 from embedkit.pixels.tiff import compression
 from embedkit.pixels.tiff.damage import fails_checksum, is_damaged
 from embedkit.pixels.tiff.packing import line_size, unpack
-from embedkit.pixels.tiff.samples import to_device
+from embedkit.pixels.tiff.samples import is_direct, to_device
 from embedkit.pixels.tiff.spill import spill
 from embedkit.pixels.tiff.storage import Storage
 
@@ -26,12 +26,13 @@ Rows = Callable[[int, int], Samples]
 
 BAND_BYTES = 1 << 20
 WHOLE_BYTES = 4 << 20
-"""A row of segments up to this size passes as one band."""
+"""A segment up to this size is decoded whole, into memory of its own."""
 RESIDENT_BYTES = 64 << 20
 """A larger row of segments is spilled to disk."""
 BLOCK = 16
 """The side of a JPEG block, of which a tile's sides are multiples."""
 
+_DEFLATES = (Compression.DEFLATE, Compression.OLD_DEFLATE)
 _HEADER_BYTES = 1 << 20
 _BEST_RATIO = 1 << 16
 _MOST_MISSING = 4096
@@ -62,6 +63,22 @@ class Segments:
                 self.decoded = replace(storage, photometric=Photometric.RGB)
 
     def bands(self) -> Iterator[Samples]:
+        try:
+            yield from self._bands()
+        except (imagecodecs.DeflateError, DamagedFileError):
+            # libtiff takes over from here, and it stops short of each segment's checksum.
+            if self.storage.compression in _DEFLATES and self._fails_a_checksum():
+                self.warn("damaged-pixels", "some compressed data fails its checksum")
+            raise
+
+    def _fails_a_checksum(self) -> bool:
+        for number, offset in enumerate(self.offsets[: self.storage.segments]):
+            length = self._length(number) if offset < self.reader.size else 0
+            if length and fails_checksum(self._stored(offset, length).data, self.capacity):
+                return True
+        return False
+
+    def _bands(self) -> Iterator[Samples]:
         storage = self.storage
         if missing := max(storage.segments - len(self.offsets), 0):
             if not self.offsets or missing > _MOST_MISSING:
@@ -69,14 +86,38 @@ class Segments:
             self.warn("damaged-pixels", f"{missing:,} strips or tiles are missing and left blank")
         rows = max(BAND_BYTES // storage.row_size, 1)
         rows += -rows % storage.subsampling[1]
-        if storage.compression != Compression.NONE:
-            if storage.rows * storage.row_size > WHOLE_BYTES:
-                for top in range(0, storage.height, storage.rows):
-                    yield from self._tall_segments(top, rows)
-                return
-            rows = max(rows - rows % storage.rows, storage.rows)
-        tops = range(0, storage.height, rows)
-        yield from in_parallel(lambda top: self._band(top, top + rows, self._open), tops)
+        size, compressed = storage.rows * storage.row_size, storage.compression != Compression.NONE
+        fits = size <= RESIDENT_BYTES and size // storage.across <= WHOLE_BYTES
+        if storage.across > 1 and size > BAND_BYTES and fits:
+            bands = (
+                row[y : y + rows] for row in self._tile_rows() for y in range(0, len(row), rows)
+            )
+            yield from bands if is_direct(self.decoded) else in_parallel(self._to_device, bands)
+        elif compressed and size > WHOLE_BYTES:
+            for top in range(0, storage.height, storage.rows):
+                yield from self._tall_segments(top, rows)
+        else:
+            if compressed:
+                rows = max(rows - rows % storage.rows, storage.rows)
+            tops = range(0, storage.height, rows)
+            yield from in_parallel(lambda top: self._band(top, top + rows, self._open), tops)
+
+    def _tile_rows(self) -> Iterator[Samples]:
+        """The codes of each row of tiles. Threads fill it side by side, and read each tile once."""
+        storage = self.storage
+        step = storage.columns * storage.tiles_within(BAND_BYTES)
+
+        def jobs() -> Iterator[tuple[Samples, int, int]]:
+            for top in range(0, storage.height, storage.rows):
+                codes = self._empty(top, top + storage.rows)
+                yield from ((codes, top, left) for left in range(0, storage.width, step))
+
+        def filled(job: tuple[Samples, int, int]) -> Samples | None:
+            codes, top, left = job
+            self._fill(codes[:, left : left + step], top, left, self._open)
+            return codes if left + step >= storage.width else None
+
+        return (codes for codes in in_parallel(filled, jobs()) if codes is not None)
 
     def _tall_segments(self, top: int, rows: int) -> Iterator[Samples]:
         """Decompress a row of segments, and hand it on a band at a time."""
@@ -100,20 +141,31 @@ class Segments:
             )
 
     def _band(self, top: int, bottom: int, segment: Callable[[int], Rows]) -> Samples:
+        codes = self._empty(top, bottom)
+        self._fill(codes, top, 0, segment)
+        return self._to_device(codes)
+
+    def _empty(self, top: int, bottom: int) -> Samples:
         storage = self.storage
-        bottom = min(bottom, storage.height)
-        codes = np.empty((bottom - top, storage.width, storage.samples), storage.dtype)
+        rows = min(bottom, storage.height) - top
+        return np.empty((rows, storage.width, storage.samples), storage.dtype)
+
+    def _fill(self, codes: Samples, top: int, left: int, segment: Callable[[int], Rows]) -> None:
+        """`codes` lie at `top` and `left` of the image, and `left` is the edge of a segment."""
+        storage, bottom = self.storage, top + len(codes)
         for start in range(top - top % storage.rows, bottom, storage.rows):
             first, last = max(top, start), min(bottom, start + storage.rows)
             for plane in range(storage.planes):
                 rows = codes[first - top : last - top, :, storage.channels(plane)]
-                for left in range(0, storage.width, storage.columns):
-                    target = rows[:, left : left + storage.columns]
-                    read = segment(storage.segment(plane, start, left))
+                for x in range(0, codes.shape[1], storage.columns):
+                    target = rows[:, x : x + storage.columns]
+                    read = segment(storage.segment(plane, start, left + x))
                     part = read(first - start, last - start)[:, : target.shape[1]]
                     if part.shape != target.shape:
                         raise DamagedFileError("a strip or tile holds fewer pixels than it should")
                     target[...] = part
+
+    def _to_device(self, codes: Samples) -> Samples:
         with np.errstate(all="ignore"):
             return to_device(self.decoded, codes)
 
@@ -148,8 +200,6 @@ class Segments:
                 size = min(BAND_BYTES, length - start)
                 data[start : start + size] = self._stored(offset + start, size)
         if not self.is_image:
-            if self.strict and fails_checksum(storage, data.data, self.capacity):
-                self.warn("damaged-pixels", "some compressed data fails its checksum")
             inflated = compression.inflate(storage, data.data, room)
             return partial(self._rows, lambda start, size: inflated[start : start + size])
         if number < len(self.counts) and offset + self.counts[number] > self.reader.size:

@@ -5,6 +5,7 @@ TIFF 6.0 sections 3 (strips), 14 (predictor), 15 (tiles), 18 (extra samples) and
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -99,7 +100,7 @@ class Storage(Layout):
     def floating(self) -> bool:
         return self.format is SampleFormat.FLOAT
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype[Any]:
         """The type of unpacked codes. Signed ones keep their bits, in an unsigned type."""
         size = next(size for size in (1, 2, 4, 8) if self.bits <= 8 * size)
@@ -109,6 +110,10 @@ class Storage(Layout):
     def row_size(self) -> int:
         """The bytes in one row of the image, unpacked."""
         return self.across * self.columns * self.samples * self.dtype.itemsize
+
+    def tiles_within(self, size: int) -> int:
+        """How many tiles, with all their planes, are about `size` bytes unpacked."""
+        return max(size * self.across // (self.rows * self.row_size), 1)
 
     def segment(self, plane: int, top: int, left: int) -> int:
         """The number of the segment that holds a pixel."""

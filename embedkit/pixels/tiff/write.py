@@ -3,9 +3,11 @@
 As the directories come last, the file becomes BigTIFF only if it turns out to need it.
 """
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
 from fractions import Fraction
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, product
 from typing import BinaryIO
 
 import numpy as np
@@ -19,9 +21,14 @@ from embedkit.pixels.tiff.samples import to_codes
 from embedkit.pixels.tiff.segments import BAND_BYTES, BLOCK
 from embedkit.pixels.tiff.storage import Predictor, SampleFormat, Storage
 from embedkit.profile import ColorModel
+from embedkit.threads import Threads
+
+_Piece = tuple[int, int, Samples]
+"""The top and the left of some segments, one below the other, and their samples."""
 
 _FULL_RANGE = [term for n in (0, 255, 128, 255, 128, 255) for term in (n, 1)]
 _HEADER_BYTES = Dialect("<", big=True).header_length
+_WRITES_BEHIND = 4
 CLASSIC_BYTES = (1 << 32) - (1 << 27)
 """Leaves room for the directories, the profile and the metadata that follow the pixels."""
 
@@ -59,29 +66,62 @@ def write_images(out: BinaryIO, images: Sequence[tuple[Raster, Storage]]) -> Non
 def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> list[Span]:
     places = [Span(0, 0)] * storage.segments
 
-    def compressed(job: tuple[int, int, Samples]) -> list[tuple[int, bytes | memoryview]]:
-        top, left, samples = job
-        codes = to_codes(storage, samples)
-        if storage.tiled:
-            codes = _whole_tiles(storage, codes)
-        parts = {
-            storage.segment(p, top + y, left): codes[y : y + storage.rows, :, storage.channels(p)]
-            for y in range(0, len(codes), storage.rows)
-            for p in range(storage.planes)
-        }
+    def compressed(pieces: Sequence[_Piece]) -> list[tuple[int, bytes | memoryview]]:
+        parts = {}
+        for top, left, samples in pieces:
+            codes = to_codes(storage, samples)
+            if storage.tiled:
+                codes = _whole_tiles(storage, codes)
+            for y, plane in product(range(0, len(codes), storage.rows), range(storage.planes)):
+                part = codes[y : y + storage.rows, :, storage.channels(plane)]
+                parts[storage.segment(plane, top + y, left)] = part
         return [(n, compression.compress(storage, part, n)) for n, part in parts.items()]
 
-    rows = storage.rows * max(BAND_BYTES // (storage.rows * storage.row_size), 1)
-    jobs = (
-        (top, left, band[:, left : left + storage.columns])
-        for top, band in zip(range(0, raster.height, rows), raster.strips(rows), strict=True)
-        for left in range(0, storage.width, storage.columns)
-    )
-    for segments in in_parallel(compressed, jobs):
+    def write(segments: Sequence[tuple[int, bytes | memoryview]]) -> None:
         for number, data in segments:
             places[number] = Span(out.tell(), len(data))
             out.write(data)
+
+    jobs = _tiles(raster, storage) if storage.tiled else _strips(raster, storage)
+    with Threads(1) as writer:
+        writing: deque[Future[None]] = deque()
+        for segments in in_parallel(compressed, jobs):
+            writing.append(writer.submit(write, segments))
+            if len(writing) > _WRITES_BEHIND:
+                writing.popleft().result()
+        for each in writing:
+            each.result()
     return places
+
+
+def _strips(raster: Raster, storage: Storage) -> Iterator[list[_Piece]]:
+    rows = storage.rows * max(BAND_BYTES // (storage.rows * storage.row_size), 1)
+    for top, band in zip(range(0, raster.height, rows), raster.strips(rows), strict=True):
+        yield [(top, 0, band)]
+
+
+def _tiles(raster: Raster, storage: Storage) -> Iterator[list[_Piece]]:
+    """A few at a time. Bands are copied straight into tiles, while they are in the cache."""
+    columns, group = storage.columns, storage.tiles_within(BAND_BYTES)
+    whole, rest = divmod(raster.width, columns)
+    top = filled = 0
+    for band in raster.bands():
+        while len(band):
+            rows = min(storage.rows, raster.height - top)
+            if not filled:
+                tiles = np.empty((storage.across, rows, columns, band.shape[2]), band.dtype)
+            taken, band = band[: rows - filled], band[rows - filled :]
+            into = tiles[:, filled : filled + len(taken)].swapaxes(0, 1)
+            into[:, :whole] = taken[:, : whole * columns].reshape(into[:, :whole].shape)
+            into[:, whole:, :rest] = taken[:, None, whole * columns :]
+            filled += len(taken)
+            if filled == rows:
+                lefts = zip(range(0, raster.width, columns), tiles, strict=True)
+                pieces = [(top, left, tile[:, : raster.width - left]) for left, tile in lefts]
+                yield from (pieces[n : n + group] for n in range(0, len(pieces), group))
+                top, filled = top + rows, 0
+                if top == raster.height:
+                    break
 
 
 def _whole_tiles(storage: Storage, codes: Samples) -> Samples:

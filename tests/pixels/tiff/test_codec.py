@@ -78,7 +78,7 @@ def assert_rewritten_alike(data):
 def no_fallback(monkeypatch):
     """A whole-image decoder would hide a fault in the one that streams."""
     for name in ("_by_libtiff", "_by_tifffile"):
-        monkeypatch.setattr(read._Image, name, lambda _: pytest.fail("fell back"))
+        monkeypatch.setattr(read, name, lambda _: pytest.fail("fell back"))
 
 
 def to_srgb_by_lcms(samples):
