@@ -1,3 +1,4 @@
+import inspect
 import io
 import struct
 import zlib
@@ -6,13 +7,15 @@ import imagecodecs
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from PIL import Image
+from PIL import Image, ImageDraw
 
 import embedkit
 from embedkit.errors import DamagedFileError
-from embedkit.pixels.png import rows
+from embedkit.pixels import overlap
+from embedkit.pixels.png import deflation, rows
 from embedkit.records import Resolution
 from fixtures.make_png import apng, chunk, deflated, header, iccp, noise, png
+from fixtures.scene import scene
 from tests import outside, samples
 from tests.samples import opened
 from tests.web_formats import (
@@ -67,7 +70,6 @@ def test_every_layout_is_read_and_written(channels, bits, interlaced):
 @pytest.mark.parametrize("widest", [5, 1000])
 def test_filters_carry_across_bands_at_any_width(monkeypatch, widest, filter, bits):
     monkeypatch.setattr(rows, "_BAND_BYTES", 200)
-    monkeypatch.setattr(rows, "_HELD_BYTES", 0)
     monkeypatch.setattr(rows, "_LIBPNG_MAX_SIDE", widest)
     codes = noise(20, 9, 3, bits)
     data = imagecodecs.png_encode(codes, filter=imagecodecs.PNG.FILTER[filter])
@@ -80,10 +82,43 @@ def test_paeth_ties_are_broken_as_libpng_breaks_them():
 
 
 def test_a_large_image_is_streamed_and_its_bytes_do_not_depend_on_the_bands(monkeypatch):
-    monkeypatch.setattr(rows, "_HELD_BYTES", 0)
+    monkeypatch.setattr(deflation, "PIECE_BYTES", 20_000)
     codes = noise(300, 200, 3)
     assert_array_equal(libpng(encoded("png", raster_of(codes))), codes)
     assert encoded("png", raster_of(codes, rows=7)) == encoded("png", raster_of(codes, rows=300))
+
+
+@pytest.mark.parametrize("filter", deflation.Filter)
+@pytest.mark.parametrize(("channels", "bits"), [(1, 8), (3, 8), (4, 16)])
+def test_libpng_undoes_every_filter_across_pieces(monkeypatch, filter, channels, bits):
+    monkeypatch.setattr(deflation, "PIECE_BYTES", 500)
+    monkeypatch.setattr(deflation, "_DRAWN", 1)
+    monkeypatch.setattr(deflation.Piece, "usual", filter)
+    monkeypatch.setattr(deflation, "_most_compact", lambda _: filter)
+    codes = noise(41, 30, channels, bits)
+    assert_array_equal(libpng(encoded("png", raster_of(codes))), codes)
+
+
+@pytest.mark.parametrize("size", [(1, 900), (900, 1), (2, 2)])
+def test_pieces_may_be_of_one_row_or_one_column(monkeypatch, size):
+    monkeypatch.setattr(deflation, "PIECE_BYTES", 7)
+    codes = noise(*size, 3)[:50]
+    assert_array_equal(libpng(encoded("png", raster_of(codes))), codes)
+
+
+@pytest.mark.parametrize("drawn", [0, 350, 700])
+def test_pieces_are_compact_and_the_same_on_any_number_of_threads(monkeypatch, drawn):
+    image = Image.fromarray(scene(700, 600))
+    page = Image.new("RGB", (drawn, 600), "white")
+    ImageDraw.Draw(page).multiline_text((0, 0), inspect.getsource(rows), "navy")
+    image.paste(page)
+    codes, outputs = np.asarray(image), set()
+    for count in (1, 5):
+        monkeypatch.setattr(overlap, "threads", lambda count=count: count)
+        outputs.add(encoded("png", raster_of(codes)))
+    (data,) = outputs
+    assert_array_equal(libpng(data), codes)
+    assert len(data) <= len(imagecodecs.png_encode(codes, 5, filter=imagecodecs.PNG.FILTER.PAETH))
 
 
 def test_a_palette_stays_a_palette():
@@ -142,9 +177,7 @@ def test_damaged_pixels_are_refused(data, cause):
         decoded(data)
 
 
-@pytest.mark.parametrize("held", [0, 1000])
-def test_damage_that_pillow_accepts_is_decoded_with_a_warning(monkeypatch, held):
-    monkeypatch.setattr(rows, "_HELD_BYTES", held)
+def test_damage_that_pillow_accepts_is_decoded_with_a_warning():
     stream = deflated(codes := noise(4, 5, 3))
     late_checksum = header(5, 4) + chunk(b"IDAT", stream[:-4]) + chunk(b"IDAT", bytes(4))
     for data in with_stream(deflated(codes[:3])), late_checksum:

@@ -1,10 +1,9 @@
-"""PNG's scanlines, to and from bands of samples: packing, interlacing, filters and deflation.
+"""PNG's scanlines, to and from bands of samples: packing, interlacing and inflation.
 
 PNG third edition, clauses 7 to 10. The libraries take only whole images, and either expand
 palettes or cut 16 bits to 8, so they are handed one band at a time, as plain bytes.
 """
 
-import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
@@ -12,11 +11,14 @@ from typing import NamedTuple
 
 import imagecodecs
 import numpy as np
+from zlib_ng import zlib_ng
 
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Warn
 from embedkit.layouts.png import IHDR, SIGNATURE, UINT, pack
 from embedkit.pixels.codec import library_errors
+from embedkit.pixels.png import deflation
+from embedkit.pixels.png.deflation import Filter, Piece
 from embedkit.pixels.raster import Samples, sample_type
 
 COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}
@@ -36,11 +38,7 @@ _ADAM7 = tuple(
     )
 )
 _BAND_BYTES = 1 << 20
-_CACHED_BYTES = 1 << 17
-_CHUNK_BYTES = 1 << 16
-_HELD_BYTES = 64 << 20
 _LIBPNG_MAX_SIDE = 1_000_000
-_PAETH = 4
 _ZLIB_HEAD = 2
 
 
@@ -81,24 +79,12 @@ class Inflater:
         self._pieces = pieces
         self._warn = warn
         # zlib withholds the last rows if the checksum fails, so it gets the bare deflate stream.
-        self._stream = zlib.decompressobj(-zlib.MAX_WBITS)
+        self._stream = zlib_ng.decompressobj(-zlib_ng.MAX_WBITS)
         self._headless, self._head = headless, 0 if headless else _ZLIB_HEAD
-        self._checksum = zlib.adler32(b"")
+        self._checksum = zlib_ng.adler32(b"")
         self._padded = False
-        self._held: memoryview | None = None
 
-    def prefetch(self, size: int) -> None:
-        """Inflate all `size` bytes at once with the faster libdeflate, if the stream is sound."""
-        pieces = list(self._pieces)
-        data, self._pieces = b"".join(pieces), iter(pieces)
-        with suppress(imagecodecs.DeflateError):
-            if len(whole := imagecodecs.deflate_decode(data, out=size)) == size:
-                self._held, self._pieces = memoryview(whole), iter(())
-
-    def read(self, size: int) -> bytes | memoryview:
-        if self._held is not None:
-            taken, self._held = self._held[:size], self._held[size:]
-            return taken
+    def read(self, size: int) -> bytes:
         parts = []
         while size and not self._stream.eof:
             data = self._next()
@@ -107,7 +93,7 @@ class Inflater:
             if not (data or parts[-1]):
                 raise DamagedFileError("the file is cut short or damaged: pixel data is missing")
             size -= len(parts[-1])
-            self._checksum = zlib.adler32(parts[-1], self._checksum)
+            self._checksum = zlib_ng.adler32(parts[-1], self._checksum)
         if size and not self._padded:
             self._padded = True
             self._warn("damaged-pixels", "the pixel data ends early; the rest is left blank")
@@ -115,9 +101,7 @@ class Inflater:
 
     def verify(self) -> None:
         """Read on from the last row to the checksum, which may lie in a later piece."""
-        if self._held is not None:
-            return
-        with suppress(zlib.error):
+        with suppress(zlib_ng.error):
             while not self._stream.eof and (data := self._next()):
                 if self._stream.decompress(data, 1):
                     return  # surplus data, which readers pass over
@@ -134,8 +118,6 @@ class Inflater:
 
 def read(stream: Inflater, shape: Geometry) -> Iterator[Samples]:
     """Bands of the codes as they are stored, not scaled to fill their type."""
-    if shape.stream_bytes <= _HELD_BYTES:
-        stream.prefetch(shape.stream_bytes)
     if shape.interlaced:
         whole = np.empty((shape.height, shape.width, shape.channels), sample_type(shape.bits))
         for pixels, part in shape.passes():
@@ -166,7 +148,7 @@ def _bands(stream: Inflater, shape: Geometry) -> Iterator[Samples]:
 def _unfiltered(lines: bytes, shape: Geometry) -> Samples:
     """(rows, pixels, channels); under 8 bits, each byte counts as a pixel."""
     table = np.frombuffer(lines, np.uint8).reshape(-1, shape.row_bytes + 1)
-    if table[:, 0].max() > _PAETH:
+    if table[:, 0].max() > Filter.PAETH:
         raise DamagedFileError("the pixel data is damaged: a row has an unknown filter")
     width, bits = shape.row_bytes // shape.pixel_bytes, max(shape.bits, 8)
     with library_errors("decode the PNG"):
@@ -185,7 +167,7 @@ def _unfiltered(lines: bytes, shape: Geometry) -> Samples:
 
 def _file(lines: bytes, width: int, height: int, bits: int, channels: int) -> bytes:
     header = pack(b"IHDR", IHDR.pack(width, height, bits, COLOUR_TYPES[channels], 0))
-    pixels = pack(b"IDAT", zlib.compress(lines, level=0))
+    pixels = pack(b"IDAT", zlib_ng.compress(lines, level=0))
     return b"".join((SIGNATURE, header, pixels, pack(b"IEND", b"")))
 
 
@@ -217,51 +199,29 @@ def write(bands: Iterable[Samples], shape: Geometry, *, indexed: bool) -> Iterat
     """The deflated stream for bands of codes, in pieces."""
     if shape.interlaced:
         whole = np.concatenate(list(bands))
-        passes = (_lines([whole[pixels]], part, indexed) for pixels, part in shape.passes())
-        lines: Iterable[Samples] = chain.from_iterable(passes)
+        passes = (_pieces([whole[pixels]], part, indexed) for pixels, part in shape.passes())
+        pieces: Iterable[Piece] = chain.from_iterable(passes)
     else:
-        lines = _lines(bands, shape, indexed)
-    held = bytearray()
-    if shape.stream_bytes <= _HELD_BYTES:
-        # libdeflate is several times as fast as zlib, but takes its input in one piece.
-        for part in lines:
-            held += part.data
-        yield bytes(imagecodecs.deflate_encode(held, level=5))
-        return
-    stream = zlib.compressobj(3)
-    for part in lines:
-        held += stream.compress(part.data)
-        while len(held) >= _CHUNK_BYTES:
-            yield bytes(held[:_CHUNK_BYTES])
-            del held[:_CHUNK_BYTES]
-    yield bytes(held) + stream.flush()
+        pieces = _pieces(bands, shape, indexed)
+    return deflation.deflated(pieces, shape.stream_bytes)
 
 
-def _lines(bands: Iterable[Samples], shape: Geometry, indexed: bool) -> Iterator[Samples]:
-    """Scanlines, each led by its filter type: none for indices and packed rows, else Paeth."""
-    step = max(1, _CACHED_BYTES // shape.row_bytes)
-    above = np.zeros(shape.row_bytes, np.uint8)
+def _pieces(bands: Iterable[Samples], shape: Geometry, indexed: bool) -> Iterator[Piece]:
+    """The stored rows, in pieces of even height whatever the bands' heights."""
+    step = -(-shape.height // -(-shape.height * shape.row_bytes // deflation.PIECE_BYTES))
+    above, top, filled = np.zeros(shape.row_bytes, np.uint8), 0, 0
     for band in bands:
-        for top in range(0, len(band), step):
-            part = band[top : top + step]
-            rows = _packed(part, shape) if shape.bits < 8 else _stored(part)
-            lines = np.zeros((len(rows), 1 + shape.row_bytes), np.uint8)
-            if indexed or shape.bits < 8:
-                lines[:, 1:] = rows
-            else:
-                lines[:, 0] = _PAETH
-                np.subtract(rows, _predicted(rows, above, shape.pixel_bytes), out=lines[:, 1:])
-                above = rows[-1].copy()
-            yield lines
-
-
-def _predicted(rows: Samples, above: Samples, back: int) -> Samples:
-    """Paeth's choice for each byte: whichever neighbour is nearest to left + up - corner (9.4)."""
-    padded = np.zeros((len(rows) + 1, back + rows.shape[1]), np.uint8)
-    padded[0, back:], padded[1:, back:] = above, rows
-    left, up, corner = padded[1:, :-back], padded[:-1, back:], padded[:-1, :-back]
-    low, high = np.minimum(left, up), np.maximum(left, up)
-    # The three distances reduce to two comparisons. Sums that wrap stand in for slow selections.
-    pivot = corner * np.int16(3) - left - up
-    choice: Samples = corner + (low - corner) * (pivot >= high) + (high - corner) * (pivot <= low)
-    return choice
+        while len(band):
+            if not filled:
+                rows = np.empty((1 + min(step, shape.height - top), shape.row_bytes), np.uint8)
+                rows[0], filled = above, 1
+            part, band = band[: len(rows) - filled], band[len(rows) - filled :]
+            rows[filled : filled + len(part)] = (
+                _packed(part, shape) if shape.bits < 8 else _stored(part)
+            )
+            filled += len(part)
+            if filled == len(rows):
+                yield Piece(rows, shape.pixel_bytes, filtered=shape.bits >= 8 and not indexed)
+                above, top, filled = rows[-1], top + step, 0
+                if top >= shape.height:
+                    break
