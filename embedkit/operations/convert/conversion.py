@@ -16,11 +16,13 @@ from pathlib import Path
 from typing import cast
 
 from embedkit.containers import Format
-from embedkit.errors import RefusedError
+from embedkit.errors import OptionError, RefusedError
 from embedkit.files.draft import Draft
 from embedkit.files.input import Source, opened
 from embedkit.files.output import Dest, Output, is_descriptor, names_folder
 from embedkit.files.paths import output_path
+from embedkit.files.reader import BytesReader
+from embedkit.files.uploads import ClientName
 from embedkit.findings import Warn
 from embedkit.limits import LimitOptions
 from embedkit.operations import split
@@ -64,11 +66,11 @@ def run(given: Source, dest: Dest, options: ConvertOptions) -> Result:
 
 def _check_together(options: ConvertOptions) -> None:
     if options["split"] and options["in_place"]:
-        raise ValueError("--split needs an output (-o), not --in-place")
+        raise OptionError("--split needs an output (-o), not --in-place")
     if options["split"] and options["index"] is not None:
-        raise ValueError("--split and --index exclude each other")
+        raise OptionError("--split and --index exclude each other")
     if options["compression"] == "jpeg" and options["depth"] == 16:
-        raise ValueError("--compression jpeg holds 8 bits, not --depth 16")
+        raise OptionError("--compression jpeg holds 8 bits, not --depth 16")
 
 
 def _written(plan: Plan, output: Output, log: Log, frame: Picture | None = None) -> Result:
@@ -76,6 +78,7 @@ def _written(plan: Plan, output: Output, log: Log, frame: Picture | None = None)
     with _mindful_of(output.in_place), _converted(plan, output, frame) as (new, draft):
         warnings = log.close()
         verify = verifier(plan.format, new.profiles, by_name=new.action == "tagged")
+        size, head = _size(plan, new), BytesReader(new.content.peek(0, 32))
         data = output.write(new.content, verify, draft)
     colours = new.route.source if new.route else None
     return Result(
@@ -87,7 +90,15 @@ def _written(plan: Plan, output: Output, log: Log, frame: Picture | None = None)
         source_cicp=colours if isinstance(colours, Cicp) else None,
         source_origin=new.route.origin if new.route else None,
         warnings=(*warnings, *output.warnings),
-    )
+    ).describing(plan.format, head, size)
+
+
+def _size(plan: Plan, new: OutputFile) -> tuple[int, int]:
+    """Of the output's primary image; zeros where a dry run has not made it."""
+    if new.action == "converted" and new.content is plan.source.reader:
+        return 0, 0
+    survey = plan.format.adapter.survey(new.content)
+    return survey.images[survey.primary].width, survey.images[survey.primary].height
 
 
 def _pages(plan: Plan, output: Output, log: Log) -> Iterator[Result]:
@@ -128,7 +139,8 @@ def _destination(
     if path and name and isinstance(dest, str | os.PathLike) and names_folder(output_path(dest)):
         path = output_format.with_extension(path, output_format.named(name))
     stand_in = partial(output_format.stand_in, old, source.survey, options["index"], target)
-    return output_format.choose(old, output.source.name, path, name, stand_in, warn)
+    called = "" if isinstance(output.source.name, ClientName) else output.source.name
+    return output_format.choose(old, called, path, name, stand_in, warn)
 
 
 @contextmanager
