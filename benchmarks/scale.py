@@ -1,7 +1,6 @@
 """Time and peak memory of whole processes as images and collections grow. One run of each."""
 
 import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -10,17 +9,10 @@ import tifffile
 
 from benchmarks.commands import EMBEDKIT, fill
 from benchmarks.inputs import P3, SRGB, as_jpeg, photo
-from benchmarks.race import heading, row
+from benchmarks.race import heading, metered, row
 from fixtures.scene import scene
 
 _TILE = 256
-# A child's peak starts at its parent's size, so a small process stands between.
-_METER = """
-import resource, subprocess, sys, time
-start = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
 _VIPS = """
 import pyvips, sys
 image = pyvips.Image.new_from_file(sys.argv[1], access="sequential")
@@ -75,9 +67,8 @@ def _write_master(path: Path, width: int, height: int) -> None:
 
 
 def _measure(command: list[object]) -> tuple[float, str]:
-    meter = [sys.executable, "-c", _METER, *map(str, command)]
-    seconds, kilobytes = map(float, subprocess.check_output(meter).split())
-    return seconds, f"{seconds:.2f} s, {kilobytes / 1024:.0f} MB"
+    seconds, megabytes = metered(*command)
+    return seconds, f"{seconds:.2f} s, {megabytes:.0f} MB"
 
 
 def _compare(label: str, ours: list[object], peer: str, theirs: list[object], out: Path) -> None:
