@@ -1,14 +1,17 @@
-"""Curves that are quicker than the exact ones, for where the samples are integer codes."""
+"""Forms of a curve that the kernels evaluate more quickly than its formula."""
 
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from embedkit.transform.curves import Curve, Floats
+from embedkit.transform.curves import Curve, Floats, Power
 
 _OCTAVES = 8
+_MANTISSAS = np.sin(np.linspace(0, np.pi / 2, 7)[1:]) ** 2  # Chebyshev's extrema, as m - 1
+_TINY = float(np.finfo(np.float32).tiny)
 
 
 class Warp(IntEnum):
@@ -20,10 +23,14 @@ class Warp(IntEnum):
     """A value from 0 to 1, spread over the look-up's range."""
     ROOT = 2
     """The same by its square root, in which an encoding curve is nearly straight."""
+    CLIPPED = 3
+    """A value that an earlier stage has spread over the range, and that may lie beyond it."""
 
     def position(self, x: Floats, low: float, high: float) -> Floats:
         if self is Warp.CODE:
             return x
+        if self is Warp.CLIPPED:
+            return np.fmin(np.fmax(x, low), high)
         x = np.fmin(np.fmax(x, 0), 1)
         return (np.sqrt(x) if self is Warp.ROOT else x) * (high - low) + low
 
@@ -76,3 +83,41 @@ def _least_squares(warp: Warp) -> tuple[Floats, Floats]:
     degrees = np.arange(4)
     solve = np.linalg.pinv((t / starts)[..., None] ** degrees) / (starts**degrees)[..., None]
     return t if warp is Warp.CODE else ((t - 1) / 254) ** int(warp), solve
+
+
+class Binades(NamedTuple):
+    """A power, to single precision and with no logarithm: y = k (x + b)^g + e, or cx + f below d.
+
+    If x + b = m 2^n, the power is m^g 2^(ng): a polynomial, times an entry from each of two tables.
+    They reach from 2^-39 to 2^25, and the kernel takes logarithms for what lies beyond.
+    """
+
+    fine: Floats
+    """By the low three bits of the biased exponent."""
+    coarse: Floats
+    """By its next three."""
+    series: Floats
+    """In m - 1. It is exact at both ends, so the binades join."""
+    g: float
+    k: float
+    b: float
+    c: float
+    d: float
+    e: float
+    f: float
+
+    @classmethod
+    def of(cls, curve: Power) -> "Binades | None":
+        """None unless the curve is like a display's, or like the inverse of one."""
+        g, a, b, c, d, e, f = vars(curve).values()
+        if not (1 / 3 < g < 3 and 1e-6 < a < 1e15):
+            return None
+        k, b = a**g, b / a
+        if d + b <= 0:  # the power is level up to its root, where the line must take over
+            if c or f != e:
+                return None
+            d = max(float(np.nextafter(np.float32(-b), np.float32(np.inf))), _TINY - b)
+        eights = np.roll(np.arange(-32, 32, 8), 3)
+        powers = _MANTISSAS[:, None] ** np.arange(1, 7)
+        series = np.append(1, np.linalg.solve(powers, (1 + _MANTISSAS) ** g - 1))
+        return cls(2 ** (g * np.arange(-7, 1)), k * 2 ** (g * eights), series, g, k, b, c, d, e, f)

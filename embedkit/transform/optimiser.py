@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from embedkit.transform.approximations import Cubics, Steps, Warp
-from embedkit.transform.curves import IDENTITY, Curve, Floats, Table
+from embedkit.transform.approximations import Binades, Cubics, Steps, Warp
+from embedkit.transform.curves import IDENTITY, Curve, Floats, Power, Table
 from embedkit.transform.stages import Clut, Curves, Matrix, Stage, evaluate
 
 TOLERANCE = 0.125
@@ -61,13 +61,27 @@ def optimise(
         chains = _chains(stages[-count:])
         if all(map(_suits_steps, set(chains))):
             tail, stages = chains, stages[:-count]
+    elif target_top and (count := _separable(stages[::-1])):
+        powers = [chain.power for chain in _chains(stages[-count:])]
+        if all(powers):
+            stages[-count:] = [Curves(tuple(filter(None, powers)))]
 
     if head and source_top:
         budget = _error_budget(stages, tail) if cubics and source_top == 255 else 0
-        stages.insert(0, _each(head, lambda chain: _decoder(chain, source_top, budget)))
+        stages.insert(0, _each(head, lambda chain: _decoder(chain, source_top, budget, cubics)))
     if tail:
-        stages.append(_each(tail, lambda chain: _encoder(chain, cubics)))
+        stages[-1:] = _spread_early(stages[-1:], _each(tail, lambda chain: _encoder(chain, cubics)))
     return stages
+
+
+def _spread_early(before: Sequence[Stage], encoders: Curves) -> list[Stage]:
+    """A matrix can spread its results over the range of the cubics after it, at no cost."""
+    cubics = [c for c in encoders.curves if isinstance(c, Cubics) and c.warp is Warp.LINEAR]
+    if not (before and isinstance(before[0], Matrix) and len(cubics) == len(encoders.curves)):
+        return [*before, encoders]
+    clipped = {curve: Cubics(curve.coefficients, Warp.CLIPPED) for curve in cubics}
+    spread = Matrix.scaling([254] * len(cubics), 1)
+    return [before[0].then(spread), Curves(tuple(clipped[curve] for curve in cubics))]
 
 
 def _look_up_all(stages: Sequence[Stage], top: int) -> list[Stage]:
@@ -93,6 +107,17 @@ class _Chain:
     @cached_property
     def sampled(self) -> Floats:
         return self(_LINEAR)
+
+    @cached_property
+    def power(self) -> Power | None:
+        """The whole as one curve, if it is a display's power between two scalings."""
+        match self.parts:
+            case ((scale, 0), Power(g, a, b, c, d, e, f)) if scale > 0:
+                return Power(g, a * scale, b, c * scale, d / scale, e, f)
+            case (Power(g, a, b, c, d, e, f), (scale, 0)) if scale > 0 and 1 / 3 < g < 3:
+                root = scale ** (1 / g)
+                return Power(g, a * root, b * root, c * scale, d, e * scale, f * scale)
+        return None
 
 
 def _separable(stages: Sequence[Stage]) -> int:
@@ -121,7 +146,9 @@ def _each(chains: Sequence[_Chain], convert: Callable[[_Chain], Curve]) -> Curve
     return Curves(tuple(converted[chain] for chain in chains))
 
 
-def _decoder(chain: _Chain, top: int, budget: float) -> Curve:
+def _decoder(chain: _Chain, top: int, budget: float, cubics: bool) -> Curve:
+    if cubics and top > 255 and chain.power and Binades.of(chain.power):
+        return chain.power  # quicker than a table that is too long for the first-level cache
     codes = np.arange(top + 1.0)
     exact = chain(codes)
     if budget:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from embedkit.transform.approximations import Cubics, Steps
+from embedkit.transform.approximations import Binades, Cubics, Steps
 from embedkit.transform.curves import IDENTITY, Curve, Formula, Power, Table
 from embedkit.transform.stages import Clut, Curves, Gain, InkLimit, KeepBlack, Matrix, Stage
 
@@ -39,6 +39,7 @@ class Kind(IntEnum):
     SPARE_BLACK = 9
     MIX_BLACK = 10
     INK_LIMIT = 11
+    BINADES = 12
 
 
 class Program(NamedTuple):
@@ -134,7 +135,9 @@ class _Assembler:
     def curve(self, curve: Curve, plane: int) -> None:
         match curve:
             case Power():
-                if curve != IDENTITY:
+                if binades := Binades.of(curve):
+                    self.emit(Kind.BINADES, np.hstack(binades), plane)
+                elif curve != IDENTITY:
                     self.emit(Kind.POWER, list(vars(curve).values()), plane)
             case Table(values, low, high):
                 _require(2 <= len(values) <= _MOST_ENTRIES)

@@ -1,5 +1,7 @@
 """Every engine against the reference pipeline. .ci/asan runs these under AddressSanitizer."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,9 +9,12 @@ from hypothesis import strategies as st
 
 from embedkit.profile import Profile, tags
 from embedkit.transform import Transform
+from embedkit.transform import engine as engines
+from embedkit.transform.curves import Power
 from embedkit.transform.engine import Engine, engine_name
 from embedkit.transform.plan import top_code
-from embedkit.transform.stages import evaluate
+from embedkit.transform.program import lower
+from embedkit.transform.stages import LARGEST, Curves, evaluate
 from tests.transform import made
 from tests.transform.presses import weak_press
 
@@ -92,6 +97,41 @@ def test_every_16_bit_shadow_of_a_linear_source_is_exact(engine):
     transform = Transform("linear-srgb", "srgb")
     assert np.abs(transform.apply(pixels)[:, 0] - 65535 * expected).max() < 1.5
     assert np.abs(transform.apply(pixels, dtype="u1")[:, 0] - 255 * expected).max() < 0.65
+
+
+@pytest.mark.parametrize("gamma", [1 / 2.9, 1 / 2.2, 0.9, 1.8, 2.4, 2.9])
+def test_a_power_has_single_precision_at_every_magnitude(gamma, engine):
+    if engine is Engine.NUMPY:
+        pytest.skip("this is about the kernels")
+    for least, most, tolerance in [(-38, 24, 1e-6), (-42, 39, 1e-5)]:
+        x = np.append(np.exp2(np.linspace(least, most, 20_001)), [0, 1]).astype("f4")[:, None]
+        result = np.empty_like(x)
+        engines.kernels.run(*lower([Curves((Power(gamma),))], 1), x, result, False, 1, engine)
+        assert np.allclose(result, (x.astype(float) ** gamma).clip(0, LARGEST), tolerance, 0)
+        assert result[-2:, 0].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("space", ["display-p3", "adobe-rgb", "prophoto"])
+def test_every_16_bit_gray_is_nearly_the_nearest_code(space, engine):
+    transform = Transform(space, "srgb")
+    pixels = np.repeat(np.arange(65536, dtype=np.uint16)[:, None], 3, axis=1)
+    assert np.abs(transform.apply(pixels) - reference(transform, pixels, "u2")).max() < 0.6
+
+
+@pytest.mark.parametrize("width", [15, 16, 17, 128, 129, 300])
+@pytest.mark.parametrize("alpha", [False, True])
+def test_8_bit_rgb_is_the_same_in_words_as_sample_by_sample(width, alpha, engine):
+    transform = Transform("display-p3", "srgb")
+    pixels = samples(transform, (2, width, 3 + alpha), "u1")
+    expected = transform.apply(np.asfortranarray(pixels))
+    for given_layout, layout in product(["packed", "padded", "padded first"], repeat=2):
+        source, _ = lay_out(given_layout, pixels.shape, "u1")
+        target, written = lay_out(layout, pixels.shape, "u1")
+        model, wanted = lay_out(layout, pixels.shape, "u1")
+        source[...], model[...] = pixels, expected
+        transform.apply(source, out=target)
+        assert written.tobytes() == wanted.tobytes()
+        assert np.array_equal(transform.apply(source, out=source), expected)
 
 
 LAYOUTS = ["packed", "padded", "padded first", "planar", "reversed", "sparse", "unaligned", "crop"]

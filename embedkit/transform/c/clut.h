@@ -12,7 +12,7 @@
 enum { NODE = 4, PAIR = 2 * NODE };
 
 struct corners {
-    I offset[4][VECTORS];
+    I offset[3][VECTORS]; /* the fourth corner is always opposite the first */
     F weight[4][VECTORS];
     F along_first[VECTORS];
 };
@@ -36,7 +36,6 @@ INLINE void tetrahedron(struct corners *to, int v, I origin, const F f[3], const
     to->offset[1][v] = origin + choose_int(f[0] == most, a, choose_int(f[1] == most, b, c));
     to->offset[2][v] = origin + choose_int(f[2] == least, a + b,
                                            choose_int(f[1] == least, a + c, b + c));
-    to->offset[3][v] = origin + (a + b + c);
     to->weight[0][v] = 1 - most;
     to->weight[1][v] = most - middle;
     to->weight[2][v] = middle - least;
@@ -46,7 +45,8 @@ INLINE void tetrahedron(struct corners *to, int v, I origin, const F f[3], const
 INLINE void square(struct corners *to, int v, I origin, const F f[2], const int step[2])
 {
     for (int k = 0; k < 4; k++) {
-        to->offset[k][v] = origin + ((k & 1 ? step[0] : 0) + (k & 2 ? step[1] : 0));
+        if (k < 3)
+            to->offset[k][v] = origin + ((k & 1 ? step[0] : 0) + (k & 2 ? step[1] : 0));
         to->weight[k][v] = (k & 1 ? f[0] : 1 - f[0]) * (k & 2 ? f[1] : 1 - f[1]);
     }
 }
@@ -55,27 +55,25 @@ typedef float node __attribute__((vector_size(4 * NODE), aligned(4)));
 typedef float pair __attribute__((vector_size(4 * PAIR), aligned(4)));
 
 /* The weighted sum for pixel i, over the nodes or the pairs that begin at `base`. */
-#define CORNER(type, base, k) \
-    (weight[k * BLOCK + i] * *(const type *)(base + offset[k * BLOCK + i]))
-#define SUM(type, base)                              \
-    (CORNER(type, base, 0) + CORNER(type, base, 1) + \
-     (CORNER(type, base, 2) + CORNER(type, base, 3)))
+#define CORNER(type, base, k) (weight[k][i] * *(const type *)(base + offset[k][i]))
+#define SUM(type, base)                                                      \
+    (CORNER(type, base, 1) + CORNER(type, base, 2) + CORNER(type, base, 0) + \
+     weight[3][i] * *(const type *)(base + across + offset[0][i]))
 
-INLINE void add_corners(node *near, node *far, const struct corners *from, int pixels,
-                        const float *nodes, int paired)
+INLINE void add_corners(float *sums, const struct corners *from, ptrdiff_t pixels,
+                        const float *nodes, ptrdiff_t across, int paired)
 {
-    const float *weight = (const float *)from->weight;
-    const uint32_t *offset = (const uint32_t *)from->offset;
-#pragma GCC unroll 2
-    for (int i = 0; i < pixels; i++) {
-        if (paired && LANES >= PAIR) {
-            pair both = SUM(pair, nodes);
-            near[i] = (node){both[0], both[1], both[2], both[3]};
-            far[i] = (node){both[4], both[5], both[6], both[7]};
+    const float (*weight)[BLOCK] = (const void *)from->weight;
+    const lane_bits (*offset)[BLOCK] = (const void *)from->offset;
+#pragma GCC unroll 4
+    for (ptrdiff_t i = 0; i < pixels; i++) {
+        if (!paired) {
+            ((node *)sums)[i] = SUM(node, nodes);
+        } else if (LANES >= PAIR) {
+            ((pair *)sums)[i] = SUM(pair, nodes);
         } else {
-            near[i] = SUM(node, nodes);
-            if (paired)
-                far[i] = SUM(node, nodes + NODE);
+            ((node *)sums)[2 * i] = SUM(node, nodes);
+            ((node *)sums)[2 * i + 1] = SUM(node, nodes + NODE);
         }
     }
 }
@@ -104,14 +102,31 @@ INLINE void clut(plane *planes, int n, const float *nodes, const int32_t *points
     }
 
     const int paired = trilinear || inputs == 4;
-    node sums[2][BLOCK] __attribute__((aligned(sizeof(F))));
-    add_corners(sums[0], sums[1], &corners, n * LANES, nodes, paired);
+    const int across = step[inputs - 1] + step[inputs - 2] + (trilinear ? 0 : step[inputs - 3]);
+    const int size_of_sum = paired ? PAIR : NODE;
+    float sums[BLOCK * PAIR] __attribute__((aligned(sizeof(F))));
+    add_corners(sums, &corners, (ptrdiff_t)n * LANES, nodes, across, paired);
 
-    for (int v = 0; v < n; v++) {
+    for (ptrdiff_t v = 0; v < n; v++) {
         F near[4], far[4];
-        transpose((const float *)&sums[0][v * LANES], near);
-        transpose((const float *)&sums[paired][v * LANES], far);
+        transpose(sums + v * LANES * size_of_sum, size_of_sum, 0, near);
+        transpose(sums + v * LANES * size_of_sum, size_of_sum, paired, far);
         for (int c = 0; c < 4; c++)
             planes[c][v] = paired ? near[c] + corners.along_first[v] * (far[c] - near[c]) : near[c];
     }
+}
+
+KERNEL void tetrahedral_3(plane *planes, int n, const float *nodes, const int32_t *points)
+{
+    clut(planes, n, nodes, points, 3, 0);
+}
+
+KERNEL void tetrahedral_4(plane *planes, int n, const float *nodes, const int32_t *points)
+{
+    clut(planes, n, nodes, points, 4, 0);
+}
+
+KERNEL void trilinear_3(plane *planes, int n, const float *nodes, const int32_t *points)
+{
+    clut(planes, n, nodes, points, 3, 1);
 }

@@ -39,7 +39,7 @@ INLINE F cube_root(F x)
 }
 
 /* y = (ax + b)^g + e where x >= d, and cx + f below. */
-static void power(F *x, int n, const float *numbers)
+KERNEL void power(F *x, int n, const float *numbers)
 {
     float g = numbers[0], a = numbers[1], b = numbers[2], c = numbers[3];
     float d = numbers[4], e = numbers[5], f = numbers[6];
@@ -67,8 +67,33 @@ static void power(F *x, int n, const float *numbers)
     }
 }
 
+/* As approximations.Binades: the same curve as k (x + b)^g + e. With x + b = m 2^n, the power is a
+ * polynomial in m, times two table entries that each depend on three bits of n. */
+struct binades {
+    float fine[8], coarse[8], series[7];
+    float g, k, b, c, d, e, f;
+};
+
+KERNEL void binades(F *x, int n, const float *numbers)
+{
+    enum { ONE = 127 << 23, MANTISSA = (1 << 23) - 1, LEAST = (127 - 39) << 23, SPAN = 64 << 23 };
+    const struct binades p = *(const struct binades *)numbers;
+    const float *s = p.series;
+    for (int v = 0; v < n; v++) {
+        I base = (I)(x[v] + p.b), curved = x[v] >= p.d;
+        F z = (F)((base & MANTISSA) | ONE) - 1, zz = z * z;
+        F high = (s[4] + z * s[5]) + zz * s[6];
+        F series = (s[0] + z * s[1]) + zz * ((s[2] + z * s[3]) + zz * high);
+        F y = series * (pick(p.fine, base >> 23) * pick(p.coarse, base >> 26)) + p.e;
+        I beyond = curved & ((U)base - LEAST >= SPAN);
+        if (__builtin_expect(any(beyond), 0))
+            y = choose(beyond, p.k * exp_2(p.g * log_2((F)base)) + p.e, y);
+        x[v] = choose(curved, y, p.c * x[v] + p.f);
+    }
+}
+
 /* Linear interpolation at position (x scale + offset). The numbers: scale, offset, the entries. */
-static void table(F *x, int n, const float *numbers, int entries)
+KERNEL void table(F *x, int n, const float *numbers, int entries)
 {
     float scale = numbers[0], offset = numbers[1], last = entries - 1;
     for (int v = 0; v < n; v++) {
@@ -81,36 +106,45 @@ static void table(F *x, int n, const float *numbers, int entries)
 }
 
 /* As approximations.Warp: what a curve's input is, and what is looked up in its place. */
-enum warp { CODE, LINEAR, ROOT };
+enum warp { CODE, LINEAR, ROOT, CLIPPED };
 
 INLINE F warped(F x, enum warp warp, float low, float high)
 {
     if (warp == CODE)
         return x;
+    if (warp == CLIPPED)
+        return clamp(x, low, high);
     return (warp == ROOT ? root(clamp(x, 0, 1)) : clamp(x, 0, 1)) * (high - low) + low;
 }
 
 /* The nearest entry. */
-static void steps(F *x, int n, const float *numbers, int entries, enum warp warp)
+KERNEL void steps(F *x, int n, const float *numbers, int entries, enum warp warp)
 {
-    for (int v = 0; v < n; v++) {
-        F position = warped(x[v], warp, 0.5f, entries - 0.5f);
-        x[v] = gather(numbers, to_int(warp == CODE ? clamp(position, 0, entries - 1) : position));
-    }
+    I indices[VECTORS];
+    for (int v = 0; v < n; v++)
+        indices[v] = to_int(warped(x[v], warp == CODE ? CLIPPED : warp, 0.5f, entries - 0.5f));
+    look_up(x, n, numbers, entries, indices);
 }
 
 /* One of eight cubics in t, chosen by t's exponent. The coefficients stay in registers, where a
  * table would cost a load for each lane. */
-static void cubics(F *x, int n, const float *numbers, enum warp warp)
-{
+struct cubics {
     float coefficients[4][8];
-    memcpy(coefficients, numbers, sizeof coefficients);
-    for (int v = 0; v < n; v++) {
-        F t = warped(x[v], warp, 1, 255);
-        I octave = (I)t >> 23;
-        F y = pick(coefficients[3], octave);
-        for (int k = 2; k >= 0; k--)
-            y = y * t + pick(coefficients[k], octave);
-        x[v] = y;
-    }
+};
+
+INLINE F cubic(const struct cubics *curve, F x, enum warp warp)
+{
+    F t = warped(x, warp, 1, 255);
+    I octave = (I)t >> 23;
+    F y = pick(curve->coefficients[3], octave);
+    for (int k = 2; k >= 0; k--)
+        y = y * t + pick(curve->coefficients[k], octave);
+    return y;
+}
+
+KERNEL void cubics(F *x, int n, const float *numbers, enum warp warp)
+{
+    const struct cubics curve = *(const struct cubics *)numbers;
+    for (int v = 0; v < n; v++)
+        x[v] = cubic(&curve, x[v], warp);
 }

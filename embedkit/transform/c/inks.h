@@ -4,7 +4,7 @@
 #include "samples.h"
 
 /* Sets aside the black, and how far each pixel is from being black ink alone, from 0 to 1. */
-static void spare_black(plane *planes, int n, float noise, float slope)
+KERNEL void spare_black(plane *planes, int n, float noise, float slope)
 {
     for (int v = 0; v < n; v++) {
         F most = max(planes[0][v], max(planes[1][v], planes[2][v]));
@@ -14,7 +14,7 @@ static void spare_black(plane *planes, int n, float noise, float slope)
     }
 }
 
-static void mix_black(plane *planes, int n)
+KERNEL void mix_black(plane *planes, int n)
 {
     for (int v = 0; v < n; v++) {
         F fade = planes[FADE_PLANE][v], late = fade * (1 + fade) / 2;
@@ -24,9 +24,9 @@ static void mix_black(plane *planes, int n)
     }
 }
 
-INLINE F rounded(F x, int whole) { return whole ? to_float(to_int(x + 0.5f)) : x; }
+INLINE F rounded(F x, int whole) { return whole ? to_float(nearest(x)) : x; }
 
-static void ink_limit(plane *planes, int n, float total, float solid, int whole)
+KERNEL void ink_limit(plane *planes, int n, float total, float solid, int whole)
 {
     for (int v = 0; v < n; v++) {
         for (int c = 0; c < 4; c++)

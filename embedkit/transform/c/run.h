@@ -8,6 +8,7 @@
 #include "curves.h"
 #include "inks.h"
 #include "samples.h"
+#include "shaper.h"
 
 /* y = Mx + offset. Each row of the numbers is `inputs` coefficients, then the offset. */
 INLINE void matrix(plane *planes, int n, const float *numbers, int inputs, int outputs)
@@ -42,6 +43,9 @@ static void execute(const struct op *op, const float *numbers, plane *planes, in
     case POWER: /* plane */
         power(planes[size[0]], n, numbers);
         break;
+    case BINADES: /* plane */
+        binades(planes[size[0]], n, numbers);
+        break;
     case TABLE: /* plane, entries */
         table(planes[size[0]], n, numbers, size[1]);
         break;
@@ -61,13 +65,10 @@ static void execute(const struct op *op, const float *numbers, plane *planes, in
                 planes[c][v] *= planes[3][v];
         break;
     case TETRAHEDRAL: /* inputs, then the grid points of each */
-        if (size[0] == 3)
-            clut(planes, n, numbers, size + 1, 3, 0);
-        else
-            clut(planes, n, numbers, size + 1, 4, 0);
+        (size[0] == 3 ? tetrahedral_3 : tetrahedral_4)(planes, n, numbers, size + 1);
         break;
     case TRILINEAR:
-        clut(planes, n, numbers, size + 1, 3, 1);
+        trilinear_3(planes, n, numbers, size + 1);
         break;
     case SPARE_BLACK:
         spare_black(planes, n, numbers[0], numbers[1]);
@@ -81,23 +82,38 @@ static void execute(const struct op *op, const float *numbers, plane *planes, in
     }
 }
 
+INLINE void advance(struct pixels *p, ptrdiff_t count) { p->first += count * p->stride; }
+
+/* Asks the cache for `count` pixels, from `start` in the next block. */
+INLINE void fetch_ahead(struct pixels p, int start, int count)
+{
+    enum { CACHE_LINE = 64 };
+    if (p.stride <= CACHE_LINE)
+        for (ptrdiff_t at = 0; at < count * p.stride; at += CACHE_LINE)
+            prefetch(p.first, (BLOCK + start) * p.stride + at);
+}
+
 void RUN(const struct program *program, struct pixels source, struct pixels target, ptrdiff_t count)
 {
     plane planes[PLANES];
-    for (;;) {
+    /* Each operation fetches a share of the next block, so that memory works while it computes. */
+    const int length = (int)program->length, share = length ? (BLOCK + length - 1) / length : 0;
+    ptrdiff_t done = run_shaper(program, source, target, count);
+    while ((count -= done) > 0) {
+        advance(&source, done);
+        advance(&target, done);
         int is_last = count <= BLOCK, pixels = is_last ? (int)count : BLOCK;
         int n = (pixels + LANES - 1) / LANES;
         load_block(source, planes, pixels, is_last);
-        for (const struct op *op = program->ops; op < program->ops + program->length; op++)
-            execute(op, program->numbers + op->at, planes, n);
+        for (int i = 0; i < length; i++) {
+            fetch_ahead(source, i * share, share);
+            fetch_ahead(target, i * share, share);
+            execute(&program->ops[i], program->numbers + program->ops[i].at, planes, n);
+        }
         if (source.channels > source.colours && program->alpha_scale != 1)
             for (int v = 0; v < n; v++)
                 planes[ALPHA_PLANE][v] *= program->alpha_scale;
         store_block(target, planes, pixels, is_last);
-        if (is_last)
-            return;
-        count -= BLOCK;
-        source.first += BLOCK * source.stride;
-        target.first += BLOCK * target.stride;
+        done = pixels;
     }
 }

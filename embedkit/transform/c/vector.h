@@ -9,10 +9,13 @@
 #include "program.h"
 
 #define INLINE static inline __attribute__((always_inline))
+/* A loop in a function of its own has the registers to itself, and is not taken for a rare path. */
+#define KERNEL static __attribute__((noinline))
 
 typedef float F __attribute__((vector_size(4 * LANES)));
 typedef int32_t I __attribute__((vector_size(4 * LANES)));
 typedef uint32_t U __attribute__((vector_size(4 * LANES)));
+typedef uint32_t lane_bits __attribute__((may_alias));
 
 enum { VECTORS = BLOCK / LANES };
 typedef F plane[VECTORS];
@@ -23,6 +26,13 @@ INLINE F to_float(I x) { return __builtin_convertvector(x, F); }
 INLINE I choose_int(I mask, I yes, I no) { return (mask & yes) | (~mask & no); }
 INLINE F choose(I mask, F yes, F no) { return (F)choose_int(mask, (I)yes, (I)no); }
 
+INLINE I lane_numbers(void)
+{
+    I lanes;
+    memcpy(&lanes, (int32_t[]){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15}, sizeof lanes);
+    return lanes;
+}
+
 INLINE F load(const void *from)
 {
     F x;
@@ -30,32 +40,67 @@ INLINE F load(const void *from)
     return x;
 }
 
+INLINE void store(void *to, F x) { memcpy(to, &x, sizeof x); }
+
+/* A hint, which cannot fault: the address may lie beyond the array. */
+INLINE void prefetch(const char *from, ptrdiff_t ahead)
+{
+    __builtin_prefetch((const void *)((uintptr_t)from + ahead));
+}
+
 /* max and min give their second argument when the first is NaN.
  * pick looks up a table of eight entries by the low three bits of its index.
  * load_triples and store_triples keep one pixel of three bytes in the low bytes of each lane;
  * the fourth byte means nothing after a load, and must be zero for a store.
+ * permute looks up the lanes of a vector; any tells whether a comparison held in some lane.
+ * to_bytes clips four numbers to 0..255, and makes them the bytes of a lane.
+ * load_shorts and store_shorts keep a 16-bit sample in each lane.
  * gather_pairs looks up an entry and the next, with one load for both.
- * transpose turns LANES runs of four floats into four vectors.
+ * transpose turns LANES runs of four floats into four vectors. If their stride is eight, it takes
+ * the first or the second half of each.
+ * nearest rounds a number that is not negative; which way a half goes is the CPU's choice.
  */
 #define UNPACK_TRIPLES _mm_setr_epi8(0, 1, 2, -1, 3, 4, 5, -1, 6, 7, 8, -1, 9, 10, 11, -1)
 #define PACK_TRIPLES _mm_setr_epi8(0, 1, 2, 4, 5, 6, 8, 9, 10, 12, 13, 14, -1, -1, -1, -1)
+#define WEAVE_BYTES _mm_setr_epi8(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15)
 
 #if LANES == 16
 
 INLINE F max(F x, F y) { return _mm512_max_ps(x, y); }
 INLINE F min(F x, F y) { return _mm512_min_ps(x, y); }
 INLINE F root(F x) { return _mm512_sqrt_ps(x); }
-INLINE F gather(const float *table, I i) { return _mm512_i32gather_ps((__m512i)i, table, 4); }
+INLINE I nearest(F x) { return (I)_mm512_cvtps_epi32(x); }
+INLINE F permute(F x, I i) { return _mm512_permutexvar_ps((__m512i)i, x); }
+INLINE int any(I mask) { return _mm512_movepi32_mask((__m512i)mask); }
 
 INLINE F pick(const float *table, I i)
 {
-    return _mm512_permutexvar_ps((__m512i)i, _mm512_broadcast_f32x8(_mm256_loadu_ps(table)));
+    return permute(_mm512_broadcast_f32x8(_mm256_loadu_ps(table)), i);
+}
+
+INLINE I load_shorts(const void *from)
+{
+    return (I)_mm512_cvtepu16_epi32(_mm256_loadu_si256(from));
+}
+
+INLINE void store_shorts(void *to, I x)
+{
+    _mm256_storeu_si256(to, _mm512_cvtepi32_epi16((__m512i)x));
+}
+
+INLINE U to_bytes(const I x[4])
+{
+    __m512i low = _mm512_packs_epi32((__m512i)x[0], (__m512i)x[1]);
+    __m512i high = _mm512_packs_epi32((__m512i)x[2], (__m512i)x[3]);
+    __m512i weave = _mm512_broadcast_i32x4(WEAVE_BYTES);
+    return (U)_mm512_shuffle_epi8(_mm512_packus_epi16(low, high), weave);
 }
 
 INLINE U load_triples(const char *from)
 {
     I spread = {0, 1, 2, 0, 3, 4, 5, 0, 6, 7, 8, 0, 9, 10, 11, 0};
-    __m512i bytes = _mm512_maskz_loadu_epi32(0xFFF, from);
+    __m512i first = _mm512_castsi256_si512(_mm256_loadu_si256((const void *)from));
+    __m512i bytes = _mm512_inserti32x4(first, _mm_loadu_si128((const void *)(from + 32)), 2);
     __m512i quarters = _mm512_permutexvar_epi32((__m512i)spread, bytes);
     return (U)_mm512_shuffle_epi8(quarters, _mm512_broadcast_i32x4(UNPACK_TRIPLES));
 }
@@ -84,11 +129,17 @@ INLINE void gather_pairs(const float *table, I i, F *first, F *next)
     deal(low, high, first, next);
 }
 
-INLINE void transpose(const float *nodes, F planes[4])
+INLINE void transpose(const float *runs, int stride, int half, F planes[4])
 {
-    F even[2], odd[2];
+    F row[4], even[2], odd[2];
+    I halves = {0, 1, 2, 3, 8, 9, 10, 11, 16, 17, 18, 19, 24, 25, 26, 27};
+    for (int i = 0; i < 4; i++, runs += 4 * stride) {
+        row[i] = load(runs);
+        if (stride == 8)
+            row[i] = _mm512_permutex2var_ps(row[i], (__m512i)(halves + 4 * half), load(runs + 16));
+    }
     for (int i = 0; i < 2; i++)
-        deal(load(nodes + 32 * i), load(nodes + 32 * i + 16), &even[i], &odd[i]);
+        deal(row[2 * i], row[2 * i + 1], &even[i], &odd[i]);
     deal(even[0], even[1], &planes[0], &planes[2]);
     deal(odd[0], odd[1], &planes[1], &planes[3]);
 }
@@ -98,8 +149,25 @@ INLINE void transpose(const float *nodes, F planes[4])
 INLINE F max(F x, F y) { return _mm256_max_ps(x, y); }
 INLINE F min(F x, F y) { return _mm256_min_ps(x, y); }
 INLINE F root(F x) { return _mm256_sqrt_ps(x); }
-INLINE F gather(const float *table, I i) { return _mm256_i32gather_ps(table, (__m256i)i, 4); }
-INLINE F pick(const float *table, I i) { return _mm256_permutevar8x32_ps(load(table), (__m256i)i); }
+INLINE I nearest(F x) { return (I)_mm256_cvtps_epi32(x); }
+INLINE F permute(F x, I i) { return _mm256_permutevar8x32_ps(x, (__m256i)i); }
+INLINE F pick(const float *table, I i) { return permute(load(table), i); }
+INLINE int any(I mask) { return _mm256_movemask_ps((F)mask); }
+INLINE I load_shorts(const void *from) { return (I)_mm256_cvtepu16_epi32(_mm_loadu_si128(from)); }
+
+INLINE void store_shorts(void *to, I x)
+{
+    __m128i high = _mm256_extracti128_si256((__m256i)x, 1);
+    _mm_storeu_si128(to, _mm_packus_epi32(_mm256_castsi256_si128((__m256i)x), high));
+}
+
+INLINE U to_bytes(const I x[4])
+{
+    __m256i low = _mm256_packs_epi32((__m256i)x[0], (__m256i)x[1]);
+    __m256i high = _mm256_packs_epi32((__m256i)x[2], (__m256i)x[3]);
+    __m256i weave = _mm256_broadcastsi128_si256(WEAVE_BYTES);
+    return (U)_mm256_shuffle_epi8(_mm256_packus_epi16(low, high), weave);
+}
 
 INLINE U load_triples(const char *from)
 {
@@ -125,11 +193,12 @@ INLINE void gather_pairs(const float *table, I i, F *first, F *next)
     *next = _mm256_shuffle_ps(low, high, 0xDD);
 }
 
-INLINE void transpose(const float *nodes, F planes[4])
+INLINE void transpose(const float *runs, int stride, int half, F planes[4])
 {
     F row[4];
+    runs += 4 * half;
     for (int i = 0; i < 4; i++)
-        row[i] = _mm256_loadu2_m128(nodes + 16 + 4 * i, nodes + 4 * i);
+        row[i] = _mm256_loadu2_m128(runs + (4 + i) * stride, runs + i * stride);
     F low[] = {_mm256_unpacklo_ps(row[0], row[1]), _mm256_unpacklo_ps(row[2], row[3])};
     F high[] = {_mm256_unpackhi_ps(row[0], row[1]), _mm256_unpackhi_ps(row[2], row[3])};
     planes[0] = _mm256_shuffle_ps(low[0], low[1], 0x44);
@@ -145,8 +214,24 @@ INLINE void transpose(const float *nodes, F planes[4])
 INLINE F max(F x, F y) { return choose(x > y, x, y); }
 INLINE F min(F x, F y) { return choose(x < y, x, y); }
 INLINE F root(F x) { return (F){SQRT(x[0]), SQRT(x[1]), SQRT(x[2]), SQRT(x[3])}; }
+INLINE I nearest(F x) { return to_int(x + 0.5f); }
 INLINE F gather(const float *t, I i) { return (F){t[i[0]], t[i[1]], t[i[2]], t[i[3]]}; }
 INLINE F pick(const float *table, I i) { return gather(table, i & 7); }
+INLINE F permute(F x, I i) { return (F){x[i[0]], x[i[1]], x[i[2]], x[i[3]]}; }
+INLINE int any(I mask) { return mask[0] | mask[1] | mask[2] | mask[3]; }
+
+typedef uint16_t shorts __attribute__((vector_size(2 * LANES), may_alias, aligned(1)));
+
+INLINE I load_shorts(const void *from) { return __builtin_convertvector(*(const shorts *)from, I); }
+INLINE void store_shorts(void *to, I x) { *(shorts *)to = __builtin_convertvector(x, shorts); }
+
+INLINE U to_bytes(const I x[4])
+{
+    U words = {0};
+    for (int c = 0; c < 4; c++)
+        words |= (U)(((x[c] & (x[c] > 0)) | (x[c] > 255)) & 255) << 8 * c;
+    return words;
+}
 
 INLINE U load_triples(const char *from)
 {
@@ -167,13 +252,50 @@ INLINE void gather_pairs(const float *table, I i, F *first, F *next)
     *next = gather(table + 1, i);
 }
 
-INLINE void transpose(const float *nodes, F planes[4])
+INLINE void transpose(const float *runs, int stride, int half, F planes[4])
 {
+    runs += 4 * half;
     for (int i = 0; i < 4; i++)
-        planes[i] = (F){nodes[i], nodes[4 + i], nodes[8 + i], nodes[12 + i]};
+        planes[i] = (F){runs[i], runs[stride + i], runs[2 * stride + i], runs[3 * stride + i]};
 }
 
 #endif
 
 /* NaN becomes `low`, so that an index made from the result is always within its table. */
 INLINE F clamp(F x, float low, float high) { return min(max(x, splat(low)), splat(high)); }
+
+/* Fills `n` vectors from a table. Plain loads do that sooner than the gather instructions. */
+INLINE void look_up(F *x, int n, const float *table, int entries, const I *indices)
+{
+#if LANES == 16
+    if (entries == 256) { /* these fit in registers, and a permutation reads two of those */
+        F part[16];
+#pragma GCC unroll 16
+        for (int k = 0; k < 16; k++)
+            part[k] = load(table + k * LANES);
+        for (int v = 0; v < n; v++) {
+            __m512i i = (__m512i)indices[v];
+            F found[8];
+#pragma GCC unroll 8
+            for (int k = 0; k < 8; k++)
+                found[k] = _mm512_permutex2var_ps(part[2 * k], i, part[2 * k + 1]);
+#pragma GCC unroll 3
+            for (int left = 4; left > 0; left /= 2) {
+                __mmask16 upper = _mm512_test_epi32_mask(i, _mm512_set1_epi32(32 * left));
+#pragma GCC unroll 4
+                for (int k = 0; k < left; k++)
+                    found[k] = _mm512_mask_blend_ps(upper, found[k], found[k + left]);
+            }
+            x[v] = found[0];
+        }
+        return;
+    }
+#endif
+    (void)entries;
+    const lane_bits *index = (const lane_bits *)indices, *entry = (const lane_bits *)table;
+    volatile lane_bits *result = (lane_bits *)x; /* or the compiler would gather after all */
+    for (int v = 0; v < n; v++, index += LANES, result += LANES)
+#pragma GCC unroll 16
+        for (int i = 0; i < LANES; i++)
+            result[i] = entry[index[i]];
+}

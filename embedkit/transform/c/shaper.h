@@ -1,0 +1,76 @@
+/* The commonest program, from array to array in one go: 8-bit RGB through a curve, a matrix and a
+ * curve. The arithmetic is the interpreter's own, so it does not matter which a pixel meets. */
+#pragma once
+
+#include "curves.h"
+#include "samples.h"
+
+INLINE int is_shared_cubics(const struct op op[3])
+{
+    for (int c = 0; c < 3; c++)
+        if (op[c].kind != CUBICS || op[c].at != op[0].at || op[c].size[0] != c)
+            return 0;
+    return 1;
+}
+
+INLINE int is_shaper(const struct program *program)
+{
+    const struct op *op = program->ops;
+    return program->length == 7 && is_shared_cubics(op) && op[0].size[1] == CODE &&
+           op[3].kind == MATRIX && op[3].size[0] == 3 && op[3].size[1] == 3 &&
+           is_shared_cubics(op + 4) && op[4].size[1] == CLIPPED;
+}
+
+KERNEL void shape(const struct program *program, struct pixels source, struct pixels target,
+                  ptrdiff_t vectors)
+{
+    enum { BATCH = 8, AHEAD = 2048 }; /* vectors in each pair of loops; bytes to prefetch by */
+    const struct op *op = program->ops;
+    const struct cubics decoder = *(const struct cubics *)(program->numbers + op[0].at);
+    const struct cubics encoder = *(const struct cubics *)(program->numbers + op[4].at);
+    float rows[3][4];
+    memcpy(rows, program->numbers + op[3].at, sizeof rows);
+
+    const char *from = source.first;
+    char *to = target.first;
+    for (ptrdiff_t left = vectors; left > 0; left -= BATCH) {
+        /* Two short loops overlap their iterations better than one long one. */
+        const int n = left < BATCH ? (int)left : BATCH;
+        const char *fourth_bytes = target.channels == 4 ? from : to; /* alpha, or spare */
+        F light[BATCH][3];
+        for (int v = 0; v < n; v++, from += LANES * source.stride) {
+            prefetch(from, AHEAD);
+            U words = source.stride == 3 ? load_triples(from) : (U)load(from);
+            F x[3];
+            for (int c = 0; c < 3; c++)
+                x[c] = cubic(&decoder, byte_of(words, c), CODE);
+            for (int r = 0; r < 3; r++) {
+                F y = splat(rows[r][3]);
+                for (int c = 0; c < 3; c++)
+                    y += rows[r][c] * x[c];
+                light[v][r] = y;
+            }
+        }
+        for (int v = 0; v < n; v++, to += LANES * target.stride) {
+            prefetch(to, AHEAD);
+            I codes[4] = {0};
+            for (int c = 0; c < 3; c++)
+                codes[c] = nearest(cubic(&encoder, light[v][c], CLIPPED));
+            if (target.stride == 3)
+                store_triples(to, to_bytes(codes));
+            else
+                store(to, (F)(to_bytes(codes) | ((U)load(fourth_bytes + v * sizeof(U)) & FOURTH)));
+        }
+    }
+}
+
+/* Converts the whole vectors among `count` pixels, if it can. Returns how many pixels it did. */
+INLINE ptrdiff_t run_shaper(const struct program *program, struct pixels source,
+                            struct pixels target, ptrdiff_t count)
+{
+    if (!is_shaper(program) || !has_words(source) || !has_words(target))
+        return 0;
+    ptrdiff_t vectors = (count - (has_spare(source) || has_spare(target))) / LANES;
+    shape(program, source, target, vectors);
+    return vectors * LANES;
+}
