@@ -19,7 +19,8 @@ from embedkit.pixels.overlap import in_parallel
 from embedkit.pixels.raster import Samples
 
 _LEAST_FEED, _MOST_FEED = 1 << 12, 1 << 16
-_LOOKAHEAD = 8  # bands, since a row of black, or of bare paper, looks unwritten
+_PROBES = 32  # pixels of a row
+_LOOKAHEAD = 4  # bands, since a row of black, or of bare paper, looks unwritten
 # Pillow's names for so many components: as they stand, and as luma and chroma.
 _STORED_AS = {1: ("L", "L"), 3: ("RGB", "YCbCr"), 4: ("CMYK", "YCbCrK")}
 
@@ -57,6 +58,7 @@ class Decoder:
         with library_errors("decode the JPEG"):
             canvas = Canvas(height, self._width, len(self._mode))
         feed = min(max(bare.size * rows // height, _LEAST_FEED), _MOST_FEED)
+        probes = canvas.pixels[:, :: self._width // _PROBES + 1]
         offset, pending, consumed, error = 0, b"", 0, 0
         with self._writing_to(canvas.pixels) as decoder:
             while consumed >= 0 and (piece := bare.peek(offset, max(feed, len(pending)))):
@@ -64,9 +66,7 @@ class Decoder:
                 consumed, error = decoder.decode(pending := pending + piece)
                 pending = pending[consumed:]
                 # It does not say how far it is, but a row that is not all 0 has been written.
-                while error >= 0 and any(
-                    row.any() for row in canvas.pixels[canvas.top + rows :: rows][:_LOOKAHEAD]
-                ):
+                while error >= 0 and probes[canvas.top + rows :: rows][:_LOOKAHEAD].any():
                     yield canvas.take(rows)[..., : self._colours]
         if consumed >= 0 or error < 0:
             return Ending(canvas.top, None)
