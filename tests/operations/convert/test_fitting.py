@@ -101,6 +101,14 @@ def test_a_pyramid_is_shrunk_from_a_level_and_stays_a_pyramid():
     assert (pages[0].asarray() == 64).all()
 
 
+def test_the_pixel_limit_counts_the_level_that_is_read():
+    levels = [np.zeros((side, side, 3), np.uint8) for side in (512, 256, 128)]
+    options = {"fit": 100, "format": "png", "max_pixels": 256 * 256}
+    assert converted(tiff(*levels, tile=(64, 64)), **options).size == (100, 100)
+    with pytest.raises(embedkit.LimitError):
+        converted(tiff(*levels), **options)  # mere thumbnails, so the page is read
+
+
 @pytest.mark.parametrize(("turn", "size"), [(1, (100, 75)), (6, (134, 100))])
 def test_the_box_is_measured_on_the_picture_as_shown(turn, size):
     assert converted(saved(PHOTO, "JPEG", exif=exif(turn)), fit="100x200").size == size
