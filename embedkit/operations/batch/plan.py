@@ -1,6 +1,7 @@
 """Where each file of a batch goes. No two share an output, and no output replaces an input."""
 
 import os
+import re
 import stat
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
@@ -35,6 +36,7 @@ from embedkit.profile import Profile
 Sources = StrPath | BinaryIO | Iterable[StrPath | BinaryIO]
 
 _IMAGE_EXTENSIONS = {each for kind in FORMATS if not kind.document for each in kind.extensions}
+_NOT_ON_WINDOWS = re.compile(r"(?i):|(^|[/\\])(CON|PRN|AUX|NUL|COM[1-9]|LPT[1-9])$")
 
 
 class Plan:
@@ -298,6 +300,9 @@ def _inside(folder: str, relative: str) -> Path:
     parts = Path(relative)
     if parts.anchor or ".." in parts.parts or "\0" in relative:
         raise RefusedError("its name leads out of the output folder; name a file with -o instead")
+    # A colon would write to a stream of another file, and NUL to no file at all.
+    if os.name == "nt" and not isinstance(folder, Url) and _NOT_ON_WINDOWS.search(relative):
+        raise RefusedError("Windows has no such names; name a file with -o instead")
     return as_path(folder) / relative
 
 

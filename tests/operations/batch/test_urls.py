@@ -21,7 +21,7 @@ from embedkit import Profile, batch
 from embedkit.cli import main
 from embedkit.files import store
 from embedkit.files.paths import located
-from tests.processes import FIXTURES, contents, program, tree
+from tests.processes import FIXTURES, WINDOWS, contents, on_windows, program, tree
 
 fsspec = pytest.importorskip("fsspec")
 
@@ -101,12 +101,20 @@ def statuses(*arguments, **options):
 
 def test_trees_go_between_disk_and_store_whatever_their_names(bucket, tmp_path):
     names = ["a.jpg", "sub/b [1]*.jpg", "sub/ü %20+#?.jpg", "x::y@2x.jpg"]
+    if WINDOWS:
+        names = [name.translate(dict.fromkeys(b"*?:")) for name in names]
     tree(tmp_path / "in", dict.fromkeys(names, PHOTO) | {"notes.txt": b"words"})
     assert statuses("strip", tmp_path / "in", f"{bucket.url}/one/").count("done") == 4
     assert statuses("strip", f"{bucket.url}/one", f"{bucket.url}/two") == ["done"] * 4
     assert bucket.contents("two/") == dict.fromkeys(names, STRIPPED)
     assert statuses("strip", f"{bucket.url}/two/", tmp_path / "out") == ["done"] * 4
     assert contents(tmp_path / "out") == dict.fromkeys(names, STRIPPED)
+
+
+@on_windows
+def test_keys_that_windows_takes_for_streams_or_devices_are_refused(tmp_path):
+    (bucket := Bucket("memory")).put(dict.fromkeys(["12:30.jpg", "nul", "null.jpg"], PHOTO))
+    assert statuses("strip", f"{bucket.url}/", tmp_path) == ["failed", "failed", "done"]
 
 
 def test_a_dry_run_writes_nothing_and_skip_existing_resumes(bucket):
