@@ -9,7 +9,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from embedkit import host
+from embedkit import host, wording
 from embedkit.cli import signals, terminal
 
 
@@ -39,6 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.freeze()  # spares the collection at exit
 
 
+@wording.with_flags()
 def _dispatch(arguments: Sequence[str]) -> int:
     # Scripts call a plain `extract` once for each file, so it is spared the import of click.
     match list(arguments):

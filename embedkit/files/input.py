@@ -9,12 +9,13 @@ from typing import BinaryIO, NamedTuple
 
 from embedkit import limits
 from embedkit.errors import FileAccessError, naming
+from embedkit.files import uploads
 from embedkit.files.paths import StrPath, local
 from embedkit.files.reader import BytesReader, FileReader, Reader
 from embedkit.files.url import Url
 from embedkit.limits import LimitOptions
 
-Source = StrPath | bytes | bytearray | memoryview | BinaryIO
+Source = StrPath | bytes | bytearray | memoryview | BinaryIO | uploads.Upload
 
 _SPOOL_IN_MEMORY = 32 << 20
 
@@ -53,8 +54,7 @@ def name_of(source: Source) -> str:
         return os.fspath(source)
     if isinstance(source, bytes | bytearray | memoryview):
         return "<bytes>"
-    name = getattr(source, "name", None)
-    return name if isinstance(name, str) else "<stream>"
+    return uploads.label(source)
 
 
 def _open(source: Source, name: str, stack: ExitStack) -> Input:
@@ -65,12 +65,7 @@ def _open(source: Source, name: str, stack: ExitStack) -> Input:
     if isinstance(source, str | os.PathLike):
         file = stack.enter_context(open(local(source), "rb"))  # noqa: SIM115
         return Input(name, _reader(file, stack), name, os.fstat(file.fileno()), file.close)
-    if isinstance(source, io.TextIOBase) or not hasattr(source, "read"):
-        raise TypeError(f"expected a path, bytes or a binary file, not {type(source).__name__}")
-    if _is_seekable(source):
-        # The caller's file is left where it was, so that it can be passed to the next operation.
-        stack.callback(source.seek, source.tell())
-    return Input(name, _reader(source, stack))
+    return Input(name, _reader(stack.enter_context(uploads.binary(source)), stack))
 
 
 def _open_url(url: Url, stack: ExitStack) -> Input:

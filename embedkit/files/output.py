@@ -17,8 +17,10 @@ from embedkit.files.input import Input
 from embedkit.files.paths import OPEN_FILES, StrPath, as_path, output_path
 from embedkit.files.reader import FileReader, Reader
 from embedkit.files.spellings import Spellings
+from embedkit.files.uploads import is_async
 from embedkit.files.url import Url
 from embedkit.findings import Notice
+from embedkit.wording import verbatim
 
 Dest = StrPath | BinaryIO | None
 Verify = Callable[[Reader], None]
@@ -73,7 +75,7 @@ def status_of_output(dest: StrPath | BinaryIO) -> os.stat_result | None:
     try:
         return status_of(dest)
     except EmbedkitError as error:
-        raise type(error)(f"the output {dest} {error}") from None
+        raise type(error)(f"the output {verbatim(dest)} {error}") from None
 
 
 def output_is_input(editable: bool) -> RefusedError:
@@ -108,6 +110,8 @@ class Output:
         if not isinstance(dest, str | os.PathLike):
             if dest is not None and (isinstance(dest, io.TextIOBase) or not hasattr(dest, "write")):
                 raise TypeError(f"dest is a path or a binary file, not {type(dest).__name__}")
+            if is_async(getattr(dest, "write", None)):
+                raise TypeError("dest is asynchronous; leave it out, and write the result's data")
             return cls(source, None, dest, dry_run=dry_run)
         path = as_path(dest)
         if names_folder(dest):
@@ -169,7 +173,9 @@ class Output:
             raise
         except OSError as error:
             cause = error.strerror or error
-            raise FileAccessError(f"cannot write {self.path or 'the output'}: {cause}") from error
+            raise FileAccessError(
+                f"cannot write {verbatim(self.path or 'the output')}: {cause}"
+            ) from error
 
     def _is_source(self, other: os.stat_result | None) -> bool:
         own, paths = self.source.status, (self.source.path, self.path)

@@ -63,6 +63,7 @@ def write_profiles(
     before = survey.images[min(profiles, default=survey.primary)].embedded
     warnings = log.close()
     data = output.write(content, verifier(format, profiles))
+    primary = survey.images[survey.primary]
     return Result(
         action=action if profiles else "copied",
         format=identify(content).name,  # a bare codestream gains the boxes of JP2
@@ -71,7 +72,7 @@ def write_profiles(
         source_profile=before if isinstance(before, Profile) else None,
         source_origin=None if before is None else "embedded",
         warnings=(*warnings, *output.warnings),
-    )
+    ).describing(identify(content), content, (primary.width, primary.height))
 
 
 def _space_array(profile: Profile, warn: Warn) -> str:

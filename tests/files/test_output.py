@@ -124,7 +124,7 @@ def test_another_hard_link_keeps_the_old_content(file):
 @pytest.mark.parametrize("link", [hard_link, symlink])
 def test_the_input_is_not_overwritten_under_another_name(file, link):
     link(file, file.with_name("alias"))
-    with pytest.raises(RefusedError, match="--in-place"):
+    with pytest.raises(RefusedError, match="in_place=True"):
         write(file, file.with_name("alias"))
     assert file.read_bytes() == OLD
 

@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 from embedkit import containers
 from embedkit.containers.formats import FORMATS
-from embedkit.errors import EmbedkitError, RefusedError
+from embedkit.errors import EmbedkitError, OptionError, RefusedError
 from embedkit.files.input import opened
 from embedkit.files.output import (
     Dest,
@@ -32,6 +32,7 @@ from embedkit.operations.batch.walk import Entry, walk
 from embedkit.operations.convert import output_format
 from embedkit.operations.result import unheard
 from embedkit.profile import Profile
+from embedkit.wording import verbatim
 
 Sources = StrPath | BinaryIO | Iterable[StrPath | BinaryIO]
 
@@ -90,20 +91,22 @@ class Plan:
         if operation in READERS and (has_dest or self._skip_existing):
             raise ValueError(f"{operation} writes no files")
         if operation in EDITORS and has_dest == self._in_place:
-            raise ValueError("give either an output (-o) or --in-place")
+            raise OptionError("give either an output (-o) or --in-place")
         if self._in_place and operation not in EDITORS:
-            raise ValueError(f"{operation} has no --in-place")
+            raise OptionError(f"{operation} has no --in-place")
         if self._in_place and self._job.options.get("split"):
-            raise ValueError("--split needs an output (-o), not --in-place")
+            raise OptionError("--split needs an output (-o), not --in-place")
         if self._in_place and self._skip_existing:
-            raise ValueError("--skip-existing needs an output (-o), not --in-place")
+            raise OptionError("--skip-existing needs an output (-o), not --in-place")
         if operation not in READERS and not all(isinstance(each, str) for each in known):
             to_folder = isinstance(self._dest, str) and names_folder(self._dest)
             if not self.is_single or not has_dest or to_folder:
-                raise ValueError("a stream has no name: pass it alone, and name a file with -o")
+                raise OptionError("a stream has no name: pass it alone, and name a file with -o")
         written = known if self._dest is None else [self._dest]
         if self._job.options.get("preserve_times") and any(isinstance(x, Url) for x in written):
-            raise ValueError("--preserve-times needs a local output, as a store sets its own dates")
+            raise OptionError(
+                "--preserve-times needs a local output, as a store sets its own dates"
+            )
 
     def _output_folder(self) -> str | None:
         dest = self._dest
@@ -262,11 +265,12 @@ class Plan:
                 return task._replace(dest=None, output=None)
             if not self._writes_nothing(rival):
                 raise RefusedError(
-                    f"{output} is already the output of {rival}; name another with -o"
+                    f"{verbatim(output)} is already the output of {verbatim(rival)}; "
+                    "name another with -o"
                 )
         self._claims[key] = name
         if old and stat.S_ISDIR(old.st_mode):
-            raise RefusedError(f"the output {output} is a folder; name another with -o")
+            raise RefusedError(f"the output {verbatim(output)} is a folder; name another with -o")
         if old is None or not stat.S_ISREG(old.st_mode):
             return task
         if own and os.path.samestat(own, old):
@@ -276,7 +280,9 @@ class Plan:
             return Outcome(name, "skipped", output=output, reason="output-exists")
         if key in self._inputs or (not isinstance(output, Url) and _identity(old) in self._inputs):
             del self._claims[key]
-            raise RefusedError(f"the output would replace {output}, an input; name another with -o")
+            raise RefusedError(
+                f"the output would replace {verbatim(output)}, an input; name another with -o"
+            )
         return task
 
     def _writes_nothing(self, source: str) -> bool:

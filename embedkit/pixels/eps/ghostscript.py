@@ -24,6 +24,7 @@ from embedkit.files.reader import Reader
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.raster import Samples
 from embedkit.profile import ColorModel, Profile
+from embedkit.wording import verbatim
 
 DEVICES = {
     ColorModel.GRAY: ("pgmraw", 1),
@@ -143,7 +144,7 @@ class Ghostscript:
         if pixels is None and error.startswith("VMerror"):
             raise LimitError("Ghostscript needs more memory than it is allowed; lower --rasterize")
         if pixels is None:
-            raise DamagedFileError(f"Ghostscript cannot render the PostScript: {error}")
+            raise DamagedFileError(f"Ghostscript cannot render the PostScript: {verbatim(error)}")
         return Rendering(pixels, bytes(messages), has_more, error if failed else None)
 
 
