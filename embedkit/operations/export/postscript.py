@@ -4,7 +4,7 @@ ICC.1:1998-09 Annex D; PostScript Language Reference, third edition, 4.8.3 and 7
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import chain, product
 from textwrap import fill
 
@@ -28,6 +28,7 @@ from embedkit.transform.stages import D50, Curves, Matrix, Stage, evaluate, xyz_
 
 _CURVE_POINTS = 256  # every 8-bit code, and well within a printer's stack of 500 operands
 _GRID_POINTS = {3: 33, 4: 17}
+_MOST_XYZ = np.array([[65535 / 32768], [1.01], [65535 / 32768]])  # ICC's range; Y ends at white
 _CLIP = "dup 0 lt {pop 0} if dup 1 gt {pop 1} if"
 # CIE 15: the function f of Lab and its inverse, and how L*, a* and b* make f(X), f(Y) and f(Z).
 _COMPRESS = "dup 0.008856452 gt {1 3 div exp} {7.787037 mul 0.137931 add} ifelse"
@@ -69,10 +70,21 @@ def space_array(
             _matrix_entries(head, reduce(Matrix.then, linear, Matrix(np.eye(3)))),
         )
     else:
-        to_lab = Linked(device, [*to_xyz, *xyz_to_lab()], Space(ColorModel.LAB, 3))
+        real = partial(_real_light, colorants(display))
+        to_lab = Linked(device, [*to_xyz, real, *xyz_to_lab()], Space(ColorModel.LAB, 3))
         family = "DEFG"[: device.channels]
         entries = _table_entries(to_lab, family, grid)
     return f"[/CIEBased{family} {_dictionary({'WhitePoint': _numbers(D50), **entries})}]"
+
+
+def _real_light(display: Matrix, xyz: Floats) -> Floats:
+    """Where no medium can have a colour, what the `display` shows for it.
+
+    Inks darker than the black point, and most YCbCr codes, come to negative or excessive light.
+    Ghostscript would clip X, Y and Z each by itself, which turns black to blue.
+    """
+    beyond = ((xyz < 0) | (xyz > _MOST_XYZ)).any(axis=0)
+    return np.where(beyond, display(display.inverse()(xyz).clip(0, 1)), xyz)
 
 
 def _gray_entries(stages: Sequence[Stage]) -> dict[str, str]:

@@ -35,6 +35,7 @@ def drawn(array, values, folder):
         ("sgray", True),
         ("display-p3", True),
         ("1-1-0-0", True),
+        ("1-1-1-0", True),
         ("cmyk", True),
         ("cmyk", False),
         (Profile.load("srgb").edit({"gTRC": tags.Curve.from_samples((0.05, 0.3, 1))}), True),
@@ -49,9 +50,10 @@ def test_ghostscript_draws_an_array_in_our_colours(tmp_path, source, bpc):
     assert np.abs(found - wanted).mean() * 255 < 1
     # In Lab: at the edge of sRGB's gamut, many codes make little difference.
     to_lab = Transform("srgb", "lab").apply
-    # Inks darker than the black point have negative light, which Ghostscript clips in XYZ.
-    is_real = Transform("srgb", "xyz").apply(transform.apply(values)).min(axis=1) >= 0
-    assert np.linalg.norm(to_lab(found) - to_lab(wanted), axis=1)[is_real].max() < 2
+    errors = np.linalg.norm(to_lab(found) - to_lab(wanted), axis=1)
+    light = Transform("srgb", "xyz").apply(transform.apply(values))
+    assert errors[(light.min(axis=1) >= 0) & (light[:, 1] <= 1)].max() < 2
+    assert errors[light[:, 1] < 0.02].max(initial=0) < 3.5  # with what is darker than black
     assert max(map(len, array.splitlines())) < 255
 
 
