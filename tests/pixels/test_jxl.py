@@ -252,3 +252,12 @@ def test_a_custom_encoding_converts_as_by_djxl(tmp_path):
     for curve in ({"gamma": 1.8}, {"transfer": 1}, {"transfer": 8}, {"transfer": 17}, {}):
         data = codestream(RGB, colour=Colour(white=(0.33, 0.34), primaries=primaries, **curve))
         assert mean_error(png(data), by_djxl(tmp_path, data)) < 0.5
+
+
+def test_a_shrunk_picture_is_not_held_to_the_old_rate():
+    large = np.asarray(Image.fromarray(scene(96, 72)).resize((576, 432), Image.BICUBIC))
+    source = embedkit.convert(imagecodecs.png_encode(large), format="jxl", quality=60).data
+    wanted = np.asarray(Image.fromarray(png(source)).resize((96, 72), Image.LANCZOS))
+    by_libjxl = imagecodecs.jpegxl_decode(imagecodecs.jpegxl_encode(wanted, distance=1))
+    found = png(embedkit.convert(source, fit=96).data)
+    assert mean_error(found, wanted) < 1.2 * mean_error(by_libjxl, wanted)

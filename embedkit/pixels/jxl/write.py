@@ -141,11 +141,11 @@ def _lossy(picture: Picture, request: Encoding) -> bytes:
     code = partial(_encoded, _stacked(picture, stored), lossless=False)
     if request.quality is not None:
         return code(level=min(request.quality, 99))  # 100 would ask for no loss
-    if not isinstance(picture.layout, JxlLayout):
+    old = picture.layout
+    # A shrunk picture has more detail in each pixel, which the old rate would starve.
+    if first.resized or not isinstance(old, JxlLayout):
         return code(distance=_DISTANCE)
-    old, was = picture.layout, picture.layout.header.size
     share = len(picture.rasters) / sum(frame.is_shown for frame in old.frames)
-    share *= first.width * first.height / (was.width * was.height)
     size = share * (old.frames[-1].end - old.header_length)
     return _held(lambda distance: code(distance=distance), size)
 
