@@ -97,3 +97,12 @@ def test_the_folders_of_other_systems(monkeypatch):
     monkeypatch.setenv("SYSTEMROOT", "D:/Win")
     assert folders("win32") == [Path("D:/Win/System32/spool/drivers/color")]
     assert Path("/System/Library/ColorSync/Profiles") in folders("darwin")
+
+
+@on_linux
+def test_compare_takes_an_installed_profile(install):
+    install("one/icc/studio.icc")
+    assert embedkit.compare("Studio", OWN).same
+    assert main(["compare", "sRGB", "studio monitor d65 2.2"]) == 4
+    with pytest.raises(embedkit.FileAccessError, match="cannot be read"):
+        embedkit.compare("atelier", OWN)

@@ -11,14 +11,15 @@ from embedkit.files.input import Input, Source, opened
 from embedkit.files.paths import StrPath, local
 from embedkit.limits import LimitOptions
 from embedkit.operations.compare.comparison import Comparison
+from embedkit.operations.extract import is_name
 from embedkit.profile import Profile
-from embedkit.profile.builtins import is_builtin
+from embedkit.profile.loading import named
 
 __all__ = ["Comparison", "compare"]
 
 
 def compare(a: Source | Profile, b: Source | Profile, **limits: Unpack[LimitOptions]) -> Comparison:
-    """Compare two images, two profiles (a built-in's name will do) or two folders.
+    """Compare two images, two profiles (a built-in or installed one's name will do) or two folders.
 
     Folders are paired by relative path. `batch(compare, a, b)` yields their pairs one by one.
     """
@@ -38,11 +39,12 @@ def compare(a: Source | Profile, b: Source | Profile, **limits: Unpack[LimitOpti
 
 
 def _source(given: Source | Profile) -> Source:
-    """A file of the same name wins over a built-in, since it may be one of a folder's."""
+    """A file of the same name wins over a named profile, since it may be one of a folder's."""
     if isinstance(given, Profile):
         return bytes(given)
-    if isinstance(given, str) and is_builtin(given) and not os.path.lexists(given):
-        stream = io.BytesIO(bytes(Profile.load(given)))
+    is_free = isinstance(given, str) and is_name(given) and not os.path.lexists(given)
+    if is_free and (profile := named(str(given))):
+        stream = io.BytesIO(bytes(profile))
         stream.name = given
         return stream
     return given
