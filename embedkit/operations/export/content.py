@@ -71,9 +71,10 @@ def _loaded(source: ColourSource) -> ColourSource:
     if is_name(source):
         return Profile.load(source)
     with opened(source, {}) as file:
-        if not containers.sniff(file.reader):
+        if not (format := containers.sniff(file.reader)):
             return Profile(file.profile_bytes())
-        return source if file.path and os.path.isfile(file.path) else file.reader.whole()
+        again = source if file.path and os.path.isfile(file.path) else file.reader.whole()
+    return load_profile(again) if format.document else again
 
 
 def _route(source: ColourSource, options: ColourOptions, warn: Warn) -> tuple[Policy, Route]:
