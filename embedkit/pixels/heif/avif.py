@@ -39,7 +39,7 @@ def encode(picture: Picture, request: Encoding) -> None:
         data = _same_size(codes, first, chroma, source)
     else:
         speed = _LOSSY_SPEED if quality < _LOSSLESS else _LOSSLESS_SPEED
-        data = _encoded(codes, first.bits, chroma, speed, quality)
+        data = _encoded(first.bits, chroma, speed, codes, quality)
     if len(codes) > 1:
         durations = [raster.duration or 0 for raster in picture.rasters]
         data = timed(data, durations, picture.plays or 0)
@@ -53,17 +53,17 @@ def _same_size(codes: Samples, raster: Raster, chroma: str, source: SourceRate) 
     plane = None
     if raster.alpha is not Alpha.NONE:
         spare = room(source.alpha_bits_per_pixel * pixels / 8, with_profile=False)
-        plane = _encoded(codes[..., 3:], bits, "400", speed, _LOSSLESS)
+        plane = _encoded(bits, "400", speed, codes[..., 3:], _LOSSLESS)
         if len(coded_data(plane)) > spare:
             tripled = codes[..., [3, 3, 3]]
-            plane = held(partial(_encoded, tripled, bits, "400", speed), spare, pixels)
+            plane = held(partial(_encoded, bits, "400", speed), tripled, spare)
         codes[..., 3] = 0  # It costs next to nothing, and has libavif write the boxes for alpha.
     spare = room(source.bits_per_pixel * pixels / 8, with_profile=True)
-    data = held(partial(_encoded, codes, bits, chroma, speed), spare, pixels)
+    data = held(partial(_encoded, bits, chroma, speed), codes, spare)
     return with_alpha(data, plane) if plane else data
 
 
-def _encoded(codes: Samples, bits: int, chroma: str, speed: int, quality: int) -> bytes:
+def _encoded(bits: int, chroma: str, speed: int, codes: Samples, quality: int) -> bytes:
     with library_errors("encode the AVIF image"):
         data = imagecodecs.avif_encode(
             codes,
