@@ -1,24 +1,14 @@
 """Time and peak memory of whole processes as images and collections grow. One run of each."""
 
 import os
-import sys
 import tempfile
 from pathlib import Path
 
-import tifffile
-
 from benchmarks.commands import EMBEDKIT, fill
-from benchmarks.inputs import P3, SRGB, as_jpeg, photo
+from benchmarks.inputs import P3, SRGB, as_jpeg
+from benchmarks.masters import write_tiled
 from benchmarks.race import heading, metered, row
 from fixtures.scene import scene
-
-_TILE = 256
-_VIPS = """
-import pyvips, sys
-image = pyvips.Image.new_from_file(sys.argv[1], access="sequential")
-image = image.icc_transform("srgb", embedded=True, intent="relative", black_point_compensation=True)
-image.tiffsave(sys.argv[2], tile=True, tile_width=256, tile_height=256)
-"""
 
 
 def run() -> None:
@@ -28,11 +18,9 @@ def run() -> None:
         profile, master, out = root / "srgb.icc", root / "master.tif", root / "out.tif"
         profile.write_bytes(bytes(SRGB))
         assign = f"-ICC_Profile<={profile}"
-        for width, height in ((4000, 3000), (12000, 10000), (20000, 15000)):
-            _write_master(master, width, height)
+        for width, height in ((4000, 3000), (11000, 10000), (20000, 15000)):
+            write_tiled(master, width, height)
             size = f"{width * height // 10**6} MP tiled TIFF"
-            vips = [sys.executable, "-c", _VIPS, master, out]
-            _compare(f"`convert`, {size}", ["convert", master, "-o", out], "pyvips", vips, out)
             embed = ["embed", master, "--profile", profile, "-o", out]
             _compare(
                 f"`embed`, {size}", embed, "ExifTool", ["exiftool", assign, "-o", out, master], out
@@ -54,16 +42,6 @@ def report_on_many(root: Path, image: bytes, files: int = 100_000) -> None:
         os.link(folder / f"{number % 10:05}.jpg", folder / f"{number:05}.jpg")
     _, figures = _measure([EMBEDKIT, "check", folder, "--report", root / "report.html"])
     row(f"`check --report`, {files:,} small JPEGs", figures, "", "", "")
-
-
-def _write_master(path: Path, width: int, height: int) -> None:
-    tiles = (
-        photo()[top % 2560 :, left % 3584 :][:_TILE, :_TILE]
-        for top in range(0, height, _TILE)
-        for left in range(0, width, _TILE)
-    )
-    shape, tile = (height, width, 3), (_TILE, _TILE)
-    tifffile.imwrite(path, tiles, shape=shape, dtype="uint8", tile=tile, iccprofile=bytes(P3))
 
 
 def _measure(command: list[object]) -> tuple[float, str]:
