@@ -193,7 +193,10 @@ FORMATS = (
     ),
     Format(
         "pdf", "PDF", "pdf", "application/pdf", (".pdf",),
-        rb"(?:\xef\xbb\xbf)?\s*+(?:%[^\r\n]*+\s++)*?%PDF-\d\.\d",
+        rb"(?:\xef\xbb\xbf)?\s*+(?:%[^\r\n]*+\s++)*?%PDF-\d\.\d"
+        # Readers pass over junk, such as a web server's text or a MacBinary header. An archive
+        # that holds a PDF has nulls before it, and a text that quotes the header has no object.
+        rb"|(?:[^\0]*?|\0[\x01-\x3f].{126})%PDF-\d\.\d\s++(?:%[^\r\n]*+\s++)*+\d+\s+\d+\s+obj",
         unsurveyed_exif=False, document=True,
     ),
     # PICT has no magic number, only a version opcode, so it is tried last.
