@@ -1,4 +1,4 @@
-"""Run every section, or those named: python -m benchmarks [kernels ingest commands scale]"""
+"""Run every section, or those named: python -m benchmarks [SECTION...]"""
 
 import os
 import platform
@@ -7,7 +7,7 @@ from importlib import import_module
 
 from embedkit.transform.engine import engine_name
 
-SECTIONS = ("kernels", "ingest", "commands", "scale")
+SECTIONS = ("kernels", "ingest", "formats", "commands", "masters", "scale")
 
 if unknown := set(sys.argv[1:]) - set(SECTIONS):
     sys.exit(f"no section {min(unknown)!r}; there are {', '.join(SECTIONS)}")
