@@ -1,10 +1,13 @@
 """The pixels of TIFF and BigTIFF, as bands of rows in both directions."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
+from embedkit import limits
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.layouts.tiff import TiffLayout
 from embedkit.pixels.codec import Decoding, Encoding, library_errors
@@ -25,11 +28,13 @@ def _raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> Rast
     """An image; if it is to be shrunk, perhaps with the pixels of a level of its pyramid."""
     from embedkit.pixels.tiff.read import read_raster
 
-    raster, shrink = read_raster(request, index, stack), request.shrinks.get(index)
+    page, shrink = partial(read_raster, request, index, stack), request.shrinks.get(index)
     if not (shrink and shrink.level and isinstance(layout := shrink.level.layout, TiffLayout)):
-        return raster
+        return page()
     if not layout.tiled and layout.parent is None:  # a thumbnail, which an editor may leave stale
-        return raster
+        return page()
+    with limits.applied({"max_pixels": sys.maxsize}):  # Its tags are wanted, and not its pixels.
+        raster = page()
     with suppress(DamagedFileError, UnsupportedError):
         record = cast(ImageRecord[TiffLayout], shrink.level)
         level = read_raster(replace(request, images={index: record}), index, stack)
@@ -45,7 +50,7 @@ def _raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> Rast
                 raster, width=level.width, height=level.height, bands=level.bands, resolution=dots
             )
             return shrunk(raster, shrink.size)
-    return raster
+    return page()
 
 
 def encode(picture: Picture, request: Encoding) -> None:
