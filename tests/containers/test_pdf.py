@@ -267,3 +267,25 @@ def test_without_the_extra_only_a_pdf_that_is_named_fails(folder):
     assert (status, "unsupported" in text, "embedkit-icc[pdf]" in text) == (1, True, True)
     for line in ("info @in", "check @in", "extract @in -o @out/"):
         assert command(folder, line, absent)[0] == 0
+
+
+@pytest.mark.parametrize(
+    "junk", [b"Content-Type: application/pdf\r\n\r\n", b"\0\5a.pdf".ljust(128, b"\0")]
+)
+def test_junk_before_the_header_is_passed_over(tmp_path, junk):
+    (tmp_path / "a.pdf").write_bytes(junk + TAGGED)
+    assert [each.status for each in embedkit.batch("check", tmp_path)] == ["done"]
+    assert findings(junk + TAGGED) == []
+    assert embedkit.extract(junk + TAGGED) == ADOBE
+    assert_edits_are_sound(tmp_path / "a.pdf", tmp_path)
+
+
+@pytest.mark.parametrize("data", [b"a.pdf".ljust(512, b"\0") + TAGGED, b"It opens: %PDF-1.7\nSo."])
+def test_an_archive_or_a_quotation_is_no_pdf(data):
+    with pytest.raises(embedkit.NotAnImageError):
+        embedkit.inspect(data)
+
+
+@pytest.mark.parametrize("kind", ["link", "cube", "csa", "crd"])
+def test_export_takes_the_output_intent(kind):
+    assert embedkit.export(io.BytesIO(TAGGED), as_=kind, grid=3).source_profile == ADOBE
