@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial, reduce
 from itertools import chain, product
 from textwrap import fill
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,7 +71,7 @@ def space_array(
             _matrix_entries(head, reduce(Matrix.then, linear, Matrix(np.eye(3)))),
         )
     else:
-        real = partial(_real_light, colorants(display))
+        real = cast(Stage, partial(_real_light, colorants(display)))  # sampling only calls it
         to_lab = Linked(device, [*to_xyz, real, *xyz_to_lab()], Space(ColorModel.LAB, 3))
         family = "DEFG"[: device.channels]
         entries = _table_entries(to_lab, family, grid)
