@@ -230,6 +230,8 @@ class Plan:
             if old.document:  # which `convert` refuses in its own words
                 return Task(entry, literal(path), path)
             _, output = output_format.choose(old, entry.name, path, name, stand_in, unheard)
+            if output and self._mirror and not (entry.named or name):
+                _leave_to_namesake(entry.name, output)
             return Task(entry, literal(path), output)
         return Task(entry, literal(path), path)
 
@@ -264,10 +266,7 @@ class Plan:
             if self._writes_nothing(name):
                 return task._replace(dest=None, output=None)
             if not self._writes_nothing(rival):
-                raise RefusedError(
-                    f"{verbatim(output)} is already the output of {verbatim(rival)}; "
-                    "name another with -o"
-                )
+                raise _taken(output, rival)
         self._claims[key] = name
         if old and stat.S_ISDIR(old.st_mode):
             raise RefusedError(f"the output {verbatim(output)} is a folder; name another with -o")
@@ -310,6 +309,20 @@ def _inside(folder: str, relative: str) -> Path:
     if os.name == "nt" and not isinstance(folder, Url) and _NOT_ON_WINDOWS.search(relative):
         raise RefusedError("Windows has no such names; name a file with -o instead")
     return as_path(folder) / relative
+
+
+def _leave_to_namesake(source: str, output: Path) -> None:
+    """Whichever comes first, logo.bmp's stand-in must not take the place of logo.png."""
+    path = as_path(source)
+    owner = os.fspath(located(path.with_name(output.name)))
+    if output.name != path.name and _is_image(owner):
+        raise _taken(output, owner)
+
+
+def _taken(output: Path, owner: str) -> RefusedError:
+    return RefusedError(
+        f"{verbatim(output)} is already the output of {verbatim(owner)}; name another with -o"
+    )
 
 
 def _format(path: str) -> containers.Format:
