@@ -51,11 +51,12 @@ class Command(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         parameters = (each for each in self.get_params(ctx) if isinstance(each, click.Option))
-        left = {each.name: row for each in parameters if (row := each.get_help_record(ctx))}
+        left = {each.opts[-1]: row for each in parameters if (row := each.get_help_record(ctx))}
+        left["--help"] = left.popitem()[1]  # click adds it last, with its flags in any order
         sections = {}
         for title, names in _SECTIONS.items():
-            if len(own := [name for name in names.split() if name in left]) > 1:
-                sections[title] = [left.pop(name) for name in own]
+            if len(own := [flag for flag in map(_flag_of, names.split()) if flag in left]) > 1:
+                sections[title] = [left.pop(flag) for flag in own]
         for title, rows in {"Options": list(left.values()), **sections}.items():
             if rows:
                 with formatter.section(title):
@@ -85,6 +86,10 @@ def command(
         return made
 
     return register
+
+
+def _flag_of(keyword: str) -> str:
+    return f"--{keyword.rstrip('_').replace('_', '-')}"
 
 
 def flag(*names: str, help: str) -> Option:
@@ -168,7 +173,7 @@ class _Intent(click.Choice):  # type: ignore[type-arg]
 def keyword(name: str, *short: str, group: type = ConvertOptions) -> Option:
     """The flag of a keyword that `group` declares."""
     hint, option = declared(group)[name]
-    names = (*short, f"--{name.rstrip('_').replace('_', '-')}", name)
+    names = (*short, _flag_of(name), name)
     if option.default is False:
         return flag(*names, help=option.help)
     settings: dict[str, Any] = {"help": option.help, "multiple": option.default == ()}
@@ -210,7 +215,7 @@ WRITING = (
 )
 LIMIT_OPTIONS = tuple(
     Option(
-        f"--{name.replace('_', '-')}",
+        _flag_of(name),
         type=_Count(0),
         help=f"At most {limit.default:,} {limit.counts}.",
     )
