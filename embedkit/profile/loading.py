@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 from embedkit import limits
 from embedkit.errors import FileAccessError, ProfileError, naming
+from embedkit.files import uploads
 from embedkit.files.paths import url_refusal
 from embedkit.profile.builtins import builtin, builtin_name, hides_file, is_builtin, suggestion
 from embedkit.profile.header import has_magic
@@ -16,7 +17,7 @@ from embedkit.profile.tag_table import FIRST_ENTRY
 _CHUNK = 1 << 20
 
 
-def find(source: str | os.PathLike[str] | BinaryIO) -> Profile:
+def find(source: str | os.PathLike[str] | BinaryIO | uploads.Upload) -> Profile:
     if isinstance(source, str) and is_name(source) and (profile := named(source)):
         return profile
     if isinstance(source, str | os.PathLike):
@@ -27,9 +28,8 @@ def find(source: str | os.PathLike[str] | BinaryIO) -> Profile:
     if not hasattr(source, "read"):
         kind = type(source).__name__
         raise TypeError(f"expected a Profile, bytes, a path, a file or a name, not {kind}")
-    name = getattr(source, "name", None)
-    with _reading(name if isinstance(name, str) else "<stream>"):
-        return _read(source)
+    with _reading(uploads.label(source)), uploads.binary(source) as given:
+        return _read(given)
 
 
 def is_name(text: str) -> bool:
