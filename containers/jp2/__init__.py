@@ -142,9 +142,7 @@ def set_profiles(
             if profile is not None and profile.model is image.record.model is ColorModel.CMYK:
                 box += CMYK_FALLBACK
             if new.second:
-                space = image.record.layout.space
-                kept = next((each for each in old if each.space == space), old[0]).box
-                box = reader.read(kept.start, kept.end - kept.start) + box
+                box = _stored_space(reader, image, old, jpx) + box
                 context.warn("profile-overruled", "readers will go by the file's first colr box")
             if old:
                 edit.replace(require_whole(old[0].box), box)
@@ -160,6 +158,14 @@ def set_profiles(
         features = [new.feature for new in choices.values()]
         declare_jpx(reader, file, edit, features, beyond_jp2 is not None)
     return settle(reader, file.top, edit)
+
+
+def _stored_space(reader: Reader, image: Image, old: list[Specification], jpx: bool) -> bytes:
+    """The box that says how the samples are stored, or a new one if that was only assumed."""
+    space = image.record.layout.space or spaces.SYCC
+    if kept := next((each.box for each in old if each.space == space), None):
+        return reader.read(kept.start, kept.end - kept.start)
+    return pack_specification(Method.ENUMERATED, enumerated(space, image.record.depth), jpx)
 
 
 def _wrapping(

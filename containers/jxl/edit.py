@@ -74,7 +74,8 @@ def _relabelled(header: Header, profile: Profile | None, context: EditContext) -
     if profile.model is not model:
         raise RefusedError(
             f"JPEG XL decoders reject a file whose pixels are {model.label} and whose profile is "
-            f"for {profile.model.label}, so it cannot be forced; name a {model.label} profile"
+            f"for {profile.model.label}, so it cannot be forced; "
+            f"name a --profile for {model.label}"
         )
     said = header.colour.meaning
     if said not in (None, Cicp(1, 13)) and not (context.recoloured or agrees(profile, said)):

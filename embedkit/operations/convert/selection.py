@@ -56,7 +56,7 @@ def images(plan: Plan) -> list[int]:
     if count > 1 and not capacity.pages and not (len(taken) == 1 and capacity.animation):
         raise RefusedError(
             f"{format.label} holds one image and the file has {count:,}; "
-            "choose one with --index, or pass --format tiff"
+            "pass --split for a file each, or choose one with --index, or pass --format tiff"
         )
     if any(each.role is Role.AUXILIARY for n, each in enumerate(records) if n not in pages):
         warn(
