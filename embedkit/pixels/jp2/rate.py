@@ -27,6 +27,7 @@ _HEADER_BYTES = 200
 _HEADROOM = 1.2
 """A second lossy generation gets this many times the bytes of the first."""
 _MOST_GROWTH = 1.3
+_LIGHT_CUT = 10
 _CORRECTIONS = 3
 _LEAST_PSNR = 20.0
 _DB_PER_DOUBLING = 3.0  # The least that twice the bytes buy, until the slope has been measured.
@@ -42,14 +43,18 @@ def is_truncated(strips: Iterable[Sequence[Samples]], stream: Codestream, length
     raw = sum(plane.width * plane.height * bits for plane, bits in planes) / 8
     if length > raw / 4 or not all(5 <= each.bits <= 16 and not each.signed for each in components):
         return False
+    # A light cut shows only off the wavelet's grid, on which the dropped bits again cost nothing.
+    # Drawn gradients are cheap only on the grid too, but they are far shorter.
+    shift = int(length > raw / _LIGHT_CUT)
     # Small images and flat ones are mostly overhead, in which encoders differ.
-    allowance = 1.1 * length + raw / 500 + 1000
+    allowance = (_HEADROOM if shift else 1.1) * length + raw / 500 + 1000
     joined = 3 if stream.coding.decorrelated and len(components) >= 3 else 1
     groups = [slice(0, joined), *(slice(n, n + 1) for n in range(joined, len(components)))]
     for strip in strips:
         for group in groups:
             bits, _, dx, dy = components[group.start]
             codes = np.stack(strip[group], axis=-1)[:: dy // stream.step, :: dx // stream.step]
+            codes = codes[shift:, shift:] if min(codes.shape[:2]) > 1 else codes
             codes = codes.astype(np.min_scalar_type((1 << bits) - 1))
             allowance -= len(whole.encode(codes, bits, stream.coding)) - _HEADER_BYTES
         if allowance < 0:
