@@ -79,6 +79,7 @@ def test_the_archive_recipes_fail_only_on_what_is_unsupported(cli, collection, r
     for number, path in enumerate(SAMPLES if collection == "fixtures" else ()):
         os.makedirs(f"masters/{number}")  # Some differ only in their extensions.
         shutil.copy(path, f"masters/{number}")
+    shutil.copytree("masters", "tagged")  # as the recipe's cp does
     seen = {}
     for command, *arguments in recipes():
         if command == "convert" and not shutil.which("gs"):
@@ -95,3 +96,17 @@ def test_the_archive_recipes_fail_only_on_what_is_unsupported(cli, collection, r
     proved = [each["same_samples"] for each in seen["compare"] if each["status"] == "done"]
     assert proved == [True] * counts["check"]["done"]
     assert counts["convert"]["done"] + len(failed) == counts["embed"]["done"]
+
+
+def test_a_copy_that_is_tagged_in_place_is_proved_whole_with_its_documents(cli):
+    pytest.importorskip("pikepdf")
+    os.mkdir("masters")
+    for name in ("plain.pdf", "plain-87a.gif"):
+        shutil.copy(FIXTURES / name, "masters")
+    Path("masters/scanner.icc").write_bytes(bytes(embedkit.Profile.load("srgb")))
+    Path("masters/notes.txt").write_text("Box 12")
+    shutil.copytree("masters", "tagged")
+    assert cli("embed tagged/ --in-place --if-missing -p adobe-rgb").status == 0
+    assert cli("compare masters/ tagged/").status == 0
+    os.remove("tagged/plain.pdf")
+    assert cli("compare masters/ tagged/").status == 4
