@@ -10,7 +10,7 @@ _WIDEST_TILE, _LARGEST_TILE, _MOST_TILES = 4096, 4096 * 2304, 64
 
 
 class _Sequence:
-    """The sequence header (5.5), as far as its code points."""
+    """The sequence header (5.5), as far as its subsampling."""
 
     def __init__(self, data: bytes) -> None:
         bits = (fields := _unit(data, _SEQUENCE_HEADER)).bits
@@ -32,13 +32,22 @@ class _Sequence:
                 self.integer_motion = bits(1)
             self.order_bits = bits(3) + 1 if order_hints else 0
         self.superresolution = bool(bits(3) & 4)
-        if bits(1) and profile == 2:  # The depth.
-            bits(1)
-        bits(profile != 1)  # Monochrome.
-        self.points = None
-        if bits(1):
-            codes = bits(8), bits(8), bits(8)
-            self.points = Cicp(*codes, codes == (1, 13, 0) or bool(bits(1)))
+        self.depth = (12 if profile == 2 and bits(1) else 10) if bits(1) else 8
+        is_gray = bits(profile != 1)
+        codes = (bits(8), bits(8), bits(8)) if bits(1) else None
+        is_rgb = codes == (1, 13, 0) and not is_gray
+        full_range = is_rgb or bool(bits(1))
+        self.points = codes and Cicp(*codes, full_range)
+        self.chroma = "400" if is_gray else "444" if is_rgb or profile == 1 else "420"
+        if self.chroma == "420" and profile == 2:
+            across = self.depth < 12 or bits(1)
+            down = self.depth == 12 and across and bits(1)
+            self.chroma = "420" if down else "422" if across else "444"
+
+
+def sampling(data: bytes) -> tuple[int, str]:
+    sequence = _Sequence(data)
+    return sequence.depth, sequence.chroma
 
 
 def code_points(data: bytes) -> Cicp | None:

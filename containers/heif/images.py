@@ -15,7 +15,7 @@ from embedkit.containers.boxes import Box, Fields, every, first, fourcc, walk
 from embedkit.containers.heif import streams
 from embedkit.containers.heif.items import Meta
 from embedkit.containers.heif.locations import Locations
-from embedkit.containers.heif.properties import geometry, read_colour, spatial_extents
+from embedkit.containers.heif.properties import geometry, read_colour, spatial_extents, window
 from embedkit.containers.heif.tracks import Track, entry_properties, read_tracks
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader
@@ -148,6 +148,7 @@ class File:
             durations=animated.durations if animated else (),
             plays=animated.plays if animated else None,
             only_still=track is None,
+            aperture=window(self.steps(parts), *parts.size),
         )
         if points and chroma != "400":
             depth -= YCGCO_R_SPARE_BITS.get(points.matrix, 0)
@@ -178,9 +179,8 @@ class File:
         return self.meta is not None and self.meta.items[item].kind == b"iden"
 
     def sampling(self, parts: Parts) -> streams.Sampling:
-        configuration = first(parts.layers[-1], *streams.CONFIGURATIONS)
-        if configuration:
-            return streams.sampling(configuration.kind, Fields.head(self.reader, configuration))
+        if headers := self.headers(parts):
+            return headers.sampling
         pixi = first(parts.layers[0], b"pixi")
         depths = Fields.head(self.reader, pixi).data[5:] if pixi else b""
         return streams.Sampling(max(depths, default=8), "400" if len(depths) == 1 else "444")

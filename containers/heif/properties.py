@@ -1,7 +1,7 @@
 """The properties that give an image its colours and its shape: ISO/IEC 23008-12 6.5."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from embedkit import limits
 from embedkit.containers.boxes import Box, Fields, first, pack
@@ -19,6 +19,7 @@ _CODE_POINTS = struct.Struct(">4sHHH")
 _EXTENTS = struct.Struct(">4xII")
 _APERTURE = struct.Struct(">IIIIiIiI")
 _SPACING = struct.Struct(">II")
+_BLOCK, _LEAST_CODED = 16, 64  # Encoders round a side up to a block, and libheif to 64 at least.
 _NEEDS_PRIMARIES, _NEEDS_TRANSFER = (12, 13), (10, 13, 14)  # Matrices of H.273 table 4.
 
 
@@ -74,6 +75,19 @@ def orientation(steps: Iterable[Area | Turn | Flip]) -> int:
         elif isinstance(step, Flip):
             mirrored, quarters = not mirrored, (0 if step.axis else 2) - quarters
     return ((1, 8, 3, 6), (2, 5, 4, 7))[mirrored][quarters % 4]
+
+
+def window(
+    steps: Sequence[Area | Turn | Flip], width: int, height: int
+) -> tuple[float, float, float, float] | None:
+    """The crop with which the steps start, as fractions, unless it only trims a codec's padding."""
+    if not (steps and isinstance(area := steps[0], Area) and width and height):
+        return None
+    sides = (width, area.width), (height, area.height)
+    is_padded = all(coded - kept < _BLOCK or coded == _LEAST_CODED for coded, kept in sides)
+    if is_padded and area.left == area.top == 0:
+        return None
+    return area.left / width, area.top / height, area.width / width, area.height / height
 
 
 def spatial_extents(reader: Reader, properties: Iterable[Box]) -> tuple[int, int] | None:

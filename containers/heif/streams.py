@@ -6,7 +6,7 @@ The code points stand in for a missing colr box (ISO/IEC 23008-12 6.5.5).
 from contextlib import suppress
 from typing import NamedTuple
 
-from embedkit.containers.boxes import Fields
+from embedkit.containers.boxes import Fields, fourcc
 from embedkit.containers.heif import av1, hevc
 from embedkit.errors import DamagedFileError
 from embedkit.profile import Cicp
@@ -19,7 +19,7 @@ class Sampling(NamedTuple):
     chroma: str
 
 
-def sampling(kind: bytes, configuration: Fields) -> Sampling:
+def _configured(kind: bytes, configuration: Fields) -> Sampling:
     if kind == b"hvcC":
         chroma, depth = configuration.take(18)[16:]
         return Sampling(8 + (depth & 7), ("400", "420", "422", "444")[chroma & 3])
@@ -35,6 +35,14 @@ class Headers(NamedTuple):
     """The body of the box of that kind."""
     data: bytes
     """The start of the coded data."""
+
+    @property
+    def sampling(self) -> Sampling:
+        """Decoders go by an AV1 stream's own header, where the av1C box disagrees with it."""
+        if self.kind == b"av1C":
+            with suppress(DamagedFileError):
+                return Sampling(*av1.sampling(self.configuration[4:] + self.data))
+        return _configured(self.kind, Fields(self.configuration, fourcc(self.kind)))
 
     @property
     def code_points(self) -> Cicp | None:

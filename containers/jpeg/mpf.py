@@ -25,6 +25,7 @@ _ENTRY_SIZE = 16
 _TYPE_MASK = 0xFFFFFF
 _START = b"\xff\xd8\xff"
 _MAX_PADDING = 8
+_BLANK = 4096
 
 
 class Member(NamedTuple):
@@ -101,10 +102,16 @@ def members(reader: Reader) -> tuple[list[Member], MpIndex]:
 
 
 def broken(reader: Reader) -> list[MpEntry]:
-    """The listed images that start but cannot be read. An editor that drops one leaves no stump."""
+    """The listed images that cannot be read. An editor that drops one leaves no stump or zeros."""
     found, index = members(reader)
     missed = (entry for entry in index.entries if entry.start > found[-1].header.offset)
-    return [entry for entry in missed if reader.peek(entry.start, len(_START)) == _START]
+    return [entry for entry in missed if _has_remains(reader, entry)]
+
+
+def _has_remains(reader: Reader, entry: MpEntry) -> bool:
+    head = reader.peek(entry.start, min(max(entry.size, len(_START)), _BLANK))
+    is_zeroed = 0 < entry.size <= reader.size - entry.start and not any(head)
+    return is_zeroed or head.startswith(_START)
 
 
 def _members(reader: Reader) -> tuple[list[Member], MpIndex]:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 Size = tuple[int, int]
+Window = tuple[float, float, float, float]
+"""Left, top, width and height, as fractions of the sides."""
 
 # The orientations in which x and y change places, and those in which each then runs backwards.
 _SWAPPED, _LEFTWARD, _UPWARD = (5, 6, 7, 8), (2, 3, 6, 7), (3, 4, 7, 8)
@@ -17,6 +19,8 @@ class Geometry(NamedTuple):
     before: Size = (1, 1)
     """Of the pixels as they were stored."""
     after: Size = (1, 1)
+    crop: Window | None = None
+    """Where `before` lies in a larger stored frame, in which places are then counted."""
 
     @property
     def swaps(self) -> bool:
@@ -30,24 +34,34 @@ class Geometry(NamedTuple):
 
     @property
     def moves(self) -> bool:
-        return self.turn != 1 or self.before != self.after
+        return self.turn != 1 or self.before != self.after or self.crop is not None
 
     def sides(self, width: float, height: float, pixels: bool = False) -> tuple[float, float]:
         across, down = self.scale if pixels else (1, 1)
         width, height = (height, width) if self.swaps else (width, height)
         return width * across, height * down
 
+    def extent(self, width: float, height: float, pixels: bool = False) -> tuple[float, float]:
+        """The sides of a region, which takes a greater share of a cropped picture."""
+        if self.crop and not pixels:
+            width, height = width / self.crop[2], height / self.crop[3]
+        return self.sides(width, height, pixels)
+
     def point(self, x: float, y: float, pixels: bool = False) -> tuple[float, float]:
+        if self.crop:
+            left, top, width, height = self.crop
+            across, down = (self.before[0] / width, self.before[1] / height) if pixels else (1, 1)
+            x, y = x - left * across, y - top * down
         leftward, upward = self.turn in _LEFTWARD, self.turn in _UPWARD
         right, bottom = self.after if pixels else (1, 1)
-        x, y = self.sides(x, y, pixels)
+        x, y = self.extent(x, y, pixels)
         return right - x if leftward else x, bottom - y if upward else y
 
     def box(
         self, left: float, top: float, width: float, height: float, pixels: bool = False
     ) -> tuple[float, float, float, float]:
         one, other = self.point(left, top, pixels), self.point(left + width, top + height, pixels)
-        return min(one[0], other[0]), min(one[1], other[1]), *self.sides(width, height, pixels)
+        return min(one[0], other[0]), min(one[1], other[1]), *self.extent(width, height, pixels)
 
     def subject(self, area: Sequence[float]) -> list[int]:
         """Exif's SubjectArea: a centre in pixels, and then nothing, a diameter or two sides."""

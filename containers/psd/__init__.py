@@ -85,7 +85,7 @@ def survey(reader: Reader) -> Survey[PsdLayout]:
     layout = PsdLayout(
         mode, channels, stride, count_width, file.colours, transparent, layers, declared, composite
     )
-    colours = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}.get(model, 3)
+    colours = 1 if mode == "indexed" else {ColorModel.GRAY: 1, ColorModel.CMYK: 4}.get(model, 3)
     signals = resources.signals()
     record = ImageRecord(
         width,

@@ -67,3 +67,5 @@ class HeifLayout(Layout):
     plays: int | None = None
     only_still: bool = False
     """Whether one frame is all that can be decoded, even of a sequence."""
+    aperture: tuple[float, float, float, float] | None = None
+    """The left, top, width and height of a crop, as fractions of the coded frame."""

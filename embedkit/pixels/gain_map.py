@@ -63,12 +63,25 @@ def in_other_primaries(sdr: Samples, logs: Samples, gains: Gains, matrix: Sample
     return new
 
 
-def stretched(values: Samples, size: tuple[int, int]) -> Samples:
+def cropped(values: Samples, window: tuple[float, float, float, float]) -> Samples:
+    """The part that has this left, top, width and height, as fractions of the sides."""
+    sides = np.array(values.shape[1::-1])
+    start, extent = np.reshape(window, (2, 2)) * sides
+    width, height = np.maximum(extent.round(), 1).astype(int).tolist()
+    left, top, right, bottom = np.clip((start, start + extent), 0, sides).ravel().tolist()
+    return stretched(values, (width, height), (left, top, right, bottom))
+
+
+def stretched(
+    values: Samples, size: tuple[int, int], box: tuple[float, float, float, float] | None = None
+) -> Samples:
     """Floats at another width and height, interpolated as a viewer does it."""
-    if values.shape[1::-1] == size:
+    if values.shape[1::-1] == size and box is None:
         return values
     planes = (Image.fromarray(np.ascontiguousarray(each)) for each in np.moveaxis(values, -1, 0))
-    return np.dstack([np.asarray(each.resize(size, Image.Resampling.BILINEAR)) for each in planes])
+    return np.dstack(
+        [np.asarray(each.resize(size, Image.Resampling.BILINEAR, box)) for each in planes]
+    )
 
 
 def as_raster(values: Samples) -> Raster:

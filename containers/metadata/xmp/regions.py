@@ -67,6 +67,8 @@ def move(document: "Document", geometry: Geometry) -> None:
 def _move_centred(regions: "Element", areas: str, sizes: str, geometry: Geometry) -> None:
     for fields in tree.structures(regions, sizes):
         if size := _read(fields, "w", "h"):
+            if sorted(size) == sorted(geometry.before):  # measured after any crop
+                geometry = geometry._replace(crop=None)
             # Some programs measure on the picture as it is shown, and the size gives them away.
             if geometry.swaps and (size[0] - size[1]) * (geometry.after[0] - geometry.after[1]) > 0:
                 height, width = geometry.before
@@ -77,13 +79,13 @@ def _move_centred(regions: "Element", areas: str, sizes: str, geometry: Geometry
         if centre := _read(fields, "x", "y"):
             _write((fields["x"], fields["y"]), geometry.point(centre[0], centre[1], pixels))
         if sides := _read(fields, "w", "h"):
-            _write((fields["w"], fields["h"]), geometry.sides(sides[0], sides[1], pixels))
+            _write((fields["w"], fields["h"]), geometry.extent(sides[0], sides[1], pixels))
         if pixels and (diameter := _read(fields, "d")):
             _write([fields["d"]], [diameter[0] * geometry.scale[0]])
     for fields in tree.structures(regions, _APPLE_FACE):
         if roll := _read(fields, "AngleInfoRoll"):  # in degrees, clockwise from upright
             angle = math.radians(roll[0])
-            x, y = geometry.point(0.5 + math.sin(angle), 0.5 - math.cos(angle))
+            x, y = Geometry(geometry.turn).point(0.5 + math.sin(angle), 0.5 - math.cos(angle))
             turned = round(math.degrees(math.atan2(x - 0.5, 0.5 - y)), 4) % 360
             _write([fields["AngleInfoRoll"]], [turned])
 
@@ -100,6 +102,7 @@ def _move_boundary(boundary: "Element", geometry: Geometry) -> None:
             _write((fields["rbX"], fields["rbY"]), geometry.point(point[0], point[1], pixels))
         if radius := _read(fields, "rbRx"):  # a relative one is a fraction of the width
             widths = 1 if pixels else geometry.before[0] / geometry.after[0]
+            widths /= geometry.crop[2] if geometry.crop and not pixels else 1
             _write([fields["rbRx"]], [radius[0] * geometry.scale[0] * widths])
 
 
