@@ -195,7 +195,8 @@ def _parsed_as(hint: Any) -> Any:
     if origin in (Union, UnionType, Sequence):
         return _parsed_as(members[0])
     if origin is Literal:
-        return click.Choice(members) if isinstance(members[0], str) else type(members[0])
+        is_word = isinstance(members[0], str)
+        return click.Choice(members, case_sensitive=False) if is_word else type(members[0])
     return hint
 
 
