@@ -295,3 +295,25 @@ def test_a_web_server_is_read_and_no_secret_is_printed(tmp_path, capsys):
     assert "secret" not in printed
     assert "no such object" in printed
     assert "403" in printed
+
+
+def test_compare_pairs_objects_and_tells_their_differences(bucket):
+    other = (FIXTURES / "cmyk.jpg").read_bytes()
+    bucket.put({"a/same.jpg": PHOTO, "a/other.jpg": PHOTO, "a/lone.jpg": PHOTO})
+    bucket.put({"b/same.jpg": STRIPPED, "b/other.jpg": other})
+    with ThreadPoolExecutor(2) as threads:
+        pairs = batch("compare", f"{bucket.url}/a", f"{bucket.url}/b", executor=threads)
+        assert [each.value.same_samples for each in pairs] == [None, False, True]
+    assert main(["compare", f"{bucket.url}/a/same.jpg", f"{bucket.url}/b/same.jpg"]) == 0
+    assert main(["compare", f"{bucket.url}/a", f"{bucket.url}/b", "-j", "1"]) == 4
+
+
+def test_the_processes_of_a_dask_cluster_need_only_the_store(on_s3, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    on_s3.put({"in/a.jpg": PHOTO, "in/sub/b.jpg": PHOTO})
+    folders = f"{on_s3.url}/in", f"{on_s3.url}/out/"
+    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **place) as cluster:
+        for command in (["strip", folders[0], "-o", folders[1]], ["compare", *folders]):
+            assert main([*command, "--scheduler", cluster.scheduler_address]) == 0
+    assert on_s3.contents("out/") == {"a.jpg": STRIPPED, "sub/b.jpg": STRIPPED}
