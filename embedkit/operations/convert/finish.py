@@ -29,11 +29,12 @@ def finished(
     """`content` with its images' metadata brought up to date, and with their profiles."""
     source, adapter, strip = plan.source, plan.format.adapter, plan.options["strip_metadata"]
     changed = action == "converted"
-    if strip and not changed:
+    remakes_map = changed or strip or hdr.is_outdated(plan)
+    if remakes_map and not changed:
         content, images = hdr.detached(plan, content, images)
     records, first = adapter.survey(content).images, min(images)
     size = records[first].width, records[first].height
-    gain_map = hdr.to_attach(plan, images[first], size, changed) if strip or changed else None
+    gain_map = hdr.to_attach(plan, images[first], size, changed) if remakes_map else None
     if strip:
         from embedkit.operations.convert import stripping  # it imports four formats' adapters
 
@@ -42,7 +43,7 @@ def finished(
         wanted = {
             n: metadata.carried(plan, each, records[n], changed) for n, each in images.items()
         }
-        if not changed:
+        if not remakes_map:
             wanted = {i: new for i, new in wanted.items() if new != source.metadata(i)}
     if gain_map:
         packet = contents.with_gain_map(wanted[first].xmp, gain_map.size, plan.warn)

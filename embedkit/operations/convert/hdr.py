@@ -54,6 +54,13 @@ def is_copied_unread(plan: Plan) -> bool:
     )
 
 
+def is_outdated(plan: Plan) -> bool:
+    """Whether an sRGB JPEG's map is in Apple's notation alone, which libultrahdr cannot read."""
+    if not (plan.source.has_gain_map and plan.format.name == "jpeg" and plan.policy.is_srgb):
+        return False
+    return isinstance(found := plan.source.gain_map, GainMap) and found.gains.apple
+
+
 def warn_if_dropped(plan: Plan) -> None:
     """For a primary image that is encoded anew."""
     if plan.source.has_gain_map and (reason := _obstacle(plan, recoded=True)):
@@ -61,7 +68,7 @@ def warn_if_dropped(plan: Plan) -> None:
 
 
 def detached(plan: Plan, content: Reader, images: Images) -> tuple[Reader, Images]:
-    """A file that is being stripped, less a gain map that is unwanted or is attached anew."""
+    """A file that is not encoded anew, less a gain map that is unwanted or is attached anew."""
     source, is_jpeg = plan.source, plan.format.name == "jpeg"
     if not source.has_gain_map or (is_wanted(plan) and not is_jpeg):
         return content, images

@@ -10,7 +10,7 @@ from types import ModuleType
 
 from embedkit import containers, limits, pixels
 from embedkit.containers.metadata import exif
-from embedkit.containers.metadata.geometry import Geometry
+from embedkit.containers.metadata.geometry import Geometry, Window
 from embedkit.errors import DamagedFileError, NotAnImageError, UnsupportedError
 from embedkit.files.input import Input
 from embedkit.findings import Warn
@@ -97,7 +97,16 @@ class SourceFile:
             lies_alike = (raster.width - raster.height) * (base.width - base.height) > 0
             if self.metadata(found.image).turn == 1 and not (Geometry(turn).swaps and lies_alike):
                 raster = turned(raster, turn)
-            return gain_map.stops(gain_map.samples(raster), found.gains)
+            logs = gain_map.stops(gain_map.samples(raster), found.gains)
+        # And some give it alone the crop.
+        if (shown := self.aperture(self.survey.primary)) and not self.aperture(found.image):
+            return gain_map.cropped(logs, Geometry(turn).box(*shown))
+        return logs
+
+    def aperture(self, index: int) -> Window | None:
+        """The part of an image's stored pixels to which its decoder crops it."""
+        layout = self.images[index].layout
+        return layout.aperture if isinstance(layout, HeifLayout) else None
 
     def gain_space(self, found: GainMap, colours: renditions.Colours) -> renditions.Colours:
         """The colours in whose primaries the map applies, if the picture is decoded in these."""
@@ -152,18 +161,24 @@ class SourceFile:
         pictures = [each for each in indices if self.images[each].role.holds_colours]
         return pictures or list(indices[:1])
 
-    def area(self, indices: Iterable[int]) -> int:
-        """How many pixels the images have, refused if that is over the limit."""
-        records = (self.images[index] for index in indices)
+    def area(self, indices: Iterable[int], shrinks: Mapping[int, Shrink] | None = None) -> int:
+        """How many pixels are decoded for the images, refused if that is over the limit."""
+        # Only TIFF's codec reads a level in its page's place, and it checks the page if it cannot.
+        levels = {
+            n: each.level for n, each in (shrinks or {}).items() if self.format.name == "tiff"
+        }
+        records = (levels.get(index) or self.images[index] for index in indices)
         total = sum(record.width * record.height * record.frames for record in records)
         limits.check("max_pixels", total)
         return total
 
-    def look_for_damage(self) -> None:
-        """Decode every image, for no other end than the codec's word on damage."""
+    def look_for_damage(self) -> bool:
+        """Decode every image, only for the codec's word on damage. True if it warns of any."""
+        found = []
 
         def warn(code: str, message: str) -> None:
             if code == "damaged-pixels":  # any other loss is that of a decoded copy
+                found.append(message)
                 self._warn(code, message)
 
         def decode(indices: Sequence[int]) -> None:
@@ -176,6 +191,7 @@ class SourceFile:
         for index in sorted({*everything} - {*coloured}):
             with suppress(UnsupportedError):  # a depth map, say, can be in any coding
                 decode([index])
+        return bool(found)
 
     @contextmanager
     def decoded(
@@ -185,7 +201,7 @@ class SourceFile:
         warn: Warn | None = None,
         shrinks: Mapping[int, Shrink] | None = None,
     ) -> Iterator[Picture]:
-        area = self.area(indices)
+        area = self.area(indices, shrinks)
         records = {index: self.images[index] for index in indices}
         request = Decoding(
             self.reader,
