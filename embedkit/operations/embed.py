@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Unpack, cast
 
+from embedkit.containers import EditContext
 from embedkit.errors import ProfileError, RefusedError
 from embedkit.files.input import Source, opened
 from embedkit.files.output import Dest, Output
@@ -10,7 +11,7 @@ from embedkit.limits import LimitOptions
 from embedkit.operations import declared
 from embedkit.operations.edit import editable, linked_profile, write_profiles
 from embedkit.operations.extract import ProfileSource, load_profile
-from embedkit.operations.result import Action, Log, Result
+from embedkit.operations.result import Action, Log, Result, unheard
 from embedkit.profile import ColorModel, Profile
 from embedkit.profile.profile import shortfall
 from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model
@@ -24,6 +25,8 @@ from embedkit.records import (
     first_profile,
 )
 from embedkit.wording import verbatim
+
+_FORCE = "pass --force to embed it anyway"
 
 
 def embed(
@@ -60,7 +63,15 @@ def embed(
             images = declared.with_exif(format, file.reader, survey)
             profiles = {i: new for i, new in profiles.items() if _is_missing(new, images, i, log)}
         if not force:
-            profiles = _suited(profiles, offered, survey, index is not None, log)
+            try:
+                profiles = _suited(profiles, offered, survey, index is not None, log)
+            except RefusedError as error:
+                if error.args[0].endswith(
+                    _FORCE
+                ):  # Where that would fail too, the format says why.
+                    trial = EditContext(unheard, jpx=True, force=True)
+                    format.adapter.set_profiles(file.reader, profiles, trial)
+                raise
         if len({each.model for each in offered}) > 1:
             _report_guesses(profiles, survey, log)
         replaces = any(survey.images[each].embedded is not None for each in profiles)
@@ -152,7 +163,7 @@ def _suited(
 ) -> dict[int, Profile]:
     """The images that take their profile. A page that cannot is an error; a preview is left out."""
     if reason := next(filter(None, map(wrong_class, profiles.values())), None):
-        raise RefusedError(f"{reason}; pass --force to embed it anyway")
+        raise RefusedError(f"{reason}; {_FORCE}")
     suited = {i: new for i, new in profiles.items() if not wrong_model(new, survey.images[i].model)}
     for index in sorted(profiles.keys() - suited.keys()):
         record = survey.images[index]
@@ -172,7 +183,7 @@ def _mismatch(offered: Sequence[Profile], pixels: ColorModel) -> tuple[str | Non
     if len(models := dict.fromkeys(each.model.label for each in offered)) > 1:
         reason = f"the profiles are for {' and '.join(models)} but the pixels are {pixels.label}"
         return reason, f"add a --profile for {pixels.label}"
-    remedy = "pass --force to embed it anyway"
+    remedy = _FORCE
     # Whoever tags a gray scan as sRGB wants it shown so, and readers ignore a forced RGB profile.
     if is_rgb_on_gray(offered[-1], pixels):
         remedy = "name a gray one, such as --profile sgray for the tones of sRGB"

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import embedkit
 from embedkit import Profile
 from fixtures import make_jp2, make_tiff
 from fixtures.make_heif import av1, heif, nclx
@@ -36,6 +37,9 @@ FILES = {
     "grays.tif": lambda: make_tiff.written(GRAY[..., 0], GRAY[..., 0]),
     "rgb.jp2": lambda: make_jp2.jp2(RGB, make_jp2.enumerated(16)),
     "sycc.jp2": lambda: make_jp2.jp2(RGB, make_jp2.enumerated(18)),
+    "rgb.jxl": lambda: imagecodecs.jpegxl_encode(RGB, lossless=True),
+    "xyb.jxl": lambda: embedkit.convert(jpeg(), to="prophoto", format="jxl", quality=80).data,
+    "rgb.bmp": lambda: saved(RGB, "BMP"),
     "burst.avif": lambda: heif(ODD, av1(np.flip(RGB, 0).copy())),
     "odd.avif": lambda: heif(ODD._replace(properties=(*ODD.properties, nclx(99, 13)))),
     "lossless.jpg": lambda: imagecodecs.jpeg8_encode(RGB, lossless=True),
@@ -51,7 +55,7 @@ LZW = {"--compression": "lzw"}
 CASES = [
     ("export cmyk --as cube --grid 3 -o out.lut", "holds three channels", {"--as": "link"}),
     ("export linear-srgb -o out.cube", "needs curves", {"--grid": "65"}),
-    ("convert mixed.tif -o out.png", "holds one image", {}),
+    ("convert mixed.tif -o out.png", "pass --split", {"--split": ""}),
     ("convert animated-display-p3.webp -o out.jpg", "holds one image", {}),
     ("convert animated-adobe-rgb.avif -o out.jpg", "holds one image", {}),
     ("convert stereo.mpo -o out.png", "only the primary", {}),
@@ -89,6 +93,10 @@ CASES = [
     ("embed grays.tif --profile srgb -o out/", "pixels are gray", {}),
     ("embed mixed.tif --profile srgb -o out/", "pixels are gray", {}),
     ("embed photo.jpg --profile cmyk -o out/", "pixels are RGB", {}),
+    ("embed rgb.jxl --profile cmyk -o out/", "pixels are RGB", {"--profile": "srgb"}),
+    ("embed rgb.bmp --profile cmyk -o out/", "pixels are RGB", {}),
+    ("embed plain.pdf --profile lab -o out.pdf", "output intent is for", {}),
+    ("strip xyb.jxl -o out/", "absolute colours", {"--no-tag": ""}),
     ("embed photo.jpg --profile link.icc -o out/", "DeviceLink", {}),
     ("embed adobe.jpg --profile srgb --if-missing -o out/", "declares other", {}),
     ("embed rgb.jp2 --profile lab --force -o out/", "not allowed in JP2", {}),
@@ -107,7 +115,8 @@ def without(words, flag):
 
 
 def followed(words, remedy, values):
-    if remedy.startswith("convert the image"):
+    words = list(words)
+    if remedy.startswith(("convert the image", "use convert")):
         words = ["convert", *without(words, "--profile")[1:]]
     for dropped, flag, value in re.findall(OFFER, remedy):
         words = without(words, flag)
@@ -130,6 +139,8 @@ def provide(words):
 def test_a_remedy_works(cli, command, cause, values):
     if ".eps" in command and not shutil.which("gs"):
         pytest.skip("Ghostscript is not installed")
+    if ".pdf" in command:
+        pytest.importorskip("pikepdf")
     provide(words := command.split())
     [message] = [line for line in cli(command).err.splitlines() if cause in line]
     for remedy in message.rpartition("; ")[2].split(", or "):

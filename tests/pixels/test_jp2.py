@@ -202,9 +202,9 @@ def test_tiles_are_converted_and_kept(machine, tmp_path):
         )
 
 
-@pytest.mark.parametrize("irreversible", [True, False])
-def test_lossy_stays_about_as_compact(machine, irreversible):
-    options = {"irreversible": irreversible, "quality_layers": [20], "mct": 1}
+@pytest.mark.parametrize(("irreversible", "ratio"), [(True, 20), (False, 20), (False, 5)])
+def test_lossy_stays_about_as_compact(machine, irreversible, ratio):
+    options = {"irreversible": irreversible, "quality_layers": [ratio], "mct": 1}
     stream = saved(PHOTO, "JPEG2000", no_jp2=True, **options)
     result = embedkit.to_srgb(jp2(stream, icc("adobe-rgb"))).data
     assert 0.9 < len(stream_of(result)) / len(stream) < 1.4
@@ -216,6 +216,12 @@ def test_a_lossless_drawing_is_not_taken_for_lossy_because_it_is_small(machine, 
     drawing = scene(16, 12).repeat(20, 0).repeat(20, 1) // 128 * 200
     data = jp2(codestream(drawing, resolutions=levels), icc("adobe-rgb"))
     assert len(data) < drawing.size / 4
+    assert np.array_equal(pixels(embedkit.to_srgb(data).data), as_srgb(data))
+
+
+def test_a_lossless_gradient_is_not_taken_for_lossy():
+    y, x = np.indices((512, 512))
+    data = jp2(np.dstack([x // 4, y // 4, x * 0]).astype(np.uint8), icc("adobe-rgb"))
     assert np.array_equal(pixels(embedkit.to_srgb(data).data), as_srgb(data))
 
 
@@ -328,6 +334,15 @@ def test_subsampled_colours_of_a_bare_codestream_are_sycc(machine, tmp_path):
     result = embedkit.to_srgb(stream, format="png")
     assert codes(result) == ["assumed-layout"]
     assert distance(pixels(result.data)[9, 9], (200, 80, 141)) <= 1
+
+
+def test_a_forced_profile_goes_after_the_sycc_that_was_only_assumed(tmp_path):
+    planes = [np.full((n, n), code, np.uint8) for n, code in ((64, 123), (32, 138), (32, 183))]
+    stream = compressed(planes, "64,64,3,8,u@1x1:2x2:2x2", tmp_path, "-mct", "0")
+    for data in (jp2(stream), stream):
+        tagged = embedkit.embed(data, "adobe-rgb", force=True).data
+        assert enumerated(18) + icc("adobe-rgb") in tagged
+        assert distance(as_srgb(tagged)[9, 9], (200, 80, 141)) <= 1
 
 
 def test_a_cinema_frame_is_xyz():

@@ -22,6 +22,8 @@ def carried(plan: Plan, image: OutputImage, after: ImageRecord, changed: bool) -
     metadata, format, warn = plan.source.metadata(image.origin), plan.format, plan.warn
     route, srgb, upright = image.route, plan.policy.is_srgb, image.upright
     geometry = _geometry(metadata, plan.source.images[image.origin], after, image.turn, changed)
+    if changed:
+        geometry = geometry._replace(crop=plan.source.aperture(image.origin))
     new = rescaled(_held(metadata, format, changed, warn), geometry, warn)
     new = new._replace(video=_video(metadata, format, changed, warn))
     if new.paths:

@@ -208,9 +208,12 @@ def _resolve(signal: Signal, model: ColorModel, warn: Warn) -> Profile | Cicp:
         return taken
     if isinstance(value, Calibration):
         try:
-            return _calibrated(value, model)
+            profile = _calibrated(value, model)
         except (ProfileError, ValueError) as error:
             raise _Unusable("profile-unusable", str(error)) from error
+        if not (value.gamma or value.tables):
+            warn("assumed-code-points", f"{_label(signal)} gives no gamma; sRGB's curve is assumed")
+        return profile
     if isinstance(value, str):
         value = Profile.load("sgray" if value == "srgb" and model is ColorModel.GRAY else value)
     is_given_link = signal.origin == "from" and value.device_class is DeviceClass.LINK

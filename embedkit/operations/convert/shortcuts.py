@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import partial
 
 from embedkit.errors import RefusedError
+from embedkit.operations.convert import hdr
 from embedkit.operations.convert.finish import OutputFile, finished
 from embedkit.operations.convert.plan import Plan
 from embedkit.operations.convert.recolour import recolour_table
@@ -16,9 +17,9 @@ def without_decoding(plan: Plan) -> OutputFile | None:
     source = plan.source
     new = None if _needs_encoding(plan) else _edited(plan)
     if new:
-        warn_if_cut(source.format, source.reader, source.survey, plan.warn)
-        if plan.options["strict"] and not plan.options["dry_run"]:
-            source.look_for_damage()
+        decodes = plan.options["strict"] and not plan.options["dry_run"]
+        if not (decodes and source.look_for_damage()):
+            warn_if_cut(source.format, source.reader, source.survey, plan.warn)
     return new
 
 
@@ -26,7 +27,7 @@ def dry_run(plan: Plan, indices: Sequence[int]) -> OutputFile:
     """As much of a conversion's warnings and refusals as can be had without reading pixels."""
     plan.source.report_metadata()
     if plan.options["rasterize"] is None:
-        with plan.source.decoded(indices):
+        with plan.source.decoded(indices, shrinks=plan.fitting.shrinks(list(indices))):
             pass  # a codec refuses what it cannot decode before any band is asked for
     routes = [image.route for image in plan.images(indices).values()]
     return OutputFile("converted", plan.source.reader, {}, routes[0] if routes else None)
@@ -62,7 +63,7 @@ def _edited(plan: Plan) -> OutputFile | None:
     routes = [image.route for image in images.values()]
     if all(route.transform.is_identity for route in routes):
         asked_more = plan.options["no_tag"] or plan.options["strip_metadata"]
-        if all(route.declared for route in routes) and not asked_more:
+        if all(route.declared for route in routes) and not (asked_more or hdr.is_outdated(plan)):
             return OutputFile("copied", reader, {}, routes[0])
         with suppress(RefusedError):  # such as samples whose stored form takes no profile
             return finished(plan, "tagged", reader, images)
