@@ -6,7 +6,6 @@ what cannot be read counts as absent, and is left as it is.
 """
 
 from collections.abc import Container
-from fractions import Fraction
 from typing import NamedTuple
 
 from embedkit.containers.ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
@@ -137,6 +136,8 @@ class _Exif(Tiff):
         dots = Resolution(self.real(entries[0]), self.real(entries[1])).scaled(*geometry.scale)
         for entry, value in zip(entries, dots[:2], strict=True):
             if entry.type == Type.RATIONAL and self.holds(entry) and 0 < value < 1 << 31:
+                from fractions import Fraction  # is slow to import, and only shrinking needs it
+
                 ratio = Fraction(value).limit_denominator(min(int((1 << 31) / value), 10_000))
                 self._write(entry.offset, self.dialect.pack(Type.LONG, *ratio.as_integer_ratio()))
 
