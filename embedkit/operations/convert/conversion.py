@@ -153,7 +153,7 @@ def _converted(
         return
     indices = selection.images(plan)
     plan.source.read_metadata(indices)
-    area = plan.source.area(indices)
+    area = plan.source.area(indices, plan.fitting.shrinks(indices))
     if plan.options["dry_run"]:
         yield shortcuts.dry_run(plan, indices), None
         return
