@@ -3,6 +3,7 @@
 import io
 import os
 import stat
+from uuid import uuid4
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from embedkit import FileAccessError, Profile, RefusedError
 from embedkit.files import draft as drafts
 from embedkit.files import output
 from embedkit.files.draft import Draft
+from embedkit.files.paths import located
 from embedkit.files.reader import Splice
 from embedkit.operations.convert import conversion
 from fixtures.make_tiff import chain
@@ -123,6 +125,14 @@ def test_a_draft_whose_pixels_must_move_is_copied(master, monkeypatch):
     result = embedkit.to_srgb(master, master.with_name("out.png"))
     assert result.path.read_bytes() == embedkit.to_srgb(master, format="png").data
     assert sorted(master.parent.iterdir()) == [master, result.path]
+
+
+def test_the_draft_is_what_is_uploaded(no_copy):
+    memory = pytest.importorskip("fsspec").filesystem("memory")
+    memory.pipe_file(name := f"/{uuid4().hex}/master.tif", MASTER)
+    embedkit.to_srgb(located(f"memory:/{name}"), in_place=True)
+    assert memory.cat_file(name) == EXPECTED
+    memory.rm_file(name)
 
 
 def test_a_stream_gets_the_same_bytes(master):
