@@ -22,12 +22,12 @@ PIECE_BYTES = 1 << 20
 _CACHED_BYTES = 1 << 17
 _ZLIB_HEAD, _LAST_BLOCK = b"\x78\x5e", b"\x03\x00"
 _LIBDEFLATE_LEVEL = 5
-_SAMPLE_RUNS, _RUN_BYTES = 3, 1 << 14
+_PHOTO_RUNS, _DRAWING_RUNS, _RUN_BYTES = 3, 8, 1 << 14
 _FOUR_TRUE = 0x01010101
 _PLAIN = 64
 """How far a piece shrinks that has next to nothing on it."""
 _DRAWN = 0.1
-"""With this share of flat colour a piece may hold text, whose repeats no sample shows."""
+"""With this share of flat colour a piece may hold text, whose repeats a sample may miss."""
 
 
 class Filter(IntEnum):
@@ -90,14 +90,14 @@ def _coded(piece: Piece) -> tuple[Samples, bytes]:
 def _drawing(piece: Piece) -> tuple[Samples, bytes]:
     """Text repeats best unfiltered. Plain ground does not, but it is quickly tried both ways."""
     filters = (Filter.PAETH, Filter.UP, Filter.NONE) if piece.filtered else (Filter.NONE,)
-    wholes = {each: _lines(piece, each) for each in filters}
-    best = _most_compact(wholes)
-    data = _blocks(wholes[best], _THOROUGH)
-    if best is not piece.usual and len(data) * _PLAIN < wholes[best].size:
-        other = _blocks(wholes[piece.usual], _THOROUGH)
-        if len(other) < len(data):
-            return wholes[piece.usual], other
-    return wholes[best], data
+    best = _most_compact({each: _sample(piece, each, _DRAWING_RUNS) for each in filters})
+    lines = _lines(piece, best)
+    data = _blocks(lines, _THOROUGH)
+    if best is not piece.usual and len(data) * _PLAIN < lines.size:
+        usual = _lines(piece, piece.usual)
+        if len(other := _blocks(usual, _THOROUGH)) < len(data):
+            return usual, other
+    return lines, data
 
 
 def _most_compact(lines: Mapping[Filter, Samples]) -> Filter:
@@ -115,7 +115,7 @@ def _flat_share(piece: Piece) -> float:
 
 
 def _by_libdeflate(lines: Samples, level: int = _LIBDEFLATE_LEVEL) -> bytes:
-    return bytes(imagecodecs.deflate_encode(lines.data, level=level))
+    return bytes(imagecodecs.deflate_encode(lines.tobytes(), level=level))
 
 
 def _blocks(lines: Samples, effort: _Effort) -> bytes:
@@ -123,10 +123,10 @@ def _blocks(lines: Samples, effort: _Effort) -> bytes:
     return stream.compress(lines.data) + stream.flush(zlib_ng.Z_SYNC_FLUSH)
 
 
-def _sample(piece: Piece, filter: Filter) -> Samples:
+def _sample(piece: Piece, filter: Filter, places: int = _PHOTO_RUNS) -> Samples:
     """The scanlines of a few runs of rows, spread over the piece."""
     count, size = len(piece.rows) - 1, piece.rows.shape[1]
-    run, step = max(_RUN_BYTES // size, 1), -(-count // _SAMPLE_RUNS)
+    run, step = max(_RUN_BYTES // size, 1), -(-count // places)
     runs = (piece.rows[top : top + run + 1, :_RUN_BYTES] for top in range(step // 2, count, step))
     return np.concatenate([_lines(piece._replace(rows=rows), filter) for rows in runs])
 

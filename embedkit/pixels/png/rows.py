@@ -101,7 +101,7 @@ class Inflater:
 
     def verify(self) -> None:
         """Read on from the last row to the checksum, which may lie in a later piece."""
-        with suppress(zlib_ng.error):
+        with suppress(zlib_ng.error):  # type: ignore[arg-type]  # its stub makes it no class
             while not self._stream.eof and (data := self._next()):
                 if self._stream.decompress(data, 1):
                     return  # surplus data, which readers pass over
