@@ -48,7 +48,7 @@ def optimise(
     """Fuse the ends of a pipeline that runs from stored samples to stored samples.
 
     A top is the greatest code of an integer type, and None for floats. `cubics` says whether the
-    engine evaluates those faster than it looks values up.
+    engine evaluates polynomials faster than it looks values up.
     """
     stages = simplify(stages)
     if source_top and channels == 1:

@@ -74,20 +74,24 @@ struct binades {
     float g, k, b, c, d, e, f;
 };
 
+KERNEL F beyond_binades(const struct binades *p, F base)
+{
+    return p->k * exp_2(p->g * log_2(base)) + p->e;
+}
+
 KERNEL void binades(F *x, int n, const float *numbers)
 {
     enum { ONE = 127 << 23, MANTISSA = (1 << 23) - 1, LEAST = (127 - 39) << 23, SPAN = 64 << 23 };
     const struct binades p = *(const struct binades *)numbers;
-    const float *s = p.series;
     for (int v = 0; v < n; v++) {
         I base = (I)(x[v] + p.b), curved = x[v] >= p.d;
-        F z = (F)((base & MANTISSA) | ONE) - 1, zz = z * z;
-        F high = (s[4] + z * s[5]) + zz * s[6];
-        F series = (s[0] + z * s[1]) + zz * ((s[2] + z * s[3]) + zz * high);
+        F z = (F)((base & MANTISSA) | ONE) - 1, series = splat(p.series[6]);
+        for (int k = 5; k >= 0; k--)
+            series = series * z + p.series[k];
         F y = series * (pick(p.fine, base >> 23) * pick(p.coarse, base >> 26)) + p.e;
         I beyond = curved & ((U)base - LEAST >= SPAN);
         if (__builtin_expect(any(beyond), 0))
-            y = choose(beyond, p.k * exp_2(p.g * log_2((F)base)) + p.e, y);
+            y = choose(beyond, beyond_binades((const void *)numbers, (F)base), y);
         x[v] = choose(curved, y, p.c * x[v] + p.f);
     }
 }

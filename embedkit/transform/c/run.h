@@ -6,9 +6,9 @@
  */
 #include "clut.h"
 #include "curves.h"
+#include "fused.h"
 #include "inks.h"
 #include "samples.h"
-#include "shaper.h"
 
 /* y = Mx + offset. Each row of the numbers is `inputs` coefficients, then the offset. */
 INLINE void matrix(plane *planes, int n, const float *numbers, int inputs, int outputs)
@@ -30,13 +30,18 @@ INLINE void matrix(plane *planes, int n, const float *numbers, int inputs, int o
     }
 }
 
+KERNEL void matrix_3_by_3(plane *planes, int n, const float *numbers)
+{
+    matrix(planes, n, numbers, 3, 3);
+}
+
 static void execute(const struct op *op, const float *numbers, plane *planes, int n)
 {
     const int32_t *size = op->size;
     switch ((enum kind)op->kind) {
     case MATRIX: /* inputs, outputs */
         if (size[0] == 3 && size[1] == 3)
-            matrix(planes, n, numbers, 3, 3);
+            matrix_3_by_3(planes, n, numbers);
         else
             matrix(planes, n, numbers, size[0], size[1]);
         break;
@@ -96,19 +101,25 @@ INLINE void fetch_ahead(struct pixels p, int start, int count)
 void RUN(const struct program *program, struct pixels source, struct pixels target, ptrdiff_t count)
 {
     plane planes[PLANES];
+    const int loaded = begins_with_tables(program, source) ? source.channels : 0;
+    const struct op *ops = program->ops + loaded;
+    const int length = (int)program->length - loaded;
     /* Each operation fetches a share of the next block, so that memory works while it computes. */
-    const int length = (int)program->length, share = length ? (BLOCK + length - 1) / length : 0;
+    const int share = length ? (BLOCK + length - 1) / length : 0;
     ptrdiff_t done = run_shaper(program, source, target, count);
     while ((count -= done) > 0) {
         advance(&source, done);
         advance(&target, done);
         int is_last = count <= BLOCK, pixels = is_last ? (int)count : BLOCK;
         int n = (pixels + LANES - 1) / LANES;
-        load_block(source, planes, pixels, is_last);
+        if (loaded)
+            load_through_tables(program, source, planes, pixels);
+        else
+            load_block(source, planes, pixels, is_last);
         for (int i = 0; i < length; i++) {
             fetch_ahead(source, i * share, share);
             fetch_ahead(target, i * share, share);
-            execute(&program->ops[i], program->numbers + program->ops[i].at, planes, n);
+            execute(&ops[i], program->numbers + ops[i].at, planes, n);
         }
         if (source.channels > source.colours && program->alpha_scale != 1)
             for (int v = 0; v < n; v++)

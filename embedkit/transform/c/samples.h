@@ -55,7 +55,7 @@ INLINE void store_words(struct pixels p, plane *planes, int vectors, int stride,
 }
 
 /* Packed RGB of 16 or 32 bits is three vectors for LANES pixels. As 3 and LANES have no common
- * factor, each lane holds every channel once: two blends collect one, and a permutation sorts it. */
+ * factor, each lane holds every channel once: two blends collect one, a permutation sorts it. */
 INLINE int is_wide_rgb(struct pixels p)
 {
     return p.itemsize > 1 && p.channel_stride == p.itemsize && p.stride == 3 * p.itemsize &&

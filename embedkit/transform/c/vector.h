@@ -264,11 +264,13 @@ INLINE void transpose(const float *runs, int stride, int half, F planes[4])
 /* NaN becomes `low`, so that an index made from the result is always within its table. */
 INLINE F clamp(F x, float low, float high) { return min(max(x, splat(low)), splat(high)); }
 
+#define TABLES_IN_REGISTERS (LANES == 16) /* those of 256 entries */
+
 /* Fills `n` vectors from a table. Plain loads do that sooner than the gather instructions. */
 INLINE void look_up(F *x, int n, const float *table, int entries, const I *indices)
 {
-#if LANES == 16
-    if (entries == 256) { /* these fit in registers, and a permutation reads two of those */
+#if TABLES_IN_REGISTERS
+    if (entries == 256) { /* each permutation reads two registers */
         F part[16];
 #pragma GCC unroll 16
         for (int k = 0; k < 16; k++)

@@ -1,5 +1,5 @@
-/* The commonest program, from array to array in one go: 8-bit RGB through a curve, a matrix and a
- * curve. The arithmetic is the interpreter's own, so it does not matter which a pixel meets. */
+/* Short cuts for 8-bit pixels, which join operations to the loading and storing beside them.
+ * The arithmetic is the interpreter's own, so it does not matter which way a pixel takes. */
 #pragma once
 
 #include "curves.h"
@@ -13,6 +13,7 @@ INLINE int is_shared_cubics(const struct op op[3])
     return 1;
 }
 
+/* The commonest program: RGB through a curve, a matrix and a curve. */
 INLINE int is_shaper(const struct program *program)
 {
     const struct op *op = program->ops;
@@ -28,8 +29,9 @@ KERNEL void shape(const struct program *program, struct pixels source, struct pi
     const struct op *op = program->ops;
     const struct cubics decoder = *(const struct cubics *)(program->numbers + op[0].at);
     const struct cubics encoder = *(const struct cubics *)(program->numbers + op[4].at);
-    float rows[3][4];
-    memcpy(rows, program->numbers + op[3].at, sizeof rows);
+    F rows[3][4];
+    for (int i = 0; i < 12; i++)
+        rows[i / 4][i % 4] = splat(program->numbers[op[3].at + i]);
 
     const char *from = source.first;
     char *to = target.first;
@@ -45,7 +47,7 @@ KERNEL void shape(const struct program *program, struct pixels source, struct pi
             for (int c = 0; c < 3; c++)
                 x[c] = cubic(&decoder, byte_of(words, c), CODE);
             for (int r = 0; r < 3; r++) {
-                F y = splat(rows[r][3]);
+                F y = rows[r][3];
                 for (int c = 0; c < 3; c++)
                     y += rows[r][c] * x[c];
                 light[v][r] = y;
@@ -73,4 +75,43 @@ INLINE ptrdiff_t run_shaper(const struct program *program, struct pixels source,
     ptrdiff_t vectors = (count - (has_spare(source) || has_spare(target))) / LANES;
     shape(program, source, target, vectors);
     return vectors * LANES;
+}
+
+/* Whether the program begins by looking up each byte of a pixel, which loading can do as well. */
+INLINE int begins_with_tables(const struct program *program, struct pixels p)
+{
+    if (TABLES_IN_REGISTERS || !has_words(p) || p.channels != p.colours ||
+        program->length < (size_t)p.channels)
+        return 0;
+    for (int c = 0; c < p.channels; c++) {
+        const struct op op = program->ops[c];
+        if (op.kind != STEPS || op.size[0] != c || op.size[1] != 256 || op.size[2] != CODE)
+            return 0;
+    }
+    return 1;
+}
+
+INLINE void look_up_bytes(const struct program *program, struct pixels p, plane *planes,
+                          ptrdiff_t count, int channels)
+{
+    const lane_bits *table[COLOUR_PLANES];
+    for (int c = 0; c < channels; c++) {
+        table[c] = (const lane_bits *)(program->numbers + program->ops[c].at);
+        planes[c][(count - 1) / LANES] = splat(0);
+    }
+    const uint8_t *first = (const uint8_t *)p.first;
+    volatile lane_bits *lanes = (lane_bits *)planes; /* as in look_up */
+#pragma GCC unroll 4
+    for (ptrdiff_t i = 0; i < count; i++)
+        for (int c = 0; c < channels; c++)
+            lanes[c * BLOCK + i] = table[c][first[i * p.stride + c]];
+}
+
+KERNEL void load_through_tables(const struct program *program, struct pixels p, plane *planes,
+                                int count)
+{
+    if (p.channels == 3)
+        look_up_bytes(program, p, planes, count, 3);
+    else
+        look_up_bytes(program, p, planes, count, 4);
 }
