@@ -15,19 +15,31 @@ class Severity(StrEnum):
 
 @dataclass(frozen=True)
 class Finding:
-    """One way in which a profile, or its embedding, departs from a standard."""
+    """One way in which a profile or an image departs from a standard, as `check` reports it.
+
+    Attributes:
+        code: A stable name for the fault, such as "tag-missing".
+        severity: "error" if it can stop a reader or change colours, and otherwise "warning".
+        clause: The standard and the clause that it breaks.
+        message: The fault in words, which may change between releases.
+        index: The image concerned; None for a profile file, or for the file as a whole.
+    """
 
     code: str
     severity: Severity
     clause: str
     message: str
     index: int | None = None
-    """The image concerned; None for a profile file, or for the file as a whole."""
 
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning: something was guessed, passed over or could not be kept."""
+    """A warning: something was guessed, passed over or could not be kept.
+
+    Attributes:
+        code: A stable name for the warning, such as "alpha-flattened".
+        message: The warning in words, which may change between releases.
+    """
 
     code: str
     message: str

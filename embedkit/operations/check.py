@@ -53,10 +53,18 @@ def check(
     ink_limit: float | None = None,
     **limits: Unpack[LimitOptions],
 ) -> Findings:
-    """The findings on a profile, or on an image and each profile in it. None means sound.
+    """Find where a profile, or an image and its profiles, departs from the standards.
 
-    With `pixels`, every image is decoded too, and the list has their `pixel_sha256`.
-    `ink_limit` does the same, and makes it an error for a CMYK pixel's inks to total more.
+    Args:
+        source: An image or a profile, as a path, bytes, a binary file, an upload or a `Profile`.
+        pixels: Decode every image too, to find damage and to hash the samples.
+        ink_limit: Decode too, and report an error if a CMYK pixel's inks total more than this
+            percentage.
+        limits: Limits on what a file may ask for, such as `max_pixels`; `convert` lists them.
+
+    Returns:
+        A list of `Finding`, which is empty for a sound file. After decoding, the list also has the
+        attribute `pixel_sha256`, and with `ink_limit` the attribute `inks`.
     """
     if ink_limit is not None:
         INK_LIMIT(ink_limit)

@@ -44,14 +44,29 @@ def embed(
     dry_run: bool = False,
     **limits: Unpack[LimitOptions],
 ) -> Result:
-    """Embed `profile` in every image of the file, or in image `index`.
+    """Give an image a profile, or replace its profile, without touching the pixels.
 
-    Of a list of profiles, each image takes the last that is for its colour model. Of a PDF,
-    it is the output intent that is set.
+    In a PDF, this sets the document's output intent.
 
-    `if_missing` leaves alone an image that has a profile, or declares other colours in some other
-    way. `force` embeds a profile that does not suit the pixels. `jpx` lets a JP2 file become JPX,
-    which takes any profile.
+    Args:
+        source: The image, as a path, bytes, a binary file or a web framework's upload.
+        profile: What to embed: a `Profile`, a name such as "srgb", or the path or bytes of a
+            profile or of an image. Given a list, each image takes the last profile for its colour
+            model.
+        dest: A path or a binary file to write to. Without it, the output is in the result's `data`.
+        index: Change only this image of the file, counting from 0. By default every page and
+            preview is changed.
+        if_missing: Leave alone an image that has a profile, or declares other colours without one.
+        force: Embed a profile that does not suit the pixels.
+        jpx: Let a JP2 file become JPX, which takes any profile.
+        strict: Raise `RefusedError` for any warning, and write nothing.
+        in_place: Replace `source`, which must be a path.
+        preserve_times: Give the output the input's dates.
+        dry_run: Report what would be done, and write nothing.
+        limits: Limits on what a file may ask for, such as `max_pixels`; `convert` lists them.
+
+    Returns:
+        A `Result`, whose `source_profile` is the profile that the image had before.
     """
     with opened(source, limits) as file:
         output = Output.to(file, dest, in_place, preserve_times, dry_run)

@@ -19,9 +19,15 @@ ProfileSource = Profile | Source
 def extract(
     source: Source, *, index: int | None = None, **limits: Unpack[LimitOptions]
 ) -> Profile | None:
-    """The profile of the primary image, or of image `index`; None if it has none.
+    """Read an image's profile, byte for byte. A damaged profile raises `ProfileError`.
 
-    A profile that is there but damaged raises `ProfileError`.
+    Args:
+        source: The image, as a path, bytes, a binary file or a web framework's upload.
+        index: Which image of the file, counting from 0. By default it is the primary image.
+        limits: Limits on what a file may ask for, such as `max_pixels`; `convert` lists them.
+
+    Returns:
+        The `Profile`, or None if the image has none. `bytes(profile)` is an .icc file's content.
     """
     with opened(source, limits) as file:
         profile = _embedded(file, index)

@@ -34,16 +34,32 @@ class ImageEntry:
 
 @dataclass(frozen=True)
 class ImageInfo:
+    """What `inspect` found in a file.
+
+    Attributes:
+        format: Such as "jpeg". A profile file is "icc", and has no images.
+        images: An entry for each page, preview, gain map or mask, with its size, colour model,
+            depth and profile.
+        primary: The index of the image that a viewer shows.
+        profile: The primary image's profile, or None. For a profile file, that profile.
+    """
+
     format: str
-    """Such as `jpeg`; `icc` for a profile file, which has no `images`."""
     images: tuple[ImageEntry, ...]
     primary: int
     profile: Profile | None
-    """The primary image's profile, or the profile that the file is."""
 
 
 def inspect(source: Source | Profile, **limits: Unpack[LimitOptions]) -> ImageInfo:
-    """Describe an image file or a profile file."""
+    """Describe an image file or a profile file, without decoding any pixels.
+
+    Args:
+        source: An image or a profile, as a path, bytes, a binary file, an upload or a `Profile`.
+        limits: Limits on what a file may ask for, such as `max_pixels`; `convert` lists them.
+
+    Returns:
+        An `ImageInfo`, with the format, the profile and an entry for each image of the file.
+    """
     with opened(bytes(source) if isinstance(source, Profile) else source, limits) as file:
         if containers.is_profile(file.reader):
             return ImageInfo("icc", (), 0, Profile(file.profile_bytes()))

@@ -1,19 +1,19 @@
 """Declaring an option once, as a key of a TypedDict: `name: Annotated[type, Option(...)]`.
 
 Type checkers read the TypedDict through `**options: Unpack[...]`. The function's signature, its
-defaults, the checks of its values and the command's flags all follow from the same lines.
+defaults, its docstring, the checks of its values and the command's flags all follow from them.
 """
 
 import reprlib
 from collections.abc import Callable, Collection, Sequence
 from functools import cache
-from inspect import Parameter, signature
+from inspect import Parameter, cleandoc, signature
 from numbers import Integral, Number, Real
 from types import UnionType
 from typing import Any, Literal, NamedTuple, TypeVar, Union, Unpack, cast, get_args, get_origin
 
 from embedkit.errors import OptionError
-from embedkit.limits import LimitOptions
+from embedkit.limits import LIMITS, LimitOptions
 
 _Options = TypeVar("_Options")
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -106,7 +106,7 @@ def _is_of(hint: Any, value: object) -> bool:
 
 
 def spelled_out(group: type) -> Callable[[_Function], _Function]:
-    """Make `help` and `inspect.signature` show each keyword that `**options` stands for."""
+    """Put each keyword that `**options` stands for in the signature and in the docstring."""
 
     def decorate(function: _Function) -> _Function:
         written = signature(function)
@@ -116,7 +116,24 @@ def spelled_out(group: type) -> Callable[[_Function], _Function]:
             for name, (hint, option) in declared(group).items()
         ]
         limits = Parameter("limits", Parameter.VAR_KEYWORD, annotation=Unpack[LimitOptions])
+        function.__doc__ = f"{cleandoc(function.__doc__ or '')}\n\n{_keywords_help(group)}"
         vars(function)["__signature__"] = written.replace(parameters=[*leading, *keywords, limits])
         return function
 
     return decorate
+
+
+def _keywords_help(group: type) -> str:
+    """The options' help, which is written for flags, as a docstring's list of keywords."""
+    lines = ["Keyword Args:"]
+    for name, (_, option) in declared(group).items():
+        text = option.help.replace("OUT", "dest")
+        if needed := option.needs:
+            text = text.replace(f"--{needed.replace('_', '-')}", needed)
+        lines.append(f"    {name}={option.metavar or True}: {text}")
+    lines += [f"    {name}=N: At most {n:,} {what}." for name, (n, what) in LIMITS.items()]
+    notes = (
+        f"{PROFILE} is a `Profile`, a name such as 'srgb', or the path or bytes of a profile or of "
+        "an image.\nA repeatable keyword takes a list. The max_ keywords are the `limits`."
+    )
+    return "\n".join([*lines, "", notes])

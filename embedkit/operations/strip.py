@@ -21,9 +21,22 @@ def strip(
     dry_run: bool = False,
     **limits: Unpack[LimitOptions],
 ) -> Result:
-    """Remove the profile, sound or damaged, of every image of the file or of image `index`.
+    """Remove an image's profile, even a damaged one, without touching the pixels.
 
-    Of a PDF it removes the document's output intent.
+    In a PDF, this removes the document's output intent.
+
+    Args:
+        source: The image, as a path, bytes, a binary file or a web framework's upload.
+        dest: A path or a binary file to write to. Without it, the output is in the result's `data`.
+        index: Change only this image of the file, counting from 0. By default all are changed.
+        strict: Raise `RefusedError` for any warning, and write nothing.
+        in_place: Replace `source`, which must be a path.
+        preserve_times: Give the output the input's dates.
+        dry_run: Report what would be done, and write nothing.
+        limits: Limits on what a file may ask for, such as `max_pixels`; `convert` lists them.
+
+    Returns:
+        A `Result`, whose `source_profile` is the profile that was removed.
     """
     with opened(source, limits) as file:
         output = Output.to(file, dest, in_place, preserve_times, dry_run)

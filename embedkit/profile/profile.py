@@ -27,7 +27,13 @@ _TRANSFORMS = (
 
 
 class Profile:
-    """An ICC profile of any version. It is immutable, and equal to another with the same bytes."""
+    """An ICC profile of any version. It is immutable, and equal to another with the same bytes.
+
+    `bytes(profile)` gives those bytes back. To open a file or a name, use `Profile.load`.
+
+    Args:
+        data: The profile's bytes. Data that is no profile raises `ProfileError`.
+    """
 
     __slots__ = ("_data", "_header", "_limits", "_tags", "_usable_tags")
 
@@ -49,10 +55,12 @@ class Profile:
 
     @staticmethod
     def load(source: ProfileLike) -> Profile:
-        """Take a profile from bytes, a path, a binary file, or a built-in or installed one's name.
+        """Return the profile that `source` holds or names, or raise `ProfileError`.
 
-        Case and punctuation do not matter in a name. A file comes first, but for most built-ins'
-        own spellings: write "./srgb" for a file of that name.
+        Args:
+            source: Bytes, a path, a binary file, or the name of a built-in or installed profile.
+                Case and punctuation do not matter in a name. A built-in's exact name, other than
+                "rec709", wins over a file of that name; write "./srgb" for the file.
         """
         if isinstance(source, Profile):
             return source
@@ -64,7 +72,13 @@ class Profile:
 
     @staticmethod
     def build(header: Header, tags: Mapping[str, TagValue | str]) -> Profile:
-        """Make a profile of any class. Equal values are stored once, and a string is a text."""
+        """Return a new profile of any class.
+
+        Args:
+            header: An `embedkit.profile.Header`, such as another profile's `header`.
+            tags: The value of each tag, by its signature. A string becomes a text tag. Equal values
+                are stored once.
+        """
         return Profile(assemble(Header("", ""), {}, {})).edit(tags, **header._asdict())
 
     @staticmethod
@@ -76,7 +90,15 @@ class Profile:
         description: str = "RGB",
         copyright: str | None = None,
     ) -> Profile:
-        """Make a v4 matrix profile from xy chromaticities, and a gamma or a curve."""
+        """Return a new v4 RGB Display profile, made of a matrix and a curve.
+
+        Args:
+            primaries: The xy chromaticities of red, green and blue.
+            white: The xy chromaticity of white.
+            curve: A gamma, or a tone curve from `embedkit.profile.tags`.
+            description: The name that programs show for the profile.
+            copyright: The text of its copyright tag.
+        """
         from embedkit.profile.builders import common_tags, matrix_tags
 
         model = matrix_tags(primaries, white, curve)
@@ -91,7 +113,14 @@ class Profile:
         description: str = "Gray",
         copyright: str | None = None,
     ) -> Profile:
-        """Make a v4 gray profile from a gamma or a curve, and an xy white (by default D50)."""
+        """Return a new v4 gray Display profile.
+
+        Args:
+            curve: A gamma, or a tone curve from `embedkit.profile.tags`.
+            white: The xy chromaticity of white; by default D50.
+            description: The name that programs show for the profile.
+            copyright: The text of its copyright tag.
+        """
         from embedkit.profile.builders import common_tags, tone_curve
 
         tags = common_tags(description, copyright, white) | {"kTRC": tone_curve(curve)}
@@ -100,10 +129,15 @@ class Profile:
     def edit(
         self, tags: Mapping[str, TagValue | str | None] | None = None, **header: Any
     ) -> Profile:
-        """A new profile with these tags set, or removed by None, and these header fields changed.
+        """Return a copy of the profile with some tags or header fields changed.
 
-        A string becomes the text type that the tag takes in this version. The other tags keep
-        their bytes, those that shared them still do, and the profile ID is computed anew.
+        The other tags keep their bytes, and still share them if they did. The profile ID is
+        computed anew.
+
+        Args:
+            tags: New values, by signature. None removes a tag. A string becomes the text type that
+                the tag takes in this version.
+            header: New values for fields of the header, such as `rendering_intent=1`.
         """
         from embedkit.profile.editing import edited
 
@@ -120,6 +154,7 @@ class Profile:
 
     @property
     def header(self) -> Header:
+        """Every field of the header, as it is stored."""
         return self._header
 
     @property
@@ -129,10 +164,12 @@ class Profile:
 
     @property
     def version(self) -> tuple[int, int, int]:
+        """The major, minor and bug-fix version, such as (4, 4, 0)."""
         return self._header.version
 
     @property
     def device_class(self) -> DeviceClass:
+        """The kind of profile, such as display, output or link."""
         return CLASSES.get(self._header.device_class, DeviceClass.UNKNOWN)
 
     @property
@@ -152,6 +189,7 @@ class Profile:
 
     @property
     def pcs_channels(self) -> int:
+        """The number of channels on the `pcs` side."""
         return color_space(self._header.pcs)[1]
 
     @property

@@ -32,7 +32,14 @@ class ColorModel(StrEnum):
 
 @dataclass(frozen=True)
 class Cicp:
-    """Coding-independent code points, as in a `cicp` tag, a cICP chunk or an nclx box."""
+    """Colours named by the code points of ITU-T H.273, as a `cicp` tag, PNG or HEIF holds them.
+
+    Attributes:
+        primaries: Such as 1 for sRGB and BT.709, 9 for BT.2020, or 12 for Display P3.
+        transfer: Such as 13 for sRGB, 16 for PQ, or 18 for HLG.
+        matrix: 0 for RGB samples, and otherwise the matrix that made YCbCr of them.
+        full_range: False if samples have the narrow range of video, such as 16 to 235.
+    """
 
     primaries: int
     transfer: int

@@ -20,9 +20,16 @@ _FORMULA_SLACK, _TABLE_SLACK = 0.5, 5
 
 
 def named_color(profile: ProfileLike, name: str, target: ProfileLike | None = "lab") -> Floats:
-    """A named colour as floats of the `target`, or with None as the profile's own device values.
+    """Look up a colour, such as a spot ink, in a profile of named colours.
 
-    The name may lack the list's prefix and suffix, and be in any case.
+    Args:
+        profile: Whatever `Profile.load` takes.
+        name: The colour's name, in any letter case. The list's prefix and suffix may be left out.
+        target: The profile to express the colour in. None gives the device values that the list
+            stores.
+
+    Returns:
+        An array of floats, one for each channel.
     """
     profile = Profile.load(profile)
     listed = usable_tags(profile).get("ncl2") or usable_tags(profile).get("ncol")
@@ -56,10 +63,18 @@ def _find(listed: tags.NamedColors | tags.LegacyNamedColors, name: str) -> tags.
 def out_of_gamut(
     array: ArrayLike, source: ProfileLike | Cicp, target: ProfileLike
 ) -> NDArray[np.bool_]:
-    """For each pixel, whether the target cannot show it, by relative colorimetry.
+    """Find the pixels that a device cannot show, by relative colorimetry.
 
-    The target's gamut tag decides. Without one, a colour is outside if it does not survive a trip
-    to the device and back.
+    The target's gamut tag decides. Without one, a colour is outside if it changes on a trip to the
+    device and back.
+
+    Args:
+        array: The pixels, as `Transform.apply` takes them.
+        source: Their profile or code points.
+        target: The device's profile.
+
+    Returns:
+        An array with a bool for each pixel, which is True outside the gamut.
     """
     source, target = load(source), Profile.load(target)
     if "gamt" in usable_tags(target):

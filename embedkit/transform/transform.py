@@ -18,17 +18,25 @@ from embedkit.transform.plan import top_code
 
 
 class Transform:
-    """Converts colours from one profile to another. It pickles, and threads may share it.
+    """Converts arrays of colours from one profile to another. Threads may share it.
 
-    `source` and `target` are profiles, or code points such as "9-16-0-1". `via` lists what lies
-    between: Abstract and DeviceLink profiles, or a device to pass through, as in a proof.
-    `source_pcc` and `target_pcc` are iccMAX profiles whose connection conditions replace those of
-    the two ends. With `gray`, pixels have one channel, which stands for an RGB source's neutrals.
+    Profiles that cannot be linked raise `ProfileError` or `UnsupportedError` here, and never in
+    `apply`. A transform can be pickled, to pass it between processes of one embedkit version.
 
-    Two options need a CMYK target. With `keep_black`, gray and black ink alone become black ink
-    alone. `ink_limit` is the percentage that a pixel's inks may total; black is never reduced.
-
-    Profiles that cannot be linked raise ProfileError or UnsupportedError here, and never later.
+    Args:
+        source: The colours that pixels have: whatever `Profile.load` takes, or code points such as
+            "9-16-0-1".
+        target: The colours that they are to get, in the same forms.
+        intent: "perceptual", "relative", "saturation" or "absolute".
+        bpc: Whether to use black point compensation.
+        source_pcc: An iccMAX profile whose connection conditions replace the source's.
+        target_pcc: The same for the target.
+        via: A list of profiles to pass through: Abstract or DeviceLink profiles, or a press for a
+            soft proof.
+        gray: Take pixels of one channel, which stand for the neutrals of an RGB source.
+        keep_black: For a CMYK target: print gray and pure black with black ink alone.
+        ink_limit: For a CMYK target: the percentage that a pixel's inks may total, from 100 to 400.
+            Black is never reduced.
     """
 
     def __init__(
@@ -62,7 +70,11 @@ class Transform:
         keep_black: bool = False,
         ink_limit: float | None = None,
     ) -> Self:
-        """A transform through any number of profiles. A lone device profile leads to its PCS."""
+        """Return a transform through a list of `profiles`, from the first to the last.
+
+        A list of one device profile leads to that profile's connection space. `intent`, `bpc`,
+        `source_pcc`, `target_pcc`, `gray`, `keep_black` and `ink_limit` are as for `Transform`.
+        """
         self = cls.__new__(cls)
         chain = _several(profiles, "profiles")
         recipe = _recipe(chain, intent, bpc, source_pcc, target_pcc, gray)
@@ -77,23 +89,27 @@ class Transform:
 
     @property
     def source_model(self) -> ColorModel:
+        """The colour model of the pixels that `apply` takes."""
         return self._source.model
 
     @property
     def target_model(self) -> ColorModel:
+        """The colour model of the pixels that `apply` returns."""
         return self._target.model
 
     @property
     def source_channels(self) -> int:
+        """The number of channels that `apply` takes, without alpha."""
         return self._source.channels
 
     @property
     def target_channels(self) -> int:
+        """The number of channels that `apply` returns, without alpha."""
         return self._target.channels
 
     @property
     def is_identity(self) -> bool:
-        """Whether the source already equals the target: no probe colour is over one code off."""
+        """Whether the source already equals the target, to within one 8-bit code."""
         return self._pipeline.is_identity
 
     def apply(
@@ -104,11 +120,19 @@ class Transform:
         out: NDArray[Any] | None = None,
         threads: int | None = None,
     ) -> NDArray[Any]:
-        """Convert a channels-last array of uint8, uint16 or floats. One more channel is alpha.
+        """Convert an array of pixels.
 
-        Floats are 0..1 for a device, L* a* b* for Lab, and Y = 1 for XYZ; only tables clip them.
-        The result has the type `dtype`, or else that of `out` or of the input. `out` may be the
-        input. A large array is shared among `threads`, by default one for each core.
+        Args:
+            array: Samples of uint8, uint16 or a float type, with the channels on the last axis. One
+                extra channel is taken as alpha. Floats run from 0 to 1 for a device, are L* a* b*
+                for Lab, and have Y = 1 for XYZ.
+            dtype: The type of the result. By default it is that of `out`, or else that of `array`.
+            out: An array to write the result into. It may be `array` itself.
+            threads: How many threads share a large array. By default there is one for each core.
+
+        Returns:
+            The converted array. Integers are rounded and clipped. Floats can lie outside 0 to 1, as
+            only a profile's tables clip them.
         """
         array = np.asarray(array)
         shape = self._result_shape(array.shape)

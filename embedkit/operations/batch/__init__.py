@@ -36,17 +36,26 @@ def batch(
     report: StrPath | None = None,
     **options: Any,
 ) -> Generator[Outcome, None, None]:
-    """Run `operation`, such as `embedkit.convert` or "convert", on files and folder trees.
+    """Run an operation on many files and folder trees. Each file succeeds or fails alone.
 
-    Returns a generator of each file's `Outcome`, in order. Work is done only a bounded way ahead
-    of what has been taken from it, and stops when it is closed. Bad options are raised at once.
+    Sources, `dest`, `report` and profiles may be URLs, given as strings. Bad options raise at once.
 
-    `dest` is the folder that mirrors the tree, and `options` are the operation's keywords. `jobs`
-    is the number of processes to start, or of the `executor`'s workers to keep busy; by default,
-    about one for each core. `skip_existing` passes over files whose output is already there.
-    `report` names a .csv or .html file, which is written once the last outcome has been taken.
-    Sources, `dest`, `report` and profiles may be URLs, given as strings. For `compare`, `dest` is
-    the other file or folder.
+    Args:
+        operation: `inspect`, `check`, `compare`, `extract`, `embed`, `strip`, `convert` or
+            `to_srgb`, or its name.
+        sources: A file or a folder, or an iterable of them.
+        dest: The output folder, which mirrors the input tree. For `compare`, the other file or
+            folder.
+        executor: A `concurrent.futures.Executor` to run on. By default the batch starts its own
+            processes.
+        jobs: How many workers to keep busy. By default there is one for each core.
+        skip_existing: Skip each file whose output is already there.
+        report: A .csv or .html file to write, once the last outcome has been taken.
+        options: The operation's own keywords.
+
+    Returns:
+        A generator of each file's `Outcome`, in order. Iterate over it to get the work done.
+        Closing it stops the work.
     """
     if jobs is not None and jobs < 1:
         raise ValueError(f"jobs must be at least 1, not {jobs}")

@@ -36,21 +36,24 @@ _WRITING_OPTIONS = ("in_place", "preserve_times", "dry_run")
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of one file of a batch."""
+    """What became of one file of a batch.
+
+    Attributes:
+        source: The input's path or URL.
+        status: "done", "skipped" or "failed".
+        value: What the operation returned.
+        output: The file written, or that a dry run would write, or that `skip_existing` found. A
+            URL is a string, without its credentials.
+        error: Why it failed.
+        reason: Why it was skipped, such as "not-an-image" or "output-exists".
+    """
 
     source: str
     status: Literal["done", "skipped", "failed"]
     value: Any = None
-    """What the operation returned."""
     output: Path | None = None
-    """The file written, or that a dry run would write, or that `skip_existing` found.
-
-    A URL is a string, without its credentials.
-    """
     error: EmbedkitError | None = None
-    """Why it failed."""
     reason: Reason | None = None
-    """Why it was skipped."""
 
 
 class InternalError(EmbedkitError):

@@ -19,9 +19,19 @@ __all__ = ["Comparison", "compare"]
 
 
 def compare(a: Source | Profile, b: Source | Profile, **limits: Unpack[LimitOptions]) -> Comparison:
-    """Compare two images, two profiles (a built-in or installed one's name will do) or two folders.
+    """Compare the samples and colours of two images, two profiles or two folders.
 
-    Folders are paired by relative path. `batch(compare, a, b)` yields their pairs one by one.
+    The files of two folders are paired by relative path. To get the pairs one at a time, call
+    `batch(compare, a, b)`.
+
+    Args:
+        a: An image or a profile, as a path, bytes or a binary file; a `Profile` or a profile's
+            name; or a folder.
+        b: What to compare it with, which must be of the same kind.
+        limits: Limits on what a file may ask for, such as `max_pixels`; `convert` lists them.
+
+    Returns:
+        A `Comparison`, whose `same` gives the verdict.
     """
     if isinstance(a, str | os.PathLike) and isinstance(b, str | os.PathLike) and os.path.isdir(a):
         return _folders(a, local(b), limits)

@@ -11,22 +11,30 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Of two images, two profiles or two folders. A figure that does not apply is None."""
+    """How two images, two profiles or two folders differ. A figure that does not apply is None.
+
+    Attributes:
+        other: The name of what the first was compared with; None for a file that has no partner.
+        difference: How they differ, in words; None if they do not.
+        same_samples: Whether two images decode to the same samples.
+        mean_delta_e: The mean colour difference in CIEDE2000. For folders, the mean of the files'
+            means.
+        max_delta_e: The greatest colour difference in CIEDE2000.
+        gamut_volumes: For two profiles, the volume of each gamut in cubic CIELAB units.
+        warnings: What could not be compared in full.
+        files: For two folders, an `Outcome` for each pair.
+    """
 
     other: str | None
-    """What the first was compared with; None for a file that has no partner."""
     difference: str | None = None
-    """How they differ, in words; None if they do not."""
     same_samples: bool | None = None
     mean_delta_e: float | None = None
-    """CIEDE2000. Of folders, the mean of the files' means."""
     max_delta_e: float | None = None
     gamut_volumes: tuple[float | None, float | None] | None = None
-    """Of two profiles, in cubic CIELAB units."""
     warnings: tuple[Notice, ...] = ()
     files: tuple["Outcome", ...] = ()
-    """Of two folders, what became of each pair."""
 
     @property
     def same(self) -> bool:
+        """True if there is no `difference`, as for images that differ only in their profiles."""
         return self.difference is None

@@ -11,17 +11,35 @@ from embedkit.operations.result import Result
 
 @spelled_out(ConvertOptions)
 def convert(source: Source, dest: Dest = None, **options: Unpack[ConvertOptions]) -> Result:
-    """Convert an image's colours to those of the profile `to`, and keep everything else.
+    """Convert an image's colours to the profile `to`, and keep everything else.
 
-    The source colours are `from_`, else what the file says, else `assume`, else the default for
-    its pixels. `via` names profiles to pass through on the way. The other keywords are the flags
-    of `embedkit convert`.
+    The source colours are the first that is usable of `from_`, what the file says, `assume`, and
+    the default for its pixels. The output's format comes from `format`, or else from a changed
+    extension of `dest`, or else from the input.
+
+    Args:
+        source: The image, as a path, bytes, a binary file or a web framework's upload.
+        dest: A path or a binary file to write to. Without it, the output is in the result's `data`.
+
+    Returns:
+        A `Result`, with the output's `data` or `path`, its `mime_type`, and any `warnings`.
     """
     from embedkit.operations.convert import conversion  # it needs NumPy, as the options do not
 
     return conversion.run(source, dest, completed(ConvertOptions, options))
 
 
+@spelled_out(ToSrgbOptions)
 def to_srgb(source: Source, dest: Dest = None, **options: Unpack[ToSrgbOptions]) -> Result:
-    """Convert an image to sRGB, whatever it has or lacks by way of a profile. See `convert`."""
+    """Convert an image to sRGB, and keep everything else. This is `convert` with `to="srgb"`.
+
+    The image needs no profile: RGB that says nothing of its colours is taken to be sRGB already.
+
+    Args:
+        source: The image, as a path, bytes, a binary file or a web framework's upload.
+        dest: A path or a binary file to write to. Without it, the output is in the result's `data`.
+
+    Returns:
+        A `Result`, with the output's `data` or `path`, its `mime_type`, and any `warnings`.
+    """
     return convert(source, dest, to="srgb", **options)

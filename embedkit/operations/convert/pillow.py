@@ -45,9 +45,20 @@ def image_to_srgb(
     no_bpc: bool = False,
     strict: bool = False,
 ) -> Image.Image:
-    """A new image with the present frame in sRGB, and `info["icc_profile"]` to match.
+    """Convert the current frame of a Pillow image to sRGB. Warnings go to `warnings.warn`.
 
-    Gray, palettes and alpha are kept; CMYK and Lab become RGB. Warnings go to `warnings.warn`.
+    Args:
+        image: Pass it straight from `Image.open`. After a resize or a copy, embedkit can no longer
+            read the colour signals that Pillow leaves in the file.
+        from_: The source profile or code points, whatever the image says.
+        assume: The source profile or code points, if the image names none.
+        intent: "perceptual", "relative", "saturation" or "absolute".
+        no_bpc: Leave out black point compensation.
+        strict: Raise `RefusedError` for any warning.
+
+    Returns:
+        A new image, with `info["icc_profile"]` to match. Gray, palettes and alpha are kept. CMYK
+        and Lab become RGB.
     """
     if not isinstance(image, Image.Image):
         raise TypeError("image_to_srgb takes a Pillow image; pass a file or an upload to to_srgb")

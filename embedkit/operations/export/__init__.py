@@ -46,11 +46,18 @@ class ExportOptions(ColourOptions, LimitOptions, total=False):
 
 @spelled_out(ExportOptions)
 def export(source: ColourSource, dest: Dest = None, **options: Unpack[ExportOptions]) -> Result:
-    """Save the transform that `convert` would apply to `source`, or `source` as PostScript.
+    """Save the transform that `convert` would apply, or save a profile as PostScript.
 
-    `source` is a profile, code points or an image. `as_` is "link" for a DeviceLink profile,
-    "cube", "csa" for a colour space array or "crd" for a rendering dictionary. By default it
-    follows from the extension of `dest`: .icc, .icm, .cube, .csa or .crd.
+    `as_` chooses the output: "link" is a DeviceLink profile, "cube" a look-up table, "csa" a
+    PostScript colour space array and "crd" a rendering dictionary. By default it follows from the
+    extension of `dest`: .icc, .icm, .cube, .csa or .crd.
+
+    Args:
+        source: A profile, a profile's name, code points such as "9-16-0-1", or an image.
+        dest: A path or a binary file to write to. Without it, the output is in the result's `data`.
+
+    Returns:
+        A `Result`.
     """
     from embedkit.operations.export.content import content
     from embedkit.operations.profiles import save

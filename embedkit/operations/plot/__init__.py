@@ -31,10 +31,18 @@ def plot(
     against: ProfileSource = "srgb",
     **limits: Unpack[LimitOptions],
 ) -> list["Gamut"]:
-    """Draw profiles or images beside `against`, into `dest`: SVG by its extension, else PNG.
+    """Draw the gamuts and tone curves of profiles or images. This needs the `plot` extra.
 
-    Each result has a `name` and, for an image, the share of pixels that are `clipped` in `against`.
-    `warn` is called with the code and the message of each warning.
+    Args:
+        sources: A profile, a profile's name or an image, or a list of them.
+        dest: A path that ends in .png or .svg, or a binary file, which gets PNG.
+        warn: A function to call with the code and the message of each warning.
+        against: The reference profile, which is drawn beside the others.
+        limits: Limits on what a file may ask for, such as `max_pixels`; `convert` lists them.
+
+    Returns:
+        An entry for each source, with its `name`. For an image, `clipped` is the share of its
+        pixels that lie outside the gamut of `against`.
     """
     if find_spec("matplotlib") is None:
         raise UnsupportedError("plotting needs the plot extra (pip install matplotlib)")
