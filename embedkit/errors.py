@@ -11,7 +11,12 @@ from embedkit.wording import worded
 
 
 class EmbedkitError(Exception):
-    """A file, a profile or a request that embedkit cannot work with."""
+    """A file, a profile or a request that embedkit cannot work with.
+
+    Attributes:
+        code: A stable name for the kind of error, such as "damaged-file".
+        file: The name of the file at fault, or None.
+    """
 
     code = "error"
     file: str | None = None

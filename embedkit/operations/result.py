@@ -16,29 +16,42 @@ Action = Literal["embedded", "replaced", "stripped", "converted", "tagged", "cop
 
 @dataclass(frozen=True)
 class Result:
+    """What `embed`, `strip`, `convert` or `export` did, and its output.
+
+    Attributes:
+        action: "embedded", "replaced", "stripped", "converted" or "exported"; "tagged" if only the
+            profile or the metadata had to change; "copied" if no byte had to.
+        format: The output's format, such as "jpeg".
+        path: The file written, when the destination is a path.
+        data: The output, when there is no destination.
+        source_profile: The profile that the first image was converted from, or that it had before
+            an edit.
+        source_cicp: The code points that it was converted from, where no profile was used.
+        source_origin: Where those came from: "from", "assume", "default", or a place in the file,
+            such as "embedded" or "exif".
+        warnings: A `Notice` for each thing that was passed over, guessed or lost.
+        pages: With `split`, a result for each output. This result then describes the first output,
+            and has the warnings of all.
+        width: Of the output's primary image as stored, before any Exif orientation; None if
+            unknown.
+        height: Likewise.
+        mime_type: Such as "image/jpeg".
+        extension: The usual one for the output's format, with its dot.
+    """
+
     action: Action
-    """`tagged`: only profile or metadata had to change. `copied`: not one byte had to."""
     format: str
-    """The output's format."""
     path: Path | None = None
-    """The file written, when the destination is a path."""
     data: bytes | None = field(default=None, repr=False)
-    """The output, when there is no destination."""
     source_profile: Profile | None = None
-    """The profile that the first image was converted from, or that it carried before."""
     source_cicp: Cicp | None = None
-    """The code points that it was converted from, where no profile was used."""
     source_origin: str | None = None
-    """Where those came from: `from`, a `Signal`'s origin, `assume` or `default`."""
     warnings: tuple[Notice, ...] = ()
     pages: tuple["Result", ...] = ()
-    """With `split`, one for each output. This one is then the first, with the warnings of all."""
     width: int | None = None
     height: int | None = None
-    """Of the output's primary image, as `inspect` gives them: before any Exif orientation."""
     mime_type: str = "application/octet-stream"
     extension: str = ""
-    """The usual one for the output's format, with its dot."""
 
     def describing(self, format: Format, content: Reader, size: tuple[int, int]) -> "Result":
         """With the type of `content`, and its size unless that is unknown."""
