@@ -23,7 +23,10 @@ def _liblcms2():
     """The system's library. Pillow and imagecodecs bundle releases that tint the black point."""
     if not (name := ctypes.util.find_library("lcms2")):
         pytest.skip("liblcms2 is not installed")
-    library = ctypes.CDLL(name)
+    try:
+        library = ctypes.CDLL(name)
+    except OSError:  # an emulator is told of its host's libraries
+        pytest.skip("liblcms2 is not installed for this processor")
     if library.cmsGetEncodedCMMversion() in _TINTED_BLACKS:
         pytest.skip("this release of liblcms2 keeps the tint of a black point")
     handle, number = ctypes.c_void_p, ctypes.c_uint32
