@@ -407,9 +407,9 @@ def test_tall_segments_are_read_in_flat_memory(options, monkeypatch):
 @pytest.mark.parametrize(
     ("tags", "error", "words"),
     [
-        ({256: 1 << 20, 257: 1 << 20}, LimitError, "--max-pixels"),
-        ({322: 1 << 20, 323: 1 << 20}, LimitError, "--max-pixels"),
-        ({256: 30000, 257: 30000, 277: 60000}, LimitError, "--max-pixels"),
+        ({256: 1 << 20, 257: 1 << 20}, LimitError, "max_pixels="),
+        ({322: 1 << 20, 323: 1 << 20}, LimitError, "max_pixels="),
+        ({256: 30000, 257: 30000, 277: 60000}, LimitError, "max_pixels="),
         ({256: 20000, 257: 20000, 278: 20000, 259: 5}, DamagedFileError, "too short"),
         ({257: 1 << 20, 278: 1, 259: 5}, DamagedFileError, "lacks"),
         ({273: (LONG, [9999])}, DamagedFileError, "cut short"),
