@@ -50,6 +50,8 @@ class Raster:
     """(entries, colours), uint8 or uint16. One channel of indices then stands for the colours."""
     palette_alpha: Samples | None = None
     """(entries,) uint8, for a palette with transparent entries; `alpha` is then NONE."""
+    from_grays: bool = False
+    """Whether it is an RGB frame that was drawn from palettes of grays alone."""
     resolution: Resolution | None = None
     duration: float | None = None
     """How long a frame is shown, in milliseconds. Frames are whole, composited canvases."""
