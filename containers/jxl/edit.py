@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from embedkit.containers import EditContext
 from embedkit.containers.agreement import agrees
 from embedkit.containers.boxes import Box, Edit, every, first, require_whole
+from embedkit.containers.jxl import reconstruction
 from embedkit.containers.jxl.image import colour_model, parsed, top_boxes
-from embedkit.containers.jxl.metadata import drop_reconstruction, put_in_boxes
+from embedkit.containers.jxl.metadata import put_in_boxes
 from embedkit.errors import RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.layouts.jxl import LEVEL_10, JxlLayout, needs_level_10
@@ -48,7 +49,7 @@ def set_profiles(
             "the file can be restored to the JPEG it was made from, and a change of profile "
             f"would break that; {remedy}"
         )
-    drop_reconstruction(edit, boxes, context.warn)
+    reconstruction.drop(reader, edit, boxes, context.warn)
     packed = new.packed()
     growth = len(packed) - layout.header_length
     outgrown = profile is not None and needs_level_10(new, len(bytes(profile)))

@@ -7,6 +7,7 @@ the codec inflate those that it must understand, and any that is left is carried
 from collections.abc import Mapping, Sequence
 
 from embedkit.containers.boxes import Box, Edit, every, first, fourcc, pack
+from embedkit.containers.jxl import reconstruction
 from embedkit.containers.jxl.image import parsed, top_boxes
 from embedkit.containers.metadata import c2pa
 from embedkit.files.reader import Reader, Splice
@@ -27,6 +28,8 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
     exif = xmp = None
     blocks = []
     for box in top_boxes(reader):
+        if box.kind == b"jbrd":
+            reconstruction.warn_of_loss(reader, box, warn)
         if box.kind in (*_STRUCTURE, b"free"):
             continue
         body = reader.read(box.body, box.length)
@@ -59,8 +62,8 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     stale = [box for box in boxes if box.kind not in _STRUCTURE]
     for box in stale:
         edit.replace(box)
-    if stale or packed:  # The JPEG's own Exif and XMP are restored from these boxes.
-        drop_reconstruction(edit, boxes, warn)
+    # The JPEG's Exif and XMP are restored from those boxes, and it may have more metadata besides.
+    reconstruction.drop(reader, edit, boxes, warn)
     if stream := first(boxes, b"jxlc", b"jxlp"):
         edit.put(None, stream.start, 0, b"".join(packed))
     elif packed:
@@ -72,9 +75,3 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
 def put_in_boxes(edit: Edit, size: int, boxes: bytes) -> None:
     """Make a bare codestream of `size` bytes the last box of a file that also has `boxes`."""
     edit.put(None, 0, 0, OPENING + boxes + pack_header(b"jxlc", size))
-
-
-def drop_reconstruction(edit: Edit, boxes: list[Box], warn: Warn) -> None:
-    for box in every(boxes, b"jbrd"):
-        edit.replace(box)
-        warn("metadata-dropped", "the file can no longer be restored to the JPEG it was made from")

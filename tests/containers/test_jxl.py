@@ -18,7 +18,7 @@ from embedkit.layouts.jxl.bits import Run, u64, varint
 from embedkit.layouts.jxl.colour import HLG, PQ, Colour
 from embedkit.layouts.jxl.entropy import stored
 from embedkit.profile.colorimetry import BT2020, P3
-from fixtures.make_jpeg import jpeg
+from fixtures.make_jpeg import jpeg, segment
 from fixtures.make_jxl import boxed, codestream
 from fixtures.scene import scene
 from tests.jxl_tools import cjxl, djxl, field_files
@@ -145,6 +145,35 @@ def test_jpeg_reconstruction_is_given_up_only_by_force():
     forced = embedkit.embed(data, "adobe-rgb", force=True)
     assert (codes(forced), b"jbrd" in forced.data) == (["metadata-dropped"], False)
     assert np.array_equal(imagecodecs.jpegxl_decode(forced.data), imagecodecs.jpegxl_decode(data))
+
+
+def recompressed(*segments):
+    plain = jpeg(RGB, profile="display-p3")
+    return imagecodecs.jpegxl_encode_jpeg(plain[:20] + b"".join(segments) + plain[20:])
+
+
+@pytest.mark.parametrize("options", [{}, {"format": "jpeg"}, {"format": "png"}, {"dry_run": True}])
+def test_converting_a_recompressed_jpeg_tells_what_is_lost(options):
+    def told(data):
+        (notice,) = embedkit.to_srgb(data, **options).warnings
+        assert notice.code == "metadata-dropped"
+        return notice.message
+
+    assert told(recompressed()).endswith("no longer be restored to the JPEG it was made from")
+    message = told(recompressed(segment(0xFE, b"a note"), segment(0xED, b"Photoshop 3.0\0")))
+    assert "whose comments, IPTC and Photoshop data cannot be kept" in message
+
+
+def test_a_recompressed_jpeg_that_is_copied_loses_nothing():
+    data = recompressed(segment(0xFE, b"a note"))
+    result = embedkit.convert(data, to="display-p3")
+    assert (result.data, codes(result)) == (data, [])
+
+
+def test_stripping_metadata_takes_what_only_the_reconstruction_holds():
+    data = recompressed(segment(0xFE, b"a private note"))
+    result = embedkit.convert(data, to="display-p3", strip_metadata=True)
+    assert (codes(result), b"jbrd" in result.data) == (["metadata-dropped"], False)
 
 
 def test_what_decoders_would_reject_or_misread_is_refused():
