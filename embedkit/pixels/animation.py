@@ -12,6 +12,7 @@ from embedkit import limits
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Warn
 from embedkit.layouts import Area, Layout
+from embedkit.pixels.palette import is_gray
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, sample_type
 from embedkit.profile import ColorModel
 from embedkit.records import ImageRecord
@@ -40,9 +41,18 @@ class Patch:
 
 
 def composited(
-    image: ImageRecord, patches: Sequence[Patch], warn: Warn, *, bits: int = 8, alpha: bool = False
+    image: ImageRecord,
+    patches: Sequence[Patch],
+    warn: Warn,
+    *,
+    bits: int = 8,
+    alpha: bool = False,
+    palettes: Sequence[Samples] = (),
 ) -> tuple[Raster, ...]:
-    """A raster for each patch. They have alpha if asked to, or if the canvas can show through."""
+    """A raster for each patch. They have alpha if asked to, or if the canvas can show through.
+
+    `palettes` are all those in which the patches are drawn, if they are indexed.
+    """
     limits.check("max_pixels", image.width * image.height * len(patches))
     alpha = alpha or _shows_through(image, patches)
     colours = 1 if image.model is ColorModel.GRAY else 3
@@ -60,6 +70,7 @@ def composited(
         bits,
         partial(bands, 0),
         alpha=Alpha.STRAIGHT if alpha else Alpha.NONE,
+        from_grays=bool(palettes) and all(map(is_gray, palettes)),
         resolution=image.resolution,
     )
     return tuple(

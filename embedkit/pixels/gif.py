@@ -40,7 +40,8 @@ def decode(request: Decoding[GifLayout]) -> Iterator[Picture]:
     else:
         patches = [_patch(request, *each) for each in zip(frames, tables, strict=True)]
         plays = image.layout.plays if len(frames) > 1 else None
-        yield Picture(composited(image, patches, request.warn), plays)
+        palettes = [_palette(frames[0], table) for table in set(tables)]
+        yield Picture(composited(image, patches, request.warn, palettes=palettes), plays)
 
 
 def _indices(request: Decoding, frame: Frame) -> Samples:

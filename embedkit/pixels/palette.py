@@ -5,6 +5,11 @@ import numpy as np
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, sample_type
 
 
+def is_gray(palette: Samples) -> bool:
+    """Whether every entry of an RGB or RGBA palette is a gray."""
+    return bool((palette[:, 1:3] == palette[:, :1]).all())
+
+
 def expanded(raster: Raster, bits: int, as_floats: bool = False) -> Raster:
     """`raster` in direct colours of a depth. They are not rounded if they travel `as_floats`."""
     assert raster.palette is not None

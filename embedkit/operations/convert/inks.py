@@ -13,6 +13,7 @@ from embedkit.operations.convert.policy import Policy, Route
 from embedkit.operations.result import unheard
 from embedkit.pixels.codec import Decoding
 from embedkit.pixels.ink import Coverage, totals
+from embedkit.pixels.palette import is_gray
 from embedkit.pixels.raster import Raster, Samples, as_type, narrow, widen
 from embedkit.profile import ColorModel
 from embedkit.transform import Transform
@@ -23,13 +24,15 @@ _ROUNDING = {16: 0.1, 24: 0.01}  # what storing four floats of so few bits may a
 
 
 def with_gray_palette(raster: Raster, route: Route, policy: Policy) -> tuple[Raster, Route]:
-    """Where black is kept, an RGB palette of grays alone is taken for the gray image that it is."""
-    palette = raster.palette
-    if not policy.options["keep_black"] or palette is None or raster.model is not ColorModel.RGB:
+    """Where black is kept, an image in a palette of grays is taken for the gray one that it is."""
+    if not policy.options["keep_black"] or raster.model is not ColorModel.RGB:
         return raster, route
-    if (palette != palette[:, :1]).any():
+    if raster.palette is not None and is_gray(raster.palette):
+        gray = replace(raster, model=ColorModel.GRAY, colours=1, palette=raster.palette[:, :1])
+    elif raster.from_grays:  # Blue stands for all three, and any alpha follows it.
+        gray = raster.mapped(lambda band: band[..., 2:], model=ColorModel.GRAY, colours=1)
+    else:
         return raster, route
-    gray = replace(raster, model=ColorModel.GRAY, colours=1, palette=palette[:, :1])
     return gray, route._replace(transform=policy.transform(route.source, route.target, gray.model))
 
 

@@ -47,6 +47,26 @@ def test_gray_images_go_to_black_ink_alone(mode, format, fit):
     assert (inks[0, 0, 3], inks[-1, -1, 3]) == (255, 0)
 
 
+@pytest.mark.parametrize("more", [{}, {"fit": 8}, {"transparency": 1}])
+@pytest.mark.parametrize("format", ["gif"])
+def test_an_animation_in_a_palette_of_grays_goes_to_black_ink_alone(format, more):
+    first, second = (Image.fromarray(each // 128 * 255).convert("P") for each in (RAMP, RAMP.T))
+    clear = {"transparency": 1, "optimize": False} if "transparency" in more else {}
+    image = saved(first, format, save_all=True, append_images=[second], **clear)
+    options = {"to": "cmyk", "keep_black": True, "format": "tiff", "fit": more.get("fit")}
+    for index in (0, 1):
+        inks = stored(embedkit.convert(image, index=index, **options))
+        assert not inks[..., :3].any()
+        assert (inks[0, 0, 3], inks[-1, -1, 3]) == (255, 0)
+
+
+def test_an_animation_with_colours_in_one_frame_converts_as_usual():
+    colours = Image.fromarray(NOISE[:16, :16, :3]).quantize(8)
+    image = saved(RAMP, "gif", save_all=True, append_images=[colours])
+    usual = embedkit.convert(image, to="cmyk", format="tiff")
+    assert embedkit.convert(image, to="cmyk", format="tiff", keep_black=True).data == usual.data
+
+
 def test_a_palette_with_colours_converts_as_usual():
     image = saved(Image.fromarray(NOISE[..., :3]).quantize(8), "png")
     usual = embedkit.convert(image, to="cmyk", format="tiff")
