@@ -51,7 +51,8 @@ def corrected(stream: io.TextIOWrapper) -> io.TextIOWrapper:
 @cache
 def enable_colours(stream: TextIO) -> bool:
     """Whether the console now obeys escape sequences. An old one would print them."""
-    assert sys.platform == "win32"
+    if sys.platform != "win32":
+        return False
     import ctypes
     import msvcrt
 
