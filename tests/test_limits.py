@@ -12,8 +12,8 @@ import pytest
 from embedkit import Profile
 from embedkit.profile.tags import RawTag
 from fixtures.make_jpeg import jpeg
-from fixtures.make_pdf import pdf, stream
 from fixtures.make_jxl import absurd
+from fixtures.make_pdf import pdf, stream
 from tests.samples import FIXTURES, saved
 
 # The libraries are loaded first, so that the cap is on what the file makes us allocate.
