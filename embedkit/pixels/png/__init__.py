@@ -91,7 +91,10 @@ class _Source:
             poster = self._patch(self.layout.runs, Area(0, 0, self.shape.width, self.shape.height))
             patches.insert(0, replace(poster, disposal=Disposal.RESTORE))
         bits = max(self.shape.bits, 8)
-        rasters = composited(self.image, patches, self.warn, bits=bits, alpha=self.alpha)
+        palettes = [] if self.palette is None else [self.palette]
+        rasters = composited(
+            self.image, patches, self.warn, bits=bits, alpha=self.alpha, palettes=palettes
+        )
         plays = _ACTL.unpack_from(control)[1]
         return Picture(rasters[has_poster:], plays, poster=rasters[0] if has_poster else None)
 
