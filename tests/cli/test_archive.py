@@ -63,13 +63,11 @@ def test_a_page_takes_the_name_of_no_other_output_or_input(cli):
 
 
 def recipes():
-    """The commands of the manual's archive job, each with the file that takes its output."""
-    page = (FIXTURES.parent / "docs/recipes.md").read_text("utf-8")
-    section = page.partition("## An archive audit")[2].partition("\n## ")[0].replace("\\\n", "")
-    return [
-        shlex.split(line.partition(" > ")[0])
-        for line in re.findall(r"^embedkit (.*)", section, re.M)
-    ]
+    """The commands of the manual's archive job, one for each step on a local disk."""
+    page = (FIXTURES.parent / "docs/archives.md").read_text("utf-8")
+    steps = page.partition("## Work in object storage")[0].replace("\\\n", "")
+    commands = map(shlex.split, re.findall(r"^embedkit ([a-z]+ \w+/ .*)", steps, re.M))
+    return {command[0]: command for command in commands}.values()
 
 
 @pytest.mark.parametrize("collection", ["fixtures", "corpus"])
@@ -84,8 +82,7 @@ def test_the_archive_recipes_fail_only_on_what_is_unsupported(cli, collection, r
     for command, *arguments in recipes():
         if command == "convert" and not shutil.which("gs"):
             pytest.skip("Ghostscript is not installed")
-        if command != "info":
-            seen[command] = cli(command, *arguments, "--json").records
+        seen[command] = cli(command, *arguments, "--json").records
     counts = {name: Counter(each["status"] for each in seen[name]) for name in seen}
     record_property("counts", json.dumps(counts))
     failed = [(name, each) for name in seen for each in seen[name] if each["error"]]
