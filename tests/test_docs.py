@@ -209,6 +209,6 @@ def test_the_codes_page_and_the_source_have_the_same_codes():
     families = "|".join({code.split("-")[0] for code in documented} - {"gain"})
     findings = {text for text in strings if re.fullmatch(rf"({families})(-[a-z0-9]+)+", text)}
     warnings = set(re.findall(r'warn\(\s*"([a-z-]+)"', source))
-    other_words = {"jpeg-ls", "jpeg-xl", "white-is-zero"}
+    other_words = {"bmp-header", "jpeg-ls", "jpeg-xl", "white-is-zero"}
     assert (findings | warnings) - documented - other_words == set()
     assert documented - strings == set()
