@@ -1,7 +1,7 @@
 """`embed`: give an image a profile, or another one, without touching its pixels."""
 
 from collections.abc import Mapping, Sequence
-from typing import Unpack, cast
+from typing import Unpack
 
 from embedkit.containers import EditContext
 from embedkit.errors import ProfileError, RefusedError
@@ -10,7 +10,7 @@ from embedkit.files.output import Dest, Output
 from embedkit.limits import LimitOptions
 from embedkit.operations import declared
 from embedkit.operations.edit import editable, linked_profile, write_profiles
-from embedkit.operations.extract import ProfileSource, load_profile
+from embedkit.operations.extract import ProfileSource, load_profile, several
 from embedkit.operations.result import Action, Log, Result, unheard
 from embedkit.profile import ColorModel, Profile
 from embedkit.profile.profile import shortfall
@@ -81,9 +81,8 @@ def embed(
             try:
                 profiles = _suited(profiles, offered, survey, index is not None, log)
             except RefusedError as error:
-                if error.args[0].endswith(
-                    _FORCE
-                ):  # Where that would fail too, the format says why.
+                # Where forcing would fail too, the format says why.
+                if error.args[0].endswith(_FORCE):
                     trial = EditContext(unheard, jpx=True, force=True)
                     format.adapter.set_profiles(file.reader, profiles, trial)
                 raise
@@ -95,10 +94,8 @@ def embed(
 
 
 def _loaded(given: ProfileSource | Sequence[ProfileSource]) -> list[Profile]:
-    several = given if isinstance(given, list | tuple) else [cast(ProfileSource, given)]
-    if not several:
+    if not (profiles := list(map(load_profile, several(given)))):
         raise ValueError("name at least one profile to embed")
-    profiles = list(map(load_profile, several))
     if reason := next(filter(None, map(shortfall, profiles)), None):
         raise ProfileError(reason)
     return profiles

@@ -1,7 +1,8 @@
 """`extract`: the profile that an image carries, byte for byte."""
 
 import os
-from typing import Unpack
+from collections.abc import Sequence
+from typing import Any, Unpack
 
 from embedkit import containers
 from embedkit.errors import ProfileError
@@ -49,6 +50,11 @@ def load_profile(given: ProfileSource) -> Profile:
         if profile is None:
             raise ProfileError("this image has no profile to take")
         return profile
+
+
+def several(given: object) -> Sequence[Any]:
+    """The values of an argument that takes one profile, or a list of them."""
+    return given if isinstance(given, list | tuple) else [given]
 
 
 def is_name(given: Source) -> bool:

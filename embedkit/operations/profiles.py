@@ -15,6 +15,7 @@ from embedkit.files.output import (
 )
 from embedkit.files.paths import as_path, output_path
 from embedkit.files.reader import BytesReader
+from embedkit.operations.extract import several
 from embedkit.profile.builtins import NAMES, builtin, builtin_name, suggestion
 from embedkit.profile.installed import Installed, installed, installed_as
 
@@ -54,7 +55,7 @@ def save(data: bytes, dest: Dest, given: Iterable[object] = ()) -> tuple[Path | 
     output = Output.to(Input("", content), dest, False, False, False)
     if old := output.path and status_of_output(output.path):
         for argument in given:
-            for path in argument if isinstance(argument, list | tuple) else [argument]:
+            for path in several(argument):
                 status = isinstance(path, str | os.PathLike) and status_of(path)
                 if status and os.path.samestat(old, status):
                     raise output_is_input(editable=False)

@@ -13,6 +13,7 @@ from embedkit.files.paths import StrPath, located
 from embedkit.host import can_fork
 from embedkit.operations.batch.job import PROFILE_OPTIONS, Job, Outcome, Task
 from embedkit.operations.batch.plan import Plan, Sources
+from embedkit.operations.extract import several
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -76,7 +77,7 @@ def batch(
 
 def _profile_files(options: Mapping[str, Any]) -> Iterator[StrPath]:
     for given in map(options.get, PROFILE_OPTIONS):
-        for each in given if isinstance(given, list | tuple) else [given]:
+        for each in several(given):
             if isinstance(each, str | os.PathLike) and is_file(place := located(each)):
                 yield place
 

@@ -23,7 +23,7 @@ from embedkit.files.reader import BytesReader
 from embedkit.files.url import Url
 from embedkit.operations.batch.walk import Entry, Reason
 from embedkit.operations.convert.options import ConvertOptions
-from embedkit.operations.extract import ProfileSource, extract, load_profile
+from embedkit.operations.extract import ProfileSource, extract, load_profile, several
 from embedkit.operations.options import naming_profiles
 from embedkit.profile import Cicp, Profile
 from embedkit.profile.suitability import wrong_class
@@ -215,7 +215,7 @@ def profile_at(given: ProfileSource) -> Profile:
 
 def _loaded(option: str, given: Any) -> Any:
     if option in ("via", "profile"):
-        return tuple(map(profile_at, given if isinstance(given, list | tuple) else [given]))
+        return tuple(map(profile_at, several(given)))
     if option in ("from_", "assume") and isinstance(given, str):
         from embedkit.transform import parse_cicp
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from embedkit.errors import OptionError, ProfileError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.operations import declared
 from embedkit.operations.convert.options import ColourOptions, ColourSource
-from embedkit.operations.extract import ProfileSource, load_profile
+from embedkit.operations.extract import load_profile, several
 from embedkit.operations.options import completed
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
 from embedkit.profile.profile import damage, shortfall
@@ -47,9 +47,8 @@ class Policy:
 
     def __init__(self, options: ColourOptions) -> None:
         self.options = options = completed(ColourOptions, options)
-        target, via = load_profile(options["to"]), options["via"]
-        several = via if isinstance(via, list | tuple) else [cast(ProfileSource, via)]
-        self.via = tuple(map(load_profile, several))
+        target = load_profile(options["to"])
+        self.via = tuple(map(load_profile, several(options["via"])))
         self.ends_in_link = target.device_class is DeviceClass.LINK and target.pcs in _DEFAULTS
         """Whether the target was a DeviceLink, which leaves no profile to tag the output with."""
         if self.ends_in_link:

@@ -11,7 +11,7 @@ from embedkit.errors import EmbedkitError, RefusedError, UnsupportedError
 from embedkit.files.paths import StrPath, output_path
 from embedkit.findings import Warn
 from embedkit.limits import LimitOptions, applied
-from embedkit.operations.extract import ProfileSource, load_profile
+from embedkit.operations.extract import ProfileSource, load_profile, several
 from embedkit.operations.profiles import save
 from embedkit.operations.result import unheard
 
@@ -59,14 +59,13 @@ def plot(
     def warn_plainly(code: str, message: str) -> None:
         (warn or unheard)(code, _CONVERTS_REMEDY.sub("", message))
 
-    several = sources if isinstance(sources, list | tuple) else [cast(ProfileSource, sources)]
-    if not several:
+    if not several(sources):
         raise ValueError("name at least one profile or image to plot")
     try:
         with applied(limits):
             target = load_profile(against)
             reference = measure(target.description or "the profile", target)
-            gamuts = [gamut_of(source, dest, target, warn_plainly) for source in several]
+            gamuts = [gamut_of(source, dest, target, warn_plainly) for source in several(sources)]
     except EmbedkitError as error:
         error.args = (_CONVERTS_REMEDY.sub("", error.args[0]),)
         raise
