@@ -6,6 +6,7 @@ from contextvars import ContextVar
 from typing import Literal, NamedTuple, TypedDict, cast
 
 from embedkit.errors import LimitError
+from embedkit.wording import flag_of
 
 LimitName = Literal[
     "max_profile_bytes", "max_tags", "max_clut_entries", "max_images", "max_nesting", "max_pixels"
@@ -54,7 +55,7 @@ def check(name: LimitName, amount: int) -> None:
     if amount > value(name):
         raise LimitError(
             f"{amount:,} {LIMITS[name].counts} is over the limit of {value(name):,}; "
-            f"raise it with --{name.replace('_', '-')}"
+            f"raise it with {flag_of(name)}"
         )
 
 

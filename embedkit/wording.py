@@ -52,6 +52,10 @@ def verbatim(foreign: object) -> str:
     return repr(text) if re.search(r"""(?<![^ (])-[-o]|(?<!\w)b?['"]""", text) else text
 
 
+def flag_of(keyword: str) -> str:
+    return f"--{keyword.rstrip('_').replace('_', '-')}"
+
+
 def _keyword(part: re.Match[str]) -> str:
     if not (flag := part["switch"] or part["name"]):
         return "dest" if part["dest"] else part[0]

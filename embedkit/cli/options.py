@@ -14,6 +14,7 @@ from embedkit.limits import LIMITS
 from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.options import COUNT, PROFILE, declared
 from embedkit.profile.header import INTENTS, intent_named
+from embedkit.wording import flag_of
 
 _SECTIONS = {
     "Destination": "output in_place preserve_times dry_run",
@@ -55,7 +56,7 @@ class Command(click.Command):
         left["--help"] = left.popitem()[1]  # click adds it last, with its flags in any order
         sections = {}
         for title, names in _SECTIONS.items():
-            if len(own := [flag for flag in map(_flag_of, names.split()) if flag in left]) > 1:
+            if len(own := [flag for flag in map(flag_of, names.split()) if flag in left]) > 1:
                 sections[title] = [left.pop(flag) for flag in own]
         for title, rows in {"Options": list(left.values()), **sections}.items():
             if rows:
@@ -86,10 +87,6 @@ def command(
         return made
 
     return register
-
-
-def _flag_of(keyword: str) -> str:
-    return f"--{keyword.rstrip('_').replace('_', '-')}"
 
 
 def flag(*names: str, help: str) -> Option:
@@ -173,7 +170,7 @@ class _Intent(click.Choice):  # type: ignore[type-arg]
 def keyword(name: str, *short: str, group: type = ConvertOptions) -> Option:
     """The flag of a keyword that `group` declares."""
     hint, option = declared(group)[name]
-    names = (*short, _flag_of(name), name)
+    names = (*short, flag_of(name), name)
     if option.default is False:
         return flag(*names, help=option.help)
     settings: dict[str, Any] = {"help": option.help, "multiple": option.default == ()}
@@ -216,7 +213,7 @@ WRITING = (
 )
 LIMIT_OPTIONS = tuple(
     Option(
-        _flag_of(name),
+        flag_of(name),
         type=_Count(0),
         help=f"At most {limit.default:,} {limit.counts}.",
     )

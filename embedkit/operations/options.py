@@ -14,6 +14,7 @@ from typing import Any, Literal, NamedTuple, TypeVar, Union, Unpack, cast, get_a
 
 from embedkit.errors import OptionError
 from embedkit.limits import LIMITS, LimitOptions
+from embedkit.wording import flag_of
 
 _Options = TypeVar("_Options")
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -62,7 +63,7 @@ def completed(group: type[_Options], given: _Options) -> _Options:
         if (value := options.setdefault(name, option.default)) is not option.default:
             _check(name, value, hint, option)
         if option.needs and value and not options.get(option.needs):
-            raise OptionError(f"--{name} has no effect without --{option.needs}".replace("_", "-"))
+            raise OptionError(f"{flag_of(name)} has no effect without {flag_of(option.needs)}")
     for name in options.keys() & LimitOptions.__annotations__:
         if options[name] is not None:
             _check(name, options[name], float, Option(None, "", COUNT))

@@ -15,6 +15,7 @@ from embedkit.operations.convert.options import ColourOptions, ColourSource
 from embedkit.operations.options import COUNT, Option, completed, declared, must, spelled_out
 from embedkit.operations.result import Log, Result
 from embedkit.profile import Cicp, Profile
+from embedkit.wording import flag_of
 
 Kind = Literal["link", "cube", "csa", "crd"]
 
@@ -105,6 +106,6 @@ def _kind(options: ExportOptions, dest: Dest) -> Kind:
     for name, (_, option) in declared(ColourOptions).items():
         is_given = (options.get(name) or None) not in (None, option.default)
         if is_given and name not in _POSTSCRIPT_OPTIONS.get(kind, (name,)):
-            flag = "--" + name.rstrip("_").replace("_", "-")
+            flag = flag_of(name)
             raise OptionError(f"--as {kind} describes one profile, so {flag} does not apply to it")
     return kind
