@@ -49,7 +49,7 @@ def run(
     try:
         if "report" in options and files_from and _is_same(files_from, options["report"]):
             raise ValueError("the report would replace the list of files; name another")
-        listed = None if files_from is None else _listed(files_from)
+        listed = None if files_from is None else read_list(source(files_from))
     except FATAL as error:
         return give_up(error, json)
     many = listed is not None or len(paths) > 1 or (paths[0] != "-" and is_folder(paths[0]))
@@ -108,10 +108,6 @@ def _warn(message: str) -> None:
 def _is_same(one: str, other: str) -> bool:
     first, second = status_of(located(one)), status_of(output_path(located(other)))
     return bool(first and second and os.path.samestat(first, second))
-
-
-def _listed(file: str) -> list[str]:
-    return read_list(source(file))
 
 
 def _exit_status(printer: Printer) -> Exit:

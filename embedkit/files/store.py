@@ -205,7 +205,7 @@ def upload(file: Path, url: Url) -> None:
             )
             return
         folder, slash, _ = path.rpartition("/")
-        hidden = f"{folder}{slash}{atomic.PREFIX}{os.urandom(8).hex()}{atomic.SUFFIX}"
+        hidden = f"{folder}{slash}{atomic.hidden_name('')}"
         if folder:
             system.makedirs(folder, exist_ok=True)
         try:

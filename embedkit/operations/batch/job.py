@@ -12,7 +12,6 @@ from embedkit.errors import (
     ClosedDocumentError,
     EmbedkitError,
     NotAnImageError,
-    OutOfMemoryError,
     RefusedError,
     naming,
 )
@@ -144,7 +143,8 @@ class Job(NamedTuple):
         try:
             if task.stamp and task.stamp != stamp(source):
                 raise RefusedError("the file changed after the batch listed it, and is left alone")
-            value = self._call(source, dest)
+            with naming(task.entry.name):  # which also words a want of memory
+                value = self._call(source, dest)
         except EmbedkitError as error:
             from embedkit.operations.check import promises_content
 
@@ -154,8 +154,6 @@ class Job(NamedTuple):
             return failure(task.entry._replace(named=task.entry.named or due), error)
         except BrokenPipeError:
             raise
-        except MemoryError:
-            return failure(task.entry, OutOfMemoryError("there is not enough memory for this file"))
         except Exception as cause:  # a fault of ours must not cost the other files
             fault = InternalError(f"embedkit failed, which is a bug; please report it: {cause!r}")
             fault.__cause__ = cause

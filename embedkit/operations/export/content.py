@@ -22,7 +22,6 @@ from embedkit.profile.header import INTENTS, intent_named
 from embedkit.profile.suitability import wrong_class
 from embedkit.records import Signal
 from embedkit.transform import parse_cicp
-from embedkit.transform.linking import Linked
 from embedkit.transform.transform import reference_stages
 
 if TYPE_CHECKING:
@@ -45,7 +44,7 @@ def content(
         text = stored(profile, f"psd{INTENTS.index(intent)}", warn) if is_plain else None
         if text is None:
             colour["to"] = profile
-            from_lab = _linked(_route("lab", colour, warn)[1])
+            from_lab = reference_stages(_route("lab", colour, warn)[1].transform)
             text = postscript.rendering_dictionary(profile, from_lab, intent, grid)
         return profile, _commented(f"Colour rendering dictionary of {_name(profile)}", text)
     if kind == "csa":
@@ -57,9 +56,10 @@ def content(
     policy, route = _route(source, colour, warn)
     chain = (route.source, *policy.via, *(() if policy.ends_in_link else (route.target,)))
     title = " to ".join(map(_name, chain))
+    linked = reference_stages(route.transform)
     if kind == "cube":
-        return route.source, cube(_linked(route), title, grid, warn)
-    return route.source, device_link(_linked(route), chain, title, intent, grid)
+        return route.source, cube(linked, title, grid, warn)
+    return route.source, device_link(linked, chain, title, intent, grid)
 
 
 def _loaded(source: ColourSource) -> ColourSource:
@@ -102,10 +102,6 @@ def _route(source: ColourSource, options: ColourOptions, warn: Warn) -> tuple[Po
     policy = Policy(options)
     model = source.model if isinstance(source, Profile) else ColorModel.RGB
     return policy, policy.route(model, [Signal("from", source)], False, insist)
-
-
-def _linked(route: Route) -> Linked:
-    return reference_stages(route.transform)
 
 
 def _device(colours: _Colours) -> _Colours:
