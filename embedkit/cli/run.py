@@ -1,6 +1,5 @@
 """Running a command as a batch: its sources, its destination and its exit status."""
 
-import io
 import os
 import sys
 from collections.abc import Sequence
@@ -16,6 +15,7 @@ from embedkit.files.paths import located, output_path
 from embedkit.operations.batch import batch
 from embedkit.operations.batch.file_list import FileList, read_list
 from embedkit.operations.batch.job import READERS
+from embedkit.operations.extract import file_or_named
 
 FATAL = (EmbedkitError, ValueError, BrokenPipeError)
 """What ends a whole command: a bad profile or the like, a bad option, a reader that has gone."""
@@ -127,16 +127,7 @@ def source(path: str) -> str | BinaryIO:
 
 
 def _source_or_builtin(path: str) -> str | BinaryIO:
-    """A file of the same name wins, since a shell's * may have given it."""
-    if path == "-" or os.path.lexists(path):
-        return source(path)
-    from embedkit.profile.loading import named
-
-    if (profile := named(path)) is None:
-        return path
-    stream = io.BytesIO(bytes(profile))
-    stream.name = path
-    return stream
+    return file_or_named(source(path))
 
 
 def destination(output: str | None, json: bool) -> str | BinaryIO | None:

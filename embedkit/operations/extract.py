@@ -1,8 +1,9 @@
 """`extract`: the profile that an image carries, byte for byte."""
 
+import io
 import os
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Any, BinaryIO, TypeVar, Unpack
 
 from embedkit import containers
 from embedkit.errors import ProfileError
@@ -15,6 +16,7 @@ from embedkit.profile.profile import damage, shortfall
 from embedkit.records import Damaged, checked_index
 
 ProfileSource = Profile | Source
+_Source = TypeVar("_Source", bound=Source)
 
 
 def extract(
@@ -66,6 +68,19 @@ def is_name(given: Source) -> bool:
     from embedkit.profile import loading
 
     return loading.is_name(given)
+
+
+def file_or_named(given: _Source) -> _Source | BinaryIO:
+    """The profile of this name as a stream, unless a file has it: a shell's * may have given it."""
+    if not isinstance(given, str) or os.path.lexists(given) or not is_name(given):
+        return given
+    from embedkit.profile.loading import named
+
+    if (profile := named(given)) is None:
+        return given
+    stream = io.BytesIO(bytes(profile))
+    stream.name = given
+    return stream
 
 
 def _embedded(file: Input, index: int | None) -> Profile | None:

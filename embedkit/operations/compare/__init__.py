@@ -11,7 +11,7 @@ from embedkit.files.input import Input, Source, opened
 from embedkit.files.paths import StrPath, local
 from embedkit.limits import LimitOptions
 from embedkit.operations.compare.comparison import Comparison
-from embedkit.operations.extract import is_name
+from embedkit.operations.extract import file_or_named
 from embedkit.profile import Profile
 from embedkit.profile.loading import named
 
@@ -49,21 +49,16 @@ def compare(a: Source | Profile, b: Source | Profile, **limits: Unpack[LimitOpti
 
 
 def _source(given: Source | Profile) -> Source:
-    """A file of the same name wins over a named profile, since it may be one of a folder's."""
-    if isinstance(given, Profile):
-        return bytes(given)
-    is_free = isinstance(given, str) and is_name(given) and not os.path.lexists(given)
-    if is_free and (profile := named(str(given))):
-        stream = io.BytesIO(bytes(profile))
-        stream.name = given
-        return stream
-    return given
+    return bytes(given) if isinstance(given, Profile) else file_or_named(given)
 
 
 def is_profile(file: Input) -> bool:
     """Whether a file is a profile and not an image. It is an error for it to be neither."""
     with naming(file.name):
-        return containers.is_profile(file.reader) or not containers.identify(file.reader)
+        if containers.is_profile(file.reader):
+            return True
+        containers.identify(file.reader)
+        return False
 
 
 def _folders(a: StrPath, b: StrPath, limits: LimitOptions) -> Comparison:
@@ -78,7 +73,7 @@ def _folders(a: StrPath, b: StrPath, limits: LimitOptions) -> Comparison:
         os.fspath(b),
         f"{unlike:,} of {len(pairs) + failed:,} files differ or failed" if unlike else None,
         not failed and all(pair.other and pair.same_samples is not False for pair in pairs),
-        fmean(means) if means else None,
+        sum(means) / len(means) if means else None,
         max((pair.max_delta_e or 0 for pair in pairs), default=0) if means else None,
         files=files,
     )
