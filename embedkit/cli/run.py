@@ -14,7 +14,7 @@ from embedkit.files.output import is_folder, status_of
 from embedkit.files.paths import located, output_path
 from embedkit.operations.batch import batch
 from embedkit.operations.batch.file_list import FileList, read_list
-from embedkit.operations.batch.job import READERS
+from embedkit.operations.batch.job import READERS, decodes
 from embedkit.operations.extract import file_or_named
 
 FATAL = (EmbedkitError, ValueError, BrokenPipeError)
@@ -58,7 +58,7 @@ def run(
     verbose = verbose or (sys.stderr.isatty() and not many and not quiet)
     dry_run = bool(options.get("dry_run"))
     printer = Printer(operation, {*paths, "<stdin>"}, json, tags, verbose, quiet, dry_run)
-    if not many and (operation in ("convert", "compare") or options.get("pixels")):
+    if not many and decodes(operation, options):
         signals.expect_long_calls()
     if summary:
         from embedkit.cli.summary import Summary

@@ -9,6 +9,7 @@ import pytest
 import tifffile
 
 import embedkit
+from embedkit.cli import main, signals
 from tests.samples import FIXTURES, SAMPLES, opened, pixels, saved
 
 NOISE = np.random.default_rng(1).integers(0, 65536, (37, 29, 3), np.uint16)
@@ -89,3 +90,12 @@ def test_ink_over_the_limit_is_an_error(tmp_path):
     press, photo = (each.value for each in embedkit.batch("check", tmp_path, ink_limit=300))
     assert (errors(press), press.inks, photo.inks) == (["ink-over-limit"], ((0, 400, 0.25),), ())
     assert not errors(embedkit.check(tmp_path / "inks.tif", ink_limit=400))
+
+
+def test_an_ink_limit_counts_as_decoding_in_the_command_and_its_report(tmp_path, monkeypatch):
+    watched, report = [], tmp_path / "report.csv"
+    monkeypatch.setattr(signals, "expect_long_calls", lambda: watched.append(True))
+    photo = FIXTURES / "photo.jpg"
+    main(["check", str(photo), "--ink-limit", "300", "--report", str(report)])
+    assert watched
+    assert embedkit.check(photo, pixels=True).pixel_sha256 in report.read_text("utf-8")

@@ -84,6 +84,12 @@ def stamp(path: str | BinaryIO) -> tuple[int, int] | None:
     )
 
 
+def decodes(operation: str, options: Mapping[str, Any]) -> bool:
+    """Whether a codec is run, and not only headers are read."""
+    asked = options.get("pixels") or options.get("ink_limit")
+    return operation in ("convert", "compare") or bool(asked)
+
+
 def failure(entry: Entry, error: EmbedkitError) -> Outcome:
     """A file fails, unless it was merely in a folder and is no image."""
     if isinstance(error, NotAnImageError | ClosedDocumentError) and not entry.named:
@@ -125,8 +131,7 @@ class Job(NamedTuple):
 
     @property
     def decodes(self) -> bool:
-        asked = self.options.get("pixels") or self.options.get("ink_limit")
-        return self.operation in ("convert", "compare") or bool(asked)
+        return decodes(self.operation, self.options)
 
     def run_all(self, tasks: Sequence[Task]) -> list[Outcome]:
         with wording.with_flags(self.flags):

@@ -28,7 +28,7 @@ def columns(job: Job) -> tuple[str, ...]:
     elif job.operation == "inspect":
         own = ("format", "images", *_IMAGE, *_PROFILE)
     elif job.operation in READERS:
-        own = ("format", *_PROFILE, *(["pixel_sha256"] if job.options.get("pixels") else []))
+        own = ("format", *_PROFILE, *(["pixel_sha256"] if job.decodes else []))
     return ("file", "status", "result", *own, "codes", "messages")
 
 
