@@ -52,6 +52,11 @@ def verbatim(foreign: object) -> str:
     return repr(text) if re.search(r"""(?<![^ (])-[-o]|(?<!\w)b?['"]""", text) else text
 
 
+def without_remedy(message: str) -> str:
+    """`message` less a last clause that advises a flag of `convert`. The limits are everyone's."""
+    return re.sub(r"; [^;]*--(?!max-)[^;]*$", "", message)
+
+
 def flag_of(keyword: str) -> str:
     return f"--{keyword.rstrip('_').replace('_', '-')}"
 

@@ -181,3 +181,11 @@ def test_a_document_is_compared_apart_from_its_output_intent():
     assert embedkit.compare(one, tagged).same_samples
     assert embedkit.compare(other, tagged).same_samples is False
     assert "pixels-not-decoded" in [each.code for each in embedkit.check(one, pixels=True)]
+
+
+def test_a_warning_keeps_what_was_done_and_loses_only_the_remedy():
+    gray = io.BytesIO()
+    tifffile.imwrite(gray, NOISE[..., 0])
+    tagged = embedkit.embed(gray.getvalue(), "adobe-rgb", force=True).data
+    (notice,) = embedkit.compare(tagged, gray.getvalue()).warnings
+    assert notice.message.endswith("; its neutrals are used")

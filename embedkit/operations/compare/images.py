@@ -25,7 +25,7 @@ from embedkit.pixels.orientation import turned
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type
 from embedkit.profile import ColorModel
 from embedkit.transform import Transform
-from embedkit.wording import verbatim
+from embedkit.wording import verbatim, without_remedy
 
 _FLOAT = np.dtype(np.float32)
 _FARTHEST = 1e6  # Floating-point samples can be infinite, or no numbers at all.
@@ -48,7 +48,7 @@ class _Side:
         return SourceFile(self.file, unheard)
 
     def warn(self, code: str, message: str) -> None:
-        self._log.warn(code, self._prefix + message.split(";")[0])  # the remedies are convert's
+        self._log.warn(code, self._prefix + without_remedy(message))
 
     def contents(self) -> str:
         with naming(self.file.name):
@@ -56,12 +56,9 @@ class _Side:
 
     def looks(self) -> list[object]:
         """All that decides how the samples are shown."""
-        indices = range(len(self.source.images))
-        self.source.read_metadata(self.source.coloured(indices))
-        return [(self.source.signals(i), self._turn(i)) for i in self.source.coloured(indices)]
-
-    def _turn(self, index: int) -> int:
-        return self._fitting.orientation(index)
+        indices = self.source.coloured(range(len(self.source.images)))
+        self.source.read_metadata(indices)
+        return [(self.source.signals(i), self._fitting.orientation(i)) for i in indices]
 
     @cached_property
     def _fitting(self) -> Fitting:
@@ -74,7 +71,7 @@ class _Side:
             for group in filter(pages.intersection, groups(self.source)):
                 with self.source.decoded(group) as picture:
                     for raster in picture.rasters:
-                        turn = 1 if raster.upright else self._turn(raster.index)
+                        turn = 1 if raster.upright else self._fitting.orientation(raster.index)
                         yield with_insets(self._in_lab(raster), self._in_lab), turn
 
     def _in_lab(self, stored: Raster) -> Raster:
@@ -108,7 +105,8 @@ def compare_images(first: Input, second: Input) -> Comparison:
                     mean, most = _apart(ours, theirs)
                 result = replace(result, mean_delta_e=mean, max_delta_e=most)
             except (UnsupportedError, ProfileError) as error:
-                log.warn("colours-not-compared", str(error).split(";")[0])
+                place = f"{verbatim(error.file)}: " if error.file else ""
+                log.warn("colours-not-compared", place + without_remedy(error.args[0]))
     for cause in (cause for side in sides for cause in side.decoded.undecoded.values()):
         log.warn("pixels-not-decoded", f"{cause}, so its stored data is compared")
     return replace(result, warnings=log.close())

@@ -14,13 +14,12 @@ from embedkit.limits import LimitOptions, applied
 from embedkit.operations.extract import ProfileSource, load_profile, several
 from embedkit.operations.profiles import save
 from embedkit.operations.result import unheard
+from embedkit.wording import without_remedy
 
 if TYPE_CHECKING:
     from embedkit.operations.plot.gamut import Gamut
 
 _FORMATS = ("png", "svg")
-# Images are read as by `convert`, but of its options `plot` has only the limits.
-_CONVERTS_REMEDY = re.compile(r"; [^;]*--(?!max-)[^;]*$")
 
 
 def plot(
@@ -57,7 +56,7 @@ def plot(
         raise RefusedError("a plot is written as PNG or SVG; end the output's name in .png or .svg")
 
     def warn_plainly(code: str, message: str) -> None:
-        (warn or unheard)(code, _CONVERTS_REMEDY.sub("", message))
+        (warn or unheard)(code, without_remedy(message))
 
     if not several(sources):
         raise ValueError("name at least one profile or image to plot")
@@ -67,7 +66,7 @@ def plot(
             reference = measure(target.description or "the profile", target)
             gamuts = [gamut_of(source, dest, target, warn_plainly) for source in several(sources)]
     except EmbedkitError as error:
-        error.args = (_CONVERTS_REMEDY.sub("", error.args[0]),)
+        error.args = (without_remedy(error.args[0]),)
         raise
     save(draw(reference, gamuts, format), dest, [against])
     return gamuts
