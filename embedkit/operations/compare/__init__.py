@@ -1,8 +1,6 @@
 """`compare`: whether two files or trees have the same samples, and how far their colours differ."""
 
-import io
 import os
-from statistics import fmean
 from typing import Unpack
 
 from embedkit import containers
@@ -13,7 +11,6 @@ from embedkit.limits import LimitOptions
 from embedkit.operations.compare.comparison import Comparison
 from embedkit.operations.extract import file_or_named
 from embedkit.profile import Profile
-from embedkit.profile.loading import named
 
 __all__ = ["Comparison", "compare"]
 

@@ -1,11 +1,10 @@
 """`plot`: the gamuts and tone curves of profiles or images, beside those of sRGB or another."""
 
 import os
-import re
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, Unpack, cast
+from typing import TYPE_CHECKING, BinaryIO, Unpack
 
 from embedkit.errors import EmbedkitError, RefusedError, UnsupportedError
 from embedkit.files.paths import StrPath, output_path
