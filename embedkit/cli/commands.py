@@ -354,7 +354,9 @@ def plot(paths: Sequence[str], output: str, against: str | None, json: bool, **c
     signals.expect_long_calls()
     try:
         sources, reference = list(map(source, paths)), source(against or "srgb")
-        gamuts = draw(sources, destination(output, json), warn, against=reference, **caps)
+        dest = destination(output, json)
+        assert dest is not None
+        gamuts = draw(sources, dest, warn, against=reference, **caps)
         for path, gamut in zip(paths, gamuts, strict=True):
             if json:
                 json_lines.show(json_lines.plotted(path, output, gamut.name, gamut.clipped))

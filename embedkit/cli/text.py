@@ -44,7 +44,7 @@ def status_line(verdict: str, outcome: Outcome, dry_run: bool) -> Line:
     if dry_run:
         word = f"would {_INFINITIVES.get(verdict, 'copy' if moved else 'leave unchanged')}"
     place = f"{outcome.source} -> {output}" if moved else outcome.source
-    if len(pages := getattr(outcome.value, "pages", ())) > 1:
+    if len(pages := getattr(outcome.value, "pages", [])) > 1:
         place += f" to {pages[-1].path}"
     return [f"{place}: ", Styled(word, "green"), _details(verdict, outcome)]
 

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, BinaryIO
 
@@ -15,6 +15,7 @@ from embedkit.operations.batch.job import Outcome, Task, failure
 from embedkit.operations.batch.walk import Entry, walk
 from embedkit.operations.check import promises_content
 from embedkit.operations.compare import Comparison, compare, is_profile
+from embedkit.operations.extract import several
 from embedkit.wording import verbatim
 
 
@@ -22,9 +23,11 @@ class Pairs:
     """Each file of the first folder, and then those of the second that have no partner."""
 
     def __init__(self, one: Any, other: Any) -> None:
-        sides = one if isinstance(one, list | tuple) else [one]
+        sides = several(one)
+        self._wanted: Sequence[str] | None = None
         # With --files-from, the first folder is followed by those of its files that are wanted.
-        sides, self._wanted = (one[:1], one[1:]) if isinstance(one, FileList) else (sides, None)
+        if isinstance(one, FileList):
+            sides, self._wanted = sides[:1], sides[1:]
         if len(sides) != 1 or other is None:
             raise ValueError("compare takes two files or two folders")
         self._one, self._other = (
@@ -65,7 +68,7 @@ class Pairs:
         yield from tasks if self._wanted is None else _chosen(tasks, self._wanted)
 
 
-def _chosen(tasks: list[Task], names: list[str]) -> Iterator[Task | Outcome]:
+def _chosen(tasks: list[Task], names: Sequence[str]) -> Iterator[Task | Outcome]:
     by_name = {os.path.abspath(task.entry.name): task for task in tasks}
     for name in names:
         stray = FileAccessError("there is no such file in the first folder")
