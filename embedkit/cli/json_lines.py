@@ -11,6 +11,7 @@ from typing import Any
 from embedkit.cli import terminal
 from embedkit.errors import EmbedkitError
 from embedkit.operations.batch import Outcome
+from embedkit.operations.batch.tally import cause
 from embedkit.operations.check import Findings
 from embedkit.operations.compare import Comparison
 from embedkit.operations.inspect import ImageEntry, ImageInfo
@@ -92,8 +93,8 @@ def profile(profile: Profile | None, tags: bool = False) -> Record | None:
 def _envelope(
     file: str | None, status: str, reason: str | None = None, error: EmbedkitError | None = None
 ) -> Record:
-    cause = error and {"code": error.code, "message": str(error).removeprefix(f"{error.file}: ")}
-    return {"file": file, "status": status, "reason": reason, "error": cause, "warnings": []}
+    fault = error and {"code": error.code, "message": cause(error)}
+    return {"file": file, "status": status, "reason": reason, "error": fault, "warnings": []}
 
 
 def _info(info: ImageInfo, tags: bool) -> Record:

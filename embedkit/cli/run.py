@@ -1,6 +1,5 @@
 """Running a command as a batch: its sources, its destination and its exit status."""
 
-import os
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
@@ -15,6 +14,7 @@ from embedkit.files.paths import located, output_path
 from embedkit.operations.batch import batch
 from embedkit.operations.batch.file_list import FileList, read_list
 from embedkit.operations.batch.job import READERS, decodes
+from embedkit.operations.batch.walk import same_place
 from embedkit.operations.extract import file_or_named
 
 FATAL = (EmbedkitError, ValueError, BrokenPipeError)
@@ -47,7 +47,8 @@ def run(
     """Apply `operation` to `paths`, or compare one with `other`. The `options` are `batch`'s."""
     paths = list(map(located, paths))
     try:
-        if "report" in options and files_from and _is_same(files_from, options["report"]):
+        report = options.get("report")
+        if report and files_from and same_place(located(files_from), output_path(located(report))):
             raise ValueError("the report would replace the list of files; name another")
         listed = None if files_from is None else read_list(source(files_from))
     except FATAL as error:
@@ -103,11 +104,6 @@ def run(
 
 def _warn(message: str) -> None:
     terminal.tell([terminal.Styled("warning: ", "yellow"), message])
-
-
-def _is_same(one: str, other: str) -> bool:
-    first, second = status_of(located(one)), status_of(output_path(located(other)))
-    return bool(first and second and os.path.samestat(first, second))
 
 
 def _exit_status(printer: Printer) -> Exit:

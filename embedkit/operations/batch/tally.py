@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import Literal, NamedTuple
 
+from embedkit.errors import EmbedkitError
 from embedkit.operations.batch.job import Outcome
 
 # Every verdict, with its words and its colour, in the order of the totals.
@@ -65,9 +66,14 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def cause(error: EmbedkitError) -> str:
+    """Its message, without the file's name."""
+    return str(error).removeprefix(f"{error.file}: ")
+
+
 def remarks(outcome: Outcome) -> list[Remark]:
     if error := outcome.error:
-        return [Remark(error.code, str(error).removeprefix(f"{error.file}: "), True)]
+        return [Remark(error.code, cause(error), True)]
     if isinstance(outcome.value, list):
         return [Remark(each.code, each.message, each.severity == "error") for each in outcome.value]
     notices = getattr(outcome.value, "warnings", ())

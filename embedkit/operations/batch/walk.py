@@ -64,7 +64,7 @@ def _below(root: str, top: str, avoid: str | None) -> Iterator[Entry]:
         for child in children:
             relative = os.path.join(place, child.name)
             if child.is_dir(follow_symlinks=False):
-                if not _same(child.path, avoid):
+                if not same_place(child.path, avoid):
                     inner.append((child.path, relative))
             elif not _is_unfinished(child.name):
                 yield Entry(child.path, relative, False, _obstacle(child))
@@ -92,7 +92,7 @@ def _in_store(root: Url, top: str, avoid: str | None) -> Iterator[Entry]:
                 doubled = FileAccessError("keys with // after this cannot be listed; name each one")
                 yield Entry(child, relative, False, doubled)
             elif status and stat.S_ISDIR(status.st_mode):
-                if not _same(child, avoid):
+                if not same_place(child, avoid):
                     inner.append((child, relative))
             elif not _is_unfinished(name):
                 child.known = status or False
@@ -114,7 +114,7 @@ def _obstacle(child: os.DirEntry[str]) -> Reason | None:
     return None if child.is_file() else "not-an-image"
 
 
-def _same(one: str, other: str | None) -> bool:
+def same_place(one: str, other: str | None) -> bool:
     if not other:
         return False
     if isinstance(one, Url) or isinstance(other, Url):
