@@ -51,8 +51,7 @@ def finished(
     if wanted:
         source.report_metadata()
         content = content.spliced(adapter.set_metadata(content, wanted, plan.warn))
-    untagged = plan.options["no_tag"] or plan.policy.ends_in_link
-    profiles = {i: None if untagged else image.route.target for i, image in images.items()}
+    profiles = {i: None if plan.untagged else image.route.target for i, image in images.items()}
     context = EditContext(plan.warn, plan.options["jpx"], recoloured=True)
     content = content.spliced(adapter.set_profiles(content, profiles, context))
     if strip and not changed:

@@ -56,6 +56,10 @@ class Plan:
         return self.format is self.source.format
 
     @property
+    def untagged(self) -> bool:
+        return self.options["no_tag"] or self.policy.ends_in_link
+
+    @property
     def leaves_images_out(self) -> bool:
         records, chosen = self.source.images, self.options["index"]
         if chosen == self.source.survey.primary:  # Its gain map goes with it.

@@ -39,10 +39,11 @@ def encode(plan: Plan, picture: Picture, out: BinaryIO) -> dict[int, OutputImage
             turn = 1 if old.upright else plan.turn(old.index)
             images[position] = OutputImage(old.index, route, new.upright, gain_map, turn)
     picture = replace(picture, rasters=rasters, poster=picture.poster and prepared(picture.poster))
-    encoding = Encoding(out, plan.warn, plan.options["quality"], plan.options["compression"])
-    untagged = plan.options["no_tag"] or plan.policy.ends_in_link
-    target = None if untagged else images[min(images)].route.target
-    encoding = replace(encoding, profile=target, recolour=absolute.recolour)
+    quality, compression = plan.options["quality"], plan.options["compression"]
+    target = None if plan.untagged else images[min(images)].route.target
+    encoding = Encoding(
+        out, plan.warn, quality, compression, profile=target, recolour=absolute.recolour
+    )
     pixels.encoder(plan.format.package).encode(picture, encoding)
     inks.report_overshoot(plan, out)
     return images
