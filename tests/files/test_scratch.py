@@ -3,6 +3,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,8 @@ import pytest
 from PIL import Image
 
 from embedkit.files import scratch
+from embedkit.files.atomic import AtomicFile
+from embedkit.operations.batch.workers.pool import Pool
 from embedkit.pixels.jp2 import tiled
 from fixtures.make_eps import program
 from tests.processes import children, is_running, on_linux, started
@@ -98,3 +101,22 @@ def test_an_abandoned_file_goes_although_it_is_open(monkeypatch, tmp_path):
     with scratch.file() as (_, path):
         scratch.abandon()
         assert not Path(path).parent.exists()
+
+
+def hold_files(folder):
+    """In a worker: be in the middle of a call that has an output and scratch space."""
+    with AtomicFile(folder / "output", None), scratch.folder() as place:
+        (place / "program.ps").touch()
+        (folder / "holding").write_text(str(place))
+        threading.Event().wait()
+
+
+def test_a_worker_that_is_stopped_leaves_no_temporary_file(tmp_path):
+    pool = Pool(1, fork=False)
+    try:
+        pool.submit(hold_files, tmp_path)
+        place = Path(until(lambda: "".join(map(Path.read_text, tmp_path.glob("holding")))))
+    finally:
+        pool.shutdown()
+    assert os.listdir(tmp_path) == ["holding"]
+    assert not place.exists()
