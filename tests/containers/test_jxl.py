@@ -12,9 +12,9 @@ import embedkit
 from embedkit import Profile, RefusedError
 from embedkit.files.reader import BytesReader
 from embedkit.layouts.boxes import pack
-from embedkit.layouts.jxl import LEVEL_10
+from embedkit.layouts.jxl import LEVEL_10, prefix
 from embedkit.layouts.jxl import header as headers
-from embedkit.layouts.jxl.bits import Run, u64, varint
+from embedkit.layouts.jxl.bits import Run, flag, u64, varint
 from embedkit.layouts.jxl.colour import HLG, PQ, Colour
 from embedkit.layouts.jxl.entropy import stored
 from embedkit.profile.colorimetry import BT2020, P3
@@ -107,6 +107,18 @@ def test_frames_are_followed_to_their_last_byte(tmp_path, options):
     assert findings(data) == []
     assert findings(data[:-1]) == ["pixels-cut-short"]
     assert embedkit.inspect(data).images[0].frames == 1
+
+
+def test_frames_cannot_ask_for_vast_codes_that_take_no_bits():
+    header, _, _ = headers.read(BytesReader(PLAIN))
+    # A patch of the canvas's size, coded plainly, with the default filters.
+    fields = Run(0, 1) + Run(2, 2) + Run(0, 1 + 2 + 1 + 2 + 1 + 3 + 2) + flag(True) + Run(0, 2)
+    one_cluster, largest = flag(True) + Run(0, 2), flag(True) + Run(14, 4) + Run(16383, 14)
+    lengths = sum((Run(symbol == 15, 2) for symbol in prefix._ORDER), Run(0, 2))
+    code = flag(False) + one_cluster + flag(True) + Run(15, 4) + largest + lengths
+    frame = (fields + flag(True) + code + Run(0, 15)).padded() + bytes(2)
+    (finding,) = embedkit.check(header.packed() + frame * 40)
+    assert (finding.code, "far more symbols" in finding.message) == ("jxl-frame-invalid", True)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,8 @@ Table = list[tuple[int, int]]
 """A symbol and its length, for each value of as many bits as the longest code has."""
 
 _LONGEST = 15
+_FREE_SYMBOLS = 512
+"""Every byte, and as many lengths of a copy. Equal lengths take no bits, but each takes time."""
 _REPEAT, _ZEROS = 16, 17
 _ORDER = (1, 2, 3, 4, 0, 5, _ZEROS, 6, _REPEAT, 7, 8, 9, 10, 11, 12, 13, 14, 15)
 _SIMPLE_LENGTHS = ((0,), (1, 1), (1, 2, 2), (2, 2, 2, 2), (1, 2, 3, 3))
@@ -56,7 +58,11 @@ def read(bits: Bits, size: int) -> Table:
         if room > 0 and (length := bits.coded(_LENGTH_CODE)):
             lengths[symbol] = length
             room -= 32 >> length
-    return _canonical(_lengths(bits, _canonical(lengths), size))
+    start = bits.position
+    lengths = _lengths(bits, _canonical(lengths), size)
+    if len(lengths) > _FREE_SYMBOLS + bits.position - start:
+        raise invalid("a prefix code has far more symbols than it took bits")
+    return _canonical(lengths)
 
 
 def _simple(bits: Bits, size: int) -> Table:
