@@ -41,11 +41,8 @@ class SpaceArray(NamedTuple):
         return FAMILIES[self.family]
 
     def text(self, program: Program) -> bytes:
-        return (
-            program.reader.peek(self.start, min((self.end or 0) - self.start, _MOST_BYTES))
-            if self.end
-            else b""
-        )
+        length = self.end - self.start if self.end else 0
+        return program.reader.peek(self.start, min(length, _MOST_BYTES))
 
 
 def arrays(program: Program, skipped: Sequence[range]) -> Iterator[SpaceArray]:
