@@ -13,6 +13,7 @@ from embedkit.files.reader import Reader
 from embedkit.findings import Finding, Severity
 from embedkit.layouts.jxl import LEVEL_10, JxlLayout, needs_level_10
 from embedkit.layouts.jxl.header import ALPHA, BLACK
+from embedkit.layouts.orientation import SWAPPED
 from embedkit.profile import Profile
 from embedkit.records import ImageRecord, Survey
 
@@ -32,7 +33,7 @@ def survey(reader: Reader) -> Survey[JxlLayout]:
     boxes = top_boxes(reader)
     layout, signals = parsed(reader)
     header = layout.header
-    width, height = header.size[:2][:: -1 if header.orientation > 4 else 1]
+    width, height = header.size[:2][:: -1 if header.orientation in SWAPPED else 1]
     details = [("coding", "XYB" if header.xyb else "original colours")]
     if first(boxes, b"jbrd"):
         details.append(("reconstructs", "JPEG"))

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from embedkit.layouts.orientation import LEFTWARD, SWAPPED, UPWARD
+
 Size = tuple[int, int]
 Window = tuple[float, float, float, float]
 """Left, top, width and height, as fractions of the sides."""
-
-# The orientations in which x and y change places, and those in which each then runs backwards.
-_SWAPPED, _LEFTWARD, _UPWARD = (5, 6, 7, 8), (2, 3, 6, 7), (3, 4, 7, 8)
 
 
 class Geometry(NamedTuple):
@@ -24,7 +23,7 @@ class Geometry(NamedTuple):
 
     @property
     def swaps(self) -> bool:
-        return self.turn in _SWAPPED
+        return self.turn in SWAPPED
 
     @property
     def scale(self) -> tuple[float, float]:
@@ -52,7 +51,7 @@ class Geometry(NamedTuple):
             left, top, width, height = self.crop
             across, down = (self.before[0] / width, self.before[1] / height) if pixels else (1, 1)
             x, y = x - left * across, y - top * down
-        leftward, upward = self.turn in _LEFTWARD, self.turn in _UPWARD
+        leftward, upward = self.turn in LEFTWARD, self.turn in UPWARD
         right, bottom = self.after if pixels else (1, 1)
         x, y = self.extent(x, y, pixels)
         return right - x if leftward else x, bottom - y if upward else y

@@ -7,31 +7,20 @@ from functools import partial
 
 import numpy as np
 
+from embedkit.layouts.orientation import LEFTWARD, SWAPPED, UPWARD
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.raster import Raster, Samples, sample_type
 
 _WHOLE_BYTES = 48 << 20
 _BLOCK_BYTES = 8 << 20
 
-# Exif orientation: whether to swap the axes, then the step along rows and along columns.
-_TURNS = {
-    2: (False, 1, -1),
-    3: (False, -1, -1),
-    4: (False, -1, 1),
-    5: (True, 1, 1),
-    6: (True, 1, -1),
-    7: (True, -1, -1),
-    8: (True, -1, 1),
-}
-
 
 def turned(raster: Raster, orientation: int) -> Raster:
     """`raster` as an Exif `orientation` says that it is to be shown."""
-    if orientation not in _TURNS:
+    if orientation not in range(2, 9):
         return raster
-    swap = _TURNS[orientation][0]
     upright = replace(raster, bands=partial(_bands, raster, orientation), upright=True)
-    if not swap:
+    if orientation not in SWAPPED:
         return upright
     dots = raster.resolution and raster.resolution._replace(
         x=raster.resolution.y, y=raster.resolution.x
@@ -40,7 +29,7 @@ def turned(raster: Raster, orientation: int) -> Raster:
 
 
 def _bands(raster: Raster, orientation: int) -> Iterator[Samples]:
-    swap, down, _ = _TURNS[orientation]
+    swap, down, _ = _steps(orientation)
     row_bytes = raster.width * raster.channels * sample_type(raster.bits, raster.floating).itemsize
     if not swap and down > 0:
         yield from (_turned(band, orientation) for band in raster.bands())
@@ -52,7 +41,7 @@ def _bands(raster: Raster, orientation: int) -> Iterator[Samples]:
 
 def _spilled(raster: Raster, orientation: int, rows: int) -> Iterator[Samples]:
     """Each strip is turned and written as a block. A band takes rows of one block, or of all."""
-    swap, down, across = _TURNS[orientation]
+    swap, down, across = _steps(orientation)
     with library_errors("turn the image in a temporary file"), tempfile.TemporaryFile() as file:
         blocks = []
         for strip in raster.strips(rows):
@@ -76,8 +65,14 @@ def _spilled(raster: Raster, orientation: int, rows: int) -> Iterator[Samples]:
 
 
 def _turned(pixels: Samples, orientation: int) -> Samples:
-    swap, down, across = _TURNS[orientation]
+    swap, down, across = _steps(orientation)
     # NumPy moves a pixel faster as one item than as several samples.
     items = np.ascontiguousarray(pixels).view(f"V{pixels.shape[2] * pixels.itemsize}")
     moved = (items.swapaxes(0, 1) if swap else items)[::down, ::across].copy()
     return moved.view(pixels.dtype)
+
+
+def _steps(orientation: int) -> tuple[bool, int, int]:
+    """Whether to swap the axes, and then the step down the rows and across the columns."""
+    down, across = (-1 if orientation in each else 1 for each in (UPWARD, LEFTWARD))
+    return orientation in SWAPPED, down, across
