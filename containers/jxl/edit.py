@@ -15,7 +15,7 @@ from embedkit.layouts.jxl.bits import Bits, varint
 from embedkit.layouts.jxl.colour import BT709_CURVE, LINEAR, Colour
 from embedkit.layouts.jxl.header import Header
 from embedkit.profile import Cicp, ColorModel, Profile
-from embedkit.profile.colorimetry import BT2020, P3
+from embedkit.profile.colorimetry import ADOBE_RGB, BT2020, P3
 from embedkit.records import Signal, first_profile
 
 _ENUMERATED = (
@@ -23,7 +23,7 @@ _ENUMERATED = (
     Colour(transfer=LINEAR),
     Colour(primaries=P3),
     Colour(primaries=BT2020, transfer=BT709_CURVE),
-    Colour(primaries=((0.64, 0.33), (0.21, 0.71), (0.15, 0.06)), gamma=563 / 256),  # Adobe RGB
+    Colour(primaries=ADOBE_RGB, gamma=563 / 256),
 )
 
 

@@ -10,9 +10,10 @@ from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Splice
 from embedkit.findings import Severity
 from embedkit.profile import Profile
+from embedkit.profile.colorimetry import ADOBE_RGB
 from embedkit.records import Calibration, Signal, damaged_signal, profile_signal
 
-_ADOBE_RGB = Calibration(563 / 256, None, ((0.64, 0.33), (0.21, 0.71), (0.15, 0.06)))
+_ADOBE_RGB = Calibration(563 / 256, None, ADOBE_RGB)
 _ANNEX, _TIFF = "ICC.1:1998-09 B.3", "TIFF 6.0 section 2"
 FAULTS = {
     "tiff-profile-type": (Severity.ERROR, _ANNEX, "the profile tag's type is not UNDEFINED"),

@@ -10,14 +10,13 @@ from typing import NamedTuple
 from embedkit.errors import ProfileError
 from embedkit.profile import tags
 from embedkit.profile.builders import common_tags
-from embedkit.profile.colorimetry import BT709, BT2020, D65_XY, P3, Matrix, Vector
+from embedkit.profile.colorimetry import ADOBE_RGB, BT709, BT2020, D65_XY, P3, Matrix, Vector
 from embedkit.profile.header import Header, folded
 from embedkit.profile.profile import Profile
 from embedkit.profile.spaces import Cicp, ColorModel
 
 STORED_CMYK = Path(__file__).with_name("cmyk.icc")
 
-_ADOBE_RGB = ((0.64, 0.33), (0.21, 0.71), (0.15, 0.06))
 _ROMM = ((0.7347, 0.2653), (0.1596, 0.8404), (0.0366, 0.0001))
 _D50_XY = (0.3457, 0.3585)
 
@@ -69,7 +68,7 @@ CATALOGUE = {
         ColorModel.GRAY, "Gray with the sRGB curve", partial(Profile.gray, _SRGB_CURVE, D65_XY)
     ),
     "display-p3": _rgb("Display P3", P3, D65_XY, _SRGB_CURVE),
-    "adobe-rgb": _rgb("Compatible with Adobe RGB (1998)", _ADOBE_RGB, D65_XY, _ADOBE_CURVE),
+    "adobe-rgb": _rgb("Compatible with Adobe RGB (1998)", ADOBE_RGB, D65_XY, _ADOBE_CURVE),
     "prophoto": _rgb("ProPhoto RGB (ROMM)", _ROMM, _D50_XY, _ROMM_CURVE),
     "rec709": _rgb("Rec. 709", BT709, D65_XY, _BT2020_CURVE),
     "rec2020": _rgb("Rec. 2020", BT2020, D65_XY, _BT2020_CURVE),
