@@ -48,7 +48,7 @@ def test_gray_images_go_to_black_ink_alone(mode, format, fit):
 
 
 @pytest.mark.parametrize("more", [{}, {"fit": 8}, {"transparency": 1}])
-@pytest.mark.parametrize("format", ["gif"])
+@pytest.mark.parametrize("format", ["gif", "png"])
 def test_an_animation_in_a_palette_of_grays_goes_to_black_ink_alone(format, more):
     first, second = (Image.fromarray(each // 128 * 255).convert("P") for each in (RAMP, RAMP.T))
     clear = {"transparency": 1, "optimize": False} if "transparency" in more else {}
