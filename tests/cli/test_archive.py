@@ -62,6 +62,23 @@ def test_a_page_takes_the_name_of_no_other_output_or_input(cli):
     assert Path("in/book-2.tif").read_bytes() == before
 
 
+def test_a_stand_in_leaves_an_image_its_own_name(cli):
+    os.mkdir("in")
+    Path("in/logo.bmp").write_bytes((FIXTURES / "os2-palette.bmp").read_bytes())
+    Path("in/logo.png").write_bytes((FIXTURES / "display-p3.png").read_bytes())
+    records = cli("convert in -o out/ --json").records
+    failed = [Path(each["file"]).name for each in records if each["status"] == "failed"]
+    assert failed == ["logo.bmp"]
+    assert Path("out/logo.png").read_bytes() == embedkit.convert("in/logo.png").data
+
+
+def test_words_are_taken_in_any_case(cli):
+    book("book.tif", (8, 8))
+    cli("convert book.tif -o a.tif --compression LZW --strip-metadata --keep HDR")
+    with tifffile.TiffFile("a.tif") as file:
+        assert file.pages[0].compression == tifffile.COMPRESSION.LZW
+
+
 def recipes():
     """The commands of the manual's archive job, one for each step on a local disk."""
     page = (FIXTURES.parent / "docs/archives.md").read_text("utf-8")
