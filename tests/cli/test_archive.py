@@ -28,7 +28,9 @@ def test_each_page_takes_the_last_profile_of_its_model(cli):
     assert cli("embed mixed.tif -p srgb -p sgray -p adobe-rgb -p cmyk --in-place").status == 0
     held = [image.profile for image in embedkit.inspect("mixed.tif").images]
     assert held == [embedkit.Profile.load(name) for name in ("adobe-rgb", "sgray")]
-    assert "add a --profile for gray" in cli("embed mixed.tif -p srgb -p cmyk -o out.tif").err
+    refusal = cli("embed mixed.tif -p srgb -p cmyk -o out.tif").err
+    assert "the pixels are gray" in refusal
+    assert "give each colour model a profile" in refusal
 
 
 def test_compare_exits_with_4_for_a_difference(cli):
