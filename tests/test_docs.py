@@ -194,7 +194,8 @@ def test_links_lead_somewhere(page):
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            words = [re.sub(r"[^\w -]", "", heading).lower() for heading in headings]
+            assert anchor in [each.replace(" ", "-") for each in words]
 
 
 def test_the_codes_page_and_the_source_have_the_same_codes():
