@@ -8,6 +8,7 @@ import tifffile
 
 import embedkit
 from tests import outside
+from tests.processes import WINDOWS
 from tests.samples import FIXTURES, codes, distance, pixels
 
 TAGS = {"none": 1, "lzw": 5, "deflate": 8, "zstd": 50000, "jpeg": 7}
@@ -58,6 +59,8 @@ def test_other_codings_give_way(name, scheme):
     usual = embedkit.convert(FIXTURES / name, format="png").data
     data = embedkit.convert(FIXTURES / name, format="tiff", compression=scheme).data
     assert first_page(data)[0].compression == TAGS[scheme]
+    if scheme == "zstd" and WINDOWS:
+        pytest.skip("Pillow's libtiff for Windows has no Zstandard")
     error = np.abs(pixels(data, "RGB").astype(int) - pixels(usual, "RGBA")[..., :3]).mean()
     assert error <= (5 if scheme == "jpeg" else 0)
 
