@@ -2,8 +2,6 @@
 
 import io
 import json
-import logging
-import os
 import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -28,44 +26,6 @@ fsspec = pytest.importorskip("fsspec")
 PHOTO = (FIXTURES / "photo.jpg").read_bytes()
 STRIPPED = embedkit.strip(PHOTO).data
 P3 = bytes(Profile.load("display-p3"))
-
-
-@pytest.fixture(scope="module")
-def s3():
-    """The server's requests, each as its method and the length of its answer."""
-    pytest.importorskip("s3fs")
-    with pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_"))]:
-            patch.delenv(name)
-        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-        for name in ("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE"):
-            patch.setenv(name, os.devnull)
-        for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
-            patch.setenv(name, "testing")
-        patch.setenv("NO_PROXY", "127.0.0.1")
-        moto = pytest.importorskip("moto.server")
-        from werkzeug.serving import make_server
-        from werkzeug.wrappers import Response
-
-        application, requests = moto.create_backend_app("s3"), []
-
-        def serve(environ, start):
-            if f"denied-{environ['REQUEST_METHOD']}" in environ["PATH_INFO"]:
-                environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
-                answer = Response("<Error><Code>AccessDenied</Code></Error>", 403)
-            else:
-                answer = Response.from_app(application, environ, buffered=True)
-            requests.append((environ["REQUEST_METHOD"], len(answer.get_data())))
-            return answer(environ, start)
-
-        logging.getLogger("werkzeug").setLevel(logging.ERROR)
-        server = make_server("127.0.0.1", 0, serve, threaded=True)
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.port}")
-        yield requests
-        server.shutdown()
-        store._connect.cache_clear()
-        fsspec.get_filesystem_class("s3").clear_instance_cache()
 
 
 class Bucket:
