@@ -24,7 +24,6 @@ import tifffile
 
 import embedkit
 from embedkit.cli import main
-from tests.operations.batch.test_urls import s3  # noqa: F401
 from tests.processes import WINDOWS, tree
 from tests.samples import FIXTURES, opened
 from tests.transform.presses import weak_press
@@ -77,7 +76,7 @@ def _cluster(monkeypatch):
 
 
 @pytest.fixture
-def store(s3, _desk):  # noqa: F811
+def store(s3, _desk):
     """The tests' own S3 server, with the buckets that the examples name."""
     system = pytest.importorskip("fsspec").filesystem("s3", use_listings_cache=False)
     for bucket in ("archive", "web"):
