@@ -161,6 +161,12 @@ class _Joined(Reader):
     def _fetch(self, offset: int, length: int) -> bytes:
         return b"".join([reader._fetch(*part) for reader, *part in self._within(offset, length)])
 
+    def chunks(self) -> Iterator[bytes]:
+        """Part by part, since joining them would copy every byte once more."""
+        for reader, start, length in self._parts:
+            for skip in range(0, length, _CHUNK):
+                yield reader._fetch(start + skip, min(_CHUNK, length - skip))
+
     def ranges(self, offset: int, length: int) -> Iterator[tuple[Reader, int, int]]:
         for reader, *part in self._within(offset, length):
             yield from reader.ranges(*part)
