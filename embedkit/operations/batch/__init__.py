@@ -11,7 +11,7 @@ from embedkit.cores import cores
 from embedkit.files.output import Dest, is_file
 from embedkit.files.paths import StrPath, located
 from embedkit.host import can_fork
-from embedkit.operations.batch.job import PROFILE_OPTIONS, Job, Outcome, Task
+from embedkit.operations.batch.job import Job, Outcome, Task
 from embedkit.operations.batch.plan import Plan, Sources
 from embedkit.operations.extract import several
 
@@ -66,7 +66,7 @@ def batch(
 
         plan: Plan | Pairs = Pairs(sources, dest)
     else:
-        plan = Plan(job, sources, dest, skip_existing, _profile_files(options))
+        plan = Plan(job, sources, dest, skip_existing, _profile_files(job, options))
     outcomes = _outcomes(job, plan, executor, jobs)
     if report is None:
         return outcomes
@@ -75,8 +75,8 @@ def batch(
     return Report(report, job).following(outcomes)
 
 
-def _profile_files(options: Mapping[str, Any]) -> Iterator[StrPath]:
-    for given in map(options.get, PROFILE_OPTIONS):
+def _profile_files(job: Job, options: Mapping[str, Any]) -> Iterator[StrPath]:
+    for given in map(options.get, job.profile_options):
         for each in several(given):
             if isinstance(each, str | os.PathLike) and is_file(place := located(each)):
                 yield place

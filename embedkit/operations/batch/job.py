@@ -21,15 +21,12 @@ from embedkit.files.paths import located
 from embedkit.files.reader import BytesReader
 from embedkit.files.url import Url
 from embedkit.operations.batch.walk import Entry, Reason
-from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.extract import ProfileSource, extract, load_profile, several
-from embedkit.operations.options import naming_profiles
 from embedkit.profile import Cicp, Profile
 from embedkit.profile.suitability import wrong_class
 
 READERS = ("inspect", "check", "compare")
 EDITORS = ("embed", "strip", "convert")
-PROFILE_OPTIONS = ("profile", *naming_profiles(ConvertOptions))
 _WRITING_OPTIONS = ("in_place", "preserve_times", "dry_run")
 
 
@@ -118,7 +115,7 @@ class Job(NamedTuple):
             operation, options := {**limits.overrides(), **given}, flags=wording.names_flags()
         )
         with limits.applied(job.limits):
-            for name in PROFILE_OPTIONS:
+            for name in job.profile_options:
                 if options.get(name) is not None:
                     options[name] = _loaded(name, options[name])
             job._validate()
@@ -128,6 +125,16 @@ class Job(NamedTuple):
     def limits(self) -> limits.LimitOptions:
         chosen = {name: self.options[name] for name in limits.LIMITS if name in self.options}
         return cast(limits.LimitOptions, chosen)
+
+    @property
+    def profile_options(self) -> list[str]:
+        """The keywords of the operation that name profiles."""
+        if self.operation != "convert":
+            return ["profile"]
+        from embedkit.operations.convert.options import ConvertOptions
+        from embedkit.operations.options import naming_profiles
+
+        return naming_profiles(ConvertOptions)
 
     @property
     def decodes(self) -> bool:
