@@ -1,8 +1,11 @@
 """The program that embedkit runs in: its own command, or another's of which it is a guest."""
 
+import gc
 import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _THREADS = "/proc/self/task"
 _is_ours = False
@@ -12,6 +15,20 @@ def claim() -> None:
     """Declare that the process is the command's, and holds no other program's state."""
     global _is_ours
     _is_ours = True
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """Around imports. What they make lasts, so the command never searches it for garbage."""
+    if not _is_ours:
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def can_fork() -> bool:

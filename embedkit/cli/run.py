@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 from enum import IntEnum
 from typing import Any, BinaryIO
 
+from embedkit import host
 from embedkit.cli import signals, terminal
 from embedkit.cli.printer import Printer
 from embedkit.errors import EmbedkitError, ProfileError
@@ -76,7 +77,8 @@ def run(
             sources = list(map(_source_or_builtin if operation in READERS else source, paths))
             if listed is not None:
                 sources = FileList([*sources, *listed])
-            outcomes = batch(operation, sources, dest, **options)
+            with host.loading():  # it imports the operation, and runs no file yet
+                outcomes = batch(operation, sources, dest, **options)
             stack.enter_context(closing(outcomes))
             if many and not quiet and sys.stderr.isatty():
                 from embedkit.cli.progress import Progress
