@@ -22,6 +22,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _dispatch(arguments)
     # We make no use of BLAS. Its threads slow NumPy's import, and rule out forking workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Once glibc has freed a block this large, it keeps smaller ones for reuse (mallopt(3),
+    # M_MMAP_THRESHOLD). Otherwise each chunk that is copied gets fresh pages, dearer than the copy.
+    bytes(4 << 20)
     host.claim()
     terminal.prepare()
     signals.install()
@@ -47,7 +50,8 @@ def _dispatch(arguments: Sequence[str]) -> int:
             return _extract(image, None)
         case ["extract", image, "-o", output] if _is_file(image) and output:
             return _extract(image, output)
-    from embedkit.cli.commands import parse_and_run
+    with host.loading():
+        from embedkit.cli.commands import parse_and_run
 
     return parse_and_run(arguments)
 
@@ -57,6 +61,7 @@ def _is_file(argument: str) -> bool:
 
 
 def _extract(image: str, output: str | None) -> int:
-    from embedkit.cli.run import run
+    with host.loading():
+        from embedkit.cli.run import run
 
     return run("extract", [image], output)

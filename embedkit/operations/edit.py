@@ -64,15 +64,16 @@ def write_profiles(
     warnings = log.close()
     data = output.write(content, verifier(format, profiles))
     primary = survey.images[survey.primary]
+    written = identify(content)  # a bare codestream gains the boxes of JP2
     return Result(
         action=action if profiles else "copied",
-        format=identify(content).name,  # a bare codestream gains the boxes of JP2
+        format=written.name,
         path=output.path,
         data=data,
         source_profile=before if isinstance(before, Profile) else None,
         source_origin=None if before is None else "embedded",
         warnings=(*warnings, *output.warnings),
-    ).describing(identify(content), content, (primary.width, primary.height))
+    ).describing(written, content, (primary.width, primary.height))
 
 
 def _space_array(profile: Profile, warn: Warn) -> str:

@@ -219,3 +219,10 @@ def test_a_plain_extract_imports_little():
     modules = imported_by("extract photo.jpg", "extract photo.jpg -o p.icc")
     assert not modules & {"click", "json", "hashlib", "tempfile", "embedkit.profile.tags"}
     assert not modules & {"concurrent.futures", "multiprocessing", "pickle", "subprocess"}
+    assert "embedkit.operations.convert" not in modules
+
+
+def test_the_command_collects_garbage_once_it_has_loaded():
+    script = "import gc; from embedkit.cli import main; print(main(), gc.isenabled())"
+    ran = subprocess.run([sys.executable, "-c", script, "info", "."], capture_output=True)
+    assert ran.stdout.split()[-2:] == [b"0", b"True"]

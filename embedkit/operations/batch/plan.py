@@ -5,12 +5,12 @@ import re
 import stat
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
 from embedkit import containers
-from embedkit.containers.formats import FORMATS
+from embedkit.containers.formats import FORMATS, SNIFF_BYTES
 from embedkit.errors import EmbedkitError, OptionError, RefusedError
 from embedkit.files.input import opened
 from embedkit.files.output import (
@@ -23,14 +23,13 @@ from embedkit.files.output import (
     status_of_output,
 )
 from embedkit.files.paths import StrPath, as_path, literal, located, output_path
+from embedkit.files.reader import BytesReader
 from embedkit.files.spellings import Spellings
 from embedkit.files.url import Url
 from embedkit.operations import split
 from embedkit.operations.batch.file_list import FileList
 from embedkit.operations.batch.job import EDITORS, READERS, Job, Outcome, Task, failure, stamp
 from embedkit.operations.batch.walk import Entry, walk
-from embedkit.operations.convert import output_format
-from embedkit.operations.result import unheard
 from embedkit.profile import Profile
 from embedkit.wording import verbatim
 
@@ -217,23 +216,35 @@ class Plan:
         path = (
             _inside(self._mirror, entry.relative) if self._mirror else as_path(dest or entry.name)
         )
-        name = self._job.options.get("format")
-        if self._mirror or dest is None:
-            if operation == "extract" and path.name:
-                beside = not entry.named and self._has_namesake(entry.name)
-                path = path.with_name(f"{path.name if beside else path.stem}.icc")
-            elif name:
-                path = output_format.with_extension(path, output_format.named(name))
-        if operation == "convert" and is_file(entry.source):  # a pipe can be read only once
-            stand_in = partial(self._stand_in, entry.name)
-            old = self._format(entry.name)
-            if old.document:  # which `convert` refuses in its own words
-                return Task(entry, literal(path), path)
-            _, output = output_format.choose(old, entry.name, path, name, stand_in, unheard)
-            if output and self._mirror and not (entry.named or name):
-                _leave_to_namesake(entry.name, output)
-            return Task(entry, literal(path), output)
+        if operation == "convert":
+            return self._conversion(entry, path)
+        if operation == "extract" and path.name and (self._mirror or dest is None):
+            beside = not entry.named and self._has_namesake(entry.name)
+            path = path.with_name(f"{path.name if beside else path.stem}.icc")
         return Task(entry, literal(path), path)
+
+    def _conversion(self, entry: Entry, path: Path) -> Task:
+        """Its output may take another format's extension. No other batch imports `convert`."""
+        from embedkit.operations.convert import output_format
+        from embedkit.operations.result import unheard
+
+        options = self._job.options
+
+        def stand_in() -> containers.Format:
+            target = options.get("to") or Profile.load("srgb")
+            with opened(entry.name, self._job.limits) as file:
+                survey = containers.survey(file.reader)
+                return output_format.stand_in(*survey, options.get("index"), target)
+
+        if (name := options.get("format")) and self._mirror:
+            path = output_format.with_extension(path, output_format.named(name))
+        # A pipe can be read only once, and `convert` refuses a document in its own words.
+        if not is_file(entry.source) or (old := self._format(entry.name)).document:
+            return Task(entry, literal(path), path)
+        _, output = output_format.choose(old, entry.name, path, name, stand_in, unheard)
+        if output and self._mirror and not (entry.named or name):
+            _leave_to_namesake(entry.name, output)
+        return Task(entry, literal(path), output)
 
     def _has_namesake(self, source: str) -> bool:
         """Whether this is a document that must leave NAME.icc to an image beside it."""
@@ -242,14 +253,6 @@ class Plan:
             return False
         endings = (each for low in _IMAGE_EXTENSIONS for each in (low, low.upper()))
         return any(is_file(path.with_suffix(ending)) for ending in endings)
-
-    def _stand_in(self, source: str) -> containers.Format:
-        options = self._job.options
-        target = options.get("to") or Profile.load("srgb")
-        with opened(source, self._job.limits) as file:
-            return output_format.stand_in(
-                *containers.survey(file.reader), options.get("index"), target
-            )
 
     def _checked(self, task: Task, skip_existing: bool) -> Task | Outcome:
         name, output = task.entry.name, task.output
@@ -326,6 +329,11 @@ def _taken(output: Path, owner: str) -> RefusedError:
 
 
 def _format(path: str) -> containers.Format:
+    """Of a regular file. It is asked of each in a folder, so an input is opened only if need be."""
+    if not isinstance(path, Url):
+        with suppress(OSError), open(path, "rb", buffering=0) as head:
+            if found := containers.sniff(BytesReader(head.read(SNIFF_BYTES))):
+                return found
     with opened(path, {}) as file:
         return containers.identify(file.reader)
 
