@@ -165,3 +165,11 @@ def test_windows_puts_back_a_file_that_was_moved_aside(photo, monkeypatch):
 
     monkeypatch.setattr("embedkit.files.windows._replace_file", stop_half_way)
     assert_left_alone(photo, "cannot write")
+
+
+def test_nothing_is_read_from_a_source_that_was_closed_to_be_replaced(tmp_path, monkeypatch):
+    monkeypatch.setattr("embedkit.files.reader._BLOCK", 0)  # no read is answered from memory
+    path = tree(tmp_path, {"a.jp2": "adobe-rgb.jp2"}) / "a.jp2"
+    assert embedkit.embed(path, "prophoto", in_place=True).format == "jp2"
+    assert embedkit.to_srgb(path, in_place=True).format == "jp2"
+    assert embedkit.strip(path, in_place=True).format == "jp2"
