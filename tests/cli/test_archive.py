@@ -46,7 +46,8 @@ def test_split_resumes_until_every_page_is_there(cli):
     book("in/book.tif", (8, 8), (8, 9))
     command, pages = "convert in -o out/ --format png --split --json", ["book-1.png", "book-2.png"]
     [record] = cli(command, "--dry-run").records
-    assert (record["outputs"], Path("out").exists()) == ([f"out/{name}" for name in pages], False)
+    assert record["outputs"] == [str(Path("out", name)) for name in pages]
+    assert not Path("out").exists()
     cli(command)
     assert cli(command, "--skip-existing").records[0]["reason"] == "output-exists"
     os.remove("out/book-2.png")
