@@ -120,7 +120,7 @@ def test_code_points_are_none_when_missing_or_broken():
 @pytest.mark.parametrize("limit", [{"max_profile_bytes": 200}, {"max_tags": 3}])
 def test_limits_name_their_option(limit):
     (name,) = limit
-    with limits.applied(limit), pytest.raises(LimitError, match=name.replace("_", "-")):
+    with limits.applied(limit), pytest.raises(LimitError, match=f"{name}="):
         Profile(bytes(SRGB))
 
 
@@ -154,9 +154,8 @@ def test_a_built_in_wins_over_a_file_for_a_bare_name(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "advice"),
     [
-        ("adobergb", "'adobe-rgb'"),
-        ("DisplayP3", "'display-p3'"),
-        ("p3", "'display-p3'"),
+        ("adobe-rbg", "'adobe-rgb'"),
+        ("DsplayP3", "'display-p3'"),
         ("qqq", "srgb, sgray"),
     ],
 )
