@@ -30,7 +30,7 @@ from tests.transform.presses import weak_press
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SOURCES = [*ROOT.glob("containers/**/*.py"), *ROOT.glob("embedkit/[opt]*/**/*.py")]
+SOURCES = [*ROOT.glob("containers/**/*.py"), *ROOT.glob("embedkit/[fopt]*/**/*.py")]
 BLOCK = re.compile(r"^```(.*?)\n(.*?)^```$", re.M | re.S)
 RUN = ("sh", "console", "python")
 
