@@ -3,6 +3,7 @@
 import io
 import shutil
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -156,7 +157,7 @@ def test_trees_are_paired_by_path(tmp_path):
     (b / "lost.png").rename(b / "new.png")
     found = embedkit.compare(a, b)
     said = {
-        each.source.removeprefix(f"{tmp_path}/"): each.value.difference
+        Path(each.source).relative_to(tmp_path).as_posix(): each.value.difference
         if each.value
         else each.status
         for each in found.files
@@ -170,7 +171,7 @@ def test_trees_are_paired_by_path(tmp_path):
         "a/sub/same.png": None,
         "b/new.png": "it has no partner",
     }
-    assert "b/emptied.png: the file is empty" in str(found.files[1].error)
+    assert f"{b / 'emptied.png'}: the file is empty" in str(found.files[1].error)
     assert (found.same_samples, found.difference) == (False, "4 of 6 files differ or failed")
 
 
