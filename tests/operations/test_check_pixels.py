@@ -79,7 +79,8 @@ def test_damage_in_the_middle_shows_only_in_the_pixels(format, options):
     data[len(data) // 2 : len(data) // 2 + 300] = bytes(300)
     assert not errors(embedkit.check(data))
     findings = embedkit.check(data, pixels=True)
-    assert (errors(findings), findings.pixel_sha256) == (["pixels-damaged"], None)
+    # Pillow's Deflate differs by system, and the damage may stop the decoder as well as the sum.
+    assert (set(errors(findings)), findings.pixel_sha256) == ({"pixels-damaged"}, None)
 
 
 def test_ink_over_the_limit_is_an_error(tmp_path):
