@@ -76,17 +76,19 @@ def test_a_stand_in_holds_the_result_and_a_batch_foresees_its_name(tmp_path):
     pytest.importorskip("pillow_heif")
     (folder := tmp_path / "in").mkdir()
     (folder / "clear.heic").write_bytes(heic(np.dstack((RGB, RGB[..., :1])), "RGBA"))
-    (folder / "clear.png").write_bytes(saved(RGB, "PNG"))
+    (folder / "twin.heic").write_bytes(heic(np.dstack((RGB, RGB[..., :1])), "RGBA"))
+    (folder / "twin.png").write_bytes(saved(RGB, "PNG"))
     (folder / "solid.heic").write_bytes(heic(RGB))
 
     def run(**options):
         outcomes = embedkit.batch("convert", folder, tmp_path / "out", **options)
         return [(each.status, each.output and each.output.name) for each in outcomes]
 
-    assert run() == [("done", "clear.png"), ("failed", None), ("done", "solid.jpg")]
+    twins = [("failed", None), ("done", "twin.png")]  # the real PNG keeps its name
+    assert run() == [("done", "clear.png"), ("done", "solid.jpg"), *twins]
     assert opened((tmp_path / "out/clear.png").read_bytes()).mode == "RGBA"
-    assert run(skip_existing=True)[::2] == [("skipped", "clear.png"), ("skipped", "solid.jpg")]
-    assert run(to="cmyk")[::2] == [("done", "clear.tif"), ("done", "solid.tif")]
+    assert run(skip_existing=True)[:2] == [("skipped", "clear.png"), ("skipped", "solid.jpg")]
+    assert run(to="cmyk")[:2] == [("done", "clear.tif"), ("done", "solid.tif")]
     assert opened((tmp_path / "out/solid.tif").read_bytes()).mode == "CMYK"
 
 
