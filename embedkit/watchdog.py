@@ -31,5 +31,4 @@ def _watch(read_end: int) -> None:
 def end_soon(number: int) -> NoReturn:
     """Give the main thread a moment to unwind, and then tidy up and exit without it."""
     time.sleep(SECONDS_TO_UNWIND)
-    scratch.abandon()
-    os._exit(128 + number)
+    scratch.exit_now(128 + number)

@@ -1,24 +1,32 @@
 """Temporary files for tools that want a path, which a process takes with it however it is stopped.
 
-A process that ends without unwinding calls `abandon` first.
+A process that ends without unwinding does so by `exit_now`.
 """
 
 import os
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NoReturn
 
 from embedkit.files.paths import OPEN_FILES
 
 _clean_ups: list[Callable[[], object]] = []
+_exiting = threading.Lock()
 
 
 def abandon() -> None:
     """Clean up for every thread, the latest first."""
     for clean_up in _clean_ups[::-1]:
         clean_up()
+
+
+def exit_now(status: int) -> NoReturn:
+    with _exiting:
+        abandon()
+        os._exit(status)
 
 
 @contextmanager
@@ -30,6 +38,8 @@ def ending_with(clean_up: Callable[[], object]) -> Iterator[None]:
     finally:
         clean_up()
         _clean_ups.remove(clean_up)
+        with _exiting:  # or a thread whose tool was just stopped would blame its file
+            pass
 
 
 @contextmanager
