@@ -23,6 +23,7 @@ import pytest
 import tifffile
 
 import embedkit
+from embedkit import containers
 from embedkit.cli import main
 from tests.processes import WINDOWS, tree
 from tests.samples import FIXTURES, opened
@@ -30,7 +31,10 @@ from tests.transform.presses import weak_press
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SOURCES = [*ROOT.glob("containers/**/*.py"), *ROOT.glob("embedkit/[fopt]*/**/*.py")]
+SOURCES = [
+    *Path(containers.__file__).parent.rglob("*.py"),
+    *Path(embedkit.__file__).parent.glob("[fopt]*/**/*.py"),
+]
 BLOCK = re.compile(r"^```(.*?)\n(.*?)^```$", re.M | re.S)
 RUN = ("sh", "console", "python")
 

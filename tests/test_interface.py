@@ -10,6 +10,7 @@ from pkgutil import resolve_name
 import pytest
 
 import embedkit
+from embedkit import containers
 from embedkit.cli import main
 from embedkit.profile import tags
 
@@ -475,7 +476,8 @@ def test_error_classes_and_codes():
 
 @pytest.mark.parametrize("kind", CODES)
 def test_the_source_still_has_each_code(kind):
-    paths = (path for top in ("embedkit", "containers") for path in (ROOT / top).rglob("*.py"))
+    tops = (Path(package.__file__).parent for package in (embedkit, containers))
+    paths = (path for top in tops for path in top.rglob("*.py"))
     source = "".join(path.read_text(encoding="utf-8") for path in paths)
     assert [code for code in CODES[kind] if f'"{code}"' not in source] == []
 
