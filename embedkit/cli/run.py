@@ -10,12 +10,11 @@ from embedkit import host
 from embedkit.cli import signals, terminal
 from embedkit.cli.printer import Printer
 from embedkit.errors import EmbedkitError, ProfileError
-from embedkit.files.output import is_folder, status_of
 from embedkit.files.paths import located, output_path
+from embedkit.files.status import is_folder, same_place, status_of
 from embedkit.operations.batch import batch
 from embedkit.operations.batch.file_list import FileList, read_list
 from embedkit.operations.batch.job import READERS, decodes
-from embedkit.operations.batch.walk import same_place
 from embedkit.operations.extract import file_or_named
 
 FATAL = (EmbedkitError, ValueError, BrokenPipeError)

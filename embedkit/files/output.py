@@ -14,9 +14,10 @@ from embedkit.files import scratch
 from embedkit.files.atomic import AtomicFile
 from embedkit.files.draft import Draft
 from embedkit.files.input import Input
-from embedkit.files.paths import OPEN_FILES, StrPath, as_path, output_path
+from embedkit.files.paths import StrPath, as_path, output_path
 from embedkit.files.reader import FileReader, Reader
 from embedkit.files.spellings import Spellings
+from embedkit.files.status import is_descriptor, is_file, names_folder, status_of, status_of_output
 from embedkit.files.uploads import is_async
 from embedkit.files.url import Url
 from embedkit.findings import Notice
@@ -26,56 +27,6 @@ Dest = StrPath | BinaryIO | None
 Verify = Callable[[Reader], None]
 
 _TIMES_NOT_KEPT = Notice("times-not-kept", "the file system cannot set the output's dates")
-
-
-def is_descriptor(path: StrPath) -> bool:
-    """Whether `path` names a file that this process already has open, perhaps for appending."""
-    return os.fspath(path).startswith(("/dev/std", "/dev/fd/", f"{OPEN_FILES}/"))
-
-
-def names_folder(dest: StrPath) -> bool:
-    return os.fspath(dest).endswith(("/", os.sep)) or is_folder(dest)
-
-
-def is_folder(path: StrPath) -> bool:
-    """A URL that cannot be reached is none; whoever uses it next reports that."""
-    if isinstance(path, Url) and path.key.endswith("/"):
-        return True
-    return _is(stat.S_ISDIR, path)
-
-
-def is_file(path: StrPath | BinaryIO) -> bool:
-    return isinstance(path, str | os.PathLike) and _is(stat.S_ISREG, path)
-
-
-def _is(kind: Callable[[int], bool], path: StrPath) -> bool:
-    try:
-        status = status_of(path)
-    except EmbedkitError:
-        return False
-    return status is not None and kind(status.st_mode)
-
-
-def status_of(file: StrPath | BinaryIO, fresh: bool = False) -> os.stat_result | None:
-    """What the system knows of a path or an open file; None if there is no such file.
-
-    A `Url` remembers the answer, unless a `fresh` one is asked for.
-    """
-    if isinstance(file, Url):
-        from embedkit.files import store
-
-        return store.status(file, fresh)
-    try:
-        return os.stat(file if isinstance(file, (str, os.PathLike)) else file.fileno())
-    except (OSError, ValueError, AttributeError):
-        return None
-
-
-def status_of_output(dest: StrPath | BinaryIO) -> os.stat_result | None:
-    try:
-        return status_of(dest)
-    except EmbedkitError as error:
-        raise type(error)(f"the output {verbatim(dest)} {error}") from None
 
 
 def output_is_input(editable: bool) -> RefusedError:

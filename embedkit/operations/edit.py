@@ -8,10 +8,10 @@ from embedkit import containers
 from embedkit.containers import EditContext, Format, identify
 from embedkit.errors import EmbedkitError, RefusedError
 from embedkit.files.output import Output, Verify
-from embedkit.files.reader import BytesReader, Reader
+from embedkit.files.reader import Reader
 from embedkit.findings import Warn
 from embedkit.layouts.pdf import PdfLayout
-from embedkit.operations.result import Action, Log, Result
+from embedkit.operations.result import Action, Log, Result, description
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import ImageRecord, Survey
 
@@ -63,18 +63,18 @@ def write_profiles(
     before = survey.images[min(profiles, default=survey.primary)].embedded
     warnings = log.close()
     written = identify(content)  # a bare codestream gains the boxes of JP2
-    head = BytesReader(content.peek(0, 32))  # the source is closed once it is replaced
-    data = output.write(content, verifier(format, profiles))
     primary = survey.images[survey.primary]
+    described = description(written, content, (primary.width, primary.height))
+    data = output.write(content, verifier(format, profiles))
     return Result(
         action=action if profiles else "copied",
-        format=written.name,
         path=output.path,
         data=data,
         source_profile=before if isinstance(before, Profile) else None,
         source_origin=None if before is None else "embedded",
         warnings=(*warnings, *output.warnings),
-    ).describing(written, head, (primary.width, primary.height))
+        **described,
+    )
 
 
 def _space_array(profile: Profile, warn: Warn) -> str:

@@ -1,8 +1,8 @@
 """What an operation that writes a file reports."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypedDict
 
 from embedkit.containers.formats import Format
 from embedkit.errors import RefusedError
@@ -53,12 +53,25 @@ class Result:
     mime_type: str = "application/octet-stream"
     extension: str = ""
 
-    def describing(self, format: Format, content: Reader, size: tuple[int, int]) -> "Result":
-        """With the type of `content`, and its size unless that is unknown."""
-        is_jpx = format.name == "jp2" and content.peek(20, 4) == b"jpx "
-        mime, extension = ("image/jpx", ".jpx") if is_jpx else (format.mime, format.extensions[0])
-        width, height = size if all(size) and not format.document else (None, None)
-        return replace(self, width=width, height=height, mime_type=mime, extension=extension)
+
+class Description(TypedDict):
+    """The fields of a `Result` that say what kind of file the output is."""
+
+    format: str
+    width: int | None
+    height: int | None
+    mime_type: str
+    extension: str
+
+
+def description(format: Format, content: Reader, size: tuple[int, int]) -> Description:
+    """To be taken before `content` is written, since a source is closed once it is replaced."""
+    is_jpx = format.name == "jp2" and content.peek(20, 4) == b"jpx "
+    mime, extension = ("image/jpx", ".jpx") if is_jpx else (format.mime, format.extensions[0])
+    width, height = size if all(size) and not format.document else (None, None)
+    return Description(
+        format=format.name, width=width, height=height, mime_type=mime, extension=extension
+    )
 
 
 def unheard(code: str, message: str) -> None:

@@ -8,8 +8,9 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from embedkit.cores import cores
-from embedkit.files.output import Dest, is_file
+from embedkit.files.output import Dest
 from embedkit.files.paths import StrPath, located
+from embedkit.files.status import is_file
 from embedkit.host import can_fork
 from embedkit.operations.batch.job import Job, Outcome, Task
 from embedkit.operations.batch.plan import Plan, Sources

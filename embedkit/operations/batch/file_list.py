@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from typing import BinaryIO
 
 from embedkit.files.input import Source, opened
-from embedkit.files.output import is_folder
 from embedkit.files.paths import input_path, located
+from embedkit.files.status import is_folder
 from embedkit.files.url import Url
 
 _MARKS = (

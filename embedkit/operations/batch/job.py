@@ -16,9 +16,10 @@ from embedkit.errors import (
     naming,
 )
 from embedkit.files.input import Input
-from embedkit.files.output import Output, status_of
+from embedkit.files.output import Output
 from embedkit.files.paths import located
 from embedkit.files.reader import BytesReader
+from embedkit.files.status import status_of
 from embedkit.files.url import Url
 from embedkit.operations.batch.walk import Entry, Reason
 from embedkit.operations.extract import ProfileSource, extract, load_profile, several

@@ -13,18 +13,11 @@ from embedkit import containers
 from embedkit.containers.formats import FORMATS, SNIFF_BYTES
 from embedkit.errors import EmbedkitError, OptionError, RefusedError
 from embedkit.files.input import opened
-from embedkit.files.output import (
-    Dest,
-    is_file,
-    is_folder,
-    names_folder,
-    output_is_input,
-    status_of,
-    status_of_output,
-)
+from embedkit.files.output import Dest, output_is_input
 from embedkit.files.paths import StrPath, as_path, literal, located, output_path
 from embedkit.files.reader import BytesReader
 from embedkit.files.spellings import Spellings
+from embedkit.files.status import is_file, is_folder, names_folder, status_of, status_of_output
 from embedkit.files.url import Url
 from embedkit.operations import split
 from embedkit.operations.batch.file_list import FileList

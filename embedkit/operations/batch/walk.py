@@ -8,8 +8,8 @@ from typing import BinaryIO, Literal, NamedTuple
 from embedkit.errors import EmbedkitError, FileAccessError
 from embedkit.files import atomic
 from embedkit.files.input import name_of
-from embedkit.files.output import is_folder, status_of
 from embedkit.files.paths import located, url_refusal
+from embedkit.files.status import is_folder, same_place
 from embedkit.files.url import Url
 
 Reason = Literal["not-an-image", "folder-link", "broken-link", "output-exists", "duplicate"]
@@ -112,12 +112,3 @@ def _obstacle(child: os.DirEntry[str]) -> Reason | None:
         if child.is_dir():
             return "folder-link"
     return None if child.is_file() else "not-an-image"
-
-
-def same_place(one: str, other: str | None) -> bool:
-    if not other:
-        return False
-    if isinstance(one, Url) or isinstance(other, Url):
-        return isinstance(one, Url) and isinstance(other, Url) and one.identity == other.identity
-    first, second = status_of(one), status_of(other)
-    return bool(first and second and os.path.samestat(first, second))

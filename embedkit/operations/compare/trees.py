@@ -8,8 +8,8 @@ from typing import Any, BinaryIO
 
 from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError, NotAnImageError
 from embedkit.files.input import name_of, opened
-from embedkit.files.output import is_folder
 from embedkit.files.paths import located
+from embedkit.files.status import is_folder
 from embedkit.operations.batch.file_list import FileList
 from embedkit.operations.batch.job import Outcome, Task, failure
 from embedkit.operations.batch.walk import Entry, walk

@@ -19,9 +19,9 @@ from embedkit.containers import Format
 from embedkit.errors import OptionError, RefusedError
 from embedkit.files.draft import Draft
 from embedkit.files.input import Source, opened
-from embedkit.files.output import Dest, Output, is_descriptor, names_folder
+from embedkit.files.output import Dest, Output
 from embedkit.files.paths import output_path
-from embedkit.files.reader import BytesReader
+from embedkit.files.status import is_descriptor, names_folder
 from embedkit.files.uploads import ClientName
 from embedkit.findings import Warn
 from embedkit.limits import LimitOptions
@@ -34,7 +34,7 @@ from embedkit.operations.convert.policy import Policy
 from embedkit.operations.convert.source_file import SourceFile
 from embedkit.operations.edit import verifier
 from embedkit.operations.options import declared
-from embedkit.operations.result import Log, Result
+from embedkit.operations.result import Log, Result, description
 from embedkit.pixels.raster import Picture
 from embedkit.profile import Cicp, Profile
 from embedkit.records import Role
@@ -78,19 +78,19 @@ def _written(plan: Plan, output: Output, log: Log, frame: Picture | None = None)
     with _mindful_of(output.in_place), _converted(plan, output, frame) as (new, draft):
         warnings = log.close()
         verify = verifier(plan.format, new.profiles, by_name=new.action == "tagged")
-        size, head = _size(plan, new), BytesReader(new.content.peek(0, 32))
+        described = description(plan.format, new.content, _size(plan, new))
         data = output.write(new.content, verify, draft)
     colours = new.route.source if new.route else None
     return Result(
         action=new.action,
-        format=plan.format.name,
         path=output.path,
         data=data,
         source_profile=colours if isinstance(colours, Profile) else None,
         source_cicp=colours if isinstance(colours, Cicp) else None,
         source_origin=new.route.origin if new.route else None,
         warnings=(*warnings, *output.warnings),
-    ).describing(plan.format, head, size)
+        **described,
+    )
 
 
 def _size(plan: Plan, new: OutputFile) -> tuple[int, int]:

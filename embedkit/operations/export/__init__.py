@@ -7,8 +7,9 @@ from typing import Annotated, Literal, Unpack, get_args
 from embedkit import limits
 from embedkit.errors import OptionError, naming
 from embedkit.files.input import name_of
-from embedkit.files.output import Dest, names_folder
+from embedkit.files.output import Dest
 from embedkit.files.paths import as_path, output_path
+from embedkit.files.status import names_folder
 from embedkit.files.uploads import ClientName
 from embedkit.limits import LimitOptions
 from embedkit.operations.convert.options import ColourOptions, ColourSource

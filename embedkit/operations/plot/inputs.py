@@ -6,7 +6,8 @@ from dataclasses import replace
 from embedkit import containers
 from embedkit.errors import RefusedError
 from embedkit.files.input import opened
-from embedkit.files.output import Dest, status_of
+from embedkit.files.output import Dest
+from embedkit.files.status import status_of
 from embedkit.findings import Warn
 from embedkit.operations.convert.policy import Policy
 from embedkit.operations.convert.source_file import SourceFile

@@ -7,9 +7,10 @@ from contextlib import closing, contextmanager
 from embedkit.errors import FileAccessError
 from embedkit.files.atomic import AtomicFile
 from embedkit.files.input import Input
-from embedkit.files.output import Output, names_folder, status_of_output
+from embedkit.files.output import Output
 from embedkit.files.paths import StrPath, as_path, literal, located, output_path
 from embedkit.files.reader import FileReader, Splice
+from embedkit.files.status import names_folder, status_of_output
 from embedkit.files.url import Url
 from embedkit.operations.batch.job import Job, Outcome
 from embedkit.operations.batch.report.page import Page

@@ -8,7 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from functools import partial
 from typing import NamedTuple
 
-from embedkit.files.output import is_descriptor
+from embedkit.files.status import is_descriptor
 from embedkit.files.url import Url
 from embedkit.operations.batch.job import Job, Outcome, Task, WorkerError, failure
 from embedkit.operations.batch.workers.pool import Pool
