@@ -21,9 +21,18 @@ class EmbedkitError(Exception):
     code = "error"
     file: str | None = None
 
+    def __init__(self, *args: object, remedy: str = "", option: str = "") -> None:
+        """The message is the cause and then the `remedy`, which may be to pass the flag `option`.
+
+        A caller that cannot follow the remedy shows `cause` alone. Advice that holds for every
+        caller, such as to install a package, is therefore written as part of the cause.
+        """
+        self.cause, self.option = str(args[0]) if args else "", option
+        super().__init__(*([f"{self.cause}; {remedy}"] if remedy else args))
+
     def __str__(self) -> str:
-        cause = worded(super().__str__())
-        return f"{self.file}: {cause}" if self.file else cause
+        message = worded(super().__str__())
+        return f"{self.file}: {message}" if self.file else message
 
 
 class OptionError(ValueError):

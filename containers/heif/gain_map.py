@@ -8,6 +8,7 @@ from embedkit.containers.heif.metadata import read_metadata, remove_items, set_m
 from embedkit.containers.metadata import gains
 from embedkit.errors import UnsupportedError
 from embedkit.files.reader import Reader
+from embedkit.findings import unheard
 from embedkit.layouts.gain_map import GainMap
 from embedkit.records import Metadata, Role
 
@@ -29,7 +30,7 @@ def find(reader: Reader) -> GainMap:
     for item in filter(None, maps):
         if base in meta.targets(b"auxl", item):
             index = maps[item]
-            own, picture = read_metadata(reader, [index, file.primary], _unheard)
+            own, picture = read_metadata(reader, [index, file.primary], unheard)
             return GainMap(index, gains.from_xmp(own.xmp or b"", picture.exif or b""), index)
     raise UnsupportedError("it is not that of the primary image")
 
@@ -38,11 +39,7 @@ def removed(reader: Reader) -> Reader:
     """The file without its gain maps."""
     images = enumerate(File(reader).images)
     bare = {n: Metadata() for n, image in images if image.role is Role.GAIN_MAP}
-    file = File(reader := reader.spliced(set_metadata(reader, bare, _unheard)))
+    file = File(reader := reader.spliced(set_metadata(reader, bare, unheard)))
     maps = file.family(each.item for each in file.images if each.role is Role.GAIN_MAP)
     others = file.family(each.item for each in file.images if each.role is not Role.GAIN_MAP)
     return reader.spliced(remove_items(file, maps - others))
-
-
-def _unheard(code: str, message: str) -> None:
-    """The conversion reads the same metadata, and reports its faults."""

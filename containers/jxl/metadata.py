@@ -11,7 +11,7 @@ from embedkit.containers.jxl import reconstruction
 from embedkit.containers.jxl.image import parsed, top_boxes
 from embedkit.containers.metadata import c2pa
 from embedkit.files.reader import Reader, Splice
-from embedkit.findings import Warn
+from embedkit.findings import Warn, unheard
 from embedkit.layouts.boxes import pack_header
 from embedkit.layouts.jxl import LEVEL_10, OPENING, needs_level_10
 from embedkit.records import CREDENTIAL, Block, Metadata
@@ -53,7 +53,7 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     new, boxes, edit = metadata[0], top_boxes(reader), Edit()
     packed = [pack(b"Exif", bytes(4), new.exif)] if new.exif else []
     packed += [pack(b"xml ", new.xmp)] if new.xmp else []
-    (old,) = read_metadata(reader, [0], lambda code, message: None)
+    (old,) = read_metadata(reader, [0], unheard)
     for block in new.blocks:
         if block.label == _GAIN_MAP and block not in old.blocks:
             warn("gain-map-dropped", "the gain map is left out: it was made for the old pixels")

@@ -11,10 +11,9 @@ from embedkit import containers
 from embedkit.containers import Format
 from embedkit.errors import DamagedFileError, ProfileError
 from embedkit.files.input import Input, Source, opened
-from embedkit.findings import Finding, Severity
+from embedkit.findings import Finding, Severity, unheard
 from embedkit.limits import LimitOptions, overrides
 from embedkit.operations.convert.options import INK_LIMIT
-from embedkit.operations.result import unheard
 from embedkit.profile import ColorModel, Profile
 from embedkit.profile.rules import check_profile
 from embedkit.profile.suitability import wrong_class, wrong_model

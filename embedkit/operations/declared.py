@@ -7,7 +7,7 @@ from dataclasses import replace
 from embedkit.containers import Format
 from embedkit.errors import DamagedFileError, LimitError
 from embedkit.files.reader import Reader
-from embedkit.operations.result import unheard
+from embedkit.findings import unheard
 from embedkit.profile import Cicp, ColorModel, Profile
 from embedkit.records import Calibration, ImageRecord, Role, Signal, Survey
 

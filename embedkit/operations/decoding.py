@@ -63,7 +63,7 @@ def decode_all(
                         for watch in watching:
                             watch(band)
         except (UnsupportedError, RefusedError) as error:
-            undecoded[group[0]] = _cause(error)
+            undecoded[group[0]] = error.cause
     has_pages = bool(shapes) and all(source.images[i].role is not Role.PAGE for i in undecoded)
     return Decoded(digest.hexdigest(), tuple(shapes), undecoded, has_pages)
 
@@ -94,12 +94,6 @@ def plain(raster: Raster) -> Raster:
 
 def band_rows(raster: Raster) -> int:
     return max(_BAND_PIXELS // max(raster.width, 1), 1)
-
-
-def _cause(error: UnsupportedError | RefusedError) -> str:
-    """Without any advice on converting. That on installing an extra holds here too."""
-    message: str = error.args[0]
-    return message if "install" in message else message.split(";")[0].split(", which conv")[0]
 
 
 def _shape(raster: Raster, band: Samples) -> str:

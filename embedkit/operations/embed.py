@@ -7,11 +7,12 @@ from embedkit.containers import EditContext
 from embedkit.errors import ProfileError, RefusedError
 from embedkit.files.input import Source, opened
 from embedkit.files.output import Dest, Output
+from embedkit.findings import unheard
 from embedkit.limits import LimitOptions
 from embedkit.operations import declared
 from embedkit.operations.edit import editable, linked_profile, write_profiles
 from embedkit.operations.extract import ProfileSource, load_profile, several
-from embedkit.operations.result import Action, Log, Result, unheard
+from embedkit.operations.result import Action, Log, Result
 from embedkit.profile import ColorModel, Profile
 from embedkit.profile.profile import shortfall
 from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model

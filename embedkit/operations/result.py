@@ -74,10 +74,6 @@ def description(format: Format, content: Reader, size: tuple[int, int]) -> Descr
     )
 
 
-def unheard(code: str, message: str) -> None:
-    """Takes the warnings that concern nobody."""
-
-
 class Log:
     """Collects an operation's warnings, each once."""
 

@@ -218,8 +218,8 @@ class Plan:
 
     def _conversion(self, entry: Entry, path: Path) -> Task:
         """Its output may take another format's extension. No other batch imports `convert`."""
+        from embedkit.findings import unheard
         from embedkit.operations.convert import output_format
-        from embedkit.operations.result import unheard
 
         options = self._job.options
 

@@ -7,7 +7,7 @@ from embedkit import containers
 from embedkit.containers import EditContext
 from embedkit.errors import RefusedError
 from embedkit.files.reader import Reader
-from embedkit.operations.result import unheard
+from embedkit.findings import unheard
 from embedkit.profile import Profile
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from embedkit import containers
 from embedkit.errors import ProfileError, UnsupportedError, naming
 from embedkit.files.input import Input
+from embedkit.findings import unheard
 from embedkit.operations import split
 from embedkit.operations.compare.ciede2000 import delta_e
 from embedkit.operations.compare.comparison import Comparison
@@ -19,7 +20,7 @@ from embedkit.operations.convert.policy import Policy
 from embedkit.operations.convert.recolour import with_insets
 from embedkit.operations.convert.source_file import SourceFile
 from embedkit.operations.decoding import UNDECODED_DOCUMENT, band_rows, decode_all, groups, plain
-from embedkit.operations.result import Log, unheard
+from embedkit.operations.result import Log
 from embedkit.pixels import alpha
 from embedkit.pixels.orientation import turned
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type

@@ -53,15 +53,17 @@ def conformed(
 ) -> Raster:
     capacity = format.capacity
     if raster.model not in capacity.models:
-        in_tiff = raster.model in BY_NAME["tiff"].capacity.models
-        remedy = "pass --format tiff" if in_tiff else "choose another --to"
-        raise RefusedError(f"{format.label} cannot hold {raster.model.label} pixels; {remedy}")
+        cause = f"{format.label} cannot hold {raster.model.label} pixels"
+        if raster.model in BY_NAME["tiff"].capacity.models:
+            raise RefusedError(cause, remedy="pass --format tiff", option="format")
+        raise RefusedError(cause, remedy="choose another --to")
     if max(raster.width, raster.height) > capacity.max_side:
         in_png = raster.model in BY_NAME["png"].capacity.models
         raise RefusedError(
             f"{format.label} holds at most {capacity.max_side:,} pixels a side, and the image "
-            f"is {raster.width:,} x {raster.height:,}; "
-            f"pass --format {'png or tiff' if in_png else 'tiff'}"
+            f"is {raster.width:,} x {raster.height:,}",
+            remedy=f"pass --format {'png or tiff' if in_png else 'tiff'}",
+            option="format",
         )
     if raster.palette is not None and not (keep_palette and _holds_palette(capacity, raster)):
         raster = palette.expanded(raster, depth.bits)

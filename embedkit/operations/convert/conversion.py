@@ -182,6 +182,6 @@ def _mindful_of(in_place: bool) -> Iterator[None]:
     try:
         yield
     except RefusedError as error:
-        if in_place and "; pass --format" in error.args[0]:
+        if in_place and error.option == "format":
             error.args = (f"{error.args[0]}, with -o instead of --in-place",)
         raise

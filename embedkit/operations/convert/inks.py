@@ -7,10 +7,9 @@ import numpy as np
 
 from embedkit import pixels
 from embedkit.files.reader import FileReader
-from embedkit.findings import Warn
+from embedkit.findings import Warn, unheard
 from embedkit.operations.convert.plan import Plan
 from embedkit.operations.convert.policy import Policy, Route
-from embedkit.operations.result import unheard
 from embedkit.pixels.codec import Decoding
 from embedkit.pixels.ink import Coverage, totals
 from embedkit.pixels.palette import is_gray

@@ -89,9 +89,17 @@ class Policy:
         return self.to == srgb or Transform(srgb, self.to, target_pcc=self.target_pcc).is_identity
 
     def route(
-        self, model: ColorModel, signals: Sequence[Signal], keep_gray: bool, warn: Warn
+        self,
+        model: ColorModel,
+        signals: Sequence[Signal],
+        keep_gray: bool,
+        warn: Warn,
+        insist: bool = False,
     ) -> Route:
-        """The first usable source colour for pixels of `model`, linked to the target."""
+        """The first usable source colour for pixels of `model`, linked to the target.
+
+        With `insist` the colours are a profile's, not an image's, so nothing may stand in.
+        """
         stays_gray = keep_gray and model is ColorModel.GRAY and self.is_srgb
         target = Profile.load("sgray") if stays_gray else self.to
         embedded = first_profile(signals)
@@ -99,12 +107,15 @@ class Policy:
         if self.ends_in_link:
             warn("untagged", "a DeviceLink cannot tag the output; pass it as --via, with a --to")
         for signal in self._candidates(model, signals):
+            label = "the profile" if insist else _label(signal)
             try:
                 source = _resolve(signal, model, warn)
                 transform = self._link(source, target, model)
             except _Unusable as unusable:
+                if insist:
+                    raise ProfileError(*unusable.args) from None
                 passed_over = True
-                warn(unusable.code, f"{_label(signal)} is passed over: {unusable}")
+                warn(unusable.code, f"{label} is passed over: {unusable}")
                 continue
             if signal.origin == "colr" and _contradicts(embedded, signal):
                 warn(
@@ -113,12 +124,12 @@ class Policy:
                 )
             if isinstance(source, Profile) and damage(source):
                 passed_over = True
-                warn("profile-damaged", f"{_label(signal)} is used in part: {damage(source)}")
+                warn("profile-damaged", f"{label} is used in part: {damage(source)}")
             if is_rgb_on_gray(source, model):
-                warn(
-                    "profile-mismatch",
-                    f"{_label(signal)} is for RGB but the pixels are gray; its neutrals are used",
-                )
+                mismatch = f"{label} is for RGB but the pixels are gray"
+                if insist:
+                    raise ProfileError(mismatch)
+                warn("profile-mismatch", f"{mismatch}; its neutrals are used")
             elif embedded in (None, source) and not passed_over and _is_stated(signal, signals):
                 return Route(source, signal.origin, target, transform, True)
             return Route(source, signal.origin, target, transform, False)

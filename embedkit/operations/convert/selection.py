@@ -20,7 +20,9 @@ def images(plan: Plan) -> list[int]:
         in_png = plan.policy.to.model in BY_NAME["png"].capacity.models
         raise RefusedError(
             f"only the colour tables of a {format.label} can be rewritten, which is not "
-            f"enough for these options; pass --format {'png' if in_png else 'tiff'}"
+            "enough for these options",
+            remedy=f"pass --format {'png' if in_png else 'tiff'}",
+            option="format",
         )
     if chosen is not None:
         if _is_one_animation(source):
@@ -43,7 +45,9 @@ def images(plan: Plan) -> list[int]:
     several = len(pages) > 1 and not capacity.pages
     if several and plan.options["in_place"]:
         raise RefusedError(
-            f"{format.label} would hold one of the file's {len(pages):,} images; pass --format tiff"
+            f"{format.label} would hold one of the file's {len(pages):,} images",
+            remedy="pass --format tiff",
+            option="format",
         )
     if several and survey.companions:
         warn(

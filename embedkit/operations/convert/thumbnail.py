@@ -6,12 +6,11 @@ from embedkit import pixels
 from embedkit.containers import jpeg
 from embedkit.errors import DamagedFileError, EmbedkitError
 from embedkit.files.reader import BytesReader
-from embedkit.findings import Warn
+from embedkit.findings import Warn, unheard
 from embedkit.operations.convert.conform import Depth
 from embedkit.operations.convert.fitting import scaled
 from embedkit.operations.convert.policy import Route
 from embedkit.operations.convert.recolour import recoloured
-from embedkit.operations.result import unheard
 from embedkit.pixels.codec import Decoding, Encoding
 from embedkit.pixels.orientation import turned
 from embedkit.pixels.raster import Picture

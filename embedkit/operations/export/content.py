@@ -93,15 +93,9 @@ def _route(source: ColourSource, options: ColourOptions, warn: Warn) -> tuple[Po
                 return _route(load_profile(source), options, warn)
             return policy, policy.route(model, signals, False, heed)
 
-    def insist(code: str, message: str) -> None:
-        """An image would fall back on a default, but here the profile is the whole point."""
-        if code in ("profile-unusable", "profile-mismatch"):
-            raise ProfileError(message.partition(" is passed over: ")[2] or message)
-        heed(code, message.replace("--from", "the profile"))
-
     policy = Policy(options)
     model = source.model if isinstance(source, Profile) else ColorModel.RGB
-    return policy, policy.route(model, [Signal("from", source)], False, insist)
+    return policy, policy.route(model, [Signal("from", source)], False, heed, insist=True)
 
 
 def _device(colours: _Colours) -> _Colours:

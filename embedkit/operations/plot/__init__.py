@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, BinaryIO, Unpack
 
 from embedkit.errors import EmbedkitError, RefusedError, UnsupportedError
 from embedkit.files.paths import StrPath, output_path
-from embedkit.findings import Warn
+from embedkit.findings import Warn, unheard
 from embedkit.limits import LimitOptions, applied
 from embedkit.operations.extract import ProfileSource, load_profile, several
 from embedkit.operations.profiles import save
-from embedkit.operations.result import unheard
 from embedkit.wording import without_remedy
 
 if TYPE_CHECKING:

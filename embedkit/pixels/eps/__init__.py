@@ -53,7 +53,9 @@ def decode(request: Decoding[EpsLayout]) -> Iterator[Picture]:
             yield Picture((replace(picture.rasters[0], index=index),))
         return
     if request.rasterize is None:
-        raise RefusedError("EPS is a program, not pixels; pass --rasterize DPI to have it rendered")
+        raise RefusedError(
+            "EPS is a program, not pixels", remedy="pass --rasterize DPI to have it rendered"
+        )
     page = _page(record.layout.bounding_box, request.rasterize, request.warn)
     with loaded(content) as ghostscript:
         raster = _rendered(ghostscript, page, pages, request.warn)

@@ -54,10 +54,13 @@ class _Place(NamedTuple):
 
 
 def vector_refusal(name: str) -> UnsupportedError:
-    return UnsupportedError(
-        f"the picture has vector drawing, {name}, which converting would lose; "
-        "render it with a program that draws PICT, or use embed to change only its profile"
+    cause = f"the picture has vector drawing, {name}"
+    error = UnsupportedError(
+        f"{cause}, which converting would lose",
+        remedy="render it with a program that draws PICT, or use embed to change only its profile",
     )
+    error.cause = cause  # for `check` and `compare`, which convert nothing
+    return error
 
 
 class Canvas:
@@ -217,7 +220,8 @@ def _transferred(stroke: Stroke, source: Samples, old: Samples) -> Samples:
     if stroke.mode > _NOT | _CLEAR:
         raise UnsupportedError(
             f"a bitmap is drawn in QuickDraw's transfer mode {stroke.mode}, which embedkit does "
-            "not render; export the picture from a program that does"
+            "not render",
+            remedy="export the picture from a program that does",
         )
     ink = source if stroke.mode & _NOT else ~source
     front, back = np.array([stroke.port.foreground, stroke.port.background], np.uint8)

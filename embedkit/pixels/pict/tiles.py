@@ -69,7 +69,8 @@ def quicktime(image: QuickTimeImage, raster: Raster) -> Tile:
     if image.has_matte or b or c or a <= 0 or d <= 0:
         raise UnsupportedError(
             "a QuickTime image is rotated, mirrored or drawn through a matte, which embedkit "
-            "does not render; export the picture from a program that does"
+            "does not render",
+            remedy="export the picture from a program that does",
         )
     source = image.source
     if not source.width or not source.height:
@@ -89,7 +90,8 @@ def uncompressed(reader: Reader, image: QuickTimeImage) -> Raster:
     if codec != b"raw " or depth not in (16, 24, 32):
         raise UnsupportedError(
             f"the picture holds a {depth}-bit image in QuickTime's {repr(codec)[1:]} codec, which "
-            "embedkit does not decode; export it from a program that does"
+            "embedkit does not decode",
+            remedy="export it from a program that does",
         )
     stride = min(image.data_size or image.data.length, image.data.length) // max(height, 1)
     if stride * 8 < width * depth:

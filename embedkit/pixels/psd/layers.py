@@ -84,8 +84,8 @@ def _beyond_psd_tools(warn: Warn) -> Iterator[None]:
         except Exception as error:
             cause = verbatim(str(error) or type(error).__name__)
             raise UnsupportedError(
-                f"psd-tools cannot blend the layers ({cause}); "
-                "save the file again with Maximize Compatibility on"
+                f"psd-tools cannot blend the layers ({cause})",
+                remedy="save the file again with Maximize Compatibility on",
             ) from error
     if any(each.category is PSDDecompressionWarning for each in caught):
         warn("damaged-pixels", "a layer's channel cannot be decoded, and is taken as black")

@@ -147,7 +147,8 @@ class Directory:
         if bits not in depths or (photometric is Photometric.PALETTE and no_index):
             raise UnsupportedError(
                 f"{bits}-bit {known.name.lower()} {label(Photometric, photometric)} samples "
-                "cannot be decoded; save the image with 8 or 16 bits"
+                "cannot be decoded",
+                remedy="save the image with 8 or 16 bits",
             )
         return bits, known
 

@@ -34,7 +34,8 @@ def read_raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> 
     if record.model is ColorModel.UNKNOWN:
         raise UnsupportedError(
             f"TIFF photometric interpretation {label(Photometric, record.layout.photometric)} "
-            "has no colours that a profile describes; save the image as RGB first"
+            "has no colours that a profile describes",
+            remedy="save the image as RGB first",
         )
     with quietly():
         image = Directory(reader, record, warn)
@@ -83,7 +84,7 @@ def _bands(request: Decoding[TiffLayout], index: int) -> Generator[Samples, None
         image.reader.require(offset, count, "the pixel data")
     if feature := image.rare_feature():
         raise UnsupportedError(
-            f"{feature} cannot be decoded; save the image again, with LZW or Deflate"
+            f"{feature} cannot be decoded", remedy="save the image again, with LZW or Deflate"
         ) from failures[0]
     raise failures[0]
 
@@ -101,7 +102,7 @@ def _decoders(image: Directory, strict: bool) -> list[Callable[[], Iterator[Samp
         return [own, by_libtiff]
     if storage.planar and storage.subsampling != (1, 1):
         raise UnsupportedError(
-            "planar YCbCr with subsampled chroma cannot be decoded; save the image as RGB"
+            "planar YCbCr with subsampled chroma cannot be decoded", remedy="save the image as RGB"
         )
     if scheme == Compression.NONE or scheme in compression.BYTE_SCHEMES:
         return [own, by_libtiff, by_tifffile]

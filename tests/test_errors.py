@@ -1,0 +1,20 @@
+"""An error keeps its cause apart from its remedy, also on its way from a worker."""
+
+import errno
+import pickle
+
+import pytest
+
+from embedkit.errors import FileAccessError, OutOfMemoryError, RefusedError
+
+
+@pytest.mark.parametrize("kind", [RefusedError, FileAccessError, OutOfMemoryError])
+def test_a_remedy_survives_pickling(kind):
+    error = pickle.loads(pickle.dumps(kind("a; b", remedy="pass --force", option="force")))
+    assert (type(error), error.cause, error.option) == (kind, "a; b", "force")
+    assert (error.args, str(error)) == (("a; b; pass --force",), "a; b; pass force=True")
+
+
+def test_errors_take_the_arguments_of_their_built_in_bases():
+    assert RefusedError().args == ()
+    assert FileAccessError(errno.ENOENT, "missing").errno == errno.ENOENT
