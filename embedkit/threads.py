@@ -8,6 +8,7 @@ import queue
 import threading
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
+from contextlib import suppress
 from contextvars import copy_context
 from functools import partial
 from importlib import import_module
@@ -46,6 +47,15 @@ class Threads(Executor):
         else:
             _settle(future, call)
         return future
+
+    def awaited(self, future: Future[_T]) -> _T:
+        """Its result. Until that is ready, the caller takes on calls that no thread has begun."""
+        with suppress(queue.Empty):
+            while not future.done() and (item := self._calls.get_nowait()):
+                _settle(*item)
+                if not isinstance(error := item[0].exception(), Exception | None):
+                    raise error  # an interrupt does not wait for its turn
+        return future.result()
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Wait for the calls that have begun, and cancel the others."""

@@ -6,7 +6,7 @@ import pytest
 
 import embedkit
 from embedkit import cores
-from embedkit.pixels import codec
+from embedkit.pixels import overlap
 from embedkit.transform import plan
 from fixtures.scene import scene
 from tests.processes import on_linux, tree
@@ -44,7 +44,7 @@ def test_a_quota_is_the_tightest_of_the_groups(tmp_path, system, files, expected
 def test_codecs_keep_within_affinity_and_quota(monkeypatch, allowed, quota, expected):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(allowed), raising=False)
     monkeypatch.setattr(cores, "quota", lambda: quota)
-    assert codec.threads() == expected
+    assert overlap.threads() == expected
 
 
 @pytest.mark.parametrize("format", ["jpeg", "png", "tiff", "webp", "jp2", "avif", "jxl"])
@@ -53,7 +53,7 @@ def test_the_output_is_the_same_on_any_number_of_threads(monkeypatch, format):
     source = saved(scene(*size), "JPEG", "display-p3")
     outputs = set()
     for count in (1, 2, 7):
-        for module in (codec, plan):
+        for module in (overlap, plan):
             monkeypatch.setattr(module, "cores", lambda count=count: count)
         written = embedkit.to_srgb(source, format=format).data
         outputs.add((written, embedkit.convert(written, to="adobe-rgb", fit=200).data))

@@ -7,7 +7,6 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import BinaryIO, Generic, NamedTuple, Protocol
 
-from embedkit.cores import cores
 from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
@@ -78,11 +77,6 @@ class Encoder(Protocol):
 class Inflater(Protocol):
     def inflated(self, reader: Reader, warn: Warn) -> Reader:
         """The file with its metadata in a form that the adapter can read."""
-
-
-def threads() -> int:
-    """How many threads a codec library may use."""
-    return min(8, cores())
 
 
 @contextmanager

@@ -5,13 +5,18 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future
 from typing import TypeVar
 
-from embedkit.pixels.codec import threads
+from embedkit.cores import cores
 from embedkit.threads import Threads
 
 _T = TypeVar("_T")
 _U = TypeVar("_U")
 _AHEAD = 2
-_QUEUED = 6
+_QUEUED = 2
+
+
+def threads() -> int:
+    """How many threads one step, or a codec library, may use."""
+    return min(8, cores())
 
 
 def ahead(items: Iterator[_T]) -> Generator[_T, None, None]:
@@ -24,13 +29,16 @@ def ahead(items: Iterator[_T]) -> Generator[_T, None, None]:
 
 
 def in_parallel(work: Callable[[_T], _U], items: Iterable[_T]) -> Iterator[_U]:
-    """`work` on each of `items`, in order, with a bounded number under way."""
+    """`work` on each of `items`, in order, with a bounded number under way.
+
+    The caller's thread makes the items, and shares in the work whenever it is ahead.
+    """
     workers = threads()
     running: deque[Future[_U]] = deque()
-    with Threads(workers) as pool:
+    with Threads(workers - 1) as pool:
         for item in items:
             running.append(pool.submit(work, item))
             if len(running) > workers + _QUEUED:
-                yield running.popleft().result()
+                yield pool.awaited(running.popleft())
         while running:
-            yield running.popleft().result()
+            yield pool.awaited(running.popleft())

@@ -3,16 +3,18 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from embedkit.layouts import Layout
+from embedkit.pixels.overlap import in_parallel
 from embedkit.profile import ColorModel
 from embedkit.records import Resolution, Role, Signal
 
 Samples = NDArray[Any]
+_T = TypeVar("_T")
 
 UNEVEN_DEPTHS = (3, 5, 6, 7)
 """Rounded to 8 bits, samples of these would be off by enough to show after a transform."""
@@ -110,8 +112,31 @@ class Raster:
                         break
 
     def mapped(self, change: Callable[[Samples], Samples], **fields: Any) -> "Raster":
-        """This raster with `change` applied to each band, and with other `fields`."""
-        return replace(self, bands=lambda: map(change, self.bands()), **fields)
+        """This raster with `change` applied to each band, and with other `fields`.
+
+        `change` must treat each row alone, since `worked` gives it strips on several threads.
+        """
+        return replace(self, bands=_Changed(self.bands, change), **fields)
+
+    def worked(self, work: Callable[[Samples], _T], rows: int) -> Iterator[_T]:
+        """What `work` makes of each of the `strips`, in order, on several threads.
+
+        The changes last `mapped` are made on those threads too, so a strip stays in one cache.
+        """
+        if not isinstance(self.bands, _Changed):
+            return in_parallel(work, self.strips(rows))
+        before, change = self.bands.before, self.bands.change
+        return replace(self, bands=before).worked(lambda strip: work(change(strip)), rows)
+
+
+class _Changed:
+    def __init__(
+        self, before: Callable[[], Iterator[Samples]], change: Callable[[Samples], Samples]
+    ) -> None:
+        self.before, self.change = before, change
+
+    def __call__(self) -> Iterator[Samples]:
+        return map(self.change, self.before())
 
 
 @dataclass(frozen=True)

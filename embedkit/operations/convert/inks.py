@@ -69,7 +69,7 @@ def watched(raster: Raster, route: Route, warn: Warn) -> Raster:
                 )
         return band
 
-    return raster.mapped(look) if looking else raster
+    return replace(raster, bands=lambda: map(look, raster.bands())) if looking else raster
 
 
 def within_limit(raster: Raster, percent: float | None) -> Raster:

@@ -6,10 +6,11 @@ from math import log2
 import imagecodecs
 import numpy as np
 
-from embedkit.pixels.codec import Encoding, library_errors, threads
+from embedkit.pixels.codec import Encoding, library_errors
 from embedkit.pixels.heif.amendments import coded_data, timed, with_alpha
 from embedkit.pixels.heif.libraries import require_within_libavif
 from embedkit.pixels.heif.rate import SourceRate, held, room
+from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, narrow
 from embedkit.profile import ColorModel
 

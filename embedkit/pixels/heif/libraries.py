@@ -5,7 +5,8 @@ import numpy as np
 
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.layouts.heif import HeifLayout, HeifView, Mosaic
-from embedkit.pixels.codec import library_errors, threads
+from embedkit.pixels.codec import library_errors
+from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Samples, narrow, widen
 from embedkit.profile import Cicp
 

@@ -21,7 +21,8 @@ from embedkit.files import scratch
 from embedkit.files.reader import FileReader, Reader
 from embedkit.layouts import Area
 from embedkit.layouts.jp2.codestream import Codestream, Component
-from embedkit.pixels.codec import library_errors, threads
+from embedkit.pixels.codec import library_errors
+from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Samples
 
 _OLDEST_VERSION = (2, 4)

@@ -14,7 +14,8 @@ from embedkit.layouts.boxes import pack
 from embedkit.layouts.jp2.codestream import Codestream, Coding, Component, redeclared
 from embedkit.layouts.jp2.header import preamble
 from embedkit.layouts.jp2.spaces import SRGB, enumerated
-from embedkit.pixels.codec import library_errors, threads
+from embedkit.pixels.codec import library_errors
+from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Samples
 
 _DECODING = "decode the JPEG 2000 codestream"

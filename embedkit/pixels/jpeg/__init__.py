@@ -1,6 +1,6 @@
 """JPEG pixels through libjpeg-turbo, decoded straight into the array that is then converted."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -79,9 +79,10 @@ def _raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Rast
         if not streams:
             return iter([_in_one_piece(record, coding, request)])
         decoded = _streamed(record, coding, request, scale)
-        if record.height <= band_rows(record.width):
-            return decoded
-        return stack.enter_context(closing(ahead(decoded)))
+        # Encoders have threads of their own, but shrinking takes up the caller's.
+        if index in request.shrinks and record.height > band_rows(record.width, record.height):
+            decoded = ahead(decoded)
+        return stack.enter_context(closing(decoded))
 
     raster = Raster(
         record.width,
@@ -124,7 +125,7 @@ def _unsupported(record: ImageRecord, coding: Coding) -> str | None:
 
 def _streamed(
     record: ImageRecord, coding: Coding, request: Decoding, scale: int
-) -> Iterator[Samples]:
+) -> Generator[Samples, None, None]:
     mode = MODES[record.model]
     ending = yield from Decoder(coding, mode, record.width, record.height, scale).bands()
     if ending.last is None:

@@ -11,11 +11,11 @@ import numpy as np
 from PIL import Image
 
 from embedkit.layouts.jpeg import END_OF_IMAGE, Coding
-from embedkit.pixels.codec import library_errors, threads
+from embedkit.pixels.codec import library_errors
 from embedkit.pixels.jpeg import intervals
 from embedkit.pixels.jpeg.canvas import Canvas
 from embedkit.pixels.jpeg.encoder import band_rows
-from embedkit.pixels.overlap import in_parallel
+from embedkit.pixels.overlap import in_parallel, threads
 from embedkit.pixels.raster import Samples
 
 _LEAST_FEED, _MOST_FEED = 1 << 12, 1 << 16
@@ -42,7 +42,7 @@ class Decoder:
         self._coding, self._mode, self._scale = coding, mode, scale
         self._stored_size = width, height
         self._width, self._height = self._scaled(width), self._scaled(height)
-        self._rows, self._colours = band_rows(self._width), len(coding.sampling)
+        self._rows, self._colours = band_rows(self._width, self._height), len(coding.sampling)
 
     def bands(self) -> Bands:
         # Decoding is under half the work, so with two cores one decoder is never waited for.

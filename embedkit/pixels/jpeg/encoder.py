@@ -7,7 +7,7 @@ scan is one restart interval of the whole (ITU-T T.81 B.2.4.4), so they are simp
 import io
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any, BinaryIO, NamedTuple
 
@@ -15,10 +15,17 @@ import numpy as np
 
 from embedkit.errors import EmbedkitError
 from embedkit.findings import Warn
-from embedkit.layouts.jpeg import ADOBE_TRANSFORM, JFIF_DENSITY, Coding, JpegLayout, landmarks
+from embedkit.layouts.jpeg import (
+    ADOBE_TRANSFORM,
+    END_OF_IMAGE,
+    JFIF_DENSITY,
+    Coding,
+    JpegLayout,
+    landmarks,
+)
 from embedkit.pixels.codec import Encoding, library_errors
 from embedkit.pixels.jpeg import mpo, planes
-from embedkit.pixels.overlap import in_parallel
+from embedkit.pixels.jpeg.mpo import Piece
 from embedkit.pixels.pillow import as_image, underlying
 from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.profile import ColorModel
@@ -35,21 +42,24 @@ _SUBSAMPLINGS: dict[tuple[float, float], str] = {(1, 1): "4:4:4", (2, 1): "4:2:2
 _SPARSE = 0.6
 _TINY = 4096  # bytes, of which the usual tables themselves would take a tenth
 _BAND_PIXELS = 1 << 18
+_MANY_BANDS = 32
 _DENSITY_OFFSET = 13
 _RESTART_INTERVAL = b"\xff\xdd\x00\x04"
 _YCCK = 2
 
 
-def band_rows(width: int) -> int:
+def band_rows(width: int, height: int) -> int:
     """The height of a band: whole rows of blocks, and few enough blocks for one interval."""
-    return max(1, _BAND_PIXELS // width // 16) * 16
+    # Each band has a fixed cost, so they are doubled where that leaves plenty to share out.
+    pixels = _BAND_PIXELS * (2 if width * height > _MANY_BANDS * _BAND_PIXELS else 1)
+    return max(1, pixels // width // 16) * 16
 
 
 def encode(picture: Picture, request: Encoding) -> None:
     if len(picture.rasters) > 1:
-        request.out.writelines(mpo.streams(picture.rasters, partial(_stream, request=request)))
+        request.out.writelines(mpo.streams(picture.rasters, partial(_pieces, request=request)))
     else:
-        request.out.write(_stream(picture.rasters[0], request))
+        request.out.writelines(_pieces(picture.rasters[0], request))
 
 
 class _Plan(NamedTuple):
@@ -60,7 +70,8 @@ class _Plan(NamedTuple):
     """Each component's factors, where they are none that Pillow writes."""
 
 
-def _stream(raster: Raster, request: Encoding) -> bytearray:
+def _pieces(raster: Raster, request: Encoding) -> Iterator[Piece]:
+    """One image's stream. The first piece holds all of the header."""
     coding = raster.layout.coding if isinstance(raster.layout, JpegLayout) else None
     if coding and not raster.lossy:
         request.warn("encoding-changed", "lossless JPEG is written as lossy; try --format png")
@@ -77,7 +88,8 @@ def _stream(raster: Raster, request: Encoding) -> bytearray:
         plan.options["dpi"] = (1, 1)  # or there is no JFIF segment to hold the density
     if plan.ycck:
         raster = raster.mapped(planes.ycck)
-    mode, rows = MODES[raster.model], band_rows(raster.width)
+    mode, rows = MODES[raster.model], band_rows(raster.width, raster.height)
+    rest: Iterable[Piece] = ()
     if coding and coding.process == "progressive":
         stream = _in_two_passes(mode, plan, "progressive", _gathered(raster), request.warn)
     elif coding and coding.is_optimised and _is_sparse(raster, coding):
@@ -85,20 +97,21 @@ def _stream(raster: Raster, request: Encoding) -> bytearray:
     elif raster.height <= rows or plan.sampling:
         stream = _in_one_piece(mode, plan, raster.array())
     else:
-        encode_band = partial(_encoded, mode, plan.options, threaded=True)
-        stream = _joined(in_parallel(encode_band, raster.strips(rows)), raster, rows)
+        bands = raster.worked(partial(_encoded, mode, plan.options, threaded=True), rows)
+        stream, rest = _first_interval(next(bands), raster, rows), _further_intervals(bands)
     if plan.ycck:
         stream[stream.index(b"Adobe") + ADOBE_TRANSFORM] = _YCCK
     if raster.resolution and stream[6:11] == b"JFIF\0":
         JFIF_DENSITY.pack_into(stream, _DENSITY_OFFSET, *_density(raster.resolution))
-    return stream
+    yield stream
+    yield from rest
 
 
 def _gathered(raster: Raster) -> Samples:
     """All the bands, laid out as Pillow holds them, so that they are copied only once."""
     step, top = len(MODES[raster.model]), 0
     whole = np.empty((raster.height, raster.width, step), np.uint8)
-    for band in raster.bands():
+    for band in raster.worked(lambda band: band, band_rows(raster.width, raster.height)):
         if len(band) == raster.height:
             return band
         padded = underlying(band, step)
@@ -196,20 +209,22 @@ def _sink(threaded: bool) -> BinaryIO:
     return tempfile.TemporaryFile(buffering=0) if threaded else io.BytesIO()
 
 
-def _joined(bands: Iterator[bytes], raster: Raster, rows: int) -> bytearray:
-    stream = bytearray()
-    for number, band in enumerate(bands):
-        frame, scan, data = landmarks(band)
-        if number:
-            stream += bytes((0xFF, 0xD0 + (number - 1) % 8))
-        else:
-            across, down = divmod(band[frame + 11], 16)
-            blocks = -(-raster.width // (8 * across)) * (rows // (8 * down))
-            stream += band[: frame + 5] + raster.height.to_bytes(2) + band[frame + 7 : scan]
-            stream += _RESTART_INTERVAL + blocks.to_bytes(2) + band[scan:data]
-        stream += memoryview(band)[data:-2]
-    stream += b"\xff\xd9"
+def _first_interval(band: bytes, raster: Raster, rows: int) -> bytearray:
+    """The first band's stream, under a header for the whole image, and without its end."""
+    frame, scan, _ = landmarks(band)
+    across, down = divmod(band[frame + 11], 16)
+    blocks = -(-raster.width // (8 * across)) * (rows // (8 * down))
+    stream = bytearray(band[:-2])
+    stream[frame + 5 : frame + 7] = raster.height.to_bytes(2)
+    stream[scan:scan] = _RESTART_INTERVAL + blocks.to_bytes(2)
     return stream
+
+
+def _further_intervals(bands: Iterator[bytes]) -> Iterator[Piece]:
+    for number, band in enumerate(bands):
+        yield bytes((0xFF, 0xD0 + number % 8))
+        yield memoryview(band)[landmarks(band)[2] : -2]
+    yield END_OF_IMAGE
 
 
 def _density(resolution: Resolution) -> tuple[int, int, int]:

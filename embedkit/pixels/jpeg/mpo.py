@@ -1,14 +1,18 @@
 """Putting the images of an MPO or Ultra HDR file together again under their own MPF index."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from embedkit.layouts.jpeg import JpegLayout, segment_end
 from embedkit.pixels.raster import Raster
 
+Piece = bytes | bytearray | memoryview
+
 _INDEX_OFFSET = 8  # past the segment's marker, its length and "MPF\0"
 
 
-def streams(rasters: Sequence[Raster], encode: Callable[[Raster], bytearray]) -> list[bytearray]:
+def streams(
+    rasters: Sequence[Raster], encode: Callable[[Raster], Iterable[Piece]]
+) -> list[bytearray]:
     """Each image with the MPF segment that it had, and with its new place in the first one's."""
     made, entries = list[bytearray](), []
     for raster in rasters:
@@ -18,7 +22,7 @@ def streams(rasters: Sequence[Raster], encode: Callable[[Raster], bytearray]) ->
         if made and not (raster.role.holds_colours or raster.resized or raster.upright):
             stream = bytearray(layout.stream.peek(0, layout.entry.size))
         else:
-            stream = encode(raster)
+            stream = bytearray().join(encode(raster))
             place = segment_end(stream, 2)  # libjpeg opens with a JFIF or an Adobe segment
             stream[place:place] = layout.stream.read(*layout.mpf) if layout.mpf else b""
         made.append(stream)

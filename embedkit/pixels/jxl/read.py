@@ -14,8 +14,9 @@ from embedkit.layouts import jxl
 from embedkit.layouts.jxl import JxlLayout
 from embedkit.layouts.jxl.colour import LINEAR, Colour, Space
 from embedkit.layouts.jxl.header import ALPHA, BLACK, OPTIONAL, SPOT, Depth, Header
-from embedkit.pixels.codec import Decoding, library_errors, threads
+from embedkit.pixels.codec import Decoding, library_errors
 from embedkit.pixels.jxl import xyb
+from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, widen
 from embedkit.profile import ColorModel, Profile
 from embedkit.profile.colorimetry import D65_XY

@@ -16,8 +16,9 @@ from embedkit.layouts.jxl import header as headers
 from embedkit.layouts.jxl.colour import Colour
 from embedkit.layouts.jxl.header import ALPHA, BLACK, Animation, Depth, Header
 from embedkit.pixels import alpha
-from embedkit.pixels.codec import Encoding, library_errors, threads
+from embedkit.pixels.codec import Encoding, library_errors
 from embedkit.pixels.jxl import xyb
+from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, narrow
 from embedkit.profile import ColorModel, Profile
 

@@ -9,7 +9,7 @@ import pytest
 import embedkit
 from embedkit.containers import jpeg as adapter
 from embedkit.files.reader import BytesReader
-from embedkit.pixels import codec
+from embedkit.pixels import overlap
 from embedkit.pixels.jpeg import intervals
 from embedkit.pixels.jpeg.canvas import Canvas
 from fixtures.make_jpeg import jpeg
@@ -25,7 +25,7 @@ ROWS = jpeg(NOISY, "display-p3", restart_marker_rows=1)
 
 @pytest.fixture
 def on_cores(monkeypatch):
-    return lambda count: monkeypatch.setattr(codec, "cores", lambda: count)
+    return lambda count: monkeypatch.setattr(overlap, "cores", lambda: count)
 
 
 def parts(data):
