@@ -1,6 +1,5 @@
 """A JPEG's Exif, XMP, IPTC, comments, other application segments and trailer."""
 
-import hashlib
 import re
 import struct
 from collections.abc import Iterator, Sequence
@@ -132,7 +131,9 @@ def _xmp_segments(packet: bytes, warn: Warn) -> Iterator[bytes]:
         return
 
     def digest(extension: bytes) -> str:
-        return hashlib.md5(extension, usedforsecurity=False).hexdigest().upper()
+        from hashlib import md5  # it loads OpenSSL
+
+        return md5(extension, usedforsecurity=False).hexdigest().upper()
 
     if (halves := xmp.split(packet, XMP.room, digest)) is None:
         warn("metadata-dropped", "the XMP is too long for JPEG, and too damaged to divide")

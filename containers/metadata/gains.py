@@ -6,7 +6,6 @@ and of the alternate, and for each channel its minimum, maximum, gamma and the o
 
 import struct
 from collections.abc import Iterator
-from fractions import Fraction
 from math import log2
 
 from embedkit.containers.ifd import Tag, Tiff
@@ -60,6 +59,8 @@ def from_iso(data: bytes) -> Gains:
 
 
 def to_iso(gains: Gains) -> bytes:
+    from fractions import Fraction  # slow to import
+
     channels, headrooms = gains.channels, (gains.sdr_headroom, gains.hdr_headroom)
     if gains.base_is_hdr:
         channels, headrooms = tuple(map(_offsets_exchanged, channels)), headrooms[::-1]

@@ -1,12 +1,12 @@
 """Turning and mirroring a raster. A large one goes through a temporary file."""
 
-import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from embedkit.files import scratch
 from embedkit.layouts.orientation import LEFTWARD, SWAPPED, UPWARD
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.raster import Raster, Samples, sample_type
@@ -42,7 +42,7 @@ def _bands(raster: Raster, orientation: int) -> Iterator[Samples]:
 def _spilled(raster: Raster, orientation: int, rows: int) -> Iterator[Samples]:
     """Each strip is turned and written as a block. A band takes rows of one block, or of all."""
     swap, down, across = _steps(orientation)
-    with library_errors("turn the image in a temporary file"), tempfile.TemporaryFile() as file:
+    with library_errors("turn the image in a temporary file"), scratch.file() as (file, _):
         blocks = []
         for strip in raster.strips(rows):
             block = _turned(strip, orientation)

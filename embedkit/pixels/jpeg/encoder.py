@@ -6,12 +6,12 @@ scan is one restart interval of the whole (ITU-T T.81 B.2.4.4), so they are simp
 
 import io
 import os
-import tempfile
 from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
+from PIL import JpegImagePlugin
 
 from embedkit.errors import EmbedkitError
 from embedkit.findings import Warn
@@ -197,16 +197,23 @@ def _in_one_piece(mode: str, plan: _Plan, pixels: Samples) -> bytearray:
 
 def _encoded(mode: str, options: dict[str, Any], pixels: Samples, threaded: bool = False) -> bytes:
     with library_errors("encode the JPEG"), _sink(threaded) as sink:
-        as_image(mode, pixels).save(sink, "JPEG", **options)
+        # Image.save would first import four other formats' plug-ins.
+        image = as_image(mode, pixels)
+        image.encoderinfo = options
+        JpegImagePlugin._save(image, sink, "")
         sink.seek(0)
         return sink.read()
 
 
 def _sink(threaded: bool) -> BinaryIO:
     """Pillow releases the GIL only while it encodes to a file descriptor."""
-    if threaded and hasattr(os, "memfd_create"):
+    if not threaded:
+        return io.BytesIO()
+    if hasattr(os, "memfd_create"):
         return open(os.memfd_create("jpeg"), "w+b", buffering=0)
-    return tempfile.TemporaryFile(buffering=0) if threaded else io.BytesIO()
+    from tempfile import TemporaryFile
+
+    return TemporaryFile(buffering=0)
 
 
 def _first_interval(band: bytes, raster: Raster, rows: int) -> bytearray:
