@@ -6,6 +6,7 @@ nothing, and holds no policy: whether a profile suits the pixels is decided abov
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple, Protocol
 
 from embedkit.containers.formats import FORMATS, SNIFF_BYTES, Format
@@ -74,12 +75,21 @@ def identify(reader: Reader) -> Format:
 
 
 def sniff(reader: Reader) -> Format | None:
-    head = reader.peek(0, SNIFF_BYTES)
+    return format_of(reader.peek(0, SNIFF_BYTES))
+
+
+def format_of(head: bytes) -> Format | None:
+    """The format that a file's first `SNIFF_BYTES` bytes show."""
     for format in FORMATS:
-        if re.match(format.signature, head, re.DOTALL):
+        if _compiled(format.signature).match(head):
             # PICT's signature is so weak that a profile can match it by chance.
             return None if format.name == "pict" and has_magic(head) else format
     return None
+
+
+@cache
+def _compiled(signature: bytes) -> re.Pattern[bytes]:
+    return re.compile(signature, re.DOTALL)
 
 
 def is_profile(reader: Reader) -> bool:

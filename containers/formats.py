@@ -1,5 +1,6 @@
 """The table of formats: how each is recognised, and what embedkit can do with it."""
 
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Literal, NamedTuple, cast
 
@@ -80,7 +81,7 @@ class Format(NamedTuple):
 
     @property
     def adapter(self) -> "ConvertingAdapter":
-        return cast("ConvertingAdapter", import_module(f"{__package__}.{self.package}"))
+        return _adapter(self.package)
 
     @property
     def is_written(self) -> bool:
@@ -91,6 +92,11 @@ class Format(NamedTuple):
     def is_encoded(self) -> bool:
         """Whether any image can be converted to it."""
         return self.is_written and not self.only_palettes
+
+
+@cache
+def _adapter(package: str) -> "ConvertingAdapter":
+    return cast("ConvertingAdapter", import_module(f"{__package__}.{package}"))
 
 
 SNIFF_BYTES = 1024

@@ -11,12 +11,12 @@ from embedkit.containers import EditContext
 from embedkit.containers.jpeg import coding, icc, mpf, samsung, segments
 from embedkit.containers.jpeg.mpf import Member
 from embedkit.containers.jpeg.segments import EXIF, ISO_GAIN_MAP, JFIF, MPF, XMP, Header
-from embedkit.containers.metadata import c2pa, exif
+from embedkit.containers.metadata import c2pa
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
-from embedkit.findings import Finding, Severity, Warn
+from embedkit.findings import Finding, Warn
 from embedkit.layouts import Span
-from embedkit.layouts.jpeg import APP11, DNL, JFIF_DENSITY, JpegLayout
+from embedkit.layouts.jpeg import APP11, DNL, JFIF_DENSITY, JpegLayout, MpIndex
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import ImageRecord, Metadata, Resolution, Role, Signal, Survey
 
@@ -25,7 +25,7 @@ _PER_INCH = {1: 1.0, 2: 2.54}
 _MODELS = {1: ColorModel.GRAY, 3: ColorModel.RGB, 4: ColorModel.CMYK}
 _ROLES = {0x01: Role.PREVIEW, 0x02: Role.PAGE, 0x03: Role.PAGE}
 _GAIN_MAP_TYPE = 0x050000
-_GAIN_MAP_XMP = re.compile(rb"ns\.adobe\.com/hdr-gain-map/|ns\.apple\.com/HDRGainMap/|:hdrgainmap")
+_GAIN_MAP_XMP = rb"ns\.adobe\.com/hdr-gain-map/|ns\.apple\.com/HDRGainMap/|:hdrgainmap"
 
 
 def survey(reader: Reader) -> Survey[JpegLayout]:
@@ -35,35 +35,33 @@ def survey(reader: Reader) -> Survey[JpegLayout]:
     faults: list[Finding] = []
     for number, member in enumerate(found):
         signal, chunk_faults = icc.read(reader, member.header)
-        record = _record(reader, number, signal)
+        record = _record(reader, member, _limit(reader, found, number), index, signal)
         if number in gain_maps:
             record = replace(record, role=Role.GAIN_MAP)
         elif number:
             record = replace(record, role=_role(member, record, images[0]))
         images.append(record)
         faults += [replace(fault, index=number) for fault in chunk_faults]
-    if len(index.entries) > len(found):
-        message = f"The MPF index lists {len(index.entries)} images, but {len(found)} can be found."
-        faults.append(Finding("jpeg-mpf-dangling", Severity.WARNING, "CIPA DC-007 5.2.3", message))
-    if any(entry.stale for entry in index.entries):
-        message = "The MPF index gives a wrong offset for an image, so other readers will miss it."
-        faults.append(Finding("jpeg-mpf-offset", Severity.WARNING, "CIPA DC-007 5.2.3", message))
-    signed = any(s.marker == APP11 and c2pa.is_store(s.head) for s in found[0].header.segments)
+    if index.entries:
+        faults += mpf.faults(found, index)
+    boxes = found[0].header.by_marker.get(APP11)
+    signed = boxes is not None and any(c2pa.is_store(segment.head) for segment in boxes)
     return Survey(tuple(images), tuple(faults), companions=len(images) > 1, signed=signed)
 
 
 def truncation(reader: Reader, survey: Survey) -> str | None:
-    found, _ = mpf.members(reader)
+    found, index = mpf.members(reader)
     for number, (header, entry) in enumerate(found):
         limit = _limit(reader, found, number)
-        listed = [entry.start + entry.size] if entry and entry.size else []
-        ends = (end for end in (limit, *listed) if header.end < end <= limit)
-        if any(segments.ends_at(reader, end) for end in ends):
+        if header.end < limit and segments.ends_at(reader, limit):
+            continue
+        listed = entry.start + entry.size if entry and entry.size else 0
+        if header.end < listed < limit and segments.ends_at(reader, listed):
             continue
         if not segments.ending(reader.window(0, limit), header).marked:
             name = f"image {number}" if len(found) > 1 else "the JPEG"
             return f"the pixel data of {name} has no end marker"
-    if any(entry.start + entry.size > reader.size for entry in mpf.broken(reader)):
+    if index.entries and any(each.start + each.size > reader.size for each in mpf.broken(reader)):
         return f"the file ends in the header of image {len(found)}"
     return None
 
@@ -77,7 +75,8 @@ def set_profiles(
         for number, profile in profiles.items()
         for splice in icc.write(reader, found[number].header, profile)
     ]
-    splices += _directory_repairs(reader, found, splices)
+    if len(found) > 1:
+        splices += _directory_repairs(reader, found, splices)
     splices = _completed(reader, splices)
     return splices + _trailer_repairs(reader, splices)
 
@@ -109,7 +108,7 @@ def _completed(reader: Reader, splices: list[Splice]) -> list[Splice]:
     """`splices`, which lie in the images' headers, and what keeps the file sound after them."""
     found, index = mpf.members(reader)
     splices = splices + [junk for member in found for junk in _bared_junk(member.header, splices)]
-    return splices + mpf.repairs(found, index, splices)
+    return splices + mpf.repairs(found, index, splices) if index.entries else splices
 
 
 def _bared_junk(header: Header, splices: list[Splice]) -> Iterator[Splice]:
@@ -139,9 +138,10 @@ def _limit(reader: Reader, found: list[Member], number: int) -> int:
     return segments.outer_limit(reader, found[number].header)
 
 
-def _record(reader: Reader, number: int, profile: Signal | None) -> ImageRecord[JpegLayout]:
-    found, index = mpf.members(reader)
-    header, entry = found[number]
+def _record(
+    reader: Reader, member: Member, limit: int, index: MpIndex, profile: Signal | None
+) -> ImageRecord[JpegLayout]:
+    header, entry = member
     frame = header.frame
     if len(frame.head) < _FRAME.size:
         raise DamagedFileError("the JPEG's frame header is too short")
@@ -149,20 +149,25 @@ def _record(reader: Reader, number: int, profile: Signal | None) -> ImageRecord[
     if not height:  # a scanner may state it after the first scan (ITU-T T.81 B.2.5)
         first = next(segments.later_segments(reader, header), None)
         height = int.from_bytes(first.head[:2]) if first and first.marker == DNL else 0
-    blob = header.first(reader, EXIF)
-    facts = exif.facts(blob)
-    signals = [*([profile] if profile else []), *exif.signals(blob)]
-    density = _density(header.first(reader, JFIF)[2:])  # past the version
-    stream = reader.window(header.offset, _limit(reader, found, number) - header.offset)
+    signals: tuple[Signal, ...] = (profile,) if profile else ()
+    resolution = _density(header.first(reader, JFIF)[2:])  # past the version
+    if blob := header.first(reader, EXIF):
+        from embedkit.containers.metadata import exif
+
+        signals += exif.signals(blob)
+        if not (resolution and resolution.absolute):
+            resolution = exif.facts(blob).resolution or resolution
+    stream = reader.window(header.offset, limit - header.offset)
     read_coding = partial(coding.read, reader, header, stream, height)
-    own_mpf = next((Span(s.offset - header.offset, s.length) for s in header.all(MPF)), None)
+    own = header.all(MPF)
+    own_mpf = Span(own[0].offset - header.offset, own[0].length) if own else None
     return ImageRecord(
         width,
         height,
         _MODELS.get(components, ColorModel.MULTICHANNEL),
         depth,
-        tuple(signals),
-        resolution=density if density and density.absolute else facts.resolution or density,
+        signals,
+        resolution=resolution,
         details=(("process", coding.process_of(header)),),
         layout=JpegLayout(stream, read_coding, own_mpf, entry, index),
     )
@@ -179,9 +184,11 @@ def _density(jfif: bytes) -> Resolution | None:
 
 def _gain_maps(reader: Reader, found: list[Member]) -> list[int]:
     """The images that call themselves gain maps; else the one that the first image announces."""
+    if len(found) == 1:
+        return []
 
     def speaks_of_one(header: Header) -> bool:
-        return bool(header.all(ISO_GAIN_MAP) or _GAIN_MAP_XMP.search(header.first(reader, XMP)))
+        return bool(header.all(ISO_GAIN_MAP) or re.search(_GAIN_MAP_XMP, header.first(reader, XMP)))
 
     types = {n: member.entry.type for n, member in enumerate(found) if n and member.entry}
     named = [n for n in types if types[n] == _GAIN_MAP_TYPE or speaks_of_one(found[n].header)]

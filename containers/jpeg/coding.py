@@ -15,14 +15,14 @@ _USUAL_HUFFMAN = bytes((0, 2, 1, 3, 3, 2, 4, 3, 5, 5, 4, 4, 0, 0, 1, 125))
 
 
 def process_of(header: Header) -> str:
-    if any(segment.marker == DHP for segment in header.segments):
+    if DHP in header.by_marker:
         return "hierarchical"
     return "jpeg-ls" if header.frame.marker == JPEG_LS else _PROCESSES[header.frame.marker & 3]
 
 
 def read(reader: Reader, header: Header, stream: Reader, height: int) -> Coding:
     def payloads(marker: int) -> list[bytes]:
-        return [segment.body(reader) for segment in header.segments if segment.marker == marker]
+        return [segment.body(reader) for segment in header.by_marker.get(marker, ())]
 
     frame, process = header.frame.body(reader), process_of(header)
     components = [frame[at : at + 3] for at in range(6, 6 + 3 * frame[5], 3)]

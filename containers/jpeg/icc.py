@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from embedkit import limits
 from embedkit.containers.jpeg.segments import EXIF, ICC, JFIF, JFXX, PHOTOSHOP, SPIFF, Header
-from embedkit.containers.metadata import photoshop
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Finding, Severity
@@ -37,8 +36,11 @@ def read(reader: Reader, header: Header) -> tuple[Signal | None, list[Finding]]:
     limits.check("max_profile_bytes", sum(max(0, s.length - 18) for s in segments))
     bodies = [segment.body(reader, ICC).ljust(_NUMBERING, b"\0") for segment in segments]
     chunks = [_Chunk(body[0], body[1], body[_NUMBERING:]) for body in bodies]
+    if len(chunks) == 1 == chunks[0].number == chunks[0].total:  # as nearly every file has it
+        signal = profile_signal(chunks[0].data)
+        return signal, _padding_faults(signal, len(chunks[0].data))
     signal, stored = _assemble(chunks)
-    return signal, list(_faults(chunks, signal, stored))
+    return signal, [*_numbering_faults(chunks), *_padding_faults(signal, stored)]
 
 
 def _assemble(chunks: list[_Chunk]) -> tuple[Signal, int]:
@@ -62,7 +64,7 @@ def _assemble(chunks: list[_Chunk]) -> tuple[Signal, int]:
     return signal, len(data)
 
 
-def _faults(chunks: list[_Chunk], signal: Signal, stored: int) -> Iterator[Finding]:
+def _numbering_faults(chunks: list[_Chunk]) -> Iterator[Finding]:
     numbers = [chunk.number for chunk in chunks]
     distinct = sorted(set(numbers))
     if len(distinct) < len(numbers):
@@ -77,9 +79,13 @@ def _faults(chunks: list[_Chunk], signal: Signal, stored: int) -> Iterator[Findi
     if {chunk.total for chunk in chunks} != {len(distinct)}:
         message = f"The profile has {len(distinct)} chunks, but not all of them say so."
         yield Finding("jpeg-chunk-count", Severity.ERROR, _CLAUSE, message)
+
+
+def _padding_faults(signal: Signal, stored: int) -> list[Finding]:
     if isinstance(signal.value, Profile) and (padding := stored - len(signal.value)):
         message = f"The last chunk holds {padding:,} bytes that are no part of the profile."
-        yield Finding("jpeg-chunk-padding", Severity.WARNING, _CLAUSE, message)
+        return [Finding("jpeg-chunk-padding", Severity.WARNING, _CLAUSE, message)]
+    return []
 
 
 def write(reader: Reader, header: Header, profile: Profile | None) -> list[Splice]:
@@ -111,7 +117,10 @@ def write(reader: Reader, header: Header, profile: Profile | None) -> list[Splic
 
 def _photoshop_without_profile(reader: Reader, header: Header) -> tuple[bytes, bytes | None]:
     """The APP13 resources less the profile that some writers put there, and that profile."""
-    data = header.joined(reader, PHOTOSHOP)
+    if not (data := header.joined(reader, PHOTOSHOP)):
+        return data, None
+    from embedkit.containers.metadata import photoshop
+
     try:
         for found in photoshop.resources(BytesReader(data)):
             if found.id == photoshop.ICC_PROFILE:

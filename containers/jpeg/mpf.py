@@ -13,10 +13,10 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from embedkit import limits
-from embedkit.containers.ifd import Type
 from embedkit.containers.jpeg.segments import MPF, Header, ends_at, read_header, stream_end
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader, Splice
+from embedkit.findings import Finding, Severity
 from embedkit.layouts.jpeg import MpEntry, MpIndex
 
 _VERSION_TAG, _COUNT_TAG, _ENTRIES_TAG, _UNIQUE_IDS_TAG = range(0xB000, 0xB004)
@@ -26,6 +26,7 @@ _TYPE_MASK = 0xFFFFFF
 _START = b"\xff\xd8\xff"
 _MAX_PADDING = 8
 _BLANK = 4096
+_CLAUSE = "CIPA DC-007 5.2.3"
 
 
 class Member(NamedTuple):
@@ -79,6 +80,8 @@ def _field(data: bytes, wanted: int) -> tuple[int, int]:
 
 def pack(images: Sequence[tuple[int, int]], place: int) -> bytes:
     """The segment for images of these types and sizes, which is to go at `place` in the first."""
+    from embedkit.containers.ifd import Type
+
     table = _ENTRY_SIZE * len(images)
     fields = (
         *(_VERSION_TAG, Type.UNDEFINED, 4, b"0100"),
@@ -96,9 +99,9 @@ def pack(images: Sequence[tuple[int, int]], place: int) -> bytes:
 
 def members(reader: Reader) -> tuple[list[Member], MpIndex]:
     """The file's images in the order in which they are stored."""
-    if reader not in _walked:
-        _walked[reader] = _members(reader)
-    return _walked[reader]
+    if (walked := _walked.get(reader)) is None:
+        walked = _walked[reader] = _members(reader)
+    return walked
 
 
 def broken(reader: Reader) -> list[MpEntry]:
@@ -106,6 +109,15 @@ def broken(reader: Reader) -> list[MpEntry]:
     found, index = members(reader)
     missed = (entry for entry in index.entries if entry.start > found[-1].header.offset)
     return [entry for entry in missed if _has_remains(reader, entry)]
+
+
+def faults(found: Sequence[Member], index: MpIndex) -> Iterator[Finding]:
+    if len(index.entries) > len(found):
+        message = f"The MPF index lists {len(index.entries)} images, but {len(found)} can be found."
+        yield Finding("jpeg-mpf-dangling", Severity.WARNING, _CLAUSE, message)
+    if any(entry.stale for entry in index.entries):
+        message = "The MPF index gives a wrong offset for an image, so other readers will miss it."
+        yield Finding("jpeg-mpf-offset", Severity.WARNING, _CLAUSE, message)
 
 
 def _has_remains(reader: Reader, entry: MpEntry) -> bool:
@@ -117,7 +129,9 @@ def _has_remains(reader: Reader, entry: MpEntry) -> bool:
 def _members(reader: Reader) -> tuple[list[Member], MpIndex]:
     first = read_header(reader, 0)
     index = read_index(reader, first)
-    found = [Member(first, index.entries[0] if index.entries else None)]
+    if not index.entries:
+        return [Member(first, None)], index
+    found = [Member(first, index.entries[0])]
     starts = {entry.start for entry in index.entries}
     successor = cache(lambda number: _successor(reader, found[number].header))
     moved = {}

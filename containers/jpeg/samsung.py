@@ -29,7 +29,8 @@ class _Field(NamedTuple):
 
 def start(reader: Reader) -> int:
     """Where the trailer starts; the file's size if there is none."""
-    return min((field.offset for field in _fields(reader)), default=reader.size)
+    fields = _fields(reader)
+    return min(field.offset for field in fields) if fields else reader.size
 
 
 def repairs(reader: Reader) -> list[Splice]:
@@ -53,12 +54,13 @@ def _video_repairs(reader: Reader, field: _Field, trailer: int) -> list[Splice]:
 
 def _fields(reader: Reader) -> list[_Field]:
     foot = reader.size - _FOOT.size
-    if reader.peek(foot, _FOOT.size).endswith(b"QDIOBS"):
+    if (last := reader.peek(foot, _FOOT.size)).endswith(b"QDIOBS"):
         foot -= _SOUND_BLOCK
-    if foot < 0:
+        last = reader.peek(foot, _FOOT.size)
+    if not last.endswith(b"SEFT"):
         return []
-    length, name = reader.unpack(_FOOT, foot)
-    if name != b"SEFT" or not _HEAD.size <= length <= min(foot, _MAX_DIRECTORY):
+    length, _ = _FOOT.unpack(last)
+    if not _HEAD.size <= length <= min(foot, _MAX_DIRECTORY):
         return []
     directory = foot - length
     name, count = reader.unpack(_HEAD, directory)

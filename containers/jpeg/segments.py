@@ -15,13 +15,14 @@ from embedkit.layouts.jpeg import APP0, APP1, APP2, APP8, APP13, APP14, EOI, SEG
 
 MAX_PAYLOAD = 65533
 
-_WITHOUT_LENGTH = frozenset({0x01, *range(0xD0, 0xD9)})
-_NEXT_LS_MARKER = re.compile(rb"\xff[\x80-\xcf\xd8-\xfe]")  # ITU-T T.87 stuffs a bit, not a byte
+_NO_MARKERS = frozenset({0x00, *range(0xD0, 0xD8), 0xFF})  # stuffing, restarts and fill bytes
+_WITHOUT_LENGTH = frozenset({0x01, SOI, EOI})
+_NEXT_LS_MARKER = rb"\xff[\x80-\xcf\xd8-\xfe]"  # ITU-T T.87 stuffs a bit, not a byte
 _RESERVED = range(0x02, 0xC0)
 _BETWEEN_SCANS = jpeg.BETWEEN_SCANS | {0xF8}  # with the parameters of JPEG-LS
 _VIDEO_REACH = 1 << 14  # a video holds what looks like a marker well within so many bytes
 _TAIL = 64
-_LOOK = 40  # enough for the longest identifier
+_LOOK = SEGMENT.size + 40  # enough for the longest identifier
 _MAX_SEGMENTS = 1 << 16
 
 
@@ -92,50 +93,54 @@ class Header(NamedTuple):
 
     offset: int
     segments: tuple[Segment, ...]
+    frame: Segment
+    by_marker: dict[int, list[Segment]]
 
     @property
     def end(self) -> int:
         return self.segments[-1].end
 
-    @property
-    def frame(self) -> Segment:
-        return next(segment for segment in self.segments if segment.marker in jpeg.FRAME_MARKERS)
-
     def all(self, kind: Kind) -> list[Segment]:
-        return [s for s in self.segments if s.marker == kind.marker and s.is_a(kind)]
+        found = self.by_marker.get(kind.marker)
+        return [segment for segment in found if segment.is_a(kind)] if found else []
 
     def first(self, reader: Reader, kind: Kind) -> bytes:
         """The body of the first segment of a kind; empty if there is none."""
-        return next((segment.body(reader, kind) for segment in self.all(kind)), b"")
+        found = self.all(kind)
+        return found[0].body(reader, kind) if found else b""
 
     def joined(self, reader: Reader, kind: Kind) -> bytes:
         """The body that runs on through all the segments of a kind."""
-        return b"".join(segment.body(reader, kind) for segment in self.all(kind))
+        return b"".join([segment.body(reader, kind) for segment in self.all(kind)])
 
     def after(self, *kinds: Kind) -> int:
         """The first offset that is past the start of the image and every segment of `kinds`."""
-        return max([self.offset + 2, *(s.end for kind in kinds for s in self.all(kind))])
+        return max([self.offset + 2, *[s.end for kind in kinds for s in self.all(kind)]])
 
 
 def read_header(reader: Reader, start: int) -> Header:
     segments: list[Segment] = []
-    offset = start + 2
+    by_marker: dict[int, list[Segment]] = {}
+    frame, offset = None, start + 2
     for _ in range(_MAX_SEGMENTS):
-        segment = _next_segment(reader, offset, 64)
+        segment = _segment_at(reader, offset) or _next_segment(reader, offset, 64)
         if segment is None:
             raise DamagedFileError("the file is cut short: it ends before the JPEG's pixel data")
-        if segment.marker == EOI:
+        marker, begin, offset, _head = segment
+        if marker == EOI:
             raise DamagedFileError("the JPEG ends without any pixel data")
-        if segment.marker in _RESERVED and reader.peek(segment.end, 1) != b"\xff":
-            offset = segment.offset + 2  # junk that only looks like a marker
+        if marker in _RESERVED and reader.peek(offset, 1) != b"\xff":
+            offset = begin + 2  # junk that only looks like a marker
             continue
-        reader.require(segment.offset, segment.length, "a JPEG segment")
+        reader.require(begin, offset - begin, "a JPEG segment")
         segments.append(segment)
-        offset = segment.end
-        if segment.marker == SOS:
-            if not any(each.marker in jpeg.FRAME_MARKERS for each in segments):
+        by_marker.setdefault(marker, []).append(segment)
+        if frame is None and marker in jpeg.FRAME_MARKERS:
+            frame = segment
+        if marker == SOS:
+            if frame is None:
                 raise DamagedFileError("the JPEG has no frame header")
-            return Header(start, tuple(segments))
+            return Header(start, tuple(segments), frame, by_marker)
     raise DamagedFileError(f"the JPEG has no pixel data in its first {_MAX_SEGMENTS:,} segments")
 
 
@@ -181,7 +186,8 @@ def ends_at(reader: Reader, offset: int) -> bool:
 
 def later_segments(reader: Reader, header: Header) -> Iterator[Segment]:
     """The segments after the first scan's header, up to the end marker."""
-    pattern = _NEXT_LS_MARKER if header.frame.marker == jpeg.JPEG_LS else jpeg.NEXT_MARKER
+    is_ls = header.frame.marker == jpeg.JPEG_LS
+    pattern = re.compile(_NEXT_LS_MARKER) if is_ls else jpeg.NEXT_MARKER
     offset = header.end
     for _ in range(_MAX_SEGMENTS):
         if (segment := _next_segment(reader, offset, 1 << 18, pattern)) is None:
@@ -202,14 +208,18 @@ def _next_segment(
             return None
         offset += stride - 1
         stride = max(stride, 1 << 16)
-    offset += found.start()
-    data = data[found.start() : found.start() + SEGMENT.size + _LOOK]
-    if data[1] in _WITHOUT_LENGTH or data[1] == EOI:
-        return Segment(data[1], offset, offset + 2, b"")
-    if len(data) < SEGMENT.size + _LOOK:
-        data = reader.peek(offset, SEGMENT.size + _LOOK)
-    if len(data) < SEGMENT.size:
+    return _segment_at(reader, offset + found.start())
+
+
+def _segment_at(reader: Reader, offset: int) -> Segment | None:
+    """None unless a marker stands just there, with its length if it has one."""
+    data = reader.peek(offset, _LOOK)
+    if len(data) < 2 or data[0] != 0xFF or (marker := data[1]) in _NO_MARKERS:
         return None
-    _, marker, length = SEGMENT.unpack_from(data)
-    length = max(length, 2)  # as libjpeg, which skips nothing for a length of 0 or 1
-    return Segment(marker, offset, offset + 2 + length, data[SEGMENT.size : 2 + length])
+    if marker in _WITHOUT_LENGTH:
+        return Segment(marker, offset, offset + 2, b"")
+    if len(data) < 4:
+        return None
+    length = data[2] << 8 | data[3]
+    end = 2 + length if length > 2 else 4  # as libjpeg, which skips nothing for a length of 0 or 1
+    return Segment(marker, offset, offset + end, data[4:end])
