@@ -6,15 +6,17 @@ Elsewhere, and on file systems without that, it is a hidden file beside the targ
 """
 
 import errno
+import io
 import os
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import suppress
+from functools import cache
 from typing import BinaryIO, Self
 
 from embedkit.files import attributes, scratch
 from embedkit.files.paths import OPEN_FILES
 
-PREFIX, SUFFIX = ".embedkit-", ".tmp"
+_PREFIX, _SUFFIX = ".embedkit-", ".tmp"
 
 _FLAGS = os.O_RDWR | getattr(os, "O_BINARY", 0)
 _NEW = _FLAGS | os.O_CREAT | os.O_EXCL
@@ -22,7 +24,11 @@ _ACCESS = ("st_mode", "st_uid", "st_gid")
 
 
 def hidden_name(folder: str) -> str:
-    return os.path.join(folder, f"{PREFIX}{os.urandom(8).hex()}{SUFFIX}")
+    return os.path.join(folder, f"{_PREFIX}{os.urandom(8).hex()}{_SUFFIX}")
+
+
+def is_hidden_name(name: str) -> bool:
+    return name.startswith(_PREFIX) and name.endswith(_SUFFIX)
 
 
 class AtomicFile:
@@ -40,20 +46,27 @@ class AtomicFile:
         self._mode = 0o600 if old else 0o666  # private until it has the old file's permissions
         # Folders that are missing are made last, so that a failure leaves none behind.
         self._folder = _nearest_folder(self._target)
-        self._hidden = hidden_name(self._folder)
+        self._hidden = ""
+        """The name that it has, or is about to get, on its way to the target's."""
         self._fleeting: str | None = None
         """A path to the file that lasts only while it is open."""
 
     def __enter__(self) -> Self:
-        with ExitStack() as stack:  # a signal can arrive between creating the file and returning
-            stack.enter_context(scratch.ending_with(self._discard))
-            self.file = open(self._create(), "r+b")
-            self._clean_up = stack.pop_all()
+        scratch.owe(self._discard)
+        try:
+            self.file = open(self._create(), "r+b", io.DEFAULT_BUFFER_SIZE)
+        except BaseException:  # a signal can arrive between creating the file and returning
+            scratch.settle(self._discard)
+            raise
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._clean_up, suppress(OSError):  # a write that failed fails again here
+        try:
             self.file.close()
+        except OSError:
+            pass  # a write that failed fails again here
+        finally:
+            scratch.settle(self._discard)
 
     def is_for(self, old: os.stat_result | None) -> bool:
         """Whether a target of this status would have had the same file made for it."""
@@ -75,7 +88,7 @@ class AtomicFile:
         if self._fleeting and not (self._old or times) and self._link(self._target):
             return True
         # A link cannot replace a file, but a rename can.
-        if self._fleeting and not self._link(self._hidden):
+        if self._fleeting and not self._link(self._hide()):
             self._copy_to_hidden()
         self.file.close()  # NFS reports a full disk only now, and Windows renames no open file
         dated = times is None or attributes.set_times(self._hidden, times)
@@ -88,11 +101,16 @@ class AtomicFile:
         return dated
 
     def _discard(self) -> None:
-        with suppress(OSError):
-            os.unlink(self._hidden)
+        if self._hidden:
+            with suppress(OSError):
+                os.unlink(self._hidden)
+
+    def _hide(self) -> str:
+        self._hidden = hidden_name(self._folder)
+        return self._hidden
 
     def _create(self) -> int:
-        if hasattr(os, "O_TMPFILE") and os.path.isdir(OPEN_FILES):
+        if hasattr(os, "O_TMPFILE") and _lists_open_files():
             with suppress(OSError):
                 descriptor = os.open(self._folder, _FLAGS | os.O_TMPFILE, self._mode)
                 self._fleeting = f"{OPEN_FILES}/{descriptor}"
@@ -100,7 +118,7 @@ class AtomicFile:
         elif hasattr(os, "O_TEMPORARY"):
             self._fleeting = hidden_name(self._folder)
             return os.open(self._fleeting, _NEW | os.O_TEMPORARY, self._mode)
-        return os.open(self._hidden, _NEW, self._mode)
+        return os.open(self._hide(), _NEW, self._mode)
 
     def _link(self, name: str) -> bool:
         """Give the file a name that lasts, if that is free and the file system has hard links."""
@@ -120,6 +138,11 @@ class AtomicFile:
             fleeting.seek(0)
             shutil.copyfileobj(fleeting, self.file)
         self.finish()
+
+
+@cache
+def _lists_open_files() -> bool:
+    return os.path.isdir(OPEN_FILES)
 
 
 def _nearest_folder(path: str) -> str:

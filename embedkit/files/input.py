@@ -11,7 +11,7 @@ from embedkit import limits
 from embedkit.errors import FileAccessError, naming
 from embedkit.files import uploads
 from embedkit.files.paths import StrPath, local
-from embedkit.files.reader import BytesReader, FileReader, Reader
+from embedkit.files.reader import BytesReader, DiskReader, FileReader, Reader
 from embedkit.files.url import Url
 from embedkit.limits import LimitOptions
 
@@ -50,21 +50,31 @@ def opened(source: Source, options: LimitOptions) -> Iterator[Input]:
 
 
 def name_of(source: Source) -> str:
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, (str, os.PathLike)):
         return os.fspath(source)
     if isinstance(source, bytes | bytearray | memoryview):
         return "<bytes>"
     return uploads.label(source)
 
 
+def without_waiting(path: str, flags: int) -> int:
+    """An opener for a path that was a regular file. If it is now a pipe, `open` waits for ever."""
+    return os.open(path, flags | getattr(os, "O_NONBLOCK", 0))
+
+
 def _open(source: Source, name: str, stack: ExitStack) -> Input:
-    if isinstance(source, bytes | bytearray | memoryview):
-        return Input(name, BytesReader(bytes(source)))
     if isinstance(source, Url):
         return _open_url(source, stack)
-    if isinstance(source, str | os.PathLike):
-        file = stack.enter_context(open(local(source), "rb"))  # noqa: SIM115
-        return Input(name, _reader(file, stack), name, os.fstat(file.fileno()), file.close)
+    if isinstance(source, (str, os.PathLike)):
+        file = stack.enter_context(open(local(source), "rb", buffering=0))  # noqa: SIM115
+        status = os.fstat(file.fileno())
+        # A regular file of FUSE's may not be seekable, and /dev/stdin may be part way through.
+        is_whole = stat.S_ISREG(status.st_mode) and file.seekable() and not file.tell()
+        if is_whole and hasattr(os, "pread"):
+            return Input(name, DiskReader(file, status.st_size), name, status, file.close)
+        return Input(name, _reader(file, stack), name, status, file.close)
+    if isinstance(source, bytes | bytearray | memoryview):
+        return Input(name, BytesReader(bytes(source)))
     return Input(name, _reader(stack.enter_context(uploads.binary(source)), stack))
 
 

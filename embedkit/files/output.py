@@ -4,20 +4,20 @@ import io
 import os
 import stat
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from embedkit.errors import EmbedkitError, FileAccessError, RefusedError
 from embedkit.files import scratch
 from embedkit.files.atomic import AtomicFile
+from embedkit.files.copying import fill, write_all
 from embedkit.files.draft import Draft
-from embedkit.files.input import Input
+from embedkit.files.input import Input, without_waiting
 from embedkit.files.paths import StrPath, as_path, output_path
 from embedkit.files.reader import FileReader, Reader
 from embedkit.files.spellings import Spellings
-from embedkit.files.status import is_descriptor, is_file, names_folder, status_of, status_of_output
+from embedkit.files.status import is_descriptor, names_folder, status_of, status_of_output
 from embedkit.files.uploads import is_async
 from embedkit.files.url import Url
 from embedkit.findings import Notice
@@ -34,17 +34,16 @@ def output_is_input(editable: bool) -> RefusedError:
     return RefusedError(f"the output is the input; name another with -o{overwrite}")
 
 
-@dataclass(frozen=True)
-class Output:
+class Output(NamedTuple):
     """Where an operation's bytes go: to a path, to a binary file, or back to the caller."""
 
     source: Input
     path: Path | None
-    stream: BinaryIO | None = None
-    in_place: bool = False
-    preserve_times: bool = False
-    dry_run: bool = False
-    warnings: set[Notice] = field(default_factory=set)
+    stream: BinaryIO | None
+    in_place: bool
+    preserve_times: bool
+    dry_run: bool
+    warnings: set[Notice]
     """What came to light only in writing."""
 
     @classmethod
@@ -55,21 +54,21 @@ class Output:
             raise ValueError("in_place needs a source that is a path, and no dest")
         if in_place and source.status and not stat.S_ISREG(source.status.st_mode):
             raise RefusedError("only a regular file can be edited in place; use -o instead")
-        if isinstance(dest, str | os.PathLike):
+        if isinstance(dest, (str, os.PathLike)):
             dest = output_path(dest)
         dest = source.path if in_place else dest
-        if not isinstance(dest, str | os.PathLike):
+        if not isinstance(dest, str):
             if dest is not None and (isinstance(dest, io.TextIOBase) or not hasattr(dest, "write")):
                 raise TypeError(f"dest is a path or a binary file, not {type(dest).__name__}")
             if is_async(getattr(dest, "write", None)):
                 raise TypeError("dest is asynchronous; leave it out, and write the result's data")
-            return cls(source, None, dest, dry_run=dry_run)
+            return cls(source, None, dest, False, False, dry_run, set())
         path = as_path(dest)
         if names_folder(dest):
             if source.path is None:
                 raise ValueError("the input has no name, so the output cannot be a folder")
             path /= as_path(source.path).name
-        return cls(source, path, None, in_place, preserve_times, dry_run)
+        return cls(source, path, None, in_place, preserve_times, dry_run, set())
 
     @contextmanager
     def draft(self) -> Iterator[Draft]:
@@ -108,12 +107,12 @@ class Output:
             if isinstance(dest, Url):
                 self._upload(dest, content, verify, draft)
             elif not isinstance(dest, Path):
-                _write_all(content, dest)
+                write_all(content, dest)
             elif self.in_place or _can_be_replaced(dest, old):
-                self._replace(dest, old, content, verify, draft)
+                self._publish(dest, old, content, verify, draft)
             else:
                 with open(dest, "ab") as device:
-                    _write_all(content, device)
+                    write_all(content, device)
         return None
 
     @contextmanager
@@ -136,7 +135,7 @@ class Output:
         real = [os.path.realpath(path) for path in paths if path and not isinstance(path, Url)]
         return os.path.samestat(own, other) or (len(real) == 2 and Spellings().same(*real))
 
-    def _replace(
+    def _publish(
         self,
         target: Path,
         old: os.stat_result | None,
@@ -151,7 +150,7 @@ class Output:
                 draft and isinstance(new, AtomicFile) and new.is_for(old) and draft.became(content)
             ):
                 new = stack.enter_context(AtomicFile(target, old))
-                _write_all(content, new.file)
+                fill(content, new.file)
             self._verify(new.file, verify)
             new.finish()
             self._require_same_source()  # last, to leave another writer the least time
@@ -171,7 +170,7 @@ class Output:
             else:
                 copy = _upload_path(stack.enter_context(scratch.folder()), target)
                 file = stack.enter_context(copy.open("w+b"))
-                _write_all(content, file)
+                fill(content, file)
             with file:
                 self._verify(file, verify)
             self._require_same_source()
@@ -206,11 +205,11 @@ def _status_when_opened(path: str) -> os.stat_result | None:
     """As an `Input` has it. On Windows, `stat` and `fstat` differ in what ctime means."""
     if isinstance(path, Url):
         return status_of(path, fresh=True)
-    if not is_file(path):  # opening a pipe could wait for ever
+    try:
+        with open(path, "rb", buffering=0, opener=without_waiting) as file:
+            return os.fstat(file.fileno())
+    except OSError:
         return None
-    with suppress(OSError), open(path, "rb", buffering=0) as file:
-        return os.fstat(file.fileno())
-    return None
 
 
 def _upload_path(folder: Path, target: Url) -> Path:
@@ -223,15 +222,3 @@ def _can_be_replaced(path: Path, status: os.stat_result | None) -> bool:
     if status is None:
         return True
     return stat.S_ISREG(status.st_mode) and not is_descriptor(path)
-
-
-def _write_all(content: Reader, file: BinaryIO) -> None:
-    for chunk in content.chunks():
-        # An unbuffered file may take part of a chunk; a home-made one may not say what it took.
-        while chunk:
-            taken = file.write(chunk)
-            if taken is None and isinstance(file, io.RawIOBase):
-                raise BlockingIOError("it is full, and set not to wait")
-            chunk = b"" if taken is None else chunk[taken:]
-    if hasattr(file, "flush"):
-        file.flush()

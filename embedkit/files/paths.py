@@ -14,14 +14,14 @@ _T = TypeVar("_T")
 OPEN_FILES = "/proc/self/fd"
 
 # RFC 3986 3.1, but a single letter is a drive. fsspec chains schemes, as in simplecache::s3://.
-_SCHEME = re.compile(r"([a-z][a-z0-9+.:-]+:)(//|[/\\])", re.IGNORECASE)
+_SCHEME = r"(?i)([a-z][a-z0-9+.:-]+:)(//|[/\\])"
 
 
 def located(given: _T) -> _T | str:
     """`given`, or a `Url` if it is a string that spells one. This is what allows requests."""
     if not isinstance(given, str) or isinstance(given, Url):
         return given
-    if not (match := _SCHEME.match(given)) or match[2] != "//":
+    if ":" not in given or not (match := re.match(_SCHEME, given)) or match[2] != "//":
         return given
     return given[match.end() :] if match[1] in ("file:", "local:") else Url.parse(given)
 
@@ -34,7 +34,7 @@ def as_path(path: StrPath) -> Path:
 def url_refusal(path: StrPath) -> RefusedError | None:
     """The error for `path`, if it is a URL that has not been `located`."""
     name = os.fsdecode(path)
-    if isinstance(path, Url) or not (match := _SCHEME.match(name)):
+    if ":" not in name or isinstance(path, Url) or not (match := re.match(_SCHEME, name)):
         return None
     # pathlib makes one slash of the two, which leaves the name of a folder that might be there.
     if match[2] != "//" and (isinstance(path, str) or os.path.isdir(match[1])):

@@ -5,7 +5,9 @@ more than the file holds.
 """
 
 import io
+import os
 import struct
+import sys
 import threading
 from abc import ABC, abstractmethod
 from bisect import bisect_right
@@ -47,7 +49,8 @@ class Reader(ABC):
 
     def peek(self, offset: int, length: int) -> bytes:
         """Up to `length` bytes: fewer at the end of the file."""
-        length = min(length, self.size - offset)
+        if offset + length > self.size:
+            length = self.size - offset
         return self._fetch(offset, length) if offset >= 0 and length > 0 else b""
 
     def require(self, offset: int, length: int, what: str = "its structure") -> None:
@@ -116,7 +119,42 @@ class BytesReader(Reader):
         return io.BytesIO(self._data)
 
 
-class FileReader(Reader):
+class _Blocks(Reader):
+    """A walk makes many small reads close together, so the first block and the latest are kept."""
+
+    _head = b""
+    _block = (0, b"")
+
+    @abstractmethod
+    def _read_some(self, offset: int, length: int) -> bytes:
+        """Up to `length` bytes, and none only at the end."""
+
+    def _fetch(self, offset: int, length: int) -> bytes:
+        if offset + length <= len(self._head):
+            return self._head[offset : offset + length]
+        start, block = self._block
+        if not start <= offset <= start + len(block) - length:
+            if length > _BLOCK:
+                return self._read(offset, length)
+            start = max(0, min(offset, self.size - _BLOCK))  # a trailer is read backwards
+            block = self._read(start, min(_BLOCK, self.size))
+            self._block = start, block
+            if not start:
+                self._head = block
+        return block[offset - start : offset - start + length]
+
+    def _read(self, offset: int, length: int) -> bytes:
+        data = b""
+        try:
+            while more := self._read_some(offset + len(data), length - len(data)):
+                if len(data := data + more) == length:
+                    return data
+        except OSError as error:
+            raise FileAccessError(f"cannot be read: {error.strerror or error}") from error
+        raise FileAccessError("the file shrank while it was being read; try again")
+
+
+class FileReader(_Blocks):
     """A seekable binary file, from its present position to its end."""
 
     def __init__(self, file: BinaryIO) -> None:
@@ -125,29 +163,22 @@ class FileReader(Reader):
         self._start = file.tell()
         file.seek(0, io.SEEK_END)
         self.size = file.tell() - self._start
-        self._block = (0, b"")
 
-    def _fetch(self, offset: int, length: int) -> bytes:
-        if length > _BLOCK:
-            return self._read(offset, length)
-        # A walk makes many small reads close together, so the last block read is kept.
-        start, block = self._block
-        if not start <= offset <= start + len(block) - length:
-            start, block = self._block = offset, self._read(offset, min(_BLOCK, self.size - offset))
-        return block[offset - start : offset - start + length]
+    def _read_some(self, offset: int, length: int) -> bytes:
+        with self._lock:
+            self._file.seek(self._start + offset)
+            return self._file.read(length)
 
-    def _read(self, offset: int, length: int) -> bytes:
-        try:
-            with self._lock:
-                self._file.seek(self._start + offset)
-                data = self._file.read(length)
-                while len(data) < length and (more := self._file.read(length - len(data))):
-                    data += more
-        except OSError as error:
-            raise FileAccessError(f"cannot be read: {error.strerror or error}") from error
-        if len(data) < length:
-            raise FileAccessError("the file shrank while it was being read; try again")
-        return data
+
+class DiskReader(_Blocks):
+    """A whole regular file, read by its descriptor with no seek and no lock. Not for Windows."""
+
+    def __init__(self, file: BinaryIO, size: int) -> None:
+        self.file, self.size = file, size
+
+    def _read_some(self, offset: int, length: int) -> bytes:
+        assert sys.platform != "win32"
+        return os.pread(self.file.fileno(), length, offset)
 
 
 class _Joined(Reader):
@@ -155,7 +186,7 @@ class _Joined(Reader):
 
     def __init__(self, parts: list[tuple[Reader, int, int]]) -> None:
         self._parts = [part for part in parts if part[2]]
-        self._starts = list(accumulate((length for _, _, length in self._parts), initial=0))
+        self._starts = [0, *accumulate([length for _, _, length in self._parts])]
         self.size = self._starts[-1]
 
     def _fetch(self, offset: int, length: int) -> bytes:

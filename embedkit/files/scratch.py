@@ -29,17 +29,26 @@ def exit_now(status: int) -> NoReturn:
         os._exit(status)
 
 
+def owe(clean_up: Callable[[], object]) -> None:
+    """Have `clean_up` called if the process is abandoned before it is `settle`d."""
+    _clean_ups.append(clean_up)
+
+
+def settle(clean_up: Callable[[], object]) -> None:
+    clean_up()
+    _clean_ups.remove(clean_up)
+    with _exiting:  # or a thread whose tool was just stopped would blame its file
+        pass
+
+
 @contextmanager
 def ending_with(clean_up: Callable[[], object]) -> Iterator[None]:
     """Call `clean_up` when the context ends or is abandoned. It may be called twice."""
-    _clean_ups.append(clean_up)
+    owe(clean_up)
     try:
         yield
     finally:
-        clean_up()
-        _clean_ups.remove(clean_up)
-        with _exiting:  # or a thread whose tool was just stopped would blame its file
-            pass
+        settle(clean_up)
 
 
 @contextmanager

@@ -47,7 +47,9 @@ def _folded(path: str) -> str:
         from unicodedata import normalize
 
         path = normalize("NFD", normalize("NFD", path).upper().casefold())
-    return os.sep.join(name.rstrip(". ") for name in path.lower().split(os.sep))
+    if path.endswith((".", " ")) or f".{os.sep}" in path or f" {os.sep}" in path:
+        path = os.sep.join(name.rstrip(". ") for name in path.split(os.sep))
+    return path.lower()
 
 
 def _same_name(folder: Path, one: str, other: str) -> bool:

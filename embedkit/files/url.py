@@ -10,17 +10,18 @@ from typing import Any, Self
 
 from embedkit.errors import EmbedkitError
 
+# These are compiled on first use, since every command imports this module and few meet a URL.
 # A secret key can hold slashes. A port, followed by a name such as icon@2x.png, is no password.
 _USER = r"(?:[^/@:\s]*:(?!\d+/|:)[^@]*@|[^/@]*@)+"
-_CREDENTIALS = re.compile(rf"(?<=://){_USER}")
-_QUERY = re.compile(r"(https?://[^?\s]*)\?[^\s'\"]*", re.IGNORECASE)
+_CREDENTIALS = rf"(?<=://){_USER}"
+_QUERY = r"(?i)(https?://[^?\s]*)\?[^\s'\"]*"
 # fsspec chains stores, as in simplecache::s3://bucket/a.tif and zip://a.tif::s3://bucket/a.zip.
-_PARTS = re.compile(rf"(.*?://(?:{_USER})?[^/?]*?)(/.*?|\?.*?)?(::[\w:+.-]+://.*)?", re.DOTALL)
+_PARTS = rf"(?s)(.*?://(?:{_USER})?[^/?]*?)(/.*?|\?.*?)?(::[\w:+.-]+://.*)?"
 
 
 def redacted(text: str) -> str:
     """`text` without the user, the password and the signed query of any URL in it."""
-    return _QUERY.sub(r"\1", _CREDENTIALS.sub("***@", text))
+    return re.sub(_QUERY, r"\1", re.sub(_CREDENTIALS, "***@", text))
 
 
 class Url(str):
@@ -49,10 +50,10 @@ class Url(str):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        parts = _PARTS.fullmatch(text)
+        parts = re.fullmatch(_PARTS, text)
         assert parts is not None
         root, key, chain = parts.groups("")
-        key, mark, query = key.partition("?") if _QUERY.search(root + "?") else (key, "", "")
+        key, mark, query = key.partition("?") if re.search(_QUERY, root + "?") else (key, "", "")
         return cls(root, key, mark + query, chain)
 
     @property
@@ -100,7 +101,7 @@ class Url(str):
 
     def scrubbed(self, message: str) -> str:
         """A library's `message`, which may quote any part of this URL, without the secret ones."""
-        users = _CREDENTIALS.findall(self.root + self.chain)
+        users = re.findall(_CREDENTIALS, self.root + self.chain)
         pieces = [piece for user in users for piece in re.split("[:/@]", user) if len(piece) > 2]
         for secret in filter(None, [*users, self.query, *sorted(pieces, key=len, reverse=True)]):
             message = message.replace(secret, "***@" if secret in users else "***")

@@ -33,7 +33,7 @@ def all_are_large(monkeypatch):
 
 @pytest.fixture
 def no_copy(monkeypatch):
-    monkeypatch.setattr(output, "_write_all", lambda *_: pytest.fail("written twice"))
+    monkeypatch.setattr(output, "fill", lambda *_: pytest.fail("written twice"))
 
 
 @pytest.fixture

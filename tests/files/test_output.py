@@ -249,6 +249,8 @@ from embedkit.files.output import Output
 from embedkit.files.input import opened
 
 class Stuck:
+    size = 100_000
+
     def chunks(self):
         yield bytes(100_000)
         print(flush=True)

@@ -56,7 +56,7 @@ def run(given: Source, dest: Dest, options: ConvertOptions) -> Result:
         format, path = _destination(source, dest, output, options, policy.to, log.warn)
         if options["compression"] and format.name != "tiff":
             log.warn("compression-ignored", f"--compression is for TIFF, not for {format.label}")
-        plan, output = Plan(source, format, policy, options, log.warn), replace(output, path=path)
+        plan, output = Plan(source, format, policy, options, log.warn), output._replace(path=path)
         if not options["split"]:
             return _written(plan, output, log)
         several = split.count(source.survey) > 1
@@ -107,7 +107,7 @@ def _pages(plan: Plan, output: Output, log: Log) -> Iterator[Result]:
     if output.stream or (output.path and is_descriptor(output.path)):
         raise RefusedError(f"{count:,} pages cannot share one stream; name a file with -o")
     paths = split.names(output.path, count) if output.path else [None] * count
-    outputs = (replace(output, path=path) for path in paths)
+    outputs = (output._replace(path=path) for path in paths)
     pages = split.pages(source.survey)
     source.read_metadata(page.image for page in pages)
     if any(record.role is Role.AUXILIARY for record in source.images):
