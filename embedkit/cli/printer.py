@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from embedkit.cli import recap, terminal, text
@@ -14,24 +13,26 @@ if TYPE_CHECKING:
     from embedkit.cli.summary import Summary
 
 
-@dataclass
 class Printer:
-    operation: str
-    named: set[str]
-    """The files that the user named, rather than a folder that holds them."""
-    json: bool
-    tags: bool
-    verbose: bool
-    quiet: bool
-    dry_run: bool
-    summary: "Summary | None" = None
-    """Takes the outcomes instead of standard output."""
-    before_printing: Callable[[], None] = lambda: None
-    tally: Tally = field(init=False)
-    named_lacks_profile: bool = False
-
-    def __post_init__(self) -> None:
-        self.tally = Tally(self.operation)
+    def __init__(
+        self,
+        operation: str,
+        named: set[str],
+        json: bool,
+        tags: bool,
+        verbose: bool,
+        quiet: bool,
+        dry_run: bool,
+    ) -> None:
+        """`named` has the files that the user named, rather than a folder that holds them."""
+        self.operation, self.named = operation, named
+        self.json, self.tags, self.dry_run = json, tags, dry_run
+        self.verbose, self.quiet = verbose, quiet
+        self.summary: Summary | None = None
+        """Takes the outcomes instead of standard output."""
+        self.before_printing: Callable[[], None] = lambda: None
+        self.tally = Tally(operation)
+        self.named_lacks_profile = False
 
     def add(self, outcome: Outcome) -> None:
         verdict = self.tally.add(outcome)

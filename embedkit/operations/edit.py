@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from embedkit import containers
 from embedkit.containers import EditContext, Format, identify
@@ -10,10 +10,12 @@ from embedkit.errors import EmbedkitError, RefusedError
 from embedkit.files.output import Output, Verify
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
-from embedkit.layouts.pdf import PdfLayout
 from embedkit.operations.result import Action, Log, Result, description
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import ImageRecord, Survey
+
+if TYPE_CHECKING:
+    from embedkit.layouts.pdf import PdfLayout
 
 Profiles = Mapping[int, Profile | None]
 
@@ -24,7 +26,7 @@ def editable(reader: Reader, index: int | None) -> tuple[Format, Survey]:
     if not format.document:
         return format, survey
     first = survey.images[0]
-    layout = cast(PdfLayout, first.layout)
+    layout = cast("PdfLayout", first.layout)
     if index is not None and (index or not layout.is_intent):
         raise RefusedError(f"only a {format.label}'s output intent is changed; leave out --index")
     is_only_named = layout.condition is not None and not layout.is_intent
@@ -58,11 +60,11 @@ def write_profiles(
     if profiles:
         context = EditContext(log.warn, jpx, force=force, space_array=_space_array)
         content = content.spliced(format.adapter.set_profiles(content, profiles, context))
-        if any(survey.images[index].embedded != new for index, new in profiles.items()):
+        if survey.signed and any(survey.images[i].embedded != new for i, new in profiles.items()):
             warn_if_signed(survey, log.warn)
     before = survey.images[min(profiles, default=survey.primary)].embedded
     warnings = log.close()
-    written = identify(content)  # a bare codestream gains the boxes of JP2
+    written = identify(content) if format.name == "j2k" else format  # it gains the boxes of JP2
     primary = survey.images[survey.primary]
     described = description(written, content, (primary.width, primary.height))
     data = output.write(content, verifier(format, profiles))

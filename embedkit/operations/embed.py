@@ -1,6 +1,6 @@
 """`embed`: give an image a profile, or another one, without touching its pixels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Unpack
 
 from embedkit.containers import EditContext
@@ -83,11 +83,11 @@ def embed(
                 profiles = _suited(profiles, offered, survey, index is not None, log)
             except RefusedError as error:
                 # Where forcing would fail too, the format says why.
-                if error.args[0].endswith(_FORCE):
+                if error.option == "force":
                     trial = EditContext(unheard, jpx=True, force=True)
                     format.adapter.set_profiles(file.reader, profiles, trial)
                 raise
-        if len({each.model for each in offered}) > 1:
+        if len(offered) > 1 and len({each.model for each in offered}) > 1:
             _report_guesses(profiles, survey, log)
         replaces = any(survey.images[each].embedded is not None for each in profiles)
         action: Action = "replaced" if replaces else "embedded"
@@ -95,15 +95,18 @@ def embed(
 
 
 def _loaded(given: ProfileSource | Sequence[ProfileSource]) -> list[Profile]:
-    if not (profiles := list(map(load_profile, several(given)))):
+    if not (profiles := [load_profile(each) for each in several(given)]):
         raise ValueError("name at least one profile to embed")
-    if reason := next(filter(None, map(shortfall, profiles)), None):
-        raise ProfileError(reason)
+    for profile in profiles:
+        if reason := shortfall(profile):
+            raise ProfileError(reason)
     return profiles
 
 
 def _match(offered: Sequence[Profile], record: ImageRecord) -> Profile:
     """The last profile for an image's model, or failing that the last of all."""
+    if len(offered) == 1:
+        return offered[0]
     by_model = {each.model: each for each in offered}
     model = record.model
     if model is ColorModel.UNKNOWN:
@@ -167,6 +170,17 @@ def _other_colours(profile: Profile, record: ImageRecord, signals: Sequence[Sign
     return None if space in (None, record.model.label) else f"{space} (colr)"
 
 
+def require_class(profiles: Iterable[Profile]) -> None:
+    """Refuse a profile that no image may carry."""
+    for profile in profiles:
+        if reason := wrong_class(profile):
+            raise _refusal(reason, _FORCE)
+
+
+def _refusal(reason: str | None, remedy: str) -> RefusedError:
+    return RefusedError(reason, remedy=remedy, option="force" if remedy == _FORCE else "")
+
+
 def _suited(
     profiles: Mapping[int, Profile],
     offered: Sequence[Profile],
@@ -175,18 +189,17 @@ def _suited(
     log: Log,
 ) -> dict[int, Profile]:
     """The images that take their profile. A page that cannot is an error; a preview is left out."""
-    if reason := next(filter(None, map(wrong_class, profiles.values())), None):
-        raise RefusedError(f"{reason}; {_FORCE}")
+    require_class(profiles.values())
     suited = {i: new for i, new in profiles.items() if not wrong_model(new, survey.images[i].model)}
     for index in sorted(profiles.keys() - suited.keys()):
         record = survey.images[index]
         reason, remedy = _mismatch(offered, record.model)
         if len(survey.images) == 1 or by_index:
-            raise RefusedError(f"{reason}; {remedy}")
+            raise _refusal(reason, remedy)
         if record.role is Role.PAGE or index == survey.primary:
             if suited:
                 remedy = "choose with --index, unless you give each colour model a profile"
-            raise RefusedError(f"image {index}: {reason}; {remedy}")
+            raise _refusal(f"image {index}: {reason}", remedy)
         log.warn("preview-skipped", f"image {index}, a preview, is left as it is: {reason}")
     return suited
 

@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # One cell, perhaps quoted, and the separators of the empty columns beside it.
-_CELL = re.compile(r"""[\s,;\ufeff]*(?:"((?:[^"]|"")*)"|'(.*)'|(.*?))[\s,;\x1a]*""", re.DOTALL)
+_CELL = r"""(?s)[\s,;\ufeff]*(?:"((?:[^"]|"")*)"|'(.*)'|(.*?))[\s,;\x1a]*"""
 
 
 class FileList(list[str | BinaryIO]):
@@ -78,7 +78,7 @@ def _name(line: str, number: int) -> str:
     """A file that has the very name wins, since names can have quotes and spaces at their ends."""
     if os.path.lexists(line):
         return line
-    cell = _CELL.fullmatch(line)
+    cell = re.fullmatch(_CELL, line)
     assert cell is not None
     name = located(input_path(cell[1].replace('""', '"') if cell[1] else cell[2] or cell[3] or ""))
     if isinstance(name, Url) or os.path.lexists(name):

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, NamedTuple, cast
@@ -96,6 +97,13 @@ def failure(entry: Entry, error: EmbedkitError) -> Outcome:
     return Outcome(entry.name, "failed", error=error)
 
 
+def obstructed(entry: Entry) -> Outcome:
+    """What becomes of an entry that has an obstacle."""
+    if isinstance(entry.obstacle, EmbedkitError):
+        return failure(entry, entry.obstacle)
+    return Outcome(entry.name, "skipped", reason=entry.obstacle)
+
+
 class Job(NamedTuple):
     """An operation with its options. It pickles."""
 
@@ -146,25 +154,17 @@ class Job(NamedTuple):
             return [self.run(task) for task in tasks]
 
     def run(self, task: Task) -> Outcome:
-        source, dest = (
-            os.path.join(self.folder, path)
-            if isinstance(path, str) and not isinstance(path, Url)
-            else path
-            for path in (task.entry.source, task.dest)
-        )
-        assert source is not None
+        source, dest = task.entry.source, task.dest
+        if self.folder:
+            source, dest = self._placed(source), None if dest is None else self._placed(dest)
         try:
             if task.stamp and task.stamp != stamp(source):
                 raise RefusedError("the file changed after the batch listed it, and is left alone")
             with naming(task.entry.name):  # which also words a want of memory
                 value = self._call(source, dest)
         except EmbedkitError as error:
-            from embedkit.operations.check import promises_content
-
-            # An audit must not pass over a master that is no longer an image.
-            due = self.operation in ("check", "compare") and promises_content(task.entry.name)
-            due = due and not isinstance(error, ClosedDocumentError)  # which is no damage
-            return failure(task.entry._replace(named=task.entry.named or due), error)
+            due = task.entry.named or self._is_owed(task.entry.name, error)
+            return failure(task.entry._replace(named=due), error)
         except BrokenPipeError:
             raise
         except Exception as cause:  # a fault of ours must not cost the other files
@@ -172,6 +172,18 @@ class Job(NamedTuple):
             fault.__cause__ = cause
             return failure(task.entry, fault)
         return Outcome(task.entry.name, "done", value, None if value is None else task.output)
+
+    def _placed(self, file: str | BinaryIO) -> str | BinaryIO:
+        is_path = isinstance(file, str) and not isinstance(file, Url)
+        return os.path.join(self.folder, cast(str, file)) if is_path else file
+
+    def _is_owed(self, name: str, error: EmbedkitError) -> bool:
+        """An audit must not pass over a master that is no longer an image. A lock is no damage."""
+        if self.operation not in ("check", "compare") or isinstance(error, ClosedDocumentError):
+            return False
+        from embedkit.operations.check import promises_content
+
+        return promises_content(name)
 
     def _call(self, source: str | BinaryIO, dest: str | BinaryIO | None) -> Any:
         if self.operation == "compare":
@@ -205,8 +217,9 @@ class Job(NamedTuple):
             error.file = None
             raise
         if self.operation == "embed" and not options.get("force"):
-            if reason := next(filter(None, map(wrong_class, options["profile"])), None):
-                raise RefusedError(f"{reason}; pass --force to embed it anyway")
+            from embedkit.operations.embed import require_class
+
+            require_class(options["profile"])
         elif "to" in options and not wrong_class(options["to"]):  # a link does not start from Lab
             from embedkit.transform import Transform
 
@@ -215,6 +228,7 @@ class Job(NamedTuple):
                 Transform("lab", options["to"], **linking)
 
 
+@cache
 def _operation(name: str) -> Callable[..., Any]:
     return cast(Callable[..., Any], getattr(import_module(f"embedkit.operations.{name}"), name))
 

@@ -15,13 +15,21 @@ from embedkit.errors import EmbedkitError, OptionError, RefusedError
 from embedkit.files.input import opened
 from embedkit.files.output import Dest, output_is_input
 from embedkit.files.paths import StrPath, as_path, literal, located, output_path
-from embedkit.files.reader import BytesReader
 from embedkit.files.spellings import Spellings
 from embedkit.files.status import is_file, is_folder, names_folder, status_of, status_of_output
 from embedkit.files.url import Url
 from embedkit.operations import split
 from embedkit.operations.batch.file_list import FileList
-from embedkit.operations.batch.job import EDITORS, READERS, Job, Outcome, Task, failure, stamp
+from embedkit.operations.batch.job import (
+    EDITORS,
+    READERS,
+    Job,
+    Outcome,
+    Task,
+    failure,
+    obstructed,
+    stamp,
+)
 from embedkit.operations.batch.walk import Entry, walk
 from embedkit.profile import Profile
 from embedkit.wording import verbatim
@@ -29,7 +37,7 @@ from embedkit.wording import verbatim
 Sources = StrPath | BinaryIO | Iterable[StrPath | BinaryIO]
 
 _IMAGE_EXTENSIONS = {each for kind in FORMATS if not kind.document for each in kind.extensions}
-_NOT_ON_WINDOWS = re.compile(r"(?i):|(^|[/\\])(CON|PRN|AUX|NUL|COM[1-9]|LPT[1-9])$")
+_NOT_ON_WINDOWS = r"(?i):|(^|[/\\])(CON|PRN|AUX|NUL|COM[1-9]|LPT[1-9])$"
 
 
 class Plan:
@@ -59,18 +67,16 @@ class Plan:
         self._mirror = self._output_folder()
         self._claims: dict[str, str] = {}
         self._spellings = Spellings()
-        self._real_folder = lru_cache(64)(os.path.realpath)
+        self._real_folder = lru_cache(64)(_real_folder)
         self._format = lru_cache(4)(_format)  # each look at a URL is a request
 
     def __iter__(self) -> Iterator[Task | Outcome]:
         for entry in self._entries():
-            if isinstance(entry.obstacle, EmbedkitError):
-                yield failure(entry, entry.obstacle)
-            elif entry.obstacle:
-                yield Outcome(entry.name, "skipped", reason=entry.obstacle)
+            if entry.obstacle:
+                yield obstructed(entry)
             elif self._job.operation in READERS:
                 yield Task(entry)
-            elif self._in_place or entry.named or not self._is_our_output(entry.name):
+            elif self._in_place or entry.named or not self._is_our_output(entry):
                 try:
                     yield self._writing(entry)
                 except EmbedkitError as error:
@@ -150,12 +156,12 @@ class Plan:
     # One file.
 
     def _writing(self, entry: Entry) -> Task | Outcome:
-        if not entry.named and self._job.operation in EDITORS and self._is_document(entry.name):
+        if not entry.named and self._job.operation in EDITORS and self._is_document(entry):
             return Outcome(entry.name, "skipped", reason="not-an-image")
         if self._in_place:
             return self._edit(entry)
         task = self._task(entry)
-        if self._job.options.get("split") and task.output and is_file(entry.source):
+        if self._job.options.get("split") and task.output and _is_file(entry):
             return self._checked_pages(task, task.output)
         return self._checked(task, self._skip_existing)
 
@@ -173,14 +179,15 @@ class Plan:
             raise
         return steps[0]
 
-    def _is_document(self, path: str) -> bool:
+    def _is_document(self, entry: Entry) -> bool:
+        path = entry.name
         # Not worth a request for each object that is named as an image is.
         if isinstance(path, Url) and path.suffix.lower() in _IMAGE_EXTENSIONS:
             return False
-        return is_file(path) and self._format(path).document
+        return _is_file(entry) and self._format(path).document
 
     def _edit(self, entry: Entry) -> Task | Outcome:
-        key = self._key(entry.name)
+        key = self._key(entry.name, entry.is_plain)
         if key in self._claims:
             return Outcome(entry.name, "skipped", reason="duplicate")
         self._claims[key] = entry.name
@@ -188,19 +195,21 @@ class Plan:
         once = stamp(entry.source) if self._job.operation == "convert" else None
         return Task(entry, None, as_path(entry.name), once)
 
-    def _key(self, path: StrPath, remember: bool = True) -> str:
+    def _key(self, path: StrPath, no_link: bool = False, remember: bool = True) -> str:
         """One spelling for all the names of a place, whether or not a file is there."""
         if isinstance(path, Url):
             return path.identity
-        if os.path.islink(path):
-            real = os.path.realpath(path)
+        if no_link or not os.path.islink(path):
+            name = os.path.basename(path)
+            real = self._real_folder(os.fspath(path).removesuffix(name)) + name
         else:
-            folder, name = os.path.split(path)
-            real = os.path.join(self._real_folder(folder), name)
+            real = os.path.realpath(path)
         return self._spellings.first(real, remember)
 
-    def _is_our_output(self, path: str) -> bool:
-        return bool(self._claims) and self._key(path, remember=False) in self._claims
+    def _is_our_output(self, entry: Entry) -> bool:
+        if not self._claims:
+            return False
+        return self._key(entry.name, entry.is_plain, remember=False) in self._claims
 
     def _task(self, entry: Entry) -> Task:
         dest, operation = self._dest, self._job.operation
@@ -212,7 +221,7 @@ class Plan:
         if operation == "convert":
             return self._conversion(entry, path)
         if operation == "extract" and path.name and (self._mirror or dest is None):
-            beside = not entry.named and self._has_namesake(entry.name)
+            beside = not entry.named and self._has_namesake(entry)
             path = path.with_name(f"{path.name if beside else path.stem}.icc")
         return Task(entry, literal(path), path)
 
@@ -232,29 +241,29 @@ class Plan:
         if (name := options.get("format")) and self._mirror:
             path = output_format.with_extension(path, output_format.named(name))
         # A pipe can be read only once, and `convert` refuses a document in its own words.
-        if not is_file(entry.source) or (old := self._format(entry.name)).document:
+        if not _is_file(entry) or (old := self._format(entry.name)).document:
             return Task(entry, literal(path), path)
         _, output = output_format.choose(old, entry.name, path, name, stand_in, unheard)
         if output and self._mirror and not (entry.named or name):
             _leave_to_namesake(entry.name, output)
         return Task(entry, literal(path), output)
 
-    def _has_namesake(self, source: str) -> bool:
+    def _has_namesake(self, entry: Entry) -> bool:
         """Whether this is a document that must leave NAME.icc to an image beside it."""
-        path = as_path(source)
-        if path.suffix.lower() in _IMAGE_EXTENSIONS or not self._is_document(source):
+        path = as_path(entry.name)
+        if path.suffix.lower() in _IMAGE_EXTENSIONS or not self._is_document(entry):
             return False
         endings = (each for low in _IMAGE_EXTENSIONS for each in (low, low.upper()))
         return any(is_file(path.with_suffix(ending)) for ending in endings)
 
     def _checked(self, task: Task, skip_existing: bool) -> Task | Outcome:
-        name, output = task.entry.name, task.output
-        own = status_of(task.entry.source)
-        if output is None or (own is None and isinstance(task.entry.source, str)):
+        entry, name, output = task.entry, task.entry.name, task.output
+        if output is None or _is_missing(entry):
             return task  # a missing file claims nothing, and its operation says what is wrong
-        key = self._key(output)
-        old, rival = status_of_output(output), self._claims.get(key)
-        if (old or rival) and is_file(task.entry.source):
+        is_free = not isinstance(output, Url) and not os.path.lexists(output)
+        key = self._key(output, no_link=is_free)
+        old, rival = None if is_free else status_of_output(output), self._claims.get(key)
+        if (old or rival) and _is_file(entry):
             self._format(name)  # what is no image is in nobody's way
         if rival is not None:
             if self._key(rival) == self._key(name):
@@ -268,7 +277,7 @@ class Plan:
             raise RefusedError(f"the output {verbatim(output)} is a folder; name another with -o")
         if old is None or not stat.S_ISREG(old.st_mode):
             return task
-        if own and os.path.samestat(own, old):
+        if (own := status_of(entry.source)) and os.path.samestat(own, old):
             del self._claims[key]
             raise output_is_input(self._job.operation in EDITORS)
         if skip_existing:
@@ -296,15 +305,29 @@ def _plain(file: StrPath | BinaryIO) -> str | BinaryIO:
     return file
 
 
+def _is_file(entry: Entry) -> bool:
+    return entry.is_plain or is_file(entry.source)
+
+
+def _is_missing(entry: Entry) -> bool:
+    return not entry.is_plain and isinstance(entry.source, str) and not status_of(entry.source)
+
+
+def _real_folder(folder: str) -> str:
+    """With a separator at its end."""
+    return os.path.join(os.path.realpath(folder), "")
+
+
 def _inside(folder: str, relative: str) -> Path:
     """A store's keys can hold anything, and must not lead out of `folder`."""
-    parts = Path(relative)
-    if parts.anchor or ".." in parts.parts or "\0" in relative:
+    parts = relative.replace(os.sep, "/").split("/")
+    is_anchored = relative.startswith(("/", os.sep)) or os.path.splitdrive(relative)[0]
+    if is_anchored or ".." in parts or "\0" in relative:
         raise RefusedError("its name leads out of the output folder; name a file with -o instead")
     # A colon would write to a stream of another file, and NUL to no file at all.
-    if os.name == "nt" and not isinstance(folder, Url) and _NOT_ON_WINDOWS.search(relative):
+    if os.name == "nt" and not isinstance(folder, Url) and re.search(_NOT_ON_WINDOWS, relative):
         raise RefusedError("Windows has no such names; name a file with -o instead")
-    return as_path(folder) / relative
+    return as_path(folder / relative if isinstance(folder, Url) else os.path.join(folder, relative))
 
 
 def _leave_to_namesake(source: str, output: Path) -> None:
@@ -325,7 +348,7 @@ def _format(path: str) -> containers.Format:
     """Of a regular file. It is asked of each in a folder, so an input is opened only if need be."""
     if not isinstance(path, Url):
         with suppress(OSError), open(path, "rb", buffering=0) as head:
-            if found := containers.sniff(BytesReader(head.read(SNIFF_BYTES))):
+            if found := containers.format_of(head.read(SNIFF_BYTES)):
                 return found
     with opened(path, {}) as file:
         return containers.identify(file.reader)

@@ -97,8 +97,9 @@ class Tally:
         """Count `outcome`, and return its verdict."""
         self.files += 1
         self.verdicts[word := verdict(self._operation, outcome)] += 1
+        if not (said := remarks(outcome)):
+            return word
         self.warned += bool(getattr(outcome.value, "warnings", ()))
-        said = remarks(outcome)
         for key, message in {(each.code, each.is_error): each.message for each in said}.items():
             self._codes[key] += 1
             self.examples.setdefault(key, (outcome.source, message))

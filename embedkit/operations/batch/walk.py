@@ -13,6 +13,9 @@ from embedkit.files.status import is_folder, same_place
 from embedkit.files.url import Url
 
 Reason = Literal["not-an-image", "folder-link", "broken-link", "output-exists", "duplicate"]
+# What a folder holds: a name, a path, and a kind. None is a file that is not known to be plain.
+_Kind = Literal["folder", "plain"] | Reason | EmbedkitError | None
+_Child = tuple[str, str, _Kind]
 
 
 class Entry(NamedTuple):
@@ -22,10 +25,12 @@ class Entry(NamedTuple):
     named: bool = True
     """Whether the caller named it, rather than a folder that holds it."""
     obstacle: Reason | EmbedkitError | None = None
+    is_plain: bool = False
+    """Whether its folder's listing showed a regular file that is no link, which spares asking."""
 
     @property
     def name(self) -> str:
-        return name_of(self.source)
+        return self.source if isinstance(self.source, str) else name_of(self.source)
 
 
 def walk(
@@ -40,13 +45,16 @@ def walk(
             yield Entry(source)
         elif refusal := url_refusal(source):
             yield Entry(source, obstacle=refusal)
-        elif isinstance(source, Url):
-            yield from _in_store(source, source.name if keep_names else "", avoid)
-        elif os.path.isdir(source):
-            top = os.path.basename(os.path.abspath(source)) if keep_names else ""
-            yield from _below(source, top, avoid)
+        elif is_folder(source):
+            yield from _below(source, _folder_name(source) if keep_names else "", avoid)
         else:
-            yield Entry(source, os.path.basename(source))
+            yield Entry(
+                source, source.name if isinstance(source, Url) else os.path.basename(source)
+            )
+
+
+def _folder_name(path: str) -> str:
+    return path.name if isinstance(path, Url) else os.path.basename(os.path.abspath(path))
 
 
 def _below(root: str, top: str, avoid: str | None) -> Iterator[Entry]:
@@ -54,61 +62,48 @@ def _below(root: str, top: str, avoid: str | None) -> Iterator[Entry]:
     while folders:
         folder, place = folders.pop()
         try:
-            with os.scandir(folder) as listing:
-                children = sorted(listing, key=lambda child: child.name)
-        except OSError as cause:
-            error = FileAccessError(f"cannot be listed: {cause.strerror or cause}")
-            yield Entry(folder, place, False, error)
-            continue
-        inner = []
-        for child in children:
-            relative = os.path.join(place, child.name)
-            if child.is_dir(follow_symlinks=False):
-                if not same_place(child.path, avoid):
-                    inner.append((child.path, relative))
-            elif not _is_unfinished(child.name):
-                yield Entry(child.path, relative, False, _obstacle(child))
-        folders += reversed(inner)
-
-
-def _in_store(root: Url, top: str, avoid: str | None) -> Iterator[Entry]:
-    from embedkit.files import store
-
-    if not is_folder(root):
-        yield Entry(root, root.name)
-        return
-    folders = [(root, top)]
-    while folders:
-        folder, place = folders.pop()
-        try:
-            children = store.children(folder)
+            children = _in_store(folder) if isinstance(folder, Url) else _on_disk(folder)
         except EmbedkitError as error:
             yield Entry(folder, place, False, error)
             continue
-        inner = []
-        for name, status in children:
-            child, relative = folder / name, os.path.join(place, name)
-            if not name:  # fsspec would list the same folder again, for ever
-                doubled = FileAccessError("keys with // after this cannot be listed; name each one")
-                yield Entry(child, relative, False, doubled)
-            elif status and stat.S_ISDIR(status.st_mode):
-                if not same_place(child, avoid):
-                    inner.append((child, relative))
-            elif not _is_unfinished(name):
-                child.known = status or False
-                yield Entry(child, relative, False)
+        inner, start = [], os.path.join(place, "")
+        for name, path, kind in children:
+            if kind == "folder":
+                if not same_place(path, avoid):
+                    inner.append((path, start + name))
+            elif not atomic.is_hidden_name(name):
+                obstacle = None if kind == "plain" else kind
+                yield Entry(path, start + name, False, obstacle, kind == "plain")
         folders += reversed(inner)
 
 
-def _is_unfinished(name: str) -> bool:
-    return name.startswith(atomic.PREFIX) and name.endswith(atomic.SUFFIX)
+def _on_disk(folder: str) -> Iterator[_Child]:
+    try:
+        with os.scandir(folder) as listing:
+            children = sorted(listing, key=lambda child: child.name)
+    except OSError as cause:
+        raise FileAccessError(f"cannot be listed: {cause.strerror or cause}") from None
+    return ((child.name, child.path, _kind(child)) for child in children)
 
 
-def _obstacle(child: os.DirEntry[str]) -> Reason | None:
+def _kind(child: os.DirEntry[str]) -> _Kind:
     """Links to folders are not followed, as they can loop. Opening a pipe could wait for ever."""
-    if child.is_symlink():
-        if not os.path.exists(child):
-            return "broken-link"
-        if child.is_dir():
-            return "folder-link"
-    return None if child.is_file() else "not-an-image"
+    if not child.is_symlink():
+        return "plain" if child.is_file() else "folder" if child.is_dir() else "not-an-image"
+    if not os.path.exists(child):
+        return "broken-link"
+    return None if child.is_file() else "folder-link" if child.is_dir() else "not-an-image"
+
+
+def _in_store(folder: Url) -> Iterator[_Child]:
+    from embedkit.files import store
+
+    return (_object(folder, name, status) for name, status in store.children(folder))
+
+
+def _object(folder: Url, name: str, status: os.stat_result | None) -> _Child:
+    url = folder / name
+    if not name:  # fsspec would list the same folder again, for ever
+        return name, url, FileAccessError("keys with // after this cannot be listed; name each one")
+    url.known = status or False
+    return name, url, "folder" if status and stat.S_ISDIR(status.st_mode) else None

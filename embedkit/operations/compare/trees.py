@@ -11,7 +11,7 @@ from embedkit.files.input import name_of, opened
 from embedkit.files.paths import located
 from embedkit.files.status import is_folder
 from embedkit.operations.batch.file_list import FileList
-from embedkit.operations.batch.job import Outcome, Task, failure
+from embedkit.operations.batch.job import Outcome, Task, failure, obstructed
 from embedkit.operations.batch.walk import Entry, walk
 from embedkit.operations.check import promises_content
 from embedkit.operations.compare import Comparison, compare, is_profile
@@ -50,10 +50,8 @@ class Pairs:
         folders = self._one, self._other
         for files, folder, avoid in zip(sides, folders, folders[::-1], strict=True):
             for entry in walk([folder], avoid):
-                if isinstance(entry.obstacle, EmbedkitError):
-                    yield failure(entry, entry.obstacle)
-                elif entry.obstacle:
-                    yield Outcome(entry.name, "skipped", reason=entry.obstacle)
+                if entry.obstacle:
+                    yield obstructed(entry)
                 else:
                     files[entry.relative] = entry
         ours, theirs = sides
