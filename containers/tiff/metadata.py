@@ -18,6 +18,7 @@ from embedkit.containers.tiff.tree import Tree
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
+from embedkit.layouts import stacks
 from embedkit.records import CREDENTIAL, Block, Metadata
 
 _RESOLUTION = (Tag.X_RESOLUTION, Tag.Y_RESOLUTION, Tag.RESOLUTION_UNIT)
@@ -49,7 +50,7 @@ _LABELS = {
     Tag.DESCRIPTION: "the slide's description",
     c2pa.TIFF_TAG: CREDENTIAL,
     Tag.PHOTOSHOP: "Photoshop resources",
-    **dict.fromkeys((33550, 33922, 34264, 34735, 34736, 34737), "GeoTIFF tags"),
+    **dict.fromkeys((33550, 33922, 34264, 34735, 34736, 34737, 50844), "GeoTIFF tags"),
     **dict.fromkeys((42112, 42113), "GDAL metadata"),
 }
 # These hold the old colours, or copies of what is updated elsewhere.
@@ -99,8 +100,16 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
             old = detacher.field(ifd.tags[tag])
             if old and to_blob([old], "<") == to_blob([wanted[tag]], "<"):
                 del fields[tag]
+        if fields.keys() & {Tag.DESCRIPTION, stacks.PLANES_TAG} and _hides_slices(tree, ifd):
+            warn("images-dropped", stacks.LOSS)
         changes[ifd.offset] = fields
     return rewrite(tree, changes, warn)
+
+
+def _hides_slices(tree: Tree, ifd: Ifd) -> bool:
+    planes, note = ifd.tags.get(stacks.PLANES_TAG), tree.tiff.head(ifd, Tag.DESCRIPTION, 1 << 16)
+    count = planes.number if planes else None
+    return stacks.hides_slices(count, note.decode("latin-1"), len(tree.images) == 1)
 
 
 def find_resource(tiff: Tiff, ifd: Ifd, id: int) -> tuple[int, int] | None:

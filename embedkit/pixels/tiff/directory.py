@@ -1,7 +1,6 @@
 """What one TIFF directory says of its pixels, from the tags as tifffile reads them."""
 
 import logging
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -14,6 +13,7 @@ from embedkit import limits
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
+from embedkit.layouts import stacks
 from embedkit.layouts.tiff import Compression, Extra, Photometric, Tag, TiffLayout, label
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.raster import Alpha, Samples
@@ -28,8 +28,6 @@ _COLOURS = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}
 _BYTE_COUNTS = (Tag.STRIP_BYTE_COUNTS, Tag.TILE_BYTE_COUNTS, Tag.JPEG_LENGTH)
 _COMPLEX_FORMATS = (5, 6)
 _LOSSLESS_PROCESS = 14
-_STACK_PLANES = 33629  # MetaMorph's, with a value for each
-_STACK_NOTE = re.compile(r'ImageJ=.*\nimages=(?!1\b)|\{"shape":.*"truncated": true', re.DOTALL)
 _SAMPLES_PER_COUNTED_PIXEL = 8
 _HEAD_BYTES = 1 << 16
 _MOST_TRIED_SAMPLES = 1 << 26
@@ -238,17 +236,15 @@ class Directory:
                 "the Photoshop layers would stay in the old colours; only the composite is kept",
             )
         if self._has_slices():
-            self.warn("images-dropped", "only the first slice of the volume or stack is kept")
+            self.warn("images-dropped", stacks.LOSS)
         if self.page.sampleformat in _COMPLEX_FORMATS:
             self.warn("assumed-layout", "of the complex samples, only the real part is kept")
 
     def _has_slices(self) -> bool:
-        """Microscopy programs describe one image, and put the rest of a stack behind its pixels."""
-        page = self.page
-        if _STACK_PLANES in page.tags:
-            return page.tags[_STACK_PLANES].count > 1
-        is_stack = _STACK_NOTE.match(page.description) is not None
-        return page.imagedepth > 1 or (is_stack and not page.parent.pages.is_multipage)
+        page, planes = self.page, self.page.tags.get(stacks.PLANES_TAG)
+        is_only_page = not page.parent.pages.is_multipage
+        hidden = stacks.hides_slices(planes and planes.count, page.description, is_only_page)
+        return hidden or page.imagedepth > 1
 
     def rare_feature(self) -> str | None:
         """What may be why no decoder could read an image that is sound."""

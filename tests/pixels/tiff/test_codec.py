@@ -147,10 +147,11 @@ def test_24_bit_samples_are_read_whichever_way_round_their_writer_put_them(order
 
 @pytest.mark.parametrize("options", [{"imagej": True}, {"metadata": {}}], ids=["ImageJ", "shaped"])
 @pytest.mark.parametrize("one_directory", [False, True])
-def test_a_stack_behind_one_directory_is_not_lost_in_silence(options, one_directory):
+@pytest.mark.parametrize("asked", [{"from_": "adobe-rgb"}, {"strip_metadata": True}], ids=str)
+def test_a_stack_behind_one_directory_is_not_lost_in_silence(options, one_directory, asked):
     file, stack = io.BytesIO(), np.stack([RGB] * 5)
     tifffile.imwrite(file, stack, photometric="rgb", truncate=one_directory, **options)
-    result = embedkit.to_srgb(file.getvalue(), from_="adobe-rgb")
+    result = embedkit.to_srgb(file.getvalue(), **asked)
     assert [each.code for each in result.warnings] == ["images-dropped"] * one_directory
 
 
