@@ -25,7 +25,12 @@ _FIELDS = {
     bytes.fromhex("0537cdab9d0c4431a72afa561f2a113e"): "exif",
     bytes.fromhex("09a14e97c0b442e0bebf36df6f0ce36f"): "iptc",
 }
-_GEOTIFF = bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03")
+# GeoTIFF's tags, and a world file.
+_GEOJP2 = (
+    bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03"),
+    bytes.fromhex("96a9f1f1dc98402da7aed68e34451809"),
+)
+_GMLJP2 = b"lbl gml.data"  # the first box of its association
 _STALE_RESOURCES = {
     *photoshop.COLOUR_RESOURCES,
     photoshop.EXIF,
@@ -67,8 +72,10 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
                 blocks.append(Block(_RESOURCES, kept))
         elif uuid == c2pa.BOX_UUID or (box.kind == b"jumb" and c2pa.is_store(body)):
             blocks.append(Block(CREDENTIAL, pack(box.kind, body)))
+        elif box.kind == b"asoc" and body.startswith(_GMLJP2, 4):
+            blocks.append(Block("GMLJP2 data", pack(box.kind, body)))
         else:
-            label = "GeoJP2 data" if uuid == _GEOTIFF else f"{fourcc(box.kind)} box"
+            label = "GeoJP2 data" if uuid in _GEOJP2 else f"{fourcc(box.kind)} box"
             blocks.append(Block(label, pack(box.kind, body)))
     for _, offset, length in _comments(reader, top):
         blocks.append(Block("comment", pack(b"jp2c", reader.read(offset, length))))

@@ -1,4 +1,4 @@
-"""The blocks of metadata that say how large a pixel is, once an image has been shrunk."""
+"""The blocks of metadata that say how large a pixel is, once an image has been shrunk or turned."""
 
 import re
 import struct
@@ -8,14 +8,15 @@ from embedkit.findings import Warn
 from embedkit.records import Block, Metadata, Resolution
 
 # They tie the old pixels to the ground or to the specimen, in more ways than we can restate.
-_MEASURING = ("GeoTIFF tags", "the slide's description")
+_MEASURING = ("GeoTIFF tags", "GeoJP2 data", "GMLJP2 data", "the slide's description")
 _RESOLUTION_INFO = re.compile(rb"(?<=8BIM\x03\xed\0\0\0\0\0\x10).{16}", re.DOTALL)
 _DOTS = struct.Struct(">I4sI4s")  # across and down in 16.16, each with its units
 
 
 def rescaled(metadata: Metadata, geometry: Geometry, warn: Warn) -> Metadata:
     """Photoshop's resolution follows the pixels. What would now measure wrongly is dropped."""
-    if geometry.scale == (1, 1):
+    is_shrunk = geometry.scale != (1, 1)
+    if not is_shrunk and geometry.turn == 1:
         return metadata
 
     def resolution(found: re.Match[bytes]) -> bytes:
@@ -30,6 +31,7 @@ def rescaled(metadata: Metadata, geometry: Geometry, warn: Warn) -> Metadata:
         return block._replace(data=_RESOLUTION_INFO.sub(resolution, block.data))
 
     if lost := [label for label in _MEASURING if any(b.label == label for b in metadata.blocks)]:
-        warn("metadata-dropped", f"left out, as untrue of the shrunk image: {', '.join(lost)}")
+        how = "shrunk" if is_shrunk else "turned"
+        warn("metadata-dropped", f"left out, as untrue of the {how} image: {', '.join(lost)}")
     kept = (block for block in metadata.blocks if block.label not in _MEASURING)
     return metadata._replace(blocks=tuple(map(restated, kept)))

@@ -12,6 +12,7 @@ from PIL import Image, ImageCms, ImageOps
 import embedkit
 from embedkit.pixels import lanczos, orientation, resample
 from embedkit.pixels.jp2 import tiled
+from fixtures.make_jp2 import box
 from fixtures.make_jpeg import jpeg
 from fixtures.scene import scene
 
@@ -248,7 +249,27 @@ def test_photoshops_resolution_follows():
     assert resource(75) in embedkit.convert(data, fit=100).data
 
 
-def test_a_stale_georeference_is_dropped_aloud():
-    result = embedkit.convert(tiff(PHOTO, extratags=[(33550, 12, 3, (1, 1, 0))]), fit=100)
-    assert 33550 not in tifffile.TiffFile(io.BytesIO(result.data)).pages[0].tags
+@pytest.mark.parametrize("tag", [33550, 50844], ids=["pixel scale", "RPC"])
+@pytest.mark.parametrize("options", [{"fit": 100}, {"upright": True}], ids=str)
+def test_a_stale_georeference_is_dropped_aloud(tag, options):
+    data = tiff(PHOTO, extratags=[(274, 3, 1, 3), (tag, 12, 3, (1, 1, 0))])
+    result = embedkit.convert(data, **options)
+    assert tag not in tifffile.TiffFile(io.BytesIO(result.data)).pages[0].tags
+    assert [warning.code for warning in result.warnings] == ["metadata-dropped"]
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        box(b"uuid", bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03") + b"II*\0"),
+        box(b"uuid", bytes.fromhex("96a9f1f1dc98402da7aed68e34451809") + b"MSIG"),
+        box(b"asoc", box(b"lbl ", b"gml.data\0") + box(b"xml ", b"<gml/>")),
+    ],
+    ids=["GeoJP2", "world file", "GMLJP2"],
+)
+def test_so_is_that_of_a_jp2(place):
+    data = saved(PHOTO[:40, :60], "JPEG2000") + place
+    assert place in embedkit.convert(data, to="adobe-rgb").data
+    result = embedkit.convert(data, fit=20)
+    assert place not in result.data
     assert [warning.code for warning in result.warnings] == ["metadata-dropped"]
