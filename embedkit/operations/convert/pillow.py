@@ -2,7 +2,7 @@
 
 import warnings
 from contextlib import ExitStack, suppress
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from PIL import Image
@@ -12,6 +12,7 @@ from embedkit.containers.metadata import exif, xmp
 from embedkit.errors import EmbedkitError, UnsupportedError, naming
 from embedkit.files.input import opened
 from embedkit.findings import Warn
+from embedkit.layouts.tiff import TiffLayout
 from embedkit.operations.convert import metadata
 from embedkit.operations.convert.options import ColourSource
 from embedkit.operations.convert.policy import Policy, Route
@@ -30,8 +31,8 @@ _MODELS = {
 }
 _PLAINER = {"La": "LA", "RGBa": "RGBA", "RGBX": "RGB", "YCbCr": "RGB", "HSV": "RGB"}
 _STALE_INFO = ("srgb", "gamma", "chromaticity", "cicp", "nclx_profile", "adobe", "adobe_transform")
-# Pillow reports no code points, no colorimetry of a TIFF, and no profile of a GIF or of a JP2.
-_PROFILE_UNREAD = ("GIF", "JPEG2000")
+# Pillow reports no code points, no colorimetry of a TIFF, and no profile of a BMP, a GIF or a JP2.
+_PROFILE_UNREAD = ("BMP", "GIF", "JPEG2000")
 _HALF_READ = ("PNG", "AVIF", "HEIF", "TIFF", *_PROFILE_UNREAD)
 _EXIF_PREFIX = b"Exif\0\0"
 
@@ -116,8 +117,8 @@ def _signals_in_file(image: Image.Image) -> tuple[Signal, ...]:
             stack.callback(source.seek, source.tell())
             source.seek(0)
         _, survey = containers.survey(stack.enter_context(opened(source, {})).reader)
-        pages = [record for record in survey.images if record.role.holds_colours]
-        if image.format == "TIFF":
+        if image.format == "TIFF":  # Pillow's frames are the main chain, masks and all.
+            pages = [each for each in survey.images if cast(TiffLayout, each.layout).parent is None]
             return pages[image.tell()].signals if image.tell() < len(pages) else ()
         return survey.images[survey.primary].signals
     return ()

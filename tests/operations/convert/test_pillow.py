@@ -1,8 +1,10 @@
+import io
 import struct
 import zlib
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image, ImageCms
 
 import embedkit
@@ -112,3 +114,24 @@ def test_the_key_of_a_bilevel_image_stays():
     image = tagged(Image.new("1", (2, 2)), Profile.gray(1.0))
     image.info["transparency"] = 255
     assert image_to_srgb(image).info["transparency"] == 255
+
+
+def test_the_profile_of_a_bmp_counts_though_pillow_does_not_report_it():
+    pixels = scene(16, 8)
+    converted = image_to_srgb(opened(embedkit.embed(saved(pixels, "BMP"), "prophoto").data))
+    expected = image_to_srgb(opened(saved(pixels, "PNG", "prophoto")))
+    assert distance(converted, expected) == 0 < distance(converted, pixels)
+
+
+def test_a_tiff_page_has_its_own_signals_after_a_pyramid():
+    pixels, file = scene(16, 8), io.BytesIO()
+    white, primaries = (31, 100, 33, 100), (7, 10, 3, 10, 2, 10, 7, 10, 1, 10, 1, 20)
+    with tifffile.TiffWriter(file) as tiff:
+        tiff.write(pixels, subifds=1)
+        tiff.write(pixels[::2, ::2], subfiletype=1)
+        tiff.write(pixels, extratags=[(318, 5, 2, white), (319, 5, 6, primaries)])
+    (image := Image.open(file)).seek(1)
+    with pytest.warns(UserWarning, match="gives no gamma"):
+        converted = image_to_srgb(image)
+    expected = opened(embedkit.to_srgb(file.getvalue(), index=2).data)
+    assert distance(converted, expected) == 0 < distance(converted, pixels)
