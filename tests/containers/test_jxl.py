@@ -109,15 +109,33 @@ def test_frames_are_followed_to_their_last_byte(tmp_path, options):
     assert embedkit.inspect(data).images[0].frames == 1
 
 
-def test_frames_cannot_ask_for_vast_codes_that_take_no_bits():
+def reordered_frames(code, count):
     header, _, _ = headers.read(BytesReader(PLAIN))
     # A patch of the canvas's size, coded plainly, with the default filters.
     fields = Run(0, 1) + Run(2, 2) + Run(0, 1 + 2 + 1 + 2 + 1 + 3 + 2) + flag(True) + Run(0, 2)
+    return header.packed() + ((fields + flag(True) + code).padded() + bytes(2)) * count
+
+
+def test_tiny_frames_cannot_each_bring_their_own_codes():
+    only_zeros = Run(0b1_00_1_0, 5) + Run(15, 4) + Run(0, 1)
+    assert findings(reordered_frames(only_zeros, 400)) == ["pixels-cut-short"]
+    (finding,) = embedkit.check(reordered_frames(only_zeros, 2000))
+    assert (finding.code, "far more frames" in finding.message) == ("jxl-frame-invalid", True)
+
+
+def test_a_small_file_cannot_ask_for_a_minute_of_inflating():
+    ans = Run(0b0_00_1_0, 5) + Run(0, 2) + Run(5, 3)
+    mostly_zeros = Run(3, 2) + flag(False) + flag(True) + Run(0, 3) + Run(4076, 12)
+    noise = Run(int.from_bytes(np.random.default_rng(0).bytes(30_000)), 8 * 30_000)
+    with pytest.raises(embedkit.LimitError, match=r"inflates.*max_profile_bytes="):
+        embedkit.inspect(with_coded_profile(u64(60 << 20) + ans + mostly_zeros + noise))
+
+
+def test_frames_cannot_ask_for_vast_codes_that_take_no_bits():
     one_cluster, largest = flag(True) + Run(0, 2), flag(True) + Run(14, 4) + Run(16383, 14)
     lengths = sum((Run(symbol == 15, 2) for symbol in prefix._ORDER), Run(0, 2))
     code = flag(False) + one_cluster + flag(True) + Run(15, 4) + largest + lengths
-    frame = (fields + flag(True) + code + Run(0, 15)).padded() + bytes(2)
-    (finding,) = embedkit.check(header.packed() + frame * 40)
+    (finding,) = embedkit.check(reordered_frames(code + Run(0, 15), 40))
     assert (finding.code, "far more symbols" in finding.message) == ("jxl-frame-invalid", True)
 
 

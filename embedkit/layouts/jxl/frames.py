@@ -24,6 +24,8 @@ _ALPHA_INDEX: Choices = ((0, 0), (1, 0), (2, 0), (3, 3))
 _DURATION: Choices = ((0, 0), (1, 0), (0, 8), (0, 32))
 _SECTION: Choices = ((0, 10), (1024, 14), (17408, 22), (4211712, 30))
 _SHORTEST_ENTRY = 12
+# A frame's order of sections brings its own codes: a few bytes, but milliseconds of work.
+_FREE_ORDERS, _BYTES_PER_ORDER = 500, 256
 
 
 @dataclass
@@ -68,6 +70,7 @@ class Frame(NamedTuple):
 
 def walk(codestream: Reader, header: Header, start: int) -> Iterator[Frame]:
     """Each frame from byte `start` to the last."""
+    orders = count(1)
     for number in count():
         limits.check("max_images", number + 1)
         preview = header.preview if number == 0 else None
@@ -77,6 +80,8 @@ def walk(codestream: Reader, header: Header, start: int) -> Iterator[Frame]:
         if sections * _SHORTEST_ENTRY > bits.left:
             raise CutShortError
         if bits.flag():
+            if next(orders) > _FREE_ORDERS + start // _BYTES_PER_ORDER:
+                raise invalid("it reorders far more frames than it has bytes for")
             _skip_permutation(bits, sections)
         fields.places.table = bits.position
         bits.align()

@@ -9,7 +9,7 @@ import struct
 from string import ascii_letters, digits
 
 from embedkit import limits
-from embedkit.errors import DamagedFileError
+from embedkit.errors import DamagedFileError, LimitError
 from embedkit.files.reader import BytesReader
 from embedkit.layouts.jxl import entropy
 from embedkit.layouts.jxl.bits import Bits, Run, invalid, u64, varint
@@ -19,6 +19,8 @@ _CONTEXTS = 41
 # libjxl's bounds: on what a program adds to its profile, and on the bytes that a coded byte gives.
 _OVERHEAD, _DENSEST = 1 << 16, 256
 _STRETCH = 1 << 16  # between looks at the density
+# Ours, as a byte takes a microsecond: what is denser may have only a share of the limit.
+_USUAL_DENSITY, _DENSE_SHARE = 8, 32
 
 _ENTRY = struct.Struct(">4sII")
 _NAMED, _CURVES, _COLORANTS = 1, 2, 3
@@ -58,12 +60,20 @@ def read_program(bits: Bits) -> bytes:
     size = bits.u64()
     if size > limits.value("max_profile_bytes") + _OVERHEAD:
         limits.check("max_profile_bytes", size)
+    most = max(limits.value("max_profile_bytes"), limits.LIMITS["max_profile_bytes"].default)
     start = bits.position
     stream, program = entropy.Stream(bits, _CONTEXTS), bytearray()
     read, last, earlier = stream.read, 0, 0
     while len(program) < size:
-        if len(program) > _DENSEST * (bits.position - start) // 8:
+        used = (bits.position - start) // 8
+        if len(program) > _DENSEST * used:
             raise invalid("its profile claims more bytes than were coded")
+        if len(program) > max(_USUAL_DENSITY * used, most // _DENSE_SHARE):
+            raise LimitError(
+                f"a profile that inflates over {_USUAL_DENSITY} times may take only "
+                f"1/{_DENSE_SHARE} of the limit of {most:,} bytes; "
+                "raise it with --max-profile-bytes"
+            )
         for position in range(len(program), min(len(program) + _STRETCH, size)):
             context = _AS_LAST[last] + _AS_EARLIER[earlier] if position > _HEADER else 0
             last, earlier = read(context) & 0xFF, last
