@@ -10,6 +10,7 @@ import pytest
 import tifffile
 
 import embedkit
+from embedkit.layouts.tiff import Dialect, Type
 from embedkit.operations.compare.ciede2000 import delta_e
 from embedkit.operations.compare.volume import volume
 from tests.samples import FIXTURES, SAMPLES, opened, saved
@@ -190,3 +191,13 @@ def test_a_warning_keeps_what_was_done_and_loses_only_the_remedy():
     tagged = embedkit.embed(gray.getvalue(), "adobe-rgb", force=True).data
     (notice,) = embedkit.compare(tagged, gray.getvalue()).warnings
     assert notice.message.endswith("; its neutrals are used")
+
+
+def test_strips_that_each_claim_the_whole_file_are_not_hashed_for_ever():
+    count, size, dialect = 20_000, 1 << 17, Dialect("<")
+    numbers = {256: [1], 257: [count], 258: [8], 259: [60_000], 262: [1], 278: [1]}
+    numbers |= {273: [8] * count, 279: [size] * count}
+    tags = {tag: (Type.LONG, values) for tag, values in numbers.items()}
+    data = dialect.pack_header(8 + size) + bytes(size) + dialect.pack_directory(tags, 8 + size)
+    with pytest.raises(embedkit.DamagedFileError, match="overlap"):
+        embedkit.compare(data, data)

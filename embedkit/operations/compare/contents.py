@@ -5,10 +5,13 @@ from hashlib import sha256
 
 from embedkit import containers
 from embedkit.containers import EditContext
-from embedkit.errors import RefusedError
+from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader
 from embedkit.findings import unheard
 from embedkit.profile import Profile
+
+# Blank tiles may share their bytes. Without a bound, every strip could claim the whole file.
+_MOST_REPEATS, _LEAST_ROOM = 64, 1 << 28
 
 
 def contents_sha256(reader: Reader) -> str:
@@ -19,8 +22,10 @@ def contents_sha256(reader: Reader) -> str:
         with suppress(RefusedError):
             reader = _with_profile(reader, Profile.load("prophoto"))
         reader = _with_profile(reader, None)
-    digest = sha256()
+    digest, room = sha256(), _MOST_REPEATS * reader.size + _LEAST_ROOM
     for piece in getattr(format.adapter, "contents", Reader.chunks)(reader):
+        if (room := room - len(piece)) < 0:
+            raise DamagedFileError("the file is damaged: its parts overlap many times over")
         digest.update(piece)
     return digest.hexdigest()
 
