@@ -128,8 +128,8 @@ class _Still:
         meta, kind = self._meta, self._meta.items[id].kind
         if kind in _UNREACHABLE:
             raise UnsupportedError(
-                f"the image is {_UNREACHABLE[kind]}, which is not supported; "
-                "choose another with --index"
+                f"the image is {_UNREACHABLE[kind]}, which is not supported",
+                remedy="choose another with --index",
             )
         if self._av1 and kind not in (_AV1, b"grid"):
             raise UnsupportedError(

@@ -1,13 +1,17 @@
-"""Decoding all that a file holds, and hashing the samples, for `check` and `compare`."""
+"""Decoding all that a file holds: for `check` and `compare`, and for a strict `convert`."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
+from functools import partial
 from hashlib import sha256
 from typing import NamedTuple
 
 import numpy as np
 
 from embedkit.errors import RefusedError, UnsupportedError
+from embedkit.findings import Warn
 from embedkit.operations.convert.recolour import with_insets
 from embedkit.operations.convert.source_file import SourceFile
 from embedkit.pixels.palette import expanded
@@ -45,14 +49,9 @@ def decode_all(
     digest, shapes, undecoded = sha256(), [], {}
     source.area(range(len(source.images)))
     for group in groups(source):
-
-        def warn(code: str, message: str, index: int = group[0]) -> None:
-            if code == "damaged-pixels":  # any other loss is that of a decoded copy
-                damaged(index, message)
-
         try:
-            with source.decoded(group, warn=warn) as picture:
-                for stored in filter(None, (picture.poster, *picture.rasters)):
+            with _rasters(source, group, partial(damaged, group[0])) as rasters:
+                for stored in rasters:
                     raster = plain(with_insets(stored, plain))
                     watching = list(filter(None, (observe(raster) for observe in observers)))
                     for number, band in enumerate(raster.bands()):
@@ -66,6 +65,34 @@ def decode_all(
             undecoded[group[0]] = error.cause
     has_pages = bool(shapes) and all(source.images[i].role is not Role.PAGE for i in undecoded)
     return Decoded(digest.hexdigest(), tuple(shapes), undecoded, has_pages)
+
+
+def look_for_damage(source: SourceFile, warn: Warn) -> bool:
+    """Decode every image, only for the codec's word on damage. True if it warns of any."""
+    everything = range(len(source.images))
+    coloured = source.coloured(everything)
+    found: list[str] = []
+    for group in (coloured, *([index] for index in sorted({*everything} - {*coloured}))):
+        # A depth map, say, can be in any coding.
+        excused = nullcontext() if group is coloured else suppress(UnsupportedError)
+        with excused, _rasters(source, group, found.append) as rasters:
+            for raster in rasters:
+                deque(raster.bands(), maxlen=0)
+    for message in found:
+        warn("damaged-pixels", message)
+    return bool(found)
+
+
+@contextmanager
+def _rasters(
+    source: SourceFile, group: list[int], damaged: Callable[[str], None]
+) -> Iterator[Iterator[Raster]]:
+    def warn(code: str, message: str) -> None:
+        if code == "damaged-pixels":  # any other loss is that of a decoded copy
+            damaged(message)
+
+    with source.decoded(group, warn=warn) as picture:
+        yield filter(None, (picture.poster, *picture.rasters))
 
 
 def groups(source: SourceFile) -> list[list[int]]:

@@ -95,9 +95,10 @@ def _written(plan: Plan, output: Output, log: Log, frame: Picture | None = None)
 
 def _size(plan: Plan, new: OutputFile) -> tuple[int, int]:
     """Of the output's primary image; zeros where a dry run has not made it."""
-    if new.action == "converted" and new.content is plan.source.reader:
+    is_new = new.action == "converted"
+    if is_new and new.content is plan.source.reader:
         return 0, 0
-    survey = plan.format.adapter.survey(new.content)
+    survey = plan.format.adapter.survey(new.content) if is_new else plan.source.survey
     return survey.images[survey.primary].width, survey.images[survey.primary].height
 
 

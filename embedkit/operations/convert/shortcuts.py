@@ -17,9 +17,12 @@ def without_decoding(plan: Plan) -> OutputFile | None:
     source = plan.source
     new = None if _needs_encoding(plan) else _edited(plan)
     if new:
-        decodes = plan.options["strict"] and not plan.options["dry_run"]
-        if not (decodes and source.look_for_damage()):
-            warn_if_cut(source.format, source.reader, source.survey, plan.warn)
+        if plan.options["strict"] and not plan.options["dry_run"]:
+            from embedkit.operations.decoding import look_for_damage
+
+            if look_for_damage(source, plan.warn):
+                return new
+        warn_if_cut(source.format, source.reader, source.survey, plan.warn)
     return new
 
 

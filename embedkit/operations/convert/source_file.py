@@ -1,8 +1,7 @@
 """The input of a conversion: its images, their metadata, and all that it says of their colours."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from importlib import import_module
@@ -171,27 +170,6 @@ class SourceFile:
         total = sum(record.width * record.height * record.frames for record in records)
         limits.check("max_pixels", total)
         return total
-
-    def look_for_damage(self) -> bool:
-        """Decode every image, only for the codec's word on damage. True if it warns of any."""
-        found = []
-
-        def warn(code: str, message: str) -> None:
-            if code == "damaged-pixels":  # any other loss is that of a decoded copy
-                found.append(message)
-                self._warn(code, message)
-
-        def decode(indices: Sequence[int]) -> None:
-            with self.decoded(indices, warn=warn) as picture:
-                for raster in filter(None, (picture.poster, *picture.rasters)):
-                    deque(raster.bands(), maxlen=0)
-
-        everything = range(len(self.images))
-        decode(coloured := self.coloured(everything))
-        for index in sorted({*everything} - {*coloured}):
-            with suppress(UnsupportedError):  # a depth map, say, can be in any coding
-                decode([index])
-        return bool(found)
 
     @contextmanager
     def decoded(

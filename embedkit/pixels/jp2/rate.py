@@ -37,6 +37,8 @@ def is_truncated(strips: Iterable[Sequence[Samples]], stream: Codestream, length
     """Whether a reversible codestream was cut to a rate, as many encoders' lossy ones are.
 
     No header says so. But such a stream is far shorter than a lossless one of its own pixels.
+    One of over a quarter of the raw size is taken as whole, as nearly every lossless master would
+    otherwise be coded twice. If it was cut after all, the output is larger, but loses nothing.
     """
     area, components = stream.area, stream.components
     planes = ((area.sampled(each.dx, each.dy), each.bits) for each in components)
