@@ -86,17 +86,20 @@ def _profile_files(job: Job, options: Mapping[str, Any]) -> Iterator[StrPath]:
 def _outcomes(
     job: Job, plan: "Plan | Pairs", executor: "Executor | None", jobs: int | None
 ) -> Generator[Outcome, None, None]:
-    steps = iter(plan)
+    steps, pace = iter(plan), 0.0
     # Image codecs are C, and can crash. They get a worker even when there is only one.
     if executor is None and (plan.is_single or (not job.decodes and jobs in (None, 1))):
         stays = plan.is_single or (jobs or cores()) == 1
-        deadline = time.monotonic() + (_SECONDS_TO_FORK if can_fork() else _SECONDS_TO_SPAWN)
+        patience = _SECONDS_TO_FORK if can_fork() else _SECONDS_TO_SPAWN
+        start, done = time.perf_counter(), 0
         for step in steps:
             yield job.run(step) if isinstance(step, Task) else step
-            if not stays and time.monotonic() > deadline:
+            done += isinstance(step, Task)
+            if not stays and (elapsed := time.perf_counter() - start) > patience:
+                pace = done / elapsed
                 break
     if (first := next(steps, None)) is not None:
         from embedkit.operations.batch.workers import Dispatcher
 
         with closing(Dispatcher(job, executor, jobs or cores(), can_fork())) as dispatcher:
-            yield from dispatcher.outcomes(chain([first], steps))
+            yield from dispatcher.outcomes(chain([first], steps), pace)

@@ -16,6 +16,7 @@ from embedkit.operations.batch.workers.pool import Pool
 # Chunks for each worker: handed over at a time, and in all while an earlier one is slow.
 _RUNNING, _WAITING = 2, 16
 _LARGEST_CHUNK = 32  # of tasks that read only headers, and cost less to run than to send
+_SECONDS_A_CHUNK = 0.02  # beside which its round trip, of about a millisecond, is little
 
 
 class _Chunk(NamedTuple):
@@ -40,14 +41,16 @@ class Dispatcher:
             chunk.future.cancel()
         self._pool.shutdown(cancel_futures=True)
 
-    def outcomes(self, steps: Iterable[Task | Outcome]) -> Iterator[Outcome]:
+    def outcomes(self, steps: Iterable[Task | Outcome], pace: float) -> Iterator[Outcome]:
+        """`pace` is how many tasks a second have been done so far, or 0 if none has."""
+        least = pace * _SECONDS_A_CHUNK
         chunk: list[Task | Outcome] = []
         for count, step in enumerate(steps):
             chunk.append(
                 self._job.run(step) if isinstance(step, Task) and _is_local(step) else step
             )
             # Chunks grow with the batch, so that a few large files are still shared out.
-            if len(chunk) >= min(self._largest, count // (4 * self._jobs)):
+            if len(chunk) >= min(self._largest, max(least, count // (4 * self._jobs))):
                 self._queue.append(self._submit(chunk))
                 chunk = []
                 yield from self._drain(_RUNNING * self._jobs, _WAITING * self._jobs)
