@@ -57,11 +57,6 @@ def name_of(source: Source) -> str:
     return uploads.label(source)
 
 
-def without_waiting(path: str, flags: int) -> int:
-    """An opener for a path that was a regular file. If it is now a pipe, `open` waits for ever."""
-    return os.open(path, flags | getattr(os, "O_NONBLOCK", 0))
-
-
 def _open(source: Source, name: str, stack: ExitStack) -> Input:
     if isinstance(source, Url):
         return _open_url(source, stack)

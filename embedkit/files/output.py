@@ -13,7 +13,7 @@ from embedkit.files import scratch
 from embedkit.files.atomic import AtomicFile
 from embedkit.files.copying import fill, write_all
 from embedkit.files.draft import Draft
-from embedkit.files.input import Input, without_waiting
+from embedkit.files.input import Input
 from embedkit.files.paths import StrPath, as_path, output_path
 from embedkit.files.reader import FileReader, Reader
 from embedkit.files.spellings import Spellings
@@ -143,21 +143,23 @@ class Output(NamedTuple):
         verify: Verify | None,
         draft: Draft | None,
     ) -> None:
-        with ExitStack() as stack:
-            new = draft.place if draft else None
-            # The target may have come, gone or changed hands while the draft was written.
-            if not (
-                draft and isinstance(new, AtomicFile) and new.is_for(old) and draft.became(content)
-            ):
-                new = stack.enter_context(AtomicFile(target, old))
-                fill(content, new.file)
-            self._verify(new.file, verify)
-            new.finish()
-            self._require_same_source()  # last, to leave another writer the least time
-            if self.in_place:
-                self.source.close()
-            if not new.commit(self.source.status if self.preserve_times else None):
-                self.warnings.add(_TIMES_NOT_KEPT)
+        new = draft.place if draft else None
+        # The target may have come, gone or changed hands while the draft was written.
+        if draft and isinstance(new, AtomicFile) and new.is_for(old) and draft.became(content):
+            self._commit(new, verify)
+            return
+        with AtomicFile(target, old) as new:
+            fill(content, new.file)
+            self._commit(new, verify)
+
+    def _commit(self, new: AtomicFile, verify: Verify | None) -> None:
+        self._verify(new.file, verify)
+        new.finish()
+        self._require_same_source()  # last, to leave another writer the least time
+        if self.in_place:
+            self.source.close()
+        if not new.commit(self.source.status if self.preserve_times else None):
+            self.warnings.add(_TIMES_NOT_KEPT)
 
     def _upload(
         self, target: Url, content: Reader, verify: Verify | None, draft: Draft | None
@@ -206,8 +208,12 @@ def _status_when_opened(path: str) -> os.stat_result | None:
     if isinstance(path, Url):
         return status_of(path, fresh=True)
     try:
-        with open(path, "rb", buffering=0, opener=without_waiting) as file:
-            return os.fstat(file.fileno())
+        # If it has become a pipe, a plain `open` could wait for ever.
+        descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_NONBLOCK", 0))
+        try:
+            return os.fstat(descriptor)
+        finally:
+            os.close(descriptor)
     except OSError:
         return None
 

@@ -18,7 +18,7 @@ from embedkit.errors import (
 )
 from embedkit.files.input import Input
 from embedkit.files.output import Output
-from embedkit.files.paths import located
+from embedkit.files.paths import as_path, located
 from embedkit.files.reader import BytesReader
 from embedkit.files.status import status_of
 from embedkit.files.url import Url
@@ -68,8 +68,8 @@ class Task(NamedTuple):
     entry: Entry
     dest: str | BinaryIO | None = None
     """As the operation is to be given it."""
-    output: Path | None = None
-    """Under the name that the operation will choose."""
+    output: str | None = None
+    """Under the name that the operation will choose. A `Path` is slow to make, and to pickle."""
     stamp: tuple[int, int] | None = None
     """The `stamp` that the source must still have."""
 
@@ -171,7 +171,7 @@ class Job(NamedTuple):
             fault = InternalError(f"embedkit failed, which is a bug; please report it: {cause!r}")
             fault.__cause__ = cause
             return failure(task.entry, fault)
-        return Outcome(task.entry.name, "done", value, None if value is None else task.output)
+        return Outcome(task.entry.name, "done", value, _output(task, value))
 
     def _placed(self, file: str | BinaryIO) -> str | BinaryIO:
         is_path = isinstance(file, str) and not isinstance(file, Url)
@@ -226,6 +226,13 @@ class Job(NamedTuple):
             linking = {key: options[key] for key in ("intent", "target_pcc") if key in options}
             with naming(wording.worded("--to")):
                 Transform("lab", options["to"], **linking)
+
+
+def _output(task: Task, value: Any) -> Path | None:
+    if value is None or task.output is None:
+        return None
+    path: Path | None = getattr(value, "path", None)  # a `Result` has made one already
+    return path if path and os.fspath(path) == task.output else as_path(task.output)
 
 
 @cache

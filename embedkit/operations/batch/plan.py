@@ -165,10 +165,11 @@ class Plan:
             return self._checked_pages(task, task.output)
         return self._checked(task, self._skip_existing)
 
-    def _checked_pages(self, task: Task, output: Path) -> Task | Outcome:
+    def _checked_pages(self, task: Task, output: str) -> Task | Outcome:
         """A file has all its names or none, and is skipped only if every page is there."""
         with opened(task.entry.source, self._job.limits) as file:
-            paths = split.names(output, split.count(containers.survey(file.reader)[1]))
+            count = split.count(containers.survey(file.reader)[1])
+        paths = list(map(os.fspath, split.names(as_path(output), count)))
         skip = self._skip_existing and all(map(status_of_output, paths))
         free = [key for key in map(self._key, paths) if key not in self._claims]
         try:
@@ -193,15 +194,15 @@ class Plan:
         self._claims[key] = entry.name
         # A cluster repeats the work of a lost worker, and --from must not be applied twice.
         once = stamp(entry.source) if self._job.operation == "convert" else None
-        return Task(entry, None, as_path(entry.name), once)
+        return Task(entry, None, entry.name, once)
 
-    def _key(self, path: StrPath, no_link: bool = False, remember: bool = True) -> str:
+    def _key(self, path: str, no_link: bool = False, remember: bool = True) -> str:
         """One spelling for all the names of a place, whether or not a file is there."""
         if isinstance(path, Url):
             return path.identity
         if no_link or not os.path.islink(path):
             name = os.path.basename(path)
-            real = self._real_folder(os.fspath(path).removesuffix(name)) + name
+            real = self._real_folder(path.removesuffix(name)) + name
         else:
             real = os.path.realpath(path)
         return self._spellings.first(real, remember)
@@ -215,15 +216,20 @@ class Plan:
         dest, operation = self._dest, self._job.operation
         if dest is not None and not isinstance(dest, str):
             return Task(entry, dest)
-        path = (
-            _inside(self._mirror, entry.relative) if self._mirror else as_path(dest or entry.name)
-        )
+        if self._mirror:
+            place = _inside(self._mirror, entry.relative)
+        else:
+            place = os.fspath(as_path(dest or entry.name))
         if operation == "convert":
-            return self._conversion(entry, path)
-        if operation == "extract" and path.name and (self._mirror or dest is None):
+            return self._conversion(entry, as_path(place))
+        if (
+            operation == "extract"
+            and (self._mirror or dest is None)
+            and (path := as_path(place)).name
+        ):
             beside = not entry.named and self._has_namesake(entry)
-            path = path.with_name(f"{path.name if beside else path.stem}.icc")
-        return Task(entry, literal(path), path)
+            place = os.fspath(path.with_name(f"{path.name if beside else path.stem}.icc"))
+        return Task(entry, literal(place), place)
 
     def _conversion(self, entry: Entry, path: Path) -> Task:
         """Its output may take another format's extension. No other batch imports `convert`."""
@@ -242,11 +248,11 @@ class Plan:
             path = output_format.with_extension(path, output_format.named(name))
         # A pipe can be read only once, and `convert` refuses a document in its own words.
         if not _is_file(entry) or (old := self._format(entry.name)).document:
-            return Task(entry, literal(path), path)
+            return Task(entry, literal(path), os.fspath(path))
         _, output = output_format.choose(old, entry.name, path, name, stand_in, unheard)
         if output and self._mirror and not (entry.named or name):
             _leave_to_namesake(entry.name, output)
-        return Task(entry, literal(path), output)
+        return Task(entry, literal(path), os.fspath(output) if output else None)
 
     def _has_namesake(self, entry: Entry) -> bool:
         """Whether this is a document that must leave NAME.icc to an image beside it."""
@@ -281,7 +287,7 @@ class Plan:
             del self._claims[key]
             raise output_is_input(self._job.operation in EDITORS)
         if skip_existing:
-            return Outcome(name, "skipped", output=output, reason="output-exists")
+            return Outcome(name, "skipped", output=as_path(output), reason="output-exists")
         if key in self._inputs or (not isinstance(output, Url) and _identity(old) in self._inputs):
             del self._claims[key]
             raise RefusedError(
@@ -318,16 +324,24 @@ def _real_folder(folder: str) -> str:
     return os.path.join(os.path.realpath(folder), "")
 
 
-def _inside(folder: str, relative: str) -> Path:
+def _inside(folder: str, relative: str) -> str:
     """A store's keys can hold anything, and must not lead out of `folder`."""
     parts = relative.replace(os.sep, "/").split("/")
     is_anchored = relative.startswith(("/", os.sep)) or os.path.splitdrive(relative)[0]
     if is_anchored or ".." in parts or "\0" in relative:
         raise RefusedError("its name leads out of the output folder; name a file with -o instead")
+    if isinstance(folder, Url):
+        return folder / relative
     # A colon would write to a stream of another file, and NUL to no file at all.
-    if os.name == "nt" and not isinstance(folder, Url) and re.search(_NOT_ON_WINDOWS, relative):
+    if os.name == "nt" and re.search(_NOT_ON_WINDOWS, relative):
         raise RefusedError("Windows has no such names; name a file with -o instead")
-    return as_path(folder / relative if isinstance(folder, Url) else os.path.join(folder, relative))
+    return _opening(folder) + os.path.normpath(relative)
+
+
+@lru_cache(4)
+def _opening(folder: str) -> str:
+    """How pathlib spells the paths in `folder`, up to their own names."""
+    return os.fspath(Path(folder, "name")).removesuffix("name")
 
 
 def _leave_to_namesake(source: str, output: Path) -> None:
@@ -338,7 +352,7 @@ def _leave_to_namesake(source: str, output: Path) -> None:
         raise _taken(output, owner)
 
 
-def _taken(output: Path, owner: str) -> RefusedError:
+def _taken(output: StrPath, owner: str) -> RefusedError:
     return RefusedError(
         f"{verbatim(output)} is already the output of {verbatim(owner)}; name another with -o"
     )
