@@ -7,10 +7,11 @@ from hashlib import sha256
 from itertools import groupby
 
 from embedkit.cli.terminal import Line, Style, Styled
-from embedkit.cli.text import counted, profile_name
+from embedkit.cli.text import profile_name
 from embedkit.containers.formats import BY_NAME, FORMATS
 from embedkit.findings import Finding, Severity
 from embedkit.operations.batch import Outcome
+from embedkit.operations.batch.tally import counted
 from embedkit.operations.compare import Comparison
 from embedkit.operations.inspect import ImageEntry, ImageInfo
 from embedkit.profile import Profile

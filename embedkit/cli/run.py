@@ -15,7 +15,7 @@ from embedkit.files.status import is_folder, same_place, status_of
 from embedkit.operations.batch import batch
 from embedkit.operations.batch.file_list import FileList, read_list
 from embedkit.operations.batch.job import READERS, decodes
-from embedkit.operations.extract import file_or_named
+from embedkit.operations.profile_source import file_or_named
 
 FATAL = (EmbedkitError, ValueError, BrokenPipeError)
 """What ends a whole command: a bad profile or the like, a bad option, a reader that has gone."""

@@ -6,8 +6,9 @@ from typing import Any
 
 from embedkit.cli import json_lines, listings
 from embedkit.cli.terminal import Line, Style, Styled
-from embedkit.cli.text import counted, profile_name
+from embedkit.cli.text import profile_name
 from embedkit.operations.batch import Outcome
+from embedkit.operations.batch.tally import counted
 from embedkit.operations.inspect import ImageInfo
 from embedkit.profile.profile import Profile, damage
 

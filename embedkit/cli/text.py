@@ -3,8 +3,7 @@
 from embedkit.cli.terminal import Line, Styled
 from embedkit.files.paths import as_path
 from embedkit.operations.batch import Outcome
-from embedkit.operations.batch.tally import counted as counted
-from embedkit.operations.batch.tally import wording
+from embedkit.operations.batch.tally import counted, wording
 from embedkit.profile import Profile
 
 _INFINITIVES = {

@@ -11,7 +11,7 @@ from embedkit.findings import unheard
 from embedkit.limits import LimitOptions
 from embedkit.operations import declared
 from embedkit.operations.edit import editable, linked_profile, write_profiles
-from embedkit.operations.extract import ProfileSource, load_profile, several
+from embedkit.operations.profile_source import ProfileSource, load_profile, several
 from embedkit.operations.result import Action, Log, Result
 from embedkit.profile import ColorModel, Profile
 from embedkit.profile.profile import shortfall

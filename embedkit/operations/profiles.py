@@ -9,7 +9,7 @@ from embedkit.files.output import Dest, Output, output_is_input
 from embedkit.files.paths import as_path, output_path
 from embedkit.files.reader import BytesReader
 from embedkit.files.status import names_folder, status_of, status_of_output
-from embedkit.operations.extract import several
+from embedkit.operations.profile_source import several
 from embedkit.profile.builtins import NAMES, builtin, builtin_name, suggestion
 from embedkit.profile.installed import Installed, installed, installed_as
 

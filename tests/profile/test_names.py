@@ -10,7 +10,7 @@ import pytest
 import embedkit
 from embedkit import Profile, ProfileError, Transform
 from embedkit.cli import main
-from embedkit.operations.extract import load_profile
+from embedkit.operations.profile_source import load_profile
 from embedkit.profile.installed import folders
 
 OWN = Profile.load("rec2020").edit({"desc": "Studio Monitor (D65/2.2)"})

@@ -14,7 +14,7 @@ from embedkit.files.status import is_file
 from embedkit.host import can_fork
 from embedkit.operations.batch.job import Job, Outcome, Task
 from embedkit.operations.batch.plan import Plan, Sources
-from embedkit.operations.extract import several
+from embedkit.operations.profile_source import several
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

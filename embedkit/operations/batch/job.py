@@ -23,7 +23,8 @@ from embedkit.files.reader import BytesReader
 from embedkit.files.status import status_of
 from embedkit.files.url import Url
 from embedkit.operations.batch.walk import Entry, Reason
-from embedkit.operations.extract import ProfileSource, extract, load_profile, several
+from embedkit.operations.extract import extract
+from embedkit.operations.profile_source import ProfileSource, load_profile, several
 from embedkit.profile import Cicp, Profile
 from embedkit.profile.suitability import wrong_class
 

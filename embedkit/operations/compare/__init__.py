@@ -9,7 +9,7 @@ from embedkit.files.input import Input, Source, opened
 from embedkit.files.paths import StrPath, local
 from embedkit.limits import LimitOptions
 from embedkit.operations.compare.comparison import Comparison
-from embedkit.operations.extract import file_or_named
+from embedkit.operations.profile_source import file_or_named
 from embedkit.profile import Profile
 
 __all__ = ["Comparison", "compare"]

@@ -15,7 +15,7 @@ from embedkit.operations.batch.job import Outcome, Task, failure, obstructed
 from embedkit.operations.batch.walk import Entry, walk
 from embedkit.operations.check import promises_content
 from embedkit.operations.compare import Comparison, compare, is_profile
-from embedkit.operations.extract import several
+from embedkit.operations.profile_source import several
 from embedkit.wording import verbatim
 
 

@@ -9,8 +9,8 @@ from typing import Annotated, Literal, TypedDict, get_args
 from embedkit.containers.formats import FORMATS, encoded_names
 from embedkit.errors import RefusedError
 from embedkit.limits import LimitOptions
-from embedkit.operations.extract import ProfileSource
 from embedkit.operations.options import COUNT, PROFILE, Option, must
+from embedkit.operations.profile_source import ProfileSource
 from embedkit.profile import Cicp
 from embedkit.profile.header import Intent, intent_named
 

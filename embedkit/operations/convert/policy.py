@@ -8,8 +8,8 @@ from embedkit.errors import OptionError, ProfileError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.operations import declared
 from embedkit.operations.convert.options import ColourOptions, ColourSource
-from embedkit.operations.extract import load_profile, several
 from embedkit.operations.options import completed
+from embedkit.operations.profile_source import load_profile, several
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
 from embedkit.profile.profile import damage, shortfall
 from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model

@@ -15,8 +15,8 @@ from embedkit.operations.export.cube import cube
 from embedkit.operations.export.link import device_link
 from embedkit.operations.export.stored import stored
 from embedkit.operations.export.text import one_line
-from embedkit.operations.extract import is_name, load_profile
 from embedkit.operations.options import declared
+from embedkit.operations.profile_source import is_name, load_profile
 from embedkit.profile import Cicp, ColorModel, Profile
 from embedkit.profile.header import INTENTS, intent_named
 from embedkit.profile.suitability import wrong_class

@@ -10,7 +10,7 @@ from embedkit.errors import EmbedkitError, RefusedError, UnsupportedError
 from embedkit.files.paths import StrPath, output_path
 from embedkit.findings import Warn, unheard
 from embedkit.limits import LimitOptions, applied
-from embedkit.operations.extract import ProfileSource, load_profile, several
+from embedkit.operations.profile_source import ProfileSource, load_profile, several
 from embedkit.operations.profiles import save
 from embedkit.wording import without_remedy
 

@@ -11,9 +11,9 @@ from embedkit.files.status import status_of
 from embedkit.findings import Warn
 from embedkit.operations.convert.policy import Policy
 from embedkit.operations.convert.source_file import SourceFile
-from embedkit.operations.extract import ProfileSource, is_name
 from embedkit.operations.plot import gamut
 from embedkit.operations.plot.gamut import Gamut
+from embedkit.operations.profile_source import ProfileSource, is_name
 from embedkit.pixels.orientation import turned
 from embedkit.profile import ColorModel, Profile
 
