@@ -16,6 +16,7 @@ from embedkit.operations.convert.recolour import with_insets
 from embedkit.operations.convert.source_file import SourceFile
 from embedkit.pixels.palette import expanded
 from embedkit.pixels.raster import Alpha, Raster, Samples
+from embedkit.pixels.strides import packed
 from embedkit.records import Role
 
 Observer = Callable[[Raster], Callable[[Samples], None] | None]
@@ -58,7 +59,7 @@ def decode_all(
                         if number == 0:
                             shapes.append(_shape(raster, band))
                             digest.update(f"{shapes[-1]}\n".encode())
-                        digest.update(np.ascontiguousarray(band, band.dtype.newbyteorder("<")).data)
+                        digest.update(np.asarray(packed(band), band.dtype.newbyteorder("<")).data)
                         for watch in watching:
                             watch(band)
         except (UnsupportedError, RefusedError) as error:

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image
 
-from embedkit.pixels.pillow import as_image, underlying
+from embedkit.pixels.pillow import as_image
 from embedkit.pixels.raster import Samples
 from embedkit.pixels.resample import Box
+from embedkit.pixels.strides import packed, underlying
 
 try:
     import cykooz_resizer as vectorised
@@ -36,7 +37,7 @@ def resized(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Samples
         use_alpha=False,
         crop_box=vectorised.CropBox(left, top, _span(left, right), _span(top, bottom)),
     )
-    data = b"".join(np.ascontiguousarray(part).data for part in rows)
+    data = b"".join(packed(part).data for part in rows)
     source = vectorised.ImageData(width, sum(map(len, rows)), kind, data)
     target = vectorised.ImageData(*size, kind)
     vectorised.Resizer().resize(source, target, options)

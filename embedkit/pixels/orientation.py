@@ -10,16 +10,18 @@ from embedkit.files import scratch
 from embedkit.layouts.orientation import LEFTWARD, SWAPPED, UPWARD
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.raster import Raster, Samples, sample_type
+from embedkit.pixels.strides import packed, with_spare
 
 _WHOLE_BYTES = 48 << 20
-_BLOCK_BYTES = 8 << 20
+_BLOCK_BYTES = 4 << 20
 
 
 def turned(raster: Raster, orientation: int) -> Raster:
     """`raster` as an Exif `orientation` says that it is to be shown."""
     if orientation not in range(2, 9):
         return raster
-    upright = replace(raster, bands=partial(_bands, raster, orientation), upright=True)
+    upright = replace(raster, bands=partial(_views, raster, orientation), upright=True)
+    upright = upright.mapped(lambda view: packed(view)[..., : raster.channels])
     if orientation not in SWAPPED:
         return upright
     dots = raster.resolution and raster.resolution._replace(
@@ -28,7 +30,8 @@ def turned(raster: Raster, orientation: int) -> Raster:
     return replace(upright, width=raster.height, height=raster.width, resolution=dots)
 
 
-def _bands(raster: Raster, orientation: int) -> Iterator[Samples]:
+def _views(raster: Raster, orientation: int) -> Iterator[Samples]:
+    """The turned pixels where they lie, with any spare byte."""
     swap, down, _ = _steps(orientation)
     row_bytes = raster.width * raster.channels * sample_type(raster.bits, raster.floating).itemsize
     if not swap and down > 0:
@@ -42,10 +45,13 @@ def _bands(raster: Raster, orientation: int) -> Iterator[Samples]:
 def _spilled(raster: Raster, orientation: int, rows: int) -> Iterator[Samples]:
     """Each strip is turned and written as a block. A band takes rows of one block, or of all."""
     swap, down, across = _steps(orientation)
+
+    def turned_block(strip: Samples) -> Samples:
+        return packed(_turned(strip, orientation)[..., : raster.channels])
+
     with library_errors("turn the image in a temporary file"), scratch.file() as (file, _):
         blocks = []
-        for strip in raster.strips(rows):
-            block = _turned(strip, orientation)
+        for block in raster.worked(turned_block, rows):
             blocks.append((file.tell(), len(block), block[0].nbytes))
             file.write(block.data)
 
@@ -66,10 +72,8 @@ def _spilled(raster: Raster, orientation: int, rows: int) -> Iterator[Samples]:
 
 def _turned(pixels: Samples, orientation: int) -> Samples:
     swap, down, across = _steps(orientation)
-    # NumPy moves a pixel faster as one item than as several samples.
-    items = np.ascontiguousarray(pixels).view(f"V{pixels.shape[2] * pixels.itemsize}")
-    moved = (items.swapaxes(0, 1) if swap else items)[::down, ::across].copy()
-    return moved.view(pixels.dtype)
+    pixels = with_spare(pixels)
+    return (pixels.swapaxes(0, 1) if swap else pixels)[::down, ::across]
 
 
 def _steps(orientation: int) -> tuple[bool, int, int]:

@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from embedkit.layouts import Layout
 from embedkit.pixels.overlap import in_parallel
+from embedkit.pixels.strides import with_spare
 from embedkit.profile import ColorModel
 from embedkit.records import Resolution, Role, Signal
 
 Samples = NDArray[Any]
+Change = Callable[[Samples], Samples]
 _T = TypeVar("_T")
 
 UNEVEN_DEPTHS = (3, 5, 6, 7)
@@ -80,59 +82,58 @@ class Raster:
 
     def array(self) -> Samples:
         """All the bands as one array."""
-        whole, top = None, 0
-        for band in self.bands():
-            if len(band) == self.height:
-                return band
-            if whole is None:
-                whole = np.empty((self.height, *band.shape[1:]), band.dtype)
-            whole[top : top + len(band)] = band
-            top += len(band)
-        assert whole is not None, "a codec yields at least one band"
+        whole, *_ = self.strips(self.height)
         return whole
 
     def strips(self, rows: int) -> Iterator[Samples]:
-        """The pixels in bands of exactly `rows` rows, but for the last; as views where possible."""
+        """The pixels in bands of exactly `rows` rows, but for the last; as views where possible.
+
+        Where the bands skip a spare byte, so do the strips.
+        """
         top = filled = 0
         for band in self.bands():
-            while len(band):
-                wanted = min(rows, self.height - top)
+            while len(band) and (wanted := min(rows, self.height - top)):
                 taken, band = band[: wanted - filled], band[wanted - filled :]
                 if len(taken) == wanted:
                     strip = taken
                 else:
+                    part = with_spare(taken)
                     if not filled:
-                        strip = np.empty((wanted, *band.shape[1:]), band.dtype)
-                    strip[filled : filled + len(taken)] = taken
+                        room = np.empty((wanted, *part.shape[1:]), band.dtype)
+                        strip = room[..., : band.shape[2]]
+                    into = room if room.shape[2] == part.shape[2] else strip
+                    into[filled : filled + len(taken)] = part[..., : into.shape[2]]
                 filled += len(taken)
                 if filled == wanted:
                     yield strip
                     top, filled = top + wanted, 0
-                    if top == self.height:
-                        break
 
-    def mapped(self, change: Callable[[Samples], Samples], **fields: Any) -> "Raster":
+    def mapped(self, change: Change, **fields: Any) -> "Raster":
         """This raster with `change` applied to each band, and with other `fields`.
 
-        `change` must treat each row alone, since `worked` gives it strips on several threads.
+        `change` must treat each pixel alone, since it may be `deferred` to other threads.
         """
         return replace(self, bands=_Changed(self.bands, change), **fields)
 
-    def worked(self, work: Callable[[Samples], _T], rows: int) -> Iterator[_T]:
-        """What `work` makes of each of the `strips`, in order, on several threads.
+    def deferred(self) -> tuple["Raster", Change]:
+        """This raster with its bands as they were before the changes last `mapped`, and those.
 
-        The changes last `mapped` are made on those threads too, so a strip stays in one cache.
+        An encoder's threads can then make the changes too, so a piece stays in one core's cache.
         """
         if not isinstance(self.bands, _Changed):
-            return in_parallel(work, self.strips(rows))
-        before, change = self.bands.before, self.bands.change
-        return replace(self, bands=before).worked(lambda strip: work(change(strip)), rows)
+            return self, lambda samples: samples
+        last = self.bands.change
+        raster, earlier = replace(self, bands=self.bands.before).deferred()
+        return raster, lambda samples: last(earlier(samples))
+
+    def worked(self, work: Callable[[Samples], _T], rows: int) -> Iterator[_T]:
+        """What `work` makes of each of the `strips`, in order, on several threads."""
+        raster, change = self.deferred()
+        return in_parallel(lambda strip: work(change(strip)), raster.strips(rows))
 
 
 class _Changed:
-    def __init__(
-        self, before: Callable[[], Iterator[Samples]], change: Callable[[Samples], Samples]
-    ) -> None:
+    def __init__(self, before: Callable[[], Iterator[Samples]], change: Change) -> None:
         self.before, self.change = before, change
 
     def __call__(self) -> Iterator[Samples]:

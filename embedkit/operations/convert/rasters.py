@@ -13,6 +13,7 @@ from embedkit.pixels.codec import Encoding
 from embedkit.pixels.orientation import turned
 from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.pixels.resample import shrunk
+from embedkit.pixels.strides import packed
 from embedkit.profile import ColorModel
 from embedkit.records import Role
 
@@ -29,7 +30,8 @@ def encode(plan: Plan, picture: Picture, out: BinaryIO) -> dict[int, OutputImage
             raster = _in_target_colours(plan, raster)
         else:
             raster = _fitted(plan, raster)
-        return raster if raster.upright else turned(raster, plan.turn(raster.index))
+        raster = raster if raster.upright else turned(raster, plan.turn(raster.index))
+        return raster if plan.format.name == "jpeg" else raster.mapped(packed)
 
     rasters = tuple(map(prepared, picture.rasters))
     images = {}

@@ -7,10 +7,10 @@ scan is one restart interval of the whole (ITU-T T.81 B.2.4.4), so they are simp
 import io
 import os
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO, NamedTuple
 
-import numpy as np
 from PIL import JpegImagePlugin
 
 from embedkit.errors import EmbedkitError
@@ -26,7 +26,7 @@ from embedkit.layouts.jpeg import (
 from embedkit.pixels.codec import Encoding, library_errors
 from embedkit.pixels.jpeg import mpo, planes
 from embedkit.pixels.jpeg.mpo import Piece
-from embedkit.pixels.pillow import as_image, underlying
+from embedkit.pixels.pillow import as_image
 from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.profile import ColorModel
 from embedkit.records import Resolution
@@ -108,17 +108,8 @@ def _pieces(raster: Raster, request: Encoding) -> Iterator[Piece]:
 
 
 def _gathered(raster: Raster) -> Samples:
-    """All the bands, laid out as Pillow holds them, so that they are copied only once."""
-    step, top = len(MODES[raster.model]), 0
-    whole = np.empty((raster.height, raster.width, step), np.uint8)
-    for band in raster.worked(lambda band: band, band_rows(raster.width, raster.height)):
-        if len(band) == raster.height:
-            return band
-        padded = underlying(band, step)
-        rows = band if padded is None else padded
-        whole[top : top + len(rows), :, : rows.shape[2]] = rows
-        top += len(rows)
-    return whole[..., : raster.colours]
+    rows = band_rows(raster.width, raster.height)
+    return replace(raster, bands=lambda: raster.worked(lambda band: band, rows)).array()
 
 
 def _is_sparse(raster: Raster, coding: Coding) -> bool:

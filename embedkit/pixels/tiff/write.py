@@ -65,11 +65,12 @@ def write_images(out: BinaryIO, images: Sequence[tuple[Raster, Storage]]) -> Non
 
 def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> list[Span]:
     places = [Span(0, 0)] * storage.segments
+    raster, change = raster.deferred()
 
     def compressed(pieces: Sequence[_Piece]) -> list[tuple[int, bytes | memoryview]]:
         parts = {}
         for top, left, samples in pieces:
-            codes = to_codes(storage, samples)
+            codes = to_codes(storage, change(samples))
             if storage.tiled:
                 codes = _whole_tiles(storage, codes)
             for y, plane in product(range(0, len(codes), storage.rows), range(storage.planes)):
