@@ -150,7 +150,7 @@ class Plan:
                     identities.add(entry.source.identity)
                 elif (status := status_of(entry.source)) and stat.S_ISREG(status.st_mode):
                     # By name too, since FUSE and some shares number each spelling of one.
-                    identities |= {_identity(status), self._key(entry.name)}
+                    identities |= {_identity(status), self._key(entry.name, entry.is_plain)}
         return identities
 
     # One file.

@@ -88,11 +88,14 @@ def _on_disk(folder: str) -> Iterator[_Child]:
 
 def _kind(child: os.DirEntry[str]) -> _Kind:
     """Links to folders are not followed, as they can loop. Opening a pipe could wait for ever."""
-    if not child.is_symlink():
-        return "plain" if child.is_file() else "folder" if child.is_dir() else "not-an-image"
-    if not os.path.exists(child):
-        return "broken-link"
-    return None if child.is_file() else "folder-link" if child.is_dir() else "not-an-image"
+    try:
+        if not child.is_symlink():
+            return "plain" if child.is_file() else "folder" if child.is_dir() else "not-an-image"
+        if not os.path.exists(child):
+            return "broken-link"
+        return None if child.is_file() else "folder-link" if child.is_dir() else "not-an-image"
+    except OSError as cause:  # some file systems list no types, and each file must be asked
+        return FileAccessError(f"cannot be read: {cause.strerror or cause}")
 
 
 def _in_store(folder: Url) -> Iterator[_Child]:

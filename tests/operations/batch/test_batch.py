@@ -1,10 +1,13 @@
 """Which files a batch takes, and where it puts them."""
 
+import errno
 import itertools
 import os
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from PIL import Image
@@ -83,6 +86,26 @@ def test_links_to_folders_loops_and_pipes_are_passed_over(here):
         "in/pipe": "not-an-image",
         "in/up": "folder-link",
     }
+
+
+def test_a_file_whose_type_cannot_be_learnt_fails_alone(here, monkeypatch):
+    def refuse():
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    tree(here, {"in/b.jpg": JPEG})
+    listing = [SimpleNamespace(name="a.jpg", path="in/a.jpg", is_symlink=refuse), *os.scandir("in")]
+    with monkeypatch.context() as patched:
+        patched.setattr(os, "scandir", lambda _: nullcontext(listing))
+        assert run("inspect", "in") == {"in/a.jpg": "file-access", "in/b.jpg": "done"}
+
+
+@pytest.mark.parametrize("folder", ["./", "out/", "./out//deep/.", "out/../other/"])
+def test_an_output_is_a_path_as_pathlib_spells_it(here, folder):
+    tree(here, {"in/sub/a.jpg": JPEG, "out/deep/x": b""})
+    (outcome,) = batch("strip", "in", folder)
+    assert outcome.output == outcome.value.path == Path(folder, "sub/a.jpg")
+    (outcome,) = batch("strip", "in", folder, skip_existing=True)
+    assert outcome.output == Path(folder, "sub/a.jpg")
 
 
 def test_in_place_edits_a_file_once_however_it_is_named(here):
