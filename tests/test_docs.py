@@ -110,6 +110,13 @@ def readme_gave(names, request):
     assert opened(Path("web/photo.jpg").read_bytes()).size == (320, 200)
 
 
+def uploads_gave(names, request):
+    whole = names["for_the_web"](Path("photo.jpg").read_bytes())
+    half = names["for_the_web"](whole.data[: len(whole.data) // 2])
+    assert (whole.mime_type, whole.warnings) == ("image/jpeg", ())
+    assert [each.code for each in half.warnings] == ["damaged-pixels"]
+
+
 def archives_gave(names, request):
     with open("proof.csv", encoding="utf-8-sig") as proof:
         assert [row["result"] for row in csv.DictReader(proof)].count("the same") == 4
@@ -135,6 +142,7 @@ def python_gave(names, request):
 
 OUTCOMES = {
     "README": readme_gave,
+    "uploads": uploads_gave,
     "archives": archives_gave,
     "prepress": prepress_gave,
     "migrating": migrating_gave,
