@@ -124,8 +124,9 @@ def _decode(file: Input, format: Format, findings: Findings, ink_limit: float | 
     except DamagedFileError as error:
         damaged(None, error.args[0])
     else:
-        for index, cause in decoded.undecoded.items():
-            message = f"The pixels are not checked: {cause}."
+        gaps = [(i, f"The pixels are not checked: {why}.") for i, why in decoded.undecoded.items()]
+        gaps += [(i, f"Not all pixels are checked: {why}.") for i, why in decoded.omitted]
+        for index, message in gaps:
             findings.append(Finding("pixels-not-decoded", Severity.WARNING, clause, message, index))
         findings.pixel_sha256 = decoded.sha256 if decoded.has_pages and not damage else None
     findings += damage

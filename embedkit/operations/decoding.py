@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from hashlib import sha256
@@ -15,7 +15,7 @@ from embedkit.findings import Warn
 from embedkit.operations.convert.recolour import with_insets
 from embedkit.operations.convert.source_file import SourceFile
 from embedkit.pixels.palette import expanded
-from embedkit.pixels.raster import Alpha, Raster, Samples
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples
 from embedkit.pixels.strides import packed
 from embedkit.records import Role
 
@@ -23,6 +23,8 @@ Observer = Callable[[Raster], Callable[[Samples], None] | None]
 """Is shown each raster, without its palette, and may return a function to be shown its bands."""
 
 _BAND_PIXELS = 1 << 18
+# A codec's other warnings are of what only a decoded copy loses.
+_DAMAGE, _OMISSIONS = "damaged-pixels", ("images-dropped", "channels-dropped")
 
 
 class Decoded(NamedTuple):
@@ -36,6 +38,8 @@ class Decoded(NamedTuple):
     """Why an image could not be decoded here, by index."""
     has_pages: bool
     """Whether there are samples, and what is undecoded merely accompanies them."""
+    omitted: tuple[tuple[int, str], ...] = ()
+    """The index of each image of which a codec left out some samples, and its words on that."""
 
 
 UNDECODED_DOCUMENT = Decoded("", (), {0: "embedkit does not render documents"}, False)
@@ -48,11 +52,19 @@ def decode_all(
 ) -> Decoded:
     """Decode each image and frame in turn. `damaged` is told of what a codec could get past."""
     digest, shapes, undecoded = sha256(), [], {}
+    omitted: dict[tuple[int, str], None] = {}
+
+    def heed(index: int, code: str, message: str) -> None:
+        if code == _DAMAGE:
+            damaged(index, message)
+        elif code in _OMISSIONS:
+            omitted[index, message] = None
+
     source.area(range(len(source.images)))
     for group in groups(source):
         try:
-            with _rasters(source, group, partial(damaged, group[0])) as rasters:
-                for stored in rasters:
+            with source.decoded(group, warn=partial(heed, group[0])) as picture:
+                for stored in _rasters(picture):
                     raster = plain(with_insets(stored, plain))
                     watching = list(filter(None, (observe(raster) for observe in observers)))
                     for number, band in enumerate(raster.bands()):
@@ -65,35 +77,31 @@ def decode_all(
         except (UnsupportedError, RefusedError) as error:
             undecoded[group[0]] = error.cause
     has_pages = bool(shapes) and all(source.images[i].role is not Role.PAGE for i in undecoded)
-    return Decoded(digest.hexdigest(), tuple(shapes), undecoded, has_pages)
+    return Decoded(digest.hexdigest(), tuple(shapes), undecoded, has_pages, tuple(omitted))
 
 
 def look_for_damage(source: SourceFile, warn: Warn) -> bool:
     """Decode every image, only for the codec's word on damage. True if it warns of any."""
     everything = range(len(source.images))
     coloured = source.coloured(everything)
-    found: list[str] = []
+    found = []
+
+    def heed(code: str, message: str) -> None:
+        if code == _DAMAGE:
+            found.append(message)
+            warn(code, message)
+
     for group in (coloured, *([index] for index in sorted({*everything} - {*coloured}))):
         # A depth map, say, can be in any coding.
         excused = nullcontext() if group is coloured else suppress(UnsupportedError)
-        with excused, _rasters(source, group, found.append) as rasters:
-            for raster in rasters:
+        with excused, source.decoded(group, warn=heed) as picture:
+            for raster in _rasters(picture):
                 deque(raster.bands(), maxlen=0)
-    for message in found:
-        warn("damaged-pixels", message)
     return bool(found)
 
 
-@contextmanager
-def _rasters(
-    source: SourceFile, group: list[int], damaged: Callable[[str], None]
-) -> Iterator[Iterator[Raster]]:
-    def warn(code: str, message: str) -> None:
-        if code == "damaged-pixels":  # any other loss is that of a decoded copy
-            damaged(message)
-
-    with source.decoded(group, warn=warn) as picture:
-        yield filter(None, (picture.poster, *picture.rasters))
+def _rasters(picture: Picture) -> Iterator[Raster]:
+    return filter(None, (picture.poster, *picture.rasters))
 
 
 def groups(source: SourceFile) -> list[list[int]]:

@@ -201,3 +201,12 @@ def test_strips_that_each_claim_the_whole_file_are_not_hashed_for_ever():
     data = dialect.pack_header(8 + size) + bytes(size) + dialect.pack_directory(tags, 8 + size)
     with pytest.raises(embedkit.DamagedFileError, match="overlap"):
         embedkit.compare(data, data)
+
+
+def test_slices_that_are_not_decoded_are_not_vouched_for():
+    file = io.BytesIO()
+    tifffile.imwrite(file, np.stack([NOISE] * 3), imagej=True, truncate=True)
+    found = embedkit.compare(file.getvalue(), saved(NOISE, "tiff"))
+    assert [each.code for each in found.warnings] == ["pixels-not-decoded"]
+    findings = embedkit.check(file.getvalue(), pixels=True)
+    assert [each.code for each in findings] == ["pixels-not-decoded"]

@@ -43,6 +43,8 @@ class _Side:
             if not self.format.document:
                 damaged = partial(self.warn, "damaged-pixels")
                 self.decoded = decode_all(self.source, lambda _, cause: damaged(cause))
+        for _, cause in self.decoded.omitted:
+            self.warn("pixels-not-decoded", f"not all pixels are compared: {cause}")
 
     @cached_property
     def source(self) -> SourceFile:
