@@ -144,6 +144,7 @@ class File:
             view=view,
             coded_size=parts.size,
             coded_depth=depth,
+            is_tone_map=bool(image.item and self.metas[None][0].items[image.item].kind == TONE_MAP),
             chroma=chroma,
             durations=animated.durations if animated else (),
             plays=animated.plays if animated else None,

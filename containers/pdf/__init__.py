@@ -29,9 +29,7 @@ def survey(reader: Reader) -> Survey[PdfLayout]:
     try:
         import_module("pikepdf")
     except ImportError as error:
-        raise ClosedDocumentError(
-            "PDF needs the pdf extra; run pip install 'embedkit-icc[pdf]'"
-        ) from error
+        raise ClosedDocumentError("PDF needs the pdf extra (pip install pikepdf)") from error
     from embedkit.containers.pdf import document, profiles
 
     with document.opened(reader) as pdf:

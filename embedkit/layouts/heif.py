@@ -67,5 +67,7 @@ class HeifLayout(Layout):
     plays: int | None = None
     only_still: bool = False
     """Whether one frame is all that can be decoded, even of a sequence."""
+    is_tone_map: bool = False
+    """Whether it has no samples, and only says how a gain map applies to another image."""
     aperture: tuple[float, float, float, float] | None = None
     """The left, top, width and height of a crop, as fractions of the coded frame."""

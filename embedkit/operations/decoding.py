@@ -12,6 +12,7 @@ import numpy as np
 
 from embedkit.errors import RefusedError, UnsupportedError
 from embedkit.findings import Warn
+from embedkit.layouts.heif import HeifLayout
 from embedkit.operations.convert.recolour import with_insets
 from embedkit.operations.convert.source_file import SourceFile
 from embedkit.pixels.palette import expanded
@@ -62,6 +63,9 @@ def decode_all(
 
     source.area(range(len(source.images)))
     for group in groups(source):
+        layout, role = source.images[group[0]].layout, source.images[group[0]].role
+        if role is Role.GAIN_MAP and isinstance(layout, HeifLayout) and layout.is_tone_map:
+            continue
         try:
             with source.decoded(group, warn=partial(heed, group[0])) as picture:
                 for stored in _rasters(picture):

@@ -30,4 +30,5 @@ def names(path: Path, outputs: int) -> list[Path]:
     """NAME-1.jpg and so on; a file of one page keeps the name that it has without `--split`."""
     if outputs < 2:
         return [path]
-    return [path.with_name(f"{path.stem}-{n + 1}{path.suffix}") for n in range(outputs)]
+    suffix = ".jpg" if path.suffix.lower() == ".mpo" else path.suffix  # one picture is no MPO
+    return [path.with_name(f"{path.stem}-{n + 1}{suffix}") for n in range(outputs)]

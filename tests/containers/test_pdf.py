@@ -264,7 +264,7 @@ def test_a_pdf_does_not_take_the_output_of_an_image(folder):
 def test_without_the_extra_only_a_pdf_that_is_named_fails(folder):
     absent = "sys.modules['pikepdf'] = None"
     status, text = command(folder, "info @in/a.pdf --json", absent)
-    assert (status, "unsupported" in text, "embedkit-icc[pdf]" in text) == (1, True, True)
+    assert (status, "unsupported" in text, "pip install pikepdf" in text) == (1, True, True)
     for line in ("info @in", "check @in", "extract @in -o @out/"):
         assert command(folder, line, absent)[0] == 0
 

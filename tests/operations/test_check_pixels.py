@@ -64,6 +64,10 @@ def test_the_hash_is_the_documented_one_however_samples_are_stored(layout):
     assert hashed(file.getvalue()) == expected.hexdigest()
 
 
+def test_the_item_that_ties_a_gain_map_to_its_picture_has_no_pixels_to_miss():
+    assert not embedkit.check(FIXTURES / "gain-map.avif", pixels=True)
+
+
 def test_a_palette_is_hashed_as_its_colours():
     indexed = opened(saved(NOISE.astype(np.uint8), "png")).quantize(50)
     colours = pixels(saved(indexed, "png"), "RGB")

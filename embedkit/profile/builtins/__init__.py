@@ -135,7 +135,7 @@ def suggestion(name: str) -> str:
     longer = [known for known in NAMES if name in known.split("-")]
     if nearest := longer or get_close_matches(name, NAMES, n=1):
         return f"did you mean {nearest[0]!r}?"
-    return f"the built-ins are {', '.join(NAMES)}"
+    return f"the built-ins are {', '.join(NAMES)}; `embedkit profiles --installed` lists others"
 
 
 @cache

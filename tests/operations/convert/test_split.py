@@ -29,6 +29,12 @@ def test_each_page_is_a_numbered_file(book, tmp_path):
     assert [pixels(page.path.read_bytes()).max() for page in result.pages] == list(SHADES)
 
 
+def test_the_views_of_an_mpo_are_named_as_the_plain_jpegs_that_they_are(tmp_path):
+    [outcome] = embedkit.batch("convert", [FIXTURES / "stereo.mpo"], f"{tmp_path}/", split=True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["stereo-1.jpg", "stereo-2.jpg"]
+    assert opened(outcome.value.path.read_bytes()).format == "JPEG"
+
+
 def test_one_page_keeps_its_name(tmp_path):
     result = embedkit.convert(FIXTURES / "photo.jpg", tmp_path / "out.png", split=True)
     assert (
