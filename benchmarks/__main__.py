@@ -1,16 +1,21 @@
 """Run every section, or those named: python -m benchmarks [SECTION...]"""
 
+import compileall
 import os
 import platform
 import sys
 from importlib import import_module
 
+import embedkit.containers
 from embedkit.transform.engine import engine_name
 
 SECTIONS = ("kernels", "ingest", "formats", "commands", "masters", "scale")
 
 if unknown := set(sys.argv[1:]) - set(SECTIONS):
     sys.exit(f"no section {min(unknown)!r}; there are {', '.join(SECTIONS)}")
+# As pip does for a wheel. In a clone, PYTHONDONTWRITEBYTECODE would have each command compile anew.
+for package in (embedkit, embedkit.containers):
+    compileall.compile_dir(package.__path__[0], quiet=1)
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 print(f"Engine: {engine_name()}")
 for section in sys.argv[1:] or SECTIONS:

@@ -26,6 +26,7 @@ import embedkit, sys
 def convert(name, out):
     embedkit.to_srgb(name, out, quality=92)
 """
+_LIBRARIES = "import click, numpy, PIL.JpegImagePlugin"
 _ONE = "convert(*sys.argv[1:])"
 _MANY = """
 from concurrent.futures import ThreadPoolExecutor
@@ -48,7 +49,10 @@ def _convert(image: Path, out: Path) -> None:
     ours = [EMBEDKIT, "convert", image, "--quality", 92, "-o", out]
     vips = [sys.executable, "-c", _VIPS + _ONE, image, out]
     race("`convert`, one 12 MP JPEG", lambda: call(*ours), {"pyvips": lambda: call(*vips)})
-    _peaks("Its peak memory", ours, vips)
+    idle = ["env", "OPENBLAS_NUM_THREADS=1", sys.executable, "-c", _LIBRARIES]
+    label = "Of that, starting Python and importing NumPy, Pillow and click"
+    race(label, lambda: call(*idle), {"pyvips, in all": lambda: call(*vips)})
+    _peaks("That command's peak memory", ours, vips)
     many = ([sys.executable, "-c", each + _MANY, image, out] for each in (_EMBEDKIT, _VIPS))
     _peaks("The peak of 24 at once, on threads", *many)
 
@@ -85,5 +89,5 @@ def run() -> None:
                 ),
                 "`cp -r` alone": lambda: call("cp", "-r", folder, f"{root}/{next(serial)}"),
             },
-            rounds=5,
+            rounds=9,
         )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from itertools import count
 
 import pyvips
-from PIL import Image, ImageCms
+from PIL import ExifTags, Image, ImageCms
 
 import embedkit
 from benchmarks.inputs import P3, as_jpeg, photo, press, separation
@@ -30,7 +30,14 @@ def run() -> None:
         "The same, progressive in and out",
         lambda: embedkit.to_srgb(progressive, quality=92),
         {"pyvips": lambda: _pyvips(progressive, subsampled=True, interlace=True)},
-        rounds=5,
+        rounds=9,
+    )
+    (exif := Image.Exif())[ExifTags.Base.Orientation] = 6
+    portrait = as_jpeg(photo(), P3, exif=exif.tobytes())
+    race(
+        "The same, turned upright",
+        lambda: embedkit.to_srgb(portrait, quality=92, upright=True),
+        {"pyvips": lambda: _pyvips(portrait, subsampled=True, turn=True)},
     )
     race(
         "12 MP Display P3 JPEG, to fit 1,600 pixels",
@@ -45,7 +52,7 @@ def run() -> None:
     _race("The same, each with a profile not met before", stock.pop, subsampled=True, rounds=99)
 
 
-def _race(label: str, data: Callable[[], bytes], subsampled: bool, rounds: int = 9) -> None:
+def _race(label: str, data: Callable[[], bytes], subsampled: bool, rounds: int = 15) -> None:
     peers = {
         "pyvips": lambda: _pyvips(data(), subsampled),
         "Pillow with ImageCms": lambda: _pillow(data(), subsampled),
@@ -53,9 +60,9 @@ def _race(label: str, data: Callable[[], bytes], subsampled: bool, rounds: int =
     race(label, lambda: embedkit.to_srgb(data(), quality=92), peers, rounds)
 
 
-def _pyvips(data: bytes, subsampled: bool, interlace: bool = False) -> object:
-    image = pyvips.Image.new_from_buffer(data, "", access="sequential")
-    image = image.icc_transform(
+def _pyvips(data: bytes, subsampled: bool, interlace: bool = False, turn: bool = False) -> object:
+    image = pyvips.Image.new_from_buffer(data, "", access="random" if turn else "sequential")
+    image = (image.autorot() if turn else image).icc_transform(
         "srgb", embedded=True, intent="relative", black_point_compensation=True
     )
     return image.jpegsave_buffer(

@@ -1,7 +1,6 @@
 """Large TIFFs to sRGB TIFFs of the same kind, as whole processes against pyvips."""
 
 import json
-import statistics
 import sys
 import tempfile
 from pathlib import Path
@@ -12,7 +11,7 @@ import tifffile
 
 from benchmarks.commands import EMBEDKIT
 from benchmarks.inputs import P3, photo
-from benchmarks.race import heading, metered, row
+from benchmarks.race import process_heading, race_processes
 
 _TILE = 256
 _TILED = {"tile": True, "tile_width": _TILE, "tile_height": _TILE}
@@ -29,7 +28,7 @@ image.tiffsave(sys.argv[2], **options)
 
 
 def run() -> None:
-    heading("Work", "embedkit", "Peer", "Peer's figures", "Ratio of times")
+    process_heading()
     with tempfile.TemporaryDirectory() as name:
         master = Path(name, "master.tif")
         for width, height in ((4000, 3000), (11000, 10000), (20000, 15000)):
@@ -37,12 +36,12 @@ def run() -> None:
             _race(f"{width * height // 10**6} MP, uncompressed tiles", master, _TILED)
         write_tiled(master, 11000, 10000, extratags=_TURNED)
         label = "110 MP, uncompressed tiles, rotated, with `--strip-metadata`"
-        _race(label, master, _TILED | {"keep": "icc"}, "--strip-metadata", rounds=1)
+        _race(label, master, _TILED | {"keep": "icc"}, "--strip-metadata")
         tifffile.imwrite(master, np.tile(photo(), (3, 3, 1)), rowsperstrip=8, iccprofile=bytes(P3))
         _race("108 MP, uncompressed strips", master, {})
         for label, scheme in ("Deflate", "deflate"), ("LZW", "lzw"):
             write_tiled(master, 6000, 4000, compression=scheme, predictor=True)
-            _race(f"24 MP, {label} tiles", master, _TILED | {"compression": scheme}, rounds=1)
+            _race(f"24 MP, {label} tiles", master, _TILED | {"compression": scheme})
 
 
 def write_tiled(path: Path, width: int, height: int, **options: Any) -> None:
@@ -55,21 +54,8 @@ def write_tiled(path: Path, width: int, height: int, **options: Any) -> None:
     tifffile.imwrite(path, tiles, iccprofile=bytes(P3), **options)
 
 
-def _race(label: str, master: Path, saving: dict[str, Any], *flags: str, rounds: int = 3) -> None:
+def _race(label: str, master: Path, saving: dict[str, Any], *flags: str) -> None:
     out = master.with_name("out.tif")
-
-    def measured(*command: object) -> tuple[float, float]:
-        figures = metered(*command)
-        out.unlink()
-        return figures
-
-    pairs = [
-        (
-            measured(EMBEDKIT, "convert", master, "-o", out, *flags),
-            measured(sys.executable, "-c", _VIPS, master, out, json.dumps(saving)),
-        )
-        for _ in range(rounds)
-    ]
-    ours, theirs = (f"{time:.2f} s, {peak:.0f} MB" for time, peak in np.median(pairs, axis=0))
-    ratio = statistics.median(peer[0] / own[0] for own, peer in pairs)
-    row(label, ours, "pyvips", theirs, f"{ratio:.1f}x")
+    ours = [EMBEDKIT, "convert", master, "-o", out, *flags]
+    theirs = [sys.executable, "-c", _VIPS, master, out, json.dumps(saving)]
+    race_processes(label, ours, "pyvips", theirs, out)

@@ -1,4 +1,4 @@
-"""Time and peak memory of whole processes as images and collections grow. One run of each."""
+"""Time and peak memory of whole processes as images and collections grow."""
 
 import os
 import tempfile
@@ -7,12 +7,12 @@ from pathlib import Path
 from benchmarks.commands import EMBEDKIT, fill
 from benchmarks.inputs import P3, SRGB, as_jpeg
 from benchmarks.masters import write_tiled
-from benchmarks.race import heading, metered, row
+from benchmarks.race import figures, metered, process_heading, race_processes, row
 from fixtures.scene import scene
 
 
 def run() -> None:
-    heading("Work", "embedkit", "Peer", "Peer's figures", "Ratio of times")
+    process_heading()
     with tempfile.TemporaryDirectory() as name:
         root = Path(name)
         profile, master, out = root / "srgb.icc", root / "master.tif", root / "out.tif"
@@ -22,17 +22,15 @@ def run() -> None:
             write_tiled(master, width, height)
             size = f"{width * height // 10**6} MP tiled TIFF"
             embed = ["embed", master, "--profile", profile, "-o", out]
-            _compare(
-                f"`embed`, {size}", embed, "ExifTool", ["exiftool", assign, "-o", out, master], out
-            )
-            extract = ["exiftool", "-b", "-ICC_Profile", master]
-            _compare(f"`extract`, {size}", ["extract", master, "-o", "-"], "ExifTool", extract, out)
+            _compare(f"`embed`, {size}", embed, [assign, "-o", out, master], out)
+            extract = ["-b", "-ICC_Profile", master]
+            _compare(f"`extract`, {size}", ["extract", master, "-o", "-"], extract, out)
         small = as_jpeg(scene(256, 256), P3)
         for files in (1_000, 10_000):
             folder = fill(root / str(files), small, files)
-            embed = ["embed", folder, "--profile", profile, "-o", f"{folder}-ours/"]
-            theirs = ["exiftool", assign, "-o", f"{folder}-theirs/", folder]
-            _compare(f"`embed`, {files:,} small JPEGs", embed, "ExifTool", theirs, out)
+            embed = ["embed", folder, "--profile", profile, "-o", f"{root}/out/"]
+            theirs = [assign, "-o", f"{root}/out/", folder]
+            _compare(f"`embed`, {files:,} small JPEGs", embed, theirs, root / "out")
         report_on_many(root, small)
 
 
@@ -40,20 +38,9 @@ def report_on_many(root: Path, image: bytes, files: int = 100_000) -> None:
     folder = fill(root / "many", image, 10)  # a file can have only so many links
     for number in range(10, files):
         os.link(folder / f"{number % 10:05}.jpg", folder / f"{number:05}.jpg")
-    _, figures = _measure([EMBEDKIT, "check", folder, "--report", root / "report.html"])
-    row(f"`check --report`, {files:,} small JPEGs", figures, "", "", "")
+    taken = metered(EMBEDKIT, "check", folder, "--report", root / "report.html")
+    row(f"`check --report`, {files:,} small JPEGs", figures(*taken), "", "", "")
 
 
-def _measure(command: list[object]) -> tuple[float, str]:
-    seconds, megabytes = metered(*command)
-    return seconds, f"{seconds:.2f} s, {megabytes:.0f} MB"
-
-
-def _compare(label: str, ours: list[object], peer: str, theirs: list[object], out: Path) -> None:
-    times, cells = [], []
-    for command in ([EMBEDKIT, *ours], theirs):
-        out.unlink(missing_ok=True)
-        seconds, figures = _measure(command)
-        times.append(seconds)
-        cells.append(figures)
-    row(label, cells[0], peer, cells[1], f"{times[1] / times[0]:.1f}x")
+def _compare(label: str, ours: list[object], theirs: list[object], out: Path) -> None:
+    race_processes(label, [EMBEDKIT, *ours], "ExifTool", ["exiftool", *theirs], out)
