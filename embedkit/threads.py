@@ -5,6 +5,7 @@ needed, since gevent may replace them after this module is imported.
 """
 
 import queue
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
@@ -62,8 +63,11 @@ class Threads(Executor):
         self._closed = True
         for _ in self._threads:
             self._calls.put(None)
+        # After an error, the garbage collector may close a generator that owns these threads. It
+        # can do so in one of them, or as Python exits, when from 3.13 on a join never returns.
         for thread in self._threads:
-            thread.join()
+            if thread is not threading.current_thread() and not sys.is_finalizing():
+                thread.join()
 
     def _serve(self) -> None:
         while item := self._calls.get():

@@ -11,6 +11,7 @@ import pytest
 
 import embedkit
 from embedkit import host
+from embedkit.threads import Threads
 from fixtures.scene import scene
 from tests.processes import FIXTURES, children, contents, on_linux, tree
 from tests.samples import saved
@@ -78,6 +79,20 @@ def test_work_is_done_where_no_thread_can_start(monkeypatch, tmp_path):
     assert embedkit.to_srgb(source).data == expected
     outcomes = embedkit.batch("convert", tmp_path / "in", tmp_path / "out")
     assert [each.status for each in outcomes] == ["done"] * 4
+
+
+def test_threads_that_an_error_left_behind_do_not_hold_up_the_exit(python):
+    script = """
+from embedkit.pixels.overlap import ahead, in_parallel
+left = ahead(iter("abc")), in_parallel(str.upper, "abc")
+print(*map(next, left))
+"""
+    assert python(script) == "a A"
+
+
+def test_threads_can_be_shut_down_from_one_of_them():
+    pool = Threads(1)
+    assert pool.submit(pool.shutdown).exception(60) is None
 
 
 @pytest.mark.parametrize("before", ["", "import embedkit.operations.batch.workers"])
