@@ -46,25 +46,43 @@ class ZigBuild(build_ext):
         include = Path(os.environ.get("EMBEDKIT_INCLUDE") or sysconfig.get_path("include"))
         library = Path(self.get_ext_fullpath(ext.name))
         built = Path(self.build_temp, library.name)  # the linker leaves other files beside it
-        options = ["-target", ZIG_TARGET, "-shared", "-s", f"-I{include}", *ext.extra_compile_args]
+        options = ["-target", ZIG_TARGET, f"-I{include}", *ext.extra_compile_args]
         options += [f"-D{name}={value}" for name, value in ext.define_macros]
         self.mkpath(self.build_temp)
         if "windows" in ZIG_TARGET:
-            # Python 3.11's pyconfig.h works out MS_WIN64 only for Microsoft's compiler.
-            options += ["-DMS_WIN64=", import_library(include, built.parent)]
-        elif "macos" in ZIG_TARGET:
-            options += ["-undefined", "dynamic_lookup"]
-        zig("cc", *ext.sources, *options, "-o", built)
+            build_dll(ext.sources, options, include, built)
+        else:
+            options += ["-undefined", "dynamic_lookup"] if "macos" in ZIG_TARGET else []
+            zig("cc", *ext.sources, *options, "-shared", "-s", "-o", built)
         self.mkpath(str(library.parent))
         self.copy_file(str(built), str(library))
 
 
-def import_library(include: Path, folder: Path) -> Path:
-    """Tells the linker that Python's DLL has what its headers declare."""
-    dll = "python3.dll" if STABLE_ABI else "python{}{}t.dll".format(*sys.version_info)
+def build_dll(sources: list[str], options: list[str], include: Path, built: Path) -> None:
+    """`zig cc` would first compile a C runtime, for minutes, and the kernels need none."""
+    import ziglang
+
+    for folder in ("lib/include", "lib/libc/include/any-windows-any"):
+        options = [*options, "-isystem", str(Path(ziglang.__file__).parent / folder)]
+    objects = [built.with_name(f"{Path(source).stem}.o") for source in sources]
+    for source, compiled in zip(sources, objects, strict=True):
+        # Python 3.11's pyconfig.h works out MS_WIN64 only for Microsoft's compiler.
+        zig("clang", "-c", source, *options, "-nostdinc", "-DMS_WIN64=", "-o", compiled)
+    python = "python3.dll" if STABLE_ABI else "python{}{}t.dll".format(*sys.version_info)
     headers = "".join(path.read_text("utf-8") for path in sorted(include.rglob("*.h")))
-    names = set(re.findall(r"PyAPI_(?:FUNC|DATA)\(.*?\)\s*(\w+)", headers))
-    exports, library = folder / "python.def", folder / "python.lib"
+    imports = {
+        python: set(re.findall(r"PyAPI_(?:FUNC|DATA)\(.*?\)\s*(\w+)", headers)),
+        "ucrtbase.dll": {"memcmp", "memcpy", "memmove", "memset"},
+        "ntdll.dll": {"__chkstk"},  # probes a large stack frame; MinGW calls it ___chkstk_ms
+    }
+    libraries = [import_library(dll, names, built.parent) for dll, names in imports.items()]
+    flags = ("-dll", "-noentry", "-brepro", "-alternatename:___chkstk_ms=__chkstk")
+    zig("lld-link", *flags, f"-out:{built}", *objects, *libraries)
+
+
+def import_library(dll: str, names: set[str], folder: Path) -> Path:
+    """Tells the linker that `dll` has these names."""
+    exports, library = folder / f"{dll}.def", folder / f"{dll}.lib"
     exports.write_text("\n".join([f"LIBRARY {dll}", "EXPORTS", *sorted(names)]))
     machine = "arm64" if ZIG_TARGET.startswith("aarch64") else "i386:x86-64"
     zig("dlltool", "-m", machine, "-d", exports, "-l", library)

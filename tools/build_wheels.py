@@ -2,8 +2,7 @@
 
     python tools/build_wheels.py [PART_OF_A_PLATFORM_TAG...]
 
-It runs on any one system, since Zig cross-compiles. Its tools stay in build/wheel-tools,
-because Zig compiles its runtime for Windows again, for a minute or more, whenever it has moved.
+It runs on any one system, since Zig cross-compiles. Its tools stay in build/wheel-tools.
 """
 
 import json
@@ -22,7 +21,7 @@ TOOLS = (
     "setuptools>=77",
     "build",
     "wheel",
-    "ziglang>=0.15",
+    "ziglang>=0.15,<0.18",
     "abi3audit",
     "auditwheel; os_name == 'posix'",
 )
