@@ -13,6 +13,7 @@ import pytest
 import tifffile
 
 import embedkit
+from embedkit.pixels.eps import ghostscript
 from tests import outside
 from tests.samples import FIXTURES, SAMPLES
 
@@ -97,11 +98,12 @@ def test_the_archive_recipes_fail_only_on_what_is_unsupported(cli, collection, r
     for number, path in enumerate(SAMPLES if collection == "fixtures" else ()):
         os.makedirs(f"masters/{number}")  # Some differ only in their extensions.
         shutil.copy(path, f"masters/{number}")
+    if not ghostscript.find():
+        for path in list(Path("masters").rglob("*.[eE][pP][sS]")):
+            path.unlink()
     shutil.copytree("masters", "tagged")  # as the recipe's cp does
     seen = {}
     for command, *arguments in recipes():
-        if command == "convert" and not shutil.which("gs"):
-            pytest.skip("Ghostscript is not installed")
         seen[command] = cli(command, *arguments, "--json").records
     counts = {name: Counter(each["status"] for each in seen[name]) for name in seen}
     record_property("counts", json.dumps(counts))
