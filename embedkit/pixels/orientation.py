@@ -31,13 +31,13 @@ def turned(raster: Raster, orientation: int) -> Raster:
 
 
 def _views(raster: Raster, orientation: int) -> Iterator[Samples]:
-    """The turned pixels where they lie, with any spare byte."""
+    """The turned pixels where they lie. A lone band keeps any spare byte; several might differ."""
     swap, down, _ = _steps(orientation)
     row_bytes = raster.width * raster.channels * sample_type(raster.bits, raster.floating).itemsize
     if not swap and down > 0:
         yield from (_turned(band, orientation) for band in raster.bands())
     elif row_bytes * raster.height <= _WHOLE_BYTES:
-        yield _turned(raster.array(), orientation)
+        yield _turned(with_spare(raster.array()), orientation)
     else:
         yield from _spilled(raster, orientation, max(_BLOCK_BYTES // row_bytes, 1))
 
@@ -45,13 +45,9 @@ def _views(raster: Raster, orientation: int) -> Iterator[Samples]:
 def _spilled(raster: Raster, orientation: int, rows: int) -> Iterator[Samples]:
     """Each strip is turned and written as a block. A band takes rows of one block, or of all."""
     swap, down, across = _steps(orientation)
-
-    def turned_block(strip: Samples) -> Samples:
-        return packed(_turned(strip, orientation)[..., : raster.channels])
-
     with library_errors("turn the image in a temporary file"), scratch.file() as (file, _):
         blocks = []
-        for block in raster.worked(turned_block, rows):
+        for block in raster.worked(lambda strip: packed(_turned(strip, orientation)), rows):
             blocks.append((file.tell(), len(block), block[0].nbytes))
             file.write(block.data)
 
@@ -72,7 +68,6 @@ def _spilled(raster: Raster, orientation: int, rows: int) -> Iterator[Samples]:
 
 def _turned(pixels: Samples, orientation: int) -> Samples:
     swap, down, across = _steps(orientation)
-    pixels = with_spare(pixels)
     return (pixels.swapaxes(0, 1) if swap else pixels)[::down, ::across]
 
 

@@ -203,6 +203,14 @@ def test_upright_turns_the_pixels_and_keeps_the_rest(turn, spilled, monkeypatch)
     assert dict(new.getexif()) == {274: 1, 315: "An artist"}
 
 
+@pytest.mark.parametrize("turn", range(2, 9))
+def test_upright_turns_a_jpeg_whose_last_rows_come_from_another_decoder(turn):
+    data = saved(scene(1003, 701), "JPEG", exif=exif(turn))
+    without_end_marker = data[:-2]
+    new = converted(without_end_marker, upright=True, format="tiff")
+    assert np.array_equal(new, ImageOps.exif_transpose(Image.open(io.BytesIO(data))))
+
+
 @pytest.mark.parametrize("options", [{"fit": 300}, {"upright": True}])
 def test_a_large_image_is_not_held_whole(options, tmp_path):
     pixels = np.zeros((12_000, 12_000), np.uint8)
