@@ -41,7 +41,7 @@ def split(packet: bytes, room: int, digest: Callable[[bytes], str]) -> tuple[byt
         else:
             tree.put(twin, None)
     assert extra.documentElement is not None
-    extension = extra.documentElement.toxml().encode()  # an extension has no packet wrapper
+    extension = tree.markup(extra.documentElement).encode()  # an extension has no packet wrapper
     note.setAttributeNS(_NOTE, "xmpNote:HasExtendedXMP", digest(extension))
     standard = tree.serialise(document)
     return (standard, extension) if len(standard) <= room else None

@@ -6,6 +6,7 @@ from html import escape
 from typing import TYPE_CHECKING, TypeAlias
 
 if TYPE_CHECKING:
+    from xml.dom import minidom
     from xml.dom.minidom import Attr, Document, Element
 
 Node: TypeAlias = "Attr | Element"
@@ -23,6 +24,7 @@ PACKET = (
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 _MAX_DEPTH = 100
+_LITERAL_OR_VALUE = r'(?s)(<!\[CDATA\[.*?]]>|<!--.*?-->|<\?.*?\?>)|="[^"<]*"'
 
 
 def parse(packet: bytes) -> "Document | None":
@@ -44,7 +46,16 @@ def parse(packet: bytes) -> "Document | None":
 
 
 def serialise(document: "Document") -> bytes:
-    return "\n".join(node.toxml() for node in document.childNodes).encode()
+    return "\n".join(map(markup, document.childNodes)).encode()
+
+
+def markup(node: "minidom.Node") -> str:
+    """Before Python 3.13, minidom leaves bare the white space that XML 1.0 2.11 and 3.3.3 alter."""
+
+    def kept(found: re.Match[str]) -> str:
+        return found[1] or found[0].replace("\n", "&#xA;").replace("\t", "&#x9;")
+
+    return re.sub(_LITERAL_OR_VALUE, kept, node.toxml()).replace("\r", "&#xD;")
 
 
 def root(document: "Document") -> "Element":
@@ -156,6 +167,6 @@ def packet_of(nodes: Iterable[Node]) -> bytes | None:
             if each.namespaceURI not in (None, XMLNS) and each.prefix not in ("xml", "rdf")
         }
         start = "".join(f' {name}="{escape(uri or "")}"' for name, uri in names.items())
-        xml = node.toxml() if inner else f"<{node.nodeName}>{escape(text(node))}</{node.nodeName}>"
+        xml = markup(node) if inner else f"<{node.nodeName}>{escape(text(node))}</{node.nodeName}>"
         descriptions += f'<rdf:Description rdf:about=""{start}>{xml}</rdf:Description>'
     return PACKET.format(descriptions).encode() if descriptions else None

@@ -55,6 +55,12 @@ def test_a_packet_with_nothing_stale_keeps_its_bytes():
     assert updated(data) == data
 
 
+def test_line_breaks_and_tabs_in_other_properties_survive_an_edit():
+    body = '<p:Source>a&#xD;\nb</p:Source><p:Credit><![CDATA[c="\n"]]></p:Credit>'
+    data = packet(NAMES + 'p:ICCProfile="Old" p:Instructions="one&#xA;two&#x9;2&#xD;"', body)
+    assert values(updated(data)) == values(data) | {"ICCProfile": SRGB.description}
+
+
 def test_a_description_stays_text():
     name = '"/><evil a="&\x01'
     found = values(updated(packet(NAMES + 'p:ICCProfile="Old"'), SRGB.edit({"desc": name})))
