@@ -14,6 +14,7 @@ from operator import mul
 
 from embedkit.errors import EmbedkitError
 from embedkit.profile import ColorModel, DeviceClass, Profile, tags
+from embedkit.profile.colorimetry import cie_root, luminance
 from embedkit.profile.numbers import D50
 from embedkit.profile.profile import usable_tags
 
@@ -27,7 +28,6 @@ PERCEPTUAL_BLACK = (0.00336, 0.0034731, 0.00287)
 
 _LIGHTNESSES = range(0, 101, 20)
 _CHROMAS = [255 * step / 73 - 128 for step in range(74)]
-_KNEE = 6 / 29  # of CIE 15's compression
 
 
 @lru_cache(8)
@@ -58,11 +58,11 @@ def _encoded_grids(profile: Profile, legacy: bool) -> Iterator[Axes]:
         f = (lightness + 16) / 116
         compressed = [f + a / 500 for a in _CHROMAS], [f], [f - b / 200 for b in _CHROMAS]
         ratios = [
-            [low + (1 - low) * _expanded(value) for value in axis]
+            [low + (1 - low) * luminance(116 * value - 16) for value in axis]
             for axis, low in zip(compressed, lows, strict=True)
         ]
         if profile.pcs is ColorModel.LAB:
-            xs, [y], zs = ([_compressed(value) for value in axis] for axis in ratios)
+            xs, [y], zs = ([cie_root(value) for value in axis] for axis in ratios)
             yield (
                 [scale * (116 * y - 16) / 100],
                 [scale * (500 * (x - y) + 128) / 255 for x in xs],
@@ -71,14 +71,6 @@ def _encoded_grids(profile: Profile, legacy: bool) -> Iterator[Axes]:
         else:
             pairs = zip(ratios, D50, strict=True)
             yield [[value * white * 32768 / 65535 for value in axis] for axis, white in pairs]
-
-
-def _expanded(f: float) -> float:
-    return f**3 if f > _KNEE else 3 * _KNEE**2 * (f - 4 / 29)
-
-
-def _compressed(ratio: float) -> float:
-    return float(ratio ** (1 / 3)) if ratio > _KNEE**3 else ratio / (3 * _KNEE**2) + 4 / 29
 
 
 def _parts(
