@@ -1,7 +1,6 @@
 """What an IFD says of its colours: its profiles, their faults, and tags that contradict one."""
 
 from embedkit import limits
-from embedkit.containers.agreement import agrees
 from embedkit.containers.ifd import COLORIMETRY, Ifd, Tag, Tiff, Type
 from embedkit.containers.metadata import photoshop
 from embedkit.containers.metadata.exif import colour
@@ -107,6 +106,8 @@ def contradicting_tags(tiff: Tiff, ifd: Ifd, profile: Profile) -> set[int]:
     """The image's colorimetry tags, unless they describe the profile."""
     if not ifd.tags.keys() & {Tag.PRIMARY_CHROMATICITIES, Tag.TRANSFER_FUNCTION}:
         return set()
+    from embedkit.containers.agreement import agrees
+
     values = (signal.value for signal in colour.signals(tiff, ifd))
     said = next((value for value in values if isinstance(value, Calibration)), "srgb")
     return set() if agrees(profile, said) else ifd.tags.keys() & COLORIMETRY
@@ -114,6 +115,8 @@ def contradicting_tags(tiff: Tiff, ifd: Ifd, profile: Profile) -> set[int]:
 
 def uncalibrated(tiff: Tiff, ifd: Ifd, profile: Profile) -> list[Splice]:
     """Edits in place that keep the Exif directory from naming another space than the profile."""
+    from embedkit.containers.agreement import agrees
+
     photo = tiff.child(ifd, Tag.EXIF_IFD)
     interop = tiff.child(photo, Tag.INTEROP_IFD)
     splices = []

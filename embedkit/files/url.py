@@ -89,9 +89,6 @@ class Url(str):
     def with_name(self, name: str) -> "Url":
         return self.parent / name
 
-    def with_stem(self, stem: str) -> "Url":
-        return self.with_name(stem + self.suffix)
-
     def with_suffix(self, suffix: str) -> "Url":
         return self.with_name(self.stem + suffix)
 
