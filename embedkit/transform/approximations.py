@@ -2,14 +2,21 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from embedkit.transform.curves import Curve, Floats, Power
+from embedkit.transform.engine import Engine
+
+Shape = tuple[int, int]
+
+SPLINE_SHAPES: dict[Engine, Shape] = {Engine.AVX2: (4, 8), Engine.AVX512: (3, 32)}
+"""As many pieces as one instruction can choose among. The other engines look values up sooner."""
 
 _OCTAVES = 8
+_OCTAVE_STEP = 1 << 23  # in the bits of a float32
 _MANTISSAS = np.sin(np.linspace(0, np.pi / 2, 7)[1:]) ** 2  # Chebyshev's extrema, as m - 1
 _TINY = float(np.finfo(np.float32).tiny)
 
@@ -48,40 +55,41 @@ class Steps:
 
 
 @dataclass(frozen=True, eq=False)
-class Cubics:
-    """A cubic for each octave of t, the input's position from 1 to 255.
+class Spline:
+    """Polynomials in t, the input's position from 1 to 255: one or four for each octave of t.
 
-    Eight coefficients fill one AVX2 register, so this needs no memory access for each pixel.
+    The coefficients stay in registers, so this needs no memory access for each pixel.
     """
 
     coefficients: Floats
-    """Of shape (degree, octave)."""
+    """Of shape (degree + 1, pieces), which is one of `SPLINE_SHAPES`."""
     warp: Warp
 
     @classmethod
-    def fit(cls, curve: Curve, warp: Warp) -> "Cubics":
-        x, solve = _least_squares(warp)
-        return cls(np.einsum("odn,on->do", solve, curve(x.ravel()).reshape(x.shape)), warp)
+    def fit(cls, curve: Curve, warp: Warp, shape: Shape) -> "Spline":
+        x, solve = _least_squares(warp, *shape)
+        return cls(np.einsum("pdn,pn->dp", solve, curve(x.ravel()).reshape(x.shape)), warp)
 
     def __call__(self, x: Floats) -> Floats:
-        t = self.warp.position(x, 1, 255)
-        octave = (t.astype(np.float32).view(np.int32) >> 23) % _OCTAVES
-        c = self.coefficients.take(octave, axis=1)
-        y: Floats = ((c[3] * t + c[2]) * t + c[1]) * t + c[0]
+        t, pieces = self.warp.position(x, 1, 255), self.coefficients.shape[1]
+        piece = t.astype(np.float32).view(np.int32) // (_OCTAVES * _OCTAVE_STEP // pieces) % pieces
+        y: Floats = reduce(lambda y, c: y * t + c, self.coefficients[::-1].take(piece, axis=1))
         return y
 
 
 @cache
-def _least_squares(warp: Warp) -> tuple[Floats, Floats]:
-    """Each octave's inputs, and the matrix from the values there to the nearest cubic."""
-    # An octave is picked by the low bits of t's biased exponent, so 2 <= t < 4 comes first.
-    starts = np.roll(2.0 ** np.arange(_OCTAVES), -1)[:, None]
-    chebyshev = np.cos(np.pi * (np.arange(32) + 0.5) / 32) / 2 + 1.5
-    t = np.minimum(starts * chebyshev, 255)
+def _least_squares(warp: Warp, terms: int, pieces: int) -> tuple[Floats, Floats]:
+    """Each piece's inputs, and the matrix from the values there to the nearest polynomial."""
+    # A piece is picked by the low bits of t's biased exponent, so 2 <= t < 4 comes first.
+    each = pieces // _OCTAVES
+    octaves = np.roll(2.0 ** np.arange(_OCTAVES), -1).repeat(each)[:, None]
+    chebyshev = np.cos(np.pi * (np.arange(32) + 0.5) / 32) / 2 + 0.5
+    t = np.minimum(octaves * (1 + (np.arange(pieces)[:, None] % each + chebyshev) / each), 255)
     if warp is Warp.CODE:
-        t[0] = np.resize([0, 2, 3], len(chebyshev))  # zero has those bits too
-    degrees = np.arange(4)
-    solve = np.linalg.pinv((t / starts)[..., None] ** degrees) / (starts**degrees)[..., None]
+        t = np.floor(t)
+        t[0, 0] = 0  # zero has those bits too
+    degrees = np.arange(terms)
+    solve = np.linalg.pinv((t / octaves)[..., None] ** degrees) / (octaves**degrees)[..., None]
     return t if warp is Warp.CODE else ((t - 1) / 254) ** int(warp), solve
 
 

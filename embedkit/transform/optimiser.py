@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from embedkit.transform.approximations import Binades, Cubics, Steps, Warp
+from embedkit.transform.approximations import Binades, Shape, Spline, Steps, Warp
 from embedkit.transform.curves import IDENTITY, Curve, Floats, Power, Table
 from embedkit.transform.stages import Clut, Curves, Matrix, Stage, evaluate
 
@@ -42,13 +42,12 @@ def optimise(
     channels: int,
     source_top: int | None,
     target_top: int | None,
-    *,
-    cubics: bool,
+    spline: Shape | None,
 ) -> list[Stage]:
     """Fuse the ends of a pipeline that runs from stored samples to stored samples.
 
-    A top is the greatest code of an integer type, and None for floats. `cubics` says whether the
-    engine evaluates polynomials faster than it looks values up.
+    A top is the greatest code of an integer type, and None for floats. `spline` is the shape of
+    the engine's splines, if it evaluates them faster than it looks values up.
     """
     stages = simplify(stages)
     if source_top and channels == 1:
@@ -67,21 +66,21 @@ def optimise(
             stages[-count:] = [Curves(tuple(filter(None, powers)))]
 
     if head and source_top:
-        budget = _error_budget(stages, tail) if cubics and source_top == 255 else 0
-        stages.insert(0, _each(head, lambda chain: _decoder(chain, source_top, budget, cubics)))
+        budget = _error_budget(stages, tail) if spline and source_top == 255 else 0
+        stages.insert(0, _each(head, lambda chain: _decoder(chain, source_top, budget, spline)))
     if tail:
-        stages[-1:] = _spread_early(stages[-1:], _each(tail, lambda chain: _encoder(chain, cubics)))
+        stages[-1:] = _spread_early(stages[-1:], _each(tail, lambda chain: _encoder(chain, spline)))
     return stages
 
 
 def _spread_early(before: Sequence[Stage], encoders: Curves) -> list[Stage]:
-    """A matrix can spread its results over the range of the cubics after it, at no cost."""
-    cubics = [c for c in encoders.curves if isinstance(c, Cubics) and c.warp is Warp.LINEAR]
-    if not (before and isinstance(before[0], Matrix) and len(cubics) == len(encoders.curves)):
+    """A matrix can spread its results over the range of the splines after it, at no cost."""
+    splines = [c for c in encoders.curves if isinstance(c, Spline) and c.warp is Warp.LINEAR]
+    if not (before and isinstance(before[0], Matrix) and len(splines) == len(encoders.curves)):
         return [*before, encoders]
-    clipped = {curve: Cubics(curve.coefficients, Warp.CLIPPED) for curve in cubics}
-    spread = Matrix.scaling([254] * len(cubics), 1)
-    return [before[0].then(spread), Curves(tuple(clipped[curve] for curve in cubics))]
+    clipped = {curve: Spline(curve.coefficients, Warp.CLIPPED) for curve in splines}
+    spread = Matrix.scaling([254] * len(splines), 1)
+    return [before[0].then(spread), Curves(tuple(clipped[curve] for curve in splines))]
 
 
 def _look_up_all(stages: Sequence[Stage], top: int) -> list[Stage]:
@@ -146,13 +145,13 @@ def _each(chains: Sequence[_Chain], convert: Callable[[_Chain], Curve]) -> Curve
     return Curves(tuple(converted[chain] for chain in chains))
 
 
-def _decoder(chain: _Chain, top: int, budget: float, cubics: bool) -> Curve:
-    if cubics and top > 255 and chain.power and Binades.of(chain.power):
+def _decoder(chain: _Chain, top: int, budget: float, spline: Shape | None) -> Curve:
+    if spline and top > 255 and chain.power and Binades.of(chain.power):
         return chain.power  # quicker than a table that is too long for the first-level cache
     codes = np.arange(top + 1.0)
     exact = chain(codes)
-    if budget:
-        fitted = Cubics.fit(chain, Warp.CODE)
+    if spline and budget:
+        fitted = Spline.fit(chain, Warp.CODE, spline)
         if np.abs(fitted(codes) - exact).max() <= budget:
             return fitted
     return Steps(exact)
@@ -176,11 +175,11 @@ def _suits_steps(chain: _Chain) -> bool:
     return bool(np.abs(errors).max() <= TOLERANCE)
 
 
-def _encoder(chain: _Chain, cubics: bool) -> Curve:
+def _encoder(chain: _Chain, spline: Shape | None) -> Curve:
     exact = chain.sampled
-    for warp in (Warp.LINEAR, Warp.ROOT) if cubics else ():
-        fitted = Cubics.fit(chain, warp)
-        if np.abs(fitted(_LINEAR) - exact).max() <= TOLERANCE:
+    for warp in (Warp.LINEAR, Warp.ROOT):
+        fitted = spline and Spline.fit(chain, warp, spline)
+        if fitted and np.abs(fitted(_LINEAR) - exact).max() <= TOLERANCE:
             return fitted
     return Steps(exact, Warp.ROOT)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from embedkit.transform.approximations import Binades, Cubics, Steps
+from embedkit.transform.approximations import SPLINE_SHAPES, Binades, Spline, Steps
 from embedkit.transform.curves import IDENTITY, Curve, Formula, Power, Table
 from embedkit.transform.stages import Clut, Curves, Gain, InkLimit, KeepBlack, Matrix, Stage
 
@@ -31,7 +31,7 @@ class Kind(IntEnum):
     POWER = 1
     TABLE = 2
     STEPS = 3
-    CUBICS = 4
+    SPLINE = 4
     PEAK = 5
     SCALE = 6
     TETRAHEDRAL = 7
@@ -151,9 +151,9 @@ class _Assembler:
             case Steps(values, warp):
                 _require(1 <= len(values) <= _MOST_ENTRIES // 2)
                 self.emit(Kind.STEPS, values, plane, len(values), warp)
-            case Cubics(coefficients, warp):
-                _require(coefficients.shape == (4, 8))
-                self.emit(Kind.CUBICS, coefficients, plane, warp)
+            case Spline(coefficients, warp):
+                _require(coefficients.shape in SPLINE_SHAPES.values())
+                self.emit(Kind.SPLINE, coefficients, plane, warp)
             case _:
                 raise _NoKernelError
 

@@ -109,7 +109,7 @@ class Transform:
 
     @property
     def is_identity(self) -> bool:
-        """Whether the source already equals the target, to within one 8-bit code."""
+        """Whether the source already equals the target: no colour moves by 1.5 8-bit codes."""
         return self._pipeline.is_identity
 
     def apply(

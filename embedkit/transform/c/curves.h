@@ -130,25 +130,27 @@ KERNEL void steps(F *x, int n, const float *numbers, int entries, enum warp warp
     look_up(x, n, numbers, entries, indices);
 }
 
-/* One of eight cubics in t, chosen by t's exponent. The coefficients stay in registers, where a
- * table would cost a load for each lane. */
-struct cubics {
-    float coefficients[4][8];
+/* As approximations.Spline: polynomials in t, chosen by t's exponent and by the bits after it.
+ * The coefficients stay in registers, where a table would cost a load for each lane. */
+enum { PIECE_BITS = LANES == 16 ? 2 : 0, TERMS = LANES == 16 ? 3 : 4 };
+
+struct spline {
+    float coefficients[TERMS][8 << PIECE_BITS];
 };
 
-INLINE F cubic(const struct cubics *curve, F x, enum warp warp)
+INLINE F on_spline(const struct spline *curve, F x, enum warp warp)
 {
     F t = warped(x, warp, 1, 255);
-    I octave = (I)t >> 23;
-    F y = pick(curve->coefficients[3], octave);
-    for (int k = 2; k >= 0; k--)
-        y = y * t + pick(curve->coefficients[k], octave);
+    I piece = (I)t >> (23 - PIECE_BITS);
+    F y = pick_most(curve->coefficients[TERMS - 1], piece);
+    for (int k = TERMS - 2; k >= 0; k--)
+        y = y * t + pick_most(curve->coefficients[k], piece);
     return y;
 }
 
-KERNEL void cubics(F *x, int n, const float *numbers, enum warp warp)
+KERNEL void spline(F *x, int n, const float *numbers, enum warp warp)
 {
-    const struct cubics curve = *(const struct cubics *)numbers;
+    const struct spline curve = *(const struct spline *)numbers;
     for (int v = 0; v < n; v++)
-        x[v] = cubic(&curve, x[v], warp);
+        x[v] = on_spline(&curve, x[v], warp);
 }

@@ -5,10 +5,10 @@
 #include "curves.h"
 #include "samples.h"
 
-INLINE int is_shared_cubics(const struct op op[3])
+INLINE int is_shared_spline(const struct op op[3])
 {
     for (int c = 0; c < 3; c++)
-        if (op[c].kind != CUBICS || op[c].at != op[0].at || op[c].size[0] != c)
+        if (op[c].kind != SPLINE || op[c].at != op[0].at || op[c].size[0] != c)
             return 0;
     return 1;
 }
@@ -17,9 +17,9 @@ INLINE int is_shared_cubics(const struct op op[3])
 INLINE int is_shaper(const struct program *program)
 {
     const struct op *op = program->ops;
-    return program->length == 7 && is_shared_cubics(op) && op[0].size[1] == CODE &&
+    return program->length == 7 && is_shared_spline(op) && op[0].size[1] == CODE &&
            op[3].kind == MATRIX && op[3].size[0] == 3 && op[3].size[1] == 3 &&
-           is_shared_cubics(op + 4) && op[4].size[1] == CLIPPED;
+           is_shared_spline(op + 4) && op[4].size[1] == CLIPPED;
 }
 
 KERNEL void shape(const struct program *program, struct pixels source, struct pixels target,
@@ -27,8 +27,8 @@ KERNEL void shape(const struct program *program, struct pixels source, struct pi
 {
     enum { BATCH = 8, AHEAD = 2048 }; /* vectors in each pair of loops; bytes to prefetch by */
     const struct op *op = program->ops;
-    const struct cubics decoder = *(const struct cubics *)(program->numbers + op[0].at);
-    const struct cubics encoder = *(const struct cubics *)(program->numbers + op[4].at);
+    const struct spline decoder = *(const struct spline *)(program->numbers + op[0].at);
+    const struct spline encoder = *(const struct spline *)(program->numbers + op[4].at);
     F rows[3][4];
     for (int i = 0; i < 12; i++)
         rows[i / 4][i % 4] = splat(program->numbers[op[3].at + i]);
@@ -45,7 +45,7 @@ KERNEL void shape(const struct program *program, struct pixels source, struct pi
             U words = source.stride == 3 ? load_triples(from) : (U)load(from);
             F x[3];
             for (int c = 0; c < 3; c++)
-                x[c] = cubic(&decoder, byte_of(words, c), CODE);
+                x[c] = on_spline(&decoder, byte_of(words, c), CODE);
             for (int r = 0; r < 3; r++) {
                 F y = rows[r][3];
                 for (int c = 0; c < 3; c++)
@@ -57,7 +57,7 @@ KERNEL void shape(const struct program *program, struct pixels source, struct pi
             prefetch(to, AHEAD);
             I codes[4] = {0};
             for (int c = 0; c < 3; c++)
-                codes[c] = nearest(cubic(&encoder, light[v][c], CLIPPED));
+                codes[c] = nearest(on_spline(&encoder, light[v][c], CLIPPED));
             if (target.stride == 3)
                 store_triples(to, to_bytes(codes));
             else

@@ -57,8 +57,8 @@ static void execute(const struct op *op, const float *numbers, plane *planes, in
     case STEPS: /* plane, entries, warp */
         steps(planes[size[0]], n, numbers, size[1], size[2]);
         break;
-    case CUBICS: /* plane, warp */
-        cubics(planes[size[0]], n, numbers, size[1]);
+    case SPLINE: /* plane, warp */
+        spline(planes[size[0]], n, numbers, size[1]);
         break;
     case PEAK: /* the fourth plane becomes the greatest of the three */
         for (int v = 0; v < n; v++)

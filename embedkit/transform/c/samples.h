@@ -21,7 +21,7 @@ INLINE int has_words(struct pixels p)
 
 /* As RGBX does. The spare byte of the very last pixel may lie outside the array. */
 INLINE int has_spare(struct pixels p) { return p.stride > p.channels * p.itemsize; }
-INLINE F byte_of(U words, int c) { return to_float((I)(words >> 8 * c & 255)); }
+INLINE F byte_of(U words, int c) { return to_float(byte_at(words, c)); }
 
 /* The spare byte of an RGBX pixel lands in a plane that the program does not read. */
 INLINE void load_words(struct pixels p, plane *planes, int vectors, int stride)

@@ -50,6 +50,8 @@ INLINE void prefetch(const char *from, ptrdiff_t ahead)
 
 /* max and min give their second argument when the first is NaN.
  * pick looks up a table of eight entries by the low three bits of its index.
+ * pick_most does so in the longest table that one instruction can: with AVX-512, of 32 entries.
+ * byte_at takes one of the four bytes of each lane.
  * load_triples and store_triples keep one pixel of three bytes in the low bytes of each lane;
  * the fourth byte means nothing after a load, and must be zero for a store.
  * permute looks up the lanes of a vector; any tells whether a comparison held in some lane.
@@ -62,6 +64,7 @@ INLINE void prefetch(const char *from, ptrdiff_t ahead)
  */
 #define UNPACK_TRIPLES _mm_setr_epi8(0, 1, 2, -1, 3, 4, 5, -1, 6, 7, 8, -1, 9, 10, 11, -1)
 #define PACK_TRIPLES _mm_setr_epi8(0, 1, 2, 4, 5, 6, 8, 9, 10, 12, 13, 14, -1, -1, -1, -1)
+#define BYTE_AT(c) ((lane_numbers() % 4 * 4 + (c)) | ~255)
 #define WEAVE_BYTES _mm_setr_epi8(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15)
 
 #if LANES == 16
@@ -76,6 +79,16 @@ INLINE int any(I mask) { return _mm512_movepi32_mask((__m512i)mask); }
 INLINE F pick(const float *table, I i)
 {
     return permute(_mm512_broadcast_f32x8(_mm256_loadu_ps(table)), i);
+}
+
+INLINE F pick_most(const float *table, I i)
+{
+    return _mm512_permutex2var_ps(load(table), (__m512i)i, load(table + 16));
+}
+
+INLINE I byte_at(U words, int c)
+{
+    return (I)_mm512_shuffle_epi8((__m512i)words, (__m512i)BYTE_AT(c));
 }
 
 INLINE I load_shorts(const void *from)
@@ -152,6 +165,8 @@ INLINE F root(F x) { return _mm256_sqrt_ps(x); }
 INLINE I nearest(F x) { return (I)_mm256_cvtps_epi32(x); }
 INLINE F permute(F x, I i) { return _mm256_permutevar8x32_ps(x, (__m256i)i); }
 INLINE F pick(const float *table, I i) { return permute(load(table), i); }
+INLINE F pick_most(const float *table, I i) { return pick(table, i); }
+INLINE I byte_at(U words, int c) { return (I)(words >> 8 * c & 255); }
 INLINE int any(I mask) { return _mm256_movemask_ps((F)mask); }
 INLINE I load_shorts(const void *from) { return (I)_mm256_cvtepu16_epi32(_mm_loadu_si128(from)); }
 
@@ -217,6 +232,8 @@ INLINE F root(F x) { return (F){SQRT(x[0]), SQRT(x[1]), SQRT(x[2]), SQRT(x[3])};
 INLINE I nearest(F x) { return to_int(x + 0.5f); }
 INLINE F gather(const float *t, I i) { return (F){t[i[0]], t[i[1]], t[i[2]], t[i[3]]}; }
 INLINE F pick(const float *table, I i) { return gather(table, i & 7); }
+INLINE F pick_most(const float *table, I i) { return pick(table, i); }
+INLINE I byte_at(U words, int c) { return (I)(words >> 8 * c & 255); }
 INLINE F permute(F x, I i) { return (F){x[i[0]], x[i[1]], x[i[2]], x[i[3]]}; }
 INLINE int any(I mask) { return mask[0] | mask[1] | mask[2] | mask[3]; }
 
