@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from embedkit.transform.approximations import Binades, Shape, Spline, Steps, Warp
+from embedkit.transform.approximations import SPLINE_SHAPES, Binades, Shape, Spline, Steps, Warp
 from embedkit.transform.curves import IDENTITY, Curve, Floats, Power, Table
+from embedkit.transform.engine import Engine
 from embedkit.transform.stages import Clut, Curves, Matrix, Stage, evaluate
 
 TOLERANCE = 0.125
@@ -42,13 +43,13 @@ def optimise(
     channels: int,
     source_top: int | None,
     target_top: int | None,
-    spline: Shape | None,
+    engine: Engine,
 ) -> list[Stage]:
     """Fuse the ends of a pipeline that runs from stored samples to stored samples.
 
-    A top is the greatest code of an integer type, and None for floats. `spline` is the shape of
-    the engine's splines, if it evaluates them faster than it looks values up.
+    A top is the greatest code of an integer type, and None for floats.
     """
+    spline = SPLINE_SHAPES.get(engine)
     stages = simplify(stages)
     if source_top and channels == 1:
         return _look_up_all(stages, source_top)
@@ -66,7 +67,8 @@ def optimise(
             stages[-count:] = [Curves(tuple(filter(None, powers)))]
 
     if head and source_top:
-        budget = _error_budget(stages, tail) if spline and source_top == 255 else 0
+        # With fewer pieces, a spline is no quicker than looking a byte up.
+        budget = _error_budget(stages, tail) if engine is Engine.AVX512 and source_top == 255 else 0
         stages.insert(0, _each(head, lambda chain: _decoder(chain, source_top, budget, spline)))
     if tail:
         stages[-1:] = _spread_early(stages[-1:], _each(tail, lambda chain: _encoder(chain, spline)))

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from embedkit.cores import cores
 from embedkit.threads import Threads
 from embedkit.transform import engine as engines
-from embedkit.transform.approximations import SPLINE_SHAPES
 from embedkit.transform.curves import Floats
 from embedkit.transform.engine import Engine
 from embedkit.transform.inks import Inking
@@ -52,7 +51,7 @@ class Plan:
             linked.target.to_samples(target_top),
         ]
         with np.errstate(all="ignore"):
-            stages = optimise(stages, channels, source_top, target_top, SPLINE_SHAPES.get(engine))
+            stages = optimise(stages, channels, source_top, target_top, engine)
             self._stages = inking.around(stages, source_top, target_top)
             self.program = None if engine is Engine.NUMPY else lower(self._stages, channels)
 

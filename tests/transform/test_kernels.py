@@ -118,20 +118,21 @@ def test_every_16_bit_gray_is_nearly_the_nearest_code(space, engine):
     assert np.abs(transform.apply(pixels) - reference(transform, pixels, "u2")).max() < 0.6
 
 
-@pytest.mark.parametrize("width", [15, 16, 17, 128, 129, 300])
+@pytest.mark.parametrize("width", [15, 16, 17, 128, 129, 256, 300])
 @pytest.mark.parametrize("alpha", [False, True])
-def test_8_bit_rgb_is_the_same_in_words_as_sample_by_sample(width, alpha, engine):
-    transform = Transform("display-p3", "srgb")
-    pixels = samples(transform, (2, width, 3 + alpha), "u1")
+@pytest.mark.parametrize("space", ["display-p3", "prophoto", "cmyk"])
+def test_8_bit_pixels_are_the_same_in_words_as_sample_by_sample(width, alpha, space, engine):
+    transform = Transform(space, "srgb")
+    pixels = samples(transform, (2, width, transform.source_channels + alpha), "u1")
     expected = transform.apply(np.asfortranarray(pixels))
     for given_layout, layout in product(["packed", "padded", "padded first"], repeat=2):
         source, _ = lay_out(given_layout, pixels.shape, "u1")
-        target, written = lay_out(layout, pixels.shape, "u1")
-        model, wanted = lay_out(layout, pixels.shape, "u1")
+        target, written = lay_out(layout, expected.shape, "u1")
+        model, wanted = lay_out(layout, expected.shape, "u1")
         source[...], model[...] = pixels, expected
         transform.apply(source, out=target)
         assert written.tobytes() == wanted.tobytes()
-        assert np.array_equal(transform.apply(source, out=source), expected)
+        assert np.array_equal(transform.apply(source, out=source[..., : 3 + alpha]), expected)
 
 
 LAYOUTS = ["packed", "padded", "padded first", "planar", "reversed", "sparse", "unaligned", "crop"]

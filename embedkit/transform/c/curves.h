@@ -83,12 +83,16 @@ KERNEL void binades(F *x, int n, const float *numbers)
 {
     enum { ONE = 127 << 23, MANTISSA = (1 << 23) - 1, LEAST = (127 - 39) << 23, SPAN = 64 << 23 };
     const struct binades p = *(const struct binades *)numbers;
+    plane powers; /* of the mantissas, in a loop of their own as in `power` */
     for (int v = 0; v < n; v++) {
-        I base = (I)(x[v] + p.b), curved = x[v] >= p.d;
-        F z = (F)((base & MANTISSA) | ONE) - 1, series = splat(p.series[6]);
+        F z = (F)(((I)(x[v] + p.b) & MANTISSA) | ONE) - 1, series = splat(p.series[6]);
         for (int k = 5; k >= 0; k--)
             series = series * z + p.series[k];
-        F y = series * (pick(p.fine, base >> 23) * pick(p.coarse, base >> 26)) + p.e;
+        powers[v] = series;
+    }
+    for (int v = 0; v < n; v++) {
+        I base = (I)(x[v] + p.b), curved = x[v] >= p.d;
+        F y = powers[v] * (pick(p.fine, base >> 23) * pick(p.coarse, base >> 26)) + p.e;
         I beyond = curved & ((U)base - LEAST >= SPAN);
         if (__builtin_expect(any(beyond), 0))
             y = choose(beyond, beyond_binades((const void *)numbers, (F)base), y);

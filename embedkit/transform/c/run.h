@@ -98,15 +98,41 @@ INLINE void fetch_ahead(struct pixels p, int start, int count)
             prefetch(p.first, (BLOCK + start) * p.stride + at);
 }
 
+/* Converts the whole vectors among `count` pixels, if it can. Returns how many pixels it did. */
+INLINE ptrdiff_t run_fused(const struct program *program, struct pixels source,
+                           struct pixels target, plane *planes, ptrdiff_t count)
+{
+    const ptrdiff_t vectors = (count - (has_spare(source) || has_spare(target))) / LANES;
+    if (vectors <= 0 || !has_words(source) || !has_ending(program, target))
+        return 0;
+    if (is_shaper(program)) {
+        shape(program, source, target, vectors);
+    } else if (begins_with_tables(program, source)) {
+        load_through_tables(program, source, planes, vectors < VECTORS ? vectors * LANES : BLOCK);
+        for (ptrdiff_t left = vectors; left > 0; left -= VECTORS) {
+            const int n = left < VECTORS ? (int)left : VECTORS;
+            for (size_t i = source.colours; i < program->length - ENDING_OPS; i++)
+                execute(&program->ops[i], program->numbers + program->ops[i].at, planes, n);
+            relay(program, source, target, planes, left);
+            advance(&source, n * LANES);
+            advance(&target, n * LANES);
+        }
+    } else {
+        return 0;
+    }
+    return vectors * LANES;
+}
+
 void RUN(const struct program *program, struct pixels source, struct pixels target, ptrdiff_t count)
 {
     plane planes[PLANES];
-    const int loaded = begins_with_tables(program, source) ? source.channels : 0;
+    const int has_alpha = source.channels > source.colours;
+    const int loaded = !has_alpha && begins_with_tables(program, source) ? source.colours : 0;
     const struct op *ops = program->ops + loaded;
     const int length = (int)program->length - loaded;
     /* Each operation fetches a share of the next block, so that memory works while it computes. */
     const int share = length ? (BLOCK + length - 1) / length : 0;
-    ptrdiff_t done = run_shaper(program, source, target, count);
+    ptrdiff_t done = run_fused(program, source, target, planes, count);
     while ((count -= done) > 0) {
         advance(&source, done);
         advance(&target, done);
@@ -121,7 +147,7 @@ void RUN(const struct program *program, struct pixels source, struct pixels targ
             fetch_ahead(target, i * share, share);
             execute(&ops[i], program->numbers + ops[i].at, planes, n);
         }
-        if (source.channels > source.colours && program->alpha_scale != 1)
+        if (has_alpha && program->alpha_scale != 1)
             for (int v = 0; v < n; v++)
                 planes[ALPHA_PLANE][v] *= program->alpha_scale;
         store_block(target, planes, pixels, is_last);
