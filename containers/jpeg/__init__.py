@@ -188,7 +188,8 @@ def _gain_maps(reader: Reader, found: list[Member]) -> list[int]:
         return []
 
     def speaks_of_one(header: Header) -> bool:
-        return bool(header.all(ISO_GAIN_MAP) or re.search(_GAIN_MAP_XMP, header.first(reader, XMP)))
+        packets = header.joined(reader, XMP)
+        return bool(header.all(ISO_GAIN_MAP) or re.search(_GAIN_MAP_XMP, packets))
 
     types = {n: member.entry.type for n, member in enumerate(found) if n and member.entry}
     named = [n for n in types if types[n] == _GAIN_MAP_TYPE or speaks_of_one(found[n].header)]
@@ -213,14 +214,14 @@ def _directory_repairs(reader: Reader, found: list[Member], splices: list[Splice
         for member in found[1:]
         if member.entry and (growth := mpf.header_growth(member.header, splices))
     }
-    if not lengths or not (packets := found[0].header.all(XMP)):
-        return []
 
     def corrected(match: re.Match[bytes]) -> bytes:
         return b"%s%d" % (match[1], lengths.get(int(match[2]), int(match[2])))
 
-    old = packets[0].body(reader, XMP)
-    new = re.sub(rb"""(Item:Length(?:\s*=\s*["']|>))(\d{1,10})""", corrected, old)
-    if new == old or len(new) > XMP.room:
-        return []
-    return [Splice(packets[0].offset, packets[0].length, XMP.pack(new))]
+    repairs = []
+    for segment in found[0].header.all(XMP) if lengths else ():
+        old = segment.body(reader, XMP)
+        new = re.sub(rb"""(Item:Length(?:\s*=\s*["']|>))(\d{1,10})""", corrected, old)
+        if new != old and len(new) <= XMP.room:
+            repairs.append(Splice(segment.offset, segment.length, XMP.pack(new)))
+    return repairs

@@ -44,23 +44,18 @@ _TRAILER = "data after the image"
 def read(reader: Reader, members: Sequence[Member], index: int, warn: Warn) -> Metadata:
     header = members[index].header
     exif: bytes | None = None
-    packet: bytes | None = None
-    blocks = []
+    packet, blocks = _read_xmp(reader, header, warn)
     stores = {segment.head[:4] for segment in header.all(_JUMBF) if c2pa.is_store(segment.head)}
     for segment in filter(is_metadata, header.segments):
         body = segment.body(reader, EXIF) if segment.is_a(EXIF) else None
         if body is not None and (exif is None or not body.startswith(_TIFF_MARKS)):
             exif = (exif or b"") + body  # long Exif runs on through further segments
-        elif segment.is_a(XMP) and packet is None:
-            packet = segment.body(reader, XMP)
         elif segment.is_a(_JUMBF) and segment.head[:4] in stores:
             blocks.append(Block(CREDENTIAL, reader.read(segment.offset, segment.length)))
-        elif not any(map(segment.is_a, (EXIF, EXTENDED_XMP, PHOTOSHOP, JFXX))):
+        elif not any(map(segment.is_a, (EXIF, XMP, EXTENDED_XMP, PHOTOSHOP, JFXX))):
             blocks.append(_block(reader, segment))
         elif body is not None and body != exif:
             warn("metadata-dropped", "only the first of the file's Exif blocks is kept")
-    if packet and (extension := _extension(reader, header, packet)):
-        packet = xmp.merged(packet, extension, warn)
     iptc, resources = _read_resources(reader, header, bool(exif), bool(packet), warn)
     paths, resources = photoshop_paths.parted(resources)
     if resources:
@@ -111,6 +106,16 @@ def _block(reader: Reader, segment: Segment) -> Block:
     if any(map(segment.is_a, _GAIN_MAP_KINDS)):
         return Block(_GAIN_MAP, data, essential=True)
     return Block("comments" if segment.marker == COM else f"APP{segment.marker - APP0} data", data)
+
+
+def _read_xmp(reader: Reader, header: Header, warn: Warn) -> tuple[bytes, list[Block]]:
+    """All the XMP as one packet; or else the first packet, and the others as they are stored."""
+    packet, further = header.first(reader, XMP), header.all(XMP)[1:]
+    if further and (whole := xmp.united([packet, *(each.body(reader, XMP) for each in further)])):
+        packet, further = whole, []
+    if extension := _extension(reader, header, packet):
+        packet = xmp.merged(packet, extension, warn)
+    return packet, [_block(reader, segment) for segment in further]
 
 
 def _extension(reader: Reader, header: Header, packet: bytes) -> bytes:

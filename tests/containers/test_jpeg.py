@@ -10,9 +10,11 @@ from embedkit.containers import jpeg as adapter
 from embedkit.files.reader import BytesReader
 from fixtures.make_jpeg import (
     VIDEO,
+    XMP,
     camera_exif,
     inserted,
     jpeg,
+    packet,
     samsung_trailer,
     segment,
     stereo,
@@ -129,8 +131,10 @@ def test_a_gain_map_takes_no_profile_unless_it_is_named():
     ]
 
 
-def test_the_xmp_directory_follows_the_length_of_the_gain_map():
-    result = embedkit.embed(ultra_hdr(), padded_profile(70_000, "gray"), index=1).data
+@pytest.mark.parametrize("earlier", [b"", segment(0xE1, XMP + packet())], ids=["first", "second"])
+def test_the_xmp_directory_follows_the_length_of_the_gain_map(earlier):
+    data = ultra_hdr().replace(b"\xff\xe1", earlier + b"\xff\xe1", 1)
+    result = embedkit.embed(data, padded_profile(70_000, "gray"), index=1).data
     assert b'Item:Length="%d"' % len(mpf_images(result)[1]) in result
     assert run("exiftool", "-b", "-MPImage2", "-", stdin=result) == mpf_images(result)[1]
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 from embedkit.containers.metadata import c2pa
 from embedkit.containers.metadata.geometry import Geometry
 from embedkit.containers.metadata.xmp import contents, regions, tree
-from embedkit.containers.metadata.xmp.extended import merged, split
+from embedkit.containers.metadata.xmp.extended import merged, split, united
 from embedkit.containers.metadata.xmp.tree import DC, EXIF, PHOTOSHOP, TIFF
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import Resolution
 
-__all__ = ["Rendition", "merged", "split", "updated"]
+__all__ = ["Rendition", "merged", "split", "united", "updated"]
 
 _BASIC = "http://ns.adobe.com/xap/1.0/"
 _EXIF_EX = "http://cipa.jp/exif/1.0/"

@@ -1,12 +1,28 @@
-"""JPEG's division of a long packet into a standard and an extended one (XMP part 3, 1.1.3.1)."""
+"""Several packets in one JPEG: the extended one of XMP part 3, 1.1.3.1, and any further ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 from embedkit.containers.metadata.xmp import tree
-from embedkit.containers.metadata.xmp.tree import RDF, XMLNS, Node
+from embedkit.containers.metadata.xmp.tree import Node
 from embedkit.findings import Warn
 
+if TYPE_CHECKING:
+    from xml.dom.minidom import Document
+
 _NOTE = "http://ns.adobe.com/xmp/note/"
+
+
+def united(packets: Sequence[bytes]) -> bytes | None:
+    """One packet with the first value of each property; None unless all are well formed.
+
+    The standard allows one, but libultrahdr writes its own and leaves the picture's behind it.
+    """
+    documents = [each for each in map(tree.parse, packets) if each]
+    if len(documents) < len(packets):
+        return None
+    _absorb(documents[0], documents[1:])
+    return tree.serialise(documents[0])
 
 
 def merged(standard: bytes, extension: bytes, warn: Warn) -> bytes:
@@ -15,11 +31,8 @@ def merged(standard: bytes, extension: bytes, warn: Warn) -> bytes:
     if document is None or extra is None:
         warn("metadata-damaged", "the extended XMP is not well formed and cannot be kept")
         return standard
-    for node in tree.properties(document):
-        if tree.name(node) == (_NOTE, "HasExtendedXMP"):
-            tree.put(node, None)
-    for description in tree.elements(tree.root(extra)):
-        tree.adopt(document, description)
+    _name_extension(document, None)
+    _absorb(document, [extra])
     return tree.serialise(document)
 
 
@@ -28,11 +41,8 @@ def split(packet: bytes, room: int, digest: Callable[[bytes], str]) -> tuple[byt
     document, extra = tree.parse(packet), tree.parse(packet)
     if document is None or extra is None:
         return None
-    note = document.createElementNS(RDF, f"{tree.root(document).prefix or 'rdf'}:Description")
-    note.setAttributeNS(XMLNS, "xmlns:xmpNote", _NOTE)
-    note.setAttributeNS(_NOTE, "xmpNote:HasExtendedXMP", digest(b""))
     pairs = list(zip(tree.properties(document), tree.properties(extra), strict=True))
-    tree.root(document).appendChild(note)
+    tree.describe(document, {"xmpNote": _NOTE}, f'xmpNote:HasExtendedXMP="{digest(b"")}"', "")
     excess = len(tree.serialise(document)) - room
     for node, twin in sorted(pairs, key=lambda pair: -_size(pair[0])):
         if excess > 0:
@@ -42,9 +52,28 @@ def split(packet: bytes, room: int, digest: Callable[[bytes], str]) -> tuple[byt
             tree.put(twin, None)
     assert extra.documentElement is not None
     extension = tree.markup(extra.documentElement).encode()  # an extension has no packet wrapper
-    note.setAttributeNS(_NOTE, "xmpNote:HasExtendedXMP", digest(extension))
+    _name_extension(document, digest(extension))
     standard = tree.serialise(document)
     return (standard, extension) if len(standard) <= room else None
+
+
+def _absorb(document: "Document", others: Sequence["Document"]) -> None:
+    """Add the properties that `document` lacks."""
+    present = set(map(tree.name, tree.properties(document)))
+    descriptions = []
+    for other in others:
+        for node in tree.properties(other):
+            if tree.name(node) in present:
+                tree.put(node, None)
+        present.update(map(tree.name, tree.properties(other)))
+        descriptions += tree.elements(tree.root(other))
+    tree.adopt(document, descriptions)
+
+
+def _name_extension(document: "Document", digest: str | None) -> None:
+    for node in tree.properties(document):
+        if tree.name(node) == (_NOTE, "HasExtendedXMP"):
+            tree.put(node, digest)
 
 
 def _size(node: Node) -> int:

@@ -129,28 +129,32 @@ def put(node: Node, value: str | None) -> None:
         node.appendChild(node.ownerDocument.createTextNode(value))
 
 
-def adopt(document: "Document", description: "Element") -> None:
-    """Add a description of another packet, with the namespaces that its ancestors declare."""
+def adopt(document: "Document", descriptions: Iterable["Element"]) -> None:
+    """Add descriptions of other packets, with the namespaces that their ancestors declare."""
     from xml.dom.minidom import Element
 
-    ancestor = description.parentNode
-    while isinstance(ancestor, Element):
-        for key, value in ancestor.attributes.items():
-            if key.startswith("xmlns") and not description.hasAttribute(key):
-                description.setAttributeNS(XMLNS, key, value)
-        ancestor = ancestor.parentNode
-    root(document).appendChild(document.importNode(description, True))
+    parent = root(document)
+    # Every description of a packet must be about the same thing.
+    subject = next((each.getAttributeNS(RDF, "about") for each in elements(parent)), "")
+    for description in descriptions:
+        if about := description.getAttributeNodeNS(RDF, "about"):
+            about.value = subject
+        ancestor = description.parentNode
+        while isinstance(ancestor, Element):
+            for key, value in ancestor.attributes.items():
+                if key.startswith("xmlns") and not description.hasAttribute(key):
+                    description.setAttributeNS(XMLNS, key, value)
+            ancestor = ancestor.parentNode
+        parent.appendChild(document.importNode(description, True))
 
 
 def describe(document: "Document", prefixes: dict[str, str], attributes: str, body: str) -> None:
     """Add a description. `prefixes` gives the namespace of each that its XML uses."""
-    # Every description of a packet must be about the same thing.
-    abouts = (each.getAttributeNS(RDF, "about") for each in elements(root(document)))
     names = "".join(f' xmlns:{prefix}="{uri}"' for prefix, uri in prefixes.items())
-    start = f'<rdf:Description rdf:about="{escape(next(abouts, ""))}"{names} {attributes}>'
+    start = f'<rdf:Description rdf:about=""{names} {attributes}>'
     extra = parse(PACKET.format(f"{start}{body}</rdf:Description>").encode())
     assert extra is not None
-    adopt(document, elements(root(extra))[0])
+    adopt(document, elements(root(extra)))
 
 
 def packet_of(nodes: Iterable[Node]) -> bytes | None:

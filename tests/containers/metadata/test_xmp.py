@@ -1,3 +1,4 @@
+import re
 from xml.etree import ElementTree
 
 import pytest
@@ -5,7 +6,7 @@ import pytest
 import embedkit
 from embedkit import Profile
 from embedkit.containers.metadata import xmp
-from fixtures.make_jpeg import packet
+from fixtures.make_jpeg import XMP, inserted, jpeg, packet, segment
 from fixtures.scene import scene
 from tests.outside import run
 from tests.samples import opened, saved
@@ -92,3 +93,43 @@ def test_a_long_packet_goes_through_jpeg_as_extended_xmp():
     assert (back["City"], back["History"]) == ("Oslo", history)
     assert "HasExtendedXMP" not in back
     assert run("exiftool", "-b", "-XMP:History", "-", stdin=as_jpeg).decode() == history
+
+
+def with_packets(*packets):
+    return inserted(jpeg(None, "display-p3"), *(segment(0xE1, XMP + each) for each in packets))
+
+
+def read_by_exiftool(data, *tags):
+    return run("exiftool", "-a", "-s3", *tags, "-", stdin=data).decode().splitlines()
+
+
+@pytest.mark.parametrize("format", ["jpeg", "webp"])
+def test_the_packets_of_a_jpeg_become_one_in_which_the_first_prevails(format):
+    first = packet(NAMES + 'p:City="Oslo"')
+    second = packet(NAMES + 'p:City="Bergen" p:ICCProfile="Old"', "<p:Credit>Ann</p:Credit>")
+    result = embedkit.to_srgb(with_packets(first, second), format=format).data
+    tags = ("-XMP:City", "-XMP:Credit", "-XMP:ICCProfileName")
+    assert read_by_exiftool(result, *tags) == ["Oslo", "Ann", SRGB.description]
+
+
+def test_the_rights_in_a_second_packet_are_spared():
+    data = with_packets(packet(NAMES + 'p:City="Oslo"'), packet(NAMES + 'p:Credit="Ann"'))
+    result = embedkit.to_srgb(data, strip_metadata=True, keep=["copyright"]).data
+    assert read_by_exiftool(result, "-XMP:City", "-XMP:Credit") == ["Ann"]
+
+
+def test_a_second_packet_that_cannot_be_parsed_stays_beside_the_first():
+    cut = packet(NAMES + 'p:Credit="Ann"')[:-60]
+    result = embedkit.to_srgb(with_packets(packet(NAMES + 'p:City="Oslo"'), cut)).data
+    assert segment(0xE1, XMP + cut) in result
+    assert read_by_exiftool(result, "-XMP:City") == ["Oslo"]
+
+
+def test_all_descriptions_of_a_packet_are_about_one_thing():
+    first, second = (
+        packet(NAMES, f"<p:{name}>{'x' * 40_000}</p:{name}>").replace(b'about=""', about)
+        for name, about in [("History", b'about="uuid:1"'), ("Source", b'about="uuid:2"')]
+    )
+    result = embedkit.to_srgb(with_packets(first, second)).data
+    assert b"HasExtendedXMP" in result
+    assert re.findall(rb'rdf:about="(.*?)"', result) == [b"uuid:1"] * result.count(b"<rdf:Desc")
