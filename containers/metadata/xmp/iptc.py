@@ -1,5 +1,6 @@
 """IPTC's IIM datasets as their XMP twins (IPTC Photo Metadata, "IIM Specs" and "XMP Specs")."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from html import escape
@@ -30,6 +31,8 @@ _TWINS = {
     122: (tree.PHOTOSHOP, "CaptionWriter", ""),
 }
 _DATE = 55
+# CCYYMMDD, with zeros for what is not known. Some writers put in the marks of ISO 8601 or of Exif.
+_KNOWN_DATE = r"(?a)(?!0000)(\d{4})[-:/.]?(?:00|$|(0[1-9]|1[012])[-:/.]?(0[1-9]|[12]\d|3[01])?)"
 
 
 def with_iptc(packet: bytes | None, iptc: bytes) -> bytes | None:
@@ -80,11 +83,15 @@ def pack(record: int, number: int, value: bytes) -> bytes:
 def _texts(iptc: bytes) -> dict[int, list[str]]:
     found = defaultdict(list)
     for record, number, value in datasets(iptc):
-        if record == 2 and number in _TWINS and (text := _text(value)):
-            if number == _DATE:  # CCYYMMDD, with zeros for what is not known
-                text = "-".join(p for p in (text[:4], text[4:6], text[6:8]) if p.strip("0"))
+        is_twin = record == 2 and number in _TWINS
+        if is_twin and (text := _date(value) if number == _DATE else _text(value)):
             found[number].append(text)
     return found
+
+
+def _date(data: bytes) -> str:
+    known = re.match(_KNOWN_DATE, _text(data))
+    return "-".join(filter(None, known.groups())) if known else ""
 
 
 def _text(data: bytes) -> str:

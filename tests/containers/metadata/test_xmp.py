@@ -6,6 +6,7 @@ import pytest
 import embedkit
 from embedkit import Profile
 from embedkit.containers.metadata import xmp
+from embedkit.containers.metadata.xmp import iptc
 from fixtures.make_jpeg import XMP, inserted, jpeg, packet, segment
 from fixtures.scene import scene
 from tests.outside import run
@@ -133,3 +134,21 @@ def test_all_descriptions_of_a_packet_are_about_one_thing():
     result = embedkit.to_srgb(with_packets(first, second)).data
     assert b"HasExtendedXMP" in result
     assert re.findall(rb'rdf:about="(.*?)"', result) == [b"uuid:1"] * result.count(b"<rdf:Desc")
+
+
+@pytest.mark.parametrize(
+    ("stored", "expected"),
+    [
+        (b"20240131", "2024-01-31"),
+        (b"20240100", "2024-01"),
+        (b"20240031", "2024"),
+        (b"2024-01-31", "2024-01-31"),
+        (b"2024:01:31 12:00:00", "2024-01-31"),
+        (b"00000131", None),
+        (b"31/01/2024", None),
+        (b"31012024", None),
+    ],
+)
+def test_an_iptc_date_becomes_one_of_iso_8601_or_none(stored, expected):
+    result = iptc.with_iptc(packet(), iptc.pack(2, 55, stored))
+    assert values(result).get("DateCreated") == expected
