@@ -22,6 +22,7 @@ from embedkit.containers.jpeg.segments import (
     stream_end,
 )
 from embedkit.containers.metadata import c2pa, photoshop, xmp
+from embedkit.containers.metadata.exif import without_thumbnail
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader, Reader, Splice
@@ -73,7 +74,7 @@ def write(header: Header, metadata: Metadata, has_gain_map: bool, warn: Warn) ->
         resources = photoshop.pack(photoshop.IPTC, metadata.iptc) + resources
     apart = (_RESOURCES, _TRAILER) if has_gain_map else (_RESOURCES, _TRAILER, _GAIN_MAP)
     segments = [
-        EXIF.pack_run(metadata.exif or b""),
+        _exif_segments(header, metadata.exif or b"", warn),
         *(_xmp_segments(metadata.xmp, warn) if metadata.xmp else ()),
         PHOTOSHOP.pack_run(resources + metadata.paths),
         *(block.data for block in metadata.blocks if block.label not in apart),
@@ -128,6 +129,15 @@ def _extension(reader: Reader, header: Header, packet: bytes) -> bytes:
             if digest in packet:
                 pieces[offset] = body[_EXTENSION.size :]
     return b"".join(pieces[offset] for offset in sorted(pieces))
+
+
+def _exif_segments(header: Header, blob: bytes, warn: Warn) -> bytes:
+    """Exif allows one segment, and most readers stop there. A file that has more may keep them."""
+    overflows = len(blob) > EXIF.room and len(header.all(EXIF)) < 2
+    if overflows and len(shorter := without_thumbnail(blob)) <= EXIF.room:
+        warn("metadata-dropped", "the Exif thumbnail is left out: JPEG holds only 64 KB of Exif")
+        blob = shorter
+    return EXIF.pack_run(blob)
 
 
 def _xmp_segments(packet: bytes, warn: Warn) -> Iterator[bytes]:

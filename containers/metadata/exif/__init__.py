@@ -85,6 +85,16 @@ def updated(
     return bytes(exif.edited)
 
 
+def without_thumbnail(blob: bytes) -> bytes:
+    """It is shorter only if the thumbnail came last."""
+    try:
+        exif = _Exif(blob)
+    except DamagedFileError:
+        return blob
+    exif.set_thumbnail(b"")
+    return bytes(exif.edited)
+
+
 class _Exif(Tiff):
     """Reads the original blob, and writes into a copy."""
 

@@ -3,10 +3,14 @@ import random
 import pytest
 from PIL import Image
 
+import embedkit
 from embedkit.containers.metadata import exif
 from embedkit.profile import Profile
 from embedkit.records import Resolution
+from fixtures.make_jpeg import inserted, jpeg, segment
 from fixtures.make_tiff import LONG, RATIONAL, UNDEFINED, assembled
+from fixtures.scene import scene
+from tests.outside import run
 
 THUMBNAIL = b"\xff\xd8an old thumbnail\xff\xd9"
 NOTE = b"a maker note"
@@ -82,19 +86,30 @@ def test_a_quarter_turn_swaps_the_dimensions(turn, expected):
 
 
 @pytest.mark.parametrize("last", [True, False])
-@pytest.mark.parametrize("jpeg", [b"", b"\xff\xd8\xff\xd9", b"\xff\xd8" + b"long" * 20])
-def test_the_thumbnail_is_replaced_or_removed_without_a_trace(last, jpeg):
+@pytest.mark.parametrize("small", [b"", b"\xff\xd8\xff\xd9", b"\xff\xd8" + b"long" * 20])
+def test_the_thumbnail_is_replaced_or_removed_without_a_trace(last, small):
     old = camera(thumbnail_last=last)
-    new = exif.updated(old, srgb=True, thumbnail=jpeg)
-    assert exif.facts(new).thumbnail == (jpeg or None)
+    new = exif.updated(old, srgb=True, thumbnail=small)
+    assert exif.facts(new).thumbnail == (small or None)
     assert b"old thumbnail" not in new
     assert new.index(NOTE) == old.index(NOTE)
-    assert not last or len(new) == len(old) - len(THUMBNAIL) + len(jpeg)
+    assert not last or len(new) == len(old) - len(THUMBNAIL) + len(small)
 
 
 def test_a_thumbnail_of_too_great_a_length_does_not_take_other_fields_with_it():
     blob = assembled({271: "Maker"}, {513: 8, 514: 5000}, body=THUMBNAIL)
     assert by_pillow(exif.updated(blob, srgb=True, thumbnail=b""))[0][271] == "Maker"
+
+
+def test_a_thumbnail_gives_way_where_exif_would_outgrow_its_jpeg_segment():
+    small = jpeg(scene(160, 120), quality=90)
+    main = {271: "Maker", 34665: {37500: (UNDEFINED, b"n" * (65_000 - len(small)))}}
+    blob = assembled(main, {513: (LONG, [8]), 514: len(small)}, body=small)
+    result = embedkit.to_srgb(inserted(jpeg(None, "prophoto"), segment(0xE1, b"Exif\0\0" + blob)))
+    assert [warning.code for warning in result.warnings] == ["metadata-dropped"]
+    tags = ("-Make", "-ThumbnailImage")
+    assert run("exiftool", "-s3", *tags, "-", stdin=result.data).split() == [b"Maker"]
+    assert result.data.count(b"Exif\0\0") == 1
 
 
 def test_damage_is_never_an_error():
