@@ -8,7 +8,7 @@ here the last of the curve bends to reach solid, since screened text is ragged.
 import numpy as np
 
 from embedkit.errors import ProfileError
-from embedkit.profile import ColorModel
+from embedkit.profile import Cicp, ColorModel
 from embedkit.transform.curves import Floats
 from embedkit.transform.linking import Recipe, link
 from embedkit.transform.models import is_link
@@ -18,6 +18,7 @@ from embedkit.transform.stages import D50, evaluate, lab_to_xyz, xyz_to_lab
 _LEVELS = np.linspace(0, 1, 16 * 255 + 1)
 _BLACK_ALONE = np.outer((0, 0, 0, 1), _LEVELS)
 _TOE, _SHOULDER = 0.02, 0.1  # how much of each end of the curve bends to reach paper and solid
+_LINEAR_SDR = Cicp(primaries=1, transfer=8)
 
 
 def black_curve(recipe: Recipe, *, from_gray: bool) -> Floats:
@@ -30,6 +31,9 @@ def black_curve(recipe: Recipe, *, from_gray: bool) -> Floats:
     if not printed[0] > printed[-1]:
         raise ProfileError("the target's black ink does not darken; leave out --keep-black")
 
+    signal = link(Recipe((before[-1],), recipe.intent)).source.signal
+    if signal and signal.is_hdr:  # it is tone-mapped only on its way to an ordinary space
+        before.append(_LINEAR_SDR)
     source = recipe._replace(chain=tuple(before), target_pcc=None)
     reader = alone if is_link(before[-1]) else Recipe((before[-1],), recipe.intent)
     wanted = _luminance(source, _LEVELS[None, ::-1] if from_gray else _BLACK_ALONE, reader)

@@ -34,7 +34,8 @@ class Transform:
         via: A list of profiles to pass through: Abstract or DeviceLink profiles, or a press for a
             soft proof.
         gray: Take pixels of one channel, which stand for the neutrals of an RGB source.
-        keep_black: For a CMYK target: print gray and pure black with black ink alone.
+        keep_black: For a CMYK target: print a gray source, and a CMYK source's pure black, with
+            black ink alone. It does nothing to RGB pixels.
         ink_limit: For a CMYK target: the percentage that a pixel's inks may total, from 100 to 400.
             Black is never reduced.
     """

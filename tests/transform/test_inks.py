@@ -71,14 +71,14 @@ def test_there_is_no_seam_beside_black(presses):
     assert steps.max() < 1
 
 
-@pytest.mark.parametrize("source", ["sgray", "adobe-rgb", "1-13-0-1"])
+@pytest.mark.parametrize("source", ["sgray", "adobe-rgb", "1-13-0-1", "rec2100-pq", "rec2100-hlg"])
 @pytest.mark.parametrize("bpc", [False, True])
 def test_gray_becomes_black_ink_of_its_lightness(engine, source, bpc):
     inks = Transform(source, "cmyk", gray=True, keep_black=True, bpc=bpc).apply(GRAYS)
     assert not inks[:, :3].any()
     assert (inks[0, 3], inks[-1, 3]) == (255, 0)
     printed = little_cms(inks / 255, "cmyk", "xyz", bpc=False)[:, 1]
-    rgb = source if source == "adobe-rgb" else "srgb"
+    rgb = "srgb" if source in ("sgray", "1-13-0-1") else source
     wanted = little_cms(GRAYS.repeat(3, 1) / 255, rgb, "xyz", bpc=False)[:, 1]
     solid = printed[0]
     wanted = solid + wanted * (1 - solid) if bpc else np.maximum(wanted, solid)
