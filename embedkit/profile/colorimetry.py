@@ -1,4 +1,4 @@
-"""The arithmetic of building a profile: chromaticities, 3x3 matrices, adaptation to D50."""
+"""The constants of standard colour spaces, and the arithmetic of building a profile from them."""
 
 from collections.abc import Sequence
 from math import cbrt, fsum
@@ -16,16 +16,24 @@ BT709 = ((0.640, 0.330), (0.300, 0.600), (0.150, 0.060))
 BT2020 = ((0.708, 0.292), (0.170, 0.797), (0.131, 0.046))
 ADOBE_RGB = ((0.640, 0.330), (0.210, 0.710), (0.150, 0.060))
 P3 = ((0.680, 0.320), (0.265, 0.690), (0.150, 0.060))
+SMPTE_C = ((0.630, 0.340), (0.310, 0.595), (0.155, 0.070))
+BT601_625 = ((0.640, 0.330), (0.290, 0.600), (0.150, 0.060))
+
+# IEC 61966-2-1, and ITU-R BT.709 and BT.2020: g, a, b, c, d of (ax + b)^g from d on, else cx.
+SRGB_CURVE = (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045)
+BT709_CURVE = (1 / 0.45, 1 / 1.099, 0.099 / 1.099, 1 / 4.5, 0.081)
+
+PERCEPTUAL_BLACK = (0.00336, 0.0034731, 0.00287)
+"""The XYZ of the darkest colour on v4's perceptual reference medium."""
 
 _C_XY = (0.310, 0.316)
-_SMPTE_C = ((0.630, 0.340), (0.310, 0.595), (0.155, 0.070))
 PRIMARIES: dict[int, tuple[Matrix, Vector]] = {
     1: (BT709, D65_XY),
     2: (BT709, D65_XY),
     4: (((0.67, 0.33), (0.21, 0.71), (0.14, 0.08)), _C_XY),  # BT.470 M
-    5: (((0.64, 0.33), (0.29, 0.60), (0.15, 0.06)), D65_XY),  # BT.601, 625 lines
-    6: (_SMPTE_C, D65_XY),  # BT.601, 525 lines
-    7: (_SMPTE_C, D65_XY),  # SMPTE ST 240
+    5: (BT601_625, D65_XY),
+    6: (SMPTE_C, D65_XY),  # BT.601, 525 lines
+    7: (SMPTE_C, D65_XY),  # SMPTE ST 240
     8: (((0.681, 0.319), (0.243, 0.692), (0.145, 0.049)), _C_XY),  # film
     9: (BT2020, D65_XY),
     10: (((1, 0), (0, 1), (0, 0)), (1 / 3, 1 / 3)),  # XYZ

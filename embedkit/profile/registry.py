@@ -3,7 +3,7 @@ those of iccMAX that a colorimetric encoding uses), and the meanings of coded fi
 
 from typing import NamedTuple
 
-from embedkit.profile.colorimetry import BT709, BT2020, P3
+from embedkit.profile.colorimetry import BT601_625, BT709, BT2020, P3, SMPTE_C
 
 
 class TagSpec(NamedTuple):
@@ -141,8 +141,8 @@ TECHNOLOGIES = {
 
 COLORANT_TYPES = {
     1: ("ITU-R BT.709", BT709),
-    2: ("SMPTE RP 145", ((0.630, 0.340), (0.310, 0.595), (0.155, 0.070))),
-    3: ("EBU Tech. 3213", ((0.640, 0.330), (0.290, 0.600), (0.150, 0.060))),
+    2: ("SMPTE RP 145", SMPTE_C),
+    3: ("EBU Tech. 3213", BT601_625),
     4: ("P22", ((0.625, 0.340), (0.280, 0.595), (0.155, 0.070))),
     5: ("P3", P3),
     6: ("ITU-R BT.2020", BT2020),

@@ -11,12 +11,12 @@ import numpy as np
 
 from embedkit.errors import ProfileError, UnsupportedError
 from embedkit.profile import ColorModel, DeviceClass, Profile
-from embedkit.profile.colorimetry import luminance
+from embedkit.profile.colorimetry import PERCEPTUAL_BLACK, luminance
 from embedkit.profile.header import Intent
 from embedkit.profile.profile import usable_tags
 from embedkit.transform import models
 from embedkit.transform.curves import Floats
-from embedkit.transform.press_limit import INKS, PERCEPTUAL_BLACK
+from embedkit.transform.press_limit import INKS
 from embedkit.transform.stages import D50, Matrix, Stage, evaluate, lab_to_xyz, xyz_to_lab
 
 NO_BLACK = np.zeros(3)

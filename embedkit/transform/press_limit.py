@@ -14,7 +14,7 @@ from operator import mul
 
 from embedkit.errors import EmbedkitError
 from embedkit.profile import ColorModel, DeviceClass, Profile, tags
-from embedkit.profile.colorimetry import cie_root, luminance
+from embedkit.profile.colorimetry import PERCEPTUAL_BLACK, cie_root, luminance
 from embedkit.profile.numbers import D50
 from embedkit.profile.profile import usable_tags
 
@@ -23,8 +23,6 @@ Axes = Sequence[Sequence[float]]
 Function = Callable[[float], float]
 
 INKS = (ColorModel.CMYK, ColorModel.CMY, ColorModel.MULTICHANNEL)
-PERCEPTUAL_BLACK = (0.00336, 0.0034731, 0.00287)
-"""The black of v4's perceptual reference medium."""
 
 _LIGHTNESSES = range(0, 101, 20)
 _CHROMAS = [255 * step / 73 - 128 for step in range(74)]

@@ -10,7 +10,17 @@ from typing import NamedTuple
 from embedkit.errors import ProfileError
 from embedkit.profile import tags
 from embedkit.profile.builders import common_tags
-from embedkit.profile.colorimetry import ADOBE_RGB, BT709, BT2020, D65_XY, P3, Matrix, Vector
+from embedkit.profile.colorimetry import (
+    ADOBE_RGB,
+    BT709,
+    BT709_CURVE,
+    BT2020,
+    D65_XY,
+    P3,
+    SRGB_CURVE,
+    Matrix,
+    Vector,
+)
 from embedkit.profile.header import Header, folded
 from embedkit.profile.profile import Profile
 from embedkit.profile.spaces import Cicp, ColorModel
@@ -20,10 +30,9 @@ STORED_CMYK = Path(__file__).with_name("cmyk.icc")
 _ROMM = ((0.7347, 0.2653), (0.1596, 0.8404), (0.0366, 0.0001))
 _D50_XY = (0.3457, 0.3585)
 
-# IEC 61966-2-1, ITU-R BT.709 and BT.2020, and ISO 22028-2, as (ax + b)^g from d on, else cx.
-_SRGB_CURVE = tags.ParametricCurve(3, (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045))
-_BT2020_CURVE = tags.ParametricCurve(3, (1 / 0.45, 1 / 1.099, 0.099 / 1.099, 1 / 4.5, 0.081))
-_ROMM_CURVE = tags.ParametricCurve(3, (1.8, 1.0, 0.0, 1 / 16, 1 / 32))
+_SRGB_CURVE = tags.ParametricCurve(3, SRGB_CURVE)
+_BT2020_CURVE = tags.ParametricCurve(3, BT709_CURVE)
+_ROMM_CURVE = tags.ParametricCurve(3, (1.8, 1.0, 0.0, 1 / 16, 1 / 32))  # ISO 22028-2
 _ADOBE_CURVE = tags.Curve.from_gamma(563 / 256)
 
 

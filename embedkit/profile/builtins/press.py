@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from embedkit.profile.colorimetry import Matrix, Vector, cie_root
+from embedkit.profile.colorimetry import PERCEPTUAL_BLACK, Matrix, Vector, cie_root
 
-REFERENCE_BLACK = 0.0034731
-"""The Y of the darkest colour on v4's perceptual reference medium."""
+REFERENCE_BLACK = PERCEPTUAL_BLACK[1]
 
 _MAX_STEPS = 6
 _LAST_STEP = 0.1

@@ -8,9 +8,12 @@ from math import dist
 from embedkit.profile import tags
 from embedkit.profile.colorimetry import (
     BT709,
+    BT709_CURVE,
     BT2020,
     D65_XY,
     P3,
+    PRIMARIES,
+    SRGB_CURVE,
     Matrix,
     adapted_rgb_to_xyz,
     lightness,
@@ -29,14 +32,13 @@ _P22_IN_V4 = ((0.625, 0.340), (0.280, 0.605), (0.155, 0.070))
 
 # The code points that ITU-T H.273 assigns.
 _ASSIGNED = {
-    "primaries": {1, 2, *range(4, 13), 22},
+    "primaries": set(PRIMARIES),
     "transfer": {1, 2, *range(4, 19)},
     "matrix": {0, 1, 2, *range(4, 18)},
 }
 _COMMON_PRIMARIES = {1: BT709, 9: BT2020, 12: P3}
-_SRGB = 3, (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045)
 # The camera's curve, the display's of BT.1886, and the gamma that Apple takes for it.
-_VIDEO = (3, (1 / 0.45, 1 / 1.099, 0.099 / 1.099, 1 / 4.5, 0.081)), (0, (2.4,)), (0, (1.961,))
+_VIDEO = (3, BT709_CURVE), (0, (2.4,)), (0, (1.961,))
 _TRANSFERS = {
     code: [tags.ParametricCurve(*curve) for curve in curves]
     for code, curves in {
@@ -44,7 +46,7 @@ _TRANSFERS = {
         4: [(0, (2.2,))],
         5: [(0, (2.8,))],
         8: [(0, (1.0,))],
-        13: [_SRGB],
+        13: [(3, SRGB_CURVE)],
         17: [(0, (2.6,))],
     }.items()
 }
