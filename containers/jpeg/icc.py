@@ -33,7 +33,8 @@ def read(reader: Reader, header: Header) -> tuple[Signal | None, list[Finding]]:
     if not segments:
         _, data = _photoshop_without_profile(reader, header)
         return (None if data is None else profile_signal(data)), []
-    limits.check("max_profile_bytes", sum(max(0, s.length - 18) for s in segments))
+    sizes = (max(0, s.end - s.body_offset(ICC) - _NUMBERING) for s in segments)
+    limits.check("max_profile_bytes", sum(sizes))
     bodies = [segment.body(reader, ICC).ljust(_NUMBERING, b"\0") for segment in segments]
     chunks = [_Chunk(body[0], body[1], body[_NUMBERING:]) for body in bodies]
     if len(chunks) == 1 == chunks[0].number == chunks[0].total:  # as nearly every file has it

@@ -105,7 +105,10 @@ def members(reader: Reader) -> tuple[list[Member], MpIndex]:
 
 
 def broken(reader: Reader) -> list[MpEntry]:
-    """The listed images that cannot be read. An editor that drops one leaves no stump or zeros."""
+    """The listed images that cannot be read, but whose start marker or zeroed bytes are there.
+
+    One of which nothing remains was dropped by an editor, and is no sign of damage.
+    """
     found, index = members(reader)
     missed = (entry for entry in index.entries if entry.start > found[-1].header.offset)
     return [entry for entry in missed if _has_remains(reader, entry)]

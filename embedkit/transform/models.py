@@ -76,7 +76,7 @@ def has_shaper(profile: Profile) -> bool:
 
 
 def _has_shaper_tags(profile: Profile) -> bool:
-    """The same for any device of one or three channels, whose model Little CMS infers."""
+    """Little CMS applies the gray or the matrix model to any device of one or three channels."""
     if profile.model in CONNECTION_MODELS:
         return False
     needed = _CURVE_TAGS.get(profile.channels, ())
@@ -96,7 +96,7 @@ def chosen_table(profile: Profile, intent: Intent, *, inverse: bool = False) -> 
     if not _has_shaper_tags(profile):  # any table is better than none: iccMAX needs no A2B0
         names += [kind + number for number in "1023" for kind in (integers, floats)]
     present = [name for name in names if name in usable_tags(profile)]
-    if profile.version >= (5,) and profile.header.spectral_pcs:  # the float tables are its
+    if profile.version >= (5,) and profile.header.spectral_pcs:  # its float tables give spectra
         present = [name for name in present if name.startswith(integers)]
     for name in present:
         if not (name.startswith(floats) and _has_unknown_element(profile, name)):

@@ -86,7 +86,7 @@ def updated(
 
 
 def without_thumbnail(blob: bytes) -> bytes:
-    """It is shorter only if the thumbnail came last."""
+    """The blob is shorter for it only if the thumbnail came last."""
     try:
         exif = _Exif(blob)
     except DamagedFileError:

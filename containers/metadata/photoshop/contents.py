@@ -39,7 +39,7 @@ class Resources:
         return (block for block in self.blocks if block.id == id)
 
     def data(self, id: int, most: int | None = None) -> bytes:
-        """Up to `most` bytes of the first block with this ID; none if there is no such block."""
+        """Up to `most` bytes of the first block with this ID; empty if there is none."""
         for block in self.each(id):
             return self.reader.read(block.data_offset, min(block.data_length, most or 1 << 32))
         return b""

@@ -111,7 +111,7 @@ def _read(fields: Fields, *names: str) -> list[float]:
 
 
 def _numbers(texts: Iterable[str]) -> list[float]:
-    """None at all unless each is a number of a sane size."""
+    """An empty list unless every text is a number of a sane size."""
     try:
         numbers = [float(text) for text in texts]
     except ValueError:

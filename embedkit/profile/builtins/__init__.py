@@ -125,7 +125,7 @@ def is_builtin(name: str) -> bool:
 
 
 def hides_file(name: str) -> bool:
-    """Whether a name means a built-in even where a file has it. Only the oldest names do."""
+    """Whether a name means a built-in even where a file has it: any exact name but "rec709"."""
     return name.lower() in CATALOGUE.keys() - {"rec709"}
 
 

@@ -89,7 +89,7 @@ class Press:
         return [[root ** (3 / self.n) for root in band] for band in zip(*cube_roots, strict=True)]
 
 
-# What follows runs thousands of times while a user waits, so its small loops are written out.
+# What follows runs thousands of times for one profile, so its small loops are written out.
 
 
 def _band(cube: Vector, coverages: Vector, exponent: float) -> Vector:

@@ -17,13 +17,13 @@ COLORANTS = ("rXYZ", "gXYZ", "bXYZ")
 _MATRIX_MODEL = (*COLORANTS, "rTRC", "gTRC", "bTRC")
 _TABLES = ("A2B0", "A2B1", "A2B2", "B2A0", "B2A1", "B2A2")
 
-# For each class, the clause and the tags that it needs besides 'desc' and 'cprt'.
 _GRAY_CLAUSES = {
     DeviceClass.INPUT: "6.3.1.1",
     DeviceClass.DISPLAY: "6.3.2.1",
     DeviceClass.OUTPUT: "6.3.3.1",
 }
 _MATRIX_CLAUSES = {DeviceClass.INPUT: "6.3.1.2", DeviceClass.DISPLAY: "6.3.2.2"}
+# For each class, the clause and the tags that it needs besides 'desc' and 'cprt'.
 _REQUIRED = {
     DeviceClass.INPUT: ("6.3.1.3", ("wtpt", "A2B0")),
     DeviceClass.DISPLAY: ("6.3.2", ("wtpt", "A2B0", "B2A0")),

@@ -202,7 +202,7 @@ def pack_floats(values: Iterable[float]) -> bytes:
 
 
 def pack_positioned(start: int, parts: Sequence[bytes | None]) -> bytes:
-    """A table of offsets and sizes that stands at `start`, then the parts. None is absent."""
+    """A table of offsets and sizes that stands at `start`, then the parts that are not None."""
     position = start + POSITION.size * len(parts)
     table, data = [], []
     for part in parts:
