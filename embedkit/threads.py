@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 
 _T = TypeVar("_T")
 _Call = tuple[Future[Any], Callable[[], object]]
+_SECONDS_TO_END = 0.1
 
 
 def started(work: Callable[[], object]) -> threading.Thread | None:
@@ -36,6 +37,7 @@ class Threads(Executor):
         self._size = size
         self._calls: queue.SimpleQueue[_Call | None] = queue.SimpleQueue()
         self._threads: list[threading.Thread] = []
+        self._finished: set[threading.Thread] = set()
         self._closed = False
 
     def submit(self, fn: Callable[..., _T], /, *args: Any, **kwargs: Any) -> Future[_T]:
@@ -67,7 +69,16 @@ class Threads(Executor):
         # can do so in one of them, or as Python exits, when from 3.13 on a join never returns.
         for thread in self._threads:
             if thread is not threading.current_thread() and not sys.is_finalizing():
-                thread.join()
+                self._wait_for(thread)
+
+    def _wait_for(self, thread: threading.Thread) -> None:
+        """Wait for its work however long that takes, but only briefly for its end.
+
+        To end, it needs a lock of `threading`, which the garbage collector's thread may be holding.
+        """
+        thread.join(_SECONDS_TO_END)
+        while thread.is_alive() and thread not in self._finished:
+            thread.join(_SECONDS_TO_END)
 
     def _serve(self) -> None:
         while item := self._calls.get():
@@ -76,6 +87,7 @@ class Threads(Executor):
             else:
                 _settle(*item)
             del item  # its pixels are not held while this thread waits
+        self._finished.add(threading.current_thread())
 
 
 def _settle(future: Future[Any], call: Callable[[], object]) -> None:

@@ -90,6 +90,29 @@ print(*map(next, left))
     assert python(script) == "a A"
 
 
+def test_threads_that_an_error_left_behind_can_be_collected_while_threads_are_listed(python):
+    script = """
+import gc, threading
+from embedkit.pixels.overlap import ahead
+cycle = [ahead(iter("abc"))]
+cycle.append(cycle)
+print(next(cycle[0]))
+with threading._active_limbo_lock:  # as in threading.enumerate and Thread.start
+    del cycle
+    gc.collect()
+"""
+    assert python(script) == "a"
+
+
+def test_shutting_down_waits_for_a_call_however_long_it_takes(monkeypatch):
+    monkeypatch.setattr("embedkit.threads._SECONDS_TO_END", 0)
+    begun = threading.Event()
+    with Threads(1) as pool:
+        call = pool.submit(lambda: begun.set() or sum(n for n in range(1_000_000)))
+        begun.wait()
+    assert call.done()
+
+
 def test_threads_can_be_shut_down_from_one_of_them():
     pool = Threads(1)
     assert pool.submit(pool.shutdown).exception(60) is None
