@@ -7,6 +7,7 @@ scan is one restart interval of the whole (ITU-T T.81 B.2.4.4), so they are simp
 import io
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO, NamedTuple
@@ -97,7 +98,7 @@ def _pieces(raster: Raster, request: Encoding) -> Iterator[Piece]:
     elif raster.height <= rows or plan.sampling:
         stream = _in_one_piece(mode, plan, raster.array())
     else:
-        bands = raster.worked(partial(_encoded, mode, plan.options, threaded=True), rows)
+        bands = raster.worked(partial(_encoded_without_gil, mode, plan.options), rows)
         stream, rest = _first_interval(next(bands), raster, rows), _further_intervals(bands)
     if plan.ycck:
         stream[stream.index(b"Adobe") + ADOBE_TRANSFORM] = _YCCK
@@ -186,20 +187,32 @@ def _in_one_piece(mode: str, plan: _Plan, pixels: Samples) -> bytearray:
     return planes.joined(model, stored, plan.sampling, encode_gray)
 
 
-def _encoded(mode: str, options: dict[str, Any], pixels: Samples, threaded: bool = False) -> bytes:
-    with library_errors("encode the JPEG"), _sink(threaded) as sink:
-        # Image.save would first import four other formats' plug-ins.
-        image = as_image(mode, pixels)
-        image.encoderinfo = options
-        JpegImagePlugin._save(image, sink, "")
-        sink.seek(0)
-        return sink.read()
+def _encoded(mode: str, options: dict[str, Any], pixels: Samples) -> bytes:
+    with library_errors("encode the JPEG"):
+        return _saved(mode, options, pixels, io.BytesIO())
 
 
-def _sink(threaded: bool) -> BinaryIO:
-    """Pillow releases the GIL only while it encodes to a file descriptor."""
-    if not threaded:
-        return io.BytesIO()
+def _encoded_without_gil(mode: str, options: dict[str, Any], pixels: Samples) -> bytes:
+    """Pillow releases the GIL only while it encodes to a file descriptor.
+
+    If there is no room for such a file, memory serves instead. Pillow overlooks a short write.
+    """
+    with library_errors("encode the JPEG"), suppress(OSError), _nameless_file() as file:
+        if (stream := _saved(mode, options, pixels, file)).endswith(END_OF_IMAGE):
+            return stream
+    return _encoded(mode, options, pixels)
+
+
+def _saved(mode: str, options: dict[str, Any], pixels: Samples, file: BinaryIO) -> bytes:
+    # Image.save would first import four other formats' plug-ins.
+    image = as_image(mode, pixels)
+    image.encoderinfo = options
+    JpegImagePlugin._save(image, file, "")
+    file.seek(0)
+    return file.read()
+
+
+def _nameless_file() -> BinaryIO:
     if hasattr(os, "memfd_create"):
         return open(os.memfd_create("jpeg"), "w+b", buffering=0)
     from tempfile import TemporaryFile
