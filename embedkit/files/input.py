@@ -20,6 +20,12 @@ Source = StrPath | bytes | bytearray | memoryview | BinaryIO | uploads.Upload
 _SPOOL_IN_MEMORY = 32 << 20
 
 
+class UnknownName(str):
+    """A missing file's path that might have meant something else, with the words for that."""
+
+    complaint: str
+
+
 class Input(NamedTuple):
     name: str
     """What messages call it."""
@@ -45,6 +51,8 @@ def opened(source: Source, options: LimitOptions) -> Iterator[Input]:
         except FileAccessError:
             raise
         except OSError as error:
+            if isinstance(source, UnknownName) and isinstance(error, FileNotFoundError):
+                raise FileAccessError(source.complaint) from error
             raise FileAccessError(f"cannot be read: {error.strerror or error}") from error
         yield file
 

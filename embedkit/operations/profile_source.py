@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, TypeVar
 
 from embedkit import containers
 from embedkit.errors import ProfileError
-from embedkit.files.input import Source, opened
+from embedkit.files.input import Source, UnknownName, opened
 from embedkit.files.paths import url_refusal
 from embedkit.files.url import Url
 from embedkit.operations.extract import embedded_profile
@@ -48,14 +48,26 @@ def is_name(given: Source) -> bool:
     return loading.is_name(given)
 
 
-def file_or_named(given: _Source) -> _Source | BinaryIO:
+def file_or_named(given: _Source) -> _Source | str | BinaryIO:
     """The profile of this name as a stream, unless a file has it: a shell's * may have given it."""
     if not isinstance(given, str) or os.path.lexists(given) or not is_name(given):
         return given
     from embedkit.profile.loading import named
 
     if (profile := named(given)) is None:
-        return given
+        return _unknown(given)
     stream = io.BytesIO(bytes(profile))
     stream.name = given
     return stream
+
+
+def _unknown(given: str) -> str:
+    """Opening the result speaks of profiles too, unless it is plainly a path or an image's name."""
+    extensions = tuple(each for format in containers.FORMATS for each in format.extensions)
+    if os.path.dirname(given) or given.lower().endswith(extensions):
+        return given
+    from embedkit.profile.builtins import suggestion
+
+    name = UnknownName(given)
+    name.complaint = f"there is no such file or profile; {suggestion(given)}"
+    return name

@@ -71,3 +71,16 @@ def test_a_folder_that_is_called_tilde_is_read_as_itself(cli, home):
     shutil.copy("photo.jpg", "~")
     assert cli("extract ~").status == 0
     assert (Path("~/photo.icc").exists(), list(home.iterdir())) == (True, [])
+
+
+@pytest.mark.parametrize("command", ["info", "check", "compare srgb", "info -j 2 photo.jpg"])
+def test_a_name_that_is_neither_a_file_nor_a_profile_is_said_to_be_neither(cli, command):
+    status, _, err = cli(command, "adobe-rbg")
+    assert status == 1
+    assert "adobe-rbg: there is no such file or profile; did you mean 'adobe-rgb'?" in err
+
+
+@pytest.mark.parametrize("name", ["gone.JPG", "folder/gone"])
+def test_a_missing_image_is_not_taken_for_a_profile(cli, name):
+    status, _, err = cli("info", name)
+    assert (status, "cannot be read" in err, "profile" in err) == (1, True, False)
