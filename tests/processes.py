@@ -22,6 +22,20 @@ def windows_lacks(what):
     return pytest.mark.skipif(WINDOWS, reason=f"Windows has no {what}")
 
 
+@contextmanager
+def files_limited_to(size):
+    """As on a disk that fills: a write stops short at `size`, and the next one fails."""
+    resource = pytest.importorskip("resource", reason="Windows has no limit on file size")
+    before, uncached = resource.getrlimit(resource.RLIMIT_FSIZE), sys.dont_write_bytecode
+    sys.dont_write_bytecode = True  # Python would cache a module cut short
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+        sys.dont_write_bytecode = uncached
+
+
 def symlink(target, link):
     """Windows lets only some accounts make one, and Wine pretends to."""
     with suppress(OSError):

@@ -84,13 +84,14 @@ def _open(source: Source, name: str, stack: ExitStack) -> Input:
 def _open_url(url: Url, stack: ExitStack) -> Input:
     import tempfile
 
-    from embedkit.files import store
+    from embedkit.files import scratch, store
 
     status = store.status(url, fresh=True)
     if status is None or stat.S_ISDIR(status.st_mode):
         raise OSError("it is a folder" if status else "there is no such object or bucket")
-    small = status.st_size <= _SPOOL_IN_MEMORY
-    spool = io.BytesIO() if small else stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    spool: BinaryIO = io.BytesIO()
+    if status.st_size > _SPOOL_IN_MEMORY:
+        spool = stack.enter_context(scratch.discarding(tempfile.TemporaryFile()))  # noqa: SIM115
     return Input(url, store.RangeReader(url, status.st_size, spool), url, status)
 
 
@@ -107,7 +108,9 @@ def _reader(file: BinaryIO, stack: ExitStack) -> Reader:
     import shutil
     import tempfile
 
-    spool = stack.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY))  # noqa: SIM115
+    from embedkit.files.scratch import discarding
+
+    spool = stack.enter_context(discarding(tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY)))  # noqa: SIM115
     shutil.copyfileobj(file, spool)
     spool.seek(0)
     return FileReader(spool)  # type: ignore[arg-type]

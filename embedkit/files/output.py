@@ -72,19 +72,21 @@ class Output(NamedTuple):
 
     @contextmanager
     def draft(self) -> Iterator[Draft]:
-        """A file for an encoder to write in. Where it can be, it is the one that is published."""
+        """A file for an encoder to write in. Where it can be, it is the one that is published.
+
+        An OSError inside the context is taken for a failure to write it.
+        """
         path = self.path
         old = status_of_output(path) if path else None
-        with ExitStack() as stack:
-            with self._write_errors():
-                if isinstance(path, Url):
-                    copy = _upload_path(stack.enter_context(scratch.folder()), path)
-                    draft = Draft(stack.enter_context(copy.open("w+b")), copy)
-                elif path and (self.in_place or _can_be_replaced(path, old)):
-                    new = stack.enter_context(AtomicFile(path, old))
-                    draft = Draft(new.file, new)
-                else:
-                    draft = Draft(stack.enter_context(scratch.file())[0])
+        with self._write_errors(), ExitStack() as stack:
+            if isinstance(path, Url):
+                copy = _upload_path(stack.enter_context(scratch.folder()), path)
+                draft = Draft(stack.enter_context(copy.open("w+b")), copy)
+            elif path and (self.in_place or _can_be_replaced(path, old)):
+                new = stack.enter_context(AtomicFile(path, old))
+                draft = Draft(new.file, new)
+            else:
+                draft = Draft(stack.enter_context(scratch.file())[0])
             yield draft
 
     def write(

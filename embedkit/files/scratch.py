@@ -6,12 +6,14 @@ A process that ends without unwinding does so by `exit_now`.
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO, NoReturn
+from typing import IO, BinaryIO, NoReturn, TypeVar
 
 from embedkit.files.paths import OPEN_FILES
+
+_File = TypeVar("_File", bound=IO[bytes])
 
 _clean_ups: list[Callable[[], object]] = []
 _exiting = threading.Lock()
@@ -52,6 +54,21 @@ def ending_with(clean_up: Callable[[], object]) -> Iterator[None]:
 
 
 @contextmanager
+def discarding(temporary: _File) -> Iterator[_File]:
+    """Close a temporary file when the context ends, even if its disk is full."""
+    try:
+        yield temporary
+    finally:
+        _close(temporary)
+
+
+def _close(temporary: IO[bytes]) -> None:
+    """A write that failed fails again here, and would hide the error that was made of it."""
+    with suppress(OSError):
+        temporary.close()
+
+
+@contextmanager
 def folder() -> Iterator[Path]:
     """A private one, in the system's temporary folder."""
     import shutil
@@ -69,9 +86,13 @@ def file() -> Iterator[tuple[BinaryIO, str]]:
     import tempfile
 
     if os.path.isdir(OPEN_FILES):
-        with tempfile.TemporaryFile() as nameless:
+        with discarding(tempfile.TemporaryFile()) as nameless:
             yield nameless, f"{OPEN_FILES}/{nameless.fileno()}"
     else:
         # Closed even if abandoned, since Windows deletes no open file.
-        with folder() as place, open(place / "scratch", "w+b") as named, ending_with(named.close):
+        with (
+            folder() as place,
+            open(place / "scratch", "w+b") as named,
+            ending_with(partial(_close, named)),
+        ):
             yield named, str(place / "scratch")

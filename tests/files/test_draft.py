@@ -19,6 +19,7 @@ from embedkit.files.reader import Splice
 from embedkit.operations.convert import conversion
 from fixtures.make_tiff import chain
 from fixtures.scene import scene
+from tests.processes import files_limited_to
 
 PAGE = scene(90, 70), {"iccprofile": bytes(Profile.load("display-p3")), "tile": (32, 32)}
 MASTER = chain(PAGE)
@@ -138,3 +139,12 @@ def test_the_draft_is_what_is_uploaded(no_copy):
 def test_a_stream_gets_the_same_bytes(master):
     embedkit.to_srgb(master, stream := io.BytesIO())
     assert stream.getvalue() == EXPECTED
+
+
+@pytest.mark.parametrize("format", ["jpeg", "png", "tiff", "webp", "pict"])
+@pytest.mark.parametrize("to_file", [True, False])
+def test_a_disk_that_fills_under_the_encoder_is_named(master, format, to_file):
+    dest = master.with_name("out") if to_file else None
+    with files_limited_to(100), pytest.raises(FileAccessError, match=r"master\.tif: cannot write"):
+        embedkit.to_srgb(master, dest, format=format)
+    assert list(master.parent.iterdir()) == [master]

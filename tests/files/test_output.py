@@ -16,7 +16,15 @@ from embedkit import FileAccessError, RefusedError
 from embedkit.files.input import opened
 from embedkit.files.output import Output
 from embedkit.files.reader import BytesReader
-from tests.processes import WINDOWS, contents, on_windows, started, symlink, windows_lacks
+from tests.processes import (
+    WINDOWS,
+    contents,
+    files_limited_to,
+    on_windows,
+    started,
+    symlink,
+    windows_lacks,
+)
 
 OLD, NEW = b"old content", b"the new content"
 FLUSH = "fcntl.fcntl" if sys.platform == "darwin" else "os.fsync"
@@ -204,17 +212,9 @@ def test_ctrl_c_leaves_the_old_file_alone(file):
     assert contents(file.parent) == {"file": OLD}
 
 
-@windows_lacks("limit on file size")
 def test_a_disk_that_fills_leaves_the_old_file_alone(file):
-    import resource
-
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 24, before[1]))
-    try:
-        with pytest.raises(FileAccessError, match="cannot write"):
-            write(file, content=BytesReader(bytes((1 << 24) + 1)))
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    with files_limited_to(1 << 24), pytest.raises(FileAccessError, match="cannot write"):
+        write(file, content=BytesReader(bytes((1 << 24) + 1)))
     assert contents(file.parent) == {"file": OLD}
 
 

@@ -1,3 +1,4 @@
+import io
 import os
 import shutil
 import signal
@@ -7,16 +8,18 @@ import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from PIL import Image
 
+import embedkit
 from embedkit.files import scratch
 from embedkit.files.atomic import AtomicFile
 from embedkit.operations.batch.workers.pool import Pool
 from embedkit.pixels.jp2 import tiled
 from fixtures.make_eps import program
-from tests.processes import children, is_running, on_linux, started
+from tests.processes import children, files_limited_to, is_running, on_linux, started
 from tests.samples import saved
 
 # The signal is handled but never acted on, as inside a codec's long call.
@@ -120,3 +123,10 @@ def test_a_worker_that_is_stopped_leaves_no_temporary_file(tmp_path):
         pool.shutdown()
     assert os.listdir(tmp_path) == ["holding"]
     assert not place.exists()
+
+
+def test_a_stream_that_fills_the_disk_as_it_is_spooled_is_named(monkeypatch):
+    monkeypatch.setattr("embedkit.files.input._SPOOL_IN_MEMORY", 1)
+    pipe = SimpleNamespace(read=io.BytesIO(bytes(100)).read)
+    with files_limited_to(10), pytest.raises(embedkit.FileAccessError, match="<stream>: cannot"):
+        embedkit.inspect(pipe)

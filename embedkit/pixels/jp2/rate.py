@@ -14,6 +14,7 @@ from math import log2, prod
 import numpy as np
 
 from embedkit.files.reader import Reader
+from embedkit.files.scratch import discarding
 from embedkit.layouts.jp2.codestream import Codestream, Coding
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.jp2 import whole
@@ -74,7 +75,7 @@ def calibrated(codes: Raster, coding: Coding, length: float) -> Iterator[tuple[R
         (n * down // _PATCHES, int(n * _GOLDEN_RATIO % 1 * across) * _PATCH)
         for n in range(_PATCHES)
     ]
-    with tempfile.SpooledTemporaryFile(_SPOOLED_IN_MEMORY) as spool:
+    with discarding(tempfile.SpooledTemporaryFile(_SPOOLED_IN_MEMORY)) as spool:
         patches, shapes = [], []
         for row, strip in enumerate(codes.strips(_PATCH)):
             lefts = [left for place, left in places if place == row]

@@ -14,7 +14,7 @@ import embedkit
 from embedkit import batch
 from embedkit.operations.batch.report.page import advice
 from tests import outside
-from tests.processes import FIXTURES, tree, windows_lacks
+from tests.processes import FIXTURES, files_limited_to, tree, windows_lacks
 
 MARKUP = '<!--<script><img src=x onerror="document.title=1">$rows.jpg'
 
@@ -98,3 +98,9 @@ def test_the_page_sorts_and_filters_and_shows_names_as_text(tmp_path, monkeypatc
     assert seen["loading"] == 0
     assert MARKUP in seen["text"]
     assert advice("damaged-file") in seen["text"]
+
+
+def test_a_disk_that_fills_under_the_rows_is_named(tmp_path):
+    outcomes = batch("inspect", FIXTURES / "photo.jpg", report=tmp_path / "r.csv")
+    with files_limited_to(10), pytest.raises(embedkit.FileAccessError, match=r"write .*r\.csv"):
+        list(outcomes)

@@ -7,7 +7,7 @@ import embedkit
 from fixtures.make_jpeg import XMP, camera_exif, inserted, jpeg, packet, segment, stereo, ultra_hdr
 from fixtures.scene import scene
 from tests.outside import run
-from tests.processes import windows_lacks
+from tests.processes import files_limited_to
 from tests.samples import codes, distance, little_cms, mpf_images, opened, pixels, saved
 
 LARGE = scene(1203, 1001)  # several bands, and no whole number of blocks
@@ -43,20 +43,12 @@ def test_gray_and_cmyk_bands_are_joined_too(to):
     assert (pixels(result) == pixels(jpeg(converted, quality=95))).all()
 
 
-@windows_lacks("limit on file size")
 @pytest.mark.parametrize("room", [0, 2000])
-def test_bands_are_whole_where_temporary_files_have_no_room(room, monkeypatch):
-    import resource
-
-    monkeypatch.setattr("sys.dont_write_bytecode", True)  # Python would cache a module cut short
+def test_bands_are_whole_where_temporary_files_have_no_room(room):
     data = jpeg(LARGE, "adobe-rgb")
     expected = jpeg(as_png(data), quality=70, subsampling="4:2:0")
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (room, before[1]))
-    try:
+    with files_limited_to(room):
         result = embedkit.to_srgb(data, quality=70)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert (pixels(result.data) == pixels(expected)).all()
 
 

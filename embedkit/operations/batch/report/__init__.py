@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 
 from embedkit.errors import FileAccessError
+from embedkit.files import scratch
 from embedkit.files.atomic import AtomicFile
 from embedkit.files.input import Input
 from embedkit.files.output import Output
@@ -38,7 +39,7 @@ class Report:
 
     def following(self, outcomes: Generator[Outcome, None, None]) -> Generator[Outcome, None, None]:
         """Pass `outcomes` on, and write the report after the last."""
-        with closing(outcomes), tempfile.TemporaryFile() as rows:
+        with closing(outcomes), scratch.discarding(tempfile.TemporaryFile()) as rows:
             for outcome in outcomes:
                 with self._writing():
                     rows.write(self._form.line(row(self._job.operation, outcome), outcome))
