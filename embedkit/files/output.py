@@ -14,7 +14,7 @@ from embedkit.files.atomic import AtomicFile
 from embedkit.files.copying import fill, write_all
 from embedkit.files.draft import Draft
 from embedkit.files.input import Input
-from embedkit.files.paths import StrPath, as_path, output_path
+from embedkit.files.paths import StrPath, absolute, as_path, output_path
 from embedkit.files.reader import FileReader, Reader
 from embedkit.files.spellings import Spellings
 from embedkit.files.status import is_descriptor, names_folder, status_of, status_of_output
@@ -134,7 +134,7 @@ class Output(NamedTuple):
         if not (own and other and stat.S_ISREG(own.st_mode)):
             return False
         # FUSE and some shares give each spelling of a name its own inode number.
-        real = [os.path.realpath(path) for path in paths if path and not isinstance(path, Url)]
+        real = [absolute(p, follow_links=True) for p in paths if p and not isinstance(p, Url)]
         return os.path.samestat(own, other) or (len(real) == 2 and Spellings().same(*real))
 
     def _publish(

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import TypeVar, cast
 
-from embedkit.errors import RefusedError
+from embedkit.errors import FileAccessError, RefusedError
 from embedkit.files.url import Url, redacted
 
 StrPath = str | os.PathLike[str]
@@ -65,3 +65,11 @@ def literal(path: StrPath) -> str:
     """A spelling that `output_path` leaves as it is, for a name that was found and not typed."""
     name = os.fspath(path)
     return os.path.join(os.curdir, name) if name.startswith("~") else name
+
+
+def absolute(path: StrPath, follow_links: bool = False) -> str:
+    """`abspath` or `realpath`. Both fail in a working folder that has been deleted."""
+    try:
+        return os.path.realpath(path) if follow_links else os.path.abspath(path)
+    except FileNotFoundError as error:
+        raise FileAccessError("the working folder no longer exists; change to another") from error

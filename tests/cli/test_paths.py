@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import embedkit
+from tests.processes import windows_lacks
 
 URL = "nowhere://bucket/a.png"
 
@@ -84,3 +85,16 @@ def test_a_name_that_is_neither_a_file_nor_a_profile_is_said_to_be_neither(cli, 
 def test_a_missing_image_is_not_taken_for_a_profile(cli, name):
     status, _, err = cli("info", name)
     assert (status, "cannot be read" in err, "profile" in err) == (1, True, False)
+
+
+@windows_lacks("way to delete a working folder")
+@pytest.mark.parametrize(
+    "command", ["strip ../photo.jpg -o a.jpg", "info . ..", "strip --files-from ../list -o ../out/"]
+)
+def test_a_working_folder_that_was_deleted_is_named(cli, here, monkeypatch, command):
+    (here / "list").write_text("../photo.jpg")
+    (gone := here / "gone").mkdir()
+    monkeypatch.chdir(gone)
+    gone.rmdir()
+    status, _, err = cli(command)
+    assert (status, "the working folder no longer exists" in err) == (1, True)

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import BinaryIO
 
 from embedkit.files.input import Source, opened
-from embedkit.files.paths import input_path, located
+from embedkit.files.paths import absolute, input_path, located
 from embedkit.files.status import is_folder
 from embedkit.files.url import Url
 
@@ -44,7 +44,7 @@ class FileList(list[str | BinaryIO]):
 def _split(path: str) -> tuple[str, list[str]]:
     if isinstance(path, Url):
         return path.root, path.key.rstrip("/").split("/")[1:]
-    drive, rest = os.path.splitdrive(os.path.abspath(path))
+    drive, rest = os.path.splitdrive(absolute(path))
     return drive, rest.rstrip(os.sep).split(os.sep)[1:]
 
 

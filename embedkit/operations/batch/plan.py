@@ -14,7 +14,7 @@ from embedkit.containers.formats import FORMATS, SNIFF_BYTES
 from embedkit.errors import EmbedkitError, OptionError, RefusedError
 from embedkit.files.input import opened
 from embedkit.files.output import Dest, output_is_input
-from embedkit.files.paths import StrPath, as_path, literal, located, output_path
+from embedkit.files.paths import StrPath, absolute, as_path, literal, located, output_path
 from embedkit.files.spellings import Spellings
 from embedkit.files.status import is_file, is_folder, names_folder, status_of, status_of_output
 from embedkit.files.url import Url
@@ -204,7 +204,7 @@ class Plan:
             name = os.path.basename(path)
             real = self._real_folder(path.removesuffix(name)) + name
         else:
-            real = os.path.realpath(path)
+            real = absolute(path, follow_links=True)
         return self._spellings.first(real, remember)
 
     def _is_our_output(self, entry: Entry) -> bool:
@@ -321,7 +321,7 @@ def _is_missing(entry: Entry) -> bool:
 
 def _real_folder(folder: str) -> str:
     """With a separator at its end."""
-    return os.path.join(os.path.realpath(folder), "")
+    return os.path.join(absolute(folder, follow_links=True), "")
 
 
 def _inside(folder: str, relative: str) -> str:

@@ -8,7 +8,7 @@ from typing import BinaryIO, Literal, NamedTuple
 from embedkit.errors import EmbedkitError, FileAccessError
 from embedkit.files import atomic
 from embedkit.files.input import name_of
-from embedkit.files.paths import located, url_refusal
+from embedkit.files.paths import absolute, located, url_refusal
 from embedkit.files.status import is_folder, same_place
 from embedkit.files.url import Url
 
@@ -54,7 +54,7 @@ def walk(
 
 
 def _folder_name(path: str) -> str:
-    return path.name if isinstance(path, Url) else os.path.basename(os.path.abspath(path))
+    return path.name if isinstance(path, Url) else os.path.basename(absolute(path))
 
 
 def _below(root: str, top: str, avoid: str | None) -> Iterator[Entry]:

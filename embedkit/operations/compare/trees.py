@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError, NotAnImageError
 from embedkit.files.input import name_of, opened
-from embedkit.files.paths import located
+from embedkit.files.paths import absolute, located
 from embedkit.files.status import is_folder
 from embedkit.operations.batch.file_list import FileList
 from embedkit.operations.batch.job import Outcome, Task, failure, obstructed
@@ -67,10 +67,10 @@ class Pairs:
 
 
 def _chosen(tasks: list[Task], names: Sequence[str]) -> Iterator[Task | Outcome]:
-    by_name = {os.path.abspath(task.entry.name): task for task in tasks}
+    by_name = {absolute(task.entry.name): task for task in tasks}
     for name in names:
         stray = FileAccessError("there is no such file in the first folder")
-        yield by_name.get(os.path.abspath(name)) or failure(Entry(name), stray)
+        yield by_name.get(absolute(name)) or failure(Entry(name), stray)
 
 
 def _by_stem(paths: Iterable[str]) -> dict[str, str]:

@@ -8,6 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from functools import partial
 from typing import NamedTuple
 
+from embedkit.files.paths import absolute
 from embedkit.files.status import is_descriptor
 from embedkit.files.url import Url
 from embedkit.operations.batch.job import Job, Outcome, Task, WorkerError, failure
@@ -28,7 +29,7 @@ class Dispatcher:
     """Runs tasks on `executor`; without one, or once that is broken, on processes of its own."""
 
     def __init__(self, job: Job, executor: Executor | None, jobs: int, fork: bool) -> None:
-        self._job = job._replace(folder=os.getcwd()) if executor else job
+        self._job = job._replace(folder=absolute(os.curdir)) if executor else job
         self._pool = Pool(jobs, fork and not executor)
         self._executor = executor or self._pool
         self._jobs = jobs
