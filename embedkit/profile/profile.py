@@ -195,17 +195,24 @@ class Profile:
     @property
     def description(self) -> str:
         """The profile's name, or "" if it is missing or broken. It may hold any character."""
-        return str(getattr(self._sound_tag("desc"), "text", "")).strip()
+        return self._text("desc")
 
     @property
     def copyright(self) -> str:
         """The profile's copyright notice, or "" if it is missing or broken."""
-        return str(getattr(self._sound_tag("cprt"), "text", "")).strip()
+        return self._text("cprt")
 
     @property
     def cicp(self) -> Cicp | None:
         """The code points in the cicp tag, or None if it is missing or broken."""
         return getattr(self._sound_tag("cicp"), "code_points", None)
+
+    def _text(self, signature: str) -> str:
+        """Writers put UTF-8 where ASCII belongs, and byte order marks and padding in UTF-16."""
+        text = str(getattr(self._sound_tag(signature), "text", "")).partition("\0")[0]
+        with suppress(UnicodeError):
+            text = text.encode("latin-1").decode()
+        return text.removeprefix("\ufeff").strip()
 
     def _sound_tag(self, signature: str) -> TagValue | None:
         with suppress(EmbedkitError):

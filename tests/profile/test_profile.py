@@ -95,6 +95,19 @@ def test_the_description_is_the_one_that_exiftool_reads(row):
 
 
 @pytest.mark.parametrize(
+    ("value", "expected"),
+    [
+        (tags.RawTag("text", "© Écran 画面\0".encode()), "© Écran 画面"),
+        (tags.RawTag("text", "© Écran\0".encode("latin-1")), "© Écran"),
+        (tags.MultiLocalizedText.of("\ufeffÉcran\0old"), "Écran"),
+    ],
+)
+def test_a_name_and_a_notice_read_as_their_writer_meant(value, expected):
+    profile = Profile.build(SRGB.header, {"desc": value, "cprt": value})
+    assert (profile.description, profile.copyright) == (expected, expected)
+
+
+@pytest.mark.parametrize(
     "data", [patched_tag(SRGB, "desc", 8, b"\xff" * 4), patched_entry(SRGB, "desc", size=1 << 31)]
 )
 def test_a_broken_tag_costs_no_other(data):

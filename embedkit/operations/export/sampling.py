@@ -13,6 +13,7 @@ import numpy as np
 
 from embedkit import limits
 from embedkit.profile import ColorModel
+from embedkit.profile.colorimetry import SRGB_CURVE
 from embedkit.transform.curves import Floats, Power, Table
 from embedkit.transform.linking import Linked
 from embedkit.transform.stages import Clut, Curves, Matrix, Stage, evaluate
@@ -24,7 +25,7 @@ _BATCH = 1 << 15
 _PROBES = 4096
 _NEGLIGIBLE = 1e-4  # so that no curve is chosen to better an error that nobody would see
 _COARSE_NODES = 100_000
-_SRGB = Power(2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045)
+_SRGB = Power(*SRGB_CURVE)
 _KNEES = (0.03, 0.2, 2.0)  # below these, light is stored in proportion; above, by its logarithm
 # Lab's neutrals, at 128/255, are moved onto a grid's middle nodes, and so stay neutral.
 _CENTRED = Table(np.interp(np.arange(256), (0, 128, 255), (0, 0.5, 1)))
