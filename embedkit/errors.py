@@ -6,6 +6,7 @@ its name through `naming`, so that lower layers need not know it.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Self
 
 from embedkit.wording import worded
 
@@ -92,6 +93,10 @@ class OutOfMemoryError(EmbedkitError, MemoryError):
     """The process could not get the memory that a file needs. The file is not at fault."""
 
     code = "out-of-memory"
+
+    def __new__(cls, *args: object, **_: str) -> Self:
+        """Dask's unpickling calls this by name, and the one from MemoryError would refuse."""
+        return Exception.__new__(cls, *args)
 
 
 @contextmanager

@@ -15,6 +15,13 @@ def test_a_remedy_survives_pickling(kind):
     assert (error.args, str(error)) == (("a; b; pass --force",), "a; b; pass force=True")
 
 
+@pytest.mark.parametrize("kind", [RefusedError, FileAccessError, OutOfMemoryError])
+def test_an_error_survives_the_pickling_that_dask_uses(kind):
+    support = pytest.importorskip("tblib.pickling_support")
+    rebuild, arguments, *_ = support.pickle_exception(kind("a", remedy="b"))
+    assert (type(error := rebuild(*arguments)), str(error)) == (kind, "a; b")
+
+
 def test_errors_take_the_arguments_of_their_built_in_bases():
     assert RefusedError().args == ()
     assert FileAccessError(errno.ENOENT, "missing").errno == errno.ENOENT
