@@ -12,6 +12,7 @@ from embedkit.errors import DamagedFileError
 from embedkit.profile import Cicp
 
 CONFIGURATIONS = (b"av1C", b"hvcC")
+_AV1_CHROMA = {"400": 0b111, "420": 0b011, "422": 0b010, "444": 0}  # monochrome, across, down
 
 
 class Sampling(NamedTuple):
@@ -43,6 +44,14 @@ class Headers(NamedTuple):
             with suppress(DamagedFileError):
                 return Sampling(*av1.sampling(self.configuration[4:] + self.data))
         return _configured(self.kind, Fields(self.configuration, fourcc(self.kind)))
+
+    @property
+    def av1_configuration(self) -> bytes:
+        """The body of an av1C box that has the stream's own depth and chroma."""
+        depth, chroma = self.sampling
+        flags = (depth > 8) << 6 | (depth == 12) << 5 | _AV1_CHROMA[chroma] << 2
+        old = self.configuration
+        return old[:2] + bytes(byte & 0x83 | flags for byte in old[2:3]) + old[3:]
 
     @property
     def code_points(self) -> Cicp | None:

@@ -26,6 +26,7 @@ from embedkit.containers.heif.items import (
 )
 from embedkit.containers.heif.locations import Extent, Location, pack_locations
 from embedkit.containers.heif.properties import HDR_HINTS, pack_code_points, read_code_points
+from embedkit.containers.heif.streams import Headers
 from embedkit.containers.heif.tracks import Track, entry_end, entry_properties, extent
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader, Splice
@@ -64,7 +65,7 @@ def view(file: File, image: Image, warn: Warn) -> HeifView:
         tracks = [each for each in file.tracks if track.id in (each.id, each.auxiliary_to)]
         own = extent(file.reader, track)[0]
         sizes = own, sum(extent(file.reader, each)[0] for each in tracks) - own
-        make = partial(_sequence, file, track, tracks)
+        make = partial(_sequence, file, track, tracks, headers)
         return HeifView(make, points, steps, False, lossless, sizes)
     if image.track and image.track.frames > 1:
         warn("images-dropped", "only the still image of the sequence can be decoded")
@@ -222,7 +223,7 @@ class _Still:
         rows = {}
         for id, number in self._numbers.items():
             own: list[Box | bytes] = [
-                box
+                self._true_to_stream(box, id) if box.kind == b"av1C" else box
                 for box in dict.fromkeys(meta.properties(id))
                 if (box.kind in _FOR_LIBAVIF if self._av1 else box.kind != b"colr")
             ]
@@ -241,6 +242,13 @@ class _Still:
         )
         return pack(b"iprp", pack(b"ipco", *data), pack(b"ipma", pack_associations(rows)))
 
+    def _true_to_stream(self, av1c: Box, id: int) -> Box | bytes:
+        """Later releases of imagecodecs lay their result out by this box, before they decode."""
+        headers = self._file.headers(self._file.parts(Image(id, None, Role.AUXILIARY)))
+        if headers is None or headers.av1_configuration == headers.configuration:
+            return av1c
+        return pack(b"av1C", headers.av1_configuration)
+
 
 def _family(meta: Meta, roots: list[int]) -> dict[int, None]:
     """The items in order, and then all that they are made from."""
@@ -256,13 +264,17 @@ def _family(meta: Meta, roots: list[int]) -> dict[int, None]:
     return found
 
 
-def _sequence(file: File, track: Track, tracks: list[Track], points: Cicp | None) -> Reader:
+def _sequence(
+    file: File, track: Track, tracks: list[Track], headers: Headers | None, points: Cicp | None
+) -> Reader:
     reader, edit = file.reader, Edit()
     kept = {each.box for each in tracks}
     needless = [*every(file.top, b"meta"), *(t.box for t in file.tracks if t.box not in kept)]
     needless += [box for trak in kept for box in every(walk(reader, trak), b"meta")]
     for entry in track.entries:
         needless += every(entry_properties(reader, entry), b"colr", b"clap", b"irot", b"imir")
+        if headers and (av1c := first(entry_properties(reader, entry), b"av1C")):
+            edit.put(entry, av1c.body, 3, headers.av1_configuration[:3])
         edit.put(entry, entry_end(reader, entry), 0, pack_code_points(points) if points else b"")
     for box in needless:
         edit.put(box.parent, box.start + 4, 4, b"free")

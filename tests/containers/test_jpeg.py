@@ -186,7 +186,10 @@ def test_the_scan_of_jpeg_ls_is_not_taken_for_markers():
 
 
 def test_the_profile_goes_after_a_spiff_directory():
-    result = embedkit.embed(imagecodecs.jpegls_encode(scene(24, 16)), P3).data
+    data = imagecodecs.jpegls_encode(scene(24, 16))
+    if b"SPIFF" not in data:  # later releases write it only when asked
+        data = imagecodecs.jpegls_encode(scene(24, 16), spiff=True)
+    result = embedkit.embed(data, P3).data
     assert result[6:12] == b"SPIFF\0"
     assert (imagecodecs.jpegls_decode(result) == scene(24, 16)).all()
 

@@ -173,7 +173,8 @@ def _stacked(picture: Picture, stored: Callable[[Samples], Samples]) -> Samples:
 
 
 def _encoded(samples: Samples, **options: Any) -> bytes:
-    layout = {"photometric": "gray" if samples.shape[-1] < 3 else "rgb", "planar": False}
+    # Told that two channels are gray, later releases of imagecodecs take the rows for frames.
+    layout = {"photometric": {1: "gray", 2: None}.get(samples.shape[-1], "rgb"), "planar": False}
     options = layout | options
     with library_errors("encode the JPEG XL"):
         return bytes(imagecodecs.jpegxl_encode(samples, numthreads=threads(), **options))

@@ -7,7 +7,7 @@ import struct
 import numpy as np
 import pytest
 import tifffile
-from imagecodecs import jpeg8_decode
+from imagecodecs import avif_encode, jpeg8_decode
 from PIL import Image
 
 import embedkit
@@ -48,6 +48,15 @@ def test_an_av1_stream_overrules_its_configuration(bits, flipped):
     wrong = bytearray(sound := heif(av1(samples, bits).having(nclx(1, 13))))
     wrong[wrong.index(b"av1C") + 6] ^= flipped
     assert embedkit.inspect(bytes(wrong)).images[0].depth == bits
+    one, other = (embedkit.convert(each, format="png").data for each in (sound, bytes(wrong)))
+    assert one == other
+
+
+@pytest.mark.parametrize("flipped", [0x40, 0x10])
+def test_an_av1_sequence_overrules_its_configuration(flipped):
+    frames = np.stack([scene(24, 16), 255 - scene(24, 16)])
+    wrong = bytearray(sound := bytes(avif_encode(frames, 80)))
+    wrong[wrong.index(b"av1C", wrong.index(b"moov")) + 6] ^= flipped
     one, other = (embedkit.convert(each, format="png").data for each in (sound, bytes(wrong)))
     assert one == other
 
