@@ -1,5 +1,6 @@
 """Running embedkit as a program, and catching one of its processes in the middle of a file."""
 
+import errno
 import os
 import shutil
 import subprocess
@@ -20,6 +21,16 @@ on_windows = pytest.mark.skipif(not WINDOWS, reason="needs Windows")
 
 def windows_lacks(what):
     return pytest.mark.skipif(WINDOWS, reason=f"Windows has no {what}")
+
+
+def printed_by(script, *options):
+    """What a script prints in a fresh interpreter."""
+    try:
+        return subprocess.check_output([sys.executable, *options, "-c", script], text=True)
+    except OSError as error:
+        if error.errno == errno.ENOEXEC:
+            pytest.skip("under QEMU, Python cannot start itself")
+        raise
 
 
 @contextmanager

@@ -104,5 +104,5 @@ def test_compare_takes_an_installed_profile(install):
     install("one/icc/studio.icc")
     assert embedkit.compare("Studio", OWN).same
     assert main(["compare", "sRGB", "studio monitor d65 2.2"]) == 4
-    with pytest.raises(embedkit.FileAccessError, match="cannot be read"):
+    with pytest.raises(embedkit.FileAccessError, match="no such file or profile"):
         embedkit.compare("atelier", OWN)

@@ -1,8 +1,6 @@
 """The arrays that a transform takes, and the transform as an object."""
 
 import pickle
-import subprocess
-import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,6 +12,7 @@ from embedkit.errors import LimitError
 from embedkit.profile import Profile, tags
 from embedkit.transform import Transform
 from tests import outside
+from tests.processes import printed_by
 from tests.transform import made
 
 
@@ -163,8 +162,7 @@ sys.modules["embedkit.transform._kernels"] = None
 from embedkit.transform import Transform, engine
 print(engine.engine_name(), Transform("sgray", "srgb").apply([0.4], dtype="u1")[0])
 """
-    done = subprocess.run([sys.executable, "-W", "error", "-c", script], capture_output=True)
-    assert done.stdout.split() == [b"NumPy", b"102"]
+    assert printed_by(script, "-W", "error").split() == ["NumPy", "102"]
 
 
 @pytest.mark.parametrize("pcs", ["XYZ ", "Lab "])

@@ -2,8 +2,6 @@
 
 import io
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -15,6 +13,7 @@ from embedkit.cli import main
 from embedkit.pixels.ink import Coverage
 from embedkit.pixels.raster import Raster
 from embedkit.profile import ColorModel
+from tests.processes import printed_by
 from tests.samples import codes, pixels, saved
 from tests.transform.oracles import little_cms_ink_limit
 from tests.transform.presses import weak_press
@@ -149,7 +148,7 @@ def test_info_shows_the_limit_of_a_press_without_numpy():
         "import sys; from embedkit.cli import main; main(['info', '--json', 'cmyk']);"
         "main(['info', 'cmyk']); sys.exit('numpy' in sys.modules)"
     )
-    record, text = subprocess.check_output([sys.executable, "-c", script], text=True).split("\n", 1)
+    record, text = printed_by(script).split("\n", 1)
     expected = little_cms_ink_limit("cmyk")
     assert json.loads(record)["profile"]["ink_limit"] == pytest.approx(expected, abs=0.1)
     assert f"Ink limit   {expected:.0f}%" in text

@@ -2,13 +2,12 @@
 
 import inspect
 import pydoc
-import subprocess
-import sys
 
 import pytest
 
 import embedkit
 from embedkit.cli.commands import convert as command
+from tests.processes import printed_by
 
 KEYWORDS = {
     name: parameter.default
@@ -38,4 +37,4 @@ def test_an_unknown_keyword_is_a_type_error(function, name):
 @pytest.mark.parametrize("module", ["convert.options", "convert.output_format", "plot"])
 def test_options_and_output_names_need_no_pixel_library(module):
     code = f"import sys, embedkit.operations.{module}; print({{'numpy', 'PIL'}} & {{*sys.modules}})"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    assert printed_by(code).strip() == "set()"

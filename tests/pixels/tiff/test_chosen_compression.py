@@ -3,6 +3,7 @@
 import io
 
 import numpy as np
+import PIL
 import pytest
 import tifffile
 
@@ -59,8 +60,8 @@ def test_other_codings_give_way(name, scheme):
     usual = embedkit.convert(FIXTURES / name, format="png").data
     data = embedkit.convert(FIXTURES / name, format="tiff", compression=scheme).data
     assert first_page(data)[0].compression == TAGS[scheme]
-    if scheme == "zstd" and WINDOWS:
-        pytest.skip("Pillow's libtiff for Windows has no Zstandard")
+    if scheme == "zstd" and (WINDOWS or PIL.__version__.startswith("11.")):
+        pytest.skip("this Pillow's libtiff has no Zstandard")
     error = np.abs(pixels(data, "RGB").astype(int) - pixels(usual, "RGBA")[..., :3]).mean()
     assert error <= (5 if scheme == "jpeg" else 0)
 
