@@ -16,6 +16,12 @@ def code_points(configuration: bytes) -> Cicp | None:
     return _sequence_points(fields) if fields else None
 
 
+def size(configuration: bytes) -> tuple[int, int] | None:
+    """Of the picture that a decoder gives."""
+    fields = _parameter_set(configuration, _SEQUENCE_PARAMETER_SET)
+    return _sequence_start(fields)[1] if fields else None
+
+
 def is_lossless(configuration: bytes) -> bool:
     """Whether blocks may bypass the transform and the quantiser."""
     if (fields := _parameter_set(configuration, _PICTURE_PARAMETER_SET)) is None:
@@ -30,10 +36,10 @@ def is_lossless(configuration: bytes) -> bool:
 
 def is_intact(configuration: bytes, data: bytes) -> bool:
     """Whether the coded data is a run of whole units with no hole. libde265 decodes any."""
-    size = (int.from_bytes(configuration[_LENGTH_SIZE:_ARRAYS]) & 3) + 1
+    prefix = (int.from_bytes(configuration[_LENGTH_SIZE:_ARRAYS]) & 3) + 1
     end = 0
-    while length := int.from_bytes(data[end : end + size]):
-        start, end = end + size, end + size + length
+    while length := int.from_bytes(data[end : end + prefix]):
+        start, end = end + prefix, end + prefix + length
         if end > len(data):
             return False
         if data[start] >> 1 < _FIRST_NON_PICTURE and data.find(_HOLE, start, end) >= 0:
@@ -52,14 +58,23 @@ def _parameter_set(configuration: bytes, wanted: int) -> Fields | None:
     return None
 
 
-def _sequence_points(fields: Fields) -> Cicp | None:
+def _sequence_start(fields: Fields) -> tuple[int, tuple[int, int]]:
+    """The number of further layers, and the size of the conformance window."""
     bits = fields.bits
     _, layers, _ = bits(4), bits(3), bits(97)
     present = [(bits(1), bits(1)) for _ in range(8 if layers else 0)][:layers]
     bits(sum(88 * profile + 8 * level for profile, level in present))
-    bits(fields.golomb(2) == 3)  # The set's number and the chroma format.
-    fields.golomb(2)  # The size.
-    fields.golomb(4 * bits(1))  # The conformance window.
+    chroma = fields.golomb(2)  # After the set's number.
+    bits(chroma == 3)
+    width, height = fields.golomb(), fields.golomb()
+    if bits(1):  # Margins, in chroma samples.
+        width -= (fields.golomb() + fields.golomb()) * (2 if chroma in (1, 2) else 1)
+        height -= (fields.golomb() + fields.golomb()) * (2 if chroma == 1 else 1)
+    return layers, (width, height)
+
+
+def _sequence_points(fields: Fields) -> Cicp | None:
+    bits, (layers, _) = fields.bits, _sequence_start(fields)
     order_bits = fields.golomb(3) + 4
     fields.golomb(3 * (layers + 1 if bits(1) else 1) + 6)  # Buffering and block sizes.
     if bits(1) and bits(1):

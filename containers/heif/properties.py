@@ -97,6 +97,15 @@ def spatial_extents(reader: Reader, properties: Iterable[Box]) -> tuple[int, int
     return width, height
 
 
+def pack_padding(coded: tuple[int, int], kept: tuple[int, int]) -> list[bytes] | None:
+    """The extents of a padded picture, and a crop to its top left. None if that is no padding."""
+    right, bottom = coded[0] - kept[0], coded[1] - kept[1]
+    if coded == kept or not (0 <= right < _LEAST_CODED and 0 <= bottom < _LEAST_CODED):
+        return None
+    crop = _APERTURE.pack(kept[0], 1, kept[1], 1, -right, 2, -bottom, 2)
+    return [pack(b"ispe", _EXTENTS.pack(*coded)), pack(b"clap", crop)]
+
+
 def geometry(
     reader: Reader, properties: Iterable[Box], width: int, height: int
 ) -> tuple[int, int, tuple[Area | Turn | Flip, ...], Resolution | None]:

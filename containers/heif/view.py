@@ -6,6 +6,7 @@ and a sequence loses every box that its frames do not need.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -25,7 +26,13 @@ from embedkit.containers.heif.items import (
     pack_reference,
 )
 from embedkit.containers.heif.locations import Extent, Location, pack_locations
-from embedkit.containers.heif.properties import HDR_HINTS, pack_code_points, read_code_points
+from embedkit.containers.heif.properties import (
+    HDR_HINTS,
+    pack_code_points,
+    pack_padding,
+    read_code_points,
+    spatial_extents,
+)
 from embedkit.containers.heif.streams import Headers
 from embedkit.containers.heif.tracks import Track, entry_end, entry_properties, extent
 from embedkit.errors import DamagedFileError, UnsupportedError
@@ -222,17 +229,18 @@ class _Still:
         boxes: dict[Box | bytes, int] = {}
         rows = {}
         for id, number in self._numbers.items():
-            own: list[Box | bytes] = [
-                self._true_to_stream(box, id) if box.kind == b"av1C" else box
+            wanted = [
+                box
                 for box in dict.fromkeys(meta.properties(id))
                 if (box.kind in _FOR_LIBAVIF if self._av1 else box.kind != b"colr")
             ]
+            own = self._true_to_stream(id, wanted)
             if points and id in self._colours:
                 own.insert(0, pack_code_points(points))
             rows[number] = [
                 Association(
                     boxes.setdefault(box, len(boxes) + 1),
-                    isinstance(box, Box) and box.kind in _ESSENTIAL,
+                    (box.kind if isinstance(box, Box) else box[4:8]) in _ESSENTIAL,
                 )
                 for box in own
             ]
@@ -242,12 +250,20 @@ class _Still:
         )
         return pack(b"iprp", pack(b"ipco", *data), pack(b"ipma", pack_associations(rows)))
 
-    def _true_to_stream(self, av1c: Box, id: int) -> Box | bytes:
-        """Later releases of imagecodecs lay their result out by this box, before they decode."""
+    def _true_to_stream(self, id: int, own: list[Box]) -> list[Box | bytes]:
+        """An item's properties, mended where a library would believe them and not the stream."""
         headers = self._file.headers(self._file.parts(Image(id, None, Role.AUXILIARY)))
-        if headers is None or headers.av1_configuration == headers.configuration:
-            return av1c
-        return pack(b"av1C", headers.av1_configuration)
+        if headers is None or self._meta.items[id].kind not in (_AV1, b"hvc1"):
+            return [*own]
+        if headers.kind == b"av1C":
+            av1c = pack(b"av1C", headers.av1_configuration)
+            return [av1c if box.kind == b"av1C" else box for box in own]
+        # Sony's cameras pad their previews, and say so only by a smaller ispe.
+        with suppress(DamagedFileError):
+            coded, kept = hevc.size(headers.configuration), spatial_extents(self._meta.reader, own)
+            if coded and kept and (padding := pack_padding(coded, kept)):
+                return [*padding, *(box for box in own if box.kind != b"ispe")]
+        return [*own]
 
 
 def _family(meta: Meta, roots: list[int]) -> dict[int, None]:
