@@ -151,7 +151,8 @@ def _image_chunks(file: bytes) -> bytes:
 
 
 def _encoded(pixels: Samples, quality: float | None) -> bytes:
-    codes = np.ascontiguousarray(narrow(pixels, 8))
+    # NumPy calls an axis of one pixel contiguous whatever its stride, and imagecodecs does not.
+    codes = narrow(pixels, 8).ravel().reshape(pixels.shape)
     with library_errors("encode the WebP"):
         if quality is not None:
             return bytes(imagecodecs.webp_encode(codes, quality, lossless=False))

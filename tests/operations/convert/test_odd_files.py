@@ -13,7 +13,7 @@ from PIL import Image
 import embedkit
 from fixtures import make_gain_maps as maps
 from fixtures import make_psd
-from fixtures.make_heif import Item, av1, heif, ispe, nclx
+from fixtures.make_heif import Item, av1, heic, heif, ispe, item_of, nclx
 from fixtures.make_jp2 import box
 from fixtures.make_jpeg import jpeg, packet, stereo
 from fixtures.scene import scene
@@ -59,6 +59,30 @@ def test_an_av1_sequence_overrules_its_configuration(flipped):
     wrong[wrong.index(b"av1C", wrong.index(b"moov")) + 6] ^= flipped
     one, other = (embedkit.convert(each, format="png").data for each in (sound, bytes(wrong)))
     assert one == other
+
+
+@pytest.mark.parametrize("quarters", [0, 1])
+@pytest.mark.parametrize("size", [(128, 100), (81, 127)])
+def test_hevc_that_is_padded_as_in_sonys_previews_is_cropped(size, quarters):
+    pytest.importorskip("pillow_heif")
+    item = item_of(heic(scene(128, 128), chroma=444), b"hvc1")
+    configuration, _, depths = item.properties
+    turn = box(b"irot", bytes([quarters]))
+    padded = item._replace(properties=(turn, depths, configuration, ispe(*size)))
+    whole, part = (embedkit.convert(heif(each), format="png").data for each in (item, padded))
+    corner = Image.open(io.BytesIO(whole)).crop((0, 0, *size))
+    assert np.array_equal(Image.open(io.BytesIO(part)), np.rot90(corner, quarters))
+    assert not embedkit.check(heif(padded), pixels=True)
+
+
+@pytest.mark.parametrize("format", ["webp", "avif", "jxl", "jp2", "png", "tiff", "pict"])
+@pytest.mark.parametrize("size", [(1, 1), (1, 9), (9, 1)])
+def test_a_jpeg_of_one_row_or_column_goes_into_any_format(size, format):
+    data = jpeg(np.full((size[1], size[0], 3), 128, np.uint8), "display-p3")
+    result = embedkit.to_srgb(embedkit.to_srgb(data, format=format).data, format="png")
+    image = Image.open(io.BytesIO(result.data)).convert("RGB")
+    assert image.size == size
+    assert np.abs(np.asarray(image) - 128.0).max() <= 2  # the two share their white and curve
 
 
 def test_a_zeroed_second_view_is_reported_and_a_dropped_one_is_not():
