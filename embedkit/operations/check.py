@@ -188,4 +188,4 @@ def _unsuited(profile: Profile, record: ImageRecord) -> Iterator[Finding]:
 
 
 def _sentence(reason: str) -> str:
-    return f"{reason[0].upper()}{reason[1:]}."
+    return f"{reason[0].upper()}{reason[1:].removesuffix('.')}."

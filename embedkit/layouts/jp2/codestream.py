@@ -12,11 +12,12 @@ from embedkit.layouts import Area, Span
 
 START = b"\xff\x4f\xff\x51"
 COMMENT, TILE_PART, END = b"\xff\x64", b"\xff\x90", b"\xff\xd9"
-SEGMENT = struct.Struct(">2sH")
+_SEGMENT = struct.Struct(">2sH")
 
 _CINEMA_PROFILES = (3, 4)  # Rsiz, for 2K and 4K
 _EXTENDED = 0x8000  # in Rsiz
 _SIZ, _COD = b"\xff\x51", b"\xff\x52"
+_BARE = range(0x30, 0x40)  # Markers that have no length and no parameters (T.800 A.1).
 _SIZE = struct.Struct(">2x8IH")
 _COMPONENT = struct.Struct(">BBB")
 _STYLE = struct.Struct(">BB2xBBBBxB")
@@ -84,13 +85,17 @@ def segments(stream: Reader) -> Iterator[tuple[bytes, Span]]:
         return
     offset = 2
     for _ in range(_MOST_SEGMENTS):
-        if offset + SEGMENT.size > stream.size:
+        if offset + _SEGMENT.size > stream.size:
             return
-        marker, length = stream.unpack(SEGMENT, offset)
-        if marker == TILE_PART or marker[0] != 0xFF or not 2 <= length <= stream.size - offset - 2:
+        marker, length = stream.unpack(_SEGMENT, offset)
+        if marker[0] == 0xFF and marker[1] in _BARE:
+            place = Span(offset + 2, 0)
+        elif marker != TILE_PART and marker[0] == 0xFF and 2 <= length <= stream.size - offset - 2:
+            place = Span(offset + _SEGMENT.size, length - 2)
+        else:
             return
-        yield marker, Span(offset + SEGMENT.size, length - 2)
-        offset += 2 + length
+        yield marker, place
+        offset = place.offset + place.length
 
 
 def read_header(stream: Reader) -> Codestream | None:

@@ -4,7 +4,7 @@ import struct
 
 from embedkit.files.reader import Reader
 from embedkit.layouts import Area
-from embedkit.layouts.jp2.codestream import END, SEGMENT, TILE_PART, Codestream
+from embedkit.layouts.jp2.codestream import END, TILE_PART, Codestream, segments
 
 SHORTEST_PART = 12
 _HEADER = struct.Struct(">2s2xHIxB")
@@ -19,9 +19,7 @@ def count(stream: Codestream) -> int:
 
 def damage(data: Reader, stream: Codestream) -> str | None:
     """What is missing. OpenJPEG at most warns of it, and leaves tiles blank or blurred."""
-    offset = 2
-    while offset + SEGMENT.size <= data.size and data.peek(offset, 2) != TILE_PART:
-        offset += 2 + data.unpack(SEGMENT, offset)[1]
+    offset = max((place.offset + place.length for _, place in segments(data)), default=2)
     owed: dict[int, int] = {}
     seen: dict[int, int] = {}
     while offset + _HEADER.size <= data.size and data.peek(offset, 2) == TILE_PART:

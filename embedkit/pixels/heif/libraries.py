@@ -110,6 +110,6 @@ def _libheif(data: bytes, layout: HeifLayout) -> Samples:
 
 def _blamed(error: DamagedFileError, excuses: tuple[str, ...]) -> Exception:
     """The bindings tell a library's own limits from a file's faults by their words alone."""
-    message = str(error).strip().removesuffix(".")
+    message = str(error).strip()
     beyond = any(excuse in message.lower() for excuse in excuses)
     return UnsupportedError(message) if beyond else DamagedFileError(message)

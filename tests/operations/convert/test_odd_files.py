@@ -7,7 +7,7 @@ import struct
 import numpy as np
 import pytest
 import tifffile
-from imagecodecs import avif_encode, jpeg8_decode
+from imagecodecs import avif_encode, jpeg2k_encode, jpeg8_decode
 from PIL import Image
 
 import embedkit
@@ -83,6 +83,14 @@ def test_a_jpeg_of_one_row_or_column_goes_into_any_format(size, format):
     image = Image.open(io.BytesIO(result.data)).convert("RGB")
     assert image.size == size
     assert np.abs(np.asarray(image) - 128.0).max() <= 2  # the two share their white and curve
+
+
+def test_a_jpeg_2000_marker_without_a_length_is_no_damage():
+    data = bytes(jpeg2k_encode(scene(24, 16), codecformat="j2k"))
+    marked = data.replace(b"\xff\x90\0\x0a", b"\xff\x30\xff\x90\0\x0a", 1)  # T.800 A.1
+    result = embedkit.convert(marked, format="png")
+    assert np.array_equal(Image.open(io.BytesIO(result.data)), scene(24, 16))
+    assert "damaged-pixels" not in codes(result)
 
 
 def test_a_zeroed_second_view_is_reported_and_a_dropped_one_is_not():
