@@ -77,23 +77,13 @@ def inflate(storage: Storage, data: Any, out: memoryview) -> Samples:
     return np.frombuffer(_codec(storage, "decode")(data, out=out), np.uint8)
 
 
-def decode_image(storage: Storage, data: Any, rows: int, out: memoryview) -> Samples:
-    """The codes of a segment in one of the `IMAGE_SCHEMES`."""
+def decode_image(storage: Storage, data: Any, out: memoryview) -> Samples:
+    """The codes of a segment in one of the `IMAGE_SCHEMES` that are not for fax."""
     options: dict[str, Any] = {"out": out}
-    size = rows, storage.columns
-    if storage.compression in FAX_SCHEMES:  # These take nothing but an array of the right shape.
-        options["out"] = np.ndarray(size, np.uint8, out)
     match storage.compression:
         case Compression.JPEG | Compression.OLD_JPEG:
             options |= _jpeg_spaces(storage, bytes(data[:_MARKER_BYTES]))
             image = imagecodecs.jpeg8_decode(data, tables=storage.jpeg_tables, **options)
-        case Compression.CCITT_RLE:
-            image = imagecodecs.ccittrle_decode(data, *size, **options)
-        case Compression.CCITT_G3:
-            options["t4options"] = storage.fax_options
-            image = imagecodecs.ccittfax3_decode(data, *size, **options)
-        case Compression.CCITT_G4:
-            image = imagecodecs.ccittfax4_decode(data, *size, **options)
         case Compression.WEBP:  # An opaque tile is stored without its alpha.
             image = imagecodecs.webp_decode(data, hasalpha=storage.samples == 4, **options)
         case _:

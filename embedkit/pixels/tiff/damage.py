@@ -1,39 +1,18 @@
 """Finds damage in a TIFF segment that its decoder passes over, making up pixels."""
 
-import logging
 import re
 import zlib
-from contextlib import suppress
-from contextvars import ContextVar
 
-import imagecodecs
-
-from embedkit.layouts.tiff import JPEG_2000_SCHEMES, Compression, Dialect, Tag, Type
-from embedkit.pixels.tiff.compression import FAX_SCHEMES
+from embedkit.layouts.tiff import JPEG_2000_SCHEMES, Compression
 from embedkit.pixels.tiff.storage import Storage
 
 _PIECE = 1 << 14
 _END = b"\xff\xd9"
 _SURPLUS = re.compile(r"(\d+) extraneous bytes before marker 0x(..)")
-_BAD_LINE = re.compile("Premature EO|Line length mismatch|Bad code word")
-
-_complaints: ContextVar[list[str]] = ContextVar("embedkit_libtiff_complaints")
 
 
-def _overhear(record: logging.LogRecord) -> bool:
-    """Takes what libtiff logs during our own calls, and lets the rest through."""
-    if (heard := _complaints.get(None)) is not None:
-        heard.append(record.getMessage())
-    return heard is None
-
-
-logging.getLogger("imagecodecs").addFilter(_overhear)
-
-
-def is_damaged(storage: Storage, data: memoryview, rows: int, strict: bool) -> bool:
+def is_damaged(storage: Storage, data: memoryview, strict: bool) -> bool:
     """JPEG takes most of a second decoding to check, and so is checked only if `strict`."""
-    if storage.compression in FAX_SCHEMES:
-        return _has_bad_lines(storage, bytes(data), rows)
     if storage.compression in JPEG_2000_SCHEMES:
         return _END not in bytes(data)
     return strict and storage.compression == Compression.JPEG and _is_corrupt(storage, bytes(data))
@@ -67,21 +46,3 @@ def _is_corrupt(storage: Storage, data: bytes) -> bool:
             return any(data.rpartition(_END)[0][-int(surplus[1]) :])
         return "d0" <= surplus[2] <= "d7"
     return False
-
-
-def _has_bad_lines(storage: Storage, data: bytes, rows: int) -> bool:
-    """Only libtiff tells of them, so it is given the segment as a file of its own."""
-    dialect = Dialect("<")
-    start, end = dialect.header_length, dialect.header_length + len(data)
-    numbers = {Tag.WIDTH: storage.columns, Tag.HEIGHT: rows, Tag.PHOTOMETRIC: 0}
-    numbers |= {Tag.COMPRESSION: storage.compression, Tag.T4_OPTIONS: storage.fax_options}
-    numbers |= {Tag.STRIP_OFFSETS: start, Tag.STRIP_BYTE_COUNTS: len(data)}
-    directory = dialect.pack_directory({tag: (Type.LONG, [n]) for tag, n in numbers.items()}, end)
-    heard: list[str] = []
-    token = _complaints.set(heard)
-    try:
-        with suppress(RuntimeError, IndexError):
-            imagecodecs.tiff_decode(dialect.pack_header(end) + data + directory, verbose=1)
-    finally:
-        _complaints.reset(token)
-    return any(map(_BAD_LINE.search, heard))

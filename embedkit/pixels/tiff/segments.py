@@ -14,7 +14,7 @@ from embedkit.findings import Warn
 from embedkit.layouts.tiff import Compression, Photometric
 from embedkit.pixels.overlap import in_parallel
 from embedkit.pixels.raster import Samples
-from embedkit.pixels.tiff import compression
+from embedkit.pixels.tiff import compression, fax
 from embedkit.pixels.tiff.damage import fails_checksum, is_damaged
 from embedkit.pixels.tiff.packing import line_size, unpack
 from embedkit.pixels.tiff.samples import is_direct, to_device
@@ -206,8 +206,12 @@ class Segments:
             self.warn("damaged-pixels", "the file is cut short; the end of the image is missing")
         top = number // storage.across % storage.down * storage.rows
         rows = storage.rows if storage.tiled else min(storage.rows, storage.height - top)
-        image = compression.decode_image(storage, data.data, rows, room)
-        if is_damaged(storage, data.data, rows, self.strict):
+        if storage.compression in compression.FAX_SCHEMES:
+            image, damaged = fax.decode(storage, bytes(data), rows, room)
+        else:
+            image = compression.decode_image(storage, data.data, room)
+            damaged = is_damaged(storage, data.data, self.strict)
+        if damaged:
             self.warn(
                 "damaged-pixels", "some compressed data is corrupt; part of the image is wrong"
             )

@@ -228,6 +228,21 @@ def test_fax_stays_fax(compression):
     assert_rewritten_alike(data)
 
 
+@pytest.mark.usefixtures("no_fallback")
+def test_a_fax_may_have_runs_of_length_zero():
+    lines = (  # in the codes of ITU-T T.6
+        "001 00110101 0000110111 001 1011 011",  # 0 white, 0 black, 4 white, 4 black
+        "0001 001 0111 0010",  # pass the empty runs above; 2 white, 6 black
+        "001 1111 010",  # 7 white, 1 black
+        "000000000001" * 2,
+    )
+    body = int("".join(lines).replace(" ", "").ljust(88, "0"), 2).to_bytes(11)
+    data = assembled({256: 8, 257: 3, 259: 4, 262: 0, 273: (LONG, [8]), 279: 11}, body=body)
+    by_pillow = np.asarray(Image.open(io.BytesIO(data)))
+    assert by_pillow.sum(axis=1).tolist() == [4, 2, 7]
+    assert np.array_equal(pixels(data)[..., 0], by_pillow * 255)
+
+
 @pytest.mark.parametrize("scale", [1, 256, 257])
 def test_a_palette_is_converted_and_its_indices_are_not(scale):
     colours = noise(256, 1, 3)[:, 0]

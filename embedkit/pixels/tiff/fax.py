@@ -1,0 +1,65 @@
+"""Decoding a strip or tile in one of the CCITT codings (TIFF 6.0, sections 10 and 11).
+
+libtiff decodes it, as a file of its own. The separate decoders in imagecodecs tell of no damage,
+and lose their step at the runs of length zero that some scanners write. They serve only where
+libtiff finds damage, since it may then leave rows unwritten.
+"""
+
+import logging
+import re
+from contextlib import suppress
+from contextvars import ContextVar
+
+import imagecodecs
+import numpy as np
+
+from embedkit.layouts.tiff import Compression, Dialect, Tag, Type
+from embedkit.pixels.raster import Samples
+from embedkit.pixels.tiff.storage import Storage
+
+_BAD_LINE = re.compile("Premature EO|Line length mismatch|Bad code word")
+
+_complaints: ContextVar[list[str]] = ContextVar("embedkit_libtiff_complaints")
+
+
+def _overhear(record: logging.LogRecord) -> bool:
+    """Takes what libtiff logs during our own calls, and lets the rest through."""
+    if (heard := _complaints.get(None)) is not None:
+        heard.append(record.getMessage())
+    return heard is None
+
+
+logging.getLogger("imagecodecs").addFilter(_overhear)
+
+
+def decode(storage: Storage, data: bytes, rows: int, room: memoryview) -> tuple[Samples, bool]:
+    """The codes, which lie in `room`, and whether some of them are made up."""
+    size = rows, storage.columns
+    out = np.ndarray(size, np.uint8, room)
+    if not (sound := _by_libtiff(storage, data, out.view(bool))):
+        if storage.compression == Compression.CCITT_G4:
+            imagecodecs.ccittfax4_decode(data, *size, out=out)
+        elif storage.compression == Compression.CCITT_G3:
+            imagecodecs.ccittfax3_decode(data, *size, t4options=storage.fax_options, out=out)
+        else:
+            imagecodecs.ccittrle_decode(data, *size, out=out)
+    return out.reshape(*size, storage.interleaved).view(storage.dtype), not sound
+
+
+def _by_libtiff(storage: Storage, data: bytes, out: Samples) -> bool:
+    """Whether it filled `out` with no complaint of a line."""
+    dialect = Dialect("<")
+    start, end = dialect.header_length, dialect.header_length + len(data)
+    numbers = {Tag.WIDTH: storage.columns, Tag.HEIGHT: len(out), Tag.PHOTOMETRIC: 0}
+    numbers |= {Tag.COMPRESSION: storage.compression, Tag.T4_OPTIONS: storage.fax_options}
+    numbers |= {Tag.STRIP_OFFSETS: start, Tag.STRIP_BYTE_COUNTS: len(data)}
+    directory = dialect.pack_directory({tag: (Type.LONG, [n]) for tag, n in numbers.items()}, end)
+    heard: list[str] = []
+    token = _complaints.set(heard)
+    try:
+        with suppress(RuntimeError, IndexError):
+            imagecodecs.tiff_decode(dialect.pack_header(end) + data + directory, verbose=1, out=out)
+            return not any(map(_BAD_LINE.search, heard))
+    finally:
+        _complaints.reset(token)
+    return False
