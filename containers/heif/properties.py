@@ -20,6 +20,7 @@ _EXTENTS = struct.Struct(">4xII")
 _APERTURE = struct.Struct(">IIIIiIiI")
 _SPACING = struct.Struct(">II")
 _BLOCK, _LEAST_CODED = 16, 64  # Encoders round a side up to a block, and libheif to 64 at least.
+_MOST_PADDING = 128  # Canon codes a preview of 320 x 214 as 320 x 320.
 _NEEDS_PRIMARIES, _NEEDS_TRANSFER = (12, 13), (10, 13, 14)  # Matrices of H.273 table 4.
 
 
@@ -100,7 +101,7 @@ def spatial_extents(reader: Reader, properties: Iterable[Box]) -> tuple[int, int
 def pack_padding(coded: tuple[int, int], kept: tuple[int, int]) -> list[bytes] | None:
     """The extents of a padded picture, and a crop to its top left. None if that is no padding."""
     right, bottom = coded[0] - kept[0], coded[1] - kept[1]
-    if coded == kept or not (0 <= right < _LEAST_CODED and 0 <= bottom < _LEAST_CODED):
+    if coded == kept or not (0 <= right < _MOST_PADDING and 0 <= bottom < _MOST_PADDING):
         return None
     crop = _APERTURE.pack(kept[0], 1, kept[1], 1, -right, 2, -bottom, 2)
     return [pack(b"ispe", _EXTENTS.pack(*coded)), pack(b"clap", crop)]

@@ -258,7 +258,7 @@ class _Still:
         if headers.kind == b"av1C":
             av1c = pack(b"av1C", headers.av1_configuration)
             return [av1c if box.kind == b"av1C" else box for box in own]
-        # Sony's cameras pad their previews, and say so only by a smaller ispe.
+        # Cameras pad their previews, and say so only by a smaller ispe.
         with suppress(DamagedFileError):
             coded, kept = hevc.size(headers.configuration), spatial_extents(self._meta.reader, own)
             if coded and kept and (padding := pack_padding(coded, kept)):

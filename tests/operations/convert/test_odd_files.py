@@ -62,8 +62,8 @@ def test_an_av1_sequence_overrules_its_configuration(flipped):
 
 
 @pytest.mark.parametrize("quarters", [0, 1])
-@pytest.mark.parametrize("size", [(128, 100), (81, 127)])
-def test_hevc_that_is_padded_as_in_sonys_previews_is_cropped(size, quarters):
+@pytest.mark.parametrize("size", [(128, 100), (81, 127), (128, 22)])
+def test_hevc_that_is_padded_as_in_a_cameras_preview_is_cropped(size, quarters):
     pytest.importorskip("pillow_heif")
     item = item_of(heic(scene(128, 128), chroma=444), b"hvc1")
     configuration, _, depths = item.properties
