@@ -22,7 +22,7 @@ from embedkit.profile import ColorModel, Profile
 _COLOURS = {"bitmap": 1, "grayscale": 1, "duotone": 1, "indexed": 1, "rgb": 3, "lab": 3, "cmyk": 4}
 _LAYERED = ("grayscale", "duotone", "rgb", "lab", "cmyk")
 _STORED = {1: "u1", 8: "u1", 16: ">u2", 32: ">f4"}
-_MAX_CHANNELS = 56
+_MAX_CHANNELS = 57  # The specification says 56, and real files have one more.
 _BAND_BYTES = 4 << 20
 _PALETTE_BYTES = 768
 _FLOAT = np.dtype(np.float32)

@@ -1,5 +1,6 @@
 import io
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -115,6 +116,12 @@ def test_a_saved_selection_is_no_transparency():
 )
 def test_each_loss_or_guess_is_reported(data, code):
     assert codes(embedkit.convert(data, format="tiff")) == [code]
+
+
+def test_an_image_may_have_57_channels():
+    planes = noise(5, 4, 57)
+    result = embedkit.convert(document(planes), format="png")
+    assert np.array_equal(imagecodecs.png_decode(result.data), planes[..., :3])
 
 
 @pytest.mark.parametrize("compression", range(4))
