@@ -174,4 +174,7 @@ def _shaper_curves(profile: Profile, direction: str) -> list[tags.ToneCurve]:
 
 
 def colorants(profile: Profile) -> Matrix:
-    return Matrix(np.transpose([tristimulus(profile, name) for name in _COLORANT_TAGS]))
+    rows = np.transpose([tristimulus(profile, name) for name in _COLORANT_TAGS])
+    if rows[1].max() <= 0:
+        raise ProfileError("none of the profile's three colorants gives any light")
+    return Matrix(rows)

@@ -11,6 +11,7 @@ from PIL import Image, ImageCms, PngImagePlugin
 
 import embedkit
 from embedkit import Cicp, Profile
+from embedkit.profile import tags
 from embedkit.profile.tags import RawTag
 from fixtures.make_jpeg import camera_exif, jpeg
 from fixtures.scene import scene
@@ -120,6 +121,9 @@ def test_cmyk_without_a_profile_takes_the_built_in_and_says_so():
 
 
 NO_TRANSFORM = Profile.load("prophoto").edit(dict.fromkeys(("rXYZ", "gXYZ", "bXYZ")))
+NO_LIGHT = NO_TRANSFORM.edit(
+    dict.fromkeys(("rXYZ", "gXYZ", "bXYZ"), tags.RawTag("XYZ ", bytes(12)))
+)
 RGBA = np.dstack((RGB, GRAY))
 
 
@@ -131,8 +135,9 @@ RGBA = np.dstack((RGB, GRAY))
         (GRAY, "cmyk", "profile-mismatch"),
         (RGB, bytes(Profile.load("prophoto"))[:300], "profile-damaged"),
         (RGB, NO_TRANSFORM, "profile-unusable"),
+        (RGB, NO_LIGHT, "profile-unusable"),
     ],
-    ids=["cmyk on rgba", "lab on rgb", "cmyk on gray", "cut", "no transform"],
+    ids=["cmyk on rgba", "lab on rgb", "cmyk on gray", "cut", "no transform", "no light"],
 )
 def test_a_profile_that_cannot_serve_is_passed_over_and_replaced(samples, profile, code):
     data = saved(samples, "PNG", profile)
