@@ -48,6 +48,8 @@ def mount(monkeypatch, volume, rule):
     volume.mkdir(exist_ok=True)
     for name in ("stat", "lstat", "mkdir", "listdir", "open", "link", "replace"):
         monkeypatch.setattr(os, name, folding(getattr(os, name)))
+    for name in ("lexists", "isdir"):  # on Windows, later Pythons answer these without stat
+        monkeypatch.setattr(os.path, name, folding(getattr(os.path, name)))
 
 
 @pytest.mark.parametrize("dry_run", [False, True], ids=["first is written", "first is not yet"])
