@@ -14,11 +14,12 @@ HALF = 16
 
 _NAME_LENGTH: Choices = ((0, 0), (0, 4), (16, 5), (48, 10))
 _REFILL = 32
+_CUT_SHORT = "the file is cut short or damaged: its codestream ends too soon"
 
 
 class CutShortError(DamagedFileError):
-    def __init__(self) -> None:
-        super().__init__("the file is cut short or damaged: its codestream ends too soon")
+    def __init__(self, cause: str = _CUT_SHORT) -> None:  # unpickling passes it
+        super().__init__(cause)
 
 
 def invalid(what: str) -> DamagedFileError:
