@@ -135,6 +135,22 @@ def test_8_bit_pixels_are_the_same_in_words_as_sample_by_sample(width, alpha, sp
         assert np.array_equal(transform.apply(source, out=source[..., : 3 + alpha]), expected)
 
 
+@pytest.mark.parametrize("layout", ["packed", "padded"])
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+def test_two_colours_and_alpha_are_not_taken_for_three_colours(layout, dtype, engine):
+    square = tags.SegmentedCurve((), (tags.FormulaSegment(0, (2, 1, 0, 0)),))
+    to_gray = made.matrix_element([[60, 30], [0, 0], [0, 0]], [10, 0, 0])
+    table = made.pipeline(tags.CurveSetElement((square, square)), to_gray)
+    transform = Transform(made.build("scnr", "2CLR", "Lab ", {"D2B0": table}), "srgb", bpc=False)
+    pixels, _ = lay_out(layout, (1, 300, 3), "u1")
+    pixels[...] = samples(transform, pixels.shape, "u1")
+    lightness = (pixels[..., :2] / 255) ** 2 @ [[60], [30]] + 10
+    gray = 1.055 * ((lightness + 16) / 116) ** (3 / 2.4) - 0.055  # CIE 15, IEC 61966-2-1
+    result = transform.apply(pixels, dtype=dtype) / (np.iinfo(dtype).max / 255)
+    assert np.abs(result[..., :3] - 255 * gray).max() < 1
+    assert np.array_equal(result[..., 3], pixels[..., 2])
+
+
 LAYOUTS = ["packed", "padded", "padded first", "planar", "reversed", "sparse", "unaligned", "crop"]
 
 

@@ -10,13 +10,13 @@ INLINE F finite_value(F x) { return clamp(choose(x == x, x, splat(0)), -LARGEST,
 INLINE I to_code(F x, float top) { return nearest(clamp(x, 0, top)); }
 INLINE int plane_of(struct pixels p, int c) { return c < p.colours ? c : ALPHA_PLANE; }
 
-/* Pixels of three or four bytes are moved as one 32-bit word each. */
+/* Pixels of three or four bytes are moved as one 32-bit word each, if the third is a colour. */
 #define FOURTH 0xFF000000
 
 INLINE int has_words(struct pixels p)
 {
     return __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ && p.itemsize == 1 && p.channel_stride == 1 &&
-           p.channels >= 3 && p.stride >= p.channels && p.stride <= 4;
+           p.colours >= 3 && p.stride >= p.channels && p.stride <= 4;
 }
 
 /* As RGBX does. The spare byte of the very last pixel may lie outside the array. */
