@@ -7,6 +7,7 @@ libtiff finds damage, since it may then leave rows unwritten.
 
 import logging
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from contextvars import ContextVar
 
@@ -32,18 +33,21 @@ def _overhear(record: logging.LogRecord) -> bool:
 logging.getLogger("imagecodecs").addFilter(_overhear)
 
 
-def decode(storage: Storage, data: bytes, rows: int, room: memoryview) -> tuple[Samples, bool]:
-    """The codes, which lie in `room`, and whether some of them are made up."""
+def decode(
+    storage: Storage, data: bytes, rows: int, room: memoryview, on_damage: Callable[[], None]
+) -> Samples:
+    """The codes, which lie in `room`. `on_damage` is called if some cannot be read."""
     size = rows, storage.columns
     out = np.ndarray(size, np.uint8, room)
-    if not (sound := _by_libtiff(storage, data, out.view(bool))):
+    if not _by_libtiff(storage, data, out.view(bool)):
+        on_damage()  # First, for if these give up, libtiff decodes the whole image in silence.
         if storage.compression == Compression.CCITT_G4:
             imagecodecs.ccittfax4_decode(data, *size, out=out)
         elif storage.compression == Compression.CCITT_G3:
             imagecodecs.ccittfax3_decode(data, *size, t4options=storage.fax_options, out=out)
         else:
             imagecodecs.ccittrle_decode(data, *size, out=out)
-    return out.reshape(*size, storage.interleaved).view(storage.dtype), not sound
+    return out.reshape(*size, storage.interleaved).view(storage.dtype)
 
 
 def _by_libtiff(storage: Storage, data: bytes, out: Samples) -> bool:

@@ -207,15 +207,15 @@ class Segments:
         top = number // storage.across % storage.down * storage.rows
         rows = storage.rows if storage.tiled else min(storage.rows, storage.height - top)
         if storage.compression in compression.FAX_SCHEMES:
-            image, damaged = fax.decode(storage, bytes(data), rows, room)
+            image = fax.decode(storage, bytes(data), rows, room, self._warn_of_corruption)
         else:
             image = compression.decode_image(storage, data.data, room)
-            damaged = is_damaged(storage, data.data, self.strict)
-        if damaged:
-            self.warn(
-                "damaged-pixels", "some compressed data is corrupt; part of the image is wrong"
-            )
+            if is_damaged(storage, data.data, self.strict):
+                self._warn_of_corruption()
         return lambda first, last: image[first:last]
+
+    def _warn_of_corruption(self) -> None:
+        self.warn("damaged-pixels", "some compressed data is corrupt; part of the image is wrong")
 
     def _stored(self, offset: int, length: int) -> Samples:
         data = self.reader.read(offset, length, "the pixel data")

@@ -461,6 +461,21 @@ def test_damage_that_a_decoder_passes_over_is_reported(compression, capfd, caplo
     assert (capfd.readouterr().err, caplog.records) == ("", [])
 
 
+@pytest.mark.parametrize("filler", [b"\0", b"\2"])
+@pytest.mark.parametrize(("compression", "options"), [("group3", {292: 1}), ("group4", {})])
+def test_damage_to_a_two_dimensional_fax_is_reported_whoever_decodes_it(
+    compression, options, filler
+):
+    bilevel = PHOTO[..., 1] > 110
+    data = by_libtiff(Image.fromarray(bilevel), compression=compression, tiffinfo=options)
+    (start,), (length,) = page_of(data).dataoffsets, page_of(data).databytecounts
+    holed = data[: start + length // 2].ljust(start + length, filler) + data[start + length :]
+    result = embedkit.to_srgb(holed, format="png")
+    assert "damaged-pixels" in [each.code for each in result.warnings]
+    top = np.asarray(Image.open(io.BytesIO(result.data)).convert("1"))[:16]
+    assert np.array_equal(top, bilevel[:16])
+
+
 @pytest.mark.parametrize(("stored", "photometric"), [("YCbCr", 2), ("RGB", 6)])
 def test_adobes_marker_outranks_a_wrong_photometric(stored, photometric):
     colour = np.full((16, 16, 3), (200, 80, 140), np.uint8)
