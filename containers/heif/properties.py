@@ -98,12 +98,13 @@ def spatial_extents(reader: Reader, properties: Iterable[Box]) -> tuple[int, int
     return width, height
 
 
-def pack_padding(coded: tuple[int, int], kept: tuple[int, int]) -> list[bytes] | None:
-    """The extents of a padded picture, and a crop to its top left. None if that is no padding."""
+def pack_padding(coded: tuple[int, int], kept: tuple[int, int], area: Area) -> list[bytes] | None:
+    """The extents of a padded picture, and a crop to `area`. None if that is no padding."""
     right, bottom = coded[0] - kept[0], coded[1] - kept[1]
     if coded == kept or not (0 <= right < _MOST_PADDING and 0 <= bottom < _MOST_PADDING):
         return None
-    crop = _APERTURE.pack(kept[0], 1, kept[1], 1, -right, 2, -bottom, 2)
+    x, y = 2 * area.left + area.width - coded[0], 2 * area.top + area.height - coded[1]
+    crop = _APERTURE.pack(area.width, 1, area.height, 1, x, 2, y, 2)
     return [pack(b"ispe", _EXTENTS.pack(*coded)), pack(b"clap", crop)]
 
 

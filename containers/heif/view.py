@@ -28,6 +28,7 @@ from embedkit.containers.heif.items import (
 from embedkit.containers.heif.locations import Extent, Location, pack_locations
 from embedkit.containers.heif.properties import (
     HDR_HINTS,
+    geometry,
     pack_code_points,
     pack_padding,
     read_code_points,
@@ -38,6 +39,7 @@ from embedkit.containers.heif.tracks import Track, entry_end, entry_properties, 
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
+from embedkit.layouts import Area
 from embedkit.layouts.boxes import pack_header
 from embedkit.layouts.heif import BT601, IDENTITY, YCGCO_R_SPARE_BITS, HeifView, Mosaic
 from embedkit.profile import Cicp
@@ -259,10 +261,17 @@ class _Still:
             av1c = pack(b"av1C", headers.av1_configuration)
             return [av1c if box.kind == b"av1C" else box for box in own]
         # Cameras pad their previews, and say so only by a smaller ispe.
+        reader = self._meta.reader
         with suppress(DamagedFileError):
-            coded, kept = hevc.size(headers.configuration), spatial_extents(self._meta.reader, own)
-            if coded and kept and (padding := pack_padding(coded, kept)):
-                return [*padding, *(box for box in own if box.kind != b"ispe")]
+            coded, kept = hevc.size(headers.configuration), spatial_extents(reader, own)
+            if coded and kept:
+                # libheif allows one clap, so the item's own is made to cut the padding too.
+                area, replaced = Area(0, 0, *kept), [b"ispe"]
+                steps = geometry(reader, own, *kept)[2]
+                if steps and isinstance(steps[0], Area):
+                    area, replaced = steps[0], [b"ispe", b"clap"]
+                if padding := pack_padding(coded, kept, area):
+                    return [*padding, *(box for box in own if box.kind not in replaced)]
         return [*own]
 
 

@@ -75,6 +75,19 @@ def test_hevc_that_is_padded_as_in_a_cameras_preview_is_cropped(size, quarters):
     assert not embedkit.check(heif(padded), pixels=True)
 
 
+@pytest.mark.parametrize("quarters", [0, 1])
+def test_hevc_that_is_padded_keeps_a_crop_of_its_own(quarters):
+    pytest.importorskip("pillow_heif")
+    item = item_of(heic(scene(128, 128), chroma=444), b"hvc1")
+    configuration, _, depths = item.properties
+    # 60 x 40 pixels, centred 5 to the right of the picture's centre and 10 above it.
+    crop = box(b"clap", struct.pack(">4IiIiI", 60, 1, 40, 1, 5, 1, -20, 2))
+    turn = box(b"irot", bytes([quarters]))
+    padded = item._replace(properties=(configuration, ispe(100, 90), depths, crop, turn))
+    whole, part = (embedkit.convert(heif(each), format="png").data for each in (item, padded))
+    assert np.array_equal(pixels(part), np.rot90(pixels(whole)[15:55, 25:85], quarters))
+
+
 @pytest.mark.parametrize("format", ["webp", "avif", "jxl", "jp2", "png", "tiff", "pict"])
 @pytest.mark.parametrize("size", [(1, 1), (1, 9), (9, 1)])
 def test_a_jpeg_of_one_row_or_column_goes_into_any_format(size, format):
