@@ -10,6 +10,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from contextvars import ContextVar
+from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -21,16 +22,20 @@ from embedkit.pixels.tiff.storage import Storage
 _BAD_LINE = re.compile("Premature EO|Line length mismatch|Bad code word")
 
 _complaints: ContextVar[list[str]] = ContextVar("embedkit_libtiff_complaints")
+_logger = logging.getLogger("imagecodecs")
 
 
-def _overhear(record: logging.LogRecord) -> bool:
-    """Takes what libtiff logs during our own calls, and lets the rest through."""
+def _overhear(message: object, *arguments: object, **options: Any) -> None:
+    """Takes libtiff's warnings during our own calls, and logs the rest."""
     if (heard := _complaints.get(None)) is not None:
-        heard.append(record.getMessage())
-    return heard is None
+        heard.append(str(message))
+    else:
+        options.setdefault("stacklevel", 2)
+        logging.Logger.warning(_logger, message, *arguments, **options)
 
 
-logging.getLogger("imagecodecs").addFilter(_overhear)
+# A filter would hear nothing in a program that has turned warnings or this logger off.
+_logger.warning = _overhear  # type: ignore[method-assign, assignment]
 
 
 def decode(

@@ -461,6 +461,18 @@ def test_damage_that_a_decoder_passes_over_is_reported(compression, capfd, caplo
     assert (capfd.readouterr().err, caplog.records) == ("", [])
 
 
+def test_a_damaged_fax_is_reported_however_logging_is_set(monkeypatch, caplog):
+    data = by_libtiff(Image.fromarray(PHOTO[..., 1] > 110), compression="group4")
+    (start,), (length,) = page_of(data).dataoffsets, page_of(data).databytecounts
+    holed = data[: start + length // 2].ljust(start + length, b"\0") + data[start + length :]
+    with monkeypatch.context() as patch, caplog.at_level(logging.ERROR):
+        patch.setattr(logging.getLogger("imagecodecs"), "disabled", True)
+        with pytest.raises(RefusedError, match="corrupt"):
+            embedkit.to_srgb(holed, format="png", strict=True)
+    logging.getLogger("imagecodecs").warning("of %s", "another caller")
+    assert caplog.messages == ["of another caller"]
+
+
 @pytest.mark.parametrize("filler", [b"\0", b"\2"])
 @pytest.mark.parametrize(("compression", "options"), [("group3", {292: 1}), ("group4", {})])
 def test_damage_to_a_two_dimensional_fax_is_reported_whoever_decodes_it(
