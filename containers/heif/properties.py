@@ -98,14 +98,24 @@ def spatial_extents(reader: Reader, properties: Iterable[Box]) -> tuple[int, int
     return width, height
 
 
-def pack_padding(coded: tuple[int, int], kept: tuple[int, int], area: Area) -> list[bytes] | None:
-    """The extents of a padded picture, and a crop to `area`. None if that is no padding."""
+def with_padding_cut(reader: Reader, own: list[Box], coded: tuple[int, int]) -> list[Box | bytes]:
+    """An item's properties, with the `coded` extents and a crop to its own, if it is padded.
+
+    Cameras pad their previews, and say so only by a smaller ispe.
+    """
+    kept = spatial_extents(reader, own) or coded
     right, bottom = coded[0] - kept[0], coded[1] - kept[1]
     if coded == kept or not (0 <= right < _MOST_PADDING and 0 <= bottom < _MOST_PADDING):
-        return None
+        return [*own]
+    # libheif allows one clap, so the item's own is made to cut the padding too.
+    area, replaced = Area(0, 0, *kept), [b"ispe"]
+    steps = geometry(reader, own, *kept)[2]
+    if steps and isinstance(steps[0], Area):
+        area, replaced = steps[0], [b"ispe", b"clap"]
     x, y = 2 * area.left + area.width - coded[0], 2 * area.top + area.height - coded[1]
     crop = _APERTURE.pack(area.width, 1, area.height, 1, x, 2, y, 2)
-    return [pack(b"ispe", _EXTENTS.pack(*coded)), pack(b"clap", crop)]
+    others = (box for box in own if box.kind not in replaced)
+    return [pack(b"ispe", _EXTENTS.pack(*coded)), pack(b"clap", crop), *others]
 
 
 def geometry(

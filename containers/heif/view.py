@@ -28,18 +28,15 @@ from embedkit.containers.heif.items import (
 from embedkit.containers.heif.locations import Extent, Location, pack_locations
 from embedkit.containers.heif.properties import (
     HDR_HINTS,
-    geometry,
     pack_code_points,
-    pack_padding,
     read_code_points,
-    spatial_extents,
+    with_padding_cut,
 )
 from embedkit.containers.heif.streams import Headers
 from embedkit.containers.heif.tracks import Track, entry_end, entry_properties, extent
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
-from embedkit.layouts import Area
 from embedkit.layouts.boxes import pack_header
 from embedkit.layouts.heif import BT601, IDENTITY, YCGCO_R_SPARE_BITS, HeifView, Mosaic
 from embedkit.profile import Cicp
@@ -254,24 +251,16 @@ class _Still:
 
     def _true_to_stream(self, id: int, own: list[Box]) -> list[Box | bytes]:
         """An item's properties, mended where a library would believe them and not the stream."""
-        headers = self._file.headers(self._file.parts(Image(id, None, Role.AUXILIARY)))
-        if headers is None or self._meta.items[id].kind not in (_AV1, b"hvc1"):
+        file, is_coded = self._file, self._meta.items[id].kind in (_AV1, b"hvc1")
+        headers = file.headers(file.parts(Image(id, None, Role.AUXILIARY))) if is_coded else None
+        if headers is None:
             return [*own]
         if headers.kind == b"av1C":
             av1c = pack(b"av1C", headers.av1_configuration)
             return [av1c if box.kind == b"av1C" else box for box in own]
-        # Cameras pad their previews, and say so only by a smaller ispe.
-        reader = self._meta.reader
         with suppress(DamagedFileError):
-            coded, kept = hevc.size(headers.configuration), spatial_extents(reader, own)
-            if coded and kept:
-                # libheif allows one clap, so the item's own is made to cut the padding too.
-                area, replaced = Area(0, 0, *kept), [b"ispe"]
-                steps = geometry(reader, own, *kept)[2]
-                if steps and isinstance(steps[0], Area):
-                    area, replaced = steps[0], [b"ispe", b"clap"]
-                if padding := pack_padding(coded, kept, area):
-                    return [*padding, *(box for box in own if box.kind not in replaced)]
+            if coded := hevc.size(headers.configuration):
+                return with_padding_cut(self._meta.reader, own, coded)
         return [*own]
 
 
