@@ -204,9 +204,9 @@ class Segments:
             return partial(self._rows, lambda start, size: inflated[start : start + size])
         if number < len(self.counts) and offset + self.counts[number] > self.reader.size:
             self.warn("damaged-pixels", "the file is cut short; the end of the image is missing")
-        top = number // storage.across % storage.down * storage.rows
-        rows = storage.rows if storage.tiled else min(storage.rows, storage.height - top)
         if storage.compression in compression.FAX_SCHEMES:
+            top = number // storage.across % storage.down * storage.rows
+            rows = storage.rows if storage.tiled else min(storage.rows, storage.height - top)
             image = fax.decode(storage, bytes(data), rows, room, self._warn_of_corruption)
         else:
             image = compression.decode_image(storage, data.data, room)
