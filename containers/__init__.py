@@ -9,8 +9,9 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple, Protocol
 
-from embedkit.containers.formats import FORMATS, SNIFF_BYTES, Format
-from embedkit.errors import NotAnImageError
+from embedkit import limits
+from embedkit.containers.formats import FORMATS, RAW, SNIFF_BYTES, Format, accepted_names
+from embedkit.errors import NotAnImageError, RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
 from embedkit.profile import Profile
@@ -97,5 +98,21 @@ def is_profile(reader: Reader) -> bool:
 
 
 def survey(reader: Reader) -> tuple[Format, Survey]:
+    """The format and the images of an input, unless --accept turns it away."""
+    format = accepted_format(reader)
+    found = format.adapter.survey(reader)
+    _check_accepted(*(("camera raw", RAW) if found.raw else (format.label, format.name)))
+    return format, found
+
+
+def accepted_format(reader: Reader) -> Format:
+    """The format of an input, unless --accept turns its signature away."""
     format = identify(reader)
-    return format, format.adapter.survey(reader)
+    _check_accepted(format.label, format.name, *([RAW] if format.holds_raw else []))
+    return format
+
+
+def _check_accepted(label: str, *names: str) -> None:
+    given = limits.overrides().get("accept")
+    if given is not None and (accepted := accepted_names(given)).isdisjoint(names):
+        raise RefusedError(f"{label} is not an accepted format ({', '.join(sorted(accepted))})")

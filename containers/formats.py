@@ -1,5 +1,6 @@
 """The table of formats: how each is recognised, and what embedkit can do with it."""
 
+from collections.abc import Sequence
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Literal, NamedTuple, cast
@@ -76,6 +77,8 @@ class Format(NamedTuple):
     document: bool = False
     """Whether it is no image: its records stand for profiles, and only its output intent is edited.
     `convert` refuses it, and an edit of a folder passes it over."""
+    holds_raw: bool = False
+    """Whether camera raw files have its signature, so that only its survey tells them apart."""
     rank: int = 1
     """Where --format lists it. Formats of one rank go by the table."""
 
@@ -133,7 +136,7 @@ FORMATS = (
             alpha=True, premultiplied=True, extras=True, palette=True, wide_palette=True,
             pages=True, max_side=(1 << 32) - 1, orientation=True, paths="any",
         ),
-        unsurveyed_exif=False, rank=0,
+        unsurveyed_exif=False, holds_raw=True, rank=0,
     ),
     Format(
         "gif", "GIF", "gif", "image/gif", (".gif",), rb"GIF8[79]a",
@@ -216,6 +219,20 @@ FORMATS = (
 # fmt: on
 
 BY_NAME = {format.name: format for format in FORMATS}
+
+RAW = "raw"
+"""What --accept calls camera raw files, which share TIFF's signature."""
+
+
+def accepted_names(given: Sequence[str] | str) -> set[str]:
+    """The formats that --accept names, each by its name or by one of its extensions."""
+    known = {word.lstrip("."): f.name for f in FORMATS for word in (f.name, *f.extensions)}
+    known[RAW] = RAW
+    listed = given if isinstance(given, str) else ",".join(given)
+    words = listed.lower().replace(",", " ").replace(".", "").split()
+    if not words or not all(word in known for word in words):
+        raise ValueError(f"accept takes some of {', '.join([*BY_NAME, RAW])}, not {given!r}")
+    return {known[word] for word in words}
 
 
 def encoded_names() -> list[str]:

@@ -55,6 +55,10 @@ class DamagedFileError(EmbedkitError):
     code = "damaged-file"
 
 
+class MissingPixelsError(DamagedFileError):
+    """Part of a picture is missing, and the rest could be saved."""
+
+
 class ProfileError(EmbedkitError):
     """A profile is damaged, cannot be found, or holds no usable transform."""
 

@@ -165,6 +165,8 @@ class Survey(NamedTuple, Generic[L]):
     """Whether the other pages only accompany the primary one, as stereo views and bursts do."""
     signed: bool = False
     """Whether it holds a content credential (C2PA), whose hash any change to the file breaks."""
+    raw: bool = False
+    """Whether it is a camera raw file."""
 
 
 CREDENTIAL = "content credentials"

@@ -9,12 +9,12 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _SWITCHES = (
-    "dry-run|force|if-missing|in-place|jpx|keep-black|no-bpc|no-tag|pixels|preserve-times|"
-    "skip-existing|split|strict|strip-metadata|upright"
+    "dry-run|force|if-missing|in-place|jpx|keep-black|no-bpc|no-tag|overwrite|pixels|"
+    "preserve-times|skip-existing|split|strict|strip-metadata|upright"
 )
 _VALUED = (
-    "as|assume|background|compression|depth|fit|format|from|grid|index|ink-limit|intent|jobs|keep|"
-    "max-[a-z-]+|profile|quality|rasterize|report|source-pcc|target-pcc|to|via"
+    "accept|as|assume|background|compression|depth|fit|format|from|grid|index|ink-limit|intent|"
+    "jobs|keep|max-[a-z-]+|profile|quality|rasterize|report|source-pcc|target-pcc|to|via"
 )
 # The values that messages suggest, as opposed to the words that follow a flag in a sentence.
 _WORD = r"(?:tiff|png|jpeg|webp|jp2|avif|jxl|lzw|hdr|copyright|srgb|sgray|link|cube|csa|crd)\b"

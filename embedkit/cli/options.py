@@ -9,15 +9,16 @@ import click
 from click.shell_completion import CompletionItem
 
 from embedkit.cli import habits
+from embedkit.containers.formats import accepted_names
 from embedkit.files.paths import input_path
-from embedkit.limits import LIMITS
+from embedkit.limits import KEYWORDS, LIMITS, parse_size
 from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.options import COUNT, PROFILE, declared
 from embedkit.profile.header import INTENTS, intent_named
 from embedkit.wording import flag_of
 
 _SECTIONS = {
-    "Destination": "output in_place preserve_times dry_run",
+    "Destination": "output in_place overwrite force preserve_times dry_run",
     "Colours": "to from_ assume intent no_bpc",
     "Print and proofing": "via keep_black ink_limit source_pcc target_pcc",
     "Format": "format quality compression depth background jpx",
@@ -25,7 +26,7 @@ _SECTIONS = {
     "Metadata": "strip_metadata keep no_tag",
     "Many files": "files_from skip_existing jobs scheduler",
     "Messages": "strict verbose quiet json report help",
-    "Limits": " ".join(LIMITS),
+    "Limits": " ".join(KEYWORDS),
 }
 """The order of --help. Options that are not named here, or would stand alone, come first."""
 
@@ -211,13 +212,22 @@ WRITING = (
     flag("--skip-existing", help="Resume: skip files whose output exists."),
     flag("-v", "--verbose", help="Say what is done to each file."),
 )
-LIMIT_OPTIONS = tuple(
+LIMIT_OPTIONS = (
     Option(
-        flag_of(name),
-        type=_Count(0),
-        help=f"At most {limit.default:,} {limit.counts}.",
-    )
-    for name, limit in LIMITS.items()
+        "--accept",
+        type=lambda names: sorted(accepted_names(names)),
+        metavar="F,F",
+        help="Refuse every other format, before a parser sees it.",
+    ),
+    *(
+        Option(
+            flag_of(name),
+            type=parse_size if limit.is_size else _Count(0),
+            metavar="BYTES" if limit.is_size else COUNT,
+            help=f"At most {limit.default:,} {limit.counts}.",
+        )
+        for name, limit in LIMITS.items()
+    ),
 )
 BATCH = (
     JSON,

@@ -12,8 +12,9 @@ from numbers import Integral, Number, Real
 from types import UnionType
 from typing import Any, Literal, NamedTuple, TypeVar, Union, Unpack, cast, get_args, get_origin
 
+from embedkit.containers.formats import accepted_names
 from embedkit.errors import OptionError
-from embedkit.limits import LIMITS, LimitOptions
+from embedkit.limits import LIMITS, LimitOptions, parse_size
 from embedkit.wording import flag_of
 
 _Options = TypeVar("_Options")
@@ -64,9 +65,12 @@ def completed(group: type[_Options], given: _Options) -> _Options:
             _check(name, value, hint, option)
         if option.needs and value and not options.get(option.needs):
             raise OptionError(f"{flag_of(name)} has no effect without {flag_of(option.needs)}")
-    for name in options.keys() & LimitOptions.__annotations__:
-        if options[name] is not None:
-            _check(name, options[name], float, Option(None, "", COUNT))
+    for name, limit in LIMITS.items():
+        if (value := options.get(name)) is not None:
+            amount = parse_size(value) if limit.is_size and isinstance(value, str) else value
+            _check(name, amount, float, Option(None, "", COUNT))
+    if (accept := options.get("accept")) is not None:
+        accepted_names(cast(Sequence[str], accept))
     return cast(_Options, options)
 
 
@@ -132,9 +136,11 @@ def _keywords_help(group: type) -> str:
         if needed := option.needs:
             text = text.replace(f"--{needed.replace('_', '-')}", needed)
         lines.append(f"    {name}={option.metavar or True}: {text}")
+    lines.append("    accept=[F, F]: Refuse every other format, before a parser sees the file.")
     lines += [f"    {name}=N: At most {n:,} {what}." for name, (n, what) in LIMITS.items()]
     notes = (
         f"{PROFILE} is a `Profile`, a name such as 'srgb', or the path or bytes of a profile or of "
-        "an image.\nA repeatable keyword takes a list. The max_ keywords are the `limits`."
+        "an image.\nA repeatable keyword takes a list. "
+        "accept and the max_ keywords are the `limits`."
     )
     return "\n".join([*lines, "", notes])

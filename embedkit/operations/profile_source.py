@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, BinaryIO, TypeVar
 
 from embedkit import containers
+from embedkit.containers.formats import BY_NAME, RAW
 from embedkit.errors import ProfileError
 from embedkit.files.input import Source, UnknownName, opened
 from embedkit.files.paths import url_refusal
@@ -23,7 +24,8 @@ def load_profile(given: ProfileSource) -> Profile:
         return given
     if is_name(given):
         return Profile.load(given)
-    with opened(given, {}) as file:
+    # --accept guards against strangers' files, and this image is the caller's own choice.
+    with opened(given, {"accept": [*BY_NAME, RAW]}) as file:
         if not containers.sniff(file.reader):
             return Profile(file.profile_bytes())
         profile = embedded_profile(file, None)

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import BinaryIO, Generic, NamedTuple, Protocol
 
-from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError
+from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError, MissingPixelsError
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
 from embedkit.pixels.raster import Picture, Samples
@@ -49,6 +49,24 @@ class Decoding(Generic[L]):
     """The colour engine's way to undo a YCbCr matrix that the codec's library cannot."""
     shrinks: Mapping[int, Shrink] = field(default_factory=dict)
     recolour: Recolour | None = None
+    salvage: bool = False
+    """Whether to go on where part of the picture is missing."""
+
+    def report_missing(self, message: str) -> None:
+        """Part of the picture is missing, and the codec will fill it in if this returns."""
+        if not self.salvage:
+            raise MissingPixelsError(message)
+        self.warn("damaged-pixels", message)
+
+
+class Shape(NamedTuple):
+    """Of the picture that an encoder is to be given."""
+
+    width: int
+    height: int
+    channels: int
+    bits: int
+    frames: int = 1
 
 
 @dataclass(frozen=True)
@@ -68,10 +86,16 @@ class Decoder(Protocol):
     def decode(self, request: Decoding) -> AbstractContextManager[Picture]:
         """The raw samples, with no profile applied. Bands can be read until the context ends."""
 
+    def decoding_memory(self, request: Decoding) -> int:
+        """The most bytes that `decode` will hold, by the headers that its library will believe."""
+
 
 class Encoder(Protocol):
     def encode(self, picture: Picture, request: Encoding) -> None:
         """Write pixels, resolution and timing. The adapter adds metadata and the profile."""
+
+    def encoding_memory(self, shape: Shape) -> int:
+        """The most bytes that `encode` will hold."""
 
 
 class Inflater(Protocol):

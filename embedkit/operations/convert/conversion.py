@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import cast
 
 from embedkit.containers import Format
-from embedkit.errors import OptionError, RefusedError
+from embedkit.errors import DamagedFileError, MissingPixelsError, OptionError, RefusedError
 from embedkit.files.draft import Draft
 from embedkit.files.input import Source, opened
 from embedkit.files.output import Dest, Output
@@ -26,7 +26,7 @@ from embedkit.files.uploads import ClientName
 from embedkit.findings import Warn
 from embedkit.limits import LimitOptions
 from embedkit.operations import split
-from embedkit.operations.convert import hdr, output_format, rasters, selection, shortcuts
+from embedkit.operations.convert import damage, hdr, output_format, rasters, selection, shortcuts
 from embedkit.operations.convert.finish import OutputFile, finished
 from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.convert.plan import Plan
@@ -52,7 +52,8 @@ def run(given: Source, dest: Dest, options: ConvertOptions) -> Result:
     with opened(given, cast(LimitOptions, limits)) as file:
         output = Output.to(file, dest, in_place, options["preserve_times"], options["dry_run"])
         policy, log = Policy(options), Log(options["strict"])
-        source = SourceFile(file, log.warn, options["strict"], hdr.wants_sdr(policy))
+        sdr = hdr.wants_sdr(policy)
+        source = SourceFile(file, log.warn, options["strict"], sdr, salvage=options["force"])
         format, path = _destination(source, dest, output, options, policy.to, log.warn)
         if options["compression"] and format.name != "tiff":
             log.warn("compression-ignored", f"--compression is for TIFF, not for {format.label}")
@@ -150,6 +151,7 @@ def _converted(
 ) -> Iterator[tuple[OutputFile, Draft | None]]:
     """The output, readable until the context ends, and the draft that holds its pixels."""
     if new := shortcuts.without_decoding(plan):
+        damage.check_copied_pixels(plan)
         yield new, None
         return
     indices = selection.images(plan)
@@ -182,6 +184,8 @@ def _mindful_of(in_place: bool) -> Iterator[None]:
     """Complete a refusal that advises another format, to which no file can be changed in place."""
     try:
         yield
+    except MissingPixelsError as error:
+        raise DamagedFileError(error.cause, remedy="pass --force to save what there is") from error
     except RefusedError as error:
         if in_place and error.option == "format":
             error.args = (f"{error.args[0]}, with -o instead of --in-place",)

@@ -181,6 +181,12 @@ class ToSrgbOptions(RouteOptions, FileOptions, LimitOptions, total=False):
     in_place: Annotated[
         bool, Option(False, "Replace each input, once its new version is safely on disk.")
     ]
+    overwrite: Annotated[
+        bool, Option(False, "Replace a file under a name that embedkit made up, too.")
+    ]
+    force: Annotated[
+        bool, Option(False, "Save what is left of a damaged picture, and accept losses in place.")
+    ]
     preserve_times: Annotated[bool, Option(False, "Give the output the input's dates.")]
     dry_run: Annotated[bool, Option(False, "Say what would be done, and write nothing.")]
 

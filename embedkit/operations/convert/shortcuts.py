@@ -9,21 +9,11 @@ from embedkit.operations.convert import hdr
 from embedkit.operations.convert.finish import OutputFile, finished
 from embedkit.operations.convert.plan import Plan
 from embedkit.operations.convert.recolour import recolour_table
-from embedkit.operations.edit import warn_if_cut
 
 
 def without_decoding(plan: Plan) -> OutputFile | None:
     """By preference a copy, else the file with new tags, else with new palettes; if any will do."""
-    source = plan.source
-    new = None if _needs_encoding(plan) else _edited(plan)
-    if new:
-        if plan.options["strict"] and not plan.options["dry_run"]:
-            from embedkit.operations.decoding import look_for_damage
-
-            if look_for_damage(source, plan.warn):
-                return new
-        warn_if_cut(source.format, source.reader, source.survey, plan.warn)
-    return new
+    return None if _needs_encoding(plan) else _edited(plan)
 
 
 def dry_run(plan: Plan, indices: Sequence[int]) -> OutputFile:

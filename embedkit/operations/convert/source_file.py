@@ -36,20 +36,25 @@ def gain_maps(format: containers.Format) -> ModuleType:
 
 
 class SourceFile:
-    def __init__(self, file: Input, warn: Warn, strict: bool = False, sdr: bool = False) -> None:
-        """With `sdr`, an HDR picture whose gain map leads to an SDR one is read as that one."""
+    def __init__(
+        self, file: Input, warn: Warn, strict: bool = False, sdr: bool = False, salvage: bool = True
+    ) -> None:
+        """With `sdr`, an HDR picture whose gain map leads to an SDR one is read as that one.
+
+        Without `salvage`, a picture of which part is missing is an error.
+        """
         self.reader = file.reader
-        self.format = containers.identify(file.reader)
-        if self.format.document:
+        if (format := containers.accepted_format(file.reader)).document:
             raise NotAnImageError(
-                f"a {self.format.label} is a document, not an image, and its pages are not "
+                f"a {format.label} is a document, not an image, and its pages are not "
                 "decoded; info, extract and check read its profiles"
             )
-        self.survey = self.format.adapter.survey(file.reader)
+        self.format, self.survey = containers.survey(file.reader)
         self.images = tuple(map(_as_decoded, self.survey.images))
         self._warn = warn
         self._strict = strict
         self._sdr = sdr
+        self._salvage = salvage
         self._metadata: dict[int, Metadata] = {}
         self._metadata_log = Log()
 
@@ -190,6 +195,7 @@ class SourceFile:
             to_rgb=to_rgb,
             recolour=absolute.recolour,
             shrinks=shrinks or {},
+            salvage=self._salvage,
         )
         decoder = pixels.decoder(self.format.package)
         with shortage_told_apart(self.format, area), decoder.decode(request) as picture:

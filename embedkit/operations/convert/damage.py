@@ -1,0 +1,40 @@
+"""Finding damage in pixel data that a conversion passes on without decoding."""
+
+from collections import deque
+
+from embedkit.errors import DamagedFileError, MissingPixelsError, RefusedError, UnsupportedError
+from embedkit.operations.convert.plan import Plan
+from embedkit.operations.decoding import groups
+from embedkit.pixels.codec import Shrink
+
+_DAMAGE = "damaged-pixels"
+
+
+def check_copied_pixels(plan: Plan) -> None:
+    """Decode each image as cheaply as its codec can, since only that shows half a picture."""
+    source, found = plan.source, []
+
+    def note_damage(code: str, message: str) -> None:
+        if code == _DAMAGE:
+            found.append(message)
+
+    cut = source.format.adapter.truncation(source.reader, source.survey)
+    # A smaller decoding skips data, which is where a cut or the damage that --strict seeks may be.
+    in_full = cut or plan.options["strict"]
+    for group in [] if plan.options["dry_run"] and not cut else groups(source):
+        shrinks = {} if in_full else dict.fromkeys(group, Shrink((1, 1)))
+        try:
+            with source.decoded(group, warn=note_damage, shrinks=shrinks) as picture:
+                for raster in filter(None, (picture.poster, *picture.rasters)):
+                    deque(raster.bands(), maxlen=0)
+        except (UnsupportedError, RefusedError):  # A depth map, say, can be in any coding.
+            if cut and not plan.options["force"]:
+                raise MissingPixelsError(f"the file is cut short: {cut}") from None
+        except DamagedFileError as error:
+            if not plan.options["force"]:
+                raise MissingPixelsError(error.cause) from error
+            found.append(error.cause)
+    for message in found or (
+        [f"the file is cut short, and so is the output: {cut}"] if cut else []
+    ):
+        plan.warn(_DAMAGE, message)
