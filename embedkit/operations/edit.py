@@ -10,6 +10,7 @@ from embedkit.errors import EmbedkitError, RefusedError
 from embedkit.files.output import Output, Verify
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
+from embedkit.operations.losses import refuse_losses
 from embedkit.operations.result import Action, Log, Result, description
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import ImageRecord, Survey
@@ -64,6 +65,8 @@ def write_profiles(
             warn_if_signed(survey, log.warn)
     before = survey.images[min(profiles, default=survey.primary)].embedded
     warnings = log.close()
+    if output.in_place and profiles and not force:
+        refuse_losses(log.messages, {"profile": True, "same_pixels": True}, "write a copy with -o")
     written = identify(content) if format.name == "j2k" else format  # it gains the boxes of JP2
     primary = survey.images[survey.primary]
     described = description(written, content, (primary.width, primary.height))

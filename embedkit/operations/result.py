@@ -8,6 +8,7 @@ from embedkit.containers.formats import Format
 from embedkit.errors import RefusedError
 from embedkit.files.reader import Reader
 from embedkit.findings import Notice
+from embedkit.operations.losses import public_code
 from embedkit.profile import Cicp, Profile
 from embedkit.wording import worded
 
@@ -80,9 +81,12 @@ class Log:
     def __init__(self, strict: bool = False) -> None:
         self._strict = strict
         self._notices: dict[Notice, None] = {}
+        self.messages: dict[str, str] = {}
+        """The first for each code, by the code as it was reported."""
 
     def warn(self, code: str, message: str) -> None:
-        self._notices[Notice(code, worded(message))] = None
+        self.messages.setdefault(code, message)
+        self._notices[Notice(public_code(code), worded(message))] = None
 
     def close(self) -> tuple[Notice, ...]:
         """The warnings. Called before anything is written, since under --strict it refuses."""

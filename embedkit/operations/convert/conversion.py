@@ -33,6 +33,7 @@ from embedkit.operations.convert.plan import Plan
 from embedkit.operations.convert.policy import Policy
 from embedkit.operations.convert.source_file import SourceFile
 from embedkit.operations.edit import verifier
+from embedkit.operations.losses import refuse_losses
 from embedkit.operations.options import declared
 from embedkit.operations.result import Log, Result, description
 from embedkit.pixels.raster import Picture
@@ -78,6 +79,8 @@ def _written(plan: Plan, output: Output, log: Log, frame: Picture | None = None)
     """Convert and deliver one output: what the plan chooses, or a `frame` of it."""
     with _mindful_of(output.in_place), _converted(plan, output, frame) as (new, draft):
         warnings = log.close()
+        if output.in_place and not plan.options["force"] and new.action != "copied":
+            _refuse_losses(plan, log, new)
         verify = verifier(plan.format, new.profiles, by_name=new.action == "tagged")
         described = description(plan.format, new.content, _size(plan, new))
         data = output.write(new.content, verify, draft)
@@ -92,6 +95,12 @@ def _written(plan: Plan, output: Output, log: Log, frame: Picture | None = None)
         warnings=(*warnings, *output.warnings),
         **described,
     )
+
+
+def _refuse_losses(plan: Plan, log: Log, new: OutputFile) -> None:
+    implied = {"without_hdr": not hdr.is_wanted(plan), "same_pixels": new.action == "tagged"}
+    remedy = "write a copy with -o, or pass --force"
+    refuse_losses(log.messages, {**plan.options, **implied}, remedy)
 
 
 def _size(plan: Plan, new: OutputFile) -> tuple[int, int]:

@@ -6,6 +6,7 @@ from typing import BinaryIO
 import numpy as np
 
 from embedkit import pixels
+from embedkit.errors import RefusedError
 from embedkit.files.reader import FileReader
 from embedkit.findings import Warn, unheard
 from embedkit.operations.convert.plan import Plan
@@ -106,8 +107,8 @@ def report_overshoot(plan: Plan, written: BinaryIO) -> None:
                 for band in raster.bands():
                     coverage.add(band)
                 if coverage.over:
-                    plan.warn(
-                        "ink-over-limit",
-                        f"after lossy compression, {coverage}; "
-                        "pass --format tiff --compression lzw",
+                    raise RefusedError(
+                        f"after lossy compression, {coverage}",
+                        remedy="pass --format tiff --compression lzw",
+                        option="format",
                     )

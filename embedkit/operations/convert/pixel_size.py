@@ -32,6 +32,6 @@ def rescaled(metadata: Metadata, geometry: Geometry, warn: Warn) -> Metadata:
 
     if lost := [label for label in _MEASURING if any(b.label == label for b in metadata.blocks)]:
         how = "shrunk" if is_shrunk else "turned"
-        warn("metadata-dropped", f"left out, as untrue of the {how} image: {', '.join(lost)}")
+        warn("georeference-dropped", f"left out, as untrue of the {how} image: {', '.join(lost)}")
     kept = (block for block in metadata.blocks if block.label not in _MEASURING)
     return metadata._replace(blocks=tuple(map(restated, kept)))

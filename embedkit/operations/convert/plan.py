@@ -46,9 +46,9 @@ class Plan:
             raise RefusedError(
                 f"--in-place would turn {old.label} into {new.label}; use -o instead"
             )
-        if in_place and self.leaves_images_out:
+        if in_place and self.leaves_images_out and not self.options["force"]:
             raise RefusedError(
-                "--in-place with --index would lose the other images; use -o instead"
+                "--in-place with --index would lose the other images; use -o, or pass --force"
             )
 
     @property

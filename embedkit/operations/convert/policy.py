@@ -211,7 +211,7 @@ def _resolve(signal: Signal, model: ColorModel, warn: Warn) -> Profile | Cicp:
         raise _Unusable("profile-damaged", f"it is damaged: {value.reason}")
     if isinstance(value, Cicp):
         if model not in (ColorModel.RGB, ColorModel.GRAY):
-            raise _Unusable("profile-mismatch", f"code points do not describe {model.label} pixels")
+            raise _Unusable("profile-dropped", f"code points do not describe {model.label} pixels")
         taken = declared.completed(value)
         if taken.transfer != value.transfer or (taken != value and model is ColorModel.RGB):
             warn("assumed-code-points", f"the code points {value} are incomplete; taken as {taken}")
@@ -230,5 +230,5 @@ def _resolve(signal: Signal, model: ColorModel, warn: Warn) -> Profile | Cicp:
     if not is_given_link and (reason := wrong_class(value)):
         raise _Unusable("profile-unusable", reason)
     if not is_rgb_on_gray(value, model) and (reason := wrong_model(value, model)):
-        raise _Unusable("profile-mismatch", reason)
+        raise _Unusable("profile-dropped", reason)
     return value

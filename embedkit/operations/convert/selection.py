@@ -43,7 +43,7 @@ def images(plan: Plan) -> list[int]:
     taken = pages = pages | {survey.primary}
     count = sum(records[index].frames for index in pages)
     several = len(pages) > 1 and not capacity.pages
-    if several and plan.options["in_place"]:
+    if several and plan.options["in_place"] and not plan.options["force"]:
         raise RefusedError(
             f"{format.label} would hold one of the file's {len(pages):,} images",
             remedy="pass --format tiff",
