@@ -57,6 +57,13 @@ class ConvertingAdapter(Adapter, Protocol):
     ) -> list[Splice]:
         """If it is written: replace all the metadata of each image named, with its own `blocks`."""
 
+    def rebuild(self, reader: Reader) -> list[Splice] | None:
+        """The file anew, of its pages and what a reader needs to show them; None if unprovable.
+
+        Pages keep their order, alpha, resolution and gain map. Previews, thumbnails, layers,
+        labels, metadata, slack and the unknown go. `set_metadata` and `set_profiles` follow.
+        """
+
     def recolour_palettes(
         self, reader: Reader, recolour: Callable[[bytes], bytes]
     ) -> list[Splice] | None:

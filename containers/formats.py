@@ -70,6 +70,8 @@ class Format(NamedTuple):
     """Whether it can hold Exif whose colour signals `survey` leaves out."""
     hides_shortage: bool = False
     """Whether its library reports a failed allocation as it does broken data."""
+    hides_surplus: bool = False
+    """Whether only its codec's `surplus` module can tell if bytes follow the coded pixels."""
     packs_metadata: bool = False
     """Whether its metadata can be read only once its codec's `inflated` has unpacked it."""
     enumerates: bool = False

@@ -117,6 +117,8 @@ def applied(options: LimitOptions) -> Iterator[None]:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     given = {name: amount for name, amount in options.items() if amount is not None}
     given |= {name: parse_size(cast(str, given[name])) for name in given.keys() & LIMITS.keys()}
+    if not isinstance(names := given.get("accept", ""), str):  # Caches take the limits as keys.
+        given["accept"] = ",".join(cast(Sequence[str], names))
     token = _overrides.set(cast(LimitOptions, {**overrides(), **given}))
     try:
         yield

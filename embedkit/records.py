@@ -5,7 +5,7 @@ Adapters and pixel codecs do not import each other; these records are what passe
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
 from functools import lru_cache
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar, cast
 
@@ -17,6 +17,7 @@ from embedkit.profile import Cicp, ColorModel, Profile
 if TYPE_CHECKING:
     import typing_extensions
 
+    from embedkit.files.reader import Reader
     from embedkit.layouts import Layout
     from embedkit.profile.tags import ToneCurve
 
@@ -173,6 +174,22 @@ CREDENTIAL = "content credentials"
 """The label of a `Block` that holds a C2PA manifest store, or a piece of one."""
 
 
+class BlockKind(Enum):
+    """What a block is, as far as that decides what a conversion does with it."""
+
+    OTHER = auto()
+    CREDENTIAL = auto()
+    """A C2PA manifest store, or a piece of one."""
+    RIGHTS = auto()
+    """Says who made the picture, or on what terms it may be used."""
+    GAIN_MAP = auto()
+    """A whole gain map, in a format that does not list the map as an image."""
+    PHOTOSHOP = auto()
+    """Photoshop's image resources."""
+    MEASURING = auto()
+    """Ties the pixels to the ground or to a specimen, in more ways than we can restate."""
+
+
 class Block(NamedTuple):
     """Metadata that only its own format can hold, such as a PNG text chunk."""
 
@@ -182,6 +199,9 @@ class Block(NamedTuple):
     """In whatever form the adapter that read it takes back."""
     essential: bool = False
     """Whether it governs how the image is shown, and so outlives --strip-metadata."""
+    kind: BlockKind = BlockKind.OTHER
+    iptc: bytes = b""
+    """The same statement as IIM datasets. Given no `data`, its adapter writes it from these."""
 
 
 class Metadata(NamedTuple):
@@ -197,8 +217,8 @@ class Metadata(NamedTuple):
     blocks: tuple[Block, ...] = ()
     paths: bytes = b""
     """Photoshop's saved paths and its choice of a clipping path, as whole resource blocks."""
-    video: bytes = b""
-    """A motion photo's MP4 or QuickTime file."""
+    video: "Reader | None" = None
+    """A motion photo's MP4 or QuickTime file, as a window on its source."""
     turn: int = 1
     """The Exif orientation that the format's decoder applies unasked, as for HEIF's irot."""
 

@@ -25,6 +25,7 @@ import tifffile
 import embedkit
 from embedkit import containers
 from embedkit.cli import main
+from embedkit.operations.losses import public_code
 from tests.processes import WINDOWS, tree
 from tests.samples import FIXTURES, opened
 from tests.transform.presses import weak_press
@@ -222,5 +223,6 @@ def test_the_codes_page_and_the_source_have_the_same_codes():
     findings = {text for text in strings if re.fullmatch(rf"({families})(-[a-z0-9]+)+", text)}
     warnings = set(re.findall(r'warn\(\s*"([a-z-]+)"', source))
     other_words = {"bmp-header", "jpeg-ls", "jpeg-xl", "white-is-zero"}
+    warnings, findings = set(map(public_code, warnings)), set(map(public_code, findings))
     assert (findings | warnings) - documented - other_words == set()
     assert documented - strings == set()

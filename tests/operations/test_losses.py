@@ -25,22 +25,22 @@ RGB = scene(96, 64)
 def test_a_cut_file_is_not_passed_on_as_sound(format, profile):
     whole = saved(RGB, format, profile, quality=95)
     cut = whole[: len(whole) * 2 // 3]
-    assert "damaged-pixels" in codes(embedkit.to_srgb(cut))
+    assert "damaged-pixels" in codes(embedkit.to_srgb(cut, force=True))
     assert "damaged-pixels" in codes(embedkit.strip(cut))
     assert "damaged-pixels" in codes(embedkit.embed(cut, "adobe-rgb"))
     assert [finding.severity for finding in embedkit.check(cut)] == ["error"]
-    with pytest.raises(embedkit.EmbedkitError):
-        embedkit.to_srgb(cut, strict=True)
+    with pytest.raises(embedkit.DamagedFileError):
+        embedkit.to_srgb(cut)
 
 
 @pytest.mark.parametrize("format", ["JPEG", "PNG"])
-def test_strict_decodes_what_would_be_copied(format):
+def test_a_hole_is_found_in_what_would_be_copied(format):
     data = bytearray(saved(RGB, format, "srgb", quality=95))
     middle = slice(len(data) - 900, len(data) - 300)
     data[middle] = b"" if format == "JPEG" else bytes(600)
-    assert embedkit.to_srgb(data).action == "copied"
-    with pytest.raises((RefusedError, embedkit.DamagedFileError)):
-        embedkit.to_srgb(data, strict=True)
+    assert embedkit.to_srgb(data, force=True).action == "copied"
+    with pytest.raises(embedkit.DamagedFileError):
+        embedkit.to_srgb(data)
 
 
 @pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.name)

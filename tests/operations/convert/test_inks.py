@@ -116,13 +116,11 @@ def test_the_limit_holds_for_the_background():
     assert 500 < pixels(result.data).sum(-1).max() < 515
 
 
-def test_what_lossy_coding_adds_is_reported_with_a_remedy_that_works():
-    options = {"to": "cmyk", "ink_limit": 240}
-    lossy = embedkit.convert(cmyk_tiff(NOISE[..., :4]), format="jpeg", **options)
-    assert codes(lossy) == ["ink-over-limit"]
-    totals = pixels(lossy.data).sum(-1)
-    assert f"({np.count_nonzero(totals > 612):,})" in lossy.warnings[0].message
-    exact = embedkit.convert(lossy.data, format="tiff", compression="lzw", **options)
+def test_lossy_coding_that_passes_the_limit_fails_with_a_remedy_that_works():
+    options, source = {"to": "cmyk", "ink_limit": 240}, cmyk_tiff(NOISE[..., :4])
+    with pytest.raises(embedkit.RefusedError, match=r'lossy.*format="tiff" compression="lzw"'):
+        embedkit.convert(source, format="jpeg", **options)
+    exact = embedkit.convert(source, format="tiff", compression="lzw", **options)
     assert codes(exact) == []
     assert stored(exact).sum(-1).max() == 612
 
