@@ -58,7 +58,7 @@ LIMITS: dict[LimitName, Limit] = {
     "max_side": Limit(1_000_000, "pixels on a side"),
     "max_images": Limit(100_000, "images in a file"),
     "max_scans": Limit(100, "scans in a JPEG"),
-    "max_blocks_per_byte": Limit(16, "JPEG 2000 blocks and packets for each byte of data"),
+    "max_blocks_per_byte": Limit(4, "blocks to decode for each byte of data"),
     "max_gain_map_ratio": Limit(4, "pixels of a gain map for each of its picture"),
     "max_metadata_bytes": Limit(32 << 20, "bytes of inflated metadata"),
     "max_profile_bytes": Limit(64 << 20, "bytes in a profile"),
