@@ -17,7 +17,6 @@ from embedkit.layouts import Span
 from embedkit.layouts.gif import GRAYS, GifLayout
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import (
-    CREDENTIAL,
     Block,
     ImageRecord,
     Metadata,
@@ -118,6 +117,14 @@ def _inserted(structure: gif.Structure, extensions: bytes) -> list[Splice]:
     return [Splice(_VERSION_OFFSET, 3, b"89a"), Splice(offset, 0, extensions)]
 
 
+def rebuild(reader: Reader) -> list[Splice] | None:
+    from embedkit.containers.gif import rebuilding
+
+    return [
+        Splice(0, reader.size, rebuilding.rebuild_file(reader, survey(reader).images[0].layout))
+    ]
+
+
 def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
@@ -171,7 +178,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
         elif block.kind == _IPTC and _data(reader, block).startswith(b"\x1c"):
             iptc = iptc or _data(reader, block)
         elif block.kind.startswith(_C2PA):
-            blocks.append(Block(CREDENTIAL, block.raw(reader)))
+            blocks.append(c2pa.block(block.raw(reader)))
         else:
             label = "GIF comment" if block.kind == gif.COMMENT else "GIF extension"
             blocks.append(Block(label, block.raw(reader)))

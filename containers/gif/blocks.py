@@ -19,10 +19,10 @@ from embedkit.layouts import Area, Span
 from embedkit.layouts.gif import Frame
 
 SCREEN = struct.Struct("<6xHHBxB")
-_DESCRIPTOR = struct.Struct("<xHHHHB")
+DESCRIPTOR = struct.Struct("<xHHHHB")
 _CONTROL = struct.Struct("<3xBHB")
 _LOOP = struct.Struct("<15xBH")
-_INTERLACED = 0x40
+INTERLACED = 0x40
 FLAGS_OFFSET = 10
 
 IMAGE = b","
@@ -94,9 +94,9 @@ def walk(reader: Reader) -> Structure:
         if head.startswith(b";"):
             return Structure(start, blocks, offset + 1)
         if head.startswith(IMAGE):
-            if len(head) < _DESCRIPTOR.size:
+            if len(head) < DESCRIPTOR.size:
                 break
-            kind, data = IMAGE, _DESCRIPTOR.size + table_size(_DESCRIPTOR.unpack_from(head)[4]) + 1
+            kind, data = IMAGE, DESCRIPTOR.size + table_size(DESCRIPTOR.unpack_from(head)[4]) + 1
         else:
             data = _APPLICATION_HEAD if head.startswith(APPLICATION) else 2
             kind = head[:data]
@@ -132,12 +132,12 @@ def frames(reader: Reader, structure: Structure) -> Iterator[Frame]:
         if block.kind == CONTROL and block.end - block.offset >= _CONTROL.size:
             control, delay, index = reader.unpack(_CONTROL, block.offset)
         elif block.kind == IMAGE:
-            left, top, width, height, flags = reader.unpack(_DESCRIPTOR, block.offset)
-            table = Span(block.offset + _DESCRIPTOR.size, table_size(flags))
+            left, top, width, height, flags = reader.unpack(DESCRIPTOR, block.offset)
+            table = Span(block.offset + DESCRIPTOR.size, table_size(flags))
             start = min(table.offset + table.length, block.end)
             yield Frame(
                 Area(left, top, left + width, top + height),
-                interlaced=bool(flags & _INTERLACED),
+                interlaced=bool(flags & INTERLACED),
                 table=table,
                 codes=Span(start, block.end - start),
                 cut=block.cut,

@@ -16,12 +16,11 @@ from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Warn
 from embedkit.layouts import Span
-from embedkit.layouts.jpeg import APP11, DNL, JFIF_DENSITY, JpegLayout, MpIndex
+from embedkit.layouts.jpeg import APP11, DNL, JpegLayout, MpIndex
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import ImageRecord, Metadata, Resolution, Role, Signal, Survey
+from embedkit.records import ImageRecord, Metadata, Role, Signal, Survey
 
 _FRAME = struct.Struct(">BHHB")  # precision, height, width, components
-_PER_INCH = {1: 1.0, 2: 2.54}
 _MODELS = {1: ColorModel.GRAY, 3: ColorModel.RGB, 4: ColorModel.CMYK}
 _ROLES = {0x01: Role.PREVIEW, 0x02: Role.PAGE, 0x03: Role.PAGE}
 _GAIN_MAP_TYPE = 0x050000
@@ -64,6 +63,19 @@ def truncation(reader: Reader, survey: Survey) -> str | None:
     if index.entries and any(each.start + each.size > reader.size for each in mpf.broken(reader)):
         return f"the file ends in the header of image {len(found)}"
     return None
+
+
+def rebuild(reader: Reader) -> list[Splice] | None:
+    """Only the pages. A gain map is rebuilt apart, and attached once the picture is finished."""
+    from embedkit.containers.jpeg.rebuilding import rebuild_image
+
+    images = []
+    for (header, entry), record in zip(mpf.members(reader)[0], survey(reader).images, strict=True):
+        if record.role is Role.PAGE:
+            if (image := rebuild_image(reader, header, record)) is None:
+                return None
+            images.append((entry.type if entry else 0, image))
+    return [Splice(0, reader.size, mpf.join_images(images))]
 
 
 def set_profiles(
@@ -150,7 +162,7 @@ def _record(
         first = next(segments.later_segments(reader, header), None)
         height = int.from_bytes(first.head[:2]) if first and first.marker == DNL else 0
     signals: tuple[Signal, ...] = (profile,) if profile else ()
-    resolution = _density(header.first(reader, JFIF)[2:])  # past the version
+    resolution = coding.parse_density(header.first(reader, JFIF)[2:])  # past the version
     if blob := header.first(reader, EXIF):
         from embedkit.containers.metadata import exif
 
@@ -171,15 +183,6 @@ def _record(
         details=(("process", coding.process_of(header)),),
         layout=JpegLayout(stream, read_coding, own_mpf, entry, index),
     )
-
-
-def _density(jfif: bytes) -> Resolution | None:
-    if len(jfif) < JFIF_DENSITY.size:
-        return None
-    unit, x, y = JFIF_DENSITY.unpack_from(jfif)
-    if x and y and unit in _PER_INCH:
-        return Resolution(x * _PER_INCH[unit], y * _PER_INCH[unit])
-    return Resolution(x, y, absolute=False) if x and y and x != y else None
 
 
 def _gain_maps(reader: Reader, found: list[Member]) -> list[int]:

@@ -3,13 +3,26 @@
 from embedkit.containers.jpeg.segments import ADOBE, JFIF, Header
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
-from embedkit.layouts.jpeg import ADOBE_TRANSFORM, DAC, DHP, DHT, DQT, DRI, JPEG_LS, SOS, Coding
+from embedkit.layouts.jpeg import (
+    ADOBE_TRANSFORM,
+    DAC,
+    DHP,
+    DHT,
+    DQT,
+    DRI,
+    JFIF_DENSITY,
+    JPEG_LS,
+    SOS,
+    Coding,
+)
+from embedkit.records import Resolution
 
 # The place in a row-by-row table of each entry of a DQT segment (ITU-T T.81 figure A.6).
 _ZIGZAG = sorted(range(64), key=lambda n: (d := n // 8 + n % 8, n // 8 if d % 2 else n % 8))
 _PROCESSES = ("baseline", "sequential", "progressive", "lossless")
+_PER_INCH = {1: 1.0, 2: 2.54}
 _ARITHMETIC = 8  # a bit of the frame's marker
-_WHOLE_SPECTRUM = b"\0\x3f\0"
+WHOLE_SPECTRUM = b"\0\x3f\0"
 # How many codes of each length the usual AC table has (ITU-T T.81 table K.5).
 _USUAL_HUFFMAN = bytes((0, 2, 1, 3, 3, 2, 4, 3, 5, 5, 4, 4, 0, 0, 1, 125))
 
@@ -18,6 +31,15 @@ def process_of(header: Header) -> str:
     if DHP in header.by_marker:
         return "hierarchical"
     return "jpeg-ls" if header.frame.marker == JPEG_LS else _PROCESSES[header.frame.marker & 3]
+
+
+def parse_density(jfif: bytes) -> Resolution | None:
+    if len(jfif) < JFIF_DENSITY.size:
+        return None
+    unit, x, y = JFIF_DENSITY.unpack_from(jfif)
+    if x and y and unit in _PER_INCH:
+        return Resolution(x * _PER_INCH[unit], y * _PER_INCH[unit])
+    return Resolution(x, y, absolute=False) if x and y and x != y else None
 
 
 def read(reader: Reader, header: Header, stream: Reader, height: int) -> Coding:
@@ -75,7 +97,7 @@ def _bare_header(reader: Reader, header: Header, height: int, process: str) -> b
             if segment is frame:
                 data[5:7] = height.to_bytes(2)
             elif segment.marker == SOS and process in ("baseline", "sequential"):
-                data[-3:] = _WHOLE_SPECTRUM  # Samsung's phones write zeros
+                data[-3:] = WHOLE_SPECTRUM  # Samsung's phones write zeros
             bare += data
     return bytes(bare)
 

@@ -7,7 +7,6 @@ from embedkit.containers.jpeg import mpf, samsung
 from embedkit.containers.jpeg.metadata import is_metadata
 from embedkit.containers.jpeg.segments import (
     EXIF,
-    EXTENDED_XMP,
     ICC,
     ISO_GAIN_MAP,
     JFIF,
@@ -19,7 +18,7 @@ from embedkit.containers.jpeg.segments import (
 )
 from embedkit.containers.metadata import gains
 from embedkit.errors import DamagedFileError
-from embedkit.files.reader import Reader, Splice
+from embedkit.files.reader import Reader, Splice, joined
 from embedkit.layouts.gain_map import GainMap, Gains
 from embedkit.records import Role
 
@@ -49,6 +48,13 @@ def described(stream: Reader, meaning: Gains) -> Reader:
     return stream.spliced([*removals, Splice(header.after(JFIF), 0, new)])
 
 
+def rebuilt(stream: Reader, meaning: Gains) -> Reader | None:
+    """As `described`, of nothing but its pixels; None if it needs its profile, or may hold more."""
+    image = stream.window(0, stream_end(stream, read_header(stream, 0)))
+    splices = jpeg.rebuild(image) if meaning.in_base_space else None
+    return described(image.spliced(splices), meaning) if splices else None
+
+
 def removed(reader: Reader) -> Reader:
     """The file without its gain maps."""
     return attached(reader, None, _indices(reader))
@@ -67,13 +73,9 @@ def attached(reader: Reader, gain_map: Reader | None, without: Container[int] = 
 
     stale = [Splice(s.offset, s.length) for s in (*header.all(MPF), *header.all(ISO_GAIN_MAP))]
     primary = reader.window(0, primary_end).spliced(stale)
-    if images:
-        place = read_header(primary, 0).after(JFIF, EXIF, XMP, EXTENDED_XMP, ICC)
-        notice = ISO_GAIN_MAP.pack(gains.ISO_VERSIONS) if gain_map else b""
-        sizes = [(_PRIMARY, primary.size + len(notice)), *((t, each.size) for t, each in images)]
-        primary = primary.spliced([Splice(place, 0, notice + mpf.pack(sizes, place + len(notice)))])
-    rest = [*(each for _, each in images), reader.window(end, reader.size - end)]
-    whole = primary.spliced(Splice(primary.size, 0, each) for each in rest)
+    notice = ISO_GAIN_MAP.pack(gains.ISO_VERSIONS) if gain_map else b""
+    listed = mpf.join_images([(_PRIMARY, primary), *images], notice)
+    whole = joined([listed, reader.window(end, reader.size - end)])
     return whole.spliced(samsung.repairs(whole))
 
 

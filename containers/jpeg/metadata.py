@@ -21,14 +21,14 @@ from embedkit.containers.jpeg.segments import (
     Segment,
     stream_end,
 )
-from embedkit.containers.metadata import c2pa, photoshop, xmp
+from embedkit.containers.metadata import c2pa, photoshop, reads_xmp, xmp
 from embedkit.containers.metadata.exif import without_thumbnail
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.errors import DamagedFileError
-from embedkit.files.reader import BytesReader, Reader, Splice
+from embedkit.files.reader import BytesReader, Reader, Splice, joined
 from embedkit.findings import Warn
 from embedkit.layouts.jpeg import APP0, APP15, COM
-from embedkit.records import CREDENTIAL, Block, Metadata
+from embedkit.records import Block, BlockKind, Metadata
 
 _STRUCTURAL = (JFIF, ADOBE, ICC, MPF)
 _GAIN_MAP_KINDS = (ISO_GAIN_MAP, Kind(0xEA, b"AROT\0"))  # the second is Apple's gain curve
@@ -36,6 +36,7 @@ _EXTENSION = struct.Struct(">32sII")  # digest, whole length, offset (XMP part 3
 _TIFF_MARKS = (b"II*\0", b"MM\0*")
 _JUMBF = Kind(0xEB, b"JP")  # then two bytes that all the pieces of one box share
 _VIDEO = re.compile(rb"\0\0\0.ftyp(?!hei|mif1|avif)", re.DOTALL)
+_VIDEO_HEAD, _STRIDE = 12, 1 << 16
 
 _RESOURCES = "Photoshop resources"
 _GAIN_MAP = "gain map metadata"
@@ -52,7 +53,7 @@ def read(reader: Reader, members: Sequence[Member], index: int, warn: Warn) -> M
         if body is not None and (exif is None or not body.startswith(_TIFF_MARKS)):
             exif = (exif or b"") + body  # long Exif runs on through further segments
         elif segment.is_a(_JUMBF) and segment.head[:4] in stores:
-            blocks.append(Block(CREDENTIAL, reader.read(segment.offset, segment.length)))
+            blocks.append(c2pa.block(reader.read(segment.offset, segment.length)))
         elif not any(map(segment.is_a, (EXIF, XMP, EXTENDED_XMP, PHOTOSHOP, JFXX))):
             blocks.append(_block(reader, segment))
         elif body is not None and body != exif:
@@ -60,8 +61,8 @@ def read(reader: Reader, members: Sequence[Member], index: int, warn: Warn) -> M
     iptc, resources = _read_resources(reader, header, bool(exif), bool(packet), warn)
     paths, resources = photoshop_paths.parted(resources)
     if resources:
-        blocks.append(Block(_RESOURCES, resources))
-    trailer, video = _read_trailer(reader, members) if index == 0 else (b"", b"")
+        blocks.append(Block(_RESOURCES, resources, kind=BlockKind.PHOTOSHOP))
+    trailer, video = _read_trailer(reader, members) if index == 0 else (b"", None)
     # Before a video, even padding counts: the XMP may give its length.
     if trailer.strip(b"" if video else b"\0\xff\r\n "):
         blocks.append(Block(_TRAILER, trailer))
@@ -86,15 +87,18 @@ def write(header: Header, metadata: Metadata, has_gain_map: bool, warn: Warn) ->
 def write_trailer(reader: Reader, members: Sequence[Member], metadata: Metadata) -> list[Splice]:
     end = stream_end(reader, members[-1].header)
     trailer = b"".join(block.data for block in metadata.blocks if block.label == _TRAILER)
-    return [Splice(end, reader.size - end, trailer + metadata.video)]
+    return [Splice(end, reader.size - end, joined([trailer, metadata.video or b""]))]
 
 
-def _read_trailer(reader: Reader, members: Sequence[Member]) -> tuple[bytes, bytes]:
+def _read_trailer(reader: Reader, members: Sequence[Member]) -> tuple[bytes, Reader | None]:
     """What follows the images, parted where a motion photo's video starts."""
     end = stream_end(reader, members[-1].header)
-    data = reader.read(end, reader.size - end)
-    start = found.start() if (found := _VIDEO.search(data)) else len(data)
-    return data[:start], data[start:]
+    for offset in range(end, reader.size, _STRIDE):
+        found = _VIDEO.search(reader.peek(offset, _STRIDE + _VIDEO_HEAD))
+        if found and found.start() < _STRIDE:
+            start = offset + found.start()
+            return reader.read(end, start - end), reader.window(start, reader.size - start)
+    return reader.read(end, reader.size - end), None
 
 
 def is_metadata(segment: Segment) -> bool:
@@ -112,6 +116,8 @@ def _block(reader: Reader, segment: Segment) -> Block:
 def _read_xmp(reader: Reader, header: Header, warn: Warn) -> tuple[bytes, list[Block]]:
     """All the XMP as one packet; or else the first packet, and the others as they are stored."""
     packet, further = header.first(reader, XMP), header.all(XMP)[1:]
+    if not reads_xmp():
+        return packet, []
     if further and (whole := xmp.united([packet, *(each.body(reader, XMP) for each in further)])):
         packet, further = whole, []
     if extension := _extension(reader, header, packet):

@@ -7,19 +7,29 @@ The first image's "MPF" segment holds a TIFF directory whose tag B002 lists ever
 
 import struct
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from embedkit import limits
-from embedkit.containers.jpeg.segments import MPF, Header, ends_at, read_header, stream_end
+from embedkit.containers.jpeg.segments import (
+    EXIF,
+    EXTENDED_XMP,
+    ICC,
+    JFIF,
+    MPF,
+    XMP,
+    Header,
+    ends_at,
+    read_header,
+    stream_end,
+)
 from embedkit.errors import DamagedFileError, RefusedError
-from embedkit.files.reader import Reader, Splice
+from embedkit.files.reader import Reader, Splice, joined
 from embedkit.findings import Finding, Severity
 from embedkit.layouts.jpeg import MpEntry, MpIndex
 
-_VERSION_TAG, _COUNT_TAG, _ENTRIES_TAG, _UNIQUE_IDS_TAG = range(0xB000, 0xB004)
+_VERSION_TAG, _COUNT_TAG, _ENTRIES_TAG = range(0xB000, 0xB003)
 _INDEX = struct.Struct(">4sIH HHI4s HHII HHII 4x")  # a header, and a directory of three fields
 _ENTRY_SIZE = 16
 _TYPE_MASK = 0xFFFFFF
@@ -58,15 +68,6 @@ def read_index(reader: Reader, first: Header) -> MpIndex:
     return MpIndex()
 
 
-def unique_ids(reader: Reader, first: Header) -> Iterator[tuple[int, int]]:
-    """Where the list of the images' identifiers starts and ends, if the index has one."""
-    for segment in first.all(MPF):
-        with suppress(struct.error, StopIteration):
-            size, offset = _field(segment.body(reader, MPF), _UNIQUE_IDS_TAG)
-            if (start := segment.body_offset(MPF) + offset) + size <= segment.end and size > 4:
-                yield start, start + size
-
-
 def _field(data: bytes, wanted: int) -> tuple[int, int]:
     """The length and the offset of a field of bytes."""
     order = "<" if data.startswith(b"II") else ">"
@@ -78,7 +79,17 @@ def _field(data: bytes, wanted: int) -> tuple[int, int]:
     return next((size, offset) for tag, _, size, offset in fields if tag == wanted)
 
 
-def pack(images: Sequence[tuple[int, int]], place: int) -> bytes:
+def join_images(images: Sequence[tuple[int, Reader]], notice: bytes = b"") -> Reader:
+    """Images of these types under a new index, which follows the segments of any `notice`."""
+    (type, first), *others = images
+    if others:
+        place = read_header(first, 0).after(JFIF, EXIF, XMP, EXTENDED_XMP, ICC)
+        sizes = [(type, first.size + len(notice)), *((t, each.size) for t, each in others)]
+        first = first.spliced([Splice(place, 0, notice + _pack(sizes, place + len(notice)))])
+    return joined([first, *(each for _, each in others)])
+
+
+def _pack(images: Sequence[tuple[int, int]], place: int) -> bytes:
     """The segment for images of these types and sizes, which is to go at `place` in the first."""
     from embedkit.containers.ifd import Type
 

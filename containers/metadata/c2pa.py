@@ -1,6 +1,7 @@
 """How a content credential is known in each format (C2PA 2.1, 11.1.4 and Annex A)."""
 
 from embedkit.findings import Warn
+from embedkit.records import CREDENTIAL, Block, BlockKind
 
 TIFF_TAG = 0xCD41
 PNG_CHUNK = b"caBX"
@@ -16,6 +17,10 @@ _LOOK = 40
 def is_store(head: bytes) -> bool:
     """Whether a JUMBF box, or JPEG's first APP11 payload of one, starts as a manifest store."""
     return _STORE in head[:_LOOK]
+
+
+def block(data: bytes) -> Block:
+    return Block(CREDENTIAL, data, kind=BlockKind.CREDENTIAL)
 
 
 def warn_dropped(warn: Warn) -> None:

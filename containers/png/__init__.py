@@ -23,6 +23,7 @@ from embedkit.records import ImageRecord, Resolution, Survey
 
 __all__ = [
     "read_metadata",
+    "rebuild",
     "recolour_palettes",
     "set_metadata",
     "set_profiles",
@@ -128,6 +129,13 @@ def _per_inch(per_metre: int) -> float:
     """The whole number that was meant, if there is one: 2835 is 72, not 72.009."""
     exact = per_metre * METRES_PER_INCH
     return round(exact) if round(round(exact) / METRES_PER_INCH) == per_metre else exact
+
+
+def rebuild(reader: Reader) -> list[Splice] | None:
+    from embedkit.containers.png import rebuilding
+
+    new = rebuilding.rebuild_file(reader, survey(reader).images[0])
+    return [Splice(0, reader.size, new)] if new else None
 
 
 def set_profiles(

@@ -7,12 +7,12 @@ import zlib
 from typing import NamedTuple
 
 from embedkit import limits
-from embedkit.errors import DamagedFileError, LimitError
+from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.layouts import Span
 from embedkit.layouts.png import CHUNK_HEAD, SIGNATURE, UINT
 
-_FRAMING = CHUNK_HEAD.size + UINT.size
+FRAMING = CHUNK_HEAD.size + UINT.size
 _PIECE = 1 << 16
 
 # The chunks of the standard that describe the pixels or their colours, and Apple's CgBI and iDOT.
@@ -42,7 +42,7 @@ class Chunk(NamedTuple):
         return self.type[:1].islower() and self.type not in _OF_THE_IMAGE
 
     def body(self, reader: Reader) -> Reader:
-        length = self.end - self.offset - (CHUNK_HEAD.size if self.cut else _FRAMING)
+        length = self.end - self.offset - (CHUNK_HEAD.size if self.cut else FRAMING)
         return reader.window(self.offset + CHUNK_HEAD.size, length)
 
     def is_intact(self, reader: Reader) -> bool:
@@ -69,9 +69,9 @@ def walk(reader: Reader) -> list[Chunk]:
         length, type = CHUNK_HEAD.unpack(head)
         if not type.replace(b"_", b"x").isalnum():
             break
-        start, offset = offset, offset + _FRAMING + length
+        start, offset = offset, offset + FRAMING + length
         if type == b"IDAT":
-            offset = _past_repeats(reader, head, start, _FRAMING + length)
+            offset = _past_repeats(reader, head, start, FRAMING + length)
         if type in (b"IDAT", b"fdAT") and chunks and chunks[-1].type == type:
             start = chunks.pop().offset
         chunks.append(Chunk(type, start, min(offset, reader.size), offset > reader.size))
@@ -121,9 +121,19 @@ class UnfinishedError(DamagedFileError):
     data = b""
 
 
-def inflate(body: Reader, offset: int, what: str) -> bytes:
-    """The zlib stream at `offset`, which may inflate to the size allowed for a profile."""
-    limit = limits.value("max_profile_bytes")
+class Budget:
+    """Counts what all the streams that share a limit inflate to."""
+
+    def __init__(self, limit: limits.LimitName) -> None:
+        self._limit, self._spent = limit, 0
+
+    def spend(self, size: int) -> None:
+        self._spent += size
+        limits.check(self._limit, self._spent)
+
+
+def inflate(body: Reader, offset: int, what: str, budget: Budget) -> bytes:
+    """The zlib stream at `offset`."""
     inflated, stream = bytearray(), zlib.decompressobj()
     while not stream.eof:
         if not (data := stream.unconsumed_tail):
@@ -137,10 +147,6 @@ def inflate(body: Reader, offset: int, what: str) -> bytes:
             unfinished = UnfinishedError(f"{what} is cut short")
             unfinished.data = bytes(inflated)
             raise unfinished
+        budget.spend(len(piece))
         inflated += piece
-        if len(inflated) > limit:
-            raise LimitError(
-                f"{what} inflates to more than the limit of {limit:,} bytes; "
-                "raise it with --max-profile-bytes"
-            )
     return bytes(inflated)

@@ -6,17 +6,18 @@ What PNG has no chunk for, ImageMagick and ExifTool write as text under the keyw
 
 import re
 import zlib
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from embedkit.containers.metadata import c2pa, photoshop
+from embedkit.containers.metadata import c2pa, photoshop, reads_xmp
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
+from embedkit.containers.metadata.xmp import iptc as iim
 from embedkit.containers.png import chunks as png
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Warn
 from embedkit.layouts.png import pack
-from embedkit.records import CREDENTIAL, Block, Metadata
+from embedkit.records import Block, BlockKind, Metadata
 
 _TEXTS = (b"tEXt", b"zTXt", b"iTXt")
 _RAW = b"raw profile type "
@@ -43,7 +44,14 @@ _TEXT = "PNG text"
 _PHOTOSHOP = "Photoshop resources"
 _STALE_RESOURCES = (*photoshop.COLOUR_RESOURCES, photoshop.IPTC_DIGEST)
 # A stereo layout, a position on a page and a nine-patch grid all govern how the image is shown.
-_ESSENTIAL = (b"sTER", b"oFFs", b"npTc")
+_ESSENTIAL = {
+    b"sTER": lambda body: body in (b"\0", b"\1"),
+    b"oFFs": lambda body: body[8:] in (b"\0", b"\1"),
+    b"npTc": lambda body: len(body) == 32 + 4 * sum(body[1:4]),
+}
+# The keywords that state rights, by their IIM datasets.
+_RIGHTS = {80: b"Author", 116: b"Copyright"}
+_DATASETS = {keyword.lower(): number for number, keyword in _RIGHTS.items()}
 
 # The first byte of a chunk's block says where the rest goes: it keeps its side of IDAT (14.3).
 _BEFORE_PIXELS, _AFTER_PIXELS, _AFTER_END = b"<", b">", b"+"
@@ -63,24 +71,13 @@ def names_colours(reader: Reader, chunk: png.Chunk) -> bool:
     return chunk.type in _TEXTS and _COLOUR_KEYWORD.fullmatch(_name(reader, chunk)) is not None
 
 
-def content(reader: Reader, chunk: png.Chunk) -> bytes:
+def content(reader: Reader, chunk: png.Chunk, budget: png.Budget) -> bytes:
     """What an eXIf or text chunk holds, inflated, and decoded if it is a raw profile."""
     body = chunk.body(reader)
-    return _text(chunk.type, body) if chunk.type in _TEXTS else body.whole()
+    return _text(chunk.type, body, budget) if chunk.type in _TEXTS else body.whole()
 
 
-def texts(
-    blocks: Iterable[Block], wanted: Container[bytes]
-) -> Iterator[tuple[Block, bytes, bytes]]:
-    """The sound text chunks whose keyword, in lower case, is wanted: with that, and their text."""
-    for block in blocks:
-        body = BytesReader(block.data[9:-4])
-        if block.label == _TEXT and (keyword := png.keyword(body).lower()) in wanted:
-            with suppress(DamagedFileError):
-                yield block, keyword, _text(block.data[5:9], body)
-
-
-def _text(type: bytes, body: Reader) -> bytes:
+def _text(type: bytes, body: Reader, budget: png.Budget) -> bytes:
     keyword = png.keyword(body)
     what = f"the {type.decode()} chunk"
     start = len(keyword) + 1
@@ -91,7 +88,7 @@ def _text(type: bytes, body: Reader) -> bytes:
         deflated = body.read(start, 2, what)[0] != 0
         language_and_translation = body.peek(start + 2, 1024).split(b"\0")[:2]
         start += 2 + sum(len(field) + 1 for field in language_and_translation)
-    text = png.inflate(body, start, what) if deflated else body.peek(start, body.size)
+    text = png.inflate(body, start, what, budget) if deflated else body.peek(start, body.size)
     if not keyword.lower().startswith(_RAW):
         return text
     try:
@@ -110,35 +107,57 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
     chunks = png.walk(reader)
     pixels = png.require(chunks, b"IDAT")
     sources: dict[bytes, png.Chunk] = {}
-    blocks = []
+    blocks, budget = [], png.Budget("max_metadata_bytes")
     for chunk in chunks:
         if not chunk.is_metadata or is_raw_icc(reader, chunk):
             continue
         if chunk.cut:
             warn("metadata-damaged", f"the file ends inside its {chunk.type.decode()} chunk")
         elif (name := _name(reader, chunk)) in _SOURCES:
-            sources.setdefault(name, chunk)
+            if _SOURCES[name] != "xmp" or reads_xmp():
+                sources.setdefault(name, chunk)
         else:
             place = _BEFORE_PIXELS if chunk.offset < pixels.offset else _AFTER_PIXELS
-            label = _TEXT if chunk.type in _TEXTS else f"PNG {chunk.type.decode()} chunk"
-            label = CREDENTIAL if chunk.type == c2pa.PNG_CHUNK else label
-            data = place + pack(chunk.type, chunk.body(reader).whole())
-            blocks.append(Block(label, data, chunk.type in _ESSENTIAL))
+            blocks.append(_block(reader, chunk, place, budget))
     if chunks[-1].type == b"IEND" and any(trailer := reader.peek(chunks[-1].end, reader.size)):
         blocks.append(Block("data after the end of the PNG", _AFTER_END + trailer))
 
     found: dict[str, bytes] = {}
     for name in filter(sources.__contains__, _SOURCES):
         try:
-            for field, data in _fields(_SOURCES[name], content(reader, sources[name])):
+            for field, data in _fields(_SOURCES[name], content(reader, sources[name], budget)):
                 found.setdefault(field, data)
         except DamagedFileError as error:
             warn("metadata-damaged", f"some metadata cannot be read: {error}")
     paths, resources = photoshop_paths.parted(found.get("resources", b""))
     if resources:
-        blocks.append(Block(_PHOTOSHOP, resources))
+        blocks.append(Block(_PHOTOSHOP, resources, kind=BlockKind.PHOTOSHOP))
     exif, xmp, iptc = (found.get(field) or None for field in ("exif", "xmp", "iptc"))
     return [Metadata(exif, xmp, iptc, "png", tuple(blocks), paths) for _ in indices]
+
+
+def _block(reader: Reader, chunk: png.Chunk, place: bytes, budget: png.Budget) -> Block:
+    type, body = chunk.type, chunk.body(reader).whole()
+    data = place + pack(type, body)
+    if type == c2pa.PNG_CHUNK:
+        return c2pa.block(data)
+    if type not in _TEXTS:
+        is_essential = type in _ESSENTIAL and _ESSENTIAL[type](body)
+        return Block(f"PNG {type.decode()} chunk", data, is_essential)
+    if number := _DATASETS.get(_name(reader, chunk)):
+        with suppress(DamagedFileError):
+            text = content(reader, chunk, budget)
+            return Block(_TEXT, data, kind=BlockKind.RIGHTS, iptc=iim.pack(2, number, text))
+    return Block(_TEXT, data)
+
+
+def _rights_chunks(datasets: bytes) -> Iterator[bytes]:
+    """iTXt holds UTF-8, and tEXt Latin-1."""
+    for _, number, text in iim.datasets(datasets):
+        if text.isascii() or text.decode(errors="ignore").encode() != text:
+            yield pack(b"tEXt", _RIGHTS[number] + b"\0" + text)
+        else:
+            yield pack(b"iTXt", _RIGHTS[number] + bytes(5) + text)
 
 
 def _fields(kind: str, data: bytes) -> Iterator[tuple[str, bytes]]:
@@ -180,7 +199,8 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     places = {_BEFORE_PIXELS: front, _AFTER_PIXELS: back, _AFTER_END: last.end}
     present = {chunk.type for chunk in chunks}
     for block in (each for each in new.blocks if each.label != _PHOTOSHOP):
-        place, data, type = block.data[:1], block.data[1:], block.data[5:9]
+        data = block.data or _BEFORE_PIXELS + b"".join(_rights_chunks(block.iptc))
+        place, data, type = data[:1], data[1:], data[5:9]
         # Such a chunk is still in the file only if the pixels have not been touched.
         if place != _AFTER_END and png.depends_on_pixels(type) and type not in present:
             warn("metadata-dropped", f"the {block.label} holds only for the old pixels")

@@ -49,6 +49,7 @@ class Colours:
     def __init__(self, reader: Reader, chunks: list[png.Chunk]) -> None:
         self._reader = reader
         self._chunks = chunks
+        self._budget = png.Budget("max_profile_bytes")
         self.faults: list[Finding] = []
         self._check_structure()
         self.signals = tuple(self._signals())
@@ -87,7 +88,7 @@ class Colours:
         if text := next((c for c in self._chunks if is_raw_icc(self._reader, c)), None):
             self._fault("png-profile-in-text", "a text chunk holds a profile, which viewers ignore")
             if not iccp:
-                yield _embedded(lambda: content(self._reader, text))
+                yield _embedded(lambda: content(self._reader, text, self._budget))
 
     def _value(
         self, type: bytes, layout: struct.Struct, interpret: Callable[..., _Value | None]
@@ -111,7 +112,7 @@ class Colours:
         if any(method := body.peek(len(name) + 1, 1)):
             self._fault("png-iccp-method", f"iCCP names the compression method {method[0]}, not 0")
         try:
-            return png.inflate(body, len(name) + 2, "the profile in the iCCP chunk")
+            return png.inflate(body, len(name) + 2, "the profile in the iCCP chunk", self._budget)
         except png.UnfinishedError as error:
             # libpng stops at the size that the profile declares, so such files show well.
             if not 0 < int.from_bytes(error.data[:4]) <= len(error.data):

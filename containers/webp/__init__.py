@@ -16,7 +16,6 @@ from embedkit.findings import Finding, Severity, Warn
 from embedkit.layouts.webp import ALPHA_FLAG, ANIM, WebpLayout
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import (
-    CREDENTIAL,
     Block,
     ImageRecord,
     Metadata,
@@ -94,6 +93,13 @@ def _faults(riff: Riff) -> Iterator[Finding]:
         yield fault("webp-padding", "2.3", message, Severity.WARNING)
 
 
+def rebuild(reader: Reader) -> list[Splice] | None:
+    from embedkit.containers.webp import rebuilding
+
+    new = rebuilding.rebuild_file(reader, survey(reader).images[0])
+    return [Splice(0, reader.size, new)] if new else None
+
+
 def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
@@ -117,8 +123,8 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
             xmp = xmp or chunk.data(reader)
         else:
             name = chunk.name.decode() if chunk.name.isalnum() else "private"
-            label = CREDENTIAL if chunk.name == c2pa.RIFF_CHUNK else f"WebP {name} chunk"
-            blocks.append(Block(label, chunk.name + chunk.data(reader)))
+            data, signs = chunk.name + chunk.data(reader), chunk.name == c2pa.RIFF_CHUNK
+            blocks.append(c2pa.block(data) if signs else Block(f"WebP {name} chunk", data))
     if any(trailer := reader.peek(riff.declared_end, reader.size)):
         blocks.append(Block(_TRAILER, trailer))
     return [Metadata(exif or None, xmp or None, None, "webp", tuple(blocks)) for _ in indices]

@@ -107,6 +107,12 @@ class Reader(ABC):
         return io.BufferedReader(_Stream(self))
 
 
+def joined(parts: "Iterable[bytes | Reader]") -> Reader:
+    """The parts end to end, with none of them copied."""
+    readers = (part if isinstance(part, Reader) else BytesReader(part) for part in parts)
+    return _Joined([(reader, 0, reader.size) for reader in readers])
+
+
 class BytesReader(Reader):
     def __init__(self, data: bytes) -> None:
         self._data = data

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from embedkit.containers import EditContext
-from embedkit.containers.jpeg import gain_map as jpeg_gain_map
 from embedkit.containers.metadata.xmp import contents
 from embedkit.files.reader import Reader
-from embedkit.operations.convert import hdr, metadata
+from embedkit.operations.convert import hdr, metadata, stripping
 from embedkit.operations.convert.plan import OutputImage, Plan
 from embedkit.operations.convert.policy import Route
+from embedkit.operations.convert.source_file import gain_maps
 from embedkit.operations.edit import Profiles, warn_if_signed
 from embedkit.operations.result import Action
 from embedkit.records import ImageRecord
@@ -24,21 +24,29 @@ class OutputFile(NamedTuple):
 
 
 def finished(
-    plan: Plan, action: Action, content: Reader, images: Mapping[int, OutputImage]
+    plan: Plan,
+    action: Action,
+    content: Reader,
+    images: Mapping[int, OutputImage],
+    encoded: bool = True,
 ) -> OutputFile:
-    """`content` with its images' metadata brought up to date, and with their profiles."""
+    """`content` with its images' metadata brought up to date, and with their profiles.
+
+    Unless it was `encoded` anew, a RefusedError says that it should be.
+    """
     source, adapter, strip = plan.source, plan.format.adapter, plan.options["strip_metadata"]
     changed = action == "converted"
     remakes_map = changed or strip or hdr.is_outdated(plan)
     if remakes_map and not changed:
         content, images = hdr.detached(plan, content, images)
+    # The JPEG encoder takes over the index that lists a file's own pages.
+    if strip and (not encoded or (plan.format.capacity.own_pages and len(images) > 1)):
+        content, images = stripping.rebuilt(plan, content, images, encoded)
     records, first = adapter.survey(content).images, min(images)
     size = records[first].width, records[first].height
     gain_map = hdr.to_attach(plan, images[first], size, changed) if remakes_map else None
     if strip:
-        from embedkit.operations.convert import stripping  # it imports four formats' adapters
-
-        wanted = stripping.wanted(plan, records, images, changed)
+        wanted = stripping.wanted(plan, records, images)
     else:
         wanted = {
             n: metadata.carried(plan, each, records[n], changed) for n, each in images.items()
@@ -54,10 +62,18 @@ def finished(
     profiles = {i: None if plan.untagged else image.route.target for i, image in images.items()}
     context = EditContext(plan.warn, plan.options["jpx"], recoloured=True)
     content = content.spliced(adapter.set_profiles(content, profiles, context))
-    if strip and not changed:
-        content = stripping.without_leftovers(plan, content)
-    if gain_map or (source.has_gain_map and _lacks_listed_images(plan, records)):
-        content = jpeg_gain_map.attached(content, gain_map)
+    if (
+        strip
+        and not encoded
+        and not hasattr(adapter, "rebuild")
+        and plan.format.package in ("tiff", "heif")
+    ):
+        from importlib import import_module
+
+        leftovers = import_module(f"embedkit.containers.{plan.format.package}.leftovers")
+        content = content.spliced(leftovers.wiped(content))
+    if gain_map or (not strip and remakes_map and _lacks_listed_images(plan, records)):
+        content = gain_maps(plan.format).attached(content, gain_map)
     if action == "tagged" and not strip:
         warn_if_signed(source.survey, plan.warn)
     return OutputFile(action, content, profiles, images[first].route)
@@ -65,4 +81,4 @@ def finished(
 
 def _lacks_listed_images(plan: Plan, records: Sequence[ImageRecord]) -> bool:
     """Whether an MPO has been written under its old index, but without some of its images."""
-    return plan.format.name == "jpeg" and 1 < len(records) < len(plan.source.images)
+    return plan.format.capacity.own_pages and 1 < len(records) < len(plan.source.images)

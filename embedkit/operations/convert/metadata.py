@@ -5,12 +5,13 @@ from embedkit.containers.metadata import c2pa, exif, xmp
 from embedkit.containers.metadata.geometry import Geometry, composed
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.containers.metadata.xmp import contents, iptc
+from embedkit.files.reader import Reader
 from embedkit.findings import Warn
 from embedkit.operations.convert.pixel_size import rescaled
 from embedkit.operations.convert.plan import OutputImage, Plan
 from embedkit.operations.convert.policy import Route
 from embedkit.operations.convert.thumbnail import converted_thumbnail
-from embedkit.records import CREDENTIAL, ImageRecord, Metadata
+from embedkit.records import CREDENTIAL, BlockKind, ImageRecord, Metadata
 from embedkit.wording import verbatim
 
 
@@ -33,7 +34,8 @@ def carried(plan: Plan, image: OutputImage, after: ImageRecord, changed: bool) -
         new = new._replace(exif=blob)
     if new.xmp:
         repacked = changed and (metadata.format != format.name or not format.capacity.trailer)
-        file = xmp.Rendition(format.mime, geometry, changed, len(new.video), repacked)
+        video = new.video.size if new.video else 0
+        file = xmp.Rendition(format.mime, geometry, changed, video, repacked)
         packet = xmp.updated(new.xmp, route.target, srgb, upright, image.gain_map, warn, file)
         new = new._replace(xmp=packet)
     if new.iptc and not format.capacity.iptc:
@@ -78,7 +80,11 @@ def _geometry(
 
 def _held(metadata: Metadata, format: Format, changed: bool, warn: Warn) -> Metadata:
     """`metadata` less the blocks and paths that the output cannot have."""
-    blocks = tuple(each for each in metadata.blocks if not (changed and each.label == CREDENTIAL))
+    blocks = tuple(
+        each
+        for each in metadata.blocks
+        if not (changed and (each.kind is BlockKind.CREDENTIAL or each.label == CREDENTIAL))
+    )
     if len(blocks) < len(metadata.blocks):
         c2pa.warn_dropped(warn)
     paths, lost = metadata.paths, []
@@ -94,11 +100,11 @@ def _held(metadata: Metadata, format: Format, changed: bool, warn: Warn) -> Meta
     return metadata._replace(format=format.name, blocks=blocks, paths=paths)
 
 
-def _video(metadata: Metadata, format: Format, changed: bool, warn: Warn) -> bytes:
+def _video(metadata: Metadata, format: Format, changed: bool, warn: Warn) -> Reader | None:
     # Readers find a video that has moved into a JPEG only by its entry in the XMP.
     fits_jpeg = metadata.format == "jpeg" or contents.claims_video(metadata.xmp or b"")
     if metadata.video and changed and not (fits_jpeg and format.capacity.video):
         remedy = "; JPEG output keeps it" if fits_jpeg else ""
-        warn("metadata-dropped", f"the motion photo's video is left out{remedy}")
-        return b""
+        warn("video-dropped", f"the motion photo's video is left out{remedy}")
+        return None
     return metadata.video

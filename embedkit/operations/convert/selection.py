@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from embedkit.containers.formats import BY_NAME
 from embedkit.errors import RefusedError
-from embedkit.operations.convert import hdr
+from embedkit.operations.convert import hdr, stripping
 from embedkit.operations.convert.plan import Plan
 from embedkit.operations.convert.source_file import SourceFile
 from embedkit.pixels.raster import Picture
@@ -36,6 +36,9 @@ def images(plan: Plan) -> list[int]:
         return list(range(len(records)))
     hdr.warn_if_dropped(plan)
     if plan.keeps_format and (capacity.pages or capacity.own_pages):
+        if plan.options["strip_metadata"]:
+            stripping.warn_of_images(plan)
+            return stripping.pages(source.survey)
         # A gain map is made apart, once its picture is finished.
         return [index for index, record in enumerate(records) if record.role is not Role.GAIN_MAP]
     pages = {index for index, record in enumerate(records) if record.role is Role.PAGE}
@@ -64,7 +67,7 @@ def images(plan: Plan) -> list[int]:
         )
     if any(each.role is Role.AUXILIARY for n, each in enumerate(records) if n not in pages):
         warn(
-            "images-dropped",
+            "metadata-dropped" if plan.options["strip_metadata"] else "images-dropped",
             f"the file's auxiliary images are left out of the {format.label} output",
         )
     # Of several pages, most readers show the first.
@@ -81,8 +84,10 @@ def frames(plan: Plan, picture: Picture) -> Picture:
         if picture.plays is None or _is_one_animation(source):
             alone = replace(picture.rasters[number], duration=None, role=Role.PAGE)
             return replace(picture, rasters=(alone,), plays=None, poster=None)
-    if picture.poster and not capacity.poster:
-        plan.warn("images-dropped", "the still image that stands in for the animation is left out")
+    strip = plan.options["strip_metadata"]
+    if picture.poster and (strip or not capacity.poster):
+        code = "metadata-dropped" if strip else "images-dropped"
+        plan.warn(code, "the still image that stands in for the animation is left out")
         picture = replace(picture, poster=None)
     if picture.plays is not None and not capacity.animation:
         if len(picture.rasters) > 1:

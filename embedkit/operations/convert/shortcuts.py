@@ -58,11 +58,12 @@ def _edited(plan: Plan) -> OutputFile | None:
         asked_more = plan.options["no_tag"] or plan.options["strip_metadata"]
         if all(route.declared for route in routes) and not (asked_more or hdr.is_outdated(plan)):
             return OutputFile("copied", reader, {}, routes[0])
-        with suppress(RefusedError):  # such as samples whose stored form takes no profile
-            return finished(plan, "tagged", reader, images)
+        with suppress(RefusedError):  # The stored form takes no profile, or may hide something.
+            return finished(plan, "tagged", reader, images, encoded=False)
     if routes[0].is_rgb_to_rgb and plan.format.recolours_palettes:
         recolour = partial(recolour_table, routes[0].transform)
         splices = plan.format.adapter.recolour_palettes(reader, recolour)
         if splices is not None:
-            return finished(plan, "converted", reader.spliced(splices), images)
+            with suppress(RefusedError):
+                return finished(plan, "converted", reader.spliced(splices), images, encoded=False)
     return None

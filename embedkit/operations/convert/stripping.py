@@ -1,45 +1,91 @@
-"""What --strip-metadata leaves of a file's metadata."""
+"""--strip-metadata: the output holds only what is allowed, and everything else goes unread.
+
+A file whose pixels are not encoded anew is first rebuilt by its adapter. Then every output gets
+the metadata that `wanted` makes from the values that --keep spares, and the target's own profile.
+"""
 
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 
-from embedkit.containers.heif import leftovers as heif_leftovers
-from embedkit.containers.jpeg import leftovers as jpeg_leftovers
+from embedkit import pixels
 from embedkit.containers.metadata import rights
 from embedkit.containers.metadata.xmp import contents, iptc, tree
-from embedkit.containers.png import metadata as png_metadata
-from embedkit.containers.tiff import leftovers as tiff_leftovers
+from embedkit.errors import DamagedFileError, RefusedError, UnsupportedError
 from embedkit.files.reader import Reader
+from embedkit.findings import unheard
 from embedkit.operations.convert import hdr
 from embedkit.operations.convert.options import spared
 from embedkit.operations.convert.plan import OutputImage, Plan
-from embedkit.records import ImageRecord, Metadata, Role
+from embedkit.pixels.codec import Decoding
+from embedkit.records import Block, BlockKind, ImageRecord, Metadata, Role, Survey
 
-# In the other formats, whatever is not the picture counts as metadata, and goes with it.
-_LEFTOVERS = {"heif": heif_leftovers, "jpeg": jpeg_leftovers, "tiff": tiff_leftovers}
-_PNG_RIGHTS = {b"author": rights.BYLINE, b"copyright": rights.NOTICE}
-_JP2_RIGHTS, _JXL_GAIN_MAP = "jp2i box", "gain map"  # the labels of their blocks
+Images = Mapping[int, OutputImage]
 
 
-def wanted(
-    plan: Plan, records: Sequence[ImageRecord], images: Mapping[int, OutputImage], changed: bool
-) -> dict[int, Metadata]:
+def pages(survey: Survey) -> list[int]:
+    """The images that are allowed, but for a gain map."""
+    records = enumerate(survey.images)
+    return [n for n, record in records if record.role is Role.PAGE or n == survey.primary]
+
+
+def warn_of_images(plan: Plan) -> None:
+    """A thumbnail goes without a word, as Exif's does. A depth map or a pyramid may be missed."""
+    roles = [record.role for record in plan.source.images]
+    if Role.AUXILIARY in roles:
+        plan.warn("metadata-dropped", "the file's auxiliary images are left out with the metadata")
+    if plan.format.capacity.pages and roles.count(Role.PREVIEW) > roles.count(Role.PAGE):
+        plan.warn("layout-dropped", "previews and pyramid levels are left out with the metadata")
+
+
+def rebuilt(plan: Plan, content: Reader, images: Images, recoded: bool) -> tuple[Reader, Images]:
+    """`content` made anew of its pages, and their new numbers. Refused if it may hold more."""
+    adapter = plan.format.adapter
+    refusal = RefusedError("the file cannot be shown to hold nothing but its picture")
+    if not hasattr(adapter, "rebuild"):
+        return content, images
+    try:
+        if (splices := adapter.rebuild(content)) is None:
+            raise refusal
+        old, new = pages(adapter.survey(content)), content.spliced(splices)
+        survey = adapter.survey(new)
+        if len(pages(survey)) != len(old) or (not recoded and _has_surplus(plan, new, survey)):
+            raise refusal
+    except (DamagedFileError, UnsupportedError) as error:
+        raise refusal from error
+    warn_of_images(plan)
+    return new, {n: images[was] for n, was in zip(pages(survey), old, strict=True) if was in images}
+
+
+def _has_surplus(plan: Plan, content: Reader, survey: Survey) -> bool:
+    """Whether bytes follow the coded pixels, in a format where only the decoder knows their end."""
+    if not plan.format.hides_surplus:
+        return False
+    plan.source.area(pages(plan.source.survey))  # for its limits
+    surplus = import_module(f"{pixels.__name__}.{plan.format.package}.surplus")
+    requests = (Decoding(content, {n: survey.images[n]}, unheard) for n in pages(survey))
+    return any(map(surplus.has_surplus, requests))
+
+
+def wanted(plan: Plan, records: Sequence[ImageRecord], images: Images) -> dict[int, Metadata]:
     """The metadata of each of the output's `records`, of which the `images` hold colours."""
-    # A depth map or a matte that is copied whole has any Exif of its own.
-    copied = range(len(records)) if plan.format.capacity.own_pages or not changed else ()
-    others = {
-        n: _of_gain_map(plan, n) if records[n].role is Role.GAIN_MAP else Metadata() for n in copied
-    }
-    return others | {n: _stripped(plan, image.origin) for n, image in images.items()}
+    maps = (
+        [n for n, record in enumerate(each) if record.role is Role.GAIN_MAP]
+        for each in (records, plan.source.images)
+    )
+    of_maps = {n: _of_gain_map(plan, origin) for n, origin in zip(*maps, strict=False)}
+    return of_maps | {n: _stripped(plan, image.origin) for n, image in images.items()}
 
 
 def _stripped(plan: Plan, index: int) -> Metadata:
     """What an image needs in order to be shown, and what --keep spares."""
     old, format = plan.source.metadata(index), plan.format.name
     if old.video:
-        plan.warn("metadata-dropped", "the motion photo's video is left out with the metadata")
+        plan.warn("video-dropped", "the motion photo's video is left out with the metadata")
     new = _rights(plan, old) if "copyright" in spared(plan.options["keep"]) else Metadata()
     essential = [block for block in old.blocks if block.essential and old.format == format]
-    if gain_maps := [block for block in old.blocks if block.label == _JXL_GAIN_MAP]:
+    if gain_maps := [
+        b for b in old.blocks if b.kind is BlockKind.GAIN_MAP or b.label == "gain map"
+    ]:
         if hdr.is_wanted(plan) and old.format == format:
             essential += gain_maps
         else:
@@ -52,25 +98,21 @@ def _of_gain_map(plan: Plan, index: int) -> Metadata:
     return Metadata(xmp=contents.only_gain_map(plan.source.metadata(index).xmp or b""))
 
 
-def without_leftovers(plan: Plan, content: Reader) -> Reader:
-    """A file whose pixels were not encoded anew may hold private bytes that are no metadata."""
-    module = _LEFTOVERS.get(plan.format.package)
-    return content.spliced(module.wiped(content)) if module else content
-
-
 def _rights(plan: Plan, old: Metadata) -> Metadata:
     if old.xmp and tree.parse(old.xmp) is None:
         plan.warn("metadata-damaged", "the XMP is not well formed, so its rights cannot be kept")
     packet, datasets = rights.of_xmp(old.xmp or b""), rights.of_iptc(old.iptc or b"")
     if datasets and not plan.format.capacity.iptc:
         packet, datasets = iptc.with_iptc(packet, datasets), None
-    blocks = [block for block in old.blocks if block.label == _JP2_RIGHTS]
-    texts = list(png_metadata.texts(old.blocks, _PNG_RIGHTS))
-    if old.format == plan.format.name:
-        blocks += (block for block, _, _ in texts)
-    else:
-        if blocks:
-            plan.warn("metadata-dropped", f"{plan.format.label} cannot hold JP2's rights box")
-        twins = b"".join(iptc.pack(2, _PNG_RIGHTS[keyword], text) for _, keyword, text in texts)
-        packet, blocks = iptc.with_iptc(packet, twins), []
+    blocks: list[Block] = []
+    for block in old.blocks:
+        if block.kind is not BlockKind.RIGHTS and block.label != "jp2i box":
+            continue
+        values = rights.of_iptc(block.iptc) or b""
+        if old.format == plan.format.name:
+            blocks.append(block._replace(data=b"", iptc=values) if block.iptc else block)
+        elif block.iptc:
+            packet = iptc.with_iptc(packet, values)
+        else:
+            plan.warn("metadata-dropped", f"{plan.format.label} cannot hold the {block.label}")
     return Metadata(rights.of_exif(old.exif or b""), packet, datasets, blocks=tuple(blocks))
