@@ -82,7 +82,7 @@ def updated(
     plain = packet.replace(b"\0", b"")  # also finds the words in UTF-16
     if not any(word.encode() in plain for word in (*words, *(name or "" for _, name in changes))):
         return packet
-    document = tree.parse(packet)
+    document = tree.parse(outlined := tree.outlined(packet))
     if document is None:
         warn("metadata-damaged", "the XMP is not well formed, so it still describes the original")
         return packet
@@ -108,7 +108,9 @@ def updated(
         if tree.name(node) in changes:
             tree.put(node, changes[tree.name(node)])
     after = tree.serialise(document)
-    return packet if after == before else after
+    if after != before:
+        return after
+    return outlined if outlined == packet else packet
 
 
 def _scaled(dots: list[str | None], geometry: Geometry) -> list[str | None]:

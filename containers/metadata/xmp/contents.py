@@ -24,6 +24,7 @@ _CONTAINER = "http://ns.google.com/photos/1.0/container/"
 _ITEM = _CONTAINER + "item/"
 _DEPTH_DEVICE = "http://ns.google.com/photos/dd/1.0/device/"
 _GAIN_MAPS = (ADOBE_GAIN_MAP, APPLE_GAIN_MAP)
+_MOST_DECLARATIONS = 8  # each costs a search of the packet
 _MOTION = ("MotionPhoto", "MicroVideo")
 
 
@@ -70,11 +71,15 @@ def remove_gain_map(document: "Document") -> None:
             tree.put(node, None)
     _remove_items(document, lambda semantic: semantic == "GainMap")
     # Readers, and we ourselves, take the mere namespace for a claim.
-    for element in document.getElementsByTagName("*"):
-        for name, value in element.attributes.items():
-            declares = name.startswith("xmlns:") and value in _GAIN_MAPS
-            if declares and name[6:] + ":" not in element.toxml():
-                element.removeAttribute(name)
+    declarations = [
+        (element, name)
+        for element in document.getElementsByTagName("*")
+        for name, value in element.attributes.items()
+        if name.startswith("xmlns:") and value in _GAIN_MAPS
+    ]
+    for element, name in declarations[:_MOST_DECLARATIONS]:
+        if f"{name[6:]}:".encode() not in tree.serialise(element):
+            element.removeAttribute(name)
 
 
 def remove_video(document: "Document") -> None:

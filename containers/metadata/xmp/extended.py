@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from embedkit.containers.metadata.xmp import tree
+from embedkit.containers.metadata.xmp import outline, tree
 from embedkit.containers.metadata.xmp.tree import Node
 from embedkit.findings import Warn
 
@@ -14,10 +14,12 @@ _NOTE = "http://ns.adobe.com/xmp/note/"
 
 
 def united(packets: Sequence[bytes]) -> bytes | None:
-    """One packet with the first value of each property; None unless all are well formed.
+    """One packet with the first value of each property; None if they cannot be joined.
 
     The standard allows one, but libultrahdr writes its own and leaves the picture's behind it.
     """
+    if sum(map(outline.count_nodes, packets)) > outline.most_nodes():
+        return None
     documents = [each for each in map(tree.parse, packets) if each]
     if len(documents) < len(packets):
         return None
@@ -38,6 +40,7 @@ def merged(standard: bytes, extension: bytes, warn: Warn) -> bytes:
 
 def split(packet: bytes, room: int, digest: Callable[[bytes], str]) -> tuple[bytes, bytes] | None:
     """A standard packet that fits `room`, and an extension with the largest properties."""
+    packet = tree.outlined(packet)
     document, extra = tree.parse(packet), tree.parse(packet)
     if document is None or extra is None:
         return None
@@ -51,7 +54,7 @@ def split(packet: bytes, room: int, digest: Callable[[bytes], str]) -> tuple[byt
         else:
             tree.put(twin, None)
     assert extra.documentElement is not None
-    extension = tree.markup(extra.documentElement).encode()  # an extension has no packet wrapper
+    extension = tree.serialise(extra.documentElement)  # an extension has no packet wrapper
     _name_extension(document, digest(extension))
     standard = tree.serialise(document)
     return (standard, extension) if len(standard) <= room else None
@@ -77,5 +80,4 @@ def _name_extension(document: "Document", digest: str | None) -> None:
 
 
 def _size(node: Node) -> int:
-    is_attribute = node.nodeType == node.ATTRIBUTE_NODE
-    return len((node.nodeName + tree.text(node) if is_attribute else node.toxml()).encode())
+    return len(tree.serialise(node))

@@ -37,13 +37,15 @@ _KNOWN_DATE = r"(?a)(?!0000)(\d{4})[-:/.]?(?:00|$|(0[1-9]|1[012])[-:/.]?(0[1-9]|
 
 def with_iptc(packet: bytes | None, iptc: bytes) -> bytes | None:
     """`packet` with those fields of `iptc` that it lacks."""
+    if not (texts := _texts(iptc)):
+        return packet
     document = tree.parse(packet or tree.PACKET.format("").encode())
     if document is None:
         return packet
     present = set(map(tree.name, tree.properties(document)))
     added = "".join(
         _property(*_TWINS[number], values)
-        for number, values in _texts(iptc).items()
+        for number, values in texts.items()
         if _TWINS[number][:2] not in present
     )
     if not added:

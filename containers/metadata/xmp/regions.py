@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from embedkit.containers.metadata.geometry import Geometry
 from embedkit.containers.metadata.xmp import tree
+from embedkit.containers.metadata.xmp.outline import too_many_nodes
 from embedkit.containers.metadata.xmp.tree import Node
 
 if TYPE_CHECKING:
@@ -44,6 +45,8 @@ Fields = Mapping[str, Node]
 def move(document: "Document", geometry: Geometry) -> None:
     for description in tree.elements(tree.root(document)):
         for element in tree.elements(description):
+            if tree.is_folded(element) and any(word in element.tagName for word in WORDS):
+                raise too_many_nodes()
             if element.namespaceURI in _CENTRED:
                 _move_centred(element, *_CENTRED[element.namespaceURI], geometry)
     for fields in tree.structures(document, _MICROSOFT):

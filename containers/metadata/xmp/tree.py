@@ -1,9 +1,14 @@
 """An XMP packet as a tree (ISO 16684-1), where RDF writes a value as an attribute or an element."""
 
+import os
 import re
 from collections.abc import Iterable, Iterator
 from html import escape
+from itertools import filterfalse, islice, pairwise
 from typing import TYPE_CHECKING, TypeAlias
+
+from embedkit import limits
+from embedkit.containers.metadata.xmp.outline import MAX_DEPTH, Packet, most_nodes, too_many_nodes
 
 if TYPE_CHECKING:
     from xml.dom import minidom
@@ -23,49 +28,130 @@ PACKET = (
 )
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
-_MAX_DEPTH = 100
-_LITERAL_OR_VALUE = r'(?s)(<!\[CDATA\[.*?]]>|<!--.*?-->|<\?.*?\?>)|="[^"<]*"'
+_FOLD = "embedkit-fold"
+"""The attribute of a property's element that holds its folded content."""
+_ATTRIBUTE_BYTES = 256
+_NODE = rb"""<[^/]|=\s*+["']"""
+_DECLARATION = rb"""<\?xml\s(?:[^>]{0,99}?encoding\s*=\s*["']([\w.-]+))?[^>]*+>"""
+_LONG_NAMESPACE = rb"""\sxmlns[^\s=]*+\s*+=\s*+(?:"[^"]{1024}|'[^']{1024})"""
+
+
+def outlined(packet: bytes) -> Packet:
+    """`packet` in UTF-8 and without padding, for a caller that parses it more than once."""
+    if isinstance(packet, Packet):
+        return packet
+    encoding = None
+    if 0 <= (null := packet.find(0, 0, 4)):
+        has_mark = packet.startswith((b"\xff\xfe", b"\xfe\xff"))
+        encoding = "utf-16" if has_mark else "utf-16-le" if null else "utf-16-be"
+    elif declared := re.match(_DECLARATION, packet):
+        encoding = declared[1] and declared[1].decode()
+    try:
+        packet = packet.decode(encoding).encode() if encoding else packet
+    except (ValueError, LookupError):
+        return Packet()
+    packet = packet.removeprefix(b"\xef\xbb\xbf").rstrip(b"\0 \t\r\n")
+    declared = re.match(_DECLARATION, packet)
+    return Packet(packet[declared.end() :] if declared else packet)
 
 
 def parse(packet: bytes) -> "Document | None":
-    from xml.dom.minidom import parseString
+    """None if it is not well formed. The content of its bulkiest properties stays folded."""
+    from xml.dom.expatbuilder import ExpatBuilderNS
     from xml.parsers.expat import ExpatError
 
-    if b"<!DOCTYPE" in packet.replace(b"\0", b""):
-        return None  # XMP has none, and its entities could expand without end
+    packet = outlined(packet)
+    # XMP has no document type, whose entities could expand without end.
+    if b"<!DOCTYPE" in packet or (folds := packet.folds) is None:
+        return None
+    edges = [0, *(edge for fold in folds for edge in fold), len(packet)]
+    pieces = [packet[start:end] for start, end in pairwise(edges)]
+    mark = os.urandom(16).hex()
+    rest = mark.encode().join(pieces[::2])
+    if any(islice(re.finditer(_NODE, rest), 2 * most_nodes(), None)):
+        raise too_many_nodes()
+    if re.search(_LONG_NAMESPACE, rest):
+        return None  # each name in a namespace would hold a copy of it
+    builder = ExpatBuilderNS()
+    builder.getParser().buffer_size = len(rest) + 1  # minidom joins pieces of text one by one
     try:
-        wide = b"\0" in packet[:4]
-        document = parseString(packet if wide else packet.rstrip(b"\0 \t\r\n"))
+        document = builder.parseString(rest)
     except (ExpatError, ValueError, LookupError):
         return None
     level = list(document.childNodes)
-    for _ in range(_MAX_DEPTH):  # minidom recurses when it searches and writes
-        if not (level := [child for node in level for child in node.childNodes]):  # type: ignore[misc]
-            return document if document.getElementsByTagNameNS(RDF, "RDF") else None
-    return None
+    for _ in range(MAX_DEPTH):  # minidom recurses when it searches
+        level = [child for node in level for child in node.childNodes]  # type: ignore[misc]
+    if level or not document.getElementsByTagNameNS(RDF, "RDF"):
+        return None
+    bulk = iter(pieces[1::2])
+    for element in document.getElementsByTagName("*") if folds else ():
+        if text(element) == mark:
+            element.childNodes.clear()
+            element.setUserData(_FOLD, next(bulk), None)
+    return document
 
 
-def serialise(document: "Document") -> bytes:
-    return "\n".join(map(markup, document.childNodes)).encode()
+def serialise(node: "minidom.Node") -> bytes:
+    """A document, or the markup of one of its nodes."""
+    pieces, folds, size = [], [], 0
+    for piece in _pieces(node):
+        pieces.append(piece.encode() if isinstance(piece, str) else piece)
+        if isinstance(piece, bytes):
+            folds.append((size, size + len(piece)))
+        size += len(pieces[-1])
+    packet = Packet(b"".join(pieces))
+    if folds:
+        packet.folds = folds
+    return packet
 
 
-def markup(node: "minidom.Node") -> str:
-    """Before Python 3.13, minidom leaves bare the white space that XML 1.0 2.11 and 3.3.3 alter."""
+def _pieces(node: "minidom.Node") -> Iterator[str | bytes]:
+    """Folded content comes as bytes. minidom would not escape what XML 1.0 2.11 and 3.3.3 alter."""
+    from xml.dom.minidom import Attr, Document, Element, Text
 
-    def kept(found: re.Match[str]) -> str:
-        return found[1] or found[0].replace("\n", "&#xA;").replace("\t", "&#x9;")
+    if isinstance(node, Document):
+        for number, child in enumerate(node.childNodes):
+            yield "\n" if number else ""
+            yield from _pieces(child)
+    elif isinstance(node, Element):
+        yield f"<{node.tagName}"
+        for attribute in _attributes(node):
+            yield from _pieces(attribute)
+        if (fold := node.getUserData(_FOLD)) or node.childNodes:
+            yield ">"
+            yield from [fold] if fold else (p for each in node.childNodes for p in _pieces(each))
+            yield f"</{node.tagName}>"
+        else:
+            yield "/>"
+    elif isinstance(node, Attr):
+        value = _escape_text(node.value).replace('"', "&quot;")
+        yield f' {node.name}="' + value.replace("\n", "&#xA;").replace("\t", "&#x9;") + '"'
+    else:
+        yield _escape_text(node.data) if isinstance(node, Text) else node.toxml()
 
-    return re.sub(_LITERAL_OR_VALUE, kept, node.toxml()).replace("\r", "&#xD;")
+
+def _escape_text(value: str) -> str:
+    return escape(value, quote=False).replace("\r", "&#xD;")
 
 
 def root(document: "Document") -> "Element":
     return document.getElementsByTagNameNS(RDF, "RDF")[0]
 
 
+def is_folded(node: Node) -> bool:
+    return node.getUserData(_FOLD) is not None
+
+
 def elements(parent: "Element") -> list["Element"]:
     from xml.dom.minidom import Element
 
+    if is_folded(parent):
+        raise too_many_nodes()
     return [child for child in parent.childNodes if isinstance(child, Element)]
+
+
+def _attributes(element: "Element") -> list["Attr"]:
+    return list(element.attributes.values()) if element.hasAttributes() else []
 
 
 def name(node: Node) -> tuple[str | None, str | None]:
@@ -74,9 +160,8 @@ def name(node: Node) -> tuple[str | None, str | None]:
 
 def members(element: "Element") -> list[Node]:
     """The properties of a description, or the fields of a structure."""
-    attributes = element.attributes.values() if element.hasAttributes() else ()
     return [
-        *(each for each in attributes if each.namespaceURI not in (RDF, XMLNS, None)),
+        *(each for each in _attributes(element) if each.namespaceURI not in (RDF, XMLNS, None)),
         *elements(element),
     ]
 
@@ -87,8 +172,8 @@ def properties(document: "Document") -> list[Node]:
 
 
 def structures(parent: "Document | Element", namespace: str) -> Iterator[dict[str, Node]]:
-    """At any depth, each set of fields in a namespace, by name."""
-    for element in parent.getElementsByTagName("*"):
+    """At any depth, each set of fields in a namespace, by name. Folded content is left out."""
+    for element in filterfalse(is_folded, parent.getElementsByTagName("*")):
         own = (node for node in members(element) if node.namespaceURI == namespace)
         if fields := {node.localName or "": node for node in own}:
             yield fields
@@ -124,19 +209,22 @@ def put(node: Node, value: str | None) -> None:
     elif value is None:
         if node.parentNode is not None:
             node.parentNode.removeChild(node)
-    elif node.ownerDocument is not None and value != text(node):
+    elif node.ownerDocument is not None and (value != text(node) or is_folded(node)):
+        node.setUserData(_FOLD, None, None)
         node.childNodes.clear()
         node.appendChild(node.ownerDocument.createTextNode(value))
 
 
 def adopt(document: "Document", descriptions: Iterable["Element"]) -> None:
-    """Add descriptions of other packets, with the namespaces that their ancestors declare."""
+    """Move in descriptions of other packets, with the namespaces that their ancestors declare."""
     from xml.dom.minidom import Element
 
     parent = root(document)
     # Every description of a packet must be about the same thing.
     subject = next((each.getAttributeNS(RDF, "about") for each in elements(parent)), "")
+    added = 0
     for description in descriptions:
+        added += len(subject)
         if about := description.getAttributeNodeNS(RDF, "about"):
             about.value = subject
         ancestor = description.parentNode
@@ -144,8 +232,10 @@ def adopt(document: "Document", descriptions: Iterable["Element"]) -> None:
             for key, value in ancestor.attributes.items():
                 if key.startswith("xmlns") and not description.hasAttribute(key):
                     description.setAttributeNS(XMLNS, key, value)
+                added += len(key) + len(value) + _ATTRIBUTE_BYTES
             ancestor = ancestor.parentNode
-        parent.appendChild(document.importNode(description, True))
+        limits.check("max_metadata_bytes", added)
+        parent.appendChild(description)
 
 
 def describe(document: "Document", prefixes: dict[str, str], attributes: str, body: str) -> None:
@@ -163,6 +253,8 @@ def packet_of(nodes: Iterable[Node]) -> bytes | None:
 
     descriptions = ""
     for node in nodes:
+        if is_folded(node):
+            raise too_many_nodes()
         inner = [] if isinstance(node, Attr) else [node, *node.getElementsByTagName("*")]
         used = (node, *inner, *(each for element in inner for each in element.attributes.values()))
         names = {
@@ -171,6 +263,7 @@ def packet_of(nodes: Iterable[Node]) -> bytes | None:
             if each.namespaceURI not in (None, XMLNS) and each.prefix not in ("xml", "rdf")
         }
         start = "".join(f' {name}="{escape(uri or "")}"' for name, uri in names.items())
-        xml = markup(node) if inner else f"<{node.nodeName}>{escape(text(node))}</{node.nodeName}>"
+        xml = f"<{node.nodeName}>{escape(text(node))}</{node.nodeName}>"
+        xml = serialise(node).decode() if inner else xml
         descriptions += f'<rdf:Description rdf:about=""{start}>{xml}</rdf:Description>'
     return PACKET.format(descriptions).encode() if descriptions else None
