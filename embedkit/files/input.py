@@ -82,17 +82,10 @@ def _open(source: Source, name: str, stack: ExitStack) -> Input:
 
 
 def _open_url(url: Url, stack: ExitStack) -> Input:
-    import tempfile
+    from embedkit.files import download
 
-    from embedkit.files import scratch, store
-
-    status = store.status(url, fresh=True)
-    if status is None or stat.S_ISDIR(status.st_mode):
-        raise OSError("it is a folder" if status else "there is no such object or bucket")
-    spool: BinaryIO = io.BytesIO()
-    if status.st_size > _SPOOL_IN_MEMORY:
-        spool = stack.enter_context(scratch.discarding(tempfile.TemporaryFile()))  # noqa: SIM115
-    return Input(url, store.RangeReader(url, status.st_size, spool), url, status)
+    reader, status = stack.enter_context(download.open_object(url))
+    return Input(url, reader, url, status)
 
 
 def _is_seekable(file: BinaryIO) -> bool:

@@ -1,47 +1,54 @@
-"""Requests to a store, through fsspec: status, listing, ranges and whole uploads.
+"""Requests to a store, through fsspec: status, listing and whole uploads."""
 
-Each driver retries what is worth retrying, so a request that fails here has failed for good.
-"""
-
+import mimetypes
 import os
+import re
 import shutil
 import stat
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
-from functools import lru_cache
+from functools import lru_cache, partial
 from hashlib import blake2b
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, TypeVar
 
-from embedkit.errors import EmbedkitError, FileAccessError, UnsupportedError
-from embedkit.files import atomic
-from embedkit.files.reader import Reader
-from embedkit.files.url import Url
+from embedkit.errors import EmbedkitError, FileAccessError, RefusedError, UnsupportedError
+from embedkit.files import atomic, s3, web
+from embedkit.files.url import VERSION, Url
 from embedkit.wording import verbatim
 
-_WEB = ("http", "https")
-# These have no folders, and show an object only once all of it has arrived.
-_OBJECT_STORES = ("s3", "s3a", "gs", "gcs", "az", "abfs", "abfss", "oci", "oss")
-_DATES = ("LastModified", "last_modified", "mtime", "updated", "created")
-_VERSIONS = ("ETag", "etag", "generation")
+_T = TypeVar("_T")
 
-_PAGE, _HEAD, _LARGEST_RANGE = 8 << 10, 64 << 10, 16 << 20
-_SMALL_REQUESTS = 160
-_PART, _MOST_PARTS = 8 << 20, 10_000
+# These have no folders, and show an object only once all of it has arrived.
+_OBJECT_STORES = ("gs", "gcs", "az", "abfs", "abfss", "oci", "oss")
+_DATES = ("LastModified", "last_modified", "mtime", "updated", "created")
+_VERSIONS = ("ETag", "etag", "generation", "Last-Modified")
+# Drivers cut these from a key, and then answer for the newest version.
+_VERSION_IN_KEY = r"(?i)\?(?:version_?id|generation)="
+# Python's own table lacks these, or has them only in some releases.
+_CONTENT_TYPES = {
+    ".icc": "application/vnd.iccprofile",
+    ".icm": "application/vnd.iccprofile",
+    ".cube": "text/plain",
+    ".jsonl": "application/jsonl",
+    ".webp": "image/webp",
+}
 
 
 @lru_cache(64)
-def _connect(address: str, process: int) -> tuple[Any, str]:
+def _connect(address: str, versioned: bool, process: int) -> tuple[Any, str]:
     """A connection does not survive a fork, so each `process` has its own."""
     try:
         from fsspec.core import url_to_fs
     except ImportError:
         raise UnsupportedError("a URL needs the remote extra (pip install fsspec s3fs)") from None
+    settings = dict.fromkeys(re.findall(r"(?:^|::)(https?)://", address), web.SETTINGS)
+    if versioned:
+        settings[Url.parse(address).protocol] = {"version_aware": True}
     try:
         # A cached listing would hide what the workers write, and grow with the batch.
-        system, top = url_to_fs(address, use_listings_cache=False)
+        system, top = url_to_fs(address, use_listings_cache=False, **settings)
     except (ImportError, ValueError) as error:  # fsspec names the driver that is missing
         raise UnsupportedError(
             Url.parse(address).scrubbed(f"no driver opens it: {error}")
@@ -49,17 +56,26 @@ def _connect(address: str, process: int) -> tuple[Any, str]:
     return system, top
 
 
-@contextmanager
-def _request(url: Url, failure: str) -> Iterator[tuple[Any, str]]:
-    """The file system and the path in it. Drivers raise all kinds of error, besides OSError."""
+def request(url: Url, failure: str, action: Callable[[Any, str], _T]) -> _T:
+    """Call `action` with the file system and the path in it. `failure` opens the error's message.
+
+    Drivers raise all kinds of error, besides OSError. Only the HTTP driver retries nothing itself.
+    """
+    if (url.is_s3 or url.protocol in _OBJECT_STORES) and re.search(_VERSION_IN_KEY, url.key):
+        raise UnsupportedError(f"{failure}: only an S3 URL can name a version, as {VERSION}ID")
+
+    def attempt() -> _T:
+        chain = web.quote_address(url.chain) if url.chain.startswith("::http") else url.chain
+        system, top = _connect(url.root + chain, url.is_s3 and bool(url.query), os.getpid())
+        path = (url.key if top.strip("/") else url.key.lstrip("/")) + url.query
+        return action(system, top + (web.quote_address(path) if url.is_web else path))
+
     try:
-        system, top = _connect(url.root + url.chain, os.getpid())
-        key = url.key if top.strip("/") else url.key.lstrip("/")
-        yield system, top + key + url.query
+        return web.retry(attempt) if url.is_web or "::http" in url.chain else attempt()
     except (EmbedkitError, MemoryError):
         raise
     except Exception as error:
-        cause = "there is no such object or bucket" if _is_missing(error) else _words(error)
+        cause = "there is no such object or bucket" if _is_missing(error) else describe_error(error)
         # Not chained, since a traceback would show the credentials.
         raise FileAccessError(f"{failure}: {verbatim(url.scrubbed(cause))}") from None
 
@@ -72,16 +88,17 @@ def _is_missing(error: BaseException) -> bool:
     )
 
 
-def _words(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     error = error.__cause__ or error if isinstance(error, FileNotFoundError) else error
     return (getattr(error, "strerror", None) or str(error) or type(error).__name__).split("\n")[0]
 
 
 def status(url: Url, fresh: bool = False) -> os.stat_result | None:
     """None if nothing is there. A failed request raises, so that no guard takes it for that."""
-    if fresh or url.known is False:
+    # Each range from a web server proves its own version, so to ask again would tell nothing.
+    if url.known is False or (fresh and (url.is_chained or not url.is_web)):
         try:
-            url.known = _ask(url)
+            url.known = request(url, "cannot be reached", partial(_ask_status, url))
         except EmbedkitError as error:
             url.known = error
     if isinstance(url.known, EmbedkitError):
@@ -89,17 +106,17 @@ def status(url: Url, fresh: bool = False) -> os.stat_result | None:
     return url.known if isinstance(url.known, os.stat_result) else None
 
 
-def _ask(url: Url) -> os.stat_result | None:
-    with _request(url, "cannot be reached") as (system, path):
-        try:
-            return _as_status(url, system.info(path))
-        except FileNotFoundError as error:
-            if _is_missing(error):
-                return None
-            raise
+def _ask_status(url: Url, system: Any, path: str) -> os.stat_result | None:
+    try:
+        is_direct = url.is_web and not url.is_chained
+        return as_status(url, web.ask_info(system, path) if is_direct else system.info(path))
+    except FileNotFoundError as error:
+        if _is_missing(error):
+            return None
+        raise
 
 
-def _as_status(url: Url, info: dict[str, Any]) -> os.stat_result:
+def as_status(url: Url, info: dict[str, Any]) -> os.stat_result:
     """In the form of a local file's, so that the same guards serve both.
 
     The inode stands for the place, and the change time for the version of the content.
@@ -124,97 +141,78 @@ def _number(text: str) -> int:
 
 def children(folder: Url) -> list[tuple[str, os.stat_result | None]]:
     """The name of each thing in `folder`, in order, and its status if the listing has it."""
-    with _request(folder, "cannot be listed") as (system, path):
-        inside = path.strip("/") + "/" if path.strip("/") else ""
-        found = []
-        for info in system.ls(path, detail=True):
-            name, is_folder = info["name"].lstrip("/"), info["type"] == "directory"
-            # Consoles mark a folder with an empty object of the folder's own name.
-            if name.startswith(inside) and (name != inside or is_folder):
-                name = name.removeprefix(inside).removesuffix("/")
-                known = is_folder or info.get("size") is not None
-                found.append((name, _as_status(folder / name, info) if known else None))
-        return sorted(found, key=lambda child: child[0])
+    path, listing = request(
+        folder, "cannot be listed", lambda system, path: (path, system.ls(path, detail=True))
+    )
+    inside = path.strip("/") + "/" if path.strip("/") else ""
+    found = []
+    for info in listing:
+        name, is_folder = info["name"].lstrip("/"), info["type"] == "directory"
+        # Consoles mark a folder with an empty object of the folder's own name.
+        if name.startswith(inside) and (name != inside or is_folder):
+            name = name.removeprefix(inside).removesuffix("/")
+            known = is_folder or info.get("size") is not None
+            found.append((name, as_status(folder / name, info) if known else None))
+    return sorted(found, key=lambda child: child[0])
 
 
-class RangeReader(Reader):
-    """An object, fetched in ranges as it is read. They are kept in `spool`, so none comes twice.
+def upload(file: Path, url: Url, old: Any = False, mime: str | None = None) -> None:
+    """Make `url` a copy of `file`, if it still has the status `old`. Otherwise leave it as it is.
 
-    Ranges grow with what has been read: a walk over headers moves little, and a decoder soon gets
-    megabytes at a time, in whichever order it reads.
+    Without a `mime` type, the extension gives one.
     """
-
-    def __init__(self, url: Url, size: int, spool: BinaryIO) -> None:
-        self.size = size
-        self._url, self._spool = url, spool
-        self._held = bytearray(-(-size // _PAGE))
-        self._lock = threading.Lock()
-        self._requests = self._served = 0
-
-    def _fetch(self, offset: int, length: int) -> bytes:
-        end = -(-(offset + length) // _PAGE)
-        with self._lock:
-            try:
-                while (page := self._held.find(0, offset // _PAGE, end)) >= 0:
-                    self._download(*self._range(page, end))
-                self._served += length
-                self._spool.seek(offset)
-                return self._spool.read(length)
-            except EmbedkitError:
-                raise
-            except OSError as error:
-                raise FileAccessError(
-                    f"cannot be kept in scratch space: {_words(error)}"
-                ) from error
-
-    def _range(self, page: int, end: int) -> tuple[int, int]:
-        """The missing pages around `page` that are worth one request."""
-        # A walk over thousands of small chunks reads little, but cannot have a request for each.
-        impatience = _PAGE << min(max(0, self._requests - _SMALL_REQUESTS), 32)
-        wanted = max(self._served // 4, impatience) if self._requests else _HEAD
-        span = 1 << (min(wanted, _LARGEST_RANGE) // _PAGE).bit_length() - 1
-        first = page - page % span
-        last = min(max(first + span, end), first + _LARGEST_RANGE // _PAGE, len(self._held))
-        held = self._held.find(1, page, last)
-        return max(first, self._held.rfind(1, first, page) + 1), last if held < 0 else held
-
-    def _download(self, first: int, last: int) -> None:
-        start, end = first * _PAGE, min(last * _PAGE, self.size)
-        self._requests += 1
-        with _request(self._url, "cannot be read") as (system, path):
-            data = system.cat_file(path, start=start, end=end)
-        if len(data) == self.size:  # a plain web server ignores the range
-            start, first, last = 0, 0, len(self._held)
-        elif len(data) != end - start:
-            raise FileAccessError("the object changed while it was being read; try again")
-        self._spool.seek(start)
-        self._spool.write(data)
-        self._held[first:last] = b"\1" * (last - first)
-
-
-def upload(file: Path, url: Url) -> None:
-    """Make `url` a copy of `file`, or else leave it as it was."""
-    if url.protocol in _WEB or url.chain:
+    old = status(url) if old is False else old
+    if url.is_web or url.chain or url.query:
         raise UnsupportedError(f"{verbatim(url)} can only be read; name another output with -o")
-    with _request(url, f"cannot write {verbatim(url)}") as (system, path):
-        if url.protocol in _OBJECT_STORES:
-            # s3fs would hold ten parts of 50 MB in memory.
-            part = max(_PART, -(-file.stat().st_size // _MOST_PARTS))
-            system.put_file(
-                str(file), path, **({"chunksize": part} if "s3" in url.protocol else {})
-            )
-            return
-        folder, slash, _ = path.rpartition("/")
-        hidden = f"{folder}{slash}{atomic.hidden_name('')}"
-        if folder:
-            system.makedirs(folder, exist_ok=True)
-        try:
-            with file.open("rb") as content, system.open(hidden, "wb") as copy:
-                shutil.copyfileobj(content, copy)
-            _rename(system, hidden, path)
-        finally:
-            with suppress(Exception):
-                system.rm_file(hidden)
+    mime = mime or _guess_content_type(url.suffix.lower())
+    changed = RefusedError(
+        f"{verbatim(url)} was changed by another writer meanwhile, so it stays as it is; try again"
+    )
+
+    def send(system: Any, path: str) -> None:
+        if url.is_s3:
+            head = s3.ask_head(system, path) if old else None
+            etag = {"type": "file", "size": 0, "ETag": head and head["ETag"]}
+            is_same = old is None or as_status(url, etag).st_ctime_ns == old.st_ctime_ns
+            if not (is_same and s3.put_object(system, path, file, mime, head)):
+                raise changed
+        elif _version(_ask_status(url, system, path)) != _version(old):
+            raise changed
+        elif url.protocol in _OBJECT_STORES:
+            is_google = url.protocol in ("gs", "gcs")
+            system.put_file(str(file), path, **({"content_type": mime} if is_google else {}))
+        else:
+            _put_and_rename(system, path, file)
+
+    # A cache in front of the store would take the upload, and pass on none of its conditions.
+    uncached = Url(url.protocol + url.root[url.root.index("://") :], url.key)
+    try:
+        request(uncached, f"cannot write {verbatim(url)}", send)
+    finally:
+        url.known = False
+
+
+def _version(status: os.stat_result | None) -> tuple[int, int] | None:
+    """Without the dates, which a listing can give less exactly than a look at one object."""
+    return (status.st_size, status.st_ctime_ns) if status else None
+
+
+def _guess_content_type(suffix: str) -> str:
+    return _CONTENT_TYPES.get(suffix) or mimetypes.types_map.get(suffix, "application/octet-stream")
+
+
+def _put_and_rename(system: Any, path: str, file: Path) -> None:
+    folder, slash, _ = path.rpartition("/")
+    hidden = f"{folder}{slash}{atomic.hidden_name('')}"
+    if folder:
+        system.makedirs(folder, exist_ok=True)
+    try:
+        with file.open("rb") as content, system.open(hidden, "wb") as copy:
+            shutil.copyfileobj(content, copy)
+        _rename(system, hidden, path)
+    finally:
+        with suppress(Exception):
+            system.rm_file(hidden)
 
 
 def _rename(system: Any, old: str, new: str) -> None:

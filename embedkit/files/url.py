@@ -17,11 +17,17 @@ _CREDENTIALS = rf"(?<=://){_USER}"
 _QUERY = r"(?i)(https?://[^?\s]*)\?[^\s'\"]*"
 # fsspec chains stores, as in simplecache::s3://bucket/a.tif and zip://a.tif::s3://bucket/a.zip.
 _PARTS = rf"(?s)(.*?://(?:{_USER})?[^/?]*?)(/.*?|\?.*?)?(::[\w:+.-]+://.*)?"
+_S3 = ("s3", "s3a")
+VERSION = "?versionId="
 
 
 def redacted(text: str) -> str:
     """`text` without the user, the password and the signed query of any URL in it."""
     return re.sub(_QUERY, r"\1", re.sub(_CREDENTIALS, "***@", text))
+
+
+def _protocol(root: str) -> str:
+    return root.partition("://")[0].rpartition("::")[2].lower()
 
 
 class Url(str):
@@ -35,13 +41,15 @@ class Url(str):
     key: str
     """All that follows, from its slash on. Nothing in it has a special meaning."""
     query: str
+    """That of a web address, which may be a secret, or the version of an S3 object."""
     chain: str
     known: os.stat_result | EmbedkitError | bool | None = False
     """What the store last said of it, or False if it has not been asked."""
     parents = ()
 
     def __new__(cls, root: str, key: str = "", query: str = "", chain: str = "") -> Self:
-        self = super().__new__(cls, redacted(root) + key + redacted(chain))
+        shown = query if _protocol(root) in _S3 else ""
+        self = super().__new__(cls, redacted(root) + key + shown + redacted(chain))
         self.root, self.key, self.query, self.chain = root, key, query, chain
         return self
 
@@ -53,12 +61,28 @@ class Url(str):
         parts = re.fullmatch(_PARTS, text)
         assert parts is not None
         root, key, chain = parts.groups("")
-        key, mark, query = key.partition("?") if re.search(_QUERY, root + "?") else (key, "", "")
+        url = cls(root, key, "", chain)
+        if not (url.is_web or url.is_s3):
+            return url
+        key, mark, query = key.partition("?" if url.is_web else VERSION)
         return cls(root, key, mark + query, chain)
 
     @property
     def protocol(self) -> str:
-        return self.root.partition("://")[0].rpartition("::")[2].lower()
+        return _protocol(self.root)
+
+    @property
+    def is_web(self) -> bool:
+        return self.protocol in ("http", "https")
+
+    @property
+    def is_s3(self) -> bool:
+        return self.protocol in _S3
+
+    @property
+    def is_chained(self) -> bool:
+        """Whether it is reached through a cache or an archive."""
+        return bool(self.chain) or "::" in self.root.partition("://")[0]
 
     @property
     def identity(self) -> str:
@@ -84,7 +108,8 @@ class Url(str):
     def parent(self) -> "Url":
         if not self.key:  # memory://a.jpg has no bucket
             return Url(self.root.partition("://")[0] + "://", "", self.query, self.chain)
-        return Url(self.root, self.key.rstrip("/").rpartition("/")[0], self.query, self.chain)
+        query = "" if self.is_s3 else self.query  # a version is of one object only
+        return Url(self.root, self.key.rstrip("/").rpartition("/")[0], query, self.chain)
 
     def with_name(self, name: str) -> "Url":
         return self.parent / name

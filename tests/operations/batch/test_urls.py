@@ -7,7 +7,6 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from uuid import uuid4
 
 import numpy as np
 import pytest
@@ -17,32 +16,14 @@ from PIL import Image
 import embedkit
 from embedkit import Profile, batch
 from embedkit.cli import main
-from embedkit.files import store
+from embedkit.files import download, store
 from embedkit.files.paths import located
 from tests.processes import FIXTURES, WINDOWS, contents, on_windows, program, tree
-
-fsspec = pytest.importorskip("fsspec")
+from tests.stores import Bucket, statuses
 
 PHOTO = (FIXTURES / "photo.jpg").read_bytes()
 STRIPPED = embedkit.strip(PHOTO).data
 P3 = bytes(Profile.load("display-p3"))
-
-
-class Bucket:
-    def __init__(self, protocol):
-        self.name = uuid4().hex
-        self.url = f"{protocol}://{self.name}"
-        self.system = fsspec.filesystem(protocol, use_listings_cache=False)
-        self.system.mkdir(self.name)
-
-    def put(self, files):
-        for key, data in files.items():
-            self.system.pipe_file(f"{self.name}/{key}", data)
-
-    def contents(self, folder=""):
-        top = f"{self.name}/{folder}"
-        found = self.system.find(top)
-        return {path.partition(top)[2]: self.system.cat_file(path) for path in found}
 
 
 @pytest.fixture
@@ -53,10 +34,6 @@ def on_s3(s3):
 @pytest.fixture(params=["memory", "s3"])
 def bucket(request):
     return request.getfixturevalue("on_s3") if request.param == "s3" else Bucket("memory")
-
-
-def statuses(*arguments, **options):
-    return [each.reason or each.status for each in batch(*arguments, **{"jobs": 1, **options})]
 
 
 def test_trees_go_between_disk_and_store_whatever_their_names(bucket, tmp_path):
@@ -211,7 +188,7 @@ def test_many_small_reads_make_few_requests(monkeypatch, step):
         return fetch(system, path, start, end)
 
     monkeypatch.setattr(type(bucket.system), "cat_file", counted)
-    reader = store.RangeReader(located(f"{bucket.url}/a"), len(data), io.BytesIO())
+    reader = download.RangeReader(located(f"{bucket.url}/a"), len(data), io.BytesIO())
     for offset in range(0, len(data), abs(step))[:: step // abs(step)]:
         assert reader.read(offset, 8000) == data[offset : offset + 8000]
     assert len(sizes) < 60
