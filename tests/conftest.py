@@ -37,10 +37,20 @@ def s3():
 
         application, requests = moto.create_backend_app("s3"), []
 
+        def is_stale_completion(environ):
+            """S3 honours If-Match at the end of an upload in parts, and moto does not."""
+            if environ["REQUEST_METHOD"] != "POST" or "HTTP_IF_MATCH" not in environ:
+                return False
+            signed = {"Host": environ["HTTP_HOST"], "Authorization": environ["HTTP_AUTHORIZATION"]}
+            head = application.test_client().head(environ["PATH_INFO"], headers=signed)
+            return head.headers["ETag"] != environ["HTTP_IF_MATCH"]
+
         def serve(environ, start):
             if f"denied-{environ['REQUEST_METHOD']}" in environ["PATH_INFO"]:
                 environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
                 answer = Response("<Error><Code>AccessDenied</Code></Error>", 403)
+            elif is_stale_completion(environ):
+                answer = Response("<Error><Code>PreconditionFailed</Code></Error>", 412)
             else:
                 answer = Response.from_app(application, environ, buffered=True)
             requests.append((environ["REQUEST_METHOD"], len(answer.get_data())))

@@ -1,16 +1,19 @@
 """Reading an object from a store in ranges, all of one version."""
 
 import os
+import shutil
 import stat
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import weakref
+from collections import deque
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from embedkit.errors import EmbedkitError, FileAccessError
 from embedkit.files import scratch, store, web
-from embedkit.files.reader import Reader
+from embedkit.files.reader import FileReader, Reader
 from embedkit.files.url import Url
 
 _PAGE, _HEAD, _LARGEST_RANGE = 8 << 10, 64 << 10, 16 << 20
@@ -19,26 +22,50 @@ _SPOOL_IN_MEMORY = 32 << 20
 _CHANGED = "the object changed while it was being read; try again"
 
 
-@contextmanager
-def open_object(url: Url) -> Iterator[tuple[Reader, os.stat_result]]:
-    with scratch.discarding(SpooledTemporaryFile(_SPOOL_IN_MEMORY)) as spool:
-        end = 0
-        if url.is_web and not url.is_chained:
-            # The first range gives the status too, since a signed URL allows no HEAD.
-            info, end = store.request(
-                url, "cannot be read", lambda *place: web.fetch_range(*place, 0, _HEAD, spool, None)
-            )
-            url.known = store.as_status(url, info)
-        else:
-            info = {}
-        status = store.status(url, fresh=True)
-        if status is None or stat.S_ISDIR(status.st_mode):
-            raise OSError("it is a folder" if status else "there is no such object or bucket")
-        if status.st_size > _SPOOL_IN_MEMORY:
-            spool.rollover()
-        reader = RangeReader(url, status.st_size, spool, info)
-        reader.mark_held(0, end)
-        yield reader, status
+# A batch looks at a file to name its output, and a worker then opens the file again. A server
+# without ranges has sent everything at the first look, so the latest such downloads are kept.
+_KEPT_DOWNLOADS = 32
+_removals: deque[Callable[[], object]] = deque()
+
+
+def open_object(url: Url, stack: ExitStack) -> tuple[Reader, os.stat_result]:
+    """A reader that lasts as long as `stack`, and the status of the version that it reads."""
+    if url.download:
+        with suppress(OSError):  # the copy is gone, or on another machine of a cluster
+            copy = stack.enter_context(open(url.download[0], "rb"))  # noqa: SIM115
+            url.known = known = store.as_status(url, url.download[1])
+            return FileReader(copy), known
+    spool = stack.enter_context(scratch.discarding(SpooledTemporaryFile(_SPOOL_IN_MEMORY)))  # noqa: SIM115
+    info, end = None, 0
+    if url.is_web and not url.is_chained:
+        # The first range gives the status too, since a signed URL allows no HEAD.
+        info, end = store.request(
+            url, "cannot be read", lambda *place: web.fetch_range(*place, 0, _HEAD, spool, None)
+        )
+        url.known = store.as_status(url, info)
+        if end == info["size"] and not url.is_sent:
+            url.download = _keep_download(url, spool), info
+    status = store.status(url, fresh=True)
+    if status is None or stat.S_ISDIR(status.st_mode):
+        raise OSError("it is a folder" if status else "there is no such object or bucket")
+    if status.st_size > _SPOOL_IN_MEMORY:
+        spool.rollover()
+    reader = RangeReader(url, status.st_size, spool, info)
+    reader.mark_held(0, end)
+    return reader, status
+
+
+def _keep_download(url: Url, spool: IO[bytes]) -> str:
+    """The path of a copy, which goes with `url`, with the process, or when newer copies come."""
+    lifetime = ExitStack()
+    _removals.append(weakref.finalize(url, lifetime.close))
+    if len(_removals) > _KEPT_DOWNLOADS:
+        _removals.popleft()()
+    path = lifetime.enter_context(scratch.folder()) / "download"
+    with path.open("wb") as copy:
+        spool.seek(0)
+        shutil.copyfileobj(spool, copy)
+    return str(path)
 
 
 class RangeReader(Reader):

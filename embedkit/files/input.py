@@ -84,7 +84,7 @@ def _open(source: Source, name: str, stack: ExitStack) -> Input:
 def _open_url(url: Url, stack: ExitStack) -> Input:
     from embedkit.files import download
 
-    reader, status = stack.enter_context(download.open_object(url))
+    reader, status = download.open_object(url, stack)
     return Input(url, reader, url, status)
 
 

@@ -44,7 +44,7 @@ def put_object(system: Any, path: str, file: Path, mime: str, old: dict[str, Any
     condition = {"IfMatch": old["ETag"]} if old else {"IfNoneMatch": "*"}
     conditional = system
     if file.stat().st_size >= 2 * part:
-        # An upload in parts takes its condition at the end, which only a connection's settings reach.
+        # The condition goes with the last request, which only a connection's settings reach.
         options = {"s3_additional_kwargs": system.s3_additional_kwargs | condition}
         conditional = type(system)(**system.storage_options | options, skip_instance_cache=True)
     try:

@@ -45,6 +45,10 @@ class Url(str):
     chain: str
     known: os.stat_result | EmbedkitError | bool | None = False
     """What the store last said of it, or False if it has not been asked."""
+    download: tuple[str, dict[str, Any]] | None = None
+    """The path and the description of a whole copy that a web server has sent already."""
+    is_sent = False
+    """Whether it came from another process, as it does to a worker."""
     parents = ()
 
     def __new__(cls, root: str, key: str = "", query: str = "", chain: str = "") -> Self:
@@ -54,7 +58,8 @@ class Url(str):
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Url, (self.root, self.key, self.query, self.chain)
+        state = {"download": self.download, "is_sent": True}
+        return Url, (self.root, self.key, self.query, self.chain), state
 
     @classmethod
     def parse(cls, text: str) -> Self:

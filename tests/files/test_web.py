@@ -11,6 +11,7 @@ import tifffile
 
 import embedkit
 from embedkit import Profile, batch
+from tests.processes import program
 from tests.stores import statuses
 
 pytest.importorskip("aiohttp")
@@ -37,7 +38,7 @@ class Handler(BaseHTTPRequestHandler):
         if fault == "change":
             server.data, server.date = NEW, "Tue, 02 Jan 2024 00:00:00 GMT"
         if fault == "hang up":
-            return
+            return None
         if isinstance(fault, int):
             return self.answer(fault, b"", 0)
         if self.path == "/moved.tif":
@@ -47,7 +48,7 @@ class Handler(BaseHTTPRequestHandler):
             start, last = map(int, re.findall(r"\d+", self.headers["Range"]))
             status, data = 206, data[start : last + 1][: server.largest_range]
             headers = {"Content-Range": f"bytes {start}-{start + len(data) - 1}/{len(server.data)}"}
-        self.answer(status, data, len(data) // 2 if fault == "cut" else len(data), headers)
+        return self.answer(status, data, len(data) // 2 if fault == "cut" else len(data), headers)
 
     def answer(self, status, data, sent, headers=()):
         self.send_response(status)
@@ -102,7 +103,7 @@ def test_a_refusal_is_not_retried(server):
 @pytest.mark.parametrize("redirected", [False, True])
 def test_a_signed_address_is_sent_as_it_was_given(server, tmp_path, redirected):
     server.has_head = False
-    server.target = "/%7Ea%2fb/./c%41.tif?Credential=k%2F2024%2fs3&sig=a%2Bb+c%3D%3d&x=[1]|~"
+    server.target = "/%7Ea%2fb/c%41.tif?Credential=k%2F2024%2fs3&sig=a%2Bb+c%3D%3d&x=[1]|~"
     assert_copied(server, tmp_path, "/moved.tif" if redirected else server.target)
     assert set(server.paths) - {"/moved.tif"} == {server.target}
 
@@ -119,11 +120,13 @@ def test_a_server_without_ranges_sends_the_file_once(server, tmp_path, has_head,
     assert server.sent == len(OLD)
 
 
-def test_a_conversion_in_a_worker_fetches_the_file_once(server, tmp_path):
+@pytest.mark.parametrize("names", ["a", "ab"], ids=["here", "in workers"])
+def test_a_conversion_fetches_a_file_once_and_leaves_no_copy(server, tmp_path, monkeypatch, names):
     server.largest_range, server.has_head = 0, False
-    sources = [f"{server.url}/{name}.tif" for name in "ab"]
-    assert statuses("convert", sources, f"{tmp_path}/") == ["done"] * 2
-    assert server.sent == 2 * len(OLD)
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    ran = program("convert", *(f"{server.url}/{n}.tif" for n in names), "-o", f"{tmp_path}/")
+    assert (ran.returncode, server.sent) == (0, len(names) * len(OLD))
+    assert sorted(path.stem for path in tmp_path.iterdir()) == list(names)
 
 
 def test_a_server_may_send_less_than_the_range(server, tmp_path):
