@@ -6,6 +6,11 @@ from typing import NamedTuple
 class Layout:
     """How an image's pixels are stored. An encoder of the same format keeps what it can of it."""
 
+    @property
+    def has_layers(self) -> bool:
+        """Whether the file also stores layers, of which the decoder gives only the blend."""
+        return False
+
 
 class Span(NamedTuple):
     """A range of the file."""

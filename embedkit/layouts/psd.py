@@ -32,6 +32,10 @@ class PsdLayout(Layout):
     """Its compression, in two bytes, and its planes. None if the file ends before it."""
 
     @property
+    def has_layers(self) -> bool:
+        return self.layers.total > 0
+
+    @property
     def composite_state(self) -> str:
         if self.has_composite is False and self.layers.total:
             return "missing" if self.layers.painted else "blank"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, lru_cache
-from typing import NamedTuple, Unpack
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 from embedkit import containers
 from embedkit.containers import Format
@@ -19,8 +19,12 @@ from embedkit.profile.rules import check_profile
 from embedkit.profile.suitability import wrong_class, wrong_model
 from embedkit.records import Damaged, ImageRecord, Role, Survey
 
+if TYPE_CHECKING:
+    from embedkit.operations.decoding import Gap
+
 _ANNEX_B = "ICC.1:1998-09 Annex B"
 _PROFILE_EXTENSIONS = (".icc", ".icm")
+_INKS = (ColorModel.CMYK, ColorModel.CMY, ColorModel.MULTICHANNEL)
 
 
 class InkUse(NamedTuple):
@@ -40,7 +44,7 @@ class Findings(list[Finding]):
     decoded = False
     """Whether decoding was asked for."""
     pixel_sha256: str | None = None
-    """The hash of the file's samples, if every page was decoded and none is damaged."""
+    """The hash of the file's samples, if all of them were decoded and none is damaged."""
     inks: tuple[InkUse, ...] | None = None
     """With an ink limit, the figures of each CMYK image."""
 
@@ -58,7 +62,7 @@ def check(
         source: An image or a profile, as a path, bytes, a binary file, an upload or a `Profile`.
         pixels: Decode every image too, to find damage and to hash the samples.
         ink_limit: Decode too, and report an error if a CMYK pixel's inks total more than this
-            percentage.
+            percentage, or if the file may hold inks that could not be counted.
         limits: Limits on what a file may ask for, such as `max_pixels`; `convert` lists them.
 
     Returns:
@@ -82,7 +86,7 @@ def check(
         findings.profile = embedded if isinstance(embedded, Profile) else None
         findings += [*survey.faults, *_cut(format, file, survey), *_image_findings(survey)]
         if pixels:
-            _decode(file, format, findings, ink_limit)
+            _decode(file, format, survey, findings, ink_limit)
         return findings
 
 
@@ -97,7 +101,9 @@ def _is_named(name: str, extensions: tuple[str, ...]) -> bool:
     return name.lower().endswith(extensions) and not os.path.basename(name).startswith("._")
 
 
-def _decode(file: Input, format: Format, findings: Findings, ink_limit: float | None) -> None:
+def _decode(
+    file: Input, format: Format, survey: Survey, findings: Findings, ink_limit: float | None
+) -> None:
     """Add what only decoding shows."""
     from embedkit.operations.convert.source_file import SourceFile
     from embedkit.operations.decoding import UNDECODED_DOCUMENT, decode_all
@@ -105,14 +111,17 @@ def _decode(file: Input, format: Format, findings: Findings, ink_limit: float | 
     from embedkit.pixels.raster import Raster, Samples
 
     clause = f"{format.label} format"
-    damage: dict[Finding, None] = {}
     tallies: list[tuple[int, Coverage]] = []
 
     def damaged(index: int | None, cause: str) -> None:
-        damage[Finding("pixels-damaged", Severity.ERROR, clause, _sentence(cause), index)] = None
+        findings.append(Finding("pixels-damaged", Severity.ERROR, clause, _sentence(cause), index))
 
     def inks(raster: Raster) -> Callable[[Samples], None] | None:
-        if ink_limit is None or raster.model is not ColorModel.CMYK:
+        if ink_limit is None or raster.model not in _INKS:
+            return None
+        if raster.model is not ColorModel.CMYK:
+            cause = f"only CMYK's are totalled, and the image is {raster.model.label}"
+            findings.append(_uncounted_inks(raster.index, cause))
             return None
         tallies.append((raster.index, tally := Coverage(raster, ink_limit)))
         return tally.add
@@ -120,16 +129,14 @@ def _decode(file: Input, format: Format, findings: Findings, ink_limit: float | 
     decoded = UNDECODED_DOCUMENT
     try:
         if not format.document:
-            decoded = decode_all(SourceFile(file, unheard, strict=True), damaged, [inks])
+            decoded = decode_all(SourceFile(file, unheard, strict=True), [inks])
     except DamagedFileError as error:
         damaged(None, error.args[0])
     else:
-        gaps = [(i, f"The pixels are not checked: {why}.") for i, why in decoded.undecoded.items()]
-        gaps += [(i, f"Not all pixels are checked: {why}.") for i, why in decoded.omitted]
-        for index, message in gaps:
-            findings.append(Finding("pixels-not-decoded", Severity.WARNING, clause, message, index))
-        findings.pixel_sha256 = decoded.sha256 if decoded.has_pages and not damage else None
-    findings += damage
+        findings += (_gap_finding(gap, clause, survey, ink_limit) for gap in decoded.gaps)
+        for index, cause in decoded.damage:
+            damaged(index, cause)
+        findings.pixel_sha256 = decoded.sha256 if decoded.is_complete else None
     for index, tally in tallies:
         if tally.over:
             message = _sentence(str(tally))
@@ -138,6 +145,24 @@ def _decode(file: Input, format: Format, findings: Findings, ink_limit: float | 
             )
     if ink_limit is not None:
         findings.inks = tuple(InkUse(i, tally.greatest, tally.share) for i, tally in tallies)
+
+
+def _gap_finding(gap: "Gap", clause: str, survey: Survey, ink_limit: float | None) -> Finding:
+    """An error under an ink limit, unless the header shows that what was not seen has no inks."""
+    record = survey.images[gap.image]
+    # The model of a page that was never decoded, such as a PDF's, says nothing of what it paints.
+    if ink_limit is not None and (
+        record.model in _INKS or (gap.whole and record.role is Role.PAGE)
+    ):
+        return _uncounted_inks(gap.image, gap.cause)
+    scope = "The pixels are not" if gap.whole else "Not all pixels are"
+    message = f"{scope} checked: {gap.cause}."
+    return Finding("pixels-not-decoded", Severity.WARNING, clause, message, gap.image)
+
+
+def _uncounted_inks(index: int, cause: str) -> Finding:
+    message = f"The inks could not be checked: {cause}."
+    return Finding("pixels-not-decoded", Severity.ERROR, "--ink-limit", message, index)
 
 
 def _cut(format: Format, file: Input, survey: Survey) -> Iterator[Finding]:

@@ -1,8 +1,6 @@
-"""Decoding all that a file holds: for `check` and `compare`, and for a strict `convert`."""
+"""Decoding all that a file holds: for `check` and `compare`, and noting what could not be."""
 
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from hashlib import sha256
@@ -11,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from embedkit.errors import RefusedError, UnsupportedError
-from embedkit.findings import Warn
 from embedkit.layouts.heif import HeifLayout
 from embedkit.operations.convert.recolour import with_insets
 from embedkit.operations.convert.source_file import SourceFile
+from embedkit.operations.losses import public_code
 from embedkit.pixels.palette import expanded
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples
 from embedkit.pixels.strides import packed
@@ -24,8 +22,19 @@ Observer = Callable[[Raster], Callable[[Samples], None] | None]
 """Is shown each raster, without its palette, and may return a function to be shown its bands."""
 
 _BAND_PIXELS = 1 << 18
-# A codec's other warnings are of what only a decoded copy loses.
-_DAMAGE, _OMISSIONS = "damaged-pixels", ("images-dropped", "channels-dropped")
+_DAMAGE = "damaged-pixels"
+# By these warnings a codec says that what it gives is less than what the file stores.
+_OMISSIONS = ("images-dropped", "channels-dropped", "layers-dropped", "signed-samples")
+_LAYERS = "only the composite of the layers is decoded"
+
+
+class Gap(NamedTuple):
+    """Samples that a file stores, and that were not seen."""
+
+    image: int
+    cause: str
+    whole: bool = False
+    """Whether the image could not be decoded at all."""
 
 
 class Decoded(NamedTuple):
@@ -35,31 +44,34 @@ class Decoded(NamedTuple):
     """Of all the samples that could be decoded, in the form that docs/cli.md gives."""
     shapes: tuple[str, ...]
     """The line that stands for each raster in that hash."""
-    undecoded: dict[int, str]
-    """Why an image could not be decoded here, by index."""
+    gaps: tuple[Gap, ...]
+    damage: tuple[tuple[int, str], ...]
+    """What a codec could get past, with the index of the image."""
     has_pages: bool
-    """Whether there are samples, and what is undecoded merely accompanies them."""
-    omitted: tuple[tuple[int, str], ...] = ()
-    """The index of each image of which a codec left out some samples, and its words on that."""
+    """Whether every page gave samples, if not all of them."""
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the hash stands for all the samples of the file. If not, it proves nothing."""
+        return self.has_pages and not (self.gaps or self.damage)
 
 
-UNDECODED_DOCUMENT = Decoded("", (), {0: "embedkit does not render documents"}, False)
+UNDECODED_DOCUMENT = Decoded(
+    "", (), (Gap(0, "embedkit does not render documents", True),), (), False
+)
 
 
-def decode_all(
-    source: SourceFile,
-    damaged: Callable[[int, str], None],
-    observers: Sequence[Observer] = (),
-) -> Decoded:
-    """Decode each image and frame in turn. `damaged` is told of what a codec could get past."""
-    digest, shapes, undecoded = sha256(), [], {}
-    omitted: dict[tuple[int, str], None] = {}
+def decode_all(source: SourceFile, observers: Sequence[Observer] = ()) -> Decoded:
+    """Decode each image and frame in turn."""
+    digest, shapes = sha256(), []
+    gaps: list[Gap] = []
+    damage: dict[tuple[int, str], None] = {}
 
     def heed(index: int, code: str, message: str) -> None:
-        if code == _DAMAGE:
-            damaged(index, message)
-        elif code in _OMISSIONS:
-            omitted[index, message] = None
+        if public_code(code) == _DAMAGE:
+            damage[index, message] = None
+        elif public_code(code) in _OMISSIONS:
+            gaps.append(Gap(index, _LAYERS if code == "layers-dropped" else message))
 
     source.area(range(len(source.images)))
     for group in groups(source):
@@ -79,29 +91,15 @@ def decode_all(
                         for watch in watching:
                             watch(band)
         except (UnsupportedError, RefusedError) as error:
-            undecoded[group[0]] = error.cause
-    has_pages = bool(shapes) and all(source.images[i].role is not Role.PAGE for i in undecoded)
-    return Decoded(digest.hexdigest(), tuple(shapes), undecoded, has_pages, tuple(omitted))
-
-
-def look_for_damage(source: SourceFile, warn: Warn) -> bool:
-    """Decode every image, only for the codec's word on damage. True if it warns of any."""
-    everything = range(len(source.images))
-    coloured = source.coloured(everything)
-    found = []
-
-    def heed(code: str, message: str) -> None:
-        if code == _DAMAGE:
-            found.append(message)
-            warn(code, message)
-
-    for group in (coloured, *([index] for index in sorted({*everything} - {*coloured}))):
-        # A depth map, say, can be in any coding.
-        excused = nullcontext() if group is coloured else suppress(UnsupportedError)
-        with excused, source.decoded(group, warn=heed) as picture:
-            for raster in _rasters(picture):
-                deque(raster.bands(), maxlen=0)
-    return bool(found)
+            gaps.append(Gap(group[0], error.cause, whole=True))
+        else:
+            if layout.has_layers:
+                gaps.append(Gap(group[0], _LAYERS))
+            if source.images[group[0]].frames < source.survey.images[group[0]].frames:
+                gaps.append(Gap(group[0], "only the still image of the sequence is decoded"))
+    lacks_page = any(gap.whole and source.images[gap.image].role is Role.PAGE for gap in gaps)
+    found = tuple(dict.fromkeys(gaps)), tuple(damage)
+    return Decoded(digest.hexdigest(), tuple(shapes), *found, bool(shapes) and not lacks_page)
 
 
 def _rasters(picture: Picture) -> Iterator[Raster]:

@@ -104,3 +104,35 @@ def test_an_ink_limit_counts_as_decoding_in_the_command_and_its_report(tmp_path,
     main(["check", str(photo), "--ink-limit", "300", "--report", str(report)])
     assert watched
     assert embedkit.check(photo, pixels=True).pixel_sha256 in report.read_text("utf-8")
+
+
+def separations(inks, **options):
+    file = io.BytesIO()
+    tifffile.imwrite(file, inks, photometric="separated", **options)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("kind", ["pdf", "eps", "stack"])
+def test_an_ink_limit_fails_what_it_could_not_look_into(kind):
+    if kind == "pdf":
+        pytest.importorskip("pikepdf")
+        data = saved(NOISE.astype(np.uint8), "pdf")
+    elif kind == "eps":
+        data = (FIXTURES / "plain.eps").read_bytes()
+    else:
+        data = separations(np.zeros((3, 5, 5, 4), np.uint8), truncate=True)
+    assert errors(embedkit.check(data, ink_limit=300)) == ["pixels-not-decoded"]
+    assert not errors(embedkit.check(data, pixels=True))
+
+
+def test_an_ink_limit_fails_inks_that_it_does_not_total():
+    six = [(332, 3, 1, 2), (334, 3, 1, 6)]  # not CMYK; the number of inks
+    data = separations(np.full((5, 5, 6), 255, np.uint8), planarconfig="contig", extratags=six)
+    data = data.replace(b"R\1\3\0\2\0", b"S\xff\3\0\2\0")  # tifffile calls two of them extra
+    assert errors(embedkit.check(data, ink_limit=300)) == ["pixels-not-decoded"]
+
+
+def test_a_stack_whose_header_shows_no_inks_passes_an_ink_limit():
+    file = io.BytesIO()
+    tifffile.imwrite(file, np.stack([NOISE] * 3), photometric="rgb", truncate=True)
+    assert not errors(embedkit.check(file.getvalue(), ink_limit=300))

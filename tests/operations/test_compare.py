@@ -203,10 +203,59 @@ def test_strips_that_each_claim_the_whole_file_are_not_hashed_for_ever():
         embedkit.compare(data, data)
 
 
-def test_slices_that_are_not_decoded_are_not_vouched_for():
+def stack(last, **options):
     file = io.BytesIO()
-    tifffile.imwrite(file, np.stack([NOISE] * 3), imagej=True, truncate=True)
-    found = embedkit.compare(file.getvalue(), saved(NOISE, "tiff"))
-    assert [each.code for each in found.warnings] == ["pixels-not-decoded"]
-    findings = embedkit.check(file.getvalue(), pixels=True)
+    tifffile.imwrite(file, np.stack([NOISE, NOISE, last]), truncate=True, **options)
+    return file.getvalue()
+
+
+def tiff(samples, **options):
+    file = io.BytesIO()
+    tifffile.imwrite(file, samples, metadata=None, **options)
+    return file.getvalue()
+
+
+def layered(layer):
+    block = b"Adobe Photoshop Document Data Block\0" + layer.tobytes()
+    return tiff(NOISE, extratags=[(37724, 7, len(block), block)])
+
+
+def psd_with_a_hidden_layer(layer):
+    psd_tools = pytest.importorskip("psd_tools")
+    document, file = psd_tools.PSDImage.frompil(opened(saved(NOISE, "png"))), io.BytesIO()
+    document.create_pixel_layer(opened(saved(layer, "png"))).visible = False
+    document.save(file)
+    return file.getvalue()
+
+
+HIDING_PLACES = {
+    "imagej": lambda unseen: stack(unseen, imagej=True),
+    "shaped": lambda unseen: stack(unseen, photometric="rgb"),
+    "volume": lambda unseen: tiff(np.stack([NOISE, unseen]), volumetric=True, tile=(16, 16)),
+    "layers": layered,
+    "psd": psd_with_a_hidden_layer,
+}
+
+
+@pytest.mark.parametrize("make", HIDING_PLACES.values(), ids=HIDING_PLACES)
+def test_what_is_not_decoded_is_the_same_only_if_its_stored_data_is(make, tmp_path):
+    changed = NOISE.copy()
+    changed[-1, -1, -1] ^= 1
+    one, other = make(NOISE), make(changed)
+    found = embedkit.compare(one, other)
+    assert (found.same, found.same_samples, found.max_delta_e) == (False, False, None)
+    assert embedkit.compare(one, embedkit.embed(one, "adobe-rgb").data).same_samples
+    findings = embedkit.check(one, pixels=True)
     assert [each.code for each in findings] == ["pixels-not-decoded"]
+    assert findings.pixel_sha256 is None
+    for name, data in (("a", one), ("b", other)):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "image").write_bytes(data)
+    assert embedkit.compare(tmp_path / "a", tmp_path / "b").same_samples is False
+
+
+@pytest.mark.parametrize("format", ["tiff", "png"])
+def test_a_stack_is_not_the_same_as_its_first_slice(format):
+    whole, first = stack(NOISE, imagej=True), saved(NOISE, format)
+    assert not embedkit.compare(whole, first).same
+    assert not embedkit.compare(first, whole).same

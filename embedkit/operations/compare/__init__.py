@@ -54,7 +54,7 @@ def is_profile(file: Input) -> bool:
     with naming(file.name):
         if containers.is_profile(file.reader):
             return True
-        containers.identify(file.reader)
+        containers.accepted_format(file.reader)
         return False
 
 

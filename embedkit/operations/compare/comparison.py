@@ -16,7 +16,8 @@ class Comparison:
     Attributes:
         other: The name of what the first was compared with; None for a file that has no partner.
         difference: How they differ, in words; None if they do not.
-        same_samples: Whether two images decode to the same samples.
+        same_samples: Whether two images are shown to have the same samples. Where some could not
+            be decoded, that takes the same stored data.
         mean_delta_e: The mean colour difference in CIEDE2000. For folders, the mean of the files'
             means.
         max_delta_e: The greatest colour difference in CIEDE2000.

@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -38,13 +38,12 @@ class _Side:
     def __init__(self, file: Input, log: Log, prefix: str = "") -> None:
         self.file, self._log, self._prefix = file, log, prefix
         with naming(file.name):
-            self.format = containers.identify(file.reader)
-            self.decoded = UNDECODED_DOCUMENT
-            if not self.format.document:
-                damaged = partial(self.warn, "damaged-pixels")
-                self.decoded = decode_all(self.source, lambda _, cause: damaged(cause))
-        for _, cause in self.decoded.omitted:
-            self.warn("pixels-not-decoded", f"not all pixels are compared: {cause}")
+            self.format = containers.accepted_format(file.reader)
+            self.decoded = UNDECODED_DOCUMENT if self.format.document else decode_all(self.source)
+        for _, cause in self.decoded.damage:
+            self.warn("damaged-pixels", cause)
+        for gap in self.decoded.gaps:
+            self.warn("pixels-not-decoded", f"only stored data can be compared: {gap.cause}")
 
     @cached_property
     def source(self) -> SourceFile:
@@ -98,8 +97,10 @@ def compare_images(first: Input, second: Input) -> Comparison:
     log = Log()
     sides = one, other = _Side(first, log), _Side(second, log, f"in {verbatim(second.name)}, ")
     difference = _difference(one, other)
-    result = Comparison(second.name, difference, difference is None)
-    if one.decoded.has_pages and other.decoded.has_pages:
+    doubt = None if difference else _unseen_difference(one, other)
+    result = Comparison(second.name, difference or doubt, not (difference or doubt))
+    # Where only what was not decoded may differ, a colour difference of 0 would mislead.
+    if one.decoded.has_pages and other.decoded.has_pages and not doubt:
         if difference is None and one.looks() == other.looks():
             result = replace(result, mean_delta_e=0.0, max_delta_e=0.0)
         elif split.count(one.source.survey) == split.count(other.source.survey):
@@ -110,17 +111,17 @@ def compare_images(first: Input, second: Input) -> Comparison:
             except (UnsupportedError, ProfileError) as error:
                 place = f"{verbatim(error.file)}: " if error.file else ""
                 log.warn("colours-not-compared", place + without_remedy(error.args[0]))
-    for cause in (cause for side in sides for cause in side.decoded.undecoded.values()):
-        log.warn("pixels-not-decoded", f"{cause}, so its stored data is compared")
     return replace(result, warnings=log.close())
 
 
 def _difference(one: _Side, other: _Side) -> str | None:
-    """How the samples differ, if they do."""
+    """How the decoded samples differ, if they do."""
     for side in (one, other):
         if one.format.package != other.format.package and not side.decoded.has_pages:
             with naming(side.file.name):
-                cause = next(iter(side.decoded.undecoded.values()))
+                cause = next(
+                    (gap.cause for gap in side.decoded.gaps if gap.whole), "it has no pixels"
+                )
                 raise UnsupportedError(f"it cannot be compared with another format: {cause}")
     ours, theirs = one.decoded, other.decoded
     if len(ours.shapes) != len(theirs.shapes):
@@ -131,7 +132,16 @@ def _difference(one: _Side, other: _Side) -> str | None:
             return f"the {which} are {' and '.join(shapes)}"
     if ours.sha256 != theirs.sha256:
         return "the samples differ"
-    if (ours.undecoded or theirs.undecoded) and one.contents() != other.contents():
+    return None
+
+
+def _unseen_difference(one: _Side, other: _Side) -> str | None:
+    """What was not decoded counts as different, unless both files store the same data."""
+    if one.decoded.is_complete and other.decoded.is_complete:
+        return None
+    if one.format.package != other.format.package:
+        return "not all samples could be decoded, and the formats differ"
+    if one.contents() != other.contents():
         return "the files differ apart from their profiles"
     return None
 
