@@ -151,6 +151,7 @@ FORMATS = (
             (_RGB,), lossy=True, alpha=True, animation=True, max_side=16383,
             orientation=True, resolution=False, iptc=False,
         ),
+        hides_surplus=True,
     ),
     Format(
         "jp2", "JP2", "jp2", "image/jp2", (".jp2", ".jpx", ".jpf"), rb"\0\0\0\x0cjP  \r\n\x87\n",

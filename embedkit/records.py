@@ -145,6 +145,8 @@ class ImageRecord(Generic[L]):
     resolution: Resolution | None = None
     details: tuple[tuple[str, str | float | tuple[float, ...]], ...] = ()
     """Facts peculiar to the format, for `info`, under stable snake_case names."""
+    incidental: bool = False
+    """Whether it is a page that is no part of the picture, as a slide's label is."""
     layout: L = field(kw_only=True)
     """What the format's codec needs in order to find and decode the pixels."""
 

@@ -90,7 +90,7 @@ def set_profiles(
     if len(found) > 1:
         splices += _directory_repairs(reader, found, splices)
     splices = _completed(reader, splices)
-    return splices + _trailer_repairs(reader, splices)
+    return _with_preview_repairs(reader, splices + _trailer_repairs(reader, splices))
 
 
 def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
@@ -113,7 +113,7 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
         for splice in jpeg_metadata.write(found[number].header, new, has_gain_map, warn)
     ]
     trailer = jpeg_metadata.write_trailer(reader, found, metadata[0]) if 0 in metadata else []
-    return _completed(reader, splices) + trailer
+    return _with_preview_repairs(reader, _completed(reader, splices) + trailer)
 
 
 def _completed(reader: Reader, splices: list[Splice]) -> list[Splice]:
@@ -141,6 +141,15 @@ def _trailer_repairs(reader: Reader, splices: list[Splice]) -> list[Splice]:
     edited = reader.spliced(splices)
     shift = edited.size - reader.size
     return [fix._replace(offset=fix.offset - shift) for fix in samsung.repairs(edited)]
+
+
+def _with_preview_repairs(reader: Reader, splices: list[Splice]) -> list[Splice]:
+    header = mpf.members(reader)[0][0].header
+    if not header.all(EXIF):
+        return splices
+    from embedkit.containers.jpeg import previews
+
+    return previews.with_repairs(reader, header, splices)
 
 
 def _limit(reader: Reader, found: list[Member], number: int) -> int:

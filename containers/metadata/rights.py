@@ -1,51 +1,80 @@
 """The fields of Exif, XMP and IPTC that say who made a picture, and on what terms it may be used.
 
-Each block is built anew from those fields, so that no other byte of the old one comes along.
+Each block is built anew from the values of those fields, so that no other byte comes along.
 """
 
+import struct
+from typing import TYPE_CHECKING
+
+from embedkit.containers.ifd import Tag, Type
 from embedkit.containers.metadata.xmp import iptc, tree
-from embedkit.containers.tiff.fields import from_blob, to_blob
+from embedkit.containers.metadata.xmp.values import Schema, rewrite_packet
+from embedkit.containers.tiff.fields import Field, from_blob, to_blob
+from embedkit.records import Resolution
 
-BYLINE, NOTICE = 80, 116
+if TYPE_CHECKING:
+    from xml.dom.minidom import Document
 
-_EXIF_TAGS = (315, 33432, 40093)  # artist, copyright, Windows' author
-# The character set; the version, the creator's title, the credit line and the source.
-_DATASETS = {(1, 90), *((2, number) for number in (0, BYLINE, 85, 110, 115, NOTICE))}
-_PLUS = "http://ns.useplus.org/ldf/xmp/1.0/"
-_NAMESPACES = ("http://ns.adobe.com/xap/1.0/rights/", "http://creativecommons.org/ns#")
-_PROPERTIES = {
-    tree.DC: ("creator", "rights"),
-    tree.PHOTOSHOP: ("AuthorsPosition", "Credit", "Source"),
-    tree.TIFF: ("Artist", "Copyright"),
-    "http://purl.org/dc/terms/": ("license", "rightsHolder"),
-    _PLUS: ("CopyrightOwner", "CopyrightStatus", "DataMining", "ImageCreator", "Licensor"),
+_ARTIST, _COPYRIGHT, _WINDOWS_AUTHOR = 315, 33432, 40093
+_INCH = b"\2\0"
+# The creator, the creator's title, the credit line, the source and the copyright notice.
+_DATASETS = (80, 85, 110, 115, 116)
+_UTF_8, _VERSION = (1, 90, b"\x1b%G"), (2, 0, b"\0\4")
+# A party comes with a postal address and telephone numbers, which are left out.
+_PARTIES = ("CopyrightOwner", "ImageCreator", "Licensor")
+_SCHEMAS = {
+    tree.DC: Schema("dc", ("creator", "rights")),
+    tree.PHOTOSHOP: Schema("photoshop", ("AuthorsPosition", "Credit", "Source")),
+    tree.TIFF: Schema("tiff", ("Artist", "Copyright")),
+    "http://purl.org/dc/terms/": Schema("dcterms", ("license", "rightsHolder")),
+    "http://ns.adobe.com/xap/1.0/rights/": Schema(
+        "xmpRights", ("Certificate", "Marked", "Owner", "UsageTerms", "WebStatement")
+    ),
+    "http://creativecommons.org/ns#": Schema(
+        "cc",
+        (
+            *("attributionName", "attributionURL", "jurisdiction", "legalcode", "license"),
+            *("morePermissions", "permits", "prohibits", "requires", "useGuidelines"),
+        ),
+    ),
+    "http://ns.useplus.org/ldf/xmp/1.0/": Schema(
+        "plus",
+        (*_PARTIES, "CopyrightStatus", "DataMining"),
+        {party + field for party in _PARTIES for field in ("Name", "ID", "URL")},
+    ),
 }
 
 
-def of_exif(blob: bytes) -> bytes | None:
-    fields, _ = from_blob(blob)
-    # Cameras fill these with blanks.
-    kept = [field for field in fields if field.tag in _EXIF_TAGS and field.data.strip(b"\0 ")]
+def of_exif(blob: bytes, resolution: Resolution | None = None) -> bytes | None:
+    """Its rights, and a `resolution` in pixels per inch."""
+    # Cameras fill these fields with blanks, and editors leave an older text after the null.
+    kept = []
+    for field in from_blob(blob)[0]:
+        if field.tag == _WINDOWS_AUTHOR:
+            text = field.data.decode("utf-16-le", "ignore").partition("\0")[0]
+            new = Field(field.tag, Type.BYTE, f"{text}\0".encode("utf-16-le"))
+        elif field.tag in (_ARTIST, _COPYRIGHT):
+            # The photographer's copyright may be followed by the editor's (Exif 2.32, 4.6.4).
+            texts = field.data.split(b"\0", 2)
+            has_editor = field.tag == _COPYRIGHT and texts[2:] == [b""]
+            new = Field(field.tag, Type.ASCII, field.data if has_editor else texts[0] + b"\0")
+        else:
+            continue
+        kept += [new] if new.data.strip(b"\0 ") else []
+    if resolution:
+        for tag, dots in ((Tag.X_RESOLUTION, resolution.x), (Tag.Y_RESOLUTION, resolution.y)):
+            hundredths = min(round(100 * dots), 0xFFFFFFFF)
+            kept.append(Field(tag, Type.RATIONAL, struct.pack("<II", hundredths, 100)))
+        kept.append(Field(Tag.RESOLUTION_UNIT, Type.SHORT, _INCH))
     return to_blob(kept, "<") if kept else None
 
 
 def of_iptc(data: bytes) -> bytes | None:
-    kept = [each for each in iptc.datasets(data) if each[:2] in _DATASETS]
-    says_something = any(record == 2 and number for record, number, _ in kept)
-    return b"".join(iptc.pack(*each) for each in kept) if says_something else None
+    found = list(iptc.datasets(data))
+    kept = [(2, n, text.partition(b"\0")[0]) for r, n, text in found if r == 2 and n in _DATASETS]
+    opening = [_UTF_8, _VERSION] if _UTF_8 in found else [_VERSION]
+    return b"".join(iptc.pack(*each) for each in opening + kept) if kept else None
 
 
-def of_xmp(packet: bytes) -> bytes | None:
-    if (document := tree.parse(packet)) is None:
-        return None
-    # A licensor comes with a postal address and telephone numbers.
-    for fields in list(tree.structures(document, _PLUS)):
-        for name, node in fields.items():
-            if name not in _PROPERTIES[_PLUS] and not name.endswith(("Name", "ID", "URL")):
-                tree.put(node, None)
-    return tree.packet_of(
-        node
-        for node in tree.properties(document)
-        if node.namespaceURI in _NAMESPACES
-        or node.localName in _PROPERTIES.get(node.namespaceURI or "", ())
-    )
+def of_xmp(document: "Document") -> bytes | None:
+    return rewrite_packet(document, _SCHEMAS)

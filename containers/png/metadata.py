@@ -154,6 +154,8 @@ def _block(reader: Reader, chunk: png.Chunk, place: bytes, budget: png.Budget) -
 def _rights_chunks(datasets: bytes) -> Iterator[bytes]:
     """iTXt holds UTF-8, and tEXt Latin-1."""
     for _, number, text in iim.datasets(datasets):
+        if number not in _RIGHTS:
+            continue
         if text.isascii() or text.decode(errors="ignore").encode() != text:
             yield pack(b"tEXt", _RIGHTS[number] + b"\0" + text)
         else:

@@ -194,8 +194,9 @@ def test_recolouring_changes_the_palette_and_drops_only_what_described_it():
 def test_endless_inflation_stops_at_the_limit(opening):
     data = png(RGB, chunk(opening[:4], opening[4:] + bomb(32 << 20)))
     read = record if opening.startswith(b"iCCP") else metadata_of
+    limit = "max_profile_bytes" if read is record else "max_metadata_bytes"
     tracemalloc.start()
-    with limits.applied({"max_profile_bytes": 1 << 20}), pytest.raises(LimitError, match="max_"):
+    with limits.applied({limit: 1 << 20}), pytest.raises(LimitError, match=limit):
         read(data)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

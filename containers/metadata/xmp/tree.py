@@ -41,7 +41,7 @@ def outlined(packet: bytes) -> Packet:
     if isinstance(packet, Packet):
         return packet
     encoding = None
-    if 0 <= (null := packet.find(0, 0, 4)):
+    if (null := packet.find(0, 0, 4)) >= 0:
         has_mark = packet.startswith((b"\xff\xfe", b"\xfe\xff"))
         encoding = "utf-16" if has_mark else "utf-16-le" if null else "utf-16-be"
     elif declared := re.match(_DECLARATION, packet):

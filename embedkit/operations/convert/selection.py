@@ -44,6 +44,8 @@ def images(plan: Plan) -> list[int]:
     pages = {index for index, record in enumerate(records) if record.role is Role.PAGE}
     survey = source.survey
     taken = pages = pages | {survey.primary}
+    if plan.options["strip_metadata"]:
+        taken = pages = set(stripping.pages(survey))
     count = sum(records[index].frames for index in pages)
     several = len(pages) > 1 and not capacity.pages
     if several and plan.options["in_place"] and not plan.options["force"]:
@@ -65,9 +67,11 @@ def images(plan: Plan) -> list[int]:
             f"{format.label} holds one image and the file has {count:,}; "
             "pass --split for a file each, or choose one with --index, or pass --format tiff"
         )
-    if any(each.role is Role.AUXILIARY for n, each in enumerate(records) if n not in pages):
+    if plan.options["strip_metadata"]:
+        stripping.warn_of_images(plan)
+    elif any(each.role is Role.AUXILIARY for n, each in enumerate(records) if n not in pages):
         warn(
-            "metadata-dropped" if plan.options["strip_metadata"] else "images-dropped",
+            "images-dropped",
             f"the file's auxiliary images are left out of the {format.label} output",
         )
     # Of several pages, most readers show the first.

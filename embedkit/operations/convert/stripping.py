@@ -8,31 +8,36 @@ from collections.abc import Mapping, Sequence
 from importlib import import_module
 
 from embedkit import pixels
-from embedkit.containers.metadata import rights
-from embedkit.containers.metadata.xmp import contents, iptc, tree
+from embedkit.containers.metadata import exif, rights
+from embedkit.containers.metadata.xmp import iptc, tree, values
+from embedkit.containers.metadata.xmp.contents import APPLE_GAIN_MAP
 from embedkit.errors import DamagedFileError, RefusedError, UnsupportedError
 from embedkit.files.reader import Reader
 from embedkit.findings import unheard
+from embedkit.layouts.gain_map import GainMap
 from embedkit.operations.convert import hdr
 from embedkit.operations.convert.options import spared
 from embedkit.operations.convert.plan import OutputImage, Plan
 from embedkit.pixels.codec import Decoding
-from embedkit.records import Block, BlockKind, ImageRecord, Metadata, Role, Survey
+from embedkit.records import Block, BlockKind, ImageRecord, Metadata, Resolution, Role, Survey
 
 Images = Mapping[int, OutputImage]
 
 
 def pages(survey: Survey) -> list[int]:
     """The images that are allowed, but for a gain map."""
-    records = enumerate(survey.images)
-    return [n for n, record in records if record.role is Role.PAGE or n == survey.primary]
+    return [
+        n
+        for n, record in enumerate(survey.images)
+        if (record.role is Role.PAGE and not record.incidental) or n == survey.primary
+    ]
 
 
 def warn_of_images(plan: Plan) -> None:
     """A thumbnail goes without a word, as Exif's does. A depth map or a pyramid may be missed."""
     roles = [record.role for record in plan.source.images]
-    if Role.AUXILIARY in roles:
-        plan.warn("metadata-dropped", "the file's auxiliary images are left out with the metadata")
+    if Role.AUXILIARY in roles or any(record.incidental for record in plan.source.images):
+        plan.warn("metadata-dropped", "auxiliary images and labels are left out with the metadata")
     if plan.format.capacity.pages and roles.count(Role.PREVIEW) > roles.count(Role.PAGE):
         plan.warn("layout-dropped", "previews and pyramid levels are left out with the metadata")
 
@@ -73,15 +78,20 @@ def wanted(plan: Plan, records: Sequence[ImageRecord], images: Images) -> dict[i
         for each in (records, plan.source.images)
     )
     of_maps = {n: _of_gain_map(plan, origin) for n, origin in zip(*maps, strict=False)}
-    return of_maps | {n: _stripped(plan, image.origin) for n, image in images.items()}
+    return of_maps | {n: _stripped(plan, image.origin, records[n]) for n, image in images.items()}
 
 
-def _stripped(plan: Plan, index: int) -> Metadata:
+def _stripped(plan: Plan, index: int, after: ImageRecord) -> Metadata:
     """What an image needs in order to be shown, and what --keep spares."""
     old, format = plan.source.metadata(index), plan.format.name
     if old.video:
         plan.warn("video-dropped", "the motion photo's video is left out with the metadata")
-    new = _rights(plan, old) if "copyright" in spared(plan.options["keep"]) else Metadata()
+    keeps_rights = "copyright" in spared(plan.options["keep"])
+    new = _rights(plan, old) if keeps_rights else Metadata()
+    # A JPEG whose components are not YCbCr, say, has no other place for its resolution.
+    lacks_resolution = plan.format.capacity.resolution and not after.resolution
+    resolution = _resolution(plan, index, after) if lacks_resolution else None
+    blob = rights.of_exif((keeps_rights and old.exif) or b"", resolution)
     essential = [block for block in old.blocks if block.essential and old.format == format]
     if gain_maps := [
         b for b in old.blocks if b.kind is BlockKind.GAIN_MAP or b.label == "gain map"
@@ -90,29 +100,45 @@ def _stripped(plan: Plan, index: int) -> Metadata:
             essential += gain_maps
         else:
             plan.warn("gain-map-dropped", "the HDR gain map is left out with the metadata")
-    return new._replace(format=format, blocks=(*essential, *new.blocks))
+    return new._replace(exif=blob, format=format, blocks=(*essential, *new.blocks))
+
+
+def _resolution(plan: Plan, index: int, after: ImageRecord) -> Resolution | None:
+    """The source's, if its pixels have been neither shrunk nor turned."""
+    source, before = plan.source, plan.source.images[index]
+    found = before.resolution or exif.facts(source.metadata(index).exif or b"").resolution
+    is_same = (before.width, before.height, 1) == (after.width, after.height, plan.turn(index))
+    # Cameras and phones write 72 dpi, which is also what Exif implies when it says nothing.
+    return found if found and is_same and found.absolute and found[:2] != (72, 72) else None
 
 
 def _of_gain_map(plan: Plan, index: int) -> Metadata:
     """Only what says how the map is applied."""
-    return Metadata(xmp=contents.only_gain_map(plan.source.metadata(index).xmp or b""))
+    document, found = tree.parse(plan.source.metadata(index).xmp or b""), plan.source.gain_map
+    if document and isinstance(found, GainMap) and found.gains.apple:
+        # Older iPhones state it only in the maker note, which goes.
+        headroom = f'apple:HDRGainMapHeadroom="{2**found.gains.hdr_headroom:.6f}"'
+        tree.describe(document, {"apple": APPLE_GAIN_MAP}, headroom, "")
+    return Metadata(xmp=values.rewrite_packet(document, values.GAIN_MAP) if document else None)
 
 
 def _rights(plan: Plan, old: Metadata) -> Metadata:
-    if old.xmp and tree.parse(old.xmp) is None:
+    document = tree.parse(old.xmp) if old.xmp else None
+    if old.xmp and document is None:
         plan.warn("metadata-damaged", "the XMP is not well formed, so its rights cannot be kept")
-    packet, datasets = rights.of_xmp(old.xmp or b""), rights.of_iptc(old.iptc or b"")
+    packet = rights.of_xmp(document) if document else None
+    datasets = rights.of_iptc(old.iptc or b"")
     if datasets and not plan.format.capacity.iptc:
         packet, datasets = iptc.with_iptc(packet, datasets), None
     blocks: list[Block] = []
     for block in old.blocks:
         if block.kind is not BlockKind.RIGHTS and block.label != "jp2i box":
             continue
-        values = rights.of_iptc(block.iptc) or b""
+        statement = rights.of_iptc(block.iptc) or b""
         if old.format == plan.format.name:
-            blocks.append(block._replace(data=b"", iptc=values) if block.iptc else block)
+            blocks.append(block._replace(data=b"", iptc=statement) if block.iptc else block)
         elif block.iptc:
-            packet = iptc.with_iptc(packet, values)
+            packet = iptc.with_iptc(packet, statement)
         else:
             plan.warn("metadata-dropped", f"{plan.format.label} cannot hold the {block.label}")
-    return Metadata(rights.of_exif(old.exif or b""), packet, datasets, blocks=tuple(blocks))
+    return Metadata(None, packet, datasets, blocks=tuple(blocks))
