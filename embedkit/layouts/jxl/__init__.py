@@ -30,6 +30,10 @@ class JxlLayout(Layout):
     """What XYB is decoded to, if the header names no colours that it can be brought into."""
 
     @property
+    def has_layers(self) -> bool:
+        return any(frame.is_layer and not frame.is_shown for frame in self.frames)
+
+    @property
     def is_lossy(self) -> bool:
         shown = (frame for frame in self.frames if frame.is_shown)
         return self.header.xyb or not all(frame.is_modular for frame in shown)

@@ -1,6 +1,6 @@
 """The frames of a codestream, by their headers and tables of contents (ISO/IEC 18181-1, F)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
@@ -50,6 +50,11 @@ class Frame(NamedTuple):
     is_modular: bool
     ticks: int
     places: Places
+    is_layer: bool
+    """Whether it is drawn on the canvas, as previews and the sources of patches are not."""
+    passes: int
+    is_plain: bool
+    """Whether it has no name or extension, is no hidden layer, and lies within the canvas."""
 
     def retimed(self, codestream: Reader, ticks: int) -> Splice:
         """For a frame of an animation that has a duration, and is to get another that is not 0."""
@@ -88,7 +93,8 @@ def walk(codestream: Reader, header: Header, start: int) -> Iterator[Frame]:
         end = sum(bits.u32(_SECTION) for _ in range(sections)) + bits.align()
         is_shown = not preview and (fields.is_last or fields.ticks > 0)
         area = fields.width * fields.height
-        yield Frame(start, end, is_shown, area, fields.is_modular, fields.ticks, fields.places)
+        facts = fields.is_modular, fields.ticks, fields.places, fields.is_layer and not preview
+        yield Frame(start, end, is_shown, area, *facts, fields.passes, fields.is_plain)
         if end > codestream.size:
             raise CutShortError
         if fields.is_last and not preview:
@@ -113,25 +119,33 @@ class _Fields:
         self._bits, self._header = bits, header
         self.width, self.height = canvas.width, canvas.height
         self._group = 256  # the side of one, in pixels of the canvas
-        self._passes = 1
+        self.passes, self.is_layer, self.is_plain = 1, True, True
         self.is_modular, self.is_last, self.ticks = False, True, 0
         self.places = Places()
         if not bits.flag():
             kind = bits.read(2)
+            self.is_layer = kind in (_REGULAR, _UNPROGRESSIVE)
             self._coding(kind)
             if kind != _LOW_FREQUENCY:
                 self._placing(kind)
-            self.is_last &= kind in (_REGULAR, _UNPROGRESSIVE)
-            bits.skip_name()
+            self.is_last &= self.is_layer
+            self.is_plain &= not self.is_layer or self.is_last or self.ticks > 0
+            self._skip_optional(bits.skip_name)
             self._filters()
-            bits.skip_extensions()
+            self._skip_optional(bits.skip_extensions)
+
+    def _skip_optional(self, skip: Callable[[], object]) -> None:
+        """A name or extensions, which take two bits where there are none."""
+        start = self._bits.position
+        skip()
+        self.is_plain &= self._bits.position - start == 2
 
     def sections(self) -> int:
         groups, coarse = (
             -(-self.width // side) * -(-self.height // side)
             for side in (self._group, 8 * self._group)
         )
-        return 1 if groups == self._passes == 1 else 2 + coarse + groups * self._passes
+        return 1 if groups == self.passes == 1 else 2 + coarse + groups * self.passes
 
     def _coding(self, kind: int) -> None:
         bits, header = self._bits, self._header
@@ -148,10 +162,10 @@ class _Fields:
         elif header.xyb:
             bits.skip(6)  # the scales of the quantisers
         if kind != _REFERENCE:
-            self._passes = bits.u32(_PASSES)
-        if self._passes > 1:
+            self.passes = bits.u32(_PASSES)
+        if self.passes > 1:
             reductions = bits.u32(_REDUCTIONS)
-            bits.skip(2 * (self._passes - 1) + 2 * reductions)
+            bits.skip(2 * (self.passes - 1) + 2 * reductions)
             for _ in range(reductions):
                 bits.u32(_LAST_PASS)
         if kind == _LOW_FREQUENCY:
@@ -165,6 +179,7 @@ class _Fields:
             width, height = bits.u32(_EXTENT), bits.u32(_EXTENT)
             margins = -left, -top, left + width - self.width, top + height - self.height
             covers, self.width, self.height = min(margins) >= 0, width, height
+            self.is_plain &= kind == _REFERENCE or max(margins) <= 0
         if kind == _REFERENCE:
             bits.skip(3)  # where and when it is saved
             return
@@ -202,4 +217,4 @@ class _Fields:
             for numbers in (5, 3) if self.is_modular else (8, 5, 4):
                 bits.skip(numbers * HALF * bits.flag())
             bits.skip(HALF * self.is_modular)
-        bits.skip_extensions()
+        self._skip_optional(bits.skip_extensions)
