@@ -19,6 +19,9 @@ try:
 except ImportError:
     vectorised = None
 
+# cykooz.resizer aborts the process where Pillow raises MemoryError, so it gets only small jobs.
+_WIDEST, _MOST_BYTES = 1 << 19, 1 << 26
+
 
 def resized(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Samples:
     """A `box` of the stacked `rows` at a new size. Pixels near it count, as the filter reaches."""
@@ -27,7 +30,8 @@ def resized(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Samples
     padded = [underlying(part, 4) for part in rows] if dtype == np.uint8 else []
     whole = [part for part in padded if part is not None]
     rows, stored = (whole, 4) if len(whole) == len(rows) else (rows, channels)
-    if vectorised is None or channels > 4:
+    is_large = width > _WIDEST or sum(part.nbytes for part in rows) > _MOST_BYTES
+    if vectorised is None or channels > 4 or is_large:
         return _by_pillow(np.concatenate(rows), size, box)[..., :channels]
     name = "U8" if dtype == np.uint8 else "F32"
     kind = vectorised.PixelType[f"{name}x{stored}".removesuffix("x1")]

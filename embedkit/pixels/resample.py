@@ -13,8 +13,10 @@ from math import ceil, floor
 import numpy as np
 
 from embedkit.pixels import palette
-from embedkit.pixels.overlap import in_parallel
-from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, sample_type
+from embedkit.pixels.codec import Shape
+from embedkit.pixels.overlap import in_parallel, threads
+from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, full_scale, sample_type
+from embedkit.records import ImageRecord
 
 Box = tuple[float, float, float, float]
 """Left, top, right and bottom, in pixels."""
@@ -24,6 +26,12 @@ _REACH = 3  # of the filter, in pixels of the result
 _STEEP = 4
 """Where more rows than this become one, they are narrowed as they come, so as to hold little."""
 _BAND_PIXELS = 1 << 18
+_SHEER, _LEFT_TO_FILTER = 256, 32
+"""Where over 256 pixels of a side become one, they are first averaged until about 32 are left.
+The filter keeps six weights for each pixel of the side, which would outgrow the image itself."""
+_LEAST_ROWS, _MOST_ROWS = 32, 4096
+"""In one call of the filter, which works out its weights anew each time."""
+_WEIGHT_BYTES = 80  # for each pixel of a side
 _FAINTEST = 1e-5  # An alpha that rounds to 0 even in 16 bits.
 _BRIGHTEST = 65504  # of half floats, for infinity
 
@@ -53,7 +61,7 @@ def shrunk(raster: Raster, size: tuple[int, int], box: Box | None = None) -> Ras
     )
 
 
-def reduction(raster: Raster, size: tuple[int, int], margin: float, most: int) -> int:
+def reduction(raster: Raster | ImageRecord, size: tuple[int, int], margin: float, most: int) -> int:
     """The power of two by which a decoder may divide the sides, leaving `margin` times `size`."""
     spare = min(raster.width / size[0], raster.height / size[1]) / margin
     return min(1 << max(int(spare).bit_length() - 1, 0), most)
@@ -66,23 +74,79 @@ def reduced(raster: Raster, factor: int, bands: Callable[[], Iterator[Samples]])
     return replace(raster, width=width, height=height, bands=bands, resolution=dots)
 
 
+def shrinking_memory(shape: Shape, size: tuple[int, int], has_alpha: bool = False) -> int:
+    """The most that `shrunk` holds for a raster of this shape, besides the band that comes in."""
+    if size == shape[:2]:
+        return 0
+    across, down = _count_averaged(shape.width / size[0]), _count_averaged(shape.height / size[1])
+    width, height = ceil(shape.width / across), ceil(shape.height / down)
+    is_bytes = shape.bits <= 8 and not has_alpha and shape.channels <= 4
+    pixel = 4 * shape.channels if not is_bytes or across * down > 1 else min(shape.channels**2, 4)
+    step = height / size[1]
+    piece = min(_count_piece_rows(width), height) * width
+    rows = min(_count_band_rows(size[0], step), size[1])
+    reached = min(ceil(rows * step + 2 * (_REACH * step + 1)) + piece // width, height)
+    # The filter copies its input, and holds what it has filtered in one direction.
+    held = 3 * reached * (size[0] if step > _STEEP else width) + 3 * rows * size[0]
+    calls = min(threads(), ceil(width * height / piece)) if step > _STEEP else 0
+    held = (held + (3 * calls + 2) * piece) * pixel
+    # Samples become floats by way of doubles.
+    if across * down > 1:
+        held += 32 * shape.channels * (max(_BAND_PIXELS, across) + width)
+    if not is_bytes:
+        held += 24 * shape.channels * (piece + rows * size[0])
+    return held + _WEIGHT_BYTES * (width * max(calls, 1) + reached) + (1 << 20)
+
+
+def _count_averaged(step: float) -> int:
+    return int(step / _LEFT_TO_FILTER) if step > _SHEER else 1
+
+
+def _count_piece_rows(width: int) -> int:
+    return min(max(_BAND_PIXELS // width, _LEAST_ROWS), _MOST_ROWS)
+
+
+def _count_band_rows(width: int, step: float) -> int:
+    """Whole rows of JPEG's blocks, which its encoder takes without a copy."""
+    return max(min(_BAND_PIXELS // width, _MOST_ROWS) // 16 // ceil(step / _STEEP), 1) * 16
+
+
 def _bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]:
     from embedkit.pixels.lanczos import resized  # its library is slow to import
 
     width, height = size
     left, upper, right, lower = box
+    across, down = (
+        _count_averaged((right - left) / width),
+        _count_averaged((lower - upper) / height),
+    )
+    left, upper, right, lower = left / across, upper / down, right / across, lower / down
     step = (lower - upper) / height
     reach = _REACH * max(step, 1) + 1
     is_steep, dtype = step > _STEEP, sample_type(8)
-    # Whole rows of JPEG's blocks, which its encoder takes without a copy.
-    rows = max(_BAND_PIXELS // width // 16 // ceil(step / _STEEP), 1) * 16
+    rows = _count_band_rows(width, step)
 
-    def pieces() -> Iterator[Samples]:
+    def stored() -> Iterator[Samples]:
         nonlocal dtype
-        most = max(_BAND_PIXELS // raster.width, 1)
         for band in raster.bands():
             dtype = band.dtype
-            yield from (_weighted(raster, band[y : y + most]) for y in range(0, len(band), most))
+            yield band
+
+    source = replace(raster, bands=stored)
+    if across * down > 1:
+        source = replace(
+            raster,
+            width=ceil(raster.width / across),
+            height=ceil(raster.height / down),
+            bands=partial(_average_cells, source, across, down),
+        )
+
+    def pieces() -> Iterator[Samples]:
+        most = _count_piece_rows(source.width)
+        for band in source.strips(most) if most == _LEAST_ROWS else source.bands():
+            for y in range(0, len(band), most):
+                piece = band[y : y + most]
+                yield piece if across * down > 1 else _weighted(raster, piece)
 
     def narrowed(piece: Samples) -> Samples:
         return resized([piece], (width, len(piece)), (left, 0, right, len(piece)))
@@ -93,7 +157,7 @@ def _bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]
     for top in range(0, height, rows):
         count, start = min(rows, height - top), upper + top * step
         end = min(start + count * step, lower)
-        while last < min(ceil(end + reach), raster.height):
+        while last < min(ceil(end + reach), source.height):
             held.append(next(coming))
             last += len(held[-1])
         while (spent := min(floor(start - reach) - first, len(held[0]))) > 0:
@@ -104,6 +168,31 @@ def _bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]
         if top + count == height:  # A decoder may tell of damage only at its end.
             deque(coming, maxlen=0)
         yield _unweighted(raster, part, dtype)
+
+
+def _average_cells(raster: Raster, across: int, down: int) -> Iterator[Samples]:
+    """The weighted mean of each cell of so many pixels, as floats."""
+    most, columns = max(_BAND_PIXELS // raster.width, 1), max(_BAND_PIXELS // across, 1) * across
+    widths = np.diff(np.arange(0, raster.width, across), append=raster.width)[:, None]
+
+    def add_up(part: Samples, tops: Samples) -> Samples:
+        values = _weighted(raster, part)
+        sums = np.add.reduceat(values, np.arange(0, part.shape[1], across), 1, np.float64)
+        return np.add.reduceat(sums, tops) / full_scale(values.dtype)
+
+    top, begun = 0, np.zeros(1)
+    for piece in (band[y : y + most] for band in raster.bands() for y in range(0, len(band), most)):
+        tops = np.arange(top // down * down, top + len(piece), down)
+        starts = np.maximum(tops - top, 0)
+        parts = (piece[:, x : x + columns] for x in range(0, raster.width, columns))
+        sums = np.hstack([add_up(part, starts) for part in parts])
+        sums[0] += begun
+        top += len(piece)
+        ended = len(tops) - bool(top % down and top < raster.height)
+        begun = sums[ended:].sum(axis=0)
+        if ended:
+            heights = np.minimum(raster.height - tops[:ended], down)[:, None, None]
+            yield (sums[:ended] / (heights * widths)).astype(_FLOAT)
 
 
 def _weighted(raster: Raster, band: Samples) -> Samples:
