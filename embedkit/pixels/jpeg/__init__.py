@@ -1,36 +1,29 @@
 """JPEG pixels through libjpeg-turbo, decoded straight into the array that is then converted."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
-from functools import partial
-from itertools import chain, islice
-
-import numpy as np
 
 from embedkit.errors import DamagedFileError, UnsupportedError
-from embedkit.findings import Warn
 from embedkit.layouts.jpeg import END_OF_IMAGE, Coding, JpegLayout
-from embedkit.pixels.codec import Decoding, library_errors
+from embedkit.pixels.codec import Decoding, Shape, library_errors
 from embedkit.pixels.jpeg import damage, planes
-from embedkit.pixels.jpeg.decoder import Decoder
-from embedkit.pixels.jpeg.encoder import MODES, band_rows, encode
+from embedkit.pixels.jpeg.decoder import Decoder, report_fault
+from embedkit.pixels.jpeg.encoder import MODES, band_rows, encode, encoding_memory
+from embedkit.pixels.jpeg.scans import Stream, read_stream
 from embedkit.pixels.overlap import ahead
-from embedkit.pixels.pillow import as_image
 from embedkit.pixels.raster import Picture, Raster, Samples, widen
-from embedkit.pixels.resample import reduced, reduction, shrunk
+from embedkit.pixels.resample import reduced, reduction, shrinking_memory, shrunk
 from embedkit.profile import ColorModel
-from embedkit.records import ImageRecord
+from embedkit.records import ImageRecord, Role
 
-__all__ = ["decode", "encode"]
+__all__ = ["decode", "decoding_memory", "encode", "encoding_memory"]
 
 _MARGINS = {2: 1.2, 8: 2}
 """Scaled decoding only averages. Up to each scale, how much of the shrinking Lanczos is left."""
 _WORTH_SCALING = 1 << 18  # pixels
 _LIBJPEG_MAX_SIDE = 65500
-_BROKEN = "the JPEG's pixel data is damaged and cannot be decoded"
-_CUT_SHORT = "the file is cut short: the JPEG's pixel data is incomplete"
-_NO_END = "the JPEG has no end marker; its last rows may be incomplete"
+_ONE_PIXEL = (1, 1)
+"""The size that a caller asks for who wants only to learn of damage."""
 
 
 @contextmanager
@@ -39,24 +32,84 @@ def decode(request: Decoding[JpegLayout]) -> Iterator[Picture]:
     with ExitStack() as stack:
         rasters = [_raster(request, first, stack)]
         for index in others:
+            record = request.images[index]
+            if record.role is Role.PAGE and not request.salvage:
+                rasters.append(_raster(request, index, stack))
+                continue
             try:
                 raster = _raster(request, index, stack)
-                rasters.append(_tried(raster, request.images[index].layout.coding))
+                _check_companion(record)
+                rasters.append(raster)
             except DamagedFileError as error:
                 request.warn("damaged-pixels", f"image {index} is left out: {error}")
         yield Picture(tuple(rasters))
 
 
-def _tried(raster: Raster, coding: Coding) -> Raster:
-    """A further image of an MPO, whose damage must show while it can still be left out."""
-    is_ended = damage.scans(coding).ended
-    if not raster.role.holds_colours:  # it is copied, not decoded
-        if not is_ended:
-            raise DamagedFileError("it has no end marker")
-        return raster
-    bands = raster.bands()
-    first = list(islice(bands, 1 if is_ended else None))
-    return replace(raster, bands=lambda: chain(first, bands))
+def decoding_memory(request: Decoding[JpegLayout]) -> int:
+    """The images are decoded in turn, so the largest counts."""
+    return max(_count_memory(request, index) for index in request.images)
+
+
+def _count_memory(request: Decoding[JpegLayout], index: int) -> int:
+    record = request.images[index]
+    coding = record.layout.coding
+    pixels, channels = record.width * record.height, len(coding.sampling)
+    # Samples as they are decoded and as they are widened, and `planes.from_ycc` in floats.
+    sample = 1 if record.depth <= 8 else 2
+    sample += 0 if record.depth in (8, 16) else 4 + sample
+    sample += 18 if coding.is_lossless and coding.is_ycc else sample * coding.is_inverted
+    whole = pixels * channels * sample + 2 * coding.bare.size
+    if coding.process == "jpeg-ls":
+        return whole + pixels * channels
+    try:
+        header = read_stream(coding.bare.window(0, coding.data_offset))
+    except DamagedFileError:
+        return 0  # `decode` refuses the image or leaves it out
+    if not _streams(record, coding):
+        probe = pixels * damage.pixel_bytes(channels) if coding.is_lossless else 0
+        probe = (
+            2 * pixels * channels * (1 if record.depth <= 8 else 2)
+            if coding.is_arithmetic
+            else probe
+        )
+        return max(whole, probe + 2 * coding.bare.size) + header.coefficient_bytes + (1 << 20)
+    scale = _choose_scale(request, index)
+    held = Decoder(request, coding, header, scale).count_memory()
+    if interval := header.scans[0].interval:  # The offsets of its markers, as arrays and a list.
+        held += min(
+            64 * header.frame.count_units(header.frame.names)[0] // interval, 32 * coding.bare.size
+        )
+    if scale > 1 and (size := request.shrinks[index].size) != _ONE_PIXEL:
+        shape = Shape(-(-record.width // scale), -(-record.height // scale), channels, 8)
+        held += shrinking_memory(shape, size)
+    return held
+
+
+def _check_companion(record: ImageRecord[JpegLayout]) -> None:
+    """Refuse a damaged preview, gain map or the like while it can still be left out."""
+    coding = record.layout.coding
+    fault = None if coding.process == "jpeg-ls" else damage.find_fault(coding.bare)
+    if record.role is Role.PAGE or not fault:  # What there is of a page is saved.
+        return
+    is_copied = not record.role.holds_colours
+    if fault.is_missing or (is_copied and fault is damage.NO_END):
+        raise DamagedFileError(fault.message)
+
+
+def _streams(record: ImageRecord, coding: Coding) -> bool:
+    """libjpeg cannot wait for more data in the middle of arithmetic coding."""
+    return record.depth == 8 and not coding.is_lossless and not coding.is_arithmetic
+
+
+def _choose_scale(request: Decoding[JpegLayout], index: int) -> int:
+    record, shrink = request.images[index], request.shrinks.get(index)
+    if not shrink or not _streams(record, record.layout.coding):
+        return 1
+    if shrink.size == _ONE_PIXEL:
+        return 8
+    if record.width * record.height < _WORTH_SCALING:
+        return 1
+    return max(reduction(record, shrink.size, margin, most) for most, margin in _MARGINS.items())
 
 
 def _raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Raster:
@@ -71,16 +124,22 @@ def _raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Rast
     if record.model is ColorModel.CMYK and not coding.has_adobe_marker:
         taken = "inverted" if coding.is_inverted else "not inverted"
         request.warn("assumed-layout", f"the CMYK has no Adobe marker, and is taken as {taken}")
+    # CharLS finds its own end, and refuses what is damaged.
+    stream = None if coding.process == "jpeg-ls" else read_stream(coding.bare)
+    if stream and (stream.frame.width, stream.frame.height) != (record.width, record.height):
+        raise DamagedFileError("the JPEG states two sizes")
+    shrink, scale = request.shrinks.get(index), _choose_scale(request, index)
+    size = shrink and shrink.size
 
-    # libjpeg cannot wait for more data in the middle of arithmetic coding.
-    streams = record.depth == 8 and not coding.is_lossless and not coding.is_arithmetic
-
-    def bands(scale: int = 1) -> Iterator[Samples]:
-        if not streams:
-            return iter([_in_one_piece(record, coding, request)])
-        decoded = _streamed(record, coding, request, scale)
+    def bands() -> Iterator[Samples]:
+        if stream is None or not _streams(record, coding):
+            return iter([_in_one_piece(record, stream, request)])
+        skim = size == _ONE_PIXEL and not request.strict
+        decoded = Decoder(request, coding, stream, scale).bands(skim)
         # Encoders have threads of their own, but shrinking takes up the caller's.
-        if index in request.shrinks and record.height > band_rows(record.width, record.height):
+        if size not in (None, _ONE_PIXEL) and record.height > band_rows(
+            record.width, record.height
+        ):
             decoded = ahead(decoded)
         return stack.enter_context(closing(decoded))
 
@@ -97,14 +156,12 @@ def _raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Rast
         role=record.role,
         layout=record.layout,
     )
-    shrink = request.shrinks.get(index)
-    if not (shrink and streams) or record.width * record.height < _WORTH_SCALING:
+    if size is None or scale == 1:
         return raster
-    scale = max(reduction(raster, shrink.size, margin, most) for most, margin in _MARGINS.items())
-    if scale == 1:
-        return raster
-    box = (0, 0, record.width / scale, record.height / scale)
-    return shrunk(reduced(raster, scale, partial(bands, scale)), shrink.size, box)
+    raster = reduced(raster, scale, bands)
+    if size == _ONE_PIXEL and (raster.width, raster.height) != size:
+        return raster  # Whoever wants the pixel itself shrinks the rest of the way.
+    return shrunk(raster, size, (0, 0, record.width / scale, record.height / scale))
 
 
 def _unsupported(record: ImageRecord, coding: Coding) -> str | None:
@@ -123,59 +180,25 @@ def _unsupported(record: ImageRecord, coding: Coding) -> str | None:
     return None
 
 
-def _streamed(
-    record: ImageRecord, coding: Coding, request: Decoding, scale: int
-) -> Generator[Samples, None, None]:
-    mode = MODES[record.model]
-    ending = yield from Decoder(coding, mode, record.width, record.height, scale).bands()
-    if ending.last is None:
-        pixels = _in_one_piece(record, coding, request, failed=True)
-        if scale > 1:
-            pixels = np.atleast_3d(np.asarray(as_image(mode, pixels).reduce(scale)))
-        yield pixels[ending.top :]
-        return
-    if request.strict or not ending.has_marker or damage.ends_in_filler(ending.last):
-        _verify(record, coding, request.warn)
-    yield ending.last
-
-
-def _in_one_piece(
-    record: ImageRecord, coding: Coding, request: Decoding, failed: bool = False
-) -> Samples:
-    """What Pillow does not read, or `failed` to: such as 12 bits, or a stream with a bad ending."""
-    decode = partial(_codes, record, coding)
-    scans = damage.scans(coding)
-    codes = decode(scans.data)
-    if not scans.ended:
-        if damage.lacks_much(scans, coding, codes, decode):
-            raise DamagedFileError(_BROKEN if scans.stray else _CUT_SHORT)
-        request.warn("damaged-pixels", _NO_END)
-    elif failed or request.strict:
-        _verify(record, coding, request.warn)
-    samples = widen(codes, record.depth)
-    if coding.is_lossless and coding.is_ycc:
-        samples = planes.from_ycc(samples)
-    return ~samples if coding.is_inverted else samples
-
-
-def _verify(record: ImageRecord, coding: Coding, warn: Warn) -> None:
-    if fault := damage.fault(coding, partial(_codes, record, coding)):
-        warn("damaged-pixels", f"the JPEG's pixel data is damaged: {fault}")
-
-
-def _codes(record: ImageRecord, coding: Coding, data: bytes) -> Samples:
-    """The samples of a stream that lacks only its end marker."""
+def _in_one_piece(record: ImageRecord, stream: Stream | None, request: Decoding) -> Samples:
+    """What Pillow does not read, such as 12 bits."""
     import imagecodecs
 
-    data += END_OF_IMAGE
+    coding = record.layout.coding
     count = len(coding.sampling)
     wanted = {1: "GRAYSCALE", 3: "RGB", 4: "CMYK"}[count]
     # libjpeg converts no colours in the lossless process.
     is_converted = coding.is_ycc and not coding.is_lossless
     stored = {3: "YCbCr", 4: "YCCK"}[count] if is_converted else wanted
+    if stream:
+        report_fault(request, damage.find_fault(coding.bare, request.strict))
     with library_errors("decode the JPEG"):
-        if coding.process == "jpeg-ls":
-            codes = imagecodecs.jpegls_decode(data)
-        else:
+        if stream:
+            data = coding.bare.read(0, stream.end) + END_OF_IMAGE
             codes = imagecodecs.jpeg8_decode(data, colorspace=stored, outcolorspace=wanted)
-        return codes.reshape(record.height, record.width, count)
+        else:
+            codes = imagecodecs.jpegls_decode(coding.bare.whole() + END_OF_IMAGE)
+        samples = widen(codes.reshape(record.height, record.width, count), record.depth)
+    if coding.is_lossless and coding.is_ycc:
+        samples = planes.from_ycc(samples)
+    return ~samples if coding.is_inverted else samples

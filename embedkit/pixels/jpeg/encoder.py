@@ -24,9 +24,10 @@ from embedkit.layouts.jpeg import (
     JpegLayout,
     landmarks,
 )
-from embedkit.pixels.codec import Encoding, library_errors
+from embedkit.pixels.codec import Encoding, Shape, library_errors
 from embedkit.pixels.jpeg import mpo, planes
 from embedkit.pixels.jpeg.mpo import Piece
+from embedkit.pixels.overlap import threads
 from embedkit.pixels.pillow import as_image
 from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.profile import ColorModel
@@ -63,6 +64,27 @@ def encode(picture: Picture, request: Encoding) -> None:
         request.out.writelines(_pieces(picture.rasters[0], request))
 
 
+def encoding_memory(shape: Shape) -> int:
+    """A JPEG source's coding is kept, and some codings need the image whole."""
+    pixels, step = shape.width * shape.height, 1 if shape.channels == 1 else 4
+    band = min(band_rows(shape.width, shape.height) * shape.width, pixels)
+    # A band under way is held as it comes, as it is transformed, and as a stream.
+    held = min((threads() + 3) * band, pixels) * (step + 2 * shape.channels) + (1 << 20)
+    if not isinstance(shape.layout, JpegLayout):
+        return held
+    coding = shape.layout.coding
+    blocks = sum(x * y for x, y in coding.sampling) / max(x * y for x, y in coding.sampling)
+    samples = blocks if len(coding.sampling) == shape.channels else shape.channels
+    streams = 3 * min(2 * coding.bare.size, pixels * shape.channels)
+    if coding.process == "progressive" or (coding.is_optimised and _is_sparse(pixels, coding)):
+        held += round(pixels * (step + 2 * samples)) + streams
+    elif _subsampling(coding.sampling) not in (
+        _SUBSAMPLINGS.values() if shape.channels == 3 and coding.is_ycc else ["4:4:4"]
+    ):
+        held += pixels * (step + 14) + streams  # `planes` works on copies
+    return held + (shape.frames > 1) * shape.frames * streams
+
+
 class _Plan(NamedTuple):
     options: dict[str, Any]
     """For Pillow."""
@@ -75,7 +97,7 @@ def _pieces(raster: Raster, request: Encoding) -> Iterator[Piece]:
     """One image's stream. The first piece holds all of the header."""
     coding = raster.layout.coding if isinstance(raster.layout, JpegLayout) else None
     if coding and not raster.lossy:
-        request.warn("encoding-changed", "lossless JPEG is written as lossy; try --format png")
+        request.warn("lossless-dropped", "lossless JPEG is written as lossy; try --format png")
         coding = None
     if coding and coding.is_arithmetic:
         request.warn("encoding-changed", "arithmetic coding is written as Huffman coding")
@@ -93,7 +115,7 @@ def _pieces(raster: Raster, request: Encoding) -> Iterator[Piece]:
     rest: Iterable[Piece] = ()
     if coding and coding.process == "progressive":
         stream = _in_two_passes(mode, plan, "progressive", _gathered(raster), request.warn)
-    elif coding and coding.is_optimised and _is_sparse(raster, coding):
+    elif coding and coding.is_optimised and _is_sparse(raster.width * raster.height, coding):
         stream = _in_two_passes(mode, plan, "optimize", _gathered(raster), request.warn)
     elif raster.height <= rows or plan.sampling:
         stream = _in_one_piece(mode, plan, raster.array())
@@ -113,9 +135,9 @@ def _gathered(raster: Raster) -> Samples:
     return replace(raster, bands=lambda: raster.worked(lambda band: band, rows)).array()
 
 
-def _is_sparse(raster: Raster, coding: Coding) -> bool:
+def _is_sparse(pixels: int, coding: Coding) -> bool:
     """Whether the usual Huffman tables would make the image much larger."""
-    return coding.bare.size < max(_TINY, _SPARSE * raster.width * raster.height / 8)
+    return coding.bare.size < max(_TINY, _SPARSE * pixels / 8)
 
 
 def _at_quality(raster: Raster, coding: Coding | None, quality: int) -> _Plan:

@@ -235,14 +235,14 @@ def test_a_gain_map_that_no_index_lists_keeps_its_metadata():
 
 
 @pytest.mark.parametrize("profile", ["srgb", "display-p3"])
-def test_stripping_metadata_reaches_a_depth_map(profile):
+def test_stripping_metadata_removes_a_depth_map(profile):
     depth_map = opened(jpeg(scene(12, 8, 1)))
     depth_map.encoderinfo = {"exif": camera_exif()}
     data = jpeg(None, profile, format="MPO", save_all=True, append_images=[depth_map])
     assert b"Test camera" in mpf_images(data)[1]
     result = embedkit.to_srgb(data, strip_metadata=True).data
     assert b"Test camera" not in result
-    assert (pixels(mpf_images(result)[1]) == pixels(mpf_images(data)[1])).all()
+    assert result.count(b"\xff\xda") == 1
 
 
 def test_an_image_that_another_editor_moved_is_found_and_listed_again():

@@ -5,12 +5,10 @@ import numpy as np
 import pytest
 
 import embedkit
-from embedkit.containers import jpeg as adapter
-from embedkit.files.reader import BytesReader
-from embedkit.pixels import jpeg as codec
-from embedkit.pixels.codec import Decoding
 from fixtures.make_jpeg import VIDEO, inserted, jpeg, samsung_trailer, segment, stereo, ultra_hdr
 from fixtures.scene import scene
+from tests.outside import run
+from tests.pixels.jpeg.decoding import decoded
 from tests.samples import codes, mpf_images, pixels
 
 SCENE = scene(160, 120)
@@ -25,13 +23,19 @@ KINDS = {
 }
 
 
-def decoded(data, strict=False):
-    """The first image's samples, and the codes of the warnings."""
-    reader, warnings = BytesReader(data), []
-    images = {0: adapter.survey(reader).images[0]}
-    request = Decoding(reader, images, lambda code, _: warnings.append(code), strict=strict)
-    with codec.decode(request) as picture:
-        return picture.rasters[0].array(), warnings
+END = b"\xff\xd9"
+RECODED = {
+    "arithmetic": ["-arithmetic"],
+    "arithmetic restarts": ["-arithmetic", "-restart", "1"],
+    "arithmetic progressive": ["-arithmetic", "-progressive"],
+    "progressive restarts": ["-progressive", "-restart", "1"],
+    "an interval for each unit": ["-restart", "1B"],
+    "gray": ["-grayscale", "-optimize"],
+}
+
+
+def sample(kind):
+    return KINDS.get(kind) or run("jpegtran", *RECODED[kind], stdin=PLAIN)
 
 
 def holed(data):
@@ -55,26 +59,97 @@ def test_a_tiny_or_black_image_needs_no_end_marker_either(picture):
     assert (decoded(jpeg(picture)[:-2])[0] == pixels(jpeg(picture))).all()
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_half_a_file_is_refused(kind):
-    with pytest.raises(embedkit.DamagedFileError, match="cut short"):
-        decoded(KINDS[kind][: len(KINDS[kind]) // 2])
+@pytest.mark.parametrize("kind", [*KINDS, *RECODED])
+@pytest.mark.parametrize("size", [None, (1, 1)])
+def test_a_sound_file_gives_no_alarm(kind, size):
+    assert decoded(sample(kind), size)[1] == decoded(sample(kind), size, strict=True)[1] == []
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_hole_is_found_when_strict(kind):
+@pytest.mark.parametrize("kind", [*KINDS, *RECODED])
+@pytest.mark.parametrize("ending", [b"", END, bytes(50_000)], ids=["none", "marker", "zeros"])
+@pytest.mark.parametrize("size", [None, (1, 1)])
+def test_half_a_file_is_refused(kind, ending, size):
+    data = sample(kind)
+    with pytest.raises(embedkit.DamagedFileError, match="missing|cut short"):
+        decoded(data[: len(data) * 6 // 10].rstrip(b"\xff") + ending, size)
+
+
+@pytest.mark.parametrize("kind", ["baseline", "restarts", "cmyk", "12-bit", "lossless"])
+@pytest.mark.parametrize("ending", [b"", END])
+def test_the_upper_rows_are_salvaged(kind, ending):
     data = KINDS[kind]
-    assert decoded(data[:-90] + data[-30:], strict=True)[1] == ["damaged-pixels"]
+    samples, warnings = decoded(data[: len(data) * 7 // 10] + ending, salvage=True)
+    assert warnings == ["damaged-pixels"]
+    assert (samples[:32] == decoded(data)[0][:32]).all()
 
 
-def test_a_hole_that_leaves_gray_is_always_found():
-    assert decoded(holed(PLAIN))[1] == ["damaged-pixels"]
-    assert decoded(jpeg(np.full((32, 32, 3), 128, np.uint8)))[1] == []
+@pytest.mark.parametrize("progressive", [False, True])
+def test_a_cut_shows_in_scaled_decoding(progressive):
+    data = jpeg(scene(800, 600), progressive=progressive)
+    with pytest.raises(embedkit.DamagedFileError, match="missing"):
+        decoded(data[: len(data) // 2] + END, (100, 75))
 
 
-def test_a_restart_marker_out_of_order_is_found_when_strict():
-    data = KINDS["restarts"].replace(b"\xff\xd2", b"\xff\xd5")
-    assert decoded(data, strict=True)[1] == ["damaged-pixels"]
+def test_a_file_that_lacks_one_component_is_refused(tmp_path):
+    (tmp_path / "scans").write_text("0;1;2;")
+    data = run("jpegtran", "-scans", tmp_path / "scans", stdin=PLAIN)
+    assert decoded(data, strict=True)[1] == []
+    with pytest.raises(embedkit.DamagedFileError, match="missing"):
+        decoded(data[: data.rindex(b"\xff\xda")] + END)
+
+
+@pytest.mark.parametrize("kind", ["progressive", "progressive restarts"])
+@pytest.mark.parametrize("ending", [b"", END])
+def test_part_of_the_last_progressive_scan_is_only_warned_of(kind, ending):
+    data = sample(kind)
+    cut = (data.rindex(b"\xff\xda") + len(data)) // 2
+    assert decoded(data[:cut] + ending)[1] == ["damaged-pixels"]
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "progressive"])
+def test_a_hole_is_refused(kind):
+    with pytest.raises(embedkit.DamagedFileError, match="missing"):
+        decoded(holed(KINDS[kind]))
+
+
+@pytest.mark.parametrize("number", range(1, 10))
+def test_a_hole_in_any_earlier_progressive_scan_is_refused(number):
+    scans = jpeg(scene(400, 300), progressive=True, quality=98).split(b"\xff\xda")
+    scans[number] = scans[number][:20] + scans[number][len(scans[number]) // 2 :]
+    with pytest.raises(embedkit.DamagedFileError, match="missing"):
+        decoded(b"\xff\xda".join(scans))
+
+
+@pytest.mark.parametrize("options", [[], ["-arithmetic"]])
+@pytest.mark.parametrize("top", [0, 40])
+def test_a_picture_that_ends_in_one_colour_is_whole(options, top):
+    picture = SCENE.copy()
+    picture[top:] = 255 if top else 128
+    assert decoded(run("jpegtran", *options, stdin=jpeg(picture)))[1] == []
+
+
+@pytest.mark.parametrize("kind", ["baseline", "progressive", "restarts"])
+def test_bytes_left_over_are_found_when_strict(kind):
+    data = KINDS[kind][:-2] + b"left over by a decoder out of step" + END
+    assert (decoded(data)[1], decoded(data, strict=True)[1]) == ([], ["damaged-pixels"])
+
+
+def test_a_restart_marker_out_of_order_is_refused():
+    with pytest.raises(embedkit.DamagedFileError, match="is damaged"):
+        decoded(KINDS["restarts"].replace(b"\xff\xd2", b"\xff\xd3"))
+
+
+def test_libjpeg_prints_nothing(capfd):
+    for kind in KINDS:
+        decoded(holed(KINDS[kind]), salvage=True, strict=True)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_too_many_scans_are_refused():
+    data = KINDS["progressive"]  # libjpeg's script has ten
+    with pytest.raises(embedkit.LimitError, match="max_scans"):
+        embedkit.to_srgb(data, format="png", max_scans=9)
+    assert embedkit.to_srgb(data, format="png", max_scans=10).data
 
 
 def test_a_stray_marker_in_the_middle_is_refused():
@@ -102,7 +177,7 @@ def test_an_oddity_is_no_damage_and_hides_none(oddity):
     assert data != PLAIN
     samples, warnings = decoded(data, strict=True)
     assert ((samples == pixels(PLAIN)).all(), warnings) == (True, [])
-    assert decoded(data[:-900] + data[-200:], strict=True)[1] == ["damaged-pixels"]
+    assert decoded(data[:-900] + data[-200:], salvage=True)[1] == ["damaged-pixels"]
     tagged = embedkit.embed(data, "rec2020").data
     assert embedkit.extract(tagged) == embedkit.Profile.load("rec2020")
     assert embedkit.strip(tagged).data == data
@@ -113,22 +188,24 @@ def test_components_named_rgb_are_rgb_without_adobes_marker():
     assert (decoded(data)[0] == pixels(data)).all()
 
 
-@pytest.mark.parametrize(
-    "broken",
-    [
-        lambda image: image[: image.index(b"\xff\xda") + 200],
-        lambda image: image[:-900] + b"\xff\x19" + image[-898:],
-        lambda image: image.replace(b"\xff\xc4\0\x1f\0\0", b"\xff\xc4\0\x1f\0\x77"),
-    ],
-    ids=["cut", "stray marker", "bad table"],
-)
-def test_a_broken_second_view_is_left_out(broken):
+BREAKS = {
+    "cut": lambda image: image[: image.index(b"\xff\xda") + 200],
+    "cut and ended": lambda image: image[: image.index(b"\xff\xda") + 200] + END,
+    "stray marker": lambda image: image[:-900] + b"\xff\x19" + image[-898:],
+    "bad table": lambda image: image.replace(b"\xff\xc4\0\x1f\0\0", b"\xff\xc4\0\x1f\0\x77"),
+}
+
+
+@pytest.mark.parametrize("how", BREAKS)
+def test_a_broken_second_view_is_refused_unless_forced(how):
     first, second = mpf_images(stereo("adobe-rgb", (160, 120)))
-    data = first + broken(second)
-    result = embedkit.to_srgb(data)
+    data = first + BREAKS[how](second)
+    with pytest.raises(embedkit.DamagedFileError):
+        embedkit.to_srgb(data)
+    result = embedkit.to_srgb(data, force=True)
     assert "damaged-pixels" in codes(result)
-    assert b"MPF\0" not in result.data
-    assert (pixels(result.data) == pixels(embedkit.to_srgb(first).data)).all()
+    assert (b"MPF\0" in result.data) == (how != "bad table")
+    assert (pixels(result.data) == pixels(embedkit.to_srgb(first, force=True).data)).all()
     assert embedkit.extract(embedkit.embed(data, "rec2020").data, index=1).description
 
 

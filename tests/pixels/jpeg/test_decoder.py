@@ -12,10 +12,11 @@ from embedkit.files.reader import BytesReader
 from embedkit.pixels import overlap
 from embedkit.pixels.jpeg import intervals
 from embedkit.pixels.jpeg.canvas import Canvas
+from embedkit.pixels.jpeg.scans import read_stream
 from fixtures.make_jpeg import jpeg
 from fixtures.scene import scene
 from tests.outside import run
-from tests.pixels.jpeg.test_damage import decoded
+from tests.pixels.jpeg.decoding import decoded
 from tests.samples import pixels
 
 WIDTH, HEIGHT = 1001, 1203
@@ -30,7 +31,7 @@ def on_cores(monkeypatch):
 
 def parts(data):
     coding = adapter.survey(BytesReader(data)).images[0].layout.coding
-    return intervals.parts(coding, WIDTH, HEIGHT, 256)
+    return intervals.parts(read_stream(coding.bare), 256)
 
 
 @pytest.mark.parametrize(
@@ -82,10 +83,18 @@ DAMAGED = {
 @pytest.mark.parametrize("kind", DAMAGED)
 def test_damage_is_the_same_on_any_number_of_cores(on_cores, kind):
     on_cores(1)
-    alone, _ = decoded(DAMAGED[kind])
+    alone, _ = decoded(DAMAGED[kind], salvage=True)
     on_cores(8)
-    samples, warnings = decoded(DAMAGED[kind], strict=True)
+    samples, warnings = decoded(DAMAGED[kind], salvage=True)
     assert (np.array_equal(samples, alone), warnings) == (True, ["damaged-pixels"])
+
+
+@pytest.mark.parametrize("count", [1, 8])
+@pytest.mark.parametrize("kind", [kind for kind in DAMAGED if kind != "no end"])
+def test_a_loss_is_refused_on_any_number_of_cores(on_cores, count, kind):
+    on_cores(count)
+    with pytest.raises(embedkit.DamagedFileError, match="missing"):
+        decoded(DAMAGED[kind])
 
 
 def test_a_bad_table_is_refused_in_parts_too(on_cores):
