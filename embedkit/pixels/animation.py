@@ -9,13 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from embedkit import limits
-from embedkit.errors import DamagedFileError
-from embedkit.findings import Warn
+from embedkit.errors import DamagedFileError, MissingPixelsError
 from embedkit.layouts import Area, Layout
+from embedkit.pixels.codec import Decoding, Shape
 from embedkit.pixels.palette import is_gray
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, sample_type
 from embedkit.profile import ColorModel
 from embedkit.records import ImageRecord
+
+_DRAWN_PIXELS = 1 << 16
+"""Blending takes some 200 bytes a pixel, so a patch is drawn a few rows at a time."""
 
 
 class Disposal(Enum):
@@ -40,10 +43,15 @@ class Patch:
     layout: Layout | None = None
 
 
+def compositing_memory(canvas: Shape, restores: bool) -> int:
+    """The canvas, two frames copied from it, and what a patch that it `restores` has hidden."""
+    drawn = min(canvas.width * canvas.height, max(_DRAWN_PIXELS, canvas.width))
+    return (3 + restores) * canvas.frame_bytes + 200 * drawn + 2000 * canvas.frames
+
+
 def composited(
-    image: ImageRecord,
+    request: Decoding,
     patches: Sequence[Patch],
-    warn: Warn,
     *,
     bits: int = 8,
     alpha: bool = False,
@@ -53,11 +61,12 @@ def composited(
 
     `palettes` are all those in which the patches are drawn, if they are indexed.
     """
+    image = request.images[0]
     limits.check("max_pixels", image.width * image.height * len(patches))
     alpha = alpha or _shows_through(image, patches)
     colours = 1 if image.model is ColorModel.GRAY else 3
     shape = (image.height, image.width, colours + alpha)
-    canvases = enumerate(_played(shape, sample_type(bits), patches, warn))
+    canvases = enumerate(_played(shape, sample_type(bits), patches, request))
 
     def bands(number: int) -> Iterator[Samples]:
         yield next(canvas for shown, canvas in canvases if shown == number).copy()
@@ -99,7 +108,10 @@ def _shows_through(image: ImageRecord, patches: Sequence[Patch]) -> bool:
 
 
 def _played(
-    shape: tuple[int, int, int], dtype: np.dtype[np.generic], patches: Sequence[Patch], warn: Warn
+    shape: tuple[int, int, int],
+    dtype: np.dtype[np.generic],
+    patches: Sequence[Patch],
+    request: Decoding,
 ) -> Iterator[Samples]:
     """The canvas as each patch is shown. It starts transparent, as it does in browsers."""
     canvas = np.zeros(shape, dtype)
@@ -112,21 +124,26 @@ def _played(
             if area.size:
                 _draw(area, patch.pixels(), patch)
         except DamagedFileError as error:
-            if number == 0:
+            if number == 0 or isinstance(error, MissingPixelsError):
                 raise
-            warn("damaged-pixels", f"frame {number} was left undrawn: {error}")
+            request.report_missing(f"frame {number} cannot be drawn: {error}")
         yield canvas
         if patch.disposal is not Disposal.KEEP:
             area[...] = before
 
 
 def _draw(area: Samples, pixels: Samples, patch: Patch) -> None:
-    top = full_scale(area.dtype)
-    colours = pixels.shape[2] - (not patch.opaque)
     if patch.opaque or not patch.blend:
         area[..., : pixels.shape[2]] = pixels
-        area[..., pixels.shape[2] :] = top
+        area[..., pixels.shape[2] :] = full_scale(area.dtype)
         return
+    rows = max(_DRAWN_PIXELS // area.shape[1], 1)
+    for top in range(0, len(area), rows):
+        _blend(area[top : top + rows], pixels[top : top + rows])
+
+
+def _blend(area: Samples, pixels: Samples) -> None:
+    top, colours = full_scale(area.dtype), pixels.shape[2] - 1
     alpha = pixels[..., colours]
     has_alpha = area.shape[2] > colours
     # Over nothing a pixel is copied too, which keeps the colour of a transparent one.
@@ -150,6 +167,11 @@ class Change(NamedTuple):
     pixels: Samples
     before: Samples | None
     """What the box held, if a frame came before."""
+
+
+def changes_memory(shape: Shape) -> int:
+    """Three frames, since the taker still has the one before the last, and where they differ."""
+    return 5 * shape.frame_bytes
 
 
 def changes(picture: Picture, grid: int = 1) -> Iterator[Change]:

@@ -13,9 +13,10 @@ from embedkit.layouts.bmp import BmpLayout
 from embedkit.pixels.codec import Decoding
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, as_type, sample_type, widen
 from embedkit.profile import ColorModel
+from embedkit.records import ImageRecord
 from embedkit.wording import verbatim
 
-_BAND_BYTES = 1 << 20
+_BAND_PIXELS = 1 << 18
 _DEPTHS = {
     "none": (1, 2, 4, 8, 16, 24, 32),
     "bit-fields": (16, 24, 32),
@@ -56,6 +57,20 @@ def decode(request: Decoding[BmpLayout]) -> Iterator[Picture]:
     yield Picture((raster,))
 
 
+def decoding_memory(request: Decoding[BmpLayout]) -> int:
+    image = request.images[0]
+    layout = image.layout
+    band = min(_band_rows(image), image.height) * image.width
+    if layout.is_plain:
+        return 40 * band
+    # The runs are read whole, and those of 4 bits are unpacked.
+    return 40 * band + image.width * image.height * -(-layout.bits // 8) + 7 * request.reader.size
+
+
+def _band_rows(image: ImageRecord) -> int:
+    return max(1, _BAND_PIXELS // max(image.width, 1))
+
+
 def _check(layout: BmpLayout) -> None:
     if layout.compression not in _DEPTHS:
         raise UnsupportedError(f"BMP pixels with compression {layout.compression} are not decoded")
@@ -94,11 +109,13 @@ def _codes(request: Decoding[BmpLayout]) -> Iterator[Samples]:
     image = request.images[0]
     layout = image.layout
     expanded = None if layout.is_plain else _expanded(request)
-    step = max(1, _BAND_BYTES // layout.stride)
+    step = _band_rows(image)
     for top in range(0, image.height, step):
         count = min(step, image.height - top)
         first = top if layout.top_down else image.height - top - count
         band = _rows(request, first, count) if expanded is None else expanded[first : first + count]
+        if expanded is not None and layout.bits == 24:
+            band = _unpacked(band, layout.bits)
         yield band if layout.top_down else band[::-1]
 
 
@@ -107,7 +124,9 @@ def _rows(request: Decoding[BmpLayout], first: int, count: int) -> Samples:
     stride, bits = image.layout.stride, image.layout.bits
     used = (image.width * bits + 7) // 8
     start = image.layout.pixels.offset + first * stride
-    data = request.reader.read(start, (count - 1) * stride + used, "the pixel data")
+    data = request.reader.peek(start, wanted := (count - 1) * stride + used)
+    if len(data) < wanted:
+        request.report_missing("the file is cut short: it ends inside the pixel data")
     rows = np.frombuffer(data.ljust(count * stride, b"\0"), np.uint8).reshape(count, stride)
     return _unpacked(rows[:, :used], bits)[:, : image.width]
 
@@ -123,7 +142,7 @@ def _unpacked(rows: Samples, bits: int) -> Samples:
 
 
 def _expanded(request: Decoding[BmpLayout]) -> Samples:
-    """Run-length codes, as rows in the file's order. Pixels that they skip are zero."""
+    """Run-length codes, as rows of bytes in the file's order. Pixels that they skip are zero."""
     image = request.images[0]
     bits, size = image.layout.bits, (image.layout.bits + 7) // 8
     data = request.reader.peek(image.layout.pixels.offset, request.reader.size)
@@ -134,9 +153,9 @@ def _expanded(request: Decoding[BmpLayout]) -> Samples:
     at = x = y = 0
     while y < image.height:
         if at + 2 > len(data):
-            if (y, x) >= (image.height - 1, row_size):  # only the end mark is missing
-                break
-            raise DamagedFileError("the file is cut short: its runs end before the last pixel")
+            if (y, x) < (image.height - 1, row_size):  # more than the end mark is missing
+                request.report_missing("the file is cut short: its runs end before the last pixel")
+            break
         count, code = data[at], data[at + 1]
         if count:
             unit = nibbles[2 * at + 2 : 2 * at + 4] if bits == 4 else data[at + 1 : at + 1 + size]
@@ -156,4 +175,4 @@ def _expanded(request: Decoding[BmpLayout]) -> Samples:
         if run := run[: max(0, row_size - x)]:  # writers encode the padding of a row too
             flat[y * row_size + x : y * row_size + x + len(run)] = run
             x += len(run)
-    return _unpacked(canvas, bits) if size > 1 else canvas
+    return canvas

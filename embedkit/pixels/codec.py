@@ -10,6 +10,7 @@ from typing import BinaryIO, Generic, NamedTuple, Protocol
 from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError, MissingPixelsError
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
+from embedkit.layouts import Layout
 from embedkit.pixels.raster import Picture, Samples
 from embedkit.profile import Cicp, Profile
 from embedkit.records import ImageRecord, L
@@ -60,13 +61,24 @@ class Decoding(Generic[L]):
 
 
 class Shape(NamedTuple):
-    """Of the picture that an encoder is to be given."""
+    """Of a picture, as far as it decides the memory that a step or an encoder needs."""
 
     width: int
     height: int
     channels: int
     bits: int
     frames: int = 1
+    layout: Layout | None = None
+    """How the source was stored, which an encoder of the same format may keep."""
+
+    @property
+    def sample_bytes(self) -> int:
+        """Samples of over 16 bits may travel as doubles."""
+        return 1 if self.bits <= 8 else 2 if self.bits <= 16 else 8
+
+    @property
+    def frame_bytes(self) -> int:
+        return self.width * self.height * self.channels * self.sample_bytes
 
 
 @dataclass(frozen=True)

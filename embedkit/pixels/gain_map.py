@@ -4,11 +4,13 @@ import numpy as np
 from PIL import Image
 
 from embedkit.layouts.gain_map import Gains
+from embedkit.pixels.codec import Shape
 from embedkit.pixels.raster import Raster, Samples, as_type
 from embedkit.profile import ColorModel
 
 FLOAT = np.dtype(np.float32)
 
+_BAND_PIXELS = 1 << 16
 _GRAY_WITHIN = 1.5 / 255
 _DARK = 1 / 1024
 """Well below this light, a channel's own gain would be mostly noise."""
@@ -16,16 +18,35 @@ _LEEWAY = 1
 """The stops by which gains may leave their old range when they change primaries."""
 
 
-def samples(raster: Raster) -> Samples:
-    """Of one channel where the three hardly differ, as when Samsung codes gray as colour."""
-    codes = raster.array()[..., : raster.colours]
-    values = as_type(codes, FLOAT)
-    is_gray = raster.colours > 1 and np.abs(values - values[..., :1]).max() < _GRAY_WITHIN
-    return values[..., 1:2] if is_gray else values
+def stops_memory(shape: Shape) -> int:
+    """A map's codes, perhaps turned; its logarithms; and those `cropped`."""
+    pixels = shape.width * shape.height
+    return 2 * shape.frame_bytes + 4 * pixels * shape.channels + stretching_memory(shape, shape)
 
 
-def stops(values: Samples, gains: Gains) -> Samples:
-    """The base 2 logarithm of the gain that each sample stands for."""
+def stretching_memory(old: Shape, new: Shape) -> int:
+    """Two copies of one plane, that plane at its new width, and the result."""
+    plane = 4 * max(old.width, new.width) * max(old.height, new.height)
+    return 2 * plane + 8 * new.width * new.height * old.channels
+
+
+def stops(raster: Raster, gains: Gains) -> Samples:
+    """The base 2 logarithm of the gain that each sample stands for.
+
+    It has one channel where the three hardly differ, as when Samsung codes gray as colour.
+    """
+    codes, rows = raster.array()[..., : raster.colours], max(_BAND_PIXELS // raster.width, 1)
+    bands = [np.s_[top : top + rows] for top in range(0, raster.height, rows)]
+    floats = (as_type(codes[band], FLOAT) for band in bands)
+    if raster.colours > 1 and all(np.abs(x - x[..., :1]).max() < _GRAY_WITHIN for x in floats):
+        codes = codes[..., 1:2]
+    logs = np.empty((*codes.shape[:2], max(codes.shape[2], len(gains.channels))), FLOAT)
+    for band in bands:
+        logs[band] = _stops(as_type(codes[band], FLOAT), gains)
+    return logs
+
+
+def _stops(values: Samples, gains: Gains) -> Samples:
     low, high, gamma, _, _ = _columns(gains)
     if gains.apple:
         light = np.where(values <= 0.04045, values / 12.92, ((values + 0.055) / 1.055) ** 2.4)
@@ -40,7 +61,7 @@ def encoded(logs: Samples, gains: Gains) -> tuple[Samples, Gains]:
     low, high = min(float(logs.min()), 0), max(float(logs.max()), 1 / 256)
     scale = tuple(each._replace(low=low, high=high, gamma=1) for each in gains.channels)
     gains = gains._replace(channels=scale[:1] if len(set(scale)) == 1 else scale, apple=False)
-    return as_type((logs - low) / (high - low), np.dtype(np.uint8)), gains
+    return ((logs - low) * (255 / (high - low)) + 0.5).astype(np.uint8), gains
 
 
 def other_rendition(light: Samples, logs: Samples, gains: Gains) -> Samples:

@@ -12,10 +12,19 @@ import numpy as np
 from PIL import GifImagePlugin, Image
 
 from embedkit.layouts.gif import GRAYS, Frame, GifLayout
-from embedkit.pixels.animation import Disposal, Patch, changes, composited
-from embedkit.pixels.codec import Decoding, Encoding, library_errors
+from embedkit.pixels.animation import (
+    Disposal,
+    Patch,
+    changes,
+    changes_memory,
+    composited,
+    compositing_memory,
+)
+from embedkit.pixels.codec import Decoding, Encoding, Shape, library_errors
+from embedkit.pixels.palette import looked_up
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples
 from embedkit.profile import ColorModel
+from embedkit.records import ImageRecord
 
 # 4 is not in the standard, but browsers take it as 3.
 _DISPOSALS = {2: Disposal.CLEAR, 3: Disposal.RESTORE, 4: Disposal.RESTORE}
@@ -34,14 +43,30 @@ def decode(request: Decoding[GifLayout]) -> Iterator[Picture]:
     tables = [request.reader.peek(*frame.table) or shared for frame in frames]
     if not all(tables):
         request.warn("assumed-layout", "an image has no colour table; it is read as gray")
-    first = frames[0].area
-    if len(frames) == 1 and (first.width, first.height) == (image.width, image.height):
+    if _is_still(image):
         yield Picture((_still(request, frames[0], tables[0]),))
     else:
         patches = [_patch(request, *each) for each in zip(frames, tables, strict=True)]
         plays = image.layout.plays if len(frames) > 1 else None
         palettes = [_palette(frames[0], table) for table in set(tables)]
-        yield Picture(composited(image, patches, request.warn, palettes=palettes), plays)
+        yield Picture(composited(request, patches, palettes=palettes), plays)
+
+
+def decoding_memory(request: Decoding[GifLayout]) -> int:
+    image = request.images[0]
+    frames = image.layout.frames
+    patch = max(frame.area.width * frame.area.height for frame in frames)
+    indices = 3 * patch + 2 * max(frame.codes.length for frame in frames)
+    if _is_still(image):
+        return indices
+    restores = any(_DISPOSALS.get(frame.disposal) is Disposal.RESTORE for frame in frames)
+    canvas = Shape(image.width, image.height, 4, 8, len(frames))
+    return indices + 2 * patch + compositing_memory(canvas, restores)
+
+
+def _is_still(image: ImageRecord[GifLayout]) -> bool:
+    sizes = [(frame.area.width, frame.area.height) for frame in image.layout.frames[:2]]
+    return sizes == [(image.width, image.height)]
 
 
 def _indices(request: Decoding, frame: Frame) -> Samples:
@@ -53,9 +78,9 @@ def _indices(request: Decoding, frame: Frame) -> Samples:
             image.frombytes(data, "gif", bits, frame.interlaced, -1)
         except ValueError as error:
             # Viewers show what there is of an image whose codes stop before its last pixel.
-            if "not enough" not in str(error) or frame.cut or not data[0]:
+            if "not enough" not in str(error) or not any(data[:1]):
                 raise
-            request.warn("damaged-pixels", "an image's data ends early; the rest is left blank")
+            request.report_missing("the file is cut short or damaged: an image's data ends early")
         return np.asarray(image)
 
 
@@ -72,7 +97,8 @@ def _patch(request: Decoding, frame: Frame, table: bytes) -> Patch:
     opaque = frame.transparent is None
 
     def pixels() -> Samples:
-        return _palette(frame, table)[:, : 3 if opaque else 4].take(_indices(request, frame), 0)
+        palette, indices = _palette(frame, table)[:, : 3 if opaque else 4], _indices(request, frame)
+        return looked_up(palette, indices)
 
     disposal = _DISPOSALS.get(frame.disposal, Disposal.KEEP)
     return Patch(frame.area, pixels, opaque, frame.duration, disposal=disposal)
@@ -111,6 +137,13 @@ def encode(picture: Picture, request: Encoding) -> None:
             pixels = frame.array()
             out.writelines(_coded(frame, pixels, pixels[..., 3] >= 128, (0, 0), _CLEAR))
     out.write(b";")
+
+
+def encoding_memory(shape: Shape) -> int:
+    """Pillow's quantiser keeps a hash table of the colours, and NumPy indexes by 16 bytes a pixel."""
+    held = changes_memory(shape) if shape.frames > 1 else shape.frame_bytes
+    pixels = shape.width * shape.height
+    return held + 28 * pixels + 64 * min(pixels, 1 << 24)
 
 
 def _coded(

@@ -8,7 +8,8 @@ import numpy as np
 
 from embedkit.files import scratch
 from embedkit.layouts.orientation import LEFTWARD, SWAPPED, UPWARD
-from embedkit.pixels.codec import library_errors
+from embedkit.pixels.codec import Shape, library_errors
+from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Raster, Samples, sample_type
 from embedkit.pixels.strides import packed, with_spare
 
@@ -28,6 +29,15 @@ def turned(raster: Raster, orientation: int) -> Raster:
         x=raster.resolution.y, y=raster.resolution.x
     )
     return replace(upright, width=raster.height, height=raster.width, resolution=dots)
+
+
+def turning_memory(shape: Shape) -> int:
+    """A small picture is held whole, perhaps with a spare byte; of a large one, a few blocks."""
+    if shape.frame_bytes <= _WHOLE_BYTES:
+        return shape.frame_bytes * 3 // 2
+    block = max(_BLOCK_BYTES, shape.frame_bytes // min(shape.width, shape.height))
+    # Floats take half the bytes that a shape allows for, and may then be held whole.
+    return max(3 * (threads() + 4) * block, _WHOLE_BYTES * (shape.bits > 16))
 
 
 def _views(raster: Raster, orientation: int) -> Iterator[Samples]:

@@ -1,12 +1,11 @@
 """Rows in PackBits, as PICT and PSD store them (Apple Technical Note 1023)."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 import imagecodecs
 import numpy as np
 
-from embedkit.findings import Warn
 from embedkit.pixels.raster import Samples
 
 
@@ -23,12 +22,12 @@ def unpack_row(row: bytes, unit: int = 1) -> bytes:
     return b"".join(pieces)
 
 
-def stacked(rows: Iterable[bytes], length: int, warn: Warn) -> Samples:
+def stacked(rows: Iterable[bytes], length: int, report_missing: Callable[[str], None]) -> Samples:
     """Unpacked rows as one array. Writers overshoot a row's end, and no reader minds."""
     joined = bytearray()
     for row in rows:
         if len(row) < length:
-            warn("damaged-pixels", "some rows of pixels are too short, and are filled with zeros")
+            report_missing("some rows of pixels are too short")
         joined += row[:length].ljust(length, b"\0")
     return np.frombuffer(joined, np.uint8).reshape(-1, length)
 

@@ -10,6 +10,15 @@ def is_gray(palette: Samples) -> bool:
     return bool((palette[:, 1:3] == palette[:, :1]).all())
 
 
+def looked_up(palette: Samples, indices: Samples) -> Samples:
+    """A few rows at a time, since NumPy first widens each index to 8 bytes."""
+    colours = np.empty((*indices.shape, palette.shape[1]), palette.dtype)
+    rows = max((1 << 16) // indices.shape[1], 1)
+    for top in range(0, len(indices), rows):
+        palette.take(indices[top : top + rows], 0, colours[top : top + rows], "clip")
+    return colours
+
+
 def expanded(raster: Raster, bits: int, as_floats: bool = False) -> Raster:
     """`raster` in direct colours of a depth. They are not rounded if they travel `as_floats`."""
     assert raster.palette is not None

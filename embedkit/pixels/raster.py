@@ -18,6 +18,9 @@ Samples = NDArray[Any]
 Change = Callable[[Samples], Samples]
 _T = TypeVar("_T")
 
+CHANGED_PIXELS = 1 << 20
+"""The most that a change is given at once, since it may make several copies of them in floats."""
+
 UNEVEN_DEPTHS = (3, 5, 6, 7)
 """Rounded to 8 bits, samples of these would be off by enough to show after a transform."""
 
@@ -137,7 +140,9 @@ class _Changed:
         self.before, self.change = before, change
 
     def __call__(self) -> Iterator[Samples]:
-        return map(self.change, self.before())
+        for band in self.before():
+            rows = max(CHANGED_PIXELS // max(band.shape[1], 1), 1)
+            yield from (self.change(band[top : top + rows]) for top in range(0, len(band), rows))
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections import deque
 
 from embedkit.errors import DamagedFileError, MissingPixelsError, RefusedError, UnsupportedError
+from embedkit.operations.convert.memory import DRAINING
 from embedkit.operations.convert.plan import Plan
 from embedkit.operations.decoding import groups
 from embedkit.pixels.codec import Shrink
@@ -24,7 +25,9 @@ def check_copied_pixels(plan: Plan) -> None:
     for group in [] if plan.options["dry_run"] and not cut else groups(source):
         shrinks = {} if in_full else dict.fromkeys(group, Shrink((1, 1)))
         try:
-            with source.decoded(group, warn=note_damage, shrinks=shrinks) as picture:
+            with source.decoded(
+                group, warn=note_damage, shrinks=shrinks, steps=DRAINING
+            ) as picture:
                 for raster in filter(None, (picture.poster, *picture.rasters)):
                     deque(raster.bands(), maxlen=0)
         except (UnsupportedError, RefusedError):  # A depth map, say, can be in any coding.

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from embedkit import pixels
+from embedkit import limits, pixels
 from embedkit.containers.jpeg import gain_map as jpeg_gain_map
 from embedkit.containers.metadata.geometry import Size
 from embedkit.errors import DamagedFileError, UnsupportedError
@@ -13,14 +13,16 @@ from embedkit.files.reader import BytesReader, Reader
 from embedkit.layouts.gain_map import GainMap
 from embedkit.layouts.jpeg import JpegLayout
 from embedkit.operations.convert import renditions
+from embedkit.operations.convert.memory import READING, shape_of
 from embedkit.operations.convert.options import spared
 from embedkit.operations.convert.plan import OutputImage, Plan
 from embedkit.operations.convert.policy import Policy
 from embedkit.operations.convert.source_file import gain_maps
 from embedkit.pixels import gain_map
-from embedkit.pixels.codec import Encoding
+from embedkit.pixels.codec import Encoding, Shape, Shrink
 from embedkit.pixels.orientation import turned
 from embedkit.pixels.raster import Picture, Samples, as_type
+from embedkit.pixels.resample import shrunk
 from embedkit.profile import ColorModel
 from embedkit.records import Role
 
@@ -95,6 +97,34 @@ def to_attach(plan: Plan, image: OutputImage, size: Size, recoded: bool) -> Read
         return None
 
 
+def attaching_memory(plan: Plan, size: Size) -> int:
+    """What `to_attach` holds beside a decoder, for a primary image that has this size."""
+    source = plan.source
+    if not source.has_gain_map or _obstacle(plan, recoded=True):
+        return 0
+    assert isinstance(source.gain_map, GainMap)
+    source.check_gain_map_ratio(source.gain_map.image)
+    return _fitting_memory(plan, source.gain_map, size)
+
+
+def _fitting_memory(plan: Plan, found: GainMap, size: Size) -> int:
+    """The map's logarithms, and at its new size the floats of `_in_target_primaries`."""
+    old = shape_of(plan.source.images[found.image])
+    old = old._replace(channels=max(old.channels, len(found.gains.channels)))
+    new = Shape(*_scaled_size(plan, old[:2], size), old.channels, 8)
+    floats = new.width * new.height * (16 if new.channels == 1 else 112)
+    return 4 * old.width * old.height * old.channels + max(
+        gain_map.stretching_memory(old, new), floats
+    )
+
+
+def _scaled_size(plan: Plan, own: Size, size: Size) -> Size:
+    """Of a map whose picture has been shrunk to `size`."""
+    base = plan.source.images[plan.source.survey.primary]
+    scale = max(size) / max(base.width, base.height)
+    return max(1, round(own[0] * scale)), max(1, round(own[1] * scale))
+
+
 def _obstacle(plan: Plan, recoded: bool) -> str | None:
     """Why no gain map can be attached to the output, if none can."""
     source = plan.source
@@ -124,9 +154,8 @@ def _fitted(plan: Plan, found: GainMap, image: OutputImage, size: Size) -> Reade
         and (route.transform.is_identity or logs.shape[-1] == 1)
     ):
         return jpeg_gain_map.described(record.layout.stream, gains)
-    scale = max(size) / max(base.width, base.height)
-    width, height = (max(1, round(side * scale)) for side in logs.shape[1::-1])
-    logs = gain_map.stretched(logs, (width, height))
+    limits.check("max_memory", _fitting_memory(plan, found, size))
+    logs = gain_map.stretched(logs, _scaled_size(plan, (logs.shape[1], logs.shape[0]), size))
     # One gain for all three channels scales light alike in any primaries.
     if logs.shape[-1] > 1 and base.model is route.target.model is ColorModel.RGB:
         logs = _in_target_primaries(plan, found, image, logs)
@@ -145,8 +174,14 @@ def _in_target_primaries(plan: Plan, found: GainMap, image: OutputImage, logs: S
     matrix = renditions.between(space, route.target)
     if np.abs(matrix - np.eye(3)).max() < _SAME_PRIMARIES:
         return logs
-    with source.decoded([image.origin]) as picture:
-        samples = as_type(picture.rasters[0].array()[..., :3], gain_map.FLOAT)
-    small = gain_map.stretched(samples, (logs.shape[1], logs.shape[0]))
+    base, (height, width, _) = source.images[image.origin], logs.shape
+    size = min(width, base.width), min(height, base.height)
+    shrinks = {} if size == (base.width, base.height) else {image.origin: Shrink(size)}
+    with source.decoded(
+        [image.origin], shrinks=shrinks, steps=READING.beside(3 * logs.nbytes)
+    ) as picture:
+        raster = picture.rasters[0]
+        codes = (raster if raster.resized else shrunk(raster, size)).array()
+    small = gain_map.stretched(as_type(codes[..., :3], gain_map.FLOAT), (width, height))
     sdr = renditions.light(small, route.source, space)
     return gain_map.in_other_primaries(sdr, logs, found.gains, matrix)

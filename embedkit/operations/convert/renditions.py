@@ -8,6 +8,7 @@ import numpy as np
 from embedkit.layouts.gain_map import Gains
 from embedkit.operations import declared
 from embedkit.pixels import alpha, gain_map
+from embedkit.pixels.codec import Shape
 from embedkit.pixels.gain_map import FLOAT
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type
 from embedkit.profile import Cicp, ColorModel, Profile
@@ -67,6 +68,12 @@ def light(samples: Samples, colours: Colours, space: Colours) -> Samples:
         linear = Transform(colours, "xyz", bpc=False).apply(samples, dtype=FLOAT)
         matrix = np.linalg.inv(primaries(space))
     return (linear @ matrix).astype(FLOAT, copy=False)
+
+
+def sdr_memory(base: Shape, channels: int) -> int:
+    """What `sdr_picture` holds: a map of so many `channels` at the picture's size, and a band."""
+    stretched = base._replace(channels=channels)
+    return gain_map.stretching_memory(stretched, base) + 200 * _BAND_ROWS * base.width
 
 
 def sdr_picture(base: Raster, logs: Samples, gains: Gains, own: Colours, sdr: Colours) -> Raster:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from importlib import import_module
+from math import ceil
 from types import ModuleType
 
 from embedkit import containers, limits, pixels
@@ -12,13 +13,19 @@ from embedkit.containers.metadata import exif
 from embedkit.containers.metadata.geometry import Geometry, Window
 from embedkit.errors import DamagedFileError, NotAnImageError, UnsupportedError
 from embedkit.files.input import Input
-from embedkit.findings import Warn
+from embedkit.findings import Warn, unheard
 from embedkit.layouts.gain_map import GainMap
 from embedkit.layouts.heif import HeifLayout
 from embedkit.operations import declared
 from embedkit.operations.convert import absolute, renditions
-from embedkit.operations.convert.memory import shortage_told_apart
-from embedkit.operations.result import Log
+from embedkit.operations.convert.memory import (
+    GAIN_STOPS,
+    READING,
+    Budget,
+    Steps,
+    detect_out_of_memory,
+    shape_of,
+)
 from embedkit.pixels import gain_map
 from embedkit.pixels.codec import Decoding, Shrink
 from embedkit.pixels.orientation import turned
@@ -28,6 +35,7 @@ from embedkit.records import ImageRecord, Metadata, Role, Signal
 from embedkit.transform.cicp import to_rgb
 
 _WITH_GAIN_MAPS = ("heif", "jpeg")
+_SMALL_PICTURE = 1 << 18
 
 
 def gain_maps(format: containers.Format) -> ModuleType:
@@ -56,7 +64,9 @@ class SourceFile:
         self._sdr = sdr
         self._salvage = salvage
         self._metadata: dict[int, Metadata] = {}
-        self._metadata_log = Log()
+        self._metadata_warnings: dict[tuple[str, str], None] = {}
+        self._budget = Budget(self.format)
+        self._reserved: tuple[list[int], Steps, int] | None = None
 
     @property
     def has_gain_map(self) -> bool:
@@ -95,13 +105,13 @@ class SourceFile:
     def gain_stops(self, found: GainMap) -> Samples:
         """The logarithms of the map's gains, lying as the decoded picture does."""
         base, turn = self.images[self.survey.primary], self.metadata(self.survey.primary).turn
-        with self.decoded([found.image]) as picture:
+        with self.decoded([found.image], steps=GAIN_STOPS) as picture:
             raster = picture.rasters[0]
             # Some writers give the picture's rotation to it alone.
             lies_alike = (raster.width - raster.height) * (base.width - base.height) > 0
             if self.metadata(found.image).turn == 1 and not (Geometry(turn).swaps and lies_alike):
                 raster = turned(raster, turn)
-            logs = gain_map.stops(gain_map.samples(raster), found.gains)
+            logs = gain_map.stops(raster, found.gains)
         # And some give it alone the crop.
         if (shown := self.aperture(self.survey.primary)) and not self.aperture(found.image):
             return gain_map.cropped(logs, Geometry(turn).box(*shown))
@@ -125,7 +135,10 @@ class SourceFile:
     def read_metadata(self, indices: Iterable[int]) -> None:
         """Read that of several images in one walk of the file."""
         if unread := [index for index in indices if index not in self._metadata]:
-            warn = self._metadata_log.warn
+
+            def warn(code: str, message: str) -> None:
+                self._metadata_warnings[code, message] = None
+
             try:
                 reader = self.reader
                 if self.format.packs_metadata:
@@ -145,8 +158,8 @@ class SourceFile:
 
     def report_metadata(self) -> None:
         """Give the warnings of reading it, which hold only once it is written anew."""
-        for notice in self._metadata_log.close():
-            self._warn(notice.code, notice.message)
+        for code, message in self._metadata_warnings:
+            self._warn(code, message)
 
     def signals(self, index: int) -> tuple[Signal, ...]:
         """In order of precedence."""
@@ -167,14 +180,40 @@ class SourceFile:
 
     def area(self, indices: Iterable[int], shrinks: Mapping[int, Shrink] | None = None) -> int:
         """How many pixels are decoded for the images, refused if that is over the limit."""
-        # Only TIFF's codec reads a level in its page's place, and it checks the page if it cannot.
-        levels = {
-            n: each.level for n, each in (shrinks or {}).items() if self.format.name == "tiff"
-        }
-        records = (levels.get(index) or self.images[index] for index in indices)
+        records = (
+            self._budget.read_record(self.images[n], (shrinks or {}).get(n)) for n in indices
+        )
         total = sum(record.width * record.height * record.frames for record in records)
         limits.check("max_pixels", total)
         return total
+
+    def reserve(
+        self,
+        indices: Sequence[int],
+        rasterize: float | None,
+        shrinks: Mapping[int, Shrink] | None,
+        steps: Steps,
+    ) -> None:
+        """Check the next decoding of these images against the limits, with the steps after it."""
+        self.area(indices, shrinks)
+        for index in indices:
+            self.check_gain_map_ratio(index)
+        if self.survey.primary in indices and self.renders_sdr:
+            steps = steps.beside(self._sdr_memory())
+        decoding = self._budget.check(self._request(indices, rasterize, unheard, shrinks), steps)
+        self._reserved = list(indices), steps, decoding
+
+    def check_gain_map_ratio(self, index: int) -> None:
+        if (record := self.images[index]).role is Role.GAIN_MAP:
+            base = self.images[self.survey.primary]
+            # A thumbnail may have a map of its writer's usual size.
+            area = max(base.width * base.height, _SMALL_PICTURE)
+            limits.check("max_gain_map_ratio", ceil(record.width * record.height / area))
+
+    def _sdr_memory(self) -> int:
+        assert self._to_sdr
+        logs, base = self._to_sdr[1], shape_of(self.images[self.survey.primary])
+        return logs.nbytes + renditions.sdr_memory(base, logs.shape[-1])
 
     @contextmanager
     def decoded(
@@ -183,12 +222,29 @@ class SourceFile:
         rasterize: float | None = None,
         warn: Warn | None = None,
         shrinks: Mapping[int, Shrink] | None = None,
+        steps: Steps = READING,
     ) -> Iterator[Picture]:
-        area = self.area(indices, shrinks)
-        records = {index: self.images[index] for index in indices}
-        request = Decoding(
+        """`steps` count towards the limits, unless `reserve` has just been given others."""
+        if not self._reserved or self._reserved[0] != list(indices):
+            self.reserve(indices, rasterize, shrinks, steps)
+        assert self._reserved
+        (_, steps, decoding), self._reserved = self._reserved, None
+        request = self._request(indices, rasterize, warn, shrinks)
+        decoder = pixels.decoder(self.format.package)
+        with detect_out_of_memory(decoding), decoder.decode(request) as picture:
+            self._budget.check_opened(request, steps, decoding, picture)
+            yield replace(picture, rasters=tuple(map(self._render_sdr, picture.rasters)))
+
+    def _request(
+        self,
+        indices: Sequence[int],
+        rasterize: float | None,
+        warn: Warn | None,
+        shrinks: Mapping[int, Shrink] | None,
+    ) -> Decoding:
+        return Decoding(
             self.reader,
-            records,
+            {index: self.images[index] for index in indices},
             warn or self._warn,
             rasterize,
             strict=self._strict,
@@ -197,11 +253,8 @@ class SourceFile:
             shrinks=shrinks or {},
             salvage=self._salvage,
         )
-        decoder = pixels.decoder(self.format.package)
-        with shortage_told_apart(self.format, area), decoder.decode(request) as picture:
-            yield replace(picture, rasters=tuple(map(self._as_meant, picture.rasters)))
 
-    def _as_meant(self, raster: Raster) -> Raster:
+    def _render_sdr(self, raster: Raster) -> Raster:
         if raster.index != self.survey.primary or self._to_sdr is None:
             return raster
         found, logs = self._to_sdr

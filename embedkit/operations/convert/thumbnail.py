@@ -4,11 +4,13 @@ import io
 
 from embedkit import pixels
 from embedkit.containers import jpeg
+from embedkit.containers.formats import BY_NAME
 from embedkit.errors import DamagedFileError, EmbedkitError
 from embedkit.files.reader import BytesReader
 from embedkit.findings import Warn, unheard
 from embedkit.operations.convert.conform import Depth
 from embedkit.operations.convert.fitting import scaled
+from embedkit.operations.convert.memory import READING, Budget
 from embedkit.operations.convert.policy import Route
 from embedkit.operations.convert.recolour import recoloured
 from embedkit.pixels.codec import Decoding, Encoding
@@ -40,7 +42,9 @@ def converted_thumbnail(
             return None
         if record.width * record.height > _MAX_PIXELS:
             raise DamagedFileError("it declares an absurd size")
-        with pixels.decoder("jpeg").decode(Decoding(reader, {0: record}, unheard)) as picture:
+        request = Decoding(reader, {0: record}, unheard)
+        Budget(BY_NAME["jpeg"]).check(request, READING)
+        with pixels.decoder("jpeg").decode(request) as picture:
             raster = shrunk(picture.rasters[0], scaled((record.width, record.height), scale))
             if stale and raster.model is ColorModel.RGB:
                 raster = recoloured(raster, route, Depth(8))

@@ -9,7 +9,7 @@ import numpy as np
 
 from embedkit import limits, pixels
 from embedkit.errors import DamagedFileError, RefusedError
-from embedkit.findings import Warn
+from embedkit.findings import Warn, unheard
 from embedkit.layouts.eps import EpsLayout
 from embedkit.pixels.codec import Decoding
 from embedkit.pixels.eps.ghostscript import DEVICES, Ghostscript, Page, Rendering, loaded
@@ -19,6 +19,10 @@ from embedkit.records import ImageRecord, Resolution, Role, Signal
 
 _LETTER = (0.0, 0.0, 612.0, 792.0)
 _PROBE_SIDE = 1500
+_GHOSTSCRIPT_BYTES = 32 << 20
+"""What it needs for a plain page."""
+_CIE_BYTES_A_PIXEL = 48
+"""Four renderings, the place of each pixel, and the picture into which they are put."""
 _CROSSING = 162  # the sRGB code whose light is 1 - code / 255
 _CIE_MARK = b"embedkit-cie"
 _RGB_INKS = 0xFFFFFF13
@@ -43,12 +47,9 @@ userdict /setcolorspace {
 
 @contextmanager
 def decode(request: Decoding[EpsLayout]) -> Iterator[Picture]:
-    pages = {i: record for i, record in request.images.items() if record.role is Role.PAGE}
+    pages = _pages(request)
     index, record = next(iter((pages or request.images).items()))
-    content = request.reader.window(*record.layout.content)
-    if record.layout.preview:
-        limits.check("max_pixels", record.width * record.height)
-        preview = Decoding(content, {0: record.layout.preview}, request.warn)
+    if preview := _preview(request, record):
         with pixels.decoder("tiff").decode(preview) as picture:
             yield Picture((replace(picture.rasters[0], index=index),))
         return
@@ -57,9 +58,37 @@ def decode(request: Decoding[EpsLayout]) -> Iterator[Picture]:
             "EPS is a program, not pixels", remedy="pass --rasterize DPI to have it rendered"
         )
     page = _page(record.layout.bounding_box, request.rasterize, request.warn)
-    with loaded(content) as ghostscript:
+    spare = limits.value("max_memory") - _page_memory(page)
+    with loaded(request.reader.window(*record.layout.content), spare) as ghostscript:
         raster = _rendered(ghostscript, page, pages, request.warn)
     yield Picture((raster,))
+
+
+def decoding_memory(request: Decoding[EpsLayout]) -> int:
+    """Ghostscript is a process of its own, which is held to what is left of the limit."""
+    record = next(iter((_pages(request) or request.images).values()))
+    if preview := _preview(request, record):
+        return pixels.decoder("tiff").decoding_memory(preview)
+    if request.rasterize is None:
+        return 0
+    page = _page(record.layout.bounding_box, request.rasterize, unheard)
+    return _page_memory(page) + _GHOSTSCRIPT_BYTES
+
+
+def _page_memory(page: Page) -> int:
+    """The page in four inks, and the probe. CIE-based colours are checked when they are met."""
+    return 4 * page.width * page.height + 8 * min(page.width * page.height, _PROBE_SIDE**2)
+
+
+def _pages(request: Decoding[EpsLayout]) -> dict[int, ImageRecord[EpsLayout]]:
+    return {index: record for index, record in request.images.items() if record.role is Role.PAGE}
+
+
+def _preview(request: Decoding[EpsLayout], record: ImageRecord[EpsLayout]) -> Decoding | None:
+    if not record.layout.preview:
+        return None
+    content = request.reader.window(*record.layout.content)
+    return Decoding(content, {0: record.layout.preview}, request.warn, salvage=request.salvage)
 
 
 def _page(box: tuple[float, ...] | None, dpi: float, warn: Warn) -> Page:
@@ -69,6 +98,7 @@ def _page(box: tuple[float, ...] | None, dpi: float, warn: Warn) -> Page:
     left, bottom, right, top = box
     sides = (min(side * dpi / 72, 2**62) for side in (right - left, top - bottom))
     width, height = (max(math.floor(side + 0.5), 1) for side in sides)
+    limits.check("max_side", max(width, height))
     limits.check("max_pixels", width * height)
     return Page(left, bottom, width, height, dpi)
 
@@ -118,6 +148,7 @@ def _cie_insets(ghostscript: Ghostscript, page: Page, whole: Raster) -> tuple[In
 
     These are the pixels that change when Ghostscript converts to a profile with other curves.
     """
+    limits.check("max_memory", _GHOSTSCRIPT_BYTES + _CIE_BYTES_A_PIXEL * page.width * page.height)
     profile = Profile.load("sgray" if whole.model is ColorModel.GRAY else "srgb")
     curves = [name for name in profile.tags if name.endswith("TRC")]
     negative = profile.edit(dict.fromkeys(curves, tags.Curve.from_samples((1, 0))))

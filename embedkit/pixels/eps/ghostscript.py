@@ -34,10 +34,10 @@ DEVICES = {
 
 _TIME_VARIABLE = "EMBEDKIT_RASTERIZE_SECONDS"
 _SECONDS = 60.0
+_MOST_KILOBYTES = 2_000_000  # On Windows it counts the bytes in 31 bits.
 _OPTIONS = (
     *("-dSAFER", "-dBATCH", "-dNOPAUSE", "-q"),
     "-P-",  # the folder is not searched for libraries
-    "-K2000000",  # kilobytes of memory
     "-dNOEPS",  # the prologue places the page
     "-dFIXEDMEDIA",
     "-dUseFastColor",  # device colours bypass Ghostscript's own profiles
@@ -77,6 +77,8 @@ class Rendering(NamedTuple):
 class Ghostscript:
     executable: str
     folder: Path
+    memory: int
+    """The bytes that it may allocate."""
 
     def render(
         self, page: Page, model: ColorModel, setup: str = "", profile: Profile | None = None
@@ -86,6 +88,7 @@ class Ghostscript:
         install = f"{-page.left:f} {-page.bottom:f} translate {setup}"
         prologue = f"<< /Install {{ {install} }} >> setpagedevice"
         options = [f"-sDEVICE={device}", f"-r{page.dpi:f}", f"-g{page.width}x{page.height}"]
+        options.append(f"-K{min(self.memory >> 10, _MOST_KILOBYTES)}")
         with library_errors("run Ghostscript"):
             (self.folder / "prologue.ps").write_bytes(prologue.encode())
             (self.folder / "epilogue.ps").write_bytes(_EPILOGUE.encode())
@@ -142,14 +145,16 @@ class Ghostscript:
         errors = _ERROR.findall(messages)
         error = errors[-1].decode() if errors else "it gave no page"
         if pixels is None and error.startswith("VMerror"):
-            raise LimitError("Ghostscript needs more memory than it is allowed; lower --rasterize")
+            raise LimitError(
+                "Ghostscript needs more memory than it is allowed; lower --rasterize, or raise --max-memory"
+            )
         if pixels is None:
             raise DamagedFileError(f"Ghostscript cannot render the PostScript: {verbatim(error)}")
         return Rendering(pixels, bytes(messages), has_more, error if failed else None)
 
 
 @contextmanager
-def loaded(program: Reader) -> Iterator[Ghostscript]:
+def loaded(program: Reader, memory: int) -> Iterator[Ghostscript]:
     """Ghostscript, ready to render `program` until the context ends."""
     executable = find()
     if executable is None:
@@ -159,7 +164,7 @@ def loaded(program: Reader) -> Iterator[Ghostscript]:
             folder = stack.enter_context(scratch.folder())
             with (folder / "program.ps").open("wb") as file:
                 file.writelines(program.chunks())
-        yield Ghostscript(executable, folder)
+        yield Ghostscript(executable, folder, memory)
 
 
 def find() -> str | None:

@@ -15,9 +15,19 @@ import numpy as np
 from embedkit.errors import DamagedFileError
 from embedkit.layouts import Area, Span, png
 from embedkit.layouts.png import CHUNK_HEAD, IHDR, INDEXED, PHYS, UINT, PngLayout, pack
-from embedkit.pixels.animation import Disposal, Patch, changes, composited
-from embedkit.pixels.codec import Decoding, Encoding
+from embedkit.pixels.animation import (
+    Disposal,
+    Patch,
+    changes,
+    changes_memory,
+    composited,
+    compositing_memory,
+)
+from embedkit.pixels.codec import Decoding, Encoding, Shape
+from embedkit.pixels.overlap import threads
+from embedkit.pixels.palette import looked_up
 from embedkit.pixels.png import rows
+from embedkit.pixels.png.deflation import PIECE_BYTES
 from embedkit.pixels.png.rows import COLOUR_TYPES, Geometry
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, narrow, widen
 from embedkit.profile import ColorModel
@@ -40,11 +50,26 @@ def decode(request: Decoding[PngLayout]) -> Iterator[Picture]:
     yield _Source(request).picture()
 
 
+def decoding_memory(request: Decoding[PngLayout]) -> int:
+    image = request.images[0]
+    layout = image.layout
+    stored = Shape(image.width, image.height, _CHANNELS[layout.colour_type], image.depth)
+    row = stored.frame_bytes // max(image.height, 1)
+    # Samples of under 8 bits, and a colour key, pass through wider types.
+    copies = 24 if image.depth < 8 or layout.transparency else 10
+    total = copies * min(max(rows.BAND_BYTES, 2 * row), 2 * stored.frame_bytes)
+    total += stored.frame_bytes * layout.interlaced
+    if layout.animation is None:
+        return total
+    canvas = stored._replace(channels=4, frames=len(layout.frames))
+    return total + stored.frame_bytes + canvas.frame_bytes + compositing_memory(canvas, True)
+
+
 class _Source:
     """One file, whose header, palette and colour key apply to all its frames."""
 
     def __init__(self, request: Decoding[PngLayout]) -> None:
-        self.reader, self.warn = request.reader, request.warn
+        self.request, self.reader, self.warn = request, request.reader, request.warn
         self.image = request.images[0]
         self.layout = layout = self.image.layout
         if not layout.runs:
@@ -92,9 +117,7 @@ class _Source:
             patches.insert(0, replace(poster, disposal=Disposal.RESTORE))
         bits = max(self.shape.bits, 8)
         palettes = [] if self.palette is None else [self.palette]
-        rasters = composited(
-            self.image, patches, self.warn, bits=bits, alpha=self.alpha, palettes=palettes
-        )
+        rasters = composited(self.request, patches, bits=bits, alpha=self.alpha, palettes=palettes)
         plays = _ACTL.unpack_from(control)[1]
         return Picture(rasters[has_poster:], plays, poster=rasters[0] if has_poster else None)
 
@@ -117,7 +140,7 @@ class _Source:
     def _patches(self) -> Iterator[Patch]:
         for control, runs in self.layout.frames:
             if not runs:
-                self.warn("damaged-pixels", "a frame that has no pixel data is left out")
+                self.request.report_missing("a frame has no pixel data")
                 continue
             fields = self.reader.unpack(_FCTL, control.offset + CHUNK_HEAD.size)
             _, width, height, left, top, delay, per_second, disposal, blend = fields
@@ -135,7 +158,7 @@ class _Source:
 
     def _frame(self, runs: Sequence[Span], shape: Geometry) -> Samples:
         pixels = np.concatenate(list(self._bands(runs, shape)))
-        return pixels if self.palette is None else self.palette.take(pixels[..., 0], axis=0)
+        return pixels if self.palette is None else looked_up(self.palette, pixels[..., 0])
 
     def _bands(self, runs: Sequence[Span], shape: Geometry) -> Iterator[Samples]:
         if shape.stream_bytes > _MAX_INFLATION * sum(run.length for run in runs) + _MAX_BLANK:
@@ -144,7 +167,7 @@ class _Source:
                 f"{shape.width:,} by {shape.height:,} pixels"
             )
         apple = self.layout.is_apple
-        stream = rows.Inflater(self._deflated(runs), self.warn, headless=apple)
+        stream = rows.Inflater(self._deflated(runs), self.request, headless=apple)
         for codes in rows.read(stream, shape):
             if self.palette is not None:
                 yield codes
@@ -190,6 +213,12 @@ def encode(picture: Picture, request: Encoding) -> None:
     request.out.write(png.SIGNATURE)
     for type, data in _chunks(picture):
         request.out.write(pack(type, data))
+
+
+def encoding_memory(shape: Shape) -> int:
+    whole = shape.frame_bytes * (isinstance(shape.layout, PngLayout) and shape.layout.interlaced)
+    piece = min(max(PIECE_BYTES, 2 * shape.frame_bytes // shape.height), shape.frame_bytes)
+    return whole + 5 * (threads() + 3) * piece + (changes_memory(shape) if shape.frames > 1 else 0)
 
 
 def _chunks(picture: Picture) -> Iterator[tuple[bytes, bytes]]:

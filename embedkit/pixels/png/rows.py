@@ -14,9 +14,8 @@ import numpy as np
 from zlib_ng import zlib_ng
 
 from embedkit.errors import DamagedFileError
-from embedkit.findings import Warn
 from embedkit.layouts.png import IHDR, SIGNATURE, UINT, pack
-from embedkit.pixels.codec import library_errors
+from embedkit.pixels.codec import Decoding, library_errors
 from embedkit.pixels.png import deflation
 from embedkit.pixels.png.deflation import Filter, Piece
 from embedkit.pixels.raster import Samples, sample_type
@@ -37,7 +36,7 @@ _ADAM7 = tuple(
         (1, 0, 2, 1),
     )
 )
-_BAND_BYTES = 1 << 20
+BAND_BYTES = 1 << 20
 _LIBPNG_MAX_SIDE = 1_000_000
 _ZLIB_HEAD = 2
 
@@ -75,9 +74,11 @@ class Geometry(NamedTuple):
 class Inflater:
     """The scanlines in a deflated stream that arrives in pieces."""
 
-    def __init__(self, pieces: Iterator[bytes], warn: Warn, *, headless: bool = False) -> None:
+    def __init__(
+        self, pieces: Iterator[bytes], request: Decoding, *, headless: bool = False
+    ) -> None:
         self._pieces = pieces
-        self._warn = warn
+        self._request = request
         # zlib withholds the last rows if the checksum fails, so it gets the bare deflate stream.
         self._stream = zlib_ng.decompressobj(-zlib_ng.MAX_WBITS)
         self._headless, self._head = headless, 0 if headless else _ZLIB_HEAD
@@ -91,12 +92,12 @@ class Inflater:
             with library_errors("inflate the pixel data"):
                 parts.append(self._stream.decompress(data, size))
             if not (data or parts[-1]):
-                raise DamagedFileError("the file is cut short or damaged: pixel data is missing")
+                break
             size -= len(parts[-1])
             self._checksum = zlib_ng.adler32(parts[-1], self._checksum)
         if size and not self._padded:
             self._padded = True
-            self._warn("damaged-pixels", "the pixel data ends early; the rest is left blank")
+            self._request.report_missing("the file is cut short or damaged: pixel data is missing")
         return b"".join([*parts, bytes(size)])
 
     def verify(self) -> None:
@@ -106,8 +107,8 @@ class Inflater:
                 if self._stream.decompress(data, 1):
                     return  # surplus data, which readers pass over
         given = self._stream.unused_data + b"".join(islice(self._pieces, UINT.size))
-        if not (self._headless or given.startswith(UINT.pack(self._checksum))):
-            self._warn("damaged-pixels", "the pixel data's checksum is wrong or missing")
+        if not (self._headless or self._padded or given.startswith(UINT.pack(self._checksum))):
+            self._request.warn("damaged-pixels", "the pixel data's checksum is wrong or missing")
 
     def _next(self) -> bytes:
         data = self._stream.unconsumed_tail
@@ -121,8 +122,11 @@ def read(stream: Inflater, shape: Geometry) -> Iterator[Samples]:
     if shape.interlaced:
         whole = np.empty((shape.height, shape.width, shape.channels), sample_type(shape.bits))
         for pixels, part in shape.passes():
-            np.concatenate(list(_bands(stream, part)), out=whole[pixels])
-        bands: Iterator[Samples] = iter([whole])
+            top = 0
+            for band in _bands(stream, part):
+                whole[pixels][top : (top := top + len(band))] = band
+        step = _band_rows(shape)
+        bands: Iterator[Samples] = (whole[y : y + step] for y in range(0, shape.height, step))
     else:
         bands = _bands(stream, shape)
     rows = 0
@@ -133,9 +137,13 @@ def read(stream: Inflater, shape: Geometry) -> Iterator[Samples]:
         yield band
 
 
+def _band_rows(shape: Geometry) -> int:
+    return max(1, BAND_BYTES // (max(shape.row_bytes, shape.width) + 2))
+
+
 def _bands(stream: Inflater, shape: Geometry) -> Iterator[Samples]:
     above = bytes(shape.row_bytes)
-    step = max(1, _BAND_BYTES // (shape.row_bytes + 2))
+    step = _band_rows(shape)
     for top in range(0, shape.height, step):
         count = min(step, shape.height - top)
         # The row above leads the band, unfiltered, for the first row's filter to refer to.
@@ -198,7 +206,10 @@ def _stored(rows: Samples) -> Samples:
 def write(bands: Iterable[Samples], shape: Geometry, *, indexed: bool) -> Iterator[bytes]:
     """The deflated stream for bands of codes, in pieces."""
     if shape.interlaced:
-        whole = np.concatenate(list(bands))
+        whole = np.empty((shape.height, shape.width, shape.channels), sample_type(shape.bits))
+        top = 0
+        for band in bands:
+            whole[top : (top := top + len(band))] = band
         passes = (_pieces([whole[pixels]], part, indexed) for pixels, part in shape.passes())
         pieces: Iterable[Piece] = chain.from_iterable(passes)
     else:

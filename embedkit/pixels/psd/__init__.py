@@ -6,12 +6,15 @@ Adobe Photoshop File Formats Specification, "Image Data Section".
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
+from embedkit import limits
 from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.findings import unheard
 from embedkit.layouts.psd import PACKBITS, RAW, ZIP, ZIP_PREDICTED, PsdLayout
 from embedkit.pixels import packbits
 from embedkit.pixels.codec import Decoding, library_errors
@@ -23,7 +26,7 @@ _COLOURS = {"bitmap": 1, "grayscale": 1, "duotone": 1, "indexed": 1, "rgb": 3, "
 _LAYERED = ("grayscale", "duotone", "rgb", "lab", "cmyk")
 _STORED = {1: "u1", 8: "u1", 16: ">u2", 32: ">f4"}
 _MAX_CHANNELS = 57  # The specification says 56, and real files have one more.
-_BAND_BYTES = 4 << 20
+_BAND_BYTES = 2 << 20
 _PALETTE_BYTES = 768
 _FLOAT = np.dtype(np.float32)
 _MATTE_TOLERANCE = 3 / 255
@@ -39,9 +42,25 @@ def decode(request: Decoding[PsdLayout]) -> Iterator[Picture]:
     yield Picture((composite.from_layers() or composite.raster(),))
 
 
+def decoding_memory(request: Decoding[PsdLayout]) -> int:
+    record, size = request.images[0], request.reader.size
+    layout = record.layout
+    row = layout.channels * max(layout.stride, record.width)
+    # A matte is taken off in floats.
+    total = (32 if record.alpha else 6) * min(max(_BAND_BYTES, row), row * record.height)
+    total += 24 * layout.channels * record.height  # the place of each row
+    if layout.composite and request.reader.peek(layout.composite.offset, 2) > PACKBITS.to_bytes(2):
+        total += size + 2 * layout.channels * record.height * layout.stride
+    limits.check("max_memory", total)
+    may_blend = layout.layers.painted or layout.composite_state != "saved"
+    if may_blend and layers.is_available() and _Composite(replace(request, warn=unheard)).is_void():
+        total += layers.blending_memory(request.reader, layout.layers.total)
+    return total
+
+
 class _Composite:
     def __init__(self, request: Decoding[PsdLayout]) -> None:
-        self.reader, self.warn = request.reader, request.warn
+        self.request, self.reader, self.warn = request, request.reader, request.warn
         self.record = record = request.images[0]
         self.layout = layout = record.layout
         self.mode, self.channels, self.stride = layout.mode, layout.channels, layout.stride
@@ -73,28 +92,33 @@ class _Composite:
             resolution=record.resolution,
         )
 
+    def is_void(self) -> bool:
+        """Whether the composite may be only a stand-in for the layers."""
+        if self.mode not in _LAYERED:
+            return False
+        is_saved = self.layout.composite_state == "saved"
+        return not is_saved or (self.layout.layers.painted and self._is_blank())
+
     def from_layers(self) -> Raster | None:
         """The layers blended, if the composite is only a stand-in for them."""
         state = self.layout.composite_state
-        if self.mode not in _LAYERED:
-            return None
-        if state == "saved" and not (self.layout.layers.painted and self._is_blank()):
+        if not self.is_void():
             return None
         if not layers.is_available():
-            if state == "blank":
-                doubt = "the layers are empty and no composite was saved; its stand-in is converted"
-            elif self.layout.has_composite:
-                doubt = f"the composite is blank; to blend the layers instead, {layers.REMEDY}"
-            else:
+            if state != "blank":
                 raise UnsupportedError(
-                    f"the file has layers but no composite image; {layers.REMEDY} to have "
-                    "them blended, or save it again with Maximize Compatibility on"
+                    f"the file has layers, and its composite image is blank or missing; "
+                    f"{layers.REMEDY} to have them blended, or save it again with Maximize "
+                    "Compatibility on"
                 )
+            doubt = "the layers are empty and no composite was saved; its stand-in is converted"
             self.warn("assumed-layout", doubt)
             return None
-        blend = layers.blend(self.reader, self.warn)
+        blend = layers.blend(self.request)
         dtype = sample_type(self.record.depth, self.record.depth == 32)
-        pixels = as_type(blend.pixels, dtype)
+        pixels = np.empty(blend.pixels.shape, dtype)
+        for top in range(0, len(pixels), 64):  # Rounding takes several times the room.
+            pixels[top : top + 64] = as_type(blend.pixels[top : top + 64], dtype)
         is_opaque = bool((pixels[..., -1] == full_scale(dtype)).all())
         if state == "saved" and self._shows(pixels, is_opaque):
             return None  # the picture really is blank
@@ -187,7 +211,7 @@ class _Composite:
             edges = pairwise((offsets[first : last + 1] - offsets[first]).tolist())
             most = 2 * self.stride + 2  # no sound row is longer
             unpacked = (packbits.unpack_row(data[a : min(b, a + most)]) for a, b in edges)
-            return packbits.stacked(unpacked, self.stride, self.warn)
+            return packbits.stacked(unpacked, self.stride, self.request.report_missing)
 
         return rows
 

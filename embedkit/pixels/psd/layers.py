@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from embedkit import limits
-from embedkit.errors import EmbedkitError, UnsupportedError
+from embedkit.errors import EmbedkitError, LimitError, UnsupportedError
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
-from embedkit.pixels.codec import library_errors
+from embedkit.pixels.codec import Decoding, library_errors
+from embedkit.pixels.costs import check_work
 from embedkit.pixels.raster import Samples
 from embedkit.wording import verbatim
 
@@ -22,10 +23,20 @@ REMEDY = "install the psd extra (pip install 'psd-tools[composite]')"
 
 # Shapes and gradients need the last two, which psd-tools imports only when it meets one.
 _PACKAGES = ("psd_tools", "aggdraw", "scipy")
-_DRAWN_EFFECTS = ("ColorOverlay", "GradientOverlay", "PatternOverlay", "Stroke")
+_DRAWN_EFFECTS = (
+    "ColorOverlay",
+    "GradientOverlay",
+    "PatternOverlay",
+    "Stroke",
+    "DropShadow",
+    "OuterGlow",
+)
 _ADJUSTED_MODES = ("GRAYSCALE", "RGB", "CMYK")
-# psd-tools takes a layer with only one of these blocks, as old files have, for empty pixels.
-_OLD_ADJUSTMENTS = {b"brit": "brightnesscontrast", b"hue ": "huesaturation"}
+_UNAPPLIED_IN_CMYK = ("huesaturation", "threshold")
+_OLD_HUE = b"hue "
+"""psd-tools takes a layer with only this block, as old files have, for empty pixels."""
+_LAYER_BYTES, _LAYER_WORK = 1 << 14, 1 << 19
+"""What psd-tools spends on a layer of any size."""
 _FULL_RANGE = (0, 0xFFFF)
 _WARNING_FILTERS = threading.Lock()
 
@@ -52,43 +63,78 @@ def is_available() -> bool:
     return all(map(find_spec, _PACKAGES))
 
 
-def blend(reader: Reader, warn: Warn) -> Blend:
+def blending_memory(reader: Reader, count: int) -> int:
+    """psd-tools holds the file, and floats of the canvas for each group that it is inside."""
+    check_work(count * _LAYER_WORK, reader.size)
+    limits.check("max_memory", parsed := 3 * reader.size + count * _LAYER_BYTES)
+    with _beyond_psd_tools():
+        document, layers = _opened(reader)
+        canvas = document.width * document.height
+        planes = [max(each.width * each.height, 0) for each in layers if not each.is_group()]
+        masks = [max(each.mask.width * each.mask.height, 0) for each in layers if each.mask]
+        depth = max(map(_depth, layers), default=0)
+        drawn = sum(each.has_effects() + each.has_vector_mask() for each in layers)
+    limits.check("max_nesting", depth)
+    for kind in (planes, masks):
+        limits.check("max_pixels", sum(kind))
+    pixel = 4 * (min(document.channels, 4) + 2)  # floats of the colours, the shape and alpha
+    check_work(pixel * ((len(layers) + 4 * drawn) * canvas + sum(planes + masks)), reader.size)
+    largest = max([canvas, *planes, *masks])
+    return parsed + pixel * ((4 + 6 * bool(drawn)) * largest + (3 + 3 * depth) * canvas)
+
+
+def blend(request: Decoding) -> Blend:
     """The visible layers on a transparent ground. No profile is applied."""
-    from psd_tools import PSDImage
+    from psd_tools import PSDDecompressionWarning
     from psd_tools.composite import composite
 
-    with library_errors("read the layers"), _beyond_psd_tools(warn):
-        document = PSDImage.open(reader.stream())
-        layers = [layer for layer in document.descendants() if layer.is_visible()]
-        limits.check("max_images", len(layers))
-        planes = [layer for layer in layers if not layer.is_group()]
-        masks = [layer.mask for layer in layers if layer.mask is not None]
-        for kind in (planes, masks):
-            limits.check("max_pixels", sum(max(each.width * each.height, 0) for each in kind))
+    with _beyond_psd_tools() as caught:
+        document, layers = _opened(request.reader)
         features = dict(sorted({each for layer in layers for each in _features(layer, document)}))
         colours, _, alpha = composite(document)
+    if any(each.category is PSDDecompressionWarning for each in caught):
+        request.report_missing("a layer's channel cannot be decoded")
     return Blend(np.dstack((colours, alpha)), features)
 
 
-@contextmanager
-def _beyond_psd_tools(warn: Warn) -> Iterator[None]:
-    """Report the damage that psd-tools passes over. Its failures do not prove the file at fault."""
-    from psd_tools import PSDDecompressionWarning
+def _opened(reader: Reader) -> tuple[Any, list[Any]]:
+    """The document, and its visible layers."""
+    from psd_tools import PSDImage
 
-    with _WARNING_FILTERS, warnings.catch_warnings(record=True) as caught:
+    # This bounds each array that a pattern or a stroke asks for, of which several are held at once.
+    document = PSDImage.open(reader.stream(), max_alloc_bytes=limits.value("max_memory") // 6)
+    layers = [layer for layer in document.descendants() if layer.is_visible()]
+    limits.check("max_images", len(layers))
+    return document, layers
+
+
+def _depth(layer: Any) -> int:
+    """How many canvases lie open under a layer: one for each group, and one if it is clipped."""
+    return layer.clipping + (0 if layer.parent.kind == "psdimage" else 1 + _depth(layer.parent))
+
+
+@contextmanager
+def _beyond_psd_tools() -> Iterator[list[warnings.WarningMessage]]:
+    """Collect the warnings of psd-tools. Its failures do not prove the file at fault."""
+    with (
+        library_errors("read the layers"),
+        _WARNING_FILTERS,
+        warnings.catch_warnings(record=True) as caught,
+    ):
         warnings.simplefilter("always")
         try:
-            yield
+            yield caught
         except (EmbedkitError, MemoryError, OSError):
             raise
         except Exception as error:
+            if "max_alloc_bytes" in str(error):
+                cause = "the layers need more memory than the limit; raise it with --max-memory"
+                raise LimitError(cause) from error
             cause = verbatim(str(error) or type(error).__name__)
             raise UnsupportedError(
                 f"psd-tools cannot blend the layers ({cause})",
                 remedy="save the file again with Maximize Compatibility on",
             ) from error
-    if any(each.category is PSDDecompressionWarning for each in caught):
-        warn("damaged-pixels", "a layer's channel cannot be decoded, and is taken as black")
 
 
 def _features(layer: Any, document: Any) -> Iterator[tuple[str, bool]]:
@@ -102,11 +148,11 @@ def _features(layer: Any, document: Any) -> Iterator[tuple[str, bool]]:
             yield f"the {name} effect", name in _DRAWN_EFFECTS
     if isinstance(layer, AdjustmentLayer):
         is_applied = layer.kind in ADJUSTMENT_FUNC and mode in _ADJUSTED_MODES
+        is_applied &= mode != "CMYK" or layer.kind not in _UNAPPLIED_IN_CMYK
         yield f"the {layer.kind} adjustment", is_applied
     elif not (layer.has_pixels() or layer.is_group()):
-        for key in _OLD_ADJUSTMENTS:
-            if key in layer.tagged_blocks:
-                yield f"the {_OLD_ADJUSTMENTS[key]} adjustment", False
+        if _OLD_HUE in layer.tagged_blocks:
+            yield "the huesaturation adjustment", False
         if layer.kind == "smartobject" or (layer.kind == "type" and layer.text.strip()):
             yield "text" if layer.kind == "type" else "a smart object", False
         elif layer.kind in ("shape", "gradientfill", "patternfill"):

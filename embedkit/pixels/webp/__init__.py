@@ -4,6 +4,7 @@ libwebp's animation encoder merges equal frames and alters the colours of transp
 frames are coded one by one, and their chunks are put together here.
 """
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -16,8 +17,16 @@ from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
 from embedkit.layouts import webp
 from embedkit.layouts.webp import FIRST_CHUNK, NO_BLEND, Frame, WebpLayout, pack
-from embedkit.pixels.animation import Change, Disposal, Patch, changes, composited
-from embedkit.pixels.codec import Decoding, Encoding, library_errors
+from embedkit.pixels.animation import (
+    Change,
+    Disposal,
+    Patch,
+    changes,
+    changes_memory,
+    composited,
+    compositing_memory,
+)
+from embedkit.pixels.codec import Decoding, Encoding, Shape, library_errors
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, narrow
 from embedkit.pixels.webp import rate
 from embedkit.profile import ColorModel
@@ -38,7 +47,7 @@ def decode(request: Decoding[WebpLayout]) -> Iterator[Picture]:
     if not patches:
         raise DamagedFileError("the file is cut short or damaged: it has no pixel data")
     if image.layout.plays is not None:
-        rasters = composited(image, patches, request.warn, alpha=image.alpha)
+        rasters = composited(request, patches, alpha=image.alpha)
         yield Picture(rasters, image.layout.plays, layout=image.layout)
         return
     still = patches[0]
@@ -57,6 +66,21 @@ def decode(request: Decoding[WebpLayout]) -> Iterator[Picture]:
         layout=still.layout,
     )
     yield Picture((raster,), layout=image.layout)
+
+
+def decoding_memory(request: Decoding[WebpLayout]) -> int:
+    """A bitstream that is larger than the canvas is never decoded."""
+    image = request.images[0]
+    frames = list(image.layout.frames())
+    canvas = Shape(image.width, image.height, 4, 8, len(frames))
+    total = max((_bitstream_memory(each, image.width * image.height) for each in frames), default=0)
+    return total if image.layout.plays is None else total + compositing_memory(canvas, False)
+
+
+def _bitstream_memory(frame: Frame, most_pixels: int) -> int:
+    """libwebp holds a lossless picture, or a lossy one's alpha, in 4 bytes a pixel of its own."""
+    pixel = 3 + frame.alpha + (5 if frame.alpha or not frame.lossy else 0)
+    return pixel * min(frame.area.width * frame.area.height, most_pixels) + 4 * frame.length
 
 
 def _patch(reader: Reader, frame: Frame) -> Patch:
@@ -104,7 +128,9 @@ def encode(picture: Picture, request: Encoding) -> None:
         request.out.write(coded(first, first.array(), rate.MOST_GROWTH * room + FIRST_CHUNK))
         return
     background = layout.background if layout else bytes(4)
-    chunks = [pack(b"ANIM", webp.ANIM.pack(background, min(picture.plays, 0xFFFF)))]
+    control = pack(b"ANIM", webp.ANIM.pack(background, min(picture.plays, 0xFFFF)))
+    flags = webp.ANIMATION_FLAG | webp.ALPHA_FLAG * (first.alpha is not Alpha.NONE)
+    request.out.write(_extended(flags, first.width, first.height, [control]))
     room = 0 if keeps_size else inf  # What one frame leaves of its share goes to the next.
     for number, change in enumerate(changes(picture, grid=2)):
         frame, left, top, pixels, _ = change
@@ -120,9 +146,17 @@ def encode(picture: Picture, request: Encoding) -> None:
         height, width = pixels.shape[:2]
         duration = min(round(frame.duration or 0), _LONGEST)
         place = webp.triples(left // 2, top // 2, width - 1, height - 1, duration)
-        chunks.append(pack(b"ANMF", webp.ANMF.pack(place, blending) + image))
-    flags = webp.ANIMATION_FLAG | webp.ALPHA_FLAG * (first.alpha is not Alpha.NONE)
-    request.out.write(_extended(flags, first.width, first.height, chunks))
+        request.out.write(pack(b"ANMF", webp.ANMF.pack(place, blending) + image))
+    length = request.out.tell() - webp.CHUNK_HEAD.size
+    request.out.seek(0)
+    request.out.write(webp.CHUNK_HEAD.pack(b"RIFF", length))
+    request.out.seek(0, os.SEEK_END)
+
+
+def encoding_memory(shape: Shape) -> int:
+    """libwebp takes a frame whole, and keeps a token or a reference for each pixel."""
+    held = changes_memory(shape) if shape.frames > 1 else shape.frame_bytes
+    return held + 36 * shape.width * shape.height
 
 
 def _sparse(change: Change) -> Samples | None:

@@ -107,12 +107,20 @@ def test_spot_channels_are_kept():
 
 @pytest.mark.parametrize(
     ("key", "size", "name"),
-    [(b"blnc", 19, "colorbalance"), (b"brit", 7, "brightnesscontrast")],
+    [(b"blnc", 19, "colorbalance"), (b"hue ", 100, "huesaturation")],
 )
 def test_an_adjustment_that_is_not_applied_is_named(key, size, name):
     result = embedkit.convert(layered(PAINT, layer(blocks=block(key, bytes(size)))), format="png")
     assert codes(result) == ["layers-blended", "layers-incomplete"]
     assert name in result.warnings[1].message
+
+
+def test_an_old_brightness_adjustment_is_applied():
+    """Photoshop's legacy brightness adds its value to each code."""
+    brighter = layer(blocks=block(b"brit", (20).to_bytes(2) + bytes(5)))
+    found, warnings = converted(layered(PAINT, brighter))
+    assert distance(found, np.minimum(PIXELS.astype(int) + 20, 255)) <= 1
+    assert warnings == ["layers-blended"]
 
 
 def test_a_white_fill_leaves_cmyk_paper_bare():
@@ -125,7 +133,10 @@ def test_a_white_fill_leaves_cmyk_paper_bare():
 
 def test_a_damaged_channel_is_reported():
     record, channels = PAINT
-    assert "damaged-pixels" in converted(layered((record, b"\0\x02" + channels[2:])))[1]
+    data = layered((record, b"\0\x02" + channels[2:]))
+    with pytest.raises(embedkit.DamagedFileError, match="a layer's channel"):
+        converted(data)
+    assert "damaged-pixels" in converted(data, force=True)[1]
 
 
 def test_the_layers_count_towards_the_pixel_limit():
@@ -136,11 +147,11 @@ def test_the_layers_count_towards_the_pixel_limit():
 
 def test_without_the_extra_it_is_named(monkeypatch):
     monkeypatch.setattr(layers, "find_spec", lambda name: None)
-    for data in (layered(PAINT), layered(FILL), layered(FILL, resources=b"")):
+    blank = layered(PAINT, resources=HAS_COMPOSITE)
+    for data in (layered(PAINT), layered(FILL), layered(FILL, resources=b""), blank):
         with pytest.raises(UnsupportedError, match="psd extra"):
             converted(data)
-    for data in (layered(layer()), layered(PAINT, resources=HAS_COMPOSITE)):
-        assert converted(data)[1] == ["assumed-layout"]
+    assert converted(layered(layer()))[1] == ["assumed-layout"]
 
 
 def test_a_real_shape_layer_is_drawn():

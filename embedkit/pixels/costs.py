@@ -1,0 +1,29 @@
+"""What the steps on a raster cost in memory and in time, so that both can be checked beforehand."""
+
+from embedkit import limits
+from embedkit.errors import LimitError
+from embedkit.pixels.codec import Shape
+from embedkit.pixels.raster import CHANGED_PIXELS
+
+_WORK_FOR_A_BYTE = 64
+"""Photographs inflate less than this, so a large file brings its own allowance."""
+_LEAST_ROWS = 16  # of a JPEG encoder's strip
+
+
+def check_work(samples: int, file_size: int) -> None:
+    """Refuse a file that asks for far more `samples`, in bytes, than its size accounts for.
+
+    A blank picture streams through little memory, but takes the time that filling much would.
+    """
+    most = limits.value("max_memory")
+    if (excess := samples - _WORK_FOR_A_BYTE * file_size) > most:
+        raise LimitError(
+            f"a file of {file_size:,} bytes asks for work on {excess:,} bytes of pixels, which is "
+            f"over the limit of {most:,}; raise it with --max-memory"
+        )
+
+
+def changing_memory(shape: Shape, in_floats: bool) -> int:
+    """The most bytes that the changes `mapped` on a raster hold at a time."""
+    pixels = min(shape.width * shape.height, max(CHANGED_PIXELS, _LEAST_ROWS * shape.width))
+    return pixels * shape.channels * (24 if in_floats else 3) * max(shape.sample_bytes // 2, 1)
