@@ -140,7 +140,7 @@ def encode(picture: Picture, request: Encoding) -> None:
 
 
 def encoding_memory(shape: Shape) -> int:
-    """Pillow's quantiser keeps a hash table of the colours, and NumPy indexes by 16 bytes a pixel."""
+    """Pillow's quantiser keeps a table of the colours, and a mask becomes 16 bytes a pixel."""
     held = changes_memory(shape) if shape.frames > 1 else shape.frame_bytes
     pixels = shape.width * shape.height
     return held + 28 * pixels + 64 * min(pixels, 1 << 24)

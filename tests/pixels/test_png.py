@@ -69,7 +69,7 @@ def test_every_layout_is_read_and_written(channels, bits, interlaced):
 @pytest.mark.parametrize("filter", ["SUB", "UP", "AVG", "PAETH"])
 @pytest.mark.parametrize("widest", [5, 1000])
 def test_filters_carry_across_bands_at_any_width(monkeypatch, widest, filter, bits):
-    monkeypatch.setattr(rows, "_BAND_BYTES", 200)
+    monkeypatch.setattr(rows, "BAND_BYTES", 200)
     monkeypatch.setattr(rows, "_LIBPNG_MAX_SIDE", widest)
     codes = noise(20, 9, 3, bits)
     data = imagecodecs.png_encode(codes, filter=imagecodecs.PNG.FILTER[filter])

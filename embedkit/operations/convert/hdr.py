@@ -81,15 +81,20 @@ def detached(plan: Plan, content: Reader, images: Images) -> tuple[Reader, Image
     return gain_maps(source.format).removed(content), renumbered
 
 
-def to_attach(plan: Plan, image: OutputImage, size: Size, recoded: bool) -> Reader | None:
-    """The gain map, as a JPEG, that goes with the output's first image, which has this `size`."""
+def to_attach(
+    plan: Plan, image: OutputImage, size: Size, recoded: bool, copies: bool = True
+) -> Reader | None:
+    """The gain map, as a JPEG, that goes with the output's first image, which has this `size`.
+
+    Without `copies` the map is encoded anew even where it could stay.
+    """
     source = plan.source
     if not source.has_gain_map or image.origin != source.survey.primary or _obstacle(plan, recoded):
         return None
     found = source.gain_map
     assert isinstance(found, GainMap)
     try:
-        return _fitted(plan, found, image, size)
+        return _fitted(plan, found, image, size, copies)
     except (DamagedFileError, UnsupportedError) as error:
         if isinstance(error, DamagedFileError):
             plan.warn("damaged-pixels", f"image {found.image} is left out: {error}")
@@ -143,12 +148,13 @@ def _warn(plan: Plan, reason: str) -> None:
     plan.warn("gain-map-dropped", f"the HDR gain map and its metadata are left out: {reason}")
 
 
-def _fitted(plan: Plan, found: GainMap, image: OutputImage, size: Size) -> Reader:
+def _fitted(plan: Plan, found: GainMap, image: OutputImage, size: Size, copies: bool) -> Reader:
     source, route, gains = plan.source, image.route, found.gains
     base, record = source.images[image.origin], source.images[found.image]
     logs = source.gain_stops(found)  # Even of a map that is copied, damage must show.
     if (
-        isinstance(record.layout, JpegLayout)
+        copies
+        and isinstance(record.layout, JpegLayout)
         and (image.turn, size) == (1, (base.width, base.height))
         and not (gains.apple or source.renders_sdr)
         and (route.transform.is_identity or logs.shape[-1] == 1)

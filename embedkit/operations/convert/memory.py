@@ -113,7 +113,7 @@ def shape_of(record: ImageRecord) -> Shape:
 
 @contextmanager
 def detect_out_of_memory(needed: int) -> Iterator[None]:
-    """Raise MemoryError for a decoder's failure, if the bytes that it `needed` are not to be had."""
+    """Raise MemoryError for a decoder's failure, if the `needed` bytes are not to be had."""
     try:
         yield
     except RuntimeError as error:

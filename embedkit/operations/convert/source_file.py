@@ -9,7 +9,7 @@ from math import ceil
 from types import ModuleType
 
 from embedkit import containers, limits, pixels
-from embedkit.containers.metadata import exif
+from embedkit.containers.metadata import exif, reading_xmp
 from embedkit.containers.metadata.geometry import Geometry, Window
 from embedkit.errors import DamagedFileError, NotAnImageError, UnsupportedError
 from embedkit.files.input import Input
@@ -45,11 +45,18 @@ def gain_maps(format: containers.Format) -> ModuleType:
 
 class SourceFile:
     def __init__(
-        self, file: Input, warn: Warn, strict: bool = False, sdr: bool = False, salvage: bool = True
+        self,
+        file: Input,
+        warn: Warn,
+        strict: bool = False,
+        sdr: bool = False,
+        salvage: bool = True,
+        xmp: bool = True,
     ) -> None:
         """With `sdr`, an HDR picture whose gain map leads to an SDR one is read as that one.
 
-        Without `salvage`, a picture of which part is missing is an error.
+        Without `salvage`, a picture of which part is missing is an error. Without `xmp`, no XMP
+        is inflated or parsed.
         """
         self.reader = file.reader
         if (format := containers.accepted_format(file.reader)).document:
@@ -63,6 +70,7 @@ class SourceFile:
         self._strict = strict
         self._sdr = sdr
         self._salvage = salvage
+        self._xmp = xmp
         self._metadata: dict[int, Metadata] = {}
         self._metadata_warnings: dict[tuple[str, str], None] = {}
         self._budget = Budget(self.format)
@@ -141,9 +149,10 @@ class SourceFile:
 
             try:
                 reader = self.reader
-                if self.format.packs_metadata:
-                    reader = pixels.inflater(self.format.package).inflated(reader, warn)
-                found = self.format.adapter.read_metadata(reader, unread, warn)
+                with reading_xmp(self._xmp):
+                    if self.format.packs_metadata:
+                        reader = pixels.inflater(self.format.package).inflated(reader, warn)
+                    found = self.format.adapter.read_metadata(reader, unread, warn)
             except DamagedFileError as error:
                 warn("metadata-damaged", f"the metadata cannot be read: {error}")
                 found = [Metadata()] * len(unread)

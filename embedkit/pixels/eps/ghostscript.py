@@ -146,7 +146,8 @@ class Ghostscript:
         error = errors[-1].decode() if errors else "it gave no page"
         if pixels is None and error.startswith("VMerror"):
             raise LimitError(
-                "Ghostscript needs more memory than it is allowed; lower --rasterize, or raise --max-memory"
+                "Ghostscript needs more memory than it is allowed; "
+                "lower --rasterize, or raise --max-memory"
             )
         if pixels is None:
             raise DamagedFileError(f"Ghostscript cannot render the PostScript: {verbatim(error)}")

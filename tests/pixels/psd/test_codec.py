@@ -110,12 +110,18 @@ def test_a_saved_selection_is_no_transparency():
         (document(PIXELS, layer_section=layers(2)), "layers-flattened"),
         (document(PIXELS[..., :1], make_psd.DUOTONE), "assumed-layout"),
         (document(PIXELS, make_psd.MULTICHANNEL), "assumed-layout"),
-        (document(PIXELS)[:-8] + bytes(8), "damaged-pixels"),
     ],
-    ids=["layers", "duotone", "multichannel", "short row"],
+    ids=["layers", "duotone", "multichannel"],
 )
 def test_each_loss_or_guess_is_reported(data, code):
     assert codes(embedkit.convert(data, format="tiff")) == [code]
+
+
+def test_a_short_row_is_filled_only_by_force():
+    data = document(PIXELS)[:-8] + bytes(8)
+    with pytest.raises(DamagedFileError, match="too short"):
+        embedkit.convert(data, format="tiff")
+    assert codes(embedkit.convert(data, format="tiff", force=True)) == ["damaged-pixels"]
 
 
 def test_an_image_may_have_57_channels():
