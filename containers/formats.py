@@ -118,7 +118,7 @@ FORMATS = (
             (_GRAY, _RGB, _CMYK), lossy=True, own_pages=True, max_side=65500,
             orientation=True, paths="any", video=True,
         ),
-        unsurveyed_exif=False, rank=0,
+        unsurveyed_exif=False, hides_surplus=True, rank=0,
     ),
     Format(
         "png", "PNG", "png", "image/png", (".png", ".apng"), rb"\x89PNG\r\n\x1a\n",

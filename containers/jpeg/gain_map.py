@@ -48,11 +48,11 @@ def described(stream: Reader, meaning: Gains) -> Reader:
     return stream.spliced([*removals, Splice(header.after(JFIF), 0, new)])
 
 
-def rebuilt(stream: Reader, meaning: Gains) -> Reader | None:
-    """As `described`, of nothing but its pixels; None if it needs its profile, or may hold more."""
-    image = stream.window(0, stream_end(stream, read_header(stream, 0)))
-    splices = jpeg.rebuild(image) if meaning.in_base_space else None
-    return described(image.spliced(splices), meaning) if splices else None
+def rebuilt(stream: Reader) -> Reader | None:
+    """A `described` map of nothing but its pixels; None if it needs its profile or hides more."""
+    meaning = gains.from_iso(read_header(stream, 0).first(stream, ISO_GAIN_MAP))
+    splices = jpeg.rebuild(stream) if meaning.in_base_space else None
+    return described(stream.spliced(splices), meaning) if splices else None
 
 
 def removed(reader: Reader) -> Reader:

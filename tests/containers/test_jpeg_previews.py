@@ -30,7 +30,7 @@ NOTES = {
     "MINOLTA": lambda offset: directory((0x81, 7, LENGTH, offset)),
     "OLYMPUS": olympus,
     "Canon": lambda offset: (
-        directory((0xB6, 4, 12, NOTE + 18)) + struct.pack(">6I24x", 24, 2, LENGTH, 12, 8, offset)
+        directory((0xB6, 4, 12, NOTE + 18)) + struct.pack(">H2x5I24x", 24, 2, LENGTH, 12, 8, offset)
     ),
 }
 

@@ -45,6 +45,10 @@ def finished(
     records, first = adapter.survey(content).images, min(images)
     size = records[first].width, records[first].height
     gain_map = hdr.to_attach(plan, images[first], size, changed) if remakes_map else None
+    if gain_map and strip:
+        gain_map = stripping.rebuilt_gain_map(plan, gain_map) or hdr.to_attach(
+            plan, images[first], size, changed, copies=False
+        )
     if strip:
         wanted = stripping.wanted(plan, records, images)
     else:

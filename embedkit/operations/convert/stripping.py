@@ -5,9 +5,11 @@ the metadata that `wanted` makes from the values that --keep spares, and the tar
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from importlib import import_module
 
 from embedkit import pixels
+from embedkit.containers import Format
 from embedkit.containers.metadata import exif, rights
 from embedkit.containers.metadata.xmp import iptc, tree, values
 from embedkit.containers.metadata.xmp.contents import APPLE_GAIN_MAP
@@ -16,8 +18,10 @@ from embedkit.files.reader import Reader
 from embedkit.findings import unheard
 from embedkit.layouts.gain_map import GainMap
 from embedkit.operations.convert import hdr
+from embedkit.operations.convert.memory import DRAINING
 from embedkit.operations.convert.options import spared
 from embedkit.operations.convert.plan import OutputImage, Plan
+from embedkit.operations.convert.source_file import gain_maps
 from embedkit.pixels.codec import Decoding
 from embedkit.records import Block, BlockKind, ImageRecord, Metadata, Resolution, Role, Survey
 
@@ -48,12 +52,15 @@ def rebuilt(plan: Plan, content: Reader, images: Images, recoded: bool) -> tuple
     refusal = RefusedError("the file cannot be shown to hold nothing but its picture")
     if not hasattr(adapter, "rebuild"):
         return content, images
+    if not recoded:  # Coded data is about to be walked, inflated or decoded.
+        for index in pages(plan.source.survey):
+            plan.source.reserve([index], None, None, DRAINING)
     try:
         if (splices := adapter.rebuild(content)) is None:
             raise refusal
         old, new = pages(adapter.survey(content)), content.spliced(splices)
         survey = adapter.survey(new)
-        if len(pages(survey)) != len(old) or (not recoded and _has_surplus(plan, new, survey)):
+        if len(pages(survey)) != len(old) or (not recoded and _has_surplus(plan.format, new)):
             raise refusal
     except (DamagedFileError, UnsupportedError) as error:
         raise refusal from error
@@ -61,12 +68,21 @@ def rebuilt(plan: Plan, content: Reader, images: Images, recoded: bool) -> tuple
     return new, {n: images[was] for n, was in zip(pages(survey), old, strict=True) if was in images}
 
 
-def _has_surplus(plan: Plan, content: Reader, survey: Survey) -> bool:
+def rebuilt_gain_map(plan: Plan, stream: Reader) -> Reader | None:
+    """A map that is a file of its own, made anew of its pixels; None if it may hold more."""
+    with suppress(DamagedFileError, UnsupportedError):
+        new: Reader | None = gain_maps(plan.format).rebuilt(stream)
+        if new and not _has_surplus(plan.format, new):
+            return new
+    return None
+
+
+def _has_surplus(format: Format, content: Reader) -> bool:
     """Whether bytes follow the coded pixels, in a format where only the decoder knows their end."""
-    if not plan.format.hides_surplus:
+    if not format.hides_surplus:
         return False
-    plan.source.area(pages(plan.source.survey))  # for its limits
-    surplus = import_module(f"{pixels.__name__}.{plan.format.package}.surplus")
+    survey = format.adapter.survey(content)
+    surplus = import_module(f"{pixels.__name__}.{format.package}.surplus")
     requests = (Decoding(content, {n: survey.images[n]}, unheard) for n in pages(survey))
     return any(map(surplus.has_surplus, requests))
 
