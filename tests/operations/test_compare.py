@@ -200,7 +200,7 @@ def test_strips_that_each_claim_the_whole_file_are_not_hashed_for_ever():
     tags = {tag: (Type.LONG, values) for tag, values in numbers.items()}
     data = dialect.pack_header(8 + size) + bytes(size) + dialect.pack_directory(tags, 8 + size)
     with pytest.raises(embedkit.DamagedFileError, match="overlap"):
-        embedkit.compare(data, data)
+        embedkit.compare(data, data + b"\0")
 
 
 def stack(last, **options):
@@ -259,3 +259,10 @@ def test_a_stack_is_not_the_same_as_its_first_slice(format):
     whole, first = stack(NOISE, imagej=True), saved(NOISE, format)
     assert not embedkit.compare(whole, first).same
     assert not embedkit.compare(first, whole).same
+
+
+def test_a_damaged_file_is_the_same_only_as_its_own_bytes():
+    cut = saved(np.tile(NOISE, (4, 4, 1)), "jpeg")[:-500]
+    assert embedkit.compare(cut, cut).same_samples
+    marked = cut + b"\xff\xd9"
+    assert embedkit.compare(marked, embedkit.embed(marked, "srgb").data).same_samples

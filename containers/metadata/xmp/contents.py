@@ -32,12 +32,6 @@ def claims_video(packet: bytes) -> bool:
     return any(word.encode() in packet for word in _MOTION)
 
 
-def only_gain_map(packet: bytes) -> bytes | None:
-    document = tree.parse(packet)
-    nodes = tree.properties(document) if document else ()
-    return tree.packet_of(node for node in nodes if node.namespaceURI in _GAIN_MAPS)
-
-
 def with_gain_map(packet: bytes | None, length: int, warn: Warn) -> bytes:
     """`packet` with the claim that a gain map of `length` bytes follows the picture."""
     if (document := tree.parse(packet or tree.PACKET.format("").encode())) is None:

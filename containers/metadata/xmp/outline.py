@@ -14,6 +14,7 @@ Span = tuple[int, int]
 
 MAX_DEPTH = 100
 _LEAST_NODES, _BYTES_PER_NODE = 1 << 14, 2048
+_BYTES_PER_FOLDED_NODE = 16  # an ancestor takes about 60
 
 
 class Packet(bytes):
@@ -24,8 +25,11 @@ class Packet(bytes):
         """In order; None if the search for them shows that the packet is not well formed."""
         from xml.parsers.expat import ExpatError
 
-        if (excess := count_nodes(self) - most_nodes()) <= 0:
+        count = count_nodes(self)
+        if (excess := count - most_nodes()) <= 0:
             return []
+        if count > (most := limits.value("max_metadata_bytes") // _BYTES_PER_FOLDED_NODE):
+            raise too_many_nodes(most)
         try:
             sizes = {span: count_nodes(self, *span) for span in _find_contents(self)}
         except ExpatError:
@@ -46,12 +50,13 @@ def most_nodes() -> int:
 
 def count_nodes(markup: bytes, start: int = 0, end: int | None = None) -> int:
     """No fewer than its elements, attributes, comments and instructions."""
-    return markup.count(b"<", start, end) + markup.count(b"=", start, end)
+    tags = markup.count(b"<", start, end) - markup.count(b"</", start, end)
+    return tags + markup.count(b"=", start, end)
 
 
-def too_many_nodes() -> LimitError:
+def too_many_nodes(most: int | None = None) -> LimitError:
     return LimitError(
-        f"the XMP has more properties or fields to work on than the limit of {most_nodes():,}; "
+        f"the XMP has more elements and attributes than the limit of {most or most_nodes():,}; "
         "raise it with --max-metadata-bytes"
     )
 
@@ -61,7 +66,7 @@ def _find_contents(packet: bytes) -> list[Span]:
     from xml.parsers.expat import ExpatError, ParserCreate
 
     # With namespaces, expat would make a copy of the URI for each name.
-    parser = ParserCreate()
+    parser = ParserCreate(intern=None)
     parser.ordered_attributes = True
     start_tag = re.compile(rb"""(?:[^>"']++|"[^"]*+"|'[^']*+')*+>""")
     spans: list[Span] = []

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
-from html import escape
 from itertools import filterfalse, islice, pairwise
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -31,6 +30,7 @@ NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _FOLD = "embedkit-fold"
 """The attribute of a property's element that holds its folded content."""
 _ATTRIBUTE_BYTES = 256
+_QUOTES, _FEW_QUOTES = {'"': "&quot;", "'": "&apos;"}, 1000
 _NODE = rb"""<[^/]|=\s*+["']"""
 _DECLARATION = rb"""<\?xml\s(?:[^>]{0,99}?encoding\s*=\s*["']([\w.-]+))?[^>]*+>"""
 _LONG_NAMESPACE = rb"""\sxmlns[^\s=]*+\s*+=\s*+(?:"[^"]{1024}|'[^']{1024})"""
@@ -124,14 +124,21 @@ def _pieces(node: "minidom.Node") -> Iterator[str | bytes]:
         else:
             yield "/>"
     elif isinstance(node, Attr):
-        value = _escape_text(node.value).replace('"', "&quot;")
-        yield f' {node.name}="' + value.replace("\n", "&#xA;").replace("\t", "&#x9;") + '"'
+        value = _escape_text(node.value).replace("\n", "&#xA;").replace("\t", "&#x9;")
+        # Escaping must not make a packet several times as long as it was.
+        quote = "'" if value.count('"') > value.count("'") + _FEW_QUOTES else '"'
+        yield f" {node.name}={quote}{value.replace(quote, _QUOTES[quote])}{quote}"
     else:
-        yield _escape_text(node.data) if isinstance(node, Text) else node.toxml()
+        yield _escape_text(node.data) if type(node) is Text else node.toxml()
 
 
 def _escape_text(value: str) -> str:
-    return escape(value, quote=False).replace("\r", "&#xD;")
+    return (
+        value.replace("&", "&amp;")
+        .replace("<", "&lt;")
+        .replace("]]>", "]]&gt;")
+        .replace("\r", "&#xD;")
+    )
 
 
 def root(document: "Document") -> "Element":
@@ -245,25 +252,3 @@ def describe(document: "Document", prefixes: dict[str, str], attributes: str, bo
     extra = parse(PACKET.format(f"{start}{body}</rdf:Description>").encode())
     assert extra is not None
     adopt(document, elements(root(extra)))
-
-
-def packet_of(nodes: Iterable[Node]) -> bytes | None:
-    """A new packet that has these properties and nothing else; None if there are none."""
-    from xml.dom.minidom import Attr
-
-    descriptions = ""
-    for node in nodes:
-        if is_folded(node):
-            raise too_many_nodes()
-        inner = [] if isinstance(node, Attr) else [node, *node.getElementsByTagName("*")]
-        used = (node, *inner, *(each for element in inner for each in element.attributes.values()))
-        names = {
-            f"xmlns:{each.prefix}" if each.prefix else "xmlns": each.namespaceURI
-            for each in used
-            if each.namespaceURI not in (None, XMLNS) and each.prefix not in ("xml", "rdf")
-        }
-        start = "".join(f' {name}="{escape(uri or "")}"' for name, uri in names.items())
-        xml = f"<{node.nodeName}>{escape(text(node))}</{node.nodeName}>"
-        xml = serialise(node).decode() if inner else xml
-        descriptions += f'<rdf:Description rdf:about=""{start}>{xml}</rdf:Description>'
-    return PACKET.format(descriptions).encode() if descriptions else None

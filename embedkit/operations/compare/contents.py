@@ -12,6 +12,15 @@ from embedkit.profile import Profile
 
 # Blank tiles may share their bytes. Without a bound, every strip could claim the whole file.
 _MOST_REPEATS, _LEAST_ROOM = 64, 1 << 28
+_STEP = 1 << 20
+
+
+def same_bytes(one: Reader, other: Reader) -> bool:
+    """This settles it even for files that cannot be stripped, such as raw or damaged ones."""
+    starts = range(0, one.size, _STEP)
+    return one.size == other.size and all(
+        one.peek(n, _STEP) == other.peek(n, _STEP) for n in starts
+    )
 
 
 def contents_sha256(reader: Reader) -> str:

@@ -14,7 +14,7 @@ from embedkit.findings import unheard
 from embedkit.operations import split
 from embedkit.operations.compare.ciede2000 import delta_e
 from embedkit.operations.compare.comparison import Comparison
-from embedkit.operations.compare.contents import contents_sha256
+from embedkit.operations.compare.contents import contents_sha256, same_bytes
 from embedkit.operations.convert.fitting import Fitting
 from embedkit.operations.convert.policy import Policy
 from embedkit.operations.convert.recolour import with_insets
@@ -141,7 +141,7 @@ def _unseen_difference(one: _Side, other: _Side) -> str | None:
         return None
     if one.format.package != other.format.package:
         return "not all samples could be decoded, and the formats differ"
-    if one.contents() != other.contents():
+    if not same_bytes(one.file.reader, other.file.reader) and one.contents() != other.contents():
         return "the files differ apart from their profiles"
     return None
 

@@ -152,3 +152,63 @@ def test_all_descriptions_of_a_packet_are_about_one_thing():
 def test_an_iptc_date_becomes_one_of_iso_8601_or_none(stored, expected):
     result = iptc.with_iptc(packet(), iptc.pack(2, 55, stored))
     assert values(result).get("DateCreated") == expected
+
+
+ANCESTORS = [f"xmp.did:{number:032X}" for number in range(20_000)]
+
+
+def with_ancestors(attributes="", body=""):
+    items = "".join(f"<rdf:li >{each}</rdf:li>" for each in ANCESTORS)
+    bulk = f"<p:DocumentAncestors a='>'><rdf:Bag>{items}</rdf:Bag></p:DocumentAncestors>"
+    return packet(NAMES + attributes, bulk + body)
+
+
+def listed(data):
+    return [each.text for each in ElementTree.fromstring(data).iterfind(".//{*}li")]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be", "latin-1"])
+def test_the_bulk_of_a_packet_is_copied_and_the_rest_is_updated(encoding):
+    text = with_ancestors('p:City="Köln"', "<p:ICCProfile>Old</p:ICCProfile>").decode()
+    declaration = f'<?xml version="1.0" encoding="{encoding}"?>'
+    result = updated((declaration + text.replace("\ufeff", "")).encode(encoding))
+    assert (values(result)["ICCProfile"], values(result)["City"]) == (SRGB.description, "Köln")
+    assert listed(result) == ANCESTORS
+    assert result.count(b"<rdf:li >") == len(ANCESTORS)
+
+
+def test_the_bulk_of_a_packet_goes_through_extended_xmp():
+    source = saved(scene(8, 8), "WEBP", xmp=with_ancestors('p:ICCProfile="Old"'))
+    as_jpeg = embedkit.convert(source, to="display-p3", format="jpeg").data
+    assert values(opened(as_jpeg).info["xmp"])["ICCProfile"] != "Old"
+    assert listed(opened(embedkit.to_srgb(as_jpeg, format="webp").data).info["xmp"]) == ANCESTORS
+
+
+def test_damage_in_the_bulk_is_found():
+    data, warnings = with_ancestors('p:ICCProfile="Old"').replace(b"4E1F</rdf:li>", b""), []
+    assert updated(data, warnings=warnings) == data
+    assert warnings == ["metadata-damaged"]
+
+
+@pytest.mark.parametrize(
+    ("attributes", "body"),
+    [
+        (" ".join(f'p:a{number}=""' for number in range(40_000)), ""),
+        (" ".join(f'xmlns:a{number}="a"' for number in range(40_000)), ""),
+        ("", "<p:a/>" * 40_000),
+        ("", "<!---->" * 40_000),
+        ("", f"<p:a>{'<a/>' * (1 << 21)}</p:a>"),
+    ],
+    ids=["attributes", "namespaces", "properties", "comments", "items"],
+)
+def test_a_packet_of_too_many_parts_is_over_the_limit(attributes, body):
+    with pytest.raises(embedkit.LimitError, match="max.metadata.bytes"):
+        updated(packet(NAMES + 'p:ICCProfile="Old" ' + attributes, body))
+
+
+def test_an_edit_does_not_swell_a_packet():
+    quotes, marks = '"' * 9999, "&" * 9999
+    body = f"<p:a>{'>' * 9999}</p:a><p:b><![CDATA[{marks}]]></p:b>"
+    data = packet(NAMES + f"p:ICCProfile='Old' p:c='{quotes}'", body)
+    assert values(result := updated(data)) == values(data) | {"ICCProfile": SRGB.description}
+    assert len(result) < len(data) + 100
