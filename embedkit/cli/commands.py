@@ -253,7 +253,7 @@ def convert(**given: Any) -> Exit:
     embedkit,
     click.Argument(["profile"], metavar="P", shell_complete=options.complete_profile),
     options.output("A file, a folder, or - for standard output.", required=True),
-    *(options.keyword(name, group=ExportOptions) for name in ("as_", "grid", "strict")),
+    *(options.keyword(name, group=ExportOptions) for name in ("as_", "grid", "strict", "overwrite")),
     options.JSON,
     *options.keywords(ColourOptions),
     *options.LIMIT_OPTIONS,
@@ -297,10 +297,11 @@ def export(profile: str, output: str, json: bool, **given: Any) -> Exit:
     embedkit,
     click.Argument(["name"], required=False, shell_complete=options.complete_profile),
     options.output("Where to save NAME: a file, a folder, or - for standard output."),
+    options.OVERWRITE,
     flag("--installed", help="List the profiles that the system has installed instead."),
     flag("--json", help="Print a line of JSON for each profile."),
 )
-def profiles(name: str | None, output: str | None, installed: bool, json: bool) -> Exit:
+def profiles(name: str | None, output: str | None, installed: bool, json: bool, overwrite: bool) -> Exit:
     """List the built-in or the installed profiles, or save one.
 
     Case and punctuation do not matter in a name. An installed profile goes by its file name or its
@@ -318,7 +319,7 @@ def profiles(name: str | None, output: str | None, installed: bool, json: bool) 
         raise click.UsageError("name the profile to save")
     try:
         entries = listed(name, installed)
-        path = None if output is None else export(entries[0], destination(output, json))
+        path = None if output is None else export(entries[0], destination(output, json), overwrite)
         if json or output is None:
             profile_list.show(entries, path, json)
     except FATAL as error:
@@ -331,6 +332,7 @@ def profiles(name: str | None, output: str | None, installed: bool, json: bool) 
     options.paths("PATH", shell_complete=options.complete_profile),
     options.output("A .png or .svg file, or - for PNG on standard output.", required=True),
     options.profile("--against", help="Compare with this profile, and not with sRGB."),
+    options.OVERWRITE,
     options.JSON,
     *options.LIMIT_OPTIONS,
 )

@@ -201,6 +201,7 @@ def _parsed_as(hint: Any) -> Any:
 JSON = flag("--json", help="Print a line of JSON for each file.")
 STRICT = keyword("strict")
 JPX = keyword("jpx")
+OVERWRITE = keyword("overwrite")
 TIMES = keyword("preserve_times")
 DESTINATION = (
     output("A file, a folder that mirrors the input tree, or - for standard output."),
@@ -209,7 +210,7 @@ DESTINATION = (
 )
 WRITING = (
     keyword("dry_run", "-n"),
-    flag("--skip-existing", help="Resume: skip files whose output exists."),
+    flag("--skip-existing", help="Resume: skip files whose output is there and whole."),
     flag("-v", "--verbose", help="Say what is done to each file."),
 )
 LIMIT_OPTIONS = (
@@ -231,6 +232,7 @@ LIMIT_OPTIONS = (
 )
 BATCH = (
     JSON,
+    OVERWRITE,
     Option(
         "--files-from",
         type=_Input(),

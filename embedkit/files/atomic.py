@@ -21,6 +21,7 @@ _PREFIX, _SUFFIX = ".embedkit-", ".tmp"
 _FLAGS = os.O_RDWR | getattr(os, "O_BINARY", 0)
 _NEW = _FLAGS | os.O_CREAT | os.O_EXCL
 _ACCESS = ("st_mode", "st_uid", "st_gid")
+_CWD, _NOREPLACE, _EXCL = -100, 1, 4  # Linux's AT_FDCWD and RENAME_NOREPLACE; macOS's RENAME_EXCL
 
 
 def hidden_name(folder: str) -> str:
@@ -29,6 +30,10 @@ def hidden_name(folder: str) -> str:
 
 def is_hidden_name(name: str) -> bool:
     return name.startswith(_PREFIX) and name.endswith(_SUFFIX)
+
+
+class NameTakenError(Exception):
+    """Another file came first. The argument is the path of ours, until its context ends."""
 
 
 class AtomicFile:
@@ -81,8 +86,11 @@ class AtomicFile:
             attributes.copy(self._target, self._old, self.file.fileno(), self._hidden)
             _flush_to_disk(self.file.fileno())
 
-    def commit(self, times: os.stat_result | None) -> bool:
-        """Take the target's name and the dates in `times`. False if the dates could not be set."""
+    def commit(self, times: os.stat_result | None, replace: bool = True) -> bool:
+        """Take the target's name and the dates in `times`. False if the dates could not be set.
+
+        Without `replace`, a name that is taken raises `NameTakenError`.
+        """
         if not os.path.exists(folder := os.path.dirname(self._target) or os.curdir):
             os.makedirs(folder, exist_ok=True)
         if self._fleeting and not (self._old or times) and self._link(self._target):
@@ -91,13 +99,18 @@ class AtomicFile:
         if self._fleeting and not self._link(self._hide()):
             self._copy_to_hidden()
         self.file.close()  # NFS reports a full disk only now, and Windows renames no open file
-        dated = times is None or attributes.set_times(self._hidden, times)
         if sys.platform == "win32" and self._old:
             from embedkit.files import windows
 
-            windows.replace(self._hidden, self._target, hidden_name(self._folder))
-            return times is None or attributes.set_times(self._target, times)  # streams were added
-        os.replace(self._hidden, self._target)
+            windows.copy_content(self._target, self._old, self._hidden)
+            dated = times is None or attributes.set_times(self._hidden, times)
+            windows.replace(self._hidden, self._target, self._old)
+            return dated
+        dated = times is None or attributes.set_times(self._hidden, times)
+        if replace:
+            os.replace(self._hidden, self._target)
+        elif not _take_free_name(self._hidden, self._target):
+            raise NameTakenError(self._hidden)
         return dated
 
     def _discard(self) -> None:
@@ -138,6 +151,31 @@ class AtomicFile:
             fleeting.seek(0)
             shutil.copyfileobj(fleeting, self.file)
         self.finish()
+
+
+def _take_free_name(path: str, name: str) -> bool:
+    """Give the file at `path` the `name`, unless that is taken. It may keep `path` too."""
+    with suppress(OSError):
+        os.link(path, name)
+        return True
+    if os.path.lexists(name):
+        return False
+    # FAT and many shares have no hard links.
+    if os.name == "posix":
+        import ctypes
+
+        libc, old, new = ctypes.CDLL(None), os.fsencode(path), os.fsencode(name)
+        if hasattr(libc, "renameat2") and not libc.renameat2(_CWD, old, _CWD, new, _NOREPLACE):
+            return True
+        if hasattr(libc, "renamex_np") and not libc.renamex_np(old, new, _EXCL):
+            return True
+        if os.path.lexists(name):
+            return False
+    try:
+        os.rename(path, name)  # which on Windows replaces nothing
+    except FileExistsError:
+        return False
+    return True
 
 
 @cache

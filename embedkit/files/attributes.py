@@ -32,7 +32,7 @@ def copy(old: str, status: os.stat_result, descriptor: int, new: str) -> None:
     """From `old` to the open file, which on macOS has the name `new`."""
     if sys.platform == "darwin":
         _copy_with_resource_fork(old, descriptor, new)
-    if os.name == "posix":  # Windows does it all as it replaces the file
+    if os.name == "posix":  # `windows` does it all, once the file is closed
         _copy_owner(status, descriptor)
         _copy_extended(old, descriptor)
         with if_supported(*_FORBIDDEN):

@@ -1,19 +1,23 @@
-"""The one writer. A target is at every moment the old file or the complete new one."""
+"""The one writer. A target is at every moment the old file or the complete new one.
+
+A file is replaced only under the name that was typed, or under the input's own name in the folder
+that was typed. Under any other name, the same bytes count as done and other bytes are refused.
+"""
 
 import io
 import os
 import stat
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from embedkit.errors import EmbedkitError, FileAccessError, RefusedError
 from embedkit.files import scratch
-from embedkit.files.atomic import AtomicFile
+from embedkit.files.atomic import AtomicFile, NameTakenError
 from embedkit.files.copying import fill, write_all
 from embedkit.files.draft import Draft
-from embedkit.files.input import Input
+from embedkit.files.input import Input, opened
 from embedkit.files.paths import StrPath, absolute, as_path, output_path
 from embedkit.files.reader import FileReader, Reader
 from embedkit.files.spellings import Spellings
@@ -26,12 +30,26 @@ from embedkit.wording import verbatim
 Dest = StrPath | BinaryIO | None
 Verify = Callable[[Reader], None]
 
+_COMPARED_BYTES = 1 << 20
 _TIMES_NOT_KEPT = Notice("times-not-kept", "the file system cannot set the output's dates")
 
 
 def output_is_input(editable: bool) -> RefusedError:
     overwrite = ", or pass --in-place instead to overwrite it" if editable else ""
     return RefusedError(f"the output is the input; name another with -o{overwrite}")
+
+
+def output_is_folder(path: StrPath) -> RefusedError:
+    return RefusedError(f"the output {verbatim(path)} is a folder; name another with -o")
+
+
+class Target(NamedTuple):
+    """A destination that embedkit has worked out, with what the writer must know of it."""
+
+    path: StrPath
+    is_made_up: bool = True
+    resumes: bool = False
+    """Whether an output that an earlier run left unfinished may be completed."""
 
 
 class Output(NamedTuple):
@@ -45,11 +63,25 @@ class Output(NamedTuple):
     dry_run: bool
     warnings: set[Notice]
     """What came to light only in writing."""
+    overwrite: bool = False
+    typed: Path | None = None
+    """The name that the caller chose. Any other `path` is made up."""
+    resumes: bool = False
 
     @classmethod
     def to(
-        cls, source: Input, dest: Dest, in_place: bool, preserve_times: bool, dry_run: bool
+        cls,
+        source: Input,
+        dest: Dest | Target,
+        in_place: bool = False,
+        preserve_times: bool = False,
+        dry_run: bool = False,
+        overwrite: bool = False,
     ) -> "Output":
+        if isinstance(dest, Target):
+            output = cls.to(source, dest.path, in_place, preserve_times, dry_run, overwrite)
+            typed = None if dest.is_made_up else output.typed
+            return output._replace(typed=typed, resumes=dest.resumes)
         if in_place and (dest is not None or source.path is None):
             raise ValueError("in_place needs a source that is a path, and no dest")
         if in_place and source.status and not stat.S_ISREG(source.status.st_mode):
@@ -68,7 +100,30 @@ class Output(NamedTuple):
             if source.path is None:
                 raise ValueError("the input has no name, so the output cannot be a folder")
             path /= as_path(source.path).name
-        return cls(source, path, None, in_place, preserve_times, dry_run, set())
+        return cls(source, path, None, in_place, preserve_times, dry_run, set(), overwrite, path)
+
+    @property
+    def is_guarded(self) -> bool:
+        """Whether a file that has this name must stay."""
+        return self.path is not None and self.path != self.typed and not self.overwrite
+
+    def is_taken(self) -> bool:
+        """Whether a file that must stay has this name, so that only the bytes can settle it."""
+        if not (self.path and self.is_guarded):
+            return False
+        if isinstance(self.path, Url):
+            return status_of_output(self.path) is not None
+        return os.path.lexists(self.path)
+
+    def check_name(self) -> os.stat_result | None:
+        """Refuse a name that no content can be written to. Return the status of what has it."""
+        dest = self.path or self.stream
+        old = None if dest is None else status_of_output(dest)
+        if not self.in_place and self._is_source(old):
+            raise output_is_input(editable=True)
+        if old and self.path and stat.S_ISDIR(old.st_mode):
+            raise output_is_folder(self.path)
+        return old
 
     @contextmanager
     def draft(self) -> Iterator[Draft]:
@@ -76,11 +131,11 @@ class Output(NamedTuple):
 
         An OSError inside the context is taken for a failure to write it.
         """
-        path = self.path
+        path = None if self.dry_run else self.path
         old = status_of_output(path) if path else None
         with self._write_errors(), ExitStack() as stack:
             if isinstance(path, Url):
-                copy = _upload_path(stack.enter_context(scratch.folder()), path)
+                copy = stack.enter_context(scratch.folder()) / "upload"
                 draft = Draft(stack.enter_context(copy.open("w+b")), copy)
             elif path and (self.in_place or _can_be_replaced(path, old)):
                 new = stack.enter_context(AtomicFile(path, old))
@@ -90,24 +145,28 @@ class Output(NamedTuple):
             yield draft
 
     def write(
-        self, content: Reader, verify: Verify | None = None, draft: Draft | None = None
+        self,
+        content: Reader,
+        verify: Verify | None = None,
+        draft: Draft | None = None,
+        mime: str | None = None,
     ) -> bytes | None:
         """Deliver `content`, and return it if there is no destination.
 
         `verify` is given the new file, read back from the disk, before it replaces the input.
-        `draft` is the one that `content` was spliced from, if any.
+        `draft` is the one that `content` was spliced from, if any. A store is told `mime`.
         """
         dest = self.path or self.stream
         if dest is None:
             return None if self.dry_run else content.whole()
-        old = status_of_output(dest)
-        if not self.in_place and self._is_source(old):
-            raise output_is_input(editable=True)
+        old = self.check_name()
+        if self.is_guarded and (old or self.is_taken()) and self._is_done(content, self.resumes):
+            return None
         if self.dry_run or (self.in_place and content is self.source.reader):
             return None
         with self._write_errors():
             if isinstance(dest, Url):
-                self._upload(dest, content, verify, draft)
+                self._upload(dest, old, content, verify, draft, mime)
             elif not isinstance(dest, Path):
                 write_all(content, dest)
             elif self.in_place or _can_be_replaced(dest, old):
@@ -116,6 +175,30 @@ class Output(NamedTuple):
                 with open(dest, "ab") as device:
                     write_all(content, device)
         return None
+
+    def _is_done(self, content: Reader, resumes: bool = False) -> bool:
+        """Whether the file that has a made-up name is `content`. Any other file is refused.
+
+        If it `resumes`, a start of `content` is not, since replacing that loses nothing.
+        """
+        assert self.path
+        status = status_of_output(self.path)
+        if status and stat.S_ISREG(status.st_mode):
+            is_as_long = status.st_size == content.size
+            if is_as_long or (resumes and status.st_size < content.size):
+                with suppress(FileAccessError), opened(self.path, {}) as old:
+                    same = _count_same_bytes(old.reader, content)
+                    if same == content.size == old.reader.size:
+                        return True
+                    # After a power cut, what had not reached the disk may read as zeros.
+                    rest = old.reader.window(same, old.reader.size - same)
+                    if resumes and not any(bytes(each).strip(b"\0") for each in rest.chunks()):
+                        return False
+        raise RefusedError(
+            f"{verbatim(self.path)} exists, and is not this output",
+            remedy="pass --overwrite to replace it, or name another with -o",
+            option="overwrite",
+        )
 
     @contextmanager
     def _write_errors(self) -> Iterator[None]:
@@ -148,23 +231,34 @@ class Output(NamedTuple):
         new = draft.place if draft else None
         # The target may have come, gone or changed hands while the draft was written.
         if draft and isinstance(new, AtomicFile) and new.is_for(old) and draft.became(content):
-            self._commit(new, verify)
+            self._commit(new, old, verify)
             return
         with AtomicFile(target, old) as new:
             fill(content, new.file)
-            self._commit(new, verify)
+            self._commit(new, old, verify)
 
-    def _commit(self, new: AtomicFile, verify: Verify | None) -> None:
+    def _commit(self, new: AtomicFile, old: os.stat_result | None, verify: Verify | None) -> None:
         self._verify(new.file, verify)
         new.finish()
         self._require_same_source()  # last, to leave another writer the least time
         if self.in_place:
             self.source.close()
-        if not new.commit(self.source.status if self.preserve_times else None):
-            self.warnings.add(_TIMES_NOT_KEPT)
+        times = self.source.status if self.preserve_times else None
+        try:
+            if not new.commit(times, replace=old is not None or not self.is_guarded):
+                self.warnings.add(_TIMES_NOT_KEPT)
+        except NameTakenError as error:
+            with open(error.args[0], "rb") as ours:
+                self._is_done(FileReader(ours))
 
     def _upload(
-        self, target: Url, content: Reader, verify: Verify | None, draft: Draft | None
+        self,
+        target: Url,
+        old: os.stat_result | None,
+        content: Reader,
+        verify: Verify | None,
+        draft: Draft | None,
+        mime: str | None,
     ) -> None:
         from embedkit.files import store
 
@@ -172,13 +266,13 @@ class Output(NamedTuple):
             if draft and isinstance(draft.place, Path) and draft.became(content):
                 copy, file = draft.place, draft.file
             else:
-                copy = _upload_path(stack.enter_context(scratch.folder()), target)
+                copy = stack.enter_context(scratch.folder()) / "upload"
                 file = stack.enter_context(copy.open("w+b"))
                 fill(content, file)
             with file:
                 self._verify(file, verify)
             self._require_same_source()
-            store.upload(copy, target)
+            store.upload(copy, target, self.source.status if self.in_place else old, mime)
 
     def _verify(self, written: BinaryIO, verify: Verify | None) -> None:
         if self.in_place and verify:
@@ -220,9 +314,14 @@ def _status_when_opened(path: str) -> os.stat_result | None:
         return None
 
 
-def _upload_path(folder: Path, target: Url) -> Path:
-    """The store takes the content type from the extension."""
-    return folder / f"upload{target.suffix[:8] if target.suffix[1:].isalnum() else ''}"
+def _count_same_bytes(old: Reader, new: Reader) -> int:
+    """How many bytes the two start with in common."""
+    size = min(old.size, new.size)
+    for start in range(0, size, _COMPARED_BYTES):
+        one, other = (each.read(start, min(_COMPARED_BYTES, size - start)) for each in (old, new))
+        if one != other:
+            return start + next(at for at, byte in enumerate(one) if byte != other[at])
+    return size
 
 
 def _can_be_replaced(path: Path, status: os.stat_result | None) -> bool:

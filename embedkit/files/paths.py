@@ -19,7 +19,9 @@ _SCHEME = r"(?i)([a-z][a-z0-9+.:-]+:)(//|[/\\])"
 
 def located(given: _T) -> _T | str:
     """`given`, or a `Url` if it is a string that spells one. This is what allows requests."""
-    if not isinstance(given, str) or isinstance(given, Url):
+    if isinstance(given, Url):  # without what an earlier batch learned of it
+        return Url(given.root, given.key, given.query, given.chain)
+    if not isinstance(given, str):
         return given
     if ":" not in given or not (match := re.match(_SCHEME, given)) or match[2] != "//":
         return given

@@ -70,7 +70,7 @@ def write_profiles(
     written = identify(content) if format.name == "j2k" else format  # it gains the boxes of JP2
     primary = survey.images[survey.primary]
     described = description(written, content, (primary.width, primary.height))
-    data = output.write(content, verifier(format, profiles))
+    data = output.write(content, verifier(format, profiles), mime=described["mime_type"])
     return Result(
         action=action if profiles else "copied",
         path=output.path,

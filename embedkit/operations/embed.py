@@ -43,6 +43,7 @@ def embed(
     in_place: bool = False,
     preserve_times: bool = False,
     dry_run: bool = False,
+    overwrite: bool = False,
     **limits: Unpack[LimitOptions],
 ) -> Result:
     """Give an image a profile, or replace its profile, without touching the pixels.
@@ -64,13 +65,14 @@ def embed(
         in_place: Replace `source`, which must be a path.
         preserve_times: Give the output the input's dates.
         dry_run: Report what would be done, and write nothing.
+        overwrite: As for `convert`. It changes nothing here, since no name is made up.
         limits: Limits on what a file may ask for, such as `max_pixels`; `convert` lists them.
 
     Returns:
         A `Result`, whose `source_profile` is the profile that the image had before.
     """
     with opened(source, limits) as file:
-        output = Output.to(file, dest, in_place, preserve_times, dry_run)
+        output = Output.to(file, dest, in_place, preserve_times, dry_run, overwrite)
         offered = _loaded(profile)
         format, survey = editable(file.reader, index)
         log = Log(strict)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from embedkit.files.input import Input
-from embedkit.files.output import Dest, Output, output_is_input
+from embedkit.files.output import Dest, Output, Target, output_is_input
 from embedkit.files.paths import as_path, output_path
 from embedkit.files.reader import BytesReader
 from embedkit.files.status import names_folder, status_of, status_of_output
@@ -32,21 +32,28 @@ def listed(name: str | None, only_installed: bool) -> list[Entry]:
     return [found]
 
 
-def export(entry: Entry, dest: Dest) -> Path | None:
+def export(entry: Entry, dest: Dest, overwrite: bool = False) -> Path | None:
     """Write the profile to `dest`, and return its path. In a folder it is NAME.icc."""
     path, profile = (Path(f"{entry}.icc"), builtin(entry)) if isinstance(entry, str) else entry
+    return save(bytes(profile), name_in_folder(dest, path.name), (), overwrite)[0]
+
+
+def name_in_folder(dest: Dest, name: str) -> Dest | Target:
+    """`dest`, or the made-up `name` in it if it is a folder."""
     if isinstance(dest, str | os.PathLike) and names_folder(output_path(dest)):
-        dest = as_path(output_path(dest)) / path.name
-    return save(bytes(profile), dest)[0]
+        return Target(as_path(output_path(dest)) / name)
+    return dest
 
 
-def save(data: bytes, dest: Dest, given: Iterable[object] = ()) -> tuple[Path | None, bytes | None]:
+def save(
+    data: bytes, dest: Dest | Target, given: Iterable[object], overwrite: bool
+) -> tuple[Path | None, bytes | None]:
     """The path written, or else the data if there is no `dest`.
 
     It refuses to overwrite a file that is among the arguments `given`, or in a list among them.
     """
     content = BytesReader(data)
-    output = Output.to(Input("", content), dest, False, False, False)
+    output = Output.to(Input("", content), dest, overwrite=overwrite)
     if old := output.path and status_of_output(output.path):
         for argument in given:
             for path in several(argument):

@@ -19,6 +19,7 @@ def strip(
     in_place: bool = False,
     preserve_times: bool = False,
     dry_run: bool = False,
+    overwrite: bool = False,
     **limits: Unpack[LimitOptions],
 ) -> Result:
     """Remove an image's profile, even a damaged one, without touching the pixels.
@@ -33,13 +34,14 @@ def strip(
         in_place: Replace `source`, which must be a path.
         preserve_times: Give the output the input's dates.
         dry_run: Report what would be done, and write nothing.
+        overwrite: As for `convert`. It changes nothing here, since no name is made up.
         limits: Limits on what a file may ask for, such as `max_pixels`; `convert` lists them.
 
     Returns:
         A `Result`, whose `source_profile` is the profile that was removed.
     """
     with opened(source, limits) as file:
-        output = Output.to(file, dest, in_place, preserve_times, dry_run)
+        output = Output.to(file, dest, in_place, preserve_times, dry_run, overwrite)
         format, survey = editable(file.reader, index)
         count = len(survey.images)
         chosen = range(count) if index is None else [checked_index(index, count)]

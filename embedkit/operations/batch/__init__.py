@@ -12,7 +12,7 @@ from embedkit.files.output import Dest
 from embedkit.files.paths import StrPath, located
 from embedkit.files.status import is_file
 from embedkit.host import can_fork
-from embedkit.operations.batch.job import Job, Outcome, Task
+from embedkit.operations.batch.job import READERS, Job, Outcome, Task
 from embedkit.operations.batch.plan import Plan, Sources
 from embedkit.operations.profile_source import several
 
@@ -36,6 +36,7 @@ def batch(
     jobs: int | None = None,
     skip_existing: bool = False,
     report: StrPath | None = None,
+    overwrite: bool = False,
     **options: Any,
 ) -> Generator[Outcome, None, None]:
     """Run an operation on many files and folder trees. Each file succeeds or fails alone.
@@ -51,8 +52,9 @@ def batch(
         executor: A `concurrent.futures.Executor` to run on. By default the batch starts its own
             processes.
         jobs: How many workers to keep busy. By default there is one for each core.
-        skip_existing: Skip each file whose output is already there.
+        skip_existing: Skip each file whose output is already there, and is not empty or cut.
         report: A .csv or .html file to write, once the last outcome has been taken.
+        overwrite: Replace a file under a name that embedkit made up, too, such as NAME.icc.
         options: The operation's own keywords.
 
     Returns:
@@ -61,7 +63,8 @@ def batch(
     """
     if jobs is not None and jobs < 1:
         raise ValueError(f"jobs must be at least 1, not {jobs}")
-    job = Job.of(operation if isinstance(operation, str) else operation.__name__, options)
+    name = operation if isinstance(operation, str) else operation.__name__
+    job = Job.of(name, options if name in READERS else {**options, "overwrite": overwrite})
     if job.operation == "compare":
         from embedkit.operations.compare.trees import Pairs
 

@@ -17,7 +17,7 @@ from embedkit.errors import (
     naming,
 )
 from embedkit.files.input import Input
-from embedkit.files.output import Output
+from embedkit.files.output import Output, Target
 from embedkit.files.paths import as_path, located
 from embedkit.files.reader import BytesReader
 from embedkit.files.status import status_of
@@ -30,7 +30,7 @@ from embedkit.profile.suitability import wrong_class
 
 READERS = ("inspect", "check", "compare")
 EDITORS = ("embed", "strip", "convert")
-_WRITING_OPTIONS = ("in_place", "preserve_times", "dry_run")
+_WRITING_OPTIONS = ("in_place", "preserve_times", "dry_run", "overwrite")
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,9 @@ class Task(NamedTuple):
     """Under the name that the operation will choose. A `Path` is slow to make, and to pickle."""
     stamp: tuple[int, int] | None = None
     """The `stamp` that the source must still have."""
+    is_made_up: bool = False
+    """Whether `dest` is neither the name that was typed nor the input's own."""
+    resumes: bool = False
 
 
 def stamp(path: str | BinaryIO) -> tuple[int, int] | None:
@@ -133,7 +136,7 @@ class Job(NamedTuple):
 
     @property
     def limits(self) -> limits.LimitOptions:
-        chosen = {name: self.options[name] for name in limits.LIMITS if name in self.options}
+        chosen = {name: self.options[name] for name in limits.KEYWORDS if name in self.options}
         return cast(limits.LimitOptions, chosen)
 
     @property
@@ -162,7 +165,7 @@ class Job(NamedTuple):
             if task.stamp and task.stamp != stamp(source):
                 raise RefusedError("the file changed after the batch listed it, and is left alone")
             with naming(task.entry.name):  # which also words a want of memory
-                value = self._call(source, dest)
+                value = self._call(source, dest, task)
         except EmbedkitError as error:
             due = task.entry.named or self._is_owed(task.entry.name, error)
             return failure(task.entry._replace(named=due), error)
@@ -186,21 +189,23 @@ class Job(NamedTuple):
 
         return promises_content(name)
 
-    def _call(self, source: str | BinaryIO, dest: str | BinaryIO | None) -> Any:
+    def _call(self, source: str | BinaryIO, dest: str | BinaryIO | None, task: Task) -> Any:
         if self.operation == "compare":
             from embedkit.operations.compare.trees import compare_pair
 
             return compare_pair(source, dest, **self.options)
         if self.operation in READERS:
             return _operation(self.operation)(source, **self.options)
+        is_derived = isinstance(dest, str) and (task.is_made_up or task.resumes)
+        target = Target(cast(str, dest), task.is_made_up, task.resumes) if is_derived else dest
         if self.operation in EDITORS:
-            return _operation(self.operation)(source, dest=dest, **self.options)
+            return _operation(self.operation)(source, dest=target, **self.options)
         profile = extract(source, **self._without(_WRITING_OPTIONS))
         status = status_of(source)
         if profile is not None:
             content = BytesReader(bytes(profile))
             flags = (bool(self.options.get(name)) for name in _WRITING_OPTIONS)
-            Output.to(Input("", content, None, status), dest, *flags).write(content)
+            Output.to(Input("", content, None, status), target, *flags).write(content)
         return profile
 
     def _without(self, names: Sequence[str]) -> dict[str, Any]:

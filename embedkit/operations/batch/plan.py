@@ -11,9 +11,9 @@ from typing import BinaryIO
 
 from embedkit import containers
 from embedkit.containers.formats import FORMATS, SNIFF_BYTES
-from embedkit.errors import EmbedkitError, OptionError, RefusedError
-from embedkit.files.input import opened
-from embedkit.files.output import Dest, output_is_input
+from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError, LimitError, NotAnImageError, OptionError, ProfileError, RefusedError, UnsupportedError
+from embedkit.files.input import Input, opened
+from embedkit.files.output import Dest, output_is_folder, output_is_input
 from embedkit.files.paths import StrPath, absolute, as_path, literal, located, output_path
 from embedkit.files.spellings import Spellings
 from embedkit.files.status import is_file, is_folder, names_folder, status_of, status_of_output
@@ -32,6 +32,8 @@ from embedkit.operations.batch.job import (
 )
 from embedkit.operations.batch.walk import Entry, walk
 from embedkit.profile import Profile
+from embedkit.profile.profile import damage
+from embedkit.records import Damaged
 from embedkit.wording import verbatim
 
 Sources = StrPath | BinaryIO | Iterable[StrPath | BinaryIO]
@@ -157,20 +159,38 @@ class Plan:
 
     def _writing(self, entry: Entry) -> Task | Outcome:
         if not entry.named and self._job.operation in EDITORS and self._is_document(entry):
+            if "accept" in self._job.limits:
+                with opened(entry.name, self._job.limits) as file:
+                    containers.accepted_format(file.reader)
             return Outcome(entry.name, "skipped", reason="not-an-image")
         if self._in_place:
             return self._edit(entry)
-        task = self._task(entry)
+        task = self._task(entry)._replace(resumes=self._skip_existing)
         if self._job.options.get("split") and task.output and _is_file(entry):
             return self._checked_pages(task, task.output)
-        return self._checked(task, self._skip_existing)
+        skip = self._skip_existing and task.output is not None and self._is_finished(task.output)
+        return self._checked(task, skip)
+
+    def _is_finished(self, output: str) -> bool:
+        """Whether an output is there and whole. A power cut or a broken copy leaves less."""
+        status = status_of_output(output)
+        if not (status and stat.S_ISREG(status.st_mode) and status.st_size):
+            return False
+        with suppress(DamagedFileError, NotAnImageError, ProfileError):
+            try:
+                with opened(output, self._job.limits) as file:
+                    return _is_whole(file, self._job.operation == "extract")
+            except (FileAccessError, LimitError, UnsupportedError) as error:
+                cause = f"the output {verbatim(output)} cannot be checked: {error.args[0]}"
+                raise type(error)(cause) from error
+        return False
 
     def _checked_pages(self, task: Task, output: str) -> Task | Outcome:
         """A file has all its names or none, and is skipped only if every page is there."""
         with opened(task.entry.source, self._job.limits) as file:
             count = split.count(containers.survey(file.reader)[1])
         paths = list(map(os.fspath, split.names(as_path(output), count)))
-        skip = self._skip_existing and all(map(status_of_output, paths))
+        skip = self._skip_existing and all(map(self._is_finished, paths))
         free = [key for key in map(self._key, paths) if key not in self._claims]
         try:
             steps = [self._checked(task._replace(output=path), skip) for path in paths]
@@ -229,6 +249,7 @@ class Plan:
         ):
             beside = not entry.named and self._has_namesake(entry)
             place = os.fspath(path.with_name(f"{path.name if beside else path.stem}.icc"))
+            return Task(entry, literal(place), place, is_made_up=True)
         return Task(entry, literal(place), place)
 
     def _conversion(self, entry: Entry, path: Path) -> Task:
@@ -244,15 +265,17 @@ class Plan:
                 survey = containers.survey(file.reader)
                 return output_format.stand_in(*survey, options.get("index"), target)
 
+        typed = path
         if (name := options.get("format")) and self._mirror:
             path = output_format.with_extension(path, output_format.named(name))
+        task = Task(entry, literal(path), os.fspath(path), is_made_up=path != typed)
         # A pipe can be read only once, and `convert` refuses a document in its own words.
         if not _is_file(entry) or (old := self._format(entry.name)).document:
-            return Task(entry, literal(path), os.fspath(path))
+            return task
         _, output = output_format.choose(old, entry.name, path, name, stand_in, unheard)
         if output and self._mirror and not (entry.named or name):
             _leave_to_namesake(entry.name, output)
-        return Task(entry, literal(path), os.fspath(output) if output else None)
+        return task._replace(output=os.fspath(output) if output else None)
 
     def _has_namesake(self, entry: Entry) -> bool:
         """Whether this is a document that must leave NAME.icc to an image beside it."""
@@ -280,7 +303,7 @@ class Plan:
                 raise _taken(output, rival)
         self._claims[key] = name
         if old and stat.S_ISDIR(old.st_mode):
-            raise RefusedError(f"the output {verbatim(output)} is a folder; name another with -o")
+            raise output_is_folder(output)
         if old is None or not stat.S_ISREG(old.st_mode):
             return task
         if (own := status_of(entry.source)) and os.path.samestat(own, old):
@@ -366,6 +389,15 @@ def _format(path: str) -> containers.Format:
                 return found
     with opened(path, {}) as file:
         return containers.identify(file.reader)
+
+
+def _is_whole(file: Input, is_profile: bool) -> bool:
+    if is_profile:
+        return not damage(Profile(file.profile_bytes()))
+    adapter = containers.identify(file.reader).adapter  # --accept is for inputs
+    survey = adapter.survey(file.reader)
+    is_damaged = any(isinstance(each.embedded, Damaged) for each in survey.images)
+    return not (is_damaged or adapter.truncation(file.reader, survey))
 
 
 def _is_image(path: str) -> bool:

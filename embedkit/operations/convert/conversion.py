@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import cast
 
@@ -51,7 +50,8 @@ def run(given: Source, dest: Dest, options: ConvertOptions) -> Result:
     in_place = options["in_place"]
     limits = {key: value for key, value in options.items() if key not in declared(ConvertOptions)}
     with opened(given, cast(LimitOptions, limits)) as file:
-        output = Output.to(file, dest, in_place, options["preserve_times"], options["dry_run"])
+        writing = options["preserve_times"], options["dry_run"], options["overwrite"]
+        output = Output.to(file, dest, in_place, *writing)
         policy, log = Policy(options), Log(options["strict"])
         sdr = hdr.wants_sdr(policy)
         source = SourceFile(file, log.warn, options["strict"], sdr, salvage=options["force"])
@@ -77,13 +77,15 @@ def _check_together(options: ConvertOptions) -> None:
 
 def _written(plan: Plan, output: Output, log: Log, frame: Picture | None = None) -> Result:
     """Convert and deliver one output: what the plan chooses, or a `frame` of it."""
+    if output.dry_run and output.is_taken():  # only the real bytes show whether it is refused
+        plan = replace(plan, options=plan.options | {"dry_run": False})
     with _mindful_of(output.in_place), _converted(plan, output, frame) as (new, draft):
         warnings = log.close()
         if output.in_place and not plan.options["force"] and new.action != "copied":
             _refuse_losses(plan, log, new)
         verify = verifier(plan.format, new.profiles, by_name=new.action == "tagged")
         described = description(plan.format, new.content, _size(plan, new))
-        data = output.write(new.content, verify, draft)
+        data = output.write(new.content, verify, draft, described["mime_type"])
     colours = new.route.source if new.route else None
     return Result(
         action=new.action,
@@ -112,30 +114,46 @@ def _size(plan: Plan, new: OutputFile) -> tuple[int, int]:
     return survey.images[survey.primary].width, survey.images[survey.primary].height
 
 
-def _pages(plan: Plan, output: Output, log: Log) -> Iterator[Result]:
-    """Write each page, and each frame of an animation, as a file of its own."""
+def _pages(plan: Plan, output: Output, log: Log) -> list[Result]:
+    """Write each page, and each frame of an animation, unless one of their names is refused."""
     source, count = plan.source, split.count(plan.source.survey)
     if output.stream or (output.path and is_descriptor(output.path)):
         raise RefusedError(f"{count:,} pages cannot share one stream; name a file with -o")
     paths = split.names(output.path, count) if output.path else [None] * count
-    outputs = (output._replace(path=path) for path in paths)
-    pages = split.pages(source.survey)
-    source.read_metadata(page.image for page in pages)
+    outputs = {number: output._replace(path=path) for number, path in enumerate(paths)}
+    for each in outputs.values():
+        each.check_name()
+    source.read_metadata(page.image for page in split.pages(source.survey))
     if any(record.role is Role.AUXILIARY for record in source.images):
         log.warn("images-dropped", "auxiliary images are no pages, and are left out")
-    for index, frames in pages:
+    # The pages whose names are taken come first, and are only compared.
+    taken = {n: each._replace(dry_run=True) for n, each in outputs.items() if each.is_taken()}
+    results = dict(_write_pages(plan, taken, log))
+    due = {n: each for n, each in outputs.items() if n not in taken or each.resumes}
+    results.update(_write_pages(plan, due, log))
+    return [results[number] for number in outputs]
+
+
+def _write_pages(plan: Plan, outputs: dict[int, Output], log: Log) -> Iterator[tuple[int, Result]]:
+    """Of the pages and frames, counted from 0, those that have one of the `outputs`."""
+    end = 0
+    for index, frames in split.pages(plan.source.survey):
+        first, end = end, end + frames
+        numbers = [number for number in range(first, end) if number in outputs]
         page = replace(plan, options=plan.options | {"index": index})
-        if frames == 1 or output.dry_run:
-            yield from (_written(page, each, log) for each in islice(outputs, frames))
+        is_dry = plan.options["dry_run"] and not any(outputs[n].is_taken() for n in numbers)
+        if frames == 1 or is_dry or not numbers:
+            yield from ((number, _written(page, outputs[number], log)) for number in numbers)
             continue
         log.warn("timing-dropped", "the animation's frames become files, without their timing")
         # Each frame is drawn over those before it, so all come from one decoding.
         with _decoded(page, selection.images(page)) as picture:
             if picture.poster:
                 log.warn("images-dropped", "the animation's still image is left out")
-            for raster, each in zip(picture.rasters, islice(outputs, frames), strict=False):
-                still = replace(picture, rasters=(raster,), plays=None, poster=None)
-                yield _written(page, each, log, still)
+            for number, raster in zip(range(first, end), picture.rasters, strict=False):
+                if number in outputs:
+                    still = replace(picture, rasters=(raster,), plays=None, poster=None)
+                    yield number, _written(page, outputs[number], log, still)
 
 
 def _destination(

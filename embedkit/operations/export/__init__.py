@@ -8,8 +8,6 @@ from embedkit import limits
 from embedkit.errors import OptionError, naming
 from embedkit.files.input import name_of
 from embedkit.files.output import Dest
-from embedkit.files.paths import as_path, output_path
-from embedkit.files.status import names_folder
 from embedkit.files.uploads import ClientName
 from embedkit.limits import LimitOptions
 from embedkit.operations.convert.options import ColourOptions, ColourSource
@@ -44,6 +42,9 @@ class ExportOptions(ColourOptions, LimitOptions, total=False):
     ]
     grid: Annotated[int | None, Option(None, "Points along each side of a table.", COUNT, _GRID)]
     strict: Annotated[bool, Option(False, "Make each warning an error, and write nothing.")]
+    overwrite: Annotated[
+        bool, Option(False, "Replace a file under a name that embedkit made up, too.")
+    ]
 
 
 @spelled_out(ExportOptions)
@@ -62,7 +63,7 @@ def export(source: ColourSource, dest: Dest = None, **options: Unpack[ExportOpti
         A `Result`.
     """
     from embedkit.operations.export.content import content
-    from embedkit.operations.profiles import save
+    from embedkit.operations.profiles import name_in_folder, save
 
     known = declared(ExportOptions)
     caps: LimitOptions = {k: v for k, v in options.items() if k not in known}  # type: ignore[assignment]
@@ -71,16 +72,13 @@ def export(source: ColourSource, dest: Dest = None, **options: Unpack[ExportOpti
     if not isinstance(source, Cicp | Profile):
         name = name_of(source)
     kind = _kind(options, dest)
-    if isinstance(dest, str | os.PathLike) and names_folder(output_path(dest)):
-        stem = "upload" if isinstance(name, ClientName) else Path(name).stem.strip("<>")
-        dest = as_path(output_path(dest)) / (
-            f"{stem}-link.icc" if kind == "link" else f"{stem}.{kind}"
-        )
+    stem = "upload" if isinstance(name, ClientName) else Path(name).stem.strip("<>")
+    target = name_in_folder(dest, f"{stem}-link.icc" if kind == "link" else f"{stem}.{kind}")
     log = Log(options["strict"])
     with limits.applied(caps), naming(name):
         colours, data = content(kind, source, options, log.warn)
         warnings = log.close()
-        path, returned = save(data, dest, [source, *options.values()])
+        path, returned = save(data, target, [source, *options.values()], options["overwrite"])
     profile, codes = (None, colours) if isinstance(colours, Cicp) else (colours, None)
     mime, extension = _TYPES.get(kind, ("application/postscript", f".{kind}"))
     return Result(

@@ -26,6 +26,7 @@ def plot(
     warn: Warn | None = None,
     *,
     against: ProfileSource = "srgb",
+    overwrite: bool = False,
     **limits: Unpack[LimitOptions],
 ) -> list["Gamut"]:
     """Draw the gamuts and tone curves of profiles or images. This needs the `plot` extra.
@@ -35,6 +36,7 @@ def plot(
         dest: A path that ends in .png or .svg, or a binary file, which gets PNG.
         warn: A function to call with the code and the message of each warning.
         against: The reference profile, which is drawn beside the others.
+        overwrite: As for `convert`. It changes nothing here, since no name is made up.
         limits: Limits on what a file may ask for, such as `max_pixels`; `convert` lists them.
 
     Returns:
@@ -66,5 +68,5 @@ def plot(
     except EmbedkitError as error:
         error.args = (without_remedy(error.args[0]),)
         raise
-    save(draw(reference, gamuts, format), dest, [against])
+    save(draw(reference, gamuts, format), dest, [against], overwrite)
     return gamuts

@@ -48,7 +48,7 @@ class Report:
                 rows.seek(0)
             body, (head, tail) = FileReader(rows), self._form.frame()
             content = body.spliced([Splice(0, 0, head), Splice(body.size, 0, tail)])
-            Output.to(Input("", content), literal(self._dest), False, False, False).write(content)
+            Output.to(Input("", content), literal(self._dest)).write(content)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
