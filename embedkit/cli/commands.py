@@ -228,6 +228,7 @@ def strip(**given: Any) -> Exit:
     options.paths("IMAGE"),
     *DESTINATION,
     options.keyword("index"),
+    options.keyword("force"),
     STRICT,
     *options.keywords(ColourOptions),
     *options.keywords(FileOptions),
@@ -253,7 +254,10 @@ def convert(**given: Any) -> Exit:
     embedkit,
     click.Argument(["profile"], metavar="P", shell_complete=options.complete_profile),
     options.output("A file, a folder, or - for standard output.", required=True),
-    *(options.keyword(name, group=ExportOptions) for name in ("as_", "grid", "strict", "overwrite")),
+    *(
+        options.keyword(name, group=ExportOptions)
+        for name in ("as_", "grid", "strict", "overwrite")
+    ),
     options.JSON,
     *options.keywords(ColourOptions),
     *options.LIMIT_OPTIONS,
@@ -301,7 +305,9 @@ def export(profile: str, output: str, json: bool, **given: Any) -> Exit:
     flag("--installed", help="List the profiles that the system has installed instead."),
     flag("--json", help="Print a line of JSON for each profile."),
 )
-def profiles(name: str | None, output: str | None, installed: bool, json: bool, overwrite: bool) -> Exit:
+def profiles(
+    name: str | None, output: str | None, installed: bool, json: bool, overwrite: bool
+) -> Exit:
     """List the built-in or the installed profiles, or save one.
 
     Case and punctuation do not matter in a name. An installed profile goes by its file name or its

@@ -21,7 +21,7 @@ _KIN = {
     "--assume": "input-profile import-profile",
     "--profile": "icc to",
     "--index": "page frame",
-    "--in-place": "inplace overwrite overwrite-original",
+    "--in-place": "inplace overwrite-original",
     "--output": "out outdir out-dir output-dir dest",
     "--jobs": "threads workers parallel",
 }

@@ -13,17 +13,21 @@ class Pages(NamedTuple):
     frames: int
 
 
-def pages(survey: Survey) -> list[Pages]:
-    """In the file's order. Previews, masks and gain maps are no pages."""
+def pages(survey: Survey, stripping: bool = False) -> list[Pages]:
+    """In the file's order. Previews, masks and gain maps are no pages.
+
+    When `stripping` metadata, neither is a slide's label.
+    """
     return [
         Pages(index, record.frames)
         for index, record in enumerate(survey.images)
         if record.frames and (record.role is Role.PAGE or index == survey.primary)
+        if not (stripping and record.incidental and index != survey.primary)
     ]
 
 
-def count(survey: Survey) -> int:
-    return sum(each.frames for each in pages(survey))
+def count(survey: Survey, stripping: bool = False) -> int:
+    return sum(each.frames for each in pages(survey, stripping))
 
 
 def names(path: Path, outputs: int) -> list[Path]:

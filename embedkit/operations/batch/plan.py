@@ -11,7 +11,17 @@ from typing import BinaryIO
 
 from embedkit import containers
 from embedkit.containers.formats import FORMATS, SNIFF_BYTES
-from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError, LimitError, NotAnImageError, OptionError, ProfileError, RefusedError, UnsupportedError
+from embedkit.errors import (
+    DamagedFileError,
+    EmbedkitError,
+    FileAccessError,
+    LimitError,
+    NotAnImageError,
+    OptionError,
+    ProfileError,
+    RefusedError,
+    UnsupportedError,
+)
 from embedkit.files.input import Input, opened
 from embedkit.files.output import Dest, output_is_folder, output_is_input
 from embedkit.files.paths import StrPath, absolute, as_path, literal, located, output_path
@@ -32,7 +42,7 @@ from embedkit.operations.batch.job import (
 )
 from embedkit.operations.batch.walk import Entry, walk
 from embedkit.profile import Profile
-from embedkit.profile.profile import damage
+from embedkit.profile.profile import shortfall
 from embedkit.records import Damaged
 from embedkit.wording import verbatim
 
@@ -188,7 +198,8 @@ class Plan:
     def _checked_pages(self, task: Task, output: str) -> Task | Outcome:
         """A file has all its names or none, and is skipped only if every page is there."""
         with opened(task.entry.source, self._job.limits) as file:
-            count = split.count(containers.survey(file.reader)[1])
+            survey = containers.survey(file.reader)[1]
+        count = split.count(survey, bool(self._job.options.get("strip_metadata")))
         paths = list(map(os.fspath, split.names(as_path(output), count)))
         skip = self._skip_existing and all(map(self._is_finished, paths))
         free = [key for key in map(self._key, paths) if key not in self._claims]
@@ -393,7 +404,7 @@ def _format(path: str) -> containers.Format:
 
 def _is_whole(file: Input, is_profile: bool) -> bool:
     if is_profile:
-        return not damage(Profile(file.profile_bytes()))
+        return not shortfall(Profile(file.profile_bytes()))
     adapter = containers.identify(file.reader).adapter  # --accept is for inputs
     survey = adapter.survey(file.reader)
     is_damaged = any(isinstance(each.embedded, Damaged) for each in survey.images)

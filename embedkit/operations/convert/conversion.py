@@ -25,7 +25,15 @@ from embedkit.files.uploads import ClientName
 from embedkit.findings import Warn
 from embedkit.limits import LimitOptions
 from embedkit.operations import split
-from embedkit.operations.convert import damage, hdr, output_format, rasters, selection, shortcuts
+from embedkit.operations.convert import (
+    budget,
+    damage,
+    hdr,
+    output_format,
+    rasters,
+    selection,
+    shortcuts,
+)
 from embedkit.operations.convert.finish import OutputFile, finished
 from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.convert.plan import Plan
@@ -39,10 +47,6 @@ from embedkit.pixels.raster import Picture
 from embedkit.profile import Cicp, Profile
 from embedkit.records import Role
 
-_IN_MEMORY_PIXELS = 20_000_000
-_IN_MEMORY_TIFF_PIXELS = 1_000_000
-"""Its pixels stay where the encoder puts them, so a file of them is written only once."""
-
 
 def run(given: Source, dest: Dest, options: ConvertOptions) -> Result:
     """`convert`, with every option present and checked."""
@@ -54,14 +58,17 @@ def run(given: Source, dest: Dest, options: ConvertOptions) -> Result:
         output = Output.to(file, dest, in_place, *writing)
         policy, log = Policy(options), Log(options["strict"])
         sdr = hdr.wants_sdr(policy)
-        source = SourceFile(file, log.warn, options["strict"], sdr, salvage=options["force"])
+        xmp = not options["strip_metadata"] or bool(options["keep"])
+        source = SourceFile(
+            file, log.warn, options["strict"], sdr, salvage=options["force"], xmp=xmp
+        )
         format, path = _destination(source, dest, output, options, policy.to, log.warn)
         if options["compression"] and format.name != "tiff":
             log.warn("compression-ignored", f"--compression is for TIFF, not for {format.label}")
         plan, output = Plan(source, format, policy, options, log.warn), output._replace(path=path)
         if not options["split"]:
             return _written(plan, output, log)
-        several = split.count(source.survey) > 1
+        several = split.count(source.survey, options["strip_metadata"]) > 1
         pages = tuple(_pages(plan, output, log) if several else [_written(plan, output, log)])
         return replace(pages[0], pages=pages, warnings=(*log.close(), *output.warnings))
 
@@ -116,14 +123,15 @@ def _size(plan: Plan, new: OutputFile) -> tuple[int, int]:
 
 def _pages(plan: Plan, output: Output, log: Log) -> list[Result]:
     """Write each page, and each frame of an animation, unless one of their names is refused."""
-    source, count = plan.source, split.count(plan.source.survey)
+    source, stripping = plan.source, plan.options["strip_metadata"]
+    count = split.count(source.survey, stripping)
     if output.stream or (output.path and is_descriptor(output.path)):
         raise RefusedError(f"{count:,} pages cannot share one stream; name a file with -o")
     paths = split.names(output.path, count) if output.path else [None] * count
     outputs = {number: output._replace(path=path) for number, path in enumerate(paths)}
     for each in outputs.values():
         each.check_name()
-    source.read_metadata(page.image for page in split.pages(source.survey))
+    source.read_metadata(page.image for page in split.pages(source.survey, stripping))
     if any(record.role is Role.AUXILIARY for record in source.images):
         log.warn("images-dropped", "auxiliary images are no pages, and are left out")
     # The pages whose names are taken come first, and are only compared.
@@ -137,7 +145,7 @@ def _pages(plan: Plan, output: Output, log: Log) -> list[Result]:
 def _write_pages(plan: Plan, outputs: dict[int, Output], log: Log) -> Iterator[tuple[int, Result]]:
     """Of the pages and frames, counted from 0, those that have one of the `outputs`."""
     end = 0
-    for index, frames in split.pages(plan.source.survey):
+    for index, frames in split.pages(plan.source.survey, plan.options["strip_metadata"]):
         first, end = end, end + frames
         numbers = [number for number in range(first, end) if number in outputs]
         page = replace(plan, options=plan.options | {"index": index})
@@ -147,7 +155,8 @@ def _write_pages(plan: Plan, outputs: dict[int, Output], log: Log) -> Iterator[t
             continue
         log.warn("timing-dropped", "the animation's frames become files, without their timing")
         # Each frame is drawn over those before it, so all come from one decoding.
-        with _decoded(page, selection.images(page)) as picture:
+        budget.check(page, indices := selection.images(page), outputs[numbers[0]])
+        with _decoded(page, indices) as picture:
             if picture.poster:
                 log.warn("images-dropped", "the animation's still image is left out")
             for number, raster in zip(range(first, end), picture.rasters, strict=False):
@@ -183,11 +192,13 @@ def _converted(
         return
     indices = selection.images(plan)
     plan.source.read_metadata(indices)
-    area = plan.source.area(indices, plan.fitting.shrinks(indices))
+    if not frame:
+        budget.check(plan, indices, output)
     if plan.options["dry_run"]:
         yield shortcuts.dry_run(plan, indices), None
         return
-    with _draft(plan, output, area) as draft:
+    in_memory = budget.drafts_in_memory(plan, indices, output)
+    with nullcontext(Draft(io.BytesIO())) if in_memory else output.draft() as draft:
         with nullcontext(frame) if frame else _decoded(plan, indices) as picture:
             images = rasters.encode(plan, selection.frames(plan, picture), draft.file)
         yield finished(plan, "converted", draft.written(), images), draft
@@ -196,14 +207,6 @@ def _converted(
 def _decoded(plan: Plan, indices: list[int]) -> AbstractContextManager[Picture]:
     shrinks = plan.fitting.shrinks(indices)
     return plan.source.decoded(indices, plan.options["rasterize"], shrinks=shrinks)
-
-
-def _draft(plan: Plan, output: Output, area: int) -> AbstractContextManager[Draft]:
-    """Room for the encoder's output: memory, or for a large one a file."""
-    most = (
-        _IN_MEMORY_TIFF_PIXELS if output.path and plan.format.name == "tiff" else _IN_MEMORY_PIXELS
-    )
-    return nullcontext(Draft(io.BytesIO())) if area <= most else output.draft()
 
 
 @contextmanager
