@@ -34,6 +34,20 @@ def drain():
                 pass
     return estimate
 """
+_OPERATION = """
+import embedkit, importlib, pkgutil
+from embedkit import limits
+for top in ("operations", "pixels"):  # What an import takes is no file's cost.
+    folder = importlib.import_module("embedkit." + top).__path__
+    for module in pkgutil.walk_packages(folder, f"embedkit.{top}."):
+        if not module.name.startswith(("embedkit.operations.batch", "embedkit.operations.plot")):
+            importlib.import_module(module.name)
+sums, check = [0], limits.check
+def noting(name, amount):
+    sums.append(amount if name == "max_memory" else 0)
+    check(name, amount)
+limits.check = noting
+"""
 
 
 class Cost(NamedTuple):
@@ -58,6 +72,11 @@ def measure(expression, setup="import embedkit"):
 def measure_decoding(path, size=None, **fields):
     """Of the primary image, shrunk to `size`. The value is the codec's `decoding_memory`."""
     return measure("drain()", _DECODING.format(path=str(path), size=size, fields=fields))
+
+
+def measure_operation(expression, setup=""):
+    """The value is the least `max_memory` that the call's own sums would have let pass."""
+    return measure(f"({expression}, max(sums))[1]", _OPERATION + setup)
 
 
 def assert_bounds(estimate, peak, slack=16 << 20):

@@ -7,10 +7,10 @@ from embedkit.files.output import Output
 from embedkit.operations.convert import hdr
 from embedkit.operations.convert.memory import Shapes, Steps
 from embedkit.operations.convert.plan import Plan
-from embedkit.pixels import resample
 from embedkit.pixels.codec import Shape
 from embedkit.pixels.costs import changing_memory
 from embedkit.pixels.orientation import turning_memory
+from embedkit.pixels.resample import shrinking_memory
 from embedkit.profile import ColorModel
 
 _IN_MEMORY_PIXELS = 20_000_000
@@ -81,9 +81,7 @@ def _image_memory(plan: Plan, index: int, old: Shape, new: Shape) -> int:
     is_plain = widest.bits == 8 and not has_alpha and old.channels <= 4
     total = changing_memory(widest, not is_plain or plan.options["ink_limit"] is not None)
     if new[:2] != old[:2]:  # A palette is expanded first.
-        total += getattr(resample, "shrinking_memory", lambda *_: 0)(
-            old, new[:2], has_alpha
-        ) + changing_memory(old, False)
+        total += shrinking_memory(old, new[:2], has_alpha) + changing_memory(old, False)
     if plan.turn(index) != 1:
         total += turning_memory(new)
     if any(record.frames == 0 for record in source.images):  # Insets are put into a whole picture.

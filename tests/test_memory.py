@@ -1,0 +1,178 @@
+"""What is checked against max_memory, held against the peak that an operation truly reaches."""
+
+import io
+import shutil
+import struct
+import zlib
+from functools import cache
+
+import imagecodecs
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+from fixtures import make_bmp, make_heif, make_pict, make_png, make_psd
+from fixtures.make_eps import program
+from fixtures.make_gain_maps import gain_map_jpeg
+from fixtures.make_jpeg import camera_exif
+from fixtures.make_png import chunk
+from fixtures.make_psd import NO_COMPOSITE, document, layer, solid_fill, stack
+from tests.peaks import assert_bounds, measure_operation
+from tests.processes import on_linux
+from tests.samples import saved
+
+pytestmark = on_linux
+
+WIDTH, HEIGHT = 3000, 2000
+P3 = {"from_": "display-p3"}
+UPLOAD = {"format": "jpeg", "fit": 1600, "strip_metadata": True, "keep": ["hdr"], **P3}
+SLACK = 40 << 20
+"""The bands and the coded output are allowed for as if they held noise."""
+
+
+@cache
+def photo(channels=3, scale=1):
+    """Smooth, with a little grain."""
+    size = WIDTH // scale, HEIGHT // scale
+    planes = (Image.fromarray(make_png.noise(20, 30, 1, seed=n)[..., 0]) for n in range(channels))
+    smooth = np.dstack(
+        [np.asarray(each.resize(size, Image.Resampling.BILINEAR)) for each in planes]
+    )
+    return smooth | np.random.default_rng(0).integers(0, 4, smooth.shape, np.uint8)
+
+
+def animation(format, channels, **options):
+    first, *others = (Image.fromarray(np.roll(photo(channels, 2), 9 * n, 1)) for n in range(4))
+    if format == "GIF":
+        first, *others = (each.convert("L") for each in (first, *others))
+    return saved(first, format, save_all=True, append_images=others, **options)
+
+
+def blank_interlaced_png():
+    """Adam7 adds a filter byte to under two lines for each row."""
+    stream = zlib.compress(bytes(HEIGHT * (4 * WIDTH + 2)), 1)
+    return make_png.header(WIDTH, HEIGHT, 8, 6, 1) + chunk(b"IDAT", stream) + chunk(b"IEND")
+
+
+def bmp_of_runs():
+    data = bytearray(make_bmp.bmp(8, pixels=(b"\xfa\7" * 24 + b"\0\0") * 4000, compression=1))
+    struct.pack_into("<ii", data, 18, 6000, 4000)
+    return bytes(data)
+
+
+def layered_psd(*members):
+    blank = np.zeros_like(photo(3, 2))
+    return document(blank, resources=NO_COMPOSITE, compression=0, layer_section=stack(*members))
+
+
+def tiff(pixels, **options):
+    tifffile.imwrite(out := io.BytesIO(), pixels, photometric="rgb", **options)
+    return out.getvalue()
+
+
+def gain_map(channels):
+    return gain_map_jpeg(codes=photo(channels, 2).squeeze(), base=photo())
+
+
+FILES = {
+    "jpeg": lambda: saved(photo(), "JPEG"),
+    "sideways jpeg": lambda: saved(photo(), "JPEG", exif=camera_exif(orientation=6)),
+    "progressive jpeg": lambda: saved(photo(), "JPEG", progressive=True),
+    "gray gain map": lambda: gain_map(1),
+    "colour gain map": lambda: gain_map(3),
+    "png": lambda: imagecodecs.png_encode(photo(), 1),
+    "deep png with alpha": lambda: imagecodecs.png_encode(photo(4) * np.uint16(257), 0),
+    "interlaced png": blank_interlaced_png,
+    "bilevel png": lambda: saved(Image.fromarray(photo(1)[..., 0] > 127), "PNG"),
+    "apng": lambda: animation("PNG", 4, compress_level=0, blend=1, disposal=2),
+    "webp": lambda: saved(photo(), "WEBP", method=0),
+    "lossless webp": lambda: saved(photo(4), "WEBP", lossless=True, method=0, quality=0),
+    "animated webp": lambda: animation("WEBP", 4, method=0),
+    "gif": lambda: saved(photo(1), "GIF"),
+    "animated gif": lambda: animation("GIF", 3, optimize=False),
+    "bmp": lambda: saved(photo(), "BMP"),
+    "bmp of runs": bmp_of_runs,
+    "psd": lambda: document(photo(), compression=make_psd.RAW),
+    "deflated psd": lambda: document(photo(9, 2) & 0xF0, compression=make_psd.ZIP),
+    "psd of a fill": lambda: layered_psd(layer(blocks=solid_fill(200, 80, 40))),
+    "psd of layers": lambda: layered_psd(*[layer(photo(4, 2))] * 3),
+    "eps": lambda: program(b"1 0 0 setrgbcolor 9 9 900 900 rectfill\n", box=b"0 0 3000 2000"),
+    "tiff": lambda: tiff(photo(), rowsperstrip=16),
+    "tiff of one strip": lambda: tiff(photo() & 0xF0, compression="zlib", rowsperstrip=HEIGHT),
+    "jp2": lambda: imagecodecs.jpeg2k_encode(photo(3, 2), 35),
+    "avif": lambda: imagecodecs.avif_encode(photo(), 50, speed=10),
+    "heic": lambda: make_heif.heic(photo(3, 2), enc_params={"preset": "ultrafast"}),
+    "jxl": lambda: imagecodecs.jpegxl_encode(photo(), distance=2, effort=1),
+    "pict": lambda: make_pict.picture(
+        make_pict.direct(photo(3, 2), packing=1), frame=(0, 0, HEIGHT // 2, WIDTH // 2)
+    ),
+}
+ANIMATIONS = ("apng", "animated webp", "animated gif")
+OPTIONS = {
+    **dict.fromkeys(ANIMATIONS, {"index": 3}),
+    **dict.fromkeys(("bilevel png", "gray gain map", "colour gain map"), {"from_": None}),
+    "eps": {"rasterize": 72},
+}
+
+
+@pytest.fixture(scope="module")
+def path_of(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("large")
+
+    @cache
+    def write(name):
+        if name == "eps" and not shutil.which("gs"):
+            pytest.skip("Ghostscript is not installed")
+        if extra := {"psd of": "psd_tools", "heic": "pillow_heif"}.get(name[:6]):
+            pytest.importorskip(extra)
+        (folder / name).write_bytes(FILES[name]())
+        return str(folder / name)
+
+    return write
+
+
+def check_sum(call, slack=SLACK):
+    cost = measure_operation(f"embedkit.{call}")
+    print(f"SUM {cost.value >> 20} PEAK {cost.peak >> 20} {cost.seconds:.1f}s {call[-150:]}")
+    assert_bounds(cost.value, cost.peak, slack)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_an_upload_takes_no_more_than_was_checked(name, path_of):
+    # Ghostscript's own memory is in the sum, but not in this process.
+    slack = SLACK * (2 if name == "eps" else 1)
+    check_sum(f"convert({path_of(name)!r}, **{UPLOAD | OPTIONS.get(name, {})})", slack)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("jpeg", {"format": "png"}),
+        ("jpeg", {"format": "webp"}),
+        ("jpeg", {"format": "tiff", "to": "cmyk", "depth": 16, "ink_limit": 260}),
+        ("jpeg", {"format": "avif", "fit": 1000}),
+        ("jpeg", {"format": "jxl", "fit": 1500}),
+        ("jpeg", {"format": "jp2", "fit": 1500}),
+        ("jpeg", {"format": "pict", "fit": 1500}),
+        ("progressive jpeg", {"format": "jpeg"}),
+        ("sideways jpeg", {"format": "jpeg", "upright": True}),
+        ("colour gain map", {"format": "jpeg", "from_": None}),
+        ("png", {"format": "webp", "fit": 2000}),
+        ("interlaced png", {"format": "png"}),
+        ("lossless webp", {"format": "jpeg"}),
+        ("apng", {"format": "png"}),
+        ("animated webp", {"format": "webp", "fit": 1000}),
+        ("animated gif", {"format": "gif", "fit": 1000}),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "-".join(map(str, each.values())),
+)
+def test_a_conversion_to_a_file_takes_no_more_than_was_checked(name, options, path_of, tmp_path):
+    out = str(tmp_path / f"out.{options['format']}")
+    check_sum(f"convert({path_of(name)!r}, {out!r}, **{P3 | options})")
+
+
+@pytest.mark.parametrize("name", ["lossless webp", "animated gif"])
+def test_check_and_a_copy_take_no_more_than_was_checked(name, path_of, tmp_path):
+    check_sum(f"check({path_of(name)!r}, pixels=True)", 2 * SLACK)
+    check_sum(f"convert({path_of(name)!r}, {str(tmp_path / 'copy')!r})")
