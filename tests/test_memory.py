@@ -105,7 +105,7 @@ FILES = {
     "heic": lambda: make_heif.heic(photo(3, 2), enc_params={"preset": "ultrafast"}),
     "jxl": lambda: imagecodecs.jpegxl_encode(photo(), distance=2, effort=1),
     "pict": lambda: make_pict.picture(
-        make_pict.direct(photo(3, 2), packing=1), frame=(0, 0, HEIGHT // 2, WIDTH // 2)
+        WIDTH // 2, HEIGHT // 2, make_pict.direct(photo(3, 2), packing=1)
     ),
 }
 ANIMATIONS = ("apng", "animated webp", "animated gif")
