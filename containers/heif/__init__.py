@@ -21,6 +21,7 @@ from embedkit.containers.heif.properties import (
     read_code_points,
     relabelled,
 )
+from embedkit.containers.heif.rebuild import rebuild
 from embedkit.containers.heif.tracks import entry_end, entry_properties, extent
 from embedkit.containers.heif.view import view
 from embedkit.files.reader import Reader, Splice
@@ -30,7 +31,15 @@ from embedkit.profile import Cicp, Profile
 from embedkit.profile.colorimetry import PRIMARIES
 from embedkit.records import ImageRecord, Role, Survey
 
-__all__ = ["contents", "read_metadata", "set_metadata", "set_profiles", "survey", "truncation"]
+__all__ = [
+    "contents",
+    "read_metadata",
+    "rebuild",
+    "set_metadata",
+    "set_profiles",
+    "survey",
+    "truncation",
+]
 
 _CODING = (b"hvcC", b"av1C", b"ispe", b"clap", b"irot", b"imir")
 _SRGB_TRANSFER = 13

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from embedkit.containers.boxes import Box, Edit, Shift, every, first, walk
 from embedkit.containers.heif.images import File
 from embedkit.containers.metadata import c2pa
+from embedkit.files.reader import Reader
 from embedkit.findings import Warn
 from embedkit.layouts.boxes import MAX_UINT32
 
@@ -40,8 +41,8 @@ def is_signed(file: File) -> bool:
     return bool(credentials(file)) or any(i.content_type in CREDENTIAL_TYPES for i in items)
 
 
-def video(file: File, warn: Warn) -> bytes:
-    """Nothing, if the file is no motion photo."""
+def video(file: File, warn: Warn) -> Reader | None:
+    """None if the file is no motion photo."""
     reader, field = file.reader, _samsung_field(file)
     # Editors move the mpvd box and leave Samsung's pointer as it was, so the box comes first.
     if mpvd := first(file.top, b"mpvd"):
@@ -51,10 +52,10 @@ def video(file: File, warn: Warn) -> bytes:
         start, length = _pointer(file, field) or (field.start, field.length)
         whole = start + length <= reader.size and reader.peek(start + 4, 4) == b"ftyp"
     else:
-        return b""
+        return None
     if not whole:
         warn("metadata-damaged", "the motion photo's video is left out: it is cut short or lost")
-    return reader.read(start, length) if whole else b""
+    return reader.window(start, length) if whole else None
 
 
 def remove_video(file: File, edit: Edit) -> None:

@@ -220,9 +220,9 @@ def id_size(reader: Reader, box: Box) -> int:
     return 4 if reader.read(box.body, 1, box.label)[0] else 2
 
 
-def pack_entry(id: int, description: bytes) -> bytes:
+def pack_entry(id: int, description: bytes, hidden: bool = False) -> bytes:
     version, size = (3, 4) if id > 0xFFFF else (2, 2)
-    return pack(b"infe", bytes((version, 0, 0, 0)), id.to_bytes(size), bytes(2), description)
+    return pack(b"infe", bytes((version, 0, 0, hidden)), id.to_bytes(size), bytes(2), description)
 
 
 def pack_reference(kind: bytes, source: int, targets: Sequence[int], size: int) -> bytes:

@@ -24,10 +24,11 @@ from embedkit.containers.heif.items import (
 )
 from embedkit.containers.heif.locations import Location, Locations, pack_locations
 from embedkit.containers.heif.properties import orientation
+from embedkit.containers.metadata import c2pa
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
-from embedkit.records import CREDENTIAL, Block, Metadata, Role
+from embedkit.records import Block, BlockKind, Metadata, Role
 
 _DESCRIBES = b"cdsc"
 _XMP_TYPE = b"application/rdf+xml"
@@ -70,7 +71,7 @@ def _read(
             elif item.content_type == _XMP_TYPE:
                 xmp = xmp or data
             elif item.content_type in attachments.CREDENTIAL_TYPES:
-                blocks.append(Block(CREDENTIAL, data))
+                blocks.append(c2pa.block(data))
             else:
                 blocks.append(Block(f"{fourcc(item.kind)} item", data))
         except DamagedFileError as error:
@@ -78,10 +79,12 @@ def _read(
     for box in every(file.properties(image._replace(track=None)), *_PROPERTIES):
         data = pack(box.kind, file.reader.read(box.body, box.length))
         blocks.append(Block(_PROPERTIES[box.kind], data))
-    video = b""
+    video = None
     if image is file.images[file.primary]:
         video = attachments.video(file, warn)
-        blocks += [Block(CREDENTIAL, b"") for _ in attachments.credentials(file)]
+        blocks += [
+            c2pa.block(b"") for _ in attachments.credentials(file)
+        ]
     turn = orientation(file.steps(file.parts(image)))
     found = (*dict.fromkeys(blocks),)
     return Metadata(exif or None, xmp or None, None, format, found, video=video, turn=turn)
@@ -172,7 +175,7 @@ class _Change:
         self._video_stays = own is None or bool(own.video)
         if not self._video_stays:
             attachments.remove_video(file, self.edit)
-        if own and all(block.label != CREDENTIAL for block in own.blocks):
+        if own and all(block.kind is not BlockKind.CREDENTIAL for block in own.blocks):
             for box in attachments.credentials(file):
                 self.edit.replace(box)
         self._erase_data()

@@ -17,6 +17,7 @@ from embedkit.containers.jp2.colour import (
 from embedkit.containers.jp2.image import File, Image, read_file, read_palette, top_boxes
 from embedkit.containers.jp2.jpx import declare_jpx
 from embedkit.containers.jp2.metadata import read_metadata, set_metadata
+from embedkit.containers.jp2.rebuild import rebuild
 from embedkit.containers.metadata import c2pa
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader, Splice
@@ -29,6 +30,7 @@ from embedkit.records import ImageRecord, Role, Survey
 
 __all__ = [
     "read_metadata",
+    "rebuild",
     "recolour_palettes",
     "set_metadata",
     "set_profiles",

@@ -11,7 +11,7 @@ from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Warn
 from embedkit.layouts.jp2.codestream import COMMENT, segments
-from embedkit.records import CREDENTIAL, Block, Metadata
+from embedkit.records import Block, BlockKind, Metadata
 
 _EXIF = b"JpgTiffExif->JP2"
 _XMP = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
@@ -69,14 +69,15 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
             found, kept = photoshop_paths.parted(_photoshop(payload, fields, warn))
             paths += found
             if kept:
-                blocks.append(Block(_RESOURCES, kept))
+                blocks.append(Block(_RESOURCES, kept, kind=BlockKind.PHOTOSHOP))
         elif uuid == c2pa.BOX_UUID or (box.kind == b"jumb" and c2pa.is_store(body)):
-            blocks.append(Block(CREDENTIAL, pack(box.kind, body)))
+            blocks.append(c2pa.block(pack(box.kind, body)))
         elif box.kind == b"asoc" and body.startswith(_GMLJP2, 4):
-            blocks.append(Block("GMLJP2 data", pack(box.kind, body)))
+            blocks.append(Block("GMLJP2 data", pack(box.kind, body), kind=BlockKind.MEASURING))
+        elif uuid in _GEOJP2:
+            blocks.append(Block("GeoJP2 data", pack(box.kind, body), kind=BlockKind.MEASURING))
         else:
-            label = "GeoJP2 data" if uuid in _GEOJP2 else f"{fourcc(box.kind)} box"
-            blocks.append(Block(label, pack(box.kind, body)))
+            blocks.append(Block(f"{fourcc(box.kind)} box", pack(box.kind, body)))
     for _, offset, length in _comments(reader, top):
         blocks.append(Block("comment", pack(b"jp2c", reader.read(offset, length))))
     exif, xmp, iptc = (fields.get(name) or None for name in ("exif", "xmp", "iptc"))

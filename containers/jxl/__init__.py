@@ -9,6 +9,7 @@ from embedkit.containers.boxes import Box, every, first
 from embedkit.containers.jxl.edit import set_profiles
 from embedkit.containers.jxl.image import colour_model, parsed, top_boxes
 from embedkit.containers.jxl.metadata import is_signed, read_metadata, set_metadata
+from embedkit.containers.jxl.rebuild import rebuild
 from embedkit.files.reader import Reader
 from embedkit.findings import Finding, Severity
 from embedkit.layouts.jxl import LEVEL_10, JxlLayout, needs_level_10
@@ -17,7 +18,7 @@ from embedkit.layouts.orientation import SWAPPED
 from embedkit.profile import Profile
 from embedkit.records import ImageRecord, Survey
 
-__all__ = ["read_metadata", "set_metadata", "set_profiles", "survey", "truncation"]
+__all__ = ["read_metadata", "rebuild", "set_metadata", "set_profiles", "survey", "truncation"]
 
 _LAST_PART = 1 << 31
 _RULES = {

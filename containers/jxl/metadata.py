@@ -14,10 +14,9 @@ from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn, unheard
 from embedkit.layouts.boxes import pack_header
 from embedkit.layouts.jxl import LEVEL_10, OPENING, needs_level_10
-from embedkit.records import CREDENTIAL, Block, Metadata
+from embedkit.records import Block, BlockKind, Metadata
 
 _STRUCTURE = (b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"jxlp", b"jbrd")
-_GAIN_MAP = "gain map"
 
 
 def is_signed(reader: Reader, boxes: list[Box]) -> bool:
@@ -41,10 +40,11 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
         elif box.kind == b"xml " and xmp is None:
             xmp = body or None
         elif kind == b"jumb" and c2pa.is_store(body):
-            blocks.append(Block(CREDENTIAL, pack(box.kind, body)))
+            blocks.append(c2pa.block(pack(box.kind, body)))
+        elif kind == b"jhgm":
+            blocks.append(Block("gain map", pack(box.kind, body), kind=BlockKind.GAIN_MAP))
         else:
-            label = _GAIN_MAP if kind == b"jhgm" else f"{fourcc(kind)} box"
-            blocks.append(Block(label, pack(box.kind, body)))
+            blocks.append(Block(f"{fourcc(kind)} box", pack(box.kind, body)))
     turn = parsed(reader)[0].header.orientation
     return [Metadata(exif, xmp, format="jxl", blocks=tuple(blocks), turn=turn)] * len(indices)
 
@@ -55,7 +55,7 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     packed += [pack(b"xml ", new.xmp)] if new.xmp else []
     (old,) = read_metadata(reader, [0], unheard)
     for block in new.blocks:
-        if block.label == _GAIN_MAP and block not in old.blocks:
+        if block.kind is BlockKind.GAIN_MAP and block not in old.blocks:
             warn("gain-map-dropped", "the gain map is left out: it was made for the old pixels")
         else:
             packed.append(block.data)

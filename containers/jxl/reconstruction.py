@@ -32,7 +32,7 @@ def warn_of_loss(reader: Reader, box: Box, warn: Warn) -> None:
             f", whose {', '.join(names)} cannot be kept without it; "
             "to keep them, restore it with djxl and use that"
         )
-    warn("metadata-dropped", message)
+    warn("reconstruction-dropped", message)
 
 
 def _metadata_in(reader: Reader, box: Box) -> list[str]:

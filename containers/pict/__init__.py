@@ -118,6 +118,10 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     return _with_size(walk, splices)
 
 
+def rebuild(reader: Reader) -> None:
+    """Bitmaps may cover one another, so only a new encoding, which is lossless, proves anything."""
+
+
 def _record(walk: Walk, stretch: Stretch) -> ImageRecord[PictLayout]:
     reader, header = walk.reader, walk.header
     files = [opcode.inner for opcode in stretch.images if opcode.inner]

@@ -14,8 +14,9 @@ from embedkit.containers.tiff import description, signals, slide
 from embedkit.containers.tiff.contents import contents
 from embedkit.containers.tiff.edit import rewrite
 from embedkit.containers.tiff.fields import Field
-from embedkit.containers.tiff.image import describe, refuse_camera_raw
+from embedkit.containers.tiff.image import describe, is_camera_raw, refuse_camera_raw
 from embedkit.containers.tiff.metadata import find_resource, read_metadata, set_metadata, without
+from embedkit.containers.tiff.rebuild import rebuild_pages
 from embedkit.containers.tiff.tree import Tree
 from embedkit.containers.tiff.truncation import truncation
 from embedkit.files.reader import Reader, Splice
@@ -24,7 +25,15 @@ from embedkit.layouts.tiff import TiffLayout
 from embedkit.profile import ColorModel, Profile
 from embedkit.records import Survey
 
-__all__ = ["contents", "read_metadata", "set_metadata", "set_profiles", "survey", "truncation"]
+__all__ = [
+    "contents",
+    "read_metadata",
+    "rebuild",
+    "set_metadata",
+    "set_profiles",
+    "survey",
+    "truncation",
+]
 
 _MOST_COPIED_BYTES = 32 << 20
 
@@ -48,7 +57,11 @@ def survey(reader: Reader) -> Survey[TiffLayout]:
     # A credential is in the last directory, which may hold nothing else, or in the first.
     ends = (tree.tiff.ifd(node.offset) for node in (tree.nodes[0], *tree.nodes[-1:]))
     signed = any(c2pa.TIFF_TAG in ifd.tags for ifd in ends)
-    return arranged._replace(faults=tuple(faults), signed=signed)
+    return arranged._replace(faults=tuple(faults), signed=signed, raw=is_camera_raw(tree))
+
+
+def rebuild(reader: Reader) -> list[Splice] | None:
+    return rebuild_pages(reader, survey(reader))
 
 
 def set_profiles(
@@ -92,7 +105,7 @@ def set_profiles(
             given_up.append(old.offset)
     if given_up:
         changes.update(_profiles_behind(tree, changes, min(given_up)))
-    return [*in_exif.values(), *rewrite(tree, changes, context.warn)]
+    return rewrite(tree, changes, context.warn, list(in_exif.values()))
 
 
 def _cleaned_resources(tiff: Tiff, ifd: Ifd, tagged: bool) -> dict[int, Field | None]:

@@ -3,14 +3,18 @@
 A new value takes the place of the old one if it fits there, and otherwise goes to the end of the
 file; so does a directory that outgrows its place. Old values are wiped. Whatever is given up at
 the end of the file is cut off first, which is why repeated edits do not make a file grow.
+
+A Cloud Optimized GeoTIFF is the exception: nothing may follow its tiles, so they move.
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from embedkit.containers.ifd import PIXEL_DATA, Entry, Ifd, Tag
+from embedkit.containers.ifd import PIXEL_DATA, Entry, Ifd, Tag, Tiff
+from embedkit.containers.tiff.chain import require_addressable
+from embedkit.containers.tiff.cloud import rewrite_front
 from embedkit.containers.tiff.fields import (
     Field,
     is_inline,
@@ -27,7 +31,6 @@ Changes = Mapping[int, Mapping[int, Field | None]]
 """By the offset of a directory, then by tag. None removes the tag. One `Field` object that is
 given to several directories is stored once."""
 
-_CLASSIC_SIZE = 1 << 32
 _PROFILE_HEADER = 128
 _AFTER_ALL_TAGS = 1 << 16
 
@@ -57,7 +60,10 @@ class _Zeros(Reader):
         return bytes(length)
 
 
-def rewrite(tree: Tree, changes: Changes, warn: Warn) -> list[Splice]:
+def rewrite(
+    tree: Tree, changes: Changes, warn: Warn, patches: Sequence[Splice] = ()
+) -> list[Splice]:
+    """`patches` are further changes, inside values that stay, which move nothing."""
     changes = {offset: fields for offset, fields in changes.items() if fields}
     if changes and Tag.NDPI_FORMAT in tree.tiff.ifd(tree.tiff.first).tags:
         # Its directories are followed by the high halves of their offsets.
@@ -65,7 +71,12 @@ def rewrite(tree: Tree, changes: Changes, warn: Warn) -> list[Splice]:
             "a Hamamatsu NDPI slide is not quite TIFF, and an edit would break it; "
             "convert it with --format png or jpeg"
         )
-    return _Edit(tree, changes, warn).splices() if changes else []
+    if not changes:
+        return [*patches]
+    patched = Tree(Tiff(tree.tiff.reader.spliced(patches))) if patches else tree
+    if front := rewrite_front(patched, changes):
+        return [front]
+    return [*patches, *_Edit(tree, changes, warn).splices()]
 
 
 def _kept(ifd: Ifd, fields: Mapping[int, Field | None]) -> list[Entry]:
@@ -232,11 +243,7 @@ class _Edit:
             return old
         offset = self.end + self.end % 2
         self.end = offset + length
-        if self.end > _CLASSIC_SIZE and not self.dialect.big:
-            raise RefusedError(
-                "the file would pass 4 GiB, which classic TIFF cannot address; "
-                "convert it to BigTIFF first (tiffcp -8)"
-            )
+        require_addressable(self.end - 1, self.dialect)
         return offset
 
     def _repair_links(self, tables: Mapping[int, int]) -> dict[int, Splice]:

@@ -87,16 +87,20 @@ def describe(tiff: Tiff, ifd: Ifd, parent: int | None) -> ImageRecord[TiffLayout
     )
 
 
-def refuse_camera_raw(tree: Tree) -> None:
-    """Raw files are TIFF inside, but hold offsets and colours that only their makers know."""
+def is_camera_raw(tree: Tree) -> bool:
     tiff = tree.tiff
     directories = (tiff.ifd(node.offset) for node in tree.nodes)
-    if _RAW_SIGNATURE.match(tiff.reader.peek(8, 8)) or any(
+    return bool(_RAW_SIGNATURE.match(tiff.reader.peek(8, 8))) or any(
         Tag.DNG_VERSION in ifd.tags
         or tiff.number(ifd, Tag.PHOTOMETRIC) in _RAW_PHOTOMETRICS
         or tiff.number(ifd, Tag.COMPRESSION) in _RAW_COMPRESSIONS
         for ifd in directories
-    ):
+    )
+
+
+def refuse_camera_raw(tree: Tree) -> None:
+    """Raw files are TIFF inside, but hold offsets and colours that only their makers know."""
+    if is_camera_raw(tree):
         raise UnsupportedError(
             "this is a camera raw file (such as DNG, CR2 or NEF), which embedkit neither converts "
             "nor changes; develop it with a raw converter first"

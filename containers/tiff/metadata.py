@@ -10,7 +10,7 @@ from contextlib import suppress
 from embedkit.containers.ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
 from embedkit.containers.metadata import c2pa, photoshop
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
-from embedkit.containers.tiff import description
+from embedkit.containers.tiff import cloud, description
 from embedkit.containers.tiff.edit import rewrite
 from embedkit.containers.tiff.fields import Detacher, Field, from_blob, to_blob
 from embedkit.containers.tiff.image import refuse_camera_raw
@@ -19,7 +19,7 @@ from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
 from embedkit.layouts import stacks
-from embedkit.records import CREDENTIAL, Block, Metadata
+from embedkit.records import Block, BlockKind, Metadata
 
 _RESOLUTION = (Tag.X_RESOLUTION, Tag.Y_RESOLUTION, Tag.RESOLUTION_UNIT)
 _NOT_METADATA = frozenset(
@@ -44,15 +44,18 @@ _DESCRIPTIVE = frozenset(
         *(Tag.ORIENTATION, Tag.EXIF_IFD, Tag.GPS_IFD),
     )
 )
-_CLIP_PATH = 343
-_ESSENTIAL = (286, 287, 297, _CLIP_PATH, 344, 345)  # position, page number, the path and its units
-_LABELS = {
-    Tag.DESCRIPTION: "the slide's description",
-    c2pa.TIFF_TAG: CREDENTIAL,
-    Tag.PHOTOSHOP: "Photoshop resources",
-    **dict.fromkeys((33550, 33922, 34264, 34735, 34736, 34737, 50844), "GeoTIFF tags"),
-    **dict.fromkeys((42112, 42113), "GDAL metadata"),
+# The position and the page number, each with its type and count.
+_ESSENTIAL = {(286, Type.RATIONAL, 1), (287, Type.RATIONAL, 1), (297, Type.SHORT, 2)}
+_GEOTIFF = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
+_BLOCKS = {
+    Tag.DESCRIPTION: Block("the slide's description", b"", kind=BlockKind.MEASURING),
+    c2pa.TIFF_TAG: c2pa.block(b""),
+    Tag.PHOTOSHOP: Block("Photoshop resources", b"", kind=BlockKind.PHOTOSHOP),
+    **dict.fromkeys(_GEOTIFF, Block("GeoTIFF tags", b"", kind=BlockKind.MEASURING)),
+    **dict.fromkeys((42112, 42113), Block("GDAL metadata", b"")),
+    **dict.fromkeys((343, 344, 345), Block("the clipping path in TIFF tag 343", b"")),
 }
+_CLOUD_LAYOUT = Block("the cloud-optimised layout", b"", essential=True)
 # These hold the old colours, or copies of what is updated elsewhere.
 _STALE_RESOURCES = (*photoshop.COLOUR_RESOURCES, photoshop.EXIF, photoshop.EXIF_3, photoshop.XMP)
 _REPEATED_RESOURCES = (photoshop.IPTC, photoshop.IPTC_DIGEST, photoshop.RESOLUTION)
@@ -67,8 +70,9 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
     found = [_read(detacher, tree.tiff.ifd(tree.images[index].offset)) for index in indices]
     # C2PA lets a credential stand in a last directory of its own.
     others = (tree.tiff.ifd(node.offset) for node in tree.nodes if not node.is_image)
-    if any(c2pa.TIFF_TAG in ifd.tags for ifd in others):
-        found = [each._replace(blocks=(*each.blocks, Block(CREDENTIAL, b""))) for each in found]
+    marks = [_BLOCKS[c2pa.TIFF_TAG]] * any(c2pa.TIFF_TAG in ifd.tags for ifd in others)
+    marks += [_CLOUD_LAYOUT] * (cloud.find_tiles(tree) is not None)
+    found = [each._replace(blocks=(*each.blocks, *marks)) for each in found]
     if detacher.damaged:
         warn("metadata-damaged", "some TIFF tags are cut off or damaged, and are left out")
     return found
@@ -80,6 +84,9 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     tiff = tree.tiff
     detacher = Detacher(tiff)
     changes = {}
+    was_optimised = any(_CLOUD_LAYOUT in new.blocks for new in metadata.values())
+    if was_optimised and cloud.find_tiles(tree) is None:
+        warn("layout-dropped", "the output is no longer a Cloud Optimized GeoTIFF")
     for index, new in metadata.items():
         ifd = tiff.ifd(tree.images[index].offset)
         wanted = {field.tag: field for field in _fields(new, warn)}
@@ -164,11 +171,12 @@ def _read(detacher: Detacher, ifd: Ifd) -> Metadata:
     if exif:
         exif += filter(None, (detacher.field(ifd.tags[t]) for t in _RESOLUTION if t in ifd.tags))
     blocks = tuple(
-        Block(_LABELS.get(tag, f"TIFF tag {tag}"), to_blob([field], order), tag in _ESSENTIAL)
+        _BLOCKS.get(tag, Block(f"TIFF tag {tag}", b""))._replace(
+            data=to_blob([field], order),
+            essential=(tag, field.type, ifd.tags[tag].number) in _ESSENTIAL,
+        )
         for tag, field in fields.items()
     )
-    if _CLIP_PATH in fields and not paths:  # an essential block would go without a word
-        blocks += (Block("the clipping path in TIFF tag 343", b""),)
     blob = to_blob(exif, order) if exif else None
     return Metadata(blob, xmp or None, iptc or None, "tiff", blocks, paths)
 

@@ -53,7 +53,7 @@ def arranged(tree: Tree, records: Sequence[_Image]) -> Survey[TiffLayout]:
         associated.add(pages.pop(0))
     primary = pages[0] if pages else 0
     for index in (primary, *associated):
-        images[index] = replace(images[index], role=Role.PAGE)
+        images[index] = replace(images[index], role=Role.PAGE, incidental=index != primary)
     for index, image in enumerate(images if made_by else ()):
         details, layout = (*image.details, ("slide", made_by)), replace(image.layout, slide=made_by)
         images[index] = replace(image, details=details, layout=layout)

@@ -376,9 +376,9 @@ def motion_photo(style):
 @pytest.mark.parametrize("style", ["google", "inline", "beside", "inside"])
 def test_a_motion_photos_video_is_found_kept_and_removed(style):
     data = embedkit.embed(motion_photo(style), ADOBE).data
-    assert metadata_of(data).video == VIDEO
-    kept = with_metadata(data, {0: Metadata(exif("Maker"), video=VIDEO)})
-    assert metadata_of(kept).video == VIDEO
+    assert metadata_of(data).video.whole() == VIDEO
+    kept = with_metadata(data, {0: Metadata(exif("Maker"), video=BytesReader(VIDEO))})
+    assert metadata_of(kept).video.whole() == VIDEO
     if b"mpv2" in kept:
         assert struct.unpack_from(">I", kept, kept.index(b"mpv2") + 4) == (kept.index(VIDEO),)
     assert with_metadata(data, {0: Metadata()}) == heif(PICTURE.having(prof(ADOBE)))
