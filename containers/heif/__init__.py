@@ -22,7 +22,7 @@ from embedkit.containers.heif.properties import (
     relabelled,
 )
 from embedkit.containers.heif.rebuild import rebuild
-from embedkit.containers.heif.tracks import entry_end, entry_properties, extent
+from embedkit.containers.heif.tracks import entry_end, entry_properties, extent, sample_spans
 from embedkit.containers.heif.view import view
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity
@@ -75,7 +75,12 @@ def truncation(reader: Reader, survey: Survey) -> str | None:
 def contents(reader: Reader) -> Iterator[bytes]:
     """The coded pictures, wherever they lie, each with the properties that shape it."""
     file = File(reader)
-    spans = [(start, end - start) for start, end in map(partial(extent, reader), file.tracks)]
+    fragments = every(file.top, b"mdat") if every(file.top, b"moof") else []
+    spans = [(box.body, box.length) for box in fragments]
+    for track in file.tracks:
+        own = (box for entry in track.entries for box in entry_properties(reader, entry))
+        spans += [(box.start, box.end - box.start) for box in every(own, *_CODING)]
+        spans += sample_spans(reader, track)
     if file.meta:
         meta, locations = file.metas[None]
         for id in (id for id, item in meta.items.items() if item.kind not in METADATA_ITEMS):

@@ -82,9 +82,7 @@ def _read(
     video = None
     if image is file.images[file.primary]:
         video = attachments.video(file, warn)
-        blocks += [
-            c2pa.block(b"") for _ in attachments.credentials(file)
-        ]
+        blocks += [c2pa.block(b"") for _ in attachments.credentials(file)]
     turn = orientation(file.steps(file.parts(image)))
     found = (*dict.fromkeys(blocks),)
     return Metadata(exif or None, xmp or None, None, format, found, video=video, turn=turn)

@@ -1,12 +1,15 @@
 """Metadata in JP2 and JPX files: uuid and xml boxes (ITU-T T.800 I.7) and comments (A.9.2)."""
 
+import html
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from embedkit.containers.boxes import Box, Edit, descend, every, first, fourcc, pack
 from embedkit.containers.boxes.offsets import settle
 from embedkit.containers.jp2.image import top_boxes
-from embedkit.containers.metadata import c2pa, photoshop
+from embedkit.containers.metadata import c2pa, photoshop, rights
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
+from embedkit.containers.metadata.xmp import iptc as iim
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Warn
@@ -40,6 +43,12 @@ _STALE_RESOURCES = {
     photoshop.IPTC_DIGEST,
 }
 _RESOURCES = "Photoshop resources"
+# A rights box (T.801 N.5.4) can also hold addresses and comments, so only its notice is spared.
+_NOTICE = re.compile(rb"(?:\A(?=[^<]*\Z)|<(?:\w+:)?(?:IPR_COPYRIGHT|rights)\b[^<>]*>)([^<]+)")
+_RIGHTS = (
+    '<?xml version="1.0" encoding="UTF-8"?><IPR xmlns="http://www.jpeg.org/jpx/1.0/xml">'
+    "<IPR_DESCRIPTION><IPR_COPYRIGHT>{}</IPR_COPYRIGHT></IPR_DESCRIPTION></IPR>"
+)
 _INDEXES = (b"iptr", b"cidx", b"fidx")
 _STRUCTURE = {
     *(b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c", b"jpch", b"jplh", b"ftbl", b"dtbl", b"comp"),
@@ -74,6 +83,10 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
             blocks.append(c2pa.block(pack(box.kind, body)))
         elif box.kind == b"asoc" and body.startswith(_GMLJP2, 4):
             blocks.append(Block("GMLJP2 data", pack(box.kind, body), kind=BlockKind.MEASURING))
+        elif box.kind == b"jp2i" and (notice := _NOTICE.search(body)):
+            text = html.unescape(notice[1].decode(errors="replace")).strip("\0 \r\n")
+            value = iim.pack(2, rights.NOTICE, text.encode())
+            blocks.append(Block("rights box", pack(box.kind, body), False, BlockKind.RIGHTS, value))
         elif uuid in _GEOJP2:
             blocks.append(Block("GeoJP2 data", pack(box.kind, body), kind=BlockKind.MEASURING))
         else:
@@ -104,7 +117,9 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
             edit.put(box, offset, length)
 
     resources = b"".join(each.data for each in new.blocks if each.label == _RESOURCES) + new.paths
-    packed = [each.data for each in new.blocks if each.label != _RESOURCES]
+    packed = [
+        each.data or _pack_rights(each.iptc) for each in new.blocks if each.label != _RESOURCES
+    ]
     fields = ((_EXIF, new.exif), (_XMP, new.xmp), (_IPTC, new.iptc), (_PHOTOSHOP, resources))
     boxes = [pack(b"uuid", uuid, data) for uuid, data in fields if data]
     boxes += [box for box in packed if box[4:8] != b"jp2c"]
@@ -119,6 +134,14 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     if ihdr and ihdr.length >= 14:
         edit.put(ihdr, ihdr.body + 13, 1, bytes([any(box[4:8] == b"jp2i" for box in boxes)]))
     return settle(reader, top, edit)
+
+
+def _pack_rights(datasets: bytes) -> bytes:
+    notice = b"".join(
+        value for _, number, value in iim.datasets(datasets) if number == rights.NOTICE
+    )
+    text = html.escape(notice.decode(errors="replace"))
+    return pack(b"jp2i", _RIGHTS.format(text).encode()) if text else b""
 
 
 def _comments(reader: Reader, top: list[Box]) -> Iterator[tuple[Box, int, int]]:

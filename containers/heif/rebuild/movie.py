@@ -1,12 +1,11 @@
 """The moov box of a sequence, made anew without names or dates: ISO/IEC 14496-12 8.2 to 8.7."""
 
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 
-from embedkit.containers.boxes import Box, Fields, descend, first, pack, walk
+from embedkit.containers.boxes import Box, Fields, descend, first, pack
 from embedkit.containers.heif.rebuild.coded import UnprovenError, clean_data, clean_property
 from embedkit.containers.heif.streams import CONFIGURATIONS
-from embedkit.containers.heif.tracks import Track, entry_properties
+from embedkit.containers.heif.tracks import Track, entry_properties, sample_spans, table_rows
 from embedkit.files.reader import Reader
 
 _HEADERS = {b"mvhd": 84, b"tkhd": 68, b"mdhd": 8}  # Less the version, the dates and the duration.
@@ -19,31 +18,12 @@ _ENTRY_END = bytes.fromhex("00480000 00480000 00000000 0001") + bytes(32) + b"\0
 
 def read_samples(reader: Reader, track: Track) -> list[bytes]:
     """Each frame's coded data, cleaned."""
-    tables = walk(reader, descend(reader, track.box, b"mdia", b"minf", b"stbl"))
-    stsz, stsc, stco = (
-        first(tables, b"stsz"),
-        first(tables, b"stsc"),
-        first(tables, b"stco", b"co64"),
-    )
-    if not (stsz and stsc and stco) or len(track.entries) > 1:
-        raise UnprovenError
-    width = 4 if stco.kind == b"stco" else 8
-    chunks = [int.from_bytes(row) for row in _rows(reader, stco, width)]
-    runs = [(int.from_bytes(row[:4]), int.from_bytes(row[4:8])) for row in _rows(reader, stsc, 12)]
-    sizes = Fields.of(reader, stsz)
-    _, each, count = sizes.uint(4), sizes.uint(4), sizes.uint(4)
-    if not 0 < count == track.frames == sum(frames for frames, _ in track.durations):
-        raise UnprovenError
     configuration = first(entry_properties(reader, track.entries[0]), *CONFIGURATIONS)
-    samples, total = [], 0
-    for (start, held), (end, _) in pairwise([*sorted(runs), (len(chunks) + 1, 0)]):
-        for offset in chunks[start - 1 : end - 1]:
-            for _ in range(held):
-                size = each or sizes.uint(4)
-                if (total := total + size) > reader.size:
-                    raise UnprovenError
-                data, offset = reader.read(offset, size, "its pixel data"), offset + size
-                samples.append(clean_data(reader, configuration, data, still=False))
+    coded = (reader.read(*span, "its pixel data") for span in sample_spans(reader, track))
+    samples = [clean_data(reader, configuration, data, still=False) for data in coded]
+    timed = sum(frames for frames, _ in track.durations)
+    if len(track.entries) > 1 or not 0 < len(samples) == timed:
+        raise UnprovenError
     return samples
 
 
@@ -106,16 +86,11 @@ def _pack_edits(reader: Reader, elst: Box | None) -> bytes:
     if elst is None:
         return b""
     time = 8 if Fields.head(reader, elst).version() else 4
-    rows = _rows(reader, elst, 2 * time + 4)
+    rows = table_rows(reader, elst, 2 * time + 4)
     if len(rows) > 1 or any(any(row[time:-4]) for row in rows):
         raise UnprovenError
     return pack(b"edts", _pack_table(reader, elst, 2 * time + 4))
 
 
 def _pack_table(reader: Reader, box: Box | None, width: int) -> bytes:
-    return pack(box.kind, reader.read(box.body, 8), *_rows(reader, box, width)) if box else b""
-
-
-def _rows(reader: Reader, box: Box, width: int) -> list[bytes]:
-    fields = Fields.of(reader, box)
-    return [fields.take(width) for _ in range(fields.uint(8) & 0xFFFFFFFF)]
+    return pack(box.kind, reader.read(box.body, 8), *table_rows(reader, box, width)) if box else b""
