@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from embedkit.containers.boxes import Box, Edit, descend, every, first, fourcc, pack
 from embedkit.containers.boxes.offsets import settle
 from embedkit.containers.jp2.image import top_boxes
-from embedkit.containers.metadata import c2pa, photoshop, rights
+from embedkit.containers.metadata import c2pa, photoshop
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.containers.metadata.xmp import iptc as iim
 from embedkit.errors import DamagedFileError
@@ -45,6 +45,7 @@ _STALE_RESOURCES = {
 _RESOURCES = "Photoshop resources"
 # A rights box (T.801 N.5.4) can also hold addresses and comments, so only its notice is spared.
 _NOTICE = re.compile(rb"(?:\A(?=[^<]*\Z)|<(?:\w+:)?(?:IPR_COPYRIGHT|rights)\b[^<>]*>)([^<]+)")
+_NOTICE_DATASET = 116
 _RIGHTS = (
     '<?xml version="1.0" encoding="UTF-8"?><IPR xmlns="http://www.jpeg.org/jpx/1.0/xml">'
     "<IPR_DESCRIPTION><IPR_COPYRIGHT>{}</IPR_COPYRIGHT></IPR_DESCRIPTION></IPR>"
@@ -85,7 +86,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
             blocks.append(Block("GMLJP2 data", pack(box.kind, body), kind=BlockKind.MEASURING))
         elif box.kind == b"jp2i" and (notice := _NOTICE.search(body)):
             text = html.unescape(notice[1].decode(errors="replace")).strip("\0 \r\n")
-            value = iim.pack(2, rights.NOTICE, text.encode())
+            value = iim.pack(2, _NOTICE_DATASET, text.encode())
             blocks.append(Block("rights box", pack(box.kind, body), False, BlockKind.RIGHTS, value))
         elif uuid in _GEOJP2:
             blocks.append(Block("GeoJP2 data", pack(box.kind, body), kind=BlockKind.MEASURING))
@@ -138,7 +139,7 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
 
 def _pack_rights(datasets: bytes) -> bytes:
     notice = b"".join(
-        value for _, number, value in iim.datasets(datasets) if number == rights.NOTICE
+        value for _, number, value in iim.datasets(datasets) if number == _NOTICE_DATASET
     )
     text = html.escape(notice.decode(errors="replace"))
     return pack(b"jp2i", _RIGHTS.format(text).encode()) if text else b""

@@ -9,6 +9,7 @@ from embedkit.layouts.tiff import Dialect, Tag, Type
 
 Directory = Mapping[int, Field]
 
+_CLASSIC_SIZE = 1 << 32
 # A reader of a remote file wants all the directories from its first request, so these go last.
 _BULKY = (Tag.TILE_OFFSETS, Tag.TILE_BYTE_COUNTS, Tag.ICC_PROFILE)
 
@@ -28,7 +29,7 @@ def offsets_field(tag: int, numbers: Sequence[int], dialect: Dialect) -> Field:
 
 
 def require_addressable(end: int, dialect: Dialect) -> None:
-    if end >> 8 * dialect.word.size:
+    if end >= _CLASSIC_SIZE and not dialect.big:
         raise RefusedError(
             "the file would pass 4 GiB, which classic TIFF cannot address; "
             "convert it to BigTIFF first (tiffcp -8)"

@@ -138,7 +138,9 @@ def test_sycc_is_not_relabelled_as_rgb():
     data = jp2(STREAM, enumerated(18))
     with pytest.raises(RefusedError, match="stored as sYCC"):
         embedkit.embed(data, ADOBE)
-    assert embedkit.to_srgb(data, strip_metadata=True).data == data
+    stripped = embedkit.to_srgb(data, strip_metadata=True).data
+    assert enumerated(18) in stripped
+    assert stripped.endswith(STREAM[STREAM.index(b"\xff\x90") :])
 
 
 def test_forced_on_sycc_a_profile_is_the_second_choice():

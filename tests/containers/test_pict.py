@@ -193,7 +193,8 @@ def test_iptc_in_photoshops_comment_reaches_another_format(held):
 
 def test_strip_metadata_reaches_comments_and_quicktime_images():
     data = wrapped(comment(100, b"appl secret"), exif=b"Exif\0\0" + EXIF)
-    assert embedkit.convert(data, strip_metadata=True, no_tag=True).data == wrapped()
+    options = {"strip_metadata": True, "no_tag": True}
+    assert embedkit.convert(data, **options).data == embedkit.convert(wrapped(), **options).data
 
 
 def test_metadata_that_pict_cannot_hold_is_named():

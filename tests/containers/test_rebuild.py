@@ -164,7 +164,7 @@ def marked_properties(item):
 @both_paths
 def test_avif_items_properties_and_units(space):
     plain = lossy_av1()
-    units = b"\x2a\x08\x04" + MARKER + b"\x80" + b"\x7a\x07" + MARKER + b"\x80"  # metadata, padding
+    units = b"\x2a\x08\x06" + MARKER + b"\x80" + b"\x7a\x07" + MARKER + b"\x80"  # metadata, padding
     picture = marked_properties(plain)._replace(data=plain.data + units)
     alpha = marked_properties(make_heif.av1(PIXELS[..., 0])).having(
         with_tail(make_heif.auxiliary(make_heif.ALPHA)), references=((b"auxl", (1,)),)
@@ -200,7 +200,8 @@ def test_avif_sequence(space, channels):
     data = data.replace(b"AOM Coding", b"SECRET ing")
     mdat = data.index(b"mdat") - 4
     data = data[:mdat] + with_tail(data[mdat:])
-    data = data.replace(taken(data, b"mdhd")[12:20], MARKER + b"\1\1")  # in the place of a date
+    date = data.index(b"mdhd") + 8
+    data = data[:date] + MARKER + data[date + len(MARKER) :]
     result = stripped(data, space)
     assert result.action == ("tagged" if space == "srgb" else "converted")
     shown = ImageSequence.Iterator(opened(result.data))

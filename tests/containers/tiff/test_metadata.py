@@ -113,7 +113,8 @@ def test_layers_are_dropped_with_a_warning_only_when_the_colours_change():
     old = file({34675: TAGS[34675], 37724: (UNDEFINED, b"Adobe Photoshop Document Data Block\0")})
     result = embedkit.to_srgb(old)
     assert (codes(result), 37724 in tags_of(result.data)) == (["layers-dropped"], False)
-    assert 37724 in tags_of(embedkit.convert(old, to="adobe-rgb", strip_metadata=True).data)
+    assert 37724 in tags_of(embedkit.convert(old, to="adobe-rgb", no_tag=True).data)
+    assert 37724 not in tags_of(embedkit.convert(old, to="adobe-rgb", strip_metadata=True).data)
 
 
 def test_a_damaged_tag_costs_only_itself():
