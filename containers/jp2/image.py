@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from embedkit import limits
-from embedkit.containers.boxes import Box, Fields, descend, every, first, walk
+from embedkit.containers.boxes import Box, Fields, descend, every, first, pack, walk
 from embedkit.containers.boxes.offsets import fragments
 from embedkit.containers.jp2.colour import Specification, read_specification
 from embedkit.errors import DamagedFileError, UnsupportedError
@@ -155,7 +155,11 @@ class _Headers:
         if space and space.model not in (model, None):
             space = None
         resolutions = dict(_resolutions(reader, headers.get(b"res ")))
-        res = headers.get(b"res ") if resolutions else None
+        stated = walk(reader, headers[b"res "]) if resolutions else []
+        kept = filter(None, (first(stated, kind) for kind in _RESOLUTIONS))
+        values = (
+            pack(box.kind, Fields.head(reader, box).data[: header.RESOLUTION.size]) for box in kept
+        )
         used = {*colours, opacity}
         layout = Jp2Layout(
             pieces=pieces,
@@ -166,7 +170,7 @@ class _Headers:
             extras=tuple(channel for n, channel in enumerate(channels) if n not in used),
             space=space.space if space else None,
             space_parameters=space.parameters if space else (),
-            resolution_box=Fields.of(reader, res).data if res else b"",
+            resolution_box=b"".join(values),
         )
         details: dict[str, str | tuple[float, ...]] = {**resolutions}
         if pieces is None:

@@ -8,7 +8,6 @@ from embedkit.containers.jp2.image import read_file
 from embedkit.containers.jp2.jpx import declare_jpx
 from embedkit.files.reader import Reader, Splice, joined
 from embedkit.layouts.jp2.codestream import END, TILE_PART, is_codestream, is_extended
-from embedkit.layouts.jp2.header import pack_resolutions
 from embedkit.layouts.jp2.spaces import LAB, PLAIN_SPACES
 
 _SEGMENT = struct.Struct(">HH")
@@ -36,7 +35,7 @@ def rebuild(reader: Reader) -> list[Splice] | None:
     ]
     if not in_order or record.model not in PLAIN_SPACES or layout.space == LAB:
         return None
-    dots = record.resolution and pack_resolutions(record.resolution.x, record.resolution.y)
+    dots = layout.resolution_box
     new = wrapped(stream, record, pack(b"res ", dots) if dots else b"")
     if file.is_jpx:
         declare_jpx(new, read_file(new), edit := Edit(), [], extended=True)

@@ -238,7 +238,8 @@ def test_boxes_and_comments_survive_conversion(tmp_path):
 
 def test_stripping_metadata_leaves_no_trace():
     result = embedkit.to_srgb(annotated(enumerated(16)), strip_metadata=True).data
-    assert result == jp2(STREAM, icc("srgb"))
+    bare = STREAM[: STREAM.index(b"\xff\x64")] + STREAM[STREAM.index(b"\xff\x90") :]
+    assert result == jp2(bare, icc("srgb"))
 
 
 def test_exif_and_xmp_from_another_format_are_where_exiftool_looks():

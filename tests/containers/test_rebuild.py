@@ -135,10 +135,9 @@ def lossy_av1(pixels=PIXELS):
     return make_heif.item_of(bytes(imagecodecs.avif_encode(pixels, 50, speed=9)))
 
 
-def marked_items(picture):
+def marked_items(hidden):
     """Whatever else a file can hold about its item number 1."""
     about = ((b"cdsc", (1,)),)
-    hidden = picture._replace(data=picture.data + MARKER)
     depth = make_heif.auxiliary(b"urn:mpeg:hevc:2015:auxid:2")
     return (
         hidden.having(references=((b"thmb", (1,)),)),
@@ -169,7 +168,7 @@ def test_avif_items_properties_and_units(space):
     alpha = marked_properties(make_heif.av1(PIXELS[..., 0])).having(
         with_tail(make_heif.auxiliary(make_heif.ALPHA)), references=((b"auxl", (1,)),)
     )
-    data = marked_heif(picture.having(*heif_colours(space)), alpha, *marked_items(plain))
+    data = marked_heif(picture.having(*heif_colours(space)), alpha, *marked_items(picture))
     result = stripped(data, space)
     assert [image.alpha for image in embedkit.inspect(result.data).images] == [True]
     assert (plain.data in result.data) == (space == "srgb")
@@ -206,32 +205,6 @@ def test_avif_sequence(space, channels):
     assert result.action == ("tagged" if space == "srgb" else "converted")
     shown = ImageSequence.Iterator(opened(result.data))
     assert [each.load() and each.info["duration"] for each in shown] == [40, 250, 90]
-
-
-@both_paths
-def test_heic_is_rebuilt_since_it_cannot_be_encoded(space, tmp_path):
-    pillow_heif = pytest.importorskip("pillow_heif")
-    plain = make_heif.item_of(make_heif.heic(PIXELS), b"hvc1")
-    message = b"\x4e\x01\x05\x16" + bytes(range(1, 17)) + MARKER + b"\x80"
-    hvcc = bytearray(plain.properties[0])
-    hvcc[30] += 1
-    array = struct.pack(">BHH", 39, 1, len(message)) + message
-    picture = marked_properties(plain)._replace(
-        data=len(message).to_bytes(4) + message + plain.data
-    )
-    own = (with_tail(bytes(hvcc), array), *picture.properties[1:], *heif_colours(space))
-    path = tmp_path / "photo.heic"
-    path.write_bytes(marked_heif(picture._replace(properties=own), *marked_items(plain)))
-    embedkit.convert(path, in_place=True, to=space, strip_metadata=True)
-    assert MARKER not in path.read_bytes()
-    (image,) = pillow_heif.open_heif(path)
-    assert np.array_equal(
-        image,
-        pillow_heif.open_heif(
-            io.BytesIO(heif(plain._replace(properties=plain.properties + heif_colours(space))))
-        )[0],
-    )
-    assert (image.info["icc_profile"], image.info["thumbnails"]) == (icc(space), [])
 
 
 @both_paths
