@@ -31,6 +31,10 @@ LOSSES = {
     "profile-damaged": Loss("profile"),
     "profile-unusable": Loss("profile"),
     "profile-dropped": Loss("profile", "profile-mismatch"),
+    "profile-overruled": Loss("profile"),
+    "reader-limited": Loss("profile"),
+    "credential-dropped": Loss("strip_metadata"),
+    "assumed-layout": Loss("same_pixels"),
     "damaged-pixels": Loss("same_pixels"),
     "pdf-repaired": Loss(),
 }
