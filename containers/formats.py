@@ -68,8 +68,6 @@ class Format(NamedTuple):
     """Whether that is the only way to write it, unless a file of its own is shrunk."""
     unsurveyed_exif: bool = True
     """Whether it can hold Exif whose colour signals `survey` leaves out."""
-    hides_shortage: bool = False
-    """Whether its library reports a failed allocation as it does broken data."""
     hides_surplus: bool = False
     """Whether only its codec's `surplus` module can tell if bytes follow the coded pixels."""
     packs_metadata: bool = False
@@ -160,12 +158,12 @@ FORMATS = (
             depths=tuple(range(1, 24)),  # Deeper samples overflow OpenJPEG's coder without a word.
             lossy=True, alpha=True, premultiplied=True, extras=True, palette=True, paths="own",
         ),
-        recolours_palettes=True, hides_shortage=True, rank=0,
+        recolours_palettes=True, rank=0,
     ),
     Format(
         "j2k", "JPEG 2000 codestream", "jp2", "image/j2c", (".j2k", ".j2c", ".jpc"),
         rb"\xff\x4f\xff\x51",
-        stand_in="jp2", hides_shortage=True,
+        stand_in="jp2",
     ),
     Format(
         "avif", "AVIF", "heif", "image/avif", (".avif",), _BRAND + rb"avi[fs]",
@@ -174,12 +172,11 @@ FORMATS = (
             max_side=32768, resolution=False, iptc=False,
             trailer=False,  # HEIF keeps a video in a box, which a new file lacks.
         ),
-        hides_shortage=True,
     ),
     Format(
         "heic", "HEIC", "heif", "image/heic", (".heic", ".heif", ".hif"),
         _BRAND + rb"(?:hei[cxms]|hev[cx]|m[is]f1)",
-        stand_in="jpeg", hides_shortage=True,
+        stand_in="jpeg",
     ),
     Format(
         "jxl", "JPEG XL", "jxl", "image/jxl", (".jxl",), rb"\xff\x0a|\0\0\0\x0cJXL \r\n\x87\n",
@@ -188,7 +185,7 @@ FORMATS = (
             premultiplied=True, animation=True, max_side=1 << 30, resolution=False, iptc=False,
         ),
         unsurveyed_exif=False,  # The codestream always states its colours.
-        hides_shortage=True, packs_metadata=True, enumerates=True,
+        packs_metadata=True, enumerates=True,
     ),
     Format(
         "psd", "PSD", "psd", "image/vnd.adobe.photoshop", (".psd", ".psb"), rb"8BPS\0[\x01\x02]",

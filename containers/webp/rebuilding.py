@@ -17,6 +17,8 @@ def rebuild_file(reader: Reader, image: ImageRecord[WebpLayout]) -> Reader | Non
     """None if it mixes a still with frames. Of several stills, readers show the first."""
     layout, frames = image.layout, list(image.layout.frames())
     flags = webp.ALPHA_FLAG * image.alpha
+    if not all(frame.area.width and frame.area.height for frame in frames):
+        return None
     if layout.plays is None:
         parts = [chunk for frame in frames[:1] for chunk in _bitstreams(reader, frame)]
     elif len(frames) == image.frames and all(frame.flags is not None for frame in frames):

@@ -66,16 +66,6 @@ def finished(
     profiles = {i: None if plan.untagged else image.route.target for i, image in images.items()}
     context = EditContext(plan.warn, plan.options["jpx"], recoloured=True)
     content = content.spliced(adapter.set_profiles(content, profiles, context))
-    if (
-        strip
-        and not encoded
-        and not hasattr(adapter, "rebuild")
-        and plan.format.package in ("tiff", "heif")
-    ):
-        from importlib import import_module
-
-        leftovers = import_module(f"embedkit.containers.{plan.format.package}.leftovers")
-        content = content.spliced(leftovers.wiped(content))
     if gain_map or (not strip and remakes_map and _lacks_listed_images(plan, records)):
         content = gain_maps(plan.format).attached(content, gain_map)
     if action == "tagged" and not strip:

@@ -11,7 +11,7 @@ from embedkit.operations.convert.pixel_size import rescaled
 from embedkit.operations.convert.plan import OutputImage, Plan
 from embedkit.operations.convert.policy import Route
 from embedkit.operations.convert.thumbnail import converted_thumbnail
-from embedkit.records import CREDENTIAL, BlockKind, ImageRecord, Metadata
+from embedkit.records import BlockKind, ImageRecord, Metadata
 from embedkit.wording import verbatim
 
 
@@ -80,11 +80,7 @@ def _geometry(
 
 def _held(metadata: Metadata, format: Format, changed: bool, warn: Warn) -> Metadata:
     """`metadata` less the blocks and paths that the output cannot have."""
-    blocks = tuple(
-        each
-        for each in metadata.blocks
-        if not (changed and (each.kind is BlockKind.CREDENTIAL or each.label == CREDENTIAL))
-    )
+    blocks = tuple(b for b in metadata.blocks if not (changed and b.kind is BlockKind.CREDENTIAL))
     if len(blocks) < len(metadata.blocks):
         c2pa.warn_dropped(warn)
     paths, lost = metadata.paths, []

@@ -5,10 +5,8 @@ import struct
 
 from embedkit.containers.metadata.geometry import Geometry
 from embedkit.findings import Warn
-from embedkit.records import Block, Metadata, Resolution
+from embedkit.records import Block, BlockKind, Metadata, Resolution
 
-# They tie the old pixels to the ground or to the specimen, in more ways than we can restate.
-_MEASURING = ("GeoTIFF tags", "GeoJP2 data", "GMLJP2 data", "the slide's description")
 _RESOLUTION_INFO = re.compile(rb"(?<=8BIM\x03\xed\0\0\0\0\0\x10).{16}", re.DOTALL)
 _DOTS = struct.Struct(">I4sI4s")  # across and down in 16.16, each with its units
 
@@ -26,12 +24,12 @@ def rescaled(metadata: Metadata, geometry: Geometry, warn: Warn) -> Metadata:
         return _DOTS.pack(x, x_units, y, y_units)
 
     def restated(block: Block) -> Block:
-        if block.label != "Photoshop resources":
+        if block.kind is not BlockKind.PHOTOSHOP:
             return block
         return block._replace(data=_RESOLUTION_INFO.sub(resolution, block.data))
 
-    if lost := [label for label in _MEASURING if any(b.label == label for b in metadata.blocks)]:
+    if lost := dict.fromkeys(b.label for b in metadata.blocks if b.kind is BlockKind.MEASURING):
         how = "shrunk" if is_shrunk else "turned"
         warn("georeference-dropped", f"left out, as untrue of the {how} image: {', '.join(lost)}")
-    kept = (block for block in metadata.blocks if block.label not in _MEASURING)
+    kept = (block for block in metadata.blocks if block.kind is not BlockKind.MEASURING)
     return metadata._replace(blocks=tuple(map(restated, kept)))

@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import partial
 
 from embedkit.errors import RefusedError
-from embedkit.operations.convert import hdr
+from embedkit.operations.convert import hdr, stripping
 from embedkit.operations.convert.finish import OutputFile, finished
 from embedkit.operations.convert.plan import Plan
 from embedkit.operations.convert.recolour import recolour_table
@@ -48,7 +48,9 @@ def _needs_encoding(plan: Plan) -> bool:
 
 def _edited(plan: Plan) -> OutputFile | None:
     source, reader = plan.source, plan.source.reader
-    indices = source.coloured(range(len(source.images)))
+    everything = range(len(source.images))
+    allowed = stripping.pages(source.survey) if plan.options["strip_metadata"] else everything
+    indices = source.coloured(allowed)
     source.read_metadata(indices)
     images = plan.images(indices)
     if len(images) < len(indices) or any(plan.turn(index) != 1 for index in indices):

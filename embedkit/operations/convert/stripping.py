@@ -38,11 +38,11 @@ def pages(survey: Survey) -> list[int]:
 
 
 def warn_of_images(plan: Plan) -> None:
-    """A thumbnail goes without a word, as Exif's does. A depth map or a pyramid may be missed."""
+    """Previews go without a word, as Exif's thumbnail does, unless they may be a pyramid."""
     roles = [record.role for record in plan.source.images]
     if Role.AUXILIARY in roles or any(record.incidental for record in plan.source.images):
         plan.warn("metadata-dropped", "auxiliary images and labels are left out with the metadata")
-    if plan.format.capacity.pages and roles.count(Role.PREVIEW) > roles.count(Role.PAGE):
+    if plan.format.capacity.pages and Role.PREVIEW in roles:
         plan.warn("layout-dropped", "previews and pyramid levels are left out with the metadata")
 
 
@@ -50,8 +50,6 @@ def rebuilt(plan: Plan, content: Reader, images: Images, recoded: bool) -> tuple
     """`content` made anew of its pages, and their new numbers. Refused if it may hold more."""
     adapter = plan.format.adapter
     refusal = RefusedError("the file cannot be shown to hold nothing but its picture")
-    if not hasattr(adapter, "rebuild"):
-        return content, images
     if not recoded:  # Coded data is about to be walked, inflated or decoded.
         for index in pages(plan.source.survey):
             plan.source.reserve([index], None, None, DRAINING)
@@ -109,9 +107,7 @@ def _stripped(plan: Plan, index: int, after: ImageRecord) -> Metadata:
     resolution = _resolution(plan, index, after) if lacks_resolution else None
     blob = rights.of_exif((keeps_rights and old.exif) or b"", resolution)
     essential = [block for block in old.blocks if block.essential and old.format == format]
-    if gain_maps := [
-        b for b in old.blocks if b.kind is BlockKind.GAIN_MAP or b.label == "gain map"
-    ]:
+    if gain_maps := [b for b in old.blocks if b.kind is BlockKind.GAIN_MAP]:
         if hdr.is_wanted(plan) and old.format == format:
             essential += gain_maps
         else:
@@ -148,7 +144,7 @@ def _rights(plan: Plan, old: Metadata) -> Metadata:
         packet, datasets = iptc.with_iptc(packet, datasets), None
     blocks: list[Block] = []
     for block in old.blocks:
-        if block.kind is not BlockKind.RIGHTS and block.label != "jp2i box":
+        if block.kind is not BlockKind.RIGHTS:
             continue
         statement = rights.of_iptc(block.iptc) or b""
         if old.format == plan.format.name:

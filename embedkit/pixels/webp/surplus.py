@@ -21,8 +21,8 @@ def has_surplus(request: Decoding[WebpLayout]) -> bool:
                 frame, chunks=frame.chunks | {name: Span(offset, max(length - _SPARE, 1))}
             )
             layout = replace(image.layout, frames=[cut].__iter__, plays=None)
-            size = {"width": frame.area.width, "height": frame.area.height}
-            alone = replace(request, images={0: replace(image, layout=layout, frames=1, **size)})
+            still = replace(image, width=frame.area.width, height=frame.area.height, frames=1)
+            alone = replace(request, images={0: replace(still, layout=layout)})
             try:
                 with webp.decode(alone) as picture:
                     picture.rasters[0].array()

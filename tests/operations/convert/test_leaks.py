@@ -147,6 +147,11 @@ def test_a_preview_goes_with_its_index(space):
     assert (data.count(b"\xff\xd8\xff"), b"MPF\0" in data) == (1, False)
 
 
+def test_the_colours_of_a_preview_that_goes_are_no_reason_to_encode_again():
+    source = embedkit.embed(with_preview("srgb"), "display-p3", index=1).data
+    assert assert_stripped(source).action == "tagged"
+
+
 @pytest.mark.parametrize("space", SPACES)
 def test_stereo_views_stay_under_a_new_index(space):
     plain = stereo(space)

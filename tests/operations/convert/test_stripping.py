@@ -47,6 +47,11 @@ def strip(data, **options):
     return embedkit.to_srgb(data, strip_metadata=True, **options)
 
 
+def action_without_new_colours(data):
+    """Only a new encoding shows that a lossless TIFF's strips hold nothing but its pixels."""
+    return "converted" if data.startswith((b"II", b"MM")) else "tagged"
+
+
 def pixels(data):
     return imagecodecs.imread(data)
 
@@ -56,7 +61,8 @@ def pixels(data):
 def test_copyright_is_all_that_is_spared(format, recoded):
     source = photo("png" if format == "jpeg" else "jpeg") if recoded else photo(format)
     result = strip(source, keep="copyright", format=format)
-    assert (result.action, result.warnings) == ("converted" if recoded else "tagged", ())
+    action = "converted" if recoded else action_without_new_colours(source)
+    assert (result.action, result.warnings) == (action, ())
     found = tags(result.data)
     names = ("Artist", "Copyright", "Creator", "WebStatement", "LicensorName", "Credit")
     values = ["The author", "CC BY", "The créator", "terms & <more>", "The agency", "Credit"]
@@ -69,7 +75,7 @@ def test_copyright_is_all_that_is_spared(format, recoded):
 @pytest.mark.parametrize("format", FORMATS)
 def test_stripping_leaves_the_pixels_as_they_are(format):
     result = strip(source := photo(format))
-    assert result.action == "tagged"
+    assert result.action == action_without_new_colours(source)
     assert (pixels(result.data) == pixels(source)).all()
     assert not any(word in result.data for word in (PRIVATE, b"The author", b"The agency"))
 
@@ -147,7 +153,7 @@ def _between_views():
 )
 def test_private_bytes_that_are_no_metadata_go_too(make):
     result = strip(source := make())
-    assert (result.action, PRIVATE in result.data) == ("tagged", False)
+    assert (result.action, PRIVATE in result.data) == (action_without_new_colours(source), False)
     assert len(embedkit.inspect(result.data).images) == len(embedkit.inspect(source).images)
     assert (pixels(result.data) == pixels(source)).all()
 
