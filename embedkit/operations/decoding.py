@@ -95,8 +95,6 @@ def decode_all(source: SourceFile, observers: Sequence[Observer] = ()) -> Decode
         else:
             if layout.has_layers:
                 gaps.append(Gap(group[0], _LAYERS))
-            if source.images[group[0]].frames < source.survey.images[group[0]].frames:
-                gaps.append(Gap(group[0], "only the still image of the sequence is decoded"))
     lacks_page = any(gap.whole and source.images[gap.image].role is Role.PAGE for gap in gaps)
     found = tuple(dict.fromkeys(gaps)), tuple(damage)
     return Decoded(digest.hexdigest(), tuple(shapes), *found, bool(shapes) and not lacks_page)

@@ -5,6 +5,7 @@ import shutil
 from itertools import combinations
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -266,3 +267,14 @@ def test_a_damaged_file_is_the_same_only_as_its_own_bytes():
     assert embedkit.compare(cut, cut).same_samples
     marked = cut + b"\xff\xd9"
     assert embedkit.compare(marked, embedkit.embed(marked, "srgb").data).same_samples
+
+
+def test_a_sequence_of_which_only_the_still_is_decoded_has_no_hash():
+    pytest.importorskip("pillow_heif")
+    track = bytes(imagecodecs.avif_encode(np.stack([NOISE] * 2)))
+    start = track.index(b"moov") - 4
+    moov = track[start : start + int.from_bytes(track[start : start + 4])]
+    still = (FIXTURES / "display-p3.heic").read_bytes()
+    sequence = still + moov + bytes(len(track))
+    assert embedkit.check(sequence, pixels=True).pixel_sha256 is None
+    assert not embedkit.compare(sequence, still).same

@@ -27,7 +27,7 @@ PACKET = (
 )
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
-_FOLD = "embedkit-fold"
+_FOLD = "folded_content"
 """The attribute of a property's element that holds its folded content."""
 _ATTRIBUTE_BYTES = 256
 _QUOTES, _FEW_QUOTES = {'"': "&quot;", "'": "&apos;"}, 1000
@@ -45,7 +45,7 @@ def outlined(packet: bytes) -> Packet:
         has_mark = packet.startswith((b"\xff\xfe", b"\xfe\xff"))
         encoding = "utf-16" if has_mark else "utf-16-le" if null else "utf-16-be"
     elif declared := re.match(_DECLARATION, packet):
-        encoding = declared[1] and declared[1].decode()
+        encoding = declared[1].decode() if declared[1] else None
     try:
         packet = packet.decode(encoding).encode() if encoding else packet
     except (ValueError, LookupError):
@@ -62,7 +62,7 @@ def parse(packet: bytes) -> "Document | None":
 
     packet = outlined(packet)
     # XMP has no document type, whose entities could expand without end.
-    if b"<!DOCTYPE" in packet or (folds := packet.folds) is None:
+    if packet.find(b"<!DOCTYPE") >= 0 or (folds := packet.folds) is None:
         return None
     edges = [0, *(edge for fold in folds for edge in fold), len(packet)]
     pieces = [packet[start:end] for start, end in pairwise(edges)]
@@ -87,7 +87,7 @@ def parse(packet: bytes) -> "Document | None":
     for element in document.getElementsByTagName("*") if folds else ():
         if text(element) == mark:
             element.childNodes.clear()
-            element.setUserData(_FOLD, next(bulk), None)
+            setattr(element, _FOLD, next(bulk))
     return document
 
 
@@ -117,7 +117,7 @@ def _pieces(node: "minidom.Node") -> Iterator[str | bytes]:
         yield f"<{node.tagName}"
         for attribute in _attributes(node):
             yield from _pieces(attribute)
-        if (fold := node.getUserData(_FOLD)) or node.childNodes:
+        if (fold := getattr(node, _FOLD, None)) or node.childNodes:
             yield ">"
             yield from [fold] if fold else (p for each in node.childNodes for p in _pieces(each))
             yield f"</{node.tagName}>"
@@ -146,7 +146,7 @@ def root(document: "Document") -> "Element":
 
 
 def is_folded(node: Node) -> bool:
-    return node.getUserData(_FOLD) is not None
+    return getattr(node, _FOLD, None) is not None
 
 
 def elements(parent: "Element") -> list["Element"]:
@@ -217,7 +217,7 @@ def put(node: Node, value: str | None) -> None:
         if node.parentNode is not None:
             node.parentNode.removeChild(node)
     elif node.ownerDocument is not None and (value != text(node) or is_folded(node)):
-        node.setUserData(_FOLD, None, None)
+        setattr(node, _FOLD, None)
         node.childNodes.clear()
         node.appendChild(node.ownerDocument.createTextNode(value))
 

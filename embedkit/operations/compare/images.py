@@ -42,8 +42,6 @@ class _Side:
             self.decoded = UNDECODED_DOCUMENT if self.format.document else decode_all(self.source)
         for _, cause in self.decoded.damage:
             self.warn("damaged-pixels", cause)
-        for gap in self.decoded.gaps:
-            self.warn("pixels-not-decoded", f"only stored data can be compared: {gap.cause}")
 
     @cached_property
     def source(self) -> SourceFile:
@@ -95,7 +93,7 @@ class _Side:
 
 def compare_images(first: Input, second: Input) -> Comparison:
     log = Log()
-    sides = one, other = _Side(first, log), _Side(second, log, f"in {verbatim(second.name)}, ")
+    one, other = _Side(first, log), _Side(second, log, f"in {verbatim(second.name)}, ")
     difference = _difference(one, other)
     doubt = None if difference else _unseen_difference(one, other)
     result = Comparison(second.name, difference or doubt, not (difference or doubt))
@@ -111,6 +109,8 @@ def compare_images(first: Input, second: Input) -> Comparison:
             except (UnsupportedError, ProfileError) as error:
                 place = f"{verbatim(error.file)}: " if error.file else ""
                 log.warn("colours-not-compared", place + without_remedy(error.args[0]))
+    for gap in (*one.decoded.gaps, *other.decoded.gaps):
+        log.warn("pixels-not-decoded", f"only stored data can be compared: {gap.cause}")
     return replace(result, warnings=log.close())
 
 

@@ -202,7 +202,7 @@ def test_damage_in_the_bulk_is_found():
     ids=["attributes", "namespaces", "properties", "comments", "items"],
 )
 def test_a_packet_of_too_many_parts_is_over_the_limit(attributes, body):
-    with pytest.raises(embedkit.LimitError, match="max.metadata.bytes"):
+    with pytest.raises(embedkit.LimitError, match=r"max.metadata.bytes"):
         updated(packet(NAMES + 'p:ICCProfile="Old" ' + attributes, body))
 
 
