@@ -7,13 +7,14 @@ from pikepdf import Pdf, Stream
 
 from embedkit.containers.pdf.document import entry, members
 from embedkit.containers.pdf.filters import decoded
+from embedkit.containers.pdf.pages import list_pages
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.findings import Warn
 from embedkit.profile import DeviceClass, Profile
 from embedkit.wording import verbatim
 
 # XMP has a property as an attribute or as an element.
-_PDF_A = re.compile(rb"pdfaid:part\b(?:\s*=\s*['\"]|[^<>]{0,200}>)\s*(\d)")
+_PDF_A = re.compile(rb"pdfaid:part\b(?:\s{0,99}=\s{0,99}['\"]|[^<>]{0,200}>)\s*(\d)")
 
 
 def refuse_if_protected(pdf: Pdf) -> None:
@@ -29,7 +30,7 @@ def warn_if_voided(pdf: Pdf, old: Profile | None, new: Profile | None, warn: War
     xmp = b""
     if isinstance(stream := pdf.Root.get("/Metadata"), Stream):
         with suppress(DamagedFileError):
-            xmp = decoded(stream)
+            xmp = decoded(stream, "max_metadata_bytes")
     reasons = {}
     if b"GTS_PDFXVersion" in xmp or entry(pdf.trailer.get("/Info"), "/GTS_PDFXVersion") is not None:
         reasons["PDF/X"] = (
@@ -63,13 +64,15 @@ def _is_signed(pdf: Pdf) -> bool:
     if any(entry(permissions, key) is not None for key in ("/DocMDP", "/UR", "/UR3")):
         return True
     fields = members(entry(pdf.Root.get("/AcroForm"), "/Fields"))
-    fields += (note for page in pdf.pages for note in members(page.obj.get("/Annots")))
-    seen = set()
+    fields += (note for page in list_pages(pdf) for note in members(page.own.get("/Annots")))
+    seen: set[tuple[int, int]] = set()
     while fields:
         field = fields.pop()
         if entry(entry(field, "/V"), "/ByteRange") is not None:
             return True
-        if (kids := entry(field, "/Kids")) is not None and (key := field.unparse()) not in seen:
-            seen.add(key)
+        if (kids := entry(field, "/Kids")) is not None and seen.isdisjoint(
+            keys := {each.objgen for each in (field, kids) if getattr(each, "is_indirect", False)}
+        ):
+            seen |= keys
             fields += members(kids)
     return False

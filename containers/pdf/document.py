@@ -1,30 +1,24 @@
 """A PDF as pikepdf opens it: within the limits, and with its errors turned into ours."""
 
-import io
+import logging
 import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from typing import Any
 
 import pikepdf
 
-from embedkit import limits
-from embedkit.errors import (
-    ClosedDocumentError,
-    DamagedFileError,
-    EmbedkitError,
-    FileAccessError,
-    LimitError,
-)
+from embedkit.containers.pdf import budget
+from embedkit.containers.pdf.source import Source
+from embedkit.errors import ClosedDocumentError, DamagedFileError, EmbedkitError
 from embedkit.files.reader import Reader
 from embedkit.wording import verbatim
 
-if TYPE_CHECKING:
-    from _typeshed import WriteableBuffer
-
 _TAIL_BYTES = 1 << 16
-_MEMORY_LIMITS = ("flate_max_memory", "png_max_memory", "tiff_max_memory")
+_PREDICTOR_BYTES = 1 << 16  # two rows, which qpdf fills up however little data there is
+_NO_LIMIT = (1 << 32) - 1
 LIBRARY_ERRORS = (
     pikepdf.PikepdfError,
     RuntimeError,
@@ -34,30 +28,53 @@ LIBRARY_ERRORS = (
     ArithmeticError,
 )
 _limits_lock = threading.RLock()  # qpdf has one set of limits for the whole process
+_source: ContextVar[Source | None] = ContextVar("embedkit_pdf_source", default=None)
 
 
-class _Source(io.BufferedReader):
-    """Remembers a failure of the disk, which qpdf would take for damage and try to repair."""
+def _take_complaint(record: logging.LogRecord) -> bool:
+    """pikepdf logs what qpdf would print, and Python prints that. Its other users still get it."""
+    if source := _source.get():
+        source.complaints.append(str(record.msg))
+    return source is None
 
-    failure: FileAccessError | None = None
 
-    def readinto(self, buffer: "WriteableBuffer") -> int:
+logging.getLogger("pikepdf._core").addFilter(_take_complaint)
+
+
+@contextmanager
+def qpdf_limits(**caps: Any) -> Iterator[None]:
+    """Put qpdf's own limits in force. It takes 32 bits for each."""
+    with _limits_lock:
+        capped: dict[str, Any] = {name: min(cap, _NO_LIMIT) for name, cap in caps.items()}
+        previous: dict[str, Any] = dict(pikepdf.settings.set_qpdf_limits(**capped))
         try:
-            return super().readinto(buffer)
-        except FileAccessError as error:
-            self.failure = error
-            return 0
+            yield
+        finally:
+            pikepdf.settings.set_qpdf_limits(**previous)
 
 
 @contextmanager
 def opened(reader: Reader) -> Iterator[pikepdf.Pdf]:
-    source = _Source(reader.stream())  # type: ignore[arg-type]
-    with _limits_lock:
-        caps: dict[str, Any] = dict.fromkeys(_MEMORY_LIMITS, most_bytes())
-        previous: dict[str, Any] = dict(pikepdf.settings.set_qpdf_limits(**caps))
+    source, allowed = Source(reader), budget.Budget(reader.size)
+    with ExitStack() as stack:
+        stack.callback(budget.current.reset, budget.current.set(allowed))
+        stack.callback(_source.reset, _source.set(source))
+        # `Source` can measure neither a chain of filters nor RunLength. Writers use neither for
+        # streams of objects, and `filters` applies the chains of other streams one by one.
+        caps = qpdf_limits(
+            flate_max_memory=allowed.syntax + 1,
+            run_length_max_memory=allowed.syntax if allowed.is_trusted else 1,
+            max_stream_filters=25 if allowed.is_trusted else 1,
+            png_max_memory=_NO_LIMIT if allowed.is_trusted else _PREDICTOR_BYTES,
+            tiff_max_memory=_NO_LIMIT if allowed.is_trusted else _PREDICTOR_BYTES,
+        )
+        stack.enter_context(caps)
         try:
-            with pikepdf.open(source, inherit_page_attributes=False) as pdf:
-                yield pdf
+            with _open_source(source, reader.size) as pdf:
+                try:
+                    yield pdf
+                finally:
+                    was_repaired(pdf)
         except EmbedkitError:
             raise
         except pikepdf.PasswordError as error:
@@ -65,12 +82,42 @@ def opened(reader: Reader) -> Iterator[pikepdf.Pdf]:
                 "the PDF is encrypted, and cannot be read without its password"
             ) from error
         except LIBRARY_ERRORS as error:
+            raise_shortage(str(error))
             cause = "the file is cut short" if is_cut(reader) else _cause(error, source)
             raise DamagedFileError(f"the PDF cannot be read: {verbatim(cause)}") from error
         finally:
-            pikepdf.settings.set_qpdf_limits(**previous)
             if source.failure:
                 raise source.failure
+
+
+def _open_source(source: Source, size: int) -> pikepdf.Pdf:
+    try:
+        return pikepdf.open(source, inherit_page_attributes=False)
+    except pikepdf.PdfError:
+        # The warnings tell a limit from damage, and went with the document. A second try logs them.
+        budget.current.set(budget.Budget(size))
+        with suppress(*LIBRARY_ERRORS):
+            pikepdf.open(source, inherit_page_attributes=False, suppress_warnings=False).close()
+        raise_shortage(" ".join(source.complaints))
+        raise
+
+
+@contextmanager
+def copying() -> Iterator[None]:
+    """For reading streams as they are stored. qpdf must resolve no object meanwhile."""
+    source = _source.get()
+    assert source is not None
+    source.is_copying = True
+    try:
+        yield
+    finally:
+        source.is_copying = False
+
+
+def read_stored(stream: pikepdf.Object) -> bytes:
+    stream.stream_dict.get("/Filter"), stream.get("/DecodeParms")  # decryption resolves these
+    with copying():
+        return stream.read_raw_bytes()
 
 
 def tail(reader: Reader) -> bytes:
@@ -88,32 +135,37 @@ def entry(holder: object, key: str) -> Any:
     return holder.get(key) if isinstance(holder, pikepdf.Dictionary | pikepdf.Stream) else None
 
 
-def members(value: object) -> list[Any]:
-    """Those of an array, where a single value can stand for an array of one."""
+def members(value: object, steps: int = budget.CONTAINER_STEPS) -> list[Any]:
+    """Those of an array, where a single value can stand for an array of one.
+
+    The caller's work on each is counted as so many `steps`.
+    """
     if isinstance(value, pikepdf.Array):
+        budget.spend_steps(steps * len(value))
         return list(value.as_list())
     return [] if value is None else [value]
 
 
-def most_bytes() -> int:
-    """Streams of objects are under this cap too, so it is never lower than the default."""
-    default = limits.LIMITS["max_profile_bytes"].default
-    return min(max(limits.value("max_profile_bytes"), default), (1 << 32) - 1)
+def entries(holder: pikepdf.Object) -> list[tuple[str, Any]]:
+    """Those of a dictionary or a stream, in order. A key need not be UTF-8, which `get` needs."""
+    found = list(holder.items())
+    budget.spend_steps(budget.CONTAINER_STEPS + 3 * len(found))
+    return sorted(found, key=lambda pair: pair[0])
 
 
 def was_repaired(pdf: pikepdf.Pdf) -> bool:
     """Whether qpdf has had to find the objects without their index, since it was last asked."""
     warnings = " ".join(map(str, pdf.get_warnings()))
-    if "memory limit" in warnings:  # it goes on without the objects of that stream
-        raise too_large()
+    raise_shortage(warnings)
     return "reconstruct" in warnings
 
 
-def too_large() -> LimitError:
-    return LimitError(
-        f"a stream inflates to over the limit of {limits.value('max_profile_bytes'):,} bytes; "
-        "raise it with --max-profile-bytes"
-    )
+def raise_shortage(complaint: str) -> None:
+    """qpdf words a limit or a want of memory as damage, and goes on without the objects."""
+    if re.search(r"bad.alloc|MemoryError|insufficient memory", complaint):
+        raise MemoryError
+    if re.search(r"memory limit|max-stream-filters|[Tt]oo many filters", complaint):
+        raise budget.make_error()
 
 
 def _cause(error: Exception, source: object) -> str:

@@ -1,6 +1,6 @@
 """The data of a PDF's stream, decoded within the limits (ISO 32000-2, 7.4).
 
-qpdf caps what Flate gives, but not LZW or RunLength, so their lengths are added up beforehand.
+qpdf caps what Flate gives, but not LZW or RunLength, so those are measured beforehand.
 """
 
 from collections.abc import Iterator
@@ -8,78 +8,66 @@ from itertools import accumulate
 
 import pikepdf
 
-from embedkit.containers.pdf.document import LIBRARY_ERRORS, entry, members, most_bytes, too_large
-from embedkit.errors import DamagedFileError
+from embedkit import limits
+from embedkit.containers.pdf import budget, document, lengths
+from embedkit.containers.pdf.document import LIBRARY_ERRORS, entry, members
+from embedkit.errors import DamagedFileError, LimitError
+from embedkit.wording import flag_of
 
-_LZW_CLEAR, _LZW_END = 256, 257
-_RUNS_END = 128
+_FILTER_STEPS, _BYTES_PER_STEP = 500, 100
+_PREDICTOR_COST = 16  # it can work bit by bit
+_COPIES = 4  # of the data, in qpdf's growing buffer and in Python
 
 
-def decoded(stream: pikepdf.Stream) -> bytes:
+def decoded(stream: pikepdf.Stream, limit: limits.LimitName = "max_profile_bytes") -> bytes:
     """The filters are applied one by one, so that each can be bounded."""
     parameters = iter(members(stream.get("/DecodeParms")))
     try:
-        data = stream.read_raw_bytes()
-        for name in members(stream.get("/Filter")):
+        data = document.read_stored(stream)
+        for name in members(stream.get("/Filter"), _FILTER_STEPS):
             options = next(parameters, None)
             if name != "/Crypt":  # which qpdf has applied
-                data = _filtered(data, str(name), options)
+                data = _apply_filter(data, str(name), options, limit)
     except LIBRARY_ERRORS as error:
         raise DamagedFileError("its stream cannot be decoded") from error
     return data
 
 
-def _filtered(data: bytes, name: str, options: object) -> bytes:
-    lengths: Iterator[int] = iter(())
-    if name in ("/LZWDecode", "/LZW"):
-        lengths = _lzw_lengths(data, early=entry(options, "/EarlyChange") != 0)
+def _apply_filter(data: bytes, name: str, options: object, limit: limits.LimitName) -> bytes:
+    cost = 1 if entry(options, "/Predictor") in (None, 1) else _PREDICTOR_COST
+    # Data between two filters can be longer than the result, which the caller checks.
+    stated = max(limits.value(limit), limits.LIMITS[limit].default)
+    affordable = budget.current.get().steps * _BYTES_PER_STEP // cost
+    most = max(1, min(stated, affordable, limits.value("max_memory") // _COPIES))
+    too_large = budget.make_error("has more or larger streams than its size or the memory allows")
+    if most == stated:
+        too_large = LimitError(
+            f"a stream inflates to over the limit of {limits.value(limit):,} bytes; "
+            f"raise it with {flag_of(limit)}"
+        )
+    pieces: Iterator[int] = iter(())
+    if name in ("/LZWDecode", "/LZW") and len(data) * lengths.LZW_RATIO > most:
+        pieces = lengths.measure_lzw(data, early=entry(options, "/EarlyChange") != 0)
     elif name in ("/RunLengthDecode", "/RL"):
-        lengths = _run_lengths(data)
-    most = most_bytes()
-    if any(total > most for total in accumulate(lengths)):
-        raise too_large()
-    with pikepdf.new() as scratch:
+        pieces = lengths.measure_runs(data)
+    if any(total > most for total in accumulate(pieces)):
+        raise too_large
+    caps = document.qpdf_limits(flate_max_memory=most, run_length_max_memory=0)
+    with caps, pikepdf.new() as scratch:
         stream = scratch.make_stream(data, Filter=pikepdf.Name(name))
         if isinstance(options, pikepdf.Dictionary):
-            numbers = {key: value for key, value in options.items() if isinstance(value, int)}
+            pairs = document.entries(options)
+            numbers = {k: v for k, v in pairs if isinstance(v, int) and k.isascii()}
             stream.DecodeParms = pikepdf.Dictionary(numbers)
         try:
-            return stream.read_bytes(pikepdf.StreamDecodeLevel.specialized)
+            result = stream.read_bytes(pikepdf.StreamDecodeLevel.specialized)
         except LIBRARY_ERRORS as error:
-            if any("memory limit" in str(cause) for cause in (error, *scratch.get_warnings())):
-                raise too_large() from error
+            complaint = " ".join(map(str, (error, *scratch.get_warnings())))
+            if "memory limit" in complaint:
+                raise too_large from error
+            document.raise_shortage(complaint)
+            # How much was decoded before the fault is not known, so the most possible is counted.
+            budget.spend_steps(min(most, len(data) * lengths.LZW_RATIO) // _BYTES_PER_STEP // 8)
             raise
-
-
-def _lzw_lengths(data: bytes, early: bool) -> Iterator[int]:
-    table: list[int] = []
-    held = count = 0
-    for byte in data:
-        held, count = held << 8 | byte, count + 8
-        width = min(12, (_LZW_END + len(table) + early).bit_length())
-        if count < width:
-            continue
-        count -= width
-        code, held = held >> count, held & (1 << count) - 1
-        if code == _LZW_CLEAR:
-            table.clear()
-        elif code == _LZW_END or code - _LZW_END > len(table):
-            return
-        else:
-            length = 1 if code < _LZW_CLEAR else table[code - _LZW_END - 1]
-            table.append(length + 1)
-            yield length
-
-
-def _run_lengths(data: bytes) -> Iterator[int]:
-    at = 0
-    while at < len(data):
-        code = data[at]
-        if code > _RUNS_END:
-            yield 257 - code
-            at += 2
-        elif code < _RUNS_END:
-            yield code + 1
-            at += code + 2
-        else:  # qpdf reads on after the end mark
-            at += 1
+    budget.spend_steps(_FILTER_STEPS + len(result) * cost // _BYTES_PER_STEP)
+    return result

@@ -5,13 +5,22 @@ a removal qpdf writes the file anew, copying each stream as it is.
 """
 
 import io
+import warnings
 import zlib
 
 from pikepdf import Name, Pdf, Stream, StreamDecodeLevel, String
 
+from embedkit import limits
 from embedkit.containers import EditContext
 from embedkit.containers.pdf import claims, profiles, update
-from embedkit.containers.pdf.document import opened, was_repaired
+from embedkit.containers.pdf.document import (
+    copying,
+    opened,
+    qpdf_limits,
+    raise_shortage,
+    was_repaired,
+)
+from embedkit.containers.pdf.pages import list_pages, outline_pages
 from embedkit.containers.pdf.uses import intents
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import BytesReader, Reader, Splice
@@ -19,6 +28,7 @@ from embedkit.findings import Warn
 from embedkit.profile import ColorModel, Profile
 
 _MODELS = (ColorModel.GRAY, ColorModel.RGB, ColorModel.CMYK)
+_REWRITING_COPIES = 3  # the new file as it grows, and the largest stream
 _REPAIRED = "the PDF's structure is faulty, so the file is repaired and written anew"
 
 
@@ -28,29 +38,35 @@ def splices(reader: Reader, profile: Profile | None, context: EditContext) -> li
             f"an output intent is for gray, RGB or CMYK, not for {profile.model.label}; "
             "pass --force to embed it anyway"
         )
+    if not _allow_edit(reader, profile, context.warn):
+        return []
+    base = update.without_ours(reader)
+    if profile is None:
+        if (stripped := _rewrite(base, context.warn, strip=True)) is base:
+            return [Splice(base.size, reader.size - base.size)]
+        return [Splice(0, reader.size, stripped)]
+    if added := _make_update(base, profile):
+        return [Splice(base.size, reader.size - base.size, added)]
+    context.warn("pdf-repaired", _REPAIRED)
+    base = _rewrite(base, context.warn, strip=False)
+    if added := _make_update(base, profile):
+        return [Splice(0, reader.size, base), Splice(reader.size, 0, added)]
+    raise DamagedFileError("the PDF's structure is too damaged to be repaired")
+
+
+def _allow_edit(reader: Reader, profile: Profile | None, warn: Warn) -> bool:
+    """Refuse an edit, or warn of what it breaks. False if it would change nothing."""
     with opened(reader) as pdf:
         claims.refuse_if_protected(pdf)
-        held = [_profile(intent.get("/DestOutputProfile")) for intent in intents(pdf.Root)]
+        streams = (intent.get("/DestOutputProfile") for intent in intents(pdf.Root))
+        distinct = {getattr(stream, "objgen", None): stream for stream in streams}
+        held = dict.fromkeys(map(_profile, distinct.values()))
         if profile and set(held) == {profile}:
-            return []
-        claims.warn_if_voided(pdf, next(filter(None, held), None), profile, context.warn)
-        if any(intents(page.obj) for page in pdf.pages):
-            context.warn("page-intents-kept", "pages that have their own output intent keep it")
-    base = update.without_ours(reader)
-    with opened(base) as pdf:
-        if profile is None:
-            if "/OutputIntents" not in pdf.Root:
-                return [Splice(base.size, reader.size - base.size)]
-            del pdf.Root["/OutputIntents"]
-            return [Splice(0, reader.size, _rewritten(pdf, context.warn))]
-        if added := _appendix(base, pdf, profile):
-            return [Splice(base.size, reader.size - base.size, added)]
-        context.warn("pdf-repaired", _REPAIRED)
-        base = _rewritten(pdf, context.warn)
-    with opened(base) as pdf:
-        if added := _appendix(base, pdf, profile):
-            return [Splice(0, reader.size, base), Splice(reader.size, 0, added)]
-    raise DamagedFileError("the PDF's structure is too damaged to be repaired")
+            return False
+        claims.warn_if_voided(pdf, next(filter(None, held), None), profile, warn)
+        if any(intents(page.own) for page in list_pages(pdf)):
+            warn("page-intents-kept", "pages that have their own output intent keep it")
+    return True
 
 
 def _profile(stream: object) -> Profile | None:
@@ -61,12 +77,27 @@ def _profile(stream: object) -> Profile | None:
     return found if isinstance(found, Profile) and stream.get("/N") == found.channels else None
 
 
+def _make_update(reader: Reader, profile: Profile) -> bytes | None:
+    """The update that sets the output intent; None unless it reads back with all else the same."""
+    with opened(reader) as pdf:
+        if not (added := _appendix(reader, pdf, profile)):
+            return None
+        pages, places = outline_pages(pdf), _locate_objects(pdf)
+    del pdf  # or two documents would be in memory
+    with opened(reader.spliced([Splice(reader.size, 0, added)])) as pdf:
+        held = (intent.get("/DestOutputProfile") for intent in intents(pdf.Root))
+        is_same = outline_pages(pdf) == pages and places <= _locate_objects(pdf)
+        is_sound = isinstance(next(held, None), Stream) and not was_repaired(pdf)
+    return added if is_same and is_sound else None
+
+
 def _appendix(reader: Reader, pdf: Pdf, profile: Profile) -> bytes | None:
     """The update that sets the output intent; None if the file's index cannot be built on."""
     previous = update.last_index(reader)
     if previous is None or not pdf.Root.is_indirect or _has_faulty_index(pdf):
         return None
-    number, data = update.free_number(pdf), zlib.compress(bytes(profile))
+    free = update.find_free_numbers(reader, pdf)
+    number, data = next(free), zlib.compress(bytes(profile))
     stream = b"<< /N %d /Filter /FlateDecode /Length %d >>\n" % (profile.channels, len(data))
     # Each standard looks for its own subtype. GTS_PDFX is the one that viewers know, and is no
     # claim: those are made in the metadata.
@@ -82,14 +113,26 @@ def _appendix(reader: Reader, pdf: Pdf, profile: Profile) -> bytes | None:
     )
     replaced = {"/OutputIntents"}
     needed = "1.5" if profile.version[0] > 2 else "1.4"  # for version 4 profiles; for intents
-    if not subtypes and max(pdf.pdf_version, str(pdf.Root.get("/Version", ""))[1:]) < needed:
+    stated = pdf.Root.get("/Version")
+    version = stated.unparse(True)[1:].decode() if isinstance(stated, Name) else ""
+    if not subtypes and max(pdf.pdf_version, version) < needed:
         entries += b" /Version /" + needed.encode()
         replaced.add("/Version")
     objects = {
         (number, 0): b"%sstream\n%s\nendstream" % (stream, data),
         pdf.Root.objgen: update.written(pdf.Root, replaced, entries),
     }
-    return update.appendix(reader, pdf, previous, objects)
+    return update.appendix(reader, pdf, previous, objects, next(free))
+
+
+def _locate_objects(pdf: Pdf) -> set[tuple[object, ...]]:
+    """The number and the place of each object but the catalog."""
+    root = pdf.Root.objgen
+    return {
+        (key, place.offset, place.obj_stream_number, place.obj_stream_index)
+        for key, place in pdf.get_xref_table().items()
+        if key != root
+    }
 
 
 def _has_faulty_index(pdf: Pdf) -> bool:
@@ -98,16 +141,43 @@ def _has_faulty_index(pdf: Pdf) -> bool:
     return was_repaired(pdf)
 
 
-def _rewritten(pdf: Pdf, warn: Warn) -> Reader:
-    if _has_faulty_index(pdf):
-        warn("pdf-repaired", _REPAIRED)
+def _rewrite(reader: Reader, warn: Warn, strip: bool) -> Reader:
+    """The file written anew with the same pages, or `reader` if there is nothing to `strip`."""
+    with opened(reader) as pdf:
+        if strip:
+            if "/OutputIntents" not in pdf.Root:
+                return reader
+            del pdf.Root["/OutputIntents"]
+        limits.check("max_memory", _REWRITING_COPIES * reader.size)
+        if _has_faulty_index(pdf):
+            warn("pdf-repaired", _REPAIRED)
+        is_whole = len(list_pages(pdf)) == len(pdf.pages)  # for which qpdf mends what pages lack
+        pages, new = outline_pages(pdf), BytesReader(_save(pdf))
+    del pdf  # or two documents would be in memory
+    with opened(new) as pdf:
+        if not is_whole or outline_pages(pdf) != pages:
+            raise RefusedError("left as it was, since writing the PDF anew would change its pages")
+    return new
+
+
+def _save(pdf: Pdf) -> bytes:
+    # qpdf compresses streams of objects only if it may compress every stream. With no filter
+    # allowed, it leaves those that have a filter as they are.
+    is_packed = any(place.type == 2 for place in pdf.get_xref_table().values())
     out = io.BytesIO()
-    pdf.save(
-        out,
-        compress_streams=False,
-        stream_decode_level=StreamDecodeLevel.none,
-        fix_metadata_version=False,
-        linearize=pdf.is_linearized,
-        deterministic_id=True,
-    )
-    return BytesReader(out.getvalue())
+    with (
+        copying(),
+        qpdf_limits(max_stream_filters=0),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore")  # pikepdf's advice on forms
+        pdf.save(
+            out,
+            compress_streams=is_packed,
+            stream_decode_level=StreamDecodeLevel.none,
+            fix_metadata_version=False,
+            linearize=pdf.is_linearized,
+            deterministic_id=True,
+        )
+    raise_shortage(" ".join(text for text in map(str, pdf.get_warnings()) if "filters" not in text))
+    return out.getvalue()

@@ -5,6 +5,9 @@ from typing import Any
 
 import pikepdf
 
+from embedkit.containers.pdf import budget
+from embedkit.containers.pdf.document import entries, members, read_stored
+
 # What goes with a change of the output intent.
 _EDITED = ("/OutputIntents", "/Version")
 
@@ -21,14 +24,18 @@ def reachable(pdf: pikepdf.Pdf) -> Iterator[bytes]:
                 continue
             seen[value.objgen] = len(seen)
         if isinstance(value, pikepdf.Stream):
-            data = value.read_raw_bytes()
+            data = read_stored(value)
             yield from (b"stream %d " % len(data), data)
         if isinstance(value, pikepdf.Dictionary | pikepdf.Stream):
-            keys = sorted(set(value.keys()).difference(_EDITED))
-            yield ascii(keys).encode()
-            waiting += (value.get(key) for key in keys)
+            kept = {key: each for key, each in entries(value) if key not in _EDITED}
+            yield ascii(list(kept)).encode()
+            waiting += kept.values()
         elif isinstance(value, pikepdf.Array):
             yield b"array %d " % len(value)
-            waiting += value.as_list()
+            waiting += members(value, 6)
+        elif isinstance(value, int):
+            yield b"%r " % value
         else:
-            yield pikepdf.Array([value]).unparse(resolved=True)
+            text = pikepdf.Array([value]).unparse(resolved=True)
+            budget.spend_steps(len(text) // 64)
+            yield text

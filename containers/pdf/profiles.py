@@ -2,13 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from hashlib import blake2b
 from itertools import groupby
 
-from pikepdf import Pdf, Stream, String
+from pikepdf import Object, Pdf, Stream, String
 
 from embedkit import limits
-from embedkit.containers.pdf import uses
+from embedkit.containers.pdf import budget, uses
+from embedkit.containers.pdf.document import members, read_stored
 from embedkit.containers.pdf.filters import decoded
+from embedkit.containers.pdf.pages import list_pages
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Finding, Severity
 from embedkit.layouts.pdf import PdfLayout
@@ -17,15 +21,18 @@ from embedkit.records import ImageRecord, Signal, Survey, damaged_signal, profil
 
 
 def survey(pdf: Pdf) -> Survey[PdfLayout]:
-    facts: list[tuple[str, str | float]] = [("pages", len(pdf.pages))]
+    if pdf.is_encrypted:
+        _spend_object_streams(pdf)
+    pages = list_pages(pdf)
+    facts: list[tuple[str, str | float]] = [("pages", len(pages))]
     condition = None
     if intents := uses.intents(pdf.Root):
         name = intents[0].get("/OutputConditionIdentifier")
-        condition = str(name) if isinstance(name, String) else "unnamed"
+        condition = _as_text(name) if isinstance(name, String) else "unnamed"
         facts.append(("output_condition", condition))
     records = []
     faults: list[Finding] = []
-    for index, (signal, found) in enumerate(_distinct(uses.find(pdf))):
+    for index, (signal, found) in enumerate(_distinct(uses.find(pdf, pages))):
         profile = signal.value if isinstance(signal.value, Profile) else None
         records.append(
             ImageRecord(
@@ -45,6 +52,22 @@ def survey(pdf: Pdf) -> Survey[PdfLayout]:
     return Survey(tuple(records) or (bare,), tuple(faults))
 
 
+def _spend_object_streams(pdf: Pdf) -> None:
+    """Encrypted data cannot be measured as qpdf reads it, so it is measured here."""
+    places = pdf.get_xref_table().values()
+    for number in {place.obj_stream_number for place in places if place.type == 2}:
+        if isinstance(stream := pdf.get_object(number, 0), Stream):
+            with suppress(DamagedFileError):
+                budget.spend_syntax(len(decoded(stream)))
+
+
+def _as_text(string: String) -> str:
+    try:
+        return str(string)
+    except UnicodeDecodeError:
+        return bytes(string).decode("utf-8-sig", "replace")
+
+
 def read(stream: Stream) -> Signal:
     try:
         data = decoded(stream)
@@ -58,17 +81,27 @@ def _distinct(found: Iterable[uses.Use]) -> Iterable[tuple[Signal, list[uses.Use
     """Writers often store one profile anew for each image. All are held, so they share a limit."""
     by_stream: dict[tuple[int, int], list[uses.Use]] = {}
     by_signal: dict[Signal, list[uses.Use]] = {}
+    by_stored: dict[tuple[bytes, ...], list[uses.Use]] = {}
     total = 0
     for use in found:
         if use.stream.objgen not in by_stream:
-            signal = read(use.stream)
-            if signal not in by_signal:
-                total += len(signal.value) if isinstance(signal.value, Profile) else 0
-                limits.check("max_profile_bytes", total)
-                limits.check("max_images", len(by_signal) + 1)
-            by_stream[use.stream.objgen] = by_signal.setdefault(signal, [])
+            if (stored := _identify_stored(use.stream)) not in by_stored:
+                signal = read(use.stream)
+                if signal not in by_signal:
+                    total += len(signal.value) if isinstance(signal.value, Profile) else 0
+                    limits.check("max_profile_bytes", total)
+                    limits.check("max_images", len(by_signal) + 1)
+                by_stored[stored] = by_signal.setdefault(signal, [])
+            by_stream[use.stream.objgen] = by_stored[stored]
         by_stream[use.stream.objgen].append(use)
     return by_signal.items()
+
+
+def _identify_stored(stream: Stream) -> tuple[bytes, ...]:
+    """What is equal for copies of one stream, so that only the first needs decoding."""
+    coding = (*members(stream.get("/Filter")), *members(stream.get("/DecodeParms")))
+    texts = (each.unparse(resolved=True) for each in coding if isinstance(each, Object))
+    return blake2b(read_stored(stream)).digest(), *texts
 
 
 def _miscounts(profile: Profile, found: list[uses.Use], index: int) -> Iterator[Finding]:

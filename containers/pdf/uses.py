@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 
 from pikepdf import Array, Dictionary, Object, Pdf, Stream
 
-from embedkit.containers.pdf.document import entry, members
+from embedkit.containers.pdf import budget
+from embedkit.containers.pdf.document import entries, entry, members
+from embedkit.containers.pdf.pages import Page
 
 INTENT = "output intent"
 _CONTENT, _IMAGE, _FORM, _ANNOTATION = "content", "image", "form", "annotation"
@@ -28,6 +30,7 @@ _USE_BY_KEY = {
 # These lead to other pages, or to much data and no colour space.
 _PASSED_OVER = {"/Parent", "/P", "/Dest", "/Dests", "/A", "/AA", "/B", "/Outlines", "/Threads"}
 _PASSED_OVER |= {"/StructTreeRoot", "/Widths", "/FontDescriptor", "/DescendantFonts", "/Encoding"}
+_PASSED_OVER |= {"/MediaBox", "/CropBox", "/BBox", "/Matrix", "/Rect", "/Border", "/QuadPoints"}
 _NAMED = "named"
 
 _Node = tuple[int, int, str]  # an indirect object, and what it is reached as
@@ -47,10 +50,9 @@ def intents(holder: object) -> list[Dictionary]:
     ]
 
 
-def find(pdf: Pdf) -> list[Use]:
+def find(pdf: Pdf, pages: list[Page]) -> list[Use]:
     """The document's output intents first, and then the rest in the order of the pages."""
     walk = _Walk()
-    pages = [page.obj for page in pdf.pages]
     for number, page in enumerate(pages, 1):
         walk.page(number, page)
     walk.follow(pdf.Root, None)
@@ -64,22 +66,20 @@ class _Walk:
         self.found: dict[_Node, Stream] = {}
         self._users: dict[_Node, set[_Node | int | None]] = defaultdict(set)
 
-    def page(self, number: int, page: Object) -> None:
-        for intent in intents(page):
+    def page(self, number: int, page: Page) -> None:
+        for intent in intents(page.own):
             if isinstance(stream := intent.get("/DestOutputProfile"), Stream):
                 self._note(stream, INTENT)
                 self._users[(*stream.objgen, INTENT)].add(number)
-        self.follow(page, number)
-        seen = {page.objgen}
-        while isinstance(page, Dictionary) and "/Resources" not in page:  # they are inherited
-            page = entry(page, "/Parent")
-            if not isinstance(page, Dictionary) or page.objgen in seen:
-                break
-            seen.add(page.objgen)
-            if isinstance(resources := page.get("/Resources"), Dictionary):
-                self.follow(resources, number, "/Resources")
+        self.follow(page.own, number)
+        holder = page.holders.get("/Resources", page.own)
+        if holder is not page.own and isinstance(shared := holder.get("/Resources"), Dictionary):
+            node = (*holder.objgen, "inherited")
+            if node not in self._users or not holder.is_indirect:
+                self.follow(shared, node, "/Resources")
+            self._users[node].add(number)
 
-    def follow(self, root: Object, page: int | None, key: str = "") -> None:
+    def follow(self, root: Object, page: _Node | int | None, key: str = "") -> None:
         pending: list[tuple[Any, str, _Node | int | None, str]] = [
             (child, use, page, by) for child, use, by in _children(root, _CONTENT, key)
         ]
@@ -105,7 +105,9 @@ class _Walk:
         reached: set[_Node | int | None] = {node}
         pending = [node]
         while pending:
-            new = self._users[pending.pop()] - reached
+            users = self._users[pending.pop()]
+            budget.spend_steps(1 + len(users))
+            new = users - reached
             reached |= new
             pending += (each for each in new if isinstance(each, tuple))
         return {each for each in reached if isinstance(each, int)}
@@ -118,16 +120,20 @@ class _Walk:
 def _children(value: Object, use: str, key: str) -> Iterator[tuple[Object, str, str]]:
     """The containers inside one, each with its use and with the key that tells what it is."""
     if isinstance(value, Array):
-        yield from ((each, use, "") for each in members(value) if _is_container(each))
+        budget.spend_steps(len(value))
+        for each in filter(_is_container, value.as_list()):
+            budget.spend_steps(budget.CONTAINER_STEPS)
+            yield each, use, ""
         return
     subtype = value.get("/Subtype")
     if subtype == "/Image":
         use = _IMAGE
     elif subtype == "/Form" and use == _CONTENT:
         use = _FORM
-    for name, child in value.items():
+    for name, child in entries(value):
         if not _is_container(child):
             continue
+        budget.spend_steps(budget.CONTAINER_STEPS // 2)
         if key == _NAMED:  # a writer can call a resource anything, /P and /Group included
             yield child, _USE_BY_KEY.get(name, use) if name.startswith("/Default") else use, ""
         elif name not in _PASSED_OVER:

@@ -13,7 +13,7 @@ import pytest
 import embedkit
 from embedkit import Profile, RefusedError
 from fixtures.make_jpeg import jpeg
-from fixtures.make_pdf import icc, intent, pdf, stream
+from fixtures.make_pdf import CATALOG, group, icc, intent, packed, pdf, refer, stream
 from tests import outside
 from tests.samples import codes
 
@@ -289,3 +289,70 @@ def test_an_archive_or_a_quotation_is_no_pdf(data):
 @pytest.mark.parametrize("kind", ["link", "cube", "csa", "crd"])
 def test_export_takes_the_output_intent(kind):
     assert embedkit.export(io.BytesIO(TAGGED), as_=kind, grid=3).source_profile == ADOBE
+
+
+def add_page(data, end=b"startxref\n%d\n%%%%EOF\n"):
+    """`data` with a second revision, which has one page more."""
+    tree = b"2 0 obj\n<< /Type /Pages /Kids [ 3 0 R 6 0 R ] /Count 2 >>\nendobj\n"
+    page = b"6 0 obj\n<< /Type /Page /Parent 2 0 R /MediaBox [0 0 9 9] /Resources <<>> >>\nendobj\n"
+    places = len(data), len(data + tree)
+    index = b"xref\n2 1\n%010d 00000 n \n6 1\n%010d 00000 n \n" % places
+    trailer = b"trailer\n<< /Size 7 /Root 1 0 R /Prev %d >>\n" % data.index(b"xref\n0")
+    return data + tree + page + index + trailer + end % len(data + tree + page)
+
+
+@pytest.mark.parametrize(
+    ("end", "expected"),
+    [(b"startxref\n%d%%%%EOF\n", []), (b"startxref %% note\n%d\n%%%%EOF\n", ["pdf-repaired"])],
+)
+def test_embed_keeps_the_last_revision(end, expected, tmp_path):
+    (path := tmp_path / "a.pdf").write_bytes(add_page(pdf(), end))
+    result = embedkit.embed(path, P3, tmp_path / "b.pdf")
+    assert (codes(result), embedkit.extract(result.path)) == (expected, P3)
+    assert int(outside.run("qpdf", "--show-npages", result.path)) == 2
+
+
+@pytest.mark.parametrize("is_packed", [False, True])
+def test_a_new_object_never_takes_a_number_that_is_referred_to(is_packed):
+    missing = b"/Contents 6 0 R /Thumb 007 0 R /Annots [ 8 %% note\n0 R 10 0 R ]"
+    objects = [*CATALOG[:2], b"<< /Type /Page /Parent 2 0 R /MediaBox [0 0 9 9] %s >>" % missing]
+    data = packed(group(1, objects)) if is_packed else pdf(page=b"/X << %s >>" % missing)
+    result = embedkit.embed(data, P3, strict=True)
+    assert result.data.startswith(data)
+    with pikepdf.open(io.BytesIO(result.data)) as document:
+        assert document.Root.OutputIntents[0].DestOutputProfile.objgen == (9, 0)
+        assert max(document.get_xref_table())[0] == (11 if is_packed else 9)
+
+
+def test_names_and_text_need_not_be_utf8(tmp_path):
+    odd = b"/Caf#E9 [ /th#E9 ] /Version /#E9 " + intent(6).replace(b"(Press)", b"<efbbbfe9>")
+    data = pdf(icc("adobe-rgb"), catalog=odd, trailer=b"/Cl#E9 1")
+    tagged = embedkit.embed(data, P3, strict=True).data
+    assert b"/caf#e9 [ /th#e9 ]" in tagged[len(data) :].lower()
+    assert b"/cl#e9 1" in tagged[len(data) :].lower()
+    assert embedkit.compare(data, tagged).same_samples is not False
+    assert b"/caf#e9" in embedkit.strip(data).data.lower()
+
+
+@pytest.mark.parametrize("streams", ["disable", "generate"])
+def test_an_edit_keeps_the_first_identifier_and_renews_the_second(streams):
+    data = resaved(TAGGED, object_stream_mode=pikepdf.ObjectStreamMode[streams])
+    edits = embedkit.embed(data, P3), embedkit.embed(data, CMYK), embedkit.strip(data)
+    pairs = []
+    for each in (data, *(edit.data for edit in edits)):
+        with pikepdf.open(io.BytesIO(each)) as document:
+            pairs.append([bytes(part) for part in document.trailer.ID])
+    assert [len(set(column)) for column in zip(*pairs, strict=True)] == [1, 4]
+
+
+def test_strip_leaves_objects_packed_and_streams_coded_as_they_were():
+    notes = [b"<< /Subtype /Link /Rect [ 0 0 %d 9 ] >>" % number for number in range(900)]
+    page = b"/Annots [ %s ]" % refer(7, len(notes))
+    data = pdf(icc("adobe-rgb"), *notes, catalog=intent(6), page=page)
+    data = resaved(data, object_stream_mode=pikepdf.ObjectStreamMode.generate)
+    assert len(embedkit.strip(data).data) < len(data)
+    coded = imagecodecs.lzw_encode(bytes(9999))
+    with pikepdf.open(io.BytesIO(data)) as document:
+        document.Root.X = document.make_stream(coded, Filter=pikepdf.Name.LZWDecode)
+        document.save(out := io.BytesIO(), compress_streams=False)
+    assert coded in embedkit.strip(out.getvalue()).data
