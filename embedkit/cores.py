@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 # A line of proc_pid_mountinfo(5): the root and the mount point, then the type and the options.
-_MOUNT = r"^(?:\S+ ){3}(\S+) (\S+) .* - (?:cgroup(2) |cgroup \S+ (?:\S+,)?cpu(?:,|$))"
+_MOUNT = r"^(?:\S+ ){3}(\S+) (\S+) .* - (?:cgroup(2) |cgroup \S+ (?:\S+,)?%s(?:,|$))"
 
 
 def cores() -> int:
@@ -22,16 +22,16 @@ def cores() -> int:
 def quota(process: str = "/proc/self") -> int | None:
     """The tightest limit of the process's control groups, rounded up to whole processors."""
     try:
-        return min(filter(None, map(_limit, _groups(Path(process)))), default=None)
+        return min(filter(None, map(_limit, control_groups(Path(process), "cpu"))), default=None)
     except (OSError, ValueError):
         return None
 
 
-def _groups(process: Path) -> Iterator[Path]:
+def control_groups(process: Path, controller: str) -> Iterator[Path]:
     """The folder of its group and those above it, under cgroup v1 and v2 alike."""
     groups, mounts = (os.fsdecode((process / n).read_bytes()) for n in ("cgroup", "mountinfo"))
-    for root, top, unified in re.findall(_MOUNT, mounts, re.MULTILINE):
-        line = r"^0::(.*)" if unified else r"^\d+:(?:\S+,)?cpu(?:,[^:]+)?:(.*)"
+    for root, top, unified in re.findall(_MOUNT % controller, mounts, re.MULTILINE):
+        line = r"^0::(.*)" if unified else rf"^\d+:(?:\S+,)?{controller}(?:,[^:]+)?:(.*)"
         for group in map(Path, re.findall(line, groups, re.MULTILINE)):
             # A container may be shown its own group as the whole tree.
             below = group.relative_to(root) if group.is_relative_to(root) else Path()

@@ -1,7 +1,7 @@
 """Caps on what a file may ask for, each checked before the memory is allocated."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal, NamedTuple, TypedDict, cast
@@ -71,6 +71,8 @@ KEYWORDS = tuple(LimitOptions.__annotations__)
 _SIZE = re.compile(r"(\d+(?:\.\d+)?) ?(?:([KMGT])(IB|B)?|B)?")
 
 _overrides: ContextVar[LimitOptions] = ContextVar("embedkit_limits")
+reserve_memory: ContextVar[Callable[[int], object]] = ContextVar("embedkit_reserve_memory")
+"""In a batch: waits until the other workers leave this file so many bytes."""
 
 
 def overrides() -> LimitOptions:
@@ -99,6 +101,8 @@ def check(name: LimitName, amount: int) -> None:
             f"{amount:,} {LIMITS[name].counts} is over the limit of {value(name):,}; "
             f"raise it with {flag_of(name)}"
         )
+    if name == "max_memory" and (reserve := reserve_memory.get(None)):
+        reserve(amount)
 
 
 def check_chunks(count: int) -> None:

@@ -16,7 +16,7 @@ from embedkit.files import output
 from embedkit.files.draft import Draft
 from embedkit.files.paths import located
 from embedkit.files.reader import Splice
-from embedkit.operations.convert import conversion
+from embedkit.operations.convert import budget, conversion
 from fixtures.make_tiff import chain
 from fixtures.scene import scene
 from tests.processes import files_limited_to
@@ -28,8 +28,8 @@ EXPECTED = embedkit.to_srgb(MASTER).data
 
 @pytest.fixture(autouse=True)
 def all_are_large(monkeypatch):
-    monkeypatch.setattr(conversion, "_IN_MEMORY_PIXELS", 0)
-    monkeypatch.setattr(conversion, "_IN_MEMORY_TIFF_PIXELS", 0)
+    monkeypatch.setattr(budget, "_IN_MEMORY_PIXELS", 0)
+    monkeypatch.setattr(budget, "_IN_MEMORY_TIFF_PIXELS", 0)
 
 
 @pytest.fixture

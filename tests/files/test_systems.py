@@ -3,6 +3,7 @@
 import ctypes
 import errno
 import os
+import stat
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -148,23 +149,34 @@ def test_a_real_fork_or_stream_is_kept(photo):
 
 
 @on_windows
-@pytest.mark.parametrize("error", [32, 50], ids=["a scanner has it open", "unsupported"])
-def test_windows_finds_another_way_to_replace(photo, monkeypatch, error):
-    from embedkit.files import windows
+def test_windows_renames_once_and_outwaits_a_scanner(photo, monkeypatch):
+    real, busy, renames = os.replace, [ctypes.WinError(32)], []
 
-    real, errors = windows._replace_file, [error]
-    monkeypatch.setattr(windows, "_replace_file", lambda *a: errors.pop() if errors else real(*a))
+    def replace(new, target):
+        assert photo.exists()
+        if busy:
+            raise busy.pop()
+        renames.append(real(new, target))
+
+    monkeypatch.setattr(os, "replace", replace)
     strip(photo)
+    assert len(renames) == 1
 
 
 @on_windows
-def test_windows_puts_back_a_file_that_was_moved_aside(photo, monkeypatch):
-    def stop_half_way(new, target, aside):
-        os.rename(target, aside)
-        return 1177  # ERROR_UNABLE_TO_MOVE_REPLACEMENT_2
+def test_windows_keeps_a_files_attributes(photo):
+    wanted = stat.FILE_ATTRIBUTE_HIDDEN | stat.FILE_ATTRIBUTE_READONLY
+    assert ctypes.windll.kernel32.SetFileAttributesW(str(photo), wanted)
+    strip(photo)
+    assert photo.stat().st_file_attributes & wanted == wanted
 
-    monkeypatch.setattr("embedkit.files.windows._replace_file", stop_half_way)
+
+@on_windows
+def test_windows_leaves_a_read_only_file_as_it_was_if_the_rename_fails(photo, monkeypatch):
+    photo.chmod(stat.S_IREAD)
+    monkeypatch.setattr(os, "replace", failing(errno.EIO))
     assert_left_alone(photo, "cannot write")
+    assert not os.access(photo, os.W_OK)
 
 
 def test_nothing_is_read_from_a_source_that_was_closed_to_be_replaced(tmp_path, monkeypatch):

@@ -1,10 +1,12 @@
 """Which format `convert` writes, and under which name."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 
 from embedkit.containers.formats import BY_NAME, FORMATS, Format, encoded_names
 from embedkit.errors import RefusedError
+from embedkit.files.status import is_descriptor
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, DeviceClass, Profile
 from embedkit.records import Survey
@@ -51,7 +53,8 @@ def choose(
             raise _cannot_write(format.label)
         format = otherwise()
         warn("format-changed", f"{source.label} cannot be written; the output is {format.label}")
-        return format, dest and with_extension(dest, format)
+        is_named = dest and not (is_descriptor(dest) or os.fspath(dest) == os.devnull)
+        return format, with_extension(dest, format) if dest and is_named else dest
     if by_suffix not in (None, format):
         warn("extension-mismatch", f"the output is {format.label}, but its name ends in {suffix}")
     return format, dest

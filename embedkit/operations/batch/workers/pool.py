@@ -14,15 +14,16 @@ from concurrent.futures import Executor, Future
 from functools import partial
 from typing import Any, TypeVar
 
-from embedkit import host, threads, watchdog
+from embedkit import host, limits, threads, watchdog
 from embedkit.operations.batch.job import WorkerError
+from embedkit.operations.batch.workers.memory import Ledger, available_memory
 from embedkit.operations.batch.workers.process import Worker
 
 _T = TypeVar("_T")
 
 
 class Pool(Executor):
-    """Up to `size` workers. Shutting it down stops them at once, whatever they are doing."""
+    """Up to `size` workers, as memory allows. Shutting it down stops them at once."""
 
     def __init__(self, size: int, fork: bool) -> None:
         """Workers are forked now, before there are threads; otherwise spawned when needed."""
@@ -32,6 +33,8 @@ class Pool(Executor):
         self._closed = False
         self.why_no_workers: str | None = None
         """Set once a call has had to be made in this process."""
+        self._ledger = Ledger(available_memory(), size)
+        size = self._ledger.workers
         forked: list[Worker] = []
         while fork and len(forked) < size:
             try:
@@ -71,6 +74,7 @@ class Pool(Executor):
                 supervisor.join()
 
     def _supervise(self, slot: int) -> None:
+        limits.reserve_memory.set(partial(self._ledger.reserve, slot))  # for calls made here
         while item := self._calls.get():
             self._settle(slot, *item)
         self._release(slot)
@@ -78,11 +82,13 @@ class Pool(Executor):
     def _settle(self, slot: int, future: Future[Any], call: bytes) -> None:
         if future.set_running_or_notify_cancel():
             try:
-                worker = self._send(slot, call)
-                future.set_result(worker.receive() if worker else pickle.loads(call)())
+                worker, reserve = self._send(slot, call), partial(self._ledger.reserve, slot)
+                future.set_result(worker.receive(reserve) if worker else pickle.loads(call)())
             except Exception as error:
                 self._release(slot)
                 future.set_exception(error)
+            finally:
+                self._ledger.release(slot)
 
     def _send(self, slot: int, call: bytes) -> Worker | None:
         """The worker in `slot`, or a new one if it died while idle, having been sent `call`."""

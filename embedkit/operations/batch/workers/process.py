@@ -1,4 +1,7 @@
-"""A worker process, from both ends: pickled calls go down one pipe, and results up another."""
+"""A worker process, from both ends: pickled calls go down one pipe, and results up another.
+
+Before its result, a worker may send up a reservation of memory, and wait until that is granted.
+"""
 
 import os
 import pickle
@@ -8,9 +11,9 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import IO, Any, NoReturn
+from typing import IO, Any, NamedTuple, NoReturn
 
-from embedkit import watchdog
+from embedkit import limits, watchdog
 from embedkit.operations.batch.job import WorkerError
 
 _GREETING = b"embedkit is ready\n"
@@ -21,7 +24,12 @@ if sys.implementation.cache_tag == {sys.implementation.cache_tag!r}:
     from {__name__} import serve
     serve(0, 1, {_GREETING!r})
 """
+_GRANT = pickle.dumps(bool)  # a call that does nothing
 _KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
+
+
+class _Reservation(NamedTuple):
+    amount: int
 
 
 class Worker:
@@ -85,14 +93,18 @@ class Worker:
             return True
         return False
 
-    def receive(self) -> Any:
+    def receive(self, reserve: Callable[[int], None]) -> Any:
+        """The call's result. `reserve` returns once the worker may have so many bytes."""
         try:
-            return pickle.load(self._results)
+            while isinstance(message := pickle.load(self._results), _Reservation):
+                reserve(message.amount)
+                self.send(_GRANT)
+            return message
         except (OSError, EOFError, pickle.UnpicklingError):
             status = self.reap()
             how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
             was_stopped = status in (1, -signal.SIGTERM, 128 + signal.SIGTERM)
-            advice = "" if was_stopped else "; if memory ran out, try fewer --jobs"
+            advice = "" if was_stopped else "; if memory ran out, try fewer --jobs, or a lower --max-memory"
             raise WorkerError(f"the worker process died ({how}){advice}") from None
 
     def stop(self) -> None:
@@ -130,6 +142,15 @@ def serve(child_in: int, child_out: int, greeting: bytes = b"") -> NoReturn:
     for descriptor in (0, 1):  # so that no library or child process can disturb the pickles
         os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
     calls: SimpleQueue[Callable[[], object]] = SimpleQueue()
+    asking = threading.Lock()
+
+    def reserve(amount: int) -> None:
+        with asking:
+            results.write(pickle.dumps(_Reservation(amount)))
+            results.flush()
+            calls.get()()
+
+    limits.reserve_memory.set(reserve)
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # it is for the parent to stop its workers
         signal.signal(signal.SIGTERM, _stop)
