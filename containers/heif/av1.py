@@ -1,25 +1,35 @@
 """The headers of an AV1 stream: sections 5.5 and 5.9 of the AV1 specification."""
 
+from collections.abc import Iterable, Iterator
+
+from embedkit import limits
 from embedkit.containers.boxes import Fields
+from embedkit.errors import DamagedFileError
+from embedkit.layouts.heif import Coded
 from embedkit.profile import Cicp
 
 _SEQUENCE_HEADER, _FRAME_HEADER, _FRAME = 1, 3, 6
 _BY_FRAME = 2
 _SHOWN_KEY_FRAME = 0b0001
+_KEY_FRAME, _SWITCH_FRAME = 0, 3
+_REFERENCE_FRAMES, _LONGEST_HEADER = 8, 1024
+_PLANES = {"400": 1.5, "420": 1.5, "422": 2, "444": 3}
 _WIDEST_TILE, _LARGEST_TILE, _MOST_TILES = 4096, 4096 * 2304, 64
 
 
 class _Sequence:
     """The sequence header (5.5), as far as its subsampling."""
 
-    def __init__(self, data: bytes) -> None:
-        bits = (fields := _unit(data, _SEQUENCE_HEADER)).bits
+    def __init__(self, fields: Fields) -> None:
+        bits = fields.bits
         profile, _, self.reduced = bits(3), bits(1), bits(1)
         bits(5 * self.reduced)  # The level.
         timed = not self.reduced and _skip_operating_points(fields)
         across, down = bits(4) + 1, bits(4) + 1
         self.size = bits(across) + 1, bits(down) + 1
-        id_bits = bits(4) + bits(3) + 3 if not self.reduced and bits(1) else 0
+        self.largest_frame = 1 << across + down
+        self.timed = timed
+        self.id_bits = id_bits = bits(4) + bits(3) + 3 if not self.reduced and bits(1) else 0
         # Whether frames have neither IDs nor the fields of a decoder model.
         self.plain = not timed and not id_bits
         self.block = 128 if bits(3) & 4 else 64
@@ -45,18 +55,50 @@ class _Sequence:
             self.chroma = "420" if down else "422" if across else "444"
 
 
+def coded(samples: Iterable[bytes]) -> Coded:
+    """Any sample may start a new sequence, and hold frames that are never shown."""
+    sequence, pixels, pixel_bytes, frames = None, 0, 0.0, 0
+    for number, (kind, head) in enumerate(unit for each in samples for unit in _units(each)):
+        limits.check_chunks(number)
+        if kind == _SEQUENCE_HEADER:
+            sequence = _Sequence(Fields(head, "AV1"))
+        elif sequence and kind in (_FRAME_HEADER, _FRAME):
+            (width, height), frames = sequence.size, frames + 1
+            resized = _may_resize(Fields(head + bytes(8), "AV1"), sequence)
+            pixels = max(pixels, sequence.largest_frame if resized else width * height)
+            pixel_bytes = max(pixel_bytes, _PLANES[sequence.chroma] * (1 + (sequence.depth > 8)))
+    if not frames:
+        raise DamagedFileError("the file is damaged: its AV1 data holds no frame")
+    # Film grain and restoration each take a copy of the frame.
+    return Coded(pixels, pixel_bytes, frames, min(frames, _REFERENCE_FRAMES + 1) + 1)
+
+
+def _may_resize(fields: Fields, sequence: _Sequence) -> bool:
+    """Whether a frame may give its own size (5.9.2), which dav1d does not hold to the maximum."""
+    bits = fields.bits
+    if sequence.reduced or bits(1):  # The repeat of an earlier frame.
+        return False
+    kind, shown = bits(2), bits(1)
+    if sequence.timed or kind == _SWITCH_FRAME:
+        return True
+    bits((not shown) + (kind != _KEY_FRAME or not shown) + 1)
+    screen_tools = bits(1) if sequence.screen_tools == _BY_FRAME else sequence.screen_tools
+    bits((bool(screen_tools) and sequence.integer_motion == _BY_FRAME) + sequence.id_bits)
+    return bool(bits(1))
+
+
 def sampling(data: bytes) -> tuple[int, str]:
-    sequence = _Sequence(data)
+    sequence = _Sequence(_unit(data, _SEQUENCE_HEADER))
     return sequence.depth, sequence.chroma
 
 
 def code_points(data: bytes) -> Cicp | None:
-    return _Sequence(data).points
+    return _Sequence(_unit(data, _SEQUENCE_HEADER)).points
 
 
 def is_lossless(data: bytes) -> bool:
     """Whether the first frame's quantiser index is 0. One with an unusual header counts as not."""
-    sequence = _Sequence(data)
+    sequence = _Sequence(_unit(data, _SEQUENCE_HEADER))
     bits = (fields := _unit(data, _FRAME_HEADER, _FRAME)).bits
     if not sequence.plain or not (sequence.reduced or bits(4) == _SHOWN_KEY_FRAME):
         return False
@@ -97,17 +139,22 @@ def _skip_even_tiles(fields: Fields, sequence: _Sequence) -> bool:
 
 def _unit(data: bytes, *kinds: int) -> Fields:
     """At the start of the first open bitstream unit of these kinds."""
-    units = Fields(data, "AV1")
-    while True:
-        _, kind, extended, sized, _ = map(units.bits, (1, 4, 1, 1, 1))
-        units.take(extended)
-        size = place = 0
-        while sized and place < 56:
-            sized = units.bits(1)
-            size, place = size | units.bits(7) << place, place + 7
-        if kind in kinds:
-            return units
-        units.take(size)
+    return Fields(next((head for kind, head in _units(data) if kind in kinds), b""), "AV1")
+
+
+def _units(data: bytes) -> Iterator[tuple[int, bytes]]:
+    """The kind and the start of each open bitstream unit (5.3)."""
+    offset = 0
+    while offset < len(data):
+        header, size = data[offset], 0
+        offset += 1 + (header >> 2 & 1)
+        for place, byte in enumerate(data[offset : offset + 8] if header & 2 else b""):
+            size, offset = size | (byte & 0x7F) << 7 * place, offset + 1
+            if byte < 0x80:
+                break
+        size = size if header & 2 else len(data)
+        yield header >> 3 & 15, data[offset : offset + min(size, _LONGEST_HEADER)]
+        offset += size
 
 
 def _skip_operating_points(fields: Fields) -> bool:

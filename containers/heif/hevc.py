@@ -1,14 +1,23 @@
 """The headers of an HEVC stream: ITU-T H.265 7.3.2 and E.2.1, in ISO/IEC 14496-15's hvcC box."""
 
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+from embedkit import limits
 from embedkit.containers.boxes import Fields
+from embedkit.layouts.heif import Coded
 from embedkit.profile import Cicp
 
 _SEQUENCE_PARAMETER_SET, _PICTURE_PARAMETER_SET = 33, 34
 _FIRST_NON_PICTURE = 32
+_INSTANT_REFRESHES = (19, 20)
+_REFERENCE_FRAMES, _LONGEST_HEADER = 16, 1024
 _LENGTH_SIZE, _ARRAYS = 21, 22
 _EXTENDED_ASPECT_RATIO = 255
 # A unit never holds three zeros in a row (7.4.2), but encoders pad units with some.
 _HOLE = bytes(64)
+_NOT_ZERO = re.compile(rb"[^\0]")
 
 
 def code_points(configuration: bytes) -> Cicp | None:
@@ -20,6 +29,32 @@ def size(configuration: bytes) -> tuple[int, int] | None:
     """Of the picture that a decoder gives."""
     fields = _parameter_set(configuration, _SEQUENCE_PARAMETER_SET)
     return _sequence_start(fields)[1] if fields else None
+
+
+def coded(configurations: list[bytes], data: bytes) -> Coded:
+    """The data may bring parameter sets of its own, and any number of pictures."""
+    pixels, pixel_bytes, frames, held = 0, 0.0, 0, 0
+    # Releases of libheif differ on whether a unit's length always takes four bytes.
+    prefixes = {4, *map(_prefix_size, configurations)}
+    in_band = (
+        data[at : min(end, at + _LONGEST_HEADER)] for n in prefixes for at, end in _spans(data, n)
+    )
+    for number, unit in enumerate(chain(*map(_configured_units, configurations), in_band)):
+        limits.check_chunks(number)
+        kind = int.from_bytes(unit[:1]) >> 1 & 63
+        if kind == _SEQUENCE_PARAMETER_SET:
+            fields = _payload(unit)
+            _, _, area, chroma = _sequence_start(fields)
+            size = 1 + bool(fields.golomb() + fields.golomb())  # The depths, less 8.
+            pixels = max(pixels, area)
+            pixel_bytes = max(pixel_bytes, size * (1, 1.5, 2, 3)[min(chroma, 3)])
+        elif kind < _FIRST_NON_PICTURE and unit[2:3] >= b"\x80":  # A picture's first slice.
+            # libde265 makes up the frames that any other kind of picture refers to.
+            frames, held = (
+                frames + 1,
+                held + 1 + _REFERENCE_FRAMES * (kind not in _INSTANT_REFRESHES),
+            )
+    return Coded(pixels, pixel_bytes, max(frames, 1), held + 1)
 
 
 def is_lossless(configuration: bytes) -> bool:
@@ -36,30 +71,48 @@ def is_lossless(configuration: bytes) -> bool:
 
 def is_intact(configuration: bytes, data: bytes) -> bool:
     """Whether the coded data is a run of whole units with no hole. libde265 decodes any."""
-    prefix = (int.from_bytes(configuration[_LENGTH_SIZE:_ARRAYS]) & 3) + 1
     end = 0
-    while length := int.from_bytes(data[end : end + prefix]):
-        start, end = end + prefix, end + prefix + length
-        if end > len(data):
+    prefix = _prefix_size(configuration)
+    for start, stop in _spans(data, prefix):
+        is_after_gap, end = start > end + prefix, stop
+        if is_after_gap or end > len(data):
             return False
         if data[start] >> 1 < _FIRST_NON_PICTURE and data.find(_HOLE, start, end) >= 0:
             return False
-    return end > 0 and not data[end:].strip(b"\0")
+    return end > 0
+
+
+def _prefix_size(configuration: bytes) -> int:
+    return (int.from_bytes(configuration[_LENGTH_SIZE:_ARRAYS]) & 3) + 1
+
+
+def _spans(data: bytes, prefix: int) -> Iterator[tuple[int, int]]:
+    """The start and the end of each unit, whose length takes `prefix` bytes."""
+    end = 0
+    while found := _NOT_ZERO.search(data, end):
+        end += (found.start() - end) // prefix * prefix  # past units of no length
+        start, end = end + prefix, end + prefix + int.from_bytes(data[end : end + prefix])
+        yield start, end
+
+
+def _configured_units(configuration: bytes) -> Iterator[bytes]:
+    arrays = Fields(configuration[_ARRAYS:], "hvcC")
+    for _ in range(arrays.uint(1)):
+        arrays.uint(1)  # A decoder goes by the kind in the unit itself.
+        yield from (arrays.take(arrays.uint(2)) for _ in range(arrays.uint(2)))
+
+
+def _payload(unit: bytes) -> Fields:
+    return Fields(unit[2:].replace(b"\0\0\3", b"\0\0"), "a parameter set")
 
 
 def _parameter_set(configuration: bytes, wanted: int) -> Fields | None:
-    arrays = Fields(configuration[_ARRAYS:], "hvcC")
-    for _ in range(arrays.uint(1)):
-        kind = arrays.uint(1) & 63
-        for _ in range(arrays.uint(2)):
-            unit = arrays.take(arrays.uint(2))
-            if kind == wanted:
-                return Fields(unit[2:].replace(b"\0\0\3", b"\0\0"), "a parameter set")
-    return None
+    units = (unit for unit in _configured_units(configuration) if unit and unit[0] >> 1 == wanted)
+    return next(map(_payload, units), None)
 
 
-def _sequence_start(fields: Fields) -> tuple[int, tuple[int, int]]:
-    """The number of further layers, and the size of the conformance window."""
+def _sequence_start(fields: Fields) -> tuple[int, tuple[int, int], int, int]:
+    """The number of further layers, the conformance window's size, the coded area and chroma."""
     bits = fields.bits
     _, layers, _ = bits(4), bits(3), bits(97)
     present = [(bits(1), bits(1)) for _ in range(8 if layers else 0)][:layers]
@@ -67,14 +120,15 @@ def _sequence_start(fields: Fields) -> tuple[int, tuple[int, int]]:
     chroma = fields.golomb(2)  # After the set's number.
     bits(chroma == 3)
     width, height = fields.golomb(), fields.golomb()
+    area = width * height
     if bits(1):  # Margins, in chroma samples.
         width -= (fields.golomb() + fields.golomb()) * (2 if chroma in (1, 2) else 1)
         height -= (fields.golomb() + fields.golomb()) * (2 if chroma == 1 else 1)
-    return layers, (width, height)
+    return layers, (width, height), area, chroma
 
 
 def _sequence_points(fields: Fields) -> Cicp | None:
-    bits, (layers, _) = fields.bits, _sequence_start(fields)
+    bits, (layers, *_) = fields.bits, _sequence_start(fields)
     order_bits = fields.golomb(3) + 4
     fields.golomb(3 * (layers + 1 if bits(1) else 1) + 6)  # Buffering and block sizes.
     if bits(1) and bits(1):

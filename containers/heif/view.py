@@ -10,12 +10,11 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from math import prod
 
-from embedkit import limits
 from embedkit.containers.boxes import Box, Edit, Fields, every, first, fourcc, pack, walk
 from embedkit.containers.boxes.offsets import settle
 from embedkit.containers.heif import hevc
+from embedkit.containers.heif.cost import INPUTS, sequence_cost, still_cost
 from embedkit.containers.heif.images import File, Image, Parts
 from embedkit.containers.heif.items import (
     PICTURE_HANDLER,
@@ -38,7 +37,7 @@ from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
 from embedkit.layouts.boxes import pack_header
-from embedkit.layouts.heif import BT601, IDENTITY, YCGCO_R_SPARE_BITS, HeifView, Mosaic
+from embedkit.layouts.heif import BT601, IDENTITY, YCGCO_R_SPARE_BITS, HeifCost, HeifView, Mosaic
 from embedkit.profile import Cicp
 from embedkit.records import Role
 
@@ -46,7 +45,6 @@ _AV1 = b"av01"
 _FOR_LIBAVIF = (b"av1C", b"ispe", b"auxC", b"a1op", b"a1lx", b"lsel")
 _UNDERSTOOD = (*_FOR_LIBAVIF, *HDR_HINTS, b"colr", b"pixi", b"pasp", b"clap", b"irot", b"imir")
 _ESSENTIAL = (b"av1C", b"hvcC", b"a1op", b"lsel", b"clap", b"irot", b"imir")
-_INPUTS = (b"dimg", b"tbas", b"pred")
 _UNREACHABLE = {
     b"tmap": "an HDR rendition made from a gain map",
     b"sato": "made by a sample transform",
@@ -60,7 +58,8 @@ def view(file: File, image: Image, warn: Warn) -> HeifView:
     chroma, headers = file.sampling(parts).chroma, file.headers(parts)
     points = _coding(file, parts, headers and headers.code_points, chroma, warn)
     reversible = points is not None and points.matrix in (IDENTITY, *YCGCO_R_SPARE_BITS)
-    exact = chroma == "400" or (chroma == "444" and reversible)
+    # Coded again, an AV1 stream that is lossless in YCbCr would otherwise become lossy.
+    exact = parts.codec == _AV1 or chroma == "400" or (chroma == "444" and reversible)
     lossless = exact and (headers is None or headers.lossless)
     steps = file.steps(parts) if parts.codec == _AV1 else ()  # libheif takes them itself.
     if track := parts.track:
@@ -71,15 +70,24 @@ def view(file: File, image: Image, warn: Warn) -> HeifView:
         tracks = [each for each in file.tracks if track.id in (each.id, each.auxiliary_to)]
         own = extent(file.reader, track)[0]
         sizes = own, sum(extent(file.reader, each)[0] for each in tracks) - own
+        cost = sequence_cost(file.reader, tracks)
         make = partial(_sequence, file, track, tracks, headers)
-        return HeifView(make, points, steps, False, lossless, sizes)
+        return HeifView(make, points, steps, False, lossless, sizes, cost)
     if image.track and image.track.frames > 1:
         warn("images-dropped", "only the still image of the sequence can be decoded")
     still = _Still(file, parts.lineage, parts.codec == _AV1)
-    if not still.is_intact():
-        warn("damaged-pixels", "some of the HEVC data is broken or blank, so the picture has flaws")
-    apart = still.apart if parts.codec == _AV1 else None
-    return HeifView(still.file, points, steps, still.premultiplied, lossless, still.sizes, apart)
+    return HeifView(
+        still.file,
+        points,
+        steps,
+        still.premultiplied,
+        lossless,
+        still.sizes,
+        still.cost(),
+        still.is_intact(),
+        still.has_exact_alpha(),
+        still.apart if parts.codec == _AV1 else None,
+    )
 
 
 def _coding(file: File, parts: Parts, stream: Cicp | None, chroma: str, warn: Warn) -> Cicp | None:
@@ -124,10 +132,13 @@ class _Still:
             if id in planes:
                 self._alpha[root] = planes[id]
         self.premultiplied = any(meta.references_from(b"prem", id) for id in lineage)
-        items = _family(meta, [root, *self._alpha.values()])
+        self._roots = [root, *self._alpha.values()]
+        items = _family(meta, self._roots)
         self._numbers = {id: number for number, id in enumerate(items, 1)}
         self._ranges = {id: self._checked_ranges(id) for id in items}
-        lengths = {id: sum(n for _, n in ranges) for id, ranges in self._ranges.items()}
+        self._lengths = lengths = {
+            id: sum(n for _, n in ranges) for id, ranges in self._ranges.items()
+        }
         own = sum(lengths[id] for id in self._colours)
         self.sizes = own, sum(lengths.values()) - own
 
@@ -153,6 +164,13 @@ class _Still:
         for each in ranges:
             meta.reader.require(*each, "its pixel data")
         return ranges
+
+    def cost(self) -> HeifCost:
+        return still_cost(self._file, self._roots, self._lengths)
+
+    def has_exact_alpha(self) -> bool:
+        planes = (self._file.parts(Image(id, None, Role.AUXILIARY)) for id in self._roots[1:2])
+        return any(headers and headers.lossless for headers in map(self._file.headers, planes))
 
     def is_intact(self) -> bool:
         meta, seen = self._meta, set()
@@ -206,8 +224,6 @@ class _Still:
             _, rows, columns = grid.uint(2), grid.uint(1) + 1, grid.uint(1) + 1
             if len(tiles) != rows * columns:
                 raise DamagedFileError("the file is damaged: a grid has the wrong number of tiles")
-        sizes = (file.parts(Image(tile, None, Role.AUXILIARY)).size for tile in tiles)
-        limits.check("max_pixels", sum(map(prod, sizes)))
         parts = file.parts(Image(id, None, Role.AUXILIARY))
         own_alpha = id not in file.alpha_planes
         files = [_Still(file, [tile], True, own_alpha).file(points) for tile in tiles]
@@ -216,7 +232,7 @@ class _Still:
     def _references(self) -> Iterator[bytes]:
         numbers = self._numbers
         for id, number in numbers.items():
-            for kind in _INPUTS:
+            for kind in INPUTS:
                 if targets := self._meta.targets(kind, id):
                     yield pack_reference(kind, number, [numbers[each] for each in targets], 4)
         for plane in dict.fromkeys(self._alpha.values()):
@@ -269,7 +285,7 @@ def _family(meta: Meta, roots: list[int]) -> dict[int, None]:
     found, waiting = dict.fromkeys(roots), list(roots)
     while waiting:
         source = waiting.pop()
-        for id in (id for kind in _INPUTS for id in meta.targets(kind, source)):
+        for id in (id for kind in INPUTS for id in meta.targets(kind, source)):
             if id not in meta.items:
                 raise DamagedFileError("the file is damaged: a part of the image is missing")
             if id not in found:

@@ -34,6 +34,29 @@ class Mosaic(NamedTuple):
     depth: int
 
 
+class Coded(NamedTuple):
+    """The most that a stream's own headers ask of its decoder."""
+
+    pixels: int
+    """Of a frame."""
+    pixel_bytes: float
+    frames: int
+    held: int
+    """How many frames the decoder may hold at once."""
+
+
+class HeifCost(NamedTuple):
+    pixels: int
+    """All that are decoded, shown or not."""
+    planes: int
+    """The bytes of a frame of every stream."""
+    work: int
+    """The bytes that one decoder holds besides."""
+    canvas: int
+    """The pixels of the largest picture that the library makes."""
+    images: int
+
+
 class HeifView(NamedTuple):
     """One image of a HEIF file, as a file of its own with nothing else to offend a library."""
 
@@ -48,6 +71,10 @@ class HeifView(NamedTuple):
     lossless: bool
     coded_bytes: tuple[int, int]
     """Of the colours, and of alpha."""
+    cost: HeifCost
+    is_intact: bool = True
+    """False if coded data is missing that the decoder would make up."""
+    has_exact_alpha: bool = False
     apart: Callable[[Cicp | None], list[Mosaic]] | None = None
     """Like `file`, but in pieces: the colours, and then any alpha."""
 

@@ -362,7 +362,9 @@ def test_a_hole_in_hevc_data_is_reported(pillow_heif):
     data = heic(COLOUR, quality=90)
     assert codes(embedkit.to_srgb(data, format="png")) == []
     holed = data[:-300] + bytes(200) + data[-100:]
-    assert codes(embedkit.to_srgb(holed, format="png")) == ["damaged-pixels"]
+    with pytest.raises(DamagedFileError, match="HEVC"):
+        embedkit.to_srgb(holed, format="png")
+    assert codes(embedkit.to_srgb(holed, format="png", force=True)) == ["damaged-pixels"]
 
 
 def test_pixel_data_that_is_cut_short_is_damage(coded):

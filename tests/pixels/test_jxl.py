@@ -229,9 +229,9 @@ def test_compressed_metadata_is_inflated_and_carried():
     assert b"Kit" not in stripped
 
 
-def test_metadata_that_inflates_too_far_is_left_out():
-    endless = pack(b"brob", b"xml ", imagecodecs.brotli_encode(bytes(65 << 20), level=1))
-    result = embedkit.to_srgb(boxed(codestream(RGB), endless), format="png")
+def test_broken_compressed_metadata_is_left_out():
+    broken = pack(b"brob", b"xml ", imagecodecs.brotli_encode(bytes(1 << 20))[:-2])
+    result = embedkit.to_srgb(boxed(codestream(RGB), broken), format="png")
     assert codes(result) == ["metadata-damaged"]
 
 

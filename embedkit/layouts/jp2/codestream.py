@@ -20,7 +20,7 @@ _SIZ, _COD = b"\xff\x51", b"\xff\x52"
 _BARE = range(0x30, 0x40)  # Markers that have no length and no parameters (T.800 A.1).
 _SIZE = struct.Struct(">2x8IH")
 _COMPONENT = struct.Struct(">BBB")
-_STYLE = struct.Struct(">BB2xBBBBxB")
+_GENERAL_STYLE, _COMPONENT_STYLE = struct.Struct(">xBHB"), struct.Struct(">BBBxB")
 _MOST_SEGMENTS = 70_000  # Four for each of 16,384 components, and some to spare.
 
 
@@ -48,6 +48,7 @@ class Coding(NamedTuple):
     block: tuple[int, int] = (64, 64)
     precincts: tuple[tuple[int, int], ...] = ()
     """Width and height at each resolution, from the lowest."""
+    layers: int = 1
 
 
 class Codestream(NamedTuple):
@@ -106,7 +107,7 @@ def read_header(stream: Reader) -> Codestream | None:
             if marker == _SIZ:
                 header = _size(stream.window(offset, length))
             elif marker == _COD and header:
-                return header._replace(coding=_coding(stream.window(offset, length)))
+                return header._replace(coding=read_style(stream.window(offset, length)))
     return None
 
 
@@ -135,9 +136,13 @@ def _size(segment: Reader) -> Codestream | None:
     return Codestream(area, tile, components, step=gcd(*steps))
 
 
-def _coding(segment: Reader) -> Coding:
-    style, progression, transform, levels, width, height, wavelet = segment.unpack(_STYLE, 0)
-    sizes = segment.read(_STYLE.size, levels + 1) if style & 1 else b""
+def read_style(segment: Reader, index_size: int | None = None) -> Coding:
+    """Of a COD segment, or of a COC segment whose component's index takes `index_size` bytes."""
+    progression, layers, transform = (0, 1, 0) if index_size else segment.unpack(_GENERAL_STYLE, 0)
+    start = index_size + 1 if index_size else _GENERAL_STYLE.size
+    levels, width, height, wavelet = segment.unpack(_COMPONENT_STYLE, start)
+    has_precincts = segment.read(index_size or 0, 1)[0] & 1
+    sizes = segment.read(start + _COMPONENT_STYLE.size, levels + 1) if has_precincts else b""
     precincts = tuple((1 << (size & 15), 1 << (size >> 4)) for size in sizes)
     block = (4 << (width & 15), 4 << (height & 15))
-    return Coding(wavelet == 1, bool(transform), levels, progression, block, precincts)
+    return Coding(wavelet == 1, bool(transform), levels, progression, block, precincts, layers)

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import chain, repeat
-from math import prod
 
 import numpy as np
 
@@ -14,35 +13,66 @@ from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.layouts import Area
 from embedkit.layouts.heif import BT601, UNSPECIFIED, YCGCO_R_SPARE_BITS, HeifLayout, HeifView, Turn
 from embedkit.pixels.codec import Decoding
+from embedkit.pixels.costs import check_work
 from embedkit.pixels.heif import libraries, matrices
-from embedkit.pixels.heif.avif import encode
+from embedkit.pixels.heif.avif import encode, encoding_memory
 from embedkit.pixels.heif.rate import SourceRate
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, widen
 from embedkit.profile import Cicp, ColorModel
 from embedkit.profile.colorimetry import PRIMARIES
 from embedkit.records import ImageRecord
 
-__all__ = ["decode", "encode"]
+__all__ = ["decode", "decoding_memory", "encode", "encoding_memory"]
 
-_BAND_PIXELS = 1 << 20
+_BAND_PIXELS = 1 << 18
+_BAND_BYTES = 32 * _BAND_PIXELS
+_FRAME_BYTES = 2000
+_PIXEL_WORK, _ITEM_WORK = 4, 1 << 18  # Each tile has a decoder started for it.
 _TRANSFERS = (1, *range(4, 19))
+
+
+def decoding_memory(request: Decoding[HeifLayout]) -> int:
+    kept = working = 0
+    for _, record, view in _views(replace(request, warn=lambda code, message: None)):
+        layout, points = record.layout, view.points
+        result = libraries.result_memory(layout, record.alpha, view.cost) * record.frames
+        is_solved = (
+            record.model is not ColorModel.GRAY and points and matrices.is_left_to_us(points)
+        )
+        probes = 2 * result + matrices.CHUNK_BYTES if is_solved else 0
+        kept += result + _FRAME_BYTES * record.frames
+        own = libraries.working_memory(layout, record.alpha, view.cost) + 2 * request.reader.size
+        working = max(working, own + probes)
+    return kept + working + _BAND_BYTES
+
+
+def _views(
+    request: Decoding[HeifLayout],
+) -> Iterator[tuple[int, ImageRecord[HeifLayout], HeifView]]:
+    pixels = images = 0
+    for index, record in request.images.items():
+        view = record.layout.view(request.warn)
+        pixels += max(view.cost.pixels, view.cost.canvas * record.frames)
+        limits.check("max_pixels", pixels)
+        images += view.cost.images
+        check_work(pixels * _PIXEL_WORK + images * _ITEM_WORK, request.reader.size)
+        yield index, record, view
 
 
 @contextmanager
 def decode(request: Decoding[HeifLayout]) -> Iterator[Picture]:
     rasters: list[Raster] = []
-    plays, pixels = None, 0
-    for index, record in request.images.items():
+    plays = None
+    for index, record, view in _views(request):
         layout = record.layout
-        pixels += prod(layout.coded_size) * record.frames
-        limits.check("max_pixels", pixels)
-        view = layout.view(request.warn)
+        if not view.is_intact:
+            request.report_missing("some of the HEVC data is broken or blank")
         coded, bits = _frames(request, record, layout, view)
         frames = _shown(coded, view)
         runs = (repeat(duration, count) for count, duration in layout.durations)
         last = layout.durations[-1][1] if layout.durations else None
         rates = (8 * size / frames[..., 0].size for size in view.coded_bytes)
-        source = SourceRate(layout.codec, layout.chroma, *rates)
+        source = SourceRate(layout.codec, layout.chroma, view.has_exact_alpha, *rates)
         for codes, duration in zip(frames, chain(*runs, repeat(last)), strict=False):
             raster = _raster(codes, bits, record, view)
             rasters.append(replace(raster, index=index, duration=duration, layout=source))

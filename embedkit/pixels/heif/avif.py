@@ -6,7 +6,7 @@ from math import log2
 import imagecodecs
 import numpy as np
 
-from embedkit.pixels.codec import Encoding, library_errors
+from embedkit.pixels.codec import Encoding, Shape, library_errors
 from embedkit.pixels.heif.amendments import coded_data, timed, with_alpha
 from embedkit.pixels.heif.libraries import require_within_libavif
 from embedkit.pixels.heif.rate import SourceRate, held, room
@@ -16,9 +16,23 @@ from embedkit.profile import ColorModel
 
 _LOSSLESS = 100
 _DEFAULT_QUALITY = 85
+_LOOK_AHEAD, _BORDER, _BASE_BYTES = 48, 160, 12 << 20
 _FULL_CHROMA_QUALITY = 90
 _LOSSY_SPEED, _LOSSLESS_SPEED = 8, 9  # Slower settings take several times as long to save little.
 _THOROUGH_SPEED, _THOROUGH_PIXELS = 6, 1 << 20  # Worth its time where the size is fixed.
+
+
+def encoding_memory(shape: Shape) -> int:
+    pixels, size = shape.width * shape.height, 1 + (shape.bits > 8)
+    channels = max(shape.channels, 3) + (shape.channels == 2)
+    # Our frames, and libaom's: in a sequence it looks ahead, and keeps references.
+    frames = 2 * shape.frames * channels * size
+    library = (11 + 8 * size) * channels // 2 + (channels > 3) * 8
+    if shape.frames > 1:
+        library += (10 + min(shape.frames, _LOOK_AHEAD)) * 2 * channels * size
+    return (
+        (pixels + _BORDER * (shape.width + shape.height)) * library + pixels * frames + _BASE_BYTES
+    )
 
 
 def encode(picture: Picture, request: Encoding) -> None:
@@ -48,14 +62,14 @@ def encode(picture: Picture, request: Encoding) -> None:
 
 
 def _same_size(codes: Samples, raster: Raster, chroma: str, source: SourceRate) -> bytes:
-    """Colours and alpha each take about the room that they had. Alpha stays exact if that fits."""
+    """Colours and alpha each take about the room that they had. Alpha stays exact if it was."""
     pixels, bits = codes[..., 0].size, raster.bits
     speed = _THOROUGH_SPEED if pixels <= _THOROUGH_PIXELS else _LOSSY_SPEED
     plane = None
     if raster.alpha is not Alpha.NONE:
         spare = room(source.alpha_bits_per_pixel * pixels / 8, with_profile=False)
         plane = _encoded(bits, "400", speed, codes[..., 3:], _LOSSLESS)
-        if len(coded_data(plane)) > spare:
+        if not source.has_exact_alpha and len(coded_data(plane)) > spare:
             tripled = codes[..., [3, 3, 3]]
             plane = held(partial(_encoded, bits, "400", speed), tripled, spare)
         codes[..., 3] = 0  # It costs next to nothing, and has libavif write the boxes for alpha.

@@ -3,8 +3,9 @@
 import imagecodecs
 import numpy as np
 
+from embedkit import limits
 from embedkit.errors import DamagedFileError, UnsupportedError
-from embedkit.layouts.heif import HeifLayout, HeifView, Mosaic
+from embedkit.layouts.heif import HeifCost, HeifLayout, HeifView, Mosaic
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Samples, narrow, widen
@@ -12,6 +13,7 @@ from embedkit.profile import Cicp
 
 _LIBAVIF_SIDE, _LIBAVIF_PIXELS = 32_768, 16_384**2
 """AV1 allows more, but libavif reads no more."""
+_ITEM_BYTES, _ASSEMBLY_BYTES = 20_000, 24
 
 _CODECS = {
     "unci": "uncompressed HEIF (ISO/IEC 23001-17)",
@@ -26,6 +28,22 @@ _BEYOND_LIBHEIF = ("unsupported", "security limit")
 _BEYOND_LIBAVIF = ("not implemented", "reformat failed")
 
 
+def result_memory(layout: HeifLayout, alpha: bool, cost: HeifCost) -> int:
+    """Of one frame. Gray may come as RGB."""
+    return cost.canvas * (3 + alpha) * (1 + (layout.coded_depth > 8))
+
+
+def working_memory(layout: HeifLayout, alpha: bool, cost: HeifCost) -> int:
+    """What the library holds besides the result."""
+    result, streams = result_memory(layout, alpha, cost), cost.planes + cost.images * _ITEM_BYTES
+    if layout.codec == "av01":
+        # libavif copies tiles, or scales a frame that is not of the declared size, into new planes.
+        is_copied = cost.images > 1 + alpha or cost.pixels < cost.canvas * (1 + alpha)
+        return streams + cost.work + result * is_copied
+    # libheif converts colours, crops and turns in steps, each into new planes.
+    return streams + cost.work * min(threads(), cost.images) + 2 * result
+
+
 def decoded(view: HeifView, points: Cicp | None, layout: HeifLayout, frames: int) -> Samples:
     """(frames, rows, columns, channels) with alpha last, by the matrix and range of `points`."""
     if layout.codec != "av01":
@@ -37,6 +55,11 @@ def decoded(view: HeifView, points: Cicp | None, layout: HeifLayout, frames: int
         except (DamagedFileError, UnsupportedError):
             if view.apart is None:
                 raise
+            # Nothing foretells this, and the tiles are held thrice over as they are joined.
+            limits.check(
+                "max_memory",
+                view.cost.work + _ASSEMBLY_BYTES * max(view.cost.pixels, view.cost.canvas),
+            )
             codes = _assembled(*view.apart(points))
     if codes.shape[3] > 4 or (codes.itemsize > 1) != (layout.coded_depth > 8):
         raise DamagedFileError("the file is damaged: its boxes do not describe its pixels")

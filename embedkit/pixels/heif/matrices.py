@@ -28,6 +28,7 @@ _PROBES: dict[int, Samples] = {  # From Y, Cb and Cr to R, G and B.
 }
 _CLIPPED_WEIGHT = 1e-3
 _CHUNK = 1 << 16
+CHUNK_BYTES = 400 * _CHUNK
 
 
 def is_left_to_us(points: Cicp) -> bool:

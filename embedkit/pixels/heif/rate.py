@@ -36,6 +36,7 @@ class SourceRate(Layout):
 
     codec: str
     chroma: str
+    has_exact_alpha: bool
     bits_per_pixel: float
     alpha_bits_per_pixel: float
 

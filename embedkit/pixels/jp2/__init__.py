@@ -19,15 +19,16 @@ from embedkit.findings import Warn
 from embedkit.layouts import Area, Layout
 from embedkit.layouts.boxes import pack, pack_header
 from embedkit.layouts.jp2 import Jp2Layout, header, tiles
-from embedkit.layouts.jp2.codestream import Codestream, Coding, Component, is_extended
+from embedkit.layouts.jp2.codestream import END, Codestream, Coding, Component, is_extended
 from embedkit.layouts.jp2.spaces import PLAIN_SPACES, SPACES, SRGB, SYCC, enumerated
-from embedkit.pixels.codec import Decoding, Encoding
-from embedkit.pixels.jp2 import levels, rate, samples, tiled, whole
+from embedkit.pixels.codec import Decoding, Encoding, Shape
+from embedkit.pixels.jp2 import cost, levels, rate, samples, tiled, whole
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, narrow
+from embedkit.pixels.resample import shrinking_memory
 from embedkit.profile import ColorModel
 from embedkit.records import ImageRecord, Resolution
 
-_BAND_PIXELS = 1 << 20
+_BAND_SAMPLES = 1 << 19
 _WHOLE_PIXELS = 1 << 22
 """Up to this size, an image is decoded at once however it is tiled."""
 _UNTILED_PIXELS = 1 << 24
@@ -56,24 +57,62 @@ def decode(request: Decoding[Jp2Layout]) -> Iterator[Picture]:
         yield Picture(tuple(_raster(request, index, stack) for index in request.images))
 
 
+def decoding_memory(request: Decoding[Jp2Layout]) -> int:
+    return max(_memory(request, index) for index in request.images)
+
+
+def _memory(request: Decoding[Jp2Layout], index: int) -> int:
+    record = request.images[index]
+    data, stream, parts = _opened(request.reader, record)
+    factor, channels = _reduction(request, index, stream, parts), _channels(record.layout, stream)
+    width, height = -(-record.width // factor), -(-record.height // factor)
+    bits = max(each.bits for each in stream.components)
+    row = width * len(stream.components) * (1 if bits <= 8 else 2 if bits <= 16 else 4)
+    total = max(_BAND_SAMPLES, width * channels) * samples.working_bytes(record.layout)
+    if factor > 1:
+        shape = Shape(width, height, channels, samples.depth(record.layout))
+        total += shrinking_memory(shape, request.shrinks[index].size)
+    if factor == 1 and not _is_read_by_tiles(stream):
+        is_mixed = len(set(stream.components)) > 1
+        return (
+            total + cost.whole_memory(stream, parts) + data.size + row * height * (1 + 4 * is_mixed)
+        )
+    # A tile's buffer, the row of tiles that is being filled, and the one before it.
+    tile = tiles.largest(stream).sampled(factor, factor)
+    rows = min(2 * tile.height, height) if parts.is_top_down(stream) else height
+    rows *= 1 + whole.is_subsampled(stream)
+    buffers = min(tiles.count(stream), 2) * tile.height * row * tile.width // width
+    return total + cost.tile_memory(stream, parts, factor) + rows * row + buffers
+
+
+def _reduction(
+    request: Decoding[Jp2Layout], index: int, stream: Codestream, parts: tiles.Parts
+) -> int:
+    record, shrink = request.images[index], request.shrinks.get(index)
+    if shrink and tiled.library() and levels.are_pictures(record.layout, stream):
+        return levels.reduction(record, shrink.size, parts.levels)
+    return 1
+
+
 def _raster(request: Decoding[Jp2Layout], index: int, stack: ExitStack) -> Raster:
-    reader, record, warn = request.reader, request.images[index], request.warn
+    record, warn = request.images[index], request.warn
     layout = record.layout
-    windows = (reader.window(*piece, "the codestream") for piece in layout.pieces or ())
-    data = BytesReader(b"").spliced(Splice(0, 0, window) for window in windows)
-    stream = _checked(record, data.size)
+    data, stream, parts = _opened(request.reader, record)
     if layout.space and layout.space in samples.UNSUPPORTED_SPACES:
         raise UnsupportedError(
             f"JPX's colour space {SPACES[layout.space].label} cannot be converted"
         )
-    if damage := tiles.damage(data, stream):
-        warn("damaged-pixels", damage)
+    if parts.missing:
+        request.report_missing(parts.missing)
+    elif data.peek(parts.end, len(END)) != END:
+        data = data.spliced([Splice(parts.end, data.size - parts.end, END)])
+        warn("damaged-pixels", "the codestream's last tile is not followed by its end marker")
     if layout.space_is_assumed:
         warn("assumed-layout", "no colour space is named; subsampled colours are taken as sYCC")
     if layout.space not in (None, *SPACES):
         message = f"colour space {layout.space} is unknown, and is taken as {record.model.label}"
         warn("assumed-layout", message)
-    planes = partial(_planes, data, stream)
+    planes = partial(_planes, data, stream, parts)
     subsampled = whole.is_subsampled(stream)
     if subsampled and tiled.library() is None:
         sources = [(each.component, each.column) for each in layout.colours]
@@ -81,12 +120,14 @@ def _raster(request: Decoding[Jp2Layout], index: int, stack: ExitStack) -> Raste
         if layout.space == SYCC and in_order and whole.undoes_ycc(stream):
             layout = replace(layout, space=SRGB)
         else:
-            planes = partial(_planes, data, stream, whole.decode_subsampled)
+            planes = partial(_planes, data, stream, parts, whole.decode_subsampled)
     palette = _palette(layout, stream, warn)
 
     def bands(factor: int = 1) -> Iterator[Samples]:
-        rows = max(1, _BAND_PIXELS // record.width)
-        strips = planes() if factor == 1 else tiled.decode(data, stream, factor)
+        rows = max(1, _BAND_SAMPLES * factor // record.width // _channels(layout, stream))
+        strips = (
+            planes() if factor == 1 else tiled.decode(data, stream, factor, bool(parts.missing))
+        )
         for strip in stack.enter_context(closing(strips)):
             for top in range(0, len(strip[0]), rows):
                 band = [plane[top : top + rows] for plane in strip]
@@ -118,14 +159,19 @@ def _raster(request: Decoding[Jp2Layout], index: int, stack: ExitStack) -> Raste
         role=record.role,
         layout=_Source(stream, data.size, record.resolution, layout.resolution_box, is_truncated),
     )
-    shrink = request.shrinks.get(index)
-    if shrink and tiled.library() and levels.are_pictures(layout, stream):
-        return levels.shrunk_from_level(raster, shrink.size, stream, bands)
+    if (factor := _reduction(request, index, stream, parts)) > 1:
+        return levels.shrunk_from_level(raster, request.shrinks[index].size, factor, bands)
     return raster
 
 
-def _checked(record: ImageRecord[Jp2Layout], length: int) -> Codestream:
-    """The codestream's header, once it is known to ask for nothing absurd."""
+def _channels(layout: Jp2Layout, stream: Codestream) -> int:
+    return max(len(stream.components), len(samples.channels(layout)))
+
+
+def _opened(
+    reader: Reader, record: ImageRecord[Jp2Layout]
+) -> tuple[Reader, Codestream, tiles.Parts]:
+    """The codestream and its headers, once they are known to ask for nothing absurd."""
     layout = record.layout
     if layout.pieces is None:
         raise UnsupportedError("the codestream lies in another file, which is not read")
@@ -134,30 +180,33 @@ def _checked(record: ImageRecord[Jp2Layout], length: int) -> Codestream:
     stream = layout.codestream
     if stream is None or not record.width or not record.height:
         raise DamagedFileError("the file is cut short or damaged: the codestream has no header")
-    channels = max(len(stream.components), len(samples.channels(layout)))
-    limits.check("max_pixels", record.width * record.height * -(-channels // 4))
+    limits.check("max_pixels", record.width * record.height * -(-_channels(layout, stream) // 4))
     if max(samples.depth(layout), *(each.bits for each in stream.components)) > 31:
         raise UnsupportedError("OpenJPEG cannot decode samples of more than 31 bits")
-    # OpenJPEG allocates for every component of every tile before it reads any.
-    if tiles.count(stream) * max(tiles.SHORTEST_PART, len(stream.components)) > length:
-        raise DamagedFileError("the file is cut short or damaged: it is too small for its tiles")
-    return stream
+    windows = (reader.window(*piece, "the codestream") for piece in layout.pieces)
+    data = BytesReader(b"").spliced(Splice(0, 0, window) for window in windows)
+    return data, stream, cost.checked_parts(data, stream)
+
+
+def _is_read_by_tiles(stream: Codestream) -> bool:
+    large = stream.area.width * stream.area.height > _WHOLE_PIXELS and tiles.count(stream) > 1
+    return (large or whole.is_subsampled(stream)) and tiled.library() is not None
 
 
 def _planes(
     data: Reader,
     stream: Codestream,
+    parts: tiles.Parts,
     at_once: Callable[[bytes, Codestream], Sequence[Samples]] = whole.decode,
 ) -> Generator[Sequence[Samples], None, None]:
     """Strips of the image from the top, each as a plane of every component."""
-    large = stream.area.width * stream.area.height > _WHOLE_PIXELS and tiles.count(stream) > 1
     try:
-        if (large or whole.is_subsampled(stream)) and tiled.library():
-            yield from tiled.decode(data, stream)
+        if _is_read_by_tiles(stream) or (parts.missing and tiled.library()):
+            yield from tiled.decode(data, stream, salvage=bool(parts.missing))
         else:
             yield at_once(data.whole(), stream)
     except DamagedFileError as error:
-        if is_extended(data) and not tiles.damage(data, stream):
+        if is_extended(data) and not parts.missing:
             message = "the codestream uses extensions of JPEG 2000 part 2 that OpenJPEG lacks"
             raise UnsupportedError(message) from error
         raise
@@ -174,6 +223,16 @@ def _palette(layout: Jp2Layout, stream: Codestream, warn: Warn) -> Samples | Non
     indices = [np.arange(len(column))[None]] * len(stream.components)
     table: Samples = samples.device_values(layout, indices, warn)[0]
     return table if table.dtype.kind == "u" else None
+
+
+def encoding_memory(shape: Shape) -> int:
+    old = shape.layout.codestream if isinstance(shape.layout, Jp2Layout) else None
+    width, height = _tile_size(shape.width, shape.height, old) if tiled.library() else shape[:2]
+    width, height, size = min(width, shape.width), min(height, shape.height), shape.sample_bytes
+    tile = width * height * (cost.ENCODING_BYTES + 3 * size)
+    strips = shape.width * min(2 * height, shape.height) * size
+    spooled = min(shape.frame_bytes, rate.SPOOLED_IN_MEMORY)
+    return (tile + strips) * shape.channels + spooled + 16 * _BAND_SAMPLES
 
 
 def encode(picture: Picture, request: Encoding) -> None:
@@ -239,14 +298,7 @@ def _plan(
 ) -> Codestream:
     """The new codestream's header. Tiles, levels and order are kept, since viewers rely on them."""
     area = Area(0, 0, raster.width, raster.height)
-    width, height = area.width, area.height
-    if old and tiles.count(old) > 1:
-        width, height = -(-old.first_tile.width // old.step), -(-old.first_tile.height // old.step)
-    elif width * height > _UNTILED_PIXELS:
-        width = height = _TILE
-    while prod(area.sampled(width, height)[2:]) > _MOST_TILES:
-        width, height = 2 * width, 2 * height
-
+    width, height = _tile_size(area.width, area.height, old)
     coding = old.coding if old and smooth and _is_writable(old.coding) else Coding()
     shortest = min(width, height, area.width, area.height)
     count = min(coding.levels, shortest.bit_length() - 1) if smooth else 0
@@ -262,6 +314,17 @@ def _plan(
         precincts=coding.precincts[-count - 1 :],
     )
     return Codestream(area, tile, (Component(bits),) * raster.channels, coding)
+
+
+def _tile_size(width: int, height: int, old: Codestream | None) -> tuple[int, int]:
+    area = Area(0, 0, width, height)
+    if old and tiles.count(old) > 1:
+        width, height = -(-old.first_tile.width // old.step), -(-old.first_tile.height // old.step)
+    elif width * height > _UNTILED_PIXELS:
+        width = height = _TILE
+    while prod(area.sampled(width, height)[2:]) > _MOST_TILES:
+        width, height = 2 * width, 2 * height
+    return width, height
 
 
 def _is_writable(coding: Coding) -> bool:

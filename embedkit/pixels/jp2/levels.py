@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from embedkit.errors import DamagedFileError
 from embedkit.layouts.jp2 import Jp2Layout
 from embedkit.layouts.jp2.codestream import Codestream
 from embedkit.pixels.jp2 import samples
 from embedkit.pixels.raster import Raster, Samples
-from embedkit.pixels.resample import reduced, reduction, shrunk
+from embedkit.pixels.resample import reduced, shrunk
+from embedkit.records import ImageRecord
 
 _MARGIN = 2
 """The wavelets alias, so Lanczos is left at least this much of the shrinking."""
@@ -22,16 +22,16 @@ def are_pictures(layout: Jp2Layout, stream: Codestream) -> bool:
     return smooth and not layout.alpha and not (stream.area.left or stream.area.top)
 
 
+def reduction(record: ImageRecord, size: tuple[int, int], levels: int) -> int:
+    """The power of two by which the decoder may divide the sides, on the way to `size`."""
+    spare = min(record.width // size[0], record.height // size[1]) // _MARGIN
+    return 1 << min(max(spare.bit_length() - 1, 0), levels)
+
+
 def shrunk_from_level(
-    raster: Raster,
-    size: tuple[int, int],
-    stream: Codestream,
-    decode: Callable[[int], Iterator[Samples]],
+    raster: Raster, size: tuple[int, int], factor: int, decode: Callable[[int], Iterator[Samples]]
 ) -> Raster:
-    """`decode` gives the bands of `raster` with its sides divided by a power of two."""
-    factor = reduction(raster, size, _MARGIN, 1 << stream.coding.levels)
-    if factor == 1:
-        return raster
+    """`decode` gives the bands of `raster` with its sides divided by `factor`."""
 
     def padded() -> Iterator[Samples]:
         for band in decode(factor):
@@ -43,18 +43,4 @@ def shrunk_from_level(
     start = (1 - 1 / factor) / 2
     box = (start, start, start + raster.width / factor, start + raster.height / factor)
     level = reduced(raster, factor, padded)
-    quick = shrunk(replace(level, width=level.width + 1, height=level.height + 1), size, box)
-
-    def bands() -> Iterator[Samples]:
-        done = 0
-        try:
-            for band in quick.bands():
-                done += len(band)
-                yield band
-        except DamagedFileError:  # A tile or a component may have fewer levels than the rest.
-            for band in shrunk(raster, size).bands():
-                if done < len(band):
-                    yield band[max(done, 0) :]
-                done -= len(band)
-
-    return replace(quick, bands=bands)
+    return shrunk(replace(level, width=level.width + 1, height=level.height + 1), size, box)

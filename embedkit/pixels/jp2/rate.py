@@ -23,7 +23,7 @@ from embedkit.pixels.raster import Raster, Samples
 _PATCH = 128
 _PATCHES = 36
 _GOLDEN_RATIO = 0.618034
-_SPOOLED_IN_MEMORY = 64 << 20
+SPOOLED_IN_MEMORY = 16 << 20
 _HEADER_BYTES = 200
 _HEADROOM = 1.2
 """A second lossy generation gets this many times the bytes of the first."""
@@ -75,7 +75,7 @@ def calibrated(codes: Raster, coding: Coding, length: float) -> Iterator[tuple[R
         (n * down // _PATCHES, int(n * _GOLDEN_RATIO % 1 * across) * _PATCH)
         for n in range(_PATCHES)
     ]
-    with discarding(tempfile.SpooledTemporaryFile(_SPOOLED_IN_MEMORY)) as spool:
+    with discarding(tempfile.SpooledTemporaryFile(SPOOLED_IN_MEMORY)) as spool:
         patches, shapes = [], []
         for row, strip in enumerate(codes.strips(_PATCH)):
             lefts = [left for place, left in places if place == row]

@@ -49,6 +49,13 @@ def depth(layout: Jp2Layout) -> int:
     return max(depths) if len(depths) == 1 else max(*depths, 8)
 
 
+def working_bytes(layout: Jp2Layout) -> int:
+    """What `device_values` holds for each sample of a band, most if it reckons in doubles."""
+    depths = {0 if each.signed or each.column else each.bits for each in channels(layout)}
+    in_doubles = layout.space in (*_YCC, LAB, _E_SRGB) or not depths <= {1, 2, 4, *range(8, 17)}
+    return 48 if in_doubles or len(depths) > 1 else 14
+
+
 def device_values(layout: Jp2Layout, planes: Sequence[Samples], warn: Warn) -> Samples:
     """A band of a raster from the same rows of each component."""
     every = channels(layout)

@@ -20,6 +20,7 @@ from embedkit.errors import DamagedFileError
 from embedkit.files import scratch
 from embedkit.files.reader import FileReader, Reader
 from embedkit.layouts import Area
+from embedkit.layouts.jp2 import tiles
 from embedkit.layouts.jp2.codestream import Codestream, Component
 from embedkit.pixels.codec import library_errors
 from embedkit.pixels.overlap import threads
@@ -60,44 +61,64 @@ def _somewhere_to_look() -> Iterator[None]:
 
 
 def decode(
-    data: Reader, stream: Codestream, factor: int = 1
+    data: Reader, stream: Codestream, factor: int = 1, salvage: bool = False
 ) -> Generator[list[Samples], None, None]:
     """For each row of tiles, a plane of each component at the size of the image over `factor`.
 
-    A lower resolution lies on the grid as subsampled components do (T.800 B.5).
+    A lower resolution lies on the grid as subsampled components do (T.800 B.5). To `salvage` is
+    to leave blank the tiles that cannot be read.
     """
     sparser = (
         each._replace(dx=each.dx * factor, dy=each.dy * factor) for each in stream.components
     )
     stream = stream._replace(components=tuple(sparser), step=stream.step * factor)
     area, tile, components = stream.area, stream.first_tile, stream.components
-    across = -(-(area.right - tile.left) // tile.width)
+    across = tiles.across(stream)
     waiting: dict[int, list[Samples]] = {}
     counts: Counter[int] = Counter()
     above: list[Samples | None] = [None] * len(components)
     due = 0
-    for number, where, planes in _tiles(data, components, factor):
-        row = number // across
-        strip = _strip(stream, row)
-        whole = [strip.sampled(each.dx, each.dy) for each in components]
-        if row not in waiting:
-            shapes = zip(whole, planes, strict=True)
-            waiting[row] = [np.zeros((a.height, a.width), p.dtype) for a, p in shapes]
-        for target, plane, outer, each in zip(waiting[row], planes, whole, components, strict=True):
-            left = where.sampled(each.dx, each.dy).left - outer.left
-            target[:, left : left + plane.shape[1]] = plane
-        counts[row] += 1
-        while counts[due] == across:
-            full = [
-                _enlarged(plane, last, _strip(stream, due), each, stream.step)
-                for plane, last, each in zip(waiting.pop(due), above, components, strict=True)
-            ]
-            due += 1
-            if len(full[0]):
-                above = [plane[-1].copy() for plane in full]
-                yield full
-    if tile.top + due * tile.height < area.bottom:
-        raise DamagedFileError("the file is cut short or damaged: tiles of the image are missing")
+
+    def blank(row: int) -> list[Samples]:
+        areas = ((_strip(stream, row).sampled(each.dx, each.dy), each) for each in components)
+        return [np.zeros((a.height, a.width), _sample_type(each)) for a, each in areas]
+
+    def finished() -> Iterator[list[Samples]]:
+        nonlocal above, due
+        planes = waiting.pop(due, None) or blank(due)
+        full = [
+            _enlarged(plane, last, _strip(stream, due), each, stream.step)
+            for plane, last, each in zip(planes, above, components, strict=True)
+        ]
+        due += 1
+        if len(full[0]):
+            above = [plane[-1].copy() for plane in full]
+            yield full
+
+    try:
+        for number, where, planes in _tiles(data, components, factor):
+            row = number // across
+            waiting[row] = waiting.get(row) or blank(row)
+            for target, plane, each in zip(waiting[row], planes, components, strict=True):
+                left = where.sampled(each.dx, each.dy).left - area.sampled(each.dx, each.dy).left
+                target[:, left : left + plane.shape[1]] = plane
+            counts[row] += 1
+            while counts[due] == across:
+                yield from finished()
+    except DamagedFileError:
+        if not (salvage and counts):
+            raise
+    while tile.top + due * tile.height < area.bottom:
+        if not salvage:
+            raise DamagedFileError(
+                "the file is cut short or damaged: some of its tiles are missing"
+            )
+        yield from finished()
+
+
+def _sample_type(each: Component) -> str:
+    size = 1 if each.bits <= 8 else 2 if each.bits <= 16 else 4
+    return f"{'i' if each.signed else 'u'}{size}"
 
 
 def _strip(stream: Codestream, row: int) -> Area:
@@ -147,8 +168,7 @@ def _tiles(
             where, planes, offset = Area(*edges), [], 0
             for each in components:
                 shape = where.sampled(each.dx, each.dy)
-                width = 1 if each.bits <= 8 else 2 if each.bits <= 16 else 4
-                kind = f"{'i' if each.signed else 'u'}{width}"
+                kind = _sample_type(each)
                 planes.append(np.ndarray((shape.height, shape.width), kind, buffer, offset))
                 offset += planes[-1].nbytes
             yield number, where, planes
@@ -173,12 +193,12 @@ def encoded(bands: Iterable[Samples], stream: Codestream, psnr: float | None) ->
             _use_threads(codec)
             target = _open(stack, path, reading=False)
             opj.start_compress(codec, image, target)
-            tiles = (
+            pieces = (
                 band[:, left : left + tile.width]
                 for band in bands
                 for left in range(0, area.width, tile.width)
             )
-            for number, pixels in enumerate(tiles):
+            for number, pixels in enumerate(pieces):
                 opj.write_tile(
                     codec, number, np.ascontiguousarray(np.moveaxis(pixels, 2, 0)), target
                 )

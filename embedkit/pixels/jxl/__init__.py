@@ -5,7 +5,7 @@ decoder is given a header that makes it deliver what we want, and the encoder's 
 """
 
 from embedkit.pixels.jxl.brotli import inflated
-from embedkit.pixels.jxl.read import decode
-from embedkit.pixels.jxl.write import encode
+from embedkit.pixels.jxl.read import decode, decoding_memory
+from embedkit.pixels.jxl.write import encode, encoding_memory
 
-__all__ = ["decode", "encode", "inflated"]
+__all__ = ["decode", "decoding_memory", "encode", "encoding_memory", "inflated"]

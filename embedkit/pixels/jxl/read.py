@@ -8,21 +8,33 @@ from functools import cache, partial
 import imagecodecs
 import numpy as np
 
-from embedkit import limits
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.layouts import jxl
 from embedkit.layouts.jxl import JxlLayout
 from embedkit.layouts.jxl.colour import LINEAR, Colour, Space
-from embedkit.layouts.jxl.header import ALPHA, BLACK, OPTIONAL, SPOT, Depth, Header
+from embedkit.layouts.jxl.header import ALPHA, BLACK, OPTIONAL, Depth, Header
 from embedkit.pixels.codec import Decoding, library_errors
-from embedkit.pixels.jxl import xyb
+from embedkit.pixels.jxl import cost, xyb
 from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, widen
 from embedkit.profile import ColorModel, Profile
 from embedkit.profile.colorimetry import D65_XY
 
 _SINGLE = Depth(32, 8)
-_BAND_PIXELS = 1 << 20
+_BAND_PIXELS = 1 << 18
+_FLOAT_BAND_BYTES = 64
+
+
+def decoding_memory(request: Decoding[JxlLayout]) -> int:
+    image = request.images[0]
+    _refuse_undecodable(image.layout)
+    header, frames = _for_decoder(image.layout), image.layout.frames
+    depth, samples = header.depth, cost.delivered_samples(header, frames)
+    size = 4 if depth.bits > 16 else 1 if depth.bits <= 8 else 2
+    result = samples * size * (2 if image.model is ColorModel.CMYK else 1)
+    band = min(max(_BAND_PIXELS, image.width), image.width * image.height)
+    working = band * (_FLOAT_BAND_BYTES if size == 4 else 0 if depth.bits == 8 else 32)
+    return cost.library_memory(header, frames) + 2 * frames[-1].end + result + working
 
 
 @contextmanager
@@ -31,9 +43,13 @@ def decode(request: Decoding[JxlLayout]) -> Iterator[Picture]:
     layout, header = image.layout, image.layout.header
     _refuse_undecodable(layout)
     alpha, black = header.find(ALPHA), header.find(BLACK)
-    others = (each for i, each in enumerate(header.channels) if i not in (alpha, black))
-    if any(each.kind != SPOT for each in others):  # libjxl paints spot colours in
-        request.warn("channels-dropped", "extra channels other than alpha and black are left out")
+    if len(header.channels) > (alpha is not None) + (black is not None):
+        request.warn(
+            "channels-dropped",
+            "spot colours are painted in, and other channels but alpha and black are left out",
+        )
+    if layout.has_layers:
+        request.warn("layers-dropped", "the layers are blended into one picture")
     colours = {ColorModel.GRAY: 1, ColorModel.RGB: 3, ColorModel.CMYK: 4}[image.model]
     profile = image.embedded if header.xyb and not layout.stand_in else None
     frames = cache(partial(_frames, request))
@@ -41,7 +57,10 @@ def decode(request: Decoding[JxlLayout]) -> Iterator[Picture]:
     def bands(number: int) -> Iterator[Samples]:
         rows = max(1, _BAND_PIXELS // image.width)
         for top in range(0, image.height, rows):
-            band = frames()[number, top : top + rows]
+            band, *second = (_widened(run[number, top : top + rows], header) for run in frames())
+            if second:  # JPEG XL stores full ink as 0.
+                inks = np.dstack((band[..., :3], second[0][..., 3:]))
+                band = np.dstack((full_scale(band.dtype) - inks, band[..., 3:]))
             if isinstance(profile, Profile):
                 assert request.recolour
                 own = request.recolour(xyb.linear(header.is_gray), profile, band[..., :colours])
@@ -79,32 +98,34 @@ def _refuse_undecodable(layout: JxlLayout) -> None:
     header = layout.header
     if layout.cut or layout.damage:
         raise DamagedFileError(layout.damage or "the file is cut short: a frame is incomplete")
-    # A layer may be larger than the canvas, and libjxl holds all of it, with every extra channel.
-    largest = max(frame.area for frame in layout.frames)
-    limits.check("max_pixels", largest * (1 + len(header.channels) // 4))
+    cost.check_frames(header, layout.frames)
     if not header.xyb and header.colour.space is Space.XYB:
         raise UnsupportedError("the samples are labelled as XYB without being coded so")
     if not header.xyb and header.depth.exponent and header.depth.bits not in (16, 32):
         raise UnsupportedError(f"imagecodecs cannot decode floats of {header.depth.bits} bits")
 
 
-def _frames(request: Decoding[JxlLayout]) -> Samples:
-    """(frames, height, width, channels)"""
+def _frames(request: Decoding[JxlLayout]) -> list[Samples]:
+    """(frames, height, width, channels) of each run of the decoder."""
     image = request.images[0]
     header = _for_decoder(image.layout)
     samples = _decoded(request, header)
     if image.model is not ColorModel.CMYK:
-        return samples
-    # Black comes as the alpha of a second run. JPEG XL stores full ink as 0.
+        return [samples]
+    # Black comes as the alpha of a second run.
     black = header.find(BLACK) or 0
     channels = [
         each.turned_into(OPTIONAL) if each.kind == ALPHA and number < black else each
         for number, each in enumerate(header.channels)
     ]
     channels[black] = channels[black].turned_into(ALPHA)
-    key = _decoded(request, replace(header, channels=tuple(channels)))[..., 3:]
-    inks = full_scale(samples.dtype) - np.concatenate((samples[..., :3], key), axis=-1)
-    return np.concatenate((inks, samples[..., 3:]), axis=-1)
+    return [samples, _decoded(request, replace(header, channels=tuple(channels)))]
+
+
+def _widened(codes: Samples, header: Header) -> Samples:
+    if codes.dtype.kind == "f":
+        return codes.astype(np.float32, copy=False)
+    return widen(codes, header.depth.bits)
 
 
 def _for_decoder(layout: JxlLayout) -> Header:
@@ -130,7 +151,4 @@ def _decoded(request: Decoding[JxlLayout], header: Header) -> Samples:
         samples = imagecodecs.jpegxl_decode(data, numthreads=threads())
         if header.is_gray and header.channels and not image.alpha:  # these come as planes
             samples = samples[..., 0, :, :]
-        samples = samples.reshape(image.frames, image.height, image.width, -1)
-    if samples.dtype.kind == "f":
-        return samples.astype(np.float32, copy=False)
-    return widen(samples, header.depth.bits)
+        return samples.reshape(image.frames, image.height, image.width, -1)

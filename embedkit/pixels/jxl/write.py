@@ -16,8 +16,8 @@ from embedkit.layouts.jxl import header as headers
 from embedkit.layouts.jxl.colour import Colour
 from embedkit.layouts.jxl.header import ALPHA, BLACK, Animation, Depth, Header
 from embedkit.pixels import alpha
-from embedkit.pixels.codec import Encoding, library_errors
-from embedkit.pixels.jxl import xyb
+from embedkit.pixels.codec import Encoding, Shape, library_errors
+from embedkit.pixels.jxl import cost, xyb
 from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, narrow
 from embedkit.profile import ColorModel, Profile
@@ -29,6 +29,13 @@ _LEAST_GROWTH, _AIM, _MOST_GROWTH = 0.85, 1.12, 1.28
 _TRIALS = 5
 _FINE_TICKS = 600_000  # a second's worth; whole for the usual rates of film and video
 _MAX_UINT32 = 0xFFFFFFFF
+
+
+def encoding_memory(shape: Shape) -> int:
+    frame = shape.width * shape.height
+    # Lossy coding takes floats. libjxl copies every frame before it codes the first.
+    stacked = 4 * shape.channels * frame * (3 * shape.frames - 2)
+    return stacked + cost.encoder_memory(frame, shape.channels, shape.bits)
 
 
 def encode(picture: Picture, request: Encoding) -> None:

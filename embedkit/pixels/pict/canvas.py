@@ -13,7 +13,10 @@ import numpy as np
 from embedkit import limits
 from embedkit.errors import UnsupportedError
 from embedkit.files.reader import Reader
+from embedkit.findings import Warn
+from embedkit.layouts import Span
 from embedkit.layouts.pict import BLACK, RECT, WHITE, Port, Rect
+from embedkit.pixels.costs import check_work
 from embedkit.pixels.pict.tiles import Tile
 from embedkit.pixels.raster import Alpha, Inset, Raster, Samples, as_type
 from embedkit.profile import ColorModel
@@ -23,6 +26,8 @@ _COPY, _OR, _XOR, _CLEAR = range(4)
 _NOT, _TRANSPARENT, _DITHER = 4, 36, 64
 _END_OF_LIST = 0x7FFF
 _REGION_HEAD = 2 + RECT.size
+_PAINTING_WORK = 12  # for each pixel
+_BAND_BYTES = 8 << 20
 _UINT8 = np.dtype(np.uint8)
 
 
@@ -76,20 +81,49 @@ class Canvas:
         drawn = sum(self._area(stroke).width * self._area(stroke).height for stroke in strokes)
         decoded = sum(tile.raster.width * tile.raster.height for tile in tiles)
         limits.check("max_pixels", max(self.bounds.width * self.bounds.height, drawn, decoded))
+        # A few bytes can stretch one pixel over the whole frame, again and again.
+        check_work(drawn * _PAINTING_WORK + decoded * 4, reader.size)
 
-    def raster(self, resolution: Resolution) -> Raster:
+    def memory(self) -> int:
+        """The most bytes that `raster` holds, besides the images of other formats."""
+        frame, held = self.bounds.width * self.bounds.height, self.reader.size + _BAND_BYTES
+        if self._is_one_tile():
+            return held
+        sizes = [stroke.tile.raster.width * stroke.tile.raster.height for stroke in self.strokes]
+        # A tile is sampled down its rows first, while it is still as wide as it was.
+        stretched = max(
+            self._area(each).height * max(self._area(each).width, each.tile.raster.width)
+            for each in self.strokes
+        )
+        painting = stretched * (11 if all(each.is_plain for each in self.strokes) else 24)
+        insets = 24 * frame * (len({stroke.owner for stroke in self.strokes}) > 1)
+        return held + 4 * sum(sizes) + max(9 * max(sizes), 5 * frame + max(painting, insets))
+
+    def raster(self, resolution: Resolution, warn: Warn) -> Raster:
         fine = Resolution(resolution.x * self.scale[1], resolution.y * self.scale[0])
-        whole = self._single() or self._composed()
+        if self._is_one_tile():  # A JPEG then keeps its tables.
+            whole = replace(self.strokes[0].tile.raster, index=self.strokes[0].owner)
+        else:
+            if (bits := max(stroke.tile.raster.bits for stroke in self.strokes)) > 8:
+                warn("depth-reduced", f"a QuickTime image of {bits} bits is drawn with 8")
+            whole = self._composed()
         return replace(whole, resolution=fine, upright=True)
 
-    def _single(self) -> Raster | None:
-        """The one tile itself, if the picture is just that: a JPEG then keeps its tables."""
+    def _is_one_tile(self) -> bool:
         stroke = self.strokes[0]
         raster, source = stroke.tile[:2]
         fills = source == self._target(stroke) == self.bounds == (0, 0, raster.height, raster.width)
         if len(self.strokes) > 1 or not (fills and stroke.is_plain and raster.alpha is Alpha.NONE):
-            return None
-        return replace(raster, index=stroke.owner) if self._place(stroke).mask.all() else None
+            return False
+        regions = (region for region in (stroke.tile.mask, stroke.port.clip) if region)
+        return all(map(self._clips_nothing, regions))
+
+    def _clips_nothing(self, region: Span) -> bool:
+        """Whether a region is a plain rectangle round the frame."""
+        if region.length != _REGION_HEAD:
+            return region.length < _REGION_HEAD
+        frame = self.frame.moved(*self.strokes[0].port.origin)
+        return Rect(*self.reader.unpack(RECT, region.offset + 2)) & frame == frame
 
     def _composed(self) -> Raster:
         rasters = [stroke.tile.raster for stroke in self.strokes]
@@ -208,7 +242,7 @@ def _inset(whole: Raster, places: Samples, index: int, model: ColorModel) -> Ins
 
 def _colours(raster: Raster, colours: int) -> Samples:
     """A tile in 8 bits, with this many colour channels and then any alpha."""
-    array = raster.array()[..., : raster.channels - raster.extras]
+    array = raster.array()
     if raster.palette is not None:
         return as_type(raster.palette, _UINT8).take(array[..., 0], axis=0, mode="clip")
     repeats = [0] * (colours - raster.colours)  # of gray

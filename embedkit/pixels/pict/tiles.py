@@ -3,14 +3,14 @@
 Inside Macintosh: Imaging With QuickDraw, appendix A; Inside Macintosh: QuickTime, chapter 3.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader
-from embedkit.findings import Warn
 from embedkit.layouts import Span
 from embedkit.layouts.pict import COLOUR_TABLE, Bitmap, QuickTimeImage, Rect
 from embedkit.pixels import packbits
@@ -18,6 +18,7 @@ from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, widen
 from embedkit.profile import ColorModel
 from embedkit.wording import verbatim
 
+_BAND_ROWS = 32
 _SEQUENTIAL = 0xC000  # a device's or a palette's table, whose entries' own indices mean nothing
 
 
@@ -30,7 +31,7 @@ class Tile(NamedTuple):
     mask: Span | None
 
 
-def bitmap(reader: Reader, image: Bitmap, warn: Warn) -> Tile:
+def bitmap(reader: Reader, image: Bitmap, report_missing: Callable[[str], None]) -> Tile:
     stride, bounds, packing, depth, planes = image.map
     if depth not in ((1, 2, 4, 8) if image.colours else (1, 16, 32)):
         raise DamagedFileError(f"a bitmap has {depth} bits in a pixel, which QuickDraw has not")
@@ -42,19 +43,24 @@ def bitmap(reader: Reader, image: Bitmap, warn: Warn) -> Tile:
     if not is_planar and stride * 8 < width * depth:
         raise DamagedFileError("a bitmap's rows are too short for its width")
 
+    def stacked(rows: Iterator[bytes], length: int) -> Iterator[Samples]:
+        for _ in range(0, bounds.height, _BAND_ROWS):
+            yield packbits.stacked(islice(rows, _BAND_ROWS), length, report_missing)
+
     def bands() -> Iterator[Samples]:
         data = reader.read(*image.rows)
-        if not count_width:
-            yield _chunky(np.frombuffer(data, np.uint8).reshape(-1, stride), width, depth, planes)
-            return
-        unpacked = _unpacked(data, count_width, 2 if depth == 16 else 1)
+        if count_width:
+            rows = _unpacked(data, count_width, 2 if depth == 16 else 1)
+        else:
+            rows = (data[start : start + stride] for start in range(0, len(data), stride))
         if not is_planar:
-            used = -(-width * depth // 8)
-            yield _chunky(packbits.stacked(unpacked, used, warn), width, depth, planes)
+            for band in stacked(rows, -(-width * depth // 8)):
+                yield _chunky(band, width, depth, planes)
             return
-        joined = (_without_padding(row, width, stride // 4, planes) for row in unpacked)
-        stack = packbits.stacked(joined, planes * width, warn).reshape(-1, planes, width)
-        yield np.stack([stack[:, plane] for plane in (-3, -2, -1, 0)[:planes]], axis=-1)
+        joined = (_without_padding(row, width, stride // 4, planes) for row in rows)
+        for band in stacked(joined, planes * width):
+            stack = band.reshape(-1, planes, width)
+            yield np.stack([stack[:, plane] for plane in (-3, -2, -1, 0)[:planes]], axis=-1)
 
     palette = _palette(reader, image.colours, depth) if depth <= 8 else None
     source = image.source.moved(-bounds.top, -bounds.left)
@@ -99,8 +105,10 @@ def uncompressed(reader: Reader, image: QuickTimeImage) -> Raster:
     planes = 4 if depth == 32 else 3
 
     def bands() -> Iterator[Samples]:
-        rows = np.frombuffer(reader.read(image.data.offset, stride * height), np.uint8)
-        yield _chunky(rows.reshape(height, stride), width, depth, planes)
+        for top in range(0, height, _BAND_ROWS):
+            count = min(_BAND_ROWS, height - top)
+            data = reader.read(image.data.offset + top * stride, count * stride)
+            yield _chunky(np.frombuffer(data, np.uint8).reshape(count, -1), width, depth, planes)
 
     alpha = Alpha.STRAIGHT if planes == 4 else Alpha.NONE
     return Raster(width, height, ColorModel.RGB, 3, 8, bands, alpha=alpha)

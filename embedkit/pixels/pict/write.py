@@ -8,7 +8,7 @@ import numpy as np
 from embedkit.layouts import pict
 from embedkit.layouts.pict import COLOUR_TABLE, IS_PIXMAP, PIXMAP, PLACEMENT, RECT, WORD, Rect
 from embedkit.pixels import packbits
-from embedkit.pixels.codec import Encoding
+from embedkit.pixels.codec import Encoding, Shape
 from embedkit.pixels.raster import Picture, Raster, Samples, as_type, narrow
 from embedkit.records import Resolution
 
@@ -16,6 +16,16 @@ SCREEN = Resolution(72, 72)
 
 _DIRECT_BITS_RECT = WORD.pack(pict.DIRECT_BITS_RECT) + b"\0\0\0\xff"  # and an unused address
 _MAX_STRIDE = 0x3FFE
+_NEAR_COUNT_CHANGE = 2000  # the widest strip that `_lefts` may halve, at one bit a pixel
+_BAND_PIXELS = 1 << 20
+
+
+def encoding_memory(shape: Shape) -> int:
+    """A picture of several strips is held whole, and a strip is made planar in two steps."""
+    pixels = shape.width * shape.height
+    is_one_strip = _NEAR_COUNT_CHANGE < shape.width <= _MAX_STRIDE // 4
+    held = min(pixels, _BAND_PIXELS) if is_one_strip else pixels
+    return held * shape.channels * (4 if shape.bits <= 8 else 10)
 
 
 def encode(picture: Picture, request: Encoding) -> None:

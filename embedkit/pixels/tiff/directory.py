@@ -11,11 +11,11 @@ import tifffile
 
 from embedkit import limits
 from embedkit.errors import DamagedFileError, UnsupportedError
-from embedkit.files.reader import Reader, Splice
-from embedkit.findings import Warn
+from embedkit.files.reader import Splice
 from embedkit.layouts import stacks
 from embedkit.layouts.tiff import Compression, Extra, Photometric, Tag, TiffLayout, label
-from embedkit.pixels.codec import library_errors
+from embedkit.pixels.codec import Decoding, library_errors
+from embedkit.pixels.costs import check_work
 from embedkit.pixels.raster import Alpha, Samples
 from embedkit.pixels.tiff import compression
 from embedkit.pixels.tiff.segments import Segments
@@ -30,7 +30,8 @@ _COMPLEX_FORMATS = (5, 6)
 _LOSSLESS_PROCESS = 14
 _SAMPLES_PER_COUNTED_PIXEL = 8
 _HEAD_BYTES = 1 << 16
-_MOST_TRIED_SAMPLES = 1 << 26
+_MOST_TRIED_SAMPLES = 1 << 22
+_TRIAL_BYTES = 36  # for each sample that is coded anew
 
 _reading = ContextVar("embedkit_reading_tiff", default=False)
 # tifffile logs each oddity that it tolerates. The filter mutes that for our own calls alone.
@@ -48,12 +49,14 @@ def quietly() -> Iterator[None]:
 
 
 class Directory:
-    def __init__(self, reader: Reader, record: ImageRecord[TiffLayout], warn: Warn) -> None:
-        self.warn = warn
+    def __init__(self, request: Decoding[TiffLayout], index: int) -> None:
+        reader, record = request.reader, request.images[index]
+        self.request, self.warn = request, request.warn
         dialect = record.layout.dialect
         # With the header pointed at it, any directory is the first, which every library can read.
         pointer = dialect.word.pack(record.layout.offset)
         first = Splice(dialect.first_pointer, len(pointer), pointer)
+        self._is_first = reader.peek(first.offset, len(pointer)) == pointer
         self.reader = reader.spliced([Splice(0, len(dialect.signature), dialect.signature), first])
         file = tifffile.TiffFile(
             self.reader.stream(), is_lsm=False, is_ndpi=False, is_scanimage=False
@@ -67,12 +70,19 @@ class Directory:
         weight = -(-storage.samples // _SAMPLES_PER_COUNTED_PIXEL) * max(page.imagedepth, 1)
         # Tiles overhang a little; one that is vastly larger than its image counts in full.
         limits.check("max_pixels", max(record.width * record.height, area // 4) * weight)
+        # An image may be a sliver of its tiles, all of which are decoded.
+        overhang = (area - record.width * record.height) * storage.samples * storage.dtype.itemsize
+        check_work(overhang if storage.tiled else 0, reader.size)
         if storage.compression in compression.IMAGE_SCHEMES:
             start = next(filter(None, self.offsets), 0)
             storage = compression.examined(storage, reader.peek(start, _HEAD_BYTES))
         if storage.bits == 24 and not storage.floating:
             storage = replace(storage, low_byte_first=self._has_low_byte_first(storage))
         self.storage = storage
+
+    def segments(self, storage: Storage | None = None, fills_gaps: bool = False) -> Segments:
+        storage = storage or self.storage
+        return Segments(self.reader, storage, self.offsets, self.counts, self.request, fills_gaps)
 
     def _storage(self, record: ImageRecord[TiffLayout]) -> Storage:
         page = self.page
@@ -108,7 +118,7 @@ class Directory:
             predictor=Predictor.NONE if scheme == Compression.NONE else int(page.predictor),
             reversed_bits=page.fillorder == 2 and scheme not in compression.JPEG_SCHEMES,
             fax_options=int(page.tags.valueof(Tag.T4_OPTIONS, 0)),
-            jpeg_tables=page.jpegtables,
+            jpeg_tables=page.jpegtables and page.jpegtables[:_HEAD_BYTES],
             subfile_type=int(page.subfiletype) & 0xFFFF,
             source=record.layout,
             metric=page.tags.valueof(Tag.RESOLUTION_UNIT) == 3,
@@ -156,8 +166,7 @@ class Directory:
         No tag says so. But read the wrong way round, a picture is noise.
         """
         readings = (
-            Segments(self.reader, each, self.offsets, self.counts, self.warn).bands()
-            for each in (storage, replace(storage, low_byte_first=True))
+            self.segments(each).bands() for each in (storage, replace(storage, low_byte_first=True))
         )
         for bands in zip(*readings, strict=True):
             packed, swapped = (np.abs(np.diff(band, axis=1)).sum() for band in bands)
@@ -190,15 +199,18 @@ class Directory:
             return tuple(n / (d or 1) for n, d in zip(terms[::2], terms[1::2], strict=True))
         return tuple(terms) if len(terms) == count else ()
 
+    def trial_memory(self) -> int:
+        """What `for_encoding` takes to try whether a segment is lossy; 0 if it does not try."""
+        samples = self.storage.rows * self.storage.columns * self.storage.interleaved
+        is_tried = samples <= _MOST_TRIED_SAMPLES and compression.hides_loss(self.storage)
+        return is_tried * (samples + _HEAD_BYTES) * _TRIAL_BYTES
+
     def for_encoding(self) -> Storage:
         """The storage, with what an encoder needs to keep lossy segments as compact."""
         storage = self.storage
-        places = list(zip(self.counts, self.offsets, strict=False))
-        small = storage.rows * storage.columns * storage.interleaved <= _MOST_TRIED_SAMPLES
-        if places and small and compression.hides_loss(storage):
-            count, offset = max(places)
+        if self.counts and self.trial_memory():
             with suppress(Exception):  # Damage is reported when the segment's turn comes.
-                data = self.reader.peek(offset, min(count, 4 * _MOST_TRIED_SAMPLES))
+                data = self.segments().checked(self.counts.index(max(self.counts))).data
                 storage = replace(storage, lossy=compression.is_too_short(storage, data))
         if storage.compression == Compression.OLD_JPEG and not storage.quantisation:
             with suppress(Exception):  # The default quality serves where they cannot be read.
@@ -238,11 +250,11 @@ class Directory:
         if self._has_slices():
             self.warn("images-dropped", stacks.LOSS)
         if self.page.sampleformat in _COMPLEX_FORMATS:
-            self.warn("assumed-layout", "of the complex samples, only the real part is kept")
+            self.warn("channels-dropped", "of the complex samples, only the real part is kept")
 
     def _has_slices(self) -> bool:
         page, planes = self.page, self.page.tags.get(stacks.PLANES_TAG)
-        is_only_page = not page.parent.pages.is_multipage
+        is_only_page = self._is_first and not page.parent.pages.is_multipage
         hidden = stacks.hides_slices(planes and planes.count, page.description, is_only_page)
         return hidden or page.imagedepth > 1
 

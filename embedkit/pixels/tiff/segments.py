@@ -1,7 +1,7 @@
 """Reads a TIFF image's strips or tiles as bands of rows, with memory flat at any size."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,15 +10,16 @@ import numpy as np
 
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
-from embedkit.findings import Warn
-from embedkit.layouts.tiff import Compression, Photometric
-from embedkit.pixels.overlap import in_parallel
+from embedkit.layouts.tiff import LABS, Compression, Photometric
+from embedkit.pixels.codec import Decoding, library_errors
+from embedkit.pixels.overlap import in_parallel, threads
 from embedkit.pixels.raster import Samples
-from embedkit.pixels.tiff import compression, fax
-from embedkit.pixels.tiff.damage import fails_checksum, is_damaged
+from embedkit.pixels.tiff import compression, fax, inner
+from embedkit.pixels.tiff.complaints import collect_complaints
+from embedkit.pixels.tiff.damage import fails_checksum, find_jpeg_fault
 from embedkit.pixels.tiff.packing import line_size, unpack
 from embedkit.pixels.tiff.samples import is_direct, to_device
-from embedkit.pixels.tiff.spill import spill
+from embedkit.pixels.tiff.spill import SWEPT_BYTES, spill
 from embedkit.pixels.tiff.storage import Storage
 
 Rows = Callable[[int, int], Samples]
@@ -33,9 +34,13 @@ BLOCK = 16
 """The side of a JPEG block, of which a tile's sides are multiples."""
 
 _DEFLATES = (Compression.DEFLATE, Compression.OLD_DEFLATE)
-_HEADER_BYTES = 1 << 20
+_HEADER_BYTES, _ALL_HEADER_BYTES = 1 << 10, 1 << 24
 _BEST_RATIO = 1 << 16
 _MOST_MISSING = 4096
+_UNDER_WAY = 4
+"""How many more jobs than threads `in_parallel` and its taker hold."""
+_CORRUPT = "some compressed data is corrupt; part of the image is wrong"
+_TOO_FEW = "a strip or tile holds fewer pixels than it should"
 
 
 @dataclass
@@ -44,8 +49,9 @@ class Segments:
     storage: Storage
     offsets: Sequence[int]
     counts: Sequence[int]
-    warn: Warn
-    strict: bool = False
+    request: Decoding
+    fills_gaps: bool = False
+    """Whether what cannot be decoded is left blank, rather than left to another decoder."""
 
     def __post_init__(self) -> None:
         storage = self.storage
@@ -61,14 +67,71 @@ class Segments:
             undone = is_jpeg or storage.subsampling != (1, 1)
             if storage.photometric is Photometric.YCBCR and storage.interleaved == 3 and undone:
                 self.decoded = replace(storage, photometric=Photometric.RGB)
+        # Segments that share their data must not each have a whole file read as their header.
+        self._spare = _HEADER_BYTES + (_ALL_HEADER_BYTES + self.reader.size) // storage.segments
+        self._band_rows = max(BAND_BYTES // storage.row_size, 1)
+        self._band_rows += -self._band_rows % storage.subsampling[1]
+        self._size = size = storage.rows * storage.row_size
+        """Of a row of segments, unpacked."""
+        fits = size <= RESIDENT_BYTES and size // storage.across <= WHOLE_BYTES
+        self._by_tile_rows = storage.across > 1 and size > BAND_BYTES and fits
+        self._is_compressed = storage.compression != Compression.NONE
+        self._is_tall = not self._by_tile_rows and self._is_compressed and size > WHOLE_BYTES
+
+    def memory(self) -> int:
+        """The most bytes that `bands` holds."""
+        storage, whole = self.storage, self.storage.down * self._size
+        band = self._band_rows * storage.row_size
+        if self._by_tile_rows:
+            groups = -(-storage.across // storage.tiles_within(BAND_BYTES))
+            held = min((2 + -(-(threads() + _UNDER_WAY) // groups)) * self._size, whole)
+        elif self._is_tall:
+            stored = min(max(self.counts, default=self.reader.size), self.reader.size)
+            row = storage.planes * storage.across * (self.capacity + stored)
+            held = min(row, RESIDENT_BYTES) * min(storage.down, 2)
+            held += SWEPT_BYTES * (row > RESIDENT_BYTES)
+        else:
+            held, band = 0, max(band, self._size * self._is_compressed)
+        bands = min((threads() + _UNDER_WAY) * band, 2 * whole)
+        working = threads() * self.conversion_memory(min(band, whole))
+        return held + bands + working + min(threads(), storage.segments) * self.decoder_memory()
+
+    def conversion_memory(self, size: int) -> int:
+        """What it takes to unpack codes of so many bytes, and to make device values of them."""
+        in_floats = self.decoded.photometric in (Photometric.YCBCR, *LABS)
+        if not in_floats and self.storage.bits in (8, 16):
+            return 3 * size
+        return size // self.storage.dtype.itemsize * (48 if in_floats else 20)
+
+    def decoder_memory(self) -> int:
+        """For one segment, going by the first. Each is checked again when its turn comes."""
+        first = next((number for number, offset in enumerate(self.offsets) if offset), 0)
+        with suppress(DamagedFileError):
+            length = self._length(first)
+            if length and inner.holds_images(self.storage):
+                return 3 * length + self.checked(first).memory + self.capacity * (not self._is_tall)
+            if self.is_image:  # libtiff unpacks a fax's bits from a buffer of its own
+                return 3 * length + self.capacity // 4 + self.capacity * (not self._is_tall)
+        return 2 * self.capacity * (self._is_compressed and not self._is_tall)
+
+    def checked(self, number: int) -> inner.Inner:
+        data = self._stored(self.offsets[number], self._length(number))
+        return inner.checked(self.storage, data.tobytes(), number)
+
+    def check_all(self) -> int:
+        """Before a library reads every segment. Returns the most that decoding one takes."""
+        numbers = range(min(len(self.offsets), self.storage.segments))
+        if not inner.holds_images(self.storage):
+            return 0
+        return max((self.checked(n).memory for n in numbers if self._length(n)), default=0)
 
     def bands(self) -> Iterator[Samples]:
         try:
             yield from self._bands()
-        except (imagecodecs.DeflateError, DamagedFileError):
+        except DamagedFileError:
             # libtiff takes over from here, and it stops short of each segment's checksum.
             if self.storage.compression in _DEFLATES and self._fails_a_checksum():
-                self.warn("damaged-pixels", "some compressed data fails its checksum")
+                self.request.warn("damaged-pixels", "some compressed data fails its checksum")
             raise
 
     def _fails_a_checksum(self) -> bool:
@@ -83,21 +146,18 @@ class Segments:
         if missing := max(storage.segments - len(self.offsets), 0):
             if not self.offsets or missing > _MOST_MISSING:
                 raise DamagedFileError("the file lacks the strips or tiles that its size calls for")
-            self.warn("damaged-pixels", f"{missing:,} strips or tiles are missing and left blank")
-        rows = max(BAND_BYTES // storage.row_size, 1)
-        rows += -rows % storage.subsampling[1]
-        size, compressed = storage.rows * storage.row_size, storage.compression != Compression.NONE
-        fits = size <= RESIDENT_BYTES and size // storage.across <= WHOLE_BYTES
-        if storage.across > 1 and size > BAND_BYTES and fits:
+            self.request.report_missing(f"{missing:,} strips or tiles are missing")
+        rows = self._band_rows
+        if self._by_tile_rows:
             bands = (
                 row[y : y + rows] for row in self._tile_rows() for y in range(0, len(row), rows)
             )
             yield from bands if is_direct(self.decoded) else in_parallel(self._to_device, bands)
-        elif compressed and size > WHOLE_BYTES:
+        elif self._is_tall:
             for top in range(0, storage.height, storage.rows):
                 yield from self._tall_segments(top, rows)
         else:
-            if compressed:
+            if self._is_compressed:
                 rows = max(rows - rows % storage.rows, storage.rows)
             tops = range(0, storage.height, rows)
             yield from in_parallel(lambda top: self._band(top, top + rows, self._open), tops)
@@ -162,8 +222,15 @@ class Segments:
                     read = segment(storage.segment(plane, start, left + x))
                     part = read(first - start, last - start)[:, : target.shape[1]]
                     if part.shape != target.shape:
-                        raise DamagedFileError("a strip or tile holds fewer pixels than it should")
-                    target[...] = part
+                        self._report_gap(target)
+                    target[: len(part), : part.shape[1]] = part
+
+    def _report_gap(self, target: Samples) -> None:
+        # libtiff would take a short JPEG without a word.
+        if not (self.fills_gaps or self.is_image):
+            raise DamagedFileError(_TOO_FEW)
+        self.request.report_missing(_TOO_FEW)
+        target[...] = 0
 
     def _to_device(self, codes: Samples) -> Samples:
         with np.errstate(all="ignore"):
@@ -176,11 +243,23 @@ class Segments:
         rest = self.reader.size - self.offsets[number]
         count = self.counts[number] if number < len(self.counts) else rest
         if count or self.storage.segments == 1 or self.storage.compression == Compression.NONE:
+            if rest <= 0 and self.fills_gaps:
+                self.request.report_missing("the file is cut short")
+                return 0
             self.reader.require(self.offsets[number], 1, "the pixel data")
-            return min(count or rest, rest, 2 * self.capacity + _HEADER_BYTES)
+            return min(count or rest, rest, 2 * self.capacity + self._spare)
         return 0
 
     def _open(self, number: int, room: memoryview | None = None) -> Rows:
+        try:
+            with library_errors("decode the TIFF image"):
+                return self._decompressed(number, room)
+        except DamagedFileError:
+            if not self.fills_gaps:
+                raise
+        return lambda first, last: np.empty((0, 0, self.storage.interleaved), self.storage.dtype)
+
+    def _decompressed(self, number: int, room: memoryview | None) -> Rows:
         storage = self.storage
         if not (length := self._length(number)):
             shape = storage.columns, storage.interleaved
@@ -202,23 +281,38 @@ class Segments:
         if not self.is_image:
             inflated = compression.inflate(storage, data.data, room)
             return partial(self._rows, lambda start, size: inflated[start : start + size])
-        if number < len(self.counts) and offset + self.counts[number] > self.reader.size:
-            self.warn("damaged-pixels", "the file is cut short; the end of the image is missing")
         if storage.compression in compression.FAX_SCHEMES:
             top = number // storage.across % storage.down * storage.rows
             rows = storage.rows if storage.tiled else min(storage.rows, storage.height - top)
-            image = fax.decode(storage, bytes(data), rows, room, self._warn_of_corruption)
+            image = fax.decode(storage, bytes(data), rows, room, self._report_corruption)
         else:
-            image = compression.decode_image(storage, data.data, room)
-            if is_damaged(storage, data.data, self.strict):
-                self._warn_of_corruption()
+            image = self._decoded(inner.checked(storage, data.tobytes(), number), room)
+        if number < len(self.counts) and offset + self.counts[number] > self.reader.size:
+            self.request.warn("damaged-pixels", "the file ends within its last strip or tile")
         return lambda first, last: image[first:last]
 
-    def _warn_of_corruption(self) -> None:
-        self.warn("damaged-pixels", "some compressed data is corrupt; part of the image is wrong")
+    def _decoded(self, segment: inner.Inner, room: memoryview) -> Samples:
+        storage = self.storage
+        if segment.missing:
+            self.request.report_missing(segment.missing)
+        with collect_complaints():
+            image = compression.decode_image(storage, segment.data, room)
+        is_jpeg, strict = storage.compression == Compression.JPEG, self.request.strict
+        if fault := is_jpeg and find_jpeg_fault(storage, segment.data, image, strict):
+            self._report_corruption(fault.is_missing)
+        return image
+
+    def _report_corruption(self, is_missing: bool) -> None:
+        if is_missing:
+            self.request.report_missing("a strip or tile is cut short, or corrupt to its end")
+        else:
+            self.request.warn("damaged-pixels", _CORRUPT)
 
     def _stored(self, offset: int, length: int) -> Samples:
-        data = self.reader.read(offset, length, "the pixel data")
+        if self.fills_gaps:
+            data = self.reader.peek(offset, length)
+        else:
+            data = self.reader.read(offset, length, "the pixel data")
         if self.storage.reversed_bits:
             data = bytes(imagecodecs.bitorder_decode(data))
         return np.frombuffer(data, np.uint8)
@@ -228,5 +322,7 @@ class Segments:
         lines = -(-last // down) - first // down
         data = fetch(first // down * size, lines * size)
         if len(data) < lines * size:
-            raise DamagedFileError("a strip or tile holds fewer pixels than it should")
+            short, data = data, np.empty(lines * size, np.uint8)
+            self._report_gap(data)
+            data[: len(short)] = short
         return unpack(self.storage, data.reshape(lines, size))[first % down :][: last - first]

@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _SWEEP_SECONDS = 0.005
+SWEPT_BYTES = 32 << 20
+"""The most that decoders touch between two sweeps."""
 
 
 @contextmanager

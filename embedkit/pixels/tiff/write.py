@@ -14,7 +14,7 @@ import numpy as np
 
 from embedkit.layouts import Span
 from embedkit.layouts.tiff import OTHER_INKS, Compression, Dialect, Photometric, Tag, Type, Values
-from embedkit.pixels.overlap import in_parallel
+from embedkit.pixels.overlap import in_parallel, threads
 from embedkit.pixels.raster import Raster, Samples, as_type
 from embedkit.pixels.tiff import compression
 from embedkit.pixels.tiff.samples import to_codes
@@ -31,6 +31,11 @@ _HEADER_BYTES = Dialect("<", big=True).header_length
 _WRITES_BEHIND = 4
 CLASSIC_BYTES = (1 << 32) - (1 << 27)
 """Leaves room for the directories, the profile and the metadata that follow the pixels."""
+
+
+def writing_memory(image: int, row: int, job: int) -> int:
+    """From the bytes of the image, of a row of its segments, and of what a thread takes at once."""
+    return min(2 * row, image) + min((5 * threads() + 2 * _WRITES_BEHIND) * job, 6 * image)
 
 
 def write_images(out: BinaryIO, images: Sequence[tuple[Raster, Storage]]) -> None:

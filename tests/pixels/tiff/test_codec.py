@@ -427,7 +427,7 @@ def test_tall_segments_are_read_in_flat_memory(options, monkeypatch):
         ({322: 1 << 20, 323: 1 << 20}, LimitError, "max_pixels="),
         ({256: 30000, 257: 30000, 277: 60000}, LimitError, "max_pixels="),
         ({256: 20000, 257: 20000, 278: 20000, 259: 5}, DamagedFileError, "too short"),
-        ({257: 1 << 20, 278: 1, 259: 5}, DamagedFileError, "lacks"),
+        ({257: 1 << 19, 278: 1, 259: 5}, DamagedFileError, "lacks"),
         ({273: (LONG, [9999])}, DamagedFileError, "cut short"),
         ({259: 8}, DamagedFileError, "cannot decode"),
         ({259: 12345}, UnsupportedError, "compression 12345"),
@@ -456,7 +456,7 @@ def test_damage_that_a_decoder_passes_over_is_reported(compression, capfd, caplo
     assert embedkit.to_srgb(data, format="png", strict=True).data
     (start,), (length,) = page_of(data).dataoffsets, page_of(data).databytecounts
     holed = data[: start + length // 2].ljust(start + length, b"\0") + data[start + length :]
-    with pytest.raises(RefusedError, match="corrupt"):
+    with pytest.raises((DamagedFileError, RefusedError), match=r"corrupt|missing"):
         embedkit.to_srgb(holed, format="png", strict=True)
     assert (capfd.readouterr().err, caplog.records) == ("", [])
 
@@ -467,8 +467,8 @@ def test_a_damaged_fax_is_reported_however_logging_is_set(monkeypatch, caplog):
     holed = data[: start + length // 2].ljust(start + length, b"\0") + data[start + length :]
     with monkeypatch.context() as patch, caplog.at_level(logging.ERROR):
         patch.setattr(logging.getLogger("imagecodecs"), "disabled", True)
-        with pytest.raises(RefusedError, match="corrupt"):
-            embedkit.to_srgb(holed, format="png", strict=True)
+        with pytest.raises(DamagedFileError, match="corrupt"):
+            embedkit.to_srgb(holed, format="png")
     logging.getLogger("imagecodecs").warning("of %s", "another caller")
     assert caplog.messages == ["of another caller"]
 
@@ -482,7 +482,7 @@ def test_damage_to_a_two_dimensional_fax_is_reported_whoever_decodes_it(
     data = by_libtiff(Image.fromarray(bilevel), compression=compression, tiffinfo=options)
     (start,), (length,) = page_of(data).dataoffsets, page_of(data).databytecounts
     holed = data[: start + length // 2].ljust(start + length, filler) + data[start + length :]
-    result = embedkit.to_srgb(holed, format="png")
+    result = embedkit.to_srgb(holed, format="png", force=True)
     assert "damaged-pixels" in [each.code for each in result.warnings]
     top = np.asarray(Image.open(io.BytesIO(result.data)).convert("1"))[:16]
     assert np.array_equal(top, bilevel[:16])
@@ -514,7 +514,10 @@ def test_gray_of_few_bits_is_widened_when_its_curve_changes():
 def test_sparse_tiles_are_blank_and_missing_strips_are_reported():
     sparse = strip_tags(2, 2, 1, 1) | {273: (LONG, [0, 8]), 278: 1, 279: (LONG, [0, 2])}
     assert pixels(assembled(sparse, body=b"ab")).tobytes() == b"\0\0ab"
-    result = embedkit.to_srgb(assembled(sparse | {257: 3}, body=b"ab"), format="png")
+    lacking = assembled(sparse | {257: 3}, body=b"ab")
+    with pytest.raises(DamagedFileError, match="missing"):
+        embedkit.to_srgb(lacking, format="png")
+    result = embedkit.to_srgb(lacking, format="png", force=True)
     assert [warning.code for warning in result.warnings] == ["damaged-pixels"]
 
 

@@ -1,0 +1,124 @@
+"""What decoding a HEIF image takes, by the headers of its streams.
+
+The decoders believe those, and the libraries then scale or crop the result to what the boxes say.
+"""
+
+import struct
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+from itertools import chain, islice, repeat
+from math import prod
+
+from embedkit import limits
+from embedkit.containers.boxes import Box, Fields, every, first, walk
+from embedkit.containers.heif import av1, hevc
+from embedkit.containers.heif.images import File
+from embedkit.containers.heif.properties import spatial_extents
+from embedkit.containers.heif.tracks import Track, entry_properties
+from embedkit.files.reader import Reader
+from embedkit.layouts.heif import Coded, HeifCost
+
+INPUTS = (b"dimg", b"tbas", b"pred")
+_CHUNK_RUN = struct.Struct(">II4x")
+_REFERENCE_FRAMES = 16
+_DERIVED_PIXEL_BYTES = 8
+
+
+def still_cost(file: File, roots: list[int], sizes: Mapping[int, int]) -> HeifCost:
+    """Of the items that `roots` are made from. `sizes` are the bytes of each."""
+    (meta, locations), reader = file.metas[None], file.reader
+    limits.check("max_memory", sum(sizes.values()))  # Items can share their data.
+
+    @cache
+    def coded(kind: bytes, boxes: tuple[Box, ...], id: int) -> Coded:
+        data = locations.read(id, reader.size)
+        if kind == b"av01":
+            return av1.coded([*_configurations(reader, boxes), data])
+        return hevc.coded([Fields.of(reader, box).data for box in boxes], data)
+
+    firsts: dict[object, int] = {}
+    known: dict[int, HeifCost] = {}
+
+    def cost(id: int, nesting: int) -> HeifCost:
+        limits.check("max_nesting", nesting)
+        if id in known:
+            return known[id]
+        kind, properties = meta.items[id].kind, meta.properties(id)
+        area = prod(spatial_extents(reader, properties) or (0, 0))
+        if kind in (b"av01", b"hvc1"):
+            alike = firsts.setdefault((*locations.ranges(id),), id)
+            own = _stream_cost(coded(kind, (*every(properties, b"av1C", b"hvcC"),), alike), area)
+        else:
+            area = max(area, _canvas(kind, locations.read(id, 18)))
+            own = HeifCost(0, 0, 0, area, 1)
+        # An item is decoded anew for each use.
+        inputs = [cost(each, nesting + 1) for kind in INPUTS for each in meta.targets(kind, id)]
+        # A canvas within another is held beside it.
+        inner = sum(each.canvas for each in inputs if each.images > 1) * _DERIVED_PIXEL_BYTES
+        known[id] = _joined([own._replace(planes=own.planes + inner), *inputs])
+        return known[id]
+
+    total = _joined([cost(id, 0) for id in roots])
+    return total._replace(planes=total.planes + sum(sizes.values()))
+
+
+def sequence_cost(reader: Reader, tracks: list[Track]) -> HeifCost:
+    costs = []
+    for track in tracks:
+        limits.check("max_images", track.frames)
+        spans = list(_samples(reader, track))
+        limits.check("max_memory", sum(length for _, length in spans))
+        boxes = [box for each in track.entries for box in entry_properties(reader, each)]
+        samples = (reader.peek(*span) for span in spans)
+        found = av1.coded(chain(_configurations(reader, every(boxes, b"av1C")), samples))
+        costs.append(_stream_cost(found, prod(track.size)))
+    return _joined(costs)
+
+
+def _configurations(reader: Reader, boxes: Iterable[Box]) -> list[bytes]:
+    """The units in av1C boxes."""
+    return [Fields.head(reader, box).data[4:] for box in boxes if box.kind == b"av1C"]
+
+
+def _stream_cost(found: Coded, area: int) -> HeifCost:
+    planes = int(found.pixels * found.pixel_bytes)
+    work = planes * min(found.held - 1, _REFERENCE_FRAMES) + found.pixels
+    return HeifCost(found.pixels * found.frames, planes, work, max(area, found.pixels), 1)
+
+
+def _joined(costs: list[HeifCost]) -> HeifCost:
+    pixels, planes, work, canvas, images = zip(*costs, strict=True)
+    return HeifCost(sum(pixels), sum(planes), max(work), max(canvas), sum(images))
+
+
+def _canvas(kind: bytes, data: bytes) -> int:
+    """The pixels of a grid or an overlay, by its own data (ISO/IEC 23008-12 6.6.2)."""
+    if (start := {b"grid": 4, b"iovl": 10}.get(kind)) is None:
+        return 0
+    size = 4 if int.from_bytes(data[1:2]) & 1 else 2
+    return prod(int.from_bytes(data[at : at + size]) for at in (start, start + size))
+
+
+def _samples(reader: Reader, track: Track) -> Iterator[tuple[int, int]]:
+    """The offset and length of each (ISO/IEC 14496-12 8.7)."""
+    tables = walk(reader, track.entries[0].parent and track.entries[0].parent.parent)
+    boxes = first(tables, b"stsz"), first(tables, b"stsc"), first(tables, b"stco", b"co64")
+    if not (boxes[0] and boxes[1] and boxes[2]):
+        return
+    stsz, stsc, chunks = (Fields.of(reader, box) for box in boxes if box)
+    _, each, count = stsz.uint(4), stsz.uint(4), stsz.uint(4)
+    sizes = repeat(each, track.frames) if each else (stsz.uint(4) for _ in range(count))
+    runs = dict(stsc.unpack(_CHUNK_RUN) for _ in range(_count(stsc)))  # type: ignore[misc]
+    samples = 0
+    for number in range(1, _count(chunks) + 1):
+        offset, samples = (
+            chunks.uint(4 if boxes[2].kind == b"stco" else 8),
+            runs.get(number, samples),
+        )
+        for size in islice(sizes, samples):
+            yield offset, size
+            offset += size
+
+
+def _count(table: Fields) -> int:
+    return table.uint(8) & 0xFFFFFFFF
