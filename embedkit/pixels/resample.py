@@ -26,11 +26,9 @@ _REACH = 3  # of the filter, in pixels of the result
 _STEEP = 4
 """Where more rows than this become one, they are narrowed as they come, so as to hold little."""
 _BAND_PIXELS = 1 << 18
-_SHEER, _LEFT_TO_FILTER = 256, 32
-"""Where over 256 pixels of a side become one, they are first averaged until about 32 are left.
-The filter keeps six weights for each pixel of the side, which would outgrow the image itself."""
-_LEAST_ROWS, _MOST_ROWS = 32, 4096
-"""In one call of the filter, which works out its weights anew each time."""
+_LONG_SIDE = 1 << 16
+_WORTH_A_CALL, _MOST_ROWS = 32, 4096
+"""Rows in one call of the filter, which works out its weights anew each time."""
 _WEIGHT_BYTES = 80  # for each pixel of a side
 _FAINTEST = 1e-5  # An alpha that rounds to 0 even in 16 bits.
 _BRIGHTEST = 65504  # of half floats, for infinity
@@ -78,7 +76,7 @@ def shrinking_memory(shape: Shape, size: tuple[int, int], has_alpha: bool = Fals
     """The most that `shrunk` holds for a raster of this shape, besides the band that comes in."""
     if size == shape[:2]:
         return 0
-    across, down = _count_averaged(shape.width / size[0]), _count_averaged(shape.height / size[1])
+    across, down = _count_averaged(shape.width, size[0]), _count_averaged(shape.height, size[1])
     width, height = ceil(shape.width / across), ceil(shape.height / down)
     is_bytes = shape.bits <= 8 and not has_alpha and shape.channels <= 4
     pixel = 4 * shape.channels if not is_bytes or across * down > 1 else min(shape.channels**2, 4)
@@ -87,23 +85,30 @@ def shrinking_memory(shape: Shape, size: tuple[int, int], has_alpha: bool = Fals
     rows = min(_count_band_rows(size[0], step), size[1])
     reached = min(ceil(rows * step + 2 * (_REACH * step + 1)) + piece // width, height)
     # The filter copies its input, and holds what it has filtered in one direction.
-    held = 3 * reached * (size[0] if step > _STEEP else width) + 3 * rows * size[0]
+    held = 4 * reached * (size[0] if step > _STEEP else width) + 3 * rows * size[0]
     calls = min(threads(), ceil(width * height / piece)) if step > _STEEP else 0
     held = (held + (3 * calls + 2) * piece) * pixel
     # Samples become floats by way of doubles.
     if across * down > 1:
-        held += 32 * shape.channels * (max(_BAND_PIXELS, across) + width)
+        held += (20 if is_bytes else 32) * shape.channels * (max(_BAND_PIXELS, across) + width)
     if not is_bytes:
         held += 24 * shape.channels * (piece + rows * size[0])
     return held + _WEIGHT_BYTES * (width * max(calls, 1) + reached) + (1 << 20)
 
 
-def _count_averaged(step: float) -> int:
-    return int(step / _LEFT_TO_FILTER) if step > _SHEER else 1
+def _count_averaged(side: float, new_side: int) -> int:
+    """How many pixels of a side are averaged before the filter gets them.
+
+    The filter keeps six weights for each pixel of the side, which can outgrow the image itself.
+    """
+    step = side / new_side
+    least, left = (16, 8) if side > _LONG_SIDE else (256, 32)
+    return int(step / left) if step > least else 1
 
 
 def _count_piece_rows(width: int) -> int:
-    return min(max(_BAND_PIXELS // width, _LEAST_ROWS), _MOST_ROWS)
+    wide = min(_WORTH_A_CALL, 4 * _BAND_PIXELS // width)
+    return min(max(_BAND_PIXELS // width, wide, 1), _MOST_ROWS)
 
 
 def _count_band_rows(width: int, step: float) -> int:
@@ -117,8 +122,8 @@ def _bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]
     width, height = size
     left, upper, right, lower = box
     across, down = (
-        _count_averaged((right - left) / width),
-        _count_averaged((lower - upper) / height),
+        _count_averaged(right - left, width),
+        _count_averaged(lower - upper, height),
     )
     left, upper, right, lower = left / across, upper / down, right / across, lower / down
     step = (lower - upper) / height
@@ -143,7 +148,7 @@ def _bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]
 
     def pieces() -> Iterator[Samples]:
         most = _count_piece_rows(source.width)
-        for band in source.strips(most) if most == _LEAST_ROWS else source.bands():
+        for band in source.strips(most) if most * source.width > _BAND_PIXELS else source.bands():
             for y in range(0, len(band), most):
                 piece = band[y : y + most]
                 yield piece if across * down > 1 else _weighted(raster, piece)

@@ -33,7 +33,7 @@ NO_END = Fault("the JPEG has no end marker", False)
 UNREFINED = Fault("the progressive JPEG lacks some of its finest detail", False)
 SURPLUS = Fault("the JPEG's pixel data is damaged: a scan has bytes left over", False)
 
-MOST_FEED = 1 << 16
+MOST_FEED = 1 << 15
 _MANY_INTERVALS = 1024
 # libjpeg reads up to eight bytes ahead. Ones are no Huffman code, so they pass for few blocks.
 _READ_AHEAD = b"\xff\0" * 8

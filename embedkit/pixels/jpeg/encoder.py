@@ -75,7 +75,8 @@ def encoding_memory(shape: Shape) -> int:
     coding = shape.layout.coding
     blocks = sum(x * y for x, y in coding.sampling) / max(x * y for x, y in coding.sampling)
     samples = blocks if len(coding.sampling) == shape.channels else shape.channels
-    streams = 3 * min(2 * coding.bare.size, pixels * shape.channels)
+    # A stream is copied twice, and a higher quality than the source's makes it longer.
+    streams = 3 * min(max(2 * coding.bare.size, pixels // 2), pixels * shape.channels)
     if coding.process == "progressive" or (coding.is_optimised and _is_sparse(pixels, coding)):
         held += round(pixels * (step + 2 * samples)) + streams
     elif _subsampling(coding.sampling) not in (

@@ -70,7 +70,7 @@ def test_a_sound_file_gives_no_alarm(kind, size):
 @pytest.mark.parametrize("size", [None, (1, 1)])
 def test_half_a_file_is_refused(kind, ending, size):
     data = sample(kind)
-    with pytest.raises(embedkit.DamagedFileError, match="missing|cut short"):
+    with pytest.raises(embedkit.DamagedFileError, match=r"missing|cut short"):
         decoded(data[: len(data) * 6 // 10].rstrip(b"\xff") + ending, size)
 
 
