@@ -20,16 +20,16 @@ DIST = ROOT / "dist"
 TOOLS = (
     "setuptools>=77",
     "build",
-    "wheel",
     "ziglang>=0.15,<0.18",
     "abi3audit",
     "auditwheel; os_name == 'posix'",
 )
 
 # The wheel's platform tag, and Zig's name for the oldest system that it stands for.
+# The wheels of imagecodecs need glibc 2.28, so ours could not be used on anything older.
 TARGETS = {
-    "manylinux_2_17_x86_64": "x86_64-linux-gnu.2.17",
-    "manylinux_2_17_aarch64": "aarch64-linux-gnu.2.17",
+    "manylinux_2_28_x86_64": "x86_64-linux-gnu.2.28",
+    "manylinux_2_28_aarch64": "aarch64-linux-gnu.2.28",
     "win_amd64": "x86_64-windows-gnu",
     "macosx_11_0_x86_64": "x86_64-macos.11.0",
     "macosx_11_0_arm64": "aarch64-macos.11.0",
@@ -72,7 +72,6 @@ def main(wanted: list[str]) -> None:
             system = {"EMBEDKIT_TARGET": TARGETS[tag], "EMBEDKIT_INCLUDE": str(include)}
             platform = f"--config-setting=--build-option=--plat-name={tag}"
             wheel = build(python, source / "dist", "--wheel", platform, source, **system)
-            wheel = with_older_tag(python, wheel, tag)
             audit(python, wheel, tag)
             print(shutil.copy(wheel, DIST))
 
@@ -91,14 +90,6 @@ def build(python: Path, out: Path, *arguments: str | Path, **variables: str) -> 
     run(python, "-m", "build", *options, *arguments, **variables)
     [built] = out.iterdir()
     return built
-
-
-def with_older_tag(python: Path, wheel: Path, tag: str) -> Path:
-    """`pip --platform manylinux2014_...` does not know that tag's newer name."""
-    if (older := tag.replace("manylinux_2_17", "manylinux2014")) == tag:
-        return wheel
-    renamed = run(python, "-m", "wheel", "tags", f"--platform-tag=+{older}", wheel)
-    return wheel.with_name(renamed.strip())
 
 
 def audit(python: Path, wheel: Path, tag: str) -> None:

@@ -37,10 +37,10 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        python: ["3.11", "3.13"]
+        python: ["3.11", "3.15"]
         system:
-          - { runner: ubuntu-24.04, wheel: manylinux_2_17_x86_64 }
-          - { runner: ubuntu-24.04-arm, wheel: manylinux_2_17_aarch64 }
+          - { runner: ubuntu-24.04, wheel: manylinux_2_28_x86_64 }
+          - { runner: ubuntu-24.04-arm, wheel: manylinux_2_28_aarch64 }
           - { runner: windows-latest, wheel: win_amd64 }
           - { runner: macos-latest, wheel: macosx_11_0_arm64 }
           # pikepdf has no wheel for it, so the tests' needs cannot all be installed.
