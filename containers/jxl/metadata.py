@@ -56,7 +56,10 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     (old,) = read_metadata(reader, [0], unheard)
     for block in new.blocks:
         if block.kind is BlockKind.GAIN_MAP and block not in old.blocks:
-            warn("gain-map-dropped", "the gain map is left out: it was made for the old pixels")
+            warn(
+                "gain-map-dropped",
+                "the gain map is left out: it fits only the old pixels, or holds other data",
+            )
         else:
             packed.append(block.data)
     stale = [box for box in boxes if box.kind not in _STRUCTURE]

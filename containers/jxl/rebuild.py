@@ -1,15 +1,20 @@
 """A JPEG XL file made anew from its header's values and its frames, with any gain map's box."""
 
+from contextlib import suppress
 from dataclasses import replace
 
-from embedkit.containers.boxes import every, pack
+from embedkit.containers.boxes import Fields, every, pack
 from embedkit.containers.jxl.image import parsed, top_boxes
-from embedkit.files.reader import Reader, Splice
+from embedkit.containers.metadata import gains
+from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.layouts import jxl
 from embedkit.layouts.boxes import pack_header
 from embedkit.layouts.jxl.header import ALPHA, BLACK, Channel, Header
 from embedkit.profile import Profile
 from embedkit.records import first_profile
+
+_LONGEST_HEAD = 1024
 
 
 def rebuild(reader: Reader) -> list[Splice] | None:
@@ -33,11 +38,32 @@ def rebuild(reader: Reader) -> list[Splice] | None:
     if boxes := top_boxes(reader):
         level = jxl.LEVEL_10 * jxl.needs_level_10(new, len(bytes(profile or b"")))
         # set_metadata keeps a gain map only if the file has it, and otherwise removes it.
-        maps = (pack(b.kind, reader.read(b.body, b.length)) for b in every(boxes, b"jhgm"))
+        bundles = (reader.read(box.body, box.length) for box in every(boxes, b"jhgm"))
+        maps = (pack(b"jhgm", bundle) for bundle in bundles if _is_bare_gain_map(bundle))
         opening = jxl.OPENING + level + b"".join(maps)
         head = opening + pack_header(b"jxlc", len(head) + end - start) + head
     data = jxl.joined(reader, layout.pieces).window(start, end - start)
     return [Splice(0, 0, head), Splice(0, reader.size, data)]
+
+
+def _is_bare_gain_map(bundle: bytes) -> bool:
+    """Whether nothing follows its values or its frames.
+
+    version:1  length:2  ISO 21496-1's values  length:1  colours  length:4  profile  codestream
+    """
+    fields = Fields(bundle[:_LONGEST_HEAD], "the gain map")
+    with suppress(DamagedFileError, UnsupportedError):
+        values = fields.take(fields.uint(3))
+        fields.take(fields.uint(1))
+        stream = BytesReader(bundle[fields.uint(4) + fields.position :])
+        if jxl.is_boxed(stream):
+            return False
+        layout, _ = parsed(stream)
+        gains.from_iso(values)
+        is_exact = len(values) <= 21 + 40 * (3 if values[4] & 0x80 else 1)
+        is_plain = not layout.header.preview and rebuild(stream) is not None
+        return is_exact and is_plain and layout.frames[-1].end == stream.size
+    return False
 
 
 def _without_name(channel: Channel) -> Channel:

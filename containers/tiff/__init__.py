@@ -88,7 +88,7 @@ def set_profiles(
             stale |= tags
             in_exif |= {splice.offset: splice for splice in splices}
         if context.recoloured and index == 0 and description.is_stale_ome(tree, ifd):
-            context.warn("metadata-dropped", "the OME-XML no longer describes the file's images")
+            context.warn("georeference-dropped", "the OME-XML no longer describes the images")
             stale.add(Tag.DESCRIPTION)
         fields = changes[ifd.offset] = dict.fromkeys(stale)
         data = stored[profile].data if profile else b""

@@ -58,7 +58,7 @@ def rebuild_pages(reader: Reader, survey: Survey[TiffLayout]) -> list[Splice] | 
         segments = {}
         for span in dict.fromkeys(spans):
             kept += span[1]
-            old = reader.window(*span, "its pixel data")
+            old = reader.window(span[0], span[1], "its pixel data")
             if kept > reader.size or (new := clean(old) if old.size else old) is None:
                 return None
             segments[span] = new

@@ -289,3 +289,13 @@ def test_pict_header_comments_covered_bitmaps_and_trailer(space, inner):
     data = make_pict.picture(64, 64, *notes, *make_pict.icc(icc(space)), covered, top)
     data = MARKER + data[len(MARKER) :] + MARKER
     stripped(data, space, lambda each: frames(embedkit.to_srgb(each, format="png").data))
+
+
+@pytest.mark.parametrize("tail", [b"", MARKER])
+def test_a_jxl_gain_map_is_spared_only_if_it_holds_nothing_else(tail):
+    values = bytes(5) + struct.pack(">14I", 0, 1, 2, 1, 0, 1, 2, 1, 1, 1, 0, 1, 0, 1)
+    bundle = len(values).to_bytes(3) + values + bytes(5) + make_jxl.codestream(PIXELS[..., 0])
+    data = make_jxl.boxed(make_jxl.codestream(PIXELS), box(b"jhgm", bundle, tail))
+    result = embedkit.to_srgb(data, strip_metadata=True, keep=["hdr"])
+    assert (bundle in result.data) == (not tail)
+    assert [notice.code for notice in result.warnings] == ["gain-map-dropped"] * bool(tail)

@@ -104,7 +104,7 @@ class _Items:
                 self._derived[id] = self._clean_derivation(id, kind, locations.read(id, 256))
                 continue
             box = first(meta.properties(id), *CONFIGURATIONS)
-            if (key := (box, *(locations.ranges(id) or [id]))) not in read:
+            if (key := (box, (*locations.ranges(id),) or id)) not in read:
                 data = locations.read(id, file.reader.size)
                 if (total := total + len(data)) > 2 * file.reader.size:
                     raise UnprovenError
