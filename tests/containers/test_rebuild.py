@@ -1,4 +1,4 @@
-"""--strip-metadata on TIFF, HEIF, JP2, JPEG XL and PICT, with a marker in every structure."""
+"""--strip-metadata on TIFF, AVIF, JP2, JPEG XL and PICT, with a marker in every structure."""
 
 import io
 import struct

@@ -1,4 +1,4 @@
-"""A HEIC or an AVIF made anew from its pages, with their alpha planes and gain maps."""
+"""An AVIF made anew from its pages, with their alpha planes and gain maps."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -18,14 +18,13 @@ from embedkit.containers.heif.locations import Construction, Location, pack_loca
 from embedkit.containers.heif.properties import spatial_extents, window
 from embedkit.containers.heif.rebuild.coded import UnprovenError, clean_data, clean_property
 from embedkit.containers.heif.rebuild.movie import pack_movie, read_samples
-from embedkit.containers.heif.streams import CONFIGURATIONS
 from embedkit.containers.metadata import gains
 from embedkit.files.reader import Reader, Splice
 from embedkit.layouts.boxes import pack_header
 from embedkit.records import Role
 
-_BRAND = re.compile(rb"avi[fso]|hei[cxms]|hev[cx]|m[is]f1|miaf|MA1[AB]|MiH[ABE]|MiPr|tmap|iso[m8]")
-_CODED, _REFERENCES, _GROUPS = (b"av01", b"hvc1"), (b"dimg", b"auxl", b"prem"), (b"altr", b"ster")
+_BRAND = re.compile(rb"avi[fso]|m[is]f1|miaf|MA1[AB]|MiPr|tmap|iso[m8]")
+_REFERENCES, _GROUPS = (b"dimg", b"auxl", b"prem"), (b"altr", b"ster")
 _MOST_ITEMS, _MOST_BYTES = 0xFF00, 1 << 31
 
 
@@ -77,7 +76,7 @@ def _pack_brands(file: File) -> bytes:
     old = Fields.head(file.reader, file.top[0]).data
     listed = (old[at : at + 4] for at in (0, *range(8, len(old), 4)))
     brands = list(dict.fromkeys(filter(_BRAND.fullmatch, listed)))
-    return pack(b"ftyp", brands[0], bytes(4), *brands)
+    return pack(b"ftyp", *brands[:1], bytes(4), *brands)
 
 
 class _Items:
@@ -100,15 +99,14 @@ class _Items:
         read: dict[object, bytes] = {}  # Tiles may share their data.
         total = 0
         for id in self._numbers:
-            if (kind := meta.items[id].kind) not in _CODED:
+            if (kind := meta.items[id].kind) != b"av01":
                 self._derived[id] = self._clean_derivation(id, kind, locations.read(id, 256))
                 continue
-            box = first(meta.properties(id), *CONFIGURATIONS)
-            if (key := (box, (*locations.ranges(id),) or id)) not in read:
+            if (key := (*locations.ranges(id),) or id) not in read:
                 data = locations.read(id, file.reader.size)
                 if (total := total + len(data)) > 2 * file.reader.size:
                     raise UnprovenError
-                read[key] = clean_data(file.reader, box, data, still=True)
+                read[key] = clean_data(data, still=True)
             self.coded[id] = read[key]
 
     def _clean_derivation(self, id: int, kind: bytes, data: bytes) -> bytes:

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from embedkit.containers.boxes import Box, Fields, descend, first, pack
+from embedkit.containers.boxes import Box, Fields, descend, pack
 from embedkit.containers.heif.rebuild.coded import UnprovenError, clean_data, clean_property
-from embedkit.containers.heif.streams import CONFIGURATIONS
 from embedkit.containers.heif.tracks import Track, entry_properties, sample_spans, table_rows
 from embedkit.files.reader import Reader
 
@@ -18,11 +17,10 @@ _ENTRY_END = bytes.fromhex("00480000 00480000 00000000 0001") + bytes(32) + b"\0
 
 def read_samples(reader: Reader, track: Track) -> list[bytes]:
     """Each frame's coded data, cleaned."""
-    configuration = first(entry_properties(reader, track.entries[0]), *CONFIGURATIONS)
     coded = (reader.read(*span, "its pixel data") for span in sample_spans(reader, track))
-    samples = [clean_data(reader, configuration, data, still=False) for data in coded]
+    samples = [clean_data(data, still=False) for data in coded]
     timed = sum(frames for frames, _ in track.durations)
-    if len(track.entries) > 1 or not 0 < len(samples) == timed:
+    if [entry.kind for entry in track.entries] != [b"av01"] or not 0 < len(samples) == timed:
         raise UnprovenError
     return samples
 
