@@ -132,7 +132,10 @@ def test_a_file_that_appears_at_the_last_moment_stays(cli, here, monkeypatch, ha
 @pytest.mark.parametrize(
     "command",
     [
-        *(f"convert photo.jpg --format {each}" for each in "jpeg png tiff jp2 webp pict".split()),
+        *(
+            f"convert photo.jpg --format {each}"
+            for each in ["jpeg", "png", "tiff", "jp2", "webp", "pict"]
+        ),
         *(f"convert photo.jpg --format {each}" for each in ("avif", "jxl")),
         *(f"embed {each} -p prophoto" for each in ("a.psd", "film.gif", "book.tif")),
         "convert book.tif --split --format png",
@@ -168,3 +171,13 @@ def test_workers_get_force_and_the_limits(cli, here):
     assert results("") == ["done", "skipped", "damaged-file"]
     assert results("--force --accept jpeg") == ["refused", "refused", "done"]
     assert results("--force --max-memory 1K") == ["limit", "skipped", "limit"]
+
+
+def test_skip_existing_finishes_a_motion_photos_video(cli, here):
+    video = b"\0\0\0\x10ftypisom\0\0\0\0" + b"\0\0\1\x08mdat" + bytes(range(256))
+    tree(here, {"motion.jpg": Path("photo.jpg").read_bytes() + video})
+    command = "strip motion.jpg -o out/ --skip-existing --json"
+    assert [cli(command).records[0]["status"] for _ in "12"] == ["done", "skipped"]
+    os.truncate("out/motion.jpg", os.path.getsize("out/motion.jpg") - 100)
+    assert cli(command).status == 0
+    assert Path("out/motion.jpg").read_bytes().endswith(video)

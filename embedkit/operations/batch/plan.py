@@ -12,17 +12,11 @@ from typing import BinaryIO
 from embedkit import containers
 from embedkit.containers.formats import FORMATS, SNIFF_BYTES
 from embedkit.errors import (
-    DamagedFileError,
     EmbedkitError,
-    FileAccessError,
-    LimitError,
-    NotAnImageError,
     OptionError,
-    ProfileError,
     RefusedError,
-    UnsupportedError,
 )
-from embedkit.files.input import Input, opened
+from embedkit.files.input import opened
 from embedkit.files.output import Dest, output_is_folder, output_is_input
 from embedkit.files.paths import StrPath, absolute, as_path, literal, located, output_path
 from embedkit.files.spellings import Spellings
@@ -40,10 +34,9 @@ from embedkit.operations.batch.job import (
     obstructed,
     stamp,
 )
+from embedkit.operations.batch.resuming import is_finished
 from embedkit.operations.batch.walk import Entry, walk
 from embedkit.profile import Profile
-from embedkit.profile.profile import shortfall
-from embedkit.records import Damaged
 from embedkit.wording import verbatim
 
 Sources = StrPath | BinaryIO | Iterable[StrPath | BinaryIO]
@@ -182,18 +175,7 @@ class Plan:
         return self._checked(task, skip)
 
     def _is_finished(self, output: str) -> bool:
-        """Whether an output is there and whole. A power cut or a broken copy leaves less."""
-        status = status_of_output(output)
-        if not (status and stat.S_ISREG(status.st_mode) and status.st_size):
-            return False
-        with suppress(DamagedFileError, NotAnImageError, ProfileError):
-            try:
-                with opened(output, self._job.limits) as file:
-                    return _is_whole(file, self._job.operation == "extract")
-            except (FileAccessError, LimitError, UnsupportedError) as error:
-                cause = f"the output {verbatim(output)} cannot be checked: {error.args[0]}"
-                raise type(error)(cause) from error
-        return False
+        return is_finished(output, self._job.operation == "extract", self._job.limits)
 
     def _checked_pages(self, task: Task, output: str) -> Task | Outcome:
         """A file has all its names or none, and is skipped only if every page is there."""
@@ -400,15 +382,6 @@ def _format(path: str) -> containers.Format:
                 return found
     with opened(path, {}) as file:
         return containers.identify(file.reader)
-
-
-def _is_whole(file: Input, is_profile: bool) -> bool:
-    if is_profile:
-        return not shortfall(Profile(file.profile_bytes()))
-    adapter = containers.identify(file.reader).adapter  # --accept is for inputs
-    survey = adapter.survey(file.reader)
-    is_damaged = any(isinstance(each.embedded, Damaged) for each in survey.images)
-    return not (is_damaged or adapter.truncation(file.reader, survey))
 
 
 def _is_image(path: str) -> bool:

@@ -55,12 +55,12 @@ def test_keys_that_windows_takes_for_streams_or_devices_are_refused(tmp_path):
 
 
 def test_a_dry_run_writes_nothing_and_skip_existing_resumes(bucket):
-    bucket.put({"in/a.jpg": PHOTO, "in/b.jpg": PHOTO, "in/out/a.jpg": b"old"})
+    bucket.put({"in/a.jpg": PHOTO, "in/b.jpg": PHOTO, "in/out/a.jpg": PHOTO})
     run = partial(statuses, "strip", f"{bucket.url}/in", f"{bucket.url}/in/out/")
     assert run(dry_run=True) == ["done", "done"]
-    assert bucket.contents("in/out/") == {"a.jpg": b"old"}
+    assert bucket.contents("in/out/") == {"a.jpg": PHOTO}
     assert run(skip_existing=True) == ["output-exists", "done"]
-    assert bucket.contents("in/out/") == {"a.jpg": b"old", "b.jpg": STRIPPED}
+    assert bucket.contents("in/out/") == {"a.jpg": PHOTO, "b.jpg": STRIPPED}
 
 
 def test_in_place_with_a_profile_and_a_report_in_the_store(bucket):

@@ -104,7 +104,11 @@ class Worker:
             status = self.reap()
             how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
             was_stopped = status in (1, -signal.SIGTERM, 128 + signal.SIGTERM)
-            advice = "" if was_stopped else "; if memory ran out, try fewer --jobs, or a lower --max-memory"
+            advice = (
+                ""
+                if was_stopped
+                else "; if memory ran out, try fewer --jobs, or a lower --max-memory"
+            )
             raise WorkerError(f"the worker process died ({how}){advice}") from None
 
     def stop(self) -> None:
