@@ -8,9 +8,9 @@ from embedkit.pixels.tiff.directory import Directory, quietly
 
 
 def has_surplus(request: Decoding[TiffLayout]) -> bool:
-    [record] = request.images.values()
+    [index] = request.images
     with quietly():
-        image = Directory(request.reader, record, request.warn)
+        image = Directory(request, index)
     if image.storage.compression != Compression.JPEG or image.storage.bits != 8:
         return False
     # The tables are a stream of their own, whose end marker and the segment's start marker go.
