@@ -72,7 +72,7 @@ def tiff(pixels, **options):
 
 
 def gain_map(channels):
-    return gain_map_jpeg(codes=photo(channels, 2).squeeze(), base=photo())
+    return gain_map_jpeg(codes=photo(channels, 2), base=photo())
 
 
 FILES = {
@@ -134,7 +134,7 @@ def path_of(tmp_path_factory):
 
 def check_sum(call, slack=SLACK):
     cost = measure_operation(f"embedkit.{call}")
-    print(f"SUM {cost.value >> 20} PEAK {cost.peak >> 20} {cost.seconds:.1f}s {call[-150:]}")
+    print(f"SUM {cost.value >> 20} PEAK {cost.peak >> 20} {cost.seconds:.1f}s {call.split('/large')[1][:70]}")
     assert_bounds(cost.value, cost.peak, slack)
 
 

@@ -117,7 +117,7 @@ REFUSED = {
     "PSD of countless layers": (lambda: blended(1, *[FILL] * 30_000), WORK),
     "PSD layer beyond its canvas": (lambda: blended(1, huge_layer()), WORK),
     "PSD groups": (lambda: blended(1, *nested(40)), "max_nesting="),
-    "gain map": (lambda: gain_map_jpeg(codes=np.zeros((1500, 1500), "u1")), "max_gain_map_ratio="),
+    "gain map": (lambda: gain_map_jpeg(codes=np.zeros((1500, 1500, 1), "u1")), "max_gain_map_ratio="),
 }
 
 

@@ -26,4 +26,4 @@ def check_work(samples: int, file_size: int) -> None:
 def changing_memory(shape: Shape, in_floats: bool) -> int:
     """The most bytes that the changes `mapped` on a raster hold at a time."""
     pixels = min(shape.width * shape.height, max(CHANGED_PIXELS, _LEAST_ROWS * shape.width))
-    return pixels * shape.channels * (24 if in_floats else 3) * max(shape.sample_bytes // 2, 1)
+    return pixels * shape.channels * (32 if in_floats else 4) * max(shape.sample_bytes // 4, 1)

@@ -18,7 +18,7 @@ Samples = NDArray[Any]
 Change = Callable[[Samples], Samples]
 _T = TypeVar("_T")
 
-CHANGED_PIXELS = 1 << 20
+CHANGED_PIXELS = 1 << 18
 """The most that a change is given at once, since it may make several copies of them in floats."""
 
 UNEVEN_DEPTHS = (3, 5, 6, 7)

@@ -52,8 +52,10 @@ def decoding_memory(request: Decoding[PsdLayout]) -> int:
     if layout.composite and request.reader.peek(layout.composite.offset, 2) > PACKBITS.to_bytes(2):
         total += size + 2 * layout.channels * record.height * layout.stride
     limits.check("max_memory", total)
-    may_blend = layout.layers.painted or layout.composite_state != "saved"
-    if may_blend and layers.is_available() and _Composite(replace(request, warn=unheard)).is_void():
+    is_void = layout.composite_state != "saved" or (
+        layout.layers.painted and _Composite(replace(request, warn=unheard)).is_void()
+    )
+    if is_void and layout.mode in _LAYERED and layers.is_available():
         total += layers.blending_memory(request.reader, layout.layers.total)
     return total
 
