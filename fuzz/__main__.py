@@ -20,6 +20,8 @@ with atheris.instrument_imports(include=["embedkit"]):
             import_module(module.name)
     from fuzz.targets import TARGETS
 
+_DATA_BYTES = 3 << 30
+
 if len(sys.argv) < 2 or sys.argv[1] not in TARGETS:
     sys.exit(f"name a target: {', '.join(TARGETS)}")
 target = TARGETS[sys.argv[1]]
@@ -27,6 +29,12 @@ corpus = Path(tempfile.gettempdir(), f"embedkit-fuzz-{sys.argv[1]}")  # kept, to
 corpus.mkdir(exist_ok=True)
 for number, seed in enumerate(target.seeds()):
     (corpus / f"seed-{number}").write_bytes(seed)
-limits = ["-timeout=10", "-rss_limit_mb=1500", "-max_len=16000"]
+# Each input has these seconds, and these megabytes with all that the process has loaded. The targets
+# set max_memory far lower, so an input that reaches either has found a hole in the budget.
+limits = ["-timeout=10", "-rss_limit_mb=1000", "-max_len=16000"]
+if sys.platform == "linux":  # libFuzzer looks once a second, which is too late for one allocation
+    import resource
+
+    resource.setrlimit(resource.RLIMIT_DATA, (_DATA_BYTES, _DATA_BYTES))
 atheris.Setup([sys.argv[0], *limits, *sys.argv[2:], str(corpus)], target.attempt)
 atheris.Fuzz()

@@ -1,8 +1,8 @@
 """What is tried on arbitrary bytes. Anything but a result or an EmbedkitError is a finding."""
 
 import json
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis.strategies import SearchStrategy
 
 import embedkit
-from embedkit import EmbedkitError, Profile, Transform
+from embedkit import EmbedkitError, OutOfMemoryError, Profile, Transform
 from embedkit.profile.builtins import NAMES
 from embedkit.profile.describe import tag_rows
 from embedkit.profile.tags import Curve, TagValue
@@ -20,6 +20,7 @@ from tests.samples import SAMPLES
 from tests.transform import made
 
 _REPLACEMENT = Profile.load("rec2020")
+_MEMORY = 64 << 20
 
 
 class Target(NamedTuple):
@@ -27,29 +28,49 @@ class Target(NamedTuple):
     seeds: Callable[[], list[bytes]]
 
 
+@contextmanager
+def _refusable() -> Iterator[None]:
+    """Want of memory is a finding too, since a limit should have come first."""
+    try:
+        yield
+    except EmbedkitError as error:
+        if isinstance(error, OutOfMemoryError):
+            raise
+
+
 def containers(data: bytes) -> None:
-    with suppress(EmbedkitError):
+    with _refusable():
         embedkit.inspect(data)
         embedkit.check(data)
-        with suppress(EmbedkitError):
+        with _refusable():
             embedkit.strip(data)
         embedkit.embed(data, _REPLACEMENT, force=True, jpx=True)
 
 
 def conversion(data: bytes) -> None:
     for format in (None, "tiff", "jpeg"):
-        with suppress(EmbedkitError):
-            embedkit.to_srgb(data, format=format, max_pixels=100_000)
+        with _refusable():
+            embedkit.to_srgb(data, format=format, max_memory=_MEMORY)
+
+
+def uploads(data: bytes) -> None:
+    """Pixels are not counted, so a header that asks for much must be stopped by the budget."""
+    options = {"fit": 5, "strip_metadata": True, "keep": ["copyright", "hdr"]}
+    for force in (False, True):
+        with _refusable():
+            embedkit.to_srgb(data, format="jpeg", max_memory=_MEMORY, force=force, **options)
+    with _refusable():
+        embedkit.check(data, pixels=True, max_memory=_MEMORY)
 
 
 def profiles(data: bytes) -> None:
-    with suppress(EmbedkitError):
+    with _refusable():
         embedkit.check(data)
-    with suppress(EmbedkitError):
+    with _refusable():
         profile = Profile(data)
         json.dumps([row.value for row in tag_rows(profile)], allow_nan=False)
         for chain in ([profile, "srgb"], ["srgb", profile], [profile]):
-            with suppress(EmbedkitError):
+            with _refusable():
                 transform = Transform.chain(chain, intent=INTENTS[len(data) % 4])
                 ramp = np.linspace(0, 1, 9)[:, None].repeat(transform.source_channels, axis=1)
                 transform.apply(ramp)
@@ -95,5 +116,6 @@ def _examples(values: SearchStrategy[TagValue]) -> list[TagValue]:
 TARGETS = {
     "containers": Target(containers, _images),
     "conversion": Target(conversion, _images),
+    "uploads": Target(uploads, _images),
     "profiles": Target(profiles, _profiles),
 }

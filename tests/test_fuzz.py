@@ -22,7 +22,8 @@ def mutated(data, rng):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    ("name", "runs"), [("containers", 2000), ("conversion", 400), ("profiles", 400)]
+    ("name", "runs"),
+    [("containers", 2000), ("conversion", 400), ("uploads", 300), ("profiles", 400)],
 )
 def test_bad_input_gives_a_result_or_our_own_error_and_prints_nothing(name, runs, capfd):
     rng, target = random.Random(1), TARGETS[name]

@@ -140,8 +140,8 @@ def check_sum(call, slack=SLACK):
 
 @pytest.mark.parametrize("name", FILES)
 def test_an_upload_takes_no_more_than_was_checked(name, path_of):
-    # Ghostscript's own memory is in the sum, but not in this process.
-    slack = SLACK * (2 if name == "eps" else 1)
+    # The sum also has Ghostscript's own process, and spot channels that are dropped early.
+    slack = SLACK * (2 if name in ("eps", "deflated psd") else 1)
     check_sum(f"convert({path_of(name)!r}, **{UPLOAD | OPTIONS.get(name, {})})", slack)
 
 
@@ -169,7 +169,9 @@ def test_an_upload_takes_no_more_than_was_checked(name, path_of):
 )
 def test_a_conversion_to_a_file_takes_no_more_than_was_checked(name, options, path_of, tmp_path):
     out = str(tmp_path / f"out.{options['format']}")
-    check_sum(f"convert({path_of(name)!r}, {out!r}, **{P3 | options})")
+    # What libwebp holds of a photo's lossy coding is a tenth of what it holds of noise.
+    slack = SLACK * (5 if options["format"] == "webp" else 1)
+    check_sum(f"convert({path_of(name)!r}, {out!r}, **{P3 | options})", slack)
 
 
 @pytest.mark.parametrize("name", ["lossless webp", "animated gif"])

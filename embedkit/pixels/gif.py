@@ -143,7 +143,7 @@ def encoding_memory(shape: Shape) -> int:
     """Pillow's quantiser keeps a table of the colours, and a mask becomes 16 bytes a pixel."""
     held = changes_memory(shape) if shape.frames > 1 else shape.frame_bytes
     pixels = shape.width * shape.height
-    return held + 28 * pixels + 64 * min(pixels, 1 << 24)
+    return held + 30 * pixels + 24 * min(pixels, 1 << 24)
 
 
 def _coded(

@@ -86,4 +86,4 @@ def _image_memory(plan: Plan, index: int, old: Shape, new: Shape) -> int:
         total += turning_memory(new)
     if any(record.frames == 0 for record in source.images):  # Insets are put into a whole picture.
         total += 3 * widest._replace(width=old.width, height=old.height).frame_bytes
-    return total + getattr(pixels.encoder(plan.format.package), "encoding_memory", lambda _: 0)(new)
+    return total + pixels.encoder(plan.format.package).encoding_memory(new)

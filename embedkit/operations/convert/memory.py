@@ -60,9 +60,7 @@ class Budget:
         shapes = self._declared_shapes(request)
         limits.check("max_side", max(max(each.width, each.height) for each in shapes.values()))
         self._check_work(request, steps, shapes)
-        decoding = getattr(pixels.decoder(self.format.package), "decoding_memory", lambda _: 0)(
-            request
-        )
+        decoding = pixels.decoder(self.format.package).decoding_memory(request)
         limits.check("max_memory", _BASE + decoding + steps.memory(shapes))
         return decoding
 

@@ -68,7 +68,7 @@ def decoding_memory(request: Decoding[EpsLayout]) -> int:
     """Ghostscript is a process of its own, which is held to what is left of the limit."""
     record = next(iter((_pages(request) or request.images).values()))
     if preview := _preview(request, record):
-        return getattr(pixels.decoder("tiff"), "decoding_memory", lambda _: 0)(preview)
+        return pixels.decoder("tiff").decoding_memory(preview)
     if request.rasterize is None:
         return 0
     page = _page(record.layout.bounding_box, request.rasterize, unheard)

@@ -91,6 +91,12 @@ def blend(request: Decoding) -> Blend:
     with _beyond_psd_tools() as caught:
         document, layers = _opened(request.reader)
         features = dict(sorted({each for layer in layers for each in _features(layer, document)}))
+        omitted = [name for name, is_drawn in features.items() if not is_drawn]
+        if omitted and not request.salvage:
+            raise UnsupportedError(
+                f"the file has no composite image, and a blend would lack {', '.join(omitted)}",
+                remedy="save it again with Maximize Compatibility on, or pass --force",
+            )
         colours, _, alpha = composite(document)
     if any(each.category is PSDDecompressionWarning for each in caught):
         request.report_missing("a layer's channel cannot be decoded")

@@ -16,6 +16,7 @@ import numpy as np
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
 from embedkit.layouts import webp
+from embedkit.layouts.jpeg import JpegLayout
 from embedkit.layouts.webp import FIRST_CHUNK, NO_BLEND, Frame, WebpLayout, pack
 from embedkit.pixels.animation import (
     Change,
@@ -154,9 +155,13 @@ def encode(picture: Picture, request: Encoding) -> None:
 
 
 def encoding_memory(shape: Shape) -> int:
-    """libwebp takes a frame whole, and keeps a token or a reference for each pixel."""
+    """libwebp takes a frame whole, and keeps references for lossless coding, or else tokens.
+
+    A photo's tokens take a tenth of what those of noise do, but no header tells the two apart.
+    """
+    is_lossy = isinstance(shape.layout, JpegLayout) and shape.layout.coding.process != "lossless"
     held = changes_memory(shape) if shape.frames > 1 else shape.frame_bytes
-    return held + 36 * shape.width * shape.height
+    return held + (29 if is_lossy else 41) * shape.width * shape.height
 
 
 def _sparse(change: Change) -> Samples | None:

@@ -86,7 +86,9 @@ def test_one_layer_converts_as_its_composite_would(mode, colours, target, bits):
 def test_32_bit_layers_stay_floats_and_clipping_is_reported():
     stored = np.full((5, 7, 4), (0.25, 0.5, 2, 1), "f4")
     section = stack(layer(stored), depth=32)
-    found, warnings = converted(document(0 * stored[..., :3], layer_section=section), from_="srgb")
+    found, warnings = converted(
+        document(0 * stored[..., :3], layer_section=section), from_="srgb", force=True
+    )
     assert found[0, 0].tolist() == [0.25, 0.5, 1]
     assert warnings == ["layers-blended", "layers-incomplete"]
 
@@ -110,7 +112,10 @@ def test_spot_channels_are_kept():
     [(b"blnc", 19, "colorbalance"), (b"hue ", 100, "huesaturation")],
 )
 def test_an_adjustment_that_is_not_applied_is_named(key, size, name):
-    result = embedkit.convert(layered(PAINT, layer(blocks=block(key, bytes(size)))), format="png")
+    data = layered(PAINT, layer(blocks=block(key, bytes(size))))
+    with pytest.raises(UnsupportedError, match=f"would lack the {name} adjustment.*force"):
+        embedkit.convert(data, format="png")
+    result = embedkit.convert(data, format="png", force=True)
     assert codes(result) == ["layers-blended", "layers-incomplete"]
     assert name in result.warnings[1].message
 
