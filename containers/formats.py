@@ -136,7 +136,7 @@ FORMATS = (
             alpha=True, premultiplied=True, extras=True, palette=True, wide_palette=True,
             pages=True, max_side=(1 << 32) - 1, orientation=True, paths="any",
         ),
-        unsurveyed_exif=False, holds_raw=True, rank=0,
+        unsurveyed_exif=False, holds_raw=True, hides_surplus=True, rank=0,
     ),
     Format(
         "gif", "GIF", "gif", "image/gif", (".gif",), rb"GIF8[79]a",

@@ -59,8 +59,8 @@ class Colours:
         self.faults.append(Finding(code, severity, f"PNG {clause}", message))
 
     def _check_structure(self) -> None:
-        if self._chunks[-1].type != b"IEND":
-            self._fault("png-cut-short", "the chunks break off before IEND")
+        if self._chunks[-1].type != b"IEND" or self._chunks[-1].cut:
+            self._fault("png-cut-short", "the chunks break off before the end of IEND")
         barrier = png.find(self._chunks, b"PLTE", b"IDAT")
         for type in _SIGNAL_CHUNKS:
             name, found = type.decode(), [chunk for chunk in self._chunks if chunk.type == type]

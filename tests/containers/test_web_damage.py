@@ -63,18 +63,22 @@ def test_png_pixels_that_fail_a_checksum_are_read_with_a_warning(fault):
     assert np.array_equal(pixels(result.data), colours)
 
 
-def test_a_gif_whose_codes_stop_early_is_read_as_far_as_they_go():
+def test_a_gif_whose_codes_stop_early_is_read_only_by_force():
     short = make_gif.image(noise(3, 8, 1, 4))
     data = make_gif.gif(8, 6, short[:7] + b"\6" + short[8:])
-    result = embedkit.to_srgb(data, format="png")
+    with pytest.raises(embedkit.DamagedFileError, match="ends early"):
+        embedkit.to_srgb(data, format="png")
+    result = embedkit.to_srgb(data, format="png", force=True)
     assert codes(result) == ["damaged-pixels"]
     assert np.array_equal(pixels(result.data, "RGB")[:3], pixels(make_gif.gif(8, 3, short), "RGB"))
 
 
-def test_a_missing_jp2_tile_is_warned_of():
+def test_a_missing_jp2_tile_is_passed_over_only_by_force():
     stream = saved(scene(64, 64), "JPEG2000", no_jp2=True, tile_size=(32, 32))
     data = make_jp2.jp2(stream[: stream.rindex(b"\xff\x90")] + b"\xff\xd9", make_jp2.enumerated(16))
-    assert codes(embedkit.to_srgb(data, format="png")) == ["damaged-pixels"]
+    with pytest.raises(embedkit.DamagedFileError, match="tiles are missing"):
+        embedkit.to_srgb(data, format="png")
+    assert codes(embedkit.to_srgb(data, format="png", force=True)) == ["damaged-pixels"]
 
 
 def signed(format):

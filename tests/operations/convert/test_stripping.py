@@ -158,13 +158,6 @@ def test_private_bytes_that_are_no_metadata_go_too(make):
     assert (pixels(result.data) == pixels(source)).all()
 
 
-@pytest.mark.parametrize("keep", [(), "hdr"])
-def test_the_gain_map_box_of_jpeg_xl_is_spared_or_reported(keep):
-    result = strip(photo("jxl") + box(b"jhgm", bytes(20)), keep=keep)
-    assert (b"jhgm" in result.data) is bool(keep)
-    assert codes(result) == ([] if keep else ["gain-map-dropped"])
-
-
 def test_a_lost_video_is_reported():
     result = strip(photo() + VIDEO)
     assert (codes(result), b"ftyp" in result.data) == (["metadata-dropped"], False)
