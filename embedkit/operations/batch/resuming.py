@@ -33,7 +33,7 @@ def is_finished(output: str, is_profile: bool, limits: LimitOptions) -> bool:
 
 
 def _is_cut(reader: Reader) -> bool:
-    from embedkit.containers.boxes import top_boxes
+    from embedkit.containers.boxes import walk
     from embedkit.containers.metadata.xmp.contents import claims_video
 
     format = containers.identify(reader)  # --accept is for inputs
@@ -48,4 +48,4 @@ def _is_cut(reader: Reader) -> bool:
     (metadata,) = format.adapter.read_metadata(reader, [survey.primary], unheard)
     if metadata.video is None:
         return claims_video(metadata.xmp or b"")
-    return any(box.is_cut and box.kind.isalpha() for box in top_boxes(metadata.video))
+    return any(box.is_cut and box.kind.isalpha() for box in walk(metadata.video))
