@@ -299,3 +299,6 @@ def test_a_jxl_gain_map_is_spared_only_if_it_holds_nothing_else(tail):
     result = embedkit.to_srgb(data, strip_metadata=True, keep=["hdr"])
     assert (bundle in result.data) == (not tail)
     assert [notice.code for notice in result.warnings] == ["gain-map-dropped"] * bool(tail)
+    unwanted = embedkit.to_srgb(data, strip_metadata=True)
+    assert b"jhgm" not in unwanted.data
+    assert [notice.code for notice in unwanted.warnings] == ["gain-map-dropped"]
