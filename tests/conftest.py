@@ -45,10 +45,18 @@ def s3():
             head = application.test_client().head(environ["PATH_INFO"], headers=signed)
             return head.headers["ETag"] != environ["HTTP_IF_MATCH"]
 
+        def is_optional(environ):
+            """Whether it asks for what some providers of S3 lack."""
+            has_condition = environ.keys() & {"HTTP_IF_MATCH", "HTTP_IF_NONE_MATCH"}
+            return has_condition or environ["QUERY_STRING"] in ("acl", "tagging")
+
         def serve(environ, start):
             if f"denied-{environ['REQUEST_METHOD']}" in environ["PATH_INFO"]:
                 environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
                 answer = Response("<Error><Code>AccessDenied</Code></Error>", 403)
+            elif "minimal" in environ["PATH_INFO"] and is_optional(environ):
+                environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
+                answer = Response("<Error><Code>NotImplemented</Code></Error>", 501)
             elif is_stale_completion(environ):
                 answer = Response("<Error><Code>PreconditionFailed</Code></Error>", 412)
             else:

@@ -26,6 +26,7 @@ LIBRARY_ERRORS = (
     TypeError,
     LookupError,
     ArithmeticError,
+    SystemError,  # when pikepdf logs a message that is not UTF-8
 )
 _limits_lock = threading.RLock()  # qpdf has one set of limits for the whole process
 _source: ContextVar[Source | None] = ContextVar("embedkit_pdf_source", default=None)

@@ -164,6 +164,7 @@ def _save(pdf: Pdf) -> bytes:
     # qpdf compresses streams of objects only if it may compress every stream. With no filter
     # allowed, it leaves those that have a filter as they are.
     is_packed = any(place.type == 2 for place in pdf.get_xref_table().values())
+    pdf.trailer.Size = 0  # qpdf gives it the right value, but does not add one that is missing
     out = io.BytesIO()
     with (
         copying(),

@@ -56,7 +56,7 @@ def _spend_object_streams(pdf: Pdf) -> None:
     """Encrypted data cannot be measured as qpdf reads it, so it is measured here."""
     places = pdf.get_xref_table().values()
     for number in {place.obj_stream_number for place in places if place.type == 2}:
-        if isinstance(stream := pdf.get_object(number, 0), Stream):
+        if isinstance(stream := pdf.get_object(number or 0, 0), Stream):
             with suppress(DamagedFileError):
                 budget.spend_syntax(len(decoded(stream)))
 

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
 _LOOK_BACK = 16
-_STREAM_START = re.compile(rb"(?:stream|\A[ \t\f\v]{6})[ \t\f\v]*\r?\n?\Z")
+# qpdf passes over any number of blanks after the keyword.
+_STREAM_START = re.compile(rb"(?:stream|[ \t\f\v]{6})[ \t\f\v]*\r?\n?\Z")
 _TOKEN_BUFFER = 128  # what qpdf's tokeniser reads at a time
 _READ_STEPS, _BYTES_PER_STEP = 4, 512
 

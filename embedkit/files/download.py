@@ -8,6 +8,7 @@ import weakref
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
@@ -40,7 +41,7 @@ def open_object(url: Url, stack: ExitStack) -> tuple[Reader, os.stat_result]:
     if url.is_web and not url.is_chained:
         # The first range gives the status too, since a signed URL allows no HEAD.
         info, end = store.request(
-            url, "cannot be read", lambda *place: web.fetch_range(*place, 0, _HEAD, spool, None)
+            url, "cannot be read", partial(web.fetch_range, start=0, end=_HEAD, spool=spool)
         )
         url.known = store.as_status(url, info)
         if end == info["size"] and not url.is_sent:

@@ -156,12 +156,11 @@ def children(folder: Url) -> list[tuple[str, os.stat_result | None]]:
     return sorted(found, key=lambda child: child[0])
 
 
-def upload(file: Path, url: Url, old: Any = False, mime: str | None = None) -> None:
+def upload(file: Path, url: Url, old: os.stat_result | None, mime: str | None = None) -> None:
     """Make `url` a copy of `file`, if it still has the status `old`. Otherwise leave it as it is.
 
-    Without a `mime` type, the extension gives one.
+    `old` is None if nothing was there. Without a `mime` type, the extension gives one.
     """
-    old = status(url) if old is False else old
     if url.is_web or url.chain or url.query:
         raise UnsupportedError(f"{verbatim(url)} can only be read; name another output with -o")
     mime = mime or _guess_content_type(url.suffix.lower())

@@ -93,7 +93,7 @@ def ask_info(system: Any, address: str) -> Info:
 
 
 def fetch_range(
-    system: Any, address: str, start: int, end: int, spool: IO[bytes], first: Info | None
+    system: Any, address: str, start: int, end: int, spool: IO[bytes], first: Info | None = None
 ) -> tuple[Info, int]:
     """Copy a range to its place in `spool`. Returns the file's description and the copy's end.
 

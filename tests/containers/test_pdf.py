@@ -164,7 +164,7 @@ def test_strip_leaves_none_of_the_profiles_bytes():
 
 
 @pytest.mark.parametrize(
-    "data", [pdf().replace(b"4 0 obj", b"%\n" * 9 + b"4 0 obj"), b"\n" + pdf()]
+    "data", [pdf().replace(b"4 0 obj", b"%\n" * 9 + b"4 0 obj"), b"\n" + pdf(), pdf().replace(b"/Size", b"/Sise")]
 )
 def test_a_faulty_index_is_repaired_with_a_warning(data, tmp_path):
     result = embedkit.embed(data, ADOBE, tmp_path / "out.pdf")
@@ -176,6 +176,8 @@ def test_check_reports_a_faulty_index_and_names_what_cannot_be_repaired():
     assert findings(TAGGED.replace(b"startxref\n", b"startxref\n1")) == ["pdf-index-damaged"]
     with pytest.raises(embedkit.DamagedFileError, match="cannot be read: unable to find trailer"):
         embedkit.check(b"%PDF-1.4\nnothing\n%%EOF\n")
+    with pytest.raises(embedkit.DamagedFileError, match="page tree"):
+        embedkit.check(pdf(catalog=b"/\xe9 1 /\xe9 1").replace(b"/Pages 2", b"/Pagez 2"))
 
 
 def test_a_claim_is_never_made_and_one_that_is_voided_is_reported():

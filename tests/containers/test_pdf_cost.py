@@ -22,6 +22,17 @@ def with_numbers(count, **coding):
     return packed(group(1, [*CATALOG, b"[%s]" % (b"0 " * count)], **coding))
 
 
+def pad_keyword(parts):
+    """The stream's true keyword comes early, and blanks follow it."""
+    stored, entries, count = parts
+    return (
+        b"",
+        b"%s /Length %d >>stream%s\n%s\nendstream\nendobj\n"
+        % (entries, len(stored), b" " * 12, stored),
+        count,
+    )
+
+
 def with_kids(*more, **parts):
     """Object 6 is the root's array of kids."""
     return pdf(*more, **parts).replace(b"[ 3 0 R ]", b"6 0 R    ")
@@ -58,6 +69,9 @@ COSTLY = {
     "objects under Flate": lambda: with_numbers(5_000_000),
     "objects under LZW": lambda: with_numbers(
         5_000_000, encode=imagecodecs.lzw_encode, filters=b"/LZWDecode"
+    ),
+    "blanks before the data": lambda: packed(
+        pad_keyword(group(1, [*CATALOG, bytes(5_000_000)], imagecodecs.lzw_encode, b"/LZWDecode"))
     ),
     "many streams of objects": many_object_streams,
     "encrypted objects": encrypted_numbers,

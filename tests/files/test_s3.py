@@ -92,6 +92,20 @@ def test_a_writer_who_comes_during_the_upload_wins(bucket, tmp_path, monkeypatch
     type(bucket.system).clear_instance_cache()
 
 
+def test_a_provider_without_conditions_tags_or_access_lists_is_written_to(bucket):
+    url = f"{bucket.url}/minimal.jpg"
+    assert statuses("convert", FIXTURES / "photo.jpg", url) == ["done"]
+    assert statuses("strip", FIXTURES / "photo.jpg", url) == ["done"]
+    assert bucket.contents() == {"minimal.jpg": embedkit.strip(PHOTO).data}
+
+
+def test_a_cache_in_front_loses_no_setting(bucket):
+    call(bucket, "put_object", Body=PHOTO, CacheControl="no-store")
+    assert statuses("strip", f"simplecache::{bucket.url}/a.jpg", in_place=True) == ["done"]
+    assert call(bucket, "head_object")["CacheControl"] == "no-store"
+    assert bucket.contents() == {"a.jpg": embedkit.strip(PHOTO).data}
+
+
 @pytest.mark.parametrize("reads", [1, 2])
 def test_ranges_are_never_of_two_versions(bucket, reads):
     bucket.put({"a": bytes(1 << 20)})
@@ -126,6 +140,8 @@ def test_a_version_is_read_and_never_written(bucket, tmp_path):
     [
         ("extract", "a.icc", "application/vnd.iccprofile"),
         ("convert", "a.webp", "image/webp"),
+        ("convert", "a.jp2", "image/jp2"),
+        ("strip", "no-extension", "image/jpeg"),
     ],
 )
 def test_an_output_has_its_registered_content_type(bucket, operation, key, expected):

@@ -3,6 +3,7 @@
 import io
 import re
 import threading
+import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
@@ -11,7 +12,7 @@ import tifffile
 
 import embedkit
 from embedkit import Profile, batch
-from tests.processes import program
+from tests.processes import FIXTURES, program
 from tests.stores import statuses
 
 pytest.importorskip("aiohttp")
@@ -44,7 +45,7 @@ class Handler(BaseHTTPRequestHandler):
         if self.path == "/moved.tif":
             return self.answer(302, b"", 0, {"Location": server.target})
         status, data, headers = 200, server.data, {}
-        if server.largest_range:
+        if server.largest_range and "Range" in self.headers:
             start, last = map(int, re.findall(r"\d+", self.headers["Range"]))
             status, data = 206, data[start : last + 1][: server.largest_range]
             headers = {"Content-Range": f"bytes {start}-{start + len(data) - 1}/{len(server.data)}"}
@@ -127,6 +128,25 @@ def test_a_conversion_fetches_a_file_once_and_leaves_no_copy(server, tmp_path, m
     ran = program("convert", *(f"{server.url}/{n}.tif" for n in names), "-o", f"{tmp_path}/")
     assert (ran.returncode, server.sent) == (0, len(names) * len(OLD))
     assert sorted(path.stem for path in tmp_path.iterdir()) == list(names)
+
+
+def test_a_later_batch_sees_the_new_file(server):
+    server.largest_range = 0
+    (first,) = batch("inspect", f"{server.url}/a.tif")
+    server.data = (FIXTURES / "photo.jpg").read_bytes()
+    (second,) = batch("inspect", first.source)
+    assert (first.value.format, second.value.format) == ("tiff", "jpeg")
+
+
+def test_an_archive_or_a_cache_gets_the_signed_address(server, tmp_path):
+    signed = "/a%7E.tif?sig=a%2fb"
+    assert statuses("check", f"simplecache::{server.url}{signed}") == ["done"]
+    with zipfile.ZipFile(archive := io.BytesIO(), "w") as members:
+        members.writestr("a.tif", OLD)
+    server.data, server.faults = archive.getvalue(), [503]
+    assert statuses("strip", f"zip://a.tif::{server.url}{signed}", tmp_path / "a.tif") == ["done"]
+    assert (tmp_path / "a.tif").read_bytes() == embedkit.strip(OLD).data
+    assert set(server.paths) == {signed}
 
 
 def test_a_server_may_send_less_than_the_range(server, tmp_path):
