@@ -164,7 +164,12 @@ def test_strip_leaves_none_of_the_profiles_bytes():
 
 
 @pytest.mark.parametrize(
-    "data", [pdf().replace(b"4 0 obj", b"%\n" * 9 + b"4 0 obj"), b"\n" + pdf(), pdf().replace(b"/Size", b"/Sise")]
+    "data",
+    [
+        pdf().replace(b"4 0 obj", b"%\n" * 9 + b"4 0 obj"),
+        b"\n" + pdf(),
+        pdf().replace(b"/Size", b"/Sise"),
+    ],
 )
 def test_a_faulty_index_is_repaired_with_a_warning(data, tmp_path):
     result = embedkit.embed(data, ADOBE, tmp_path / "out.pdf")
