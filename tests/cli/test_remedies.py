@@ -1,6 +1,7 @@
 """Each remedy that a message offers is read out of the message, and followed."""
 
 import ast
+import io
 import re
 import shutil
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, PngImagePlugin
 
 import embedkit
 from embedkit import Profile
@@ -32,6 +33,7 @@ FILES = {
     "press.icc": lambda: bytes(weak_press()),
     "adobe.jpg": lambda: jpeg(exif=camera_exif()),
     "rgb.png": lambda: saved(RGB, "PNG"),
+    "xmp.png": lambda: with_compressed_xmp(),
     "wide.png": lambda: saved(Image.new("RGB", (17_000, 1)), "PNG"),
     "mixed.tif": lambda: make_tiff.written(RGB, GRAY[..., 0]),
     "grays.tif": lambda: make_tiff.written(GRAY[..., 0], GRAY[..., 0]),
@@ -87,6 +89,8 @@ CASES = [
     ("convert rgb.png --to own.icc -o out.png", "no s2cp", PCCS),
     ("convert plain.eps -o out.png", "is a program", {"--rasterize": "20"}),
     ("convert photo.jpg --max-pixels 9 -o out.png", "over the limit", {"--max-pixels": "99999"}),
+    ("convert photo.jpg --max-memory 1K -o out.png", "over the limit", {"--max-memory": "1G"}),
+    ("convert xmp.png --max-metadata-bytes 9 -o out.jpg", "limit", {"--max-metadata-bytes": "1M"}),
     ("info mixed.tif --max-images 1", "over the limit", {"--max-images": "2"}),
     ("info display-p3.png --max-profile-bytes 9", "limit", {"--max-profile-bytes": "9999"}),
     ("embed gray.jpg --profile srgb -o out/", "pixels are gray", {}),
@@ -104,6 +108,13 @@ CASES = [
 ]
 VALUES = {"-o": "elsewhere/", "--index": "0", "--to": "srgb"}
 OFFER = r"(leave out |instead of )?(?<![\w-])(-o|--[a-z-]+)(?: (tiff|png|sgray)\b)?"
+
+
+def with_compressed_xmp():
+    text, file = PngImagePlugin.PngInfo(), io.BytesIO()
+    text.add_itxt("XML:com.adobe.xmp", '<x:xmpmeta xmlns:x="adobe:ns:meta/"/>', zip=True)
+    Image.fromarray(RGB).save(file, "PNG", pnginfo=text)
+    return file.getvalue()
 
 
 def without(words, flag):

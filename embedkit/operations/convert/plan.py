@@ -48,7 +48,8 @@ class Plan:
             )
         if in_place and self.leaves_images_out and not self.options["force"]:
             raise RefusedError(
-                "--in-place with --index would lose the other images; use -o, or pass --force"
+                "--in-place with --index would lose the other images; use -o instead, "
+                "or pass --force"
             )
 
     @property
