@@ -19,7 +19,8 @@ from embedkit.profile import ColorModel
 width, height, channels, bits = {shape}
 rows = min(max((1 << 18) // width, 1), height)
 band = np.full((rows, width, channels), 7, sample_type(bits))
-bands = lambda: (band[: height - top].copy() if rows > 1 else band for top in range(0, height, rows))
+tops = range(0, height, rows)
+bands = lambda: (band[: height - top].copy() if rows > 1 else band for top in tops)
 alpha = Alpha.STRAIGHT if channels == 4 else Alpha.NONE
 raster = Raster(width, height, ColorModel.RGB, min(channels, 3), bits, bands, alpha=alpha)
 """

@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.layouts.jpeg import END_OF_IMAGE, Coding, JpegLayout
 from embedkit.pixels.codec import Decoding, Shape, library_errors
+from embedkit.pixels.costs import check_work
 from embedkit.pixels.jpeg import damage, planes
 from embedkit.pixels.jpeg.decoder import Decoder, report_fault
 from embedkit.pixels.jpeg.encoder import MODES, band_rows, encode, encoding_memory
@@ -22,6 +23,7 @@ _MARGINS = {2: 1.2, 8: 2}
 """Scaled decoding only averages. Up to each scale, how much of the shrinking Lanczos is left."""
 _WORTH_SCALING = 1 << 18  # pixels
 _LIBJPEG_MAX_SIDE = 65500
+_USUAL_SCANS = 12
 _ONE_PIXEL = (1, 1)
 """The size that a caller asks for who wants only to learn of damage."""
 
@@ -53,36 +55,35 @@ def decoding_memory(request: Decoding[JpegLayout]) -> int:
 def _count_memory(request: Decoding[JpegLayout], index: int) -> int:
     record = request.images[index]
     coding = record.layout.coding
-    pixels, channels = record.width * record.height, len(coding.sampling)
-    # Samples as they are decoded and as they are widened, and `planes.from_ycc` in floats.
-    sample = 1 if record.depth <= 8 else 2
-    sample += 0 if record.depth in (8, 16) else 4 + sample
-    sample += 18 if coding.is_lossless and coding.is_ycc else sample * coding.is_inverted
-    whole = pixels * channels * sample + 2 * coding.bare.size
     if coding.process == "jpeg-ls":
-        return whole + pixels * channels
+        return _count_in_one_piece(record)
     try:
         header = read_stream(coding.bare.window(0, coding.data_offset))
     except DamagedFileError:
         return 0  # `decode` refuses the image or leaves it out
+    # The offsets of restart markers, as arrays and as a list. A later scan may have them too.
+    markers = 4 * coding.bare.size if header.coefficient_bytes else 0
+    if interval := header.scans[0].interval:
+        units, _ = header.frame.count_units(header.frame.names)
+        markers += min(64 * units // interval, 32 * coding.bare.size)
     if not _streams(record, coding):
-        probe = pixels * damage.pixel_bytes(channels) if coding.is_lossless else 0
-        probe = (
-            2 * pixels * channels * (1 if record.depth <= 8 else 2)
-            if coding.is_arithmetic
-            else probe
-        )
-        return max(whole, probe + 2 * coding.bare.size) + header.coefficient_bytes + (1 << 20)
+        return _count_in_one_piece(record) + header.coefficient_bytes + markers
     scale = _choose_scale(request, index)
-    held = Decoder(request, coding, header, scale).count_memory()
-    if interval := header.scans[0].interval:  # The offsets of its markers, as arrays and a list.
-        held += min(
-            64 * header.frame.count_units(header.frame.names)[0] // interval, 32 * coding.bare.size
-        )
+    held = Decoder(request, coding, header, scale).count_memory() + markers
     if scale > 1 and (size := request.shrinks[index].size) != _ONE_PIXEL:
-        shape = Shape(-(-record.width // scale), -(-record.height // scale), channels, 8)
-        held += shrinking_memory(shape, size)
+        width, height = -(-record.width // scale), -(-record.height // scale)
+        held += shrinking_memory(Shape(width, height, len(coding.sampling), 8), size)
     return held
+
+
+def _count_in_one_piece(record: ImageRecord[JpegLayout]) -> int:
+    coding = record.layout.coding
+    # The search for damage, an inversion and CharLS each take a second copy of the samples.
+    sample = 2 if record.depth <= 8 else 4
+    sample += 0 if record.depth in (8, 16) else 4  # `widen` works in 32 bits
+    sample += 18 if coding.is_lossless and coding.is_ycc else 0  # `planes` works in floats
+    samples = record.width * record.height * len(coding.sampling)
+    return samples * sample + 2 * coding.bare.size + (1 << 20)
 
 
 def _check_companion(record: ImageRecord[JpegLayout]) -> None:
@@ -128,6 +129,8 @@ def _raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Rast
     stream = None if coding.process == "jpeg-ls" else read_stream(coding.bare)
     if stream and (stream.frame.width, stream.frame.height) != (record.width, record.height):
         raise DamagedFileError("the JPEG states two sizes")
+    if stream:  # Each scan passes over the coefficients, though it may be of a few bytes.
+        check_work(stream.coefficient_bytes * len(stream.scans) // _USUAL_SCANS, coding.bare.size)
     shrink, scale = request.shrinks.get(index), _choose_scale(request, index)
     size = shrink and shrink.size
 

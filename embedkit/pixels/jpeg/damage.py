@@ -150,8 +150,7 @@ class Feeder:
 
     def _feed_range(self, start: int, end: int, length: int, tail: bytes = b"") -> Iterator[None]:
         while True:
-            # libjpeg hands back a run of fill bytes whole, so the pieces must grow with it.
-            stop = min(start + max(length, len(self._pending)), end)
+            stop = min(start + length, end)
             self._push(self._stream.reader.read(start, stop - start) + tail * (stop == end))
             yield
             if (start := stop) == end:
@@ -175,6 +174,8 @@ class Feeder:
         if error < 0:
             raise self._explain_failure()
         self._pending, self._is_done = data[consumed:], consumed < 0
+        if self._pending.endswith(b"\xff\xff"):  # libjpeg hands back a run of fill bytes whole
+            self._pending = self._pending.rstrip(b"\xff") + b"\xff"
 
     def _explain_failure(self) -> DamagedFileError:
         # Pillow has one code for all of libjpeg's errors. If memory was wanting, this raises too.

@@ -165,6 +165,7 @@ ODDITIES = {
     "jfif 2": PLAIN.replace(b"JFIF\0\1", b"JFIF\0\2"),
     "zeros in the scan header": PLAIN.replace(b"\3\x11\0\x3f\0", b"\3\x11\0\0\0"),
     "zeros before the end": PLAIN[:-2] + bytes(40) + PLAIN[-2:],
+    "fill bytes before the end": PLAIN[:-2] + b"\xff" * 40 + PLAIN[-2:],
     "height after the scan": PLAIN[:-2].replace(b"\x08\0\x78\0\xa0", b"\x08\0\0\0\xa0")
     + segment(0xDC, b"\0\x78")
     + PLAIN[-2:],

@@ -89,3 +89,11 @@ def test_a_huge_progressive_photo_is_refused_for_its_coefficients():
     data = data[: data.index(b"\xff\xda") + 1000]
     with pytest.raises(embedkit.LimitError, match="max_memory"):
         embedkit.to_srgb(data, fit=1600, max_memory=5 * 10**8)
+
+
+def test_many_empty_scans_of_a_large_picture_are_refused():
+    data = jpeg(np.zeros((4000, 4000, 1), np.uint8), progressive=True)
+    assert embedkit.to_srgb(data, fit=100, max_memory=10**8).data
+    last_scan = data[data.rindex(b"\xff\xda") : -2]
+    with pytest.raises(embedkit.LimitError, match="asks for work"):
+        embedkit.to_srgb(data[:-2] + last_scan * 90 + data[-2:], fit=100, max_memory=10**8)
