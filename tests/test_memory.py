@@ -12,6 +12,8 @@ import pytest
 import tifffile
 from PIL import Image
 
+from embedkit import Profile
+from embedkit.profile.tags import RawTag
 from fixtures import make_bmp, make_heif, make_pict, make_png, make_psd
 from fixtures.make_eps import program
 from fixtures.make_gain_maps import gain_map_jpeg
@@ -55,6 +57,14 @@ def blank_interlaced_png():
     return make_png.header(WIDTH, HEIGHT, 8, 6, 1) + chunk(b"IDAT", stream) + chunk(b"IEND")
 
 
+def png_with_a_large_table():
+    head = bytes((3, 3, 150, 0)) + struct.pack(">9i", *np.eye(3, dtype=int).ravel() << 16)
+    curves = bytes(range(256)) * 3
+    table = RawTag("mft1", head + curves + bytes(3 * 150**3) + curves)
+    profile = Profile.load("srgb").edit({"A2B0": table}, pcs="Lab ")
+    return make_png.png(make_png.noise(9, 9, 3), make_png.iccp(bytes(profile)))
+
+
 def bmp_of_runs():
     data = bytearray(make_bmp.bmp(8, pixels=(b"\xfa\7" * 24 + b"\0\0") * 4000, compression=1))
     struct.pack_into("<ii", data, 18, 6000, 4000)
@@ -85,6 +95,7 @@ FILES = {
     "deep png with alpha": lambda: imagecodecs.png_encode(photo(4) * np.uint16(257), 0),
     "interlaced png": blank_interlaced_png,
     "bilevel png": lambda: saved(Image.fromarray(photo(1)[..., 0] > 127), "PNG"),
+    "large profile": png_with_a_large_table,
     "apng": lambda: animation("PNG", 4, compress_level=0, blend=1, disposal=2),
     "webp": lambda: saved(photo(), "WEBP", method=0),
     "lossless webp": lambda: saved(photo(4), "WEBP", lossless=True, method=0, quality=0),
@@ -111,7 +122,9 @@ FILES = {
 ANIMATIONS = ("apng", "animated webp", "animated gif")
 OPTIONS = {
     **dict.fromkeys(ANIMATIONS, {"index": 3}),
-    **dict.fromkeys(("bilevel png", "gray gain map", "colour gain map"), {"from_": None}),
+    **dict.fromkeys(
+        ("bilevel png", "large profile", "gray gain map", "colour gain map"), {"from_": None}
+    ),
     "eps": {"rasterize": 72},
 }
 
@@ -134,7 +147,7 @@ def path_of(tmp_path_factory):
 
 def check_sum(call, slack=SLACK):
     cost = measure_operation(f"embedkit.{call}")
-    print(f"SUM {cost.value >> 20} PEAK {cost.peak >> 20} {cost.seconds:.1f}s {call.split('/large')[1][:70]}")
+    print(f"SUM {cost.value >> 20} PEAK {cost.peak >> 20}", call.split("/large")[1][:20])
     assert_bounds(cost.value, cost.peak, slack)
 
 
@@ -169,8 +182,8 @@ def test_an_upload_takes_no_more_than_was_checked(name, path_of):
 )
 def test_a_conversion_to_a_file_takes_no_more_than_was_checked(name, options, path_of, tmp_path):
     out = str(tmp_path / f"out.{options['format']}")
-    # What libwebp holds of a photo's lossy coding is a tenth of what it holds of noise.
-    slack = SLACK * (5 if options["format"] == "webp" else 1)
+    # These encoders hold several times as much for noise as for a photo, and must allow for it.
+    slack = SLACK * {"webp": 5, "avif": 3, "jxl": 2, "gif": 2, "tiff": 2}.get(options["format"], 1)
     check_sum(f"convert({path_of(name)!r}, {out!r}, **{P3 | options})", slack)
 
 

@@ -96,6 +96,7 @@ REFUSED = {
     "wide BMP": (lambda: bmp_of_runs(99_000_000, 1), "max_side="),
     "tall BMP": (lambda: bmp_of_runs(1, 99_000_000, 4), "max_side="),
     "blank BMP": (lambda: bmp_of_runs(30_000, 30_000), WORK),
+    "BMP of many short rows": (lambda: bmp_of_runs(240, 1_000_000), WORK),
     "wide PNG": (lambda: png(1_000_001, 1), "max_side="),
     "bilevel PNG": (lambda: png(30_000, 30_000, 1, 0), WORK),
     "PNG that is resized in floats": (lambda: png(10_000, 10_000, 16, 6), WORK),
@@ -117,7 +118,10 @@ REFUSED = {
     "PSD of countless layers": (lambda: blended(1, *[FILL] * 30_000), WORK),
     "PSD layer beyond its canvas": (lambda: blended(1, huge_layer()), WORK),
     "PSD groups": (lambda: blended(1, *nested(40)), "max_nesting="),
-    "gain map": (lambda: gain_map_jpeg(codes=np.zeros((1500, 1500, 1), "u1")), "max_gain_map_ratio="),
+    "gain map": (
+        lambda: gain_map_jpeg(codes=np.zeros((1500, 1500, 1), "u1")),
+        "max_gain_map_ratio=",
+    ),
 }
 
 

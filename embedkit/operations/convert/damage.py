@@ -3,12 +3,27 @@
 from collections import deque
 
 from embedkit.errors import DamagedFileError, MissingPixelsError, RefusedError, UnsupportedError
+from embedkit.operations.convert import hdr
 from embedkit.operations.convert.memory import DRAINING
 from embedkit.operations.convert.plan import Plan
 from embedkit.operations.decoding import groups
 from embedkit.pixels.codec import Shrink
+from embedkit.records import Role
 
 _DAMAGE = "damaged-pixels"
+
+
+def _kept_groups(plan: Plan) -> list[list[int]]:
+    """Damage to a preview or a label that is stripped does not reach the output."""
+    source = plan.source
+    if not plan.options["strip_metadata"]:
+        return groups(source)
+    from embedkit.operations.convert import stripping  # it imports four formats' adapters
+
+    kept = set(stripping.pages(source.survey))
+    if hdr.is_wanted(plan):
+        kept |= {n for n, record in enumerate(source.images) if record.role is Role.GAIN_MAP}
+    return list(filter(kept.intersection, groups(source)))
 
 
 def check_copied_pixels(plan: Plan) -> None:
@@ -22,7 +37,7 @@ def check_copied_pixels(plan: Plan) -> None:
     cut = source.format.adapter.truncation(source.reader, source.survey)
     # A smaller decoding skips data, which is where a cut or the damage that --strict seeks may be.
     in_full = cut or plan.options["strict"]
-    for group in [] if plan.options["dry_run"] and not cut else groups(source):
+    for group in [] if plan.options["dry_run"] and not cut else _kept_groups(plan):
         shrinks = {} if in_full else dict.fromkeys(group, Shrink((1, 1)))
         try:
             with source.decoded(

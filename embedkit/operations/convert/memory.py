@@ -14,7 +14,7 @@ from embedkit.pixels.codec import Decoding, Shape, Shrink
 from embedkit.pixels.costs import changing_memory, check_work
 from embedkit.pixels.orientation import turning_memory
 from embedkit.pixels.raster import Alpha, Picture
-from embedkit.profile import ColorModel
+from embedkit.profile import ColorModel, Profile
 from embedkit.records import ImageRecord
 
 Shapes = Mapping[int, Shape]
@@ -22,9 +22,11 @@ Shapes = Mapping[int, Shape]
 
 _BASE = 8 << 20
 """For records, tables and buffers whose size no header decides."""
+_PROFILE_GROWTH = 18
+"""A byte of a profile's table becomes a double, and then floats for the kernels."""
 _FOR_THREADS = 64 << 20  # of address space: a stack and an arena
-_FRAME_WORK = 1 << 16
-"""However small a frame or a page is, it takes the time of so many bytes."""
+_FRAME_WORK, _ROW_WORK = 1 << 16, 512
+"""However small a frame or a row is, it takes the time of so many bytes."""
 _CHANNELS = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}
 
 
@@ -61,7 +63,7 @@ class Budget:
         limits.check("max_side", max(max(each.width, each.height) for each in shapes.values()))
         self._check_work(request, steps, shapes)
         decoding = pixels.decoder(self.format.package).decoding_memory(request)
-        limits.check("max_memory", _BASE + decoding + steps.memory(shapes))
+        self._check_memory(request, decoding + steps.memory(shapes))
         return decoding
 
     def check_opened(
@@ -79,7 +81,7 @@ class Budget:
             shapes[raster.index] = Shape(width, height, channels, bits, frames)
         if shapes != declared:
             self._check_work(request, steps, shapes)
-            limits.check("max_memory", _BASE + decoding + steps.memory(shapes))
+            self._check_memory(request, decoding + steps.memory(shapes))
 
     def read_record(self, record: ImageRecord, shrink: Shrink | None) -> ImageRecord:
         # Only TIFF's codec reads a level in its page's place, and it checks the page if it cannot.
@@ -91,6 +93,11 @@ class Budget:
             for index, record in request.images.items()
         }
 
+    def _check_memory(self, request: Decoding, held: int) -> None:
+        embedded = {record.embedded for record in request.images.values()}
+        tables = _PROFILE_GROWTH * sum(len(each) for each in embedded if isinstance(each, Profile))
+        limits.check("max_memory", _BASE + tables + held)
+
     def _check_work(self, request: Decoding, steps: Steps, shapes: Shapes) -> None:
         """The work on all of a file's images adds up, though they are decoded one by one."""
         for index, shape in shapes.items():
@@ -98,7 +105,7 @@ class Budget:
             in_floats = steps.resizes and (has_alpha or shape.bits > 8 or shape.channels > 3)
             pixel = max(shape.channels * max(shape.sample_bytes, 4 * in_floats), 4)
             frames = min(shape.frames, steps.frames or shape.frames)
-            work = frames * max(shape.width * shape.height * pixel, _FRAME_WORK)
+            work = frames * max(shape.height * (shape.width * pixel + _ROW_WORK), _FRAME_WORK)
             self._total_work += max(work - self._work.get(index, 0), 0)
             self._work[index] = max(work, self._work.get(index, 0))
         check_work(self._total_work, request.reader.size)

@@ -34,6 +34,8 @@ from embedkit.profile import ColorModel
 
 _VP8X_CHUNK = webp.CHUNK_HEAD.size + webp.VP8X.size
 _LONGEST = 0xFFFFFF
+_MOST_CODE_BYTES = 400 << 20
+"""libwebp's tables for 65,536 groups of prefix codes (RFC 9649, 3.7.2.2), as measured."""
 
 _QUALITY = 90
 _BLOCK = 8
@@ -81,7 +83,10 @@ def decoding_memory(request: Decoding[WebpLayout]) -> int:
 def _bitstream_memory(frame: Frame, most_pixels: int) -> int:
     """libwebp holds a lossless picture, or a lossy one's alpha, in 4 bytes a pixel of its own."""
     pixel = 3 + frame.alpha + (5 if frame.alpha or not frame.lossy else 0)
-    return pixel * min(frame.area.width * frame.area.height, most_pixels) + 4 * frame.length
+    total = pixel * min(frame.area.width * frame.area.height, most_pixels) + 4 * frame.length
+    # No header gives the number of prefix codes. The most would dwarf an ordinary picture's need,
+    # so it is counted only where the two together are large.
+    return total + _MOST_CODE_BYTES * (total > _MOST_CODE_BYTES and pixel > 3)
 
 
 def _patch(reader: Reader, frame: Frame) -> Patch:
