@@ -67,7 +67,6 @@ def replace(new: str, target: str, status: os.stat_result) -> None:
     """Give `new` the attributes and the access list of `target`, and then its name."""
     kept = status.st_file_attributes & _KEPT_ATTRIBUTES
     _kernel32.SetFileAttributesW(new, kept | stat.FILE_ATTRIBUTE_ARCHIVE)
-    _copy_security(target, new)
     # A read-only file can be neither replaced nor discarded, so that attribute comes last.
     read_only = status.st_file_attributes & stat.FILE_ATTRIBUTE_READONLY
 
@@ -78,6 +77,7 @@ def replace(new: str, target: str, status: os.stat_result) -> None:
 
     with scratch.ending_with(lambda: set_mode(stat.S_IREAD)):
         set_mode(stat.S_IWRITE)
+        _copy_security(target, new)
         for seconds in _SECONDS_BETWEEN_TRIES:
             try:
                 return os.replace(new, target)
