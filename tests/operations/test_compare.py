@@ -278,3 +278,17 @@ def test_a_sequence_of_which_only_the_still_is_decoded_has_no_hash():
     sequence = still + moov + bytes(len(track))
     assert embedkit.check(sequence, pixels=True).pixel_sha256 is None
     assert not embedkit.compare(sequence, still).same
+
+
+def test_tagging_is_proved_of_a_file_that_cannot_be_stripped(monkeypatch):
+    def no_decoder(package):
+        raise embedkit.UnsupportedError("there is no decoder")
+
+    one, other = (
+        embedkit.convert(saved(each, "png"), to="cmyk", format="jxl").data
+        for each in (NOISE, ~NOISE)
+    )
+    tagged = embedkit.embed(one, embedkit.Profile.load("cmyk").edit({"desc": "Other"})).data
+    monkeypatch.setattr("embedkit.pixels.decoder", no_decoder)
+    assert embedkit.compare(one, tagged).same
+    assert not embedkit.compare(other, tagged).same

@@ -30,7 +30,11 @@ def contents_sha256(reader: Reader) -> str:
         # Embedding clears the signals that contradict it, which stripping does not bring back.
         with suppress(RefusedError):
             reader = _with_profile(reader, Profile.load("prophoto"))
-        reader = _with_profile(reader, None)
+        try:
+            reader = _with_profile(reader, None)
+        except RefusedError:  # Only its profile makes a JPEG XL image CMYK, so it gets a fixed one.
+            with suppress(RefusedError):
+                reader = _with_profile(reader, Profile.load("cmyk"))
     digest, room = sha256(), _MOST_REPEATS * reader.size + _LEAST_ROOM
     for piece in getattr(format.adapter, "contents", Reader.chunks)(reader):
         if (room := room - len(piece)) < 0:
