@@ -302,3 +302,8 @@ def test_a_jxl_gain_map_is_spared_only_if_it_holds_nothing_else(tail):
     unwanted = embedkit.to_srgb(data, strip_metadata=True)
     assert b"jhgm" not in unwanted.data
     assert [notice.code for notice in unwanted.warnings] == ["gain-map-dropped"]
+
+
+def test_bytes_before_the_end_marker_of_a_jpeg_strip_force_a_new_encoding():
+    data = tiff(JPEG[:-2] + MARKER + JPEG[-2:], "srgb", AS_JPEG)
+    assert assert_stripped(data).action == "converted"
