@@ -90,8 +90,6 @@ def replace(new: str, target: str, status: os.stat_result) -> None:
 
 def _list_streams(path: str) -> Iterator[str]:
     """The alternate data streams, each as `:name:$DATA`."""
-    if not hasattr(_kernel32, "FindFirstStreamW"):  # Wine
-        return
     _kernel32.FindFirstStreamW.restype = wintypes.HANDLE
     data = _StreamData()
     search = wintypes.HANDLE(_kernel32.FindFirstStreamW(path, 0, ctypes.byref(data), 0))
