@@ -55,11 +55,6 @@ class Coding(NamedTuple):
         """
         return len(self.sampling) == 4 and (self.has_adobe_marker or not self.is_lossless)
 
-    @property
-    def block_rows(self) -> int:
-        """The height of a row of minimum coded units."""
-        return max(down for _, down in self.sampling) * (1 if self.is_lossless else 8)
-
 
 class MpEntry(NamedTuple):
     type: int

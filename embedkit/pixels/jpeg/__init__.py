@@ -183,7 +183,9 @@ def _unsupported(record: ImageRecord, coding: Coding) -> str | None:
     return None
 
 
-def _in_one_piece(record: ImageRecord, stream: Stream | None, request: Decoding) -> Samples:
+def _in_one_piece(
+    record: ImageRecord[JpegLayout], stream: Stream | None, request: Decoding
+) -> Samples:
     """What Pillow does not read, such as 12 bits."""
     import imagecodecs
 
