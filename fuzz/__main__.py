@@ -16,7 +16,9 @@ with atheris.instrument_imports(include=["embedkit"]):
 
     # Adapters and codecs load on first use, which would be too late to instrument them.
     for module in pkgutil.walk_packages(embedkit.__path__, "embedkit."):
-        if not module.name.startswith(("embedkit.cli", "embedkit.__main__")):
+        if not module.name.startswith(
+            ("embedkit.cli", "embedkit.__main__", "embedkit.files.windows")
+        ):
             import_module(module.name)
     from fuzz.targets import TARGETS
 

@@ -1,6 +1,7 @@
 """What a pixel codec offers: one for each format, with `decode` and perhaps `encode`."""
 
 import errno
+import mmap
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
@@ -23,6 +24,7 @@ _NO_MEMORY = re.compile(
     r"|can't start new thread|failed to map segment",
     re.IGNORECASE,
 )
+_FOR_THREADS = 64 << 20  # of address space: a stack and an arena
 
 Recolour = Callable[[Profile, Profile, Samples], Samples]
 """The colour engine's way from one space to another, for a format that stores absolute colours."""
@@ -130,3 +132,21 @@ def library_errors(doing: str) -> Iterator[None]:
         raise DamagedFileError(
             f"cannot {doing}: {verbatim(str(error) or type(error).__name__)}"
         ) from error
+
+
+@contextmanager
+def detect_out_of_memory(needed: int) -> Iterator[None]:
+    """Raise MemoryError for a decoder's failure, if the `needed` bytes are not to be had."""
+    try:
+        yield
+    except RuntimeError as error:
+        if "can't start new thread" in str(error):  # there is no room for its stack
+            raise MemoryError from error
+        raise
+    except DamagedFileError as error:
+        if error.__cause__ is not None:  # the library's own word, which is often the same for both
+            try:
+                mmap.mmap(-1, _FOR_THREADS + needed).close()  # no page is touched
+            except OSError:
+                raise MemoryError from error
+        raise

@@ -1,14 +1,11 @@
 """The budget of one file: the memory and the work that decoding its images may take."""
 
-import mmap
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from embedkit import limits, pixels
 from embedkit.containers import Format
-from embedkit.errors import DamagedFileError
 from embedkit.pixels import gain_map
 from embedkit.pixels.codec import Decoding, Shape, Shrink
 from embedkit.pixels.costs import changing_memory, check_work
@@ -22,9 +19,8 @@ Shapes = Mapping[int, Shape]
 
 _BASE = 8 << 20
 """For records, tables and buffers whose size no header decides."""
-_PROFILE_GROWTH = 18
+_PROFILE_GROWTH = 24
 """A byte of a profile's table becomes a double, and then floats for the kernels."""
-_FOR_THREADS = 64 << 20  # of address space: a stack and an arena
 _FRAME_WORK, _ROW_WORK = 1 << 16, 512
 """However small a frame or a row is, it takes the time of so many bytes."""
 _CHANNELS = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}
@@ -114,21 +110,3 @@ class Budget:
 def shape_of(record: ImageRecord) -> Shape:
     channels = _CHANNELS.get(record.model, 3) + record.alpha
     return Shape(max(record.width, 1), max(record.height, 1), channels, record.depth, record.frames)
-
-
-@contextmanager
-def detect_out_of_memory(needed: int) -> Iterator[None]:
-    """Raise MemoryError for a decoder's failure, if the `needed` bytes are not to be had."""
-    try:
-        yield
-    except RuntimeError as error:
-        if "can't start new thread" in str(error):  # there is no room for its stack
-            raise MemoryError from error
-        raise
-    except DamagedFileError as error:
-        if error.__cause__ is not None:  # the library's own word, which is often the same for both
-            try:
-                mmap.mmap(-1, _FOR_THREADS + needed).close()  # no page is touched
-            except OSError:
-                raise MemoryError from error
-        raise

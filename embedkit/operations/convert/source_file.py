@@ -27,7 +27,7 @@ from embedkit.operations.convert.memory import (
     shape_of,
 )
 from embedkit.pixels import gain_map
-from embedkit.pixels.codec import Decoding, Shrink
+from embedkit.pixels.codec import Decoding, Shrink, detect_out_of_memory
 from embedkit.pixels.orientation import turned
 from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.profile import ColorModel

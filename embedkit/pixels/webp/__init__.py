@@ -27,7 +27,7 @@ from embedkit.pixels.animation import (
     composited,
     compositing_memory,
 )
-from embedkit.pixels.codec import Decoding, Encoding, Shape, library_errors
+from embedkit.pixels.codec import Decoding, Encoding, Shape, detect_out_of_memory, library_errors
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, narrow
 from embedkit.pixels.webp import rate
 from embedkit.profile import ColorModel
@@ -106,7 +106,9 @@ def _patch(reader: Reader, frame: Frame) -> Patch:
 def _decoded(reader: Reader, frame: Frame) -> Samples:
     chunks = [pack(name, reader.read(*span, "its image")) for name, span in frame.chunks.items()]
     file = _extended(webp.ALPHA_FLAG * frame.alpha, frame.area.width, frame.area.height, chunks)
-    with library_errors("decode the WebP"):
+    # A later frame's damage can be passed over, so want of memory is told from it here.
+    needed = _bitstream_memory(frame, frame.area.width * frame.area.height)
+    with detect_out_of_memory(needed), library_errors("decode the WebP"):
         return imagecodecs.webp_decode(file, hasalpha=frame.alpha)
 
 
@@ -164,7 +166,7 @@ def encoding_memory(shape: Shape) -> int:
 
     A photo's tokens take a tenth of what those of noise do, but no header tells the two apart.
     """
-    is_lossy = isinstance(shape.layout, JpegLayout) and shape.layout.coding.process != "lossless"
+    is_lossy = isinstance(shape.layout, JpegLayout) and not shape.layout.coding.is_lossless
     held = changes_memory(shape) if shape.frames > 1 else shape.frame_bytes
     return held + (29 if is_lossy else 41) * shape.width * shape.height
 
