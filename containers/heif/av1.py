@@ -57,7 +57,7 @@ class _Sequence:
 
 def coded(samples: Iterable[bytes]) -> Coded:
     """Any sample may start a new sequence, and hold frames that are never shown."""
-    sequence, pixels, pixel_bytes, frames = None, 0, 0.0, 0
+    sequence, pixels, planes, size, frames = None, 0, 0.0, 1, 0
     for number, (kind, head) in enumerate(unit for each in samples for unit in _units(each)):
         limits.check_chunks(number)
         if kind == _SEQUENCE_HEADER:
@@ -66,11 +66,12 @@ def coded(samples: Iterable[bytes]) -> Coded:
             (width, height), frames = sequence.size, frames + 1
             resized = _may_resize(Fields(head + bytes(8), "AV1"), sequence)
             pixels = max(pixels, sequence.largest_frame if resized else width * height)
-            pixel_bytes = max(pixel_bytes, _PLANES[sequence.chroma] * (1 + (sequence.depth > 8)))
+            planes = max(planes, _PLANES[sequence.chroma])
+            size = max(size, 1 + (sequence.depth > 8))
     if not frames:
         raise DamagedFileError("the file is damaged: its AV1 data holds no frame")
     # Film grain and restoration each take a copy of the frame.
-    return Coded(pixels, pixel_bytes, frames, min(frames, _REFERENCE_FRAMES + 1) + 1)
+    return Coded(pixels, planes, size, frames, min(frames, _REFERENCE_FRAMES + 1) + 1)
 
 
 def _may_resize(fields: Fields, sequence: _Sequence) -> bool:

@@ -81,14 +81,15 @@ def _configurations(reader: Reader, boxes: Iterable[Box]) -> list[bytes]:
 
 
 def _stream_cost(found: Coded, area: int) -> HeifCost:
-    planes = int(found.pixels * found.pixel_bytes)
+    planes = int(found.pixels * found.samples * found.sample_bytes)
     work = planes * min(found.held - 1, _REFERENCE_FRAMES) + found.pixels
-    return HeifCost(found.pixels * found.frames, planes, work, max(area, found.pixels), 1)
+    canvas = max(area, found.pixels)
+    return HeifCost(found.pixels * found.frames, planes, work, canvas, 1, found.sample_bytes)
 
 
 def _joined(costs: list[HeifCost]) -> HeifCost:
-    pixels, planes, work, canvas, images = zip(*costs, strict=True)
-    return HeifCost(sum(pixels), sum(planes), max(work), max(canvas), sum(images))
+    pixels, planes, work, canvas, images, sizes = zip(*costs, strict=True)
+    return HeifCost(sum(pixels), sum(planes), max(work), max(canvas), sum(images), max(sizes))
 
 
 def _canvas(kind: bytes, data: bytes) -> int:
@@ -108,7 +109,8 @@ def _samples(reader: Reader, track: Track) -> Iterator[tuple[int, int]]:
     stsz, stsc, chunks = (Fields.of(reader, box) for box in boxes if box)
     _, each, count = stsz.uint(4), stsz.uint(4), stsz.uint(4)
     sizes = repeat(each, track.frames) if each else (stsz.uint(4) for _ in range(count))
-    runs = dict(stsc.unpack(_CHUNK_RUN) for _ in range(_count(stsc)))  # type: ignore[misc]
+    rows = (stsc.unpack(_CHUNK_RUN) for _ in range(_count(stsc)))
+    runs = {row[0]: row[1] for row in rows}
     samples = 0
     for number in range(1, _count(chunks) + 1):
         offset, samples = (

@@ -33,7 +33,7 @@ def size(configuration: bytes) -> tuple[int, int] | None:
 
 def coded(configurations: list[bytes], data: bytes) -> Coded:
     """The data may bring parameter sets of its own, and any number of pictures."""
-    pixels, pixel_bytes, frames, held = 0, 0.0, 0, 0
+    pixels, planes, size, frames, held = 0, 0.0, 1, 0, 0
     # Releases of libheif differ on whether a unit's length always takes four bytes.
     prefixes = {4, *map(_prefix_size, configurations)}
     in_band = (
@@ -45,16 +45,16 @@ def coded(configurations: list[bytes], data: bytes) -> Coded:
         if kind == _SEQUENCE_PARAMETER_SET:
             fields = _payload(unit)
             _, _, area, chroma = _sequence_start(fields)
-            size = 1 + bool(fields.golomb() + fields.golomb())  # The depths, less 8.
+            size = max(size, 1 + bool(fields.golomb() + fields.golomb()))  # The depths, less 8.
             pixels = max(pixels, area)
-            pixel_bytes = max(pixel_bytes, size * (1, 1.5, 2, 3)[min(chroma, 3)])
+            planes = max(planes, (1, 1.5, 2, 3)[min(chroma, 3)])
         elif kind < _FIRST_NON_PICTURE and unit[2:3] >= b"\x80":  # A picture's first slice.
             # libde265 makes up the frames that any other kind of picture refers to.
             frames, held = (
                 frames + 1,
                 held + 1 + _REFERENCE_FRAMES * (kind not in _INSTANT_REFRESHES),
             )
-    return Coded(pixels, pixel_bytes, max(frames, 1), held + 1)
+    return Coded(pixels, planes, size, max(frames, 1), held + 1)
 
 
 def is_lossless(configuration: bytes) -> bool:

@@ -39,7 +39,9 @@ class Coded(NamedTuple):
 
     pixels: int
     """Of a frame."""
-    pixel_bytes: float
+    samples: float
+    """For each pixel."""
+    sample_bytes: int
     frames: int
     held: int
     """How many frames the decoder may hold at once."""
@@ -55,6 +57,7 @@ class HeifCost(NamedTuple):
     canvas: int
     """The pixels of the largest picture that the library makes."""
     images: int
+    sample_bytes: int = 1
 
 
 class HeifView(NamedTuple):

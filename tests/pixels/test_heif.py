@@ -358,6 +358,16 @@ def test_sonys_limited_range_gives_way_to_the_streams(pillow_heif, make, full_ra
     assert np.array_equal(as_srgb(data), np.array(expected))
 
 
+def test_exact_alpha_stays_exact_beside_lossy_colours():
+    y, x = np.ogrid[:256, :256]
+    samples = np.dstack((scene(256, 256), (128 + 100 * np.sin(x / 9) * np.cos(y / 7)).astype("u1")))
+    colour = item_of(bytes(imagecodecs.avif_encode(samples[..., :3], 50, speed=9)))
+    plane = item_of(bytes(imagecodecs.avif_encode(samples[..., 3], 100, speed=2)))
+    alpha = plane.having(auxiliary(ALPHA), references=((b"auxl", (1,)),))
+    result = embedkit.to_srgb(heif(colour.having(prof("display-p3")), alpha), format="avif")
+    assert np.array_equal(imagecodecs.avif_decode(result.data)[..., 3], samples[..., 3])
+
+
 def test_a_hole_in_hevc_data_is_reported(pillow_heif):
     data = heic(COLOUR, quality=90)
     assert codes(embedkit.to_srgb(data, format="png")) == []

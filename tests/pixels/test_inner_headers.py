@@ -17,7 +17,7 @@ from embedkit.layouts.jxl.bits import Run, flag
 from fixtures import make_heif, make_jxl, make_pict
 from fixtures.make_heif import Item, heif, ispe
 from fixtures.make_jp2 import codestream
-from fixtures.make_tiff import LONG, assembled, one_tile, strip_tags
+from fixtures.make_tiff import LONG, SHORT, assembled, one_tile, strip_tags
 from fixtures.scene import scene
 from tests import peaks
 
@@ -51,7 +51,7 @@ TINY_BLOCKS_IN_ONE_COMPONENT = marker(0x53, bytes([1, 0, 0, 0, 0, 0, 1]))
 TOO_FINE = {
     "blocks": blank_j2k(4000, style(4)),
     "precincts": blank_j2k(4000, style(precinct=2)),
-    "layers": blank_j2k(2000, style(layers=2000), packets=b"\x80" * 6000),
+    "layers": blank_j2k(2000, style(16, layers=2000), packets=b"\x80" * 6000),
     "a component's": blank_j2k(4000, main=TINY_BLOCKS_IN_ONE_COMPONENT),
     "a tile's": blank_j2k(4000, in_tile=style(4)),
     "in an unknown segment": blank_j2k(4000, main=marker(0x6F, TINY_BLOCKS_IN_ONE_COMPONENT)),
@@ -142,6 +142,16 @@ def test_a_tiff_segment_is_not_inflated_beyond_its_size(scheme, tmp_path):
 def test_tiles_that_dwarf_their_image_are_refused():
     with pytest.raises(LimitError):
         converted(one_tile(zlib.compress(bytes(10**6)), 16, 8, {322: 32768, 323: 32768}))
+
+
+def test_tiles_cannot_all_share_one_that_is_slow_to_decode():
+    quick, slow, count = make_pict.encoded(SMALL), with_scans(80), 10_000
+    image = {256: 16 * count, 257: 16, 258: (SHORT, [8] * 3), 259: 7, 262: 6, 277: 3}
+    for first in ((8 + len(quick), len(slow)), (8, len(quick))):
+        offsets, counts = zip(first, *[(8 + len(quick), len(slow))] * (count - 1), strict=True)
+        tiles = {322: 16, 323: 16, 324: (LONG, offsets), 325: (LONG, counts)}
+        with pytest.raises(LimitError, match="work"):
+            converted(assembled(image | tiles, body=quick + slow), max_memory=4 * 10**8)
 
 
 def test_scans_are_counted_inside_tiff_and_pict():

@@ -8,6 +8,7 @@ from PIL import Image
 from fixtures import make_heif, make_jp2, make_pict
 from fixtures.make_tiff import by_libtiff, written
 from tests import peaks
+from tests.jxl_tools import cjxl
 
 WIDTH, HEIGHT = 2048, 1536
 
@@ -47,6 +48,7 @@ def banded_pict():
     return make_pict.picture(WIDTH, HEIGHT, *bands)
 
 
+STRETCHED = make_pict.direct(photo(4, 8, 9, 9), target=(0, 0, 3000, 3000))
 FILES = {
     "strips.tif": lambda: tiff(photo(), compression="zlib", predictor=True),
     "plain.tif": lambda: tiff(photo(4, 16)),
@@ -69,9 +71,9 @@ FILES = {
     "alpha.heic": lambda: heic(photo(4), "RGBA"),
     "grid.heic": lambda: grid(make_heif.item_of(heic(photo()[:512, :512]), b"hvc1")),
     "lossy.jxl": lambda: jxl(photo(), distance=1, lossless=False),
-    "lossless.jxl": lambda: jxl(photo(4, 12), lossless=True, bitspersample=12),
     "frames.jxl": lambda: jxl(np.stack([photo(3, 8, 640, 480)] * 24), distance=1, lossless=False),
     "bands.pict": banded_pict,
+    "stretched.pict": lambda: make_pict.picture(3000, 3000, *[STRETCHED] * 2),
 }
 
 _ENCODING = """
@@ -95,9 +97,9 @@ request = Encoding(tempfile.TemporaryFile(), print, quality, recolour=recolour)
 ENCODINGS = [
     ("tiff", (WIDTH, HEIGHT, 4, 16), None),
     ("jp2", (WIDTH, HEIGHT, 3, 8), None),
-    ("heif", (WIDTH, HEIGHT, 3, 8), 60),
+    ("heif", (WIDTH, HEIGHT, 3, 8), 95),
     ("heif", (WIDTH, HEIGHT, 4, 12), None),
-    ("heif", (640, 480, 3, 8, 12), 60),
+    ("heif", (640, 480, 3, 8, 24), 95),
     ("jxl", (1400, 1000, 3, 8), None),
     ("jxl", (WIDTH, HEIGHT, 4, 16), 90),
     ("pict", (4500, 1000, 3, 8), None),
@@ -113,6 +115,16 @@ def measure_encoding(package, shape, quality):
 def test_a_decoder_foretells_its_memory(name, tmp_path):
     (tmp_path / name).write_bytes(FILES[name]())
     cost = peaks.measure_decoding(tmp_path / name)
+    peaks.assert_bounds(cost.value, cost.peak)
+
+
+@pytest.mark.parametrize(("channels", "distance"), [(3, 0), (4, 1)])
+def test_a_jpeg_xl_that_is_held_whole_is_foretold(channels, distance, tmp_path):
+    """No header tells it from one that streams, so the estimate has to be this one's."""
+    png = bytes(imagecodecs.png_encode(photo(channels), 1))
+    options = "-e", "3", "-R", "1", "-d", str(distance)
+    (tmp_path / "squeezed.jxl").write_bytes(cjxl(tmp_path, png, *options))
+    cost = peaks.measure_decoding(tmp_path / "squeezed.jxl")
     peaks.assert_bounds(cost.value, cost.peak)
 
 

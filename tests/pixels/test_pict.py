@@ -1,6 +1,7 @@
 import io
 import struct
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -322,3 +323,9 @@ def test_the_resolution_and_the_target_profile_are_written():
     assert written[514:522] == struct.pack(">4h", 0, 0, 2, 3)
     assert embedkit.inspect(written).images[0].resolution == (144, 144, True)
     assert embedkit.extract(written) == ADOBE
+
+
+def test_a_deep_quicktime_image_that_is_drawn_with_8_bits_is_a_loss():
+    deep = bytes(imagecodecs.png_encode(np.full((4, 4, 3), 1000, np.uint16)))
+    data = picture(8, 8, quicktime(deep, 4, 4, b"png "))
+    assert "depth-reduced" in [each.code for each in embedkit.to_srgb(data, format="png").warnings]

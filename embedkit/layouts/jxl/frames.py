@@ -12,7 +12,7 @@ from embedkit.layouts.jxl.bits import HALF, Bits, Choices, CutShortError, Run, i
 from embedkit.layouts.jxl.header import Header, Size
 
 _REGULAR, _LOW_FREQUENCY, _REFERENCE, _UNPROGRESSIVE = range(4)
-_USES_LOW_FREQUENCY = 32
+_NOISE, _USES_LOW_FREQUENCY = 1, 32
 _REPLACE, _BLEND, _WEIGHTED_ADD, _MULTIPLY = 0, 2, 3, 4
 
 _PASSES: Choices = ((1, 0), (2, 0), (3, 0), (4, 3))
@@ -53,6 +53,7 @@ class Frame(NamedTuple):
     is_layer: bool
     """Whether it is drawn on the canvas, as previews and the sources of patches are not."""
     passes: int
+    has_noise: bool
     is_plain: bool
     """Whether it has no name or extension, is no hidden layer, and lies within the canvas."""
 
@@ -94,7 +95,9 @@ def walk(codestream: Reader, header: Header, start: int) -> Iterator[Frame]:
         is_shown = not preview and (fields.is_last or fields.ticks > 0)
         area = fields.width * fields.height
         facts = fields.is_modular, fields.ticks, fields.places, fields.is_layer and not preview
-        yield Frame(start, end, is_shown, area, *facts, fields.passes, fields.is_plain)
+        yield Frame(
+            start, end, is_shown, area, *facts, fields.passes, fields.has_noise, fields.is_plain
+        )
         if end > codestream.size:
             raise CutShortError
         if fields.is_last and not preview:
@@ -121,7 +124,7 @@ class _Fields:
         self._group = 256  # the side of one, in pixels of the canvas
         self.passes, self.is_layer, self.is_plain = 1, True, True
         self.is_modular, self.is_last, self.ticks = False, True, 0
-        self.places = Places()
+        self.places, self.has_noise = Places(), False
         if not bits.flag():
             kind = bits.read(2)
             self.is_layer = kind in (_REGULAR, _UNPROGRESSIVE)
@@ -150,6 +153,7 @@ class _Fields:
     def _coding(self, kind: int) -> None:
         bits, header = self._bits, self._header
         self.is_modular, flags = bits.flag(), bits.u64()
+        self.has_noise = bool(flags & _NOISE)
         is_ycbcr = not header.xyb and bits.flag()
         scale = 0
         if not flags & _USES_LOW_FREQUENCY:

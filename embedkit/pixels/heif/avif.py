@@ -16,7 +16,7 @@ from embedkit.profile import ColorModel
 
 _LOSSLESS = 100
 _DEFAULT_QUALITY = 85
-_LOOK_AHEAD, _BORDER, _BASE_BYTES = 48, 160, 12 << 20
+_BORDER, _BASE_BYTES = 160, 12 << 20
 _FULL_CHROMA_QUALITY = 90
 _LOSSY_SPEED, _LOSSLESS_SPEED = 8, 9  # Slower settings take several times as long to save little.
 _THOROUGH_SPEED, _THOROUGH_PIXELS = 6, 1 << 20  # Worth its time where the size is fixed.
@@ -25,14 +25,11 @@ _THOROUGH_SPEED, _THOROUGH_PIXELS = 6, 1 << 20  # Worth its time where the size 
 def encoding_memory(shape: Shape) -> int:
     pixels, size = shape.width * shape.height, 1 + (shape.bits > 8)
     channels = max(shape.channels, 3) + (shape.channels == 2)
-    # Our frames, and libaom's: in a sequence it looks ahead, and keeps references.
-    frames = 2 * shape.frames * channels * size
-    library = (11 + 8 * size) * channels // 2 + (channels > 3) * 8
-    if shape.frames > 1:
-        library += (10 + min(shape.frames, _LOOK_AHEAD)) * 2 * channels * size
-    return (
-        (pixels + _BORDER * (shape.width + shape.height)) * library + pixels * frames + _BASE_BYTES
-    )
+    # Alpha that is coded apart is copied first. In a sequence, libaom keeps references.
+    frames = shape.frames * channels * size * (1 + (channels > 3))
+    library = ((11 + 8 * size) * channels // 2 + (channels > 3) * 8) * min(shape.frames, 2)
+    padded = pixels + _BORDER * (shape.width + shape.height)
+    return padded * library + pixels * frames + _BASE_BYTES
 
 
 def encode(picture: Picture, request: Encoding) -> None:

@@ -1,5 +1,7 @@
 """The libraries that decode HEIF's codecs: libavif in imagecodecs, and libheif in pillow-heif."""
 
+from itertools import chain
+
 import imagecodecs
 import numpy as np
 
@@ -30,7 +32,7 @@ _BEYOND_LIBAVIF = ("not implemented", "reformat failed")
 
 def result_memory(layout: HeifLayout, alpha: bool, cost: HeifCost) -> int:
     """Of one frame. Gray may come as RGB."""
-    return cost.canvas * (3 + alpha) * (1 + (layout.coded_depth > 8))
+    return cost.canvas * (3 + alpha) * max(cost.sample_bytes, 1 + (layout.coded_depth > 8))
 
 
 def working_memory(layout: HeifLayout, alpha: bool, cost: HeifCost) -> int:
@@ -55,7 +57,7 @@ def decoded(view: HeifView, points: Cicp | None, layout: HeifLayout, frames: int
         except (DamagedFileError, UnsupportedError):
             if view.apart is None:
                 raise
-            # Nothing foretells this, and the tiles are held thrice over as they are joined.
+            # No estimate foresees this, and alpha is scaled and joined in several steps.
             limits.check(
                 "max_memory",
                 view.cost.work + _ASSEMBLY_BYTES * max(view.cost.pixels, view.cost.canvas),
@@ -87,13 +89,17 @@ def _assembled(colours: Mosaic, alpha: Mosaic | None = None) -> Samples:
 
 
 def _tiled(mosaic: Mosaic) -> Samples:
-    tiles = [_libavif(tile.whole(), 1)[0] for tile in mosaic.tiles]
-    (width, height), across = mosaic.size, mosaic.columns
-    if len({(tile.shape, tile.dtype) for tile in tiles}) == 1:
-        codes = np.vstack([np.hstack(tiles[n : n + across]) for n in range(0, len(tiles), across)])
-        if 0 < height <= codes.shape[0] and 0 < width <= codes.shape[1]:
-            return codes[:height, :width]
-    raise DamagedFileError("the file is damaged: its tiles do not make up its picture")
+    """Tiles are pasted as they come: each that was kept would pin its decoder's heap."""
+    tiles = (_libavif(tile.whole(), 1)[0] for tile in mosaic.tiles)
+    first, (width, height), across = next(tiles), mosaic.size, mosaic.columns
+    rows, columns, channels = first.shape
+    codes = np.empty((len(mosaic.tiles) // across, rows, across, columns, channels), first.dtype)
+    is_covered = 0 < height <= len(codes) * rows and 0 < width <= across * columns
+    for number, tile in enumerate(chain([first], tiles)):
+        if not is_covered or (tile.shape, tile.dtype) != (first.shape, first.dtype):
+            raise DamagedFileError("the file is damaged: its tiles do not make up its picture")
+        codes[number // across, :, number % across] = tile
+    return codes.reshape(-1, across * columns, channels)[:height, :width]
 
 
 def _libavif(data: bytes, frames: int) -> Samples:

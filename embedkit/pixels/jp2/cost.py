@@ -7,7 +7,7 @@ from embedkit.layouts.jp2 import tiles
 from embedkit.layouts.jp2.codestream import Codestream, Coding
 
 _NO_PRECINCTS = (1 << 15, 1 << 15)
-_FREE_BLOCKS, _SAMPLES_PER_FREE_BLOCK, _FREE_LAYERS = 1 << 18, 256, 32
+_FREE_BLOCKS, _SAMPLES_PER_FREE_BLOCK, _LAYERS_PER_VISIT = 1 << 18, 256, 32
 """A blank page has next to no bytes, so blocks down to 16 x 16 need none."""
 _BLOCK_BYTES, _PRECINCT_BYTES = 450, 300
 _TILE_BYTES, _TILE_COMPONENT_BYTES = 12_000, 1200
@@ -23,13 +23,18 @@ def checked_parts(data: Reader, stream: Codestream) -> tiles.Parts:
     if count * max(tiles.SHORTEST_PART, components) > length:
         raise DamagedFileError("the file is cut short or damaged: it is too small for its tiles")
     parts = tiles.read_parts(data, stream)
-    blocks = max(_partitions(stream, style)[0] for style in parts.styles) * count * components
-    # The header of each layer's packet speaks of every block.
-    visits = blocks * max(max(style.layers for style in parts.styles) - _FREE_LAYERS, 1)
+    visits = count_visits(stream, parts)
     samples = stream.area.width * stream.area.height // stream.step**2 * components
     free = _FREE_BLOCKS + samples // _SAMPLES_PER_FREE_BLOCK
     limits.check("max_blocks_per_byte", (visits - free) // length)
     return parts
+
+
+def count_visits(stream: Codestream, parts: tiles.Parts) -> int:
+    """Each block is set up once, and the packet headers of some layers take as long again."""
+    blocks = max(_partitions(stream, style)[0] for style in parts.styles)
+    rounds = -(-max(style.layers for style in parts.styles) // _LAYERS_PER_VISIT)
+    return blocks * rounds * tiles.count(stream) * len(stream.components)
 
 
 def tile_memory(stream: Codestream, parts: tiles.Parts, factor: int = 1) -> int:

@@ -36,9 +36,12 @@ def library_memory(header: Header, frames: Sequence[Frame]) -> int:
 
     def working(frame: Frame) -> int:
         # Only its coded data says whether a modular image is held whole, and then transformed.
-        whole = 7 * (extras + colours * frame.is_modular)
+        whole = 8 * (extras + colours * frame.is_modular)
+        # If it is, then whatever is drawn together with it waits in groups with borders.
+        is_mixed = frame.has_noise if frame.is_modular else extras
+        waiting = 8 * (3 + extras + 3 * frame.has_noise) * bool(is_mixed)
         coefficients = 12 * (frame.passes > 1 and not frame.is_modular)
-        return frame.area * (3 + whole + coefficients)
+        return frame.area * (3 + whole + waiting + coefficients)
 
     saved = sorted(max(frame.area, canvas * frame.is_layer) for frame in frames[:-1])
     references = sum(saved[-_SAVED_FRAMES:]) * 4 * (3 + extras)
@@ -49,4 +52,4 @@ def library_memory(header: Header, frames: Sequence[Frame]) -> int:
 def encoder_memory(pixels: int, channels: int, bits: int) -> int:
     """What libjxl holds to code a frame. It takes a large one a part at a time."""
     part = min(pixels, _STREAMED_PIXELS) * (40 + 12 * channels)
-    return threads() * 4 * _THREAD_BYTES + part + pixels * channels * (4 + bits // 4)
+    return threads() * 4 * _THREAD_BYTES + part + pixels * channels * max(bits // 4, 2)

@@ -201,7 +201,7 @@ class Canvas:
         owners[area][mask & marked] = stroke.owner
         shared = min(new.shape[-1], old.shape[-1])
         np.copyto(old[..., :shared], new[..., :shared], where=mask[..., None])
-        old[..., shared:][mask] = 255
+        np.copyto(old[..., shared:], 255, where=mask[..., None])
 
     def _scaled(self, rect: Rect) -> Rect:
         edges = zip(rect.moved(-self.frame.top, -self.frame.left), self.scale * 2, strict=True)

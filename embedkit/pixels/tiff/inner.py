@@ -13,6 +13,7 @@ from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader
 from embedkit.layouts import jpeg, jxl
 from embedkit.layouts.boxes import extents
+from embedkit.layouts.jp2 import tiles
 from embedkit.layouts.jp2.codestream import is_codestream, read_header
 from embedkit.layouts.jxl import frames, header
 from embedkit.layouts.tiff import JPEG_2000_SCHEMES, Compression
@@ -26,6 +27,7 @@ _PADDED_STRIP_PIXELS = 1 << 22
 """Some writers code the last strip as tall as the others would be, even if it is the only one."""
 _NO_HEADER = "the file is damaged: a strip or tile has no header"
 _JPEG_FRAME = struct.Struct(">5xHHB")
+_SEGMENT_WORK, _BLOCK_WORK = 1 << 15, 150
 _TEM = 1  # a JPEG marker without a length
 _PNG_SIZE, _PNG_CHUNK = struct.Struct(">16xII"), struct.Struct(">I4s")
 _PNG_SIGNATURE_BYTES = 8
@@ -40,6 +42,8 @@ class Inner(NamedTuple):
     channels: int = 1
     memory: int = 0
     """What the decoder holds besides its result."""
+    work: int = _SEGMENT_WORK
+    """What decoding takes however few the pixels are, as `check_work` counts."""
     missing: str | None = None
 
 
@@ -72,7 +76,8 @@ def _jpeg(data: bytes) -> Inner:
             # With several scans libjpeg keeps every coefficient, or lossless difference.
             kept = 4 if marker & 3 == 3 else 2
             rows = height if scans > 1 or marker & 3 == 2 else 0
-            return Inner(data, width, height, count, kept * count * width * (rows + 32))
+            memory = kept * count * width * (rows + 32)
+            return Inner(data, width, height, count, memory, _SEGMENT_WORK * scans)
         offset = start + 2 if marker in (jpeg.SOI, _TEM) else jpeg.segment_end(data, start)
     return Inner(data, 0, 0)
 
@@ -89,9 +94,9 @@ def _jpeg_2000(data: bytes) -> Inner:
         raise DamagedFileError(_NO_HEADER)
     parts = jp2_cost.checked_parts(codestream, stream)
     memory = jp2_cost.whole_memory(stream, parts)
-    return Inner(
-        data, stream.area.width, stream.area.height, len(stream.components), memory, parts.missing
-    )
+    work = _SEGMENT_WORK * tiles.count(stream) + _BLOCK_WORK * jp2_cost.count_visits(stream, parts)
+    size = stream.area.width, stream.area.height, len(stream.components)
+    return Inner(data, *size, memory, work, parts.missing)
 
 
 def _jpeg_xl(data: bytes) -> Inner:
@@ -105,7 +110,8 @@ def _jpeg_xl(data: bytes) -> Inner:
     if area > 8 * width * height:
         raise DamagedFileError("the file is damaged: a strip or tile holds layers or an animation")
     channels = jxl_cost.delivered_samples(head, found) // (width * height)
-    return Inner(codestream.whole(), width, height, channels, jxl_cost.library_memory(head, found))
+    memory, work = jxl_cost.library_memory(head, found), 4 * _SEGMENT_WORK * len(found)
+    return Inner(codestream.whole(), width, height, channels, memory, work)
 
 
 def _webp(data: bytes) -> Inner:

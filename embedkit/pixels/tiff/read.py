@@ -18,6 +18,7 @@ from embedkit.errors import DamagedFileError, LimitError, MissingPixelsError, Un
 from embedkit.files.reader import Splice
 from embedkit.layouts.tiff import Compression, Photometric, Tag, TiffLayout, label
 from embedkit.pixels.codec import Decoding, library_errors
+from embedkit.pixels.costs import check_work
 from embedkit.pixels.raster import Alpha, Raster, Samples
 from embedkit.pixels.tiff import compression
 from embedkit.pixels.tiff.complaints import collect_complaints
@@ -30,7 +31,11 @@ from embedkit.profile import ColorModel
 _RENDERABLE = (Photometric.BLACK_IS_ZERO, Photometric.RGB, Photometric.YCBCR)
 _LERC = 34887
 _SEGMENT_BYTES = 200  # for its offset and its length, as tifffile and we hold them
-_FILLED_IN = re.compile("Premature end|premature end|Improper JPEG strip|Premature EOF")
+_SEGMENT_WORK = 1 << 12
+_HEAP_BYTES = 6 << 20  # that the threads have freed, and the allocator keeps
+_FILLED_IN = re.compile(
+    "Premature end|premature end|Improper JPEG strip|Premature EOF|truncated (strip|tile)"
+)
 
 _Decoder = Callable[[Directory], Iterator[Samples]]
 
@@ -40,13 +45,14 @@ def reading_memory(request: Decoding[TiffLayout], index: int) -> tuple[int, int]
     with quietly():
         image = Directory(request, index)
         storage, segments = image.storage, image.segments()
+        check_work(len(image.offsets) * _SEGMENT_WORK, request.reader.size)
         if _decoders(image)[0] is _by_segments:
             held = max(segments.memory(), image.trial_memory())
         else:
             held = _whole_memory(image) + segments.decoder_memory()
     palette = 6 << storage.bits if storage.photometric is Photometric.PALETTE else 0
     kept = palette + len(storage.jpeg_tables or b"") + len(image.counts) * _SEGMENT_BYTES // 4
-    return kept, held + len(image.offsets) * _SEGMENT_BYTES
+    return kept, held + len(image.offsets) * _SEGMENT_BYTES + _HEAP_BYTES
 
 
 def read_raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> Raster:
@@ -166,6 +172,11 @@ def _check_whole(image: Directory) -> None:
     limits.check("max_memory", _whole_memory(image) + image.segments().check_all())
 
 
+def _report_filling(image: Directory, heard: set[str]) -> None:
+    if any(map(_FILLED_IN.search, heard)):
+        image.request.report_missing("a strip or tile is cut short")
+
+
 def _by_libtiff(image: Directory) -> Iterator[Samples]:
     storage, reader = image.storage, image.reader
     # These come back rendered as RGB, and flipped as the orientation says.
@@ -180,8 +191,7 @@ def _by_libtiff(image: Directory) -> Iterator[Samples]:
     _check_whole(image)
     with collect_complaints() as heard:
         codes = imagecodecs.tiff_decode(reader.whole(), verbose=1)
-    if any(map(_FILLED_IN.search, heard)):
-        image.request.report_missing("a strip or tile is cut short")
+    _report_filling(image, heard)
     if rendered:
         codes = np.atleast_3d(codes)[..., : storage.samples]
         photometric = Photometric.RGB if storage.colours == 3 else storage.photometric
@@ -191,8 +201,9 @@ def _by_libtiff(image: Directory) -> Iterator[Samples]:
 
 def _by_tifffile(image: Directory) -> Iterator[Samples]:
     _check_whole(image)
-    with quietly(), collect_complaints():
+    with quietly(), collect_complaints() as heard:
         codes = image.page.asarray(squeeze=False, maxworkers=1, buffersize=BAND_BYTES)[:, 0].real
+    _report_filling(image, heard)
     yield from _whole(image.storage, codes)
 
 

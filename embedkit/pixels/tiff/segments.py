@@ -12,6 +12,7 @@ from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
 from embedkit.layouts.tiff import LABS, Compression, Photometric
 from embedkit.pixels.codec import Decoding, library_errors
+from embedkit.pixels.costs import check_work
 from embedkit.pixels.overlap import in_parallel, threads
 from embedkit.pixels.raster import Samples
 from embedkit.pixels.tiff import compression, fax, inner
@@ -71,6 +72,7 @@ class Segments:
         self._spare = _HEADER_BYTES + (_ALL_HEADER_BYTES + self.reader.size) // storage.segments
         self._band_rows = max(BAND_BYTES // storage.row_size, 1)
         self._band_rows += -self._band_rows % storage.subsampling[1]
+        self._work = 0
         self._size = size = storage.rows * storage.row_size
         """Of a row of segments, unpacked."""
         fits = size <= RESIDENT_BYTES and size // storage.across <= WHOLE_BYTES
@@ -109,14 +111,22 @@ class Segments:
         with suppress(DamagedFileError):
             length = self._length(first)
             if length and inner.holds_images(self.storage):
-                return 3 * length + self.checked(first).memory + self.capacity * (not self._is_tall)
+                found = self.checked(first)
+                check_work(found.work * sum(map(bool, self.counts)), self.reader.size)
+                return 3 * length + found.memory + self.capacity * (not self._is_tall)
             if self.is_image:  # libtiff unpacks a fax's bits from a buffer of its own
                 return 3 * length + self.capacity // 4 + self.capacity * (not self._is_tall)
         return 2 * self.capacity * (self._is_compressed and not self._is_tall)
 
     def checked(self, number: int) -> inner.Inner:
         data = self._stored(self.offsets[number], self._length(number))
-        return inner.checked(self.storage, data.tobytes(), number)
+        return self._charged(inner.checked(self.storage, data.tobytes(), number))
+
+    def _charged(self, segment: inner.Inner) -> inner.Inner:
+        """Any number of segments can share the bytes of one that is slow to decode."""
+        self._work += segment.work
+        check_work(self._work, self.reader.size)
+        return segment
 
     def check_all(self) -> int:
         """Before a library reads every segment. Returns the most that decoding one takes."""
@@ -286,7 +296,9 @@ class Segments:
             rows = storage.rows if storage.tiled else min(storage.rows, storage.height - top)
             image = fax.decode(storage, bytes(data), rows, room, self._report_corruption)
         else:
-            image = self._decoded(inner.checked(storage, data.tobytes(), number), room)
+            image = self._decoded(
+                self._charged(inner.checked(storage, data.tobytes(), number)), room
+            )
         if number < len(self.counts) and offset + self.counts[number] > self.reader.size:
             self.request.warn("damaged-pixels", "the file ends within its last strip or tile")
         return lambda first, last: image[first:last]
