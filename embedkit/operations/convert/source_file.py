@@ -23,7 +23,6 @@ from embedkit.operations.convert.memory import (
     READING,
     Budget,
     Steps,
-    detect_out_of_memory,
     shape_of,
 )
 from embedkit.pixels import gain_map
