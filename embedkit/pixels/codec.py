@@ -134,6 +134,14 @@ def library_errors(doing: str) -> Iterator[None]:
         ) from error
 
 
+def require_memory(needed: int) -> None:
+    """Raise MemoryError if the system would refuse so many bytes. No page is touched."""
+    try:
+        mmap.mmap(-1, needed).close()
+    except OSError as error:
+        raise MemoryError from error
+
+
 @contextmanager
 def detect_out_of_memory(needed: int) -> Iterator[None]:
     """Raise MemoryError for a decoder's failure, if the `needed` bytes are not to be had."""
@@ -145,8 +153,5 @@ def detect_out_of_memory(needed: int) -> Iterator[None]:
         raise
     except DamagedFileError as error:
         if error.__cause__ is not None:  # the library's own word, which is often the same for both
-            try:
-                mmap.mmap(-1, _FOR_THREADS + needed).close()  # no page is touched
-            except OSError:
-                raise MemoryError from error
+            require_memory(_FOR_THREADS + needed)
         raise
