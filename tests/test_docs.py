@@ -113,9 +113,11 @@ def readme_gave(names, request):
 
 def uploads_gave(names, request):
     whole = names["for_the_web"](Path("photo.jpg").read_bytes())
-    half = names["for_the_web"](whole.data[: len(whole.data) // 2])
     assert (whole.mime_type, whole.warnings) == ("image/jpeg", ())
-    assert [each.code for each in half.warnings] == ["damaged-pixels"]
+    with pytest.raises(embedkit.DamagedFileError):
+        names["for_the_web"](whole.data[: len(whole.data) // 2])
+    with pytest.raises(embedkit.RefusedError, match="accepted"):
+        names["for_the_web"](Path("masters/scan.tif").read_bytes())
 
 
 def archives_gave(names, request):
