@@ -31,8 +31,8 @@ corpus = Path(tempfile.gettempdir(), f"embedkit-fuzz-{sys.argv[1]}")  # kept, to
 corpus.mkdir(exist_ok=True)
 for number, seed in enumerate(target.seeds()):
     (corpus / f"seed-{number}").write_bytes(seed)
-# Each input has these seconds, and these megabytes with all that the process has loaded. The targets
-# set max_memory far lower, so an input that reaches either has found a hole in the budget.
+# Each input has these seconds, and these megabytes with all that the process has loaded. The
+# targets set max_memory far lower, so an input that reaches either has found a hole in the budget.
 limits = ["-timeout=10", "-rss_limit_mb=1000", "-max_len=16000"]
 if sys.platform == "linux":  # libFuzzer looks once a second, which is too late for one allocation
     import resource

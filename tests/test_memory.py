@@ -21,7 +21,7 @@ from fixtures.make_jpeg import camera_exif
 from fixtures.make_png import chunk
 from fixtures.make_psd import NO_COMPOSITE, document, layer, solid_fill, stack
 from tests.peaks import assert_bounds, measure_operation
-from tests.processes import on_linux
+from tests.processes import FIXTURES, on_linux, printed_by
 from tests.samples import saved
 
 pytestmark = on_linux
@@ -120,11 +120,10 @@ FILES = {
     ),
 }
 ANIMATIONS = ("apng", "animated webp", "animated gif")
+OWN_COLOURS = ("bilevel png", "large profile", "gray gain map", "colour gain map")
 OPTIONS = {
-    **dict.fromkeys(ANIMATIONS, {"index": 3}),
-    **dict.fromkeys(
-        ("bilevel png", "large profile", "gray gain map", "colour gain map"), {"from_": None}
-    ),
+    **{name: {"index": 3} for name in ANIMATIONS},
+    **{name: {"from_": None} for name in OWN_COLOURS},
     "eps": {"rasterize": 72},
 }
 
@@ -147,7 +146,6 @@ def path_of(tmp_path_factory):
 
 def check_sum(call, slack=SLACK):
     cost = measure_operation(f"embedkit.{call}")
-    print(f"SUM {cost.value >> 20} PEAK {cost.peak >> 20}", call.split("/large")[1][:20])
     assert_bounds(cost.value, cost.peak, slack)
 
 
@@ -191,3 +189,21 @@ def test_a_conversion_to_a_file_takes_no_more_than_was_checked(name, options, pa
 def test_check_and_a_copy_take_no_more_than_was_checked(name, path_of, tmp_path):
     check_sum(f"check({path_of(name)!r}, pixels=True)", 2 * SLACK)
     check_sum(f"convert({path_of(name)!r}, {str(tmp_path / 'copy')!r})")
+
+
+@pytest.mark.parametrize("name", ["png", "animated webp"])
+def test_want_of_memory_neither_aborts_nor_prints_nor_passes_for_damage(name, path_of, capfd):
+    script = f"""
+import embedkit, resource
+convert = lambda: embedkit.convert({path_of(name)!r}, **{UPLOAD | OPTIONS.get(name, {})})
+embedkit.convert({str(FIXTURES / "photo.jpg")!r}, format="webp", fit=9)
+import embedkit.pixels.png
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+for spare in range(4, 64, 4):
+    resource.setrlimit(resource.RLIMIT_AS, (used + (spare << 20), resource.RLIM_INFINITY))
+    try:
+        convert()
+    except embedkit.EmbedkitError as error:
+        print(error.code)"""
+    assert set(printed_by(script).split()) == {"out-of-memory"}
+    assert capfd.readouterr().err == ""

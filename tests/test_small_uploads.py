@@ -143,9 +143,10 @@ def test_whatever_decodes_has_the_same_limits(case):
         embedkit.compare(make(), make(), max_memory="1GB")
 
 
-def test_a_file_that_is_only_copied_has_them_too():
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_a_file_that_is_only_copied_has_them_too(dry_run):
     with pytest.raises(LimitError, match=MEMORY):
-        embedkit.to_srgb(REFUSED["GIF canvas"][0](), max_memory="1GB")
+        embedkit.to_srgb(REFUSED["GIF canvas"][0](), max_memory="1GB", dry_run=dry_run)
 
 
 def test_the_work_on_pages_adds_up():

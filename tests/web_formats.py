@@ -82,7 +82,9 @@ def decoded(data, warn=unexpected):
     """The picture, and the array of each of its rasters."""
     reader = BytesReader(data)
     codec = import_module(f"embedkit.pixels.{identify(reader).name}")
-    with codec.decode(Decoding(reader, {0: record(data)}, warn, salvage=warn is not unexpected)) as picture:
+    with codec.decode(
+        Decoding(reader, {0: record(data)}, warn, salvage=warn is not unexpected)
+    ) as picture:
         return picture, [raster.array() for raster in picture.rasters]
 
 

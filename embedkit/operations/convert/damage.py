@@ -37,9 +37,12 @@ def check_copied_pixels(plan: Plan) -> None:
     cut = source.format.adapter.truncation(source.reader, source.survey)
     # A smaller decoding skips data, which is where a cut or the damage that --strict seeks may be.
     in_full = cut or plan.options["strict"]
-    for group in [] if plan.options["dry_run"] and not cut else _kept_groups(plan):
+    for group in _kept_groups(plan):
         shrinks = {} if in_full else dict.fromkeys(group, Shrink((1, 1)))
         try:
+            if plan.options["dry_run"] and not cut:
+                source.reserve(group, None, shrinks, DRAINING)
+                continue
             with source.decoded(
                 group, warn=note_damage, shrinks=shrinks, steps=DRAINING
             ) as picture:

@@ -218,7 +218,7 @@ def encode(picture: Picture, request: Encoding) -> None:
 def encoding_memory(shape: Shape) -> int:
     whole = shape.frame_bytes * (isinstance(shape.layout, PngLayout) and shape.layout.interlaced)
     piece = min(max(PIECE_BYTES, 2 * shape.frame_bytes // shape.height), shape.frame_bytes)
-    return whole + 5 * (threads() + 3) * piece + (changes_memory(shape) if shape.frames > 1 else 0)
+    return whole + 4 * (threads() + 2) * piece + (changes_memory(shape) if shape.frames > 1 else 0)
 
 
 def _chunks(picture: Picture) -> Iterator[tuple[bytes, bytes]]:

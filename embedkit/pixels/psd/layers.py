@@ -80,7 +80,7 @@ def blending_memory(reader: Reader, count: int) -> int:
     pixel = 4 * (min(document.channels, 4) + 2)  # floats of the colours, the shape and alpha
     check_work(pixel * ((len(layers) + 4 * drawn) * canvas + sum(planes + masks)), reader.size)
     largest = max([canvas, *planes, *masks])
-    return parsed + pixel * ((4 + 6 * bool(drawn)) * largest + (3 + 3 * depth) * canvas)
+    return parsed + int(pixel * ((4 + 6 * bool(drawn)) * largest + (3 + 3 * depth) * canvas))
 
 
 def blend(request: Decoding) -> Blend:
@@ -116,7 +116,8 @@ def _opened(reader: Reader) -> tuple[Any, list[Any]]:
 
 def _depth(layer: Any) -> int:
     """How many canvases lie open under a layer: one for each group, and one if it is clipped."""
-    return layer.clipping + (0 if layer.parent.kind == "psdimage" else 1 + _depth(layer.parent))
+    groups = 0 if layer.parent.kind == "psdimage" else 1 + _depth(layer.parent)
+    return groups + bool(layer.clipping)
 
 
 @contextmanager
