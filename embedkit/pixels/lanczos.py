@@ -9,6 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image
 
+from embedkit.pixels.codec import require_memory
+from embedkit.pixels.overlap import threads
 from embedkit.pixels.pillow import as_image
 from embedkit.pixels.raster import Samples
 from embedkit.pixels.resample import Box
@@ -42,6 +44,8 @@ def resized(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Samples
         crop_box=vectorised.CropBox(left, top, _span(left, right), _span(top, bottom)),
     )
     data = b"".join(packed(part).data for part in rows)
+    # Under `ulimit -v` a small job can fail too. Other threads may be making the same copies.
+    require_memory(threads() * (3 * len(data) + (8 << 20)))
     source = vectorised.ImageData(width, sum(map(len, rows)), kind, data)
     target = vectorised.ImageData(*size, kind)
     vectorised.Resizer().resize(source, target, options)

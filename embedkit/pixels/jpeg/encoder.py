@@ -24,7 +24,7 @@ from embedkit.layouts.jpeg import (
     JpegLayout,
     landmarks,
 )
-from embedkit.pixels.codec import Encoding, Shape, library_errors
+from embedkit.pixels.codec import Encoding, Shape, library_errors, require_memory
 from embedkit.pixels.jpeg import mpo, planes
 from embedkit.pixels.jpeg.mpo import Piece
 from embedkit.pixels.overlap import threads
@@ -230,6 +230,7 @@ def _saved(mode: str, options: dict[str, Any], pixels: Samples, file: BinaryIO) 
     # Image.save would first import four other formats' plug-ins.
     image = as_image(mode, pixels)
     image.encoderinfo = options
+    require_memory(16 << 20)  # libjpeg would print its own words on the want
     JpegImagePlugin._save(image, file, "")
     file.seek(0)
     return file.read()
