@@ -1,6 +1,7 @@
 """Small files whose inner headers ask for far more than their containers declare."""
 
 import struct
+import sys
 import traceback
 import zlib
 from dataclasses import replace
@@ -17,9 +18,10 @@ from embedkit.layouts.jxl.bits import Run, flag
 from fixtures import make_heif, make_jxl, make_pict
 from fixtures.make_heif import Item, heif, ispe
 from fixtures.make_jp2 import codestream
-from fixtures.make_tiff import LONG, SHORT, assembled, one_tile, strip_tags
+from fixtures.make_tiff import LONG, SHORT, assembled, one_tile, strip_tags, written
 from fixtures.scene import scene
 from tests import peaks
+from tests.processes import printed_by
 
 SMALL = scene(16, 16)
 FLAT = np.zeros((2560, 2560, 3), np.uint8)
@@ -271,3 +273,33 @@ def test_brotli_boxes_share_the_limit_on_metadata():
     for most in (1_199_999, 1_000_000, 1000):
         with pytest.raises(LimitError, match="max_metadata_bytes"):
             converted(data, max_metadata_bytes=most)
+
+
+def test_jpeg_xr_tiles_decode_and_their_library_prints_nothing(capfd):
+    data = written(SMALL, photometric="rgb", compression="jpegxr", tile=(16, 16))
+    assert converted(data).data
+    with pytest.raises(UnsupportedError):
+        converted(data.replace(b"\x82\xbc", b"\x82\x01", 1))
+    assert capfd.readouterr() == ("", "")
+
+
+_SHORT_OF_ADDRESSES = """
+import os, re, resource, embedkit, embedkit.operations.convert.conversion, embedkit.pixels.jxl
+data = open({!r}, "rb").read()
+for spare in range(0, 48 << 20, 4 << 20):
+    used = int(re.search(r"VmSize:\\s+(\\d+)", open("/proc/self/status").read())[1]) << 10
+    _, hard = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (used + spare, hard))
+    try:
+        embedkit.to_srgb(data, format="png")
+    except (embedkit.EmbedkitError, MemoryError) as error:
+        print(getattr(error, "code", "out-of-memory"))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+def test_libjxl_does_not_abort_for_want_of_memory(tmp_path):
+    (path := tmp_path / "flat.jxl").write_bytes(
+        imagecodecs.jpegxl_encode(FLAT[:999, :999], effort=1)
+    )
+    assert set(printed_by(_SHORT_OF_ADDRESSES.format(str(path))).split()) == {"out-of-memory"}

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from embedkit import limits
 from embedkit.layouts.jxl.frames import Frame
 from embedkit.layouts.jxl.header import Header
@@ -12,6 +14,12 @@ _LAYER_WORK = 16  # for each pixel, which is blended in floats
 _SAVED_FRAMES = 8  # four for reference, and four of low frequencies
 _THREAD_BYTES, _CHANNEL_THREAD_BYTES = 2 << 20, 1 << 19
 _STREAMED_PIXELS = 2048**2
+_THREAD_ADDRESSES = 72 << 20  # a stack and an arena
+
+
+def require_room(size: int) -> None:
+    """Raise MemoryError now, since libjxl aborts the process if an allocation or a thread fails."""
+    np.empty(size + threads() * _THREAD_ADDRESSES, np.uint8)  # No page is touched.
 
 
 def check_frames(header: Header, frames: Sequence[Frame]) -> None:

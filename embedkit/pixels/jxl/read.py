@@ -109,6 +109,7 @@ def _frames(request: Decoding[JxlLayout]) -> list[Samples]:
     """(frames, height, width, channels) of each run of the decoder."""
     image = request.images[0]
     header = _for_decoder(image.layout)
+    cost.require_room(decoding_memory(request))
     samples = _decoded(request, header)
     if image.model is not ColorModel.CMYK:
         return [samples]

@@ -183,5 +183,8 @@ def _encoded(samples: Samples, **options: Any) -> bytes:
     # Told that two channels are gray, later releases of imagecodecs take the rows for frames.
     layout = {"photometric": {1: "gray", 2: None}.get(samples.shape[-1], "rgb"), "planar": False}
     options = layout | options
+    channels = samples.shape[1 if options["planar"] else 3]
+    pixels = samples[0].size // channels
+    cost.require_room(cost.encoder_memory(pixels, channels, 8 * samples.itemsize) + samples.nbytes)
     with library_errors("encode the JPEG XL"):
         return bytes(imagecodecs.jpegxl_encode(samples, numthreads=threads(), **options))

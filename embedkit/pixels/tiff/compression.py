@@ -13,6 +13,8 @@ import imagecodecs
 import numpy as np
 
 from embedkit.layouts.tiff import JPEG_2000_SCHEMES, Compression, Photometric, Tag
+from embedkit.pixels.jxl import cost as jxl_cost
+from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Samples
 from embedkit.pixels.tiff import j2k, rate
 from embedkit.pixels.tiff.packing import pack
@@ -136,6 +138,9 @@ def jpeg_tables(storage: Storage) -> bytes:
 
 def _codec(storage: Storage, direction: str) -> Callable[..., Any]:
     name = BYTE_SCHEMES.get(storage.compression) or _IMAGE_FORMATS[storage.compression]
+    if name == "jpegxl":  # Its decoder takes less than its encoder.
+        shape = storage.rows * storage.columns, storage.interleaved, storage.bits
+        jxl_cost.require_room(threads() * jxl_cost.encoder_memory(*shape))
     function: Callable[..., Any] = getattr(imagecodecs, f"{name}_{direction}")
     return function
 

@@ -30,6 +30,7 @@ _JPEG_FRAME = struct.Struct(">5xHHB")
 _SEGMENT_WORK, _BLOCK_WORK = 1 << 15, 150
 _TEM = 1  # a JPEG marker without a length
 _PNG_SIZE, _PNG_CHUNK = struct.Struct(">16xII"), struct.Struct(">I4s")
+_JPEG_XR_TAGS = {*range(0xBC01, 0xBC05), *range(0xBC80, 0xBC84), *range(0xBCC0, 0xBCC6), 0x8773}
 _PNG_SIGNATURE_BYTES = 8
 _PNG_PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 
@@ -145,6 +146,11 @@ def _png(data: bytes) -> Inner:
 
 def _jpeg_xr(data: bytes) -> Inner:
     """ITU-T T.832 8.3. Alpha may have a header of its own."""
+    start = int.from_bytes(data[4:8], "little") + 2
+    entries = range(start, start + 12 * int.from_bytes(data[start - 2 : start], "little"), 12)
+    # jxrlib prints each tag that it does not know.
+    if not {int.from_bytes(data[at : at + 2], "little") for at in entries} <= _JPEG_XR_TAGS:
+        raise DamagedFileError("the file is damaged: a strip or tile has tags unknown to JPEG XR")
     sizes = [(0, 0)]
     for found in re.finditer(b"WMPHOTO", data):
         is_short = BytesReader(data).read(found.start() + 10, 1) >= b"\x80"
