@@ -8,7 +8,8 @@ from embedkit.errors import DamagedFileError
 from embedkit.layouts.heif import Coded
 from embedkit.profile import Cicp
 
-_SEQUENCE_HEADER, _FRAME_HEADER, _FRAME = 1, 3, 6
+_SEQUENCE_HEADER, _FRAME_HEADER, _TILE_GROUP, _FRAME = 1, 3, 4, 6
+_HOLE = bytes(256)
 _BY_FRAME = 2
 _SHOWN_KEY_FRAME = 0b0001
 _KEY_FRAME, _SWITCH_FRAME = 0, 3
@@ -86,6 +87,12 @@ def _may_resize(fields: Fields, sequence: _Sequence) -> bool:
     screen_tools = bits(1) if sequence.screen_tools == _BY_FRAME else sequence.screen_tools
     bits((bool(screen_tools) and sequence.integer_motion == _BY_FRAME) + sequence.id_bits)
     return bool(bits(1))
+
+
+def is_intact(data: bytes) -> bool:
+    """Whether the last tile ends in its trailing bit, not in the zeros of a stopped download."""
+    kinds = [kind for kind, _ in _units(data)] if data.endswith(_HOLE) else []
+    return not kinds or kinds[-1] not in (_TILE_GROUP, _FRAME)
 
 
 def sampling(data: bytes) -> tuple[int, str]:

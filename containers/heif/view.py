@@ -13,7 +13,7 @@ from itertools import chain
 
 from embedkit.containers.boxes import Box, Edit, Fields, every, first, fourcc, pack, walk
 from embedkit.containers.boxes.offsets import settle
-from embedkit.containers.heif import hevc
+from embedkit.containers.heif import av1, hevc
 from embedkit.containers.heif.cost import INPUTS, sequence_cost, still_cost
 from embedkit.containers.heif.images import File, Image, Parts
 from embedkit.containers.heif.items import (
@@ -175,12 +175,19 @@ class _Still:
     def is_intact(self) -> bool:
         meta, seen = self._meta, set()
         for id, ranges in self._ranges.items():
-            box = first(meta.properties(id), b"hvcC")
-            if box and meta.items[id].kind == b"hvc1" and (*ranges,) not in seen:
-                seen.add((*ranges,))
-                data = self._locations.read(id, meta.reader.size)
-                if not hevc.is_intact(Fields.head(meta.reader, box).data, data):
-                    return False
+            kind, box = meta.items[id].kind, first(meta.properties(id), b"hvcC")
+            if kind not in (_AV1, b"hvc1") or (*ranges,) in seen:
+                continue
+            seen.add((*ranges,))
+            data = self._locations.read(id, meta.reader.size)
+            if kind == _AV1 and not av1.is_intact(data):
+                return False
+            if (
+                kind != _AV1
+                and box
+                and not hevc.is_intact(Fields.head(meta.reader, box).data, data)
+            ):
+                return False
         return True
 
     def file(self, points: Cicp | None) -> Reader:

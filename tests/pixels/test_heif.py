@@ -368,11 +368,21 @@ def test_exact_alpha_stays_exact_beside_lossy_colours():
     assert np.array_equal(imagecodecs.avif_decode(result.data)[..., 3], samples[..., 3])
 
 
+def test_av1_data_that_ends_in_zeros_is_half_a_picture():
+    whole = av1(np.random.default_rng(1).integers(0, 256, (64, 64, 3), np.uint8))
+    assert (
+        codes(embedkit.to_srgb(heif(whole._replace(data=whole.data + bytes(300))), format="png"))
+        == []
+    )
+    with pytest.raises(DamagedFileError, match="broken or blank"):
+        embedkit.to_srgb(heif(whole._replace(data=whole.data[:-999] + bytes(999))), format="png")
+
+
 def test_a_hole_in_hevc_data_is_reported(pillow_heif):
     data = heic(COLOUR, quality=90)
     assert codes(embedkit.to_srgb(data, format="png")) == []
     holed = data[:-300] + bytes(200) + data[-100:]
-    with pytest.raises(DamagedFileError, match="HEVC"):
+    with pytest.raises(DamagedFileError, match="broken or blank"):
         embedkit.to_srgb(holed, format="png")
     assert codes(embedkit.to_srgb(holed, format="png", force=True)) == ["damaged-pixels"]
 

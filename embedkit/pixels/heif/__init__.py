@@ -66,7 +66,7 @@ def decode(request: Decoding[HeifLayout]) -> Iterator[Picture]:
     for index, record, view in _views(request):
         layout = record.layout
         if not view.is_intact:
-            request.report_missing("some of the HEVC data is broken or blank")
+            request.report_missing("some of the coded picture is broken or blank")
         coded, bits = _frames(request, record, layout, view)
         frames = _shown(coded, view)
         runs = (repeat(duration, count) for count, duration in layout.durations)
