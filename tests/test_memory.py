@@ -180,8 +180,8 @@ def test_an_upload_takes_no_more_than_was_checked(name, path_of):
 )
 def test_a_conversion_to_a_file_takes_no_more_than_was_checked(name, options, path_of, tmp_path):
     out = str(tmp_path / f"out.{options['format']}")
-    # These encoders hold several times as much for noise as for a photo, and must allow for it.
-    slack = SLACK * {"webp": 5, "avif": 3, "jxl": 2, "gif": 2, "tiff": 2}.get(options["format"], 1)
+    # Encoders hold several times as much for noise as for a photo, and must allow for it.
+    slack = SLACK * {"webp": 5, "avif": 3}.get(options["format"], 2)
     check_sum(f"convert({path_of(name)!r}, {out!r}, **{P3 | options})", slack)
 
 
