@@ -3,7 +3,7 @@
 import math
 import struct
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
@@ -167,7 +167,12 @@ class _Source:
                 f"{shape.width:,} by {shape.height:,} pixels"
             )
         apple = self.layout.is_apple
-        stream = rows.Inflater(self._deflated(runs), self.request, headless=apple)
+
+        def note_bad_chunk(message: str) -> None:
+            stream.has_bad_chunk = True
+            self.warn("damaged-pixels", message)
+
+        stream = rows.Inflater(self._deflated(runs, note_bad_chunk), self.request, headless=apple)
         for codes in rows.read(stream, shape):
             if self.palette is not None:
                 yield codes
@@ -179,7 +184,7 @@ class _Source:
                 band = np.dstack((band, shown * band.dtype.type(full_scale(band.dtype))))
             yield band
 
-    def _deflated(self, runs: Sequence[Span]) -> Iterator[bytes]:
+    def _deflated(self, runs: Sequence[Span], report: Callable[[str], None]) -> Iterator[bytes]:
         """The data of runs of IDAT or fdAT chunks, in pieces that are never empty."""
         for run in runs:
             offset = run.offset
@@ -194,8 +199,7 @@ class _Source:
                     crc = zlib.crc32(piece, crc)
                     # Before the last piece goes, since its taker may not ask again.
                     if place + _PIECE >= end and not UINT.pack(crc).startswith(given):
-                        message = f"an {type.decode()} chunk does not match its checksum"
-                        self.warn("damaged-pixels", message)
+                        report(f"an {type.decode()} chunk does not match its checksum")
                     yield piece
                 offset = end + UINT.size
 

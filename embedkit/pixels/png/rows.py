@@ -84,6 +84,8 @@ class Inflater:
         self._headless, self._head = headless, 0 if headless else _ZLIB_HEAD
         self._checksum = zlib_ng.adler32(b"")
         self._padded = False
+        self.has_bad_chunk = False
+        """Some writers get one of the two checksums wrong. If both are, the data has changed."""
 
     def read(self, size: int) -> bytes:
         parts = []
@@ -107,7 +109,11 @@ class Inflater:
                 if self._stream.decompress(data, 1):
                     return  # surplus data, which readers pass over
         given = self._stream.unused_data + b"".join(islice(self._pieces, UINT.size))
-        if not (self._headless or self._padded or given.startswith(UINT.pack(self._checksum))):
+        if self._headless or self._padded or given.startswith(UINT.pack(self._checksum)):
+            return
+        if self.has_bad_chunk:
+            self._request.report_missing("the pixel data is corrupt: it fails both its checksums")
+        else:
             self._request.warn("damaged-pixels", "the pixel data's checksum is wrong or missing")
 
     def _next(self) -> bytes:
