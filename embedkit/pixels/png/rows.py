@@ -107,7 +107,9 @@ class Inflater:
         with suppress(zlib_ng.error):  # type: ignore[arg-type]  # its stub makes it no class
             while not self._stream.eof and (data := self._next()):
                 if self._stream.decompress(data, 1):
-                    return  # surplus data, which readers pass over
+                    if not self.has_bad_chunk:
+                        return  # surplus data, which readers pass over
+                    break
         given = self._stream.unused_data + b"".join(islice(self._pieces, UINT.size))
         if self._headless or self._padded or given.startswith(UINT.pack(self._checksum)):
             return
