@@ -7,7 +7,7 @@ import sys
 from importlib import import_module
 
 import embedkit.containers
-from embedkit.transform.engine import engine_name
+from embedkit.transform.execution.engine import engine_name
 
 SECTIONS = ("kernels", "ingest", "formats", "commands", "masters", "scale")
 

@@ -11,12 +11,12 @@ from typing import NamedTuple, Protocol
 
 from embedkit import limits
 from embedkit.containers.formats import FORMATS, RAW, SNIFF_BYTES, Format, accepted_names
+from embedkit.containers.records import Images, Metadata, Survey
 from embedkit.errors import NotAnImageError, RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
 from embedkit.profile import Profile
 from embedkit.profile.header import has_magic
-from embedkit.records import Metadata, Survey
 
 __all__ = ["FORMATS", "EditContext", "Format", "identify", "is_profile", "sniff", "survey"]
 
@@ -49,8 +49,8 @@ class Adapter(Protocol):
 class ConvertingAdapter(Adapter, Protocol):
     """What `convert` needs besides. A format has those that its row in `formats` calls for."""
 
-    def read_metadata(self, reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
-        """The metadata of each image named."""
+    def read_metadata(self, reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
+        """The metadata of each of these images of the survey."""
 
     def set_metadata(
         self, reader: Reader, metadata: Mapping[int, Metadata], warn: Warn

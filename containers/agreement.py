@@ -2,11 +2,11 @@
 
 from typing import cast
 
+from embedkit.containers.records import Calibration
 from embedkit.errors import ProfileError, UnsupportedError
 from embedkit.profile import Cicp, ColorModel, Profile
 from embedkit.profile.colorimetry import PRIMARIES
 from embedkit.profile.tags import XYZ, ToneCurve
-from embedkit.records import Calibration
 
 # In linear light. The sRGB curve is within this of a gamma of 2.2, which stands in for it.
 _TOLERANCE = 0.01

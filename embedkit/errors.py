@@ -4,11 +4,21 @@ Code that meets a fault states the cause and the remedy. The operation that open
 its name through `naming`, so that lower layers need not know it.
 """
 
+import errno
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Self
 
-from embedkit.wording import worded
+from embedkit.wording import verbatim, worded
+
+# How the C libraries, Pillow and Python say it. libheif calls its own limits allocation errors.
+_NO_MEMORY = re.compile(
+    r"out.of.memory|(not enough|insufficient) memory|MEM_ERROR|bad_alloc"
+    r"|memory allocation (error|fail)(?!.*limit)|(cannot|could not|failed to|unable to) allocate"
+    r"|can't start new thread|failed to map segment",
+    re.IGNORECASE,
+)
 
 
 class EmbedkitError(Exception):
@@ -120,3 +130,20 @@ def naming(file: str) -> Iterator[None]:
         if error.file is None:
             error.file = file
         raise
+
+
+@contextmanager
+def library_errors(doing: str) -> Iterator[None]:
+    """Turn whatever a codec library raises while `doing` something into an EmbedkitError."""
+    try:
+        yield
+    except (EmbedkitError, MemoryError):
+        raise
+    except Exception as error:
+        if _NO_MEMORY.search(str(error)) or getattr(error, "errno", None) == errno.ENOMEM:
+            raise MemoryError(str(error)) from error
+        if isinstance(error, OSError) and error.errno:
+            raise FileAccessError(f"cannot {doing}: {error.strerror}") from error
+        raise DamagedFileError(
+            f"cannot {doing}: {verbatim(str(error) or type(error).__name__)}"
+        ) from error

@@ -52,5 +52,5 @@ Warn = Callable[[str, str], None]
 """Takes a warning's code and its message."""
 
 
-def unheard(code: str, message: str) -> None:
+def ignore_warning(code: str, message: str) -> None:
     """Takes the warnings that concern nobody, or that another step reports."""

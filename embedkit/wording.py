@@ -41,6 +41,19 @@ def with_flags(wanted: bool = True) -> Iterator[None]:
         _flags.reset(token)
 
 
+def option(keyword: str, value: object = None) -> str:
+    """An option as the message's reader would type it: `--format tiff`, or `format="tiff"`.
+
+    A switch that is to be passed has the value True. Without a value, the option is only named.
+    """
+    if names_flags():
+        flag = "-o" if keyword == "dest" else flag_of(keyword)
+        return flag if value is None or value is True else f"{flag} {value}"
+    if value is None:
+        return keyword
+    return f'{keyword}="{value}"' if isinstance(value, str) else f"{keyword}={value}"
+
+
 def worded(message: str) -> str:
     """`message` as its reader would type the options in it."""
     return message if names_flags() else re.sub(_PARTS, _keyword, message)

@@ -5,7 +5,7 @@ import threading
 import pytest
 from hypothesis import HealthCheck, settings
 
-from embedkit.files import store
+from embedkit.files.remote import store
 
 settings.register_profile(
     "seeded",

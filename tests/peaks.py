@@ -13,15 +13,15 @@ from tests.processes import printed_by
 
 _ROOT = str(Path(__file__).parent.parent)
 _DECODING = """
-from embedkit import containers, pixels
+from embedkit import containers, codecs
 from embedkit.files.input import opened
-from embedkit.pixels.codec import Decoding, Shrink
+from embedkit.codecs.codec import Decoding, Shrink
 from embedkit.transform.cicp import to_rgb
 source = opened({path!r}, {{}})
 reader = source.__enter__().reader
 format = containers.identify(reader)
 survey = format.adapter.survey(reader)
-codec, index, size = pixels.decoder(format.package), survey.primary, {size!r}
+codec, index, size = codecs.decoder(format.package), survey.primary, {size!r}
 request = Decoding(
     reader, {{index: survey.images[index]}}, lambda *_: None, to_rgb=to_rgb,
     shrinks={{index: Shrink(size)}} if size else {{}}, **{fields!r},

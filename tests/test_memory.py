@@ -197,7 +197,7 @@ def test_want_of_memory_neither_aborts_nor_prints_nor_passes_for_damage(name, pa
 import embedkit, resource
 convert = lambda: embedkit.convert({path_of(name)!r}, **{UPLOAD | OPTIONS.get(name, {})})
 embedkit.convert({str(FIXTURES / "photo.jpg")!r}, format="webp", fit=9)
-import embedkit.pixels.png
+import embedkit.codecs.png
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 for spare in range(4, 64, 4):
     resource.setrlimit(resource.RLIMIT_AS, (used + (spare << 20), resource.RLIM_INFINITY))

@@ -10,7 +10,7 @@ from PIL import Image
 
 import embedkit
 from embedkit import LimitError
-from embedkit.layouts import webp as riff
+from embedkit.containers.webp import layout as riff
 from fixtures import make_bmp, make_psd
 from fixtures.make_eps import program
 from fixtures.make_gain_maps import gain_map_jpeg

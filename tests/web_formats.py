@@ -6,9 +6,9 @@ from importlib import import_module
 import numpy as np
 from PIL import ImageSequence
 
+from embedkit.codecs.codec import Decoding, Encoding
 from embedkit.containers import EditContext, identify
 from embedkit.files.reader import BytesReader
-from embedkit.pixels.codec import Decoding, Encoding
 from embedkit.pixels.raster import Alpha, Picture, Raster
 from embedkit.profile import ColorModel, Profile
 from tests.samples import opened

@@ -16,12 +16,19 @@ from embedkit.containers.bmp.header import (
     V5,
     Header,
 )
+from embedkit.containers.bmp.layout import BmpLayout
+from embedkit.containers.records import (
+    Calibration,
+    ImageRecord,
+    Images,
+    Metadata,
+    Resolution,
+    Survey,
+)
 from embedkit.errors import RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
-from embedkit.layouts.bmp import BmpLayout
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import Calibration, ImageRecord, Metadata, Resolution, Survey
 from embedkit.wording import verbatim
 
 _INCH = 0.0254
@@ -102,8 +109,8 @@ def set_profiles(
     return [Splice(0, sum(layout.palette), head), *splices, Splice(place, 0, new)]
 
 
-def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
-    return [Metadata()] * len(indices)
+def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
+    return [Metadata()] * len(images)
 
 
 def _without_profile(reader: Reader, header: Header) -> list[Splice]:

@@ -4,11 +4,11 @@ import struct
 
 from embedkit import limits
 from embedkit.containers.bmp.header import CALIBRATED, EMBEDDED, LINKED, SRGB, WINDOWS, Header
+from embedkit.containers.layout import Span
+from embedkit.containers.records import Calibration, Signal, damaged_signal, profile_signal
 from embedkit.files.reader import Reader
 from embedkit.findings import Finding, Severity
-from embedkit.layouts import Span
 from embedkit.profile.colorimetry import D65_XY
-from embedkit.records import Calibration, Signal, damaged_signal, profile_signal
 from embedkit.wording import verbatim
 
 _ORIGIN = "bmp-header"

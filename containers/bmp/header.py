@@ -10,10 +10,10 @@ core header (12) of its own, and one of 16 or 64 bytes that starts as BITMAPINFO
 import struct
 from typing import NamedTuple
 
+from embedkit.containers.bmp.layout import BmpLayout
+from embedkit.containers.layout import Span
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
-from embedkit.layouts import Span
-from embedkit.layouts.bmp import BmpLayout
 
 FILE_HEADER = struct.Struct("<2sI4sI")  # BM, the file's size, reserved, the pixels' offset
 V5 = struct.Struct("<IiiHHIIiiII16sI48sIII4x")

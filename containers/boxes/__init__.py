@@ -1,7 +1,7 @@
 """The boxes that JPEG 2000 (T.800 I.4) and HEIF (ISO/IEC 14496-12 4.2) files are made of.
 
 `walk` finds them, `Fields` reads them, and `Edit` changes them and resizes those around them.
-Their headers, which pixel codecs write too, are in `embedkit.layouts.boxes`.
+Their headers, which pixel codecs write too, are in `embedkit.containers.boxes.header`.
 """
 
 import struct
@@ -12,10 +12,10 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from embedkit import limits
+from embedkit.containers.boxes.header import HEADER, extents, pack_header
+from embedkit.containers.boxes.header import pack as pack
 from embedkit.errors import DamagedFileError, LimitError
 from embedkit.files.reader import Reader, Splice
-from embedkit.layouts.boxes import HEADER, extents, pack_header
-from embedkit.layouts.boxes import pack as pack
 from embedkit.wording import verbatim
 
 _LONGEST_TABLE = 8 << 20

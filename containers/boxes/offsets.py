@@ -8,9 +8,9 @@ import struct
 from collections.abc import Callable
 
 from embedkit.containers.boxes import Box, Edit, Fields, Shift, descend, every, first, pack, walk
+from embedkit.containers.boxes.header import MAX_UINT32
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader, Splice
-from embedkit.layouts.boxes import MAX_UINT32
 
 _FRAGMENT = struct.Struct(">QIH")
 _SELF_CONTAINED = 1

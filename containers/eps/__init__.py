@@ -17,15 +17,23 @@ from embedkit import limits
 from embedkit.containers import EditContext
 from embedkit.containers.eps import blocks, spaces
 from embedkit.containers.eps.blocks import Block, Declaration, id_text
+from embedkit.containers.eps.layout import EpsLayout
 from embedkit.containers.eps.structure import EOL, Comment, Program, Sections
+from embedkit.containers.layout import Span
 from embedkit.containers.metadata.photoshop.contents import Resources
+from embedkit.containers.records import (
+    ImageRecord,
+    Images,
+    Metadata,
+    Resolution,
+    Role,
+    Signal,
+    Survey,
+)
 from embedkit.errors import DamagedFileError, ProfileError, UnsupportedError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Finding, Severity, Warn
-from embedkit.layouts import Span
-from embedkit.layouts.eps import EpsLayout
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import ImageRecord, Metadata, Resolution, Role, Signal, Survey
 
 _B2 = "ICC.1:1998-09 B.2"
 _DSC = "PostScript Language Reference, 2nd edition, appendix"
@@ -246,7 +254,7 @@ def set_profiles(
     ]
 
 
-def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
     document = _Document(reader)
     found = next((each.metadata(warn) for _, each in document.resources()), Metadata())
     program, first = document.program, document.first
@@ -254,7 +262,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
         start = program.find(_XMP_START, hint.end)
         if start and (end := program.find(_XMP_END, start)):
             found = found._replace(xmp=document.reader.read(start, end + _XMP_END_BYTES - start))
-    return [found] * len(indices)
+    return [found] * len(images)
 
 
 def _box(value: bytes) -> tuple[float, ...]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from embedkit import limits
 from embedkit.containers.eps.structure import EOL, Comment, Program
-from embedkit.records import Signal, damaged_signal, profile_signal
+from embedkit.containers.records import Signal, damaged_signal, profile_signal
 
 DEFAULT_ID = b"DocumentProfile"
 

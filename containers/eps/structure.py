@@ -12,9 +12,9 @@ from operator import xor
 from typing import NamedTuple
 
 from embedkit import limits
+from embedkit.containers.layout import Span
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
-from embedkit.layouts import Span
 
 EOL = re.compile(rb"\r\n?|\n")
 

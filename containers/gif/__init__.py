@@ -9,16 +9,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from embedkit import limits
 from embedkit.containers import EditContext
 from embedkit.containers.gif import blocks as gif
+from embedkit.containers.gif.layout import GRAYS, GifLayout
+from embedkit.containers.layout import Span
 from embedkit.containers.metadata import c2pa
-from embedkit.errors import DamagedFileError
-from embedkit.files.reader import Reader, Splice
-from embedkit.findings import Finding, Severity, Warn
-from embedkit.layouts import Span
-from embedkit.layouts.gif import GRAYS, GifLayout
-from embedkit.profile import ColorModel, Profile
-from embedkit.records import (
+from embedkit.containers.records import (
     Block,
     ImageRecord,
+    Images,
     Metadata,
     Resolution,
     Signal,
@@ -26,6 +23,10 @@ from embedkit.records import (
     damaged_signal,
     profile_signal,
 )
+from embedkit.errors import DamagedFileError
+from embedkit.files.reader import Reader, Splice
+from embedkit.findings import Finding, Severity, Warn
+from embedkit.profile import ColorModel, Profile
 
 _PROFILE = gif.APPLICATION + b"ICCRGBG1012"
 _XMP = gif.APPLICATION + b"XMP DataXMP"
@@ -161,7 +162,7 @@ def recolour_palettes(reader: Reader, recolour: Callable[[bytes], bytes]) -> lis
     return splices
 
 
-def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
     structure = gif.walk(reader)
     xmp = iptc = None
     blocks = []
@@ -184,7 +185,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
             blocks.append(Block(label, block.raw(reader)))
     if structure.end and any(trailer := reader.peek(structure.end, reader.size)):
         blocks.append(Block("data after the end of the GIF", b";" + trailer))
-    return [Metadata(None, xmp or None, iptc, "gif", tuple(blocks)) for _ in indices]
+    return [Metadata(None, xmp or None, iptc, "gif", tuple(blocks)) for _ in images]
 
 
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:

@@ -13,10 +13,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from embedkit import limits
+from embedkit.containers.gif.layout import Frame
+from embedkit.containers.layout import Area, Span
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
-from embedkit.layouts import Area, Span
-from embedkit.layouts.gif import Frame
 
 SCREEN = struct.Struct("<6xHHBxB")
 DESCRIPTOR = struct.Struct("<xHHHHB")

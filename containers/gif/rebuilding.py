@@ -3,8 +3,8 @@
 import struct
 
 from embedkit.containers.gif import blocks as gif
+from embedkit.containers.gif.layout import Frame, GifLayout
 from embedkit.files.reader import Reader, joined
-from embedkit.layouts.gif import Frame, GifLayout
 
 _CONTROL = struct.Struct("<BHB")
 _SCREEN_FLAGS, _TABLE_FLAGS = 0xF7, 0x87  # without the sort flag and the reserved bits

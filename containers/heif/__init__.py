@@ -11,6 +11,7 @@ from embedkit.containers.boxes.restricted import broken_restrictions
 from embedkit.containers.heif.attachments import is_signed, repair_video_pointer
 from embedkit.containers.heif.images import File, Image
 from embedkit.containers.heif.items import Meta
+from embedkit.containers.heif.layout import UNSPECIFIED, HeifLayout
 from embedkit.containers.heif.metadata import METADATA_ITEMS, read_metadata, set_metadata
 from embedkit.containers.heif.properties import (
     HDR_HINTS,
@@ -21,15 +22,14 @@ from embedkit.containers.heif.properties import (
     read_code_points,
     relabelled,
 )
-from embedkit.containers.heif.rebuild import rebuild
+from embedkit.containers.heif.rebuilding import rebuild
 from embedkit.containers.heif.tracks import entry_end, entry_properties, extent, sample_spans
 from embedkit.containers.heif.view import view
+from embedkit.containers.records import ImageRecord, Role, Survey
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity
-from embedkit.layouts.heif import UNSPECIFIED, HeifLayout
 from embedkit.profile import Cicp, Profile
 from embedkit.profile.colorimetry import PRIMARIES
-from embedkit.records import ImageRecord, Role, Survey
 
 __all__ = [
     "contents",

@@ -8,11 +8,11 @@ import struct
 from typing import NamedTuple
 
 from embedkit.containers.boxes import Box, Edit, Shift, every, first, walk
+from embedkit.containers.boxes.header import MAX_UINT32
 from embedkit.containers.heif.images import File
 from embedkit.containers.metadata import c2pa
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
-from embedkit.layouts.boxes import MAX_UINT32
 
 CREDENTIAL_TYPES = (b"application/c2pa", b"application/x-c2pa-manifest-store")
 

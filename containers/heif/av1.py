@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 from embedkit import limits
 from embedkit.containers.boxes import Fields
+from embedkit.containers.heif.layout import Coded
 from embedkit.errors import DamagedFileError
-from embedkit.layouts.heif import Coded
 from embedkit.profile import Cicp
 
 _SEQUENCE_HEADER, _FRAME_HEADER, _TILE_GROUP, _FRAME = 1, 3, 4, 6

@@ -13,10 +13,10 @@ from embedkit import limits
 from embedkit.containers.boxes import Box, Fields, every, first, walk
 from embedkit.containers.heif import av1, hevc
 from embedkit.containers.heif.images import File
+from embedkit.containers.heif.layout import Coded, HeifCost
 from embedkit.containers.heif.properties import spatial_extents
 from embedkit.containers.heif.tracks import Track, entry_properties
 from embedkit.files.reader import Reader
-from embedkit.layouts.heif import Coded, HeifCost
 
 INPUTS = (b"dimg", b"tbas", b"pred")
 _CHUNK_RUN = struct.Struct(">II4x")

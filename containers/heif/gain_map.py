@@ -6,16 +6,16 @@ A tmap's data is a version byte and then the metadata of ISO 21496-1 (ISO/IEC 23
 from embedkit.containers.heif.images import TONE_MAP, File
 from embedkit.containers.heif.metadata import read_metadata, remove_items, set_metadata
 from embedkit.containers.metadata import gains
+from embedkit.containers.metadata.gain_map import GainMap
+from embedkit.containers.records import Metadata, Role, Survey
 from embedkit.errors import UnsupportedError
 from embedkit.files.reader import Reader
-from embedkit.findings import unheard
-from embedkit.layouts.gain_map import GainMap
-from embedkit.records import Metadata, Role
+from embedkit.findings import ignore_warning
 
 _LONGEST = 1024
 
 
-def find(reader: Reader) -> GainMap:
+def find(reader: Reader, survey: Survey) -> GainMap:
     file = File(reader)
     meta, locations = file.metas[None]
     base = file.images[file.primary].item
@@ -30,7 +30,9 @@ def find(reader: Reader) -> GainMap:
     for item in filter(None, maps):
         if base in meta.targets(b"auxl", item):
             index = maps[item]
-            own, picture = read_metadata(reader, [index, file.primary], unheard)
+            own, picture = read_metadata(
+                reader, {n: survey.images[n] for n in (index, file.primary)}, ignore_warning
+            )
             return GainMap(index, gains.from_xmp(own.xmp or b"", picture.exif or b""), index)
     raise UnsupportedError("it is not that of the primary image")
 
@@ -39,7 +41,7 @@ def removed(reader: Reader) -> Reader:
     """The file without its gain maps."""
     images = enumerate(File(reader).images)
     bare = {n: Metadata() for n, image in images if image.role is Role.GAIN_MAP}
-    file = File(reader := reader.spliced(set_metadata(reader, bare, unheard)))
+    file = File(reader := reader.spliced(set_metadata(reader, bare, ignore_warning)))
     maps = file.family(each.item for each in file.images if each.role is Role.GAIN_MAP)
     others = file.family(each.item for each in file.images if each.role is not Role.GAIN_MAP)
     return reader.spliced(remove_items(file, maps - others))

@@ -6,7 +6,7 @@ from itertools import chain
 
 from embedkit import limits
 from embedkit.containers.boxes import Fields
-from embedkit.layouts.heif import Coded
+from embedkit.containers.heif.layout import Coded
 from embedkit.profile import Cicp
 
 _SEQUENCE_PARAMETER_SET, _PICTURE_PARAMETER_SET = 33, 34

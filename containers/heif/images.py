@@ -14,16 +14,23 @@ from embedkit import limits
 from embedkit.containers.boxes import Box, Fields, every, first, fourcc, walk
 from embedkit.containers.heif import streams
 from embedkit.containers.heif.items import Meta
+from embedkit.containers.heif.layout import (
+    UNSPECIFIED,
+    YCGCO_R_SPARE_BITS,
+    Flip,
+    HeifLayout,
+    HeifView,
+    Turn,
+)
 from embedkit.containers.heif.locations import Locations
 from embedkit.containers.heif.properties import geometry, read_colour, spatial_extents, window
 from embedkit.containers.heif.tracks import Track, entry_properties, read_tracks
+from embedkit.containers.layout import Area
+from embedkit.containers.records import ImageRecord, Role, Signal
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
-from embedkit.layouts import Area
-from embedkit.layouts.heif import UNSPECIFIED, YCGCO_R_SPARE_BITS, Flip, HeifLayout, HeifView, Turn
 from embedkit.profile import Cicp, ColorModel
-from embedkit.records import ImageRecord, Role, Signal
 
 _CODED = (b"av01", b"hvc1", b"hvt1", b"lhv1", b"avc1", b"vvc1", b"jpeg", b"j2k1", b"unci", b"mski")
 _ASSEMBLED = (b"grid", b"iovl", b"iden", b"sato")

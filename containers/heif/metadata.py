@@ -4,7 +4,7 @@ An Exif item is a 32-bit offset, that many bytes, and then the TIFF structure.
 """
 
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterator, Mapping, Set
 from functools import cache
 from itertools import chain, count
 from typing import NamedTuple
@@ -25,10 +25,10 @@ from embedkit.containers.heif.items import (
 from embedkit.containers.heif.locations import Location, Locations, pack_locations
 from embedkit.containers.heif.properties import orientation
 from embedkit.containers.metadata import c2pa
+from embedkit.containers.records import Block, BlockKind, Images, Metadata, Role
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
-from embedkit.records import Block, BlockKind, Metadata, Role
 
 _DESCRIBES = b"cdsc"
 _XMP_TYPE = b"application/rdf+xml"
@@ -52,10 +52,10 @@ class _NewItem(NamedTuple):
     """The item that it describes; in a track's meta box, None."""
 
 
-def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+def read_metadata(reader: Reader, wanted: Images, warn: Warn) -> list[Metadata]:
     file, format = File(reader), identify(reader).name
     contents = cache(_contents)  # Many images may share an item.
-    return [_read(file, file.images[index], format, contents, warn) for index in indices]
+    return [_read(file, file.images[index], format, contents, warn) for index in wanted]
 
 
 def _read(

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 
 from embedkit import limits
 from embedkit.containers.boxes import Box, Fields, first, pack
+from embedkit.containers.heif.layout import UNSPECIFIED, Flip, Turn
+from embedkit.containers.layout import Area
+from embedkit.containers.records import Resolution, Signal, damaged_signal, profile_signal
 from embedkit.files.reader import Reader
-from embedkit.layouts import Area
-from embedkit.layouts.heif import UNSPECIFIED, Flip, Turn
 from embedkit.profile import Cicp, Profile
-from embedkit.records import Resolution, Signal, damaged_signal, profile_signal
 
 PROFILE_TYPES = (b"prof", b"rICC")
 HDR_HINTS = (b"clli", b"mdcv", b"cclv", b"amve", b"reve", b"ndwt")

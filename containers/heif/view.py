@@ -12,6 +12,7 @@ from functools import partial
 from itertools import chain
 
 from embedkit.containers.boxes import Box, Edit, Fields, every, first, fourcc, pack, walk
+from embedkit.containers.boxes.header import pack_header
 from embedkit.containers.boxes.offsets import settle
 from embedkit.containers.heif import av1, hevc
 from embedkit.containers.heif.cost import INPUTS, sequence_cost, still_cost
@@ -24,6 +25,14 @@ from embedkit.containers.heif.items import (
     pack_entry,
     pack_reference,
 )
+from embedkit.containers.heif.layout import (
+    BT601,
+    IDENTITY,
+    YCGCO_R_SPARE_BITS,
+    HeifCost,
+    HeifView,
+    Mosaic,
+)
 from embedkit.containers.heif.locations import Extent, Location, pack_locations
 from embedkit.containers.heif.properties import (
     HDR_HINTS,
@@ -33,13 +42,11 @@ from embedkit.containers.heif.properties import (
 )
 from embedkit.containers.heif.streams import Headers
 from embedkit.containers.heif.tracks import Track, entry_end, entry_properties, extent
+from embedkit.containers.records import Role
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
-from embedkit.layouts.boxes import pack_header
-from embedkit.layouts.heif import BT601, IDENTITY, YCGCO_R_SPARE_BITS, HeifCost, HeifView, Mosaic
 from embedkit.profile import Cicp
-from embedkit.records import Role
 
 _AV1 = b"av01"
 _FOR_LIBAVIF = (b"av1C", b"ispe", b"auxC", b"a1op", b"a1lx", b"lsel")

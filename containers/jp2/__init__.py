@@ -7,7 +7,9 @@ from embedkit.containers import EditContext
 from embedkit.containers.boxes import Box, Edit, every, first, require_whole, walk
 from embedkit.containers.boxes.offsets import settle
 from embedkit.containers.boxes.restricted import broken_restrictions
+from embedkit.containers.jp2 import spaces
 from embedkit.containers.jp2.bare import wrapped
+from embedkit.containers.jp2.codestream import END, is_codestream
 from embedkit.containers.jp2.colour import (
     CMYK_FALLBACK,
     PROFILE_FEATURES,
@@ -16,17 +18,16 @@ from embedkit.containers.jp2.colour import (
 )
 from embedkit.containers.jp2.image import File, Image, read_file, read_palette, top_boxes
 from embedkit.containers.jp2.jpx import declare_jpx
+from embedkit.containers.jp2.layout import Jp2Layout
 from embedkit.containers.jp2.metadata import read_metadata, set_metadata
-from embedkit.containers.jp2.rebuild import rebuild
+from embedkit.containers.jp2.rebuilding import rebuild
+from embedkit.containers.jp2.spaces import SPACES, Method, enumerated, pack_specification
 from embedkit.containers.metadata import c2pa
+from embedkit.containers.records import ImageRecord, Role, Survey
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity
-from embedkit.layouts.jp2 import Jp2Layout, spaces
-from embedkit.layouts.jp2.codestream import END, is_codestream
-from embedkit.layouts.jp2.spaces import SPACES, Method, enumerated, pack_specification
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import ImageRecord, Role, Survey
 
 __all__ = [
     "read_metadata",

@@ -1,11 +1,16 @@
 """The boxes that make a JP2 file of a bare codestream: ITU-T T.800 I.5."""
 
+from embedkit.containers.boxes.header import HEADER, MAX_UINT32
+from embedkit.containers.jp2.header import (
+    OPACITY,
+    PREMULTIPLIED_OPACITY,
+    pack_definitions,
+    preamble,
+)
+from embedkit.containers.jp2.layout import Jp2Layout
+from embedkit.containers.jp2.spaces import PLAIN_SPACES, enumerated
+from embedkit.containers.records import ImageRecord
 from embedkit.files.reader import Reader, Splice
-from embedkit.layouts.boxes import HEADER, MAX_UINT32
-from embedkit.layouts.jp2 import Jp2Layout
-from embedkit.layouts.jp2.header import OPACITY, PREMULTIPLIED_OPACITY, pack_definitions, preamble
-from embedkit.layouts.jp2.spaces import PLAIN_SPACES, enumerated
-from embedkit.records import ImageRecord
 
 
 def wrapped(stream: Reader, record: ImageRecord[Jp2Layout], more: bytes = b"") -> Reader:

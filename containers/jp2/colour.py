@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from embedkit import limits
 from embedkit.containers.boxes import Box, pack
+from embedkit.containers.jp2.spaces import CMYK, JP2_SPACES, LAB, LAB_PARAMETERS, SPACES, Method
+from embedkit.containers.records import Signal, damaged_signal, profile_signal
 from embedkit.files.reader import Reader
-from embedkit.layouts.jp2.spaces import CMYK, JP2_SPACES, LAB, LAB_PARAMETERS, SPACES, Method
 from embedkit.profile import Cicp, ColorModel, Profile
-from embedkit.records import Signal, damaged_signal, profile_signal
 
 _CODE_POINTS = struct.Struct(">HHHB")
 CMYK_FALLBACK = pack(b"colr", struct.pack(">BbBI", Method.ENUMERATED, -1, 3, CMYK))

@@ -10,15 +10,16 @@ from typing import NamedTuple
 from embedkit import limits
 from embedkit.containers.boxes import Box, Fields, descend, every, first, pack, walk
 from embedkit.containers.boxes.offsets import fragments
+from embedkit.containers.jp2 import codestream, header
+from embedkit.containers.jp2.codestream import Component, component
 from embedkit.containers.jp2.colour import Specification, read_specification
+from embedkit.containers.jp2.layout import Channel, Jp2Layout
+from embedkit.containers.jp2.spaces import SPACES, SYCC
+from embedkit.containers.layout import Span
+from embedkit.containers.records import ImageRecord, Resolution, Role, Signal
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader
-from embedkit.layouts import Span
-from embedkit.layouts.jp2 import Channel, Jp2Layout, codestream, header
-from embedkit.layouts.jp2.codestream import Component, component
-from embedkit.layouts.jp2.spaces import SPACES, SYCC
 from embedkit.profile import Cicp, ColorModel
-from embedkit.records import ImageRecord, Resolution, Role, Signal
 
 JPX = b"jpx "
 

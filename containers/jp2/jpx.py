@@ -5,9 +5,9 @@ import struct
 from embedkit.containers.boxes import Edit, Fields, first, pack
 from embedkit.containers.jp2.colour import PROFILE_FEATURES
 from embedkit.containers.jp2.image import JPX, File
+from embedkit.containers.jp2.spaces import SPACES
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
-from embedkit.layouts.jp2.spaces import SPACES
 
 _JP2, _BASELINE = b"jp2 ", b"jpxb"
 _FEATURE = struct.Struct(">HB")

@@ -2,19 +2,19 @@
 
 import html
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 from embedkit.containers.boxes import Box, Edit, descend, every, first, fourcc, pack
 from embedkit.containers.boxes.offsets import settle
+from embedkit.containers.jp2.codestream import COMMENT, segments
 from embedkit.containers.jp2.image import top_boxes
 from embedkit.containers.metadata import c2pa, photoshop
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.containers.metadata.xmp import iptc as iim
+from embedkit.containers.records import Block, BlockKind, Images, Metadata
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Warn
-from embedkit.layouts.jp2.codestream import COMMENT, segments
-from embedkit.records import Block, BlockKind, Metadata
 
 _EXIF = b"JpgTiffExif->JP2"
 _XMP = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
@@ -59,7 +59,7 @@ _STRUCTURE = {
 _ENCODER_NOTES = (b"Created by ", b"Created with: ", b"Creator: ", b"Kakadu-", b"Kdu-", b"OpenJPH")
 
 
-def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
     """Metadata boxes belong to the file, so every image has the same."""
     top = top_boxes(reader)
     fields: dict[str, bytes] = {}
@@ -95,7 +95,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
     for _, offset, length in _comments(reader, top):
         blocks.append(Block("comment", pack(b"jp2c", reader.read(offset, length))))
     exif, xmp, iptc = (fields.get(name) or None for name in ("exif", "xmp", "iptc"))
-    return [Metadata(exif, xmp, iptc, "jp2", tuple(blocks), paths)] * len(indices)
+    return [Metadata(exif, xmp, iptc, "jp2", tuple(blocks), paths)] * len(images)
 
 
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:

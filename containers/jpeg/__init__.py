@@ -9,16 +9,16 @@ from itertools import pairwise
 
 from embedkit.containers import EditContext
 from embedkit.containers.jpeg import coding, icc, mpf, samsung, segments
+from embedkit.containers.jpeg.layout import APP11, DNL, JpegLayout, MpIndex
 from embedkit.containers.jpeg.mpf import Member
 from embedkit.containers.jpeg.segments import EXIF, ISO_GAIN_MAP, JFIF, MPF, XMP, Header
+from embedkit.containers.layout import Span
 from embedkit.containers.metadata import c2pa
+from embedkit.containers.records import ImageRecord, Images, Metadata, Role, Signal, Survey
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Warn
-from embedkit.layouts import Span
-from embedkit.layouts.jpeg import APP11, DNL, JpegLayout, MpIndex
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import ImageRecord, Metadata, Role, Signal, Survey
 
 _FRAME = struct.Struct(">BHHB")  # precision, height, width, components
 _MODELS = {1: ColorModel.GRAY, 3: ColorModel.RGB, 4: ColorModel.CMYK}
@@ -93,13 +93,13 @@ def set_profiles(
     return _with_preview_repairs(reader, splices + _trailer_repairs(reader, splices))
 
 
-def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
     from embedkit.containers.jpeg import metadata as jpeg_metadata
 
     found, _ = mpf.members(reader)
     if mpf.broken(reader):
         warn("damaged-pixels", f"image {len(found)} has a broken header, and is passed over")
-    return [jpeg_metadata.read(reader, found, index, warn) for index in indices]
+    return [jpeg_metadata.read(reader, found, index, warn) for index in images]
 
 
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:

@@ -1,9 +1,6 @@
 """How a JPEG image was coded, from its frame header and its tables (ITU-T T.81 B.2)."""
 
-from embedkit.containers.jpeg.segments import ADOBE, JFIF, Header
-from embedkit.errors import DamagedFileError
-from embedkit.files.reader import Reader, Splice
-from embedkit.layouts.jpeg import (
+from embedkit.containers.jpeg.layout import (
     ADOBE_TRANSFORM,
     DAC,
     DHP,
@@ -15,7 +12,10 @@ from embedkit.layouts.jpeg import (
     SOS,
     Coding,
 )
-from embedkit.records import Resolution
+from embedkit.containers.jpeg.segments import ADOBE, JFIF, Header
+from embedkit.containers.records import Resolution
+from embedkit.errors import DamagedFileError
+from embedkit.files.reader import Reader, Splice
 
 # The place in a row-by-row table of each entry of a DQT segment (ITU-T T.81 figure A.6).
 _ZIGZAG = sorted(range(64), key=lambda n: (d := n // 8 + n % 8, n // 8 if d % 2 else n % 8))

@@ -17,15 +17,15 @@ from embedkit.containers.jpeg.segments import (
     stream_end,
 )
 from embedkit.containers.metadata import gains
+from embedkit.containers.metadata.gain_map import GainMap, Gains
+from embedkit.containers.records import Role, Survey
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice, joined
-from embedkit.layouts.gain_map import GainMap, Gains
-from embedkit.records import Role
 
 _PRIMARY, _UNDEFINED = 0x030000, 0
 
 
-def find(reader: Reader) -> GainMap:
+def find(reader: Reader, survey: Survey) -> GainMap:
     found, _ = mpf.members(reader)
     index = _indices(reader)[0]
     own = found[index].header

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from embedkit import limits
 from embedkit.containers.jpeg.segments import EXIF, ICC, JFIF, JFXX, PHOTOSHOP, SPIFF, Header
+from embedkit.containers.records import Damaged, Signal, damaged_signal, profile_signal
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Finding, Severity
 from embedkit.profile import Profile
-from embedkit.records import Damaged, Signal, damaged_signal, profile_signal
 
 _NUMBERING = 2
 _MAX_CHUNKS = 255

@@ -4,6 +4,7 @@ import re
 import struct
 from collections.abc import Iterator, Sequence
 
+from embedkit.containers.jpeg.layout import APP0, APP15, COM
 from embedkit.containers.jpeg.mpf import Member
 from embedkit.containers.jpeg.segments import (
     ADOBE,
@@ -24,11 +25,10 @@ from embedkit.containers.jpeg.segments import (
 from embedkit.containers.metadata import c2pa, photoshop, reads_xmp, xmp
 from embedkit.containers.metadata.exif import without_thumbnail
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
+from embedkit.containers.records import Block, BlockKind, Metadata
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader, Reader, Splice, joined
 from embedkit.findings import Warn
-from embedkit.layouts.jpeg import APP0, APP15, COM
-from embedkit.records import Block, BlockKind, Metadata
 
 _STRUCTURAL = (JFIF, ADOBE, ICC, MPF)
 _GAIN_MAP_KINDS = (ISO_GAIN_MAP, Kind(0xEA, b"AROT\0"))  # the second is Apple's gain curve

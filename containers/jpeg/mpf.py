@@ -12,6 +12,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from embedkit import limits
+from embedkit.containers.jpeg.layout import MpEntry, MpIndex
 from embedkit.containers.jpeg.segments import (
     EXIF,
     EXTENDED_XMP,
@@ -27,7 +28,6 @@ from embedkit.containers.jpeg.segments import (
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader, Splice, joined
 from embedkit.findings import Finding, Severity
-from embedkit.layouts.jpeg import MpEntry, MpIndex
 
 _VERSION_TAG, _COUNT_TAG, _ENTRIES_TAG = range(0xB000, 0xB003)
 _INDEX = struct.Struct(">4sIH HHI4s HHII HHII 4x")  # a header, and a directory of three fields

@@ -7,9 +7,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from embedkit.containers.jpeg import coding, segments
-from embedkit.containers.jpeg.segments import ADOBE, JFIF, Header, Kind, Segment
-from embedkit.files.reader import Reader, joined
-from embedkit.layouts.jpeg import (
+from embedkit.containers.jpeg.layout import (
     ADOBE_TRANSFORM,
     APP0,
     APP8,
@@ -26,7 +24,9 @@ from embedkit.layouts.jpeg import (
     SOS,
     JpegLayout,
 )
-from embedkit.records import ImageRecord
+from embedkit.containers.jpeg.segments import ADOBE, JFIF, Header, Kind, Segment
+from embedkit.containers.records import ImageRecord
+from embedkit.files.reader import Reader, joined
 
 _LS_PARAMETERS = 0xF8
 _LS_PRESETS, _LS_PRESET_LENGTH = b"\1", 11

@@ -7,11 +7,22 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from embedkit.containers.jpeg import layout as jpeg
 from embedkit.containers.jpeg import samsung
+from embedkit.containers.jpeg.layout import (
+    APP0,
+    APP1,
+    APP2,
+    APP8,
+    APP13,
+    APP14,
+    EOI,
+    SEGMENT,
+    SOI,
+    SOS,
+)
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
-from embedkit.layouts import jpeg
-from embedkit.layouts.jpeg import APP0, APP1, APP2, APP8, APP13, APP14, EOI, SEGMENT, SOI, SOS
 
 MAX_PAYLOAD = 65533
 

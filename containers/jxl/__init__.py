@@ -6,17 +6,17 @@ The colours are a field of the codestream's header: a profile, or else an enumer
 from collections.abc import Iterator
 
 from embedkit.containers.boxes import Box, every, first
+from embedkit.containers.jxl.codestream.header import ALPHA, BLACK
 from embedkit.containers.jxl.edit import set_profiles
 from embedkit.containers.jxl.image import colour_model, parsed, top_boxes
+from embedkit.containers.jxl.layout import LEVEL_10, JxlLayout, needs_level_10
 from embedkit.containers.jxl.metadata import is_signed, read_metadata, set_metadata
-from embedkit.containers.jxl.rebuild import rebuild
+from embedkit.containers.jxl.rebuilding import rebuild
+from embedkit.containers.metadata.orientation import SWAPPED
+from embedkit.containers.records import ImageRecord, Survey
 from embedkit.files.reader import Reader
 from embedkit.findings import Finding, Severity
-from embedkit.layouts.jxl import LEVEL_10, JxlLayout, needs_level_10
-from embedkit.layouts.jxl.header import ALPHA, BLACK
-from embedkit.layouts.orientation import SWAPPED
 from embedkit.profile import Profile
-from embedkit.records import ImageRecord, Survey
 
 __all__ = ["read_metadata", "rebuild", "set_metadata", "set_profiles", "survey", "truncation"]
 

@@ -6,17 +6,17 @@ from embedkit.containers import EditContext
 from embedkit.containers.agreement import agrees
 from embedkit.containers.boxes import Box, Edit, every, first, require_whole
 from embedkit.containers.jxl import reconstruction
+from embedkit.containers.jxl.codestream.bits import Bits, varint
+from embedkit.containers.jxl.codestream.colour import BT709_CURVE, LINEAR, Colour
+from embedkit.containers.jxl.codestream.header import Header
 from embedkit.containers.jxl.image import colour_model, parsed, top_boxes
+from embedkit.containers.jxl.layout import LEVEL_10, JxlLayout, needs_level_10
 from embedkit.containers.jxl.metadata import put_in_boxes
+from embedkit.containers.records import Signal, first_profile
 from embedkit.errors import RefusedError
 from embedkit.files.reader import Reader, Splice
-from embedkit.layouts.jxl import LEVEL_10, JxlLayout, needs_level_10
-from embedkit.layouts.jxl.bits import Bits, varint
-from embedkit.layouts.jxl.colour import BT709_CURVE, LINEAR, Colour
-from embedkit.layouts.jxl.header import Header
 from embedkit.profile import Cicp, ColorModel, Profile
 from embedkit.profile.colorimetry import ADOBE_RGB, BT2020, P3
-from embedkit.records import Signal, first_profile
 
 _ENUMERATED = (
     Colour(),

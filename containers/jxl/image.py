@@ -3,18 +3,19 @@
 from weakref import WeakKeyDictionary
 
 from embedkit.containers.boxes import Box, walk
+from embedkit.containers.jxl import layout as jxl
+from embedkit.containers.jxl.codestream import frames, icc
+from embedkit.containers.jxl.codestream import header as headers
+from embedkit.containers.jxl.codestream.bits import CutShortError
+from embedkit.containers.jxl.codestream.colour import UNKNOWN_CURVE, Colour
+from embedkit.containers.jxl.codestream.header import BLACK, Header
+from embedkit.containers.jxl.layout import JxlLayout
+from embedkit.containers.records import Signal, damaged_signal, first_profile, profile_signal
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
-from embedkit.layouts import jxl
-from embedkit.layouts.jxl import JxlLayout, frames, icc
-from embedkit.layouts.jxl import header as headers
-from embedkit.layouts.jxl.bits import CutShortError
-from embedkit.layouts.jxl.colour import UNKNOWN_CURVE, Colour
-from embedkit.layouts.jxl.header import BLACK, Header
 from embedkit.profile import ColorModel, Profile
 from embedkit.profile.colorimetry import BT2020
 from embedkit.profile.profile import damage
-from embedkit.records import Signal, damaged_signal, first_profile, profile_signal
 
 _Parsed = tuple[JxlLayout, tuple[Signal, ...]]
 

@@ -4,17 +4,17 @@ A brob box holds another, compressed with Brotli, which the standard library lac
 the codec inflate those that it must understand, and any that is left is carried as it is.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from embedkit.containers.boxes import Box, Edit, every, first, fourcc, pack
+from embedkit.containers.boxes.header import pack_header
 from embedkit.containers.jxl import reconstruction
 from embedkit.containers.jxl.image import parsed, top_boxes
+from embedkit.containers.jxl.layout import LEVEL_10, OPENING, needs_level_10
 from embedkit.containers.metadata import c2pa
+from embedkit.containers.records import Block, BlockKind, Images, Metadata
 from embedkit.files.reader import Reader, Splice
-from embedkit.findings import Warn, unheard
-from embedkit.layouts.boxes import pack_header
-from embedkit.layouts.jxl import LEVEL_10, OPENING, needs_level_10
-from embedkit.records import Block, BlockKind, Metadata
+from embedkit.findings import Warn, ignore_warning
 
 _STRUCTURE = (b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"jxlp", b"jbrd")
 
@@ -23,7 +23,11 @@ def is_signed(reader: Reader, boxes: list[Box]) -> bool:
     return any(c2pa.is_store(reader.peek(box.body, 64)) for box in every(boxes, b"jumb"))
 
 
-def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
+    return [_read_boxes(reader, warn)] * len(images)
+
+
+def _read_boxes(reader: Reader, warn: Warn) -> Metadata:
     exif = xmp = None
     blocks = []
     for box in top_boxes(reader):
@@ -46,14 +50,14 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
         else:
             blocks.append(Block(f"{fourcc(kind)} box", pack(box.kind, body)))
     turn = parsed(reader)[0].header.orientation
-    return [Metadata(exif, xmp, format="jxl", blocks=tuple(blocks), turn=turn)] * len(indices)
+    return Metadata(exif, xmp, format="jxl", blocks=tuple(blocks), turn=turn)
 
 
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
     new, boxes, edit = metadata[0], top_boxes(reader), Edit()
     packed = [pack(b"Exif", bytes(4), new.exif)] if new.exif else []
     packed += [pack(b"xml ", new.xmp)] if new.xmp else []
-    (old,) = read_metadata(reader, [0], unheard)
+    old = _read_boxes(reader, ignore_warning)
     for block in new.blocks:
         if block.kind is BlockKind.GAIN_MAP and block not in old.blocks:
             warn(

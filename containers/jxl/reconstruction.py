@@ -7,10 +7,10 @@ and XMP have boxes of their own, and the profile is in the codestream. The rest 
 from contextlib import suppress
 
 from embedkit.containers.boxes import Box, Edit, every
+from embedkit.containers.jpeg.layout import APP0, COM, EOI
+from embedkit.containers.jxl.codestream.bits import Bits, CutShortError
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
-from embedkit.layouts.jpeg import APP0, COM, EOI
-from embedkit.layouts.jxl.bits import Bits, CutShortError
 
 _FIRST_MARKER, _MOST_MARKERS = 0xC0, 1 << 14
 _NAMES = {COM: "comments", APP0 + 13: "IPTC and Photoshop data"}

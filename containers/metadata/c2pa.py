@@ -1,7 +1,7 @@
 """How a content credential is known in each format (C2PA 2.1, 11.1.4 and Annex A)."""
 
+from embedkit.containers.records import CREDENTIAL, Block, BlockKind
 from embedkit.findings import Warn
-from embedkit.records import CREDENTIAL, Block, BlockKind
 
 TIFF_TAG = 0xCD41
 PNG_CHUNK = b"caBX"

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from math import log2
 
 from embedkit.containers.ifd import Tag, Tiff
+from embedkit.containers.metadata.gain_map import Channel, Gains
 from embedkit.containers.metadata.xmp import tree
 from embedkit.containers.metadata.xmp.contents import ADOBE_GAIN_MAP, APPLE_GAIN_MAP
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import BytesReader
-from embedkit.layouts.gain_map import Channel, Gains
 
 ISO_VERSIONS = bytes(4)
 

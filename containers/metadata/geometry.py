@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from embedkit.layouts.orientation import LEFTWARD, SWAPPED, UPWARD
+from embedkit.containers.metadata.orientation import LEFTWARD, SWAPPED, UPWARD
 
 Size = tuple[int, int]
 Window = tuple[float, float, float, float]

@@ -7,10 +7,10 @@ import struct
 from typing import TYPE_CHECKING
 
 from embedkit.containers.ifd import Tag, Type
+from embedkit.containers.ifd.fields import Field, from_blob, to_blob
 from embedkit.containers.metadata.xmp import iptc, tree
 from embedkit.containers.metadata.xmp.values import Schema, rewrite_packet
-from embedkit.containers.tiff.fields import Field, from_blob, to_blob
-from embedkit.records import Resolution
+from embedkit.containers.records import Resolution
 
 if TYPE_CHECKING:
     from xml.dom.minidom import Document

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Mapping
 from importlib import import_module
 
 from embedkit.containers import EditContext
+from embedkit.containers.pdf.layout import PdfLayout
+from embedkit.containers.records import Survey
 from embedkit.errors import ClosedDocumentError, DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity
-from embedkit.layouts.pdf import PdfLayout
 from embedkit.profile import Profile
-from embedkit.records import Survey
 
 _CUT = Finding(
     "pdf-cut-short", Severity.ERROR, "ISO 32000-2 7.5.5", "The file ends before its closing %%EOF."

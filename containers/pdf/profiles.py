@@ -12,12 +12,12 @@ from embedkit import limits
 from embedkit.containers.pdf import budget, uses
 from embedkit.containers.pdf.document import members, read_stored
 from embedkit.containers.pdf.filters import decoded
+from embedkit.containers.pdf.layout import PdfLayout
 from embedkit.containers.pdf.pages import list_pages
+from embedkit.containers.records import ImageRecord, Signal, Survey, damaged_signal, profile_signal
 from embedkit.errors import DamagedFileError
 from embedkit.findings import Finding, Severity
-from embedkit.layouts.pdf import PdfLayout
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import ImageRecord, Signal, Survey, damaged_signal, profile_signal
 
 
 def survey(pdf: Pdf) -> Survey[PdfLayout]:

@@ -10,16 +10,24 @@ from dataclasses import replace
 
 from embedkit import limits
 from embedkit.containers import EditContext, identify
+from embedkit.containers.layout import Span
 from embedkit.containers.metadata.photoshop.contents import Resources
 from embedkit.containers.pict import opcodes as op
+from embedkit.containers.pict.layout import WORD, Bitmap, PictLayout, QuickTimeImage
 from embedkit.containers.pict.opcodes import COMMENT, LONG, Header, Opcode
 from embedkit.containers.pict.walk import Stretch, Walk
+from embedkit.containers.records import (
+    Block,
+    ImageRecord,
+    Images,
+    Metadata,
+    Signal,
+    Survey,
+    profile_signal,
+)
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
-from embedkit.layouts import Span
-from embedkit.layouts.pict import WORD, Bitmap, PictLayout, QuickTimeImage
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import Block, ImageRecord, Metadata, Signal, Survey, profile_signal
 
 _PIECE = op.MAX_COMMENT - LONG.size
 _PHOTOSHOP = 498
@@ -79,11 +87,12 @@ def set_profiles(
     return _with_size(walk, splices)
 
 
-def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
     walk = Walk(reader)
     found = [resources.metadata(warn) for _, resources in _photoshop_resources(walk)]
     for _, _, file in _inner_files(reader, walk.stretches):
-        found += identify(file).adapter.read_metadata(file, [0], warn)
+        adapter = identify(file).adapter
+        found += adapter.read_metadata(file, {0: adapter.survey(file).images[0]}, warn)
     blocks = []
     for note in walk.notes:
         kind, data = _note(reader, note)
@@ -95,7 +104,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
         name: next(filter(None, (getattr(each, name) for each in found)), empty)
         for name, empty in Metadata._field_defaults.items()
     }
-    return [Metadata(**first)._replace(format="pict", blocks=tuple(blocks))] * len(indices)
+    return [Metadata(**first)._replace(format="pict", blocks=tuple(blocks))] * len(images)
 
 
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
@@ -111,7 +120,7 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
         splices.append(Splice(walk.header.body, 0, comment))
     for opcode, image, file in files:
         adapter = identify(file).adapter
-        (old,) = adapter.read_metadata(file, [0], warn)
+        (old,) = adapter.read_metadata(file, {0: adapter.survey(file).images[0]}, warn)
         kept = tuple(block for block in old.blocks if block.essential or any(held.values()))
         wanted = new._replace(format=old.format, blocks=kept)
         splices += _edited(opcode, image, adapter.set_metadata(file, {0: wanted}, warn))

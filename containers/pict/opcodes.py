@@ -12,11 +12,12 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from embedkit.containers import identify
+from embedkit.containers.layout import Span
+from embedkit.containers.pict import layout as pict
+from embedkit.containers.pict.layout import PIXMAP, RECT, WORD, Bitmap, PixMap, QuickTimeImage, Rect
+from embedkit.containers.records import ImageRecord, Resolution
 from embedkit.errors import DamagedFileError, NotAnImageError, UnsupportedError
 from embedkit.files.reader import Reader
-from embedkit.layouts import Span, pict
-from embedkit.layouts.pict import PIXMAP, RECT, WORD, Bitmap, PixMap, QuickTimeImage, Rect
-from embedkit.records import ImageRecord, Resolution
 
 SHORT_COMMENT = 0xA0
 LONG_COMMENT = 0xA1

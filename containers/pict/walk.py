@@ -7,13 +7,13 @@ import struct
 from dataclasses import dataclass, field
 
 from embedkit import limits
+from embedkit.containers.layout import Span
 from embedkit.containers.pict import opcodes as op
+from embedkit.containers.pict.layout import CLIP, WORD, Bitmap, Port, QuickTimeImage, Step
 from embedkit.containers.pict.opcodes import COMMENT, LONG, PROFILE_COMMENT, Header, Opcode
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
 from embedkit.findings import Finding, Severity
-from embedkit.layouts import Span
-from embedkit.layouts.pict import CLIP, WORD, Bitmap, Port, QuickTimeImage, Step
 
 _BEGIN_OLD_PROFILE, _ENABLE_MATCHING, _DISABLE_MATCHING = 220, 222, 223
 _POSTSCRIPT = 192

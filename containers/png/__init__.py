@@ -9,17 +9,25 @@ from collections.abc import Callable, Mapping
 
 from embedkit import limits
 from embedkit.containers import EditContext
+from embedkit.containers.layout import Span
 from embedkit.containers.metadata import c2pa
 from embedkit.containers.png import chunks as png
+from embedkit.containers.png.layout import (
+    IHDR,
+    INDEXED,
+    METRES_PER_INCH,
+    PHYS,
+    Frame,
+    PngLayout,
+    pack,
+)
 from embedkit.containers.png.metadata import is_raw_icc, names_colours, read_metadata, set_metadata
 from embedkit.containers.png.signals import CICP, Colours
+from embedkit.containers.records import ImageRecord, Resolution, Survey
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
-from embedkit.layouts import Span
-from embedkit.layouts.png import IHDR, INDEXED, METRES_PER_INCH, PHYS, Frame, PngLayout, pack
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import ImageRecord, Resolution, Survey
 
 __all__ = [
     "read_metadata",

@@ -7,10 +7,10 @@ import zlib
 from typing import NamedTuple
 
 from embedkit import limits
+from embedkit.containers.layout import Span
+from embedkit.containers.png.layout import CHUNK_HEAD, SIGNATURE, UINT
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
-from embedkit.layouts import Span
-from embedkit.layouts.png import CHUNK_HEAD, SIGNATURE, UINT
 
 FRAMING = CHUNK_HEAD.size + UINT.size
 _PIECE = 1 << 16

@@ -6,18 +6,18 @@ What PNG has no chunk for, ImageMagick and ExifTool write as text under the keyw
 
 import re
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 from embedkit.containers.metadata import c2pa, photoshop, reads_xmp
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.containers.metadata.xmp import iptc as iim
 from embedkit.containers.png import chunks as png
+from embedkit.containers.png.layout import pack
+from embedkit.containers.records import Block, BlockKind, Images, Metadata
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Warn
-from embedkit.layouts.png import pack
-from embedkit.records import Block, BlockKind, Metadata
 
 _TEXTS = (b"tEXt", b"zTXt", b"iTXt")
 _RAW = b"raw profile type "
@@ -103,7 +103,7 @@ def _raw_profile(name: bytes, data: bytes) -> bytes:
     return pack(b"zTXt", b"Raw profile type %s\0\0%s" % (name, zlib.compress(text)))
 
 
-def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
     chunks = png.walk(reader)
     pixels = png.require(chunks, b"IDAT")
     sources: dict[bytes, png.Chunk] = {}
@@ -133,7 +133,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
     if resources:
         blocks.append(Block(_PHOTOSHOP, resources, kind=BlockKind.PHOTOSHOP))
     exif, xmp, iptc = (found.get(field) or None for field in ("exif", "xmp", "iptc"))
-    return [Metadata(exif, xmp, iptc, "png", tuple(blocks), paths) for _ in indices]
+    return [Metadata(exif, xmp, iptc, "png", tuple(blocks), paths) for _ in images]
 
 
 def _block(reader: Reader, chunk: png.Chunk, place: bytes, budget: png.Budget) -> Block:

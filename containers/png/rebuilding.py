@@ -3,11 +3,20 @@
 import zlib
 from collections.abc import Iterator
 
+from embedkit.containers.layout import Span
 from embedkit.containers.png import chunks as png
+from embedkit.containers.png.layout import (
+    CHUNK_HEAD,
+    IHDR,
+    INDEXED,
+    PHYS,
+    SIGNATURE,
+    UINT,
+    PngLayout,
+    pack,
+)
+from embedkit.containers.records import ImageRecord
 from embedkit.files.reader import Reader, joined
-from embedkit.layouts import Span
-from embedkit.layouts.png import CHUNK_HEAD, IHDR, INDEXED, PHYS, SIGNATURE, UINT, PngLayout, pack
-from embedkit.records import ImageRecord
 
 _CHANNELS = {0: 1, 2: 3, INDEXED: 1, 4: 2, 6: 4}
 _COLOUR_KEYS = {0: 2, 2: 6}  # the length of tRNS

@@ -9,11 +9,11 @@ from typing import TypeVar
 
 from embedkit.containers.png import chunks as png
 from embedkit.containers.png.metadata import content, is_raw_icc
+from embedkit.containers.records import Calibration, Signal, damaged_signal, profile_signal
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
 from embedkit.findings import Finding, Severity
 from embedkit.profile import Cicp
-from embedkit.records import Calibration, Signal, damaged_signal, profile_signal
 
 _SIGNAL_CHUNKS = (b"cICP", b"iCCP", b"sRGB", b"gAMA", b"cHRM")
 

@@ -13,16 +13,24 @@ from contextlib import suppress
 
 from embedkit import limits
 from embedkit.containers import EditContext
+from embedkit.containers.layout import Span
 from embedkit.containers.metadata import photoshop
 from embedkit.containers.metadata.photoshop.contents import Resources
 from embedkit.containers.psd.layers import sized, summary
+from embedkit.containers.psd.layout import PACKBITS, RAW, ZIP, ZIP_PREDICTED, Layers, PsdLayout
+from embedkit.containers.records import (
+    Calibration,
+    ImageRecord,
+    Images,
+    Metadata,
+    Resolution,
+    Signal,
+    Survey,
+)
 from embedkit.errors import DamagedFileError, EmbedkitError, RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity, Warn
-from embedkit.layouts import Span
-from embedkit.layouts.psd import PACKBITS, RAW, ZIP, ZIP_PREDICTED, Layers, PsdLayout
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import Calibration, ImageRecord, Metadata, Resolution, Signal, Survey
 
 _HEADER = struct.Struct(">4xH6xHIIHH")  # version, channels, height, width, depth, mode
 _SHORT = struct.Struct(">H")
@@ -157,8 +165,8 @@ def set_profiles(
     ]
 
 
-def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
-    return [_File(reader).resources.metadata(warn)] * len(indices)
+def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
+    return [_File(reader).resources.metadata(warn)] * len(images)
 
 
 def _inflates_to(data: Reader, size: int) -> bool:

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from embedkit import limits
+from embedkit.containers.psd.layout import Layers
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
-from embedkit.layouts.psd import Layers
 
 _LAYER_COUNT = struct.Struct(">h")
 _LAYER = struct.Struct(">4iH")  # bounds, channels

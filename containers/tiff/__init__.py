@@ -8,22 +8,22 @@ from dataclasses import replace
 
 from embedkit.containers import EditContext
 from embedkit.containers.ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
+from embedkit.containers.ifd.fields import Field
 from embedkit.containers.metadata import c2pa, photoshop
 from embedkit.containers.metadata.exif import colour
+from embedkit.containers.records import Survey
 from embedkit.containers.tiff import description, signals, slide
 from embedkit.containers.tiff.contents import contents
 from embedkit.containers.tiff.edit import rewrite
-from embedkit.containers.tiff.fields import Field
 from embedkit.containers.tiff.image import describe, is_camera_raw, refuse_camera_raw
+from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.containers.tiff.metadata import find_resource, read_metadata, set_metadata, without
-from embedkit.containers.tiff.rebuild import rebuild_pages
+from embedkit.containers.tiff.rebuilding import rebuild_pages
 from embedkit.containers.tiff.tree import Tree
 from embedkit.containers.tiff.truncation import truncation
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding
-from embedkit.layouts.tiff import TiffLayout
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import Survey
 
 __all__ = [
     "contents",

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 
-from embedkit.containers.tiff.fields import Field, is_inline, pack_entry, pack_value
+from embedkit.containers.ifd.fields import Field, is_inline, pack_entry, pack_value
+from embedkit.containers.ifd.tags import Dialect, Tag, Type
 from embedkit.errors import RefusedError
-from embedkit.layouts.tiff import Dialect, Tag, Type
 
 Directory = Mapping[int, Field]
 

@@ -7,8 +7,8 @@ puts each tile's length before the tile. An edit keeps both, and moves all the t
 from collections.abc import Mapping
 
 from embedkit.containers.ifd import Tag
+from embedkit.containers.ifd.fields import Detacher, Field
 from embedkit.containers.tiff.chain import Directory, offsets_field, pack_chain
-from embedkit.containers.tiff.fields import Detacher, Field
 from embedkit.containers.tiff.tree import Tree
 from embedkit.files.reader import Splice
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from math import prod
 
 from embedkit.containers.ifd import PIXEL_DATA, Ifd, Tag, Tiff
+from embedkit.containers.tiff import stacks
 from embedkit.containers.tiff.tree import Tree
 from embedkit.files.reader import Reader
-from embedkit.layouts import stacks
 
 _CODING = (
     Tag.WIDTH, Tag.HEIGHT, Tag.BITS_PER_SAMPLE, Tag.COMPRESSION, Tag.PHOTOMETRIC,

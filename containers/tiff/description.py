@@ -11,9 +11,9 @@ import re
 from math import prod
 
 from embedkit.containers.ifd import Ifd, Tag, Tiff, Type
-from embedkit.containers.tiff.fields import Field
+from embedkit.containers.ifd.fields import Field
+from embedkit.containers.ifd.tags import Compression
 from embedkit.containers.tiff.tree import Tree
-from embedkit.layouts.tiff import Compression
 from embedkit.profile import Profile
 
 _LONGEST = 1 << 16

@@ -13,15 +13,15 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from embedkit.containers.ifd import PIXEL_DATA, Entry, Ifd, Tag, Tiff
-from embedkit.containers.tiff.chain import require_addressable
-from embedkit.containers.tiff.cloud import rewrite_front
-from embedkit.containers.tiff.fields import (
+from embedkit.containers.ifd.fields import (
     Field,
     is_inline,
     pack_entry,
     pack_value,
     points_to_metadata,
 )
+from embedkit.containers.tiff.chain import require_addressable
+from embedkit.containers.tiff.cloud import rewrite_front
 from embedkit.containers.tiff.tree import Tree
 from embedkit.errors import RefusedError, UnsupportedError
 from embedkit.files.reader import Reader, Splice

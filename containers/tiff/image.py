@@ -7,9 +7,7 @@ import re
 from itertools import islice
 
 from embedkit.containers.ifd import Ifd, Tag, Tiff
-from embedkit.containers.tiff.tree import Tree
-from embedkit.errors import UnsupportedError
-from embedkit.layouts.tiff import (
+from embedkit.containers.ifd.tags import (
     JPEG_2000_SCHEMES,
     LABS,
     MASK,
@@ -19,11 +17,13 @@ from embedkit.layouts.tiff import (
     Compression,
     Extra,
     Photometric,
-    TiffLayout,
     label,
 )
+from embedkit.containers.records import ImageRecord, Role
+from embedkit.containers.tiff.layout import TiffLayout
+from embedkit.containers.tiff.tree import Tree
+from embedkit.errors import UnsupportedError
 from embedkit.profile import ColorModel
-from embedkit.records import ImageRecord, Role
 
 _GRAYS = (Photometric.WHITE_IS_ZERO, Photometric.BLACK_IS_ZERO)
 # The model of each interpretation, and how many samples are its colours.

@@ -4,22 +4,21 @@ The descriptive tags and the Exif and GPS directories travel as an Exif blob, so
 can hold them. Each other tag is a block: a TIFF structure of that one field.
 """
 
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping
 from contextlib import suppress
 
 from embedkit.containers.ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
+from embedkit.containers.ifd.fields import Detacher, Field, from_blob, to_blob
 from embedkit.containers.metadata import c2pa, photoshop
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
-from embedkit.containers.tiff import cloud, description
+from embedkit.containers.records import Block, BlockKind, Images, Metadata
+from embedkit.containers.tiff import cloud, description, stacks
 from embedkit.containers.tiff.edit import rewrite
-from embedkit.containers.tiff.fields import Detacher, Field, from_blob, to_blob
 from embedkit.containers.tiff.image import refuse_camera_raw
 from embedkit.containers.tiff.tree import Tree
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
-from embedkit.layouts import stacks
-from embedkit.records import Block, BlockKind, Metadata
 
 _RESOLUTION = (Tag.X_RESOLUTION, Tag.Y_RESOLUTION, Tag.RESOLUTION_UNIT)
 _NOT_METADATA = frozenset(
@@ -61,13 +60,13 @@ _STALE_RESOURCES = (*photoshop.COLOUR_RESOURCES, photoshop.EXIF, photoshop.EXIF_
 _REPEATED_RESOURCES = (photoshop.IPTC, photoshop.IPTC_DIGEST, photoshop.RESOLUTION)
 
 
-def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+def read_metadata(reader: Reader, wanted: Images, warn: Warn) -> list[Metadata]:
     tree = Tree(Tiff(reader))
     refuse_camera_raw(tree)
     if tree.broken:  # Every conversion comes through here, and must not lose pages in silence.
         warn("images-dropped", "a further image is cut off or damaged, and cannot be converted")
     detacher = Detacher(tree.tiff)
-    found = [_read(detacher, tree.tiff.ifd(tree.images[index].offset)) for index in indices]
+    found = [_read(detacher, tree.tiff.ifd(tree.images[index].offset)) for index in wanted]
     # C2PA lets a credential stand in a last directory of its own.
     others = (tree.tiff.ifd(node.offset) for node in tree.nodes if not node.is_image)
     marks = [_BLOCKS[c2pa.TIFF_TAG]] * any(c2pa.TIFF_TAG in ifd.tags for ifd in others)

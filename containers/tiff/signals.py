@@ -4,13 +4,13 @@ from embedkit import limits
 from embedkit.containers.ifd import COLORIMETRY, Ifd, Tag, Tiff, Type
 from embedkit.containers.metadata import photoshop
 from embedkit.containers.metadata.exif import colour
+from embedkit.containers.records import Calibration, Signal, damaged_signal, profile_signal
 from embedkit.containers.tiff.metadata import find_resource
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Splice
 from embedkit.findings import Severity
 from embedkit.profile import Profile
 from embedkit.profile.colorimetry import ADOBE_RGB
-from embedkit.records import Calibration, Signal, damaged_signal, profile_signal
 
 _ADOBE_RGB = Calibration(563 / 256, None, ADOBE_RGB)
 _ANNEX, _TIFF = "ICC.1:1998-09 B.3", "TIFF 6.0 section 2"

@@ -10,9 +10,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from embedkit.containers.ifd import Ifd, Tag, Tiff
+from embedkit.containers.ifd.tags import ONE_OF_MANY_PAGES
+from embedkit.containers.records import ImageRecord, Role, Survey
+from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.containers.tiff.tree import Tree
-from embedkit.layouts.tiff import ONE_OF_MANY_PAGES, TiffLayout
-from embedkit.records import ImageRecord, Role, Survey
 
 # A maker, and what a tag of the first directory has near its start.
 _MAKERS = (

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from embedkit import limits
 from embedkit.containers.ifd import Ifd, Tag, Tiff
+from embedkit.containers.ifd.tags import SIZES
 from embedkit.errors import DamagedFileError
-from embedkit.layouts.tiff import SIZES
 
 
 class Link(NamedTuple):

@@ -3,10 +3,11 @@
 from operator import add
 
 from embedkit.containers.ifd import PIXEL_DATA, Entry, Ifd, Tag, Tiff
+from embedkit.containers.ifd.tags import Compression
+from embedkit.containers.records import Survey
+from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.containers.tiff.tree import Tree
 from embedkit.files.reader import Reader
-from embedkit.layouts.tiff import Compression, TiffLayout
-from embedkit.records import Survey
 
 _NEEDED = {Tag.BITS_PER_SAMPLE, Tag.COLOR_MAP, Tag.JPEG_TABLES, *PIXEL_DATA[0], *PIXEL_DATA[1]}
 _NEAR_THE_END = 1 << 20

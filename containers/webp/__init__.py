@@ -9,21 +9,22 @@ from functools import partial
 from embedkit import limits
 from embedkit.containers import EditContext
 from embedkit.containers.metadata import c2pa
-from embedkit.containers.webp import chunks as webp
-from embedkit.containers.webp.chunks import LOSSLESS, LOSSY, NOT_METADATA, OF_THE_IMAGE, Riff
-from embedkit.files.reader import Reader, Splice
-from embedkit.findings import Finding, Severity, Warn
-from embedkit.layouts.webp import ALPHA_FLAG, ANIM, WebpLayout
-from embedkit.profile import ColorModel, Profile
-from embedkit.records import (
+from embedkit.containers.records import (
     Block,
     ImageRecord,
+    Images,
     Metadata,
     Signal,
     Survey,
     damaged_signal,
     profile_signal,
 )
+from embedkit.containers.webp import chunks as webp
+from embedkit.containers.webp.chunks import LOSSLESS, LOSSY, NOT_METADATA, OF_THE_IMAGE, Riff
+from embedkit.containers.webp.layout import ALPHA_FLAG, ANIM, WebpLayout
+from embedkit.files.reader import Reader, Splice
+from embedkit.findings import Finding, Severity, Warn
+from embedkit.profile import ColorModel, Profile
 
 _OF_A_FRAME = (b"ALPH", LOSSY, LOSSLESS)
 _TRAILER = "data after the end of the WebP"
@@ -107,7 +108,7 @@ def set_profiles(
     return riff.edited(riff.named(b"ICCP"), [] if profile is None else [(b"ICCP", bytes(profile))])
 
 
-def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Metadata]:
+def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
     riff = Riff(reader)
     exif = xmp = None
     blocks = []
@@ -127,7 +128,7 @@ def read_metadata(reader: Reader, indices: Sequence[int], warn: Warn) -> list[Me
             blocks.append(c2pa.block(data) if signs else Block(f"WebP {name} chunk", data))
     if any(trailer := reader.peek(riff.declared_end, reader.size)):
         blocks.append(Block(_TRAILER, trailer))
-    return [Metadata(exif or None, xmp or None, None, "webp", tuple(blocks)) for _ in indices]
+    return [Metadata(exif or None, xmp or None, None, "webp", tuple(blocks)) for _ in images]
 
 
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:

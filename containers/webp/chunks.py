@@ -11,10 +11,19 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from embedkit import limits
+from embedkit.containers.layout import Area, Span
+from embedkit.containers.webp import layout as webp
+from embedkit.containers.webp.layout import (
+    ALPHA_FLAG,
+    ANMF,
+    CHUNK_HEAD,
+    FIRST_CHUNK,
+    VP8X,
+    Frame,
+    pack,
+)
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader, Splice
-from embedkit.layouts import Area, Span, webp
-from embedkit.layouts.webp import ALPHA_FLAG, ANMF, CHUNK_HEAD, FIRST_CHUNK, VP8X, Frame, pack
 
 LOSSY, LOSSLESS = b"VP8 ", b"VP8L"
 OF_THE_IMAGE = (b"ANIM", b"ANMF", b"ALPH", LOSSY, LOSSLESS)

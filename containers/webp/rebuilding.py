@@ -5,10 +5,10 @@ Whether bytes follow a bitstream's last pixel is known only to the codec.
 
 from collections.abc import Iterator
 
+from embedkit.containers.records import ImageRecord
+from embedkit.containers.webp import layout as webp
+from embedkit.containers.webp.layout import CHUNK_HEAD, Frame, WebpLayout
 from embedkit.files.reader import Reader, joined
-from embedkit.layouts import webp
-from embedkit.layouts.webp import CHUNK_HEAD, Frame, WebpLayout
-from embedkit.records import ImageRecord
 
 _ALPHA_COMPRESSION = 0x03
 

@@ -9,8 +9,9 @@ import os
 import sys
 from collections.abc import Sequence
 
-from embedkit import host, wording
+from embedkit import wording
 from embedkit.cli import signals, terminal
+from embedkit.runtime import host
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

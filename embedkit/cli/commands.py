@@ -33,7 +33,7 @@ class _Group(click.Group):
 
 def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> None:
     if asked and not context.resilient_parsing:
-        from embedkit.transform.engine import engine_name
+        from embedkit.transform.execution.engine import engine_name
 
         terminal.show([f"embedkit {__version__}, engine: {engine_name()}"])
         context.exit()

@@ -9,6 +9,7 @@ from itertools import groupby
 from embedkit.cli.terminal import Line, Style, Styled
 from embedkit.cli.text import profile_name
 from embedkit.containers.formats import BY_NAME, FORMATS
+from embedkit.containers.records import Role
 from embedkit.findings import Finding, Severity
 from embedkit.operations.batch import Outcome
 from embedkit.operations.batch.tally import counted
@@ -17,7 +18,6 @@ from embedkit.operations.inspect import ImageEntry, ImageInfo
 from embedkit.profile import Profile
 from embedkit.profile.header import INTENTS, NO_ID
 from embedkit.profile.suitability import wrong_class, wrong_model
-from embedkit.records import Role
 from embedkit.transform.press_limit import ink_limit
 
 _LABELS = {format.name: format.label for format in FORMATS}

@@ -6,7 +6,6 @@ from contextlib import ExitStack, closing
 from enum import IntEnum
 from typing import Any, BinaryIO
 
-from embedkit import host
 from embedkit.cli import signals, terminal
 from embedkit.cli.printer import Printer
 from embedkit.errors import EmbedkitError, ProfileError
@@ -16,6 +15,7 @@ from embedkit.operations.batch import batch
 from embedkit.operations.batch.file_list import FileList, read_list
 from embedkit.operations.batch.job import READERS, decodes
 from embedkit.operations.profile_source import file_or_named
+from embedkit.runtime import host
 
 FATAL = (EmbedkitError, ValueError, BrokenPipeError)
 """What ends a whole command: a bad profile or the like, a bad option, a reader that has gone."""

@@ -32,7 +32,7 @@ def install() -> None:
 def expect_long_calls() -> None:
     """Called before this process runs a codec itself."""
     if signal.getsignal(signal.SIGTERM) is _stop:
-        from embedkit import watchdog
+        from embedkit.runtime import watchdog
 
         watchdog.start()
 

@@ -82,7 +82,7 @@ def _open(source: Source, name: str, stack: ExitStack) -> Input:
 
 
 def _open_url(url: Url, stack: ExitStack) -> Input:
-    from embedkit.files import download
+    from embedkit.files.remote import download
 
     reader, status = download.open_object(url, stack)
     return Input(url, reader, url, status)

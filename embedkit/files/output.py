@@ -260,7 +260,7 @@ class Output(NamedTuple):
         draft: Draft | None,
         mime: str | None,
     ) -> None:
-        from embedkit.files import store
+        from embedkit.files.remote import store
 
         with ExitStack() as stack:
             if draft and isinstance(draft.place, Path) and draft.became(content):

@@ -45,7 +45,7 @@ def status_of(file: StrPath | BinaryIO, fresh: bool = False) -> os.stat_result |
     A `Url` remembers the answer, unless a `fresh` one is asked for.
     """
     if isinstance(file, Url):
-        from embedkit.files import store
+        from embedkit.files.remote import store
 
         return store.status(file, fresh)
     try:

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 from embedkit import containers
 from embedkit.containers import Format
+from embedkit.containers.records import Damaged, ImageRecord, Role, Survey
 from embedkit.errors import DamagedFileError, ProfileError
 from embedkit.files.input import Input, Source, opened
-from embedkit.findings import Finding, Severity, unheard
+from embedkit.findings import Finding, Severity, ignore_warning
 from embedkit.limits import LimitOptions, overrides
 from embedkit.operations.convert.options import INK_LIMIT
 from embedkit.profile import ColorModel, Profile
 from embedkit.profile.rules import check_profile
 from embedkit.profile.suitability import wrong_class, wrong_model
-from embedkit.records import Damaged, ImageRecord, Role, Survey
 
 if TYPE_CHECKING:
-    from embedkit.operations.decoding import Gap
+    from embedkit.operations.source.decoding import Gap
 
 _ANNEX_B = "ICC.1:1998-09 Annex B"
 _PROFILE_EXTENSIONS = (".icc", ".icm")
@@ -105,8 +105,8 @@ def _decode(
     file: Input, format: Format, survey: Survey, findings: Findings, ink_limit: float | None
 ) -> None:
     """Add what only decoding shows."""
-    from embedkit.operations.convert.source_file import SourceFile
-    from embedkit.operations.decoding import UNDECODED_DOCUMENT, decode_all
+    from embedkit.operations.source.decoding import UNDECODED_DOCUMENT, decode_all
+    from embedkit.operations.source.file import SourceFile
     from embedkit.pixels.ink import Coverage
     from embedkit.pixels.raster import Raster, Samples
 
@@ -129,7 +129,7 @@ def _decode(
     decoded = UNDECODED_DOCUMENT
     try:
         if not format.document:
-            decoded = decode_all(SourceFile(file, unheard, strict=True), [inks])
+            decoded = decode_all(SourceFile(file, ignore_warning, strict=True), [inks])
     except DamagedFileError as error:
         damaged(None, error.args[0])
     else:

@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 from embedkit.containers import Format
+from embedkit.containers.records import Calibration, ImageRecord, Role, Signal, Survey
 from embedkit.errors import DamagedFileError, LimitError
 from embedkit.files.reader import Reader
-from embedkit.findings import unheard
+from embedkit.findings import ignore_warning
 from embedkit.profile import Cicp, ColorModel, Profile
-from embedkit.records import Calibration, ImageRecord, Role, Signal, Survey
 
 UNSPECIFIED = 2
 """In H.273, for primaries and for transfer characteristics."""
@@ -25,7 +25,7 @@ def with_exif(format: Format, reader: Reader, survey: Survey) -> tuple[ImageReco
     if not format.unsurveyed_exif:
         return survey.images
     with suppress(DamagedFileError, LimitError):  # Exif that cannot be read declares nothing
-        found = format.adapter.read_metadata(reader, range(len(survey.images)), unheard)
+        found = format.adapter.read_metadata(reader, dict(enumerate(survey.images)), ignore_warning)
         return tuple(
             replace(record, signals=joined(record, metadata.exif))
             for record, metadata in zip(survey.images, found, strict=True)

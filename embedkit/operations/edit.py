@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, cast
 
 from embedkit import containers
 from embedkit.containers import EditContext, Format, identify
+from embedkit.containers.records import ImageRecord, Survey
 from embedkit.errors import EmbedkitError, RefusedError
 from embedkit.files.output import Output, Verify
 from embedkit.files.reader import Reader
@@ -13,10 +14,9 @@ from embedkit.findings import Warn
 from embedkit.operations.losses import refuse_losses
 from embedkit.operations.result import Action, Log, Result, description
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import ImageRecord, Survey
 
 if TYPE_CHECKING:
-    from embedkit.layouts.pdf import PdfLayout
+    from embedkit.containers.pdf.layout import PdfLayout
 
 Profiles = Mapping[int, Profile | None]
 

@@ -4,19 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Unpack
 
 from embedkit.containers import EditContext
-from embedkit.errors import ProfileError, RefusedError
-from embedkit.files.input import Source, opened
-from embedkit.files.output import Dest, Output
-from embedkit.findings import unheard
-from embedkit.limits import LimitOptions
-from embedkit.operations import declared
-from embedkit.operations.edit import editable, linked_profile, write_profiles
-from embedkit.operations.profile_source import ProfileSource, load_profile, several
-from embedkit.operations.result import Action, Log, Result
-from embedkit.profile import ColorModel, Profile
-from embedkit.profile.profile import shortfall
-from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model
-from embedkit.records import (
+from embedkit.containers.records import (
     Damaged,
     ImageRecord,
     Role,
@@ -25,6 +13,18 @@ from embedkit.records import (
     checked_index,
     first_profile,
 )
+from embedkit.errors import ProfileError, RefusedError
+from embedkit.files.input import Source, opened
+from embedkit.files.output import Dest, Output
+from embedkit.findings import ignore_warning
+from embedkit.limits import LimitOptions
+from embedkit.operations import declared
+from embedkit.operations.edit import editable, linked_profile, write_profiles
+from embedkit.operations.profile_source import ProfileSource, load_profile, several
+from embedkit.operations.result import Action, Log, Result
+from embedkit.profile import ColorModel, Profile
+from embedkit.profile.profile import shortfall
+from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model
 from embedkit.wording import verbatim
 
 _FORCE = "pass --force to embed it anyway"
@@ -86,7 +86,7 @@ def embed(
             except RefusedError as error:
                 # Where forcing would fail too, the format says why.
                 if error.option == "force":
-                    trial = EditContext(unheard, jpx=True, force=True)
+                    trial = EditContext(ignore_warning, jpx=True, force=True)
                     format.adapter.set_profiles(file.reader, profiles, trial)
                 raise
         if len(offered) > 1 and len({each.model for each in offered}) > 1:

@@ -3,12 +3,12 @@
 from typing import Unpack
 
 from embedkit import containers
+from embedkit.containers.records import Damaged, checked_index
 from embedkit.errors import ProfileError
 from embedkit.files.input import Input, Source, opened
 from embedkit.limits import LimitOptions
 from embedkit.profile import Profile
 from embedkit.profile.profile import damage, shortfall
-from embedkit.records import Damaged, checked_index
 
 
 def extract(

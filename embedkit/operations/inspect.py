@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Unpack
 
 from embedkit import containers
+from embedkit.containers.records import Damaged, ImageRecord, Resolution, Role
 from embedkit.files.input import Source, opened
 from embedkit.limits import LimitOptions
 from embedkit.operations import declared
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import Damaged, ImageRecord, Resolution, Role
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from embedkit.records import Role, Survey
+from embedkit.containers.records import Role, Survey
 
 
 class Pages(NamedTuple):

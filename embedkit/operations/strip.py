@@ -2,12 +2,12 @@
 
 from typing import Unpack
 
+from embedkit.containers.records import ImageRecord, checked_index
 from embedkit.files.input import Source, opened
 from embedkit.files.output import Dest, Output
 from embedkit.limits import LimitOptions
 from embedkit.operations.edit import editable, linked_profile, write_profiles
 from embedkit.operations.result import Log, Result
-from embedkit.records import ImageRecord, checked_index
 
 
 def strip(

@@ -1,13 +1,45 @@
 """What the steps on a raster cost in memory and in time, so that both can be checked beforehand."""
 
+import mmap
+from typing import NamedTuple
+
 from embedkit import limits
+from embedkit.containers.layout import Layout
 from embedkit.errors import LimitError
-from embedkit.pixels.codec import Shape
 from embedkit.pixels.raster import CHANGED_PIXELS
 
 _WORK_FOR_A_BYTE = 64
 """Photographs inflate less than this, so a large file brings its own allowance."""
 _LEAST_ROWS = 16  # of a JPEG encoder's strip
+
+
+class Shape(NamedTuple):
+    """Of a picture, as far as it decides the memory that a step or an encoder needs."""
+
+    width: int
+    height: int
+    channels: int
+    bits: int
+    frames: int = 1
+    layout: Layout | None = None
+    """How the source was stored, which an encoder of the same format may keep."""
+
+    @property
+    def sample_bytes(self) -> int:
+        """Samples of over 16 bits may travel as doubles."""
+        return 1 if self.bits <= 8 else 2 if self.bits <= 16 else 8
+
+    @property
+    def frame_bytes(self) -> int:
+        return self.width * self.height * self.channels * self.sample_bytes
+
+
+def require_memory(needed: int) -> None:
+    """Raise MemoryError if the system would refuse so many bytes. No page is touched."""
+    try:
+        mmap.mmap(-1, needed).close()
+    except OSError as error:
+        raise MemoryError from error
 
 
 def check_work(samples: int, file_size: int) -> None:

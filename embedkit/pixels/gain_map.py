@@ -3,8 +3,8 @@
 import numpy as np
 from PIL import Image
 
-from embedkit.layouts.gain_map import Gains
-from embedkit.pixels.codec import Shape
+from embedkit.containers.metadata.gain_map import Gains
+from embedkit.pixels.costs import Shape
 from embedkit.pixels.raster import Raster, Samples, as_type
 from embedkit.profile import ColorModel
 

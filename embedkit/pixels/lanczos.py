@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image
 
-from embedkit.pixels.codec import require_memory
+from embedkit.pixels.costs import require_memory
 from embedkit.pixels.overlap import threads
 from embedkit.pixels.pillow import as_image
 from embedkit.pixels.raster import Samples

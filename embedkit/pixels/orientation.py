@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from embedkit.containers.metadata.orientation import LEFTWARD, SWAPPED, UPWARD
+from embedkit.errors import library_errors
 from embedkit.files import scratch
-from embedkit.layouts.orientation import LEFTWARD, SWAPPED, UPWARD
-from embedkit.pixels.codec import Shape, library_errors
+from embedkit.pixels.costs import Shape
 from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Raster, Samples, sample_type
 from embedkit.pixels.strides import packed, with_spare

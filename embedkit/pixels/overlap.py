@@ -5,8 +5,8 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future
 from typing import TypeVar
 
-from embedkit.cores import cores
-from embedkit.threads import Threads
+from embedkit.runtime.cores import cores
+from embedkit.runtime.threads import Threads
 
 _T = TypeVar("_T")
 _U = TypeVar("_U")

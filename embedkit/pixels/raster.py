@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from embedkit.layouts import Layout
+from embedkit.containers.layout import Layout
+from embedkit.containers.records import Resolution, Role, Signal
 from embedkit.pixels.overlap import in_parallel
 from embedkit.pixels.strides import with_spare
 from embedkit.profile import ColorModel
-from embedkit.records import Resolution, Role, Signal
 
 Samples = NDArray[Any]
 Change = Callable[[Samples], Samples]

@@ -12,11 +12,11 @@ from math import ceil, floor
 
 import numpy as np
 
+from embedkit.containers.records import ImageRecord
 from embedkit.pixels import palette
-from embedkit.pixels.codec import Shape
+from embedkit.pixels.costs import Shape
 from embedkit.pixels.overlap import in_parallel, threads
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, full_scale, sample_type
-from embedkit.records import ImageRecord
 
 Box = tuple[float, float, float, float]
 """Left, top, right and bottom, in pixels."""

@@ -10,9 +10,9 @@ import numpy as np
 from embedkit.errors import ProfileError
 from embedkit.profile import Cicp, ColorModel
 from embedkit.transform.curves import Floats
+from embedkit.transform.execution.samples import CONNECTION_MODELS
 from embedkit.transform.linking import Recipe, link
 from embedkit.transform.models import is_link
-from embedkit.transform.samples import CONNECTION_MODELS
 from embedkit.transform.stages import D50, evaluate, lab_to_xyz, xyz_to_lab
 
 _LEVELS = np.linspace(0, 1, 16 * 255 + 1)

@@ -11,7 +11,7 @@ from embedkit.errors import ProfileError
 from embedkit.profile import ColorModel, Profile, tags
 from embedkit.profile.profile import usable_tags
 from embedkit.transform import models
-from embedkit.transform.samples import Space
+from embedkit.transform.execution.samples import Space
 from embedkit.transform.stages import D50, Stage
 
 _XYZ = Space(ColorModel.XYZ, 3)

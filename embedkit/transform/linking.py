@@ -13,8 +13,8 @@ from embedkit.transform import cicp, models
 from embedkit.transform.black_point import NO_BLACK, black_point, compensation, is_forced
 from embedkit.transform.conditions import STANDARD, Conditions, media_white
 from embedkit.transform.curves import Floats
-from embedkit.transform.optimiser import simplify
-from embedkit.transform.samples import CONNECTION_MODELS, Space
+from embedkit.transform.execution.optimiser import simplify
+from embedkit.transform.execution.samples import CONNECTION_MODELS, Space
 from embedkit.transform.stages import Matrix, Stage, evaluate, lab_to_xyz, xyz_to_lab
 
 

@@ -9,7 +9,7 @@ from embedkit.errors import ProfileError, UnsupportedError
 from embedkit.profile import ColorModel, DeviceClass, Profile, tags
 from embedkit.profile.header import INTENTS, Intent
 from embedkit.profile.profile import damage, usable_tags
-from embedkit.transform.samples import CONNECTION_MODELS, Space
+from embedkit.transform.execution.samples import CONNECTION_MODELS, Space
 from embedkit.transform.stages import D50, Matrix, Stage, lab_to_xyz, xyz_to_lab
 from embedkit.transform.tag_stages import is_lut, lut_stages, tone_curves
 

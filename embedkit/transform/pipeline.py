@@ -9,11 +9,11 @@ from embedkit.errors import EmbedkitError
 from embedkit.profile import ColorModel, Profile
 from embedkit.transform.black_ink import black_curve
 from embedkit.transform.curves import Floats, Table
-from embedkit.transform.engine import Engine
+from embedkit.transform.execution.engine import Engine
+from embedkit.transform.execution.runner import Plan
 from embedkit.transform.inks import ALL_SOLID, Inking
 from embedkit.transform.linking import Linked, Recipe, link
 from embedkit.transform.models import is_link
-from embedkit.transform.plan import Plan
 from embedkit.transform.stages import Clut, Curves, Matrix, evaluate
 
 SAME_WITHIN = 1.5

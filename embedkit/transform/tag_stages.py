@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from embedkit.errors import ProfileError, UnsupportedError
 from embedkit.profile import tags
 from embedkit.transform.curves import Curve, Floats, Power, Segmented, Table
-from embedkit.transform.samples import Space
+from embedkit.transform.execution.samples import Space
 from embedkit.transform.stages import Clut, Curves, Matrix, Stage
 
 if TYPE_CHECKING:

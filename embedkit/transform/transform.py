@@ -10,11 +10,11 @@ from embedkit import limits
 from embedkit.profile import Cicp, ColorModel, Profile, ProfileLike
 from embedkit.profile.header import Intent, intent_named
 from embedkit.transform.cicp import parse_cicp
-from embedkit.transform.engine import current_engine
+from embedkit.transform.execution.engine import current_engine
+from embedkit.transform.execution.runner import top_code
 from embedkit.transform.inks import ALL_SOLID
 from embedkit.transform.linking import Linked, Recipe
 from embedkit.transform.pipeline import pipeline_for
-from embedkit.transform.plan import top_code
 
 
 class Transform:

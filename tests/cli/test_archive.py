@@ -13,7 +13,7 @@ import pytest
 import tifffile
 
 import embedkit
-from embedkit.pixels.eps import ghostscript
+from embedkit.codecs.eps import ghostscript
 from tests import outside
 from tests.samples import FIXTURES, SAMPLES
 

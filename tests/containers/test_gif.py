@@ -2,8 +2,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from embedkit import limits
+from embedkit.containers.records import Damaged, Metadata
 from embedkit.errors import DamagedFileError, LimitError
-from embedkit.records import Damaged, Metadata
 from fixtures.make_gif import COMMENT, LOOP, TABLE, control, gif, icc, image, sub_blocks
 from fixtures.make_png import noise
 from tests import outside

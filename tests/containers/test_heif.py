@@ -13,9 +13,9 @@ from embedkit import DamagedFileError, LimitError, Profile
 from embedkit.containers import EditContext
 from embedkit.containers import heif as adapter
 from embedkit.containers.metadata import c2pa
+from embedkit.containers.records import Damaged, Metadata
 from embedkit.files.reader import BytesReader, Splice
 from embedkit.profile import Cicp
-from embedkit.records import Damaged, Metadata
 from fixtures.make_heif import (
     ALPHA,
     Item,

@@ -10,9 +10,9 @@ import embedkit
 from embedkit import Profile, RefusedError
 from embedkit.containers import EditContext
 from embedkit.containers import jp2 as adapter
+from embedkit.containers.records import Damaged
 from embedkit.files.reader import BytesReader, Splice
 from embedkit.profile import Cicp
-from embedkit.records import Damaged
 from fixtures.make_jp2 import (
     box,
     cdef,

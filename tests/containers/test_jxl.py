@@ -10,13 +10,14 @@ import pytest
 
 import embedkit
 from embedkit import Profile, RefusedError
+from embedkit.containers.boxes.header import pack
+from embedkit.containers.jxl.codestream import header as headers
+from embedkit.containers.jxl.codestream import prefix
+from embedkit.containers.jxl.codestream.bits import Run, flag, u64, varint
+from embedkit.containers.jxl.codestream.colour import HLG, PQ, Colour
+from embedkit.containers.jxl.codestream.entropy import stored
+from embedkit.containers.jxl.layout import LEVEL_10
 from embedkit.files.reader import BytesReader
-from embedkit.layouts.boxes import pack
-from embedkit.layouts.jxl import LEVEL_10, prefix
-from embedkit.layouts.jxl import header as headers
-from embedkit.layouts.jxl.bits import Run, flag, u64, varint
-from embedkit.layouts.jxl.colour import HLG, PQ, Colour
-from embedkit.layouts.jxl.entropy import stored
 from embedkit.profile.colorimetry import BT2020, P3
 from fixtures.make_jpeg import jpeg, segment
 from fixtures.make_jxl import boxed, codestream

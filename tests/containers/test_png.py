@@ -9,10 +9,10 @@ import pytest
 from embedkit import limits
 from embedkit.containers import png as adapter
 from embedkit.containers.metadata import photoshop
+from embedkit.containers.records import Calibration, Damaged, Metadata, Resolution
 from embedkit.errors import DamagedFileError, LimitError
 from embedkit.files.reader import BytesReader, FileReader
 from embedkit.profile import Cicp, ColorModel, Profile
-from embedkit.records import Calibration, Damaged, Metadata, Resolution
 from fixtures.make_png import apng, chunk, header, iccp, noise, png
 from tests import outside
 from tests.samples import opened

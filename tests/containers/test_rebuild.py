@@ -12,10 +12,10 @@ from PIL import Image, ImageSequence
 
 import embedkit
 from embedkit import Profile
+from embedkit.containers.jxl.codestream import header as headers
+from embedkit.containers.jxl.codestream.bits import Run
+from embedkit.containers.jxl.codestream.header import Channel, Size
 from embedkit.files.reader import BytesReader
-from embedkit.layouts.jxl import header as headers
-from embedkit.layouts.jxl.bits import Run
-from embedkit.layouts.jxl.header import Channel, Size
 from fixtures import make_heif, make_jp2, make_jxl, make_pict, make_tiff
 from fixtures.make_heif import Item, heif, nclx, prof, taken
 from fixtures.make_jp2 import box

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from embedkit import limits
+from embedkit.containers.records import Damaged, Metadata
 from embedkit.errors import DamagedFileError, LimitError
-from embedkit.records import Damaged, Metadata
 from fixtures.make_png import noise
 from fixtures.make_webp import samples, webp
 from tests import outside

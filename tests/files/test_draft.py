@@ -16,7 +16,8 @@ from embedkit.files import output
 from embedkit.files.draft import Draft
 from embedkit.files.paths import located
 from embedkit.files.reader import Splice
-from embedkit.operations.convert import budget, conversion
+from embedkit.operations.convert import conversion
+from embedkit.operations.convert.plan import memory as budget
 from fixtures.make_tiff import chain
 from fixtures.scene import scene
 from tests.processes import files_limited_to

@@ -244,7 +244,7 @@ def test_a_read_only_folder_leaves_the_old_file_alone():
 
 STUCK_WRITER = """
 import os, signal, sys, threading
-from embedkit import watchdog
+from embedkit.runtime import watchdog
 from embedkit.files.output import Output
 from embedkit.files.input import opened
 

@@ -6,8 +6,8 @@ import pytest
 
 import embedkit
 from embedkit import batch
-from embedkit.files import store
 from embedkit.files.input import opened
+from embedkit.files.remote import store
 from embedkit.files.url import Url
 from tests.processes import FIXTURES
 from tests.stores import Bucket, statuses

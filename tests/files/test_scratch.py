@@ -14,10 +14,10 @@ import pytest
 from PIL import Image
 
 import embedkit
+from embedkit.codecs.jp2 import tiled
 from embedkit.files import scratch
 from embedkit.files.atomic import AtomicFile
 from embedkit.operations.batch.workers.pool import Pool
-from embedkit.pixels.jp2 import tiled
 from fixtures.make_eps import program
 from tests.processes import children, files_limited_to, is_running, on_linux, started
 from tests.samples import saved
@@ -26,8 +26,8 @@ from tests.samples import saved
 STUCK = """
 import signal, sys, threading
 import embedkit
-from embedkit import watchdog
-from embedkit.pixels.jp2 import tiled
+from embedkit.runtime import watchdog
+from embedkit.codecs.jp2 import tiled
 
 if opj := tiled.library():
     opj.end_compress = lambda *_: (print(flush=True), threading.Event().wait())

@@ -10,8 +10,8 @@ from contextlib import closing
 import pytest
 
 import embedkit
-from embedkit import host
-from embedkit.threads import Threads
+from embedkit.runtime import host
+from embedkit.runtime.threads import Threads
 from fixtures.scene import scene
 from tests.processes import FIXTURES, children, contents, on_linux, tree
 from tests.samples import saved
@@ -105,7 +105,7 @@ with threading._active_limbo_lock:  # as in threading.enumerate and Thread.start
 
 
 def test_shutting_down_waits_for_a_call_however_long_it_takes(monkeypatch):
-    monkeypatch.setattr("embedkit.threads._SECONDS_TO_END", 0)
+    monkeypatch.setattr("embedkit.runtime.threads._SECONDS_TO_END", 0)
     begun = threading.Event()
     with Threads(1) as pool:
         call = pool.submit(lambda: begun.set() or sum(n for n in range(1_000_000)))
@@ -193,14 +193,14 @@ def test_without_a_python_a_batch_says_that_it_uses_threads(monkeypatch, tmp_pat
 
 @on_linux
 def test_jpeg_2000_needs_no_home_folder(python):
-    from embedkit.pixels.jp2 import tiled
+    from embedkit.codecs.jp2 import tiled
 
     script = """
 import os, pwd
 for name in ("HOME", "XDG_CONFIG_HOME"):
     os.environ.pop(name, None)
 pwd.getpwuid = {}.__getitem__
-from embedkit.pixels.jp2 import tiled
+from embedkit.codecs.jp2 import tiled
 print(tiled.library() is None, "XDG_CONFIG_HOME" in os.environ)
 """
     assert python(script) == f"{tiled.library() is None} False"

@@ -11,7 +11,7 @@ import pytest
 import tifffile
 
 import embedkit
-from embedkit.layouts.tiff import Dialect, Type
+from embedkit.containers.ifd.tags import Dialect, Type
 from embedkit.operations.compare.ciede2000 import delta_e
 from embedkit.operations.compare.volume import volume
 from tests.samples import FIXTURES, SAMPLES, opened, saved

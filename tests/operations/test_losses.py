@@ -11,7 +11,7 @@ import tifffile
 import embedkit
 from embedkit import RefusedError
 from embedkit.containers import jpeg as jpeg_adapter
-from embedkit.pixels.codec import library_errors
+from embedkit.errors import library_errors
 from fixtures.make_heif import av1, heic, heif
 from fixtures.make_jpeg import jpeg
 from fixtures.scene import scene
@@ -111,14 +111,14 @@ def test_want_of_memory_is_not_the_files_fault(error, monkeypatch):
         with library_errors("decode"):
             raise error
 
-    monkeypatch.setattr("embedkit.pixels.jpeg.decode", starved)
+    monkeypatch.setattr("embedkit.codecs.jpeg.decode", starved)
     with pytest.raises(embedkit.OutOfMemoryError, match="<bytes>: there is not enough memory"):
         embedkit.to_srgb(jpeg(profile="adobe-rgb"))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap is measured in /proc")
 def test_a_decoder_that_is_starved_without_saying_so_is_not_taken_for_damage():
-    script = """import embedkit, embedkit.pixels.jp2, resource, sys
+    script = """import embedkit, embedkit.codecs.jp2, resource, sys
 data, convert = sys.stdin.buffer.read(), embedkit.convert
 convert(sys.argv[1], format="png")
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()

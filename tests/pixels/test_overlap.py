@@ -8,7 +8,7 @@ import pytest
 from embedkit.pixels import overlap
 from embedkit.pixels.raster import Raster
 from embedkit.profile import ColorModel
-from embedkit.threads import Threads
+from embedkit.runtime.threads import Threads
 
 
 @pytest.mark.parametrize("count", [1, 2, 7])

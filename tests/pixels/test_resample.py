@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from embedkit.pixels.codec import Shape
+from embedkit.pixels.costs import Shape
 from embedkit.pixels.raster import Alpha, Raster
 from embedkit.pixels.resample import shrinking_memory, shrunk
 from embedkit.profile import ColorModel

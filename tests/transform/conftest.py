@@ -1,6 +1,6 @@
 import pytest
 
-from embedkit.transform.engine import BEST, Engine
+from embedkit.transform.execution.engine import BEST, Engine
 
 
 @pytest.fixture(params=Engine, ids=lambda engine: engine.name.lower())

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from embedkit.profile import Profile, tags
 from embedkit.transform import Transform
-from embedkit.transform import engine as engines
 from embedkit.transform.curves import Power
-from embedkit.transform.engine import Engine, engine_name
-from embedkit.transform.plan import top_code
-from embedkit.transform.program import lower
+from embedkit.transform.execution import engine as engines
+from embedkit.transform.execution.engine import Engine, engine_name
+from embedkit.transform.execution.program import lower
+from embedkit.transform.execution.runner import top_code
 from embedkit.transform.stages import LARGEST, Curves, evaluate
 from tests.transform import made
 from tests.transform.presses import weak_press

@@ -159,7 +159,8 @@ def test_without_the_extension_numpy_does_the_work():
     script = """
 import sys
 sys.modules["embedkit.transform._kernels"] = None
-from embedkit.transform import Transform, engine
+from embedkit.transform import Transform
+from embedkit.transform.execution import engine
 print(engine.engine_name(), Transform("sgray", "srgb").apply([0.4], dtype="u1")[0])
 """
     assert printed_by(script, "-W", "error").split() == ["NumPy", "102"]

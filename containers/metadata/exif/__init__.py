@@ -12,9 +12,9 @@ from embedkit.containers.ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
 from embedkit.containers.metadata.exif import colour
 from embedkit.containers.metadata.exif.colour import DCF_ADOBE_RGB, DCF_SRGB, SRGB, UNCALIBRATED
 from embedkit.containers.metadata.geometry import Geometry
+from embedkit.containers.records import Resolution, Signal
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader
-from embedkit.records import Resolution, Signal
 
 _STALE = COLORIMETRY | {Tag.ICC_PROFILE}
 # Photoshop and phones copy TIFF's account of how the pixels are stored into any format's Exif.

@@ -4,8 +4,8 @@ import struct
 from itertools import pairwise
 
 from embedkit.containers.ifd import Ifd, Tag, Tiff, Type
-from embedkit.layouts.tiff import CODES
-from embedkit.records import Calibration, Signal
+from embedkit.containers.ifd.tags import CODES
+from embedkit.containers.records import Calibration, Signal
 
 SRGB, ADOBE_RGB, UNCALIBRATED = 1, 2, 0xFFFF
 DCF_SRGB, DCF_ADOBE_RGB = b"R98", b"R03"

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from embedkit import limits
 from embedkit.containers.metadata import photoshop
 from embedkit.containers.metadata.photoshop import paths
+from embedkit.containers.records import Metadata, Signal, damaged_signal, profile_signal
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
-from embedkit.records import Metadata, Signal, damaged_signal, profile_signal
 
 
 class Resources:

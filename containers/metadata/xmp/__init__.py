@@ -8,9 +8,9 @@ from embedkit.containers.metadata.geometry import Geometry
 from embedkit.containers.metadata.xmp import contents, regions, tree
 from embedkit.containers.metadata.xmp.extended import merged, split, united
 from embedkit.containers.metadata.xmp.tree import DC, EXIF, PHOTOSHOP, TIFF
+from embedkit.containers.records import Resolution
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, Profile
-from embedkit.records import Resolution
 
 __all__ = ["Rendition", "merged", "split", "united", "updated"]
 

@@ -7,14 +7,14 @@ from contextlib import closing
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from embedkit.cores import cores
 from embedkit.files.output import Dest
 from embedkit.files.paths import StrPath, located
 from embedkit.files.status import is_file
-from embedkit.host import can_fork
 from embedkit.operations.batch.job import READERS, Job, Outcome, Task
 from embedkit.operations.batch.plan import Plan, Sources
 from embedkit.operations.profile_source import several
+from embedkit.runtime.cores import cores
+from embedkit.runtime.host import can_fork
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -247,7 +247,7 @@ class Plan:
 
     def _conversion(self, entry: Entry, path: Path) -> Task:
         """Its output may take another format's extension. No other batch imports `convert`."""
-        from embedkit.findings import unheard
+        from embedkit.findings import ignore_warning
         from embedkit.operations.convert import output_format
 
         options = self._job.options
@@ -265,7 +265,7 @@ class Plan:
         # A pipe can be read only once, and `convert` refuses a document in its own words.
         if not _is_file(entry) or (old := self._format(entry.name)).document:
             return task
-        _, output = output_format.choose(old, entry.name, path, name, stand_in, unheard)
+        _, output = output_format.choose(old, entry.name, path, name, stand_in, ignore_warning)
         if output and self._mirror and not (entry.named or name):
             _leave_to_namesake(entry.name, output)
         return task._replace(output=os.fspath(output) if output else None)

@@ -3,15 +3,15 @@
 import stat
 
 from embedkit import containers
+from embedkit.containers.records import Damaged
 from embedkit.errors import DamagedFileError, EmbedkitError, NotAnImageError, ProfileError
 from embedkit.files.input import opened
 from embedkit.files.reader import Reader
 from embedkit.files.status import status_of_output
-from embedkit.findings import unheard
+from embedkit.findings import ignore_warning
 from embedkit.limits import LimitOptions
 from embedkit.profile import Profile
 from embedkit.profile.profile import shortfall
-from embedkit.records import Damaged
 from embedkit.wording import verbatim
 
 
@@ -45,7 +45,9 @@ def _is_cut(reader: Reader) -> bool:
     if format.document:
         return False
     # Most of a motion photo is its video, which follows a picture that is whole without it.
-    (metadata,) = format.adapter.read_metadata(reader, [survey.primary], unheard)
+    (metadata,) = format.adapter.read_metadata(
+        reader, {survey.primary: survey.images[survey.primary]}, ignore_warning
+    )
     if metadata.video is None:
         return claims_video(metadata.xmp or b"")
     return any(box.is_cut and box.kind.isalpha() for box in walk(metadata.video))

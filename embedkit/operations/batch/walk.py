@@ -99,7 +99,7 @@ def _kind(child: os.DirEntry[str]) -> _Kind:
 
 
 def _in_store(folder: Url) -> Iterator[_Child]:
-    from embedkit.files import store
+    from embedkit.files.remote import store
 
     return (_object(folder, name, status) for name, status in store.children(folder))
 

@@ -7,7 +7,7 @@ from embedkit import containers
 from embedkit.containers import EditContext
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader
-from embedkit.findings import unheard
+from embedkit.findings import ignore_warning
 from embedkit.profile import Profile
 
 # Blank tiles may share their bytes. Without a bound, every strip could claim the whole file.
@@ -50,5 +50,5 @@ def _with_profile(reader: Reader, profile: Profile | None) -> Reader:
         for index, record in enumerate(survey.images)
         if (record.role.holds_colours if profile else record.embedded is not None)
     }
-    context = EditContext(unheard, force=True)
+    context = EditContext(ignore_warning, force=True)
     return reader.spliced(format.adapter.set_profiles(reader, chosen, context) if chosen else ())

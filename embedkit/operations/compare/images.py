@@ -10,17 +10,23 @@ import numpy as np
 from embedkit import containers
 from embedkit.errors import ProfileError, UnsupportedError, naming
 from embedkit.files.input import Input
-from embedkit.findings import unheard
+from embedkit.findings import ignore_warning
 from embedkit.operations import split
 from embedkit.operations.compare.ciede2000 import delta_e
 from embedkit.operations.compare.comparison import Comparison
 from embedkit.operations.compare.contents import contents_sha256, same_bytes
 from embedkit.operations.convert.fitting import Fitting
 from embedkit.operations.convert.policy import Policy
-from embedkit.operations.convert.recolour import with_insets
-from embedkit.operations.convert.source_file import SourceFile
-from embedkit.operations.decoding import UNDECODED_DOCUMENT, band_rows, decode_all, groups, plain
+from embedkit.operations.convert.rasters.recolour import with_insets
 from embedkit.operations.result import Log
+from embedkit.operations.source.decoding import (
+    UNDECODED_DOCUMENT,
+    band_rows,
+    decode_all,
+    groups,
+    plain,
+)
+from embedkit.operations.source.file import SourceFile
 from embedkit.pixels import alpha
 from embedkit.pixels.orientation import turned
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type
@@ -45,7 +51,7 @@ class _Side:
 
     @cached_property
     def source(self) -> SourceFile:
-        return SourceFile(self.file, unheard)
+        return SourceFile(self.file, ignore_warning)
 
     def warn(self, code: str, message: str) -> None:
         self._log.warn(code, self._prefix + without_remedy(message))

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import cast
 
 from embedkit.containers import Format
+from embedkit.containers.records import Role
 from embedkit.errors import DamagedFileError, MissingPixelsError, OptionError, RefusedError
 from embedkit.files.draft import Draft
 from embedkit.files.input import Source, opened
@@ -25,27 +26,23 @@ from embedkit.files.uploads import ClientName
 from embedkit.findings import Warn
 from embedkit.limits import LimitOptions
 from embedkit.operations import split
-from embedkit.operations.convert import (
-    budget,
-    damage,
-    hdr,
-    output_format,
-    rasters,
-    selection,
-    shortcuts,
-)
-from embedkit.operations.convert.finish import OutputFile, finished
+from embedkit.operations.convert import output_format, rasters
 from embedkit.operations.convert.options import ConvertOptions
-from embedkit.operations.convert.plan import Plan
+from embedkit.operations.convert.plan import editing as shortcuts
+from embedkit.operations.convert.plan import memory as budget
+from embedkit.operations.convert.plan import selection
 from embedkit.operations.convert.policy import Policy
-from embedkit.operations.convert.source_file import SourceFile
+from embedkit.operations.convert.request import Plan
+from embedkit.operations.convert.steps import damage
+from embedkit.operations.convert.steps import gain_map as hdr
+from embedkit.operations.convert.steps.finish import OutputFile, finished
 from embedkit.operations.edit import verifier
 from embedkit.operations.losses import refuse_losses
 from embedkit.operations.options import declared
 from embedkit.operations.result import Log, Result, description
+from embedkit.operations.source.file import SourceFile
 from embedkit.pixels.raster import Picture
 from embedkit.profile import Cicp, Profile
-from embedkit.records import Role
 
 
 def run(given: Source, dest: Dest, options: ConvertOptions) -> Result:

@@ -6,10 +6,10 @@ A page is fitted into the box as it is shown. Its previews, masks and gain maps 
 from functools import cached_property
 from typing import NamedTuple
 
+from embedkit.codecs.codec import Shrink
 from embedkit.containers.metadata.geometry import Geometry, Size
-from embedkit.operations.convert.source_file import SourceFile
-from embedkit.pixels.codec import Shrink
-from embedkit.records import ImageRecord, Role
+from embedkit.containers.records import ImageRecord, Role
+from embedkit.operations.source.file import SourceFile
 
 # Their decoders give the picture as it is shown, whatever its Exif says.
 _DECODED_UPRIGHT = ("heif", "pict", "eps")

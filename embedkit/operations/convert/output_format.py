@@ -5,11 +5,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from embedkit.containers.formats import BY_NAME, FORMATS, Format, encoded_names
+from embedkit.containers.records import Survey
 from embedkit.errors import RefusedError
 from embedkit.files.status import is_descriptor
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, DeviceClass, Profile
-from embedkit.records import Survey
 
 _BY_EXTENSION = {extension: format for format in FORMATS for extension in format.extensions}
 _OTHER_IMAGE_EXTENSIONS = (".exr", ".ico", ".ppm", ".svg", ".tga")

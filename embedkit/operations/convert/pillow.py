@@ -9,18 +9,17 @@ from PIL import Image
 
 from embedkit import containers
 from embedkit.containers.metadata import exif, xmp
-from embedkit.errors import EmbedkitError, UnsupportedError, naming
+from embedkit.containers.records import Calibration, Signal, damaged_signal, profile_signal
+from embedkit.containers.tiff.layout import TiffLayout
+from embedkit.errors import EmbedkitError, UnsupportedError, library_errors, naming
 from embedkit.files.input import opened
 from embedkit.findings import Warn
-from embedkit.layouts.tiff import TiffLayout
-from embedkit.operations.convert import metadata
+from embedkit.operations.convert.metadata import carried as metadata
 from embedkit.operations.convert.options import ColourSource
 from embedkit.operations.convert.policy import Policy, Route
 from embedkit.operations.result import Log
-from embedkit.pixels.codec import library_errors
 from embedkit.pixels.raster import Samples
 from embedkit.profile import Cicp, ColorModel
-from embedkit.records import Calibration, Signal, damaged_signal, profile_signal
 from embedkit.transform import Intent
 
 _MODELS = {

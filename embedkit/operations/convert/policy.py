@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
+from embedkit.containers.records import Calibration, Damaged, Signal, first_profile
 from embedkit.errors import OptionError, ProfileError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.operations import declared
@@ -13,7 +14,6 @@ from embedkit.operations.profile_source import load_profile, several
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
 from embedkit.profile.profile import damage, shortfall
 from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model
-from embedkit.records import Calibration, Damaged, Signal, first_profile
 from embedkit.transform import Transform, parse_cicp
 
 _DEFAULTS = {

@@ -4,12 +4,12 @@ import os
 from typing import TYPE_CHECKING, TypeVar, cast
 
 from embedkit import containers
+from embedkit.containers.records import Signal
 from embedkit.errors import ProfileError
 from embedkit.files.input import opened
 from embedkit.findings import Warn
 from embedkit.operations.convert.options import ColourOptions, ColourSource
 from embedkit.operations.convert.policy import Policy, Route
-from embedkit.operations.convert.source_file import SourceFile
 from embedkit.operations.export import postscript
 from embedkit.operations.export.cube import cube
 from embedkit.operations.export.link import device_link
@@ -17,10 +17,10 @@ from embedkit.operations.export.stored import stored
 from embedkit.operations.export.text import one_line
 from embedkit.operations.options import declared
 from embedkit.operations.profile_source import is_name, load_profile
+from embedkit.operations.source.file import SourceFile
 from embedkit.profile import Cicp, ColorModel, Profile
 from embedkit.profile.header import INTENTS, intent_named
 from embedkit.profile.suitability import wrong_class
-from embedkit.records import Signal
 from embedkit.transform import parse_cicp
 from embedkit.transform.transform import reference_stages
 

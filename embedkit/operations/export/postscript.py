@@ -21,10 +21,10 @@ from embedkit.profile import Cicp, ColorModel, Profile
 from embedkit.profile.colorimetry import BRADFORD
 from embedkit.profile.header import Intent
 from embedkit.transform.curves import IDENTITY, Floats, Power
+from embedkit.transform.execution.optimiser import simplify
+from embedkit.transform.execution.samples import Space
 from embedkit.transform.linking import Linked, Recipe, link
 from embedkit.transform.models import colorants
-from embedkit.transform.optimiser import simplify
-from embedkit.transform.samples import Space
 from embedkit.transform.stages import D50, Curves, Matrix, Stage, evaluate, xyz_to_lab
 
 _CURVE_POINTS = 256  # every 8-bit code, and well within a printer's stack of 500 operands

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, BinaryIO, Unpack
 
 from embedkit.errors import EmbedkitError, RefusedError, UnsupportedError
 from embedkit.files.paths import StrPath, output_path
-from embedkit.findings import Warn, unheard
+from embedkit.findings import Warn, ignore_warning
 from embedkit.limits import LimitOptions, applied
 from embedkit.operations.profile_source import ProfileSource, load_profile, several
 from embedkit.operations.profiles import save
@@ -56,7 +56,7 @@ def plot(
         raise RefusedError("a plot is written as PNG or SVG; end the output's name in .png or .svg")
 
     def warn_plainly(code: str, message: str) -> None:
-        (warn or unheard)(code, without_remedy(message))
+        (warn or ignore_warning)(code, without_remedy(message))
 
     if not several(sources):
         raise ValueError("name at least one profile or image to plot")

@@ -10,10 +10,10 @@ from embedkit.files.output import Dest
 from embedkit.files.status import status_of
 from embedkit.findings import Warn
 from embedkit.operations.convert.policy import Policy
-from embedkit.operations.convert.source_file import SourceFile
 from embedkit.operations.plot import gamut
 from embedkit.operations.plot.gamut import Gamut
 from embedkit.operations.profile_source import ProfileSource, is_name
+from embedkit.operations.source.file import SourceFile
 from embedkit.pixels.orientation import turned
 from embedkit.profile import ColorModel, Profile
 

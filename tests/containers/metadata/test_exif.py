@@ -5,8 +5,8 @@ from PIL import Image
 
 import embedkit
 from embedkit.containers.metadata import exif
+from embedkit.containers.records import Resolution
 from embedkit.profile import Profile
-from embedkit.records import Resolution
 from fixtures.make_jpeg import inserted, jpeg, segment
 from fixtures.make_tiff import LONG, RATIONAL, UNDEFINED, assembled
 from fixtures.scene import scene

@@ -3,7 +3,7 @@ import pytest
 
 import embedkit
 from embedkit.containers.metadata import exif
-from embedkit.records import Calibration
+from embedkit.containers.records import Calibration
 from fixtures.make_tiff import RATIONAL, SHORT, assembled
 from tests.samples import distance, little_cms, pixels, saved
 

@@ -12,9 +12,9 @@ from PIL import Image
 import embedkit
 from embedkit import DamagedFileError, LimitError, Profile, RefusedError, UnsupportedError
 from embedkit.containers import EditContext, tiff
+from embedkit.containers.records import Damaged
 from embedkit.containers.tiff import chain
 from embedkit.files.reader import BytesReader, Reader, Splice
-from embedkit.records import Damaged
 from fixtures.make_png import noise
 from fixtures.make_psd import resource
 from fixtures.make_tiff import (

@@ -9,8 +9,8 @@ from PIL import Image
 import embedkit
 from embedkit import Profile
 from embedkit.containers import tiff
+from embedkit.containers.records import Metadata
 from embedkit.files.reader import BytesReader
-from embedkit.records import Metadata
 from fixtures.make_png import noise
 from fixtures.make_psd import resource
 from fixtures.make_tiff import (

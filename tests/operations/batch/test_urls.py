@@ -16,8 +16,8 @@ from PIL import Image
 import embedkit
 from embedkit import Profile, batch
 from embedkit.cli import main
-from embedkit.files import download, store
 from embedkit.files.paths import located
+from embedkit.files.remote import download, store
 from tests.processes import FIXTURES, WINDOWS, contents, on_windows, program, tree
 from tests.stores import Bucket, statuses
 

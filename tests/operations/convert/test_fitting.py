@@ -10,8 +10,8 @@ import tifffile
 from PIL import Image, ImageCms, ImageOps
 
 import embedkit
+from embedkit.codecs.jp2 import tiled
 from embedkit.pixels import lanczos, orientation, resample
-from embedkit.pixels.jp2 import tiled
 from fixtures.make_jp2 import box
 from fixtures.make_jpeg import jpeg
 from fixtures.scene import scene

@@ -9,9 +9,9 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any, TypeVar
 
-from embedkit import threads
 from embedkit.errors import UnsupportedError
 from embedkit.operations.batch.job import WorkerError
+from embedkit.runtime import threads
 
 _T = TypeVar("_T")
 _SECONDS_BETWEEN_LOOKS = 5

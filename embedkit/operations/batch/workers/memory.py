@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from embedkit.cores import control_groups
+from embedkit.runtime.cores import control_groups
 
 _IDLE_WORKER = 96 << 20
 """An interpreter with NumPy and the codecs, which no file's estimate counts."""

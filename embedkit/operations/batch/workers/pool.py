@@ -14,10 +14,11 @@ from concurrent.futures import Executor, Future
 from functools import partial
 from typing import Any, TypeVar
 
-from embedkit import host, limits, threads, watchdog
+from embedkit import limits
 from embedkit.operations.batch.job import WorkerError
 from embedkit.operations.batch.workers.memory import Ledger, available_memory
 from embedkit.operations.batch.workers.process import Worker
+from embedkit.runtime import host, threads, watchdog
 
 _T = TypeVar("_T")
 

@@ -13,8 +13,9 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import IO, Any, NamedTuple, NoReturn
 
-from embedkit import limits, watchdog
+from embedkit import limits
 from embedkit.operations.batch.job import WorkerError
+from embedkit.runtime import watchdog
 
 _GREETING = b"embedkit is ready\n"
 _BOOT = f"""import os, sys

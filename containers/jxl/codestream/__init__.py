@@ -1,0 +1,1 @@
+"""The parser of a JPEG XL codestream's headers, with the entropy decoder that they need."""

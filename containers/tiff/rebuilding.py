@@ -1,0 +1,156 @@
+"""A TIFF made anew from its pages' lossy strips or tiles, and the tags that describe them.
+
+Lossless pages lose nothing by being encoded again, and only that proves that a strip has no tail.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import accumulate
+
+from embedkit.containers import identify
+from embedkit.containers.ifd import PIXEL_DATA, Ifd, Tag, Tiff, Type
+from embedkit.containers.ifd.fields import Field
+from embedkit.containers.ifd.tags import JPEG_2000_SCHEMES, ONE_OF_MANY_PAGES, SIZES, Compression
+from embedkit.containers.jpeg import layout as jpeg
+from embedkit.containers.records import Role, Survey
+from embedkit.containers.tiff.chain import Directory, offsets_field, pack_chain
+from embedkit.containers.tiff.layout import TiffLayout
+from embedkit.errors import NotAnImageError
+from embedkit.files.reader import Reader, Splice, joined
+
+_EACH_SAMPLE = 0
+_NUMBERS = (Type.SHORT, Type.LONG, Type.RATIONAL, Type.LONG8, Type.FLOAT, Type.DOUBLE)
+# With the most values that each can have.
+_TAGS: dict[int, int] = {
+    **dict.fromkeys((Tag.WIDTH, Tag.HEIGHT, Tag.COMPRESSION, Tag.PHOTOMETRIC), 1),
+    **dict.fromkeys((Tag.SAMPLES_PER_PIXEL, Tag.PLANAR_CONFIGURATION), 1),
+    **dict.fromkeys((Tag.ROWS_PER_STRIP, Tag.TILE_WIDTH, Tag.TILE_LENGTH), 1),
+    **dict.fromkeys((Tag.X_RESOLUTION, Tag.Y_RESOLUTION, Tag.RESOLUTION_UNIT), 1),
+    **dict.fromkeys((Tag.INK_SET, Tag.NUMBER_OF_INKS, 531), 1),  # 531 is YCbCrPositioning.
+    **dict.fromkeys((Tag.BITS_PER_SAMPLE, Tag.SAMPLE_FORMAT, Tag.EXTRA_SAMPLES), _EACH_SAMPLE),
+    Tag.YCBCR_SUBSAMPLING: 2,
+    Tag.YCBCR_COEFFICIENTS: 3,
+    Tag.REFERENCE_BLACK_WHITE: 6,
+}
+_VOLUME_DEPTH = 32997
+_JFIF = b"\xff\xe0\0\x10JFIF\0\1\1\0\0\1\0\1\0\0"
+_ADOBE = b"\xff\xee\0\x0eAdobe\0\x64\0\0\0\0"
+
+
+def rebuild_pages(reader: Reader, survey: Survey[TiffLayout]) -> list[Splice] | None:
+    tiff = Tiff(reader)
+    dialect, pages, kept = tiff.dialect, [], 0
+    for record in survey.images:
+        if record.role is not Role.PAGE or record.incidental:
+            continue
+        ifd = tiff.ifd(record.layout.offset)
+        fields, tags = _fields(tiff, ifd), PIXEL_DATA[record.layout.tiled]
+        spans = list(zip(*(tiff.numbers(ifd, tag) for tag in tags), strict=False))
+        clean = _CLEANERS.get(tiff.number(ifd, Tag.COMPRESSION))
+        if not (clean and fields) or len(spans) != _count_segments(tiff, ifd, record.layout.tiled):
+            return None
+        # Scanners point all their blank tiles at one, and give a missing tile no length.
+        segments = {}
+        for span in dict.fromkeys(spans):
+            kept += span[1]
+            old = reader.window(span[0], span[1], "its pixel data")
+            if kept > reader.size or (new := clean(old) if old.size else old) is None:
+                return None
+            segments[span] = new
+        pages.append((fields, tags, spans, segments))
+
+    def directories(end: int) -> list[Directory]:
+        made: list[Directory] = []
+        for fields, tags, spans, segments in pages:
+            *starts, end = accumulate((each.size for each in segments.values()), initial=end)
+            places = dict(zip(segments, starts, strict=True))
+            offsets = [places[span] if span[1] else 0 for span in spans]
+            lists = zip(tags, (offsets, [segments[span].size for span in spans]), strict=True)
+            made.append(fields | {tag: offsets_field(tag, each, dialect) for tag, each in lists})
+        return made
+
+    start = dialect.header_length
+    head = dialect.pack_header(start) + pack_chain(directories, dialect, start)
+    data = (each for *_, segments in pages for each in segments.values())
+    return [Splice(0, reader.size, joined([head, *data]))]
+
+
+def _fields(tiff: Tiff, ifd: Ifd) -> dict[int, Field] | None:
+    if Tag.COLOR_MAP in ifd.tags or tiff.number(ifd, _VOLUME_DEPTH) > 1:
+        return None
+    fields, order = {}, tiff.dialect.order
+    for tag in _TAGS.keys() & ifd.tags.keys():
+        if (entry := ifd.tags[tag]).type not in _NUMBERS:
+            return None
+        most = _TAGS[tag] or tiff.number(ifd, Tag.SAMPLES_PER_PIXEL, 1)
+        fields[tag] = Field(tag, entry.type, tiff.value(entry)[: most * SIZES[entry.type]], order)
+    if tiff.number(ifd, tag := Tag.NEW_SUBFILE_TYPE) & ONE_OF_MANY_PAGES:
+        fields[tag] = Field(tag, Type.LONG, tiff.dialect.pack(Type.LONG, ONE_OF_MANY_PAGES), order)
+    if (tables := ifd.tags.get(Tag.JPEG_TABLES)) and tables.length:
+        if (new := _clean_jpeg(tiff.reader.window(tables.offset, tables.length))) is None:
+            return None
+        fields[tables.tag] = Field(tables.tag, Type.UNDEFINED, new.whole())
+    return fields
+
+
+def _count_segments(tiff: Tiff, ifd: Ifd, tiled: bool) -> int:
+    """How many strips or tiles are shown. Further ones are what remains of a larger picture."""
+    width, height = tiff.number(ifd, Tag.WIDTH), tiff.number(ifd, Tag.HEIGHT)
+    columns = tiff.number(ifd, Tag.TILE_WIDTH) or width
+    rows = tiff.number(ifd, Tag.TILE_LENGTH if tiled else Tag.ROWS_PER_STRIP) or height
+    is_planar = tiff.number(ifd, Tag.PLANAR_CONFIGURATION) == 2
+    planes = tiff.number(ifd, Tag.SAMPLES_PER_PIXEL, 1) if is_planar else 1
+    return -(-width // columns) * -(-height // rows) * planes
+
+
+def _clean_jpeg(stream: Reader) -> Reader | None:
+    """A stream, or tables alone (TIFF Technical Note 2), with only what decoding needs."""
+    data, cuts, offset = stream.whole(), [], 2
+    while marker := jpeg.NEXT_MARKER.search(data, offset):
+        start, kind = marker.start(), marker[0][1]
+        cuts.append(Splice(offset, start - offset))
+        if kind == jpeg.EOI:
+            cuts.append(Splice(start + 2, len(data) - start - 2))
+            is_jpeg = data.startswith(b"\xff\xd8")
+            return stream.spliced(cut for cut in cuts if cut.length) if is_jpeg else None
+        if not start + 4 <= (offset := jpeg.segment_end(data, start)) <= len(data):
+            return None
+        body = data[start + 4 : offset]
+        if kind == jpeg.COM or jpeg.APP0 <= kind <= jpeg.APP15:
+            # Some readers tell YCbCr from RGB by these two segments.
+            new = _JFIF if (kind, body[:5]) == (jpeg.APP0, b"JFIF\0") else b""
+            if (kind, body[:5]) == (jpeg.APP14, b"Adobe") and len(body) > jpeg.ADOBE_TRANSFORM:
+                new = _ADOBE + bytes([body[jpeg.ADOBE_TRANSFORM]])
+            cuts.append(Splice(start, offset - start, new))
+        elif not _is_exact(kind, body):
+            return None
+        elif kind == jpeg.SOS and (following := jpeg.NEXT_MARKER.search(data, offset)):
+            offset = following.start()
+    return None
+
+
+def _is_exact(marker: int, body: bytes) -> bool:
+    """Whether a segment is one of the coding, and has no tail (T.81 B.2)."""
+    end = 0
+    while marker in (jpeg.DQT, jpeg.DHT) and end < len(body):
+        steps = 129 if body[end] >> 4 else 65
+        end += steps if marker == jpeg.DQT else 17 + sum(body[end + 1 : end + 17])
+    if marker in jpeg.FRAME_MARKERS:
+        end = 6 + 3 * sum(body[5:6])
+    return len(body) == {jpeg.SOS: 4 + 2 * sum(body[:1]), jpeg.DRI: 2}.get(marker, end) > 0
+
+
+def _clean_file(segment: Reader) -> Reader | None:
+    """A strip or tile that is a file in a format of its own."""
+    with suppress(NotAnImageError):
+        format = identify(segment)
+        if format.package in ("jp2", "jxl", "webp"):
+            splices = format.adapter.rebuild(segment)
+            return None if splices is None else segment.spliced(splices)
+    return None
+
+
+_CLEANERS: dict[int, Callable[[Reader], Reader | None]] = {
+    Compression.JPEG: _clean_jpeg,
+    **dict.fromkeys((*JPEG_2000_SCHEMES, Compression.WEBP, Compression.JPEG_XL), _clean_file),
+}

@@ -1,0 +1,24 @@
+"""One codec for each format, from bytes to rasters and back.
+
+A format's codec has the name of its adapter, which is `Format.package`.
+"""
+
+from importlib import import_module
+from typing import cast
+
+from embedkit.codecs.codec import Decoder, Encoder, Inflater
+from embedkit.runtime.threads import allow_late_imports
+
+allow_late_imports()
+
+
+def decoder(package: str) -> Decoder:
+    return cast(Decoder, import_module(f"{__name__}.{package}"))
+
+
+def inflater(package: str) -> Inflater:
+    return cast(Inflater, import_module(f"{__name__}.{package}"))
+
+
+def encoder(package: str) -> Encoder:
+    return cast(Encoder, import_module(f"{__name__}.{package}"))

@@ -1,0 +1,165 @@
+"""The pixels of GIF (GIF89a, sections 20 to 23), with Pillow's LZW coder.
+
+A GIF is encoded only when it has been shrunk. Otherwise its colour tables are rewritten.
+"""
+
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+from PIL import GifImagePlugin, Image
+
+from embedkit.codecs.animation import (
+    Disposal,
+    Patch,
+    changes,
+    changes_memory,
+    composited,
+    compositing_memory,
+)
+from embedkit.codecs.codec import Decoding, Encoding
+from embedkit.containers.gif.layout import GRAYS, Frame, GifLayout
+from embedkit.containers.records import ImageRecord
+from embedkit.errors import library_errors
+from embedkit.pixels.costs import Shape
+from embedkit.pixels.palette import looked_up
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples
+from embedkit.profile import ColorModel
+
+# 4 is not in the standard, but browsers take it as 3.
+_DISPOSALS = {2: Disposal.CLEAR, 3: Disposal.RESTORE, 4: Disposal.RESTORE}
+_KEEP, _CLEAR = 1, 2
+_SCREEN = struct.Struct("<6sHHBxB")  # signature, width, height, flags, aspect
+_NO_SHARED_TABLE = 0x70  # and 8 bits a primary
+_LOOP = struct.Struct("<16sHx")
+_TRANSPARENT = 255
+
+
+@contextmanager
+def decode(request: Decoding[GifLayout]) -> Iterator[Picture]:
+    image = request.images[0]
+    frames = image.layout.frames
+    shared = request.reader.read(*image.layout.table)
+    tables = [request.reader.peek(*frame.table) or shared for frame in frames]
+    if not all(tables):
+        request.warn("assumed-layout", "an image has no colour table; it is read as gray")
+    if _is_still(image):
+        yield Picture((_still(request, frames[0], tables[0]),))
+    else:
+        patches = [_patch(request, *each) for each in zip(frames, tables, strict=True)]
+        plays = image.layout.plays if len(frames) > 1 else None
+        palettes = [_palette(frames[0], table) for table in set(tables)]
+        yield Picture(composited(request, patches, palettes=palettes), plays)
+
+
+def decoding_memory(request: Decoding[GifLayout]) -> int:
+    image = request.images[0]
+    frames = image.layout.frames
+    patch = max(frame.area.width * frame.area.height for frame in frames)
+    indices = 3 * patch + 2 * max(frame.codes.length for frame in frames)
+    if _is_still(image):
+        return indices
+    restores = any(_DISPOSALS.get(frame.disposal) is Disposal.RESTORE for frame in frames)
+    canvas = Shape(image.width, image.height, 4, 8, len(frames))
+    return indices + 2 * patch + compositing_memory(canvas, restores)
+
+
+def _is_still(image: ImageRecord[GifLayout]) -> bool:
+    sizes = [(frame.area.width, frame.area.height) for frame in image.layout.frames[:2]]
+    return sizes == [(image.width, image.height)]
+
+
+def _indices(request: Decoding, frame: Frame) -> Samples:
+    image = Image.new("L", (frame.area.width, frame.area.height), frame.transparent or 0)
+    codes = request.reader.window(*frame.codes)
+    with library_errors("decode the GIF"):
+        data, bits = codes.peek(1, codes.size), codes.read(0, 1)[0]
+        try:
+            image.frombytes(data, "gif", bits, frame.interlaced, -1)
+        except ValueError as error:
+            # Viewers show what there is of an image whose codes stop before its last pixel.
+            if "not enough" not in str(error) or not any(data[:1]):
+                raise
+            request.report_missing("the file is cut short or damaged: an image's data ends early")
+        return np.asarray(image)
+
+
+def _palette(frame: Frame, table: bytes) -> Samples:
+    """RGBA for all 256 indices, since codes may be wider than their table."""
+    palette = np.full((256, 4), 255, np.uint8)
+    palette[:, :3] = np.frombuffer((table or GRAYS).ljust(3 * 256, b"\0"), np.uint8).reshape(-1, 3)
+    if frame.transparent is not None:
+        palette[frame.transparent, 3] = 0
+    return palette
+
+
+def _patch(request: Decoding, frame: Frame, table: bytes) -> Patch:
+    opaque = frame.transparent is None
+
+    def pixels() -> Samples:
+        palette, indices = _palette(frame, table)[:, : 3 if opaque else 4], _indices(request, frame)
+        return looked_up(palette, indices)
+
+    disposal = _DISPOSALS.get(frame.disposal, Disposal.KEEP)
+    return Patch(frame.area, pixels, opaque, frame.duration, disposal=disposal)
+
+
+def _still(request: Decoding, frame: Frame, table: bytes) -> Raster:
+    image, indices = request.images[0], _indices(request, frame)
+    bits = max(image.depth, int(indices.max()).bit_length())
+    palette = _palette(frame, table)[: 1 << bits]
+    return Raster(
+        image.width,
+        image.height,
+        ColorModel.RGB,
+        3,
+        bits,
+        partial(iter, [indices[..., None]]),
+        palette=palette[:, :3].copy(),
+        palette_alpha=None if palette[:, 3].all() else palette[:, 3],
+        resolution=image.resolution,
+    )
+
+
+def encode(picture: Picture, request: Encoding) -> None:
+    """Each frame gets a colour table of its own. A pixel shows if it is at least half opaque."""
+    first, out = picture.rasters[0], request.out
+    aspect = round(64 * first.resolution.y / first.resolution.x) - 15 if first.resolution else 0
+    out.write(_SCREEN.pack(b"GIF89a", first.width, first.height, _NO_SHARED_TABLE, aspect))
+    if picture.plays not in (None, 1):
+        out.write(_LOOP.pack(b"!\xff\x0bNETSCAPE2.0\3\1", max((picture.plays or 0) - 1, 0)))
+    if first.alpha is Alpha.NONE:
+        for frame, left, top, pixels, before in changes(picture):
+            drawn = np.ones(pixels.shape[:2], bool) if before is None else (pixels != before).any(2)
+            out.writelines(_coded(frame, pixels, drawn, (left, top), _KEEP))
+    else:  # A pixel becomes transparent again only if the frame before it is cleared.
+        for frame in picture.rasters:
+            pixels = frame.array()
+            out.writelines(_coded(frame, pixels, pixels[..., 3] >= 128, (0, 0), _CLEAR))
+    out.write(b";")
+
+
+def encoding_memory(shape: Shape) -> int:
+    """Pillow's quantiser keeps a table of the colours, and a mask becomes 16 bytes a pixel."""
+    held = changes_memory(shape) if shape.frames > 1 else shape.frame_bytes
+    pixels = shape.width * shape.height
+    return held + 30 * pixels + 24 * min(pixels, 1 << 24)
+
+
+def _coded(
+    frame: Raster, pixels: Samples, shown: Samples, corner: tuple[int, int], disposal: int
+) -> list[bytes]:
+    fields = {"duration": frame.duration or 0, "disposal": disposal, "include_color_table": True}
+    with library_errors("encode the GIF"):
+        indices = np.full(shown.shape, _TRANSPARENT, np.uint8)
+        table = b""
+        if shown.any():
+            colours = Image.fromarray(pixels[shown][None, :, :3]).quantize(_TRANSPARENT)
+            indices[shown], table = np.asarray(colours)[0], bytes(colours.getpalette() or ())
+        image = Image.fromarray(indices)
+        if frame.alpha is not Alpha.NONE or not shown.all():
+            fields["transparency"], table = _TRANSPARENT, table.ljust(3 * 256, b"\0")
+        image.putpalette(table)
+        return GifImagePlugin.getdata(image, corner, **fields)

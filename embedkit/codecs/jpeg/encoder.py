@@ -1,0 +1,275 @@
+"""Writing JPEG through Pillow, with the tables and subsampling that the source had.
+
+A large image is encoded as bands on several threads. With the same tables for all, each band's
+scan is one restart interval of the whole (ITU-T T.81 B.2.4.4), so they are simply joined.
+"""
+
+import io
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any, BinaryIO, NamedTuple
+
+from PIL import JpegImagePlugin
+
+from embedkit.codecs.codec import Encoding
+from embedkit.codecs.jpeg import mpo, planes
+from embedkit.codecs.jpeg.mpo import Piece
+from embedkit.containers.jpeg.layout import (
+    ADOBE_TRANSFORM,
+    END_OF_IMAGE,
+    JFIF_DENSITY,
+    Coding,
+    JpegLayout,
+    landmarks,
+)
+from embedkit.containers.records import Resolution
+from embedkit.errors import EmbedkitError, library_errors
+from embedkit.findings import Warn
+from embedkit.pixels.costs import Shape, require_memory
+from embedkit.pixels.overlap import threads
+from embedkit.pixels.pillow import as_image
+from embedkit.pixels.raster import Picture, Raster, Samples
+from embedkit.profile import ColorModel
+
+MODES = {ColorModel.GRAY: "L", ColorModel.RGB: "RGBX", ColorModel.CMYK: "CMYK"}
+
+_DEFAULT_QUALITY = 92
+_LEAST_SHRUNK, _MOST_SHRUNK = 85, 90
+_LUMA_TABLE_SUM = 3688  # ITU-T T.81 table K.1
+_FULL_CHROMA_FROM = 90
+_SUBSAMPLINGS: dict[tuple[float, float], str] = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
+# Bits a pixel. With more, fitted Huffman tables save about a tenth: not worth the bands' threads.
+_SPARSE = 0.6
+_TINY = 4096  # bytes, of which the usual tables themselves would take a tenth
+_BAND_PIXELS = 1 << 18
+_MANY_BANDS = 32
+_DENSITY_OFFSET = 13
+_RESTART_INTERVAL = b"\xff\xdd\x00\x04"
+_YCCK = 2
+
+
+def band_rows(width: int, height: int) -> int:
+    """The height of a band: whole rows of blocks, and few enough blocks for one interval."""
+    # Each band has a fixed cost, so they are doubled where that leaves plenty to share out.
+    pixels = _BAND_PIXELS * (2 if width * height > _MANY_BANDS * _BAND_PIXELS else 1)
+    return max(1, pixels // width // 16) * 16
+
+
+def encode(picture: Picture, request: Encoding) -> None:
+    if len(picture.rasters) > 1:
+        request.out.writelines(mpo.streams(picture.rasters, partial(_pieces, request=request)))
+    else:
+        request.out.writelines(_pieces(picture.rasters[0], request))
+
+
+def encoding_memory(shape: Shape) -> int:
+    """A JPEG source's coding is kept, and some codings need the image whole."""
+    pixels, step = shape.width * shape.height, 1 if shape.channels == 1 else 4
+    band = min(band_rows(shape.width, shape.height) * shape.width, pixels)
+    # A band under way is held as it comes, as it is transformed, and as a stream.
+    held = min((threads() + 3) * band, pixels) * (step + 2 * shape.channels) + (1 << 20)
+    if not isinstance(shape.layout, JpegLayout):
+        return held
+    coding = shape.layout.coding
+    blocks = sum(x * y for x, y in coding.sampling) / max(x * y for x, y in coding.sampling)
+    samples = blocks if len(coding.sampling) == shape.channels else shape.channels
+    # A stream is copied twice, and a higher quality than the source's makes it longer.
+    streams = 3 * min(max(2 * coding.bare.size, pixels // 2), pixels * shape.channels)
+    if coding.process == "progressive" or (coding.is_optimised and _is_sparse(pixels, coding)):
+        held += round(pixels * (step + 2 * samples)) + streams
+    elif _subsampling(coding.sampling) not in (
+        _SUBSAMPLINGS.values() if shape.channels == 3 and coding.is_ycc else ["4:4:4"]
+    ):
+        held += pixels * (step + 14) + streams  # `planes` works on copies
+    return held + (shape.frames > 1) * shape.frames * streams
+
+
+class _Plan(NamedTuple):
+    options: dict[str, Any]
+    """For Pillow."""
+    ycck: bool = False
+    sampling: tuple[tuple[int, int], ...] = ()
+    """Each component's factors, where they are none that Pillow writes."""
+
+
+def _pieces(raster: Raster, request: Encoding) -> Iterator[Piece]:
+    """One image's stream. The first piece holds all of the header."""
+    coding = raster.layout.coding if isinstance(raster.layout, JpegLayout) else None
+    if coding and not raster.lossy:
+        request.warn("lossless-dropped", "lossless JPEG is written as lossy; try --format png")
+        coding = None
+    if coding and coding.is_arithmetic:
+        request.warn("encoding-changed", "arithmetic coding is written as Huffman coding")
+    if coding and raster.resized:
+        plan = _for_shrunk(raster, coding, request.quality)
+    elif coding and coding.tables and request.quality is None:
+        plan = _as_before(raster, coding)
+    else:
+        plan = _at_quality(raster, coding, request.quality or _DEFAULT_QUALITY)
+    if raster.model is ColorModel.CMYK and raster.resolution:
+        plan.options["dpi"] = (1, 1)  # or there is no JFIF segment to hold the density
+    if plan.ycck:
+        raster = raster.mapped(planes.ycck)
+    mode, rows = MODES[raster.model], band_rows(raster.width, raster.height)
+    rest: Iterable[Piece] = ()
+    if coding and coding.process == "progressive":
+        stream = _in_two_passes(mode, plan, "progressive", _gathered(raster), request.warn)
+    elif coding and coding.is_optimised and _is_sparse(raster.width * raster.height, coding):
+        stream = _in_two_passes(mode, plan, "optimize", _gathered(raster), request.warn)
+    elif raster.height <= rows or plan.sampling:
+        stream = _in_one_piece(mode, plan, raster.array())
+    else:
+        bands = raster.worked(partial(_encoded_without_gil, mode, plan.options), rows)
+        stream, rest = _first_interval(next(bands), raster, rows), _further_intervals(bands)
+    if plan.ycck:
+        stream[stream.index(b"Adobe") + ADOBE_TRANSFORM] = _YCCK
+    if raster.resolution and stream[6:11] == b"JFIF\0":
+        JFIF_DENSITY.pack_into(stream, _DENSITY_OFFSET, *_density(raster.resolution))
+    yield stream
+    yield from rest
+
+
+def _gathered(raster: Raster) -> Samples:
+    rows = band_rows(raster.width, raster.height)
+    return replace(raster, bands=lambda: raster.worked(lambda band: band, rows)).array()
+
+
+def _is_sparse(pixels: int, coding: Coding) -> bool:
+    """Whether the usual Huffman tables would make the image much larger."""
+    return coding.bare.size < max(_TINY, _SPARSE * pixels / 8)
+
+
+def _at_quality(raster: Raster, coding: Coding | None, quality: int) -> _Plan:
+    subsampling = "4:4:4"
+    if raster.model is ColorModel.RGB:
+        own = coding and len(coding.sampling) > 1 and _subsampling(coding.sampling[:3])
+        subsampling = own or ("4:4:4" if quality >= _FULL_CHROMA_FROM else "4:2:0")
+    return _Plan({"quality": quality, "subsampling": subsampling})
+
+
+def _for_shrunk(raster: Raster, coding: Coding, quality: int | None) -> _Plan:
+    """Shrinking hides the old blocks and sharpens the chroma, so the tables are only a hint."""
+    if quality is not None:
+        return _at_quality(raster, None, quality)
+    # libjpeg scales the standard's table by 2 - quality / 50, from quality 50 up.
+    hinted = 100 - 50 * sum(coding.tables[0]) / _LUMA_TABLE_SUM if coding.tables else 100
+    return _at_quality(raster, coding, round(min(max(hinted, _LEAST_SHRUNK), _MOST_SHRUNK)))
+
+
+def _as_before(raster: Raster, coding: Coding) -> _Plan:
+    """The source's tables and sampling, for as many components as the output shares with it."""
+    count, ycck = raster.colours, raster.model is ColorModel.CMYK and coding.is_ycc
+    tables = list(zip(coding.table_numbers, coding.tables, strict=True))[:count]
+    if ycck and len(tables) < count:
+        tables.append(tables[0])  # black carries detail, as luma does
+    while len(tables) > 1 and tables[-1] == tables[-2]:
+        tables.pop()  # Pillow uses the last table for the remaining components
+    sampling = coding.sampling[:count] if len(coding.sampling) >= count else ((1, 1),)
+    keep_rgb = count == len(coding.sampling) == 3 and not coding.is_ycc
+    subsampling = _subsampling(sampling)
+    if subsampling != "4:4:4" and (keep_rgb or raster.model is ColorModel.CMYK):
+        subsampling = None
+    options = {
+        "qtables": [table for _, table in tables],
+        "keep_rgb": keep_rgb,
+        "subsampling": subsampling or "4:4:4",
+    }
+    return _Plan(options, ycck, () if subsampling else sampling)
+
+
+def _subsampling(sampling: tuple[tuple[int, int], ...]) -> str | None:
+    """Pillow's name for these factors, if it has one."""
+    (across, down), *chroma = sampling
+    ratios = {(across / max(x, 1), down / max(y, 1)) for x, y in chroma} or {(1, 1)}
+    return _SUBSAMPLINGS.get(ratios.pop()) if len(ratios) == 1 else None
+
+
+def _in_two_passes(mode: str, plan: _Plan, option: str, pixels: Samples, warn: Warn) -> bytearray:
+    try:
+        return _in_one_piece(mode, plan._replace(options={**plan.options, option: True}), pixels)
+    except EmbedkitError:
+        # Pillow guesses the size of such a stream, and fails if very fine noise exceeds it.
+        if option == "progressive":
+            warn("encoding-changed", "the progressive JPEG is written as baseline")
+        return _in_one_piece(mode, plan, pixels)
+
+
+def _in_one_piece(mode: str, plan: _Plan, pixels: Samples) -> bytearray:
+    options = plan.options
+    if not plan.sampling:
+        return bytearray(_encoded(mode, options, pixels))
+
+    def encode_gray(number: int, plane: Samples) -> bytes:
+        table = options["qtables"][: number + 1][-1:]
+        return _encoded("L", {**options, "qtables": table}, plane)
+
+    stored = ~pixels if mode == "CMYK" else pixels if options["keep_rgb"] else planes.ycc(pixels)
+    model = _encoded(mode, options, pixels[:1, :1])
+    return planes.joined(model, stored, plan.sampling, encode_gray)
+
+
+def _encoded(mode: str, options: dict[str, Any], pixels: Samples) -> bytes:
+    with library_errors("encode the JPEG"):
+        return _saved(mode, options, pixels, io.BytesIO())
+
+
+def _encoded_without_gil(mode: str, options: dict[str, Any], pixels: Samples) -> bytes:
+    """Pillow releases the GIL only while it encodes to a file descriptor.
+
+    If there is no room for such a file, memory serves instead. Pillow overlooks a short write.
+    """
+    with library_errors("encode the JPEG"), suppress(OSError), _nameless_file() as file:
+        if (stream := _saved(mode, options, pixels, file)).endswith(END_OF_IMAGE):
+            return stream
+    return _encoded(mode, options, pixels)
+
+
+def _saved(mode: str, options: dict[str, Any], pixels: Samples, file: BinaryIO) -> bytes:
+    # Image.save would first import four other formats' plug-ins.
+    image = as_image(mode, pixels)
+    image.encoderinfo = options
+    require_memory(16 << 20)  # libjpeg would print its own words on the want
+    JpegImagePlugin._save(image, file, "")
+    file.seek(0)
+    return file.read()
+
+
+def _nameless_file() -> BinaryIO:
+    if hasattr(os, "memfd_create"):
+        return open(os.memfd_create("jpeg"), "w+b", buffering=0)
+    from tempfile import TemporaryFile
+
+    return TemporaryFile(buffering=0)
+
+
+def _first_interval(band: bytes, raster: Raster, rows: int) -> bytearray:
+    """The first band's stream, under a header for the whole image, and without its end."""
+    frame, scan, _ = landmarks(band)
+    across, down = divmod(band[frame + 11], 16)
+    blocks = -(-raster.width // (8 * across)) * (rows // (8 * down))
+    stream = bytearray(band[:-2])
+    stream[frame + 5 : frame + 7] = raster.height.to_bytes(2)
+    stream[scan:scan] = _RESTART_INTERVAL + blocks.to_bytes(2)
+    return stream
+
+
+def _further_intervals(bands: Iterator[bytes]) -> Iterator[Piece]:
+    for number, band in enumerate(bands):
+        yield bytes((0xFF, 0xD0 + number % 8))
+        yield memoryview(band)[landmarks(band)[2] : -2]
+    yield END_OF_IMAGE
+
+
+def _density(resolution: Resolution) -> tuple[int, int, int]:
+    """JFIF's unit and whole-numbered densities: none, per inch or per centimetre."""
+    x, y, absolute = resolution
+    if not absolute:
+        scale = 1 if x == round(x) and y == round(y) and max(x, y) <= 0xFFFF else 10000 / max(x, y)
+        unit = 0
+    else:
+        metric = abs(x / 2.54 - round(x / 2.54)) < 1e-6 < abs(x - round(x))
+        unit, scale = (2, 1 / 2.54) if metric else (1, 1)
+    return unit, min(max(round(x * scale), 1), 0xFFFF), min(max(round(y * scale), 1), 0xFFFF)

@@ -1,0 +1,193 @@
+"""Encoding JPEG XL: lossless in the samples' own colours, or lossy in XYB."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import imagecodecs
+import numpy as np
+
+from embedkit.codecs.codec import Encoding
+from embedkit.codecs.jxl import cost, xyb
+from embedkit.containers.boxes.header import pack_header
+from embedkit.containers.jxl import layout as jxl
+from embedkit.containers.jxl.codestream import frames
+from embedkit.containers.jxl.codestream import header as headers
+from embedkit.containers.jxl.codestream.colour import Colour
+from embedkit.containers.jxl.codestream.header import ALPHA, BLACK, Animation, Depth, Header
+from embedkit.containers.jxl.layout import JxlLayout
+from embedkit.errors import library_errors
+from embedkit.files.reader import BytesReader, Reader, Splice
+from embedkit.pixels import alpha
+from embedkit.pixels.costs import Shape
+from embedkit.pixels.overlap import threads
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, narrow
+from embedkit.profile import ColorModel, Profile
+
+_DISTANCE = 1.0
+"""libjxl's measure of loss. At 1 it is just not visible, and that is its quality 90."""
+_FINEST, _COARSEST = 0.1, 25.0
+_LEAST_GROWTH, _AIM, _MOST_GROWTH = 0.85, 1.12, 1.28
+_TRIALS = 5
+_FINE_TICKS = 600_000  # a second's worth; whole for the usual rates of film and video
+_MAX_UINT32 = 0xFFFFFFFF
+
+
+def encoding_memory(shape: Shape) -> int:
+    frame = shape.width * shape.height
+    # Lossy coding takes floats. libjxl copies every frame before it codes the first.
+    stacked = 4 * shape.channels * frame * (3 * shape.frames - 2)
+    return stacked + cost.encoder_memory(frame, shape.channels, shape.bits)
+
+
+def encode(picture: Picture, request: Encoding) -> None:
+    first = picture.rasters[0]
+    file = _lossy(picture, request) if _is_lossy(picture, request) else _lossless(picture)
+    codestream, header, length = _opened(file)
+    splices: list[Splice] = []
+    if header.animation:
+        animation, splices = _timed(picture, codestream, header, length)
+        header = replace(header, animation=animation)
+    header = _described(header, first, request.profile)
+    codestream = codestream.spliced([Splice(0, length, header.packed()), *splices])
+    if jxl.needs_level_10(header):
+        request.out.write(jxl.OPENING + jxl.LEVEL_10 + pack_header(b"jxlc", codestream.size))
+    request.out.writelines(codestream.chunks())
+
+
+def _opened(file: bytes) -> tuple[Reader, Header, int]:
+    reader = BytesReader(file)
+    codestream = jxl.joined(reader, jxl.pieces(reader))
+    header, _, length = headers.read(codestream)
+    return codestream, header, length
+
+
+def _is_lossy(picture: Picture, request: Encoding) -> bool:
+    """A lossless JPEG XL stays so, as a PNG does, whatever is asked."""
+    asked = request.quality is not None and not isinstance(picture.layout, JxlLayout)
+    if not asked and not any(raster.lossy for raster in picture.rasters):
+        return False
+    cicp = request.profile and request.profile.cicp
+    if picture.rasters[0].model is ColorModel.CMYK or (cicp and cicp.is_hdr):
+        request.warn("encoding-changed", "CMYK, PQ and HLG are written to JPEG XL without loss")
+        return False
+    return True
+
+
+def _described(header: Header, raster: Raster, profile: Profile | None) -> Header:
+    """The encoder's header, with what it could not be told of the samples."""
+    header = header.with_colour(Colour())
+    if header.xyb:
+        if not raster.floating:
+            depth = Depth(raster.bits)
+            channels = tuple(each._replace(depth=depth) for each in header.channels)
+            header = replace(header, depth=depth, channels=channels, fits_16_bits=depth.bits <= 12)
+        return header.with_profile(bytes(profile)) if profile else header
+    kinds = [BLACK] * (raster.model is ColorModel.CMYK) + [ALPHA] * (raster.alpha is not Alpha.NONE)
+    premultiplied = raster.alpha is Alpha.PREMULTIPLIED
+    pairs = zip(header.channels, kinds, strict=True)
+    return replace(header, channels=tuple(each.turned_into(k, premultiplied) for each, k in pairs))
+
+
+def _timed(
+    picture: Picture, codestream: Reader, header: Header, start: int
+) -> tuple[Animation, list[Splice]]:
+    durations = [raster.duration or 0 for raster in picture.rasters]
+    rate = 1000 if all(each == round(each) for each in durations) else _FINE_TICKS
+    shown = (frame for frame in frames.walk(codestream, header, start) if frame.is_shown)
+    splices = [
+        # A frame of no duration would be a layer of the next.
+        frame.retimed(codestream, min(max(round(duration * rate / 1000), 1), _MAX_UINT32))
+        for frame, duration in zip(shown, durations, strict=True)
+    ]
+    return Animation(rate, 1, min(picture.plays or 0, _MAX_UINT32)), splices
+
+
+def _lossless(picture: Picture) -> bytes:
+    first = picture.rasters[0]
+
+    def stored(band: Samples) -> Samples:
+        if first.model is ColorModel.CMYK:
+            band = np.dstack((full_scale(band.dtype) - band[..., :4], band[..., 4:]))
+        if first.floating:
+            return band.astype(np.float16 if first.bits == 16 else np.float32)
+        return narrow(band, first.bits)
+
+    samples, bits = _stacked(picture, stored), None if first.floating else first.bits
+    if first.channels <= 4:
+        return _encoded(samples, lossless=True, bitspersample=bits)
+    # imagecodecs takes five planes only as gray and four others. At an effort that uses no
+    # patches, their coding is that of three colours and two others.
+    options = {"photometric": "gray", "planar": True, "effort": 4, "bitspersample": bits}
+    codestream, header, length = _opened(_encoded(np.moveaxis(samples, 3, 1), **options))
+    splices = [
+        frame.with_fewer_channels(codestream, 2)
+        for frame in frames.walk(codestream, header, length)
+    ]
+    header = replace(header, colour=Colour(), channels=header.channels[2:])
+    return codestream.spliced([Splice(0, length, header.packed()), *splices]).whole()
+
+
+def _lossy(picture: Picture, request: Encoding) -> bytes:
+    """libjxl is told that 8-bit samples are sRGB, and that floats are linear sRGB."""
+    first = picture.rasters[0]
+    gray = first.model is ColorModel.GRAY
+    srgb = Profile.load("sgray" if gray else "srgb")
+    profile = request.profile or srgb
+
+    def stored(band: Samples) -> Samples:
+        colours, cover = np.split(band, [first.colours], axis=-1)
+        if first.alpha is Alpha.PREMULTIPLIED:  # the encoder paints over what is invisible
+            colours = alpha.divided(colours, cover)
+        if profile == srgb and first.bits == 8:
+            return np.dstack((narrow(colours, 8), narrow(cover, 8)))
+        assert request.recolour
+        if not first.floating:
+            # libjxl codes a float's bits as an integer, so these come out as an integer alpha.
+            cover = narrow(cover, first.bits).astype(np.uint32).view(np.float32)
+        light = request.recolour(profile, xyb.linear(gray), colours)
+        return np.concatenate((light, cover), axis=-1, dtype=np.float32)
+
+    code = partial(_encoded, _stacked(picture, stored), lossless=False)
+    if request.quality is not None:
+        return code(level=min(request.quality, 99))  # 100 would ask for no loss
+    old = picture.layout
+    # A shrunk picture has more detail in each pixel, which the old rate would starve.
+    if first.resized or not isinstance(old, JxlLayout):
+        return code(distance=_DISTANCE)
+    share = len(picture.rasters) / sum(frame.is_shown for frame in old.frames)
+    size = share * (old.frames[-1].end - old.header_length)
+    return _held(lambda distance: code(distance=distance), size)
+
+
+def _held(code: Callable[[float], bytes], old: float) -> bytes:
+    """What `code` gives at the distance where it is a little larger than the `old` size."""
+    distance, trials = _DISTANCE, []
+    for _ in range(_TRIALS):
+        trials.append(code(distance))
+        growth = len(trials[-1]) / old
+        wanted = min(max(distance * (growth / _AIM) ** 1.4, _FINEST), _COARSEST)
+        if _LEAST_GROWTH <= growth <= _MOST_GROWTH or wanted == distance:
+            break
+        distance = wanted
+    if fitting := [each for each in trials if len(each) <= _MOST_GROWTH * old]:
+        return max(fitting, key=len)
+    # Splines or lossy alpha can be more compact than any distance, which would only spoil them.
+    return trials[0]
+
+
+def _stacked(picture: Picture, stored: Callable[[Samples], Samples]) -> Samples:
+    arrays = [raster.mapped(stored).array() for raster in picture.rasters]
+    return np.stack(arrays) if arrays[1:] else arrays[0][None]
+
+
+def _encoded(samples: Samples, **options: Any) -> bytes:
+    # Told that two channels are gray, later releases of imagecodecs take the rows for frames.
+    layout = {"photometric": {1: "gray", 2: None}.get(samples.shape[-1], "rgb"), "planar": False}
+    options = layout | options
+    channels = samples.shape[1 if options["planar"] else 3]
+    pixels = samples[0].size // channels
+    cost.require_room(cost.encoder_memory(pixels, channels, 8 * samples.itemsize) + samples.nbytes)
+    with library_errors("encode the JPEG XL"):
+        return bytes(imagecodecs.jpegxl_encode(samples, numthreads=threads(), **options))

@@ -1,0 +1,115 @@
+"""The pixels of TIFF and BigTIFF, as bands of rows in both directions."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from typing import cast
+
+from embedkit import limits
+from embedkit.codecs.codec import Decoding, Encoding
+from embedkit.codecs.tiff.compression import IMAGE_SCHEMES
+from embedkit.codecs.tiff.plan import for_jpeg, storage_for
+from embedkit.codecs.tiff.segments import BAND_BYTES, RESIDENT_BYTES, WHOLE_BYTES
+from embedkit.codecs.tiff.storage import Storage
+from embedkit.codecs.tiff.write import write_images, writing_memory
+from embedkit.containers.records import ImageRecord
+from embedkit.containers.tiff.layout import TiffLayout
+from embedkit.errors import DamagedFileError, UnsupportedError, library_errors
+from embedkit.pixels.costs import Shape
+from embedkit.pixels.raster import Picture, Raster
+from embedkit.pixels.resample import shrinking_memory, shrunk
+from embedkit.profile import ColorModel
+
+_TILE_ROWS = 512
+_IMAGE_CODING = 4  # JPEG 2000, JPEG XL and WebP hold this many times as much as Deflate
+
+
+@contextmanager
+def decode(request: Decoding[TiffLayout]) -> Iterator[Picture]:
+    with ExitStack() as stack:
+        yield Picture(tuple(_raster(request, index, stack) for index in request.images))
+
+
+def decoding_memory(request: Decoding[TiffLayout]) -> int:
+    from embedkit.codecs.tiff.read import reading_memory
+
+    request, needs = replace(request, warn=lambda code, message: None), []
+    for index in request.images:
+        if found := _level(request, index):
+            level = found.images[index]
+            kept, held = reading_memory(found, index)
+            channels = (4 if level.model is ColorModel.CMYK else 3) + level.alpha
+            shape, size = (
+                Shape(level.width, level.height, channels, level.depth),
+                request.shrinks[index].size,
+            )
+            needs.append((kept, held + shrinking_memory(shape, size, level.alpha)))
+        else:
+            needs.append(reading_memory(request, index))
+    return sum(kept for kept, _ in needs) + max(held for _, held in needs)
+
+
+def _raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> Raster:
+    """An image; if it is to be shrunk, perhaps with the pixels of a level of its pyramid."""
+    from embedkit.codecs.tiff.read import read_raster
+
+    if (found := _level(request, index)) is None:
+        return read_raster(request, index, stack)
+    with limits.applied({"max_pixels": sys.maxsize}):  # Its tags are wanted, and not its pixels.
+        raster = read_raster(request, index, stack)
+    level = read_raster(found, index, stack)
+    scale = level.width / raster.width, level.height / raster.height
+    dots = raster.resolution and raster.resolution.scaled(*scale)
+    raster = replace(
+        raster, width=level.width, height=level.height, bands=level.bands, resolution=dots
+    )
+    return shrunk(raster, request.shrinks[index].size)
+
+
+def _level(request: Decoding[TiffLayout], index: int) -> Decoding[TiffLayout] | None:
+    """The request for a level that can stand for an image, if there is one."""
+    from embedkit.codecs.tiff.read import read_raster
+
+    shrink = request.shrinks.get(index)
+    if not (shrink and shrink.level and isinstance(layout := shrink.level.layout, TiffLayout)):
+        return None
+    if not layout.tiled and layout.parent is None:  # a thumbnail, which an editor may leave stale
+        return None
+    found = replace(request, images={index: cast(ImageRecord[TiffLayout], shrink.level)})
+    with ExitStack() as stack, suppress(DamagedFileError, UnsupportedError):
+        with limits.applied({"max_pixels": sys.maxsize}):
+            page = read_raster(request, index, stack)
+        level = read_raster(found, index, stack)
+        kinds = {(each.alpha, each.extras, each.floating) for each in (level, page)}
+        if len(kinds) == 1 and level.palette is page.palette is None and level.lossy <= page.lossy:
+            return found
+    return None
+
+
+def encoding_memory(shape: Shape) -> int:
+    """The input's strips or tiles are kept, up to the sizes at which they are made smaller."""
+    row = shape.frame_bytes // shape.height
+    if not isinstance(shape.layout, TiffLayout):
+        return writing_memory(shape.frame_bytes, BAND_BYTES + row, BAND_BYTES + row)
+    held = min(RESIDENT_BYTES, row * _TILE_ROWS) if shape.layout.tiled else WHOLE_BYTES
+    return writing_memory(shape.frame_bytes, max(held, row), max(WHOLE_BYTES // 2, row))
+
+
+def encode(picture: Picture, request: Encoding) -> None:
+    rasters, alone = picture.rasters, len(picture.rasters) == 1
+    if request.compression == "jpeg":
+        rasters = tuple(for_jpeg(each, request.warn) for each in rasters)
+    if any(isinstance(r.layout, Storage) and r.layout.source.slide == "hamamatsu" for r in rasters):
+        request.warn("layout-dropped", "Hamamatsu's slide is written as a plain TIFF")
+    images = [(each, storage_for(each, request, alone)) for each in rasters]
+    for _, storage in images:  # `encoding_memory` cannot know of outsize tiles.
+        row = storage.rows * storage.row_size
+        segment = (
+            row // storage.across * (_IMAGE_CODING if storage.compression in IMAGE_SCHEMES else 1)
+        )
+        limits.check(
+            "max_memory", writing_memory(storage.down * segment * storage.across, row, segment)
+        )
+    with library_errors("write the TIFF image"):
+        write_images(request.out, images)

@@ -1,0 +1,35 @@
+"""Finds damage in a TIFF segment that its decoder passes over, making up pixels."""
+
+import zlib
+
+from embedkit.codecs.jpeg.damage import NO_END, Fault, find_fault
+from embedkit.codecs.tiff.storage import Storage
+from embedkit.containers.jpeg.layout import END_OF_IMAGE
+from embedkit.files.reader import BytesReader
+from embedkit.pixels.raster import Samples
+
+_PIECE = 1 << 14
+
+
+def find_jpeg_fault(storage: Storage, data: bytes, image: Samples, strict: bool) -> Fault | None:
+    """Looking takes most of a second decoding, and so needs a sign, or `strict`."""
+    # Where its data runs out, libjpeg leaves mid-gray. Only an earlier scan would hide that.
+    is_filled = (abs(image[-1, -1].astype(int) - (1 << storage.bits - 1)) <= 1).all()
+    if not (strict or is_filled or data.count(b"\xff\xda") > 1 or END_OF_IMAGE not in data):
+        return None
+    stream = storage.jpeg_tables[:-2] + data[2:] if storage.jpeg_tables else data
+    fault = find_fault(BytesReader(stream), strict)
+    return None if fault is NO_END else fault  # A byte count says where a segment ends.
+
+
+def fails_checksum(data: memoryview, capacity: int) -> bool:
+    """Whether Deflate data is corrupt, and not merely longer than its segment."""
+    stream, left = zlib.decompressobj(), 2 * capacity + _PIECE  # Some writers pad a segment.
+    try:
+        for start in range(0, len(data), _PIECE):
+            left -= len(stream.decompress(data[start : start + _PIECE]))
+            if stream.eof or left < 0:
+                break
+    except zlib.error:
+        return True
+    return left < 0

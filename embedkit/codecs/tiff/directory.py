@@ -1,0 +1,297 @@
+"""What one TIFF directory says of its pixels, from the tags as tifffile reads them."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import replace
+
+import numpy as np
+import tifffile
+
+from embedkit import limits
+from embedkit.codecs.codec import Decoding
+from embedkit.codecs.tiff import compression
+from embedkit.codecs.tiff.segments import Segments
+from embedkit.codecs.tiff.storage import Predictor, SampleFormat, Storage
+from embedkit.containers.ifd.tags import Compression, Extra, Photometric, Tag, label
+from embedkit.containers.records import ImageRecord
+from embedkit.containers.tiff import stacks
+from embedkit.containers.tiff.layout import TiffLayout
+from embedkit.errors import DamagedFileError, UnsupportedError, library_errors
+from embedkit.files.reader import Splice
+from embedkit.pixels.costs import check_work
+from embedkit.pixels.raster import Alpha, Samples
+from embedkit.profile import ColorModel
+
+ALPHAS = {Extra.PREMULTIPLIED: Alpha.PREMULTIPLIED, Extra.STRAIGHT: Alpha.STRAIGHT}
+_COLOURS = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}
+_BYTE_COUNTS = (Tag.STRIP_BYTE_COUNTS, Tag.TILE_BYTE_COUNTS, Tag.JPEG_LENGTH)
+_COMPLEX_FORMATS = (5, 6)
+_LOSSLESS_PROCESS = 14
+_SAMPLES_PER_COUNTED_PIXEL = 8
+_HEAD_BYTES = 1 << 16
+_MOST_TRIED_SAMPLES = 1 << 22
+_TRIAL_BYTES = 36  # for each sample that is coded anew
+
+_reading = ContextVar("embedkit_reading_tiff", default=False)
+# tifffile logs each oddity that it tolerates. The filter mutes that for our own calls alone.
+logging.getLogger("tifffile").addFilter(lambda record: not _reading.get())
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    token = _reading.set(True)
+    try:
+        with library_errors("decode the TIFF image"), np.errstate(all="ignore"):
+            yield
+    finally:
+        _reading.reset(token)
+
+
+class Directory:
+    def __init__(self, request: Decoding[TiffLayout], index: int) -> None:
+        reader, record = request.reader, request.images[index]
+        self.request, self.warn = request, request.warn
+        dialect = record.layout.dialect
+        # With the header pointed at it, any directory is the first, which every library can read.
+        pointer = dialect.word.pack(record.layout.offset)
+        first = Splice(dialect.first_pointer, len(pointer), pointer)
+        self._is_first = reader.peek(first.offset, len(pointer)) == pointer
+        self.reader = reader.spliced([Splice(0, len(dialect.signature), dialect.signature), first])
+        file = tifffile.TiffFile(
+            self.reader.stream(), is_lsm=False, is_ndpi=False, is_scanimage=False
+        )
+        self.page = page = file.pages.first
+        self.offsets = [int(offset) for offset in page.dataoffsets]
+        has_counts = any(tag in page.tags for tag in _BYTE_COUNTS)
+        self.counts = [int(count) for count in page.databytecounts] if has_counts else []
+        storage = self._storage(record)
+        area = storage.down * storage.rows * storage.across * storage.columns
+        weight = -(-storage.samples // _SAMPLES_PER_COUNTED_PIXEL) * max(page.imagedepth, 1)
+        # Tiles overhang a little; one that is vastly larger than its image counts in full.
+        limits.check("max_pixels", max(record.width * record.height, area // 4) * weight)
+        # An image may be a sliver of its tiles, all of which are decoded.
+        overhang = (area - record.width * record.height) * storage.samples * storage.dtype.itemsize
+        check_work(overhang if storage.tiled else 0, reader.size)
+        if storage.compression in compression.IMAGE_SCHEMES:
+            start = next(filter(None, self.offsets), 0)
+            storage = compression.examined(storage, reader.peek(start, _HEAD_BYTES))
+        if storage.bits == 24 and not storage.floating:
+            storage = replace(storage, low_byte_first=self._has_low_byte_first(storage))
+        self.storage = storage
+
+    def segments(self, storage: Storage | None = None, fills_gaps: bool = False) -> Segments:
+        storage = storage or self.storage
+        return Segments(self.reader, storage, self.offsets, self.counts, self.request, fills_gaps)
+
+    def _storage(self, record: ImageRecord[TiffLayout]) -> Storage:
+        page = self.page
+        width, height, scheme = record.width, record.height, int(page.compression)
+        photometric = Photometric(record.layout.photometric)
+        if scheme == Compression.OLD_JPEG and photometric is Photometric.RGB:
+            photometric = Photometric.YCBCR
+        samples = int(page.samplesperpixel)
+        if scheme == Compression.OLD_JPEG and record.model is ColorModel.GRAY:
+            samples = 1
+        colours, extras = self._channels(record, photometric, samples)
+        bits, format = self._sample_type(photometric)
+        rows, columns = page.rowsperstrip or height, width
+        if page.is_tiled:
+            rows, columns = page.tilelength, page.tilewidth
+        elif scheme == Compression.NONE and len(self.offsets) == 1:
+            rows = height
+        if min(rows, columns, colours) < 1:
+            raise DamagedFileError("the file is damaged: its strips or tiles have no size")
+        storage = Storage(
+            width,
+            height,
+            photometric,
+            colours,
+            extras,
+            bits,
+            format,
+            int(rows),
+            int(columns),
+            tiled=page.is_tiled,
+            planar=page.planarconfig == 2 and samples > 1,
+            compression=scheme,
+            predictor=Predictor.NONE if scheme == Compression.NONE else int(page.predictor),
+            reversed_bits=page.fillorder == 2 and scheme not in compression.JPEG_SCHEMES,
+            fax_options=int(page.tags.valueof(Tag.T4_OPTIONS, 0)),
+            jpeg_tables=page.jpegtables and page.jpegtables[:_HEAD_BYTES],
+            subfile_type=int(page.subfiletype) & 0xFFFF,
+            source=record.layout,
+            metric=page.tags.valueof(Tag.RESOLUTION_UNIT) == 3,
+        )
+        return self._with_chroma(storage) if photometric is Photometric.YCBCR else storage
+
+    def _channels(
+        self, record: ImageRecord[TiffLayout], photometric: Photometric, samples: int
+    ) -> tuple[int, tuple[Extra, ...]]:
+        """How many samples are colours, and what the others are."""
+        declared = [Extra(kind if kind in ALPHAS else 0) for kind in self.page.extrasamples]
+        colours = 1 if photometric is Photometric.PALETTE else _COLOURS.get(record.model, 3)
+        if record.model is ColorModel.MULTICHANNEL:
+            colours = max(samples - len(declared), 1)
+        elif record.model is ColorModel.LAB and samples < 3:
+            colours = 1
+        if not colours <= samples <= 0xFFFF:
+            raise DamagedFileError(f"the file is damaged: it gives a pixel {samples:,} samples")
+        if record.alpha and not any(declared):
+            declared = [Extra.STRAIGHT]
+        # Where too few are declared, they are the last ones.
+        padded = [Extra.UNSPECIFIED] * samples + declared[: samples - colours]
+        return colours, tuple(padded[len(padded) - (samples - colours) :])
+
+    def _sample_type(self, photometric: Photometric) -> tuple[int, SampleFormat]:
+        bits, format = self.page.bitspersample, self.page.sampleformat
+        if isinstance(bits, tuple):  # As in 5-6-5, which tifffile widens.
+            return 8, SampleFormat.UNSIGNED
+        if format in _COMPLEX_FORMATS:
+            return (64 if bits > 64 else 32), SampleFormat.FLOAT
+        known = SampleFormat(format if format in (2, 3) else 1)
+        depths = (16, 24, 32, 64) if known is SampleFormat.FLOAT else (*range(1, 33), 64)
+        no_index = bits > 16 or known is SampleFormat.FLOAT
+        if bits not in depths or (photometric is Photometric.PALETTE and no_index):
+            raise UnsupportedError(
+                f"{bits}-bit {known.name.lower()} {label(Photometric, photometric)} samples "
+                "cannot be decoded",
+                remedy="save the image with 8 or 16 bits",
+            )
+        return bits, known
+
+    def _has_low_byte_first(self, storage: Storage) -> bool:
+        """Whether 24-bit samples are swapped, as by libtiff, and not packed as TIFF 6.0 has it.
+
+        No tag says so. But read the wrong way round, a picture is noise.
+        """
+        readings = (
+            self.segments(each).bands() for each in (storage, replace(storage, low_byte_first=True))
+        )
+        for bands in zip(*readings, strict=True):
+            packed, swapped = (np.abs(np.diff(band, axis=1)).sum() for band in bands)
+            if max(packed, swapped) > 2 * min(packed, swapped):
+                return bool(swapped < packed)
+        return False
+
+    def _with_chroma(self, storage: Storage) -> Storage:
+        usual = (1, 1) if storage.planar else (2, 2)
+        across, down = self.page.tags.valueof(Tag.YCBCR_SUBSAMPLING, usual)
+        if not {across, down} <= {1, 2, 4}:
+            raise DamagedFileError("the file is damaged: its chroma subsampling is not 1, 2 or 4")
+        if Tag.YCBCR_SUBSAMPLING not in self.page.tags and storage.compression == Compression.NONE:
+            # Pillow has written full chroma without saying so.
+            full = sum(self.counts) >= storage.height * storage.row_size
+            across, down = (1, 1) if full else (across, down)
+        luma = self._ratios(Tag.YCBCR_COEFFICIENTS, 3)
+        reference = self._ratios(Tag.REFERENCE_BLACK_WHITE, 6)
+        sound = reference and all(reference[at] != reference[at + 1] for at in (0, 2, 4))
+        return replace(
+            storage,
+            subsampling=(across, down),
+            luma=luma if luma and luma[1] else storage.luma,
+            reference=reference if sound else (),
+        )
+
+    def _ratios(self, tag: int, count: int) -> tuple[float, ...]:
+        terms = np.ravel(self.page.tags.valueof(tag, ())).tolist()
+        if len(terms) == 2 * count:
+            return tuple(n / (d or 1) for n, d in zip(terms[::2], terms[1::2], strict=True))
+        return tuple(terms) if len(terms) == count else ()
+
+    def trial_memory(self) -> int:
+        """What `for_encoding` takes to try whether a segment is lossy; 0 if it does not try."""
+        samples = self.storage.rows * self.storage.columns * self.storage.interleaved
+        is_tried = samples <= _MOST_TRIED_SAMPLES and compression.hides_loss(self.storage)
+        return is_tried * (samples + _HEAD_BYTES) * _TRIAL_BYTES
+
+    def for_encoding(self) -> Storage:
+        """The storage, with what an encoder needs to keep lossy segments as compact."""
+        storage = self.storage
+        if self.counts and self.trial_memory():
+            with suppress(Exception):  # Damage is reported when the segment's turn comes.
+                data = self.segments().checked(self.counts.index(max(self.counts))).data
+                storage = replace(storage, lossy=compression.is_too_short(storage, data))
+        if storage.compression == Compression.OLD_JPEG and not storage.quantisation:
+            with suppress(Exception):  # The default quality serves where they cannot be read.
+                storage = self._with_old_tables(storage)
+        return replace(storage, sizes=tuple(self.counts)) if storage.lossy else storage
+
+    def _with_old_tables(self, storage: Storage) -> Storage:
+        """Old-style JPEG keeps its tables apart: in tags, or in a header (TIFF 6.0 section 22)."""
+        from PIL.JpegImagePlugin import zigzag_index
+
+        tags = self.page.tags
+        if Tag.JPEG_Q_TABLES not in tags:
+            head = self.reader.peek(tags[Tag.JPEG_OFFSET].value, _HEAD_BYTES)
+            return compression.examined(storage, head)
+        places = np.ravel(tags[Tag.JPEG_Q_TABLES].value).tolist()
+        tables = (self.reader.read(at, 64) for at in places)
+        steps = tuple(tuple(table[place] for place in zigzag_index) for table in tables)
+        return replace(storage, quantisation=steps)
+
+    def palette(self) -> Samples | None:
+        if self.storage.photometric is not Photometric.PALETTE:
+            return None
+        stored = np.asarray(self.page.tags.valueof(Tag.COLOR_MAP), np.uint16).reshape(3, -1).T
+        table = np.zeros((1 << self.storage.bits, 3), np.uint16)
+        table[: len(stored)] = stored[: len(table)]
+        # Many writers put 8-bit colours in the low byte alone, or in the high one.
+        if table.max() < 256:
+            return table * np.uint16(257)
+        return table if (table & 0xFF).any() else table | table >> 8
+
+    def warn_of_losses(self) -> None:
+        if Tag.PHOTOSHOP_LAYERS in self.page.tags:
+            self.warn(
+                "layers-dropped",
+                "the Photoshop layers would stay in the old colours; only the composite is kept",
+            )
+        if self._has_slices():
+            self.warn("images-dropped", stacks.LOSS)
+        if self.page.sampleformat in _COMPLEX_FORMATS:
+            self.warn("channels-dropped", "of the complex samples, only the real part is kept")
+
+    def _has_slices(self) -> bool:
+        page, planes = self.page, self.page.tags.get(stacks.PLANES_TAG)
+        is_only_page = self._is_first and not page.parent.pages.is_multipage
+        hidden = stacks.hides_slices(planes and planes.count, page.description, is_only_page)
+        return hidden or page.imagedepth > 1
+
+    def rare_feature(self) -> str | None:
+        """What may be why no decoder could read an image that is sound."""
+        page, storage = self.page, self.storage
+        scheme = storage.compression
+        if scheme not in list(Compression):
+            name = getattr(page.compression, "name", None)
+            return f"TIFF compression {scheme}" + (f" ({name})" if name else "")
+        if storage.predictor > Predictor.FLOATING_POINT:
+            return f"TIFF predictor {storage.predictor}"
+        if isinstance(page.bitspersample, tuple):
+            return f"samples of {'-'.join(map(str, page.bitspersample))} bits"
+        if (
+            scheme in compression.FAX_SCHEMES
+            and (storage.fax_options | page.tags.valueof(Tag.T6_OPTIONS, 0)) & 2
+        ):
+            return "the uncompressed mode of CCITT compression"
+        if scheme in compression.JPEG_SCHEMES:
+            if max(storage.rows, storage.columns) > compression.JPEG_MAX_SIDE:
+                return f"JPEG of over {compression.JPEG_MAX_SIDE:,} pixels a side"
+            if storage.interleaved > 4:
+                return f"JPEG of {storage.interleaved} components"
+        process = page.tags.valueof(Tag.JPEG_PROCESS)
+        if scheme == Compression.OLD_JPEG and process == _LOSSLESS_PROCESS:
+            return "lossless old-style JPEG"
+        return None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the `storage` tells all that there is to know of the samples."""
+        page = self.page
+        return not (
+            isinstance(page.bitspersample, tuple)
+            or page.sampleformat in _COMPLEX_FORMATS
+            or page.imagedepth > 1
+            or self.storage.predictor > Predictor.FLOATING_POINT
+        )

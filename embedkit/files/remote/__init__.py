@@ -1,0 +1,1 @@
+"""Files that are reached by a URL: object stores and web servers."""

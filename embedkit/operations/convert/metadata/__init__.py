@@ -1,0 +1,1 @@
+"""What becomes of an image's metadata: it is `carried` and made true again, or `stripped`."""

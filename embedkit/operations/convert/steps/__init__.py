@@ -1,0 +1,1 @@
+"""The steps that carry out a plan. They decide nothing."""

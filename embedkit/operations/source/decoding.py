@@ -1,0 +1,137 @@
+"""Decoding all that a file holds: for `check` and `compare`, and noting what could not be."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from hashlib import sha256
+from typing import NamedTuple
+
+import numpy as np
+
+from embedkit.containers.heif.layout import HeifLayout
+from embedkit.containers.records import Role
+from embedkit.errors import RefusedError, UnsupportedError
+from embedkit.operations.convert.rasters.recolour import with_insets
+from embedkit.operations.losses import public_code
+from embedkit.operations.source.file import SourceFile
+from embedkit.pixels.palette import expanded
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples
+from embedkit.pixels.strides import packed
+
+Observer = Callable[[Raster], Callable[[Samples], None] | None]
+"""Is shown each raster, without its palette, and may return a function to be shown its bands."""
+
+_BAND_PIXELS = 1 << 18
+_DAMAGE = "damaged-pixels"
+# By these warnings a codec says that what it gives is less than what the file stores.
+_OMISSIONS = ("images-dropped", "channels-dropped", "layers-dropped", "signed-samples")
+_LAYERS = "only the composite of the layers is decoded"
+
+
+class Gap(NamedTuple):
+    """Samples that a file stores, and that were not seen."""
+
+    image: int
+    cause: str
+    whole: bool = False
+    """Whether the image could not be decoded at all."""
+
+
+class Decoded(NamedTuple):
+    """What came of decoding a file."""
+
+    sha256: str
+    """Of all the samples that could be decoded, in the form that docs/cli.md gives."""
+    shapes: tuple[str, ...]
+    """The line that stands for each raster in that hash."""
+    gaps: tuple[Gap, ...]
+    damage: tuple[tuple[int, str], ...]
+    """What a codec could get past, with the index of the image."""
+    has_pages: bool
+    """Whether every page gave samples, if not all of them."""
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the hash stands for all the samples of the file. If not, it proves nothing."""
+        return self.has_pages and not (self.gaps or self.damage)
+
+
+UNDECODED_DOCUMENT = Decoded(
+    "", (), (Gap(0, "embedkit does not render documents", True),), (), False
+)
+
+
+def decode_all(source: SourceFile, observers: Sequence[Observer] = ()) -> Decoded:
+    """Decode each image and frame in turn."""
+    digest, shapes = sha256(), []
+    gaps: list[Gap] = []
+    damage: dict[tuple[int, str], None] = {}
+
+    def heed(index: int, code: str, message: str) -> None:
+        if public_code(code) == _DAMAGE:
+            damage[index, message] = None
+        elif public_code(code) in _OMISSIONS:
+            gaps.append(Gap(index, _LAYERS if code == "layers-dropped" else message))
+
+    source.area(range(len(source.images)))
+    for group in groups(source):
+        layout, role = source.images[group[0]].layout, source.images[group[0]].role
+        if role is Role.GAIN_MAP and isinstance(layout, HeifLayout) and layout.is_tone_map:
+            continue
+        try:
+            with source.decoded(group, warn=partial(heed, group[0])) as picture:
+                for stored in _rasters(picture):
+                    raster = plain(with_insets(stored, plain))
+                    watching = list(filter(None, (observe(raster) for observe in observers)))
+                    for number, band in enumerate(raster.bands()):
+                        if number == 0:
+                            shapes.append(_shape(raster, band))
+                            digest.update(f"{shapes[-1]}\n".encode())
+                        digest.update(np.asarray(packed(band), band.dtype.newbyteorder("<")).data)
+                        for watch in watching:
+                            watch(band)
+        except (UnsupportedError, RefusedError) as error:
+            gaps.append(Gap(group[0], error.cause, whole=True))
+        else:
+            if layout.has_layers:
+                gaps.append(Gap(group[0], _LAYERS))
+    lacks_page = any(gap.whole and source.images[gap.image].role is Role.PAGE for gap in gaps)
+    found = tuple(dict.fromkeys(gaps)), tuple(damage)
+    return Decoded(digest.hexdigest(), tuple(shapes), *found, bool(shapes) and not lacks_page)
+
+
+def _rasters(picture: Picture) -> Iterator[Raster]:
+    return filter(None, (picture.poster, *picture.rasters))
+
+
+def groups(source: SourceFile) -> list[list[int]]:
+    """The indices that are decoded together: each alone, but for the profiles of one picture."""
+    pages = [index for index, record in enumerate(source.images) if record.role is Role.PAGE]
+    if all(source.images[index].frames for index in pages):
+        return [[index] for index in range(len(source.images))]
+    return [pages, *([index] for index in range(len(source.images)) if index not in pages)]
+
+
+def plain(raster: Raster) -> Raster:
+    """`raster` in bands of a bounded size, with a palette's colours in the place of its indices."""
+    rows = band_rows(raster)
+
+    def bands() -> Iterator[Samples]:
+        for band in raster.bands():
+            yield from (band[top : top + rows] for top in range(0, len(band), rows))
+
+    banded = replace(raster, bands=bands)
+    if (table := raster.palette) is None:
+        return banded
+    # TIFF stores every palette in 16 bits, and that of a GIF or a PNG as multiples of 257.
+    deep = table.itemsize > 1 and (table % 257).any()
+    return expanded(banded, 16 if deep or (raster.channels > 1 and raster.bits > 8) else 8)
+
+
+def band_rows(raster: Raster) -> int:
+    return max(_BAND_PIXELS // max(raster.width, 1), 1)
+
+
+def _shape(raster: Raster, band: Samples) -> str:
+    model = f"{raster.model}{'-premultiplied' if raster.alpha is Alpha.PREMULTIPLIED else ''}"
+    return f"{raster.width}x{raster.height}x{raster.channels} {model} {band.dtype.name}"

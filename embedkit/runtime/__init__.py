@@ -1,0 +1,1 @@
+"""Threads, cores, the host program and the watchdog: how embedkit fits where it runs."""

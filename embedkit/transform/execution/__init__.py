@@ -1,0 +1,1 @@
+"""Running a pipeline over arrays, quickly: on the C kernels, or else on NumPy."""
