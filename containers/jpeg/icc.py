@@ -102,7 +102,8 @@ def write(reader: Reader, header: Header, profile: Profile | None) -> list[Splic
     if len(profile) > MAX_PROFILE:
         raise RefusedError(
             f"JPEG holds a profile of at most {MAX_PROFILE:,} bytes, and this one has "
-            f"{len(profile):,}; use a smaller profile, or a format such as TIFF"
+            f"{len(profile):,}",
+            remedy="use a smaller profile, or a format such as TIFF",
         )
     place = header.after(JFIF, JFXX, EXIF)
     if header.all(SPIFF):

@@ -31,8 +31,8 @@ def offsets_field(tag: int, numbers: Sequence[int], dialect: Dialect) -> Field:
 def require_addressable(end: int, dialect: Dialect) -> None:
     if end >= _CLASSIC_SIZE and not dialect.big:
         raise RefusedError(
-            "the file would pass 4 GiB, which classic TIFF cannot address; "
-            "convert it to BigTIFF first (tiffcp -8)"
+            "the file would pass 4 GiB, which classic TIFF cannot address",
+            remedy="convert it to BigTIFF first (tiffcp -8)",
         )
 
 

@@ -26,6 +26,7 @@ from embedkit.containers.tiff.tree import Tree
 from embedkit.errors import RefusedError, UnsupportedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
+from embedkit.wording import option
 
 Changes = Mapping[int, Mapping[int, Field | None]]
 """By the offset of a directory, then by tag. None removes the tag. One `Field` object that is
@@ -68,8 +69,8 @@ def rewrite(
     if changes and Tag.NDPI_FORMAT in tree.tiff.ifd(tree.tiff.first).tags:
         # Its directories are followed by the high halves of their offsets.
         raise UnsupportedError(
-            "a Hamamatsu NDPI slide is not quite TIFF, and an edit would break it; "
-            "convert it with --format png or jpeg"
+            "a Hamamatsu NDPI slide is not quite TIFF, and an edit would break it",
+            remedy=f"convert it with {option('format', 'png')} or {option('format', 'jpeg')}",
         )
     if not changes:
         return [*patches]

@@ -103,7 +103,8 @@ def refuse_camera_raw(tree: Tree) -> None:
     if is_camera_raw(tree):
         raise UnsupportedError(
             "this is a camera raw file (such as DNG, CR2 or NEF), which embedkit neither converts "
-            "nor changes; develop it with a raw converter first"
+            "nor changes",
+            remedy="develop it with a raw converter first",
         )
 
 

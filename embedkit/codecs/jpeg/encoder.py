@@ -33,6 +33,7 @@ from embedkit.pixels.overlap import threads
 from embedkit.pixels.pillow import as_image
 from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.profile import ColorModel
+from embedkit.wording import option
 
 MODES = {ColorModel.GRAY: "L", ColorModel.RGB: "RGBX", ColorModel.CMYK: "CMYK"}
 
@@ -99,7 +100,8 @@ def _pieces(raster: Raster, request: Encoding) -> Iterator[Piece]:
     """One image's stream. The first piece holds all of the header."""
     coding = raster.layout.coding if isinstance(raster.layout, JpegLayout) else None
     if coding and not raster.lossy:
-        request.warn("lossless-dropped", "lossless JPEG is written as lossy; try --format png")
+        advice = f"try {option('format', 'png')}"
+        request.warn("lossless-dropped", f"lossless JPEG is written as lossy; {advice}")
         coding = None
     if coding and coding.is_arithmetic:
         request.warn("encoding-changed", "arithmetic coding is written as Huffman coding")
