@@ -81,8 +81,8 @@ class UnsupportedError(EmbedkitError):
     code = "unsupported"
 
 
-class ClosedDocumentError(UnsupportedError):
-    """A document needs a password or an optional package. In a folder, it is passed over."""
+class DocumentError(UnsupportedError):
+    """A document is asked for pixels, or needs a password or a package. A folder's is skipped."""
 
 
 class RefusedError(EmbedkitError):

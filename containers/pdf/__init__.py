@@ -9,7 +9,7 @@ from importlib import import_module
 from embedkit.containers import EditContext
 from embedkit.containers.pdf.layout import PdfLayout
 from embedkit.containers.records import Survey
-from embedkit.errors import ClosedDocumentError, DamagedFileError
+from embedkit.errors import DamagedFileError, DocumentError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity
 from embedkit.profile import Profile
@@ -29,7 +29,7 @@ def survey(reader: Reader) -> Survey[PdfLayout]:
     try:
         import_module("pikepdf")
     except ImportError as error:
-        raise ClosedDocumentError("PDF needs the pdf extra (pip install pikepdf)") from error
+        raise DocumentError("PDF needs the pdf extra (pip install pikepdf)") from error
     from embedkit.containers.pdf import document, profiles
 
     with document.opened(reader) as pdf:

@@ -12,7 +12,7 @@ import pikepdf
 
 from embedkit.containers.pdf import budget
 from embedkit.containers.pdf.source import Source
-from embedkit.errors import ClosedDocumentError, DamagedFileError, EmbedkitError
+from embedkit.errors import DamagedFileError, DocumentError, EmbedkitError
 from embedkit.files.reader import Reader
 from embedkit.wording import verbatim
 
@@ -79,7 +79,7 @@ def opened(reader: Reader) -> Iterator[pikepdf.Pdf]:
         except EmbedkitError:
             raise
         except pikepdf.PasswordError as error:
-            raise ClosedDocumentError(
+            raise DocumentError(
                 "the PDF is encrypted, and cannot be read without its password"
             ) from error
         except LIBRARY_ERRORS as error:

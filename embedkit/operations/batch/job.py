@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, Literal, NamedTuple, cast
 
 from embedkit import limits, wording
 from embedkit.errors import (
-    ClosedDocumentError,
+    DocumentError,
     EmbedkitError,
     NotAnImageError,
     RefusedError,
@@ -95,7 +95,7 @@ def decodes(operation: str, options: Mapping[str, Any]) -> bool:
 
 def failure(entry: Entry, error: EmbedkitError) -> Outcome:
     """A file fails, unless it was merely in a folder and is no image."""
-    if isinstance(error, NotAnImageError | ClosedDocumentError) and not entry.named:
+    if isinstance(error, NotAnImageError | DocumentError) and not entry.named:
         return Outcome(entry.name, "skipped", reason="not-an-image")
     error.file = entry.name
     return Outcome(entry.name, "failed", error=error)
@@ -183,7 +183,7 @@ class Job(NamedTuple):
 
     def _is_owed(self, name: str, error: EmbedkitError) -> bool:
         """An audit must not pass over a master that is no longer an image. A lock is no damage."""
-        if self.operation not in ("check", "compare") or isinstance(error, ClosedDocumentError):
+        if self.operation not in ("check", "compare") or isinstance(error, DocumentError):
             return False
         from embedkit.operations.check import promises_content
 
