@@ -10,6 +10,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from embedkit.wording import option
+
 _UNSUPPORTED = (errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL)
 _FORBIDDEN = (errno.EPERM, errno.EACCES)
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
@@ -80,7 +82,7 @@ def _copy_with_resource_fork(old: str, descriptor: int, new: str) -> None:
             if failed and (number := ctypes.get_errno()) in _NO_ROOM:
                 raise OSError(number, os.strerror(number))
     if _fork_size(new) < _fork_size(old):
-        raise OSError("its resource fork cannot be copied; name a new file with -o")
+        raise OSError(f"its resource fork cannot be copied; name a new file with {option('dest')}")
 
 
 def _fork_size(path: str) -> int:

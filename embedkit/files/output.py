@@ -25,7 +25,7 @@ from embedkit.files.status import is_descriptor, names_folder, status_of, status
 from embedkit.files.uploads import is_async
 from embedkit.files.url import Url
 from embedkit.findings import Notice
-from embedkit.wording import verbatim
+from embedkit.wording import option
 
 Dest = StrPath | BinaryIO | None
 Verify = Callable[[Reader], None]
@@ -34,13 +34,17 @@ _COMPARED_BYTES = 1 << 20
 _TIMES_NOT_KEPT = Notice("times-not-kept", "the file system cannot set the output's dates")
 
 
+def advise_other_name() -> str:
+    return f"name another with {option('dest')}"
+
+
 def output_is_input(editable: bool) -> RefusedError:
-    overwrite = ", or pass --in-place instead to overwrite it" if editable else ""
-    return RefusedError(f"the output is the input; name another with -o{overwrite}")
+    overwrite = f", or pass {option('in_place', True)} instead to overwrite it" if editable else ""
+    return RefusedError("the output is the input", remedy=advise_other_name() + overwrite)
 
 
 def output_is_folder(path: StrPath) -> RefusedError:
-    return RefusedError(f"the output {verbatim(path)} is a folder; name another with -o")
+    return RefusedError(f"the output {path} is a folder", remedy=advise_other_name())
 
 
 class Target(NamedTuple):
@@ -85,7 +89,9 @@ class Output(NamedTuple):
         if in_place and (dest is not None or source.path is None):
             raise ValueError("in_place needs a source that is a path, and no dest")
         if in_place and source.status and not stat.S_ISREG(source.status.st_mode):
-            raise RefusedError("only a regular file can be edited in place; use -o instead")
+            raise RefusedError(
+                "only a regular file can be edited in place", remedy=f"use {option('dest')} instead"
+            )
         if isinstance(dest, (str, os.PathLike)):
             dest = output_path(dest)
         dest = source.path if in_place else dest
@@ -195,8 +201,8 @@ class Output(NamedTuple):
                     if resumes and not any(bytes(each).strip(b"\0") for each in rest.chunks()):
                         return False
         raise RefusedError(
-            f"{verbatim(self.path)} exists, and is not this output",
-            remedy="pass --overwrite to replace it, or name another with -o",
+            f"{self.path} exists, and is not this output",
+            remedy=f"pass {option('overwrite', True)} to replace it, or {advise_other_name()}",
             option="overwrite",
         )
 
@@ -208,9 +214,7 @@ class Output(NamedTuple):
             raise
         except OSError as error:
             cause = error.strerror or error
-            raise FileAccessError(
-                f"cannot write {verbatim(self.path or 'the output')}: {cause}"
-            ) from error
+            raise FileAccessError(f"cannot write {self.path or 'the output'}: {cause}") from error
 
     def _is_source(self, other: os.stat_result | None) -> bool:
         own, paths = self.source.status, (self.source.path, self.path)

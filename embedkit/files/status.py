@@ -8,7 +8,6 @@ from typing import BinaryIO
 from embedkit.errors import EmbedkitError
 from embedkit.files.paths import OPEN_FILES, StrPath
 from embedkit.files.url import Url
-from embedkit.wording import verbatim
 
 
 def is_descriptor(path: StrPath) -> bool:
@@ -58,7 +57,7 @@ def status_of_output(dest: StrPath | BinaryIO) -> os.stat_result | None:
     try:
         return status_of(dest)
     except EmbedkitError as error:
-        raise type(error)(f"the output {verbatim(dest)} {error}") from None
+        raise type(error)(f"the output {dest} {error}") from None
 
 
 def same_place(one: str, other: str | None) -> bool:

@@ -17,7 +17,7 @@ from embedkit.errors import EmbedkitError, FileAccessError, RefusedError, Unsupp
 from embedkit.files import atomic
 from embedkit.files.remote import s3, web
 from embedkit.files.url import VERSION, Url
-from embedkit.wording import verbatim
+from embedkit.wording import option
 
 _T = TypeVar("_T")
 
@@ -78,7 +78,7 @@ def request(url: Url, failure: str, action: Callable[[Any, str], _T]) -> _T:
     except Exception as error:
         cause = "there is no such object or bucket" if _is_missing(error) else describe_error(error)
         # Not chained, since a traceback would show the credentials.
-        raise FileAccessError(f"{failure}: {verbatim(url.scrubbed(cause))}") from None
+        raise FileAccessError(f"{failure}: {url.scrubbed(cause)}") from None
 
 
 def _is_missing(error: BaseException) -> bool:
@@ -163,10 +163,12 @@ def upload(file: Path, url: Url, old: os.stat_result | None, mime: str | None = 
     `old` is None if nothing was there. Without a `mime` type, the extension gives one.
     """
     if url.is_web or url.chain or url.query:
-        raise UnsupportedError(f"{verbatim(url)} can only be read; name another output with -o")
+        raise UnsupportedError(
+            f"{url} can only be read", remedy=f"name another output with {option('dest')}"
+        )
     mime = mime or _guess_content_type(url.suffix.lower())
     changed = RefusedError(
-        f"{verbatim(url)} was changed by another writer meanwhile, so it stays as it is; try again"
+        f"{url} was changed by another writer meanwhile, so it stays as it is; try again"
     )
 
     def send(system: Any, path: str) -> None:
@@ -187,7 +189,7 @@ def upload(file: Path, url: Url, old: os.stat_result | None, mime: str | None = 
     # A cache in front of the store would take the upload, and pass on none of its conditions.
     uncached = Url(url.protocol + url.root[url.root.index("://") :], url.key)
     try:
-        request(uncached, f"cannot write {verbatim(url)}", send)
+        request(uncached, f"cannot write {url}", send)
     finally:
         url.known = False
 

@@ -230,7 +230,7 @@ class Job(NamedTuple):
             from embedkit.transform import Transform
 
             linking = {key: options[key] for key in ("intent", "target_pcc") if key in options}
-            with naming(wording.worded("--to")):
+            with naming(wording.option("to")):
                 Transform("lab", options["to"], **linking)
 
 

@@ -17,7 +17,7 @@ from embedkit.errors import (
     RefusedError,
 )
 from embedkit.files.input import opened
-from embedkit.files.output import Dest, output_is_folder, output_is_input
+from embedkit.files.output import Dest, advise_other_name, output_is_folder, output_is_input
 from embedkit.files.paths import StrPath, absolute, as_path, literal, located, output_path
 from embedkit.files.spellings import Spellings
 from embedkit.files.status import is_file, is_folder, names_folder, status_of, status_of_output
@@ -37,7 +37,7 @@ from embedkit.operations.batch.job import (
 from embedkit.operations.batch.resuming import is_finished
 from embedkit.operations.batch.walk import Entry, walk
 from embedkit.profile import Profile
-from embedkit.wording import verbatim
+from embedkit.wording import option
 
 Sources = StrPath | BinaryIO | Iterable[StrPath | BinaryIO]
 
@@ -91,24 +91,28 @@ class Plan:
 
     def _check_options(self, known: list[str | BinaryIO]) -> None:
         operation, has_dest = self._job.operation, self._dest is not None
+        output, in_place = f"an output ({option('dest')})", option("in_place", True)
         if operation in READERS and (has_dest or self._skip_existing):
             raise ValueError(f"{operation} writes no files")
         if operation in EDITORS and has_dest == self._in_place:
-            raise OptionError("give either an output (-o) or --in-place")
+            raise OptionError(f"give either {output} or {in_place}")
         if self._in_place and operation not in EDITORS:
-            raise OptionError(f"{operation} has no --in-place")
+            raise OptionError(f"{operation} has no {in_place}")
         if self._in_place and self._job.options.get("split"):
-            raise OptionError("--split needs an output (-o), not --in-place")
+            raise OptionError(f"{option('split', True)} needs {output}, not {in_place}")
         if self._in_place and self._skip_existing:
-            raise OptionError("--skip-existing needs an output (-o), not --in-place")
+            raise OptionError(f"{option('skip_existing', True)} needs {output}, not {in_place}")
         if operation not in READERS and not all(isinstance(each, str) for each in known):
             to_folder = isinstance(self._dest, str) and names_folder(self._dest)
             if not self.is_single or not has_dest or to_folder:
-                raise OptionError("a stream has no name: pass it alone, and name a file with -o")
+                raise OptionError(
+                    f"a stream has no name: pass it alone, and name a file with {option('dest')}"
+                )
         written = known if self._dest is None else [self._dest]
         if self._job.options.get("preserve_times") and any(isinstance(x, Url) for x in written):
             raise OptionError(
-                "--preserve-times needs a local output, as a store sets its own dates"
+                f"{option('preserve_times', True)} needs a local output, "
+                "as a store sets its own dates"
             )
 
     def _output_folder(self) -> str | None:
@@ -307,7 +311,7 @@ class Plan:
         if key in self._inputs or (not isinstance(output, Url) and _identity(old) in self._inputs):
             del self._claims[key]
             raise RefusedError(
-                f"the output would replace {verbatim(output)}, an input; name another with -o"
+                f"the output would replace {output}, an input", remedy=advise_other_name()
             )
         return task
 
@@ -345,12 +349,17 @@ def _inside(folder: str, relative: str) -> str:
     parts = relative.replace(os.sep, "/").split("/")
     is_anchored = relative.startswith(("/", os.sep)) or os.path.splitdrive(relative)[0]
     if is_anchored or ".." in parts or "\0" in relative:
-        raise RefusedError("its name leads out of the output folder; name a file with -o instead")
+        raise RefusedError(
+            "its name leads out of the output folder",
+            remedy=f"name a file with {option('dest')} instead",
+        )
     if isinstance(folder, Url):
         return folder / relative
     # A colon would write to a stream of another file, and NUL to no file at all.
     if os.name == "nt" and re.search(_NOT_ON_WINDOWS, relative):
-        raise RefusedError("Windows has no such names; name a file with -o instead")
+        raise RefusedError(
+            "Windows has no such names", remedy=f"name a file with {option('dest')} instead"
+        )
     return _opening(folder) + os.path.normpath(relative)
 
 
@@ -369,9 +378,7 @@ def _leave_to_namesake(source: str, output: Path) -> None:
 
 
 def _taken(output: StrPath, owner: str) -> RefusedError:
-    return RefusedError(
-        f"{verbatim(output)} is already the output of {verbatim(owner)}; name another with -o"
-    )
+    return RefusedError(f"{output} is already the output of {owner}", remedy=advise_other_name())
 
 
 def _format(path: str) -> containers.Format:

@@ -12,7 +12,6 @@ from embedkit.findings import ignore_warning
 from embedkit.limits import LimitOptions
 from embedkit.profile import Profile
 from embedkit.profile.profile import shortfall
-from embedkit.wording import verbatim
 
 
 def is_finished(output: str, is_profile: bool, limits: LimitOptions) -> bool:
@@ -28,7 +27,7 @@ def is_finished(output: str, is_profile: bool, limits: LimitOptions) -> bool:
     except (DamagedFileError, NotAnImageError, ProfileError):
         return False
     except EmbedkitError as error:
-        cause = f"the output {verbatim(output)} cannot be checked: {error.args[0]}"
+        cause = f"the output {output} cannot be checked: {error.args[0]}"
         raise type(error)(cause) from error
 
 

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from embedkit.errors import UnsupportedError
 from embedkit.operations.batch.job import WorkerError
 from embedkit.runtime import threads
+from embedkit.wording import option
 
 _T = TypeVar("_T")
 _SECONDS_BETWEEN_LOOKS = 5
@@ -27,7 +28,7 @@ def cluster(address: str, tell: Callable[[str], None]) -> Iterator[tuple[Executo
         distributed = import_module("distributed")
     except ImportError:
         raise UnsupportedError(
-            '--scheduler needs the dask extra (pip install "dask[distributed]")'
+            f'{option("scheduler")} needs the dask extra (pip install "dask[distributed]")'
         ) from None
     for name in ("distributed", "distributed.client"):  # the command reports failures itself
         logging.getLogger(name).setLevel(logging.CRITICAL)
@@ -65,7 +66,9 @@ class _Cluster(Executor):
 
     def submit(self, fn: Callable[..., _T], /, *args: Any, **kwargs: Any) -> Future[_T]:
         if self._client.status != "running":
-            raise ConnectionError("the scheduler is gone; resume with --skip-existing")
+            raise ConnectionError(
+                f"the scheduler is gone; resume with {option('skip_existing', True)}"
+            )
         # Not pure: the same call must run again, since the files may have changed.
         remote = self._client.submit(fn, *args, pure=False, **kwargs)
         return asyncio.run_coroutine_threadsafe(_result(remote), self._client.loop.asyncio_loop)

@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
+from contextvars import copy_context
 from functools import partial
 from typing import Any, TypeVar
 
@@ -48,7 +49,8 @@ class Pool(Executor):
     def submit(self, fn: Callable[..., _T], /, *args: Any, **kwargs: Any) -> Future[_T]:
         future: Future[_T] = Future()
         call, slot = pickle.dumps(partial(fn, *args, **kwargs)), len(self._supervisors)
-        if slot < len(self._workers) and (new := threads.started(partial(self._supervise, slot))):
+        supervise = partial(copy_context().run, self._supervise, slot)  # for the wording of errors
+        if slot < len(self._workers) and (new := threads.started(supervise)):
             self._supervisors.append(new)
         if self._supervisors:
             self._calls.put((future, call))

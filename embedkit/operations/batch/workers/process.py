@@ -16,6 +16,7 @@ from typing import IO, Any, NamedTuple, NoReturn
 from embedkit import limits
 from embedkit.operations.batch.job import WorkerError
 from embedkit.runtime import watchdog
+from embedkit.wording import option
 
 _GREETING = b"embedkit is ready\n"
 _BOOT = f"""import os, sys
@@ -106,11 +107,10 @@ class Worker:
             how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
             was_stopped = status in (1, -signal.SIGTERM, 128 + signal.SIGTERM)
             advice = (
-                ""
-                if was_stopped
-                else "; if memory ran out, try fewer --jobs, or a lower --max-memory"
+                f"if memory ran out, try fewer {option('jobs')}, or a lower {option('max_memory')}"
             )
-            raise WorkerError(f"the worker process died ({how}){advice}") from None
+            cause = f"the worker process died ({how})"
+            raise WorkerError(cause, remedy="" if was_stopped else advice) from None
 
     def stop(self) -> None:
         """Ask it to tidy up and end. On Windows any signal kills, so there we hang up."""
