@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 from embedkit.cli import signals, terminal
 from embedkit.cli.printer import Printer
 from embedkit.errors import EmbedkitError, ProfileError
-from embedkit.files.paths import located, output_path
+from embedkit.files.paths import output_path, parse_location
 from embedkit.files.status import is_folder, same_place, status_of
 from embedkit.operations.batch import batch
 from embedkit.operations.batch.file_list import FileList, read_list
@@ -45,10 +45,14 @@ def run(
     **options: Any,
 ) -> Exit:
     """Apply `operation` to `paths`, or compare one with `other`. The `options` are `batch`'s."""
-    paths = list(map(located, paths))
+    paths = list(map(parse_location, paths))
     try:
         report = options.get("report")
-        if report and files_from and same_place(located(files_from), output_path(located(report))):
+        if (
+            report
+            and files_from
+            and same_place(parse_location(files_from), output_path(parse_location(report)))
+        ):
             raise ValueError("the report would replace the list of files; name another")
         listed = None if files_from is None else read_list(source(files_from))
     except FATAL as error:
@@ -83,7 +87,7 @@ def run(
                 from embedkit.cli.progress import Progress
 
                 progress = stack.enter_context(
-                    closing(Progress([*paths, *(listed or ())], located(output)))
+                    closing(Progress([*paths, *(listed or ())], parse_location(output)))
                 )
                 printer.before_printing = progress.clear
                 outcomes = progress.follow(outcomes)
@@ -120,7 +124,7 @@ def _exit_status(printer: Printer) -> Exit:
 def source(path: str) -> str | BinaryIO:
     if path == "-" and sys.stdin.isatty():
         raise ValueError("standard input is a terminal; pipe a file in, or name one")
-    return sys.stdin.buffer if path == "-" else located(path)
+    return sys.stdin.buffer if path == "-" else parse_location(path)
 
 
 def _source_or_builtin(path: str) -> str | BinaryIO:
@@ -129,7 +133,7 @@ def _source_or_builtin(path: str) -> str | BinaryIO:
 
 def destination(output: str | None, json: bool) -> str | BinaryIO | None:
     if output != "-":
-        return located(output)
+        return parse_location(output)
     if json:
         raise ValueError("--json and -o - cannot share standard output")
     if sys.stdout.isatty():

@@ -17,7 +17,7 @@ OPEN_FILES = "/proc/self/fd"
 _SCHEME = r"(?i)([a-z][a-z0-9+.:-]+:)(//|[/\\])"
 
 
-def located(given: _T) -> _T | str:
+def parse_location(given: _T) -> _T | str:
     """`given`, or a `Url` if it is a string that spells one. This is what allows requests."""
     if isinstance(given, Url):  # without what an earlier batch learned of it
         return Url(given.root, given.key, given.query, given.chain)
@@ -34,7 +34,7 @@ def as_path(path: StrPath) -> Path:
 
 
 def url_refusal(path: StrPath) -> RefusedError | None:
-    """The error for `path`, if it is a URL that has not been `located`."""
+    """The error for `path`, if it is a URL that has not been `parse_location`."""
     name = os.fsdecode(path)
     if ":" not in name or isinstance(path, Url) or not (match := re.match(_SCHEME, name)):
         return None

@@ -14,7 +14,7 @@ from embedkit import FileAccessError, Profile, RefusedError
 from embedkit.files import draft as drafts
 from embedkit.files import output
 from embedkit.files.draft import Draft
-from embedkit.files.paths import located
+from embedkit.files.paths import parse_location
 from embedkit.files.reader import Splice
 from embedkit.operations.convert import conversion
 from embedkit.operations.convert.plan import memory as budget
@@ -132,7 +132,7 @@ def test_a_draft_whose_pixels_must_move_is_copied(master, monkeypatch):
 def test_the_draft_is_what_is_uploaded(no_copy):
     memory = pytest.importorskip("fsspec").filesystem("memory")
     memory.pipe_file(name := f"/{uuid4().hex}/master.tif", MASTER)
-    embedkit.to_srgb(located(f"memory:/{name}"), in_place=True)
+    embedkit.to_srgb(parse_location(f"memory:/{name}"), in_place=True)
     assert memory.cat_file(name) == EXPECTED
     memory.rm_file(name)
 

@@ -8,10 +8,10 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from embedkit.files.output import Dest
-from embedkit.files.paths import StrPath, located
+from embedkit.files.paths import StrPath, parse_location
 from embedkit.files.status import is_file
 from embedkit.operations.batch.job import READERS, Job, Outcome, Task
-from embedkit.operations.batch.plan import Plan, Sources
+from embedkit.operations.batch.plan import BatchPlan, Sources
 from embedkit.operations.profile_source import several
 from embedkit.runtime.cores import cores
 from embedkit.runtime.host import can_fork
@@ -68,9 +68,9 @@ def batch(
     if job.operation == "compare":
         from embedkit.operations.compare.trees import Pairs
 
-        plan: Plan | Pairs = Pairs(sources, dest)
+        plan: BatchPlan | Pairs = Pairs(sources, dest)
     else:
-        plan = Plan(job, sources, dest, skip_existing, _profile_files(job, options))
+        plan = BatchPlan(job, sources, dest, skip_existing, _profile_files(job, options))
     outcomes = _outcomes(job, plan, executor, jobs)
     if report is None:
         return outcomes
@@ -82,12 +82,12 @@ def batch(
 def _profile_files(job: Job, options: Mapping[str, Any]) -> Iterator[StrPath]:
     for given in map(options.get, job.profile_options):
         for each in several(given):
-            if isinstance(each, str | os.PathLike) and is_file(place := located(each)):
+            if isinstance(each, str | os.PathLike) and is_file(place := parse_location(each)):
                 yield place
 
 
 def _outcomes(
-    job: Job, plan: "Plan | Pairs", executor: "Executor | None", jobs: int | None
+    job: Job, plan: "BatchPlan | Pairs", executor: "Executor | None", jobs: int | None
 ) -> Generator[Outcome, None, None]:
     steps, pace = iter(plan), 0.0
     # Image codecs are C, and can crash. They get a worker even when there is only one.

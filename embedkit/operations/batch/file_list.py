@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import BinaryIO
 
 from embedkit.files.input import Source, opened
-from embedkit.files.paths import absolute, input_path, located
+from embedkit.files.paths import absolute, input_path, parse_location
 from embedkit.files.status import is_folder
 from embedkit.files.url import Url
 
@@ -55,7 +55,7 @@ def read_list(source: Source) -> list[str]:
     if sys.getfilesystemencoding() == "ascii":  # a locale that says nothing of the names on disk
         text = os.fsdecode(text.encode(errors="surrogateescape"))
     if "\0" in text:  # from find -print0, so that every other character is part of a name
-        return [located(name) for name in text.split("\0") if name.strip("\r\n")]
+        return [parse_location(name) for name in text.split("\0") if name.strip("\r\n")]
     lines = re.split("\r\n|\r|\n", text)
     return [name for number, line in enumerate(lines, 1) if (name := _name(line, number))]
 
@@ -80,7 +80,9 @@ def _name(line: str, number: int) -> str:
         return line
     cell = re.fullmatch(_CELL, line)
     assert cell is not None
-    name = located(input_path(cell[1].replace('""', '"') if cell[1] else cell[2] or cell[3] or ""))
+    name = parse_location(
+        input_path(cell[1].replace('""', '"') if cell[1] else cell[2] or cell[3] or "")
+    )
     if isinstance(name, Url) or os.path.lexists(name):
         return name
     if os.path.lexists(from_windows := name.replace("\\", os.sep)):

@@ -18,7 +18,7 @@ from embedkit.errors import (
 )
 from embedkit.files.input import Input
 from embedkit.files.output import Output, Target
-from embedkit.files.paths import as_path, located
+from embedkit.files.paths import as_path, parse_location
 from embedkit.files.reader import BytesReader
 from embedkit.files.status import status_of
 from embedkit.files.url import Url
@@ -248,7 +248,7 @@ def _operation(name: str) -> Callable[..., Any]:
 
 def profile_at(given: ProfileSource) -> Profile:
     """The profile that an option names, which may be by a URL."""
-    return load_profile(located(given))
+    return load_profile(parse_location(given))
 
 
 def _loaded(option: str, given: Any) -> Any:

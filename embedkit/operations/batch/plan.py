@@ -18,7 +18,7 @@ from embedkit.errors import (
 )
 from embedkit.files.input import opened
 from embedkit.files.output import Dest, advise_other_name, output_is_folder, output_is_input
-from embedkit.files.paths import StrPath, absolute, as_path, literal, located, output_path
+from embedkit.files.paths import StrPath, absolute, as_path, literal, output_path, parse_location
 from embedkit.files.spellings import Spellings
 from embedkit.files.status import is_file, is_folder, names_folder, status_of, status_of_output
 from embedkit.files.url import Url
@@ -45,7 +45,7 @@ _IMAGE_EXTENSIONS = {each for kind in FORMATS if not kind.document for each in k
 _NOT_ON_WINDOWS = r"(?i):|(^|[/\\])(CON|PRN|AUX|NUL|COM[1-9]|LPT[1-9])$"
 
 
-class Plan:
+class BatchPlan:
     """A task for each file, or at once its outcome if it needs no work or must not have any."""
 
     def __init__(
@@ -66,7 +66,7 @@ class Plan:
         self._in_place = bool(job.options.get("in_place"))
         self._skip_existing = skip_existing
         self._spared = list(map(_plain, spared))
-        dest = output_path(located(dest)) if isinstance(dest, str | os.PathLike) else dest
+        dest = output_path(parse_location(dest)) if isinstance(dest, str | os.PathLike) else dest
         self._dest = None if dest is None else _plain(dest)
         self._check_options(known or [])
         self._mirror = self._output_folder()
@@ -325,7 +325,7 @@ class Plan:
 
 def _plain(file: StrPath | BinaryIO) -> str | BinaryIO:
     if isinstance(file, str | os.PathLike):
-        return os.fspath(located(file))
+        return os.fspath(parse_location(file))
     if not hasattr(file, "read") and not hasattr(file, "write"):
         raise TypeError(f"expected a path or a binary file, not {type(file).__name__}")
     return file
@@ -372,7 +372,7 @@ def _opening(folder: str) -> str:
 def _leave_to_namesake(source: str, output: Path) -> None:
     """Whichever comes first, logo.bmp's stand-in must not take the place of logo.png."""
     path = as_path(source)
-    owner = os.fspath(located(path.with_name(output.name)))
+    owner = os.fspath(parse_location(path.with_name(output.name)))
     if output.name != path.name and _is_image(owner):
         raise _taken(output, owner)
 

@@ -8,7 +8,7 @@ from typing import BinaryIO, Literal, NamedTuple
 from embedkit.errors import EmbedkitError, FileAccessError
 from embedkit.files import atomic
 from embedkit.files.input import name_of
-from embedkit.files.paths import absolute, located, url_refusal
+from embedkit.files.paths import absolute, parse_location, url_refusal
 from embedkit.files.status import is_folder, same_place
 from embedkit.files.url import Url
 
@@ -40,7 +40,7 @@ def walk(
 
     With `keep_names`, a folder's own name is part of its files' `relative` paths.
     """
-    for source in map(located, sources):
+    for source in map(parse_location, sources):
         if not isinstance(source, str):
             yield Entry(source)
         elif refusal := url_refusal(source):

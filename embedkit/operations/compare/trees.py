@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError, NotAnImageError
 from embedkit.files.input import name_of, opened
-from embedkit.files.paths import absolute, located
+from embedkit.files.paths import absolute, parse_location
 from embedkit.files.status import is_folder
 from embedkit.operations.batch.file_list import FileList
 from embedkit.operations.batch.job import Outcome, Task, failure, obstructed
@@ -31,7 +31,7 @@ class Pairs:
         if len(sides) != 1 or other is None:
             raise ValueError("compare takes two files or two folders")
         self._one, self._other = (
-            os.fspath(located(each)) if isinstance(each, str | os.PathLike) else each
+            os.fspath(parse_location(each)) if isinstance(each, str | os.PathLike) else each
             for each in (sides[0], other)
         )
         folders = [isinstance(each, str) and is_folder(each) for each in (self._one, self._other)]

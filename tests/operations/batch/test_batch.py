@@ -15,7 +15,7 @@ from PIL import Image
 import embedkit
 from embedkit import Profile, batch
 from embedkit.operations.batch.job import Job
-from embedkit.operations.batch.plan import Plan
+from embedkit.operations.batch.plan import BatchPlan
 from tests.processes import FIXTURES, contents, symlink, tree, windows_lacks
 
 JPEG, PNG, UNTAGGED, PSD = "photo.jpg", "display-p3.png", "plain-87a.gif", "adobe-rgb.psd"
@@ -120,7 +120,7 @@ def test_in_place_edits_a_file_once_however_it_is_named(here):
 def test_a_conversion_in_place_is_not_repeated_by_a_second_worker(here):
     tree(here, {"a.jpg": JPEG})
     job = Job.of("convert", {"from_": "adobe-rgb", "in_place": True})
-    [task] = Plan(job, "a.jpg", None, False, ())
+    [task] = BatchPlan(job, "a.jpg", None, False, ())
     assert job.run(task).status == "done"
     once = contents(here)
     assert job.run(task).error.code == "refused"

@@ -16,7 +16,7 @@ from PIL import Image
 import embedkit
 from embedkit import Profile, batch
 from embedkit.cli import main
-from embedkit.files.paths import located
+from embedkit.files.paths import parse_location
 from embedkit.files.remote import download, store
 from tests.processes import FIXTURES, WINDOWS, contents, on_windows, program, tree
 from tests.stores import Bucket, statuses
@@ -188,7 +188,7 @@ def test_many_small_reads_make_few_requests(monkeypatch, step):
         return fetch(system, path, start, end)
 
     monkeypatch.setattr(type(bucket.system), "cat_file", counted)
-    reader = download.RangeReader(located(f"{bucket.url}/a"), len(data), io.BytesIO())
+    reader = download.RangeReader(parse_location(f"{bucket.url}/a"), len(data), io.BytesIO())
     for offset in range(0, len(data), abs(step))[:: step // abs(step)]:
         assert reader.read(offset, 8000) == data[offset : offset + 8000]
     assert len(sizes) < 60
@@ -207,7 +207,7 @@ def test_many_small_reads_make_few_requests(monkeypatch, step):
     ],
 )
 def test_a_url_reads_without_its_credentials_but_keeps_them(url, shown):
-    copy = pickle.loads(pickle.dumps(located(url)))
+    copy = pickle.loads(pickle.dumps(parse_location(url)))
     assert (copy, copy.root + copy.key + copy.query + copy.chain) == (shown, url)
 
 

@@ -9,7 +9,7 @@ from embedkit.files import scratch
 from embedkit.files.atomic import AtomicFile
 from embedkit.files.input import Input
 from embedkit.files.output import Output
-from embedkit.files.paths import StrPath, as_path, literal, located, output_path
+from embedkit.files.paths import StrPath, as_path, literal, output_path, parse_location
 from embedkit.files.reader import FileReader, Splice
 from embedkit.files.status import names_folder, status_of_output
 from embedkit.files.url import Url
@@ -24,7 +24,7 @@ _FORMS: dict[str, type[Sheet | Page]] = {".csv": Sheet, ".html": Page, ".htm": P
 class Report:
     def __init__(self, dest: StrPath, job: Job) -> None:
         """Raises now, not after hours of work, if `dest` cannot be written."""
-        self._dest, self._job = output_path(located(dest)), job
+        self._dest, self._job = output_path(parse_location(dest)), job
         form = _FORMS.get(as_path(self._dest).suffix.lower())
         if form is None or names_folder(self._dest):
             raise ValueError(
