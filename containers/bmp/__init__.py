@@ -29,7 +29,6 @@ from embedkit.errors import RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, Profile
-from embedkit.wording import verbatim
 
 _INCH = 0.0254
 _PERCEPTUAL = 4  # LCS_GM_IMAGES
@@ -125,7 +124,7 @@ def _without_profile(reader: Reader, header: Header) -> list[Splice]:
 
 def _warn_of_cleared(reader: Reader, header: Header, profile: Profile, warn: Warn) -> None:
     if header.layout.link is not None:
-        warn("signal-cleared", f"the link to the profile {verbatim(header.layout.link)} is removed")
+        warn("signal-cleared", f"the link to the profile {header.layout.link} is removed")
     for _, said in colour.signals(reader, header):
         if isinstance(said, Calibration) and not agrees(profile, said):
             warn(

@@ -6,14 +6,16 @@ from embedkit import limits
 from embedkit.containers.bmp.header import CALIBRATED, EMBEDDED, LINKED, SRGB, WINDOWS, Header
 from embedkit.containers.layout import Span
 from embedkit.containers.records import Calibration, Signal, damaged_signal, profile_signal
+from embedkit.containers.rules import WARNING, Rules
 from embedkit.files.reader import Reader
-from embedkit.findings import Finding, Severity
+from embedkit.findings import Finding
 from embedkit.profile.colorimetry import D65_XY
-from embedkit.wording import verbatim
 
 _ORIGIN = "bmp-header"
 _END_POINTS = struct.Struct("<9i")  # XYZ of red, green and blue, in 2.30 fixed point
 _GAMMAS = struct.Struct("<3I")  # in 16.16
+_CODES = ("bmp-profile-linked", "bmp-colour-space", "bmp-end-points")
+_RULES = Rules("BITMAPV5HEADER", dict.fromkeys(_CODES, (WARNING, "")))
 
 _Point = tuple[float, float]
 
@@ -32,16 +34,14 @@ def faults(header: Header) -> tuple[Finding, ...]:
     space, numbers = header.fields.space, header.fields.calibration
     if space == LINKED:
         code = "bmp-profile-linked"
-        message = (
-            f"The profile is not in the file, which only names it: {verbatim(header.layout.link)}"
-        )
+        message = f"The profile is not in the file, which only names it: {header.layout.link}"
     elif space not in (CALIBRATED, SRGB, WINDOWS, EMBEDDED):
         code, message = "bmp-colour-space", f"The colour space type {space:#x} is unknown."
     elif space == CALIBRATED and any(numbers[: _END_POINTS.size]) and not _gamut(numbers):
         code, message = "bmp-end-points", "The end points span no colour space, and are ignored."
     else:
         return ()
-    return (Finding(code, Severity.WARNING, "BITMAPV5HEADER", message, 0),)
+    return (_RULES.make_finding(code, message, 0),)
 
 
 def _embedded(reader: Reader, place: Span) -> Signal:

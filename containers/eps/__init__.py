@@ -30,6 +30,7 @@ from embedkit.containers.records import (
     Signal,
     Survey,
 )
+from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.errors import DamagedFileError, ProfileError, UnsupportedError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Finding, Severity, Warn
@@ -37,23 +38,26 @@ from embedkit.profile import ColorModel, Profile
 
 _B2 = "ICC.1:1998-09 B.2"
 _DSC = "PostScript Language Reference, 2nd edition, appendix"
-_FAULTS = {
-    "eps-wrong-count": (Severity.ERROR, _B2, "The profile's declared count is not its size."),
-    "eps-missing-end": (Severity.ERROR, _B2, "No %%EndICCProfile follows the profile."),
-    "eps-bad-arguments": (Severity.ERROR, _B2, "%%BeginICCProfile lacks an ID or a count."),
-    "eps-wrong-type": (Severity.ERROR, _B2, "The profile is in hex but is not declared so."),
-    "eps-line-prefix": (Severity.ERROR, _B2, "A line of the profile does not begin with '% '."),
-    "eps-duplicate-id": (Severity.WARNING, _B2, "An earlier profile has the same ID."),
-    "eps-unknown-id": (Severity.WARNING, _B2, "A colour space or an intent names no profile."),
-    "eps-unclosed-use": (Severity.WARNING, _B2, "A colour space or an intent has no end comment."),
-    "eps-unclosed-document": (
-        Severity.WARNING,
-        f"{_DSC} G",
-        "An included document has no end comment.",
-    ),
-    "eps-dos-header": (Severity.ERROR, f"{_DSC} H", "The DOS header does not fit the file."),
-    "eps-preview-damaged": (Severity.WARNING, _B2, "The TIFF preview cannot be read."),
-}
+_RULES = Rules(
+    "",
+    {
+        "eps-wrong-count": (ERROR, _B2, "The profile's declared count is not its size."),
+        "eps-missing-end": (ERROR, _B2, "No %%EndICCProfile follows the profile."),
+        "eps-bad-arguments": (ERROR, _B2, "%%BeginICCProfile lacks an ID or a count."),
+        "eps-wrong-type": (ERROR, _B2, "The profile is in hex but is not declared so."),
+        "eps-line-prefix": (ERROR, _B2, "A line of the profile does not begin with '% '."),
+        "eps-duplicate-id": (WARNING, _B2, "An earlier profile has the same ID."),
+        "eps-unknown-id": (WARNING, _B2, "A colour space or an intent names no profile."),
+        "eps-unclosed-use": (WARNING, _B2, "A colour space or an intent has no end comment."),
+        "eps-unclosed-document": (
+            WARNING,
+            f"{_DSC} G",
+            "An included document has no end comment.",
+        ),
+        "eps-dos-header": (ERROR, f"{_DSC} H", "The DOS header does not fit the file."),
+        "eps-preview-damaged": (WARNING, _B2, "The TIFF preview cannot be read."),
+    },
+)
 
 _USES = {"%BeginSetColorSpace": "set_color_space", "%BeginRenderingIntent": "rendering_intent"}
 _FOREIGN = ("%BeginDocument", "%BeginBinary", "%BeginData", "%BeginProcSet")
@@ -177,11 +181,11 @@ def survey(reader: Reader) -> Survey[EpsLayout]:
     document = _Document(reader)
     page = _page(document)
     records: list[ImageRecord[EpsLayout]] = []
-    faults: list[tuple[str, int | None]] = []
+    findings: list[Finding] = []
     seen = set()
     for index, (block, id) in enumerate(zip(document.profiles, document.ids, strict=True)):
-        signal, codes = blocks.read(document.program, block)
-        faults += [(code, index) for code in codes + ["eps-duplicate-id"] * (id_text(id) in seen)]
+        signal, tests = blocks.read(document.program, block)
+        findings += _RULES.list_broken(tests | {"eps-duplicate-id": id_text(id) in seen}, index)
         seen.add(id_text(id))
         records.append(_under_profile(page, index, signal, id_text(id), document))
     if not records and (array := next(document.arrays(0), None)):
@@ -197,8 +201,7 @@ def survey(reader: Reader) -> Survey[EpsLayout]:
         "eps-dos-header": document.sections.problem(reader.size),
         "eps-preview-damaged": all(document.sections.tiff) and not preview,
     }
-    faults += [(code, None) for code, is_broken in broken.items() if is_broken]
-    findings = [Finding(code, *_FAULTS[code], index) for code, index in faults]
+    findings += _RULES.list_broken(broken)
     if preview:
         findings += [replace(fault, index=len(records)) for fault in preview[1].faults]
         image: ImageRecord[Any] = preview[1].images[0]  # `replace` cannot change a layout's type

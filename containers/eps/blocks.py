@@ -26,6 +26,7 @@ _LINE_START = re.compile(rb"[\r\n][ \t]*%")
 _BAD_LINE = re.compile(rb"(?<=[\r\n])(?!% |%?[\r\n])[^\r\n]")
 _NOT_DATA = re.compile(rb"(?<=[\r\n])(?:[^%\r\n]|%[^\s0-9A-Fa-f]|%[0-9A-Fa-f]+[^\s0-9A-Fa-f])")
 _WHITE_SPACE = b" \t\r\n\f\0"
+_HEX_ACSP = b"61637370"
 
 
 class Block(NamedTuple):
@@ -110,24 +111,21 @@ def pack(id: bytes, profile: bytes, eol: bytes) -> bytes:
     return begin + eol + hex_lines(profile, eol) + b"%%EndICCProfile" + eol
 
 
-def read(program: Program, block: Block) -> tuple[Signal, list[str]]:
-    """A block's profile, and the codes of the rules that the block breaks."""
+def read(program: Program, block: Block) -> tuple[Signal, dict[str, object]]:
+    """A block's profile, and by the code of each rule, whether the block breaks it."""
     text, declared = block.text(program), Declaration.parse(block.begin.value)
     # Whether the last line's end is data is not said, so both counts of bytes are right.
     sizes = (len(text), len(text.rstrip(b"\r\n")))
     counts = (EOL.subn(b"", text)[1],) if declared.in_lines else sizes
     is_declared = declared.number is not None and declared.id
-    rules = {
+    is_hex = declared.is_hex or text[:512].translate(None, b"%" + _WHITE_SPACE)[72:80] == _HEX_ACSP
+    faults: dict[str, object] = {
         "eps-line-prefix": _BAD_LINE.search(b"\n" + text),
         "eps-missing-end": block.end == block.data_end,
         "eps-bad-arguments": not is_declared,
         "eps-wrong-count": is_declared and declared.number not in (-1, *counts),
+        "eps-wrong-type": is_hex and not declared.is_hex,
     }
-    faults = [code for code, is_broken in rules.items() if is_broken]
-    is_hex = declared.is_hex
-    if not is_hex and text[:512].translate(None, b"%" + _WHITE_SPACE)[72:80] == b"61637370":
-        is_hex = True  # 'acsp' in hex
-        faults.append("eps-wrong-type")
     try:
         data = from_hex(text) if is_hex else _from_ascii85(text)
     except ValueError:

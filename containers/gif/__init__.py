@@ -5,6 +5,7 @@ An animation is one image, and one profile covers all its colour tables.
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from embedkit import limits
 from embedkit.containers import EditContext
@@ -23,6 +24,7 @@ from embedkit.containers.records import (
     damaged_signal,
     profile_signal,
 )
+from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity, Warn
@@ -39,6 +41,17 @@ _NOT_METADATA = (gif.IMAGE, gif.CONTROL, gif.PLAIN_TEXT, _PROFILE, _GAMMA, *gif.
 # XMP is not cut into sub-blocks. From wherever a reader lands in this ramp, it is led to the end.
 _XMP_TRAILER = bytes([1, *range(255, -1, -1), 0])
 _VERSION_OFFSET = 3
+
+_B5 = "ICC.1:1998-09 B.5"
+_RULES = Rules(
+    "",
+    {
+        "gif-version": (ERROR, _B5),
+        "gif-profile-repeated": (ERROR, _B5),
+        "gif-profile-late": (WARNING, _B5),
+        "gif-cut-short": (ERROR, "GIF89a 27", "the file ends before its trailer"),
+    },
+)
 
 
 def survey(reader: Reader) -> Survey[GifLayout]:
@@ -94,20 +107,19 @@ def _data(reader: Reader, block: gif.Block) -> bytes:
 
 
 def _faults(reader: Reader, structure: gif.Structure) -> Iterator[Finding]:
-    clause = "ICC.1:1998-09 B.5"
     profiles = structure.of(_PROFILE)
     if profiles and _version(reader) == b"87a":
         message = "the file has a profile but calls itself GIF87a, which has no such extension"
-        yield Finding("gif-version", Severity.ERROR, clause, message)
+        yield _RULES.make_finding("gif-version", message)
     if len(profiles) > 1:
         message = f"there are {len(profiles)} profile extensions; one must hold the entire profile"
-        yield Finding("gif-profile-repeated", Severity.ERROR, clause, message)
+        yield _RULES.make_finding("gif-profile-repeated", message)
     if profiles and profiles[0].offset > gif.images(structure)[0].offset:
         message = "the profile comes after the first image, where viewers may miss it"
-        yield Finding("gif-profile-late", Severity.WARNING, clause, message)
+        yield _RULES.make_finding("gif-profile-late", message)
     if structure.end is None:
-        severity = Severity.ERROR if structure.blocks[-1].cut else Severity.WARNING
-        yield Finding("gif-cut-short", severity, "GIF89a 27", "the file ends before its trailer")
+        finding = _RULES.make_finding("gif-cut-short")
+        yield finding if structure.blocks[-1].cut else replace(finding, severity=WARNING)
 
 
 def _inserted(structure: gif.Structure, extensions: bytes) -> list[Splice]:

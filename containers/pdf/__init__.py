@@ -4,24 +4,21 @@ pikepdf is optional and slow to import, so only the functions here load the modu
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from importlib import import_module
 
 from embedkit.containers import EditContext
-from embedkit.containers.pdf.layout import PdfLayout
+from embedkit.containers.pdf.layout import RULES, PdfLayout
 from embedkit.containers.records import Survey
-from embedkit.errors import DamagedFileError, DocumentError
+from embedkit.errors import DamagedFileError, DocumentError, RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity
-from embedkit.profile import Profile
+from embedkit.profile import ColorModel, Profile
+from embedkit.wording import option
 
-_CUT = Finding(
-    "pdf-cut-short", Severity.ERROR, "ISO 32000-2 7.5.5", "The file ends before its closing %%EOF."
-)
-_REPAIRED = Finding(
-    "pdf-index-damaged",
-    Severity.WARNING,
-    "ISO 32000-2 7.5.4",
-    "The cross-reference data is wrong, so the objects had to be searched for.",
+_CUT = RULES.make_finding("pdf-cut-short")
+_REPAIRED = RULES.make_finding(
+    "pdf-index-damaged", "The cross-reference data is wrong, so the objects had to be searched for."
 )
 
 
@@ -41,6 +38,23 @@ def survey(reader: Reader) -> Survey[PdfLayout]:
 
 def truncation(reader: Reader, survey: Survey[PdfLayout]) -> str | None:
     return "the file ends before its closing %%EOF" if _CUT in survey.faults else None
+
+
+def select_editable(survey: Survey[PdfLayout], index: int | None) -> Survey[PdfLayout]:
+    """A survey of the document's output intent alone, which is all that an edit can change."""
+    first = survey.images[0]
+    is_intent, condition = first.layout.is_intent, first.layout.condition
+    if index is not None and (index or not is_intent):
+        raise RefusedError(
+            "only a PDF's output intent is changed", remedy=f"leave out {option('index')}"
+        )
+    intent = replace(
+        first,
+        model=ColorModel.UNKNOWN,
+        signals=first.signals if is_intent else (),
+        details=() if is_intent or condition is None else (("linked_profile", condition),),
+    )
+    return Survey((intent,))
 
 
 def contents(reader: Reader) -> Iterator[bytes]:

@@ -2,13 +2,14 @@
 
 Objects can be shared, repeated and compressed, so a file's size says little of what it costs to
 read. Real files stay far below these allowances, which follow the size. A user who raises
---max-memory trusts the file, and then only the memory counts.
+the memory limit trusts the file, and then only the memory counts.
 """
 
 from contextvars import ContextVar
 
 from embedkit import limits
 from embedkit.errors import LimitError
+from embedkit.wording import option
 
 _MEMORY_PER_BYTE = 96  # of syntax: `[]` takes two bytes in a file, and nearly 200 in qpdf
 _MEMORY_PER_STEP = 32
@@ -48,4 +49,4 @@ def spend_syntax(length: int) -> None:
 def make_error(
     cause: str = "unpacks to more objects than its size or the memory allows",
 ) -> LimitError:
-    return LimitError(f"the PDF {cause}; raise the limit with --max-memory")
+    return LimitError(f"the PDF {cause}; raise the limit with {option('max_memory')}")

@@ -11,7 +11,6 @@ from embedkit.containers.pdf.pages import list_pages
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.findings import Warn
 from embedkit.profile import DeviceClass, Profile
-from embedkit.wording import verbatim
 
 # XMP has a property as an attribute or as an element.
 _PDF_A = re.compile(rb"pdfaid:part\b(?:\s{0,99}=\s{0,99}['\"]|[^<>]{0,200}>)\s*(\d)")
@@ -19,10 +18,13 @@ _PDF_A = re.compile(rb"pdfaid:part\b(?:\s{0,99}=\s{0,99}['\"]|[^<>]{0,200}>)\s*(
 
 def refuse_if_protected(pdf: Pdf) -> None:
     if pdf.is_encrypted:
-        raise RefusedError("the PDF is encrypted, and is not changed; edit a decrypted copy")
+        raise RefusedError(
+            "the PDF is encrypted, and is not changed", remedy="edit a decrypted copy"
+        )
     if _is_signed(pdf):
         raise RefusedError(
-            "the PDF is signed, and a change would break its signature; edit it before it is signed"
+            "the PDF is signed, and a change would break its signature",
+            remedy="edit it before it is signed",
         )
 
 
@@ -43,7 +45,7 @@ def warn_if_voided(pdf: Pdf, old: Profile | None, new: Profile | None, warn: War
     for standard, reason in reasons.items():
         warn(
             "conformance-voided",
-            f"the file's claim to be {verbatim(standard)} no longer holds: {reason}",
+            f"the file's claim to be {standard} no longer holds: {reason}",
         )
 
 

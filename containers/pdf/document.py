@@ -14,7 +14,6 @@ from embedkit.containers.pdf import budget
 from embedkit.containers.pdf.source import Source
 from embedkit.errors import DamagedFileError, DocumentError, EmbedkitError
 from embedkit.files.reader import Reader
-from embedkit.wording import verbatim
 
 _TAIL_BYTES = 1 << 16
 _PREDICTOR_BYTES = 1 << 16  # two rows, which qpdf fills up however little data there is
@@ -85,7 +84,7 @@ def opened(reader: Reader) -> Iterator[pikepdf.Pdf]:
         except LIBRARY_ERRORS as error:
             raise_shortage(str(error))
             cause = "the file is cut short" if is_cut(reader) else _cause(error, source)
-            raise DamagedFileError(f"the PDF cannot be read: {verbatim(cause)}") from error
+            raise DamagedFileError(f"the PDF cannot be read: {cause}") from error
         finally:
             if source.failure:
                 raise source.failure

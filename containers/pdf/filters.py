@@ -12,7 +12,7 @@ from embedkit import limits
 from embedkit.containers.pdf import budget, document, lengths
 from embedkit.containers.pdf.document import LIBRARY_ERRORS, entry, members
 from embedkit.errors import DamagedFileError, LimitError
-from embedkit.wording import flag_of
+from embedkit.wording import option
 
 _FILTER_STEPS, _BYTES_PER_STEP = 500, 100
 _PREDICTOR_COST = 16  # it can work bit by bit
@@ -43,7 +43,7 @@ def _apply_filter(data: bytes, name: str, options: object, limit: limits.LimitNa
     if most == stated:
         too_large = LimitError(
             f"a stream inflates to over the limit of {limits.value(limit):,} bytes; "
-            f"raise it with {flag_of(limit)}"
+            f"raise it with {option(limit)}"
         )
     pieces: Iterator[int] = iter(())
     if name in ("/LZWDecode", "/LZW") and len(data) * lengths.LZW_RATIO > most:

@@ -26,6 +26,7 @@ from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, Profile
+from embedkit.wording import option
 
 _MODELS = (ColorModel.GRAY, ColorModel.RGB, ColorModel.CMYK)
 _REWRITING_COPIES = 3  # the new file as it grows, and the largest stream
@@ -35,8 +36,8 @@ _REPAIRED = "the PDF's structure is faulty, so the file is repaired and written 
 def splices(reader: Reader, profile: Profile | None, context: EditContext) -> list[Splice]:
     if profile and profile.model not in _MODELS and not context.force:
         raise RefusedError(
-            f"an output intent is for gray, RGB or CMYK, not for {profile.model.label}; "
-            "pass --force to embed it anyway"
+            f"an output intent is for gray, RGB or CMYK, not for {profile.model.label}",
+            remedy=f"pass {option('force', True)} to embed it anyway",
         )
     if not _allow_edit(reader, profile, context.warn):
         return []

@@ -1,8 +1,18 @@
-"""What a record of a PDF stands for. It has no pixels."""
+"""What a record of a PDF stands for in place of pixels, and the rules that a PDF can break."""
 
 from dataclasses import dataclass
 
 from embedkit.containers.layout import Layout
+from embedkit.containers.rules import ERROR, WARNING, Rules
+
+RULES = Rules(
+    "ISO 32000-2",
+    {
+        "pdf-cut-short": (ERROR, "7.5.5", "The file ends before its closing %%EOF."),
+        "pdf-index-damaged": (WARNING, "7.5.4"),
+        "pdf-component-count": (ERROR, "8.6.5.5"),
+    },
+)
 
 
 @dataclass(frozen=True)

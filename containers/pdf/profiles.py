@@ -12,11 +12,11 @@ from embedkit import limits
 from embedkit.containers.pdf import budget, uses
 from embedkit.containers.pdf.document import members, read_stored
 from embedkit.containers.pdf.filters import decoded
-from embedkit.containers.pdf.layout import PdfLayout
+from embedkit.containers.pdf.layout import RULES, PdfLayout
 from embedkit.containers.pdf.pages import list_pages
 from embedkit.containers.records import ImageRecord, Signal, Survey, damaged_signal, profile_signal
 from embedkit.errors import DamagedFileError
-from embedkit.findings import Finding, Severity
+from embedkit.findings import Finding
 from embedkit.profile import ColorModel, Profile
 
 
@@ -112,9 +112,7 @@ def _miscounts(profile: Profile, found: list[uses.Use], index: int) -> Iterator[
                 f"/N is {'missing' if count is None else count}, "
                 f"but the {profile.model.label} profile needs {profile.channels}."
             )
-            yield Finding(
-                "pdf-component-count", Severity.ERROR, "ISO 32000-2 8.6.5.5", message, index
-            )
+            yield RULES.make_finding("pdf-component-count", message, index)
 
 
 def _in_words(found: list[uses.Use]) -> str:

@@ -11,9 +11,9 @@ from embedkit.containers.layout import Span
 from embedkit.containers.pict import opcodes as op
 from embedkit.containers.pict.layout import CLIP, WORD, Bitmap, Port, QuickTimeImage, Step
 from embedkit.containers.pict.opcodes import COMMENT, LONG, PROFILE_COMMENT, Header, Opcode
+from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
-from embedkit.findings import Finding, Severity
 
 _BEGIN_OLD_PROFILE, _ENABLE_MATCHING, _DISABLE_MATCHING = 220, 222, 223
 _POSTSCRIPT = 192
@@ -28,16 +28,23 @@ _BLACK_INK, _INKS = 0x20, (0x100, 0x80, 0x40)
 # After a QuickTime image, a pen of this height announces the bytes that only QuickTime skips.
 _FALLBACK_PEN = b"\x00\xae"
 
-_FAULTS = {
-    "pict-missing-end": (Severity.ERROR, "No comment with selector 2 follows the profile."),
-    "pict-missing-begin": (Severity.ERROR, "A profile's comments do not begin with selector 0."),
-    "pict-end-has-data": (Severity.WARNING, "The comment that ends the profile holds data."),
-    "pict-comment-size": (Severity.ERROR, "A profile comment holds more than 32,767 bytes."),
-    "pict-unknown-selector": (Severity.WARNING, "A comment 224 has no selector of 0, 1 or 2."),
-    "pict-comment-220": (Severity.WARNING, "Comment 220, which is not for ICC profiles, is used."),
-    "pict-profile-last": (Severity.WARNING, "The profile follows the drawing that it describes."),
-    "pict-damaged": (Severity.ERROR, "The opcodes cannot be followed to the picture's end."),
-}
+_RULES = Rules(
+    "ICC.1:1998-09",
+    {
+        "pict-missing-end": (ERROR, "B.1", "No comment with selector 2 follows the profile."),
+        "pict-missing-begin": (ERROR, "B.1", "A profile's comments do not begin with selector 0."),
+        "pict-end-has-data": (WARNING, "B.1", "The comment that ends the profile holds data."),
+        "pict-comment-size": (ERROR, "B.1", "A profile comment holds more than 32,767 bytes."),
+        "pict-unknown-selector": (WARNING, "B.1", "A comment 224 has no selector of 0, 1 or 2."),
+        "pict-comment-220": (
+            WARNING,
+            "B.1",
+            "Comment 220, which is not for ICC profiles, is used.",
+        ),
+        "pict-profile-last": (WARNING, "B.1", "The profile follows the drawing that it describes."),
+        "pict-damaged": (ERROR, "B.1", "The opcodes cannot be followed to the picture's end."),
+    },
+)
 
 
 @dataclass
@@ -79,8 +86,7 @@ class Walk:
         self._in_profile = self._last_was_vector = False
         self._blank = self._has_pen = self._has_clip = self._matching = True
         self._run()
-        rows = ((code, *_FAULTS[code]) for code in self._faults)
-        self.faults = tuple(Finding(c, level, "ICC.1:1998-09 B.1", text) for c, level, text in rows)
+        self.faults = tuple(map(_RULES.make_finding, self._faults))
 
     def _run(self) -> None:
         quicktime_end = fallback_end = 0

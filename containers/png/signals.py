@@ -10,9 +10,10 @@ from typing import TypeVar
 from embedkit.containers.png import chunks as png
 from embedkit.containers.png.metadata import content, is_raw_icc
 from embedkit.containers.records import Calibration, Signal, damaged_signal, profile_signal
+from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
-from embedkit.findings import Finding, Severity
+from embedkit.findings import Finding
 from embedkit.profile import Cicp
 
 _SIGNAL_CHUNKS = (b"cICP", b"iCCP", b"sRGB", b"gAMA", b"cHRM")
@@ -23,21 +24,24 @@ _GAMA = struct.Struct(">I")
 _CHRM = struct.Struct(">8I")
 _UNIT = 100_000
 
-_RULES = {
-    "png-cut-short": (Severity.ERROR, "5.6"),
-    "png-chunk-crc": (Severity.ERROR, "5.3"),
-    "png-chunk-order": (Severity.ERROR, "5.6"),
-    "png-chunk-repeated": (Severity.ERROR, "5.6"),
-    "png-chrm-invalid": (Severity.ERROR, "11.3.2.1"),
-    "png-gama-invalid": (Severity.ERROR, "11.3.2.2"),
-    "png-iccp-name": (Severity.WARNING, "11.3.2.3"),
-    "png-iccp-method": (Severity.ERROR, "11.3.2.3"),
-    "png-iccp-checksum": (Severity.WARNING, "10.1"),
-    "png-iccp-with-srgb": (Severity.WARNING, "11.3.2.3"),
-    "png-profile-in-text": (Severity.WARNING, "11.3.2.3"),
-    "png-srgb-invalid": (Severity.ERROR, "11.3.2.5"),
-    "png-cicp-invalid": (Severity.ERROR, "11.3.2.6"),
-}
+_RULES = Rules(
+    "PNG",
+    {
+        "png-cut-short": (ERROR, "5.6"),
+        "png-chunk-crc": (ERROR, "5.3"),
+        "png-chunk-order": (ERROR, "5.6"),
+        "png-chunk-repeated": (ERROR, "5.6"),
+        "png-chrm-invalid": (ERROR, "11.3.2.1"),
+        "png-gama-invalid": (ERROR, "11.3.2.2"),
+        "png-iccp-name": (WARNING, "11.3.2.3"),
+        "png-iccp-method": (ERROR, "11.3.2.3"),
+        "png-iccp-checksum": (WARNING, "10.1"),
+        "png-iccp-with-srgb": (WARNING, "11.3.2.3"),
+        "png-profile-in-text": (WARNING, "11.3.2.3"),
+        "png-srgb-invalid": (ERROR, "11.3.2.5"),
+        "png-cicp-invalid": (ERROR, "11.3.2.6"),
+    },
+)
 
 _Value = TypeVar("_Value")
 _Point = tuple[float, float]
@@ -55,8 +59,7 @@ class Colours:
         self.signals = tuple(self._signals())
 
     def _fault(self, code: str, message: str) -> None:
-        severity, clause = _RULES[code]
-        self.faults.append(Finding(code, severity, f"PNG {clause}", message))
+        self.faults.append(_RULES.make_finding(code, message))
 
     def _check_structure(self) -> None:
         if self._chunks[-1].type != b"IEND" or self._chunks[-1].cut:

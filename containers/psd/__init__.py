@@ -27,6 +27,7 @@ from embedkit.containers.records import (
     Signal,
     Survey,
 )
+from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.errors import DamagedFileError, EmbedkitError, RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity, Warn
@@ -51,12 +52,14 @@ _MODES = {
     9: ("lab", ColorModel.LAB),
 }
 
-_CLAUSE = "Photoshop File Formats, Image Resources"
-_FAULTS = {
-    "psd-duplicate-profile": (Severity.ERROR, "There is more than one profile resource."),
-    "psd-untagged-flag": (Severity.WARNING, "A profile is there, yet resource 1041 says none is."),
-    "psd-resources-damaged": (Severity.ERROR, "The image resources cannot be followed to the end."),
-}
+_RULES = Rules(
+    "Photoshop File Formats, Image Resources",
+    {
+        "psd-duplicate-profile": (ERROR, "", "There is more than one profile resource."),
+        "psd-untagged-flag": (WARNING, "", "A profile is there, yet resource 1041 says none is."),
+        "psd-resources-damaged": (ERROR, "", "The image resources cannot be followed to the end."),
+    },
+)
 
 
 class _File:
@@ -118,8 +121,7 @@ def survey(reader: Reader) -> Survey[PsdLayout]:
         "psd-untagged-flag": profiles and file.untagged_flags,
         "psd-resources-damaged": resources.damage or resources.reader.size < file.length,
     }
-    rows = ((code, *_FAULTS[code]) for code, is_broken in broken.items() if is_broken)
-    return Survey((record,), tuple(Finding(c, level, _CLAUSE, text, 0) for c, level, text in rows))
+    return Survey((record,), tuple(_RULES.list_broken(broken, 0)))
 
 
 def truncation(reader: Reader, survey: Survey[PsdLayout]) -> str | None:
@@ -158,7 +160,7 @@ def set_profiles(
         splices.append(Splice(offset, 0, photoshop.pack(photoshop.ICC_PROFILE, bytes(profile))))
     length = file.length + sum(splice.growth for splice in splices)
     if length >> 32:
-        raise RefusedError("the image resources would pass 4 GiB; use a smaller profile")
+        raise RefusedError("the image resources would pass 4 GiB", remedy="use a smaller profile")
     return [
         Splice(file.start - _LONG.size, _LONG.size, _LONG.pack(length)),
         *(splice._replace(offset=file.start + splice.offset) for splice in splices),

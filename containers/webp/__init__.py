@@ -19,6 +19,7 @@ from embedkit.containers.records import (
     damaged_signal,
     profile_signal,
 )
+from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.containers.webp import chunks as webp
 from embedkit.containers.webp.chunks import LOSSLESS, LOSSY, NOT_METADATA, OF_THE_IMAGE, Riff
 from embedkit.containers.webp.layout import ALPHA_FLAG, ANIM, WebpLayout
@@ -28,6 +29,16 @@ from embedkit.profile import ColorModel, Profile
 
 _OF_A_FRAME = (b"ALPH", LOSSY, LOSSLESS)
 _TRAILER = "data after the end of the WebP"
+_RULES = Rules(
+    "RFC 9649",
+    {
+        "webp-icc-flag": (ERROR, "2.7"),
+        "webp-chunk-order": (ERROR, "2.7.1.4"),
+        "webp-profile-repeated": (WARNING, "2.7.1.4"),
+        "webp-cut-short": (ERROR, "2.4"),
+        "webp-padding": (WARNING, "2.3"),
+    },
+)
 
 
 def survey(reader: Reader) -> Survey[WebpLayout]:
@@ -73,25 +84,26 @@ def _signal(reader: Reader, chunk: webp.Chunk) -> Signal:
 
 
 def _faults(riff: Riff) -> Iterator[Finding]:
-    def fault(code: str, clause: str, message: str, severity: Severity = Severity.ERROR) -> Finding:
-        return Finding(code, severity, f"RFC 9649 {clause}", message)
-
     profiles, image = riff.named(b"ICCP"), riff.named(*OF_THE_IMAGE)
     announced = riff.flags & webp.FLAGS[b"ICCP"]
     if profiles and not announced:
-        yield fault("webp-icc-flag", "2.7", "no VP8X flag announces the profile: viewers ignore it")
+        yield _RULES.make_finding(
+            "webp-icc-flag", "no VP8X flag announces the profile: viewers ignore it"
+        )
     if announced and not profiles:
-        yield fault("webp-icc-flag", "2.7", "VP8X announces a profile, but there is no ICCP chunk")
+        yield _RULES.make_finding(
+            "webp-icc-flag", "VP8X announces a profile, but there is no ICCP chunk"
+        )
     if profiles and image and profiles[0].offset > image[0].offset:
-        yield fault("webp-chunk-order", "2.7.1.4", "the ICCP chunk comes after the image data")
+        yield _RULES.make_finding("webp-chunk-order", "the ICCP chunk comes after the image data")
     if len(profiles) > 1:
         message = f"there are {len(profiles)} ICCP chunks"
-        yield fault("webp-profile-repeated", "2.7.1.4", message, Severity.WARNING)
+        yield _RULES.make_finding("webp-profile-repeated", message)
     if riff.declared_end > riff.reader.size or riff.chunks[-1].cut:
-        yield fault("webp-cut-short", "2.4", "the file ends before its declared size")
+        yield _RULES.make_finding("webp-cut-short", "the file ends before its declared size")
     elif riff.chunks[-1].end % 2:
         message = "the last chunk is of odd size, and has no padding byte"
-        yield fault("webp-padding", "2.3", message, Severity.WARNING)
+        yield _RULES.make_finding("webp-padding", message)
 
 
 def rebuild(reader: Reader) -> list[Splice] | None:

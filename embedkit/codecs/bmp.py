@@ -14,7 +14,6 @@ from embedkit.containers.records import ImageRecord
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, as_type, sample_type, widen
 from embedkit.profile import ColorModel
-from embedkit.wording import verbatim
 
 _BAND_PIXELS = 1 << 18
 _DEPTHS = {
@@ -33,7 +32,7 @@ def decode(request: Decoding[BmpLayout]) -> Iterator[Picture]:
     layout, masks = image.layout, image.layout.masks
     _check(layout)
     if layout.link is not None:
-        request.warn("profile-linked", f"the linked profile {verbatim(layout.link)} is not opened")
+        request.warn("profile-linked", f"the linked profile {layout.link} is not opened")
     if image.alpha and not any((band & masks[3]).any() for band in _codes(request)):
         request.warn("assumed-layout", "the alpha is zero everywhere, and is taken as unused")
         masks = masks[:3]

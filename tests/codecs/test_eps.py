@@ -27,7 +27,7 @@ def rasterized(data, dpi=72, **options):
 
 
 def test_nothing_is_rendered_without_rasterize():
-    with pytest.raises(RefusedError, match="rasterize=DPI"):
+    with pytest.raises(RefusedError, match="rasterize=300"):
         embedkit.convert(program(PATCHES), format="png")
 
 

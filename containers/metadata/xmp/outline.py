@@ -9,6 +9,7 @@ from functools import cached_property
 
 from embedkit import limits
 from embedkit.errors import LimitError
+from embedkit.wording import option
 
 Span = tuple[int, int]
 
@@ -57,7 +58,7 @@ def count_nodes(markup: bytes, start: int = 0, end: int | None = None) -> int:
 def too_many_nodes(most: int | None = None) -> LimitError:
     return LimitError(
         f"the XMP has more elements and attributes than the limit of {most or most_nodes():,}; "
-        "raise it with --max-metadata-bytes"
+        f"raise it with {option('max_metadata_bytes')}"
     )
 
 

@@ -16,6 +16,7 @@ from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.findings import Warn, ignore_warning
 from embedkit.pixels.raster import Inset, Picture, Raster
 from embedkit.profile import ColorModel, Profile, tags
+from embedkit.wording import option
 
 _LETTER = (0.0, 0.0, 612.0, 792.0)
 _PROBE_SIDE = 1500
@@ -55,7 +56,8 @@ def decode(request: Decoding[EpsLayout]) -> Iterator[Picture]:
         return
     if request.rasterize is None:
         raise RefusedError(
-            "EPS is a program, not pixels", remedy="pass --rasterize DPI to have it rendered"
+            "EPS is a program, not pixels",
+            remedy=f"pass {option('rasterize', 300)}, or another resolution, to have it rendered",
         )
     page = _page(record.layout.bounding_box, request.rasterize, request.warn)
     spare = limits.value("max_memory") - _page_memory(page)

@@ -23,7 +23,7 @@ from embedkit.files import scratch
 from embedkit.files.reader import Reader
 from embedkit.pixels.raster import Samples
 from embedkit.profile import ColorModel, Profile
-from embedkit.wording import verbatim
+from embedkit.wording import option
 
 DEVICES = {
     ColorModel.GRAY: ("pgmraw", 1),
@@ -138,7 +138,7 @@ class Ghostscript:
                     listener.join()
         if expired.is_set():
             raise LimitError(
-                f"Ghostscript did not finish in {seconds:g} seconds; lower --rasterize, "
+                f"Ghostscript did not finish in {seconds:g} seconds; lower {option('rasterize')}, "
                 f"or raise the limit with the environment variable {_TIME_VARIABLE}"
             )
         errors = _ERROR.findall(messages)
@@ -146,10 +146,10 @@ class Ghostscript:
         if pixels is None and error.startswith("VMerror"):
             raise LimitError(
                 "Ghostscript needs more memory than it is allowed; "
-                "lower --rasterize, or raise --max-memory"
+                f"lower {option('rasterize')}, or raise {option('max_memory')}"
             )
         if pixels is None:
-            raise DamagedFileError(f"Ghostscript cannot render the PostScript: {verbatim(error)}")
+            raise DamagedFileError(f"Ghostscript cannot render the PostScript: {error}")
         return Rendering(pixels, bytes(messages), has_more, error if failed else None)
 
 

@@ -16,7 +16,6 @@ from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, widen
 from embedkit.profile import ColorModel
-from embedkit.wording import verbatim
 
 _BAND_ROWS = 32
 _SEQUENTIAL = 0xC000  # a device's or a palette's table, whose entries' own indices mean nothing
@@ -90,9 +89,7 @@ def uncompressed(reader: Reader, image: QuickTimeImage) -> Raster:
     """A QuickTime image that is no file of another format."""
     codec, width, height, depth = image.codec, image.width, image.height, image.depth
     if codec in (b"jpeg", b"png ", b"tiff", b"gif "):
-        raise DamagedFileError(
-            f"the picture's QuickTime {verbatim(codec.decode().strip())} image is damaged"
-        )
+        raise DamagedFileError(f"the picture's QuickTime {codec.decode().strip()} image is damaged")
     if codec != b"raw " or depth not in (16, 24, 32):
         raise UnsupportedError(
             f"the picture holds a {depth}-bit image in QuickTime's {repr(codec)[1:]} codec, which "

@@ -17,7 +17,7 @@ from embedkit.files.reader import Reader
 from embedkit.findings import Warn
 from embedkit.pixels.costs import check_work
 from embedkit.pixels.raster import Samples
-from embedkit.wording import verbatim
+from embedkit.wording import option
 
 REMEDY = "install the psd extra (pip install 'psd-tools[composite]')"
 
@@ -95,7 +95,8 @@ def blend(request: Decoding) -> Blend:
         if omitted and not request.salvage:
             raise UnsupportedError(
                 f"the file has no composite image, and a blend would lack {', '.join(omitted)}",
-                remedy="save it again with Maximize Compatibility on, or pass --force",
+                remedy="save it again with Maximize Compatibility on, "
+                f"or pass {option('force', True)}",
             )
         colours, _, alpha = composite(document)
     if any(each.category is PSDDecompressionWarning for each in caught):
@@ -135,9 +136,11 @@ def _beyond_psd_tools() -> Iterator[list[warnings.WarningMessage]]:
             raise
         except Exception as error:
             if "max_alloc_bytes" in str(error):
-                cause = "the layers need more memory than the limit; raise it with --max-memory"
-                raise LimitError(cause) from error
-            cause = verbatim(str(error) or type(error).__name__)
+                raise LimitError(
+                    "the layers need more memory than the limit; "
+                    f"raise it with {option('max_memory')}"
+                ) from error
+            cause = str(error) or type(error).__name__
             raise UnsupportedError(
                 f"psd-tools cannot blend the layers ({cause})",
                 remedy="save the file again with Maximize Compatibility on",
