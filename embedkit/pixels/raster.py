@@ -18,6 +18,9 @@ Samples = NDArray[Any]
 Change = Callable[[Samples], Samples]
 _T = TypeVar("_T")
 
+BAND_PIXELS = 1 << 18
+"""The usual size of a band: worth a call to NumPy, and small enough to stay in the cache."""
+
 CHANGED_PIXELS = 1 << 18
 """The most that a change is given at once, since it may make several copies of them in floats."""
 
@@ -141,8 +144,8 @@ class _Changed:
 
     def __call__(self) -> Iterator[Samples]:
         for band in self.before():
-            rows = max(CHANGED_PIXELS // max(band.shape[1], 1), 1)
-            yield from (self.change(band[top : top + rows]) for top in range(0, len(band), rows))
+            for rows in row_slices(len(band), band_rows(band.shape[1], CHANGED_PIXELS)):
+                yield self.change(band[rows])
 
 
 @dataclass(frozen=True)
@@ -165,6 +168,16 @@ class Picture:
     layout: Layout | None = None
     poster: Raster | None = None
     """What is shown by viewers that do not animate, if it is no frame. It is read first."""
+
+
+def band_rows(width: int, pixels: int = BAND_PIXELS) -> int:
+    """How many rows of `width` fit in `pixels`, and at least one. Both may count bytes instead."""
+    return max(pixels // max(width, 1), 1)
+
+
+def row_slices(height: int, rows: int) -> Iterator[slice]:
+    """Cut `height` rows into bands of `rows`, from the top. The last slice stops at `height`."""
+    return (slice(top, min(top + rows, height)) for top in range(0, height, rows))
 
 
 def sample_type(bits: int, floating: bool = False) -> np.dtype[Any]:
