@@ -93,7 +93,7 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any attribute
-    __getattr__ = lazy.importer(__name__, _HOMES)
+    __getattr__ = lazy.make_getattr(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

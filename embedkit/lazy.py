@@ -5,7 +5,7 @@ from functools import cache
 from importlib import import_module
 
 
-def importer(package: str, homes: Mapping[str, Container[str]]) -> Callable[[str], object]:
+def make_getattr(package: str, homes: Mapping[str, Container[str]]) -> Callable[[str], object]:
     """The package's `__getattr__`, given the names that each of its modules defines."""
 
     @cache

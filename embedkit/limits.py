@@ -115,7 +115,7 @@ def check_chunks(count: int) -> None:
 
 
 @contextmanager
-def applied(options: LimitOptions) -> Iterator[None]:
+def override(options: LimitOptions) -> Iterator[None]:
     """Put `options` in force for this thread or task."""
     if unknown := options.keys() - KEYWORDS:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")

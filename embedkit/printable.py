@@ -8,7 +8,7 @@ _UNSAFE = "[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800
 _UNDECODED = range(0xDC80, 0xDD00)
 
 
-def safe(text: str) -> str:
+def sanitize(text: str) -> str:
     """`text` with each control character spelt out."""
     return text if text.isprintable() else re.sub(_UNSAFE, _spelt, text)
 

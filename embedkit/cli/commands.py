@@ -12,7 +12,7 @@ from embedkit.cli.run import FATAL, Exit, destination, give_up, run, source
 from embedkit.files.url import redacted
 from embedkit.operations.convert.options import ColourOptions, FileOptions
 from embedkit.operations.export import ExportOptions
-from embedkit.operations.options import naming_profiles
+from embedkit.operations.options import list_profile_options
 
 
 def parse_and_run(arguments: Sequence[str] | None) -> int:
@@ -75,7 +75,7 @@ def _run(operation: str, paths: Sequence[str], **given: Any) -> Exit:
 def _with_sources(chosen: dict[str, Any], *inputs: str | None) -> dict[str, Any]:
     """The options, with standard input for a profile that is given as -, and URLs located."""
     words, sources = list(inputs), {}
-    for name in chosen.keys() & {"profile", *naming_profiles(ColourOptions)}:
+    for name in chosen.keys() & {"profile", *list_profile_options(ColourOptions)}:
         is_repeated = isinstance(given := chosen[name], tuple)
         words += given if is_repeated else [given]
         sources[name] = tuple(map(source, given)) if is_repeated else source(given)

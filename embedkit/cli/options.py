@@ -13,7 +13,7 @@ from embedkit.containers.formats import accepted_names
 from embedkit.files.paths import input_path
 from embedkit.limits import KEYWORDS, LIMITS, parse_size
 from embedkit.operations.convert.options import ConvertOptions
-from embedkit.operations.options import COUNT, PROFILE, declared
+from embedkit.operations.options import COUNT, PROFILE, list_options
 from embedkit.profile.header import INTENTS, intent_named
 from embedkit.wording import flag_of
 
@@ -170,7 +170,7 @@ class _Intent(click.Choice):  # type: ignore[type-arg]
 
 def keyword(name: str, *short: str, group: type = ConvertOptions) -> Option:
     """The flag of a keyword that `group` declares."""
-    hint, option = declared(group)[name]
+    hint, option = list_options(group)[name]
     names = (*short, flag_of(name), name)
     if option.default is False:
         return flag(*names, help=option.help)
@@ -184,7 +184,7 @@ def keyword(name: str, *short: str, group: type = ConvertOptions) -> Option:
 
 
 def keywords(group: type) -> list[Option]:
-    return [keyword(name, group=group) for name in declared(group)]
+    return [keyword(name, group=group) for name in list_options(group)]
 
 
 def _parsed_as(hint: Any) -> Any:

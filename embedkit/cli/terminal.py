@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, TextIO
 
 from embedkit.cli.signals import SIGPIPE, Stopped
 from embedkit.errors import FileAccessError
-from embedkit.printable import safe
+from embedkit.printable import sanitize
 
 if sys.platform == "win32":
     from embedkit.cli import windows
@@ -78,5 +78,9 @@ def _write(stream: TextIO, lines: tuple[Line, ...]) -> None:
 
 def _render(part: str | Styled, coloured: bool) -> str:
     if isinstance(part, str):
-        return safe(part)
-    return f"\x1b[{_CODES[part.style]}m{safe(part.text)}\x1b[0m" if coloured else safe(part.text)
+        return sanitize(part)
+    return (
+        f"\x1b[{_CODES[part.style]}m{sanitize(part.text)}\x1b[0m"
+        if coloured
+        else sanitize(part.text)
+    )

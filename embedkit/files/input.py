@@ -45,7 +45,7 @@ class Input(NamedTuple):
 def opened(source: Source, options: LimitOptions) -> Iterator[Input]:
     """Open `source`. Inside, the limits in `options` hold and errors carry the file's name."""
     name = name_of(source)
-    with limits.applied(options), naming(name), ExitStack() as stack:
+    with limits.override(options), naming(name), ExitStack() as stack:
         try:
             file = _open(source, name, stack)
         except FileAccessError:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from types import BuiltinMethodType
 from typing import Any, BinaryIO, Protocol
 
-from embedkit.printable import safe
+from embedkit.printable import sanitize
 
 
 class Upload(Protocol):
@@ -24,7 +24,7 @@ def label(given: Any) -> str:
     """What messages call it. A client may have chosen this, so it is never used as a path."""
     name = getattr(given, "name", None)
     if hasattr(given, "content_type"):
-        return ClientName(safe(str(getattr(given, "filename", name) or "<upload>")))
+        return ClientName(sanitize(str(getattr(given, "filename", name) or "<upload>")))
     return name if isinstance(name, str) else "<stream>"
 
 

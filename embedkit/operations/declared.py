@@ -20,20 +20,20 @@ _VIDEO_TRANSFERS = (1, 6, 14, 15)  # one curve: BT.709, BT.601, and BT.2020 at t
 _BT601_PRIMARIES = (5, 6)
 
 
-def with_exif(format: Format, reader: Reader, survey: Survey) -> tuple[ImageRecord, ...]:
+def add_exif_signals(format: Format, reader: Reader, survey: Survey) -> tuple[ImageRecord, ...]:
     """A survey's images, with their Exif's signals after those of the format."""
     if not format.unsurveyed_exif:
         return survey.images
     with suppress(DamagedFileError, LimitError):  # Exif that cannot be read declares nothing
         found = format.adapter.read_metadata(reader, dict(enumerate(survey.images)), ignore_warning)
         return tuple(
-            replace(record, signals=joined(record, metadata.exif))
+            replace(record, signals=join_signals(record, metadata.exif))
             for record, metadata in zip(survey.images, found, strict=True)
         )
     return survey.images
 
 
-def joined(record: ImageRecord, blob: bytes | None) -> tuple[Signal, ...]:
+def join_signals(record: ImageRecord, blob: bytes | None) -> tuple[Signal, ...]:
     """An image's own signals, and then those of its Exif."""
     if not blob:
         return record.signals
@@ -42,7 +42,7 @@ def joined(record: ImageRecord, blob: bytes | None) -> tuple[Signal, ...]:
     return tuple(dict.fromkeys((*record.signals, *exif.signals(blob))))
 
 
-def inherited(
+def inherit_signals(
     images: Sequence[ImageRecord], index: int, own: Callable[[int], tuple[Signal, ...]]
 ) -> tuple[Signal, ...]:
     """An image's `own` signals. A preview that has none is in the colours of its page."""
@@ -54,7 +54,7 @@ def inherited(
     return signals
 
 
-def meant(signals: Sequence[Signal], model: ColorModel) -> list[Signal]:
+def interpret_signals(signals: Sequence[Signal], model: ColorModel) -> list[Signal]:
     """Those of the signals that say something of pixels of `model`, as their writers meant them."""
     return [
         _as_practised(signal, EXIF_SRGB in signals)
@@ -88,7 +88,7 @@ def _as_practised(signal: Signal, exif_says_srgb: bool) -> Signal:
     return Signal("nclx", Cicp(primaries, transfer))  # the decoder has applied matrix and range
 
 
-def completed(points: Cicp) -> Cicp:
+def complete_points(points: Cicp) -> Cicp:
     """Code points with sRGB's for any that are left unspecified."""
     return replace(
         points,
@@ -97,14 +97,14 @@ def completed(points: Cicp) -> Cicp:
     )
 
 
-def says_the_same(said: Cicp | Calibration | str, profile: Profile) -> bool:
+def matches_profile(said: Cicp | Calibration | str, profile: Profile) -> bool:
     """Whether `profile` can take the place of what a signal means, with no change of colour."""
     from embedkit.containers.agreement import agrees
 
-    return agrees(profile, completed(said) if isinstance(said, Cicp) else said, closely=True)
+    return agrees(profile, complete_points(said) if isinstance(said, Cicp) else said, closely=True)
 
 
-def in_words(value: Cicp | Calibration | str) -> str:
+def describe_signal(value: Cicp | Calibration | str) -> str:
     if not isinstance(value, Calibration):
         return str(value)
     names = ("white", "red", "green", "blue")

@@ -12,7 +12,7 @@ from embedkit.files.output import Output, Verify
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
 from embedkit.operations.losses import refuse_losses
-from embedkit.operations.result import Action, Log, Result, description
+from embedkit.operations.result import Action, Log, Result, describe_output
 from embedkit.profile import ColorModel, Profile
 
 if TYPE_CHECKING:
@@ -69,8 +69,8 @@ def write_profiles(
         refuse_losses(log.messages, {"profile": True, "same_pixels": True}, "write a copy with -o")
     written = identify(content) if format.name == "j2k" else format  # it gains the boxes of JP2
     primary = survey.images[survey.primary]
-    described = description(written, content, (primary.width, primary.height))
-    data = output.write(content, verifier(format, profiles), mime=described["mime_type"])
+    described = describe_output(written, content, (primary.width, primary.height))
+    data = output.write(content, make_verifier(format, profiles), mime=described["mime_type"])
     return Result(
         action=action if profiles else "copied",
         path=output.path,
@@ -103,7 +103,7 @@ def warn_if_signed(survey: Survey, warn: Warn) -> None:
         )
 
 
-def verifier(format: Format, profiles: Profiles, by_name: bool = False) -> Verify:
+def make_verifier(format: Format, profiles: Profiles, by_name: bool = False) -> Verify:
     """A check that a written file can be walked, and holds the `profiles` that it was given.
 
     With `by_name` it may name a built-in instead of holding it, as a JP2 of sYCC samples must.

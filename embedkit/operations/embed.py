@@ -78,7 +78,7 @@ def embed(
         log = Log(strict)
         profiles = {each: _match(offered, survey.images[each]) for each in _chosen(survey, index)}
         if if_missing:
-            images = declared.with_exif(format, file.reader, survey)
+            images = declared.add_exif_signals(format, file.reader, survey)
             profiles = {i: new for i, new in profiles.items() if _is_missing(new, images, i, log)}
         if not force:
             try:
@@ -143,7 +143,7 @@ def _is_missing(profile: Profile, images: Sequence[ImageRecord], index: int, log
     record = images[index]
     if isinstance(found := record.embedded, Damaged):
         log.warn("profile-damaged", f"image {index} keeps its damaged profile: {found.reason}")
-    signals = declared.inherited(images, index, lambda each: images[each].signals)
+    signals = declared.inherit_signals(images, index, lambda each: images[each].signals)
     if first_profile(signals) is not None:
         return False
     if (other := _other_colours(profile, record, signals)) is None:
@@ -159,10 +159,10 @@ def _is_missing(profile: Profile, images: Sequence[ImageRecord], index: int, log
 
 def _other_colours(profile: Profile, record: ImageRecord, signals: Sequence[Signal]) -> str | None:
     """In words, the colours that an image declares, unless they are those of `profile`."""
-    for origin, said in declared.meant(signals, record.model):
+    for origin, said in declared.interpret_signals(signals, record.model):
         if not isinstance(said, Profile | Damaged):
-            same = declared.says_the_same(said, profile)
-            return None if same else f"{declared.in_words(said)} ({origin})"
+            same = declared.matches_profile(said, profile)
+            return None if same else f"{declared.describe_signal(said)} ({origin})"
     if (link := linked_profile(record)) is not None:
         return f"{verbatim(link)} (by name)"
     if family := dict(record.details).get("colour_space_array"):

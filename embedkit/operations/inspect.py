@@ -64,7 +64,7 @@ def inspect(source: Source | Profile, **limits: Unpack[LimitOptions]) -> ImageIn
         if containers.is_profile(file.reader):
             return ImageInfo("icc", (), 0, Profile(file.profile_bytes()))
         format, survey = containers.survey(file.reader)
-        records = declared.with_exif(format, file.reader, survey)
+        records = declared.add_exif_signals(format, file.reader, survey)
         images = tuple(_entry(index, record) for index, record in enumerate(records))
         return ImageInfo(format.name, images, survey.primary, images[survey.primary].profile)
 
@@ -93,5 +93,5 @@ def _other_signals(record: ImageRecord) -> dict[str, str]:
     words: dict[str, str] = {}
     for origin, value in record.signals:
         if not isinstance(value, Profile | Damaged):
-            words.setdefault(origin, declared.in_words(value))
+            words.setdefault(origin, declared.describe_signal(value))
     return words

@@ -35,7 +35,7 @@ class Option(NamedTuple):
     """The option without which this one means nothing."""
 
 
-def must(hold: Callable[[Any], bool], rule: str) -> Callable[[Any], None]:
+def make_check(hold: Callable[[Any], bool], rule: str) -> Callable[[Any], None]:
     """A check that answers a bad value with the `rule`."""
 
     def check(value: object) -> None:
@@ -46,21 +46,21 @@ def must(hold: Callable[[Any], bool], rule: str) -> Callable[[Any], None]:
 
 
 @cache
-def declared(group: type) -> dict[str, tuple[Any, Option]]:
+def list_options(group: type) -> dict[str, tuple[Any, Option]]:
     """The type and the declaration of each option of a TypedDict. The limits have their own."""
     hints = group.__annotations__
     names = (name for name in hints if name not in LimitOptions.__annotations__)
     return {name: (hints[name].__origin__, hints[name].__metadata__[0]) for name in names}
 
 
-def naming_profiles(group: type) -> list[str]:
-    return [name for name, (_, option) in declared(group).items() if option.metavar == PROFILE]
+def list_profile_options(group: type) -> list[str]:
+    return [name for name, (_, option) in list_options(group).items() if option.metavar == PROFILE]
 
 
-def completed(group: type[_Options], given: _Options) -> _Options:
+def complete_options(group: type[_Options], given: _Options) -> _Options:
     """The `given` options, checked, and the defaults of the others."""
     options = dict(cast(dict[str, object], given))
-    for name, (hint, option) in declared(cast(type, group)).items():
+    for name, (hint, option) in list_options(cast(type, group)).items():
         if (value := options.setdefault(name, option.default)) is not option.default:
             _check(name, value, hint, option)
         if option.needs and value and not options.get(option.needs):
@@ -110,7 +110,7 @@ def _is_of(hint: Any, value: object) -> bool:
     return isinstance(value, origin)
 
 
-def spelled_out(group: type) -> Callable[[_Function], _Function]:
+def document_options(group: type) -> Callable[[_Function], _Function]:
     """Put each keyword that `**options` stands for in the signature and in the docstring."""
 
     def decorate(function: _Function) -> _Function:
@@ -118,7 +118,7 @@ def spelled_out(group: type) -> Callable[[_Function], _Function]:
         *leading, _ = written.parameters.values()
         keywords = [
             Parameter(name, Parameter.KEYWORD_ONLY, default=option.default, annotation=hint)
-            for name, (hint, option) in declared(group).items()
+            for name, (hint, option) in list_options(group).items()
         ]
         limits = Parameter("limits", Parameter.VAR_KEYWORD, annotation=Unpack[LimitOptions])
         function.__doc__ = f"{cleandoc(function.__doc__ or '')}\n\n{_keywords_help(group)}"
@@ -131,7 +131,7 @@ def spelled_out(group: type) -> Callable[[_Function], _Function]:
 def _keywords_help(group: type) -> str:
     """The options' help, which is written for flags, as a docstring's list of keywords."""
     lines = ["Keyword Args:"]
-    for name, (_, option) in declared(group).items():
+    for name, (_, option) in list_options(group).items():
         text = option.help.replace("OUT", "dest")
         if needed := option.needs:
             text = text.replace(f"--{needed.replace('_', '-')}", needed)

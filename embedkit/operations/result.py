@@ -65,7 +65,7 @@ class Description(TypedDict):
     extension: str
 
 
-def description(format: Format, content: Reader, size: tuple[int, int]) -> Description:
+def describe_output(format: Format, content: Reader, size: tuple[int, int]) -> Description:
     """To be taken before `content` is written, since a source is closed once it is replaced."""
     is_jpx = format.name == "jp2" and content.peek(20, 4) == b"jpx "
     mime, extension = ("image/jpx", ".jpx") if is_jpx else (format.mime, format.extensions[0])

@@ -141,7 +141,7 @@ class Profile:
         """
         from embedkit.profile.editing import edited
 
-        with limits.applied(self._limits | limits.overrides()):
+        with limits.override(self._limits | limits.overrides()):
             return Profile(edited(self._header._replace(**header), self._tags, tags or {}))
 
     def unpadded(self) -> Profile:
@@ -257,7 +257,7 @@ def read_header(data: bytes) -> Header:
 def usable_tags(profile: Profile) -> TagTable:
     """The tags that a transform goes by: faults that Little CMS forgives are forgiven."""
     if profile._usable_tags is None:
-        with limits.applied(profile._limits | limits.overrides()):
+        with limits.override(profile._limits | limits.overrides()):
             profile._usable_tags = UsableTags(bytes(profile), profile.header)
     return profile._usable_tags
 
@@ -281,5 +281,5 @@ def damage(profile: Profile) -> str | None:
 
 
 def _restore(data: bytes, options: limits.LimitOptions) -> Profile:
-    with limits.applied(options):
+    with limits.override(options):
         return Profile(data)

@@ -107,7 +107,7 @@ class TagTable(Mapping[str, "TagValue"]):
         try:
             if entry.end > len(self._data):
                 raise ProfileError("it reaches past the end of the profile")
-            with limits.applied(self._limits | limits.overrides()):
+            with limits.override(self._limits | limits.overrides()):
                 return self._read(entry)
         except ProfileError as error:
             raise ProfileError(

@@ -21,4 +21,4 @@ else:  # so that `engine` can be asked for its name without NumPy
         "queries": ["named_color", "out_of_gamut"],
         "transform": ["Transform"],
     }
-    __getattr__ = lazy.importer(__name__, _HOMES)
+    __getattr__ = lazy.make_getattr(__name__, _HOMES)

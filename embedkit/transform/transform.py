@@ -164,7 +164,7 @@ class Transform:
         return self._pipeline.recipe, self._limits
 
     def __setstate__(self, state: tuple[Recipe, limits.LimitOptions]) -> None:
-        with limits.applied(state[1]):
+        with limits.override(state[1]):
             self._prepare(state[0])
 
     def __repr__(self) -> str:

@@ -97,7 +97,7 @@ def test_a_file_without_an_image_is_refused():
 
 @pytest.mark.parametrize("limit", [{"max_profile_bytes": 100}, {"max_images": 1}])
 def test_limits(limit):
-    with limits.applied(limit), pytest.raises(LimitError):
+    with limits.override(limit), pytest.raises(LimitError):
         record(gif(5, 4, ICC, IMAGE, IMAGE))
 
 

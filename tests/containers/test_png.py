@@ -196,7 +196,7 @@ def test_endless_inflation_stops_at_the_limit(opening):
     read = record if opening.startswith(b"iCCP") else metadata_of
     limit = "max_profile_bytes" if read is record else "max_metadata_bytes"
     tracemalloc.start()
-    with limits.applied({limit: 1 << 20}), pytest.raises(LimitError, match=limit):
+    with limits.override({limit: 1 << 20}), pytest.raises(LimitError, match=limit):
         read(data)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -204,7 +204,7 @@ def test_endless_inflation_stops_at_the_limit(opening):
 
 
 def test_endless_chunks_are_refused():
-    with limits.applied({"max_images": 1}), pytest.raises(LimitError, match="max_images="):
+    with limits.override({"max_images": 1}), pytest.raises(LimitError, match="max_images="):
         record(png(RGB, TEXT * 2000))
 
 

@@ -113,7 +113,7 @@ def test_a_cut_file_yields_its_profile_but_is_not_edited():
 
 
 def test_a_profile_over_the_limit_is_refused():
-    with limits.applied({"max_profile_bytes": 100}), pytest.raises(LimitError):
+    with limits.override({"max_profile_bytes": 100}), pytest.raises(LimitError):
         record(extended(0x20, ICCP, IMAGE))
 
 

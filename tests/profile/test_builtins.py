@@ -75,7 +75,7 @@ def test_an_unknown_name_suggests_the_nearest():
 
 def test_limits_do_not_apply_to_built_ins():
     builtins._generate.cache_clear()
-    with limits.applied({"max_tags": 1}):
+    with limits.override({"max_tags": 1}):
         assert builtin("sgray").description
 
 

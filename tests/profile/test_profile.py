@@ -133,13 +133,13 @@ def test_code_points_are_none_when_missing_or_broken():
 @pytest.mark.parametrize("limit", [{"max_profile_bytes": 200}, {"max_tags": 3}])
 def test_limits_name_their_option(limit):
     (name,) = limit
-    with limits.applied(limit), pytest.raises(LimitError, match=f"{name}="):
+    with limits.override(limit), pytest.raises(LimitError, match=f"{name}="):
         Profile(bytes(SRGB))
 
 
 def test_a_limit_holds_for_tags_that_are_decoded_later():
     data = bytes(Profile.load("cmyk"))
-    with limits.applied({"max_clut_entries": 100}):
+    with limits.override({"max_clut_entries": 100}):
         profile = Profile(data)
     with pytest.raises(LimitError):
         pickle.loads(pickle.dumps(profile)).tags["A2B0"]

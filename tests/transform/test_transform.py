@@ -151,7 +151,7 @@ def test_the_cache_is_keyed_by_content_and_bounded():
 def test_the_cache_does_not_get_round_a_limit():
     data = bytes(Profile.load("cmyk"))
     Transform(data, "srgb")
-    with limits.applied({"max_clut_entries": 100}), pytest.raises(LimitError):
+    with limits.override({"max_clut_entries": 100}), pytest.raises(LimitError):
         Transform(data, "srgb")
 
 

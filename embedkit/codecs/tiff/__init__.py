@@ -56,7 +56,7 @@ def _raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> Rast
 
     if (found := _level(request, index)) is None:
         return read_raster(request, index, stack)
-    with limits.applied({"max_pixels": sys.maxsize}):  # Its tags are wanted, and not its pixels.
+    with limits.override({"max_pixels": sys.maxsize}):  # Its tags are wanted, and not its pixels.
         raster = read_raster(request, index, stack)
     level = read_raster(found, index, stack)
     scale = level.width / raster.width, level.height / raster.height
@@ -78,7 +78,7 @@ def _level(request: Decoding[TiffLayout], index: int) -> Decoding[TiffLayout] | 
         return None
     found = replace(request, images={index: cast(ImageRecord[TiffLayout], shrink.level)})
     with ExitStack() as stack, suppress(DamagedFileError, UnsupportedError):
-        with limits.applied({"max_pixels": sys.maxsize}):
+        with limits.override({"max_pixels": sys.maxsize}):
             page = read_raster(request, index, stack)
         level = read_raster(found, index, stack)
         kinds = {(each.alpha, each.extras, each.floating) for each in (level, page)}

@@ -127,7 +127,7 @@ class Job(NamedTuple):
         job = cls(
             operation, options := {**limits.overrides(), **given}, flags=wording.names_flags()
         )
-        with limits.applied(job.limits):
+        with limits.override(job.limits):
             for name in job.profile_options:
                 if options.get(name) is not None:
                     options[name] = _loaded(name, options[name])
@@ -145,9 +145,9 @@ class Job(NamedTuple):
         if self.operation != "convert":
             return ["profile"]
         from embedkit.operations.convert.options import ConvertOptions
-        from embedkit.operations.options import naming_profiles
+        from embedkit.operations.options import list_profile_options
 
-        return naming_profiles(ConvertOptions)
+        return list_profile_options(ConvertOptions)
 
     @property
     def decodes(self) -> bool:

@@ -23,7 +23,7 @@ from embedkit.operations.source.decoding import (
     UNDECODED_DOCUMENT,
     band_rows,
     decode_all,
-    groups,
+    group_images,
     plain,
 )
 from embedkit.operations.source.file import SourceFile
@@ -74,7 +74,7 @@ class _Side:
         """Each page and frame as Lab and alpha, with the orientation still to be applied."""
         pages = {page.image for page in split.pages(self.source.survey)}
         with naming(self.file.name):
-            for group in filter(pages.intersection, groups(self.source)):
+            for group in filter(pages.intersection, group_images(self.source)):
                 with self.source.decoded(group) as picture:
                     for raster in picture.rasters:
                         turn = 1 if raster.upright else self._fitting.orientation(raster.index)

@@ -5,11 +5,11 @@ from typing import Unpack
 from embedkit.files.input import Source
 from embedkit.files.output import Dest
 from embedkit.operations.convert.options import ConvertOptions, ToSrgbOptions
-from embedkit.operations.options import completed, spelled_out
+from embedkit.operations.options import complete_options, document_options
 from embedkit.operations.result import Result
 
 
-@spelled_out(ConvertOptions)
+@document_options(ConvertOptions)
 def convert(source: Source, dest: Dest = None, **options: Unpack[ConvertOptions]) -> Result:
     """Convert an image's colours to the profile `to`, and keep everything else.
 
@@ -26,10 +26,10 @@ def convert(source: Source, dest: Dest = None, **options: Unpack[ConvertOptions]
     """
     from embedkit.operations.convert import conversion  # it needs NumPy, as the options do not
 
-    return conversion.run(source, dest, completed(ConvertOptions, options))
+    return conversion.run(source, dest, complete_options(ConvertOptions, options))
 
 
-@spelled_out(ToSrgbOptions)
+@document_options(ToSrgbOptions)
 def to_srgb(source: Source, dest: Dest = None, **options: Unpack[ToSrgbOptions]) -> Result:
     """Convert an image to sRGB, and keep everything else. This is `convert` with `to="srgb"`.
 

@@ -36,10 +36,10 @@ from embedkit.operations.convert.request import Plan
 from embedkit.operations.convert.steps import damage
 from embedkit.operations.convert.steps import gain_map as hdr
 from embedkit.operations.convert.steps.finish import OutputFile, finished
-from embedkit.operations.edit import verifier
+from embedkit.operations.edit import make_verifier
 from embedkit.operations.losses import refuse_losses
-from embedkit.operations.options import declared
-from embedkit.operations.result import Log, Result, description
+from embedkit.operations.options import list_options
+from embedkit.operations.result import Log, Result, describe_output
 from embedkit.operations.source.file import SourceFile
 from embedkit.pixels.raster import Picture
 from embedkit.profile import Cicp, Profile
@@ -49,7 +49,9 @@ def run(given: Source, dest: Dest, options: ConvertOptions) -> Result:
     """`convert`, with every option present and checked."""
     _check_together(options)
     in_place = options["in_place"]
-    limits = {key: value for key, value in options.items() if key not in declared(ConvertOptions)}
+    limits = {
+        key: value for key, value in options.items() if key not in list_options(ConvertOptions)
+    }
     with opened(given, cast(LimitOptions, limits)) as file:
         writing = options["preserve_times"], options["dry_run"], options["overwrite"]
         output = Output.to(file, dest, in_place, *writing)
@@ -87,8 +89,8 @@ def _written(plan: Plan, output: Output, log: Log, frame: Picture | None = None)
         warnings = log.close()
         if output.in_place and not plan.options["force"] and new.action != "copied":
             _refuse_losses(plan, log, new)
-        verify = verifier(plan.format, new.profiles, by_name=new.action == "tagged")
-        described = description(plan.format, new.content, _size(plan, new))
+        verify = make_verifier(plan.format, new.profiles, by_name=new.action == "tagged")
+        described = describe_output(plan.format, new.content, _size(plan, new))
         data = output.write(new.content, verify, draft, described["mime_type"])
     colours = new.route.source if new.route else None
     return Result(

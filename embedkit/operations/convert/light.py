@@ -25,9 +25,9 @@ _BAND_ROWS = 64
 
 def named(signals: Sequence[Signal]) -> Signal | None:
     """The first that gives RGB colours by a profile or by code points."""
-    for signal in declared.meant(signals, ColorModel.RGB):
+    for signal in declared.interpret_signals(signals, ColorModel.RGB):
         if isinstance(value := signal.value, Cicp):
-            return signal._replace(value=declared.completed(value))
+            return signal._replace(value=declared.complete_points(value))
         if isinstance(value, Profile) and value.model is ColorModel.RGB:
             return signal
     return None

@@ -9,7 +9,7 @@ from typing import Annotated, Literal, TypedDict, get_args
 from embedkit.containers.formats import FORMATS, encoded_names
 from embedkit.errors import RefusedError
 from embedkit.limits import LimitOptions
-from embedkit.operations.options import COUNT, PROFILE, Option, must
+from embedkit.operations.options import COUNT, PROFILE, Option, make_check
 from embedkit.operations.profile_source import ProfileSource
 from embedkit.profile import Cicp
 from embedkit.profile.header import Intent, intent_named
@@ -67,12 +67,16 @@ def spared(given: Spared | Sequence[Spared]) -> set[Spared]:
     return {name for name in get_args(Spared) if name in names}
 
 
-_QUALITY = must(lambda quality: 1 <= quality <= 100, "quality runs from 1 to 100")
-_DEPTH = must(lambda depth: depth in (8, 16), "depth is 8 or 16")
+_QUALITY = make_check(lambda quality: 1 <= quality <= 100, "quality runs from 1 to 100")
+_DEPTH = make_check(lambda depth: depth in (8, 16), "depth is 8 or 16")
 _SCHEMES = ", ".join(get_args(Compression))
-_SCHEME = must(lambda name: name in get_args(Compression), f"compression is one of {_SCHEMES}")
-INK_LIMIT = must(lambda total: 100 <= total <= 400, "an ink limit is a percentage from 100 to 400")
-_DPI = must(lambda dpi: 0 < dpi < inf, "rasterize is a resolution above 0")
+_SCHEME = make_check(
+    lambda name: name in get_args(Compression), f"compression is one of {_SCHEMES}"
+)
+INK_LIMIT = make_check(
+    lambda total: 100 <= total <= 400, "an ink limit is a percentage from 100 to 400"
+)
+_DPI = make_check(lambda dpi: 0 < dpi < inf, "rasterize is a resolution above 0")
 
 
 class TargetOption(TypedDict, total=False):

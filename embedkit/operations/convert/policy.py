@@ -9,7 +9,7 @@ from embedkit.errors import OptionError, ProfileError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.operations import declared
 from embedkit.operations.convert.options import ColourOptions, ColourSource
-from embedkit.operations.options import completed
+from embedkit.operations.options import complete_options
 from embedkit.operations.profile_source import load_profile, several
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
 from embedkit.profile.profile import damage, shortfall
@@ -46,7 +46,7 @@ class Policy:
     """The colour options, with their profiles loaded."""
 
     def __init__(self, options: ColourOptions) -> None:
-        self.options = options = completed(ColourOptions, options)
+        self.options = options = complete_options(ColourOptions, options)
         target = load_profile(options["to"])
         self.via = tuple(map(load_profile, several(options["via"])))
         self.ends_in_link = target.device_class is DeviceClass.LINK and target.pcs in _DEFAULTS
@@ -146,7 +146,7 @@ class Policy:
     def _candidates(self, model: ColorModel, signals: Sequence[Signal]) -> Iterator[Signal]:
         if self.from_ is not None:
             yield Signal("from", self.from_)
-        yield from declared.meant(signals, model)
+        yield from declared.interpret_signals(signals, model)
         if self.assume is not None:
             yield Signal("assume", self.assume)
 
@@ -187,7 +187,7 @@ def _colour(given: ColourSource | None) -> Profile | Cicp | None:
 def _contradicts(embedded: Profile | Damaged | None, signal: Signal) -> bool:
     if not isinstance(embedded, Profile) or isinstance(signal.value, Profile | Damaged):
         return False
-    return not declared.says_the_same(signal.value, embedded)
+    return not declared.matches_profile(signal.value, embedded)
 
 
 def _is_stated(signal: Signal, signals: Sequence[Signal]) -> bool:
@@ -212,7 +212,7 @@ def _resolve(signal: Signal, model: ColorModel, warn: Warn) -> Profile | Cicp:
     if isinstance(value, Cicp):
         if model not in (ColorModel.RGB, ColorModel.GRAY):
             raise _Unusable("profile-dropped", f"code points do not describe {model.label} pixels")
-        taken = declared.completed(value)
+        taken = declared.complete_points(value)
         if taken.transfer != value.transfer or (taken != value and model is ColorModel.RGB):
             warn("assumed-code-points", f"the code points {value} are incomplete; taken as {taken}")
         return taken

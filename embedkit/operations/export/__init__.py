@@ -11,7 +11,14 @@ from embedkit.files.output import Dest
 from embedkit.files.uploads import ClientName
 from embedkit.limits import LimitOptions
 from embedkit.operations.convert.options import ColourOptions, ColourSource
-from embedkit.operations.options import COUNT, Option, completed, declared, must, spelled_out
+from embedkit.operations.options import (
+    COUNT,
+    Option,
+    complete_options,
+    document_options,
+    list_options,
+    make_check,
+)
 from embedkit.operations.result import Log, Result
 from embedkit.profile import Cicp, Profile
 from embedkit.wording import flag_of
@@ -31,8 +38,8 @@ _POSTSCRIPT_OPTIONS = {
     "csa": ("from_", "assume", "intent", "no_bpc"),
     "crd": ("intent", "no_bpc", "ink_limit", "via", "target_pcc"),
 }
-_KIND = must(lambda kind: kind in get_args(Kind), "as_ is link, cube, csa or crd")
-_GRID = must(lambda points: points in range(2, 130), "a grid has 2 to 129 points")
+_KIND = make_check(lambda kind: kind in get_args(Kind), "as_ is link, cube, csa or crd")
+_GRID = make_check(lambda points: points in range(2, 130), "a grid has 2 to 129 points")
 
 
 class ExportOptions(ColourOptions, LimitOptions, total=False):
@@ -47,7 +54,7 @@ class ExportOptions(ColourOptions, LimitOptions, total=False):
     ]
 
 
-@spelled_out(ExportOptions)
+@document_options(ExportOptions)
 def export(source: ColourSource, dest: Dest = None, **options: Unpack[ExportOptions]) -> Result:
     """Save the transform that `convert` would apply, or save a profile as PostScript.
 
@@ -65,9 +72,9 @@ def export(source: ColourSource, dest: Dest = None, **options: Unpack[ExportOpti
     from embedkit.operations.export.content import content
     from embedkit.operations.profiles import name_in_folder, save
 
-    known = declared(ExportOptions)
+    known = list_options(ExportOptions)
     caps: LimitOptions = {k: v for k, v in options.items() if k not in known}  # type: ignore[assignment]
-    options = completed(ExportOptions, options)
+    options = complete_options(ExportOptions, options)
     name = str(source) if isinstance(source, Cicp) else "<profile>"
     if not isinstance(source, Cicp | Profile):
         name = name_of(source)
@@ -75,7 +82,7 @@ def export(source: ColourSource, dest: Dest = None, **options: Unpack[ExportOpti
     stem = "upload" if isinstance(name, ClientName) else Path(name).stem.strip("<>")
     target = name_in_folder(dest, f"{stem}-link.icc" if kind == "link" else f"{stem}.{kind}")
     log = Log(options["strict"])
-    with limits.applied(caps), naming(name):
+    with limits.override(caps), naming(name):
         colours, data = content(kind, source, options, log.warn)
         warnings = log.close()
         path, returned = save(data, target, [source, *options.values()], options["overwrite"])
@@ -102,7 +109,7 @@ def _kind(options: ExportOptions, dest: Dest) -> Kind:
             "say what to export with --as link, cube, csa or crd, "
             f"or end the output's name in one of {', '.join(_EXTENSIONS)}"
         )
-    for name, (_, option) in declared(ColourOptions).items():
+    for name, (_, option) in list_options(ColourOptions).items():
         is_given = (options.get(name) or None) not in (None, option.default)
         if is_given and name not in _POSTSCRIPT_OPTIONS.get(kind, (name,)):
             flag = flag_of(name)

@@ -15,7 +15,7 @@ from embedkit.operations.export.cube import cube
 from embedkit.operations.export.link import device_link
 from embedkit.operations.export.stored import stored
 from embedkit.operations.export.text import one_line
-from embedkit.operations.options import declared
+from embedkit.operations.options import list_options
 from embedkit.operations.profile_source import is_name, load_profile
 from embedkit.operations.source.file import SourceFile
 from embedkit.profile import Cicp, ColorModel, Profile
@@ -34,7 +34,7 @@ def content(
     kind: "Kind", source: ColourSource, options: "ExportOptions", warn: Warn
 ) -> tuple[Profile | Cicp, bytes]:
     """The colours that `source` stands for, and the file."""
-    colour = cast(ColourOptions, {name: options.get(name) for name in declared(ColourOptions)})
+    colour = cast(ColourOptions, {name: options.get(name) for name in list_options(ColourOptions)})
     intent, grid = intent_named(options["intent"]), options["grid"]
     if kind == "crd":
         if isinstance(source, Cicp) or (isinstance(source, str) and parse_cicp(source)):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, BinaryIO, Unpack
 from embedkit.errors import EmbedkitError, RefusedError, UnsupportedError
 from embedkit.files.paths import StrPath, output_path
 from embedkit.findings import Warn, ignore_warning
-from embedkit.limits import LimitOptions, applied
+from embedkit.limits import LimitOptions, override
 from embedkit.operations.profile_source import ProfileSource, load_profile, several
 from embedkit.operations.profiles import save
 from embedkit.wording import without_remedy
@@ -61,7 +61,7 @@ def plot(
     if not several(sources):
         raise ValueError("name at least one profile or image to plot")
     try:
-        with applied(limits):
+        with override(limits):
             target = load_profile(against)
             reference = measure(target.description or "the profile", target)
             gamuts = [gamut_of(source, dest, target, warn_plainly) for source in several(sources)]

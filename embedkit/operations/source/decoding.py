@@ -74,7 +74,7 @@ def decode_all(source: SourceFile, observers: Sequence[Observer] = ()) -> Decode
             gaps.append(Gap(index, _LAYERS if code == "layers-dropped" else message))
 
     source.area(range(len(source.images)))
-    for group in groups(source):
+    for group in group_images(source):
         layout, role = source.images[group[0]].layout, source.images[group[0]].role
         if role is Role.GAIN_MAP and isinstance(layout, HeifLayout) and layout.is_tone_map:
             continue
@@ -104,7 +104,7 @@ def _rasters(picture: Picture) -> Iterator[Raster]:
     return filter(None, (picture.poster, *picture.rasters))
 
 
-def groups(source: SourceFile) -> list[list[int]]:
+def group_images(source: SourceFile) -> list[list[int]]:
     """The indices that are decoded together: each alone, but for the profiles of one picture."""
     pages = [index for index, record in enumerate(source.images) if record.role is Role.PAGE]
     if all(source.images[index].frames for index in pages):

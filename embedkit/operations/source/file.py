@@ -172,9 +172,9 @@ class SourceFile:
 
     def _stored_signals(self, index: int) -> tuple[Signal, ...]:
         def own(each: int) -> tuple[Signal, ...]:
-            return declared.joined(self.images[each], self.metadata(each).exif)
+            return declared.join_signals(self.images[each], self.metadata(each).exif)
 
-        return declared.inherited(self.images, index, own)
+        return declared.inherit_signals(self.images, index, own)
 
     def coloured(self, indices: Sequence[int]) -> list[int]:
         """Those of the images that hold colours, as masks and gain maps do not."""

@@ -89,7 +89,7 @@ _GARBLED_TYPES = {"\x17\xa5\x05\xb8": "XYZ ", "\x94\x78\xee\x00": "curv"}
 
 __all__ = ["DateTimeNumber", "RawTag", "SpectralRange", "Table", "TagValue", "XYZNumber", "decode"]
 
-_load = lazy.importer(__name__, _FAMILIES)
+_load = lazy.make_getattr(__name__, _FAMILIES)
 
 if not TYPE_CHECKING:
     __all__ += [name for family in _FAMILIES.values() for name in family]

@@ -17,7 +17,7 @@ from embedkit import __version__
 from embedkit.operations.batch.job import Job, Outcome
 from embedkit.operations.batch.report.rows import Row, columns, named, profile_of
 from embedkit.operations.batch.tally import VERDICTS, Tally, counted, wording
-from embedkit.printable import safe
+from embedkit.printable import sanitize
 from embedkit.profile import Profile
 
 _MOST_PROFILES = 500
@@ -53,7 +53,7 @@ class Page:
             name, digest = named(profile)
             if digest not in self._profiles and len(self._profiles) < _MOST_PROFILES:
                 kind = f"{profile.model} {profile.device_class}, v{profile.version[0]}"
-                self._profiles[digest] = name, safe(kind)
+                self._profiles[digest] = name, sanitize(kind)
             self._uses[digest if digest in self._profiles else "other"] += 1
         elif outcome.status == "done":
             self._uses["none"] += 1
@@ -106,7 +106,7 @@ class Page:
                 f'<article class="{tone}"><header><button data-code="{code}">{code}</button>'
                 f"<span>{severity}, {counted(count, 'file')}</span></header>"
                 f"<div><p>{escape(advice(code) or 'The manual describes it, in codes.md.')}</p>"
-                f'<p class="quiet">{escape(safe(f"{file}: {message}"))}</p></div></article>\n'
+                f'<p class="quiet">{escape(sanitize(f"{file}: {message}"))}</p></div></article>\n'
             )
 
     def _profile_section(self) -> str:

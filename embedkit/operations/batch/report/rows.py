@@ -9,7 +9,7 @@ from embedkit.operations.batch.job import READERS, Job, Outcome
 from embedkit.operations.batch.tally import remarks, verdict, wording
 from embedkit.operations.inspect import ImageInfo
 from embedkit.operations.result import Result
-from embedkit.printable import safe
+from embedkit.printable import sanitize
 from embedkit.profile import Profile
 
 Row = dict[str, str | int | float | None]
@@ -64,7 +64,7 @@ def profile_of(outcome: Outcome) -> Profile | None:
 
 @lru_cache(8)
 def named(profile: Profile) -> tuple[str, str]:
-    return safe(profile.description or "(no description)"), sha256(bytes(profile)).hexdigest()
+    return sanitize(profile.description or "(no description)"), sha256(bytes(profile)).hexdigest()
 
 
 def _cell(value: str | float | None) -> str | float | None:
@@ -72,4 +72,4 @@ def _cell(value: str | float | None) -> str | float | None:
         return "yes" if value else "no"
     if isinstance(value, float):
         return round(value, 3) if isfinite(value) else None
-    return safe(value) if isinstance(value, str) else value
+    return sanitize(value) if isinstance(value, str) else value

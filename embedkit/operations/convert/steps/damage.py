@@ -8,7 +8,7 @@ from embedkit.errors import DamagedFileError, MissingPixelsError, RefusedError, 
 from embedkit.operations.convert.request import Plan
 from embedkit.operations.convert.steps import gain_map as hdr
 from embedkit.operations.source.budget import DRAINING
-from embedkit.operations.source.decoding import groups
+from embedkit.operations.source.decoding import group_images
 
 _DAMAGE = "damaged-pixels"
 
@@ -17,7 +17,7 @@ def _kept_groups(plan: Plan) -> list[list[int]]:
     """Damage to a preview or a label that is stripped does not reach the output."""
     source = plan.source
     if not plan.options["strip_metadata"]:
-        return groups(source)
+        return group_images(source)
     from embedkit.operations.convert.metadata import (
         stripped as stripping,  # it imports four formats' adapters
     )
@@ -25,7 +25,7 @@ def _kept_groups(plan: Plan) -> list[list[int]]:
     kept = set(stripping.pages(source.survey))
     if hdr.is_wanted(plan):
         kept |= {n for n, record in enumerate(source.images) if record.role is Role.GAIN_MAP}
-    return list(filter(kept.intersection, groups(source)))
+    return list(filter(kept.intersection, group_images(source)))
 
 
 def check_copied_pixels(plan: Plan) -> None:
