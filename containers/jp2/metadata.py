@@ -76,7 +76,7 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
         if uuid in _FIELDS:
             fields.setdefault(_FIELDS[uuid], payload.removeprefix(b"Exif\0\0"))
         elif uuid == _PHOTOSHOP:
-            found, kept = photoshop_paths.parted(_photoshop(payload, fields, warn))
+            found, kept = photoshop_paths.split_paths(_photoshop(payload, fields, warn))
             paths += found
             if kept:
                 blocks.append(Block(_RESOURCES, kept, kind=BlockKind.PHOTOSHOP))

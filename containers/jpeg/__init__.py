@@ -177,7 +177,7 @@ def _record(
 
         signals += exif.signals(blob)
         if not (resolution and resolution.absolute):
-            resolution = exif.facts(blob).resolution or resolution
+            resolution = exif.read_facts(blob).resolution or resolution
     stream = reader.window(header.offset, limit - header.offset)
     read_coding = partial(coding.read, reader, header, stream, height)
     own = header.all(MPF)

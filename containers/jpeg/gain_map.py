@@ -17,7 +17,7 @@ from embedkit.containers.jpeg.segments import (
     stream_end,
 )
 from embedkit.containers.metadata import gains
-from embedkit.containers.metadata.gain_map import GainMap, Gains
+from embedkit.containers.metadata.gains import GainMap, Gains
 from embedkit.containers.records import Role, Survey
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice, joined

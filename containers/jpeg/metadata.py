@@ -59,7 +59,7 @@ def read(reader: Reader, members: Sequence[Member], index: int, warn: Warn) -> M
         elif body is not None and body != exif:
             warn("metadata-dropped", "only the first of the file's Exif blocks is kept")
     iptc, resources = _read_resources(reader, header, bool(exif), bool(packet), warn)
-    paths, resources = photoshop_paths.parted(resources)
+    paths, resources = photoshop_paths.split_paths(resources)
     if resources:
         blocks.append(Block(_RESOURCES, resources, kind=BlockKind.PHOTOSHOP))
     trailer, video = _read_trailer(reader, members) if index == 0 else (b"", None)
@@ -118,10 +118,12 @@ def _read_xmp(reader: Reader, header: Header, warn: Warn) -> tuple[bytes, list[B
     packet, further = header.first(reader, XMP), header.all(XMP)[1:]
     if not reads_xmp():
         return packet, []
-    if further and (whole := xmp.united([packet, *(each.body(reader, XMP) for each in further)])):
+    if further and (
+        whole := xmp.join_packets([packet, *(each.body(reader, XMP) for each in further)])
+    ):
         packet, further = whole, []
     if extension := _extension(reader, header, packet):
-        packet = xmp.merged(packet, extension, warn)
+        packet = xmp.merge_extension(packet, extension, warn)
     return packet, [_block(reader, segment) for segment in further]
 
 

@@ -12,7 +12,7 @@ from embedkit.containers.jxl.image import colour_model, parsed, top_boxes
 from embedkit.containers.jxl.layout import LEVEL_10, JxlLayout, needs_level_10
 from embedkit.containers.jxl.metadata import is_signed, read_metadata, set_metadata
 from embedkit.containers.jxl.rebuilding import rebuild
-from embedkit.containers.metadata.orientation import SWAPPED
+from embedkit.containers.metadata.geometry import SWAPPED
 from embedkit.containers.records import ImageRecord, Survey
 from embedkit.files.reader import Reader
 from embedkit.findings import Finding, Severity

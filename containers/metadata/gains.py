@@ -1,5 +1,10 @@
-"""The three notations of a gain map's metadata: ISO 21496-1's, Adobe's XMP and Apple's.
+"""How a gain map relates the SDR and the HDR rendition of a picture (ISO 21496-1).
 
+With a sample `v` of the map from 0 to 1, and in linear light whose SDR white is 1:
+
+    hdr + hdr_offset = (sdr + sdr_offset) * 2 ** (low + (high - low) * v ** (1 / gamma))
+
+The numbers have three notations: ISO 21496-1's, Adobe's XMP and Apple's.
 ISO's is two versions (2 bytes each) and flags (1), and then fractions: the headrooms of the base
 and of the alternate, and for each channel its minimum, maximum, gamma and the offsets of those two.
 """
@@ -7,9 +12,9 @@ and of the alternate, and for each channel its minimum, maximum, gamma and the o
 import struct
 from collections.abc import Iterator
 from math import log2
+from typing import NamedTuple
 
 from embedkit.containers.ifd import Tag, Tiff
-from embedkit.containers.metadata.gain_map import Channel, Gains
 from embedkit.containers.metadata.xmp import tree
 from embedkit.containers.metadata.xmp.contents import ADOBE_GAIN_MAP, APPLE_GAIN_MAP
 from embedkit.errors import DamagedFileError, UnsupportedError
@@ -33,6 +38,39 @@ _MAKER_NOTE, _APPLE_HEADROOM, _APPLE_GAIN = 37500, 33, 48
 _APPLE_NOTE = b"Apple iOS\0"
 _APPLE_DIRECTORY = 14
 _DAMAGED = "its metadata is damaged"
+
+
+class Channel(NamedTuple):
+    low: float
+    high: float
+    gamma: float = 1
+    sdr_offset: float = 0
+    hdr_offset: float = 0
+
+
+class Gains(NamedTuple):
+    """What the samples of a gain map mean."""
+
+    channels: tuple[Channel, ...]
+    """One for all, or red, green and blue."""
+    sdr_headroom: float
+    """In stops, as is the next: a display with no more than this shows the SDR rendition."""
+    hdr_headroom: float
+    base_is_hdr: bool = False
+    in_base_space: bool = True
+    """Whether the formula holds in the primaries of the stored rendition, or of the other one."""
+    apple: bool = False
+    """Whether `v` is instead on the sRGB curve, and runs in linear light from 1 to 2 ** high."""
+
+
+class GainMap(NamedTuple):
+    """The gain map of a file's primary image."""
+
+    image: int
+    """The index of the image that holds its samples."""
+    gains: Gains
+    alternate: int
+    """The image whose colour signals are those of the rendition that is not stored."""
 
 
 def from_iso(data: bytes) -> Gains:

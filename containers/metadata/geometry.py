@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from embedkit.containers.metadata.orientation import LEFTWARD, SWAPPED, UPWARD
+SWAPPED = (5, 6, 7, 8)
+"""The Exif orientations in which x and y change places."""
+LEFTWARD, UPWARD = (2, 3, 6, 7), (3, 4, 7, 8)
+"""The orientations in which the new x, or the new y, then runs backwards."""
 
 Size = tuple[int, int]
 Window = tuple[float, float, float, float]
@@ -71,7 +74,7 @@ class Geometry(NamedTuple):
         return [round(value) for value in (*inside, *sides)]
 
 
-def composed(first: int, second: int) -> int:
+def compose_turns(first: int, second: int) -> int:
     """The one orientation that does what two do in turn."""
     probe = (0.125, 0.25)
     goal = Geometry(second).point(*Geometry(first).point(*probe))

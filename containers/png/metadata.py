@@ -129,7 +129,7 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
                 found.setdefault(field, data)
         except DamagedFileError as error:
             warn("metadata-damaged", f"some metadata cannot be read: {error}")
-    paths, resources = photoshop_paths.parted(found.get("resources", b""))
+    paths, resources = photoshop_paths.split_paths(found.get("resources", b""))
     if resources:
         blocks.append(Block(_PHOTOSHOP, resources, kind=BlockKind.PHOTOSHOP))
     exif, xmp, iptc = (found.get(field) or None for field in ("exif", "xmp", "iptc"))

@@ -91,7 +91,7 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
         wanted = {field.tag: field for field in _fields(new, warn)}
         if new.paths:
             rest = wanted[Tag.PHOTOSHOP].data if Tag.PHOTOSHOP in wanted else b""
-            _, sound = photoshop_paths.parted(rest)
+            _, sound = photoshop_paths.split_paths(rest)
             wanted[Tag.PHOTOSHOP] = Field(Tag.PHOTOSHOP, Type.BYTE, sound + new.paths)
         if note := wanted.pop(Tag.DESCRIPTION, None):
             text = description.without_stale_shape(note.data, tiff, ifd, len(tree.images))
@@ -160,7 +160,7 @@ def _read(detacher: Detacher, ifd: Ifd) -> Metadata:
     paths = b""
     if resources := fields.pop(Tag.PHOTOSHOP, None):
         entry, gone = ifd.tags[Tag.PHOTOSHOP], {*_STALE_RESOURCES, *photoshop_paths.IDS}
-        paths, _ = photoshop_paths.parted(resources.data)
+        paths, _ = photoshop_paths.split_paths(resources.data)
         if without(tiff, entry, {*gone, *_REPEATED_RESOURCES}).strip(b"\0"):
             fields[entry.tag] = Field(entry.tag, Type.BYTE, without(tiff, entry, gone))
     portable = _DESCRIPTIVE & fields.keys()

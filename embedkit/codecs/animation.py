@@ -50,7 +50,7 @@ def compositing_memory(canvas: Shape, restores: bool) -> int:
     return (3 + restores) * canvas.frame_bytes + 200 * drawn + 2000 * canvas.frames
 
 
-def composited(
+def composite_frames(
     request: Decoding,
     patches: Sequence[Patch],
     *,
@@ -175,7 +175,7 @@ def changes_memory(shape: Shape) -> int:
     return 5 * shape.frame_bytes
 
 
-def changes(picture: Picture, grid: int = 1) -> Iterator[Change]:
+def find_changes(picture: Picture, grid: int = 1) -> Iterator[Change]:
     """For each frame, the box where it differs from the one before.
 
     The first box is the whole canvas, no box is empty, and corners lie on multiples of `grid`.

@@ -14,10 +14,10 @@ from PIL import GifImagePlugin, Image
 from embedkit.codecs.animation import (
     Disposal,
     Patch,
-    changes,
     changes_memory,
-    composited,
+    composite_frames,
     compositing_memory,
+    find_changes,
 )
 from embedkit.codecs.codec import Decoding, Encoding
 from embedkit.containers.gif.layout import GRAYS, Frame, GifLayout
@@ -51,7 +51,7 @@ def decode(request: Decoding[GifLayout]) -> Iterator[Picture]:
         patches = [_patch(request, *each) for each in zip(frames, tables, strict=True)]
         plays = image.layout.plays if len(frames) > 1 else None
         palettes = [_palette(frames[0], table) for table in set(tables)]
-        yield Picture(composited(request, patches, palettes=palettes), plays)
+        yield Picture(composite_frames(request, patches, palettes=palettes), plays)
 
 
 def decoding_memory(request: Decoding[GifLayout]) -> int:
@@ -131,7 +131,7 @@ def encode(picture: Picture, request: Encoding) -> None:
     if picture.plays not in (None, 1):
         out.write(_LOOP.pack(b"!\xff\x0bNETSCAPE2.0\3\1", max((picture.plays or 0) - 1, 0)))
     if first.alpha is Alpha.NONE:
-        for frame, left, top, pixels, before in changes(picture):
+        for frame, left, top, pixels, before in find_changes(picture):
             drawn = np.ones(pixels.shape[:2], bool) if before is None else (pixels != before).any(2)
             out.writelines(_coded(frame, pixels, drawn, (left, top), _KEEP))
     else:  # A pixel becomes transparent again only if the frame before it is cleared.

@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image
 
-from embedkit.containers.metadata.gain_map import Gains
+from embedkit.containers.metadata.gains import Gains
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.raster import Raster, Samples, as_type
 from embedkit.profile import ColorModel

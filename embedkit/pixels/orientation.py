@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from embedkit.containers.metadata.orientation import LEFTWARD, SWAPPED, UPWARD
+from embedkit.containers.metadata.geometry import LEFTWARD, SWAPPED, UPWARD
 from embedkit.errors import library_errors
 from embedkit.files import scratch
 from embedkit.pixels.costs import Shape

@@ -39,7 +39,7 @@ class ExifFacts(NamedTuple):
     """A JPEG file."""
 
 
-def facts(blob: bytes) -> ExifFacts:
+def read_facts(blob: bytes) -> ExifFacts:
     try:
         exif = _Exif(blob)
     except DamagedFileError:
@@ -56,7 +56,7 @@ def signals(blob: bytes) -> tuple[Signal, ...]:
         return ()
 
 
-def updated(
+def update_blob(
     blob: bytes,
     *,
     srgb: bool,

@@ -21,7 +21,7 @@ _ONE = 1 << 24
 _MOST = (1 << 31) - 1
 
 
-def parted(blocks: bytes) -> tuple[bytes, bytes]:
+def split_paths(blocks: bytes) -> tuple[bytes, bytes]:
     """The paths among resource blocks, and the rest, as far as they can be followed."""
     paths: list[bytes] = []
     rest: list[bytes] = []
@@ -32,7 +32,7 @@ def parted(blocks: bytes) -> tuple[bytes, bytes]:
     return b"".join(paths), b"".join(rest)
 
 
-def moved(paths: bytes, geometry: Geometry) -> bytes:
+def move_paths(paths: bytes, geometry: Geometry) -> bytes:
     """The paths around the same things in turned pixels."""
     edited = bytearray(paths)
     for found in photoshop.resources(BytesReader(paths)):

@@ -6,13 +6,13 @@ from typing import NamedTuple
 from embedkit.containers.metadata import c2pa
 from embedkit.containers.metadata.geometry import Geometry
 from embedkit.containers.metadata.xmp import contents, regions, tree
-from embedkit.containers.metadata.xmp.extended import merged, split, united
+from embedkit.containers.metadata.xmp.extended import join_packets, merge_extension, split
 from embedkit.containers.metadata.xmp.tree import DC, EXIF, PHOTOSHOP, TIFF
 from embedkit.containers.records import Resolution
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, Profile
 
-__all__ = ["Rendition", "merged", "split", "united", "updated"]
+__all__ = ["Rendition", "join_packets", "merge_extension", "split", "update_packet"]
 
 _BASIC = "http://ns.adobe.com/xap/1.0/"
 _EXIF_EX = "http://cipa.jp/exif/1.0/"
@@ -65,7 +65,7 @@ class Rendition(NamedTuple):
     """Whether what followed the picture is gone, but for that video."""
 
 
-def updated(
+def update_packet(
     packet: bytes,
     profile: Profile,
     srgb: bool,
@@ -82,7 +82,7 @@ def updated(
     plain = packet.replace(b"\0", b"")  # also finds the words in UTF-16
     if not any(word.encode() in plain for word in (*words, *(name or "" for _, name in changes))):
         return packet
-    document = tree.parse(outlined := tree.outlined(packet))
+    document = tree.parse(outlined := tree.normalise_packet(packet))
     if document is None:
         warn("metadata-damaged", "the XMP is not well formed, so it still describes the original")
         return packet

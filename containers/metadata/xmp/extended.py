@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _NOTE = "http://ns.adobe.com/xmp/note/"
 
 
-def united(packets: Sequence[bytes]) -> bytes | None:
+def join_packets(packets: Sequence[bytes]) -> bytes | None:
     """One packet with the first value of each property; None if they cannot be joined.
 
     The standard allows one, but libultrahdr writes its own and leaves the picture's behind it.
@@ -27,7 +27,7 @@ def united(packets: Sequence[bytes]) -> bytes | None:
     return tree.serialise(documents[0])
 
 
-def merged(standard: bytes, extension: bytes, warn: Warn) -> bytes:
+def merge_extension(standard: bytes, extension: bytes, warn: Warn) -> bytes:
     """JPEG's standard and extended packets as one."""
     document, extra = tree.parse(standard), tree.parse(extension)
     if document is None or extra is None:
@@ -40,7 +40,7 @@ def merged(standard: bytes, extension: bytes, warn: Warn) -> bytes:
 
 def split(packet: bytes, room: int, digest: Callable[[bytes], str]) -> tuple[bytes, bytes] | None:
     """A standard packet that fits `room`, and an extension with the largest properties."""
-    packet = tree.outlined(packet)
+    packet = tree.normalise_packet(packet)
     document, extra = tree.parse(packet), tree.parse(packet)
     if document is None or extra is None:
         return None

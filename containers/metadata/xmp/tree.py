@@ -36,7 +36,7 @@ _DECLARATION = rb"""<\?xml\s(?:[^>]{0,99}?encoding\s*=\s*["']([\w.-]+))?[^>]*+>"
 _LONG_NAMESPACE = rb"""\sxmlns[^\s=]*+\s*+=\s*+(?:"[^"]{1024}|'[^']{1024})"""
 
 
-def outlined(packet: bytes) -> Packet:
+def normalise_packet(packet: bytes) -> Packet:
     """`packet` in UTF-8 and without padding, for a caller that parses it more than once."""
     if isinstance(packet, Packet):
         return packet
@@ -60,7 +60,7 @@ def parse(packet: bytes) -> "Document | None":
     from xml.dom.expatbuilder import ExpatBuilderNS
     from xml.parsers.expat import ExpatError
 
-    packet = outlined(packet)
+    packet = normalise_packet(packet)
     # XMP has no document type, whose entities could expand without end.
     if packet.find(b"<!DOCTYPE") >= 0 or (folds := packet.folds) is None:
         return None

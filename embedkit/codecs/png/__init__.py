@@ -15,10 +15,10 @@ import numpy as np
 from embedkit.codecs.animation import (
     Disposal,
     Patch,
-    changes,
     changes_memory,
-    composited,
+    composite_frames,
     compositing_memory,
+    find_changes,
 )
 from embedkit.codecs.codec import Decoding, Encoding
 from embedkit.codecs.png import rows
@@ -119,7 +119,9 @@ class _Source:
             patches.insert(0, replace(poster, disposal=Disposal.RESTORE))
         bits = max(self.shape.bits, 8)
         palettes = [] if self.palette is None else [self.palette]
-        rasters = composited(self.request, patches, bits=bits, alpha=self.alpha, palettes=palettes)
+        rasters = composite_frames(
+            self.request, patches, bits=bits, alpha=self.alpha, palettes=palettes
+        )
         plays = _ACTL.unpack_from(control)[1]
         return Picture(rasters[has_poster:], plays, poster=rasters[0] if has_poster else None)
 
@@ -253,7 +255,7 @@ def _chunks(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
         if picture.poster:
             yield from ((b"IDAT", piece) for piece in deflated(picture.poster.bands(), shape))
         sequence = count()
-        for number, (frame, left, top, pixels, _) in enumerate(changes(picture)):
+        for number, (frame, left, top, pixels, _) in enumerate(find_changes(picture)):
             height, width = pixels.shape[:2]
             delay = _delay(frame.duration or 0)
             yield b"fcTL", _FCTL.pack(next(sequence), width, height, left, top, *delay, 0, 0)

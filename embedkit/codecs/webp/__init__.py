@@ -17,10 +17,10 @@ from embedkit.codecs.animation import (
     Change,
     Disposal,
     Patch,
-    changes,
     changes_memory,
-    composited,
+    composite_frames,
     compositing_memory,
+    find_changes,
 )
 from embedkit.codecs.codec import Decoding, Encoding, detect_out_of_memory
 from embedkit.codecs.webp import rate
@@ -51,7 +51,7 @@ def decode(request: Decoding[WebpLayout]) -> Iterator[Picture]:
     if not patches:
         raise DamagedFileError("the file is cut short or damaged: it has no pixel data")
     if image.layout.plays is not None:
-        rasters = composited(request, patches, alpha=image.alpha)
+        rasters = composite_frames(request, patches, alpha=image.alpha)
         yield Picture(rasters, image.layout.plays, layout=image.layout)
         return
     still = patches[0]
@@ -141,7 +141,7 @@ def encode(picture: Picture, request: Encoding) -> None:
     flags = webp.ANIMATION_FLAG | webp.ALPHA_FLAG * (first.alpha is not Alpha.NONE)
     request.out.write(_extended(flags, first.width, first.height, [control]))
     room = 0 if keeps_size else inf  # What one frame leaves of its share goes to the next.
-    for number, change in enumerate(changes(picture, grid=2)):
+    for number, change in enumerate(find_changes(picture, grid=2)):
         frame, left, top, pixels, _ = change
         room = max(room, 0) + (rate.MOST_GROWTH * sources[number].length if keeps_size else 0)
         forms = [(NO_BLEND, pixels)]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from embedkit.containers.metadata.gain_map import Gains
+from embedkit.containers.metadata.gains import Gains
 from embedkit.containers.records import Signal
 from embedkit.operations import declared
 from embedkit.pixels import alpha, gain_map

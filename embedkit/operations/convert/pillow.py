@@ -165,7 +165,7 @@ def _updated_info(image: Image.Image, route: Route, warn: Warn) -> dict[Any, Any
     for key in ("xmp", "XML:com.adobe.xmp"):
         if packet := info.get(key):
             data = packet.encode() if isinstance(packet, str) else packet
-            data = xmp.updated(data, route.target, True, False, False, warn)
+            data = xmp.update_packet(data, route.target, True, False, False, warn)
             new[key] = data.decode() if isinstance(packet, str) else data
     if image.mode.startswith("I") and isinstance(key_level := info.get("transparency"), int):
         new["transparency"] = int(route.transform.apply(np.array([key_level], np.uint16))[0])

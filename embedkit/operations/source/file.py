@@ -12,7 +12,7 @@ from embedkit import codecs, containers, limits
 from embedkit.codecs.codec import Decoding, Shrink, detect_out_of_memory
 from embedkit.containers.heif.layout import HeifLayout
 from embedkit.containers.metadata import exif, reading_xmp
-from embedkit.containers.metadata.gain_map import GainMap
+from embedkit.containers.metadata.gains import GainMap
 from embedkit.containers.metadata.geometry import Geometry, Window
 from embedkit.containers.records import ImageRecord, Metadata, Role, Signal
 from embedkit.errors import DamagedFileError, NotAnImageError, UnsupportedError
@@ -157,7 +157,7 @@ class SourceFile:
         return self._metadata[index]
 
     def orientation(self, index: int) -> int:
-        return exif.facts(self.metadata(index).exif or b"").orientation
+        return exif.read_facts(self.metadata(index).exif or b"").orientation
 
     def report_metadata(self) -> None:
         """Give the warnings of reading it, which hold only once it is written anew."""

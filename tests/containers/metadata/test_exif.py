@@ -39,7 +39,7 @@ def by_pillow(blob):
 
 @pytest.mark.parametrize("order", "<>")
 def test_facts_are_read_in_either_byte_order(order):
-    assert exif.facts(camera(order)) == (6, Resolution(254, 127), THUMBNAIL)
+    assert exif.read_facts(camera(order)) == (6, Resolution(254, 127), THUMBNAIL)
 
 
 @pytest.mark.parametrize(
@@ -52,36 +52,36 @@ def test_adobe_rgb_is_declared_by_the_index_or_the_colour_space(space, index, ex
 
 @pytest.mark.parametrize("orientation", [0, 9])
 def test_an_impossible_orientation_is_upright(orientation):
-    assert exif.facts(camera(orientation=orientation)).orientation == 1
+    assert exif.read_facts(camera(orientation=orientation)).orientation == 1
 
 
 @pytest.mark.parametrize("order", "<>")
 def test_srgb_pixels_leave_no_word_of_another_space(order):
     old = camera(order)
-    new = exif.updated(old, srgb=True)
+    new = exif.update_blob(old, srgb=True)
     main, photo, interop = by_pillow(new)
     assert (photo[40961], interop[1], main[271], main[274]) == (1, "R98", "Maker", 6)
     assert not {318, 34675, 42240} & {*main, *photo}
     assert b"acsp" not in new
     assert new.index(NOTE) == old.index(NOTE)
-    assert exif.facts(new).thumbnail == THUMBNAIL
-    assert exif.updated(new, srgb=True) == new
+    assert exif.read_facts(new).thumbnail == THUMBNAIL
+    assert exif.update_blob(new, srgb=True) == new
 
 
 @pytest.mark.parametrize("index", ["R03", "R98"])
 def test_other_pixels_are_uncalibrated_and_have_no_dcf_index(index):
-    _, photo, interop = by_pillow(exif.updated(camera(space=1, index=index), srgb=False))
+    _, photo, interop = by_pillow(exif.update_blob(camera(space=1, index=index), srgb=False))
     assert (photo[40961], interop) == (0xFFFF, {2: b"0100"})
 
 
 def test_an_interoperability_directory_is_not_left_empty():
     blob = assembled({34665: {40961: 0xFFFF, 40965: {1: "R03"}}})
-    assert by_pillow(exif.updated(blob, srgb=False))[1] == {40961: 0xFFFF}
+    assert by_pillow(exif.update_blob(blob, srgb=False))[1] == {40961: 0xFFFF}
 
 
 @pytest.mark.parametrize(("turn", "expected"), [(6, (70000, 40, 50)), (3, (40, 70000, 100))])
 def test_a_quarter_turn_swaps_the_dimensions(turn, expected):
-    main, photo, _ = by_pillow(exif.updated(camera(orientation=turn), srgb=True, upright=True))
+    main, photo, _ = by_pillow(exif.update_blob(camera(orientation=turn), srgb=True, upright=True))
     assert (main[274], photo[40962], photo[40963], main[282]) == (1, *expected)
 
 
@@ -89,8 +89,8 @@ def test_a_quarter_turn_swaps_the_dimensions(turn, expected):
 @pytest.mark.parametrize("small", [b"", b"\xff\xd8\xff\xd9", b"\xff\xd8" + b"long" * 20])
 def test_the_thumbnail_is_replaced_or_removed_without_a_trace(last, small):
     old = camera(thumbnail_last=last)
-    new = exif.updated(old, srgb=True, thumbnail=small)
-    assert exif.facts(new).thumbnail == (small or None)
+    new = exif.update_blob(old, srgb=True, thumbnail=small)
+    assert exif.read_facts(new).thumbnail == (small or None)
     assert b"old thumbnail" not in new
     assert new.index(NOTE) == old.index(NOTE)
     assert not last or len(new) == len(old) - len(THUMBNAIL) + len(small)
@@ -98,7 +98,7 @@ def test_the_thumbnail_is_replaced_or_removed_without_a_trace(last, small):
 
 def test_a_thumbnail_of_too_great_a_length_does_not_take_other_fields_with_it():
     blob = assembled({271: "Maker"}, {513: 8, 514: 5000}, body=THUMBNAIL)
-    assert by_pillow(exif.updated(blob, srgb=True, thumbnail=b""))[0][271] == "Maker"
+    assert by_pillow(exif.update_blob(blob, srgb=True, thumbnail=b""))[0][271] == "Maker"
 
 
 def test_a_thumbnail_gives_way_where_exif_would_outgrow_its_jpeg_segment():
@@ -123,6 +123,6 @@ def test_damage_is_never_an_error():
         blob[chance.randrange(300)] = chance.choice((0, 1, 2, 8, 16, 255))
         blobs.append(bytes(blob))
     for blob in blobs:
-        assert 1 <= exif.facts(blob).orientation <= 8
+        assert 1 <= exif.read_facts(blob).orientation <= 8
         assert len(exif.signals(blob)) <= 2
-        assert exif.updated(blob, srgb=False, upright=True, thumbnail=THUMBNAIL)[:4] == blob[:4]
+        assert exif.update_blob(blob, srgb=False, upright=True, thumbnail=THUMBNAIL)[:4] == blob[:4]

@@ -26,7 +26,9 @@ def values(data):
 
 
 def updated(data, profile=SRGB, warnings=None):
-    return xmp.updated(data, profile, True, False, True, lambda code, _: warnings.append(code))
+    return xmp.update_packet(
+        data, profile, True, False, True, lambda code, _: warnings.append(code)
+    )
 
 
 @pytest.mark.parametrize(

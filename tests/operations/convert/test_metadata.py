@@ -10,7 +10,7 @@ from PIL import Image, ImageOps
 import embedkit
 from embedkit import Profile
 from embedkit.containers.metadata import photoshop, xmp
-from embedkit.containers.metadata.geometry import Geometry, composed
+from embedkit.containers.metadata.geometry import Geometry, compose_turns
 from embedkit.containers.metadata.photoshop import paths
 from fixtures.make_heif import heic
 from fixtures.make_jpeg import inserted, jpeg, packet, segment
@@ -175,7 +175,9 @@ def test_places_in_pixels_shrink_with_the_image():
 
     def moved(geometry):
         file = xmp.Rendition("image/png", geometry, True, 0, True)
-        return fields(xmp.updated(data, Profile.load("srgb"), True, True, True, pytest.fail, file))
+        return fields(
+            xmp.update_packet(data, Profile.load("srgb"), True, True, True, pytest.fail, file)
+        )
 
     found = moved(Geometry(6, (128, 64), (32, 64)))
     assert numbers(found, "rbX", "rbY", "rbRx") == [0.5, 0.25, 0.25]
@@ -185,7 +187,7 @@ def test_places_in_pixels_shrink_with_the_image():
 
 @pytest.mark.parametrize(("first", "second", "both"), [(6, 6, 3), (6, 8, 1), (2, 3, 4), (6, 2, 5)])
 def test_two_turns_make_one(first, second, both):
-    assert composed(first, second) == both
+    assert compose_turns(first, second) == both
 
 
 def test_exif_gives_the_new_size_and_subject_and_not_the_old_storage():
@@ -289,7 +291,7 @@ def test_the_loss_of_tiffs_own_clipping_path_is_reported():
 
 
 def test_paths_turn_with_the_pixels():
-    turned = paths.moved(PATHS, Geometry(6))
+    turned = paths.move_paths(PATHS, Geometry(6))
     assert turned == path((0.875, 0.125), (0.875, 0.375), (0.375, 0.375))
 
 

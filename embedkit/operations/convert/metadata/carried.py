@@ -2,7 +2,7 @@
 
 from embedkit.containers import Format
 from embedkit.containers.metadata import c2pa, exif, xmp
-from embedkit.containers.metadata.geometry import Geometry, composed
+from embedkit.containers.metadata.geometry import Geometry, compose_turns
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.containers.metadata.xmp import contents, iptc
 from embedkit.containers.records import BlockKind, ImageRecord, Metadata
@@ -28,7 +28,7 @@ def carried(plan: Plan, image: OutputImage, after: ImageRecord, changed: bool) -
     new = rescaled(_held(metadata, format, changed, warn), geometry, warn)
     new = new._replace(video=_video(metadata, format, changed, warn))
     if new.paths:
-        new = new._replace(paths=photoshop_paths.moved(new.paths, geometry))
+        new = new._replace(paths=photoshop_paths.move_paths(new.paths, geometry))
     if new.exif:
         blob = updated_exif(new.exif, route, srgb, upright, warn, geometry, changed)
         new = new._replace(exif=blob)
@@ -36,7 +36,7 @@ def carried(plan: Plan, image: OutputImage, after: ImageRecord, changed: bool) -
         repacked = changed and (metadata.format != format.name or not format.capacity.trailer)
         video = new.video.size if new.video else 0
         file = xmp.Rendition(format.mime, geometry, changed, video, repacked)
-        packet = xmp.updated(new.xmp, route.target, srgb, upright, image.gain_map, warn, file)
+        packet = xmp.update_packet(new.xmp, route.target, srgb, upright, image.gain_map, warn, file)
         new = new._replace(xmp=packet)
     if new.iptc and not format.capacity.iptc:
         fuller = iptc.with_iptc(new.xmp, new.iptc)
@@ -56,11 +56,11 @@ def updated_exif(
     recoded: bool = False,
 ) -> bytes:
     """Exif whose fields and thumbnail are true of the converted pixels."""
-    facts = exif.facts(blob)
+    facts = exif.read_facts(blob)
     turn = geometry.turn if geometry else facts.orientation if upright else 1
     longest = max(geometry.after) if geometry and min(geometry.scale) < 1 else None
     thumbnail = facts.thumbnail and converted_thumbnail(facts.thumbnail, route, turn, warn, longest)
-    return exif.updated(
+    return exif.update_blob(
         blob, srgb=srgb, upright=upright, thumbnail=thumbnail, geometry=geometry, recoded=recoded
     )
 
@@ -74,7 +74,7 @@ def _geometry(
     width, height = (before.width, before.height)[::step]
     if not changed:
         return Geometry(1, (width, height), (width, height))
-    turn = composed(metadata.turn, turn)
+    turn = compose_turns(metadata.turn, turn)
     return Geometry(turn, (width, height), (after.width, after.height))
 
 

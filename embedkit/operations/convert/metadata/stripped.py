@@ -12,7 +12,7 @@ from embedkit import codecs
 from embedkit.codecs.codec import Decoding
 from embedkit.containers import Format
 from embedkit.containers.metadata import exif, rights
-from embedkit.containers.metadata.gain_map import GainMap
+from embedkit.containers.metadata.gains import GainMap
 from embedkit.containers.metadata.xmp import iptc, tree, values
 from embedkit.containers.metadata.xmp.contents import APPLE_GAIN_MAP
 from embedkit.containers.records import (
@@ -126,7 +126,7 @@ def _stripped(plan: Plan, index: int, after: ImageRecord) -> Metadata:
 def _resolution(plan: Plan, index: int, after: ImageRecord) -> Resolution | None:
     """The source's, if its pixels have been neither shrunk nor turned."""
     source, before = plan.source, plan.source.images[index]
-    found = before.resolution or exif.facts(source.metadata(index).exif or b"").resolution
+    found = before.resolution or exif.read_facts(source.metadata(index).exif or b"").resolution
     is_same = (before.width, before.height, 1) == (after.width, after.height, plan.turn(index))
     # Cameras and phones write 72 dpi, which is also what Exif implies when it says nothing.
     return found if found and is_same and found.absolute and found[:2] != (72, 72) else None

@@ -9,7 +9,7 @@ from embedkit import codecs, limits
 from embedkit.codecs.codec import Encoding, Shrink
 from embedkit.containers.jpeg import gain_map as jpeg_gain_map
 from embedkit.containers.jpeg.layout import JpegLayout
-from embedkit.containers.metadata.gain_map import GainMap
+from embedkit.containers.metadata.gains import GainMap
 from embedkit.containers.metadata.geometry import Size
 from embedkit.containers.records import Role
 from embedkit.errors import DamagedFileError, UnsupportedError
