@@ -24,7 +24,7 @@ from embedkit.containers.gif.layout import GRAYS, Frame, GifLayout
 from embedkit.containers.records import ImageRecord
 from embedkit.errors import library_errors
 from embedkit.pixels.costs import Shape
-from embedkit.pixels.palette import looked_up
+from embedkit.pixels.palette import look_up_colours
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples
 from embedkit.profile import ColorModel
 
@@ -100,7 +100,7 @@ def _patch(request: Decoding, frame: Frame, table: bytes) -> Patch:
 
     def pixels() -> Samples:
         palette, indices = _palette(frame, table)[:, : 3 if opaque else 4], _indices(request, frame)
-        return looked_up(palette, indices)
+        return look_up_colours(palette, indices)
 
     disposal = _DISPOSALS.get(frame.disposal, Disposal.KEEP)
     return Patch(frame.area, pixels, opaque, frame.duration, disposal=disposal)

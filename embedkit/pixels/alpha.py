@@ -7,7 +7,7 @@ from embedkit.pixels.raster import Samples, as_type
 _FLOAT = np.dtype(np.float32)
 
 
-def divided(colours: Samples, cover: Samples) -> Samples:
+def unpremultiply(colours: Samples, cover: Samples) -> Samples:
     """Premultiplied colours as straight ones, in floats. Where nothing shows they are 0."""
     weight = as_type(cover, _FLOAT)
     straight = np.zeros(colours.shape, _FLOAT)
@@ -17,14 +17,14 @@ def divided(colours: Samples, cover: Samples) -> Samples:
     return straight if colours.dtype.kind == "f" else np.minimum(straight, 1, out=straight)
 
 
-def multiplied(colours: Samples, cover: Samples) -> Samples:
+def premultiply(colours: Samples, cover: Samples) -> Samples:
     """Straight colours as premultiplied ones, in floats."""
     with np.errstate(all="ignore"):
         product: Samples = as_type(colours, _FLOAT) * as_type(cover, _FLOAT)
     return product
 
 
-def over(colours: Samples, cover: Samples, background: Samples) -> Samples:
+def blend_over(colours: Samples, cover: Samples, background: Samples) -> Samples:
     """Straight colours laid on a `background` of floats, blended as stored, as browsers do."""
-    blended = multiplied(colours, cover) + background * (1 - as_type(cover, _FLOAT))
+    blended = premultiply(colours, cover) + background * (1 - as_type(cover, _FLOAT))
     return as_type(blended, colours.dtype)

@@ -19,7 +19,7 @@ _LEEWAY = 1
 
 
 def stops_memory(shape: Shape) -> int:
-    """A map's codes, perhaps turned; its logarithms; and those `cropped`."""
+    """A map's codes, perhaps turned; its logarithms; and those `crop_map`."""
     pixels = shape.width * shape.height
     return 2 * shape.frame_bytes + 4 * pixels * shape.channels + stretching_memory(shape, shape)
 
@@ -30,7 +30,7 @@ def stretching_memory(old: Shape, new: Shape) -> int:
     return 2 * plane + 8 * new.width * new.height * old.channels
 
 
-def stops(raster: Raster, gains: Gains) -> Samples:
+def decode_stops(raster: Raster, gains: Gains) -> Samples:
     """The base 2 logarithm of the gain that each sample stands for.
 
     It has one channel where the three hardly differ, as when Samsung codes gray as colour.
@@ -56,7 +56,7 @@ def _stops(values: Samples, gains: Gains) -> Samples:
     return logs
 
 
-def encoded(logs: Samples, gains: Gains) -> tuple[Samples, Gains]:
+def encode_stops(logs: Samples, gains: Gains) -> tuple[Samples, Gains]:
     """8-bit samples for such logarithms, on the narrowest scale that holds them."""
     low, high = min(float(logs.min()), 0), max(float(logs.max()), 1 / 256)
     scale = tuple(each._replace(low=low, high=high, gamma=1) for each in gains.channels)
@@ -64,7 +64,7 @@ def encoded(logs: Samples, gains: Gains) -> tuple[Samples, Gains]:
     return ((logs - low) * (255 / (high - low)) + 0.5).astype(np.uint8), gains
 
 
-def other_rendition(light: Samples, logs: Samples, gains: Gains) -> Samples:
+def apply_gains(light: Samples, logs: Samples, gains: Gains) -> Samples:
     """The HDR light for the SDR light of the base, or the reverse."""
     *_, sdr_offset, hdr_offset = _columns(gains)
     if gains.base_is_hdr:
@@ -74,26 +74,26 @@ def other_rendition(light: Samples, logs: Samples, gains: Gains) -> Samples:
     return other
 
 
-def in_other_primaries(sdr: Samples, logs: Samples, gains: Gains, matrix: Samples) -> Samples:
+def change_primaries(sdr: Samples, logs: Samples, gains: Gains, matrix: Samples) -> Samples:
     """The logarithms that give the same HDR colours once `matrix` has changed the primaries."""
     *_, sdr_offset, hdr_offset = _columns(gains)
-    hdr = other_rendition(sdr, logs, gains._replace(base_is_hdr=False))
+    hdr = apply_gains(sdr, logs, gains._replace(base_is_hdr=False))
     above = np.maximum((hdr @ matrix).clip(0) + hdr_offset, 0) + _DARK * np.exp2(logs)
     below = np.maximum((sdr @ matrix).clip(0, 1) + sdr_offset, 0) + _DARK
     new: Samples = np.log2(above / below).clip(logs.min() - _LEEWAY, logs.max() + _LEEWAY)
     return new
 
 
-def cropped(values: Samples, window: tuple[float, float, float, float]) -> Samples:
+def crop_map(values: Samples, window: tuple[float, float, float, float]) -> Samples:
     """The part that has this left, top, width and height, as fractions of the sides."""
     sides = np.array(values.shape[1::-1])
     start, extent = np.reshape(window, (2, 2)) * sides
     width, height = np.maximum(extent.round(), 1).astype(int).tolist()
     left, top, right, bottom = np.clip((start, start + extent), 0, sides).ravel().tolist()
-    return stretched(values, (width, height), (left, top, right, bottom))
+    return stretch_map(values, (width, height), (left, top, right, bottom))
 
 
-def stretched(
+def stretch_map(
     values: Samples, size: tuple[int, int], box: tuple[float, float, float, float] | None = None
 ) -> Samples:
     """Floats at another width and height, interpolated as a viewer does it."""

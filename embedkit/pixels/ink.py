@@ -30,7 +30,7 @@ class Coverage:
         else:
             inks, solid = narrow(band[..., :4], bits), (1 << bits) - 1
             most = floor(self.limit * solid / 100)
-        total = totals(inks)
+        total = sum_inks(inks)
         self.greatest = max(self.greatest, 100 * float(total.max(initial=0)) / solid)
         self.over += int(np.count_nonzero(total > most))
 
@@ -48,7 +48,7 @@ class Coverage:
         )
 
 
-def totals(band: Samples) -> Samples:
+def sum_inks(band: Samples) -> Samples:
     """The sum of the first four channels. NumPy's `sum` is slow along so short an axis."""
     total: Samples = band[..., 0].astype(np.float64 if band.dtype.kind == "f" else np.uint32)
     for channel in (1, 2, 3):

@@ -14,7 +14,7 @@ from embedkit.pixels.overlap import threads
 from embedkit.pixels.pillow import as_image
 from embedkit.pixels.raster import Samples
 from embedkit.pixels.resample import Box
-from embedkit.pixels.strides import packed, underlying
+from embedkit.pixels.strides import pack_pixels, view_memory
 
 try:
     import cykooz_resizer as vectorised
@@ -25,11 +25,11 @@ except ImportError:
 _WIDEST, _MOST_BYTES = 1 << 19, 1 << 26
 
 
-def resized(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Samples:
+def resize_rows(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Samples:
     """A `box` of the stacked `rows` at a new size. Pixels near it count, as the filter reaches."""
     (_, width, channels), dtype = rows[0].shape, rows[0].dtype
     # The JPEG codec leaves a fourth byte after RGB, and it costs less to filter than to remove.
-    padded = [underlying(part, 4) for part in rows] if dtype == np.uint8 else []
+    padded = [view_memory(part, 4) for part in rows] if dtype == np.uint8 else []
     whole = [part for part in padded if part is not None]
     rows, stored = (whole, 4) if len(whole) == len(rows) else (rows, channels)
     is_large = width > _WIDEST or sum(part.nbytes for part in rows) > _MOST_BYTES
@@ -43,7 +43,7 @@ def resized(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Samples
         use_alpha=False,
         crop_box=vectorised.CropBox(left, top, _span(left, right), _span(top, bottom)),
     )
-    data = b"".join(packed(part).data for part in rows)
+    data = b"".join(pack_pixels(part).data for part in rows)
     # Under `ulimit -v` a small job can fail too. Other threads may be making the same copies.
     require_memory(threads() * (3 * len(data) + (8 << 20)))
     source = vectorised.ImageData(width, sum(map(len, rows)), kind, data)

@@ -12,18 +12,18 @@ from embedkit.files import scratch
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Raster, Samples, sample_type
-from embedkit.pixels.strides import packed, with_spare
+from embedkit.pixels.strides import pack_pixels, with_spare
 
 _WHOLE_BYTES = 48 << 20
 _BLOCK_BYTES = 4 << 20
 
 
-def turned(raster: Raster, orientation: int) -> Raster:
+def turn_upright(raster: Raster, orientation: int) -> Raster:
     """`raster` as an Exif `orientation` says that it is to be shown."""
     if orientation not in range(2, 9):
         return raster
     upright = replace(raster, bands=partial(_views, raster, orientation), upright=True)
-    upright = upright.mapped(lambda view: packed(view)[..., : raster.channels])
+    upright = upright.map_bands(lambda view: pack_pixels(view)[..., : raster.channels])
     if orientation not in SWAPPED:
         return upright
     dots = raster.resolution and raster.resolution._replace(
@@ -58,7 +58,9 @@ def _spilled(raster: Raster, orientation: int, rows: int) -> Iterator[Samples]:
     swap, down, across = _steps(orientation)
     with library_errors("turn the image in a temporary file"), scratch.file() as (file, _):
         blocks = []
-        for block in raster.worked(lambda strip: packed(_turned(strip, orientation)), rows):
+        for block in raster.map_strips(
+            lambda strip: pack_pixels(_turned(strip, orientation)), rows
+        ):
             blocks.append((file.tell(), len(block), block[0].nbytes))
             file.write(block.data)
 

@@ -19,7 +19,7 @@ def threads() -> int:
     return min(8, cores())
 
 
-def ahead(items: Iterator[_T]) -> Generator[_T, None, None]:
+def read_ahead(items: Iterator[_T]) -> Generator[_T, None, None]:
     """`items`, none of them None, made by another thread that keeps a few ahead of the taker."""
     with Threads(1) as pool:
         coming = deque(pool.submit(next, items, None) for _ in range(_AHEAD))

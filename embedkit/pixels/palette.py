@@ -10,7 +10,7 @@ def is_gray(palette: Samples) -> bool:
     return bool((palette[:, 1:3] == palette[:, :1]).all())
 
 
-def looked_up(palette: Samples, indices: Samples) -> Samples:
+def look_up_colours(palette: Samples, indices: Samples) -> Samples:
     """A few rows at a time, since NumPy first widens each index to 8 bytes."""
     colours = np.empty((*indices.shape, palette.shape[1]), palette.dtype)
     rows = max((1 << 16) // indices.shape[1], 1)
@@ -19,7 +19,7 @@ def looked_up(palette: Samples, indices: Samples) -> Samples:
     return colours
 
 
-def expanded(raster: Raster, bits: int, as_floats: bool = False) -> Raster:
+def expand_palette(raster: Raster, bits: int, as_floats: bool = False) -> Raster:
     """`raster` in direct colours of a depth. They are not rounded if they travel `as_floats`."""
     assert raster.palette is not None
     dtype = sample_type(bits, as_floats)
@@ -34,4 +34,4 @@ def expanded(raster: Raster, bits: int, as_floats: bool = False) -> Raster:
         return np.concatenate((colours, as_type(band[..., 1:], dtype)), axis=-1)
 
     cover = raster.alpha if raster.palette_alpha is None else Alpha.STRAIGHT
-    return raster.mapped(expand, bits=bits, alpha=cover, palette=None, palette_alpha=None)
+    return raster.map_bands(expand, bits=bits, alpha=cover, palette=None, palette_alpha=None)

@@ -114,27 +114,27 @@ class Raster:
                     yield strip
                     top, filled = top + wanted, 0
 
-    def mapped(self, change: Change, **fields: Any) -> "Raster":
+    def map_bands(self, change: Change, **fields: Any) -> "Raster":
         """This raster with `change` applied to each band, and with other `fields`.
 
-        `change` must treat each pixel alone, since it may be `deferred` to other threads.
+        `change` must treat each pixel alone, since it may be `defer_changes` to other threads.
         """
         return replace(self, bands=_Changed(self.bands, change), **fields)
 
-    def deferred(self) -> tuple["Raster", Change]:
-        """This raster with its bands as they were before the changes last `mapped`, and those.
+    def defer_changes(self) -> tuple["Raster", Change]:
+        """This raster with its bands as they were before the changes last `map_bands`, and those.
 
         An encoder's threads can then make the changes too, so a piece stays in one core's cache.
         """
         if not isinstance(self.bands, _Changed):
             return self, lambda samples: samples
         last = self.bands.change
-        raster, earlier = replace(self, bands=self.bands.before).deferred()
+        raster, earlier = replace(self, bands=self.bands.before).defer_changes()
         return raster, lambda samples: last(earlier(samples))
 
-    def worked(self, work: Callable[[Samples], _T], rows: int) -> Iterator[_T]:
+    def map_strips(self, work: Callable[[Samples], _T], rows: int) -> Iterator[_T]:
         """What `work` makes of each of the `strips`, in order, on several threads."""
-        raster, change = self.deferred()
+        raster, change = self.defer_changes()
         return in_parallel(lambda strip: work(change(strip)), raster.strips(rows))
 
 

@@ -34,7 +34,7 @@ _FAINTEST = 1e-5  # An alpha that rounds to 0 even in 16 bits.
 _BRIGHTEST = 65504  # of half floats, for infinity
 
 
-def shrunk(raster: Raster, size: tuple[int, int], box: Box | None = None) -> Raster:
+def shrink_raster(raster: Raster, size: tuple[int, int], box: Box | None = None) -> Raster:
     """`raster` at a new width and height, and with the resolution that keeps its size in print.
 
     `box` is where the picture lies in a raster that a decoder has reduced, and so rounded up.
@@ -46,7 +46,7 @@ def shrunk(raster: Raster, size: tuple[int, int], box: Box | None = None) -> Ras
     across, down = right - left, bottom - top
     bits = max(raster.bits, 8) if raster.role.holds_colours else raster.bits
     if raster.palette is not None:
-        raster = palette.expanded(raster, bits, raster.palette.dtype != sample_type(bits))
+        raster = palette.expand_palette(raster, bits, raster.palette.dtype != sample_type(bits))
     dots = raster.resolution and raster.resolution.scaled(size[0] / across, size[1] / down)
     return replace(
         raster,
@@ -59,13 +59,15 @@ def shrunk(raster: Raster, size: tuple[int, int], box: Box | None = None) -> Ras
     )
 
 
-def reduction(raster: Raster | ImageRecord, size: tuple[int, int], margin: float, most: int) -> int:
+def choose_reduction(
+    raster: Raster | ImageRecord, size: tuple[int, int], margin: float, most: int
+) -> int:
     """The power of two by which a decoder may divide the sides, leaving `margin` times `size`."""
     spare = min(raster.width / size[0], raster.height / size[1]) / margin
     return min(1 << max(int(spare).bit_length() - 1, 0), most)
 
 
-def reduced(raster: Raster, factor: int, bands: Callable[[], Iterator[Samples]]) -> Raster:
+def reduce_raster(raster: Raster, factor: int, bands: Callable[[], Iterator[Samples]]) -> Raster:
     """`raster` as the `bands` of a decoder that divides its sides by `factor`, rounding up."""
     dots = raster.resolution and raster.resolution.scaled(1 / factor, 1 / factor)
     width, height = ceil(raster.width / factor), ceil(raster.height / factor)
@@ -73,7 +75,7 @@ def reduced(raster: Raster, factor: int, bands: Callable[[], Iterator[Samples]])
 
 
 def shrinking_memory(shape: Shape, size: tuple[int, int], has_alpha: bool = False) -> int:
-    """The most that `shrunk` holds for a raster of this shape, besides the band that comes in."""
+    """The most that `shrink_raster` holds for this shape, besides the band that comes in."""
     if size == shape[:2]:
         return 0
     across, down = _count_averaged(shape.width, size[0]), _count_averaged(shape.height, size[1])
@@ -117,7 +119,7 @@ def _count_band_rows(width: int, step: float) -> int:
 
 
 def _bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]:
-    from embedkit.pixels.lanczos import resized  # its library is slow to import
+    from embedkit.pixels.lanczos import resize_rows  # its library is slow to import
 
     width, height = size
     left, upper, right, lower = box
@@ -154,7 +156,7 @@ def _bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]
                 yield piece if across * down > 1 else _weighted(raster, piece)
 
     def narrowed(piece: Samples) -> Samples:
-        return resized([piece], (width, len(piece)), (left, 0, right, len(piece)))
+        return resize_rows([piece], (width, len(piece)), (left, 0, right, len(piece)))
 
     coming = in_parallel(narrowed, pieces()) if is_steep else pieces()
     held: list[Samples] = []
@@ -169,7 +171,7 @@ def _bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]
             held[:1] = [held[0][spent:]] if spent < len(held[0]) else []
             first += spent
         x0, x1 = (0, width) if is_steep else (left, right)
-        part = resized(held, (width, count), (x0, start - first, x1, end - first))
+        part = resize_rows(held, (width, count), (x0, start - first, x1, end - first))
         if top + count == height:  # A decoder may tell of damage only at its end.
             deque(coming, maxlen=0)
         yield _unweighted(raster, part, dtype)

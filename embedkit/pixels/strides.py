@@ -16,7 +16,7 @@ _ITEM_SIZES = (1, 2, 4, 8, 16)
 _CACHED_ROWS = 32
 
 
-def underlying(pixels: Samples, step: int) -> Samples | None:
+def view_memory(pixels: Samples, step: int) -> Samples | None:
     """The memory of a view with `step` bytes to a pixel, such as RGB that skips Pillow's fourth."""
     height, width, _ = pixels.shape
     owner, size = pixels.base, height * width * step
@@ -30,11 +30,11 @@ def underlying(pixels: Samples, step: int) -> Samples | None:
 
 def with_spare(pixels: Samples) -> Samples:
     """`pixels`, with the fourth byte that they skip, if they do."""
-    memory = underlying(pixels, 4) if pixels.shape[2] == 3 else None
+    memory = view_memory(pixels, 4) if pixels.shape[2] == 3 else None
     return pixels if memory is None else memory
 
 
-def packed(pixels: Samples) -> Samples:
+def pack_pixels(pixels: Samples) -> Samples:
     """The same pixels, row after row and with no gaps; a copy unless they lie so already."""
     if pixels.flags.c_contiguous:
         return pixels

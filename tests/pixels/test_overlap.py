@@ -16,8 +16,8 @@ def test_strips_get_each_mapped_change_once_and_in_order(monkeypatch, count):
     monkeypatch.setattr(overlap, "threads", lambda: count)
     pixels = np.arange(200, dtype=np.uint16).reshape(50, 4, 1)
     raster = Raster(4, 50, ColorModel.GRAY, 1, 16, lambda: iter(np.split(pixels, [3, 20, 21])))
-    changed = raster.mapped(lambda band: band + 1).mapped(lambda band: band * 2)
-    strips = list(changed.worked(lambda strip: strip - 1, 8))
+    changed = raster.map_bands(lambda band: band + 1).map_bands(lambda band: band * 2)
+    strips = list(changed.map_strips(lambda strip: strip - 1, 8))
     assert list(map(len, strips)) == [8, 8, 8, 8, 8, 8, 2]
     assert np.array_equal(np.concatenate(strips), 2 * pixels + 1)
 

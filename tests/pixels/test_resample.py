@@ -6,7 +6,7 @@ from PIL import Image
 
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.raster import Alpha, Raster
-from embedkit.pixels.resample import shrinking_memory, shrunk
+from embedkit.pixels.resample import shrink_raster, shrinking_memory
 from embedkit.profile import ColorModel
 from tests import peaks
 
@@ -47,14 +47,14 @@ def test_an_extreme_shrinking_is_pillows(shape, size, rows):
     waves = [np.sin(40 * x / shape[1] + 30 * y / shape[0] + phase) for phase in range(3)]
     samples = (128 + 100 * np.dstack(waves)).astype(np.uint8)
     expected = np.asarray(Image.fromarray(samples).resize(size, Image.Resampling.LANCZOS))
-    result = shrunk(raster_of(samples, max(rows, shape[0] // 2000)), size).array()
+    result = shrink_raster(raster_of(samples, max(rows, shape[0] // 2000)), size).array()
     assert result.dtype == np.uint8
     assert np.abs(result.astype(int) - expected).max() <= 2
 
 
 def test_a_hidden_colour_leaves_no_trace_in_a_long_row():
     samples = np.tile(np.array([[200, 0, 0, 255], [0, 255, 0, 0]], np.uint8), (1, 5000, 1))
-    result = shrunk(raster_of(samples, 1, alpha=Alpha.STRAIGHT), (4, 1)).array()
+    result = shrink_raster(raster_of(samples, 1, alpha=Alpha.STRAIGHT), (4, 1)).array()
     assert np.abs(result.astype(int) - (200, 0, 0, 128)).max() <= 1
 
 

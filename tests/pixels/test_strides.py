@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from embedkit.pixels.raster import Raster
-from embedkit.pixels.strides import packed, with_spare
+from embedkit.pixels.strides import pack_pixels, with_spare
 from embedkit.profile import ColorModel
 
 VIEWS = {
@@ -22,7 +22,7 @@ VIEWS = {
 @pytest.mark.parametrize("channels", [2, 3, 4, 5])
 def test_packing_keeps_each_sample(view, dtype, channels):
     given = VIEWS[view](np.random.default_rng(1).integers(0, 256, (70, 45, channels)).astype(dtype))
-    made = packed(given)
+    made = pack_pixels(given)
     assert (made.flags.c_contiguous, made.dtype) == (True, given.dtype)
     assert np.array_equal(made, given)
 

@@ -243,7 +243,7 @@ def encode(picture: Picture, request: Encoding) -> None:
     kept = None if raster.resized else source  # The old length says nothing of a smaller picture.
     indexed = raster.palette is not None
     bits = 8 if indexed else raster.bits
-    codes = raster if indexed else raster.mapped(lambda band: narrow(band, bits))
+    codes = raster if indexed else raster.map_bands(lambda band: narrow(band, bits))
 
     # Indices and a few levels of gray have no smoothness for a wavelet to find, or to keep.
     smooth, quality = not indexed and bits >= 5, request.quality

@@ -10,7 +10,7 @@ from embedkit.containers.jp2.codestream import Codestream
 from embedkit.containers.jp2.layout import Jp2Layout
 from embedkit.containers.records import ImageRecord
 from embedkit.pixels.raster import Raster, Samples
-from embedkit.pixels.resample import reduced, shrunk
+from embedkit.pixels.resample import reduce_raster, shrink_raster
 
 _MARGIN = 2
 """The wavelets alias, so Lanczos is left at least this much of the shrinking."""
@@ -42,5 +42,5 @@ def shrunk_from_level(
     # picture starts inside the first one, and may end beyond the last.
     start = (1 - 1 / factor) / 2
     box = (start, start, start + raster.width / factor, start + raster.height / factor)
-    level = reduced(raster, factor, padded)
-    return shrunk(replace(level, width=level.width + 1, height=level.height + 1), size, box)
+    level = reduce_raster(raster, factor, padded)
+    return shrink_raster(replace(level, width=level.width + 1, height=level.height + 1), size, box)

@@ -12,9 +12,14 @@ from embedkit.containers.jpeg.layout import END_OF_IMAGE, Coding, JpegLayout
 from embedkit.containers.records import ImageRecord, Role
 from embedkit.errors import DamagedFileError, UnsupportedError, library_errors
 from embedkit.pixels.costs import Shape, check_work
-from embedkit.pixels.overlap import ahead
+from embedkit.pixels.overlap import read_ahead
 from embedkit.pixels.raster import Picture, Raster, Samples, widen
-from embedkit.pixels.resample import reduced, reduction, shrinking_memory, shrunk
+from embedkit.pixels.resample import (
+    choose_reduction,
+    reduce_raster,
+    shrink_raster,
+    shrinking_memory,
+)
 from embedkit.profile import ColorModel
 
 __all__ = ["decode", "decoding_memory", "encode", "encoding_memory"]
@@ -110,7 +115,9 @@ def _choose_scale(request: Decoding[JpegLayout], index: int) -> int:
         return 8
     if record.width * record.height < _WORTH_SCALING:
         return 1
-    return max(reduction(record, shrink.size, margin, most) for most, margin in _MARGINS.items())
+    return max(
+        choose_reduction(record, shrink.size, margin, most) for most, margin in _MARGINS.items()
+    )
 
 
 def _raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Raster:
@@ -143,7 +150,7 @@ def _raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Rast
         if size not in (None, _ONE_PIXEL) and record.height > band_rows(
             record.width, record.height
         ):
-            decoded = ahead(decoded)
+            decoded = read_ahead(decoded)
         return stack.enter_context(closing(decoded))
 
     raster = Raster(
@@ -161,10 +168,10 @@ def _raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Rast
     )
     if size is None or scale == 1:
         return raster
-    raster = reduced(raster, scale, bands)
+    raster = reduce_raster(raster, scale, bands)
     if size == _ONE_PIXEL and (raster.width, raster.height) != size:
         return raster  # Whoever wants the pixel itself shrinks the rest of the way.
-    return shrunk(raster, size, (0, 0, record.width / scale, record.height / scale))
+    return shrink_raster(raster, size, (0, 0, record.width / scale, record.height / scale))
 
 
 def _unsupported(record: ImageRecord, coding: Coding) -> str | None:

@@ -114,7 +114,7 @@ def _pieces(raster: Raster, request: Encoding) -> Iterator[Piece]:
     if raster.model is ColorModel.CMYK and raster.resolution:
         plan.options["dpi"] = (1, 1)  # or there is no JFIF segment to hold the density
     if plan.ycck:
-        raster = raster.mapped(planes.ycck)
+        raster = raster.map_bands(planes.ycck)
     mode, rows = MODES[raster.model], band_rows(raster.width, raster.height)
     rest: Iterable[Piece] = ()
     if coding and coding.process == "progressive":
@@ -124,7 +124,7 @@ def _pieces(raster: Raster, request: Encoding) -> Iterator[Piece]:
     elif raster.height <= rows or plan.sampling:
         stream = _in_one_piece(mode, plan, raster.array())
     else:
-        bands = raster.worked(partial(_encoded_without_gil, mode, plan.options), rows)
+        bands = raster.map_strips(partial(_encoded_without_gil, mode, plan.options), rows)
         stream, rest = _first_interval(next(bands), raster, rows), _further_intervals(bands)
     if plan.ycck:
         stream[stream.index(b"Adobe") + ADOBE_TRANSFORM] = _YCCK
@@ -136,7 +136,7 @@ def _pieces(raster: Raster, request: Encoding) -> Iterator[Piece]:
 
 def _gathered(raster: Raster) -> Samples:
     rows = band_rows(raster.width, raster.height)
-    return replace(raster, bands=lambda: raster.worked(lambda band: band, rows)).array()
+    return replace(raster, bands=lambda: raster.map_strips(lambda band: band, rows)).array()
 
 
 def _is_sparse(pixels: int, coding: Coding) -> bool:

@@ -139,7 +139,7 @@ def _lossy(picture: Picture, request: Encoding) -> bytes:
     def stored(band: Samples) -> Samples:
         colours, cover = np.split(band, [first.colours], axis=-1)
         if first.alpha is Alpha.PREMULTIPLIED:  # the encoder paints over what is invisible
-            colours = alpha.divided(colours, cover)
+            colours = alpha.unpremultiply(colours, cover)
         if profile == srgb and first.bits == 8:
             return np.dstack((narrow(colours, 8), narrow(cover, 8)))
         assert request.recolour
@@ -178,7 +178,7 @@ def _held(code: Callable[[float], bytes], old: float) -> bytes:
 
 
 def _stacked(picture: Picture, stored: Callable[[Samples], Samples]) -> Samples:
-    arrays = [raster.mapped(stored).array() for raster in picture.rasters]
+    arrays = [raster.map_bands(stored).array() for raster in picture.rasters]
     return np.stack(arrays) if arrays[1:] else arrays[0][None]
 
 

@@ -34,7 +34,7 @@ def decode(request: Decoding[PictLayout]) -> Iterator[Picture]:
             if first.extras:
                 request.warn("channels-dropped", "a QuickTime image's extra channels are left out")
                 kept = first.channels - first.extras
-                first = first.mapped(lambda band: band[..., :kept].copy(), extras=0)
+                first = first.map_bands(lambda band: band[..., :kept].copy(), extras=0)
             array = first.array()
         return replace(first, bands=lambda: iter([array]))
 

@@ -31,7 +31,7 @@ from embedkit.containers.records import Resolution
 from embedkit.errors import DamagedFileError
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.overlap import threads
-from embedkit.pixels.palette import looked_up
+from embedkit.pixels.palette import look_up_colours
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, narrow, widen
 from embedkit.profile import ColorModel
 
@@ -162,7 +162,7 @@ class _Source:
 
     def _frame(self, runs: Sequence[Span], shape: Geometry) -> Samples:
         pixels = np.concatenate(list(self._bands(runs, shape)))
-        return pixels if self.palette is None else looked_up(self.palette, pixels[..., 0])
+        return pixels if self.palette is None else look_up_colours(self.palette, pixels[..., 0])
 
     def _bands(self, runs: Sequence[Span], shape: Geometry) -> Iterator[Samples]:
         if shape.stream_bytes > _MAX_INFLATION * sum(run.length for run in runs) + _MAX_BLANK:

@@ -18,7 +18,7 @@ from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.errors import DamagedFileError, UnsupportedError, library_errors
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.raster import Picture, Raster
-from embedkit.pixels.resample import shrinking_memory, shrunk
+from embedkit.pixels.resample import shrink_raster, shrinking_memory
 from embedkit.profile import ColorModel
 
 _TILE_ROWS = 512
@@ -64,7 +64,7 @@ def _raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> Rast
     raster = replace(
         raster, width=level.width, height=level.height, bands=level.bands, resolution=dots
     )
-    return shrunk(raster, request.shrinks[index].size)
+    return shrink_raster(raster, request.shrinks[index].size)
 
 
 def _level(request: Decoding[TiffLayout], index: int) -> Decoding[TiffLayout] | None:

@@ -60,7 +60,7 @@ def for_jpeg(raster: Raster, warn: Warn) -> Raster:
     if not raster.role.holds_colours:
         return raster
     if raster.palette is not None:
-        return palette.expanded(raster, 8)
+        return palette.expand_palette(raster, 8)
     if raster.bits > 8:
         warn("depth-reduced", f"{raster.bits}-bit samples are compressed as JPEG with 8 bits")
     return replace(raster, bits=8, floating=False)

@@ -78,7 +78,7 @@ def write_images(out: BinaryIO, images: Sequence[tuple[Raster, Storage]]) -> Non
 
 def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> list[Span]:
     places = [Span(0, 0)] * storage.segments
-    raster, change = raster.deferred()
+    raster, change = raster.defer_changes()
 
     def compressed(pieces: Sequence[_Piece]) -> list[tuple[int, bytes | memoryview]]:
         parts = {}

@@ -28,7 +28,7 @@ from embedkit.operations.source.decoding import (
 )
 from embedkit.operations.source.file import SourceFile
 from embedkit.pixels import alpha
-from embedkit.pixels.orientation import turned
+from embedkit.pixels.orientation import turn_upright
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type
 from embedkit.profile import ColorModel
 from embedkit.transform import Transform
@@ -90,11 +90,11 @@ class _Side:
             if raster.alpha is not Alpha.NONE:
                 cover = as_type(band[..., raster.colours, None], _FLOAT)
             if raster.alpha is Alpha.PREMULTIPLIED:
-                device = alpha.divided(device, cover)
+                device = alpha.unpremultiply(device, cover)
             lab = np.nan_to_num(to_lab.apply(device, dtype=_FLOAT), copy=False)
             return np.concatenate((lab.clip(-_FARTHEST, _FARTHEST), cover), axis=-1)
 
-        return raster.mapped(convert, colours=3, alpha=Alpha.STRAIGHT, extras=0)
+        return raster.map_bands(convert, colours=3, alpha=Alpha.STRAIGHT, extras=0)
 
 
 def compare_images(first: Input, second: Input) -> Comparison:
@@ -159,7 +159,7 @@ def _apart(
     total, most, count = 0.0, 0.0, 0
     for (one, turn), (other, other_turn) in zip(ours, theirs, strict=False):
         if turn != other_turn:
-            one, other = turned(one, turn), turned(other, other_turn)
+            one, other = turn_upright(one, turn), turn_upright(other, other_turn)
         if (one.width, one.height) != (other.width, other.height):
             return None, None
         rows = max(band_rows(one) // 8, 1)  # so that the formula's many arrays stay in the cache

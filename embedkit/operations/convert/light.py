@@ -82,13 +82,13 @@ def sdr_picture(base: Raster, logs: Samples, gains: Gains, own: Colours, sdr: Co
     to_xyz, encode = primaries(space), Transform("xyz", sdr, bpc=False)
 
     def bands() -> Iterator[Samples]:
-        whole, top = gain_map.stretched(logs, (base.width, base.height)), 0
+        whole, top = gain_map.stretch_map(logs, (base.width, base.height)), 0
         for band in base.strips(_BAND_ROWS):
             colours, others = np.split(as_type(band, FLOAT), [3], axis=-1)
             if base.alpha is Alpha.PREMULTIPLIED:
-                colours = alpha.divided(colours, others[..., :1])
+                colours = alpha.unpremultiply(colours, others[..., :1])
             hdr = light(colours, own, space)
-            linear = gain_map.other_rendition(hdr, whole[top : top + len(band)], gains)
+            linear = gain_map.apply_gains(hdr, whole[top : top + len(band)], gains)
             yield np.dstack((encode.apply(linear.clip(0) @ to_xyz).clip(0, 1), others))
             top += len(band)
 

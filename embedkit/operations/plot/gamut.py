@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from embedkit.errors import UnsupportedError
-from embedkit.pixels.alpha import divided
+from embedkit.pixels.alpha import unpremultiply
 from embedkit.pixels.raster import Alpha, Raster, Samples
 from embedkit.profile import Cicp, ColorModel, Profile, tags
 from embedkit.transform import Transform, models
@@ -93,7 +93,7 @@ def clipping(raster: Raster, source: Profile | Cicp, against: Profile) -> Clippi
         if raster.palette is not None:
             colours = raster.palette.take(band[..., 0], axis=0, mode="clip")
         elif raster.alpha is Alpha.PREMULTIPLIED:
-            colours = divided(colours, band[..., raster.colours, None])
+            colours = unpremultiply(colours, band[..., raster.colours, None])
         outside = clips(colours)
         count += int(outside.sum())
         sampled = np.s_[-top % step :: step, ::step]

@@ -14,7 +14,7 @@ from embedkit.operations.plot import gamut
 from embedkit.operations.plot.gamut import Gamut
 from embedkit.operations.profile_source import ProfileSource, is_name
 from embedkit.operations.source.file import SourceFile
-from embedkit.pixels.orientation import turned
+from embedkit.pixels.orientation import turn_upright
 from embedkit.profile import ColorModel, Profile
 
 
@@ -36,7 +36,7 @@ def gamut_of(source: ProfileSource, dest: Dest, against: Profile, warn: Warn) ->
         with image.decoded([image.survey.primary]) as picture:
             raster = picture.rasters[0]
             if not raster.upright:
-                raster = turned(raster, image.orientation(raster.index))
+                raster = turn_upright(raster, image.orientation(raster.index))
             colours = Policy({}).route(raster.model, signals, False, warn).source
             measured = gamut.measure(name, colours, gray=raster.model is ColorModel.GRAY)
             return replace(measured, clipping=gamut.clipping(raster, colours, against))

@@ -14,9 +14,9 @@ from embedkit.errors import RefusedError, UnsupportedError
 from embedkit.operations.convert.rasters.recolour import with_insets
 from embedkit.operations.losses import public_code
 from embedkit.operations.source.file import SourceFile
-from embedkit.pixels.palette import expanded
+from embedkit.pixels.palette import expand_palette
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples
-from embedkit.pixels.strides import packed
+from embedkit.pixels.strides import pack_pixels
 
 Observer = Callable[[Raster], Callable[[Samples], None] | None]
 """Is shown each raster, without its palette, and may return a function to be shown its bands."""
@@ -87,7 +87,9 @@ def decode_all(source: SourceFile, observers: Sequence[Observer] = ()) -> Decode
                         if number == 0:
                             shapes.append(_shape(raster, band))
                             digest.update(f"{shapes[-1]}\n".encode())
-                        digest.update(np.asarray(packed(band), band.dtype.newbyteorder("<")).data)
+                        digest.update(
+                            np.asarray(pack_pixels(band), band.dtype.newbyteorder("<")).data
+                        )
                         for watch in watching:
                             watch(band)
         except (UnsupportedError, RefusedError) as error:
@@ -125,7 +127,7 @@ def plain(raster: Raster) -> Raster:
         return banded
     # TIFF stores every palette in 16 bits, and that of a GIF or a PNG as multiples of 257.
     deep = table.itemsize > 1 and (table % 257).any()
-    return expanded(banded, 16 if deep or (raster.channels > 1 and raster.bits > 8) else 8)
+    return expand_palette(banded, 16 if deep or (raster.channels > 1 and raster.bits > 8) else 8)
 
 
 def band_rows(raster: Raster) -> int:

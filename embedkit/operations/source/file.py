@@ -23,7 +23,7 @@ from embedkit.operations.convert import absolute
 from embedkit.operations.convert import light as renditions
 from embedkit.operations.source.budget import GAIN_STOPS, READING, Budget, Steps, shape_of
 from embedkit.pixels import gain_map
-from embedkit.pixels.orientation import turned
+from embedkit.pixels.orientation import turn_upright
 from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.profile import ColorModel
 from embedkit.transform.cicp import to_rgb
@@ -112,11 +112,11 @@ class SourceFile:
             # Some writers give the picture's rotation to it alone.
             lies_alike = (raster.width - raster.height) * (base.width - base.height) > 0
             if self.metadata(found.image).turn == 1 and not (Geometry(turn).swaps and lies_alike):
-                raster = turned(raster, turn)
-            logs = gain_map.stops(raster, found.gains)
+                raster = turn_upright(raster, turn)
+            logs = gain_map.decode_stops(raster, found.gains)
         # And some give it alone the crop.
         if (shown := self.aperture(self.survey.primary)) and not self.aperture(found.image):
-            return gain_map.cropped(logs, Geometry(turn).box(*shown))
+            return gain_map.crop_map(logs, Geometry(turn).box(*shown))
         return logs
 
     def aperture(self, index: int) -> Window | None:

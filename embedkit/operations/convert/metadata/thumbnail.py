@@ -14,9 +14,9 @@ from embedkit.operations.convert.policy import Route
 from embedkit.operations.convert.rasters.conform import Depth
 from embedkit.operations.convert.rasters.recolour import recoloured
 from embedkit.operations.source.budget import READING, Budget
-from embedkit.pixels.orientation import turned
+from embedkit.pixels.orientation import turn_upright
 from embedkit.pixels.raster import Picture
-from embedkit.pixels.resample import shrunk
+from embedkit.pixels.resample import shrink_raster
 from embedkit.profile import ColorModel
 
 _MAX_PIXELS = 1 << 22
@@ -45,10 +45,10 @@ def converted_thumbnail(
         request = Decoding(reader, {0: record}, ignore_warning)
         Budget(BY_NAME["jpeg"]).check(request, READING)
         with codecs.decoder("jpeg").decode(request) as picture:
-            raster = shrunk(picture.rasters[0], scaled((record.width, record.height), scale))
+            raster = shrink_raster(picture.rasters[0], scaled((record.width, record.height), scale))
             if stale and raster.model is ColorModel.RGB:
                 raster = recoloured(raster, route, Depth(8))
-            upright = Picture((turned(raster, orientation),))
+            upright = Picture((turn_upright(raster, orientation),))
             codecs.encoder("jpeg").encode(upright, Encoding(out, ignore_warning))
     except EmbedkitError as error:
         warn("metadata-dropped", f"the Exif thumbnail is left out: {error}")

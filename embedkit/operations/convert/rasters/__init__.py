@@ -12,10 +12,10 @@ from embedkit.operations.convert.rasters import inks
 from embedkit.operations.convert.rasters.conform import conformed, output_depth
 from embedkit.operations.convert.rasters.recolour import recoloured, with_insets
 from embedkit.operations.convert.request import OutputImage, Plan
-from embedkit.pixels.orientation import turned
+from embedkit.pixels.orientation import turn_upright
 from embedkit.pixels.raster import Picture, Raster, Samples
-from embedkit.pixels.resample import shrunk
-from embedkit.pixels.strides import packed
+from embedkit.pixels.resample import shrink_raster
+from embedkit.pixels.strides import pack_pixels
 from embedkit.profile import ColorModel
 
 
@@ -31,8 +31,8 @@ def encode(plan: Plan, picture: Picture, out: BinaryIO) -> dict[int, OutputImage
             raster = _in_target_colours(plan, raster)
         else:
             raster = _fitted(plan, raster)
-        raster = raster if raster.upright else turned(raster, plan.turn(raster.index))
-        return raster if plan.format.name == "jpeg" else raster.mapped(packed)
+        raster = raster if raster.upright else turn_upright(raster, plan.turn(raster.index))
+        return raster if plan.format.name == "jpeg" else raster.map_bands(pack_pixels)
 
     rasters = tuple(map(prepared, picture.rasters))
     images = {}
@@ -56,8 +56,10 @@ def _fitted(plan: Plan, raster: Raster) -> Raster:
     if plan.options["fit"] is None or raster.resized:
         return raster
     if plan.fitting.is_page(raster.index):  # A rendered page has not the size of its record.
-        return shrunk(raster, plan.fitting.fitted(raster.index, (raster.width, raster.height)))
-    return shrunk(raster, plan.fitting.size(raster.index))
+        return shrink_raster(
+            raster, plan.fitting.fitted(raster.index, (raster.width, raster.height))
+        )
+    return shrink_raster(raster, plan.fitting.size(raster.index))
 
 
 def _in_target_colours(plan: Plan, raster: Raster) -> Raster:

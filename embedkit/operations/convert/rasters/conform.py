@@ -66,11 +66,11 @@ def conformed(
             option="format",
         )
     if raster.palette is not None and not (keep_palette and _holds_palette(capacity, raster)):
-        raster = palette.expanded(raster, depth.bits)
+        raster = palette.expand_palette(raster, depth.bits)
     if raster.extras and not capacity.extras:
         warn("channels-dropped", f"{format.label} cannot hold the image's extra channels")
         kept = raster.channels - raster.extras
-        raster = raster.mapped(lambda band: band[..., :kept], extras=0)
+        raster = raster.map_bands(lambda band: band[..., :kept], extras=0)
     if raster.alpha is Alpha.PREMULTIPLIED and not capacity.premultiplied:
         raster = _straightened(raster)
     if raster.alpha is not Alpha.NONE and not capacity.alpha:
@@ -107,15 +107,15 @@ def _leaves_its_levels(raster: Raster, change: Transform) -> bool:
 def _straightened(raster: Raster) -> Raster:
     def straighten(band: Samples) -> Samples:
         colours, others = np.split(band, [raster.colours], axis=-1)
-        straight = as_type(alpha.divided(colours, others[..., :1]), band.dtype)
+        straight = as_type(alpha.unpremultiply(colours, others[..., :1]), band.dtype)
         return np.concatenate((straight, others), axis=-1)
 
-    return raster.mapped(straighten, alpha=Alpha.STRAIGHT)
+    return raster.map_bands(straighten, alpha=Alpha.STRAIGHT)
 
 
 def _flattened(raster: Raster, background: Samples) -> Raster:
     def flatten(band: Samples) -> Samples:
         colours, cover = np.split(band, [raster.colours], axis=-1)
-        return alpha.over(colours, cover, background)
+        return alpha.blend_over(colours, cover, background)
 
-    return raster.mapped(flatten, alpha=Alpha.NONE)
+    return raster.map_bands(flatten, alpha=Alpha.NONE)

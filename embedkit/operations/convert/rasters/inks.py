@@ -12,7 +12,7 @@ from embedkit.files.reader import FileReader
 from embedkit.findings import Warn, ignore_warning
 from embedkit.operations.convert.policy import Policy, Route
 from embedkit.operations.convert.request import Plan
-from embedkit.pixels.ink import Coverage, totals
+from embedkit.pixels.ink import Coverage, sum_inks
 from embedkit.pixels.palette import is_gray
 from embedkit.pixels.raster import Raster, Samples, as_type, narrow, widen
 from embedkit.profile import ColorModel
@@ -30,7 +30,7 @@ def with_gray_palette(raster: Raster, route: Route, policy: Policy) -> tuple[Ras
     if raster.palette is not None and is_gray(raster.palette):
         gray = replace(raster, model=ColorModel.GRAY, colours=1, palette=raster.palette[:, :1])
     elif raster.from_grays:  # Blue stands for all three, and any alpha follows it.
-        gray = raster.mapped(lambda band: band[..., 2:], model=ColorModel.GRAY, colours=1)
+        gray = raster.map_bands(lambda band: band[..., 2:], model=ColorModel.GRAY, colours=1)
     else:
         return raster, route
     return gray, route._replace(transform=policy.transform(route.source, route.target, gray.model))
@@ -83,14 +83,14 @@ def within_limit(raster: Raster, percent: float | None) -> Raster:
 
     def limited(band: Samples) -> Samples:
         inks = narrow(band[..., :4], raster.bits) if whole else band[..., :4]
-        over = totals(inks) > limit.total
+        over = sum_inks(inks) > limit.total
         if over.any():
             band = band if band.flags.writeable else band.copy()
             less = limit(inks[over].T.astype(np.float64)).T
             band[over, :4] = widen(less.astype(inks.dtype), raster.bits) if whole else less
         return band
 
-    return raster.mapped(limited)
+    return raster.map_bands(limited)
 
 
 def report_overshoot(plan: Plan, written: BinaryIO) -> None:

@@ -29,17 +29,17 @@ def recoloured(raster: Raster, route: Route, depth: Depth) -> Raster:
         colours, others = band[..., : raster.colours], band[..., raster.colours :]
         if raster.alpha is Alpha.PREMULTIPLIED and not transform.is_identity:
             cover = others[..., :1]
-            straight = transform.apply(alpha.divided(colours, cover))
+            straight = transform.apply(alpha.unpremultiply(colours, cover))
             if not depth.floating:
                 straight = straight.clip(0, 1)  # or a colour could exceed its alpha
-            colours = as_type(alpha.multiplied(straight, cover), dtype)
+            colours = as_type(alpha.premultiply(straight, cover), dtype)
         elif others.shape[-1] == 1 and ColorModel.LAB not in (raster.model, route.target.model):
             return _apply(transform, band, dtype)  # the kernels carry one trailing channel
         else:
             colours = _apply(transform, colours, dtype)
         return np.concatenate((colours, as_type(others, dtype)), axis=-1)
 
-    return raster.mapped(recolour, bits=depth.bits, floating=depth.floating, **fields)
+    return raster.map_bands(recolour, bits=depth.bits, floating=depth.floating, **fields)
 
 
 def with_insets(raster: Raster, recolour: Callable[[Raster], Raster]) -> Raster:

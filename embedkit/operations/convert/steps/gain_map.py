@@ -22,9 +22,9 @@ from embedkit.operations.source.budget import READING, shape_of
 from embedkit.operations.source.file import gain_maps
 from embedkit.pixels import gain_map
 from embedkit.pixels.costs import Shape
-from embedkit.pixels.orientation import turned
+from embedkit.pixels.orientation import turn_upright
 from embedkit.pixels.raster import Picture, Samples, as_type
-from embedkit.pixels.resample import shrunk
+from embedkit.pixels.resample import shrink_raster
 from embedkit.profile import ColorModel
 
 Images = Mapping[int, OutputImage]
@@ -162,13 +162,13 @@ def _fitted(plan: Plan, found: GainMap, image: OutputImage, size: Size, copies: 
     ):
         return jpeg_gain_map.described(record.layout.stream, gains)
     limits.check("max_memory", _fitting_memory(plan, found, size))
-    logs = gain_map.stretched(logs, _scaled_size(plan, (logs.shape[1], logs.shape[0]), size))
+    logs = gain_map.stretch_map(logs, _scaled_size(plan, (logs.shape[1], logs.shape[0]), size))
     # One gain for all three channels scales light alike in any primaries.
     if logs.shape[-1] > 1 and base.model is route.target.model is ColorModel.RGB:
         logs = _in_target_primaries(plan, found, image, logs)
-    codes, gains = gain_map.encoded(logs, gains)
+    codes, gains = gain_map.encode_stops(logs, gains)
     out = io.BytesIO()
-    picture = Picture((turned(gain_map.as_raster(codes), image.turn),))
+    picture = Picture((turn_upright(gain_map.as_raster(codes), image.turn),))
     codecs.encoder("jpeg").encode(picture, Encoding(out, plan.warn, _QUALITY))
     gains = gains._replace(base_is_hdr=False, in_base_space=True)
     return jpeg_gain_map.described(BytesReader(out.getvalue()), gains)
@@ -188,7 +188,7 @@ def _in_target_primaries(plan: Plan, found: GainMap, image: OutputImage, logs: S
         [image.origin], shrinks=shrinks, steps=READING.beside(3 * logs.nbytes)
     ) as picture:
         raster = picture.rasters[0]
-        codes = (raster if raster.resized else shrunk(raster, size)).array()
-    small = gain_map.stretched(as_type(codes[..., :3], gain_map.FLOAT), (width, height))
+        codes = (raster if raster.resized else shrink_raster(raster, size)).array()
+    small = gain_map.stretch_map(as_type(codes[..., :3], gain_map.FLOAT), (width, height))
     sdr = renditions.light(small, route.source, space)
-    return gain_map.in_other_primaries(sdr, logs, found.gains, matrix)
+    return gain_map.change_primaries(sdr, logs, found.gains, matrix)
