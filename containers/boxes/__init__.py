@@ -16,7 +16,7 @@ from embedkit.containers.boxes.header import HEADER, extents, pack_header
 from embedkit.containers.boxes.header import pack as pack
 from embedkit.errors import DamagedFileError, LimitError
 from embedkit.files.reader import Reader, Splice
-from embedkit.wording import verbatim
+from embedkit.wording import option
 
 _LONGEST_TABLE = 8 << 20
 _LONGEST_HEAD = 2048
@@ -48,7 +48,7 @@ class Box(NamedTuple):
 
 def fourcc(kind: bytes) -> str:
     """A four-character code, fit to print."""
-    return verbatim("".join(chr(byte) if 32 <= byte < 127 else "?" for byte in kind).strip())
+    return "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in kind).strip()
 
 
 def walk(reader: Reader, parent: Box | None = None, skip: int = 0) -> list[Box]:
@@ -60,7 +60,8 @@ def walk(reader: Reader, parent: Box | None = None, skip: int = 0) -> list[Box]:
         boxes.append(Box(kind, start, body, stop, declared, parent))
         if len(boxes) > max(most, limits.LIMITS["max_images"].default):
             raise LimitError(
-                f"a run of {len(boxes):,} boxes is over the limit; raise it with --max-images"
+                f"a run of {len(boxes):,} boxes is over the limit; "
+                f"raise it with {option('max_images')}"
             )
     return boxes
 

@@ -47,6 +47,7 @@ from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
 from embedkit.profile import Cicp
+from embedkit.wording import option
 
 _AV1 = b"av01"
 _FOR_LIBAVIF = (b"av1C", b"ispe", b"auxC", b"a1op", b"a1lx", b"lsel")
@@ -154,7 +155,7 @@ class _Still:
         if kind in _UNREACHABLE:
             raise UnsupportedError(
                 f"the image is {_UNREACHABLE[kind]}, which is not supported",
-                remedy="choose another with --index",
+                remedy=f"choose another with {option('index')}",
             )
         if self._av1 and kind not in (_AV1, b"grid"):
             raise UnsupportedError(

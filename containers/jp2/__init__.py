@@ -28,6 +28,7 @@ from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity
 from embedkit.profile import ColorModel, Profile
+from embedkit.wording import option
 
 __all__ = [
     "read_metadata",
@@ -132,7 +133,9 @@ def set_profiles(
     # A CMYK file that is merely stripped was no true JP2 before, so it loses nothing.
     stripping = not context.recoloured and all(profile is None for profile in profiles.values())
     if beyond_jp2 and not (file.is_jpx or context.jpx or stripping):
-        raise RefusedError(f"{beyond_jp2} is not allowed in JP2; pass --jpx to write JPX")
+        raise RefusedError(
+            f"{beyond_jp2} is not allowed in JP2", remedy=f"pass {option('jpx', True)} to write JPX"
+        )
 
     edit, jpx = Edit(), file.is_jpx or beyond_jp2 is not None
     for holder, (image, old, profile) in groups.items():
@@ -192,8 +195,8 @@ def _for_palette(image: Image, profile: Profile, jpx: bool, context: EditContext
     if image.record.layout.space is not None:
         context.warn(
             "reader-limited",
-            "Pillow cannot open a palette JP2 that has a profile; convert it with --format png "
-            "if Pillow must read it",
+            "Pillow cannot open a palette JP2 that has a profile; convert it with "
+            f"{option('format', 'png')} if Pillow must read it",
         )
     return b""
 
@@ -214,7 +217,8 @@ def _groups(
         affected = holder in groups and image.record.role is Role.PAGE
         if holder and affected and profiles.get(index, False) != groups[holder].profile:
             raise RefusedError(
-                "the images of this file share one colour specification; leave out --index"
+                "the images of this file share one colour specification",
+                remedy=f"leave out {option('index')}",
             )
     if 0 in profiles and file.header and file.header not in holders:
         # The first layer has its own boxes, but a JP2 reader looks only in the file's header.
@@ -234,8 +238,9 @@ def _choose(group: _Group, context: EditContext) -> _Choice | None:
         if encoded and not context.force:
             raise RefusedError(
                 f"the samples are stored as {SPACES[record.layout.space or 0].label}, which a "
-                "profile in its place could not say; convert the image with --from and --to, "
-                "or pass --force to store the profile as a second choice"
+                "profile in its place could not say",
+                remedy=f"convert the image with {option('from_')} and {option('to')}, "
+                f"or pass {option('force', True)} to store the profile as a second choice",
             )
         broken = next(iter(broken_restrictions(profile).values()), None)
         method = Method.ANY_ICC if broken else Method.RESTRICTED_ICC

@@ -17,6 +17,7 @@ from embedkit.errors import RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.profile import Cicp, ColorModel, Profile
 from embedkit.profile.colorimetry import ADOBE_RGB, BT2020, P3
+from embedkit.wording import option
 
 _ENUMERATED = (
     Colour(),
@@ -44,10 +45,15 @@ def set_profiles(
         return []
     edit = Edit()
     if first(boxes, b"jbrd") and not (context.recoloured or context.force):
-        remedy = "pass --force to give that up" if profile else "restore it with djxl, strip that"
+        remedy = (
+            f"pass {option('force', True)} to give that up"
+            if profile
+            else "restore it with djxl, strip that"
+        )
         raise RefusedError(
             "the file can be restored to the JPEG it was made from, and a change of profile "
-            f"would break that; {remedy}"
+            "would break that",
+            remedy=remedy,
         )
     reconstruction.drop(reader, edit, boxes, context.warn)
     packed = new.packed()
@@ -68,15 +74,15 @@ def _relabelled(header: Header, profile: Profile | None, context: EditContext) -
     if profile is None:
         if model is ColorModel.CMYK:
             raise RefusedError(
-                "only its profile makes a JPEG XL image CMYK, so it cannot go without one; "
-                "convert it with --format tiff --no-tag"
+                "only its profile makes a JPEG XL image CMYK, so it cannot go without one",
+                remedy=f"convert it with {option('format', 'tiff')} {option('no_tag', True)}",
             )
         return header.with_colour(Colour())
     if profile.model is not model:
         raise RefusedError(
             f"JPEG XL decoders reject a file whose pixels are {model.label} and whose profile is "
-            f"for {profile.model.label}, so it cannot be forced; "
-            f"name a --profile for {model.label}"
+            f"for {profile.model.label}, so it cannot be forced",
+            remedy=f"name a {option('profile')} for {model.label}",
         )
     said = header.colour.meaning
     if said not in (None, Cicp(1, 13)) and not (context.recoloured or agrees(profile, said)):
@@ -111,10 +117,11 @@ def _for_converted_xyb(
 
 
 def _xyb_refusal(profile: Profile | None) -> RefusedError:
-    remedy = "--to PROFILE, adding --from PROFILE to reinterpret them" if profile else "--no-tag"
+    target = f"{option('to')}, adding {option('from_')} to reinterpret them"
     return RefusedError(
         "the pixels are stored as absolute colours (XYB), so a change of profile would change "
-        f"the samples that decoders deliver; use convert with {remedy}"
+        "the samples that decoders deliver",
+        remedy=f"use convert with {target if profile else option('no_tag', True)}",
     )
 
 

@@ -13,6 +13,7 @@ from embedkit.containers.jxl.codestream import entropy
 from embedkit.containers.jxl.codestream.bits import Bits, Run, invalid, u64, varint
 from embedkit.errors import DamagedFileError, LimitError
 from embedkit.files.reader import BytesReader
+from embedkit.wording import option
 
 _HEADER = 128
 _CONTEXTS = 41
@@ -72,7 +73,7 @@ def read_program(bits: Bits) -> bytes:
             raise LimitError(
                 f"a profile that inflates over {_USUAL_DENSITY} times may take only "
                 f"1/{_DENSE_SHARE} of the limit of {most:,} bytes; "
-                "raise it with --max-profile-bytes"
+                f"raise it with {option('max_profile_bytes')}"
             )
         for position in range(len(program), min(len(program) + _STRETCH, size)):
             context = _AS_LAST[last] + _AS_EARLIER[earlier] if position > _HEADER else 0
