@@ -108,8 +108,8 @@ def test_a_quality_does_not_make_a_lossless_webp_lossy():
 @pytest.mark.parametrize("quality", [5, 50, 75, 95])
 def test_the_quantiser_tells_the_quality_that_libwebp_was_given(quality):
     data = webp(scene(160, 120), quality=quality)
-    found = rate.quantiser(data[data.index(b"VP8 ") + 8 :])
-    assert rate.quality(found + 0.5) == pytest.approx(quality, abs=3)
+    found = rate.read_quantiser(data[data.index(b"VP8 ") + 8 :])
+    assert rate.quality_for_quantiser(found + 0.5) == pytest.approx(quality, abs=3)
 
 
 def moving(count):

@@ -59,7 +59,7 @@ def timed(data: bytes, durations: Sequence[float], plays: int) -> bytes:
 
 def with_alpha(data: bytes, gray: bytes) -> bytes:
     """`data` with the frames of a gray AVIF of its size and depth in the place of its alpha."""
-    head, plane = len(data) - len(coded_data(data)), coded_data(gray)  # The mdat box comes last.
+    head, plane = len(data) - coded_size(data), _body(gray, b"mdat")  # The mdat box comes last.
     # The colours are the first item and track, but their data follows alpha's.
     colour, alpha = _LOCATION.iter_unpack(_body(data, b"iloc")[8:])
     start = head + len(plane)
@@ -78,8 +78,8 @@ def with_alpha(data: bytes, gray: bytes) -> bytes:
     )
 
 
-def coded_data(data: bytes) -> bytes:
-    return _body(data, b"mdat")
+def coded_size(data: bytes) -> int:
+    return len(_body(data, b"mdat"))
 
 
 def _boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:

@@ -7,9 +7,9 @@ import imagecodecs
 import numpy as np
 
 from embedkit.codecs.codec import Encoding
-from embedkit.codecs.heif.amendments import coded_data, timed, with_alpha
+from embedkit.codecs.heif.amendments import coded_size, timed, with_alpha
 from embedkit.codecs.heif.libraries import require_within_libavif
-from embedkit.codecs.heif.rate import SourceRate, held, room
+from embedkit.codecs.heif.rate import SourceRate, allowed_bytes, encode_to_fit
 from embedkit.errors import library_errors
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.overlap import threads
@@ -66,14 +66,14 @@ def _same_size(codes: Samples, raster: Raster, chroma: str, source: SourceRate) 
     speed = _THOROUGH_SPEED if pixels <= _THOROUGH_PIXELS else _LOSSY_SPEED
     plane = None
     if raster.alpha is not Alpha.NONE:
-        spare = room(source.alpha_bits_per_pixel * pixels / 8, with_profile=False)
+        spare = allowed_bytes(source.alpha_bits_per_pixel * pixels / 8, with_profile=False)
         plane = _encoded(bits, "400", speed, codes[..., 3:], _LOSSLESS)
-        if not source.has_exact_alpha and len(coded_data(plane)) > spare:
+        if not source.has_exact_alpha and coded_size(plane) > spare:
             tripled = codes[..., [3, 3, 3]]
-            plane = held(partial(_encoded, bits, "400", speed), tripled, spare)
+            plane = encode_to_fit(partial(_encoded, bits, "400", speed), tripled, spare, coded_size)
         codes[..., 3] = 0  # It costs next to nothing, and has libavif write the boxes for alpha.
-    spare = room(source.bits_per_pixel * pixels / 8, with_profile=True)
-    data = held(partial(_encoded, bits, chroma, speed), codes, spare)
+    spare = allowed_bytes(source.bits_per_pixel * pixels / 8, with_profile=True)
+    data = encode_to_fit(partial(_encoded, bits, chroma, speed), codes, spare, coded_size)
     return with_alpha(data, plane) if plane else data
 
 

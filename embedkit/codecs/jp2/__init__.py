@@ -259,7 +259,7 @@ def encode(picture: Picture, request: Encoding) -> None:
         length = inf
         if lossy and kept and quality is None:
             length = kept.length * max(1, raster.channels / len(kept.stream.components))
-            codes, psnr = stack.enter_context(rate.calibrated(codes, stream.coding, length))
+            codes, psnr = stack.enter_context(rate.calibrate_psnr(codes, stream.coding, length))
         # imagecodecs writes one tile in one style, and decorrelates RGB only if there is no alpha.
         plain = not source and tiles.count(stream) == 1 and raster.channels <= 3
 
@@ -269,7 +269,7 @@ def encode(picture: Picture, request: Encoding) -> None:
             strips = codes.strips(stream.first_tile.height)
             return stack.enter_context(tiled.encoded(strips, stream, psnr))
 
-        coded = rate.held(code, psnr, length) if psnr else code(None)
+        coded = rate.encode_to_fit(code, psnr, length) if psnr else code(None)
         request.out.write(_preamble(raster, bits, resolution) + pack_header(b"jp2c", coded.size))
         request.out.writelines(coded.chunks())
 

@@ -9,11 +9,12 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from math import log2, prod
+from math import prod
 
 import numpy as np
 
 from embedkit.codecs.jp2 import whole
+from embedkit.codecs.size_search import MOST_GROWTH, encode_within_size
 from embedkit.containers.jp2.codestream import Codestream, Coding
 from embedkit.errors import library_errors
 from embedkit.files.reader import Reader
@@ -27,11 +28,9 @@ SPOOLED_IN_MEMORY = 16 << 20
 _HEADER_BYTES = 200
 _HEADROOM = 1.2
 """A second lossy generation gets this many times the bytes of the first."""
-_MOST_GROWTH = 1.3
 _LIGHT_CUT = 10
-_CORRECTIONS = 3
-_LEAST_PSNR = 20.0
-_DB_PER_DOUBLING = 3.0  # The least that twice the bytes buy, until the slope has been measured.
+_STEPS_PER_DB = 8
+_LEAST_STEP, _USUAL_STEP = 20 * _STEPS_PER_DB, 40 * _STEPS_PER_DB
 
 
 def is_truncated(strips: Iterable[Sequence[Samples]], stream: Codestream, length: int) -> bool:
@@ -66,7 +65,7 @@ def is_truncated(strips: Iterable[Sequence[Samples]], stream: Codestream, length
 
 
 @contextmanager
-def calibrated(codes: Raster, coding: Coding, length: float) -> Iterator[tuple[Raster, float]]:
+def calibrate_psnr(codes: Raster, coding: Coding, length: float) -> Iterator[tuple[Raster, float]]:
     """`codes` to be read again, and the PSNR at which they take about `length` bytes."""
     across, down = codes.width // _PATCH, codes.height // _PATCH
     sampled = across * down > _PATCHES
@@ -92,28 +91,29 @@ def calibrated(codes: Raster, coding: Coding, length: float) -> Iterator[tuple[R
 
         share = sample[..., 0].size / (codes.width * codes.height)
         allowed = length * _HEADROOM * share + _HEADER_BYTES
-        yield replace(codes, bands=bands), _psnr(sample, codes.bits, coding, allowed)
+        yield replace(codes, bands=bands), _find_psnr(sample, codes.bits, coding, allowed)
 
 
-def held(code: Callable[[float], Reader], psnr: float, length: float) -> Reader:
-    """What `code` gives at `psnr`, or at less if the sample misled and it far outgrows `length`."""
-    coded, slope = code(psnr), _DB_PER_DOUBLING
-    for _ in range(_CORRECTIONS):
-        if coded.size <= _MOST_GROWTH * length + _HEADER_BYTES:
-            break
-        step, before = slope * log2(coded.size / (_HEADROOM * length)), coded.size
-        psnr = max(psnr - step, _LEAST_PSNR)
-        coded = code(psnr)
-        if coded.size >= before:
-            break  # what is left is the overhead of tiles and packets
-        slope = min(step / log2(before / coded.size), 4 * _DB_PER_DOUBLING)
-    return coded
+def encode_to_fit(encode: Callable[[float], Reader], psnr: float, length: float) -> Reader:
+    """Encode at `psnr`, or at less if the sample misled and the output far outgrows `length`."""
+    best = round(psnr * _STEPS_PER_DB)
+    return encode_within_size(
+        lambda step: encode(step / _STEPS_PER_DB),
+        MOST_GROWTH * length + _HEADER_BYTES,
+        best,
+        lowest=_LEAST_STEP,
+        highest=best,
+        measure=lambda coded: coded.size,
+    ).output
 
 
-def _psnr(sample: Samples, bits: int, coding: Coding, allowed: float) -> float:
-    low, high = _LEAST_PSNR, 6.0 * bits + 16
-    while high - low > 0.75:
-        middle = (low + high) / 2
-        fits = len(whole.encode(sample, bits, coding, middle)) <= allowed
-        low, high = (middle, high) if fits else (low, middle)
-    return (low + high) / 2
+def _find_psnr(sample: Samples, bits: int, coding: Coding, allowed: float) -> float:
+    trial = encode_within_size(
+        lambda step: whole.encode(sample, bits, coding, step / _STEPS_PER_DB),
+        allowed,
+        _USUAL_STEP,
+        lowest=_LEAST_STEP,
+        highest=(6 * bits + 16) * _STEPS_PER_DB,
+        close_enough=0.95,
+    )
+    return trial.quality / _STEPS_PER_DB

@@ -10,6 +10,7 @@ import numpy as np
 
 from embedkit.codecs.codec import Encoding
 from embedkit.codecs.jxl import cost, xyb
+from embedkit.codecs.size_search import MOST_GROWTH, encode_within_size
 from embedkit.containers.boxes.header import pack_header
 from embedkit.containers.jxl import layout as jxl
 from embedkit.containers.jxl.codestream import frames
@@ -27,9 +28,9 @@ from embedkit.profile import ColorModel, Profile
 
 _DISTANCE = 1.0
 """libjxl's measure of loss. At 1 it is just not visible, and that is its quality 90."""
-_FINEST, _COARSEST = 0.1, 25.0
-_LEAST_GROWTH, _AIM, _MOST_GROWTH = 0.85, 1.12, 1.28
-_TRIALS = 5
+_STEPS = 14  # of the size search, for each halving of the distance
+_COARSEST, _FINEST = -65, 46  # in those steps: the distances 25 and 0.1
+_CLOSE_ENOUGH = 2 / 3  # Each trial is slow, and the usual distance mostly was the source's too.
 _FINE_TICKS = 600_000  # a second's worth; whole for the usual rates of film and video
 _MAX_UINT32 = 0xFFFFFFFF
 
@@ -158,23 +159,16 @@ def _lossy(picture: Picture, request: Encoding) -> bytes:
         return code(distance=_DISTANCE)
     share = len(picture.rasters) / sum(frame.is_shown for frame in old.frames)
     size = share * (old.frames[-1].end - old.header_length)
-    return _held(lambda distance: code(distance=distance), size)
-
-
-def _held(code: Callable[[float], bytes], old: float) -> bytes:
-    """What `code` gives at the distance where it is a little larger than the `old` size."""
-    distance, trials = _DISTANCE, []
-    for _ in range(_TRIALS):
-        trials.append(code(distance))
-        growth = len(trials[-1]) / old
-        wanted = min(max(distance * (growth / _AIM) ** 1.4, _FINEST), _COARSEST)
-        if _LEAST_GROWTH <= growth <= _MOST_GROWTH or wanted == distance:
-            break
-        distance = wanted
-    if fitting := [each for each in trials if len(each) <= _MOST_GROWTH * old]:
-        return max(fitting, key=len)
+    trial = encode_within_size(
+        lambda step: code(distance=_DISTANCE / 2 ** (step / _STEPS)),
+        MOST_GROWTH * size,
+        0,
+        lowest=_COARSEST,
+        highest=_FINEST,
+        close_enough=_CLOSE_ENOUGH,
+    )
     # Splines or lossy alpha can be more compact than any distance, which would only spoil them.
-    return trials[0]
+    return trial.output if trial.fits else code(distance=_DISTANCE)
 
 
 def _stacked(picture: Picture, stored: Callable[[Samples], Samples]) -> Samples:

@@ -23,6 +23,7 @@ from embedkit.codecs.animation import (
     find_changes,
 )
 from embedkit.codecs.codec import Decoding, Encoding, detect_out_of_memory
+from embedkit.codecs.size_search import MOST_GROWTH
 from embedkit.codecs.webp import rate
 from embedkit.containers.jpeg.layout import JpegLayout
 from embedkit.containers.webp import layout as webp
@@ -128,13 +129,13 @@ def encode(picture: Picture, request: Encoding) -> None:
         if request.quality is not None:
             return _encoded(pixels, request.quality if raster.lossy or layout is None else None)
         if isinstance(old := raster.layout, Frame) and old.lossy:
-            return rate.held(partial(_encoded, pixels), rate.quantiser(old.head), room)
+            return rate.encode_like_source(partial(_encoded, pixels), old.head, room)
         return _encoded(pixels, _QUALITY if raster.lossy else None)
 
     if picture.plays is None:
         # The length of one frame's patch says nothing of the whole canvas.
         room = sources[0].length if keeps_size and sources[0].flags is None else inf
-        request.out.write(coded(first, first.array(), rate.MOST_GROWTH * room + FIRST_CHUNK))
+        request.out.write(coded(first, first.array(), MOST_GROWTH * room + FIRST_CHUNK))
         return
     background = layout.background if layout else bytes(4)
     control = pack(b"ANIM", webp.ANIM.pack(background, min(picture.plays, 0xFFFF)))
@@ -143,7 +144,7 @@ def encode(picture: Picture, request: Encoding) -> None:
     room = 0 if keeps_size else inf  # What one frame leaves of its share goes to the next.
     for number, change in enumerate(find_changes(picture, grid=2)):
         frame, left, top, pixels, _ = change
-        room = max(room, 0) + (rate.MOST_GROWTH * sources[number].length if keeps_size else 0)
+        room = max(room, 0) + (MOST_GROWTH * sources[number].length if keeps_size else 0)
         forms = [(NO_BLEND, pixels)]
         if keeps_size and (sparse := _sparse(change)) is not None:
             forms.append((0, sparse))

@@ -4,17 +4,17 @@ RFC 6386: 7 (the boolean decoder), 9.3 and 9.6 (the fields), and 19.2 (their ord
 """
 
 from collections.abc import Callable
-from math import exp, log
+from math import exp, floor, log
 
+from embedkit.codecs.size_search import encode_within_size
 from embedkit.containers.webp.layout import HEADER_BYTES
-
-MOST_GROWTH = 1.28
 
 _FIRST_PARTITION = 10
 _COARSEST = 127
 _FINER = 0.72
 """A second lossy generation gets this share of the first one's quantiser, if it has the room."""
-_RETREATS = (0.85, 1.0, 1.2, 1.5)
+_COARSER, _EXTRA_STEPS = 1.5, 2
+"""Without the room, it gets at most this many times that quantiser, and some steps more."""
 
 
 class _Bits:
@@ -41,7 +41,7 @@ class _Bits:
         return self.uint(bits) * (1 - 2 * self.uint(1)) if self.uint(1) else 0
 
 
-def quantiser(head: bytes) -> float:
+def read_quantiser(head: bytes) -> float:
     """From 0 to 127, for the VP8 chunk that opens with `head`: the mean over its segments."""
     bits = _Bits(head[_FIRST_PARTITION:HEADER_BYTES])
     bits.uint(2)  # colour space and clamping
@@ -57,7 +57,7 @@ def quantiser(head: bytes) -> float:
     bits.uint(10)  # the loop filter's type, level and sharpness
     if bits.uint(1) and bits.uint(1):
         for _ in range(8):
-            bits.optional(6)  # its adjustments
+            bits.optional(6)  # the loop filter's adjustments
     bits.uint(2)  # partitions
     base = bits.uint(7) * (not absolute)
     low, first, third = odds
@@ -67,16 +67,17 @@ def quantiser(head: bytes) -> float:
     return _COARSEST * (1 - exp(sum(a * b for a, b in zip(shares, logs, strict=True))))
 
 
-def quality(quantiser: float) -> float:
+def quality_for_quantiser(quantiser: float) -> float:
     """The setting at which libwebp chooses a quantiser."""
     linear = (1 - min(quantiser / _COARSEST, 1)) ** 3
     return 100 * (1.5 * linear if linear < 0.5 else (linear + 1) / 2)
 
 
-def held(code: Callable[[float], bytes], old: float, room: float) -> bytes:
-    """What `code` gives at a quality a little above the `old` quantiser's, or less for `room`."""
-    for share in (_FINER, *_RETREATS):
-        # libwebp rounds down, so an index stands for half a step more.
-        if len(coded := code(quality((old + 0.5) * share + max(share - 1, 0) * 4))) <= room:
-            break
-    return coded
+def encode_like_source(encode: Callable[[float], bytes], head: bytes, room: float) -> bytes:
+    """Encode a little better than the VP8 chunk that opens with `head`, or worse to fit `room`."""
+    old = read_quantiser(head) + 0.5  # libwebp rounds down, so an index means half a step more.
+    best = quality_for_quantiser(old * _FINER)
+    drop = floor(quality_for_quantiser(old * _COARSER + _EXTRA_STEPS) - best)
+    return encode_within_size(
+        lambda change: encode(max(best + change, 0)), room, 0, lowest=drop, highest=0
+    ).output
