@@ -117,7 +117,7 @@ def _for_converted_xyb(
 
 
 def _xyb_refusal(profile: Profile | None) -> RefusedError:
-    target = f"{option('to')}, adding {option('from_')} to reinterpret them"
+    target = f"{option('to', 'PROFILE')}, adding {option('from_', 'PROFILE')} to reinterpret them"
     return RefusedError(
         "the pixels are stored as absolute colours (XYB), so a change of profile would change "
         "the samples that decoders deliver",

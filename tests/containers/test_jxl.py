@@ -159,7 +159,7 @@ def test_an_enumerated_encoding_is_a_signal(tmp_path, colour, ours, libjxls):
 
 def test_xyb_is_not_relabelled():
     data = codestream(RGB, "display-p3", distance=1)
-    with pytest.raises(RefusedError, match=r"XYB.*to=PROFILE"):
+    with pytest.raises(RefusedError, match=r'XYB.*to="PROFILE"'):
         embedkit.embed(data, "adobe-rgb", force=True)
     with pytest.raises(RefusedError, match=r"XYB.*no_tag=True"):
         embedkit.strip(data)
