@@ -10,9 +10,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Self
 
-from embedkit.wording import verbatim, worded
+from embedkit.wording import worded
 
-# How the C libraries, Pillow and Python say it. libheif calls its own limits allocation errors.
+# How the C libraries, Pillow and Python report a lack of memory. libheif reports its own limits
+# as allocation errors too.
 _NO_MEMORY = re.compile(
     r"out.of.memory|(not enough|insufficient) memory|MEM_ERROR|bad_alloc"
     r"|memory allocation (error|fail)(?!.*limit)|(cannot|could not|failed to|unable to) allocate"
@@ -33,7 +34,7 @@ class EmbedkitError(Exception):
     file: str | None = None
 
     def __init__(self, *args: object, remedy: str = "", option: str = "") -> None:
-        """The message is the cause and then the `remedy`, which may be to pass the flag `option`.
+        """The message is the cause and then the `remedy`, which may be to pass the `option` named.
 
         A caller that cannot follow the remedy shows `cause` alone. Advice that holds for every
         caller, such as to install a package, is therefore written as part of the cause.
@@ -109,7 +110,7 @@ class OutOfMemoryError(EmbedkitError, MemoryError):
     code = "out-of-memory"
 
     def __new__(cls, *args: object, **_: str) -> Self:
-        """Dask's unpickling calls this by name, and the one from MemoryError would refuse."""
+        """Dask's unpickling calls `__new__` by name, and MemoryError's would refuse this class."""
         return Exception.__new__(cls, *args)
 
 
@@ -144,6 +145,5 @@ def library_errors(doing: str) -> Iterator[None]:
             raise MemoryError(str(error)) from error
         if isinstance(error, OSError) and error.errno:
             raise FileAccessError(f"cannot {doing}: {error.strerror}") from error
-        raise DamagedFileError(
-            f"cannot {doing}: {verbatim(str(error) or type(error).__name__)}"
-        ) from error
+        cause = str(error) or type(error).__name__
+        raise DamagedFileError(f"cannot {doing}: {cause}") from error

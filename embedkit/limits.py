@@ -1,13 +1,13 @@
 """Caps on what a file may ask for, each checked before the memory is allocated."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal, NamedTuple, TypedDict, cast
 
 from embedkit.errors import LimitError
-from embedkit.wording import flag_of
+from embedkit.wording import option
 
 LimitName = Literal[
     "max_memory",
@@ -72,7 +72,7 @@ _SIZE = re.compile(r"(\d+(?:\.\d+)?) ?(?:([KMGT])(IB|B)?|B)?")
 
 _overrides: ContextVar[LimitOptions] = ContextVar("embedkit_limits")
 reserve_memory: ContextVar[Callable[[int], object]] = ContextVar("embedkit_reserve_memory")
-"""In a batch: waits until the other workers leave this file so many bytes."""
+"""In a batch, a function that waits until the other workers leave so many bytes free."""
 
 
 def overrides() -> LimitOptions:
@@ -99,26 +99,30 @@ def check(name: LimitName, amount: int) -> None:
     if amount > value(name):
         raise LimitError(
             f"{amount:,} {LIMITS[name].counts} is over the limit of {value(name):,}; "
-            f"raise it with {flag_of(name)}"
+            f"raise it with {option(name)}"
         )
     if name == "max_memory" and (reserve := reserve_memory.get(None)):
         reserve(amount)
 
 
 def check_chunks(count: int) -> None:
-    """Refuse a file of more chunks than its images could need; a walk keeps a record of each."""
+    """Refuse a file of more chunks than its images could need; a walk records every chunk."""
     if count > 1000 + 3 * value("max_images"):
         raise LimitError(
             f"the file has more chunks than the limit of {value('max_images'):,} images allows; "
-            "raise it with --max-images"
+            f"raise it with {option('max_images')}"
         )
+
+
+def check_keywords(options: Mapping[str, object]) -> None:
+    if unknown := options.keys() - KEYWORDS:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
 
 
 @contextmanager
 def override(options: LimitOptions) -> Iterator[None]:
     """Put `options` in force for this thread or task."""
-    if unknown := options.keys() - KEYWORDS:
-        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    check_keywords(options)
     given = {name: amount for name, amount in options.items() if amount is not None}
     given |= {name: parse_size(cast(str, given[name])) for name in given.keys() & LIMITS.keys()}
     if not isinstance(names := given.get("accept", ""), str):  # Caches take the limits as keys.

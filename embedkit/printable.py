@@ -1,4 +1,4 @@
-"""Text from a file, made fit to show: nothing in it can control a terminal or reorder a line."""
+"""Text from a file, escaped so that it can neither control a terminal nor reorder a line."""
 
 import re
 
@@ -10,9 +10,9 @@ _UNDECODED = range(0xDC80, 0xDD00)
 
 def sanitize(text: str) -> str:
     """`text` with each control character spelt out."""
-    return text if text.isprintable() else re.sub(_UNSAFE, _spelt, text)
+    return text if text.isprintable() else re.sub(_UNSAFE, _escape_character, text)
 
 
-def _spelt(match: re.Match[str]) -> str:
+def _escape_character(match: re.Match[str]) -> str:
     code = ord(match[0])
     return f"\\x{code & 0xFF:02x}" if code < 0x100 or code in _UNDECODED else f"\\u{code:04x}"

@@ -1,11 +1,11 @@
 """`check`: where a profile or its embedding departs from the standards, and what is destroyed."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Unpack
 
 from embedkit import containers
 from embedkit.containers import Format
@@ -14,15 +14,23 @@ from embedkit.errors import DamagedFileError, ProfileError
 from embedkit.files.input import Input, Source, opened
 from embedkit.findings import Finding, Severity, ignore_warning
 from embedkit.limits import LimitOptions, overrides
-from embedkit.operations.convert.options import INK_LIMIT
+from embedkit.operations.options import (
+    INK_LIMIT,
+    Option,
+    check_group,
+    document_options,
+    select_limits,
+)
 from embedkit.profile import ColorModel, Profile
 from embedkit.profile.rules import check_profile
 from embedkit.profile.suitability import wrong_class, wrong_model
+from embedkit.wording import flag_of
 
 if TYPE_CHECKING:
     from embedkit.operations.source.decoding import Gap
 
 _ANNEX_B = "ICC.1:1998-09 Annex B"
+_INK_CLAUSE = flag_of("ink_limit")  # A clause is data, and so is the same for every caller.
 _PROFILE_EXTENSIONS = (".icc", ".icm")
 _INKS = (ColorModel.CMYK, ColorModel.CMY, ColorModel.MULTICHANNEL)
 
@@ -32,7 +40,7 @@ class InkUse(NamedTuple):
     max_ink: float
     """The greatest total, in percent."""
     over_ink_limit: float
-    """The share of its pixels that are over the limit, from 0 to 1."""
+    """The share of the image's pixels that are over the limit, from 0 to 1."""
 
 
 class Findings(list[Finding]):
@@ -40,7 +48,7 @@ class Findings(list[Finding]):
 
     format = "icc"
     profile: Profile | None = None
-    """The primary image's, or the one that the file is."""
+    """The primary image's profile, or for a profile file that profile."""
     decoded = False
     """Whether decoding was asked for."""
     pixel_sha256: str | None = None
@@ -49,31 +57,38 @@ class Findings(list[Finding]):
     """With an ink limit, the figures of each CMYK image."""
 
 
-def check(
-    source: Source | Profile,
-    *,
-    pixels: bool = False,
-    ink_limit: float | None = None,
-    **limits: Unpack[LimitOptions],
-) -> Findings:
+class CheckOptions(LimitOptions, total=False):
+    pixels: Annotated[
+        bool, Option(False, "Decode every image too, and give a hash of the samples.")
+    ]
+    ink_limit: Annotated[
+        float | None,
+        Option(
+            None,
+            "Decode too, and fail a CMYK image whose inks total more than this.",
+            "PERCENT",
+            INK_LIMIT,
+        ),
+    ]
+
+
+@document_options(CheckOptions)
+def check(source: Source | Profile, **options: Unpack[CheckOptions]) -> Findings:
     """Find where a profile, or an image and its profiles, departs from the standards.
+
+    Under `ink_limit`, a file that may hold inks that could not be counted has an error too.
 
     Args:
         source: An image or a profile, as a path, bytes, a binary file, an upload or a `Profile`.
-        pixels: Decode every image too, to find damage and to hash the samples.
-        ink_limit: Decode too, and report an error if a CMYK pixel's inks total more than this
-            percentage, or if the file may hold inks that could not be counted.
-        limits: Limits on what a file may ask for, such as `max_pixels`; `convert` lists them.
 
     Returns:
         A list of `Finding`, which is empty for a sound file. After decoding, the list also has the
         attribute `pixel_sha256`, and with `ink_limit` the attribute `inks`.
     """
-    if ink_limit is not None:
-        INK_LIMIT(ink_limit)
-        pixels = True
+    check_options(options)
+    ink_limit, limits = options.get("ink_limit"), select_limits(CheckOptions, options)
     findings = Findings()
-    findings.decoded = pixels
+    findings.decoded = bool(options.get("pixels") or ink_limit)
     with opened(bytes(source) if isinstance(source, Profile) else source, limits) as file:
         if containers.is_profile(file.reader) or _is_broken_profile(file):
             findings += check_profile(data := file.profile_bytes())
@@ -84,10 +99,19 @@ def check(
         embedded = survey.images[survey.primary].embedded
         findings.format = format.name
         findings.profile = embedded if isinstance(embedded, Profile) else None
-        findings += [*survey.faults, *_cut(format, file, survey), *_image_findings(survey)]
-        if pixels:
-            _decode(file, format, survey, findings, ink_limit)
+        findings += [
+            *survey.faults,
+            *_find_truncation(format, file, survey),
+            *_check_embedded_profiles(survey),
+        ]
+        if findings.decoded:
+            _check_pixels(file, format, survey, findings, ink_limit)
         return findings
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """Raise what would be wrong for every file."""
+    check_group(CheckOptions, options)
 
 
 def promises_content(name: str) -> bool:
@@ -101,7 +125,7 @@ def _is_named(name: str, extensions: tuple[str, ...]) -> bool:
     return name.lower().endswith(extensions) and not os.path.basename(name).startswith("._")
 
 
-def _decode(
+def _check_pixels(
     file: Input, format: Format, survey: Survey, findings: Findings, ink_limit: float | None
 ) -> None:
     """Add what only decoding shows."""
@@ -113,15 +137,17 @@ def _decode(
     clause = f"{format.label} format"
     tallies: list[tuple[int, Coverage]] = []
 
-    def damaged(index: int | None, cause: str) -> None:
-        findings.append(Finding("pixels-damaged", Severity.ERROR, clause, _sentence(cause), index))
+    def report_damage(index: int | None, cause: str) -> None:
+        findings.append(
+            Finding("pixels-damaged", Severity.ERROR, clause, _make_sentence(cause), index)
+        )
 
-    def inks(raster: Raster) -> Callable[[Samples], None] | None:
+    def tally_inks(raster: Raster) -> Callable[[Samples], None] | None:
         if ink_limit is None or raster.model not in _INKS:
             return None
         if raster.model is not ColorModel.CMYK:
             cause = f"only CMYK's are totalled, and the image is {raster.model.label}"
-            findings.append(_uncounted_inks(raster.index, cause))
+            findings.append(_report_uncounted_inks(raster.index, cause))
             return None
         tallies.append((raster.index, tally := Coverage(raster, ink_limit)))
         return tally.add
@@ -129,49 +155,49 @@ def _decode(
     decoded = UNDECODED_DOCUMENT
     try:
         if not format.document:
-            decoded = decode_all(SourceFile(file, ignore_warning, strict=True), [inks])
+            decoded = decode_all(SourceFile(file, ignore_warning, strict=True), tally_inks)
     except DamagedFileError as error:
-        damaged(None, error.args[0])
+        report_damage(None, error.args[0])
     else:
-        findings += (_gap_finding(gap, clause, survey, ink_limit) for gap in decoded.gaps)
+        findings += (_report_gap(gap, clause, survey, ink_limit) for gap in decoded.gaps)
         for index, cause in decoded.damage:
-            damaged(index, cause)
+            report_damage(index, cause)
         findings.pixel_sha256 = decoded.sha256 if decoded.is_complete else None
     for index, tally in tallies:
         if tally.over:
-            message = _sentence(str(tally))
-            findings.append(
-                Finding("ink-over-limit", Severity.ERROR, "--ink-limit", message, index)
-            )
+            message = _make_sentence(str(tally))
+            findings.append(Finding("ink-over-limit", Severity.ERROR, _INK_CLAUSE, message, index))
     if ink_limit is not None:
         findings.inks = tuple(InkUse(i, tally.greatest, tally.share) for i, tally in tallies)
 
 
-def _gap_finding(gap: "Gap", clause: str, survey: Survey, ink_limit: float | None) -> Finding:
+def _report_gap(gap: "Gap", clause: str, survey: Survey, ink_limit: float | None) -> Finding:
     """An error under an ink limit, unless the header shows that what was not seen has no inks."""
     record = survey.images[gap.image]
     # The model of a page that was never decoded, such as a PDF's, says nothing of what it paints.
     if ink_limit is not None and (
         record.model in _INKS or (gap.whole and record.role is Role.PAGE)
     ):
-        return _uncounted_inks(gap.image, gap.cause)
+        return _report_uncounted_inks(gap.image, gap.cause)
     scope = "The pixels are not" if gap.whole else "Not all pixels are"
     message = f"{scope} checked: {gap.cause}."
     return Finding("pixels-not-decoded", Severity.WARNING, clause, message, gap.image)
 
 
-def _uncounted_inks(index: int, cause: str) -> Finding:
+def _report_uncounted_inks(index: int, cause: str) -> Finding:
     message = f"The inks could not be checked: {cause}."
-    return Finding("pixels-not-decoded", Severity.ERROR, "--ink-limit", message, index)
+    return Finding("pixels-not-decoded", Severity.ERROR, _INK_CLAUSE, message, index)
 
 
-def _cut(format: Format, file: Input, survey: Survey) -> Iterator[Finding]:
-    """Unless the format has reported it under a code of its own."""
+def _find_truncation(format: Format, file: Input, survey: Survey) -> Iterator[Finding]:
+    """Report a file that is cut short, unless its format has done so under a code of its own."""
     errors = (fault.code for fault in survey.faults if fault.severity is Severity.ERROR)
     if any(code.endswith("-cut-short") for code in errors):
         return
     if cut := format.adapter.truncation(file.reader, survey):
-        yield Finding("pixels-cut-short", Severity.ERROR, f"{format.label} format", _sentence(cut))
+        yield Finding(
+            "pixels-cut-short", Severity.ERROR, f"{format.label} format", _make_sentence(cut)
+        )
 
 
 def _is_broken_profile(file: Input) -> bool:
@@ -182,35 +208,37 @@ def _is_broken_profile(file: Input) -> bool:
     )
 
 
-def _image_findings(survey: Survey) -> Iterator[Finding]:
-    profile_findings = cache(_checked_profile)  # pages mostly share one profile
+def _check_embedded_profiles(survey: Survey) -> Iterator[Finding]:
+    profile_findings = cache(_check_profile_once)  # A file may cycle through more than are kept.
+    limits = overrides().items()
     for index, record in enumerate(survey.images):
         for _, value in record.signals:
             if isinstance(value, Damaged):
                 message = f"The embedded profile is damaged: {value.reason}."
                 yield Finding("profile-damaged", Severity.ERROR, _ANNEX_B, message, index)
             elif isinstance(value, Profile):
-                findings = [*_unsuited(value, record), *profile_findings(bytes(value))]
+                findings = [
+                    *_check_suitability(value, record),
+                    *profile_findings(bytes(value), *limits),
+                ]
                 yield from (replace(finding, index=index) for finding in findings)
 
 
-def _checked_profile(data: bytes) -> list[Finding]:
-    """A collection shares a few profiles, and checking one takes longer than all else in a file."""
-    return _remembered(data, *overrides().items())
-
-
 @lru_cache(8)
-def _remembered(data: bytes, *_limits: object) -> list[Finding]:
+def _check_profile_once(data: bytes, *_limits: object) -> list[Finding]:
+    """A collection shares a few profiles, and checking a profile is most of a file's work."""
     return check_profile(data)
 
 
-def _unsuited(profile: Profile, record: ImageRecord) -> Iterator[Finding]:
+def _check_suitability(profile: Profile, record: ImageRecord) -> Iterator[Finding]:
     if reason := wrong_class(profile):
-        yield Finding("profile-not-embeddable", Severity.ERROR, _ANNEX_B, _sentence(reason))
+        yield Finding("profile-not-embeddable", Severity.ERROR, _ANNEX_B, _make_sentence(reason))
     # A gain map's profile describes the picture that results from applying it.
     elif record.role is not Role.GAIN_MAP and (reason := wrong_model(profile, record.model)):
-        yield Finding("profile-mismatch", Severity.ERROR, "ICC.1:1998-09 6.1.5", _sentence(reason))
+        yield Finding(
+            "profile-mismatch", Severity.ERROR, "ICC.1:1998-09 6.1.5", _make_sentence(reason)
+        )
 
 
-def _sentence(reason: str) -> str:
+def _make_sentence(reason: str) -> str:
     return f"{reason[0].upper()}{reason[1:].removesuffix('.')}."

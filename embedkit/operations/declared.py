@@ -1,4 +1,4 @@
-"""What a file declares of its images' colours, and what it means by that. Needs no NumPy."""
+"""What a file declares of its images' colours, and what its writer meant. Needs no NumPy."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -12,7 +12,7 @@ from embedkit.findings import ignore_warning
 from embedkit.profile import Cicp, ColorModel, Profile
 
 UNSPECIFIED = 2
-"""In H.273, for primaries and for transfer characteristics."""
+"""The code point of H.273, for primaries and for transfer characteristics."""
 SRGB_POINTS = Cicp(1, 13)
 EXIF_SRGB = Signal("exif", "srgb")
 
@@ -21,7 +21,7 @@ _BT601_PRIMARIES = (5, 6)
 
 
 def add_exif_signals(format: Format, reader: Reader, survey: Survey) -> tuple[ImageRecord, ...]:
-    """A survey's images, with their Exif's signals after those of the format."""
+    """A survey's images, with their Exif's signals after the format's."""
     if not format.unsurveyed_exif:
         return survey.images
     with suppress(DamagedFileError, LimitError):  # Exif that cannot be read declares nothing
@@ -34,7 +34,7 @@ def add_exif_signals(format: Format, reader: Reader, survey: Survey) -> tuple[Im
 
 
 def join_signals(record: ImageRecord, blob: bytes | None) -> tuple[Signal, ...]:
-    """An image's own signals, and then those of its Exif."""
+    """An image's own signals, and then its Exif's."""
     if not blob:
         return record.signals
     from embedkit.containers.metadata import exif
@@ -55,9 +55,9 @@ def inherit_signals(
 
 
 def interpret_signals(signals: Sequence[Signal], model: ColorModel) -> list[Signal]:
-    """Those of the signals that say something of pixels of `model`, as their writers meant them."""
+    """The signals that say something of pixels of `model`, as their writers meant them."""
     return [
-        _as_practised(signal, EXIF_SRGB in signals)
+        _correct_video_nclx(signal, EXIF_SRGB in signals)
         for signal in signals
         if not _is_blank(signal.value)
         # Editors leave a camera's Exif as it was when they make the picture gray or CMYK.
@@ -69,7 +69,7 @@ def _is_blank(value: object) -> bool:
     return isinstance(value, Cicp) and value.primaries == value.transfer == UNSPECIFIED
 
 
-def _as_practised(signal: Signal, exif_says_srgb: bool) -> Signal:
+def _correct_video_nclx(signal: Signal, exif_says_srgb: bool) -> Signal:
     """The nclx of a HEIC or an AVIF as it applies to decoded samples.
 
     Android's cameras pass sRGB pixels through a video encoder, which labels them as video: a Nokia

@@ -5,15 +5,18 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 from embedkit import containers
-from embedkit.containers import EditContext, Format, identify
+from embedkit.containers import EditContext, Format
 from embedkit.containers.records import ImageRecord, Survey
 from embedkit.errors import EmbedkitError, RefusedError
-from embedkit.files.output import Output, Verify
+from embedkit.files.input import Input
+from embedkit.files.output import Dest, Output, Verify
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
 from embedkit.operations.losses import refuse_losses
+from embedkit.operations.options import WritingOptions
 from embedkit.operations.result import Action, Log, Result, describe_output
 from embedkit.profile import ColorModel, Profile
+from embedkit.wording import option
 
 if TYPE_CHECKING:
     from embedkit.containers.pdf.layout import PdfLayout
@@ -21,7 +24,7 @@ if TYPE_CHECKING:
 Profiles = Mapping[int, Profile | None]
 
 
-def editable(reader: Reader, index: int | None) -> tuple[Format, Survey]:
+def survey_editable(reader: Reader, index: int | None) -> tuple[Format, Survey]:
     """A survey of what an edit can change. Of a document, that is its output intent alone."""
     format, survey = containers.survey(reader)
     if not format.document:
@@ -29,7 +32,9 @@ def editable(reader: Reader, index: int | None) -> tuple[Format, Survey]:
     first = survey.images[0]
     layout = cast("PdfLayout", first.layout)
     if index is not None and (index or not layout.is_intent):
-        raise RefusedError(f"only a {format.label}'s output intent is changed; leave out --index")
+        raise RefusedError(
+            f"only a {format.label}'s output intent is changed; leave out {option('index')}"
+        )
     is_only_named = layout.condition is not None and not layout.is_intent
     intent = replace(
         first,
@@ -38,6 +43,11 @@ def editable(reader: Reader, index: int | None) -> tuple[Format, Survey]:
         details=(("linked_profile", layout.condition or ""),) if is_only_named else (),
     )
     return format, Survey((intent,))
+
+
+def make_output(file: Input, dest: Dest, options: WritingOptions) -> Output:
+    in_place, times = options["in_place"], options["preserve_times"]
+    return Output.to(file, dest, in_place, times, options["dry_run"], options["overwrite"])
 
 
 def linked_profile(record: ImageRecord) -> str | None:
@@ -55,19 +65,20 @@ def write_profiles(
     jpx: bool = False,
     force: bool = False,
 ) -> Result:
-    """Write the input with `profiles` in the place of those that its images have."""
+    """Write the input with `profiles` in the place of its images' own."""
     content = output.source.reader
     warn_if_cut(format, content, survey, log.warn)
     if profiles:
-        context = EditContext(log.warn, jpx, force=force, space_array=_space_array)
+        context = EditContext(log.warn, jpx, force=force, space_array=_make_space_array)
         content = content.spliced(format.adapter.set_profiles(content, profiles, context))
         if survey.signed and any(survey.images[i].embedded != new for i, new in profiles.items()):
             warn_if_signed(survey, log.warn)
     before = survey.images[min(profiles, default=survey.primary)].embedded
     warnings = log.close()
     if output.in_place and profiles and not force:
-        refuse_losses(log.messages, {"profile": True, "same_pixels": True}, "write a copy with -o")
-    written = identify(content) if format.name == "j2k" else format  # it gains the boxes of JP2
+        remedy = f"write a copy with {option('dest')}"
+        refuse_losses(log.messages, {"profile": True, "same_pixels": True}, remedy)
+    written = containers.sniff(content) or format  # A bare codestream gains a container.
     primary = survey.images[survey.primary]
     described = describe_output(written, content, (primary.width, primary.height))
     data = output.write(content, make_verifier(format, profiles), mime=described["mime_type"])
@@ -82,7 +93,7 @@ def write_profiles(
     )
 
 
-def _space_array(profile: Profile, warn: Warn) -> str:
+def _make_space_array(profile: Profile, warn: Warn) -> str:
     from embedkit.operations.export.postscript import space_array  # it needs NumPy
 
     return space_array(profile, warn)
@@ -106,7 +117,7 @@ def warn_if_signed(survey: Survey, warn: Warn) -> None:
 def make_verifier(format: Format, profiles: Profiles, by_name: bool = False) -> Verify:
     """A check that a written file can be walked, and holds the `profiles` that it was given.
 
-    With `by_name` it may name a built-in instead of holding it, as a JP2 of sYCC samples must.
+    With `by_name` the file may name a built-in profile instead, as a JP2 of sYCC samples must.
     """
 
     def verify(written: Reader) -> None:

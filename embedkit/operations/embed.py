@@ -1,7 +1,7 @@
 """`embed`: give an image a profile, or another one, without touching its pixels."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Unpack
+from typing import Annotated, Any, Unpack
 
 from embedkit.containers import EditContext
 from embedkit.containers.records import (
@@ -15,40 +15,46 @@ from embedkit.containers.records import (
 )
 from embedkit.errors import ProfileError, RefusedError
 from embedkit.files.input import Source, opened
-from embedkit.files.output import Dest, Output
+from embedkit.files.output import Dest
 from embedkit.findings import ignore_warning
-from embedkit.limits import LimitOptions
 from embedkit.operations import declared
-from embedkit.operations.edit import editable, linked_profile, write_profiles
+from embedkit.operations.edit import linked_profile, make_output, survey_editable, write_profiles
+from embedkit.operations.options import (
+    COUNT,
+    Option,
+    WritingOptions,
+    check_group,
+    complete_options,
+    document_options,
+    select_limits,
+)
 from embedkit.operations.profile_source import ProfileSource, load_profile, several
 from embedkit.operations.result import Action, Log, Result
 from embedkit.profile import ColorModel, Profile
 from embedkit.profile.profile import shortfall
 from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model
-from embedkit.wording import verbatim
-
-_FORCE = "pass --force to embed it anyway"
+from embedkit.wording import option
 
 
+class EmbedOptions(WritingOptions, total=False):
+    index: Annotated[int | None, Option(None, "Embed in image N alone, counting from 0.", COUNT)]
+    if_missing: Annotated[
+        bool, Option(False, "Leave alone an image that has a profile, or declares other colours.")
+    ]
+    force: Annotated[bool, Option(False, "Embed a profile that does not suit the pixels.")]
+    jpx: Annotated[bool, Option(False, "Let a JP2 file become JPX, which takes any profile.")]
+
+
+@document_options(EmbedOptions)
 def embed(
     source: Source,
     profile: ProfileSource | Sequence[ProfileSource],
     dest: Dest = None,
-    *,
-    index: int | None = None,
-    if_missing: bool = False,
-    force: bool = False,
-    jpx: bool = False,
-    strict: bool = False,
-    in_place: bool = False,
-    preserve_times: bool = False,
-    dry_run: bool = False,
-    overwrite: bool = False,
-    **limits: Unpack[LimitOptions],
+    **options: Unpack[EmbedOptions],
 ) -> Result:
     """Give an image a profile, or replace its profile, without touching the pixels.
 
-    In a PDF, this sets the document's output intent.
+    By default every page and preview is changed. In a PDF, this sets the document's output intent.
 
     Args:
         source: The image, as a path, bytes, a binary file or a web framework's upload.
@@ -56,47 +62,51 @@ def embed(
             profile or of an image. Given a list, each image takes the last profile for its colour
             model.
         dest: A path or a binary file to write to. Without it, the output is in the result's `data`.
-        index: Change only this image of the file, counting from 0. By default every page and
-            preview is changed.
-        if_missing: Leave alone an image that has a profile, or declares other colours without one.
-        force: Embed a profile that does not suit the pixels.
-        jpx: Let a JP2 file become JPX, which takes any profile.
-        strict: Raise `RefusedError` for any warning, and write nothing.
-        in_place: Replace `source`, which must be a path.
-        preserve_times: Give the output the input's dates.
-        dry_run: Report what would be done, and write nothing.
-        overwrite: As for `convert`. It changes nothing here, since no name is made up.
-        limits: Limits on what a file may ask for, such as `max_pixels`; `convert` lists them.
 
     Returns:
         A `Result`, whose `source_profile` is the profile that the image had before.
     """
-    with opened(source, limits) as file:
-        output = Output.to(file, dest, in_place, preserve_times, dry_run, overwrite)
-        offered = _loaded(profile)
-        format, survey = editable(file.reader, index)
-        log = Log(strict)
-        profiles = {each: _match(offered, survey.images[each]) for each in _chosen(survey, index)}
-        if if_missing:
+    options = complete_options(EmbedOptions, options)
+    index, force = options["index"], options["force"]
+    with opened(source, select_limits(EmbedOptions, options)) as file:
+        output, log = make_output(file, dest, options), Log(options["strict"])
+        offered = _load_profiles(profile)
+        format, survey = survey_editable(file.reader, index)
+        profiles = {
+            each: _match_profile(offered, survey.images[each])
+            for each in _choose_images(survey, index)
+        }
+        if options["if_missing"]:
             images = declared.add_exif_signals(format, file.reader, survey)
             profiles = {i: new for i, new in profiles.items() if _is_missing(new, images, i, log)}
         if not force:
             try:
-                profiles = _suited(profiles, offered, survey, index is not None, log)
+                profiles = _select_suited(profiles, offered, survey, index is not None, log)
             except RefusedError as error:
                 # Where forcing would fail too, the format says why.
                 if error.option == "force":
                     trial = EditContext(ignore_warning, jpx=True, force=True)
                     format.adapter.set_profiles(file.reader, profiles, trial)
                 raise
-        if len(offered) > 1 and len({each.model for each in offered}) > 1:
+        if len({each.model for each in offered}) > 1:
             _report_guesses(profiles, survey, log)
         replaces = any(survey.images[each].embedded is not None for each in profiles)
         action: Action = "replaced" if replaces else "embedded"
-        return write_profiles(output, format, survey, profiles, action, log, jpx, force)
+        return write_profiles(output, format, survey, profiles, action, log, options["jpx"], force)
 
 
-def _loaded(given: ProfileSource | Sequence[ProfileSource]) -> list[Profile]:
+def check_options(options: Mapping[str, Any]) -> None:
+    """Raise what would be wrong for every file. The `options` include `profile`."""
+    keywords = dict(options)
+    if (given := keywords.pop("profile", None)) is None:
+        raise TypeError("embed needs the argument 'profile'")
+    check_group(EmbedOptions, keywords)
+    offered = _load_profiles(given)
+    if not keywords.get("force"):
+        require_class(offered)
+
+
+def _load_profiles(given: ProfileSource | Sequence[ProfileSource]) -> list[Profile]:
     if not (profiles := [load_profile(each) for each in several(given)]):
         raise ValueError("name at least one profile to embed")
     for profile in profiles:
@@ -105,7 +115,7 @@ def _loaded(given: ProfileSource | Sequence[ProfileSource]) -> list[Profile]:
     return profiles
 
 
-def _match(offered: Sequence[Profile], record: ImageRecord) -> Profile:
+def _match_profile(offered: Sequence[Profile], record: ImageRecord) -> Profile:
     """The last profile for an image's model, or failing that the last of all."""
     if len(offered) == 1:
         return offered[0]
@@ -124,11 +134,11 @@ def _report_guesses(profiles: Mapping[int, Profile], survey: Survey, log: Log) -
             log.warn(
                 "assumed-model",
                 f"the file does not state its colour model, and takes the {profile.model.label} "
-                "profile; to choose another, pass that --profile alone",
+                f"profile; to choose another, pass that {option('profile')} alone",
             )
 
 
-def _chosen(survey: Survey, index: int | None) -> list[int]:
+def _choose_images(survey: Survey, index: int | None) -> list[int]:
     if index is not None:
         return [checked_index(index, len(survey.images))]
     return [
@@ -139,34 +149,36 @@ def _chosen(survey: Survey, index: int | None) -> list[int]:
 
 
 def _is_missing(profile: Profile, images: Sequence[ImageRecord], index: int, log: Log) -> bool:
-    """Whether an image has no profile, and says nothing that this one would contradict."""
+    """Whether an image has no profile, and says nothing that `profile` would contradict."""
     record = images[index]
     if isinstance(found := record.embedded, Damaged):
         log.warn("profile-damaged", f"image {index} keeps its damaged profile: {found.reason}")
     signals = declared.inherit_signals(images, index, lambda each: images[each].signals)
     if first_profile(signals) is not None:
         return False
-    if (other := _other_colours(profile, record, signals)) is None:
+    if (other := _describe_other_colours(profile, record, signals)) is None:
         return True
     log.warn(
         "colours-declared",
         f"{'the image' if len(images) == 1 else f'image {index}'} declares other colours, "
         f"{other}, and is left as it is; "
-        "leave out --if-missing to overrule that",
+        f"leave out {option('if_missing')} to overrule that",
     )
     return False
 
 
-def _other_colours(profile: Profile, record: ImageRecord, signals: Sequence[Signal]) -> str | None:
+def _describe_other_colours(
+    profile: Profile, record: ImageRecord, signals: Sequence[Signal]
+) -> str | None:
     """In words, the colours that an image declares, unless they are those of `profile`."""
     for origin, said in declared.interpret_signals(signals, record.model):
         if not isinstance(said, Profile | Damaged):
             same = declared.matches_profile(said, profile)
             return None if same else f"{declared.describe_signal(said)} ({origin})"
     if (link := linked_profile(record)) is not None:
-        return f"{verbatim(link)} (by name)"
+        return f"{link} (by name)"
     if family := dict(record.details).get("colour_space_array"):
-        return f"{verbatim(family)} (a colour space array)"
+        return f"{family} (a colour space array)"
     # JPX enumerates spaces that no built-in stands for. Its CMYK names no more than the inks.
     space = dict(record.details).get("colour_space")
     return None if space in (None, record.model.label) else f"{space} (colr)"
@@ -176,14 +188,15 @@ def require_class(profiles: Iterable[Profile]) -> None:
     """Refuse a profile that no image may carry."""
     for profile in profiles:
         if reason := wrong_class(profile):
-            raise _refusal(reason, _FORCE)
+            raise _make_forcible_refusal(reason)
 
 
-def _refusal(reason: str | None, remedy: str) -> RefusedError:
-    return RefusedError(reason, remedy=remedy, option="force" if remedy == _FORCE else "")
+def _make_forcible_refusal(reason: str) -> RefusedError:
+    remedy = f"pass {option('force', True)} to embed it anyway"
+    return RefusedError(reason, remedy=remedy, option="force")
 
 
-def _suited(
+def _select_suited(
     profiles: Mapping[int, Profile],
     offered: Sequence[Profile],
     survey: Survey,
@@ -195,24 +208,30 @@ def _suited(
     suited = {i: new for i, new in profiles.items() if not wrong_model(new, survey.images[i].model)}
     for index in sorted(profiles.keys() - suited.keys()):
         record = survey.images[index]
-        reason, remedy = _mismatch(offered, record.model)
-        if len(survey.images) == 1 or by_index:
-            raise _refusal(reason, remedy)
-        if record.role is Role.PAGE or index == survey.primary:
+        reason, remedy = _explain_mismatch(offered, record.model)
+        if len(survey.images) > 1 and not by_index:
+            if record.role is not Role.PAGE and index != survey.primary:
+                log.warn("preview-skipped", f"image {index}, a preview, is left as it is: {reason}")
+                continue
+            reason = f"image {index}: {reason}"
             if suited:
-                remedy = "choose with --index, unless you give each colour model a profile"
-            raise _refusal(f"image {index}: {reason}", remedy)
-        log.warn("preview-skipped", f"image {index}, a preview, is left as it is: {reason}")
+                remedy = (
+                    f"choose with {option('index')}, unless you give each colour model a profile"
+                )
+        raise RefusedError(reason, remedy=remedy) if remedy else _make_forcible_refusal(reason)
     return suited
 
 
-def _mismatch(offered: Sequence[Profile], pixels: ColorModel) -> tuple[str | None, str]:
-    """Why none of the profiles suits these pixels, and the remedy."""
+def _explain_mismatch(offered: Sequence[Profile], pixels: ColorModel) -> tuple[str, str]:
+    """Why none of the profiles suits these pixels, and any remedy better than force."""
     if len(models := dict.fromkeys(each.model.label for each in offered)) > 1:
         reason = f"the profiles are for {' and '.join(models)} but the pixels are {pixels.label}"
-        return reason, f"add a --profile for {pixels.label}"
-    remedy = _FORCE
+        return reason, f"add a {option('profile')} for {pixels.label}"
+    reason = wrong_model(offered[-1], pixels) or ""
     # Whoever tags a gray scan as sRGB wants it shown so, and readers ignore a forced RGB profile.
     if is_rgb_on_gray(offered[-1], pixels):
-        remedy = "name a gray one, such as --profile sgray for the tones of sRGB"
-    return wrong_model(offered[-1], pixels), remedy
+        return (
+            reason,
+            f"name a gray one, such as {option('profile', 'sgray')} for the tones of sRGB",
+        )
+    return reason, ""

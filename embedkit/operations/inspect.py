@@ -1,13 +1,15 @@
 """`inspect`: what a file says of its images and their colours, from its headers alone."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Any, Unpack
 
 from embedkit import containers
 from embedkit.containers.records import Damaged, ImageRecord, Resolution, Role
 from embedkit.files.input import Source, opened
 from embedkit.limits import LimitOptions
 from embedkit.operations import declared
+from embedkit.operations.options import check_group
 from embedkit.profile import ColorModel, Profile
 
 
@@ -28,7 +30,7 @@ class ImageEntry:
     damage: str | None
     """Why the profile that the image carries cannot be read."""
     signals: dict[str, str]
-    """Its other colour signals, in words, by where they stand."""
+    """The image's other colour signals, in words, by their origins."""
     details: dict[str, str | float | tuple[float, ...]]
 
 
@@ -65,11 +67,16 @@ def inspect(source: Source | Profile, **limits: Unpack[LimitOptions]) -> ImageIn
             return ImageInfo("icc", (), 0, Profile(file.profile_bytes()))
         format, survey = containers.survey(file.reader)
         records = declared.add_exif_signals(format, file.reader, survey)
-        images = tuple(_entry(index, record) for index, record in enumerate(records))
+        images = tuple(_make_entry(index, record) for index, record in enumerate(records))
         return ImageInfo(format.name, images, survey.primary, images[survey.primary].profile)
 
 
-def _entry(index: int, record: ImageRecord) -> ImageEntry:
+def check_options(options: Mapping[str, Any]) -> None:
+    """Raise what would be wrong for every file."""
+    check_group(LimitOptions, options)
+
+
+def _make_entry(index: int, record: ImageRecord) -> ImageEntry:
     embedded = record.embedded
     return ImageEntry(
         index=index,
@@ -83,12 +90,12 @@ def _entry(index: int, record: ImageRecord) -> ImageEntry:
         resolution=record.resolution,
         profile=embedded if isinstance(embedded, Profile) else None,
         damage=embedded.reason if isinstance(embedded, Damaged) else None,
-        signals=_other_signals(record),
+        signals=_describe_signals(record),
         details=dict(record.details),
     )
 
 
-def _other_signals(record: ImageRecord) -> dict[str, str]:
+def _describe_signals(record: ImageRecord) -> dict[str, str]:
     """Exif can make two statements, of which the first counts."""
     words: dict[str, str] = {}
     for origin, value in record.signals:

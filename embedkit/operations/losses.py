@@ -1,4 +1,4 @@
-"""The warnings that tell of a loss. In place, where the input is the only copy, they refuse."""
+"""The warnings that tell of a loss, and so forbid a change in place of the only copy."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -10,7 +10,7 @@ class Loss(NamedTuple):
     asked_by: str = ""
     """The option by which a user asks for this loss."""
     code: str = ""
-    """The code that users see, where that one also covers harmless things."""
+    """The code that users see, if another: a code that also covers harmless changes."""
 
 
 LOSSES = {

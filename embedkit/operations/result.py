@@ -10,7 +10,7 @@ from embedkit.files.reader import Reader
 from embedkit.findings import Notice
 from embedkit.operations.losses import public_code
 from embedkit.profile import Cicp, Profile
-from embedkit.wording import worded
+from embedkit.wording import option, worded
 
 Action = Literal["embedded", "replaced", "stripped", "converted", "tagged", "copied", "exported"]
 
@@ -66,7 +66,7 @@ class Description(TypedDict):
 
 
 def describe_output(format: Format, content: Reader, size: tuple[int, int]) -> Description:
-    """To be taken before `content` is written, since a source is closed once it is replaced."""
+    """Call this before `content` is written, since a source is closed once it is replaced."""
     is_jpx = format.name == "jp2" and content.peek(20, 4) == b"jpx "
     mime, extension = ("image/jpx", ".jpx") if is_jpx else (format.mime, format.extensions[0])
     width, height = size if all(size) and not format.document else (None, None)
@@ -82,15 +82,15 @@ class Log:
         self._strict = strict
         self._notices: dict[Notice, None] = {}
         self.messages: dict[str, str] = {}
-        """The first for each code, by the code as it was reported."""
+        """The first message for each code, by the code as it was reported."""
 
     def warn(self, code: str, message: str) -> None:
         self.messages.setdefault(code, message)
         self._notices[Notice(public_code(code), worded(message))] = None
 
     def close(self) -> tuple[Notice, ...]:
-        """The warnings. Called before anything is written, since under --strict it refuses."""
+        """Return the warnings, or under `strict` refuse. Call this before anything is written."""
         if self._strict and self._notices:
             causes = "; ".join(f"{notice.message} [{notice.code}]" for notice in self._notices)
-            raise RefusedError(f"{causes}; leave out --strict to accept this")
+            raise RefusedError(causes, remedy=f"leave out {option('strict')} to accept this")
         return tuple(self._notices)

@@ -13,7 +13,7 @@ import tifffile
 import embedkit
 from embedkit.containers.ifd.tags import Dialect, Type
 from embedkit.operations.compare.ciede2000 import delta_e
-from embedkit.operations.compare.volume import volume
+from embedkit.operations.compare.volume import measure_volume
 from tests.samples import FIXTURES, SAMPLES, opened, saved
 from tests.transform import oracles
 
@@ -92,7 +92,7 @@ def test_tagging_is_proved_with_and_without_a_decoder(path, monkeypatch):
         raise embedkit.UnsupportedError("there is no decoder")
 
     if path.suffix in (".tif", ".heic", ".avif", ".psd", ".eps", ".pict"):
-        monkeypatch.setattr("embedkit.pixels.decoder", no_decoder)
+        monkeypatch.setattr("embedkit.codecs.decoder", no_decoder)
         found = embedkit.compare(path, tagged)
         assert (found.same_samples, found.warnings[0].code) == (True, "pixels-not-decoded")
 
@@ -135,7 +135,7 @@ def test_rgb_volumes_are_those_of_a_count(colour):
 def test_inks_that_add_up_have_the_volume_of_their_zonotope(inks):
     effects = np.random.default_rng(inks).uniform(-50, 50, (inks, 3))
     exact = sum(abs(np.linalg.det(three)) for three in combinations(effects, 3))
-    assert volume(lambda device: device @ effects, inks) == pytest.approx(exact, rel=0.003)
+    assert measure_volume(lambda device: device @ effects, inks) == pytest.approx(exact, rel=0.003)
 
 
 def test_a_press_fills_most_of_its_convex_hull():
@@ -289,6 +289,6 @@ def test_tagging_is_proved_of_a_file_that_cannot_be_stripped(monkeypatch):
         for each in (NOISE, ~NOISE)
     )
     tagged = embedkit.embed(one, embedkit.Profile.load("cmyk").edit({"desc": "Other"})).data
-    monkeypatch.setattr("embedkit.pixels.decoder", no_decoder)
+    monkeypatch.setattr("embedkit.codecs.decoder", no_decoder)
     assert embedkit.compare(one, tagged).same
     assert not embedkit.compare(other, tagged).same

@@ -1,7 +1,8 @@
 """`compare`: whether two files or trees have the same samples, and how far their colours differ."""
 
 import os
-from typing import Unpack
+from collections.abc import Mapping
+from typing import Any, Unpack
 
 from embedkit import containers
 from embedkit.errors import RefusedError, naming
@@ -9,6 +10,7 @@ from embedkit.files.input import Input, Source, opened
 from embedkit.files.paths import StrPath, local
 from embedkit.limits import LimitOptions
 from embedkit.operations.compare.comparison import Comparison
+from embedkit.operations.options import check_group
 from embedkit.operations.profile_source import file_or_named
 from embedkit.profile import Profile
 
@@ -31,8 +33,8 @@ def compare(a: Source | Profile, b: Source | Profile, **limits: Unpack[LimitOpti
         A `Comparison`, whose `same` gives the verdict.
     """
     if isinstance(a, str | os.PathLike) and isinstance(b, str | os.PathLike) and os.path.isdir(a):
-        return _folders(a, local(b), limits)
-    with opened(_source(a), limits) as first, opened(_source(b), {}) as second:
+        return _compare_folders(a, local(b), limits)
+    with opened(_resolve_source(a), limits) as first, opened(_resolve_source(b), {}) as second:
         if (of_profiles := is_profile(first)) != is_profile(second):
             with naming(first.name):
                 raise RefusedError("an image and a profile cannot be compared; extract the image's")
@@ -45,12 +47,17 @@ def compare(a: Source | Profile, b: Source | Profile, **limits: Unpack[LimitOpti
         return compare_images(first, second)
 
 
-def _source(given: Source | Profile) -> Source:
+def check_options(options: Mapping[str, Any]) -> None:
+    """Raise what would be wrong for every file."""
+    check_group(LimitOptions, options)
+
+
+def _resolve_source(given: Source | Profile) -> Source:
     return bytes(given) if isinstance(given, Profile) else file_or_named(given)
 
 
 def is_profile(file: Input) -> bool:
-    """Whether a file is a profile and not an image. It is an error for it to be neither."""
+    """Whether a file is a profile and not an image. A file that is neither is an error."""
     with naming(file.name):
         if containers.is_profile(file.reader):
             return True
@@ -58,7 +65,7 @@ def is_profile(file: Input) -> bool:
         return False
 
 
-def _folders(a: StrPath, b: StrPath, limits: LimitOptions) -> Comparison:
+def _compare_folders(a: StrPath, b: StrPath, limits: LimitOptions) -> Comparison:
     from embedkit.operations.batch import batch
 
     files = tuple(batch("compare", a, b, **limits))

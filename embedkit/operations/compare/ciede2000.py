@@ -6,16 +6,16 @@ from embedkit.pixels.raster import Samples
 
 
 def delta_e(one: Samples, other: Samples) -> Samples:
-    """Between arrays of L*, a* and b*, in their own precision. Hues are in degrees."""
+    """The difference of two arrays of L*, a* and b*, in their precision. Hues are in degrees."""
     (l1, a1, b1), (l2, a2, b2) = (
         np.ascontiguousarray(np.moveaxis(lab, -1, 0)) for lab in (one, other)
     )
-    stretch = 1.5 - _vividness((_chroma(a1, b1) + _chroma(a2, b2)) / 2) / 2
+    stretch = 1.5 - _weigh_chroma((_chroma(a1, b1) + _chroma(a2, b2)) / 2) / 2
     a1, a2 = a1 * stretch, a2 * stretch
     c1, c2 = _chroma(a1, b1), _chroma(a2, b2)
     h1, h2 = _hue(a1, b1), _hue(a2, b2)
 
-    # Where either colour is neutral there is no hue term, so its mean hue does not matter.
+    # Where either colour is neutral there is no hue term, so the mean hue does not matter.
     turn, hue = h2 - h1, (h1 + h2) / 2
     wraps = np.abs(turn) > 180
     turn = np.where(wraps, turn - np.copysign(360, turn), turn)
@@ -32,7 +32,7 @@ def delta_e(one: Samples, other: Samples) -> Samples:
     in_lightness = (l2 - l1) / (1 + 0.015 * from_middle / np.sqrt(20 + from_middle))
     in_chroma = (c2 - c1) / (1 + 0.045 * chroma)
     in_hue = 2 * np.sqrt(c1 * c2) * _sin(turn / 2) / (1 + 0.015 * chroma * ripple)
-    rotation = -2 * _vividness(chroma) * _sin(60 * np.exp(-np.square((hue - 275) / 25)))
+    rotation = -2 * _weigh_chroma(chroma) * _sin(60 * np.exp(-np.square((hue - 275) / 25)))
     squared = in_lightness**2 + in_chroma**2 + in_hue**2 + rotation * in_chroma * in_hue
     return np.asarray(np.sqrt(squared))
 
@@ -46,8 +46,8 @@ def _hue(a: Samples, b: Samples) -> Samples:
     return np.where(angle < 0, angle + 360, angle)
 
 
-def _vividness(chroma: Samples) -> Samples:
-    power = np.minimum(chroma, 1e4) ** 7  # which then fits a float32
+def _weigh_chroma(chroma: Samples) -> Samples:
+    power = np.minimum(chroma, 1e4) ** 7  # The cap keeps this within a float32.
     return np.asarray(np.sqrt(power / (power + 25.0**7)))
 
 

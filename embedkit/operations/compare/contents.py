@@ -1,4 +1,4 @@
-"""What a file holds apart from its profiles, by which those that are not decoded are compared."""
+"""What a file holds apart from its profiles, for comparing files that cannot be decoded."""
 
 from contextlib import suppress
 from hashlib import sha256
@@ -15,26 +15,26 @@ _MOST_REPEATS, _LEAST_ROOM = 64, 1 << 28
 _STEP = 1 << 20
 
 
-def same_bytes(one: Reader, other: Reader) -> bool:
-    """This settles it even for files that cannot be stripped, such as raw or damaged ones."""
+def have_same_bytes(one: Reader, other: Reader) -> bool:
+    """Equal bytes settle a comparison even of raw or damaged files, which cannot be stripped."""
     starts = range(0, one.size, _STEP)
     return one.size == other.size and all(
         one.peek(n, _STEP) == other.peek(n, _STEP) for n in starts
     )
 
 
-def contents_sha256(reader: Reader) -> str:
-    """Of the stripped file; or of its adapter's `contents`, where edits move its parts about."""
+def hash_contents(reader: Reader) -> str:
+    """Hash the stripped file, or its adapter's `contents` where an edit moves parts about."""
     format = containers.identify(reader)
     if not format.document:
-        # Embedding clears the signals that contradict it, which stripping does not bring back.
+        # Embedding clears the signals that contradict the profile, and stripping restores none.
         with suppress(RefusedError):
-            reader = _with_profile(reader, Profile.load("prophoto"))
+            reader = _set_profile(reader, Profile.load("prophoto"))
         try:
-            reader = _with_profile(reader, None)
-        except RefusedError:  # Only its profile makes a JPEG XL image CMYK, so it gets a fixed one.
+            reader = _set_profile(reader, None)
+        except RefusedError:  # An image that only its profile makes CMYK gets a fixed profile.
             with suppress(RefusedError):
-                reader = _with_profile(reader, Profile.load("cmyk"))
+                reader = _set_profile(reader, Profile.load("cmyk"))
     digest, room = sha256(), _MOST_REPEATS * reader.size + _LEAST_ROOM
     for piece in getattr(format.adapter, "contents", Reader.chunks)(reader):
         if (room := room - len(piece)) < 0:
@@ -43,7 +43,7 @@ def contents_sha256(reader: Reader) -> str:
     return digest.hexdigest()
 
 
-def _with_profile(reader: Reader, profile: Profile | None) -> Reader:
+def _set_profile(reader: Reader, profile: Profile | None) -> Reader:
     format, survey = containers.survey(reader)
     chosen = {
         index: profile

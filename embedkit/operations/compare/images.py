@@ -14,7 +14,7 @@ from embedkit.findings import ignore_warning
 from embedkit.operations import split
 from embedkit.operations.compare.ciede2000 import delta_e
 from embedkit.operations.compare.comparison import Comparison
-from embedkit.operations.compare.contents import contents_sha256, same_bytes
+from embedkit.operations.compare.contents import hash_contents, have_same_bytes
 from embedkit.operations.convert.fitting import Fitting
 from embedkit.operations.convert.policy import Policy
 from embedkit.operations.convert.rasters.recolour import with_insets
@@ -23,8 +23,8 @@ from embedkit.operations.source.decoding import (
     UNDECODED_DOCUMENT,
     band_rows,
     decode_all,
+    expand_raster,
     group_images,
-    plain,
 )
 from embedkit.operations.source.file import SourceFile
 from embedkit.pixels import alpha
@@ -32,14 +32,14 @@ from embedkit.pixels.orientation import turn_upright
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type
 from embedkit.profile import ColorModel
 from embedkit.transform import Transform
-from embedkit.wording import verbatim, without_remedy
+from embedkit.wording import option
 
 _FLOAT = np.dtype(np.float32)
 _FARTHEST = 1e6  # Floating-point samples can be infinite, or no numbers at all.
 
 
 class _Side:
-    """One of the two files, decoded once for its hash. Its errors and warnings name it."""
+    """One of the two files, decoded once for its hash. Errors and warnings name the file."""
 
     def __init__(self, file: Input, log: Log, prefix: str = "") -> None:
         self.file, self._log, self._prefix = file, log, prefix
@@ -54,13 +54,16 @@ class _Side:
         return SourceFile(self.file, ignore_warning)
 
     def warn(self, code: str, message: str) -> None:
-        self._log.warn(code, self._prefix + without_remedy(message))
+        """Warnings end in advice to name the source's colours, which `compare` cannot follow."""
+        cause, _, advice = message.rpartition("; ")
+        is_advice = cause and any(option(name) in advice for name in ("assume", "from_"))
+        self._log.warn(code, self._prefix + (cause if is_advice else message))
 
-    def contents(self) -> str:
+    def hash_contents(self) -> str:
         with naming(self.file.name):
-            return contents_sha256(self.file.reader)
+            return hash_contents(self.file.reader)
 
-    def looks(self) -> list[object]:
+    def list_signals(self) -> list[object]:
         """All that decides how the samples are shown."""
         indices = self.source.coloured(range(len(self.source.images)))
         self.source.read_metadata(indices)
@@ -70,7 +73,7 @@ class _Side:
     def _fitting(self) -> Fitting:
         return Fitting(self.source, None, None)
 
-    def shown(self) -> Generator[tuple[Raster, int], None, None]:
+    def decode_pages(self) -> Generator[tuple[Raster, int], None, None]:
         """Each page and frame as Lab and alpha, with the orientation still to be applied."""
         pages = {page.image for page in split.pages(self.source.survey)}
         with naming(self.file.name):
@@ -78,10 +81,10 @@ class _Side:
                 with self.source.decoded(group) as picture:
                     for raster in picture.rasters:
                         turn = 1 if raster.upright else self._fitting.orientation(raster.index)
-                        yield with_insets(self._in_lab(raster), self._in_lab), turn
+                        yield with_insets(self._convert_to_lab(raster), self._convert_to_lab), turn
 
-    def _in_lab(self, stored: Raster) -> Raster:
-        raster, signals = plain(stored), self.source.signals(stored.index)
+    def _convert_to_lab(self, stored: Raster) -> Raster:
+        raster, signals = expand_raster(stored), self.source.signals(stored.index)
         colours = Policy({}).route(raster.model, signals, False, self.warn).source
         to_lab = Transform(colours, "lab", bpc=False, gray=raster.model is ColorModel.GRAY)
 
@@ -99,28 +102,28 @@ class _Side:
 
 def compare_images(first: Input, second: Input) -> Comparison:
     log = Log()
-    one, other = _Side(first, log), _Side(second, log, f"in {verbatim(second.name)}, ")
-    difference = _difference(one, other)
-    doubt = None if difference else _unseen_difference(one, other)
+    one, other = _Side(first, log), _Side(second, log, f"in {second.name}, ")
+    difference = _find_difference(one, other)
+    doubt = None if difference else _find_undecoded_difference(one, other)
     result = Comparison(second.name, difference or doubt, not (difference or doubt))
     # Where only what was not decoded may differ, a colour difference of 0 would mislead.
     if one.decoded.has_pages and other.decoded.has_pages and not doubt:
-        if difference is None and one.looks() == other.looks():
+        if difference is None and one.list_signals() == other.list_signals():
             result = replace(result, mean_delta_e=0.0, max_delta_e=0.0)
         elif split.count(one.source.survey) == split.count(other.source.survey):
             try:
-                with closing(one.shown()) as ours, closing(other.shown()) as theirs:
-                    mean, most = _apart(ours, theirs)
+                with closing(one.decode_pages()) as ours, closing(other.decode_pages()) as theirs:
+                    mean, most = _measure_delta_e(ours, theirs)
                 result = replace(result, mean_delta_e=mean, max_delta_e=most)
             except (UnsupportedError, ProfileError) as error:
-                place = f"{verbatim(error.file)}: " if error.file else ""
-                log.warn("colours-not-compared", place + without_remedy(error.args[0]))
+                place = f"{error.file}: " if error.file else ""
+                log.warn("colours-not-compared", place + error.cause)
     for gap in (*one.decoded.gaps, *other.decoded.gaps):
         log.warn("pixels-not-decoded", f"only stored data can be compared: {gap.cause}")
     return replace(result, warnings=log.close())
 
 
-def _difference(one: _Side, other: _Side) -> str | None:
+def _find_difference(one: _Side, other: _Side) -> str | None:
     """How the decoded samples differ, if they do."""
     for side in (one, other):
         if one.format.package != other.format.package and not side.decoded.has_pages:
@@ -141,21 +144,24 @@ def _difference(one: _Side, other: _Side) -> str | None:
     return None
 
 
-def _unseen_difference(one: _Side, other: _Side) -> str | None:
+def _find_undecoded_difference(one: _Side, other: _Side) -> str | None:
     """What was not decoded counts as different, unless both files store the same data."""
     if one.decoded.is_complete and other.decoded.is_complete:
         return None
     if one.format.package != other.format.package:
         return "not all samples could be decoded, and the formats differ"
-    if not same_bytes(one.file.reader, other.file.reader) and one.contents() != other.contents():
+    if (
+        not have_same_bytes(one.file.reader, other.file.reader)
+        and one.hash_contents() != other.hash_contents()
+    ):
         return "the files differ apart from their profiles"
     return None
 
 
-def _apart(
+def _measure_delta_e(
     ours: Iterator[tuple[Raster, int]], theirs: Iterator[tuple[Raster, int]]
 ) -> tuple[float, float] | tuple[None, None]:
-    """The mean and the greatest difference, if the sizes agree. What neither shows is left out."""
+    """The mean and the greatest difference, if the sizes agree, of the pixels that either shows."""
     total, most, count = 0.0, 0.0, 0
     for (one, turn), (other, other_turn) in zip(ours, theirs, strict=False):
         if turn != other_turn:

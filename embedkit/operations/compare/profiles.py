@@ -8,7 +8,7 @@ from embedkit.errors import UnsupportedError, naming
 from embedkit.files.input import Input
 from embedkit.operations.compare.ciede2000 import delta_e
 from embedkit.operations.compare.comparison import Comparison
-from embedkit.operations.compare.volume import ToLab, volume
+from embedkit.operations.compare.volume import ToLab, measure_volume
 from embedkit.pixels.raster import Samples, as_type
 from embedkit.profile import DeviceClass, Profile
 from embedkit.transform import Transform
@@ -19,34 +19,34 @@ _OF_DEVICES = (DeviceClass.INPUT, DeviceClass.DISPLAY, DeviceClass.OUTPUT, Devic
 
 
 def compare_profiles(one: Input, other: Input) -> Comparison:
-    profiles = first, second = _profile(one), _profile(other)
+    profiles = first, second = _read_profile(one), _read_profile(other)
     if first == second and first.device_class not in _OF_DEVICES:
         return Comparison(other.name, None, None, 0.0, 0.0)
-    ways = _to_lab(first, one.name), _to_lab(second, other.name)
-    volumes = volume(ways[0], first.channels), volume(ways[1], second.channels)
+    to_lab = _link_to_lab(first, one.name), _link_to_lab(second, other.name)
+    volumes = measure_volume(to_lab[0], first.channels), measure_volume(to_lab[1], second.channels)
     if (first.model, first.channels) != (second.model, second.channels):
         models = " and ".join(each.model.label for each in profiles)
         return Comparison(other.name, f"the profiles are for {models}", gamut_volumes=volumes)
     steps = min(max(int(_GRID_POINTS ** (1 / first.channels)), 2), 256)
     grid = np.indices([steps] * first.channels).reshape(first.channels, -1).T / (steps - 1)
-    apart = delta_e(ways[0](grid), ways[1](grid))
+    apart = delta_e(to_lab[0](grid), to_lab[1](grid))
     mean, most = float(apart.mean()), float(apart.max())
     difference = None if most <= _TOLERANCE else "the profiles give different colours"
     return Comparison(other.name, difference, None, mean, most, volumes)
 
 
-def _profile(file: Input) -> Profile:
+def _read_profile(file: Input) -> Profile:
     with naming(file.name):
         return Profile(file.profile_bytes())
 
 
-def _to_lab(profile: Profile, name: str) -> ToLab:
+def _link_to_lab(profile: Profile, name: str) -> ToLab:
     with naming(name):
         if profile.device_class in (DeviceClass.LINK, DeviceClass.ABSTRACT):
             raise UnsupportedError("the profile describes no device whose colours can be compared")
-        return partial(_applied, Transform(profile, "lab", bpc=False))
+        return partial(_apply_transform, Transform(profile, "lab", bpc=False))
 
 
-def _applied(transform: Transform, device: Samples) -> Samples:
-    """By way of integers, whose range is the device's even where that is Lab or XYZ."""
+def _apply_transform(transform: Transform, device: Samples) -> Samples:
+    """Go by way of integers, whose range is the device's even where that is Lab or XYZ."""
     return transform.apply(as_type(device, np.dtype(np.uint16)), dtype=np.float64)

@@ -11,28 +11,28 @@ ToLab = Callable[[Samples], Samples]
 """From device values, 0 to 1, to L*, a* and b*."""
 
 _STEPS = {3: 129, 4: 33, 5: 17, 6: 13, 7: 9, 8: 7}
-"""Along each edge of the device's cube, by its number of channels."""
+"""The points along each edge of the device's cube, by its number of channels."""
 _COLUMNS = 128
 
 
-def volume(to_lab: ToLab, channels: int) -> float | None:
-    """In cubic units; None for a device of too many channels."""
+def measure_volume(to_lab: ToLab, channels: int) -> float | None:
+    """The volume in cubic units; None for a device of too many channels."""
     if channels < 3:
         return 0.0
     if channels not in _STEPS:
         return None
-    triangles = np.concatenate(list(_faces(to_lab, channels)))
-    if channels == 3:  # The faces close round the solid, so the divergence theorem gives it.
+    triangles = np.concatenate(list(_triangulate_faces(to_lab, channels)))
+    if channels == 3:  # The faces close round the solid, so the divergence theorem applies.
         return abs(float(np.linalg.det(triangles).sum())) / 6
-    return _between_lightest_and_darkest(triangles)
+    return _sum_columns(triangles)
 
 
-def _faces(to_lab: ToLab, channels: int) -> Iterator[Samples]:
+def _triangulate_faces(to_lab: ToLab, channels: int) -> Iterator[Samples]:
     """(triangles, corners, Lab) for each square on which only two channels vary.
 
-    With three channels, all are wound the same way as seen from outside.
+    With three channels, all triangles are wound the same way as seen from outside.
     """
-    # Closer at the ends, where tone curves bend most.
+    # The points are closer at the ends, where tone curves bend most.
     ramp = (1 - np.cos(np.linspace(0, np.pi, _STEPS[channels]))) / 2
     for free in combinations(range(channels), 2):
         fixed = [channel for channel in range(channels) if channel not in free]
@@ -48,7 +48,7 @@ def _faces(to_lab: ToLab, channels: int) -> Iterator[Samples]:
                 yield np.stack(corners, axis=-2).reshape(-1, 3, 3)
 
 
-def _between_lightest_and_darkest(triangles: Samples) -> float:
+def _sum_columns(triangles: Samples) -> float:
     """With more inks the faces pass through each other, so the solid is summed in columns of L*."""
     low = triangles[..., 1:].min(axis=(0, 1))
     cell = np.maximum(triangles[..., 1:].max(axis=(0, 1)) - low, 1e-9) / _COLUMNS

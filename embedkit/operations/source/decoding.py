@@ -1,6 +1,6 @@
 """Decoding all that a file holds: for `check` and `compare`, and noting what could not be."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from hashlib import sha256
@@ -15,11 +15,11 @@ from embedkit.operations.convert.rasters.recolour import with_insets
 from embedkit.operations.losses import public_code
 from embedkit.operations.source.file import SourceFile
 from embedkit.pixels.palette import expand_palette
-from embedkit.pixels.raster import Alpha, Picture, Raster, Samples
+from embedkit.pixels.raster import Alpha, Raster, Samples
 from embedkit.pixels.strides import pack_pixels
 
 Observer = Callable[[Raster], Callable[[Samples], None] | None]
-"""Is shown each raster, without its palette, and may return a function to be shown its bands."""
+"""Takes each raster, with its palette expanded, and may return a function that takes its bands."""
 
 _BAND_PIXELS = 1 << 18
 _DAMAGE = "damaged-pixels"
@@ -41,18 +41,18 @@ class Decoded(NamedTuple):
     """What came of decoding a file."""
 
     sha256: str
-    """Of all the samples that could be decoded, in the form that docs/cli.md gives."""
+    """The hash of all the samples that could be decoded, in the form that docs/cli.md gives."""
     shapes: tuple[str, ...]
     """The line that stands for each raster in that hash."""
     gaps: tuple[Gap, ...]
     damage: tuple[tuple[int, str], ...]
-    """What a codec could get past, with the index of the image."""
+    """Each fault that a codec got past, after the index of its image."""
     has_pages: bool
-    """Whether every page gave samples, if not all of them."""
+    """Whether every page gave at least some samples."""
 
     @property
     def is_complete(self) -> bool:
-        """Whether the hash stands for all the samples of the file. If not, it proves nothing."""
+        """Whether the hash covers all of the file's samples. A partial hash proves nothing."""
         return self.has_pages and not (self.gaps or self.damage)
 
 
@@ -61,13 +61,13 @@ UNDECODED_DOCUMENT = Decoded(
 )
 
 
-def decode_all(source: SourceFile, observers: Sequence[Observer] = ()) -> Decoded:
+def decode_all(source: SourceFile, observe: Observer | None = None) -> Decoded:
     """Decode each image and frame in turn."""
     digest, shapes = sha256(), []
     gaps: list[Gap] = []
     damage: dict[tuple[int, str], None] = {}
 
-    def heed(index: int, code: str, message: str) -> None:
+    def note_warning(index: int, code: str, message: str) -> None:
         if public_code(code) == _DAMAGE:
             damage[index, message] = None
         elif public_code(code) in _OMISSIONS:
@@ -79,18 +79,17 @@ def decode_all(source: SourceFile, observers: Sequence[Observer] = ()) -> Decode
         if role is Role.GAIN_MAP and isinstance(layout, HeifLayout) and layout.is_tone_map:
             continue
         try:
-            with source.decoded(group, warn=partial(heed, group[0])) as picture:
-                for stored in _rasters(picture):
-                    raster = plain(with_insets(stored, plain))
-                    watching = list(filter(None, (observe(raster) for observe in observers)))
+            with source.decoded(group, warn=partial(note_warning, group[0])) as picture:
+                for stored in filter(None, (picture.poster, *picture.rasters)):
+                    raster = expand_raster(with_insets(stored, expand_raster))
+                    watch = observe(raster) if observe else None
                     for number, band in enumerate(raster.bands()):
                         if number == 0:
-                            shapes.append(_shape(raster, band))
+                            shapes.append(_describe_shape(raster, band))
                             digest.update(f"{shapes[-1]}\n".encode())
-                        digest.update(
-                            np.asarray(pack_pixels(band), band.dtype.newbyteorder("<")).data
-                        )
-                        for watch in watching:
+                        little_endian = np.asarray(pack_pixels(band), band.dtype.newbyteorder("<"))
+                        digest.update(little_endian.data)
+                        if watch:
                             watch(band)
         except (UnsupportedError, RefusedError) as error:
             gaps.append(Gap(group[0], error.cause, whole=True))
@@ -102,19 +101,15 @@ def decode_all(source: SourceFile, observers: Sequence[Observer] = ()) -> Decode
     return Decoded(digest.hexdigest(), tuple(shapes), *found, bool(shapes) and not lacks_page)
 
 
-def _rasters(picture: Picture) -> Iterator[Raster]:
-    return filter(None, (picture.poster, *picture.rasters))
-
-
 def group_images(source: SourceFile) -> list[list[int]]:
-    """The indices that are decoded together: each alone, but for the profiles of one picture."""
+    """The indices that are decoded together: each alone, unless records share one picture."""
     pages = [index for index, record in enumerate(source.images) if record.role is Role.PAGE]
     if all(source.images[index].frames for index in pages):
         return [[index] for index in range(len(source.images))]
     return [pages, *([index] for index in range(len(source.images)) if index not in pages)]
 
 
-def plain(raster: Raster) -> Raster:
+def expand_raster(raster: Raster) -> Raster:
     """`raster` in bands of a bounded size, with a palette's colours in the place of its indices."""
     rows = band_rows(raster)
 
@@ -134,6 +129,6 @@ def band_rows(raster: Raster) -> int:
     return max(_BAND_PIXELS // max(raster.width, 1), 1)
 
 
-def _shape(raster: Raster, band: Samples) -> str:
+def _describe_shape(raster: Raster, band: Samples) -> str:
     model = f"{raster.model}{'-premultiplied' if raster.alpha is Alpha.PREMULTIPLIED else ''}"
     return f"{raster.width}x{raster.height}x{raster.channels} {model} {band.dtype.name}"
