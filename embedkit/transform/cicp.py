@@ -12,9 +12,10 @@ import numpy as np
 from embedkit.errors import UnsupportedError
 from embedkit.profile import Cicp, colorimetry
 from embedkit.profile.colorimetry import PRIMARIES
-from embedkit.transform import hdr
+from embedkit.transform import hdr, ycbcr
 from embedkit.transform.curves import IDENTITY, Curve, Floats, Formula, Power, Segmented
 from embedkit.transform.stages import Curves, Matrix, Stage
+from embedkit.wording import option
 
 _NOTATION = re.compile(r"(?:cicp:)?(\d{1,3})[-/](\d{1,3})[-/](\d{1,3})[-/]([01])", re.I | re.A)
 
@@ -74,16 +75,6 @@ TRANSFERS: dict[int, _Transfer] = {
     _HLG: hdr.HLG,
 }
 
-LUMA_WEIGHTS = {  # of red and blue
-    1: (0.2126, 0.0722),
-    2: (0.299, 0.114),
-    4: (0.30, 0.11),
-    5: (0.299, 0.114),
-    6: (0.299, 0.114),
-    7: (0.212, 0.087),
-    9: (0.2627, 0.0593),
-    10: (0.2627, 0.0593),
-}
 _FIXED_MATRICES = {
     0: Matrix(np.eye(3)),
     8: Matrix(np.divide([[1, 2, 1], [-1, 2, -1], [2, 0, -2]], 4)),  # YCgCo
@@ -151,8 +142,10 @@ def _steps(codes: Cicp) -> list[tuple[Stage, Stage]]:
             transfer,
             _undoing(Matrix([(red, green, blue), (0, 0, 1), (1, 0, 0)])),
         ]
+    elif codes.matrix in _FIXED_MATRICES:
+        steps += [_undoing(_FIXED_MATRICES[codes.matrix]), transfer]
     else:
-        steps += [_undoing(_FIXED_MATRICES.get(codes.matrix) or _ycbcr(codes)), transfer]
+        steps += [_undoing(Matrix(ycbcr.from_rgb_matrix(_luma_weights(codes)))), transfer]
     if codes.transfer == _HLG:
         luminance = _rgb_to_xyz(codes)[1]
         steps.append((hdr.hlg_to_display(luminance), hdr.hlg_to_scene(luminance)))
@@ -171,12 +164,6 @@ def _quantisation(codes: Cicp) -> Matrix:
     return Matrix.scaling(*zip(luma, chroma, chroma, strict=True))
 
 
-def _ycbcr(codes: Cicp) -> Matrix:
-    luma = np.array(_luma_weights(codes))
-    blue, red = np.eye(3)[[2, 0]] - luma
-    return Matrix([luma, blue / (2 * blue[2]), red / (2 * red[0])])
-
-
 def _chroma_scaling(encode: Curve, *weights: float) -> tuple[Stage, Stage]:
     """With constant luminance, a colour difference has one scale above zero and one below."""
     signals = (encode(np.array([weight, 1 - weight])) for weight in weights)
@@ -187,9 +174,8 @@ def _chroma_scaling(encode: Curve, *weights: float) -> tuple[Stage, Stage]:
 def _luma_weights(codes: Cicp) -> tuple[float, float, float]:
     if codes.matrix in _WEIGHTS_FROM_PRIMARIES:
         red, _, blue = _rgb_to_xyz(codes)[1]
-    else:
-        red, blue = _look_up(LUMA_WEIGHTS, codes.matrix, "matrix")
-    return red, 1 - red - blue, blue
+        return ycbcr.luma_weights(red, blue)
+    return _look_up(ycbcr.LUMA_WEIGHTS, codes.matrix, "matrix")
 
 
 def _rgb_to_xyz(codes: Cicp) -> colorimetry.Matrix:
@@ -209,6 +195,6 @@ def _look_up(table: Mapping[int, _Entry], code: int, what: str) -> _Entry:
     if code not in table:
         raise UnsupportedError(
             f"the CICP code point {code} names no {what} that embedkit knows; "
-            "name the colours with --from"
+            f"name the colours with {option('from_')}"
         )
     return table[code]
