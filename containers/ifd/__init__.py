@@ -4,7 +4,8 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from embedkit.containers.ifd.tags import CODES, SIZES, Dialect, Tag, Type
+from embedkit.containers.ifd.dialect import Dialect
+from embedkit.containers.ifd.tags import CODES, SIZES, Tag, Type
 from embedkit.containers.records import Resolution
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader

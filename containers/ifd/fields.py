@@ -3,11 +3,13 @@
 This is how Exif, GPS and private tags travel between a TIFF file and an Exif blob.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from embedkit.containers.ifd import Entry, Tiff
-from embedkit.containers.ifd.tags import CODES, SIZES, ByteOrder, Dialect, Tag, Type
+from embedkit.containers.ifd.dialect import ByteOrder, Dialect
+from embedkit.containers.ifd.tags import CODES, SIZES, Tag, Type
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader
 
@@ -42,7 +44,11 @@ class Field(NamedTuple):
     origin: int = 0
     """The offset that `data` was read from."""
     children: "tuple[Field, ...] | None" = None
-    """The directory that it points to, in place of `data`."""
+    """The directory that the field points to, in place of `data`."""
+
+
+def make_field(tag: int, type: int, numbers: Iterable[int], dialect: Dialect) -> Field:
+    return Field(tag, type, dialect.pack(type, *numbers), dialect.order)
 
 
 def points_to_metadata(entry: Entry) -> bool:
@@ -51,7 +57,7 @@ def points_to_metadata(entry: Entry) -> bool:
 
 
 class Detacher:
-    """Reads fields, and notes whether it had to leave any out."""
+    """Reads fields, and notes in `damaged` whether any had to be left out."""
 
     def __init__(self, tiff: Tiff) -> None:
         self.tiff = tiff
@@ -89,7 +95,7 @@ def to_blob(fields: Iterable[Field], order: ByteOrder) -> bytes:
     """A TIFF structure of one directory."""
     dialect = Dialect(order)
     header = dialect.pack_header(dialect.header_length)
-    return header + _pack_directory(fields, dialect, len(header))
+    return header + pack_directories([fields], dialect, len(header))
 
 
 def from_blob(blob: bytes) -> tuple[tuple[Field, ...], bool]:
@@ -104,9 +110,9 @@ def from_blob(blob: bytes) -> tuple[tuple[Field, ...], bool]:
 def pack_value(field: Field, dialect: Dialect, offset: int) -> bytes:
     """The bytes that a field's entry holds or points to, when they stand at `offset`."""
     if field.children is not None:
-        return _pack_directory(field.children, dialect, offset)
+        return pack_directories([field.children], dialect, offset)
     if field.tag == Tag.MAKER_NOTE:
-        return _moved_note(field, offset)
+        return _move_note(field, offset)
     size = SIZES[field.type] // len(CODES[field.type])
     if field.order == dialect.order or size == 1:
         return field.data
@@ -130,20 +136,44 @@ def pack_entry(field: Field, dialect: Dialect, offset: int) -> bytes:
     return dialect.pack_entry(field.tag, type, 1, value)
 
 
-def _pack_directory(fields: Iterable[Field], dialect: Dialect, offset: int) -> bytes:
-    ordered = sorted(fields, key=lambda field: field.tag)
-    start = offset + dialect.ifd_length(len(ordered))
-    entries, values = [], bytearray()
-    for field in ordered:
-        entries.append(pack_entry(field, dialect, start + len(values)))
-        if not is_inline(field, dialect):
-            values += pack_value(field, dialect, start + len(values))
-            values += bytes(len(values) % 2)
-    return dialect.pack_ifd(entries) + values
+def pack_directories(
+    directories: Sequence[Iterable[Field]],
+    dialect: Dialect,
+    start: int,
+    next: int = 0,
+    deferred: Sequence[Sequence[int]] = (),
+) -> bytes:
+    """A chain that is to stand at `start` and lead to `next`, each directory before its values.
+
+    The values of the `deferred` tags follow the whole chain, one group of tags after another.
+    A `Field` object that several directories share is stored once.
+    """
+    chain = [sorted(fields, key=lambda field: field.tag) for fields in directories]
+    out, tables, late = bytearray(), [], {tag for tags in deferred for tag in tags}
+    places: dict[int, int] = {}  # by the identity of a field
+
+    def add_values(fields: Iterable[Field]) -> None:
+        for field in fields:
+            if id(field) not in places and not is_inline(field, dialect):
+                places[id(field)] = start + len(out)
+                out.extend(pack_value(field, dialect, start + len(out)))
+                out.extend(bytes(len(out) % 2))
+
+    for fields in chain:
+        tables.append(start + len(out))
+        out.extend(bytes(dialect.ifd_length(len(fields))))
+        add_values(field for field in fields if field.tag not in late)
+    for tags in deferred:
+        add_values(field for fields in chain for field in fields if field.tag in tags)
+    for fields, (place, following) in zip(chain, pairwise([*tables, next]), strict=True):
+        entries = [pack_entry(field, dialect, places.get(id(field), 0)) for field in fields]
+        table = dialect.pack_ifd(entries, following)
+        out[place - start : place - start + len(table)] = table
+    return bytes(out)
 
 
-def _moved_note(note: Field, offset: int) -> bytes:
-    """A maker note for a new place: offsets that pointed into it still do."""
+def _move_note(note: Field, offset: int) -> bytes:
+    """A maker note for a new `offset`, with the pointers into the note itself corrected."""
     dialect = Dialect(note.order)
     start = next(start for signature, start in _ANCHORED_NOTES if note.data.startswith(signature))
     table = note.data[start:]

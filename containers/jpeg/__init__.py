@@ -1,26 +1,22 @@
 """JPEG, with MPO and Ultra HDR: the images of a file and their profiles (ICC.1:1998-09 B.4)."""
 
 import re
-import struct
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 from embedkit.containers import EditContext
 from embedkit.containers.jpeg import coding, icc, mpf, samsung, segments
-from embedkit.containers.jpeg.layout import APP11, DNL, JpegLayout, MpIndex
-from embedkit.containers.jpeg.mpf import Member
-from embedkit.containers.jpeg.segments import EXIF, ISO_GAIN_MAP, JFIF, MPF, XMP, Header
-from embedkit.containers.layout import Span
+from embedkit.containers.jpeg.layout import JpegLayout
+from embedkit.containers.jpeg.mpf import Member, MpIndex
+from embedkit.containers.jpeg.segments import APP11, DNL, EXIF, ISO_GAIN_MAP, JFIF, XMP, Header
 from embedkit.containers.metadata import c2pa
 from embedkit.containers.records import ImageRecord, Images, Metadata, Role, Signal, Survey
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
-from embedkit.findings import Finding, Warn
+from embedkit.findings import Warn
 from embedkit.profile import ColorModel, Profile
 
-_FRAME = struct.Struct(">BHHB")  # precision, height, width, components
 _MODELS = {1: ColorModel.GRAY, 3: ColorModel.RGB, 4: ColorModel.CMYK}
 _ROLES = {0x01: Role.PREVIEW, 0x02: Role.PAGE, 0x03: Role.PAGE}
 _GAIN_MAP_TYPE = 0x050000
@@ -29,18 +25,9 @@ _GAIN_MAP_XMP = rb"ns\.adobe\.com/hdr-gain-map/|ns\.apple\.com/HDRGainMap/|:hdrg
 
 def survey(reader: Reader) -> Survey[JpegLayout]:
     found, index = mpf.members(reader)
-    gain_maps = _gain_maps(reader, found)
-    images: list[ImageRecord[JpegLayout]] = []
-    faults: list[Finding] = []
-    for number, member in enumerate(found):
-        signal, chunk_faults = icc.read(reader, member.header)
-        record = _record(reader, member, _limit(reader, found, number), index, signal)
-        if number in gain_maps:
-            record = replace(record, role=Role.GAIN_MAP)
-        elif number:
-            record = replace(record, role=_role(member, record, images[0]))
-        images.append(record)
-        faults += [replace(fault, index=number) for fault in chunk_faults]
+    profiles = [icc.read(reader, member.header) for member in found]
+    images = _describe_images(reader, [signal for signal, _ in profiles])
+    faults = [replace(each, index=n) for n, (_, own) in enumerate(profiles) for each in own]
     if index.entries:
         faults += mpf.faults(found, index)
     boxes = found[0].header.by_marker.get(APP11)
@@ -48,10 +35,10 @@ def survey(reader: Reader) -> Survey[JpegLayout]:
     return Survey(tuple(images), tuple(faults), companions=len(images) > 1, signed=signed)
 
 
-def truncation(reader: Reader, survey: Survey) -> str | None:
-    found, index = mpf.members(reader)
-    for number, (header, entry) in enumerate(found):
-        limit = _limit(reader, found, number)
+def truncation(reader: Reader, survey: Survey[JpegLayout]) -> str | None:
+    found = [image.layout for image in survey.images]
+    for number, layout in enumerate(found):
+        header, entry, limit = layout.header, layout.entry, layout.limit
         if header.end < limit and segments.ends_at(reader, limit):
             continue
         listed = entry.start + entry.size if entry and entry.size else 0
@@ -60,7 +47,7 @@ def truncation(reader: Reader, survey: Survey) -> str | None:
         if not segments.ending(reader.window(0, limit), header).marked:
             name = f"image {number}" if len(found) > 1 else "the JPEG"
             return f"the pixel data of {name} has no end marker"
-    if index.entries and any(each.start + each.size > reader.size for each in mpf.broken(reader)):
+    if any(each.start + each.size > reader.size for each in mpf.broken(reader)):
         return f"the file ends in the header of image {len(found)}"
     return None
 
@@ -70,11 +57,11 @@ def rebuild(reader: Reader) -> list[Splice] | None:
     from embedkit.containers.jpeg.rebuilding import rebuild_image
 
     images = []
-    for (header, entry), record in zip(mpf.members(reader)[0], survey(reader).images, strict=True):
+    for record in _describe_images(reader):
         if record.role is Role.PAGE:
-            if (image := rebuild_image(reader, header, record)) is None:
+            if (image := rebuild_image(record)) is None:
                 return None
-            images.append((entry.type if entry else 0, image))
+            images.append((record.layout.entry.type if record.layout.entry else 0, image))
     return [Splice(0, reader.size, mpf.join_images(images))]
 
 
@@ -106,7 +93,7 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     from embedkit.containers.jpeg import metadata as jpeg_metadata
 
     found, _ = mpf.members(reader)
-    has_gain_map = bool(_gain_maps(reader, found))
+    has_gain_map = bool(find_gain_maps(reader, found))
     splices = [
         splice
         for number, new in metadata.items()
@@ -159,14 +146,29 @@ def _limit(reader: Reader, found: list[Member], number: int) -> int:
     return segments.outer_limit(reader, found[number].header)
 
 
+def _describe_images(
+    reader: Reader, profiles: Sequence[Signal | None] = ()
+) -> list[ImageRecord[JpegLayout]]:
+    found, index = mpf.members(reader)
+    gain_maps, images = find_gain_maps(reader, found), list[ImageRecord[JpegLayout]]()
+    for number, (member, profile) in enumerate(zip_longest(found, profiles)):
+        record = _record(reader, member, _limit(reader, found, number), index, profile)
+        if number in gain_maps:
+            record = replace(record, role=Role.GAIN_MAP)
+        elif number:
+            record = replace(record, role=_role(member, record, images[0]))
+        images.append(record)
+    return images
+
+
 def _record(
     reader: Reader, member: Member, limit: int, index: MpIndex, profile: Signal | None
 ) -> ImageRecord[JpegLayout]:
     header, entry = member
     frame = header.frame
-    if len(frame.head) < _FRAME.size:
+    if len(frame.head) < segments.FRAME.size:
         raise DamagedFileError("the JPEG's frame header is too short")
-    depth, height, width, components = _FRAME.unpack_from(frame.head)
+    depth, height, width, components = segments.FRAME.unpack_from(frame.head)
     if not height:  # a scanner may state it after the first scan (ITU-T T.81 B.2.5)
         first = next(segments.later_segments(reader, header), None)
         height = int.from_bytes(first.head[:2]) if first and first.marker == DNL else 0
@@ -178,10 +180,6 @@ def _record(
         signals += exif.signals(blob)
         if not (resolution and resolution.absolute):
             resolution = exif.read_facts(blob).resolution or resolution
-    stream = reader.window(header.offset, limit - header.offset)
-    read_coding = partial(coding.read, reader, header, stream, height)
-    own = header.all(MPF)
-    own_mpf = Span(own[0].offset - header.offset, own[0].length) if own else None
     return ImageRecord(
         width,
         height,
@@ -189,12 +187,12 @@ def _record(
         depth,
         signals,
         resolution=resolution,
-        details=(("process", coding.process_of(header)),),
-        layout=JpegLayout(stream, read_coding, own_mpf, entry, index),
+        details=(("process", coding.name_process(header)),),
+        layout=JpegLayout(reader, header, limit, height, entry, index),
     )
 
 
-def _gain_maps(reader: Reader, found: list[Member]) -> list[int]:
+def find_gain_maps(reader: Reader, found: list[Member]) -> list[int]:
     """The images that call themselves gain maps; else the one that the first image announces."""
     if len(found) == 1:
         return []

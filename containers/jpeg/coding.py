@@ -1,24 +1,30 @@
 """How a JPEG image was coded, from its frame header and its tables (ITU-T T.81 B.2)."""
 
-from embedkit.containers.jpeg.layout import (
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from embedkit.containers.jpeg.segments import (
+    ADOBE,
     ADOBE_TRANSFORM,
     DAC,
     DHP,
     DHT,
     DQT,
     DRI,
+    JFIF,
     JFIF_DENSITY,
     JPEG_LS,
     SOS,
-    Coding,
+    Header,
 )
-from embedkit.containers.jpeg.segments import ADOBE, JFIF, Header
 from embedkit.containers.records import Resolution
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 
-# The place in a row-by-row table of each entry of a DQT segment (ITU-T T.81 figure A.6).
-_ZIGZAG = sorted(range(64), key=lambda n: (d := n // 8 + n % 8, n // 8 if d % 2 else n % 8))
+_ROW_PLACES = sorted(range(64), key=lambda n: (d := n // 8 + n % 8, n // 8 if d % 2 else n % 8))
+ZIGZAG = sorted(range(64), key=_ROW_PLACES.__getitem__)
+"""Where each step of a row-by-row table is stored (ITU-T T.81 figure A.6)."""
 _PROCESSES = ("baseline", "sequential", "progressive", "lossless")
 _PER_INCH = {1: 1.0, 2: 2.54}
 _ARITHMETIC = 8  # a bit of the frame's marker
@@ -27,7 +33,39 @@ WHOLE_SPECTRUM = b"\0\x3f\0"
 _USUAL_HUFFMAN = bytes((0, 2, 1, 3, 3, 2, 4, 3, 5, 5, 4, 4, 0, 0, 1, 125))
 
 
-def process_of(header: Header) -> str:
+class Coding(NamedTuple):
+    process: str
+    sampling: tuple[tuple[int, int], ...]
+    """Each component's horizontal and vertical sampling factor."""
+    tables: tuple[tuple[int, ...], ...]
+    """Each component's quantisation table, row by row; empty if any is missing."""
+    table_numbers: tuple[int, ...]
+    has_adobe_marker: bool
+    is_ycc: bool
+    """Whether the components are YCbCr or YCCK, rather than gray, RGB or CMYK as it is."""
+    is_arithmetic: bool
+    is_optimised: bool
+    """Whether the entropy coding was fitted to the image."""
+    bare: Reader
+    """The stream, under a header that holds only what decoding needs."""
+    data_offset: int
+    """Where the first scan's data starts in `bare`."""
+
+    @property
+    def is_lossless(self) -> bool:
+        return self.process in ("lossless", "jpeg-ls")
+
+    @property
+    def is_inverted(self) -> bool:
+        """Adobe's writers, and so nearly all, store inks inverted.
+
+        Tools that strip metadata take Adobe's marker too, so Pillow, libvips, ImageMagick and the
+        browsers invert without it.
+        """
+        return len(self.sampling) == 4 and (self.has_adobe_marker or not self.is_lossless)
+
+
+def name_process(header: Header) -> str:
     if DHP in header.by_marker:
         return "hierarchical"
     return "jpeg-ls" if header.frame.marker == JPEG_LS else _PROCESSES[header.frame.marker & 3]
@@ -42,18 +80,18 @@ def parse_density(jfif: bytes) -> Resolution | None:
     return Resolution(x, y, absolute=False) if x and y and x != y else None
 
 
-def read(reader: Reader, header: Header, stream: Reader, height: int) -> Coding:
+def read_coding(reader: Reader, header: Header, stream: Reader, height: int) -> Coding:
     def payloads(marker: int) -> list[bytes]:
         return [segment.body(reader) for segment in header.by_marker.get(marker, ())]
 
-    frame, process = header.frame.body(reader), process_of(header)
+    frame, process = header.frame.body(reader), name_process(header)
     components = [frame[at : at + 3] for at in range(6, 6 + 3 * frame[5], 3)]
     if not components or len(components[-1]) < 3:
         raise DamagedFileError("the JPEG's frame header is too short")
     sampling = tuple(divmod(factors, 16) for _, factors, _ in components)
     if not all(1 <= factor <= 4 for factors in sampling for factor in factors):
         raise DamagedFileError("the JPEG's frame header gives an impossible sampling factor")
-    defined = _tables(payloads(DQT))
+    defined = _read_quantisers(payloads(DQT))
     complete = all(table in defined for _, _, table in components)
     adobe = [body for s in header.all(ADOBE) if len(body := s.body(reader)) > ADOBE_TRANSFORM]
     # libjpeg's order of evidence: a JFIF segment, Adobe's flag, the components' names.
@@ -69,7 +107,7 @@ def read(reader: Reader, header: Header, stream: Reader, height: int) -> Coding:
     huffman = b"".join(payloads(DHT))
     bare, data_offset = stream, header.end - header.offset
     if process != "jpeg-ls":
-        plain = _bare_header(reader, header, height, process)
+        plain = _pack_bare_header(reader, header, height, process)
         bare, data_offset = stream.spliced([Splice(0, data_offset, plain)]), len(plain)
     return Coding(
         process=process,
@@ -85,10 +123,10 @@ def read(reader: Reader, header: Header, stream: Reader, height: int) -> Coding:
     )
 
 
-def _bare_header(reader: Reader, header: Header, height: int, process: str) -> bytes:
+def _pack_bare_header(reader: Reader, header: Header, height: int, process: str) -> bytes:
     """The header without the oddities that libjpeg refuses, or warns of in the place of damage.
 
-    Nothing in it says what the components are, so the decoder has to be told.
+    Nothing in the result says what the components are, so the decoder has to be told.
     """
     bare, frame = bytearray(b"\xff\xd8"), header.frame
     for segment in header.segments:
@@ -102,16 +140,20 @@ def _bare_header(reader: Reader, header: Header, height: int, process: str) -> b
     return bytes(bare)
 
 
-def _tables(payloads: list[bytes]) -> dict[int, tuple[int, ...]]:
+def split_tables(marker: int, body: bytes) -> Iterator[bytes]:
+    """The whole tables of a DQT, DHT or DAC segment. Each starts with its class and number."""
+    offset = 0
+    while offset < len(body):
+        is_wide, counts = body[offset] >> 4, body[offset + 1 : offset + 17]
+        size = {DQT: 129 if is_wide else 65, DHT: 17 + sum(counts), DAC: 2}[marker]
+        if offset + size <= len(body):
+            yield body[offset : offset + size]
+        offset += size
+
+
+def _read_quantisers(payloads: list[bytes]) -> dict[int, tuple[int, ...]]:
     tables = {}
-    for payload in payloads:
-        while payload:
-            wide, number = divmod(payload[0], 16)
-            size = 2 if wide else 1
-            entries, payload = payload[1 : 1 + 64 * size], payload[1 + 64 * size :]
-            if len(entries) == 64 * size:
-                values = (int.from_bytes(entries[n : n + size]) for n in range(0, 64 * size, size))
-                tables[number] = tuple(
-                    value for _, value in sorted(zip(_ZIGZAG, values, strict=True))
-                )
+    for table in (table for payload in payloads for table in split_tables(DQT, payload)):
+        steps = struct.unpack_from(">64H" if table[0] >> 4 else "64B", table, 1)
+        tables[table[0] & 15] = tuple(steps[place] for place in ZIGZAG)
     return tables

@@ -9,16 +9,26 @@ from typing import NamedTuple
 from embedkit import limits
 from embedkit.containers.jpeg.segments import EXIF, ICC, JFIF, JFXX, PHOTOSHOP, SPIFF, Header
 from embedkit.containers.records import Damaged, Signal, damaged_signal, profile_signal
+from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import BytesReader, Reader, Splice
-from embedkit.findings import Finding, Severity
+from embedkit.findings import Finding
 from embedkit.profile import Profile
 
 _NUMBERING = 2
 _MAX_CHUNKS = 255
 MAX_PROFILE = _MAX_CHUNKS * (ICC.room - _NUMBERING)
 _SPIFF_END = b"\0\0\0\1\xff\xd8"
-_CLAUSE = "ICC.1:1998-09 B.4"
+_RULES = Rules(
+    "ICC.1:1998-09",
+    {
+        "jpeg-chunk-repeated": (ERROR, "B.4"),
+        "jpeg-chunk-order": (WARNING, "B.4"),
+        "jpeg-chunk-numbers": (ERROR, "B.4"),
+        "jpeg-chunk-count": (ERROR, "B.4"),
+        "jpeg-chunk-padding": (WARNING, "B.4"),
+    },
+)
 
 
 class _Chunk(NamedTuple):
@@ -70,22 +80,22 @@ def _numbering_faults(chunks: list[_Chunk]) -> Iterator[Finding]:
     distinct = sorted(set(numbers))
     if len(distinct) < len(numbers):
         message = "A chunk number is used more than once."
-        yield Finding("jpeg-chunk-repeated", Severity.ERROR, _CLAUSE, message)
+        yield _RULES.make_finding("jpeg-chunk-repeated", message)
     elif numbers != distinct:
         message = "The profile's chunks are out of order, which some readers cannot follow."
-        yield Finding("jpeg-chunk-order", Severity.WARNING, _CLAUSE, message)
+        yield _RULES.make_finding("jpeg-chunk-order", message)
     if distinct != list(range(1, len(distinct) + 1)):
         message = f"The profile's chunks are not numbered from 1 to {len(distinct)}."
-        yield Finding("jpeg-chunk-numbers", Severity.ERROR, _CLAUSE, message)
+        yield _RULES.make_finding("jpeg-chunk-numbers", message)
     if {chunk.total for chunk in chunks} != {len(distinct)}:
         message = f"The profile has {len(distinct)} chunks, but not all of them say so."
-        yield Finding("jpeg-chunk-count", Severity.ERROR, _CLAUSE, message)
+        yield _RULES.make_finding("jpeg-chunk-count", message)
 
 
 def _padding_faults(signal: Signal, stored: int) -> list[Finding]:
     if isinstance(signal.value, Profile) and (padding := stored - len(signal.value)):
         message = f"The last chunk holds {padding:,} bytes that are no part of the profile."
-        return [Finding("jpeg-chunk-padding", Severity.WARNING, _CLAUSE, message)]
+        return [_RULES.make_finding("jpeg-chunk-padding", message)]
     return []
 
 

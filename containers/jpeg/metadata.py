@@ -4,10 +4,12 @@ import re
 import struct
 from collections.abc import Iterator, Sequence
 
-from embedkit.containers.jpeg.layout import APP0, APP15, COM
 from embedkit.containers.jpeg.mpf import Member
 from embedkit.containers.jpeg.segments import (
     ADOBE,
+    APP0,
+    APP15,
+    COM,
     EXIF,
     EXTENDED_XMP,
     ICC,

@@ -12,7 +12,6 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from embedkit import limits
-from embedkit.containers.jpeg.layout import MpEntry, MpIndex
 from embedkit.containers.jpeg.segments import (
     EXIF,
     EXTENDED_XMP,
@@ -25,18 +24,51 @@ from embedkit.containers.jpeg.segments import (
     read_header,
     stream_end,
 )
+from embedkit.containers.rules import WARNING, Rules
 from embedkit.errors import DamagedFileError, RefusedError
-from embedkit.files.reader import Reader, Splice, joined
-from embedkit.findings import Finding, Severity
+from embedkit.files.reader import BytesReader, Reader, Splice, joined
+from embedkit.findings import Finding
 
 _VERSION_TAG, _COUNT_TAG, _ENTRIES_TAG = range(0xB000, 0xB003)
-_INDEX = struct.Struct(">4sIH HHI4s HHII HHII 4x")  # a header, and a directory of three fields
-_ENTRY_SIZE = 16
+_TABLE_OFFSET = 50  # past a TIFF header and a directory of three fields
+_ENTRY, _ENTRY_SIZE = "III4x", 16
 _TYPE_MASK = 0xFFFFFF
 _START = b"\xff\xd8\xff"
 _MAX_PADDING = 8
 _BLANK = 4096
-_CLAUSE = "CIPA DC-007 5.2.3"
+_RULES = Rules(
+    "CIPA DC-007",
+    {
+        "jpeg-mpf-dangling": (WARNING, "5.2.3"),
+        "jpeg-mpf-offset": (
+            WARNING,
+            "5.2.3",
+            "The MPF index gives a wrong offset for an image, so other readers will miss it.",
+        ),
+    },
+)
+
+
+class MpEntry(NamedTuple):
+    type: int
+    size: int
+    start: int
+    """In the file."""
+    position: int
+    """Of the entry's size field in the file."""
+    stale: bool = False
+    """Whether the index gives another place than `start`."""
+
+
+class MpIndex(NamedTuple):
+    order: str = ">"
+    base: int = 0
+    """Where its offsets count from."""
+    entries: tuple[MpEntry, ...] = ()
+
+    @property
+    def size_and_offset(self) -> struct.Struct:
+        return struct.Struct(self.order + "II")
 
 
 class Member(NamedTuple):
@@ -50,33 +82,23 @@ class Member(NamedTuple):
 _walked: WeakKeyDictionary[Reader, tuple[list[Member], MpIndex]] = WeakKeyDictionary()
 
 
-def read_index(reader: Reader, first: Header) -> MpIndex:
-    for segment in first.all(MPF)[:1]:
-        data, base = segment.body(reader, MPF), segment.body_offset(MPF)
-        order = "<" if data.startswith(b"II") else ">"
-        try:
-            size, table = _field(data, _ENTRIES_TAG)
-            entries = []
-            for at in range(table, table + size - _ENTRY_SIZE + 1, _ENTRY_SIZE):
-                attributes, length, offset = struct.unpack_from(order + "III", data, at)
-                start = base + offset if offset else 0
-                entries.append(MpEntry(attributes & _TYPE_MASK, length, start, base + at + 4))
-        except (struct.error, StopIteration):
-            continue
-        limits.check("max_images", len(entries))
-        return MpIndex(order, base, tuple(entries))
-    return MpIndex()
+def _read_index(reader: Reader, first: Header) -> MpIndex:
+    if not (data := first.first(reader, MPF)):
+        return MpIndex()
+    from embedkit.containers.ifd import Tiff
 
-
-def _field(data: bytes, wanted: int) -> tuple[int, int]:
-    """The length and the offset of a field of bytes."""
-    order = "<" if data.startswith(b"II") else ">"
-    (directory,) = struct.unpack_from(order + "I", data, 4)
-    (count,) = struct.unpack_from(order + "H", data, directory)
-    fields = (
-        struct.unpack_from(order + "HHII", data, directory + 2 + 12 * n) for n in range(count)
-    )
-    return next((size, offset) for tag, _, size, offset in fields if tag == wanted)
+    try:
+        tiff = Tiff(BytesReader(data))
+        table = tiff.ifd(tiff.first).tags[_ENTRIES_TAG]
+        rows = tiff.reader.read(table.offset, table.number - table.number % _ENTRY_SIZE)
+    except (DamagedFileError, KeyError):
+        return MpIndex()
+    order, base, entries = tiff.dialect.order, first.all(MPF)[0].body_offset(MPF), list[MpEntry]()
+    for attributes, size, offset in struct.iter_unpack(order + _ENTRY, rows):
+        position = base + table.offset + len(entries) * _ENTRY_SIZE + 4
+        entries.append(MpEntry(attributes & _TYPE_MASK, size, offset and base + offset, position))
+    limits.check("max_images", len(entries))
+    return MpIndex(order, base, tuple(entries))
 
 
 def join_images(images: Sequence[tuple[int, Reader]], notice: bytes = b"") -> Reader:
@@ -92,20 +114,19 @@ def join_images(images: Sequence[tuple[int, Reader]], notice: bytes = b"") -> Re
 def _pack(images: Sequence[tuple[int, int]], place: int) -> bytes:
     """The segment for images of these types and sizes, which is to go at `place` in the first."""
     from embedkit.containers.ifd import Type
+    from embedkit.containers.ifd.fields import Field, to_blob
 
-    table = _ENTRY_SIZE * len(images)
-    fields = (
-        *(_VERSION_TAG, Type.UNDEFINED, 4, b"0100"),
-        *(_COUNT_TAG, Type.LONG, 1, len(images)),
-        *(_ENTRIES_TAG, Type.UNDEFINED, table, _INDEX.size),
-    )
-    body, start = _INDEX.pack(b"MM\0*", 8, 3, *fields), 0
-    base = place + len(MPF.pack(b""))
+    base, table, start = place + len(MPF.pack(b"")), b"", 0
     for type, size in images:
-        size += 0 if start else base - place + _INDEX.size + table
-        body += struct.pack(">III4x", type, size, start and start - base)
+        size += 0 if start else base - place + _TABLE_OFFSET + _ENTRY_SIZE * len(images)
+        table += struct.pack(">" + _ENTRY, type, size, start and start - base)
         start += size
-    return MPF.pack(body)
+    fields = (
+        Field(_VERSION_TAG, Type.UNDEFINED, b"0100"),
+        Field(_COUNT_TAG, Type.LONG, len(images).to_bytes(4), ">"),
+        Field(_ENTRIES_TAG, Type.UNDEFINED, table),
+    )
+    return MPF.pack(to_blob(fields, ">"))
 
 
 def members(reader: Reader) -> tuple[list[Member], MpIndex]:
@@ -128,10 +149,9 @@ def broken(reader: Reader) -> list[MpEntry]:
 def faults(found: Sequence[Member], index: MpIndex) -> Iterator[Finding]:
     if len(index.entries) > len(found):
         message = f"The MPF index lists {len(index.entries)} images, but {len(found)} can be found."
-        yield Finding("jpeg-mpf-dangling", Severity.WARNING, _CLAUSE, message)
+        yield _RULES.make_finding("jpeg-mpf-dangling", message)
     if any(entry.stale for entry in index.entries):
-        message = "The MPF index gives a wrong offset for an image, so other readers will miss it."
-        yield Finding("jpeg-mpf-offset", Severity.WARNING, _CLAUSE, message)
+        yield _RULES.make_finding("jpeg-mpf-offset")
 
 
 def _has_remains(reader: Reader, entry: MpEntry) -> bool:
@@ -142,7 +162,7 @@ def _has_remains(reader: Reader, entry: MpEntry) -> bool:
 
 def _members(reader: Reader) -> tuple[list[Member], MpIndex]:
     first = read_header(reader, 0)
-    index = read_index(reader, first)
+    index = _read_index(reader, first)
     if not index.entries:
         return [Member(first, None)], index
     found = [Member(first, index.entries[0])]

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from embedkit.containers.jpeg import coding, segments
-from embedkit.containers.jpeg.layout import (
+from embedkit.containers.jpeg.layout import JpegLayout
+from embedkit.containers.jpeg.segments import (
+    ADOBE,
     ADOBE_TRANSFORM,
     APP0,
     APP8,
@@ -20,11 +22,13 @@ from embedkit.containers.jpeg.layout import (
     DRI,
     END_OF_IMAGE,
     EOI,
+    JFIF,
     JFIF_DENSITY,
     SOS,
-    JpegLayout,
+    Header,
+    Kind,
+    Segment,
 )
-from embedkit.containers.jpeg.segments import ADOBE, JFIF, Header, Kind, Segment
 from embedkit.containers.records import ImageRecord
 from embedkit.files.reader import Reader, joined
 
@@ -38,9 +42,10 @@ _Key = tuple[int, int]
 """A table's marker, and its class and number."""
 
 
-def rebuild_image(reader: Reader, header: Header, record: ImageRecord[JpegLayout]) -> Reader | None:
-    """None if it has a marker that no single picture needs, or codes any part of that twice."""
-    process, frame = coding.process_of(header), header.frame.body(reader)
+def rebuild_image(record: ImageRecord[JpegLayout]) -> Reader | None:
+    """None if the image has a marker that no single picture needs, or codes any part twice."""
+    reader, header = record.layout.reader, record.layout.header
+    process, frame = coding.name_process(header), header.frame.body(reader)
     frame = frame[:1] + record.height.to_bytes(2) + frame[3 : 6 + 3 * frame[5]]
     quantisers = dict(zip(frame[6::3], frame[8::3], strict=False))
     end = segments.stream_end(reader, header)
@@ -107,13 +112,8 @@ def _tables(marker: int, body: bytes) -> Iterator[tuple[int, bytes]]:
     elif marker == _LS_PARAMETERS:
         yield from [(0, body[:_LS_PRESET_LENGTH])] if body.startswith(_LS_PRESETS) else ()
     else:
-        offset = 0
-        while offset < len(body):
-            number, counts = body[offset], body[offset + 1 : offset + 17]
-            size = {DQT: 129 if number >> 4 else 65, DHT: 17 + sum(counts), DAC: 2}[marker]
-            if offset + size <= len(body):
-                yield number & 15 if marker == DQT else number, body[offset : offset + size]
-            offset += size
+        for table in coding.split_tables(marker, body):
+            yield table[0] & 15 if marker == DQT else table[0], table
 
 
 def _used_tables(scan: bytes, process: str, quantisers: dict[int, int]) -> set[_Key]:

@@ -4,33 +4,34 @@ FF D8    FF marker  length (2, counting itself)  payload    ...    FF DA ... sca
 """
 
 import re
+import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from embedkit.containers.jpeg import layout as jpeg
 from embedkit.containers.jpeg import samsung
-from embedkit.containers.jpeg.layout import (
-    APP0,
-    APP1,
-    APP2,
-    APP8,
-    APP13,
-    APP14,
-    EOI,
-    SEGMENT,
-    SOI,
-    SOS,
-)
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
 
+SOI, EOI, SOS, DQT, DNL, JPEG_LS, COM = 0xD8, 0xD9, 0xDA, 0xDB, 0xDC, 0xF7, 0xFE
+DHT, DAC, DRI, DHP = 0xC4, 0xCC, 0xDD, 0xDE
+APP0, APP1, APP2, APP8, APP11, APP13, APP14, APP15 = 0xE0, 0xE1, 0xE2, 0xE8, 0xEB, 0xED, 0xEE, 0xEF
+FRAME_MARKERS = frozenset({*range(0xC0, 0xD0), JPEG_LS}) - {DHT, 0xC8, DAC}
+BETWEEN_SCANS = frozenset({DHT, DAC, SOS, DQT, DNL, DRI, COM, *range(APP0, APP15 + 1)})
+END_OF_IMAGE = b"\xff\xd9"
+NEXT_MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
+VIDEO = re.compile(rb"ftyp(?<=\0\0\0.ftyp)", re.DOTALL)
+
+SEGMENT = struct.Struct(">BBH")  # FF, marker, length
+FRAME = struct.Struct(">BHHB")  # precision, height, width, components
+JFIF_DENSITY = struct.Struct(">BHH")  # unit, x, y
+ADOBE_TRANSFORM = 11  # the offset of the flag in Adobe's APP14 payload
 MAX_PAYLOAD = 65533
 
 _NO_MARKERS = frozenset({0x00, *range(0xD0, 0xD8), 0xFF})  # stuffing, restarts and fill bytes
 _WITHOUT_LENGTH = frozenset({0x01, SOI, EOI})
 _NEXT_LS_MARKER = rb"\xff[\x80-\xcf\xd8-\xfe]"  # ITU-T T.87 stuffs a bit, not a byte
 _RESERVED = range(0x02, 0xC0)
-_BETWEEN_SCANS = jpeg.BETWEEN_SCANS | {0xF8}  # with the parameters of JPEG-LS
+_BETWEEN_SCANS = BETWEEN_SCANS | {0xF8}  # with the parameters of JPEG-LS
 _VIDEO_REACH = 1 << 14  # a video holds what looks like a marker well within so many bytes
 _TAIL = 64
 _LOOK = SEGMENT.size + 40  # enough for the longest identifier
@@ -129,6 +130,13 @@ class Header(NamedTuple):
         return max([self.offset + 2, *[s.end for kind in kinds for s in self.all(kind)]])
 
 
+def walk(reader: Reader, offset: int) -> Iterator[Segment]:
+    """Each segment from `offset` on, past scan data and junk. The last may be cut short."""
+    while segment := _segment_at(reader, offset) or _next_segment(reader, offset, 64):
+        yield segment
+        offset = segment.end
+
+
 def read_header(reader: Reader, start: int) -> Header:
     segments: list[Segment] = []
     by_marker: dict[int, list[Segment]] = {}
@@ -146,7 +154,7 @@ def read_header(reader: Reader, start: int) -> Header:
         reader.require(begin, offset - begin, "a JPEG segment")
         segments.append(segment)
         by_marker.setdefault(marker, []).append(segment)
-        if frame is None and marker in jpeg.FRAME_MARKERS:
+        if frame is None and marker in FRAME_MARKERS:
             frame = segment
         if marker == SOS:
             if frame is None:
@@ -172,7 +180,7 @@ def ending(reader: Reader, header: Header) -> Ending:
     scanned, sound = header.end, True
     for segment in later_segments(reader.window(0, limit), header):
         start = max(scanned, segment.offset - _VIDEO_REACH)
-        if video := jpeg.VIDEO.search(reader.peek(start, segment.offset - start)):
+        if video := VIDEO.search(reader.peek(start, segment.offset - start)):
             return Ending(start + video.start() - 4, False)
         if segment.marker == EOI:
             return Ending(segment.end, True)
@@ -192,13 +200,13 @@ def outer_limit(reader: Reader, header: Header) -> int:
 def ends_at(reader: Reader, offset: int) -> bool:
     """Whether an end marker, and at most a little padding, comes just before `offset`."""
     start = max(0, offset - _TAIL)
-    return reader.peek(start, offset - start).rstrip(b"\0\xff\r\n ").endswith(jpeg.END_OF_IMAGE)
+    return reader.peek(start, offset - start).rstrip(b"\0\xff\r\n ").endswith(END_OF_IMAGE)
 
 
 def later_segments(reader: Reader, header: Header) -> Iterator[Segment]:
     """The segments after the first scan's header, up to the end marker."""
-    is_ls = header.frame.marker == jpeg.JPEG_LS
-    pattern = re.compile(_NEXT_LS_MARKER) if is_ls else jpeg.NEXT_MARKER
+    is_ls = header.frame.marker == JPEG_LS
+    pattern = re.compile(_NEXT_LS_MARKER) if is_ls else NEXT_MARKER
     offset = header.end
     for _ in range(_MAX_SEGMENTS):
         if (segment := _next_segment(reader, offset, 1 << 18, pattern)) is None:
@@ -211,7 +219,7 @@ def later_segments(reader: Reader, header: Header) -> Iterator[Segment]:
 
 
 def _next_segment(
-    reader: Reader, offset: int, stride: int, pattern: re.Pattern[bytes] = jpeg.NEXT_MARKER
+    reader: Reader, offset: int, stride: int, pattern: re.Pattern[bytes] = NEXT_MARKER
 ) -> Segment | None:
     """The next marker, past scan data, fill bytes and the junk that some writers leave."""
     while not (found := pattern.search(data := reader.peek(offset, stride))):

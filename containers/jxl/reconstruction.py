@@ -7,7 +7,7 @@ and XMP have boxes of their own, and the profile is in the codestream. The rest 
 from contextlib import suppress
 
 from embedkit.containers.boxes import Box, Edit, every
-from embedkit.containers.jpeg.layout import APP0, COM, EOI
+from embedkit.containers.jpeg.segments import APP0, COM, EOI
 from embedkit.containers.jxl.codestream.bits import Bits, CutShortError
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn

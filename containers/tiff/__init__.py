@@ -12,7 +12,7 @@ from embedkit.containers.ifd.fields import Field
 from embedkit.containers.metadata import c2pa, photoshop
 from embedkit.containers.metadata.exif import colour
 from embedkit.containers.records import Survey
-from embedkit.containers.tiff import description, signals, slide
+from embedkit.containers.tiff import cloud, description, signals, slide
 from embedkit.containers.tiff.contents import contents
 from embedkit.containers.tiff.edit import rewrite
 from embedkit.containers.tiff.image import describe, is_camera_raw, refuse_camera_raw
@@ -22,7 +22,6 @@ from embedkit.containers.tiff.rebuilding import rebuild_pages
 from embedkit.containers.tiff.tree import Tree
 from embedkit.containers.tiff.truncation import truncation
 from embedkit.files.reader import Reader, Splice
-from embedkit.findings import Finding
 from embedkit.profile import ColorModel, Profile
 
 __all__ = [
@@ -42,17 +41,18 @@ def survey(reader: Reader) -> Survey[TiffLayout]:
     tree = Tree(Tiff(reader))
     profiles = signals.Profiles(tree.tiff)
     whole_file = {"tiff-ifd-loop": tree.loops, "tiff-ifd-missing": tree.broken}
-    faults = [Finding(code, *signals.FAULTS[code]) for code, holds in whole_file.items() if holds]
-    images = []
+    faults = signals.RULES.list_broken(whole_file)
+    images, is_cloud = [], cloud.find_tiles(tree) is not None
     for index, node in enumerate(tree.images):
         ifd = tree.tiff.ifd(node.offset)
         tagged, copy = profiles.in_tag(ifd), profiles.in_resources(ifd)
         found = tuple(dict.fromkeys(signal for signal in (tagged, copy) if signal))
-        image = describe(tree.tiff, ifd, node.parent)
+        image = describe(tree, ifd, node.parent, is_cloud)
         declared = colour.signals(tree.tiff, ifd) if image.model is ColorModel.RGB else ()
         images.append(replace(image, signals=(*found, *declared)))
-        codes = signals.faults(tree.tiff, ifd, tagged, copy)
-        faults += [Finding(code, *signals.FAULTS[code], index) for code in codes]
+        faults += signals.RULES.list_broken(
+            signals.check_rules(tree.tiff, ifd, tagged, copy), index
+        )
     arranged = slide.arranged(tree, images)
     # A credential is in the last directory, which may hold nothing else, or in the first.
     ends = (tree.tiff.ifd(node.offset) for node in (tree.nodes[0], *tree.nodes[-1:]))

@@ -12,6 +12,8 @@ from embedkit.containers.tiff.chain import Directory, offsets_field, pack_chain
 from embedkit.containers.tiff.tree import Tree
 from embedkit.files.reader import Splice
 
+LOSS = "the output is no longer a Cloud Optimized GeoTIFF"
+
 _GEO_KEYS = 34735
 _GHOST, _LEADER = b"GDAL_STRUCTURAL_METADATA_SIZE=", b"BLOCK_LEADER=SIZE_AS_UINT4"
 _LONGEST_GHOST, _LEADER_BYTES = 1024, 4

@@ -1,10 +1,8 @@
 """The stored pixels of a TIFF, which stay the same wherever an edit moves the directories."""
 
-import re
 from collections.abc import Iterator
-from math import prod
 
-from embedkit.containers.ifd import PIXEL_DATA, Ifd, Tag, Tiff
+from embedkit.containers.ifd import PIXEL_DATA, Tag, Tiff
 from embedkit.containers.tiff import stacks
 from embedkit.containers.tiff.tree import Tree
 from embedkit.files.reader import Reader
@@ -19,15 +17,12 @@ _CODING = (
     33421, 33422, 50712,  # a raw file's pattern of filters, and its linearisation table
     Tag.PHOTOSHOP_LAYERS,
 )  # fmt: skip
-_IMAGEJ_COUNT = r"\nimages=(\d{1,18})"
-_TIFFFILE_SHAPE = r'"shape": \[([\d, ]{1,200})]'
 
 
 def contents(reader: Reader) -> Iterator[bytes]:
     """Of each image, the tags that say how it is coded, its layers, and its strips or tiles."""
-    tiff = Tiff(reader)
-    images = Tree(tiff).images
-    for node in images:
+    tree = Tree(tiff := Tiff(reader))
+    for node in tree.images:
         ifd = tiff.ifd(node.offset)
         for entry in (ifd.tags[tag] for tag in _CODING if tag in ifd.tags):
             yield entry.tag.to_bytes(2)
@@ -38,23 +33,10 @@ def contents(reader: Reader) -> Iterator[bytes]:
                 yield from reader.window(offset, length, "its pixel data").chunks()
             if offsets in ifd.tags and counts not in ifd.tags:  # the data may run to the end
                 yield from _rest(reader, min(tiff.numbers(ifd, offsets), default=0), reader.size)
-        if length := _stack_bytes(tiff, ifd, len(images) == 1):
+        if stacks.hides_slices(tree, ifd):
+            length = stacks.count_bytes(tree, ifd) or reader.size
             yield from _rest(reader, min(tiff.numbers(ifd, Tag.STRIP_OFFSETS), default=0), length)
 
 
 def _rest(reader: Reader, offset: int, most: int) -> Iterator[bytes]:
     return reader.window(offset, max(min(most, reader.size - offset), 0)).chunks()
-
-
-def _stack_bytes(tiff: Tiff, ifd: Ifd, is_only_page: bool) -> int:
-    """The length of all the slices, if more lie behind the strips; the file's, if it is unknown."""
-    note = tiff.head(ifd, Tag.DESCRIPTION, 1 << 16).decode("latin-1")
-    planes = ifd.tags[stacks.PLANES_TAG].number if stacks.PLANES_TAG in ifd.tags else None
-    if not stacks.hides_slices(planes, note, is_only_page):
-        return 0
-    if planes is None and (found := re.search(_IMAGEJ_COUNT, note)):
-        planes = int(found[1])
-    if planes is None and (found := re.search(_TIFFFILE_SHAPE, note)):
-        sample_bytes = -(-next(tiff.numbers(ifd, Tag.BITS_PER_SAMPLE), 1) // 8)
-        return sample_bytes * prod(map(int, re.findall(r"\d+", found[1]))) or tiff.reader.size
-    return (planes or 0) * sum(tiff.numbers(ifd, Tag.STRIP_BYTE_COUNTS)) or tiff.reader.size

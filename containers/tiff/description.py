@@ -12,7 +12,7 @@ from math import prod
 
 from embedkit.containers.ifd import Ifd, Tag, Tiff, Type
 from embedkit.containers.ifd.fields import Field
-from embedkit.containers.ifd.tags import Compression
+from embedkit.containers.tiff.codes import Compression
 from embedkit.containers.tiff.tree import Tree
 from embedkit.profile import Profile
 
@@ -44,10 +44,9 @@ def is_stale_ome(tree: Tree, ifd: Ifd) -> bool:
     xml = tiff.head(ifd, Tag.DESCRIPTION, _LONGEST)
     # With FileName, it also lists the directories of other files.
     listed = [] if b"FileName=" in xml else _OME_DIRECTORY.findall(xml)
-    pages = sum(node.parent is None for node in tree.images) if listed else 0
     bits, samples = _OME_BITS.search(xml), _OME_SAMPLES.search(xml)
     return b"<OME" in xml and bool(
-        any(int(number) >= pages for number in listed)
+        any(int(number) >= tree.page_count for number in listed)
         or (bits and not 0 <= int(bits[1]) - tiff.number(ifd, Tag.BITS_PER_SAMPLE) < 8)
         or (samples and int(samples[1]) != tiff.number(ifd, Tag.SAMPLES_PER_PIXEL, 1))
     )

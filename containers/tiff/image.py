@@ -7,7 +7,9 @@ import re
 from itertools import islice
 
 from embedkit.containers.ifd import Ifd, Tag, Tiff
-from embedkit.containers.ifd.tags import (
+from embedkit.containers.records import ImageRecord, Role
+from embedkit.containers.tiff import stacks
+from embedkit.containers.tiff.codes import (
     JPEG_2000_SCHEMES,
     LABS,
     MASK,
@@ -17,9 +19,8 @@ from embedkit.containers.ifd.tags import (
     Compression,
     Extra,
     Photometric,
-    label,
+    name_code,
 )
-from embedkit.containers.records import ImageRecord, Role
 from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.containers.tiff.tree import Tree
 from embedkit.errors import UnsupportedError
@@ -36,7 +37,7 @@ _MODELS: dict[int, tuple[ColorModel, int]] = {
     **dict.fromkeys((Photometric.CFA, Photometric.LOGL), (ColorModel.UNKNOWN, 1)),
     **dict.fromkeys((Photometric.LOGLUV, Photometric.LINEAR_RAW), (ColorModel.UNKNOWN, 3)),
 }
-# Those that do not go by their `label`.
+# Those that do not go by their `name_code`.
 _COMPRESSIONS: dict[int, str] = {
     **dict.fromkeys(JPEG_2000_SCHEMES, "jpeg2000"),
     Compression.OLD_DEFLATE: "deflate",
@@ -51,7 +52,8 @@ _ALPHAS = (Extra.PREMULTIPLIED, Extra.STRAIGHT)
 _MOST_EXTRAS = 256
 
 
-def describe(tiff: Tiff, ifd: Ifd, parent: int | None) -> ImageRecord[TiffLayout]:
+def describe(tree: Tree, ifd: Ifd, parent: int | None, is_cloud: bool) -> ImageRecord[TiffLayout]:
+    tiff = tree.tiff
     compression = tiff.number(ifd, Tag.COMPRESSION, Compression.NONE)
     depth = tiff.number(ifd, Tag.BITS_PER_SAMPLE, 8 if compression == Compression.OLD_JPEG else 1)
     code = tiff.number(ifd, Tag.PHOTOMETRIC, -1)
@@ -69,7 +71,8 @@ def describe(tiff: Tiff, ifd: Ifd, parent: int | None) -> ImageRecord[TiffLayout
         code, model, colours = Photometric.BLACK_IS_ZERO, ColorModel.GRAY, 1
     # Old writers give RGBA no ExtraSamples.
     unnamed_alpha = not extras and samples == colours + 1 and model is not ColorModel.CMYK
-    layout = TiffLayout(tiff.dialect, ifd.offset, code, Tag.TILE_WIDTH in ifd.tags, parent)
+    tiled, is_stack = Tag.TILE_WIDTH in ifd.tags, stacks.hides_slices(tree, ifd)
+    layout = TiffLayout(tiff.dialect, ifd.offset, code, tiled, parent, is_stack, is_cloud)
     return ImageRecord(
         width=tiff.number(ifd, Tag.WIDTH),
         height=tiff.number(ifd, Tag.HEIGHT),
@@ -79,8 +82,8 @@ def describe(tiff: Tiff, ifd: Ifd, parent: int | None) -> ImageRecord[TiffLayout
         role=Role.AUXILIARY if code in NOT_COLOUR else _role(tiff, ifd, parent),
         resolution=tiff.resolution(ifd),
         details=(
-            ("photometric", label(Photometric, code)),
-            ("compression", _COMPRESSIONS.get(compression) or label(Compression, compression)),
+            ("photometric", name_code(Photometric, code)),
+            ("compression", _COMPRESSIONS.get(compression) or name_code(Compression, compression)),
             ("layout", "tiles" if layout.tiled else "strips"),
         ),
         layout=layout,

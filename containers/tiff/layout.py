@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from embedkit.containers.ifd.tags import Dialect
+from embedkit.containers.ifd.dialect import Dialect
 from embedkit.containers.layout import Layout
 
 
@@ -15,6 +15,9 @@ class TiffLayout(Layout):
     """Inferred where the tag is missing or cannot be true."""
     tiled: bool = False
     parent: int | None = None
-    """The `offset` of the image that has this one as a SubIFD."""
+    """The `offset` of the image that has this image as a SubIFD."""
+    hides_slices: bool = False
+    """Whether the rest of a stack lies behind the pixels."""
+    is_cloud_optimised: bool = False
     slide: str = ""
     """The maker of the scanner, for a whole-slide image."""

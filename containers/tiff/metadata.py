@@ -66,11 +66,11 @@ def read_metadata(reader: Reader, wanted: Images, warn: Warn) -> list[Metadata]:
     if tree.broken:  # Every conversion comes through here, and must not lose pages in silence.
         warn("images-dropped", "a further image is cut off or damaged, and cannot be converted")
     detacher = Detacher(tree.tiff)
-    found = [_read(detacher, tree.tiff.ifd(tree.images[index].offset)) for index in wanted]
+    found = [_read(detacher, tree.tiff.ifd(image.layout.offset)) for image in wanted.values()]
     # C2PA lets a credential stand in a last directory of its own.
     others = (tree.tiff.ifd(node.offset) for node in tree.nodes if not node.is_image)
     marks = [_BLOCKS[c2pa.TIFF_TAG]] * any(c2pa.TIFF_TAG in ifd.tags for ifd in others)
-    marks += [_CLOUD_LAYOUT] * (cloud.find_tiles(tree) is not None)
+    marks += [_CLOUD_LAYOUT] * any(image.layout.is_cloud_optimised for image in wanted.values())
     found = [each._replace(blocks=(*each.blocks, *marks)) for each in found]
     if detacher.damaged:
         warn("metadata-damaged", "some TIFF tags are cut off or damaged, and are left out")
@@ -85,7 +85,7 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     changes = {}
     was_optimised = any(_CLOUD_LAYOUT in new.blocks for new in metadata.values())
     if was_optimised and cloud.find_tiles(tree) is None:
-        warn("layout-dropped", "the output is no longer a Cloud Optimized GeoTIFF")
+        warn("layout-dropped", cloud.LOSS)
     for index, new in metadata.items():
         ifd = tiff.ifd(tree.images[index].offset)
         wanted = {field.tag: field for field in _fields(new, warn)}
@@ -106,16 +106,10 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
             old = detacher.field(ifd.tags[tag])
             if old and to_blob([old], "<") == to_blob([wanted[tag]], "<"):
                 del fields[tag]
-        if fields.keys() & {Tag.DESCRIPTION, stacks.PLANES_TAG} and _hides_slices(tree, ifd):
+        if fields.keys() & {Tag.DESCRIPTION, stacks.PLANES_TAG} and stacks.hides_slices(tree, ifd):
             warn("images-dropped", stacks.LOSS)
         changes[ifd.offset] = fields
     return rewrite(tree, changes, warn)
-
-
-def _hides_slices(tree: Tree, ifd: Ifd) -> bool:
-    planes, note = ifd.tags.get(stacks.PLANES_TAG), tree.tiff.head(ifd, Tag.DESCRIPTION, 1 << 16)
-    count = planes.number if planes else None
-    return stacks.hides_slices(count, note.decode("latin-1"), len(tree.images) == 1)
 
 
 def find_resource(tiff: Tiff, ifd: Ifd, id: int) -> tuple[int, int] | None:

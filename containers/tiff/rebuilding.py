@@ -9,14 +9,16 @@ from itertools import accumulate
 
 from embedkit.containers import identify
 from embedkit.containers.ifd import PIXEL_DATA, Ifd, Tag, Tiff, Type
-from embedkit.containers.ifd.fields import Field
-from embedkit.containers.ifd.tags import JPEG_2000_SCHEMES, ONE_OF_MANY_PAGES, SIZES, Compression
-from embedkit.containers.jpeg import layout as jpeg
+from embedkit.containers.ifd.fields import Field, make_field
+from embedkit.containers.ifd.tags import SIZES
+from embedkit.containers.jpeg import segments as jpeg
+from embedkit.containers.jpeg.coding import split_tables
 from embedkit.containers.records import Role, Survey
 from embedkit.containers.tiff.chain import Directory, offsets_field, pack_chain
+from embedkit.containers.tiff.codes import JPEG_2000_SCHEMES, ONE_OF_MANY_PAGES, Compression
 from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.errors import NotAnImageError
-from embedkit.files.reader import Reader, Splice, joined
+from embedkit.files.reader import BytesReader, Reader, Splice, joined
 
 _EACH_SAMPLE = 0
 _NUMBERS = (Type.SHORT, Type.LONG, Type.RATIONAL, Type.LONG8, Type.FLOAT, Type.DOUBLE)
@@ -85,7 +87,7 @@ def _fields(tiff: Tiff, ifd: Ifd) -> dict[int, Field] | None:
         most = _TAGS[tag] or tiff.number(ifd, Tag.SAMPLES_PER_PIXEL, 1)
         fields[tag] = Field(tag, entry.type, tiff.value(entry)[: most * SIZES[entry.type]], order)
     if tiff.number(ifd, tag := Tag.NEW_SUBFILE_TYPE) & ONE_OF_MANY_PAGES:
-        fields[tag] = Field(tag, Type.LONG, tiff.dialect.pack(Type.LONG, ONE_OF_MANY_PAGES), order)
+        fields[tag] = make_field(tag, Type.LONG, [ONE_OF_MANY_PAGES], tiff.dialect)
     if (tables := ifd.tags.get(Tag.JPEG_TABLES)) and tables.length:
         if (new := _clean_jpeg(tiff.reader.window(tables.offset, tables.length))) is None:
             return None
@@ -105,39 +107,37 @@ def _count_segments(tiff: Tiff, ifd: Ifd, tiled: bool) -> int:
 
 def _clean_jpeg(stream: Reader) -> Reader | None:
     """A stream, or tables alone (TIFF Technical Note 2), with only what decoding needs."""
-    data, cuts, offset = stream.whole(), [], 2
-    while marker := jpeg.NEXT_MARKER.search(data, offset):
-        start, kind = marker.start(), marker[0][1]
-        cuts.append(Splice(offset, start - offset))
-        if kind == jpeg.EOI:
-            cuts.append(Splice(start + 2, len(data) - start - 2))
-            is_jpeg = data.startswith(b"\xff\xd8")
-            return stream.spliced(cut for cut in cuts if cut.length) if is_jpeg else None
-        if not start + 4 <= (offset := jpeg.segment_end(data, start)) <= len(data):
+    if stream.peek(0, 2) != b"\xff\xd8":
+        return None
+    cuts, last = [], jpeg.Segment(jpeg.SOI, 0, 2, b"")
+    for segment in jpeg.walk(BytesReader(stream.whole()), last.end):
+        if last.marker != jpeg.SOS:
+            cuts.append(Splice(last.end, segment.offset - last.end))
+        if segment.marker == jpeg.EOI:
+            cuts.append(Splice(segment.end, stream.size - segment.end))
+            return stream.spliced(cut for cut in cuts if cut.length)
+        if segment.end > stream.size:
             return None
-        body = data[start + 4 : offset]
-        if kind == jpeg.COM or jpeg.APP0 <= kind <= jpeg.APP15:
+        if segment.marker == jpeg.COM or jpeg.APP0 <= segment.marker <= jpeg.APP15:
             # Some readers tell YCbCr from RGB by these two segments.
-            new = _JFIF if (kind, body[:5]) == (jpeg.APP0, b"JFIF\0") else b""
-            if (kind, body[:5]) == (jpeg.APP14, b"Adobe") and len(body) > jpeg.ADOBE_TRANSFORM:
-                new = _ADOBE + bytes([body[jpeg.ADOBE_TRANSFORM]])
-            cuts.append(Splice(start, offset - start, new))
-        elif not _is_exact(kind, body):
+            new = _JFIF if segment.is_a(jpeg.JFIF) else b""
+            if segment.is_a(jpeg.ADOBE) and len(segment.head) > jpeg.ADOBE_TRANSFORM:
+                new = _ADOBE + bytes([segment.head[jpeg.ADOBE_TRANSFORM]])
+            cuts.append(Splice(segment.offset, segment.length, new))
+        elif not _is_exact(segment.marker, segment.body(stream)):
             return None
-        elif kind == jpeg.SOS and (following := jpeg.NEXT_MARKER.search(data, offset)):
-            offset = following.start()
+        last = segment
     return None
 
 
 def _is_exact(marker: int, body: bytes) -> bool:
-    """Whether a segment is one of the coding, and has no tail (T.81 B.2)."""
-    end = 0
-    while marker in (jpeg.DQT, jpeg.DHT) and end < len(body):
-        steps = 129 if body[end] >> 4 else 65
-        end += steps if marker == jpeg.DQT else 17 + sum(body[end + 1 : end + 17])
-    if marker in jpeg.FRAME_MARKERS:
-        end = 6 + 3 * sum(body[5:6])
-    return len(body) == {jpeg.SOS: 4 + 2 * sum(body[:1]), jpeg.DRI: 2}.get(marker, end) > 0
+    """Whether a segment is needed for decoding, and has no tail (T.81 B.2)."""
+    length = {jpeg.SOS: 4 + 2 * sum(body[:1]), jpeg.DRI: 2}.get(marker, 0)
+    if marker in (jpeg.DQT, jpeg.DHT):
+        length = sum(map(len, split_tables(marker, body)))
+    elif marker in jpeg.FRAME_MARKERS:
+        length = 6 + 3 * sum(body[5:6])
+    return len(body) == length > 0
 
 
 def _clean_file(segment: Reader) -> Reader | None:

@@ -5,36 +5,39 @@ from embedkit.containers.ifd import COLORIMETRY, Ifd, Tag, Tiff, Type
 from embedkit.containers.metadata import photoshop
 from embedkit.containers.metadata.exif import colour
 from embedkit.containers.records import Calibration, Signal, damaged_signal, profile_signal
+from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.containers.tiff.metadata import find_resource
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Splice
-from embedkit.findings import Severity
 from embedkit.profile import Profile
 from embedkit.profile.colorimetry import ADOBE_RGB
 
 _ADOBE_RGB = Calibration(563 / 256, None, ADOBE_RGB)
 _ANNEX, _TIFF = "ICC.1:1998-09 B.3", "TIFF 6.0 section 2"
-FAULTS = {
-    "tiff-profile-type": (Severity.ERROR, _ANNEX, "the profile tag's type is not UNDEFINED"),
-    "tiff-profile-byte": (Severity.WARNING, _ANNEX, "the profile tag has type BYTE, not UNDEFINED"),
-    "tiff-profile-alignment": (Severity.ERROR, _ANNEX, "the profile starts at an odd offset"),
-    "tiff-profile-count": (Severity.WARNING, _ANNEX, "the tag's count is not the profile's size"),
-    "tiff-profile-outside": (Severity.ERROR, _ANNEX, "the profile runs past the end of the file"),
-    "tiff-profile-repeated": (Severity.WARNING, _ANNEX, "the IFD has more than one profile tag"),
-    "tiff-profile-in-resources": (
-        Severity.WARNING,
-        _ANNEX,
-        "the profile is only in the Photoshop resources, where most readers do not look",
-    ),
-    "tiff-profile-conflict": (
-        Severity.WARNING,
-        _ANNEX,
-        "the Photoshop resources hold another profile than the profile tag",
-    ),
-    "tiff-unsorted": (Severity.WARNING, _TIFF, "the IFD's entries are not sorted by tag"),
-    "tiff-ifd-loop": (Severity.ERROR, _TIFF, "the IFDs form a loop"),
-    "tiff-ifd-missing": (Severity.ERROR, _TIFF, "an IFD is cut off or damaged; its image is lost"),
-}
+RULES = Rules(
+    "",
+    {
+        "tiff-profile-type": (ERROR, _ANNEX, "the profile tag's type is not UNDEFINED"),
+        "tiff-profile-byte": (WARNING, _ANNEX, "the profile tag has type BYTE, not UNDEFINED"),
+        "tiff-profile-alignment": (ERROR, _ANNEX, "the profile starts at an odd offset"),
+        "tiff-profile-count": (WARNING, _ANNEX, "the tag's count is not the profile's size"),
+        "tiff-profile-outside": (ERROR, _ANNEX, "the profile runs past the end of the file"),
+        "tiff-profile-repeated": (WARNING, _ANNEX, "the IFD has more than one profile tag"),
+        "tiff-profile-in-resources": (
+            WARNING,
+            _ANNEX,
+            "the profile is only in the Photoshop resources, where most readers do not look",
+        ),
+        "tiff-profile-conflict": (
+            WARNING,
+            _ANNEX,
+            "the Photoshop resources hold another profile than the profile tag",
+        ),
+        "tiff-unsorted": (WARNING, _TIFF, "the IFD's entries are not sorted by tag"),
+        "tiff-ifd-loop": (ERROR, _TIFF, "the IFDs form a loop"),
+        "tiff-ifd-missing": (ERROR, _TIFF, "an IFD is cut off or damaged; its image is lost"),
+    },
+)
 
 
 class Profiles:
@@ -81,9 +84,12 @@ class Profiles:
             raise DamagedFileError("the file is damaged: its profiles overlap")
 
 
-def faults(tiff: Tiff, ifd: Ifd, tagged: Signal | None, copy: Signal | None) -> list[str]:
+def check_rules(
+    tiff: Tiff, ifd: Ifd, tagged: Signal | None, copy: Signal | None
+) -> dict[str, object]:
+    """Whether the directory breaks each of the `RULES` that concern a single image."""
     tags = [entry.tag for entry in ifd.entries]
-    rules = {
+    rules: dict[str, object] = {
         "tiff-unsorted": tags != sorted(tags),
         "tiff-profile-in-resources": copy and not tagged,
         "tiff-profile-conflict": copy and tagged and copy != tagged,
@@ -99,7 +105,7 @@ def faults(tiff: Tiff, ifd: Ifd, tagged: Signal | None, copy: Signal | None) -> 
             "tiff-profile-outside": entry.offset + entry.length > tiff.reader.size,
             "tiff-profile-repeated": tags.count(Tag.ICC_PROFILE) > 1,
         }
-    return [code for code, broken in rules.items() if broken]
+    return rules
 
 
 def contradicting_tags(tiff: Tiff, ifd: Ifd, profile: Profile) -> set[int]:

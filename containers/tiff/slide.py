@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from embedkit.containers.ifd import Ifd, Tag, Tiff
-from embedkit.containers.ifd.tags import ONE_OF_MANY_PAGES
 from embedkit.containers.records import ImageRecord, Role, Survey
+from embedkit.containers.tiff.codes import ONE_OF_MANY_PAGES
 from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.containers.tiff.tree import Tree
 

@@ -43,6 +43,8 @@ class Tree:
         tiff.ifd(tiff.first)  # Damage further on is tolerated, but here it leaves nothing.
         self._visit(Link(tiff.dialect.first_pointer, tiff.dialect.word.size, tiff.first), ())
         self.images = [node for node in self.nodes if node.is_image]
+        self.page_count = sum(node.parent is None for node in self.images)
+        """How many images the main chain has."""
         if not self.images:
             raise DamagedFileError("the file is damaged: no TIFF directory describes an image")
 

@@ -3,8 +3,8 @@
 from operator import add
 
 from embedkit.containers.ifd import PIXEL_DATA, Entry, Ifd, Tag, Tiff
-from embedkit.containers.ifd.tags import Compression
 from embedkit.containers.records import Survey
+from embedkit.containers.tiff.codes import Compression
 from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.containers.tiff.tree import Tree
 from embedkit.files.reader import Reader

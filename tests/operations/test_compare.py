@@ -11,7 +11,9 @@ import pytest
 import tifffile
 
 import embedkit
-from embedkit.containers.ifd.tags import Dialect, Type
+from embedkit.containers.ifd.dialect import Dialect
+from embedkit.containers.ifd.fields import make_field, pack_directories
+from embedkit.containers.ifd.tags import Type
 from embedkit.operations.compare.ciede2000 import delta_e
 from embedkit.operations.compare.volume import measure_volume
 from tests.samples import FIXTURES, SAMPLES, opened, saved
@@ -198,8 +200,10 @@ def test_strips_that_each_claim_the_whole_file_are_not_hashed_for_ever():
     count, size, dialect = 20_000, 1 << 17, Dialect("<")
     numbers = {256: [1], 257: [count], 258: [8], 259: [60_000], 262: [1], 278: [1]}
     numbers |= {273: [8] * count, 279: [size] * count}
-    tags = {tag: (Type.LONG, values) for tag, values in numbers.items()}
-    data = dialect.pack_header(8 + size) + bytes(size) + dialect.pack_directory(tags, 8 + size)
+    fields = [make_field(tag, Type.LONG, values, dialect) for tag, values in numbers.items()]
+    data = (
+        dialect.pack_header(8 + size) + bytes(size) + pack_directories([fields], dialect, 8 + size)
+    )
     with pytest.raises(embedkit.DamagedFileError, match="overlap"):
         embedkit.compare(data, data + b"\0")
 

@@ -8,7 +8,9 @@ from embedkit.codecs.jpeg import damage, planes
 from embedkit.codecs.jpeg.decoder import Decoder, report_fault
 from embedkit.codecs.jpeg.encoder import MODES, band_rows, encode, encoding_memory
 from embedkit.codecs.jpeg.scans import Stream, read_stream
-from embedkit.containers.jpeg.layout import END_OF_IMAGE, Coding, JpegLayout
+from embedkit.containers.jpeg.coding import Coding
+from embedkit.containers.jpeg.layout import JpegLayout
+from embedkit.containers.jpeg.segments import END_OF_IMAGE
 from embedkit.containers.records import ImageRecord, Role
 from embedkit.errors import DamagedFileError, UnsupportedError, library_errors
 from embedkit.pixels.costs import Shape, check_work

@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 
 from embedkit.codecs.jpeg.scans import Scan, Stream, find_padding, read_stream
-from embedkit.containers.jpeg.layout import END_OF_IMAGE, EOI
+from embedkit.containers.jpeg.segments import END_OF_IMAGE, EOI
 from embedkit.errors import DamagedFileError, library_errors
 from embedkit.files.reader import Reader
 from embedkit.pixels.raster import Samples

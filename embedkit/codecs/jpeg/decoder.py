@@ -16,7 +16,7 @@ from embedkit.codecs.jpeg.canvas import Canvas
 from embedkit.codecs.jpeg.damage import MOST_FEED, Fault, Feeder, pixel_bytes, watches_intervals
 from embedkit.codecs.jpeg.encoder import band_rows
 from embedkit.codecs.jpeg.scans import Stream, read_stream
-from embedkit.containers.jpeg.layout import Coding
+from embedkit.containers.jpeg.coding import Coding
 from embedkit.errors import library_errors
 from embedkit.files.reader import BytesReader
 from embedkit.pixels.overlap import in_parallel, threads

@@ -17,16 +17,17 @@ from PIL import JpegImagePlugin
 from embedkit.codecs.codec import Encoding
 from embedkit.codecs.jpeg import mpo, planes
 from embedkit.codecs.jpeg.mpo import Piece
-from embedkit.containers.jpeg.layout import (
+from embedkit.containers.jpeg.coding import Coding
+from embedkit.containers.jpeg.layout import JpegLayout
+from embedkit.containers.jpeg.segments import (
     ADOBE_TRANSFORM,
     END_OF_IMAGE,
     JFIF_DENSITY,
-    Coding,
-    JpegLayout,
-    landmarks,
+    read_header,
 )
 from embedkit.containers.records import Resolution
 from embedkit.errors import EmbedkitError, library_errors
+from embedkit.files.reader import BytesReader
 from embedkit.findings import Warn
 from embedkit.pixels.costs import Shape, require_memory
 from embedkit.pixels.overlap import threads
@@ -249,7 +250,8 @@ def _nameless_file() -> BinaryIO:
 
 def _first_interval(band: bytes, raster: Raster, rows: int) -> bytearray:
     """The first band's stream, under a header for the whole image, and without its end."""
-    frame, scan, _ = landmarks(band)
+    header = read_header(BytesReader(band), 0)
+    frame, scan = header.frame.offset, header.segments[-1].offset
     across, down = divmod(band[frame + 11], 16)
     blocks = -(-raster.width // (8 * across)) * (rows // (8 * down))
     stream = bytearray(band[:-2])
@@ -261,7 +263,7 @@ def _first_interval(band: bytes, raster: Raster, rows: int) -> bytearray:
 def _further_intervals(bands: Iterator[bytes]) -> Iterator[Piece]:
     for number, band in enumerate(bands):
         yield bytes((0xFF, 0xD0 + number % 8))
-        yield memoryview(band)[landmarks(band)[2] : -2]
+        yield memoryview(band)[read_header(BytesReader(band), 0).end : -2]
     yield END_OF_IMAGE
 
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from embedkit.codecs.jpeg.damage import find_structural_fault
 from embedkit.codecs.jpeg.scans import FIRST_RESTART, Stream
-from embedkit.containers.jpeg.layout import END_OF_IMAGE, landmarks
+from embedkit.containers.jpeg.segments import END_OF_IMAGE, read_header
+from embedkit.files.reader import BytesReader
 
 _HEIGHT_OFFSET = 5
 _WIDEST_GAP = 64  # rows between two places where an interval starts with a row
@@ -31,7 +32,7 @@ def parts(whole: Stream, band: int) -> list[Part]:
     header, interval = scan.header, scan.interval
     if not interval or others or whole.coefficient_bytes or find_structural_fault(whole):
         return []
-    frame, _, _ = landmarks(header)
+    frame = read_header(BytesReader(header), 0).frame.offset
     across, down = map(max, zip(*sampling, strict=True)) if len(sampling) > 1 else (1, 1)
     units, unit_rows = -(-width // (8 * across)), 8 * down
     gap = interval // gcd(interval, units) * unit_rows

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from embedkit.containers.jpeg.layout import JpegLayout, segment_end
+from embedkit.containers.jpeg.layout import JpegLayout
+from embedkit.containers.jpeg.segments import MPF
 from embedkit.pixels.raster import Raster
 
 Piece = bytes | bytearray | memoryview
@@ -23,12 +24,13 @@ def streams(
             stream = bytearray(layout.stream.peek(0, layout.entry.size))
         else:
             stream = bytearray().join(encode(raster))
-            place = segment_end(stream, 2)  # libjpeg opens with a JFIF or an Adobe segment
-            stream[place:place] = layout.stream.read(*layout.mpf) if layout.mpf else b""
+            for segment in layout.header.all(MPF)[:1]:
+                place = _find_index_place(stream)
+                stream[place:place] = layout.reader.read(segment.offset, segment.length)
         made.append(stream)
         entries.append(layout.entry)
         index = layout.index
-    base, start = segment_end(made[0], 2) + _INDEX_OFFSET, 0
+    base, start = _find_index_place(made[0]) + _INDEX_OFFSET, 0
     # An image that is left out must not seem to lie where another one does now.
     places = dict.fromkeys((entry.position for entry in index.entries), (0, 0))
     for stream, entry in zip(made, entries, strict=True):
@@ -37,3 +39,8 @@ def streams(
     for position, fields in places.items():
         index.size_and_offset.pack_into(made[0], base + position - index.base, *fields)
     return made
+
+
+def _find_index_place(stream: bytearray) -> int:
+    """The end of the JFIF or Adobe segment with which libjpeg opens."""
+    return 4 + int.from_bytes(stream[4:6])

@@ -10,7 +10,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from PIL import Image
 
-from embedkit.containers.jpeg.layout import END_OF_IMAGE, landmarks, segment_end
+from embedkit.containers.jpeg.segments import END_OF_IMAGE, read_header
+from embedkit.files.reader import BytesReader
 from embedkit.pixels.raster import Samples, full_scale
 
 # ITU-T T.871 clause 7, as rows of three weights and an offset.
@@ -47,8 +48,8 @@ def joined(
     encode_gray: Callable[[int, Samples], bytes],
 ) -> bytearray:
     """The `stored` samples under the header of `model`, a stream of any size and sampling."""
-    frame, _, _ = landmarks(model)
-    stream = bytearray(model[: segment_end(model, frame)])
+    _, frame, frame_end, _ = read_header(BytesReader(model), 0).frame
+    stream = bytearray(model[:frame_end])
     _SIZE.pack_into(stream, frame + _SIZE_OFFSET, *stored.shape[:2])
     widest, tallest = map(max, zip(*sampling, strict=True))
     for number, (across, down) in enumerate(sampling):
@@ -56,6 +57,6 @@ def joined(
         stream[place + 1] = across << 4 | down
         plane = Image.fromarray(stored[..., number]).reduce((widest // across, tallest // down))
         gray = encode_gray(number, np.atleast_3d(np.asarray(plane)))
-        scans = gray[segment_end(gray, landmarks(gray)[0]) : -2]
+        scans = gray[read_header(BytesReader(gray), 0).frame.end : -2]
         stream += scans.replace(_SCAN_OF_ONE + b"\1", _SCAN_OF_ONE + model[place : place + 1])
     return stream + END_OF_IMAGE

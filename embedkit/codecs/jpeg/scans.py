@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from embedkit import limits
-from embedkit.containers.jpeg import layout as jpeg
-from embedkit.containers.jpeg.layout import (
+from embedkit.containers.jpeg.segments import (
     BETWEEN_SCANS,
     DAC,
     DHT,
@@ -17,6 +16,7 @@ from embedkit.containers.jpeg.layout import (
     EOI,
     FRAME_MARKERS,
     SOS,
+    VIDEO,
 )
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
@@ -176,7 +176,7 @@ def _read_scan(
     is_last = end == reader.size
     if reader.peek(end, 2) != bytes((0xFF, EOI)):
         first = max(end - _MOST_CHUNK, start)
-        if video := jpeg.VIDEO.search(reader.read(first, end - first)):
+        if video := VIDEO.search(reader.read(first, end - first)):
             end, is_last = first + video.start() - 4, True
     # A download that stopped may leave zeros, which would decode as blocks.
     if is_last and end - (padding := find_padding(reader, start, end)) > _LONG_PADDING:

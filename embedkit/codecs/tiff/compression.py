@@ -6,6 +6,7 @@ a buffer that the caller has sized, so that no segment can inflate beyond its de
 
 import io
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,8 +16,13 @@ import numpy as np
 from embedkit.codecs.jxl import cost as jxl_cost
 from embedkit.codecs.tiff import j2k, rate
 from embedkit.codecs.tiff.packing import pack
-from embedkit.codecs.tiff.storage import SampleFormat, Storage
-from embedkit.containers.ifd.tags import JPEG_2000_SCHEMES, Compression, Photometric, Tag
+from embedkit.codecs.tiff.storage import Storage
+from embedkit.containers.ifd.tags import Tag
+from embedkit.containers.jpeg.coding import read_coding
+from embedkit.containers.jpeg.segments import read_header
+from embedkit.containers.tiff.codes import JPEG_2000_SCHEMES, Compression, Photometric, SampleFormat
+from embedkit.errors import DamagedFileError
+from embedkit.files.reader import BytesReader
 from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Samples
 
@@ -161,28 +167,15 @@ def _image_options(storage: Storage, quality: float) -> dict[str, Any]:
 
 
 def _examined_jpeg(storage: Storage, head: bytes) -> Storage:
-    from PIL import JpegImagePlugin
-
-    stream = storage.jpeg_tables[:-2] + head[2:] if storage.jpeg_tables else head
-    try:
-        image = JpegImagePlugin.JpegImageFile(io.BytesIO(_without_applications(stream)))
-        tables = tuple(tuple(image.quantization[table]) for *_, table in image.layer)
-    except Exception:  # Lossless or 12-bit JPEG, or old-style JPEG with no header of its own.
-        return replace(storage, lossy=storage.compression == Compression.OLD_JPEG)
-    _, across, down, _ = image.layer[0]
-    subsampling = (across, down) if len(tables) == 3 else (1, 1)
-    return replace(storage, lossy=True, quantisation=tables, subsampling=subsampling)
-
-
-def _without_applications(stream: bytes) -> bytes:
-    """A JPEG header less its APPn segments, whose faults Pillow would warn the user of."""
-    kept, position = [stream[:2]], 2
-    while (marker := stream[position : position + 2]) >= b"\xff\xc0" and marker != b"\xff\xda":
-        end = position + 2 + int.from_bytes(stream[position + 2 : position + 4])
-        if not b"\xff\xe0" <= marker <= b"\xff\xef":
-            kept.append(stream[position:end])
-        position = end
-    return b"".join((*kept, stream[position:]))
+    stream = BytesReader(storage.join_jpeg_tables(head))
+    with suppress(DamagedFileError, IndexError):
+        header = read_header(stream, 0)
+        coding = read_coding(stream, header, stream, storage.rows)
+        if coding.tables and len(coding.tables) in _JPEG_MODES and header.frame.head[0] == 8:
+            subsampling = coding.sampling[0] if len(coding.tables) == 3 else (1, 1)
+            return replace(storage, lossy=True, quantisation=coding.tables, subsampling=subsampling)
+    # Lossless or 12-bit JPEG, or old-style JPEG with no header of its own.
+    return replace(storage, lossy=storage.compression == Compression.OLD_JPEG)
 
 
 def _jpeg_spaces(storage: Storage, head: bytes) -> dict[str, str]:

@@ -4,7 +4,7 @@ import zlib
 
 from embedkit.codecs.jpeg.damage import NO_END, Fault, find_fault
 from embedkit.codecs.tiff.storage import Storage
-from embedkit.containers.jpeg.layout import END_OF_IMAGE
+from embedkit.containers.jpeg.segments import END_OF_IMAGE
 from embedkit.files.reader import BytesReader
 from embedkit.pixels.raster import Samples
 

@@ -13,10 +13,19 @@ from embedkit import limits
 from embedkit.codecs.codec import Decoding
 from embedkit.codecs.tiff import compression
 from embedkit.codecs.tiff.segments import Segments
-from embedkit.codecs.tiff.storage import Predictor, SampleFormat, Storage
-from embedkit.containers.ifd.tags import Compression, Extra, Photometric, Tag, label
+from embedkit.codecs.tiff.storage import Storage
+from embedkit.containers.ifd.tags import Tag
+from embedkit.containers.jpeg.coding import ZIGZAG
 from embedkit.containers.records import ImageRecord
 from embedkit.containers.tiff import stacks
+from embedkit.containers.tiff.codes import (
+    Compression,
+    Extra,
+    Photometric,
+    Predictor,
+    SampleFormat,
+    name_code,
+)
 from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.errors import DamagedFileError, UnsupportedError, library_errors
 from embedkit.files.reader import Splice
@@ -57,7 +66,6 @@ class Directory:
         # With the header pointed at it, any directory is the first, which every library can read.
         pointer = dialect.word.pack(record.layout.offset)
         first = Splice(dialect.first_pointer, len(pointer), pointer)
-        self._is_first = reader.peek(first.offset, len(pointer)) == pointer
         self.reader = reader.spliced([Splice(0, len(dialect.signature), dialect.signature), first])
         file = tifffile.TiffFile(
             self.reader.stream(), is_lsm=False, is_ndpi=False, is_scanimage=False
@@ -155,7 +163,7 @@ class Directory:
         no_index = bits > 16 or known is SampleFormat.FLOAT
         if bits not in depths or (photometric is Photometric.PALETTE and no_index):
             raise UnsupportedError(
-                f"{bits}-bit {known.name.lower()} {label(Photometric, photometric)} samples "
+                f"{bits}-bit {known.name.lower()} {name_code(Photometric, photometric)} samples "
                 "cannot be decoded",
                 remedy="save the image with 8 or 16 bits",
             )
@@ -220,15 +228,13 @@ class Directory:
 
     def _with_old_tables(self, storage: Storage) -> Storage:
         """Old-style JPEG keeps its tables apart: in tags, or in a header (TIFF 6.0 section 22)."""
-        from PIL.JpegImagePlugin import zigzag_index
-
         tags = self.page.tags
         if Tag.JPEG_Q_TABLES not in tags:
             head = self.reader.peek(tags[Tag.JPEG_OFFSET].value, _HEAD_BYTES)
             return compression.examined(storage, head)
         places = np.ravel(tags[Tag.JPEG_Q_TABLES].value).tolist()
         tables = (self.reader.read(at, 64) for at in places)
-        steps = tuple(tuple(table[place] for place in zigzag_index) for table in tables)
+        steps = tuple(tuple(table[place] for place in ZIGZAG) for table in tables)
         return replace(storage, quantisation=steps)
 
     def palette(self) -> Samples | None:
@@ -248,16 +254,10 @@ class Directory:
                 "layers-dropped",
                 "the Photoshop layers would stay in the old colours; only the composite is kept",
             )
-        if self._has_slices():
+        if self.storage.source.hides_slices or self.page.imagedepth > 1:
             self.warn("images-dropped", stacks.LOSS)
         if self.page.sampleformat in _COMPLEX_FORMATS:
             self.warn("channels-dropped", "of the complex samples, only the real part is kept")
-
-    def _has_slices(self) -> bool:
-        page, planes = self.page, self.page.tags.get(stacks.PLANES_TAG)
-        is_only_page = self._is_first and not page.parent.pages.is_multipage
-        hidden = stacks.hides_slices(planes and planes.count, page.description, is_only_page)
-        return hidden or page.imagedepth > 1
 
     def rare_feature(self) -> str | None:
         """What may be why no decoder could read an image that is sound."""

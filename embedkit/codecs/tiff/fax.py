@@ -14,7 +14,10 @@ import numpy as np
 
 from embedkit.codecs.tiff.complaints import collect_complaints
 from embedkit.codecs.tiff.storage import Storage
-from embedkit.containers.ifd.tags import Compression, Dialect, Tag, Type
+from embedkit.containers.ifd.dialect import Dialect
+from embedkit.containers.ifd.fields import make_field, pack_directories
+from embedkit.containers.ifd.tags import Tag, Type
+from embedkit.containers.tiff.codes import Compression
 from embedkit.pixels.raster import Samples
 
 _BAD_LINE = re.compile("Premature EO|Line length mismatch|Bad code word")
@@ -50,7 +53,8 @@ def _by_libtiff(storage: Storage, data: bytes, out: Samples) -> str | None:
     numbers = {Tag.WIDTH: storage.columns, Tag.HEIGHT: len(out), Tag.PHOTOMETRIC: 0}
     numbers |= {Tag.COMPRESSION: storage.compression, Tag.T4_OPTIONS: storage.fax_options}
     numbers |= {Tag.STRIP_OFFSETS: start, Tag.STRIP_BYTE_COUNTS: len(data)}
-    directory = dialect.pack_directory({tag: (Type.LONG, [n]) for tag, n in numbers.items()}, end)
+    fields = [make_field(tag, Type.LONG, [number], dialect) for tag, number in numbers.items()]
+    directory = pack_directories([fields], dialect, end)
     with collect_complaints() as heard, suppress(RuntimeError, IndexError):
         imagecodecs.tiff_decode(dialect.pack_header(end) + data + directory, verbose=1, out=out)
         return "\n".join(heard)

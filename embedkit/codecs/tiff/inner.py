@@ -13,12 +13,12 @@ from embedkit.codecs.jp2 import cost as jp2_cost
 from embedkit.codecs.jxl import cost as jxl_cost
 from embedkit.codecs.tiff.storage import Storage
 from embedkit.containers.boxes.header import extents
-from embedkit.containers.ifd.tags import JPEG_2000_SCHEMES, Compression
 from embedkit.containers.jp2 import tiles
 from embedkit.containers.jp2.codestream import is_codestream, read_header
-from embedkit.containers.jpeg import layout as jpeg
+from embedkit.containers.jpeg import segments as jpeg
 from embedkit.containers.jxl import layout as jxl
 from embedkit.containers.jxl.codestream import frames, header
+from embedkit.containers.tiff.codes import JPEG_2000_SCHEMES, Compression
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader
 from embedkit.pixels.overlap import threads
@@ -27,9 +27,7 @@ _PADDING = 16
 _PADDED_STRIP_PIXELS = 1 << 22
 """Some writers code the last strip as tall as the others would be, even if it is the only one."""
 _NO_HEADER = "the file is damaged: a strip or tile has no header"
-_JPEG_FRAME = struct.Struct(">5xHHB")
 _SEGMENT_WORK, _BLOCK_WORK = 1 << 15, 150
-_TEM = 1  # a JPEG marker without a length
 _PNG_SIZE, _PNG_CHUNK = struct.Struct(">16xII"), struct.Struct(">I4s")
 _JPEG_XR_TAGS = {*range(0xBC01, 0xBC05), *range(0xBC80, 0xBC84), *range(0xBCC0, 0xBCC6), 0x8773}
 _PNG_SIGNATURE_BYTES = 8
@@ -69,18 +67,16 @@ def checked(storage: Storage, data: bytes, number: int) -> Inner:
 
 def _jpeg(data: bytes) -> Inner:
     """Old-style JPEG may have its header elsewhere, and libtiff holds that one to the tags."""
-    scans, offset = data.count(b"\xff\xda"), 0
+    reader, scans = BytesReader(data), data.count(b"\xff\xda")
     limits.check("max_scans", scans)
-    while found := jpeg.NEXT_MARKER.search(data, offset):
-        start, marker = found.start(), found[0][1]
+    for marker, start, _, _ in jpeg.walk(reader, 0):
         if marker in jpeg.FRAME_MARKERS:
-            height, width, count = BytesReader(data).unpack(_JPEG_FRAME, start)
+            _, height, width, count = reader.unpack(jpeg.FRAME, start + jpeg.SEGMENT.size)
             # With several scans libjpeg keeps every coefficient, or lossless difference.
             kept = 4 if marker & 3 == 3 else 2
             rows = height if scans > 1 or marker & 3 == 2 else 0
             memory = kept * count * width * (rows + 32)
             return Inner(data, width, height, count, memory, _SEGMENT_WORK * scans)
-        offset = start + 2 if marker in (jpeg.SOI, _TEM) else jpeg.segment_end(data, start)
     return Inner(data, 0, 0)
 
 

@@ -6,8 +6,8 @@ The photometric tag is no guide to them: Aperio's says RGB over YCbCr.
 from dataclasses import replace
 
 from embedkit.codecs.tiff.storage import Storage
-from embedkit.containers.ifd.tags import Compression, Photometric
 from embedkit.containers.jp2.codestream import START, read_header
+from embedkit.containers.tiff.codes import Compression, Photometric
 from embedkit.errors import UnsupportedError
 from embedkit.files.reader import BytesReader
 

@@ -6,8 +6,9 @@ TIFF 6.0 sections 14 and 21; Adobe's Technical Note 3 (floating point).
 import imagecodecs
 import numpy as np
 
-from embedkit.codecs.tiff.storage import Predictor, Storage
-from embedkit.containers.ifd.tags import ByteOrder
+from embedkit.codecs.tiff.storage import Storage
+from embedkit.containers.ifd.dialect import ByteOrder
+from embedkit.containers.tiff.codes import Predictor
 from embedkit.pixels.raster import Samples
 
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 from embedkit.codecs.codec import Encoding
 from embedkit.codecs.tiff import compression, rate
 from embedkit.codecs.tiff.segments import BLOCK, RESIDENT_BYTES, WHOLE_BYTES
-from embedkit.codecs.tiff.storage import Predictor, SampleFormat, Storage
-from embedkit.containers.ifd.tags import (
+from embedkit.codecs.tiff.storage import Storage
+from embedkit.containers.records import Role
+from embedkit.containers.tiff.codes import (
     LABS,
     MASK,
     NOT_COLOUR,
@@ -14,8 +15,9 @@ from embedkit.containers.ifd.tags import (
     Compression,
     Extra,
     Photometric,
+    Predictor,
+    SampleFormat,
 )
-from embedkit.containers.records import Role
 from embedkit.findings import Warn
 from embedkit.pixels import palette
 from embedkit.pixels.raster import Alpha, Raster

@@ -21,7 +21,8 @@ from embedkit.codecs.tiff.directory import ALPHAS, Directory, quietly
 from embedkit.codecs.tiff.samples import to_device
 from embedkit.codecs.tiff.segments import BAND_BYTES
 from embedkit.codecs.tiff.storage import Storage
-from embedkit.containers.ifd.tags import Compression, Photometric, Tag, label
+from embedkit.containers.ifd.tags import Tag
+from embedkit.containers.tiff.codes import Compression, Photometric, name_code
 from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.errors import (
     DamagedFileError,
@@ -67,13 +68,14 @@ def read_raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> 
     record = request.images[index]
     if record.model is ColorModel.UNKNOWN:
         raise UnsupportedError(
-            f"TIFF photometric interpretation {label(Photometric, record.layout.photometric)} "
+            f"TIFF photometric interpretation {name_code(Photometric, record.layout.photometric)} "
             "has no colours that a profile describes",
             remedy="save the image as RGB first",
         )
     with quietly():
         image = Directory(request, index)
         storage, palette = image.for_encoding(), image.palette()
+        image.warn_of_losses()
     alpha = next((ALPHAS[kind] for kind in storage.extras if kind), Alpha.NONE)
     return Raster(
         storage.width,
@@ -99,7 +101,6 @@ def _bands(request: Decoding[TiffLayout], index: int) -> Generator[Samples, None
     """The rows from the first decoder that works; the next takes over where one fails."""
     with quietly():
         image = Directory(request, index)
-        image.warn_of_losses()
     done, failures = 0, list[DamagedFileError]()
     decoders = _decoders(image)
     if request.salvage and _by_segments in decoders and not image.rare_feature():

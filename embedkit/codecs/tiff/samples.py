@@ -6,8 +6,8 @@ Note 4 (ICCLab); RFC 2301 (ITULab).
 
 import numpy as np
 
-from embedkit.codecs.tiff.storage import SampleFormat, Storage
-from embedkit.containers.ifd.tags import LABS, Photometric
+from embedkit.codecs.tiff.storage import Storage
+from embedkit.containers.tiff.codes import LABS, Photometric, SampleFormat
 from embedkit.pixels.raster import (
     UNEVEN_DEPTHS,
     Samples,

@@ -16,7 +16,7 @@ from embedkit.codecs.tiff.packing import line_size, unpack
 from embedkit.codecs.tiff.samples import is_direct, to_device
 from embedkit.codecs.tiff.spill import SWEPT_BYTES, spill
 from embedkit.codecs.tiff.storage import Storage
-from embedkit.containers.ifd.tags import LABS, Compression, Photometric
+from embedkit.containers.tiff.codes import LABS, Compression, Photometric
 from embedkit.errors import DamagedFileError, library_errors
 from embedkit.files.reader import Reader
 from embedkit.pixels.costs import check_work

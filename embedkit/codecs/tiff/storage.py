@@ -4,29 +4,17 @@ TIFF 6.0 sections 3 (strips), 14 (predictor), 15 (tiles), 18 (extra samples) and
 """
 
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from embedkit.containers.ifd.tags import Compression, Dialect, Extra, Photometric
+from embedkit.containers.ifd.dialect import Dialect
 from embedkit.containers.layout import Layout
+from embedkit.containers.tiff.codes import Compression, Extra, Photometric, Predictor, SampleFormat
 from embedkit.containers.tiff.layout import TiffLayout
 
 _NO_SOURCE = TiffLayout(Dialect("<"), 0, Photometric.RGB)
-
-
-class Predictor(IntEnum):
-    NONE = 1
-    HORIZONTAL = 2
-    FLOATING_POINT = 3
-
-
-class SampleFormat(IntEnum):
-    UNSIGNED = 1
-    SIGNED = 2
-    FLOAT = 3
 
 
 @dataclass(frozen=True)
@@ -122,3 +110,7 @@ class Storage(Layout):
 
     def channels(self, plane: int) -> slice:
         return slice(plane, plane + self.interleaved)
+
+    def join_jpeg_tables(self, segment: bytes) -> bytes:
+        """A segment as a whole JPEG stream: the shared tables, less their end marker, go first."""
+        return self.jpeg_tables[:-2] + segment[2:] if self.jpeg_tables else segment

@@ -3,7 +3,7 @@
 from embedkit.codecs.codec import Decoding
 from embedkit.codecs.jpeg import damage
 from embedkit.codecs.tiff.directory import Directory, quietly
-from embedkit.containers.ifd.tags import Compression
+from embedkit.containers.tiff.codes import Compression
 from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.files.reader import joined
 

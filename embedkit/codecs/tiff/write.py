@@ -15,17 +15,18 @@ import numpy as np
 from embedkit.codecs.tiff import compression
 from embedkit.codecs.tiff.samples import to_codes
 from embedkit.codecs.tiff.segments import BAND_BYTES, BLOCK
-from embedkit.codecs.tiff.storage import Predictor, SampleFormat, Storage
-from embedkit.containers.ifd.tags import (
+from embedkit.codecs.tiff.storage import Storage
+from embedkit.containers.ifd.dialect import Dialect
+from embedkit.containers.ifd.fields import make_field, pack_directories
+from embedkit.containers.ifd.tags import Tag, Type
+from embedkit.containers.layout import Span
+from embedkit.containers.tiff.codes import (
     OTHER_INKS,
     Compression,
-    Dialect,
     Photometric,
-    Tag,
-    Type,
-    Values,
+    Predictor,
+    SampleFormat,
 )
-from embedkit.containers.layout import Span
 from embedkit.pixels.overlap import in_parallel, threads
 from embedkit.pixels.raster import Raster, Samples, as_type
 from embedkit.profile import ColorModel
@@ -33,6 +34,8 @@ from embedkit.runtime.threads import Threads
 
 _Piece = tuple[int, int, Samples]
 """The top and the left of some segments, one below the other, and their samples."""
+
+_Values = dict[Tag, tuple[Type, Sequence[int]]]
 
 _FULL_RANGE = [term for n in (0, 255, 128, 255, 128, 255) for term in (n, 1)]
 _HEADER_BYTES = Dialect("<", big=True).header_length
@@ -66,7 +69,8 @@ def write_images(out: BinaryIO, images: Sequence[tuple[Raster, Storage]]) -> Non
             pointer = Type.IFD8 if dialect.big else Type.LONG
             tags[Tag.SUB_IFDS] = (pointer, [places[child] for child in below])
         next = places[following[number]] if number in following else 0
-        return dialect.pack_directory(tags, places[number], next)
+        fields = [make_field(tag, *value, dialect) for tag, value in tags.items()]
+        return pack_directories([fields], dialect, places[number], next)
 
     unplaced = [0] * len(images)
     lengths = (len(directory(number, unplaced)) for number in range(len(images)))
@@ -148,12 +152,12 @@ def _whole_tiles(storage: Storage, codes: Samples) -> Samples:
     return np.pad(blocks, [(0, more) for more in np.subtract(lacking, edge)])
 
 
-def _tags(raster: Raster, storage: Storage, segments: Sequence[Span], big: bool) -> Values:
+def _tags(raster: Raster, storage: Storage, segments: Sequence[Span], big: bool) -> _Values:
     word = Type.LONG8 if big else Type.LONG
     offsets, counts = ((word, numbers) for numbers in zip(*segments, strict=True))
     x, y, absolute = raster.resolution or (1, 1, False)
     per_unit = 2.54 if absolute and storage.metric else 1
-    tags: Values = {
+    tags: _Values = {
         Tag.WIDTH: (Type.LONG, [storage.width]),
         Tag.HEIGHT: (Type.LONG, [storage.height]),
         Tag.BITS_PER_SAMPLE: (Type.SHORT, [storage.bits] * storage.samples),

@@ -421,7 +421,7 @@ def test_embedding_clears_only_the_tags_that_contradict_the_profile(tags, agreei
 def test_a_file_that_would_outgrow_classic_tiff_is_edited_after_tiffcp(tmp_path, monkeypatch):
     classic, big = tmp_path / "classic.tif", tmp_path / "big.tif"
     classic.write_bytes(file({}))
-    monkeypatch.setattr(chain, "_CLASSIC_SIZE", 300)
+    monkeypatch.setattr(chain, "CLASSIC_SIZE", 300)
     with pytest.raises(RefusedError, match="tiffcp -8"):
         embedkit.embed(classic, "adobe-rgb", in_place=True)
     outside.run("tiffcp", "-8", classic, big)

@@ -95,13 +95,15 @@ def test_a_profile_among_the_resources_outlives_them():
 
 def test_metadata_that_is_set_as_it_was_changes_nothing():
     reader = BytesReader(file({tag: TAGS[tag] for tag in (315, 700, 34665, 34853, 65000)}))
-    (metadata,) = tiff.read_metadata(reader, [0], pytest.fail)
+    (metadata,) = tiff.read_metadata(reader, {0: tiff.survey(reader).images[0]}, pytest.fail)
     assert tiff.set_metadata(reader, {0: metadata}, pytest.fail) == []
 
 
 def test_iptc_and_xmp_are_found_among_the_resources():
     reader = BytesReader(file({34377: (BYTE, resource(1028, IPTC) + resource(1060, XMP))}))
-    assert tiff.read_metadata(reader, [0], pytest.fail) == [Metadata(None, XMP, IPTC, "tiff")]
+    assert tiff.read_metadata(reader, {0: tiff.survey(reader).images[0]}, pytest.fail) == [
+        Metadata(None, XMP, IPTC, "tiff")
+    ]
 
 
 def test_exif_alone_can_declare_adobe_rgb():
