@@ -7,6 +7,7 @@ from embedkit import limits
 from embedkit.containers.layout import Layout
 from embedkit.errors import LimitError
 from embedkit.pixels.raster import CHANGED_PIXELS
+from embedkit.wording import option
 
 _WORK_FOR_A_BYTE = 64
 """Photographs inflate less than this, so a large file brings its own allowance."""
@@ -51,7 +52,7 @@ def check_work(samples: int, file_size: int) -> None:
     if (excess := samples - _WORK_FOR_A_BYTE * file_size) > most:
         raise LimitError(
             f"a file of {file_size:,} bytes asks for work on {excess:,} bytes of pixels, which is "
-            f"over the limit of {most:,}; raise it with --max-memory"
+            f"over the limit of {most:,}; raise it with {option('max_memory')}"
         )
 
 

@@ -12,7 +12,6 @@ from embedkit.errors import EmbedkitError, ProfileError
 from embedkit.profile.header import folded, has_magic
 from embedkit.profile.profile import Profile
 from embedkit.profile.tag_table import FIRST_ENTRY
-from embedkit.wording import verbatim
 
 
 class Installed(NamedTuple):
@@ -71,9 +70,7 @@ def installed_as(name: str) -> Installed | None:
     key = folded(name)
     matches = [each for each in installed() if key and key in map(folded, each.names)]
     if len({each.profile for each in matches}) > 1:
-        listed = ", ".join(
-            f"{verbatim(each.path)} ({each.profile.description!r})" for each in matches
-        )
+        listed = ", ".join(f"{each.path} ({each.profile.description!r})" for each in matches)
         raise ProfileError(
             f"several installed profiles have this name; give the path of one: {listed}"
         )

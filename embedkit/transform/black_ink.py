@@ -14,6 +14,7 @@ from embedkit.transform.execution.samples import CONNECTION_MODELS
 from embedkit.transform.linking import Recipe, link
 from embedkit.transform.models import is_link
 from embedkit.transform.stages import D50, evaluate, lab_to_xyz, xyz_to_lab
+from embedkit.wording import option
 
 _LEVELS = np.linspace(0, 1, 16 * 255 + 1)
 _BLACK_ALONE = np.outer((0, 0, 0, 1), _LEVELS)
@@ -29,7 +30,9 @@ def black_curve(recipe: Recipe, *, from_gray: bool) -> Floats:
     alone = Recipe((press,), recipe.intent)
     printed = _luminance(alone, _BLACK_ALONE, alone)
     if not printed[0] > printed[-1]:
-        raise ProfileError("the target's black ink does not darken; leave out --keep-black")
+        raise ProfileError(
+            "the target's black ink does not darken", remedy=f"leave out {option('keep_black')}"
+        )
 
     signal = link(Recipe((before[-1],), recipe.intent)).source.signal
     if signal and signal.is_hdr:  # it is tone-mapped only on its way to an ordinary space

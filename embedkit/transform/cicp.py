@@ -194,7 +194,7 @@ _Entry = TypeVar("_Entry")
 def _look_up(table: Mapping[int, _Entry], code: int, what: str) -> _Entry:
     if code not in table:
         raise UnsupportedError(
-            f"the CICP code point {code} names no {what} that embedkit knows; "
-            f"name the colours with {option('from_')}"
+            f"the CICP code point {code} names no {what} that embedkit knows",
+            remedy=f"name the colours with {option('from_')}",
         )
     return table[code]

@@ -13,6 +13,7 @@ from embedkit.profile.profile import usable_tags
 from embedkit.transform import models
 from embedkit.transform.execution.samples import Space
 from embedkit.transform.stages import D50, Stage
+from embedkit.wording import option
 
 _XYZ = Space(ColorModel.XYZ, 3)
 _CIE_1931 = 1
@@ -66,8 +67,9 @@ class Conditions:
             return []
         if name not in usable_tags(self.profile):
             raise ProfileError(
-                f"the profile has its own connection conditions but no {name} tag; "
-                "give a profile that has one as --source-pcc or --target-pcc"
+                f"the profile has its own connection conditions but no {name} tag",
+                remedy=f"give a profile with that tag as {option('source_pcc')} "
+                f"or {option('target_pcc')}",
             )
         return models.table(self.profile, name, _XYZ, _XYZ)
 

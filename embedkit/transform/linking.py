@@ -16,6 +16,7 @@ from embedkit.transform.curves import Floats
 from embedkit.transform.execution.optimiser import simplify
 from embedkit.transform.execution.samples import CONNECTION_MODELS, Space
 from embedkit.transform.stages import Matrix, Stage, evaluate, lab_to_xyz, xyz_to_lab
+from embedkit.wording import option
 
 
 class Recipe(NamedTuple):
@@ -146,8 +147,9 @@ def _walk(members: list[_Member], recipe: Recipe) -> Linked:
         elif member.space[:2] != space[:2]:
             raise ProfileError(
                 f"profile {position + 1} of the chain takes {member.space.model.label} values, "
-                f"but the one before it gives {space.model.label}; a DeviceLink needs profiles "
-                "of its own two colour models on either side (--from and --to)"
+                f"but the one before it gives {space.model.label}",
+                remedy="a DeviceLink needs profiles of its own two colour models on either side "
+                f"({option('from_')} and {option('to')})",
             )
         if member.is_link:
             stages += member.forward(intent)

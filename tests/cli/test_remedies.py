@@ -19,9 +19,8 @@ from fixtures.make_jpeg import camera_exif, jpeg
 from fixtures.scene import scene
 from tests.operations.convert.test_policy import negating_link
 from tests.samples import FIXTURES, saved
-from tests.transform.made import V5
+from tests.transform.made import D65, V5, encoding
 from tests.transform.presses import weak_press
-from tests.transform.test_conditions import D65, encoding
 
 ROOT = Path(__file__).parents[2]
 RGB, GRAY = scene(24, 16), scene(24, 16, 1)

@@ -7,6 +7,7 @@ from embedkit.profile import Header, Profile, tags
 from embedkit.profile.builders import common_tags
 
 V2, V4, V5 = (2, 4, 0), (4, 4, 0), (5, 0, 0)
+D50, D65, A = np.array([(0.9642, 1, 0.8249), (0.9505, 1, 1.0890), (1.0985, 1, 0.3558)])
 CHANNELS = {"GRAY": 1, "2CLR": 2, "CMYK": 4, "5CLR": 5, "6CLR": 6}
 
 
@@ -104,3 +105,19 @@ def codes(channels, count=1500):
     scatter = np.random.default_rng(1).integers(-40, 296, (count, channels)).clip(0, 255)
     grays = np.repeat(np.arange(256)[:, None], channels, axis=1)
     return np.concatenate([grays, scatter[: count // 4] // 12, scatter]).astype(np.uint8)
+
+
+def encoding(white, illuminant, to_standard=None, space="XYZ "):
+    """A `pcc ` profile. By default it adapts by scaling XYZ."""
+    scale = D50 / white if to_standard is None else np.asarray(to_standard)
+    none = tags.SpectralRange(), tags.Table(dtype=">f4")
+    xyz = tags.XYZNumber(*white)
+    content = {
+        "wtpt": tags.XYZ.of(*white),
+        "A2B1": tags.MultiProcess(3, 3),
+        "B2A1": tags.MultiProcess(3, 3),
+        "c2sp": pipeline(matrix_element(np.diag(scale))),
+        "s2cp": pipeline(matrix_element(np.diag(1 / scale))),
+        "svcn": tags.SpectralViewingConditions(1, *none, illuminant, 0, *none, xyz, xyz),
+    }
+    return build("spac", space, space, content, V5, subclass="pcc ", illuminant=xyz)

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from embedkit.errors import ProfileError
-from embedkit.profile import Profile, tags
+from embedkit.profile import Profile
 from embedkit.profile.header import INTENTS
 from embedkit.transform import Transform
 from tests import outside
 from tests.transform import made
+from tests.transform.made import D50, D65, A, encoding
 from tests.transform.oracles import icc_reference
 
-D50, D65, A = np.array([(0.9642, 1, 0.8249), (0.9505, 1, 1.0890), (1.0985, 1, 0.3558)])
 COLOUR = np.array([0.3, 0.4, 0.2])
 
 
@@ -41,22 +41,6 @@ def test_two_iccmax_profiles_connect_as_in_the_icc_reference(other, intent, tmp_
     expected = icc_reference(pixels / 255, chain, tmp_path, intent)
     result = Transform(*chain, intent=intent).apply(pixels, dtype=float)
     assert result == pytest.approx(expected, abs=0.02)
-
-
-def encoding(white, illuminant, to_standard=None, space="XYZ "):
-    """A `pcc ` profile. By default it adapts by scaling XYZ."""
-    scale = D50 / white if to_standard is None else np.asarray(to_standard)
-    none = tags.SpectralRange(), tags.Table(dtype=">f4")
-    xyz = tags.XYZNumber(*white)
-    content = {
-        "wtpt": tags.XYZ.of(*white),
-        "A2B1": tags.MultiProcess(3, 3),
-        "B2A1": tags.MultiProcess(3, 3),
-        "c2sp": made.pipeline(made.matrix_element(np.diag(scale))),
-        "s2cp": made.pipeline(made.matrix_element(np.diag(1 / scale))),
-        "svcn": tags.SpectralViewingConditions(1, *none, illuminant, 0, *none, xyz, xyz),
-    }
-    return made.build("spac", space, space, content, made.V5, subclass="pcc ", illuminant=xyz)
 
 
 def test_custom_conditions_lead_to_the_standard_ones_and_back():

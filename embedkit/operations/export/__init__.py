@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Literal, Unpack, get_args
 
 from embedkit import limits
-from embedkit.errors import OptionError, naming
+from embedkit.errors import naming
 from embedkit.files.input import name_of
 from embedkit.files.output import Dest
 from embedkit.files.uploads import ClientName
@@ -21,7 +21,7 @@ from embedkit.operations.options import (
 )
 from embedkit.operations.result import Log, Result
 from embedkit.profile import Cicp, Profile
-from embedkit.wording import flag_of
+from embedkit.wording import option
 
 Kind = Literal["link", "cube", "csa", "crd"]
 
@@ -105,13 +105,14 @@ def _kind(options: ExportOptions, dest: Dest) -> Kind:
     extension = Path(dest).suffix.lower() if isinstance(dest, str | os.PathLike) else ""
     kind = options["as_"] or _EXTENSIONS.get(extension)
     if kind is None:
-        raise OptionError(
-            "say what to export with --as link, cube, csa or crd, "
+        raise ValueError(
+            f"say what to export with {option('as_')} (link, cube, csa or crd), "
             f"or end the output's name in one of {', '.join(_EXTENSIONS)}"
         )
-    for name, (_, option) in list_options(ColourOptions).items():
-        is_given = (options.get(name) or None) not in (None, option.default)
+    for name, (_, declared) in list_options(ColourOptions).items():
+        is_given = (options.get(name) or None) not in (None, declared.default)
         if is_given and name not in _POSTSCRIPT_OPTIONS.get(kind, (name,)):
-            flag = flag_of(name)
-            raise OptionError(f"--as {kind} describes one profile, so {flag} does not apply to it")
+            raise ValueError(
+                f"{option('as_', kind)} describes one profile, so {option(name)} does not apply"
+            )
     return kind

@@ -8,6 +8,7 @@ from embedkit.operations.export.sampling import encoded, ramps, sample
 from embedkit.operations.export.text import one_line
 from embedkit.transform.curves import Floats
 from embedkit.transform.linking import Linked
+from embedkit.wording import option
 
 _POINTS = 65
 _CURVE_POINTS = 4096
@@ -19,8 +20,8 @@ def cube(linked: Linked, title: str, grid: int | None, warn: Warn) -> bytes:
     for space in (linked.source, linked.target):
         if space.channels not in (1, 3):
             raise RefusedError(
-                f"a .cube file holds three channels, and {space.model.label} has "
-                f"{space.channels}; pass --as link for a DeviceLink profile"
+                f"a .cube file holds three channels, and {space.model.label} has {space.channels}",
+                remedy=f"pass {option('as_', 'link')} for a DeviceLink profile",
             )
     tables: dict[str, Floats] = {}
     if linked.source.channels == 1:
@@ -29,13 +30,16 @@ def cube(linked: Linked, title: str, grid: int | None, warn: Warn) -> bytes:
         gain = np.inf if grid else _SHAPER_GAIN
         before, nodes, _ = sample(linked, grid or _POINTS, exact_grid=True, shaper_gain=gain)
         if before and grid:
-            raise RefusedError("a .cube file from Lab needs input curves; leave out --grid")
+            raise RefusedError(
+                "a .cube file from Lab needs input curves", remedy=f"leave out {option('grid')}"
+            )
         if before:
+            advice = f"; pass {option('grid', _POINTS)} for a grid alone"
             warn(
                 "cube-shaper",
                 "the source needs curves before the grid, so the file is of DaVinci Resolve's "
                 "kind, which not every program reads"
-                + ("" if linked.source.model == "lab" else "; pass --grid 65 for a grid alone"),
+                + ("" if linked.source.model == "lab" else advice),
             )
             tables["LUT_1D_SIZE"] = ramps(before, 3, _CURVE_POINTS).T
         tables["LUT_3D_SIZE"] = nodes.transpose(2, 1, 0, 3)  # red changes fastest

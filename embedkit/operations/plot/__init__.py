@@ -6,13 +6,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, Unpack
 
-from embedkit.errors import EmbedkitError, RefusedError, UnsupportedError
+from embedkit.errors import EmbedkitError, LimitError, RefusedError, UnsupportedError
 from embedkit.files.paths import StrPath, output_path
 from embedkit.findings import Warn, ignore_warning
 from embedkit.limits import LimitOptions, override
 from embedkit.operations.profile_source import ProfileSource, load_profile, several
 from embedkit.operations.profiles import save
-from embedkit.wording import without_remedy
 
 if TYPE_CHECKING:
     from embedkit.operations.plot.gamut import Gamut
@@ -55,8 +54,9 @@ def plot(
     if format not in _FORMATS:
         raise RefusedError("a plot is written as PNG or SVG; end the output's name in .png or .svg")
 
-    def warn_plainly(code: str, message: str) -> None:
-        (warn or ignore_warning)(code, without_remedy(message))
+    def warn_without_advice(code: str, message: str) -> None:
+        # This warning ends by advising an option that only convert has.
+        (warn or ignore_warning)(code, message.split(";")[0] if code == "assumed-cmyk" else message)
 
     if not several(sources):
         raise ValueError("name at least one profile or image to plot")
@@ -64,9 +64,12 @@ def plot(
         with override(limits):
             target = load_profile(against)
             reference = measure(target.description or "the profile", target)
-            gamuts = [gamut_of(source, dest, target, warn_plainly) for source in several(sources)]
+            gamuts = [
+                gamut_of(source, dest, target, warn_without_advice) for source in several(sources)
+            ]
     except EmbedkitError as error:
-        error.args = (without_remedy(error.args[0]),)
+        if not isinstance(error, LimitError):  # Of convert's options, plot has only the limits.
+            error.args = (error.cause,)
         raise
     save(draw(reference, gamuts, format), dest, [against], overwrite)
     return gamuts

@@ -16,6 +16,7 @@ from embedkit.operations.profile_source import ProfileSource, is_name
 from embedkit.operations.source.file import SourceFile
 from embedkit.pixels.orientation import turn_upright
 from embedkit.profile import ColorModel, Profile
+from embedkit.wording import option
 
 
 def gamut_of(source: ProfileSource, dest: Dest, against: Profile, warn: Warn) -> Gamut:
@@ -26,7 +27,9 @@ def gamut_of(source: ProfileSource, dest: Dest, against: Profile, warn: Warn) ->
     with opened(source, {}) as file:
         old = status_of(dest) if isinstance(dest, str | os.PathLike) else None
         if file.status and old and os.path.samestat(file.status, old):
-            raise RefusedError("the plot would overwrite this input; name another with -o")
+            raise RefusedError(
+                f"the plot would overwrite this input; name another with {option('dest')}"
+            )
         name = os.path.basename(file.name)
         if containers.is_profile(file.reader):
             profile = Profile(file.profile_bytes())
