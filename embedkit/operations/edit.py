@@ -1,8 +1,7 @@
 """Changing the profiles of a file, and proving the change before it replaces an original."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 from embedkit import containers
 from embedkit.containers import EditContext, Format
@@ -15,11 +14,8 @@ from embedkit.findings import Warn
 from embedkit.operations.losses import refuse_losses
 from embedkit.operations.options import WritingOptions
 from embedkit.operations.result import Action, Log, Result, describe_output
-from embedkit.profile import ColorModel, Profile
+from embedkit.profile import Profile
 from embedkit.wording import option
-
-if TYPE_CHECKING:
-    from embedkit.containers.pdf.layout import PdfLayout
 
 Profiles = Mapping[int, Profile | None]
 
@@ -27,22 +23,7 @@ Profiles = Mapping[int, Profile | None]
 def survey_editable(reader: Reader, index: int | None) -> tuple[Format, Survey]:
     """A survey of what an edit can change. Of a document, that is its output intent alone."""
     format, survey = containers.survey(reader)
-    if not format.document:
-        return format, survey
-    first = survey.images[0]
-    layout = cast("PdfLayout", first.layout)
-    if index is not None and (index or not layout.is_intent):
-        raise RefusedError(
-            f"only a {format.label}'s output intent is changed; leave out {option('index')}"
-        )
-    is_only_named = layout.condition is not None and not layout.is_intent
-    intent = replace(
-        first,
-        model=ColorModel.UNKNOWN,
-        signals=first.signals if layout.is_intent else (),
-        details=(("linked_profile", layout.condition or ""),) if is_only_named else (),
-    )
-    return format, Survey((intent,))
+    return format, format.adapter.select_editable(survey, index) if format.document else survey
 
 
 def make_output(file: Input, dest: Dest, options: WritingOptions) -> Output:

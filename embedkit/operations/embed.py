@@ -162,7 +162,7 @@ def _is_missing(profile: Profile, images: Sequence[ImageRecord], index: int, log
         "colours-declared",
         f"{'the image' if len(images) == 1 else f'image {index}'} declares other colours, "
         f"{other}, and is left as it is; "
-        f"leave out {option('if_missing')} to overrule that",
+        f"leave out {option('if_missing', True)} to overrule that",
     )
     return False
 

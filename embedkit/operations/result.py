@@ -92,5 +92,5 @@ class Log:
         """Return the warnings, or under `strict` refuse. Call this before anything is written."""
         if self._strict and self._notices:
             causes = "; ".join(f"{notice.message} [{notice.code}]" for notice in self._notices)
-            raise RefusedError(causes, remedy=f"leave out {option('strict')} to accept this")
+            raise RefusedError(causes, remedy=f"leave out {option('strict', True)} to accept this")
         return tuple(self._notices)

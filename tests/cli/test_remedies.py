@@ -17,7 +17,7 @@ from fixtures import make_jp2, make_tiff
 from fixtures.make_heif import av1, heif, nclx
 from fixtures.make_jpeg import camera_exif, jpeg
 from fixtures.scene import scene
-from tests.operations.convert.test_policy import negating_link
+from tests.operations.colours import negating_link
 from tests.samples import FIXTURES, saved
 from tests.transform.made import D65, V5, encoding
 from tests.transform.presses import weak_press

@@ -15,7 +15,7 @@ from fixtures import make_jp2, make_tiff
 from fixtures.make_heif import Item, av1, heif, nclx
 from fixtures.make_jpeg import camera_exif, jpeg
 from fixtures.scene import scene
-from tests.operations.convert.test_policy import chunks, srgb_encoded, to_png
+from tests.operations.colours import chunks, srgb_encoded, to_png
 from tests.samples import codes, distance, little_cms, opened, pixels, saved
 
 RGB = scene(24, 16)

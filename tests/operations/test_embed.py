@@ -61,9 +61,10 @@ def test_pages_of_different_models_are_chosen_by_index():
         == [embedkit.extract(data, index=n) for n in (0, 1)]
     )
     assert profiles(embedkit.strip(data, index=1).data) == [P3, None]
-    for index in (-1, 2):
-        with pytest.raises(RefusedError, match="images 0 to 1"):
-            embedkit.extract(data, index=index)
+    with pytest.raises(RefusedError, match="images 0 to 1"):
+        embedkit.extract(data, index=2)
+    with pytest.raises(ValueError, match="index is at least 0"):
+        embedkit.extract(data, index=-1)
 
 
 def test_a_profile_is_named_by_a_built_in_a_file_bytes_or_an_image(tmp_path):

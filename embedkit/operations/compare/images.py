@@ -21,7 +21,6 @@ from embedkit.operations.convert.rasters.recolour import with_insets
 from embedkit.operations.result import Log
 from embedkit.operations.source.decoding import (
     UNDECODED_DOCUMENT,
-    band_rows,
     decode_all,
     expand_raster,
     group_images,
@@ -29,7 +28,7 @@ from embedkit.operations.source.decoding import (
 from embedkit.operations.source.file import SourceFile
 from embedkit.pixels import alpha
 from embedkit.pixels.orientation import turn_upright
-from embedkit.pixels.raster import Alpha, Raster, Samples, as_type
+from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, band_rows
 from embedkit.profile import ColorModel
 from embedkit.transform import Transform
 from embedkit.wording import option
@@ -168,7 +167,7 @@ def _measure_delta_e(
             one, other = turn_upright(one, turn), turn_upright(other, other_turn)
         if (one.width, one.height) != (other.width, other.height):
             return None, None
-        rows = max(band_rows(one) // 8, 1)  # so that the formula's many arrays stay in the cache
+        rows = band_rows(one.width, 1 << 15)  # The formula's many arrays then stay in the cache.
         for a, b in zip(one.strips(rows), other.strips(rows), strict=True):
             apart = delta_e(a[..., :3], b[..., :3])[(a[..., 3] > 0) | (b[..., 3] > 0)]
             total += float(apart.sum(dtype=np.float64))

@@ -15,13 +15,12 @@ from embedkit.operations.convert.rasters.recolour import with_insets
 from embedkit.operations.losses import public_code
 from embedkit.operations.source.file import SourceFile
 from embedkit.pixels.palette import expand_palette
-from embedkit.pixels.raster import Alpha, Raster, Samples
+from embedkit.pixels.raster import Alpha, Raster, Samples, band_rows, row_slices
 from embedkit.pixels.strides import pack_pixels
 
 Observer = Callable[[Raster], Callable[[Samples], None] | None]
 """Takes each raster, with its palette expanded, and may return a function that takes its bands."""
 
-_BAND_PIXELS = 1 << 18
 _DAMAGE = "damaged-pixels"
 # By these warnings a codec says that what it gives is less than what the file stores.
 _OMISSIONS = ("images-dropped", "channels-dropped", "layers-dropped", "signed-samples")
@@ -111,11 +110,11 @@ def group_images(source: SourceFile) -> list[list[int]]:
 
 def expand_raster(raster: Raster) -> Raster:
     """`raster` in bands of a bounded size, with a palette's colours in the place of its indices."""
-    rows = band_rows(raster)
+    rows = band_rows(raster.width)
 
     def bands() -> Iterator[Samples]:
         for band in raster.bands():
-            yield from (band[top : top + rows] for top in range(0, len(band), rows))
+            yield from (band[part] for part in row_slices(len(band), rows))
 
     banded = replace(raster, bands=bands)
     if (table := raster.palette) is None:
@@ -123,10 +122,6 @@ def expand_raster(raster: Raster) -> Raster:
     # TIFF stores every palette in 16 bits, and that of a GIF or a PNG as multiples of 257.
     deep = table.itemsize > 1 and (table % 257).any()
     return expand_palette(banded, 16 if deep or (raster.channels > 1 and raster.bits > 8) else 8)
-
-
-def band_rows(raster: Raster) -> int:
-    return max(_BAND_PIXELS // max(raster.width, 1), 1)
 
 
 def _describe_shape(raster: Raster, band: Samples) -> str:

@@ -7,7 +7,7 @@ import zlib
 import imagecodecs
 import numpy as np
 import pytest
-from PIL import Image, ImageCms, PngImagePlugin
+from PIL import Image, ImageCms
 
 import embedkit
 from embedkit import Cicp, Profile
@@ -15,26 +15,11 @@ from embedkit.profile import tags
 from embedkit.profile.tags import RawTag
 from fixtures.make_jpeg import camera_exif, jpeg
 from fixtures.scene import scene
+from tests.operations.colours import chunks, negating_link, srgb_encoded, to_png
 from tests.samples import codes, distance, little_cms, opened, pixels, saved
 
 RGB, GRAY, CMYK = scene(24, 16), scene(24, 16, 1), scene(24, 16, 4)
 SRGB = Profile.load("srgb")
-
-
-def to_png(data, **options):
-    return embedkit.convert(data, format="png", **options)
-
-
-def chunks(**payloads):
-    info = PngImagePlugin.PngInfo()
-    for name, payload in payloads.items():
-        info.add(name.encode(), payload)
-    return info
-
-
-def srgb_encoded(linear, top=255):
-    """IEC 61966-2-1."""
-    return top * np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
 
 
 @pytest.mark.parametrize(
@@ -228,14 +213,6 @@ def test_intent_and_black_point_compensation_reach_the_engine(intent, bpc):
 def test_the_source_can_be_given_as_code_points(source):
     result = to_png(saved(RGB, "PNG"), from_=source)
     assert distance(pixels(result.data), little_cms(RGB, "display-p3")) <= 1
-
-
-def negating_link():
-    """An RGB DeviceLink whose table is 1 - x."""
-    corners = (1 - np.indices((2, 2, 2)).reshape(3, -1).T) * 255
-    table = bytes((3, 3, 2, 0)) + (np.eye(3) * 65536).astype(">i4").tobytes()
-    table += bytes(range(256)) * 3 + corners.astype("u1").tobytes() + bytes(range(256)) * 3
-    return SRGB.edit({"A2B0": RawTag("mft1", table)}, device_class="link", pcs="RGB ")
 
 
 @pytest.mark.parametrize("option", ["via", "from_", "to"])
