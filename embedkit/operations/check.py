@@ -28,6 +28,7 @@ from embedkit.wording import flag_of
 
 if TYPE_CHECKING:
     from embedkit.operations.source.decoding import Gap
+    from embedkit.operations.source.file import SourceFile
 
 _ANNEX_B = "ICC.1:1998-09 Annex B"
 _INK_CLAUSE = flag_of("ink_limit")  # A clause is data, and so is the same for every caller.
@@ -95,7 +96,10 @@ def check(source: Source | Profile, **options: Unpack[CheckOptions]) -> Findings
             with suppress(ProfileError):
                 findings.profile = Profile(data)
             return findings
-        format, survey = containers.survey(file.reader)
+        decodable = _open_for_decoding(file) if findings.decoded else None
+        format, survey = (
+            (decodable.format, decodable.survey) if decodable else containers.survey(file.reader)
+        )
         embedded = survey.images[survey.primary].embedded
         findings.format = format.name
         findings.profile = embedded if isinstance(embedded, Profile) else None
@@ -105,7 +109,7 @@ def check(source: Source | Profile, **options: Unpack[CheckOptions]) -> Findings
             *_check_embedded_profiles(survey),
         ]
         if findings.decoded:
-            _check_pixels(file, format, survey, findings, ink_limit)
+            _check_pixels(decodable, format, survey, findings, ink_limit)
         return findings
 
 
@@ -125,12 +129,22 @@ def _is_named(name: str, extensions: tuple[str, ...]) -> bool:
     return name.lower().endswith(extensions) and not os.path.basename(name).startswith("._")
 
 
+def _open_for_decoding(file: Input) -> "SourceFile | None":
+    from embedkit.operations.source.file import SourceFile
+
+    is_document = containers.accepted_format(file.reader).document
+    return None if is_document else SourceFile(file, ignore_warning, strict=True)
+
+
 def _check_pixels(
-    file: Input, format: Format, survey: Survey, findings: Findings, ink_limit: float | None
+    source: "SourceFile | None",
+    format: Format,
+    survey: Survey,
+    findings: Findings,
+    ink_limit: float | None,
 ) -> None:
     """Add what only decoding shows."""
     from embedkit.operations.source.decoding import UNDECODED_DOCUMENT, decode_all
-    from embedkit.operations.source.file import SourceFile
     from embedkit.pixels.ink import Coverage
     from embedkit.pixels.raster import Raster, Samples
 
@@ -152,10 +166,8 @@ def _check_pixels(
         tallies.append((raster.index, tally := Coverage(raster, ink_limit)))
         return tally.add
 
-    decoded = UNDECODED_DOCUMENT
     try:
-        if not format.document:
-            decoded = decode_all(SourceFile(file, ignore_warning, strict=True), tally_inks)
+        decoded = decode_all(source, tally_inks) if source else UNDECODED_DOCUMENT
     except DamagedFileError as error:
         report_damage(None, error.args[0])
     else:
