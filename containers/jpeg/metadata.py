@@ -17,6 +17,7 @@ from embedkit.containers.jpeg.segments import (
     JFIF,
     JFXX,
     MPF,
+    PADDING,
     PHOTOSHOP,
     XMP,
     Header,
@@ -66,7 +67,7 @@ def read(reader: Reader, members: Sequence[Member], index: int, warn: Warn) -> M
         blocks.append(Block(_RESOURCES, resources, kind=BlockKind.PHOTOSHOP))
     trailer, video = _read_trailer(reader, members) if index == 0 else (b"", None)
     # Before a video, even padding counts: the XMP may give its length.
-    if trailer.strip(b"" if video else b"\0\xff\r\n "):
+    if trailer.strip(b"" if video else PADDING):
         blocks.append(Block(_TRAILER, trailer))
     return Metadata(exif or None, packet or None, iptc, "jpeg", tuple(blocks), paths, video)
 

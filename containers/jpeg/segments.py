@@ -18,6 +18,8 @@ APP0, APP1, APP2, APP8, APP11, APP13, APP14, APP15 = 0xE0, 0xE1, 0xE2, 0xE8, 0xE
 FRAME_MARKERS = frozenset({*range(0xC0, 0xD0), JPEG_LS}) - {DHT, 0xC8, DAC}
 BETWEEN_SCANS = frozenset({DHT, DAC, SOS, DQT, DNL, DRI, COM, *range(APP0, APP15 + 1)})
 END_OF_IMAGE = b"\xff\xd9"
+PADDING = b"\0\xff\r\n "
+"""What writers leave after an end marker, and is no data."""
 NEXT_MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
 VIDEO = re.compile(rb"ftyp(?<=\0\0\0.ftyp)", re.DOTALL)
 
@@ -200,7 +202,7 @@ def outer_limit(reader: Reader, header: Header) -> int:
 def ends_at(reader: Reader, offset: int) -> bool:
     """Whether an end marker, and at most a little padding, comes just before `offset`."""
     start = max(0, offset - _TAIL)
-    return reader.peek(start, offset - start).rstrip(b"\0\xff\r\n ").endswith(END_OF_IMAGE)
+    return reader.peek(start, offset - start).rstrip(PADDING).endswith(END_OF_IMAGE)
 
 
 def later_segments(reader: Reader, header: Header) -> Iterator[Segment]:

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 from embedkit.codecs.codec import Decoding
 from embedkit.codecs.jpeg import damage, planes
 from embedkit.codecs.jpeg.decoder import Decoder, report_fault
-from embedkit.codecs.jpeg.encoder import MODES, band_rows, encode, encoding_memory
+from embedkit.codecs.jpeg.encoder import MODES, band_rows, encode, encoding_memory, report_losses
 from embedkit.codecs.jpeg.scans import Stream, read_stream
 from embedkit.containers.jpeg.coding import Coding
 from embedkit.containers.jpeg.layout import JpegLayout
@@ -24,7 +24,7 @@ from embedkit.pixels.resample import (
 )
 from embedkit.profile import ColorModel
 
-__all__ = ["decode", "decoding_memory", "encode", "encoding_memory"]
+__all__ = ["decode", "decoding_memory", "encode", "encoding_memory", "report_losses"]
 
 _MARGINS = {2: 1.2, 8: 2}
 """Scaled decoding only averages. Up to each scale, how much of the shrinking Lanczos is left."""

@@ -20,7 +20,7 @@ from embedkit.containers.jpeg.coding import Coding
 from embedkit.errors import library_errors
 from embedkit.files.reader import BytesReader
 from embedkit.pixels.overlap import in_parallel, threads
-from embedkit.pixels.raster import Samples
+from embedkit.pixels.raster import Samples, row_slices
 
 _LEAST_FEED = 1 << 12
 _PROBES = 32  # pixels of a row
@@ -81,7 +81,7 @@ class Decoder:
         """The rows. Damage is told before the last of them. `Feeder.feed` describes `skim`."""
         # Decoding is under half the work, so with two cores one decoder is never waited for.
         if threads() > 2 and self._height > self._rows:
-            parts = intervals.parts(self._stream, self._rows * self._scale)
+            parts = intervals.list_parts(self._stream, self._rows * self._scale)
             if parts:
                 return self._side_by_side(parts)
         return self._in_order(skim)
@@ -108,12 +108,11 @@ class Decoder:
             if fault and (not is_told or (fault.is_missing and not self._request.salvage)):
                 report_fault(self._request, fault)
                 is_told = True
-            for start in range(0, len(pixels), self._rows):
-                yield pixels[start : start + self._rows]
+            yield from (pixels[rows] for rows in row_slices(len(pixels), self._rows))
 
     def _decode_part(self, watches: bool, part: intervals.Part) -> tuple[Samples, Fault | None]:
         pixels = np.empty((self._scaled(part.height), self._width, self._step), np.uint8)
-        stream = read_stream(BytesReader(part.stream()))
+        stream = read_stream(BytesReader(intervals.cut_stream(self._stream, part)))
         if not watches:
             [scan] = stream.scans
             stream = stream._replace(scans=[scan._replace(bounds=scan.bounds[[0, -1]])])

@@ -60,7 +60,19 @@ def band_rows(width: int, height: int) -> int:
     return max(1, pixels // width // 16) * 16
 
 
+def report_losses(picture: Picture, request: Encoding) -> None:
+    for raster in picture.rasters:
+        if not isinstance(raster.layout, JpegLayout) or mpo.is_copied(raster, picture.rasters[0]):
+            continue
+        if not raster.lossy:
+            advice = f"try {option('format', 'png')}"
+            request.warn("lossless-dropped", f"lossless JPEG is written as lossy; {advice}")
+        elif raster.layout.coding.is_arithmetic:
+            request.warn("encoding-changed", "arithmetic coding is written as Huffman coding")
+
+
 def encode(picture: Picture, request: Encoding) -> None:
+    report_losses(picture, request)
     if len(picture.rasters) > 1:
         request.out.writelines(mpo.streams(picture.rasters, partial(_pieces, request=request)))
     else:
@@ -100,12 +112,7 @@ class _Plan(NamedTuple):
 def _pieces(raster: Raster, request: Encoding) -> Iterator[Piece]:
     """One image's stream. The first piece holds all of the header."""
     coding = raster.layout.coding if isinstance(raster.layout, JpegLayout) else None
-    if coding and not raster.lossy:
-        advice = f"try {option('format', 'png')}"
-        request.warn("lossless-dropped", f"lossless JPEG is written as lossy; {advice}")
-        coding = None
-    if coding and coding.is_arithmetic:
-        request.warn("encoding-changed", "arithmetic coding is written as Huffman coding")
+    coding = coding if raster.lossy else None
     if coding and raster.resized:
         plan = _for_shrunk(raster, coding, request.quality)
     elif coding and coding.tables and request.quality is None:

@@ -3,8 +3,6 @@
 Only a single scan with every marker in its place is cut, so damage takes the usual way.
 """
 
-from collections.abc import Callable
-from functools import partial
 from math import gcd
 from typing import NamedTuple
 
@@ -12,6 +10,7 @@ from embedkit.codecs.jpeg.damage import find_structural_fault
 from embedkit.codecs.jpeg.scans import FIRST_RESTART, Stream
 from embedkit.containers.jpeg.segments import END_OF_IMAGE, read_header
 from embedkit.files.reader import BytesReader
+from embedkit.pixels.raster import row_slices
 
 _HEIGHT_OFFSET = 5
 _WIDEST_GAP = 64  # rows between two places where an interval starts with a row
@@ -19,48 +18,45 @@ _LEAST_GAPS = 16  # to a part, which may decode one more at either end
 
 
 class Part(NamedTuple):
-    stream: Callable[[], bytes]
+    intervals: slice
+    """Of the scan's `bounds`."""
     height: int
     wanted: range
-    """Its own rows. Those around them are there for the upsampling of chroma."""
+    """The part's own rows. The rows around them are there for the upsampling of chroma."""
 
 
-def parts(whole: Stream, band: int) -> list[Part]:
+def list_parts(whole: Stream, band: int) -> list[Part]:
     """Parts that each give a whole number of bands of so many rows, or none."""
     _, _, height, width, _, sampling = whole.frame
-    scan, *others = whole.scans
-    header, interval = scan.header, scan.interval
-    if not interval or others or whole.coefficient_bytes or find_structural_fault(whole):
+    interval, is_one_scan = whole.scans[0].interval, len(whole.scans) == 1
+    if not (interval and is_one_scan) or whole.coefficient_bytes or find_structural_fault(whole):
         return []
-    frame = read_header(BytesReader(header), 0).frame.offset
     across, down = map(max, zip(*sampling, strict=True)) if len(sampling) > 1 else (1, 1)
     units, unit_rows = -(-width // (8 * across)), 8 * down
     gap = interval // gcd(interval, units) * unit_rows
     rows = -(-_LEAST_GAPS * gap // band) * band
     if gap > _WIDEST_GAP or height <= rows:
         return []
+    parts, margin = [], 0 if down == 1 else unit_rows
+    for own in row_slices(height, rows):
+        top = max(own.start - margin, 0) // gap * gap
+        bottom = min(-(-(own.stop + margin) // gap) * gap, height)
+        first, last = (-(-(-(-row // unit_rows) * units) // interval) for row in (top, bottom))
+        wanted = range(own.start - top, own.stop - top)
+        parts.append(Part(slice(first, last + 1), bottom - top, wanted))
+    return parts
 
-    def intervals_above(row: int) -> int:
-        return -(-(-(-row // unit_rows) * units) // interval)
 
-    bounds = scan.bounds.copy()
-    bounds[0] -= 2  # as if a marker stood before the first interval too
-
-    def stream(top: int, bottom: int) -> bytes:
-        start, *markers, end = bounds[intervals_above(top) : intervals_above(bottom) + 1].tolist()
-        data = bytearray(whole.reader.read(start + 2, end - start - 2))
-        for number, marker in enumerate(markers):
-            data[marker - start - 1] = FIRST_RESTART + number % 8
-        at = frame + _HEIGHT_OFFSET
-        return header[:at] + (bottom - top).to_bytes(2) + header[at + 2 :] + data + END_OF_IMAGE
-
-    def part(first: int) -> Part:
-        last, margin = min(first + rows, height), 0 if down == 1 else unit_rows
-        top = max(first - margin, 0) // gap * gap
-        bottom = min(-(-(last + margin) // gap) * gap, height)
-        return Part(partial(stream, top, bottom), bottom - top, range(first - top, last - top))
-
-    return [part(first) for first in range(0, height, rows)]
+def cut_stream(whole: Stream, part: Part) -> bytes:
+    """A JPEG of the part's rows alone."""
+    [scan] = whole.scans
+    start, *markers, end = scan.bounds[part.intervals].tolist()
+    start += 2 if part.intervals.start else 0  # No marker stands before the first interval.
+    data = bytearray(whole.reader.read(start, end - start))
+    for number, marker in enumerate(markers):
+        data[marker - start + 1] = FIRST_RESTART + number % 8
+    at = read_header(BytesReader(scan.header), 0).frame.offset + _HEIGHT_OFFSET
+    return scan.header[:at] + part.height.to_bytes(2) + scan.header[at + 2 :] + data + END_OF_IMAGE
 
 
 def count_rows(band: int) -> int:

@@ -11,6 +11,12 @@ Piece = bytes | bytearray | memoryview
 _INDEX_OFFSET = 8  # past the segment's marker, its length and "MPF\0"
 
 
+def is_copied(raster: Raster, first: Raster) -> bool:
+    """Whether a further image, such as a depth map, keeps its stream."""
+    is_changed = raster.role.holds_colours or raster.resized or raster.upright
+    return raster is not first and not is_changed
+
+
 def streams(
     rasters: Sequence[Raster], encode: Callable[[Raster], Iterable[Piece]]
 ) -> list[bytearray]:
@@ -20,7 +26,7 @@ def streams(
         layout = raster.layout
         assert isinstance(layout, JpegLayout)
         assert layout.entry is not None
-        if made and not (raster.role.holds_colours or raster.resized or raster.upright):
+        if is_copied(raster, rasters[0]):
             stream = bytearray(layout.stream.peek(0, layout.entry.size))
         else:
             stream = bytearray().join(encode(raster))

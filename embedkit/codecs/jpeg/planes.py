@@ -13,9 +13,10 @@ from PIL import Image
 from embedkit.containers.jpeg.segments import END_OF_IMAGE, read_header
 from embedkit.files.reader import BytesReader
 from embedkit.pixels.raster import Samples, full_scale
+from embedkit.transform import ycbcr
 
-# ITU-T T.871 clause 7, as rows of three weights and an offset.
-_TO_YCC = (0.299, 0.587, 0.114, 0, -0.168736, -0.331264, 0.5, 128, 0.5, -0.418688, -0.081312, 128)
+_FROM_RGB = ycbcr.from_rgb_matrix(ycbcr.BT601).round(6)  # ITU-T T.871 clause 7
+_TO_YCC = tuple(np.column_stack((_FROM_RGB, (0, 128, 128))).ravel().tolist())
 _SIZE = struct.Struct(">HH")
 _SIZE_OFFSET, _COMPONENTS_OFFSET = 5, 10
 _SCAN_OF_ONE = b"\xff\xda\x00\x08\x01"  # the component's name follows
@@ -30,7 +31,7 @@ def ycc(pixels: Samples) -> Samples:
 def from_ycc(samples: Samples) -> Samples:
     """YCbCr or YCCK of any depth as libjpeg would give it: RGB, or inks as they are stored."""
     top = full_scale(samples.dtype)
-    weights = np.linalg.inv(np.reshape(_TO_YCC, (3, 4))[:, :3]).astype(np.float32)
+    weights = np.linalg.inv(_FROM_RGB).astype(np.float32)
     centred = samples[..., :3] - np.array((0, top // 2 + 1, top // 2 + 1), np.float32)
     rgb = np.rint(centred @ weights.T).clip(0, top).astype(samples.dtype)
     return rgb if samples.shape[2] == 3 else np.dstack((~rgb, samples[..., 3]))

@@ -14,6 +14,7 @@ from embedkit.codecs.tiff.segments import BAND_BYTES, RESIDENT_BYTES, WHOLE_BYTE
 from embedkit.codecs.tiff.storage import Storage
 from embedkit.codecs.tiff.write import write_images, writing_memory
 from embedkit.containers.records import ImageRecord
+from embedkit.containers.tiff import cloud
 from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.errors import DamagedFileError, UnsupportedError, library_errors
 from embedkit.pixels.costs import Shape
@@ -96,20 +97,31 @@ def encoding_memory(shape: Shape) -> int:
     return writing_memory(shape.frame_bytes, max(held, row), max(WHOLE_BYTES // 2, row))
 
 
+def report_losses(picture: Picture, request: Encoding) -> None:
+    _plan_images(picture, request)
+
+
 def encode(picture: Picture, request: Encoding) -> None:
+    images = _plan_images(picture, request)
+    with library_errors("write the TIFF image"):
+        write_images(request.out, images)
+
+
+def _plan_images(picture: Picture, request: Encoding) -> list[tuple[Raster, Storage]]:
+    """How each raster will be stored. Warns of what that loses, and reads no band."""
     rasters, alone = picture.rasters, len(picture.rasters) == 1
     if request.compression == "jpeg":
         rasters = tuple(for_jpeg(each, request.warn) for each in rasters)
-    if any(isinstance(r.layout, Storage) and r.layout.source.slide == "hamamatsu" for r in rasters):
+    sources = [each.layout.source for each in rasters if isinstance(each.layout, Storage)]
+    if any(source.is_cloud_optimised for source in sources):
+        request.warn("layout-dropped", cloud.LOSS)
+    if any(source.slide == "hamamatsu" for source in sources):
         request.warn("layout-dropped", "Hamamatsu's slide is written as a plain TIFF")
     images = [(each, storage_for(each, request, alone)) for each in rasters]
     for _, storage in images:  # `encoding_memory` cannot know of outsize tiles.
         row = storage.rows * storage.row_size
-        segment = (
-            row // storage.across * (_IMAGE_CODING if storage.compression in IMAGE_SCHEMES else 1)
-        )
-        limits.check(
-            "max_memory", writing_memory(storage.down * segment * storage.across, row, segment)
-        )
-    with library_errors("write the TIFF image"):
-        write_images(request.out, images)
+        segment = row // storage.across
+        segment *= _IMAGE_CODING if storage.compression in IMAGE_SCHEMES else 1
+        whole = storage.down * storage.across * segment
+        limits.check("max_memory", writing_memory(whole, row, segment))
+    return images

@@ -1,37 +1,70 @@
-"""Hearing the warnings of libtiff, libpng and tifffile, which would be logged."""
+"""Collects what libtiff, libpng and tifffile log during our own calls, and keeps it out of the log.
+
+libtiff tells of a damaged fax, or of a strip that it has filled in, in no other way.
+"""
 
 import logging
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import partial
-from typing import Any
+
+_NO_DIGITS = str.maketrans("", "", "0123456789")  # or there would be a complaint for each row
 
 _complaints: ContextVar[set[str]] = ContextVar("embedkit_libtiff_complaints")
 
 
-def _overhear(
-    log: Callable[..., None], message: object, *arguments: object, **options: Any
-) -> None:
-    """Takes the warnings during our own calls, and logs the rest."""
-    if (heard := _complaints.get(None)) is not None:
-        heard.add(str(message).translate(_NO_DIGITS))  # or there would be one for each row
-    else:
-        options.setdefault("stacklevel", 2)
-        log(message, *arguments, **options)
+class _Listener(logging.Filter):
+    """The filter on one library's logger, whose records of `level` are complaints.
+
+    A logger that the host has muted makes no records. It is therefore opened while any thread
+    listens, and for that time the filter drops other callers' records in its place.
+    """
+
+    def __init__(self, name: str, level: int) -> None:
+        super().__init__()
+        self._logger, self._level = logging.getLogger(name), level
+        self._lock, self._users = threading.Lock(), 0
+        self._muted: tuple[int, bool] | None = None
+        """The logger's own level and `disabled` flag, while it is held open."""
+        self._logger.addFilter(self)
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if (heard := _complaints.get(None)) is None:
+            return self._muted is None
+        if record.levelno >= self._level:
+            heard.add(record.getMessage().translate(_NO_DIGITS))
+        return False
+
+    def __enter__(self) -> None:
+        logger = self._logger
+        with self._lock:
+            self._users += 1
+            if self._muted is None and not logger.isEnabledFor(self._level):
+                self._muted = logger.level, logger.disabled
+                # `logging.disable` acts through the manager that all loggers share.
+                logger.manager, logger.disabled = logging.Manager(logger), False  # type: ignore[arg-type,misc]
+                logger.setLevel(self._level)
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._muted and not self._users:
+                del self._logger.manager
+                level, self._logger.disabled = self._muted
+                self._logger.setLevel(level)
+                self._muted = None
 
 
-_NO_DIGITS = str.maketrans("", "", "0123456789")
-# A filter would hear nothing in a program that has turned warnings or this logger off.
-for _name, _level in ("imagecodecs", "warning"), ("tifffile", "error"):
-    _logger = logging.getLogger(_name)
-    setattr(_logger, _level, partial(_overhear, getattr(_logger, _level)))
+_IMAGECODECS = _Listener("imagecodecs", logging.WARNING)
+_TIFFFILE = _Listener("tifffile", logging.ERROR)
 
 
 @contextmanager
 def collect_complaints() -> Iterator[set[str]]:
     token = _complaints.set(set())
     try:
-        yield _complaints.get()
+        with _IMAGECODECS, _TIFFFILE:
+            yield _complaints.get()
     finally:
         _complaints.reset(token)

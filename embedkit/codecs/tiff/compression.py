@@ -127,7 +127,7 @@ def compress(storage: Storage, codes: Samples, number: int) -> bytes | memoryvie
             return bytes(_codec(storage, "encode")(image, **_image_options(storage, quality)))
 
         if storage.lossy and storage.quality is None and storage.sizes and storage.sizes[number]:
-            return rate.within(storage.sizes[number], encode)
+            return rate.encode_like(storage.sizes[number], encode)
         return encode(storage.quality or DEFAULT_QUALITY)
     lines = pack(storage, codes)
     if scheme == Compression.NONE:

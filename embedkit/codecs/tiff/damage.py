@@ -17,8 +17,7 @@ def find_jpeg_fault(storage: Storage, data: bytes, image: Samples, strict: bool)
     is_filled = (abs(image[-1, -1].astype(int) - (1 << storage.bits - 1)) <= 1).all()
     if not (strict or is_filled or data.count(b"\xff\xda") > 1 or END_OF_IMAGE not in data):
         return None
-    stream = storage.jpeg_tables[:-2] + data[2:] if storage.jpeg_tables else data
-    fault = find_fault(BytesReader(stream), strict)
+    fault = find_fault(BytesReader(storage.join_jpeg_tables(data)), strict)
     return None if fault is NO_END else fault  # A byte count says where a segment ends.
 
 

@@ -1,9 +1,7 @@
 """What one TIFF directory says of its pixels, from the tags as tifffile reads them."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +10,7 @@ import tifffile
 from embedkit import limits
 from embedkit.codecs.codec import Decoding
 from embedkit.codecs.tiff import compression
+from embedkit.codecs.tiff.complaints import collect_complaints
 from embedkit.codecs.tiff.segments import Segments
 from embedkit.codecs.tiff.storage import Storage
 from embedkit.containers.ifd.tags import Tag
@@ -43,19 +42,16 @@ _HEAD_BYTES = 1 << 16
 _MOST_TRIED_SAMPLES = 1 << 22
 _TRIAL_BYTES = 36  # for each sample that is coded anew
 
-_reading = ContextVar("embedkit_reading_tiff", default=False)
-# tifffile logs each oddity that it tolerates. The filter mutes that for our own calls alone.
-logging.getLogger("tifffile").addFilter(lambda record: not _reading.get())
-
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    token = _reading.set(True)
-    try:
-        with library_errors("decode the TIFF image"), np.errstate(all="ignore"):
-            yield
-    finally:
-        _reading.reset(token)
+def guard_libraries() -> Iterator[set[str]]:
+    """Turn the libraries' exceptions into ours, and collect what they would log."""
+    with (
+        library_errors("decode the TIFF image"),
+        np.errstate(all="ignore"),
+        collect_complaints() as heard,
+    ):
+        yield heard
 
 
 class Directory:

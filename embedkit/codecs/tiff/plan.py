@@ -128,7 +128,7 @@ def _as_it_was(
         storage = _as_jpeg(storage, old)
     wanted = old.predictor != Predictor.NONE or storage.compression != old.compression
     storage = _with_predictor(_with_bounded_segments(storage), wanted)
-    return replace(storage, sizes=rate.shared(old, storage)) if old.sizes else storage
+    return replace(storage, sizes=rate.share_sizes(old, storage)) if old.sizes else storage
 
 
 def _fresh(raster: Raster, old: Storage | None) -> Storage:

@@ -5,36 +5,24 @@ that gives it the size that it had, and a busy tile keeps its larger share.
 """
 
 from collections.abc import Callable
-from math import log
 
+from embedkit.codecs.size_search import MOST_GROWTH, encode_within_size
 from embedkit.codecs.tiff.storage import Storage
 
-_AIM, _LEAST, _MOST = 1.1, 0.95, 1.25
-"""Times the old size. A second lossy generation needs some more bytes than the first."""
-_FIRST_QUALITY, _ATTEMPTS = 70.0, 7
+_FIRST_QUALITY = 70
+_CLOSE_ENOUGH = 0.75  # An image has many segments, so each gets few trials.
 _SHRUNK_POWER = 0.75  # A smaller picture has more detail in each pixel.
-_QUALITY_PER_LOG_SIZE = 35
 
 
-def within(size: float, encode: Callable[[float], bytes]) -> bytes:
-    """What `encode` gives at the quality, from 0 to 100, that takes about `size` bytes."""
-    low, high, quality, best = 0.0, 100.0, _FIRST_QUALITY, None
-    for _ in range(_ATTEMPTS):
-        data = encode(quality)
-        if len(data) > _MOST * size:
-            high = quality
-        elif len(data) >= _LEAST * size:
-            return data
-        else:
-            low, best = quality, data
-        guess = quality + _QUALITY_PER_LOG_SIZE * log(_AIM * size / len(data))
-        margin = (high - low) / 5
-        quality = min(max(guess, low + margin), high - margin)
+def encode_like(size: float, encode: Callable[[int], bytes]) -> bytes:
+    """What `encode` gives at a quality that suits a segment which had `size` bytes."""
+    most = MOST_GROWTH * size
+    trial = encode_within_size(encode, most, _FIRST_QUALITY, highest=99, close_enough=_CLOSE_ENOUGH)
     # Where no quality is low enough, the size is all headers, and nothing is won by a poor one.
-    return best or encode(_FIRST_QUALITY)
+    return trial.output if trial.fits else encode(_FIRST_QUALITY)
 
 
-def shared(old: Storage, new: Storage) -> tuple[float, ...]:
+def share_sizes(old: Storage, new: Storage) -> tuple[float, ...]:
     """The sizes of the old segments, for the new ones."""
     growth = max(new.samples * new.bits / (old.samples * old.bits), 1)
     if (share := new.width * new.height / (old.width * old.height)) < 1:

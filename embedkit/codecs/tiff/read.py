@@ -17,7 +17,7 @@ from embedkit import limits
 from embedkit.codecs.codec import Decoding
 from embedkit.codecs.tiff import compression
 from embedkit.codecs.tiff.complaints import collect_complaints
-from embedkit.codecs.tiff.directory import ALPHAS, Directory, quietly
+from embedkit.codecs.tiff.directory import ALPHAS, Directory, guard_libraries
 from embedkit.codecs.tiff.samples import to_device
 from embedkit.codecs.tiff.segments import BAND_BYTES
 from embedkit.codecs.tiff.storage import Storage
@@ -33,7 +33,7 @@ from embedkit.errors import (
 )
 from embedkit.files.reader import Splice
 from embedkit.pixels.costs import check_work
-from embedkit.pixels.raster import Alpha, Raster, Samples
+from embedkit.pixels.raster import Alpha, Raster, Samples, band_rows, row_slices
 from embedkit.profile import ColorModel
 
 _RENDERABLE = (Photometric.BLACK_IS_ZERO, Photometric.RGB, Photometric.YCBCR)
@@ -50,7 +50,7 @@ _Decoder = Callable[[Directory], Iterator[Samples]]
 
 def reading_memory(request: Decoding[TiffLayout], index: int) -> tuple[int, int]:
     """The bytes that a raster keeps, and those that it holds while its bands are read."""
-    with quietly():
+    with guard_libraries():
         image = Directory(request, index)
         storage, segments = image.storage, image.segments()
         check_work(len(image.offsets) * _SEGMENT_WORK, request.reader.size)
@@ -72,7 +72,7 @@ def read_raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> 
             "has no colours that a profile describes",
             remedy="save the image as RGB first",
         )
-    with quietly():
+    with guard_libraries():
         image = Directory(request, index)
         storage, palette = image.for_encoding(), image.palette()
         image.warn_of_losses()
@@ -99,7 +99,7 @@ def read_raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> 
 
 def _bands(request: Decoding[TiffLayout], index: int) -> Generator[Samples, None, None]:
     """The rows from the first decoder that works; the next takes over where one fails."""
-    with quietly():
+    with guard_libraries():
         image = Directory(request, index)
     done, failures = 0, list[DamagedFileError]()
     decoders = _decoders(image)
@@ -209,7 +209,7 @@ def _by_libtiff(image: Directory) -> Iterator[Samples]:
 
 def _by_tifffile(image: Directory) -> Iterator[Samples]:
     _check_whole(image)
-    with quietly(), collect_complaints() as heard:
+    with guard_libraries() as heard:
         codes = image.page.asarray(squeeze=False, maxworkers=1, buffersize=BAND_BYTES)[:, 0].real
     _report_filling(image, heard)
     yield from _whole(image.storage, codes)
@@ -217,11 +217,11 @@ def _by_tifffile(image: Directory) -> Iterator[Samples]:
 
 def _whole(storage: Storage, codes: Any) -> Iterator[Samples]:
     """Bands of device values from a library's array of the whole image."""
-    size, rows = (storage.height, storage.width), max(BAND_BYTES // storage.row_size, 1)
+    size, rows = (storage.height, storage.width), band_rows(storage.row_size, BAND_BYTES)
     if storage.planar:
         codes = np.moveaxis(codes.reshape(storage.samples, *size), 0, -1)
     codes = codes.reshape(*size, storage.samples)
-    for top in range(0, storage.height, rows):
+    for part in row_slices(storage.height, rows):
         with np.errstate(all="ignore"):
-            band = to_device(storage, codes[top : top + rows].astype(storage.dtype, "C"))
+            band = to_device(storage, codes[part].astype(storage.dtype, "C"))
         yield band

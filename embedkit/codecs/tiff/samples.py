@@ -17,6 +17,7 @@ from embedkit.pixels.raster import (
     sample_type,
     widen,
 )
+from embedkit.transform import ycbcr
 
 _AS_STORED = (Photometric.BLACK_IS_ZERO, Photometric.RGB, Photometric.SEPARATED)
 _OWN_CODING = (Photometric.PALETTE, *LABS)
@@ -101,12 +102,7 @@ def _rgb(storage: Storage, codes: Samples) -> Samples:
     middle = 0.5 if storage.floating else (top + 1) / 2
     black, white = np.reshape(storage.reference or (0, top, middle, top, middle, top), (3, 2)).T
     reach = np.array((1, (top - middle) / top, (top - middle) / top))
-    red, green, blue = storage.luma
-    from_cb, from_cr = 2 - 2 * blue, 2 - 2 * red
-    matrix = np.array(
-        ((1, 0, from_cr), (1, -blue * from_cb / green, -red * from_cr / green), (1, from_cb, 0))
-    )
-    matrix *= reach / (white - black)
+    matrix = ycbcr.to_rgb_matrix(storage.luma) * (reach / (white - black))
     rgb: Samples = np.clip((codes - black) @ matrix.T, 0, 1)
     return rgb
 

@@ -21,7 +21,7 @@ from embedkit.errors import DamagedFileError, library_errors
 from embedkit.files.reader import Reader
 from embedkit.pixels.costs import check_work
 from embedkit.pixels.overlap import in_parallel, threads
-from embedkit.pixels.raster import Samples
+from embedkit.pixels.raster import Samples, band_rows, row_slices
 
 Rows = Callable[[int, int], Samples]
 """Gives the codes of a segment, from one of its rows up to another."""
@@ -70,7 +70,7 @@ class Segments:
                 self.decoded = replace(storage, photometric=Photometric.RGB)
         # Segments that share their data must not each have a whole file read as their header.
         self._spare = _HEADER_BYTES + (_ALL_HEADER_BYTES + self.reader.size) // storage.segments
-        self._band_rows = max(BAND_BYTES // storage.row_size, 1)
+        self._band_rows = band_rows(storage.row_size, BAND_BYTES)
         self._band_rows += -self._band_rows % storage.subsampling[1]
         self._work = 0
         self._size = size = storage.rows * storage.row_size
@@ -159,9 +159,7 @@ class Segments:
             self.request.report_missing(f"{missing:,} strips or tiles are missing")
         rows = self._band_rows
         if self._by_tile_rows:
-            bands = (
-                row[y : y + rows] for row in self._tile_rows() for y in range(0, len(row), rows)
-            )
+            bands = (row[part] for row in self._tile_rows() for part in row_slices(len(row), rows))
             yield from bands if is_direct(self.decoded) else in_parallel(self._to_device, bands)
         elif self._is_tall:
             for top in range(0, storage.height, storage.rows):
@@ -169,8 +167,8 @@ class Segments:
         else:
             if self._is_compressed:
                 rows = max(rows - rows % storage.rows, storage.rows)
-            tops = range(0, storage.height, rows)
-            yield from in_parallel(lambda top: self._band(top, top + rows, self._open), tops)
+            parts = row_slices(storage.height, rows)
+            yield from in_parallel(lambda at: self._band(at.start, at.stop, self._open), parts)
 
     def _tile_rows(self) -> Iterator[Samples]:
         """The codes of each row of tiles. Threads fill it side by side, and read each tile once."""

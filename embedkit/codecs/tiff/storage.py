@@ -13,6 +13,7 @@ from embedkit.containers.ifd.dialect import Dialect
 from embedkit.containers.layout import Layout
 from embedkit.containers.tiff.codes import Compression, Extra, Photometric, Predictor, SampleFormat
 from embedkit.containers.tiff.layout import TiffLayout
+from embedkit.transform import ycbcr
 
 _NO_SOURCE = TiffLayout(Dialect("<"), 0, Photometric.RGB)
 
@@ -42,7 +43,7 @@ class Storage(Layout):
     fax_options: int = 0
     subsampling: tuple[int, int] = (1, 1)
     """Of chroma, across and down."""
-    luma: tuple[float, ...] = (0.299, 0.587, 0.114)
+    luma: tuple[float, ...] = ycbcr.BT601
     reference: tuple[float, ...] = ()
     """ReferenceBlackWhite."""
     jpeg_tables: bytes | None = None

@@ -2,20 +2,19 @@
 
 from embedkit.codecs.codec import Decoding
 from embedkit.codecs.jpeg import damage
-from embedkit.codecs.tiff.directory import Directory, quietly
+from embedkit.codecs.tiff.directory import Directory, guard_libraries
 from embedkit.containers.tiff.codes import Compression
 from embedkit.containers.tiff.layout import TiffLayout
-from embedkit.files.reader import joined
+from embedkit.files.reader import BytesReader
 
 
 def has_surplus(request: Decoding[TiffLayout]) -> bool:
     [index] = request.images
-    with quietly():
+    with guard_libraries():
         image = Directory(request, index)
     if image.storage.compression != Compression.JPEG or image.storage.bits != 8:
         return False
-    # The tables are a stream of their own, whose end marker and the segment's start marker go.
-    head = (image.storage.jpeg_tables or b"\xff\xd8\xff\xd9")[:-2]
     spans = {span for span in zip(image.offsets, image.counts, strict=True) if span[1]}
-    streams = (joined([head, image.reader.window(at + 2, length - 2)]) for at, length in spans)
+    segments = (image.reader.read(*span, "the pixel data") for span in spans)
+    streams = map(BytesReader, map(image.storage.join_jpeg_tables, segments))
     return any(damage.find_fault(each, strict=True) is damage.SURPLUS for each in streams)

@@ -28,7 +28,7 @@ from embedkit.containers.tiff.codes import (
     SampleFormat,
 )
 from embedkit.pixels.overlap import in_parallel, threads
-from embedkit.pixels.raster import Raster, Samples, as_type
+from embedkit.pixels.raster import Raster, Samples, as_type, band_rows, row_slices
 from embedkit.profile import ColorModel
 from embedkit.runtime.threads import Threads
 
@@ -90,9 +90,9 @@ def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> list[Spa
             codes = to_codes(storage, change(samples))
             if storage.tiled:
                 codes = _whole_tiles(storage, codes)
-            for y, plane in product(range(0, len(codes), storage.rows), range(storage.planes)):
-                part = codes[y : y + storage.rows, :, storage.channels(plane)]
-                parts[storage.segment(plane, top + y, left)] = part
+            for rows, plane in product(row_slices(len(codes), storage.rows), range(storage.planes)):
+                part = codes[rows, :, storage.channels(plane)]
+                parts[storage.segment(plane, top + rows.start, left)] = part
         return [(n, compression.compress(storage, part, n)) for n, part in parts.items()]
 
     def write(segments: Sequence[tuple[int, bytes | memoryview]]) -> None:
@@ -113,7 +113,7 @@ def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> list[Spa
 
 
 def _strips(raster: Raster, storage: Storage) -> Iterator[list[_Piece]]:
-    rows = storage.rows * max(BAND_BYTES // (storage.rows * storage.row_size), 1)
+    rows = storage.rows * band_rows(storage.rows * storage.row_size, BAND_BYTES)
     for top, band in zip(range(0, raster.height, rows), raster.strips(rows), strict=True):
         yield [(top, 0, band)]
 

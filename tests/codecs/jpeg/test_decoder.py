@@ -31,7 +31,7 @@ def on_cores(monkeypatch):
 
 def parts(data):
     coding = adapter.survey(BytesReader(data)).images[0].layout.coding
-    return intervals.parts(read_stream(coding.bare), 256)
+    return intervals.list_parts(read_stream(coding.bare), 256)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import io
 import logging
 import tracemalloc
 import warnings
+from contextlib import ExitStack
 from dataclasses import replace
 
 import imagecodecs
@@ -423,9 +424,9 @@ def test_tall_segments_are_read_in_flat_memory(options, monkeypatch):
 @pytest.mark.parametrize(
     ("tags", "error", "words"),
     [
-        ({256: 1 << 20, 257: 1 << 20}, LimitError, "max_pixels="),
-        ({322: 1 << 20, 323: 1 << 20}, LimitError, "max_pixels="),
-        ({256: 30000, 257: 30000, 277: 60000}, LimitError, "max_pixels="),
+        ({256: 1 << 20, 257: 1 << 20}, LimitError, "max_pixels"),
+        ({322: 1 << 20, 323: 1 << 20}, LimitError, "max_pixels"),
+        ({256: 30000, 257: 30000, 277: 60000}, LimitError, "max_pixels"),
         ({256: 20000, 257: 20000, 278: 20000, 259: 5}, DamagedFileError, "too short"),
         ({257: 1 << 19, 278: 1, 259: 5}, DamagedFileError, "lacks"),
         ({273: (LONG, [9999])}, DamagedFileError, "cut short"),
@@ -461,15 +462,25 @@ def test_damage_that_a_decoder_passes_over_is_reported(compression, capfd, caplo
     assert (capfd.readouterr().err, caplog.records) == ("", [])
 
 
-def test_a_damaged_fax_is_reported_however_logging_is_set(monkeypatch, caplog):
+@pytest.mark.parametrize("muted_by", ["level", "flag", "logging.disable"])
+def test_a_damaged_fax_is_reported_however_logging_is_set(muted_by, monkeypatch, caplog):
     data = by_libtiff(Image.fromarray(PHOTO[..., 1] > 110), compression="group4")
     (start,), (length,) = page_of(data).dataoffsets, page_of(data).databytecounts
     holed = data[: start + length // 2].ljust(start + length, b"\0") + data[start + length :]
-    with monkeypatch.context() as patch, caplog.at_level(logging.ERROR):
-        patch.setattr(logging.getLogger("imagecodecs"), "disabled", True)
+    logger = logging.getLogger("imagecodecs")
+    with monkeypatch.context() as patch, ExitStack() as stack:
+        if muted_by == "level":
+            stack.enter_context(caplog.at_level(logging.ERROR))
+        elif muted_by == "flag":
+            patch.setattr(logger, "disabled", True)
+        else:
+            logging.disable()
+            stack.callback(logging.disable, logging.NOTSET)
         with pytest.raises(DamagedFileError, match="corrupt"):
             embedkit.to_srgb(holed, format="png")
-    logging.getLogger("imagecodecs").warning("of %s", "another caller")
+        logger.warning("which the host has muted")
+    assert not vars(logger).keys() & {"warning", "manager"}
+    logger.warning("of %s", "another caller")
     assert caplog.messages == ["of another caller"]
 
 
