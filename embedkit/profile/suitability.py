@@ -1,10 +1,16 @@
-"""Whether a profile may describe an image's pixels (ICC.1:1998-09 Annex B)."""
+"""What a profile is fit for: an image's pixels (ICC.1:1998-09 Annex B), or a press."""
 
 from embedkit.profile.header import DeviceClass
 from embedkit.profile.profile import Profile
 from embedkit.profile.spaces import Cicp, ColorModel
 
 _NOT_EMBEDDABLE = {DeviceClass.ABSTRACT: "an Abstract", DeviceClass.LINK: "a DeviceLink"}
+
+INKS = (ColorModel.CMYK, ColorModel.CMY, ColorModel.MULTICHANNEL)
+
+
+def is_press(profile: Profile) -> bool:
+    return profile.device_class is DeviceClass.OUTPUT and profile.model in INKS
 
 
 def wrong_class(profile: Profile) -> str | None:

@@ -10,13 +10,13 @@ from contextlib import suppress
 import numpy as np
 
 from embedkit.errors import ProfileError, UnsupportedError
-from embedkit.profile import ColorModel, DeviceClass, Profile
+from embedkit.profile import ColorModel, Profile
 from embedkit.profile.colorimetry import PERCEPTUAL_BLACK, luminance
 from embedkit.profile.header import Intent
 from embedkit.profile.profile import usable_tags
+from embedkit.profile.suitability import INKS, is_press
 from embedkit.transform import models
 from embedkit.transform.curves import Floats
-from embedkit.transform.press_limit import INKS
 from embedkit.transform.stages import D50, Matrix, Stage, evaluate, lab_to_xyz, xyz_to_lab
 
 NO_BLACK = np.zeros(3)
@@ -62,8 +62,7 @@ def black_point(profile: Profile, intent: Intent, *, as_target: bool = False) ->
 
 
 def _is_ink_limited(profile: Profile, intent: Intent) -> bool:
-    is_press = profile.device_class is DeviceClass.OUTPUT and profile.model in INKS
-    return is_press and intent == "relative"
+    return is_press(profile) and intent == "relative"
 
 
 def _source_black(profile: Profile, intent: Intent) -> float:
@@ -119,14 +118,19 @@ def _root(x: Floats, y: Floats) -> float:
     return float((np.sqrt(discriminant) - b) / (2 * a)) if discriminant > 0 else 0
 
 
-def _round_trip(profile: Profile, intent: Intent, lab: Floats) -> Floats:
-    """The L* that the device really gives for each colour asked of it."""
+def lab_to_device(profile: Profile, intent: Intent) -> list[Stage]:
+    """From Lab whose black is zero, with no compensation but what the profile forces."""
     stages = lab_to_xyz()
     if is_forced(profile, intent):
         stages.append(compensation(NO_BLACK, black_point(profile, intent, as_target=True)))
     if profile.pcs is ColorModel.LAB:
         stages += xyz_to_lab()
-    stages += models.backward(profile, intent) + _to_lab(profile, "relative")
+    return stages + models.backward(profile, intent)
+
+
+def _round_trip(profile: Profile, intent: Intent, lab: Floats) -> Floats:
+    """The L* that the device really gives for each colour asked for."""
+    stages = lab_to_device(profile, intent) + _to_lab(profile, "relative")
     lightness: Floats = evaluate(stages, lab)[0]
     return lightness
 
