@@ -12,6 +12,7 @@ from embedkit.findings import Warn, ignore_warning
 from embedkit.limits import LimitOptions, override
 from embedkit.operations.profile_source import ProfileSource, load_profile, several
 from embedkit.operations.profiles import save
+from embedkit.wording import option
 
 if TYPE_CHECKING:
     from embedkit.operations.plot.gamut import Gamut
@@ -55,8 +56,9 @@ def plot(
         raise RefusedError("a plot is written as PNG or SVG; end the output's name in .png or .svg")
 
     def warn_without_advice(code: str, message: str) -> None:
-        # This warning ends by advising an option that only convert has.
-        (warn or ignore_warning)(code, message.split(";")[0] if code == "assumed-cmyk" else message)
+        cause, _, advice = message.rpartition("; ")
+        is_for_convert = cause and {option("assume"), option("from_")} & set(advice.split())
+        (warn or ignore_warning)(code, cause if is_for_convert else message)
 
     if not several(sources):
         raise ValueError("name at least one profile or image to plot")
