@@ -9,7 +9,7 @@ from embedkit import limits
 from embedkit.errors import FileAccessError, ProfileError, naming
 from embedkit.files import uploads
 from embedkit.files.paths import url_refusal
-from embedkit.profile.builtins import builtin, builtin_name, hides_file, is_builtin, suggestion
+from embedkit.profile.builtins import NAMES, builtin, builtin_name, suggestion
 from embedkit.profile.header import has_magic
 from embedkit.profile.profile import Profile
 from embedkit.profile.tag_table import FIRST_ENTRY
@@ -34,7 +34,7 @@ def find(source: str | os.PathLike[str] | BinaryIO | uploads.Upload) -> Profile:
 
 def is_name(text: str) -> bool:
     """Whether a string is to be looked up as a name, and not opened as a file."""
-    return hides_file(text) or not os.path.lexists(text) or os.path.isdir(text)
+    return text.lower() in NAMES or not os.path.lexists(text) or os.path.isdir(text)
 
 
 def named(name: str) -> Profile | None:
@@ -48,7 +48,7 @@ def named(name: str) -> Profile | None:
         with naming(name):
             if found := installed_as(name):
                 return found.profile
-    return builtin(name) if is_builtin(name) else None
+    return builtin(name) if builtin_name(name) else None
 
 
 @contextmanager

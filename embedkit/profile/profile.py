@@ -59,8 +59,8 @@ class Profile:
 
         Args:
             source: Bytes, a path, a binary file, or the name of a built-in or installed profile.
-                Case and punctuation do not matter in a name. A built-in's exact name, other than
-                "rec709", wins over a file of that name; write "./srgb" for the file.
+                Case and punctuation do not matter in a name. A built-in's exact name wins over a
+                file of that name; write "./srgb" for the file.
         """
         if isinstance(source, Profile):
             return source

@@ -51,10 +51,18 @@ def test_rec709_is_what_its_code_points_say():
     assert Transform("1-1-0-1", "rec709").is_identity
 
 
-@pytest.mark.parametrize("name", ["p3", "gray", "rec709", "AdobeRGB"])
+@pytest.mark.parametrize("name", ["p3", "gray", "Rec.709", "AdobeRGB"])
 def test_a_file_keeps_its_name(install, name):
     install(name)
     assert Profile.load(name) == load_profile(name) == OWN
+
+
+@pytest.mark.parametrize("name", ["srgb", "rec709"])
+def test_a_builtins_exact_name_wins_over_a_file(install, name):
+    expected = Profile.load(name)
+    install(name)
+    assert Profile.load(name) == load_profile(name) == expected != OWN
+    assert Profile.load(f"./{name}") == OWN
 
 
 def test_a_missing_path_is_no_name():

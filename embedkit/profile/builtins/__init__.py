@@ -120,15 +120,6 @@ def builtin_name(typed: str, *, titles: bool = True) -> str | None:
     return _SPELLINGS.get(key) or (_TITLES.get(key) if titles else None)
 
 
-def is_builtin(name: str) -> bool:
-    return builtin_name(name) is not None
-
-
-def hides_file(name: str) -> bool:
-    """Whether a name means a built-in even where a file has it: any exact name but "rec709"."""
-    return name.lower() in CATALOGUE.keys() - {"rec709"}
-
-
 def builtin(name: str) -> Profile:
     """The profile of one of the `NAMES`, however it is typed."""
     if (known := builtin_name(name)) is None:
