@@ -5,18 +5,21 @@ nothing, and holds no policy: whether a profile suits the pixels is decided abov
 """
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from embedkit import limits
 from embedkit.containers.formats import FORMATS, RAW, SNIFF_BYTES, Format, accepted_names
-from embedkit.containers.records import Images, Metadata, Survey
+from embedkit.containers.records import ImageRecord, Images, Metadata, Survey
 from embedkit.errors import NotAnImageError, RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
 from embedkit.profile import Profile
 from embedkit.profile.header import has_magic
+
+if TYPE_CHECKING:
+    from embedkit.containers.metadata.gains import GainMap, Gains
 
 __all__ = ["FORMATS", "EditContext", "Format", "identify", "is_profile", "sniff", "survey"]
 
@@ -45,6 +48,12 @@ class Adapter(Protocol):
     def truncation(self, reader: Reader, survey: Survey) -> str | None:
         """How the structure shows that pixel data lies past the end or lacks its ending, if so."""
 
+    def contents(self, reader: Reader) -> Iterator[bytes]:
+        """If the format `moves_parts`: all but the profiles, in an order that no edit changes."""
+
+    def select_editable(self, survey: Survey, index: int | None) -> Survey:
+        """If the format is a `document`: a survey of the part that an edit can change."""
+
 
 class ConvertingAdapter(Adapter, Protocol):
     """What `convert` needs besides. A format has those that its row in `formats` calls for."""
@@ -64,10 +73,29 @@ class ConvertingAdapter(Adapter, Protocol):
         labels, metadata, slack and the unknown go. `set_metadata` and `set_profiles` follow.
         """
 
+
+class PaletteAdapter(Protocol):
     def recolour_palettes(
         self, reader: Reader, recolour: Callable[[bytes], bytes]
     ) -> list[Splice] | None:
         """Pass each table, as 8-bit RGB triples, through `recolour`; None if not indexed."""
+
+
+class GainMapAdapter(Protocol):
+    def find(self, reader: Reader, survey: Survey) -> "GainMap":
+        """The primary image's gain map. An EmbedkitError says why it cannot be used."""
+
+    def remove(self, reader: Reader, survey: Survey) -> Reader:
+        """The file without its gain maps."""
+
+    def attach(self, reader: Reader, gain_map: Reader | None) -> Reader:
+        """The file with its images listed anew, and among them a map from `describe`."""
+
+    def describe(self, image: Reader, gains: "Gains") -> Reader:
+        """A file of this format as a gain map, with no metadata but what its samples mean."""
+
+    def extract(self, record: ImageRecord, gains: "Gains", rebuilt: bool) -> Reader | None:
+        """An input's own map, described; if `rebuilt`, of nothing but its pixels, or else None."""
 
 
 def identify(reader: Reader) -> Format:

@@ -1,6 +1,7 @@
 """The table of formats: how each is recognised, and what embedkit can do with it."""
 
 from collections.abc import Sequence
+from enum import Flag, auto
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Literal, NamedTuple, cast
@@ -8,7 +9,23 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, cast
 from embedkit.profile import ColorModel
 
 if TYPE_CHECKING:
-    from embedkit.containers import ConvertingAdapter
+    from embedkit.containers import ConvertingAdapter, GainMapAdapter, PaletteAdapter
+
+
+class Capability(Flag):
+    """The optional functions that a format has. A protocol describes each set."""
+
+    NONE = 0
+    GAIN_MAPS = auto()
+    """`find` and `remove` of `containers.GainMapAdapter`, in the adapter's module `gain_map`."""
+    ATTACHED_GAIN_MAPS = auto()
+    """The other functions of `GainMapAdapter`: an output can be given a gain map."""
+    PALETTES = auto()
+    """`containers.PaletteAdapter`: colour tables are converted without touching the indices."""
+    PACKED_METADATA = auto()
+    """`codec.Inflater`: the codec unpacks the metadata before the adapter can read it."""
+    SURPLUS = auto()
+    """`codec.SurplusFinder`, in the codec's module `surplus`: only decoding finds hidden bytes."""
 
 
 class Capacity(NamedTuple):
@@ -47,13 +64,19 @@ class Capacity(NamedTuple):
     """Whether it takes the video of a motion photo."""
     trailer: bool = True
     """Whether what a file has beside its images outlives their encoding in the same format."""
+    compressions: bool = False
+    """Whether --compression chooses its coding."""
+    spare_byte: bool = False
+    """Whether `encode` takes pixels that skip a byte, as the decoder leaves them."""
+    fixed_pixels: bool = False
+    """Whether adding tags moves no pixels, so that they can be encoded into the output file."""
 
 
 class Format(NamedTuple):
     name: str
     label: str
     package: str
-    """The name of its adapter in `containers`, and of its codec in `pixels`."""
+    """The name of its adapter in `containers`, and of its codec in `codecs`."""
     mime: str
     extensions: tuple[str, ...]
     signature: bytes
@@ -62,29 +85,40 @@ class Format(NamedTuple):
     """That of a format which `convert` only reads has no models."""
     stand_in: str = "png"
     """What `convert` then writes instead, if it holds the result."""
-    recolours_palettes: bool = False
-    """Whether its adapter can convert colour tables without touching the indices."""
+    capabilities: Capability = Capability.NONE
     only_palettes: bool = False
-    """Whether that is the only way to write it, unless a file of its own is shrunk."""
+    """Whether only its colour tables are written, unless a file of its own is shrunk."""
     unsurveyed_exif: bool = True
     """Whether it can hold Exif whose colour signals `survey` leaves out."""
-    hides_surplus: bool = False
-    """Whether only its codec's `surplus` module can tell if bytes follow the coded pixels."""
-    packs_metadata: bool = False
-    """Whether its metadata can be read only once its codec's `inflated` has unpacked it."""
+    decodes_upright: bool = False
+    """Whether its decoder gives the picture as it is shown, whatever its Exif says."""
+    reads_levels: bool = False
+    """Whether its decoder reads a level of a pyramid in the place of a page that is to shrink."""
     enumerates: bool = False
     """Whether `convert` may name the target's colours in it, in place of the profile."""
     document: bool = False
     """Whether it is no image: its records stand for profiles, and only its output intent is edited.
     `convert` refuses it, and an edit of a folder passes it over."""
+    variant: tuple[bytes, str, str] | None = None
+    """The signature, MIME type and extension of a variant that has its own, as JPX has."""
+    moves_parts: bool = False
+    """Whether an edit moves its other parts, so that `compare` hashes its adapter's `contents`."""
     holds_raw: bool = False
     """Whether camera raw files have its signature, so that only its survey tells them apart."""
-    rank: int = 1
-    """Where --format lists it. Formats of one rank go by the table."""
 
     @property
     def adapter(self) -> "ConvertingAdapter":
-        return _adapter(self.package)
+        return cast("ConvertingAdapter", _import(self.package))
+
+    @property
+    def gain_maps(self) -> "GainMapAdapter":
+        assert Capability.GAIN_MAPS in self.capabilities
+        return cast("GainMapAdapter", _import(f"{self.package}.gain_map"))
+
+    @property
+    def palettes(self) -> "PaletteAdapter":
+        assert Capability.PALETTES in self.capabilities
+        return cast("PaletteAdapter", _import(self.package))
 
     @property
     def is_written(self) -> bool:
@@ -98,8 +132,8 @@ class Format(NamedTuple):
 
 
 @cache
-def _adapter(package: str) -> "ConvertingAdapter":
-    return cast("ConvertingAdapter", import_module(f"{__package__}.{package}"))
+def _import(module: str) -> object:
+    return import_module(f"{__package__}.{module}")
 
 
 SNIFF_BYTES = 1024
@@ -114,9 +148,10 @@ FORMATS = (
         rb"\xff\xd8",
         Capacity(
             (_GRAY, _RGB, _CMYK), lossy=True, own_pages=True, max_side=65500,
-            orientation=True, paths="any", video=True,
+            orientation=True, paths="any", video=True, spare_byte=True,
         ),
-        unsurveyed_exif=False, hides_surplus=True, rank=0,
+        capabilities=Capability.GAIN_MAPS | Capability.ATTACHED_GAIN_MAPS | Capability.SURPLUS,
+        unsurveyed_exif=False,
     ),
     Format(
         "png", "PNG", "png", "image/png", (".png", ".apng"), rb"\x89PNG\r\n\x1a\n",
@@ -125,7 +160,7 @@ FORMATS = (
             palette=True, palette_alpha=True, animation=True, poster=True,
             orientation=True, paths="own",
         ),
-        recolours_palettes=True, rank=0,
+        capabilities=Capability.PALETTES,
     ),
     Format(
         "tiff", "TIFF", "tiff", "image/tiff", (".tif", ".tiff", ".btf"),
@@ -135,13 +170,15 @@ FORMATS = (
             depths=(*range(1, 33), 64), floats=True, lossy=True,
             alpha=True, premultiplied=True, extras=True, palette=True, wide_palette=True,
             pages=True, max_side=(1 << 32) - 1, orientation=True, paths="any",
+            compressions=True, fixed_pixels=True,
         ),
-        unsurveyed_exif=False, holds_raw=True, hides_surplus=True, rank=0,
+        capabilities=Capability.SURPLUS, unsurveyed_exif=False, holds_raw=True, reads_levels=True,
+        moves_parts=True,
     ),
     Format(
         "gif", "GIF", "gif", "image/gif", (".gif",), rb"GIF8[79]a",
         Capacity((_RGB,), alpha=True, palette=True, animation=True),
-        recolours_palettes=True, only_palettes=True, unsurveyed_exif=False,
+        capabilities=Capability.PALETTES, only_palettes=True, unsurveyed_exif=False,
     ),
     Format(
         "webp", "WebP", "webp", "image/webp", (".webp",), rb"RIFF....WEBP",
@@ -149,7 +186,7 @@ FORMATS = (
             (_RGB,), lossy=True, alpha=True, animation=True, max_side=16383,
             orientation=True, resolution=False, iptc=False,
         ),
-        hides_surplus=True,
+        capabilities=Capability.SURPLUS,
     ),
     Format(
         "jp2", "JP2", "jp2", "image/jp2", (".jp2", ".jpx", ".jpf"), rb"\0\0\0\x0cjP  \r\n\x87\n",
@@ -158,7 +195,7 @@ FORMATS = (
             depths=tuple(range(1, 24)),  # Deeper samples overflow OpenJPEG's coder without a word.
             lossy=True, alpha=True, premultiplied=True, extras=True, palette=True, paths="own",
         ),
-        recolours_palettes=True, rank=0,
+        capabilities=Capability.PALETTES, variant=(rb".{20}jpx ", "image/jpx", ".jpx"),
     ),
     Format(
         "j2k", "JPEG 2000 codestream", "jp2", "image/j2c", (".j2k", ".j2c", ".jpc"),
@@ -172,11 +209,13 @@ FORMATS = (
             max_side=32768, resolution=False, iptc=False,
             trailer=False,  # HEIF keeps a video in a box, which a new file lacks.
         ),
+        capabilities=Capability.GAIN_MAPS, decodes_upright=True, moves_parts=True,
     ),
     Format(
         "heic", "HEIC", "heif", "image/heic", (".heic", ".heif", ".hif"),
         _BRAND + rb"(?:hei[cxms]|hev[cx]|m[is]f1)",
         stand_in="jpeg",
+        capabilities=Capability.GAIN_MAPS, decodes_upright=True, moves_parts=True,
     ),
     Format(
         "jxl", "JPEG XL", "jxl", "image/jxl", (".jxl",), rb"\xff\x0a|\0\0\0\x0cJXL \r\n\x87\n",
@@ -185,7 +224,7 @@ FORMATS = (
             premultiplied=True, animation=True, max_side=1 << 30, resolution=False, iptc=False,
         ),
         unsurveyed_exif=False,  # The codestream always states its colours.
-        packs_metadata=True, enumerates=True,
+        capabilities=Capability.PACKED_METADATA, enumerates=True,
     ),
     Format(
         "psd", "PSD", "psd", "image/vnd.adobe.photoshop", (".psd", ".psb"), rb"8BPS\0[\x01\x02]",
@@ -193,7 +232,7 @@ FORMATS = (
     Format(
         "eps", "EPS", "eps", "application/postscript", (".eps", ".epsf", ".epsi"),
         rb"(?:\xef\xbb\xbf)?[\x04\s]{0,32}%!|\xc5\xd0\xd3\xc6",
-        unsurveyed_exif=False,
+        unsurveyed_exif=False, decodes_upright=True, moves_parts=True,
     ),
     Format(
         "bmp", "BMP", "bmp", "image/bmp", (".bmp", ".dib"),
@@ -206,19 +245,27 @@ FORMATS = (
         # Readers pass over junk, such as a web server's text or a MacBinary header. An archive
         # that holds a PDF has nulls before it, and a text that quotes the header has no object.
         rb"|(?:[^\0]*?|\0[\x01-\x3f].{126})%PDF-\d\.\d\s++(?:%[^\r\n]*+\s++)*+\d+\s+\d+\s+obj",
-        unsurveyed_exif=False, document=True,
+        unsurveyed_exif=False, document=True, moves_parts=True,
     ),
     # PICT has no magic number, only a version opcode, so it is tried last.
     Format(
         "pict", "PICT", "pict", "image/x-pict", (".pict", ".pct", ".pic"),
         rb"(?:.{512})?.{10}(?:\x00\x11\x02\xff|\x11\x01)",
         Capacity((_RGB,), alpha=True, palette=True, max_side=0x7FFF),
-        unsurveyed_exif=False,
+        unsurveyed_exif=False, decodes_upright=True,
     ),
 )
 # fmt: on
 
 BY_NAME = {format.name: format for format in FORMATS}
+BY_EXTENSION = {extension: format for format in FORMATS for extension in format.extensions}
+OTHER_IMAGE_EXTENSIONS = (".exr", ".ico", ".ppm", ".svg", ".tga")
+"""Of formats that embedkit does not know, so that an output cannot be given them."""
+SINGLE_IMAGE_EXTENSIONS = {".mpo": ".jpg"}
+"""What an extension that promises several images becomes for one of them."""
+ROOMIEST = BY_NAME["tiff"]
+"""The format that holds pages, and every colour model that is written."""
+EXIF_THUMBNAIL = BY_NAME["jpeg"]
 
 RAW = "raw"
 """What --accept calls camera raw files, which share TIFF's signature."""
@@ -226,15 +273,26 @@ RAW = "raw"
 
 def accepted_names(given: Sequence[str] | str) -> set[str]:
     """The formats that --accept names, each by its name or by one of its extensions."""
-    known = {word.lstrip("."): f.name for f in FORMATS for word in (f.name, *f.extensions)}
-    known[RAW] = RAW
     listed = given if isinstance(given, str) else ",".join(given)
-    words = listed.lower().replace(",", " ").replace(".", "").split()
-    if not words or not all(word in known for word in words):
+    words = listed.lower().replace(",", " ").split()
+    names = {found.name if (found := find_format(word)) else word for word in words}
+    if not names or not names <= {*BY_NAME, RAW}:
         raise ValueError(f"accept takes some of {', '.join([*BY_NAME, RAW])}, not {given!r}")
-    return {known[word] for word in words}
+    return names
 
 
 def encoded_names() -> list[str]:
     """What --format offers."""
-    return [each.name for each in sorted(FORMATS, key=lambda each: each.rank) if each.is_encoded]
+    return [each.name for each in FORMATS if each.is_encoded]
+
+
+def find_format(name: str) -> Format | None:
+    """By its name or by one of its extensions."""
+    return BY_NAME.get(name.lower()) or BY_EXTENSION.get(f".{name.lower().lstrip('.')}")
+
+
+def fallback_for(model: ColorModel) -> Format | None:
+    """The commonest lossless format that holds pixels of `model`, with alpha and at any size."""
+    return next(
+        (each for each in (BY_NAME["png"], ROOMIEST) if model in each.capacity.models), None
+    )

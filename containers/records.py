@@ -147,6 +147,12 @@ class ImageRecord(Generic[L]):
     """Facts peculiar to the format, for `info`, under stable snake_case names."""
     incidental: bool = False
     """Whether it is a page that is no part of the picture, as a slide's label is."""
+    aperture: tuple[float, float, float, float] | None = None
+    """The left, top, width and height to which the decoder crops, as fractions of the sides."""
+    has_samples: bool = True
+    """False for a record that only says how a gain map applies to another image."""
+    other_space: str = ""
+    """In words, a colour space that the file declares and that no signal can stand for."""
     layout: L = field(kw_only=True)
     """What the format's codec needs in order to find and decode the pixels."""
 
@@ -174,6 +180,14 @@ class Survey(NamedTuple, Generic[L]):
     """Whether it holds a content credential (C2PA), whose hash any change to the file breaks."""
     raw: bool = False
     """Whether it is a camera raw file."""
+
+    def pages(self, incidental: bool = True) -> list[int]:
+        """The indices of the pictures in their own right, with or without the `incidental` ones."""
+        return [
+            n
+            for n, each in enumerate(self.images)
+            if n == self.primary or (each.role is Role.PAGE and (incidental or not each.incidental))
+        ]
 
 
 CREDENTIAL = "content credentials"

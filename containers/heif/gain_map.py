@@ -37,7 +37,7 @@ def find(reader: Reader, survey: Survey) -> GainMap:
     raise UnsupportedError("it is not that of the primary image")
 
 
-def removed(reader: Reader) -> Reader:
+def remove(reader: Reader, survey: Survey) -> Reader:
     """The file without its gain maps."""
     images = enumerate(File(reader).images)
     bare = {n: Metadata() for n, image in images if image.role is Role.GAIN_MAP}

@@ -4,6 +4,7 @@ from collections.abc import Container
 
 from embedkit.containers import jpeg
 from embedkit.containers.jpeg import mpf, samsung
+from embedkit.containers.jpeg.layout import JpegLayout
 from embedkit.containers.jpeg.metadata import is_metadata
 from embedkit.containers.jpeg.segments import (
     EXIF,
@@ -18,7 +19,7 @@ from embedkit.containers.jpeg.segments import (
 )
 from embedkit.containers.metadata import gains
 from embedkit.containers.metadata.gains import GainMap, Gains
-from embedkit.containers.records import Role, Survey
+from embedkit.containers.records import ImageRecord, Role, Survey
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice, joined
 
@@ -27,7 +28,7 @@ _PRIMARY, _UNDEFINED = 0x030000, 0
 
 def find(reader: Reader, survey: Survey) -> GainMap:
     found, _ = mpf.members(reader)
-    index = _indices(reader)[0]
+    index = _indices(survey)[0]
     own = found[index].header
     if not ending(reader, own).marked:
         raise DamagedFileError("it is cut short")
@@ -37,7 +38,7 @@ def find(reader: Reader, survey: Survey) -> GainMap:
     return GainMap(index, gains.from_xmp(own.first(reader, XMP), exif), index)
 
 
-def described(stream: Reader, meaning: Gains) -> Reader:
+def describe(stream: Reader, meaning: Gains) -> Reader:
     """The image that starts `stream`, as a gain map with no metadata but what it needs."""
     header = read_header(stream, 0)
     stream = stream.window(0, stream_end(stream, header))
@@ -48,19 +49,20 @@ def described(stream: Reader, meaning: Gains) -> Reader:
     return stream.spliced([*removals, Splice(header.after(JFIF), 0, new)])
 
 
-def rebuilt(stream: Reader) -> Reader | None:
-    """A `described` map of nothing but its pixels; None if it needs its profile or hides more."""
-    meaning = gains.from_iso(read_header(stream, 0).first(stream, ISO_GAIN_MAP))
+def extract(record: ImageRecord[JpegLayout], meaning: Gains, rebuilt: bool) -> Reader | None:
+    stream = describe(record.layout.stream, meaning)
+    if not rebuilt:
+        return stream
+    # Rebuilding drops the profile, which a map in another space than its picture's needs.
     splices = jpeg.rebuild(stream) if meaning.in_base_space else None
-    return described(stream.spliced(splices), meaning) if splices else None
+    return describe(stream.spliced(splices), meaning) if splices else None
 
 
-def removed(reader: Reader) -> Reader:
-    """The file without its gain maps."""
-    return attached(reader, None, _indices(reader))
+def remove(reader: Reader, survey: Survey) -> Reader:
+    return attach(reader, None, _indices(survey))
 
 
-def attached(reader: Reader, gain_map: Reader | None, without: Container[int] = ()) -> Reader:
+def attach(reader: Reader, gain_map: Reader | None, without: Container[int] = ()) -> Reader:
     """The file under a new index. The gain map is its second image, where readers look."""
     (first, *others), _ = mpf.members(reader)
     header = first.header
@@ -79,5 +81,5 @@ def attached(reader: Reader, gain_map: Reader | None, without: Container[int] = 
     return whole.spliced(samsung.repairs(whole))
 
 
-def _indices(reader: Reader) -> list[int]:
-    return [n for n, each in enumerate(jpeg.survey(reader).images) if each.role is Role.GAIN_MAP]
+def _indices(survey: Survey) -> list[int]:
+    return [n for n, each in enumerate(survey.images) if each.role is Role.GAIN_MAP]

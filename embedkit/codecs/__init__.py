@@ -6,10 +6,7 @@ A format's codec has the name of its adapter, which is `Format.package`.
 from importlib import import_module
 from typing import cast
 
-from embedkit.codecs.codec import Decoder, Encoder, Inflater
-from embedkit.runtime.threads import allow_late_imports
-
-allow_late_imports()
+from embedkit.codecs.codec import Decoder, Encoder, Inflater, SurplusFinder
 
 
 def decoder(package: str) -> Decoder:
@@ -22,3 +19,7 @@ def inflater(package: str) -> Inflater:
 
 def encoder(package: str) -> Encoder:
     return cast(Encoder, import_module(f"{__name__}.{package}"))
+
+
+def surplus_finder(package: str) -> SurplusFinder:
+    return cast(SurplusFinder, import_module(f"{__name__}.{package}.surplus"))

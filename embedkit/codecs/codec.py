@@ -76,8 +76,16 @@ class Encoder(Protocol):
     def encode(self, picture: Picture, request: Encoding) -> None:
         """Write pixels, resolution and timing. The adapter adds metadata and the profile."""
 
+    def report_losses(self, picture: Picture, request: Encoding) -> None:
+        """Give the warnings and refusals of `encode` that need no band to be read."""
+
     def encoding_memory(self, shape: Shape) -> int:
         """The most bytes that `encode` will hold."""
+
+
+class SurplusFinder(Protocol):
+    def has_surplus(self, request: Decoding) -> bool:
+        """Whether bytes follow the coded pixels of the one image."""
 
 
 class Inflater(Protocol):

@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from embedkit.containers.records import Role, Survey
+from embedkit.containers.formats import SINGLE_IMAGE_EXTENSIONS
+from embedkit.containers.records import Survey
 
 
 class Pages(NamedTuple):
@@ -18,12 +19,8 @@ def pages(survey: Survey, stripping: bool = False) -> list[Pages]:
 
     When `stripping` metadata, neither is a slide's label.
     """
-    return [
-        Pages(index, record.frames)
-        for index, record in enumerate(survey.images)
-        if record.frames and (record.role is Role.PAGE or index == survey.primary)
-        if not (stripping and record.incidental and index != survey.primary)
-    ]
+    counted = (Pages(n, survey.images[n].frames) for n in survey.pages(not stripping))
+    return [each for each in counted if each.frames]
 
 
 def count(survey: Survey, stripping: bool = False) -> int:
@@ -34,5 +31,5 @@ def names(path: Path, outputs: int) -> list[Path]:
     """NAME-1.jpg and so on; a file of one page keeps the name that it has without `--split`."""
     if outputs < 2:
         return [path]
-    suffix = ".jpg" if path.suffix.lower() == ".mpo" else path.suffix  # one picture is no MPO
+    suffix = SINGLE_IMAGE_EXTENSIONS.get(path.suffix.lower(), path.suffix)
     return [path.with_name(f"{path.stem}-{n + 1}{suffix}") for n in range(outputs)]

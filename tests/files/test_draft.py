@@ -29,8 +29,8 @@ EXPECTED = embedkit.to_srgb(MASTER).data
 
 @pytest.fixture(autouse=True)
 def all_are_large(monkeypatch):
-    monkeypatch.setattr(budget, "_IN_MEMORY_PIXELS", 0)
-    monkeypatch.setattr(budget, "_IN_MEMORY_TIFF_PIXELS", 0)
+    monkeypatch.setattr(budget, "IN_MEMORY_PIXELS", 0)
+    monkeypatch.setattr(budget, "IN_MEMORY_FIXED_PIXELS", 0)
 
 
 @pytest.fixture
@@ -45,8 +45,8 @@ def master(tmp_path):
 
 
 def before_publishing(monkeypatch, action):
-    finished = conversion.finished
-    monkeypatch.setattr(conversion, "finished", lambda *given: (action(), finished(*given))[1])
+    finished = conversion.write_tags
+    monkeypatch.setattr(conversion, "write_tags", lambda *given: (action(), finished(*given))[1])
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def test_in_place_the_draft_is_verified(master, no_copy, monkeypatch):
         raise RefusedError("it reads badly")
 
     with monkeypatch.context() as patch:
-        patch.setattr(conversion, "verifier", lambda *_, **__: refuse)
+        patch.setattr(conversion, "make_verifier", lambda *_, **__: refuse)
         with pytest.raises(RefusedError, match="reads badly"):
             embedkit.to_srgb(master, in_place=True)
     assert (list(master.parent.iterdir()), master.read_bytes()) == ([master], MASTER)
@@ -91,13 +91,13 @@ def test_each_page_of_a_split_has_a_draft(tmp_path, no_copy):
 
 
 def test_a_strict_refusal_leaves_neither_file_nor_folder(master, monkeypatch):
-    real = conversion.finished
+    real = conversion.write_tags
 
     def finished(plan, *others):
         plan.warn("metadata-dropped", "late")
         return real(plan, *others)
 
-    monkeypatch.setattr(conversion, "finished", finished)
+    monkeypatch.setattr(conversion, "write_tags", finished)
     with pytest.raises(RefusedError, match="late"):
         embedkit.to_srgb(master, master.parent / "new/out.tif", strict=True)
     assert list(master.parent.iterdir()) == [master]

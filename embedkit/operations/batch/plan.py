@@ -264,7 +264,7 @@ class BatchPlan:
 
         typed = path
         if (name := options.get("format")) and self._mirror:
-            path = output_format.with_extension(path, output_format.named(name))
+            path = output_format.with_extension(path, output_format.parse_format(name))
         task = Task(entry, literal(path), os.fspath(path), is_made_up=path != typed)
         # A pipe can be read only once, and `convert` refuses a document in its own words.
         if not _is_file(entry) or (old := self._format(entry.name)).document:

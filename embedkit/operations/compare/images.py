@@ -17,7 +17,6 @@ from embedkit.operations.compare.comparison import Comparison
 from embedkit.operations.compare.contents import hash_contents, have_same_bytes
 from embedkit.operations.convert.fitting import Fitting
 from embedkit.operations.convert.policy import Policy
-from embedkit.operations.convert.rasters.recolour import with_insets
 from embedkit.operations.result import Log
 from embedkit.operations.source.decoding import (
     UNDECODED_DOCUMENT,
@@ -27,6 +26,7 @@ from embedkit.operations.source.decoding import (
 )
 from embedkit.operations.source.file import SourceFile
 from embedkit.pixels import alpha
+from embedkit.pixels.insets import with_insets
 from embedkit.pixels.orientation import turn_upright
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, band_rows
 from embedkit.profile import ColorModel

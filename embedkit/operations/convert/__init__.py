@@ -1,4 +1,4 @@
-"""`convert` and `to_srgb`. Their keywords are in `options`, and their steps in `conversion`."""
+"""`convert` and `to_srgb`. Their keywords are in `options`, and their work starts in `opening`."""
 
 from typing import Unpack
 
@@ -7,6 +7,27 @@ from embedkit.files.output import Dest
 from embedkit.operations.convert.options import ConvertOptions, ToSrgbOptions
 from embedkit.operations.options import complete_options, document_options
 from embedkit.operations.result import Result
+from embedkit.wording import option
+
+
+def check_options(options: ConvertOptions) -> None:
+    """Raise what would be wrong for every file."""
+    from embedkit.operations.convert.policy import Policy
+
+    Policy(_complete_options(options))
+
+
+def _complete_options(given: ConvertOptions) -> ConvertOptions:
+    options = complete_options(ConvertOptions, given)
+    if options["split"] and options["in_place"]:
+        raise ValueError(
+            f"{option('split', True)} needs {option('dest')}, not {option('in_place', True)}"
+        )
+    if options["split"] and options["index"] is not None:
+        raise ValueError(f"{option('split', True)} and {option('index')} exclude each other")
+    if options["compression"] == "jpeg" and options["depth"] == 16:
+        raise ValueError(f"{option('compression', 'jpeg')} holds 8 bits, not {option('depth', 16)}")
+    return options
 
 
 @document_options(ConvertOptions)
@@ -24,9 +45,9 @@ def convert(source: Source, dest: Dest = None, **options: Unpack[ConvertOptions]
     Returns:
         A `Result`, with the output's `data` or `path`, its `mime_type`, and any `warnings`.
     """
-    from embedkit.operations.convert import conversion  # it needs NumPy, as the options do not
+    from embedkit.operations.convert.opening import convert_file  # It needs NumPy.
 
-    return conversion.run(source, dest, complete_options(ConvertOptions, options))
+    return convert_file(source, dest, _complete_options(options))
 
 
 @document_options(ToSrgbOptions)

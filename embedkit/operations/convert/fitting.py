@@ -11,8 +11,6 @@ from embedkit.containers.metadata.geometry import Geometry, Size
 from embedkit.containers.records import ImageRecord, Role
 from embedkit.operations.source.file import SourceFile
 
-# Their decoders give the picture as it is shown, whatever its Exif says.
-_DECODED_UPRIGHT = ("heif", "pict", "eps")
 _LEVEL_MARGIN = 2
 """How much larger than the result a pyramid's level must be, as its own filter may be poor."""
 
@@ -30,7 +28,7 @@ class Fitting:
     def orientation(self, index: int) -> int:
         """What a viewer applies to the decoded pixels. A companion may take its page's."""
         source, page = self._source, self._families[index].page
-        if source.format.package in _DECODED_UPRIGHT or source.metadata(page).turn != 1:
+        if source.format.decodes_upright or source.metadata(page).turn != 1:
             return 1
         record = source.images[index]
         own = source.orientation(index) if record.role.holds_colours or index == page else 1
@@ -38,28 +36,27 @@ class Fitting:
             return own
         return source.orientation(page)
 
-    def fitted(self, index: int, size: Size) -> Size:
-        """What becomes of a page that is decoded at `size`."""
-        if self._box is None:
-            return size
-        box = Geometry(self.orientation(index)).sides(*self._box)
-        return scaled(size, min(box[0] / (size[0] or 1), box[1] / (size[1] or 1), 1))
+    def size(self, index: int, decoded: Size | None = None) -> Size:
+        """An image's size in the output, before it is turned.
 
-    def size(self, index: int) -> Size:
-        """Of an image in the output, before it is turned."""
+        A rendered page has not the size of its record, but that at which it is `decoded`.
+        """
         records, page = self._source.images, self._families[index].page
-        if self.is_page(index):
-            return self.fitted(index, _size(records[index]))
+        if index in (self._chosen, page):
+            return self._fit_page(index, decoded or _size(records[index]))
         old, new = _size(records[page]), self.size(page)
         if _size(records[index]) == old:
             return new
-        return scaled(_size(records[index]), max(new) / max(*old, 1) if new != old else 1)
+        return scale_size(_size(records[index]), max(new) / max(*old, 1) if new != old else 1)
 
-    def is_page(self, index: int) -> bool:
-        return index in (self._chosen, self._families[index].page)
+    def _fit_page(self, index: int, size: Size) -> Size:
+        if self._box is None:
+            return size
+        box = Geometry(self.orientation(index)).sides(*self._box)
+        return scale_size(size, min(box[0] / (size[0] or 1), box[1] / (size[1] or 1), 1))
 
     def shrinks(self, indices: list[int] | range) -> dict[int, Shrink]:
-        """For the decoder: those of the images that become smaller."""
+        """For the decoder: the new sizes of the images that become smaller."""
         if self._box is None:
             return {}
         self._source.read_metadata(self._source.coloured(indices))
@@ -89,7 +86,7 @@ class Fitting:
 
     @cached_property
     def _families(self) -> list[_Family]:
-        """Each image's. Companions come after their page, or else belong to the primary one."""
+        """Each image's family. Companions follow their page, or else belong to the primary one."""
         survey = self._source.survey
         family = primary = _Family(survey.primary, [])
         families = []
@@ -108,7 +105,7 @@ def _size(record: ImageRecord) -> Size:
     return record.width, record.height
 
 
-def scaled(size: Size, scale: float) -> Size:
+def scale_size(size: Size, scale: float) -> Size:
     if scale == 1:
         return size
     return max(int(size[0] * scale + 0.5), 1), max(int(size[1] * scale + 0.5), 1)

@@ -6,10 +6,15 @@ from math import inf
 from numbers import Integral
 from typing import Annotated, Literal, TypedDict, get_args
 
-from embedkit.containers.formats import FORMATS, encoded_names
-from embedkit.errors import RefusedError
-from embedkit.limits import LimitOptions
-from embedkit.operations.options import COUNT, PROFILE, Option, make_check
+from embedkit.containers.formats import encoded_names, find_format
+from embedkit.operations.options import (
+    COUNT,
+    INK_LIMIT,
+    PROFILE,
+    Option,
+    WritingOptions,
+    make_check,
+)
 from embedkit.operations.profile_source import ProfileSource
 from embedkit.profile import Cicp
 from embedkit.profile.header import Intent, intent_named
@@ -21,7 +26,7 @@ Spared = Literal["copyright", "hdr"]
 Fit = str | int | tuple[int, int]
 
 
-def background_colour(given: Background) -> tuple[int, ...]:
+def parse_background(given: Background) -> tuple[int, ...]:
     """A CSS colour, such as `white` or `#204060`, or three numbers, as sRGB from 0 to 255."""
     if isinstance(given, str):
         from PIL import ImageColor
@@ -35,7 +40,7 @@ def background_colour(given: Background) -> tuple[int, ...]:
     return tuple(given)
 
 
-def fit_box(given: Fit) -> tuple[int, int]:
+def parse_fit(given: Fit) -> tuple[int, int]:
     """The width and height that N, WxH or a pair stands for."""
     sides: Sequence[object] = given if isinstance(given, tuple | list) else (given, given)
     if isinstance(given, str) and (found := re.fullmatch(r"(\d{1,10})(?:[xX](\d{1,10}))?", given)):
@@ -46,19 +51,12 @@ def fit_box(given: Fit) -> tuple[int, int]:
     return whole[0], whole[1]
 
 
-class _UnwritableError(RefusedError, ValueError):
-    """A bad value, which callers may also catch as the refusal that a bad extension gets."""
-
-
 def _check_format(name: str) -> None:
-    word = name.lower().lstrip(".")
-    if not any(f.is_written and (word == f.name or f".{word}" in f.extensions) for f in FORMATS):
-        raise _UnwritableError(
-            f"cannot convert to {name!r}; --format takes {', '.join(encoded_names())}"
-        )
+    if not ((format := find_format(name)) and format.is_written):
+        raise ValueError(f"format is one of {', '.join(encoded_names())}, not {name!r}")
 
 
-def spared(given: Spared | Sequence[Spared]) -> set[Spared]:
+def parse_keep(given: Spared | Sequence[Spared]) -> set[Spared]:
     """What `keep` names."""
     names = given if isinstance(given, list | tuple | set | frozenset) else [given]
     for name in names:
@@ -72,9 +70,6 @@ _DEPTH = make_check(lambda depth: depth in (8, 16), "depth is 8 or 16")
 _SCHEMES = ", ".join(get_args(Compression))
 _SCHEME = make_check(
     lambda name: name in get_args(Compression), f"compression is one of {_SCHEMES}"
-)
-INK_LIMIT = make_check(
-    lambda total: 100 <= total <= 400, "an ink limit is a percentage from 100 to 400"
 )
 _DPI = make_check(lambda dpi: 0 < dpi < inf, "rasterize is a resolution above 0")
 
@@ -145,7 +140,7 @@ class FileOptions(TypedDict, total=False):
     depth: Annotated[Literal[8, 16] | None, Option(None, "Bits in a sample.", "8|16", _DEPTH)]
     fit: Annotated[
         Fit | None,
-        Option(None, "Shrink to fit this many pixels; never enlarge.", "N|WxH", fit_box),
+        Option(None, "Shrink to fit this many pixels; never enlarge.", "N|WxH", parse_fit),
     ]
     upright: Annotated[bool, Option(False, "Turn the pixels, and reset the orientation.")]
     compression: Annotated[Compression | None, Option(None, f"For TIFF: {_SCHEMES}.", "C", _SCHEME)]
@@ -158,7 +153,7 @@ class FileOptions(TypedDict, total=False):
             "white",
             "Flatten on this if the format has no alpha: a name or #rrggbb; by default white.",
             "COLOUR",
-            background_colour,
+            parse_background,
         ),
     ]
     rasterize: Annotated[float | None, Option(None, "Render EPS with Ghostscript.", "DPI", _DPI)]
@@ -169,7 +164,7 @@ class FileOptions(TypedDict, total=False):
             (),
             "What --strip-metadata spares: copyright, or hdr for the gain map; repeatable.",
             "WHAT",
-            spared,
+            parse_keep,
             needs="strip_metadata",
         ),
     ]
@@ -177,22 +172,13 @@ class FileOptions(TypedDict, total=False):
     jpx: Annotated[bool, Option(False, "Let a JP2 file become JPX, which takes any profile.")]
 
 
-class ToSrgbOptions(RouteOptions, FileOptions, LimitOptions, total=False):
+class ToSrgbOptions(RouteOptions, FileOptions, WritingOptions, total=False):
     index: Annotated[
         int | None, Option(None, "Convert image or frame N alone, counting from 0.", COUNT)
-    ]
-    strict: Annotated[bool, Option(False, "Make each warning an error, and write nothing.")]
-    in_place: Annotated[
-        bool, Option(False, "Replace each input, once its new version is safely on disk.")
-    ]
-    overwrite: Annotated[
-        bool, Option(False, "Replace a file under a name that embedkit made up, too.")
     ]
     force: Annotated[
         bool, Option(False, "Save what is left of a damaged picture, and accept losses in place.")
     ]
-    preserve_times: Annotated[bool, Option(False, "Give the output the input's dates.")]
-    dry_run: Annotated[bool, Option(False, "Say what would be done, and write nothing.")]
 
 
 class ConvertOptions(TargetOption, InkOptions, ToSrgbOptions):

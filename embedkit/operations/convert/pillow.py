@@ -1,25 +1,21 @@
 """`image_to_srgb`: the colour policy of `convert`, for an image that Pillow already holds."""
 
 import warnings
-from contextlib import ExitStack, suppress
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from embedkit import containers
-from embedkit.containers.metadata import exif, xmp
-from embedkit.containers.records import Calibration, Signal, damaged_signal, profile_signal
-from embedkit.containers.tiff.layout import TiffLayout
-from embedkit.errors import EmbedkitError, UnsupportedError, library_errors, naming
-from embedkit.files.input import opened
+from embedkit.codecs.pillow_signals import EXIF_PREFIX, read_signals
+from embedkit.containers.metadata import xmp
+from embedkit.errors import UnsupportedError, naming
 from embedkit.findings import Warn
 from embedkit.operations.convert.metadata import carried as metadata
 from embedkit.operations.convert.options import ColourSource
 from embedkit.operations.convert.policy import Policy, Route
 from embedkit.operations.result import Log
 from embedkit.pixels.raster import Samples
-from embedkit.profile import Cicp, ColorModel
+from embedkit.profile import ColorModel
 from embedkit.transform import Intent
 
 _MODELS = {
@@ -30,10 +26,6 @@ _MODELS = {
 }
 _PLAINER = {"La": "LA", "RGBa": "RGBA", "RGBX": "RGB", "YCbCr": "RGB", "HSV": "RGB"}
 _STALE_INFO = ("srgb", "gamma", "chromaticity", "cicp", "nclx_profile", "adobe", "adobe_transform")
-# Pillow reports no code points, no colorimetry of a TIFF, and no profile of a BMP, a GIF or a JP2.
-_PROFILE_UNREAD = ("BMP", "GIF", "JPEG2000")
-_HALF_READ = ("PNG", "AVIF", "HEIF", "TIFF", *_PROFILE_UNREAD)
-_EXIF_PREFIX = b"Exif\0\0"
 
 
 def image_to_srgb(
@@ -65,65 +57,19 @@ def image_to_srgb(
     log = Log(strict)
     with naming(str(getattr(image, "filename", "") or "<image>")):
         policy = Policy({"from_": from_, "assume": assume, "intent": intent, "no_bpc": no_bpc})
-        signals = _signals(image)
-        plain = _plain(image)
+        signals = read_signals(image)
+        plain = _simplify_mode(image)
         if plain.mode not in _MODELS:
             raise UnsupportedError(f"Pillow's mode {image.mode} cannot be converted")
         route = policy.route(_MODELS[plain.mode], signals, True, log.warn)
-        converted = _converted(plain, route)
-        converted.info = _updated_info(plain, route, log.warn)
+        converted = _convert_image(plain, route)
+        converted.info = _update_info(plain, route, log.warn)
         for notice in log.close():
             warnings.warn(f"{notice.message} [{notice.code}]", stacklevel=2)
     return converted
 
 
-def _signals(image: Image.Image) -> tuple[Signal, ...]:
-    unreported = _signals_in_file(image)
-    with library_errors("decode the image"):
-        image.load()  # a PNG's later chunks reach `info` only now
-    info = image.info
-    signals = [signal for signal in unreported if signal.origin == "cicp"]
-    if info.get("icc_profile"):
-        signals.append(profile_signal(bytes(info["icc_profile"])))
-    elif image.format in _PROFILE_UNREAD:
-        signals += unreported
-    elif image.format in ("JPEG", "MPO", "PNG") and info.get("icc_profile", b"") is None:
-        signals.append(damaged_signal("Pillow could not put it together"))
-    if nclx := info.get("nclx_profile"):  # from pillow-heif
-        signals.append(
-            Signal("nclx", Cicp(nclx["color_primaries"], nclx["transfer_characteristics"]))
-        )
-    signals += [signal for signal in unreported if signal.origin in ("nclx", "exif")]
-    if "srgb" in info:
-        signals.append(Signal("srgb-chunk", "srgb"))
-    gamma = 1 / info["gamma"] if info.get("gamma") else None
-    if len(points := info.get("chromaticity", ())) == 8:
-        white, red, green, blue = zip(points[::2], points[1::2], strict=True)
-        signals.append(Signal("gama-chrm", Calibration(gamma, white, (red, green, blue))))
-    elif gamma:
-        signals.append(Signal("gama-chrm", Calibration(gamma)))
-    blob = info.get("exif", b"").removeprefix(_EXIF_PREFIX)
-    return (*signals, *exif.signals(blob))
-
-
-def _signals_in_file(image: Image.Image) -> tuple[Signal, ...]:
-    """What Pillow may not report is read from the file while that is at hand."""
-    sources = (getattr(image, name, None) for name in ("fp", "filename", "_fp"))
-    if image.format not in _HALF_READ or not (source := next(filter(None, sources), None)):
-        return ()
-    with suppress(EmbedkitError, OSError, ValueError), ExitStack() as stack:
-        if hasattr(source, "seek"):
-            stack.callback(source.seek, source.tell())
-            source.seek(0)
-        _, survey = containers.survey(stack.enter_context(opened(source, {})).reader)
-        if image.format == "TIFF":  # Pillow's frames are the main chain, masks and all.
-            pages = [each for each in survey.images if cast(TiffLayout, each.layout).parent is None]
-            return pages[image.tell()].signals if image.tell() < len(pages) else ()
-        return survey.images[survey.primary].signals
-    return ()
-
-
-def _plain(image: Image.Image) -> Image.Image:
+def _simplify_mode(image: Image.Image) -> Image.Image:
     if image.mode in _PLAINER:
         return image.convert(_PLAINER[image.mode])
     if "transparency" in image.info and image.mode in ("L", "RGB"):
@@ -131,7 +77,7 @@ def _plain(image: Image.Image) -> Image.Image:
     return image
 
 
-def _converted(image: Image.Image, route: Route) -> Image.Image:
+def _convert_image(image: Image.Image, route: Route) -> Image.Image:
     if route.transform.is_identity or image.mode == "1":
         return image.copy()
     if image.mode in ("P", "PA"):
@@ -154,14 +100,14 @@ def _samples(image: Image.Image) -> Samples:
     return samples
 
 
-def _updated_info(image: Image.Image, route: Route, warn: Warn) -> dict[Any, Any]:
+def _update_info(image: Image.Image, route: Route, warn: Warn) -> dict[Any, Any]:
     info = image.info
     new = {key: value for key, value in info.items() if key not in _STALE_INFO}
     new["icc_profile"] = bytes(route.target)
     if blob := info.get("exif"):
-        prefix = _EXIF_PREFIX if blob.startswith(_EXIF_PREFIX) else b""
+        prefix = EXIF_PREFIX if blob.startswith(EXIF_PREFIX) else b""
         blob = blob.removeprefix(prefix)
-        new["exif"] = prefix + metadata.updated_exif(blob, route, True, False, warn)
+        new["exif"] = prefix + metadata.update_exif(blob, route, True, False, warn)
     for key in ("xmp", "XML:com.adobe.xmp"):
         if packet := info.get(key):
             data = packet.encode() if isinstance(packet, str) else packet

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from embedkit.containers.records import Calibration, Damaged, Signal, first_profile
-from embedkit.errors import OptionError, ProfileError, UnsupportedError
+from embedkit.errors import ProfileError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.operations import declared
 from embedkit.operations.convert.options import ColourOptions, ColourSource
@@ -15,6 +15,7 @@ from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
 from embedkit.profile.profile import damage, shortfall
 from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model
 from embedkit.transform import Transform, parse_cicp
+from embedkit.wording import option
 
 _DEFAULTS = {
     ColorModel.RGB: "srgb",
@@ -56,12 +57,15 @@ class Policy:
             self.via += (target,)
             target = Profile.load(_DEFAULTS[target.pcs]).edit({"desc": target.description})
         elif reason := wrong_class(target):
-            raise ProfileError(f"{reason}; pass it as --via, and name its output's space in --to")
+            raise ProfileError(
+                f"{reason}; pass it as {option('via')}, "
+                f"and name its output's space in {option('to')}"
+            )
         elif reason := shortfall(target):
             raise ProfileError(f"the target cannot tag the output: {reason}")
         self.to = target
         self._check_inks()
-        self.from_, self.assume = _colour(options["from_"]), _colour(options["assume"])
+        self.from_, self.assume = _load_colours(options["from_"]), _load_colours(options["assume"])
         self.source_pcc, self.target_pcc = (
             None if given is None else load_profile(given)
             for given in (options["source_pcc"], options["target_pcc"])
@@ -70,14 +74,14 @@ class Policy:
     def _check_inks(self) -> None:
         keep_black, model = self.options["keep_black"], self.to.model
         if (keep_black or self.options["ink_limit"]) and model is not ColorModel.CMYK:
-            raise OptionError(
-                f"{'--keep-black' if keep_black else '--ink-limit'} needs a CMYK target, "
-                f"not {model.label}; name the press's profile in --to"
+            raise ValueError(
+                f"{option('keep_black' if keep_black else 'ink_limit')} needs a CMYK target, "
+                f"not {model.label}; name the press's profile in {option('to')}"
             )
         if keep_black and self.ends_in_link:
-            raise OptionError(
-                "--keep-black needs the press's profile; "
-                "name that in --to, and pass the DeviceLink as --via"
+            raise ValueError(
+                f"{option('keep_black')} needs the press's profile; "
+                f"name that in {option('to')}, and pass the DeviceLink as {option('via')}"
             )
 
     @cached_property
@@ -105,7 +109,8 @@ class Policy:
         embedded = first_profile(signals)
         passed_over = False
         if self.ends_in_link:
-            warn("untagged", "a DeviceLink cannot tag the output; pass it as --via, with a --to")
+            remedy = f"pass it as {option('via')}, and name the output's profile in {option('to')}"
+            warn("untagged", f"a DeviceLink cannot tag the output; {remedy}")
         for signal in self._candidates(model, signals):
             label = "the profile" if insist else _label(signal)
             try:
@@ -133,8 +138,8 @@ class Policy:
             elif embedded in (None, source) and not passed_over and _is_stated(signal, signals):
                 return Route(source, signal.origin, target, transform, True)
             return Route(source, signal.origin, target, transform, False)
-        option = "--assume" if self.from_ is None else "--from"
-        remedy = f"name a {model.label} profile with {option}"
+        keyword = "assume" if self.from_ is None else "from_"
+        remedy = f"name a {model.label} profile with {option(keyword)}"
         if model not in _DEFAULTS:
             raise UnsupportedError(f"{model.label} pixels have no default colours; {remedy}")
         linked = self.via and self.via[0].device_class is DeviceClass.LINK
@@ -178,7 +183,7 @@ class _Unusable(Exception):
         self.code = code
 
 
-def _colour(given: ColourSource | None) -> Profile | Cicp | None:
+def _load_colours(given: ColourSource | None) -> Profile | Cicp | None:
     if given is None or isinstance(given, Cicp):
         return given
     return (parse_cicp(given) if isinstance(given, str) else None) or load_profile(given)
@@ -200,7 +205,7 @@ def _is_stated(signal: Signal, signals: Sequence[Signal]) -> bool:
 
 def _label(signal: Signal) -> str:
     if signal.origin in ("from", "assume"):
-        return f"--{signal.origin}"
+        return option("from_" if signal.origin == "from" else "assume")
     return "the embedded profile" if signal.origin == "embedded" else f"the {signal.origin} signal"
 
 

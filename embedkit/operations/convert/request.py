@@ -1,64 +1,79 @@
-"""What a conversion is to do, as far as that is known before any pixel is decoded."""
+"""What is asked of one output, and what follows from that for each image taken alone."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from embedkit.codecs.codec import Shrink
 from embedkit.containers import Format
-from embedkit.containers.records import Role
-from embedkit.errors import RefusedError
+from embedkit.containers.metadata.geometry import Size
+from embedkit.containers.records import Role, Signal
 from embedkit.findings import Warn
 from embedkit.operations.convert.fitting import Fitting
-from embedkit.operations.convert.options import ConvertOptions, background_colour, fit_box
+from embedkit.operations.convert.hdr.sdr import SdrRendition
+from embedkit.operations.convert.options import (
+    ConvertOptions,
+    Spared,
+    parse_background,
+    parse_fit,
+    parse_keep,
+)
 from embedkit.operations.convert.policy import Policy, Route
+from embedkit.operations.source.budget import Steps, shape_of
 from embedkit.operations.source.file import SourceFile
+from embedkit.pixels.raster import Picture
 from embedkit.profile import ColorModel
 
 
 class OutputImage(NamedTuple):
-    """An image of the output that holds colours, and what became of its pixels."""
+    """An image of the output that holds colours, and what becomes of its pixels."""
 
     origin: int
     """Its index in the input."""
     route: Route
+    size: Size
     upright: bool = False
-    """Whether they have been turned, so that no orientation is left to apply."""
-    gain_map: bool = True
-    """Whether a gain map that it had is still with it."""
+    """Whether the pixels are turned, so that no orientation is left to apply."""
     turn: int = 1
-    """The Exif orientation that the conversion applied, after any that the decoder did."""
+    """The Exif orientation that the conversion applies, after any that the decoder does."""
+
+
+OutputImages = Mapping[int, OutputImage]
+"""By their indices in the output."""
 
 
 @dataclass
-class Plan:
+class Request:
     source: SourceFile
     format: Format
-    """The output's."""
+    """The output's format."""
     policy: Policy
     options: ConvertOptions
     warn: Warn
+    sdr: SdrRendition | None = None
     _routes: dict[tuple[int, ColorModel], Route] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        old, new, in_place = self.source.format, self.format, self.options["in_place"]
-        if in_place and new is not old:
-            raise RefusedError(
-                f"--in-place would turn {old.label} into {new.label}; use -o instead"
-            )
-        if in_place and self.leaves_images_out and not self.options["force"]:
-            raise RefusedError(
-                "--in-place with --index would lose the other images; use -o instead, "
-                "or pass --force"
-            )
 
     @property
     def keeps_format(self) -> bool:
         return self.format is self.source.format
 
     @property
+    def strips(self) -> bool:
+        return self.options["strip_metadata"]
+
+    def keeps(self, what: Spared) -> bool:
+        return not self.strips or what in parse_keep(self.options["keep"])
+
+    @property
     def untagged(self) -> bool:
         return self.options["no_tag"] or self.policy.ends_in_link
+
+    @property
+    def pages(self) -> list[int]:
+        """The input's pictures in their own right. Stripping takes a slide's label for metadata."""
+        return self.source.survey.pages(incidental=not self.strips)
 
     @property
     def leaves_images_out(self) -> bool:
@@ -70,28 +85,45 @@ class Plan:
     @cached_property
     def fitting(self) -> Fitting:
         fit = self.options["fit"]
-        return Fitting(self.source, None if fit is None else fit_box(fit), self.options["index"])
+        return Fitting(self.source, None if fit is None else parse_fit(fit), self.options["index"])
 
-    def images(self, indices: Sequence[int]) -> dict[int, OutputImage]:
-        """Those whose colour model is known without decoding them."""
-        return {
-            index: OutputImage(index, self.route(index, model))
-            for index in self.source.coloured(indices)
-            if (model := self.source.images[index].model) is not ColorModel.UNKNOWN
-        }
+    def signals(self, index: int) -> tuple[Signal, ...]:
+        """What describes the colours of an image as `decode` gives it."""
+        sdr = self.sdr
+        return (sdr.signal,) if sdr and sdr.image == index else self.source.signals(index)
 
     def route(self, index: int, model: ColorModel) -> Route:
         if (index, model) not in self._routes:
             flattened = self.source.images[index].alpha and not self.format.capacity.alpha
-            tinted = flattened and len(set(background_colour(self.options["background"]))) > 1
+            tinted = flattened and len(set(parse_background(self.options["background"]))) > 1
             keep_gray = ColorModel.GRAY in self.format.capacity.models and not tinted
-            signals = self.source.signals(index)
+            signals = self.signals(index)
             self._routes[index, model] = self.policy.route(model, signals, keep_gray, self.warn)
         return self._routes[index, model]
 
     def turn(self, index: int) -> int:
         """The orientation that the pixels must be given, since no tag will carry it; else 1."""
         tag_holds = self.format.capacity.orientation or self.keeps_format
-        if tag_holds and not (self.options["strip_metadata"] or self.options["upright"]):
+        if tag_holds and not (self.strips or self.options["upright"]):
             return 1
         return self.fitting.orientation(index)
+
+    def report_unread_metadata(self) -> None:
+        """Warn of what could not be read, which is lost once the metadata is written anew."""
+        for warning in self.source.metadata_warnings:
+            self.warn(*warning)
+
+    @contextmanager
+    def decode(
+        self, indices: Sequence[int], shrinks: Mapping[int, Shrink], steps: Steps
+    ) -> Iterator[Picture]:
+        """The images that the conversion starts from. No pixel is read until a band is."""
+        source, sdr = self.source, self.sdr
+        if sdr and sdr.image in indices:
+            steps = steps.beside(sdr.memory(shape_of(source.images[sdr.image])))
+        with source.decoded(indices, self.options["rasterize"], None, shrinks, steps) as picture:
+            yield (
+                replace(picture, rasters=tuple(map(sdr.render, picture.rasters)))
+                if sdr
+                else picture
+            )

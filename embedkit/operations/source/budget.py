@@ -8,7 +8,6 @@ from embedkit import codecs, limits
 from embedkit.codecs.codec import Decoding, Shrink
 from embedkit.containers import Format
 from embedkit.containers.records import ImageRecord
-from embedkit.pixels import gain_map
 from embedkit.pixels.costs import Shape, changing_memory, check_work
 from embedkit.pixels.orientation import turning_memory
 from embedkit.pixels.raster import Alpha, Picture
@@ -44,7 +43,6 @@ class Steps(NamedTuple):
 
 READING = Steps()
 DRAINING = Steps(lambda _: 0)
-GAIN_STOPS = Steps(lambda shapes: sum(map(gain_map.stops_memory, shapes.values())))
 
 
 @dataclass
@@ -80,8 +78,8 @@ class Budget:
             self._check_memory(request, decoding + steps.memory(shapes))
 
     def read_record(self, record: ImageRecord, shrink: Shrink | None) -> ImageRecord:
-        # Only TIFF's codec reads a level in its page's place, and it checks the page if it cannot.
-        return (shrink.level if shrink and self.format.name == "tiff" else None) or record
+        """The image that is read. A codec that cannot use the level checks the page itself."""
+        return (shrink.level if shrink and self.format.reads_levels else None) or record
 
     def _declared_shapes(self, request: Decoding) -> Shapes:
         return {

@@ -11,9 +11,9 @@ import numpy as np
 from embedkit.containers.heif.layout import HeifLayout
 from embedkit.containers.records import Role
 from embedkit.errors import RefusedError, UnsupportedError
-from embedkit.operations.convert.rasters.recolour import with_insets
 from embedkit.operations.losses import public_code
 from embedkit.operations.source.file import SourceFile
+from embedkit.pixels.insets import with_insets
 from embedkit.pixels.palette import expand_palette
 from embedkit.pixels.raster import Alpha, Raster, Samples, band_rows, row_slices
 from embedkit.pixels.strides import pack_pixels

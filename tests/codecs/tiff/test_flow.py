@@ -78,7 +78,7 @@ def test_a_rotated_image_is_not_held_whole_when_its_metadata_is_stripped(monkeyp
         monkeypatch.setattr(module, "BAND_BYTES", 1 << 15)
     monkeypatch.setattr(orientation, "_WHOLE_BYTES", 1 << 20)
     monkeypatch.setattr(orientation, "_BLOCK_BYTES", 1 << 17)
-    monkeypatch.setattr(budget, "_IN_MEMORY_TIFF_PIXELS", 0)
+    monkeypatch.setattr(budget, "IN_MEMORY_FIXED_PIXELS", 0)
     pixels, source, target = np.tile(PHOTO, (16, 12, 1)), tmp_path / "in.tif", tmp_path / "out.tif"
     tifffile.imwrite(source, pixels, tile=(32, 64), extratags=[(274, "H", 1, 6)])
     embedkit.to_srgb(written(PHOTO, extratags=[(274, "H", 1, 6)]), strip_metadata=True)  # imports

@@ -118,7 +118,7 @@ def test_the_limit_holds_for_the_background():
 
 def test_lossy_coding_that_passes_the_limit_fails_with_a_remedy_that_works():
     options, source = {"to": "cmyk", "ink_limit": 240}, cmyk_tiff(NOISE[..., :4])
-    with pytest.raises(embedkit.RefusedError, match=r'lossy.*format="tiff" compression="lzw"'):
+    with pytest.raises(embedkit.RefusedError, match=r'lossy.*"tiff" and compression="lzw"'):
         embedkit.convert(source, format="jpeg", **options)
     exact = embedkit.convert(source, format="tiff", compression="lzw", **options)
     assert codes(exact) == []

@@ -11,7 +11,7 @@ _RESOLUTION_INFO = re.compile(rb"(?<=8BIM\x03\xed\0\0\0\0\0\x10).{16}", re.DOTAL
 _DOTS = struct.Struct(">I4sI4s")  # across and down in 16.16, each with its units
 
 
-def rescaled(metadata: Metadata, geometry: Geometry, warn: Warn) -> Metadata:
+def rescale_blocks(metadata: Metadata, geometry: Geometry, warn: Warn) -> Metadata:
     """Photoshop's resolution follows the pixels. What would now measure wrongly is dropped."""
     is_shrunk = geometry.scale != (1, 1)
     if not is_shrunk and geometry.turn == 1:
@@ -23,7 +23,7 @@ def rescaled(metadata: Metadata, geometry: Geometry, warn: Warn) -> Metadata:
         x, y = (min(round(each), 0xFFFFFFFF) for each in (dots.x, dots.y))
         return _DOTS.pack(x, x_units, y, y_units)
 
-    def restated(block: Block) -> Block:
+    def restate(block: Block) -> Block:
         if block.kind is not BlockKind.PHOTOSHOP:
             return block
         return block._replace(data=_RESOLUTION_INFO.sub(resolution, block.data))
@@ -32,4 +32,4 @@ def rescaled(metadata: Metadata, geometry: Geometry, warn: Warn) -> Metadata:
         how = "shrunk" if is_shrunk else "turned"
         warn("georeference-dropped", f"left out, as untrue of the {how} image: {', '.join(lost)}")
     kept = (block for block in metadata.blocks if block.kind is not BlockKind.MEASURING)
-    return metadata._replace(blocks=tuple(map(restated, kept)))
+    return metadata._replace(blocks=tuple(map(restate, kept)))

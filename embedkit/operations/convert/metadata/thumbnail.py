@@ -4,15 +4,14 @@ import io
 
 from embedkit import codecs
 from embedkit.codecs.codec import Decoding, Encoding
-from embedkit.containers import jpeg
-from embedkit.containers.formats import BY_NAME
+from embedkit.containers.formats import EXIF_THUMBNAIL
 from embedkit.errors import DamagedFileError, EmbedkitError
 from embedkit.files.reader import BytesReader
 from embedkit.findings import Warn, ignore_warning
-from embedkit.operations.convert.fitting import scaled
+from embedkit.operations.convert.fitting import scale_size
 from embedkit.operations.convert.policy import Route
 from embedkit.operations.convert.rasters.conform import Depth
-from embedkit.operations.convert.rasters.recolour import recoloured
+from embedkit.operations.convert.rasters.recolour import recolour_raster
 from embedkit.operations.source.budget import READING, Budget
 from embedkit.pixels.orientation import turn_upright
 from embedkit.pixels.raster import Picture
@@ -22,7 +21,7 @@ from embedkit.profile import ColorModel
 _MAX_PIXELS = 1 << 22
 
 
-def converted_thumbnail(
+def convert_thumbnail(
     data: bytes, route: Route, orientation: int, warn: Warn, longest: int | None = None
 ) -> bytes | None:
     """The thumbnail as its main image now is: None if it still holds, empty if it is broken.
@@ -36,20 +35,22 @@ def converted_thumbnail(
         return None
     reader, out = BytesReader(data), io.BytesIO()
     try:
-        record = jpeg.survey(reader).images[0]
+        record = EXIF_THUMBNAIL.adapter.survey(reader).images[0]
         scale = min(longest / max(record.width, record.height, 1), 1) if longest else 1
         if holds and scale == 1:
             return None
         if record.width * record.height > _MAX_PIXELS:
             raise DamagedFileError("it declares an absurd size")
         request = Decoding(reader, {0: record}, ignore_warning)
-        Budget(BY_NAME["jpeg"]).check(request, READING)
-        with codecs.decoder("jpeg").decode(request) as picture:
-            raster = shrink_raster(picture.rasters[0], scaled((record.width, record.height), scale))
+        Budget(EXIF_THUMBNAIL).check(request, READING)
+        with codecs.decoder(EXIF_THUMBNAIL.package).decode(request) as picture:
+            raster = shrink_raster(
+                picture.rasters[0], scale_size((record.width, record.height), scale)
+            )
             if stale and raster.model is ColorModel.RGB:
-                raster = recoloured(raster, route, Depth(8))
+                raster = recolour_raster(raster, route, Depth(8))
             upright = Picture((turn_upright(raster, orientation),))
-            codecs.encoder("jpeg").encode(upright, Encoding(out, ignore_warning))
+            codecs.encoder(EXIF_THUMBNAIL.package).encode(upright, Encoding(out, ignore_warning))
     except EmbedkitError as error:
         warn("metadata-dropped", f"the Exif thumbnail is left out: {error}")
         return b""

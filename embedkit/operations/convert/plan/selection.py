@@ -1,106 +1,119 @@
-"""Which of a file's images and frames a conversion takes along."""
+"""Which of a file's images and frames go into an output that is encoded anew."""
 
 from collections import deque
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
-from embedkit.containers.formats import BY_NAME
+from embedkit.codecs.codec import Shrink
+from embedkit.containers.formats import ROOMIEST, fallback_for
 from embedkit.containers.records import Role, checked_index
 from embedkit.errors import RefusedError
-from embedkit.operations.convert.metadata import stripped as stripping
-from embedkit.operations.convert.request import Plan
-from embedkit.operations.convert.steps import gain_map as hdr
-from embedkit.operations.source.file import SourceFile
-from embedkit.pixels.raster import Picture
+from embedkit.operations.convert.hdr.fate import Fate, decide_fate
+from embedkit.operations.convert.metadata import stripped
+from embedkit.operations.convert.output_format import refuse_format
+from embedkit.operations.convert.request import Request
+from embedkit.pixels.raster import Picture, Raster, Samples
+from embedkit.wording import option
 
 
-def images(plan: Plan) -> list[int]:
-    """The indices of the images that are decoded for the output."""
-    source, format, capacity, warn = plan.source, plan.format, plan.format.capacity, plan.warn
-    records, chosen = source.images, plan.options["index"]
-    if format.only_palettes and not (plan.keeps_format and plan.fitting.shrinks([0])):
-        in_png = plan.policy.to.model in BY_NAME["png"].capacity.models
-        raise RefusedError(
+class Selection(NamedTuple):
+    """What is decoded for an output."""
+
+    indices: list[int]
+    shrinks: dict[int, Shrink]
+    gain_map: Fate
+
+
+def select_images(request: Request) -> Selection:
+    format = request.format
+    if format.only_palettes and not (request.keeps_format and request.fitting.shrinks([0])):
+        raise refuse_format(
             f"only the colour tables of a {format.label} can be rewritten, which is not "
             "enough for these options",
-            remedy=f"pass --format {'png' if in_png else 'tiff'}",
-            option="format",
+            fallback_for(request.policy.to.model) or ROOMIEST,
         )
-    if chosen is not None:
-        if _is_one_animation(source):
+    fate = decide_fate(request, encodes=True)
+    indices = _choose_indices(request, fate)
+    request.source.read_metadata(indices)
+    return Selection(indices, request.fitting.shrinks(indices), fate)
+
+
+def _choose_indices(request: Request, fate: Fate) -> list[int]:
+    records, capacity = request.source.images, request.format.capacity
+    if (chosen := request.options["index"]) is not None:
+        if _counts_frames(request):
             checked_index(chosen, records[0].frames)
             return [0]
-        checked_index(chosen, len(records))
-        if chosen == source.survey.primary:
-            hdr.warn_if_dropped(plan)
-        return [chosen]
-    if hdr.is_copied_unread(plan):
-        return list(range(len(records)))
-    hdr.warn_if_dropped(plan)
-    if plan.keeps_format and (capacity.pages or capacity.own_pages):
-        if plan.options["strip_metadata"]:
-            stripping.warn_of_images(plan)
-            return stripping.pages(source.survey)
-        # A gain map is made apart, once its picture is finished.
-        return [index for index, record in enumerate(records) if record.role is not Role.GAIN_MAP]
-    pages = {index for index, record in enumerate(records) if record.role is Role.PAGE}
-    survey = source.survey
-    taken = pages = pages | {survey.primary}
-    if plan.options["strip_metadata"]:
-        taken = pages = set(stripping.pages(survey))
-    count = sum(records[index].frames for index in pages)
-    several = len(pages) > 1 and not capacity.pages
-    if several and plan.options["in_place"] and not plan.options["force"]:
-        raise RefusedError(
-            f"{format.label} would hold one of the file's {len(pages):,} images",
-            remedy="pass --format tiff",
-            option="format",
-        )
-    if several and survey.companions:
-        warn(
-            "images-dropped",
-            f"of {len(pages):,} images only the primary one, number {survey.primary}, is "
-            "converted; choose another with --index",
-        )
-        taken = {survey.primary}
-        count = records[survey.primary].frames
-    if count > 1 and not capacity.pages and not (len(taken) == 1 and capacity.animation):
-        raise RefusedError(
-            f"{format.label} holds one image and the file has {count:,}; "
-            "pass --split for a file each, or choose one with --index, or pass --format tiff"
-        )
-    if plan.options["strip_metadata"]:
-        stripping.warn_of_images(plan)
+        return [checked_index(chosen, len(records))]
+    holds_all = request.keeps_format and (capacity.pages or capacity.own_pages)
+    if holds_all and not request.strips:
+        keeps_map = fate is Fate.RECODED
+        return [n for n, each in enumerate(records) if keeps_map or each.role is not Role.GAIN_MAP]
+    pages = request.pages if holds_all else _choose_pages(request)
+    if request.strips:
+        stripped.warn_of_images(request)
     elif any(each.role is Role.AUXILIARY for n, each in enumerate(records) if n not in pages):
-        warn(
-            "images-dropped",
-            f"the file's auxiliary images are left out of the {format.label} output",
+        message = f"the file's auxiliary images are left out of the {request.format.label} output"
+        request.warn("images-dropped", message)
+    return pages
+
+
+def _choose_pages(request: Request) -> list[int]:
+    """The pages for a format that has no place for the images beside them."""
+    survey, format, pages = request.source.survey, request.format, request.pages
+    if len(pages) > 1 and not format.capacity.pages:
+        if request.options["in_place"] and not request.options["force"]:
+            cause = f"{format.label} would hold one of the file's {len(pages):,} images"
+            raise refuse_format(cause, ROOMIEST)
+        if survey.companions:
+            request.warn(
+                "images-dropped",
+                f"of {len(pages):,} images only the primary one, number {survey.primary}, is "
+                f"converted; choose another with {option('index')}",
+            )
+            pages = [survey.primary]
+    count = sum(survey.images[index].frames for index in pages)
+    if count > 1 and not (format.capacity.pages or (len(pages) == 1 and format.capacity.animation)):
+        raise RefusedError(
+            f"{format.label} holds one image and the file has {count:,}",
+            remedy=f"pass {option('split', True)} for a file each, or choose one with "
+            f"{option('index')}, or pass {option('format', ROOMIEST.name)}",
         )
     # Of several pages, most readers show the first.
-    return sorted(taken, key=lambda index: (survey.companions and index != survey.primary, index))
+    return sorted(pages, key=lambda index: (survey.companions and index != survey.primary, index))
 
 
-def frames(plan: Plan, picture: Picture) -> Picture:
+def select_frames(request: Request, picture: Picture) -> Picture:
     """A decoded picture, as one frame or as pages if it cannot stay an animation."""
-    source, chosen, capacity = plan.source, plan.options["index"], plan.format.capacity
-    if chosen is not None:
-        number = chosen if _is_one_animation(source) else 0
-        for earlier in picture.rasters[: checked_index(number, len(picture.rasters))]:
-            deque(earlier.bands(), maxlen=0)  # each frame is drawn over those before it
-        if picture.plays is None or _is_one_animation(source):
-            alone = replace(picture.rasters[number], duration=None, role=Role.PAGE)
-            return replace(picture, rasters=(alone,), plays=None, poster=None)
-    strip = plan.options["strip_metadata"]
-    if picture.poster and (strip or not capacity.poster):
-        code = "metadata-dropped" if strip else "images-dropped"
-        plan.warn(code, "the still image that stands in for the animation is left out")
+    chosen, capacity, warn = request.options["index"], request.format.capacity, request.warn
+    if chosen is not None and (picture.plays is None or _counts_frames(request)):
+        number = checked_index(chosen if _counts_frames(request) else 0, len(picture.rasters))
+        return single_frame(picture, number, picture.rasters[:number])
+    if picture.poster and (request.strips or not capacity.poster):
+        code = "metadata-dropped" if request.strips else "images-dropped"
+        warn(code, "the still image that stands in for the animation is left out")
         picture = replace(picture, poster=None)
     if picture.plays is not None and not capacity.animation:
         if len(picture.rasters) > 1:
-            plan.warn("timing-dropped", "the animation's frames become pages, without their timing")
+            warn("timing-dropped", "the animation's frames become pages, without their timing")
         return replace(picture, plays=None)
     return picture
 
 
-def _is_one_animation(source: SourceFile) -> bool:
-    """In such a file, --index counts frames."""
-    return len(source.images) == 1 and source.images[0].frames > 1
+def single_frame(picture: Picture, number: int, skipped: Sequence[Raster]) -> Picture:
+    """One frame as a still picture. Reading it first plays the `skipped` frames before it."""
+    frame = picture.rasters[number]
+
+    def bands() -> Iterator[Samples]:
+        for earlier in skipped:
+            deque(earlier.bands(), maxlen=0)
+        yield from frame.bands()
+
+    alone = replace(frame, bands=bands if skipped else frame.bands, duration=None, role=Role.PAGE)
+    return replace(picture, rasters=(alone,), plays=None, poster=None)
+
+
+def _counts_frames(request: Request) -> bool:
+    """Whether the input is one animation, in which an index is that of a frame."""
+    return len(request.source.images) == 1 and request.source.images[0].frames > 1

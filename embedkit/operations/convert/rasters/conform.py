@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from embedkit.containers.formats import BY_NAME, Capacity, Format
+from embedkit.containers.formats import ROOMIEST, Capacity, Format, fallback_for
 from embedkit.errors import RefusedError
 from embedkit.findings import Warn
+from embedkit.operations.convert.output_format import refuse_format
 from embedkit.operations.convert.policy import Route
 from embedkit.pixels import alpha, palette
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type
 from embedkit.profile import ColorModel
 from embedkit.transform import Transform
+from embedkit.wording import option
 
 
 class Depth(NamedTuple):
@@ -43,7 +45,7 @@ def output_depth(
     return Depth(bits)
 
 
-def conformed(
+def conform_to_format(
     raster: Raster,
     format: Format,
     depth: Depth,
@@ -52,18 +54,17 @@ def conformed(
     keep_palette: bool,
 ) -> Raster:
     capacity = format.capacity
+    better = fallback_for(raster.model)
     if raster.model not in capacity.models:
         cause = f"{format.label} cannot hold {raster.model.label} pixels"
-        if raster.model in BY_NAME["tiff"].capacity.models:
-            raise RefusedError(cause, remedy="pass --format tiff", option="format")
-        raise RefusedError(cause, remedy="choose another --to")
+        if better is None:
+            raise RefusedError(cause, remedy=f"choose another {option('to')}")
+        raise refuse_format(cause, ROOMIEST)
     if max(raster.width, raster.height) > capacity.max_side:
-        in_png = raster.model in BY_NAME["png"].capacity.models
-        raise RefusedError(
+        raise refuse_format(
             f"{format.label} holds at most {capacity.max_side:,} pixels a side, and the image "
             f"is {raster.width:,} x {raster.height:,}",
-            remedy=f"pass --format {'png or tiff' if in_png else 'tiff'}",
-            option="format",
+            better or ROOMIEST,
         )
     if raster.palette is not None and not (keep_palette and _holds_palette(capacity, raster)):
         raster = palette.expand_palette(raster, depth.bits)
@@ -72,13 +73,14 @@ def conformed(
         kept = raster.channels - raster.extras
         raster = raster.map_bands(lambda band: band[..., :kept], extras=0)
     if raster.alpha is Alpha.PREMULTIPLIED and not capacity.premultiplied:
-        raster = _straightened(raster)
+        raster = _straighten(raster)
     if raster.alpha is not Alpha.NONE and not capacity.alpha:
         warn(
             "alpha-flattened",
-            f"{format.label} holds no transparency; the image is flattened on the --background",
+            f"{format.label} holds no transparency; the image is flattened on the "
+            f"{option('background')}",
         )
-        raster = _flattened(raster, background())
+        raster = _flatten(raster, background())
     if raster.resolution and raster.resolution.absolute and not capacity.resolution:
         warn("metadata-dropped", f"{format.label} has no field for the resolution")
     return raster
@@ -104,7 +106,7 @@ def _leaves_its_levels(raster: Raster, change: Transform) -> bool:
     return bool(np.abs(change.apply(levels).clip(0, 1) - levels).max() > 1 / 255)
 
 
-def _straightened(raster: Raster) -> Raster:
+def _straighten(raster: Raster) -> Raster:
     def straighten(band: Samples) -> Samples:
         colours, others = np.split(band, [raster.colours], axis=-1)
         straight = as_type(alpha.unpremultiply(colours, others[..., :1]), band.dtype)
@@ -113,7 +115,7 @@ def _straightened(raster: Raster) -> Raster:
     return raster.map_bands(straighten, alpha=Alpha.STRAIGHT)
 
 
-def _flattened(raster: Raster, background: Samples) -> Raster:
+def _flatten(raster: Raster, background: Samples) -> Raster:
     def flatten(band: Samples) -> Samples:
         colours, cover = np.split(band, [raster.colours], axis=-1)
         return alpha.blend_over(colours, cover, background)

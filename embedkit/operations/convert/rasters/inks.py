@@ -7,17 +7,19 @@ import numpy as np
 
 from embedkit import codecs
 from embedkit.codecs.codec import Decoding
+from embedkit.containers.formats import ROOMIEST
 from embedkit.errors import RefusedError
 from embedkit.files.reader import FileReader
 from embedkit.findings import Warn, ignore_warning
 from embedkit.operations.convert.policy import Policy, Route
-from embedkit.operations.convert.request import Plan
+from embedkit.operations.convert.request import Request
 from embedkit.pixels.ink import Coverage, sum_inks
 from embedkit.pixels.palette import is_gray
 from embedkit.pixels.raster import Raster, Samples, as_type, narrow, widen
 from embedkit.profile import ColorModel
 from embedkit.transform import Transform
 from embedkit.transform.inks import limiter
+from embedkit.wording import option
 
 _TELLING_COLOUR = 25  # the 8-bit code of a coloured ink that shows beside black, out of register
 _ROUNDING = {16: 0.1, 24: 0.01}  # what storing four floats of so few bits may add, in percent
@@ -44,7 +46,7 @@ def background(colour: tuple[int, ...], route: Route, policy: Policy) -> Samples
     return onto.apply(given, dtype=np.float32).clip(0, 1)
 
 
-def watched(raster: Raster, route: Route, warn: Warn) -> Raster:
+def watch_black(raster: Raster, route: Route, warn: Warn) -> Raster:
     """`raster` unchanged, with a warning once it shows black ink alone that `route` will colour."""
     transform = route.transform
     if not raster.model is transform.target_model is ColorModel.CMYK or transform.is_identity:
@@ -66,14 +68,15 @@ def watched(raster: Raster, route: Route, warn: Warn) -> Raster:
                 looking = False
                 warn(
                     "black-separated",
-                    "black ink alone becomes four inks, which blurs text; pass --keep-black",
+                    "black ink alone becomes four inks, which blurs text; "
+                    f"pass {option('keep_black', True)}",
                 )
         return band
 
     return replace(raster, bands=lambda: map(look, raster.bands())) if looking else raster
 
 
-def within_limit(raster: Raster, percent: float | None) -> Raster:
+def limit_ink(raster: Raster, percent: float | None) -> Raster:
     """Limit again what flattening, shrinking or a depth of uneven bits has pushed over."""
     if percent is None:
         return raster
@@ -93,14 +96,14 @@ def within_limit(raster: Raster, percent: float | None) -> Raster:
     return raster.map_bands(limited)
 
 
-def report_overshoot(plan: Plan, written: BinaryIO) -> None:
+def check_overshoot(request: Request, written: BinaryIO) -> None:
     """Lossy coding rings at edges, by more than any margin would cover; so measure what it did."""
-    if (percent := plan.options["ink_limit"]) is None:
+    if (percent := request.options["ink_limit"]) is None:
         return
     written.seek(0)
     reader = FileReader(written)
-    records = dict(enumerate(plan.format.adapter.survey(reader).images))
-    with codecs.decoder(plan.format.package).decode(
+    records = dict(enumerate(request.format.adapter.survey(reader).images))
+    with codecs.decoder(request.format.package).decode(
         Decoding(reader, records, ignore_warning)
     ) as picture:
         for raster in picture.rasters:
@@ -111,6 +114,7 @@ def report_overshoot(plan: Plan, written: BinaryIO) -> None:
                 if coverage.over:
                     raise RefusedError(
                         f"after lossy compression, {coverage}",
-                        remedy="pass --format tiff --compression lzw",
+                        remedy=f"pass {option('format', ROOMIEST.name)} and "
+                        f"{option('compression', 'lzw')}",
                         option="format",
                     )

@@ -1,6 +1,5 @@
 """Passing a raster's colours through a transform, with alpha and extra channels set aside."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +13,7 @@ from embedkit.profile import ColorModel
 from embedkit.transform import Transform
 
 
-def recoloured(raster: Raster, route: Route, depth: Depth) -> Raster:
+def recolour_raster(raster: Raster, route: Route, depth: Depth) -> Raster:
     """`raster` in the target's colours and at `depth`, rounded only once."""
     transform = route.transform
     fields: dict[str, Any] = {"model": route.target.model, "colours": route.target.channels}
@@ -40,19 +39,6 @@ def recoloured(raster: Raster, route: Route, depth: Depth) -> Raster:
         return np.concatenate((colours, as_type(others, dtype)), axis=-1)
 
     return raster.map_bands(recolour, bits=depth.bits, floating=depth.floating, **fields)
-
-
-def with_insets(raster: Raster, recolour: Callable[[Raster], Raster]) -> Raster:
-    """A recoloured raster with each of its insets put in, as `recolour` converts it."""
-
-    def whole() -> Iterator[Samples]:
-        pixels = raster.array().reshape(-1, raster.channels).copy()
-        for inset, converted in zip(raster.insets, parts, strict=True):
-            pixels[inset.places] = converted.array()[0]
-        yield pixels.reshape(raster.height, raster.width, -1)
-
-    parts = [recolour(inset.pixels) for inset in raster.insets]
-    return replace(raster, bands=whole, insets=()) if parts else raster
 
 
 def recolour_table(transform: Transform, table: bytes) -> bytes:
