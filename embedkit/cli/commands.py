@@ -319,12 +319,12 @@ def profiles(
         embedkit profiles display-p3 -o p3.icc
     """
     from embedkit.cli import profile_list
-    from embedkit.operations.profiles import export, listed
+    from embedkit.operations.profiles import export, list_profiles
 
     if output is not None and name is None:
         raise click.UsageError("name the profile to save")
     try:
-        entries = listed(name, installed)
+        entries = list_profiles(name, installed)
         path = None if output is None else export(entries[0], destination(output, json), overwrite)
         if json or output is None:
             profile_list.show(entries, path, json)

@@ -14,7 +14,7 @@ from embedkit.files.status import is_folder, same_place, status_of
 from embedkit.operations.batch import batch
 from embedkit.operations.batch.file_list import FileList, read_list
 from embedkit.operations.batch.job import READERS, decodes
-from embedkit.operations.profile_source import file_or_named
+from embedkit.operations.profile_source import open_if_named
 from embedkit.runtime import host
 
 FATAL = (EmbedkitError, ValueError, BrokenPipeError)
@@ -128,7 +128,7 @@ def source(path: str) -> str | BinaryIO:
 
 
 def _source_or_builtin(path: str) -> str | BinaryIO:
-    return file_or_named(source(path))
+    return open_if_named(source(path))
 
 
 def destination(output: str | None, json: bool) -> str | BinaryIO | None:

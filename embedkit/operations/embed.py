@@ -28,7 +28,7 @@ from embedkit.operations.options import (
     document_options,
     select_limits,
 )
-from embedkit.operations.profile_source import ProfileSource, load_profile, several
+from embedkit.operations.profile_source import ProfileSource, as_list, load_profile
 from embedkit.operations.result import Action, Log, Result
 from embedkit.profile import ColorModel, Profile
 from embedkit.profile.profile import shortfall
@@ -107,7 +107,7 @@ def check_options(options: Mapping[str, Any]) -> None:
 
 
 def _load_profiles(given: ProfileSource | Sequence[ProfileSource]) -> list[Profile]:
-    if not (profiles := [load_profile(each) for each in several(given)]):
+    if not (profiles := [load_profile(each) for each in as_list(given)]):
         raise ValueError("name at least one profile to embed")
     for profile in profiles:
         if reason := shortfall(profile):

@@ -34,7 +34,7 @@ def load_profile(given: ProfileSource) -> Profile:
         return profile
 
 
-def several(given: object) -> Sequence[Any]:
+def as_list(given: object) -> Sequence[Any]:
     """The values of an argument that takes one profile, or a list of them."""
     return given if isinstance(given, list | tuple) else [given]
 
@@ -50,20 +50,20 @@ def is_name(given: Source) -> bool:
     return loading.is_name(given)
 
 
-def file_or_named(given: _Source) -> _Source | str | BinaryIO:
+def open_if_named(given: _Source) -> _Source | str | BinaryIO:
     """The profile of this name as a stream, unless a file has it: a shell's * may have given it."""
     if not isinstance(given, str) or os.path.lexists(given) or not is_name(given):
         return given
-    from embedkit.profile.loading import named
+    from embedkit.profile.loading import find_named
 
-    if (profile := named(given)) is None:
-        return _unknown(given)
+    if (profile := find_named(given)) is None:
+        return _mark_unknown_name(given)
     stream = io.BytesIO(bytes(profile))
     stream.name = given
     return stream
 
 
-def _unknown(given: str) -> str:
+def _mark_unknown_name(given: str) -> str:
     """Opening the result speaks of profiles too, unless it is plainly a path or an image's name."""
     extensions = tuple(each for format in containers.FORMATS for each in format.extensions)
     if os.path.dirname(given) or given.lower().endswith(extensions):

@@ -9,22 +9,22 @@ from embedkit.files.output import Dest, Output, Target, output_is_input
 from embedkit.files.paths import as_path, output_path
 from embedkit.files.reader import BytesReader
 from embedkit.files.status import names_folder, status_of, status_of_output
-from embedkit.operations.profile_source import several
+from embedkit.operations.profile_source import as_list
 from embedkit.profile.builtins import NAMES, builtin, builtin_name, suggestion
-from embedkit.profile.installed import Installed, installed, installed_as
+from embedkit.profile.installed import Installed, find_installed, list_installed
 
 Entry = str | Installed
 """The name of a built-in, or an installed profile."""
 
 
-def listed(name: str | None, only_installed: bool) -> list[Entry]:
+def list_profiles(name: str | None, only_installed: bool) -> list[Entry]:
     """All the built-in or the installed profiles, or the one of this name."""
     if name is None:
-        return list(installed() if only_installed else NAMES)
+        return list(list_installed() if only_installed else NAMES)
     if only_installed:
-        found: Entry | None = installed_as(name)
+        found: Entry | None = find_installed(name)
     else:
-        found = builtin_name(name, titles=False) or installed_as(name) or builtin_name(name)
+        found = builtin_name(name, titles=False) or find_installed(name) or builtin_name(name)
     if found is None and only_installed:
         raise ValueError(f"no profile is installed as {name!r}")
     if found is None:
@@ -56,7 +56,7 @@ def save(
     output = Output.to(Input("", content), dest, overwrite=overwrite)
     if old := output.path and status_of_output(output.path):
         for argument in given:
-            for path in several(argument):
+            for path in as_list(argument):
                 status = isinstance(path, str | os.PathLike) and status_of(path)
                 if status and os.path.samestat(old, status):
                     raise output_is_input(editable=False)

@@ -42,11 +42,11 @@ def decode_stops(raster: Raster, gains: Gains) -> Samples:
         codes = codes[..., 1:2]
     logs = np.empty((*codes.shape[:2], max(codes.shape[2], len(gains.channels))), FLOAT)
     for band in bands:
-        logs[band] = _stops(as_type(codes[band], FLOAT), gains)
+        logs[band] = _to_stops(as_type(codes[band], FLOAT), gains)
     return logs
 
 
-def _stops(values: Samples, gains: Gains) -> Samples:
+def _to_stops(values: Samples, gains: Gains) -> Samples:
     low, high, gamma, _, _ = _columns(gains)
     if gains.apple:
         light = np.where(values <= 0.04045, values / 12.92, ((values + 0.055) / 1.055) ** 2.4)

@@ -34,7 +34,7 @@ def resize_rows(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Sam
     rows, stored = (whole, 4) if len(whole) == len(rows) else (rows, channels)
     is_large = width > _WIDEST or sum(part.nbytes for part in rows) > _MOST_BYTES
     if vectorised is None or channels > 4 or is_large:
-        return _by_pillow(np.concatenate(rows), size, box)[..., :channels]
+        return _resize_with_pillow(np.concatenate(rows), size, box)[..., :channels]
     name = "U8" if dtype == np.uint8 else "F32"
     kind = vectorised.PixelType[f"{name}x{stored}".removesuffix("x1")]
     left, top, right, bottom = box
@@ -53,7 +53,7 @@ def resize_rows(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Sam
     return flat.reshape(size[1], size[0], stored).copy()[..., :channels]
 
 
-def _by_pillow(samples: Samples, size: tuple[int, int], box: Box) -> Samples:
+def _resize_with_pillow(samples: Samples, size: tuple[int, int], box: Box) -> Samples:
     channels = samples.shape[2]
     if samples.dtype == np.uint8 and channels in (3, 4):
         images = [as_image("RGBX" if channels == 3 else "CMYK", samples)]

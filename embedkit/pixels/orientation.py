@@ -22,7 +22,7 @@ def turn_upright(raster: Raster, orientation: int) -> Raster:
     """`raster` as an Exif `orientation` says that it is to be shown."""
     if orientation not in range(2, 9):
         return raster
-    upright = replace(raster, bands=partial(_views, raster, orientation), upright=True)
+    upright = replace(raster, bands=partial(_turn_bands, raster, orientation), upright=True)
     upright = upright.map_bands(lambda view: pack_pixels(view)[..., : raster.channels])
     if orientation not in SWAPPED:
         return upright
@@ -41,25 +41,25 @@ def turning_memory(shape: Shape) -> int:
     return max(3 * (threads() + 4) * block, _WHOLE_BYTES * (shape.bits > 16))
 
 
-def _views(raster: Raster, orientation: int) -> Iterator[Samples]:
+def _turn_bands(raster: Raster, orientation: int) -> Iterator[Samples]:
     """The turned pixels where they lie. A lone band keeps any spare byte; several might differ."""
     swap, down, _ = _steps(orientation)
     row_bytes = raster.width * raster.channels * sample_type(raster.bits, raster.floating).itemsize
     if not swap and down > 0:
-        yield from (_turned(band, orientation) for band in raster.bands())
+        yield from (_turn_array(band, orientation) for band in raster.bands())
     elif row_bytes * raster.height <= _WHOLE_BYTES:
-        yield _turned(with_spare(raster.array()), orientation)
+        yield _turn_array(with_spare(raster.array()), orientation)
     else:
-        yield from _spilled(raster, orientation, max(_BLOCK_BYTES // row_bytes, 1))
+        yield from _turn_through_file(raster, orientation, max(_BLOCK_BYTES // row_bytes, 1))
 
 
-def _spilled(raster: Raster, orientation: int, rows: int) -> Iterator[Samples]:
+def _turn_through_file(raster: Raster, orientation: int, rows: int) -> Iterator[Samples]:
     """Each strip is turned and written as a block. A band takes rows of one block, or of all."""
     swap, down, across = _steps(orientation)
     with library_errors("turn the image in a temporary file"), scratch.file() as (file, _):
         blocks = []
         for block in raster.map_strips(
-            lambda strip: pack_pixels(_turned(strip, orientation)), rows
+            lambda strip: pack_pixels(_turn_array(strip, orientation)), rows
         ):
             blocks.append((file.tell(), len(block), block[0].nbytes))
             file.write(block.data)
@@ -79,7 +79,7 @@ def _spilled(raster: Raster, orientation: int, rows: int) -> Iterator[Samples]:
             yield np.concatenate(parts, axis=1)
 
 
-def _turned(pixels: Samples, orientation: int) -> Samples:
+def _turn_array(pixels: Samples, orientation: int) -> Samples:
     swap, down, across = _steps(orientation)
     return (pixels.swapaxes(0, 1) if swap else pixels)[::down, ::across]
 

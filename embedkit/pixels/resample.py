@@ -53,7 +53,7 @@ def shrink_raster(raster: Raster, size: tuple[int, int], box: Box | None = None)
         width=size[0],
         height=size[1],
         bits=bits,
-        bands=partial(_bands, raster, size, box),
+        bands=partial(_shrink_bands, raster, size, box),
         resolution=dots,
         resized=True,
     )
@@ -118,7 +118,7 @@ def _count_band_rows(width: int, step: float) -> int:
     return max(min(_BAND_PIXELS // width, _MOST_ROWS) // 16 // ceil(step / _STEEP), 1) * 16
 
 
-def _bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]:
+def _shrink_bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]:
     from embedkit.pixels.lanczos import resize_rows  # its library is slow to import
 
     width, height = size
@@ -153,7 +153,7 @@ def _bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]
         for band in source.strips(most) if most * source.width > _BAND_PIXELS else source.bands():
             for y in range(0, len(band), most):
                 piece = band[y : y + most]
-                yield piece if across * down > 1 else _weighted(raster, piece)
+                yield piece if across * down > 1 else _weight_by_alpha(raster, piece)
 
     def narrowed(piece: Samples) -> Samples:
         return resize_rows([piece], (width, len(piece)), (left, 0, right, len(piece)))
@@ -174,7 +174,7 @@ def _bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]
         part = resize_rows(held, (width, count), (x0, start - first, x1, end - first))
         if top + count == height:  # A decoder may tell of damage only at its end.
             deque(coming, maxlen=0)
-        yield _unweighted(raster, part, dtype)
+        yield _remove_weights(raster, part, dtype)
 
 
 def _average_cells(raster: Raster, across: int, down: int) -> Iterator[Samples]:
@@ -183,7 +183,7 @@ def _average_cells(raster: Raster, across: int, down: int) -> Iterator[Samples]:
     widths = np.diff(np.arange(0, raster.width, across), append=raster.width)[:, None]
 
     def add_up(part: Samples, tops: Samples) -> Samples:
-        values = _weighted(raster, part)
+        values = _weight_by_alpha(raster, part)
         sums = np.add.reduceat(values, np.arange(0, part.shape[1], across), 1, np.float64)
         return np.add.reduceat(sums, tops) / full_scale(values.dtype)
 
@@ -202,7 +202,7 @@ def _average_cells(raster: Raster, across: int, down: int) -> Iterator[Samples]:
             yield (sums[:ended] / (heights * widths)).astype(_FLOAT)
 
 
-def _weighted(raster: Raster, band: Samples) -> Samples:
+def _weight_by_alpha(raster: Raster, band: Samples) -> Samples:
     """Colours are weighted by their alpha, so that those which do not show leave no fringe."""
     if band.dtype == np.uint8 and raster.alpha is Alpha.NONE and raster.channels <= 4:
         return band
@@ -214,7 +214,7 @@ def _weighted(raster: Raster, band: Samples) -> Samples:
     return values
 
 
-def _unweighted(raster: Raster, values: Samples, dtype: np.dtype[np.generic]) -> Samples:
+def _remove_weights(raster: Raster, values: Samples, dtype: np.dtype[np.generic]) -> Samples:
     if values.dtype == np.uint8:
         return values
     if raster.alpha is not Alpha.NONE:

@@ -22,7 +22,7 @@ Tags = dict[str, tags.TagValue | str]
 
 def matrix_tags(primaries: Matrix, white: Vector, curve: "float | tags.ToneCurve") -> Tags:
     matrix = adapted_rgb_to_xyz(primaries, white)
-    rows = [_rounded_to_total(row, total) for row, total in zip(matrix, D50, strict=True)]
+    rows = [_round_to_total(row, total) for row, total in zip(matrix, D50, strict=True)]
     colorants = zip("rgb", transpose(rows), strict=True)
     return {
         **{f"{channel}XYZ": tags.XYZ.of(*column) for channel, column in colorants},
@@ -54,7 +54,7 @@ def tone_curve(curve: "float | tags.ToneCurve") -> "tags.ToneCurve":
     return tags.ParametricCurve(0, (float(curve),))
 
 
-def _rounded_to_total(row: Vector, total: float) -> Vector:
+def _round_to_total(row: Vector, total: float) -> Vector:
     """Round to s15Fixed16 so that the sum stays exact, and grays come out exactly neutral."""
     exact = [value * FIXED_ONE for value in row]
     rounded = [round(value) for value in exact]

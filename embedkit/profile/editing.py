@@ -11,10 +11,10 @@ from embedkit.profile.registry import TAGS
 from embedkit.profile.tag_table import TagTable, assemble
 
 
-def edited(
+def edit_profile(
     header: Header, table: TagTable, changes: Mapping[str, tags.TagValue | str | None]
 ) -> bytes:
-    with _storing("the header"):
+    with _report_overflow("the header"):
         header.encode()
     slots: dict[str, Hashable] = {name: table.entry(name).span for name in table}
     one_of_each = {slot: name for name, slot in slots.items()}
@@ -35,12 +35,12 @@ def _encode(signature: str, value: tags.TagValue | str, header: Header) -> bytes
             f"the {signature!r} tag takes a string or a value from embedkit.profile.tags, "
             f"not {type(value).__name__}"
         )
-    with _storing(f"the {signature!a} tag"):
+    with _report_overflow(f"the {signature!a} tag"):
         return bytes(_text(signature, value, header) if isinstance(value, str) else value)
 
 
 @contextmanager
-def _storing(what: str) -> Iterator[None]:
+def _report_overflow(what: str) -> Iterator[None]:
     """Report a number or a text that its field has no room for."""
     try:
         yield

@@ -66,14 +66,14 @@ def space_signature(model: ColorModel, channels: int) -> str:
     return next(name for name, space in _SPACES.items() if space == (model, channels))
 
 
-def folded(name: str) -> str:
+def fold_name(name: str) -> str:
     """A name without what people vary as they type it: letter case, spaces and punctuation."""
     return "".join(filter(str.isalnum, name.casefold()))
 
 
 def intent_named(name: object) -> Intent:
     """The intent that is typed as "Perceptual", "relative" or "Relative Colorimetric"."""
-    key = folded(name) if isinstance(name, str) else ""
+    key = fold_name(name) if isinstance(name, str) else ""
     for intent in INTENTS:
         if key == intent or (key == f"{intent}colorimetric" and intent in INTENTS[1::2]):
             return intent

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from embedkit import limits
 from embedkit.errors import EmbedkitError, ProfileError
-from embedkit.profile.header import folded, has_magic
+from embedkit.profile.header import fold_name, has_magic
 from embedkit.profile.profile import Profile
 from embedkit.profile.tag_table import FIRST_ENTRY
 
@@ -40,7 +40,7 @@ def folders(platform: str = sys.platform) -> list[Path]:
     return [*found[:2], Path(home, ".color/icc"), *found[2:]]
 
 
-def installed() -> Iterator[Installed]:
+def list_installed() -> Iterator[Installed]:
     """Each file that is a readable profile, whatever its extension."""
     seen: set[str] = set()
     for root in folders():
@@ -51,11 +51,11 @@ def installed() -> Iterator[Installed]:
             seen.add(real)
             subfolders.sort()
             for path in (Path(folder, name) for name in sorted(names)):
-                if profile := _profile_in(path):
+                if profile := _read_profile(path):
                     yield Installed(path, profile)
 
 
-def _profile_in(path: Path) -> Profile | None:
+def _read_profile(path: Path) -> Profile | None:
     with suppress(OSError, EmbedkitError):
         if path.is_file():
             limits.check("max_profile_bytes", path.stat().st_size)
@@ -65,10 +65,10 @@ def _profile_in(path: Path) -> Profile | None:
     return None
 
 
-def installed_as(name: str) -> Installed | None:
+def find_installed(name: str) -> Installed | None:
     """The one with this file name or description. Copies of one profile count as one."""
-    key = folded(name)
-    matches = [each for each in installed() if key and key in map(folded, each.names)]
+    key = fold_name(name)
+    matches = [each for each in list_installed() if key and key in map(fold_name, each.names)]
     if len({each.profile for each in matches}) > 1:
         listed = ", ".join(f"{each.path} ({each.profile.description!r})" for each in matches)
         raise ProfileError(

@@ -18,17 +18,17 @@ _CHUNK = 1 << 20
 
 
 def find(source: str | os.PathLike[str] | BinaryIO | uploads.Upload) -> Profile:
-    if isinstance(source, str) and is_name(source) and (profile := named(source)):
+    if isinstance(source, str) and is_name(source) and (profile := find_named(source)):
         return profile
     if isinstance(source, str | os.PathLike):
         if refusal := url_refusal(source):
             raise refusal
-        with _reading(os.fsdecode(source)), _open(source) as file:
+        with _report_read_errors(os.fsdecode(source)), _open(source) as file:
             return _read(file)
     if not hasattr(source, "read"):
         kind = type(source).__name__
         raise TypeError(f"expected a Profile, bytes, a path, a file or a name, not {kind}")
-    with _reading(uploads.label(source)), uploads.binary(source) as given:
+    with _report_read_errors(uploads.label(source)), uploads.binary(source) as given:
         return _read(given)
 
 
@@ -37,22 +37,22 @@ def is_name(text: str) -> bool:
     return text.lower() in NAMES or not os.path.lexists(text) or os.path.isdir(text)
 
 
-def named(name: str) -> Profile | None:
+def find_named(name: str) -> Profile | None:
     """The built-in or installed profile of this name, if there is one."""
     if builtin_name(name, titles=False):
         return builtin(name)
     # A description may hold a slash, but a path to a missing file must not find another.
     if not (os.path.isabs(name) or os.path.isdir(os.path.dirname(name))):
-        from embedkit.profile.installed import installed_as
+        from embedkit.profile.installed import find_installed
 
         with naming(name):
-            if found := installed_as(name):
+            if found := find_installed(name):
                 return found.profile
     return builtin(name) if builtin_name(name) else None
 
 
 @contextmanager
-def _reading(name: str) -> Iterator[None]:
+def _report_read_errors(name: str) -> Iterator[None]:
     with naming(name):
         try:
             yield

@@ -62,6 +62,6 @@ def unpack_signature(data: bytes) -> str:
     return data.decode("latin-1") if any(data) else ""
 
 
-def padded(data: bytes) -> bytes:
+def pad_to_four(data: bytes) -> bytes:
     """`data`, filled up to a four-byte boundary."""
     return data + bytes(-len(data) % 4)

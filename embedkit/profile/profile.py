@@ -139,10 +139,10 @@ class Profile:
                 the tag takes in this version.
             header: New values for fields of the header, such as `rendering_intent=1`.
         """
-        from embedkit.profile.editing import edited
+        from embedkit.profile.editing import edit_profile
 
         with limits.override(self._limits | limits.overrides()):
-            return Profile(edited(self._header._replace(**header), self._tags, tags or {}))
+            return Profile(edit_profile(self._header._replace(**header), self._tags, tags or {}))
 
     def unpadded(self) -> Profile:
         """The profile without what follows its declared size, unless a tag reaches into that."""

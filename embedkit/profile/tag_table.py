@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from embedkit import limits
 from embedkit.errors import ProfileError
 from embedkit.profile.header import HEADER, NO_ID, Header, compute_id
-from embedkit.profile.numbers import pack_signature, padded
+from embedkit.profile.numbers import pack_signature, pad_to_four
 
 if TYPE_CHECKING:
     from embedkit.profile.tags import TagValue
@@ -150,7 +150,7 @@ def assemble(
         ENTRY.pack(pack_signature(signature), offsets[slot], len(data[slot]))
         for signature, slot in slots.items()
     )
-    body = b"".join([COUNT.pack(len(slots)), *rows, *(padded(data[slot]) for slot in offsets)])
+    body = b"".join([COUNT.pack(len(slots)), *rows, *(pad_to_four(data[slot]) for slot in offsets)])
     header = header._replace(size=position)
     if header.version >= (4,) or header.profile_id != NO_ID:  # v2 reserves the field
         header = header._replace(profile_id=compute_id(header.encode() + body))

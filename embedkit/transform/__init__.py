@@ -1,7 +1,7 @@
 """The colour engine. It knows arrays and profiles, and never files.
 
 `linking` joins profiles into a list of `stages`; the `optimiser` fuses them for a pair of sample
-types; `program` lowers the result to the C kernels; and `plan` runs those, or NumPy, over arrays.
+types; `program` lowers the result to the C kernels; and `runner` runs those, or NumPy, over arrays.
 """
 
 from typing import TYPE_CHECKING

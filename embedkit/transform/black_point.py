@@ -47,7 +47,7 @@ def black_point(profile: Profile, intent: Intent, *, as_target: bool = False) ->
     if models.is_link(profile):
         return NO_BLACK
     if is_forced(profile, intent):
-        name = models.chosen_table(profile, intent, inverse=as_target)
+        name = models.choose_table(profile, intent, inverse=as_target)
         if not models.has_shaper(profile) and (name is None or name[-1] in "02"):
             return np.array(PERCEPTUAL_BLACK)
         intent, detect = "relative", _darkest_colorant
@@ -78,7 +78,7 @@ def _darkest_colorant(profile: Profile, intent: Intent) -> float:
     supported = models.own_table(intent) in usable_tags(profile) or models.has_shaper(profile)
     if not supported or profile.model not in _DARKEST_COLORANTS:
         return 0
-    if not models.chosen_table(profile, intent) and models.starts_at_zero(profile):
+    if not models.choose_table(profile, intent) and models.starts_at_zero(profile):
         return 0
     darkest = np.array(_DARKEST_COLORANTS[profile.model], np.float64)[:, None]
     lightness = float(evaluate(_to_lab(profile, intent), darkest)[0, 0])

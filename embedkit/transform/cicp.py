@@ -24,16 +24,16 @@ UNSPECIFIED = 2
 _Transfer = tuple[Curve, Curve]  # to linear light, and back
 
 
-def _both_ways(decode: Power) -> _Transfer:
+def _with_inverse(decode: Power) -> _Transfer:
     return decode, decode.inverse()
 
 
 def _with_toe(g: float, alpha: float, slope: float, beta: float) -> _Transfer:
     """V = alpha L^(1/g) - (alpha - 1) from L = beta on, and slope L below."""
-    return _both_ways(Power(g, 1 / alpha, 1 - 1 / alpha, 1 / slope, slope * beta))
+    return _with_inverse(Power(g, 1 / alpha, 1 - 1 / alpha, 1 / slope, slope * beta))
 
 
-def _mirrored(transfer: _Transfer, scale: float = 1) -> _Transfer:
+def _mirror_transfer(transfer: _Transfer, scale: float = 1) -> _Transfer:
     """Goes on below zero as the same curve, turned about the origin and `scale` times smaller."""
 
     def extend(curve: Curve) -> Curve:
@@ -58,20 +58,20 @@ _PQ, _HLG = 16, 18
 TRANSFERS: dict[int, _Transfer] = {
     1: _VIDEO,  # BT.709
     2: _SRGB,
-    4: _both_ways(Power(2.2)),
-    5: _both_ways(Power(2.8)),
+    4: _with_inverse(Power(2.2)),
+    5: _with_inverse(Power(2.8)),
     6: _VIDEO,  # BT.601
     7: _with_toe(1 / 0.45, 1.1115, 4, 0.0228),  # SMPTE ST 240
     8: (IDENTITY, IDENTITY),
     9: _logarithmic(2),
     10: _logarithmic(2.5),
-    11: _mirrored(_VIDEO),  # xvYCC
-    12: _mirrored(_VIDEO, 4),  # BT.1361
+    11: _mirror_transfer(_VIDEO),  # xvYCC
+    12: _mirror_transfer(_VIDEO, 4),  # BT.1361
     13: _SRGB,
     14: _VIDEO,  # BT.2020, 10 bits
     15: _VIDEO,  # BT.2020, 12 bits
     _PQ: hdr.PQ,
-    17: _both_ways(Power(2.6, (52.37 / 48) ** (1 / 2.6))),  # SMPTE ST 428
+    17: _with_inverse(Power(2.6, (52.37 / 48) ** (1 / 2.6))),  # SMPTE ST 428
     _HLG: hdr.HLG,
 }
 
@@ -130,29 +130,29 @@ def _steps(codes: Cicp) -> list[tuple[Stage, Stage]]:
     """Each stage from the signal to linear RGB on the display, with its inverse."""
     decode, encode = _look_up(TRANSFERS, codes.transfer, "transfer function")
     transfer = Curves((decode,) * 3), Curves((encode,) * 3)
-    steps = [_undoing(_quantisation(codes))]
+    steps = [_invert_step(_quantisation(codes))]
     if codes.matrix == _ICTCP:
         opponents = _HLG_ICTCP if codes.transfer == _HLG else _PQ_ICTCP
-        steps += [_undoing(opponents), transfer, _undoing(_TO_LMS)]
+        steps += [_invert_step(opponents), transfer, _invert_step(_TO_LMS)]
     elif codes.matrix in _CONSTANT_LUMINANCE:
         red, green, blue = _luma_weights(codes)
         steps += [
             _chroma_scaling(encode, blue, red),
-            _undoing(Matrix([[1, 0, 0], [-1, 1, 0], [-1, 0, 1]])),
+            _invert_step(Matrix([[1, 0, 0], [-1, 1, 0], [-1, 0, 1]])),
             transfer,
-            _undoing(Matrix([(red, green, blue), (0, 0, 1), (1, 0, 0)])),
+            _invert_step(Matrix([(red, green, blue), (0, 0, 1), (1, 0, 0)])),
         ]
     elif codes.matrix in _FIXED_MATRICES:
-        steps += [_undoing(_FIXED_MATRICES[codes.matrix]), transfer]
+        steps += [_invert_step(_FIXED_MATRICES[codes.matrix]), transfer]
     else:
-        steps += [_undoing(Matrix(ycbcr.from_rgb_matrix(_luma_weights(codes)))), transfer]
+        steps += [_invert_step(Matrix(ycbcr.from_rgb_matrix(_luma_weights(codes)))), transfer]
     if codes.transfer == _HLG:
         luminance = _rgb_to_xyz(codes)[1]
         steps.append((hdr.hlg_to_display(luminance), hdr.hlg_to_scene(luminance)))
     return steps
 
 
-def _undoing(encode: Matrix) -> tuple[Stage, Stage]:
+def _invert_step(encode: Matrix) -> tuple[Stage, Stage]:
     return encode.inverse(), encode
 
 

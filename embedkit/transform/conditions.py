@@ -37,12 +37,12 @@ class Conditions:
             return STANDARD
         if "svcn" not in usable_tags(profile):
             white = profile.header.illuminant
-            return cls(_normalised(white), profile=profile) if any(white) else STANDARD
+            return cls(_normalise_white(white), profile=profile) if any(white) else STANDARD
         view = usable_tags(profile)["svcn"]
         if not isinstance(view, tags.SpectralViewingConditions):
             raise models.wrong_type("svcn", "viewing conditions")
         return cls(
-            _normalised(view.illuminant_xyz),
+            _normalise_white(view.illuminant_xyz),
             view.observer or view.observer_functions,
             (view.illuminant, view.temperature)
             if view.illuminant in _BY_TEMPERATURE
@@ -92,7 +92,7 @@ def media_white(profile: Profile) -> tuple[float, ...]:
     return tuple(np.divide(white, Conditions.of(profile).white))
 
 
-def _normalised(white: tags.XYZNumber) -> tuple[float, ...]:
+def _normalise_white(white: tags.XYZNumber) -> tuple[float, ...]:
     if not all(0 < value < np.inf for value in white):
         raise ProfileError("the illuminant of the profile's connection conditions is no colour")
     return tuple(value / white[1] for value in white)

@@ -51,7 +51,7 @@ class _Member:
         if isinstance(item, Cicp):
             return cls(Space(ColorModel.YCBCR if item.matrix else ColorModel.RGB, 3, item))
         space = models.device_space(item)
-        if (codes := _ruling_code_points(item, intent)) is not None:
+        if (codes := _find_ruling_code_points(item, intent)) is not None:
             return cls(space._replace(signal=codes))
         return cls(space, item, Conditions.of(pcc or item))
 
@@ -88,7 +88,7 @@ class _Member:
         return Matrix.scaling(media_white(self.profile) if self.profile else (1, 1, 1))
 
 
-def _ruling_code_points(profile: Profile, intent: Intent) -> Cicp | None:
+def _find_ruling_code_points(profile: Profile, intent: Intent) -> Cicp | None:
     """The cicp tag, if it says PQ or HLG, which tables only imitate, or if it is all there is.
 
     Where it names no primaries, the colorants may.
@@ -99,7 +99,7 @@ def _ruling_code_points(profile: Profile, intent: Intent) -> Cicp | None:
     names_primaries = codes.primaries in PRIMARIES.keys() - {cicp.UNSPECIFIED}
     has_shaper = models.has_shaper(profile)
     if not (codes.is_hdr and names_primaries) and (
-        has_shaper or models.chosen_table(profile, intent)
+        has_shaper or models.choose_table(profile, intent)
     ):
         primaries = codes.is_hdr and has_shaper and cicp.primaries_of(models.colorants(profile))
         if not primaries:
@@ -116,7 +116,7 @@ def link(recipe: Recipe) -> Linked:
             _Member.of(item, recipe.intent, overrides.get(position))
             for position, item in enumerate(recipe.chain)
         ]
-        linked = _walk(members, recipe)
+        linked = _link_members(members, recipe)
         if recipe.gray and linked.source.channels > 1:
             linked = _from_gray(linked)
         if linked.source.channels == 1 and linked.target.model is ColorModel.RGB:
@@ -124,7 +124,7 @@ def link(recipe: Recipe) -> Linked:
         return linked._replace(stages=simplify(linked.stages))
 
 
-def _walk(members: list[_Member], recipe: Recipe) -> Linked:
+def _link_members(members: list[_Member], recipe: Recipe) -> Linked:
     """After each member the colours are in its device space, or in a link's output space."""
     intent, first = recipe.intent, members[0]
     if first.is_link or len(members) == 1:

@@ -90,7 +90,7 @@ def starts_at_zero(profile: Profile) -> bool:
     return not any(curve(0) for curve in _shaper_curves(profile, "from"))
 
 
-def chosen_table(profile: Profile, intent: Intent, *, inverse: bool = False) -> str | None:
+def choose_table(profile: Profile, intent: Intent, *, inverse: bool = False) -> str | None:
     floats, integers = ("B2D", "B2A") if inverse else ("D2B", "A2B")
     names = [f"{floats}{INTENTS.index(intent)}", own_table(intent, inverse=inverse), f"{integers}0"]
     if not _has_shaper_tags(profile):  # any table is better than none: iccMAX needs no A2B0
@@ -114,7 +114,7 @@ def _has_unknown_element(profile: Profile, name: str) -> bool:
 def forward(profile: Profile, intent: Intent) -> list[Stage]:
     """From the device to the profile's PCS, or through an Abstract or DeviceLink profile."""
     device, far = device_space(profile), far_space(profile)
-    if name := chosen_table(profile, intent):
+    if name := choose_table(profile, intent):
         return table(profile, name, device, far, is_link(profile) and far.model is ColorModel.LAB)
 
     curves = tone_curves(_shaper_curves(profile, "from"))
@@ -128,7 +128,7 @@ def backward(profile: Profile, intent: Intent) -> list[Stage]:
     """From the profile's PCS to the device."""
     device, pcs = device_space(profile), far_space(profile)
     is_lab = pcs.model is ColorModel.LAB
-    if name := chosen_table(profile, intent, inverse=True):
+    if name := choose_table(profile, intent, inverse=True):
         return table(profile, name, pcs, device, is_lab)
 
     curves = tone_curves(_shaper_curves(profile, "to"), inverse=True)

@@ -10,7 +10,7 @@ from embedkit.profile import ColorModel, Profile
 from embedkit.transform.black_ink import black_curve
 from embedkit.transform.curves import Floats, Table
 from embedkit.transform.execution.engine import Engine
-from embedkit.transform.execution.runner import Plan
+from embedkit.transform.execution.runner import TransformRunner
 from embedkit.transform.inks import ALL_SOLID, Inking
 from embedkit.transform.linking import Linked, Recipe, link
 from embedkit.transform.models import is_link
@@ -24,21 +24,23 @@ _SMALL, _LARGE = 256 << 10, 16 << 20  # bytes of profile in a recipe
 
 
 class Pipeline:
-    """Threads may race to fill in a plan or a property; each then computes the same."""
+    """Threads may race to fill in a runner or a property; each then computes the same."""
 
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
-        self._plans: dict[tuple[int | None, int | None, Engine], Plan] = {}
+        self._runners: dict[tuple[int | None, int | None, Engine], TransformRunner] = {}
         if recipe.keep_black or recipe.ink_limit is not None:
-            self.linked, self.inking = _for_press(recipe)
+            self.linked, self.inking = _link_for_press(recipe)
         else:
             self.linked, self.inking = link(recipe), Inking()
 
-    def plan(self, source_top: int | None, target_top: int | None, engine: Engine) -> Plan:
+    def runner(
+        self, source_top: int | None, target_top: int | None, engine: Engine
+    ) -> TransformRunner:
         key = source_top, target_top, engine
-        if key not in self._plans:
-            self._plans[key] = Plan(self.linked, self.inking, *key)
-        return self._plans[key]
+        if key not in self._runners:
+            self._runners[key] = TransformRunner(self.linked, self.inking, *key)
+        return self._runners[key]
 
     @cached_property
     def is_identity(self) -> bool:
@@ -48,7 +50,7 @@ class Pipeline:
         if self.inking.black is not None:
             return False
         probes = _probes(source.channels)
-        result = _in_codes(self.linked, probes)
+        result = _evaluate_codes(self.linked, probes)
         change = np.abs(result - probes).max()
         if change < SAME_WITHIN:
             return True
@@ -62,12 +64,12 @@ class Pipeline:
             return False
         twice = recipe._replace(chain=recipe.chain[-1:] * 2, source_pcc=recipe.target_pcc)
         try:
-            return bool(np.abs(result - _in_codes(link(twice), probes)).max() < SAME_WITHIN)
+            return bool(np.abs(result - _evaluate_codes(link(twice), probes)).max() < SAME_WITHIN)
         except EmbedkitError:
             return False
 
 
-def _for_press(recipe: Recipe) -> tuple[Linked, Inking]:
+def _link_for_press(recipe: Recipe) -> tuple[Linked, Inking]:
     usual = pipeline_for(recipe._replace(keep_black=False, ink_limit=None))
     source, stages, target = usual.linked
     if target.model is not ColorModel.CMYK:
@@ -91,7 +93,7 @@ def _probes(channels: int) -> Floats:
     return np.hstack([np.tile(np.arange(256.0), (channels, 1)), scatter.round().clip(0, 255)])
 
 
-def _in_codes(linked: Linked, codes: Floats) -> Floats:
+def _evaluate_codes(linked: Linked, codes: Floats) -> Floats:
     decode, encode = linked.source.from_samples(255), linked.target.to_samples(255)
     return evaluate([decode, *linked.stages, encode], codes).clip(0, 255)
 

@@ -83,7 +83,7 @@ def out_of_gamut(
     wanted = Transform(source, "lab", bpc=False).apply(array, dtype=np.float32)[..., :3]
     device = Transform("lab", target, bpc=False).apply(wanted, dtype=np.uint16)
     shown = Transform(target, "lab", bpc=False).apply(device, dtype=np.float32)
-    has_table = models.chosen_table(target, "relative", inverse=True)
+    has_table = models.choose_table(target, "relative", inverse=True)
     difference = np.linalg.norm(shown - wanted, axis=-1)
     return np.asarray(difference > (_TABLE_SLACK if has_table else _FORMULA_SLACK))
 

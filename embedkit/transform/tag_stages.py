@@ -71,10 +71,10 @@ def lut_stages(tag: Lut, source: Space, target: Space, *, multilinear: bool) -> 
 
 
 def _values(table: tags.Table) -> Floats:
-    return _finite(np.frombuffer(table.data, table.dtype)) / table.scale
+    return _require_finite(np.frombuffer(table.data, table.dtype)) / table.scale
 
 
-def _finite(numbers: ArrayLike) -> Floats:
+def _require_finite(numbers: ArrayLike) -> Floats:
     if not np.isfinite(numbers).all():
         raise ProfileError("a table holds NaN or infinity, so it defines no colours")
     return np.asarray(numbers, np.float64)
@@ -95,7 +95,7 @@ def _clut(clut: tags.Clut, multilinear: bool = False) -> list[Stage]:
         return _ramps(clut.table, clut.outputs)
     nodes = np.frombuffer(clut.table.data, clut.table.dtype).astype(np.float32)
     nodes /= clut.table.scale
-    _finite([nodes.min(), nodes.max()])
+    _require_finite([nodes.min(), nodes.max()])
     return [Clut(nodes.reshape(*clut.grid, clut.outputs), multilinear)]
 
 
@@ -125,7 +125,11 @@ def _element_stages(tag: tags.MultiProcess) -> list[Stage]:
             case tags.CurveSetElement(curves):
                 stages.append(Curves(tuple(map(_float_curve, curves))))
             case tags.MatrixElement(inputs, outputs, matrix, offsets):
-                stages.append(Matrix(_finite(matrix).reshape(outputs, inputs), _finite(offsets)))
+                stages.append(
+                    Matrix(
+                        _require_finite(matrix).reshape(outputs, inputs), _require_finite(offsets)
+                    )
+                )
             case tags.ClutElement(clut):
                 stages += _clut(clut)
             case tags.TintArrayElement(outputs, array):
@@ -140,18 +144,20 @@ def _float_curve(curve: tags.SegmentedCurve | tags.SampledCurve) -> Curve:
     pieces: list[Curve] = []
     for i, segment in enumerate(curve.segments):
         if isinstance(segment, tags.FormulaSegment):
-            pieces.append(partial(_FORMULAS[segment.function], *_finite(segment.parameters)))
+            pieces.append(
+                partial(_FORMULAS[segment.function], *_require_finite(segment.parameters))
+            )
         elif breaks[i - 1] == breaks[i]:
             pieces.append(Table(np.repeat(_values(segment.table)[-1], 2)))
         else:
-            low, high = _finite(breaks[i - 1 : i + 1])
+            low, high = _require_finite(breaks[i - 1 : i + 1])
             samples = np.append(pieces[-1](np.array([low])), _values(segment.table))
-            pieces.append(Table(_finite(samples), low, high))
+            pieces.append(Table(_require_finite(samples), low, high))
     return Segmented(breaks, tuple(pieces))
 
 
 def _sampled_curve(curve: tags.SampledCurve) -> Curve:
-    (low, high), values = _finite([curve.first, curve.last]), _values(curve.table)
+    (low, high), values = _require_finite([curve.first, curve.last]), _values(curve.table)
     if low >= high:
         raise ProfileError("a sampled curve ends before it begins")
     inside = Table(values, low, high)

@@ -54,7 +54,7 @@ class Transform:
         keep_black: bool = False,
         ink_limit: float | None = None,
     ) -> None:
-        chain = (source, *_several(via, "via"), target)
+        chain = (source, *_require_list(via, "via"), target)
         recipe = _recipe(chain, intent, bpc, source_pcc, target_pcc, gray)
         self._prepare(_with_inks(recipe, keep_black, ink_limit))
 
@@ -77,7 +77,7 @@ class Transform:
         `source_pcc`, `target_pcc`, `gray`, `keep_black` and `ink_limit` are as for `Transform`.
         """
         self = cls.__new__(cls)
-        chain = _several(profiles, "profiles")
+        chain = _require_list(profiles, "profiles")
         recipe = _recipe(chain, intent, bpc, source_pcc, target_pcc, gray)
         self._prepare(_with_inks(recipe, keep_black, ink_limit))
         return self
@@ -145,9 +145,9 @@ class Transform:
             _check_out(out, shape, dtype)
             if np.may_share_memory(array, out) and not _coincide(array, out):
                 array = array.copy()
-        plan = self._pipeline.plan(top_code(array.dtype), top_code(out.dtype), self._engine)
+        runner = self._pipeline.runner(top_code(array.dtype), top_code(out.dtype), self._engine)
         if array.size:
-            plan.run(array[None], out[None], threads)
+            runner.run(array[None], out[None], threads)
         return out
 
     def _result_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -179,7 +179,7 @@ def reference_stages(transform: Transform) -> Linked:
     return linked._replace(stages=transform._pipeline.inking.around(linked.stages, None, None))
 
 
-def _several(items: Iterable[ProfileLike | Cicp], name: str) -> tuple[ProfileLike | Cicp, ...]:
+def _require_list(items: Iterable[ProfileLike | Cicp], name: str) -> tuple[ProfileLike | Cicp, ...]:
     if isinstance(items, str | bytes | Profile):
         raise TypeError(f"{name} takes a list of profiles, even of one")
     return tuple(items)

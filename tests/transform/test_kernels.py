@@ -77,7 +77,7 @@ def test_each_pair_of_types_matches_the_reference(pair, engine):
             assert error.max() <= limit * (1 if dtype == "u1" else 50), (given_type, dtype)
 
             tops = top_code(pixels.dtype), top_code(np.dtype(dtype))
-            has_program = transform._pipeline.plan(*tops, engine).program is not None
+            has_program = transform._pipeline.runner(*tops, engine).program is not None
             assert has_program == (engine is not Engine.NUMPY)
 
 
@@ -233,7 +233,7 @@ def test_the_engine_is_named(engine):
 def test_black_and_ink_limits_are_as_in_numpy(engine, monkeypatch, dtype, slack):
     options = {"keep_black": True, "ink_limit": 150}
     transform = Transform("cmyk", weak_press(), **options)
-    assert engine is Engine.NUMPY or transform._pipeline.plan(255, 255, engine).program
+    assert engine is Engine.NUMPY or transform._pipeline.runner(255, 255, engine).program
     pixels = samples(transform, (2001, 5), dtype)
     pixels[::2, :3] = pixels[::2, :3] / 10  # where black fades into colour
     ours = transform.apply(pixels).astype(float)

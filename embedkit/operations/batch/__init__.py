@@ -12,7 +12,7 @@ from embedkit.files.paths import StrPath, parse_location
 from embedkit.files.status import is_file
 from embedkit.operations.batch.job import READERS, Job, Outcome, Task
 from embedkit.operations.batch.plan import BatchPlan, Sources
-from embedkit.operations.profile_source import several
+from embedkit.operations.profile_source import as_list
 from embedkit.runtime.cores import cores
 from embedkit.runtime.host import can_fork
 
@@ -81,7 +81,7 @@ def batch(
 
 def _profile_files(job: Job, options: Mapping[str, Any]) -> Iterator[StrPath]:
     for given in map(options.get, job.profile_options):
-        for each in several(given):
+        for each in as_list(given):
             if isinstance(each, str | os.PathLike) and is_file(place := parse_location(each)):
                 yield place
 

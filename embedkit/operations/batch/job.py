@@ -24,7 +24,7 @@ from embedkit.files.status import status_of
 from embedkit.files.url import Url
 from embedkit.operations.batch.walk import Entry, Reason
 from embedkit.operations.extract import extract
-from embedkit.operations.profile_source import ProfileSource, load_profile, several
+from embedkit.operations.profile_source import ProfileSource, as_list, load_profile
 from embedkit.profile import Cicp, Profile
 from embedkit.profile.suitability import wrong_class
 
@@ -253,7 +253,7 @@ def profile_at(given: ProfileSource) -> Profile:
 
 def _loaded(option: str, given: Any) -> Any:
     if option in ("via", "profile"):
-        return tuple(map(profile_at, several(given)))
+        return tuple(map(profile_at, as_list(given)))
     if option in ("from_", "assume") and isinstance(given, str):
         from embedkit.transform import parse_cicp
 

@@ -11,7 +11,7 @@ from embedkit.files.paths import StrPath, local
 from embedkit.limits import LimitOptions
 from embedkit.operations.compare.comparison import Comparison
 from embedkit.operations.options import check_group
-from embedkit.operations.profile_source import file_or_named
+from embedkit.operations.profile_source import open_if_named
 from embedkit.profile import Profile
 
 __all__ = ["Comparison", "compare"]
@@ -53,7 +53,7 @@ def check_options(options: Mapping[str, Any]) -> None:
 
 
 def _resolve_source(given: Source | Profile) -> Source:
-    return bytes(given) if isinstance(given, Profile) else file_or_named(given)
+    return bytes(given) if isinstance(given, Profile) else open_if_named(given)
 
 
 def is_profile(file: Input) -> bool:

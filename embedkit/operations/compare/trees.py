@@ -15,7 +15,7 @@ from embedkit.operations.batch.job import Outcome, Task, failure, obstructed
 from embedkit.operations.batch.walk import Entry, walk
 from embedkit.operations.check import promises_content
 from embedkit.operations.compare import Comparison, compare, is_profile
-from embedkit.operations.profile_source import several
+from embedkit.operations.profile_source import as_list
 from embedkit.wording import verbatim
 
 
@@ -23,7 +23,7 @@ class Pairs:
     """Each file of the first folder, and then those of the second that have no partner."""
 
     def __init__(self, one: Any, other: Any) -> None:
-        sides = several(one)
+        sides = as_list(one)
         self._wanted: Sequence[str] | None = None
         # With --files-from, the first folder is followed by those of its files that are wanted.
         if isinstance(one, FileList):

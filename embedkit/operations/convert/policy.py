@@ -10,7 +10,7 @@ from embedkit.findings import Warn
 from embedkit.operations import declared
 from embedkit.operations.convert.options import ColourOptions, ColourSource
 from embedkit.operations.options import complete_options
-from embedkit.operations.profile_source import load_profile, several
+from embedkit.operations.profile_source import as_list, load_profile
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
 from embedkit.profile.profile import damage, shortfall
 from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model
@@ -49,7 +49,7 @@ class Policy:
     def __init__(self, options: ColourOptions) -> None:
         self.options = options = complete_options(ColourOptions, options)
         target = load_profile(options["to"])
-        self.via = tuple(map(load_profile, several(options["via"])))
+        self.via = tuple(map(load_profile, as_list(options["via"])))
         self.ends_in_link = target.device_class is DeviceClass.LINK and target.pcs in _DEFAULTS
         """Whether the target was a DeviceLink, which leaves no profile to tag the output with."""
         if self.ends_in_link:

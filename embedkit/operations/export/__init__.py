@@ -69,7 +69,7 @@ def export(source: ColourSource, dest: Dest = None, **options: Unpack[ExportOpti
     Returns:
         A `Result`.
     """
-    from embedkit.operations.export.content import content
+    from embedkit.operations.export.content import make_content
     from embedkit.operations.profiles import name_in_folder, save
 
     known = list_options(ExportOptions)
@@ -78,12 +78,12 @@ def export(source: ColourSource, dest: Dest = None, **options: Unpack[ExportOpti
     name = str(source) if isinstance(source, Cicp) else "<profile>"
     if not isinstance(source, Cicp | Profile):
         name = name_of(source)
-    kind = _kind(options, dest)
+    kind = _choose_kind(options, dest)
     stem = "upload" if isinstance(name, ClientName) else Path(name).stem.strip("<>")
     target = name_in_folder(dest, f"{stem}-link.icc" if kind == "link" else f"{stem}.{kind}")
     log = Log(options["strict"])
     with limits.override(caps), naming(name):
-        colours, data = content(kind, source, options, log.warn)
+        colours, data = make_content(kind, source, options, log.warn)
         warnings = log.close()
         path, returned = save(data, target, [source, *options.values()], options["overwrite"])
     profile, codes = (None, colours) if isinstance(colours, Cicp) else (colours, None)
@@ -101,7 +101,7 @@ def export(source: ColourSource, dest: Dest = None, **options: Unpack[ExportOpti
     )
 
 
-def _kind(options: ExportOptions, dest: Dest) -> Kind:
+def _choose_kind(options: ExportOptions, dest: Dest) -> Kind:
     extension = Path(dest).suffix.lower() if isinstance(dest, str | os.PathLike) else ""
     kind = options["as_"] or _EXTENSIONS.get(extension)
     if kind is None:

@@ -11,9 +11,9 @@ from embedkit.findings import Warn
 from embedkit.operations.convert.options import ColourOptions, ColourSource
 from embedkit.operations.convert.policy import Policy, Route
 from embedkit.operations.export import postscript
-from embedkit.operations.export.cube import cube
-from embedkit.operations.export.link import device_link
-from embedkit.operations.export.stored import stored
+from embedkit.operations.export.cube import make_cube
+from embedkit.operations.export.link import make_device_link
+from embedkit.operations.export.stored import read_stored_operand
 from embedkit.operations.export.text import one_line
 from embedkit.operations.options import list_options
 from embedkit.operations.profile_source import is_name, load_profile
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _Colours = TypeVar("_Colours", bound=Profile | Cicp)
 
 
-def content(
+def make_content(
     kind: "Kind", source: ColourSource, options: "ExportOptions", warn: Warn
 ) -> tuple[Profile | Cicp, bytes]:
     """The colours that `source` stands for, and the file."""
@@ -39,30 +39,34 @@ def content(
     if kind == "crd":
         if isinstance(source, Cicp) or (isinstance(source, str) and parse_cicp(source)):
             raise ProfileError("a rendering dictionary is made from a profile, not code points")
-        profile = _device(load_profile(source))
+        profile = _require_device(load_profile(source))
         is_plain = not (options.get("ink_limit") or options["via"] or options["target_pcc"])
-        text = stored(profile, f"psd{INTENTS.index(intent)}", warn) if is_plain else None
+        text = (
+            read_stored_operand(profile, f"psd{INTENTS.index(intent)}", warn) if is_plain else None
+        )
         if text is None:
             colour["to"] = profile
-            from_lab = reference_stages(_route("lab", colour, warn)[1].transform)
+            from_lab = reference_stages(_find_route("lab", colour, warn)[1].transform)
             text = postscript.rendering_dictionary(profile, from_lab, intent, grid)
-        return profile, _commented(f"Colour rendering dictionary of {_name(profile)}", text)
+        return profile, _add_comment(f"Colour rendering dictionary of {_name(profile)}", text)
     if kind == "csa":
-        colours = _loaded(source)
+        colours = _load_colours(source)
         if options["from_"] is not None or not isinstance(colours, Profile):
-            colours = _route(colours, colour, warn)[1].source
-        text = postscript.space_array(_device(colours), warn, intent, not options["no_bpc"], grid)
-        return colours, _commented(f"Colour space array of {_name(colours)}", text)
-    policy, route = _route(source, colour, warn)
+            colours = _find_route(colours, colour, warn)[1].source
+        text = postscript.space_array(
+            _require_device(colours), warn, intent, not options["no_bpc"], grid
+        )
+        return colours, _add_comment(f"Colour space array of {_name(colours)}", text)
+    policy, route = _find_route(source, colour, warn)
     chain = (route.source, *policy.via, *(() if policy.ends_in_link else (route.target,)))
     title = " to ".join(map(_name, chain))
     linked = reference_stages(route.transform)
     if kind == "cube":
-        return route.source, cube(linked, title, grid, warn)
-    return route.source, device_link(linked, chain, title, intent, grid)
+        return route.source, make_cube(linked, title, grid, warn)
+    return route.source, make_device_link(linked, chain, title, intent, grid)
 
 
-def _loaded(source: ColourSource) -> ColourSource:
+def _load_colours(source: ColourSource) -> ColourSource:
     """A Profile or code points; or an image, in a form that can be read once more."""
     if isinstance(source, Profile | Cicp):
         return source
@@ -77,12 +81,12 @@ def _loaded(source: ColourSource) -> ColourSource:
     return load_profile(again) if format.document else again
 
 
-def _route(source: ColourSource, options: ColourOptions, warn: Warn) -> tuple[Policy, Route]:
+def _find_route(source: ColourSource, options: ColourOptions, warn: Warn) -> tuple[Policy, Route]:
     def heed(code: str, message: str) -> None:
         if code != "untagged":  # no image is written
             warn(code, message)
 
-    source = _loaded(source)
+    source = _load_colours(source)
     if not isinstance(source, Profile | Cicp):
         with opened(source, {}) as file:
             image, policy = SourceFile(file, warn), Policy(options)
@@ -90,7 +94,7 @@ def _route(source: ColourSource, options: ColourOptions, warn: Warn) -> tuple[Po
             signals = image.signals(primary)
             model = image.images[primary].model
             if model is ColorModel.UNKNOWN:
-                return _route(load_profile(source), options, warn)
+                return _find_route(load_profile(source), options, warn)
             return policy, policy.route(model, signals, False, heed)
 
     policy = Policy(options)
@@ -98,7 +102,7 @@ def _route(source: ColourSource, options: ColourOptions, warn: Warn) -> tuple[Po
     return policy, policy.route(model, [Signal("from", source)], False, heed, insist=True)
 
 
-def _device(colours: _Colours) -> _Colours:
+def _require_device(colours: _Colours) -> _Colours:
     if isinstance(colours, Profile) and (reason := wrong_class(colours)):
         raise ProfileError(f"{reason}, so PostScript has no form for it")
     return colours
@@ -108,5 +112,5 @@ def _name(colours: Profile | Cicp) -> str:
     return f"CICP {colours}" if isinstance(colours, Cicp) else colours.description or "a profile"
 
 
-def _commented(title: str, operand: str) -> bytes:
+def _add_comment(title: str, operand: str) -> bytes:
     return f"% {one_line(title)}\n{operand}\n".encode()

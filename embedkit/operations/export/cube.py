@@ -4,7 +4,7 @@ import numpy as np
 
 from embedkit.errors import RefusedError
 from embedkit.findings import Warn
-from embedkit.operations.export.sampling import encoded, ramps, sample
+from embedkit.operations.export.sampling import evaluate_ramps, sample, wrap_in_encodings
 from embedkit.operations.export.text import one_line
 from embedkit.transform.curves import Floats
 from embedkit.transform.linking import Linked
@@ -15,7 +15,7 @@ _CURVE_POINTS = 4096
 _SHAPER_GAIN = 3  # not every program reads input curves, so they have to be worth it
 
 
-def cube(linked: Linked, title: str, grid: int | None, warn: Warn) -> bytes:
+def make_cube(linked: Linked, title: str, grid: int | None, warn: Warn) -> bytes:
     """Gray fills all three channels."""
     for space in (linked.source, linked.target):
         if space.channels not in (1, 3):
@@ -25,7 +25,7 @@ def cube(linked: Linked, title: str, grid: int | None, warn: Warn) -> bytes:
             )
     tables: dict[str, Floats] = {}
     if linked.source.channels == 1:
-        tables["LUT_1D_SIZE"] = ramps(encoded(linked), 1, _CURVE_POINTS).T
+        tables["LUT_1D_SIZE"] = evaluate_ramps(wrap_in_encodings(linked), 1, _CURVE_POINTS).T
     else:
         gain = np.inf if grid else _SHAPER_GAIN
         before, nodes, _ = sample(linked, grid or _POINTS, exact_grid=True, shaper_gain=gain)
@@ -41,7 +41,7 @@ def cube(linked: Linked, title: str, grid: int | None, warn: Warn) -> bytes:
                 "kind, which not every program reads"
                 + ("" if linked.source.model == "lab" else advice),
             )
-            tables["LUT_1D_SIZE"] = ramps(before, 3, _CURVE_POINTS).T
+            tables["LUT_1D_SIZE"] = evaluate_ramps(before, 3, _CURVE_POINTS).T
         tables["LUT_3D_SIZE"] = nodes.transpose(2, 1, 0, 3)  # red changes fastest
     quotable = one_line(title).replace('"', "'")
     lines = [f'TITLE "{quotable}"', *(f"{key} {len(table)}" for key, table in tables.items())]

@@ -4,7 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from embedkit.operations.export.sampling import OUTPUT_STEPS, Parts, encoded, ramps, sample
+from embedkit.operations.export.sampling import (
+    OUTPUT_STEPS,
+    Parts,
+    evaluate_ramps,
+    sample,
+    wrap_in_encodings,
+)
 from embedkit.profile import Cicp, ColorModel, Header, Profile, tags
 from embedkit.profile.builders import NO_COPYRIGHT
 from embedkit.profile.header import INTENTS, Intent, space_signature
@@ -18,15 +24,15 @@ _CURVE_POINTS = 4096
 _SHAPER_POINTS = 16 * 255 + 1  # every 8-bit code is one of them
 
 
-def device_link(
+def make_device_link(
     linked: Linked, chain: Sequence[Profile | Cicp], title: str, intent: Intent, grid: int | None
 ) -> bytes:
     source, _, target = linked
     content: dict[str, tags.TagValue | str] = {
         "desc": title,
         "cprt": "; ".join(dict.fromkeys(_copyrights(chain))) or NO_COPYRIGHT,
-        "pseq": tags.ProfileSequence(tuple(map(_described, chain))),
-        "A2B0": _without_grid(linked) or _with_grid(linked, grid),
+        "pseq": tags.ProfileSequence(tuple(map(_describe_member, chain))),
+        "A2B0": _make_matrix_lut(linked) or _make_grid_lut(linked, grid),
     }
     for name, space, end in (("clrt", source, chain[0]), ("clot", target, chain[-1])):
         if space.model is ColorModel.MULTICHANNEL:
@@ -36,9 +42,9 @@ def device_link(
     return bytes(Profile.build(header, content))
 
 
-def _without_grid(linked: Linked) -> tags.LutAToB | None:
+def _make_matrix_lut(linked: Linked) -> tags.LutAToB | None:
     """Curves alone, or curves on both sides of a matrix, are stored as they are."""
-    head, core, tail = Parts.of(encoded(linked))
+    head, core, tail = Parts.of(wrap_in_encodings(linked))
     inputs, outputs = linked.source.channels, linked.target.channels
     if not core:
         return tags.LutAToB(inputs, outputs, _curves(head, inputs, _CURVE_POINTS))
@@ -46,7 +52,7 @@ def _without_grid(linked: Linked) -> tags.LutAToB | None:
     if len(core) > 1 or not isinstance(matrix, Matrix) or matrix.rows.shape != (3, 3):
         return None
     # A table clips what passes between its stages to 0..1, which must lose nothing.
-    light, ends = ramps(head, 3, 256), ramps(tail, 3, 2)
+    light, ends = evaluate_ramps(head, 3, 256), evaluate_ramps(tail, 3, 2)
     if np.abs(light - 0.5).max() > 0.501 or np.abs(ends.clip(0, 1) - (0, 1)).max() > 0.001:
         return None
     numbers = (*matrix.rows.ravel().tolist(), *matrix.offset.tolist())
@@ -54,7 +60,7 @@ def _without_grid(linked: Linked) -> tags.LutAToB | None:
     return tags.LutAToB(3, 3, after, numbers, before)
 
 
-def _with_grid(linked: Linked, grid: int | None) -> tags.LutAToB:
+def _make_grid_lut(linked: Linked, grid: int | None) -> tags.LutAToB:
     inputs, outputs = linked.source.channels, linked.target.channels
     points = grid or _POINTS.get(inputs) or int(_MOST_NODES ** (1 / inputs))
     # Inks get no output curves: a mean of nodes within an ink limit is then within it too.
@@ -78,11 +84,11 @@ def _curves(stages: Sequence[Stage], channels: int, points: int) -> tuple[tags.T
         case [Curves(curves)]:
             powers = [curve for curve in curves if isinstance(curve, Power)]
             if len(powers) == channels:
-                return tuple(map(_parametric, powers))
-    return tuple(tags.Curve(_table(ramp)) for ramp in ramps(stages, channels, points))
+                return tuple(map(_to_parametric, powers))
+    return tuple(tags.Curve(_table(ramp)) for ramp in evaluate_ramps(stages, channels, points))
 
 
-def _parametric(curve: Power) -> tags.ToneCurve:
+def _to_parametric(curve: Power) -> tags.ToneCurve:
     if curve in (IDENTITY, Power(curve.g)):
         return tags.ParametricCurve(0, (curve.g,))
     return tags.ParametricCurve(4, (curve.g, curve.a, curve.b, curve.c, curve.d, curve.e, curve.f))
@@ -99,7 +105,7 @@ def _copyrights(chain: Sequence[Profile | Cicp]) -> Iterator[str]:
             yield member.copyright
 
 
-def _described(member: Profile | Cicp) -> tags.ProfileDescription:
+def _describe_member(member: Profile | Cicp) -> tags.ProfileDescription:
     header = member.header if isinstance(member, Profile) else Header("", "")
     name = member.description if isinstance(member, Profile) else f"CICP {member}"
     # An even length needs no padding after it, on which readers disagree.

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from embedkit.errors import UnsupportedError
 from embedkit.findings import Warn
-from embedkit.operations.export.sampling import Parts, ramps, sample, span
-from embedkit.operations.export.stored import stored
+from embedkit.operations.export.sampling import Parts, choose_span, evaluate_ramps, sample
+from embedkit.operations.export.stored import read_stored_operand
 from embedkit.operations.export.text import hex_string
 from embedkit.profile import Cicp, ColorModel, Profile
 from embedkit.profile.colorimetry import BRADFORD
@@ -51,7 +51,7 @@ def space_array(
 
     Interpreters do not compensate for the source's black point, so with `bpc` the array does.
     """
-    if isinstance(source, Profile) and (own := stored(source, "ps2s", warn)):
+    if isinstance(source, Profile) and (own := read_stored_operand(source, "ps2s", warn)):
         return own
     # By way of an ideal display, whose black is zero under every intent, and which clips nothing.
     display = Profile.load("linear-srgb")
@@ -89,7 +89,7 @@ def _real_light(display: Matrix, xyz: Floats) -> Floats:
 
 
 def _gray_entries(stages: Sequence[Stage]) -> dict[str, str]:
-    xyz = ramps(stages, 1, _CURVE_POINTS)
+    xyz = evaluate_ramps(stages, 1, _CURVE_POINTS)
     white = xyz[:, xyz[1].argmax()] / max(xyz[1].max(), 1e-6)
     return {
         "DecodeA": f"{{{_lookup(xyz[1])}}} bind",
@@ -102,7 +102,7 @@ def _matrix_entries(curves: Sequence[Stage], matrix: Matrix) -> dict[str, str]:
     if np.abs(matrix.offset).max() > 1e-6:  # PostScript's matrices have none
         shift = np.linalg.lstsq(matrix.rows, matrix.offset, rcond=None)[0]
         curves = [*curves, Matrix(np.eye(3), shift)]
-    light = ramps(curves, 3, _CURVE_POINTS)
+    light = evaluate_ramps(curves, 3, _CURVE_POINTS)
     corners = np.transpose(list(product(*zip(light.min(axis=1), light.max(axis=1), strict=True))))
     return {
         "DecodeABC": _procedures(_curves(curves, 3)),
@@ -116,7 +116,7 @@ def _table_entries(to_lab: Linked, family: str, grid: int | None) -> dict[str, s
     channels = len(family)
     before, nodes, _ = sample(to_lab, grid or _GRID_POINTS[channels], exact_grid=bool(grid))
     lab = to_lab.target.from_table()(nodes.reshape(-1, 3).T)
-    spans = np.array([span(plane, 255) for plane in lab])
+    spans = np.array([choose_span(plane, 255) for plane in lab])
     table = ((lab.T - spans[:, 0]) / np.ptp(spans, axis=1)).reshape(nodes.shape)
     return {
         f"Decode{family}": _procedures(_curves(before, channels)),
@@ -172,7 +172,7 @@ def _formula_rendering(from_lab: Linked) -> dict[str, str] | None:
     if np.abs(inputs @ fit - light.T).max() > 1e-5:
         return None
     # Sampled by the cube root of light, as the curves are steep at black.
-    encodings = ramps([Curves((Power(3),) * 3), *tail], 3, _CURVE_POINTS).clip(0, 1)
+    encodings = evaluate_ramps([Curves((Power(3),) * 3), *tail], 3, _CURVE_POINTS).clip(0, 1)
     return {
         "MatrixLMN": _numbers(fit[:3]),
         "EncodeLMN": _procedures(
@@ -203,7 +203,7 @@ def _curves(stages: Sequence[Stage], channels: int) -> list[str]:
             powers = [curve for curve in curves if isinstance(curve, Power)]
             if len(powers) == channels:
                 return list(map(_power, powers))
-    return list(map(_lookup, ramps(stages, channels, _CURVE_POINTS)))
+    return list(map(_lookup, evaluate_ramps(stages, channels, _CURVE_POINTS)))
 
 
 def _power(curve: Power) -> str:

@@ -68,16 +68,16 @@ def _changes_nothing(stage: Stage) -> bool:
     return np.allclose(stage.rows.diagonal(), 1, 0, 1e-9) and np.allclose(stage.offset, 0, 0, 1e-9)
 
 
-def encoded(linked: Linked) -> list[Stage]:
+def wrap_in_encodings(linked: Linked) -> list[Stage]:
     return [linked.source.from_table(), *linked.stages, linked.target.from_table().inverse()]
 
 
-def ramps(stages: Sequence[Stage], channels: int, points: int) -> Floats:
+def evaluate_ramps(stages: Sequence[Stage], channels: int, points: int) -> Floats:
     """What the stages make of even steps from 0 to 1 in all channels at once."""
     return evaluate(stages, np.tile(np.linspace(0, 1, points), (channels, 1)))
 
 
-def span(values: Floats, steps: int) -> tuple[float, float]:
+def choose_span(values: Floats, steps: int) -> tuple[float, float]:
     """A range that holds the values, and has both their greatest and zero on one of its steps."""
     low, high = min(float(values.min()), 0), float(values.max())
     high = max(high, -low / (steps - 1) * 1.001, 1e-6)
@@ -96,7 +96,7 @@ def sample(
 
     Input curves are used only if they make the error `shaper_gain` times smaller.
     """
-    channels, stages = linked.source.channels, encoded(linked)
+    channels, stages = linked.source.channels, wrap_in_encodings(linked)
     limits.check("max_clut_entries", points**channels * linked.target.channels)
     parts = Parts.of(stages)
     probes = _probes(channels)
@@ -104,21 +104,21 @@ def sample(
     tail = parts.tail if output_curves else []
 
     trials = []
-    for number, (before, rest, cells) in enumerate(_shapers(linked, parts)):
+    for number, (before, rest, cells) in enumerate(_list_shapers(linked, parts)):
         rest = rest if tail else [*rest, *parts.tail]
         is_aligned = 0 < cells < points and not (exact_grid and (points - 1) % cells)
         fine = (points - 1) // cells * cells + 1 if is_aligned else points
         coarse = fine
         while coarse**channels > _COARSE_NODES and coarse > 2:
             coarse = coarse // 2 + 1
-        values = _grid(rest, channels, coarse)
+        values = _evaluate_grid(rest, channels, coarse)
         for knee in (None, *_KNEES) if tail else (None,):
-            errors = np.abs(_stored(before, values, tail, knee)(probes) - wanted)
+            errors = np.abs(_encode_nodes(before, values, tail, knee)(probes) - wanted)
             # Per cell, so that grids compare; the fourth power heeds the worst colours most.
             error = (np.mean(errors**4) ** 0.25 + _NEGLIGIBLE) * (coarse - 1) / (fine - 1)
             trials.append((error * (shaper_gain if number else 1), before, rest, fine, knee))
     _, before, rest, fine, knee = min(trials, key=lambda trial: trial[0])
-    return _stored(before, _grid(rest, channels, fine), tail, knee)
+    return _encode_nodes(before, _evaluate_grid(rest, channels, fine), tail, knee)
 
 
 def _probes(channels: int) -> Floats:
@@ -128,7 +128,7 @@ def _probes(channels: int) -> Floats:
     return scatter
 
 
-def _shapers(linked: Linked, parts: Parts) -> Iterator[tuple[list[Stage], list[Stage], int]]:
+def _list_shapers(linked: Linked, parts: Parts) -> Iterator[tuple[list[Stage], list[Stage], int]]:
     """Input curves; what leads from them to the tail; and the cells of a grid that follows them."""
     head, core, _ = parts
     model, channels, _ = linked.source
@@ -143,13 +143,13 @@ def _shapers(linked: Linked, parts: Parts) -> Iterator[tuple[list[Stage], list[S
     elif isinstance(core[0], Clut):
         yield head, core, max(core[0].nodes.shape[:-1]) - 1
     elif model in (ColorModel.RGB, ColorModel.GRAY, ColorModel.XYZ):
-        light = ramps(head, channels, 256)
+        light = evaluate_ramps(head, channels, 256)
         if light.min() >= 0 and (top := light.max(axis=1)).min() > 0:
             even: list[Stage] = [Matrix.scaling(1 / top), Curves((_SRGB.inverse(),) * channels)]
             yield [*head, *even], [Curves((_SRGB,) * channels), Matrix.scaling(top), *core], 0
 
 
-def _grid(stages: Sequence[Stage], channels: int, points: int) -> Floats:
+def _evaluate_grid(stages: Sequence[Stage], channels: int, points: int) -> Floats:
     shape, count = (points,) * channels, points**channels
     batches = (np.arange(start, min(start + _BATCH, count)) for start in range(0, count, _BATCH))
     planes = (np.array(np.unravel_index(batch, shape)) / (points - 1) for batch in batches)
@@ -157,7 +157,7 @@ def _grid(stages: Sequence[Stage], channels: int, points: int) -> Floats:
     return values.T.reshape(*shape, -1)
 
 
-def _stored(
+def _encode_nodes(
     before: Sequence[Stage], values: Floats, tail: Sequence[Stage], knee: float | None
 ) -> Sampled:
     """With a `knee`, the nodes hold unclipped light, which has no crease at the gamut's edge."""
@@ -166,6 +166,6 @@ def _stored(
         final = evaluate(tail, values.reshape(-1, outputs).T)
         return Sampled(before, final.T.reshape(values.shape).clip(0, 1))
     packed = np.arcsinh(values / knee)
-    low, high = span(packed, OUTPUT_STEPS)
+    low, high = choose_span(packed, OUTPUT_STEPS)
     unpack = Curves((lambda x: knee * np.sinh(low + x * (high - low)),) * outputs)
     return Sampled(before, (packed - low) / (high - low), [unpack, *tail])

@@ -39,13 +39,13 @@ class _NotDataError(Exception):
     pass
 
 
-def stored(profile: Profile, signature: str, warn: Warn) -> str | None:
+def read_stored_operand(profile: Profile, signature: str, warn: Warn) -> str | None:
     """The operand in `ps2s` or `psd0` to `psd3`, without comments; None if there is no fit one."""
     if signature not in profile.tags:
         return None
     try:
-        pieces = list(_pieces(_program(profile.tags[signature])))
-        operand = _operand(iter([piece for piece in pieces if not piece.isspace()]))
+        pieces = list(_split_tokens(_read_program(profile.tags[signature])))
+        operand = _build_operand(iter([piece for piece in pieces if not piece.isspace()]))
         _require_kind(operand, signature, profile.channels)
     except (_NotDataError, ProfileError) as fault:
         warn(
@@ -53,10 +53,10 @@ def stored(profile: Profile, signature: str, warn: Warn) -> str | None:
             f"the profile's {signature} tag is passed over, and its tables are used: {fault}",
         )
         return None
-    return "".join(_wrapped(pieces)).strip()
+    return "".join(_wrap_lines(pieces)).strip()
 
 
-def _program(value: tags.TagValue) -> str:
+def _read_program(value: tags.TagValue) -> str:
     match value:
         case tags.Data():
             return value.data.decode("latin-1")
@@ -67,7 +67,7 @@ def _program(value: tags.TagValue) -> str:
     raise _NotDataError("it is not of a type that holds PostScript")
 
 
-def _pieces(program: str) -> Iterator[str]:
+def _split_tokens(program: str) -> Iterator[str]:
     """Tokens and the gaps between them. No piece has a % or a control code, or is a long line."""
     position = 0
     while position < len(program):
@@ -77,12 +77,12 @@ def _pieces(program: str) -> Iterator[str]:
         if match["gap"]:
             yield " " if token.isspace() and not {"\r", "\n"} & set(token) else "\n"
         elif token[0] in "(<" and token != "<<" and not re.fullmatch(r"\([ -$&-~]{0,99}\)", token):
-            yield hex_string(_string(token))
+            yield hex_string(_decode_string(token))
         else:
             yield token
 
 
-def _string(token: str) -> bytes:
+def _decode_string(token: str) -> bytes:
     try:
         if token.startswith("<~"):
             return a85decode(token, adobe=True)
@@ -91,10 +91,10 @@ def _string(token: str) -> bytes:
             return bytes.fromhex(digits + "0" * (len(digits) % 2))
     except ValueError:
         raise _NotDataError("one of its strings is damaged") from None
-    return re.sub(r"(?s)\\([0-7]{1,3}|\r\n|.)|\r\n?", _unescaped, token[1:-1]).encode("latin-1")
+    return re.sub(r"(?s)\\([0-7]{1,3}|\r\n|.)|\r\n?", _unescape, token[1:-1]).encode("latin-1")
 
 
-def _unescaped(match: re.Match[str]) -> str:
+def _unescape(match: re.Match[str]) -> str:
     if (code := match[1]) is None:
         return "\n"
     if code[0] in "01234567":
@@ -102,7 +102,7 @@ def _unescaped(match: re.Match[str]) -> str:
     return dict(zip("nrtbf", "\n\r\t\b\f", strict=True)).get(code, code.strip("\r\n"))
 
 
-def _wrapped(pieces: list[str]) -> Iterator[str]:
+def _wrap_lines(pieces: list[str]) -> Iterator[str]:
     column = 0
     for piece in pieces:
         if column > _LINE and piece != "\n":
@@ -112,7 +112,7 @@ def _wrapped(pieces: list[str]) -> Iterator[str]:
         column = len(piece.rpartition("\n")[2]) + (0 if "\n" in piece else column)
 
 
-def _operand(tokens: Iterator[str]) -> _Value:
+def _build_operand(tokens: Iterator[str]) -> _Value:
     """Run the tokens, which may touch nothing that they have not made themselves."""
     stack: list[_Value] = []
     outer: list[tuple[str, list[_Value]]] = []

@@ -10,7 +10,7 @@ from embedkit.errors import EmbedkitError, LimitError, RefusedError, Unsupported
 from embedkit.files.paths import StrPath, output_path
 from embedkit.findings import Warn, ignore_warning
 from embedkit.limits import LimitOptions, override
-from embedkit.operations.profile_source import ProfileSource, load_profile, several
+from embedkit.operations.profile_source import ProfileSource, as_list, load_profile
 from embedkit.operations.profiles import save
 from embedkit.wording import option
 
@@ -47,7 +47,7 @@ def plot(
         raise UnsupportedError("plotting needs the plot extra (pip install matplotlib)")
     from embedkit.operations.plot.figure import draw
     from embedkit.operations.plot.gamut import measure
-    from embedkit.operations.plot.inputs import gamut_of
+    from embedkit.operations.plot.inputs import measure_source
 
     if isinstance(dest, str | os.PathLike):
         dest = output_path(dest)
@@ -60,14 +60,15 @@ def plot(
         is_for_convert = cause and {option("assume"), option("from_")} & set(advice.split())
         (warn or ignore_warning)(code, cause if is_for_convert else message)
 
-    if not several(sources):
+    if not as_list(sources):
         raise ValueError("name at least one profile or image to plot")
     try:
         with override(limits):
             target = load_profile(against)
             reference = measure(target.description or "the profile", target)
             gamuts = [
-                gamut_of(source, dest, target, warn_without_advice) for source in several(sources)
+                measure_source(source, dest, target, warn_without_advice)
+                for source in as_list(sources)
             ]
     except EmbedkitError as error:
         if not isinstance(error, LimitError):  # Of convert's options, plot has only the limits.

@@ -35,10 +35,10 @@ def draw(reference: Gamut, gamuts: Sequence[Gamut], format: str) -> bytes:
     rows = figure.subplots(
         1 + len(images), 2, height_ratios=[5, *[3.2] * len(images)], squeeze=False
     )
-    _chromaticities(rows[0, 0], reference, gamuts)
-    _tone_curves(rows[0, 1], reference, gamuts)
+    _draw_chromaticities(rows[0, 0], reference, gamuts)
+    _draw_tone_curves(rows[0, 1], reference, gamuts)
     for (left, right), (name, clipping) in zip(rows[1:], images, strict=True):
-        _clipped(left, right, name, reference.name, clipping)
+        _draw_clipping(left, right, name, reference.name, clipping)
     out = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # names may be in any script
@@ -46,7 +46,7 @@ def draw(reference: Gamut, gamuts: Sequence[Gamut], format: str) -> bytes:
     return out.getvalue()
 
 
-def _chromaticities(axes: Axes, reference: Gamut, gamuts: Sequence[Gamut]) -> None:
+def _draw_chromaticities(axes: Axes, reference: Gamut, gamuts: Sequence[Gamut]) -> None:
     x, y = np.meshgrid(np.linspace(*_EXTENT[:2], 256), np.linspace(*_EXTENT[2:], 256))
     light = (np.dstack((x, y, 1 - x - y)) @ np.linalg.inv(SRGB_TO_XYZ).T).clip(0)
     tints = 0.55 + 0.45 * (light / light.max(axis=-1, keepdims=True)) ** (1 / 2.2)
@@ -54,17 +54,17 @@ def _chromaticities(axes: Axes, reference: Gamut, gamuts: Sequence[Gamut]) -> No
     axes.imshow(tints, extent=_EXTENT, origin="lower", interpolation="bilinear").set_clip_path(
         locus
     )
-    lines = [axes.plot(*_closed(reference), **_REFERENCE)[0]]
+    lines = [axes.plot(*_close_outline(reference), **_REFERENCE)[0]]
     for number, gamut in enumerate(gamuts):
         dot = "o" if gamut.model is ColorModel.GRAY else ""
-        lines += axes.plot(*_closed(gamut), color=_colour(number), linewidth=1.8, marker=dot)
-    _legend(axes, lines, [_label(gamut.name) for gamut in (reference, *gamuts)])
+        lines += axes.plot(*_close_outline(gamut), color=_colour(number), linewidth=1.8, marker=dot)
+    _draw_legend(axes, lines, [_label(gamut.name) for gamut in (reference, *gamuts)])
     axes.set(title="Gamut (CIE 1931, adapted to D65)", xlabel="x", ylabel="y")
     axes.set(xlim=_EXTENT[:2], ylim=_EXTENT[2:])
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _tone_curves(axes: Axes, reference: Gamut, gamuts: Sequence[Gamut]) -> None:
+def _draw_tone_curves(axes: Axes, reference: Gamut, gamuts: Sequence[Gamut]) -> None:
     lines, labels = [], []
     for number, gamut in enumerate((reference, *gamuts), -1):
         steps = np.linspace(0, 1, gamut.curves.shape[1])
@@ -77,7 +77,7 @@ def _tone_curves(axes: Axes, reference: Gamut, gamuts: Sequence[Gamut]) -> None:
                 style = _REFERENCE | ({} if alike else {"ls": style["ls"]})
             lines += axes.plot(steps, curve, **style)
             labels.append(_label(gamut.name) + ("" if alike else f", {names[channel]}"))
-    _legend(axes, lines, labels)
+    _draw_legend(axes, lines, labels)
     axes.set(title="Tone curves", xlabel="Device value", ylabel="Light given, or absorbed by ink")
     axes.set(xlim=(0, 1), ylim=(0, 1))
     axes.spines[["top", "right"]].set_visible(False)
@@ -88,7 +88,7 @@ def _distinct_curves(gamut: Gamut) -> Samples:
     return gamut.curves[:1] if alike else gamut.curves
 
 
-def _legend(axes: Axes, lines: Sequence[Line2D], labels: Sequence[str]) -> None:
+def _draw_legend(axes: Axes, lines: Sequence[Line2D], labels: Sequence[str]) -> None:
     """Below the axes, since a curve may pass through any part of them."""
     below = offset_copy(axes.transAxes, cast(Figure, axes.figure), y=-36, units="points")
     axes.legend(
@@ -102,7 +102,7 @@ def _legend(axes: Axes, lines: Sequence[Line2D], labels: Sequence[str]) -> None:
     )
 
 
-def _clipped(left: Axes, right: Axes, name: str, against: str, clipping: Clipping) -> None:
+def _draw_clipping(left: Axes, right: Axes, name: str, against: str, clipping: Clipping) -> None:
     faded = np.repeat(clipping.preview.mean(axis=-1, keepdims=True) / 2 + 127, 3, axis=-1)
     faded[clipping.mask] = _CLIP_COLOUR
     left.imshow(clipping.preview)
@@ -113,7 +113,7 @@ def _clipped(left: Axes, right: Axes, name: str, against: str, clipping: Clippin
     right.set_axis_off()
 
 
-def _closed(gamut: Gamut) -> tuple[list[float], list[float]]:
+def _close_outline(gamut: Gamut) -> tuple[list[float], list[float]]:
     points = [*gamut.outline, *gamut.outline[:1]]
     return [x for x, _ in points], [y for _, y in points]
 

@@ -107,7 +107,7 @@ def clipping(raster: Raster, source: Profile | Cicp, against: Profile) -> Clippi
 
 def _clip_test(source: Profile | Cicp, target: Profile, gray: bool) -> Callable[[Samples], Samples]:
     if target.model is ColorModel.RGB and not (
-        models.chosen_table(target, "relative", inverse=True)
+        models.choose_table(target, "relative", inverse=True)
         or (target.cicp and target.cicp.is_hdr)
     ):
         straight = dict.fromkeys(("rTRC", "gTRC", "bTRC"), tags.ParametricCurve(0, (1.0,)))

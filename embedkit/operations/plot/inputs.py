@@ -19,7 +19,7 @@ from embedkit.profile import ColorModel, Profile
 from embedkit.wording import option
 
 
-def gamut_of(source: ProfileSource, dest: Dest, against: Profile, warn: Warn) -> Gamut:
+def measure_source(source: ProfileSource, dest: Dest, against: Profile, warn: Warn) -> Gamut:
     if isinstance(source, Profile):
         return gamut.measure(source.description or "a profile", source)
     if is_name(source):

@@ -21,7 +21,7 @@ from embedkit.profile.colorimetry import (
     Matrix,
     Vector,
 )
-from embedkit.profile.header import Header, folded
+from embedkit.profile.header import Header, fold_name
 from embedkit.profile.profile import Profile
 from embedkit.profile.spaces import Cicp, ColorModel
 
@@ -105,10 +105,10 @@ _ALIASES = {
     "lab": ("cielab",),
     "xyz": ("ciexyz",),
 }
-_SPELLINGS = {each: name for name in NAMES for each in (folded(name), *_ALIASES.get(name, ()))}
+_SPELLINGS = {each: name for name in NAMES for each in (fold_name(name), *_ALIASES.get(name, ()))}
 # Descriptions, ours and the usual ones. An installed profile that has one of them is meant first.
 _TITLES = {
-    **{folded(entry.description): name for name, entry in CATALOGUE.items()},
+    **{fold_name(entry.description): name for name, entry in CATALOGUE.items()},
     "adobergb1998": "adobe-rgb",
     "srgbiec6196621": "srgb",
 }
@@ -116,7 +116,7 @@ _TITLES = {
 
 def builtin_name(typed: str, *, titles: bool = True) -> str | None:
     """Which of the `NAMES` is meant, in any case and punctuation. A path means none."""
-    key = "" if {"/", "\\"} & set(typed) else folded(typed)
+    key = "" if {"/", "\\"} & set(typed) else fold_name(typed)
     return _SPELLINGS.get(key) or (_TITLES.get(key) if titles else None)
 
 

@@ -16,7 +16,7 @@ def fallback_curve(transfer: int) -> Curve:
     """For the H.273 transfer characteristics 16 or 18."""
     light = {16: _pq, 18: _hlg}[transfer]
     levels = [light(i / (_SAMPLES - 1)) / 203 for i in range(_SAMPLES)]
-    return Curve.from_samples(_rolled_off(level, peak=levels[-1]) for level in levels)
+    return Curve.from_samples(_roll_off(level, peak=levels[-1]) for level in levels)
 
 
 def _pq(signal: float) -> float:
@@ -32,6 +32,6 @@ def _hlg(signal: float) -> float:
     return float(1_000 * scene**1.2)
 
 
-def _rolled_off(level: float, peak: float) -> float:
+def _roll_off(level: float, peak: float) -> float:
     excess = max(level - _KNEE, 0)
     return level - excess + excess / (1 + excess * (1 / (1 - _KNEE) - 1 / (peak - _KNEE)))

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 from embedkit.errors import LimitError, ProfileError
 from embedkit.profile import tags
 from embedkit.profile.describe import vendors
-from embedkit.profile.describe.text import legible, printable
+from embedkit.profile.describe.text import describe_value, escape_text
 from embedkit.profile.profile import Profile
 from embedkit.profile.registry import TAGS
 from embedkit.profile.tags.base import Encoded
@@ -46,11 +46,11 @@ def tag_rows(profile: Profile) -> list[TagRow]:
             contents[entry.span] = error, None
         else:
             if entry.span not in contents:
-                contents[entry.span] = legible(value, profile), _json(value)
+                contents[entry.span] = describe_value(value, profile), _json(value)
         name = TAGS[signature].name if signature in TAGS else vendors.NAMES.get(signature, "")
-        kind = printable(profile.tags.type_of(signature))
+        kind = escape_text(profile.tags.type_of(signature))
         rows.append(
-            TagRow(printable(signature), name, kind, *entry.span, *contents[entry.span], error)
+            TagRow(escape_text(signature), name, kind, *entry.span, *contents[entry.span], error)
         )
     return rows
 

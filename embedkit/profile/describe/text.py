@@ -22,17 +22,17 @@ _FORMULAS = (
 )
 
 
-def legible(value: tags.TagValue, profile: Profile) -> str:
+def describe_value(value: tags.TagValue, profile: Profile) -> str:
     """Lines that are short, few, and free of anything that a terminal would act on."""
     lines = list(islice(_lines(value, profile), _MOST_LINES + 1))
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = ["..."]
     return "\n".join(
-        printable(line[:_LONGEST_LINE]) + "..." * (len(line) > _LONGEST_LINE) for line in lines
+        escape_text(line[:_LONGEST_LINE]) + "..." * (len(line) > _LONGEST_LINE) for line in lines
     )
 
 
-def printable(text: str) -> str:
+def escape_text(text: str) -> str:
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
@@ -145,7 +145,7 @@ def _colorimetry(value: tags.TagValue) -> list[str]:
         case tags.Measurement():
             return [
                 _conditions(value),
-                f"geometry {_coded(registry.GEOMETRIES, value.geometry)}, flare {value.flare:.1%}",
+                f"geometry {_name_code(registry.GEOMETRIES, value.geometry)}, flare {value.flare:.1%}",
                 f"backing {_xyz(value.backing)}",
             ]
         case tags.ViewingConditions() | tags.SpectralViewingConditions():
@@ -157,10 +157,10 @@ def _colorimetry(value: tags.TagValue) -> list[str]:
 def _conditions(
     value: tags.Measurement | tags.ViewingConditions | tags.SpectralViewingConditions,
 ) -> str:
-    illuminant = f"illuminant {_coded(registry.ILLUMINANTS, value.illuminant)}"
+    illuminant = f"illuminant {_name_code(registry.ILLUMINANTS, value.illuminant)}"
     if isinstance(value, tags.ViewingConditions):
         return illuminant
-    return f"{illuminant}, observer {_coded(registry.OBSERVERS, value.observer)}"
+    return f"{illuminant}, observer {_name_code(registry.OBSERVERS, value.observer)}"
 
 
 def _provenance(value: tags.TagValue) -> list[str]:
@@ -201,7 +201,7 @@ def _device(value: tags.TagValue) -> list[str]:
         case tags.Screening():
             unit = "inch" if value.flags & 2 else "cm"
             return [
-                f"{lines:g} lines/{unit} at {angle:g} degrees, {_coded(registry.SPOT_SHAPES, spot)}"
+                f"{lines:g} lines/{unit} at {angle:g} degrees, {_name_code(registry.SPOT_SHAPES, spot)}"
                 for lines, angle, spot in value.screens
             ]
         case tags.UcrBg():
@@ -222,5 +222,5 @@ def _numbers(values: Sequence[float] | tags.Table) -> str:
     return f"{shown} ... ({len(values):,} in all)" if len(values) > _MOST_NUMBERS else shown
 
 
-def _coded(meanings: Sequence[str], code: int) -> str:
+def _name_code(meanings: Sequence[str], code: int) -> str:
     return meanings[code] if code < len(meanings) else f"number {code}"

@@ -9,7 +9,7 @@ from embedkit.profile.header import DeviceClass
 from embedkit.profile.numbers import D50
 from embedkit.profile.profile import Profile
 from embedkit.profile.rules.structure import D50_TOLERANCE, Fault, is_date, triple
-from embedkit.profile.rules.tags import sound
+from embedkit.profile.rules.tags import read_sound_tag
 from embedkit.profile.spaces import ColorModel
 from embedkit.profile.tags.luts import IDENTITY_MATRIX
 
@@ -23,7 +23,7 @@ _STAGE_SETS = {(0, 0, 0, 0, 1), (0, 0, 1, 1, 1), (1, 1, 0, 0, 1), (1, 1, 1, 1, 1
 
 def content_faults(profile: Profile) -> Iterator[Fault]:
     for signature, spec in registry.TAGS.items():
-        value = sound(profile, signature, tags.TagValue)
+        value = read_sound_tag(profile, signature, tags.TagValue)
         if value is not None and profile.tags.type_of(signature) in spec.types:
             for find in (_channel_faults, _code_faults, _value_faults):
                 for code, predicate, clause in find(profile, signature, value):

@@ -24,7 +24,7 @@ from embedkit.profile.profile import Profile
 from embedkit.profile.registry import COLORANT_TYPES, TAGS
 from embedkit.profile.rules.shaper import colorants, shaper_curves
 from embedkit.profile.rules.structure import PCS_SIGNATURES, Fault
-from embedkit.profile.rules.tags import is_basic_encoding, sound
+from embedkit.profile.rules.tags import is_basic_encoding, read_sound_tag
 from embedkit.profile.spaces import Cicp, ColorModel
 
 _MISPRINTED_AS = {2: 3, 3: 2}
@@ -58,9 +58,9 @@ _ICS_TRANSFORMS = {"A2B1": ("mAB ", "mpet"), "B2A1": ("mBA ", "mpet")}
 
 
 def encoding_faults(profile: Profile) -> Iterator[Fault]:
-    if chromaticity := sound(profile, "chrm", tags.Chromaticity):
+    if chromaticity := read_sound_tag(profile, "chrm", tags.Chromaticity):
         yield from _chromaticity_faults(chromaticity)
-    if cicp := sound(profile, "cicp", tags.CodePoints):
+    if cicp := read_sound_tag(profile, "cicp", tags.CodePoints):
         yield from _cicp_faults(profile, cicp.code_points)
     if is_basic_encoding(profile):
         yield from _ics_header_faults(profile.header)
@@ -173,7 +173,7 @@ def _ics_tag_faults(profile: Profile) -> Iterator[Fault]:
 
 
 def _ics_content_faults(profile: Profile, signature: str) -> Iterator[Fault]:
-    pipeline = sound(profile, signature, tags.MultiProcess)
+    pipeline = read_sound_tag(profile, signature, tags.MultiProcess)
     if signature in _ICS_TRANSFORMS:
         if (kind := profile.tags.type_of(signature)) not in _ICS_TRANSFORMS[signature]:
             choices = " or ".join(map(repr, _ICS_TRANSFORMS[signature]))

@@ -11,7 +11,7 @@ from embedkit.profile.header import DeviceClass
 from embedkit.profile.numbers import D50
 from embedkit.profile.profile import Profile
 from embedkit.profile.rules.structure import Fault, triple
-from embedkit.profile.rules.tags import COLORANTS, sound
+from embedkit.profile.rules.tags import COLORANTS, read_sound_tag
 
 _CURVES = ("rTRC", "gTRC", "bTRC", "kTRC")
 _SAMPLES = 1024
@@ -20,13 +20,13 @@ _WHITE_TOLERANCE = 0.01
 
 
 def colorants(profile: Profile) -> list[tags.XYZNumber] | None:
-    found = [tag.value for name in COLORANTS if (tag := sound(profile, name, tags.XYZ))]
+    found = [tag.value for name in COLORANTS if (tag := read_sound_tag(profile, name, tags.XYZ))]
     return found if len(found) == len(COLORANTS) else None
 
 
 def shaper_curves(profile: Profile) -> dict[str, tags.ToneCurve]:
     """The sound tone curves; none if a table takes their place."""
-    values = {name: sound(profile, name, tags.TagValue) for name in _CURVES}
+    values = {name: read_sound_tag(profile, name, tags.TagValue) for name in _CURVES}
     return {
         name: value
         for name, value in values.items()

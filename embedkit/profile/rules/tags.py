@@ -37,7 +37,7 @@ _REQUIRED = {
 _Value = TypeVar("_Value", bound=TagValue)
 
 
-def sound(profile: Profile, signature: str, kind: type[_Value]) -> _Value | None:
+def read_sound_tag(profile: Profile, signature: str, kind: type[_Value]) -> _Value | None:
     """A tag's value, if it is there, whole and of this type; other rules report the rest."""
     if signature not in profile.tags or not in_bounds(profile, profile.tags.entry(signature)):
         return None
@@ -80,12 +80,12 @@ def _model_faults(profile: Profile) -> Iterator[Fault]:
         if profile.pcs is ColorModel.LAB and "A2B0" not in present:
             message = "a matrix connects only to XYZ, so a profile with a Lab PCS needs 'A2B0'"
             yield Fault("matrix-pcs", message, f"ICC.1:1998-09 {clause}")
-    yield from _missing(profile, ("desc", "cprt", *required), f"ICC.1:1998-09 {clause}")
+    yield from _missing_tag_faults(profile, ("desc", "cprt", *required), f"ICC.1:1998-09 {clause}")
 
     if profile.version >= (4,) and kind in (DeviceClass.OUTPUT, DeviceClass.LINK):
         sides = {"clrt": profile.model, "clot": profile.pcs}
         tables = [table for table, model in sides.items() if model is ColorModel.MULTICHANNEL]
-        yield from _missing(profile, tables, "ICC.1:2022 8.5.2, 8.6")
+        yield from _missing_tag_faults(profile, tables, "ICC.1:2022 8.5.2, 8.6")
 
 
 def _is_matrix_based(profile: Profile) -> bool:
@@ -102,11 +102,13 @@ def _iccmax_faults(profile: Profile) -> Iterator[Fault]:
     if kind is DeviceClass.COLOR_ENCODING:
         return
     has_white = kind not in (DeviceClass.LINK, DeviceClass.MULTIPLEX_LINK) and header.pcs
-    yield from _missing(profile, ["desc", "cprt", *["wtpt"] * bool(has_white)], "ISO 20677-1 8.2")
+    yield from _missing_tag_faults(
+        profile, ["desc", "cprt", *["wtpt"] * bool(has_white)], "ISO 20677-1 8.2"
+    )
     if is_basic_encoding(profile):
         return  # its ICS asks for more, in `encodings`
     if has_white and dist(header.illuminant, D50) > D50_TOLERANCE:
-        yield from _missing(profile, ["svcn", "c2sp", "s2cp"], "ISO 20677-1 8.2")
+        yield from _missing_tag_faults(profile, ["svcn", "c2sp", "s2cp"], "ISO 20677-1 8.2")
     transforms = [f"{side}2B{intent}" for side in "AD" for intent in range(4)]
     transforms += ["kTRC", "rTRC", "ncl2", "nmcl", "A2M0"]
     if kind is DeviceClass.OUTPUT:  # either direction will do
@@ -115,7 +117,7 @@ def _iccmax_faults(profile: Profile) -> Iterator[Fault]:
         yield Fault("tag-missing", "the profile holds no transform to the PCS", "ISO 20677-1 8")
 
 
-def _missing(profile: Profile, required: Sequence[str], clause: str) -> Iterator[Fault]:
+def _missing_tag_faults(profile: Profile, required: Sequence[str], clause: str) -> Iterator[Fault]:
     for signature in required:
         if signature not in profile.tags:
             name, kind = TAGS[signature].name, profile.device_class.label

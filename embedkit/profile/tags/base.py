@@ -10,7 +10,7 @@ from embedkit.profile.header import Header
 from embedkit.profile.numbers import (
     XYZNumber,
     pack_signature,
-    padded,
+    pad_to_four,
     unpack_fixed,
     unpack_signature,
 )
@@ -207,7 +207,7 @@ def pack_positioned(start: int, parts: Sequence[bytes | None]) -> bytes:
     table, data = [], []
     for part in parts:
         table.append(POSITION.pack(0, 0) if part is None else POSITION.pack(position, len(part)))
-        data.append(padded(part or b""))
+        data.append(pad_to_four(part or b""))
         position += len(data[-1])
     return b"".join(table + data)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 from embedkit import limits
-from embedkit.profile.numbers import pack_fixed, padded
+from embedkit.profile.numbers import pack_fixed, pad_to_four
 from embedkit.profile.tags.base import PREAMBLE_SIZE, Cursor, DType, Table, TagValue, require
 from embedkit.profile.tags.curves import Curve, ParametricCurve, ToneCurve
 
@@ -221,7 +221,7 @@ def _read_curves(cursor: Cursor, offset: int, count: int) -> tuple[ToneCurve, ..
 
 
 def _pack_curves(curves: tuple[ToneCurve, ...]) -> bytes:
-    return b"".join(padded(bytes(curve)) for curve in curves)
+    return b"".join(pad_to_four(bytes(curve)) for curve in curves)
 
 
 def _read_clut(cursor: Cursor, inputs: int, outputs: int) -> Clut:
@@ -231,4 +231,4 @@ def _read_clut(cursor: Cursor, inputs: int, outputs: int) -> Clut:
 
 
 def _pack_clut(clut: Clut) -> bytes:
-    return _GRID.pack(bytes(clut.grid), clut.table.item_size) + padded(clut.table.data)
+    return _GRID.pack(bytes(clut.grid), clut.table.item_size) + pad_to_four(clut.table.data)

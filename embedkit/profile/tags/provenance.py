@@ -10,7 +10,7 @@ from embedkit.profile.numbers import (
     DATE_TIME,
     DateTimeNumber,
     pack_signature,
-    padded,
+    pad_to_four,
     unpack_signature,
 )
 from embedkit.profile.tags.base import (
@@ -184,7 +184,7 @@ class ProfileSequenceIds(TagValue):
         )
 
     def body(self) -> bytes:
-        parts = [padded(_PROFILE_ID.pack(md5) + bytes(name)) for md5, name in self.profiles]
+        parts = [pad_to_four(_PROFILE_ID.pack(md5) + bytes(name)) for md5, name in self.profiles]
         return UINT32.pack(len(parts)) + pack_positioned(PREAMBLE_SIZE + UINT32.size, parts)
 
 

@@ -62,13 +62,13 @@ def optimise(
         return _look_up_all(stages, source_top)
     head: Sequence[_Chain] = ()
     tail: Sequence[_Chain] = ()
-    if source_top and (count := _separable(stages)):
+    if source_top and (count := _count_separable(stages)):
         head, stages = _chains(stages[:count]), stages[count:]
-    if target_top == 255 and (count := _separable(stages[::-1])):
+    if target_top == 255 and (count := _count_separable(stages[::-1])):
         chains = _chains(stages[-count:])
         if all(map(_suits_steps, set(chains))):
             tail, stages = chains, stages[:-count]
-    elif target_top and (count := _separable(stages[::-1])):
+    elif target_top and (count := _count_separable(stages[::-1])):
         powers = [chain.power for chain in _chains(stages[-count:])]
         if all(powers):
             stages[-count:] = [Curves(tuple(filter(None, powers)))]
@@ -76,13 +76,17 @@ def optimise(
     if head and source_top:
         # With fewer pieces, a spline is no quicker than looking a byte up.
         budget = _error_budget(stages, tail) if engine is Engine.AVX512 and source_top == 255 else 0
-        stages.insert(0, _each(head, lambda chain: _decoder(chain, source_top, budget, spline)))
+        stages.insert(
+            0, _convert_chains(head, lambda chain: _decoder(chain, source_top, budget, spline))
+        )
     if tail:
-        stages[-1:] = _spread_early(stages[-1:], _each(tail, lambda chain: _encoder(chain, spline)))
+        stages[-1:] = _fold_spread_into_matrix(
+            stages[-1:], _convert_chains(tail, lambda chain: _encoder(chain, spline))
+        )
     return stages
 
 
-def _spread_early(before: Sequence[Stage], encoders: Curves) -> list[Stage]:
+def _fold_spread_into_matrix(before: Sequence[Stage], encoders: Curves) -> list[Stage]:
     """A matrix can spread its results over the range of the splines after it, at no cost."""
     splines = [c for c in encoders.curves if isinstance(c, Spline) and c.warp is Warp.LINEAR]
     if not (before and isinstance(before[0], Matrix) and len(splines) == len(encoders.curves)):
@@ -128,7 +132,7 @@ class _Chain:
         return None
 
 
-def _separable(stages: Sequence[Stage]) -> int:
+def _count_separable(stages: Sequence[Stage]) -> int:
     """How many of the first stages keep the channels apart, provided that curves are among them."""
     count = 0
     for position, stage in enumerate(stages, 1):
@@ -149,7 +153,7 @@ def _chains(stages: Sequence[Stage]) -> list[_Chain]:
     return [_Chain(parts) for parts in zip(*columns, strict=True)]
 
 
-def _each(chains: Sequence[_Chain], convert: Callable[[_Chain], Curve]) -> Curves:
+def _convert_chains(chains: Sequence[_Chain], convert: Callable[[_Chain], Curve]) -> Curves:
     converted = {chain: convert(chain) for chain in set(chains)}
     return Curves(tuple(converted[chain] for chain in chains))
 

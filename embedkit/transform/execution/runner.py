@@ -33,7 +33,7 @@ def top_code(dtype: np.dtype[Any]) -> int | None:
     raise TypeError(f"samples must be uint8, uint16 or float, not {dtype}")
 
 
-class Plan:
+class TransformRunner:
     def __init__(
         self,
         linked: Linked,
@@ -64,7 +64,7 @@ class Plan:
             return
         # A pool that outlived the call would not survive a fork.
         with Threads(workers) as pool:
-            list(pool.map(self._run, *zip(*_pieces(source, target, _SHARE), strict=True)))
+            list(pool.map(self._run, *zip(*_split_arrays(source, target, _SHARE), strict=True)))
 
     def _run(self, source: Array, target: Array) -> None:
         has_alpha = source.shape[-1] > self._channels
@@ -72,11 +72,11 @@ class Plan:
             self._run_kernels(source, target, has_alpha)
             return
         with np.errstate(all="ignore"):
-            for given, result in _pieces(source, target, _CHUNK):
+            for given, result in _split_arrays(source, target, _CHUNK):
                 if has_alpha:
                     alpha = given[..., -1].astype(np.float64) * self._alpha_scale
                     self._run_chunk(given[..., :-1], result[..., :-1])
-                    result[..., -1] = _storable(alpha, result.dtype)
+                    result[..., -1] = _round_for_type(alpha, result.dtype)
                 else:
                     self._run_chunk(given, result)
 
@@ -84,13 +84,15 @@ class Plan:
         if self.program:
             staged = np.empty(target.shape, _kernel_type(target.dtype))
             self._run_kernels(source.astype(_kernel_type(source.dtype), copy=False), staged, False)
-            target[...] = _storable(staged, target.dtype) if target.dtype.char == "e" else staged
+            target[...] = (
+                _round_for_type(staged, target.dtype) if target.dtype.char == "e" else staged
+            )
             return
         planes = (
             np.moveaxis(source, -1, 0).astype(np.float64, order="C").reshape(self._channels, -1)
         )
         planes = evaluate(self._stages, finite(planes) if source.dtype.kind == "f" else planes)
-        for channel, plane in enumerate(_storable(planes, target.dtype)):
+        for channel, plane in enumerate(_round_for_type(planes, target.dtype)):
             target[..., channel] = plane.reshape(target.shape[:-1])
 
     def _run_kernels(self, source: Array, target: Array, has_alpha: bool) -> None:
@@ -104,19 +106,19 @@ def _kernel_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(np.float32) if dtype.kind == "f" else dtype.newbyteorder("=")
 
 
-def _storable(values: Floats, dtype: np.dtype[Any]) -> Floats:
+def _round_for_type(values: Floats, dtype: np.dtype[Any]) -> Floats:
     """Values that assignment turns into the nearest sample of the type."""
     if top := top_code(dtype):
         return np.fmin(np.fmax(values + 0.5, 0), top)
     return finite(values, min(LARGEST, float(np.finfo(dtype).max)))
 
 
-def _pieces(source: Array, target: Array, most: int) -> Iterator[tuple[Array, Array]]:
+def _split_arrays(source: Array, target: Array, most: int) -> Iterator[tuple[Array, Array]]:
     """Matching views of at most so many pixels, which together cover both arrays."""
     row = source[0].size // source.shape[-1]
     if row > most:
         for source_row, target_row in zip(source, target, strict=True):
-            yield from _pieces(source_row, target_row, most)
+            yield from _split_arrays(source_row, target_row, most)
     else:
         step = most // row
         for start in range(0, len(source), step):
