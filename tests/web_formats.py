@@ -63,7 +63,7 @@ def with_profile(data, profile, warn=unexpected, recoloured=False):
 
 
 def metadata_of(data, warn=unexpected):
-    return _call(data, "read_metadata", [0], warn)[0]
+    return _call(data, "read_metadata", {0: _call(data, "survey").images[0]}, warn)[0]
 
 
 def with_metadata(data, metadata, warn=unexpected):
@@ -81,7 +81,7 @@ def inverted(data):
 def decoded(data, warn=unexpected):
     """The picture, and the array of each of its rasters."""
     reader = BytesReader(data)
-    codec = import_module(f"embedkit.pixels.{identify(reader).name}")
+    codec = import_module(f"embedkit.codecs.{identify(reader).name}")
     with codec.decode(
         Decoding(reader, {0: record(data)}, warn, salvage=warn is not unexpected)
     ) as picture:
@@ -106,7 +106,7 @@ def raster_of(samples, rows=3, **fields):
 
 def encoded(format, *rasters, quality=None, **fields):
     out = io.BytesIO()
-    codec = import_module(f"embedkit.pixels.{format}")
+    codec = import_module(f"embedkit.codecs.{format}")
     codec.encode(Picture(rasters, **fields), Encoding(out, unexpected, quality))
     return out.getvalue()
 

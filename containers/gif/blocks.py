@@ -10,20 +10,22 @@ A sub-block is a length byte and that much data; an empty one ends the series.
 import re
 import struct
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from embedkit import limits
-from embedkit.containers.gif.layout import Frame
-from embedkit.containers.layout import Area, Span
+from embedkit.containers.layout import Area, Layout, Span
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 
-SCREEN = struct.Struct("<6xHHBxB")
+SCREEN = struct.Struct("<6sHHBxB")  # signature, width, height, flags, aspect
 DESCRIPTOR = struct.Struct("<xHHHHB")
-_CONTROL = struct.Struct("<3xBHB")
+CONTROL_FIELDS = struct.Struct("<BHB")
 _LOOP = struct.Struct("<15xBH")
 INTERLACED = 0x40
 FLAGS_OFFSET = 10
+GRAYS = bytes(level for level in range(256) for _ in "RGB")
+"""The table for indices that have none."""
 
 IMAGE = b","
 CONTROL = b"!\xf9"
@@ -40,19 +42,19 @@ _PIECE = 1 << 16
 
 class Block(NamedTuple):
     kind: bytes
-    """Its opening bytes: `IMAGE`, an extension's label, or an application's whole head."""
+    """The opening bytes: `IMAGE`, an extension's label, or an application's whole head."""
     offset: int
     end: int
     cut: bool = False
-    """Whether the file ends inside it, at `end`."""
+    """Whether the file ends inside the block, at `end`."""
 
-    def replaced(self, replacement: bytes = b"") -> Splice:
+    def splice(self, replacement: bytes = b"") -> Splice:
         return Splice(self.offset, self.end - self.offset, replacement)
 
-    def raw(self, reader: Reader) -> bytes:
+    def read_raw(self, reader: Reader) -> bytes:
         return reader.read(self.offset, self.end - self.offset)
 
-    def sub_blocks(self, reader: Reader) -> Iterator[bytes]:
+    def read_sub_blocks(self, reader: Reader) -> Iterator[bytes]:
         """The data of an extension."""
         stream = reader.stream()
         stream.seek(self.offset + len(self.kind))
@@ -65,10 +67,31 @@ class Structure(NamedTuple):
     """Where the first block belongs: after the global colour table."""
     blocks: list[Block]
     end: int | None
-    """Where the trailer ends; None if the file breaks off before it."""
+    """Where the trailer ends; None if the file breaks off earlier."""
 
-    def of(self, *kinds: bytes) -> list[Block]:
+    def select(self, *kinds: bytes) -> list[Block]:
         return [block for block in self.blocks if block.kind in kinds]
+
+
+class Frame(NamedTuple):
+    area: Area
+    interlaced: bool
+    table: Span
+    """The local colour table, as declared; empty if there is none."""
+    codes: Span
+    """The code size, then the sub-blocks."""
+    cut: bool
+    transparent: int | None
+    duration: int
+    disposal: int
+
+
+@dataclass(frozen=True)
+class GifLayout(Layout):
+    table: Span
+    frames: tuple[Frame, ...]
+    plays: int
+    structure: Structure = field(hash=False)
 
 
 def table_size(flags: int) -> int:
@@ -81,8 +104,13 @@ def pack(kind: bytes, data: bytes) -> bytes:
     return kind + b"".join(bytes([len(piece)]) + piece for piece in pieces) + b"\0"
 
 
+def pack_plays(plays: int) -> bytes:
+    """The extension that `_read_plays` reads, or nothing for a single play."""
+    return b"" if plays == 1 else pack(LOOPS[0], b"\1" + max(plays - 1, 0).to_bytes(2, "little"))
+
+
 def walk(reader: Reader) -> Structure:
-    _, _, flags, _ = reader.unpack(SCREEN, 0, "its header")
+    *_, flags, _ = reader.unpack(SCREEN, 0, "its header")
     offset = start = SCREEN.size + table_size(flags)
     reader.require(0, start, "its colour table")
     blocks: list[Block] = []
@@ -100,14 +128,14 @@ def walk(reader: Reader) -> Structure:
         else:
             data = _APPLICATION_HEAD if head.startswith(APPLICATION) else 2
             kind = head[:data]
-        end = _past_sub_blocks(reader, offset + data)
+        end = _skip_sub_blocks(reader, offset + data)
         blocks.append(Block(kind, offset, end or reader.size, cut=end is None))
         limits.check_chunks(len(blocks))
         offset = blocks[-1].end
     return Structure(start, blocks, None)
 
 
-def _past_sub_blocks(reader: Reader, offset: int) -> int | None:
+def _skip_sub_blocks(reader: Reader, offset: int) -> int | None:
     size = 512  # grows, so that neither small frames nor large ones are read wastefully
     while piece := reader.peek(offset, size):
         place, stop = 0, len(piece)
@@ -119,18 +147,27 @@ def _past_sub_blocks(reader: Reader, offset: int) -> int | None:
     return None
 
 
-def images(structure: Structure) -> list[Block]:
-    if not (found := structure.of(IMAGE)):
+def require_images(structure: Structure) -> list[Block]:
+    if not (found := structure.select(IMAGE)):
         raise DamagedFileError("the file is cut short or damaged: it holds no image")
     return found
 
 
-def frames(reader: Reader, structure: Structure) -> Iterator[Frame]:
+def read_layout(reader: Reader) -> GifLayout:
+    structure = walk(reader)
+    limits.check("max_images", len(require_images(structure)))
+    table = Span(SCREEN.size, structure.start - SCREEN.size)
+    return GifLayout(
+        table, tuple(_read_frames(reader, structure)), _read_plays(reader, structure), structure
+    )
+
+
+def _read_frames(reader: Reader, structure: Structure) -> Iterator[Frame]:
     """Each image, with what the control extension before it says."""
     control = delay = index = 0
     for block in structure.blocks:
-        if block.kind == CONTROL and block.end - block.offset >= _CONTROL.size:
-            control, delay, index = reader.unpack(_CONTROL, block.offset)
+        if block.kind == CONTROL and block.end - block.offset >= 3 + CONTROL_FIELDS.size:
+            control, delay, index = reader.unpack(CONTROL_FIELDS, block.offset + 3)
         elif block.kind == IMAGE:
             left, top, width, height, flags = reader.unpack(DESCRIPTOR, block.offset)
             table = Span(block.offset + DESCRIPTOR.size, table_size(flags))
@@ -148,9 +185,9 @@ def frames(reader: Reader, structure: Structure) -> Iterator[Frame]:
             control = delay = index = 0
 
 
-def plays(reader: Reader, structure: Structure) -> int:
+def _read_plays(reader: Reader, structure: Structure) -> int:
     """Netscape's extension counts the repeats after the first play; without it there are none."""
-    for block in structure.of(*LOOPS):
+    for block in structure.select(*LOOPS):
         if block.end - block.offset >= _LOOP.size:
             subject, repeats = reader.unpack(_LOOP, block.offset)
             if subject == 1:

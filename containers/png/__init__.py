@@ -9,17 +9,17 @@ from collections.abc import Callable, Mapping
 
 from embedkit import limits
 from embedkit.containers import EditContext
-from embedkit.containers.layout import Span
 from embedkit.containers.metadata import c2pa
 from embedkit.containers.png import chunks as png
+from embedkit.containers.png.chunks import pack
 from embedkit.containers.png.layout import (
+    CHANNELS,
     IHDR,
     INDEXED,
     METRES_PER_INCH,
     PHYS,
-    Frame,
     PngLayout,
-    pack,
+    Scanlines,
 )
 from embedkit.containers.png.metadata import is_raw_icc, names_colours, read_metadata, set_metadata
 from embedkit.containers.png.signals import CICP, Colours
@@ -39,14 +39,8 @@ __all__ = [
     "truncation",
 ]
 
-# The model and the depths of each colour type (11.2.1).
-_COLOUR_TYPES = {
-    0: (ColorModel.GRAY, (1, 2, 4, 8, 16)),
-    2: (ColorModel.RGB, (8, 16)),
-    INDEXED: (ColorModel.RGB, (1, 2, 4, 8)),
-    4: (ColorModel.GRAY, (8, 16)),
-    6: (ColorModel.RGB, (8, 16)),
-}
+# By colour type (11.2.1).
+_DEPTHS = {0: (1, 2, 4, 8, 16), 2: (8, 16), INDEXED: (1, 2, 4, 8), 4: (8, 16), 6: (8, 16)}
 
 _CHUNKS_OF_SIGNALS = {
     # The last four qualify cICP. Drafts of the third edition spelt them with a small last letter.
@@ -54,67 +48,44 @@ _CHUNKS_OF_SIGNALS = {
     "srgb-chunk": (b"sRGB",),
     "gama-chrm": (b"gAMA", b"cHRM"),
 }
-# These describe a palette's old colours. bKGD, tRNS and hIST refer to its indices, and stay right.
+# These chunks describe a palette's old colours. bKGD, tRNS and hIST refer to indices, and stay.
 _STALE_CHUNKS = (b"sBIT", b"sPLT")
 
 
-def _header(reader: Reader, chunks: list[png.Chunk]) -> tuple[int, int, int, int, int]:
+def _read_layout(reader: Reader) -> PngLayout:
+    chunks = png.walk(reader)
     body = png.require(chunks, b"IHDR").body(reader)
     if body.size < IHDR.size:
         raise DamagedFileError("the file is cut short or damaged: its IHDR chunk is too short")
     width, height, depth, colour_type, interlace = body.unpack(IHDR, 0)
-    if colour_type not in _COLOUR_TYPES or depth not in _COLOUR_TYPES[colour_type][1]:
+    if depth not in _DEPTHS.get(colour_type, ()):
         raise DamagedFileError(f"PNG has no colour type {colour_type} of {depth} bits")
     if not (width and height):
         raise DamagedFileError(f"the file gives its size as {width} by {height} pixels")
-    return width, height, depth, colour_type, interlace
+    scanlines = Scanlines(width, height, depth, CHANNELS[colour_type], interlace != 0)
+    return PngLayout(colour_type, scanlines, chunks)
 
 
 def survey(reader: Reader) -> Survey[PngLayout]:
-    chunks = png.walk(reader)
-    width, height, depth, colour_type, interlace = _header(reader, chunks)
-    model = _COLOUR_TYPES[colour_type][0]
+    layout = _read_layout(reader)
+    chunks, type = layout.chunks, layout.colour_type
+    width, height, depth, _, interlaced = layout.scanlines
     colours = Colours(reader, chunks)
-    layout = _layout(chunks, colour_type, interlace != 0)
-    frames = len(layout.frames) if layout.animation else 1
+    frames = max(len(layout.list_frames()), 1)
     limits.check("max_images", frames)
     image = ImageRecord(
         width,
         height,
-        model,
+        ColorModel.GRAY if type in (0, 4) else ColorModel.RGB,
         depth,
         colours.signals,
-        alpha=colour_type in (4, 6) or layout.transparency is not None,
-        frames=max(frames, 1),
-        resolution=_resolution(reader, chunks),
-        details=(("colour_type", colour_type), ("interlace", "Adam7" if interlace else "none")),
+        alpha=type in (4, 6) or png.find(chunks, b"tRNS") is not None,
+        frames=frames,
+        resolution=_read_resolution(reader, chunks),
+        details=(("colour_type", type), ("interlace", "Adam7" if interlaced else "none")),
         layout=layout,
     )
     return Survey((image,), tuple(colours.faults), signed=bool(png.find(chunks, c2pa.PNG_CHUNK)))
-
-
-def _layout(chunks: list[png.Chunk], colour_type: int, interlaced: bool) -> PngLayout:
-    def first(type: bytes) -> Span | None:
-        return next((chunk.span for chunk in chunks if chunk.type == type), None)
-
-    frames: list[Frame] = []
-    for chunk in chunks:
-        if chunk.type == b"fcTL":
-            frames.append(Frame(chunk.span, []))
-        elif frames and chunk.type in (b"IDAT", b"fdAT"):
-            frames[-1].runs.append(chunk.span)
-    opening = png.find(chunks, b"acTL", b"IDAT")
-    return PngLayout(
-        colour_type,
-        interlaced,
-        is_apple=first(b"CgBI") is not None,
-        header=first(b"IHDR"),
-        palette=first(b"PLTE"),
-        transparency=first(b"tRNS"),
-        animation=opening.span if opening and opening.type == b"acTL" else None,
-        runs=tuple(chunk.span for chunk in chunks if chunk.type == b"IDAT"),
-        frames=tuple(frames),
-    )
 
 
 def truncation(reader: Reader, survey: Survey[PngLayout]) -> str | None:
@@ -123,18 +94,20 @@ def truncation(reader: Reader, survey: Survey[PngLayout]) -> str | None:
     return next((fault.message for fault in survey.faults if fault.code == "png-cut-short"), None)
 
 
-def _resolution(reader: Reader, chunks: list[png.Chunk]) -> Resolution | None:
+def _read_resolution(reader: Reader, chunks: list[png.Chunk]) -> Resolution | None:
     chunk = png.find(chunks, b"pHYs")
     if chunk is None or chunk.body(reader).size < PHYS.size:
         return None
     x, y, unit = chunk.body(reader).unpack(PHYS, 0)
     if not (x and y):
         return None
-    return Resolution(_per_inch(x), _per_inch(y)) if unit == 1 else Resolution(x, y, False)
+    return (
+        Resolution(_round_per_inch(x), _round_per_inch(y)) if unit == 1 else Resolution(x, y, False)
+    )
 
 
-def _per_inch(per_metre: int) -> float:
-    """The whole number that was meant, if there is one: 2835 is 72, not 72.009."""
+def _round_per_inch(per_metre: int) -> float:
+    """The whole number that was meant, if any: 2835 is 72, not 72.009."""
     exact = per_metre * METRES_PER_INCH
     return round(exact) if round(round(exact) / METRES_PER_INCH) == per_metre else exact
 
@@ -142,7 +115,10 @@ def _per_inch(per_metre: int) -> float:
 def rebuild(reader: Reader) -> list[Splice] | None:
     from embedkit.containers.png import rebuilding
 
-    new = rebuilding.rebuild_file(reader, survey(reader).images[0])
+    layout = _read_layout(reader)
+    new = rebuilding.rebuild_file(
+        reader, layout, _read_resolution(reader, layout.chunks) is not None
+    )
     return [Splice(0, reader.size, new)] if new else None
 
 
@@ -151,13 +127,13 @@ def set_profiles(
 ) -> list[Splice]:
     profile = profiles[0]
     chunks = png.walk(reader)
-    doomed = [chunk for chunk in chunks if chunk.type == b"iCCP" or is_raw_icc(reader, chunk)]
+    removed = [chunk for chunk in chunks if chunk.type == b"iCCP" or is_raw_icc(reader, chunk)]
     if context.recoloured:
-        doomed += [c for types in _CHUNKS_OF_SIGNALS.values() for c in chunks if c.type in types]
-        doomed += [chunk for chunk in chunks if names_colours(reader, chunk)]
+        removed += [c for types in _CHUNKS_OF_SIGNALS.values() for c in chunks if c.type in types]
+        removed += [chunk for chunk in chunks if names_colours(reader, chunk)]
     elif profile is not None:
-        doomed += _contradicting(reader, chunks, profile, context.warn)
-    splices = [chunk.replaced() for chunk in set(doomed)]
+        removed += _find_contradictions(reader, chunks, profile, context.warn)
+    splices = [chunk.splice() for chunk in set(removed)]
     if profile is None:
         return splices
 
@@ -171,7 +147,7 @@ def set_profiles(
     return [Splice(offset, 0, new), *splices]
 
 
-def _contradicting(
+def _find_contradictions(
     reader: Reader, chunks: list[png.Chunk], profile: Profile, warn: Warn
 ) -> list[png.Chunk]:
     """The chunks that say something other than `profile`, or may not stand beside any profile."""
@@ -192,13 +168,13 @@ def _contradicting(
 
 
 def recolour_palettes(reader: Reader, recolour: Callable[[bytes], bytes]) -> list[Splice] | None:
-    chunks = png.walk(reader)
-    palette = png.find(chunks, b"PLTE")
-    if _header(reader, chunks)[3] != INDEXED or palette is None or png.find(chunks, b"CgBI"):
+    layout = _read_layout(reader)
+    chunks, palette = layout.chunks, png.find(layout.chunks, b"PLTE")
+    if layout.colour_type != INDEXED or palette is None or layout.is_apple:
         return None
     body = palette.body(reader)
     if png.require(chunks, b"IDAT").cut or not palette.is_intact(reader) or body.size < 3:
         return None  # the codec finds out how bad the damage is
     colours = body.read(0, min(body.size // 3, 256) * 3)
     stale = [c for c in chunks if c.type in _STALE_CHUNKS or png.depends_on_pixels(c.type)]
-    return [palette.replaced(pack(b"PLTE", recolour(colours))), *(c.replaced() for c in stale)]
+    return [palette.splice(pack(b"PLTE", recolour(colours))), *(c.splice() for c in stale)]

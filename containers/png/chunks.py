@@ -3,15 +3,17 @@
 signature (8)  then each chunk:  length (4)  type (4)  data  CRC of type and data (4)
 """
 
+import struct
 import zlib
 from typing import NamedTuple
 
 from embedkit import limits
-from embedkit.containers.layout import Span
-from embedkit.containers.png.layout import CHUNK_HEAD, SIGNATURE, UINT
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
 
+SIGNATURE = b"\x89PNG\r\n\x1a\n"
+CHUNK_HEAD = struct.Struct(">I4s")
+UINT = struct.Struct(">I")
 FRAMING = CHUNK_HEAD.size + UINT.size
 _PIECE = 1 << 16
 
@@ -31,11 +33,7 @@ class Chunk(NamedTuple):
     offset: int
     end: int
     cut: bool = False
-    """Whether the file ends inside it, at `end`."""
-
-    @property
-    def span(self) -> Span:
-        return Span(self.offset, self.end - self.offset)
+    """Whether the file ends inside the chunk, at `end`."""
 
     @property
     def is_metadata(self) -> bool:
@@ -51,12 +49,17 @@ class Chunk(NamedTuple):
             crc = zlib.crc32(piece, crc)
         return not self.cut and reader.peek(self.end - UINT.size, UINT.size) == UINT.pack(crc)
 
-    def replaced(self, replacement: bytes = b"") -> Splice:
-        return Splice(*self.span, replacement)
+    def splice(self, replacement: bytes = b"") -> Splice:
+        return Splice(self.offset, self.end - self.offset, replacement)
+
+
+def pack(type: bytes, data: bytes) -> bytes:
+    crc = zlib.crc32(data, zlib.crc32(type))
+    return b"".join((CHUNK_HEAD.pack(len(data), type), data, UINT.pack(crc)))
 
 
 def depends_on_pixels(type: bytes) -> bool:
-    """Whether it is metadata that a capital last letter bars from an altered image (14.2)."""
+    """Whether a capital last letter bars this type of metadata from an altered image (14.2)."""
     unknown = type not in _OF_THE_IMAGE and type not in _COLOURLESS
     return unknown and type[:1].islower() and type[3:].isupper()
 
@@ -71,7 +74,7 @@ def walk(reader: Reader) -> list[Chunk]:
             break
         start, offset = offset, offset + FRAMING + length
         if type == b"IDAT":
-            offset = _past_repeats(reader, head, start, FRAMING + length)
+            offset = _skip_repeats(reader, head, start, FRAMING + length)
         if type in (b"IDAT", b"fdAT") and chunks and chunks[-1].type == type:
             start = chunks.pop().offset
         chunks.append(Chunk(type, start, min(offset, reader.size), offset > reader.size))
@@ -82,7 +85,7 @@ def walk(reader: Reader) -> list[Chunk]:
     return chunks
 
 
-def _past_repeats(reader: Reader, head: bytes, offset: int, size: int) -> int:
+def _skip_repeats(reader: Reader, head: bytes, offset: int, size: int) -> int:
     """Where a run of chunks of one `head` ends.
 
     IDAT chunks are consecutive, and writers give all but the last one length. Doubling the stride
@@ -110,8 +113,8 @@ def require(chunks: list[Chunk], *types: bytes) -> Chunk:
     return chunk
 
 
-def keyword(body: Reader) -> bytes:
-    """The name that opens a text chunk or iCCP. It is over 79 bytes long only if it is invalid."""
+def read_keyword(body: Reader) -> bytes:
+    """The name that opens a text chunk or iCCP. A valid name has at most 79 bytes."""
     return body.peek(0, 256).partition(b"\0")[0]
 
 

@@ -1,43 +1,93 @@
-"""How the pixels of a PNG are stored, and its chunks' framing (PNG third edition, 5 and 11)."""
+"""How the pixels of a PNG are stored (PNG third edition, 7, 8 and 11)."""
 
 import struct
-import zlib
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from embedkit.containers.layout import Layout, Span
+from embedkit.containers.layout import Layout
+from embedkit.containers.png.chunks import Chunk, find
 
-SIGNATURE = b"\x89PNG\r\n\x1a\n"
-CHUNK_HEAD = struct.Struct(">I4s")
-UINT = struct.Struct(">I")
 IHDR = struct.Struct(">IIBBxxB")
 PHYS = struct.Struct(">IIB")
+ACTL = struct.Struct(">II")
+FCTL = struct.Struct(">5I2H2B")
 METRES_PER_INCH = 0.0254
 INDEXED = 3
+COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}
+"""By the number of channels."""
+CHANNELS = {INDEXED: 1} | {type: channels for channels, type in COLOUR_TYPES.items()}
+
+# The top, left, and steps down and across of each pass.
+_ADAM7 = ((0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2))
+_ADAM7_LAST = (1, 0, 2, 1)
+
+
+class Scanlines(NamedTuple):
+    """The shape of an image, a frame or a pass."""
+
+    width: int
+    height: int
+    bits: int
+    channels: int
+    interlaced: bool = False
+
+    @property
+    def row_bytes(self) -> int:
+        return (self.width * self.channels * self.bits + 7) // 8
+
+    @property
+    def pixel_bytes(self) -> int:
+        """How far to the left the filters look."""
+        return max(1, self.channels * self.bits // 8)
+
+    @property
+    def stream_bytes(self) -> int:
+        """The size of all the scanlines, inflated."""
+        parts = (part for _, part in self.list_passes()) if self.interlaced else [self]
+        return sum(part.height * (1 + part.row_bytes) for part in parts)
+
+    def list_passes(self) -> Iterator[tuple[tuple[slice, slice], "Scanlines"]]:
+        """The pixels of each pass of Adam7 that has any, and their shape."""
+        for top, left, down, across in (*_ADAM7, _ADAM7_LAST):
+            width, height = len(range(left, self.width, across)), len(range(top, self.height, down))
+            if width and height:
+                pixels = slice(top, None, down), slice(left, None, across)
+                yield pixels, Scanlines(width, height, self.bits, self.channels)
 
 
 class Frame(NamedTuple):
-    control: Span
-    runs: list[Span]
+    control: Chunk
+    runs: list[Chunk]
 
 
 @dataclass(frozen=True)
 class PngLayout(Layout):
-    """Each span is a whole chunk, or a run of IDAT or fdAT chunks."""
-
     colour_type: int
-    interlaced: bool
-    is_apple: bool
-    """Whether it is Xcode's CgBI variant."""
-    header: Span | None
-    palette: Span | None
-    transparency: Span | None
-    animation: Span | None
-    runs: tuple[Span, ...]
-    """Of the default image."""
-    frames: tuple[Frame, ...]
+    scanlines: Scanlines
+    chunks: list[Chunk] = field(hash=False)
 
+    @property
+    def is_apple(self) -> bool:
+        """Whether the file is of Xcode's CgBI variant."""
+        return find(self.chunks, b"CgBI") is not None
 
-def pack(type: bytes, data: bytes) -> bytes:
-    crc = zlib.crc32(data, zlib.crc32(type))
-    return b"".join((CHUNK_HEAD.pack(len(data), type), data, UINT.pack(crc)))
+    @property
+    def runs(self) -> list[Chunk]:
+        """The pixel data of the default image."""
+        return [chunk for chunk in self.chunks if chunk.type == b"IDAT"]
+
+    @property
+    def animation(self) -> Chunk | None:
+        """acTL, which counts only before the pixels."""
+        opening = find(self.chunks, b"acTL", b"IDAT")
+        return opening if opening and opening.type == b"acTL" else None
+
+    def list_frames(self) -> list[Frame]:
+        frames: list[Frame] = []
+        for chunk in self.chunks if self.animation else ():
+            if chunk.type == b"fcTL":
+                frames.append(Frame(chunk, []))
+            elif frames and chunk.type in (b"IDAT", b"fdAT"):
+                frames[-1].runs.append(chunk)
+        return frames

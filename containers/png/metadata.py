@@ -13,7 +13,7 @@ from embedkit.containers.metadata import c2pa, photoshop, reads_xmp
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.containers.metadata.xmp import iptc as iim
 from embedkit.containers.png import chunks as png
-from embedkit.containers.png.layout import pack
+from embedkit.containers.png.chunks import pack
 from embedkit.containers.records import Block, BlockKind, Images, Metadata
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader, Reader, Splice
@@ -53,32 +53,32 @@ _ESSENTIAL = {
 _RIGHTS = {80: b"Author", 116: b"Copyright"}
 _DATASETS = {keyword.lower(): number for number, keyword in _RIGHTS.items()}
 
-# The first byte of a chunk's block says where the rest goes: it keeps its side of IDAT (14.3).
+# The first byte of a chunk's block gives its place, since a chunk keeps its side of IDAT (14.3).
 _BEFORE_PIXELS, _AFTER_PIXELS, _AFTER_END = b"<", b">", b"+"
 
 
-def _name(reader: Reader, chunk: png.Chunk) -> bytes:
-    return (png.keyword(chunk.body(reader)) if chunk.type in _TEXTS else chunk.type).lower()
+def _read_name(reader: Reader, chunk: png.Chunk) -> bytes:
+    return (png.read_keyword(chunk.body(reader)) if chunk.type in _TEXTS else chunk.type).lower()
 
 
 def is_raw_icc(reader: Reader, chunk: png.Chunk) -> bool:
-    """Whether this is a profile as ImageMagick wrote it before it wrote iCCP."""
-    return _name(reader, chunk) in (_RAW + b"icc", _RAW + b"icm")
+    """Whether a chunk is a profile as text, which ImageMagick wrote before it took up iCCP."""
+    return _read_name(reader, chunk) in (_RAW + b"icc", _RAW + b"icm")
 
 
 def names_colours(reader: Reader, chunk: png.Chunk) -> bool:
-    """Whether this is ImageMagick's copy, as text, of a field of the profile or of a colour tag."""
-    return chunk.type in _TEXTS and _COLOUR_KEYWORD.fullmatch(_name(reader, chunk)) is not None
+    """Whether a chunk is ImageMagick's text copy of a profile's field or of a colour tag."""
+    return chunk.type in _TEXTS and _COLOUR_KEYWORD.fullmatch(_read_name(reader, chunk)) is not None
 
 
-def content(reader: Reader, chunk: png.Chunk, budget: png.Budget) -> bytes:
+def read_content(reader: Reader, chunk: png.Chunk, budget: png.Budget) -> bytes:
     """What an eXIf or text chunk holds, inflated, and decoded if it is a raw profile."""
     body = chunk.body(reader)
-    return _text(chunk.type, body, budget) if chunk.type in _TEXTS else body.whole()
+    return _read_text(chunk.type, body, budget) if chunk.type in _TEXTS else body.whole()
 
 
-def _text(type: bytes, body: Reader, budget: png.Budget) -> bytes:
-    keyword = png.keyword(body)
+def _read_text(type: bytes, body: Reader, budget: png.Budget) -> bytes:
+    keyword = png.read_keyword(body)
     what = f"the {type.decode()} chunk"
     start = len(keyword) + 1
     deflated = type == b"zTXt"
@@ -98,13 +98,13 @@ def _text(type: bytes, body: Reader, budget: png.Budget) -> bytes:
         raise DamagedFileError(f"{what} holds a raw profile that is not hexadecimal") from None
 
 
-def _raw_profile(name: bytes, data: bytes) -> bytes:
+def _pack_raw_profile(name: bytes, data: bytes) -> bytes:
     text = b"\n%s\n%8d\n%s\n" % (name, len(data), data.hex("\n", -36).encode())
     return pack(b"zTXt", b"Raw profile type %s\0\0%s" % (name, zlib.compress(text)))
 
 
 def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
-    chunks = png.walk(reader)
+    chunks: list[png.Chunk] = images[0].layout.chunks
     pixels = png.require(chunks, b"IDAT")
     sources: dict[bytes, png.Chunk] = {}
     blocks, budget = [], png.Budget("max_metadata_bytes")
@@ -113,19 +113,21 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
             continue
         if chunk.cut:
             warn("metadata-damaged", f"the file ends inside its {chunk.type.decode()} chunk")
-        elif (name := _name(reader, chunk)) in _SOURCES:
+        elif (name := _read_name(reader, chunk)) in _SOURCES:
             if _SOURCES[name] != "xmp" or reads_xmp():
                 sources.setdefault(name, chunk)
         else:
             place = _BEFORE_PIXELS if chunk.offset < pixels.offset else _AFTER_PIXELS
-            blocks.append(_block(reader, chunk, place, budget))
+            blocks.append(_make_block(reader, chunk, place, budget))
     if chunks[-1].type == b"IEND" and any(trailer := reader.peek(chunks[-1].end, reader.size)):
         blocks.append(Block("data after the end of the PNG", _AFTER_END + trailer))
 
     found: dict[str, bytes] = {}
     for name in filter(sources.__contains__, _SOURCES):
         try:
-            for field, data in _fields(_SOURCES[name], content(reader, sources[name], budget)):
+            for field, data in _split_fields(
+                _SOURCES[name], read_content(reader, sources[name], budget)
+            ):
                 found.setdefault(field, data)
         except DamagedFileError as error:
             warn("metadata-damaged", f"some metadata cannot be read: {error}")
@@ -136,7 +138,7 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
     return [Metadata(exif, xmp, iptc, "png", tuple(blocks), paths) for _ in images]
 
 
-def _block(reader: Reader, chunk: png.Chunk, place: bytes, budget: png.Budget) -> Block:
+def _make_block(reader: Reader, chunk: png.Chunk, place: bytes, budget: png.Budget) -> Block:
     type, body = chunk.type, chunk.body(reader).whole()
     data = place + pack(type, body)
     if type == c2pa.PNG_CHUNK:
@@ -144,14 +146,14 @@ def _block(reader: Reader, chunk: png.Chunk, place: bytes, budget: png.Budget) -
     if type not in _TEXTS:
         is_essential = type in _ESSENTIAL and _ESSENTIAL[type](body)
         return Block(f"PNG {type.decode()} chunk", data, is_essential)
-    if number := _DATASETS.get(_name(reader, chunk)):
+    if number := _DATASETS.get(_read_name(reader, chunk)):
         with suppress(DamagedFileError):
-            text = content(reader, chunk, budget)
+            text = read_content(reader, chunk, budget)
             return Block(_TEXT, data, kind=BlockKind.RIGHTS, iptc=iim.pack(2, number, text))
     return Block(_TEXT, data)
 
 
-def _rights_chunks(datasets: bytes) -> Iterator[bytes]:
+def _pack_rights(datasets: bytes) -> Iterator[bytes]:
     """iTXt holds UTF-8, and tEXt Latin-1."""
     for _, number, text in iim.datasets(datasets):
         if number not in _RIGHTS:
@@ -162,7 +164,7 @@ def _rights_chunks(datasets: bytes) -> Iterator[bytes]:
             yield pack(b"iTXt", _RIGHTS[number] + bytes(5) + text)
 
 
-def _fields(kind: str, data: bytes) -> Iterator[tuple[str, bytes]]:
+def _split_fields(kind: str, data: bytes) -> Iterator[tuple[str, bytes]]:
     """The Exif, XMP, IPTC and other Photoshop resources in what one chunk holds."""
     if kind == "xmp" or data.startswith(_XMP_PREFIX):
         yield "xmp", data.removeprefix(_XMP_PREFIX)
@@ -186,22 +188,22 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     new, chunks = metadata[0], png.walk(reader)
     # Apple's iDOT gives the distance to the IDAT chunks, so nothing may come between them.
     front = png.require(chunks, b"IDAT", b"fcTL", b"iDOT").offset
-    splices = [c.replaced() for c in chunks if c.is_metadata and not is_raw_icc(reader, c)]
+    splices = [c.splice() for c in chunks if c.is_metadata and not is_raw_icc(reader, c)]
     if new.exif:
         splices.append(Splice(front, 0, pack(b"eXIf", new.exif)))
     if new.xmp:
         splices.append(Splice(front, 0, pack(b"iTXt", _XMP_KEYWORD + bytes(5) + new.xmp)))
     if new.iptc:
         resource = photoshop.pack(photoshop.IPTC, new.iptc)
-        splices.append(Splice(front, 0, _raw_profile(b"iptc", resource)))
+        splices.append(Splice(front, 0, _pack_raw_profile(b"iptc", resource)))
     if resources := b"".join(b.data for b in new.blocks if b.label == _PHOTOSHOP) + new.paths:
-        splices.append(Splice(front, 0, _raw_profile(b"8bim", resources)))
+        splices.append(Splice(front, 0, _pack_raw_profile(b"8bim", resources)))
     last = chunks[-1]
     back = last.offset if last.type == b"IEND" else front
     places = {_BEFORE_PIXELS: front, _AFTER_PIXELS: back, _AFTER_END: last.end}
     present = {chunk.type for chunk in chunks}
     for block in (each for each in new.blocks if each.label != _PHOTOSHOP):
-        data = block.data or _BEFORE_PIXELS + b"".join(_rights_chunks(block.iptc))
+        data = block.data or _BEFORE_PIXELS + b"".join(_pack_rights(block.iptc))
         place, data, type = data[:1], data[1:], data[5:9]
         # Such a chunk is still in the file only if the pixels have not been touched.
         if place != _AFTER_END and png.depends_on_pixels(type) and type not in present:

@@ -15,9 +15,19 @@ from embedkit.containers.records import ImageRecord
 from embedkit.errors import DamagedFileError, MissingPixelsError
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.palette import is_gray
-from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, sample_type
+from embedkit.pixels.raster import (
+    Alpha,
+    Picture,
+    Raster,
+    Samples,
+    band_rows,
+    full_scale,
+    row_slices,
+    sample_type,
+)
 from embedkit.profile import ColorModel
 
+_OUTSIDE = "the animation is damaged: a frame lies outside the canvas"
 _DRAWN_PIXELS = 1 << 16
 """Blending takes some 200 bytes a pixel, so a patch is drawn a few rows at a time."""
 
@@ -38,14 +48,14 @@ class Patch:
     opaque: bool
     duration: float
     blend: bool = True
-    """Whether it is laid over the canvas, or takes its place."""
+    """Whether the patch is laid over the canvas, or replaces its area."""
     disposal: Disposal = Disposal.KEEP
     lossy: bool = False
     layout: Layout | None = None
 
 
 def compositing_memory(canvas: Shape, restores: bool) -> int:
-    """The canvas, two frames copied from it, and what a patch that it `restores` has hidden."""
+    """The canvas, two frames copied from it, and if any patch `restores`, what that has hidden."""
     drawn = min(canvas.width * canvas.height, max(_DRAWN_PIXELS, canvas.width))
     return (3 + restores) * canvas.frame_bytes + 200 * drawn + 2000 * canvas.frames
 
@@ -60,14 +70,17 @@ def composite_frames(
 ) -> tuple[Raster, ...]:
     """A raster for each patch. They have alpha if asked to, or if the canvas can show through.
 
-    `palettes` are all those in which the patches are drawn, if they are indexed.
+    `palettes` are the colour tables of all the patches, if those are indexed.
     """
     image = request.images[0]
     limits.check("max_pixels", image.width * image.height * len(patches))
+    for number, patch in enumerate(patches):
+        if patch.area.right > image.width or patch.area.bottom > image.height:
+            _report_undrawn(request, number, DamagedFileError(_OUTSIDE))
     alpha = alpha or _shows_through(image, patches)
     colours = 1 if image.model is ColorModel.GRAY else 3
     shape = (image.height, image.width, colours + alpha)
-    canvases = enumerate(_played(shape, sample_type(bits), patches, request))
+    canvases = enumerate(_play_patches(shape, sample_type(bits), patches, request))
 
     def bands(number: int) -> Iterator[Samples]:
         yield next(canvas for shown, canvas in canvases if shown == number).copy()
@@ -108,42 +121,43 @@ def _shows_through(image: ImageRecord, patches: Sequence[Patch]) -> bool:
     return False
 
 
-def _played(
+def _play_patches(
     shape: tuple[int, int, int],
     dtype: np.dtype[np.generic],
     patches: Sequence[Patch],
     request: Decoding,
 ) -> Iterator[Samples]:
-    """The canvas as each patch is shown. It starts transparent, as it does in browsers."""
+    """The canvas as each patch is shown. The canvas starts transparent, as in browsers."""
     canvas = np.zeros(shape, dtype)
     for number, patch in enumerate(patches):
         area = canvas[patch.area.top : patch.area.bottom, patch.area.left : patch.area.right]
         before = area.copy() if patch.disposal is Disposal.RESTORE else 0
         try:
-            if area.shape[:2] != (patch.area.height, patch.area.width):
-                raise DamagedFileError("the animation is damaged: a frame lies outside the canvas")
-            if area.size:
-                _draw(area, patch.pixels(), patch)
+            if area.size and area.shape[:2] == (patch.area.height, patch.area.width):
+                _draw_patch(area, patch.pixels(), patch)
         except DamagedFileError as error:
-            if number == 0 or isinstance(error, MissingPixelsError):
-                raise
-            request.report_missing(f"frame {number} cannot be drawn: {error}")
+            _report_undrawn(request, number, error)
         yield canvas
         if patch.disposal is not Disposal.KEEP:
             area[...] = before
 
 
-def _draw(area: Samples, pixels: Samples, patch: Patch) -> None:
+def _report_undrawn(request: Decoding, number: int, error: DamagedFileError) -> None:
+    if number == 0 or isinstance(error, MissingPixelsError):
+        raise error
+    request.report_missing(f"frame {number} cannot be drawn: {error}")
+
+
+def _draw_patch(area: Samples, pixels: Samples, patch: Patch) -> None:
     if patch.opaque or not patch.blend:
         area[..., : pixels.shape[2]] = pixels
         area[..., pixels.shape[2] :] = full_scale(area.dtype)
         return
-    rows = max(_DRAWN_PIXELS // area.shape[1], 1)
-    for top in range(0, len(area), rows):
-        _blend(area[top : top + rows], pixels[top : top + rows])
+    for rows in row_slices(len(area), band_rows(area.shape[1], _DRAWN_PIXELS)):
+        _blend_rows(area[rows], pixels[rows])
 
 
-def _blend(area: Samples, pixels: Samples) -> None:
+def _blend_rows(area: Samples, pixels: Samples) -> None:
     top, colours = full_scale(area.dtype), pixels.shape[2] - 1
     alpha = pixels[..., colours]
     has_alpha = area.shape[2] > colours
@@ -171,7 +185,7 @@ class Change(NamedTuple):
 
 
 def changes_memory(shape: Shape) -> int:
-    """Three frames, since the taker still has the one before the last, and where they differ."""
+    """Three frames, since the caller still holds the last but one, and their differences."""
     return 5 * shape.frame_bytes
 
 
@@ -186,13 +200,13 @@ def find_changes(picture: Picture, grid: int = 1) -> Iterator[Change]:
         rows, columns = slice(0, None), slice(0, None)
         if old is not None:
             differs = old != new
-            rows = _span(differs.any(axis=(1, 2)), grid)
-            columns = _span(differs.any(axis=0).any(axis=1), grid)
+            rows = _find_span(differs.any(axis=(1, 2)), grid)
+            columns = _find_span(differs.any(axis=0).any(axis=1), grid)
         before = None if old is None else old[rows, columns]
         yield Change(raster, columns.start, rows.start, new[rows, columns], before)
         old = new
 
 
-def _span(changed: Samples, grid: int) -> slice:
+def _find_span(changed: Samples, grid: int) -> slice:
     places = np.flatnonzero(changed).tolist() or [0]
     return slice(places[0] - places[0] % grid, places[-1] + 1)

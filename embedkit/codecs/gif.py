@@ -3,10 +3,9 @@
 A GIF is encoded only when it has been shrunk. Otherwise its colour tables are rewritten.
 """
 
-import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from PIL import GifImagePlugin, Image
@@ -20,7 +19,7 @@ from embedkit.codecs.animation import (
     find_changes,
 )
 from embedkit.codecs.codec import Decoding, Encoding
-from embedkit.containers.gif.layout import GRAYS, Frame, GifLayout
+from embedkit.containers.gif.blocks import GRAYS, SCREEN, Frame, GifLayout, pack_plays
 from embedkit.containers.records import ImageRecord
 from embedkit.errors import library_errors
 from embedkit.pixels.costs import Shape
@@ -28,12 +27,10 @@ from embedkit.pixels.palette import look_up_colours
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples
 from embedkit.profile import ColorModel
 
-# 4 is not in the standard, but browsers take it as 3.
+# 4 is not in the standard, but browsers take 4 as 3.
 _DISPOSALS = {2: Disposal.CLEAR, 3: Disposal.RESTORE, 4: Disposal.RESTORE}
 _KEEP, _CLEAR = 1, 2
-_SCREEN = struct.Struct("<6sHHBxB")  # signature, width, height, flags, aspect
 _NO_SHARED_TABLE = 0x70  # and 8 bits a primary
-_LOOP = struct.Struct("<16sHx")
 _TRANSPARENT = 255
 
 
@@ -46,11 +43,11 @@ def decode(request: Decoding[GifLayout]) -> Iterator[Picture]:
     if not all(tables):
         request.warn("assumed-layout", "an image has no colour table; it is read as gray")
     if _is_still(image):
-        yield Picture((_still(request, frames[0], tables[0]),))
+        yield Picture((_open_still(request, frames[0], tables[0]),))
     else:
-        patches = [_patch(request, *each) for each in zip(frames, tables, strict=True)]
+        patches = [_make_patch(request, *each) for each in zip(frames, tables, strict=True)]
         plays = image.layout.plays if len(frames) > 1 else None
-        palettes = [_palette(frames[0], table) for table in set(tables)]
+        palettes = [_make_palette(frames[0], table) for table in set(tables)]
         yield Picture(composite_frames(request, patches, palettes=palettes), plays)
 
 
@@ -71,7 +68,7 @@ def _is_still(image: ImageRecord[GifLayout]) -> bool:
     return sizes == [(image.width, image.height)]
 
 
-def _indices(request: Decoding, frame: Frame) -> Samples:
+def _decode_indices(request: Decoding, frame: Frame) -> Samples:
     image = Image.new("L", (frame.area.width, frame.area.height), frame.transparent or 0)
     codes = request.reader.window(*frame.codes)
     with library_errors("decode the GIF"):
@@ -86,7 +83,7 @@ def _indices(request: Decoding, frame: Frame) -> Samples:
         return np.asarray(image)
 
 
-def _palette(frame: Frame, table: bytes) -> Samples:
+def _make_palette(frame: Frame, table: bytes) -> Samples:
     """RGBA for all 256 indices, since codes may be wider than their table."""
     palette = np.full((256, 4), 255, np.uint8)
     palette[:, :3] = np.frombuffer((table or GRAYS).ljust(3 * 256, b"\0"), np.uint8).reshape(-1, 3)
@@ -95,49 +92,58 @@ def _palette(frame: Frame, table: bytes) -> Samples:
     return palette
 
 
-def _patch(request: Decoding, frame: Frame, table: bytes) -> Patch:
+def _make_patch(request: Decoding, frame: Frame, table: bytes) -> Patch:
     opaque = frame.transparent is None
 
-    def pixels() -> Samples:
-        palette, indices = _palette(frame, table)[:, : 3 if opaque else 4], _indices(request, frame)
+    def decode_pixels() -> Samples:
+        palette, indices = (
+            _make_palette(frame, table)[:, : 3 if opaque else 4],
+            _decode_indices(request, frame),
+        )
         return look_up_colours(palette, indices)
 
     disposal = _DISPOSALS.get(frame.disposal, Disposal.KEEP)
-    return Patch(frame.area, pixels, opaque, frame.duration, disposal=disposal)
+    return Patch(frame.area, decode_pixels, opaque, frame.duration, disposal=disposal)
 
 
-def _still(request: Decoding, frame: Frame, table: bytes) -> Raster:
-    image, indices = request.images[0], _indices(request, frame)
-    bits = max(image.depth, int(indices.max()).bit_length())
-    palette = _palette(frame, table)[: 1 << bits]
+def _open_still(request: Decoding, frame: Frame, table: bytes) -> Raster:
+    image, read_indices = request.images[0], cache(partial(_decode_indices, request, frame))
+    bits, code_size = image.depth, int.from_bytes(request.reader.peek(frame.codes.offset, 1))
+    # Only the pixels tell if an index lies past the table, or if a cut frame lacks any.
+    if frame.cut or code_size > bits or (frame.transparent or 0) >> bits:
+        bits = max(bits, int(read_indices().max()).bit_length())
+    palette = _make_palette(frame, table)[: 1 << bits]
     return Raster(
         image.width,
         image.height,
         ColorModel.RGB,
         3,
         bits,
-        partial(iter, [indices[..., None]]),
+        lambda: iter([read_indices()[..., None]]),
         palette=palette[:, :3].copy(),
         palette_alpha=None if palette[:, 3].all() else palette[:, 3],
         resolution=image.resolution,
     )
 
 
+def report_losses(picture: Picture, request: Encoding) -> None:
+    """Only a GIF's own frames come here, and shrinking them is what the caller asked for."""
+
+
 def encode(picture: Picture, request: Encoding) -> None:
     """Each frame gets a colour table of its own. A pixel shows if it is at least half opaque."""
     first, out = picture.rasters[0], request.out
     aspect = round(64 * first.resolution.y / first.resolution.x) - 15 if first.resolution else 0
-    out.write(_SCREEN.pack(b"GIF89a", first.width, first.height, _NO_SHARED_TABLE, aspect))
-    if picture.plays not in (None, 1):
-        out.write(_LOOP.pack(b"!\xff\x0bNETSCAPE2.0\3\1", max((picture.plays or 0) - 1, 0)))
+    out.write(SCREEN.pack(b"GIF89a", first.width, first.height, _NO_SHARED_TABLE, aspect))
+    out.write(pack_plays(1 if picture.plays is None else picture.plays))
     if first.alpha is Alpha.NONE:
         for frame, left, top, pixels, before in find_changes(picture):
             drawn = np.ones(pixels.shape[:2], bool) if before is None else (pixels != before).any(2)
-            out.writelines(_coded(frame, pixels, drawn, (left, top), _KEEP))
+            out.writelines(_encode_frame(frame, pixels, drawn, (left, top), _KEEP))
     else:  # A pixel becomes transparent again only if the frame before it is cleared.
         for frame in picture.rasters:
             pixels = frame.array()
-            out.writelines(_coded(frame, pixels, pixels[..., 3] >= 128, (0, 0), _CLEAR))
+            out.writelines(_encode_frame(frame, pixels, pixels[..., 3] >= 128, (0, 0), _CLEAR))
     out.write(b";")
 
 
@@ -148,7 +154,7 @@ def encoding_memory(shape: Shape) -> int:
     return held + 30 * pixels + 24 * min(pixels, 1 << 24)
 
 
-def _coded(
+def _encode_frame(
     frame: Raster, pixels: Samples, shown: Samples, corner: tuple[int, int], disposal: int
 ) -> list[bytes]:
     fields = {"duration": frame.duration or 0, "disposal": disposal, "include_color_table": True}

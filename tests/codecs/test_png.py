@@ -11,6 +11,7 @@ from PIL import Image, ImageDraw
 
 import embedkit
 from embedkit.codecs.png import deflation, rows
+from embedkit.containers.png.chunks import pack
 from embedkit.containers.records import Resolution
 from embedkit.errors import DamagedFileError
 from embedkit.pixels import overlap
@@ -70,7 +71,7 @@ def test_every_layout_is_read_and_written(channels, bits, interlaced):
 @pytest.mark.parametrize("widest", [5, 1000])
 def test_filters_carry_across_bands_at_any_width(monkeypatch, widest, filter, bits):
     monkeypatch.setattr(rows, "BAND_BYTES", 200)
-    monkeypatch.setattr(rows, "_LIBPNG_MAX_SIDE", widest)
+    monkeypatch.setattr(rows, "LIBPNG_MAX_SIDE", widest)
     codes = noise(20, 9, 3, bits)
     data = imagecodecs.png_encode(codes, filter=imagecodecs.PNG.FILTER[filter])
     assert_array_equal(decoded(data)[1][0], codes)
@@ -90,13 +91,17 @@ def test_a_large_image_is_streamed_and_its_bytes_do_not_depend_on_the_bands(monk
 
 @pytest.mark.parametrize("filter", deflation.Filter)
 @pytest.mark.parametrize(("channels", "bits"), [(1, 8), (3, 8), (4, 16)])
-def test_libpng_undoes_every_filter_across_pieces(monkeypatch, filter, channels, bits):
-    monkeypatch.setattr(deflation, "PIECE_BYTES", 500)
-    monkeypatch.setattr(deflation, "_DRAWN", 1)
-    monkeypatch.setattr(deflation.Piece, "usual", filter)
-    monkeypatch.setattr(deflation, "_most_compact", lambda _: filter)
+def test_libpng_undoes_every_filter_across_pieces(filter, channels, bits):
     codes = noise(41, 30, channels, bits)
-    assert_array_equal(libpng(encoded("png", raster_of(codes))), codes)
+    stored = codes.astype(f">u{bits // 8}").reshape(41, -1).view(np.uint8)
+    stored = np.vstack((np.zeros_like(stored[:1]), stored))
+    pieces = (
+        deflation.Piece(part, channels * bits // 8, True) for part in (stored[:9], stored[8:])
+    )
+    lines = b"".join(deflation.filter_rows(piece, filter).tobytes() for piece in pieces)
+    header = encoded("png", raster_of(codes))[:33]
+    data = header + pack(b"IDAT", zlib.compress(lines)) + pack(b"IEND", b"")
+    assert_array_equal(libpng(data), codes)
 
 
 @pytest.mark.parametrize("size", [(1, 900), (900, 1), (2, 2)])

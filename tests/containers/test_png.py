@@ -204,7 +204,7 @@ def test_endless_inflation_stops_at_the_limit(opening):
 
 
 def test_endless_chunks_are_refused():
-    with limits.override({"max_images": 1}), pytest.raises(LimitError, match="max_images="):
+    with limits.override({"max_images": 1}), pytest.raises(LimitError, match="max_images"):
         record(png(RGB, TEXT * 2000))
 
 

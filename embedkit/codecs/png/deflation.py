@@ -13,9 +13,9 @@ import imagecodecs
 import numpy as np
 from zlib_ng import zlib_ng
 
-from embedkit.containers.png.layout import UINT
+from embedkit.containers.png.chunks import UINT
 from embedkit.pixels.overlap import in_parallel
-from embedkit.pixels.raster import Samples
+from embedkit.pixels.raster import Samples, band_rows, row_slices
 
 PIECE_BYTES = 1 << 20
 
@@ -59,54 +59,56 @@ _QUICK = _Effort(1, zlib_ng.Z_RLE), _Effort(2), _Effort(3)
 _THOROUGH = _Effort(6)
 
 
-def deflated(pieces: Iterable[Piece], size: int) -> Iterator[bytes]:
+def deflate_pieces(pieces: Iterable[Piece], size: int) -> Iterator[bytes]:
     """The zlib stream of `size` bytes of scanlines, in parts."""
     if size <= PIECE_BYTES:  # libdeflate is the better coder, but its streams cannot be joined
-        yield _by_libdeflate(np.concatenate([_lines(piece, piece.usual) for piece in pieces]))
+        yield _run_libdeflate(np.concatenate([filter_rows(piece, piece.usual) for piece in pieces]))
         return
     head, checksum = _ZLIB_HEAD, zlib_ng.adler32(b"")
-    for lines, data in in_parallel(_coded, pieces):
+    for lines, data in in_parallel(_deflate_piece, pieces):
         checksum = zlib_ng.adler32(lines.data, checksum)
         yield head + data
         head = b""
     yield _LAST_BLOCK + UINT.pack(checksum)
 
 
-def _coded(piece: Piece) -> tuple[Samples, bytes]:
+def _deflate_piece(piece: Piece) -> tuple[Samples, bytes]:
     """A piece's scanlines, and their blocks."""
-    if _flat_share(piece) > _DRAWN:
-        return _drawing(piece)
-    samples = {each: _sample(piece, each) for each in (Filter if piece.filtered else [piece.usual])}
-    best = _most_compact(samples)
+    if _measure_flat_share(piece) > _DRAWN:
+        return _deflate_drawing(piece)
+    samples = {
+        each: _sample_lines(piece, each) for each in (Filter if piece.filtered else [piece.usual])
+    }
+    best = _choose_filter(samples)
     filters = sorted({best, piece.usual})
-    aim = len(_by_libdeflate(samples[piece.usual]))
+    aim = len(_run_libdeflate(samples[piece.usual]))
     quick = ((each, effort) for effort in _QUICK for each in filters)
-    enough = (way for way in quick if len(_blocks(samples[way[0]], way[1])) <= aim)
+    enough = (way for way in quick if len(_run_zlib(samples[way[0]], way[1])) <= aim)
     filter, effort = next(enough, (best, _THOROUGH))
-    lines = _lines(piece, filter)
-    return lines, _blocks(lines, effort)
+    lines = filter_rows(piece, filter)
+    return lines, _run_zlib(lines, effort)
 
 
-def _drawing(piece: Piece) -> tuple[Samples, bytes]:
-    """Text repeats best unfiltered. Plain ground does not, but it is quickly tried both ways."""
+def _deflate_drawing(piece: Piece) -> tuple[Samples, bytes]:
+    """Text repeats best unfiltered. Plain ground does not, but is quickly tried both ways."""
     filters = (Filter.PAETH, Filter.UP, Filter.NONE) if piece.filtered else (Filter.NONE,)
-    best = _most_compact({each: _sample(piece, each, _DRAWING_RUNS) for each in filters})
-    lines = _lines(piece, best)
-    data = _blocks(lines, _THOROUGH)
+    best = _choose_filter({each: _sample_lines(piece, each, _DRAWING_RUNS) for each in filters})
+    lines = filter_rows(piece, best)
+    data = _run_zlib(lines, _THOROUGH)
     if best is not piece.usual and len(data) * _PLAIN < lines.size:
-        usual = _lines(piece, piece.usual)
-        if len(other := _blocks(usual, _THOROUGH)) < len(data):
+        usual = filter_rows(piece, piece.usual)
+        if len(other := _run_zlib(usual, _THOROUGH)) < len(data):
             return usual, other
     return lines, data
 
 
-def _most_compact(lines: Mapping[Filter, Samples]) -> Filter:
+def _choose_filter(lines: Mapping[Filter, Samples]) -> Filter:
     if len(lines) == 1:
         return next(iter(lines))
-    return min(lines, key=lambda each: len(_by_libdeflate(lines[each], level=1)))
+    return min(lines, key=lambda each: len(_run_libdeflate(lines[each], level=1)))
 
 
-def _flat_share(piece: Piece) -> float:
+def _measure_flat_share(piece: Piece) -> float:
     """How many stretches of 32 bytes repeat the pixels on their left."""
     data, back = piece.rows.reshape(-1), piece.pixel_bytes
     size = (len(data) - back) // 32 * 32
@@ -114,38 +116,36 @@ def _flat_share(piece: Piece) -> float:
     return np.count_nonzero(same.view(np.uint32) == _FOUR_TRUE) / max(size // 32, 1)
 
 
-def _by_libdeflate(lines: Samples, level: int = _LIBDEFLATE_LEVEL) -> bytes:
+def _run_libdeflate(lines: Samples, level: int = _LIBDEFLATE_LEVEL) -> bytes:
     return bytes(imagecodecs.deflate_encode(lines.tobytes(), level=level))
 
 
-def _blocks(lines: Samples, effort: _Effort) -> bytes:
+def _run_zlib(lines: Samples, effort: _Effort) -> bytes:
     stream = zlib_ng.compressobj(effort.level, wbits=-zlib_ng.MAX_WBITS, strategy=effort.strategy)
     return stream.compress(lines.data) + stream.flush(zlib_ng.Z_SYNC_FLUSH)
 
 
-def _sample(piece: Piece, filter: Filter, places: int = _PHOTO_RUNS) -> Samples:
+def _sample_lines(piece: Piece, filter: Filter, places: int = _PHOTO_RUNS) -> Samples:
     """The scanlines of a few runs of rows, spread over the piece."""
     count, size = len(piece.rows) - 1, piece.rows.shape[1]
-    run, step = max(_RUN_BYTES // size, 1), -(-count // places)
+    run, step = band_rows(size, _RUN_BYTES), -(-count // places)
     runs = (piece.rows[top : top + run + 1, :_RUN_BYTES] for top in range(step // 2, count, step))
-    return np.concatenate([_lines(piece._replace(rows=rows), filter) for rows in runs])
+    return np.concatenate([filter_rows(piece._replace(rows=rows), filter) for rows in runs])
 
 
-def _lines(piece: Piece, filter: Filter) -> Samples:
+def filter_rows(piece: Piece, filter: Filter) -> Samples:
     """The bytes of scanlines, each led by its filter type."""
     count, size = len(piece.rows) - 1, piece.rows.shape[1]
     lines = np.empty((count, 1 + size), np.uint8)
     lines[:, 0] = filter
-    step = max(1, _CACHED_BYTES // size)
-    for top in range(0, count, step):
-        rows = piece.rows[top : top + step + 1]
-        predicted = _predicted(rows, piece.pixel_bytes, filter)
-        np.subtract(rows[1:], predicted, out=lines[top : top + step, 1:])
+    for band in row_slices(count, band_rows(size, _CACHED_BYTES)):
+        rows = piece.rows[band.start : band.stop + 1]
+        np.subtract(rows[1:], _predict_bytes(rows, piece.pixel_bytes, filter), out=lines[band, 1:])
     return lines.reshape(-1)
 
 
-def _predicted(rows: Samples, back: int, filter: Filter) -> Samples | int:
-    """For each byte of the rows after the first (9.2)."""
+def _predict_bytes(rows: Samples, back: int, filter: Filter) -> Samples | int:
+    """The filter's prediction for each byte of the rows after the first (9.2)."""
     if filter in (Filter.NONE, Filter.UP):
         return rows[:-1] if filter is Filter.UP else 0
     shifted = np.zeros_like(rows)

@@ -7,68 +7,23 @@ palettes or cut 16 bits to 8, so they are handed one band at a time, as plain by
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
-from typing import NamedTuple
 
 import imagecodecs
 import numpy as np
 from zlib_ng import zlib_ng
 
+from embedkit.codecs.bits import pack_samples, unpack_samples
 from embedkit.codecs.codec import Decoding
 from embedkit.codecs.png import deflation
 from embedkit.codecs.png.deflation import Filter, Piece
-from embedkit.containers.png.layout import IHDR, SIGNATURE, UINT, pack
+from embedkit.containers.png.chunks import SIGNATURE, UINT, pack
+from embedkit.containers.png.layout import COLOUR_TYPES, IHDR, Scanlines
 from embedkit.errors import DamagedFileError, library_errors
-from embedkit.pixels.raster import Samples, sample_type
+from embedkit.pixels.raster import Samples, band_rows, row_slices, sample_type
 
-COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}
-"""By the number of channels."""
-
-# The first row, the first column and the steps of each pass.
-_ADAM7 = tuple(
-    np.s_[top::down, left::across]
-    for top, left, down, across in (
-        (0, 0, 8, 8),
-        (0, 4, 8, 8),
-        (4, 0, 8, 4),
-        (0, 2, 4, 4),
-        (2, 0, 4, 2),
-        (0, 1, 2, 2),
-        (1, 0, 2, 1),
-    )
-)
 BAND_BYTES = 1 << 20
-_LIBPNG_MAX_SIDE = 1_000_000
+LIBPNG_MAX_SIDE = 1_000_000
 _ZLIB_HEAD = 2
-
-
-class Geometry(NamedTuple):
-    width: int
-    height: int
-    bits: int
-    channels: int
-    interlaced: bool = False
-
-    @property
-    def row_bytes(self) -> int:
-        return (self.width * self.channels * self.bits + 7) // 8
-
-    @property
-    def pixel_bytes(self) -> int:
-        """How far to the left the filters look."""
-        return max(1, self.channels * self.bits // 8)
-
-    @property
-    def stream_bytes(self) -> int:
-        """Of all the scanlines, inflated."""
-        parts = (part for _, part in self.passes()) if self.interlaced else [self]
-        return sum(part.height * (1 + part.row_bytes) for part in parts)
-
-    def passes(self) -> Iterator[tuple[tuple[slice, slice], "Geometry"]]:
-        """The pixels of each pass of Adam7 that has any, and their shape."""
-        for rows, columns in _ADAM7:
-            width, height = len(range(self.width)[columns]), len(range(self.height)[rows])
-            if width and height:
-                yield (rows, columns), Geometry(width, height, self.bits, self.channels)
 
 
 class Inflater:
@@ -79,7 +34,7 @@ class Inflater:
     ) -> None:
         self._pieces = pieces
         self._request = request
-        # zlib withholds the last rows if the checksum fails, so it gets the bare deflate stream.
+        # zlib withholds the last rows if the checksum fails, so zlib gets the bare deflate stream.
         self._stream = zlib_ng.decompressobj(-zlib_ng.MAX_WBITS)
         self._headless, self._head = headless, 0 if headless else _ZLIB_HEAD
         self._checksum = zlib_ng.adler32(b"")
@@ -90,7 +45,7 @@ class Inflater:
     def read(self, size: int) -> bytes:
         parts = []
         while size and not self._stream.eof:
-            data = self._next()
+            data = self._take_input()
             with library_errors("inflate the pixel data"):
                 parts.append(self._stream.decompress(data, size))
             if not (data or parts[-1]):
@@ -105,7 +60,7 @@ class Inflater:
     def verify(self) -> None:
         """Read on from the last row to the checksum, which may lie in a later piece."""
         with suppress(zlib_ng.error):  # type: ignore[arg-type]  # its stub makes it no class
-            while not self._stream.eof and (data := self._next()):
+            while not self._stream.eof and (data := self._take_input()):
                 if self._stream.decompress(data, 1):
                     if not self.has_bad_chunk:
                         return  # surplus data, which readers pass over
@@ -118,114 +73,101 @@ class Inflater:
         else:
             self._request.warn("damaged-pixels", "the pixel data's checksum is wrong or missing")
 
-    def _next(self) -> bytes:
+    def _take_input(self) -> bytes:
         data = self._stream.unconsumed_tail
         while not data and (piece := next(self._pieces, b"")):
             data, self._head = piece[self._head :], max(self._head - len(piece), 0)
         return data
 
 
-def read(stream: Inflater, shape: Geometry) -> Iterator[Samples]:
+def read(stream: Inflater, shape: Scanlines) -> Iterator[Samples]:
     """Bands of the codes as they are stored, not scaled to fill their type."""
     if shape.interlaced:
         whole = np.empty((shape.height, shape.width, shape.channels), sample_type(shape.bits))
-        for pixels, part in shape.passes():
+        for pixels, part in shape.list_passes():
             top = 0
-            for band in _bands(stream, part):
+            for band in _read_bands(stream, part):
                 whole[pixels][top : (top := top + len(band))] = band
-        step = _band_rows(shape)
-        bands: Iterator[Samples] = (whole[y : y + step] for y in range(0, shape.height, step))
+        bands: Iterator[Samples] = (whole[rows] for rows in _slice_bands(shape))
     else:
-        bands = _bands(stream, shape)
+        bands = _read_bands(stream, shape)
     rows = 0
     for band in bands:
         rows += len(band)
-        if rows == shape.height:  # now, since a taker that has every row may not ask again
+        if rows == shape.height:  # now, since a caller that has every row may not ask again
             stream.verify()
         yield band
 
 
-def _band_rows(shape: Geometry) -> int:
-    return max(1, BAND_BYTES // (max(shape.row_bytes, shape.width) + 2))
+def _slice_bands(shape: Scanlines) -> Iterator[slice]:
+    rows = band_rows(max(shape.row_bytes, shape.width) + 2, BAND_BYTES)
+    return row_slices(shape.height, rows)
 
 
-def _bands(stream: Inflater, shape: Geometry) -> Iterator[Samples]:
+def _read_bands(stream: Inflater, shape: Scanlines) -> Iterator[Samples]:
     above = bytes(shape.row_bytes)
-    step = _band_rows(shape)
-    for top in range(0, shape.height, step):
-        count = min(step, shape.height - top)
+    for band in _slice_bands(shape):
+        count = band.stop - band.start
         # The row above leads the band, unfiltered, for the first row's filter to refer to.
         lines = b"".join((b"\0", above, stream.read(count * (shape.row_bytes + 1))))
-        rows = _unfiltered(lines, shape)[1:]
-        above = _stored(rows[-1:]).tobytes()
-        yield _unpacked(rows, shape) if shape.bits < 8 else rows
+        rows = _undo_filters(lines, shape)[1:]
+        above = _to_big_endian(rows[-1:]).tobytes()
+        yield unpack_samples(rows, shape.bits, shape.width)[..., None] if shape.bits < 8 else rows
 
 
-def _unfiltered(lines: bytes, shape: Geometry) -> Samples:
+def _undo_filters(lines: bytes, shape: Scanlines) -> Samples:
     """(rows, pixels, channels); under 8 bits, each byte counts as a pixel."""
     table = np.frombuffer(lines, np.uint8).reshape(-1, shape.row_bytes + 1)
     if table[:, 0].max() > Filter.PAETH:
         raise DamagedFileError("the pixel data is damaged: a row has an unknown filter")
     width, bits = shape.row_bytes // shape.pixel_bytes, max(shape.bits, 8)
     with library_errors("decode the PNG"):
-        if width <= _LIBPNG_MAX_SIDE:
-            rows = imagecodecs.png_decode(_file(lines, width, len(table), bits, shape.channels))
+        if width <= LIBPNG_MAX_SIDE:
+            rows = imagecodecs.png_decode(
+                _wrap_lines(lines, width, len(table), bits, shape.channels)
+            )
         else:
             # libspng takes any width, but not every type. Each byte of a pixel is filtered alone.
             lanes = (
                 np.hstack((table[:, :1], table[:, 1 + lane :: shape.pixel_bytes])).tobytes()
                 for lane in range(shape.pixel_bytes)
             )
-            planes = [imagecodecs.spng_decode(_file(x, width, len(table), 8, 1)) for x in lanes]
+            planes = [
+                imagecodecs.spng_decode(_wrap_lines(x, width, len(table), 8, 1)) for x in lanes
+            ]
             rows = np.dstack(planes).view(f">u{bits // 8}").astype(sample_type(bits))
     return rows.reshape(len(table), width, shape.channels)
 
 
-def _file(lines: bytes, width: int, height: int, bits: int, channels: int) -> bytes:
+def _wrap_lines(lines: bytes, width: int, height: int, bits: int, channels: int) -> bytes:
     header = pack(b"IHDR", IHDR.pack(width, height, bits, COLOUR_TYPES[channels], 0))
     pixels = pack(b"IDAT", zlib_ng.compress(lines, level=0))
     return b"".join((SIGNATURE, header, pixels, pack(b"IEND", b"")))
 
 
-def _shifts(bits: int) -> Samples:
-    """Where the samples lie in a byte, leftmost first."""
-    return np.arange(8 - bits, -1, -bits, dtype=np.uint8)
-
-
-def _unpacked(rows: Samples, shape: Geometry) -> Samples:
-    codes = (np.arange(256, dtype=np.uint8)[:, None] >> _shifts(shape.bits)) % (1 << shape.bits)
-    return codes.take(rows, axis=0).reshape(len(rows), -1, 1)[:, : shape.width]
-
-
-def _packed(rows: Samples, shape: Geometry) -> Samples:
-    packed = np.zeros((len(rows), shape.row_bytes), np.uint8)
-    for place, shift in enumerate(_shifts(shape.bits)):
-        codes = rows[:, place :: 8 // shape.bits, 0]
-        packed[:, : codes.shape[1]] |= codes << shift
-    return packed
-
-
-def _stored(rows: Samples) -> Samples:
+def _to_big_endian(rows: Samples) -> Samples:
     """(rows, bytes), most significant byte first."""
     big_endian = np.ascontiguousarray(rows, rows.dtype.newbyteorder(">"))
     return big_endian.reshape(len(rows), -1).view(np.uint8)
 
 
-def write(bands: Iterable[Samples], shape: Geometry, *, indexed: bool) -> Iterator[bytes]:
+def write(bands: Iterable[Samples], shape: Scanlines, *, indexed: bool) -> Iterator[bytes]:
     """The deflated stream for bands of codes, in pieces."""
     if shape.interlaced:
         whole = np.empty((shape.height, shape.width, shape.channels), sample_type(shape.bits))
         top = 0
         for band in bands:
             whole[top : (top := top + len(band))] = band
-        passes = (_pieces([whole[pixels]], part, indexed) for pixels, part in shape.passes())
+        passes = (
+            _cut_pieces([whole[pixels]], part, indexed) for pixels, part in shape.list_passes()
+        )
         pieces: Iterable[Piece] = chain.from_iterable(passes)
     else:
-        pieces = _pieces(bands, shape, indexed)
-    return deflation.deflated(pieces, shape.stream_bytes)
+        pieces = _cut_pieces(bands, shape, indexed)
+    return deflation.deflate_pieces(pieces, shape.stream_bytes)
 
 
-def _pieces(bands: Iterable[Samples], shape: Geometry, indexed: bool) -> Iterator[Piece]:
+def _cut_pieces(bands: Iterable[Samples], shape: Scanlines, indexed: bool) -> Iterator[Piece]:
     """The stored rows, in pieces of even height whatever the bands' heights."""
     step = -(-shape.height // -(-shape.height * shape.row_bytes // deflation.PIECE_BYTES))
     above, top, filled = np.zeros(shape.row_bytes, np.uint8), 0, 0
@@ -236,7 +178,9 @@ def _pieces(bands: Iterable[Samples], shape: Geometry, indexed: bool) -> Iterato
                 rows[0], filled = above, 1
             part, band = band[: len(rows) - filled], band[len(rows) - filled :]
             rows[filled : filled + len(part)] = (
-                _packed(part, shape) if shape.bits < 8 else _stored(part)
+                pack_samples(part[..., 0], shape.bits, shape.row_bytes)
+                if shape.bits < 8
+                else _to_big_endian(part)
             )
             filled += len(part)
             if filled == len(rows):
