@@ -94,7 +94,7 @@ def test_a_strict_refusal_leaves_neither_file_nor_folder(master, monkeypatch):
     real = conversion.write_tags
 
     def finished(plan, *others):
-        plan.warn("metadata-dropped", "late")
+        plan.request.warn("metadata-dropped", "late")
         return real(plan, *others)
 
     monkeypatch.setattr(conversion, "write_tags", finished)

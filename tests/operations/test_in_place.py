@@ -1,56 +1,15 @@
 """In place, the input is the only copy: what no option asked to lose must stay."""
 
-import io
-
-import numpy as np
 import pytest
-import tifffile
 
 import embedkit
 from embedkit import Profile, RefusedError
 from embedkit.cli import main
 from fixtures.make_jpeg import jpeg, ultra_hdr
 from fixtures.make_tiff import written
-from fixtures.scene import scene
+from tests.operations.losses import LOSSES, P3, RGB, layered, lossless_jpeg, stack
 from tests.outside import data
 from tests.samples import codes, saved
-
-RGB = scene(48, 32)
-P3 = bytes(Profile.load("display-p3"))
-
-
-def stack():
-    """ImageJ's form for large stacks: one directory, and the other slices behind its pixels."""
-    out = io.BytesIO()
-    tifffile.imwrite(out, np.stack([RGB] * 3), imagej=True, truncate=True, iccprofile=P3)
-    return out.getvalue()
-
-
-def layered():
-    layers = b"Adobe Photoshop Document Data Block\0" + b"8BIMLayr\0\0\0\4\0\0\0\0"
-    return written(RGB, iccprofile=P3, extratags=[(37724, 7, len(layers), layers)])
-
-
-def georeferenced():
-    return written(RGB, iccprofile=P3, extratags=[(33550, 12, 3, (10.0, 10.0, 0.0))])
-
-
-def lossless_jpeg():
-    import imagecodecs
-
-    return embedkit.embed(bytes(imagecodecs.jpeg8_encode(RGB, lossless=True)), "display-p3").data
-
-
-LOSSES = {
-    "slices": (stack, {}, "images-dropped"),
-    "layers": (layered, {}, "layers-dropped"),
-    "georeference": (georeferenced, {"fit": 20}, "metadata-dropped"),
-    "lossless coding": (lossless_jpeg, {}, "encoding-changed"),
-    "gain map": (ultra_hdr, {"to": "cmyk"}, "gain-map-dropped"),
-    "unreadable profile": (lambda: saved(RGB, "JPEG", P3[:100]), {}, "profile-damaged"),
-    "profile of other pixels": (lambda: saved(RGB, "PNG", "sgray"), {}, "profile-mismatch"),
-    "signs of damage": (lambda: jpeg(RGB, "display-p3")[:-2], {}, "damaged-pixels"),
-}
 
 
 @pytest.mark.parametrize(("make", "options", "code"), LOSSES.values(), ids=LOSSES)

@@ -130,7 +130,7 @@ def test_a_profile_that_cannot_serve_is_passed_over_and_replaced(samples, profil
     assert (result.source_origin, codes(result)) == ("default", [code])
     assert (pixels(result.data) == samples).all()
     assert embedkit.extract(result.data) == Profile.load("sgray" if samples is GRAY else "srgb")
-    with pytest.raises(embedkit.RefusedError, match=f"{code}.*strict=True"):
+    with pytest.raises(embedkit.RefusedError, match=f"{code}.*leave out strict"):
         embedkit.to_srgb(data, strict=True)
 
 
