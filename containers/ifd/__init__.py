@@ -41,11 +41,11 @@ class Entry(NamedTuple):
     tag: int
     type: int
     number: int
-    """How many values it has."""
+    """How many values the entry has."""
     position: int
     """Of the entry itself."""
     offset: int
-    """Of its value, which lies inside the entry when it is `inline`."""
+    """Of the value, which lies inside the entry if `inline`."""
     length: int
     inline: bool
 
@@ -60,7 +60,7 @@ class Ifd(NamedTuple):
     length: int
     entries: list[Entry]
     tags: dict[int, Entry]
-    """The first entry of each tag, which is the one that libtiff heeds."""
+    """The first entry of each tag, since libtiff heeds the first."""
     next: int
 
 
@@ -74,7 +74,7 @@ _DIALECTS = {
 
 
 class Tiff:
-    """A TIFF structure, read as it is asked for."""
+    """A TIFF structure, whose directories and values are read on demand."""
 
     def __init__(self, reader: Reader) -> None:
         dialect = _DIALECTS.get(reader.peek(0, 4))

@@ -29,7 +29,7 @@ def survey(reader: Reader) -> Survey[JpegLayout]:
     images = _describe_images(reader, [signal for signal, _ in profiles])
     faults = [replace(each, index=n) for n, (_, own) in enumerate(profiles) for each in own]
     if index.entries:
-        faults += mpf.faults(found, index)
+        faults += mpf.list_faults(found, index)
     boxes = found[0].header.by_marker.get(APP11)
     signed = boxes is not None and any(c2pa.is_store(segment.head) for segment in boxes)
     return Survey(tuple(images), tuple(faults), companions=len(images) > 1, signed=signed)
@@ -47,7 +47,7 @@ def truncation(reader: Reader, survey: Survey[JpegLayout]) -> str | None:
         if not segments.ending(reader.window(0, limit), header).marked:
             name = f"image {number}" if len(found) > 1 else "the JPEG"
             return f"the pixel data of {name} has no end marker"
-    if any(each.start + each.size > reader.size for each in mpf.broken(reader)):
+    if any(each.start + each.size > reader.size for each in mpf.list_broken(reader)):
         return f"the file ends in the header of image {len(found)}"
     return None
 
@@ -75,16 +75,16 @@ def set_profiles(
         for splice in icc.write(reader, found[number].header, profile)
     ]
     if len(found) > 1:
-        splices += _directory_repairs(reader, found, splices)
-    splices = _completed(reader, splices)
-    return _with_preview_repairs(reader, splices + _trailer_repairs(reader, splices))
+        splices += _repair_xmp_lengths(reader, found, splices)
+    splices = _add_header_repairs(reader, splices)
+    return _add_preview_repairs(reader, splices + _repair_trailer(reader, splices))
 
 
 def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
     from embedkit.containers.jpeg import metadata as jpeg_metadata
 
     found, _ = mpf.members(reader)
-    if mpf.broken(reader):
+    if mpf.list_broken(reader):
         warn("damaged-pixels", f"image {len(found)} has a broken header, and is passed over")
     return [jpeg_metadata.read(reader, found, index, warn) for index in images]
 
@@ -100,17 +100,19 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
         for splice in jpeg_metadata.write(found[number].header, new, has_gain_map, warn)
     ]
     trailer = jpeg_metadata.write_trailer(reader, found, metadata[0]) if 0 in metadata else []
-    return _with_preview_repairs(reader, _completed(reader, splices) + trailer)
+    return _add_preview_repairs(reader, _add_header_repairs(reader, splices) + trailer)
 
 
-def _completed(reader: Reader, splices: list[Splice]) -> list[Splice]:
+def _add_header_repairs(reader: Reader, splices: list[Splice]) -> list[Splice]:
     """`splices`, which lie in the images' headers, and what keeps the file sound after them."""
     found, index = mpf.members(reader)
-    splices = splices + [junk for member in found for junk in _bared_junk(member.header, splices)]
-    return splices + mpf.repairs(found, index, splices) if index.entries else splices
+    splices = splices + [
+        junk for member in found for junk in _remove_exposed_junk(member.header, splices)
+    ]
+    return splices + mpf.repair_index(found, index, splices) if index.entries else splices
 
 
-def _bared_junk(header: Header, splices: list[Splice]) -> Iterator[Splice]:
+def _remove_exposed_junk(header: Header, splices: list[Splice]) -> Iterator[Splice]:
     """Junk that would come to follow the start marker, where Pillow and ExifTool allow none."""
     removed = {splice.offset for splice in splices if splice.length and not splice.replacement}
     if header.segments[0].offset == header.offset + 2:
@@ -121,29 +123,29 @@ def _bared_junk(header: Header, splices: list[Splice]) -> Iterator[Splice]:
                 yield Splice(segment.end, following.offset - segment.end)
 
 
-def _trailer_repairs(reader: Reader, splices: list[Splice]) -> list[Splice]:
+def _repair_trailer(reader: Reader, splices: list[Splice]) -> list[Splice]:
     """Samsung's offset of a video, as it must be after `splices`, which all lie before it."""
-    if samsung.start(reader) == reader.size:
+    if samsung.find_start(reader) == reader.size:
         return []
     edited = reader.spliced(splices)
     shift = edited.size - reader.size
     return [fix._replace(offset=fix.offset - shift) for fix in samsung.repairs(edited)]
 
 
-def _with_preview_repairs(reader: Reader, splices: list[Splice]) -> list[Splice]:
+def _add_preview_repairs(reader: Reader, splices: list[Splice]) -> list[Splice]:
     header = mpf.members(reader)[0][0].header
     if not header.all(EXIF):
         return splices
     from embedkit.containers.jpeg import previews
 
-    return previews.with_repairs(reader, header, splices)
+    return previews.add_repairs(reader, header, splices)
 
 
-def _limit(reader: Reader, found: list[Member], number: int) -> int:
+def _find_limit(reader: Reader, found: list[Member], number: int) -> int:
     """Where the next image or a known trailer starts, or else the file ends."""
     if number + 1 < len(found):
         return found[number + 1].header.offset
-    return segments.outer_limit(reader, found[number].header)
+    return segments.find_outer_limit(reader, found[number].header)
 
 
 def _describe_images(
@@ -152,16 +154,16 @@ def _describe_images(
     found, index = mpf.members(reader)
     gain_maps, images = find_gain_maps(reader, found), list[ImageRecord[JpegLayout]]()
     for number, (member, profile) in enumerate(zip_longest(found, profiles)):
-        record = _record(reader, member, _limit(reader, found, number), index, profile)
+        record = _describe_image(reader, member, _find_limit(reader, found, number), index, profile)
         if number in gain_maps:
             record = replace(record, role=Role.GAIN_MAP)
         elif number:
-            record = replace(record, role=_role(member, record, images[0]))
+            record = replace(record, role=_find_role(member, record, images[0]))
         images.append(record)
     return images
 
 
-def _record(
+def _describe_image(
     reader: Reader, member: Member, limit: int, index: MpIndex, profile: Signal | None
 ) -> ImageRecord[JpegLayout]:
     header, entry = member
@@ -170,7 +172,7 @@ def _record(
         raise DamagedFileError("the JPEG's frame header is too short")
     depth, height, width, components = segments.FRAME.unpack_from(frame.head)
     if not height:  # a scanner may state it after the first scan (ITU-T T.81 B.2.5)
-        first = next(segments.later_segments(reader, header), None)
+        first = next(segments.walk_later_segments(reader, header), None)
         height = int.from_bytes(first.head[:2]) if first and first.marker == DNL else 0
     signals: tuple[Signal, ...] = (profile,) if profile else ()
     resolution = coding.parse_density(header.first(reader, JFIF)[2:])  # past the version
@@ -193,21 +195,21 @@ def _record(
 
 
 def find_gain_maps(reader: Reader, found: list[Member]) -> list[int]:
-    """The images that call themselves gain maps; else the one that the first image announces."""
+    """The images that call themselves gain maps; else the image that the first image announces."""
     if len(found) == 1:
         return []
 
-    def speaks_of_one(header: Header) -> bool:
+    def mentions_gain_map(header: Header) -> bool:
         packets = header.joined(reader, XMP)
         return bool(header.all(ISO_GAIN_MAP) or re.search(_GAIN_MAP_XMP, packets))
 
     types = {n: member.entry.type for n, member in enumerate(found) if n and member.entry}
-    named = [n for n in types if types[n] == _GAIN_MAP_TYPE or speaks_of_one(found[n].header)]
+    named = [n for n in types if types[n] == _GAIN_MAP_TYPE or mentions_gain_map(found[n].header)]
     untyped = [n for n in types if not types[n]]
-    return untyped[:1] if untyped and not named and speaks_of_one(found[0].header) else named
+    return untyped[:1] if untyped and not named and mentions_gain_map(found[0].header) else named
 
 
-def _role(member: Member, record: ImageRecord, primary: ImageRecord) -> Role:
+def _find_role(member: Member, record: ImageRecord, primary: ImageRecord) -> Role:
     if member.entry and (role := _ROLES.get(member.entry.type >> 16)):
         return role
     # Phones list depth maps and mattes, and Pillow lists frames, as of undefined type.
@@ -217,21 +219,21 @@ def _role(member: Member, record: ImageRecord, primary: ImageRecord) -> Role:
     return Role.PREVIEW if smaller else Role.PAGE
 
 
-def _directory_repairs(reader: Reader, found: list[Member], splices: list[Splice]) -> list[Splice]:
+def _repair_xmp_lengths(reader: Reader, found: list[Member], splices: list[Splice]) -> list[Splice]:
     """Ultra HDR states its gain map's length a second time, in the first image's XMP."""
     lengths = {
         member.entry.size: member.entry.size + growth
         for member in found[1:]
-        if member.entry and (growth := mpf.header_growth(member.header, splices))
+        if member.entry and (growth := mpf.count_header_growth(member.header, splices))
     }
 
-    def corrected(match: re.Match[bytes]) -> bytes:
+    def correct_length(match: re.Match[bytes]) -> bytes:
         return b"%s%d" % (match[1], lengths.get(int(match[2]), int(match[2])))
 
     repairs = []
     for segment in found[0].header.all(XMP) if lengths else ():
         old = segment.body(reader, XMP)
-        new = re.sub(rb"""(Item:Length(?:\s*=\s*["']|>))(\d{1,10})""", corrected, old)
+        new = re.sub(rb"""(Item:Length(?:\s*=\s*["']|>))(\d{1,10})""", correct_length, old)
         if new != old and len(new) <= XMP.room:
             repairs.append(Splice(segment.offset, segment.length, XMP.pack(new)))
     return repairs

@@ -41,7 +41,7 @@ def read(reader: Reader, header: Header) -> tuple[Signal | None, list[Finding]]:
     """The image's profile, and what is wrong with the way in which it is stored."""
     segments = header.all(ICC)
     if not segments:
-        _, data = _photoshop_without_profile(reader, header)
+        _, data = _split_photoshop_profile(reader, header)
         return (None if data is None else profile_signal(data)), []
     sizes = (max(0, s.end - s.body_offset(ICC) - _NUMBERING) for s in segments)
     limits.check("max_profile_bytes", sum(sizes))
@@ -49,9 +49,9 @@ def read(reader: Reader, header: Header) -> tuple[Signal | None, list[Finding]]:
     chunks = [_Chunk(body[0], body[1], body[_NUMBERING:]) for body in bodies]
     if len(chunks) == 1 == chunks[0].number == chunks[0].total:  # as nearly every file has it
         signal = profile_signal(chunks[0].data)
-        return signal, _padding_faults(signal, len(chunks[0].data))
+        return signal, _check_padding(signal, len(chunks[0].data))
     signal, stored = _assemble(chunks)
-    return signal, [*_numbering_faults(chunks), *_padding_faults(signal, stored)]
+    return signal, [*_check_numbering(chunks), *_check_padding(signal, stored)]
 
 
 def _assemble(chunks: list[_Chunk]) -> tuple[Signal, int]:
@@ -75,7 +75,7 @@ def _assemble(chunks: list[_Chunk]) -> tuple[Signal, int]:
     return signal, len(data)
 
 
-def _numbering_faults(chunks: list[_Chunk]) -> Iterator[Finding]:
+def _check_numbering(chunks: list[_Chunk]) -> Iterator[Finding]:
     numbers = [chunk.number for chunk in chunks]
     distinct = sorted(set(numbers))
     if len(distinct) < len(numbers):
@@ -92,7 +92,7 @@ def _numbering_faults(chunks: list[_Chunk]) -> Iterator[Finding]:
         yield _RULES.make_finding("jpeg-chunk-count", message)
 
 
-def _padding_faults(signal: Signal, stored: int) -> list[Finding]:
+def _check_padding(signal: Signal, stored: int) -> list[Finding]:
     if isinstance(signal.value, Profile) and (padding := stored - len(signal.value)):
         message = f"The last chunk holds {padding:,} bytes that are no part of the profile."
         return [_RULES.make_finding("jpeg-chunk-padding", message)]
@@ -102,7 +102,7 @@ def _padding_faults(signal: Signal, stored: int) -> list[Finding]:
 def write(reader: Reader, header: Header, profile: Profile | None) -> list[Splice]:
     old = header.all(ICC)
     splices = [Splice(segment.offset, segment.length) for segment in old]
-    resources, stale = _photoshop_without_profile(reader, header)
+    resources, stale = _split_photoshop_profile(reader, header)
     if stale is not None:
         first, *rest = header.all(PHOTOSHOP)
         splices += [Splice(first.offset, first.length, PHOTOSHOP.pack_run(resources))]
@@ -117,7 +117,7 @@ def write(reader: Reader, header: Header, profile: Profile | None) -> list[Splic
         )
     place = header.after(JFIF, JFXX, EXIF)
     if header.all(SPIFF):
-        # Its directory must follow it at once, and ends in a second start marker (ITU-T T.84 F.2).
+        # SPIFF's directory follows its header, and ends in a second start marker (ITU-T T.84 F.2).
         ends = (s.end for s in header.segments if s.marker == SPIFF.marker and s.head == _SPIFF_END)
         place = max(place, next(ends, place))
     if old and place < old[0].offset < header.frame.offset:
@@ -127,7 +127,7 @@ def write(reader: Reader, header: Header, profile: Profile | None) -> list[Splic
     return [*splices, Splice(place, 0, b"".join(chunks))]
 
 
-def _photoshop_without_profile(reader: Reader, header: Header) -> tuple[bytes, bytes | None]:
+def _split_photoshop_profile(reader: Reader, header: Header) -> tuple[bytes, bytes | None]:
     """The APP13 resources less the profile that some writers put there, and that profile."""
     if not (data := header.joined(reader, PHOTOSHOP)):
         return data, None

@@ -58,7 +58,7 @@ def read(reader: Reader, members: Sequence[Member], index: int, warn: Warn) -> M
         elif segment.is_a(_JUMBF) and segment.head[:4] in stores:
             blocks.append(c2pa.block(reader.read(segment.offset, segment.length)))
         elif not any(map(segment.is_a, (EXIF, XMP, EXTENDED_XMP, PHOTOSHOP, JFXX))):
-            blocks.append(_block(reader, segment))
+            blocks.append(_read_block(reader, segment))
         elif body is not None and body != exif:
             warn("metadata-dropped", "only the first of the file's Exif blocks is kept")
     iptc, resources = _read_resources(reader, header, bool(exif), bool(packet), warn)
@@ -78,8 +78,8 @@ def write(header: Header, metadata: Metadata, has_gain_map: bool, warn: Warn) ->
         resources = photoshop.pack(photoshop.IPTC, metadata.iptc) + resources
     apart = (_RESOURCES, _TRAILER) if has_gain_map else (_RESOURCES, _TRAILER, _GAIN_MAP)
     segments = [
-        _exif_segments(header, metadata.exif or b"", warn),
-        *(_xmp_segments(metadata.xmp, warn) if metadata.xmp else ()),
+        _pack_exif(header, metadata.exif or b"", warn),
+        *(_pack_xmp(metadata.xmp, warn) if metadata.xmp else ()),
         PHOTOSHOP.pack_run(resources + metadata.paths),
         *(block.data for block in metadata.blocks if block.label not in apart),
     ]
@@ -109,7 +109,7 @@ def is_metadata(segment: Segment) -> bool:
     return application or segment.marker == COM
 
 
-def _block(reader: Reader, segment: Segment) -> Block:
+def _read_block(reader: Reader, segment: Segment) -> Block:
     data = reader.read(segment.offset, segment.length)
     if any(map(segment.is_a, _GAIN_MAP_KINDS)):
         return Block(_GAIN_MAP, data, essential=True)
@@ -125,12 +125,12 @@ def _read_xmp(reader: Reader, header: Header, warn: Warn) -> tuple[bytes, list[B
         whole := xmp.join_packets([packet, *(each.body(reader, XMP) for each in further)])
     ):
         packet, further = whole, []
-    if extension := _extension(reader, header, packet):
+    if extension := _read_extension(reader, header, packet):
         packet = xmp.merge_extension(packet, extension, warn)
-    return packet, [_block(reader, segment) for segment in further]
+    return packet, [_read_block(reader, segment) for segment in further]
 
 
-def _extension(reader: Reader, header: Header, packet: bytes) -> bytes:
+def _read_extension(reader: Reader, header: Header, packet: bytes) -> bytes:
     """The extended XMP whose digest `packet` names."""
     pieces = {}
     for segment in header.all(EXTENDED_XMP):
@@ -142,7 +142,7 @@ def _extension(reader: Reader, header: Header, packet: bytes) -> bytes:
     return b"".join(pieces[offset] for offset in sorted(pieces))
 
 
-def _exif_segments(header: Header, blob: bytes, warn: Warn) -> bytes:
+def _pack_exif(header: Header, blob: bytes, warn: Warn) -> bytes:
     """Exif allows one segment, and most readers stop there. A file that has more may keep them."""
     overflows = len(blob) > EXIF.room and len(header.all(EXIF)) < 2
     if overflows and len(shorter := without_thumbnail(blob)) <= EXIF.room:
@@ -151,7 +151,7 @@ def _exif_segments(header: Header, blob: bytes, warn: Warn) -> bytes:
     return EXIF.pack_run(blob)
 
 
-def _xmp_segments(packet: bytes, warn: Warn) -> Iterator[bytes]:
+def _pack_xmp(packet: bytes, warn: Warn) -> Iterator[bytes]:
     if len(packet) <= XMP.room:
         yield XMP.pack(packet)
         return

@@ -63,7 +63,7 @@ class MpEntry(NamedTuple):
 class MpIndex(NamedTuple):
     order: str = ">"
     base: int = 0
-    """Where its offsets count from."""
+    """Where the images' offsets count from."""
     entries: tuple[MpEntry, ...] = ()
 
     @property
@@ -72,7 +72,7 @@ class MpIndex(NamedTuple):
 
 
 class Member(NamedTuple):
-    """An image that is really there. Editors often keep the index but drop what it lists."""
+    """An image that is really there. Editors often keep the index but drop the images."""
 
     header: Header
     entry: MpEntry | None
@@ -107,11 +107,11 @@ def join_images(images: Sequence[tuple[int, Reader]], notice: bytes = b"") -> Re
     if others:
         place = read_header(first, 0).after(JFIF, EXIF, XMP, EXTENDED_XMP, ICC)
         sizes = [(type, first.size + len(notice)), *((t, each.size) for t, each in others)]
-        first = first.spliced([Splice(place, 0, notice + _pack(sizes, place + len(notice)))])
+        first = first.spliced([Splice(place, 0, notice + _pack_index(sizes, place + len(notice)))])
     return joined([first, *(each for _, each in others)])
 
 
-def _pack(images: Sequence[tuple[int, int]], place: int) -> bytes:
+def _pack_index(images: Sequence[tuple[int, int]], place: int) -> bytes:
     """The segment for images of these types and sizes, which is to go at `place` in the first."""
     from embedkit.containers.ifd import Type
     from embedkit.containers.ifd.fields import Field, to_blob
@@ -132,21 +132,21 @@ def _pack(images: Sequence[tuple[int, int]], place: int) -> bytes:
 def members(reader: Reader) -> tuple[list[Member], MpIndex]:
     """The file's images in the order in which they are stored."""
     if (walked := _walked.get(reader)) is None:
-        walked = _walked[reader] = _members(reader)
+        walked = _walked[reader] = _find_members(reader)
     return walked
 
 
-def broken(reader: Reader) -> list[MpEntry]:
+def list_broken(reader: Reader) -> list[MpEntry]:
     """The listed images that cannot be read, but whose start marker or zeroed bytes are there.
 
-    One of which nothing remains was dropped by an editor, and is no sign of damage.
+    An image of which nothing remains was dropped by an editor, and is no sign of damage.
     """
     found, index = members(reader)
     missed = (entry for entry in index.entries if entry.start > found[-1].header.offset)
     return [entry for entry in missed if _has_remains(reader, entry)]
 
 
-def faults(found: Sequence[Member], index: MpIndex) -> Iterator[Finding]:
+def list_faults(found: Sequence[Member], index: MpIndex) -> Iterator[Finding]:
     if len(index.entries) > len(found):
         message = f"The MPF index lists {len(index.entries)} images, but {len(found)} can be found."
         yield _RULES.make_finding("jpeg-mpf-dangling", message)
@@ -160,14 +160,14 @@ def _has_remains(reader: Reader, entry: MpEntry) -> bool:
     return is_zeroed or head.startswith(_START)
 
 
-def _members(reader: Reader) -> tuple[list[Member], MpIndex]:
+def _find_members(reader: Reader) -> tuple[list[Member], MpIndex]:
     first = read_header(reader, 0)
     index = _read_index(reader, first)
     if not index.entries:
         return [Member(first, None)], index
     found = [Member(first, index.entries[0])]
     starts = {entry.start for entry in index.entries}
-    successor = cache(lambda number: _successor(reader, found[number].header))
+    successor = cache(lambda number: _find_successor(reader, found[number].header))
     moved = {}
     for listed in sorted(index.entries[1:], key=lambda entry: entry.start):
         entry, free = listed, found[-1].header.end
@@ -177,7 +177,7 @@ def _members(reader: Reader) -> tuple[list[Member], MpIndex]:
             if start is None or start in starts:
                 continue
             if start + listed.size > reader.size and ends_at(reader, reader.size):
-                continue  # another image than the listed one, and not that one cut short
+                continue  # a different image, and not the listed image cut short
             entry = moved[listed] = listed._replace(start=start, stale=True)
         try:
             found.append(Member(read_header(reader, entry.start), entry))
@@ -186,16 +186,18 @@ def _members(reader: Reader) -> tuple[list[Member], MpIndex]:
     return found, index._replace(entries=tuple(moved.get(each, each) for each in index.entries))
 
 
-def _successor(reader: Reader, header: Header) -> int | None:
-    """Where an image starts that follows straight on this one."""
+def _find_successor(reader: Reader, header: Header) -> int | None:
+    """Where an image starts that follows straight after the image of `header`."""
     end = stream_end(reader, header)
     padding = reader.peek(end, _MAX_PADDING).find(_START)
     return end + padding if padding >= 0 else None
 
 
-def repairs(found: Sequence[Member], index: MpIndex, splices: Sequence[Splice]) -> list[Splice]:
+def repair_index(
+    found: Sequence[Member], index: MpIndex, splices: Sequence[Splice]
+) -> list[Splice]:
     """What keeps the index right after `splices`, which all lie in the headers of `found`."""
-    growth = {member.entry: header_growth(member.header, splices) for member in found}
+    growth = {member.entry: count_header_growth(member.header, splices) for member in found}
     fixes = []
     for entry in index.entries:
         size = max(0, entry.size + growth.get(entry, 0)) if entry.size else 0
@@ -208,5 +210,5 @@ def repairs(found: Sequence[Member], index: MpIndex, splices: Sequence[Splice]) 
     return fixes
 
 
-def header_growth(header: Header, splices: Sequence[Splice]) -> int:
+def count_header_growth(header: Header, splices: Sequence[Splice]) -> int:
     return sum(s.growth for s in splices if header.offset < s.offset < header.end)

@@ -26,9 +26,9 @@ _CANON_PREVIEW, _CANON_START = 0xB6, 20  # the tag of an array, and the offset's
 _MOST_TRIED = 256
 
 
-def with_repairs(reader: Reader, header: Header, splices: list[Splice]) -> list[Splice]:
-    """`splices`, with what keeps those offsets true. An Exif block may move, but not its fields."""
-    if not (pointers := list(_pointers(reader, header))):
+def add_repairs(reader: Reader, header: Header, splices: list[Splice]) -> list[Splice]:
+    """`splices`, with the previews' offsets corrected. Exif may move, but not its fields."""
+    if not (pointers := list(_find_pointers(reader, header))):
         return splices
     edited, repairs = reader.spliced(splices), []
     for segment in read_header(edited, 0).all(EXIF)[:1]:
@@ -42,7 +42,7 @@ def with_repairs(reader: Reader, header: Header, splices: list[Splice]) -> list[
     return [Splice(0, reader.size, edited.spliced(repairs))]
 
 
-def _pointers(reader: Reader, header: Header) -> Iterator[tuple[int, struct.Struct, int, int]]:
+def _find_pointers(reader: Reader, header: Header) -> Iterator[tuple[int, struct.Struct, int, int]]:
     """Each offset's place in the Exif, its layout, where it counts from, and where it leads."""
     blob = header.first(reader, EXIF)
     try:
@@ -53,7 +53,7 @@ def _pointers(reader: Reader, header: Header) -> Iterator[tuple[int, struct.Stru
     if not (note := photo and photo.tags.get(Tag.MAKER_NOTE)):
         return
     start, free = header.all(EXIF)[0].body_offset(EXIF), 0
-    for place, order in sorted(islice(_candidates(blob, note.offset), _MOST_TRIED)):
+    for place, order in sorted(islice(_list_candidates(blob, note.offset), _MOST_TRIED)):
         word = struct.Struct(order + "I")
         value = word.unpack_from(blob, place)[0] if free <= place <= len(blob) - word.size else 0
         # Makers count from the TIFF header, from the note, or from the start of the file.
@@ -64,7 +64,7 @@ def _pointers(reader: Reader, header: Header) -> Iterator[tuple[int, struct.Stru
                 break
 
 
-def _candidates(blob: bytes, note: int) -> Iterator[tuple[int, str]]:
+def _list_candidates(blob: bytes, note: int) -> Iterator[tuple[int, str]]:
     """A note has its own byte order, and its directories may run past its stated length."""
     for order, entry in _ENTRIES.items():
         yield from ((found.end(), order) for found in entry.finditer(blob, note))

@@ -49,8 +49,10 @@ def rebuild_image(record: ImageRecord[JpegLayout]) -> Reader | None:
     frame = frame[:1] + record.height.to_bytes(2) + frame[3 : 6 + 3 * frame[5]]
     quantisers = dict(zip(frame[6::3], frame[8::3], strict=False))
     end = segments.stream_end(reader, header)
-    later = segments.later_segments(reader.window(0, end), header)
-    parts: list[bytes | Reader] = [b"\xff\xd8" + _applications(reader, header, record, process)]
+    later = segments.walk_later_segments(reader.window(0, end), header)
+    parts: list[bytes | Reader] = [
+        b"\xff\xd8" + _pack_applications(reader, header, record, process)
+    ]
     # A table takes its place among the parts only once a scan uses it.
     defined: dict[_Key, tuple[int, bytes]] = {}
     coded: dict[tuple[int, int], int] = {}
@@ -59,14 +61,16 @@ def rebuild_image(record: ImageRecord[JpegLayout]) -> Reader | None:
         if segment is header.frame:
             parts.append(Kind(marker, b"").pack(frame))
         elif marker in (DQT, DHT, DAC, DRI, _LS_PARAMETERS):
-            for number, table in _tables(marker, segment.body(reader)):
+            for number, table in _list_tables(marker, segment.body(reader)):
                 defined[marker, number] = len(parts), Kind(marker, b"").pack(table)
                 parts.append(b"")
         elif marker == SOS:
             scan = segment.body(reader)
-            if not (scan and len(scan) == 4 + 2 * scan[0] and _advances(scan, process, coded)):
+            if not (
+                scan and len(scan) == 4 + 2 * scan[0] and _brings_new_bits(scan, process, coded)
+            ):
                 return None
-            for key in defined.keys() & _used_tables(scan, process, quantisers):
+            for key in defined.keys() & _find_used_tables(scan, process, quantisers):
                 parts[defined[key][0]] = defined[key][1]
             if process in ("baseline", "sequential"):
                 scan = scan[:-3] + coding.WHOLE_SPECTRUM
@@ -77,7 +81,7 @@ def rebuild_image(record: ImageRecord[JpegLayout]) -> Reader | None:
     return joined([*parts, END_OF_IMAGE])
 
 
-def _applications(
+def _pack_applications(
     reader: Reader, header: Header, record: ImageRecord[JpegLayout], process: str
 ) -> bytes:
     """The segments that give the resolution, and say what the components are."""
@@ -85,7 +89,7 @@ def _applications(
     # To libjpeg, JFIF means that three components are YCbCr.
     jfif_fits = process != "jpeg-ls" and (found.is_ycc or len(found.sampling) != 3)
     if header.all(JFIF) or (jfif_fits and record.resolution):
-        made += JFIF.pack(b"\1\1" + _density(reader, header, record) + bytes(2))
+        made += JFIF.pack(b"\1\1" + _pack_density(reader, header, record) + bytes(2))
     bodies = (segment.body(reader) for segment in header.all(ADOBE))
     if flags := [body[ADOBE_TRANSFORM] for body in bodies if len(body) > ADOBE_TRANSFORM]:
         made += ADOBE.pack(bytes((0, 100, 0, 0, 0, 0, flags[-1])))
@@ -94,7 +98,7 @@ def _applications(
     return made
 
 
-def _density(reader: Reader, header: Header, record: ImageRecord) -> bytes:
+def _pack_density(reader: Reader, header: Header, record: ImageRecord) -> bytes:
     if record.resolution is None:
         return JFIF_DENSITY.pack(0, 1, 1)
     own = header.first(reader, JFIF)[2 : 2 + JFIF_DENSITY.size]
@@ -105,7 +109,7 @@ def _density(reader: Reader, header: Header, record: ImageRecord) -> bytes:
     return JFIF_DENSITY.pack(absolute, *(min(max(round(n * scale), 1), 0xFFFF) for n in (x, y)))
 
 
-def _tables(marker: int, body: bytes) -> Iterator[tuple[int, bytes]]:
+def _list_tables(marker: int, body: bytes) -> Iterator[tuple[int, bytes]]:
     """The whole tables of a segment, each with its number."""
     if marker == DRI:
         yield 0, body[:2]
@@ -116,7 +120,7 @@ def _tables(marker: int, body: bytes) -> Iterator[tuple[int, bytes]]:
             yield table[0] & 15 if marker == DQT else table[0], table
 
 
-def _used_tables(scan: bytes, process: str, quantisers: dict[int, int]) -> set[_Key]:
+def _find_used_tables(scan: bytes, process: str, quantisers: dict[int, int]) -> set[_Key]:
     """A component's quantiser is taken from `quantisers`, since only its first scan loads it."""
     used = {(DRI, 0)}
     if process == "jpeg-ls":
@@ -131,7 +135,7 @@ def _used_tables(scan: bytes, process: str, quantisers: dict[int, int]) -> set[_
     return used
 
 
-def _advances(scan: bytes, process: str, coded: dict[tuple[int, int], int]) -> bool:
+def _brings_new_bits(scan: bytes, process: str, coded: dict[tuple[int, int], int]) -> bool:
     """Whether a scan brings only new bits. `coded` has the lowest so far of each coefficient."""
     start, stop, high, low = 0, 0, 0, 0
     if process == "progressive":

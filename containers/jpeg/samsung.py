@@ -27,20 +27,20 @@ class _Field(NamedTuple):
     end: int
 
 
-def start(reader: Reader) -> int:
+def find_start(reader: Reader) -> int:
     """Where the trailer starts; the file's size if there is none."""
-    fields = _fields(reader)
+    fields = _read_fields(reader)
     return min(field.offset for field in fields) if fields else reader.size
 
 
 def repairs(reader: Reader) -> list[Splice]:
-    """What makes such an offset true again, however far the trailer has moved."""
-    videos = (field for field in _fields(reader) if field.type == _MOTION_PHOTO)
-    trailer = start(reader)
-    return [splice for field in videos for splice in _video_repairs(reader, field, trailer)]
+    """What makes the video's offset true again, however far the trailer has moved."""
+    videos = (field for field in _read_fields(reader) if field.type == _MOTION_PHOTO)
+    trailer = find_start(reader)
+    return [splice for field in videos for splice in _repair_video_offset(reader, field, trailer)]
 
 
-def _video_repairs(reader: Reader, field: _Field, trailer: int) -> list[Splice]:
+def _repair_video_offset(reader: Reader, field: _Field, trailer: int) -> list[Splice]:
     """A video that is not in its field ends where the trailer, or the box around that, starts."""
     place = field.end - _VIDEO.size
     if not reader.peek(place, _VIDEO.size).startswith(b"mpv2"):
@@ -52,7 +52,7 @@ def _video_repairs(reader: Reader, field: _Field, trailer: int) -> list[Splice]:
     return []
 
 
-def _fields(reader: Reader) -> list[_Field]:
+def _read_fields(reader: Reader) -> list[_Field]:
     foot = reader.size - _FOOT.size
     if (last := reader.peek(foot, _FOOT.size)).endswith(b"QDIOBS"):
         foot -= _SOUND_BLOCK

@@ -134,7 +134,7 @@ class Header(NamedTuple):
 
 def walk(reader: Reader, offset: int) -> Iterator[Segment]:
     """Each segment from `offset` on, past scan data and junk. The last may be cut short."""
-    while segment := _segment_at(reader, offset) or _next_segment(reader, offset, 64):
+    while segment := _read_segment(reader, offset) or _find_segment(reader, offset, 64):
         yield segment
         offset = segment.end
 
@@ -144,7 +144,7 @@ def read_header(reader: Reader, start: int) -> Header:
     by_marker: dict[int, list[Segment]] = {}
     frame, offset = None, start + 2
     for _ in range(_MAX_SEGMENTS):
-        segment = _segment_at(reader, offset) or _next_segment(reader, offset, 64)
+        segment = _read_segment(reader, offset) or _find_segment(reader, offset, 64)
         if segment is None:
             raise DamagedFileError("the file is cut short: it ends before the JPEG's pixel data")
         marker, begin, offset, _head = segment
@@ -173,14 +173,14 @@ def stream_end(reader: Reader, header: Header) -> int:
 class Ending(NamedTuple):
     offset: int
     marked: bool
-    """Whether the end marker stands just before it."""
+    """Whether the end marker stands just before `offset`."""
 
 
 def ending(reader: Reader, header: Header) -> Ending:
     """Walk the scans. Samsung's panoramas have no end marker, and run straight into a trailer."""
-    limit = outer_limit(reader, header)
+    limit = find_outer_limit(reader, header)
     scanned, sound = header.end, True
-    for segment in later_segments(reader.window(0, limit), header):
+    for segment in walk_later_segments(reader.window(0, limit), header):
         start = max(scanned, segment.offset - _VIDEO_REACH)
         if video := VIDEO.search(reader.peek(start, segment.offset - start)):
             return Ending(start + video.start() - 4, False)
@@ -193,9 +193,9 @@ def ending(reader: Reader, header: Header) -> Ending:
     return Ending(limit, False)
 
 
-def outer_limit(reader: Reader, header: Header) -> int:
+def find_outer_limit(reader: Reader, header: Header) -> int:
     """An offset that the image does not reach past, found without reading its scans."""
-    trailer = samsung.start(reader)
+    trailer = samsung.find_start(reader)
     return trailer if trailer >= header.end else reader.size
 
 
@@ -205,13 +205,13 @@ def ends_at(reader: Reader, offset: int) -> bool:
     return reader.peek(start, offset - start).rstrip(PADDING).endswith(END_OF_IMAGE)
 
 
-def later_segments(reader: Reader, header: Header) -> Iterator[Segment]:
+def walk_later_segments(reader: Reader, header: Header) -> Iterator[Segment]:
     """The segments after the first scan's header, up to the end marker."""
     is_ls = header.frame.marker == JPEG_LS
     pattern = re.compile(_NEXT_LS_MARKER) if is_ls else NEXT_MARKER
     offset = header.end
     for _ in range(_MAX_SEGMENTS):
-        if (segment := _next_segment(reader, offset, 1 << 18, pattern)) is None:
+        if (segment := _find_segment(reader, offset, 1 << 18, pattern)) is None:
             return
         yield segment
         if segment.marker == EOI:
@@ -220,7 +220,7 @@ def later_segments(reader: Reader, header: Header) -> Iterator[Segment]:
         offset = segment.end if segment.marker in _BETWEEN_SCANS else segment.offset + 2
 
 
-def _next_segment(
+def _find_segment(
     reader: Reader, offset: int, stride: int, pattern: re.Pattern[bytes] = NEXT_MARKER
 ) -> Segment | None:
     """The next marker, past scan data, fill bytes and the junk that some writers leave."""
@@ -229,10 +229,10 @@ def _next_segment(
             return None
         offset += stride - 1
         stride = max(stride, 1 << 16)
-    return _segment_at(reader, offset + found.start())
+    return _read_segment(reader, offset + found.start())
 
 
-def _segment_at(reader: Reader, offset: int) -> Segment | None:
+def _read_segment(reader: Reader, offset: int) -> Segment | None:
     """None unless a marker stands just there, with its length if it has one."""
     data = reader.peek(offset, _LOOK)
     if len(data) < 2 or data[0] != 0xFF or (marker := data[1]) in _NO_MARKERS:

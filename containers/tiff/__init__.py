@@ -15,9 +15,14 @@ from embedkit.containers.records import Survey
 from embedkit.containers.tiff import cloud, description, signals, slide
 from embedkit.containers.tiff.contents import contents
 from embedkit.containers.tiff.edit import rewrite
-from embedkit.containers.tiff.image import describe, is_camera_raw, refuse_camera_raw
+from embedkit.containers.tiff.image import describe_image, is_camera_raw, refuse_camera_raw
 from embedkit.containers.tiff.layout import TiffLayout
-from embedkit.containers.tiff.metadata import find_resource, read_metadata, set_metadata, without
+from embedkit.containers.tiff.metadata import (
+    find_resource,
+    read_metadata,
+    remove_resources,
+    set_metadata,
+)
 from embedkit.containers.tiff.rebuilding import rebuild_pages
 from embedkit.containers.tiff.tree import Tree
 from embedkit.containers.tiff.truncation import truncation
@@ -45,15 +50,15 @@ def survey(reader: Reader) -> Survey[TiffLayout]:
     images, is_cloud = [], cloud.find_tiles(tree) is not None
     for index, node in enumerate(tree.images):
         ifd = tree.tiff.ifd(node.offset)
-        tagged, copy = profiles.in_tag(ifd), profiles.in_resources(ifd)
+        tagged, copy = profiles.read_tag(ifd), profiles.read_resource(ifd)
         found = tuple(dict.fromkeys(signal for signal in (tagged, copy) if signal))
-        image = describe(tree, ifd, node.parent, is_cloud)
+        image = describe_image(tree, ifd, node.parent, is_cloud)
         declared = colour.signals(tree.tiff, ifd) if image.model is ColorModel.RGB else ()
         images.append(replace(image, signals=(*found, *declared)))
         faults += signals.RULES.list_broken(
             signals.check_rules(tree.tiff, ifd, tagged, copy), index
         )
-    arranged = slide.arranged(tree, images)
+    arranged = slide.arrange_images(tree, images)
     # A credential is in the last directory, which may hold nothing else, or in the first.
     ends = (tree.tiff.ifd(node.offset) for node in (tree.nodes[0], *tree.nodes[-1:]))
     signed = any(c2pa.TIFF_TAG in ifd.tags for ifd in ends)
@@ -81,8 +86,8 @@ def set_profiles(
         ifd = tiff.ifd(tree.images[index].offset)
         stale = {Tag.ICC_PROFILE, *(COLORIMETRY if context.recoloured else ())} & ifd.tags.keys()
         if profile and profile.model is ColorModel.RGB and not context.recoloured:
-            tags = signals.contradicting_tags(tiff, ifd, profile)
-            splices = signals.uncalibrated(tiff, ifd, profile)
+            tags = signals.find_contradicting_tags(tiff, ifd, profile)
+            splices = signals.clear_exif_space(tiff, ifd, profile)
             if tags or splices:
                 context.warn("signal-cleared", "tags that contradict the profile were cleared")
             stale |= tags
@@ -93,22 +98,22 @@ def set_profiles(
         fields = changes[ifd.offset] = dict.fromkeys(stale)
         data = stored[profile].data if profile else b""
         if context.recoloured or not data or tiff.head(ifd, Tag.ICC_PROFILE, len(data)) != data:
-            fields.update(description.restated(tiff, ifd, profile, context.recoloured))
+            fields.update(description.restate_aperio(tiff, ifd, profile, context.recoloured))
         if profile:
             fields[Tag.ICC_PROFILE] = stored[profile] if share else Field(*stored[profile])
         if entry := ifd.tags.get(Tag.PHOTOSHOP):
             key = entry.offset, entry.length, profile is not None
             if key not in cleaned:
-                cleaned[key] = _cleaned_resources(tiff, ifd, tagged=profile is not None)
+                cleaned[key] = _clean_resources(tiff, ifd, tagged=profile is not None)
             fields.update(cleaned[key])
         if old := ifd.tags.get(Tag.ICC_PROFILE):
             given_up.append(old.offset)
     if given_up:
-        changes.update(_profiles_behind(tree, changes, min(given_up)))
+        changes.update(_move_later_profiles(tree, changes, min(given_up)))
     return rewrite(tree, changes, context.warn, list(in_exif.values()))
 
 
-def _cleaned_resources(tiff: Tiff, ifd: Ifd, tagged: bool) -> dict[int, Field | None]:
+def _clean_resources(tiff: Tiff, ifd: Ifd, tagged: bool) -> dict[int, Field | None]:
     """Drops Photoshop's copy of the profile, and its note that the image is to have none."""
     flag = find_resource(tiff, ifd, photoshop.ICC_UNTAGGED)
     contradicts = tagged and flag and any(tiff.reader.peek(flag[0], min(flag[1], 1)))
@@ -116,12 +121,12 @@ def _cleaned_resources(tiff: Tiff, ifd: Ifd, tagged: bool) -> dict[int, Field | 
     if not stale and not find_resource(tiff, ifd, photoshop.ICC_PROFILE):
         return {}
     entry = ifd.tags[Tag.PHOTOSHOP]
-    data = without(tiff, entry, {photoshop.ICC_PROFILE, *stale})
+    data = remove_resources(tiff, entry, {photoshop.ICC_PROFILE, *stale})
     type = Type.BYTE if entry.type == Type.BYTE else Type.UNDEFINED
     return {entry.tag: Field(entry.tag, type, data) if data else None}
 
 
-def _profiles_behind(
+def _move_later_profiles(
     tree: Tree, changed: Mapping[int, object], offset: int
 ) -> Iterator[tuple[int, dict[int, Field | None]]]:
     """Other images' profiles that end the file, restated so that they close up behind `offset`.

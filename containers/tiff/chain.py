@@ -26,7 +26,7 @@ def pack_chain(
     return pack(start + len(pack(0)))
 
 
-def offsets_field(tag: int, numbers: Sequence[int], dialect: Dialect) -> Field:
+def make_offsets_field(tag: int, numbers: Sequence[int], dialect: Dialect) -> Field:
     """Offsets or byte counts, in a type whose size does not depend on their values."""
     require_addressable(max(numbers, default=0), dialect)
     return make_field(tag, Type.LONG8 if dialect.big else Type.LONG, numbers, dialect)

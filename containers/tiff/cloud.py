@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from embedkit.containers.ifd import Tag
 from embedkit.containers.ifd.fields import Detacher, Field
-from embedkit.containers.tiff.chain import Directory, offsets_field, pack_chain
+from embedkit.containers.tiff.chain import Directory, make_offsets_field, pack_chain
 from embedkit.containers.tiff.tree import Tree
 from embedkit.files.reader import Splice
 
@@ -51,7 +51,7 @@ def rewrite_front(tree: Tree, changes: Mapping[int, Mapping[int, Field | None]])
     def directories(end: int) -> list[Directory]:
         tag = Tag.TILE_OFFSETS
         moved = ((fields, [at and at - start + end for at in tiles]) for fields, tiles in images)
-        return [fields | {tag: offsets_field(tag, new, tiff.dialect)} for fields, new in moved]
+        return [fields | {tag: make_offsets_field(tag, new, tiff.dialect)} for fields, new in moved]
 
     if detacher.damaged:  # What cannot be read cannot be moved.
         return None

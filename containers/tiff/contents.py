@@ -32,11 +32,15 @@ def contents(reader: Reader) -> Iterator[bytes]:
             for offset, length in zip(*places, strict=False):
                 yield from reader.window(offset, length, "its pixel data").chunks()
             if offsets in ifd.tags and counts not in ifd.tags:  # the data may run to the end
-                yield from _rest(reader, min(tiff.numbers(ifd, offsets), default=0), reader.size)
+                yield from _read_at_most(
+                    reader, min(tiff.numbers(ifd, offsets), default=0), reader.size
+                )
         if stacks.hides_slices(tree, ifd):
             length = stacks.count_bytes(tree, ifd) or reader.size
-            yield from _rest(reader, min(tiff.numbers(ifd, Tag.STRIP_OFFSETS), default=0), length)
+            yield from _read_at_most(
+                reader, min(tiff.numbers(ifd, Tag.STRIP_OFFSETS), default=0), length
+            )
 
 
-def _rest(reader: Reader, offset: int, most: int) -> Iterator[bytes]:
+def _read_at_most(reader: Reader, offset: int, most: int) -> Iterator[bytes]:
     return reader.window(offset, max(min(most, reader.size - offset), 0)).chunks()

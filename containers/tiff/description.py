@@ -33,8 +33,8 @@ _LUMINANCE = (
 )
 
 
-def is_of_the_file(description: bytes) -> bool:
-    """Whether it tells of this file's directories, and so would be false in another format."""
+def describes_directories(description: bytes) -> bool:
+    """Whether a description is about the directories, and so false in another format."""
     return _OF_THE_FILE.search(description, 0, _LONGEST) is not None
 
 
@@ -42,7 +42,7 @@ def is_stale_ome(tree: Tree, ifd: Ifd) -> bool:
     """Whether OME's XML gives other samples, or more directories, than the file has."""
     tiff = tree.tiff
     xml = tiff.head(ifd, Tag.DESCRIPTION, _LONGEST)
-    # With FileName, it also lists the directories of other files.
+    # With FileName, the XML also lists the directories of other files.
     listed = [] if b"FileName=" in xml else _OME_DIRECTORY.findall(xml)
     bits, samples = _OME_BITS.search(xml), _OME_SAMPLES.search(xml)
     return b"<OME" in xml and bool(
@@ -52,7 +52,7 @@ def is_stale_ome(tree: Tree, ifd: Ifd) -> bool:
     )
 
 
-def without_stale_shape(description: bytes, tiff: Tiff, ifd: Ifd, pages: int) -> bytes:
+def drop_stale_shape(description: bytes, tiff: Tiff, ifd: Ifd, pages: int) -> bytes:
     """tifffile notes an array's shape here, and misreads the file if the pages no longer fit it."""
     if not description.startswith(b'{"shape":'):
         return description
@@ -71,7 +71,9 @@ def without_stale_shape(description: bytes, tiff: Tiff, ifd: Ifd, pages: int) ->
     return json.dumps(notes).encode() + b"\0" if notes else b""
 
 
-def restated(tiff: Tiff, ifd: Ifd, profile: Profile | None, recoded: bool) -> dict[int, Field]:
+def restate_aperio(
+    tiff: Tiff, ifd: Ifd, profile: Profile | None, recoded: bool
+) -> dict[int, Field]:
     """The description for an image that gets another profile, if it has to change."""
     old = tiff.head(ifd, Tag.DESCRIPTION, _LONGEST)
     if not old.startswith(b"Aperio") or len(old) == _LONGEST:
@@ -79,21 +81,21 @@ def restated(tiff: Tiff, ifd: Ifd, profile: Profile | None, recoded: bool) -> di
     name = re.sub(r"[^ -{}~]", " ", profile.description or "").strip() if profile else ""
     new = _PROFILE.sub(lambda _: f"|ICC Profile = {name}".encode() if name else b"", old)
     if recoded:
-        new = _CODING.sub(lambda said: _coding(tiff, ifd, said), new, count=1)
+        new = _CODING.sub(lambda stated: _describe_coding(tiff, ifd, stated), new, count=1)
     return {Tag.DESCRIPTION: Field(Tag.DESCRIPTION, Type.ASCII, new)} if new != old else {}
 
 
-def _coding(tiff: Tiff, ifd: Ifd, said: re.Match[bytes]) -> bytes:
+def _describe_coding(tiff: Tiff, ifd: Ifd, stated: re.Match[bytes]) -> bytes:
     scheme = tiff.number(ifd, Tag.COMPRESSION)
     if scheme == Compression.JPEG:
-        quality = _quality(tiff.head(ifd, Tag.JPEG_TABLES, _LONGEST))
-        return b"JPEG/%b Q=%d" % (said[2], quality) if quality else said[0]
-    if scheme == Compression.APERIO_RGB:  # Its Q is on a scale of Aperio's own.
+        quality = _find_quality(tiff.head(ifd, Tag.JPEG_TABLES, _LONGEST))
+        return b"JPEG/%b Q=%d" % (stated[2], quality) if quality else stated[0]
+    if scheme == Compression.APERIO_RGB:  # Aperio's Q has a scale of its own.
         return b"J2K/RGB"
-    return said[0] if scheme == Compression.APERIO_YCBCR else b""
+    return stated[0] if scheme == Compression.APERIO_YCBCR else b""
 
 
-def _quality(tables: bytes) -> int | None:
+def _find_quality(tables: bytes) -> int | None:
     """None for tables that are not libjpeg's, and so are still the scanner's."""
     steps = sorted(tables.partition(_QUANTISATION)[2][3:67])
     for quality in range(100, 0, -1):

@@ -43,10 +43,10 @@ class _Space:
     start: int
     end: int
     room: int
-    """The end of the unused zeros that follow it."""
+    """The end of the unused zeros that follow the range."""
     is_table: bool
     certain: bool
-    """Whether its content proves it, even against a strip that claims to run over it."""
+    """Whether the content proves the range ours, even if a strip claims to run over the range."""
     taken: int = 0
 
     def stop_at(self, offset: int) -> None:
@@ -67,7 +67,7 @@ def rewrite(
     """`patches` are further changes, inside values that stay, which move nothing."""
     changes = {offset: fields for offset, fields in changes.items() if fields}
     if changes and Tag.NDPI_FORMAT in tree.tiff.ifd(tree.tiff.first).tags:
-        # Its directories are followed by the high halves of their offsets.
+        # NDPI's directories are followed by the high halves of their offsets.
         raise UnsupportedError(
             "a Hamamatsu NDPI slide is not quite TIFF, and an edit would break it",
             remedy=f"convert it with {option('format', 'png')} or {option('format', 'jpeg')}",
@@ -80,7 +80,7 @@ def rewrite(
     return [*patches, *_Edit(tree, changes, warn).splices()]
 
 
-def _kept(ifd: Ifd, fields: Mapping[int, Field | None]) -> list[Entry]:
+def _list_kept_entries(ifd: Ifd, fields: Mapping[int, Field | None]) -> list[Entry]:
     return [each for each in ifd.entries if each.tag not in fields and not each.is_erased]
 
 
@@ -91,11 +91,11 @@ class _Edit:
         self.spaces: dict[int, _Space] = {}
         self.table_lengths: dict[int, int] = {}
         self.values: dict[int, tuple[Field, int]] = {}
-        """By the identity of a new field: it, and the offset of the value that it replaces."""
+        """By the identity of a new field: the field, and the offset of the old value."""
         self._claim_spaces()
-        self._yield_to_what_stays()
+        self._spare_used_ranges()
         self.tail = self._cut_tail()
-        self.end = self.tail + self._missing_pointer()
+        self.end = self.tail + self._count_missing_pointer()
 
     def splices(self) -> list[Splice]:
         tables = {old: self._place(old, size, True) for old, size in self.table_lengths.items()}
@@ -110,7 +110,7 @@ class _Edit:
         repaired = self.reader.spliced(repairs.values())
         for old, new in tables.items():
             ifd = self.tiff.ifd(old)
-            writes[new] = self._table(ifd, repaired, offsets)
+            writes[new] = self._pack_table(ifd, repaired, offsets)
             for entry in ifd.entries:
                 for position in range(entry.offset, entry.offset + entry.length * entry.inline):
                     repairs.pop(position, None)
@@ -138,7 +138,7 @@ class _Edit:
             if Tag.ICC_PROFILE in fields and (profile := ifd.tags.get(Tag.ICC_PROFILE)):
                 self._claim_twin(profile, offset - first_users.setdefault(profile.offset, offset))
             added = [field for field in fields.values() if field]
-            kept = len(_kept(ifd, fields))
+            kept = len(_list_kept_entries(ifd, fields))
             self.table_lengths[offset] = self.dialect.ifd_length(kept + len(added))
             self._claim(offset, ifd.length, self.table_lengths[offset], is_table=True, certain=True)
             for field in added:
@@ -148,7 +148,7 @@ class _Edit:
             for entry in ifd.entries:
                 if entry.tag in fields:
                     new = fields[entry.tag]
-                    for start, length in self._extents(entry, seen):
+                    for start, length in self._list_extents(entry, seen):
                         certain = self.reader.peek(start + 36, 4) == b"acsp"
                         self._claim(start, length, len(new.data) if new else 0, certain=certain)
 
@@ -170,7 +170,9 @@ class _Edit:
         if is_profile and distance >= length and self.reader.peek(start, len(header)) == header:
             self._claim(start, length, 0, certain=False)
 
-    def _extents(self, entry: Entry, seen: set[int], depth: int = 0) -> Iterator[tuple[int, int]]:
+    def _list_extents(
+        self, entry: Entry, seen: set[int], depth: int = 0
+    ) -> Iterator[tuple[int, int]]:
         """Where an entry's value lies, or all of the Exif or GPS directory that it points to."""
         if not entry.inline:
             yield entry.offset, entry.length
@@ -180,14 +182,14 @@ class _Edit:
                 seen.add(offset)
                 yield ifd.offset, ifd.length
                 for child in ifd.entries:
-                    yield from self._extents(child, seen, depth + 1)
+                    yield from self._list_extents(child, seen, depth + 1)
 
-    def _yield_to_what_stays(self) -> None:
+    def _spare_used_ranges(self) -> None:
         """Shrink the spaces, as a value may be shared, or have a wrong offset or count."""
         starts = sorted(self.spaces)
         for start, following in pairwise(starts):
             self.spaces[start].stop_at(following)
-        for start, length in self._in_use():
+        for start, length in self._list_used_ranges():
             number = bisect_left(starts, start)
             if number:
                 self.spaces[starts[number - 1]].stop_at(start)
@@ -195,7 +197,7 @@ class _Edit:
                 if covered == start or not self.spaces[covered].certain:
                     self.spaces[covered].stop_at(covered)
 
-    def _in_use(self) -> Iterator[tuple[int, int]]:
+    def _list_used_ranges(self) -> Iterator[tuple[int, int]]:
         yield 0, self.dialect.header_length
         seen: set[int] = set()
         arrays = set()
@@ -205,13 +207,13 @@ class _Edit:
                 yield ifd.offset, ifd.length
             for entry in ifd.entries:
                 if entry.tag not in self.changes.get(node.offset, ()) and self.tiff.holds(entry):
-                    yield from self._extents(entry, seen)
+                    yield from self._list_extents(entry, seen)
             for offsets, counts in PIXEL_DATA:
                 if offsets in ifd.tags and ifd.tags[offsets].offset not in arrays:
                     arrays.add(ifd.tags[offsets].offset)
-                    yield from self._pixel_data(ifd, offsets, counts)
+                    yield from self._list_pixel_data(ifd, offsets, counts)
 
-    def _pixel_data(self, ifd: Ifd, offsets: Tag, counts: Tag) -> Iterator[tuple[int, int]]:
+    def _list_pixel_data(self, ifd: Ifd, offsets: Tag, counts: Tag) -> Iterator[tuple[int, int]]:
         lengths = self.tiff.numbers(ifd, counts)
         for start in self.tiff.numbers(ifd, offsets):
             length = next(lengths, 1)
@@ -230,8 +232,8 @@ class _Edit:
             del self.spaces[start]
         return tail
 
-    def _missing_pointer(self) -> int:
-        """Zeros for a directory that ends the file without its pointer, or ours would be it."""
+    def _count_missing_pointer(self) -> int:
+        """How many bytes of its last pointer the file lacks. New data must not take their place."""
         last = self.tiff.ifd(max(node.offset for node in self.tree.nodes))
         stays = last.offset not in self.changes
         return stays * (self.dialect.ifd_length(len(last.entries)) - last.length)
@@ -264,13 +266,13 @@ class _Edit:
                 repairs[position] = Splice(position, size, pointer)
         return repairs
 
-    def _table(self, ifd: Ifd, repaired: Reader, offsets: Mapping[int, int]) -> bytes:
+    def _pack_table(self, ifd: Ifd, repaired: Reader, offsets: Mapping[int, int]) -> bytes:
         dialect, fields = self.dialect, self.changes[ifd.offset]
         old = repaired.read(ifd.offset, ifd.length)
         # ExifTool gives up if the first entry is bad, and Pillow stops at a value that is cut off.
         # So an entry that is out of order and cannot be read goes last.
         entries, highest = [], 0
-        for entry in _kept(ifd, fields):
+        for entry in _list_kept_entries(ifd, fields):
             highest = max(highest, entry.tag)
             packed = old[entry.position - ifd.offset :][: dialect.entry.size]
             is_stray = entry.tag < highest and not self.tiff.holds(entry)

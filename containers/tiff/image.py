@@ -37,7 +37,7 @@ _MODELS: dict[int, tuple[ColorModel, int]] = {
     **dict.fromkeys((Photometric.CFA, Photometric.LOGL), (ColorModel.UNKNOWN, 1)),
     **dict.fromkeys((Photometric.LOGLUV, Photometric.LINEAR_RAW), (ColorModel.UNKNOWN, 3)),
 }
-# Those that do not go by their `name_code`.
+# The compressions that `info` calls by another name than `name_code` gives.
 _COMPRESSIONS: dict[int, str] = {
     **dict.fromkeys(JPEG_2000_SCHEMES, "jpeg2000"),
     Compression.OLD_DEFLATE: "deflate",
@@ -52,7 +52,9 @@ _ALPHAS = (Extra.PREMULTIPLIED, Extra.STRAIGHT)
 _MOST_EXTRAS = 256
 
 
-def describe(tree: Tree, ifd: Ifd, parent: int | None, is_cloud: bool) -> ImageRecord[TiffLayout]:
+def describe_image(
+    tree: Tree, ifd: Ifd, parent: int | None, is_cloud: bool
+) -> ImageRecord[TiffLayout]:
     tiff = tree.tiff
     compression = tiff.number(ifd, Tag.COMPRESSION, Compression.NONE)
     depth = tiff.number(ifd, Tag.BITS_PER_SAMPLE, 8 if compression == Compression.OLD_JPEG else 1)
@@ -61,11 +63,11 @@ def describe(tree: Tree, ifd: Ifd, parent: int | None, is_cloud: bool) -> ImageR
     samples = tiff.number(ifd, Tag.SAMPLES_PER_PIXEL, 3 if in_colour else 1)
     extras = list(islice(tiff.numbers(ifd, Tag.EXTRA_SAMPLES), _MOST_EXTRAS))
     if code < 0:
-        code = _likely_photometric(ifd, samples - len(extras), depth, compression)
+        code = _guess_photometric(ifd, samples - len(extras), depth, compression)
     model, colours = _MODELS.get(code, (ColorModel.UNKNOWN, samples))
     if model is ColorModel.CMYK:
         ink_set, declared = (tiff.number(ifd, tag) for tag in (Tag.INK_SET, Tag.NUMBER_OF_INKS))
-        model, colours = _inks(samples, len(extras), ink_set, declared)
+        model, colours = _count_inks(samples, len(extras), ink_set, declared)
     no_palette = code == Photometric.PALETTE and Tag.COLOR_MAP not in ifd.tags
     if no_palette or (model is ColorModel.RGB and samples < colours):
         code, model, colours = Photometric.BLACK_IS_ZERO, ColorModel.GRAY, 1
@@ -79,7 +81,7 @@ def describe(tree: Tree, ifd: Ifd, parent: int | None, is_cloud: bool) -> ImageR
         model=model,
         depth=depth,
         alpha=samples > colours and (unnamed_alpha or any(kind in _ALPHAS for kind in extras)),
-        role=Role.AUXILIARY if code in NOT_COLOUR else _role(tiff, ifd, parent),
+        role=Role.AUXILIARY if code in NOT_COLOUR else _find_role(tiff, ifd, parent),
         resolution=tiff.resolution(ifd),
         details=(
             ("photometric", name_code(Photometric, code)),
@@ -111,7 +113,7 @@ def refuse_camera_raw(tree: Tree) -> None:
         )
 
 
-def _likely_photometric(ifd: Ifd, colours: int, depth: int, compression: int) -> int:
+def _guess_photometric(ifd: Ifd, colours: int, depth: int, compression: int) -> int:
     if colours >= 3:
         is_jpeg = compression in (Compression.JPEG, Compression.OLD_JPEG)
         return Photometric.YCBCR if is_jpeg else Photometric.RGB
@@ -119,7 +121,7 @@ def _likely_photometric(ifd: Ifd, colours: int, depth: int, compression: int) ->
     return Photometric.PALETTE if Tag.COLOR_MAP in ifd.tags else gray
 
 
-def _inks(samples: int, extras: int, ink_set: int, declared: int) -> tuple[ColorModel, int]:
+def _count_inks(samples: int, extras: int, ink_set: int, declared: int) -> tuple[ColorModel, int]:
     inks = max(samples - extras, 1)
     if samples == 4 and ink_set != OTHER_INKS and declared != 3:
         inks = 4  # Some writers declare every sample after the third an extra one.
@@ -128,7 +130,7 @@ def _inks(samples: int, extras: int, ink_set: int, declared: int) -> tuple[Color
     return ColorModel.MULTICHANNEL, inks
 
 
-def _role(tiff: Tiff, ifd: Ifd, parent: int | None) -> Role:
+def _find_role(tiff: Tiff, ifd: Ifd, parent: int | None) -> Role:
     flags = tiff.number(ifd, Tag.NEW_SUBFILE_TYPE)
     if flags & MASK:
         return Role.AUXILIARY

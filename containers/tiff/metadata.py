@@ -55,7 +55,7 @@ _BLOCKS = {
     **dict.fromkeys((343, 344, 345), Block("the clipping path in TIFF tag 343", b"")),
 }
 _CLOUD_LAYOUT = Block("the cloud-optimised layout", b"", essential=True)
-# These hold the old colours, or copies of what is updated elsewhere.
+# These resources hold the old colours, or copies of what is updated elsewhere.
 _STALE_RESOURCES = (*photoshop.COLOUR_RESOURCES, photoshop.EXIF, photoshop.EXIF_3, photoshop.XMP)
 _REPEATED_RESOURCES = (photoshop.IPTC, photoshop.IPTC_DIGEST, photoshop.RESOLUTION)
 
@@ -66,7 +66,9 @@ def read_metadata(reader: Reader, wanted: Images, warn: Warn) -> list[Metadata]:
     if tree.broken:  # Every conversion comes through here, and must not lose pages in silence.
         warn("images-dropped", "a further image is cut off or damaged, and cannot be converted")
     detacher = Detacher(tree.tiff)
-    found = [_read(detacher, tree.tiff.ifd(image.layout.offset)) for image in wanted.values()]
+    found = [
+        _read_directory(detacher, tree.tiff.ifd(image.layout.offset)) for image in wanted.values()
+    ]
     # C2PA lets a credential stand in a last directory of its own.
     others = (tree.tiff.ifd(node.offset) for node in tree.nodes if not node.is_image)
     marks = [_BLOCKS[c2pa.TIFF_TAG]] * any(c2pa.TIFF_TAG in ifd.tags for ifd in others)
@@ -88,13 +90,13 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
         warn("layout-dropped", cloud.LOSS)
     for index, new in metadata.items():
         ifd = tiff.ifd(tree.images[index].offset)
-        wanted = {field.tag: field for field in _fields(new, warn)}
+        wanted = {field.tag: field for field in _list_fields(new, warn)}
         if new.paths:
             rest = wanted[Tag.PHOTOSHOP].data if Tag.PHOTOSHOP in wanted else b""
             _, sound = photoshop_paths.split_paths(rest)
             wanted[Tag.PHOTOSHOP] = Field(Tag.PHOTOSHOP, Type.BYTE, sound + new.paths)
         if note := wanted.pop(Tag.DESCRIPTION, None):
-            text = description.without_stale_shape(note.data, tiff, ifd, len(tree.images))
+            text = description.drop_stale_shape(note.data, tiff, ifd, len(tree.images))
             wanted |= {note.tag: note._replace(data=text)} if text else {}
         # Photoshop's copy may be the only profile that the image has.
         place = find_resource(tiff, ifd, photoshop.ICC_PROFILE)
@@ -117,28 +119,30 @@ def find_resource(tiff: Tiff, ifd: Ifd, id: int) -> tuple[int, int] | None:
     entry = ifd.tags.get(Tag.PHOTOSHOP)
     if entry is None:
         return None
-    found = (resource for resource in _resources(tiff, entry) if resource.id == id)
+    found = (resource for resource in _list_resources(tiff, entry) if resource.id == id)
     return next(((entry.offset + each.data_offset, each.data_length) for each in found), None)
 
 
-def without(tiff: Tiff, entry: Entry, ids: Container[int]) -> bytes:
+def remove_resources(tiff: Tiff, entry: Entry, ids: Container[int]) -> bytes:
     """The Photoshop resources of an entry, less some."""
-    cuts = [Splice(each.offset, each.length) for each in _resources(tiff, entry) if each.id in ids]
-    return _window(tiff, entry).spliced(cuts).whole()
+    cuts = [
+        Splice(each.offset, each.length) for each in _list_resources(tiff, entry) if each.id in ids
+    ]
+    return _open_value(tiff, entry).spliced(cuts).whole()
 
 
-def _resources(tiff: Tiff, entry: Entry) -> Iterator[photoshop.Resource]:
-    """Those that come before any damage."""
+def _list_resources(tiff: Tiff, entry: Entry) -> Iterator[photoshop.Resource]:
+    """The Photoshop resources that come before any damage."""
     with suppress(DamagedFileError):
-        yield from photoshop.resources(_window(tiff, entry))
+        yield from photoshop.resources(_open_value(tiff, entry))
 
 
-def _window(tiff: Tiff, entry: Entry) -> Reader:
+def _open_value(tiff: Tiff, entry: Entry) -> Reader:
     start = min(entry.offset, tiff.reader.size)
     return tiff.reader.window(start, min(entry.length, tiff.reader.size - start))
 
 
-def _read(detacher: Detacher, ifd: Ifd) -> Metadata:
+def _read_directory(detacher: Detacher, ifd: Ifd) -> Metadata:
     tiff, order = detacher.tiff, detacher.tiff.dialect.order
     tags = sorted(ifd.tags.keys() - _NOT_METADATA)
     fields = {tag: field for tag in tags if (field := detacher.field(ifd.tags[tag]))}
@@ -150,15 +154,17 @@ def _read(detacher: Detacher, ifd: Ifd) -> Metadata:
         return tiff.reader.read(*place) if place else b""
 
     xmp = packet(Tag.XMP, photoshop.XMP).rstrip(b"\0")
-    iptc = _unpadded(packet(Tag.IPTC, photoshop.IPTC))
+    iptc = _strip_iptc_padding(packet(Tag.IPTC, photoshop.IPTC))
     paths = b""
     if resources := fields.pop(Tag.PHOTOSHOP, None):
         entry, gone = ifd.tags[Tag.PHOTOSHOP], {*_STALE_RESOURCES, *photoshop_paths.IDS}
         paths, _ = photoshop_paths.split_paths(resources.data)
-        if without(tiff, entry, {*gone, *_REPEATED_RESOURCES}).strip(b"\0"):
-            fields[entry.tag] = Field(entry.tag, Type.BYTE, without(tiff, entry, gone))
+        if remove_resources(tiff, entry, {*gone, *_REPEATED_RESOURCES}).strip(b"\0"):
+            fields[entry.tag] = Field(entry.tag, Type.BYTE, remove_resources(tiff, entry, gone))
     portable = _DESCRIPTIVE & fields.keys()
-    if Tag.DESCRIPTION in fields and description.is_of_the_file(fields[Tag.DESCRIPTION].data):
+    if Tag.DESCRIPTION in fields and description.describes_directories(
+        fields[Tag.DESCRIPTION].data
+    ):
         portable -= {Tag.DESCRIPTION}
     exif = [fields.pop(tag) for tag in tags if tag in portable]
     if exif:
@@ -174,7 +180,7 @@ def _read(detacher: Detacher, ifd: Ifd) -> Metadata:
     return Metadata(blob, xmp or None, iptc or None, "tiff", blocks, paths)
 
 
-def _unpadded(iptc: bytes) -> bytes:
+def _strip_iptc_padding(iptc: bytes) -> bytes:
     """Datasets less the zeros that fill the last of the LONGs that they are often stored as."""
     end = 0
     while iptc[end : end + 1] == b"\x1c":
@@ -182,7 +188,7 @@ def _unpadded(iptc: bytes) -> bytes:
     return iptc if any(iptc[end:]) else iptc[:end]
 
 
-def _fields(metadata: Metadata, warn: Warn) -> Iterator[Field]:
+def _list_fields(metadata: Metadata, warn: Warn) -> Iterator[Field]:
     for blob in filter(None, (metadata.exif, *(block.data for block in metadata.blocks))):
         fields, damaged = from_blob(blob)
         if damaged:

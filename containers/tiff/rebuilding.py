@@ -14,7 +14,7 @@ from embedkit.containers.ifd.tags import SIZES
 from embedkit.containers.jpeg import segments as jpeg
 from embedkit.containers.jpeg.coding import split_tables
 from embedkit.containers.records import Role, Survey
-from embedkit.containers.tiff.chain import Directory, offsets_field, pack_chain
+from embedkit.containers.tiff.chain import Directory, make_offsets_field, pack_chain
 from embedkit.containers.tiff.codes import JPEG_2000_SCHEMES, ONE_OF_MANY_PAGES, Compression
 from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.errors import NotAnImageError
@@ -22,7 +22,7 @@ from embedkit.files.reader import BytesReader, Reader, Splice, joined
 
 _EACH_SAMPLE = 0
 _NUMBERS = (Type.SHORT, Type.LONG, Type.RATIONAL, Type.LONG8, Type.FLOAT, Type.DOUBLE)
-# With the most values that each can have.
+# The tags that are kept, each with the most values that it can have.
 _TAGS: dict[int, int] = {
     **dict.fromkeys((Tag.WIDTH, Tag.HEIGHT, Tag.COMPRESSION, Tag.PHOTOMETRIC), 1),
     **dict.fromkeys((Tag.SAMPLES_PER_PIXEL, Tag.PLANAR_CONFIGURATION), 1),
@@ -46,12 +46,12 @@ def rebuild_pages(reader: Reader, survey: Survey[TiffLayout]) -> list[Splice] | 
         if record.role is not Role.PAGE or record.incidental:
             continue
         ifd = tiff.ifd(record.layout.offset)
-        fields, tags = _fields(tiff, ifd), PIXEL_DATA[record.layout.tiled]
+        fields, tags = _copy_fields(tiff, ifd), PIXEL_DATA[record.layout.tiled]
         spans = list(zip(*(tiff.numbers(ifd, tag) for tag in tags), strict=False))
         clean = _CLEANERS.get(tiff.number(ifd, Tag.COMPRESSION))
         if not (clean and fields) or len(spans) != _count_segments(tiff, ifd, record.layout.tiled):
             return None
-        # Scanners point all their blank tiles at one, and give a missing tile no length.
+        # Scanners point all their blank tiles at one tile, and give a missing tile no length.
         segments = {}
         for span in dict.fromkeys(spans):
             kept += span[1]
@@ -68,7 +68,9 @@ def rebuild_pages(reader: Reader, survey: Survey[TiffLayout]) -> list[Splice] | 
             places = dict(zip(segments, starts, strict=True))
             offsets = [places[span] if span[1] else 0 for span in spans]
             lists = zip(tags, (offsets, [segments[span].size for span in spans]), strict=True)
-            made.append(fields | {tag: offsets_field(tag, each, dialect) for tag, each in lists})
+            made.append(
+                fields | {tag: make_offsets_field(tag, each, dialect) for tag, each in lists}
+            )
         return made
 
     start = dialect.header_length
@@ -77,7 +79,7 @@ def rebuild_pages(reader: Reader, survey: Survey[TiffLayout]) -> list[Splice] | 
     return [Splice(0, reader.size, joined([head, *data]))]
 
 
-def _fields(tiff: Tiff, ifd: Ifd) -> dict[int, Field] | None:
+def _copy_fields(tiff: Tiff, ifd: Ifd) -> dict[int, Field] | None:
     if Tag.COLOR_MAP in ifd.tags or tiff.number(ifd, _VOLUME_DEPTH) > 1:
         return None
     fields, order = {}, tiff.dialect.order
@@ -96,7 +98,7 @@ def _fields(tiff: Tiff, ifd: Ifd) -> dict[int, Field] | None:
 
 
 def _count_segments(tiff: Tiff, ifd: Ifd, tiled: bool) -> int:
-    """How many strips or tiles are shown. Further ones are what remains of a larger picture."""
+    """How many strips or tiles are shown. Any more are what remains of a larger picture."""
     width, height = tiff.number(ifd, Tag.WIDTH), tiff.number(ifd, Tag.HEIGHT)
     columns = tiff.number(ifd, Tag.TILE_WIDTH) or width
     rows = tiff.number(ifd, Tag.TILE_LENGTH if tiled else Tag.ROWS_PER_STRIP) or height

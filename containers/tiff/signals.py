@@ -50,26 +50,26 @@ class Profiles:
         self._resources: dict[tuple[int, int], tuple[int, int] | None] = {}
         self._read = self._kept = 0
 
-    def in_tag(self, ifd: Ifd) -> Signal | None:
+    def read_tag(self, ifd: Ifd) -> Signal | None:
         entry = ifd.tags.get(Tag.ICC_PROFILE)
-        return self._at(entry.offset, entry.length) if entry else None
+        return self._read_profile(entry.offset, entry.length) if entry else None
 
-    def in_resources(self, ifd: Ifd) -> Signal | None:
+    def read_resource(self, ifd: Ifd) -> Signal | None:
         if not (entry := ifd.tags.get(Tag.PHOTOSHOP)):
             return None
         key = entry.offset, entry.length
         if key not in self._resources:
-            self._count(min(entry.length, self._tiff.reader.size))
+            self._count_bytes(min(entry.length, self._tiff.reader.size))
             self._resources[key] = find_resource(self._tiff, ifd, photoshop.ICC_PROFILE)
         place = self._resources[key]
-        return self._at(*place) if place else None
+        return self._read_profile(*place) if place else None
 
-    def _at(self, offset: int, length: int) -> Signal:
+    def _read_profile(self, offset: int, length: int) -> Signal:
         if offset + length > self._tiff.reader.size:
             return damaged_signal("the profile runs past the end of the file")
         if (offset, length) not in self._by_place:
             limits.check("max_profile_bytes", length)
-            self._count(length)
+            self._count_bytes(length)
             data = self._tiff.reader.read(offset, length)
             if data not in self._by_content:
                 self._kept += length
@@ -78,7 +78,7 @@ class Profiles:
             self._by_place[offset, length] = self._by_content[data]
         return self._by_place[offset, length]
 
-    def _count(self, length: int) -> None:
+    def _count_bytes(self, length: int) -> None:
         self._read += length
         if self._read > 8 * self._tiff.reader.size:
             raise DamagedFileError("the file is damaged: its profiles overlap")
@@ -108,18 +108,18 @@ def check_rules(
     return rules
 
 
-def contradicting_tags(tiff: Tiff, ifd: Ifd, profile: Profile) -> set[int]:
+def find_contradicting_tags(tiff: Tiff, ifd: Ifd, profile: Profile) -> set[int]:
     """The image's colorimetry tags, unless they describe the profile."""
     if not ifd.tags.keys() & {Tag.PRIMARY_CHROMATICITIES, Tag.TRANSFER_FUNCTION}:
         return set()
     from embedkit.containers.agreement import agrees
 
     values = (signal.value for signal in colour.signals(tiff, ifd))
-    said = next((value for value in values if isinstance(value, Calibration)), "srgb")
-    return set() if agrees(profile, said) else ifd.tags.keys() & COLORIMETRY
+    stated = next((value for value in values if isinstance(value, Calibration)), "srgb")
+    return set() if agrees(profile, stated) else ifd.tags.keys() & COLORIMETRY
 
 
-def uncalibrated(tiff: Tiff, ifd: Ifd, profile: Profile) -> list[Splice]:
+def clear_exif_space(tiff: Tiff, ifd: Ifd, profile: Profile) -> list[Splice]:
     """Edits in place that keep the Exif directory from naming another space than the profile."""
     from embedkit.containers.agreement import agrees
 
@@ -127,8 +127,8 @@ def uncalibrated(tiff: Tiff, ifd: Ifd, profile: Profile) -> list[Splice]:
     interop = tiff.child(photo, Tag.INTEROP_IFD)
     splices = []
     spaces = {colour.SRGB: "srgb", colour.ADOBE_RGB: _ADOBE_RGB}
-    said = spaces.get(tiff.number(photo, Tag.COLOR_SPACE))
-    if photo and said and not agrees(profile, said):
+    stated = spaces.get(tiff.number(photo, Tag.COLOR_SPACE))
+    if photo and stated and not agrees(profile, stated):
         value = tiff.dialect.pack(Type.SHORT, colour.UNCALIBRATED)
         entry = tiff.dialect.pack_entry(Tag.COLOR_SPACE, Type.SHORT, 1, value)
         splices.append(Splice(photo.tags[Tag.COLOR_SPACE].position, len(entry), entry))

@@ -33,7 +33,7 @@ _SOURCE_LENS, _MACRO_LENS = 65421, -1
 _Image = ImageRecord[TiffLayout]
 
 
-def _maker(tiff: Tiff) -> str:
+def _find_maker(tiff: Tiff) -> str:
     """Whose scanner wrote the file; empty if that is not known."""
     first = tiff.ifd(tiff.first)
     for name, tag, pattern in _MAKERS:
@@ -42,11 +42,11 @@ def _maker(tiff: Tiff) -> str:
     return ""
 
 
-def arranged(tree: Tree, records: Sequence[_Image]) -> Survey[TiffLayout]:
+def arrange_images(tree: Tree, records: Sequence[_Image]) -> Survey[TiffLayout]:
     """The records, with a pyramid's levels as previews, and with the main image found."""
-    images, made_by = list(records), _maker(tree.tiff)
+    images, made_by = list(records), _find_maker(tree.tiff)
     is_slide = made_by or any(image.layout.tiled for image in images)
-    associated = set(_associated(tree, made_by)) if is_slide else set()
+    associated = set(_list_associated(tree, made_by)) if is_slide else set()
     if is_slide:
         _find_levels(tree, images, associated, made_by)
     pages = [i for i, each in enumerate(images) if each.role is Role.PAGE and i not in associated]
@@ -61,11 +61,11 @@ def arranged(tree: Tree, records: Sequence[_Image]) -> Survey[TiffLayout]:
     return Survey(tuple(images), (), primary, bool(associated) and len(pages) == 1)
 
 
-def _associated(tree: Tree, made_by: str) -> Iterator[int]:
+def _list_associated(tree: Tree, made_by: str) -> Iterator[int]:
     """The indices of the label, the macro image and their like."""
     tiff = tree.tiff
     chain = [index for index, node in enumerate(tree.images) if node.parent is None]
-    named = set(_named_by_ome(tiff))
+    named = set(_list_ome_associated(tiff))
     for place, index in enumerate(chain):
         ifd = tiff.ifd(tree.images[index].offset)
         text = tiff.head(ifd, Tag.DESCRIPTION, _HEAD_BYTES)
@@ -81,7 +81,7 @@ def _associated(tree: Tree, made_by: str) -> Iterator[int]:
             yield index
 
 
-def _named_by_ome(tiff: Tiff) -> Iterator[int]:
+def _list_ome_associated(tiff: Tiff) -> Iterator[int]:
     first = tiff.ifd(tiff.first)
     if b"<OME" in tiff.head(first, Tag.DESCRIPTION, _HEAD_BYTES):
         for image in tiff.head(first, Tag.DESCRIPTION, _XML_BYTES).split(b"<Image ")[1:]:
@@ -101,7 +101,7 @@ def _find_levels(tree: Tree, images: list[_Image], associated: set[int], made_by
             # Philips pads each level to whole tiles, and so changes its proportions.
             is_smaller = image.width * image.height < page.width * page.height
             if made_by in ("", "leica"):
-                is_smaller &= _continues(tree.tiff, ifd, image, page, above)
+                is_smaller &= _is_next_level(tree.tiff, ifd, image, page, above)
             if is_smaller:
                 image = replace(image, role=Role.PREVIEW)
             elif made_by and image.model is page.model and not image.signals:
@@ -115,7 +115,7 @@ def _find_levels(tree: Tree, images: list[_Image], associated: set[int], made_by
         images[index] = image
 
 
-def _continues(tiff: Tiff, ifd: Ifd, image: _Image, page: _Image, above: _Image) -> bool:
+def _is_next_level(tiff: Tiff, ifd: Ifd, image: _Image, page: _Image, above: _Image) -> bool:
     """Whether an unmarked image is the next level of a tiled page, or another plane of a level."""
     factor = round(above.width / image.width)
     return (

@@ -22,7 +22,7 @@ class Link(NamedTuple):
 class Node(NamedTuple):
     offset: int
     parent: int | None
-    """The offset of the directory whose SubIFD it is."""
+    """The offset of the directory that has this directory as a SubIFD."""
     is_image: bool
 
 
@@ -32,7 +32,7 @@ class Tree:
     def __init__(self, tiff: Tiff) -> None:
         self.tiff = tiff
         self.nodes: list[Node] = []
-        """Each directory, followed by those below it."""
+        """Each directory, followed by its SubIFDs."""
         self.links: list[Link] = []
         self.broken: list[Link] = []
         """The links that lead to nothing readable."""
@@ -40,7 +40,7 @@ class Tree:
         self._seen: set[int] = set()
         self._table_bytes = 0
 
-        tiff.ifd(tiff.first)  # Damage further on is tolerated, but here it leaves nothing.
+        tiff.ifd(tiff.first)  # Damage further on is tolerated, but not in the first directory.
         self._visit(Link(tiff.dialect.first_pointer, tiff.dialect.word.size, tiff.first), ())
         self.images = [node for node in self.nodes if node.is_image]
         self.page_count = sum(node.parent is None for node in self.images)
@@ -69,7 +69,7 @@ class Tree:
                     self._visit(child, (*ancestors, node.offset))
 
     def _follow(self, link: Link) -> Ifd | None:
-        """The directory at the end of a link, if it is a new one."""
+        """The directory at the end of a link, unless it was visited before."""
         if not link.target:
             return None
         self.links.append(link)

@@ -25,7 +25,11 @@ def truncation(reader: Reader, survey: Survey[TiffLayout]) -> str | None:
         for tags in PIXEL_DATA[:2] if node.is_image else PIXEL_DATA[2:]:
             entries = [ifd.tags[tag] for tag in tags if tag in ifd.tags]
             places = tuple((entry.offset, entry.length) for entry in entries)
-            if len(entries) == 2 and places not in seen and _end(tiff, ifd, *entries) > reader.size:
+            if (
+                len(entries) == 2
+                and places not in seen
+                and _find_data_end(tiff, ifd, *entries) > reader.size
+            ):
                 return f"the pixel data of {name} runs past the end of the file"
             seen.add(places)
         for entry in ifd.entries:
@@ -40,12 +44,12 @@ def truncation(reader: Reader, survey: Survey[TiffLayout]) -> str | None:
     return None
 
 
-def _end(tiff: Tiff, ifd: Ifd, offsets: Entry, counts: Entry) -> int:
+def _find_data_end(tiff: Tiff, ifd: Ifd, offsets: Entry, counts: Entry) -> int:
     """Where the last strip or tile ends."""
     lengths = tiff.integers(counts)
     is_one_strip = offsets.tag == Tag.STRIP_OFFSETS and offsets.number == 1
     if is_one_strip and tiff.number(ifd, Tag.COMPRESSION, Compression.NONE) == Compression.NONE:
-        # Its count is often too large, and readers go by the image's size.
+        # The strip's byte count is often too large, and readers go by the image's size.
         samples = tiff.number(ifd, Tag.WIDTH) * tiff.number(ifd, Tag.SAMPLES_PER_PIXEL, 1)
         row = -(-samples * tiff.number(ifd, Tag.BITS_PER_SAMPLE, 1) // 8)
         lengths = (min(length, row * tiff.number(ifd, Tag.HEIGHT)) for length in lengths)

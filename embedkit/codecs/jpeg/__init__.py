@@ -6,7 +6,13 @@ from contextlib import ExitStack, closing, contextmanager
 from embedkit.codecs.codec import Decoding
 from embedkit.codecs.jpeg import damage, planes
 from embedkit.codecs.jpeg.decoder import Decoder, report_fault
-from embedkit.codecs.jpeg.encoder import MODES, band_rows, encode, encoding_memory, report_losses
+from embedkit.codecs.jpeg.encoder import (
+    MODES,
+    choose_band_rows,
+    encode,
+    encoding_memory,
+    report_losses,
+)
 from embedkit.codecs.jpeg.scans import Stream, read_stream
 from embedkit.containers.jpeg.coding import Coding
 from embedkit.containers.jpeg.layout import JpegLayout
@@ -32,21 +38,21 @@ _WORTH_SCALING = 1 << 18  # pixels
 _LIBJPEG_MAX_SIDE = 65500
 _USUAL_SCANS = 12
 _ONE_PIXEL = (1, 1)
-"""The size that a caller asks for who wants only to learn of damage."""
+"""A caller that only wants to learn of damage asks for this size."""
 
 
 @contextmanager
 def decode(request: Decoding[JpegLayout]) -> Iterator[Picture]:
     first, *others = request.images
     with ExitStack() as stack:
-        rasters = [_raster(request, first, stack)]
+        rasters = [_open_raster(request, first, stack)]
         for index in others:
             record = request.images[index]
             if record.role is Role.PAGE and not request.salvage:
-                rasters.append(_raster(request, index, stack))
+                rasters.append(_open_raster(request, index, stack))
                 continue
             try:
-                raster = _raster(request, index, stack)
+                raster = _open_raster(request, index, stack)
                 _check_companion(record)
                 rasters.append(raster)
             except DamagedFileError as error:
@@ -63,7 +69,7 @@ def _count_memory(request: Decoding[JpegLayout], index: int) -> int:
     record = request.images[index]
     coding = record.layout.coding
     if coding.process == "jpeg-ls":
-        return _count_in_one_piece(record)
+        return _count_whole_memory(record)
     try:
         header = read_stream(coding.bare.window(0, coding.data_offset))
     except DamagedFileError:
@@ -73,8 +79,8 @@ def _count_memory(request: Decoding[JpegLayout], index: int) -> int:
     if interval := header.scans[0].interval:
         units, _ = header.frame.count_units(header.frame.names)
         markers += min(64 * units // interval, 32 * coding.bare.size)
-    if not _streams(record, coding):
-        return _count_in_one_piece(record) + header.coefficient_bytes + markers
+    if not _decodes_in_bands(record, coding):
+        return _count_whole_memory(record) + header.coefficient_bytes + markers
     scale = _choose_scale(request, index)
     held = Decoder(request, coding, header, scale).count_memory() + markers
     if scale > 1 and (size := request.shrinks[index].size) != _ONE_PIXEL:
@@ -83,7 +89,7 @@ def _count_memory(request: Decoding[JpegLayout], index: int) -> int:
     return held
 
 
-def _count_in_one_piece(record: ImageRecord[JpegLayout]) -> int:
+def _count_whole_memory(record: ImageRecord[JpegLayout]) -> int:
     coding = record.layout.coding
     # The search for damage, an inversion and CharLS each take a second copy of the samples.
     sample = 2 if record.depth <= 8 else 4
@@ -104,14 +110,14 @@ def _check_companion(record: ImageRecord[JpegLayout]) -> None:
         raise DamagedFileError(fault.message)
 
 
-def _streams(record: ImageRecord, coding: Coding) -> bool:
+def _decodes_in_bands(record: ImageRecord, coding: Coding) -> bool:
     """libjpeg cannot wait for more data in the middle of arithmetic coding."""
     return record.depth == 8 and not coding.is_lossless and not coding.is_arithmetic
 
 
 def _choose_scale(request: Decoding[JpegLayout], index: int) -> int:
     record, shrink = request.images[index], request.shrinks.get(index)
-    if not shrink or not _streams(record, record.layout.coding):
+    if not shrink or not _decodes_in_bands(record, record.layout.coding):
         return 1
     if shrink.size == _ONE_PIXEL:
         return 8
@@ -122,10 +128,10 @@ def _choose_scale(request: Decoding[JpegLayout], index: int) -> int:
     )
 
 
-def _raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Raster:
+def _open_raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Raster:
     record = request.images[index]
     coding = record.layout.coding
-    if feature := _unsupported(record, coding):
+    if feature := _name_unsupported(record, coding):
         raise UnsupportedError(f"a JPEG {feature} cannot be decoded")
     if not record.width or not record.height:
         raise DamagedFileError("the JPEG does not state its size")
@@ -144,12 +150,12 @@ def _raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Rast
     size = shrink and shrink.size
 
     def bands() -> Iterator[Samples]:
-        if stream is None or not _streams(record, coding):
-            return iter([_in_one_piece(record, stream, request)])
+        if stream is None or not _decodes_in_bands(record, coding):
+            return iter([_decode_whole(record, stream, request)])
         skim = size == _ONE_PIXEL and not request.strict
         decoded = Decoder(request, coding, stream, scale).bands(skim)
         # Encoders have threads of their own, but shrinking takes up the caller's.
-        if size not in (None, _ONE_PIXEL) and record.height > band_rows(
+        if size not in (None, _ONE_PIXEL) and record.height > choose_band_rows(
             record.width, record.height
         ):
             decoded = read_ahead(decoded)
@@ -176,7 +182,7 @@ def _raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) -> Rast
     return shrink_raster(raster, size, (0, 0, record.width / scale, record.height / scale))
 
 
-def _unsupported(record: ImageRecord, coding: Coding) -> str | None:
+def _name_unsupported(record: ImageRecord, coding: Coding) -> str | None:
     """What is valid in the image, but beyond libjpeg."""
     widest, tallest = map(max, zip(*coding.sampling, strict=True))
     if record.model not in MODES:
@@ -192,7 +198,7 @@ def _unsupported(record: ImageRecord, coding: Coding) -> str | None:
     return None
 
 
-def _in_one_piece(
+def _decode_whole(
     record: ImageRecord[JpegLayout], stream: Stream | None, request: Decoding
 ) -> Samples:
     """What Pillow does not read, such as 12 bits."""

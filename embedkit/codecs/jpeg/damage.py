@@ -43,7 +43,7 @@ _MODES = {1: ("L", "L", "L"), 3: ("RGBX", "RGB", "YCbCr"), 4: ("CMYK", "CMYK", "
 
 
 def find_fault(reader: Reader, strict: bool = False) -> Fault | None:
-    """The worst that is wrong with a JPEG stream. It costs a decoding at an eighth of the size."""
+    """The worst that is wrong with a JPEG stream, found by decoding at an eighth of the size."""
     stream = read_stream(reader)
     frame = stream.frame
     if frame.is_arithmetic:
@@ -115,7 +115,7 @@ class Feeder:
         return self.fault is not None and self.fault.is_missing
 
     def feed(self, length: int, salvage: bool = False, skim: bool = False) -> Iterator[None]:
-        """Decode, and pause after each `length` bytes. A loss ends it, unless `salvage`.
+        """Decode, and pause after each `length` bytes. A loss ends the feed, unless `salvage`.
 
         With `skim`, a progressive image whose markers are sound gets only the scans that give each
         block's mean.
@@ -158,8 +158,8 @@ class Feeder:
     def _wants_more(self, data: bytes) -> bool:
         """Whether libjpeg is within a coded unit before or after two more bytes, or between scans.
 
-        Between scans it skips all but 0xFF. Within a unit it may just have taken all that it had,
-        but it then needs more than two bytes to go on.
+        Between scans libjpeg skips all but 0xFF. Within a unit, libjpeg may just have used up its
+        input, but then needs more than two bytes to go on.
         """
         before = self._pending
         self._push(data)

@@ -14,7 +14,7 @@ from embedkit.codecs.codec import Decoding
 from embedkit.codecs.jpeg import intervals
 from embedkit.codecs.jpeg.canvas import Canvas
 from embedkit.codecs.jpeg.damage import MOST_FEED, Fault, Feeder, pixel_bytes, watches_intervals
-from embedkit.codecs.jpeg.encoder import band_rows
+from embedkit.codecs.jpeg.encoder import choose_band_rows
 from embedkit.codecs.jpeg.scans import Stream, read_stream
 from embedkit.containers.jpeg.coding import Coding
 from embedkit.errors import library_errors
@@ -27,7 +27,7 @@ _PROBES = 32  # pixels of a row
 _LOOKAHEAD = 4  # bands, since a row of black, or of bare paper, looks unwritten
 _BANDS_IN_USE = 4
 _HUGE_PAGES = 4 << 20
-_LIBJPEG_ROWS = 96  # its buffers, in bytes for each sample of a stored row
+_LIBJPEG_ROWS = 96  # libjpeg's buffers, in bytes for each sample of a stored row
 
 Bands = Generator[Samples, None, None]
 
@@ -43,8 +43,13 @@ class Decoder:
     def __init__(self, request: Decoding, coding: Coding, stream: Stream, scale: int) -> None:
         """libjpeg divides the sides by `scale`, which is 1, 2, 4 or 8."""
         self._request, self._stream, self._scale = request, stream, scale
-        self._width, self._height = map(self._scaled, (stream.frame.width, stream.frame.height))
-        self._rows, self._colours = band_rows(self._width, self._height), len(coding.sampling)
+        self._width, self._height = map(
+            self._scale_length, (stream.frame.width, stream.frame.height)
+        )
+        self._rows, self._colours = (
+            choose_band_rows(self._width, self._height),
+            len(coding.sampling),
+        )
         self._step = pixel_bytes(self._colours)
         self._length = min(
             max(coding.bare.size * self._rows // self._height, _LEAST_FEED), MOST_FEED
@@ -83,25 +88,25 @@ class Decoder:
         if threads() > 2 and self._height > self._rows:
             parts = intervals.list_parts(self._stream, self._rows * self._scale)
             if parts:
-                return self._side_by_side(parts)
-        return self._in_order(skim)
+                return self._decode_in_parallel(parts)
+        return self._decode_in_order(skim)
 
-    def _in_order(self, skim: bool) -> Bands:
-        """Feed the decoder a band's share of the data at a time, and yield what it is past."""
+    def _decode_in_order(self, skim: bool) -> Bands:
+        """Feed the decoder a band's share of the data at a time, and yield the finished bands."""
         rows = self._rows
         with library_errors("decode the JPEG"):
             canvas = Canvas(self._height, self._width, self._step)
         probes = canvas.pixels[:, :: self._width // _PROBES + 1]
         with closing(self._start(self._stream, canvas.pixels)) as feeder:
             for _ in feeder.feed(self._length, self._request.salvage, skim):
-                # It does not say how far it is, but a row that is not all 0 has been written.
+                # Pillow does not tell its progress, but a row that is not all 0 has been written.
                 while probes[canvas.top + rows :: rows][:_LOOKAHEAD].any():
                     yield canvas.take(rows)[..., : self._colours]
         report_fault(self._request, feeder.fault)
         while canvas.top < self._height:
             yield canvas.take(rows)[..., : self._colours]
 
-    def _side_by_side(self, parts: list[intervals.Part]) -> Bands:
+    def _decode_in_parallel(self, parts: list[intervals.Part]) -> Bands:
         is_told = False
         watches = watches_intervals(self._stream, self._request.strict)
         for pixels, fault in in_parallel(partial(self._decode_part, watches), parts):
@@ -111,7 +116,7 @@ class Decoder:
             yield from (pixels[rows] for rows in row_slices(len(pixels), self._rows))
 
     def _decode_part(self, watches: bool, part: intervals.Part) -> tuple[Samples, Fault | None]:
-        pixels = np.empty((self._scaled(part.height), self._width, self._step), np.uint8)
+        pixels = np.empty((self._scale_length(part.height), self._width, self._step), np.uint8)
         stream = read_stream(BytesReader(intervals.cut_stream(self._stream, part)))
         if not watches:
             [scan] = stream.scans
@@ -119,8 +124,8 @@ class Decoder:
         with closing(self._start(stream, pixels)) as feeder:
             for _ in feeder.feed(stream.end, salvage=True):
                 pass
-        wanted = slice(self._scaled(part.wanted.start), self._scaled(part.wanted.stop))
+        wanted = slice(self._scale_length(part.wanted.start), self._scale_length(part.wanted.stop))
         return pixels[wanted, :, : self._colours], feeder.fault
 
-    def _scaled(self, length: int) -> int:
+    def _scale_length(self, length: int) -> int:
         return -(-length // self._scale)

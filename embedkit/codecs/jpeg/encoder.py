@@ -53,7 +53,7 @@ _RESTART_INTERVAL = b"\xff\xdd\x00\x04"
 _YCCK = 2
 
 
-def band_rows(width: int, height: int) -> int:
+def choose_band_rows(width: int, height: int) -> int:
     """The height of a band: whole rows of blocks, and few enough blocks for one interval."""
     # Each band has a fixed cost, so they are doubled where that leaves plenty to share out.
     pixels = _BAND_PIXELS * (2 if width * height > _MANY_BANDS * _BAND_PIXELS else 1)
@@ -72,17 +72,18 @@ def report_losses(picture: Picture, request: Encoding) -> None:
 
 
 def encode(picture: Picture, request: Encoding) -> None:
-    report_losses(picture, request)
     if len(picture.rasters) > 1:
-        request.out.writelines(mpo.streams(picture.rasters, partial(_pieces, request=request)))
+        request.out.writelines(
+            mpo.encode_images(picture.rasters, partial(_encode_image, request=request))
+        )
     else:
-        request.out.writelines(_pieces(picture.rasters[0], request))
+        request.out.writelines(_encode_image(picture.rasters[0], request))
 
 
 def encoding_memory(shape: Shape) -> int:
     """A JPEG source's coding is kept, and some codings need the image whole."""
     pixels, step = shape.width * shape.height, 1 if shape.channels == 1 else 4
-    band = min(band_rows(shape.width, shape.height) * shape.width, pixels)
+    band = min(choose_band_rows(shape.width, shape.height) * shape.width, pixels)
     # A band under way is held as it comes, as it is transformed, and as a stream.
     held = min((threads() + 3) * band, pixels) * (step + 2 * shape.channels) + (1 << 20)
     if not isinstance(shape.layout, JpegLayout):
@@ -94,14 +95,14 @@ def encoding_memory(shape: Shape) -> int:
     streams = 3 * min(max(2 * coding.bare.size, pixels // 2), pixels * shape.channels)
     if coding.process == "progressive" or (coding.is_optimised and _is_sparse(pixels, coding)):
         held += round(pixels * (step + 2 * samples)) + streams
-    elif _subsampling(coding.sampling) not in (
+    elif _name_subsampling(coding.sampling) not in (
         _SUBSAMPLINGS.values() if shape.channels == 3 and coding.is_ycc else ["4:4:4"]
     ):
         held += pixels * (step + 14) + streams  # `planes` works on copies
     return held + (shape.frames > 1) * shape.frames * streams
 
 
-class _Plan(NamedTuple):
+class _Settings(NamedTuple):
     options: dict[str, Any]
     """For Pillow."""
     ycck: bool = False
@@ -109,41 +110,48 @@ class _Plan(NamedTuple):
     """Each component's factors, where they are none that Pillow writes."""
 
 
-def _pieces(raster: Raster, request: Encoding) -> Iterator[Piece]:
+def _encode_image(raster: Raster, request: Encoding) -> Iterator[Piece]:
     """One image's stream. The first piece holds all of the header."""
     coding = raster.layout.coding if isinstance(raster.layout, JpegLayout) else None
     coding = coding if raster.lossy else None
     if coding and raster.resized:
-        plan = _for_shrunk(raster, coding, request.quality)
+        settings = _choose_for_shrunk(raster, coding, request.quality)
     elif coding and coding.tables and request.quality is None:
-        plan = _as_before(raster, coding)
+        settings = _keep_coding(raster, coding)
     else:
-        plan = _at_quality(raster, coding, request.quality or _DEFAULT_QUALITY)
+        settings = _choose_by_quality(raster, coding, request.quality or _DEFAULT_QUALITY)
     if raster.model is ColorModel.CMYK and raster.resolution:
-        plan.options["dpi"] = (1, 1)  # or there is no JFIF segment to hold the density
-    if plan.ycck:
-        raster = raster.map_bands(planes.ycck)
-    mode, rows = MODES[raster.model], band_rows(raster.width, raster.height)
+        settings.options["dpi"] = (1, 1)  # or there is no JFIF segment to hold the density
+    if settings.ycck:
+        raster = raster.map_bands(planes.to_ycck)
+    mode, rows = MODES[raster.model], choose_band_rows(raster.width, raster.height)
     rest: Iterable[Piece] = ()
     if coding and coding.process == "progressive":
-        stream = _in_two_passes(mode, plan, "progressive", _gathered(raster), request.warn)
+        stream = _encode_in_two_passes(
+            mode, settings, "progressive", _gather_bands(raster), request.warn
+        )
     elif coding and coding.is_optimised and _is_sparse(raster.width * raster.height, coding):
-        stream = _in_two_passes(mode, plan, "optimize", _gathered(raster), request.warn)
-    elif raster.height <= rows or plan.sampling:
-        stream = _in_one_piece(mode, plan, raster.array())
+        stream = _encode_in_two_passes(
+            mode, settings, "optimize", _gather_bands(raster), request.warn
+        )
+    elif raster.height <= rows or settings.sampling:
+        stream = _encode_whole(mode, settings, raster.array())
     else:
-        bands = raster.map_strips(partial(_encoded_without_gil, mode, plan.options), rows)
-        stream, rest = _first_interval(next(bands), raster, rows), _further_intervals(bands)
-    if plan.ycck:
+        bands = raster.map_strips(partial(_encode_without_gil, mode, settings.options), rows)
+        stream, rest = (
+            _pack_first_interval(next(bands), raster, rows),
+            _pack_further_intervals(bands),
+        )
+    if settings.ycck:
         stream[stream.index(b"Adobe") + ADOBE_TRANSFORM] = _YCCK
     if raster.resolution and stream[6:11] == b"JFIF\0":
-        JFIF_DENSITY.pack_into(stream, _DENSITY_OFFSET, *_density(raster.resolution))
+        JFIF_DENSITY.pack_into(stream, _DENSITY_OFFSET, *_choose_density(raster.resolution))
     yield stream
     yield from rest
 
 
-def _gathered(raster: Raster) -> Samples:
-    rows = band_rows(raster.width, raster.height)
+def _gather_bands(raster: Raster) -> Samples:
+    rows = choose_band_rows(raster.width, raster.height)
     return replace(raster, bands=lambda: raster.map_strips(lambda band: band, rows)).array()
 
 
@@ -152,24 +160,24 @@ def _is_sparse(pixels: int, coding: Coding) -> bool:
     return coding.bare.size < max(_TINY, _SPARSE * pixels / 8)
 
 
-def _at_quality(raster: Raster, coding: Coding | None, quality: int) -> _Plan:
+def _choose_by_quality(raster: Raster, coding: Coding | None, quality: int) -> _Settings:
     subsampling = "4:4:4"
     if raster.model is ColorModel.RGB:
-        own = coding and len(coding.sampling) > 1 and _subsampling(coding.sampling[:3])
+        own = coding and len(coding.sampling) > 1 and _name_subsampling(coding.sampling[:3])
         subsampling = own or ("4:4:4" if quality >= _FULL_CHROMA_FROM else "4:2:0")
-    return _Plan({"quality": quality, "subsampling": subsampling})
+    return _Settings({"quality": quality, "subsampling": subsampling})
 
 
-def _for_shrunk(raster: Raster, coding: Coding, quality: int | None) -> _Plan:
+def _choose_for_shrunk(raster: Raster, coding: Coding, quality: int | None) -> _Settings:
     """Shrinking hides the old blocks and sharpens the chroma, so the tables are only a hint."""
     if quality is not None:
-        return _at_quality(raster, None, quality)
+        return _choose_by_quality(raster, None, quality)
     # libjpeg scales the standard's table by 2 - quality / 50, from quality 50 up.
     hinted = 100 - 50 * sum(coding.tables[0]) / _LUMA_TABLE_SUM if coding.tables else 100
-    return _at_quality(raster, coding, round(min(max(hinted, _LEAST_SHRUNK), _MOST_SHRUNK)))
+    return _choose_by_quality(raster, coding, round(min(max(hinted, _LEAST_SHRUNK), _MOST_SHRUNK)))
 
 
-def _as_before(raster: Raster, coding: Coding) -> _Plan:
+def _keep_coding(raster: Raster, coding: Coding) -> _Settings:
     """The source's tables and sampling, for as many components as the output shares with it."""
     count, ycck = raster.colours, raster.model is ColorModel.CMYK and coding.is_ycc
     tables = list(zip(coding.table_numbers, coding.tables, strict=True))[:count]
@@ -179,7 +187,7 @@ def _as_before(raster: Raster, coding: Coding) -> _Plan:
         tables.pop()  # Pillow uses the last table for the remaining components
     sampling = coding.sampling[:count] if len(coding.sampling) >= count else ((1, 1),)
     keep_rgb = count == len(coding.sampling) == 3 and not coding.is_ycc
-    subsampling = _subsampling(sampling)
+    subsampling = _name_subsampling(sampling)
     if subsampling != "4:4:4" and (keep_rgb or raster.model is ColorModel.CMYK):
         subsampling = None
     options = {
@@ -187,67 +195,71 @@ def _as_before(raster: Raster, coding: Coding) -> _Plan:
         "keep_rgb": keep_rgb,
         "subsampling": subsampling or "4:4:4",
     }
-    return _Plan(options, ycck, () if subsampling else sampling)
+    return _Settings(options, ycck, () if subsampling else sampling)
 
 
-def _subsampling(sampling: tuple[tuple[int, int], ...]) -> str | None:
+def _name_subsampling(sampling: tuple[tuple[int, int], ...]) -> str | None:
     """Pillow's name for these factors, if it has one."""
     (across, down), *chroma = sampling
     ratios = {(across / max(x, 1), down / max(y, 1)) for x, y in chroma} or {(1, 1)}
     return _SUBSAMPLINGS.get(ratios.pop()) if len(ratios) == 1 else None
 
 
-def _in_two_passes(mode: str, plan: _Plan, option: str, pixels: Samples, warn: Warn) -> bytearray:
+def _encode_in_two_passes(
+    mode: str, settings: _Settings, option: str, pixels: Samples, warn: Warn
+) -> bytearray:
     try:
-        return _in_one_piece(mode, plan._replace(options={**plan.options, option: True}), pixels)
+        return _encode_whole(
+            mode, settings._replace(options={**settings.options, option: True}), pixels
+        )
     except EmbedkitError:
         # Pillow guesses the size of such a stream, and fails if very fine noise exceeds it.
         if option == "progressive":
             warn("encoding-changed", "the progressive JPEG is written as baseline")
-        return _in_one_piece(mode, plan, pixels)
+        return _encode_whole(mode, settings, pixels)
 
 
-def _in_one_piece(mode: str, plan: _Plan, pixels: Samples) -> bytearray:
-    options = plan.options
-    if not plan.sampling:
-        return bytearray(_encoded(mode, options, pixels))
+def _encode_whole(mode: str, settings: _Settings, pixels: Samples) -> bytearray:
+    options = settings.options
+    if not settings.sampling:
+        return bytearray(_encode_in_memory(mode, options, pixels))
 
     def encode_gray(number: int, plane: Samples) -> bytes:
         table = options["qtables"][: number + 1][-1:]
-        return _encoded("L", {**options, "qtables": table}, plane)
+        return _encode_in_memory("L", {**options, "qtables": table}, plane)
 
-    stored = ~pixels if mode == "CMYK" else pixels if options["keep_rgb"] else planes.ycc(pixels)
-    model = _encoded(mode, options, pixels[:1, :1])
-    return planes.joined(model, stored, plan.sampling, encode_gray)
+    stored = ~pixels if mode == "CMYK" else pixels if options["keep_rgb"] else planes.to_ycc(pixels)
+    model = _encode_in_memory(mode, options, pixels[:1, :1])
+    return planes.join_planes(model, stored, settings.sampling, encode_gray)
 
 
-def _encoded(mode: str, options: dict[str, Any], pixels: Samples) -> bytes:
+def _encode_in_memory(mode: str, options: dict[str, Any], pixels: Samples) -> bytes:
     with library_errors("encode the JPEG"):
-        return _saved(mode, options, pixels, io.BytesIO())
+        return _save_by_pillow(mode, options, pixels, io.BytesIO())
 
 
-def _encoded_without_gil(mode: str, options: dict[str, Any], pixels: Samples) -> bytes:
+def _encode_without_gil(mode: str, options: dict[str, Any], pixels: Samples) -> bytes:
     """Pillow releases the GIL only while it encodes to a file descriptor.
 
     If there is no room for such a file, memory serves instead. Pillow overlooks a short write.
     """
-    with library_errors("encode the JPEG"), suppress(OSError), _nameless_file() as file:
-        if (stream := _saved(mode, options, pixels, file)).endswith(END_OF_IMAGE):
+    with library_errors("encode the JPEG"), suppress(OSError), _open_nameless_file() as file:
+        if (stream := _save_by_pillow(mode, options, pixels, file)).endswith(END_OF_IMAGE):
             return stream
-    return _encoded(mode, options, pixels)
+    return _encode_in_memory(mode, options, pixels)
 
 
-def _saved(mode: str, options: dict[str, Any], pixels: Samples, file: BinaryIO) -> bytes:
+def _save_by_pillow(mode: str, options: dict[str, Any], pixels: Samples, file: BinaryIO) -> bytes:
     # Image.save would first import four other formats' plug-ins.
     image = as_image(mode, pixels)
     image.encoderinfo = options
-    require_memory(16 << 20)  # libjpeg would print its own words on the want
+    require_memory(16 << 20)  # libjpeg would print its own message if memory ran out
     JpegImagePlugin._save(image, file, "")
     file.seek(0)
     return file.read()
 
 
-def _nameless_file() -> BinaryIO:
+def _open_nameless_file() -> BinaryIO:
     if hasattr(os, "memfd_create"):
         return open(os.memfd_create("jpeg"), "w+b", buffering=0)
     from tempfile import TemporaryFile
@@ -255,7 +267,7 @@ def _nameless_file() -> BinaryIO:
     return TemporaryFile(buffering=0)
 
 
-def _first_interval(band: bytes, raster: Raster, rows: int) -> bytearray:
+def _pack_first_interval(band: bytes, raster: Raster, rows: int) -> bytearray:
     """The first band's stream, under a header for the whole image, and without its end."""
     header = read_header(BytesReader(band), 0)
     frame, scan = header.frame.offset, header.segments[-1].offset
@@ -267,14 +279,14 @@ def _first_interval(band: bytes, raster: Raster, rows: int) -> bytearray:
     return stream
 
 
-def _further_intervals(bands: Iterator[bytes]) -> Iterator[Piece]:
+def _pack_further_intervals(bands: Iterator[bytes]) -> Iterator[Piece]:
     for number, band in enumerate(bands):
         yield bytes((0xFF, 0xD0 + number % 8))
         yield memoryview(band)[read_header(BytesReader(band), 0).end : -2]
     yield END_OF_IMAGE
 
 
-def _density(resolution: Resolution) -> tuple[int, int, int]:
+def _choose_density(resolution: Resolution) -> tuple[int, int, int]:
     """JFIF's unit and whole-numbered densities: none, per inch or per centimetre."""
     x, y, absolute = resolution
     if not absolute:

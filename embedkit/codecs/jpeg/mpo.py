@@ -17,10 +17,10 @@ def is_copied(raster: Raster, first: Raster) -> bool:
     return raster is not first and not is_changed
 
 
-def streams(
+def encode_images(
     rasters: Sequence[Raster], encode: Callable[[Raster], Iterable[Piece]]
 ) -> list[bytearray]:
-    """Each image with the MPF segment that it had, and with its new place in the first one's."""
+    """Each image with the MPF segment that it had, and with its new place in the index."""
     made, entries = list[bytearray](), []
     for raster in rasters:
         layout = raster.layout
@@ -37,7 +37,7 @@ def streams(
         entries.append(layout.entry)
         index = layout.index
     base, start = _find_index_place(made[0]) + _INDEX_OFFSET, 0
-    # An image that is left out must not seem to lie where another one does now.
+    # An image that is left out must not seem to lie where another image does now.
     places = dict.fromkeys((entry.position for entry in index.entries), (0, 0))
     for stream, entry in zip(made, entries, strict=True):
         places[entry.position] = len(stream), start and start - base

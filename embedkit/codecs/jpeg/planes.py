@@ -22,7 +22,7 @@ _SIZE_OFFSET, _COMPONENTS_OFFSET = 5, 10
 _SCAN_OF_ONE = b"\xff\xda\x00\x08\x01"  # the component's name follows
 
 
-def ycc(pixels: Samples) -> Samples:
+def to_ycc(pixels: Samples) -> Samples:
     """The first three channels as YCbCr. Pillow's own mode of that name does not round."""
     image = Image.fromarray(np.ascontiguousarray(pixels[..., :3]))
     return np.asarray(image.convert("RGB", _TO_YCC))
@@ -37,12 +37,12 @@ def from_ycc(samples: Samples) -> Samples:
     return rgb if samples.shape[2] == 3 else np.dstack((~rgb, samples[..., 3]))
 
 
-def ycck(inks: Samples) -> Samples:
+def to_ycck(inks: Samples) -> Samples:
     """What Pillow, which inverts all four channels, must be given in order to store YCCK."""
-    return np.dstack((~ycc(inks), inks[..., 3]))
+    return np.dstack((~to_ycc(inks), inks[..., 3]))
 
 
-def joined(
+def join_planes(
     model: bytes,
     stored: Samples,
     sampling: Sequence[tuple[int, int]],

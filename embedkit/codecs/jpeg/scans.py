@@ -65,13 +65,13 @@ class Scan(NamedTuple):
     header: bytes
     """The segments that libjpeg needs since the scan before. The scan's own comes last."""
     names: bytes
-    """Of its components."""
+    """Of the scan's components."""
     band: range
     low_bit: int
     interval: int
     """How many coded units lie between two restart markers."""
     bounds: Samples
-    """The offsets of its data, of each restart marker, and of the end of its last interval."""
+    """The offsets of the data, of each restart marker, and of the end of the last interval."""
     has_all_intervals: bool
     has_further_intervals: bool
 
@@ -82,7 +82,7 @@ class Stream(NamedTuple):
     scans: list[Scan]
     end: int
     last_marker: int | None
-    """At `end`: the end marker, one that has no place there, or None where the data stops."""
+    """At `end`: the end marker, a marker that has no place there, or None where the data stops."""
 
     @property
     def coefficient_bytes(self) -> int:

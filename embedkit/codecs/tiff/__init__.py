@@ -9,7 +9,7 @@ from typing import cast
 from embedkit import limits
 from embedkit.codecs.codec import Decoding, Encoding
 from embedkit.codecs.tiff.compression import IMAGE_SCHEMES
-from embedkit.codecs.tiff.plan import for_jpeg, storage_for
+from embedkit.codecs.tiff.plan import choose_storage, reduce_for_jpeg
 from embedkit.codecs.tiff.segments import BAND_BYTES, RESIDENT_BYTES, WHOLE_BYTES
 from embedkit.codecs.tiff.storage import Storage
 from embedkit.codecs.tiff.write import write_images, writing_memory
@@ -29,7 +29,7 @@ _IMAGE_CODING = 4  # JPEG 2000, JPEG XL and WebP hold this many times as much as
 @contextmanager
 def decode(request: Decoding[TiffLayout]) -> Iterator[Picture]:
     with ExitStack() as stack:
-        yield Picture(tuple(_raster(request, index, stack) for index in request.images))
+        yield Picture(tuple(_open_raster(request, index, stack) for index in request.images))
 
 
 def decoding_memory(request: Decoding[TiffLayout]) -> int:
@@ -37,7 +37,7 @@ def decoding_memory(request: Decoding[TiffLayout]) -> int:
 
     request, needs = replace(request, warn=lambda code, message: None), []
     for index in request.images:
-        if found := _level(request, index):
+        if found := _request_level(request, index):
             level = found.images[index]
             kept, held = reading_memory(found, index)
             channels = (4 if level.model is ColorModel.CMYK else 3) + level.alpha
@@ -51,13 +51,13 @@ def decoding_memory(request: Decoding[TiffLayout]) -> int:
     return sum(kept for kept, _ in needs) + max(held for _, held in needs)
 
 
-def _raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> Raster:
-    """An image; if it is to be shrunk, perhaps with the pixels of a level of its pyramid."""
+def _open_raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> Raster:
+    """An image that is to be shrunk may take its pixels from a level of its pyramid."""
     from embedkit.codecs.tiff.read import read_raster
 
-    if (found := _level(request, index)) is None:
+    if (found := _request_level(request, index)) is None:
         return read_raster(request, index, stack)
-    with limits.override({"max_pixels": sys.maxsize}):  # Its tags are wanted, and not its pixels.
+    with limits.override({"max_pixels": sys.maxsize}):  # Only the page's tags are read.
         raster = read_raster(request, index, stack)
     level = read_raster(found, index, stack)
     scale = level.width / raster.width, level.height / raster.height
@@ -68,7 +68,7 @@ def _raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> Rast
     return shrink_raster(raster, request.shrinks[index].size)
 
 
-def _level(request: Decoding[TiffLayout], index: int) -> Decoding[TiffLayout] | None:
+def _request_level(request: Decoding[TiffLayout], index: int) -> Decoding[TiffLayout] | None:
     """The request for a level that can stand for an image, if there is one."""
     from embedkit.codecs.tiff.read import read_raster
 
@@ -111,13 +111,13 @@ def _plan_images(picture: Picture, request: Encoding) -> list[tuple[Raster, Stor
     """How each raster will be stored. Warns of what that loses, and reads no band."""
     rasters, alone = picture.rasters, len(picture.rasters) == 1
     if request.compression == "jpeg":
-        rasters = tuple(for_jpeg(each, request.warn) for each in rasters)
+        rasters = tuple(reduce_for_jpeg(each, request.warn) for each in rasters)
     sources = [each.layout.source for each in rasters if isinstance(each.layout, Storage)]
     if any(source.is_cloud_optimised for source in sources):
         request.warn("layout-dropped", cloud.LOSS)
     if any(source.slide == "hamamatsu" for source in sources):
         request.warn("layout-dropped", "Hamamatsu's slide is written as a plain TIFF")
-    images = [(each, storage_for(each, request, alone)) for each in rasters]
+    images = [(each, choose_storage(each, request, alone)) for each in rasters]
     for _, storage in images:  # `encoding_memory` cannot know of outsize tiles.
         row = storage.rows * storage.row_size
         segment = row // storage.across

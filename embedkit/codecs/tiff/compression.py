@@ -26,7 +26,7 @@ from embedkit.files.reader import BytesReader
 from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Samples
 
-# The names by which imagecodecs knows them.
+# Each scheme's name in imagecodecs.
 BYTE_SCHEMES: dict[int, str] = {
     Compression.LZW: "lzw",
     Compression.DEFLATE: "deflate",
@@ -41,7 +41,7 @@ _IMAGE_FORMATS: dict[int, str] = {
     Compression.WEBP: "webp",
     Compression.JPEG_XL: "jpegxl",
 }
-# And by which Pillow does.
+# Each scheme's name in Pillow.
 FAX_SCHEMES: dict[int, str] = {
     Compression.CCITT_RLE: "tiff_ccitt",
     Compression.CCITT_G3: "group3",
@@ -58,13 +58,15 @@ _JPEG_SUBSAMPLINGS = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
 _ADOBE_MARKER = b"\xff\xee\0\x0eAdobe"
 
 
-def examined(storage: Storage, head: bytes) -> Storage:
+def examine_segment(storage: Storage, head: bytes) -> Storage:
     """`storage` with what only the start of a segment tells: how lossy it is."""
     if storage.compression in JPEG_SCHEMES:
-        return _examined_jpeg(storage, head)
+        return _examine_jpeg(storage, head)
     if storage.compression == Compression.WEBP:
         return replace(storage, lossy=b"VP8L" not in head[:64])
-    return j2k.examined(storage, head) if storage.compression in JPEG_2000_SCHEMES else storage
+    return (
+        j2k.examine_segment(storage, head) if storage.compression in JPEG_2000_SCHEMES else storage
+    )
 
 
 def hides_loss(storage: Storage) -> bool:
@@ -74,15 +76,15 @@ def hides_loss(storage: Storage) -> bool:
 
 def is_too_short(storage: Storage, data: bytes) -> bool:
     """Whether a segment is far shorter than a lossless one of its own pixels."""
-    options = _image_options(storage, DEFAULT_QUALITY)
-    lossless = _codec(storage, "encode")(_codec(storage, "decode")(data), **options)
+    options = _choose_options(storage, DEFAULT_QUALITY)
+    lossless = _find_codec(storage, "encode")(_find_codec(storage, "decode")(data), **options)
     # Flat segments are mostly headers, in which encoders differ.
     return len(lossless) > 1.3 * len(data) + 200
 
 
 def inflate(storage: Storage, data: Any, out: memoryview) -> Samples:
     """The bytes of a segment in one of the `BYTE_SCHEMES`."""
-    return np.frombuffer(_codec(storage, "decode")(data, out=out), np.uint8)
+    return np.frombuffer(_find_codec(storage, "decode")(data, out=out), np.uint8)
 
 
 def decode_image(storage: Storage, data: Any, out: memoryview) -> Samples:
@@ -90,12 +92,12 @@ def decode_image(storage: Storage, data: Any, out: memoryview) -> Samples:
     options: dict[str, Any] = {"out": out}
     match storage.compression:
         case Compression.JPEG | Compression.OLD_JPEG:
-            options |= _jpeg_spaces(storage, bytes(data[:_MARKER_BYTES]))
+            options |= _choose_jpeg_spaces(storage, bytes(data[:_MARKER_BYTES]))
             image = imagecodecs.jpeg8_decode(data, tables=storage.jpeg_tables, **options)
         case Compression.WEBP:  # An opaque tile is stored without its alpha.
             image = imagecodecs.webp_decode(data, hasalpha=storage.samples == 4, **options)
         case _:
-            image = _codec(storage, "decode")(data, **options)
+            image = _find_codec(storage, "decode")(data, **options)
     return image.reshape(*image.shape[:2], storage.interleaved).view(storage.dtype)
 
 
@@ -117,14 +119,14 @@ def can_write(storage: Storage) -> bool:
 def compress(storage: Storage, codes: Samples, number: int) -> bytes | memoryview:
     scheme = storage.compression
     if scheme == Compression.JPEG:
-        return _jpeg(storage, codes, tables_only=False)
+        return _encode_jpeg(storage, codes, tables_only=False)
     if scheme in FAX_SCHEMES:
-        return _fax(storage, codes)
+        return _encode_fax(storage, codes)
     if scheme in _IMAGE_FORMATS:
         image = np.ascontiguousarray(codes[..., 0] if storage.interleaved == 1 else codes)
 
         def encode(quality: float) -> bytes:
-            return bytes(_codec(storage, "encode")(image, **_image_options(storage, quality)))
+            return bytes(_find_codec(storage, "encode")(image, **_choose_options(storage, quality)))
 
         if storage.lossy and storage.quality is None and storage.sizes and storage.sizes[number]:
             return rate.encode_like(storage.sizes[number], encode)
@@ -134,24 +136,24 @@ def compress(storage: Storage, codes: Samples, number: int) -> bytes | memoryvie
         return lines.reshape(-1).data
     if scheme == Compression.PACKBITS:  # A run may not cross the end of a row.
         return bytes(imagecodecs.packbits_encode(lines, axis=-1))
-    return bytes(_codec(storage, "encode")(lines.reshape(-1).data))
+    return bytes(_find_codec(storage, "encode")(lines.reshape(-1).data))
 
 
 def jpeg_tables(storage: Storage) -> bytes:
     """The tables that all the segments share (TIFF Technical Note 2)."""
-    return _jpeg(storage, np.zeros((1, 1, storage.interleaved), np.uint8), tables_only=True)
+    return _encode_jpeg(storage, np.zeros((1, 1, storage.interleaved), np.uint8), tables_only=True)
 
 
-def _codec(storage: Storage, direction: str) -> Callable[..., Any]:
+def _find_codec(storage: Storage, direction: str) -> Callable[..., Any]:
     name = BYTE_SCHEMES.get(storage.compression) or _IMAGE_FORMATS[storage.compression]
-    if name == "jpegxl":  # Its decoder takes less than its encoder.
+    if name == "jpegxl":  # libjxl's decoder takes less than its encoder.
         shape = storage.rows * storage.columns, storage.interleaved, storage.bits
         jxl_cost.require_room(threads() * jxl_cost.encoder_memory(*shape))
     function: Callable[..., Any] = getattr(imagecodecs, f"{name}_{direction}")
     return function
 
 
-def _image_options(storage: Storage, quality: float) -> dict[str, Any]:
+def _choose_options(storage: Storage, quality: float) -> dict[str, Any]:
     match _IMAGE_FORMATS[storage.compression]:
         case "webp" if storage.lossy:
             return {"lossless": False, "level": quality}
@@ -166,7 +168,7 @@ def _image_options(storage: Storage, quality: float) -> dict[str, Any]:
     return {}
 
 
-def _examined_jpeg(storage: Storage, head: bytes) -> Storage:
+def _examine_jpeg(storage: Storage, head: bytes) -> Storage:
     stream = BytesReader(storage.join_jpeg_tables(head))
     with suppress(DamagedFileError, IndexError):
         header = read_header(stream, 0)
@@ -178,7 +180,7 @@ def _examined_jpeg(storage: Storage, head: bytes) -> Storage:
     return replace(storage, lossy=storage.compression == Compression.OLD_JPEG)
 
 
-def _jpeg_spaces(storage: Storage, head: bytes) -> dict[str, str]:
+def _choose_jpeg_spaces(storage: Storage, head: bytes) -> dict[str, str]:
     """Left to itself, libjpeg would guess from markers that TIFF writers omit."""
     if storage.interleaved == 4:
         return {"outcolorspace": "CMYK"}
@@ -195,7 +197,7 @@ def _jpeg_spaces(storage: Storage, head: bytes) -> dict[str, str]:
     return {"colorspace": "YCbCr" if is_ycbcr else "RGB", "outcolorspace": "RGB"}
 
 
-def _jpeg(storage: Storage, codes: Samples, tables_only: bool) -> bytes:
+def _encode_jpeg(storage: Storage, codes: Samples, tables_only: bool) -> bytes:
     from PIL import Image
 
     mode = _JPEG_MODES[storage.interleaved]
@@ -220,7 +222,7 @@ def _jpeg(storage: Storage, codes: Samples, tables_only: bool) -> bytes:
     return out.getvalue()
 
 
-def _fax(storage: Storage, codes: Samples) -> bytes:
+def _encode_fax(storage: Storage, codes: Samples) -> bytes:
     """Only Pillow has an encoder, and only as part of a file; the strip is taken out of that."""
     from PIL import Image, TiffImagePlugin
 

@@ -59,7 +59,7 @@ class Directory:
         reader, record = request.reader, request.images[index]
         self.request, self.warn = request, request.warn
         dialect = record.layout.dialect
-        # With the header pointed at it, any directory is the first, which every library can read.
+        # Every library can read the first directory, so the header is pointed at the wanted image.
         pointer = dialect.word.pack(record.layout.offset)
         first = Splice(dialect.first_pointer, len(pointer), pointer)
         self.reader = reader.spliced([Splice(0, len(dialect.signature), dialect.signature), first])
@@ -70,7 +70,7 @@ class Directory:
         self.offsets = [int(offset) for offset in page.dataoffsets]
         has_counts = any(tag in page.tags for tag in _BYTE_COUNTS)
         self.counts = [int(count) for count in page.databytecounts] if has_counts else []
-        storage = self._storage(record)
+        storage = self._read_storage(record)
         area = storage.down * storage.rows * storage.across * storage.columns
         weight = -(-storage.samples // _SAMPLES_PER_COUNTED_PIXEL) * max(page.imagedepth, 1)
         # Tiles overhang a little; one that is vastly larger than its image counts in full.
@@ -80,7 +80,7 @@ class Directory:
         check_work(overhang if storage.tiled else 0, reader.size)
         if storage.compression in compression.IMAGE_SCHEMES:
             start = next(filter(None, self.offsets), 0)
-            storage = compression.examined(storage, reader.peek(start, _HEAD_BYTES))
+            storage = compression.examine_segment(storage, reader.peek(start, _HEAD_BYTES))
         if storage.bits == 24 and not storage.floating:
             storage = replace(storage, low_byte_first=self._has_low_byte_first(storage))
         self.storage = storage
@@ -89,7 +89,7 @@ class Directory:
         storage = storage or self.storage
         return Segments(self.reader, storage, self.offsets, self.counts, self.request, fills_gaps)
 
-    def _storage(self, record: ImageRecord[TiffLayout]) -> Storage:
+    def _read_storage(self, record: ImageRecord[TiffLayout]) -> Storage:
         page = self.page
         width, height, scheme = record.width, record.height, int(page.compression)
         photometric = Photometric(record.layout.photometric)
@@ -98,8 +98,8 @@ class Directory:
         samples = int(page.samplesperpixel)
         if scheme == Compression.OLD_JPEG and record.model is ColorModel.GRAY:
             samples = 1
-        colours, extras = self._channels(record, photometric, samples)
-        bits, format = self._sample_type(photometric)
+        colours, extras = self._read_channels(record, photometric, samples)
+        bits, format = self._read_sample_type(photometric)
         rows, columns = page.rowsperstrip or height, width
         if page.is_tiled:
             rows, columns = page.tilelength, page.tilewidth
@@ -128,9 +128,9 @@ class Directory:
             source=record.layout,
             metric=page.tags.valueof(Tag.RESOLUTION_UNIT) == 3,
         )
-        return self._with_chroma(storage) if photometric is Photometric.YCBCR else storage
+        return self._read_chroma(storage) if photometric is Photometric.YCBCR else storage
 
-    def _channels(
+    def _read_channels(
         self, record: ImageRecord[TiffLayout], photometric: Photometric, samples: int
     ) -> tuple[int, tuple[Extra, ...]]:
         """How many samples are colours, and what the others are."""
@@ -144,11 +144,11 @@ class Directory:
             raise DamagedFileError(f"the file is damaged: it gives a pixel {samples:,} samples")
         if record.alpha and not any(declared):
             declared = [Extra.STRAIGHT]
-        # Where too few are declared, they are the last ones.
+        # Where too few extra samples are declared, the declared ones come last.
         padded = [Extra.UNSPECIFIED] * samples + declared[: samples - colours]
         return colours, tuple(padded[len(padded) - (samples - colours) :])
 
-    def _sample_type(self, photometric: Photometric) -> tuple[int, SampleFormat]:
+    def _read_sample_type(self, photometric: Photometric) -> tuple[int, SampleFormat]:
         bits, format = self.page.bitspersample, self.page.sampleformat
         if isinstance(bits, tuple):  # As in 5-6-5, which tifffile widens.
             return 8, SampleFormat.UNSIGNED
@@ -179,7 +179,7 @@ class Directory:
                 return bool(swapped < packed)
         return False
 
-    def _with_chroma(self, storage: Storage) -> Storage:
+    def _read_chroma(self, storage: Storage) -> Storage:
         usual = (1, 1) if storage.planar else (2, 2)
         across, down = self.page.tags.valueof(Tag.YCBCR_SUBSAMPLING, usual)
         if not {across, down} <= {1, 2, 4}:
@@ -188,8 +188,8 @@ class Directory:
             # Pillow has written full chroma without saying so.
             full = sum(self.counts) >= storage.height * storage.row_size
             across, down = (1, 1) if full else (across, down)
-        luma = self._ratios(Tag.YCBCR_COEFFICIENTS, 3)
-        reference = self._ratios(Tag.REFERENCE_BLACK_WHITE, 6)
+        luma = self._read_ratios(Tag.YCBCR_COEFFICIENTS, 3)
+        reference = self._read_ratios(Tag.REFERENCE_BLACK_WHITE, 6)
         sound = reference and all(reference[at] != reference[at + 1] for at in (0, 2, 4))
         return replace(
             storage,
@@ -198,36 +198,36 @@ class Directory:
             reference=reference if sound else (),
         )
 
-    def _ratios(self, tag: int, count: int) -> tuple[float, ...]:
+    def _read_ratios(self, tag: int, count: int) -> tuple[float, ...]:
         terms = np.ravel(self.page.tags.valueof(tag, ())).tolist()
         if len(terms) == 2 * count:
             return tuple(n / (d or 1) for n, d in zip(terms[::2], terms[1::2], strict=True))
         return tuple(terms) if len(terms) == count else ()
 
     def trial_memory(self) -> int:
-        """What `for_encoding` takes to try whether a segment is lossy; 0 if it does not try."""
+        """What `examine_losses` takes to try whether a segment is lossy; 0 if it does not try."""
         samples = self.storage.rows * self.storage.columns * self.storage.interleaved
         is_tried = samples <= _MOST_TRIED_SAMPLES and compression.hides_loss(self.storage)
         return is_tried * (samples + _HEAD_BYTES) * _TRIAL_BYTES
 
-    def for_encoding(self) -> Storage:
+    def examine_losses(self) -> Storage:
         """The storage, with what an encoder needs to keep lossy segments as compact."""
         storage = self.storage
         if self.counts and self.trial_memory():
             with suppress(Exception):  # Damage is reported when the segment's turn comes.
-                data = self.segments().checked(self.counts.index(max(self.counts))).data
+                data = self.segments().check_segment(self.counts.index(max(self.counts))).data
                 storage = replace(storage, lossy=compression.is_too_short(storage, data))
         if storage.compression == Compression.OLD_JPEG and not storage.quantisation:
             with suppress(Exception):  # The default quality serves where they cannot be read.
-                storage = self._with_old_tables(storage)
+                storage = self._read_old_tables(storage)
         return replace(storage, sizes=tuple(self.counts)) if storage.lossy else storage
 
-    def _with_old_tables(self, storage: Storage) -> Storage:
+    def _read_old_tables(self, storage: Storage) -> Storage:
         """Old-style JPEG keeps its tables apart: in tags, or in a header (TIFF 6.0 section 22)."""
         tags = self.page.tags
         if Tag.JPEG_Q_TABLES not in tags:
             head = self.reader.peek(tags[Tag.JPEG_OFFSET].value, _HEAD_BYTES)
-            return compression.examined(storage, head)
+            return compression.examine_segment(storage, head)
         places = np.ravel(tags[Tag.JPEG_Q_TABLES].value).tolist()
         tables = (self.reader.read(at, 64) for at in places)
         steps = tuple(tuple(table[place] for place in ZIGZAG) for table in tables)
@@ -255,8 +255,8 @@ class Directory:
         if self.page.sampleformat in _COMPLEX_FORMATS:
             self.warn("channels-dropped", "of the complex samples, only the real part is kept")
 
-    def rare_feature(self) -> str | None:
-        """What may be why no decoder could read an image that is sound."""
+    def name_rare_feature(self) -> str | None:
+        """A valid feature of the image that may explain why no decoder could read it."""
         page, storage = self.page, self.storage
         scheme = storage.compression
         if scheme not in list(Compression):

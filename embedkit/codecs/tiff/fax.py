@@ -30,7 +30,7 @@ def decode(
     """The codes, which lie in `room`. `on_damage` is told whether the last rows are lost."""
     size = rows, storage.columns
     out = np.ndarray(size, np.uint8, room)
-    heard = _by_libtiff(storage, data, out.view(bool))
+    heard = _decode_by_libtiff(storage, data, out.view(bool))
     if heard is None or _BAD_LINE.search(heard):
         # Group 3 finds its step again at the next line, and Group 4 never does.
         is_lost = (
@@ -46,7 +46,7 @@ def decode(
     return out.reshape(*size, storage.interleaved).view(storage.dtype)
 
 
-def _by_libtiff(storage: Storage, data: bytes, out: Samples) -> str | None:
+def _decode_by_libtiff(storage: Storage, data: bytes, out: Samples) -> str | None:
     """libtiff's complaints as it fills `out`; None if it gives up."""
     dialect = Dialect("<")
     start, end = dialect.header_length, dialect.header_length + len(data)

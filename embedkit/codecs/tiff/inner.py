@@ -51,7 +51,7 @@ def holds_images(storage: Storage) -> bool:
     return storage.compression in _READERS
 
 
-def checked(storage: Storage, data: bytes, number: int) -> Inner:
+def check_segment(storage: Storage, data: bytes, number: int) -> Inner:
     found = _READERS[storage.compression](data)
     room = (storage.rows + _PADDING) * (storage.columns + _PADDING)
     if not storage.tiled and number % storage.down == storage.down - 1:
@@ -65,8 +65,8 @@ def checked(storage: Storage, data: bytes, number: int) -> Inner:
     return found
 
 
-def _jpeg(data: bytes) -> Inner:
-    """Old-style JPEG may have its header elsewhere, and libtiff holds that one to the tags."""
+def _read_jpeg(data: bytes) -> Inner:
+    """Old-style JPEG may have its header elsewhere, and libtiff checks that against the tags."""
     reader, scans = BytesReader(data), data.count(b"\xff\xda")
     limits.check("max_scans", scans)
     for marker, start, _, _ in jpeg.walk(reader, 0):
@@ -80,7 +80,7 @@ def _jpeg(data: bytes) -> Inner:
     return Inner(data, 0, 0)
 
 
-def _jpeg_2000(data: bytes) -> Inner:
+def _read_jpeg_2000(data: bytes) -> Inner:
     reader = codestream = BytesReader(data)
     if not is_codestream(reader):
         boxes = extents(reader, 0, reader.size)
@@ -97,7 +97,7 @@ def _jpeg_2000(data: bytes) -> Inner:
     return Inner(data, *size, memory, work, parts.missing)
 
 
-def _jpeg_xl(data: bytes) -> Inner:
+def _read_jpeg_xl(data: bytes) -> Inner:
     reader = BytesReader(data)
     codestream = jxl.joined(reader, jxl.pieces(reader))
     head, _, length = header.read(codestream)
@@ -112,7 +112,7 @@ def _jpeg_xl(data: bytes) -> Inner:
     return Inner(codestream.whole(), width, height, channels, memory, work)
 
 
-def _webp(data: bytes) -> Inner:
+def _read_webp(data: bytes) -> Inner:
     """RFC 9649 2.5 to 2.7. libwebp holds a frame to the size of its canvas."""
     kind, head = data[12:16], data[20:30]
     if kind == b"VP8X":
@@ -126,8 +126,8 @@ def _webp(data: bytes) -> Inner:
     return Inner(data, width, height, 4, 6 * width * height)
 
 
-def _png(data: bytes) -> Inner:
-    """Without its text and its profile, of which libpng would inflate gigabytes."""
+def _read_png(data: bytes) -> Inner:
+    """The PNG loses its text and its profile, of which libpng would inflate gigabytes."""
     reader, offset = BytesReader(data), _PNG_SIGNATURE_BYTES
     kept = [data[:offset]]
     while offset + _PNG_CHUNK.size <= len(data):
@@ -141,7 +141,7 @@ def _png(data: bytes) -> Inner:
     return Inner(data, width, height, 4, 2 * len(data))
 
 
-def _jpeg_xr(data: bytes) -> Inner:
+def _read_jpeg_xr(data: bytes) -> Inner:
     """ITU-T T.832 8.3. Alpha may have a header of its own."""
     start = int.from_bytes(data[4:8], "little") + 2
     entries = range(start, start + 12 * int.from_bytes(data[start - 2 : start], "little"), 12)
@@ -157,12 +157,12 @@ def _jpeg_xr(data: bytes) -> Inner:
     return Inner(data, width, height, 1, 32 * width * height)
 
 
-# The plain numbers are rare ones, which only tifffile decodes.
+# The plain numbers are rare schemes, which only tifffile decodes.
 _READERS: dict[int, Callable[[bytes], Inner]] = {
-    **dict.fromkeys((Compression.JPEG, Compression.OLD_JPEG, 33007, 34892), _jpeg),
-    **dict.fromkeys(JPEG_2000_SCHEMES, _jpeg_2000),
-    **dict.fromkeys((Compression.JPEG_XL, 52546), _jpeg_xl),
-    **dict.fromkeys((Compression.WEBP, 34927), _webp),
-    Compression.PNG: _png,
-    **dict.fromkeys((22610, 34934), _jpeg_xr),
+    **dict.fromkeys((Compression.JPEG, Compression.OLD_JPEG, 33007, 34892), _read_jpeg),
+    **dict.fromkeys(JPEG_2000_SCHEMES, _read_jpeg_2000),
+    **dict.fromkeys((Compression.JPEG_XL, 52546), _read_jpeg_xl),
+    **dict.fromkeys((Compression.WEBP, 34927), _read_webp),
+    Compression.PNG: _read_png,
+    **dict.fromkeys((22610, 34934), _read_jpeg_xr),
 }

@@ -16,7 +16,7 @@ _FULL = (1, 1)
 _UNDONE = ([_FULL, (2, 1), (2, 1)], [_FULL, (2, 2), (2, 2)])
 
 
-def examined(storage: Storage, head: bytes) -> Storage:
+def examine_segment(storage: Storage, head: bytes) -> Storage:
     """`storage` with the photometric that its tiles have once they are decoded."""
     start = head.find(START)
     if start < 0 or not (stream := read_header(BytesReader(head[start:]))):

@@ -28,9 +28,9 @@ def unpack(storage: Storage, lines: Samples) -> Samples:
         summed = imagecodecs.delta_decode(lines.reshape(count, -1, storage.interleaved), axis=1)
         lines = np.ascontiguousarray(summed.reshape(count, bits // 8, -1).swapaxes(1, 2))
         order = ">"
-    codes = _numbers(storage, lines.reshape(-1), order, count)
+    codes = _unpack_numbers(storage, lines.reshape(-1), order, count)
     if storage.subsampling != (1, 1):
-        return _upsampled(storage, codes.reshape(count, -1))
+        return _upsample_chroma(storage, codes.reshape(count, -1))
     codes = codes.reshape(count, storage.columns, storage.interleaved)
     if storage.predictor == Predictor.HORIZONTAL:
         summed = imagecodecs.delta_decode(codes.view(f"u{codes.itemsize}"), axis=1)
@@ -45,15 +45,15 @@ def pack(storage: Storage, codes: Samples) -> Samples:
     count = len(codes)
     codes = np.ascontiguousarray(codes)
     if storage.predictor == Predictor.HORIZONTAL:
-        codes = _differences(codes)
+        codes = _subtract_neighbours(codes)
     if storage.predictor != Predictor.FLOATING_POINT:
-        return _bytes(storage, codes, storage.source.dialect.order).reshape(count, -1)
-    planes = _bytes(storage, codes, ">").reshape(count, -1, storage.bits // 8).swapaxes(1, 2)
+        return _pack_numbers(storage, codes, storage.source.dialect.order).reshape(count, -1)
+    planes = _pack_numbers(storage, codes, ">").reshape(count, -1, storage.bits // 8).swapaxes(1, 2)
     pixels = np.ascontiguousarray(planes).reshape(count, -1, storage.interleaved)
-    return _differences(pixels).reshape(count, -1)
+    return _subtract_neighbours(pixels).reshape(count, -1)
 
 
-def _differences(pixels: Samples) -> Samples:
+def _subtract_neighbours(pixels: Samples) -> Samples:
     """Of each pixel from the one on its left. NumPy is many times as fast as imagecodecs here."""
     result = np.empty_like(pixels)
     result[:, 0] = pixels[:, 0]
@@ -61,7 +61,7 @@ def _differences(pixels: Samples) -> Samples:
     return result
 
 
-def _numbers(storage: Storage, data: Samples, order: ByteOrder, lines: int) -> Samples:
+def _unpack_numbers(storage: Storage, data: Samples, order: ByteOrder, lines: int) -> Samples:
     dtype, bits = storage.dtype, storage.bits
     if bits == 8 * dtype.itemsize:
         return data.view(dtype.newbyteorder(order)).astype(dtype, copy=False)
@@ -73,7 +73,7 @@ def _numbers(storage: Storage, data: Samples, order: ByteOrder, lines: int) -> S
     return imagecodecs.packints_decode(data.tobytes(), dtype, bits, runlen=run)[: lines * run]
 
 
-def _bytes(storage: Storage, codes: Samples, order: ByteOrder) -> Samples:
+def _pack_numbers(storage: Storage, codes: Samples, order: ByteOrder) -> Samples:
     bits = storage.bits
     if bits == 8 * codes.itemsize:
         return codes.astype(codes.dtype.newbyteorder(order), copy=False).view(np.uint8)
@@ -85,7 +85,7 @@ def _bytes(storage: Storage, codes: Samples, order: ByteOrder) -> Samples:
     return np.ascontiguousarray(data.reshape(-1, 3)[:, ::-1]) if storage.low_byte_first else data
 
 
-def _upsampled(storage: Storage, lines: Samples) -> Samples:
+def _upsample_chroma(storage: Storage, lines: Samples) -> Samples:
     """Each data unit is a block of luma samples, then one Cb and one Cr for them all."""
     across, down = storage.subsampling
     units = lines.reshape(len(lines), -1, across * down + 2)

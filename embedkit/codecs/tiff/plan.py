@@ -24,7 +24,7 @@ from embedkit.pixels.raster import Alpha, Raster
 from embedkit.profile import ColorModel
 
 _INKED = (ColorModel.CMYK, ColorModel.CMY, ColorModel.MULTICHANNEL)
-# The first is the usual one; the others are kept where the input had them.
+# Each model's first photometric is the usual; the others are kept where the input had them.
 _PHOTOMETRICS = {
     ColorModel.GRAY: (Photometric.BLACK_IS_ZERO, Photometric.WHITE_IS_ZERO, *NOT_COLOUR),
     ColorModel.RGB: (Photometric.RGB,),
@@ -41,23 +41,23 @@ _STRIP_BYTES = 256 << 10
 _TILE_SIDE = 256
 
 
-def storage_for(raster: Raster, request: Encoding, alone: bool) -> Storage:
+def choose_storage(raster: Raster, request: Encoding, alone: bool) -> Storage:
     old = raster.layout if isinstance(raster.layout, Storage) else None
     if request.compression is None:
-        return _as_it_was(raster, old, request.quality, request.warn, alone)
+        return _keep_storage(raster, old, request.quality, request.warn, alone)
     scheme = Compression[request.compression.upper()]
     if scheme is Compression.JPEG and not raster.role.holds_colours:
         request.warn("encoding-changed", "JPEG would alter a mask's values, so it takes Deflate")
         scheme = Compression.DEFLATE
     lossless = old and replace(old, compression=Compression.DEFLATE, lossy=False, sizes=())
-    storage = _as_it_was(raster, lossless, request.quality, request.warn, alone)
+    storage = _keep_storage(raster, lossless, request.quality, request.warn, alone)
     storage = replace(storage, compression=scheme, predictor=Predictor.NONE)
     if scheme is Compression.JPEG:
-        return _with_bounded_segments(_newly_jpeg(replace(storage, quality=request.quality), old))
-    return _with_predictor(storage, wanted=raster.palette is None)
+        return _bound_segments(_switch_to_jpeg(replace(storage, quality=request.quality), old))
+    return _choose_predictor(storage, wanted=raster.palette is None)
 
 
-def for_jpeg(raster: Raster, warn: Warn) -> Raster:
+def reduce_for_jpeg(raster: Raster, warn: Warn) -> Raster:
     """`raster` in direct 8-bit samples, which are all that readers of JPEG compression take."""
     if not raster.role.holds_colours:
         return raster
@@ -68,7 +68,7 @@ def for_jpeg(raster: Raster, warn: Warn) -> Raster:
     return replace(raster, bits=8, floating=False)
 
 
-def _newly_jpeg(storage: Storage, old: Storage | None) -> Storage:
+def _switch_to_jpeg(storage: Storage, old: Storage | None) -> Storage:
     # Signed codes wrap round in mid-range, where a small error would become a large one.
     is_lab = storage.photometric in LABS
     storage = replace(
@@ -81,18 +81,18 @@ def _newly_jpeg(storage: Storage, old: Storage | None) -> Storage:
     if storage.columns > compression.JPEG_MAX_SIDE or storage.rows > compression.JPEG_MAX_SIDE:
         storage = replace(storage, tiled=True, rows=_TILE_SIDE, columns=_TILE_SIDE)
     if old and old.compression in compression.JPEG_SCHEMES and old.lossy:
-        return _as_jpeg(storage, old)
+        return _keep_jpeg_coding(storage, old)
     if storage.photometric is Photometric.RGB and storage.interleaved == 3:
         return replace(storage, photometric=Photometric.YCBCR)
     return storage
 
 
-def _as_it_was(
+def _keep_storage(
     raster: Raster, old: Storage | None, quality: int | None, warn: Warn, alone: bool
 ) -> Storage:
-    fresh = _fresh(raster, old)
+    fresh = _make_default_storage(raster, old)
     if old is None:
-        return _with_predictor(fresh, wanted=raster.palette is None)
+        return _choose_predictor(fresh, wanted=raster.palette is None)
     # A slide's label and macro image are pages, but its readers know them by these flags.
     is_page = raster.role is Role.PAGE and (alone or not old.source.slide)
     flags = old.subfile_type & ~(REDUCED | MASK) if is_page else old.subfile_type
@@ -125,13 +125,13 @@ def _as_it_was(
     elif old.compression == Compression.OLD_JPEG:
         warn("encoding-changed", "obsolete old-style JPEG compression becomes standard JPEG")
     if storage.compression == Compression.JPEG:
-        storage = _as_jpeg(storage, old)
+        storage = _keep_jpeg_coding(storage, old)
     wanted = old.predictor != Predictor.NONE or storage.compression != old.compression
-    storage = _with_predictor(_with_bounded_segments(storage), wanted)
+    storage = _choose_predictor(_bound_segments(storage), wanted)
     return replace(storage, sizes=rate.share_sizes(old, storage)) if old.sizes else storage
 
 
-def _fresh(raster: Raster, old: Storage | None) -> Storage:
+def _make_default_storage(raster: Raster, old: Storage | None) -> Storage:
     """Deflate in strips."""
     choices = _PHOTOMETRICS[raster.model] if raster.palette is None else (Photometric.PALETTE,)
     colours = raster.colours if raster.palette is None else 1
@@ -159,14 +159,14 @@ def _fresh(raster: Raster, old: Storage | None) -> Storage:
         columns=raster.width,
         subfile_type=REDUCED if raster.role is Role.PREVIEW else 0,
     )
-    return replace(storage, rows=_usual_rows(storage))
+    return replace(storage, rows=_choose_strip_rows(storage))
 
 
-def _usual_rows(storage: Storage) -> int:
+def _choose_strip_rows(storage: Storage) -> int:
     return min(max(_STRIP_BYTES // storage.row_size, 1), storage.height)
 
 
-def _as_jpeg(storage: Storage, old: Storage) -> Storage:
+def _keep_jpeg_coding(storage: Storage, old: Storage) -> Storage:
     stays_rgb = old.photometric is Photometric.RGB and old.subsampling == (1, 1)
     if storage.photometric is not Photometric.RGB or storage.interleaved != 3 or stays_rgb:
         same = old.photometric == storage.photometric
@@ -177,8 +177,8 @@ def _as_jpeg(storage: Storage, old: Storage) -> Storage:
     return replace(storage, quantisation=old.quantisation)
 
 
-def _with_bounded_segments(storage: Storage) -> Storage:
-    """The encoder holds a row of segments, so very tall ones are made shorter."""
+def _bound_segments(storage: Storage) -> Storage:
+    """The encoder holds a row of segments, so very tall segments are made shorter."""
     rows = storage.rows
     if storage.tiled:
         while rows * storage.row_size > RESIDENT_BYTES and rows % (2 * BLOCK) == 0:
@@ -187,13 +187,13 @@ def _with_bounded_segments(storage: Storage) -> Storage:
             rows = BLOCK
         return replace(storage, rows=rows)
     if rows * storage.row_size > WHOLE_BYTES:
-        rows = _usual_rows(storage)
+        rows = _choose_strip_rows(storage)
     if storage.compression == Compression.JPEG and rows < storage.height:
         rows += -rows % (8 * storage.subsampling[1])
     return replace(storage, rows=min(rows, storage.height))
 
 
-def _with_predictor(storage: Storage, wanted: bool) -> Storage:
+def _choose_predictor(storage: Storage, wanted: bool) -> Storage:
     takes_one = storage.compression in compression.BYTE_SCHEMES.keys() - {Compression.PACKBITS}
     if wanted and takes_one and storage.floating:
         return replace(storage, predictor=Predictor.FLOATING_POINT)

@@ -49,15 +49,15 @@ _Decoder = Callable[[Directory], Iterator[Samples]]
 
 
 def reading_memory(request: Decoding[TiffLayout], index: int) -> tuple[int, int]:
-    """The bytes that a raster keeps, and those that it holds while its bands are read."""
+    """The bytes that a raster keeps, and the bytes that it holds while its bands are read."""
     with guard_libraries():
         image = Directory(request, index)
         storage, segments = image.storage, image.segments()
         check_work(len(image.offsets) * _SEGMENT_WORK, request.reader.size)
-        if _decoders(image)[0] is _by_segments:
+        if _choose_decoders(image)[0] is _decode_by_segments:
             held = max(segments.memory(), image.trial_memory())
         else:
-            held = _whole_memory(image) + segments.decoder_memory()
+            held = _count_whole_memory(image) + segments.decoder_memory()
     palette = 6 << storage.bits if storage.photometric is Photometric.PALETTE else 0
     kept = palette + len(storage.jpeg_tables or b"") + len(image.counts) * _SEGMENT_BYTES // 4
     return kept, held + len(image.offsets) * _SEGMENT_BYTES + _HEAP_BYTES
@@ -74,7 +74,7 @@ def read_raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> 
         )
     with guard_libraries():
         image = Directory(request, index)
-        storage, palette = image.for_encoding(), image.palette()
+        storage, palette = image.examine_losses(), image.palette()
         image.warn_of_losses()
     alpha = next((ALPHAS[kind] for kind in storage.extras if kind), Alpha.NONE)
     return Raster(
@@ -84,7 +84,7 @@ def read_raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> 
         3 if record.model in (ColorModel.RGB, ColorModel.LAB) else storage.colours,
         storage.bits,
         # Opened afresh, so that pages waiting their turn do not hold their tags in memory.
-        lambda: stack.enter_context(closing(_bands(request, index))),
+        lambda: stack.enter_context(closing(_read_bands(request, index))),
         floating=storage.floating,
         alpha=alpha,
         extras=len(storage.extras) - (alpha is not Alpha.NONE),
@@ -97,14 +97,14 @@ def read_raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) -> 
     )
 
 
-def _bands(request: Decoding[TiffLayout], index: int) -> Generator[Samples, None, None]:
+def _read_bands(request: Decoding[TiffLayout], index: int) -> Generator[Samples, None, None]:
     """The rows from the first decoder that works; the next takes over where one fails."""
     with guard_libraries():
         image = Directory(request, index)
     done, failures = 0, list[DamagedFileError]()
-    decoders = _decoders(image)
-    if request.salvage and _by_segments in decoders and not image.rare_feature():
-        decoders.append(_salvaged)
+    decoders = _choose_decoders(image)
+    if request.salvage and _decode_by_segments in decoders and not image.name_rare_feature():
+        decoders.append(_salvage_segments)
     for decoder in decoders:
         try:
             top = 0
@@ -125,42 +125,42 @@ def _bands(request: Decoding[TiffLayout], index: int) -> Generator[Samples, None
     # Where the file is cut short, that says more than a decoder's complaint.
     for offset, count in zip(image.offsets, image.counts, strict=False):
         image.reader.require(offset, count, "the pixel data")
-    if feature := image.rare_feature():
+    if feature := image.name_rare_feature():
         raise UnsupportedError(
             f"{feature} cannot be decoded", remedy="save the image again, with LZW or Deflate"
         ) from failures[0]
     raise failures[0]
 
 
-def _decoders(image: Directory) -> list[_Decoder]:
+def _choose_decoders(image: Directory) -> list[_Decoder]:
     storage = image.storage
     scheme = storage.compression
     if scheme == _LERC:  # tifffile would believe the size in each blob
-        return [_by_libtiff]
+        return [_decode_by_libtiff]
     if not image.is_plain:
-        return [_by_tifffile]
+        return [_decode_by_tifffile]
     if scheme == Compression.OLD_JPEG:
-        return [_by_libtiff, _by_segments]
+        return [_decode_by_libtiff, _decode_by_segments]
     if scheme in compression.IMAGE_SCHEMES:
-        return [_by_segments, _by_libtiff]
+        return [_decode_by_segments, _decode_by_libtiff]
     if storage.planar and storage.subsampling != (1, 1):
         raise UnsupportedError(
             "planar YCbCr with subsampled chroma cannot be decoded", remedy="save the image as RGB"
         )
     if scheme == Compression.NONE or scheme in compression.BYTE_SCHEMES:
-        return [_by_segments, _by_libtiff, _by_tifffile]
-    return [_by_tifffile, _by_libtiff]
+        return [_decode_by_segments, _decode_by_libtiff, _decode_by_tifffile]
+    return [_decode_by_tifffile, _decode_by_libtiff]
 
 
-def _by_segments(image: Directory) -> Iterator[Samples]:
+def _decode_by_segments(image: Directory) -> Iterator[Samples]:
     return image.segments().bands()
 
 
-def _salvaged(image: Directory) -> Iterator[Samples]:
+def _salvage_segments(image: Directory) -> Iterator[Samples]:
     return image.segments(fills_gaps=True).bands()
 
 
-def _whole_memory(image: Directory) -> int:
+def _count_whole_memory(image: Directory) -> int:
     """What libtiff or tifffile holds: the file, the image, and a segment in up to three forms."""
     storage, page = image.storage, image.page
     pixel = max(
@@ -177,7 +177,7 @@ def _whole_memory(image: Directory) -> int:
 
 def _check_whole(image: Directory) -> None:
     """No estimate foresees that a decoder will fail, and that a library takes over from it."""
-    limits.check("max_memory", _whole_memory(image) + image.segments().check_all())
+    limits.check("max_memory", _count_whole_memory(image) + image.segments().check_all())
 
 
 def _report_filling(image: Directory, heard: set[str]) -> None:
@@ -185,9 +185,9 @@ def _report_filling(image: Directory, heard: set[str]) -> None:
         image.request.report_missing("a strip or tile is cut short")
 
 
-def _by_libtiff(image: Directory) -> Iterator[Samples]:
+def _decode_by_libtiff(image: Directory) -> Iterator[Samples]:
     storage, reader = image.storage, image.reader
-    # These come back rendered as RGB, and flipped as the orientation says.
+    # YCbCr and JPEG come back rendered as RGB, and flipped as the orientation says.
     is_ycbcr = storage.photometric is Photometric.YCBCR
     rendered = is_ycbcr or storage.compression in compression.JPEG_SCHEMES
     if rendered and storage.photometric not in _RENDERABLE:
@@ -204,18 +204,18 @@ def _by_libtiff(image: Directory) -> Iterator[Samples]:
         codes = np.atleast_3d(codes)[..., : storage.samples]
         photometric = Photometric.RGB if storage.colours == 3 else storage.photometric
         storage = replace(storage, photometric=photometric, planar=False)
-    yield from _whole(storage, codes)
+    yield from _cut_into_bands(storage, codes)
 
 
-def _by_tifffile(image: Directory) -> Iterator[Samples]:
+def _decode_by_tifffile(image: Directory) -> Iterator[Samples]:
     _check_whole(image)
     with guard_libraries() as heard:
         codes = image.page.asarray(squeeze=False, maxworkers=1, buffersize=BAND_BYTES)[:, 0].real
     _report_filling(image, heard)
-    yield from _whole(image.storage, codes)
+    yield from _cut_into_bands(image.storage, codes)
 
 
-def _whole(storage: Storage, codes: Any) -> Iterator[Samples]:
+def _cut_into_bands(storage: Storage, codes: Any) -> Iterator[Samples]:
     """Bands of device values from a library's array of the whole image."""
     size, rows = (storage.height, storage.width), band_rows(storage.row_size, BAND_BYTES)
     if storage.planar:

@@ -28,13 +28,13 @@ _LAB_LOW = np.array((0.0, -128.0, -128.0))
 def is_direct(storage: Storage) -> bool:
     """Whether the codes are device values as they stand."""
     plain = storage.format is SampleFormat.UNSIGNED and storage.bits in (8, 16)
-    return plain and storage.photometric in _AS_STORED and _alpha_first(storage) is None
+    return plain and storage.photometric in _AS_STORED and _order_alpha_first(storage) is None
 
 
 def to_device(storage: Storage, codes: Samples) -> Samples:
     """May overwrite `codes`."""
     colours, photometric = storage.colours, storage.photometric
-    if (order := _alpha_first(storage)) is not None:
+    if (order := _order_alpha_first(storage)) is not None:
         codes = codes[..., order]
     _flip(storage, codes)
     if storage.floating:
@@ -46,9 +46,9 @@ def to_device(storage: Storage, codes: Samples) -> Samples:
     if photometric is Photometric.PALETTE:
         samples[..., 0] = codes[..., 0]
     elif photometric is Photometric.YCBCR:
-        samples[..., :3] = as_type(_rgb(storage, codes[..., :3]), samples.dtype)
+        samples[..., :3] = as_type(_decode_ycbcr(storage, codes[..., :3]), samples.dtype)
     elif photometric in LABS:
-        lab = _decoded_lab(storage, codes[..., :colours], samples.dtype)
+        lab = _decode_lab(storage, codes[..., :colours], samples.dtype)
         samples = np.concatenate((lab, samples[..., colours:]), axis=-1)
     return samples
 
@@ -65,13 +65,13 @@ def to_codes(storage: Storage, samples: Samples) -> Samples:
         if storage.photometric is Photometric.PALETTE:
             codes[..., 0] = samples[..., 0]
         elif storage.photometric in LABS:
-            codes[..., :3] = _encoded_lab(storage, samples[..., :3])
+            codes[..., :3] = _encode_lab(storage, samples[..., :3])
     _flip(storage, codes)
-    order = _alpha_first(storage)
+    order = _order_alpha_first(storage)
     return codes if order is None else codes[..., np.argsort(order)]
 
 
-def _alpha_first(storage: Storage) -> list[int] | None:
+def _order_alpha_first(storage: Storage) -> list[int] | None:
     """The order of channels that has alpha right after the colours; None if it is there."""
     alpha = next((place for place, kind in enumerate(storage.extras) if kind), 0)
     if not alpha:
@@ -97,7 +97,7 @@ def _flip(storage: Storage, codes: Samples) -> None:
         codes[..., 0] ^= 2 * sign - 1
 
 
-def _rgb(storage: Storage, codes: Samples) -> Samples:
+def _decode_ycbcr(storage: Storage, codes: Samples) -> Samples:
     top = 1 if storage.floating else (1 << storage.bits) - 1
     middle = 0.5 if storage.floating else (top + 1) / 2
     black, white = np.reshape(storage.reference or (0, top, middle, top, middle, top), (3, 2)).T
@@ -107,7 +107,7 @@ def _rgb(storage: Storage, codes: Samples) -> Samples:
     return rgb
 
 
-def _lab_coding(storage: Storage) -> tuple[Samples, Samples]:
+def _find_lab_coding(storage: Storage) -> tuple[Samples, Samples]:
     """The step and the origin of L*, a* and b*, in unsigned codes."""
     levels = 1 << storage.bits
     top = levels - 1
@@ -118,17 +118,17 @@ def _lab_coding(storage: Storage) -> tuple[Samples, Samples]:
     return steps, np.array((0, levels / 2, levels / 2))
 
 
-def _decoded_lab(storage: Storage, codes: Samples, dtype: np.dtype[np.generic]) -> Samples:
+def _decode_lab(storage: Storage, codes: Samples, dtype: np.dtype[np.generic]) -> Samples:
     count = storage.colours
-    steps, origin = (np.ones(3), np.zeros(3)) if storage.floating else _lab_coding(storage)
+    steps, origin = (np.ones(3), np.zeros(3)) if storage.floating else _find_lab_coding(storage)
     lab = np.zeros((*codes.shape[:-1], 3))  # An image may have L* alone.
     lab[..., :count] = (codes - origin[:count]) * steps[:count]
     return lab.astype(dtype) if dtype.kind == "f" else as_type((lab - _LAB_LOW) / _LAB_SPAN, dtype)
 
 
-def _encoded_lab(storage: Storage, samples: Samples) -> Samples:
+def _encode_lab(storage: Storage, samples: Samples) -> Samples:
     lab = samples
     if samples.dtype.kind != "f":
         lab = samples * (_LAB_SPAN / full_scale(samples.dtype)) + _LAB_LOW
-    steps, origin = _lab_coding(storage)
+    steps, origin = _find_lab_coding(storage)
     return narrow((lab / steps + origin) / ((1 << storage.bits) - 1), storage.bits)

@@ -109,21 +109,21 @@ class Segments:
         """For one segment, going by the first. Each is checked again when its turn comes."""
         first = next((number for number, offset in enumerate(self.offsets) if offset), 0)
         with suppress(DamagedFileError):
-            length = self._length(first)
+            length = self._find_length(first)
             if length and inner.holds_images(self.storage):
-                found = self.checked(first)
+                found = self.check_segment(first)
                 check_work(found.work * sum(map(bool, self.counts)), self.reader.size)
                 return 3 * length + found.memory + self.capacity * (not self._is_tall)
             if self.is_image:  # libtiff unpacks a fax's bits from a buffer of its own
                 return 3 * length + self.capacity // 4 + self.capacity * (not self._is_tall)
         return 2 * self.capacity * (self._is_compressed and not self._is_tall)
 
-    def checked(self, number: int) -> inner.Inner:
-        data = self._stored(self.offsets[number], self._length(number))
-        return self._charged(inner.checked(self.storage, data.tobytes(), number))
+    def check_segment(self, number: int) -> inner.Inner:
+        data = self._read_stored(self.offsets[number], self._find_length(number))
+        return self._count_work(inner.check_segment(self.storage, data.tobytes(), number))
 
-    def _charged(self, segment: inner.Inner) -> inner.Inner:
-        """Any number of segments can share the bytes of one that is slow to decode."""
+    def _count_work(self, segment: inner.Inner) -> inner.Inner:
+        """Any number of segments can share the bytes of a segment that is slow to decode."""
         self._work += segment.work
         check_work(self._work, self.reader.size)
         return segment
@@ -133,11 +133,13 @@ class Segments:
         numbers = range(min(len(self.offsets), self.storage.segments))
         if not inner.holds_images(self.storage):
             return 0
-        return max((self.checked(n).memory for n in numbers if self._length(n)), default=0)
+        return max(
+            (self.check_segment(n).memory for n in numbers if self._find_length(n)), default=0
+        )
 
     def bands(self) -> Iterator[Samples]:
         try:
-            yield from self._bands()
+            yield from self._read_bands()
         except DamagedFileError:
             # libtiff takes over from here, and it stops short of each segment's checksum.
             if self.storage.compression in _DEFLATES and self._fails_a_checksum():
@@ -146,12 +148,12 @@ class Segments:
 
     def _fails_a_checksum(self) -> bool:
         for number, offset in enumerate(self.offsets[: self.storage.segments]):
-            length = self._length(number) if offset < self.reader.size else 0
-            if length and fails_checksum(self._stored(offset, length).data, self.capacity):
+            length = self._find_length(number) if offset < self.reader.size else 0
+            if length and fails_checksum(self._read_stored(offset, length).data, self.capacity):
                 return True
         return False
 
-    def _bands(self) -> Iterator[Samples]:
+    def _read_bands(self) -> Iterator[Samples]:
         storage = self.storage
         if missing := max(storage.segments - len(self.offsets), 0):
             if not self.offsets or missing > _MOST_MISSING:
@@ -159,40 +161,42 @@ class Segments:
             self.request.report_missing(f"{missing:,} strips or tiles are missing")
         rows = self._band_rows
         if self._by_tile_rows:
-            bands = (row[part] for row in self._tile_rows() for part in row_slices(len(row), rows))
+            bands = (
+                row[part] for row in self._read_tile_rows() for part in row_slices(len(row), rows)
+            )
             yield from bands if is_direct(self.decoded) else in_parallel(self._to_device, bands)
         elif self._is_tall:
             for top in range(0, storage.height, storage.rows):
-                yield from self._tall_segments(top, rows)
+                yield from self._read_tall_segments(top, rows)
         else:
             if self._is_compressed:
                 rows = max(rows - rows % storage.rows, storage.rows)
             parts = row_slices(storage.height, rows)
-            yield from in_parallel(lambda at: self._band(at.start, at.stop, self._open), parts)
+            yield from in_parallel(lambda at: self._read_band(at.start, at.stop, self._open), parts)
 
-    def _tile_rows(self) -> Iterator[Samples]:
+    def _read_tile_rows(self) -> Iterator[Samples]:
         """The codes of each row of tiles. Threads fill it side by side, and read each tile once."""
         storage = self.storage
         step = storage.columns * storage.tiles_within(BAND_BYTES)
 
         def jobs() -> Iterator[tuple[Samples, int, int]]:
             for top in range(0, storage.height, storage.rows):
-                codes = self._empty(top, top + storage.rows)
+                codes = self._allocate_band(top, top + storage.rows)
                 yield from ((codes, top, left) for left in range(0, storage.width, step))
 
-        def filled(job: tuple[Samples, int, int]) -> Samples | None:
+        def fill_tiles(job: tuple[Samples, int, int]) -> Samples | None:
             codes, top, left = job
             self._fill(codes[:, left : left + step], top, left, self._open)
             return codes if left + step >= storage.width else None
 
-        return (codes for codes in in_parallel(filled, jobs()) if codes is not None)
+        return (codes for codes in in_parallel(fill_tiles, jobs()) if codes is not None)
 
-    def _tall_segments(self, top: int, rows: int) -> Iterator[Samples]:
+    def _read_tall_segments(self, top: int, rows: int) -> Iterator[Samples]:
         """Decompress a row of segments, and hand it on a band at a time."""
         storage = self.storage
         lefts = range(0, storage.width, storage.columns)
         numbers = [storage.segment(p, top, left) for p in range(storage.planes) for left in lefts]
-        lengths = [self._length(number) for number in numbers]
+        lengths = [self._find_length(number) for number in numbers]
         if not self.is_image and any(0 < _BEST_RATIO * n < self.capacity for n in lengths):
             raise DamagedFileError("the pixel data is far too short for the image's size")
         size = len(numbers) * self.capacity + sum(lengths)
@@ -204,16 +208,16 @@ class Segments:
             opened = dict(zip(numbers, readers, strict=True))
             bottom = top + storage.rows
             yield from in_parallel(
-                lambda start: self._band(start, min(start + rows, bottom), opened.__getitem__),
+                lambda start: self._read_band(start, min(start + rows, bottom), opened.__getitem__),
                 range(top, min(bottom, storage.height), rows),
             )
 
-    def _band(self, top: int, bottom: int, segment: Callable[[int], Rows]) -> Samples:
-        codes = self._empty(top, bottom)
+    def _read_band(self, top: int, bottom: int, segment: Callable[[int], Rows]) -> Samples:
+        codes = self._allocate_band(top, bottom)
         self._fill(codes, top, 0, segment)
         return self._to_device(codes)
 
-    def _empty(self, top: int, bottom: int) -> Samples:
+    def _allocate_band(self, top: int, bottom: int) -> Samples:
         storage = self.storage
         rows = min(bottom, storage.height) - top
         return np.empty((rows, storage.width, storage.samples), storage.dtype)
@@ -244,7 +248,7 @@ class Segments:
         with np.errstate(all="ignore"):
             return to_device(self.decoded, codes)
 
-    def _length(self, number: int) -> int:
+    def _find_length(self, number: int) -> int:
         """How much of the file to give the decoder; 0 for a segment that was never written."""
         if number >= len(self.offsets) or not self.offsets[number]:
             return 0
@@ -261,15 +265,15 @@ class Segments:
     def _open(self, number: int, room: memoryview | None = None) -> Rows:
         try:
             with library_errors("decode the TIFF image"):
-                return self._decompressed(number, room)
+                return self._decompress_segment(number, room)
         except DamagedFileError:
             if not self.fills_gaps:
                 raise
         return lambda first, last: np.empty((0, 0, self.storage.interleaved), self.storage.dtype)
 
-    def _decompressed(self, number: int, room: memoryview | None) -> Rows:
+    def _decompress_segment(self, number: int, room: memoryview | None) -> Rows:
         storage = self.storage
-        if not (length := self._length(number)):
+        if not (length := self._find_length(number)):
             shape = storage.columns, storage.interleaved
             # A scanner leaves out the tiles that are bare glass.
             is_glass = storage.source.slide and self.decoded.photometric is Photometric.RGB
@@ -278,30 +282,32 @@ class Segments:
         offset = self.offsets[number]
         if storage.compression == Compression.NONE:
             # Byte counts are often wrong, and are not needed.
-            return partial(self._rows, lambda start, size: self._stored(offset + start, size))
+            return partial(
+                self._unpack_rows, lambda start, size: self._read_stored(offset + start, size)
+            )
         if room is None:
-            data, room = self._stored(offset, length), np.empty(self.capacity, np.uint8).data
+            data, room = self._read_stored(offset, length), np.empty(self.capacity, np.uint8).data
         else:
             data, room = np.asarray(room[self.capacity :]), room[: self.capacity]
             for start in range(0, length, BAND_BYTES):
                 size = min(BAND_BYTES, length - start)
-                data[start : start + size] = self._stored(offset + start, size)
+                data[start : start + size] = self._read_stored(offset + start, size)
         if not self.is_image:
             inflated = compression.inflate(storage, data.data, room)
-            return partial(self._rows, lambda start, size: inflated[start : start + size])
+            return partial(self._unpack_rows, lambda start, size: inflated[start : start + size])
         if storage.compression in compression.FAX_SCHEMES:
             top = number // storage.across % storage.down * storage.rows
             rows = storage.rows if storage.tiled else min(storage.rows, storage.height - top)
             image = fax.decode(storage, bytes(data), rows, room, self._report_corruption)
         else:
-            image = self._decoded(
-                self._charged(inner.checked(storage, data.tobytes(), number)), room
+            image = self._decode_image(
+                self._count_work(inner.check_segment(storage, data.tobytes(), number)), room
             )
         if number < len(self.counts) and offset + self.counts[number] > self.reader.size:
             self.request.warn("damaged-pixels", "the file ends within its last strip or tile")
         return lambda first, last: image[first:last]
 
-    def _decoded(self, segment: inner.Inner, room: memoryview) -> Samples:
+    def _decode_image(self, segment: inner.Inner, room: memoryview) -> Samples:
         storage = self.storage
         if segment.missing:
             self.request.report_missing(segment.missing)
@@ -318,7 +324,7 @@ class Segments:
         else:
             self.request.warn("damaged-pixels", _CORRUPT)
 
-    def _stored(self, offset: int, length: int) -> Samples:
+    def _read_stored(self, offset: int, length: int) -> Samples:
         if self.fills_gaps:
             data = self.reader.peek(offset, length)
         else:
@@ -327,7 +333,7 @@ class Segments:
             data = bytes(imagecodecs.bitorder_decode(data))
         return np.frombuffer(data, np.uint8)
 
-    def _rows(self, fetch: Callable[[int, int], Samples], first: int, last: int) -> Samples:
+    def _unpack_rows(self, fetch: Callable[[int, int], Samples], first: int, last: int) -> Samples:
         size, down = line_size(self.storage), self.storage.subsampling[1]
         lines = -(-last // down) - first // down
         data = fetch(first // down * size, lines * size)

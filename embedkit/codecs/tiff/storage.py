@@ -56,7 +56,7 @@ class Storage(Layout):
 
     # What concerns the directory rather than the samples.
     source: TiffLayout = _NO_SOURCE
-    """Its byte order and its place among the SubIFDs are kept."""
+    """The input's byte order and place among the SubIFDs are kept."""
     subfile_type: int = 0
     metric: bool = False
     """Whether the resolution is given per centimetre."""
@@ -92,7 +92,7 @@ class Storage(Layout):
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:
-        """The type of unpacked codes. Signed ones keep their bits, in an unsigned type."""
+        """The type of unpacked codes. Signed codes keep their bits, in an unsigned type."""
         size = next(size for size in (1, 2, 4, 8) if self.bits <= 8 * size)
         return np.dtype(f"{'f' if self.floating else 'u'}{size}")
 

@@ -64,7 +64,7 @@ def write_images(out: BinaryIO, images: Sequence[tuple[Raster, Storage]]) -> Non
     following = {a: b for siblings in children.values() for a, b in pairwise(siblings)}
 
     def directory(number: int, places: Sequence[int]) -> bytes:
-        tags = _tags(*images[number], segments[number], dialect.big)
+        tags = _list_tags(*images[number], segments[number], dialect.big)
         if below := children.get(number):
             pointer = Type.IFD8 if dialect.big else Type.LONG
             tags[Tag.SUB_IFDS] = (pointer, [places[child] for child in below])
@@ -84,12 +84,12 @@ def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> list[Spa
     places = [Span(0, 0)] * storage.segments
     raster, change = raster.defer_changes()
 
-    def compressed(pieces: Sequence[_Piece]) -> list[tuple[int, bytes | memoryview]]:
+    def compress_pieces(pieces: Sequence[_Piece]) -> list[tuple[int, bytes | memoryview]]:
         parts = {}
         for top, left, samples in pieces:
             codes = to_codes(storage, change(samples))
             if storage.tiled:
-                codes = _whole_tiles(storage, codes)
+                codes = _pad_tiles(storage, codes)
             for rows, plane in product(row_slices(len(codes), storage.rows), range(storage.planes)):
                 part = codes[rows, :, storage.channels(plane)]
                 parts[storage.segment(plane, top + rows.start, left)] = part
@@ -100,10 +100,10 @@ def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> list[Spa
             places[number] = Span(out.tell(), len(data))
             out.write(data)
 
-    jobs = _tiles(raster, storage) if storage.tiled else _strips(raster, storage)
+    jobs = _cut_tiles(raster, storage) if storage.tiled else _cut_strips(raster, storage)
     with Threads(1) as writer:
         writing: deque[Future[None]] = deque()
-        for segments in in_parallel(compressed, jobs):
+        for segments in in_parallel(compress_pieces, jobs):
             writing.append(writer.submit(write, segments))
             if len(writing) > _WRITES_BEHIND:
                 writing.popleft().result()
@@ -112,13 +112,13 @@ def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> list[Spa
     return places
 
 
-def _strips(raster: Raster, storage: Storage) -> Iterator[list[_Piece]]:
+def _cut_strips(raster: Raster, storage: Storage) -> Iterator[list[_Piece]]:
     rows = storage.rows * band_rows(storage.rows * storage.row_size, BAND_BYTES)
     for top, band in zip(range(0, raster.height, rows), raster.strips(rows), strict=True):
         yield [(top, 0, band)]
 
 
-def _tiles(raster: Raster, storage: Storage) -> Iterator[list[_Piece]]:
+def _cut_tiles(raster: Raster, storage: Storage) -> Iterator[list[_Piece]]:
     """A few at a time. Bands are copied straight into tiles, while they are in the cache."""
     columns, group = storage.columns, storage.tiles_within(BAND_BYTES)
     whole, rest = divmod(raster.width, columns)
@@ -142,7 +142,7 @@ def _tiles(raster: Raster, storage: Storage) -> Iterator[list[_Piece]]:
                     break
 
 
-def _whole_tiles(storage: Storage, codes: Samples) -> Samples:
+def _pad_tiles(storage: Storage, codes: Samples) -> Samples:
     lacking = -len(codes) % storage.rows, storage.columns - codes.shape[1], 0
     if not any(lacking):
         return codes
@@ -152,7 +152,7 @@ def _whole_tiles(storage: Storage, codes: Samples) -> Samples:
     return np.pad(blocks, [(0, more) for more in np.subtract(lacking, edge)])
 
 
-def _tags(raster: Raster, storage: Storage, segments: Sequence[Span], big: bool) -> _Values:
+def _list_tags(raster: Raster, storage: Storage, segments: Sequence[Span], big: bool) -> _Values:
     word = Type.LONG8 if big else Type.LONG
     offsets, counts = ((word, numbers) for numbers in zip(*segments, strict=True))
     x, y, absolute = raster.resolution or (1, 1, False)
@@ -164,8 +164,8 @@ def _tags(raster: Raster, storage: Storage, segments: Sequence[Span], big: bool)
         Tag.COMPRESSION: (Type.SHORT, [storage.compression]),
         Tag.PHOTOMETRIC: (Type.SHORT, [storage.photometric]),
         Tag.SAMPLES_PER_PIXEL: (Type.SHORT, [storage.samples]),
-        Tag.X_RESOLUTION: (Type.RATIONAL, _ratio(x / per_unit)),
-        Tag.Y_RESOLUTION: (Type.RATIONAL, _ratio(y / per_unit)),
+        Tag.X_RESOLUTION: (Type.RATIONAL, _make_ratio(x / per_unit)),
+        Tag.Y_RESOLUTION: (Type.RATIONAL, _make_ratio(y / per_unit)),
         Tag.PLANAR_CONFIGURATION: (Type.SHORT, [2 if storage.planar else 1]),
         Tag.RESOLUTION_UNIT: (Type.SHORT, [1 if not absolute else 3 if storage.metric else 2]),
     }
@@ -203,7 +203,7 @@ def _tags(raster: Raster, storage: Storage, segments: Sequence[Span], big: bool)
     return tags
 
 
-def _ratio(value: float) -> tuple[int, int]:
+def _make_ratio(value: float) -> tuple[int, int]:
     most = (1 << 32) - 1
     value = min(value, most)
     return Fraction(value).limit_denominator(int(most / max(value, 1))).as_integer_ratio()

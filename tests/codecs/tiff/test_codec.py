@@ -78,7 +78,7 @@ def assert_rewritten_alike(data):
 @pytest.fixture
 def no_fallback(monkeypatch):
     """A whole-image decoder would hide a fault in the one that streams."""
-    for name in ("_by_libtiff", "_by_tifffile"):
+    for name in ("_decode_by_libtiff", "_decode_by_tifffile"):
         monkeypatch.setattr(read, name, lambda _: pytest.fail("fell back"))
 
 

@@ -41,7 +41,7 @@ def small_bands(monkeypatch):
 def test_every_pixel_keeps_its_place_on_any_number_of_threads(
     monkeypatch, small_bands, options, width
 ):
-    monkeypatch.setattr(read, "_by_libtiff", lambda _: pytest.fail("fell back"))
+    monkeypatch.setattr(read, "_decode_by_libtiff", lambda _: pytest.fail("fell back"))
     axis = 0 if "planarconfig" in options else -1
     stored = np.moveaxis(PHOTO[:, :width], -1, axis)
     data, outputs = written(stored, photometric="rgb", iccprofile=bytes(P3), **options), set()

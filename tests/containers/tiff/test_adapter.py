@@ -246,7 +246,7 @@ def test_a_file_cut_in_its_pixels_gives_its_profile_but_is_not_extended():
 
 
 def test_limits_are_enforced():
-    with pytest.raises(LimitError, match="max_images="):
+    with pytest.raises(LimitError, match="max_images"):
         embedkit.inspect(file({}, {}, {}), max_images=2)
     with pytest.raises(LimitError, match="max_profile_bytes="):
         embedkit.extract(file({34675: (UNDEFINED, P3)}), max_profile_bytes=200)
