@@ -51,7 +51,7 @@ def is_name(given: Source) -> bool:
 
 
 def open_if_named(given: _Source) -> _Source | str | BinaryIO:
-    """The profile of this name as a stream, unless a file has it: a shell's * may have given it."""
+    """Open the profile of this name as a stream. A file wins, as a shell's * may have found it."""
     if not isinstance(given, str) or os.path.lexists(given) or not is_name(given):
         return given
     from embedkit.profile.loading import find_named
@@ -64,7 +64,7 @@ def open_if_named(given: _Source) -> _Source | str | BinaryIO:
 
 
 def _mark_unknown_name(given: str) -> str:
-    """Opening the result speaks of profiles too, unless it is plainly a path or an image's name."""
+    """Make the error for a missing file suggest profiles, unless `given` is plainly a path."""
     extensions = tuple(each for format in containers.FORMATS for each in format.extensions)
     if os.path.dirname(given) or given.lower().endswith(extensions):
         return given

@@ -50,7 +50,7 @@ def save(
 ) -> tuple[Path | None, bytes | None]:
     """The path written, or else the data if there is no `dest`.
 
-    It refuses to overwrite a file that is among the arguments `given`, or in a list among them.
+    A file that is among the arguments `given`, or in a list there, is never overwritten.
     """
     content = BytesReader(data)
     output = Output.to(Input("", content), dest, overwrite=overwrite)

@@ -11,11 +11,11 @@ from embedkit.wording import option
 
 _WORK_FOR_A_BYTE = 64
 """Photographs inflate less than this, so a large file brings its own allowance."""
-_LEAST_ROWS = 16  # of a JPEG encoder's strip
+_LEAST_ROWS = 16  # in an encoder's strip
 
 
 class Shape(NamedTuple):
-    """Of a picture, as far as it decides the memory that a step or an encoder needs."""
+    """The facts about a picture that decide how much memory a step or an encoder needs."""
 
     width: int
     height: int
@@ -57,6 +57,6 @@ def check_work(samples: int, file_size: int) -> None:
 
 
 def changing_memory(shape: Shape, in_floats: bool) -> int:
-    """The most bytes that the changes `mapped` on a raster hold at a time."""
+    """The most bytes that the changes of `Raster.map_bands` hold at a time."""
     pixels = min(shape.width * shape.height, max(CHANGED_PIXELS, _LEAST_ROWS * shape.width))
     return pixels * shape.channels * (32 if in_floats else 4) * max(shape.sample_bytes // 4, 1)

@@ -5,7 +5,7 @@ from PIL import Image
 
 from embedkit.containers.metadata.gains import Gains
 from embedkit.pixels.costs import Shape
-from embedkit.pixels.raster import Raster, Samples, as_type
+from embedkit.pixels.raster import Raster, Samples, as_type, band_rows, row_slices
 from embedkit.profile import ColorModel
 
 FLOAT = np.dtype(np.float32)
@@ -19,7 +19,7 @@ _LEEWAY = 1
 
 
 def stops_memory(shape: Shape) -> int:
-    """A map's codes, perhaps turned; its logarithms; and those `crop_map`."""
+    """A map's codes, perhaps turned; its logarithms; and the cropped logarithms."""
     pixels = shape.width * shape.height
     return 2 * shape.frame_bytes + 4 * pixels * shape.channels + stretching_memory(shape, shape)
 
@@ -33,10 +33,10 @@ def stretching_memory(old: Shape, new: Shape) -> int:
 def decode_stops(raster: Raster, gains: Gains) -> Samples:
     """The base 2 logarithm of the gain that each sample stands for.
 
-    It has one channel where the three hardly differ, as when Samsung codes gray as colour.
+    The result has one channel where the three hardly differ, as when Samsung codes gray as colour.
     """
-    codes, rows = raster.array()[..., : raster.colours], max(_BAND_PIXELS // raster.width, 1)
-    bands = [np.s_[top : top + rows] for top in range(0, raster.height, rows)]
+    codes = raster.array()[..., : raster.colours]
+    bands = list(row_slices(raster.height, band_rows(raster.width, _BAND_PIXELS)))
     floats = (as_type(codes[band], FLOAT) for band in bands)
     if raster.colours > 1 and all(np.abs(x - x[..., :1]).max() < _GRAY_WITHIN for x in floats):
         codes = codes[..., 1:2]
@@ -96,7 +96,7 @@ def crop_map(values: Samples, window: tuple[float, float, float, float]) -> Samp
 def stretch_map(
     values: Samples, size: tuple[int, int], box: tuple[float, float, float, float] | None = None
 ) -> Samples:
-    """Floats at another width and height, interpolated as a viewer does it."""
+    """Floats at another width and height, interpolated as viewers do."""
     if values.shape[1::-1] == size and box is None:
         return values
     planes = (Image.fromarray(np.ascontiguousarray(each)) for each in np.moveaxis(values, -1, 0))

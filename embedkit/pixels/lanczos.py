@@ -26,9 +26,9 @@ _WIDEST, _MOST_BYTES = 1 << 19, 1 << 26
 
 
 def resize_rows(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Samples:
-    """A `box` of the stacked `rows` at a new size. Pixels near it count, as the filter reaches."""
+    """A `box` of the stacked `rows` at a new size. The filter reaches past the box."""
     (_, width, channels), dtype = rows[0].shape, rows[0].dtype
-    # The JPEG codec leaves a fourth byte after RGB, and it costs less to filter than to remove.
+    # A decoder may leave a fourth byte after RGB, which costs less to filter than to remove.
     padded = [view_memory(part, 4) for part in rows] if dtype == np.uint8 else []
     whole = [part for part in padded if part is not None]
     rows, stored = (whole, 4) if len(whole) == len(rows) else (rows, channels)

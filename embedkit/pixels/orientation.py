@@ -1,4 +1,4 @@
-"""Turning and mirroring a raster. A large one goes through a temporary file."""
+"""Turning and mirroring a raster. A large raster goes through a temporary file."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,7 +11,7 @@ from embedkit.errors import library_errors
 from embedkit.files import scratch
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.overlap import threads
-from embedkit.pixels.raster import Raster, Samples, sample_type
+from embedkit.pixels.raster import Raster, Samples, band_rows, row_slices, sample_type
 from embedkit.pixels.strides import pack_pixels, with_spare
 
 _WHOLE_BYTES = 48 << 20
@@ -19,7 +19,7 @@ _BLOCK_BYTES = 4 << 20
 
 
 def turn_upright(raster: Raster, orientation: int) -> Raster:
-    """`raster` as an Exif `orientation` says that it is to be shown."""
+    """Turn `raster` the way that an Exif `orientation` says."""
     if orientation not in range(2, 9):
         return raster
     upright = replace(raster, bands=partial(_turn_bands, raster, orientation), upright=True)
@@ -33,7 +33,7 @@ def turn_upright(raster: Raster, orientation: int) -> Raster:
 
 
 def turning_memory(shape: Shape) -> int:
-    """A small picture is held whole, perhaps with a spare byte; of a large one, a few blocks."""
+    """A small picture is held whole, perhaps with a spare byte; a large picture, in blocks."""
     if shape.frame_bytes <= _WHOLE_BYTES:
         return shape.frame_bytes * 3 // 2
     block = max(_BLOCK_BYTES, shape.frame_bytes // min(shape.width, shape.height))
@@ -50,7 +50,7 @@ def _turn_bands(raster: Raster, orientation: int) -> Iterator[Samples]:
     elif row_bytes * raster.height <= _WHOLE_BYTES:
         yield _turn_array(with_spare(raster.array()), orientation)
     else:
-        yield from _turn_through_file(raster, orientation, max(_BLOCK_BYTES // row_bytes, 1))
+        yield from _turn_through_file(raster, orientation, band_rows(row_bytes, _BLOCK_BYTES))
 
 
 def _turn_through_file(raster: Raster, orientation: int, rows: int) -> Iterator[Samples]:
@@ -58,9 +58,8 @@ def _turn_through_file(raster: Raster, orientation: int, rows: int) -> Iterator[
     swap, down, across = _steps(orientation)
     with library_errors("turn the image in a temporary file"), scratch.file() as (file, _):
         blocks = []
-        for block in raster.map_strips(
-            lambda strip: pack_pixels(_turn_array(strip, orientation)), rows
-        ):
+        turn = partial(_turn_array, orientation=orientation)
+        for block in raster.map_strips(lambda strip: pack_pixels(turn(strip)), rows):
             blocks.append((file.tell(), len(block), block[0].nbytes))
             file.write(block.data)
 
@@ -72,9 +71,8 @@ def _turn_through_file(raster: Raster, orientation: int, rows: int) -> Iterator[
         if not swap:
             yield from (read(*each) for each in blocks[::down])
             return
-        rows = max(rows * raster.width // raster.height, 1)
-        for top in range(0, raster.width, rows):
-            count = min(rows, raster.width - top)
+        for band in row_slices(raster.width, band_rows(raster.height, rows * raster.width)):
+            top, count = band.start, band.stop - band.start
             parts = [read(start + top * size, count, size) for start, _, size in blocks[::across]]
             yield np.concatenate(parts, axis=1)
 

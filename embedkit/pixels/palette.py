@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, sample_type
+from embedkit.pixels.raster import (
+    Alpha,
+    Raster,
+    Samples,
+    as_type,
+    band_rows,
+    row_slices,
+    sample_type,
+)
 
 
 def is_gray(palette: Samples) -> bool:
@@ -11,16 +19,15 @@ def is_gray(palette: Samples) -> bool:
 
 
 def look_up_colours(palette: Samples, indices: Samples) -> Samples:
-    """A few rows at a time, since NumPy first widens each index to 8 bytes."""
+    """Works on a few rows at a time, since NumPy first widens each index to 8 bytes."""
     colours = np.empty((*indices.shape, palette.shape[1]), palette.dtype)
-    rows = max((1 << 16) // indices.shape[1], 1)
-    for top in range(0, len(indices), rows):
-        palette.take(indices[top : top + rows], 0, colours[top : top + rows], "clip")
+    for rows in row_slices(len(indices), band_rows(indices.shape[1], 1 << 16)):
+        palette.take(indices[rows], 0, colours[rows], "clip")
     return colours
 
 
 def expand_palette(raster: Raster, bits: int, as_floats: bool = False) -> Raster:
-    """`raster` in direct colours of a depth. They are not rounded if they travel `as_floats`."""
+    """`raster` in direct colours of a depth. With `as_floats`, the colours are not rounded."""
     assert raster.palette is not None
     dtype = sample_type(bits, as_floats)
     table = as_type(raster.palette, dtype)

@@ -22,10 +22,10 @@ BAND_PIXELS = 1 << 18
 """The usual size of a band: worth a call to NumPy, and small enough to stay in the cache."""
 
 CHANGED_PIXELS = 1 << 18
-"""The most that a change is given at once, since it may make several copies of them in floats."""
+"""The most pixels that a change is given at once, since a change may copy them as floats."""
 
 UNEVEN_DEPTHS = (3, 5, 6, 7)
-"""Rounded to 8 bits, samples of these would be off by enough to show after a transform."""
+"""Rounded to 8 bits, samples of these depths would be off by enough to show after a transform."""
 
 
 class Alpha(Enum):
@@ -61,24 +61,24 @@ class Raster:
     palette_alpha: Samples | None = None
     """(entries,) uint8, for a palette with transparent entries; `alpha` is then NONE."""
     from_grays: bool = False
-    """Whether it is an RGB frame that was drawn from palettes of grays alone."""
+    """Whether this RGB frame was drawn from palettes of grays alone."""
     resolution: Resolution | None = None
     duration: float | None = None
     """How long a frame is shown, in milliseconds. Frames are whole, composited canvases."""
     lossy: bool = False
     index: int = 0
-    """The `ImageRecord` that it belongs to."""
+    """The index of the raster's `ImageRecord`."""
     role: Role = Role.PAGE
     upright: bool = False
     """Whether the codec has applied the file's rotation, so that Exif's must be reset."""
     resized: bool = False
-    """Whether it has been shrunk, so that the rate at which it was coded no longer suits it."""
+    """Whether the raster has been shrunk, so that the source's bit rate no longer applies."""
     layout: Layout | None = None
-    """How it was stored, for an encoder of the same format to keep."""
+    """How the raster was stored, for an encoder of the same format to keep."""
     insets: tuple["Inset", ...] = ()
-    """The parts of it that have colour signals of their own. It then has no palette."""
+    """Parts that have colour signals of their own. A raster with insets has no palette."""
     signals: tuple[Signal, ...] = ()
-    """Of an inset that the codec has rendered in colours which the file does not name."""
+    """An inset's colours, where the codec rendered colours that the file does not name."""
 
     @property
     def channels(self) -> int:
@@ -117,12 +117,12 @@ class Raster:
     def map_bands(self, change: Change, **fields: Any) -> "Raster":
         """This raster with `change` applied to each band, and with other `fields`.
 
-        `change` must treat each pixel alone, since it may be `defer_changes` to other threads.
+        `change` must treat each pixel alone, since `defer_changes` may move it to other threads.
         """
         return replace(self, bands=_Changed(self.bands, change), **fields)
 
     def defer_changes(self) -> tuple["Raster", Change]:
-        """This raster with its bands as they were before the changes last `map_bands`, and those.
+        """Split into the raster before its latest `map_bands` calls, and their combined change.
 
         An encoder's threads can then make the changes too, so a piece stays in one core's cache.
         """
@@ -150,10 +150,10 @@ class _Changed:
 
 @dataclass(frozen=True)
 class Inset:
-    """Pixels of a raster that belong to another `ImageRecord`, such as a band of a PICT."""
+    """Pixels of a raster that belong to another `ImageRecord`."""
 
     places: Samples
-    """Where they go, counted row by row from the top left."""
+    """Where the pixels go, counted row by row from the top left."""
     pixels: Raster
     """As one row, with the same alpha and extra channels as the raster."""
 
@@ -167,7 +167,7 @@ class Picture:
     """None for pages. For an animation, how often it is played, with 0 for ever."""
     layout: Layout | None = None
     poster: Raster | None = None
-    """What is shown by viewers that do not animate, if it is no frame. It is read first."""
+    """The still picture for viewers that do not animate, unless that is a frame. Read first."""
 
 
 def band_rows(width: int, pixels: int = BAND_PIXELS) -> int:

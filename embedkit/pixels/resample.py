@@ -16,7 +16,17 @@ from embedkit.containers.records import ImageRecord
 from embedkit.pixels import palette
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.overlap import in_parallel, threads
-from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, full_scale, sample_type
+from embedkit.pixels.raster import (
+    BAND_PIXELS,
+    Alpha,
+    Raster,
+    Samples,
+    as_type,
+    band_rows,
+    full_scale,
+    row_slices,
+    sample_type,
+)
 
 Box = tuple[float, float, float, float]
 """Left, top, right and bottom, in pixels."""
@@ -24,8 +34,7 @@ Box = tuple[float, float, float, float]
 _FLOAT = np.dtype(np.float32)
 _REACH = 3  # of the filter, in pixels of the result
 _STEEP = 4
-"""Where more rows than this become one, they are narrowed as they come, so as to hold little."""
-_BAND_PIXELS = 1 << 18
+"""Where more rows than this become one row, each is narrowed on arrival, to save memory."""
 _LONG_SIDE = 1 << 16
 _WORTH_A_CALL, _MOST_ROWS = 32, 4096
 """Rows in one call of the filter, which works out its weights anew each time."""
@@ -92,7 +101,7 @@ def shrinking_memory(shape: Shape, size: tuple[int, int], has_alpha: bool = Fals
     held = (held + (3 * calls + 2) * piece) * pixel
     # Samples become floats by way of doubles.
     if across * down > 1:
-        held += (20 if is_bytes else 32) * shape.channels * (max(_BAND_PIXELS, across) + width)
+        held += (20 if is_bytes else 32) * shape.channels * (max(BAND_PIXELS, across) + width)
     if not is_bytes:
         held += 24 * shape.channels * (piece + rows * size[0])
     return held + _WEIGHT_BYTES * (width * max(calls, 1) + reached) + (1 << 20)
@@ -109,13 +118,13 @@ def _count_averaged(side: float, new_side: int) -> int:
 
 
 def _count_piece_rows(width: int) -> int:
-    wide = min(_WORTH_A_CALL, 4 * _BAND_PIXELS // width)
-    return min(max(_BAND_PIXELS // width, wide, 1), _MOST_ROWS)
+    wide = min(_WORTH_A_CALL, 4 * BAND_PIXELS // width)
+    return min(max(band_rows(width), wide), _MOST_ROWS)
 
 
 def _count_band_rows(width: int, step: float) -> int:
-    """Whole rows of JPEG's blocks, which its encoder takes without a copy."""
-    return max(min(_BAND_PIXELS // width, _MOST_ROWS) // 16 // ceil(step / _STEEP), 1) * 16
+    """A multiple of 16, which an encoder of blocks takes without a copy."""
+    return max(min(BAND_PIXELS // width, _MOST_ROWS) // 16 // ceil(step / _STEEP), 1) * 16
 
 
 def _shrink_bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]:
@@ -123,23 +132,20 @@ def _shrink_bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[S
 
     width, height = size
     left, upper, right, lower = box
-    across, down = (
-        _count_averaged(right - left, width),
-        _count_averaged(lower - upper, height),
-    )
+    across, down = _count_averaged(right - left, width), _count_averaged(lower - upper, height)
     left, upper, right, lower = left / across, upper / down, right / across, lower / down
     step = (lower - upper) / height
     reach = _REACH * max(step, 1) + 1
     is_steep, dtype = step > _STEEP, sample_type(8)
     rows = _count_band_rows(width, step)
 
-    def stored() -> Iterator[Samples]:
+    def note_type() -> Iterator[Samples]:
         nonlocal dtype
         for band in raster.bands():
             dtype = band.dtype
             yield band
 
-    source = replace(raster, bands=stored)
+    source = replace(raster, bands=note_type)
     if across * down > 1:
         source = replace(
             raster,
@@ -148,21 +154,20 @@ def _shrink_bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[S
             bands=partial(_average_cells, source, across, down),
         )
 
-    def pieces() -> Iterator[Samples]:
+    def cut_pieces() -> Iterator[Samples]:
         most = _count_piece_rows(source.width)
-        for band in source.strips(most) if most * source.width > _BAND_PIXELS else source.bands():
-            for y in range(0, len(band), most):
-                piece = band[y : y + most]
+        for band in source.strips(most) if most * source.width > BAND_PIXELS else source.bands():
+            for piece in (band[cut] for cut in row_slices(len(band), most)):
                 yield piece if across * down > 1 else _weight_by_alpha(raster, piece)
 
-    def narrowed(piece: Samples) -> Samples:
+    def narrow_piece(piece: Samples) -> Samples:
         return resize_rows([piece], (width, len(piece)), (left, 0, right, len(piece)))
 
-    coming = in_parallel(narrowed, pieces()) if is_steep else pieces()
+    coming = in_parallel(narrow_piece, cut_pieces()) if is_steep else cut_pieces()
     held: list[Samples] = []
     first = last = 0
-    for top in range(0, height, rows):
-        count, start = min(rows, height - top), upper + top * step
+    for cut in row_slices(height, rows):
+        count, start = cut.stop - cut.start, upper + cut.start * step
         end = min(start + count * step, lower)
         while last < min(ceil(end + reach), source.height):
             held.append(next(coming))
@@ -172,14 +177,14 @@ def _shrink_bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[S
             first += spent
         x0, x1 = (0, width) if is_steep else (left, right)
         part = resize_rows(held, (width, count), (x0, start - first, x1, end - first))
-        if top + count == height:  # A decoder may tell of damage only at its end.
+        if cut.stop == height:  # A decoder may tell of damage only at its end.
             deque(coming, maxlen=0)
         yield _remove_weights(raster, part, dtype)
 
 
 def _average_cells(raster: Raster, across: int, down: int) -> Iterator[Samples]:
     """The weighted mean of each cell of so many pixels, as floats."""
-    most, columns = max(_BAND_PIXELS // raster.width, 1), max(_BAND_PIXELS // across, 1) * across
+    most, columns = band_rows(raster.width), band_rows(across) * across
     widths = np.diff(np.arange(0, raster.width, across), append=raster.width)[:, None]
 
     def add_up(part: Samples, tops: Samples) -> Samples:
@@ -188,7 +193,7 @@ def _average_cells(raster: Raster, across: int, down: int) -> Iterator[Samples]:
         return np.add.reduceat(sums, tops) / full_scale(values.dtype)
 
     top, begun = 0, np.zeros(1)
-    for piece in (band[y : y + most] for band in raster.bands() for y in range(0, len(band), most)):
+    for piece in (band[cut] for band in raster.bands() for cut in row_slices(len(band), most)):
         tops = np.arange(top // down * down, top + len(piece), down)
         starts = np.maximum(tops - top, 0)
         parts = (piece[:, x : x + columns] for x in range(0, raster.width, columns))
@@ -203,7 +208,7 @@ def _average_cells(raster: Raster, across: int, down: int) -> Iterator[Samples]:
 
 
 def _weight_by_alpha(raster: Raster, band: Samples) -> Samples:
-    """Colours are weighted by their alpha, so that those which do not show leave no fringe."""
+    """Weight colours by their alpha, so that invisible colours leave no fringe."""
     if band.dtype == np.uint8 and raster.alpha is Alpha.NONE and raster.channels <= 4:
         return band
     values = np.array(as_type(band, _FLOAT), order="C")

@@ -1,7 +1,7 @@
 """How pixels lie in memory.
 
-Pillow holds RGB in four bytes a pixel, so JPEG's bands are views that skip the fourth. NumPy is
-slow to copy such a view, or a turned one, because it then moves one pixel at a time.
+Pillow holds RGB in four bytes a pixel, so its bands are views that skip the fourth. NumPy is
+slow to copy such a view, or a turned view, because it then moves one pixel at a time.
 """
 
 from typing import Any

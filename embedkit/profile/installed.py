@@ -24,7 +24,7 @@ class Installed(NamedTuple):
 
 
 def folders(platform: str = sys.platform) -> list[Path]:
-    """The user's own come first."""
+    """The user's own folders come first."""
     home, variable = os.path.expanduser("~"), os.environ.get
     if platform == "win32":
         return [Path(variable("SYSTEMROOT") or "C:/Windows", "System32/spool/drivers/color")]
@@ -66,7 +66,7 @@ def _read_profile(path: Path) -> Profile | None:
 
 
 def find_installed(name: str) -> Installed | None:
-    """The one with this file name or description. Copies of one profile count as one."""
+    """The profile with this file name or description. Copies of one profile count as one."""
     key = fold_name(name)
     matches = [each for each in list_installed() if key and key in map(fold_name, each.names)]
     if len({each.profile for each in matches}) > 1:

@@ -263,7 +263,7 @@ def usable_tags(profile: Profile) -> TagTable:
 
 
 def shortfall(profile: Profile) -> str | None:
-    """How a profile falls short of its declared size, if it does. It is unfit to embed."""
+    """How a profile falls short of its declared size, or None. A short profile is not embedded."""
     there, size = len(profile), profile.header.size
     if size <= there:
         return None

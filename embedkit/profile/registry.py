@@ -9,7 +9,7 @@ from embedkit.profile.colorimetry import BT601_625, BT709, BT2020, P3, SMPTE_C
 class TagSpec(NamedTuple):
     name: str
     types: tuple[str, ...]
-    """Those that any version permits; `TYPE_VERSIONS` narrows them."""
+    """The types that any version permits; `TYPE_VERSIONS` narrows them."""
     section: int = 0
     """The n of ICC.1:1998-09 6.4.n; 0 for a later tag."""
     since: tuple[int, ...] = (2,)
@@ -100,7 +100,7 @@ TYPE_VERSIONS = {
     **dict.fromkeys(["mluc", "para", "mAB ", "mBA "], range(4, 256)),
     **dict.fromkeys(["mpet", "utf8", "zut8"], range(5, 256)),
 }
-"""The major versions in which a type is the one to choose, for a tag that has a choice."""
+"""The major versions in which a type is preferred, for a tag that has a choice."""
 
 OBSERVERS = ("unknown", "CIE 1931 2 degree", "CIE 1964 10 degree")
 GEOMETRIES = ("unknown", "0/45 or 45/0", "0/d or d/0")

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+CIE_FAMILIES = {"CIEBasedA": 1, "CIEBasedABC": 3, "CIEBasedDEF": 3, "CIEBasedDEFG": 4}
+"""The channels of each PostScript colour space that stands for a profile (Annex D)."""
+
 
 class ColorModel(StrEnum):
     """What the channels of a pixel, or of one side of a profile, mean."""

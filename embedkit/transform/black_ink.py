@@ -35,13 +35,13 @@ def black_curve(recipe: Recipe, *, from_gray: bool) -> Floats:
         )
 
     signal = link(Recipe((before[-1],), recipe.intent)).source.signal
-    if signal and signal.is_hdr:  # it is tone-mapped only on its way to an ordinary space
+    if signal and signal.is_hdr:  # HDR is tone-mapped only on its way to an ordinary space
         before.append(_LINEAR_SDR)
     source = recipe._replace(chain=tuple(before), target_pcc=None)
     reader = alone if is_link(before[-1]) else Recipe((before[-1],), recipe.intent)
     wanted = _luminance(source, _LEVELS[None, ::-1] if from_gray else _BLACK_ALONE, reader)
     if from_gray and recipe.bpc and recipe.intent != "absolute" and wanted[0] > wanted[-1]:
-        # Or else all shadows that are darker than the solid would be lost in it.
+        # Or else all shadows that are darker than the solid would print as the solid.
         wanted = np.interp(wanted, wanted[[-1, 0]], printed[[-1, 0]])
 
     falling = np.minimum.accumulate(printed)  # measured ramps may dip
@@ -52,7 +52,7 @@ def black_curve(recipe: Recipe, *, from_gray: bool) -> Floats:
 
 
 def _luminance(recipe: Recipe, planes: Floats, reader: Recipe) -> Floats:
-    """The Y that a chain gives. If it ends in device values, `reader` says what they mean."""
+    """The Y that a chain gives. `reader` interprets any device values at its end."""
     _, stages, space = link(recipe)
     planes = evaluate(stages, planes)
     if space.model not in CONNECTION_MODELS:

@@ -32,7 +32,7 @@ _DARKEST_COLORANTS = {
 
 
 def compensation(source_black: Floats, target_black: Floats) -> Matrix:
-    """The scaling of XYZ that keeps white, and takes the one black to the other."""
+    """The scaling of XYZ that keeps white, and takes the source's black to the target's."""
     scale = (D50 - target_black) / (D50 - source_black)
     return Matrix.scaling(scale, target_black - scale * source_black)
 
@@ -43,7 +43,7 @@ def is_forced(target: Profile, intent: Intent) -> bool:
 
 
 def black_point(profile: Profile, intent: Intent, *, as_target: bool = False) -> Floats:
-    """The XYZ of the device's black. It is zero where the profile does not tell."""
+    """The XYZ of the device's black, or zero where the profile does not tell."""
     if models.is_link(profile):
         return NO_BLACK
     if is_forced(profile, intent):
@@ -54,7 +54,7 @@ def black_point(profile: Profile, intent: Intent, *, as_target: bool = False) ->
     else:
         detect = _target_black if as_target else _source_black
 
-    # Detection reads tables that the transform does not need; a fault there must not stop it.
+    # Detection reads tables that the transform does not need; a fault there is no error.
     with suppress(ProfileError, UnsupportedError):
         if (lightness := detect(profile, intent)) > 0:
             return np.multiply(D50, luminance(min(lightness, _LIGHTEST_BLACK)))

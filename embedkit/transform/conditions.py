@@ -25,9 +25,9 @@ _BY_TEMPERATURE = (9, 10)  # black body and daylight
 class Conditions:
     white: tuple[float, ...] = D50
     observer: int | tags.Table = _CIE_1931
-    """The code of a standard one, or else its colour matching functions."""
+    """The code of a standard observer, or else the colour matching functions."""
     illuminant: int | tuple[int, float] | tags.Table = _D50
-    """The code of a standard one, with a temperature if it needs one, or else its spectrum."""
+    """The code of a standard illuminant, with any temperature needed, or else a spectrum."""
     profile: Profile | None = None
     """Whose c2sp and s2cp tags lead to the standard conditions and back."""
 
@@ -51,7 +51,7 @@ class Conditions:
         )
 
     def matches(self, other: "Conditions") -> bool:
-        """Whether colours pass from the one to the other as they are."""
+        """Whether colours pass between these conditions and `other` unchanged."""
         alike = (self.observer, self.illuminant) == (other.observer, other.illuminant)
         # Tables of the same illuminant differ in the fourth decimal.
         return alike and bool(np.abs(np.subtract(self.white, other.white)).max() < 2e-3)

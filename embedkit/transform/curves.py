@@ -12,7 +12,7 @@ from embedkit.errors import ProfileError
 Floats = NDArray[np.float64]
 
 INVERSE_ENTRIES = 4096
-"""The length of a table's inverse. The ICC leaves it open; this is Little CMS's choice."""
+"""The length of a table's inverse. The ICC leaves the length open; this is Little CMS's choice."""
 
 
 class Curve(Protocol):
@@ -57,7 +57,7 @@ IDENTITY = Power(1, c=1)
 class Table:
     """Straight lines between two or more values, evenly spaced from `low` to `high`.
 
-    It is level beyond them.
+    The curve is level beyond both ends.
     """
 
     values: Floats
@@ -98,7 +98,7 @@ class Formula:
     low: float = 0
     high: float = 1
     steep: bool = False
-    """Whether it rises from a `low` of zero like a root, so that even samples would miss much."""
+    """Whether the curve rises from a `low` of zero like a root, which even samples fit badly."""
 
     def __call__(self, x: Floats) -> Floats:
         return self.function(np.clip(x, self.low, self.high))

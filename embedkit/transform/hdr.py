@@ -14,7 +14,7 @@ from embedkit.transform.stages import Gain
 REFERENCE_WHITE = 203
 PQ_PEAK = 10_000 / REFERENCE_WHITE
 HLG_PEAK = 1_000 / REFERENCE_WHITE
-"""The reference display's; on it, a signal of 75% is reference white."""
+"""The peak of the reference display, on which a signal of 75% is reference white."""
 KNEE = 0.6
 """Up to this share of reference white, the tone map changes nothing."""
 
@@ -64,7 +64,7 @@ def hlg_to_scene(luminance: Sequence[float]) -> Gain:
 def tone_map(peak: float) -> Gain:
     """Rolls light from the knee up to `peak` off into what is left below 1.
 
-    It scales a pixel's channels alike, by the greatest, so hues and neutrals stay as they are.
+    The gain scales a pixel's channels alike, by the greatest, so hues and neutrals are kept.
     """
     return Gain(Formula(partial(_shoulder_gain, peak), KNEE, peak))
 

@@ -20,7 +20,7 @@ from embedkit.wording import option
 
 
 class Recipe(NamedTuple):
-    """All that decides a transform. Profiles compare by content, so it is the cache's key."""
+    """All that decides a transform. Profiles compare by content, so a recipe is a cache key."""
 
     chain: tuple[Profile | Cicp, ...]
     intent: Intent = "relative"
@@ -40,7 +40,7 @@ class Linked(NamedTuple):
 
 @dataclass(frozen=True)
 class _Member:
-    """One of the chain: a `profile` whose tags are applied, or else the signal of its `space`."""
+    """A chain's member: a `profile` whose tags are applied, or else the signal of its `space`."""
 
     space: Space
     profile: Profile | None = None
@@ -89,9 +89,9 @@ class _Member:
 
 
 def _find_ruling_code_points(profile: Profile, intent: Intent) -> Cicp | None:
-    """The cicp tag, if it says PQ or HLG, which tables only imitate, or if it is all there is.
+    """The cicp tag rules for PQ and HLG, which tables only imitate, and where it stands alone.
 
-    Where it names no primaries, the colorants may.
+    Where the tag names no primaries, the colorants may.
     """
     codes = profile.cicp
     if codes is None or profile.model not in (ColorModel.RGB, ColorModel.YCBCR, ColorModel.XYZ):
@@ -188,7 +188,7 @@ def _black_scaling(source: _Member, target: _Member, recipe: Recipe) -> list[Sta
 
 
 def _is_negligible(scaling: Matrix) -> bool:
-    """Little CMS's test. It spares a trip through XYZ for whites and blacks that barely differ."""
+    """Little CMS's test, which spares a trip through XYZ where whites or blacks barely differ."""
     return bool(np.abs(scaling.rows - np.eye(3)).sum() + np.abs(scaling.offset).sum() / 2 < 0.002)
 
 

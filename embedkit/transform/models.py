@@ -71,7 +71,7 @@ def own_table(intent: Intent, *, inverse: bool = False) -> str:
 
 
 def has_shaper(profile: Profile) -> bool:
-    """Whether it has all the tags of the gray or the matrix model."""
+    """Whether the profile has all the tags of the gray or the matrix model."""
     return profile.model in (ColorModel.GRAY, ColorModel.RGB) and _has_shaper_tags(profile)
 
 

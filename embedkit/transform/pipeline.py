@@ -1,4 +1,4 @@
-"""A linked chain with all that is worked out from it, and the cache that shares these."""
+"""A linked chain with its runners, and the cache that shares such pipelines."""
 
 from functools import cached_property, lru_cache
 
@@ -111,5 +111,5 @@ def pipeline_for(recipe: Recipe) -> Pipeline:
     members = (*recipe.chain, recipe.source_pcc, recipe.target_pcc)
     size = sum(len(member) for member in members if isinstance(member, Profile))
     build = _small_pipelines if size <= _SMALL else _large_pipelines if size <= _LARGE else _build
-    # What a raised limit let in must not be served under a lower one.
+    # What a raised limit let in must not be served under a lower limit.
     return build(recipe, limits.value("max_clut_entries"))

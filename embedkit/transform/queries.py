@@ -15,7 +15,7 @@ from embedkit.transform import models
 from embedkit.transform.curves import Floats
 from embedkit.transform.transform import Transform, load
 
-# The CIE 1976 differences that a trip to the device and back may make to a colour that it shows.
+# The CIE 1976 differences that a trip to the device and back may make to a colour in gamut.
 _FORMULA_SLACK, _TABLE_SLACK = 0.5, 5
 
 
@@ -89,7 +89,7 @@ def out_of_gamut(
 
 
 def _gamut_profile(profile: Profile) -> Profile:
-    """The gamut tag has the shape of the table to a gray device, so it can be linked as one."""
+    """Wrap the gamut tag as a gray device's profile, whose table has the same shape."""
     return Profile.build(
         Header("prtr", "GRAY", profile.header.pcs), {"B2A1": usable_tags(profile)["gamt"]}
     )

@@ -15,7 +15,7 @@ from embedkit.errors import ProfileError
 from embedkit.transform.curves import Curve, Floats, Power, locate
 
 LARGEST = 1e12
-"""What infinity becomes. It is far beyond any colour, and its cube still fits a float32."""
+"""What infinity becomes: far beyond any colour, yet with a cube that fits a float32."""
 
 D50 = (0.9642, 1.0, 0.8249)
 
@@ -155,7 +155,7 @@ class InkLimit:
     total: float
     solid: float
     whole: bool
-    """Whether the results are codes. They are then rounded here, so that their sum holds."""
+    """Whether the results are integer codes, which are rounded here so that their sum holds."""
 
     def __call__(self, planes: Floats) -> Floats:
         inks = self._rounded(np.fmin(np.fmax(planes, 0), self.solid))

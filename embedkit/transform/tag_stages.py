@@ -21,7 +21,7 @@ from embedkit.transform.stages import Clut, Curves, Matrix, Stage
 if TYPE_CHECKING:
     Lut = tags.Lut8 | tags.Lut16 | tags.LutAToB | tags.LutBToA | tags.MultiProcess
 
-# Far beyond any real profile. They bound the memory and the time that one pixel can cost.
+# These limits, far beyond any real profile, bound the memory and time that a pixel can cost.
 MOST_CHANNELS = 64
 MOST_ELEMENTS = 256
 
@@ -195,5 +195,5 @@ _FORMULAS: dict[int, Callable[..., Floats]] = {
 
 
 def _log(x: Floats) -> Floats:
-    """The logarithm where there is one, and else 0."""
+    """The logarithm of positive numbers, and 0 for the rest."""
     return np.log(np.where(x > 0, x, 1))

@@ -55,8 +55,8 @@ class Transform:
         ink_limit: float | None = None,
     ) -> None:
         chain = (source, *_require_list(via, "via"), target)
-        recipe = _recipe(chain, intent, bpc, source_pcc, target_pcc, gray)
-        self._prepare(_with_inks(recipe, keep_black, ink_limit))
+        pccs = source_pcc, target_pcc
+        self._prepare(_make_recipe(chain, intent, bpc, pccs, gray, keep_black, ink_limit))
 
     @classmethod
     def chain(
@@ -78,8 +78,8 @@ class Transform:
         """
         self = cls.__new__(cls)
         chain = _require_list(profiles, "profiles")
-        recipe = _recipe(chain, intent, bpc, source_pcc, target_pcc, gray)
-        self._prepare(_with_inks(recipe, keep_black, ink_limit))
+        pccs = source_pcc, target_pcc
+        self._prepare(_make_recipe(chain, intent, bpc, pccs, gray, keep_black, ink_limit))
         return self
 
     def _prepare(self, recipe: Recipe) -> None:
@@ -185,25 +185,23 @@ def _require_list(items: Iterable[ProfileLike | Cicp], name: str) -> tuple[Profi
     return tuple(items)
 
 
-def _recipe(
+def _make_recipe(
     chain: tuple[ProfileLike | Cicp, ...],
     intent: Intent,
     bpc: bool,
-    source_pcc: ProfileLike | None,
-    target_pcc: ProfileLike | None,
+    pccs: Iterable[ProfileLike | None],
     gray: bool,
+    keep_black: bool,
+    ink_limit: float | None,
 ) -> Recipe:
     intent = intent_named(intent)
     if not chain:
         raise ValueError("a chain needs at least one profile")
-    conditions = [None if pcc is None else Profile.load(pcc) for pcc in (source_pcc, target_pcc)]
-    return Recipe(tuple(map(load, chain)), intent, bool(bpc), conditions[0], conditions[1], gray)
-
-
-def _with_inks(recipe: Recipe, keep_black: bool, ink_limit: float | None) -> Recipe:
     if ink_limit is not None and not 100 <= ink_limit <= ALL_SOLID:
         raise ValueError(f"an ink limit is a percentage from 100 to 400, not {ink_limit!r}")
-    return recipe._replace(keep_black=bool(keep_black), ink_limit=ink_limit)
+    first, last = (None if pcc is None else Profile.load(pcc) for pcc in pccs)
+    members = tuple(map(load, chain))
+    return Recipe(members, intent, bool(bpc), first, last, gray, bool(keep_black), ink_limit)
 
 
 def load(item: ProfileLike | Cicp) -> Profile | Cicp:

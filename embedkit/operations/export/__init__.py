@@ -18,6 +18,7 @@ from embedkit.operations.options import (
     document_options,
     list_options,
     make_check,
+    select_limits,
 )
 from embedkit.operations.result import Log, Result
 from embedkit.profile import Cicp, Profile
@@ -72,8 +73,7 @@ def export(source: ColourSource, dest: Dest = None, **options: Unpack[ExportOpti
     from embedkit.operations.export.content import make_content
     from embedkit.operations.profiles import name_in_folder, save
 
-    known = list_options(ExportOptions)
-    caps: LimitOptions = {k: v for k, v in options.items() if k not in known}  # type: ignore[assignment]
+    caps = select_limits(ExportOptions, options)
     options = complete_options(ExportOptions, options)
     name = str(source) if isinstance(source, Cicp) else "<profile>"
     if not isinstance(source, Cicp | Profile):

@@ -12,7 +12,7 @@ from embedkit.wording import option
 
 _POINTS = 65
 _CURVE_POINTS = 4096
-_SHAPER_GAIN = 3  # not every program reads input curves, so they have to be worth it
+_SHAPER_GAIN = 3  # not every program reads input curves, so they must gain much
 
 
 def make_cube(linked: Linked, title: str, grid: int | None, warn: Warn) -> bytes:

@@ -8,6 +8,7 @@ from embedkit.operations.export.sampling import (
     OUTPUT_STEPS,
     Parts,
     evaluate_ramps,
+    find_powers,
     sample,
     wrap_in_encodings,
 )
@@ -16,12 +17,12 @@ from embedkit.profile.builders import NO_COPYRIGHT
 from embedkit.profile.header import INTENTS, Intent, space_signature
 from embedkit.transform.curves import IDENTITY, Floats, Power
 from embedkit.transform.linking import Linked
-from embedkit.transform.stages import Curves, Matrix, Stage
+from embedkit.transform.stages import Matrix, Stage
 
 _POINTS = {1: 255, 2: 129, 3: 65, 4: 33}
 _MOST_NODES = 1_200_000
 _CURVE_POINTS = 4096
-_SHAPER_POINTS = 16 * 255 + 1  # every 8-bit code is one of them
+_SHAPER_POINTS = 16 * 255 + 1  # so that every 8-bit code falls on a point
 
 
 def make_device_link(
@@ -78,13 +79,10 @@ def _make_grid_lut(linked: Linked, grid: int | None) -> tags.LutAToB:
 
 
 def _curves(stages: Sequence[Stage], channels: int, points: int) -> tuple[tags.ToneCurve, ...]:
-    match stages:
-        case []:
-            return (tags.Curve(),) * channels
-        case [Curves(curves)]:
-            powers = [curve for curve in curves if isinstance(curve, Power)]
-            if len(powers) == channels:
-                return tuple(map(_to_parametric, powers))
+    if not stages:
+        return (tags.Curve(),) * channels
+    if powers := find_powers(stages):
+        return tuple(map(_to_parametric, powers))
     return tuple(tags.Curve(_table(ramp)) for ramp in evaluate_ramps(stages, channels, points))
 
 
@@ -108,7 +106,7 @@ def _copyrights(chain: Sequence[Profile | Cicp]) -> Iterator[str]:
 def _describe_member(member: Profile | Cicp) -> tags.ProfileDescription:
     header = member.header if isinstance(member, Profile) else Header("", "")
     name = member.description if isinstance(member, Profile) else f"CICP {member}"
-    # An even length needs no padding after it, on which readers disagree.
+    # Readers disagree on the padding after a name, and an even length needs none.
     name += " " * (len(name.encode("utf-16-be", "replace")) // 2 % 2)
     maker, model = (tags.MultiLocalizedText.of(text) for text in ("", name))
     return tags.ProfileDescription(
@@ -117,7 +115,7 @@ def _describe_member(member: Profile | Cicp) -> tags.ProfileDescription:
 
 
 def _colorants(end: Profile | Cicp, channels: int) -> tags.ColorantTable:
-    """A link's colorants are in Lab. Those of a profile that has none such are only numbered."""
+    """A link's colorants are in Lab. Without Lab colorants in the profile, number the channels."""
     own = end.tags.get("clrt") if isinstance(end, Profile) and end.pcs is ColorModel.LAB else None
     if isinstance(own, tags.ColorantTable) and len(own.colors) == channels:
         return own

@@ -14,7 +14,13 @@ from numpy.typing import ArrayLike
 
 from embedkit.errors import UnsupportedError
 from embedkit.findings import Warn
-from embedkit.operations.export.sampling import Parts, choose_span, evaluate_ramps, sample
+from embedkit.operations.export.sampling import (
+    Parts,
+    choose_span,
+    evaluate_ramps,
+    find_powers,
+    sample,
+)
 from embedkit.operations.export.stored import read_stored_operand
 from embedkit.operations.export.text import hex_string
 from embedkit.profile import Cicp, ColorModel, Profile
@@ -66,10 +72,8 @@ def space_array(
     if device.channels == 1:
         family, entries = "A", _gray_entries([*head, *core, *tail])
     elif device.channels == 3 and len(linear) == len(core + tail):
-        family, entries = (
-            "ABC",
-            _matrix_entries(head, reduce(Matrix.then, linear, Matrix(np.eye(3)))),
-        )
+        matrix = reduce(Matrix.then, linear, Matrix(np.eye(3)))
+        family, entries = "ABC", _matrix_entries(head, matrix)
     else:
         real = cast(Stage, partial(_real_light, colorants(display)))  # sampling only calls it
         to_lab = Linked(device, [*to_xyz, real, *xyz_to_lab()], Space(ColorModel.LAB, 3))
@@ -79,7 +83,7 @@ def space_array(
 
 
 def _real_light(display: Matrix, xyz: Floats) -> Floats:
-    """Where no medium can have a colour, what the `display` shows for it.
+    """Replace each colour that no medium can have with what the `display` shows.
 
     Inks darker than the black point, and most YCbCr codes, come to negative or excessive light.
     Ghostscript would clip X, Y and Z each by itself, which turns black to blue.
@@ -196,13 +200,10 @@ def _table_rendering(from_lab: Linked, grid: int | None) -> dict[str, str]:
 
 
 def _curves(stages: Sequence[Stage], channels: int) -> list[str]:
-    match stages:
-        case []:
-            return [""] * channels
-        case [Curves(curves)]:
-            powers = [curve for curve in curves if isinstance(curve, Power)]
-            if len(powers) == channels:
-                return list(map(_power, powers))
+    if not stages:
+        return [""] * channels
+    if powers := find_powers(stages):
+        return list(map(_power, powers))
     return list(map(_lookup, evaluate_ramps(stages, channels, _CURVE_POINTS)))
 
 

@@ -19,14 +19,14 @@ from embedkit.transform.linking import Linked
 from embedkit.transform.stages import Clut, Curves, Matrix, Stage, evaluate
 
 OUTPUT_STEPS = 3855
-"""Of an output curve. It divides 65,535, so that a node's zero can fall on one of the samples."""
+"""An output curve's steps divide 65,535, so that a node's zero can fall on a sample."""
 
 _BATCH = 1 << 15
 _PROBES = 4096
 _NEGLIGIBLE = 1e-4  # so that no curve is chosen to better an error that nobody would see
 _COARSE_NODES = 100_000
 _SRGB = Power(*SRGB_CURVE)
-_KNEES = (0.03, 0.2, 2.0)  # below these, light is stored in proportion; above, by its logarithm
+_KNEES = (0.03, 0.2, 2.0)  # Light is stored linearly below a knee, and as a logarithm above.
 # Lab's neutrals, at 128/255, are moved onto a grid's middle nodes, and so stay neutral.
 _CENTRED = Table(np.interp(np.arange(256), (0, 128, 255), (0, 0.5, 1)))
 _UNCENTRED = Table(np.array((0, 128 / 255, 1)))
@@ -75,6 +75,13 @@ def wrap_in_encodings(linked: Linked) -> list[Stage]:
 def evaluate_ramps(stages: Sequence[Stage], channels: int, points: int) -> Floats:
     """What the stages make of even steps from 0 to 1 in all channels at once."""
     return evaluate(stages, np.tile(np.linspace(0, 1, points), (channels, 1)))
+
+
+def find_powers(stages: Sequence[Stage]) -> list[Power]:
+    """Each channel's formula, if the stages are one set of power curves; otherwise empty."""
+    curves = stages[0].curves if len(stages) == 1 and isinstance(stages[0], Curves) else ()
+    powers = [curve for curve in curves if isinstance(curve, Power)]
+    return powers if len(powers) == len(curves) else []
 
 
 def choose_span(values: Floats, steps: int) -> tuple[float, float]:

@@ -9,11 +9,11 @@ import re
 from base64 import a85decode
 from collections.abc import Iterator
 
-from embedkit.containers.eps.spaces import FAMILIES
 from embedkit.errors import ProfileError
 from embedkit.findings import Warn
 from embedkit.operations.export.text import hex_string, one_line
 from embedkit.profile import Profile, tags
+from embedkit.profile.spaces import CIE_FAMILIES
 
 _TOKEN = re.compile(
     r"(?P<gap>(?:[\0\t\n\f\r ]|%[^\r\n\f]*+)++)"
@@ -40,7 +40,7 @@ class _NotDataError(Exception):
 
 
 def read_stored_operand(profile: Profile, signature: str, warn: Warn) -> str | None:
-    """The operand in `ps2s` or `psd0` to `psd3`, without comments; None if there is no fit one."""
+    """The operand in `ps2s` or `psd0` to `psd3`, without comments; None if absent or unfit."""
     if signature not in profile.tags:
         return None
     try:
@@ -155,7 +155,7 @@ def _build_operand(tokens: Iterator[str]) -> _Value:
 
 
 def _dictionary(items: list[_Value]) -> dict[str, _Value]:
-    """Keys are capitalised, as no operator is: while it is begun, one could redefine `end`."""
+    """Keys are capitalised, as no operator is. Other keys could redefine `end` after `begin`."""
     keys = [key for key in items[::2] if isinstance(key, str) and re.match("/[A-Z]", key)]
     if 2 * len(keys) != len(items):
         raise _NotDataError("a dictionary in it has other keys than those of colour")
@@ -189,7 +189,7 @@ def _pass_procedure(tokens: Iterator[str]) -> None:
 
 def _require_kind(operand: _Value, signature: str, channels: int) -> None:
     match signature, operand:
-        case "ps2s", [str(family), {"/WhitePoint": _}] if FAMILIES.get(family[1:]) == channels:
+        case "ps2s", [str(family), {"/WhitePoint": _}] if CIE_FAMILIES.get(family[1:]) == channels:
             return
         case "ps2s", _:
             raise _NotDataError("it is no CIE-based colour space array for the profile's channels")

@@ -50,7 +50,7 @@ def _rec2100(transfer: int, description: str) -> Profile:
 
 
 def _cmyk(description: str) -> Profile:
-    """Making it takes longer than converting a photo, so setup.py stores it in the package."""
+    """Making this profile takes longer than converting a photo, so setup.py stores the bytes."""
     with suppress(OSError):
         return Profile(STORED_CMYK.read_bytes())
     from embedkit.profile.builtins.cmyk import cmyk_profile
@@ -106,7 +106,7 @@ _ALIASES = {
     "xyz": ("ciexyz",),
 }
 _SPELLINGS = {each: name for name in NAMES for each in (fold_name(name), *_ALIASES.get(name, ()))}
-# Descriptions, ours and the usual ones. An installed profile that has one of them is meant first.
+# Descriptions, ours and the usual ones. An installed profile with such a description wins.
 _TITLES = {
     **{fold_name(entry.description): name for name, entry in CATALOGUE.items()},
     "adobergb1998": "adobe-rgb",

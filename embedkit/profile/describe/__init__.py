@@ -22,7 +22,7 @@ class TagRow(NamedTuple):
     signature: str
     """Safe for a terminal, as are `type`, `text` and `error`."""
     name: str
-    """As the standards call it, or what a well-known vendor's tag is for; else empty."""
+    """The tag's name in the standards, or what a well-known vendor's tag is for; else empty."""
     type: str
     offset: int
     size: int

@@ -72,7 +72,7 @@ def _chromaticity_faults(tag: tags.Chromaticity) -> Iterator[Fault]:
     if kind not in COLORANT_TYPES:
         if kind:
             yield Fault("chrm-type", f"the 'chrm' tag names colorant type {kind}, which is unknown")
-        elif not any(chain(*tag.channels)):  # one may be (0, 0), as the Z of XYZ is
+        elif not any(chain(*tag.channels)):  # a single channel may be (0, 0), as the Z of XYZ is
             yield Fault("chrm-values", "the 'chrm' tag gives neither a type nor chromaticities")
         return
     name, primaries = COLORANT_TYPES[kind]
@@ -122,7 +122,7 @@ def _contradicts_curves(profile: Profile, codes: Cicp) -> bool:
     curves = shaper_curves(profile).values()
     if profile.model is not ColorModel.RGB or not curves:
         return False
-    if codes.is_hdr:  # the curves are a tone map of the writer's choice, but never a standard one
+    if codes.is_hdr:  # the curves are a tone map of the writer's choice, and follow no standard
         ordinary = chain(*_TRANSFERS.values())
         return any(_all_follow(curves, transfer) for transfer in ordinary)
     expected = _TRANSFERS.get(codes.transfer, []) if codes.full_range else []

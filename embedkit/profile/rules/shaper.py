@@ -44,7 +44,7 @@ def shaper_faults(profile: Profile) -> Iterator[Fault]:
 
 
 def _fall(levels: Sequence[float]) -> float:
-    """The furthest that the levels drop below an earlier one."""
+    """The furthest that the levels drop below an earlier level."""
     return float(max(map(sub, accumulate(levels, max), levels)))
 
 

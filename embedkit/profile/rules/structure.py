@@ -24,7 +24,7 @@ class Fault(NamedTuple):
     code: str
     message: str
     clause: str = ""
-    """Where it is narrower than the rule's own."""
+    """Set where a narrower clause applies than the rule's own."""
 
 
 def header_faults(header: Header) -> Iterator[Fault]:
@@ -97,7 +97,7 @@ def layout_faults(profile: Profile) -> Iterator[Fault]:
     if header.profile_id != NO_ID and header.profile_id != compute_id(bytes(profile)):
         if profile.version >= (4,):
             yield Fault("profile-id", "the profile ID is not the MD5 of the profile's content")
-        else:  # the ICC's own v2 profiles have an ID, so a right one passes
+        else:  # the ICC's own v2 profiles have an ID, so a correct ID passes
             yield Fault("header-reserved", "bytes 84 to 99 are neither zero nor the profile's ID")
     for signature, count in Counter(entry.signature for entry in entries).items():
         if count > 1:
@@ -121,7 +121,7 @@ def _packing_faults(profile: Profile) -> Iterator[Fault]:
         gap = entry.offset - furthest.end
         if gap < 0:
             message = f"the {furthest.signature!a} and {entry.signature!a} tags partly overlap"
-            # v2 does not forbid it, and the smallest profiles in use save bytes this way.
+            # v2 allows overlaps, and the smallest profiles in use save bytes this way.
             yield Fault("tag-overlap" if profile.version >= (4,) else "tag-overlap-v2", message)
         elif gap > 3 and whole and profile.version >= (4, 4):
             yield Fault("tag-gap", f"{gap:,} unused bytes lie before the {entry.signature!a} tag")

@@ -121,7 +121,7 @@ def _missing_tag_faults(profile: Profile, required: Sequence[str], clause: str) 
     for signature in required:
         if signature not in profile.tags:
             name, kind = TAGS[signature].name, profile.device_class.label
-            # ColorSync leaves it out of profiles that it makes, such as Generic HDR.
+            # ColorSync leaves the copyright out of its own profiles, such as Generic HDR.
             is_colorsync = signature == "cprt" and profile.header.creator == "appl"
             code = "tag-missing-apple-copyright" if is_colorsync else "tag-missing"
             yield Fault(code, f"this {kind} profile lacks its {name} ({signature!r})", clause)
@@ -146,7 +146,7 @@ def _registration_faults(profile: Profile, signature: str) -> Iterator[Fault]:
     spec, kind, major = TAGS[signature], profile.tags.type_of(signature), profile.version[0]
     clause = f"ICC.1:1998-09 6.4.{spec.section}" if spec.section else "ICC.1:2022 9.2"
     fitting = [each for each in spec.types if major in TYPE_VERSIONS.get(each, [major])]
-    if len(spec.types) == 1 or signature == "targ":  # these keep their type in every version
+    if len(spec.types) == 1 or signature == "targ":  # such tags keep their type in every version
         fitting = list(spec.types)
     if kind not in fitting:
         choices = " or ".join(map(repr, fitting))

@@ -310,13 +310,13 @@ class RawElement:
 
     @property
     def name(self) -> str:
-        """What a message calls it, such as "calculator ('calc')"."""
+        """The element's name in messages, such as "calculator ('calc')"."""
         kind = "clcf" if self.kind == CurveSetElement.signature else self.kind
         return f"{_OTHER_ELEMENTS.get(kind, 'unknown')} ({kind!a})"
 
     @property
     def is_marker(self) -> bool:
-        """Whether it only marks an alternate connection space, and so passes values through."""
+        """Whether the element only marks an alternate connection space, and changes no value."""
         return self.kind in ("bACS", "eACS") and self.inputs == self.outputs
 
     def __bytes__(self) -> bytes:

@@ -128,7 +128,7 @@ class Lut16(_LegacyLut):
 
 @dataclass(frozen=True)
 class _StagedLut(TagValue):
-    """Up to five stages. An absent one is None, or has no curves."""
+    """Up to five stages. An absent stage is None, or has no curves."""
 
     b_is_input: ClassVar[bool]
     inputs: int

@@ -44,7 +44,7 @@ class Warp(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """A look-up without interpolation. For codes it is exact."""
+    """A look-up without interpolation, which is exact for integer codes."""
 
     values: Floats
     warp: Warp = Warp.CODE
@@ -105,7 +105,7 @@ class Binades(NamedTuple):
     coarse: Floats
     """By its next three."""
     series: Floats
-    """In m - 1. It is exact at both ends, so the binades join."""
+    """A polynomial in m - 1 that is exact at both ends, so the binades join."""
     g: float
     k: float
     b: float

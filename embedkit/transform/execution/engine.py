@@ -17,7 +17,7 @@ __all__ = ["BEST", "Engine", "current_engine", "engine_name", "kernels"]
 
 
 class Engine(IntEnum):
-    """By the number of pixels in one of its vectors."""
+    """Each engine's value is the number of pixels in its vectors."""
 
     NUMPY = 0
     PORTABLE = 4

@@ -122,7 +122,7 @@ class _Chain:
 
     @cached_property
     def power(self) -> Power | None:
-        """The whole as one curve, if it is a display's power between two scalings."""
+        """The chain as one curve, if the chain is a display's power and a scaling."""
         match self.parts:
             case ((scale, 0), Power(g, a, b, c, d, e, f)) if scale > 0:
                 return Power(g, a * scale, b, c * scale, d / scale, e, f)

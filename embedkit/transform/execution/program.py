@@ -48,7 +48,7 @@ class Program(NamedTuple):
 
 
 class _NoKernelError(Exception):
-    """The stage is one that only NumPy evaluates."""
+    """Only NumPy evaluates this stage."""
 
 
 def lower(stages: Iterable[Stage], channels: int) -> Program | None:
