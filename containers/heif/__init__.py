@@ -8,7 +8,7 @@ from embedkit.containers import EditContext
 from embedkit.containers.boxes import Box, Edit, Shift, every
 from embedkit.containers.boxes.offsets import settle
 from embedkit.containers.boxes.restricted import broken_restrictions
-from embedkit.containers.heif.attachments import is_signed, repair_video_pointer
+from embedkit.containers.heif.attachments import is_signed, repair_offsets
 from embedkit.containers.heif.images import File, Image
 from embedkit.containers.heif.items import Meta
 from embedkit.containers.heif.layout import UNSPECIFIED, HeifLayout
@@ -24,8 +24,8 @@ from embedkit.containers.heif.properties import (
 )
 from embedkit.containers.heif.rebuilding import rebuild
 from embedkit.containers.heif.tracks import entry_end, entry_properties, extent, sample_spans
-from embedkit.containers.heif.view import view
 from embedkit.containers.records import ImageRecord, Role, Survey
+from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Severity
 from embedkit.profile import Cicp, Profile
@@ -44,23 +44,31 @@ __all__ = [
 _CODING = (b"hvcC", b"av1C", b"ispe", b"clap", b"irot", b"imir")
 _SRGB_TRANSFER = 13
 _TAKEN_AS_SRGB = (1, UNSPECIFIED, 6, 14, 15)  # In an nclx, as the colour policy reads it.
+_RULES = Rules(
+    "ISO/IEC",
+    {
+        "heif-colr-repeated": (ERROR, "23008-12 6.5.5"),
+        "heif-restricted-profile": (WARNING, "14496-12 12.1.5"),
+        "heif-property-missing": (ERROR, "23008-12 9.3"),
+    },
+)
 
 
 def survey(reader: Reader) -> Survey[HeifLayout]:
     file = File(reader)
-    records = tuple(file.record(image, partial(view, file, image)) for image in file.images)
+    records = tuple(map(file.make_record, file.images))
     faults = (
-        Finding(code, severity, f"ISO/IEC {clause}", message, index)
-        for index, (image, record) in enumerate(zip(file.images, records, strict=True))
-        for code, severity, clause, message in _faults(file, image, record)
+        _RULES.make_finding(code, message, index)
+        for index, record in enumerate(records)
+        for code, message in _find_faults(record)
     )
     # A file names one image to be shown, which makes any other a companion of that one.
     pages = sum(image.role is Role.PAGE for image in file.images)
     return Survey(records, tuple(faults), file.primary, pages > 1, is_signed(file))
 
 
-def truncation(reader: Reader, survey: Survey) -> str | None:
-    file = File(reader)
+def truncation(reader: Reader, survey: Survey[HeifLayout]) -> str | None:
+    file = survey.images[0].layout.file
     ends = [extent(reader, track)[1] for track in file.tracks]
     if file.meta:
         meta, locations = file.metas[None]
@@ -90,20 +98,19 @@ def contents(reader: Reader) -> Iterator[bytes]:
         yield from reader.window(*span, "its pixel data").chunks()
 
 
-def _faults(
-    file: File, image: Image, record: ImageRecord
-) -> Iterator[tuple[str, Severity, str, str]]:
+def _find_faults(record: ImageRecord[HeifLayout]) -> Iterator[tuple[str, str]]:
+    file, image = record.layout.file, record.layout.image
     types = [colour_type(file.reader, box) for box in file.properties(image)]
     if sum(kind in PROFILE_TYPES for kind in types) > 1 or types.count(b"nclx") > 1:
         message = "The image has more than one colr property of a kind; the first is used."
-        yield "heif-colr-repeated", Severity.ERROR, "23008-12 6.5.5", message
+        yield "heif-colr-repeated", message
     if b"rICC" in types and b"prof" not in types and isinstance(record.embedded, Profile):
         for broken in broken_restrictions(record.embedded).values():
             message = f"The colr property is of type rICC, but holds {broken.rstrip(',')}."
-            yield "heif-restricted-profile", Severity.WARNING, "14496-12 12.1.5", message
+            yield "heif-restricted-profile", message
     if file.meta and image.item is not None and file.meta.dangles(image.item):
         message = "The image is associated with a property that the file does not have."
-        yield "heif-property-missing", Severity.ERROR, "23008-12 9.3", message
+        yield "heif-property-missing", message
 
 
 def set_profiles(
@@ -131,13 +138,7 @@ def set_profiles(
             f"the primaries and transfer of the nclx box ({said}) contradict the profile, "
             "so they are set to unspecified",
         )
-
-    def repair(edit: Edit, shift: Shift) -> None:
-        for _, locations in file.metas.values():
-            locations.repair(edit, shift, {})
-        repair_video_pointer(file, edit, shift)
-
-    return settle(reader, file.top, edit, repair)
+    return settle(reader, file.top, edit, partial(repair_offsets, file))
 
 
 class _Colours:

@@ -66,6 +66,13 @@ def remove_video(file: File, edit: Edit) -> None:
         edit.replace(box)
 
 
+def repair_offsets(file: File, edit: Edit, shift: Shift) -> None:
+    """Repair the places of the items and of the video, after an edit that adds or removes none."""
+    for _, locations in file.metas.values():
+        locations.repair(edit, shift, {})
+    repair_video_pointer(file, edit, shift)
+
+
 def repair_video_pointer(file: File, edit: Edit, shift: Shift) -> None:
     if (field := _samsung_field(file)) and (pointer := _pointer(file, field)):
         moved = min(shift(pointer[0]), MAX_UINT32)

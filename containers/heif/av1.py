@@ -151,18 +151,24 @@ def _unit(data: bytes, *kinds: int) -> Fields:
 
 
 def _units(data: bytes) -> Iterator[tuple[int, bytes]]:
-    """The kind and the start of each open bitstream unit (5.3)."""
+    """The kind of each unit, and the start of its body."""
+    for kind, _, body, end in walk_units(data):
+        yield kind, data[body : min(end, body + _LONGEST_HEADER)]
+
+
+def walk_units(data: bytes) -> Iterator[tuple[int, int, int, int]]:
+    """The kind, start, body and end of each open bitstream unit (5.3)."""
     offset = 0
-    while offset < len(data):
+    while (start := offset) < len(data):
         header, size = data[offset], 0
         offset += 1 + (header >> 2 & 1)
         for place, byte in enumerate(data[offset : offset + 8] if header & 2 else b""):
             size, offset = size | (byte & 0x7F) << 7 * place, offset + 1
             if byte < 0x80:
                 break
-        size = size if header & 2 else len(data)
-        yield header >> 3 & 15, data[offset : offset + min(size, _LONGEST_HEADER)]
-        offset += size
+        end = offset + size if header & 2 else max(offset, len(data))
+        yield header >> 3 & 15, start, offset, end
+        offset = end
 
 
 def _skip_operating_points(fields: Fields) -> bool:

@@ -4,6 +4,7 @@ A tmap's data is a version byte and then the metadata of ISO 21496-1 (ISO/IEC 23
 """
 
 from embedkit.containers.heif.images import TONE_MAP, File
+from embedkit.containers.heif.layout import HeifLayout
 from embedkit.containers.heif.metadata import read_metadata, remove_items, set_metadata
 from embedkit.containers.metadata import gains
 from embedkit.containers.metadata.gains import GainMap
@@ -15,8 +16,8 @@ from embedkit.findings import ignore_warning
 _LONGEST = 1024
 
 
-def find(reader: Reader, survey: Survey) -> GainMap:
-    file = File(reader)
+def find(reader: Reader, survey: Survey[HeifLayout]) -> GainMap:
+    file = survey.images[0].layout.file
     meta, locations = file.metas[None]
     base = file.images[file.primary].item
     maps = {each.item: n for n, each in enumerate(file.images) if each.role is Role.GAIN_MAP}

@@ -4,7 +4,7 @@ Tiles and alpha planes are no images of their own but parts of another, and the 
 for an animation is one image with it.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache, cached_property, partial
 from itertools import chain, takewhile
@@ -19,7 +19,6 @@ from embedkit.containers.heif.layout import (
     YCGCO_R_SPARE_BITS,
     Flip,
     HeifLayout,
-    HeifView,
     Turn,
 )
 from embedkit.containers.heif.locations import Locations
@@ -29,7 +28,6 @@ from embedkit.containers.layout import Area
 from embedkit.containers.records import ImageRecord, Role, Signal
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader
-from embedkit.findings import Warn
 from embedkit.profile import Cicp, ColorModel
 
 _CODED = (b"av01", b"hvc1", b"hvt1", b"lhv1", b"avc1", b"vvc1", b"jpeg", b"j2k1", b"unci", b"mski")
@@ -132,7 +130,7 @@ class File:
             size = spatial_extents(self.reader, chain(*layers)) or (0, 0)
         return Parts(track, lineage, layers, coloured, codec, size)
 
-    def record(self, image: Image, view: Callable[[Warn], HeifView]) -> ImageRecord[HeifLayout]:
+    def make_record(self, image: Image) -> ImageRecord[HeifLayout]:
         parts = self.parts(image)
         track, layers = parts.track, parts.layers
         has_plane = any(item in self.alpha_planes for item in parts.lineage)
@@ -145,22 +143,22 @@ class File:
             if points and not signals and {points.primaries, points.transfer} != {UNSPECIFIED}:
                 signals = (Signal("nclx", points),)
         width, height, _, shape = geometry(self.reader, layers[0], *parts.size)
-        animated = track if track and track.frames > 1 else None
         layout = HeifLayout(
+            self,
+            image,
             codec=fourcc(parts.codec),
-            view=view,
             coded_size=parts.size,
             coded_depth=depth,
             is_tone_map=bool(image.item and self.metas[None][0].items[image.item].kind == TONE_MAP),
             chroma=chroma,
-            durations=animated.durations if animated else (),
-            plays=animated.plays if animated else None,
             only_still=track is None,
             aperture=window(self.steps(parts), *parts.size),
         )
         if points and chroma != "400":
             depth -= YCGCO_R_SPARE_BITS.get(points.matrix, 0)
         details: dict[str, str | float] = {"codec": layout.codec, "chroma": ":".join(chroma)}
+        if image.track and not track:
+            details["undecoded_frames"] = image.track.frames
         return ImageRecord(
             width,
             height,
@@ -168,7 +166,7 @@ class File:
             depth,
             signals,
             alpha,
-            frames=max(1, image.track.frames) if image.track else 1,
+            frames=max(1, track.frames) if track else 1,
             role=image.role,
             resolution=shape,
             details=tuple(details.items()),

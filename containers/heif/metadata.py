@@ -53,9 +53,9 @@ class _NewItem(NamedTuple):
 
 
 def read_metadata(reader: Reader, wanted: Images, warn: Warn) -> list[Metadata]:
-    file, format = File(reader), identify(reader).name
+    format, layouts = identify(reader).name, (record.layout for record in wanted.values())
     contents = cache(_contents)  # Many images may share an item.
-    return [_read(file, file.images[index], format, contents, warn) for index in wanted]
+    return [_read(each.file, each.image, format, contents, warn) for each in layouts]
 
 
 def _read(

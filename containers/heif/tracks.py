@@ -66,20 +66,17 @@ def extent(reader: Reader, track: Track) -> tuple[int, int]:
 def sample_spans(reader: Reader, track: Track) -> Iterator[tuple[int, int]]:
     """The offset and length of each frame's data."""
     tables = walk(reader, descend(reader, track.box, b"mdia", b"minf", b"stbl"))
-    stsz, stsc, stco = (
-        first(tables, b"stsz"),
-        first(tables, b"stsc"),
-        first(tables, b"stco", b"co64"),
-    )
+    stsz, stsc = first(tables, b"stsz"), first(tables, b"stsc")
+    stco = first(tables, b"stco", b"co64")
     if not (stsz and stsc and stco):
         raise DamagedFileError("the file is damaged: a track does not say where its frames are")
     chunks = table_rows(reader, stco, 4 if stco.kind == b"stco" else 8)
     runs = sorted(map(_CHUNK_RUN.unpack, table_rows(reader, stsc, _CHUNK_RUN.size)))
     sizes, total = Fields.of(reader, stsz), 0
     _, each, _ = sizes.uint(4), sizes.uint(4), sizes.uint(4)
-    for (start, held), (end, _) in pairwise([*runs, (len(chunks) + 1, 0)]):
+    for (start, count), (end, _) in pairwise([*runs, (len(chunks) + 1, 0)]):
         for offset in map(int.from_bytes, chunks[max(start - 1, 0) : max(end - 1, 0)]):
-            for _ in range(held):
+            for _ in range(count):
                 size = each or sizes.uint(4)
                 reader.require(0, total := total + size, "its pixel data")  # Chunks may overlap.
                 yield offset, size

@@ -14,6 +14,7 @@ from embedkit.containers.jxl.metadata import is_signed, read_metadata, set_metad
 from embedkit.containers.jxl.rebuilding import rebuild
 from embedkit.containers.metadata.geometry import SWAPPED
 from embedkit.containers.records import ImageRecord, Survey
+from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.files.reader import Reader
 from embedkit.findings import Finding, Severity
 from embedkit.profile import Profile
@@ -21,13 +22,16 @@ from embedkit.profile import Profile
 __all__ = ["read_metadata", "rebuild", "set_metadata", "set_profiles", "survey", "truncation"]
 
 _LAST_PART = 1 << 31
-_RULES = {
-    "jxl-frame-invalid": (Severity.ERROR, "18181-1"),
-    "jxl-colour-unknown": (Severity.WARNING, "18181-1"),
-    "jxl-black-without-profile": (Severity.ERROR, "18181-1"),
-    "jxl-level": (Severity.WARNING, "18181-2"),
-    "jxl-codestream-boxes": (Severity.ERROR, "18181-2"),
-}
+_RULES = Rules(
+    "ISO/IEC",
+    {
+        "jxl-frame-invalid": (ERROR, "18181-1"),
+        "jxl-colour-unknown": (WARNING, "18181-1"),
+        "jxl-black-without-profile": (ERROR, "18181-1"),
+        "jxl-level": (WARNING, "18181-2"),
+        "jxl-codestream-boxes": (ERROR, "18181-2"),
+    },
+)
 
 
 def survey(reader: Reader) -> Survey[JxlLayout]:
@@ -49,10 +53,7 @@ def survey(reader: Reader) -> Survey[JxlLayout]:
         details=tuple(details),
         layout=layout,
     )
-    faults = tuple(
-        Finding(code, _RULES[code][0], f"ISO/IEC {_RULES[code][1]}", message)
-        for code, message in _faults(reader, boxes, record)
-    )
+    faults = tuple(_RULES.make_finding(*each) for each in _find_faults(reader, boxes, record))
     return Survey((record,), faults, signed=is_signed(reader, boxes))
 
 
@@ -62,7 +63,7 @@ def truncation(reader: Reader, survey: Survey[JxlLayout]) -> str | None:
     return "the codestream ends before its last frame does" if survey.images[0].layout.cut else None
 
 
-def _faults(
+def _find_faults(
     reader: Reader, boxes: list[Box], record: ImageRecord[JxlLayout]
 ) -> Iterator[tuple[str, str]]:
     layout, header = record.layout, record.layout.header

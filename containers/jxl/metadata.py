@@ -24,7 +24,8 @@ def is_signed(reader: Reader, boxes: list[Box]) -> bool:
 
 
 def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
-    return [_read_boxes(reader, warn)] * len(images)
+    found = _read_boxes(reader, warn)
+    return [found._replace(turn=each.layout.header.orientation) for each in images.values()]
 
 
 def _read_boxes(reader: Reader, warn: Warn) -> Metadata:
@@ -49,8 +50,7 @@ def _read_boxes(reader: Reader, warn: Warn) -> Metadata:
             blocks.append(Block("gain map", pack(box.kind, body), kind=BlockKind.GAIN_MAP))
         else:
             blocks.append(Block(f"{fourcc(kind)} box", pack(box.kind, body)))
-    turn = parsed(reader)[0].header.orientation
-    return Metadata(exif, xmp, format="jxl", blocks=tuple(blocks), turn=turn)
+    return Metadata(exif, xmp, format="jxl", blocks=tuple(blocks))
 
 
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:

@@ -268,7 +268,8 @@ def test_a_heic_burst_converts_to_its_still_image(pillow_heif):
     assert np.array_equal(pixels(result.data), COLOUR)
     assert codes(result) == ["images-dropped"]
     assert embedkit.to_srgb(data + box(b"free", bytes(20_000))).format == "jpeg"
-    assert embedkit.inspect(data + box(b"free", bytes(20_000))).images[0].frames == 3
+    (image,) = embedkit.inspect(data + box(b"free", bytes(20_000))).images
+    assert (image.frames, image.details["undecoded_frames"]) == (1, 3)
 
 
 def test_a_grid_of_tiles_too_small_for_libavif_is_assembled():

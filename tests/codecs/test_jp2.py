@@ -393,7 +393,7 @@ def test_e_sycc_follows_a_cdef_that_reverses_its_channels():
 
 def test_the_ways_round_a_refused_profile_work():
     sycc = jp2(COLOUR, enumerated(18))
-    with pytest.raises(RefusedError, match="from_= and to="):
+    with pytest.raises(RefusedError, match="from_ and to"):
         embedkit.embed(sycc, "adobe-rgb")
     relabelled = embedkit.convert(sycc, from_="adobe-rgb", to="adobe-rgb").data
     assert distance(pixels(relabelled), as_srgb(sycc)) <= 1

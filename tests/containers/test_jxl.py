@@ -128,7 +128,7 @@ def test_a_small_file_cannot_ask_for_a_minute_of_inflating():
     ans = Run(0b0_00_1_0, 5) + Run(0, 2) + Run(5, 3)
     mostly_zeros = Run(3, 2) + flag(False) + flag(True) + Run(0, 3) + Run(4076, 12)
     noise = Run(int.from_bytes(np.random.default_rng(0).bytes(30_000)), 8 * 30_000)
-    with pytest.raises(embedkit.LimitError, match=r"inflates.*max_profile_bytes="):
+    with pytest.raises(embedkit.LimitError, match=r"inflates.*with max_profile_bytes"):
         embedkit.inspect(with_coded_profile(u64(60 << 20) + ans + mostly_zeros + noise))
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from embedkit.containers.boxes import Box, Fields, pack
+from embedkit.containers.heif.av1 import walk_units
 from embedkit.containers.heif.properties import pack_code_points, pack_profile, read_colour
 from embedkit.files.reader import Reader
 from embedkit.profile import Cicp, Profile
@@ -54,18 +55,9 @@ def clean_data(data: bytes, still: bool) -> bytes:
 
 def _read_units(data: bytes) -> Iterator[tuple[bool, bytes]]:
     """Each unit that is needed, and whether it starts a picture."""
-    start = 0
-    while start < len(data):
-        header = Fields(data[start : start + 10], "AV1")
-        _, kind, extended, more, _ = map(header.bits, (1, 4, 1, 1, 1))
-        header.take(extended)
-        size, place = 0 if more else len(data) - start - header.position, 0
-        while more:
-            more, size, place = header.bits(1), size | header.bits(7) << place, place + 7
-        body = start + header.position
-        if body + size > len(data):
+    for kind, start, body, end in walk_units(data):
+        if end > len(data):
             raise UnprovenError
-        is_light = kind == _METADATA and _LIGHT.get(data[body : body + 1]) == size
+        is_light = kind == _METADATA and _LIGHT.get(data[body : body + 1]) == end - body
         if kind in _CODING or is_light:
-            yield kind in _FRAMES, data[start : body + size]
-        start = body + size
+            yield kind in _FRAMES, data[start:end]

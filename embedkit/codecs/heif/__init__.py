@@ -1,9 +1,9 @@
 """The pixels of HEIC and AVIF, which may each hold the other's codec. Only AVIF is written."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import chain, repeat
 
 import numpy as np
@@ -11,25 +11,26 @@ import numpy as np
 from embedkit import limits
 from embedkit.codecs.codec import Decoding
 from embedkit.codecs.heif import libraries, matrices
-from embedkit.codecs.heif.avif import encode, encoding_memory
+from embedkit.codecs.heif.avif import encode, encoding_memory, report_losses
 from embedkit.codecs.heif.rate import SourceRate
+from embedkit.codecs.heif.view import Still, View
 from embedkit.containers.heif.layout import (
     BT601,
     UNSPECIFIED,
     YCGCO_R_SPARE_BITS,
     HeifLayout,
-    HeifView,
     Turn,
 )
 from embedkit.containers.layout import Area
 from embedkit.containers.records import ImageRecord
 from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.findings import ignore_warning
 from embedkit.pixels.costs import check_work
-from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, widen
+from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, band_rows, row_slices, widen
 from embedkit.profile import Cicp, ColorModel
 from embedkit.profile.colorimetry import PRIMARIES
 
-__all__ = ["decode", "decoding_memory", "encode", "encoding_memory"]
+__all__ = ["decode", "decoding_memory", "encode", "encoding_memory", "report_losses"]
 
 _BAND_PIXELS = 1 << 18
 _BAND_BYTES = 32 * _BAND_PIXELS
@@ -40,11 +41,11 @@ _TRANSFERS = (1, *range(4, 19))
 
 def decoding_memory(request: Decoding[HeifLayout]) -> int:
     kept = working = 0
-    for _, record, view in _views(replace(request, warn=lambda code, message: None)):
+    for _, record, view in _open_views(replace(request, warn=ignore_warning)):
         layout, points = record.layout, view.points
         result = libraries.result_memory(layout, record.alpha, view.cost) * record.frames
         is_solved = (
-            record.model is not ColorModel.GRAY and points and matrices.is_left_to_us(points)
+            record.model is not ColorModel.GRAY and points and matrices.needs_solving(points)
         )
         probes = 2 * result + matrices.CHUNK_BYTES if is_solved else 0
         kept += result + _FRAME_BYTES * record.frames
@@ -53,12 +54,12 @@ def decoding_memory(request: Decoding[HeifLayout]) -> int:
     return kept + working + _BAND_BYTES
 
 
-def _views(
+def _open_views(
     request: Decoding[HeifLayout],
-) -> Iterator[tuple[int, ImageRecord[HeifLayout], HeifView]]:
+) -> Iterator[tuple[int, ImageRecord[HeifLayout], View]]:
     pixels = images = 0
     for index, record in request.images.items():
-        view = record.layout.view(request.warn)
+        view = View(record.layout, request.warn)
         pixels += max(view.cost.pixels, view.cost.canvas * record.frames)
         limits.check("max_pixels", pixels)
         images += view.cost.images
@@ -70,48 +71,86 @@ def _views(
 def decode(request: Decoding[HeifLayout]) -> Iterator[Picture]:
     rasters: list[Raster] = []
     plays = None
-    for index, record, view in _views(request):
-        layout = record.layout
-        if not view.is_intact:
+    for index, record, view in _open_views(request):
+        libraries.require_decoder(record.layout)
+        if isinstance(view.content, Still) and not view.content.is_intact():
             request.report_missing("some of the coded picture is broken or blank")
-        coded, bits = _frames(request, record, layout, view)
-        frames = _shown(coded, view)
-        runs = (repeat(duration, count) for count, duration in layout.durations)
-        last = layout.durations[-1][1] if layout.durations else None
-        rates = (8 * size / frames[..., 0].size for size in view.coded_bytes)
-        source = SourceRate(layout.codec, layout.chroma, view.has_exact_alpha, *rates)
-        for codes, duration in zip(frames, chain(*runs, repeat(last)), strict=False):
-            raster = _raster(codes, bits, record, view)
-            rasters.append(replace(raster, index=index, duration=duration, layout=source))
-        if len(frames) > 1 and len(request.images) == 1:
-            plays = layout.plays or 0
+        rasters += _make_rasters(index, record, view)
+        if record.frames > 1 and len(request.images) == 1 and (track := record.layout.image.track):
+            plays = track.plays
     yield Picture(tuple(rasters), plays)
 
 
-def _frames(
-    request: Decoding, record: ImageRecord, layout: HeifLayout, view: HeifView
-) -> tuple[Samples, int]:
-    """Gray or RGB codes of (frames, rows, columns, channels), and their depth."""
-    decoded = partial(libraries.decoded, view, layout=layout, frames=record.frames)
-    points, bits = view.points, layout.coded_depth
-    if points and record.model is ColorModel.GRAY:
+def _make_rasters(index: int, record: ImageRecord[HeifLayout], view: View) -> Iterator[Raster]:
+    """A raster for each frame. The library runs when a band is first read, if that can wait."""
+    layout, content = record.layout, view.content
+    frames = cache(partial(_decode_frames, record, view))
+    height, width = record.height, record.width
+    channels = (1 if record.model is ColorModel.GRAY else 3) + record.alpha
+    if not (content.is_predictable() and width and height):
+        height, width, channels = frames().shape[1:]
+
+    def read_bands(number: int) -> Iterator[Samples]:
+        if (codes := frames()[number]).shape != (height, width, channels):
+            raise DamagedFileError(libraries.MISDESCRIBED)
+        for rows in row_slices(height, band_rows(width, _BAND_PIXELS)):
+            yield widen(np.ascontiguousarray(codes[rows]), bits)
+
+    bits = layout.coded_depth
+    if view.points and record.model is not ColorModel.GRAY:
+        bits -= YCGCO_R_SPARE_BITS.get(view.points.matrix, 0)
+    is_premultiplied = isinstance(content, Still) and content.premultiplied
+    alpha = Alpha.PREMULTIPLIED if is_premultiplied else Alpha.STRAIGHT
+    is_alpha_exact = isinstance(content, Still) and content.has_exact_alpha()
+    rates = (8 * size / (record.frames * height * width) for size in content.sizes)
+    source = SourceRate(layout.codec, layout.chroma, is_alpha_exact, *rates)
+    runs = layout.image.track.durations if layout.image.track and record.frames > 1 else ()
+    durations = chain(
+        *(repeat(each, count) for count, each in runs), repeat(runs[-1][1] if runs else None)
+    )
+    for number in range(record.frames):
+        yield Raster(
+            width,
+            height,
+            ColorModel.GRAY if channels < 3 else ColorModel.RGB,
+            colours=1 if channels < 3 else 3,
+            bits=bits,
+            bands=partial(read_bands, number),
+            alpha=Alpha.NONE if channels % 2 else alpha,
+            resolution=record.resolution,
+            lossy=not view.lossless,
+            index=index,
+            role=record.role,
+            duration=next(durations),
+            upright=True,
+            layout=source,
+        )
+
+
+def _decode_frames(record: ImageRecord, view: View) -> Samples:
+    """Gray or RGB codes of (frames, rows, columns, channels), as they are shown."""
+    run_library = partial(libraries.decode_frames, view, record.frames)
+    layout, points, is_gray = view.layout, view.points, record.model is ColorModel.GRAY
+    if points and is_gray:
         points = replace(points, matrix=BT601)  # Of no account, but some would be refused.
-    if points is None or not matrices.is_left_to_us(points):
-        return decoded(points and _acceptable(points)), bits
-    if request.to_rgb is None:
-        raise UnsupportedError(f"samples coded by matrix {points.matrix} are not supported here")
-    codes = matrices.decoded(decoded, points, bits, layout.chroma != "444", request.to_rgb)
-    return codes, bits - YCGCO_R_SPARE_BITS.get(points.matrix, 0)
+    if points and matrices.needs_solving(points):
+        subsampled = layout.chroma != "444"
+        codes = matrices.decode_and_solve(run_library, points, layout.coded_depth, subsampled)
+    else:
+        codes = run_library(points and _clear_reserved_codes(points))
+    if is_gray and codes.shape[3] > 2:  # libheif makes RGBA of gray with alpha.
+        codes = codes[..., ::3]
+    return _apply_steps(codes, view)
 
 
-def _acceptable(points: Cicp) -> Cicp:
+def _clear_reserved_codes(points: Cicp) -> Cicp:
     """libheif refuses reserved codes, even those that it has no use for."""
     primaries = points.primaries if points.primaries in PRIMARIES else UNSPECIFIED
     transfer = points.transfer if points.transfer in _TRANSFERS else UNSPECIFIED
     return replace(points, primaries=primaries, transfer=transfer)
 
 
-def _shown(codes: Samples, view: HeifView) -> Samples:
+def _apply_steps(codes: Samples, view: View) -> Samples:
     for step in view.steps:
         if isinstance(step, Area):
             codes = codes[:, step.top : step.bottom, step.left : step.right]
@@ -120,31 +159,5 @@ def _shown(codes: Samples, view: HeifView) -> Samples:
         else:
             codes = np.flip(codes, 1 + step.axis)
     if not codes.size:
-        raise DamagedFileError("the file is damaged: its boxes do not describe its pixels")
+        raise DamagedFileError(libraries.MISDESCRIBED)
     return codes
-
-
-def _raster(codes: Samples, bits: int, record: ImageRecord, view: HeifView) -> Raster:
-    height, width, channels = codes.shape
-    if record.model is ColorModel.GRAY and channels > 2:  # libheif makes RGBA of gray with alpha.
-        codes, channels = codes[..., ::3], channels - 2
-    alpha = Alpha.PREMULTIPLIED if view.premultiplied else Alpha.STRAIGHT
-
-    def bands() -> Iterator[Samples]:
-        rows = max(1, _BAND_PIXELS // width)
-        for top in range(0, height, rows):
-            yield widen(np.ascontiguousarray(codes[top : top + rows]), bits)
-
-    return Raster(
-        width,
-        height,
-        ColorModel.GRAY if channels < 3 else ColorModel.RGB,
-        colours=1 if channels < 3 else 3,
-        bits=bits,
-        bands=bands,
-        alpha=Alpha.NONE if channels % 2 else alpha,
-        resolution=record.resolution,
-        lossy=not view.lossless,
-        role=record.role,
-        upright=True,
-    )

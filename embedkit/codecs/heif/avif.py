@@ -7,7 +7,7 @@ import imagecodecs
 import numpy as np
 
 from embedkit.codecs.codec import Encoding
-from embedkit.codecs.heif.amendments import coded_size, timed, with_alpha
+from embedkit.codecs.heif.amendments import coded_size, replace_alpha, set_timing
 from embedkit.codecs.heif.libraries import require_within_libavif
 from embedkit.codecs.heif.rate import SourceRate, allowed_bytes, encode_to_fit
 from embedkit.errors import library_errors
@@ -34,50 +34,50 @@ def encoding_memory(shape: Shape) -> int:
     return padded * library + pixels * frames + _BASE_BYTES
 
 
+def report_losses(picture: Picture, request: Encoding) -> None:
+    require_within_libavif(picture.rasters[0].width, picture.rasters[0].height)
+
+
 def encode(picture: Picture, request: Encoding) -> None:
     first = picture.rasters[0]
-    require_within_libavif(first.width, first.height)
     lossy = all(raster.lossy for raster in picture.rasters)
     source = first.layout if isinstance(first.layout, SourceRate) else None
     quality = request.quality
     if quality is None:
-        quality = _like_source(source) if lossy else _LOSSLESS
-    codes, chroma = _codes(picture, quality), _chroma(first, source, quality)
-    if (
-        request.quality is None
-        and lossy
-        and source
-        and source.codec == "av01"
-        and not first.resized
-    ):
-        data = _same_size(codes, first, chroma, source)
+        quality = _choose_quality(source) if lossy else _LOSSLESS
+    codes, chroma = _stack_codes(picture, quality), _choose_chroma(first, source, quality)
+    keeps_size = request.quality is None and lossy and not first.resized
+    if keeps_size and source and source.codec == "av01":
+        data = _encode_at_same_size(codes, first, chroma, source)
     else:
         speed = _LOSSY_SPEED if quality < _LOSSLESS else _LOSSLESS_SPEED
-        data = _encoded(first.bits, chroma, speed, codes, quality)
+        data = _run_libavif(first.bits, chroma, speed, codes, quality)
     if len(codes) > 1:
         durations = [raster.duration or 0 for raster in picture.rasters]
-        data = timed(data, durations, picture.plays or 0)
+        data = set_timing(data, durations, picture.plays or 0)
     request.out.write(data)
 
 
-def _same_size(codes: Samples, raster: Raster, chroma: str, source: SourceRate) -> bytes:
+def _encode_at_same_size(codes: Samples, raster: Raster, chroma: str, source: SourceRate) -> bytes:
     """Colours and alpha each take about the room that they had. Alpha stays exact if it was."""
     pixels, bits = codes[..., 0].size, raster.bits
     speed = _THOROUGH_SPEED if pixels <= _THOROUGH_PIXELS else _LOSSY_SPEED
     plane = None
     if raster.alpha is not Alpha.NONE:
         spare = allowed_bytes(source.alpha_bits_per_pixel * pixels / 8, with_profile=False)
-        plane = _encoded(bits, "400", speed, codes[..., 3:], _LOSSLESS)
+        plane = _run_libavif(bits, "400", speed, codes[..., 3:], _LOSSLESS)
         if not source.has_exact_alpha and coded_size(plane) > spare:
             tripled = codes[..., [3, 3, 3]]
-            plane = encode_to_fit(partial(_encoded, bits, "400", speed), tripled, spare, coded_size)
-        codes[..., 3] = 0  # It costs next to nothing, and has libavif write the boxes for alpha.
+            plane = encode_to_fit(
+                partial(_run_libavif, bits, "400", speed), tripled, spare, coded_size
+            )
+        codes[..., 3] = 0  # Blank alpha costs little, and has libavif write the boxes for alpha.
     spare = allowed_bytes(source.bits_per_pixel * pixels / 8, with_profile=True)
-    data = encode_to_fit(partial(_encoded, bits, chroma, speed), codes, spare, coded_size)
-    return with_alpha(data, plane) if plane else data
+    data = encode_to_fit(partial(_run_libavif, bits, chroma, speed), codes, spare, coded_size)
+    return replace_alpha(data, plane) if plane else data
 
 
-def _encoded(bits: int, chroma: str, speed: int, codes: Samples, quality: int) -> bytes:
+def _run_libavif(bits: int, chroma: str, speed: int, codes: Samples, quality: int) -> bytes:
     with library_errors("encode the AVIF image"):
         data = imagecodecs.avif_encode(
             codes,
@@ -91,7 +91,7 @@ def _encoded(bits: int, chroma: str, speed: int, codes: Samples, quality: int) -
     return bytes(data)
 
 
-def _codes(picture: Picture, quality: int) -> Samples:
+def _stack_codes(picture: Picture, quality: int) -> Samples:
     first = picture.rasters[0]
     # imagecodecs codes one channel without loss whatever is asked, but heeds three of 4:0:0.
     tripled = first.model is ColorModel.GRAY and quality < _LOSSLESS
@@ -106,14 +106,14 @@ def _codes(picture: Picture, quality: int) -> Samples:
     return codes
 
 
-def _like_source(source: SourceRate | None) -> int:
-    """A quality in keeping with the source's. No header holds that, but its size hints at it."""
+def _choose_quality(source: SourceRate | None) -> int:
+    """A quality in keeping with the source's. No header holds that, but the size hints at it."""
     if source is None:
         return _DEFAULT_QUALITY
     return round(min(max(78 + 8 * log2(max(source.bits_per_pixel, 0.01)), 65), 95))
 
 
-def _chroma(raster: Raster, source: SourceRate | None, quality: int) -> str:
+def _choose_chroma(raster: Raster, source: SourceRate | None, quality: int) -> str:
     if raster.model is ColorModel.GRAY:
         return "400"
     if quality < _LOSSLESS and raster.lossy and source and source.chroma != "400":

@@ -1,12 +1,15 @@
 """The libraries that decode HEIF's codecs: libavif in imagecodecs, and libheif in pillow-heif."""
 
 from itertools import chain
+from typing import Any
 
 import imagecodecs
 import numpy as np
 
 from embedkit import limits
-from embedkit.containers.heif.layout import HeifCost, HeifLayout, HeifView, Mosaic
+from embedkit.codecs.heif.cost import HeifCost
+from embedkit.codecs.heif.view import Mosaic, Still, View
+from embedkit.containers.heif.layout import HeifLayout
 from embedkit.errors import DamagedFileError, UnsupportedError, library_errors
 from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Samples, narrow, widen
@@ -15,6 +18,7 @@ from embedkit.profile import Cicp
 _LIBAVIF_SIDE, _LIBAVIF_PIXELS = 32_768, 16_384**2
 """AV1 allows more, but libavif reads no more."""
 _ITEM_BYTES, _ASSEMBLY_BYTES = 20_000, 24
+MISDESCRIBED = "the file is damaged: its boxes do not describe its pixels"
 
 _CODECS = {
     "unci": "uncompressed HEIF (ISO/IEC 23001-17)",
@@ -45,25 +49,32 @@ def working_memory(layout: HeifLayout, alpha: bool, cost: HeifCost) -> int:
     return streams + cost.work * min(threads(), cost.images) + 2 * result
 
 
-def decoded(view: HeifView, points: Cicp | None, layout: HeifLayout, frames: int) -> Samples:
-    """(frames, rows, columns, channels) with alpha last, by the matrix and range of `points`."""
-    if layout.codec != "av01":
-        codes = _libheif(view.file(points).whole(), layout)
-    else:
+def require_decoder(layout: HeifLayout) -> None:
+    if layout.codec == "av01":
         require_within_libavif(*layout.coded_size)
+    elif layout.codec == "hvc1":
+        _import_libheif()
+
+
+def decode_frames(view: View, frames: int, points: Cicp | None) -> Samples:
+    """(frames, rows, columns, channels) with alpha last, by the matrix and range of `points`."""
+    layout, content = view.layout, view.content
+    if layout.codec != "av01":
+        codes = _decode_with_libheif(content.pack_file(points).whole(), layout.codec)
+    else:
         try:
-            codes = _libavif(view.file(points).whole(), frames)
+            codes = _decode_with_libavif(content.pack_file(points).whole(), frames)
         except (DamagedFileError, UnsupportedError):
-            if view.apart is None:
+            if not isinstance(content, Still):
                 raise
             # No estimate foresees this, and alpha is scaled and joined in several steps.
             limits.check(
                 "max_memory",
                 view.cost.work + _ASSEMBLY_BYTES * max(view.cost.pixels, view.cost.canvas),
             )
-            codes = _assembled(*view.apart(points))
+            codes = _assemble_mosaics(*content.pack_mosaics(points))
     if codes.shape[3] > 4 or (codes.itemsize > 1) != (layout.coded_depth > 8):
-        raise DamagedFileError("the file is damaged: its boxes do not describe its pixels")
+        raise DamagedFileError(MISDESCRIBED)
     return codes
 
 
@@ -75,11 +86,11 @@ def require_within_libavif(width: int, height: int) -> None:
         )
 
 
-def _assembled(colours: Mosaic, alpha: Mosaic | None = None) -> Samples:
+def _assemble_mosaics(colours: Mosaic, alpha: Mosaic | None = None) -> Samples:
     """libavif refuses small or odd tiles, and alpha of another size or depth; libheif does not."""
-    codes = _tiled(colours)
+    codes = _decode_tiles(colours)
     if alpha:
-        plane = narrow(widen(_tiled(alpha)[..., :1], alpha.depth), colours.depth)
+        plane = narrow(widen(_decode_tiles(alpha)[..., :1], alpha.depth), colours.depth)
         for axis in (0, 1):
             old, new = plane.shape[axis], codes.shape[axis]
             plane = plane.take(np.arange(new) * old // new, axis)
@@ -87,9 +98,9 @@ def _assembled(colours: Mosaic, alpha: Mosaic | None = None) -> Samples:
     return codes[None]
 
 
-def _tiled(mosaic: Mosaic) -> Samples:
+def _decode_tiles(mosaic: Mosaic) -> Samples:
     """Tiles are pasted as they come: each that was kept would pin its decoder's heap."""
-    tiles = (_libavif(tile.whole(), 1)[0] for tile in mosaic.tiles)
+    tiles = (_decode_with_libavif(tile.whole(), 1)[0] for tile in mosaic.tiles)
     first, (width, height), across = next(tiles), mosaic.size, mosaic.columns
     rows, columns, channels = first.shape
     codes = np.empty((len(mosaic.tiles) // across, rows, across, columns, channels), first.dtype)
@@ -101,42 +112,47 @@ def _tiled(mosaic: Mosaic) -> Samples:
     return codes.reshape(-1, across * columns, channels)[:height, :width]
 
 
-def _libavif(data: bytes, frames: int) -> Samples:
+def _decode_with_libavif(data: bytes, frames: int) -> Samples:
     try:
         with library_errors("decode the AVIF image"):
             codes = imagecodecs.avif_decode(data, numthreads=threads())
     except DamagedFileError as error:
-        raise _blamed(error, _BEYOND_LIBAVIF) from error
+        raise _classify_error(error, _BEYOND_LIBAVIF) from error
     # Axes of length 1 come squeezed out.
     shape = codes.shape if frames > 1 else (1, *codes.shape)
     if len(shape) not in (3, 4) or shape[0] != frames:
-        raise DamagedFileError("the file is damaged: its boxes do not describe its pixels")
+        raise DamagedFileError(MISDESCRIBED)
     return codes.reshape(*shape[:3], -1)
 
 
-def _libheif(data: bytes, layout: HeifLayout) -> Samples:
-    """Few builds of libheif have any codec but HEVC."""
-    feature = _CODECS.get(layout.codec, f"the HEIF codec {layout.codec}")
-    foreign = layout.codec != "hvc1" and UnsupportedError(f"{feature} is not supported")
+def _import_libheif() -> Any:
     try:
         import pillow_heif
     except ImportError as error:
-        raise foreign or UnsupportedError(
+        raise UnsupportedError(
             "HEIC pixels need a decoder; install the heif extra (pip install pillow-heif)"
         ) from error
-    # It has only this setting for the whole process, so it is never raised.
-    pillow_heif.options.DECODE_THREADS = min(pillow_heif.options.DECODE_THREADS, threads())
+    return pillow_heif
+
+
+def _decode_with_libheif(data: bytes, codec: str) -> Samples:
     try:
+        pillow_heif = _import_libheif()
+        # pillow-heif has only this setting for the whole process, so we never raise the number.
+        pillow_heif.options.DECODE_THREADS = min(pillow_heif.options.DECODE_THREADS, threads())
         # Asked for 16 bits, pillow-heif would shift, not scale.
         with library_errors("decode the HEIC image"):
             file = pillow_heif.open_heif(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
             # A copy: in some releases a view does not keep its memory alive.
             return np.atleast_3d(np.array(file[file.primary_index]))[None]
-    except DamagedFileError as error:
-        raise foreign or _blamed(error, _BEYOND_LIBHEIF) from error
+    except (DamagedFileError, UnsupportedError) as error:
+        if codec != "hvc1":  # Few builds of libheif have any codec but HEVC.
+            feature = _CODECS.get(codec, f"the HEIF codec {codec}")
+            raise UnsupportedError(f"{feature} is not supported") from error
+        raise _classify_error(error, _BEYOND_LIBHEIF) from error
 
 
-def _blamed(error: DamagedFileError, excuses: tuple[str, ...]) -> Exception:
+def _classify_error(error: Exception, excuses: tuple[str, ...]) -> Exception:
     """The bindings tell a library's own limits from a file's faults by their words alone."""
     message = str(error).strip()
     beyond = any(excuse in message.lower() for excuse in excuses)

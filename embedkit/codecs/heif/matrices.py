@@ -12,8 +12,9 @@ import numpy as np
 
 from embedkit.containers.heif.layout import IDENTITY, UNSPECIFIED, YCGCO_R_SPARE_BITS
 from embedkit.errors import UnsupportedError
-from embedkit.pixels.raster import Samples
+from embedkit.pixels.raster import Samples, row_slices
 from embedkit.profile import Cicp
+from embedkit.transform.cicp import to_rgb
 
 _SMPTE_240, _YCGCO, _IPT_C2 = 7, 8, 15
 _LIBRARIES_KNOW = (IDENTITY, 1, 2, 4, 5, 6, _SMPTE_240, 9, 12)
@@ -31,7 +32,7 @@ _CHUNK = 1 << 16
 CHUNK_BYTES = 400 * _CHUNK
 
 
-def is_left_to_us(points: Cicp) -> bool:
+def needs_solving(points: Cicp) -> bool:
     if points.matrix == _IPT_C2:
         raise UnsupportedError("samples coded as IPT-C2 (matrix 15) are not supported")
     if points.matrix == _YCGCO:
@@ -39,12 +40,8 @@ def is_left_to_us(points: Cicp) -> bool:
     return points.matrix not in _LIBRARIES_KNOW
 
 
-def decoded(
-    decode: Callable[[Cicp], Samples],
-    points: Cicp,
-    bits: int,
-    subsampled: bool,
-    to_rgb: Callable[[Cicp, Samples], Samples],
+def decode_and_solve(
+    decode: Callable[[Cicp], Samples], points: Cicp, bits: int, subsampled: bool
 ) -> Samples:
     """Codes of `bits`, less any that YCgCo-R takes. `decode` has the library assume a matrix."""
     if points.transfer == UNSPECIFIED:  # Constant luminance is defined with BT.2020's curve.
@@ -54,24 +51,23 @@ def decoded(
     probes = [probe.reshape(-1, shape[-1]) for probe in probes]
     top, depth = (1 << bits) - 1, bits - YCGCO_R_SPARE_BITS.get(points.matrix, 0)
     result = np.empty(probes[0].shape, np.uint8 if depth <= 8 else np.uint16)
-    for start in range(0, len(result), _CHUNK):
-        rows = slice(start, start + _CHUNK)
+    for rows in row_slices(len(result), _CHUNK):
         seen = np.hstack([probe[rows, :3] for probe in probes])
-        planes = _solved(seen, top) if subsampled else seen.T[[1, 2, 0]] - _middles(bits)
+        planes = _solve_planes(seen, top) if subsampled else seen.T[[1, 2, 0]] - _zero_levels(bits)
         if depth < bits:
-            rgb = _unlifted(planes, depth, points.full_range)
+            rgb = _undo_ycgco_r(planes, depth, points.full_range)
         else:
-            rgb = to_rgb(points, _as_eight_bit(planes, bits, points.full_range))
+            rgb = to_rgb(points, _scale_to_eight_bits(planes, bits, points.full_range))
         values = np.hstack((np.nan_to_num(rgb.T), probes[0][rows, 3:] / top))
         result[rows] = np.rint(values.clip(0, 1) * ((1 << depth) - 1))
     return result.reshape(shape)
 
 
-def _middles(bits: int) -> Samples:
+def _zero_levels(bits: int) -> Samples:
     return np.array([[0.0], [1 << bits - 1], [1 << bits - 1]])
 
 
-def _solved(seen: Samples, top: int) -> Samples:
+def _solve_planes(seen: Samples, top: int) -> Samples:
     """Luma and signed chroma, from each pixel's RGB under every probe."""
     # Weighted least squares, for each set of channels that may be unclipped.
     model = np.vstack(list(_PROBES.values()))
@@ -83,7 +79,7 @@ def _solved(seen: Samples, top: int) -> Samples:
     return planes
 
 
-def _unlifted(planes: Samples, depth: int, full_range: bool) -> Samples:
+def _undo_ycgco_r(planes: Samples, depth: int, full_range: bool) -> Samples:
     luma, green_chroma, orange_chroma = np.rint(planes).astype(np.int32)
     middle = luma - (green_chroma >> 1)
     blue = middle - (orange_chroma >> 1)
@@ -91,7 +87,7 @@ def _unlifted(planes: Samples, depth: int, full_range: bool) -> Samples:
     return codes / ((1 << depth) - 1) if full_range else (codes / 2.0 ** (depth - 8) - 16) / 219
 
 
-def _as_eight_bit(planes: Samples, bits: int, full_range: bool) -> Samples:
+def _scale_to_eight_bits(planes: Samples, bits: int, full_range: bool) -> Samples:
     scale = 255 / ((1 << bits) - 1) if full_range else 1 / (1 << bits - 8)
-    codes: Samples = (planes * scale + _middles(8)) / 255
+    codes: Samples = (planes * scale + _zero_levels(8)) / 255
     return codes

@@ -237,6 +237,12 @@ def encoding_memory(shape: Shape) -> int:
     return (tile + strips) * shape.channels + spooled + 16 * _BAND_SAMPLES
 
 
+def report_losses(picture: Picture, request: Encoding) -> None:
+    new = picture.rasters[0].resolution
+    if new and not new.absolute and new.x != new.y:
+        request.warn("metadata-dropped", "JP2 cannot give the shape of a pixel without its size")
+
+
 def encode(picture: Picture, request: Encoding) -> None:
     (raster,) = picture.rasters
     source = raster.layout if isinstance(raster.layout, _Source) else None
@@ -252,7 +258,7 @@ def encode(picture: Picture, request: Encoding) -> None:
     else:
         lossy = smooth and quality < 100
     stream = _plan(raster, bits, source.stream if source else None, smooth, lossy)
-    resolution = _resolution(raster, source, request.warn)
+    resolution = _resolution(raster, source)
 
     with ExitStack() as stack:
         psnr = 25 + (_DEFAULT_QUALITY if quality is None else quality) / 4 if lossy else None
@@ -274,13 +280,11 @@ def encode(picture: Picture, request: Encoding) -> None:
         request.out.writelines(coded.chunks())
 
 
-def _resolution(raster: Raster, source: _Source | None, warn: Warn) -> bytes:
+def _resolution(raster: Raster, source: _Source | None) -> bytes:
     """The body of the res box: the old one with both its resolutions, unless the image turned."""
     new = raster.resolution
     if source and new == source.resolution:
         return source.resolution_box
-    if new and not new.absolute and new.x != new.y:
-        warn("metadata-dropped", "JP2 cannot give the shape of a pixel without its size")
     return header.pack_resolutions(new.x, new.y) if new and new.absolute else b""
 
 

@@ -6,6 +6,6 @@ decoder is given a header that makes it deliver what we want, and the encoder's 
 
 from embedkit.codecs.jxl.brotli import inflated
 from embedkit.codecs.jxl.read import decode, decoding_memory
-from embedkit.codecs.jxl.write import encode, encoding_memory
+from embedkit.codecs.jxl.write import encode, encoding_memory, report_losses
 
-__all__ = ["decode", "decoding_memory", "encode", "encoding_memory", "inflated"]
+__all__ = ["decode", "decoding_memory", "encode", "encoding_memory", "inflated", "report_losses"]

@@ -16,7 +16,16 @@ from embedkit.containers.jxl.codestream.header import ALPHA, BLACK, OPTIONAL, De
 from embedkit.containers.jxl.layout import JxlLayout
 from embedkit.errors import DamagedFileError, UnsupportedError, library_errors
 from embedkit.pixels.overlap import threads
-from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, widen
+from embedkit.pixels.raster import (
+    Alpha,
+    Picture,
+    Raster,
+    Samples,
+    band_rows,
+    full_scale,
+    row_slices,
+    widen,
+)
 from embedkit.profile import ColorModel, Profile
 from embedkit.profile.colorimetry import D65_XY
 
@@ -28,7 +37,7 @@ _FLOAT_BAND_BYTES = 64
 def decoding_memory(request: Decoding[JxlLayout]) -> int:
     image = request.images[0]
     _refuse_undecodable(image.layout)
-    header, frames = _for_decoder(image.layout), image.layout.frames
+    header, frames = _make_decoder_header(image.layout), image.layout.frames
     depth, samples = header.depth, cost.delivered_samples(header, frames)
     size = 4 if depth.bits > 16 else 1 if depth.bits <= 8 else 2
     result = samples * size * (2 if image.model is ColorModel.CMYK else 1)
@@ -52,18 +61,17 @@ def decode(request: Decoding[JxlLayout]) -> Iterator[Picture]:
         request.warn("layers-dropped", "the layers are blended into one picture")
     colours = {ColorModel.GRAY: 1, ColorModel.RGB: 3, ColorModel.CMYK: 4}[image.model]
     profile = image.embedded if header.xyb and not layout.stand_in else None
-    frames = cache(partial(_frames, request))
+    frames = cache(partial(_decode_frames, request))
 
     def bands(number: int) -> Iterator[Samples]:
-        rows = max(1, _BAND_PIXELS // image.width)
-        for top in range(0, image.height, rows):
-            band, *second = (_widened(run[number, top : top + rows], header) for run in frames())
+        for rows in row_slices(image.height, band_rows(image.width, _BAND_PIXELS)):
+            band, *second = (_widen_codes(run[number, rows], header) for run in frames())
             if second:  # JPEG XL stores full ink as 0.
                 inks = np.dstack((band[..., :3], second[0][..., 3:]))
                 band = np.dstack((full_scale(band.dtype) - inks, band[..., 3:]))
             if isinstance(profile, Profile):
-                assert request.recolour
-                own = request.recolour(xyb.linear(header.is_gray), profile, band[..., :colours])
+                linear = xyb.linear_profile(header.is_gray)
+                own = xyb.convert_colours(linear, profile, band[..., :colours])
                 band = np.concatenate((own, band[..., colours:]), axis=-1)
             is_float = band.dtype.kind == "f"
             yield band.clip(0, 1) if is_float and not header.depth.exponent else band
@@ -105,12 +113,12 @@ def _refuse_undecodable(layout: JxlLayout) -> None:
         raise UnsupportedError(f"imagecodecs cannot decode floats of {header.depth.bits} bits")
 
 
-def _frames(request: Decoding[JxlLayout]) -> list[Samples]:
+def _decode_frames(request: Decoding[JxlLayout]) -> list[Samples]:
     """(frames, height, width, channels) of each run of the decoder."""
     image = request.images[0]
-    header = _for_decoder(image.layout)
+    header = _make_decoder_header(image.layout)
     cost.require_room(decoding_memory(request))
-    samples = _decoded(request, header)
+    samples = _run_libjxl(request, header)
     if image.model is not ColorModel.CMYK:
         return [samples]
     # Black comes as the alpha of a second run.
@@ -120,16 +128,16 @@ def _frames(request: Decoding[JxlLayout]) -> list[Samples]:
         for number, each in enumerate(header.channels)
     ]
     channels[black] = channels[black].turned_into(ALPHA)
-    return [samples, _decoded(request, replace(header, channels=tuple(channels)))]
+    return [samples, _run_libjxl(request, replace(header, channels=tuple(channels)))]
 
 
-def _widened(codes: Samples, header: Header) -> Samples:
+def _widen_codes(codes: Samples, header: Header) -> Samples:
     if codes.dtype.kind == "f":
         return codes.astype(np.float32, copy=False)
     return widen(codes, header.depth.bits)
 
 
-def _for_decoder(layout: JxlLayout) -> Header:
+def _make_decoder_header(layout: JxlLayout) -> Header:
     """A header without a profile: libjxl rejects some, and delivers XYB in none of them."""
     header = layout.header
     if not header.xyb:
@@ -143,7 +151,7 @@ def _for_decoder(layout: JxlLayout) -> Header:
     return replace(header, depth=_SINGLE) if header.depth.exponent else header
 
 
-def _decoded(request: Decoding[JxlLayout], header: Header) -> Samples:
+def _run_libjxl(request: Decoding[JxlLayout], header: Header) -> Samples:
     image = request.images[0]
     codestream = jxl.joined(request.reader, image.layout.pieces)
     start, end = image.layout.header_length, image.layout.frames[-1].end

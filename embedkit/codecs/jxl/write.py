@@ -42,41 +42,46 @@ def encoding_memory(shape: Shape) -> int:
     return stacked + cost.encoder_memory(frame, shape.channels, shape.bits)
 
 
+def report_losses(picture: Picture, request: Encoding) -> None:
+    if _wants_loss(picture, request) and not _allows_loss(picture, request):
+        request.warn("encoding-changed", "CMYK, PQ and HLG are written to JPEG XL without loss")
+
+
 def encode(picture: Picture, request: Encoding) -> None:
     first = picture.rasters[0]
-    file = _lossy(picture, request) if _is_lossy(picture, request) else _lossless(picture)
-    codestream, header, length = _opened(file)
+    is_lossy = _wants_loss(picture, request) and _allows_loss(picture, request)
+    file = _encode_lossy(picture, request) if is_lossy else _encode_lossless(picture)
+    codestream, header, length = _read_header(file)
     splices: list[Splice] = []
     if header.animation:
-        animation, splices = _timed(picture, codestream, header, length)
+        animation, splices = _set_timing(picture, codestream, header, length)
         header = replace(header, animation=animation)
-    header = _described(header, first, request.profile)
+    header = _describe_samples(header, first, request.profile)
     codestream = codestream.spliced([Splice(0, length, header.packed()), *splices])
     if jxl.needs_level_10(header):
         request.out.write(jxl.OPENING + jxl.LEVEL_10 + pack_header(b"jxlc", codestream.size))
     request.out.writelines(codestream.chunks())
 
 
-def _opened(file: bytes) -> tuple[Reader, Header, int]:
+def _read_header(file: bytes) -> tuple[Reader, Header, int]:
     reader = BytesReader(file)
     codestream = jxl.joined(reader, jxl.pieces(reader))
     header, _, length = headers.read(codestream)
     return codestream, header, length
 
 
-def _is_lossy(picture: Picture, request: Encoding) -> bool:
+def _wants_loss(picture: Picture, request: Encoding) -> bool:
     """A lossless JPEG XL stays so, as a PNG does, whatever is asked."""
     asked = request.quality is not None and not isinstance(picture.layout, JxlLayout)
-    if not asked and not any(raster.lossy for raster in picture.rasters):
-        return False
+    return asked or any(raster.lossy for raster in picture.rasters)
+
+
+def _allows_loss(picture: Picture, request: Encoding) -> bool:
     cicp = request.profile and request.profile.cicp
-    if picture.rasters[0].model is ColorModel.CMYK or (cicp and cicp.is_hdr):
-        request.warn("encoding-changed", "CMYK, PQ and HLG are written to JPEG XL without loss")
-        return False
-    return True
+    return picture.rasters[0].model is not ColorModel.CMYK and not (cicp and cicp.is_hdr)
 
 
-def _described(header: Header, raster: Raster, profile: Profile | None) -> Header:
+def _describe_samples(header: Header, raster: Raster, profile: Profile | None) -> Header:
     """The encoder's header, with what it could not be told of the samples."""
     header = header.with_colour(Colour())
     if header.xyb:
@@ -91,7 +96,7 @@ def _described(header: Header, raster: Raster, profile: Profile | None) -> Heade
     return replace(header, channels=tuple(each.turned_into(k, premultiplied) for each, k in pairs))
 
 
-def _timed(
+def _set_timing(
     picture: Picture, codestream: Reader, header: Header, start: int
 ) -> tuple[Animation, list[Splice]]:
     durations = [raster.duration or 0 for raster in picture.rasters]
@@ -105,23 +110,23 @@ def _timed(
     return Animation(rate, 1, min(picture.plays or 0, _MAX_UINT32)), splices
 
 
-def _lossless(picture: Picture) -> bytes:
+def _encode_lossless(picture: Picture) -> bytes:
     first = picture.rasters[0]
 
-    def stored(band: Samples) -> Samples:
+    def store_band(band: Samples) -> Samples:
         if first.model is ColorModel.CMYK:
             band = np.dstack((full_scale(band.dtype) - band[..., :4], band[..., 4:]))
         if first.floating:
             return band.astype(np.float16 if first.bits == 16 else np.float32)
         return narrow(band, first.bits)
 
-    samples, bits = _stacked(picture, stored), None if first.floating else first.bits
+    samples, bits = _stack_frames(picture, store_band), None if first.floating else first.bits
     if first.channels <= 4:
-        return _encoded(samples, lossless=True, bitspersample=bits)
+        return _run_libjxl(samples, lossless=True, bitspersample=bits)
     # imagecodecs takes five planes only as gray and four others. At an effort that uses no
     # patches, their coding is that of three colours and two others.
     options = {"photometric": "gray", "planar": True, "effort": 4, "bitspersample": bits}
-    codestream, header, length = _opened(_encoded(np.moveaxis(samples, 3, 1), **options))
+    codestream, header, length = _read_header(_run_libjxl(np.moveaxis(samples, 3, 1), **options))
     splices = [
         frame.with_fewer_channels(codestream, 2)
         for frame in frames.walk(codestream, header, length)
@@ -130,27 +135,26 @@ def _lossless(picture: Picture) -> bytes:
     return codestream.spliced([Splice(0, length, header.packed()), *splices]).whole()
 
 
-def _lossy(picture: Picture, request: Encoding) -> bytes:
+def _encode_lossy(picture: Picture, request: Encoding) -> bytes:
     """libjxl is told that 8-bit samples are sRGB, and that floats are linear sRGB."""
     first = picture.rasters[0]
     gray = first.model is ColorModel.GRAY
     srgb = Profile.load("sgray" if gray else "srgb")
     profile = request.profile or srgb
 
-    def stored(band: Samples) -> Samples:
+    def store_band(band: Samples) -> Samples:
         colours, cover = np.split(band, [first.colours], axis=-1)
         if first.alpha is Alpha.PREMULTIPLIED:  # the encoder paints over what is invisible
             colours = alpha.unpremultiply(colours, cover)
         if profile == srgb and first.bits == 8:
             return np.dstack((narrow(colours, 8), narrow(cover, 8)))
-        assert request.recolour
         if not first.floating:
             # libjxl codes a float's bits as an integer, so these come out as an integer alpha.
             cover = narrow(cover, first.bits).astype(np.uint32).view(np.float32)
-        light = request.recolour(profile, xyb.linear(gray), colours)
+        light = xyb.convert_colours(profile, xyb.linear_profile(gray), colours)
         return np.concatenate((light, cover), axis=-1, dtype=np.float32)
 
-    code = partial(_encoded, _stacked(picture, stored), lossless=False)
+    code = partial(_run_libjxl, _stack_frames(picture, store_band), lossless=False)
     if request.quality is not None:
         return code(level=min(request.quality, 99))  # 100 would ask for no loss
     old = picture.layout
@@ -171,12 +175,12 @@ def _lossy(picture: Picture, request: Encoding) -> bytes:
     return trial.output if trial.fits else code(distance=_DISTANCE)
 
 
-def _stacked(picture: Picture, stored: Callable[[Samples], Samples]) -> Samples:
-    arrays = [raster.map_bands(stored).array() for raster in picture.rasters]
+def _stack_frames(picture: Picture, stored: Callable[[Samples], Samples]) -> Samples:
+    arrays = [raster.map_bands(store_band).array() for raster in picture.rasters]
     return np.stack(arrays) if arrays[1:] else arrays[0][None]
 
 
-def _encoded(samples: Samples, **options: Any) -> bytes:
+def _run_libjxl(samples: Samples, **options: Any) -> bytes:
     # Told that two channels are gray, later releases of imagecodecs take the rows for frames.
     layout = {"photometric": {1: "gray", 2: None}.get(samples.shape[-1], "rgb"), "planar": False}
     options = layout | options

@@ -2,11 +2,20 @@
 
 from functools import cache
 
+import numpy as np
+
+from embedkit.pixels.raster import Samples
 from embedkit.profile import Profile
 from embedkit.profile.colorimetry import BT709, D65_XY
+from embedkit.transform import Transform
 
 
 @cache
-def linear(gray: bool) -> Profile:
+def linear_profile(gray: bool) -> Profile:
     """Linear sRGB. As floats that may be negative or over 1, it holds every colour."""
     return Profile.gray(1.0) if gray else Profile.rgb(BT709, D65_XY, 1.0)
+
+
+def convert_colours(source: Profile, target: Profile, samples: Samples) -> Samples:
+    """The same colours in another space, as floats that are not clipped."""
+    return Transform(source, target, intent="relative", bpc=False).apply(samples, dtype=np.float32)

@@ -48,7 +48,7 @@ _EFFORT, _METHOD = 25, 2
 @contextmanager
 def decode(request: Decoding[WebpLayout]) -> Iterator[Picture]:
     image = request.images[0]
-    patches = [_patch(request.reader, frame) for frame in image.layout.frames()]
+    patches = [_make_patch(request.reader, frame) for frame in image.layout.frames()]
     if not patches:
         raise DamagedFileError("the file is cut short or damaged: it has no pixel data")
     if image.layout.plays is not None:
@@ -91,11 +91,11 @@ def _bitstream_memory(frame: Frame, most_pixels: int) -> int:
     return total + _MOST_CODE_BYTES * (total > _MOST_CODE_BYTES and pixel > 3)
 
 
-def _patch(reader: Reader, frame: Frame) -> Patch:
+def _make_patch(reader: Reader, frame: Frame) -> Patch:
     flags = frame.flags or 0
     return Patch(
         frame.area,
-        partial(_decoded, reader, frame),
+        partial(decode_frame, reader, frame),
         not frame.alpha,
         frame.duration,
         blend=not flags & NO_BLEND,
@@ -105,17 +105,23 @@ def _patch(reader: Reader, frame: Frame) -> Patch:
     )
 
 
-def _decoded(reader: Reader, frame: Frame) -> Samples:
+def decode_frame(reader: Reader, frame: Frame) -> Samples:
     chunks = [pack(name, reader.read(*span, "its image")) for name, span in frame.chunks.items()]
-    file = _extended(webp.ALPHA_FLAG * frame.alpha, frame.area.width, frame.area.height, chunks)
+    file = _pack_extended(
+        webp.ALPHA_FLAG * frame.alpha, frame.area.width, frame.area.height, chunks
+    )
     # A later frame's damage can be passed over, so want of memory is told from it here.
     needed = _bitstream_memory(frame, frame.area.width * frame.area.height)
     with detect_out_of_memory(needed), library_errors("decode the WebP"):
         return imagecodecs.webp_decode(file, hasalpha=frame.alpha)
 
 
-def _extended(flags: int, width: int, height: int, chunks: list[bytes]) -> bytes:
+def _pack_extended(flags: int, width: int, height: int, chunks: list[bytes]) -> bytes:
     return pack(b"RIFF", b"".join([b"WEBP", webp.pack_vp8x(flags, width, height), *chunks]))
+
+
+def report_losses(picture: Picture, request: Encoding) -> None:
+    """The format's capacity says all that a WebP loses."""
 
 
 def encode(picture: Picture, request: Encoding) -> None:
@@ -124,32 +130,33 @@ def encode(picture: Picture, request: Encoding) -> None:
     sources = [each.layout for each in picture.rasters if isinstance(each.layout, Frame)]
     keeps_size = request.quality is None and any(each.lossy for each in sources)
 
-    def coded(raster: Raster, pixels: Samples, room: float) -> bytes:
+    def encode_frame(raster: Raster, pixels: Samples, room: float) -> bytes:
         """A lossless WebP stays so, as a PNG does, whatever is asked."""
         if request.quality is not None:
-            return _encoded(pixels, request.quality if raster.lossy or layout is None else None)
+            return _run_libwebp(pixels, request.quality if raster.lossy or layout is None else None)
         if isinstance(old := raster.layout, Frame) and old.lossy:
-            return rate.encode_like_source(partial(_encoded, pixels), old.head, room)
-        return _encoded(pixels, _QUALITY if raster.lossy else None)
+            return rate.encode_like_source(partial(_run_libwebp, pixels), old.head, room)
+        return _run_libwebp(pixels, _QUALITY if raster.lossy else None)
 
     if picture.plays is None:
         # The length of one frame's patch says nothing of the whole canvas.
         room = sources[0].length if keeps_size and sources[0].flags is None else inf
-        request.out.write(coded(first, first.array(), MOST_GROWTH * room + FIRST_CHUNK))
+        request.out.write(encode_frame(first, first.array(), MOST_GROWTH * room + FIRST_CHUNK))
         return
     background = layout.background if layout else bytes(4)
     control = pack(b"ANIM", webp.ANIM.pack(background, min(picture.plays, 0xFFFF)))
     flags = webp.ANIMATION_FLAG | webp.ALPHA_FLAG * (first.alpha is not Alpha.NONE)
-    request.out.write(_extended(flags, first.width, first.height, [control]))
+    request.out.write(_pack_extended(flags, first.width, first.height, [control]))
     room = 0 if keeps_size else inf  # What one frame leaves of its share goes to the next.
     for number, change in enumerate(find_changes(picture, grid=2)):
         frame, left, top, pixels, _ = change
         room = max(room, 0) + (MOST_GROWTH * sources[number].length if keeps_size else 0)
         forms = [(NO_BLEND, pixels)]
-        if keeps_size and (sparse := _sparse(change)) is not None:
+        if keeps_size and (sparse := _clear_unchanged(change)) is not None:
             forms.append((0, sparse))
         trials = (
-            (how, _image_chunks(coded(frame, form, room + FIRST_CHUNK))) for how, form in forms
+            (how, _image_chunks(encode_frame(frame, form, room + FIRST_CHUNK)))
+            for how, form in forms
         )
         blending, image = min(trials, key=lambda trial: len(trial[1]))
         room -= len(image)
@@ -169,11 +176,11 @@ def encoding_memory(shape: Shape) -> int:
     A photo's tokens take a tenth of what those of noise do, but no header tells the two apart.
     """
     is_lossy = isinstance(shape.layout, JpegLayout) and not shape.layout.coding.is_lossless
-    held = changes_memory(shape) if shape.frames > 1 else shape.frame_bytes
-    return held + (29 if is_lossy else 41) * shape.width * shape.height
+    frames = changes_memory(shape) if shape.frames > 1 else shape.frame_bytes
+    return frames + (29 if is_lossy else 41) * shape.width * shape.height
 
 
-def _sparse(change: Change) -> Samples | None:
+def _clear_unchanged(change: Change) -> Samples | None:
     """The box with what stays as it was made transparent, if blending that gives the frame."""
     frame, left, top, pixels, before = change
     if before is None or frame.alpha is Alpha.NONE:
@@ -198,7 +205,7 @@ def _image_chunks(file: bytes) -> bytes:
     return file[FIRST_CHUNK + _VP8X_CHUNK * file.startswith(b"VP8X", FIRST_CHUNK) :]
 
 
-def _encoded(pixels: Samples, quality: float | None) -> bytes:
+def _run_libwebp(pixels: Samples, quality: float | None) -> bytes:
     # NumPy calls an axis of one pixel contiguous whatever its stride, and imagecodecs does not.
     codes = narrow(pixels, 8).ravel().reshape(pixels.shape)
     with library_errors("encode the WebP"):

@@ -8,14 +8,14 @@ and a sequence loses every box that its frames do not need.
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from itertools import chain
+from typing import NamedTuple
 
+from embedkit.codecs.heif.cost import INPUTS, HeifCost, sequence_cost, still_cost
 from embedkit.containers.boxes import Box, Edit, Fields, every, first, fourcc, pack, walk
 from embedkit.containers.boxes.header import pack_header
 from embedkit.containers.boxes.offsets import settle
 from embedkit.containers.heif import av1, hevc
-from embedkit.containers.heif.cost import INPUTS, sequence_cost, still_cost
 from embedkit.containers.heif.images import File, Image, Parts
 from embedkit.containers.heif.items import (
     PICTURE_HANDLER,
@@ -29,9 +29,7 @@ from embedkit.containers.heif.layout import (
     BT601,
     IDENTITY,
     YCGCO_R_SPARE_BITS,
-    HeifCost,
-    HeifView,
-    Mosaic,
+    HeifLayout,
 )
 from embedkit.containers.heif.locations import Extent, Location, pack_locations
 from embedkit.containers.heif.properties import (
@@ -61,44 +59,50 @@ _RESERVED, _LAST_MATRIX = 3, 17
 _EXIF_HEAD = 1024
 
 
-def view(file: File, image: Image, warn: Warn) -> HeifView:
-    parts = file.parts(image)
-    chroma, headers = file.sampling(parts).chroma, file.headers(parts)
-    points = _coding(file, parts, headers and headers.code_points, chroma, warn)
-    reversible = points is not None and points.matrix in (IDENTITY, *YCGCO_R_SPARE_BITS)
-    # Coded again, an AV1 stream that is lossless in YCbCr would otherwise become lossy.
-    exact = parts.codec == _AV1 or chroma == "400" or (chroma == "444" and reversible)
-    lossless = exact and (headers is None or headers.lossless)
-    steps = file.steps(parts) if parts.codec == _AV1 else ()  # libheif takes them itself.
-    if track := parts.track:
-        if parts.codec != _AV1:
+class Mosaic(NamedTuple):
+    """The colours or the alpha of an AV1 still, as a file for each tile."""
+
+    tiles: list[Reader]
+    columns: int
+    size: tuple[int, int]
+    depth: int
+
+
+class View:
+    """An image's coded data, and what its headers say that the library will make of the data."""
+
+    def __init__(self, layout: HeifLayout, warn: Warn) -> None:
+        file, image, chroma = layout.file, layout.image, layout.chroma
+        parts = file.parts(image)
+        headers, is_av1 = file.headers(parts), parts.codec == _AV1
+        self.layout = layout
+        self.points = points = _choose_points(
+            file, parts, headers and headers.code_points, chroma, warn
+        )
+        """How the samples are truly coded."""
+        reversible = points is not None and points.matrix in (IDENTITY, *YCGCO_R_SPARE_BITS)
+        # Coded again, an AV1 stream that is lossless in YCbCr would otherwise become lossy.
+        exact = is_av1 or chroma == "400" or (chroma == "444" and reversible)
+        self.lossless = exact and (headers is None or headers.lossless)
+        self.steps = file.steps(parts) if is_av1 else ()
+        """What libavif leaves to do, from the coded pixels to the shown. libheif leaves nothing."""
+        if parts.track and not is_av1:
             raise UnsupportedError(
-                f"a sequence of {fourcc(parts.codec)} frames with no still image is not supported"
+                f"a sequence of {layout.codec} frames with no still image is not supported"
             )
-        tracks = [each for each in file.tracks if track.id in (each.id, each.auxiliary_to)]
-        own = extent(file.reader, track)[0]
-        sizes = own, sum(extent(file.reader, each)[0] for each in tracks) - own
-        cost = sequence_cost(file.reader, tracks)
-        make = partial(_sequence, file, track, tracks, headers)
-        return HeifView(make, points, steps, False, lossless, sizes, cost)
-    if image.track and image.track.frames > 1:
-        warn("images-dropped", "only the still image of the sequence can be decoded")
-    still = _Still(file, parts.lineage, parts.codec == _AV1)
-    return HeifView(
-        still.file,
-        points,
-        steps,
-        still.premultiplied,
-        lossless,
-        still.sizes,
-        still.cost(),
-        still.is_intact(),
-        still.has_exact_alpha(),
-        still.apart if parts.codec == _AV1 else None,
-    )
+        if image.track and not parts.track and image.track.frames > 1:
+            warn("images-dropped", "only the still image of the sequence can be decoded")
+        self.content = (
+            Sequence(file, parts.track, headers)
+            if parts.track
+            else Still(file, parts.lineage, is_av1)
+        )
+        self.cost = self.content.estimate_cost()
 
 
-def _coding(file: File, parts: Parts, stream: Cicp | None, chroma: str, warn: Warn) -> Cicp | None:
+def _choose_points(
+    file: File, parts: Parts, stream: Cicp | None, chroma: str, warn: Warn
+) -> Cicp | None:
     """The nclx overrules the stream (ISO/IEC 23000-22 7.3.6.4), but for known faults."""
     boxes = (box for layer in (*parts.layers, *parts.coloured) for box in every(layer, b"colr"))
     said = next(filter(None, (read_code_points(file.reader, box) for box in boxes)), stream)
@@ -116,7 +120,7 @@ def _coding(file: File, parts: Parts, stream: Cicp | None, chroma: str, warn: Wa
 
 
 def _is_from_sony(file: File) -> bool:
-    """Its cameras put a limited range in the nclx of full-range samples."""
+    """Sony's cameras put a limited range in the nclx of full-range samples."""
     if file.meta is None:
         return False
     meta, locations = file.metas[None]
@@ -125,15 +129,15 @@ def _is_from_sony(file: File) -> bool:
     return any(b"SONY\0" in file.reader.peek(start, _EXIF_HEAD) for start in starts)
 
 
-class _Still:
+class Still:
     """An item, those that it is made from, and their alpha planes, numbered anew from 1."""
 
     def __init__(self, file: File, lineage: list[int], av1: bool, alpha: bool = True) -> None:
         self._meta, self._locations = meta, _ = file.metas[None]
-        self._file, self._av1 = file, av1
+        self._file, self._lineage, self._av1 = file, lineage, av1
         # libavif knows no identity items, whose steps are taken afterwards in any case.
         root = next((id for id in lineage if not (self._av1 and file.is_identity(id))), lineage[-1])
-        self._colours = _family(meta, [root])
+        self._colours = _list_with_inputs(meta, [root])
         planes = file.alpha_planes if alpha else {}
         self._alpha = {id: planes[id] for id in self._colours if id in planes}
         for id in reversed(lineage[: lineage.index(root)]):
@@ -141,16 +145,17 @@ class _Still:
                 self._alpha[root] = planes[id]
         self.premultiplied = any(meta.references_from(b"prem", id) for id in lineage)
         self._roots = [root, *self._alpha.values()]
-        items = _family(meta, self._roots)
+        items = _list_with_inputs(meta, self._roots)
         self._numbers = {id: number for number, id in enumerate(items, 1)}
-        self._ranges = {id: self._checked_ranges(id) for id in items}
+        self._ranges = {id: self._find_ranges(id) for id in items}
         self._lengths = lengths = {
             id: sum(n for _, n in ranges) for id, ranges in self._ranges.items()
         }
         own = sum(lengths[id] for id in self._colours)
         self.sizes = own, sum(lengths.values()) - own
+        """The coded bytes of the colours, and of alpha."""
 
-    def _checked_ranges(self, id: int) -> list[tuple[int, int]]:
+    def _find_ranges(self, id: int) -> list[tuple[int, int]]:
         meta, kind = self._meta, self._meta.items[id].kind
         if kind in _UNREACHABLE:
             raise UnsupportedError(
@@ -173,14 +178,23 @@ class _Still:
             meta.reader.require(*each, "its pixel data")
         return ranges
 
-    def cost(self) -> HeifCost:
+    def estimate_cost(self) -> HeifCost:
         return still_cost(self._file, self._roots, self._lengths)
+
+    def is_predictable(self) -> bool:
+        """Whether the boxes alone settle the size and the channels of the decoded picture."""
+        kinds = {self._meta.items[id].kind for id in (*self._lineage, *self._numbers)}
+        is_alpha_plain = not self._alpha or (
+            [*self._alpha] == self._roots[:1] and self.sizes[1] > 0
+        )
+        return is_alpha_plain and kinds <= {_AV1 if self._av1 else b"hvc1", b"grid"}
 
     def has_exact_alpha(self) -> bool:
         planes = (self._file.parts(Image(id, None, Role.AUXILIARY)) for id in self._roots[1:2])
         return any(headers and headers.lossless for headers in map(self._file.headers, planes))
 
     def is_intact(self) -> bool:
+        """False if coded data is missing that the decoder would make up."""
         meta, seen = self._meta, set()
         for id, ranges in self._ranges.items():
             kind, box = meta.items[id].kind, first(meta.properties(id), b"hvcC")
@@ -198,8 +212,8 @@ class _Still:
                 return False
         return True
 
-    def file(self, points: Cicp | None) -> Reader:
-        """The stretch of the old file that holds the items serves as the data of the new one."""
+    def pack_file(self, points: Cicp | None) -> Reader:
+        """A file that claims the matrix and range of `points`; with None, those of the stream."""
         numbers, ranges = self._numbers, list(chain(*self._ranges.values()))
         start = min((at for at, _ in ranges), default=0)
         end = max((at + length for at, length in ranges), default=0)
@@ -221,17 +235,18 @@ class _Still:
             pack(b"pitm", (1).to_bytes(6)),
             pack(b"iloc", pack_locations(places)),
             pack(b"iinf", b"\1\0\0\0", len(numbers).to_bytes(4), *entries),
-            pack(b"iref", b"\1\0\0\0", *self._references()) if len(numbers) > 1 else b"",
-            self._properties(points),
+            pack(b"iref", b"\1\0\0\0", *self._pack_references()) if len(numbers) > 1 else b"",
+            self._pack_properties(points),
         )
         return reader.spliced([Splice(0, 0, head), Splice(reader.size, 0, meta)])
 
-    def apart(self, points: Cicp | None) -> list[Mosaic]:
+    def pack_mosaics(self, points: Cicp | None) -> list[Mosaic]:
+        """Like `pack_file`, but in pieces: the colours, and then any alpha."""
         root = next(iter(self._colours))
-        alpha = [self._mosaic(self._alpha[root], None)] if root in self._alpha else []
-        return [self._mosaic(root, points), *alpha]
+        alpha = [self._pack_mosaic(self._alpha[root], None)] if root in self._alpha else []
+        return [self._pack_mosaic(root, points), *alpha]
 
-    def _mosaic(self, id: int, points: Cicp | None) -> Mosaic:
+    def _pack_mosaic(self, id: int, points: Cicp | None) -> Mosaic:
         file, tiles, columns = self._file, [id], 1
         if self._meta.items[id].kind == b"grid":
             tiles = self._meta.targets(b"dimg", id)
@@ -241,10 +256,10 @@ class _Still:
                 raise DamagedFileError("the file is damaged: a grid has the wrong number of tiles")
         parts = file.parts(Image(id, None, Role.AUXILIARY))
         own_alpha = id not in file.alpha_planes
-        files = [_Still(file, [tile], True, own_alpha).file(points) for tile in tiles]
+        files = [Still(file, [tile], True, own_alpha).pack_file(points) for tile in tiles]
         return Mosaic(files, columns, parts.size, file.sampling(parts).depth)
 
-    def _references(self) -> Iterator[bytes]:
+    def _pack_references(self) -> Iterator[bytes]:
         numbers = self._numbers
         for id, number in numbers.items():
             for kind in INPUTS:
@@ -254,7 +269,7 @@ class _Still:
             masters = [numbers[id] for id, own in self._alpha.items() if own == plane]
             yield pack_reference(b"auxl", numbers[plane], masters, 4)
 
-    def _properties(self, points: Cicp | None) -> bytes:
+    def _pack_properties(self, points: Cicp | None) -> bytes:
         meta = self._meta
         boxes: dict[Box | bytes, int] = {}
         rows = {}
@@ -264,7 +279,7 @@ class _Still:
                 for box in dict.fromkeys(meta.properties(id))
                 if (box.kind in _FOR_LIBAVIF if self._av1 else box.kind != b"colr")
             ]
-            own = self._true_to_stream(id, wanted)
+            own = self._mend_properties(id, wanted)
             if points and id in self._colours:
                 own.insert(0, pack_code_points(points))
             rows[number] = [
@@ -280,7 +295,7 @@ class _Still:
         )
         return pack(b"iprp", pack(b"ipco", *data), pack(b"ipma", pack_associations(rows)))
 
-    def _true_to_stream(self, id: int, own: list[Box]) -> list[Box | bytes]:
+    def _mend_properties(self, id: int, own: list[Box]) -> list[Box | bytes]:
         """An item's properties, mended where a library would believe them and not the stream."""
         file, is_coded = self._file, self._meta.items[id].kind in (_AV1, b"hvc1")
         headers = file.headers(file.parts(Image(id, None, Role.AUXILIARY))) if is_coded else None
@@ -295,7 +310,7 @@ class _Still:
         return [*own]
 
 
-def _family(meta: Meta, roots: list[int]) -> dict[int, None]:
+def _list_with_inputs(meta: Meta, roots: list[int]) -> dict[int, None]:
     """The items in order, and then all that they are made from."""
     found, waiting = dict.fromkeys(roots), list(roots)
     while waiting:
@@ -309,21 +324,37 @@ def _family(meta: Meta, roots: list[int]) -> dict[int, None]:
     return found
 
 
-def _sequence(
-    file: File, track: Track, tracks: list[Track], headers: Headers | None, points: Cicp | None
-) -> Reader:
-    reader, edit = file.reader, Edit()
-    kept = {each.box for each in tracks}
-    needless = [*every(file.top, b"meta"), *(t.box for t in file.tracks if t.box not in kept)]
-    needless += [box for trak in kept for box in every(walk(reader, trak), b"meta")]
-    for entry in track.entries:
-        needless += every(entry_properties(reader, entry), b"colr", b"clap", b"irot", b"imir")
-        if headers and (av1c := first(entry_properties(reader, entry), b"av1C")):
-            edit.put(entry, av1c.body, 3, headers.av1_configuration[:3])
-        edit.put(entry, entry_end(reader, entry), 0, pack_code_points(points) if points else b"")
-    for box in needless:
-        edit.put(box.parent, box.start + 4, 4, b"free")
-    edit.rewrite(file.top[0], b"avis" + bytes(4) + b"avismsf1")
-    if first(file.top, b"moof"):
-        raise UnsupportedError("a sequence stored in movie fragments is not supported")
-    return reader.spliced(settle(reader, file.top, edit))
+class Sequence:
+    """A track of AV1 frames, with its alpha track."""
+
+    def __init__(self, file: File, track: Track, headers: Headers | None) -> None:
+        if first(file.top, b"moof"):
+            raise UnsupportedError("a sequence stored in movie fragments is not supported")
+        self._file, self.track, self._headers = file, track, headers
+        self._tracks = [each for each in file.tracks if track.id in (each.id, each.auxiliary_to)]
+        own = extent(file.reader, track)[0]
+        self.sizes = own, sum(extent(file.reader, each)[0] for each in self._tracks) - own
+
+    def estimate_cost(self) -> HeifCost:
+        return sequence_cost(self._file.reader, self._tracks)
+
+    def is_predictable(self) -> bool:
+        """Releases of libavif differ on which auxiliary tracks they take for alpha."""
+        return len(self._tracks) == 1
+
+    def pack_file(self, points: Cicp | None) -> Reader:
+        file, reader, edit = self._file, self._file.reader, Edit()
+        kept = {each.box for each in self._tracks}
+        needless = [*every(file.top, b"meta"), *(t.box for t in file.tracks if t.box not in kept)]
+        needless += [box for trak in kept for box in every(walk(reader, trak), b"meta")]
+        for entry in self.track.entries:
+            properties = entry_properties(reader, entry)
+            needless += every(properties, b"colr", b"clap", b"irot", b"imir")
+            if self._headers and (av1c := first(properties, b"av1C")):
+                edit.put(entry, av1c.body, 3, self._headers.av1_configuration[:3])
+            if points:
+                edit.put(entry, entry_end(reader, entry), 0, pack_code_points(points))
+        for box in needless:
+            edit.put(box.parent, box.start + 4, 4, b"free")
+        edit.rewrite(file.top[0], b"avis" + bytes(4) + b"avismsf1")
+        return reader.spliced(settle(reader, file.top, edit))

@@ -1,27 +1,39 @@
 """What decoding a HEIF image takes, by the headers of its streams.
 
-The decoders believe those, and the libraries then scale or crop the result to what the boxes say.
+The decoders believe those headers, and the libraries then scale or crop the result to what the boxes say.
 """
 
-import struct
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
-from itertools import chain, islice, repeat
+from itertools import chain
 from math import prod
+from typing import NamedTuple
 
 from embedkit import limits
-from embedkit.containers.boxes import Box, Fields, every, first, walk
+from embedkit.containers.boxes import Box, Fields, every
 from embedkit.containers.heif import av1, hevc
 from embedkit.containers.heif.images import File
-from embedkit.containers.heif.layout import Coded, HeifCost
+from embedkit.containers.heif.layout import Coded
 from embedkit.containers.heif.properties import spatial_extents
-from embedkit.containers.heif.tracks import Track, entry_properties
+from embedkit.containers.heif.tracks import Track, entry_properties, sample_spans
 from embedkit.files.reader import Reader
 
 INPUTS = (b"dimg", b"tbas", b"pred")
-_CHUNK_RUN = struct.Struct(">II4x")
 _REFERENCE_FRAMES = 16
 _DERIVED_PIXEL_BYTES = 8
+
+
+class HeifCost(NamedTuple):
+    pixels: int
+    """All that are decoded, shown or not."""
+    planes: int
+    """The bytes of a frame of every stream."""
+    work: int
+    """The bytes that one decoder holds besides."""
+    canvas: int
+    """The pixels of the largest picture that the library makes."""
+    images: int
+    sample_bytes: int = 1
 
 
 def still_cost(file: File, roots: list[int], sizes: Mapping[int, int]) -> HeifCost:
@@ -66,7 +78,7 @@ def sequence_cost(reader: Reader, tracks: list[Track]) -> HeifCost:
     costs = []
     for track in tracks:
         limits.check("max_images", track.frames)
-        spans = list(_samples(reader, track))
+        spans = list(sample_spans(reader, track))
         limits.check("max_memory", sum(length for _, length in spans))
         boxes = [box for each in track.entries for box in entry_properties(reader, each)]
         samples = (reader.peek(*span) for span in spans)
@@ -98,29 +110,3 @@ def _canvas(kind: bytes, data: bytes) -> int:
         return 0
     size = 4 if int.from_bytes(data[1:2]) & 1 else 2
     return prod(int.from_bytes(data[at : at + size]) for at in (start, start + size))
-
-
-def _samples(reader: Reader, track: Track) -> Iterator[tuple[int, int]]:
-    """The offset and length of each (ISO/IEC 14496-12 8.7)."""
-    tables = walk(reader, track.entries[0].parent and track.entries[0].parent.parent)
-    boxes = first(tables, b"stsz"), first(tables, b"stsc"), first(tables, b"stco", b"co64")
-    if not (boxes[0] and boxes[1] and boxes[2]):
-        return
-    stsz, stsc, chunks = (Fields.of(reader, box) for box in boxes if box)
-    _, each, count = stsz.uint(4), stsz.uint(4), stsz.uint(4)
-    sizes = repeat(each, track.frames) if each else (stsz.uint(4) for _ in range(count))
-    rows = (stsc.unpack(_CHUNK_RUN) for _ in range(_count(stsc)))
-    runs = {row[0]: row[1] for row in rows}
-    samples = 0
-    for number in range(1, _count(chunks) + 1):
-        offset, samples = (
-            chunks.uint(4 if boxes[2].kind == b"stco" else 8),
-            runs.get(number, samples),
-        )
-        for size in islice(sizes, samples):
-            yield offset, size
-            offset += size
-
-
-def _count(table: Fields) -> int:
-    return table.uint(8) & 0xFFFFFFFF
