@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 from functools import cache, partial
 
 from embedkit.containers import EditContext
-from embedkit.containers.boxes import Box, Edit, Shift, every
+from embedkit.containers.boxes import Box, Edit, every
 from embedkit.containers.boxes.offsets import settle
 from embedkit.containers.boxes.restricted import broken_restrictions
 from embedkit.containers.heif.attachments import is_signed, repair_offsets
-from embedkit.containers.heif.images import File, Image
+from embedkit.containers.heif.images import File
 from embedkit.containers.heif.items import Meta
 from embedkit.containers.heif.layout import UNSPECIFIED, HeifLayout
 from embedkit.containers.heif.metadata import METADATA_ITEMS, read_metadata, set_metadata
@@ -27,7 +27,6 @@ from embedkit.containers.heif.tracks import entry_end, entry_properties, extent,
 from embedkit.containers.records import ImageRecord, Role, Survey
 from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.files.reader import Reader, Splice
-from embedkit.findings import Finding, Severity
 from embedkit.profile import Cicp, Profile
 from embedkit.profile.colorimetry import PRIMARIES
 

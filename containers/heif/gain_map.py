@@ -40,8 +40,7 @@ def find(reader: Reader, survey: Survey[HeifLayout]) -> GainMap:
 
 def remove(reader: Reader, survey: Survey) -> Reader:
     """The file without its gain maps."""
-    images = enumerate(File(reader).images)
-    bare = {n: Metadata() for n, image in images if image.role is Role.GAIN_MAP}
+    bare = {n: Metadata() for n, image in enumerate(survey.images) if image.role is Role.GAIN_MAP}
     file = File(reader := reader.spliced(set_metadata(reader, bare, ignore_warning)))
     maps = file.family(each.item for each in file.images if each.role is Role.GAIN_MAP)
     others = file.family(each.item for each in file.images if each.role is not Role.GAIN_MAP)

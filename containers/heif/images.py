@@ -149,10 +149,7 @@ class File:
             codec=fourcc(parts.codec),
             coded_size=parts.size,
             coded_depth=depth,
-            is_tone_map=bool(image.item and self.metas[None][0].items[image.item].kind == TONE_MAP),
             chroma=chroma,
-            only_still=track is None,
-            aperture=window(self.steps(parts), *parts.size),
         )
         if points and chroma != "400":
             depth -= YCGCO_R_SPARE_BITS.get(points.matrix, 0)
@@ -170,6 +167,8 @@ class File:
             role=image.role,
             resolution=shape,
             details=tuple(details.items()),
+            aperture=window(self.steps(parts), *parts.size),
+            has_samples=not (image.item and self.metas[None][0].items[image.item].kind == TONE_MAP),
             layout=layout,
         )
 

@@ -49,6 +49,3 @@ class HeifLayout(Layout):
     coded_depth: int
     chroma: str
     """400, 420, 422 or 444."""
-    only_still: bool = False
-    is_tone_map: bool = False
-    aperture: tuple[float, float, float, float] | None = None

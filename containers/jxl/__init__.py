@@ -16,7 +16,6 @@ from embedkit.containers.metadata.geometry import SWAPPED
 from embedkit.containers.records import ImageRecord, Survey
 from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.files.reader import Reader
-from embedkit.findings import Finding, Severity
 from embedkit.profile import Profile
 
 __all__ = ["read_metadata", "rebuild", "set_metadata", "set_profiles", "survey", "truncation"]

@@ -234,7 +234,7 @@ def test_quality_orders_the_sizes(machine):
 
 def test_absurd_sizes_are_refused_before_decoding():
     stream = codestream(COLOUR)
-    with pytest.raises(LimitError, match="max_pixels="):
+    with pytest.raises(LimitError, match="with max_pixels"):
         as_srgb(jp2(patched(stream, 8, struct.pack(">II", 2**20, 2**20)), enumerated(16)))
     with pytest.raises(DamagedFileError, match="too small for its tiles"):
         as_srgb(jp2(patched(stream, 24, struct.pack(">II", 1, 1)), enumerated(16)))

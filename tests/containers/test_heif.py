@@ -76,7 +76,8 @@ def with_metadata(data, metadata, warn=lambda *warning: pytest.fail(str(warning)
 
 
 def metadata_of(data, index=0):
-    return adapter.read_metadata(BytesReader(data), [index], lambda *w: pytest.fail(str(w)))[0]
+    images = {index: survey(data).images[index]}
+    return adapter.read_metadata(BytesReader(data), images, lambda *w: pytest.fail(str(w)))[0]
 
 
 @pytest.mark.parametrize("layout", LAYOUTS, ids=str)
@@ -228,7 +229,7 @@ def test_images_derived_in_a_circle_or_too_deeply_are_refused():
 
     with pytest.raises(DamagedFileError, match="derived from itself"):
         survey(heif(derived(2), derived(1)))
-    with pytest.raises(LimitError, match="max_nesting="):
+    with pytest.raises(LimitError, match="with max_nesting"):
         survey(heif(*map(derived, range(2, 42)), PICTURE))
 
 

@@ -1,6 +1,6 @@
 """The pixels of HEIC and AVIF, which may each hold the other's codec. Only AVIF is written."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
@@ -23,7 +23,7 @@ from embedkit.containers.heif.layout import (
 )
 from embedkit.containers.layout import Area
 from embedkit.containers.records import ImageRecord
-from embedkit.errors import DamagedFileError, UnsupportedError
+from embedkit.errors import DamagedFileError
 from embedkit.findings import ignore_warning
 from embedkit.pixels.costs import check_work
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, band_rows, row_slices, widen

@@ -1,6 +1,6 @@
 """What decoding a HEIF image takes, by the headers of its streams.
 
-The decoders believe those headers, and the libraries then scale or crop the result to what the boxes say.
+Decoders believe those headers, and the libraries then scale or crop to what the boxes say.
 """
 
 from collections.abc import Iterable, Mapping

@@ -14,18 +14,15 @@ from embedkit.containers.heif.layout import IDENTITY, UNSPECIFIED, YCGCO_R_SPARE
 from embedkit.errors import UnsupportedError
 from embedkit.pixels.raster import Samples, row_slices
 from embedkit.profile import Cicp
+from embedkit.transform import ycbcr
 from embedkit.transform.cicp import to_rgb
 
 _SMPTE_240, _YCGCO, _IPT_C2 = 7, 8, 15
 _LIBRARIES_KNOW = (IDENTITY, 1, 2, 4, 5, 6, _SMPTE_240, 9, 12)
 _BT2020_TRANSFER = 14
-_RED, _BLUE = 0.212, 0.087
-_LUMA = np.array((_RED, 1 - _RED - _BLUE, _BLUE))
 _PROBES: dict[int, Samples] = {  # From Y, Cb and Cr to R, G and B.
     _YCGCO: np.array([(1, -1, 1), (1, 1, 0), (1, -1, -1)]),
-    _SMPTE_240: np.linalg.inv(
-        [_LUMA, ((0, 0, 1) - _LUMA) / (2 - 2 * _BLUE), ((1, 0, 0) - _LUMA) / (2 - 2 * _RED)]
-    ),
+    _SMPTE_240: ycbcr.to_rgb_matrix(ycbcr.SMPTE_240),
 }
 _CLIPPED_WEIGHT = 1e-3
 _CHUNK = 1 << 16

@@ -13,22 +13,22 @@ from embedkit.containers.jp2.layout import Channel, Jp2Layout
 from embedkit.containers.jp2.spaces import LAB, SYCC
 from embedkit.findings import Warn
 from embedkit.pixels.raster import UNEVEN_DEPTHS, Samples, as_type, sample_type, widen
+from embedkit.transform import ycbcr
 
 _BILEVEL, _YCCK, _E_SRGB = 0, 13, 20
 
 
 class _Ycc(NamedTuple):
-    """The weights of red and blue in luma, and the 8-bit codes that luma and chroma span."""
+    """The weights of the colours in luma, and the 8-bit codes that luma and chroma span."""
 
-    red: float = 0.299
-    blue: float = 0.114
+    weights: tuple[float, float, float] = ycbcr.BT601
     black: int = 0
     luma: int = 255
     chroma: int = 255
 
 
 _YCC = {
-    1: _Ycc(0.2126, 0.0722, 16, 219, 224),
+    1: _Ycc(ycbcr.BT709, 16, 219, 224),
     3: _Ycc(),
     4: _Ycc(black=16, luma=219, chroma=224),
     _YCCK: _Ycc(),
@@ -105,11 +105,8 @@ def _rgb(codes: Sequence[Samples], every: Sequence[Channel], ycc: _Ycc) -> Sampl
         scale = 2.0 ** (bits - 8)
         return (codes[number] - zero * scale) / (_top(bits) if span == 255 else span * scale)
 
-    luma = level(0, ycc.black, ycc.luma)
-    blue = luma + 2 * (1 - ycc.blue) * level(1, 128, ycc.chroma)
-    red = luma + 2 * (1 - ycc.red) * level(2, 128, ycc.chroma)
-    green = (luma - ycc.red * red - ycc.blue * blue) / (1 - ycc.red - ycc.blue)
-    rgb: Samples = np.stack((red, green, blue), axis=-1).clip(0, 1)
+    planes = level(0, ycc.black, ycc.luma), level(1, 128, ycc.chroma), level(2, 128, ycc.chroma)
+    rgb: Samples = (np.dstack(planes) @ ycbcr.to_rgb_matrix(ycc.weights).T).clip(0, 1)
     return rgb
 
 

@@ -175,7 +175,7 @@ def _encode_lossy(picture: Picture, request: Encoding) -> bytes:
     return trial.output if trial.fits else code(distance=_DISTANCE)
 
 
-def _stack_frames(picture: Picture, stored: Callable[[Samples], Samples]) -> Samples:
+def _stack_frames(picture: Picture, store_band: Callable[[Samples], Samples]) -> Samples:
     arrays = [raster.map_bands(store_band).array() for raster in picture.rasters]
     return np.stack(arrays) if arrays[1:] else arrays[0][None]
 
