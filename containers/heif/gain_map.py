@@ -40,7 +40,8 @@ def find(reader: Reader, survey: Survey[HeifLayout]) -> GainMap:
 
 def remove(reader: Reader, survey: Survey) -> Reader:
     """The file without its gain maps."""
-    bare = {n: Metadata() for n, image in enumerate(survey.images) if image.role is Role.GAIN_MAP}
+    images = enumerate(File(reader).images)  # An edit may have renumbered those of the survey.
+    bare = {n: Metadata() for n, image in images if image.role is Role.GAIN_MAP}
     file = File(reader := reader.spliced(set_metadata(reader, bare, ignore_warning)))
     maps = file.family(each.item for each in file.images if each.role is Role.GAIN_MAP)
     others = file.family(each.item for each in file.images if each.role is not Role.GAIN_MAP)

@@ -9,6 +9,7 @@ from PIL import Image, ImageOps, ImageSequence
 
 import embedkit
 from embedkit import DamagedFileError, LimitError, UnsupportedError
+from embedkit.codecs.heif.view import View
 from fixtures.make_heif import (
     ALPHA,
     Item,
@@ -210,13 +211,13 @@ def test_strongly_compressed_avif_keeps_its_size(channels, frames):
 def test_the_stream_tells_whether_gray_is_lossless(quality, frames, tiles):
     options = {"tile_rows": tiles, "tile_cols": tiles, "subsampling": "4:0:0", "speed": 9}
     data = animation([scene(200, 136)] * frames, 40, quality=quality, **options)
-    assert survey(data).images[0].layout.view(print).lossless == (quality == 100)
+    assert View(survey(data).images[0].layout, print).lossless == (quality == 100)
 
 
 @pytest.mark.parametrize("quality", [-1, 90])
 def test_the_stream_tells_whether_gray_heic_is_lossless(pillow_heif, quality):
     data = heic(scene(64, 64, 1), "L", quality=quality)
-    assert survey(data).images[0].layout.view(print).lossless == (quality == -1)
+    assert View(survey(data).images[0].layout, print).lossless == (quality == -1)
 
 
 def with_two_tables(colour, alpha):
