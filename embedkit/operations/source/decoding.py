@@ -75,7 +75,7 @@ def decode_all(source: SourceFile, observe: Observer | None = None) -> Decoded:
     source.area(range(len(source.images)))
     for group in group_images(source):
         layout, role = source.images[group[0]].layout, source.images[group[0]].role
-        if role is Role.GAIN_MAP and isinstance(layout, HeifLayout) and layout.is_tone_map:
+        if role is Role.GAIN_MAP and not source.images[group[0]].has_samples:
             continue
         try:
             with source.decoded(group, warn=partial(note_warning, group[0])) as picture:
