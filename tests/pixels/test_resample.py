@@ -14,7 +14,7 @@ SHRINKING = """
 import numpy as np
 from embedkit.pixels import lanczos
 from embedkit.pixels.raster import Alpha, Raster, sample_type
-from embedkit.pixels.resample import shrunk
+from embedkit.pixels.resample import shrink_raster
 from embedkit.profile import ColorModel
 width, height, channels, bits = {shape}
 rows = min(max((1 << 18) // width, 1), height)
@@ -71,6 +71,6 @@ def test_a_hidden_colour_leaves_no_trace_in_a_long_row():
     ],
 )
 def test_the_estimate_holds(shape, size):
-    call = f"sum(1 for _ in shrunk(raster, {size}).bands())"
+    call = f"sum(1 for _ in shrink_raster(raster, {size}).bands())"
     cost = peaks.measure(call, SHRINKING.format(shape=shape))
     peaks.assert_bounds(shrinking_memory(Shape(*shape), size, shape[2] == 4), cost.peak)

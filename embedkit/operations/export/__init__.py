@@ -106,7 +106,7 @@ def _choose_kind(options: ExportOptions, dest: Dest) -> Kind:
     kind = options["as_"] or _EXTENSIONS.get(extension)
     if kind is None:
         raise ValueError(
-            f"say what to export with {option('as_')} (link, cube, csa or crd), "
+            f"say what to export with {option('as_', 'link')}, cube, csa or crd, "
             f"or end the output's name in one of {', '.join(_EXTENSIONS)}"
         )
     for name, (_, declared) in list_options(ColourOptions).items():
