@@ -83,8 +83,8 @@ def test_work_is_done_where_no_thread_can_start(monkeypatch, tmp_path):
 
 def test_threads_that_an_error_left_behind_do_not_hold_up_the_exit(python):
     script = """
-from embedkit.pixels.overlap import ahead, in_parallel
-left = ahead(iter("abc")), in_parallel(str.upper, "abc")
+from embedkit.pixels.overlap import read_ahead, in_parallel
+left = read_ahead(iter("abc")), in_parallel(str.upper, "abc")
 print(*map(next, left))
 """
     assert python(script) == "a A"
@@ -93,8 +93,8 @@ print(*map(next, left))
 def test_threads_that_an_error_left_behind_can_be_collected_while_threads_are_listed(python):
     script = """
 import gc, threading
-from embedkit.pixels.overlap import ahead
-cycle = [ahead(iter("abc"))]
+from embedkit.pixels.overlap import read_ahead
+cycle = [read_ahead(iter("abc"))]
 cycle.append(cycle)
 print(next(cycle[0]))
 with threading._active_limbo_lock:  # as in threading.enumerate and Thread.start
