@@ -88,14 +88,16 @@ def _read_index(reader: Reader, first: Header) -> MpIndex:
     from embedkit.containers.ifd import Tiff
 
     try:
-        tiff = Tiff(BytesReader(data))
+        # The images are still there if the version, or the type of the table's tag, is spoilt.
+        tiff = Tiff(BytesReader((b"II*\0" if data.startswith(b"II") else b"MM\0*") + data[4:]))
         table = tiff.ifd(tiff.first).tags[_ENTRIES_TAG]
-        rows = tiff.reader.read(table.offset, table.number - table.number % _ENTRY_SIZE)
+        *_, start = tiff.reader.unpack(tiff.dialect.entry, table.position)
+        rows = tiff.reader.read(start, table.number - table.number % _ENTRY_SIZE)
     except (DamagedFileError, KeyError):
         return MpIndex()
     order, base, entries = tiff.dialect.order, first.all(MPF)[0].body_offset(MPF), list[MpEntry]()
     for attributes, size, offset in struct.iter_unpack(order + _ENTRY, rows):
-        position = base + table.offset + len(entries) * _ENTRY_SIZE + 4
+        position = base + start + len(entries) * _ENTRY_SIZE + 4
         entries.append(MpEntry(attributes & _TYPE_MASK, size, offset and base + offset, position))
     limits.check("max_images", len(entries))
     return MpIndex(order, base, tuple(entries))

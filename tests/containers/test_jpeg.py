@@ -1,8 +1,10 @@
 import io
+import re
 import struct
 
 import imagecodecs
 import pytest
+from PIL import Image
 
 import embedkit
 from embedkit import Profile
@@ -226,3 +228,13 @@ def test_samsungs_offset_of_a_video_follows_it(edit):
     result = EDITS[edit](image + VIDEO + samsung_trailer(pointer)).data
     offset, length = struct.unpack_from(">II", result, result.index(b"mpv2") + 4)
     assert result[offset : offset + length] == VIDEO
+
+
+@pytest.mark.parametrize(
+    "spoilt", [rb"(?<=MPF\0..)..", rb"(?<=\x02\xb0)\x07\0|(?<=\xb0\x02)\0\x07"]
+)
+def test_images_are_found_though_the_index_has_a_wrong_version_or_type(spoilt):
+    out, image = io.BytesIO(), Image.fromarray(scene(24, 16))
+    image.save(out, "MPO", save_all=True, append_images=[image])
+    data, count = re.subn(spoilt, b"\xff\xff", out.getvalue(), count=1)
+    assert (count, len(embedkit.inspect(data).images)) == (1, 2)

@@ -43,7 +43,7 @@ class _Listener(logging.Filter):
             if self._muted is None and not logger.isEnabledFor(self._level):
                 self._muted = logger.level, logger.disabled
                 # `logging.disable` acts through the manager that all loggers share.
-                logger.manager, logger.disabled = logging.Manager(logger), False  # type: ignore[arg-type,misc]
+                logger.manager, logger.disabled = logging.Manager(logger), False  # type: ignore[arg-type]
                 logger.setLevel(self._level)
 
     def __exit__(self, *_: object) -> None:

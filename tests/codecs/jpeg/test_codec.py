@@ -316,3 +316,10 @@ def test_a_sparse_image_keeps_its_fitted_huffman_tables():
     page[100:140, 100:700] = scene(600, 40)
     data = jpeg(page, "display-p3", optimize=True)
     assert len(embedkit.to_srgb(data).data) < 1.1 * len(data)
+
+
+@pytest.mark.parametrize("dry_run", [True, False])
+def test_lossless_coding_that_turns_lossy_is_reported(dry_run):
+    data = imagecodecs.jpeg8_encode(smooth(32, 32), lossless=True)
+    result = embedkit.convert(data, to="display-p3", format="jpeg", dry_run=dry_run)
+    assert [warning.code for warning in result.warnings] == ["lossless-dropped"]

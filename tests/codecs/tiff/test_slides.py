@@ -232,3 +232,8 @@ def test_a_converted_ndpi_slide_is_a_plain_pyramid():
     data = chain(main(**lens(20)), (flat(32, 24), lens(5)))
     full, level = pages(embedkit.to_srgb(data).data)
     assert (full.is_ndpi, level.is_reduced, is_near(level.asarray(), SHOWN)) == (False, True, True)
+
+
+def test_a_dry_run_shows_that_an_ndpi_slide_would_lose_its_layout():
+    result = embedkit.to_srgb(chain(main(**lens(20)), (flat(32, 24), lens(5))), dry_run=True)
+    assert "layout-dropped" in [warning.code for warning in result.warnings]

@@ -80,6 +80,7 @@ def test_edits_keep_the_directories_before_the_tiles(ghost):
 def test_new_pixels_would_lose_the_layout_so_the_only_copy_stays(tmp_path):
     data = embedkit.embed(cloud_optimised(GHOST), "prophoto").data
     (path := tmp_path / "map.tif").write_bytes(data)
-    with pytest.raises(embedkit.RefusedError, match="Cloud Optimized"):
-        embedkit.to_srgb(path, in_place=True)
+    for dry_run in (True, False):
+        with pytest.raises(embedkit.RefusedError, match="Cloud Optimized"):
+            embedkit.to_srgb(path, in_place=True, dry_run=dry_run)
     assert path.read_bytes() == data
