@@ -10,8 +10,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Self
 
-from embedkit.wording import worded
-
 # How the C libraries, Pillow and Python report a lack of memory. libheif reports its own limits
 # as allocation errors too.
 _NO_MEMORY = re.compile(
@@ -43,15 +41,12 @@ class EmbedkitError(Exception):
         super().__init__(*([f"{self.cause}; {remedy}"] if remedy else args))
 
     def __str__(self) -> str:
-        message = worded(super().__str__())
+        message = super().__str__()
         return f"{self.file}: {message}" if self.file else message
 
 
 class OptionError(ValueError):
     """A wrong call, whose message names options."""
-
-    def __str__(self) -> str:
-        return worded(super().__str__())
 
 
 class NotAnImageError(EmbedkitError):

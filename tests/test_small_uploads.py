@@ -31,7 +31,7 @@ UPLOAD = {
     "max_memory": 10**9,
 }
 DOT = np.zeros((1, 1), np.uint8)
-MEMORY, WORK = "bytes of memory .* max_memory=", "asks for work .* max_memory="
+MEMORY, WORK = "bytes of memory .* max_memory", "asks for work .* max_memory"
 needs_ghostscript = pytest.mark.skipif(not shutil.which("gs"), reason="needs Ghostscript")
 
 
@@ -93,11 +93,11 @@ def nested(depth):
 
 FILL = layer(blocks=solid_fill(200, 80, 40))
 REFUSED = {
-    "wide BMP": (lambda: bmp_of_runs(99_000_000, 1), "max_side="),
-    "tall BMP": (lambda: bmp_of_runs(1, 99_000_000, 4), "max_side="),
+    "wide BMP": (lambda: bmp_of_runs(99_000_000, 1), "max_side"),
+    "tall BMP": (lambda: bmp_of_runs(1, 99_000_000, 4), "max_side"),
     "blank BMP": (lambda: bmp_of_runs(30_000, 30_000), WORK),
     "BMP of many short rows": (lambda: bmp_of_runs(240, 1_000_000), WORK),
-    "wide PNG": (lambda: png(1_000_001, 1), "max_side="),
+    "wide PNG": (lambda: png(1_000_001, 1), "max_side"),
     "bilevel PNG": (lambda: png(30_000, 30_000, 1, 0), WORK),
     "PNG that is resized in floats": (lambda: png(10_000, 10_000, 16, 6), WORK),
     "APNG canvas": (lambda: png(7000, 7000, 16, 6, frames=1), MEMORY),
@@ -117,10 +117,10 @@ REFUSED = {
     "PSD fills": (lambda: blended(1000, *[FILL] * 200), WORK),
     "PSD of countless layers": (lambda: blended(1, *[FILL] * 30_000), WORK),
     "PSD layer beyond its canvas": (lambda: blended(1, huge_layer()), WORK),
-    "PSD groups": (lambda: blended(1, *nested(40)), "max_nesting="),
+    "PSD groups": (lambda: blended(1, *nested(40)), "max_nesting"),
     "gain map": (
         lambda: gain_map_jpeg(codes=np.zeros((1500, 1500, 1), "u1")),
-        "max_gain_map_ratio=",
+        "max_gain_map_ratio",
     ),
 }
 
@@ -176,7 +176,7 @@ def test_a_webp_bitstream_larger_than_its_canvas_is_not_decoded(frames):
 
 @pytest.mark.parametrize(
     ("box", "dpi", "words"),
-    [(b"0 0 9999999 1", 72, "max_side="), (b"0 0 500 500", 2400, MEMORY)],
+    [(b"0 0 9999999 1", 72, "max_side"), (b"0 0 500 500", 2400, MEMORY)],
 )
 def test_an_eps_page_is_measured_before_it_is_rendered(box, dpi, words):
     with pytest.raises(LimitError, match=words):

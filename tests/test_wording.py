@@ -6,40 +6,59 @@ from pathlib import Path
 
 import pytest
 
-from embedkit.wording import verbatim, with_flags, worded
+import embedkit
+from embedkit.wording import option, with_flags
 
 ROOT = Path(__file__).parent.parent
+# A whole command in backticks can be run by anyone, and Ghostscript's arguments have an =.
+FLAG = re.compile(r"(?<![^\s(])(--[a-z][a-z-]*+(?![=`])|-o\b)")
 
 
 @pytest.mark.parametrize(
-    ("written", "shown"),
+    ("arguments", "keyword", "flag"),
     [
-        ("pass --format png or tiff", 'pass format="png" or "tiff"'),
-        ("the file's colours; use --from and --to", "the file's colours; use from_= and to="),
-        ("an output (-o), not --in-place", "an output (dest), not in_place=True"),
-        ("--keep-black, not --depth 16", "keep_black=True, not depth=16"),
+        (("format", "tiff"), 'format="tiff"', "--format tiff"),
+        (("depth", 16), "depth=16", "--depth 16"),
+        (("keep_black", True), "keep_black=True", "--keep-black"),
+        (("from_",), "from_", "--from"),
+        (("dest",), "dest", "-o"),
     ],
 )
-def test_flags_become_keywords(written, shown):
-    assert worded(written) == worded(shown) == shown
+def test_an_option_is_named_as_its_reader_types_it(arguments, keyword, flag):
+    assert option(*arguments) == keyword
     with with_flags():
-        assert worded(written) == written
+        assert option(*arguments) == flag
 
 
-@pytest.mark.parametrize("name", ["a --to b", "-o", "it's --force", "'open", 'a" --to "b', "plain"])
-def test_foreign_text_stays_as_it_is(name):
-    assert name in verbatim(name)
-    assert worded(f"{verbatim(name)}; use -o, not 'x'") == f"{verbatim(name)}; use dest, not 'x'"
+def test_a_keyword_is_not_left_with_a_bare_equals_sign():
+    result = embedkit.convert(ROOT / "fixtures/photo.jpg", compression="lzw")
+    (warning,) = result.warnings
+    assert re.search(r'compression(="lzw"|(?!=))', warning.message)
 
 
-def test_each_flag_in_a_message_has_a_keyword():
-    paths = [*ROOT.glob("containers/**/*.py"), *ROOT.glob("embedkit/[fopt]*/**/*.py")]
-    left = {
-        flag
-        for path in paths
-        for call in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(call, ast.Call) and re.search("Error$|warn$", ast.unparse(call.func))
-        for flag in re.findall(r"--[a-z][a-z-]*[a-z]\b(?!-)", ast.unparse(call))
-        if worded(flag) == flag or ast.unparse(call.func) == "ValueError"
-    }
-    assert left <= {"--scheduler", "--files-from"}  # which only the command has
+def test_foreign_text_is_never_reworded():
+    with pytest.raises(embedkit.ProfileError, match="a --to b"):
+        embedkit.Profile.load("a --to b")
+
+
+def find_texts(node):
+    """The strings below `node`, less docstrings and the help of declared options."""
+    if isinstance(node, ast.Constant) and isinstance(node.value, str):
+        yield node
+    is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+    is_help = isinstance(node, ast.Call) and ast.unparse(node.func) == "Option"
+    if not (is_docstring or is_help):
+        for child in ast.iter_child_nodes(node):
+            yield from find_texts(child)
+
+
+def test_no_message_outside_the_command_holds_a_flag():
+    paths = {*ROOT.glob("containers/**/*.py"), *ROOT.glob("embedkit/**/*.py")}
+    paths -= {*ROOT.glob("embedkit/cli/**/*.py"), ROOT / "embedkit/wording.py"}
+    found = [
+        f"{path.relative_to(ROOT)}:{text.lineno}: {text.value}"
+        for path in sorted(paths)
+        for text in find_texts(ast.parse(path.read_text("utf-8")))
+        if FLAG.search(text.value)
+    ]
+    assert not found, "\n".join(found)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Unpack
 
 from embedkit import containers
 from embedkit.containers import Format
+from embedkit.containers.formats import BY_EXTENSION
 from embedkit.containers.records import Damaged, ImageRecord, Role, Survey
 from embedkit.errors import DamagedFileError, ProfileError
 from embedkit.files.input import Input, Source, opened
@@ -120,8 +121,7 @@ def check_options(options: Mapping[str, Any]) -> None:
 
 def promises_content(name: str) -> bool:
     """Whether a file of this name should be an image or a profile."""
-    known = (extension for format in containers.FORMATS for extension in format.extensions)
-    return _is_named(name, (*known, *_PROFILE_EXTENSIONS))
+    return _is_named(name, (*BY_EXTENSION, *_PROFILE_EXTENSIONS))
 
 
 def _is_named(name: str, extensions: tuple[str, ...]) -> bool:

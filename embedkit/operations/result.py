@@ -1,16 +1,17 @@
 """What an operation that writes a file reports."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, TypedDict
 
-from embedkit.containers.formats import Format
+from embedkit.containers.formats import SNIFF_BYTES, Format
 from embedkit.errors import RefusedError
 from embedkit.files.reader import Reader
 from embedkit.findings import Notice
 from embedkit.operations.losses import public_code
 from embedkit.profile import Cicp, Profile
-from embedkit.wording import option, worded
+from embedkit.wording import option
 
 Action = Literal["embedded", "replaced", "stripped", "converted", "tagged", "copied", "exported"]
 
@@ -67,8 +68,9 @@ class Description(TypedDict):
 
 def describe_output(format: Format, content: Reader, size: tuple[int, int]) -> Description:
     """Call this before `content` is written, since a source is closed once it is replaced."""
-    is_jpx = format.name == "jp2" and content.peek(20, 4) == b"jpx "
-    mime, extension = ("image/jpx", ".jpx") if is_jpx else (format.mime, format.extensions[0])
+    mime, extension = format.mime, format.extensions[0]
+    if format.variant and re.match(format.variant[0], content.peek(0, SNIFF_BYTES), re.DOTALL):
+        _, mime, extension = format.variant
     width, height = size if all(size) and not format.document else (None, None)
     return Description(
         format=format.name, width=width, height=height, mime_type=mime, extension=extension
@@ -86,7 +88,7 @@ class Log:
 
     def warn(self, code: str, message: str) -> None:
         self.messages.setdefault(code, message)
-        self._notices[Notice(public_code(code), worded(message))] = None
+        self._notices[Notice(public_code(code), message)] = None
 
     def close(self) -> tuple[Notice, ...]:
         """Return the warnings, or under `strict` refuse. Call this before anything is written."""

@@ -38,7 +38,7 @@ def test_a_missing_ghostscript_is_named(monkeypatch, tmp_path):
 
 
 def test_the_pixel_limit_holds_for_the_resolution_asked():
-    with pytest.raises(LimitError, match="max_pixels="):
+    with pytest.raises(LimitError, match="max_pixels"):
         rasterized(program(PATCHES), 720, max_pixels=9_000)
 
 

@@ -275,7 +275,7 @@ def test_a_picture_cut_in_a_band_is_not_converted():
 
 
 def test_a_huge_bitmap_in_a_small_frame_meets_the_pixel_limit():
-    with pytest.raises(LimitError, match="max_pixels="):
+    with pytest.raises(LimitError, match="max_pixels"):
         embedkit.convert(picture(1, 1, BITMAP), format="png", max_pixels=10)
 
 

@@ -127,9 +127,9 @@ def test_a_comment_is_found_wherever_the_search_window_ends(shift):
 
 
 def test_nesting_and_profile_size_are_limited():
-    with pytest.raises(LimitError, match="max_nesting="):
+    with pytest.raises(LimitError, match="max_nesting"):
         embedkit.inspect(program(b"%%BeginDocument: x\n" * 33))
-    with pytest.raises(LimitError, match="max_profile_bytes="):
+    with pytest.raises(LimitError, match="max_profile_bytes"):
         embedkit.inspect(program(icc(bytes(4000), kind=b"ASCII")), max_profile_bytes=3000)
 
 

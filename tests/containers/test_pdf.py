@@ -122,7 +122,7 @@ def test_a_profile_is_read_through_a_chain_of_filters():
     filters = b"/N 3 /Filter [/ASCIIHexDecode /LZWDecode /FlateDecode]"
     data = pdf(stream(coded, filters), space=SPACE)
     assert embedkit.extract(data) == ADOBE
-    with pytest.raises(embedkit.LimitError, match="max_profile_bytes="):
+    with pytest.raises(embedkit.LimitError, match="max_profile_bytes"):
         embedkit.extract(data, max_profile_bytes=200)
 
 

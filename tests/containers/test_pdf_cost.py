@@ -95,7 +95,7 @@ COSTLY = {
 
 @pytest.mark.parametrize("name", COSTLY)
 def test_large_work_is_a_limit_error(name, capfd, caplog):
-    with pytest.raises(embedkit.LimitError, match="max_memory="):
+    with pytest.raises(embedkit.LimitError, match="max_memory"):
         embedkit.inspect(COSTLY[name](), **SMALL)
     assert (*capfd.readouterr(), caplog.text) == ("", "", "")
 
@@ -104,7 +104,7 @@ def test_the_allowance_follows_the_size_unless_the_memory_is_raised():
     chained = {"encode": lambda data: zlib.compress(data).hex().encode(), "filters": TWO_FILTERS}
     spaces = packed(group(1, [*CATALOG, b"0" + b" " * 5_000_000]))
     for data in (spaces, with_numbers(1, **chained)):
-        with pytest.raises(embedkit.LimitError, match="max_memory="):
+        with pytest.raises(embedkit.LimitError, match="max_memory"):
             embedkit.inspect(data)
         assert embedkit.inspect(data, max_memory="5G").format == "pdf"
 

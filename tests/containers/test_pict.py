@@ -107,7 +107,7 @@ class TestSeveralProfiles:
         assert embedkit.strip(self.data).data == pict(BITMAP, BITMAP)
 
     def test_their_number_is_limited(self):
-        with pytest.raises(LimitError, match="max_images="):
+        with pytest.raises(LimitError, match="max_images"):
             embedkit.inspect(self.data, max_images=1)
 
 

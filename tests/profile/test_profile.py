@@ -133,7 +133,7 @@ def test_code_points_are_none_when_missing_or_broken():
 @pytest.mark.parametrize("limit", [{"max_profile_bytes": 200}, {"max_tags": 3}])
 def test_limits_name_their_option(limit):
     (name,) = limit
-    with limits.override(limit), pytest.raises(LimitError, match=f"{name}="):
+    with limits.override(limit), pytest.raises(LimitError, match=name):
         Profile(bytes(SRGB))
 
 

@@ -204,7 +204,7 @@ def test_another_element_is_kept_and_named(element, name):
 
 
 def test_an_absurd_clut_is_refused_before_it_is_read():
-    with pytest.raises(LimitError, match="max_clut_entries="):
+    with pytest.raises(LimitError, match="max_clut_entries"):
         tags.decode(stored("mft2", "0f03ff00" + "00" * 40))
     with limits.override({"max_clut_entries": 255**16}), pytest.raises(ProfileError):
         tags.decode(stored("mft2", "0f03ff00" + "00" * 40))

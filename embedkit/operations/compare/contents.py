@@ -36,7 +36,7 @@ def hash_contents(reader: Reader) -> str:
             with suppress(RefusedError):
                 reader = _set_profile(reader, Profile.load("cmyk"))
     digest, room = sha256(), _MOST_REPEATS * reader.size + _LEAST_ROOM
-    for piece in getattr(format.adapter, "contents", Reader.chunks)(reader):
+    for piece in format.adapter.contents(reader) if format.moves_parts else reader.chunks():
         if (room := room - len(piece)) < 0:
             raise DamagedFileError("the file is damaged: its parts overlap many times over")
         digest.update(piece)

@@ -145,7 +145,7 @@ def test_a_damaged_channel_is_reported():
 
 
 def test_the_layers_count_towards_the_pixel_limit():
-    with pytest.raises(LimitError, match="max_pixels="):
+    with pytest.raises(LimitError, match="max_pixels"):
         converted(layered(PAINT, PAINT), max_pixels=69)
     assert distance(converted(layered(PAINT, PAINT), max_pixels=70)[0], PIXELS) == 0
 

@@ -248,12 +248,12 @@ def test_a_file_cut_in_its_pixels_gives_its_profile_but_is_not_extended():
 def test_limits_are_enforced():
     with pytest.raises(LimitError, match="max_images"):
         embedkit.inspect(file({}, {}, {}), max_images=2)
-    with pytest.raises(LimitError, match="max_profile_bytes="):
+    with pytest.raises(LimitError, match="max_profile_bytes"):
         embedkit.extract(file({34675: (UNDEFINED, P3)}), max_profile_bytes=200)
     nested = PAGE
     for _ in range(33):
         nested = PAGE | {330: nested}
-    with pytest.raises(LimitError, match="max_nesting="):
+    with pytest.raises(LimitError, match="max_nesting"):
         embedkit.inspect(assembled(nested))
 
 
