@@ -155,9 +155,8 @@ def _open_raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) ->
         skim = size == _ONE_PIXEL and not request.strict
         decoded = Decoder(request, coding, stream, scale).bands(skim)
         # Encoders have threads of their own, but shrinking takes up the caller's.
-        if size not in (None, _ONE_PIXEL) and record.height > choose_band_rows(
-            record.width, record.height
-        ):
+        has_bands = record.height > choose_band_rows(record.width, record.height)
+        if has_bands and size not in (None, _ONE_PIXEL):
             decoded = read_ahead(decoded)
         return stack.enter_context(closing(decoded))
 

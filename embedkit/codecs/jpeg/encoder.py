@@ -72,12 +72,8 @@ def report_losses(picture: Picture, request: Encoding) -> None:
 
 
 def encode(picture: Picture, request: Encoding) -> None:
-    if len(picture.rasters) > 1:
-        request.out.writelines(
-            mpo.encode_images(picture.rasters, partial(_encode_image, request=request))
-        )
-    else:
-        request.out.writelines(_encode_image(picture.rasters[0], request))
+    rasters, code = picture.rasters, partial(_encode_image, request=request)
+    request.out.writelines(mpo.encode_images(rasters, code) if rasters[1:] else code(rasters[0]))
 
 
 def encoding_memory(shape: Shape) -> int:
@@ -93,7 +89,7 @@ def encoding_memory(shape: Shape) -> int:
     samples = blocks if len(coding.sampling) == shape.channels else shape.channels
     # A stream is copied twice, and a higher quality than the source's makes it longer.
     streams = 3 * min(max(2 * coding.bare.size, pixels // 2), pixels * shape.channels)
-    if coding.process == "progressive" or (coding.is_optimised and _is_sparse(pixels, coding)):
+    if _choose_two_passes(pixels, coding):
         held += round(pixels * (step + 2 * samples)) + streams
     elif _name_subsampling(coding.sampling) not in (
         _SUBSAMPLINGS.values() if shape.channels == 3 and coding.is_ycc else ["4:4:4"]
@@ -126,22 +122,14 @@ def _encode_image(raster: Raster, request: Encoding) -> Iterator[Piece]:
         raster = raster.map_bands(planes.to_ycck)
     mode, rows = MODES[raster.model], choose_band_rows(raster.width, raster.height)
     rest: Iterable[Piece] = ()
-    if coding and coding.process == "progressive":
-        stream = _encode_in_two_passes(
-            mode, settings, "progressive", _gather_bands(raster), request.warn
-        )
-    elif coding and coding.is_optimised and _is_sparse(raster.width * raster.height, coding):
-        stream = _encode_in_two_passes(
-            mode, settings, "optimize", _gather_bands(raster), request.warn
-        )
+    if coding and (choice := _choose_two_passes(raster.width * raster.height, coding)):
+        stream = _encode_in_two_passes(mode, settings, choice, _gather_bands(raster), request.warn)
     elif raster.height <= rows or settings.sampling:
         stream = _encode_whole(mode, settings, raster.array())
     else:
         bands = raster.map_strips(partial(_encode_without_gil, mode, settings.options), rows)
-        stream, rest = (
-            _pack_first_interval(next(bands), raster, rows),
-            _pack_further_intervals(bands),
-        )
+        stream = _pack_first_interval(next(bands), raster, rows)
+        rest = _pack_further_intervals(bands)
     if settings.ycck:
         stream[stream.index(b"Adobe") + ADOBE_TRANSFORM] = _YCCK
     if raster.resolution and stream[6:11] == b"JFIF\0":
@@ -155,9 +143,13 @@ def _gather_bands(raster: Raster) -> Samples:
     return replace(raster, bands=lambda: raster.map_strips(lambda band: band, rows)).array()
 
 
-def _is_sparse(pixels: int, coding: Coding) -> bool:
-    """Whether the usual Huffman tables would make the image much larger."""
-    return coding.bare.size < max(_TINY, _SPARSE * pixels / 8)
+def _choose_two_passes(pixels: int, coding: Coding) -> str | None:
+    """Pillow's option for keeping a coding that needs the whole image, if the source has one."""
+    if coding.process == "progressive":
+        return "progressive"
+    # The usual Huffman tables would make a sparse image much larger.
+    is_sparse = coding.bare.size < max(_TINY, _SPARSE * pixels / 8)
+    return "optimize" if coding.is_optimised and is_sparse else None
 
 
 def _choose_by_quality(raster: Raster, coding: Coding | None, quality: int) -> _Settings:
@@ -206,17 +198,15 @@ def _name_subsampling(sampling: tuple[tuple[int, int], ...]) -> str | None:
 
 
 def _encode_in_two_passes(
-    mode: str, settings: _Settings, option: str, pixels: Samples, warn: Warn
+    mode: str, settings: _Settings, choice: str, pixels: Samples, warn: Warn
 ) -> bytearray:
-    try:
-        return _encode_whole(
-            mode, settings._replace(options={**settings.options, option: True}), pixels
-        )
-    except EmbedkitError:
-        # Pillow guesses the size of such a stream, and fails if very fine noise exceeds it.
-        if option == "progressive":
-            warn("encoding-changed", "the progressive JPEG is written as baseline")
-        return _encode_whole(mode, settings, pixels)
+    with suppress(EmbedkitError):
+        options = {**settings.options, choice: True}
+        return _encode_whole(mode, settings._replace(options=options), pixels)
+    # Pillow guesses the size of such a stream, and fails if very fine noise exceeds the guess.
+    if choice == "progressive":
+        warn("encoding-changed", "the progressive JPEG is written as baseline")
+    return _encode_whole(mode, settings, pixels)
 
 
 def _encode_whole(mode: str, settings: _Settings, pixels: Samples) -> bytearray:

@@ -322,4 +322,5 @@ def test_a_sparse_image_keeps_its_fitted_huffman_tables():
 def test_lossless_coding_that_turns_lossy_is_reported(dry_run):
     data = imagecodecs.jpeg8_encode(smooth(32, 32), lossless=True)
     result = embedkit.convert(data, to="display-p3", format="jpeg", dry_run=dry_run)
-    assert [warning.code for warning in result.warnings] == ["lossless-dropped"]
+    [warning] = result.warnings
+    assert (warning.code, "written as lossy" in warning.message) == ("encoding-changed", True)

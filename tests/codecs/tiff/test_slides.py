@@ -116,7 +116,7 @@ def test_an_ndpi_slide_converts_as_its_refusal_advises():
 )
 def test_a_smaller_page_of_a_document_is_no_level(layout):
     assert [each.role for each in tiff.survey(BytesReader(chain(*layout))).images] == ["page"] * 2
-    with pytest.raises(RefusedError, match="index="):
+    with pytest.raises(RefusedError, match="choose one with index"):
         shown(chain(*layout))
 
 
@@ -236,4 +236,4 @@ def test_a_converted_ndpi_slide_is_a_plain_pyramid():
 
 def test_a_dry_run_shows_that_an_ndpi_slide_would_lose_its_layout():
     result = embedkit.to_srgb(chain(main(**lens(20)), (flat(32, 24), lens(5))), dry_run=True)
-    assert "layout-dropped" in [warning.code for warning in result.warnings]
+    assert ["plain TIFF" in warning.message for warning in result.warnings] == [True]
