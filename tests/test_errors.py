@@ -14,9 +14,9 @@ from embedkit.errors import FileAccessError, OutOfMemoryError, RefusedError
 
 @pytest.mark.parametrize("kind", [RefusedError, FileAccessError, OutOfMemoryError])
 def test_a_remedy_survives_pickling(kind):
-    error = pickle.loads(pickle.dumps(kind("a; b", remedy="pass --force", option="force")))
+    error = pickle.loads(pickle.dumps(kind("a; b", remedy="pass force=True", option="force")))
     assert (type(error), error.cause, error.option) == (kind, "a; b", "force")
-    assert (error.args, str(error)) == (("a; b; pass --force",), "a; b; pass force=True")
+    assert (error.args, str(error)) == (("a; b; pass force=True",), "a; b; pass force=True")
 
 
 @pytest.mark.parametrize("kind", [RefusedError, FileAccessError, OutOfMemoryError])

@@ -296,3 +296,9 @@ def test_tagging_is_proved_of_a_file_that_cannot_be_stripped(monkeypatch):
     monkeypatch.setattr("embedkit.codecs.decoder", no_decoder)
     assert embedkit.compare(one, tagged).same
     assert not embedkit.compare(other, tagged).same
+
+
+def test_a_warning_advises_no_option_that_compare_lacks():
+    white, black = (saved(Image.new("CMYK", (4, 4), (0, 0, 0, k)), "TIFF") for k in (0, 255))
+    first, _ = embedkit.compare(white, black).warnings
+    assert (first.code, first.message) == ("assumed-cmyk", "the built-in CMYK profile is assumed")

@@ -31,7 +31,6 @@ from embedkit.pixels.orientation import turn_upright
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, band_rows
 from embedkit.profile import ColorModel
 from embedkit.transform import Transform
-from embedkit.wording import option
 
 _FLOAT = np.dtype(np.float32)
 _FARTHEST = 1e6  # Floating-point samples can be infinite, or no numbers at all.
@@ -53,10 +52,9 @@ class _Side:
         return SourceFile(self.file, ignore_warning)
 
     def warn(self, code: str, message: str) -> None:
-        """Warnings end in advice to name the source's colours, which `compare` cannot follow."""
-        cause, _, advice = message.rpartition("; ")
-        is_advice = cause and any(option(name) in advice for name in ("assume", "from_"))
-        self._log.warn(code, self._prefix + (cause if is_advice else message))
+        if code == "assumed-cmyk":  # Its advice names an option that `compare` lacks.
+            message = message.partition("; ")[0]
+        self._log.warn(code, self._prefix + message)
 
     def hash_contents(self) -> str:
         with naming(self.file.name):

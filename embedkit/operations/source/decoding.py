@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from embedkit.containers.heif.layout import HeifLayout
 from embedkit.containers.records import Role
 from embedkit.errors import RefusedError, UnsupportedError
 from embedkit.operations.losses import public_code
@@ -74,8 +73,7 @@ def decode_all(source: SourceFile, observe: Observer | None = None) -> Decoded:
 
     source.area(range(len(source.images)))
     for group in group_images(source):
-        layout, role = source.images[group[0]].layout, source.images[group[0]].role
-        if role is Role.GAIN_MAP and not source.images[group[0]].has_samples:
+        if not (record := source.images[group[0]]).has_samples:
             continue
         try:
             with source.decoded(group, warn=partial(note_warning, group[0])) as picture:
@@ -93,7 +91,7 @@ def decode_all(source: SourceFile, observe: Observer | None = None) -> Decoded:
         except (UnsupportedError, RefusedError) as error:
             gaps.append(Gap(group[0], error.cause, whole=True))
         else:
-            if layout.has_layers:
+            if record.layout.has_layers:
                 gaps.append(Gap(group[0], _LAYERS))
     lacks_page = any(gap.whole and source.images[gap.image].role is Role.PAGE for gap in gaps)
     found = tuple(dict.fromkeys(gaps)), tuple(damage)
