@@ -3,20 +3,13 @@
 An older header is replaced by one of version 5. The pixels are never touched.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from embedkit.containers import EditContext
 from embedkit.containers.agreement import agrees
 from embedkit.containers.bmp import colour
-from embedkit.containers.bmp.header import (
-    CALIBRATED,
-    EMBEDDED,
-    FILE_HEADER,
-    OS2_COMPRESSIONS,
-    V5,
-    Header,
-)
-from embedkit.containers.bmp.layout import BmpLayout
+from embedkit.containers.bmp import header as bmp
+from embedkit.containers.bmp.header import FILE_HEADER, V5, BmpLayout, Header
 from embedkit.containers.records import (
     Calibration,
     ImageRecord,
@@ -43,7 +36,7 @@ def survey(reader: Reader) -> Survey[BmpLayout]:
         abs(fields.height),
         ColorModel.RGB,
         max((mask.bit_count() for mask in layout.masks), default=layout.bits or 8),
-        colour.signals(reader, header),
+        colour.read_signals(reader, header),
         alpha=len(layout.masks) == 4,
         resolution=Resolution(x, y) if min(x, y) > 0 else None,
         details=(
@@ -54,15 +47,11 @@ def survey(reader: Reader) -> Survey[BmpLayout]:
         ),
         layout=layout,
     )
-    return Survey((record,), colour.faults(header))
+    return Survey((record,), colour.find_faults(header))
 
 
 def truncation(reader: Reader, survey: Survey[BmpLayout]) -> str | None:
-    (record,) = survey.images
-    layout = record.layout
-    # Some writers do not pad the last row.
-    padding = layout.stride - (record.width * layout.bits + 7) // 8 if layout.is_plain else 0
-    is_cut = sum(layout.pixels) - padding > reader.size
+    is_cut = survey.images[0].layout.is_cut(survey.images[0].width, reader.size)
     return "the pixels run past the end of the file" if is_cut else None
 
 
@@ -71,7 +60,7 @@ def set_profiles(
 ) -> list[Splice]:
     header, profile = Header(reader), profiles[0]
     layout, pixels = header.layout, header.layout.pixels
-    if layout.compression in OS2_COMPRESSIONS.values():
+    if layout.compression in bmp.OS2_COMPRESSIONS.values():
         raise RefusedError(
             f"a header that holds a profile cannot name OS/2's {layout.compression} compression"
         )
@@ -83,27 +72,27 @@ def set_profiles(
         fields = fields._replace(colours_used=len(palette) // 4)
     head_size = FILE_HEADER.size + V5.size + len(palette)
     growth = head_size - sum(layout.palette)
-    splices = _without_profile(reader, header)
+    splices = _remove_profile(reader, header)
     new = b"" if profile is None else bytes(profile)
     # After pixels that are cut short, a profile would be taken for the rest of them.
     place = reader.size if sum(pixels) <= reader.size else pixels.offset
 
-    def moved(offset: int) -> int:
+    def shift(offset: int) -> int:
         return offset + growth - sum(old.length for old in splices if old.offset < offset)
 
-    size = moved(reader.size) + len(new)
+    size = shift(reader.size) + len(new)
     if size >> 32:
         raise RefusedError("the file would pass 4 GiB, which BMP cannot address")
     fields = fields._replace(
         size=V5.size,
         size_image=fields.size_image if layout.is_plain else pixels.length,
-        space=EMBEDDED if new else CALIBRATED,  # which, with no numbers, says nothing
+        space=bmp.EMBEDDED if new else bmp.CALIBRATED,  # which, with no numbers, says nothing
         calibration=b"",
         intent=fields.intent or _PERCEPTUAL,
-        profile_data=moved(place) - FILE_HEADER.size if new else 0,
+        profile_data=shift(place) - FILE_HEADER.size if new else 0,
         profile_size=len(new),
     )
-    start = moved(pixels.offset) + (len(new) if place < sum(pixels) else 0)
+    start = shift(pixels.offset) + (len(new) if place < sum(pixels) else 0)
     head = FILE_HEADER.pack(b"BM", size, header.reserved, start) + V5.pack(*fields) + palette
     return [Splice(0, sum(layout.palette), head), *splices, Splice(place, 0, new)]
 
@@ -112,7 +101,7 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
     return [Metadata()] * len(images)
 
 
-def _without_profile(reader: Reader, header: Header) -> list[Splice]:
+def _remove_profile(reader: Reader, header: Header) -> list[Splice]:
     """Bytes that are also the header's, the palette's or the pixels' stay."""
     if header.profile is None:
         return []
@@ -125,7 +114,7 @@ def _without_profile(reader: Reader, header: Header) -> list[Splice]:
 def _warn_of_cleared(reader: Reader, header: Header, profile: Profile, warn: Warn) -> None:
     if header.layout.link is not None:
         warn("signal-cleared", f"the link to the profile {header.layout.link} is removed")
-    for _, said in colour.signals(reader, header):
+    for _, said in colour.read_signals(reader, header):
         if isinstance(said, Calibration) and not agrees(profile, said):
             warn(
                 "signal-cleared",

@@ -20,40 +20,40 @@ _RULES = Rules("BITMAPV5HEADER", dict.fromkeys(_CODES, (WARNING, "")))
 _Point = tuple[float, float]
 
 
-def signals(reader: Reader, header: Header) -> tuple[Signal, ...]:
+def read_signals(reader: Reader, header: Header) -> tuple[Signal, ...]:
     space = header.fields.space
     if space == EMBEDDED and header.profile:
-        return (_embedded(reader, header.profile),)
+        return (_read_embedded(reader, header.profile),)
     if space in (SRGB, WINDOWS):  # the default space of Windows is sRGB
         return (Signal(_ORIGIN, "srgb"),)
-    calibration = _calibration(header.fields.calibration) if space == CALIBRATED else None
+    calibration = _parse_calibration(header.fields.calibration) if space == CALIBRATED else None
     return (Signal(_ORIGIN, calibration),) if calibration else ()
 
 
-def faults(header: Header) -> tuple[Finding, ...]:
+def find_faults(header: Header) -> tuple[Finding, ...]:
     space, numbers = header.fields.space, header.fields.calibration
     if space == LINKED:
         code = "bmp-profile-linked"
         message = f"The profile is not in the file, which only names it: {header.layout.link}"
     elif space not in (CALIBRATED, SRGB, WINDOWS, EMBEDDED):
         code, message = "bmp-colour-space", f"The colour space type {space:#x} is unknown."
-    elif space == CALIBRATED and any(numbers[: _END_POINTS.size]) and not _gamut(numbers):
+    elif space == CALIBRATED and any(numbers[: _END_POINTS.size]) and not _parse_gamut(numbers):
         code, message = "bmp-end-points", "The end points span no colour space, and are ignored."
     else:
         return ()
     return (_RULES.make_finding(code, message, 0),)
 
 
-def _embedded(reader: Reader, place: Span) -> Signal:
+def _read_embedded(reader: Reader, place: Span) -> Signal:
     if sum(place) > reader.size:
         return damaged_signal("it runs past the end of the file")
     limits.check("max_profile_bytes", place.length)
     return profile_signal(reader.read(*place))
 
 
-def _calibration(numbers: bytes) -> Calibration | None:
+def _parse_calibration(numbers: bytes) -> Calibration | None:
     """Most writers leave every number zero, which says nothing."""
-    white, primaries = _gamut(numbers) or (None, None)
+    white, primaries = _parse_gamut(numbers) or (None, None)
     gammas = [code / 0x10000 for code in _GAMMAS.unpack_from(numbers, _END_POINTS.size)]
     if not all(0.1 <= gamma <= 10 for gamma in gammas):
         return Calibration(None, white, primaries) if white else None
@@ -65,8 +65,8 @@ def _calibration(numbers: bytes) -> Calibration | None:
     return Calibration(None, white, primaries, tables)
 
 
-def _gamut(numbers: bytes) -> tuple[_Point, tuple[_Point, _Point, _Point]] | None:
-    """The white and the primaries, if the primaries enclose it."""
+def _parse_gamut(numbers: bytes) -> tuple[_Point, tuple[_Point, _Point, _Point]] | None:
+    """The white and the primaries, if the primaries enclose the white."""
     values = [code / (1 << 30) for code in _END_POINTS.unpack_from(numbers)]
     colours = [values[start : start + 3] for start in (0, 3, 6)]
     if any(sum(xyz) < 0.01 for xyz in colours):

@@ -8,10 +8,10 @@ core header (12) of its own, and one of 16 or 64 bytes that starts as BITMAPINFO
 """
 
 import struct
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from embedkit.containers.bmp.layout import BmpLayout
-from embedkit.containers.layout import Span
+from embedkit.containers.layout import Layout, Span
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
 
@@ -57,11 +57,40 @@ class Fields(NamedTuple):
     profile_size: int
 
 
+@dataclass(frozen=True)
+class BmpLayout(Layout):
+    compression: str
+    """`none`, `bit-fields`, `rle4`, `rle8` or `rle24`; or a scheme that is not decoded."""
+    bits: int
+    """The bits in a pixel."""
+    stride: int
+    top_down: bool
+    masks: tuple[int, ...]
+    """Red, green, blue and any alpha. Empty for indices."""
+    palette: Span
+    entry_size: int
+    """The bytes of a colour in the palette."""
+    pixels: Span
+    """As declared, so the span can run past the end of the file."""
+    link: str | None
+    """The name of a linked profile."""
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the rows are stored as they are."""
+        return self.compression in ("none", "bit-fields")
+
+    def is_cut(self, width: int, file_size: int) -> bool:
+        # Some writers do not pad the last row.
+        padding = self.stride - (width * self.bits + 7) // 8 if self.is_plain else 0
+        return sum(self.pixels) - padding > file_size
+
+
 class Header:
     def __init__(self, reader: Reader) -> None:
         self._reader = reader
         *_, self.reserved, offset = reader.unpack(FILE_HEADER, 0, "the header")
-        self.fields, self.end = _fields(reader)
+        self.fields, self.end = _read_fields(reader)
         """`end` is past any masks that follow the header."""
         fields = self.fields
         if fields.width <= 0 or not fields.height:
@@ -77,28 +106,28 @@ class Header:
         if compression in ("none", "bit-fields"):
             length = stride * abs(fields.height)
         else:
-            length = self._coded_length(offset)
+            length = self._measure_coded_pixels(offset)
         self.layout = BmpLayout(
             compression,
             bits,
             stride,
             fields.height < 0,
-            self._masks(compression),
+            self._choose_masks(compression),
             Span(self.end, min(colours, (offset - self.end) // entry) * entry),
             entry,
             Span(offset, length),
-            self._link(),
+            self._read_link(),
         )
 
     @property
     def profile(self) -> Span | None:
-        """Where the header says that the profile is, or the name of a linked one."""
+        """Where the header says that the profile is, or the name of a linked profile."""
         if self.fields.space not in (EMBEDDED, LINKED):
             return None
         return Span(FILE_HEADER.size + self.fields.profile_data, self.fields.profile_size)
 
-    def _coded_length(self, offset: int) -> int:
-        """Some writers give no size for compressed pixels, and some the uncompressed one."""
+    def _measure_coded_pixels(self, offset: int) -> int:
+        """Some writers give no size for compressed pixels, and some the uncompressed size."""
         end, declared = self._reader.size, self.fields.size_image
         if self.profile and offset < self.profile.offset <= end:
             end = self.profile.offset
@@ -106,13 +135,13 @@ class Header:
             return declared
         return min(declared or end, end - offset)
 
-    def _link(self) -> str | None:
+    def _read_link(self) -> str | None:
         if self.fields.space != LINKED or not self.profile:
             return None
         name = self._reader.peek(self.profile.offset, min(self.profile.length, _MAX_PATH))
         return name.partition(b"\0")[0].decode("cp1252", "replace")
 
-    def _masks(self, compression: str) -> tuple[int, ...]:
+    def _choose_masks(self, compression: str) -> tuple[int, ...]:
         bits = self.fields.bit_count
         *colours, alpha = MASKS.unpack(self.fields.masks)
         if bits <= 8:
@@ -125,7 +154,7 @@ class Header:
         return (*_BYTE_MASKS, alpha) if (bits, alpha) == (32, 0xFF000000) else _BYTE_MASKS
 
 
-def _fields(reader: Reader) -> tuple[Fields, int]:
+def _read_fields(reader: Reader) -> tuple[Fields, int]:
     size = int.from_bytes(reader.read(FILE_HEADER.size, 4, "the header"), "little")
     data, end = reader.read(FILE_HEADER.size, size, "the header"), FILE_HEADER.size + size
     if size == _CORE.size:

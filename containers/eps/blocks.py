@@ -6,11 +6,15 @@
 """
 
 import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from embedkit import limits
 from embedkit.containers.eps.structure import EOL, Comment, Program
+from embedkit.containers.metadata.photoshop.contents import Resources
 from embedkit.containers.records import Signal, damaged_signal, profile_signal
+from embedkit.files.reader import BytesReader
 
 DEFAULT_ID = b"DocumentProfile"
 
@@ -30,7 +34,7 @@ _HEX_ACSP = b"61637370"
 
 
 class Block(NamedTuple):
-    """The comment lines from one that begins some data to the one that ends it."""
+    """The comment lines that hold some data, with the begin and end comments."""
 
     begin: Comment
     data_end: int
@@ -38,10 +42,10 @@ class Block(NamedTuple):
     """The same as `data_end` if the end comment is missing."""
 
     @classmethod
-    def of(cls, program: Program, begin: Comment, following: Comment | None) -> "Block":
+    def delimit(cls, program: Program, begin: Comment, following: Comment | None) -> "Block":
         if following and following.keyword == begin.keyword.replace("Begin", "End"):
             return cls(begin, following.start, following.end)
-        # Without its end comment it stops where its data does: what follows is the program.
+        # A block with no end comment stops where its data does: the program follows.
         end = program.find(_NOT_DATA, begin.end) or program.reader.size
         return cls(begin, end, end)
 
@@ -72,11 +76,11 @@ class Declaration(NamedTuple):
 def id_text(id: bytes) -> bytes:
     """What an ID says, so that `(Name)` and `Name` are the same."""
 
-    def unescaped(match: re.Match[bytes]) -> bytes:
+    def unescape(match: re.Match[bytes]) -> bytes:
         code = match[1]
         return bytes([int(code, 8)]) if code[0] in b"01234567" else _ESCAPED.get(code, code)
 
-    return _ESCAPE.sub(unescaped, id[1:-1]) if id[:1] + id[-1:] == b"()" else id
+    return _ESCAPE.sub(unescape, id[1:-1]) if id[:1] + id[-1:] == b"()" else id
 
 
 def safe_id(id: bytes) -> bytes:
@@ -84,12 +88,12 @@ def safe_id(id: bytes) -> bytes:
     if len(id) <= _LONGEST_ID and _SAFE_ID.fullmatch(id):
         return id
     text = id_text(id)
-    while len(escaped := _UNSAFE_CHARACTER.sub(_octal, text)) > _LONGEST_ID - 2:
+    while len(escaped := _UNSAFE_CHARACTER.sub(_escape_octal, text)) > _LONGEST_ID - 2:
         text = text[: min(len(text) - 1, _LONGEST_ID)]
     return b"(%s)" % escaped
 
 
-def _octal(match: re.Match[bytes]) -> bytes:
+def _escape_octal(match: re.Match[bytes]) -> bytes:
     return b"\\%03o" % match[0][0]
 
 
@@ -99,7 +103,7 @@ def from_hex(text: bytes) -> bytes:
     return bytes.fromhex(digits[: len(digits) & ~1].decode("ascii"))
 
 
-def hex_lines(data: bytes, eol: bytes) -> bytes:
+def pack_hex_lines(data: bytes, eol: bytes) -> bytes:
     lines = data.hex("\n", -_BYTES_PER_LINE).upper().encode()
     return b"% " + lines.replace(b"\n", eol + b"% ") + eol if data else b""
 
@@ -108,7 +112,7 @@ def pack(id: bytes, profile: bytes, eol: bytes) -> bytes:
     """A block in hex, which alone all readers know, counted in lines, which outlive a transfer."""
     lines = -(-len(profile) // _BYTES_PER_LINE)
     begin = b"%%%%BeginICCProfile: %s %d Hex Lines" % (safe_id(id), lines)
-    return begin + eol + hex_lines(profile, eol) + b"%%EndICCProfile" + eol
+    return begin + eol + pack_hex_lines(profile, eol) + b"%%EndICCProfile" + eol
 
 
 def read(program: Program, block: Block) -> tuple[Signal, dict[str, object]]:
@@ -131,6 +135,13 @@ def read(program: Program, block: Block) -> tuple[Signal, dict[str, object]]:
     except ValueError:
         return damaged_signal(f"its text is not {'hex' if is_hex else 'ASCII85'}"), faults
     return profile_signal(data), faults
+
+
+def read_resources(program: Program, found: Iterable[Block]) -> Iterator[tuple[Block, Resources]]:
+    """The resources in each of Photoshop's blocks that is sound hex."""
+    for block in found:
+        with suppress(ValueError):
+            yield block, Resources(BytesReader(from_hex(block.text(program))))
 
 
 def _from_ascii85(text: bytes) -> bytes:

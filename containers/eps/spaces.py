@@ -12,9 +12,7 @@ from typing import NamedTuple
 from embedkit import limits
 from embedkit.containers.eps.structure import Program
 from embedkit.profile import Profile
-
-FAMILIES = {"CIEBasedA": 1, "CIEBasedABC": 3, "CIEBasedDEF": 3, "CIEBasedDEFG": 4}
-"""The channels of each."""
+from embedkit.profile.spaces import CIE_FAMILIES
 
 _GAP = rb"(?:\s|%[^\r\n]{0,255}[\r\n]){0,64}"
 # Code that only tests for a family names it too, but has no dictionary after the name.
@@ -32,21 +30,21 @@ _ASCII85_END = re.compile(rb"~>")
 class SpaceArray(NamedTuple):
     family: str
     start: int
-    """Of its opening bracket."""
+    """The offset of the opening bracket."""
     end: int | None
     """Just past its closing bracket; None if that cannot be found."""
 
     @property
     def channels(self) -> int:
-        return FAMILIES[self.family]
+        return CIE_FAMILIES[self.family]
 
     def text(self, program: Program) -> bytes:
         length = self.end - self.start if self.end else 0
         return program.reader.peek(self.start, min(length, _MOST_BYTES))
 
 
-def arrays(program: Program, skipped: Sequence[range]) -> Iterator[SpaceArray]:
-    """Those that the program spells out, but for any in the `skipped` ranges, which ascend."""
+def find_arrays(program: Program, skipped: Sequence[range]) -> Iterator[SpaceArray]:
+    """The arrays that the program spells out, outside the `skipped` ranges, which ascend."""
     offset = count = 0
     ranges = iter(skipped)
     skip = next(ranges, None)
@@ -60,7 +58,7 @@ def arrays(program: Program, skipped: Sequence[range]) -> Iterator[SpaceArray]:
         match = _OPENING.match(program.reader.peek(start, _OPENING_BYTES))
         offset = start + 1
         if match and not _is_in_comment(program, start):
-            end = _array_end(program, start)
+            end = _skip_array(program, start)
             yield SpaceArray(match[1].decode(), start, end)
             offset = end or program.reader.size
 
@@ -69,10 +67,10 @@ def are_alike(program: Program, found: Sequence[SpaceArray]) -> bool:
     return all(each.text(program).split() == found[0].text(program).split() for each in found[1:])
 
 
-def obstacle(
+def find_obstacle(
     program: Program, found: Sequence[SpaceArray], new: Profile, *, is_tied: bool
 ) -> str | None:
-    """Why the array of `new`, which takes values from 0 to 1, cannot stand in for these.
+    """Why the array of `new`, which takes values from 0 to 1, cannot replace the `found` arrays.
 
     `is_tied` is whether comments say that they stand for the profile.
     """
@@ -98,14 +96,14 @@ def _is_in_comment(program: Program, offset: int) -> bool:
     return b"%" in re.sub(rb"\([^()]*\)", b"", line)
 
 
-def _array_end(program: Program, offset: int) -> int | None:
+def _skip_array(program: Program, offset: int) -> int | None:
     depth = 0
     while (at := program.find(_TOKEN, offset)) is not None:
         token, offset = program.reader.peek(at, 1), at + 1
         if token == b"%":
-            offset = program.line_end(at)
+            offset = program.skip_line(at)
         elif token == b"(":
-            offset = _string_end(program, offset)
+            offset = _skip_string(program, offset)
         elif token == b"<":
             offset = program.find(_ASCII85_END, at + 2) or program.reader.size
         elif not (depth := depth + (1 if token == b"[" else -1)):
@@ -113,7 +111,7 @@ def _array_end(program: Program, offset: int) -> int | None:
     return None
 
 
-def _string_end(program: Program, offset: int) -> int:
+def _skip_string(program: Program, offset: int) -> int:
     depth = 1
     while depth and (at := program.find(_IN_STRING, offset)) is not None:
         token = program.reader.peek(at, 1)

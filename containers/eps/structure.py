@@ -65,7 +65,7 @@ class Sections(NamedTuple):
             raise DamagedFileError("the file is cut short, or its DOS header misses the PostScript")
         return sections
 
-    def problem(self, size: int) -> str | None:
+    def find_problem(self, size: int) -> str | None:
         """What is wrong with the sections, in a file of this size."""
         end = 0
         for offset, length in sorted(section for section in self if all(section)):
@@ -74,7 +74,7 @@ class Sections(NamedTuple):
             end = offset + length
         return "a section that runs past the end of the file" if end > size else None
 
-    def header_repair(self, reader: Reader, growth: dict[Span, int]) -> list[Splice]:
+    def repair_header(self, reader: Reader, growth: dict[Span, int]) -> list[Splice]:
         """The DOS header, if there is one, for sections that have grown by these amounts."""
         if reader.peek(0, len(_DOS_MAGIC)) != _DOS_MAGIC or not any(growth.values()):
             return []
@@ -86,12 +86,12 @@ class Sections(NamedTuple):
             raise DamagedFileError("the DOS header cannot describe a file of over 4 GiB")
         old = reader.read(0, _DOS_HEADER.size)
         new = _DOS_HEADER.pack(_DOS_MAGIC, *numbers, _NO_CHECKSUM)
-        if _DOS_HEADER.unpack(old)[-1] == _checksum(old):
-            new = _DOS_HEADER.pack(_DOS_MAGIC, *numbers, _checksum(new))
+        if _DOS_HEADER.unpack(old)[-1] == _compute_checksum(old):
+            new = _DOS_HEADER.pack(_DOS_MAGIC, *numbers, _compute_checksum(new))
         return [Splice(0, len(new), new)]
 
 
-def _checksum(header: bytes) -> int:
+def _compute_checksum(header: bytes) -> int:
     return int(reduce(xor, _DOS_WORDS.unpack_from(header)))
 
 
@@ -129,32 +129,32 @@ class Program:
             offset = start + safe
         return None
 
-    def line_end(self, offset: int) -> int:
+    def skip_line(self, offset: int) -> int:
         """Where the line after that at `offset` starts."""
         end = self.find(EOL, offset)
         return self.reader.size if end is None else end + 1 + (self.reader.peek(end, 2) == b"\r\n")
 
-    def first_code(self) -> int:
+    def find_code(self) -> int:
         """Where the first line that is neither blank nor a comment starts."""
         return self.find(_CODE, 0) or self.reader.size
 
-    def comments(self) -> Iterator[Comment]:
+    def read_comments(self) -> Iterator[Comment]:
         """The document's own structuring comments, of the kinds that matter here."""
         offset = depth = 0
         while (start := self.find(_COMMENT, offset)) is not None:
-            offset = self.line_end(start)
+            offset = self.skip_line(start)
             line = self.reader.read(start - 1, min(offset - start, _LONGEST_LINE) + 1)
             match = _COMMENT.match(line, 1)
             assert match is not None, "the search has just matched here"
             value = line[match.end() :].strip()
             while offset - start < _LONGEST_LINE and self.reader.peek(offset, 3) == _CONTINUATION:
-                more, offset = offset + len(_CONTINUATION), self.line_end(offset)
+                more, offset = offset + len(_CONTINUATION), self.skip_line(offset)
                 value += b" " + self.reader.read(more, min(offset - more, _LONGEST_LINE)).strip()
             comment = Comment(match[1].decode(), value, start, offset)
             if depth == 0:
                 yield comment
             if comment.keyword in _SECTION_ENDS:
-                offset = self._section_end(comment)
+                offset = self._skip_section(comment)
             elif comment.keyword == "%BeginDocument":
                 depth += 1
                 limits.check("max_nesting", depth)
@@ -162,7 +162,7 @@ class Program:
                 depth = max(depth - 1, 0)
         self.unclosed_document = depth > 0
 
-    def lacking_end(self) -> str | None:
+    def describe_cut(self) -> str | None:
         """How the program shows that it is cut short.
 
         Many sound files have no %%EOF, so its absence counts only beside a second sign.
@@ -170,26 +170,26 @@ class Program:
         tail = self.reader.peek(max(self.reader.size - _TAIL_BYTES, 0), _TAIL_BYTES)
         if _CLOSING_COMMENT.search(tail) or _CLOSING_CODE.search(tail):
             return None
-        last = {comment.keyword: comment.start for comment in self.comments()}
+        last = {comment.keyword: comment.start for comment in self.read_comments()}
         if "%EOF" in last or "%Trailer" in last:
             return None
         for name in _CLOSED_SECTIONS:
             if last.get(f"%Begin{name}", -1) > last.get(f"%End{name}", -1):
                 return f"the PostScript ends after %%Begin{name}, without %%End{name} or %%EOF"
         line = EOL.split(tail)[-1].strip(b" \t\0\x04\x1a")
-        is_structured, has_code = "%EndComments" in last, self.first_code() < self.reader.size
+        is_structured, has_code = "%EndComments" in last, self.find_code() < self.reader.size
         if line and (not has_code or (is_structured and not line.startswith(b"%"))):
             return "the PostScript ends in the middle of a line, without %%EOF"
         return None
 
-    def _section_end(self, begin: Comment) -> int:
+    def _skip_section(self, begin: Comment) -> int:
         """Where a binary section's data ends: by its count, or if that is wrong by its comment."""
         words, closing = begin.value.split(), _SECTION_ENDS[begin.keyword]
         count = int(words[0]) if words and words[0].isdigit() and len(words[0]) < 20 else 0
         in_lines = b"Lines" in words
         end = begin.end if in_lines else begin.end + count
         while in_lines and count and self._line_counts_hold and end < self.reader.size:
-            end, count = self.line_end(end), count - 1
+            end, count = self.skip_line(end), count - 1
         # Writers differ on whether the line ends around the data count.
         near = max(end - 2, begin.end)
         if match := closing.search(self.reader.peek(near, _SLACK)):

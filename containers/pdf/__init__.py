@@ -12,7 +12,6 @@ from embedkit.containers.pdf.layout import RULES, PdfLayout
 from embedkit.containers.records import Survey
 from embedkit.errors import DamagedFileError, DocumentError, RefusedError
 from embedkit.files.reader import Reader, Splice
-from embedkit.findings import Finding, Severity
 from embedkit.profile import ColorModel, Profile
 from embedkit.wording import option
 
@@ -29,7 +28,7 @@ def survey(reader: Reader) -> Survey[PdfLayout]:
         raise DocumentError("PDF needs the pdf extra (pip install pikepdf)") from error
     from embedkit.containers.pdf import document, profiles
 
-    with document.opened(reader) as pdf:
+    with document.open_pdf(reader) as pdf:
         found = profiles.survey(pdf)
         repaired = document.was_repaired(pdf)
     structure = [_CUT] if document.is_cut(reader) else [_REPAIRED] if repaired else []
@@ -61,8 +60,8 @@ def contents(reader: Reader) -> Iterator[bytes]:
     """The document apart from its output intents, which is what an edit leaves alone."""
     from embedkit.containers.pdf import document, objects
 
-    with document.opened(reader) as pdf:
-        yield from objects.reachable(pdf)
+    with document.open_pdf(reader) as pdf:
+        yield from objects.serialise_reachable(pdf)
 
 
 def set_profiles(
@@ -72,4 +71,4 @@ def set_profiles(
 
     if document.is_cut(reader):  # a repair would hide that pages are lost
         raise DamagedFileError("the PDF is cut short, so it cannot be edited safely")
-    return intent.splices(reader, profiles[0], context)
+    return intent.set_intent(reader, profiles[0], context)

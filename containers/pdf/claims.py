@@ -5,8 +5,8 @@ from contextlib import suppress
 
 from pikepdf import Pdf, Stream
 
-from embedkit.containers.pdf.document import entry, members
-from embedkit.containers.pdf.filters import decoded
+from embedkit.containers.pdf.document import get_entry, list_members
+from embedkit.containers.pdf.filters import decode_stream
 from embedkit.containers.pdf.pages import list_pages
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.findings import Warn
@@ -32,15 +32,18 @@ def warn_if_voided(pdf: Pdf, old: Profile | None, new: Profile | None, warn: War
     xmp = b""
     if isinstance(stream := pdf.Root.get("/Metadata"), Stream):
         with suppress(DamagedFileError):
-            xmp = decoded(stream, "max_metadata_bytes")
+            xmp = decode_stream(stream, "max_metadata_bytes")
     reasons = {}
-    if b"GTS_PDFXVersion" in xmp or entry(pdf.trailer.get("/Info"), "/GTS_PDFXVersion") is not None:
+    if (
+        b"GTS_PDFXVersion" in xmp
+        or get_entry(pdf.trailer.get("/Info"), "/GTS_PDFXVersion") is not None
+    ):
         reasons["PDF/X"] = (
             "its pages were prepared for another output intent"
             if new
             else "that needs an output intent"
         )
-    if (part := _PDF_A.search(xmp)) and (reason := _against_pdf_a(int(part[1]), old, new)):
+    if (part := _PDF_A.search(xmp)) and (reason := _find_pdf_a_conflict(int(part[1]), old, new)):
         reasons[f"PDF/A-{int(part[1])}"] = reason
     for standard, reason in reasons.items():
         warn(
@@ -49,7 +52,7 @@ def warn_if_voided(pdf: Pdf, old: Profile | None, new: Profile | None, warn: War
         )
 
 
-def _against_pdf_a(part: int, old: Profile | None, new: Profile | None) -> str | None:
+def _find_pdf_a_conflict(part: int, old: Profile | None, new: Profile | None) -> str | None:
     if new is None:
         return "its device colours need an output intent"
     if old and old.model is not new.model:
@@ -63,18 +66,18 @@ def _against_pdf_a(part: int, old: Profile | None, new: Profile | None) -> str |
 def _is_signed(pdf: Pdf) -> bool:
     """A signature field that is still empty is no signature."""
     permissions = pdf.Root.get("/Perms")
-    if any(entry(permissions, key) is not None for key in ("/DocMDP", "/UR", "/UR3")):
+    if any(get_entry(permissions, key) is not None for key in ("/DocMDP", "/UR", "/UR3")):
         return True
-    fields = members(entry(pdf.Root.get("/AcroForm"), "/Fields"))
-    fields += (note for page in list_pages(pdf) for note in members(page.own.get("/Annots")))
+    fields = list_members(get_entry(pdf.Root.get("/AcroForm"), "/Fields"))
+    fields += (note for page in list_pages(pdf) for note in list_members(page.own.get("/Annots")))
     seen: set[tuple[int, int]] = set()
     while fields:
         field = fields.pop()
-        if entry(entry(field, "/V"), "/ByteRange") is not None:
+        if get_entry(get_entry(field, "/V"), "/ByteRange") is not None:
             return True
-        if (kids := entry(field, "/Kids")) is not None and seen.isdisjoint(
+        if (kids := get_entry(field, "/Kids")) is not None and seen.isdisjoint(
             keys := {each.objgen for each in (field, kids) if getattr(each, "is_indirect", False)}
         ):
             seen |= keys
-            fields += members(kids)
+            fields += list_members(kids)
     return False

@@ -42,7 +42,7 @@ logging.getLogger("pikepdf._core").addFilter(_take_complaint)
 
 
 @contextmanager
-def qpdf_limits(**caps: Any) -> Iterator[None]:
+def apply_qpdf_limits(**caps: Any) -> Iterator[None]:
     """Put qpdf's own limits in force. It takes 32 bits for each."""
     with _limits_lock:
         capped: dict[str, Any] = {name: min(cap, _NO_LIMIT) for name, cap in caps.items()}
@@ -54,14 +54,14 @@ def qpdf_limits(**caps: Any) -> Iterator[None]:
 
 
 @contextmanager
-def opened(reader: Reader) -> Iterator[pikepdf.Pdf]:
+def open_pdf(reader: Reader) -> Iterator[pikepdf.Pdf]:
     source, allowed = Source(reader), budget.Budget(reader.size)
     with ExitStack() as stack:
         stack.callback(budget.current.reset, budget.current.set(allowed))
         stack.callback(_source.reset, _source.set(source))
         # `Source` can measure neither a chain of filters nor RunLength. Writers use neither for
         # streams of objects, and `filters` applies the chains of other streams one by one.
-        caps = qpdf_limits(
+        caps = apply_qpdf_limits(
             flate_max_memory=allowed.syntax + 1,
             run_length_max_memory=allowed.syntax if allowed.is_trusted else 1,
             max_stream_filters=25 if allowed.is_trusted else 1,
@@ -83,7 +83,7 @@ def opened(reader: Reader) -> Iterator[pikepdf.Pdf]:
             ) from error
         except LIBRARY_ERRORS as error:
             raise_shortage(str(error))
-            cause = "the file is cut short" if is_cut(reader) else _cause(error, source)
+            cause = "the file is cut short" if is_cut(reader) else _describe_error(error, source)
             raise DamagedFileError(f"the PDF cannot be read: {cause}") from error
         finally:
             if source.failure:
@@ -103,7 +103,7 @@ def _open_source(source: Source, size: int) -> pikepdf.Pdf:
 
 
 @contextmanager
-def copying() -> Iterator[None]:
+def copy_streams() -> Iterator[None]:
     """For reading streams as they are stored. qpdf must resolve no object meanwhile."""
     source = _source.get()
     assert source is not None
@@ -116,27 +116,27 @@ def copying() -> Iterator[None]:
 
 def read_stored(stream: pikepdf.Object) -> bytes:
     stream.stream_dict.get("/Filter"), stream.get("/DecodeParms")  # decryption resolves these
-    with copying():
+    with copy_streams():
         return stream.read_raw_bytes()
 
 
-def tail(reader: Reader) -> bytes:
+def read_tail(reader: Reader) -> bytes:
     return reader.peek(max(0, reader.size - _TAIL_BYTES), _TAIL_BYTES)
 
 
 def is_cut(reader: Reader) -> bool:
     """Junk after the end marker is common, but the start of another object is a lost update."""
-    _, marker, rest = tail(reader).rpartition(b"%%EOF")
+    _, marker, rest = read_tail(reader).rpartition(b"%%EOF")
     return not marker or bool(re.search(rb"\d\s+obj\b", rest))
 
 
-def entry(holder: object, key: str) -> Any:
+def get_entry(holder: object, key: str) -> Any:
     """A value of a dictionary or a stream. In a damaged file `holder` can be anything."""
     return holder.get(key) if isinstance(holder, pikepdf.Dictionary | pikepdf.Stream) else None
 
 
-def members(value: object, steps: int = budget.CONTAINER_STEPS) -> list[Any]:
-    """Those of an array, where a single value can stand for an array of one.
+def list_members(value: object, steps: int = budget.CONTAINER_STEPS) -> list[Any]:
+    """The members of an array, where a single value can stand for an array of one.
 
     The caller's work on each is counted as so many `steps`.
     """
@@ -146,8 +146,8 @@ def members(value: object, steps: int = budget.CONTAINER_STEPS) -> list[Any]:
     return [] if value is None else [value]
 
 
-def entries(holder: pikepdf.Object) -> list[tuple[str, Any]]:
-    """Those of a dictionary or a stream, in order. A key need not be UTF-8, which `get` needs."""
+def list_entries(holder: pikepdf.Object) -> list[tuple[str, Any]]:
+    """The entries of a dictionary or a stream, in order, even if a key is not UTF-8."""
     found = list(holder.items())
     budget.spend_steps(budget.CONTAINER_STEPS + 3 * len(found))
     return sorted(found, key=lambda pair: pair[0])
@@ -168,6 +168,6 @@ def raise_shortage(complaint: str) -> None:
         raise budget.make_error()
 
 
-def _cause(error: Exception, source: object) -> str:
+def _describe_error(error: Exception, source: object) -> str:
     """Without pikepdf's name for the file object."""
     return str(error).replace(f"stream {source}", "").lstrip(": ")

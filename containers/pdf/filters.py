@@ -10,7 +10,7 @@ import pikepdf
 
 from embedkit import limits
 from embedkit.containers.pdf import budget, document, lengths
-from embedkit.containers.pdf.document import LIBRARY_ERRORS, entry, members
+from embedkit.containers.pdf.document import LIBRARY_ERRORS, get_entry, list_members
 from embedkit.errors import DamagedFileError, LimitError
 from embedkit.wording import option
 
@@ -19,12 +19,12 @@ _PREDICTOR_COST = 16  # it can work bit by bit
 _COPIES = 4  # of the data, in qpdf's growing buffer and in Python
 
 
-def decoded(stream: pikepdf.Stream, limit: limits.LimitName = "max_profile_bytes") -> bytes:
+def decode_stream(stream: pikepdf.Stream, limit: limits.LimitName = "max_profile_bytes") -> bytes:
     """The filters are applied one by one, so that each can be bounded."""
-    parameters = iter(members(stream.get("/DecodeParms")))
+    parameters = iter(list_members(stream.get("/DecodeParms")))
     try:
         data = document.read_stored(stream)
-        for name in members(stream.get("/Filter"), _FILTER_STEPS):
+        for name in list_members(stream.get("/Filter"), _FILTER_STEPS):
             options = next(parameters, None)
             if name != "/Crypt":  # which qpdf has applied
                 data = _apply_filter(data, str(name), options, limit)
@@ -34,7 +34,7 @@ def decoded(stream: pikepdf.Stream, limit: limits.LimitName = "max_profile_bytes
 
 
 def _apply_filter(data: bytes, name: str, options: object, limit: limits.LimitName) -> bytes:
-    cost = 1 if entry(options, "/Predictor") in (None, 1) else _PREDICTOR_COST
+    cost = 1 if get_entry(options, "/Predictor") in (None, 1) else _PREDICTOR_COST
     # Data between two filters can be longer than the result, which the caller checks.
     stated = max(limits.value(limit), limits.LIMITS[limit].default)
     affordable = budget.current.get().steps * _BYTES_PER_STEP // cost
@@ -47,16 +47,16 @@ def _apply_filter(data: bytes, name: str, options: object, limit: limits.LimitNa
         )
     pieces: Iterator[int] = iter(())
     if name in ("/LZWDecode", "/LZW") and len(data) * lengths.LZW_RATIO > most:
-        pieces = lengths.measure_lzw(data, early=entry(options, "/EarlyChange") != 0)
+        pieces = lengths.measure_lzw(data, early=get_entry(options, "/EarlyChange") != 0)
     elif name in ("/RunLengthDecode", "/RL"):
         pieces = lengths.measure_runs(data)
     if any(total > most for total in accumulate(pieces)):
         raise too_large
-    caps = document.qpdf_limits(flate_max_memory=most, run_length_max_memory=0)
+    caps = document.apply_qpdf_limits(flate_max_memory=most, run_length_max_memory=0)
     with caps, pikepdf.new() as scratch:
         stream = scratch.make_stream(data, Filter=pikepdf.Name(name))
         if isinstance(options, pikepdf.Dictionary):
-            pairs = document.entries(options)
+            pairs = document.list_entries(options)
             numbers = {k: v for k, v in pairs if isinstance(v, int) and k.isascii()}
             stream.DecodeParms = pikepdf.Dictionary(numbers)
         try:

@@ -14,14 +14,14 @@ from embedkit import limits
 from embedkit.containers import EditContext
 from embedkit.containers.pdf import claims, profiles, update
 from embedkit.containers.pdf.document import (
-    copying,
-    opened,
-    qpdf_limits,
+    apply_qpdf_limits,
+    copy_streams,
+    open_pdf,
     raise_shortage,
     was_repaired,
 )
 from embedkit.containers.pdf.pages import list_pages, outline_pages
-from embedkit.containers.pdf.uses import intents
+from embedkit.containers.pdf.uses import list_intents
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Warn
@@ -33,7 +33,7 @@ _REWRITING_COPIES = 3  # the new file as it grows, and the largest stream
 _REPAIRED = "the PDF's structure is faulty, so the file is repaired and written anew"
 
 
-def splices(reader: Reader, profile: Profile | None, context: EditContext) -> list[Splice]:
+def set_intent(reader: Reader, profile: Profile | None, context: EditContext) -> list[Splice]:
     if profile and profile.model not in _MODELS and not context.force:
         raise RefusedError(
             f"an output intent is for gray, RGB or CMYK, not for {profile.model.label}",
@@ -41,7 +41,7 @@ def splices(reader: Reader, profile: Profile | None, context: EditContext) -> li
         )
     if not _allow_edit(reader, profile, context.warn):
         return []
-    base = update.without_ours(reader)
+    base = update.remove_own_update(reader)
     if profile is None:
         if (stripped := _rewrite(base, context.warn, strip=True)) is base:
             return [Splice(base.size, reader.size - base.size)]
@@ -57,21 +57,21 @@ def splices(reader: Reader, profile: Profile | None, context: EditContext) -> li
 
 def _allow_edit(reader: Reader, profile: Profile | None, warn: Warn) -> bool:
     """Refuse an edit, or warn of what it breaks. False if it would change nothing."""
-    with opened(reader) as pdf:
+    with open_pdf(reader) as pdf:
         claims.refuse_if_protected(pdf)
-        streams = (intent.get("/DestOutputProfile") for intent in intents(pdf.Root))
+        streams = (intent.get("/DestOutputProfile") for intent in list_intents(pdf.Root))
         distinct = {getattr(stream, "objgen", None): stream for stream in streams}
-        held = dict.fromkeys(map(_profile, distinct.values()))
+        held = dict.fromkeys(map(_read_intent_profile, distinct.values()))
         if profile and set(held) == {profile}:
             return False
         claims.warn_if_voided(pdf, next(filter(None, held), None), profile, warn)
-        if any(intents(page.own) for page in list_pages(pdf)):
+        if any(list_intents(page.own) for page in list_pages(pdf)):
             warn("page-intents-kept", "pages that have their own output intent keep it")
     return True
 
 
-def _profile(stream: object) -> Profile | None:
-    """That of an output intent, if it is stored soundly."""
+def _read_intent_profile(stream: object) -> Profile | None:
+    """The profile of an output intent, if stored soundly."""
     if not isinstance(stream, Stream):
         return None
     found = profiles.read(stream).value
@@ -80,21 +80,21 @@ def _profile(stream: object) -> Profile | None:
 
 def _make_update(reader: Reader, profile: Profile) -> bytes | None:
     """The update that sets the output intent; None unless it reads back with all else the same."""
-    with opened(reader) as pdf:
-        if not (added := _appendix(reader, pdf, profile)):
+    with open_pdf(reader) as pdf:
+        if not (added := _write_intent_update(reader, pdf, profile)):
             return None
         pages, places = outline_pages(pdf), _locate_objects(pdf)
     del pdf  # or two documents would be in memory
-    with opened(reader.spliced([Splice(reader.size, 0, added)])) as pdf:
-        held = (intent.get("/DestOutputProfile") for intent in intents(pdf.Root))
+    with open_pdf(reader.spliced([Splice(reader.size, 0, added)])) as pdf:
+        held = (intent.get("/DestOutputProfile") for intent in list_intents(pdf.Root))
         is_same = outline_pages(pdf) == pages and places <= _locate_objects(pdf)
         is_sound = isinstance(next(held, None), Stream) and not was_repaired(pdf)
     return added if is_same and is_sound else None
 
 
-def _appendix(reader: Reader, pdf: Pdf, profile: Profile) -> bytes | None:
+def _write_intent_update(reader: Reader, pdf: Pdf, profile: Profile) -> bytes | None:
     """The update that sets the output intent; None if the file's index cannot be built on."""
-    previous = update.last_index(reader)
+    previous = update.find_last_index(reader)
     if previous is None or not pdf.Root.is_indirect or _has_faulty_index(pdf):
         return None
     free = update.find_free_numbers(reader, pdf)
@@ -102,7 +102,7 @@ def _appendix(reader: Reader, pdf: Pdf, profile: Profile) -> bytes | None:
     stream = b"<< /N %d /Filter /FlateDecode /Length %d >>\n" % (profile.channels, len(data))
     # Each standard looks for its own subtype. GTS_PDFX is the one that viewers know, and is no
     # claim: those are made in the metadata.
-    kinds = (intent.get("/S") for intent in intents(pdf.Root))
+    kinds = (intent.get("/S") for intent in list_intents(pdf.Root))
     subtypes = dict.fromkeys(kind.unparse(True) for kind in kinds if isinstance(kind, Name))
     rest = b"/OutputConditionIdentifier (Custom) /Info %s /DestOutputProfile %d 0 R" % (
         String(profile.description or "Custom").unparse(),
@@ -121,9 +121,9 @@ def _appendix(reader: Reader, pdf: Pdf, profile: Profile) -> bytes | None:
         replaced.add("/Version")
     objects = {
         (number, 0): b"%sstream\n%s\nendstream" % (stream, data),
-        pdf.Root.objgen: update.written(pdf.Root, replaced, entries),
+        pdf.Root.objgen: update.write_dictionary(pdf.Root, replaced, entries),
     }
-    return update.appendix(reader, pdf, previous, objects, next(free))
+    return update.write_update(reader, pdf, previous, objects, next(free))
 
 
 def _locate_objects(pdf: Pdf) -> set[tuple[object, ...]]:
@@ -144,7 +144,7 @@ def _has_faulty_index(pdf: Pdf) -> bool:
 
 def _rewrite(reader: Reader, warn: Warn, strip: bool) -> Reader:
     """The file written anew with the same pages, or `reader` if there is nothing to `strip`."""
-    with opened(reader) as pdf:
+    with open_pdf(reader) as pdf:
         if strip:
             if "/OutputIntents" not in pdf.Root:
                 return reader
@@ -155,7 +155,7 @@ def _rewrite(reader: Reader, warn: Warn, strip: bool) -> Reader:
         is_whole = len(list_pages(pdf)) == len(pdf.pages)  # for which qpdf mends what pages lack
         pages, new = outline_pages(pdf), BytesReader(_save(pdf))
     del pdf  # or two documents would be in memory
-    with opened(new) as pdf:
+    with open_pdf(new) as pdf:
         if not is_whole or outline_pages(pdf) != pages:
             raise RefusedError("left as it was, since writing the PDF anew would change its pages")
     return new
@@ -168,8 +168,8 @@ def _save(pdf: Pdf) -> bytes:
     pdf.trailer.Size = 0  # qpdf gives it the right value, but does not add one that is missing
     out = io.BytesIO()
     with (
-        copying(),
-        qpdf_limits(max_stream_filters=0),
+        copy_streams(),
+        apply_qpdf_limits(max_stream_filters=0),
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore")  # pikepdf's advice on forms

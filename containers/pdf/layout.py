@@ -18,6 +18,6 @@ RULES = Rules(
 @dataclass(frozen=True)
 class PdfLayout(Layout):
     is_intent: bool
-    """Whether its profile is that of the document's output intent."""
+    """Whether the record's profile is that of the document's output intent."""
     condition: str | None
     """The name of the document's output condition, if it has an output intent."""

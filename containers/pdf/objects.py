@@ -6,13 +6,13 @@ from typing import Any
 import pikepdf
 
 from embedkit.containers.pdf import budget
-from embedkit.containers.pdf.document import entries, members, read_stored
+from embedkit.containers.pdf.document import list_entries, list_members, read_stored
 
 # What goes with a change of the output intent.
 _EDITED = ("/OutputIntents", "/Version")
 
 
-def reachable(pdf: pikepdf.Pdf) -> Iterator[bytes]:
+def serialise_reachable(pdf: pikepdf.Pdf) -> Iterator[bytes]:
     """All that the catalogue leads to, with streams as they are stored."""
     seen: dict[tuple[int, int], int] = {}
     waiting: list[Any] = [pdf.Root]
@@ -27,12 +27,12 @@ def reachable(pdf: pikepdf.Pdf) -> Iterator[bytes]:
             data = read_stored(value)
             yield from (b"stream %d " % len(data), data)
         if isinstance(value, pikepdf.Dictionary | pikepdf.Stream):
-            kept = {key: each for key, each in entries(value) if key not in _EDITED}
+            kept = {key: each for key, each in list_entries(value) if key not in _EDITED}
             yield ascii(list(kept)).encode()
             waiting += kept.values()
         elif isinstance(value, pikepdf.Array):
             yield b"array %d " % len(value)
-            waiting += members(value, 6)
+            waiting += list_members(value, 6)
         elif isinstance(value, int):
             yield b"%r " % value
         else:

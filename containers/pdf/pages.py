@@ -10,7 +10,7 @@ from pikepdf import Dictionary, Pdf, Stream
 
 from embedkit import limits
 from embedkit.containers.pdf import budget
-from embedkit.containers.pdf.document import entry, members
+from embedkit.containers.pdf.document import get_entry, list_members
 from embedkit.errors import DamagedFileError
 
 _GEOMETRY = ("/MediaBox", "/CropBox", "/Rotate")
@@ -40,7 +40,7 @@ def list_pages(pdf: Pdf) -> list[Page]:
             raise DamagedFileError("the PDF cannot be read: its page tree has a loop")
         else:
             seen |= {node.objgen} if node.is_indirect else set()
-            pending += ((kid, holders) for kid in reversed(members(node.get("/Kids"))))
+            pending += ((kid, holders) for kid in reversed(list_members(node.get("/Kids"))))
     return found
 
 
@@ -48,13 +48,13 @@ def outline_pages(pdf: Pdf) -> list[object]:
     """Each page's geometry, and how many parts it has. Renumbering the objects changes neither."""
     return [
         (
-            [_numbers(entry(page.holders.get(key), key)) for key in _GEOMETRY],
-            sum(isinstance(part, Stream) for part in members(page.own.get("/Contents"), 1)),
-            sum(isinstance(note, Dictionary) for note in members(page.own.get("/Annots"), 1)),
+            [_list_numbers(get_entry(page.holders.get(key), key)) for key in _GEOMETRY],
+            sum(isinstance(part, Stream) for part in list_members(page.own.get("/Contents"), 1)),
+            sum(isinstance(note, Dictionary) for note in list_members(page.own.get("/Annots"), 1)),
         )
         for page in list_pages(pdf)
     ]
 
 
-def _numbers(value: object) -> list[object]:
-    return [each for each in members(value, 1) if isinstance(each, Number)]
+def _list_numbers(value: object) -> list[object]:
+    return [each for each in list_members(value, 1) if isinstance(each, Number)]

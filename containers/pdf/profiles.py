@@ -10,8 +10,8 @@ from pikepdf import Object, Pdf, Stream, String
 
 from embedkit import limits
 from embedkit.containers.pdf import budget, uses
-from embedkit.containers.pdf.document import members, read_stored
-from embedkit.containers.pdf.filters import decoded
+from embedkit.containers.pdf.document import list_members, read_stored
+from embedkit.containers.pdf.filters import decode_stream
 from embedkit.containers.pdf.layout import RULES, PdfLayout
 from embedkit.containers.pdf.pages import list_pages
 from embedkit.containers.records import ImageRecord, Signal, Survey, damaged_signal, profile_signal
@@ -26,13 +26,13 @@ def survey(pdf: Pdf) -> Survey[PdfLayout]:
     pages = list_pages(pdf)
     facts: list[tuple[str, str | float]] = [("pages", len(pages))]
     condition = None
-    if intents := uses.intents(pdf.Root):
+    if intents := uses.list_intents(pdf.Root):
         name = intents[0].get("/OutputConditionIdentifier")
-        condition = _as_text(name) if isinstance(name, String) else "unnamed"
+        condition = _decode_string(name) if isinstance(name, String) else "unnamed"
         facts.append(("output_condition", condition))
     records = []
     faults: list[Finding] = []
-    for index, (signal, found) in enumerate(_distinct(uses.find(pdf, pages))):
+    for index, (signal, found) in enumerate(_group_uses(uses.find(pdf, pages))):
         profile = signal.value if isinstance(signal.value, Profile) else None
         records.append(
             ImageRecord(
@@ -42,11 +42,11 @@ def survey(pdf: Pdf) -> Survey[PdfLayout]:
                 0,
                 (signal,),
                 frames=0,
-                details=(("used_by", _in_words(found)), *(() if index else facts)),
+                details=(("used_by", _describe_uses(found)), *(() if index else facts)),
                 layout=PdfLayout(found[0].kind == uses.INTENT and not found[0].pages, condition),
             )
         )
-        faults += _miscounts(profile, found, index) if profile else ()
+        faults += _check_counts(profile, found, index) if profile else ()
     layout = PdfLayout(False, condition)
     bare = ImageRecord(0, 0, ColorModel.UNKNOWN, 0, frames=0, details=(*facts,), layout=layout)
     return Survey(tuple(records) or (bare,), tuple(faults))
@@ -58,10 +58,10 @@ def _spend_object_streams(pdf: Pdf) -> None:
     for number in {place.obj_stream_number for place in places if place.type == 2}:
         if isinstance(stream := pdf.get_object(number or 0, 0), Stream):
             with suppress(DamagedFileError):
-                budget.spend_syntax(len(decoded(stream)))
+                budget.spend_syntax(len(decode_stream(stream)))
 
 
-def _as_text(string: String) -> str:
+def _decode_string(string: String) -> str:
     try:
         return str(string)
     except UnicodeDecodeError:
@@ -70,14 +70,14 @@ def _as_text(string: String) -> str:
 
 def read(stream: Stream) -> Signal:
     try:
-        data = decoded(stream)
+        data = decode_stream(stream)
     except DamagedFileError as error:
         return damaged_signal(str(error))
     limits.check("max_profile_bytes", len(data))
     return profile_signal(data)
 
 
-def _distinct(found: Iterable[uses.Use]) -> Iterable[tuple[Signal, list[uses.Use]]]:
+def _group_uses(found: Iterable[uses.Use]) -> Iterable[tuple[Signal, list[uses.Use]]]:
     """Writers often store one profile anew for each image. All are held, so they share a limit."""
     by_stream: dict[tuple[int, int], list[uses.Use]] = {}
     by_signal: dict[Signal, list[uses.Use]] = {}
@@ -99,12 +99,12 @@ def _distinct(found: Iterable[uses.Use]) -> Iterable[tuple[Signal, list[uses.Use
 
 def _identify_stored(stream: Stream) -> tuple[bytes, ...]:
     """What is equal for copies of one stream, so that only the first needs decoding."""
-    coding = (*members(stream.get("/Filter")), *members(stream.get("/DecodeParms")))
+    coding = (*list_members(stream.get("/Filter")), *list_members(stream.get("/DecodeParms")))
     texts = (each.unparse(resolved=True) for each in coding if isinstance(each, Object))
     return blake2b(read_stored(stream)).digest(), *texts
 
 
-def _miscounts(profile: Profile, found: list[uses.Use], index: int) -> Iterator[Finding]:
+def _check_counts(profile: Profile, found: list[uses.Use], index: int) -> Iterator[Finding]:
     counts = (use.stream.get("/N") for use in found)
     for count in dict.fromkeys(each if isinstance(each, int) else None for each in counts):
         if count != profile.channels:
@@ -115,19 +115,21 @@ def _miscounts(profile: Profile, found: list[uses.Use], index: int) -> Iterator[
             yield RULES.make_finding("pdf-component-count", message, index)
 
 
-def _in_words(found: list[uses.Use]) -> str:
+def _describe_uses(found: list[uses.Use]) -> str:
     """Such as `output intent of the document; image on pages 1-3, 7`."""
     pages: dict[str, set[int]] = defaultdict(set)
     for use in found:
         is_own = use.kind == uses.INTENT and not use.pages
         pages[f"{use.kind} of the document" if is_own else use.kind] |= use.pages
     return "; ".join(
-        f"{kind} {'of' if kind == uses.INTENT else 'on'} {_pages(numbers)}" if numbers else kind
+        f"{kind} {'of' if kind == uses.INTENT else 'on'} {_describe_pages(numbers)}"
+        if numbers
+        else kind
         for kind, numbers in pages.items()
     )
 
 
-def _pages(numbers: set[int]) -> str:
+def _describe_pages(numbers: set[int]) -> str:
     groups = groupby(enumerate(sorted(numbers)), key=lambda pair: pair[1] - pair[0])
     runs = ([number for _, number in group] for _, group in groups)
     words = (f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)

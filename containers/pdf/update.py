@@ -1,7 +1,7 @@
 """Incremental updates (ISO 32000-2, 7.5.6): new objects and their index, after the old bytes.
 
-Ours end with a comment that gives their length and checksum. While that holds, nothing has been
-built on the update, so the next edit can take its place and the file does not keep growing.
+Our updates end with a comment that gives their length and checksum. While both hold, nothing has
+been built on the update, so the next edit can take its place and the file does not keep growing.
 """
 
 import re
@@ -14,8 +14,8 @@ from itertools import count, pairwise
 
 from pikepdf import Object, Pdf, Stream, String
 
-from embedkit.containers.pdf.document import members, tail
-from embedkit.containers.pdf.filters import decoded
+from embedkit.containers.pdf.document import list_members, read_tail
+from embedkit.containers.pdf.filters import decode_stream
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
 
@@ -30,9 +30,9 @@ _STREAM_DATA = re.compile(rb">>\s*+stream\r?\n")
 _STREAM_HEAD = 1 << 16  # more than any stream's dictionary
 
 
-def without_ours(reader: Reader) -> Reader:
+def remove_own_update(reader: Reader) -> Reader:
     """The file as it was before an update of ours, if it ends with one."""
-    if mark := _MARKED_END.search(tail(reader)):
+    if mark := _MARKED_END.search(read_tail(reader)):
         length = int(mark[1])
         start = reader.size - len(mark[0]) - length
         if start > 0 and b"%08x" % zlib.crc32(reader.read(start, length)) == mark[2]:
@@ -40,9 +40,9 @@ def without_ours(reader: Reader) -> Reader:
     return reader
 
 
-def last_index(reader: Reader) -> int | None:
+def find_last_index(reader: Reader) -> int | None:
     """Where the newest cross-reference section starts, if an update can be chained to it."""
-    offsets = re.findall(rb"startxref\s+(\d{1,19})", tail(reader))
+    offsets = re.findall(rb"startxref\s+(\d{1,19})", read_tail(reader))
     # After junk before the header, readers disagree on where offsets are counted from.
     return int(offsets[-1]) if offsets and reader.peek(0, 5) == b"%PDF-" else None
 
@@ -75,10 +75,10 @@ def _read_texts(reader: Reader, pdf: Pdf) -> Iterator[bytes]:
     for number in {place.obj_stream_number for place in table.values() if place.type == 2}:
         if isinstance(stream := pdf.get_object(number or 0, 0), Stream):
             with suppress(DamagedFileError):
-                yield decoded(stream)
+                yield decode_stream(stream)
 
 
-def written(dictionary: Object, without: set[str], more: bytes) -> bytes:
+def write_dictionary(dictionary: Object, without: set[str], more: bytes) -> bytes:
     """A dictionary in PDF's syntax, less some of its entries and with `more` of them."""
     kept = dictionary.copy()  # whose keys can be any bytes
     for key in without.intersection(kept.keys()):
@@ -88,12 +88,12 @@ def written(dictionary: Object, without: set[str], more: bytes) -> bytes:
 
 def _renew_id(pdf: Pdf, update: bytes) -> bytes:
     """The first identifier is the document's for good, and the second is this version's (14.4)."""
-    old = [bytes(each) for each in members(pdf.trailer.get("/ID")) if isinstance(each, String)]
+    old = [bytes(each) for each in list_members(pdf.trailer.get("/ID")) if isinstance(each, String)]
     new = blake2b(b"".join([*old, update]), digest_size=16).hexdigest().encode()
     return b"/ID [<%s> <%s>] " % (old[0].hex().encode(), new) if old else b""
 
 
-def appendix(
+def write_update(
     reader: Reader, pdf: Pdf, previous: int, objects: Mapping[tuple[int, int], bytes], spare: int
 ) -> bytes:
     """What is appended to a file in order to add or replace `objects`.
@@ -113,12 +113,12 @@ def appendix(
         index = b" ".join(b"%d 1" % number for (number, _), _ in rows)
         more = b"/Type /XRef /W [1 8 2] /Index [%s] /Length %d " % (index, len(data))
         more += b"%s/Size %d /Prev %d" % (identifiers, spare + 1, previous)
-        head = written(pdf.trailer, _XREF_KEYS, more)
+        head = write_dictionary(pdf.trailer, _XREF_KEYS, more)
         body += b"%d 0 obj\n%s\nstream\n%s\nendstream\nendobj\n" % (spare, head, data)
     else:
         body += b"xref\n0 1\n0000000000 65535 f \n"
         for (number, generation), place in sorted(places.items()):
             body += b"%d 1\n%010d %05d n \n" % (number, place, generation)
         more = b"%s/Size %d /Prev %d" % (identifiers, max(objects)[0] + 1, previous)
-        body += b"trailer\n%s\n" % written(pdf.trailer, _XREF_KEYS, more)
+        body += b"trailer\n%s\n" % write_dictionary(pdf.trailer, _XREF_KEYS, more)
     return bytes(body) + _MARK % (len(body), zlib.crc32(body)) + b"startxref\n%d\n%%%%EOF\n" % start

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from pikepdf import Array, Dictionary, Object, Pdf, Stream
 
 from embedkit.containers.pdf import budget
-from embedkit.containers.pdf.document import entries, entry, members
+from embedkit.containers.pdf.document import get_entry, list_entries, list_members
 from embedkit.containers.pdf.pages import Page
 
 INTENT = "output intent"
@@ -43,10 +43,12 @@ class Use(NamedTuple):
     """Counted from 1. Empty for a use by the document as a whole."""
 
 
-def intents(holder: object) -> list[Dictionary]:
+def list_intents(holder: object) -> list[Dictionary]:
     """The output intents of the catalog or of a page."""
     return [
-        each for each in members(entry(holder, "/OutputIntents")) if isinstance(each, Dictionary)
+        each
+        for each in list_members(get_entry(holder, "/OutputIntents"))
+        if isinstance(each, Dictionary)
     ]
 
 
@@ -56,7 +58,7 @@ def find(pdf: Pdf, pages: list[Page]) -> list[Use]:
     for number, page in enumerate(pages, 1):
         walk.page(number, page)
     walk.follow(pdf.Root, None)
-    streams = (intent.get("/DestOutputProfile") for intent in intents(pdf.Root))
+    streams = (intent.get("/DestOutputProfile") for intent in list_intents(pdf.Root))
     own = [Use(stream, INTENT, set()) for stream in streams if isinstance(stream, Stream)]
     return own + [Use(stream, node[2], walk.pages(node)) for node, stream in walk.found.items()]
 
@@ -67,7 +69,7 @@ class _Walk:
         self._users: dict[_Node, set[_Node | int | None]] = defaultdict(set)
 
     def page(self, number: int, page: Page) -> None:
-        for intent in intents(page.own):
+        for intent in list_intents(page.own):
             if isinstance(stream := intent.get("/DestOutputProfile"), Stream):
                 self._note(stream, INTENT)
                 self._users[(*stream.objgen, INTENT)].add(number)
@@ -81,12 +83,12 @@ class _Walk:
 
     def follow(self, root: Object, page: _Node | int | None, key: str = "") -> None:
         pending: list[tuple[Any, str, _Node | int | None, str]] = [
-            (child, use, page, by) for child, use, by in _children(root, _CONTENT, key)
+            (child, use, page, by) for child, use, by in _list_children(root, _CONTENT, key)
         ]
         pending.reverse()
         while pending:
             value, use, user, key = pending.pop()
-            if entry(value, "/Type") in ("/Page", "/Pages", "/Catalog"):
+            if get_entry(value, "/Type") in ("/Page", "/Pages", "/Catalog"):
                 continue
             if value.is_indirect:
                 number, generation = value.objgen
@@ -98,7 +100,7 @@ class _Walk:
                 user = node
             if isinstance(value, Array) and len(value) > 1 and value[0] == "/ICCBased":
                 self._note(value[1], use)
-            below = [(child, as_, user, by) for child, as_, by in _children(value, use, key)]
+            below = [(child, as_, user, by) for child, as_, by in _list_children(value, use, key)]
             pending += reversed(below)
 
     def pages(self, node: _Node) -> set[int]:
@@ -117,8 +119,8 @@ class _Walk:
             self.found.setdefault((*stream.objgen, use), stream)
 
 
-def _children(value: Object, use: str, key: str) -> Iterator[tuple[Object, str, str]]:
-    """The containers inside one, each with its use and with the key that tells what it is."""
+def _list_children(value: Object, use: str, key: str) -> Iterator[tuple[Object, str, str]]:
+    """The containers inside `value`, each with its use and with the key that tells what it is."""
     if isinstance(value, Array):
         budget.spend_steps(len(value))
         for each in filter(_is_container, value.as_list()):
@@ -130,7 +132,7 @@ def _children(value: Object, use: str, key: str) -> Iterator[tuple[Object, str, 
         use = _IMAGE
     elif subtype == "/Form" and use == _CONTENT:
         use = _FORM
-    for name, child in entries(value):
+    for name, child in list_entries(value):
         if not _is_container(child):
             continue
         budget.spend_steps(budget.CONTAINER_STEPS // 2)

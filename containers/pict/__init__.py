@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from embedkit import limits
-from embedkit.containers import EditContext, identify
+from embedkit.containers import ConvertingAdapter, EditContext
 from embedkit.containers.layout import Span
 from embedkit.containers.metadata.photoshop.contents import Resources
 from embedkit.containers.pict import opcodes as op
@@ -35,7 +35,11 @@ _PHOTOSHOP = 498
 
 def survey(reader: Reader) -> Survey[PictLayout]:
     walk = Walk(reader)
-    records = [_record(walk, stretch) for stretch in walk.stretches]
+    damage = Span(walk.end, reader.size - walk.end) if walk.damage else None
+    files = tuple(image for _, image in _list_inner_files(walk.stretches))
+    notes = tuple(note.span for note in walk.notes)
+    common = PictLayout(walk.header.frame, damage, walk.has_old_profile, True, notes, files)
+    records = [_make_record(walk, stretch, common) for stretch in walk.stretches]
     # All that lies under equal profiles is drawn together, however often the profile is repeated.
     groups = defaultdict(list)
     for index, record in enumerate(records):
@@ -60,42 +64,45 @@ def truncation(reader: Reader, survey: Survey[PictLayout]) -> str | None:
 def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
-    walk = _editable(reader)
+    walk = _walk_for_edit(reader)
     splices, end = [], walk.header.pack(op.SHORT_COMMENT, WORD.pack(op.END_PROFILE))
     for index, profile in profiles.items():
         stretch = walk.stretches[index]
-        splices += [_removal(comment) for comment in stretch.comments]
+        splices += [_remove_opcode(comment) for comment in stretch.comments]
         if profile is not None:
-            splices.append(Splice(stretch.start, 0, _comments(walk.header, bytes(profile))))
+            splices.append(Splice(stretch.start, 0, _pack_profile(walk.header, bytes(profile))))
         elif stretch.interrupts and profiles.get(index - 1, True) is not None:
             # Or else the profile before would run on over this stretch's drawing.
             splices.append(Splice(stretch.start, 0, end))
         following = walk.stretches[index + 1 : index + 2]
         if profile is not None and profiles.get(index + 1) is None:
             splices += [Splice(each.start, 0, end) for each in following if each.continues]
-        for opcode, image, file in _inner_files(reader, [stretch]):
-            if opcode.inner and opcode.inner.embedded is not None:
-                edit = identify(file).adapter.set_profiles(file, {0: profile}, context)
-                splices += _edited(opcode, image, edit)
-    if 0 in profiles:
-        for note, resources in _photoshop_resources(walk):
-            if cuts := resources.without_profiles():
-                head = reader.read(note.data, note.data_end - note.data - resources.reader.size)
-                data = head[COMMENT.size :] + resources.reader.spliced(cuts).whole()
-                new = _comment(walk.header, _PHOTOSHOP, data)
-                splices.append(_removal(note)._replace(replacement=new))
-    return _with_size(walk, splices)
+        for opcode, image in _list_inner_files([stretch]):
+            adapter, file, record = _open_inner_file(reader, image)
+            if record.embedded is not None:
+                splices += _edit_inner_file(
+                    opcode, image, adapter.set_profiles(file, {0: profile}, context)
+                )
+    for note in walk.notes if 0 in profiles else ():
+        resources = _read_resources(reader, note.span)
+        if resources and (cuts := resources.without_profiles()):
+            head = reader.read(note.data, note.data_end - note.data - resources.reader.size)
+            data = head[COMMENT.size :] + resources.reader.spliced(cuts).whole()
+            new = _pack_comment(walk.header, _PHOTOSHOP, data)
+            splices.append(_remove_opcode(note)._replace(replacement=new))
+    return _repair_size(walk, splices)
 
 
 def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
-    walk = Walk(reader)
-    found = [resources.metadata(warn) for _, resources in _photoshop_resources(walk)]
-    for _, _, file in _inner_files(reader, walk.stretches):
-        adapter = identify(file).adapter
-        found += adapter.read_metadata(file, {0: adapter.survey(file).images[0]}, warn)
+    layout: PictLayout = next(iter(images.values())).layout
+    resources = (_read_resources(reader, note) for note in layout.notes)
+    found = [each.metadata(warn) for each in resources if each]
+    for image in layout.files:
+        adapter, file, record = _open_inner_file(reader, image)
+        found += adapter.read_metadata(file, {0: record}, warn)
     blocks = []
-    for note in walk.notes:
-        kind, data = _note(reader, note)
+    for note in layout.notes:
+        kind, data = _read_note(reader, note)
         if kind != _PHOTOSHOP:
             blocks.append(Block("an application's picture comment", WORD.pack(kind) + data))
         elif data.startswith(b"8BIM\x1c"):  # as ImageMagick writes it
@@ -108,30 +115,30 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
 
 
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
-    walk = _editable(reader)
+    walk = _walk_for_edit(reader)
     new = next(iter(metadata.values()))  # the picture has one set, whatever its profiles
-    held = {"Exif": new.exif, "XMP": new.xmp, "IPTC": new.iptc}
-    files = list(_inner_files(reader, walk.stretches))
-    if not files and (lost := ", ".join(name for name, data in held.items() if data)):
+    fields = {"Exif": new.exif, "XMP": new.xmp, "IPTC": new.iptc}
+    files = list(_list_inner_files(walk.stretches))
+    if not files and (lost := ", ".join(name for name, data in fields.items() if data)):
         warn("metadata-dropped", f"PICT cannot hold the image's {lost}")
-    splices = [_removal(note) for note in walk.notes]
+    splices = [_remove_opcode(note) for note in walk.notes]
     for block in new.blocks:
-        comment = _comment(walk.header, int.from_bytes(block.data[:2]), block.data[2:])
+        comment = _pack_comment(walk.header, int.from_bytes(block.data[:2]), block.data[2:])
         splices.append(Splice(walk.header.body, 0, comment))
-    for opcode, image, file in files:
-        adapter = identify(file).adapter
-        (old,) = adapter.read_metadata(file, {0: adapter.survey(file).images[0]}, warn)
-        kept = tuple(block for block in old.blocks if block.essential or any(held.values()))
+    for opcode, image in files:
+        adapter, file, record = _open_inner_file(reader, image)
+        (old,) = adapter.read_metadata(file, {0: record}, warn)
+        kept = tuple(block for block in old.blocks if block.essential or any(fields.values()))
         wanted = new._replace(format=old.format, blocks=kept)
-        splices += _edited(opcode, image, adapter.set_metadata(file, {0: wanted}, warn))
-    return _with_size(walk, splices)
+        splices += _edit_inner_file(opcode, image, adapter.set_metadata(file, {0: wanted}, warn))
+    return _repair_size(walk, splices)
 
 
 def rebuild(reader: Reader) -> None:
     """Bitmaps may cover one another, so only a new encoding, which is lossless, proves anything."""
 
 
-def _record(walk: Walk, stretch: Stretch) -> ImageRecord[PictLayout]:
+def _make_record(walk: Walk, stretch: Stretch, common: PictLayout) -> ImageRecord[PictLayout]:
     reader, header = walk.reader, walk.header
     files = [opcode.inner for opcode in stretch.images if opcode.inner]
     signals: tuple[Signal, ...] = ()
@@ -140,11 +147,11 @@ def _record(walk: Walk, stretch: Stretch) -> ImageRecord[PictLayout]:
         signals = (profile_signal(b"".join(reader.read(*piece) for piece in stretch.pieces)),)
     signals += next((file.signals for file in files if file.signals), ())
     if stretch is walk.stretches[0]:
-        signals += tuple(s for _, each in _photoshop_resources(walk) for s in each.signals())
+        for resources in filter(None, (_read_resources(reader, note) for note in common.notes)):
+            signals += resources.signals()
     models = {file.model for file in files}
     is_uniform = len(models) == 1 and len(files) == len(stretch.images)
-    samples = [_samples(opcode.image) for opcode in stretch.images if opcode.image]
-    damage = Span(walk.end, reader.size - walk.end) if walk.damage else None
+    samples = [_describe_samples(opcode.image) for opcode in stretch.images if opcode.image]
     return ImageRecord(
         header.frame.width,
         header.frame.height,
@@ -159,41 +166,44 @@ def _record(walk: Walk, stretch: Stretch) -> ImageRecord[PictLayout]:
             ("bitmaps", len(stretch.images)),
             *(() if stretch.matched else (("color_matching", "disabled"),)),
         ),
-        layout=PictLayout(header.frame, damage, walk.has_old_profile, stretch.matched),
+        layout=replace(common, is_matched=stretch.matched),
     )
 
 
-def _samples(image: Bitmap | QuickTimeImage) -> tuple[int, bool]:
+def _describe_samples(image: Bitmap | QuickTimeImage) -> tuple[int, bool]:
     """The depth of an image's samples or indices, and whether it has a fourth channel."""
     if isinstance(image, Bitmap):
         return min(max(image.map.depth, 1), 8), image.map.depth == 32 and image.map.planes == 4
     return (image.file[1].depth, image.file[1].alpha) if image.file else (8, image.depth == 32)
 
 
-def _inner_files(
-    reader: Reader, stretches: Sequence[Stretch]
-) -> Iterator[tuple[Opcode, QuickTimeImage, Reader]]:
+def _list_inner_files(stretches: Sequence[Stretch]) -> Iterator[tuple[Opcode, QuickTimeImage]]:
     for opcode in (opcode for stretch in stretches for opcode in stretch.images):
         if isinstance(image := opcode.image, QuickTimeImage) and image.file:
-            yield opcode, image, reader.window(*image.data)
+            yield opcode, image
 
 
-def _note(reader: Reader, note: Opcode) -> tuple[int, bytes]:
-    kind, size = reader.unpack(COMMENT, note.data)
-    return kind, reader.read(note.data + COMMENT.size, size)
+def _open_inner_file(
+    reader: Reader, image: QuickTimeImage
+) -> tuple[ConvertingAdapter, Reader, ImageRecord]:
+    assert image.file
+    return image.file[0].adapter, reader.window(*image.data), image.file[1]
 
 
-def _photoshop_resources(walk: Walk) -> Iterator[tuple[Opcode, Resources]]:
+def _read_note(reader: Reader, note: Span) -> tuple[int, bytes]:
+    kind, size = reader.unpack(COMMENT, note.offset)
+    return kind, reader.read(note.offset + COMMENT.size, size)
+
+
+def _read_resources(reader: Reader, note: Span) -> Resources | None:
     """Photoshop's comment is a signature, perhaps a type of two bytes, and perhaps resources."""
-    for note in walk.notes:
-        kind, data = _note(walk.reader, note)
-        skip = data.find(b"8BIM", 4, 10)
-        if kind == _PHOTOSHOP and skip > 0:
-            size = len(data) - skip
-            yield note, Resources(walk.reader.window(note.data_end - size, size))
+    kind, data = _read_note(reader, note)
+    if kind != _PHOTOSHOP or (skip := data.find(b"8BIM", 4, 10)) < 0:
+        return None
+    return Resources(reader.window(sum(note) - len(data) + skip, len(data) - skip))
 
 
-def _editable(reader: Reader) -> Walk:
+def _walk_for_edit(reader: Reader) -> Walk:
     walk = Walk(reader)
     # What cannot be walked may hold a profile. A picture that only lacks its end opcode cannot.
     if walk.damage and reader.size - walk.end >= walk.header.version:
@@ -201,24 +211,26 @@ def _editable(reader: Reader) -> Walk:
     return walk
 
 
-def _removal(opcode: Opcode) -> Splice:
+def _remove_opcode(opcode: Opcode) -> Splice:
     return Splice(opcode.offset, opcode.end - opcode.offset)
 
 
-def _comment(header: Header, kind: int, data: bytes) -> bytes:
+def _pack_comment(header: Header, kind: int, data: bytes) -> bytes:
     return header.pack(op.LONG_COMMENT, COMMENT.pack(kind, len(data)) + data)
 
 
-def _comments(header: Header, profile: bytes) -> bytes:
+def _pack_profile(header: Header, profile: bytes) -> bytes:
     bodies = [
         LONG.pack(op.CONTINUE if start else op.BEGIN) + profile[start : start + _PIECE]
         for start in range(0, len(profile), _PIECE)
     ]
-    return b"".join(_comment(header, op.PROFILE_COMMENT, b) for b in (*bodies, LONG.pack(op.END)))
+    return b"".join(
+        _pack_comment(header, op.PROFILE_COMMENT, b) for b in (*bodies, LONG.pack(op.END))
+    )
 
 
-def _edited(opcode: Opcode, image: QuickTimeImage, splices: list[Splice]) -> list[Splice]:
-    """An inner file's edit as one of the picture, with the two sizes and the padding repaired."""
+def _edit_inner_file(opcode: Opcode, image: QuickTimeImage, splices: list[Splice]) -> list[Splice]:
+    """An inner file's edit as an edit of the picture, with both sizes and the padding mended."""
     growth = sum(splice.growth for splice in splices)
     size = opcode.data_end - opcode.data - LONG.size + growth
     repairs = [
@@ -232,7 +244,7 @@ def _edited(opcode: Opcode, image: QuickTimeImage, splices: list[Splice]) -> lis
     return [splice._replace(offset=start + splice.offset) for splice in splices] + repairs
 
 
-def _with_size(walk: Walk, splices: list[Splice]) -> list[Splice]:
+def _repair_size(walk: Walk, splices: list[Splice]) -> list[Splice]:
     """Keep the low 16 bits of the picture's size right, unless its writer did not bother."""
     start = walk.header.start
     (size,) = walk.reader.unpack(WORD, start)

@@ -4,6 +4,7 @@ import struct
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from embedkit.containers.formats import Format
 from embedkit.containers.layout import Layout, Span
 from embedkit.containers.records import ImageRecord
 
@@ -36,7 +37,7 @@ class Rect(NamedTuple):
     def height(self) -> int:
         return max(self.bottom - self.top, 0)
 
-    def moved(self, down: int, across: int) -> "Rect":
+    def translate(self, down: int, across: int) -> "Rect":
         return Rect(self.top + down, self.left + across, self.bottom + down, self.right + across)
 
     def __and__(self, other: "Rect") -> "Rect":
@@ -77,8 +78,8 @@ class Bitmap(NamedTuple):
 
 class QuickTimeImage(NamedTuple):
     data: Span
-    file: tuple[str, ImageRecord] | None
-    """The format and the image of `data`, if it is a whole file such as a JPEG."""
+    file: tuple[Format, ImageRecord] | None
+    """The format and the image of `data`, if that is a whole file such as a JPEG."""
     description: int
     """The offset of the image description, which gives the next five fields."""
     codec: bytes
@@ -99,7 +100,7 @@ class Step(NamedTuple):
     """A string names vector drawing."""
     port: Port
     is_fallback: bool = False
-    """Whether it follows a QuickTime image, perhaps for machines without QuickTime."""
+    """Whether the step follows a QuickTime image, perhaps for machines without QuickTime."""
 
 
 @dataclass(frozen=True)
@@ -111,9 +112,13 @@ class PictLayout(Layout):
     has_old_profile: bool
     is_matched: bool
     """False if an image is drawn while comment 223 has colour matching off."""
+    notes: tuple[Span, ...]
+    """The data of the comments that applications keep for themselves, from their kind on."""
+    files: tuple[QuickTimeImage, ...]
+    """All the picture's images that are whole files."""
     group: int | None = None
     """Shared by the records under equal profiles; None if they take no part in the drawing."""
     steps: tuple[Step, ...] = ()
-    """Of the whole group."""
+    """The steps of the whole group."""
     is_partial: bool = False
     """Whether other groups draw too."""

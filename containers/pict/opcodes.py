@@ -12,7 +12,9 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from embedkit.containers import identify
+from embedkit.containers.formats import Format
 from embedkit.containers.layout import Span
+from embedkit.containers.packbits import expand_runs
 from embedkit.containers.pict import layout as pict
 from embedkit.containers.pict.layout import PIXMAP, RECT, WORD, Bitmap, PixMap, QuickTimeImage, Rect
 from embedkit.containers.records import ImageRecord, Resolution
@@ -118,8 +120,13 @@ class Opcode(NamedTuple):
     image: Bitmap | QuickTimeImage | None = None
 
     @property
+    def span(self) -> Span:
+        """The opcode's data."""
+        return Span(self.data, self.data_end - self.data)
+
+    @property
     def inner(self) -> ImageRecord | None:
-        """The image of the whole file, such as a JPEG, that it holds."""
+        """The image of the whole file, such as a JPEG, that the opcode holds."""
         image = self.image
         return image.file[1] if isinstance(image, QuickTimeImage) and image.file else None
 
@@ -146,44 +153,44 @@ def read_header(reader: Reader) -> Header:
     return Header(version, start, body, frame, resolution)
 
 
-def opcodes(reader: Reader, header: Header) -> Iterator[Opcode]:
+def read_opcodes(reader: Reader, header: Header) -> Iterator[Opcode]:
     """Each opcode before the one that ends the picture."""
     offset = header.body
     while (code := int.from_bytes(reader.read(offset, header.version, _WHAT))) != pict.END:
         data = offset + header.version
         image: Bitmap | QuickTimeImage | None = None
         if code in _BITMAPS:
-            image = _bitmap(reader, code, data)
+            image = _read_bitmap(reader, code, data)
             data_end = sum(image.rows)
         else:
-            data_end = data + _data_length(reader, code, data)
+            data_end = data + _measure_data(reader, code, data)
             reader.require(data, data_end - data, _WHAT)
         if code == _COMPRESSED_QUICKTIME:
-            image = _quicktime(reader, data, data_end)
+            image = _read_quicktime(reader, data, data_end)
         padding = (data_end - data) % header.version
         if padding and reader.peek(data_end, COMMENT.size) == _PROFILE_OPCODE:
-            padding = 0  # ImageMagick leaves it out after a profile
+            padding = 0  # ImageMagick leaves the padding out after a profile
         end = min(data_end + padding, reader.size)
         yield Opcode(code, offset, data, data_end, end, image)
         offset = end
 
 
-def _data_length(reader: Reader, code: int, offset: int) -> int:
+def _measure_data(reader: Reader, code: int, offset: int) -> int:
     if code in _PIXEL_PATTERNS:
-        return _pattern_length(reader, offset)
-    if code == LONG_COMMENT and (length := _overflowed_comment_length(reader, offset)):
+        return _measure_pattern(reader, offset)
+    if code == LONG_COMMENT and (length := _measure_overflowed_comment(reader, offset)):
         return length
     # Apple fixed the sizes of the opcodes that it reserved, so that readers can pass over them.
     reserved = _Size(code >> 8 << 1) if code < 0x8000 else _Size(0, 4 * (code >= 0x8100))
-    return _measure(reader, _SIZES.get(code, reserved), offset)
+    return _measure_counted(reader, _SIZES.get(code, reserved), offset)
 
 
-def _measure(reader: Reader, size: _Size, offset: int) -> int:
+def _measure_counted(reader: Reader, size: _Size, offset: int) -> int:
     count = int.from_bytes(reader.read(offset + size.fixed, size.width, _WHAT))
     return size.fixed + (max(count, size.width) if size.inclusive else size.width + count)
 
 
-def _overflowed_comment_length(reader: Reader, offset: int) -> int | None:
+def _measure_overflowed_comment(reader: Reader, offset: int) -> int | None:
     """ImageMagick writes a profile of any size as one comment, with the size's low 16 bits."""
     kind, size = reader.unpack(COMMENT, offset, _WHAT)
     real_size = LONG.size + int.from_bytes(reader.peek(offset + COMMENT.size + LONG.size, 4))
@@ -193,37 +200,39 @@ def _overflowed_comment_length(reader: Reader, offset: int) -> int | None:
     return length if reader.peek(offset + length, COMMENT.size) == _PROFILE_OPCODE else None
 
 
-def _pattern_length(reader: Reader, offset: int) -> int:
+def _measure_pattern(reader: Reader, offset: int) -> int:
     """A type, a pattern in black and white, then a colour to dither or a pixel map."""
     if reader.unpack(WORD, offset, _WHAT) == (2,):
         return 16
     table = offset + 10 + PIXMAP.size
-    rows, _ = _rows(reader, offset + 10, table + _table_length(reader, table), packed=True)
+    rows, _ = _locate_rows(reader, offset + 10, table + _measure_table(reader, table), packed=True)
     return sum(rows) - offset
 
 
-def _table_length(reader: Reader, offset: int) -> int:
+def _measure_table(reader: Reader, offset: int) -> int:
     last: int = reader.unpack(pict.COLOUR_TABLE, offset, "a colour table")[1]
     return pict.COLOUR_TABLE.size + 8 * max(last + 1, 0)
 
 
-def _bitmap(reader: Reader, code: int, start: int) -> Bitmap:
+def _read_bitmap(reader: Reader, code: int, start: int) -> Bitmap:
     direct = code >= pict.DIRECT_BITS_RECT
     header = start + 4 * direct  # past an unused address
     is_pixmap = direct or reader.unpack(WORD, header, _WHAT)[0] >= pict.IS_PIXMAP
     table = header + (PIXMAP if is_pixmap else _BITMAP).size
-    colours = Span(table, _table_length(reader, table)) if is_pixmap and not direct else None
+    colours = Span(table, _measure_table(reader, table)) if is_pixmap and not direct else None
     placement = sum(colours) if colours else table
     after = placement + pict.PLACEMENT.size
-    mask = Span(after, _measure(reader, _SHAPE, after)) if code % 2 else None
-    rows = _rows(reader, header, sum(mask) if mask else after, packed=code >= pict.PACK_BITS_RECT)
+    mask = Span(after, _measure_counted(reader, _SHAPE, after)) if code % 2 else None
+    rows = _locate_rows(
+        reader, header, sum(mask) if mask else after, packed=code >= pict.PACK_BITS_RECT
+    )
     reader.require(start, sum(rows[0]) - start, _WHAT)
     *corners, mode = reader.unpack(pict.PLACEMENT, placement)
     source, target = Rect(*corners[:4]), Rect(*corners[4:])
-    return Bitmap(_pixmap(reader, header, direct), colours, *rows, source, target, mode, mask)
+    return Bitmap(_read_pixmap(reader, header, direct), colours, *rows, source, target, mode, mask)
 
 
-def _pixmap(reader: Reader, offset: int, direct: bool = False) -> PixMap:
+def _read_pixmap(reader: Reader, offset: int, direct: bool = False) -> PixMap:
     flagged, *corners = reader.unpack(_BITMAP, offset, _WHAT)
     if not direct and flagged < pict.IS_PIXMAP:
         return PixMap(flagged, Rect(*corners))
@@ -231,9 +240,9 @@ def _pixmap(reader: Reader, offset: int, direct: bool = False) -> PixMap:
     return PixMap(flagged & ~pict.IS_PIXMAP, Rect(*corners), packing, depth, planes)
 
 
-def _rows(reader: Reader, header: int, offset: int, *, packed: bool) -> tuple[Span, int]:
+def _locate_rows(reader: Reader, header: int, offset: int, *, packed: bool) -> tuple[Span, int]:
     """The rows of a bitmap, and the bytes of the count that each is packed behind, if any."""
-    stride, bounds, packing, depth, planes = _pixmap(reader, header)
+    stride, bounds, packing, depth, planes = _read_pixmap(reader, header)
     height, row = bounds.height, (bounds.right - bounds.left) * planes if depth == 32 else stride
     if not packed or packing == 1:
         return Span(offset, stride * height), 0
@@ -242,24 +251,24 @@ def _rows(reader: Reader, header: int, offset: int, *, packed: bool) -> tuple[Sp
 
     def unpacks(width: int) -> bool:
         count = int.from_bytes(reader.peek(offset, width))
-        length = _unpacked_length(reader.peek(offset + width, count), 2 if depth == 16 else 1)
-        return length in (stride, row)
+        data, is_whole = expand_runs(reader.peek(offset + width, count), 2 if depth == 16 else 1)
+        return is_whole and len(data) in (stride, row)
 
     # ImageMagick has its own rules for which rows are packed, and for the width of their counts.
     if stride < 8:
-        end = _rows_end(reader, offset, height, 1) if unpacks(1) else None
+        end = _skip_rows(reader, offset, height, 1) if unpacks(1) else None
         if end is None or reader.peek(end + end % 2, 3) != WORD.pack(pict.END):
             return Span(offset, stride * height), 0
         return Span(offset, end - offset), 1
     width, other = (2, 1) if stride > 250 else (1, 2)
     if not unpacks(width) and unpacks(other):
         width = other
-    if (end := _rows_end(reader, offset, height, width)) is None:
+    if (end := _skip_rows(reader, offset, height, width)) is None:
         raise DamagedFileError("the file is cut short or damaged: a bitmap lacks its last rows")
     return Span(offset, end - offset), width
 
 
-def _rows_end(reader: Reader, offset: int, height: int, width: int) -> int | None:
+def _skip_rows(reader: Reader, offset: int, height: int, width: int) -> int | None:
     for _ in range(height):
         offset += width + int.from_bytes(reader.peek(offset, width))
         if offset > reader.size:
@@ -267,18 +276,7 @@ def _rows_end(reader: Reader, offset: int, height: int, width: int) -> int | Non
     return offset
 
 
-def _unpacked_length(row: bytes, unit: int) -> int | None:
-    """What a row of PackBits comes to, if it ends where a run does."""
-    offset = total = 0
-    while offset < len(row):
-        flag = row[offset]
-        count = flag + 1 if flag < 128 else 257 - flag if flag > 128 else 0
-        total += count * unit
-        offset += 1 + unit * (count if flag <= 128 else 1)
-    return total if offset == len(row) else None
-
-
-def _quicktime(reader: Reader, offset: int, end: int) -> QuickTimeImage:
+def _read_quicktime(reader: Reader, offset: int, end: int) -> QuickTimeImage:
     """Inside Macintosh: QuickTime, table 3-1."""
 
     def take(length: int) -> Span:
@@ -297,13 +295,21 @@ def _quicktime(reader: Reader, offset: int, end: int) -> QuickTimeImage:
     description = take(max(reader.unpack(LONG, offset)[0], _DESCRIPTION.size)).offset
     codec, width, height, size, depth = reader.unpack(_DESCRIPTION, description)
     data = take(end - offset)
-    stored = (data, _inner_file(reader.window(*data)), description, codec, width, height, size)
+    stored = (
+        data,
+        _survey_inner_file(reader.window(*data)),
+        description,
+        codec,
+        width,
+        height,
+        size,
+    )
     return QuickTimeImage(*stored, depth, matrix, matte > 0, Rect(*corners), mode, mask)
 
 
-def _inner_file(data: Reader) -> tuple[str, ImageRecord] | None:
-    # One that cannot be read has no profile to give, and the pixel codec says what is wrong.
+def _survey_inner_file(data: Reader) -> tuple[Format, ImageRecord] | None:
+    # A file that cannot be read has no profile to give, and the pixel codec says what is wrong.
     with suppress(NotAnImageError, DamagedFileError, UnsupportedError):
         if (format := identify(data)).name in _INNER_FORMATS:
-            return format.name, format.adapter.survey(data).images[0]
+            return format, format.adapter.survey(data).images[0]
     return None

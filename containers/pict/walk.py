@@ -50,9 +50,9 @@ _RULES = Rules(
 @dataclass
 class Stretch:
     start: int
-    """Where a profile for it goes."""
+    """Where the stretch's profile goes."""
     comments: list[Opcode] = field(default_factory=list)
-    """All that make up its profile."""
+    """The comments that make up the profile."""
     pieces: list[Span] = field(default_factory=list)
     """The profile's bytes."""
     images: list[Opcode] = field(default_factory=list)
@@ -60,9 +60,9 @@ class Stretch:
     matched: bool = True
     """False if any of its images is drawn while comment 223 has colour matching off."""
     interrupts: bool = False
-    """Whether only its profile ends that of the stretch before."""
+    """Whether only its profile ends the profile of the stretch before."""
     inner_profile: object = None
-    """That of its QuickTime images, if no comment gives it one."""
+    """The profile of its QuickTime images, if no comment gives a profile."""
     continues: bool = False
     """Whether only its `inner_profile` sets it apart from the stretch before."""
 
@@ -85,74 +85,71 @@ class Walk:
         self._kept = 0
         self._in_profile = self._last_was_vector = False
         self._blank = self._has_pen = self._has_clip = self._matching = True
-        self._run()
+        self._follow_opcodes()
         self.faults = tuple(map(_RULES.make_finding, self._faults))
 
-    def _run(self) -> None:
+    def _follow_opcodes(self) -> None:
         quicktime_end = fallback_end = 0
         try:
-            for opcode in op.opcodes(self.reader, self.header):
+            for opcode in op.read_opcodes(self.reader, self.header):
                 self.end = opcode.end
                 follows_quicktime = opcode.offset == quicktime_end
                 resizes_pen = follows_quicktime and opcode.code == _PEN_SIZE
                 if opcode.code in (op.SHORT_COMMENT, op.LONG_COMMENT):
-                    self._comment(opcode)
-                elif resizes_pen and self._data(opcode).startswith(_FALLBACK_PEN):
+                    self._take_comment(opcode)
+                elif resizes_pen and self.reader.read(*opcode.span).startswith(_FALLBACK_PEN):
                     fallback_end = opcode.end + self.reader.unpack(WORD, opcode.data + 2)[0]
                 elif isinstance(opcode.image, QuickTimeImage):
-                    self._quicktime(opcode, opcode.image)
+                    self._take_quicktime(opcode, opcode.image)
                     quicktime_end = opcode.end
                 elif opcode.image and follows_quicktime:
-                    self._add(Step(opcode.offset, opcode.image, self._port, is_fallback=True))
+                    self._add_step(Step(opcode.offset, opcode.image, self._port, is_fallback=True))
                 elif opcode.offset >= fallback_end:
-                    self._draw(opcode)
+                    self._take_drawing(opcode)
         except DamagedFileError as error:
             self.damage = error
             self._faults["pict-damaged"] = None
-            self._salvage()
+            self._salvage_profile()
         self._close_profile()
-        self._tidy()
+        self._drop_empty_stretches()
 
-    def _salvage(self) -> None:
+    def _salvage_profile(self) -> None:
         """Take what there is of a profile comment that the file's end cuts."""
         mark = self.header.pack(op.LONG_COMMENT, WORD.pack(PROFILE_COMMENT))
         if self.reader.peek(self.end, len(mark)) == mark:
             size = self.reader.size
             cut = Opcode(op.LONG_COMMENT, self.end, self.end + self.header.version, size, size)
-            stretch = self.stretches[-1] if self._in_profile else self._begin(cut)
+            stretch = self.stretches[-1] if self._in_profile else self._begin_stretch(cut)
             start = min(cut.data + COMMENT.size + LONG.size, size)
             stretch.pieces.append(Span(start, size - start))
 
-    def _tidy(self) -> None:
+    def _drop_empty_stretches(self) -> None:
         used = [each for each in self.stretches if each.steps or each.pieces]
         self.stretches = used or self.stretches[:1]
         if [(bool(each.steps), bool(each.pieces)) for each in used] == [(1, 0), (0, 1)]:
-            # ColorSync would apply it to nothing, but its writer can only have meant one thing.
+            # ColorSync would apply the profile to nothing, but the writer meant the drawing.
             self._faults["pict-profile-last"] = None
             last = self.stretches.pop()
             self.stretches[0].comments, self.stretches[0].pieces = last.comments, last.pieces
 
-    def _data(self, opcode: Opcode) -> bytes:
-        return self.reader.read(opcode.data, opcode.data_end - opcode.data)
-
-    def _count(self) -> None:
+    def _count_kept(self) -> None:
         self._kept += 1
         limits.check_chunks(self._kept)
 
-    def _add(self, step: Step) -> None:
-        self._count()
+    def _add_step(self, step: Step) -> None:
+        self._count_kept()
         self.stretches[-1].steps.append(step)
         self._blank, self._last_was_vector = False, isinstance(step.drawn, str)
 
     # Drawing.
 
-    def _draw(self, opcode: Opcode) -> None:
+    def _take_drawing(self, opcode: Opcode) -> None:
         if opcode.image:
-            self._image(opcode, opcode.image)
+            self._take_image(opcode, opcode.image)
         elif opcode.code in (CLIP, _ORIGIN, *_FOREGROUNDS, *_BACKGROUNDS):
-            self._port = self._changed_port(opcode)
+            self._port = self._change_port(opcode)
         elif opcode.code == _PEN_SIZE:
-            self._has_pen = any(self._data(opcode))
+            self._has_pen = any(self.reader.read(*opcode.span))
         elif opcode.code in _BACKGROUND_PATTERNS:
             self._blank = False
         elif name := op.DRAWING.get(opcode.code):
@@ -160,13 +157,13 @@ class Walk:
             stroked = "Line" in name or name.startswith("frame")
             hidden = not self._has_clip or (stroked and not self._has_pen)
             if not hidden and not (opcode.code == _ERASE_RECT and self._blank):
-                self._vector(f"{name} (opcode 0x{opcode.code:04X})", opcode)
+                self._take_vector(f"{name} (opcode 0x{opcode.code:04X})", opcode)
 
-    def _changed_port(self, opcode: Opcode) -> Port:
-        port, data = self._port, self._data(opcode)
+    def _change_port(self, opcode: Opcode) -> Port:
+        port, data = self._port, self.reader.read(*opcode.span)
         if opcode.code == CLIP:
             self._has_clip = data[2:6] != data[6:10]
-            return port._replace(clip=Span(opcode.data, len(data)))
+            return port._replace(clip=opcode.span)
         if opcode.code == _ORIGIN:
             across, down = _POINT.unpack(data)
             return port._replace(origin=(port.origin[0] + down, port.origin[1] + across))
@@ -178,52 +175,52 @@ class Walk:
         self._blank &= not data.strip(b"\xff")
         return port._replace(background=colour)
 
-    def _vector(self, name: str, opcode: Opcode) -> None:
+    def _take_vector(self, name: str, opcode: Opcode) -> None:
         # A drawing may have a million strokes; only the first of each run is named.
         if not (self.stretches[-1].steps and self._last_was_vector):
-            self._add(Step(opcode.offset, name, self._port))
+            self._add_step(Step(opcode.offset, name, self._port))
 
-    def _quicktime(self, opcode: Opcode, image: QuickTimeImage) -> None:
+    def _take_quicktime(self, opcode: Opcode, image: QuickTimeImage) -> None:
         stretch = self.stretches[-1]
         if not stretch.pieces and opcode.inner and (profile := opcode.inner.embedded) is not None:
             if stretch.inner_profile not in (None, profile):
-                stretch = self._begin(opcode)
+                stretch = self._begin_stretch(opcode)
                 stretch.continues = True
             stretch.inner_profile = profile
-        self._image(opcode, image)
+        self._take_image(opcode, image)
 
-    def _image(self, opcode: Opcode, image: Bitmap | QuickTimeImage) -> None:
-        self._add(Step(opcode.offset, image, self._port))
+    def _take_image(self, opcode: Opcode, image: Bitmap | QuickTimeImage) -> None:
+        self._add_step(Step(opcode.offset, image, self._port))
         self.stretches[-1].images.append(opcode)
         self.stretches[-1].matched &= self._matching
 
     # Comments.
 
-    def _comment(self, opcode: Opcode) -> None:
+    def _take_comment(self, opcode: Opcode) -> None:
         (kind,) = self.reader.unpack(WORD, opcode.data)
         start = min(opcode.data + COMMENT.size, opcode.data_end)
         data = Span(start, opcode.data_end - start)
         if kind == PROFILE_COMMENT:
-            self._profile_comment(opcode, data)
+            self._take_profile_comment(opcode, data)
         elif kind == _BEGIN_OLD_PROFILE:
             self._faults["pict-comment-220"] = None
             if data.length >= 40 and self.reader.peek(start + 36, 4) == b"acsp":
-                self._begin(opcode).pieces.append(data)
+                self._begin_stretch(opcode).pieces.append(data)
                 self.stretches[-1].comments.append(opcode)
             else:
-                self._end(opcode)
+                self._end_stretch(opcode)
                 self.has_old_profile = True
         elif kind == op.END_PROFILE:
-            self._end(opcode)
+            self._end_stretch(opcode)
         elif kind in (_ENABLE_MATCHING, _DISABLE_MATCHING):
             self._matching = kind == _ENABLE_MATCHING
         elif kind == _POSTSCRIPT:
-            self._vector("PostScript (comment 192)", opcode)
+            self._take_vector("PostScript (comment 192)", opcode)
         elif kind in _APPLICATIONS and data.length:
-            self._count()
+            self._count_kept()
             self.notes.append(opcode)
 
-    def _profile_comment(self, opcode: Opcode, data: Span) -> None:
+    def _take_profile_comment(self, opcode: Opcode, data: Span) -> None:
         selector = self.reader.unpack(LONG, data.offset)[0] if data.length >= LONG.size else None
         piece = Span(data.offset + LONG.size, data.length - LONG.size)
         if selector not in (op.BEGIN, op.CONTINUE, op.END):
@@ -234,9 +231,9 @@ class Walk:
         if selector != op.BEGIN and not self._in_profile:
             self._faults["pict-missing-begin"] = None
         if selector == op.BEGIN or (selector == op.CONTINUE and not self._in_profile):
-            self._begin(opcode)
+            self._begin_stretch(opcode)
         self._in_profile = selector != op.END
-        self._count()
+        self._count_kept()
         self.stretches[-1].comments.append(opcode)
         if selector != op.END:
             self.stretches[-1].pieces.append(piece)
@@ -248,12 +245,12 @@ class Walk:
             self._faults["pict-missing-end"] = None
         self._in_profile = False
 
-    def _begin(self, opcode: Opcode) -> Stretch:
+    def _begin_stretch(self, opcode: Opcode) -> Stretch:
         self._close_profile()
         limits.check("max_images", len(self.stretches))
         self.stretches.append(Stretch(opcode.offset, interrupts=bool(self.stretches[-1].pieces)))
         return self.stretches[-1]
 
-    def _end(self, opcode: Opcode) -> None:
-        self._begin(opcode)
+    def _end_stretch(self, opcode: Opcode) -> None:
+        self._begin_stretch(opcode)
         self.stretches[-1] = Stretch(opcode.end)

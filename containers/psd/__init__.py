@@ -2,13 +2,13 @@
 
     header (26)  colour mode data  image resources  layers and masks  composite
 
-Each middle section follows its length, so nothing but that of the resources needs repair.
+Each middle section follows its length, so only the length of the resources needs repair.
 Adobe Photoshop File Formats Specification, "The Photoshop File Format".
 """
 
 import struct
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 
 from embedkit import limits
@@ -16,7 +16,7 @@ from embedkit.containers import EditContext
 from embedkit.containers.layout import Span
 from embedkit.containers.metadata import photoshop
 from embedkit.containers.metadata.photoshop.contents import Resources
-from embedkit.containers.psd.layers import sized, summary
+from embedkit.containers.psd.layers import read_section, summarise_layers
 from embedkit.containers.psd.layout import PACKBITS, RAW, ZIP, ZIP_PREDICTED, Layers, PsdLayout
 from embedkit.containers.records import (
     Calibration,
@@ -30,7 +30,7 @@ from embedkit.containers.records import (
 from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.errors import DamagedFileError, EmbedkitError, RefusedError
 from embedkit.files.reader import Reader, Splice
-from embedkit.findings import Finding, Severity, Warn
+from embedkit.findings import Warn
 from embedkit.profile import ColorModel, Profile
 
 _HEADER = struct.Struct(">4xH6xHIIHH")  # version, channels, height, width, depth, mode
@@ -75,7 +75,7 @@ class _File:
 
     @property
     def untagged_flags(self) -> list[photoshop.Resource]:
-        """Those that say that the user chose to have no profile."""
+        """The resources that say that the user chose to have no profile."""
         flags = self.resources.each(photoshop.ICC_UNTAGGED)
         return [flag for flag in flags if any(self.resources.reader.peek(flag.data_offset, 1))]
 
@@ -86,8 +86,8 @@ def survey(reader: Reader) -> Survey[PsdLayout]:
     mode, model = _MODES.get(number, (str(number), ColorModel.UNKNOWN))
     resources, layers, composite, transparent = file.resources, Layers(), None, None
     with suppress(DamagedFileError):  # a file that is cut further on still yields its profile
-        section, end = sized(reader, file.start + file.length, version == 2)
-        layers, composite = summary(section, version == 2), Span(end, reader.size - end)
+        section, end = read_section(reader, file.start + file.length, version == 2)
+        layers, composite = summarise_layers(section, version == 2), Span(end, reader.size - end)
     for block in resources.each(_TRANSPARENT_INDEX):
         transparent = int.from_bytes(reader.peek(file.start + block.data_offset, 2))
     flag = resources.data(_VERSION_INFO, 5)[4:]
@@ -103,9 +103,9 @@ def survey(reader: Reader) -> Survey[PsdLayout]:
         height,
         model,
         depth,
-        _linear(signals, model) + signals if depth == 32 else signals,
+        _derive_linear_signal(signals, model) + signals if depth == 32 else signals,
         alpha=layers.merged_alpha and channels > colours and model is not ColorModel.UNKNOWN,
-        resolution=_resolution(resources.data(photoshop.RESOLUTION, _RESOLUTION.size)),
+        resolution=_parse_resolution(resources.data(photoshop.RESOLUTION, _RESOLUTION.size)),
         details=(
             ("variant", "psb" if version == 2 else "psd"),
             ("mode", mode),
@@ -172,7 +172,7 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
 
 
 def _inflates_to(data: Reader, size: int) -> bool:
-    """A deflated stream states no length, so only inflating it shows whether it is all there."""
+    """A deflated stream states no length, so only inflation shows whether the stream is whole."""
     inflater = zlib.decompressobj()
     try:
         for chunk in data.chunks():
@@ -183,13 +183,13 @@ def _inflates_to(data: Reader, size: int) -> bool:
     return size <= 0
 
 
-def _resolution(data: bytes) -> Resolution | None:
+def _parse_resolution(data: bytes) -> Resolution | None:
     x, y = _RESOLUTION.unpack(data.ljust(_RESOLUTION.size, b"\0"))
     # ImageMagick writes the least fraction there is for an image that has no resolution.
     return Resolution(x / 0x10000, y / 0x10000) if min(x, y) > 1 else None
 
 
-def _linear(signals: tuple[Signal, ...], model: ColorModel) -> tuple[Signal, ...]:
+def _derive_linear_signal(signals: tuple[Signal, ...], model: ColorModel) -> tuple[Signal, ...]:
     """32-bit samples are linear light. Of a profile with other curves, only the primaries count."""
     profile = signals[0].value if signals else None
     if not isinstance(profile, Profile) or profile.model is not model:

@@ -25,48 +25,48 @@ _LONG_KEYS = (
 )
 
 
-def sized(reader: Reader, offset: int, is_long: bool) -> tuple[Reader, int]:
+def read_section(reader: Reader, offset: int, is_long: bool) -> tuple[Reader, int]:
     """The bytes that follow their length, and where they end."""
     start = offset + (8 if is_long else 4)
     length = int.from_bytes(reader.read(offset, start - offset, "the layers"))
     return reader.window(start, length, "the layers"), start + length
 
 
-def summary(section: Reader, is_psb: bool) -> Layers:
+def summarise_layers(section: Reader, is_psb: bool) -> Layers:
     found = Layers()
     with suppress(DamagedFileError):  # all that follows the first length is optional
-        for key, block in _layer_blocks(section, is_psb):
+        for key, block in _walk_blocks(section, is_psb):
             if key in _LAYER_KEYS and block.size:
                 (count,) = block.unpack(_LAYER_COUNT, 0)
                 found = Layers(abs(count), True, found.merged_alpha or count < 0)
-                found = found._replace(painted=_any_painted(block, abs(count), is_psb))
+                found = found._replace(painted=_has_painted_layer(block, abs(count), is_psb))
             elif key in _MERGED_ALPHA_KEYS:
                 found = found._replace(merged_alpha=True)
     return found
 
 
-def _layer_blocks(section: Reader, is_psb: bool) -> Iterator[tuple[bytes, Reader]]:
+def _walk_blocks(section: Reader, is_psb: bool) -> Iterator[tuple[bytes, Reader]]:
     """The layers of an 8-bit file, then the keyed blocks, where deeper files keep theirs."""
-    block, offset = sized(section, 0, is_psb)
+    block, offset = read_section(section, 0, is_psb)
     yield _LAYER_KEYS[0], block
-    _, offset = sized(section, offset, False)  # the global mask
+    _, offset = read_section(section, offset, False)  # the global mask
     count = 0
     # Blocks are padded to 2 or to 4 bytes, as their writer reads the specification.
     while (skip := section.peek(offset, 6).find(b"8B")) >= 0:
         limits.check_chunks(count := count + 1)
         signature, key = (section.read(offset + skip + at, 4) for at in (0, 4))
         is_long = is_psb and (key in _LONG_KEYS or signature == b"8B64")
-        block, offset = sized(section, offset + skip + 8, is_long)
+        block, offset = read_section(section, offset + skip + 8, is_long)
         yield key, block
 
 
-def _any_painted(block: Reader, count: int, is_psb: bool) -> bool:
+def _has_painted_layer(block: Reader, count: int, is_psb: bool) -> bool:
     offset = _LAYER_COUNT.size
     for _ in range(count):
         top, left, bottom, right, channels = block.unpack(_LAYER, offset)
         offset += _LAYER.size + channels * (10 if is_psb else 6)
         (flags,) = block.unpack(_BLENDING, offset)
-        extra, offset = sized(block, offset + _BLENDING.size, False)
+        extra, offset = read_section(block, offset + _BLENDING.size, False)
         has_pixels = top < bottom and left < right
         if not flags & _HIDDEN and (has_pixels or _FILL.search(extra.peek(0, 1 << 20))):
             return True

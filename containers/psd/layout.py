@@ -11,7 +11,7 @@ RAW, PACKBITS, ZIP, ZIP_PREDICTED = range(4)
 class Layers(NamedTuple):
     total: int = 0
     painted: bool = False
-    """Whether any of them that is not hidden has pixels or a fill."""
+    """Whether any visible layer has pixels or a fill."""
     merged_alpha: bool = False
     """Whether the composite's first extra channel is its transparency."""
 
@@ -29,7 +29,7 @@ class PsdLayout(Layout):
     has_composite: bool | None
     """What the version resource says, if anything."""
     composite: Span | None
-    """Its compression, in two bytes, and its planes. None if the file ends before it."""
+    """The compression, in two bytes, and the planes. None if the file ends earlier."""
 
     @property
     def has_layers(self) -> bool:

@@ -7,6 +7,8 @@ from embedkit.pixels.raster import Samples
 
 def unpack_samples(rows: Samples, bits: int, width: int | None = None) -> Samples:
     """The first `width` samples of each row of bytes."""
+    if bits == 8:
+        return rows[:, :width].copy()
     shifts = np.arange(8 - bits, -1, -bits, dtype=np.uint8)
     table: Samples = np.arange(256, dtype=np.uint8)[:, None] >> shifts & (1 << bits) - 1
     return table.take(rows, axis=0).reshape(len(rows), -1)[:, :width]

@@ -8,11 +8,21 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from embedkit.codecs.bits import unpack_samples
 from embedkit.codecs.codec import Decoding
-from embedkit.containers.bmp.layout import BmpLayout
-from embedkit.containers.records import ImageRecord
+from embedkit.containers.bmp.header import BmpLayout
 from embedkit.errors import DamagedFileError, UnsupportedError
-from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, as_type, sample_type, widen
+from embedkit.pixels.raster import (
+    Alpha,
+    Picture,
+    Raster,
+    Samples,
+    as_type,
+    band_rows,
+    row_slices,
+    sample_type,
+    widen,
+)
 from embedkit.profile import ColorModel
 
 _BAND_PIXELS = 1 << 18
@@ -30,17 +40,19 @@ _END_OF_LINE, _END_OF_BITMAP, _DELTA = range(3)
 def decode(request: Decoding[BmpLayout]) -> Iterator[Picture]:
     image = request.images[0]
     layout, masks = image.layout, image.layout.masks
-    _check(layout)
+    _require_known_layout(layout)
     if layout.link is not None:
         request.warn("profile-linked", f"the linked profile {layout.link} is not opened")
-    if image.alpha and not any((band & masks[3]).any() for band in _codes(request)):
+    if layout.is_plain and layout.is_cut(image.width, request.reader.size):
+        request.report_missing("the file is cut short: it ends inside the pixel data")
+    if image.alpha and not any((band & masks[3]).any() for band in _read_codes(request)):
         request.warn("assumed-layout", "the alpha is zero everywhere, and is taken as unused")
         masks = masks[:3]
     bits = max(8, min(image.depth, 16)) if masks else layout.bits
 
     def bands() -> Iterator[Samples]:
-        for band in _codes(request):
-            yield np.dstack([_field(band, mask, bits) for mask in masks] or [band])
+        for band in _read_codes(request):
+            yield np.dstack([_extract_field(band, mask, bits) for mask in masks] or [band])
 
     raster = Raster(
         image.width,
@@ -50,7 +62,7 @@ def decode(request: Decoding[BmpLayout]) -> Iterator[Picture]:
         bits,
         bands,
         alpha=Alpha.STRAIGHT if len(masks) == 4 else Alpha.NONE,
-        palette=None if masks else _palette(request),
+        palette=None if masks else _read_palette(request),
         resolution=image.resolution,
     )
     yield Picture((raster,))
@@ -59,18 +71,14 @@ def decode(request: Decoding[BmpLayout]) -> Iterator[Picture]:
 def decoding_memory(request: Decoding[BmpLayout]) -> int:
     image = request.images[0]
     layout = image.layout
-    band = min(_band_rows(image), image.height) * image.width
+    band = min(band_rows(image.width, _BAND_PIXELS), image.height) * image.width
     if layout.is_plain:
         return 40 * band
     # The runs are read whole, and those of 4 bits are unpacked.
     return 40 * band + image.width * image.height * -(-layout.bits // 8) + 7 * request.reader.size
 
 
-def _band_rows(image: ImageRecord) -> int:
-    return max(1, _BAND_PIXELS // max(image.width, 1))
-
-
-def _check(layout: BmpLayout) -> None:
+def _require_known_layout(layout: BmpLayout) -> None:
     if layout.compression not in _DEPTHS:
         raise UnsupportedError(f"BMP pixels with compression {layout.compression} are not decoded")
     if layout.bits == 64:
@@ -83,8 +91,8 @@ def _check(layout: BmpLayout) -> None:
         raise DamagedFileError("the bits of a colour mask are not adjacent")
 
 
-def _palette(request: Decoding[BmpLayout]) -> Samples:
-    """A colour for every index. Those that the file lacks are black, as viewers show them."""
+def _read_palette(request: Decoding[BmpLayout]) -> Samples:
+    """A colour for every index. Colours that the file lacks are black, as viewers show them."""
     layout = request.images[0].layout
     if not layout.palette.length:
         raise DamagedFileError("the pixels are indices, but there is no palette")
@@ -94,7 +102,7 @@ def _palette(request: Decoding[BmpLayout]) -> Samples:
     return entries[:, 2::-1].copy()
 
 
-def _field(codes: Samples, mask: int, bits: int) -> Samples:
+def _extract_field(codes: Samples, mask: int, bits: int) -> Samples:
     """One channel, as samples of a raster of `bits`."""
     if not mask:
         return np.zeros(codes.shape, sample_type(bits))
@@ -103,50 +111,50 @@ def _field(codes: Samples, mask: int, bits: int) -> Samples:
     return as_type(widen(values, width), sample_type(bits))
 
 
-def _codes(request: Decoding[BmpLayout]) -> Iterator[Samples]:
+def _read_codes(request: Decoding[BmpLayout]) -> Iterator[Samples]:
     """Bands of (rows, width) from the top, with each pixel as one number."""
     image = request.images[0]
     layout = image.layout
-    expanded = None if layout.is_plain else _expanded(request)
-    step = _band_rows(image)
-    for top in range(0, image.height, step):
-        count = min(step, image.height - top)
-        first = top if layout.top_down else image.height - top - count
-        band = _rows(request, first, count) if expanded is None else expanded[first : first + count]
+    expanded = None if layout.is_plain else _expand_runs(request)
+    for rows in row_slices(image.height, band_rows(image.width, _BAND_PIXELS)):
+        first = rows.start if layout.top_down else image.height - rows.stop
+        count = rows.stop - rows.start
+        band = (
+            _read_rows(request, first, count)
+            if expanded is None
+            else expanded[first : first + count]
+        )
         if expanded is not None and layout.bits == 24:
-            band = _unpacked(band, layout.bits)
+            band = _unpack_pixels(band, layout.bits)
         yield band if layout.top_down else band[::-1]
 
 
-def _rows(request: Decoding[BmpLayout], first: int, count: int) -> Samples:
+def _read_rows(request: Decoding[BmpLayout], first: int, count: int) -> Samples:
     image = request.images[0]
     stride, bits = image.layout.stride, image.layout.bits
     used = (image.width * bits + 7) // 8
     start = image.layout.pixels.offset + first * stride
-    data = request.reader.peek(start, wanted := (count - 1) * stride + used)
-    if len(data) < wanted:
-        request.report_missing("the file is cut short: it ends inside the pixel data")
+    data = request.reader.peek(start, (count - 1) * stride + used)
     rows = np.frombuffer(data.ljust(count * stride, b"\0"), np.uint8).reshape(count, stride)
-    return _unpacked(rows[:, :used], bits)[:, : image.width]
+    return _unpack_pixels(rows[:, :used], bits)[:, : image.width]
 
 
-def _unpacked(rows: Samples, bits: int) -> Samples:
+def _unpack_pixels(rows: Samples, bits: int) -> Samples:
     if bits <= 8:
-        shifts = np.arange(8 - bits, -1, -bits, dtype=np.uint8)
-        return (rows[..., None] >> shifts & (1 << bits) - 1).reshape(len(rows), -1)
+        return unpack_samples(rows, bits)
     words = np.zeros((len(rows), rows.shape[1] * 8 // bits, 4), np.uint8)
     for byte in range(bits // 8):
         words[..., byte] = rows[:, byte :: bits // 8]
     return words.view("<u4")[..., 0]
 
 
-def _expanded(request: Decoding[BmpLayout]) -> Samples:
+def _expand_runs(request: Decoding[BmpLayout]) -> Samples:
     """Run-length codes, as rows of bytes in the file's order. Pixels that they skip are zero."""
     image = request.images[0]
     bits, size = image.layout.bits, (image.layout.bits + 7) // 8
     data = request.reader.peek(image.layout.pixels.offset, request.reader.size)
     if bits == 4:
-        nibbles = _unpacked(np.frombuffer(data, np.uint8)[None], 4).tobytes()
+        nibbles = _unpack_pixels(np.frombuffer(data, np.uint8)[None], 4).tobytes()
     canvas = np.zeros((image.height, image.width * size), np.uint8)
     flat, row_size = canvas.reshape(-1).data, image.width * size
     at = x = y = 0

@@ -6,6 +6,7 @@ from contextlib import suppress
 import imagecodecs
 import numpy as np
 
+from embedkit.containers.packbits import expand_runs
 from embedkit.pixels.raster import Samples
 
 
@@ -14,15 +15,12 @@ def unpack_row(row: bytes, unit: int = 1) -> bytes:
     if unit == 1:
         with suppress(imagecodecs.PackbitsError):
             return bytes(imagecodecs.packbits_decode(row))
-    pieces, offset = [], 0
-    while offset < len(row):
-        flag, start = row[offset], offset + 1
-        offset = start + unit * (flag + 1 if flag < 128 else flag > 128)
-        pieces.append(row[start:offset] * (257 - flag if flag > 128 else 1))
-    return b"".join(pieces)
+    return expand_runs(row, unit)[0]
 
 
-def stacked(rows: Iterable[bytes], length: int, report_missing: Callable[[str], None]) -> Samples:
+def stack_rows(
+    rows: Iterable[bytes], length: int, report_missing: Callable[[str], None]
+) -> Samples:
     """Unpacked rows as one array. Writers overshoot a row's end, and no reader minds."""
     joined = bytearray()
     for row in rows:

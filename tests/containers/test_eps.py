@@ -277,7 +277,9 @@ def test_photoshops_image_comment_gives_the_pixels_model():
 def test_xmp_and_iptc_are_read():
     packet = b'<?xpacket begin="" id="x"?>' + XMP + b'<?xpacket end="w"?>'
     data = program(photoshop(resource(1028, IPTC)), b"%begin_xml_packet: 0\n" + packet + b"\n")
-    (metadata,) = eps.read_metadata(BytesReader(data), [0], unexpected)
+    (metadata,) = eps.read_metadata(
+        BytesReader(data), {0: eps.survey(BytesReader(data)).images[0]}, unexpected
+    )
     assert (metadata.xmp, metadata.iptc) == (packet, IPTC)
 
 

@@ -64,7 +64,9 @@ def test_resources_that_cannot_be_followed_are_not_edited():
 
 def test_metadata_and_resolution_are_read():
     data = holding(RESOLUTION, resource(1058, EXIF), resource(1060, XMP), resource(1028, IPTC))
-    assert psd.read_metadata(BytesReader(data), [0], unexpected)[0][:3] == (EXIF, XMP, IPTC)
+    assert psd.read_metadata(
+        BytesReader(data), {0: psd.survey(BytesReader(data)).images[0]}, unexpected
+    )[0][:3] == (EXIF, XMP, IPTC)
     assert embedkit.inspect(data).images[0].resolution == (300, 150, True)
 
 

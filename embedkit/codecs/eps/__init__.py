@@ -9,7 +9,7 @@ import numpy as np
 
 from embedkit import codecs, limits
 from embedkit.codecs.codec import Decoding
-from embedkit.codecs.eps.ghostscript import DEVICES, Ghostscript, Page, Rendering, loaded
+from embedkit.codecs.eps.ghostscript import DEVICES, Ghostscript, Page, Rendering, open_ghostscript
 from embedkit.containers.eps.layout import EpsLayout
 from embedkit.containers.records import ImageRecord, Resolution, Role, Signal
 from embedkit.errors import DamagedFileError, RefusedError
@@ -21,7 +21,7 @@ from embedkit.wording import option
 _LETTER = (0.0, 0.0, 612.0, 792.0)
 _PROBE_SIDE = 1500
 _GHOSTSCRIPT_BYTES = 32 << 20
-"""What it needs for a plain page."""
+"""What Ghostscript needs for a plain page."""
 _CIE_BYTES_A_PIXEL = 48
 """Four renderings, the place of each pixel, and the picture into which they are put."""
 _CROSSING = 162  # the sRGB code whose light is 1 - code / 255
@@ -48,9 +48,9 @@ userdict /setcolorspace {
 
 @contextmanager
 def decode(request: Decoding[EpsLayout]) -> Iterator[Picture]:
-    pages = _pages(request)
+    pages = _select_pages(request)
     index, record = next(iter((pages or request.images).items()))
-    if preview := _preview(request, record):
+    if preview := _request_preview(request, record):
         with codecs.decoder("tiff").decode(preview) as picture:
             yield Picture((replace(picture.rasters[0], index=index),))
         return
@@ -59,21 +59,21 @@ def decode(request: Decoding[EpsLayout]) -> Iterator[Picture]:
             "EPS is a program, not pixels",
             remedy=f"pass {option('rasterize', 300)}, or another resolution, to have it rendered",
         )
-    page = _page(record.layout.bounding_box, request.rasterize, request.warn)
+    page = _place_page(record.layout.bounding_box, request.rasterize, request.warn)
     spare = limits.value("max_memory") - _page_memory(page)
-    with loaded(request.reader.window(*record.layout.content), spare) as ghostscript:
-        raster = _rendered(ghostscript, page, pages, request.warn)
+    with open_ghostscript(request.reader.window(*record.layout.program), spare) as ghostscript:
+        raster = _render_page(ghostscript, page, pages, request.warn)
     yield Picture((raster,))
 
 
 def decoding_memory(request: Decoding[EpsLayout]) -> int:
     """Ghostscript is a process of its own, which is held to what is left of the limit."""
-    record = next(iter((_pages(request) or request.images).values()))
-    if preview := _preview(request, record):
+    record = next(iter((_select_pages(request) or request.images).values()))
+    if preview := _request_preview(request, record):
         return codecs.decoder("tiff").decoding_memory(preview)
     if request.rasterize is None:
         return 0
-    page = _page(record.layout.bounding_box, request.rasterize, ignore_warning)
+    page = _place_page(record.layout.bounding_box, request.rasterize, ignore_warning)
     return _page_memory(page) + _GHOSTSCRIPT_BYTES
 
 
@@ -82,18 +82,21 @@ def _page_memory(page: Page) -> int:
     return 4 * page.width * page.height + 8 * min(page.width * page.height, _PROBE_SIDE**2)
 
 
-def _pages(request: Decoding[EpsLayout]) -> dict[int, ImageRecord[EpsLayout]]:
+def _select_pages(request: Decoding[EpsLayout]) -> dict[int, ImageRecord[EpsLayout]]:
     return {index: record for index, record in request.images.items() if record.role is Role.PAGE}
 
 
-def _preview(request: Decoding[EpsLayout], record: ImageRecord[EpsLayout]) -> Decoding | None:
+def _request_preview(
+    request: Decoding[EpsLayout], record: ImageRecord[EpsLayout]
+) -> Decoding | None:
     if not record.layout.preview:
         return None
-    content = request.reader.window(*record.layout.content)
-    return Decoding(content, {0: record.layout.preview}, request.warn, salvage=request.salvage)
+    span, image = record.layout.preview
+    content = request.reader.window(*span)
+    return Decoding(content, {0: image}, request.warn, salvage=request.salvage)
 
 
-def _page(box: tuple[float, ...] | None, dpi: float, warn: Warn) -> Page:
+def _place_page(box: tuple[float, ...] | None, dpi: float, warn: Warn) -> Page:
     if box is None:
         warn("assumed-layout", "the file has no bounding box; a US Letter page is assumed")
         box = _LETTER
@@ -105,14 +108,14 @@ def _page(box: tuple[float, ...] | None, dpi: float, warn: Warn) -> Page:
     return Page(left, bottom, width, height, dpi)
 
 
-def _rendered(
+def _render_page(
     ghostscript: Ghostscript, page: Page, records: Mapping[int, ImageRecord], warn: Warn
 ) -> Raster:
-    painted, uses_cie = _probe(ghostscript, page)
+    painted, uses_cie = _probe_spaces(ghostscript, page)
     profiles = {i: r.embedded for i, r in records.items() if isinstance(r.embedded, Profile)}
     model = next(iter(records.values())).model
     if model not in DEVICES or len(records) > 1:
-        model = _device_space(painted, uses_cie, profiles.values())
+        model = _choose_device_space(painted, uses_cie, profiles.values())
     index = next((i for i, each in profiles.items() if each.model is model), min(records))
     if len(set(profiles.values())) > 1:
         warn(
@@ -141,11 +144,11 @@ def _rendered(
         *size, model, channels, 8, lambda: iter([array]), resolution=dots, index=index, upright=True
     )
     if uses_cie and rendering is None:
-        return replace(raster, insets=_cie_insets(ghostscript, page, raster))
+        return replace(raster, insets=_find_cie_insets(ghostscript, page, raster))
     return raster
 
 
-def _cie_insets(ghostscript: Ghostscript, page: Page, whole: Raster) -> tuple[Inset, ...]:
+def _find_cie_insets(ghostscript: Ghostscript, page: Page, whole: Raster) -> tuple[Inset, ...]:
     """What is painted in CIE-based colours, which no assumption about device colours concerns.
 
     These are the pixels that change when Ghostscript converts to a profile with other curves.
@@ -178,7 +181,7 @@ def _cie_insets(ghostscript: Ghostscript, page: Page, whole: Raster) -> tuple[In
     return (Inset(places, part),) if len(places) else ()
 
 
-def _probe(ghostscript: Ghostscript, page: Page) -> tuple[list[ColorModel], bool]:
+def _probe_spaces(ghostscript: Ghostscript, page: Page) -> tuple[list[ColorModel], bool]:
     """The spaces in which the page has colour, the commonest first; whether any is CIE-based."""
     scale = min(_PROBE_SIDE / max(page.width, page.height), 1)
     width, height = (math.ceil(side * scale) for side in (page.width, page.height))
@@ -191,10 +194,10 @@ def _probe(ghostscript: Ghostscript, page: Page) -> tuple[list[ColorModel], bool
     return found, _CIE_MARK in messages
 
 
-def _device_space(
+def _choose_device_space(
     painted: list[ColorModel], uses_cie: bool, profiles: Iterable[Profile]
 ) -> ColorModel:
-    """That of the page's colours. Gray, and CIE-based colours, can be rendered in any."""
+    """The space of the page's colours. Gray, and CIE-based colours, can be rendered in any."""
     offered = [profile.model for profile in profiles if profile.model in DEVICES]
     agreed = [model for model in painted if model in offered]
     return (*agreed, *painted, *offered, ColorModel.RGB if uses_cie else ColorModel.GRAY)[0]

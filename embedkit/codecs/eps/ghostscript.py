@@ -1,7 +1,7 @@
 """Running the system's Ghostscript on a program that cannot be trusted.
 
-It runs with -dSAFER in an empty folder, within limits on time, memory and output. Its command
-line holds fixed words and numbers alone.
+Ghostscript runs with -dSAFER in an empty folder, within limits on time, memory and output. Its
+command line holds fixed words and numbers alone.
 """
 
 import math
@@ -33,7 +33,7 @@ DEVICES = {
 
 _TIME_VARIABLE = "EMBEDKIT_RASTERIZE_SECONDS"
 _SECONDS = 60.0
-_MOST_KILOBYTES = 2_000_000  # On Windows it counts the bytes in 31 bits.
+_MOST_KILOBYTES = 2_000_000  # On Windows, Ghostscript counts the bytes in 31 bits.
 _OPTIONS = (
     *("-dSAFER", "-dBATCH", "-dNOPAUSE", "-q"),
     "-P-",  # the folder is not searched for libraries
@@ -77,7 +77,7 @@ class Ghostscript:
     executable: str
     folder: Path
     memory: int
-    """The bytes that it may allocate."""
+    """The bytes that Ghostscript may allocate."""
 
     def render(
         self, page: Page, model: ColorModel, setup: str = "", profile: Profile | None = None
@@ -102,7 +102,7 @@ class Ghostscript:
         environment = {name: os.environ[name] for name in _INHERITED if name in os.environ}
         # Even under -dSAFER a program may read and write in the temporary folder.
         environment |= dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(self.folder))
-        messages, expired, seconds = bytearray(), threading.Event(), _time_limit()
+        messages, expired, seconds = bytearray(), threading.Event(), _read_time_limit()
         with subprocess.Popen(
             command,
             stdin=subprocess.DEVNULL,
@@ -123,7 +123,7 @@ class Ghostscript:
                     process.wait(1)  # Windows deletes no folder that a process is in
 
             timer = threading.Timer(seconds, expire)
-            listener = threading.Thread(target=_listen, args=(process.stderr, messages))
+            listener = threading.Thread(target=_collect_messages, args=(process.stderr, messages))
             try:
                 with scratch.ending_with(end):
                     _limit_processor_time(process.pid, seconds)
@@ -154,7 +154,7 @@ class Ghostscript:
 
 
 @contextmanager
-def loaded(program: Reader, memory: int) -> Iterator[Ghostscript]:
+def open_ghostscript(program: Reader, memory: int) -> Iterator[Ghostscript]:
     """Ghostscript, ready to render `program` until the context ends."""
     executable = find()
     if executable is None:
@@ -180,7 +180,7 @@ def find() -> str | None:
     return next((str(p) for p in paths if os.path.isfile(p) and os.access(p, os.X_OK)), None)
 
 
-def _time_limit() -> float:
+def _read_time_limit() -> float:
     text = os.environ.get(_TIME_VARIABLE)
     if text and not (re.fullmatch(r"\d{1,6}(\.\d*)?", text) and float(text)):
         raise LimitError(f"{_TIME_VARIABLE} is {text!r}; set it to a number of seconds above 0")
@@ -196,7 +196,7 @@ def _limit_processor_time(pid: int, seconds: float) -> None:
             resource.prlimit(pid, resource.RLIMIT_CPU, (math.ceil(seconds) + 1,) * 2)
 
 
-def _listen(stream: IO[bytes], messages: bytearray) -> None:
+def _collect_messages(stream: IO[bytes], messages: bytearray) -> None:
     """Keep the first and the last of what a program prints, which may have no end."""
     while chunk := stream.read(_MESSAGE_BYTES):
         messages += chunk

@@ -7,15 +7,15 @@ from dataclasses import replace
 from embedkit import codecs, limits
 from embedkit.codecs.codec import Decoder, Decoding
 from embedkit.codecs.pict import tiles
-from embedkit.codecs.pict.canvas import Canvas, Stroke, vector_refusal
-from embedkit.codecs.pict.write import SCREEN, encode, encoding_memory
+from embedkit.codecs.pict.canvas import Canvas, Stroke, make_vector_refusal
+from embedkit.codecs.pict.write import SCREEN, encode, encoding_memory, report_losses
 from embedkit.containers.pict.layout import Bitmap, PictLayout, QuickTimeImage
 from embedkit.containers.records import ImageRecord
 from embedkit.errors import DamagedFileError, RefusedError
-from embedkit.findings import Warn
+from embedkit.findings import Warn, ignore_warning
 from embedkit.pixels.raster import Alpha, Picture, Raster, sample_type
 
-__all__ = ["decode", "decoding_memory", "encode", "encoding_memory"]
+__all__ = ["decode", "decoding_memory", "encode", "encoding_memory", "report_losses"]
 
 _MOST_CHANNELS = 5
 _Records = Mapping[int, ImageRecord[PictLayout]]
@@ -25,7 +25,7 @@ _Open = Callable[[Decoder, Decoding], Raster]
 
 @contextmanager
 def decode(request: Decoding[PictLayout]) -> Iterator[Picture]:
-    def opened(decoder: Decoder, file: Decoding) -> Raster:
+    def open_file(decoder: Decoder, file: Decoding) -> Raster:
         """Each file is decoded and closed in turn, so that one decoder is at work at a time."""
         with decoder.decode(file) as picture:
             first, *others = picture.rasters
@@ -38,14 +38,14 @@ def decode(request: Decoding[PictLayout]) -> Iterator[Picture]:
             array = first.array()
         return replace(first, bands=lambda: iter([array]))
 
-    canvas, record = _canvas(request, opened)
-    yield Picture((canvas.raster(record.resolution or SCREEN, request.warn),))
+    canvas, record = _plan_canvas(request, open_file)
+    yield Picture((canvas.draw(record.resolution or SCREEN, request.warn),))
 
 
 def decoding_memory(request: Decoding[PictLayout]) -> int:
     needs, arrays = [], []
 
-    def counted(decoder: Decoder, file: Decoding) -> Raster:
+    def count_file(decoder: Decoder, file: Decoding) -> Raster:
         needs.append(decoder.decoding_memory(file))
         record = file.images[0]
         pixel = _MOST_CHANNELS * sample_type(record.depth).itemsize
@@ -54,15 +54,15 @@ def decoding_memory(request: Decoding[PictLayout]) -> int:
         size = record.width, record.height
         return Raster(*size, record.model, 4, record.depth, lambda: iter(()), alpha=alpha)
 
-    canvas, _ = _canvas(replace(request, warn=lambda code, message: None), counted)
-    return canvas.memory() + max(needs, default=0) + sum(arrays)
+    canvas, _ = _plan_canvas(replace(request, warn=ignore_warning), count_file)
+    return canvas.estimate_memory() + max(needs, default=0) + sum(arrays)
 
 
-def _canvas(request: Decoding[PictLayout], opened: _Open) -> tuple[Canvas, ImageRecord]:
+def _plan_canvas(request: Decoding[PictLayout], open_file: _Open) -> tuple[Canvas, ImageRecord]:
     # The first record of a group stands for all.
     firsts = {record.layout.group: i for i, record in sorted(request.images.items(), reverse=True)}
     drawn = {i: request.images[i] for group, i in firsts.items() if group is not None}
-    if not (strokes := drawn and _strokes(request, drawn, opened)):
+    if not (strokes := drawn and _list_strokes(request, drawn, open_file)):
         raise RefusedError("the picture draws no bitmap, so there are no pixels to convert")
     record = drawn[min(drawn)]
     frame = record.layout.frame
@@ -71,8 +71,10 @@ def _canvas(request: Decoding[PictLayout], opened: _Open) -> tuple[Canvas, Image
     return Canvas(request.reader, frame, strokes), record
 
 
-def _strokes(request: Decoding[PictLayout], records: _Records, opened: _Open) -> list[Stroke]:
-    _check(records, request.warn)
+def _list_strokes(
+    request: Decoding[PictLayout], records: _Records, open_file: _Open
+) -> list[Stroke]:
+    _report_faults(records, request.warn)
     steps = [(step, index) for index, record in records.items() for step in record.layout.steps]
     images = (step.drawn for step, _ in steps if isinstance(step.drawn, QuickTimeImage))
     inner = (image.file[1] for image in images if image.file)
@@ -83,18 +85,18 @@ def _strokes(request: Decoding[PictLayout], records: _Records, opened: _Open) ->
         if isinstance(step.drawn, str):
             vector = step.drawn
             continue
-        tile = _tile(request, step.drawn, opened)
+        tile = _read_tile(request, step.drawn, open_file)
         if step.is_fallback and strokes and tile.target & strokes[-1].tile.target == tile.target:
             continue
         if all(each.width and each.height for each in (tile.raster, tile.source, tile.target)):
             strokes.append(Stroke(tile, step.port, owner, vector))
             vector = None
     if vector:
-        raise vector_refusal(vector)
+        raise make_vector_refusal(vector)
     return strokes
 
 
-def _check(records: _Records, warn: Warn) -> None:
+def _report_faults(records: _Records, warn: Warn) -> None:
     layout = records[min(records)].layout
     if layout.damage:
         if layout.damage.length > 1:
@@ -111,14 +113,14 @@ def _check(records: _Records, warn: Warn) -> None:
         warn("matching-disabled", "the picture turns colour matching off; its profile is used")
 
 
-def _tile(request: Decoding, image: Bitmap | QuickTimeImage, opened: _Open) -> tiles.Tile:
+def _read_tile(request: Decoding, image: Bitmap | QuickTimeImage, open_file: _Open) -> tiles.Tile:
     if isinstance(image, Bitmap):
-        return tiles.bitmap(request.reader, image, request.report_missing)
+        return tiles.read_bitmap(request.reader, image, request.report_missing)
     if image.file is None:
-        return tiles.quicktime(image, tiles.uncompressed(request.reader, image))
+        return tiles.place_quicktime(image, tiles.read_uncompressed(request.reader, image))
     format, record = image.file
     limits.check("max_side", max(record.width, record.height))
     file = replace(
         request, reader=request.reader.window(*image.data), images={0: record}, shrinks={}
     )
-    return tiles.quicktime(image, opened(codecs.decoder(format), file))
+    return tiles.place_quicktime(image, open_file(codecs.decoder(format.package), file))

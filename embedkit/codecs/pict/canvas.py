@@ -35,9 +35,9 @@ class Stroke(NamedTuple):
     tile: Tile
     port: Port
     owner: int
-    """The index of the `ImageRecord` whose profile it lies under."""
+    """The index of the `ImageRecord` whose profile applies to the tile."""
     covers: str | None = None
-    """The last vector drawing before it."""
+    """The last vector drawing before the tile."""
 
     @property
     def mode(self) -> int:
@@ -45,7 +45,7 @@ class Stroke(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
-        """Whether its pixels arrive as they are."""
+        """Whether the tile's pixels arrive as they are."""
         return (self.mode, self.port.foreground, self.port.background) == (_COPY, BLACK, WHITE)
 
 
@@ -58,7 +58,7 @@ class _Place(NamedTuple):
     mask: Samples
 
 
-def vector_refusal(name: str) -> UnsupportedError:
+def make_vector_refusal(name: str) -> UnsupportedError:
     cause = f"the picture has vector drawing, {name}"
     error = UnsupportedError(
         f"{cause}, which converting would lose",
@@ -77,42 +77,50 @@ class Canvas:
         across = sum(t.source.width for t in tiles) / sum(t.target.width for t in tiles)
         down = sum(t.source.height for t in tiles) / sum(t.target.height for t in tiles)
         self.scale = max(down, 1), max(across, 1)
-        self.bounds = self._scaled(frame)
-        drawn = sum(self._area(stroke).width * self._area(stroke).height for stroke in strokes)
+        self.bounds = self._scale_rect(frame)
+        drawn = sum(
+            self._locate_area(stroke).width * self._locate_area(stroke).height for stroke in strokes
+        )
         decoded = sum(tile.raster.width * tile.raster.height for tile in tiles)
         limits.check("max_pixels", max(self.bounds.width * self.bounds.height, drawn, decoded))
         # A few bytes can stretch one pixel over the whole frame, again and again.
         check_work(drawn * _PAINTING_WORK + decoded * 4, reader.size)
 
-    def memory(self) -> int:
-        """The most bytes that `raster` holds, besides the images of other formats."""
+    def estimate_memory(self) -> int:
+        """The most bytes that `draw` holds, besides the images of other formats."""
         frame, held = self.bounds.width * self.bounds.height, self.reader.size + _BAND_BYTES
         if self._is_one_tile():
             return held
         sizes = [stroke.tile.raster.width * stroke.tile.raster.height for stroke in self.strokes]
-        # A tile is sampled down its rows first, while it is still as wide as it was.
+        # A tile is sampled down its rows first, while still at its own width.
         stretched = max(
-            self._area(each).height * max(self._area(each).width, each.tile.raster.width)
+            self._locate_area(each).height
+            * max(self._locate_area(each).width, each.tile.raster.width)
             for each in self.strokes
         )
         painting = stretched * (11 if all(each.is_plain for each in self.strokes) else 24)
         insets = 24 * frame * (len({stroke.owner for stroke in self.strokes}) > 1)
         return held + 4 * sum(sizes) + max(9 * max(sizes), 5 * frame + max(painting, insets))
 
-    def raster(self, resolution: Resolution, warn: Warn) -> Raster:
+    def draw(self, resolution: Resolution, warn: Warn) -> Raster:
         fine = Resolution(resolution.x * self.scale[1], resolution.y * self.scale[0])
         if self._is_one_tile():  # A JPEG then keeps its tables.
             whole = replace(self.strokes[0].tile.raster, index=self.strokes[0].owner)
         else:
             if (bits := max(stroke.tile.raster.bits for stroke in self.strokes)) > 8:
                 warn("depth-reduced", f"a QuickTime image of {bits} bits is drawn with 8")
-            whole = self._composed()
+            whole = self._compose_tiles()
         return replace(whole, resolution=fine, upright=True)
 
     def _is_one_tile(self) -> bool:
         stroke = self.strokes[0]
         raster, source = stroke.tile[:2]
-        fills = source == self._target(stroke) == self.bounds == (0, 0, raster.height, raster.width)
+        fills = (
+            source
+            == self._locate_target(stroke)
+            == self.bounds
+            == (0, 0, raster.height, raster.width)
+        )
         if len(self.strokes) > 1 or not (fills and stroke.is_plain and raster.alpha is Alpha.NONE):
             return False
         regions = (region for region in (stroke.tile.mask, stroke.port.clip) if region)
@@ -122,17 +130,17 @@ class Canvas:
         """Whether a region is a plain rectangle round the frame."""
         if region.length != _REGION_HEAD:
             return region.length < _REGION_HEAD
-        frame = self.frame.moved(*self.strokes[0].port.origin)
+        frame = self.frame.translate(*self.strokes[0].port.origin)
         return Rect(*self.reader.unpack(RECT, region.offset + 2)) & frame == frame
 
-    def _composed(self) -> Raster:
+    def _compose_tiles(self) -> Raster:
         rasters = [stroke.tile.raster for stroke in self.strokes]
         first, plain = rasters[0], all(stroke.is_plain for stroke in self.strokes)
-        covered = self._coverage()
+        covered = self._check_coverage()
         model = first.model if plain and len({r.model for r in rasters}) == 1 else ColorModel.RGB
         if strays := {raster.model for raster in rasters} - {model, ColorModel.GRAY}:
             raise UnsupportedError(f"the picture mixes {strays.pop().label} images with others")
-        models = self._models(model)
+        models = self._find_models(model)
         keeps_palette = (
             plain
             and len(models) == 1
@@ -141,7 +149,7 @@ class Canvas:
             and len({r.palette.tobytes() for r in rasters if r.palette is not None}) == 1
         )
         colours = first.colours if model is first.model else 3
-        arrays = [r.array() if keeps_palette else _colours(r, colours) for r in rasters]
+        arrays = [r.array() if keeps_palette else _expand_colours(r, colours) for r in rasters]
         # QuickDraw ignores the fourth channel, so most writers that store one leave it zero.
         has_alpha = any(array[..., colours:].any() for array in arrays)
         paper = [0 if model is ColorModel.CMYK else 255] * colours + [0] * has_alpha
@@ -151,7 +159,7 @@ class Canvas:
         index = next((each for each in models if models[each] is model), min(models))
         owners = np.full(shape, index, np.min_scalar_type(max(models)))
         for stroke, array in zip(self.strokes, arrays, strict=True):
-            self._paint(pixels, owners, stroke, array, colours)
+            self._paint_stroke(pixels, owners, stroke, array, colours)
         whole = Raster(
             *shape[::-1],
             model,
@@ -164,10 +172,10 @@ class Canvas:
             index=index,
         )
         places = ((each, np.flatnonzero(owners == each)) for each in models if each != index)
-        insets = (_inset(whole, at, each, models[each]) for each, at in places if at.size)
+        insets = (_cut_inset(whole, at, each, models[each]) for each, at in places if at.size)
         return replace(whole, insets=tuple(insets))
 
-    def _models(self, common: ColorModel) -> dict[int, ColorModel]:
+    def _find_models(self, common: ColorModel) -> dict[int, ColorModel]:
         """The model of what lies under each profile: gray bands may have a gray profile."""
         models = {stroke.owner: ColorModel.GRAY for stroke in self.strokes}
         for stroke in self.strokes:
@@ -175,47 +183,49 @@ class Canvas:
                 models[stroke.owner] = common
         return models
 
-    def _coverage(self) -> bool:
+    def _check_coverage(self) -> bool:
         """Whether tiles hide all the paper. Vector drawing is no loss only under such a cover."""
         last = max((n for n, stroke in enumerate(self.strokes) if stroke.covers), default=0)
         covered = np.zeros((self.bounds.height, self.bounds.width), bool)
         for stroke in self.strokes[last:]:
             if stroke.mode == _COPY:
-                place = self._place(stroke)
+                place = self._place_stroke(stroke)
                 covered[place.area] |= place.mask
         if (name := self.strokes[last].covers) and not covered.all():
-            raise vector_refusal(name)
+            raise make_vector_refusal(name)
         return bool(covered.all())
 
-    def _paint(
+    def _paint_stroke(
         self, pixels: Samples, owners: Samples, stroke: Stroke, array: Samples, colours: int
     ) -> None:
         """Draw a stroke, and note in `owners` which pixels now lie under its profile."""
-        area, (rows, columns), mask = self._place(stroke)
+        area, (rows, columns), mask = self._place_stroke(stroke)
         new, old = array.take(rows, axis=0).take(columns, axis=1), pixels[area]
         if stroke.mode == _TRANSPARENT:
             mask = mask & (new[..., :colours] != stroke.port.background).any(axis=-1)
         elif not stroke.is_plain:
-            new[..., :colours] = _transferred(stroke, new[..., :colours], old[..., :colours])
+            new[..., :colours] = _apply_transfer_mode(
+                stroke, new[..., :colours], old[..., :colours]
+            )
         marked = stroke.mode in (_COPY, _TRANSPARENT) or (new[..., :3] != old[..., :3]).any(axis=-1)
         owners[area][mask & marked] = stroke.owner
         shared = min(new.shape[-1], old.shape[-1])
         np.copyto(old[..., :shared], new[..., :shared], where=mask[..., None])
         np.copyto(old[..., shared:], 255, where=mask[..., None])
 
-    def _scaled(self, rect: Rect) -> Rect:
-        edges = zip(rect.moved(-self.frame.top, -self.frame.left), self.scale * 2, strict=True)
+    def _scale_rect(self, rect: Rect) -> Rect:
+        edges = zip(rect.translate(-self.frame.top, -self.frame.left), self.scale * 2, strict=True)
         return Rect(*(math.floor(edge * scale + 0.5) for edge, scale in edges))
 
-    def _target(self, stroke: Stroke) -> Rect:
+    def _locate_target(self, stroke: Stroke) -> Rect:
         down, across = stroke.port.origin
-        return self._scaled(stroke.tile.target.moved(-down, -across))
+        return self._scale_rect(stroke.tile.target.translate(-down, -across))
 
-    def _area(self, stroke: Stroke) -> Rect:
-        return self._target(stroke) & self.bounds
+    def _locate_area(self, stroke: Stroke) -> Rect:
+        return self._locate_target(stroke) & self.bounds
 
-    def _place(self, stroke: Stroke) -> _Place:
-        tile, target, area = stroke.tile, self._target(stroke), self._area(stroke)
+    def _place_stroke(self, stroke: Stroke) -> _Place:
+        tile, target, area = stroke.tile, self._locate_target(stroke), self._locate_area(stroke)
         slices, indices, inside, points = [], [], [], []
         for axis, size in enumerate((tile.raster.height, tile.raster.width)):
             slices.append(slice(area[axis], max(area[axis], area[axis + 2])))
@@ -229,18 +239,18 @@ class Canvas:
         mask = inside[0][:, None] & inside[1]
         for region in (tile.mask, stroke.port.clip):
             if region and region.length >= _REGION_HEAD:
-                mask &= _region_mask(self.reader.read(*region), *points)
+                mask &= _rasterize_region(self.reader.read(*region), *points)
         return _Place((slices[0], slices[1]), indices, mask)
 
 
-def _inset(whole: Raster, places: Samples, index: int, model: ColorModel) -> Inset:
+def _cut_inset(whole: Raster, places: Samples, index: int, model: ColorModel) -> Inset:
     colours = whole.colours if model is whole.model else 1
     row = whole.array().reshape(1, -1, whole.channels)[:, places, whole.colours - colours :].copy()
     part = replace(whole, width=len(places), height=1, model=model, colours=colours, index=index)
     return Inset(places, replace(part, bands=lambda: iter([row])))
 
 
-def _colours(raster: Raster, colours: int) -> Samples:
+def _expand_colours(raster: Raster, colours: int) -> Samples:
     """A tile in 8 bits, with this many colour channels and then any alpha."""
     array = raster.array()
     if raster.palette is not None:
@@ -249,7 +259,7 @@ def _colours(raster: Raster, colours: int) -> Samples:
     return as_type(array, _UINT8).take([*repeats, *range(array.shape[-1])], axis=-1)
 
 
-def _transferred(stroke: Stroke, source: Samples, old: Samples) -> Samples:
+def _apply_transfer_mode(stroke: Stroke, source: Samples, old: Samples) -> Samples:
     """The Boolean transfer modes, in which the black of the source is the ink."""
     if stroke.mode > _NOT | _CLEAR:
         raise UnsupportedError(
@@ -265,7 +275,7 @@ def _transferred(stroke: Stroke, source: Samples, old: Samples) -> Samples:
     return result
 
 
-def _region_mask(region: bytes, ys: Samples, xs: Samples) -> Samples:
+def _rasterize_region(region: bytes, ys: Samples, xs: Samples) -> Samples:
     """Which points lie in a region: a box, then corners that each invert all below and right."""
     top, left, bottom, right = RECT.unpack_from(region, 2)
     mask: Samples = ((top <= ys) & (ys < bottom))[:, None] & ((left <= xs) & (xs < right))

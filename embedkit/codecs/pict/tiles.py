@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from embedkit.codecs import packbits
+from embedkit.codecs.bits import unpack_samples
 from embedkit.containers.layout import Span
 from embedkit.containers.pict.layout import COLOUR_TABLE, Bitmap, QuickTimeImage, Rect
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader
-from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, widen
+from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, row_slices, widen
 from embedkit.profile import ColorModel
 
 _BAND_ROWS = 32
@@ -30,7 +31,7 @@ class Tile(NamedTuple):
     mask: Span | None
 
 
-def bitmap(reader: Reader, image: Bitmap, report_missing: Callable[[str], None]) -> Tile:
+def read_bitmap(reader: Reader, image: Bitmap, report_missing: Callable[[str], None]) -> Tile:
     stride, bounds, packing, depth, planes = image.map
     if depth not in ((1, 2, 4, 8) if image.colours else (1, 16, 32)):
         raise DamagedFileError(f"a bitmap has {depth} bits in a pixel, which QuickDraw has not")
@@ -42,34 +43,34 @@ def bitmap(reader: Reader, image: Bitmap, report_missing: Callable[[str], None])
     if not is_planar and stride * 8 < width * depth:
         raise DamagedFileError("a bitmap's rows are too short for its width")
 
-    def stacked(rows: Iterator[bytes], length: int) -> Iterator[Samples]:
-        for _ in range(0, bounds.height, _BAND_ROWS):
-            yield packbits.stacked(islice(rows, _BAND_ROWS), length, report_missing)
+    def stack_bands(rows: Iterator[bytes], length: int) -> Iterator[Samples]:
+        for _ in row_slices(bounds.height, _BAND_ROWS):
+            yield packbits.stack_rows(islice(rows, _BAND_ROWS), length, report_missing)
 
     def bands() -> Iterator[Samples]:
         data = reader.read(*image.rows)
         if count_width:
-            rows = _unpacked(data, count_width, 2 if depth == 16 else 1)
+            rows = _unpack_rows(data, count_width, 2 if depth == 16 else 1)
         else:
             rows = (data[start : start + stride] for start in range(0, len(data), stride))
         if not is_planar:
-            for band in stacked(rows, -(-width * depth // 8)):
-                yield _chunky(band, width, depth, planes)
+            for band in stack_bands(rows, -(-width * depth // 8)):
+                yield _unpack_pixels(band, width, depth, planes)
             return
-        joined = (_without_padding(row, width, stride // 4, planes) for row in rows)
-        for band in stacked(joined, planes * width):
+        joined = (_remove_padding(row, width, stride // 4, planes) for row in rows)
+        for band in stack_bands(joined, planes * width):
             stack = band.reshape(-1, planes, width)
             yield np.stack([stack[:, plane] for plane in (-3, -2, -1, 0)[:planes]], axis=-1)
 
-    palette = _palette(reader, image.colours, depth) if depth <= 8 else None
-    source = image.source.moved(-bounds.top, -bounds.left)
+    palette = _read_palette(reader, image.colours, depth) if depth <= 8 else None
+    source = image.source.translate(-bounds.top, -bounds.left)
     alpha = Alpha.STRAIGHT if planes == 4 else Alpha.NONE
     size = (width, bounds.height)
     raster = Raster(*size, ColorModel.RGB, 3, min(depth, 8), bands, alpha=alpha, palette=palette)
     return Tile(raster, source, image.target, image.mode, image.mask)
 
 
-def quicktime(image: QuickTimeImage, raster: Raster) -> Tile:
+def place_quicktime(image: QuickTimeImage, raster: Raster) -> Tile:
     a, b, _, c, d, _, x, y, _ = image.matrix
     if image.has_matte or b or c or a <= 0 or d <= 0:
         raise UnsupportedError(
@@ -85,7 +86,7 @@ def quicktime(image: QuickTimeImage, raster: Raster) -> Tile:
     return Tile(raster, source, target, image.mode, image.mask)
 
 
-def uncompressed(reader: Reader, image: QuickTimeImage) -> Raster:
+def read_uncompressed(reader: Reader, image: QuickTimeImage) -> Raster:
     """A QuickTime image that is no file of another format."""
     codec, width, height, depth = image.codec, image.width, image.height, image.depth
     if codec in (b"jpeg", b"png ", b"tiff", b"gif "):
@@ -102,16 +103,18 @@ def uncompressed(reader: Reader, image: QuickTimeImage) -> Raster:
     planes = 4 if depth == 32 else 3
 
     def bands() -> Iterator[Samples]:
-        for top in range(0, height, _BAND_ROWS):
-            count = min(_BAND_ROWS, height - top)
-            data = reader.read(image.data.offset + top * stride, count * stride)
-            yield _chunky(np.frombuffer(data, np.uint8).reshape(count, -1), width, depth, planes)
+        for rows in row_slices(height, _BAND_ROWS):
+            count = rows.stop - rows.start
+            data = reader.read(image.data.offset + rows.start * stride, count * stride)
+            yield _unpack_pixels(
+                np.frombuffer(data, np.uint8).reshape(count, -1), width, depth, planes
+            )
 
     alpha = Alpha.STRAIGHT if planes == 4 else Alpha.NONE
     return Raster(width, height, ColorModel.RGB, 3, 8, bands, alpha=alpha)
 
 
-def _unpacked(data: bytes, count_width: int, unit: int) -> Iterator[bytes]:
+def _unpack_rows(data: bytes, count_width: int, unit: int) -> Iterator[bytes]:
     offset = 0
     while offset < len(data):
         start = offset + count_width
@@ -119,19 +122,17 @@ def _unpacked(data: bytes, count_width: int, unit: int) -> Iterator[bytes]:
         yield packbits.unpack_row(data[start:offset], unit)
 
 
-def _without_padding(row: bytes, width: int, padded: int, planes: int) -> bytes:
+def _remove_padding(row: bytes, width: int, padded: int, planes: int) -> bytes:
     """Some writers make each plane of a row a quarter of rowBytes long, whatever the width."""
     if padded <= width or len(row) != planes * padded:
         return row
     return b"".join(row[start : start + width] for start in range(0, len(row), padded))
 
 
-def _chunky(rows: Samples, width: int, depth: int, planes: int) -> Samples:
+def _unpack_pixels(rows: Samples, width: int, depth: int, planes: int) -> Samples:
     """Rows of whole pixels: indices, xRGB in 5 bits each, RGB, or ARGB."""
     if depth <= 8:
-        shifts = np.arange(8 - depth, -1, -depth, dtype=np.uint8)
-        indices: Samples = rows[..., None] >> shifts & (1 << depth) - 1
-        return indices.reshape(len(rows), -1, 1)[:, :width]
+        return unpack_samples(rows, depth, width)[..., None]
     pixels = rows[:, : width * depth // 8].reshape(len(rows), width, -1)
     if depth == 16:
         words = np.ascontiguousarray(pixels).view(">u2")
@@ -139,7 +140,7 @@ def _chunky(rows: Samples, width: int, depth: int, planes: int) -> Samples:
     return pixels.take([-3, -2, -1, 0][:planes], axis=-1)
 
 
-def _palette(reader: Reader, table: Span | None, depth: int) -> Samples:
+def _read_palette(reader: Reader, table: Span | None, depth: int) -> Samples:
     if table is None:
         return np.array([[255] * 3, [0] * 3], np.uint8)
     data = reader.read(*table)

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from embedkit.codecs import packbits
+from embedkit.codecs.bits import pack_samples
 from embedkit.codecs.codec import Encoding
 from embedkit.containers.pict import layout as pict
 from embedkit.containers.pict.layout import (
@@ -25,7 +26,7 @@ SCREEN = Resolution(72, 72)
 
 _DIRECT_BITS_RECT = WORD.pack(pict.DIRECT_BITS_RECT) + b"\0\0\0\xff"  # and an unused address
 _MAX_STRIDE = 0x3FFE
-_NEAR_COUNT_CHANGE = 2000  # the widest strip that `_lefts` may halve, at one bit a pixel
+_NEAR_COUNT_CHANGE = 2000  # the widest strip that `_cut_strips` may halve, at one bit a pixel
 _BAND_PIXELS = 1 << 20
 
 
@@ -35,6 +36,10 @@ def encoding_memory(shape: Shape) -> int:
     is_one_strip = _NEAR_COUNT_CHANGE < shape.width <= _MAX_STRIDE // 4
     held = min(pixels, _BAND_PIXELS) if is_one_strip else pixels
     return held * shape.channels * (4 if shape.bits <= 8 else 10)
+
+
+def report_losses(picture: Picture, request: Encoding) -> None:
+    """PICT holds without loss all that its `Capacity` admits."""
 
 
 def encode(picture: Picture, request: Encoding) -> None:
@@ -49,12 +54,12 @@ def encode(picture: Picture, request: Encoding) -> None:
     out.write(bytes(pict.APPLICATION_BYTES + WORD.size) + RECT.pack(*frame) + pict.VERSION_2)
     out.write(pict.HEADER.pack(pict.EXTENDED_HEADER, x, y, *bounds))
     out.write(WORD.pack(pict.CLIP) + WORD.pack(WORD.size + RECT.size) + RECT.pack(*bounds))
-    edges = [*_lefts(raster), raster.width]
+    edges = [*_cut_strips(raster), raster.width]
     whole = raster.array() if len(edges) > 2 else None
     for left, right in pairwise(edges):
         strip = Rect(0, left, raster.height, right)
         bands = raster.bands() if whole is None else iter([whole[:, left:right]])
-        out.writelines(_bitmap(raster, strip, (x, y), bands))
+        out.writelines(_write_bitmap(raster, strip, (x, y), bands))
         out.write(bytes(out.tell() % 2))
     out.write(WORD.pack(pict.END))
     size = out.tell() - pict.APPLICATION_BYTES
@@ -62,8 +67,8 @@ def encode(picture: Picture, request: Encoding) -> None:
     out.write(WORD.pack(size & 0xFFFF))
 
 
-def _lefts(raster: Raster) -> Iterator[int]:
-    """Where the strips start that are drawn side by side. Most images are one.
+def _cut_strips(raster: Raster) -> Iterator[int]:
+    """Where the strips start that are drawn side by side. Most images are one strip.
 
     A row's length has 14 bits. And ImageMagick has its own idea of where a row's count grows from
     one byte to two, so a strip near that length is halved.
@@ -72,30 +77,30 @@ def _lefts(raster: Raster) -> Iterator[int]:
     for left in range(0, raster.width, widest):
         yield left
         width = min(widest, raster.width - left)
-        stride = _stride(raster, width)
+        stride = _compute_stride(raster, width)
         unpacked = width * raster.channels if raster.palette is None else stride
         if len({stride > 250, unpacked > 250, unpacked > 200}) > 1:
             yield left + width // 2
 
 
-def _index_bits(raster: Raster) -> int:
+def _choose_index_bits(raster: Raster) -> int:
     return next(each for each in (1, 2, 4, 8) if each >= raster.bits)
 
 
-def _stride(raster: Raster, width: int) -> int:
-    return 4 * width if raster.palette is None else -(-width * _index_bits(raster) // 16) * 2
+def _compute_stride(raster: Raster, width: int) -> int:
+    return 4 * width if raster.palette is None else -(-width * _choose_index_bits(raster) // 16) * 2
 
 
-def _bitmap(
+def _write_bitmap(
     raster: Raster, strip: Rect, dots: tuple[int, int], bands: Iterator[Samples]
 ) -> Iterator[bytes]:
     """One opcode: indices behind their colour table, or direct pixels in a plane a channel."""
-    stride = _stride(raster, strip.width)
+    stride = _compute_stride(raster, strip.width)
     if raster.palette is None:
         layout = (4, *dots, 16, 32, raster.channels, 8)
         yield _DIRECT_BITS_RECT + PIXMAP.pack(IS_PIXMAP | stride, *strip, *layout)
     else:
-        depth = _index_bits(raster)
+        depth = _choose_index_bits(raster)
         layout = (0, *dots, 0, depth, 1, depth)
         colours = as_type(raster.palette[: 1 << depth], np.dtype(np.uint16))
         yield WORD.pack(pict.PACK_BITS_RECT) + PIXMAP.pack(IS_PIXMAP | stride, *strip, *layout)
@@ -104,7 +109,7 @@ def _bitmap(
     yield PLACEMENT.pack(*strip, *strip, 0)
     for band in bands:
         if raster.palette is not None:
-            rows = _packed_indices(band[..., 0], depth, stride)
+            rows = pack_samples(band[..., 0], depth, stride)
         elif stride < 8:  # too short to be packed, and so not planar
             rows = narrow(band, 8)[:, 0].take([-1, 0, 1, 2], axis=-1)
         else:
@@ -115,12 +120,3 @@ def _bitmap(
             else:
                 packed = packbits.pack_row(row)
                 yield len(packed).to_bytes(2 if stride > 250 else 1) + packed
-
-
-def _packed_indices(indices: Samples, depth: int, stride: int) -> Samples:
-    padded = np.zeros((len(indices), stride * 8 // depth), np.uint8)
-    padded[:, : indices.shape[1]] = indices
-    if depth == 8:
-        return padded
-    bits = np.unpackbits(padded[..., None], axis=-1)[..., -depth:]
-    return np.packbits(bits.reshape(len(padded), -1), axis=-1)

@@ -67,12 +67,12 @@ def blending_memory(reader: Reader, count: int) -> int:
     """psd-tools holds the file, and floats of the canvas for each group that it is inside."""
     check_work(count * _LAYER_WORK, reader.size)
     limits.check("max_memory", parsed := 3 * reader.size + count * _LAYER_BYTES)
-    with _beyond_psd_tools():
-        document, layers = _opened(reader)
+    with _guard_psd_tools():
+        document, layers = _open_document(reader)
         canvas = document.width * document.height
         planes = [max(each.width * each.height, 0) for each in layers if not each.is_group()]
         masks = [max(each.mask.width * each.mask.height, 0) for each in layers if each.mask]
-        depth = max(map(_depth, layers), default=0)
+        depth = max(map(_count_canvases, layers), default=0)
         drawn = sum(each.has_effects() + each.has_vector_mask() for each in layers)
     limits.check("max_nesting", depth)
     for kind in (planes, masks):
@@ -83,14 +83,16 @@ def blending_memory(reader: Reader, count: int) -> int:
     return parsed + int(pixel * ((4 + 6 * bool(drawn)) * largest + (3 + 3 * depth) * canvas))
 
 
-def blend(request: Decoding) -> Blend:
+def blend_document(request: Decoding) -> Blend:
     """The visible layers on a transparent ground. No profile is applied."""
     from psd_tools import PSDDecompressionWarning
     from psd_tools.composite import composite
 
-    with _beyond_psd_tools() as caught:
-        document, layers = _opened(request.reader)
-        features = dict(sorted({each for layer in layers for each in _features(layer, document)}))
+    with _guard_psd_tools() as caught:
+        document, layers = _open_document(request.reader)
+        features = dict(
+            sorted({each for layer in layers for each in _list_features(layer, document)})
+        )
         omitted = [name for name, is_drawn in features.items() if not is_drawn]
         if omitted and not request.salvage:
             raise UnsupportedError(
@@ -104,7 +106,7 @@ def blend(request: Decoding) -> Blend:
     return Blend(np.dstack((colours, alpha)), features)
 
 
-def _opened(reader: Reader) -> tuple[Any, list[Any]]:
+def _open_document(reader: Reader) -> tuple[Any, list[Any]]:
     """The document, and its visible layers."""
     from psd_tools import PSDImage
 
@@ -115,14 +117,14 @@ def _opened(reader: Reader) -> tuple[Any, list[Any]]:
     return document, layers
 
 
-def _depth(layer: Any) -> int:
+def _count_canvases(layer: Any) -> int:
     """How many canvases lie open under a layer: one for each group, and one if it is clipped."""
-    groups = 0 if layer.parent.kind == "psdimage" else 1 + _depth(layer.parent)
+    groups = 0 if layer.parent.kind == "psdimage" else 1 + _count_canvases(layer.parent)
     return groups + bool(layer.clipping)
 
 
 @contextmanager
-def _beyond_psd_tools() -> Iterator[list[warnings.WarningMessage]]:
+def _guard_psd_tools() -> Iterator[list[warnings.WarningMessage]]:
     """Collect the warnings of psd-tools. Its failures do not prove the file at fault."""
     with (
         library_errors("read the layers"),
@@ -147,7 +149,7 @@ def _beyond_psd_tools() -> Iterator[list[warnings.WarningMessage]]:
             ) from error
 
 
-def _features(layer: Any, document: Any) -> Iterator[tuple[str, bool]]:
+def _list_features(layer: Any, document: Any) -> Iterator[tuple[str, bool]]:
     """What a layer has beyond pixels and masks, and whether psd-tools draws it at all."""
     from psd_tools.api.layers import AdjustmentLayer
     from psd_tools.composite.adjustments import ADJUSTMENT_FUNC

@@ -27,7 +27,7 @@ def samples(data, **options):
 @pytest.mark.parametrize("compression", range(4))
 @pytest.mark.parametrize("bits", [8, 16, 32])
 def test_each_depth_and_compression_in_several_bands(bits, compression, psb, monkeypatch):
-    monkeypatch.setattr(psd, "_BAND_BYTES", 50)
+    monkeypatch.setattr(psd, "BAND_BYTES", 50)
     stored = (PIXELS / 255).astype("f4") if bits == 32 else noise(5, 7, 3, bits)
     data = document(stored, compression=compression, psb=psb)
     assert distance(samples(data, from_="srgb"), stored) == 0
