@@ -10,6 +10,7 @@ import embedkit
 from embedkit import DamagedFileError, LimitError, ProfileError, RefusedError
 from embedkit.containers import eps
 from embedkit.containers.eps import blocks
+from embedkit.containers.eps.document import Document
 from embedkit.files.reader import BytesReader
 from fixtures.make_eps import PATCHES, colour_space, dos, icc, intent, lines, program
 from fixtures.make_pict import encoded
@@ -314,7 +315,7 @@ def test_an_array_changes_with_its_profile(code):
     assert codes(embedkit.strip(data)) == ["colour-space-kept"]
     assert codes(embedkit.embed(program(code), P3, if_missing=True)) == ["colours-declared"]
     assert codes(embedkit.embed(data, ADOBE)) == []
-    (array,) = eps._Document(BytesReader(data)).arrays(0)
+    (array,) = Document(BytesReader(data)).find_arrays(0)
     assert data[array.start : array.end] == ARRAY
 
 
