@@ -33,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if sys.platform == "win32":
         from embedkit.cli import windows
 
-        arguments = list(windows.expanded(arguments))
+        arguments = list(windows.expand_wildcards(arguments))
     try:
         return _dispatch(arguments)
     except signals.Stopped as stopped:

@@ -73,7 +73,7 @@ def _run(operation: str, paths: Sequence[str], **given: Any) -> Exit:
 
 
 def _with_sources(chosen: dict[str, Any], *inputs: str | None) -> dict[str, Any]:
-    """The options, with standard input for a profile that is given as -, and URLs located."""
+    """The options, with standard input for a profile that is given as -, and URLs parsed."""
     words, sources = list(inputs), {}
     for name in chosen.keys() & {"profile", *list_profile_options(ColourOptions)}:
         is_repeated = isinstance(given := chosen[name], tuple)
@@ -289,7 +289,7 @@ def export(profile: str, output: str, json: bool, **given: Any) -> Exit:
         result = save(source(profile), destination(output, json), **chosen)
         if json:
             outcome = Outcome(profile, "done", output=result.path, value=result)
-            json_lines.show(json_lines.outcome("export", outcome, False))
+            json_lines.show(json_lines.outcome(outcome, writes=True))
         else:
             terminal.tell(*(text.warning(each.message, each.code) for each in result.warnings))
     except FATAL as error:

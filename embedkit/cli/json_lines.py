@@ -5,11 +5,11 @@ import os
 from dataclasses import asdict
 from hashlib import sha256
 from math import isfinite
-from pathlib import Path
 from typing import Any
 
 from embedkit.cli import terminal
 from embedkit.errors import EmbedkitError
+from embedkit.files.url import AnyPath
 from embedkit.operations.batch import Outcome
 from embedkit.operations.batch.tally import cause
 from embedkit.operations.check import Findings
@@ -31,10 +31,10 @@ def show(*records: Record) -> None:
     terminal.show(*map(line, records))
 
 
-def outcome(operation: str, outcome: Outcome, tags: bool) -> Record:
+def outcome(outcome: Outcome, writes: bool, tags: bool = False) -> Record:
     record = _envelope(outcome.source, outcome.status, outcome.reason, outcome.error)
     value = outcome.value
-    if operation not in ("inspect", "check", "compare"):
+    if writes:
         record["output"] = outcome.output and os.fspath(outcome.output)
     if isinstance(value, ImageInfo):
         record |= _info(value, tags)
@@ -61,7 +61,7 @@ def failure(error: EmbedkitError) -> Record:
     return _envelope(error.file, "failed", None, error)
 
 
-def builtin(name: str, built: Profile, output: Path | None) -> Record:
+def builtin(name: str, built: Profile, output: AnyPath | None) -> Record:
     return {"name": name, "profile": profile(built), "output": output and os.fspath(output)}
 
 

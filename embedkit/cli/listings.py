@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from hashlib import sha256
 from itertools import groupby
+from typing import NamedTuple
 
 from embedkit.cli.terminal import Line, Style, Styled
 from embedkit.cli.text import profile_name
@@ -25,25 +26,32 @@ _SEVERITIES: dict[Severity, Style] = {Severity.ERROR: "red", Severity.WARNING: "
 _LABEL_WIDTH = 12
 
 
-def info(name: str, found: ImageInfo, tags: bool) -> list[Line]:
+class Wishes(NamedTuple):
+    tags: bool
+    quiet: bool
+    is_first: bool
+
+
+def _list_info(outcome: Outcome, wishes: Wishes) -> list[Line]:
+    name, found = outcome.source, outcome.value
     images = found.images
     lines: list[Line]
     if found.profile and not images:
         rows = [*_profile(found.profile), *_header(found.profile)]
-        lines = [[Styled(name, "bold"), ": ICC profile"], *_indented(rows)]
+        lines = [[Styled(name, "bold"), ": ICC profile"], *_indent(rows)]
     elif BY_NAME[found.format].document:
         lines = _document(name, found)
     elif len(images) == 1:
         title: Line = [Styled(name, "bold"), f": {_LABELS[found.format]}, {_shape(images[0])}"]
-        lines = [title, *_indented(_image(images[0]))]
+        lines = [title, *_indent(_image(images[0]))]
     else:
         lines = [[Styled(name, "bold"), f": {_LABELS[found.format]}, {len(images):,} images"]]
-        lines += _indented(_several(found))
+        lines += _indent(_several(found))
     profiles = dict.fromkeys([found.profile, *(image.profile for image in images)])
-    for profile in filter(None, profiles if tags else ()):
+    for profile in filter(None, profiles if wishes.tags else ()):
         heading = Styled(f"Tags of {profile_name(profile)}", "bold")
-        lines += [[], *_indented([[heading], *_tags(profile)])]
-    return lines
+        lines += [[], *_indent([[heading], *_tags(profile)])]
+    return lines if wishes.is_first else [[], *lines]
 
 
 def kind(profile: Profile) -> str:
@@ -64,7 +72,7 @@ def unsuited(image: ImageEntry) -> str | None:
 
 
 def _document(name: str, found: ImageInfo) -> list[Line]:
-    """Its entries are no pictures: each stands for a profile."""
+    """A document's entries are no pictures: each stands for a profile."""
     facts = found.images[0].details
     held = [entry for entry in found.images if entry.profile or entry.damage]
     size = f"{counted(int(str(facts['pages'])), 'page')}, {counted(len(held), 'profile')}"
@@ -75,8 +83,8 @@ def _document(name: str, found: ImageInfo) -> list[Line]:
         primary = ": primary" if entry.index == found.primary and held[1:] else ""
         rows.append([Styled(f"Index {entry.index}", "bold"), primary])
         used = _row("Used by", str(entry.details["used_by"]))
-        rows += _indented([*_image(replace(entry, details={})), used])
-    return [[Styled(name, "bold"), f": {_LABELS[found.format]}, {size}"], *_indented(rows)]
+        rows += _indent([*_image(replace(entry, details={})), used])
+    return [[Styled(name, "bold"), f": {_LABELS[found.format]}, {size}"], *_indent(rows)]
 
 
 def _several(found: ImageInfo) -> Iterator[Line]:
@@ -87,7 +95,7 @@ def _several(found: ImageInfo) -> Iterator[Line]:
         notes = [first.role.replace("-", " ")] if first.role is not Role.PAGE else []
         notes += ["primary"] if first.index == found.primary and not others else []
         yield [Styled(title, "bold"), ": ", ", ".join([_shape(first), *notes])]
-        yield from _indented(_image(first))
+        yield from _indent(_image(first))
 
 
 def _shape(image: ImageEntry) -> str:
@@ -164,17 +172,17 @@ def _row(label: str, *parts: str | Styled) -> Line:
     return [Styled(label.ljust(_LABEL_WIDTH), "dim"), *parts]
 
 
-def _indented(lines: Iterable[Line]) -> list[Line]:
+def _indent(lines: Iterable[Line]) -> list[Line]:
     return [["  ", *line] for line in lines]
 
 
-def findings(outcome: Outcome) -> list[Line]:
+def _list_findings(outcome: Outcome, wishes: Wishes) -> list[Line]:
     """Errors come first. What holds for several images is said once."""
     name = Styled(outcome.source, "bold")
     hashed = outcome.value.pixel_sha256
     samples: Line = [Styled(f", pixel SHA-256 {hashed}", "dim")] if hashed else []
     if not outcome.value:
-        return [[name, ": ", Styled("ok", "green"), *samples]]
+        return [] if wishes.quiet else [[name, ": ", Styled("ok", "green"), *samples]]
     places: dict[Finding, list[int | None]] = {}
     for finding in sorted(outcome.value, key=lambda each: each.severity is not Severity.ERROR):
         places.setdefault(replace(finding, index=None), []).append(finding.index)
@@ -199,8 +207,10 @@ def _images(indices: list[int | None]) -> str:
     return f"image {known[0]}, " if known else ""
 
 
-def comparison(outcome: Outcome) -> list[Line]:
+def _list_comparison(outcome: Outcome, wishes: Wishes) -> list[Line]:
     found: Comparison = outcome.value
+    if wishes.quiet and found.same:
+        return []
     alike = "same samples" if found.same_samples else "same colours"
     verdict = Styled(found.difference, "red") if found.difference else Styled(alike, "green")
     names = f"{outcome.source} and {found.other}" if found.other else outcome.source
@@ -211,3 +221,7 @@ def comparison(outcome: Outcome) -> list[Line]:
         return [line]
     volumes = ("unknown" if each is None else f"{each:,.0f}" for each in found.gamut_volumes)
     return [line, [f"  Gamut volumes: {' and '.join(volumes)} cubic CIELAB units"]]
+
+
+LISTINGS = {"info": _list_info, "findings": _list_findings, "comparison": _list_comparison}
+"""By an operation's `listing`."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from embedkit.cli import recap, terminal, text
 from embedkit.operations.batch import Outcome
-from embedkit.operations.batch.job import READERS
+from embedkit.operations.batch.table import Operation
 from embedkit.operations.batch.tally import Tally
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class Printer:
     def __init__(
         self,
-        operation: str,
+        operation: Operation,
         named: set[str],
         json: bool,
         tags: bool,
@@ -45,17 +45,12 @@ class Printer:
         elif self.json:
             from embedkit.cli import json_lines
 
-            data = [json_lines.line(json_lines.outcome(self.operation, outcome, self.tags))]
-        elif outcome.status == "done" and self.operation in READERS:
-            from embedkit.cli import listings
+            data = [json_lines.line(json_lines.outcome(outcome, self.operation.writes, self.tags))]
+        elif outcome.status == "done" and self.operation.listing:
+            from embedkit.cli.listings import LISTINGS, Wishes
 
-            if self.operation == "check":
-                data = listings.findings(outcome) if outcome.value or not self.quiet else []
-            elif self.operation == "compare":
-                data = [] if self.quiet and outcome.value.same else listings.comparison(outcome)
-            else:
-                gap: list[terminal.Line] = [[]] if self.tally.verdicts[verdict] > 1 else []
-                data = gap + listings.info(outcome.source, outcome.value, self.tags)
+            wishes = Wishes(self.tags, self.quiet, is_first=self.tally.verdicts[verdict] == 1)
+            data = LISTINGS[self.operation.listing](outcome, wishes)
         elif outcome.status != "failed":
             if self.dry_run:
                 data = [text.status_line(verdict, outcome, dry_run=True)]

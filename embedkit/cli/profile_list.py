@@ -2,15 +2,15 @@
 
 import os
 from collections.abc import Sequence
-from pathlib import Path
 
 from embedkit.cli import json_lines, terminal
 from embedkit.cli.terminal import Line, Styled
+from embedkit.files.url import AnyPath
 from embedkit.operations.profiles import Entry
 from embedkit.profile.builtins import CATALOGUE, builtin
 
 
-def show(entries: Sequence[Entry], output: Path | None, json: bool) -> None:
+def show(entries: Sequence[Entry], output: AnyPath | None, json: bool) -> None:
     if json:
         json_lines.show(*(_record(entry, output) for entry in entries))
     elif not entries:
@@ -20,7 +20,7 @@ def show(entries: Sequence[Entry], output: Path | None, json: bool) -> None:
         terminal.show(*(_line(entry, width + 2) for entry in entries))
 
 
-def _record(entry: Entry, output: Path | None) -> json_lines.Record:
+def _record(entry: Entry, output: AnyPath | None) -> json_lines.Record:
     if isinstance(entry, str):
         return json_lines.builtin(entry, builtin(entry), output)
     path, profile = entry

@@ -14,7 +14,7 @@ def lines(tally: Tally, opening: str) -> Iterator[Line]:
         if more := tally.failed - len(tally.failures):
             yield [f"  and {more:,} more; --report FILE lists them all"]
     for errors, title in ((True, "Errors"), (False, "Warnings")):
-        counts = [(code, count) for (code, error), count in tally.ranked() if error == errors]
+        counts = [(code, count) for (code, error), count in tally.rank_codes() if error == errors]
         if counts and (not errors or tally.failed > len(tally.failures)):
             yield [Styled(f"{title} by code:", "bold")]
             for code, count in counts:

@@ -13,7 +13,7 @@ from embedkit.files.paths import output_path, parse_location
 from embedkit.files.status import is_folder, same_place, status_of
 from embedkit.operations.batch import batch
 from embedkit.operations.batch.file_list import FileList, read_list
-from embedkit.operations.batch.job import READERS, decodes
+from embedkit.operations.batch.table import find_operation
 from embedkit.operations.profile_source import open_if_named
 from embedkit.runtime import host
 
@@ -30,7 +30,7 @@ class Exit(IntEnum):
 
 
 def run(
-    operation: str,
+    name: str,
     paths: Sequence[str],
     output: str | None = None,
     *,
@@ -44,8 +44,8 @@ def run(
     other: str | None = None,
     **options: Any,
 ) -> Exit:
-    """Apply `operation` to `paths`, or compare one with `other`. The `options` are `batch`'s."""
-    paths = list(map(parse_location, paths))
+    """Run the operation `name` on `paths`, and on `other` if it pairs. `options` are `batch`'s."""
+    operation, paths = find_operation(name), list(map(parse_location, paths))
     try:
         report = options.get("report")
         if (
@@ -58,12 +58,12 @@ def run(
     except FATAL as error:
         return give_up(error, json)
     many = listed is not None or len(paths) > 1 or (paths[0] != "-" and is_folder(paths[0]))
-    if operation == "extract" and output is None and paths[:1] == ["-"]:
+    if operation.writes and not operation.edits and output is None and paths[:1] == ["-"]:
         output = "-"
     verbose = verbose or (sys.stderr.isatty() and not many and not quiet)
     dry_run = bool(options.get("dry_run"))
     printer = Printer(operation, {*paths, "<stdin>"}, json, tags, verbose, quiet, dry_run)
-    if not many and decodes(operation, options):
+    if not many and operation.decodes(options):
         signals.expect_long_calls()
     if summary:
         from embedkit.cli.summary import Summary
@@ -77,17 +77,17 @@ def run(
 
                 options["executor"], threads = stack.enter_context(cluster(scheduler, _warn))
                 options["jobs"] = options.get("jobs") or threads or None
-            sources = list(map(_source_or_builtin if operation in READERS else source, paths))
+            sources = list(map(source if operation.writes else _source_or_builtin, paths))
             if listed is not None:
                 sources = FileList([*sources, *listed])
             with host.loading():  # it imports the operation, and runs no file yet
-                outcomes = batch(operation, sources, dest, **options)
+                outcomes = batch(name, sources, dest, **options)
             stack.enter_context(closing(outcomes))
             if many and not quiet and sys.stderr.isatty():
                 from embedkit.cli.progress import Progress
 
                 progress = stack.enter_context(
-                    closing(Progress([*paths, *(listed or ())], parse_location(output)))
+                    closing(Progress([*paths, *(listed or ())], output and parse_location(output)))
                 )
                 printer.before_printing = progress.clear
                 outcomes = progress.follow(outcomes)
@@ -133,7 +133,7 @@ def _source_or_builtin(path: str) -> str | BinaryIO:
 
 def destination(output: str | None, json: bool) -> str | BinaryIO | None:
     if output != "-":
-        return parse_location(output)
+        return None if output is None else parse_location(output)
     if json:
         raise ValueError("--json and -o - cannot share standard output")
     if sys.stdout.isatty():
@@ -152,6 +152,6 @@ def give_up(error: Exception, json: bool) -> Exit:
         from embedkit.cli import json_lines
 
         json_lines.show(json_lines.failure(error))
-    name = error.file or "-"
-    mistyped = isinstance(error, ProfileError) and name[0] not in "-<" and not status_of(name)
+    file = error.file or "-"
+    mistyped = isinstance(error, ProfileError) and file[0] not in "-<" and not status_of(file)
     return Exit.USAGE if mistyped else Exit.FAILED

@@ -34,7 +34,7 @@ def prepare() -> None:
         elif isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
             if sys.platform == "win32" and mode == "w":
-                setattr(sys, name, windows.corrected(stream))
+                setattr(sys, name, windows.correct_stream(stream))
 
 
 def show(*lines: Line) -> None:

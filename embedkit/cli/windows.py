@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _ENABLE_VIRTUAL_TERMINAL_PROCESSING = 4
 
 
-def expanded(arguments: Sequence[str]) -> Iterator[str]:
+def expand_wildcards(arguments: Sequence[str]) -> Iterator[str]:
     """With * and ? matched. click would also take a[1].jpg for a1.jpg, and expand $ and %."""
     for argument in arguments:
         matches = []
@@ -40,7 +40,7 @@ class _Redirected(io.FileIO):
             raise
 
 
-def corrected(stream: io.TextIOWrapper) -> io.TextIOWrapper:
+def correct_stream(stream: io.TextIOWrapper) -> io.TextIOWrapper:
     """A standard output stream that behaves as on other systems."""
     if not isinstance(getattr(stream.buffer, "raw", stream.buffer), io.FileIO):
         return stream  # the console

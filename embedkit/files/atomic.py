@@ -14,7 +14,7 @@ from functools import cache
 from typing import BinaryIO, Self
 
 from embedkit.files import attributes, scratch
-from embedkit.files.paths import OPEN_FILES
+from embedkit.files.location import OPEN_FILES
 
 _PREFIX, _SUFFIX = ".embedkit-", ".tmp"
 
@@ -41,7 +41,7 @@ class AtomicFile:
 
     file: BinaryIO
 
-    def __init__(self, target: os.PathLike[str], old: os.stat_result | None) -> None:
+    def __init__(self, target: str | os.PathLike[str], old: os.stat_result | None) -> None:
         self._target = os.fspath(target)
         if os.path.islink(target):
             self._target = os.path.realpath(target)

@@ -36,12 +36,12 @@ def fill(content: Reader, file: BinaryIO) -> None:
         return
     for origin, offset, length in content.ranges(0, content.size):
         if isinstance(origin, DiskReader) and length >= _WORTH_ASKING:
-            copied = _copied_by_system(origin, offset, length, file)
+            copied = _copy_by_system(origin, offset, length, file)
             offset, length = offset + copied, length - copied
         write_all(origin.window(offset, length), file)
 
 
-def _copied_by_system(origin: DiskReader, offset: int, length: int, file: BinaryIO) -> int:
+def _copy_by_system(origin: DiskReader, offset: int, length: int, file: BinaryIO) -> int:
     """How much of the range was copied.
 
     The system declines in many ways, and its errors do not say which file is at fault. So the rest

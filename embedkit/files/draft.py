@@ -28,7 +28,7 @@ class Draft:
         self._reader = FileReader(self.file)
         return self._reader
 
-    def became(self, content: Reader) -> bool:
+    def edit_into(self, content: Reader) -> bool:
         """Edit the file into `content`, a spliced view of `written`, unless too much would move.
 
         If so, `content` can no longer be read.

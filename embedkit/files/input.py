@@ -10,7 +10,8 @@ from typing import BinaryIO, NamedTuple
 from embedkit import limits
 from embedkit.errors import FileAccessError, naming
 from embedkit.files import uploads
-from embedkit.files.paths import StrPath, local
+from embedkit.files.location import LocalPath, Location
+from embedkit.files.paths import StrPath, as_location, local
 from embedkit.files.reader import BytesReader, DiskReader, FileReader, Reader
 from embedkit.files.url import Url
 from embedkit.limits import LimitOptions
@@ -20,7 +21,7 @@ Source = StrPath | bytes | bytearray | memoryview | BinaryIO | uploads.Upload
 _SPOOL_IN_MEMORY = 32 << 20
 
 
-class UnknownName(str):
+class UnknownName(LocalPath):
     """A missing file's path that might have meant something else, with the words for that."""
 
     complaint: str
@@ -28,11 +29,11 @@ class UnknownName(str):
 
 class Input(NamedTuple):
     name: str
-    """What messages call it."""
+    """What messages call the file."""
     reader: Reader
-    path: str | None = None
+    path: Location | None = None
     status: os.stat_result | None = None
-    """As it was when it was opened."""
+    """The file's status when it was opened."""
     close: Callable[[], object] = lambda: None
     """Lets go of the file early, since Windows replaces none that is open."""
 
@@ -59,7 +60,7 @@ def opened(source: Source, options: LimitOptions) -> Iterator[Input]:
 
 def name_of(source: Source) -> str:
     if isinstance(source, (str, os.PathLike)):
-        return os.fspath(source)
+        return as_location(source).label
     if isinstance(source, bytes | bytearray | memoryview):
         return "<bytes>"
     return uploads.label(source)
@@ -70,12 +71,12 @@ def _open(source: Source, name: str, stack: ExitStack) -> Input:
         return _open_url(source, stack)
     if isinstance(source, (str, os.PathLike)):
         file = stack.enter_context(open(local(source), "rb", buffering=0))  # noqa: SIM115
-        status = os.fstat(file.fileno())
+        path, status = LocalPath(name), os.fstat(file.fileno())
         # A regular file of FUSE's may not be seekable, and /dev/stdin may be part way through.
         is_whole = stat.S_ISREG(status.st_mode) and file.seekable() and not file.tell()
         if is_whole and hasattr(os, "pread"):
-            return Input(name, DiskReader(file, status.st_size), name, status, file.close)
-        return Input(name, _reader(file, stack), name, status, file.close)
+            return Input(name, DiskReader(file, status.st_size), path, status, file.close)
+        return Input(name, _reader(file, stack), path, status, file.close)
     if isinstance(source, bytes | bytearray | memoryview):
         return Input(name, BytesReader(bytes(source)))
     return Input(name, _reader(stack.enter_context(uploads.binary(source)), stack))

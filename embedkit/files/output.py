@@ -18,12 +18,13 @@ from embedkit.files.atomic import AtomicFile, NameTakenError
 from embedkit.files.copying import fill, write_all
 from embedkit.files.draft import Draft
 from embedkit.files.input import Input, opened
-from embedkit.files.paths import StrPath, absolute, as_path, output_path
+from embedkit.files.location import Location
+from embedkit.files.paths import StrPath, as_location, output_path
 from embedkit.files.reader import FileReader, Reader
 from embedkit.files.spellings import Spellings
-from embedkit.files.status import is_descriptor, names_folder, status_of, status_of_output
+from embedkit.files.status import is_descriptor, names_folder, status_of_output
 from embedkit.files.uploads import is_async
-from embedkit.files.url import Url
+from embedkit.files.url import AnyPath, Url
 from embedkit.findings import Notice
 from embedkit.wording import option
 
@@ -60,7 +61,7 @@ class Output(NamedTuple):
     """Where an operation's bytes go: to a path, to a binary file, or back to the caller."""
 
     source: Input
-    path: Path | None
+    path: AnyPath | None
     stream: BinaryIO | None
     in_place: bool
     preserve_times: bool
@@ -68,7 +69,7 @@ class Output(NamedTuple):
     warnings: set[Notice]
     """What came to light only in writing."""
     overwrite: bool = False
-    typed: Path | None = None
+    typed: AnyPath | None = None
     """The name that the caller chose. Any other `path` is made up."""
     resumes: bool = False
 
@@ -92,20 +93,19 @@ class Output(NamedTuple):
             raise RefusedError(
                 "only a regular file can be edited in place", remedy=f"use {option('dest')} instead"
             )
-        if isinstance(dest, (str, os.PathLike)):
-            dest = output_path(dest)
         dest = source.path if in_place else dest
-        if not isinstance(dest, str):
+        if not isinstance(dest, (str, os.PathLike)):
             if dest is not None and (isinstance(dest, io.TextIOBase) or not hasattr(dest, "write")):
                 raise TypeError(f"dest is a path or a binary file, not {type(dest).__name__}")
             if is_async(getattr(dest, "write", None)):
                 raise TypeError("dest is asynchronous; leave it out, and write the result's data")
             return cls(source, None, dest, False, False, dry_run, set())
-        path = as_path(dest)
-        if names_folder(dest):
+        place = as_location(dest) if in_place else output_path(dest)
+        path = place.path
+        if names_folder(place):
             if source.path is None:
                 raise ValueError("the input has no name, so the output cannot be a folder")
-            path /= as_path(source.path).name
+            path /= source.path.path.name
         return cls(source, path, None, in_place, preserve_times, dry_run, set(), overwrite, path)
 
     @property
@@ -115,11 +115,7 @@ class Output(NamedTuple):
 
     def is_taken(self) -> bool:
         """Whether a file that must stay has this name, so that only the bytes can settle it."""
-        if not (self.path and self.is_guarded):
-            return False
-        if isinstance(self.path, Url):
-            return status_of_output(self.path) is not None
-        return os.path.lexists(self.path)
+        return self.path is not None and self.is_guarded and as_location(self.path).is_taken()
 
     def check_name(self) -> os.stat_result | None:
         """Refuse a name that no content can be written to. Return the status of what has it."""
@@ -221,7 +217,9 @@ class Output(NamedTuple):
         if not (own and other and stat.S_ISREG(own.st_mode)):
             return False
         # FUSE and some shares give each spelling of a name its own inode number.
-        real = [absolute(p, follow_links=True) for p in paths if p and not isinstance(p, Url)]
+        real = [
+            each.identity for each in map(as_location, filter(None, paths)) if not each.is_remote
+        ]
         return os.path.samestat(own, other) or (len(real) == 2 and Spellings().same(*real))
 
     def _publish(
@@ -234,7 +232,7 @@ class Output(NamedTuple):
     ) -> None:
         new = draft.place if draft else None
         # The target may have come, gone or changed hands while the draft was written.
-        if draft and isinstance(new, AtomicFile) and new.is_for(old) and draft.became(content):
+        if draft and isinstance(new, AtomicFile) and new.is_for(old) and draft.edit_into(content):
             self._commit(new, old, verify)
             return
         with AtomicFile(target, old) as new:
@@ -267,7 +265,7 @@ class Output(NamedTuple):
         from embedkit.files.remote import store
 
         with ExitStack() as stack:
-            if draft and isinstance(draft.place, Path) and draft.became(content):
+            if draft and isinstance(draft.place, Path) and draft.edit_into(content):
                 copy, file = draft.place, draft.file
             else:
                 copy = stack.enter_context(scratch.folder()) / "upload"
@@ -293,22 +291,22 @@ class Output(NamedTuple):
         before = self.source.status
         if before is None or self.source.path is None or not stat.S_ISREG(before.st_mode):
             return False
-        now = _status_when_opened(self.source.path)
+        now = _read_open_status(self.source.path)
         if now is None or not os.path.samestat(before, now):
             return self.in_place  # what we had open is whole, but is no longer ours to replace
         # Only the change time shows a writer that put the dates back. It also moves when another
         # hard link to the file is replaced, as the same batch may do.
         touched = before.st_ctime_ns != now.st_ctime_ns and before.st_nlink == now.st_nlink == 1
         rewritten = (before.st_size, before.st_mtime_ns) != (now.st_size, now.st_mtime_ns)
-        return rewritten or (touched and (self.in_place or isinstance(self.source.path, Url)))
+        return rewritten or (touched and (self.in_place or self.source.path.is_remote))
 
 
-def _status_when_opened(path: str) -> os.stat_result | None:
-    """As an `Input` has it. On Windows, `stat` and `fstat` differ in what ctime means."""
-    if isinstance(path, Url):
-        return status_of(path, fresh=True)
+def _read_open_status(path: Location) -> os.stat_result | None:
+    """The status as an `Input` has it. On Windows, ctime differs between `stat` and `fstat`."""
+    if path.is_remote:
+        return path.status(fresh=True)
     try:
-        # If it has become a pipe, a plain `open` could wait for ever.
+        # If the file has become a pipe, a plain `open` could wait for ever.
         descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_NONBLOCK", 0))
         try:
             return os.fstat(descriptor)

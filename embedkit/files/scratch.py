@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, BinaryIO, NoReturn, TypeVar
 
-from embedkit.files.paths import OPEN_FILES
+from embedkit.files.location import OPEN_FILES
 
 _File = TypeVar("_File", bound=IO[bytes])
 

@@ -21,7 +21,7 @@ class Spellings:
         self._same_name = lru_cache(64)(_same_name)
 
     def first(self, path: str, remember: bool = True) -> str:
-        slot = hash(_folded(path))  # smaller than the string, and there may be millions
+        slot = hash(_fold_spelling(path))  # smaller than the string, and there may be millions
         while known := self._seen.get(slot):
             if known == path or self.same(known, path):
                 return known
@@ -32,7 +32,7 @@ class Spellings:
 
     def same(self, one: str, other: str) -> bool:
         """Neither the files nor their folders need exist."""
-        if _folded(one) != _folded(other):
+        if _fold_spelling(one) != _fold_spelling(other):
             return False
         ours, theirs = Path(one).parts, Path(other).parts
         return all(
@@ -42,7 +42,7 @@ class Spellings:
         )
 
 
-def _folded(path: str) -> str:
+def _fold_spelling(path: str) -> str:
     if not path.isascii():
         from unicodedata import normalize
 
@@ -60,11 +60,13 @@ def _same_name(folder: Path, one: str, other: str) -> bool:
             if os.path.lexists(folder / name):
                 # Not by inode number, which FUSE and some shares make up for each spelling.
                 return os.path.lexists(folder / rival) and not {one, other} <= {*os.listdir(folder)}
-        return _tried(next(filter(os.path.isdir, (folder, *folder.parents)), folder), one, other)
+        return _try_names(
+            next(filter(os.path.isdir, (folder, *folder.parents)), folder), one, other
+        )
     return True
 
 
-def _tried(parent: Path, one: str, other: str) -> bool:
+def _try_names(parent: Path, one: str, other: str) -> bool:
     """Make one name and look for the other, in a new folder, which has its parent's rules."""
     import shutil
 

@@ -1,18 +1,15 @@
-"""What is at a path or a `Url`: nothing, a file, a folder or something else."""
+"""What is at a path, a `Url` or an open file, in whichever form a caller gave it."""
 
 import os
-import stat
-from collections.abc import Callable
 from typing import BinaryIO
 
-from embedkit.errors import EmbedkitError
-from embedkit.files.paths import OPEN_FILES, StrPath
-from embedkit.files.url import Url
+from embedkit.files.paths import StrPath, as_location
 
 
 def is_descriptor(path: StrPath) -> bool:
     """Whether `path` names a file that this process already has open, perhaps for appending."""
-    return os.fspath(path).startswith(("/dev/std", "/dev/fd/", f"{OPEN_FILES}/"))
+    place = as_location(path)
+    return place.is_private and not place.is_remote
 
 
 def names_folder(dest: StrPath) -> bool:
@@ -20,50 +17,30 @@ def names_folder(dest: StrPath) -> bool:
 
 
 def is_folder(path: StrPath) -> bool:
-    """A URL that cannot be reached is none; whoever uses it next reports that."""
-    if isinstance(path, Url) and path.key.endswith("/"):
-        return True
-    return _is(stat.S_ISDIR, path)
+    return as_location(path).is_folder()
 
 
-def is_file(path: StrPath | BinaryIO) -> bool:
-    return isinstance(path, str | os.PathLike) and _is(stat.S_ISREG, path)
-
-
-def _is(kind: Callable[[int], bool], path: StrPath) -> bool:
+def status_of(file: StrPath | BinaryIO) -> os.stat_result | None:
+    """None if there is no such file."""
+    if isinstance(file, (str, os.PathLike)):
+        return as_location(file).status()
     try:
-        status = status_of(path)
-    except EmbedkitError:
-        return False
-    return status is not None and kind(status.st_mode)
-
-
-def status_of(file: StrPath | BinaryIO, fresh: bool = False) -> os.stat_result | None:
-    """What the system knows of a path or an open file; None if there is no such file.
-
-    A `Url` remembers the answer, unless a `fresh` one is asked for.
-    """
-    if isinstance(file, Url):
-        from embedkit.files.remote import store
-
-        return store.status(file, fresh)
-    try:
-        return os.stat(file if isinstance(file, (str, os.PathLike)) else file.fileno())
+        return os.stat(file.fileno())
     except (OSError, ValueError, AttributeError):
         return None
 
 
 def status_of_output(dest: StrPath | BinaryIO) -> os.stat_result | None:
-    try:
-        return status_of(dest)
-    except EmbedkitError as error:
-        raise type(error)(f"the output {dest} {error}") from None
+    if isinstance(dest, (str, os.PathLike)):
+        return as_location(dest).status_as_output()
+    return status_of(dest)
 
 
 def same_place(one: str, other: str | None) -> bool:
     if not other:
         return False
-    if isinstance(one, Url) or isinstance(other, Url):
-        return isinstance(one, Url) and isinstance(other, Url) and one.identity == other.identity
-    first, second = status_of(one), status_of(other)
+    places = as_location(one), as_location(other)
+    if any(place.is_remote for place in places):
+        return places[0].identity == places[1].identity
+    first, second = (place.status() for place in places)
     return bool(first and second and os.path.samestat(first, second))

@@ -6,9 +6,13 @@ Only a `Url` can cause a request, and only `batch` and the command line make one
 import os
 import posixpath
 import re
+import stat
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, Self
 
-from embedkit.errors import EmbedkitError
+from embedkit.errors import EmbedkitError, FileAccessError
+from embedkit.files.location import ChildKind, Location
 
 # These are compiled on first use, since every command imports this module and few meet a URL.
 # A secret key can hold slashes. A port, followed by a name such as icon@2x.png, is no password.
@@ -30,26 +34,23 @@ def _protocol(root: str) -> str:
     return root.partition("://")[0].rpartition("::")[2].lower()
 
 
-class Url(str):
-    """As a string it lacks its credentials, so it can be printed anywhere.
+class Url(Location):
+    """As a string, a URL lacks its credentials, and so can be printed anywhere."""
 
-    It has as much of `Path` as it takes to name an output.
-    """
-
+    is_remote = True
     root: str
     """The scheme, the credentials, and the bucket or host."""
     key: str
     """All that follows, from its slash on. Nothing in it has a special meaning."""
     query: str
-    """That of a web address, which may be a secret, or the version of an S3 object."""
+    """The query of a web address, which may be a secret, or the version of an S3 object."""
     chain: str
     known: os.stat_result | EmbedkitError | bool | None = False
-    """What the store last said of it, or False if it has not been asked."""
+    """What the store last said of the object, or False if the store has not been asked."""
     download: tuple[str, dict[str, Any]] | None = None
     """The path and the description of a whole copy that a web server has sent already."""
     is_sent = False
-    """Whether it came from another process, as it does to a worker."""
-    parents = ()
+    """Whether the URL came from another process, as a worker's does."""
 
     def __new__(cls, root: str, key: str = "", query: str = "", chain: str = "") -> Self:
         shown = query if _protocol(root) in _S3 else ""
@@ -86,12 +87,24 @@ class Url(str):
 
     @property
     def is_chained(self) -> bool:
-        """Whether it is reached through a cache or an archive."""
+        """Whether the object is reached through a cache or an archive."""
         return bool(self.chain) or "::" in self.root.partition("://")[0]
 
     @property
+    def is_private(self) -> bool:
+        return self.protocol == "memory"
+
+    @property
+    def label(self) -> Self:
+        """A caller can pass this to another batch, with its credentials."""
+        return self
+
+    @property
+    def path(self) -> Self:
+        return self
+
+    @property
     def identity(self) -> str:
-        """One spelling for the place, whichever cache or credentials lead to it."""
         protocol = {"s3a": "s3", "gcs": "gs", "az": "abfs"}.get(self.protocol, self.protocol)
         host = self.root.partition("://")[2]
         host = host if protocol.startswith("abfs") else host.rpartition("@")[2]  # container@account
@@ -122,14 +135,56 @@ class Url(str):
     def with_suffix(self, suffix: str) -> "Url":
         return self.with_name(self.stem + suffix)
 
-    def __truediv__(self, below: str) -> "Url":
+    def __truediv__(self, below: str) -> Self:
         slash = "" if (self.root + self.key).endswith("/") else "/"
-        return Url(self.root, self.key + slash + below.replace(os.sep, "/"), self.query, self.chain)
+        key = self.key + slash + below.replace(os.sep, "/")
+        return type(self)(self.root, key, self.query, self.chain)
 
-    def scrubbed(self, message: str) -> str:
+    def _append(self, relative: str) -> Self:
+        return self / relative
+
+    def split_volume(self) -> tuple[str, list[str]]:
+        return self.root, self.key.rstrip("/").split("/")[1:]
+
+    def status(self, fresh: bool = False) -> os.stat_result | None:
+        from embedkit.files.remote import store
+
+        return store.status(self, fresh)
+
+    def is_folder(self) -> bool:
+        return self.key.endswith("/") or super().is_folder()
+
+    def is_taken(self) -> bool:
+        return self.status_as_output() is not None
+
+    def read_stamp(self) -> tuple[int, int] | None:
+        """A store's dates are too coarse, and its change time stands for the content."""
+        status = self.status(fresh=True)
+        return status and (status.st_ctime_ns, status.st_mtime_ns)
+
+    def list_children(self) -> Iterator[tuple[str, Location, ChildKind | EmbedkitError]]:
+        from embedkit.files.remote import store
+
+        return (self._make_child(name, status) for name, status in store.children(self))
+
+    def _make_child(
+        self, name: str, status: os.stat_result | None
+    ) -> tuple[str, Location, ChildKind | EmbedkitError]:
+        url = self / name
+        if not name:  # fsspec would list the same folder again, for ever
+            cause = "keys with // after this cannot be listed; name each one"
+            return name, url, FileAccessError(cause)
+        url.known = status or False
+        return name, url, "folder" if status and stat.S_ISDIR(status.st_mode) else "file"
+
+    def scrub_secrets(self, message: str) -> str:
         """A library's `message`, which may quote any part of this URL, without the secret ones."""
         users = re.findall(_CREDENTIALS, self.root + self.chain)
         pieces = [piece for user in users for piece in re.split("[:/@]", user) if len(piece) > 2]
         for secret in filter(None, [*users, self.query, *sorted(pieces, key=len, reverse=True)]):
             message = message.replace(secret, "***@" if secret in users else "***")
         return redacted(message)
+
+
+AnyPath = Path | Url
+"""An output's name. Both have `name`, `stem`, `suffix`, `with_name`, `with_suffix` and `/`."""

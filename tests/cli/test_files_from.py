@@ -11,10 +11,9 @@ from tests.processes import contents, tree
 NAMES = ["in/a/été, 1.jpg", "in/b/été, 1.jpg"]
 PLAIN = "".join(f"{name}\n" for name in NAMES)
 LISTS = {
-    **{
-        code: PLAIN.encode(code) for code in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32")
-    },
-    "PowerShell": PLAIN.replace("/", "\\").replace("\n", "  \r\n\r\n").encode("utf-16"),
+    **{code: PLAIN.encode(code) for code in ("utf-8", "utf-8-sig")},
+    "PowerShell": PLAIN.replace("/", "\\").replace("\n", "  \r\n\r\n").encode("utf-8-sig"),
+    "semicolons": "".join(f"{name};;\r\n;;\r\n" for name in NAMES).encode(),
     "spreadsheet": "".join(f'"{name}",,\r\n,,\r\n' for name in NAMES).encode("utf-8-sig"),
     "old Mac": PLAIN.replace("\n", "\r").strip().encode(),
     "find -print0": PLAIN.replace("\n", "\0").encode(),
@@ -52,10 +51,18 @@ def test_a_list_of_one_or_none_still_has_a_folder_for_its_output(cli):
         assert list(contents(Path("out"))) == written
 
 
-def test_a_code_page_is_not_guessed(cli):
-    Path("list").write_bytes(PLAIN.encode("cp1252"))
+@pytest.mark.parametrize("code", ["cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_another_encoding_is_refused_before_any_file_is_read(cli, code):
+    Path("list").write_bytes(PLAIN.encode(code))
     ran = cli("check --files-from list")
-    assert (ran.status, "line 1 of the list is not UTF-8" in ran.err) == (2, True)
+    assert (ran.status, ran.out) == (2, "")
+    assert "of the list is not UTF-8; save the list as UTF-8" in ran.err
+
+
+def test_a_second_column_is_named_as_the_fault(cli):
+    Path("list").write_text("photo.jpg\n7,photo.jpg\n")
+    ran = cli("check --files-from list")
+    assert (ran.status, "line 2 of the list has several columns" in ran.err) == (2, True)
 
 
 def test_a_report_does_not_replace_the_list(cli):

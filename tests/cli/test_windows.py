@@ -11,8 +11,12 @@ def test_only_stars_and_question_marks_are_wildcards(here, monkeypatch):
     tree(here, dict.fromkeys(["a1.jpg", "a[1].jpg", "$NAME.jpg"], b""))
     monkeypatch.setenv("NAME", "photo")
     literal = ["a[1].jpg", "$NAME.jpg", "*.none"]
-    assert list(windows.expanded(literal)) == literal
-    assert list(windows.expanded(["a[1]*", "p*.???"])) == ["a[1].jpg", "photo.jpg", "plain.gif"]
+    assert list(windows.expand_wildcards(literal)) == literal
+    assert list(windows.expand_wildcards(["a[1]*", "p*.???"])) == [
+        "a[1].jpg",
+        "photo.jpg",
+        "plain.gif",
+    ]
 
 
 @on_windows

@@ -52,7 +52,7 @@ def _connect(address: str, versioned: bool, process: int) -> tuple[Any, str]:
         system, top = url_to_fs(address, use_listings_cache=False, **settings)
     except (ImportError, ValueError) as error:  # fsspec names the driver that is missing
         raise UnsupportedError(
-            Url.parse(address).scrubbed(f"no driver opens it: {error}")
+            Url.parse(address).scrub_secrets(f"no driver opens it: {error}")
         ) from None
     return system, top
 
@@ -78,7 +78,7 @@ def request(url: Url, failure: str, action: Callable[[Any, str], _T]) -> _T:
     except Exception as error:
         cause = "there is no such object or bucket" if _is_missing(error) else describe_error(error)
         # Not chained, since a traceback would show the credentials.
-        raise FileAccessError(f"{failure}: {url.scrubbed(cause)}") from None
+        raise FileAccessError(f"{failure}: {url.scrub_secrets(cause)}") from None
 
 
 def _is_missing(error: BaseException) -> bool:

@@ -7,11 +7,13 @@ from contextlib import closing
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
+from embedkit.files.location import Location
 from embedkit.files.output import Dest
 from embedkit.files.paths import StrPath, parse_location
-from embedkit.files.status import is_file
-from embedkit.operations.batch.job import READERS, Job, Outcome, Task
+from embedkit.operations.batch.job import Job
 from embedkit.operations.batch.plan import BatchPlan, Sources
+from embedkit.operations.batch.table import find_operation
+from embedkit.operations.batch.task import Outcome, Task
 from embedkit.operations.profile_source import as_list
 from embedkit.runtime.cores import cores
 from embedkit.runtime.host import can_fork
@@ -63,30 +65,30 @@ def batch(
     """
     if jobs is not None and jobs < 1:
         raise ValueError(f"jobs must be at least 1, not {jobs}")
-    name = operation if isinstance(operation, str) else operation.__name__
-    job = Job.of(name, options if name in READERS else {**options, "overwrite": overwrite})
-    if job.operation == "compare":
+    chosen = find_operation(operation if isinstance(operation, str) else operation.__name__)
+    job = Job.prepare(chosen, {**options, "overwrite": overwrite} if chosen.writes else options)
+    if chosen.pairs:
         from embedkit.operations.compare.trees import Pairs
 
         plan: BatchPlan | Pairs = Pairs(sources, dest)
     else:
-        plan = BatchPlan(job, sources, dest, skip_existing, _profile_files(job, options))
-    outcomes = _outcomes(job, plan, executor, jobs)
+        plan = BatchPlan(job, sources, dest, skip_existing, _list_profile_files(job, options))
+    outcomes = _run_plan(job, plan, executor, jobs)
     if report is None:
         return outcomes
     from embedkit.operations.batch.report import Report
 
-    return Report(report, job).following(outcomes)
+    return Report(report, job).record(outcomes)
 
 
-def _profile_files(job: Job, options: Mapping[str, Any]) -> Iterator[StrPath]:
-    for given in map(options.get, job.profile_options):
+def _list_profile_files(job: Job, options: Mapping[str, Any]) -> Iterator[Location]:
+    for given in map(options.get, job.operation.profile_options()):
         for each in as_list(given):
-            if isinstance(each, str | os.PathLike) and is_file(place := parse_location(each)):
+            if isinstance(each, str | os.PathLike) and (place := parse_location(each)).is_file():
                 yield place
 
 
-def _outcomes(
+def _run_plan(
     job: Job, plan: "BatchPlan | Pairs", executor: "Executor | None", jobs: int | None
 ) -> Generator[Outcome, None, None]:
     steps, pace = iter(plan), 0.0

@@ -4,7 +4,8 @@ from collections import Counter
 from typing import Literal, NamedTuple
 
 from embedkit.errors import EmbedkitError
-from embedkit.operations.batch.job import Outcome
+from embedkit.operations.batch.table import Operation
+from embedkit.operations.batch.task import Outcome
 
 # Every verdict, with its words and its colour, in the order of the totals.
 VERDICTS: dict[str, tuple[str, Literal["green", "yellow", "red", "dim"]]] = {
@@ -25,6 +26,7 @@ VERDICTS: dict[str, tuple[str, Literal["green", "yellow", "red", "dim"]]] = {
     "faulty": ("with errors", "red"),
     "failed": ("failed", "red"),
     "not-an-image": ("skipped (not an image)", "dim"),
+    "document": ("skipped (a document)", "dim"),
     "output-exists": ("skipped (output exists)", "dim"),
     "duplicate": ("skipped (named twice)", "dim"),
     "folder-link": ("skipped (link to a folder)", "dim"),
@@ -41,21 +43,11 @@ class Remark(NamedTuple):
     is_error: bool
 
 
-def verdict(operation: str, outcome: Outcome) -> str:
+def verdict(operation: Operation, outcome: Outcome) -> str:
     """One word for what became of a file."""
-    value = outcome.value
     if outcome.status != "done":
         return outcome.reason or "failed"
-    if operation == "inspect":
-        return "read"
-    if operation == "check":
-        severities = {finding.severity for finding in value}
-        return "faulty" if "error" in severities else "doubtful" if severities else "sound"
-    if operation == "compare":
-        return "same" if value.same else "different" if value.other else "unpaired"
-    if operation == "extract":
-        return "no-profile" if value is None else "extracted"
-    return str(value.action)
+    return operation.verdict(outcome.value)
 
 
 def wording(verdict: str) -> str:
@@ -67,7 +59,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def cause(error: EmbedkitError) -> str:
-    """Its message, without the file's name."""
+    """The error's message, without the file's name."""
     return str(error).removeprefix(f"{error.file}: ")
 
 
@@ -81,14 +73,14 @@ def remarks(outcome: Outcome) -> list[Remark]:
 
 
 class Tally:
-    """Its size does not grow with the batch."""
+    """The counts of a batch, in memory that does not grow with it."""
 
-    def __init__(self, operation: str) -> None:
+    def __init__(self, operation: Operation) -> None:
         self._operation = operation
         self.files = self.warned = self.failed = 0
         self.verdicts: Counter[str] = Counter()
         self.failures: list[tuple[str, Remark]] = []
-        """The first files that failed or have an error, each with its first."""
+        """The first files that failed or have an error, each with its first error."""
         self._codes: Counter[tuple[str, bool]] = Counter()
         self.examples: dict[tuple[str, bool], tuple[str, str]] = {}
         """A file and a message for each code, as an error or not."""
@@ -109,6 +101,6 @@ class Tally:
                 self.failures.append((outcome.source, error))
         return word
 
-    def ranked(self) -> list[tuple[tuple[str, bool], int]]:
+    def rank_codes(self) -> list[tuple[tuple[str, bool], int]]:
         """Each code, whether it is an error, and its number of files; the gravest first."""
         return sorted(self._codes.items(), key=lambda item: (not item[0][1], -item[1], item[0]))

@@ -1,36 +1,51 @@
 """The files that a batch's sources stand for, in a fixed order."""
 
 import os
-import stat
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO, Literal, NamedTuple
 
-from embedkit.errors import EmbedkitError, FileAccessError
+from embedkit.errors import EmbedkitError
 from embedkit.files import atomic
 from embedkit.files.input import name_of
-from embedkit.files.paths import absolute, parse_location, url_refusal
-from embedkit.files.status import is_folder, same_place
-from embedkit.files.url import Url
+from embedkit.files.location import ChildKind, Location
+from embedkit.files.paths import as_location, parse_location, url_refusal
+from embedkit.files.status import same_place
 
-Reason = Literal["not-an-image", "folder-link", "broken-link", "output-exists", "duplicate"]
-# What a folder holds: a name, a path, and a kind. None is a file that is not known to be plain.
-_Kind = Literal["folder", "plain"] | Reason | EmbedkitError | None
-_Child = tuple[str, str, _Kind]
+Reason = Literal[
+    "not-an-image", "document", "folder-link", "broken-link", "output-exists", "duplicate"
+]
+# Links to folders can loop, and opening a pipe could wait for ever.
+_SKIPPED_KINDS: dict[ChildKind, Reason] = {
+    "special": "not-an-image",
+    "folder-link": "folder-link",
+    "broken-link": "broken-link",
+}
 
 
 class Entry(NamedTuple):
-    source: str | BinaryIO
+    source: Location | BinaryIO
     relative: str = ""
-    """Its place in a mirror of the tree."""
+    """The file's place in a mirror of the tree."""
     named: bool = True
-    """Whether the caller named it, rather than a folder that holds it."""
+    """Whether the caller named the file itself, rather than its folder."""
     obstacle: Reason | EmbedkitError | None = None
     is_plain: bool = False
-    """Whether its folder's listing showed a regular file that is no link, which spares asking."""
+    """Whether the folder's listing showed a regular file that is no link, which spares asking."""
 
     @property
     def name(self) -> str:
-        return self.source if isinstance(self.source, str) else name_of(self.source)
+        return name_of(self.source)
+
+    @property
+    def location(self) -> Location:
+        """The source, or a stream's name."""
+        return self.source if isinstance(self.source, Location) else as_location(self.name)
+
+    def is_file(self) -> bool:
+        return self.is_plain or (isinstance(self.source, Location) and self.source.is_file())
+
+    def is_missing(self) -> bool:
+        return not self.is_plain and isinstance(self.source, Location) and not self.source.status()
 
 
 def walk(
@@ -40,73 +55,38 @@ def walk(
 
     With `keep_names`, a folder's own name is part of its files' `relative` paths.
     """
-    for source in map(parse_location, sources):
-        if not isinstance(source, str):
-            yield Entry(source)
-        elif refusal := url_refusal(source):
+    for given in sources:
+        if not isinstance(given, str):
+            yield Entry(given)
+        elif refusal := url_refusal(source := parse_location(given)):
             yield Entry(source, obstacle=refusal)
-        elif is_folder(source):
-            yield from _below(source, _folder_name(source) if keep_names else "", avoid)
+        elif source.is_folder():
+            yield from _walk_folder(source, _name_folder(source) if keep_names else "", avoid)
         else:
-            yield Entry(
-                source, source.name if isinstance(source, Url) else os.path.basename(source)
-            )
+            yield Entry(source, source.name)
 
 
-def _folder_name(path: str) -> str:
-    return path.name if isinstance(path, Url) else os.path.basename(absolute(path))
+def _name_folder(folder: Location) -> str:
+    """Also the name of a folder that is spelled `.` or `..`, and of a bucket."""
+    _, names = folder.split_volume()
+    return names[-1] if names else folder.name.strip(".")
 
 
-def _below(root: str, top: str, avoid: str | None) -> Iterator[Entry]:
+def _walk_folder(root: Location, top: str, avoid: str | None) -> Iterator[Entry]:
     folders = [(root, top)]
     while folders:
         folder, place = folders.pop()
         try:
-            children = _in_store(folder) if isinstance(folder, Url) else _on_disk(folder)
+            children = folder.list_children()
         except EmbedkitError as error:
             yield Entry(folder, place, False, error)
             continue
         inner, start = [], os.path.join(place, "")
-        for name, path, kind in children:
+        for name, child, kind in children:
             if kind == "folder":
-                if not same_place(path, avoid):
-                    inner.append((path, start + name))
+                if not same_place(child, avoid):
+                    inner.append((child, start + name))
             elif not atomic.is_hidden_name(name):
-                obstacle = None if kind == "plain" else kind
-                yield Entry(path, start + name, False, obstacle, kind == "plain")
+                obstacle = kind if isinstance(kind, EmbedkitError) else _SKIPPED_KINDS.get(kind)
+                yield Entry(child, start + name, False, obstacle, kind == "plain")
         folders += reversed(inner)
-
-
-def _on_disk(folder: str) -> Iterator[_Child]:
-    try:
-        with os.scandir(folder) as listing:
-            children = sorted(listing, key=lambda child: child.name)
-    except OSError as cause:
-        raise FileAccessError(f"cannot be listed: {cause.strerror or cause}") from None
-    return ((child.name, child.path, _kind(child)) for child in children)
-
-
-def _kind(child: os.DirEntry[str]) -> _Kind:
-    """Links to folders are not followed, as they can loop. Opening a pipe could wait for ever."""
-    try:
-        if not child.is_symlink():
-            return "plain" if child.is_file() else "folder" if child.is_dir() else "not-an-image"
-        if not os.path.exists(child):
-            return "broken-link"
-        return None if child.is_file() else "folder-link" if child.is_dir() else "not-an-image"
-    except OSError as cause:  # some file systems list no types, and each file must be asked
-        return FileAccessError(f"cannot be read: {cause.strerror or cause}")
-
-
-def _in_store(folder: Url) -> Iterator[_Child]:
-    from embedkit.files.remote import store
-
-    return (_object(folder, name, status) for name, status in store.children(folder))
-
-
-def _object(folder: Url, name: str, status: os.stat_result | None) -> _Child:
-    url = folder / name
-    if not name:  # fsspec would list the same folder again, for ever
-        return name, url, FileAccessError("keys with // after this cannot be listed; name each one")
-    url.known = status or False
-    return name, url, "folder" if status and stat.S_ISDIR(status.st_mode) else None

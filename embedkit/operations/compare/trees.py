@@ -8,15 +8,16 @@ from typing import Any, BinaryIO
 
 from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError, NotAnImageError
 from embedkit.files.input import name_of, opened
-from embedkit.files.paths import absolute, parse_location
+from embedkit.files.location import absolute
+from embedkit.files.paths import as_location, parse_location
 from embedkit.files.status import is_folder
 from embedkit.operations.batch.file_list import FileList
-from embedkit.operations.batch.job import Outcome, Task, failure, obstructed
+from embedkit.operations.batch.task import Outcome, Task, failure, obstructed
 from embedkit.operations.batch.walk import Entry, walk
 from embedkit.operations.check import promises_content
 from embedkit.operations.compare import Comparison, compare, is_profile
 from embedkit.operations.profile_source import as_list
-from embedkit.wording import verbatim
+from embedkit.wording import option
 
 
 class Pairs:
@@ -31,16 +32,16 @@ class Pairs:
         if len(sides) != 1 or other is None:
             raise ValueError("compare takes two files or two folders")
         self._one, self._other = (
-            os.fspath(parse_location(each)) if isinstance(each, str | os.PathLike) else each
+            parse_location(each) if isinstance(each, str | os.PathLike) else each
             for each in (sides[0], other)
         )
         folders = [isinstance(each, str) and is_folder(each) for each in (self._one, self._other)]
         if folders[0] != folders[1]:
             odd = name_of(self._other if folders[0] else self._one)
-            raise ValueError(f"a folder is compared with a folder, and {verbatim(odd)} is none")
+            raise ValueError(f"a folder is compared with a folder, and {odd} is none")
         self.is_single = not folders[0]
         if self.is_single and self._wanted is not None:
-            raise ValueError("--files-from chooses among the files of two folders")
+            raise ValueError(f"{option('files_from')} chooses among the files of two folders")
 
     def __iter__(self) -> Iterator[Task | Outcome]:
         if self.is_single:
@@ -70,7 +71,7 @@ def _chosen(tasks: list[Task], names: Sequence[str]) -> Iterator[Task | Outcome]
     by_name = {absolute(task.entry.name): task for task in tasks}
     for name in names:
         stray = FileAccessError("there is no such file in the first folder")
-        yield by_name.get(absolute(name)) or failure(Entry(name), stray)
+        yield by_name.get(absolute(name)) or failure(Entry(as_location(name)), stray)
 
 
 def _by_stem(paths: Iterable[str]) -> dict[str, str]:

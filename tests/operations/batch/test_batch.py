@@ -16,6 +16,7 @@ import embedkit
 from embedkit import Profile, batch
 from embedkit.operations.batch.job import Job
 from embedkit.operations.batch.plan import BatchPlan
+from embedkit.operations.batch.table import find_operation
 from tests.processes import FIXTURES, contents, symlink, tree, windows_lacks
 
 JPEG, PNG, UNTAGGED, PSD = "photo.jpg", "display-p3.png", "plain-87a.gif", "adobe-rgb.psd"
@@ -119,7 +120,7 @@ def test_in_place_edits_a_file_once_however_it_is_named(here):
 
 def test_a_conversion_in_place_is_not_repeated_by_a_second_worker(here):
     tree(here, {"a.jpg": JPEG})
-    job = Job.of("convert", {"from_": "adobe-rgb", "in_place": True})
+    job = Job.prepare(find_operation("convert"), {"from_": "adobe-rgb", "in_place": True})
     [task] = BatchPlan(job, "a.jpg", None, False, ())
     assert job.run(task).status == "done"
     once = contents(here)
@@ -260,3 +261,16 @@ def test_a_fault_of_our_own_fails_one_file(here, monkeypatch):
     tree(here / "in", {"a.jpg": JPEG, "b.png": PNG})
     monkeypatch.setattr(jpeg, "survey", lambda _: 1 / 0)
     assert run("inspect", "in") == {"in/a.jpg": "internal-error", "in/b.png": "done"}
+
+
+@pytest.mark.parametrize("operation", ["strip", "convert"])
+def test_a_document_in_a_folder_is_skipped_as_a_document(here, operation):
+    tree(here, {"in/a.jpg": JPEG, "in/b.pdf": "plain.pdf"})
+    assert run(operation, "in", "out") == {"in/a.jpg": "done", "in/b.pdf": "document"}
+
+
+def test_an_outcome_holds_a_plain_string_and_a_path(here):
+    tree(here, {"in/a.jpg": JPEG})
+    [outcome] = batch("strip", "in", "out")
+    assert type(outcome.source) is str
+    assert outcome.output == outcome.value.path == Path("out/a.jpg")

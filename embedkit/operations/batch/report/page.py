@@ -14,9 +14,10 @@ from importlib.resources import files
 from string import Template
 
 from embedkit import __version__
-from embedkit.operations.batch.job import Job, Outcome
-from embedkit.operations.batch.report.rows import Row, columns, named, profile_of
+from embedkit.operations.batch.job import Job
+from embedkit.operations.batch.report.rows import Row, identify_profile, list_columns, profile_of
 from embedkit.operations.batch.tally import VERDICTS, Tally, counted, wording
+from embedkit.operations.batch.task import Outcome
 from embedkit.printable import sanitize
 from embedkit.profile import Profile
 
@@ -41,7 +42,7 @@ def _resource(name: str) -> str:
 
 class Page:
     def __init__(self, job: Job) -> None:
-        self._job, self._columns = job, columns(job)
+        self._job, self._columns = job, list_columns(job)
         self._tally = Tally(job.operation)
         self._uses: Counter[str] = Counter()
         self._profiles: dict[str, tuple[str, str]] = {}
@@ -50,7 +51,7 @@ class Page:
         first = not self._tally.files
         self._tally.add(outcome)
         if profile := profile_of(outcome):
-            name, digest = named(profile)
+            name, digest = identify_profile(profile)
             if digest not in self._profiles and len(self._profiles) < _MOST_PROFILES:
                 kind = f"{profile.model} {profile.device_class}, v{profile.version[0]}"
                 self._profiles[digest] = name, sanitize(kind)
@@ -63,7 +64,7 @@ class Page:
         """What stands before the rows, and after them."""
         script = _resource("page.js")
         parts = {
-            "title": "embedkit " + self._job.operation.replace("inspect", "info"),
+            "title": f"embedkit {self._job.operation.command}",
             "about": escape(" · ".join(self._about())),
             "style": _resource("page.css"),
             "script": script,
@@ -83,7 +84,7 @@ class Page:
         given = options.get("profile") or options.get("to")
         for profile in given if isinstance(given, tuple) else [given]:
             if isinstance(profile, Profile):
-                yield f"given {named(profile)[0]}"
+                yield f"given {identify_profile(profile)[0]}"
         if options.get("dry_run"):
             yield "a dry run, which wrote no images"
         yield time.strftime("%Y-%m-%d %H:%M %Z")
@@ -99,7 +100,7 @@ class Page:
                 )
 
     def _codes(self) -> Iterator[str]:
-        for (code, is_error), count in self._tally.ranked():
+        for (code, is_error), count in self._tally.rank_codes():
             file, message = self._tally.examples[code, is_error]
             severity, tone = ("error", "red") if is_error else ("warning", "yellow")
             yield (

@@ -5,8 +5,10 @@ from functools import lru_cache
 from hashlib import sha256
 from math import isfinite
 
-from embedkit.operations.batch.job import READERS, Job, Outcome
+from embedkit.operations.batch.job import Job
+from embedkit.operations.batch.table import IMAGE_COLUMNS, PROFILE_COLUMNS, Operation
 from embedkit.operations.batch.tally import remarks, verdict, wording
+from embedkit.operations.batch.task import Outcome
 from embedkit.operations.inspect import ImageInfo
 from embedkit.operations.result import Result
 from embedkit.printable import sanitize
@@ -14,25 +16,15 @@ from embedkit.profile import Profile
 
 Row = dict[str, str | int | float | None]
 
-_IMAGE = ("width", "height", "model", "depth")
-_COMPARED = ("same_samples", "mean_delta_e", "max_delta_e")
-_PROFILE = ("profile", "profile_sha256")
+_DERIVED = ("images", *IMAGE_COLUMNS, *PROFILE_COLUMNS)
 
 
-def columns(job: Job) -> tuple[str, ...]:
-    own: tuple[str, ...] = ("output", "format", *_PROFILE)
-    if job.operation == "compare":
-        own = ("other", "difference", *_COMPARED)
-    elif job.operation == "extract":
-        own = ("output", *_PROFILE)
-    elif job.operation == "inspect":
-        own = ("format", "images", *_IMAGE, *_PROFILE)
-    elif job.operation in READERS:
-        own = ("format", *_PROFILE, *(["pixel_sha256"] if job.decodes else []))
+def list_columns(job: Job) -> tuple[str, ...]:
+    own = job.operation.columns + (job.operation.decoding_columns if job.decodes else ())
     return ("file", "status", "result", *own, "codes", "messages")
 
 
-def row(operation: str, outcome: Outcome) -> Row:
+def make_row(operation: Operation, outcome: Outcome) -> Row:
     value, said = outcome.value, remarks(outcome)
     written = [page.path for page in getattr(value, "pages", ())] or [outcome.output]
     cells: Row = {
@@ -40,17 +32,17 @@ def row(operation: str, outcome: Outcome) -> Row:
         "status": outcome.status,
         "result": wording(verdict(operation, outcome)),
         "output": " | ".join(os.fspath(path) for path in written if path),
-        "other": getattr(value, "other", None),
-        "difference": getattr(value, "difference", None),
         "codes": " ".join(dict.fromkeys(each.code for each in said)),
         "messages": " | ".join(dict.fromkeys(each.message for each in said)),
     }
-    cells |= {name: getattr(value, name, None) for name in ("format", "pixel_sha256", *_COMPARED)}
+    # A column that is filled nowhere here is the attribute of that name.
+    for name in {*operation.columns, *operation.decoding_columns} - {*cells, *_DERIVED}:
+        cells[name] = getattr(value, name, None)
     if isinstance(value, ImageInfo) and value.images:
         cells["images"] = len(value.images)
-        cells |= {name: getattr(value.images[value.primary], name) for name in _IMAGE}
+        cells |= {name: getattr(value.images[value.primary], name) for name in IMAGE_COLUMNS}
     if profile := profile_of(outcome):
-        cells |= zip(_PROFILE, named(profile), strict=True)
+        cells |= zip(PROFILE_COLUMNS, identify_profile(profile), strict=True)
     return {name: _cell(cell) for name, cell in cells.items()}
 
 
@@ -63,7 +55,7 @@ def profile_of(outcome: Outcome) -> Profile | None:
 
 
 @lru_cache(8)
-def named(profile: Profile) -> tuple[str, str]:
+def identify_profile(profile: Profile) -> tuple[str, str]:
     return sanitize(profile.description or "(no description)"), sha256(bytes(profile)).hexdigest()
 
 

@@ -6,8 +6,9 @@ import io
 import re
 from collections.abc import Iterable
 
-from embedkit.operations.batch.job import Job, Outcome
-from embedkit.operations.batch.report.rows import Row, columns
+from embedkit.operations.batch.job import Job
+from embedkit.operations.batch.report.rows import Row, list_columns
+from embedkit.operations.batch.task import Outcome
 
 # Where the decimal mark is a comma, Excel starts a new cell at each semicolon, even in quotes.
 _FORMULA = re.compile(r'(?:^|(?<=;))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])')
@@ -16,7 +17,7 @@ _LONGEST_CELL = 32_000  # Excel spills what passes 32,767 characters into the ne
 
 class Sheet:
     def __init__(self, job: Job) -> None:
-        self._columns = columns(job)
+        self._columns = list_columns(job)
 
     def line(self, row: Row, _: Outcome) -> bytes:
         return _line(map(row.get, self._columns))

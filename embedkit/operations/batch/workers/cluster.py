@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 from embedkit.errors import UnsupportedError
-from embedkit.operations.batch.job import WorkerError
+from embedkit.operations.batch.task import WorkerError
 from embedkit.runtime import threads
 from embedkit.wording import option
 

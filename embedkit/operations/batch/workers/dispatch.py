@@ -8,10 +8,9 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from functools import partial
 from typing import NamedTuple
 
-from embedkit.files.paths import absolute
-from embedkit.files.status import is_descriptor
-from embedkit.files.url import Url
-from embedkit.operations.batch.job import Job, Outcome, Task, WorkerError, failure
+from embedkit.files.location import Location, absolute
+from embedkit.operations.batch.job import Job
+from embedkit.operations.batch.task import Outcome, Task, WorkerError, failure
 from embedkit.operations.batch.workers.pool import Pool
 
 # Chunks for each worker: handed over at a time, and in all while an earlier one is slow.
@@ -108,7 +107,6 @@ class Dispatcher:
 
 
 def _is_local(task: Task) -> bool:
-    """Whether it has a file that only this process has open, or holds in its memory."""
-    files = (task.entry.source, task.dest or "")
-    in_memory = any(isinstance(file, Url) and file.protocol == "memory" for file in files)
-    return in_memory or any(not isinstance(file, str) or is_descriptor(file) for file in files)
+    """Whether the task has a file that only this process has open, or holds in its memory."""
+    files = (file for file in (task.entry.source, task.dest) if file is not None)
+    return any(not isinstance(file, Location) or file.is_private for file in files)

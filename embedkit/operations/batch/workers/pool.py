@@ -16,7 +16,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from embedkit import limits
-from embedkit.operations.batch.job import WorkerError
+from embedkit.operations.batch.task import WorkerError
 from embedkit.operations.batch.workers.memory import Ledger, available_memory
 from embedkit.operations.batch.workers.process import Worker
 from embedkit.runtime import host, threads, watchdog

@@ -14,7 +14,7 @@ from queue import SimpleQueue
 from typing import IO, Any, NamedTuple, NoReturn
 
 from embedkit import limits
-from embedkit.operations.batch.job import WorkerError
+from embedkit.operations.batch.task import WorkerError
 from embedkit.runtime import watchdog
 from embedkit.wording import option
 
