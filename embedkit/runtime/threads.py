@@ -12,7 +12,6 @@ from concurrent.futures import Executor, Future
 from contextlib import suppress
 from contextvars import copy_context
 from functools import partial
-from importlib import import_module
 from typing import Any, TypeVar
 
 _T = TypeVar("_T")
@@ -96,19 +95,3 @@ def _settle(future: Future[Any], call: Callable[[], object]) -> None:
             future.set_result(call())
         except BaseException as error:
             future.set_exception(error)
-
-
-def allow_late_imports() -> None:
-    """Let tifffile, which imports ThreadPoolExecutor, be imported after the main thread's end.
-
-    That import registers a hook for the end, which Python refuses once it is past.
-    """
-    try:
-        import_module("concurrent.futures.thread")
-    except RuntimeError:
-        names = vars(threading)
-        register, names["_register_atexit"] = names["_register_atexit"], lambda *_: None
-        try:
-            import_module("concurrent.futures.thread")
-        finally:
-            names["_register_atexit"] = register
