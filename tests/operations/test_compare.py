@@ -9,6 +9,7 @@ import imagecodecs
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 import embedkit
 from embedkit.containers.ifd.dialect import Dialect
