@@ -6,7 +6,7 @@ That is the most ink that the perceptual table gives anywhere on a grid of Lab c
 from functools import lru_cache
 
 from embedkit.errors import EmbedkitError
-from embedkit.profile import Profile
+from embedkit.profile import Profile, tags
 from embedkit.profile.profile import usable_tags
 from embedkit.profile.suitability import is_press
 
@@ -24,8 +24,11 @@ def ink_limit(profile: Profile) -> float | None:
 
     lab = np.mgrid[0:100:6j, -128:127:74j, -128:127:74j].reshape(3, -1)
     try:
-        if "B2A0" not in usable_tags(profile):
+        # A float table may chain grids of 16 inputs, which could keep `info` busy for minutes.
+        if not isinstance(usable_tags(profile).get("B2A0"), tags.Lut8 | tags.Lut16 | tags.LutBToA):
             return None
+        if "B2D0" in profile.tags:
+            profile = profile.edit({"B2D0": None})
         inks = finite(evaluate(lab_to_device(profile, "perceptual"), lab)).clip(0, 1)
     except EmbedkitError:  # `check` is there to say what is wrong
         return None

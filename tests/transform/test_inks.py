@@ -145,6 +145,13 @@ def test_the_limit_is_found_in_every_kind_of_table(shape):
     assert ink_limit(press) == pytest.approx(little_cms_ink_limit(press), abs=0.1)
 
 
+def test_the_limit_never_evaluates_a_float_table():
+    press, solid = Profile.load("cmyk"), tags.MatrixElement(3, 4, (0,) * 12, (1,) * 4)
+    floats = tags.MultiProcess(3, 4, (solid,))
+    assert ink_limit(press.edit({"B2D0": floats})) == ink_limit(press) < 400
+    assert ink_limit(press.edit({"B2A0": floats})) is None
+
+
 def test_only_a_press_with_a_table_has_a_limit():
     press = Profile.load("cmyk")
     others = [Profile.load("srgb"), press.edit({"B2A0": None}), press.edit({"B2A0": tags.Curve()})]

@@ -145,7 +145,7 @@ def _colorimetry(value: tags.TagValue) -> list[str]:
         case tags.Measurement():
             return [
                 _conditions(value),
-                f"geometry {_name_code(registry.GEOMETRIES, value.geometry)}, flare {value.flare:.1%}",
+                f"geometry {_label(registry.GEOMETRIES, value.geometry)}, flare {value.flare:.1%}",
                 f"backing {_xyz(value.backing)}",
             ]
         case tags.ViewingConditions() | tags.SpectralViewingConditions():
@@ -157,10 +157,10 @@ def _colorimetry(value: tags.TagValue) -> list[str]:
 def _conditions(
     value: tags.Measurement | tags.ViewingConditions | tags.SpectralViewingConditions,
 ) -> str:
-    illuminant = f"illuminant {_name_code(registry.ILLUMINANTS, value.illuminant)}"
+    illuminant = f"illuminant {_label(registry.ILLUMINANTS, value.illuminant)}"
     if isinstance(value, tags.ViewingConditions):
         return illuminant
-    return f"{illuminant}, observer {_name_code(registry.OBSERVERS, value.observer)}"
+    return f"{illuminant}, observer {_label(registry.OBSERVERS, value.observer)}"
 
 
 def _provenance(value: tags.TagValue) -> list[str]:
@@ -201,7 +201,7 @@ def _device(value: tags.TagValue) -> list[str]:
         case tags.Screening():
             unit = "inch" if value.flags & 2 else "cm"
             return [
-                f"{lines:g} lines/{unit} at {angle:g} degrees, {_name_code(registry.SPOT_SHAPES, spot)}"
+                f"{lines:g} lines/{unit} at {angle:g} degrees, {_label(registry.SPOT_SHAPES, spot)}"
                 for lines, angle, spot in value.screens
             ]
         case tags.UcrBg():
@@ -222,5 +222,5 @@ def _numbers(values: Sequence[float] | tags.Table) -> str:
     return f"{shown} ... ({len(values):,} in all)" if len(values) > _MOST_NUMBERS else shown
 
 
-def _name_code(meanings: Sequence[str], code: int) -> str:
+def _label(meanings: Sequence[str], code: int) -> str:
     return meanings[code] if code < len(meanings) else f"number {code}"
