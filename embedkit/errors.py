@@ -45,10 +45,6 @@ class EmbedkitError(Exception):
         return f"{self.file}: {message}" if self.file else message
 
 
-class OptionError(ValueError):
-    """A wrong call, whose message names options."""
-
-
 class NotAnImageError(EmbedkitError):
     """The content is in no format that embedkit knows."""
 

@@ -1,6 +1,5 @@
 """Options in messages: flags for the command's users, and keywords for Python callers."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -33,12 +32,6 @@ def option(keyword: str, value: object = None) -> str:
     if value is None:
         return keyword
     return f'{keyword}="{value}"' if isinstance(value, str) else f"{keyword}={value}"
-
-
-def verbatim(foreign: object) -> str:
-    """A name or other text that is not ours, quoted if it could be taken for a flag or a quote."""
-    text = str(foreign)
-    return repr(text) if re.search(r"""(?<![^ (])-[-o]|(?<!\w)b?['"]""", text) else text
 
 
 def flag_of(keyword: str) -> str:

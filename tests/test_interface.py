@@ -150,7 +150,7 @@ findings on images: profile-damaged profile-not-embeddable profile-mismatch jpeg
     eps-duplicate-id eps-unknown-id eps-unclosed-use eps-unclosed-document eps-dos-header
     eps-preview-damaged psd-duplicate-profile psd-untagged-flag psd-resources-damaged
 errors of a batch: worker-died internal-error
-reasons to skip: not-an-image output-exists duplicate folder-link broken-link
+reasons to skip: not-an-image document output-exists duplicate folder-link broken-link
 actions: embedded replaced stripped converted tagged copied
 """)
 

@@ -2,12 +2,12 @@
 
 import re
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Literal, TypedDict
 
 from embedkit.containers.formats import SNIFF_BYTES, Format
 from embedkit.errors import RefusedError
 from embedkit.files.reader import Reader
+from embedkit.files.url import AnyPath
 from embedkit.findings import Notice
 from embedkit.operations.losses import public_code
 from embedkit.profile import Cicp, Profile
@@ -24,7 +24,7 @@ class Result:
         action: "embedded", "replaced", "stripped", "converted" or "exported"; "tagged" if only the
             profile or the metadata had to change; "copied" if no byte had to.
         format: The output's format, such as "jpeg".
-        path: The file written, when the destination is a path.
+        path: The file written, when the destination is a path or, in a batch, a URL.
         data: The output, when there is no destination.
         source_profile: The profile that the first image was converted from, or that it had before
             an edit.
@@ -43,7 +43,7 @@ class Result:
 
     action: Action
     format: str
-    path: Path | None = None
+    path: AnyPath | None = None
     data: bytes | None = field(default=None, repr=False)
     source_profile: Profile | None = None
     source_cicp: Cicp | None = None
