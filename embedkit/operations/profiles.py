@@ -9,6 +9,7 @@ from embedkit.files.output import Dest, Output, Target, output_is_input
 from embedkit.files.paths import as_path, output_path
 from embedkit.files.reader import BytesReader
 from embedkit.files.status import names_folder, status_of, status_of_output
+from embedkit.files.url import AnyPath
 from embedkit.operations.profile_source import as_list
 from embedkit.profile.builtins import NAMES, builtin, builtin_name, suggestion
 from embedkit.profile.installed import Installed, find_installed, list_installed
@@ -32,7 +33,7 @@ def list_profiles(name: str | None, only_installed: bool) -> list[Entry]:
     return [found]
 
 
-def export(entry: Entry, dest: Dest, overwrite: bool = False) -> Path | None:
+def export(entry: Entry, dest: Dest, overwrite: bool = False) -> AnyPath | None:
     """Write the profile to `dest`, and return its path. In a folder it is NAME.icc."""
     path, profile = (Path(f"{entry}.icc"), builtin(entry)) if isinstance(entry, str) else entry
     return save(bytes(profile), name_in_folder(dest, path.name), (), overwrite)[0]
@@ -47,7 +48,7 @@ def name_in_folder(dest: Dest, name: str) -> Dest | Target:
 
 def save(
     data: bytes, dest: Dest | Target, given: Iterable[object], overwrite: bool
-) -> tuple[Path | None, bytes | None]:
+) -> tuple[AnyPath | None, bytes | None]:
     """The path written, or else the data if there is no `dest`.
 
     A file that is among the arguments `given`, or in a list there, is never overwritten.
