@@ -16,14 +16,13 @@ _DECODING = """
 from embedkit import containers, codecs
 from embedkit.files.input import opened
 from embedkit.codecs.codec import Decoding, Shrink
-from embedkit.transform.cicp import to_rgb
 source = opened({path!r}, {{}})
 reader = source.__enter__().reader
 format = containers.identify(reader)
 survey = format.adapter.survey(reader)
 codec, index, size = codecs.decoder(format.package), survey.primary, {size!r}
 request = Decoding(
-    reader, {{index: survey.images[index]}}, lambda *_: None, to_rgb=to_rgb,
+    reader, {{index: survey.images[index]}}, lambda *_: None,
     shrinks={{index: Shrink(size)}} if size else {{}}, **{fields!r},
 )
 def drain():

@@ -1,7 +1,8 @@
 """The boxes that JPEG 2000 (T.800 I.4) and HEIF (ISO/IEC 14496-12 4.2) files are made of.
 
-`walk` finds them, `Fields` reads them, and `Edit` changes them and resizes those around them.
-Their headers, which pixel codecs write too, are in `embedkit.containers.boxes.header`.
+`walk` finds them, `Fields` reads them, and `Edit` changes them and resizes their parents.
+
+    size:4  type:4  [size:8 if size is 1]  body        a size of 0 means "to the end"
 """
 
 import struct
@@ -12,12 +13,13 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from embedkit import limits
-from embedkit.containers.boxes.header import HEADER, extents, pack_header
-from embedkit.containers.boxes.header import pack as pack
 from embedkit.errors import DamagedFileError, LimitError
 from embedkit.files.reader import Reader, Splice
 from embedkit.wording import option
 
+MAX_UINT32 = 0xFFFFFFFF
+HEADER = struct.Struct(">I4s")
+_LONG_HEADER = struct.Struct(">I4sQ")
 _LONGEST_TABLE = 8 << 20
 _LONGEST_HEAD = 2048
 
@@ -53,17 +55,35 @@ def fourcc(kind: bytes) -> str:
 
 def walk(reader: Reader, parent: Box | None = None, skip: int = 0) -> list[Box]:
     """The boxes of the file, or those `skip` bytes into `parent`, up to any that is nonsense."""
-    offset, end = (parent.body + skip, parent.end) if parent else (0, reader.size)
+    start, end = (parent.body + skip, parent.end) if parent else (0, reader.size)
     boxes: list[Box] = []
     most = limits.value("max_images")
-    for kind, start, body, stop, declared in extents(reader, offset, end):
-        boxes.append(Box(kind, start, body, stop, declared, parent))
+    while start + HEADER.size <= end:
+        size, kind = reader.unpack(HEADER, start)
+        body = start + HEADER.size
+        if size == 1 and start + _LONG_HEADER.size <= end:
+            size, body = reader.unpack(_LONG_HEADER, start)[2], start + _LONG_HEADER.size
+        if 0 < size < body - start:
+            break
+        boxes.append(Box(kind, start, body, min(start + size, end) if size else end, size, parent))
+        start = boxes[-1].end
         if len(boxes) > max(most, limits.LIMITS["max_images"].default):
             raise LimitError(
                 f"a run of {len(boxes):,} boxes is over the limit; "
                 f"raise it with {option('max_images')}"
             )
     return boxes
+
+
+def pack(kind: bytes, *body: bytes) -> bytes:
+    return pack_header(kind, sum(map(len, body))) + b"".join(body)
+
+
+def pack_header(kind: bytes, length: int, long: bool = False) -> bytes:
+    """For a body of `length` bytes."""
+    if long or HEADER.size + length > MAX_UINT32:
+        return _LONG_HEADER.pack(1, kind, _LONG_HEADER.size + length)
+    return HEADER.pack(HEADER.size + length, kind)
 
 
 def every(boxes: Iterable[Box], *kinds: bytes) -> list[Box]:
@@ -103,7 +123,7 @@ class Fields:
 
     @classmethod
     def head(cls, reader: Reader, box: Box) -> "Fields":
-        """Those at the start of a box that ought to be small, and that many images may share."""
+        """The first fields of a box that ought to be small, and that many images may share."""
         return cls(reader.read(box.body, min(box.length, _LONGEST_HEAD)), box.label)
 
     @property
@@ -137,7 +157,7 @@ class Fields:
         return layout.unpack(self.take(layout.size))
 
     def version(self) -> int:
-        """That of a full box, whose flags are passed over."""
+        """The version of a full box, whose flags are passed over."""
         return self.uint(4) >> 24
 
 
@@ -152,7 +172,7 @@ class Edit:
         self._changes.append((parent, Splice(offset, length, data)))
 
     def replace(self, box: Box, data: bytes = b"") -> None:
-        """Put other boxes, or nothing, in the place of one."""
+        """Put other boxes, or nothing, in the place of `box`."""
         self.put(box.parent, box.start, box.end - box.start, data)
 
     def rewrite(self, box: Box, body: bytes) -> None:

@@ -7,8 +7,18 @@ Tracks (ISO/IEC 14496-12 8.7.5) occur in HEIF and Motion JPEG 2000 files; fragme
 import struct
 from collections.abc import Callable
 
-from embedkit.containers.boxes import Box, Edit, Fields, Shift, descend, every, first, pack, walk
-from embedkit.containers.boxes.header import MAX_UINT32
+from embedkit.containers.boxes import (
+    MAX_UINT32,
+    Box,
+    Edit,
+    Fields,
+    Shift,
+    descend,
+    every,
+    first,
+    pack,
+    walk,
+)
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader, Splice
 

@@ -2,6 +2,7 @@
 
 from embedkit.profile import ColorModel, DeviceClass, Profile
 
+RESTRICTIONS = [f"jp2-restricted-{rule}" for rule in ("space", "class", "lut", "tags", "pcs")]
 _REQUIRED_TAGS = {
     ColorModel.GRAY: ("desc", "cprt", "wtpt", "kTRC"),
     ColorModel.RGB: ("desc", "cprt", "wtpt", "rXYZ", "gXYZ", "bXYZ", "rTRC", "gTRC", "bTRC"),

@@ -7,8 +7,7 @@ video itself or else its place in the file. Content credentials are a uuid box (
 import struct
 from typing import NamedTuple
 
-from embedkit.containers.boxes import Box, Edit, Shift, every, first, walk
-from embedkit.containers.boxes.header import MAX_UINT32
+from embedkit.containers.boxes import MAX_UINT32, Box, Edit, Shift, every, first, walk
 from embedkit.containers.heif.images import File
 from embedkit.containers.metadata import c2pa
 from embedkit.files.reader import Reader

@@ -6,27 +6,30 @@ from typing import NamedTuple
 from embedkit.containers import EditContext
 from embedkit.containers.boxes import Box, Edit, every, first, require_whole, walk
 from embedkit.containers.boxes.offsets import settle
-from embedkit.containers.boxes.restricted import broken_restrictions
+from embedkit.containers.boxes.restricted import RESTRICTIONS, broken_restrictions
 from embedkit.containers.jp2 import spaces
-from embedkit.containers.jp2.bare import wrapped
 from embedkit.containers.jp2.codestream import END, is_codestream
-from embedkit.containers.jp2.colour import (
-    CMYK_FALLBACK,
-    PROFILE_FEATURES,
-    Specification,
-    read_specification,
-)
+from embedkit.containers.jp2.header import wrap_codestream
 from embedkit.containers.jp2.image import File, Image, read_file, read_palette, top_boxes
 from embedkit.containers.jp2.jpx import declare_jpx
 from embedkit.containers.jp2.layout import Jp2Layout
 from embedkit.containers.jp2.metadata import read_metadata, set_metadata
 from embedkit.containers.jp2.rebuilding import rebuild
-from embedkit.containers.jp2.spaces import SPACES, Method, enumerated, pack_specification
+from embedkit.containers.jp2.spaces import (
+    CMYK_FALLBACK,
+    PROFILE_FEATURES,
+    SPACES,
+    Method,
+    Specification,
+    enumerated,
+    pack_specification,
+    read_specification,
+)
 from embedkit.containers.metadata import c2pa
 from embedkit.containers.records import ImageRecord, Role, Survey
+from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader, Splice
-from embedkit.findings import Finding, Severity
 from embedkit.profile import ColorModel, Profile
 from embedkit.wording import option
 
@@ -41,15 +44,26 @@ __all__ = [
 ]
 
 _MOST_PADDING = 4096
+_RULES = Rules(
+    "T.800",
+    {
+        "jp2-colr-missing": (ERROR, "I.5.3.3"),
+        "jp2-colr-method": (ERROR, "Table I.9"),
+        "jp2-colr-space": (ERROR, "Table I.10"),
+        **dict.fromkeys(RESTRICTIONS, (ERROR, "I.3.2")),
+        "jp2-signed-enumerated": (ERROR, "Table I.10"),
+        "jp2-signed-profile": (WARNING, "I.5.3.3"),
+    },
+)
 
 
 def survey(reader: Reader) -> Survey[Jp2Layout]:
     file = read_file(reader)
     faults = (
-        Finding(code, severity, f"T.800 {clause}", message, index)
+        _RULES.make_finding(code, message, index)
         for index, image in enumerate(file.images)
         if image.record.role is Role.PAGE and not is_codestream(reader)
-        for code, severity, clause, message in _faults(file, image)
+        for code, message in _find_faults(file, image)
     )
     heads = (reader.peek(box.start, 64) for box in every(file.top, b"jumb"))
     records = tuple(image.record for image in file.images)
@@ -75,30 +89,29 @@ def truncation(reader: Reader, survey: Survey[Jp2Layout]) -> str | None:
     return None
 
 
-def _faults(file: File, image: Image) -> Iterator[tuple[str, Severity, str, str]]:
-    error, warning = Severity.ERROR, Severity.WARNING
+def _find_faults(file: File, image: Image) -> Iterator[tuple[str, str]]:
     specifications, layout = image.specifications, image.record.layout
     if not specifications:
-        yield "jp2-colr-missing", error, "I.5.3.3", "The file has no colour specification box."
+        yield "jp2-colr-missing", "The file has no colour specification box."
     elif not file.is_jpx:
         method, space = specifications[0].method, specifications[0].space
         if method not in (Method.ENUMERATED, Method.RESTRICTED_ICC):
             message = f"The first colr box uses method {method}, which a JP2 reader must ignore."
-            yield "jp2-colr-method", error, "Table I.9", message
+            yield "jp2-colr-method", message
         elif method == Method.ENUMERATED and space not in spaces.JP2_SPACES:
             message = f"Enumerated colour space {space} is none of sRGB, greyscale and sYCC."
-            yield "jp2-colr-space", error, "Table I.10", message
+            yield "jp2-colr-space", message
     for specification in specifications:
         if specification.method == Method.RESTRICTED_ICC and specification.profile is not None:
             for code, what in broken_restrictions(specification.profile).items():
-                yield code, error, "I.3.2", f"A{what[1:]} is not allowed as a restricted profile."
+                yield code, f"A{what[1:]} is not allowed as a restricted profile."
     if any(channel.signed for channel in layout.colours):
         if layout.space in spaces.JP2_SPACES:
             message = f"{SPACES[layout.space].label} may be used with unsigned samples only."
-            yield "jp2-signed-enumerated", error, "Table I.10", f"The samples are signed; {message}"
+            yield "jp2-signed-enumerated", f"The samples are signed; {message}"
         if any(specification.is_profile for specification in specifications):
             message = "The samples are signed; an ICC profile defines unsigned ones only."
-            yield "jp2-signed-profile", warning, "I.5.3.3", message
+            yield "jp2-signed-profile", message
 
 
 class _Group(NamedTuple):
@@ -179,7 +192,7 @@ def _wrapping(
 ) -> list[Splice]:
     if profiles.get(0) is None:
         return []
-    file = wrapped(stream, image.record)
+    file = wrap_codestream(stream, image.record)
     tagged = file.spliced(set_profiles(file, profiles, context))
     context.warn(
         "format-changed",

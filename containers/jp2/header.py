@@ -1,17 +1,21 @@
-"""The header boxes of a JP2 file, and those that go before a new codestream: ITU-T T.800 I.5."""
+"""The header boxes of a JP2 file, and the boxes before a new codestream: ITU-T T.800 I.5."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import floor, isfinite, log10
 
-from embedkit.containers.boxes.header import pack
+from embedkit.containers.boxes import HEADER, MAX_UINT32, Box, first, pack, walk
 from embedkit.containers.jp2.codestream import Component
-from embedkit.containers.jp2.spaces import Method, pack_specification
+from embedkit.containers.jp2.layout import Jp2Layout
+from embedkit.containers.jp2.spaces import PLAIN_SPACES, Method, enumerated, pack_specification
+from embedkit.containers.records import ImageRecord
+from embedkit.files.reader import Reader, Splice
 
 IMAGE_HEADER = struct.Struct(">IIHB")
 MAPPING = struct.Struct(">HBB")
 DEFINITION = struct.Struct(">HHH")
 RESOLUTION = struct.Struct(">HHHHbb")
+RESOLUTIONS = {b"resc": "capture_resolution", b"resd": "display_resolution"}
 COLOUR, OPACITY, PREMULTIPLIED_OPACITY, _UNSPECIFIED = 0, 1, 2, 0xFFFF
 VARIED_DEPTHS = 0xFF
 _PALETTE = struct.Struct(">HB3B")
@@ -35,6 +39,22 @@ def preamble(
     return signature + pack(b"ftyp", b"jp2 ", bytes(4), b"jp2 ") + pack(b"jp2h", *boxes, *more)
 
 
+def wrap_codestream(stream: Reader, record: ImageRecord[Jp2Layout], more: bytes = b"") -> Reader:
+    """A JP2 file that says of the codestream what `record` takes it to be.
+
+    `more` are further header boxes.
+    """
+    layout = record.layout
+    assert layout.codestream is not None, "a bare codestream is known only by its header"
+    space = enumerated(layout.space or PLAIN_SPACES[record.model], record.depth)
+    opacity = PREMULTIPLIED_OPACITY if layout.premultiplied else OPACITY if record.alpha else None
+    cdef = pack_definitions(len(layout.colours), opacity, len(layout.extras))
+    head = preamble((record.width, record.height), layout.codestream.components, space, cdef, more)
+    length = HEADER.size + stream.size
+    head += HEADER.pack(length if length <= MAX_UINT32 else 0, b"jp2c")
+    return stream.spliced([Splice(0, 0, head)])
+
+
 def pack_palette(entries: int, bits: int, table: bytes) -> bytes:
     """The boxes that look the only component up in a `table` of three columns."""
     pclr = pack(b"pclr", _PALETTE.pack(entries, 3, *[bits - 1] * 3), table)
@@ -48,6 +68,17 @@ def pack_definitions(colours: int, opacity: int | None, extras: int) -> bytes:
     meanings += [(_UNSPECIFIED, _UNSPECIFIED)] * extras
     rows = (DEFINITION.pack(number, *meaning) for number, meaning in enumerate(meanings))
     return pack(b"cdef", len(meanings).to_bytes(2), *rows) if opacity or extras else b""
+
+
+def read_resolutions(reader: Reader, res: Box | None) -> Iterator[tuple[str, tuple[float, float]]]:
+    """In pixels per inch, the capture resolution first (I.5.3.7)."""
+    boxes = walk(reader, res) if res else []
+    for kind, name in RESOLUTIONS.items():
+        if (box := first(boxes, kind)) and box.length >= RESOLUTION.size:
+            y, y_divisor, x, x_divisor, y_power, x_power = reader.unpack(RESOLUTION, box.body)
+            if x and y and x_divisor and y_divisor:
+                across = _per_inch(x / x_divisor, x_power)
+                yield name, (across, _per_inch(y / y_divisor, y_power))
 
 
 def pack_resolutions(across: float, down: float) -> bytes:
@@ -70,5 +101,5 @@ def _per_metre(dots: float) -> tuple[int, int, int]:
     return fraction.numerator, fraction.denominator, power
 
 
-def per_inch(mantissa: float, power: int) -> float:
+def _per_inch(mantissa: float, power: int) -> float:
     return float(f"{mantissa * 10.0**power * _METRES_PER_INCH:.10g}")

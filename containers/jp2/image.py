@@ -1,6 +1,5 @@
 """The images of a JP2 or JPX file, from their header boxes: ITU-T T.800 I.5.3, T.801 M.11."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -12,9 +11,8 @@ from embedkit.containers.boxes import Box, Fields, descend, every, first, pack, 
 from embedkit.containers.boxes.offsets import fragments
 from embedkit.containers.jp2 import codestream, header
 from embedkit.containers.jp2.codestream import Component, component
-from embedkit.containers.jp2.colour import Specification, read_specification
 from embedkit.containers.jp2.layout import Channel, Jp2Layout
-from embedkit.containers.jp2.spaces import SPACES, SYCC
+from embedkit.containers.jp2.spaces import SPACES, SYCC, Specification, read_specification
 from embedkit.containers.layout import Span
 from embedkit.containers.records import ImageRecord, Resolution, Role, Signal
 from embedkit.errors import DamagedFileError, UnsupportedError
@@ -27,7 +25,6 @@ _BEYOND_JP2 = {JPX, b"jpxb", b"jph "}
 _OTHER_FAMILIES = {b"mjp2": "Motion JPEG 2000", b"mj2s": "Motion JPEG 2000", b"jpm ": "JPM"}
 _CINEMA = Signal("codestream", Cicp(10, 17))
 _HEADER_KINDS = (b"ihdr", b"bpcc", b"pclr", b"cmap", b"cdef", b"res ")
-_RESOLUTIONS = {b"resc": "capture_resolution", b"resd": "display_resolution"}
 _MODELS = {1: ColorModel.GRAY, 3: ColorModel.RGB, 4: ColorModel.CMYK}
 _COLOUR_COUNTS = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}
 _MOST_CHANNELS = 16_384
@@ -155,9 +152,9 @@ class _Headers:
         model, colours, opacity, premultiplied = _roles(reader, headers, len(channels), space)
         if space and space.model not in (model, None):
             space = None
-        resolutions = dict(_resolutions(reader, headers.get(b"res ")))
+        resolutions = dict(header.read_resolutions(reader, headers.get(b"res ")))
         stated = walk(reader, headers[b"res "]) if resolutions else []
-        kept = filter(None, (first(stated, kind) for kind in _RESOLUTIONS))
+        kept = filter(None, (first(stated, kind) for kind in header.RESOLUTIONS))
         values = (
             pack(box.kind, Fields.head(reader, box).data[: header.RESOLUTION.size]) for box in kept
         )
@@ -294,16 +291,3 @@ def _roles(
     if model is None or len(colours) != wanted:
         model = _MODELS[len(colours)]
     return model, colours, opacity, opacity is not None and kind == header.PREMULTIPLIED_OPACITY
-
-
-def _resolutions(reader: Reader, res: Box | None) -> Iterator[tuple[str, tuple[float, float]]]:
-    """In pixels per inch, the capture resolution first (I.5.3.7)."""
-    boxes = walk(reader, res) if res else []
-    for kind, name in _RESOLUTIONS.items():
-        if (box := first(boxes, kind)) and box.length >= header.RESOLUTION.size:
-            y, y_divisor, x, x_divisor, y_power, x_power = reader.unpack(
-                header.RESOLUTION, box.body
-            )
-            if x and y and x_divisor and y_divisor:
-                across = header.per_inch(x / x_divisor, x_power)
-                yield name, (across, header.per_inch(y / y_divisor, y_power))

@@ -3,9 +3,8 @@
 import struct
 
 from embedkit.containers.boxes import Edit, Fields, first, pack
-from embedkit.containers.jp2.colour import PROFILE_FEATURES
 from embedkit.containers.jp2.image import JPX, File
-from embedkit.containers.jp2.spaces import SPACES
+from embedkit.containers.jp2.spaces import PROFILE_FEATURES, SPACES
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
 

@@ -3,8 +3,8 @@
 import struct
 
 from embedkit.containers.boxes import Edit, pack
-from embedkit.containers.jp2.bare import wrapped
 from embedkit.containers.jp2.codestream import END, TILE_PART, is_codestream, is_extended
+from embedkit.containers.jp2.header import wrap_codestream
 from embedkit.containers.jp2.image import read_file
 from embedkit.containers.jp2.jpx import declare_jpx
 from embedkit.containers.jp2.spaces import LAB, PLAIN_SPACES
@@ -36,7 +36,7 @@ def rebuild(reader: Reader) -> list[Splice] | None:
     if not in_order or record.model not in PLAIN_SPACES or layout.space == LAB:
         return None
     dots = layout.resolution_box
-    new = wrapped(stream, record, pack(b"res ", dots) if dots else b"")
+    new = wrap_codestream(stream, record, pack(b"res ", dots) if dots else b"")
     if file.is_jpx:
         declare_jpx(new, read_file(new), edit := Edit(), [], extended=True)
         new = new.spliced(edit.splices())

@@ -1,9 +1,9 @@
-"""JPEG XL: the codestream's syntax (ISO/IEC 18181-1), which the adapter and the codec both edit."""
+"""Where a JPEG XL file's codestream lies, and how its frames are stored."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from embedkit.containers.boxes.header import extents, pack
+from embedkit.containers.boxes import pack, walk
 from embedkit.containers.jxl.codestream.colour import Colour
 from embedkit.containers.jxl.codestream.frames import Frame
 from embedkit.containers.jxl.codestream.header import BLACK, Header
@@ -48,7 +48,7 @@ def pieces(reader: Reader) -> tuple[Span, ...]:
     if not is_boxed(reader):
         return (Span(0, reader.size),)
     parts: list[tuple[int, Span]] = []
-    for kind, _, body, end, _ in extents(reader, 0, reader.size):
+    for kind, _, body, end, *_ in walk(reader):
         if kind == b"jxlc" and not parts:
             return (Span(body, end - body),)
         if kind == b"jxlp" and end - body >= 4:

@@ -6,8 +6,7 @@ the codec inflate those that it must understand, and any that is left is carried
 
 from collections.abc import Mapping
 
-from embedkit.containers.boxes import Box, Edit, every, first, fourcc, pack
-from embedkit.containers.boxes.header import pack_header
+from embedkit.containers.boxes import Box, Edit, every, first, fourcc, pack, pack_header
 from embedkit.containers.jxl import reconstruction
 from embedkit.containers.jxl.image import parsed, top_boxes
 from embedkit.containers.jxl.layout import LEVEL_10, OPENING, needs_level_10

@@ -3,8 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from embedkit.containers.boxes import Fields, every, pack
-from embedkit.containers.boxes.header import pack_header
+from embedkit.containers.boxes import Fields, every, pack, pack_header
 from embedkit.containers.jxl import layout as jxl
 from embedkit.containers.jxl.codestream.header import ALPHA, BLACK, Channel, Header
 from embedkit.containers.jxl.image import parsed, top_boxes

@@ -28,8 +28,7 @@ from fixtures.make_heif import (
 from fixtures.make_jp2 import box
 from fixtures.scene import scene
 from tests import outside
-from tests.codecs.test_jp2 import as_srgb
-from tests.containers.test_heif import exif_item, survey
+from tests.box_formats import as_srgb, exif_item, survey
 from tests.samples import FIXTURES, codes, distance, little_cms, opened, pixels, saved
 
 COLOUR = scene(96, 64)

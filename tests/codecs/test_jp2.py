@@ -8,12 +8,11 @@ from PIL import Image
 
 import embedkit
 from embedkit import DamagedFileError, LimitError, RefusedError, UnsupportedError
-from embedkit.codecs import jp2 as codec
-from embedkit.codecs.jp2 import tiled
+from embedkit.codecs.jp2 import read, tiled
 from fixtures.make_jp2 import box, cdef, codestream, enumerated, fragmented, icc, jp2, palette
 from fixtures.scene import scene
 from tests import outside
-from tests.containers.test_jp2 import is_valid, patched, record
+from tests.box_formats import as_srgb, is_valid, patched, record
 from tests.samples import codes, distance, little_cms, opened, pixels, saved
 
 COLOUR = scene(40, 30)
@@ -27,13 +26,8 @@ def machine(request, monkeypatch):
         monkeypatch.setattr(tiled, "library", lambda: None)
     elif tiled.library() is None:
         pytest.skip("libopenjp2 is not installed")
-    monkeypatch.setattr(codec, "_WHOLE_PIXELS", 0)
+    monkeypatch.setattr(read, "WHOLE_PIXELS", 0)
     return request.param
-
-
-def as_srgb(data, **options):
-    result = embedkit.to_srgb(data, format="png", **options)
-    return np.atleast_3d(imagecodecs.png_decode(result.data))
 
 
 def stream_of(data):

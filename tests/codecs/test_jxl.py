@@ -11,7 +11,7 @@ from PIL import Image, ImageOps, ImageSequence
 
 import embedkit
 from embedkit import Profile
-from embedkit.containers.boxes.header import pack
+from embedkit.containers.boxes import pack
 from embedkit.containers.jxl.codestream.colour import PQ, Colour
 from embedkit.containers.jxl.codestream.header import ALPHA, BLACK, Channel
 from embedkit.profile.colorimetry import BT2020

@@ -79,7 +79,6 @@ FILES = {
 _ENCODING = """
 import tempfile, numpy as np
 from embedkit import codecs
-from embedkit.operations.convert.absolute import recolour
 from embedkit.pixels.costs import Shape
 from embedkit.codecs.codec import Encoding
 from embedkit.pixels.raster import Alpha, Picture, Raster
@@ -93,7 +92,7 @@ colours = (ColorModel.GRAY, 1) if shape.channels < 3 else (ColorModel.RGB, 3)
 alpha = Alpha.NONE if shape.channels % 2 else Alpha.STRAIGHT
 raster = Raster(*shape[:2], *colours, shape.bits, bands, alpha=alpha, duration=40)
 picture = Picture((raster,) * shape.frames, 0 if shape.frames > 1 else None)
-request = Encoding(tempfile.TemporaryFile(), print, quality, recolour=recolour)
+request = Encoding(tempfile.TemporaryFile(), print, quality)
 """
 ENCODINGS = [
     ("tiff", (WIDTH, HEIGHT, 4, 16), None),

@@ -6,16 +6,9 @@ from embedkit import LimitError
 from embedkit.containers.boxes import Edit, Fields, Shift, descend, walk
 from embedkit.containers.boxes.offsets import settle
 from embedkit.errors import DamagedFileError
-from embedkit.files.reader import BytesReader, Reader, Splice
+from embedkit.files.reader import BytesReader, Splice
 from fixtures.make_jp2 import box, long_box, open_box
-
-
-class Zeros(Reader):
-    def __init__(self, size):
-        self.size = size
-
-    def _fetch(self, offset, length):
-        return bytes(length)
+from tests.box_formats import Zeros
 
 
 def test_all_three_kinds_of_length_are_walked():

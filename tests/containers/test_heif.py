@@ -33,7 +33,7 @@ from fixtures.make_heif import (
 from fixtures.make_jp2 import box
 from fixtures.scene import scene
 from tests import outside
-from tests.containers.test_boxes import Zeros
+from tests.box_formats import OF_FIRST, Zeros, exif, exif_item, survey
 from tests.samples import codes, opened, padded_profile, pixels
 
 COLOUR = scene(16, 12)
@@ -41,7 +41,6 @@ BARE = av1(COLOUR)
 PICTURE = BARE.having(nclx(2, 2))
 ADOBE, P3 = Profile.load("adobe-rgb"), Profile.load("display-p3")
 TURN = box(b"irot", b"\1")
-OF_FIRST = ((b"cdsc", (1,)),)
 XMP = b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><!--a secret--></x:xmpmeta>'
 LAYOUTS = [
     {"version": 0},
@@ -52,22 +51,8 @@ LAYOUTS = [
 ]
 
 
-def survey(data):
-    return adapter.survey(BytesReader(data))
-
-
 def signals(data, index=0):
     return [signal.value for signal in survey(data).images[index].signals]
-
-
-def exif(make):
-    tags = Image.Exif()
-    tags[0x010F] = make
-    return tags.tobytes().removeprefix(b"Exif\0\0")
-
-
-def exif_item(make, **fields):
-    return Item(b"Exif", b"\0\0\0\6Exif\0\0" + exif(make), **{"references": OF_FIRST, **fields})
 
 
 def with_metadata(data, metadata, warn=lambda *warning: pytest.fail(str(warning))):

@@ -27,7 +27,7 @@ from fixtures.make_jp2 import (
 )
 from fixtures.scene import scene
 from tests import outside
-from tests.containers.test_boxes import Zeros
+from tests.box_formats import Zeros, is_valid, patched, record
 from tests.samples import codes, padded_profile, pixels, saved
 from tests.web_formats import faults
 
@@ -37,20 +37,6 @@ PLAIN = jp2(STREAM, enumerated(16))
 ADOBE = bytes(Profile.load("adobe-rgb"))
 XMP = b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><!--a secret--></x:xmpmeta>'
 XMP_BOX = box(b"uuid", bytes.fromhex("be7acfcb97a942e89c71999491e3afac"), XMP)
-
-
-def record(data, index=0):
-    return adapter.survey(BytesReader(data)).images[index]
-
-
-def is_valid(data, tmp_path):
-    jpylyzer = pytest.importorskip("jpylyzer.jpylyzer")
-    (tmp_path / "valid.jp2").write_bytes(data)
-    return jpylyzer.checkOneFile(str(tmp_path / "valid.jp2")).findtext("isValid") == "True"
-
-
-def patched(data, offset, new):
-    return data[:offset] + new + data[offset + len(new) :]
 
 
 UNRESTRICTED = {

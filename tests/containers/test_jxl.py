@@ -10,7 +10,7 @@ import pytest
 
 import embedkit
 from embedkit import Profile, RefusedError
-from embedkit.containers.boxes.header import pack
+from embedkit.containers.boxes import pack
 from embedkit.containers.jxl.codestream import header as headers
 from embedkit.containers.jxl.codestream import prefix
 from embedkit.containers.jxl.codestream.bits import Run, flag, u64, varint

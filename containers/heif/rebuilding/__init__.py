@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from itertools import count
 
-from embedkit.containers.boxes import Fields, every, first, pack, walk
-from embedkit.containers.boxes.header import pack_header
+from embedkit.containers.boxes import Fields, every, first, pack, pack_header, walk
 from embedkit.containers.heif.images import TONE_MAP, File, Image
 from embedkit.containers.heif.items import (
     PICTURE_HANDLER,

@@ -12,8 +12,17 @@ from itertools import chain
 from typing import NamedTuple
 
 from embedkit.codecs.heif.cost import INPUTS, HeifCost, sequence_cost, still_cost
-from embedkit.containers.boxes import Box, Edit, Fields, every, first, fourcc, pack, walk
-from embedkit.containers.boxes.header import pack_header
+from embedkit.containers.boxes import (
+    Box,
+    Edit,
+    Fields,
+    every,
+    first,
+    fourcc,
+    pack,
+    pack_header,
+    walk,
+)
 from embedkit.containers.boxes.offsets import settle
 from embedkit.containers.heif import av1, hevc
 from embedkit.containers.heif.images import File, Image, Parts

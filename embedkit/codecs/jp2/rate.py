@@ -6,16 +6,17 @@ every tile is coded to that.
 """
 
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from math import prod
 
 import numpy as np
 
 from embedkit.codecs.jp2 import whole
+from embedkit.codecs.jp2.read import CodedImage
 from embedkit.codecs.size_search import MOST_GROWTH, encode_within_size
-from embedkit.containers.jp2.codestream import Codestream, Coding
+from embedkit.containers.jp2.codestream import Coding
 from embedkit.errors import library_errors
 from embedkit.files.reader import Reader
 from embedkit.files.scratch import discarding
@@ -33,13 +34,16 @@ _STEPS_PER_DB = 8
 _LEAST_STEP, _USUAL_STEP = 20 * _STEPS_PER_DB, 40 * _STEPS_PER_DB
 
 
-def is_truncated(strips: Iterable[Sequence[Samples]], stream: Codestream, length: int) -> bool:
+def is_truncated(image: CodedImage) -> bool:
     """Whether a reversible codestream was cut to a rate, as many encoders' lossy ones are.
 
     No header says so. But such a stream is far shorter than a lossless one of its own pixels.
-    One of over a quarter of the raw size is taken as whole, as nearly every lossless master would
+    A stream of over a quarter of the raw size counts as whole, as most lossless masters would
     otherwise be coded twice. If it was cut after all, the output is larger, but loses nothing.
     """
+    if any(each.column is not None for each in image.record.layout.colours):
+        return False
+    stream, length = image.stream, image.data.size
     area, components = stream.area, stream.components
     planes = ((area.sampled(each.dx, each.dy), each.bits) for each in components)
     raw = sum(plane.width * plane.height * bits for plane, bits in planes) / 8
@@ -52,15 +56,16 @@ def is_truncated(strips: Iterable[Sequence[Samples]], stream: Codestream, length
     allowance = (_HEADROOM if shift else 1.1) * length + raw / 500 + 1000
     joined = 3 if stream.coding.decorrelated and len(components) >= 3 else 1
     groups = [slice(0, joined), *(slice(n, n + 1) for n in range(joined, len(components)))]
-    for strip in strips:
-        for group in groups:
-            bits, _, dx, dy = components[group.start]
-            codes = np.stack(strip[group], axis=-1)[:: dy // stream.step, :: dx // stream.step]
-            codes = codes[shift:, shift:] if min(codes.shape[:2]) > 1 else codes
-            codes = codes.astype(np.min_scalar_type((1 << bits) - 1))
-            allowance -= len(whole.encode(codes, bits, stream.coding)) - _HEADER_BYTES
-        if allowance < 0:
-            return True
+    with closing(image.read_strips()) as strips:
+        for strip in strips:
+            for group in groups:
+                bits, _, dx, dy = components[group.start]
+                codes = np.stack(strip[group], axis=-1)[:: dy // stream.step, :: dx // stream.step]
+                codes = codes[shift:, shift:] if min(codes.shape[:2]) > 1 else codes
+                codes = codes.astype(np.min_scalar_type((1 << bits) - 1))
+                allowance -= len(whole.encode(codes, bits, stream.coding)) - _HEADER_BYTES
+            if allowance < 0:
+                return True
     return False
 
 

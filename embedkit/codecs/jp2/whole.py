@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import imagecodecs
 import numpy as np
 
-from embedkit.containers.boxes.header import pack
+from embedkit.containers.boxes import pack
 from embedkit.containers.jp2.codestream import Codestream, Coding, Component, redeclared
 from embedkit.containers.jp2.header import preamble
 from embedkit.containers.jp2.spaces import SRGB, enumerated
@@ -58,10 +58,7 @@ def _restored(plane: Samples, component: Component, bits: int, reversible: bool)
     return restored
 
 
-def decode_subsampled(data: bytes, stream: Codestream) -> Sequence[Samples]:
-    """imagecodecs refuses subsampled components. Pillow enlarges them, if they have 8 bits."""
-    from PIL.Jpeg2KImagePlugin import Jpeg2KImageFile
-
+def require_within_pillow(stream: Codestream) -> None:
     count = len(stream.components)
     is_8_bit = {each[:2] for each in stream.components} == {(8, False)}
     # Pillow rounds the size of a subsampled tile down, and so shears one that does not divide.
@@ -76,6 +73,12 @@ def decode_subsampled(data: bytes, stream: Codestream) -> Sequence[Samples]:
             "subsampled components of this kind are decoded only by the system's OpenJPEG; "
             "install libopenjp2"
         )
+
+
+def decode_subsampled(data: bytes, stream: Codestream) -> Sequence[Samples]:
+    """imagecodecs refuses subsampled components. Pillow enlarges them, if they have 8 bits."""
+    from PIL.Jpeg2KImagePlugin import Jpeg2KImageFile
+
     # Called RGB, the samples come as they are.
     size = stream.area.width, stream.area.height
     head = preamble(size, stream.components, enumerated(SRGB, 8))

@@ -3,14 +3,14 @@
 import imagecodecs
 
 from embedkit import limits
-from embedkit.containers.boxes.header import extents, pack
-from embedkit.containers.jxl.layout import is_boxed
+from embedkit.containers.boxes import pack
+from embedkit.containers.jxl.image import top_boxes
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
 
 # A stream does not state its size, and imagecodecs would find room for any unless it is given some.
 _FIRST_ROOM = 1 << 18
-# It has one error for a broken stream and for too little room, which this mark tells apart.
+# imagecodecs has one error for a broken stream and for too little room. This mark tells which.
 _UNTOUCHED = b"\xffnot written to\xfe"
 
 
@@ -18,7 +18,7 @@ def inflated(reader: Reader, warn: Warn) -> Reader:
     """The file with its first compressed Exif, XMP and JUMBF as plain boxes."""
     wanted = {b"Exif": "Exif", b"xml ": "XMP", b"jumb": "JUMBF"}
     splices, total = [], 0
-    for kind, start, body, end, _ in extents(reader, 0, reader.size if is_boxed(reader) else 0):
+    for kind, start, body, end, *_ in top_boxes(reader):
         inner = reader.peek(body, min(4, end - body)) if kind == b"brob" else b""
         if name := wanted.pop(inner, None):
             data = _decompressed(reader.read(body + 4, end - body - 4), total)

@@ -11,7 +11,7 @@ import numpy as np
 from embedkit.codecs.codec import Encoding
 from embedkit.codecs.jxl import cost, xyb
 from embedkit.codecs.size_search import MOST_GROWTH, encode_within_size
-from embedkit.containers.boxes.header import pack_header
+from embedkit.containers.boxes import pack_header
 from embedkit.containers.jxl import layout as jxl
 from embedkit.containers.jxl.codestream import frames
 from embedkit.containers.jxl.codestream import header as headers

@@ -12,7 +12,7 @@ from embedkit import limits
 from embedkit.codecs.jp2 import cost as jp2_cost
 from embedkit.codecs.jxl import cost as jxl_cost
 from embedkit.codecs.tiff.storage import Storage
-from embedkit.containers.boxes.header import extents
+from embedkit.containers.boxes import walk
 from embedkit.containers.jp2 import tiles
 from embedkit.containers.jp2.codestream import is_codestream, read_header
 from embedkit.containers.jpeg import segments as jpeg
@@ -83,8 +83,8 @@ def _read_jpeg(data: bytes) -> Inner:
 def _read_jpeg_2000(data: bytes) -> Inner:
     reader = codestream = BytesReader(data)
     if not is_codestream(reader):
-        boxes = extents(reader, 0, reader.size)
-        start = next((body for kind, _, body, _, _ in boxes if kind == b"jp2c"), reader.size)
+        boxes = walk(reader)
+        start = next((body for kind, _, body, *_ in boxes if kind == b"jp2c"), reader.size)
         codestream = BytesReader(data[start:])
         if b"pclr" in data[:start]:  # OpenJPEG would make a plane of each of 255 columns.
             data = data[start:]
