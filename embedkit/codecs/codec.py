@@ -1,6 +1,6 @@
 """What a pixel codec offers: one for each format, with `decode` and perhaps `encode`."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import BinaryIO, Generic, NamedTuple, Protocol
@@ -10,13 +10,10 @@ from embedkit.errors import DamagedFileError, MissingPixelsError
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
 from embedkit.pixels.costs import Shape, require_memory
-from embedkit.pixels.raster import Picture, Samples
-from embedkit.profile import Cicp, Profile
+from embedkit.pixels.raster import Picture
+from embedkit.profile import Profile
 
 _FOR_THREADS = 64 << 20  # of address space: a stack and an arena
-
-Recolour = Callable[[Profile, Profile, Samples], Samples]
-"""The colour engine's way from one space to another, for a format that stores absolute colours."""
 
 
 class Shrink(NamedTuple):
@@ -37,10 +34,7 @@ class Decoding(Generic[L]):
     """The dots per inch at which a program, such as EPS, may be rendered."""
     strict: bool = False
     """Whether to spend time on finding damage that the library would pass over."""
-    to_rgb: Callable[[Cicp, Samples], Samples] | None = None
-    """The colour engine's way to undo a YCbCr matrix that the codec's library cannot."""
     shrinks: Mapping[int, Shrink] = field(default_factory=dict)
-    recolour: Recolour | None = None
     salvage: bool = False
     """Whether to go on where part of the picture is missing."""
 
@@ -61,7 +55,6 @@ class Encoding:
     """What --compression names."""
     profile: Profile | None = None
     """That of the first raster's samples, unless the output is to be untagged."""
-    recolour: Recolour | None = None
 
 
 class Decoder(Protocol):

@@ -1,10 +1,10 @@
 """`--split`: the pages of a file, and what their outputs are called."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 from embedkit.containers.formats import SINGLE_IMAGE_EXTENSIONS
 from embedkit.containers.records import Survey
+from embedkit.files.url import AnyPath
 
 
 class Pages(NamedTuple):
@@ -27,7 +27,7 @@ def count(survey: Survey, stripping: bool = False) -> int:
     return sum(each.frames for each in pages(survey, stripping))
 
 
-def names(path: Path, outputs: int) -> list[Path]:
+def names(path: AnyPath, outputs: int) -> list[AnyPath]:
     """NAME-1.jpg and so on; a file of one page keeps the name that it has without `--split`."""
     if outputs < 2:
         return [path]

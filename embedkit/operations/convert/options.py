@@ -18,6 +18,7 @@ from embedkit.operations.options import (
 from embedkit.operations.profile_source import ProfileSource
 from embedkit.profile import Cicp
 from embedkit.profile.header import Intent, intent_named
+from embedkit.wording import option
 
 ColourSource = ProfileSource | Cicp
 Background = str | tuple[int, int, int]
@@ -47,13 +48,15 @@ def parse_fit(given: Fit) -> tuple[int, int]:
         sides = int(found[1]), int(found[2] or found[1])
     whole = [int(n) for n in sides if isinstance(n, Integral) and not isinstance(n, bool)]
     if not len(whole) == len(sides) == 2 or min(whole) < 1:
-        raise ValueError(f"fit is a size in pixels, such as 1600 or 1600x1200, not {given!r}")
+        raise ValueError(
+            f"{option('fit')} is a size in pixels, such as 1600 or 1600x1200, not {given!r}"
+        )
     return whole[0], whole[1]
 
 
 def _check_format(name: str) -> None:
     if not ((format := find_format(name)) and format.is_written):
-        raise ValueError(f"format is one of {', '.join(encoded_names())}, not {name!r}")
+        raise ValueError(f"{option('format')} is one of {', '.join(encoded_names())}, not {name!r}")
 
 
 def parse_keep(given: Spared | Sequence[Spared]) -> set[Spared]:
@@ -61,7 +64,7 @@ def parse_keep(given: Spared | Sequence[Spared]) -> set[Spared]:
     names = given if isinstance(given, list | tuple | set | frozenset) else [given]
     for name in names:
         if name not in get_args(Spared):
-            raise ValueError(f"keep is copyright or hdr, not {name!r}")
+            raise ValueError(f"{option('keep')} is copyright or hdr, not {name!r}")
     return {name for name in get_args(Spared) if name in names}
 
 

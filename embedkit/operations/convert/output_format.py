@@ -17,6 +17,7 @@ from embedkit.containers.formats import (
 from embedkit.containers.records import Survey
 from embedkit.errors import RefusedError
 from embedkit.files.status import is_descriptor
+from embedkit.files.url import AnyPath
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, DeviceClass, Profile
 from embedkit.wording import option
@@ -44,11 +45,11 @@ def stand_in(source: Format, survey: Survey, index: int | None, target: Profile)
 def choose(
     source: Format,
     source_name: str,
-    dest: Path | None,
+    dest: AnyPath | None,
     name: str | None,
     otherwise: Callable[[], Format],
     warn: Warn,
-) -> tuple[Format, Path | None]:
+) -> tuple[Format, AnyPath | None]:
     """The format from `name`, else from a changed extension, else the input's or `otherwise`."""
     suffix = dest.suffix.lower() if dest else ""
     by_suffix = BY_EXTENSION.get(suffix)
@@ -68,7 +69,7 @@ def choose(
     return format, dest
 
 
-def with_extension(path: Path, format: Format) -> Path:
+def with_extension(path: AnyPath, format: Format) -> AnyPath:
     """`path` with an extension of `format` in the place of another format's."""
     suffix = path.suffix.lower()
     if suffix in format.extensions:

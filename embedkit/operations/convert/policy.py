@@ -141,7 +141,7 @@ class Policy:
         keyword = "assume" if self.from_ is None else "from_"
         remedy = f"name a {model.label} profile with {option(keyword)}"
         if model not in _DEFAULTS:
-            raise UnsupportedError(f"{model.label} pixels have no default colours; {remedy}")
+            raise UnsupportedError(f"{model.label} pixels have no default colours", remedy=remedy)
         linked = self.via and self.via[0].device_class is DeviceClass.LINK
         if model is ColorModel.CMYK and not linked:
             warn("assumed-cmyk", f"the built-in CMYK profile is assumed; {remedy}")

@@ -15,10 +15,8 @@ from embedkit.errors import DamagedFileError, DocumentError, UnsupportedError
 from embedkit.files.input import Input
 from embedkit.findings import Warn
 from embedkit.operations import declared
-from embedkit.operations.convert import absolute
 from embedkit.operations.source.budget import READING, Budget, Steps
 from embedkit.pixels.raster import Picture
-from embedkit.transform.cicp import to_rgb
 
 _SMALL_PICTURE = 1 << 18
 
@@ -134,8 +132,6 @@ class SourceFile:
             warn or self._warn,
             rasterize,
             strict=self._strict,
-            to_rgb=to_rgb,
-            recolour=absolute.recolour,
             shrinks=shrinks or {},
             salvage=self._salvage,
         )

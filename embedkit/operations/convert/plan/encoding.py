@@ -6,7 +6,6 @@ from typing import BinaryIO
 
 from embedkit import codecs
 from embedkit.codecs.codec import Encoding
-from embedkit.operations.convert import absolute
 from embedkit.operations.convert.hdr.fate import Fate
 from embedkit.operations.convert.metadata import carried, stripped
 from embedkit.operations.convert.plan import ConversionPlan
@@ -39,13 +38,11 @@ def plan_encoding(request: Request, decoded: Picture, fate: Fate) -> ConversionP
         metadata = carried.of_images(request, images, True, has_gain_map)
     request.report_unread_metadata()
     plan = ConversionPlan(request, "converted", picture, images, metadata, fate)
-    encoder = codecs.encoder(request.format.package)
-    if hasattr(encoder, "report_losses"):
-        encoder.report_losses(picture, encoder_settings(plan, io.BytesIO()))
+    settings = encoder_settings(plan, io.BytesIO())
+    codecs.encoder(request.format.package).report_losses(picture, settings)
     return plan
 
 
 def encoder_settings(plan: ConversionPlan[Picture], out: BinaryIO) -> Encoding:
     options, profile = plan.request.options, plan.profiles[min(plan.images)]
-    settings = options["quality"], options["compression"]
-    return Encoding(out, plan.request.warn, *settings, profile=profile, recolour=absolute.recolour)
+    return Encoding(out, plan.request.warn, options["quality"], options["compression"], profile)
