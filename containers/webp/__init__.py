@@ -3,8 +3,7 @@
 An animation is one image.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterator, Mapping
 
 from embedkit import limits
 from embedkit.containers import EditContext
@@ -22,12 +21,11 @@ from embedkit.containers.records import (
 from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.containers.webp import chunks as webp
 from embedkit.containers.webp.chunks import LOSSLESS, LOSSY, NOT_METADATA, OF_THE_IMAGE, Riff
-from embedkit.containers.webp.layout import ALPHA_FLAG, ANIM, WebpLayout
+from embedkit.containers.webp.layout import Chunk, WebpLayout
 from embedkit.files.reader import Reader, Splice
-from embedkit.findings import Finding, Severity, Warn
+from embedkit.findings import Finding, Warn
 from embedkit.profile import ColorModel, Profile
 
-_OF_A_FRAME = (b"ALPH", LOSSY, LOSSLESS)
 _TRAILER = "data after the end of the WebP"
 _RULES = Rules(
     "RFC 9649",
@@ -43,48 +41,38 @@ _RULES = Rules(
 
 def survey(reader: Reader) -> Survey[WebpLayout]:
     riff = Riff(reader)
-    frames = riff.named(b"ANMF")
-    limits.check("max_images", len(frames))
-    pieces = []
-    for chunk in riff.named(*OF_THE_IMAGE):
-        pieces.append(chunk)
-        if chunk.name == b"ANMF":
-            pieces += [c for c in webp.frame_chunks(reader, chunk) if c.name in _OF_A_FRAME]
-            limits.check_chunks(len(pieces))
-    names = {chunk.name for chunk in pieces}
+    layout = riff.read_layout()
+    names = {chunk.name for chunk in layout.image_chunks}
     coding = "mixed" if {LOSSY, LOSSLESS} <= names else "lossy" if LOSSY in names else "lossless"
-    settings = next((reader.peek(chunk.start, ANIM.size) for chunk in riff.named(b"ANIM")), b"")
-    background, plays = ANIM.unpack(settings.ljust(ANIM.size, b"\0"))
-    read_frames, has_image = partial(webp.frames, reader, pieces), bool(names & {LOSSY, LOSSLESS})
     image = ImageRecord(
         riff.width,
         riff.height,
         ColorModel.RGB,
         8,
-        tuple(_signal(reader, chunk) for chunk in riff.named(b"ICCP")[:1]),
-        alpha=bool(riff.flags & ALPHA_FLAG) or b"ALPH" in names,
-        frames=max(len(frames), 1),
+        tuple(_read_signal(reader, chunk) for chunk in riff.select(b"ICCP")[:1]),
+        alpha=layout.alpha,
+        frames=max(len(riff.select(b"ANMF")), 1),
         details=(("compression", coding),),
-        layout=WebpLayout(read_frames, has_image, background, plays if frames else None),
+        layout=layout,
     )
-    return Survey((image,), tuple(_faults(riff)), signed=bool(riff.named(c2pa.RIFF_CHUNK)))
+    return Survey((image,), tuple(_find_faults(riff)), signed=bool(riff.select(c2pa.RIFF_CHUNK)))
 
 
 def truncation(reader: Reader, survey: Survey[WebpLayout]) -> str | None:
-    if not survey.images[0].layout.has_image:
+    if not any(chunk.name in (LOSSY, LOSSLESS) for chunk in survey.images[0].layout.image_chunks):
         return "there is no VP8 or VP8L chunk"
     return next((fault.message for fault in survey.faults if fault.code == "webp-cut-short"), None)
 
 
-def _signal(reader: Reader, chunk: webp.Chunk) -> Signal:
+def _read_signal(reader: Reader, chunk: Chunk) -> Signal:
     if chunk.cut:
         return damaged_signal("the file ends inside the profile")
     limits.check("max_profile_bytes", chunk.size)
-    return profile_signal(chunk.data(reader))
+    return profile_signal(chunk.read_data(reader))
 
 
-def _faults(riff: Riff) -> Iterator[Finding]:
-    profiles, image = riff.named(b"ICCP"), riff.named(*OF_THE_IMAGE)
+def _find_faults(riff: Riff) -> Iterator[Finding]:
+    profiles, image = riff.select(b"ICCP"), riff.select(*OF_THE_IMAGE)
     announced = riff.flags & webp.FLAGS[b"ICCP"]
     if profiles and not announced:
         yield _RULES.make_finding(
@@ -109,7 +97,7 @@ def _faults(riff: Riff) -> Iterator[Finding]:
 def rebuild(reader: Reader) -> list[Splice] | None:
     from embedkit.containers.webp import rebuilding
 
-    new = rebuilding.rebuild_file(reader, survey(reader).images[0])
+    new = rebuilding.rebuild_file(Riff(reader))
     return [Splice(0, reader.size, new)] if new else None
 
 
@@ -117,28 +105,29 @@ def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
     riff, profile = Riff(reader), profiles[0]
-    return riff.edited(riff.named(b"ICCP"), [] if profile is None else [(b"ICCP", bytes(profile))])
+    return riff.edit_chunks(
+        riff.select(b"ICCP"), [] if profile is None else [(b"ICCP", bytes(profile))]
+    )
 
 
 def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
-    riff = Riff(reader)
     exif = xmp = None
     blocks = []
-    for chunk in riff.chunks:
+    for chunk in images[0].layout.chunks:
         if chunk.name in NOT_METADATA:
             continue
         if chunk.cut:
             warn("metadata-damaged", "the file ends inside a metadata chunk")
         elif chunk.name == b"EXIF":
             # libvips and others keep JPEG's prefix.
-            exif = exif or chunk.data(reader).removeprefix(b"Exif\0\0")
+            exif = exif or chunk.read_data(reader).removeprefix(b"Exif\0\0")
         elif chunk.name in (b"XMP ", b"XMP\0"):  # the second is Photoshop's early spelling
-            xmp = xmp or chunk.data(reader)
+            xmp = xmp or chunk.read_data(reader)
         else:
             name = chunk.name.decode() if chunk.name.isalnum() else "private"
-            data, signs = chunk.name + chunk.data(reader), chunk.name == c2pa.RIFF_CHUNK
+            data, signs = chunk.name + chunk.read_data(reader), chunk.name == c2pa.RIFF_CHUNK
             blocks.append(c2pa.block(data) if signs else Block(f"WebP {name} chunk", data))
-    if any(trailer := reader.peek(riff.declared_end, reader.size)):
+    if any(trailer := reader.peek(webp.read_declared_end(reader), reader.size)):
         blocks.append(Block(_TRAILER, trailer))
     return [Metadata(exif or None, xmp or None, None, "webp", tuple(blocks)) for _ in images]
 
@@ -153,4 +142,4 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     trailer = b"".join(block.data for block in new.blocks if block.label == _TRAILER)
     end = min(riff.declared_end, reader.size)
     removed = [chunk for chunk in riff.chunks if chunk.name not in NOT_METADATA]
-    return [*riff.edited(removed, added), Splice(end, reader.size - end, trailer)]
+    return [*riff.edit_chunks(removed, added), Splice(end, reader.size - end, trailer)]

@@ -7,19 +7,21 @@ VP8X, ICCP, ANIM, the image (ALPH and VP8, or VP8L, or ANMF frames), EXIF, XMP.
 """
 
 import struct
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
 from embedkit import limits
 from embedkit.containers.layout import Area, Span
 from embedkit.containers.webp import layout as webp
 from embedkit.containers.webp.layout import (
     ALPHA_FLAG,
+    ANIM,
     ANMF,
     CHUNK_HEAD,
     FIRST_CHUNK,
     VP8X,
+    Chunk,
     Frame,
+    WebpLayout,
     pack,
 )
 from embedkit.errors import DamagedFileError, RefusedError
@@ -36,27 +38,8 @@ _MAX_SIZE = (1 << 32) - 10
 _NO_HEADER = "the file is damaged: it has no valid VP8, VP8L or VP8X header"
 
 
-class Chunk(NamedTuple):
-    name: bytes
-    offset: int
-    size: int
-    """Of its data, as declared."""
-    end: int
-    """Past its padding, or where the file breaks off."""
-
-    @property
-    def start(self) -> int:
-        return self.offset + CHUNK_HEAD.size
-
-    @property
-    def cut(self) -> bool:
-        return self.start + self.size > self.end
-
-    def data(self, reader: Reader) -> bytes:
-        return reader.read(self.start, self.size)
-
-    def replaced(self, replacement: bytes = b"") -> Splice:
-        return Splice(self.offset, self.end - self.offset, replacement)
+def read_declared_end(reader: Reader) -> int:
+    return CHUNK_HEAD.size + int(reader.unpack(CHUNK_HEAD, 0)[1])
 
 
 def _walk(reader: Reader, offset: int, stop: int) -> list[Chunk]:
@@ -69,23 +52,31 @@ def _walk(reader: Reader, offset: int, stop: int) -> list[Chunk]:
     return chunks
 
 
-def frame_chunks(reader: Reader, frame: Chunk) -> list[Chunk]:
-    return _walk(reader, frame.start + ANMF.size, frame.end)
+def _list_image_chunks(reader: Reader, chunks: Iterable[Chunk]) -> list[Chunk]:
+    found = []
+    for chunk in (each for each in chunks if each.name in OF_THE_IMAGE):
+        found.append(chunk)
+        if chunk.name == b"ANMF":
+            inner = _walk(reader, chunk.start + ANMF.size, chunk.end)
+            found += [each for each in inner if each.name in (b"ALPH", LOSSY, LOSSLESS)]
+            limits.check_chunks(len(found))
+    return found
 
 
-def frames(reader: Reader, chunks: list[Chunk]) -> Iterator[Frame]:
-    """From the chunks of the image, among which each ANMF is followed by those inside it."""
+def read_frames(reader: Reader, layout: WebpLayout) -> Iterator[Frame]:
     x = y = duration = 0
     flags, alpha_chunk = None, dict[bytes, Span]()
-    for chunk in chunks:
+    for chunk in layout.image_chunks:
         data = {chunk.name: Span(chunk.start, chunk.size)}
         if chunk.name == b"ANMF":
             fields, flags = reader.unpack(ANMF, chunk.start, "a frame")
-            x, y, _, _, duration = _numbers(fields)  # like libwebp, we take the bitstream's size
+            x, y, _, _, duration = _unpack_triples(
+                fields
+            )  # like libwebp, we take the bitstream's size
         elif chunk.name == b"ALPH":
             alpha_chunk = data
         elif chunk.name != b"ANIM":
-            width, height, alpha, _ = _bitstream_header(reader, chunk, "its structure")
+            width, height, alpha, _ = _read_bitstream_header(reader, chunk, "its structure")
             if lossy := chunk.name == LOSSY:
                 alpha, data = bool(alpha_chunk), alpha_chunk | data
             area = Area(2 * x, 2 * y, 2 * x + width, 2 * y + height)
@@ -94,12 +85,12 @@ def frames(reader: Reader, chunks: list[Chunk]) -> Iterator[Frame]:
             alpha_chunk = {}
 
 
-def _numbers(triples: bytes) -> list[int]:
+def _unpack_triples(triples: bytes) -> list[int]:
     return [int.from_bytes(triples[at : at + 3], "little") for at in range(0, len(triples), 3)]
 
 
-def _bitstream_header(reader: Reader, chunk: Chunk, what: str) -> tuple[int, int, bool, bool]:
-    """The width and height of a VP8 or VP8L chunk, whether it has alpha, and whether it is one."""
+def _read_bitstream_header(reader: Reader, chunk: Chunk, what: str) -> tuple[int, int, bool, bool]:
+    """The width and height of a VP8 or VP8L chunk, whether it has alpha, and if it is valid."""
     if chunk.name == LOSSY:
         start_code, width, height = reader.unpack(_VP8, chunk.start, what)
         return width & 0x3FFF, height & 0x3FFF, False, start_code == b"\x9d\x01\x2a"
@@ -110,11 +101,11 @@ def _bitstream_header(reader: Reader, chunk: Chunk, what: str) -> tuple[int, int
 
 
 class Riff:
-    """A file's chunks and its canvas. `flags` are those of its VP8X, or those that one needs."""
+    """A file's chunks and its canvas. `flags` are what VP8X has, or would need to have."""
 
     def __init__(self, reader: Reader) -> None:
         self.reader = reader
-        self.declared_end: int = CHUNK_HEAD.size + reader.unpack(CHUNK_HEAD, 0)[1]
+        self.declared_end = read_declared_end(reader)
         self.chunks = _walk(reader, FIRST_CHUNK, min(self.declared_end, reader.size))
         if not self.chunks:
             raise DamagedFileError("the file is cut short or damaged: it has no chunks")
@@ -122,30 +113,41 @@ class Riff:
         self.extended = first.name == b"VP8X" and first.size >= VP8X.size
         if self.extended:
             self.flags, sides = reader.unpack(VP8X, first.start, "its VP8X chunk")
-            self.width, self.height = (side + 1 for side in _numbers(sides))
+            self.width, self.height = (side + 1 for side in _unpack_triples(sides))
         else:
-            width, height, alpha, valid = _bitstream_header(reader, first, "its image header")
+            width, height, alpha, valid = _read_bitstream_header(reader, first, "its image header")
             if not (valid and width and height):
                 raise DamagedFileError(_NO_HEADER)
             self.width, self.height, self.flags = width, height, ALPHA_FLAG * alpha
 
-    def named(self, *names: bytes) -> list[Chunk]:
+    def select(self, *names: bytes) -> list[Chunk]:
         return [chunk for chunk in self.chunks if chunk.name in names]
 
-    def edited(self, removed: list[Chunk], added: list[tuple[bytes, bytes]]) -> list[Splice]:
+    def read_layout(self) -> WebpLayout:
+        frames = len(self.select(b"ANMF"))
+        limits.check("max_images", frames)
+        image_chunks = tuple(_list_image_chunks(self.reader, self.chunks))
+        alpha = bool(self.flags & ALPHA_FLAG) or any(each.name == b"ALPH" for each in image_chunks)
+        settings = next((self.reader.peek(c.start, ANIM.size) for c in self.select(b"ANIM")), b"")
+        background, plays = ANIM.unpack(settings.ljust(ANIM.size, b"\0"))
+        return WebpLayout(
+            tuple(self.chunks), image_chunks, alpha, background, plays if frames else None
+        )
+
+    def edit_chunks(self, removed: list[Chunk], added: list[tuple[bytes, bytes]]) -> list[Splice]:
         """Remove chunks and add others in their proper places, with VP8X and the size to match."""
         if not (removed or added):
             return []
         gone = set(removed)
         kept = [chunk for chunk in self.chunks if chunk not in gone]
-        images = self.named(LOSSY, LOSSLESS, b"ANMF")
+        images = self.select(LOSSY, LOSSLESS, b"ANMF")
         if not images or any(chunk.cut and chunk.name in NOT_METADATA for chunk in kept):
             raise DamagedFileError("the file is cut short, so it cannot be edited safely")
         last = kept[-1]
-        splices = [chunk.replaced() for chunk in removed]
+        splices = [chunk.splice() for chunk in removed]
         if (last.end - last.offset) % 2 and not last.cut:  # some writers omit the last padding
             splices.append(Splice(last.end, 0, b"\0"))
-        splices += self._header([chunk.name for chunk in kept] + [name for name, _ in added])
+        splices += self._edit_header([chunk.name for chunk in kept] + [name for name, _ in added])
         front = self.chunks[0].end if self.extended else FIRST_CHUNK
         for name, data in added:
             splices.append(Splice(front if name == b"ICCP" else last.end, 0, pack(name, data)))
@@ -155,12 +157,12 @@ class Riff:
         head = CHUNK_HEAD.pack(b"RIFF", size - CHUNK_HEAD.size)
         return [Splice(0, len(head), head), *splices]
 
-    def _header(self, names: list[bytes]) -> list[Splice]:
+    def _edit_header(self, names: list[bytes]) -> list[Splice]:
         """Create, update or remove VP8X for a file that is to have these chunks."""
         flags = self.flags & ~sum(FLAGS.values()) | sum(FLAGS.get(name, 0) for name in set(names))
         first = self.chunks[0]
         if len(names) == 1 + self.extended and names[-1] in (LOSSY, LOSSLESS):
-            return [first.replaced()] if self.extended else []
+            return [first.splice()] if self.extended else []
         if self.extended:
             return [Splice(first.start, 1, bytes([flags]))]
         return [Splice(first.offset, 0, webp.pack_vp8x(flags, self.width, self.height))]

@@ -1,10 +1,11 @@
 """How the pixels of a WebP are stored, and the chunks that frame them (RFC 9649, 2.3 to 2.7)."""
 
 import struct
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from embedkit.containers.layout import Area, Layout, Span
+from embedkit.files.reader import Reader, Splice
 
 CHUNK_HEAD = struct.Struct("<4sI")
 VP8X = struct.Struct("<B3x6s")  # flags, then `triples` of the width and the height, less 1
@@ -14,6 +15,29 @@ FIRST_CHUNK = 12
 ANIMATION_FLAG, ALPHA_FLAG = 0x02, 0x10
 DISPOSE, NO_BLEND = 0x01, 0x02
 HEADER_BYTES = 64
+
+
+class Chunk(NamedTuple):
+    name: bytes
+    offset: int
+    size: int
+    """The size of the data, as declared."""
+    end: int
+    """Past the padding, or where the file breaks off."""
+
+    @property
+    def start(self) -> int:
+        return self.offset + CHUNK_HEAD.size
+
+    @property
+    def cut(self) -> bool:
+        return self.start + self.size > self.end
+
+    def read_data(self, reader: Reader) -> bytes:
+        return reader.read(self.start, self.size)
+
+    def splice(self, replacement: bytes = b"") -> Splice:
+        return Splice(self.offset, self.end - self.offset, replacement)
 
 
 @dataclass(frozen=True)
@@ -38,8 +62,10 @@ class Frame(Layout):
 
 @dataclass(frozen=True)
 class WebpLayout(Layout):
-    frames: Callable[[], Iterator[Frame]] = field(compare=False)
-    has_image: bool
+    chunks: tuple[Chunk, ...]
+    image_chunks: tuple[Chunk, ...]
+    """With each ANMF followed by the chunks inside it."""
+    alpha: bool
     background: bytes
     """The BGRA that an animation suggests behind itself. Browsers ignore it."""
     plays: int | None

@@ -12,6 +12,7 @@ import pytest
 
 import embedkit
 from embedkit import Profile, RefusedError
+from embedkit.errors import DocumentError
 from fixtures.make_jpeg import jpeg
 from fixtures.make_pdf import CATALOG, group, icc, intent, packed, pdf, refer, stream
 from tests import outside
@@ -259,7 +260,7 @@ def test_an_edit_of_a_folder_passes_over_its_pdfs(folder, line):
 
 
 def test_convert_refuses_a_pdf_that_is_named():
-    with pytest.raises(embedkit.NotAnImageError, match="a PDF is a document"):
+    with pytest.raises(DocumentError, match="a PDF is a document"):
         embedkit.to_srgb(TAGGED)
 
 

@@ -27,6 +27,7 @@ from embedkit.codecs.size_search import MOST_GROWTH
 from embedkit.codecs.webp import rate
 from embedkit.containers.jpeg.layout import JpegLayout
 from embedkit.containers.webp import layout as webp
+from embedkit.containers.webp.chunks import read_frames
 from embedkit.containers.webp.layout import FIRST_CHUNK, NO_BLEND, Frame, WebpLayout, pack
 from embedkit.errors import DamagedFileError, library_errors
 from embedkit.files.reader import Reader
@@ -48,7 +49,9 @@ _EFFORT, _METHOD = 25, 2
 @contextmanager
 def decode(request: Decoding[WebpLayout]) -> Iterator[Picture]:
     image = request.images[0]
-    patches = [_make_patch(request.reader, frame) for frame in image.layout.frames()]
+    patches = [
+        _make_patch(request.reader, frame) for frame in read_frames(request.reader, image.layout)
+    ]
     if not patches:
         raise DamagedFileError("the file is cut short or damaged: it has no pixel data")
     if image.layout.plays is not None:
@@ -76,7 +79,7 @@ def decode(request: Decoding[WebpLayout]) -> Iterator[Picture]:
 def decoding_memory(request: Decoding[WebpLayout]) -> int:
     """A bitstream that is larger than the canvas is never decoded."""
     image = request.images[0]
-    frames = list(image.layout.frames())
+    frames = list(read_frames(request.reader, image.layout))
     canvas = Shape(image.width, image.height, 4, 8, len(frames))
     total = max((_bitstream_memory(each, image.width * image.height) for each in frames), default=0)
     return total if image.layout.plays is None else total + compositing_memory(canvas, False)
