@@ -35,6 +35,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SOURCES = [
     *Path(containers.__file__).parent.rglob("*.py"),
     *Path(embedkit.__file__).parent.glob("[fopt]*/**/*.py"),
+    *Path(embedkit.__file__).parent.glob("codecs/**/*.py"),
 ]
 BLOCK = re.compile(r"^```(.*?)\n(.*?)^```$", re.M | re.S)
 RUN = ("sh", "console", "python")
