@@ -14,9 +14,9 @@ from tests.processes import printed_by
 _ROOT = str(Path(__file__).parent.parent)
 _DECODING = """
 from embedkit import containers, codecs
-from embedkit.files.input import opened
+from embedkit.files.input import open_input
 from embedkit.codecs.codec import Decoding, Shrink
-source = opened({path!r}, {{}})
+source = open_input({path!r}, {{}})
 reader = source.__enter__().reader
 format = containers.identify(reader)
 survey = format.adapter.survey(reader)

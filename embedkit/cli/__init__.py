@@ -51,7 +51,7 @@ def _dispatch(arguments: Sequence[str]) -> int:
             return _extract(image, None)
         case ["extract", image, "-o", output] if _is_file(image) and output:
             return _extract(image, output)
-    with host.loading():
+    with host.pause_collector():
         from embedkit.cli.commands import parse_and_run
 
     return parse_and_run(arguments)
@@ -62,7 +62,7 @@ def _is_file(argument: str) -> bool:
 
 
 def _extract(image: str, output: str | None) -> int:
-    with host.loading():
+    with host.pause_collector():
         from embedkit.cli.run import run
 
     return run("extract", [image], output)

@@ -8,8 +8,8 @@ import click
 from embedkit import __version__
 from embedkit.cli import options, signals, terminal, text
 from embedkit.cli.options import BATCH, DESTINATION, JPX, STRICT, WRITING, command, flag
-from embedkit.cli.run import FATAL, Exit, destination, give_up, run, source
-from embedkit.files.url import redacted
+from embedkit.cli.run import FATAL, Exit, give_up, open_destination, open_source, run
+from embedkit.files.url import redact_urls
 from embedkit.operations.convert.options import ColourOptions, FileOptions
 from embedkit.operations.export import ExportOptions
 from embedkit.operations.options import list_profile_options
@@ -20,7 +20,7 @@ def parse_and_run(arguments: Sequence[str] | None) -> int:
         return int(embedkit.main(arguments, "embedkit", standalone_mode=False) or 0)
     except click.ClickException as error:
         # Not error.show(): the message can quote an argument, and that can be any file's name.
-        terminal.complain(redacted(error.format_message()))
+        terminal.complain(redact_urls(error.format_message()))
         if context := getattr(error, "ctx", None):
             terminal.tell([f"Try '{context.command_path} --help'."])
         return Exit.USAGE
@@ -78,7 +78,7 @@ def _with_sources(chosen: dict[str, Any], *inputs: str | None) -> dict[str, Any]
     for name in chosen.keys() & {"profile", *list_profile_options(ColourOptions)}:
         is_repeated = isinstance(given := chosen[name], tuple)
         words += given if is_repeated else [given]
-        sources[name] = tuple(map(source, given)) if is_repeated else source(given)
+        sources[name] = tuple(map(open_source, given)) if is_repeated else open_source(given)
     if words.count("-") > 1:
         raise click.UsageError("standard input can be read only once")
     return chosen | sources
@@ -286,10 +286,10 @@ def export(profile: str, output: str, json: bool, **given: Any) -> Exit:
     signals.expect_long_calls()
     try:
         chosen = _with_sources(chosen, profile)
-        result = save(source(profile), destination(output, json), **chosen)
+        result = save(open_source(profile), open_destination(output, json), **chosen)
         if json:
             outcome = Outcome(profile, "done", output=result.path, value=result)
-            json_lines.show(json_lines.outcome(outcome, writes=True))
+            json_lines.show(json_lines.describe_outcome(outcome, writes=True))
         else:
             terminal.tell(*(text.warning(each.message, each.code) for each in result.warnings))
     except FATAL as error:
@@ -325,7 +325,11 @@ def profiles(
         raise click.UsageError("name the profile to save")
     try:
         entries = list_profiles(name, installed)
-        path = None if output is None else export(entries[0], destination(output, json), overwrite)
+        path = (
+            None
+            if output is None
+            else export(entries[0], open_destination(output, json), overwrite)
+        )
         if json or output is None:
             profile_list.show(entries, path, json)
     except FATAL as error:
@@ -361,13 +365,13 @@ def plot(paths: Sequence[str], output: str, against: str | None, json: bool, **c
 
     signals.expect_long_calls()
     try:
-        sources, reference = list(map(source, paths)), source(against or "srgb")
-        dest = destination(output, json)
+        sources, reference = list(map(open_source, paths)), open_source(against or "srgb")
+        dest = open_destination(output, json)
         assert dest is not None
         gamuts = draw(sources, dest, warn, against=reference, **caps)
         for path, gamut in zip(paths, gamuts, strict=True):
             if json:
-                json_lines.show(json_lines.plotted(path, output, gamut.name, gamut.clipped))
+                json_lines.show(json_lines.describe_plot(path, output, gamut.name, gamut.clipped))
             elif gamut.clipped is not None:
                 say = terminal.tell if output == "-" else terminal.show
                 say([f"{path}: {gamut.clipped:.1%} of the pixels clip in {against or 'sRGB'}"])

@@ -11,7 +11,7 @@ from embedkit.cli import terminal
 from embedkit.errors import EmbedkitError
 from embedkit.files.url import AnyPath
 from embedkit.operations.batch import Outcome
-from embedkit.operations.batch.tally import cause
+from embedkit.operations.batch.tally import describe_error
 from embedkit.operations.check import Findings
 from embedkit.operations.compare import Comparison
 from embedkit.operations.inspect import ImageEntry, ImageInfo
@@ -22,16 +22,16 @@ from embedkit.transform.press_limit import ink_limit
 Record = dict[str, Any]
 
 
-def line(record: Record) -> terminal.Line:
+def format_line(record: Record) -> terminal.Line:
     """In ASCII alone, so that it is the same in any locale and holds no control character."""
     return [json.dumps(_finite(record))]
 
 
 def show(*records: Record) -> None:
-    terminal.show(*map(line, records))
+    terminal.show(*map(format_line, records))
 
 
-def outcome(outcome: Outcome, writes: bool, tags: bool = False) -> Record:
+def describe_outcome(outcome: Outcome, writes: bool, tags: bool = False) -> Record:
     record = _envelope(outcome.source, outcome.status, outcome.reason, outcome.error)
     value = outcome.value
     if writes:
@@ -53,23 +53,27 @@ def outcome(outcome: Outcome, writes: bool, tags: bool = False) -> Record:
         record |= {"same": value.same, **asdict(value)}
         del record["files"]
     elif outcome.status == "done":
-        record["profile"] = profile(value)
+        record["profile"] = describe_profile(value)
     return record
 
 
-def failure(error: EmbedkitError) -> Record:
+def describe_failure(error: EmbedkitError) -> Record:
     return _envelope(error.file, "failed", None, error)
 
 
-def builtin(name: str, built: Profile, output: AnyPath | None) -> Record:
-    return {"name": name, "profile": profile(built), "output": output and os.fspath(output)}
+def describe_builtin(name: str, built: Profile, output: AnyPath | None) -> Record:
+    return {
+        "name": name,
+        "profile": describe_profile(built),
+        "output": output and os.fspath(output),
+    }
 
 
-def plotted(file: str, output: str, name: str, clipped: float | None) -> Record:
+def describe_plot(file: str, output: str, name: str, clipped: float | None) -> Record:
     return _envelope(file, "done") | {"output": output, "name": name, "clipped": clipped}
 
 
-def profile(profile: Profile | None, tags: bool = False) -> Record | None:
+def describe_profile(profile: Profile | None, tags: bool = False) -> Record | None:
     if profile is None:
         return None
     record = {
@@ -93,14 +97,14 @@ def profile(profile: Profile | None, tags: bool = False) -> Record | None:
 def _envelope(
     file: str | None, status: str, reason: str | None = None, error: EmbedkitError | None = None
 ) -> Record:
-    fault = error and {"code": error.code, "message": cause(error)}
+    fault = error and {"code": error.code, "message": describe_error(error)}
     return {"file": file, "status": status, "reason": reason, "error": fault, "warnings": []}
 
 
 def _info(info: ImageInfo, tags: bool) -> Record:
     # Pages mostly share one profile, which is then hashed and decoded once.
     distinct = {info.profile, *(image.profile for image in info.images)}
-    described = {each: profile(each, tags) for each in distinct}
+    described = {each: describe_profile(each, tags) for each in distinct}
     for each, record in described.items():
         if each and record:
             record["ink_limit"] = ink_limit(each)
@@ -140,7 +144,7 @@ def _result(result: Result) -> Record:
         "extension": result.extension,
         "width": result.width,
         "height": result.height,
-        "source_profile": profile(result.source_profile),
+        "source_profile": describe_profile(result.source_profile),
         "source_cicp": result.source_cicp and str(result.source_cicp),
         "source_origin": result.source_origin,
     } | ({"outputs": outputs} if outputs else {})

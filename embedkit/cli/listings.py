@@ -13,7 +13,7 @@ from embedkit.containers.formats import BY_NAME, FORMATS
 from embedkit.containers.records import Role
 from embedkit.findings import Finding, Severity
 from embedkit.operations.batch import Outcome
-from embedkit.operations.batch.tally import counted
+from embedkit.operations.batch.tally import format_count
 from embedkit.operations.compare import Comparison
 from embedkit.operations.inspect import ImageEntry, ImageInfo
 from embedkit.profile import Profile
@@ -54,17 +54,17 @@ def _list_info(outcome: Outcome, wishes: Wishes) -> list[Line]:
     return lines if wishes.is_first else [[], *lines]
 
 
-def kind(profile: Profile) -> str:
+def describe_kind(profile: Profile) -> str:
     version = "v{}.{}".format(*profile.version)
     return f"{version} {profile.model.label} {profile.device_class.label}"
 
 
-def digest(profile: Profile) -> str:
+def hash_profile(profile: Profile) -> str:
     """Enough to tell apart profiles of one name."""
     return sha256(bytes(profile)).hexdigest()[:12]
 
 
-def unsuited(image: ImageEntry) -> str | None:
+def explain_misfit(image: ImageEntry) -> str | None:
     """Why an image's profile, though it can be read, is of no use to it."""
     if image.profile is None or image.role is Role.GAIN_MAP:
         return None
@@ -75,7 +75,7 @@ def _document(name: str, found: ImageInfo) -> list[Line]:
     """A document's entries are no pictures: each stands for a profile."""
     facts = found.images[0].details
     held = [entry for entry in found.images if entry.profile or entry.damage]
-    size = f"{counted(int(str(facts['pages'])), 'page')}, {counted(len(held), 'profile')}"
+    size = f"{format_count(int(str(facts['pages'])), 'page')}, {format_count(len(held), 'profile')}"
     rows = (
         [_row("Output for", str(facts["output_condition"]))] if "output_condition" in facts else []
     )
@@ -113,7 +113,7 @@ def _image(image: ImageEntry) -> Iterator[Line]:
         yield _row("Profile", Styled(f"damaged: {image.damage}", "red"))
     else:
         yield _row("Profile", Styled("none", "yellow"))
-    if reason := unsuited(image):
+    if reason := explain_misfit(image):
         yield _row("", Styled(reason, "red"))
     for origin, words in image.signals.items():
         yield _row("Signal", words, Styled(f" ({origin})", "dim"))
@@ -133,8 +133,10 @@ def _value(fact: str | float | tuple[float, ...]) -> str:
 
 def _profile(profile: Profile) -> Iterator[Line]:
     yield _row("Profile", Styled(profile_name(profile), "cyan"))
-    size = counted(len(profile), "byte")
-    yield _row("", f"{kind(profile)}, {size}", Styled(f", SHA-256 {digest(profile)}", "dim"))
+    size = format_count(len(profile), "byte")
+    yield _row(
+        "", f"{describe_kind(profile)}, {size}", Styled(f", SHA-256 {hash_profile(profile)}", "dim")
+    )
     if profile.cicp:
         yield _row("", f"CICP {profile.cicp}")
     if limit := ink_limit(profile):
@@ -162,7 +164,7 @@ def _tags(profile: Profile) -> Iterator[Line]:
     from embedkit.profile.describe import tag_rows
 
     for row in tag_rows(profile):
-        about = Styled(f" ({row.type.strip()}, {counted(row.size, 'byte')})", "dim")
+        about = Styled(f" ({row.type.strip()}, {format_count(row.size, 'byte')})", "dim")
         yield [Styled(row.signature, "cyan"), f"  {row.name or 'private tag'}", about]
         for words in row.text.split("\n"):
             yield [" " * 6, Styled(words, "red") if row.error else words]
@@ -187,7 +189,7 @@ def _list_findings(outcome: Outcome, wishes: Wishes) -> list[Line]:
     for finding in sorted(outcome.value, key=lambda each: each.severity is not Severity.ERROR):
         places.setdefault(replace(finding, index=None), []).append(finding.index)
     severities = Counter(finding.severity for finding in places)
-    tally = ", ".join(counted(n, s) for s, n in severities.items())
+    tally = ", ".join(format_count(n, s) for s, n in severities.items())
     lines: list[Line] = [[name, ": ", tally, *samples]]
     numbered = any(finding.index for finding in outcome.value)
     for finding, indices in places.items():

@@ -45,7 +45,11 @@ class Printer:
         elif self.json:
             from embedkit.cli import json_lines
 
-            data = [json_lines.line(json_lines.outcome(outcome, self.operation.writes, self.tags))]
+            data = [
+                json_lines.format_line(
+                    json_lines.describe_outcome(outcome, self.operation.writes, self.tags)
+                )
+            ]
         elif outcome.status == "done" and self.operation.listing:
             from embedkit.cli.listings import LISTINGS, Wishes
 

@@ -22,9 +22,9 @@ def show(entries: Sequence[Entry], output: AnyPath | None, json: bool) -> None:
 
 def _record(entry: Entry, output: AnyPath | None) -> json_lines.Record:
     if isinstance(entry, str):
-        return json_lines.builtin(entry, builtin(entry), output)
+        return json_lines.describe_builtin(entry, builtin(entry), output)
     path, profile = entry
-    return json_lines.builtin(path.name, profile, output) | {"path": os.fspath(path)}
+    return json_lines.describe_builtin(path.name, profile, output) | {"path": os.fspath(path)}
 
 
 def _line(entry: Entry, width: int) -> Line:

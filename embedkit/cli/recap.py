@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from embedkit.cli.terminal import Line, Styled
-from embedkit.operations.batch.tally import VERDICTS, Tally, counted, wording
+from embedkit.operations.batch.tally import VERDICTS, Tally, describe_verdict, format_count
 
 
 def lines(tally: Tally, opening: str) -> Iterator[Line]:
@@ -21,15 +21,15 @@ def lines(tally: Tally, opening: str) -> Iterator[Line]:
                 yield [
                     "  ",
                     Styled(code, "red" if errors else "yellow"),
-                    f": {counted(count, 'file')}",
+                    f": {format_count(count, 'file')}",
                 ]
     yield _totals(tally, opening)
 
 
 def _totals(tally: Tally, opening: str) -> Line:
-    line: Line = [opening, Styled(counted(tally.files, "file"), "bold")]
+    line: Line = [opening, Styled(format_count(tally.files, "file"), "bold")]
     for number, verdict in enumerate(filter(tally.verdicts.get, VERDICTS)):
-        words = f"{tally.verdicts[verdict]:,} {wording(verdict)}"
+        words = f"{tally.verdicts[verdict]:,} {describe_verdict(verdict)}"
         line += [", " if number else ": ", Styled(words, VERDICTS[verdict][1])]
     if tally.warned:
         line += ["; ", Styled(f"{tally.warned:,} with warnings", "yellow")]

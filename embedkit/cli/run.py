@@ -54,7 +54,7 @@ def run(
             and same_place(parse_location(files_from), output_path(parse_location(report)))
         ):
             raise ValueError("the report would replace the list of files; name another")
-        listed = None if files_from is None else read_list(source(files_from))
+        listed = None if files_from is None else read_list(open_source(files_from))
     except FATAL as error:
         return give_up(error, json)
     many = listed is not None or len(paths) > 1 or (paths[0] != "-" and is_folder(paths[0]))
@@ -71,16 +71,16 @@ def run(
         printer.summary = Summary()
     try:
         with ExitStack() as stack:
-            dest = destination(output, json) if other is None else _source_or_builtin(other)
+            dest = open_destination(output, json) if other is None else _source_or_builtin(other)
             if scheduler:
                 from embedkit.operations.batch.workers.cluster import cluster
 
                 options["executor"], threads = stack.enter_context(cluster(scheduler, _warn))
                 options["jobs"] = options.get("jobs") or threads or None
-            sources = list(map(source if operation.writes else _source_or_builtin, paths))
+            sources = list(map(open_source if operation.writes else _source_or_builtin, paths))
             if listed is not None:
                 sources = FileList([*sources, *listed])
-            with host.loading():  # it imports the operation, and runs no file yet
+            with host.pause_collector():  # it imports the operation, and runs no file yet
                 outcomes = batch(name, sources, dest, **options)
             stack.enter_context(closing(outcomes))
             if many and not quiet and sys.stderr.isatty():
@@ -121,17 +121,17 @@ def _exit_status(printer: Printer) -> Exit:
     return Exit.NO_PROFILE if printer.named_lacks_profile or found_none else Exit.DONE
 
 
-def source(path: str) -> str | BinaryIO:
+def open_source(path: str) -> str | BinaryIO:
     if path == "-" and sys.stdin.isatty():
         raise ValueError("standard input is a terminal; pipe a file in, or name one")
     return sys.stdin.buffer if path == "-" else parse_location(path)
 
 
 def _source_or_builtin(path: str) -> str | BinaryIO:
-    return open_if_named(source(path))
+    return open_if_named(open_source(path))
 
 
-def destination(output: str | None, json: bool) -> str | BinaryIO | None:
+def open_destination(output: str | None, json: bool) -> str | BinaryIO | None:
     if output != "-":
         return None if output is None else parse_location(output)
     if json:
@@ -151,7 +151,7 @@ def give_up(error: Exception, json: bool) -> Exit:
     if json:
         from embedkit.cli import json_lines
 
-        json_lines.show(json_lines.failure(error))
+        json_lines.show(json_lines.describe_failure(error))
     file = error.file or "-"
     mistyped = isinstance(error, ProfileError) and file[0] not in "-<" and not status_of(file)
     return Exit.USAGE if mistyped else Exit.FAILED

@@ -8,7 +8,7 @@ from embedkit.cli import json_lines, listings
 from embedkit.cli.terminal import Line, Style, Styled
 from embedkit.cli.text import profile_name
 from embedkit.operations.batch import Outcome
-from embedkit.operations.batch.tally import counted
+from embedkit.operations.batch.tally import format_count
 from embedkit.operations.inspect import ImageInfo
 from embedkit.profile.profile import Profile, damage
 
@@ -36,7 +36,7 @@ class Summary:
 
     def add(self, outcome: Outcome) -> None:
         if outcome.error:
-            self._failed.append(json_lines.failure(outcome.error))
+            self._failed.append(json_lines.describe_failure(outcome.error))
         elif outcome.status == "skipped":
             self._skipped += 1
         elif outcome.value.images:
@@ -51,7 +51,7 @@ class Summary:
         self._images += 1
         for profile in dict.fromkeys(image.profile for image in info.images if image.profile):
             _count(self._uses, profile, file)
-        faults = (image.damage or listings.unsuited(image) for image in info.images)
+        faults = (image.damage or listings.explain_misfit(image) for image in info.images)
         if fault := next(filter(None, faults), None):
             self._broken.append((file, fault))
         elif info.profile is None:
@@ -59,7 +59,7 @@ class Summary:
 
     def lines(self, json: bool) -> list[Line]:
         uses = _by_use(self._uses)
-        return [json_lines.line(self._record(uses))] if json else list(self._words(uses))
+        return [json_lines.format_line(self._record(uses))] if json else list(self._words(uses))
 
     def _record(self, uses: dict[str, _Use]) -> dict[str, Any]:
         return {
@@ -95,9 +95,12 @@ class Summary:
 
 
 def _count(uses: dict[str, _Use], profile: Profile, file: str) -> None:
-    if (key := listings.digest(profile)) not in uses:
+    if (key := listings.hash_profile(profile)) not in uses:
         uses[key] = _Use(
-            json_lines.profile(profile), profile_name(profile), listings.kind(profile), file
+            json_lines.describe_profile(profile),
+            profile_name(profile),
+            listings.describe_kind(profile),
+            file,
         )
     uses[key].files += 1
 
@@ -107,7 +110,7 @@ def _by_use(uses: dict[str, _Use]) -> dict[str, _Use]:
 
 
 def _table(uses: dict[str, _Use], files: int, noun: str) -> Iterator[Line]:
-    yield [Styled(f"{counted(len(uses), 'profile')} in {counted(files, noun)}", "bold")]
+    yield [Styled(f"{format_count(len(uses), 'profile')} in {format_count(files, noun)}", "bold")]
     digits = len(f"{files:,}")
     width = min(40, max((len(use.name) for use in uses.values()), default=0))
     for key, use in uses.items():
@@ -118,6 +121,6 @@ def _table(uses: dict[str, _Use], files: int, noun: str) -> Iterator[Line]:
 def _files(title: str, style: Style, notes: list[tuple[str, str]]) -> Iterator[Line]:
     if notes:
         yield []
-        yield [Styled(f"{counted(len(notes), 'file')} {title}", style)]
+        yield [Styled(f"{format_count(len(notes), 'file')} {title}", style)]
     for file, note in notes:
         yield [f"  {file}", Styled(f"  ({note})" if note else "", "dim")]

@@ -3,7 +3,7 @@
 from embedkit.cli.terminal import Line, Styled
 from embedkit.files.paths import as_path
 from embedkit.operations.batch import Outcome
-from embedkit.operations.batch.tally import counted, wording
+from embedkit.operations.batch.tally import describe_verdict, format_count
 from embedkit.profile import Profile
 
 _INFINITIVES = {
@@ -34,12 +34,12 @@ def warning(message: str, code: str) -> Line:
 def status_line(verdict: str, outcome: Outcome, dry_run: bool) -> Line:
     """What was done to a file that did not fail, or would be."""
     if outcome.status == "skipped":
-        return [f"{outcome.source}: ", Styled(wording(verdict), "dim")]
+        return [f"{outcome.source}: ", Styled(describe_verdict(verdict), "dim")]
     if verdict == "no-profile":
         return [f"{outcome.source}: ", Styled("no profile", "yellow")]
     output = outcome.output
     moved = output is not None and output != as_path(outcome.source)
-    word = wording(verdict)
+    word = describe_verdict(verdict)
     if dry_run:
         word = f"would {_INFINITIVES.get(verdict, 'copy' if moved else 'leave unchanged')}"
     place = f"{outcome.source} -> {output}" if moved else outcome.source
@@ -51,7 +51,7 @@ def status_line(verdict: str, outcome: Outcome, dry_run: bool) -> Line:
 def _details(verdict: str, outcome: Outcome) -> str:
     value = outcome.value
     if verdict == "extracted":
-        return f" {profile_name(value)} ({counted(len(value), 'byte')})"
+        return f" {profile_name(value)} ({format_count(len(value), 'byte')})"
     name = profile_name(value.source_profile) if value.source_profile else value.source_cicp
     if name and verdict == "converted":
         return f" from {name} ({value.source_origin})"

@@ -10,7 +10,7 @@ from embedkit.containers.metadata import exif
 from embedkit.containers.records import Calibration, Signal, damaged_signal, profile_signal
 from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.errors import EmbedkitError, library_errors
-from embedkit.files.input import opened
+from embedkit.files.input import open_input
 from embedkit.profile import Cicp
 
 # Pillow reports no code points, no colorimetry of a TIFF, and no profile of a BMP, a GIF or a JP2.
@@ -57,7 +57,7 @@ def _signals_in_file(image: Image.Image) -> tuple[Signal, ...]:
         if hasattr(source, "seek"):
             stack.callback(source.seek, source.tell())
             source.seek(0)
-        _, survey = containers.survey(stack.enter_context(opened(source, {})).reader)
+        _, survey = containers.survey(stack.enter_context(open_input(source, {})).reader)
         if image.format == "TIFF":  # Pillow's frames are the main chain, masks and all.
             pages = [each for each in survey.images if cast(TiffLayout, each.layout).parent is None]
             return pages[image.tell()].signals if image.tell() < len(pages) else ()

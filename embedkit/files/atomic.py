@@ -57,11 +57,11 @@ class AtomicFile:
         """A path to the file that lasts only while it is open."""
 
     def __enter__(self) -> Self:
-        scratch.owe(self._discard)
+        scratch.register_clean_up(self._discard)
         try:
             self.file = open(self._create(), "r+b", io.DEFAULT_BUFFER_SIZE)
         except BaseException:  # a signal can arrive between creating the file and returning
-            scratch.settle(self._discard)
+            scratch.run_clean_up(self._discard)
             raise
         return self
 
@@ -71,7 +71,7 @@ class AtomicFile:
         except OSError:
             pass  # a write that failed fails again here
         finally:
-            scratch.settle(self._discard)
+            scratch.run_clean_up(self._discard)
 
     def is_for(self, old: os.stat_result | None) -> bool:
         """Whether a target of this status would have had the same file made for it."""

@@ -22,14 +22,14 @@ class Draft:
         """What can publish the file: its `AtomicFile`, or the path to upload it from."""
         self._reader: Reader | None = None
 
-    def written(self) -> Reader:
+    def read_back(self) -> Reader:
         """The file, once the encoder has done with it."""
         self.file.seek(0)
         self._reader = FileReader(self.file)
         return self._reader
 
     def edit_into(self, content: Reader) -> bool:
-        """Edit the file into `content`, a spliced view of `written`, unless too much would move.
+        """Edit the file into `content`, a spliced view of `read_back`, unless too much would move.
 
         If so, `content` can no longer be read.
         """

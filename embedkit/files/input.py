@@ -11,7 +11,7 @@ from embedkit import limits
 from embedkit.errors import FileAccessError, naming
 from embedkit.files import uploads
 from embedkit.files.location import LocalPath, Location
-from embedkit.files.paths import StrPath, as_location, local
+from embedkit.files.paths import StrPath, as_location, require_local
 from embedkit.files.reader import BytesReader, DiskReader, FileReader, Reader
 from embedkit.files.url import Url
 from embedkit.limits import LimitOptions
@@ -43,7 +43,7 @@ class Input(NamedTuple):
 
 
 @contextmanager
-def opened(source: Source, options: LimitOptions) -> Iterator[Input]:
+def open_input(source: Source, options: LimitOptions) -> Iterator[Input]:
     """Open `source`. Inside, the limits in `options` hold and errors carry the file's name."""
     name = name_of(source)
     with limits.override(options), naming(name), ExitStack() as stack:
@@ -63,14 +63,14 @@ def name_of(source: Source) -> str:
         return as_location(source).label
     if isinstance(source, bytes | bytearray | memoryview):
         return "<bytes>"
-    return uploads.label(source)
+    return uploads.make_label(source)
 
 
 def _open(source: Source, name: str, stack: ExitStack) -> Input:
     if isinstance(source, Url):
         return _open_url(source, stack)
     if isinstance(source, (str, os.PathLike)):
-        file = stack.enter_context(open(local(source), "rb", buffering=0))  # noqa: SIM115
+        file = stack.enter_context(open(require_local(source), "rb", buffering=0))  # noqa: SIM115
         path, status = LocalPath(name), os.fstat(file.fileno())
         # A regular file of FUSE's may not be seekable, and /dev/stdin may be part way through.
         is_whole = stat.S_ISREG(status.st_mode) and file.seekable() and not file.tell()
@@ -79,7 +79,7 @@ def _open(source: Source, name: str, stack: ExitStack) -> Input:
         return Input(name, _reader(file, stack), path, status, file.close)
     if isinstance(source, bytes | bytearray | memoryview):
         return Input(name, BytesReader(bytes(source)))
-    return Input(name, _reader(stack.enter_context(uploads.binary(source)), stack))
+    return Input(name, _reader(stack.enter_context(uploads.open_binary(source)), stack))
 
 
 def _open_url(url: Url, stack: ExitStack) -> Input:
@@ -102,9 +102,9 @@ def _reader(file: BinaryIO, stack: ExitStack) -> Reader:
     import shutil
     import tempfile
 
-    from embedkit.files.scratch import discarding
+    from embedkit.files.scratch import close_quietly
 
-    spool = stack.enter_context(discarding(tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY)))  # noqa: SIM115
+    spool = stack.enter_context(close_quietly(tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY)))  # noqa: SIM115
     shutil.copyfileobj(file, spool)
     spool.seek(0)
     return FileReader(spool)  # type: ignore[arg-type]

@@ -17,7 +17,7 @@ from embedkit.files import scratch
 from embedkit.files.atomic import AtomicFile, NameTakenError
 from embedkit.files.copying import fill, write_all
 from embedkit.files.draft import Draft
-from embedkit.files.input import Input, opened
+from embedkit.files.input import Input, open_input
 from embedkit.files.location import Location
 from embedkit.files.paths import StrPath, as_location, output_path
 from embedkit.files.reader import FileReader, Reader
@@ -188,7 +188,7 @@ class Output(NamedTuple):
         if status and stat.S_ISREG(status.st_mode):
             is_as_long = status.st_size == content.size
             if is_as_long or (resumes and status.st_size < content.size):
-                with suppress(FileAccessError), opened(self.path, {}) as old:
+                with suppress(FileAccessError), open_input(self.path, {}) as old:
                     same = _count_same_bytes(old.reader, content)
                     if same == content.size == old.reader.size:
                         return True

@@ -5,7 +5,7 @@ import re
 
 from embedkit.errors import RefusedError
 from embedkit.files.location import LocalPath, Location
-from embedkit.files.url import AnyPath, Url, redacted
+from embedkit.files.url import AnyPath, Url, redact_urls
 
 StrPath = str | os.PathLike[str]
 
@@ -41,11 +41,11 @@ def url_refusal(path: StrPath) -> RefusedError | None:
     if match[2] != "//" and (isinstance(path, str) or os.path.isdir(match[1])):
         return None
     error = RefusedError("this is a URL, which only batches take, as a string; name a path")
-    error.file = redacted(name.replace(match[0], f"{match[1]}//", 1))
+    error.file = redact_urls(name.replace(match[0], f"{match[1]}//", 1))
     return error
 
 
-def local(path: StrPath) -> str:
+def require_local(path: StrPath) -> str:
     """`path` as a string. A URL that has not been parsed is refused."""
     if error := url_refusal(path):
         raise error
@@ -54,7 +54,7 @@ def local(path: StrPath) -> str:
 
 def output_path(path: StrPath) -> Location:
     """A place to write to. A shell leaves the tilde of --output=~/web/ as it is."""
-    name = local(path)
+    name = require_local(path)
     return as_location(os.path.expanduser(name) if name[:1] == "~" else name)
 
 

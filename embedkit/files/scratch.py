@@ -31,12 +31,12 @@ def exit_now(status: int) -> NoReturn:
         os._exit(status)
 
 
-def owe(clean_up: Callable[[], object]) -> None:
-    """Have `clean_up` called if the process is abandoned before it is `settle`d."""
+def register_clean_up(clean_up: Callable[[], object]) -> None:
+    """Have `clean_up` called if the process is abandoned before `run_clean_up`."""
     _clean_ups.append(clean_up)
 
 
-def settle(clean_up: Callable[[], object]) -> None:
+def run_clean_up(clean_up: Callable[[], object]) -> None:
     clean_up()
     _clean_ups.remove(clean_up)
     with _exiting:  # or a thread whose tool was just stopped would blame its file
@@ -44,17 +44,17 @@ def settle(clean_up: Callable[[], object]) -> None:
 
 
 @contextmanager
-def ending_with(clean_up: Callable[[], object]) -> Iterator[None]:
+def clean_up_after(clean_up: Callable[[], object]) -> Iterator[None]:
     """Call `clean_up` when the context ends or is abandoned. It may be called twice."""
-    owe(clean_up)
+    register_clean_up(clean_up)
     try:
         yield
     finally:
-        settle(clean_up)
+        run_clean_up(clean_up)
 
 
 @contextmanager
-def discarding(temporary: _File) -> Iterator[_File]:
+def close_quietly(temporary: _File) -> Iterator[_File]:
     """Close a temporary file when the context ends, even if its disk is full."""
     try:
         yield temporary
@@ -75,7 +75,7 @@ def folder() -> Iterator[Path]:
     import tempfile
 
     path = Path(tempfile.gettempdir(), f"embedkit-{os.urandom(8).hex()}")
-    with ending_with(partial(shutil.rmtree, path, ignore_errors=True)):
+    with clean_up_after(partial(shutil.rmtree, path, ignore_errors=True)):
         path.mkdir(0o700)
         yield path
 
@@ -86,13 +86,13 @@ def file() -> Iterator[tuple[BinaryIO, str]]:
     import tempfile
 
     if os.path.isdir(OPEN_FILES):
-        with discarding(tempfile.TemporaryFile()) as nameless:
+        with close_quietly(tempfile.TemporaryFile()) as nameless:
             yield nameless, f"{OPEN_FILES}/{nameless.fileno()}"
     else:
         # Closed even if abandoned, since Windows deletes no open file.
         with (
             folder() as place,
             open(place / "scratch", "w+b") as named,
-            ending_with(partial(_close, named)),
+            clean_up_after(partial(_close, named)),
         ):
             yield named, str(place / "scratch")

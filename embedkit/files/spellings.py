@@ -71,7 +71,7 @@ def _try_names(parent: Path, one: str, other: str) -> bool:
     import shutil
 
     trial = Path(hidden_name(os.fspath(parent)))
-    with scratch.ending_with(partial(shutil.rmtree, trial, ignore_errors=True)):
+    with scratch.clean_up_after(partial(shutil.rmtree, trial, ignore_errors=True)):
         trial.mkdir()
         (trial / one).mkdir()
         return os.path.lexists(trial / other)

@@ -20,7 +20,7 @@ class ClientName(str):
     """The name that came with an upload, which decides nothing about the output."""
 
 
-def label(given: Any) -> str:
+def make_label(given: Any) -> str:
     """What messages call it. A client may have chosen this, so it is never used as a path."""
     name = getattr(given, "name", None)
     if hasattr(given, "content_type"):
@@ -37,7 +37,7 @@ def is_async(method: object) -> bool:
 
 
 @contextmanager
-def binary(given: Any) -> Iterator[BinaryIO]:
+def open_binary(given: Any) -> Iterator[BinaryIO]:
     """The file in `given`, from where it stands or, if that is its end, from its start.
 
     It is left where it was, so that it can be passed to the next operation.

@@ -25,7 +25,7 @@ _S3 = ("s3", "s3a")
 VERSION = "?versionId="
 
 
-def redacted(text: str) -> str:
+def redact_urls(text: str) -> str:
     """`text` without the user, the password and the signed query of any URL in it."""
     return re.sub(_QUERY, r"\1", re.sub(_CREDENTIALS, "***@", text))
 
@@ -54,7 +54,7 @@ class Url(Location):
 
     def __new__(cls, root: str, key: str = "", query: str = "", chain: str = "") -> Self:
         shown = query if _protocol(root) in _S3 else ""
-        self = super().__new__(cls, redacted(root) + key + shown + redacted(chain))
+        self = super().__new__(cls, redact_urls(root) + key + shown + redact_urls(chain))
         self.root, self.key, self.query, self.chain = root, key, query, chain
         return self
 
@@ -112,7 +112,7 @@ class Url(Location):
 
     @property
     def name(self) -> str:
-        return self.key.rstrip("/").rpartition("/")[2] or redacted(self.root).rpartition("/")[2]
+        return self.key.rstrip("/").rpartition("/")[2] or redact_urls(self.root).rpartition("/")[2]
 
     @property
     def stem(self) -> str:
@@ -183,7 +183,7 @@ class Url(Location):
         pieces = [piece for user in users for piece in re.split("[:/@]", user) if len(piece) > 2]
         for secret in filter(None, [*users, self.query, *sorted(pieces, key=len, reverse=True)]):
             message = message.replace(secret, "***@" if secret in users else "***")
-        return redacted(message)
+        return redact_urls(message)
 
 
 AnyPath = Path | Url

@@ -75,7 +75,7 @@ def replace(new: str, target: str, status: os.stat_result) -> None:
             with suppress(OSError):
                 os.chmod(target, mode)
 
-    with scratch.ending_with(lambda: set_mode(stat.S_IREAD)):
+    with scratch.clean_up_after(lambda: set_mode(stat.S_IREAD)):
         set_mode(stat.S_IWRITE)
         _copy_security(target, new)
         for seconds in _SECONDS_BETWEEN_TRIES:

@@ -12,7 +12,7 @@ from embedkit.containers import Format
 from embedkit.containers.formats import BY_EXTENSION
 from embedkit.containers.records import Damaged, ImageRecord, Role, Survey
 from embedkit.errors import DamagedFileError, ProfileError
-from embedkit.files.input import Input, Source, opened
+from embedkit.files.input import Input, Source, open_input
 from embedkit.findings import Finding, Severity, ignore_warning
 from embedkit.limits import LimitOptions, overrides
 from embedkit.operations.options import (
@@ -91,7 +91,7 @@ def check(source: Source | Profile, **options: Unpack[CheckOptions]) -> Findings
     ink_limit, limits = options.get("ink_limit"), select_limits(CheckOptions, options)
     findings = Findings()
     findings.decoded = bool(options.get("pixels") or ink_limit)
-    with opened(bytes(source) if isinstance(source, Profile) else source, limits) as file:
+    with open_input(bytes(source) if isinstance(source, Profile) else source, limits) as file:
         if containers.is_profile(file.reader) or _is_broken_profile(file):
             findings += check_profile(data := file.profile_bytes())
             with suppress(ProfileError):

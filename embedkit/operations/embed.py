@@ -14,7 +14,7 @@ from embedkit.containers.records import (
     first_profile,
 )
 from embedkit.errors import ProfileError, RefusedError
-from embedkit.files.input import Source, opened
+from embedkit.files.input import Source, open_input
 from embedkit.files.output import Dest
 from embedkit.findings import ignore_warning
 from embedkit.operations import declared
@@ -68,7 +68,7 @@ def embed(
     """
     options = complete_options(EmbedOptions, options)
     index, force = options["index"], options["force"]
-    with opened(source, select_limits(EmbedOptions, options)) as file:
+    with open_input(source, select_limits(EmbedOptions, options)) as file:
         output, log = make_output(file, dest, options), Log(options["strict"])
         offered = _load_profiles(profile)
         format, survey = survey_editable(file.reader, index)

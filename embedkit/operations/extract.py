@@ -6,7 +6,7 @@ from typing import Annotated, Any, Unpack
 from embedkit import containers
 from embedkit.containers.records import Damaged, checked_index
 from embedkit.errors import ProfileError
-from embedkit.files.input import Input, Source, opened
+from embedkit.files.input import Input, Source, open_input
 from embedkit.limits import LimitOptions
 from embedkit.operations.options import COUNT, Option, check_group, document_options, select_limits
 from embedkit.profile import Profile
@@ -30,7 +30,7 @@ def extract(source: Source, **options: Unpack[ExtractOptions]) -> Profile | None
         The `Profile`, or None if the image has none. `bytes(profile)` is an .icc file's content.
     """
     check_options(options)
-    with opened(source, select_limits(ExtractOptions, options)) as file:
+    with open_input(source, select_limits(ExtractOptions, options)) as file:
         profile = embedded_profile(file, options.get("index"))
         if profile and shortfall(profile) and damage(profile):
             raise ProfileError(f"the embedded profile is damaged: {damage(profile)}")

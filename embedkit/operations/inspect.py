@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from embedkit import containers
 from embedkit.containers.records import Damaged, ImageRecord, Resolution, Role
-from embedkit.files.input import Source, opened
+from embedkit.files.input import Source, open_input
 from embedkit.limits import LimitOptions
 from embedkit.operations import declared
 from embedkit.operations.options import check_group
@@ -62,7 +62,7 @@ def inspect(source: Source | Profile, **limits: Unpack[LimitOptions]) -> ImageIn
     Returns:
         An `ImageInfo`, with the format, the profile and an entry for each image of the file.
     """
-    with opened(bytes(source) if isinstance(source, Profile) else source, limits) as file:
+    with open_input(bytes(source) if isinstance(source, Profile) else source, limits) as file:
         if containers.is_profile(file.reader):
             return ImageInfo("icc", (), 0, Profile(file.profile_bytes()))
         format, survey = containers.survey(file.reader)

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, TypeVar
 from embedkit import containers
 from embedkit.containers.formats import BY_NAME, RAW
 from embedkit.errors import ProfileError
-from embedkit.files.input import Source, UnknownName, opened
+from embedkit.files.input import Source, UnknownName, open_input
 from embedkit.files.paths import url_refusal
 from embedkit.files.url import Url
 from embedkit.operations.extract import embedded_profile
@@ -25,7 +25,7 @@ def load_profile(given: ProfileSource) -> Profile:
     if is_name(given):
         return Profile.load(given)
     # --accept guards against strangers' files, and this image is the caller's own choice.
-    with opened(given, {"accept": [*BY_NAME, RAW]}) as file:
+    with open_input(given, {"accept": [*BY_NAME, RAW]}) as file:
         if not containers.sniff(file.reader):
             return Profile(file.profile_bytes())
         profile = embedded_profile(file, None)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Unpack
 
 from embedkit.containers.records import ImageRecord, checked_index
-from embedkit.files.input import Source, opened
+from embedkit.files.input import Source, open_input
 from embedkit.files.output import Dest
 from embedkit.operations.edit import linked_profile, make_output, survey_editable, write_profiles
 from embedkit.operations.options import (
@@ -37,7 +37,7 @@ def strip(source: Source, dest: Dest = None, **options: Unpack[StripOptions]) ->
         A `Result`, whose `source_profile` is the profile that was removed.
     """
     options = complete_options(StripOptions, options)
-    with opened(source, select_limits(StripOptions, options)) as file:
+    with open_input(source, select_limits(StripOptions, options)) as file:
         output, index = make_output(file, dest, options), options["index"]
         format, survey = survey_editable(file.reader, index)
         count = len(survey.images)

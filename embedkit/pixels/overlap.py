@@ -39,6 +39,6 @@ def in_parallel(work: Callable[[_T], _U], items: Iterable[_T]) -> Iterator[_U]:
         for item in items:
             running.append(pool.submit(work, item))
             if len(running) > workers + _QUEUED:
-                yield pool.awaited(running.popleft())
+                yield pool.wait_for_result(running.popleft())
         while running:
-            yield pool.awaited(running.popleft())
+            yield pool.wait_for_result(running.popleft())

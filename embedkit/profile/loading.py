@@ -28,7 +28,7 @@ def find(source: str | os.PathLike[str] | BinaryIO | uploads.Upload) -> Profile:
     if not hasattr(source, "read"):
         kind = type(source).__name__
         raise TypeError(f"expected a Profile, bytes, a path, a file or a name, not {kind}")
-    with _report_read_errors(uploads.label(source)), uploads.binary(source) as given:
+    with _report_read_errors(uploads.make_label(source)), uploads.open_binary(source) as given:
         return _read(given)
 
 

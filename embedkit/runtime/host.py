@@ -18,7 +18,7 @@ def claim() -> None:
 
 
 @contextmanager
-def loading() -> Iterator[None]:
+def pause_collector() -> Iterator[None]:
     """Around imports. What they make lasts, so the command never searches it for garbage."""
     if not _is_ours:
         yield
@@ -37,7 +37,7 @@ def can_fork() -> bool:
     return _is_ours and is_alone and len(os.listdir(_THREADS)) == 1
 
 
-def interpreters() -> list[str]:
+def list_interpreters() -> list[str]:
     """The programs that may be this Python, the likeliest first.
 
     Under uWSGI, mod_wsgi or a frozen application, `sys.executable` is the host and must not be run.

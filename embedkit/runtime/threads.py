@@ -19,7 +19,7 @@ _Call = tuple[Future[Any], Callable[[], object]]
 _SECONDS_TO_END = 0.1
 
 
-def started(work: Callable[[], object]) -> threading.Thread | None:
+def start_thread(work: Callable[[], object]) -> threading.Thread | None:
     """A thread doing `work`; None if there are no more to be had, as when Python 3.12 exits."""
     thread = threading.Thread(target=work, name="embedkit", daemon=True)
     try:
@@ -42,7 +42,7 @@ class Threads(Executor):
     def submit(self, fn: Callable[..., _T], /, *args: Any, **kwargs: Any) -> Future[_T]:
         future: Future[_T] = Future()
         call = partial(copy_context().run, fn, *args, **kwargs)
-        if len(self._threads) < self._size and (thread := started(self._serve)):
+        if len(self._threads) < self._size and (thread := start_thread(self._serve)):
             self._threads.append(thread)
         if self._threads:
             self._calls.put((future, call))
@@ -50,7 +50,7 @@ class Threads(Executor):
             _settle(future, call)
         return future
 
-    def awaited(self, future: Future[_T]) -> _T:
+    def wait_for_result(self, future: Future[_T]) -> _T:
         """Its result. Until that is ready, the caller takes on calls that no thread has begun."""
         with suppress(queue.Empty):
             while not future.done() and (item := self._calls.get_nowait()):

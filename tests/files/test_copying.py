@@ -8,7 +8,7 @@ import pytest
 
 from embedkit import FileAccessError
 from embedkit.files import copying
-from embedkit.files.input import opened
+from embedkit.files.input import open_input
 from embedkit.files.output import Output
 from embedkit.files.reader import Splice
 from tests.processes import on_linux
@@ -27,7 +27,7 @@ def old(tmp_path, monkeypatch):
 
 
 def edited(old, meanwhile=lambda: None):
-    with opened(old, {}) as file:
+    with open_input(old, {}) as file:
         meanwhile()
         output = Output.to(file, old.with_name("new"), False, False, False)
         output.write(file.reader.spliced(SPLICES))

@@ -60,7 +60,7 @@ def before_publishing(monkeypatch, action):
 )
 def test_a_draft_becomes_what_its_splices_make_of_it(splices, expected):
     draft = Draft(io.BytesIO(b"0123456789"))
-    assert draft.edit_into(draft.written().spliced(splices).spliced([Splice(0, 0)]))
+    assert draft.edit_into(draft.read_back().spliced(splices).spliced([Splice(0, 0)]))
     assert draft.file.getvalue() == expected
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from embedkit import FileAccessError, RefusedError
-from embedkit.files.input import opened
+from embedkit.files.input import open_input
 from embedkit.files.output import Output
 from embedkit.files.reader import BytesReader
 from tests.processes import (
@@ -47,7 +47,7 @@ def file(request, tmp_path, monkeypatch):
 
 
 def write(source, dest=None, content=None, verify=None, preserve_times=False, dry_run=False):
-    with opened(source, {}) as opened_source:
+    with open_input(source, {}) as opened_source:
         output = Output.to(opened_source, dest, dest is None, preserve_times, dry_run)
         output.write(content or BytesReader(NEW), verify)
 
@@ -246,7 +246,7 @@ STUCK_WRITER = """
 import os, signal, sys, threading
 from embedkit.runtime import watchdog
 from embedkit.files.output import Output
-from embedkit.files.input import opened
+from embedkit.files.input import open_input
 
 class Stuck:
     size = 100_000
@@ -260,7 +260,7 @@ if sys.argv[2] == "terminate":  # handled, but never acted on, as inside a codec
     vars(os).pop("O_TMPFILE", None)
     signal.signal(signal.SIGTERM, lambda *_: None)
     watchdog.start()
-with opened(sys.argv[1], {}) as file:
+with open_input(sys.argv[1], {}) as file:
     Output.to(file, None, True, False, False).write(Stuck())
 """
 

@@ -6,7 +6,7 @@ import pytest
 
 import embedkit
 from embedkit import batch
-from embedkit.files.input import opened
+from embedkit.files.input import open_input
 from embedkit.files.remote import store
 from embedkit.files.url import Url
 from tests.processes import FIXTURES
@@ -109,7 +109,7 @@ def test_a_cache_in_front_loses_no_setting(bucket):
 @pytest.mark.parametrize("reads", [1, 2])
 def test_ranges_are_never_of_two_versions(bucket, reads):
     bucket.put({"a": bytes(1 << 20)})
-    with opened(Url.parse(f"{bucket.url}/a"), {}) as file:
+    with open_input(Url.parse(f"{bucket.url}/a"), {}) as file:
         for number in range(reads):
             file.reader.read(number * 300_000, 10)
         bucket.put({"a": b"\1" * (1 << 20)})

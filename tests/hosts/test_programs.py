@@ -174,7 +174,7 @@ def test_a_batch_that_is_closed_leaves_only_whole_files(tmp_path):
 def test_python_is_found_when_the_executable_is_the_host(monkeypatch, tmp_path, name):
     (tmp_path / "uwsgi").touch(0o755)
     monkeypatch.setattr(sys, "executable", name and str(tmp_path / name))
-    assert sys.executable not in host.interpreters()
+    assert sys.executable not in host.list_interpreters()
     outcomes = embedkit.batch("convert", tmp_path / "in", tmp_path / "out", jobs=1)
     assert [each.status for each in outcomes] == ["done"] * 4
 
@@ -185,7 +185,7 @@ def test_without_a_python_a_batch_says_that_it_uses_threads(monkeypatch, tmp_pat
         monkeypatch.setattr(sys, "frozen", True, raising=False)
     else:
         (tree(tmp_path, {"python": script}) / "python").chmod(0o755)
-        monkeypatch.setattr(host, "interpreters", lambda: [str(tmp_path / "python")])
+        monkeypatch.setattr(host, "list_interpreters", lambda: [str(tmp_path / "python")])
     with pytest.warns(RuntimeWarning, match="runs in threads") as heard:
         outcomes = list(embedkit.batch("convert", tmp_path / "in", tmp_path / "out", jobs=2))
     assert ([each.status for each in outcomes], len(heard)) == (["done"] * 4, 1)

@@ -28,7 +28,7 @@ def test_a_caller_that_would_wait_takes_on_the_next_call():
         stuck = pool.submit(lambda: begun.set() or freed.wait(60))
         begun.wait()
         pool.submit(freed.set)
-        assert pool.awaited(stuck)
+        assert pool.wait_for_result(stuck)
 
 
 def test_an_interrupt_in_a_call_taken_on_does_not_wait_for_earlier_ones():
@@ -41,7 +41,7 @@ def test_an_interrupt_in_a_call_taken_on_does_not_wait_for_earlier_ones():
         begun.wait()
         pool.submit(interrupted)
         with pytest.raises(KeyboardInterrupt):
-            pool.awaited(stuck)
+            pool.wait_for_result(stuck)
         assert not stuck.done()
         freed.set()
 

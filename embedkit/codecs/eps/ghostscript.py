@@ -125,7 +125,7 @@ class Ghostscript:
             timer = threading.Timer(seconds, expire)
             listener = threading.Thread(target=_collect_messages, args=(process.stderr, messages))
             try:
-                with scratch.ending_with(end):
+                with scratch.clean_up_after(end):
                     _limit_processor_time(process.pid, seconds)
                     listener.start()
                     timer.start()

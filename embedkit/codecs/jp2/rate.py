@@ -19,7 +19,7 @@ from embedkit.codecs.size_search import MOST_GROWTH, encode_within_size
 from embedkit.containers.jp2.codestream import Coding
 from embedkit.errors import library_errors
 from embedkit.files.reader import Reader
-from embedkit.files.scratch import discarding
+from embedkit.files.scratch import close_quietly
 from embedkit.pixels.raster import Raster, Samples
 
 _PATCH = 128
@@ -79,7 +79,7 @@ def calibrate_psnr(codes: Raster, coding: Coding, length: float) -> Iterator[tup
         (n * down // _PATCHES, int(n * _GOLDEN_RATIO % 1 * across) * _PATCH)
         for n in range(_PATCHES)
     ]
-    with discarding(tempfile.SpooledTemporaryFile(SPOOLED_IN_MEMORY)) as spool:
+    with close_quietly(tempfile.SpooledTemporaryFile(SPOOLED_IN_MEMORY)) as spool:
         patches, shapes = [], []
         for row, strip in enumerate(codes.strips(_PATCH)):
             lefts = [left for place, left in places if place == row]

@@ -37,7 +37,7 @@ def open_object(url: Url, stack: ExitStack) -> tuple[Reader, os.stat_result]:
             copy = stack.enter_context(open(url.download[0], "rb"))  # noqa: SIM115
             url.known = known = store.as_status(url, url.download[1])
             return FileReader(copy), known
-    spool = stack.enter_context(scratch.discarding(SpooledTemporaryFile(_SPOOL_IN_MEMORY)))  # noqa: SIM115
+    spool = stack.enter_context(scratch.close_quietly(SpooledTemporaryFile(_SPOOL_IN_MEMORY)))  # noqa: SIM115
     info, end = None, 0
     if url.is_web and not url.is_chained:
         # The first range gives the status too, since a signed URL allows no HEAD.

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import BinaryIO
 
-from embedkit.files.input import Source, opened
+from embedkit.files.input import Source, open_input
 from embedkit.files.location import Location
 from embedkit.files.paths import input_path, parse_location
 
@@ -34,7 +34,7 @@ class FileList(list[str | BinaryIO]):
 
 def read_list(source: Source) -> list[Location]:
     """The paths and URLs that `source` lists. A name on disk need not be UTF-8."""
-    with opened(source, {}) as file:
+    with open_input(source, {}) as file:
         text = file.reader.whole().decode("utf-8-sig", "surrogateescape")
     # In a list from find -print0, every other character is part of a name.
     has_nulls = "\0" in text

@@ -11,7 +11,7 @@ from embedkit.files.output import Target
 from embedkit.files.paths import parse_location
 from embedkit.files.url import AnyPath
 from embedkit.operations.batch.table import Operation, Options
-from embedkit.operations.batch.task import InternalError, Outcome, Task, failure
+from embedkit.operations.batch.task import InternalError, Outcome, Task, report_failure
 from embedkit.operations.profile_source import ProfileSource, as_list, load_profile
 from embedkit.profile import Cicp, Profile
 
@@ -56,13 +56,13 @@ class Job(NamedTuple):
                 value = self._call(task)
         except EmbedkitError as error:
             is_due = entry.named or self._is_owed(entry.name, error)
-            return failure(entry._replace(named=is_due), error)
+            return report_failure(entry._replace(named=is_due), error)
         except BrokenPipeError:
             raise
         except Exception as cause:  # a fault of ours must not cost the other files
             fault = InternalError(f"embedkit failed, which is a bug; please report it: {cause!r}")
             fault.__cause__ = cause
-            return failure(entry, fault)
+            return report_failure(entry, fault)
         return Outcome(entry.name, "done", value, _find_output(task, value))
 
     def _call(self, task: Task) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 from embedkit import containers
 from embedkit.containers.formats import FORMATS, SNIFF_BYTES
 from embedkit.errors import EmbedkitError, RefusedError
-from embedkit.files.input import opened
+from embedkit.files.input import open_input
 from embedkit.files.location import Location
 from embedkit.files.output import advise_other_name
 from embedkit.files.paths import StrPath, as_location, escape_tilde
@@ -80,7 +80,7 @@ class ConversionNamer(Namer):
 
         def find_stand_in() -> containers.Format:
             target = self._options.get("to") or Profile.load("srgb")
-            with opened(entry.source, self._limits) as file:
+            with open_input(entry.source, self._limits) as file:
                 survey = containers.survey(file.reader)
                 return output_format.stand_in(*survey, self._options.get("index"), target)
 
@@ -117,5 +117,5 @@ def _read_format(file: Location) -> containers.Format:
         with suppress(OSError), open(file, "rb", buffering=0) as head:
             if found := containers.format_of(head.read(SNIFF_BYTES)):
                 return found
-    with opened(file, {}) as whole:
+    with open_input(file, {}) as whole:
         return containers.identify(whole.reader)

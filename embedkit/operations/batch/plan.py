@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 from embedkit import containers
 from embedkit.errors import EmbedkitError, RefusedError
-from embedkit.files.input import opened
+from embedkit.files.input import open_input
 from embedkit.files.location import Location, absolute
 from embedkit.files.output import Dest, advise_other_name, output_is_folder, output_is_input
 from embedkit.files.paths import StrPath, as_location, output_path, parse_location
@@ -19,7 +19,7 @@ from embedkit.operations.batch.file_list import FileList
 from embedkit.operations.batch.job import Job
 from embedkit.operations.batch.namers import Namer, is_image, refuse_taken_name
 from embedkit.operations.batch.resuming import is_finished
-from embedkit.operations.batch.task import Outcome, Task, failure, obstructed
+from embedkit.operations.batch.task import Outcome, Task, report_failure, report_obstacle
 from embedkit.operations.batch.walk import Entry, walk
 from embedkit.wording import option
 
@@ -68,14 +68,14 @@ class BatchPlan:
     def __iter__(self) -> Iterator[Task | Outcome]:
         for entry in self._walk_entries():
             if entry.obstacle:
-                yield obstructed(entry)
+                yield report_obstacle(entry)
             elif not self._operation.writes:
                 yield Task(entry)
             elif self._in_place or entry.named or not self._is_our_output(entry):
                 try:
                     yield self._plan_write(entry)
                 except EmbedkitError as error:
-                    yield failure(entry, error)
+                    yield report_failure(entry, error)
 
     # The request as a whole.
 
@@ -156,7 +156,7 @@ class BatchPlan:
     def _plan_write(self, entry: Entry) -> Task | Outcome:
         if not entry.named and self._operation.edits and self._namer.is_document(entry):
             if "accept" in self._job.limits:
-                with opened(entry.source, self._job.limits) as file:
+                with open_input(entry.source, self._job.limits) as file:
                     containers.accepted_format(file.reader)
             return Outcome(entry.name, "skipped", reason="document")
         if self._in_place:
@@ -199,7 +199,7 @@ class BatchPlan:
 
     def _claim_pages(self, task: Task, output: Location) -> Task | Outcome:
         """A file has all its names or none, and is skipped only if every page is there."""
-        with opened(task.entry.source, self._job.limits) as file:
+        with open_input(task.entry.source, self._job.limits) as file:
             survey = containers.survey(file.reader)[1]
         count = split.count(survey, bool(self._job.options.get("strip_metadata")))
         pages = list(map(as_location, split.names(output.path, count)))

@@ -3,7 +3,7 @@
 import stat
 
 from embedkit.errors import DamagedFileError, EmbedkitError, NotAnImageError, ProfileError
-from embedkit.files.input import opened
+from embedkit.files.input import open_input
 from embedkit.files.location import Location
 from embedkit.limits import LimitOptions
 from embedkit.profile import Profile
@@ -18,7 +18,7 @@ def is_finished(output: Location, is_profile: bool, limits: LimitOptions) -> boo
     if not (status and stat.S_ISREG(status.st_mode) and status.st_size):
         return False
     try:
-        with opened(output, limits) as file:
+        with open_input(output, limits) as file:
             if is_profile:
                 return not shortfall(Profile(file.profile_bytes()))
             return not is_cut(file.reader)

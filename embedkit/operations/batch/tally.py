@@ -43,29 +43,29 @@ class Remark(NamedTuple):
     is_error: bool
 
 
-def verdict(operation: Operation, outcome: Outcome) -> str:
+def judge_outcome(operation: Operation, outcome: Outcome) -> str:
     """One word for what became of a file."""
     if outcome.status != "done":
         return outcome.reason or "failed"
     return operation.verdict(outcome.value)
 
 
-def wording(verdict: str) -> str:
+def describe_verdict(verdict: str) -> str:
     return VERDICTS[verdict][0]
 
 
-def counted(number: int, noun: str) -> str:
+def format_count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def cause(error: EmbedkitError) -> str:
+def describe_error(error: EmbedkitError) -> str:
     """The error's message, without the file's name."""
     return str(error).removeprefix(f"{error.file}: ")
 
 
-def remarks(outcome: Outcome) -> list[Remark]:
+def list_remarks(outcome: Outcome) -> list[Remark]:
     if error := outcome.error:
-        return [Remark(error.code, cause(error), True)]
+        return [Remark(error.code, describe_error(error), True)]
     if isinstance(outcome.value, list):
         return [Remark(each.code, each.message, each.severity == "error") for each in outcome.value]
     notices = getattr(outcome.value, "warnings", ())
@@ -88,8 +88,8 @@ class Tally:
     def add(self, outcome: Outcome) -> str:
         """Count `outcome`, and return its verdict."""
         self.files += 1
-        self.verdicts[word := verdict(self._operation, outcome)] += 1
-        if not (said := remarks(outcome)):
+        self.verdicts[word := judge_outcome(self._operation, outcome)] += 1
+        if not (said := list_remarks(outcome)):
             return word
         self.warned += bool(getattr(outcome.value, "warnings", ()))
         for key, message in {(each.code, each.is_error): each.message for each in said}.items():

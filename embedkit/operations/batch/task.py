@@ -54,7 +54,7 @@ class Task(NamedTuple):
     resumes: bool = False
 
 
-def failure(entry: Entry, error: EmbedkitError) -> Outcome:
+def report_failure(entry: Entry, error: EmbedkitError) -> Outcome:
     """A file fails, unless it was merely in a folder, and is no image or an unusable document."""
     if not entry.named and isinstance(error, NotAnImageError):
         return Outcome(entry.name, "skipped", reason="not-an-image")
@@ -64,8 +64,8 @@ def failure(entry: Entry, error: EmbedkitError) -> Outcome:
     return Outcome(entry.name, "failed", error=error)
 
 
-def obstructed(entry: Entry) -> Outcome:
+def report_obstacle(entry: Entry) -> Outcome:
     """What becomes of an entry that has an obstacle."""
     if isinstance(entry.obstacle, EmbedkitError):
-        return failure(entry, entry.obstacle)
+        return report_failure(entry, entry.obstacle)
     return Outcome(entry.name, "skipped", reason=entry.obstacle)

@@ -6,8 +6,8 @@ from typing import Any, Unpack
 
 from embedkit import containers
 from embedkit.errors import RefusedError, naming
-from embedkit.files.input import Input, Source, opened
-from embedkit.files.paths import StrPath, local
+from embedkit.files.input import Input, Source, open_input
+from embedkit.files.paths import StrPath, require_local
 from embedkit.limits import LimitOptions
 from embedkit.operations.compare.comparison import Comparison
 from embedkit.operations.options import check_group
@@ -33,8 +33,11 @@ def compare(a: Source | Profile, b: Source | Profile, **limits: Unpack[LimitOpti
         A `Comparison`, whose `same` gives the verdict.
     """
     if isinstance(a, str | os.PathLike) and isinstance(b, str | os.PathLike) and os.path.isdir(a):
-        return _compare_folders(a, local(b), limits)
-    with opened(_resolve_source(a), limits) as first, opened(_resolve_source(b), {}) as second:
+        return _compare_folders(a, require_local(b), limits)
+    with (
+        open_input(_resolve_source(a), limits) as first,
+        open_input(_resolve_source(b), {}) as second,
+    ):
         if (of_profiles := is_profile(first)) != is_profile(second):
             with naming(first.name):
                 raise RefusedError("an image and a profile cannot be compared; extract the image's")

@@ -7,12 +7,12 @@ from contextlib import suppress
 from typing import Any, BinaryIO
 
 from embedkit.errors import DamagedFileError, EmbedkitError, FileAccessError, NotAnImageError
-from embedkit.files.input import name_of, opened
+from embedkit.files.input import name_of, open_input
 from embedkit.files.location import absolute
 from embedkit.files.paths import as_location, parse_location
 from embedkit.files.status import is_folder
 from embedkit.operations.batch.file_list import FileList
-from embedkit.operations.batch.task import Outcome, Task, failure, obstructed
+from embedkit.operations.batch.task import Outcome, Task, report_failure, report_obstacle
 from embedkit.operations.batch.walk import Entry, walk
 from embedkit.operations.check import promises_content
 from embedkit.operations.compare import Comparison, compare, is_profile
@@ -52,7 +52,7 @@ class Pairs:
         for files, folder, avoid in zip(sides, folders, folders[::-1], strict=True):
             for entry in walk([folder], avoid):
                 if entry.obstacle:
-                    yield obstructed(entry)
+                    yield report_obstacle(entry)
                 else:
                     files[entry.relative] = entry
         ours, theirs = sides
@@ -71,7 +71,7 @@ def _chosen(tasks: list[Task], names: Sequence[str]) -> Iterator[Task | Outcome]
     by_name = {absolute(task.entry.name): task for task in tasks}
     for name in names:
         stray = FileAccessError("there is no such file in the first folder")
-        yield by_name.get(absolute(name)) or failure(Entry(as_location(name)), stray)
+        yield by_name.get(absolute(name)) or report_failure(Entry(as_location(name)), stray)
 
 
 def _by_stem(paths: Iterable[str]) -> dict[str, str]:
@@ -104,5 +104,5 @@ def compare_pair(one: str | BinaryIO, other: str | BinaryIO | None, **limits: An
 
 
 def _require_content(source: str | BinaryIO) -> None:
-    with opened(source, {}) as file:
+    with open_input(source, {}) as file:
         is_profile(file)

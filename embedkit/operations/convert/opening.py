@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from embedkit.errors import RefusedError
-from embedkit.files.input import Source, opened
+from embedkit.files.input import Source, open_input
 from embedkit.files.output import Dest, Output
 from embedkit.files.paths import output_path
 from embedkit.files.status import names_folder
@@ -39,7 +39,7 @@ def convert_file(given: Source, dest: Dest, options: ConvertOptions) -> Result:
 def _open_request(
     given: Source, dest: Dest, options: ConvertOptions, log: Log
 ) -> Iterator[tuple[Request, Output]]:
-    with opened(given, select_limits(ConvertOptions, options)) as file:
+    with open_input(given, select_limits(ConvertOptions, options)) as file:
         writing = options["preserve_times"], options["dry_run"], options["overwrite"]
         output = Output.to(file, dest, options["in_place"], *writing)
         policy, xmp = Policy(options), not options["strip_metadata"] or bool(options["keep"])

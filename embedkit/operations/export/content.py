@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeVar, cast
 from embedkit import containers
 from embedkit.containers.records import Signal
 from embedkit.errors import ProfileError
-from embedkit.files.input import opened
+from embedkit.files.input import open_input
 from embedkit.findings import Warn
 from embedkit.operations.convert.options import ColourOptions, ColourSource
 from embedkit.operations.convert.policy import Policy, Route
@@ -74,7 +74,7 @@ def _load_colours(source: ColourSource) -> ColourSource:
         return codes
     if is_name(source):
         return Profile.load(source)
-    with opened(source, {}) as file:
+    with open_input(source, {}) as file:
         if not (format := containers.sniff(file.reader)):
             return Profile(file.profile_bytes())
         again = source if file.path and os.path.isfile(file.path) else file.reader.whole()
@@ -88,7 +88,7 @@ def _find_route(source: ColourSource, options: ColourOptions, warn: Warn) -> tup
 
     source = _load_colours(source)
     if not isinstance(source, Profile | Cicp):
-        with opened(source, {}) as file:
+        with open_input(source, {}) as file:
             image, policy = SourceFile(file, warn), Policy(options)
             primary = image.survey.primary
             signals = image.signals(primary)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from embedkit import containers
 from embedkit.errors import RefusedError
-from embedkit.files.input import opened
+from embedkit.files.input import open_input
 from embedkit.files.output import Dest
 from embedkit.files.status import status_of
 from embedkit.findings import Warn
@@ -24,7 +24,7 @@ def measure_source(source: ProfileSource, dest: Dest, against: Profile, warn: Wa
         return gamut.measure(source.description or "a profile", source)
     if is_name(source):
         return gamut.measure(str(source), Profile.load(source))
-    with opened(source, {}) as file:
+    with open_input(source, {}) as file:
         old = status_of(dest) if isinstance(dest, str | os.PathLike) else None
         if file.status and old and os.path.samestat(file.status, old):
             raise RefusedError(

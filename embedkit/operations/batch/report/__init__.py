@@ -39,7 +39,7 @@ class Report:
 
     def record(self, outcomes: Generator[Outcome, None, None]) -> Generator[Outcome, None, None]:
         """Pass `outcomes` on, and write the report after the last."""
-        with closing(outcomes), scratch.discarding(tempfile.TemporaryFile()) as rows:
+        with closing(outcomes), scratch.close_quietly(tempfile.TemporaryFile()) as rows:
             for outcome in outcomes:
                 with self._write_errors():
                     rows.write(self._form.line(make_row(self._job.operation, outcome), outcome))

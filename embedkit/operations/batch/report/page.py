@@ -16,7 +16,7 @@ from string import Template
 from embedkit import __version__
 from embedkit.operations.batch.job import Job
 from embedkit.operations.batch.report.rows import Row, identify_profile, list_columns, profile_of
-from embedkit.operations.batch.tally import VERDICTS, Tally, counted, wording
+from embedkit.operations.batch.tally import VERDICTS, Tally, describe_verdict, format_count
 from embedkit.operations.batch.task import Outcome
 from embedkit.printable import sanitize
 from embedkit.profile import Profile
@@ -73,14 +73,14 @@ class Page:
             "codes": "".join(self._codes()) or '<p class="quiet">There are none.</p>',
             "profiles": self._profile_section() if "profile" in self._columns else "",
             "columns": _json(self._columns),
-            "tones": _json({wording(key): tone for key, (_, tone) in VERDICTS.items()}),
+            "tones": _json({describe_verdict(key): tone for key, (_, tone) in VERDICTS.items()}),
         }
         head, tail = map(Template, _resource("page.html").split("$rows"))
         return head.substitute(parts).encode(), tail.substitute(parts).encode()
 
     def _about(self) -> Iterator[str]:
         options = self._job.options
-        yield counted(self._tally.files, "file")
+        yield format_count(self._tally.files, "file")
         given = options.get("profile") or options.get("to")
         for profile in given if isinstance(given, tuple) else [given]:
             if isinstance(profile, Profile):
@@ -93,7 +93,7 @@ class Page:
     def _totals(self) -> Iterator[str]:
         for verdict, (_, tone) in VERDICTS.items():
             if count := self._tally.verdicts[verdict]:
-                words = wording(verdict)
+                words = describe_verdict(verdict)
                 yield (
                     f'<button class="total {tone}" data-result="{words}">'
                     f"<b>{count:,}</b> {words}</button>"
@@ -105,7 +105,7 @@ class Page:
             severity, tone = ("error", "red") if is_error else ("warning", "yellow")
             yield (
                 f'<article class="{tone}"><header><button data-code="{code}">{code}</button>'
-                f"<span>{severity}, {counted(count, 'file')}</span></header>"
+                f"<span>{severity}, {format_count(count, 'file')}</span></header>"
                 f"<div><p>{escape(advice(code) or 'The manual describes it, in codes.md.')}</p>"
                 f'<p class="quiet">{escape(sanitize(f"{file}: {message}"))}</p></div></article>\n'
             )

@@ -7,7 +7,7 @@ from math import isfinite
 
 from embedkit.operations.batch.job import Job
 from embedkit.operations.batch.table import IMAGE_COLUMNS, PROFILE_COLUMNS, Operation
-from embedkit.operations.batch.tally import remarks, verdict, wording
+from embedkit.operations.batch.tally import describe_verdict, judge_outcome, list_remarks
 from embedkit.operations.batch.task import Outcome
 from embedkit.operations.inspect import ImageInfo
 from embedkit.operations.result import Result
@@ -25,12 +25,12 @@ def list_columns(job: Job) -> tuple[str, ...]:
 
 
 def make_row(operation: Operation, outcome: Outcome) -> Row:
-    value, said = outcome.value, remarks(outcome)
+    value, said = outcome.value, list_remarks(outcome)
     written = [page.path for page in getattr(value, "pages", ())] or [outcome.output]
     cells: Row = {
         "file": outcome.source,
         "status": outcome.status,
-        "result": wording(verdict(operation, outcome)),
+        "result": describe_verdict(judge_outcome(operation, outcome)),
         "output": " | ".join(os.fspath(path) for path in written if path),
         "codes": " ".join(dict.fromkeys(each.code for each in said)),
         "messages": " | ".join(dict.fromkeys(each.message for each in said)),

@@ -51,7 +51,7 @@ def cluster(address: str, tell: Callable[[str], None]) -> Iterator[tuple[Executo
                     last = size(last)
 
         first = size(before=1)
-        threads.started(lambda: watch(first))
+        threads.start_thread(lambda: watch(first))
         try:
             yield _Cluster(client), first
         finally:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from embedkit.files.location import Location, absolute
 from embedkit.operations.batch.job import Job
-from embedkit.operations.batch.task import Outcome, Task, WorkerError, failure
+from embedkit.operations.batch.task import Outcome, Task, WorkerError, report_failure
 from embedkit.operations.batch.workers.pool import Pool
 
 # Chunks for each worker: handed over at a time, and in all while an earlier one is slow.
@@ -103,7 +103,7 @@ class Dispatcher:
             if not isinstance(error, WorkerError):
                 cause = str(error).partition("\n")[0]
                 error = WorkerError(f"the worker failed: {type(error).__name__}: {cause}")
-            yield failure(steps[0].entry, error)
+            yield report_failure(steps[0].entry, error)
 
 
 def _is_local(task: Task) -> bool:

@@ -50,7 +50,7 @@ class Pool(Executor):
         future: Future[_T] = Future()
         call, slot = pickle.dumps(partial(fn, *args, **kwargs)), len(self._supervisors)
         supervise = partial(copy_context().run, self._supervise, slot)  # for the wording of errors
-        if slot < len(self._workers) and (new := threads.started(supervise)):
+        if slot < len(self._workers) and (new := threads.start_thread(supervise)):
             self._supervisors.append(new)
         if self._supervisors:
             self._calls.put((future, call))
@@ -106,7 +106,7 @@ class Pool(Executor):
 
     def _spawn(self, slot: int) -> Worker | None:
         cause = "no Python interpreter was found"
-        for python in host.interpreters():
+        for python in host.list_interpreters():
             with self._lock:
                 if self._closed:
                     return None

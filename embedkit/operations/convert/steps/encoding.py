@@ -15,7 +15,7 @@ def encode_pixels(plan: ConversionPlan[Picture], draft: Draft) -> Reader:
     request, format, count = plan.request, plan.request.format, len(plan.pixels.rasters)
     codecs.encoder(format.package).encode(plan.pixels, encoder_settings(plan, draft.file))
     check_overshoot(request, draft.file)
-    content = draft.written()
+    content = draft.read_back()
     # An encoder of such pages takes over the input's index, which may list more than is left.
     if format.capacity.own_pages and count > 1:
         if request.strips:
