@@ -8,7 +8,7 @@ from embedkit.profile import Cicp, ColorModel, Profile
 from embedkit.profile.colorimetry import PRIMARIES
 from embedkit.profile.tags import XYZ, ToneCurve
 
-# In linear light. The sRGB curve is within this of a gamma of 2.2, which stands in for it.
+# In linear light. The sRGB curve is within this of a gamma of 2.2, its usual stand-in.
 _TOLERANCE = 0.01
 _CLOSE_COLORANTS = 0.003  # profiles of one space differ so by their white and their adaptation
 _CLOSE_CURVES = 1.5 / 255
@@ -20,23 +20,23 @@ _CURVES |= dict.fromkeys((1, 6, 14, 15), "rec2020")
 def agrees(profile: Profile, said: object, closely: bool = False) -> bool:
     """Whether the value of a signal describes `profile`, as nearly as its kind of signal can.
 
-    With `closely`, the one must be able to take the other's place without a visible change.
+    With `closely`, signal and profile must be interchangeable without a visible change.
     """
     if isinstance(said, Cicp) and profile.cicp:
         return said == profile.cicp
     try:
-        described = _described(said, profile.model)
+        described = _make_profile(said, profile.model)
         if described is None or described == profile:
             return described is not None
         tags = [tag for tag in described.tags if tag.endswith(("XYZ", "TRC"))]
         if not tags or "A2B0" in profile.tags:  # only the colour engine could tell
             return False
-        return all(_alike(described.tags[tag], profile.tags.get(tag), closely) for tag in tags)
+        return all(_are_alike(described.tags[tag], profile.tags.get(tag), closely) for tag in tags)
     except (ProfileError, UnsupportedError, ValueError):
         return False
 
 
-def _described(said: object, model: ColorModel) -> Profile | None:
+def _make_profile(said: object, model: ColorModel) -> Profile | None:
     if isinstance(said, str):
         return Profile.load("sgray" if said == "srgb" and model is ColorModel.GRAY else said)
     if isinstance(said, Calibration):
@@ -52,7 +52,7 @@ def _described(said: object, model: ColorModel) -> Profile | None:
     return Profile.rgb(*PRIMARIES[said.primaries], curve)
 
 
-def _alike(wanted: object, found: object, closely: bool) -> bool:
+def _are_alike(wanted: object, found: object, closely: bool) -> bool:
     if isinstance(wanted, XYZ) and isinstance(found, XYZ):
         slack = _CLOSE_COLORANTS if closely else _TOLERANCE
         return all(abs(a - b) < slack for a, b in zip(wanted.value, found.value, strict=True))

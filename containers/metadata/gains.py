@@ -58,7 +58,7 @@ class Gains(NamedTuple):
     hdr_headroom: float
     base_is_hdr: bool = False
     in_base_space: bool = True
-    """Whether the formula holds in the primaries of the stored rendition, or of the other one."""
+    """Whether the formula holds in the primaries of the stored rendition, or of the other."""
     apple: bool = False
     """Whether `v` is instead on the sRGB curve, and runs in linear light from 1 to 2 ** high."""
 
@@ -90,10 +90,10 @@ def from_iso(data: bytes) -> Gains:
     base, alternate = numbers[:2]
     channels = [Channel(*numbers[at : at + 5]) for at in range(2, count, 5)]
     if base > alternate:
-        channels = list(map(_offsets_exchanged, channels))
+        channels = list(map(_swap_offsets, channels))
     backward = base > alternate or bool(flags & _BACKWARD)
     low, high = sorted((base, alternate))
-    return _checked(Gains(tuple(channels), low, high, backward, bool(flags & _BASE_SPACE)))
+    return _check_gains(Gains(tuple(channels), low, high, backward, bool(flags & _BASE_SPACE)))
 
 
 def to_iso(gains: Gains) -> bytes:
@@ -101,7 +101,7 @@ def to_iso(gains: Gains) -> bytes:
 
     channels, headrooms = gains.channels, (gains.sdr_headroom, gains.hdr_headroom)
     if gains.base_is_hdr:
-        channels, headrooms = tuple(map(_offsets_exchanged, channels)), headrooms[::-1]
+        channels, headrooms = tuple(map(_swap_offsets, channels)), headrooms[::-1]
     flags = _THREE_CHANNELS * (len(channels) > 1) | _BASE_SPACE * gains.in_base_space
     numbers = (*headrooms, *(number for channel in channels for number in channel))
     fractions = (Fraction(number).limit_denominator(1 << 24) for number in numbers)
@@ -126,14 +126,14 @@ def from_xmp(packet: bytes, exif: bytes) -> Gains:
             low, high = numbers("HDRCapacityMin", 0)[0], numbers("HDRCapacityMax", max(highs))[0]
             backward = tree.text(nodes.get((ADOBE_GAIN_MAP, "BaseRenditionIsHDR"))).lower()
             channels = tuple(Channel(*row) for row in rows)
-            return _checked(Gains(channels, low, high, backward == "true"))
+            return _check_gains(Gains(channels, low, high, backward == "true"))
         stated = numbers("HDRGainMapHeadroom", None, APPLE_GAIN_MAP)
-        stops = log2(stated[0]) if stated else _apple_stops(exif)
+        stops = log2(stated[0]) if stated else _compute_apple_stops(exif)
     except ValueError:
         raise DamagedFileError(_DAMAGED) from None
     if stops is None:
         raise UnsupportedError("the file does not say how to apply it")
-    return _checked(Gains((Channel(0, stops),), 0, stops, apple=True))
+    return _check_gains(Gains((Channel(0, stops),), 0, stops, apple=True))
 
 
 def to_xmp(gains: Gains) -> bytes:
@@ -155,12 +155,12 @@ def to_xmp(gains: Gains) -> bytes:
     return tree.PACKET.format(f"{start}{arrays}</rdf:Description>").encode()
 
 
-def _offsets_exchanged(channel: Channel) -> Channel:
+def _swap_offsets(channel: Channel) -> Channel:
     return channel._replace(sdr_offset=channel.hdr_offset, hdr_offset=channel.sdr_offset)
 
 
-def _checked(gains: Gains) -> Gains:
-    """With one channel where all three are alike."""
+def _check_gains(gains: Gains) -> Gains:
+    """`gains` if they are sane, with one channel where all three are alike."""
     channels = gains.channels
     numbers = (gains.sdr_headroom, gains.hdr_headroom, *(n for each in channels for n in each))
     if not all(abs(number) <= _MOST_STOPS for number in numbers) or any(
@@ -172,10 +172,10 @@ def _checked(gains: Gains) -> Gains:
     return gains._replace(channels=channels[:1] if len(set(channels)) == 1 else channels)
 
 
-def _apple_stops(exif: bytes) -> float | None:
+def _compute_apple_stops(exif: bytes) -> float | None:
     """By the formula of Apple's "Applying Apple HDR effect to your photos"."""
     try:
-        fields = dict(_apple_numbers(exif))
+        fields = dict(_read_apple_numbers(exif))
     except DamagedFileError:
         return None
     if _APPLE_HEADROOM not in fields:
@@ -186,12 +186,12 @@ def _apple_stops(exif: bytes) -> float | None:
     return 3 - 70 * gain if gain <= 0.01 else 2.303 - 0.303 * gain
 
 
-def _apple_numbers(exif: bytes) -> Iterator[tuple[int, float]]:
+def _read_apple_numbers(exif: bytes) -> Iterator[tuple[int, float]]:
     tiff = Tiff(BytesReader(exif))
     photo = tiff.child(tiff.ifd(tiff.first), Tag.EXIF_IFD)
     note = tiff.head(photo, _MAKER_NOTE, len(exif)) if photo else b""
     if note.startswith(_APPLE_NOTE):
-        # Its offsets count from its own start, so with TIFF's signature there it reads as a TIFF.
+        # The note's offsets count from its own start, so with TIFF's signature it reads as a TIFF.
         tiff = Tiff(BytesReader(b"MM\0*" + note[4:]))
         for tag, entry in tiff.ifd(_APPLE_DIRECTORY).tags.items():
             if tag in (_APPLE_HEADROOM, _APPLE_GAIN):

@@ -19,7 +19,7 @@ class Geometry(NamedTuple):
     turn: int = 1
     """The orientation that was applied."""
     before: Size = (1, 1)
-    """Of the pixels as they were stored."""
+    """The size of the pixels as they were stored."""
     after: Size = (1, 1)
     crop: Window | None = None
     """Where `before` lies in a larger stored frame, in which places are then counted."""
@@ -30,7 +30,7 @@ class Geometry(NamedTuple):
 
     @property
     def scale(self) -> tuple[float, float]:
-        """Along the new image's axes."""
+        """The factors along the new image's axes."""
         width, height = self.sides(*self.before)
         return self.after[0] / (width or 1), self.after[1] / (height or 1)
 

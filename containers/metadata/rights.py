@@ -46,7 +46,7 @@ _SCHEMAS = {
 
 
 def of_exif(blob: bytes, resolution: Resolution | None = None) -> bytes | None:
-    """Its rights, and a `resolution` in pixels per inch."""
+    """A blob's rights, and a `resolution` in pixels per inch."""
     # Cameras fill these fields with blanks, and editors leave an older text after the null.
     kept = []
     for field in from_blob(blob)[0]:

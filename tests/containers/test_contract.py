@@ -2,17 +2,68 @@
 
 import errno
 import io
-from contextlib import suppress
+import re
+from contextlib import contextmanager
+from importlib import import_module
 
 import imagecodecs
 import pytest
 
 import embedkit
 from embedkit import EmbedkitError, containers
+from embedkit.codecs.codec import Decoder, Encoder, Inflater, SurplusFinder
+from embedkit.containers import EditContext
+from embedkit.containers.formats import Capability
 from embedkit.files.reader import BytesReader
+from embedkit.findings import ignore_warning
 from tests.samples import SAMPLES, padded_profile
 
-pytestmark = pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.name)
+# The samples whose pixels `convert` refuses to give, by suffix. Any other refusal is a failure.
+UNCONVERTED = {".pdf": "a PDF is a document", ".eps": "EPS is a program, not pixels"}
+# What a cut file may be refused for, besides being damaged or no image any more.
+CUT_REFUSALS = "|".join(
+    [*UNCONVERTED.values(), "JPEG XL decoders reject a file whose pixels are gray"]
+)
+
+
+@pytest.fixture(params=SAMPLES, ids=lambda path: path.name)
+def path(request):
+    return request.param
+
+
+def list_functions(protocol):
+    return [name for name in vars(protocol) if not name.startswith("_")]
+
+
+@pytest.mark.parametrize("format", containers.FORMATS, ids=lambda format: format.name)
+def test_a_format_has_the_functions_that_it_declares(format):
+    adapter, codec = f"containers.{format.package}", f"codecs.{format.package}"
+    has, is_image = format.capabilities.__contains__, not format.document
+    duties = [
+        (True, adapter, ["survey", "set_profiles", "truncation"]),
+        (format.moves_parts, adapter, ["contents"]),
+        (format.document, adapter, ["select_editable"]),
+        (is_image, adapter, ["read_metadata"]),
+        (is_image, codec, list_functions(Decoder)),
+        (format.is_written, adapter, list_functions(containers.ConvertingAdapter)),
+        (format.is_written, codec, list_functions(Encoder)),
+        (has(Capability.PALETTES), adapter, list_functions(containers.PaletteAdapter)),
+        (has(Capability.GAIN_MAPS), f"{adapter}.gain_map", ["find", "remove"]),
+        (
+            has(Capability.ATTACHED_GAIN_MAPS),
+            f"{adapter}.gain_map",
+            list_functions(containers.GainMapAdapter),
+        ),
+        (has(Capability.PACKED_METADATA), codec, list_functions(Inflater)),
+        (has(Capability.SURPLUS), f"{codec}.surplus", list_functions(SurplusFinder)),
+    ]
+    missing = [
+        f"{module}.{name}"
+        for is_due, module, names in duties
+        for name in names
+        if is_due and not callable(getattr(import_module(f"embedkit.{module}"), name, None))
+    ]
+    assert missing == []
 
 
 def suitable(data, size):
@@ -79,15 +130,46 @@ def test_the_pixels_are_the_same_after_embedding_and_stripping(path):
         return imagecodecs.png_decode(result.data).tobytes()
 
     data = path.read_bytes()
-    if containers.identify(BytesReader(data)).document:
-        pytest.skip("a document has no pixels")
-    try:
-        before = decoded(data)
-    except (embedkit.RefusedError, embedkit.UnsupportedError) as error:
-        pytest.skip(str(error))
+    if refusal := UNCONVERTED.get(path.suffix):
+        with pytest.raises(EmbedkitError, match=refusal):
+            decoded(data)
+        return
+    before = decoded(data)
     tagged = embedded(data, suitable(data, 70_000))
     assert decoded(tagged) == before
     assert decoded(embedkit.strip(tagged).data) == before
+
+
+@contextmanager
+def expecting_damage():
+    try:
+        yield
+    except (embedkit.DamagedFileError, embedkit.NotAnImageError, embedkit.ProfileError):
+        pass
+    except EmbedkitError as error:
+        if not re.search(CUT_REFUSALS, str(error)):
+            raise
+
+
+def edit_with_adapter(reader, profile):
+    """Survey, embed and strip; the steps that succeeded, with what the survey found."""
+    steps = []
+    with expecting_damage():
+        format, survey = containers.survey(reader)
+        steps.append((survey.faults, [each.signals for each in survey.images]))
+        if format.document:
+            survey = format.adapter.select_editable(survey, None)
+        indices = [n for n, each in enumerate(survey.images) if each.role.holds_colours]
+        context = EditContext(ignore_warning, jpx=True, force=True)
+        for new in (profile, None) if indices else ():
+            with expecting_damage():
+                splices = format.adapter.set_profiles(reader, dict.fromkeys(indices, new), context)
+                edited = BytesReader(reader.spliced(splices).whole())
+                if new:
+                    found = containers.survey(edited)[1]
+                    assert found.images[found.primary].embedded == new, reader.size
+                steps.append(new)
+    return steps
 
 
 def test_a_file_cut_at_any_byte_gives_a_result_or_our_own_error(path):
@@ -95,22 +177,27 @@ def test_a_file_cut_at_any_byte_gives_a_result_or_our_own_error(path):
     profile = embedkit.Profile.load("adobe-rgb")
     # Every byte where the structure is, and a sample of those in a long run of pixel data.
     cuts = [n for n in range(len(data)) if n < 3_000 or n > len(data) - 300 or n % 97 == 0]
-    refused = 0
+    before = None
     for cut in cuts:
-        try:
-            embedkit.inspect(data[:cut])
-        except EmbedkitError as error:
-            refused += str(error).startswith("<bytes>: ")
+        steps = edit_with_adapter(BytesReader(data[:cut]), profile)
+        # The operations know a file only through its adapter, so they run where its answers change.
+        has_changed, before = steps != before, steps
+        assert cut >= 8 or not steps  # no format is known by fewer bytes
+        if not (has_changed or cut % 29 == 0):
             continue
-        with suppress(EmbedkitError):
+        if not steps:
+            with pytest.raises(EmbedkitError, match=r"^<bytes>: "):
+                embedkit.inspect(data[:cut])
+            continue
+        embedkit.inspect(data[:cut])
+        with expecting_damage():
             assert embedkit.extract(embedded(data[:cut], profile)) == profile, cut
-        with suppress(EmbedkitError):
+        with expecting_damage():
             embedkit.strip(data[:cut])
         if cut % 29 == 0:
-            with suppress(EmbedkitError):
+            with expecting_damage():
                 embedkit.check(data[:cut])
                 embedkit.to_srgb(data[:cut], format="png", index=0)
-    assert refused >= 8  # no format is known by fewer bytes
 
 
 def test_an_edit_in_place_that_fails_leaves_the_file_as_it_was(path, tmp_path):
@@ -164,6 +251,6 @@ def truncation(data):
 def test_a_cut_is_noticed_and_a_whole_file_is_not_taken_for_cut(path):
     data = path.read_bytes()
     assert truncation(data) is None
-    with suppress(EmbedkitError):  # a survey that fails has noticed it too
+    with expecting_damage():  # a survey that fails has noticed it too
         cut = data[: len(data) * 2 // 3]
         assert "error" in [finding.severity for finding in embedkit.check(cut)]

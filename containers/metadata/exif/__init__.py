@@ -44,11 +44,13 @@ def read_facts(blob: bytes) -> ExifFacts:
         exif = _Exif(blob)
     except DamagedFileError:
         return ExifFacts()
-    return ExifFacts(exif.orientation, exif.resolution(exif.main), blob[exif.thumbnail()] or None)
+    return ExifFacts(
+        exif.orientation, exif.resolution(exif.main), blob[exif.locate_thumbnail()] or None
+    )
 
 
 def signals(blob: bytes) -> tuple[Signal, ...]:
-    """The colour spaces that it declares, in order of precedence."""
+    """The colour spaces that the blob declares, in order of precedence."""
     try:
         tiff = Tiff(BytesReader(blob))
         return colour.signals(tiff, tiff.ifd(tiff.first))
@@ -69,7 +71,7 @@ def update_blob(
 
     `upright` says that they were also turned: as `geometry` has it, or else by the blob's own
     orientation. `recoded` says that they are stored anew. A `thumbnail` takes the place of the JPEG
-    that is there, and an empty one removes it.
+    that is there, and empty bytes remove that JPEG.
     """
     try:
         exif = _Exif(blob)
@@ -86,7 +88,7 @@ def update_blob(
 
 
 def without_thumbnail(blob: bytes) -> bytes:
-    """The blob is shorter for it only if the thumbnail came last."""
+    """The blob without its thumbnail, which is shorter only if the thumbnail came last."""
     try:
         exif = _Exif(blob)
     except DamagedFileError:
@@ -108,7 +110,7 @@ class _Exif(Tiff):
         orientation = self.number(self.main, Tag.ORIENTATION)
         self.orientation = orientation if 1 <= orientation <= 8 else 1
 
-    def thumbnail(self) -> slice:
+    def locate_thumbnail(self) -> slice:
         start = self.number(self.preview, Tag.JPEG_OFFSET)
         length = max(0, self.number(self.preview, Tag.JPEG_LENGTH))
         found = self.reader.peek(start, 2) == b"\xff\xd8"
@@ -120,8 +122,8 @@ class _Exif(Tiff):
             for pair in (*_SIZES, *_RESOLUTIONS) if geometry.swaps else ():
                 x, y = map(ifd.tags.get, pair)
                 if x and y:
-                    self._write(x.position + 2, self._raw(y)[2:])
-                    self._write(y.position + 2, self._raw(x)[2:])
+                    self._write(x.position + 2, self._read_entry(y)[2:])
+                    self._write(y.position + 2, self._read_entry(x)[2:])
 
     def set_geometry(self, geometry: Geometry) -> None:
         places = (*zip((self.main, self.photo), _SIZES, strict=True), (self.interop, _RELATED_SIZE))
@@ -130,14 +132,14 @@ class _Exif(Tiff):
                 if ifd and (geometry.swaps or self.number(ifd, tag) != side):
                     self._set(ifd, tag, Type.LONG if side > 0xFFFF else Type.SHORT, side)
         for ifd, pair in zip((self.main, self.photo), _RESOLUTIONS, strict=True):
-            self._scale(ifd, pair, geometry)
+            self._scale_resolution(ifd, pair, geometry)
         for tag in _SUBJECTS if geometry.moves else ():
             entry = self.photo.tags.get(tag) if self.photo else None
             if entry and entry.type == Type.SHORT and 2 <= entry.number <= 4 and self.holds(entry):
                 area = (min(n, 0xFFFF) for n in geometry.subject(list(self.integers(entry))))
                 self._write(entry.offset, self.dialect.pack(Type.SHORT, *area))
 
-    def _scale(self, ifd: Ifd | None, pair: tuple[int, int], geometry: Geometry) -> None:
+    def _scale_resolution(self, ifd: Ifd | None, pair: tuple[int, int], geometry: Geometry) -> None:
         """Fewer pixels span the same print, or the same sensor."""
         x, y = (ifd.tags.get(tag) if ifd else None for tag in pair)
         if not (x and y) or geometry.scale == (1, 1):
@@ -146,7 +148,7 @@ class _Exif(Tiff):
         dots = Resolution(self.real(entries[0]), self.real(entries[1])).scaled(*geometry.scale)
         for entry, value in zip(entries, dots[:2], strict=True):
             if entry.type == Type.RATIONAL and self.holds(entry) and 0 < value < 1 << 31:
-                from fractions import Fraction  # is slow to import, and only shrinking needs it
+                from fractions import Fraction  # slow to import, and needed only for shrinking
 
                 ratio = Fraction(value).limit_denominator(min(int((1 << 31) / value), 10_000))
                 self._write(entry.offset, self.dialect.pack(Type.LONG, *ratio.as_integer_ratio()))
@@ -154,7 +156,7 @@ class _Exif(Tiff):
     def set_thumbnail(self, jpeg: bytes) -> None:
         if self.preview is None:
             return
-        old = self.thumbnail()
+        old = self.locate_thumbnail()
         spare, rest = self._is_spare(old), slice(old.stop, self.reader.size)
         only_padding_follows = not self.edited[rest].strip(b"\0") and self._is_spare(rest)
         if old.stop and spare and only_padding_follows:
@@ -171,7 +173,7 @@ class _Exif(Tiff):
             self._write(self.main.offset + self.main.length - word, bytes(word))
 
     def set_colour(self, srgb: bool, untrue: frozenset[int]) -> None:
-        """Also removes the main image's `untrue` tags. Comes last, as it moves entries."""
+        """Also removes the main image's `untrue` tags. Call this last, since entries move."""
         interop, stale = self.interop, set(_STALE)
         if interop and colour.dcf_index(self, interop) in (DCF_SRGB, DCF_ADOBE_RGB):
             if srgb:
@@ -188,14 +190,14 @@ class _Exif(Tiff):
                 self._write(profile.offset, bytes(profile.length))
 
     def _is_spare(self, span: slice) -> bool:
-        """Whether nothing else lies in a range, as it does when a thumbnail's length is wrong."""
+        """Whether nothing else lies in a range, which a thumbnail's wrong length may cover."""
         gps = self.child(self.main, Tag.GPS_IFD)
         parts: list[Ifd | Entry] = []
         for ifd in filter(None, (self.main, self.preview, self.photo, self.interop, gps)):
             parts += ifd, *ifd.entries
         return not any(span.start - part.length < part.offset < span.stop for part in parts)
 
-    def _raw(self, entry: Entry) -> bytes:
+    def _read_entry(self, entry: Entry) -> bytes:
         return self.reader.read(entry.position, self.dialect.entry.size)
 
     def _write(self, offset: int, data: bytes) -> None:

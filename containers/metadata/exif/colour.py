@@ -25,7 +25,7 @@ def signals(tiff: Tiff, ifd: Ifd) -> tuple[Signal, ...]:
     found = []
     if space == ADOBE_RGB or dcf_index(tiff, tiff.child(photo, Tag.INTEROP_IFD)) == DCF_ADOBE_RGB:
         found.append(Signal("exif", "adobe-rgb"))
-    if calibration := _calibration(tiff, ifd, photo):
+    if calibration := _read_calibration(tiff, ifd, photo):
         found.append(Signal("exif", calibration))
     return tuple(found)
 
@@ -35,22 +35,22 @@ def dcf_index(tiff: Tiff, interop: Ifd | None) -> bytes:
     return tiff.reader.peek(entry.offset, min(entry.length, 3)) if entry else b""
 
 
-def _calibration(tiff: Tiff, ifd: Ifd, photo: Ifd | None) -> Calibration | None:
-    white = _reals(tiff, ifd, Tag.WHITE_POINT, 2)
-    xy = _reals(tiff, ifd, Tag.PRIMARY_CHROMATICITIES, 6)
+def _read_calibration(tiff: Tiff, ifd: Ifd, photo: Ifd | None) -> Calibration | None:
+    white = _read_reals(tiff, ifd, Tag.WHITE_POINT, 2)
+    xy = _read_reals(tiff, ifd, Tag.PRIMARY_CHROMATICITIES, 6)
     if not (any(white) and any(xy)):  # some cameras fill the tags with zeros
         return None
-    gammas = (*_reals(tiff, photo, Tag.GAMMA, 1), *_reals(tiff, ifd, Tag.GAMMA, 1))
+    gammas = (*_read_reals(tiff, photo, Tag.GAMMA, 1), *_read_reals(tiff, ifd, Tag.GAMMA, 1))
     gamma = next((each for each in gammas if 0.1 <= each <= 10), None)
-    tables = () if gamma else _tables(tiff, ifd)
-    # ImageMagick writes sRGB's chromaticities, and no curve, for pixels that it knows nothing of.
+    tables = () if gamma else _read_tables(tiff, ifd)
+    # ImageMagick writes sRGB's chromaticities, and no curve, for pixels of unknown colours.
     if not (gamma or tables) and all(abs(a - b) < 1e-3 for a, b in zip(xy, _BT709, strict=True)):
         return None
     primaries = ((xy[0], xy[1]), (xy[2], xy[3]), (xy[4], xy[5]))
     return Calibration(gamma, (white[0], white[1]), primaries, tables)
 
 
-def _tables(tiff: Tiff, ifd: Ifd) -> tuple[tuple[float, ...], ...]:
+def _read_tables(tiff: Tiff, ifd: Ifd) -> tuple[tuple[float, ...], ...]:
     """TransferFunction holds one table or three, each with an entry for every code."""
     entry = ifd.tags.get(Tag.TRANSFER_FUNCTION)
     if entry is None or entry.type != Type.SHORT or not tiff.holds(entry):
@@ -65,7 +65,7 @@ def _tables(tiff: Tiff, ifd: Ifd) -> tuple[tuple[float, ...], ...]:
     return tables if rise else ()
 
 
-def _reals(tiff: Tiff, ifd: Ifd | None, tag: Tag, number: int) -> tuple[float, ...]:
+def _read_reals(tiff: Tiff, ifd: Ifd | None, tag: Tag, number: int) -> tuple[float, ...]:
     """The values of a tag that has `number` of them, all of a sane size; else none."""
     entry = ifd.tags.get(tag) if ifd else None
     if not entry or entry.number != number or entry.type not in _REALS or not tiff.holds(entry):

@@ -24,7 +24,7 @@ XMP = 1060
 IPTC_DIGEST = 1061
 
 COLOUR_RESOURCES = (ICC_PROFILE, ICC_UNTAGGED, THUMBNAIL, OLD_THUMBNAIL)
-"""Those that name or show an image's colours, and so are stale once the pixels are converted."""
+"""The resources that name or show an image's colours, and so are stale after a conversion."""
 
 # The others come from ImageReady, PhotoDeluxe, Lightroom and DCS files.
 _SIGNATURES = (b"8BIM", b"MeSa", b"PHUT", b"AgHg", b"DCSR")

@@ -60,7 +60,7 @@ class Rendition(NamedTuple):
     recoded: bool
     """Whether the pixels are stored anew."""
     video: int
-    """The length of its motion video; 0 if it has none."""
+    """The length of the file's motion video; 0 if there is none."""
     repacked: bool
     """Whether what followed the picture is gone, but for that video."""
 
@@ -75,14 +75,14 @@ def update_packet(
     file: Rendition | None = None,
 ) -> bytes:
     """`packet` as it is true of pixels now in `profile`, and of `file`. No property is added."""
-    changes = _colour_changes(profile, srgb) | (_file_changes(file) if file else {})
+    changes = _list_colour_changes(profile, srgb) | (_list_file_changes(file) if file else {})
     if upright:
         changes[TIFF, "Orientation"] = "1"
     words = [_SAMPLES[1], "XResolution", *contents.WORDS, *regions.WORDS]
     plain = packet.replace(b"\0", b"")  # also finds the words in UTF-16
     if not any(word.encode() in plain for word in (*words, *(name or "" for _, name in changes))):
         return packet
-    document = tree.parse(outlined := tree.normalise_packet(packet))
+    document = tree.parse(normalised := tree.normalise_packet(packet))
     if document is None:
         warn("metadata-damaged", "the XMP is not well formed, so it still describes the original")
         return packet
@@ -101,7 +101,7 @@ def update_packet(
             contents.repack(document, file.mime, file.video)
         for pair in _RESOLUTIONS if file.geometry.moves else ():
             dots = [old.get(name) for name in pair][:: -1 if file.geometry.swaps else 1]
-            changes.update(zip(pair, _scaled(dots, file.geometry), strict=True))
+            changes.update(zip(pair, _scale_resolutions(dots, file.geometry), strict=True))
         if file.recoded and _CREDENTIAL in old:
             c2pa.warn_dropped(warn)
     for node in tree.properties(document):
@@ -110,10 +110,10 @@ def update_packet(
     after = tree.serialise(document)
     if after != before:
         return after
-    return outlined if outlined == packet else packet
+    return normalised if normalised == packet else packet
 
 
-def _scaled(dots: list[str | None], geometry: Geometry) -> list[str | None]:
+def _scale_resolutions(dots: list[str | None], geometry: Geometry) -> list[str | None]:
     """A pair of resolutions, for fewer pixels on the same print or the same sensor."""
     ratios = [
         re.fullmatch(r"\s*(\d{1,10}(?:\.\d+)?)(?:/([1-9]\d{0,9}))?\s*", n or "") for n in dots
@@ -125,7 +125,7 @@ def _scaled(dots: list[str | None], geometry: Geometry) -> list[str | None]:
     return [f"{round(value * 1000)}/1000" for value in scaled[:2]]
 
 
-def _colour_changes(profile: Profile, srgb: bool) -> Changes:
+def _list_colour_changes(profile: Profile, srgb: bool) -> Changes:
     return {
         (PHOTOSHOP, "ICCProfile"): tree.NOT_XML.sub("", profile.description),
         (PHOTOSHOP, "ColorMode"): _COLOUR_MODES.get(profile.model, "7"),
@@ -135,7 +135,7 @@ def _colour_changes(profile: Profile, srgb: bool) -> Changes:
     }
 
 
-def _file_changes(file: Rendition) -> Changes:
+def _list_file_changes(file: Rendition) -> Changes:
     width, height = map(str, file.geometry.after)
     return {
         (DC, "format"): file.mime,

@@ -47,14 +47,14 @@ def with_gain_map(packet: bytes | None, length: int, warn: Warn) -> bytes:
         tree.put(directory, None)
     remove_gain_map(document)
     own = [{"Semantic": "Primary"}, {"Semantic": "GainMap", "Length": str(length)}]
-    items = "".join(map(_item, [*(each | {"Mime": "image/jpeg"} for each in own), *others]))
+    items = "".join(map(_write_item, [*(each | {"Mime": "image/jpeg"} for each in own), *others]))
     prefixes = {"hdrgm": ADOBE_GAIN_MAP, "Container": _CONTAINER, "Item": _ITEM}
     body = f"<Container:Directory><rdf:Seq>{items}</rdf:Seq></Container:Directory>"
     tree.describe(document, prefixes, 'hdrgm:Version="1.0"', body)
     return tree.serialise(document)
 
 
-def _item(fields: dict[str, str]) -> str:
+def _write_item(fields: dict[str, str]) -> str:
     attributes = " ".join(f'Item:{name}="{escape(value)}"' for name, value in fields.items())
     return f'<rdf:li rdf:parseType="Resource"><Container:Item {attributes}/></rdf:li>'
 
@@ -102,12 +102,12 @@ def repack(document: "Document", mime: str, video: int) -> None:
 def _remove_items(document: "Document", is_gone: Callable[[str], bool]) -> None:
     for directory in document.getElementsByTagNameNS(_CONTAINER, "Directory"):
         items = tree.items(directory)
-        gone = [item for item in items if is_gone(_semantic(item))]
+        gone = [item for item in items if is_gone(_read_semantic(item))]
         # The primary image alone needs no directory.
         for node in [directory] if gone and len(items) - len(gone) < 2 else gone:
             tree.put(node, None)
 
 
-def _semantic(item: "Element") -> str:
+def _read_semantic(item: "Element") -> str:
     found = (each.get("Semantic") for each in tree.fields_within(item, _ITEM))
     return next(filter(None, map(tree.text, found)), "")

@@ -16,14 +16,14 @@ _NOTE = "http://ns.adobe.com/xmp/note/"
 def join_packets(packets: Sequence[bytes]) -> bytes | None:
     """One packet with the first value of each property; None if they cannot be joined.
 
-    The standard allows one, but libultrahdr writes its own and leaves the picture's behind it.
+    The standard allows one packet, but libultrahdr writes its own before the picture's.
     """
     if sum(map(outline.count_nodes, packets)) > outline.most_nodes():
         return None
     documents = [each for each in map(tree.parse, packets) if each]
     if len(documents) < len(packets):
         return None
-    _absorb(documents[0], documents[1:])
+    _add_missing(documents[0], documents[1:])
     return tree.serialise(documents[0])
 
 
@@ -34,7 +34,7 @@ def merge_extension(standard: bytes, extension: bytes, warn: Warn) -> bytes:
         warn("metadata-damaged", "the extended XMP is not well formed and cannot be kept")
         return standard
     _name_extension(document, None)
-    _absorb(document, [extra])
+    _add_missing(document, [extra])
     return tree.serialise(document)
 
 
@@ -47,9 +47,9 @@ def split(packet: bytes, room: int, digest: Callable[[bytes], str]) -> tuple[byt
     pairs = list(zip(tree.properties(document), tree.properties(extra), strict=True))
     tree.describe(document, {"xmpNote": _NOTE}, f'xmpNote:HasExtendedXMP="{digest(b"")}"', "")
     excess = len(tree.serialise(document)) - room
-    for node, twin in sorted(pairs, key=lambda pair: -_size(pair[0])):
+    for node, twin in sorted(pairs, key=lambda pair: -_measure_node(pair[0])):
         if excess > 0:
-            excess -= _size(node)
+            excess -= _measure_node(node)
             tree.put(node, None)
         else:
             tree.put(twin, None)
@@ -60,7 +60,7 @@ def split(packet: bytes, room: int, digest: Callable[[bytes], str]) -> tuple[byt
     return (standard, extension) if len(standard) <= room else None
 
 
-def _absorb(document: "Document", others: Sequence["Document"]) -> None:
+def _add_missing(document: "Document", others: Sequence["Document"]) -> None:
     """Add the properties that `document` lacks."""
     present = set(map(tree.name, tree.properties(document)))
     descriptions = []
@@ -79,5 +79,5 @@ def _name_extension(document: "Document", digest: str | None) -> None:
             tree.put(node, digest)
 
 
-def _size(node: Node) -> int:
+def _measure_node(node: Node) -> int:
     return len(tree.serialise(node))

@@ -37,14 +37,14 @@ _KNOWN_DATE = r"(?a)(?!0000)(\d{4})[-:/.]?(?:00|$|(0[1-9]|1[012])[-:/.]?(0[1-9]|
 
 def with_iptc(packet: bytes | None, iptc: bytes) -> bytes | None:
     """`packet` with those fields of `iptc` that it lacks."""
-    if not (texts := _texts(iptc)):
+    if not (texts := _collect_texts(iptc)):
         return packet
     document = tree.parse(packet or tree.PACKET.format("").encode())
     if document is None:
         return packet
     present = set(map(tree.name, tree.properties(document)))
     added = "".join(
-        _property(*_TWINS[number], values)
+        _write_property(*_TWINS[number], values)
         for number, values in texts.items()
         if _TWINS[number][:2] not in present
     )
@@ -54,7 +54,7 @@ def with_iptc(packet: bytes | None, iptc: bytes) -> bytes | None:
     return tree.serialise(document)
 
 
-def _property(namespace: str, name: str, array: str, values: list[str]) -> str:
+def _write_property(namespace: str, name: str, array: str, values: list[str]) -> str:
     tag, content = f"{_PREFIXES[namespace]}:{name}", escape(values[0])
     if array == "Alt":
         content = f'<rdf:li xml:lang="x-default">{content}</rdf:li>'
@@ -65,7 +65,7 @@ def _property(namespace: str, name: str, array: str, values: list[str]) -> str:
 
 
 def datasets(iptc: bytes) -> Iterator[tuple[int, int, bytes]]:
-    """Each is 1C, a record, a number and a length; with its top bit set, the length's length."""
+    """A dataset is 1C, a record, a number and a length, or with a top bit the length's size."""
     offset = 0
     while iptc[offset : offset + 1] == b"\x1c" and offset + 5 <= len(iptc):
         record, number = iptc[offset + 1 : offset + 3]
@@ -82,21 +82,21 @@ def pack(record: int, number: int, value: bytes) -> bytes:
     return bytes((0x1C, record, number)) + length + value
 
 
-def _texts(iptc: bytes) -> dict[int, list[str]]:
+def _collect_texts(iptc: bytes) -> dict[int, list[str]]:
     found = defaultdict(list)
     for record, number, value in datasets(iptc):
         is_twin = record == 2 and number in _TWINS
-        if is_twin and (text := _date(value) if number == _DATE else _text(value)):
+        if is_twin and (text := _parse_date(value) if number == _DATE else _decode_text(value)):
             found[number].append(text)
     return found
 
 
-def _date(data: bytes) -> str:
-    known = re.match(_KNOWN_DATE, _text(data))
+def _parse_date(data: bytes) -> str:
+    known = re.match(_KNOWN_DATE, _decode_text(data))
     return "-".join(filter(None, known.groups())) if known else ""
 
 
-def _text(data: bytes) -> str:
+def _decode_text(data: bytes) -> str:
     """Writers often leave out the dataset that names UTF-8, so the bytes themselves decide."""
     try:
         text = data.decode()

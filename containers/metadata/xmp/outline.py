@@ -50,7 +50,7 @@ def most_nodes() -> int:
 
 
 def count_nodes(markup: bytes, start: int = 0, end: int | None = None) -> int:
-    """No fewer than its elements, attributes, comments and instructions."""
+    """An upper bound on the elements, attributes, comments and instructions."""
     tags = markup.count(b"<", start, end) - markup.count(b"</", start, end)
     return tags + markup.count(b"=", start, end)
 
@@ -63,7 +63,7 @@ def too_many_nodes(most: int | None = None) -> LimitError:
 
 
 def _find_contents(packet: bytes) -> list[Span]:
-    """Of each top-level property, what lies between its tags."""
+    """What lies between the tags of each top-level property."""
     from xml.parsers.expat import ExpatError, ParserCreate
 
     # With namespaces, expat would make a copy of the URI for each name.

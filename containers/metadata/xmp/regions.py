@@ -50,47 +50,47 @@ def move(document: "Document", geometry: Geometry) -> None:
             if element.namespaceURI in _CENTRED:
                 _move_centred(element, *_CENTRED[element.namespaceURI], geometry)
     for fields in tree.structures(document, _MICROSOFT):
-        if len(box := _numbers(tree.text(fields.get("Rectangle")).split(","))) == 4:
+        if len(box := _parse_numbers(tree.text(fields.get("Rectangle")).split(","))) == 4:
             moved = geometry.box(box[0], box[1], box[2], box[3])
-            tree.put(fields["Rectangle"], ", ".join(map(_decimal, moved)))
+            tree.put(fields["Rectangle"], ", ".join(map(_format_decimal, moved)))
     for boundary in document.getElementsByTagNameNS(_IPTC, "RegionBoundary"):
         _move_boundary(boundary, geometry)
     for node in tree.properties(document):
         name = node.localName or ""
         if node.namespaceURI == tree.EXIF and name in ("SubjectArea", "SubjectLocation"):
             items = tree.items(node)
-            if 2 <= len(area := _numbers(map(tree.text, items))) <= 4:
-                _write(items, geometry.subject(area))
+            if 2 <= len(area := _parse_numbers(map(tree.text, items))) <= 4:
+                _write_numbers(items, geometry.subject(area))
         for names, scale in zip(_PANORAMA_PIXELS, geometry.scale, strict=True):
             if node.namespaceURI == _PANORAMA and name in names:
-                for length in _numbers([tree.text(node)]):
-                    _write([node], [round(length * scale)])
+                for length in _parse_numbers([tree.text(node)]):
+                    _write_numbers([node], [round(length * scale)])
 
 
 def _move_centred(regions: "Element", areas: str, sizes: str, geometry: Geometry) -> None:
     for fields in tree.structures(regions, sizes):
-        if size := _read(fields, "w", "h"):
+        if size := _read_numbers(fields, "w", "h"):
             if sorted(size) == sorted(geometry.before):  # measured after any crop
                 geometry = geometry._replace(crop=None)
             # Some programs measure on the picture as it is shown, and the size gives them away.
             if geometry.swaps and (size[0] - size[1]) * (geometry.after[0] - geometry.after[1]) > 0:
                 height, width = geometry.before
                 geometry = Geometry(1, (width, height), geometry.after)
-            _write((fields["w"], fields["h"]), geometry.after)
+            _write_numbers((fields["w"], fields["h"]), geometry.after)
     for fields in tree.structures(regions, areas):
         pixels = tree.text(fields.get("unit")) == "pixel"
-        if centre := _read(fields, "x", "y"):
-            _write((fields["x"], fields["y"]), geometry.point(centre[0], centre[1], pixels))
-        if sides := _read(fields, "w", "h"):
-            _write((fields["w"], fields["h"]), geometry.extent(sides[0], sides[1], pixels))
-        if pixels and (diameter := _read(fields, "d")):
-            _write([fields["d"]], [diameter[0] * geometry.scale[0]])
+        if centre := _read_numbers(fields, "x", "y"):
+            _write_numbers((fields["x"], fields["y"]), geometry.point(centre[0], centre[1], pixels))
+        if sides := _read_numbers(fields, "w", "h"):
+            _write_numbers((fields["w"], fields["h"]), geometry.extent(sides[0], sides[1], pixels))
+        if pixels and (diameter := _read_numbers(fields, "d")):
+            _write_numbers([fields["d"]], [diameter[0] * geometry.scale[0]])
     for fields in tree.structures(regions, _APPLE_FACE):
-        if roll := _read(fields, "AngleInfoRoll"):  # in degrees, clockwise from upright
+        if roll := _read_numbers(fields, "AngleInfoRoll"):  # in degrees, clockwise from upright
             angle = math.radians(roll[0])
             x, y = Geometry(geometry.turn).point(0.5 + math.sin(angle), 0.5 - math.cos(angle))
             turned = round(math.degrees(math.atan2(x - 0.5, 0.5 - y)), 4) % 360
-            _write([fields["AngleInfoRoll"]], [turned])
+            _write_numbers([fields["AngleInfoRoll"]], [turned])
 
 
 def _move_boundary(boundary: "Element", geometry: Geometry) -> None:
@@ -98,22 +98,24 @@ def _move_boundary(boundary: "Element", geometry: Geometry) -> None:
     shapes = tree.fields_within(boundary, _IPTC)
     pixels = any(tree.text(fields.get("rbUnit")) == "pixel" for fields in shapes)
     for fields in shapes:
-        if box := _read(fields, *(names := ("rbX", "rbY", "rbW", "rbH"))):
+        if box := _read_numbers(fields, *(names := ("rbX", "rbY", "rbW", "rbH"))):
             moved = geometry.box(box[0], box[1], box[2], box[3], pixels)
-            _write((fields[name] for name in names), moved)
-        elif point := _read(fields, "rbX", "rbY"):
-            _write((fields["rbX"], fields["rbY"]), geometry.point(point[0], point[1], pixels))
-        if radius := _read(fields, "rbRx"):  # a relative one is a fraction of the width
+            _write_numbers((fields[name] for name in names), moved)
+        elif point := _read_numbers(fields, "rbX", "rbY"):
+            _write_numbers(
+                (fields["rbX"], fields["rbY"]), geometry.point(point[0], point[1], pixels)
+            )
+        if radius := _read_numbers(fields, "rbRx"):  # a relative radius is a fraction of the width
             widths = 1 if pixels else geometry.before[0] / geometry.after[0]
             widths /= geometry.crop[2] if geometry.crop and not pixels else 1
-            _write([fields["rbRx"]], [radius[0] * geometry.scale[0] * widths])
+            _write_numbers([fields["rbRx"]], [radius[0] * geometry.scale[0] * widths])
 
 
-def _read(fields: Fields, *names: str) -> list[float]:
-    return _numbers(tree.text(fields.get(name)) for name in names)
+def _read_numbers(fields: Fields, *names: str) -> list[float]:
+    return _parse_numbers(tree.text(fields.get(name)) for name in names)
 
 
-def _numbers(texts: Iterable[str]) -> list[float]:
+def _parse_numbers(texts: Iterable[str]) -> list[float]:
     """An empty list unless every text is a number of a sane size."""
     try:
         numbers = [float(text) for text in texts]
@@ -122,10 +124,10 @@ def _numbers(texts: Iterable[str]) -> list[float]:
     return numbers if all(abs(number) < 1 << 32 for number in numbers) else []
 
 
-def _write(nodes: Iterable[Node], numbers: Iterable[float]) -> None:
+def _write_numbers(nodes: Iterable[Node], numbers: Iterable[float]) -> None:
     for node, number in zip(nodes, numbers, strict=True):
-        tree.put(node, _decimal(number))
+        tree.put(node, _format_decimal(number))
 
 
-def _decimal(number: float) -> str:
+def _format_decimal(number: float) -> str:
     return f"{number:z.8f}".rstrip("0").rstrip(".")

@@ -56,7 +56,7 @@ def normalise_packet(packet: bytes) -> Packet:
 
 
 def parse(packet: bytes) -> "Document | None":
-    """None if it is not well formed. The content of its bulkiest properties stays folded."""
+    """None if the packet is not well formed. The bulkiest properties stay folded."""
     from xml.dom.expatbuilder import ExpatBuilderNS
     from xml.parsers.expat import ExpatError
 
@@ -94,7 +94,7 @@ def parse(packet: bytes) -> "Document | None":
 def serialise(node: "minidom.Node") -> bytes:
     """A document, or the markup of one of its nodes."""
     pieces, folds, size = [], [], 0
-    for piece in _pieces(node):
+    for piece in _write_pieces(node):
         pieces.append(piece.encode() if isinstance(piece, str) else piece)
         if isinstance(piece, bytes):
             folds.append((size, size + len(piece)))
@@ -105,21 +105,23 @@ def serialise(node: "minidom.Node") -> bytes:
     return packet
 
 
-def _pieces(node: "minidom.Node") -> Iterator[str | bytes]:
+def _write_pieces(node: "minidom.Node") -> Iterator[str | bytes]:
     """Folded content comes as bytes. minidom would not escape what XML 1.0 2.11 and 3.3.3 alter."""
     from xml.dom.minidom import Attr, Document, Element, Text
 
     if isinstance(node, Document):
         for number, child in enumerate(node.childNodes):
             yield "\n" if number else ""
-            yield from _pieces(child)
+            yield from _write_pieces(child)
     elif isinstance(node, Element):
         yield f"<{node.tagName}"
-        for attribute in _attributes(node):
-            yield from _pieces(attribute)
+        for attribute in _list_attributes(node):
+            yield from _write_pieces(attribute)
         if (fold := getattr(node, _FOLD, None)) or node.childNodes:
             yield ">"
-            yield from [fold] if fold else (p for each in node.childNodes for p in _pieces(each))
+            yield from (
+                [fold] if fold else (p for each in node.childNodes for p in _write_pieces(each))
+            )
             yield f"</{node.tagName}>"
         else:
             yield "/>"
@@ -157,7 +159,7 @@ def elements(parent: "Element") -> list["Element"]:
     return [child for child in parent.childNodes if isinstance(child, Element)]
 
 
-def _attributes(element: "Element") -> list["Attr"]:
+def _list_attributes(element: "Element") -> list["Attr"]:
     return list(element.attributes.values()) if element.hasAttributes() else []
 
 
@@ -168,13 +170,17 @@ def name(node: Node) -> tuple[str | None, str | None]:
 def members(element: "Element") -> list[Node]:
     """The properties of a description, or the fields of a structure."""
     return [
-        *(each for each in _attributes(element) if each.namespaceURI not in (RDF, XMLNS, None)),
+        *(
+            each
+            for each in _list_attributes(element)
+            if each.namespaceURI not in (RDF, XMLNS, None)
+        ),
         *elements(element),
     ]
 
 
 def properties(document: "Document") -> list[Node]:
-    """Those at the top level."""
+    """The properties at the top level."""
     return [node for description in elements(root(document)) for node in members(description)]
 
 
@@ -193,7 +199,7 @@ def fields_within(element: "Element", namespace: str) -> list[dict[str, Node]]:
 
 
 def items(node: Node) -> list["Element"]:
-    """Those of an array."""
+    """The items of an array."""
     from xml.dom.minidom import Attr
 
     arrays = () if isinstance(node, Attr) else elements(node)
@@ -246,7 +252,7 @@ def adopt(document: "Document", descriptions: Iterable["Element"]) -> None:
 
 
 def describe(document: "Document", prefixes: dict[str, str], attributes: str, body: str) -> None:
-    """Add a description. `prefixes` gives the namespace of each that its XML uses."""
+    """Add a description. `prefixes` gives the namespace of each prefix that the XML uses."""
     names = "".join(f' xmlns:{prefix}="{uri}"' for prefix, uri in prefixes.items())
     start = f'<rdf:Description rdf:about=""{names} {attributes}>'
     extra = parse(PACKET.format(f"{start}{body}</rdf:Description>").encode())

@@ -22,7 +22,7 @@ class Schema(NamedTuple):
     prefix: str
     properties: Container[str]
     fields: Container[str] = ()
-    """Of the structures in its arrays."""
+    """The fields of the structures in its arrays."""
 
 
 GAIN_MAP = {
@@ -45,43 +45,43 @@ def rewrite_packet(document: "Document", schemas: Mapping[str, Schema]) -> bytes
         uri, name = node.namespaceURI or "", node.localName or ""
         if (schema := schemas.get(uri)) is None or name not in schema.properties:
             continue
-        if xml := _element(f"{schema.prefix}:{name}", node, uri, schema):
+        if xml := _write_element(f"{schema.prefix}:{name}", node, uri, schema):
             start = f'<rdf:Description rdf:about="" xmlns:{schema.prefix}="{uri}">'
             descriptions.setdefault((uri, name), f"{start}{xml}</rdf:Description>")
     return tree.PACKET.format("".join(descriptions.values())).encode() if descriptions else None
 
 
-def _element(tag: str, node: tree.Node, uri: str, schema: Schema) -> str:
+def _write_element(tag: str, node: tree.Node, uri: str, schema: Schema) -> str:
     """A text, a link or an array; empty if `node` is none of these."""
     from xml.dom.minidom import Element
 
     if isinstance(node, Element):
         for array in tree.elements(node):
             if array.namespaceURI == tree.RDF and array.localName in ("Alt", "Bag", "Seq"):
-                items, kind = "".join(_items(node, uri, schema)), f"rdf:{array.localName}"
+                items, kind = "".join(_write_items(node, uri, schema)), f"rdf:{array.localName}"
                 return items and f"<{tag}><{kind}>{items}</{kind}></{tag}>"
         if link := node.getAttributeNS(tree.RDF, "resource"):
             return f'<{tag} rdf:resource="{escape(link)}"/>'
-    return f"<{tag}>{text}</{tag}>" if (text := _text(node)) else ""
+    return f"<{tag}>{text}</{tag}>" if (text := _escape_value(node)) else ""
 
 
-def _items(node: tree.Node, uri: str, schema: Schema) -> Iterator[str]:
+def _write_items(node: tree.Node, uri: str, schema: Schema) -> Iterator[str]:
     for item in (each for each in tree.items(node) if tree.name(each) == (tree.RDF, "li")):
         fields = "".join(
-            f"<{schema.prefix}:{name}>{_text(field)}</{schema.prefix}:{name}>"
-            for name, field in _members(item, uri).items()
+            f"<{schema.prefix}:{name}>{_escape_value(field)}</{schema.prefix}:{name}>"
+            for name, field in _collect_fields(item, uri).items()
             if name in schema.fields
         )
         language = item.getAttributeNS(_XML, "lang")
         if fields:
             yield f'<rdf:li rdf:parseType="Resource">{fields}</rdf:li>'
-        elif text := _text(item):
+        elif text := _escape_value(item):
             language = language if re.fullmatch(_LANGUAGE, language) else language and "x-default"
             attribute = f' xml:lang="{language}"' if language else ""
             yield f"<rdf:li{attribute}>{text}</rdf:li>"
 
 
-def _members(node: tree.Node, uri: str) -> dict[str, tree.Node]:
+def _collect_fields(node: tree.Node, uri: str) -> dict[str, tree.Node]:
     """A structure's fields in one namespace, which may stand in a description of their own."""
     from xml.dom.minidom import Element
 
@@ -92,10 +92,10 @@ def _members(node: tree.Node, uri: str) -> dict[str, tree.Node]:
     return {each.localName or "": each for each in members if each.namespaceURI == uri}
 
 
-def _text(node: tree.Node) -> str:
-    """Escaped. A value that has qualifiers is in an rdf:value."""
+def _escape_value(node: tree.Node) -> str:
+    """A node's text, escaped. A value that has qualifiers is in an rdf:value."""
     from xml.dom.minidom import Text
 
-    children = _members(node, tree.RDF).get("value", node).childNodes
+    children = _collect_fields(node, tree.RDF).get("value", node).childNodes
     text = "".join(child.data for child in children if isinstance(child, Text)).strip()
     return escape(text, quote=False).replace("\r", "&#xD;")
