@@ -36,7 +36,7 @@ class Box(NamedTuple):
 
     @property
     def length(self) -> int:
-        """Of the body."""
+        """The length of the body."""
         return self.end - self.body
 
     @property

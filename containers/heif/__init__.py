@@ -20,10 +20,15 @@ from embedkit.containers.heif.properties import (
     pack_code_points,
     pack_profile,
     read_code_points,
-    relabelled,
+    relabel_points,
 )
 from embedkit.containers.heif.rebuilding import rebuild
-from embedkit.containers.heif.tracks import entry_end, entry_properties, extent, sample_spans
+from embedkit.containers.heif.tracks import (
+    entry_end,
+    entry_properties,
+    measure_samples,
+    sample_spans,
+)
 from embedkit.containers.records import ImageRecord, Role, Survey
 from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.files.reader import Reader, Splice
@@ -68,7 +73,7 @@ def survey(reader: Reader) -> Survey[HeifLayout]:
 
 def truncation(reader: Reader, survey: Survey[HeifLayout]) -> str | None:
     file = survey.images[0].layout.file
-    ends = [extent(reader, track)[1] for track in file.tracks]
+    ends = [measure_samples(reader, track)[1] for track in file.tracks]
     if file.meta:
         meta, locations = file.metas[None]
         pictures = (id for id, item in meta.items.items() if item.kind not in METADATA_ITEMS)
@@ -146,13 +151,15 @@ class _Colours:
     def __init__(self, reader: Reader, recoloured: bool) -> None:
         self._reader = reader
         self._recoloured = recoloured
-        self._beside = cache(self._points_beside)  # A grid has many tiles.
+        self._beside = cache(self._choose_points)  # A grid has many tiles.
         self.cleared: dict[Cicp, None] = {}
 
     def set_in_items(self, meta: Meta, edit: Edit, profiles: Mapping[int, Profile | None]) -> None:
         # Code points are replaced, not changed in place, since other items may share them.
         packed = {each: [pack_profile(each)] if each else [] for each in set(profiles.values())}
-        changes = {id: self._replacements(meta.properties(id), profiles[id]) for id in profiles}
+        changes = {
+            id: self._plan_replacements(meta.properties(id), profiles[id]) for id in profiles
+        }
         stale = {box for each in changes.values() for box in each}
         wanted = {}
         for id, profile in profiles.items():
@@ -163,7 +170,9 @@ class _Colours:
 
     def set_in_entry(self, edit: Edit, entry: Box, profile: Profile | None) -> None:
         new = b"" if profile is None else pack_profile(profile)
-        for box, data in self._replacements(entry_properties(self._reader, entry), profile).items():
+        for box, data in self._plan_replacements(
+            entry_properties(self._reader, entry), profile
+        ).items():
             if self._is_profile(box):
                 data, new = new, b""
             edit.replace(box, data)
@@ -175,7 +184,9 @@ class _Colours:
     def _is_profile(self, box: Box) -> bool:
         return colour_type(self._reader, box) in PROFILE_TYPES
 
-    def _replacements(self, properties: list[Box], profile: Profile | None) -> dict[Box, bytes]:
+    def _plan_replacements(
+        self, properties: list[Box], profile: Profile | None
+    ) -> dict[Box, bytes]:
         """The properties that cannot stay, and what comes for each, if anything."""
         changes = {}
         for box in properties:
@@ -186,18 +197,18 @@ class _Colours:
                 changes[box] = b""
         return changes
 
-    def _points_beside(self, old: Cicp, profile: Profile | None) -> Cicp:
+    def _choose_points(self, old: Cicp, profile: Profile | None) -> Cicp:
         if self._recoloured:
             # Players know HDR by the nclx alone. Other colours are left to the profile, since
             # readers differ on what BT.709's transfer means.
             hdr = profile and profile.cicp
             if hdr and hdr.is_hdr:
-                return relabelled(old, hdr.primaries, hdr.transfer)
-            return relabelled(old)
-        if profile is None or relabelled(old) == old or _describes(old, profile):
+                return relabel_points(old, hdr.primaries, hdr.transfer)
+            return relabel_points(old)
+        if profile is None or relabel_points(old) == old or _describes(old, profile):
             return old
         self.cleared[old] = None
-        return relabelled(old)
+        return relabel_points(old)
 
 
 def _describes(points: Cicp, profile: Profile) -> bool:

@@ -30,25 +30,25 @@ class _Field(NamedTuple):
     length: int
 
 
-def credentials(file: File) -> list[Box]:
+def find_credentials(file: File) -> list[Box]:
     boxes = every(file.top, b"uuid")
     return [box for box in boxes if file.reader.peek(box.body, 16) == c2pa.BOX_UUID]
 
 
 def is_signed(file: File) -> bool:
     items = file.meta.items.values() if file.meta else ()
-    return bool(credentials(file)) or any(i.content_type in CREDENTIAL_TYPES for i in items)
+    return bool(find_credentials(file)) or any(i.content_type in CREDENTIAL_TYPES for i in items)
 
 
-def video(file: File, warn: Warn) -> Reader | None:
+def find_video(file: File, warn: Warn) -> Reader | None:
     """None if the file is no motion photo."""
-    reader, field = file.reader, _samsung_field(file)
+    reader, field = file.reader, _find_samsung_field(file)
     # Editors move the mpvd box and leave Samsung's pointer as it was, so the box comes first.
     if mpvd := first(file.top, b"mpvd"):
         end = field.box.start if field and field.box.parent else mpvd.end
         start, length, whole = mpvd.body, end - mpvd.body, not mpvd.is_cut
     elif field:
-        start, length = _pointer(file, field) or (field.start, field.length)
+        start, length = _read_pointer(file, field) or (field.start, field.length)
         whole = start + length <= reader.size and reader.peek(start + 4, 4) == b"ftyp"
     else:
         return None
@@ -59,7 +59,7 @@ def video(file: File, warn: Warn) -> Reader | None:
 
 def remove_video(file: File, edit: Edit) -> None:
     holders = every(file.top, b"mpvd")
-    if (field := _samsung_field(file)) and field.box.parent is None:
+    if (field := _find_samsung_field(file)) and field.box.parent is None:
         holders.append(field.box)
     for box in holders:
         edit.replace(box)
@@ -73,17 +73,17 @@ def repair_offsets(file: File, edit: Edit, shift: Shift) -> None:
 
 
 def repair_video_pointer(file: File, edit: Edit, shift: Shift) -> None:
-    if (field := _samsung_field(file)) and (pointer := _pointer(file, field)):
+    if (field := _find_samsung_field(file)) and (pointer := _read_pointer(file, field)):
         moved = min(shift(pointer[0]), MAX_UINT32)
         edit.put(field.box, field.start + 4, 4, moved.to_bytes(4))
 
 
-def _pointer(file: File, field: _Field) -> tuple[int, ...] | None:
+def _read_pointer(file: File, field: _Field) -> tuple[int, ...] | None:
     """The offset and length of the video, if the field gives those in its place."""
     return file.reader.unpack(_POINTER, field.start) if field.length == _POINTER.size else None
 
 
-def _samsung_field(file: File) -> _Field | None:
+def _find_samsung_field(file: File) -> _Field | None:
     """The sefd box is at the top level, or follows the video inside the mpvd box."""
     reader, mpvd = file.reader, first(file.top, b"mpvd")
     box = first([*file.top, *(walk(reader, mpvd) if mpvd else ())], b"sefd")

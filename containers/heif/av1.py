@@ -56,10 +56,10 @@ class _Sequence:
             self.chroma = "420" if down else "422" if across else "444"
 
 
-def coded(samples: Iterable[bytes]) -> Coded:
+def measure_stream(samples: Iterable[bytes]) -> Coded:
     """Any sample may start a new sequence, and hold frames that are never shown."""
     sequence, pixels, planes, size, frames = None, 0, 0.0, 1, 0
-    for number, (kind, head) in enumerate(unit for each in samples for unit in _units(each)):
+    for number, (kind, head) in enumerate(unit for each in samples for unit in _read_units(each)):
         limits.check_chunks(number)
         if kind == _SEQUENCE_HEADER:
             sequence = _Sequence(Fields(head, "AV1"))
@@ -91,23 +91,23 @@ def _may_resize(fields: Fields, sequence: _Sequence) -> bool:
 
 def is_intact(data: bytes) -> bool:
     """Whether the last tile ends in its trailing bit, not in the zeros of a stopped download."""
-    kinds = [kind for kind, _ in _units(data)] if data.endswith(_HOLE) else []
+    kinds = [kind for kind, _ in _read_units(data)] if data.endswith(_HOLE) else []
     return not kinds or kinds[-1] not in (_TILE_GROUP, _FRAME)
 
 
-def sampling(data: bytes) -> tuple[int, str]:
-    sequence = _Sequence(_unit(data, _SEQUENCE_HEADER))
+def read_sampling(data: bytes) -> tuple[int, str]:
+    sequence = _Sequence(_find_unit(data, _SEQUENCE_HEADER))
     return sequence.depth, sequence.chroma
 
 
-def code_points(data: bytes) -> Cicp | None:
-    return _Sequence(_unit(data, _SEQUENCE_HEADER)).points
+def read_code_points(data: bytes) -> Cicp | None:
+    return _Sequence(_find_unit(data, _SEQUENCE_HEADER)).points
 
 
 def is_lossless(data: bytes) -> bool:
     """Whether the first frame's quantiser index is 0. One with an unusual header counts as not."""
-    sequence = _Sequence(_unit(data, _SEQUENCE_HEADER))
-    bits = (fields := _unit(data, _FRAME_HEADER, _FRAME)).bits
+    sequence = _Sequence(_find_unit(data, _SEQUENCE_HEADER))
+    bits = (fields := _find_unit(data, _FRAME_HEADER, _FRAME)).bits
     if not sequence.plain or not (sequence.reduced or bits(4) == _SHOWN_KEY_FRAME):
         return False
     fixed_probabilities = bits(1)
@@ -126,31 +126,31 @@ def is_lossless(data: bytes) -> bool:
 def _skip_even_tiles(fields: Fields, sequence: _Sequence) -> bool:
     """False if the tiles are not evenly spaced (5.9.15)."""
 
-    def halvings(blocks: int, most: int = 1) -> int:
+    def count_halvings(blocks: int, most: int = 1) -> int:
         return ((blocks - 1) // most).bit_length()
 
-    def counted(least: int, blocks: int) -> int:
-        while least < halvings(min(blocks, _MOST_TILES)) and fields.bits(1):
+    def read_count(least: int, blocks: int) -> int:
+        while least < count_halvings(min(blocks, _MOST_TILES)) and fields.bits(1):
             least += 1
         return least
 
     if not fields.bits(1):
         return False
     columns, rows = (-(-side // sequence.block) for side in sequence.size)
-    across = counted(halvings(columns, _WIDEST_TILE // sequence.block), columns)
-    down = counted(
-        max(0, halvings(columns * rows, _LARGEST_TILE // sequence.block**2) - across), rows
+    across = read_count(count_halvings(columns, _WIDEST_TILE // sequence.block), columns)
+    down = read_count(
+        max(0, count_halvings(columns * rows, _LARGEST_TILE // sequence.block**2) - across), rows
     )
     fields.bits(across + down and across + down + 2)
     return True
 
 
-def _unit(data: bytes, *kinds: int) -> Fields:
+def _find_unit(data: bytes, *kinds: int) -> Fields:
     """At the start of the first open bitstream unit of these kinds."""
-    return Fields(next((head for kind, head in _units(data) if kind in kinds), b""), "AV1")
+    return Fields(next((head for kind, head in _read_units(data) if kind in kinds), b""), "AV1")
 
 
-def _units(data: bytes) -> Iterator[tuple[int, bytes]]:
+def _read_units(data: bytes) -> Iterator[tuple[int, bytes]]:
     """The kind of each unit, and the start of its body."""
     for kind, _, body, end in walk_units(data):
         yield kind, data[body : min(end, body + _LONGEST_HEADER)]

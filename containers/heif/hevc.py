@@ -20,31 +20,33 @@ _HOLE = bytes(64)
 _NOT_ZERO = re.compile(rb"[^\0]")
 
 
-def code_points(configuration: bytes) -> Cicp | None:
-    fields = _parameter_set(configuration, _SEQUENCE_PARAMETER_SET)
-    return _sequence_points(fields) if fields else None
+def read_code_points(configuration: bytes) -> Cicp | None:
+    fields = _find_parameter_set(configuration, _SEQUENCE_PARAMETER_SET)
+    return _read_sequence_points(fields) if fields else None
 
 
-def size(configuration: bytes) -> tuple[int, int] | None:
-    """Of the picture that a decoder gives."""
-    fields = _parameter_set(configuration, _SEQUENCE_PARAMETER_SET)
-    return _sequence_start(fields)[1] if fields else None
+def read_size(configuration: bytes) -> tuple[int, int] | None:
+    """The size of the picture that a decoder gives."""
+    fields = _find_parameter_set(configuration, _SEQUENCE_PARAMETER_SET)
+    return _read_sequence_start(fields)[1] if fields else None
 
 
-def coded(configurations: list[bytes], data: bytes) -> Coded:
+def measure_stream(configurations: list[bytes], data: bytes) -> Coded:
     """The data may bring parameter sets of its own, and any number of pictures."""
     pixels, planes, size, frames, held = 0, 0.0, 1, 0, 0
     # Releases of libheif differ on whether a unit's length always takes four bytes.
     prefixes = {4, *map(_prefix_size, configurations)}
     in_band = (
-        data[at : min(end, at + _LONGEST_HEADER)] for n in prefixes for at, end in _spans(data, n)
+        data[at : min(end, at + _LONGEST_HEADER)]
+        for n in prefixes
+        for at, end in _walk_units(data, n)
     )
-    for number, unit in enumerate(chain(*map(_configured_units, configurations), in_band)):
+    for number, unit in enumerate(chain(*map(_read_configured_units, configurations), in_band)):
         limits.check_chunks(number)
         kind = int.from_bytes(unit[:1]) >> 1 & 63
         if kind == _SEQUENCE_PARAMETER_SET:
-            fields = _payload(unit)
-            _, _, area, chroma = _sequence_start(fields)
+            fields = _read_payload(unit)
+            _, _, area, chroma = _read_sequence_start(fields)
             size = max(size, 1 + bool(fields.golomb() + fields.golomb()))  # The depths, less 8.
             pixels = max(pixels, area)
             planes = max(planes, (1, 1.5, 2, 3)[min(chroma, 3)])
@@ -59,7 +61,7 @@ def coded(configurations: list[bytes], data: bytes) -> Coded:
 
 def is_lossless(configuration: bytes) -> bool:
     """Whether blocks may bypass the transform and the quantiser."""
-    if (fields := _parameter_set(configuration, _PICTURE_PARAMETER_SET)) is None:
+    if (fields := _find_parameter_set(configuration, _PICTURE_PARAMETER_SET)) is None:
         return False
     fields.golomb(2)  # The numbers of the sets.
     fields.bits(7)
@@ -73,7 +75,7 @@ def is_intact(configuration: bytes, data: bytes) -> bool:
     """Whether the coded data is a run of whole units with no hole. libde265 decodes any."""
     end = 0
     prefix = _prefix_size(configuration)
-    for start, stop in _spans(data, prefix):
+    for start, stop in _walk_units(data, prefix):
         is_after_gap, end = start > end + prefix, stop
         if is_after_gap or end > len(data):
             return False
@@ -86,7 +88,7 @@ def _prefix_size(configuration: bytes) -> int:
     return (int.from_bytes(configuration[_LENGTH_SIZE:_ARRAYS]) & 3) + 1
 
 
-def _spans(data: bytes, prefix: int) -> Iterator[tuple[int, int]]:
+def _walk_units(data: bytes, prefix: int) -> Iterator[tuple[int, int]]:
     """The start and the end of each unit, whose length takes `prefix` bytes."""
     end = 0
     while found := _NOT_ZERO.search(data, end):
@@ -95,23 +97,25 @@ def _spans(data: bytes, prefix: int) -> Iterator[tuple[int, int]]:
         yield start, end
 
 
-def _configured_units(configuration: bytes) -> Iterator[bytes]:
+def _read_configured_units(configuration: bytes) -> Iterator[bytes]:
     arrays = Fields(configuration[_ARRAYS:], "hvcC")
     for _ in range(arrays.uint(1)):
         arrays.uint(1)  # A decoder goes by the kind in the unit itself.
         yield from (arrays.take(arrays.uint(2)) for _ in range(arrays.uint(2)))
 
 
-def _payload(unit: bytes) -> Fields:
+def _read_payload(unit: bytes) -> Fields:
     return Fields(unit[2:].replace(b"\0\0\3", b"\0\0"), "a parameter set")
 
 
-def _parameter_set(configuration: bytes, wanted: int) -> Fields | None:
-    units = (unit for unit in _configured_units(configuration) if unit and unit[0] >> 1 == wanted)
-    return next(map(_payload, units), None)
+def _find_parameter_set(configuration: bytes, wanted: int) -> Fields | None:
+    units = (
+        unit for unit in _read_configured_units(configuration) if unit and unit[0] >> 1 == wanted
+    )
+    return next(map(_read_payload, units), None)
 
 
-def _sequence_start(fields: Fields) -> tuple[int, tuple[int, int], int, int]:
+def _read_sequence_start(fields: Fields) -> tuple[int, tuple[int, int], int, int]:
     """The number of further layers, the conformance window's size, the coded area and chroma."""
     bits = fields.bits
     _, layers, _ = bits(4), bits(3), bits(97)
@@ -127,8 +131,8 @@ def _sequence_start(fields: Fields) -> tuple[int, tuple[int, int], int, int]:
     return layers, (width, height), area, chroma
 
 
-def _sequence_points(fields: Fields) -> Cicp | None:
-    bits, (layers, *_) = fields.bits, _sequence_start(fields)
+def _read_sequence_points(fields: Fields) -> Cicp | None:
+    bits, (layers, *_) = fields.bits, _read_sequence_start(fields)
     order_bits = fields.golomb(3) + 4
     fields.golomb(3 * (layers + 1 if bits(1) else 1) + 6)  # Buffering and block sizes.
     if bits(1) and bits(1):

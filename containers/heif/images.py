@@ -22,7 +22,12 @@ from embedkit.containers.heif.layout import (
     Turn,
 )
 from embedkit.containers.heif.locations import Locations
-from embedkit.containers.heif.properties import geometry, read_colour, spatial_extents, window
+from embedkit.containers.heif.properties import (
+    find_aperture,
+    read_colour,
+    read_geometry,
+    spatial_extents,
+)
 from embedkit.containers.heif.tracks import Track, entry_properties, read_tracks
 from embedkit.containers.layout import Area
 from embedkit.containers.records import ImageRecord, Role, Signal
@@ -65,14 +70,14 @@ class File:
         self.meta = meta and Meta(reader, meta)
         self.tracks = read_tracks(reader, moov) if moov else []
         self._colour = cache(partial(read_colour, reader))
-        self.images = self._with_tracks(_still_images(self.meta) if self.meta else [])
+        self.images = self._add_tracks(_list_stills(self.meta) if self.meta else [])
         if not self.images and first(self.top, b"mini"):
             raise UnsupportedError("the file has a minimised header (mini), which is not supported")
         if not self.images:
             raise DamagedFileError("the file is cut short or damaged: it describes no image")
         limits.check("max_images", len(self.images))
         self._own = {image.item for image in self.images}
-        self.alpha_planes = _alpha_planes(self.meta) if self.meta else {}
+        self.alpha_planes = _find_alpha_planes(self.meta) if self.meta else {}
         self._tracks_with_alpha = {track.auxiliary_to for track in self.tracks}
 
     @property
@@ -92,12 +97,12 @@ class File:
         found = {item for item in items if item is not None}
         waiting = list(found)
         while waiting and self.meta:
-            tiles = set(_inputs(self.meta, waiting.pop())) - found - self._own
+            tiles = set(_list_inputs(self.meta, waiting.pop())) - found - self._own
             found |= tiles
             waiting += tiles
         return found
 
-    def _with_tracks(self, stills: list[Image]) -> list[Image]:
+    def _add_tracks(self, stills: list[Image]) -> list[Image]:
         tracks = (track for track in self.tracks if track.auxiliary_to is None)
         images = [Image(None, t, Role.PREVIEW if t.is_thumbnail else Role.PAGE) for t in tracks]
         images.sort(key=lambda image: image.role is not Role.PAGE)
@@ -107,14 +112,14 @@ class File:
         return [images[0]._replace(item=poster), *images[1:], *others]
 
     def properties(self, image: Image) -> list[Box]:
-        """Those that the image has of its own."""
+        """The image's own properties."""
         if image.track:
             return entry_properties(self.reader, image.track.entries[0])
         return self.meta.properties(image.item) if self.meta and image.item is not None else []
 
     def parts(self, image: Image) -> Parts:
         meta = self.meta
-        lineage = _lineage(meta, image.item) if meta and image.item is not None else []
+        lineage = _trace_lineage(meta, image.item) if meta and image.item is not None else []
         codec = meta.items[lineage[-1]].kind if meta and lineage else b""
         # libheif, as we can reach it, shows a sequence's still; libavif shows the sequence.
         track = image.track if image.track and (codec == b"av01" or not lineage) else None
@@ -136,13 +141,13 @@ class File:
         has_plane = any(item in self.alpha_planes for item in parts.lineage)
         alpha = track.id in self._tracks_with_alpha if track else has_plane
         depth, chroma = self.sampling(parts)
-        signals = self._signals(parts.coloured)
+        signals = self._read_signals(parts.coloured)
         points = next((s.value for s in signals if isinstance(s.value, Cicp)), None)
         if points is None and (headers := self.headers(parts)):
             points = headers.code_points
             if points and not signals and {points.primaries, points.transfer} != {UNSPECIFIED}:
                 signals = (Signal("nclx", points),)
-        width, height, _, shape = geometry(self.reader, layers[0], *parts.size)
+        width, height, _, shape = read_geometry(self.reader, layers[0], *parts.size)
         layout = HeifLayout(
             self,
             image,
@@ -167,7 +172,7 @@ class File:
             role=image.role,
             resolution=shape,
             details=tuple(details.items()),
-            aperture=window(self.steps(parts), *parts.size),
+            aperture=find_aperture(self.steps(parts), *parts.size),
             has_samples=not (image.item and self.metas[None][0].items[image.item].kind == TONE_MAP),
             layout=layout,
         )
@@ -178,7 +183,7 @@ class File:
         if meta and not parts.track:
             layers = parts.layers[: len(list(takewhile(self.is_identity, parts.lineage))) + 1]
         size = spatial_extents(self.reader, layers[-1]) or parts.size
-        return geometry(self.reader, chain(*reversed(layers)), *size)[2]
+        return read_geometry(self.reader, chain(*reversed(layers)), *size)[2]
 
     def is_identity(self, item: int) -> bool:
         return self.meta is not None and self.meta.items[item].kind == b"iden"
@@ -190,7 +195,7 @@ class File:
         depths = Fields.head(self.reader, pixi).data[5:] if pixi else b""
         return streams.Sampling(max(depths, default=8), "400" if len(depths) == 1 else "444")
 
-    def _signals(self, layers: list[list[Box]]) -> tuple[Signal, ...]:
+    def _read_signals(self, layers: list[list[Box]]) -> tuple[Signal, ...]:
         """The first profile, then the first code points, of the first layer that has any."""
         for layer in layers:
             found = [signal for box in every(layer, b"colr") if (signal := self._colour(box))]
@@ -211,7 +216,7 @@ class File:
         return streams.Headers(box.kind, Fields.head(self.reader, box).data, data)
 
 
-def _still_images(meta: Meta) -> list[Image]:
+def _list_stills(meta: Meta) -> list[Image]:
     kinds = {id: item.kind for id, item in meta.items.items()}
     images = []
     for id, item in meta.items.items():
@@ -219,7 +224,7 @@ def _still_images(meta: Meta) -> list[Image]:
             continue
         users = {kinds.get(user) for user in meta.sources(b"dimg", id)}
         maps = (user for user in meta.sources(b"dimg", id) if kinds.get(user) == TONE_MAP)
-        purpose = _purpose(meta, id)
+        purpose = _read_purpose(meta, id)
         if id == meta.primary:
             role = Role.PAGE
         elif (
@@ -242,7 +247,7 @@ def _still_images(meta: Meta) -> list[Image]:
     return images
 
 
-def _purpose(meta: Meta, id: int) -> bytes | None:
+def _read_purpose(meta: Meta, id: int) -> bytes | None:
     """The URN of an auxiliary image; None for any other."""
     if not meta.references_from(b"auxl", id):
         return None
@@ -250,18 +255,18 @@ def _purpose(meta: Meta, id: int) -> bytes | None:
     return Fields.head(meta.reader, box).data[4:].partition(b"\0")[0] if box else b""
 
 
-def _alpha_planes(meta: Meta) -> dict[int, int]:
+def _find_alpha_planes(meta: Meta) -> dict[int, int]:
     """The plane of each item that has one."""
-    planes = (id for id in meta.items if (_purpose(meta, id) or b"").endswith(_ALPHA))
+    planes = (id for id in meta.items if (_read_purpose(meta, id) or b"").endswith(_ALPHA))
     return {master: id for id in planes for master in meta.targets(b"auxl", id)}
 
 
-def _inputs(meta: Meta, id: int) -> list[int]:
+def _list_inputs(meta: Meta, id: int) -> list[int]:
     assembled = id in meta.items and meta.items[id].kind in _ASSEMBLED
     return [each for each in meta.targets(b"dimg", id) if each in meta.items] if assembled else []
 
 
-def _lineage(meta: Meta, id: int) -> list[int]:
+def _trace_lineage(meta: Meta, id: int) -> list[int]:
     """An item, its first input, that one's first input, and so on down to a coded image."""
     lineage = [id]
     while (sources := meta.references_from(b"dimg", lineage[-1])) and sources[0].targets:

@@ -24,7 +24,7 @@ class Item(NamedTuple):
     encoding: bytes
     box: Box
     description: bytes
-    """Its entry from the type on."""
+    """The item's entry, from the type on."""
 
 
 class Reference(NamedTuple):
@@ -35,7 +35,7 @@ class Reference(NamedTuple):
 
 class Association(NamedTuple):
     number: int
-    """Of a property, counted from 1."""
+    """The property's number, counted from 1."""
     essential: bool
 
 
@@ -185,7 +185,7 @@ class Meta:
                 row = table.rows.get(id, [])
                 if id in wanted:
                     new = [numbers[data] for data in waiting.pop(id, ())]
-                    row = self._exchanged(row, going, new)
+                    row = self._exchange_associations(row, going, new)
                 rows[id] = [each._replace(number=renumbered[each.number]) for each in row]
             if rows != table.rows:
                 edit.rewrite(table.box, pack_associations(rows, table.version, table.flags))
@@ -199,10 +199,10 @@ class Meta:
         box = self._properties[number - 1]
         return box.end - box.start == len(data) and self.reader.read(box.start, len(data)) == data
 
-    def _exchanged(
+    def _exchange_associations(
         self, row: list[Association], going: set[int], new: list[int]
     ) -> list[Association]:
-        """Each takes the place of an old one; others go before the transforms (6.5.1)."""
+        """A new property takes an old one's place, or else goes before the transforms (6.5.1)."""
         spare, exchanged = new[::-1], []
         for each in row:
             if each.number not in going:

@@ -28,7 +28,7 @@ class Coded(NamedTuple):
     """The most that a stream's own headers ask of its decoder."""
 
     pixels: int
-    """Of a frame."""
+    """The pixels of one frame."""
     samples: float
     """For each pixel."""
     sample_bytes: int
@@ -45,7 +45,7 @@ class HeifLayout(Layout):
     codec: str
     """The type of the coded item or of the sample entry, such as av01."""
     coded_size: tuple[int, int]
-    """Of a frame, before any crop."""
+    """The size of a frame, before any crop."""
     coded_depth: int
     chroma: str
     """400, 420, 422 or 444."""

@@ -65,7 +65,7 @@ class Locations:
             extents = tuple(Extent(*map(fields.uint, sizes)) for _ in range(count))
             self.entries[id] = Location(construction, reference, base, extents)
 
-    def _source(self, location: Location) -> tuple[int, int] | None:
+    def _find_source(self, location: Location) -> tuple[int, int] | None:
         """The start and end of what the offsets count within, if that is a part of this file."""
         if location.construction == Construction.IDAT:
             idat = self._meta.child(b"idat")
@@ -77,7 +77,7 @@ class Locations:
     def ranges(self, id: int) -> list[tuple[int, int]]:
         """Offset and length in the file of each extent that is not taken from another item."""
         location = self.entries.get(id)
-        source = location and self._source(location)
+        source = location and self._find_source(location)
         if not (location and source):
             return []
         starts = [(source[0] + location.base + e.offset, e.length) for e in location.extents]
@@ -85,10 +85,10 @@ class Locations:
 
     def read(self, id: int, most: int) -> bytes:
         """An item's data, or its first `most` bytes."""
-        whole = self._contents(id, 0)
+        whole = self._open_item(id, 0)
         return whole.read(0, min(whole.size, most))
 
-    def _contents(self, id: int, nesting: int) -> Reader:
+    def _open_item(self, id: int, nesting: int) -> Reader:
         if id not in self._found:
             limits.check("max_nesting", nesting)
             reader, location = self._meta.reader, self.entries.get(id)
@@ -96,7 +96,7 @@ class Locations:
             if location and location.construction == Construction.ITEM:
                 sources = dict(enumerate(self._meta.targets(b"iloc", id), 1))
                 for number, offset, length in location.extents:
-                    source = self._contents(sources.get(number or 1, 0), nesting + 1)
+                    source = self._open_item(sources.get(number or 1, 0), nesting + 1)
                     start = location.base + offset
                     pieces.append(source.window(start, length or source.size - start, "an item"))
             # Extents that overlap would let a small file stand for an item of any size.
@@ -109,7 +109,7 @@ class Locations:
         """Rewrite the box for data that has moved, with `changes` added or, if None, removed."""
         if self._box is None:
             return
-        moved = {id: self._moved(location, shift) for id, location in self.entries.items()}
+        moved = {id: self._move_location(location, shift) for id, location in self.entries.items()}
         entries = {id: location for id, location in {**moved, **changes}.items() if location}
         if self._sizes[2] and not self._sizes[0]:  # This box gives places by base offsets alone.
             for id in changes.keys() & entries.keys():
@@ -118,8 +118,8 @@ class Locations:
         if entries != self.entries:
             edit.rewrite(self._box, pack_locations(entries, self._version, self._sizes))
 
-    def _moved(self, location: Location, shift: Shift) -> Location:
-        if (source := self._source(location)) is None:
+    def _move_location(self, location: Location, shift: Shift) -> Location:
+        if (source := self._find_source(location)) is None:
             return location
         start = source[0] + location.base
         offsets = [shift(start + extent.offset) for extent in location.extents]
@@ -137,9 +137,9 @@ def pack_locations(
 ) -> bytes:
     """The body of an iloc box, with fields of the given sizes unless the values need more."""
     extents = [extent for location in entries.values() for extent in location.extents]
-    offset_size = _wide_enough(sizes[0], [extent.offset for extent in extents])
-    length_size = _wide_enough(sizes[1], [extent.length for extent in extents])
-    base_size = _wide_enough(sizes[2], [location.base for location in entries.values()])
+    offset_size = _widen_field(sizes[0], [extent.offset for extent in extents])
+    length_size = _widen_field(sizes[1], [extent.length for extent in extents])
+    base_size = _widen_field(sizes[2], [location.base for location in entries.values()])
     if version < 2 and max(len(entries), *entries, 0) > 0xFFFF:
         version, sizes = 2, (*sizes[:3], sizes[3] if version else 0)
     id_size = 4 if version > 1 else 2
@@ -155,7 +155,7 @@ def pack_locations(
     return b"".join(pieces)
 
 
-def _wide_enough(size: int, values: list[int]) -> int:
+def _widen_field(size: int, values: list[int]) -> int:
     needed = max(values, default=0).bit_length()
     for each in (size, 4, 8):
         if needed <= 8 * each:

@@ -54,16 +54,16 @@ class _NewItem(NamedTuple):
 
 def read_metadata(reader: Reader, wanted: Images, warn: Warn) -> list[Metadata]:
     format, layouts = identify(reader).name, (record.layout for record in wanted.values())
-    contents = cache(_contents)  # Many images may share an item.
-    return [_read(each.file, each.image, format, contents, warn) for each in layouts]
+    contents = cache(_read_contents)  # Many images may share an item.
+    return [_read_image(each.file, each.image, format, contents, warn) for each in layouts]
 
 
-def _read(
+def _read_image(
     file: File, image: Image, format: str, contents: Callable[[Locations, Item], bytes], warn: Warn
 ) -> Metadata:
     exif = xmp = None
     blocks = []
-    for locations, item in _items_of(file, image):
+    for locations, item in _list_items(file, image):
         try:
             data = contents(locations, item)
             if item.kind == b"Exif":
@@ -81,14 +81,14 @@ def _read(
         blocks.append(Block(_PROPERTIES[box.kind], data))
     video = None
     if image is file.images[file.primary]:
-        video = attachments.video(file, warn)
-        blocks += [c2pa.block(b"") for _ in attachments.credentials(file)]
+        video = attachments.find_video(file, warn)
+        blocks += [c2pa.block(b"") for _ in attachments.find_credentials(file)]
     turn = orientation(file.steps(file.parts(image)))
     found = (*dict.fromkeys(blocks),)
     return Metadata(exif or None, xmp or None, None, format, found, video=video, turn=turn)
 
 
-def _items_of(file: File, image: Image) -> Iterator[tuple[Locations, Item]]:
+def _list_items(file: File, image: Image) -> Iterator[tuple[Locations, Item]]:
     if image.track and image.track.box in file.metas:
         meta, locations = file.metas[image.track.box]
         yield from ((locations, i) for i in meta.items.values() if i.kind in METADATA_ITEMS)
@@ -101,19 +101,19 @@ def _items_of(file: File, image: Image) -> Iterator[tuple[Locations, Item]]:
         yield from ((locations, item) for item in items if item.kind in METADATA_ITEMS)
 
 
-def _contents(locations: Locations, item: Item) -> bytes:
+def _read_contents(locations: Locations, item: Item) -> bytes:
     """Exif or XMP as `Metadata` holds them; of any other item, its entry and then its data."""
     data = locations.read(item.id, _LONGEST_ITEM)
     if len(data) == _LONGEST_ITEM:
         raise DamagedFileError("it is absurdly long")
     if item.kind == b"Exif":
-        return _tiff_structure(data)
+        return _find_tiff_structure(data)
     if item.content_type == _XMP_TYPE:
-        return _inflated(data, item).rstrip(b"\0")
+        return _inflate_item(data, item).rstrip(b"\0")
     return pack(b"infe", item.description) + data
 
 
-def _tiff_structure(data: bytes) -> bytes:
+def _find_tiff_structure(data: bytes) -> bytes:
     # Some writers give an offset of 0 and then "Exif\0\0"; others leave the offset out.
     for start in (4 + int.from_bytes(data[:4]), 4, 10, 0, 6):
         if data.startswith(_BYTE_ORDERS, start):
@@ -123,7 +123,7 @@ def _tiff_structure(data: bytes) -> bytes:
     return b""
 
 
-def _inflated(data: bytes, item: Item) -> bytes:
+def _inflate_item(data: bytes, item: Item) -> bytes:
     if not item.encoding:
         return data
     # "deflate" means a zlib stream in HTTP, and a bare one to libheif.
@@ -168,13 +168,13 @@ class _Change:
             self._change_file(file.meta, {i: m for i, m in images.items() if i.item is not None})
         for image, new in images.items():
             if image.track:
-                self._change_track(image.track.box, list(_new_items(new, None)))
+                self._change_track(image.track.box, list(_make_items(new, None)))
         own = metadata.get(file.primary)
         self._video_stays = own is None or bool(own.video)
         if not self._video_stays:
             attachments.remove_video(file, self.edit)
         if own and all(block.kind is not BlockKind.CREDENTIAL for block in own.blocks):
-            for box in attachments.credentials(file):
+            for box in attachments.find_credentials(file):
                 self.edit.replace(box)
         self._erase_data()
         self._place_data()
@@ -185,12 +185,12 @@ class _Change:
         # What only a thumbnail or a gain map would still share with an edited image goes too.
         pages = {image.item for image in file.images if image.role is Role.PAGE} - subjects
         stills = (image._replace(track=None) for image in images)
-        old = {item.id for image in stills for _, item in _items_of(file, image)}
+        old = {item.id for image in stills for _, item in _list_items(file, image)}
         removed = self._removed[None] = {
             i for i in old if not pages & {*meta.targets(_DESCRIBES, i)}
         } | {*self._gone}
 
-        new = [item for image, each in images.items() for item in _new_items(each, image.item)]
+        new = [item for image, each in images.items() for item in _make_items(each, image.item)]
         groups = meta.child(b"grpl")
         taken = {*meta.items, *(track.id for track in file.tracks)} - removed
         for group in walk(file.reader, groups) if groups else ():
@@ -264,7 +264,7 @@ class _Change:
         )
         for id in self._removed[holder]:
             self.edit.replace(meta.items[id].box)
-        self.edit.put(iinf, iinf.end, 0, _entries(added))
+        self.edit.put(iinf, iinf.end, 0, _pack_entries(added))
         size = id_size(meta.reader, iinf)
         total = len(walk(meta.reader, iinf, 4 + size)) - len(self._removed[holder]) + len(added)
         self.edit.put(iinf, iinf.body + 4, size, min(total, (1 << 8 * size) - 1).to_bytes(size))
@@ -278,7 +278,7 @@ class _Change:
             stores += every(meta.children, b"idat")
             for id in locations.entries:
                 ranges[id in self._removed[holder]] += locations.ranges(id)
-        cuts = _without(ranges[True], ranges[False])
+        cuts = _subtract_ranges(ranges[True], ranges[False])
         for store in stores:
             for start, end in cuts:
                 start, end = max(start, store.body), min(end, store.end)
@@ -298,7 +298,7 @@ class _Change:
             self._distances[piece], distance = distance, distance - len(piece)
 
     def repair(self, edit: Edit, shift: Shift) -> None:
-        def placed(holder: Box | None) -> dict[int, Location]:
+        def locate_items(holder: Box | None) -> dict[int, Location]:
             end = shift(self._data_end)
             return {
                 id: Location.at(end - self._distances[item.data], len(item.data))
@@ -307,18 +307,18 @@ class _Change:
 
         for holder, (_, locations) in self.file.metas.items():
             locations.repair(
-                edit, shift, {**dict.fromkeys(self._removed[holder]), **placed(holder)}
+                edit, shift, {**dict.fromkeys(self._removed[holder]), **locate_items(holder)}
             )
         if self._video_stays:
             attachments.repair_video_pointer(self.file, edit, shift)
         for trak, added in self._added.items():
             if trak and added and trak not in self.file.metas:
-                iloc = pack(b"iloc", pack_locations(placed(trak)))
-                iinf = pack(b"iinf", len(added).to_bytes(6), _entries(added))
+                iloc = pack(b"iloc", pack_locations(locate_items(trak)))
+                iinf = pack(b"iinf", len(added).to_bytes(6), _pack_entries(added))
                 edit.put(trak, trak.end, 0, pack(b"meta", bytes(4), PICTURE_HANDLER, iloc, iinf))
 
 
-def _new_items(metadata: Metadata, subject: int | None) -> Iterator[_NewItem]:
+def _make_items(metadata: Metadata, subject: int | None) -> Iterator[_NewItem]:
     if metadata.exif:
         yield _NewItem(_EXIF_ENTRY, bytes(4) + metadata.exif, subject)
     if metadata.xmp:
@@ -329,11 +329,13 @@ def _new_items(metadata: Metadata, subject: int | None) -> Iterator[_NewItem]:
             yield _NewItem(block.data[8:end], block.data[end:], subject)
 
 
-def _entries(items: Mapping[int, _NewItem]) -> bytes:
+def _pack_entries(items: Mapping[int, _NewItem]) -> bytes:
     return b"".join(pack_entry(id, item.description) for id, item in items.items())
 
 
-def _without(ranges: list[tuple[int, int]], others: list[tuple[int, int]]) -> list[tuple[int, int]]:
+def _subtract_ranges(
+    ranges: list[tuple[int, int]], others: list[tuple[int, int]]
+) -> list[tuple[int, int]]:
     """The start and end of each stretch that lies in one of `ranges` and in none of `others`."""
     edges = sorted(
         (edge, kind, step)

@@ -57,7 +57,7 @@ def pack_code_points(points: Cicp) -> bytes:
     return pack(b"colr", codes, bytes([points.full_range << 7]))
 
 
-def relabelled(points: Cicp, primaries: int = UNSPECIFIED, transfer: int = UNSPECIFIED) -> Cicp:
+def relabel_points(points: Cicp, primaries: int = UNSPECIFIED, transfer: int = UNSPECIFIED) -> Cicp:
     """With other colours, but for any code that is needed to get RGB from the coded samples."""
     return Cicp(
         points.primaries if points.matrix in _NEEDS_PRIMARIES else primaries,
@@ -78,7 +78,7 @@ def orientation(steps: Iterable[Area | Turn | Flip]) -> int:
     return ((1, 8, 3, 6), (2, 5, 4, 7))[mirrored][quarters % 4]
 
 
-def window(
+def find_aperture(
     steps: Sequence[Area | Turn | Flip], width: int, height: int
 ) -> tuple[float, float, float, float] | None:
     """The crop with which the steps start, as fractions, unless it only trims a codec's padding."""
@@ -98,7 +98,7 @@ def spatial_extents(reader: Reader, properties: Iterable[Box]) -> tuple[int, int
     return width, height
 
 
-def with_padding_cut(reader: Reader, own: list[Box], coded: tuple[int, int]) -> list[Box | bytes]:
+def crop_padding(reader: Reader, own: list[Box], coded: tuple[int, int]) -> list[Box | bytes]:
     """An item's properties, with the `coded` extents and a crop to its own, if it is padded.
 
     Cameras pad their previews, and say so only by a smaller ispe.
@@ -109,7 +109,7 @@ def with_padding_cut(reader: Reader, own: list[Box], coded: tuple[int, int]) -> 
         return [*own]
     # libheif allows one clap, so the item's own is made to cut the padding too.
     area, replaced = Area(0, 0, *kept), [b"ispe"]
-    steps = geometry(reader, own, *kept)[2]
+    steps = read_geometry(reader, own, *kept)[2]
     if steps and isinstance(steps[0], Area):
         area, replaced = steps[0], [b"ispe", b"clap"]
     x, y = 2 * area.left + area.width - coded[0], 2 * area.top + area.height - coded[1]
@@ -118,7 +118,7 @@ def with_padding_cut(reader: Reader, own: list[Box], coded: tuple[int, int]) -> 
     return [pack(b"ispe", _EXTENTS.pack(*coded)), pack(b"clap", crop), *others]
 
 
-def geometry(
+def read_geometry(
     reader: Reader, properties: Iterable[Box], width: int, height: int
 ) -> tuple[int, int, tuple[Area | Turn | Flip, ...], Resolution | None]:
     """The size as shown, the steps that lead to it, and the shape of a pixel if not square."""
@@ -133,14 +133,16 @@ def geometry(
             steps.append(Turn(Fields.head(reader, box).uint(1) & 3))
             if steps[-1][0] % 2:
                 width, height, across, down = height, width, down, across
-        elif box.kind == b"clap" and (area := _aperture(Fields.head(reader, box), width, height)):
+        elif box.kind == b"clap" and (
+            area := _read_aperture(Fields.head(reader, box), width, height)
+        ):
             steps.append(area)
             width, height = area.width, area.height
     shape = Resolution(across, down, absolute=False) if 0 != across != down != 0 else None
     return width, height, tuple(steps), shape
 
 
-def _aperture(fields: Fields, width: int, height: int) -> Area | None:
+def _read_aperture(fields: Fields, width: int, height: int) -> Area | None:
     """The box gives four fractions: a size, and how far its centre is from the image's."""
     values = fields.unpack(_APERTURE)
     if 0 in values[1::2]:

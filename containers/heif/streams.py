@@ -20,7 +20,7 @@ class Sampling(NamedTuple):
     chroma: str
 
 
-def _configured(kind: bytes, configuration: Fields) -> Sampling:
+def _read_configuration(kind: bytes, configuration: Fields) -> Sampling:
     if kind == b"hvcC":
         chroma, depth = configuration.take(18)[16:]
         return Sampling(8 + (depth & 7), ("400", "420", "422", "444")[chroma & 3])
@@ -42,8 +42,8 @@ class Headers(NamedTuple):
         """Decoders go by an AV1 stream's own header, where the av1C box disagrees with it."""
         if self.kind == b"av1C":
             with suppress(DamagedFileError):
-                return Sampling(*av1.sampling(self.configuration[4:] + self.data))
-        return _configured(self.kind, Fields(self.configuration, fourcc(self.kind)))
+                return Sampling(*av1.read_sampling(self.configuration[4:] + self.data))
+        return _read_configuration(self.kind, Fields(self.configuration, fourcc(self.kind)))
 
     @property
     def av1_configuration(self) -> bytes:
@@ -57,8 +57,8 @@ class Headers(NamedTuple):
     def code_points(self) -> Cicp | None:
         with suppress(DamagedFileError):
             if self.kind == b"hvcC":
-                return hevc.code_points(self.configuration)
-            return av1.code_points(self.configuration[4:] + self.data)
+                return hevc.read_code_points(self.configuration)
+            return av1.read_code_points(self.configuration[4:] + self.data)
         return None
 
     @property

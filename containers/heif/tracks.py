@@ -21,7 +21,7 @@ class Track(NamedTuple):
     box: Box
     id: int
     entries: tuple[Box, ...]
-    """Its sample entries, such as av01; never empty."""
+    """The sample entries, such as av01; never empty."""
     size: tuple[int, int]
     auxiliary_to: int | None
     is_thumbnail: bool
@@ -32,7 +32,9 @@ class Track(NamedTuple):
 
 
 def read_tracks(reader: Reader, moov: Box) -> list[Track]:
-    tracks = (_track(reader, trak) for trak in every(walk(reader, require_whole(moov)), b"trak"))
+    tracks = (
+        _read_track(reader, trak) for trak in every(walk(reader, require_whole(moov)), b"trak")
+    )
     return [track for track in tracks if track]
 
 
@@ -46,7 +48,7 @@ def entry_end(reader: Reader, entry: Box) -> int:
     return boxes[-1].end if boxes else min(entry.body + _VISUAL_ENTRY.size, entry.end)
 
 
-def extent(reader: Reader, track: Track) -> tuple[int, int]:
+def measure_samples(reader: Reader, track: Track) -> tuple[int, int]:
     """How many bytes a track's samples have, and an offset that the last of them reaches."""
     tables = walk(reader, track.entries[0].parent and track.entries[0].parent.parent)
     stsz, chunks = first(tables, b"stsz"), first(tables, b"stco", b"co64")
@@ -84,12 +86,12 @@ def sample_spans(reader: Reader, track: Track) -> Iterator[tuple[int, int]]:
 
 
 def table_rows(reader: Reader, box: Box, width: int) -> list[bytes]:
-    """Those of a box that has a version, a count, and so many rows of `width` bytes."""
+    """The rows of a box that has a version, a count, and so many rows of `width` bytes."""
     fields = Fields.of(reader, box)
     return [fields.take(width) for _ in range(fields.uint(8) & 0xFFFFFFFF)]
 
 
-def _track(reader: Reader, trak: Box) -> Track | None:
+def _read_track(reader: Reader, trak: Box) -> Track | None:
     def fields(*path: bytes) -> Fields:
         if (box := descend(reader, trak, *path)) is None:
             raise DamagedFileError(f"the file is damaged: a track has no {path[-1].decode()} box")
@@ -102,9 +104,9 @@ def _track(reader: Reader, trak: Box) -> Track | None:
         return None
     tables = walk(reader, stsd.parent)
 
-    header, time_size = _after_dates(fields(b"tkhd"))
+    header, time_size = _skip_dates(fields(b"tkhd"))
     id, _, duration = header.uint(4), header.uint(4), header.uint(time_size)
-    timescale = _after_dates(fields(b"mdia", b"mdhd"))[0].uint(4) or 1
+    timescale = _skip_dates(fields(b"mdia", b"mdhd"))[0].uint(4) or 1
     runs = fields(b"mdia", b"minf", b"stbl", b"stts")
     counted = [runs.unpack(_RUN) for _ in range(runs.uint(8) & 0xFFFFFFFF)]
     chunks = first(tables, b"stco", b"co64")
@@ -123,7 +125,9 @@ def _track(reader: Reader, trak: Box) -> Track | None:
         is_thumbnail=descend(reader, trak, b"tref", b"thmb") is not None,
         frames=_count_frames(reader, chunks, fields(b"mdia", b"minf", b"stbl", b"stsc")),
         durations=tuple((count, ticks * 1000 / timescale) for count, ticks in counted),
-        plays=_plays(reader, trak, None if duration == (1 << 8 * time_size) - 1 else duration),
+        plays=_count_plays(
+            reader, trak, None if duration == (1 << 8 * time_size) - 1 else duration
+        ),
         first_sample=int.from_bytes(start) if start else None,
     )
 
@@ -136,14 +140,14 @@ def _count_frames(reader: Reader, chunks: Box | None, stsc: Fields) -> int:
     return sum(max(0, min(end, total + 1) - start) * each for (start, each), (end, _) in spans)
 
 
-def _after_dates(fields: Fields) -> tuple[Fields, int]:
+def _skip_dates(fields: Fields) -> tuple[Fields, int]:
     """A header's fields from those after its two dates, and the size of its times."""
     size = 8 if fields.version() else 4
     fields.take(2 * size)
     return fields, size
 
 
-def _plays(reader: Reader, trak: Box, duration: int | None) -> int:
+def _count_plays(reader: Reader, trak: Box, duration: int | None) -> int:
     """An edit list that repeats does so until the track's duration is filled (23008-12 9.6)."""
     elst = descend(reader, trak, b"edts", b"elst")
     if elst is None:

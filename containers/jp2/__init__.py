@@ -21,7 +21,7 @@ from embedkit.containers.jp2.spaces import (
     SPACES,
     Method,
     Specification,
-    enumerated,
+    pack_enumerated,
     pack_specification,
     read_specification,
 )
@@ -139,9 +139,13 @@ def set_profiles(
 ) -> list[Splice]:
     file = read_file(reader)
     if is_codestream(reader):
-        return _wrapping(reader, file.images[0], profiles, context)
-    groups = _groups(reader, file, profiles)
-    choices = {holder: new for holder, group in groups.items() if (new := _choose(group, context))}
+        return _wrap_with_profile(reader, file.images[0], profiles, context)
+    groups = _group_specifications(reader, file, profiles)
+    choices = {
+        holder: new
+        for holder, group in groups.items()
+        if (new := _choose_specification(group, context))
+    }
     beyond_jp2 = next((new.beyond_jp2 for new in choices.values() if new.beyond_jp2), None)
     # A CMYK file that is merely stripped was no true JP2 before, so it loses nothing.
     stripping = not context.recoloured and all(profile is None for profile in profiles.values())
@@ -157,11 +161,11 @@ def set_profiles(
         if new := choices.get(holder):
             box, stale = pack_specification(new.method, new.payload, jpx), old[1:]
             if b"pclr" in image.headers and profile is not None and not new.second:
-                box = _for_palette(image, profile, jpx, context) + box
+                box = _pack_palette_space(image, profile, jpx, context) + box
             if profile is not None and profile.model is image.record.model is ColorModel.CMYK:
                 box += CMYK_FALLBACK
             if new.second:
-                box = _stored_space(reader, image, old, jpx) + box
+                box = _pack_stored_space(reader, image, old, jpx) + box
                 context.warn("profile-overruled", "readers will go by the file's first colr box")
             if old:
                 edit.replace(require_whole(old[0].box), box)
@@ -179,15 +183,15 @@ def set_profiles(
     return settle(reader, file.top, edit)
 
 
-def _stored_space(reader: Reader, image: Image, old: list[Specification], jpx: bool) -> bytes:
+def _pack_stored_space(reader: Reader, image: Image, old: list[Specification], jpx: bool) -> bytes:
     """The box that says how the samples are stored, or a new one if that was only assumed."""
     space = image.record.layout.space or spaces.SYCC
     if kept := next((each.box for each in old if each.space == space), None):
         return reader.read(kept.start, kept.end - kept.start)
-    return pack_specification(Method.ENUMERATED, enumerated(space, image.record.depth), jpx)
+    return pack_specification(Method.ENUMERATED, pack_enumerated(space, image.record.depth), jpx)
 
 
-def _wrapping(
+def _wrap_with_profile(
     stream: Reader, image: Image, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
     if profiles.get(0) is None:
@@ -201,10 +205,10 @@ def _wrapping(
     return [Splice(0, stream.size, tagged)]
 
 
-def _for_palette(image: Image, profile: Profile, jpx: bool, context: EditContext) -> bytes:
+def _pack_palette_space(image: Image, profile: Profile, jpx: bool, context: EditContext) -> bytes:
     """A box to go before the profile's, as Pillow decodes a palette only in an enumerated space."""
     if profile == Profile.load("srgb"):  # J.9.6 allows both boxes.
-        return pack_specification(Method.ENUMERATED, enumerated(spaces.SRGB, 8), jpx)
+        return pack_specification(Method.ENUMERATED, pack_enumerated(spaces.SRGB, 8), jpx)
     if image.record.layout.space is not None:
         context.warn(
             "reader-limited",
@@ -214,7 +218,7 @@ def _for_palette(image: Image, profile: Profile, jpx: bool, context: EditContext
     return b""
 
 
-def _groups(
+def _group_specifications(
     reader: Reader, file: File, profiles: Mapping[int, Profile | None]
 ) -> dict[Box, _Group]:
     groups: dict[Box, _Group] = {}
@@ -241,11 +245,11 @@ def _groups(
     return groups
 
 
-def _choose(group: _Group, context: EditContext) -> _Choice | None:
+def _choose_specification(group: _Group, context: EditContext) -> _Choice | None:
     """None if an enumerated box that is there already will do."""
     (record, *_), old, profile = group
     encoded = record.layout.space in spaces.ENCODING_SPACES
-    if encoded and context.recoloured and profile in (None, _built_in(record)):
+    if encoded and context.recoloured and profile in (None, _load_built_in(record)):
         return None  # We write no such samples, so these needed no change and their box holds.
     if profile is not None:
         if encoded and not context.force:
@@ -265,11 +269,11 @@ def _choose(group: _Group, context: EditContext) -> _Choice | None:
     if space is None:
         raise RefusedError(f"only a profile can say that these pixels are {label}; keep one")
     beyond_jp2 = None if space in spaces.JP2_SPACES else f"a {label} image"
-    payload = enumerated(space, record.depth)
+    payload = pack_enumerated(space, record.depth)
     return _Choice(Method.ENUMERATED, payload, SPACES[space].feature, beyond_jp2)
 
 
-def _built_in(record: ImageRecord) -> Profile | None:
+def _load_built_in(record: ImageRecord) -> Profile | None:
     """The profile that an image's enumerated space stands for."""
     names = (signal.value for signal in record.signals if isinstance(signal.value, str))
     return next(map(Profile.load, names), None)

@@ -68,15 +68,15 @@ def is_codestream(reader: Reader) -> bool:
 
 def is_cinema(stream: Reader) -> bool:
     """Whether it is a frame of digital cinema, whose samples are X'Y'Z' (SMPTE ST 428-1)."""
-    return _capabilities(stream) in _CINEMA_PROFILES
+    return _read_capabilities(stream) in _CINEMA_PROFILES
 
 
 def is_extended(stream: Reader) -> bool:
     """Whether it uses extensions of part 2 (T.801 A.2)."""
-    return bool(_capabilities(stream) & _EXTENDED)
+    return bool(_read_capabilities(stream) & _EXTENDED)
 
 
-def _capabilities(stream: Reader) -> int:
+def _read_capabilities(stream: Reader) -> int:
     return int.from_bytes(stream.peek(len(START) + 2, 2))
 
 
@@ -105,7 +105,7 @@ def read_header(stream: Reader) -> Codestream | None:
     with suppress(DamagedFileError):
         for marker, (offset, length) in segments(stream):
             if marker == _SIZ:
-                header = _size(stream.window(offset, length))
+                header = _read_size(stream.window(offset, length))
             elif marker == _COD and header:
                 return header._replace(coding=read_style(stream.window(offset, length)))
     return None
@@ -116,14 +116,14 @@ def component(depth: int, dx: int = 1, dy: int = 1) -> Component:
     return Component((depth & 0x7F) + 1, bool(depth & 0x80), dx, dy)
 
 
-def redeclared(data: bytes, count: int, like: Component) -> bytes:
+def redeclare_depth(data: bytes, count: int, like: Component) -> bytes:
     """The codestream with one depth and sign claimed for all of its `count` components."""
     patched, first = bytearray(data), len(START) + 2 + _SIZE.size
     patched[first : first + count * _COMPONENT.size : _COMPONENT.size] = [like.depth_byte] * count
     return bytes(patched)
 
 
-def _size(segment: Reader) -> Codestream | None:
+def _read_size(segment: Reader) -> Codestream | None:
     right, bottom, left, top, width, height, x, y, count = segment.unpack(_SIZE, 0)
     rows = _COMPONENT.iter_unpack(segment.read(_SIZE.size, count * _COMPONENT.size))
     components = tuple(component(*row) for row in rows)
@@ -137,7 +137,7 @@ def _size(segment: Reader) -> Codestream | None:
 
 
 def read_style(segment: Reader, index_size: int | None = None) -> Coding:
-    """Of a COD segment, or of a COC segment whose component's index takes `index_size` bytes."""
+    """Read a COD segment, or a COC segment whose component's index takes `index_size` bytes."""
     progression, layers, transform = (0, 1, 0) if index_size else segment.unpack(_GENERAL_STYLE, 0)
     start = index_size + 1 if index_size else _GENERAL_STYLE.size
     levels, width, height, wavelet = segment.unpack(_COMPONENT_STYLE, start)

@@ -7,7 +7,7 @@ from math import floor, isfinite, log10
 from embedkit.containers.boxes import HEADER, MAX_UINT32, Box, first, pack, walk
 from embedkit.containers.jp2.codestream import Component
 from embedkit.containers.jp2.layout import Jp2Layout
-from embedkit.containers.jp2.spaces import PLAIN_SPACES, Method, enumerated, pack_specification
+from embedkit.containers.jp2.spaces import PLAIN_SPACES, Method, pack_enumerated, pack_specification
 from embedkit.containers.records import ImageRecord
 from embedkit.files.reader import Reader, Splice
 
@@ -23,7 +23,7 @@ _WAVELET_COMPRESSION = 7
 _METRES_PER_INCH = 0.0254
 
 
-def preamble(
+def pack_preamble(
     size: tuple[int, int], planes: Sequence[Component], space: bytes, *more: bytes
 ) -> bytes:
     """All before the jp2c box. `space` is enumerated, and `more` are further header boxes."""
@@ -46,10 +46,12 @@ def wrap_codestream(stream: Reader, record: ImageRecord[Jp2Layout], more: bytes 
     """
     layout = record.layout
     assert layout.codestream is not None, "a bare codestream is known only by its header"
-    space = enumerated(layout.space or PLAIN_SPACES[record.model], record.depth)
+    space = pack_enumerated(layout.space or PLAIN_SPACES[record.model], record.depth)
     opacity = PREMULTIPLIED_OPACITY if layout.premultiplied else OPACITY if record.alpha else None
     cdef = pack_definitions(len(layout.colours), opacity, len(layout.extras))
-    head = preamble((record.width, record.height), layout.codestream.components, space, cdef, more)
+    head = pack_preamble(
+        (record.width, record.height), layout.codestream.components, space, cdef, more
+    )
     length = HEADER.size + stream.size
     head += HEADER.pack(length if length <= MAX_UINT32 else 0, b"jp2c")
     return stream.spliced([Splice(0, 0, head)])

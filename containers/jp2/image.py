@@ -41,7 +41,7 @@ class Image(NamedTuple):
     record: ImageRecord[Jp2Layout]
     headers: dict[bytes, Box]
     specifications: list[Specification]
-    """Its own if it is a JPX layer that has some, or else the file's."""
+    """A JPX layer's own colr boxes, or else the file's."""
 
 
 class File(NamedTuple):
@@ -81,7 +81,7 @@ def read_file(reader: Reader) -> File:
     images = []
     for index in range(max(1, len(streams))):
         own = stream_headers[index : index + 1] + layers[index : index + 1] if is_jpx else []
-        pieces = _pieces(reader, streams[index]) if streams else ()
+        pieces = _find_pieces(reader, streams[index]) if streams else ()
         # A JP2 reader shows only the first codestream (I.5.4).
         role = Role.PAGE if is_jpx or index == 0 else Role.AUXILIARY
         images.append(shared.image(own, pieces, role))
@@ -96,13 +96,13 @@ def read_palette(reader: Reader, box: Box) -> Palette:
         raise DamagedFileError("the pclr box gives an impossible size for the palette")
     values = [fields.uint((depth.bits + 7) // 8) for _ in range(entries) for depth in depths]
     columns = (
-        tuple(_entry(value, depth) for value in values[number :: len(depths)])
+        tuple(_decode_entry(value, depth) for value in values[number :: len(depths)])
         for number, depth in enumerate(depths)
     )
     return Palette(depths, tuple(columns))
 
 
-def _entry(value: int, depth: Component) -> int:
+def _decode_entry(value: int, depth: Component) -> int:
     value &= (1 << depth.bits) - 1
     return value - (1 << depth.bits) if depth.signed and value >> depth.bits - 1 else value
 
@@ -134,7 +134,7 @@ class _Headers:
             area = stream.area.sampled(stream.step, stream.step)
             width, height, components = area.width, area.height, stream.components
         else:
-            width, height, components = _declared(reader, headers)
+            width, height, components = _read_image_header(reader, headers)
 
         self._work += len(components) + len(specifications)
         self._work += sum(headers[kind].length for kind in _HEADER_KINDS if kind in headers)
@@ -148,8 +148,10 @@ class _Headers:
             signals = (_CINEMA,)
         usable = next((spec for spec in ranked if spec.model or spec.signal), None)
         space = next((spec for spec in ranked if spec.model), usable)
-        channels = self._channels(headers, components)
-        model, colours, opacity, premultiplied = _roles(reader, headers, len(channels), space)
+        channels = self._map_channels(headers, components)
+        model, colours, opacity, premultiplied = _assign_roles(
+            reader, headers, len(channels), space
+        )
         if space and space.model not in (model, None):
             space = None
         resolutions = dict(header.read_resolutions(reader, headers.get(b"res ")))
@@ -194,7 +196,7 @@ class _Headers:
         )
         return Image(record, headers, specifications)
 
-    def _channels(
+    def _map_channels(
         self, headers: dict[bytes, Box], components: tuple[Component, ...]
     ) -> list[Channel]:
         """The components, or what the palette makes of them (I.5.3.4 and I.5.3.5)."""
@@ -229,7 +231,7 @@ def _has_chroma(components: tuple[Component, ...]) -> bool:
     return len(steps) == 3 and steps[0] < steps[1] == steps[2]
 
 
-def _pieces(reader: Reader, stream: Box) -> tuple[Span, ...] | None:
+def _find_pieces(reader: Reader, stream: Box) -> tuple[Span, ...] | None:
     """None if any lies in another file."""
     if stream.kind == b"jp2c":
         return (Span(stream.body, stream.length),)
@@ -243,7 +245,9 @@ def _pieces(reader: Reader, stream: Box) -> tuple[Span, ...] | None:
     return tuple(Span(offset, length) for offset, length, _ in listed)
 
 
-def _declared(reader: Reader, headers: dict[bytes, Box]) -> tuple[int, int, tuple[Component, ...]]:
+def _read_image_header(
+    reader: Reader, headers: dict[bytes, Box]
+) -> tuple[int, int, tuple[Component, ...]]:
     """What the ihdr box says, for a file whose codestream cannot be asked."""
     if b"ihdr" not in headers:
         raise DamagedFileError("the file is cut short or damaged: it has no image header")
@@ -255,7 +259,7 @@ def _declared(reader: Reader, headers: dict[bytes, Box]) -> tuple[int, int, tupl
     return width, height, tuple(map(component, depths))
 
 
-def _roles(
+def _assign_roles(
     reader: Reader, headers: dict[bytes, Box], count: int, space: Specification | None
 ) -> tuple[ColorModel, list[int], int | None, bool]:
     """The model, its channels in order, the opacity channel and whether it is premultiplied."""

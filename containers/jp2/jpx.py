@@ -36,10 +36,12 @@ def declare_jpx(
         box = pack(b"rreq", b"\x01\x80\x80", len(needed).to_bytes(2), table, bytes(2))
         edit.put(None, ftyp.end, 0, box)
     else:
-        edit.rewrite(rreq, _requirements(Fields.of(reader, rreq), features, len(file.images) > 1))
+        edit.rewrite(
+            rreq, _pack_requirements(Fields.of(reader, rreq), features, len(file.images) > 1)
+        )
 
 
-def _requirements(fields: Fields, features: list[int], keep_others: bool) -> bytes:
+def _pack_requirements(fields: Fields, features: list[int], keep_others: bool) -> bytes:
     """An rreq box with `features` in the place, and under the mask, of its colour features."""
     size = fields.uint(1)
     understand, display = fields.take(size), fields.take(size)

@@ -20,7 +20,7 @@ class Channel(NamedTuple):
 @dataclass(frozen=True)
 class Jp2Layout(Layout):
     pieces: tuple[Span, ...] | None
-    """Of the codestream. None if any lies in another file."""
+    """The parts of the codestream. None if any lies in another file."""
     codestream: Codestream | None
     """None if its header is missing or broken."""
     colours: tuple[Channel, ...]

@@ -76,7 +76,7 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
         if uuid in _FIELDS:
             fields.setdefault(_FIELDS[uuid], payload.removeprefix(b"Exif\0\0"))
         elif uuid == _PHOTOSHOP:
-            found, kept = photoshop_paths.split_paths(_photoshop(payload, fields, warn))
+            found, kept = photoshop_paths.split_paths(_read_resources(payload, fields, warn))
             paths += found
             if kept:
                 blocks.append(Block(_RESOURCES, kept, kind=BlockKind.PHOTOSHOP))
@@ -92,7 +92,7 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
             blocks.append(Block("GeoJP2 data", pack(box.kind, body), kind=BlockKind.MEASURING))
         else:
             blocks.append(Block(f"{fourcc(box.kind)} box", pack(box.kind, body)))
-    for _, offset, length in _comments(reader, top):
+    for _, offset, length in _find_comments(reader, top):
         blocks.append(Block("comment", pack(b"jp2c", reader.read(offset, length))))
     exif, xmp, iptc = (fields.get(name) or None for name in ("exif", "xmp", "iptc"))
     return [Metadata(exif, xmp, iptc, "jp2", tuple(blocks), paths)] * len(images)
@@ -111,7 +111,7 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
         if box.kind not in _STRUCTURE:
             edit.replace(box)
     indexed = first(top, *_INDEXES, b"ftbl") is not None
-    for box, offset, length in _comments(reader, top):
+    for box, offset, length in _find_comments(reader, top):
         if indexed:  # Offsets within the codestream must hold, so the text is blanked.
             edit.put(box, offset + 6, length - 6, b" " * (length - 6))
         else:
@@ -145,7 +145,7 @@ def _pack_rights(datasets: bytes) -> bytes:
     return pack(b"jp2i", _RIGHTS.format(text).encode()) if text else b""
 
 
-def _comments(reader: Reader, top: list[Box]) -> Iterator[tuple[Box, int, int]]:
+def _find_comments(reader: Reader, top: list[Box]) -> Iterator[tuple[Box, int, int]]:
     """The codestream box, offset and length of each comment segment, marker and all."""
     for box in every(top, b"jp2c"):
         for marker, (offset, length) in segments(reader.window(box.body, box.length)):
@@ -155,7 +155,7 @@ def _comments(reader: Reader, top: list[Box]) -> Iterator[tuple[Box, int, int]]:
                 yield box, start - 4, length + 4
 
 
-def _photoshop(payload: bytes, fields: dict[str, bytes], warn: Warn) -> bytes:
+def _read_resources(payload: bytes, fields: dict[str, bytes], warn: Warn) -> bytes:
     """The resources that outlive a conversion. Any IPTC among them goes into `fields`."""
     kept = []
     try:

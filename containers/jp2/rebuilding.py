@@ -54,7 +54,7 @@ def _clean_stream(stream: Reader) -> Reader | None:
         found = _clean_header(stream, offset + _PART.size, _DATA, levels)
         if not found or head[2:] != b"\0\x0a":
             return None
-        if not length:  # It runs to the end marker, whose two bytes coded data never holds.
+        if not length:  # The part runs to the end marker, which coded data never holds.
             length = found[1] - offset + stream.peek(found[1], stream.size).find(END)
         if offset + length < found[1] + len(_DATA):
             return None

@@ -29,11 +29,11 @@ class Method(IntEnum):
 class Space(NamedTuple):
     label: str
     model: ColorModel
-    """Of the pixels, once the codec has undone any luma and chroma."""
+    """The model of the pixels, once the codec has undone any luma and chroma."""
     profile: str | None
     """The built-in for its colours. Inks have none, nor have the spaces that we cannot decode."""
     feature: int
-    """Its number in a JPX file's reader requirements, or 0."""
+    """The space's number in a JPX file's reader requirements, or 0."""
     encodes: bool = False
     """Whether it also says how samples are encoded, so that no profile can take its place."""
 
@@ -136,7 +136,7 @@ def pack_specification(method: Method, payload: bytes, jpx: bool) -> bytes:
     return pack(b"colr", bytes((method, 0, jpx)), payload)
 
 
-def enumerated(space: int, bits: int) -> bytes:
+def pack_enumerated(space: int, bits: int) -> bytes:
     """The payload for a space. Lab gets the ranges of the ICC, by which its samples were read."""
     if space != LAB:
         return space.to_bytes(4)

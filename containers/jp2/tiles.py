@@ -56,7 +56,7 @@ class Parts:
         return all(above <= below for above, below in pairwise(rows))
 
 
-def largest(stream: Codestream) -> Area:
+def tile_size(stream: Codestream) -> Area:
     """The size of a tile in pixels, less what lies outside the image."""
     area, tile = stream.area, stream.first_tile
     size = Area(0, 0, min(tile.width, area.width), min(tile.height, area.height))

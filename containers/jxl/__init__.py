@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from embedkit.containers.boxes import Box, every, first
 from embedkit.containers.jxl.codestream.header import ALPHA, BLACK
 from embedkit.containers.jxl.edit import set_profiles
-from embedkit.containers.jxl.image import colour_model, parsed, top_boxes
+from embedkit.containers.jxl.image import colour_model, read_image, top_boxes
 from embedkit.containers.jxl.layout import LEVEL_10, JxlLayout, needs_level_10
 from embedkit.containers.jxl.metadata import is_signed, read_metadata, set_metadata
 from embedkit.containers.jxl.rebuilding import rebuild
@@ -35,7 +35,7 @@ _RULES = Rules(
 
 def survey(reader: Reader) -> Survey[JxlLayout]:
     boxes = top_boxes(reader)
-    layout, signals = parsed(reader)
+    layout, signals = read_image(reader)
     header = layout.header
     width, height = header.size[:2][:: -1 if header.orientation in SWAPPED else 1]
     details = [("coding", "XYB" if header.xyb else "original colours")]

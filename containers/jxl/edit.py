@@ -9,7 +9,7 @@ from embedkit.containers.jxl import reconstruction
 from embedkit.containers.jxl.codestream.bits import Bits, varint
 from embedkit.containers.jxl.codestream.colour import BT709_CURVE, LINEAR, Colour
 from embedkit.containers.jxl.codestream.header import Header
-from embedkit.containers.jxl.image import colour_model, parsed, top_boxes
+from embedkit.containers.jxl.image import colour_model, read_image, top_boxes
 from embedkit.containers.jxl.layout import LEVEL_10, JxlLayout, needs_level_10
 from embedkit.containers.jxl.metadata import put_in_boxes
 from embedkit.containers.records import Signal, first_profile
@@ -31,16 +31,16 @@ _ENUMERATED = (
 def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
-    layout, signals = parsed(reader)
+    layout, signals = read_image(reader)
     old, profile, boxes = layout.header, profiles[0], top_boxes(reader)
     if old.xyb and context.recoloured:
-        new = _for_converted_xyb(old, signals, profile)
+        new = _label_converted_xyb(old, signals, profile)
     elif profile and profile == first_profile(signals):
         new = old
     elif old.xyb:
         raise _xyb_refusal(profile)
     else:
-        new = _relabelled(old, profile, context)
+        new = _relabel_header(old, profile, context)
     if new == old:
         return []
     edit = Edit()
@@ -56,7 +56,7 @@ def set_profiles(
             remedy=remedy,
         )
     reconstruction.drop(reader, edit, boxes, context.warn)
-    packed = new.packed()
+    packed = new.pack()
     growth = len(packed) - layout.header_length
     outgrown = profile is not None and needs_level_10(new, len(bytes(profile)))
     if outgrown and boxes:
@@ -69,7 +69,7 @@ def set_profiles(
     return edit.splices()
 
 
-def _relabelled(header: Header, profile: Profile | None, context: EditContext) -> Header:
+def _relabel_header(header: Header, profile: Profile | None, context: EditContext) -> Header:
     model = colour_model(header)
     if profile is None:
         if model is ColorModel.CMYK:
@@ -92,7 +92,7 @@ def _relabelled(header: Header, profile: Profile | None, context: EditContext) -
     return header.with_profile(bytes(profile))
 
 
-def _for_converted_xyb(
+def _label_converted_xyb(
     header: Header, signals: tuple[Signal, ...], profile: Profile | None
 ) -> Header:
     """The header of XYB frames that are in the colours of `profile` already, or else a refusal.

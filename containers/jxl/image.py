@@ -34,17 +34,17 @@ def colour_model(header: Header) -> ColorModel:
     return ColorModel.CMYK if has_inks else ColorModel.RGB
 
 
-def parsed(reader: Reader) -> _Parsed:
+def read_image(reader: Reader) -> _Parsed:
     if reader not in _known:
-        _known[reader] = _parse(reader)
+        _known[reader] = _parse_codestream(reader)
     return _known[reader]
 
 
-def _parse(reader: Reader) -> _Parsed:
-    pieces = jxl.pieces(reader)
+def _parse_codestream(reader: Reader) -> _Parsed:
+    pieces = jxl.find_pieces(reader)
     if not pieces:
         raise DamagedFileError("the file is cut short or damaged: it has no codestream")
-    codestream = jxl.joined(reader, pieces)
+    codestream = jxl.join_pieces(reader, pieces)
     header, program, length = headers.read(codestream)
     found, cut, fault = [], False, None
     try:
@@ -54,24 +54,24 @@ def _parse(reader: Reader) -> _Parsed:
         cut = True
     except DamagedFileError as error:
         fault = str(error)
-    signals = _signals(header, program)
-    stand_in = _stand_in(header, signals) if header.xyb else None
+    signals = _read_signals(header, program)
+    stand_in = _choose_stand_in(header, signals) if header.xyb else None
     if stand_in and (meaning := stand_in.meaning):
         signals = (Signal("xyb", meaning), *signals)
     return JxlLayout(pieces, header, length, tuple(found), cut, fault, stand_in), signals
 
 
-def _signals(header: Header, program: bytes | None) -> tuple[Signal, ...]:
+def _read_signals(header: Header, program: bytes | None) -> tuple[Signal, ...]:
     if program is None:
         meaning = header.colour.meaning
         return (Signal("codestream", meaning),) if meaning else ()
     try:
-        return (profile_signal(icc.rebuilt(program)),)
+        return (profile_signal(icc.rebuild_profile(program)),)
     except DamagedFileError as error:
         return (damaged_signal(str(error)),)
 
 
-def _stand_in(header: Header, signals: tuple[Signal, ...]) -> Colour | None:
+def _choose_stand_in(header: Header, signals: tuple[Signal, ...]) -> Colour | None:
     """A wide space, unless XYB can be brought into the file's own colours and back unharmed."""
     wide, profile = Colour(primaries=BT2020), first_profile(signals)
     if profile is None:

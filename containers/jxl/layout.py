@@ -43,7 +43,7 @@ def is_boxed(reader: Reader) -> bool:
     return reader.peek(0, len(SIGNATURE)) == SIGNATURE
 
 
-def pieces(reader: Reader) -> tuple[Span, ...]:
+def find_pieces(reader: Reader) -> tuple[Span, ...]:
     """The whole file, its jxlc box, or its jxlp boxes by their numbers (ISO/IEC 18181-2)."""
     if not is_boxed(reader):
         return (Span(0, reader.size),)
@@ -57,7 +57,7 @@ def pieces(reader: Reader) -> tuple[Span, ...]:
     return tuple(span for _, span in sorted(parts))
 
 
-def joined(reader: Reader, spans: Iterable[Span]) -> Reader:
+def join_pieces(reader: Reader, spans: Iterable[Span]) -> Reader:
     """The codestream as a file of its own."""
     return reader.window(0, 0).spliced(Splice(0, 0, reader.window(*span)) for span in spans)
 

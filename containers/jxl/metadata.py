@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from embedkit.containers.boxes import Box, Edit, every, first, fourcc, pack, pack_header
 from embedkit.containers.jxl import reconstruction
-from embedkit.containers.jxl.image import parsed, top_boxes
+from embedkit.containers.jxl.image import read_image, top_boxes
 from embedkit.containers.jxl.layout import LEVEL_10, OPENING, needs_level_10
 from embedkit.containers.metadata import c2pa
 from embedkit.containers.records import Block, BlockKind, Images, Metadata
@@ -73,7 +73,7 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     if stream := first(boxes, b"jxlc", b"jxlp"):
         edit.put(None, stream.start, 0, b"".join(packed))
     elif packed:
-        level = LEVEL_10 * needs_level_10(parsed(reader)[0].header)
+        level = LEVEL_10 * needs_level_10(read_image(reader)[0].header)
         put_in_boxes(edit, reader.size, level + b"".join(packed))
     return edit.splices()
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from embedkit.containers.boxes import Fields, every, pack, pack_header
 from embedkit.containers.jxl import layout as jxl
 from embedkit.containers.jxl.codestream.header import ALPHA, BLACK, Channel, Header
-from embedkit.containers.jxl.image import parsed, top_boxes
+from embedkit.containers.jxl.image import read_image, top_boxes
 from embedkit.containers.metadata import gains
 from embedkit.containers.records import first_profile
 from embedkit.errors import DamagedFileError, UnsupportedError
@@ -17,7 +17,7 @@ _LONGEST_HEAD = 1024
 
 
 def rebuild(reader: Reader) -> list[Splice] | None:
-    layout, signals = parsed(reader)
+    layout, signals = read_image(reader)
     old, profile = layout.header, first_profile(signals)
     frames = layout.frames[old.preview is not None :]
     kinds = sorted(channel.kind for channel in old.channels)
@@ -31,8 +31,8 @@ def rebuild(reader: Reader) -> list[Splice] | None:
         or not isinstance(profile, Profile | None)
     ):
         return None
-    new = replace(old, preview=None, channels=tuple(map(_without_name, old.channels)))
-    head = (new.with_profile(bytes(profile)) if profile else new).packed()
+    new = replace(old, preview=None, channels=tuple(map(_remove_name, old.channels)))
+    head = (new.with_profile(bytes(profile)) if profile else new).pack()
     start, end = frames[0].start, frames[-1].end
     if boxes := top_boxes(reader):
         level = jxl.LEVEL_10 * jxl.needs_level_10(new, len(bytes(profile or b"")))
@@ -41,7 +41,7 @@ def rebuild(reader: Reader) -> list[Splice] | None:
         maps = (pack(b"jhgm", bundle) for bundle in bundles if _is_bare_gain_map(bundle))
         opening = jxl.OPENING + level + b"".join(maps)
         head = opening + pack_header(b"jxlc", len(head) + end - start) + head
-    data = jxl.joined(reader, layout.pieces).window(start, end - start)
+    data = jxl.join_pieces(reader, layout.pieces).window(start, end - start)
     return [Splice(0, 0, head), Splice(0, reader.size, data)]
 
 
@@ -57,7 +57,7 @@ def _is_bare_gain_map(bundle: bytes) -> bool:
         stream = BytesReader(bundle[fields.uint(4) + fields.position :])
         if jxl.is_boxed(stream):
             return False
-        layout, _ = parsed(stream)
+        layout, _ = read_image(stream)
         gains.from_iso(values)
         is_exact = len(values) <= 21 + 40 * (3 if values[4] & 0x80 else 1)
         is_plain = not layout.header.preview and rebuild(stream) is not None
@@ -65,7 +65,7 @@ def _is_bare_gain_map(bundle: bytes) -> bool:
     return False
 
 
-def _without_name(channel: Channel) -> Channel:
+def _remove_name(channel: Channel) -> Channel:
     """The scale takes two bits, or five if both are set. Two zeros are a name of no length."""
     run = channel.scale_and_name
     bits = 5 if run.value & 3 == 3 else 2

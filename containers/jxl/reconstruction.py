@@ -27,7 +27,7 @@ def drop(reader: Reader, edit: Edit, boxes: list[Box], warn: Warn) -> None:
 
 def warn_of_loss(reader: Reader, box: Box, warn: Warn) -> None:
     message = "the file can no longer be restored to the JPEG it was made from"
-    if names := _metadata_in(reader, box):
+    if names := _list_metadata(reader, box):
         message += (
             f", whose {', '.join(names)} cannot be kept without it; "
             "to keep them, restore it with djxl and use that"
@@ -35,7 +35,7 @@ def warn_of_loss(reader: Reader, box: Box, warn: Warn) -> None:
     warn("reconstruction-dropped", message)
 
 
-def _metadata_in(reader: Reader, box: Box) -> list[str]:
+def _list_metadata(reader: Reader, box: Box) -> list[str]:
     bits, markers = Bits(reader.window(box.body, min(box.length, _MOST_MARKERS))), set()
     with suppress(CutShortError):
         bits.flag()  # whether it is gray

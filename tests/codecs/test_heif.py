@@ -9,7 +9,11 @@ from PIL import Image, ImageOps, ImageSequence
 
 import embedkit
 from embedkit import DamagedFileError, LimitError, UnsupportedError
+from embedkit.codecs.codec import Decoding
+from embedkit.codecs.heif import decode
 from embedkit.codecs.heif.view import View
+from embedkit.containers.heif.images import File
+from embedkit.files.reader import BytesReader
 from fixtures.make_heif import (
     ALPHA,
     Item,
@@ -421,3 +425,19 @@ def test_real_files_match_little_cms_on_independently_decoded_pixels(row):
     result = embedkit.to_srgb(data, format="png")
     assert distance(pixels(result.data), expected) <= 1
     assert codes(result) == []
+
+
+def test_a_conversion_parses_its_input_once(monkeypatch):
+    parsed, parse = [], File.__init__
+    monkeypatch.setattr(File, "__init__", lambda *given: parsed.append(parse(*given)))
+    embedkit.to_srgb(heif(av1(COLOUR).having(nclx(12, 13)), exif_item("Maker")), format="png")
+    assert len(parsed) == 1
+
+
+def test_the_library_runs_only_when_a_band_is_read(monkeypatch):
+    data, runs, run = heif(av1(COLOUR)), [], imagecodecs.avif_decode
+    monkeypatch.setattr(imagecodecs, "avif_decode", lambda *a, **k: runs.append(a) or run(*a, **k))
+    with decode(Decoding(BytesReader(data), {0: survey(data).images[0]}, print)) as picture:
+        assert not runs
+        assert np.array_equal(picture.rasters[0].array(), run(data))
+    assert len(runs) == 1

@@ -258,7 +258,7 @@ def layered_jxl(side, layers):
         ending = flag(is_last) + Run(0, 2 * (not is_last)) + Run(0, 2) + flag(True) + Run(0, 3)
         return (coding + placing + ending).padded() + bytes(2)
 
-    return head.packed() + frame(False) * layers + frame(True)
+    return head.pack() + frame(False) * layers + frame(True)
 
 
 def test_each_jpeg_xl_layer_counts_as_a_canvas():

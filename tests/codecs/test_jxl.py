@@ -158,7 +158,7 @@ def test_floats_are_kept(kind):
 
 
 def test_cmyk_is_stored_with_full_ink_as_zero():
-    data = codestream(255 - RGBA, "cmyk", channels=(Channel().turned_into(BLACK),))
+    data = codestream(255 - RGBA, "cmyk", channels=(Channel().with_kind(BLACK),))
     assert distance(png(data), little_cms(RGBA, "cmyk")) <= 1
     tiff = embedkit.convert(data, to="cmyk", format="tiff").data
     assert np.array_equal(tifffile.imread(io.BytesIO(tiff)), RGBA)
@@ -182,13 +182,13 @@ def test_cmyk_keeps_its_alpha(tmp_path, size):
 def test_premultiplied_alpha_is_undone_or_kept():
     cover = RGBA[..., 3:] // 2 + 128
     stored = np.dstack(((RGB * (cover / 255)).round().astype("u1"), cover))
-    data = codestream(stored, channels=(Channel().turned_into(ALPHA, premultiplied=True),))
+    data = codestream(stored, channels=(Channel().with_kind(ALPHA, premultiplied=True),))
     assert distance(png(data), np.dstack((RGB, cover))) <= 1
     assert np.array_equal(png(embedkit.to_srgb(data, quality=90).data), png(data))
 
 
 def test_other_extra_channels_are_left_out_with_a_warning():
-    data = codestream(RGBA[..., :2], channels=(Channel().turned_into(1),))
+    data = codestream(RGBA[..., :2], channels=(Channel().with_kind(1),))
     result = embedkit.to_srgb(data, format="png")
     assert codes(result) == ["channels-dropped"]
     assert np.array_equal(pixels(result.data), RGBA[..., :1])

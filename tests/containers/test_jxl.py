@@ -15,7 +15,7 @@ from embedkit.containers.jxl.codestream import header as headers
 from embedkit.containers.jxl.codestream import prefix
 from embedkit.containers.jxl.codestream.bits import Run, flag, u64, varint
 from embedkit.containers.jxl.codestream.colour import HLG, PQ, Colour
-from embedkit.containers.jxl.codestream.entropy import stored
+from embedkit.containers.jxl.codestream.entropy import pack_stream
 from embedkit.containers.jxl.layout import LEVEL_10
 from embedkit.files.reader import BytesReader
 from embedkit.profile.colorimetry import BT2020, P3
@@ -37,7 +37,7 @@ def findings(data):
 
 def with_coded_profile(run):
     header, _, length = headers.read(BytesReader(PLAIN))
-    return replace(header.with_profile(b""), coded_profile=run).packed() + PLAIN[length:]
+    return replace(header.with_profile(b""), coded_profile=run).pack() + PLAIN[length:]
 
 
 @pytest.mark.parametrize("name", field_files())
@@ -114,7 +114,7 @@ def reordered_frames(code, count):
     header, _, _ = headers.read(BytesReader(PLAIN))
     # A patch of the canvas's size, coded plainly, with the default filters.
     fields = Run(0, 1) + Run(2, 2) + Run(0, 1 + 2 + 1 + 2 + 1 + 3 + 2) + flag(True) + Run(0, 2)
-    return header.packed() + ((fields + flag(True) + code).padded() + bytes(2)) * count
+    return header.pack() + ((fields + flag(True) + code).padded() + bytes(2)) * count
 
 
 def test_tiny_frames_cannot_each_bring_their_own_codes():
@@ -236,12 +236,12 @@ def test_faults_are_found():
     unmarked = boxed(PLAIN, cuts=(9,)).replace(b"jxlp\x80", b"jxlp\0")
     assert findings(unmarked) == ["jxl-codestream-boxes"]
     assert findings(boxed(codestream(RGB, fits_16_bits=False))) == ["jxl-level"]
-    black = (headers.Channel().turned_into(headers.BLACK),)
+    black = (headers.Channel().with_kind(headers.BLACK),)
     assert findings(codestream(scene(9, 9, 4), channels=black)) == ["jxl-black-without-profile"]
 
 
 def test_a_profile_that_does_not_unpack_can_be_replaced():
-    data = with_coded_profile(u64(3) + stored(b"\x7f\0\0"))
+    data = with_coded_profile(u64(3) + pack_stream(b"\x7f\0\0"))
     assert findings(data) == ["profile-damaged"]
     assert embedkit.strip(data).data == PLAIN
 

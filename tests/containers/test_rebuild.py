@@ -273,7 +273,7 @@ def test_jxl_previews(space):
     _, other = parts(255 - PIXELS)
     # 64 by 64: in eighths, the third form, 8, and a ratio of 1 to 1.
     size = Size(64, 64, Run(1, 1) + Run(2, 2) + Run(7, 5) + Run(1, 3))
-    data = replace(header, preview=size).packed() + other + frame
+    data = replace(header, preview=size).pack() + other + frame
     result = assert_stripped(data)
     assert other[8:] not in result.data
     assert space != "srgb" or np.array_equal(imagecodecs.jpegxl_decode(result.data), PIXELS)

@@ -15,7 +15,7 @@ from embedkit.containers.heif.items import (
     pack_reference,
 )
 from embedkit.containers.heif.locations import Construction, Location, pack_locations
-from embedkit.containers.heif.properties import spatial_extents, window
+from embedkit.containers.heif.properties import find_aperture, spatial_extents
 from embedkit.containers.heif.rebuilding.coded import UnprovenError, clean_data, clean_property
 from embedkit.containers.heif.rebuilding.movie import pack_movie, read_samples
 from embedkit.containers.metadata import gains
@@ -68,7 +68,7 @@ def _pack_file(file: File) -> bytes:
 def _is_cropped(file: File, image: Image) -> bool:
     """Whether a crop hides more of the coded picture than a codec's padding."""
     parts = file.parts(image)
-    return window(file.steps(parts), *parts.size) is not None
+    return find_aperture(file.steps(parts), *parts.size) is not None
 
 
 def _pack_brands(file: File) -> bytes:
@@ -158,7 +158,7 @@ class _Items:
                 yield pack_reference(kind, self._numbers[source], kept, 2)
 
     def _pack_groups(self) -> Iterator[bytes]:
-        """Those that pair two views, or a picture with its HDR rendition."""
+        """The groups that pair two views, or a picture with its HDR rendition."""
         reader, grpl = self._file.reader, self._meta.child(b"grpl")
         groups = every(walk(reader, grpl), *_GROUPS) if grpl else []
         for id, group in enumerate(groups, len(self._numbers) + len(self._file.tracks) + 1):

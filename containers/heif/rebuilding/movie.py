@@ -74,7 +74,7 @@ def _pack_header(reader: Reader, box: Box | None) -> bytes:
     version, time = fields.take(4), 8 if fields.data[0] else 4
     fields.take(2 * time)
     rest = fields.take(time + _HEADERS[box.kind])
-    if box.kind == b"mvhd":  # It has 24 reserved bytes before the next track's ID.
+    if box.kind == b"mvhd":  # mvhd has 24 reserved bytes before the next track's ID.
         rest = rest[:-28] + bytes(24) + rest[-4:]
     return pack(box.kind, version, bytes(2 * time), rest)
 

@@ -27,13 +27,13 @@ def small_number(bits: Bits, width: int = 3) -> int:
 
 
 def read(bits: Bits, buckets: int) -> Table:
-    counts = _counts(bits)
+    counts = _read_counts(bits)
     if len(counts) > buckets:
         raise invalid("a distribution has too many symbols")
-    return _aliased(counts + [0] * (buckets - len(counts)))
+    return _build_alias_table(counts + [0] * (buckets - len(counts)))
 
 
-def _counts(bits: Bits) -> list[int]:
+def _read_counts(bits: Bits) -> list[int]:
     if bits.flag():
         symbols = [small_number(bits) for _ in range(bits.read(1) + 1)]
         counts = [0] * (max(symbols) + 1)
@@ -43,10 +43,10 @@ def _counts(bits: Bits) -> list[int]:
     if bits.flag():
         size = small_number(bits) + 1
         return [TOTAL // size + (symbol < TOTAL % size) for symbol in range(size)]
-    return _listed_counts(bits)
+    return _read_listed_counts(bits)
 
 
-def _listed_counts(bits: Bits) -> list[int]:
+def _read_listed_counts(bits: Bits) -> list[int]:
     width = next((count for count in range(3) if not bits.flag()), 3)
     shift = (1 << width) + bits.read(width) - 1
     size = small_number(bits) + 3
@@ -71,7 +71,7 @@ def _listed_counts(bits: Bits) -> list[int]:
     return counts
 
 
-def _aliased(counts: list[int]) -> Table:
+def _build_alias_table(counts: list[int]) -> Table:
     """Symbols that overflow their buckets fill up the others, in the order the standard fixes."""
     size = TOTAL // len(counts)
     symbols = range(len(counts))

@@ -62,16 +62,16 @@ class Colour(NamedTuple):
             raise invalid("its gamma is impossible")
         return cls(space, False, white, primaries, gamma=_GAMMA_UNIT / code, intent=bits.u32(ENUM))
 
-    def packed(self) -> Run:
+    def pack(self) -> Run:
         if self == Colour():
             return flag(True)
         run = flag(False) + flag(self.has_profile) + u32(self.space, ENUM)
         if self.has_profile:
             return run
         if self.space is not Space.XYB:
-            run += _packed_points((self.white,), _WHITES)
+            run += _pack_points((self.white,), _WHITES)
             if self.space is not Space.GRAY:
-                run += _packed_points(self.primaries, _PRIMARIES)
+                run += _pack_points(self.primaries, _PRIMARIES)
             exponent = self.gamma and Run(round(_GAMMA_UNIT / self.gamma), 24)
             run += flag(exponent) + (exponent or u32(self.transfer, ENUM))
         return run + u32(self.intent, ENUM)
@@ -113,7 +113,7 @@ def _read_points(bits: Bits, named: dict[int, Points]) -> Points:
     return named[code]
 
 
-def _packed_points(points: Points, named: dict[int, Points]) -> Run:
+def _pack_points(points: Points, named: dict[int, Points]) -> Run:
     code = next((code for code, known in named.items() if known == points), _CUSTOM)
     numbers = [round(each * _MILLION) for point in points for each in point if code == _CUSTOM]
     fields = (u32(2 * n if n >= 0 else -2 * n - 1, _COORDINATE) for n in numbers)

@@ -14,7 +14,7 @@ _SHORTEST_COPY: Choices = ((3, 0), (4, 0), (5, 2), (9, 8))
 _WINDOW = 1 << 20
 _NEVER = 1 << 16
 _PREFIX_BITS = 15
-_MIRRORED = bytes(prefix.mirrored(byte, 8) for byte in range(256))
+_MIRRORED = bytes(prefix.reverse_bits(byte, 8) for byte in range(256))
 
 
 class _Hybrid(NamedTuple):
@@ -59,7 +59,7 @@ class Stream:
             self._first_copy, self._shortest = bits.u32(_FIRST_COPY), bits.u32(_SHORTEST_COPY)
             self._lengths = _Hybrid.read(bits, 8)
         self._copies = copies
-        self._clusters = _context_map(bits, contexts + copies)  # the last is for distances
+        self._clusters = _read_context_map(bits, contexts + copies)  # the last is for distances
         clusters = range(max(self._clusters) + 1)
         prefixed = bits.flag()
         token_bits = _PREFIX_BITS if prefixed else 5 + bits.read(2)
@@ -73,12 +73,12 @@ class Stream:
             self._tables = [ans.read(bits, 1 << token_bits) for _ in clusters]
             self._bucket_bits = ans.PRECISION - token_bits
         self._state = ans.FINAL_STATE if prefixed else bits.read(32)
-        self._token = self._prefix_token if prefixed else self._ans_token
+        self._token = self._read_prefix_token if prefixed else self._read_ans_token
 
-    def _prefix_token(self, cluster: int) -> int:
+    def _read_prefix_token(self, cluster: int) -> int:
         return self._bits.coded(self._codes[cluster])
 
-    def _ans_token(self, cluster: int) -> int:
+    def _read_ans_token(self, cluster: int) -> int:
         state, shift = self._state, self._bucket_bits
         token, place = (state & 0xFFF) >> shift, state & (1 << shift) - 1
         own, count, guest, guest_count, offset = self._tables[cluster][token]
@@ -120,7 +120,7 @@ class Stream:
             raise invalid("entropy-coded data fails its final check")
 
 
-def _context_map(bits: Bits, contexts: int) -> list[int]:
+def _read_context_map(bits: Bits, contexts: int) -> list[int]:
     if contexts == 1:
         return [0]
     if bits.flag():
@@ -141,7 +141,7 @@ def _context_map(bits: Bits, contexts: int) -> list[int]:
     return clusters
 
 
-def stored(data: bytes) -> Run:
+def pack_stream(data: bytes) -> Run:
     """`data` as a stream of several contexts that share one code, of 8 bits for every byte."""
     one_cluster = flag(True) + Run(0, 2)
     whole_tokens = Run(_PREFIX_BITS, 4)

@@ -38,7 +38,7 @@ _FREE_ORDERS, _BYTES_PER_ORDER = 500, 256
 
 @dataclass
 class Places:
-    """Of the fields of a frame's header that we edit, in bits from the codestream's start."""
+    """Where the frame header's editable fields lie, in bits from the codestream's start."""
 
     scales: int = 0
     """With `blendings`, where a list with an entry for each extra channel starts."""
@@ -65,16 +65,18 @@ class Frame(NamedTuple):
     is_plain: bool
     """Whether it has no name or extension, is no hidden layer, and lies within the canvas."""
 
-    def retimed(self, codestream: Reader, ticks: int) -> Splice:
+    def set_duration(self, codestream: Reader, ticks: int) -> Splice:
         """For a frame of an animation that has a duration, and is to get another that is not 0."""
-        return self._edited(codestream, (*self.places.duration, u32(ticks, _DURATION)))
+        return self._edit_header(codestream, (*self.places.duration, u32(ticks, _DURATION)))
 
     def with_fewer_channels(self, codestream: Reader, count: int) -> Splice:
         """Without the fields of the first extra channels, which have two bits each when plain."""
         starts = self.places.scales, self.places.blendings
-        return self._edited(codestream, *((start, start + 2 * count, Run()) for start in starts))
+        return self._edit_header(
+            codestream, *((start, start + 2 * count, Run()) for start in starts)
+        )
 
-    def _edited(self, codestream: Reader, *changes: tuple[int, int, Run]) -> Splice:
+    def _edit_header(self, codestream: Reader, *changes: tuple[int, int, Run]) -> Splice:
         bits, new, position = Bits(codestream), Run(), 8 * self.start
         for start, end, run in changes:
             new, position = new + bits.between(position, start) + run, end
@@ -136,13 +138,13 @@ class _Fields:
         if not bits.flag():
             kind = bits.read(2)
             self.is_layer = kind in (_REGULAR, _UNPROGRESSIVE)
-            self._coding(kind)
+            self._read_coding(kind)
             if kind != _LOW_FREQUENCY:
-                self._placing(kind)
+                self._read_placing(kind)
             self.is_last &= self.is_layer
             self.is_plain &= not self.is_layer or self.is_last or self.ticks > 0
             self._skip_optional(bits.skip_name)
-            self._filters()
+            self._skip_filters()
             self._skip_optional(bits.skip_extensions)
 
     def _skip_optional(self, skip: Callable[[], object]) -> None:
@@ -158,7 +160,7 @@ class _Fields:
         )
         return 1 if groups == self.passes == 1 else 2 + coarse + groups * self.passes
 
-    def _coding(self, kind: int) -> None:
+    def _read_coding(self, kind: int) -> None:
         bits, header = self._bits, self._header
         self.is_modular, flags = bits.flag(), bits.u64()
         self.has_noise = bool(flags & _NOISE)
@@ -184,7 +186,7 @@ class _Fields:
             scale += 3 * (bits.read(2) + 1)
         self._group <<= scale
 
-    def _placing(self, kind: int) -> None:
+    def _read_placing(self, kind: int) -> None:
         bits, header, covers = self._bits, self._header, True
         if bits.flag():
             left, top = (0 if kind == _REFERENCE else bits.signed(_EXTENT) for _ in "xy")
@@ -195,10 +197,10 @@ class _Fields:
         if kind == _REFERENCE:
             bits.skip(3)  # where and when it is saved
             return
-        replaces = self._blending(covers)
+        replaces = self._read_blending(covers)
         self.places.blendings = bits.position
         for _ in header.channels:
-            self._blending(covers)
+            self._read_blending(covers)
         if header.animation:
             start, self.ticks = bits.position, bits.u32(_DURATION)
             self.places.duration = start, bits.position
@@ -208,7 +210,7 @@ class _Fields:
             is_saved = bits.read(2) or not self.ticks
             bits.skip(bool(is_saved and replaces))
 
-    def _blending(self, covers: bool) -> bool:
+    def _read_blending(self, covers: bool) -> bool:
         """Whether the channel owes nothing to earlier frames."""
         bits = self._bits
         mode = bits.u32(_MODE)
@@ -219,7 +221,7 @@ class _Fields:
         bits.read(0 if replaces else 2)  # the source
         return replaces
 
-    def _filters(self) -> None:
+    def _skip_filters(self) -> None:
         bits = self._bits
         if bits.flag():
             return

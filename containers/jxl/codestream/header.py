@@ -55,14 +55,14 @@ class Depth(NamedTuple):
             raise invalid(f"a sample cannot have {size} bits")
         return cls(size, bits.read(4) + 1 if floating else 0)
 
-    def packed(self) -> Run:
+    def pack(self) -> Run:
         if self.exponent:
             return _YES + u32(self.bits, _FLOAT_BITS) + Run(self.exponent - 1, 4)
         return _NO + u32(self.bits, _INTEGER_BITS)
 
 
 class Channel(NamedTuple):
-    """One beside the colour channels."""
+    """A channel beside the colour channels."""
 
     kind: int = ALPHA
     depth: Depth = Depth()
@@ -83,17 +83,17 @@ class Channel(NamedTuple):
         bits.skip({ALPHA: 1, SPOT: 4 * HALF}.get(kind, 0))
         return cls(kind, depth, scale_and_name, bits.since(start))
 
-    def packed(self) -> Run:
+    def pack(self) -> Run:
         if self == Channel():
             return _YES
         kind = u32(self.kind, ENUM)
-        return _NO + kind + self.depth.packed() + self.scale_and_name + self.particulars
+        return _NO + kind + self.depth.pack() + self.scale_and_name + self.particulars
 
     @property
     def is_premultiplied(self) -> bool:
         return self.kind == ALPHA and self.particulars == _YES
 
-    def turned_into(self, kind: int, premultiplied: bool = False) -> "Channel":
+    def with_kind(self, kind: int, premultiplied: bool = False) -> "Channel":
         return self._replace(kind=kind, particulars=flag(premultiplied) if kind == ALPHA else Run())
 
 
@@ -105,7 +105,7 @@ class Animation(NamedTuple):
     plays: int
     has_timecodes: bool = False
 
-    def packed(self) -> Run:
+    def pack(self) -> Run:
         rate = u32(self.ticks, _TICKS) + u32(self.seconds, _SECONDS)
         return rate + u32(self.plays, _PLAYS) + flag(self.has_timecodes)
 
@@ -159,22 +159,22 @@ class Header:
 
     def with_profile(self, profile: bytes) -> "Header":
         colour = Colour(Space.GRAY if self.is_gray else Space.RGB, has_profile=True)
-        return replace(self, colour=colour, coded_profile=icc.coded(profile))
+        return replace(self, colour=colour, coded_profile=icc.encode_profile(profile))
 
     def with_colour(self, colour: Colour) -> "Header":
         """Gray stays gray, since the number of channels in the frames depends on it."""
         colour = colour._replace(space=Space.GRAY) if self.is_gray else colour
         return replace(self, colour=colour, coded_profile=Run())
 
-    def packed(self) -> bytes:
+    def pack(self) -> bytes:
         sizes = [each and each.coded for each in (self.display_size, self.preview)]
-        optional = [*sizes, self.animation and self.animation.packed()]
+        optional = [*sizes, self.animation and self.animation.pack()]
         has_more = self.orientation != 1 or any(optional) or self.tone_mapping != _YES
         runs = [Run(_SIGNATURE, 16), self.size.coded, _NO, flag(has_more)]
         if has_more:
             runs += [Run(self.orientation - 1, 3), *(_YES + x if x else _NO for x in optional)]
-        runs += [self.depth.packed(), flag(self.fits_16_bits), u32(len(self.channels), _CHANNELS)]
-        runs += [*map(Channel.packed, self.channels), flag(self.xyb), self.colour.packed()]
+        runs += [self.depth.pack(), flag(self.fits_16_bits), u32(len(self.channels), _CHANNELS)]
+        runs += [*map(Channel.pack, self.channels), flag(self.xyb), self.colour.pack()]
         runs += [self.tone_mapping] * has_more
         return sum([*runs, self.extensions, self.transforms, self.coded_profile], Run()).padded()
 
@@ -186,7 +186,7 @@ def read(codestream: Reader) -> tuple[Header, bytes | None, int]:
         raise invalid("it lacks its signature")
     header = Header(Size.read(bits))
     if not bits.flag():
-        header = _with_metadata(header, bits)
+        header = _read_metadata(header, bits)
     start = bits.position
     if not bits.flag():
         if header.xyb and not bits.flag():
@@ -198,7 +198,7 @@ def read(codestream: Reader) -> tuple[Header, bytes | None, int]:
     return header, program, bits.align()
 
 
-def _with_metadata(header: Header, bits: Bits) -> Header:
+def _read_metadata(header: Header, bits: Bits) -> Header:
     if has_more := bits.flag():
         header = replace(
             header,

@@ -42,7 +42,7 @@ _WEIGHTS = ((1, 0, 0), (2, -1, 0), (3, -3, 1))
 _PLATFORMS = {b"A": b"APPL", b"M": b"MSFT", b"SG": b"SGI ", b"SU": b"SUNW"}
 
 
-def _kinds(byte: int) -> tuple[int, int]:
+def _classify_byte(byte: int) -> tuple[int, int]:
     """The class of a byte as the last one, and as the one before."""
     if chr(byte) in ascii_letters:
         return 0, 0
@@ -53,8 +53,8 @@ def _kinds(byte: int) -> tuple[int, int]:
     return (5 + (byte == 255), 3) if byte > 240 else (7, 4)
 
 
-_AS_LAST = [1 + _kinds(byte)[0] for byte in range(256)]
-_AS_EARLIER = [8 * _kinds(byte)[1] for byte in range(256)]
+_AS_LAST = [1 + _classify_byte(byte)[0] for byte in range(256)]
+_AS_EARLIER = [8 * _classify_byte(byte)[1] for byte in range(256)]
 
 
 def read_program(bits: Bits) -> bytes:
@@ -83,16 +83,18 @@ def read_program(bits: Bits) -> bytes:
     return bytes(program)
 
 
-def coded(profile: bytes) -> Run:
+def encode_profile(profile: bytes) -> Run:
     """A profile with its header predicted, as it must be, and the rest as it is."""
     head, rest = profile[:_HEADER], profile[_HEADER:]
-    misses = bytes(byte - _expected(head[:at], len(profile)) & 0xFF for at, byte in enumerate(head))
+    misses = bytes(
+        byte - _predict_header_byte(head[:at], len(profile)) & 0xFF for at, byte in enumerate(head)
+    )
     commands = bytes((0, _INSERT)) + varint(len(rest)) if rest else b""
     program = varint(len(profile)) + varint(len(commands)) + commands + misses + rest
-    return u64(len(program)) + entropy.stored(program)
+    return u64(len(program)) + entropy.pack_stream(program)
 
 
-def rebuilt(program: bytes) -> bytes:
+def rebuild_profile(program: bytes) -> bytes:
     """The profile that a program stands for."""
     try:
         return _Builder(program).profile()
@@ -105,7 +107,7 @@ _USUAL_HEADER = struct.pack(
 )
 
 
-def _expected(known: bytes, size: int) -> int:
+def _predict_header_byte(known: bytes, size: int) -> int:
     """The prediction of the header's next byte."""
     at = len(known)
     if at < 4:
@@ -130,11 +132,11 @@ class _Builder:
 
     def profile(self) -> bytes:
         for miss in self._data(min(self._size, _HEADER)):
-            self._out.append(miss + _expected(bytes(self._out), self._size) & 0xFF)
+            self._out.append(miss + _predict_header_byte(bytes(self._out), self._size) & 0xFF)
         if self._is_running() and (count := self._commands.varint()):
-            self._tag_table(count - 1)
+            self._read_tag_table(count - 1)
         while self._is_running():
-            self._content(self._commands.read(8))
+            self._run_command(self._commands.read(8))
         if self._commands.left or (len(self._out), self._next) != (self._size, self._program.size):
             raise invalid("the profile is not of its stated size")
         return bytes(self._out)
@@ -149,7 +151,7 @@ class _Builder:
         rows = -(-length // width)
         return data if width == 1 else b"".join(data[row::rows] for row in range(rows))
 
-    def _tag_table(self, count: int) -> None:
+    def _read_tag_table(self, count: int) -> None:
         self._out += struct.pack(">I", count)
         offset, size = _HEADER + _ENTRY.size * count, 0
         while self._is_running() and (code := (command := self._commands.read(8)) & 63):
@@ -164,7 +166,7 @@ class _Builder:
                 self._out += _ENTRY.pack(b"g" + tag[1:], offset + step, size)
                 self._out += _ENTRY.pack(b"b" + tag[1:], offset + 2 * step, size)
 
-    def _content(self, command: int) -> None:
+    def _run_command(self, command: int) -> None:
         if command in _INTERLEAVED:
             self._out += self._data(self._commands.varint(), _INTERLEAVED[command])
         elif command == _PREDICT:

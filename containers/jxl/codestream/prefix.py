@@ -15,7 +15,7 @@ _ORDER = (1, 2, 3, 4, 0, 5, _ZEROS, 6, _REPEAT, 7, 8, 9, 10, 11, 12, 13, 14, 15)
 _SIMPLE_LENGTHS = ((0,), (1, 1), (1, 2, 2), (2, 2, 2, 2), (1, 2, 3, 3))
 
 
-def mirrored(code: int, length: int) -> int:
+def reverse_bits(code: int, length: int) -> int:
     return int(f"{code:0{length}b}"[::-1], 2)
 
 
@@ -28,19 +28,19 @@ def table(codes: Iterable[tuple[int, int, int]]) -> Table:
     return entries
 
 
-def _canonical(lengths: dict[int, int]) -> Table:
+def _build_canonical_table(lengths: dict[int, int]) -> Table:
     if len(lengths) == 1:
         return [(min(lengths), 0)]
     if sum(1 << _LONGEST - length for length in lengths.values()) != 1 << _LONGEST:
         raise invalid("a prefix code is not complete")
     codes, used = [], 0
     for length, symbol in sorted((length, symbol) for symbol, length in lengths.items()):
-        codes.append((symbol, mirrored(used >> _LONGEST - length, length), length))
+        codes.append((symbol, reverse_bits(used >> _LONGEST - length, length), length))
         used += 1 << _LONGEST - length
     return table(codes)
 
 
-_LENGTH_CODE = _canonical({0: 2, 1: 4, 2: 3, 3: 2, 4: 2, 5: 4})
+_LENGTH_CODE = _build_canonical_table({0: 2, 1: 4, 2: 3, 3: 2, 4: 2, 5: 4})
 
 EIGHT_BITS = sum((Run(symbol == 8, 2) for symbol in _ORDER), Run(0, 2))
 """The code of 256 symbols alike. It names the one length 8, which then takes no bits to repeat."""
@@ -52,28 +52,28 @@ def read(bits: Bits, size: int) -> Table:
         return [(0, 0)]
     skipped = bits.read(2)
     if skipped == 1:
-        return _simple(bits, size)
+        return _read_simple_code(bits, size)
     lengths, room = {}, 32
     for symbol in _ORDER[skipped:]:
         if room > 0 and (length := bits.coded(_LENGTH_CODE)):
             lengths[symbol] = length
             room -= 32 >> length
     start = bits.position
-    lengths = _lengths(bits, _canonical(lengths), size)
+    lengths = _read_lengths(bits, _build_canonical_table(lengths), size)
     if len(lengths) > _FREE_SYMBOLS + bits.position - start:
         raise invalid("a prefix code has far more symbols than it took bits")
-    return _canonical(lengths)
+    return _build_canonical_table(lengths)
 
 
-def _simple(bits: Bits, size: int) -> Table:
+def _read_simple_code(bits: Bits, size: int) -> Table:
     symbols = [bits.read((size - 1).bit_length()) for _ in range(bits.read(2) + 1)]
     if max(symbols) >= size or len(set(symbols)) < len(symbols):
         raise invalid("a prefix code has impossible symbols")
     shape = len(symbols) - 1 + (len(symbols) == 4 and bits.flag())
-    return _canonical(dict(zip(symbols, _SIMPLE_LENGTHS[shape], strict=True)))
+    return _build_canonical_table(dict(zip(symbols, _SIMPLE_LENGTHS[shape], strict=True)))
 
 
-def _lengths(bits: Bits, code: Table, size: int) -> dict[int, int]:
+def _read_lengths(bits: Bits, code: Table, size: int) -> dict[int, int]:
     lengths: dict[int, int] = {}
     symbol, room, last_length, last_token, run = 0, 1 << _LONGEST, 8, 0, 0
     while symbol < size and room > 0:

@@ -132,7 +132,7 @@ def _decode_frames(record: ImageRecord, view: View) -> Samples:
     run_library = partial(libraries.decode_frames, view, record.frames)
     layout, points, is_gray = view.layout, view.points, record.model is ColorModel.GRAY
     if points and is_gray:
-        points = replace(points, matrix=BT601)  # Of no account, but some would be refused.
+        points = replace(points, matrix=BT601)  # Gray needs no matrix, but some are refused.
     if points and matrices.needs_solving(points):
         subsampled = layout.chroma != "444"
         codes = matrices.decode_and_solve(run_library, points, layout.coded_depth, subsampled)

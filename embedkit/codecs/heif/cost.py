@@ -37,16 +37,16 @@ class HeifCost(NamedTuple):
 
 
 def still_cost(file: File, roots: list[int], sizes: Mapping[int, int]) -> HeifCost:
-    """Of the items that `roots` are made from. `sizes` are the bytes of each."""
+    """The cost of the items that `roots` are made from. `sizes` are the bytes of each item."""
     (meta, locations), reader = file.metas[None], file.reader
     limits.check("max_memory", sum(sizes.values()))  # Items can share their data.
 
     @cache
-    def coded(kind: bytes, boxes: tuple[Box, ...], id: int) -> Coded:
+    def measure_item(kind: bytes, boxes: tuple[Box, ...], id: int) -> Coded:
         data = locations.read(id, reader.size)
         if kind == b"av01":
-            return av1.coded([*_configurations(reader, boxes), data])
-        return hevc.coded([Fields.of(reader, box).data for box in boxes], data)
+            return av1.measure_stream([*_read_configurations(reader, boxes), data])
+        return hevc.measure_stream([Fields.of(reader, box).data for box in boxes], data)
 
     firsts: dict[object, int] = {}
     known: dict[int, HeifCost] = {}
@@ -59,18 +59,20 @@ def still_cost(file: File, roots: list[int], sizes: Mapping[int, int]) -> HeifCo
         area = prod(spatial_extents(reader, properties) or (0, 0))
         if kind in (b"av01", b"hvc1"):
             alike = firsts.setdefault((*locations.ranges(id),), id)
-            own = _stream_cost(coded(kind, (*every(properties, b"av1C", b"hvcC"),), alike), area)
+            own = _stream_cost(
+                measure_item(kind, (*every(properties, b"av1C", b"hvcC"),), alike), area
+            )
         else:
-            area = max(area, _canvas(kind, locations.read(id, 18)))
+            area = max(area, _read_canvas_pixels(kind, locations.read(id, 18)))
             own = HeifCost(0, 0, 0, area, 1)
         # An item is decoded anew for each use.
         inputs = [cost(each, nesting + 1) for kind in INPUTS for each in meta.targets(kind, id)]
         # A canvas within another is held beside it.
         inner = sum(each.canvas for each in inputs if each.images > 1) * _DERIVED_PIXEL_BYTES
-        known[id] = _joined([own._replace(planes=own.planes + inner), *inputs])
+        known[id] = _add_costs([own._replace(planes=own.planes + inner), *inputs])
         return known[id]
 
-    total = _joined([cost(id, 0) for id in roots])
+    total = _add_costs([cost(id, 0) for id in roots])
     return total._replace(planes=total.planes + sum(sizes.values()))
 
 
@@ -82,12 +84,14 @@ def sequence_cost(reader: Reader, tracks: list[Track]) -> HeifCost:
         limits.check("max_memory", sum(length for _, length in spans))
         boxes = [box for each in track.entries for box in entry_properties(reader, each)]
         samples = (reader.peek(*span) for span in spans)
-        found = av1.coded(chain(_configurations(reader, every(boxes, b"av1C")), samples))
+        found = av1.measure_stream(
+            chain(_read_configurations(reader, every(boxes, b"av1C")), samples)
+        )
         costs.append(_stream_cost(found, prod(track.size)))
-    return _joined(costs)
+    return _add_costs(costs)
 
 
-def _configurations(reader: Reader, boxes: Iterable[Box]) -> list[bytes]:
+def _read_configurations(reader: Reader, boxes: Iterable[Box]) -> list[bytes]:
     """The units in av1C boxes."""
     return [Fields.head(reader, box).data[4:] for box in boxes if box.kind == b"av1C"]
 
@@ -99,12 +103,12 @@ def _stream_cost(found: Coded, area: int) -> HeifCost:
     return HeifCost(found.pixels * found.frames, planes, work, canvas, 1, found.sample_bytes)
 
 
-def _joined(costs: list[HeifCost]) -> HeifCost:
+def _add_costs(costs: list[HeifCost]) -> HeifCost:
     pixels, planes, work, canvas, images, sizes = zip(*costs, strict=True)
     return HeifCost(sum(pixels), sum(planes), max(work), max(canvas), sum(images), max(sizes))
 
 
-def _canvas(kind: bytes, data: bytes) -> int:
+def _read_canvas_pixels(kind: bytes, data: bytes) -> int:
     """The pixels of a grid or an overlay, by its own data (ISO/IEC 23008-12 6.6.2)."""
     if (start := {b"grid": 4, b"iovl": 10}.get(kind)) is None:
         return 0

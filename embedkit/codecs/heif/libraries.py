@@ -34,7 +34,7 @@ _BEYOND_LIBAVIF = ("not implemented", "reformat failed")
 
 
 def result_memory(layout: HeifLayout, alpha: bool, cost: HeifCost) -> int:
-    """Of one frame. Gray may come as RGB."""
+    """The bytes of one decoded frame. Gray may come as RGB."""
     return cost.canvas * (3 + alpha) * max(cost.sample_bytes, 1 + (layout.coded_depth > 8))
 
 

@@ -43,12 +43,12 @@ from embedkit.containers.heif.layout import (
 from embedkit.containers.heif.locations import Extent, Location, pack_locations
 from embedkit.containers.heif.properties import (
     HDR_HINTS,
+    crop_padding,
     pack_code_points,
     read_code_points,
-    with_padding_cut,
 )
 from embedkit.containers.heif.streams import Headers
-from embedkit.containers.heif.tracks import Track, entry_end, entry_properties, extent
+from embedkit.containers.heif.tracks import Track, entry_end, entry_properties, measure_samples
 from embedkit.containers.records import Role
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader, Splice
@@ -314,8 +314,8 @@ class Still:
             av1c = pack(b"av1C", headers.av1_configuration)
             return [av1c if box.kind == b"av1C" else box for box in own]
         with suppress(DamagedFileError):
-            if coded := hevc.size(headers.configuration):
-                return with_padding_cut(self._meta.reader, own, coded)
+            if coded := hevc.read_size(headers.configuration):
+                return crop_padding(self._meta.reader, own, coded)
         return [*own]
 
 
@@ -341,8 +341,8 @@ class Sequence:
             raise UnsupportedError("a sequence stored in movie fragments is not supported")
         self._file, self.track, self._headers = file, track, headers
         self._tracks = [each for each in file.tracks if track.id in (each.id, each.auxiliary_to)]
-        own = extent(file.reader, track)[0]
-        self.sizes = own, sum(extent(file.reader, each)[0] for each in self._tracks) - own
+        own = measure_samples(file.reader, track)[0]
+        self.sizes = own, sum(measure_samples(file.reader, each)[0] for each in self._tracks) - own
 
     def estimate_cost(self) -> HeifCost:
         return sequence_cost(self._file.reader, self._tracks)

@@ -16,7 +16,7 @@ ENCODING_BYTES = 7
 """For each sample that is coded at once, besides three copies of it."""
 
 
-def checked_parts(data: Reader, stream: Codestream) -> tiles.Parts:
+def read_and_check_parts(data: Reader, stream: Codestream) -> tiles.Parts:
     """The parts of a codestream, once they are known to ask for work in proportion to its size."""
     count, components, length = tiles.count(stream), len(stream.components), data.size
     # OpenJPEG allocates for every component of every tile before it reads any.
@@ -32,15 +32,15 @@ def checked_parts(data: Reader, stream: Codestream) -> tiles.Parts:
 
 def count_visits(stream: Codestream, parts: tiles.Parts) -> int:
     """Each block is set up once, and the packet headers of some layers take as long again."""
-    blocks = max(_partitions(stream, style)[0] for style in parts.styles)
+    blocks = max(_count_partitions(stream, style)[0] for style in parts.styles)
     rounds = -(-max(style.layers for style in parts.styles) // _LAYERS_PER_VISIT)
     return blocks * rounds * tiles.count(stream) * len(stream.components)
 
 
 def tile_memory(stream: Codestream, parts: tiles.Parts, factor: int = 1) -> int:
     """What OpenJPEG holds while it decodes a tile at a time, with the sides over `factor`."""
-    size, components = tiles.largest(stream).sampled(factor, factor), len(stream.components)
-    counts = (_partitions(stream, style) for style in parts.styles)
+    size, components = tiles.tile_size(stream).sampled(factor, factor), len(stream.components)
+    counts = (_count_partitions(stream, style) for style in parts.styles)
     tables = max(
         blocks * _BLOCK_BYTES + precincts * _PRECINCT_BYTES for blocks, precincts in counts
     )
@@ -57,13 +57,13 @@ def whole_memory(stream: Codestream, parts: tiles.Parts) -> int:
     return tile_memory(stream, parts) + 4 * samples * (tiles.count(stream) > 1)
 
 
-def _partitions(stream: Codestream, style: Coding) -> tuple[int, int]:
+def _count_partitions(stream: Codestream, style: Coding) -> tuple[int, int]:
     """The code blocks and the precincts in all the bands of a tile's component (T.800 B.5-7)."""
     blocks = precincts = 0
     for resolution in range(style.levels + 1):
         is_detail = resolution > 0
         scale = 1 << style.levels - resolution + is_detail
-        band, bands = tiles.largest(stream).sampled(scale, scale), 3 if is_detail else 1
+        band, bands = tiles.tile_size(stream).sampled(scale, scale), 3 if is_detail else 1
         sides = style.precincts[resolution] if style.precincts else _NO_PRECINCTS
         precinct = [max(side >> is_detail, 1) for side in sides]
         grid, fine = band.sampled(*precinct), band.sampled(*map(min, style.block, precinct))

@@ -28,12 +28,12 @@ def reduction(record: ImageRecord, size: tuple[int, int], levels: int) -> int:
     return 1 << min(max(spare.bit_length() - 1, 0), levels)
 
 
-def shrunk_from_level(
+def shrink_from_level(
     raster: Raster, size: tuple[int, int], factor: int, decode: Callable[[int], Iterator[Samples]]
 ) -> Raster:
     """`decode` gives the bands of `raster` with its sides divided by `factor`."""
 
-    def padded() -> Iterator[Samples]:
+    def pad_bands() -> Iterator[Samples]:
         for band in decode(factor):
             yield (wider := np.pad(band, ((0, 0), (0, 1), (0, 0)), "edge"))
         yield wider[-1:]
@@ -42,5 +42,5 @@ def shrunk_from_level(
     # picture starts inside the first one, and may end beyond the last.
     start = (1 - 1 / factor) / 2
     box = (start, start, start + raster.width / factor, start + raster.height / factor)
-    level = reduce_raster(raster, factor, padded)
+    level = reduce_raster(raster, factor, pad_bands)
     return shrink_raster(replace(level, width=level.width + 1, height=level.height + 1), size, box)

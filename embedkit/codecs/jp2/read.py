@@ -84,7 +84,7 @@ def _estimate_memory(request: Decoding[Jp2Layout], index: int) -> int:
             total + cost.whole_memory(stream, parts) + data.size + row * height * (1 + 4 * is_mixed)
         )
     # A tile's buffer, the row of tiles that is being filled, and the one before it.
-    tile = tiles.largest(stream).sampled(factor, factor)
+    tile = tiles.tile_size(stream).sampled(factor, factor)
     rows = min(2 * tile.height, height) if parts.is_top_down(stream) else height
     rows *= 1 + whole.is_subsampled(stream)
     buffers = min(tiles.count(stream), 2) * tile.height * row * tile.width // width
@@ -158,7 +158,7 @@ def _make_raster(request: Decoding[Jp2Layout], index: int, stack: ExitStack) -> 
         layout=image,
     )
     if (factor := _choose_reduction(request, index, stream, parts)) > 1:
-        return levels.shrunk_from_level(raster, request.shrinks[index].size, factor, bands)
+        return levels.shrink_from_level(raster, request.shrinks[index].size, factor, bands)
     return raster
 
 
@@ -184,7 +184,7 @@ def _open_codestream(
     if max(samples.depth(layout), *(each.bits for each in stream.components)) > 31:
         raise UnsupportedError("OpenJPEG cannot decode samples of more than 31 bits")
     data = joined(reader.window(*piece, "the codestream") for piece in layout.pieces)
-    return data, stream, cost.checked_parts(data, stream)
+    return data, stream, cost.read_and_check_parts(data, stream)
 
 
 def _is_read_by_tiles(stream: Codestream) -> bool:

@@ -44,7 +44,7 @@ def channels(layout: Jp2Layout) -> tuple[Channel, ...]:
 
 
 def depth(layout: Jp2Layout) -> int:
-    """One that holds every channel. No depth under 8 bits is a multiple of the others."""
+    """A depth that holds every channel. No depth under 8 bits is a multiple of the others."""
     depths = {channel.bits for channel in channels(layout)}
     return max(depths) if len(depths) == 1 else max(*depths, 8)
 
@@ -59,16 +59,16 @@ def working_bytes(layout: Jp2Layout) -> int:
 def device_values(layout: Jp2Layout, planes: Sequence[Samples], warn: Warn) -> Samples:
     """A band of a raster from the same rows of each component."""
     every = channels(layout)
-    codes = [_looked_up(planes[channel.component], channel) for channel in every]
+    codes = [_look_up_palette(planes[channel.component], channel) for channel in every]
     floating = layout.space == LAB or depth(layout) in UNEVEN_DEPTHS
     dtype = sample_type(depth(layout), floating)
     band = np.empty((*codes[0].shape, len(every)), dtype)
     done = 3
     if layout.space in _YCC:
-        rgb = _rgb(codes, every, _YCC[layout.space])
+        rgb = _convert_ycc(codes, every, _YCC[layout.space])
         band[..., :3] = as_type(1 - rgb if layout.space == _YCCK else rgb, dtype)
     elif layout.space == LAB:
-        band[..., :3] = _lab(codes, every, layout.space_parameters)
+        band[..., :3] = _decode_lab(codes, every, layout.space_parameters)
     elif layout.space == _E_SRGB:
         # PIMA 7667: 8-bit sRGB shifted up by n - 9 bits, above an offset of 3/8 of the range.
         for number, channel in enumerate(layout.colours):
@@ -93,11 +93,11 @@ def _top(bits: int) -> int:
     return (1 << bits) - 1
 
 
-def _looked_up(plane: Samples, channel: Channel) -> Samples:
+def _look_up_palette(plane: Samples, channel: Channel) -> Samples:
     return plane if channel.column is None else np.array(channel.column).take(plane, mode="clip")
 
 
-def _rgb(codes: Sequence[Samples], every: Sequence[Channel], ycc: _Ycc) -> Samples:
+def _convert_ycc(codes: Sequence[Samples], every: Sequence[Channel], ycc: _Ycc) -> Samples:
     def level(number: int, zero: int, span: int) -> Samples:
         _, bits, signed, *_ = every[number]
         if signed:
@@ -110,7 +110,9 @@ def _rgb(codes: Sequence[Samples], every: Sequence[Channel], ycc: _Ycc) -> Sampl
     return rgb
 
 
-def _lab(codes: Sequence[Samples], every: Sequence[Channel], given: tuple[int, ...]) -> Samples:
+def _decode_lab(
+    codes: Sequence[Samples], every: Sequence[Channel], given: tuple[int, ...]
+) -> Samples:
     """T.801 M.11.7.4.1: each channel has a range and an offset, by default those of T.42."""
     a, b = (0 if channel.signed else 1 << channel.bits for channel in every[1:3])
     parameters = given or (100, 0, 170, a // 2, 200, 3 * b // 8)

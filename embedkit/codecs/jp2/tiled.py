@@ -38,7 +38,7 @@ def library() -> Any:
     if "glymur" not in sys.modules and os.path.exists("glymurrc"):
         return None
     try:
-        with _somewhere_to_look():
+        with _provide_config_folder():
             from glymur.lib import openjp2
     except (ImportError, OSError, RuntimeError):
         return None
@@ -47,7 +47,7 @@ def library() -> Any:
 
 
 @contextmanager
-def _somewhere_to_look() -> Iterator[None]:
+def _provide_config_folder() -> Iterator[None]:
     """glymur raises if it has no folder to seek its settings in, as for a user without a home."""
     if "XDG_CONFIG_HOME" in os.environ or os.path.expanduser("~") != "~":
         yield
@@ -78,15 +78,15 @@ def decode(
     above: list[Samples | None] = [None] * len(components)
     due = 0
 
-    def blank(row: int) -> list[Samples]:
+    def make_blank_row(row: int) -> list[Samples]:
         areas = ((_strip(stream, row).sampled(each.dx, each.dy), each) for each in components)
         return [np.zeros((a.height, a.width), _sample_type(each)) for a, each in areas]
 
-    def finished() -> Iterator[list[Samples]]:
+    def finish_row() -> Iterator[list[Samples]]:
         nonlocal above, due
-        planes = waiting.pop(due, None) or blank(due)
+        planes = waiting.pop(due, None) or make_blank_row(due)
         full = [
-            _enlarged(plane, last, _strip(stream, due), each, stream.step)
+            _upsample_plane(plane, last, _strip(stream, due), each, stream.step)
             for plane, last, each in zip(planes, above, components, strict=True)
         ]
         due += 1
@@ -95,15 +95,15 @@ def decode(
             yield full
 
     try:
-        for number, where, planes in _tiles(data, components, factor):
+        for number, where, planes in _decode_tiles(data, components, factor):
             row = number // across
-            waiting[row] = waiting.get(row) or blank(row)
+            waiting[row] = waiting.get(row) or make_blank_row(row)
             for target, plane, each in zip(waiting[row], planes, components, strict=True):
                 left = where.sampled(each.dx, each.dy).left - area.sampled(each.dx, each.dy).left
                 target[:, left : left + plane.shape[1]] = plane
             counts[row] += 1
             while counts[due] == across:
-                yield from finished()
+                yield from finish_row()
     except DamagedFileError:
         if not (salvage and counts):
             raise
@@ -112,7 +112,7 @@ def decode(
             raise DamagedFileError(
                 "the file is cut short or damaged: some of its tiles are missing"
             )
-        yield from finished()
+        yield from finish_row()
 
 
 def _sample_type(each: Component) -> str:
@@ -126,7 +126,7 @@ def _strip(stream: Codestream, row: int) -> Area:
     return area._replace(top=max(top, area.top), bottom=min(bottom, area.bottom))
 
 
-def _enlarged(
+def _upsample_plane(
     plane: Samples, above: Samples | None, strip: Area, each: Component, step: int
 ) -> Samples:
     """Each pixel takes the sample at or before it, which may be in the row `above`."""
@@ -142,17 +142,17 @@ def _enlarged(
     return full
 
 
-def _tiles(
+def _decode_tiles(
     data: Reader, components: tuple[Component, ...], factor: int
 ) -> Iterator[tuple[int, Area, list[Samples]]]:
     """The number, place and planes of each tile, in the order in which the stream ends them."""
     opj = library()
-    with _session("decode the JPEG 2000 codestream") as (stack, watch):
+    with _open_session("decode the JPEG 2000 codestream") as (stack, watch):
         file, path = _scratch_file(stack)
         file.writelines(data.chunks())
         file.flush()
         codec = watch(opj.create_decompress(opj.CODEC_J2K))
-        source = _open(stack, path, reading=True)
+        source = _open_stream(stack, path, reading=True)
         parameters = opj.set_default_decoder_parameters()
         parameters.cp_reduce = factor.bit_length() - 1
         opj.setup_decoder(codec, parameters)
@@ -174,7 +174,7 @@ def _tiles(
 
 
 @contextmanager
-def encoded(bands: Iterable[Samples], stream: Codestream, psnr: float | None) -> Iterator[Reader]:
+def encode(bands: Iterable[Samples], stream: Codestream, psnr: float | None) -> Iterator[Reader]:
     """A codestream of `bands`, each a row of tiles, without loss unless a `psnr` is given."""
     opj, area, tile = library(), stream.area, stream.first_tile
     components = (opj.ImageComptParmType * len(stream.components))()
@@ -183,14 +183,14 @@ def encoded(bands: Iterable[Samples], stream: Codestream, psnr: float | None) ->
         parameters.w, parameters.h, parameters.prec = area.width, area.height, each.bits
     with ExitStack() as files:
         file, path = _scratch_file(files)
-        with _session("encode the JPEG 2000 codestream") as (stack, watch):
+        with _open_session("encode the JPEG 2000 codestream") as (stack, watch):
             codec = watch(opj.create_compress(opj.CODEC_J2K))
             image = opj.image_tile_create(components, opj.CLRSPC_UNSPECIFIED)
             stack.callback(opj.image_destroy, image)
             image.contents.x1, image.contents.y1 = area.width, area.height
-            opj.setup_encoder(codec, _parameters(stream, psnr), image)
+            opj.setup_encoder(codec, _make_parameters(stream, psnr), image)
             _use_threads(codec)
-            target = _open(stack, path, reading=False)
+            target = _open_stream(stack, path, reading=False)
             opj.start_compress(codec, image, target)
             pieces = (
                 band[:, left : left + tile.width]
@@ -205,7 +205,7 @@ def encoded(bands: Iterable[Samples], stream: Codestream, psnr: float | None) ->
         yield FileReader(file)
 
 
-def _parameters(stream: Codestream, psnr: float | None) -> Any:
+def _make_parameters(stream: Codestream, psnr: float | None) -> Any:
     coding, parameters = stream.coding, library().set_default_encoder_parameters()
     parameters.tile_size_on = 1
     parameters.cp_tdx, parameters.cp_tdy = stream.first_tile.width, stream.first_tile.height
@@ -228,7 +228,7 @@ def _parameters(stream: Codestream, psnr: float | None) -> Any:
 
 
 @contextmanager
-def _session(doing: str) -> Iterator[tuple[ExitStack, Any]]:
+def _open_session(doing: str) -> Iterator[tuple[ExitStack, Any]]:
     """A stack of things to free, and a function that adopts a codec and records its errors."""
     opj, errors = library(), []
     handler = _HANDLER(lambda text, _: errors.append(text.decode(errors="replace").strip()))
@@ -250,7 +250,7 @@ def _scratch_file(stack: ExitStack) -> tuple[BinaryIO, str]:
         return stack.enter_context(scratch.file())
 
 
-def _open(stack: ExitStack, path: str, reading: bool) -> int:
+def _open_stream(stack: ExitStack, path: str, reading: bool) -> int:
     handle: int | None = library().stream_create_default_file_stream(path, reading)
     if not handle:
         raise OSError("a temporary file cannot be opened")

@@ -10,9 +10,9 @@ import imagecodecs
 import numpy as np
 
 from embedkit.containers.boxes import pack
-from embedkit.containers.jp2.codestream import Codestream, Coding, Component, redeclared
-from embedkit.containers.jp2.header import preamble
-from embedkit.containers.jp2.spaces import SRGB, enumerated
+from embedkit.containers.jp2.codestream import Codestream, Coding, Component, redeclare_depth
+from embedkit.containers.jp2.header import pack_preamble
+from embedkit.containers.jp2.spaces import SRGB, pack_enumerated
 from embedkit.errors import UnsupportedError, library_errors
 from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Samples
@@ -38,17 +38,17 @@ def decode(data: bytes, stream: Codestream) -> Sequence[Samples]:
     bits = max(each.bits for each in components)
     if mixed:
         # imagecodecs wants one type. Declared signed and deep, each comes with no level shift.
-        data = redeclared(data, len(components), Component(bits, signed=True))
+        data = redeclare_depth(data, len(components), Component(bits, signed=True))
     with library_errors(_DECODING):
         array = imagecodecs.jpeg2k_decode(data, planar=True, numthreads=threads())
     planes = list(array.reshape(-1, *array.shape[-2:]))
     if not mixed:
         return planes
     pairs = zip(planes, components, strict=True)
-    return [_restored(plane, each, bits, stream.coding.reversible) for plane, each in pairs]
+    return [_restore_plane(plane, each, bits, stream.coding.reversible) for plane, each in pairs]
 
 
-def _restored(plane: Samples, component: Component, bits: int, reversible: bool) -> Samples:
+def _restore_plane(plane: Samples, component: Component, bits: int, reversible: bool) -> Samples:
     """Quantisation steps follow the declared depth, so irreversible samples come scaled by it."""
     values = plane.astype(np.int32)
     if not reversible and (surplus := bits - component.bits):
@@ -81,7 +81,7 @@ def decode_subsampled(data: bytes, stream: Codestream) -> Sequence[Samples]:
 
     # Called RGB, the samples come as they are.
     size = stream.area.width, stream.area.height
-    head = preamble(size, stream.components, enumerated(SRGB, 8))
+    head = pack_preamble(size, stream.components, pack_enumerated(SRGB, 8))
     with library_errors(_DECODING):
         image = Jpeg2KImageFile(io.BytesIO(head + pack(b"jp2c", data)))
         return list(np.moveaxis(np.asarray(image), 2, 0))
@@ -93,7 +93,7 @@ def encode(codes: Samples, bits: int, coding: Coding, psnr: float | None = None)
         return bytes(
             imagecodecs.jpeg2k_encode(
                 codes,
-                psnr,  # type: ignore[arg-type]  # It takes a float.
+                psnr,  # type: ignore[arg-type]  # The level may be a float.
                 codecformat="j2k",
                 planar=False,
                 bitspersample=bits,

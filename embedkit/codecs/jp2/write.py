@@ -10,7 +10,7 @@ from embedkit.containers.boxes import pack, pack_header
 from embedkit.containers.jp2 import header, tiles
 from embedkit.containers.jp2.codestream import Codestream, Coding, Component
 from embedkit.containers.jp2.layout import Jp2Layout
-from embedkit.containers.jp2.spaces import PLAIN_SPACES, enumerated
+from embedkit.containers.jp2.spaces import PLAIN_SPACES, pack_enumerated
 from embedkit.containers.layout import Area
 from embedkit.files.reader import BytesReader, Reader
 from embedkit.pixels.costs import Shape
@@ -74,7 +74,7 @@ def encode(picture: Picture, request: Encoding) -> None:
             if plain or not tiled.library():
                 return BytesReader(whole.encode(codes.array(), bits, stream.coding, psnr))
             strips = codes.strips(stream.first_tile.height)
-            return stack.enter_context(tiled.encoded(strips, stream, psnr))
+            return stack.enter_context(tiled.encode(strips, stream, psnr))
 
         coded = rate.encode_to_fit(code, psnr, length) if psnr else code(None)
         request.out.write(
@@ -99,7 +99,9 @@ def _pack_preamble(raster: Raster, bits: int, resolution: bytes) -> bytes:
         boxes = header.pack_definitions(raster.colours, _OPACITY.get(raster.alpha), raster.extras)
     boxes += pack(b"res ", resolution) if resolution else b""
     size, planes = (raster.width, raster.height), [Component(bits)] * raster.channels
-    return header.preamble(size, planes, enumerated(PLAIN_SPACES[raster.model], bits), boxes)
+    return header.pack_preamble(
+        size, planes, pack_enumerated(PLAIN_SPACES[raster.model], bits), boxes
+    )
 
 
 def _plan_codestream(

@@ -21,7 +21,7 @@ def inflated(reader: Reader, warn: Warn) -> Reader:
     for kind, start, body, end, *_ in top_boxes(reader):
         inner = reader.peek(body, min(4, end - body)) if kind == b"brob" else b""
         if name := wanted.pop(inner, None):
-            data = _decompressed(reader.read(body + 4, end - body - 4), total)
+            data = _decompress_stream(reader.read(body + 4, end - body - 4), total)
             total += len(data)
             if not data:
                 warn("metadata-damaged", f"the compressed {name} is broken, and was left out")
@@ -29,7 +29,7 @@ def inflated(reader: Reader, warn: Warn) -> Reader:
     return reader.spliced(splices)
 
 
-def _decompressed(stream: bytes, taken: int) -> bytes:
+def _decompress_stream(stream: bytes, taken: int) -> bytes:
     """Nothing if the stream is broken. `taken` bytes of the limit have gone to other boxes."""
     size, most = _FIRST_ROOM, limits.value("max_metadata_bytes") - taken
     while stream:

@@ -124,10 +124,10 @@ def _decode_frames(request: Decoding[JxlLayout]) -> list[Samples]:
     # Black comes as the alpha of a second run.
     black = header.find(BLACK) or 0
     channels = [
-        each.turned_into(OPTIONAL) if each.kind == ALPHA and number < black else each
+        each.with_kind(OPTIONAL) if each.kind == ALPHA and number < black else each
         for number, each in enumerate(header.channels)
     ]
-    channels[black] = channels[black].turned_into(ALPHA)
+    channels[black] = channels[black].with_kind(ALPHA)
     return [samples, _run_libjxl(request, replace(header, channels=tuple(channels)))]
 
 
@@ -153,9 +153,9 @@ def _make_decoder_header(layout: JxlLayout) -> Header:
 
 def _run_libjxl(request: Decoding[JxlLayout], header: Header) -> Samples:
     image = request.images[0]
-    codestream = jxl.joined(request.reader, image.layout.pieces)
+    codestream = jxl.join_pieces(request.reader, image.layout.pieces)
     start, end = image.layout.header_length, image.layout.frames[-1].end
-    data = header.packed() + codestream.read(start, end - start)
+    data = header.pack() + codestream.read(start, end - start)
     with library_errors("decode the JPEG XL"):
         samples = imagecodecs.jpegxl_decode(data, numthreads=threads())
         if header.is_gray and header.channels and not image.alpha:  # these come as planes

@@ -57,7 +57,7 @@ def encode(picture: Picture, request: Encoding) -> None:
         animation, splices = _set_timing(picture, codestream, header, length)
         header = replace(header, animation=animation)
     header = _describe_samples(header, first, request.profile)
-    codestream = codestream.spliced([Splice(0, length, header.packed()), *splices])
+    codestream = codestream.spliced([Splice(0, length, header.pack()), *splices])
     if jxl.needs_level_10(header):
         request.out.write(jxl.OPENING + jxl.LEVEL_10 + pack_header(b"jxlc", codestream.size))
     request.out.writelines(codestream.chunks())
@@ -65,7 +65,7 @@ def encode(picture: Picture, request: Encoding) -> None:
 
 def _read_header(file: bytes) -> tuple[Reader, Header, int]:
     reader = BytesReader(file)
-    codestream = jxl.joined(reader, jxl.pieces(reader))
+    codestream = jxl.join_pieces(reader, jxl.find_pieces(reader))
     header, _, length = headers.read(codestream)
     return codestream, header, length
 
@@ -93,7 +93,7 @@ def _describe_samples(header: Header, raster: Raster, profile: Profile | None) -
     kinds = [BLACK] * (raster.model is ColorModel.CMYK) + [ALPHA] * (raster.alpha is not Alpha.NONE)
     premultiplied = raster.alpha is Alpha.PREMULTIPLIED
     pairs = zip(header.channels, kinds, strict=True)
-    return replace(header, channels=tuple(each.turned_into(k, premultiplied) for each, k in pairs))
+    return replace(header, channels=tuple(each.with_kind(k, premultiplied) for each, k in pairs))
 
 
 def _set_timing(
@@ -104,7 +104,7 @@ def _set_timing(
     shown = (frame for frame in frames.walk(codestream, header, start) if frame.is_shown)
     splices = [
         # A frame of no duration would be a layer of the next.
-        frame.retimed(codestream, min(max(round(duration * rate / 1000), 1), _MAX_UINT32))
+        frame.set_duration(codestream, min(max(round(duration * rate / 1000), 1), _MAX_UINT32))
         for frame, duration in zip(shown, durations, strict=True)
     ]
     return Animation(rate, 1, min(picture.plays or 0, _MAX_UINT32)), splices
@@ -132,7 +132,7 @@ def _encode_lossless(picture: Picture) -> bytes:
         for frame in frames.walk(codestream, header, length)
     ]
     header = replace(header, colour=Colour(), channels=header.channels[2:])
-    return codestream.spliced([Splice(0, length, header.packed()), *splices]).whole()
+    return codestream.spliced([Splice(0, length, header.pack()), *splices]).whole()
 
 
 def _encode_lossy(picture: Picture, request: Encoding) -> bytes:

@@ -90,7 +90,7 @@ def _read_jpeg_2000(data: bytes) -> Inner:
             data = data[start:]
     if (stream := read_header(codestream)) is None:
         raise DamagedFileError(_NO_HEADER)
-    parts = jp2_cost.checked_parts(codestream, stream)
+    parts = jp2_cost.read_and_check_parts(codestream, stream)
     memory = jp2_cost.whole_memory(stream, parts)
     work = _SEGMENT_WORK * tiles.count(stream) + _BLOCK_WORK * jp2_cost.count_visits(stream, parts)
     size = stream.area.width, stream.area.height, len(stream.components)
@@ -99,7 +99,7 @@ def _read_jpeg_2000(data: bytes) -> Inner:
 
 def _read_jpeg_xl(data: bytes) -> Inner:
     reader = BytesReader(data)
-    codestream = jxl.joined(reader, jxl.pieces(reader))
+    codestream = jxl.join_pieces(reader, jxl.find_pieces(reader))
     head, _, length = header.read(codestream)
     found = list(frames.walk(codestream, head, length))
     width, height, _ = head.size
