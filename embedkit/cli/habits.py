@@ -30,7 +30,7 @@ _RECURSIVE = ("r", "R", "recursive", "recurse")
 
 def quality_taken_for_a_file(words: Sequence[str]) -> str | None:
     """The advice for `-q 85`, which would parse as --quiet and an input named 85."""
-    for word, following in pairwise([*_before_paths(words), ""]):
+    for word, following in pairwise([*_take_flags(words), ""]):
         number = following if word == "-q" else word.removeprefix("-q").removeprefix("=")
         is_number = word.startswith("-q") and re.fullmatch(r"\d{1,3}", number)
         if is_number and not (word == "-q" and os.path.lexists(number)):
@@ -40,7 +40,7 @@ def quality_taken_for_a_file(words: Sequence[str]) -> str | None:
 
 def advice(words: Sequence[str], flags: Collection[str]) -> str | None:
     """For the first of the words that is a foreign flag with a match among a command's `flags`."""
-    for word in (each.partition("=")[0] for each in _before_paths(words)):
+    for word in (each.partition("=")[0] for each in _take_flags(words)):
         if not word.startswith("-") or word in flags:
             continue
         name = word.lstrip("-").replace("_", "-")
@@ -52,5 +52,5 @@ def advice(words: Sequence[str], flags: Collection[str]) -> str | None:
     return None
 
 
-def _before_paths(words: Sequence[str]) -> list[str]:
+def _take_flags(words: Sequence[str]) -> list[str]:
     return list(takewhile(lambda word: word != "--", words))

@@ -23,8 +23,8 @@ Record = dict[str, Any]
 
 
 def format_line(record: Record) -> terminal.Line:
-    """In ASCII alone, so that it is the same in any locale and holds no control character."""
-    return [json.dumps(_finite(record))]
+    """In ASCII alone, so that a line is the same in any locale and holds no control character."""
+    return [json.dumps(_replace_non_finite(record))]
 
 
 def show(*records: Record) -> None:
@@ -32,14 +32,14 @@ def show(*records: Record) -> None:
 
 
 def describe_outcome(outcome: Outcome, writes: bool, tags: bool = False) -> Record:
-    record = _envelope(outcome.source, outcome.status, outcome.reason, outcome.error)
+    record = _make_envelope(outcome.source, outcome.status, outcome.reason, outcome.error)
     value = outcome.value
     if writes:
         record["output"] = outcome.output and os.fspath(outcome.output)
     if isinstance(value, ImageInfo):
-        record |= _info(value, tags)
+        record |= _describe_info(value, tags)
     elif isinstance(value, Result):
-        record |= _result(value)
+        record |= _describe_result(value)
     elif isinstance(value, Findings):
         record["findings"] = list(map(asdict, value))
         if value.decoded:
@@ -58,7 +58,7 @@ def describe_outcome(outcome: Outcome, writes: bool, tags: bool = False) -> Reco
 
 
 def describe_failure(error: EmbedkitError) -> Record:
-    return _envelope(error.file, "failed", None, error)
+    return _make_envelope(error.file, "failed", None, error)
 
 
 def describe_builtin(name: str, built: Profile, output: AnyPath | None) -> Record:
@@ -70,7 +70,7 @@ def describe_builtin(name: str, built: Profile, output: AnyPath | None) -> Recor
 
 
 def describe_plot(file: str, output: str, name: str, clipped: float | None) -> Record:
-    return _envelope(file, "done") | {"output": output, "name": name, "clipped": clipped}
+    return _make_envelope(file, "done") | {"output": output, "name": name, "clipped": clipped}
 
 
 def describe_profile(profile: Profile | None, tags: bool = False) -> Record | None:
@@ -94,14 +94,14 @@ def describe_profile(profile: Profile | None, tags: bool = False) -> Record | No
     return record | {"tags": [row._asdict() for row in tag_rows(profile)]}
 
 
-def _envelope(
+def _make_envelope(
     file: str | None, status: str, reason: str | None = None, error: EmbedkitError | None = None
 ) -> Record:
     fault = error and {"code": error.code, "message": describe_error(error)}
     return {"file": file, "status": status, "reason": reason, "error": fault, "warnings": []}
 
 
-def _info(info: ImageInfo, tags: bool) -> Record:
+def _describe_info(info: ImageInfo, tags: bool) -> Record:
     # Pages mostly share one profile, which is then hashed and decoded once.
     distinct = {info.profile, *(image.profile for image in info.images)}
     described = {each: describe_profile(each, tags) for each in distinct}
@@ -112,11 +112,11 @@ def _info(info: ImageInfo, tags: bool) -> Record:
         "format": info.format,
         "profile": described[info.profile],
         "primary": info.primary if info.images else None,
-        "images": [_image(image, described[image.profile]) for image in info.images],
+        "images": [_describe_image(image, described[image.profile]) for image in info.images],
     }
 
 
-def _image(image: ImageEntry, profile: Record | None) -> Record:
+def _describe_image(image: ImageEntry, profile: Record | None) -> Record:
     return {
         "index": image.index,
         "role": image.role,
@@ -134,7 +134,7 @@ def _image(image: ImageEntry, profile: Record | None) -> Record:
     }
 
 
-def _result(result: Result) -> Record:
+def _describe_result(result: Result) -> Record:
     outputs = [os.fspath(page.path) for page in result.pages if page.path]
     return {
         "warnings": list(map(asdict, result.warnings)),
@@ -150,10 +150,10 @@ def _result(result: Result) -> Record:
     } | ({"outputs": outputs} if outputs else {})
 
 
-def _finite(value: Any) -> Any:
+def _replace_non_finite(value: Any) -> Any:
     """JSON has no NaN and no infinity."""
     if isinstance(value, dict):
-        return {key: _finite(part) for key, part in value.items()}
+        return {key: _replace_non_finite(part) for key, part in value.items()}
     if isinstance(value, list | tuple):
-        return list(map(_finite, value))
+        return list(map(_replace_non_finite, value))
     return None if isinstance(value, float) and not isfinite(value) else value

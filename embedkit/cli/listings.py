@@ -40,13 +40,16 @@ def _list_info(outcome: Outcome, wishes: Wishes) -> list[Line]:
         rows = [*_profile(found.profile), *_header(found.profile)]
         lines = [[Styled(name, "bold"), ": ICC profile"], *_indent(rows)]
     elif BY_NAME[found.format].document:
-        lines = _document(name, found)
+        lines = _list_document(name, found)
     elif len(images) == 1:
-        title: Line = [Styled(name, "bold"), f": {_LABELS[found.format]}, {_shape(images[0])}"]
+        title: Line = [
+            Styled(name, "bold"),
+            f": {_LABELS[found.format]}, {_describe_shape(images[0])}",
+        ]
         lines = [title, *_indent(_image(images[0]))]
     else:
         lines = [[Styled(name, "bold"), f": {_LABELS[found.format]}, {len(images):,} images"]]
-        lines += _indent(_several(found))
+        lines += _indent(_list_images(found))
     profiles = dict.fromkeys([found.profile, *(image.profile for image in images)])
     for profile in filter(None, profiles if wishes.tags else ()):
         heading = Styled(f"Tags of {profile_name(profile)}", "bold")
@@ -71,34 +74,36 @@ def explain_misfit(image: ImageEntry) -> str | None:
     return wrong_class(image.profile) or wrong_model(image.profile, image.model)
 
 
-def _document(name: str, found: ImageInfo) -> list[Line]:
+def _list_document(name: str, found: ImageInfo) -> list[Line]:
     """A document's entries are no pictures: each stands for a profile."""
     facts = found.images[0].details
     held = [entry for entry in found.images if entry.profile or entry.damage]
     size = f"{format_count(int(str(facts['pages'])), 'page')}, {format_count(len(held), 'profile')}"
     rows = (
-        [_row("Output for", str(facts["output_condition"]))] if "output_condition" in facts else []
+        [_make_row("Output for", str(facts["output_condition"]))]
+        if "output_condition" in facts
+        else []
     )
     for entry in held:
         primary = ": primary" if entry.index == found.primary and held[1:] else ""
         rows.append([Styled(f"Index {entry.index}", "bold"), primary])
-        used = _row("Used by", str(entry.details["used_by"]))
+        used = _make_row("Used by", str(entry.details["used_by"]))
         rows += _indent([*_image(replace(entry, details={})), used])
     return [[Styled(name, "bold"), f": {_LABELS[found.format]}, {size}"], *_indent(rows)]
 
 
-def _several(found: ImageInfo) -> Iterator[Line]:
+def _list_images(found: ImageInfo) -> Iterator[Line]:
     """Neighbours that are alike, such as the pages of a scan, are described once."""
     for _, alike in groupby(found.images, key=lambda image: replace(image, index=0)):
         first, *others = alike
         title = f"Images {first.index}-{others[-1].index}" if others else f"Image {first.index}"
         notes = [first.role.replace("-", " ")] if first.role is not Role.PAGE else []
         notes += ["primary"] if first.index == found.primary and not others else []
-        yield [Styled(title, "bold"), ": ", ", ".join([_shape(first), *notes])]
+        yield [Styled(title, "bold"), ": ", ", ".join([_describe_shape(first), *notes])]
         yield from _indent(_image(first))
 
 
-def _shape(image: ImageEntry) -> str:
+def _describe_shape(image: ImageEntry) -> str:
     if not image.frames:
         return "a further profile"
     pixels = f"{image.depth}-bit {image.model.label}{' with alpha' if image.alpha else ''}"
@@ -110,37 +115,39 @@ def _image(image: ImageEntry) -> Iterator[Line]:
     if image.profile:
         yield from _profile(image.profile)
     elif image.damage:
-        yield _row("Profile", Styled(f"damaged: {image.damage}", "red"))
+        yield _make_row("Profile", Styled(f"damaged: {image.damage}", "red"))
     else:
-        yield _row("Profile", Styled("none", "yellow"))
+        yield _make_row("Profile", Styled("none", "yellow"))
     if reason := explain_misfit(image):
-        yield _row("", Styled(reason, "red"))
+        yield _make_row("", Styled(reason, "red"))
     for origin, words in image.signals.items():
-        yield _row("Signal", words, Styled(f" ({origin})", "dim"))
+        yield _make_row("Signal", words, Styled(f" ({origin})", "dim"))
     if image.resolution and image.resolution.absolute:
         x, y, _ = image.resolution
-        yield _row("Resolution", f"{x:.5g} ppi" if x == y else f"{x:.5g} x {y:.5g} ppi")
+        yield _make_row("Resolution", f"{x:.5g} ppi" if x == y else f"{x:.5g} x {y:.5g} ppi")
     if image.details:
-        facts = (f"{key.replace('_', ' ')} {_value(fact)}" for key, fact in image.details.items())
-        yield _row("Details", ", ".join(facts))
+        facts = (
+            f"{key.replace('_', ' ')} {_format_fact(fact)}" for key, fact in image.details.items()
+        )
+        yield _make_row("Details", ", ".join(facts))
 
 
-def _value(fact: str | float | tuple[float, ...]) -> str:
+def _format_fact(fact: str | float | tuple[float, ...]) -> str:
     if isinstance(fact, tuple):
-        return " ".join(map(_value, fact))
+        return " ".join(map(_format_fact, fact))
     return f"{fact:g}" if isinstance(fact, float) else str(fact)
 
 
 def _profile(profile: Profile) -> Iterator[Line]:
-    yield _row("Profile", Styled(profile_name(profile), "cyan"))
+    yield _make_row("Profile", Styled(profile_name(profile), "cyan"))
     size = format_count(len(profile), "byte")
-    yield _row(
+    yield _make_row(
         "", f"{describe_kind(profile)}, {size}", Styled(f", SHA-256 {hash_profile(profile)}", "dim")
     )
     if profile.cicp:
-        yield _row("", f"CICP {profile.cicp}")
+        yield _make_row("", f"CICP {profile.cicp}")
     if limit := ink_limit(profile):
-        yield _row("Ink limit", f"{limit:.0f}%")
+        yield _make_row("Ink limit", f"{limit:.0f}%")
 
 
 def _header(profile: Profile) -> Iterator[Line]:
@@ -157,7 +164,7 @@ def _header(profile: Profile) -> Iterator[Line]:
         "Profile ID": header.profile_id.hex() if header.profile_id != NO_ID else "",
         "Tags": str(len(profile.tags)),
     }
-    return (_row(label, words) for label, words in fields.items() if words)
+    return (_make_row(label, words) for label, words in fields.items() if words)
 
 
 def _tags(profile: Profile) -> Iterator[Line]:
@@ -170,7 +177,7 @@ def _tags(profile: Profile) -> Iterator[Line]:
             yield [" " * 6, Styled(words, "red") if row.error else words]
 
 
-def _row(label: str, *parts: str | Styled) -> Line:
+def _make_row(label: str, *parts: str | Styled) -> Line:
     return [Styled(label.ljust(_LABEL_WIDTH), "dim"), *parts]
 
 

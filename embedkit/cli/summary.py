@@ -29,7 +29,7 @@ class Summary:
         self._images = self._profile_files = self._skipped = 0
         self._uses: dict[str, _Use] = {}
         self._loose: dict[str, _Use] = {}
-        """Those of the profile files, which no image need use."""
+        """The profiles of the profile files, which no image need use."""
         self._untagged: list[tuple[str, dict[str, str]]] = []
         self._broken: list[tuple[str, str]] = []
         self._failed: list[json_lines.Record] = []
@@ -58,8 +58,10 @@ class Summary:
             self._untagged.append((file, info.images[info.primary].signals))
 
     def lines(self, json: bool) -> list[Line]:
-        uses = _by_use(self._uses)
-        return [json_lines.format_line(self._record(uses))] if json else list(self._words(uses))
+        uses = _sort_by_use(self._uses)
+        return (
+            [json_lines.format_line(self._record(uses))] if json else list(self._list_lines(uses))
+        )
 
     def _record(self, uses: dict[str, _Use]) -> dict[str, Any]:
         return {
@@ -75,10 +77,10 @@ class Summary:
             "failed": [{"file": each["file"], "error": each["error"]} for each in self._failed],
         }
 
-    def _words(self, uses: dict[str, _Use]) -> Iterator[Line]:
+    def _list_lines(self, uses: dict[str, _Use]) -> Iterator[Line]:
         tables = [
             (uses, self._images, "image"),
-            (_by_use(self._loose), self._profile_files, "profile file"),
+            (_sort_by_use(self._loose), self._profile_files, "profile file"),
         ]
         for number, table in enumerate([each for each in tables if each[1]] or tables[:1]):
             if number:
@@ -105,7 +107,7 @@ def _count(uses: dict[str, _Use], profile: Profile, file: str) -> None:
     uses[key].files += 1
 
 
-def _by_use(uses: dict[str, _Use]) -> dict[str, _Use]:
+def _sort_by_use(uses: dict[str, _Use]) -> dict[str, _Use]:
     return dict(sorted(uses.items(), key=lambda item: -item[1].files))
 
 

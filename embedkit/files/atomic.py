@@ -33,7 +33,7 @@ def is_hidden_name(name: str) -> bool:
 
 
 class NameTakenError(Exception):
-    """Another file came first. The argument is the path of ours, until its context ends."""
+    """Another file came first. The argument is our file's path, valid until its context ends."""
 
 
 class AtomicFile:
@@ -52,7 +52,7 @@ class AtomicFile:
         # Folders that are missing are made last, so that a failure leaves none behind.
         self._folder = _nearest_folder(self._target)
         self._hidden = ""
-        """The name that it has, or is about to get, on its way to the target's."""
+        """The name that the file has, or is about to get, on its way to the target's."""
         self._fleeting: str | None = None
         """A path to the file that lasts only while it is open."""
 

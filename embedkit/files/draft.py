@@ -23,7 +23,7 @@ class Draft:
         self._reader: Reader | None = None
 
     def read_back(self) -> Reader:
-        """The file, once the encoder has done with it."""
+        """A reader of the file, once the encoder has finished."""
         self.file.seek(0)
         self._reader = FileReader(self.file)
         return self._reader
@@ -31,7 +31,7 @@ class Draft:
     def edit_into(self, content: Reader) -> bool:
         """Edit the file into `content`, a spliced view of `read_back`, unless too much would move.
 
-        If so, `content` can no longer be read.
+        After the edit, `content` can no longer be read.
         """
         changed, position = [], 0
         for origin, offset, length in content.ranges(0, content.size):
@@ -40,7 +40,7 @@ class Draft:
             position += length
         if sum(length for _, length in changed) > _MOST_HELD_BYTES:
             return False
-        # All are read first, since one may be written over the origin of another.
+        # All ranges are read first, since a range may be written over the origin of another.
         for position, data in [(at, content.read(at, length)) for at, length in changed]:
             self.file.seek(position)
             self.file.write(data)

@@ -76,10 +76,10 @@ def _open(source: Source, name: str, stack: ExitStack) -> Input:
         is_whole = stat.S_ISREG(status.st_mode) and file.seekable() and not file.tell()
         if is_whole and hasattr(os, "pread"):
             return Input(name, DiskReader(file, status.st_size), path, status, file.close)
-        return Input(name, _reader(file, stack), path, status, file.close)
+        return Input(name, _make_reader(file, stack), path, status, file.close)
     if isinstance(source, bytes | bytearray | memoryview):
         return Input(name, BytesReader(bytes(source)))
-    return Input(name, _reader(stack.enter_context(uploads.open_binary(source)), stack))
+    return Input(name, _make_reader(stack.enter_context(uploads.open_binary(source)), stack))
 
 
 def _open_url(url: Url, stack: ExitStack) -> Input:
@@ -96,7 +96,7 @@ def _is_seekable(file: BinaryIO) -> bool:
     return bool(getattr(file, "seekable", bool)())
 
 
-def _reader(file: BinaryIO, stack: ExitStack) -> Reader:
+def _make_reader(file: BinaryIO, stack: ExitStack) -> Reader:
     if _is_seekable(file):
         return FileReader(file)
     import shutil

@@ -118,7 +118,7 @@ class Output(NamedTuple):
         return self.path is not None and self.is_guarded and as_location(self.path).is_taken()
 
     def check_name(self) -> os.stat_result | None:
-        """Refuse a name that no content can be written to. Return the status of what has it."""
+        """Refuse a name that no content can be written to. Return the status of the file there."""
         dest = self.path or self.stream
         old = None if dest is None else status_of_output(dest)
         if not self.in_place and self._is_source(old):
@@ -129,7 +129,7 @@ class Output(NamedTuple):
 
     @contextmanager
     def draft(self) -> Iterator[Draft]:
-        """A file for an encoder to write in. Where it can be, it is the one that is published.
+        """A file for an encoder to write in. Where possible, this very file is published.
 
         An OSError inside the context is taken for a failure to write it.
         """
@@ -156,7 +156,7 @@ class Output(NamedTuple):
         """Deliver `content`, and return it if there is no destination.
 
         `verify` is given the new file, read back from the disk, before it replaces the input.
-        `draft` is the one that `content` was spliced from, if any. A store is told `mime`.
+        `content` may have been spliced from `draft`. A store is told `mime`.
         """
         dest = self.path or self.stream
         if dest is None:
@@ -181,7 +181,7 @@ class Output(NamedTuple):
     def _is_done(self, content: Reader, resumes: bool = False) -> bool:
         """Whether the file that has a made-up name is `content`. Any other file is refused.
 
-        If it `resumes`, a start of `content` is not, since replacing that loses nothing.
+        With `resumes`, a start of `content` is not refused, since replacing that loses nothing.
         """
         assert self.path
         status = status_of_output(self.path)

@@ -45,7 +45,7 @@ def run_clean_up(clean_up: Callable[[], object]) -> None:
 
 @contextmanager
 def clean_up_after(clean_up: Callable[[], object]) -> Iterator[None]:
-    """Call `clean_up` when the context ends or is abandoned. It may be called twice."""
+    """Call `clean_up` when the context ends or is abandoned. A second call must do no harm."""
     register_clean_up(clean_up)
     try:
         yield
@@ -70,7 +70,7 @@ def _close(temporary: IO[bytes]) -> None:
 
 @contextmanager
 def folder() -> Iterator[Path]:
-    """A private one, in the system's temporary folder."""
+    """A private folder, in the system's temporary folder."""
     import shutil
     import tempfile
 

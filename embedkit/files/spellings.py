@@ -18,7 +18,7 @@ class Spellings:
 
     def __init__(self) -> None:
         self._seen: dict[int, str] = {}
-        self._same_name = lru_cache(64)(_same_name)
+        self._is_same_name = lru_cache(64)(_is_same_name)
 
     def first(self, path: str, remember: bool = True) -> str:
         slot = hash(_fold_spelling(path))  # smaller than the string, and there may be millions
@@ -36,7 +36,7 @@ class Spellings:
             return False
         ours, theirs = Path(one).parts, Path(other).parts
         return all(
-            name == rival or self._same_name(Path(*ours[:depth]), name, rival)
+            name == rival or self._is_same_name(Path(*ours[:depth]), name, rival)
             for depth, (name, rival) in enumerate(zip(ours, theirs, strict=True))
             if depth  # a drive's or a server's name never has a case
         )
@@ -52,8 +52,8 @@ def _fold_spelling(path: str) -> str:
     return path.lower()
 
 
-def _same_name(folder: Path, one: str, other: str) -> bool:
-    """In doubt they are the same, since a refusal loses nothing."""
+def _is_same_name(folder: Path, one: str, other: str) -> bool:
+    """In doubt the names are the same, since a refusal loses nothing."""
     with suppress(OSError):
         # Workers are adding files meanwhile, so an absence counts only after a presence.
         for name, rival in ((one, other), (other, one)):

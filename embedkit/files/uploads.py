@@ -21,7 +21,7 @@ class ClientName(str):
 
 
 def make_label(given: Any) -> str:
-    """What messages call it. A client may have chosen this, so it is never used as a path."""
+    """What messages call the file. A client may have chosen the name, so it is never a path."""
     name = getattr(given, "name", None)
     if hasattr(given, "content_type"):
         return ClientName(sanitize(str(getattr(given, "filename", name) or "<upload>")))
@@ -40,7 +40,7 @@ def is_async(method: object) -> bool:
 def open_binary(given: Any) -> Iterator[BinaryIO]:
     """The file in `given`, from where it stands or, if that is its end, from its start.
 
-    It is left where it was, so that it can be passed to the next operation.
+    The position is restored, so that the file can be passed to the next operation.
     """
     # Django's FieldFile. Its own `open` could take an unsaved upload's name for a path.
     if getattr(given, "_committed", False) and given and given.closed:

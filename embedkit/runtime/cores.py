@@ -22,13 +22,15 @@ def cores() -> int:
 def quota(process: str = "/proc/self") -> int | None:
     """The tightest limit of the process's control groups, rounded up to whole processors."""
     try:
-        return min(filter(None, map(_limit, control_groups(Path(process), "cpu"))), default=None)
+        return min(
+            filter(None, map(_read_limit, control_groups(Path(process), "cpu"))), default=None
+        )
     except (OSError, ValueError):
         return None
 
 
 def control_groups(process: Path, controller: str) -> Iterator[Path]:
-    """The folder of its group and those above it, under cgroup v1 and v2 alike."""
+    """The folders of the process's group and of its parents, under cgroup v1 and v2 alike."""
     groups, mounts = (os.fsdecode((process / n).read_bytes()) for n in ("cgroup", "mountinfo"))
     for root, top, unified in re.findall(_MOUNT % controller, mounts, re.MULTILINE):
         line = r"^0::(.*)" if unified else rf"^\d+:(?:\S+,)?{controller}(?:,[^:]+)?:(.*)"
@@ -38,7 +40,7 @@ def control_groups(process: Path, controller: str) -> Iterator[Path]:
             yield from (Path(top, each) for each in (below, *below.parents))
 
 
-def _limit(group: Path) -> int | None:
+def _read_limit(group: Path) -> int | None:
     for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
         with suppress(OSError, ValueError):  # v2 writes no limit as "max", and v1 as -1
             time, period = (int(n) for file in files for n in (group / file).read_bytes().split())

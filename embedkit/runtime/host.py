@@ -19,7 +19,7 @@ def claim() -> None:
 
 @contextmanager
 def pause_collector() -> Iterator[None]:
-    """Around imports. What they make lasts, so the command never searches it for garbage."""
+    """What imports make lasts, so the command never searches that memory for garbage."""
     if not _is_ours:
         yield
         return
@@ -32,7 +32,7 @@ def pause_collector() -> Iterator[None]:
 
 
 def can_fork() -> bool:
-    """Whether it is ours, on Linux, and no thread, not even a C library's, might hold a lock."""
+    """Whether the process is the command's, on Linux, with no other thread to hold a lock."""
     is_alone = sys.platform == "linux" and os.path.isdir(_THREADS)
     return _is_ours and is_alone and len(os.listdir(_THREADS)) == 1
 

@@ -51,7 +51,7 @@ class Threads(Executor):
         return future
 
     def wait_for_result(self, future: Future[_T]) -> _T:
-        """Its result. Until that is ready, the caller takes on calls that no thread has begun."""
+        """Until the result is ready, the caller takes on calls that no thread has begun."""
         with suppress(queue.Empty):
             while not future.done() and (item := self._calls.get_nowait()):
                 _settle(*item)
@@ -71,9 +71,9 @@ class Threads(Executor):
                 self._wait_for(thread)
 
     def _wait_for(self, thread: threading.Thread) -> None:
-        """Wait for its work however long that takes, but only briefly for its end.
+        """Wait for the thread's work however long that takes, but only briefly for its end.
 
-        To end, it needs a lock of `threading`, which the garbage collector's thread may be holding.
+        To end, a thread needs a lock of `threading`, which the garbage collector may be holding.
         """
         thread.join(_SECONDS_TO_END)
         while thread.is_alive() and thread not in self._finished:
@@ -85,7 +85,7 @@ class Threads(Executor):
                 item[0].cancel()
             else:
                 _settle(*item)
-            del item  # its pixels are not held while this thread waits
+            del item  # the call's pixels are not held while this thread waits
         self._finished.add(threading.current_thread())
 
 

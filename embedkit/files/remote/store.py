@@ -128,15 +128,15 @@ def as_status(url: Url, info: dict[str, Any]) -> os.stat_result:
     date = next((info[name] for name in _DATES if info.get(name)), 0)
     seconds = date.timestamp() if isinstance(date, datetime) else date
     time = int(seconds * 1e9) if isinstance(seconds, int | float) else 0
-    version = _number(str([info.get(name) for name in _VERSIONS]))
+    version = _hash_text(str([info.get(name) for name in _VERSIONS]))
     mode = stat.S_IFDIR if is_folder else stat.S_IFREG
-    fields = (mode, _number(url.identity), 0, 1, 0, 0, info.get("size") or 0, 0, 0, 0)
+    fields = (mode, _hash_text(url.identity), 0, 1, 0, 0, info.get("size") or 0, 0, 0, 0)
     return os.stat_result(
         fields, {"st_atime_ns": time, "st_mtime_ns": time, "st_ctime_ns": version}
     )
 
 
-def _number(text: str) -> int:
+def _hash_text(text: str) -> int:
     return int.from_bytes(blake2b(text.encode(errors="surrogatepass"), digest_size=16).digest())
 
 
@@ -178,7 +178,7 @@ def upload(file: Path, url: Url, old: os.stat_result | None, mime: str | None = 
             is_same = old is None or as_status(url, etag).st_ctime_ns == old.st_ctime_ns
             if not (is_same and s3.put_object(system, path, file, mime, head)):
                 raise changed
-        elif _version(_ask_status(url, system, path)) != _version(old):
+        elif _get_version(_ask_status(url, system, path)) != _get_version(old):
             raise changed
         elif url.protocol in _OBJECT_STORES:
             is_google = url.protocol in ("gs", "gcs")
@@ -194,7 +194,7 @@ def upload(file: Path, url: Url, old: os.stat_result | None, mime: str | None = 
         url.known = False
 
 
-def _version(status: os.stat_result | None) -> tuple[int, int] | None:
+def _get_version(status: os.stat_result | None) -> tuple[int, int] | None:
     """Without the dates, which a listing can give less exactly than a look at one object."""
     return (status.st_size, status.st_ctime_ns) if status else None
 

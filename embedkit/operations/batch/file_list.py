@@ -3,6 +3,7 @@
 import csv
 import os
 import re
+import sys
 from collections.abc import Iterable
 from typing import BinaryIO
 
@@ -41,9 +42,11 @@ def read_list(source: Source) -> list[Location]:
     locations = []
     for number, line in enumerate(re.split("\0" if has_nulls else "\r\n|\r|\n", text), 1):
         where = f"{file.name}: line {number} of the list"
-        name = line if has_nulls or os.path.lexists(line) else _parse_line(line, where)
         # UTF-16 falls apart into single characters at its nulls, and "/" would be the whole disk.
-        is_garbled = re.search(_UNDECODED_BYTE, name) or (has_nulls and len(name) == 1)
+        is_garbled = re.search(_UNDECODED_BYTE, line) or (has_nulls and len(line) == 1)
+        if sys.getfilesystemencoding() == "ascii":  # a locale that says nothing of names on disk
+            line = os.fsdecode(line.encode(errors="surrogateescape"))
+        name = line if has_nulls or os.path.lexists(line) else _parse_line(line, where)
         if name.strip("\r\n"):
             if is_garbled and not os.path.lexists(name):
                 raise ValueError(f"{where} is not UTF-8; save the list as UTF-8")

@@ -88,8 +88,6 @@ class BatchPlan:
             raise ValueError(f"give either {output} or {in_place}")
         if self._in_place and not operation.edits:
             raise ValueError(f"{operation.name} has no {in_place}")
-        if self._in_place and self._job.options.get("split"):
-            raise ValueError(f"{option('split', True)} needs {output}, not {in_place}")
         if self._in_place and self._skip_existing:
             raise ValueError(f"{option('skip_existing', True)} needs {output}, not {in_place}")
         if operation.writes and not all(isinstance(each, Location) for each in known):

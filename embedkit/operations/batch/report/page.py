@@ -15,7 +15,7 @@ from string import Template
 
 from embedkit import __version__
 from embedkit.operations.batch.job import Job
-from embedkit.operations.batch.report.rows import Row, identify_profile, list_columns, profile_of
+from embedkit.operations.batch.report.rows import Row, identify_profile, list_columns, find_profile
 from embedkit.operations.batch.tally import VERDICTS, Tally, describe_verdict, format_count
 from embedkit.operations.batch.task import Outcome
 from embedkit.printable import sanitize
@@ -26,17 +26,17 @@ _MOST_PROFILES = 500
 
 def advice(code: str) -> str | None:
     """What to do about `code`: its own advice, or else its family's."""
-    return next((words for codes, words in _advice() if fnmatchcase(code, codes)), None)
+    return next((words for codes, words in _load_advice() if fnmatchcase(code, codes)), None)
 
 
 @cache
-def _advice() -> list[tuple[str, str]]:
-    table = tomllib.loads(_resource("advice.toml"))
+def _load_advice() -> list[tuple[str, str]]:
+    table = tomllib.loads(_read_resource("advice.toml"))
     pairs = ((codes, words) for key, words in table.items() for codes in key.split())
     return sorted(pairs, key=lambda pair: ("*" in pair[0], -len(pair[0])))
 
 
-def _resource(name: str) -> str:
+def _read_resource(name: str) -> str:
     return files(__package__).joinpath(name).read_text("utf-8")
 
 
@@ -50,7 +50,7 @@ class Page:
     def line(self, row: Row, outcome: Outcome) -> bytes:
         first = not self._tally.files
         self._tally.add(outcome)
-        if profile := profile_of(outcome):
+        if profile := find_profile(outcome):
             name, digest = identify_profile(profile)
             if digest not in self._profiles and len(self._profiles) < _MOST_PROFILES:
                 kind = f"{profile.model} {profile.device_class}, v{profile.version[0]}"
@@ -58,24 +58,26 @@ class Page:
             self._uses[digest if digest in self._profiles else "other"] += 1
         elif outcome.status == "done":
             self._uses["none"] += 1
-        return (("" if first else ",\n") + _json(list(map(row.get, self._columns)))).encode()
+        return (("" if first else ",\n") + _dump_json(list(map(row.get, self._columns)))).encode()
 
     def frame(self) -> tuple[bytes, bytes]:
         """What stands before the rows, and after them."""
-        script = _resource("page.js")
+        script = _read_resource("page.js")
         parts = {
             "title": f"embedkit {self._job.operation.command}",
             "about": escape(" · ".join(self._about())),
-            "style": _resource("page.css"),
+            "style": _read_resource("page.css"),
             "script": script,
             "script_hash": b64encode(sha256(script.encode()).digest()).decode(),
             "totals": "".join(self._totals()),
             "codes": "".join(self._codes()) or '<p class="quiet">There are none.</p>',
             "profiles": self._profile_section() if "profile" in self._columns else "",
-            "columns": _json(self._columns),
-            "tones": _json({describe_verdict(key): tone for key, (_, tone) in VERDICTS.items()}),
+            "columns": _dump_json(self._columns),
+            "tones": _dump_json(
+                {describe_verdict(key): tone for key, (_, tone) in VERDICTS.items()}
+            ),
         }
-        head, tail = map(Template, _resource("page.html").split("$rows"))
+        head, tail = map(Template, _read_resource("page.html").split("$rows"))
         return head.substitute(parts).encode(), tail.substitute(parts).encode()
 
     def _about(self) -> Iterator[str]:
@@ -127,6 +129,6 @@ class Page:
         )
 
 
-def _json(value: object) -> str:
-    """With no `<`, nothing in it can end the element that holds it."""
+def _dump_json(value: object) -> str:
+    """Without `<`, no text can end the element that holds the JSON."""
     return json.dumps(value, separators=(",", ":")).replace("<", "\\u003c")

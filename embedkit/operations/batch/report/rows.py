@@ -41,12 +41,12 @@ def make_row(operation: Operation, outcome: Outcome) -> Row:
     if isinstance(value, ImageInfo) and value.images:
         cells["images"] = len(value.images)
         cells |= {name: getattr(value.images[value.primary], name) for name in IMAGE_COLUMNS}
-    if profile := profile_of(outcome):
+    if profile := find_profile(outcome):
         cells |= zip(PROFILE_COLUMNS, identify_profile(profile), strict=True)
-    return {name: _cell(cell) for name, cell in cells.items()}
+    return {name: _format_cell(cell) for name, cell in cells.items()}
 
 
-def profile_of(outcome: Outcome) -> Profile | None:
+def find_profile(outcome: Outcome) -> Profile | None:
     """The profile that the input has, or that it was converted from."""
     value = outcome.value
     if isinstance(value, Result):
@@ -59,7 +59,7 @@ def identify_profile(profile: Profile) -> tuple[str, str]:
     return sanitize(profile.description or "(no description)"), sha256(bytes(profile)).hexdigest()
 
 
-def _cell(value: str | float | None) -> str | float | None:
+def _format_cell(value: str | float | None) -> str | float | None:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):

@@ -20,14 +20,14 @@ class Sheet:
         self._columns = list_columns(job)
 
     def line(self, row: Row, _: Outcome) -> bytes:
-        return _line(map(row.get, self._columns))
+        return _encode_line(map(row.get, self._columns))
 
     def frame(self) -> tuple[bytes, bytes]:
         """What stands before the rows, and after them."""
-        return codecs.BOM_UTF8 + _line(self._columns), b""
+        return codecs.BOM_UTF8 + _encode_line(self._columns), b""
 
 
-def _line(cells: Iterable[object]) -> bytes:
+def _encode_line(cells: Iterable[object]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerow(
         _FORMULA.sub("'", cell)[:_LONGEST_CELL] if isinstance(cell, str) else cell for cell in cells

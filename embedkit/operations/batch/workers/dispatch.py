@@ -47,7 +47,7 @@ class Dispatcher:
         chunk: list[Task | Outcome] = []
         for count, step in enumerate(steps):
             chunk.append(
-                self._job.run(step) if isinstance(step, Task) and _is_local(step) else step
+                self._job.run(step) if isinstance(step, Task) and _must_run_here(step) else step
             )
             # Chunks grow with the batch, so that a few large files are still shared out.
             if len(chunk) >= min(self._largest, max(least, count // (4 * self._jobs))):
@@ -106,7 +106,7 @@ class Dispatcher:
             yield report_failure(steps[0].entry, error)
 
 
-def _is_local(task: Task) -> bool:
+def _must_run_here(task: Task) -> bool:
     """Whether the task has a file that only this process has open, or holds in its memory."""
     files = (file for file in (task.entry.source, task.dest) if file is not None)
     return any(not isinstance(file, Location) or file.is_private for file in files)

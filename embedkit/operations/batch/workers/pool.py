@@ -25,7 +25,7 @@ _T = TypeVar("_T")
 
 
 class Pool(Executor):
-    """Up to `size` workers, as memory allows. Shutting it down stops them at once."""
+    """Up to `size` workers, as memory allows. A shutdown stops the workers at once."""
 
     def __init__(self, size: int, fork: bool) -> None:
         """Workers are forked now, before there are threads; otherwise spawned when needed."""
@@ -94,7 +94,7 @@ class Pool(Executor):
                 self._ledger.release(slot)
 
     def _send(self, slot: int, call: bytes) -> Worker | None:
-        """The worker in `slot`, or a new one if it died while idle, having been sent `call`."""
+        """Send `call` to the worker in `slot`, or to a new worker if that died while idle."""
         if (worker := self._workers[slot]) and worker.send(call):
             return worker
         self._release(slot)

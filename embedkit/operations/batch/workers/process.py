@@ -82,13 +82,13 @@ class Worker:
         return cls(pid, open(parent_out, "wb"), open(parent_in, "rb"), wait)
 
     def greets(self) -> bool:
-        """Whether a spawned program has become a worker. What it printed before is passed over."""
+        """Whether a spawned program has become a worker. Earlier output is passed over."""
         with suppress(OSError):
             return any(line.endswith(_GREETING) for line in iter(self._results.readline, b""))
         return False
 
     def send(self, call: bytes) -> bool:
-        """Send a call; False if the worker was dead before it had it."""
+        """Send a call; False if the worker died before the call arrived."""
         with suppress(OSError, ValueError):  # the latter once we have hung up
             self._requests.write(call)
             self._requests.flush()
@@ -113,7 +113,7 @@ class Worker:
             raise WorkerError(cause, remedy="" if was_stopped else advice) from None
 
     def stop(self) -> None:
-        """Ask it to tidy up and end. On Windows any signal kills, so there we hang up."""
+        """Ask the worker to tidy up and end. On Windows any signal kills, so there we hang up."""
         if os.name == "nt":
             with suppress(OSError):
                 self._requests.close()
