@@ -15,7 +15,7 @@ from string import Template
 
 from embedkit import __version__
 from embedkit.operations.batch.job import Job
-from embedkit.operations.batch.report.rows import Row, identify_profile, list_columns, find_profile
+from embedkit.operations.batch.report.rows import Row, find_profile, identify_profile, list_columns
 from embedkit.operations.batch.tally import VERDICTS, Tally, describe_verdict, format_count
 from embedkit.operations.batch.task import Outcome
 from embedkit.printable import sanitize
