@@ -13,6 +13,7 @@ from PIL import Image, PngImagePlugin
 
 import embedkit
 from embedkit import Profile
+from embedkit.wording import flag_of
 from fixtures import make_jp2, make_tiff
 from fixtures.make_heif import av1, heif, nclx
 from fixtures.make_jpeg import camera_exif, jpeg
@@ -161,15 +162,24 @@ def test_a_remedy_works(cli, command, cause, values):
         assert cause not in ran.err
 
 
+def find_advice(call):
+    """The source of what an error or a warning advises: its remedy, or what follows a semicolon."""
+    remedies = [ast.unparse(each.value) for each in call.keywords if each.arg == "remedy"]
+    is_message = re.search("Error$|warn$", ast.unparse(call.func))
+    return " ".join([*remedies, ast.unparse(call).partition("; ")[2] if is_message else ""])
+
+
 def test_each_flag_that_the_source_advises_is_followed_above():
     paths = [*ROOT.glob("containers/**/*.py"), *ROOT.glob("embedkit/[opt]*/**/*.py")]
+    paths += ROOT.glob("embedkit/codecs/**/*.py")
     advised = {
-        flag
+        flag_of(keyword)
         for path in paths
         for call in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(call, ast.Call) and re.search("Error$|warn$", ast.unparse(call.func))
-        for flag in re.findall(r"--[a-z-]+[a-z]", ast.unparse(call).partition("; ")[2])
+        if isinstance(call, ast.Call)
+        for keyword in re.findall(r"""\boption\(['"](?!dest)(\w+)""", find_advice(call))
     }
+    assert {"--format", "--force"} <= advised
     tried = {word for command, _, values in CASES for word in (*command.split(), *values)}
     tried |= {"--jpx"}  # it has no value, so only a message names it
     # --skip-existing is advised when a scheduler dies, and --background is only mentioned.
