@@ -4,7 +4,6 @@ The names in `__all__`, and the tag types in `embedkit.profile.tags`, are the pu
 Each is imported on first use, so that a program pays only for what it calls.
 """
 
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from embedkit import lazy
@@ -36,11 +35,6 @@ if TYPE_CHECKING:
     from embedkit.operations.strip import strip
     from embedkit.profile import Cicp, Profile
     from embedkit.transform import Transform, named_color, out_of_gamut
-
-# tifffile imports the standard thread pool, which Python refuses to import once the main thread has
-# ended. A program's other threads may meet their first TIFF after that.
-with suppress(RuntimeError):
-    import concurrent.futures.thread  # noqa: F401
 
 __version__ = "0.1.0"
 
