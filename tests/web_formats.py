@@ -6,6 +6,7 @@ from importlib import import_module
 import numpy as np
 from PIL import ImageSequence
 
+from embedkit import codecs
 from embedkit.codecs.codec import Decoding, Encoding
 from embedkit.containers import EditContext, identify
 from embedkit.files.reader import BytesReader
@@ -131,3 +132,12 @@ def visible(raster, samples):
         samples = np.dstack((samples, np.full_like(samples[..., 0], np.iinfo(samples.dtype).max)))
     samples = samples[..., [0, 0, 0, 1]] if samples.shape[2] == 2 else samples
     return samples * (samples[..., 3:] > 0)
+
+
+def open_decoder(data):
+    """Open a file's decoder and read no band, as a dry run does."""
+    reader = BytesReader(data)
+    format = identify(reader)
+    request = Decoding(reader, {0: format.adapter.survey(reader).images[0]}, unexpected)
+    with codecs.decoder(format.package).decode(request):
+        pass

@@ -45,11 +45,7 @@ _RULES = Rules(
         "eps-duplicate-id": (WARNING, _B2, "An earlier profile has the same ID."),
         "eps-unknown-id": (WARNING, _B2, "A colour space or an intent names no profile."),
         "eps-unclosed-use": (WARNING, _B2, "A colour space or an intent has no end comment."),
-        "eps-unclosed-document": (
-            WARNING,
-            f"{_DSC} G",
-            "An included document has no end comment.",
-        ),
+        "eps-unclosed-document": (WARNING, f"{_DSC} G", "An included document has no end comment."),
         "eps-dos-header": (ERROR, f"{_DSC} H", "The DOS header does not fit the file."),
         "eps-preview-damaged": (WARNING, _B2, "The TIFF preview cannot be read."),
     },

@@ -12,9 +12,7 @@ from embedkit import limits
 from embedkit.containers.eps import spaces
 from embedkit.containers.eps.blocks import Block, Declaration, id_text
 from embedkit.containers.eps.structure import EOL, Comment, Program, Sections
-from embedkit.containers.records import (
-    Survey,
-)
+from embedkit.containers.records import Survey
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader
 

@@ -11,6 +11,7 @@ from embedkit import limits
 from embedkit.containers import EditContext
 from embedkit.containers.gif import blocks as gif
 from embedkit.containers.gif.blocks import GRAYS, GifLayout
+from embedkit.containers.gif.rebuilding import rebuild as rebuild
 from embedkit.containers.metadata import c2pa
 from embedkit.containers.records import (
     Block,
@@ -121,12 +122,6 @@ def _insert_extensions(structure: gif.Structure, extensions: bytes) -> list[Spli
     first = structure.blocks[0]
     offset = first.end if first.kind in gif.LOOPS else structure.start
     return [Splice(_VERSION_OFFSET, 3, b"89a"), Splice(offset, 0, extensions)]
-
-
-def rebuild(reader: Reader) -> list[Splice] | None:
-    from embedkit.containers.gif import rebuilding
-
-    return [Splice(0, reader.size, rebuilding.rebuild_file(reader, gif.read_layout(reader)))]
 
 
 def set_profiles(

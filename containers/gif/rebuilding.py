@@ -1,14 +1,15 @@
 """A GIF made anew of its images, their timing and the colours that they use (GIF89a, annex F)."""
 
 from embedkit.containers.gif import blocks as gif
-from embedkit.containers.gif.blocks import Frame, GifLayout
-from embedkit.files.reader import Reader, joined
+from embedkit.containers.gif.blocks import Frame
+from embedkit.files.reader import Reader, Splice, joined
 
 _SCREEN_FLAGS, _TABLE_FLAGS = 0xF7, 0x87  # without the sort flag and the reserved bits
 _WIDEST, _MOST_CODES = 12, 1 << 12
 
 
-def rebuild_file(reader: Reader, layout: GifLayout) -> Reader:
+def rebuild(reader: Reader) -> list[Splice]:
+    layout = gif.read_layout(reader)
     parts: list[bytes | Reader] = [gif.pack_plays(layout.plays)]
     shared: set[int] = set()
     for frame in layout.frames:
@@ -25,7 +26,7 @@ def rebuild_file(reader: Reader, layout: GifLayout) -> Reader:
     head = bytearray(b"GIF89a" + reader.read(6, gif.SCREEN.size - 6))
     head[gif.FLAGS_OFFSET] &= _SCREEN_FLAGS
     table = _blank_unused_colours(reader.read(*layout.table), shared | {head[gif.FLAGS_OFFSET + 1]})
-    return joined([bytes(head), table, *parts, b";"])
+    return [Splice(0, reader.size, joined([bytes(head), table, *parts, b";"]))]
 
 
 def _blank_unused_colours(table: bytes, used: set[int]) -> bytes:

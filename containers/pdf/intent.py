@@ -12,14 +12,8 @@ from pikepdf import Name, Pdf, Stream, StreamDecodeLevel, String
 
 from embedkit import limits
 from embedkit.containers import EditContext
-from embedkit.containers.pdf import claims, profiles, update
-from embedkit.containers.pdf.document import (
-    apply_qpdf_limits,
-    copy_streams,
-    open_pdf,
-    raise_shortage,
-    was_repaired,
-)
+from embedkit.containers.pdf import claims, document, profiles, update
+from embedkit.containers.pdf.document import open_pdf, was_repaired
 from embedkit.containers.pdf.pages import list_pages, outline_pages
 from embedkit.containers.pdf.uses import list_intents
 from embedkit.errors import DamagedFileError, RefusedError
@@ -168,8 +162,8 @@ def _save(pdf: Pdf) -> bytes:
     pdf.trailer.Size = 0  # qpdf gives it the right value, but does not add one that is missing
     out = io.BytesIO()
     with (
-        copy_streams(),
-        apply_qpdf_limits(max_stream_filters=0),
+        document.copy_streams(),
+        document.apply_qpdf_limits(max_stream_filters=0),
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore")  # pikepdf's advice on forms
@@ -181,5 +175,7 @@ def _save(pdf: Pdf) -> bytes:
             linearize=pdf.is_linearized,
             deterministic_id=True,
         )
-    raise_shortage(" ".join(text for text in map(str, pdf.get_warnings()) if "filters" not in text))
+    document.raise_shortage(
+        " ".join(text for text in map(str, pdf.get_warnings()) if "filters" not in text)
+    )
     return out.getvalue()

@@ -12,35 +12,16 @@ from embedkit.containers import EditContext
 from embedkit.containers.metadata import c2pa
 from embedkit.containers.png import chunks as png
 from embedkit.containers.png.chunks import pack
-from embedkit.containers.png.layout import (
-    CHANNELS,
-    IHDR,
-    INDEXED,
-    METRES_PER_INCH,
-    PHYS,
-    PngLayout,
-    Scanlines,
-)
-from embedkit.containers.png.metadata import is_raw_icc, names_colours, read_metadata, set_metadata
+from embedkit.containers.png.layout import INDEXED, PngLayout, read_layout, read_resolution
+from embedkit.containers.png.metadata import is_raw_icc, names_colours
+from embedkit.containers.png.metadata import read_metadata as read_metadata
+from embedkit.containers.png.metadata import set_metadata as set_metadata
+from embedkit.containers.png.rebuilding import rebuild as rebuild
 from embedkit.containers.png.signals import CICP, Colours
-from embedkit.containers.records import ImageRecord, Resolution, Survey
-from embedkit.errors import DamagedFileError
+from embedkit.containers.records import ImageRecord, Survey
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, Profile
-
-__all__ = [
-    "read_metadata",
-    "rebuild",
-    "recolour_palettes",
-    "set_metadata",
-    "set_profiles",
-    "survey",
-    "truncation",
-]
-
-# By colour type (11.2.1).
-_DEPTHS = {0: (1, 2, 4, 8, 16), 2: (8, 16), INDEXED: (1, 2, 4, 8), 4: (8, 16), 6: (8, 16)}
 
 _CHUNKS_OF_SIGNALS = {
     # The last four qualify cICP. Drafts of the third edition spelt them with a small last letter.
@@ -52,22 +33,8 @@ _CHUNKS_OF_SIGNALS = {
 _STALE_CHUNKS = (b"sBIT", b"sPLT")
 
 
-def _read_layout(reader: Reader) -> PngLayout:
-    chunks = png.walk(reader)
-    body = png.require(chunks, b"IHDR").body(reader)
-    if body.size < IHDR.size:
-        raise DamagedFileError("the file is cut short or damaged: its IHDR chunk is too short")
-    width, height, depth, colour_type, interlace = body.unpack(IHDR, 0)
-    if depth not in _DEPTHS.get(colour_type, ()):
-        raise DamagedFileError(f"PNG has no colour type {colour_type} of {depth} bits")
-    if not (width and height):
-        raise DamagedFileError(f"the file gives its size as {width} by {height} pixels")
-    scanlines = Scanlines(width, height, depth, CHANNELS[colour_type], interlace != 0)
-    return PngLayout(colour_type, scanlines, chunks)
-
-
 def survey(reader: Reader) -> Survey[PngLayout]:
-    layout = _read_layout(reader)
+    layout = read_layout(reader)
     chunks, type = layout.chunks, layout.colour_type
     width, height, depth, _, interlaced = layout.scanlines
     colours = Colours(reader, chunks)
@@ -81,7 +48,7 @@ def survey(reader: Reader) -> Survey[PngLayout]:
         colours.signals,
         alpha=type in (4, 6) or png.find(chunks, b"tRNS") is not None,
         frames=frames,
-        resolution=_read_resolution(reader, chunks),
+        resolution=read_resolution(reader, chunks),
         details=(("colour_type", type), ("interlace", "Adam7" if interlaced else "none")),
         layout=layout,
     )
@@ -92,34 +59,6 @@ def truncation(reader: Reader, survey: Survey[PngLayout]) -> str | None:
     if not survey.images[0].layout.runs:
         return "there is no IDAT chunk"
     return next((fault.message for fault in survey.faults if fault.code == "png-cut-short"), None)
-
-
-def _read_resolution(reader: Reader, chunks: list[png.Chunk]) -> Resolution | None:
-    chunk = png.find(chunks, b"pHYs")
-    if chunk is None or chunk.body(reader).size < PHYS.size:
-        return None
-    x, y, unit = chunk.body(reader).unpack(PHYS, 0)
-    if not (x and y):
-        return None
-    return (
-        Resolution(_round_per_inch(x), _round_per_inch(y)) if unit == 1 else Resolution(x, y, False)
-    )
-
-
-def _round_per_inch(per_metre: int) -> float:
-    """The whole number that was meant, if any: 2835 is 72, not 72.009."""
-    exact = per_metre * METRES_PER_INCH
-    return round(exact) if round(round(exact) / METRES_PER_INCH) == per_metre else exact
-
-
-def rebuild(reader: Reader) -> list[Splice] | None:
-    from embedkit.containers.png import rebuilding
-
-    layout = _read_layout(reader)
-    new = rebuilding.rebuild_file(
-        reader, layout, _read_resolution(reader, layout.chunks) is not None
-    )
-    return [Splice(0, reader.size, new)] if new else None
 
 
 def set_profiles(
@@ -168,7 +107,7 @@ def _find_contradictions(
 
 
 def recolour_palettes(reader: Reader, recolour: Callable[[bytes], bytes]) -> list[Splice] | None:
-    layout = _read_layout(reader)
+    layout = read_layout(reader)
     chunks, palette = layout.chunks, png.find(layout.chunks, b"PLTE")
     if layout.colour_type != INDEXED or palette is None or layout.is_apple:
         return None

@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from embedkit.containers.layout import Layout
-from embedkit.containers.png.chunks import Chunk, find
+from embedkit.containers.png.chunks import Chunk, find, require, walk
+from embedkit.containers.records import Resolution
+from embedkit.errors import DamagedFileError
+from embedkit.files.reader import Reader
 
 IHDR = struct.Struct(">IIBBxxB")
 PHYS = struct.Struct(">IIB")
@@ -18,6 +21,8 @@ COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}
 """By the number of channels."""
 CHANNELS = {INDEXED: 1} | {type: channels for channels, type in COLOUR_TYPES.items()}
 
+# By colour type (11.2.1).
+_DEPTHS = {0: (1, 2, 4, 8, 16), 2: (8, 16), INDEXED: (1, 2, 4, 8), 4: (8, 16), 6: (8, 16)}
 # The top, left, and steps down and across of each pass.
 _ADAM7 = ((0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2))
 _ADAM7_LAST = (1, 0, 2, 1)
@@ -91,3 +96,35 @@ class PngLayout(Layout):
             elif frames and chunk.type in (b"IDAT", b"fdAT"):
                 frames[-1].runs.append(chunk)
         return frames
+
+
+def read_layout(reader: Reader) -> PngLayout:
+    chunks = walk(reader)
+    body = require(chunks, b"IHDR").body(reader)
+    if body.size < IHDR.size:
+        raise DamagedFileError("the file is cut short or damaged: its IHDR chunk is too short")
+    width, height, depth, colour_type, interlace = body.unpack(IHDR, 0)
+    if depth not in _DEPTHS.get(colour_type, ()):
+        raise DamagedFileError(f"PNG has no colour type {colour_type} of {depth} bits")
+    if not (width and height):
+        raise DamagedFileError(f"the file gives its size as {width} by {height} pixels")
+    scanlines = Scanlines(width, height, depth, CHANNELS[colour_type], interlace != 0)
+    return PngLayout(colour_type, scanlines, chunks)
+
+
+def read_resolution(reader: Reader, chunks: list[Chunk]) -> Resolution | None:
+    chunk = find(chunks, b"pHYs")
+    if chunk is None or chunk.body(reader).size < PHYS.size:
+        return None
+    x, y, unit = chunk.body(reader).unpack(PHYS, 0)
+    if not (x and y):
+        return None
+    return (
+        Resolution(_round_per_inch(x), _round_per_inch(y)) if unit == 1 else Resolution(x, y, False)
+    )
+
+
+def _round_per_inch(per_metre: int) -> float:
+    """The whole number that was meant, if any: 2835 is 72, not 72.009."""
+    exact = per_metre * METRES_PER_INCH
+    return round(exact) if round(round(exact) / METRES_PER_INCH) == per_metre else exact

@@ -5,8 +5,17 @@ from collections.abc import Iterator
 
 from embedkit.containers.png import chunks as png
 from embedkit.containers.png.chunks import CHUNK_HEAD, SIGNATURE, UINT, Chunk, find, pack
-from embedkit.containers.png.layout import ACTL, FCTL, IHDR, INDEXED, PHYS, PngLayout
-from embedkit.files.reader import Reader, joined
+from embedkit.containers.png.layout import (
+    ACTL,
+    FCTL,
+    IHDR,
+    INDEXED,
+    PHYS,
+    PngLayout,
+    read_layout,
+    read_resolution,
+)
+from embedkit.files.reader import Reader, Splice, joined
 
 _COLOUR_KEYS = {0: 2, 2: 6}  # the length of tRNS
 _PIECE = 1 << 18
@@ -16,29 +25,29 @@ class _Unproven(Exception):
     """The file may hold more than its picture, or is too damaged to tell."""
 
 
-def rebuild_file(reader: Reader, layout: PngLayout, has_resolution: bool) -> Reader | None:
+def rebuild(reader: Reader) -> list[Splice] | None:
     try:
-        return None if layout.is_apple else joined(_write_parts(reader, layout, has_resolution))
+        return [Splice(0, reader.size, joined(_write_parts(reader, read_layout(reader))))]
     except (_Unproven, zlib.error):
         return None
 
 
-def _write_parts(
-    reader: Reader, layout: PngLayout, has_resolution: bool
-) -> Iterator[bytes | Reader]:
+def _write_parts(reader: Reader, layout: PngLayout) -> Iterator[bytes | Reader]:
     shape, type, frames = layout.scanlines, layout.colour_type, layout.list_frames()
 
     def read_body(name: bytes, most: int) -> bytes:
         chunk = find(layout.chunks, name)
         return chunk.body(reader).peek(0, most) if chunk else b""
 
+    if layout.is_apple:
+        raise _Unproven
     yield SIGNATURE + pack(b"IHDR", IHDR.pack(*shape[:3], type, shape.interlaced))
     palette = read_body(b"PLTE", 3 << shape.bits) if type == INDEXED else b""
     if colours := len(palette) // 3:
         yield pack(b"PLTE", palette[: 3 * colours])
     if transparency := read_body(b"tRNS", _COLOUR_KEYS.get(type, colours)):
         yield pack(b"tRNS", transparency)
-    if has_resolution:
+    if read_resolution(reader, layout.chunks):
         yield pack(b"pHYs", read_body(b"pHYs", PHYS.size))
     if not frames:
         yield from _copy_stream(reader, layout.runs, shape.stream_bytes, 0)[0]

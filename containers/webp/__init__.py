@@ -22,6 +22,7 @@ from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.containers.webp import chunks as webp
 from embedkit.containers.webp.chunks import LOSSLESS, LOSSY, NOT_METADATA, OF_THE_IMAGE, Riff
 from embedkit.containers.webp.layout import Chunk, WebpLayout
+from embedkit.containers.webp.rebuilding import rebuild as rebuild
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Finding, Warn
 from embedkit.profile import ColorModel, Profile
@@ -92,13 +93,6 @@ def _find_faults(riff: Riff) -> Iterator[Finding]:
     elif riff.chunks[-1].end % 2:
         message = "the last chunk is of odd size, and has no padding byte"
         yield _RULES.make_finding("webp-padding", message)
-
-
-def rebuild(reader: Reader) -> list[Splice] | None:
-    from embedkit.containers.webp import rebuilding
-
-    new = rebuilding.rebuild_file(Riff(reader))
-    return [Splice(0, reader.size, new)] if new else None
 
 
 def set_profiles(

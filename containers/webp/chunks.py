@@ -3,7 +3,7 @@
     "RIFF"  size (4)  "WEBP"  then each chunk:  name (4)  size (4)  data  a zero if the size is odd
 
 A simple file is one VP8 or VP8L chunk. Any other opens with VP8X, whose flags announce the rest:
-VP8X, ICCP, ANIM, the image (ALPH and VP8, or VP8L, or ANMF frames), EXIF, XMP.
+VP8X, ICCP, webp.ANIM, the image (ALPH and VP8, or VP8L, or ANMF frames), EXIF, XMP.
 """
 
 import struct
@@ -12,18 +12,7 @@ from collections.abc import Iterable, Iterator
 from embedkit import limits
 from embedkit.containers.layout import Area, Span
 from embedkit.containers.webp import layout as webp
-from embedkit.containers.webp.layout import (
-    ALPHA_FLAG,
-    ANIM,
-    ANMF,
-    CHUNK_HEAD,
-    FIRST_CHUNK,
-    VP8X,
-    Chunk,
-    Frame,
-    WebpLayout,
-    pack,
-)
+from embedkit.containers.webp.layout import ANMF, CHUNK_HEAD, VP8X, Chunk, Frame, WebpLayout
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader, Splice
 
@@ -106,7 +95,7 @@ class Riff:
     def __init__(self, reader: Reader) -> None:
         self.reader = reader
         self.declared_end = read_declared_end(reader)
-        self.chunks = _walk(reader, FIRST_CHUNK, min(self.declared_end, reader.size))
+        self.chunks = _walk(reader, webp.FIRST_CHUNK, min(self.declared_end, reader.size))
         if not self.chunks:
             raise DamagedFileError("the file is cut short or damaged: it has no chunks")
         first = self.chunks[0]
@@ -118,7 +107,7 @@ class Riff:
             width, height, alpha, valid = _read_bitstream_header(reader, first, "its image header")
             if not (valid and width and height):
                 raise DamagedFileError(_NO_HEADER)
-            self.width, self.height, self.flags = width, height, ALPHA_FLAG * alpha
+            self.width, self.height, self.flags = width, height, webp.ALPHA_FLAG * alpha
 
     def select(self, *names: bytes) -> list[Chunk]:
         return [chunk for chunk in self.chunks if chunk.name in names]
@@ -127,9 +116,13 @@ class Riff:
         frames = len(self.select(b"ANMF"))
         limits.check("max_images", frames)
         image_chunks = tuple(_list_image_chunks(self.reader, self.chunks))
-        alpha = bool(self.flags & ALPHA_FLAG) or any(each.name == b"ALPH" for each in image_chunks)
-        settings = next((self.reader.peek(c.start, ANIM.size) for c in self.select(b"ANIM")), b"")
-        background, plays = ANIM.unpack(settings.ljust(ANIM.size, b"\0"))
+        alpha = bool(self.flags & webp.ALPHA_FLAG) or any(
+            each.name == b"ALPH" for each in image_chunks
+        )
+        settings = next(
+            (self.reader.peek(c.start, webp.ANIM.size) for c in self.select(b"ANIM")), b""
+        )
+        background, plays = webp.ANIM.unpack(settings.ljust(webp.ANIM.size, b"\0"))
         return WebpLayout(
             tuple(self.chunks), image_chunks, alpha, background, plays if frames else None
         )
@@ -148,9 +141,9 @@ class Riff:
         if (last.end - last.offset) % 2 and not last.cut:  # some writers omit the last padding
             splices.append(Splice(last.end, 0, b"\0"))
         splices += self._edit_header([chunk.name for chunk in kept] + [name for name, _ in added])
-        front = self.chunks[0].end if self.extended else FIRST_CHUNK
+        front = self.chunks[0].end if self.extended else webp.FIRST_CHUNK
         for name, data in added:
-            splices.append(Splice(front if name == b"ICCP" else last.end, 0, pack(name, data)))
+            splices.append(Splice(front if name == b"ICCP" else last.end, 0, webp.pack(name, data)))
         size = min(self.declared_end, self.reader.size) + sum(splice.growth for splice in splices)
         if size > _MAX_SIZE:
             raise RefusedError("the file would pass 4 GiB, which is more than WebP can hold")

@@ -8,14 +8,15 @@ from collections.abc import Iterator
 from embedkit.containers.webp import layout as webp
 from embedkit.containers.webp.chunks import Riff, read_frames
 from embedkit.containers.webp.layout import CHUNK_HEAD, Frame
-from embedkit.files.reader import Reader, joined
+from embedkit.files.reader import Reader, Splice, joined
 
 _ALPHA_COMPRESSION = 0x03
 
 
-def rebuild_file(riff: Riff) -> Reader | None:
+def rebuild(reader: Reader) -> list[Splice] | None:
     """None if the file mixes a still with frames. Of several stills, readers show the first."""
-    reader, layout = riff.reader, riff.read_layout()
+    riff = Riff(reader)
+    layout = riff.read_layout()
     frames = list(read_frames(reader, layout))
     flags = webp.ALPHA_FLAG * layout.alpha
     if not all(frame.area.width and frame.area.height for frame in frames):
@@ -31,7 +32,9 @@ def rebuild_file(riff: Riff) -> Reader | None:
     else:
         return None
     header = webp.pack_vp8x(flags, riff.width, riff.height) if len(parts) > 1 else b""
-    return _pack_chunk(b"RIFF", b"WEBP", header, *parts) if parts else None
+    return (
+        [Splice(0, reader.size, _pack_chunk(b"RIFF", b"WEBP", header, *parts))] if parts else None
+    )
 
 
 def _pack_frame(reader: Reader, frame: Frame) -> Reader:

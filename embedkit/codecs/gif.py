@@ -10,14 +10,8 @@ from functools import cache, partial
 import numpy as np
 from PIL import GifImagePlugin, Image
 
-from embedkit.codecs.animation import (
-    Disposal,
-    Patch,
-    changes_memory,
-    composite_frames,
-    compositing_memory,
-    find_changes,
-)
+from embedkit.codecs import animation
+from embedkit.codecs.animation import Disposal, Patch
 from embedkit.codecs.codec import Decoding, Encoding
 from embedkit.containers.gif.blocks import GRAYS, SCREEN, Frame, GifLayout, pack_plays
 from embedkit.containers.records import ImageRecord
@@ -48,7 +42,7 @@ def decode(request: Decoding[GifLayout]) -> Iterator[Picture]:
         patches = [_make_patch(request, *each) for each in zip(frames, tables, strict=True)]
         plays = image.layout.plays if len(frames) > 1 else None
         palettes = [_make_palette(frames[0], table) for table in set(tables)]
-        yield Picture(composite_frames(request, patches, palettes=palettes), plays)
+        yield Picture(animation.composite_frames(request, patches, palettes=palettes), plays)
 
 
 def decoding_memory(request: Decoding[GifLayout]) -> int:
@@ -60,7 +54,7 @@ def decoding_memory(request: Decoding[GifLayout]) -> int:
         return indices
     restores = any(_DISPOSALS.get(frame.disposal) is Disposal.RESTORE for frame in frames)
     canvas = Shape(image.width, image.height, 4, 8, len(frames))
-    return indices + 2 * patch + compositing_memory(canvas, restores)
+    return indices + 2 * patch + animation.compositing_memory(canvas, restores)
 
 
 def _is_still(image: ImageRecord[GifLayout]) -> bool:
@@ -137,7 +131,7 @@ def encode(picture: Picture, request: Encoding) -> None:
     out.write(SCREEN.pack(b"GIF89a", first.width, first.height, _NO_SHARED_TABLE, aspect))
     out.write(pack_plays(1 if picture.plays is None else picture.plays))
     if first.alpha is Alpha.NONE:
-        for frame, left, top, pixels, before in find_changes(picture):
+        for frame, left, top, pixels, before in animation.find_changes(picture):
             drawn = np.ones(pixels.shape[:2], bool) if before is None else (pixels != before).any(2)
             out.writelines(_encode_frame(frame, pixels, drawn, (left, top), _KEEP))
     else:  # A pixel becomes transparent again only if the frame before it is cleared.
@@ -149,7 +143,7 @@ def encode(picture: Picture, request: Encoding) -> None:
 
 def encoding_memory(shape: Shape) -> int:
     """Pillow's quantiser keeps a table of the colours, and a mask becomes 16 bytes a pixel."""
-    held = changes_memory(shape) if shape.frames > 1 else shape.frame_bytes
+    held = animation.changes_memory(shape) if shape.frames > 1 else shape.frame_bytes
     pixels = shape.width * shape.height
     return held + 30 * pixels + 24 * min(pixels, 1 << 24)
 

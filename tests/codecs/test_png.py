@@ -25,6 +25,7 @@ from tests.web_formats import (
     decoded,
     encoded,
     little_cms,
+    open_decoder,
     pillow_frames,
     raster_of,
     visible,
@@ -279,6 +280,11 @@ def test_a_frame_outside_the_canvas_is_left_undrawn():
     data = apng([(first, 0, 0, 0, 0), (noise(2, 2, 3), 3, 3, 0, 0)])
     assert_array_equal(decoded(data, warn)[1], [first, first])
     assert warn == ["damaged-pixels"]
+
+
+def test_a_frame_outside_the_canvas_is_reported_when_the_decoder_opens():
+    with pytest.raises(embedkit.DamagedFileError, match="outside the canvas"):
+        open_decoder(apng([(noise(4, 4, 3), 0, 0, 0, 0), (noise(2, 2, 3), 3, 3, 0, 0)]))
 
 
 def test_a_corrupt_palette_is_not_converted_silently():

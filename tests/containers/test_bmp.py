@@ -10,6 +10,7 @@ from embedkit import Profile
 from fixtures.make_bmp import ARGB, HEIGHT, PALETTE, WIDTH, bmp, codes, rows, runs
 from tests import outside, samples
 from tests.samples import distance, little_cms, pixels
+from tests.web_formats import open_decoder
 
 ADOBE = Profile.load("adobe-rgb")
 RGB565 = (0xF800, 0x7E0, 0x1F)
@@ -171,6 +172,11 @@ def test_a_cut_file_stays_cut_when_it_is_tagged(kind):
     assert findings(result.data) == ["pixels-cut-short"]
     with pytest.raises(embedkit.DamagedFileError, match="cut short"):
         embedkit.to_srgb(result.data)
+
+
+def test_cut_rows_are_reported_when_the_decoder_opens():
+    with pytest.raises(embedkit.DamagedFileError, match="cut short"):
+        open_decoder(KINDS["info 24"][:-40])
 
 
 def test_text_that_starts_with_bm_is_no_image():

@@ -9,15 +9,7 @@ from embedkit.codecs import packbits
 from embedkit.codecs.bits import pack_samples
 from embedkit.codecs.codec import Encoding
 from embedkit.containers.pict import layout as pict
-from embedkit.containers.pict.layout import (
-    COLOUR_TABLE,
-    IS_PIXMAP,
-    PIXMAP,
-    PLACEMENT,
-    RECT,
-    WORD,
-    Rect,
-)
+from embedkit.containers.pict.layout import PIXMAP, RECT, WORD, Rect
 from embedkit.containers.records import Resolution
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.raster import Picture, Raster, Samples, as_type, narrow
@@ -98,15 +90,15 @@ def _write_bitmap(
     stride = _compute_stride(raster, strip.width)
     if raster.palette is None:
         layout = (4, *dots, 16, 32, raster.channels, 8)
-        yield _DIRECT_BITS_RECT + PIXMAP.pack(IS_PIXMAP | stride, *strip, *layout)
+        yield _DIRECT_BITS_RECT + PIXMAP.pack(pict.IS_PIXMAP | stride, *strip, *layout)
     else:
         depth = _choose_index_bits(raster)
         layout = (0, *dots, 0, depth, 1, depth)
         colours = as_type(raster.palette[: 1 << depth], np.dtype(np.uint16))
-        yield WORD.pack(pict.PACK_BITS_RECT) + PIXMAP.pack(IS_PIXMAP | stride, *strip, *layout)
-        yield COLOUR_TABLE.pack(0, len(colours) - 1)
+        yield WORD.pack(pict.PACK_BITS_RECT) + PIXMAP.pack(pict.IS_PIXMAP | stride, *strip, *layout)
+        yield pict.COLOUR_TABLE.pack(0, len(colours) - 1)
         yield np.column_stack((np.arange(len(colours)), colours)).astype(">u2").tobytes()
-    yield PLACEMENT.pack(*strip, *strip, 0)
+    yield pict.PLACEMENT.pack(*strip, *strip, 0)
     for band in bands:
         if raster.palette is not None:
             rows = pack_samples(band[..., 0], depth, stride)

@@ -11,14 +11,8 @@ from itertools import count
 
 import numpy as np
 
-from embedkit.codecs.animation import (
-    Disposal,
-    Patch,
-    changes_memory,
-    composite_frames,
-    compositing_memory,
-    find_changes,
-)
+from embedkit.codecs import animation
+from embedkit.codecs.animation import Disposal, Patch
 from embedkit.codecs.codec import Decoding, Encoding
 from embedkit.codecs.png import rows
 from embedkit.codecs.png.deflation import PIECE_BYTES
@@ -70,7 +64,9 @@ def decoding_memory(request: Decoding[PngLayout]) -> int:
     if layout.animation is None:
         return total
     canvas = stored._replace(channels=4, frames=image.frames)
-    return total + stored.frame_bytes + canvas.frame_bytes + compositing_memory(canvas, True)
+    return (
+        total + stored.frame_bytes + canvas.frame_bytes + animation.compositing_memory(canvas, True)
+    )
 
 
 class _Source:
@@ -127,7 +123,7 @@ class _Source:
             patches.insert(0, replace(poster, disposal=Disposal.RESTORE))
         bits = max(self.shape.bits, 8)
         palettes = [] if self.palette is None else [self.palette]
-        rasters = composite_frames(
+        rasters = animation.composite_frames(
             self.request, patches, bits=bits, alpha=self.alpha, palettes=palettes
         )
         plays = ACTL.unpack_from(control)[1]
@@ -249,7 +245,11 @@ def encode(picture: Picture, request: Encoding) -> None:
 def encoding_memory(shape: Shape) -> int:
     whole = shape.frame_bytes * _is_interlaced(shape.layout)
     piece = min(max(PIECE_BYTES, 2 * shape.frame_bytes // shape.height), shape.frame_bytes)
-    return whole + 4 * (threads() + 2) * piece + (changes_memory(shape) if shape.frames > 1 else 0)
+    return (
+        whole
+        + 4 * (threads() + 2) * piece
+        + (animation.changes_memory(shape) if shape.frames > 1 else 0)
+    )
 
 
 def _is_interlaced(layout: object) -> bool:
@@ -282,7 +282,7 @@ def _write_chunks(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
         if picture.poster:
             yield from ((b"IDAT", piece) for piece in deflate(picture.poster.bands(), shape))
         sequence = count()
-        for number, (frame, left, top, pixels, _) in enumerate(find_changes(picture)):
+        for number, (frame, left, top, pixels, _) in enumerate(animation.find_changes(picture)):
             height, width = pixels.shape[:2]
             delay = _express_delay(frame.duration or 0)
             yield b"fcTL", FCTL.pack(next(sequence), width, height, left, top, *delay, 0, 0)
