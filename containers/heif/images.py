@@ -14,13 +14,7 @@ from embedkit import limits
 from embedkit.containers.boxes import Box, Fields, every, first, fourcc, walk
 from embedkit.containers.heif import streams
 from embedkit.containers.heif.items import Meta
-from embedkit.containers.heif.layout import (
-    UNSPECIFIED,
-    YCGCO_R_SPARE_BITS,
-    Flip,
-    HeifLayout,
-    Turn,
-)
+from embedkit.containers.heif.layout import UNSPECIFIED, YCGCO_R_SPARE_BITS, Flip, HeifLayout, Turn
 from embedkit.containers.heif.locations import Locations
 from embedkit.containers.heif.properties import (
     find_aperture,

@@ -22,6 +22,7 @@ class Track(NamedTuple):
     id: int
     entries: tuple[Box, ...]
     """The sample entries, such as av01; never empty."""
+    tables: tuple[Box, ...]
     size: tuple[int, int]
     auxiliary_to: int | None
     is_thumbnail: bool
@@ -50,8 +51,7 @@ def entry_end(reader: Reader, entry: Box) -> int:
 
 def measure_samples(reader: Reader, track: Track) -> tuple[int, int]:
     """How many bytes a track's samples have, and an offset that the last of them reaches."""
-    tables = walk(reader, track.entries[0].parent and track.entries[0].parent.parent)
-    stsz, chunks = first(tables, b"stsz"), first(tables, b"stco", b"co64")
+    stsz, chunks = first(track.tables, b"stsz"), first(track.tables, b"stco", b"co64")
     if not (stsz and chunks):
         return 0, 0
     fields = Fields.of(reader, stsz)
@@ -67,9 +67,8 @@ def measure_samples(reader: Reader, track: Track) -> tuple[int, int]:
 
 def sample_spans(reader: Reader, track: Track) -> Iterator[tuple[int, int]]:
     """The offset and length of each frame's data."""
-    tables = walk(reader, descend(reader, track.box, b"mdia", b"minf", b"stbl"))
-    stsz, stsc = first(tables, b"stsz"), first(tables, b"stsc")
-    stco = first(tables, b"stco", b"co64")
+    stsz, stsc = first(track.tables, b"stsz"), first(track.tables, b"stsc")
+    stco = first(track.tables, b"stco", b"co64")
     if not (stsz and stsc and stco):
         raise DamagedFileError("the file is damaged: a track does not say where its frames are")
     chunks = table_rows(reader, stco, 4 if stco.kind == b"stco" else 8)
@@ -120,6 +119,7 @@ def _read_track(reader: Reader, trak: Box) -> Track | None:
         box=trak,
         id=id,
         entries=tuple(entries),
+        tables=tuple(tables),
         size=(width, height),
         auxiliary_to=Fields.of(reader, auxl).uint(4) if auxl else None,
         is_thumbnail=descend(reader, trak, b"tref", b"thmb") is not None,

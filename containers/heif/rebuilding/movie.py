@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from embedkit.containers.boxes import Box, Fields, descend, pack
+from embedkit.containers.boxes import Box, Fields, descend, first, pack
 from embedkit.containers.heif.rebuilding.coded import UnprovenError, clean_data, clean_property
 from embedkit.containers.heif.tracks import Track, entry_properties, sample_spans, table_rows
 from embedkit.files.reader import Reader
@@ -46,7 +46,7 @@ def _pack_track(
     described = pack(entry.kind, (1).to_bytes(8), bytes(16), size, _ENTRY_END, *properties)
     tables = [
         pack(b"stsd", (1).to_bytes(8), described),
-        *(_pack_table(reader, find(b"mdia", b"minf", b"stbl", k), n) for k, n in _TABLES.items()),
+        *(_pack_table(reader, first(track.tables, k), n) for k, n in _TABLES.items()),
         pack(b"stsc", (1).to_bytes(8), (1).to_bytes(4), count, (1).to_bytes(4)),
         pack(b"stsz", bytes(8), count, *(len(sample).to_bytes(4) for sample in samples)),
         pack(b"stco", (1).to_bytes(8), offset.to_bytes(4)),

@@ -14,13 +14,7 @@ from embedkit.codecs.heif import libraries, matrices
 from embedkit.codecs.heif.avif import encode, encoding_memory, report_losses
 from embedkit.codecs.heif.rate import SourceRate
 from embedkit.codecs.heif.view import Still, View
-from embedkit.containers.heif.layout import (
-    BT601,
-    UNSPECIFIED,
-    YCGCO_R_SPARE_BITS,
-    HeifLayout,
-    Turn,
-)
+from embedkit.containers.heif.layout import BT601, UNSPECIFIED, YCGCO_R_SPARE_BITS, HeifLayout, Turn
 from embedkit.containers.layout import Area
 from embedkit.containers.records import ImageRecord
 from embedkit.errors import DamagedFileError

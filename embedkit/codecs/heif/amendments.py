@@ -20,7 +20,6 @@ _MOVIE_OR_MEDIA_HEADER = struct.Struct(">B19xIQ")
 _TRACK_HEADER = struct.Struct(">4s16x8sQ")
 _EDIT_LIST = struct.Struct(">B2xBIQ")
 _RUN = struct.Struct(">II")
-_TABLES = (b"mdia", b"minf", b"stbl")
 _FOR_EVER = (1 << 64) - 1
 
 
@@ -46,7 +45,7 @@ def set_timing(data: bytes, durations: Sequence[float], plays: int) -> bytes:
         overwrite(find(b"mdia", b"mdhd"), _MOVIE_OR_MEDIA_HEADER, 1, timescale, once)
         if elst := descend(reader, track.box, b"edts", b"elst"):
             overwrite(elst, _EDIT_LIST, 1, plays != 1, 1, once)
-        edit.rewrite(find(*_TABLES, b"stts"), len(runs).to_bytes(8) + b"".join(runs))
+        edit.rewrite(every(track.tables, b"stts")[0], len(runs).to_bytes(8) + b"".join(runs))
     return reader.spliced(settle(reader, file.top, edit, partial(repair_offsets, file))).whole()
 
 
@@ -60,8 +59,8 @@ def replace_alpha(data: bytes, gray: bytes) -> bytes:
         mdat, mdat.body, locations.ranges(colour)[0][0] - mdat.body, gray[donor.top[-1].body :]
     )
     for track, source in zip(file.tracks[1:], donor.tracks, strict=True):
-        sizes = _find(donor, source.box, *_TABLES, b"stsz")
-        edit.rewrite(_find(file, track.box, *_TABLES, b"stsz"), gray[sizes.body : sizes.end])
+        (sizes,) = every(source.tables, b"stsz")
+        edit.rewrite(every(track.tables, b"stsz")[0], gray[sizes.body : sizes.end])
     ((_, first_frame),) = donor.metas[None][1].ranges(colour)
 
     def repair(edit: Edit, shift: Shift) -> None:

@@ -34,12 +34,7 @@ from embedkit.containers.heif.items import (
     pack_entry,
     pack_reference,
 )
-from embedkit.containers.heif.layout import (
-    BT601,
-    IDENTITY,
-    YCGCO_R_SPARE_BITS,
-    HeifLayout,
-)
+from embedkit.containers.heif.layout import BT601, IDENTITY, YCGCO_R_SPARE_BITS, HeifLayout
 from embedkit.containers.heif.locations import Extent, Location, pack_locations
 from embedkit.containers.heif.properties import (
     HDR_HINTS,
