@@ -6,6 +6,7 @@ from typing import BinaryIO
 
 from embedkit import codecs
 from embedkit.codecs.codec import Encoding
+from embedkit.containers.records import Role
 from embedkit.operations.convert.hdr.fate import Fate
 from embedkit.operations.convert.metadata import carried, stripped
 from embedkit.operations.convert.plan import ConversionPlan
@@ -34,7 +35,8 @@ def plan_encoding(request: Request, decoded: Picture, fate: Fate) -> ConversionP
         metadata = stripped.of_images(request, images)
     else:
         # A map that no index lists is among the data after the image, which its own format keeps.
-        has_gain_map = fate is Fate.RECODED or (request.keeps_format and fate is Fate.UNTOUCHED)
+        has_gain_map = request.keeps_format and fate is Fate.UNTOUCHED
+        has_gain_map |= any(raster.role is Role.GAIN_MAP for raster in rasters)
         metadata = carried.of_images(request, images, True, has_gain_map)
     request.report_unread_metadata()
     plan = ConversionPlan(request, "converted", picture, images, metadata, fate)

@@ -23,11 +23,12 @@ def check_copied_pixels(request: Request, only_headers: bool) -> None:
     cut = source.format.adapter.truncation(source.reader, source.survey)
     # A smaller decoding skips data, which is where a cut or the damage that --strict seeks may be.
     in_full = cut or request.options["strict"]
-    for group in [] if only_headers and not cut else _kept_groups(request):
+    for group in _kept_groups(request):
         shrinks = {} if in_full else dict.fromkeys(group, Shrink((1, 1)))
         try:
             with source.decoded(group, None, note_damage, shrinks, DRAINING) as picture:
-                for raster in filter(None, (picture.poster, *picture.rasters)):
+                rasters = () if only_headers and not cut else (picture.poster, *picture.rasters)
+                for raster in filter(None, rasters):
                     deque(raster.bands(), maxlen=0)
         except (UnsupportedError, RefusedError):  # A depth map, say, can be in any coding.
             if cut and not force:
