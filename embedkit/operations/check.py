@@ -1,11 +1,11 @@
 """`check`: where a profile or its embedding departs from the standards, and what is destroyed."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Unpack
+from functools import cache, lru_cache, partial
+from typing import TYPE_CHECKING, Annotated, NamedTuple, Unpack
 
 from embedkit import containers
 from embedkit.containers import Format
@@ -114,9 +114,7 @@ def check(source: Source | Profile, **options: Unpack[CheckOptions]) -> Findings
         return findings
 
 
-def check_options(options: Mapping[str, Any]) -> None:
-    """Raise what would be wrong for every file."""
-    check_group(CheckOptions, options)
+check_options = partial(check_group, CheckOptions)
 
 
 def promises_content(name: str) -> bool:

@@ -48,7 +48,8 @@ def write_profiles(
 ) -> Result:
     """Write the input with `profiles` in the place of its images' own."""
     content = output.source.reader
-    warn_if_cut(format, content, survey, log.warn)
+    if cut := format.adapter.truncation(content, survey):
+        log.warn("damaged-pixels", f"the file is cut short, and so is the output: {cut}")
     if profiles:
         context = EditContext(log.warn, jpx, force=force, space_array=_make_space_array)
         content = content.spliced(format.adapter.set_profiles(content, profiles, context))
@@ -78,12 +79,6 @@ def _make_space_array(profile: Profile, warn: Warn) -> str:
     from embedkit.operations.export.postscript import space_array  # it needs NumPy
 
     return space_array(profile, warn)
-
-
-def warn_if_cut(format: Format, reader: Reader, survey: Survey, warn: Warn) -> None:
-    """For pixel data that is passed on without being decoded."""
-    if cut := format.adapter.truncation(reader, survey):
-        warn("damaged-pixels", f"the file is cut short, and so is the output: {cut}")
 
 
 def warn_if_signed(survey: Survey, warn: Warn) -> None:

@@ -1,7 +1,7 @@
 """`extract`: the profile that an image carries, byte for byte."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Unpack
+from functools import partial
+from typing import Annotated, Unpack
 
 from embedkit import containers
 from embedkit.containers.records import Damaged, checked_index
@@ -37,9 +37,7 @@ def extract(source: Source, **options: Unpack[ExtractOptions]) -> Profile | None
         return profile
 
 
-def check_options(options: Mapping[str, Any]) -> None:
-    """Raise what would be wrong for every file."""
-    check_group(ExtractOptions, options)
+check_options = partial(check_group, ExtractOptions)
 
 
 def embedded_profile(file: Input, index: int | None) -> Profile | None:

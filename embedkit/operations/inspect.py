@@ -1,8 +1,8 @@
 """`inspect`: what a file says of its images and their colours, from its headers alone."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Unpack
+from functools import partial
+from typing import Unpack
 
 from embedkit import containers
 from embedkit.containers.records import Damaged, ImageRecord, Resolution, Role
@@ -71,9 +71,7 @@ def inspect(source: Source | Profile, **limits: Unpack[LimitOptions]) -> ImageIn
         return ImageInfo(format.name, images, survey.primary, images[survey.primary].profile)
 
 
-def check_options(options: Mapping[str, Any]) -> None:
-    """Raise what would be wrong for every file."""
-    check_group(LimitOptions, options)
+check_options = partial(check_group, LimitOptions)
 
 
 def _make_entry(index: int, record: ImageRecord) -> ImageEntry:

@@ -93,7 +93,7 @@ def select_limits(group: type, options: Mapping[str, object]) -> LimitOptions:
 
 
 def check_group(group: type, options: Mapping[str, object]) -> None:
-    """Raise for an unknown keyword or a bad value."""
+    """Raise for an unknown keyword or a bad value, as a verb's `check_options` does for a batch."""
     select_limits(group, complete_options(group, options))
 
 

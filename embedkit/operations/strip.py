@@ -1,7 +1,7 @@
 """`strip`: take an image's profile away without touching its pixels."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Unpack
+from functools import partial
+from typing import Annotated, Unpack
 
 from embedkit.containers.records import ImageRecord, checked_index
 from embedkit.files.input import Source, open_input
@@ -46,9 +46,7 @@ def strip(source: Source, dest: Dest = None, **options: Unpack[StripOptions]) ->
         return write_profiles(output, format, survey, profiles, "stripped", Log(options["strict"]))
 
 
-def check_options(options: Mapping[str, Any]) -> None:
-    """Raise what would be wrong for every file."""
-    check_group(StripOptions, options)
+check_options = partial(check_group, StripOptions)
 
 
 def _has_profile(record: ImageRecord) -> bool:

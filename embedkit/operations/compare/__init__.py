@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Unpack
 
 from embedkit import containers
@@ -50,9 +51,7 @@ def compare(a: Source | Profile, b: Source | Profile, **limits: Unpack[LimitOpti
         return compare_images(first, second)
 
 
-def check_options(options: Mapping[str, Any]) -> None:
-    """Raise what would be wrong for every file."""
-    check_group(LimitOptions, options)
+check_options = partial(check_group, LimitOptions)
 
 
 def _resolve_source(given: Source | Profile) -> Source:
