@@ -182,6 +182,7 @@ class _Headers:
             details["colour_space"] = f"number {named[0]}"
         elif not usable and model is ColorModel.RGB and _has_chroma(components):
             layout = replace(layout, space=SYCC, space_is_assumed=True)
+        label = details.get("colour_space")  # JPX's CMYK names no more than the inks.
         record = ImageRecord(
             width,
             height,
@@ -192,6 +193,7 @@ class _Headers:
             role=role,
             resolution=next((Resolution(x, y) for x, y in resolutions.values()), None),
             details=tuple(details.items()),
+            other_space="" if label in (None, model.label) else f"{label} (colr)",
             layout=layout,
         )
         return Image(record, headers, specifications)

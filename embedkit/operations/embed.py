@@ -177,11 +177,7 @@ def _describe_other_colours(
             return None if same else f"{declared.describe_signal(said)} ({origin})"
     if (link := linked_profile(record)) is not None:
         return f"{link} (by name)"
-    if family := dict(record.details).get("colour_space_array"):
-        return f"{family} (a colour space array)"
-    # JPX enumerates spaces that no built-in stands for. Its CMYK names no more than the inks.
-    space = dict(record.details).get("colour_space")
-    return None if space in (None, record.model.label) else f"{space} (colr)"
+    return record.other_space or None
 
 
 def require_class(profiles: Iterable[Profile]) -> None:

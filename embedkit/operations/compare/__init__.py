@@ -1,9 +1,8 @@
 """`compare`: whether two files or trees have the same samples, and how far their colours differ."""
 
 import os
-from collections.abc import Mapping
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 from embedkit import containers
 from embedkit.errors import RefusedError, naming
