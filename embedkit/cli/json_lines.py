@@ -9,7 +9,6 @@ from typing import Any
 
 from embedkit.cli import terminal
 from embedkit.errors import EmbedkitError
-from embedkit.files.url import AnyPath
 from embedkit.operations.batch import Outcome
 from embedkit.operations.batch.tally import describe_error
 from embedkit.operations.check import Findings
@@ -59,14 +58,6 @@ def describe_outcome(outcome: Outcome, writes: bool, tags: bool = False) -> Reco
 
 def describe_failure(error: EmbedkitError) -> Record:
     return _make_envelope(error.file, "failed", None, error)
-
-
-def describe_builtin(name: str, built: Profile, output: AnyPath | None) -> Record:
-    return {
-        "name": name,
-        "profile": describe_profile(built),
-        "output": output and os.fspath(output),
-    }
 
 
 def describe_plot(file: str, output: str, name: str, clipped: float | None) -> Record:

@@ -21,10 +21,10 @@ def show(entries: Sequence[Entry], output: AnyPath | None, json: bool) -> None:
 
 
 def _record(entry: Entry, output: AnyPath | None) -> json_lines.Record:
-    if isinstance(entry, str):
-        return json_lines.describe_builtin(entry, builtin(entry), output)
-    path, profile = entry
-    return json_lines.describe_builtin(path.name, profile, output) | {"path": os.fspath(path)}
+    name, profile = (entry, builtin(entry)) if isinstance(entry, str) else (entry[0].name, entry[1])
+    described = json_lines.describe_profile(profile)
+    record = {"name": name, "profile": described, "output": output and os.fspath(output)}
+    return record if isinstance(entry, str) else record | {"path": os.fspath(entry.path)}
 
 
 def _line(entry: Entry, width: int) -> Line:

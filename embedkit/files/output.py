@@ -48,6 +48,18 @@ def output_is_folder(path: StrPath) -> RefusedError:
     return RefusedError(f"the output {path} is a folder", remedy=advise_other_name())
 
 
+@contextmanager
+def write_errors(path: StrPath | None) -> Iterator[None]:
+    """Take an OSError inside the context for a failure to write `path`."""
+    try:
+        yield
+    except (EmbedkitError, BrokenPipeError):
+        raise
+    except OSError as error:
+        cause = error.strerror or error
+        raise FileAccessError(f"cannot write {path or 'the output'}: {cause}") from error
+
+
 class Target(NamedTuple):
     """A destination that embedkit has worked out, with what the writer must know of it."""
 
@@ -135,7 +147,7 @@ class Output(NamedTuple):
         """
         path = None if self.dry_run else self.path
         old = status_of_output(path) if path else None
-        with self._write_errors(), ExitStack() as stack:
+        with write_errors(self.path), ExitStack() as stack:
             if isinstance(path, Url):
                 copy = stack.enter_context(scratch.folder()) / "upload"
                 draft = Draft(stack.enter_context(copy.open("w+b")), copy)
@@ -166,7 +178,7 @@ class Output(NamedTuple):
             return None
         if self.dry_run or (self.in_place and content is self.source.reader):
             return None
-        with self._write_errors():
+        with write_errors(self.path):
             if isinstance(dest, Url):
                 self._upload(dest, old, content, verify, draft, mime)
             elif not isinstance(dest, Path):
@@ -201,16 +213,6 @@ class Output(NamedTuple):
             remedy=f"pass {option('overwrite', True)} to replace it, or {advise_other_name()}",
             option="overwrite",
         )
-
-    @contextmanager
-    def _write_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except (EmbedkitError, BrokenPipeError):
-            raise
-        except OSError as error:
-            cause = error.strerror or error
-            raise FileAccessError(f"cannot write {self.path or 'the output'}: {cause}") from error
 
     def _is_source(self, other: os.stat_result | None) -> bool:
         own, paths = self.source.status, (self.source.path, self.path)

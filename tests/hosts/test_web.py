@@ -92,7 +92,7 @@ def test_a_clients_name_does_not_choose_the_format(tmp_path):
 def test_messages_name_keywords_in_python_and_flags_in_the_command(tmp_path):
     with pytest.raises(embedkit.RefusedError, match='pass format="tiff"'):
         embedkit.convert(PHOTO, to="cmyk", format="png")
-    with pytest.raises(ValueError, match="keep= has no effect without strip_metadata=True"):
+    with pytest.raises(ValueError, match="keep has no effect without strip_metadata=True"):
         embedkit.to_srgb(PHOTO, keep="hdr")
     files = [FIXTURES / "photo.jpg", FIXTURES / "display-p3.png"]
     [outcome, _] = embedkit.batch("convert", files, tmp_path, compression="lzw")

@@ -1,14 +1,13 @@
 """A batch's report, as CSV or HTML. Rows wait on disk, and the file appears when all are in."""
 
 import tempfile
-from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Generator
+from contextlib import closing
 
-from embedkit.errors import FileAccessError
 from embedkit.files import scratch
 from embedkit.files.atomic import AtomicFile
 from embedkit.files.input import Input
-from embedkit.files.output import Output
+from embedkit.files.output import Output, write_errors
 from embedkit.files.paths import StrPath, escape_tilde, output_path, parse_location
 from embedkit.files.reader import FileReader, Splice
 from embedkit.files.status import names_folder
@@ -34,27 +33,18 @@ class Report:
         if self._dest.is_remote:
             self._dest.status_as_output()
         else:
-            with self._write_errors(), AtomicFile(self._dest, None):
+            with write_errors(self._dest), AtomicFile(self._dest, None):
                 pass
 
     def record(self, outcomes: Generator[Outcome, None, None]) -> Generator[Outcome, None, None]:
         """Pass `outcomes` on, and write the report after the last."""
         with closing(outcomes), scratch.close_quietly(tempfile.TemporaryFile()) as rows:
             for outcome in outcomes:
-                with self._write_errors():
+                with write_errors(self._dest):
                     rows.write(self._form.line(make_row(self._job.operation, outcome), outcome))
                 yield outcome
-            with self._write_errors():
+            with write_errors(self._dest):
                 rows.seek(0)
             body, (head, tail) = FileReader(rows), self._form.frame()
             content = body.spliced([Splice(0, 0, head), Splice(body.size, 0, tail)])
             Output.to(Input("", content), escape_tilde(self._dest)).write(content)
-
-    @contextmanager
-    def _write_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise FileAccessError(
-                f"cannot write {self._dest}: {error.strerror or error}"
-            ) from error
