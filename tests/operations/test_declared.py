@@ -160,3 +160,14 @@ for path in pathlib.Path(sys.argv[1]).iterdir():
     embedkit.inspect(path), embedkit.embed(path, "srgb", if_missing=True)
 sys.exit(bool({"numpy", "PIL"} & set(sys.modules)))"""
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
+
+
+def test_a_space_that_no_signal_stands_for_is_not_missing():
+    srgb = b"colr\x01\0\0" + (16).to_bytes(4)
+    unknown = saved(scene(8, 8), "JPEG2000").replace(srgb, srgb[:-1] + bytes([99]))
+    array = b"%!PS-Adobe-3.0 EPSF-3.0\n%%BoundingBox: 0 0 9 9\n"
+    array += b"[/CIEBasedABC << /WhitePoint [0.95 1 1.09] >>] setcolorspace\n%%EOF\n"
+    for data, words in ((unknown, "number 99 (colr)"), (array, "CIEBasedABC (a colour space")):
+        result = embedkit.embed(data, "srgb", if_missing=True)
+        assert (result.data, codes(result)) == (data, ["colours-declared"])
+        assert words in result.warnings[0].message
