@@ -94,11 +94,10 @@ def test_messages_name_keywords_in_python_and_flags_in_the_command(tmp_path):
         embedkit.convert(PHOTO, to="cmyk", format="png")
     with pytest.raises(ValueError, match="keep has no effect without strip_metadata=True"):
         embedkit.to_srgb(PHOTO, keep="hdr")
-    files = [FIXTURES / "photo.jpg", FIXTURES / "display-p3.png"]
-    [outcome, _] = embedkit.batch("convert", files, tmp_path, compression="lzw")
-    assert outcome.value.warnings[0].message.startswith("compression= is")
-    told = program("convert", *files, "-o", tmp_path, "--compression", "lzw").stderr
-    assert b"--compression is" in told
+    files = [FIXTURES / "cmyk.jpg", FIXTURES / "display-p3.png"]
+    [outcome, _] = embedkit.batch("convert", files, tmp_path)
+    assert outcome.value.warnings[0].message.endswith("profile with assume")
+    assert b"profile with --assume" in program("convert", *files, "-o", tmp_path).stderr
 
 
 def test_a_name_is_never_reworded(tmp_path):
