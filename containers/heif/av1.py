@@ -18,7 +18,7 @@ _PLANES = {"400": 1.5, "420": 1.5, "422": 2, "444": 3}
 _WIDEST_TILE, _LARGEST_TILE, _MOST_TILES = 4096, 4096 * 2304, 64
 
 
-class _Sequence:
+class Sequence:
     """The sequence header (5.5), as far as its subsampling."""
 
     def __init__(self, fields: Fields) -> None:
@@ -62,7 +62,7 @@ def measure_stream(samples: Iterable[bytes]) -> Coded:
     for number, (kind, head) in enumerate(unit for each in samples for unit in _read_units(each)):
         limits.check_chunks(number)
         if kind == _SEQUENCE_HEADER:
-            sequence = _Sequence(Fields(head, "AV1"))
+            sequence = Sequence(Fields(head, "AV1"))
         elif sequence and kind in (_FRAME_HEADER, _FRAME):
             (width, height), frames = sequence.size, frames + 1
             resized = _may_resize(Fields(head + bytes(8), "AV1"), sequence)
@@ -75,7 +75,7 @@ def measure_stream(samples: Iterable[bytes]) -> Coded:
     return Coded(pixels, planes, size, frames, min(frames, _REFERENCE_FRAMES + 1) + 1)
 
 
-def _may_resize(fields: Fields, sequence: _Sequence) -> bool:
+def _may_resize(fields: Fields, sequence: Sequence) -> bool:
     """Whether a frame may give its own size (5.9.2), which dav1d does not hold to the maximum."""
     bits = fields.bits
     if sequence.reduced or bits(1):  # The repeat of an earlier frame.
@@ -95,18 +95,13 @@ def is_intact(data: bytes) -> bool:
     return not kinds or kinds[-1] not in (_TILE_GROUP, _FRAME)
 
 
-def read_sampling(data: bytes) -> tuple[int, str]:
-    sequence = _Sequence(_find_unit(data, _SEQUENCE_HEADER))
-    return sequence.depth, sequence.chroma
-
-
-def read_code_points(data: bytes) -> Cicp | None:
-    return _Sequence(_find_unit(data, _SEQUENCE_HEADER)).points
+def read_sequence(data: bytes) -> Sequence:
+    return Sequence(_find_unit(data, _SEQUENCE_HEADER))
 
 
 def is_lossless(data: bytes) -> bool:
     """Whether the first frame's quantiser index is 0. One with an unusual header counts as not."""
-    sequence = _Sequence(_find_unit(data, _SEQUENCE_HEADER))
+    sequence = read_sequence(data)
     bits = (fields := _find_unit(data, _FRAME_HEADER, _FRAME)).bits
     if not sequence.plain or not (sequence.reduced or bits(4) == _SHOWN_KEY_FRAME):
         return False
@@ -123,7 +118,7 @@ def is_lossless(data: bytes) -> bool:
     return _skip_even_tiles(fields, sequence) and bits(8) == 0
 
 
-def _skip_even_tiles(fields: Fields, sequence: _Sequence) -> bool:
+def _skip_even_tiles(fields: Fields, sequence: Sequence) -> bool:
     """False if the tiles are not evenly spaced (5.9.15)."""
 
     def count_halvings(blocks: int, most: int = 1) -> int:

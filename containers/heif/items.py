@@ -1,7 +1,7 @@
 """The items of a meta box, their references and properties: ISO/IEC 23008-12 9, 14496-12 8.11."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from embedkit import limits
@@ -247,3 +247,15 @@ def pack_associations(
         pieces += [id.to_bytes(4 if version else 2), len(row).to_bytes()]
         pieces += [(each.essential << 8 * size - 1 | each.number).to_bytes(size) for each in row]
     return b"".join(pieces)
+
+
+def pack_properties(rows: Mapping[int, Iterable[tuple[bytes, bool]]]) -> bytes:
+    """A new iprp box, from each item's properties and whether each is essential."""
+    boxes: dict[bytes, int] = {}
+    table = {
+        id: [
+            Association(boxes.setdefault(box, len(boxes) + 1), essential) for box, essential in row
+        ]
+        for id, row in rows.items()
+    }
+    return pack(b"iprp", pack(b"ipco", *boxes), pack(b"ipma", pack_associations(table)))

@@ -42,7 +42,8 @@ class Headers(NamedTuple):
         """Decoders go by an AV1 stream's own header, where the av1C box disagrees with it."""
         if self.kind == b"av1C":
             with suppress(DamagedFileError):
-                return Sampling(*av1.read_sampling(self.configuration[4:] + self.data))
+                sequence = av1.read_sequence(self.configuration[4:] + self.data)
+                return Sampling(sequence.depth, sequence.chroma)
         return _read_configuration(self.kind, Fields(self.configuration, fourcc(self.kind)))
 
     @property
@@ -58,7 +59,7 @@ class Headers(NamedTuple):
         with suppress(DamagedFileError):
             if self.kind == b"hvcC":
                 return hevc.read_code_points(self.configuration)
-            return av1.read_code_points(self.configuration[4:] + self.data)
+            return av1.read_sequence(self.configuration[4:] + self.data).points
         return None
 
     @property

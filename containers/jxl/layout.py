@@ -8,7 +8,7 @@ from embedkit.containers.jxl.codestream.colour import Colour
 from embedkit.containers.jxl.codestream.frames import Frame
 from embedkit.containers.jxl.codestream.header import BLACK, Header
 from embedkit.containers.layout import Layout, Span
-from embedkit.files.reader import Reader, Splice
+from embedkit.files.reader import Reader, joined
 
 SIGNATURE = pack(b"JXL ", b"\r\n\x87\n")
 OPENING = SIGNATURE + pack(b"ftyp", b"jxl ", bytes(4), b"jxl ")
@@ -59,7 +59,7 @@ def find_pieces(reader: Reader) -> tuple[Span, ...]:
 
 def join_pieces(reader: Reader, spans: Iterable[Span]) -> Reader:
     """The codestream as a file of its own."""
-    return reader.window(0, 0).spliced(Splice(0, 0, reader.window(*span)) for span in spans)
+    return joined(reader.window(*span) for span in spans)
 
 
 def needs_level_10(header: Header, profile_size: int = 0) -> bool:

@@ -9,9 +9,8 @@ from embedkit.containers.boxes import Fields, every, first, pack, pack_header, w
 from embedkit.containers.heif.images import TONE_MAP, File, Image
 from embedkit.containers.heif.items import (
     PICTURE_HANDLER,
-    Association,
-    pack_associations,
     pack_entry,
+    pack_properties,
     pack_reference,
 )
 from embedkit.containers.heif.locations import Construction, Location, pack_locations
@@ -170,16 +169,14 @@ class _Items:
 
     def _pack_properties(self) -> bytes:
         """A page's profile is written afterwards, but a tone map's is part of its gain map."""
-        meta, boxes, rows = self._meta, dict[bytes, int](), {}
+        meta, rows = self._meta, {}
         clean = cache(partial(clean_property, meta.reader))
         for id, number in self._numbers.items():
             essential, row = meta.properties(id, essential=True), []
             for box in dict.fromkeys(meta.properties(id)):
                 if data := clean(box, meta.items[id].kind == TONE_MAP):
-                    row.append(
-                        Association(boxes.setdefault(data, len(boxes) + 1), box in essential)
-                    )
+                    row.append((data, box in essential))
                 elif box in essential and box.kind != b"colr":
                     raise UnprovenError
             rows[number] = row
-        return pack(b"iprp", pack(b"ipco", *boxes), pack(b"ipma", pack_associations(rows)))
+        return pack_properties(rows)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import groupby
 
-from embedkit.containers.boxes import Box, Edit, Shift, descend, every, walk
+from embedkit.containers.boxes import Box, Edit, Shift, descend, every, first, walk
 from embedkit.containers.boxes.offsets import settle
 from embedkit.containers.heif.attachments import repair_offsets
 from embedkit.containers.heif.images import File
@@ -17,7 +17,7 @@ from embedkit.containers.heif.locations import Location
 from embedkit.files.reader import BytesReader
 
 _MOVIE_OR_MEDIA_HEADER = struct.Struct(">B19xIQ")
-_TRACK_HEADER = struct.Struct(">4s16x8sQ")
+_TRACK_HEADER = struct.Struct(">B2xB16xI4xQ")
 _EDIT_LIST = struct.Struct(">B2xBIQ")
 _RUN = struct.Struct(">II")
 _FOR_EVER = (1 << 64) - 1
@@ -33,18 +33,17 @@ def set_timing(data: bytes, durations: Sequence[float], plays: int) -> bytes:
     total = min(once * plays, _FOR_EVER) or _FOR_EVER
     file, edit = File(reader := BytesReader(data)), Edit()
 
-    def overwrite(box: Box, layout: struct.Struct, *values: object) -> None:
-        edit.put(box, box.body, layout.size, layout.pack(*values))
+    def overwrite(box: Box | None, layout: struct.Struct, *values: object) -> None:
+        if box:
+            edit.put(box, box.body, layout.size, layout.pack(*values))
 
-    for moov in every(file.top, b"moov"):
-        overwrite(_find(file, moov, b"mvhd"), _MOVIE_OR_MEDIA_HEADER, 1, timescale, total)
+    mvhd = descend(reader, first(file.top, b"moov"), b"mvhd")
+    overwrite(mvhd, _MOVIE_OR_MEDIA_HEADER, 1, timescale, total)
     for track in file.tracks:
-        find = partial(_find, file, track.box)
-        old = data[find(b"tkhd").body :][: _TRACK_HEADER.size]
-        overwrite(find(b"tkhd"), _TRACK_HEADER, old[:4], old[20:28], total)
+        find = partial(descend, reader, track.box)
+        overwrite(find(b"tkhd"), _TRACK_HEADER, 1, 1, track.id, total)
         overwrite(find(b"mdia", b"mdhd"), _MOVIE_OR_MEDIA_HEADER, 1, timescale, once)
-        if elst := descend(reader, track.box, b"edts", b"elst"):
-            overwrite(elst, _EDIT_LIST, 1, plays != 1, 1, once)
+        overwrite(find(b"edts", b"elst"), _EDIT_LIST, 1, plays != 1, 1, once)
         edit.rewrite(every(track.tables, b"stts")[0], len(runs).to_bytes(8) + b"".join(runs))
     return reader.spliced(settle(reader, file.top, edit, partial(repair_offsets, file))).whole()
 
@@ -71,9 +70,3 @@ def replace_alpha(data: bytes, gray: bytes) -> bytes:
 
 def coded_size(data: bytes) -> int:
     return walk(BytesReader(data))[-1].length  # libavif writes the mdat box last.
-
-
-def _find(file: File, parent: Box, *path: bytes) -> Box:
-    box = descend(file.reader, parent, *path)
-    assert box, "libavif writes this box in every sequence"
-    return box

@@ -8,6 +8,7 @@ and a sequence loses every box that its frames do not need.
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -28,10 +29,9 @@ from embedkit.containers.heif import av1, hevc
 from embedkit.containers.heif.images import File, Image, Parts
 from embedkit.containers.heif.items import (
     PICTURE_HANDLER,
-    Association,
     Meta,
-    pack_associations,
     pack_entry,
+    pack_properties,
     pack_reference,
 )
 from embedkit.containers.heif.layout import BT601, IDENTITY, YCGCO_R_SPARE_BITS, HeifLayout
@@ -274,9 +274,8 @@ class Still:
             yield pack_reference(b"auxl", numbers[plane], masters, 4)
 
     def _pack_properties(self, points: Cicp | None) -> bytes:
-        meta = self._meta
-        boxes: dict[Box | bytes, int] = {}
-        rows = {}
+        meta, rows = self._meta, {}
+        read = cache(lambda box: pack(box.kind, meta.reader.read(box.body, box.length)))
         for id, number in self._numbers.items():
             wanted = [
                 box
@@ -286,18 +285,9 @@ class Still:
             own = self._mend_properties(id, wanted)
             if points and id in self._colours:
                 own.insert(0, pack_code_points(points))
-            rows[number] = [
-                Association(
-                    boxes.setdefault(box, len(boxes) + 1),
-                    (box.kind if isinstance(box, Box) else box[4:8]) in _ESSENTIAL,
-                )
-                for box in own
-            ]
-        data = (
-            pack(box.kind, meta.reader.read(box.body, box.length)) if isinstance(box, Box) else box
-            for box in boxes
-        )
-        return pack(b"iprp", pack(b"ipco", *data), pack(b"ipma", pack_associations(rows)))
+            boxes = (read(box) if isinstance(box, Box) else box for box in own)
+            rows[number] = [(box, box[4:8] in _ESSENTIAL) for box in boxes]
+        return pack_properties(rows)
 
     def _mend_properties(self, id: int, own: list[Box]) -> list[Box | bytes]:
         """An item's properties, mended where a library would believe them and not the stream."""
