@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from embedkit.containers.boxes import MAX_UINT32, Box, Edit, Shift, every, first, walk
 from embedkit.containers.heif.images import File
-from embedkit.containers.metadata import c2pa
+from embedkit.containers.metadata import c2pa, samsung
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
 
@@ -17,11 +17,7 @@ CREDENTIAL_TYPES = (b"application/c2pa", b"application/x-c2pa-manifest-store")
 
 _VIDEO_FIELD = b"MotionPhoto_Data"
 _POINTER = struct.Struct(">4xII")
-_FOOTER = struct.Struct("<I4s")  # The length of the directory before it.
-_DIRECTORY = struct.Struct("<4s4xI")
-_ENTRY = struct.Struct("<4xII")  # How far before the directory a field starts, and its length.
 _FIELD_NAME = 8
-_LONGEST_DIRECTORY = 1 << 16
 
 
 class _Field(NamedTuple):
@@ -87,17 +83,11 @@ def _find_samsung_field(file: File) -> _Field | None:
     """The sefd box is at the top level, or follows the video inside the mpvd box."""
     reader, mpvd = file.reader, first(file.top, b"mpvd")
     box = first([*file.top, *(walk(reader, mpvd) if mpvd else ())], b"sefd")
-    if box is None or box.length < _FOOTER.size + _DIRECTORY.size:
+    if box is None:
         return None
-    length, mark = reader.unpack(_FOOTER, box.end - _FOOTER.size)
-    directory = box.end - _FOOTER.size - length
-    if mark != b"SEFT" or directory < box.body or length > _LONGEST_DIRECTORY:
-        return None
-    entries = reader.read(directory, length - length % _ENTRY.size)[_DIRECTORY.size :]
-    for back, size in _ENTRY.iter_unpack(entries):
-        name = directory - back + _FIELD_NAME
-        start, end = name + len(_VIDEO_FIELD), directory - back + size
-        inside = box.body <= start <= end <= directory
-        if inside and reader.peek(name, start - name) == _VIDEO_FIELD:
-            return _Field(box, start, end - start)
+    trailer = reader.window(box.body, box.length)
+    for _, offset, end in samsung.read_fields(trailer):
+        start = offset + _FIELD_NAME + len(_VIDEO_FIELD)
+        if start <= end and trailer.peek(offset + _FIELD_NAME, len(_VIDEO_FIELD)) == _VIDEO_FIELD:
+            return _Field(box, box.body + start, end - start)
     return None

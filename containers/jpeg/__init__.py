@@ -6,11 +6,11 @@ from dataclasses import replace
 from itertools import pairwise, zip_longest
 
 from embedkit.containers import EditContext
-from embedkit.containers.jpeg import coding, icc, mpf, samsung, segments
+from embedkit.containers.jpeg import coding, icc, mpf, segments
 from embedkit.containers.jpeg.layout import JpegLayout
 from embedkit.containers.jpeg.mpf import Member, MpIndex
 from embedkit.containers.jpeg.segments import APP11, DNL, EXIF, ISO_GAIN_MAP, JFIF, XMP, Header
-from embedkit.containers.metadata import c2pa
+from embedkit.containers.metadata import c2pa, samsung
 from embedkit.containers.records import ImageRecord, Images, Metadata, Role, Signal, Survey
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice

@@ -3,7 +3,7 @@
 from collections.abc import Container
 
 from embedkit.containers import jpeg
-from embedkit.containers.jpeg import mpf, samsung
+from embedkit.containers.jpeg import mpf
 from embedkit.containers.jpeg.layout import JpegLayout
 from embedkit.containers.jpeg.metadata import is_metadata
 from embedkit.containers.jpeg.segments import (
@@ -17,7 +17,7 @@ from embedkit.containers.jpeg.segments import (
     read_header,
     stream_end,
 )
-from embedkit.containers.metadata import gains
+from embedkit.containers.metadata import gains, samsung
 from embedkit.containers.metadata.gains import GainMap, Gains
 from embedkit.containers.records import ImageRecord, Role, Survey
 from embedkit.errors import DamagedFileError

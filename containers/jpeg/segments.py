@@ -8,7 +8,7 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from embedkit.containers.jpeg import samsung
+from embedkit.containers.metadata import samsung
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
 

@@ -21,7 +21,7 @@ _SOUND_BLOCK = 30
 _BOX_HEAD = 8
 
 
-class _Field(NamedTuple):
+class Field(NamedTuple):
     type: int
     offset: int
     end: int
@@ -29,18 +29,18 @@ class _Field(NamedTuple):
 
 def find_start(reader: Reader) -> int:
     """Where the trailer starts; the file's size if there is none."""
-    fields = _read_fields(reader)
+    fields = read_fields(reader)
     return min(field.offset for field in fields) if fields else reader.size
 
 
 def repairs(reader: Reader) -> list[Splice]:
     """What makes the video's offset true again, however far the trailer has moved."""
-    videos = (field for field in _read_fields(reader) if field.type == _MOTION_PHOTO)
+    videos = (field for field in read_fields(reader) if field.type == _MOTION_PHOTO)
     trailer = find_start(reader)
     return [splice for field in videos for splice in _repair_video_offset(reader, field, trailer)]
 
 
-def _repair_video_offset(reader: Reader, field: _Field, trailer: int) -> list[Splice]:
+def _repair_video_offset(reader: Reader, field: Field, trailer: int) -> list[Splice]:
     """A video that is not in its field ends where the trailer, or the box around that, starts."""
     place = field.end - _VIDEO.size
     if not reader.peek(place, _VIDEO.size).startswith(b"mpv2"):
@@ -52,7 +52,7 @@ def _repair_video_offset(reader: Reader, field: _Field, trailer: int) -> list[Sp
     return []
 
 
-def _read_fields(reader: Reader) -> list[_Field]:
+def read_fields(reader: Reader) -> list[Field]:
     foot = reader.size - _FOOT.size
     if (last := reader.peek(foot, _FOOT.size)).endswith(b"QDIOBS"):
         foot -= _SOUND_BLOCK
@@ -68,7 +68,7 @@ def _read_fields(reader: Reader) -> list[_Field]:
         return []
     entries = _ENTRY.iter_unpack(reader.read(directory + _HEAD.size, count * _ENTRY.size))
     return [
-        _Field(kind, directory - back, directory - back + size)
+        Field(kind, directory - back, directory - back + size)
         for kind, back, size in entries
         if size <= back <= directory
     ]
