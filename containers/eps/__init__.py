@@ -13,8 +13,7 @@ from typing import Any
 from embedkit.containers import EditContext
 from embedkit.containers.eps import blocks, spaces
 from embedkit.containers.eps.blocks import id_text
-from embedkit.containers.eps.document import USES, Document
-from embedkit.containers.eps.layout import EpsLayout
+from embedkit.containers.eps.document import USES, Document, EpsLayout
 from embedkit.containers.eps.structure import Program, Sections
 from embedkit.containers.layout import Span
 from embedkit.containers.records import (

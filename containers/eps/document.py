@@ -5,6 +5,7 @@ from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -12,7 +13,8 @@ from embedkit import limits
 from embedkit.containers.eps import spaces
 from embedkit.containers.eps.blocks import Block, Declaration, id_text
 from embedkit.containers.eps.structure import EOL, Comment, Program, Sections
-from embedkit.containers.records import Survey
+from embedkit.containers.layout import Layout, Span
+from embedkit.containers.records import ImageRecord, Survey
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader
 
@@ -20,6 +22,18 @@ USES = {"%BeginSetColorSpace": "set_color_space", "%BeginRenderingIntent": "rend
 _FOREIGN = ("%BeginDocument", "%BeginBinary", "%BeginData", "%BeginProcSet")
 _NAME = re.compile(rb"/(\w+)")
 _NUMBER = re.compile(rb"[-+]?(?:\d{1,9}\.?\d*|\.\d+)(?:[eE][-+]?\d\d?)?")
+
+
+@dataclass(frozen=True)
+class EpsLayout(Layout):
+    program: Span
+    resources: tuple[Block, ...]
+    """Photoshop's comments. Their offsets, and the next, count from the start of the program."""
+    xmp_hint: int | None
+    """The end of a comment that announces XMP."""
+    bounding_box: tuple[float, ...] | None = None
+    preview: tuple[Span, ImageRecord] | None = None
+    """The TIFF preview and its image, if the record stands for that and not for the program."""
 
 
 class _Use(NamedTuple):

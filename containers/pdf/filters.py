@@ -4,6 +4,7 @@ qpdf caps what Flate gives, but not LZW or RunLength, so those are measured befo
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import accumulate
 
 import pikepdf
@@ -71,3 +72,12 @@ def _apply_filter(data: bytes, name: str, options: object, limit: limits.LimitNa
             raise
     budget.spend_steps(_FILTER_STEPS + len(result) * cost // _BYTES_PER_STEP)
     return result
+
+
+def read_object_streams(pdf: pikepdf.Pdf) -> Iterator[bytes]:
+    """The syntax in each stream of objects that can be decoded."""
+    places = pdf.get_xref_table().values()
+    for number in {place.obj_stream_number for place in places if place.type == 2}:
+        if isinstance(stream := pdf.get_object(number or 0, 0), pikepdf.Stream):
+            with suppress(DamagedFileError):
+                yield decode_stream(stream)

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from hashlib import blake2b
 from itertools import groupby
 
@@ -11,7 +10,7 @@ from pikepdf import Object, Pdf, Stream, String
 from embedkit import limits
 from embedkit.containers.pdf import budget, uses
 from embedkit.containers.pdf.document import list_members, read_stored
-from embedkit.containers.pdf.filters import decode_stream
+from embedkit.containers.pdf.filters import decode_stream, read_object_streams
 from embedkit.containers.pdf.layout import RULES, PdfLayout
 from embedkit.containers.pdf.pages import list_pages
 from embedkit.containers.records import ImageRecord, Signal, Survey, damaged_signal, profile_signal
@@ -21,8 +20,9 @@ from embedkit.profile import ColorModel, Profile
 
 
 def survey(pdf: Pdf) -> Survey[PdfLayout]:
-    if pdf.is_encrypted:
-        _spend_object_streams(pdf)
+    if pdf.is_encrypted:  # Encrypted data cannot be measured while qpdf reads it.
+        for syntax in read_object_streams(pdf):
+            budget.spend_syntax(len(syntax))
     pages = list_pages(pdf)
     facts: list[tuple[str, str | float]] = [("pages", len(pages))]
     condition = None
@@ -50,15 +50,6 @@ def survey(pdf: Pdf) -> Survey[PdfLayout]:
     layout = PdfLayout(False, condition)
     bare = ImageRecord(0, 0, ColorModel.UNKNOWN, 0, frames=0, details=(*facts,), layout=layout)
     return Survey(tuple(records) or (bare,), tuple(faults))
-
-
-def _spend_object_streams(pdf: Pdf) -> None:
-    """Encrypted data cannot be measured as qpdf reads it, so it is measured here."""
-    places = pdf.get_xref_table().values()
-    for number in {place.obj_stream_number for place in places if place.type == 2}:
-        if isinstance(stream := pdf.get_object(number or 0, 0), Stream):
-            with suppress(DamagedFileError):
-                budget.spend_syntax(len(decode_stream(stream)))
 
 
 def _decode_string(string: String) -> str:

@@ -8,15 +8,13 @@ import re
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from hashlib import blake2b
 from itertools import count, pairwise
 
 from pikepdf import Object, Pdf, Stream, String
 
 from embedkit.containers.pdf.document import list_members, read_tail
-from embedkit.containers.pdf.filters import decode_stream
-from embedkit.errors import DamagedFileError
+from embedkit.containers.pdf.filters import read_object_streams
 from embedkit.files.reader import Reader
 
 _MARK = b"%% embedkit update %d %08x\n"
@@ -72,10 +70,7 @@ def _read_texts(reader: Reader, pdf: Pdf) -> Iterator[bytes]:
         text = reader.peek(start, min(end - start, _STREAM_HEAD) if is_stream else end - start)
         head = _STREAM_DATA.search(text) if is_stream else None
         yield text[: head.start()] if head else text
-    for number in {place.obj_stream_number for place in table.values() if place.type == 2}:
-        if isinstance(stream := pdf.get_object(number or 0, 0), Stream):
-            with suppress(DamagedFileError):
-                yield decode_stream(stream)
+    yield from read_object_streams(pdf)
 
 
 def write_dictionary(dictionary: Object, without: set[str], more: bytes) -> bytes:

@@ -1,5 +1,6 @@
 """Samples of 1, 2, 4 or 8 bits in rows of bytes, leftmost in the high bits (PNG, BMP and PICT)."""
 
+import imagecodecs
 import numpy as np
 
 from embedkit.pixels.raster import Samples
@@ -7,11 +8,8 @@ from embedkit.pixels.raster import Samples
 
 def unpack_samples(rows: Samples, bits: int, width: int | None = None) -> Samples:
     """The first `width` samples of each row of bytes."""
-    if bits == 8:
-        return rows[:, :width].copy()
-    shifts = np.arange(8 - bits, -1, -bits, dtype=np.uint8)
-    table: Samples = np.arange(256, dtype=np.uint8)[:, None] >> shifts & (1 << bits) - 1
-    return table.take(rows, axis=0).reshape(len(rows), -1)[:, :width]
+    samples = imagecodecs.packints_decode(rows.tobytes(), np.uint8, bits)
+    return samples.reshape(len(rows), -1)[:, :width]
 
 
 def pack_samples(rows: Samples, bits: int, stride: int) -> Samples:

@@ -10,7 +10,7 @@ import numpy as np
 from embedkit import codecs, limits
 from embedkit.codecs.codec import Decoding
 from embedkit.codecs.eps.ghostscript import DEVICES, Ghostscript, Page, Rendering, open_ghostscript
-from embedkit.containers.eps.layout import EpsLayout
+from embedkit.containers.eps.document import EpsLayout
 from embedkit.containers.records import ImageRecord, Resolution, Role, Signal
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.findings import Warn, ignore_warning
@@ -57,7 +57,7 @@ def decode(request: Decoding[EpsLayout]) -> Iterator[Picture]:
     if request.rasterize is None:
         raise RefusedError(
             "EPS is a program, not pixels",
-            remedy=f"pass {option('rasterize', 300)}, or another resolution, to have it rendered",
+            remedy=f"pass {option('rasterize', 300)} (or another resolution) to have it rendered",
         )
     page = _place_page(record.layout.bounding_box, request.rasterize, request.warn)
     spare = limits.value("max_memory") - _page_memory(page)

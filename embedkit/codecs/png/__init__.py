@@ -18,18 +18,9 @@ from embedkit.codecs.png import rows
 from embedkit.codecs.png.deflation import PIECE_BYTES
 from embedkit.containers.layout import Area
 from embedkit.containers.png import chunks as png
+from embedkit.containers.png import layout as png_layout
 from embedkit.containers.png.chunks import CHUNK_HEAD, UINT, Chunk, pack
-from embedkit.containers.png.layout import (
-    ACTL,
-    COLOUR_TYPES,
-    FCTL,
-    IHDR,
-    INDEXED,
-    METRES_PER_INCH,
-    PHYS,
-    PngLayout,
-    Scanlines,
-)
+from embedkit.containers.png.layout import ACTL, FCTL, IHDR, INDEXED, PHYS, PngLayout, Scanlines
 from embedkit.containers.records import Resolution
 from embedkit.errors import DamagedFileError
 from embedkit.pixels.costs import Shape
@@ -262,7 +253,7 @@ def _write_chunks(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
     bits = next((depth for depth in (1, 2, 4, 8) if depth >= raster.bits), 8 if indexed else 16)
     interlaced = _is_interlaced(raster.layout)
     shape = Scanlines(raster.width, raster.height, bits, raster.channels, interlaced)
-    type = INDEXED if indexed else COLOUR_TYPES[raster.channels]
+    type = INDEXED if indexed else png_layout.COLOUR_TYPES[raster.channels]
     yield b"IHDR", IHDR.pack(raster.width, raster.height, bits, type, interlaced)
     if raster.palette is not None:
         yield b"PLTE", narrow(raster.palette[: 1 << bits], 8).tobytes()
@@ -295,7 +286,7 @@ def _write_chunks(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
 def _pack_resolution(resolution: Resolution) -> bytes:
     x, y, absolute = resolution
     if absolute:
-        x, y = x / METRES_PER_INCH, y / METRES_PER_INCH
+        x, y = x / png_layout.METRES_PER_INCH, y / png_layout.METRES_PER_INCH
     elif x % 1 or y % 1:
         x, y = Fraction(x / y).limit_denominator(10_000).as_integer_ratio()
     return PHYS.pack(*(max(1, round(min(value, _LARGEST))) for value in (x, y)), absolute)
