@@ -25,7 +25,7 @@ def agrees(profile: Profile, said: object, closely: bool = False) -> bool:
     if isinstance(said, Cicp) and profile.cicp:
         return said == profile.cicp
     try:
-        described = _make_profile(said, profile.model)
+        described = make_profile(said, profile.model)
         if described is None or described == profile:
             return described is not None
         tags = [tag for tag in described.tags if tag.endswith(("XYZ", "TRC"))]
@@ -36,7 +36,7 @@ def agrees(profile: Profile, said: object, closely: bool = False) -> bool:
         return False
 
 
-def _make_profile(said: object, model: ColorModel) -> Profile | None:
+def make_profile(said: object, model: ColorModel) -> Profile | None:
     if isinstance(said, str):
         return Profile.load("sgray" if said == "srgb" and model is ColorModel.GRAY else said)
     if isinstance(said, Calibration):

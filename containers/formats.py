@@ -54,8 +54,8 @@ class Capacity(NamedTuple):
     animation: bool = False
     poster: bool = False
     max_side: int = (1 << 31) - 1
-    orientation: bool = False
-    """Whether readers honour an Exif orientation; if not, the pixels are turned."""
+    orientation: Literal["any", "own", "none"] = "none"
+    """For which inputs an Exif orientation stays a tag. Where few readers honour it, pixels turn."""
     resolution: bool = True
     iptc: bool = True
     paths: Literal["any", "own", "none"] = "none"
@@ -64,8 +64,10 @@ class Capacity(NamedTuple):
     """Whether it takes the video of a motion photo."""
     trailer: bool = True
     """Whether what a file has beside its images outlives their encoding in the same format."""
-    compressions: bool = False
-    """Whether --compression chooses its coding."""
+    options: tuple[str, ...] = ()
+    """The keywords of `convert` that choose its coding, and that other formats do not take."""
+    implies_srgb: bool = False
+    """Whether an image without a profile is declared to be sRGB."""
     spare_byte: bool = False
     """Whether `encode` takes pixels that skip a byte, as the decoder leaves them."""
     fixed_pixels: bool = False
@@ -148,7 +150,7 @@ FORMATS = (
         rb"\xff\xd8",
         Capacity(
             (_GRAY, _RGB, _CMYK), lossy=True, own_pages=True, max_side=65500,
-            orientation=True, paths="any", video=True, spare_byte=True,
+            orientation="any", paths="any", video=True, spare_byte=True, options=("progressive",),
         ),
         capabilities=Capability.GAIN_MAPS | Capability.ATTACHED_GAIN_MAPS | Capability.SURPLUS,
         unsurveyed_exif=False,
@@ -158,19 +160,19 @@ FORMATS = (
         Capacity(
             (_GRAY, _RGB), depths=(8, 16), gray_depths=(1, 2, 4), alpha=True,
             palette=True, palette_alpha=True, animation=True, poster=True,
-            orientation=True, paths="own",
+            orientation="own", paths="own",
         ),
         capabilities=Capability.PALETTES,
     ),
     Format(
-        "tiff", "TIFF", "tiff", "image/tiff", (".tif", ".tiff", ".btf"),
+        "tiff", "TIFF", "tiff", "image/tiff", (".tif", ".tiff", ".btf", ".ptif"),
         rb"II[*+]\0|MM\0[*+]|II\0\*|MM\*\0",
         Capacity(
             (_GRAY, _RGB, _CMYK, ColorModel.CMY, ColorModel.LAB, ColorModel.MULTICHANNEL),
             depths=(*range(1, 33), 64), floats=True, lossy=True,
             alpha=True, premultiplied=True, extras=True, palette=True, wide_palette=True,
-            pages=True, max_side=(1 << 32) - 1, orientation=True, paths="any",
-            compressions=True, fixed_pixels=True,
+            pages=True, max_side=(1 << 32) - 1, orientation="any", paths="any",
+            options=("compression", "tile", "pyramid"), fixed_pixels=True,
         ),
         capabilities=Capability.SURPLUS, unsurveyed_exif=False, holds_raw=True, reads_levels=True,
         moves_parts=True,
@@ -184,7 +186,7 @@ FORMATS = (
         "webp", "WebP", "webp", "image/webp", (".webp",), rb"RIFF....WEBP",
         Capacity(
             (_RGB,), lossy=True, alpha=True, animation=True, max_side=16383,
-            orientation=True, resolution=False, iptc=False,
+            resolution=False, iptc=False,
         ),
         capabilities=Capability.SURPLUS,
     ),
@@ -194,6 +196,7 @@ FORMATS = (
             (_GRAY, _RGB, _CMYK),
             depths=tuple(range(1, 24)),  # Deeper samples overflow OpenJPEG's coder without a word.
             lossy=True, alpha=True, premultiplied=True, extras=True, palette=True, paths="own",
+            options=("jp2",), implies_srgb=True,
         ),
         capabilities=Capability.PALETTES, variant=(rb".{20}jpx ", "image/jpx", ".jpx"),
     ),
@@ -224,7 +227,7 @@ FORMATS = (
             premultiplied=True, animation=True, max_side=1 << 30, resolution=False, iptc=False,
         ),
         unsurveyed_exif=False,  # The codestream always states its colours.
-        capabilities=Capability.PACKED_METADATA, enumerates=True,
+        capabilities=Capability.PACKED_METADATA, decodes_upright=True, enumerates=True,
     ),
     Format(
         "psd", "PSD", "psd", "image/vnd.adobe.photoshop", (".psd", ".psb"), rb"8BPS\0[\x01\x02]",
@@ -259,10 +262,28 @@ FORMATS = (
 
 BY_NAME = {format.name: format for format in FORMATS}
 BY_EXTENSION = {extension: format for format in FORMATS for extension in format.extensions}
-OTHER_IMAGE_EXTENSIONS = (".exr", ".ico", ".ppm", ".svg", ".tga")
+OTHER_IMAGE_EXTENSIONS = (
+    *(
+        ".dds",
+        ".exr",
+        ".hdr",
+        ".ico",
+        ".jhc",
+        ".jls",
+        ".jph",
+        ".jpm",
+        ".jxr",
+        ".pbm",
+        ".pcx",
+        ".pgm",
+    ),
+    *(".pnm", ".ppm", ".qoi", ".svg", ".tga", ".xcf", ".cr2", ".cr3", ".dng", ".nef"),
+)
 """Of formats that embedkit does not know, so that an output cannot be given them."""
 SINGLE_IMAGE_EXTENSIONS = {".mpo": ".jpg"}
 """What an extension that promises several images becomes for one of them."""
+IMPLIED_OPTIONS = {".ptif": "pyramid"}
+"""The switch that an output's extension stands for."""
 ROOMIEST = BY_NAME["tiff"]
 """The format that holds pages, and every colour model that is written."""
 EXIF_THUMBNAIL = BY_NAME["jpeg"]

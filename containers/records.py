@@ -26,6 +26,9 @@ else:  # a type variable has no default before Python 3.13
     L = TypeVar("L", covariant=True)
 
 _REMEMBERED_BYTES = 1 << 14
+_SQUARE_WITHIN = 0.02
+_MOST_OBLONG = 4.5
+"""A fax's pixels are at most 4.2 times as high as wide. Beyond that, a resolution is nonsense."""
 
 
 class Role(StrEnum):
@@ -119,11 +122,21 @@ class Resolution(NamedTuple):
 
     def scaled(self, across: float, down: float) -> "Resolution":
         """That of the same print, made of so many times the pixels."""
-        if not self.absolute:
-            return self
-        if abs(across / down - 1) < 0.02:  # Square pixels stay so, though the sides are rounded.
+        if (
+            abs(across / down - 1) < _SQUARE_WITHIN
+        ):  # Square pixels stay so, though sides are rounded.
             across = down = (across + down) / 2
-        return Resolution(self.x * across, self.y * down)
+        elif abs(self.x * across - self.y * down) < _SQUARE_WITHIN * self.x * across:  # made square
+            dots = self.x * across if self.absolute else 1
+            return Resolution(dots, dots, self.absolute)
+        return Resolution(self.x * across, self.y * down) if self.absolute else self
+
+    def square_size(self, width: int, height: int) -> tuple[int, int]:
+        """The size of a picture once its pixels are made square, by stretching the coarser side."""
+        ratio = self.x / self.y if self.x > 0 and self.y > 0 else 1
+        if not 1 + _SQUARE_WITHIN < max(ratio, 1 / ratio) < _MOST_OBLONG:
+            return width, height
+        return (width, round(height * ratio)) if ratio > 1 else (round(width / ratio), height)
 
 
 @dataclass(frozen=True)

@@ -24,13 +24,14 @@ if TYPE_CHECKING:
     from embedkit.operations.batch import Outcome, batch
     from embedkit.operations.check import check
     from embedkit.operations.compare import Comparison, compare
-    from embedkit.operations.convert import convert, to_srgb
+    from embedkit.operations.convert import convert, renditions, to_srgb
     from embedkit.operations.convert.pillow import image_to_srgb
     from embedkit.operations.embed import embed
     from embedkit.operations.export import export
     from embedkit.operations.extract import extract
     from embedkit.operations.inspect import ImageInfo, inspect
     from embedkit.operations.plot import plot
+    from embedkit.operations.read import read
     from embedkit.operations.result import Result
     from embedkit.operations.strip import strip
     from embedkit.profile import Cicp, Profile
@@ -69,6 +70,8 @@ __all__ = [
     "named_color",
     "out_of_gamut",
     "plot",
+    "read",
+    "renditions",
     "strip",
     "to_srgb",
 ]
@@ -79,7 +82,8 @@ _HOMES = {
     "operations.batch": ["Outcome", "batch"],
     "operations.check": ["check"],
     "operations.compare": ["Comparison", "compare"],
-    "operations.convert": ["convert", "to_srgb"],
+    "operations.convert": ["convert", "renditions", "to_srgb"],
+    "operations.read": ["read"],
     "operations.embed": ["embed"],
     "operations.export": ["export"],
     "operations.extract": ["extract"],

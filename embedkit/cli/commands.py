@@ -10,7 +10,7 @@ from embedkit.cli import options, signals, terminal, text
 from embedkit.cli.options import BATCH, DESTINATION, JPX, STRICT, WRITING, command, flag
 from embedkit.cli.run import FATAL, Exit, give_up, open_destination, open_source, run
 from embedkit.files.url import redact_urls
-from embedkit.operations.convert.options import ColourOptions, FileOptions
+from embedkit.operations.convert.options import ColourOptions, DecodingOptions, FileOptions
 from embedkit.operations.export import ExportOptions
 from embedkit.operations.options import list_profile_options
 
@@ -227,8 +227,7 @@ def strip(**given: Any) -> Exit:
     embedkit,
     options.paths("IMAGE"),
     *DESTINATION,
-    options.keyword("index"),
-    options.keyword("force"),
+    *options.keywords(DecodingOptions),
     STRICT,
     *options.keywords(ColourOptions),
     *options.keywords(FileOptions),

@@ -21,10 +21,11 @@ _SECTIONS = {
     "Destination": "output in_place overwrite force preserve_times dry_run",
     "Colours": "to from_ assume intent no_bpc",
     "Print and proofing": "via keep_black ink_limit source_pcc target_pcc",
-    "Format": "format quality compression depth background jpx",
-    "Size and pages": "fit upright split index rasterize",
+    "Format": "format quality max_bytes depth flatten background",
+    "One format": "progressive compression tile pyramid jp2 jpx",
+    "Size and pages": "fit cover sizes upright split index rasterize",
     "Metadata": "strip_metadata keep no_tag",
-    "Many files": "files_from skip_existing jobs scheduler",
+    "Many files": "files_from skip_existing jobs threads scheduler",
     "Messages": "strict verbose quiet json report help",
     "Limits": " ".join(KEYWORDS),
 }
@@ -179,6 +180,7 @@ def keyword(name: str, *short: str, group: type = ConvertOptions) -> Option:
         return profile(*names, **settings)
     if name == "intent":
         return Option(*names, type=_Intent(INTENTS), metavar=option.metavar, **settings)
+    hint = str if name == "format" else hint  # which takes any extension too
     kind = _Count(0) if option.metavar == COUNT else _parsed_as(hint)
     return Option(*names, type=kind, metavar=option.metavar, **settings)
 

@@ -17,7 +17,7 @@ _FOR_THREADS = 64 << 20  # of address space: a stack and an arena
 
 
 class Shrink(NamedTuple):
-    """What an image is to be shrunk to. A decoder that has a quick way to that size may take it."""
+    """What an image is to be shrunk to. A decoder may give a smaller raster that is enough."""
 
     size: tuple[int, int]
     level: ImageRecord | None = None
@@ -55,6 +55,13 @@ class Encoding:
     """What --compression names."""
     profile: Profile | None = None
     """That of the first raster's samples, unless the output is to be untagged."""
+    progressive: bool = False
+    jp2: str | None = None
+    tile: int | None = None
+    pyramid: bool = False
+    """The options of these four names, for the formats whose `Capacity.options` lists them."""
+    keeps_colours: bool = False
+    """Whether `profile` is the input's own, which must be kept byte for byte."""
 
 
 class Decoder(Protocol):

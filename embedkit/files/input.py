@@ -93,7 +93,7 @@ def _is_seekable(file: BinaryIO) -> bool:
     raw = getattr(file, "raw", file)
     if isinstance(raw, io.FileIO) and stat.S_ISFIFO(os.fstat(raw.fileno()).st_mode):
         return False  # on Windows a pipe claims to be
-    return bool(getattr(file, "seekable", bool)())
+    return uploads.can_seek(file)
 
 
 def _make_reader(file: BinaryIO, stack: ExitStack) -> Reader:

@@ -56,7 +56,7 @@ def open_binary(given: Any) -> Iterator[BinaryIO]:
         raise TypeError(f"expected a path, bytes or a binary file, not {kind}")
     if getattr(file, "closed", False) is True:
         raise ValueError(f"this {kind} is closed; pass it while it is open, or pass its bytes")
-    if not getattr(file, "seekable", bool)():
+    if not can_seek(file):
         yield file
         return
     position = file.tell()
@@ -68,3 +68,10 @@ def open_binary(given: Any) -> Iterator[BinaryIO]:
         yield file
     finally:
         file.seek(position)
+
+
+def can_seek(file: Any) -> bool:
+    try:
+        return bool(file.seekable())
+    except AttributeError:  # also from inside the method of a streamed tar's member
+        return False

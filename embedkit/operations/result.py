@@ -56,6 +56,12 @@ class Result:
     extension: str = ""
 
 
+class InMemoryResult(Result):
+    """To a type checker, the `Result` of a call without `dest`, whose `data` is never None."""
+
+    data: bytes
+
+
 class Description(TypedDict):
     """The fields of a `Result` that say what kind of file the output is."""
 

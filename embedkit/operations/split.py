@@ -1,5 +1,6 @@
 """`--split`: the pages of a file, and what their outputs are called."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from embedkit.containers.formats import SINGLE_IMAGE_EXTENSIONS
@@ -29,7 +30,9 @@ def count(survey: Survey, stripping: bool = False) -> int:
 
 def names(path: AnyPath, outputs: int) -> list[AnyPath]:
     """NAME-1.jpg and so on; a file of one page keeps the name that it has without `--split`."""
-    if outputs < 2:
-        return [path]
+    return [path] if outputs < 2 else name_outputs(path, range(1, outputs + 1))
+
+
+def name_outputs(path: AnyPath, numbers: Iterable[int]) -> list[AnyPath]:
     suffix = SINGLE_IMAGE_EXTENSIONS.get(path.suffix.lower(), path.suffix)
-    return [path.with_name(f"{path.stem}-{n + 1}{suffix}") for n in range(outputs)]
+    return [path.with_name(f"{path.stem}-{n}{suffix}") for n in numbers]

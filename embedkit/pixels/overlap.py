@@ -21,7 +21,7 @@ def threads() -> int:
 
 def read_ahead(items: Iterator[_T]) -> Generator[_T, None, None]:
     """`items`, none of them None, made by another thread that keeps a few ahead of the taker."""
-    with Threads(1) as pool:
+    with Threads(min(threads() - 1, 1)) as pool:
         coming = deque(pool.submit(next, items, None) for _ in range(_AHEAD))
         while (item := coming.popleft().result()) is not None:
             coming.append(pool.submit(next, items, None))

@@ -73,6 +73,8 @@ class Raster:
     """Whether the codec has applied the file's rotation, so that Exif's must be reset."""
     resized: bool = False
     """Whether the raster has been shrunk, so that the source's bit rate no longer applies."""
+    extent: tuple[float, float, float, float] | None = None
+    """The picture's left, top, right and bottom in a raster that a decoder has reduced."""
     layout: Layout | None = None
     """How the raster was stored, for an encoder of the same format to keep."""
     insets: tuple["Inset", ...] = ()

@@ -12,9 +12,12 @@ from math import ceil, floor
 
 import numpy as np
 
+from embedkit.containers.layout import Area
+from embedkit.containers.metadata.geometry import Window
 from embedkit.containers.records import ImageRecord
 from embedkit.pixels import palette
 from embedkit.pixels.costs import Shape
+from embedkit.pixels.crop import crop_raster
 from embedkit.pixels.overlap import in_parallel, threads
 from embedkit.pixels.raster import (
     BAND_PIXELS,
@@ -43,15 +46,25 @@ _FAINTEST = 1e-5  # An alpha that rounds to 0 even in 16 bits.
 _BRIGHTEST = 65504  # of half floats, for infinity
 
 
-def shrink_raster(raster: Raster, size: tuple[int, int], box: Box | None = None) -> Raster:
+def shrink_raster(raster: Raster, size: tuple[int, int], window: Window | None = None) -> Raster:
     """`raster` at a new width and height, and with the resolution that keeps its size in print.
 
-    `box` is where the picture lies in a raster that a decoder has reduced, and so rounded up.
-    Palettes are expanded, and colours of under 8 bits get 8. Insets must have been put in.
+    With a `window`, only that part is taken. Palettes are expanded, and colours of under 8 bits
+    get 8. Insets must have been put in.
     """
-    if size == (raster.width, raster.height) and box is None:
+    if size == (raster.width, raster.height) and not (window or raster.extent):
         return raster
-    left, top, right, bottom = box = box or (0, 0, raster.width, raster.height)
+    left, top, right, bottom = raster.extent or (0, 0, raster.width, raster.height)
+    if window:
+        x, y, width, height = np.multiply(window, (right - left, bottom - top) * 2).tolist()
+        left, top = left + x, top + y
+        right, bottom = min(left + width, right), min(top + height, bottom)
+        # The rows above and below the filter's reach need not be held.
+        reach = _REACH * max(height / size[1], 1) + 1
+        first, last = max(floor(top - reach), 0), min(ceil(bottom + reach), raster.height)
+        raster = crop_raster(raster, Area(0, first, raster.width, last))
+        top, bottom = top - first, bottom - first
+    box = left, top, right, bottom
     across, down = right - left, bottom - top
     bits = max(raster.bits, 8) if raster.role.holds_colours else raster.bits
     if raster.palette is not None:
@@ -65,6 +78,7 @@ def shrink_raster(raster: Raster, size: tuple[int, int], box: Box | None = None)
         bands=partial(_shrink_bands, raster, size, box),
         resolution=dots,
         resized=True,
+        extent=None,
     )
 
 
@@ -80,7 +94,9 @@ def reduce_raster(raster: Raster, factor: int, bands: Callable[[], Iterator[Samp
     """`raster` as the `bands` of a decoder that divides its sides by `factor`, rounding up."""
     dots = raster.resolution and raster.resolution.scaled(1 / factor, 1 / factor)
     width, height = ceil(raster.width / factor), ceil(raster.height / factor)
-    return replace(raster, width=width, height=height, bands=bands, resolution=dots)
+    extent = 0, 0, raster.width / factor, raster.height / factor
+    smaller = replace(raster, width=width, height=height, bands=bands, resolution=dots)
+    return replace(smaller, resized=True, extent=extent)
 
 
 def shrinking_memory(shape: Shape, size: tuple[int, int], has_alpha: bool = False) -> int:

@@ -3,19 +3,34 @@
 import os
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 
 # A line of proc_pid_mountinfo(5): the root and the mount point, then the type and the options.
 _MOUNT = r"^(?:\S+ ){3}(\S+) (\S+) .* - (?:cgroup(2) |cgroup \S+ (?:\S+,)?%s(?:,|$))"
 
+_most: ContextVar[int | None] = ContextVar("embedkit_cores", default=None)
+
 
 def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         allowed = len(os.sched_getaffinity(0))
-        return min(allowed, quota() or allowed)
-    return os.cpu_count() or 1
+        allowed = min(allowed, quota() or allowed)
+    else:
+        allowed = os.cpu_count() or 1
+    return min(allowed, _most.get() or allowed)
+
+
+@contextmanager
+def limit_cores(most: int | None) -> Iterator[None]:
+    """Use no more than so many processors, in this thread or task."""
+    token = _most.set(most or _most.get())
+    try:
+        yield
+    finally:
+        _most.reset(token)
 
 
 @cache

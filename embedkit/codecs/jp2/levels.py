@@ -10,7 +10,7 @@ from embedkit.containers.jp2.codestream import Codestream
 from embedkit.containers.jp2.layout import Jp2Layout
 from embedkit.containers.records import ImageRecord
 from embedkit.pixels.raster import Raster, Samples
-from embedkit.pixels.resample import reduce_raster, shrink_raster
+from embedkit.pixels.resample import reduce_raster
 
 _MARGIN = 2
 """The wavelets alias, so Lanczos is left at least this much of the shrinking."""
@@ -28,9 +28,7 @@ def reduction(record: ImageRecord, size: tuple[int, int], levels: int) -> int:
     return 1 << min(max(spare.bit_length() - 1, 0), levels)
 
 
-def shrink_from_level(
-    raster: Raster, size: tuple[int, int], factor: int, decode: Callable[[int], Iterator[Samples]]
-) -> Raster:
+def read_level(raster: Raster, factor: int, decode: Callable[[int], Iterator[Samples]]) -> Raster:
     """`decode` gives the bands of `raster` with its sides divided by `factor`."""
 
     def pad_bands() -> Iterator[Samples]:
@@ -43,4 +41,4 @@ def shrink_from_level(
     start = (1 - 1 / factor) / 2
     box = (start, start, start + raster.width / factor, start + raster.height / factor)
     level = reduce_raster(raster, factor, pad_bands)
-    return shrink_raster(replace(level, width=level.width + 1, height=level.height + 1), size, box)
+    return replace(level, width=level.width + 1, height=level.height + 1, extent=box)

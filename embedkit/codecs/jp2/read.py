@@ -18,9 +18,7 @@ from embedkit.containers.records import ImageRecord
 from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import Reader, Splice, joined
 from embedkit.findings import Warn
-from embedkit.pixels.costs import Shape
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, band_rows, row_slices
-from embedkit.pixels.resample import shrinking_memory
 
 BAND_SAMPLES = 1 << 19
 WHOLE_PIXELS = 1 << 22
@@ -75,9 +73,6 @@ def _estimate_memory(request: Decoding[Jp2Layout], index: int) -> int:
     bits = max(each.bits for each in stream.components)
     row = width * len(stream.components) * (1 if bits <= 8 else 2 if bits <= 16 else 4)
     total = max(BAND_SAMPLES, width * channels) * samples.working_bytes(record.layout)
-    if factor > 1:
-        shape = Shape(width, height, channels, samples.depth(record.layout))
-        total += shrinking_memory(shape, request.shrinks[index].size)
     if factor == 1 and not _is_read_by_tiles(stream):
         is_mixed = len(set(stream.components)) > 1
         return (
@@ -158,7 +153,7 @@ def _make_raster(request: Decoding[Jp2Layout], index: int, stack: ExitStack) -> 
         layout=image,
     )
     if (factor := _choose_reduction(request, index, stream, parts)) > 1:
-        return levels.shrink_from_level(raster, request.shrinks[index].size, factor, bands)
+        return levels.read_level(raster, factor, bands)
     return raster
 
 

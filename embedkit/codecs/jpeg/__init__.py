@@ -19,14 +19,12 @@ from embedkit.containers.jpeg.layout import JpegLayout
 from embedkit.containers.jpeg.segments import END_OF_IMAGE
 from embedkit.containers.records import ImageRecord, Role
 from embedkit.errors import DamagedFileError, UnsupportedError, library_errors
-from embedkit.pixels.costs import Shape, check_work
+from embedkit.pixels.costs import check_work
 from embedkit.pixels.overlap import read_ahead
 from embedkit.pixels.raster import Picture, Raster, Samples, widen
 from embedkit.pixels.resample import (
     choose_reduction,
     reduce_raster,
-    shrink_raster,
-    shrinking_memory,
 )
 from embedkit.profile import ColorModel
 
@@ -82,11 +80,7 @@ def _count_memory(request: Decoding[JpegLayout], index: int) -> int:
     if not _decodes_in_bands(record, coding):
         return _count_whole_memory(record) + header.coefficient_bytes + markers
     scale = _choose_scale(request, index)
-    held = Decoder(request, coding, header, scale).count_memory() + markers
-    if scale > 1 and (size := request.shrinks[index].size) != _ONE_PIXEL:
-        width, height = -(-record.width // scale), -(-record.height // scale)
-        held += shrinking_memory(Shape(width, height, len(coding.sampling), 8), size)
-    return held
+    return Decoder(request, coding, header, scale).count_memory() + markers
 
 
 def _count_whole_memory(record: ImageRecord[JpegLayout]) -> int:
@@ -173,12 +167,7 @@ def _open_raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) ->
         role=record.role,
         layout=record.layout,
     )
-    if size is None or scale == 1:
-        return raster
-    raster = reduce_raster(raster, scale, bands)
-    if size == _ONE_PIXEL and (raster.width, raster.height) != size:
-        return raster  # Whoever wants the pixel itself shrinks the rest of the way.
-    return shrink_raster(raster, size, (0, 0, record.width / scale, record.height / scale))
+    return raster if scale == 1 else reduce_raster(raster, scale, bands)
 
 
 def _name_unsupported(record: ImageRecord, coding: Coding) -> str | None:

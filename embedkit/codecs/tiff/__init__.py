@@ -19,8 +19,6 @@ from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.errors import DamagedFileError, UnsupportedError, library_errors
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.raster import Picture, Raster
-from embedkit.pixels.resample import shrink_raster, shrinking_memory
-from embedkit.profile import ColorModel
 
 _TILE_ROWS = 512
 _IMAGE_CODING = 4  # JPEG 2000, JPEG XL and WebP hold this many times as much as Deflate
@@ -35,19 +33,8 @@ def decode(request: Decoding[TiffLayout]) -> Iterator[Picture]:
 def decoding_memory(request: Decoding[TiffLayout]) -> int:
     from embedkit.codecs.tiff.read import reading_memory
 
-    request, needs = replace(request, warn=lambda code, message: None), []
-    for index in request.images:
-        if found := _request_level(request, index):
-            level = found.images[index]
-            kept, held = reading_memory(found, index)
-            channels = (4 if level.model is ColorModel.CMYK else 3) + level.alpha
-            shape, size = (
-                Shape(level.width, level.height, channels, level.depth),
-                request.shrinks[index].size,
-            )
-            needs.append((kept, held + shrinking_memory(shape, size, level.alpha)))
-        else:
-            needs.append(reading_memory(request, index))
+    request = replace(request, warn=lambda code, message: None)
+    needs = [reading_memory(_request_level(request, n) or request, n) for n in request.images]
     return sum(kept for kept, _ in needs) + max(held for _, held in needs)
 
 
@@ -62,10 +49,8 @@ def _open_raster(request: Decoding[TiffLayout], index: int, stack: ExitStack) ->
     level = read_raster(found, index, stack)
     scale = level.width / raster.width, level.height / raster.height
     dots = raster.resolution and raster.resolution.scaled(*scale)
-    raster = replace(
-        raster, width=level.width, height=level.height, bands=level.bands, resolution=dots
-    )
-    return shrink_raster(raster, request.shrinks[index].size)
+    smaller = replace(raster, width=level.width, height=level.height, bands=level.bands)
+    return replace(smaller, resolution=dots, resized=True)
 
 
 def _request_level(request: Decoding[TiffLayout], index: int) -> Decoding[TiffLayout] | None:

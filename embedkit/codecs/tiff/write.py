@@ -101,7 +101,7 @@ def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> list[Spa
             out.write(data)
 
     jobs = _cut_tiles(raster, storage) if storage.tiled else _cut_strips(raster, storage)
-    with Threads(1) as writer:
+    with Threads(min(threads() - 1, 1)) as writer:
         writing: deque[Future[None]] = deque()
         for segments in in_parallel(compress_pieces, jobs):
             writing.append(writer.submit(write, segments))

@@ -101,6 +101,8 @@ def _fetch_profile(given: ProfileSource) -> Profile:
 def _load_option(keyword: str, given: Any) -> Any:
     if keyword in ("via", "profile"):
         return tuple(map(_fetch_profile, as_list(given)))
+    if (keyword, given) == ("to", "source"):
+        return given
     if keyword in ("from_", "assume") and isinstance(given, str):
         from embedkit.transform import parse_cicp
 

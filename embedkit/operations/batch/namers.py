@@ -80,9 +80,10 @@ class ConversionNamer(Namer):
 
         def find_stand_in() -> containers.Format:
             target = self._options.get("to") or Profile.load("srgb")
+            target = None if target == "source" else target
             with open_input(entry.source, self._limits) as file:
                 survey = containers.survey(file.reader)
-                return output_format.stand_in(*survey, self._options.get("index"), target)
+                return output_format.stand_in(*survey, self._options, target)
 
         path = typed = self._find_place(entry).path
         if (name := self._options.get("format")) and self._mirror:

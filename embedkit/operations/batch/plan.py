@@ -14,6 +14,7 @@ from embedkit.files.output import Dest, advise_other_name, output_is_folder, out
 from embedkit.files.paths import StrPath, as_location, output_path, parse_location
 from embedkit.files.spellings import Spellings
 from embedkit.files.status import names_folder, status_of
+from embedkit.files.url import AnyPath
 from embedkit.operations import split
 from embedkit.operations.batch.file_list import FileList
 from embedkit.operations.batch.job import Job
@@ -164,7 +165,7 @@ class BatchPlan:
         task = self._namer.make_task(entry)._replace(resumes=self._skip_existing)
         if task.output is None or entry.is_missing():
             return task  # a missing file claims nothing, and its operation says what is wrong
-        if self._job.options.get("split") and entry.is_file():
+        if any(map(self._job.options.get, ("split", "sizes"))) and entry.is_file():
             return self._claim_pages(task, task.output)
         return self._claim_output(task, task.output, self._is_skipped(task.output))
 
@@ -197,10 +198,7 @@ class BatchPlan:
 
     def _claim_pages(self, task: Task, output: Location) -> Task | Outcome:
         """A file has all its names or none, and is skipped only if every page is there."""
-        with open_input(task.entry.source, self._job.limits) as file:
-            survey = containers.survey(file.reader)[1]
-        count = split.count(survey, bool(self._job.options.get("strip_metadata")))
-        pages = list(map(as_location, split.names(output.path, count)))
+        pages = list(map(as_location, self._name_pages(task, output.path)))
         skip = all(map(self._is_skipped, pages))
         free = [key for key in map(self._make_key, pages) if key not in self._claims]
         try:
@@ -210,6 +208,15 @@ class BatchPlan:
                 self._claims.pop(key, None)
             raise
         return steps[0]
+
+    def _name_pages(self, task: Task, path: AnyPath) -> list[AnyPath]:
+        if sizes := self._job.options.get("sizes"):
+            from embedkit.operations.convert.sizes import parse_sizes
+
+            return split.name_outputs(path, parse_sizes(sizes))
+        with open_input(task.entry.source, self._job.limits) as file:
+            survey = containers.survey(file.reader)[1]
+        return split.names(path, split.count(survey, bool(self._job.options.get("strip_metadata"))))
 
     def _claim_output(self, task: Task, output: Location, skip: bool) -> Task | Outcome:
         entry, source = task.entry, task.entry.location

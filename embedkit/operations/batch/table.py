@@ -95,7 +95,8 @@ def _save_profile(
 
 def _check_conversion(options: Options) -> None:
     _load("convert").check_options(options)
-    if "to" in options and not wrong_class(options["to"]):  # a link does not start from Lab
+    # A link does not start from Lab.
+    if isinstance(options.get("to"), Profile) and not wrong_class(options["to"]):
         from embedkit.transform import Transform
 
         linking = {key: options[key] for key in ("intent", "target_pcc") if key in options}

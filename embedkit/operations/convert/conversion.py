@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from embedkit.errors import DamagedFileError, MissingPixelsError, RefusedError
 from embedkit.files.draft import Draft
@@ -16,8 +16,8 @@ from embedkit.operations.convert.plan.encoding import plan_encoding
 from embedkit.operations.convert.plan.selection import Selection, select_images
 from embedkit.operations.convert.request import Request
 from embedkit.operations.convert.steps.damage import check_copied_pixels
-from embedkit.operations.convert.steps.encoding import encode_pixels
-from embedkit.operations.convert.steps.tagging import write_tags
+from embedkit.operations.convert.steps.encoding import encode_output
+from embedkit.operations.convert.steps.tagging import prepare_gain_map, write_tags
 from embedkit.operations.edit import make_verifier
 from embedkit.operations.losses import refuse_losses
 from embedkit.operations.result import Log, Result, describe_output
@@ -26,34 +26,91 @@ from embedkit.profile import Cicp, Profile
 from embedkit.wording import option
 
 
-def write_output(request: Request, output: Output, log: Log) -> Result:
+class Conversion(NamedTuple):
+    request: Request
+    output: Output
+    log: Log
+
+    @property
+    def only_plans(self) -> bool:
+        """A dry run makes no output, unless only its bytes can show whether its name is refused."""
+        return self.output.dry_run and not self.output.is_taken()
+
+
+class Made(NamedTuple):
+    """An output that is ready to be written."""
+
+    plan: ConversionPlan[Any]
+    content: Reader
+    draft: Draft | None = None
+    """The file in which its pixels lie already."""
+
+
+def write_output(conversion: Conversion) -> Result:
     """Edit the input's bytes if that is enough, and otherwise decode it and encode it anew."""
-    if edit := _try_edit(request):
-        check_copied_pixels(request, only_headers=_only_plans(output))
-        return _deliver(*edit, output, log)
-    selection = select_images(request)
-    with decode_selection(request, selection, output) as picture:
-        return write_picture(request, selection, picture, output, log)
+    if edit := try_edit(conversion):
+        return deliver(conversion, edit)
+    selection = select_images(conversion.request)
+    with decode_selection(conversion, selection) as picture:
+        return write_picture(conversion, selection, picture)
+
+
+def try_edit(conversion: Conversion) -> Made | None:
+    """The output, if it needs no new pixels. An edit that fails leaves no warning behind."""
+    request, made = conversion.request, None
+    if (images := editable_images(request)) is None:
+        return None
+    warnings: list[tuple[str, str]] = []
+    attempt = replace(request, warn=lambda *warning: warnings.append(warning))
+    with suppress(RefusedError):  # The stored form takes no profile, or may hide something.
+        if plan := plan_edit(attempt, images):
+            made = Made(plan, write_tags(plan, plan.pixels, prepare_gain_map(plan)))
+    if made is None or made.content.size > (request.max_bytes or made.content.size):
+        return None
+    for warning in warnings:
+        request.warn(*warning)
+    check_copied_pixels(request, only_headers=conversion.only_plans)
+    return made
 
 
 def decode_selection(
-    request: Request, selection: Selection, output: Output
+    conversion: Conversion, selection: Selection
 ) -> AbstractContextManager[Picture]:
-    steps = memory.conversion_steps(request, selection, output)
-    return request.decode(selection.indices, selection.shrinks, steps)
+    steps = memory.conversion_steps(conversion.request, selection, conversion.output)
+    return conversion.request.decode(selection.indices, selection.shrinks, steps)
 
 
-def write_picture(
-    request: Request, selection: Selection, picture: Picture, output: Output, log: Log
-) -> Result:
+def write_picture(conversion: Conversion, selection: Selection, picture: Picture) -> Result:
     """Convert and encode a decoded picture."""
+    request, output, _ = conversion
     plan = plan_encoding(request, picture, selection.gain_map)
-    if _only_plans(output):
-        return _deliver(plan, request.source.reader, output, log)
-    _refuse_losses(plan, output, log)
+    if conversion.only_plans:
+        return deliver(conversion, Made(plan, request.source.reader))
+    _refuse_losses(conversion, plan)
     in_memory = memory.drafts_in_memory(request, selection, output)
     with nullcontext(Draft(io.BytesIO())) if in_memory else output.draft() as draft:
-        return _deliver(plan, write_tags(plan, encode_pixels(plan, draft)), output, log, draft)
+        content = encode_output(plan, prepare_gain_map(plan), draft)
+        return deliver(conversion, Made(plan, content, draft))
+
+
+def deliver(conversion: Conversion, made: Made) -> Result:
+    (request, output, log), plan = conversion, made.plan
+    route, warnings = plan.first.route, log.close()
+    _refuse_losses(conversion, plan)  # Some damage shows only as the pixels are read.
+    primary = request.source.survey.primary
+    shown = next((each for each in plan.images.values() if each.origin == primary), plan.first)
+    described = describe_output(request.format, made.content, shown.size)
+    verify = make_verifier(request.format, plan.profiles, by_name=plan.action == "tagged")
+    return Result(
+        action=plan.action,
+        path=output.path,
+        data=output.write(made.content, verify, made.draft, described["mime_type"]),
+        source_profile=route.source if isinstance(route.source, Profile) else None,
+        source_cicp=route.source if isinstance(route.source, Cicp) else None,
+        source_origin=route.origin,
+        warnings=(*warnings, *output.warnings),
+        **described,
+    )
 
 
 @contextmanager
@@ -71,53 +128,9 @@ def advise_remedies(in_place: bool) -> Iterator[None]:
         raise
 
 
-def _only_plans(output: Output) -> bool:
-    """A dry run makes no output, unless only its bytes can show whether its name is refused."""
-    return output.dry_run and not output.is_taken()
-
-
-def _try_edit(request: Request) -> tuple[ConversionPlan[Reader], Reader] | None:
-    """The plan and the output of an edit. An edit that fails leaves no warning behind."""
-    if (images := editable_images(request)) is None:
-        return None
-    warnings: list[tuple[str, str]] = []
-    attempt = replace(request, warn=lambda *warning: warnings.append(warning))
-    with suppress(RefusedError):  # The stored form takes no profile, or may hide something.
-        if plan := plan_edit(attempt, images):
-            content = write_tags(plan, plan.pixels)
-            for warning in warnings:
-                request.warn(*warning)
-            return plan, content
-    return None
-
-
-def _refuse_losses(plan: ConversionPlan[Any], output: Output, log: Log) -> None:
-    options = plan.request.options
-    if output.in_place and not options["force"] and plan.action != "copied":
-        implied = {
-            "without_hdr": not plan.request.keeps("hdr"),
-            "same_pixels": plan.action == "tagged",
-        }
+def _refuse_losses(conversion: Conversion, plan: ConversionPlan[Any]) -> None:
+    request, output, log = conversion
+    if output.in_place and not request.options["force"] and plan.action != "copied":
+        implied = {"without_hdr": not request.keeps("hdr"), "same_pixels": plan.action == "tagged"}
         remedy = f"write a copy with {option('dest')}, or pass {option('force', True)}"
-        refuse_losses(log.messages, {**options, **implied}, remedy)
-
-
-def _deliver(
-    plan: ConversionPlan[Any], content: Reader, output: Output, log: Log, draft: Draft | None = None
-) -> Result:
-    format, route, warnings = plan.request.format, plan.first.route, log.close()
-    _refuse_losses(plan, output, log)  # Some damage shows only as the pixels are read.
-    primary = plan.request.source.survey.primary
-    shown = next((each for each in plan.images.values() if each.origin == primary), plan.first)
-    described = describe_output(format, content, shown.size)
-    verify = make_verifier(format, plan.profiles, by_name=plan.action == "tagged")
-    return Result(
-        action=plan.action,
-        path=output.path,
-        data=output.write(content, verify, draft, described["mime_type"]),
-        source_profile=route.source if isinstance(route.source, Profile) else None,
-        source_cicp=route.source if isinstance(route.source, Cicp) else None,
-        source_origin=route.origin,
-        warnings=(*warnings, *output.warnings),
-        **described,
-    )
+        refuse_losses(log.messages, {**request.options, **implied}, remedy)

@@ -7,7 +7,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from embedkit.codecs.codec import Shrink
-from embedkit.containers.metadata.geometry import Geometry, Size
+from embedkit.containers.layout import Area
+from embedkit.containers.metadata.geometry import Geometry, Size, Window
 from embedkit.containers.records import ImageRecord, Role
 from embedkit.operations.source.file import SourceFile
 
@@ -21,9 +22,18 @@ class _Family(NamedTuple):
 
 
 class Fitting:
-    def __init__(self, source: SourceFile, box: Size | None, chosen: int | None) -> None:
-        """The `chosen` image is a page, whatever it was in its file."""
-        self._source, self._box, self._chosen = source, box, chosen
+    def __init__(
+        self, source: SourceFile, box: Size | None, chosen: int | None, covers: bool = False
+    ) -> None:
+        """The `chosen` image is a page, whatever it was in its file.
+
+        A page is fitted into the `box`, or else `covers` it. Given a box, pixels become square.
+        """
+        self._source, self._box, self._chosen, self._covers = source, box, chosen, covers
+
+    @property
+    def has_box(self) -> bool:
+        return self._box is not None
 
     def orientation(self, index: int) -> int:
         """What a viewer applies to the decoded pixels. A companion may take its page's."""
@@ -52,8 +62,44 @@ class Fitting:
     def _fit_page(self, index: int, size: Size) -> Size:
         if self._box is None:
             return size
+        size = self._square(index, size)
         box = Geometry(self.orientation(index)).sides(*self._box)
-        return scale_size(size, min(box[0] / (size[0] or 1), box[1] / (size[1] or 1), 1))
+        scales = box[0] / (size[0] or 1), box[1] / (size[1] or 1)
+        return scale_size(size, min(max(scales) if self._covers else min(scales), 1))
+
+    def _square(self, index: int, size: Size) -> Size:
+        resolution = self._source.images[index].resolution
+        return resolution.square_size(*size) if resolution else size
+
+    def window(self, index: int, decoded: Size | None = None) -> Window | None:
+        """The part that the crop leaves of an image, if not all."""
+        whole = decoded or _size(self._source.images[index])
+        if (area := self.crop(index, size := self.size(index, decoded))) is None:
+            return None
+        if size == whole:  # Whole pixels are cut out.
+            width, height = size
+            return area.left / width, area.top / height, area.width / width, area.height / height
+        width, height = self._square(index, whole)
+        ratio = area.width / area.height * height / width
+        across, down = min(ratio, 1), min(1 / ratio, 1)
+        return (1 - across) / 2, (1 - down) / 2, across, down
+
+    def crop(self, index: int, size: Size) -> Area | None:
+        """The part that is kept of an image that has been shrunk to `size`, if not all."""
+        if self._box is None or not self._covers:
+            return None
+        across, down = map(int, Geometry(self.orientation(index)).sides(*self._box))
+        width, height = scale_size((across, down), min(size[0] / across, size[1] / down, 1))
+        left, top = (size[0] - width) // 2, (size[1] - height) // 2
+        return None if (width, height) == size else Area(left, top, left + width, top + height)
+
+    def changes(self, indices: list[int] | range) -> bool:
+        """Whether any of the images is shrunk or cropped."""
+        is_cropped = (self.crop(n, _size(self._source.images[n])) for n in indices)
+        return bool(self.shrinks(indices)) or any(is_cropped)
+
+    def shrink(self, index: int, size: Size) -> Shrink:
+        return Shrink(size, self._level(index, size))
 
     def shrinks(self, indices: list[int] | range) -> dict[int, Shrink]:
         """For the decoder: the new sizes of the images that become smaller."""
@@ -62,7 +108,7 @@ class Fitting:
         self._source.read_metadata(self._source.coloured(indices))
         sizes = {index: self.size(index) for index in indices}
         return {
-            index: Shrink(size, self._level(index, size))
+            index: self.shrink(index, size)
             for index, size in sizes.items()
             if size != _size(self._source.images[index])
         }

@@ -1,12 +1,12 @@
 """The options of `convert`. A line here makes both a keyword and a flag."""
 
-import re
 from collections.abc import Sequence
 from math import inf
-from numbers import Integral
 from typing import Annotated, Literal, TypedDict, get_args
 
 from embedkit.containers.formats import encoded_names, find_format
+from embedkit.limits import LimitOptions, parse_size
+from embedkit.operations.convert.sizes import Cover, Fit, Sizes, parse_cover, parse_fit, parse_sizes
 from embedkit.operations.options import (
     COUNT,
     INK_LIMIT,
@@ -23,8 +23,15 @@ from embedkit.wording import option
 ColourSource = ProfileSource | Cicp
 Background = str | tuple[int, int, int]
 Compression = Literal["none", "lzw", "deflate", "zstd", "jpeg"]
-Spared = Literal["copyright", "hdr"]
-Fit = str | int | tuple[int, int]
+Spared = Literal["copyright", "hdr", "date", "camera", "caption", "panorama"]
+Index = str | int
+FormatName = Literal[
+    "jpeg", "jpg", "png", "tiff", "tif", "gif", "webp", "jp2", "avif", "jxl", "pict"
+]
+
+SOURCE = "source"
+"""The target that stands for each image's own colours."""
+PRIMARY = "primary"
 
 
 def parse_background(given: Background) -> tuple[int, ...]:
@@ -41,17 +48,11 @@ def parse_background(given: Background) -> tuple[int, ...]:
     return tuple(given)
 
 
-def parse_fit(given: Fit) -> tuple[int, int]:
-    """The width and height that N, WxH or a pair stands for."""
-    sides: Sequence[object] = given if isinstance(given, tuple | list) else (given, given)
-    if isinstance(given, str) and (found := re.fullmatch(r"(\d{1,10})(?:[xX](\d{1,10}))?", given)):
-        sides = int(found[1]), int(found[2] or found[1])
-    whole = [int(n) for n in sides if isinstance(n, Integral) and not isinstance(n, bool)]
-    if not len(whole) == len(sides) == 2 or min(whole) < 1:
-        raise ValueError(
-            f"{option('fit')} is a size in pixels, such as 1600 or 1600x1200, not {given!r}"
-        )
-    return whole[0], whole[1]
+def parse_index(given: Index) -> Index:
+    """An image's number, or `PRIMARY`."""
+    if given != PRIMARY and not str(given).isdecimal():
+        raise ValueError(f"{option('index')} is at least 0, or {PRIMARY}, not {given!r}")
+    return given if given == PRIMARY else int(given)
 
 
 def _check_format(name: str) -> None:
@@ -64,7 +65,9 @@ def parse_keep(given: Spared | Sequence[Spared]) -> set[Spared]:
     names = given if isinstance(given, list | tuple | set | frozenset) else [given]
     for name in names:
         if name not in get_args(Spared):
-            raise ValueError(f"{option('keep')} is copyright or hdr, not {name!r}")
+            raise ValueError(
+                f"{option('keep')} is one of {', '.join(get_args(Spared))}, not {name!r}"
+            )
     return {name for name in get_args(Spared) if name in names}
 
 
@@ -74,11 +77,19 @@ _SCHEMES = ", ".join(get_args(Compression))
 _SCHEME = make_check(
     lambda name: name in get_args(Compression), f"compression is one of {_SCHEMES}"
 )
+_THREADS = make_check(lambda count: count > 0, "threads is at least 1")
+_BYTES = make_check(lambda size: parse_size(size) > 0, "a file's size is at least 1 byte")
+_TILE = make_check(lambda side: side > 0 and not side % 16, "a tile's side is a multiple of 16")
 _DPI = make_check(lambda dpi: 0 < dpi < inf, "rasterize is a resolution above 0")
 
 
 class TargetOption(TypedDict, total=False):
-    to: Annotated[ProfileSource, Option("srgb", "The target profile; by default srgb.", PROFILE)]
+    to: Annotated[
+        ProfileSource,
+        Option(
+            "srgb", "The target profile, by default srgb; or source, to keep each image's.", PROFILE
+        ),
+    ]
 
 
 class RouteOptions(TypedDict, total=False):
@@ -131,41 +142,76 @@ class ColourOptions(TargetOption, RouteOptions, InkOptions):
     """All that decides a transform."""
 
 
-class FileOptions(TypedDict, total=False):
-    """What the output is like, apart from its colours."""
+class DecodingOptions(LimitOptions, total=False):
+    """Which pixels are taken from the input."""
 
-    format: Annotated[
-        str | None, Option(None, f"One of {', '.join(encoded_names())}.", "F", _check_format)
-    ]
-    quality: Annotated[
-        int | None, Option(None, "The quality of lossy output, from 1 to 100.", "Q", _QUALITY)
-    ]
-    depth: Annotated[Literal[8, 16] | None, Option(None, "Bits in a sample.", "8|16", _DEPTH)]
     fit: Annotated[
         Fit | None,
-        Option(None, "Shrink to fit this many pixels; never enlarge.", "N|WxH", parse_fit),
+        Option(
+            None, "Shrink to fit; never enlarge. Wx or xH leaves a side free.", "N|WxH", parse_fit
+        ),
     ]
-    upright: Annotated[bool, Option(False, "Turn the pixels, and reset the orientation.")]
-    compression: Annotated[Compression | None, Option(None, f"For TIFF: {_SCHEMES}.", "C", _SCHEME)]
-    split: Annotated[
-        bool, Option(False, "Write a file for each page or frame: NAME-1.jpg and so on.")
+    cover: Annotated[
+        Cover | None,
+        Option(None, "Shrink to cover this size, and crop about the centre.", "N|WxH", parse_cover),
+    ]
+    index: Annotated[
+        Index | None,
+        Option(None, "Take image or frame N alone, counting from 0.", "N|primary", parse_index),
     ]
     background: Annotated[
         Background,
         Option(
             "white",
-            "Flatten on this if the format has no alpha: a name or #rrggbb; by default white.",
+            "What alpha is flattened on: a name or #rrggbb; by default white.",
             "COLOUR",
             parse_background,
         ),
     ]
     rasterize: Annotated[float | None, Option(None, "Render EPS with Ghostscript.", "DPI", _DPI)]
+    threads: Annotated[int | None, Option(None, "The most threads for one image.", COUNT, _THREADS)]
+    force: Annotated[
+        bool, Option(False, "Save what is left of a damaged picture, and accept losses in place.")
+    ]
+
+
+class FileOptions(TypedDict, total=False):
+    """What the output is like, apart from its colours."""
+
+    format: Annotated[
+        FormatName | None, Option(None, f"One of {', '.join(encoded_names())}.", "F", _check_format)
+    ]
+    quality: Annotated[
+        int | None, Option(None, "The quality of lossy output, from 1 to 100.", "Q", _QUALITY)
+    ]
+    depth: Annotated[Literal[8, 16] | None, Option(None, "Bits in a sample.", "8|16", _DEPTH)]
+    max_bytes: Annotated[
+        str | int | None,
+        Option(None, "The best quality whose whole file fits, as in 200K.", "BYTES", _BYTES),
+    ]
+    progressive: Annotated[bool, Option(False, "For JPEG: write a progressive file.")]
+    jp2: Annotated[
+        str | None,
+        Option(None, "For JP2: the coding, as in tile=1024,levels=5,order=RPCL.", "SPEC"),
+    ]
+    tile: Annotated[int | None, Option(None, "For TIFF: square tiles of this side.", COUNT, _TILE)]
+    pyramid: Annotated[bool, Option(False, "For TIFF: add halved levels, down to one tile.")]
+    sizes: Annotated[
+        Sizes | None,
+        Option(None, "Write a file for each width: NAME-320.jpg and so on.", "W,W", parse_sizes),
+    ]
+    flatten: Annotated[bool, Option(False, "Blend alpha with the background in any format.")]
+    upright: Annotated[bool, Option(False, "Turn the pixels, and reset the orientation.")]
+    compression: Annotated[Compression | None, Option(None, f"For TIFF: {_SCHEMES}.", "C", _SCHEME)]
+    split: Annotated[
+        bool, Option(False, "Write a file for each page or frame: NAME-1.jpg and so on.")
+    ]
     strip_metadata: Annotated[bool, Option(False, "Remove Exif, XMP and IPTC, GPS included.")]
     keep: Annotated[
         Sequence[Spared] | Spared,
         Option(
             (),
-            "What --strip-metadata spares: copyright, or hdr for the gain map; repeatable.",
+            f"What --strip-metadata spares: {', '.join(get_args(Spared))}. Repeatable.",
             "WHAT",
             parse_keep,
             needs="strip_metadata",
@@ -175,13 +221,8 @@ class FileOptions(TypedDict, total=False):
     jpx: Annotated[bool, Option(False, "Let a JP2 file become JPX, which takes any profile.")]
 
 
-class ToSrgbOptions(RouteOptions, FileOptions, WritingOptions, total=False):
-    index: Annotated[
-        int | None, Option(None, "Convert image or frame N alone, counting from 0.", COUNT)
-    ]
-    force: Annotated[
-        bool, Option(False, "Save what is left of a damaged picture, and accept losses in place.")
-    ]
+class ToSrgbOptions(RouteOptions, DecodingOptions, FileOptions, WritingOptions):
+    """The keywords of `to_srgb`."""
 
 
 class ConvertOptions(TargetOption, InkOptions, ToSrgbOptions):

@@ -1,12 +1,15 @@
 """Which format `convert` writes, and under which name."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import cast
 
 from embedkit.containers.formats import (
     BY_EXTENSION,
     BY_NAME,
+    FORMATS,
+    IMPLIED_OPTIONS,
     OTHER_IMAGE_EXTENSIONS,
     ROOMIEST,
     Format,
@@ -19,6 +22,7 @@ from embedkit.errors import RefusedError
 from embedkit.files.status import is_descriptor
 from embedkit.files.url import AnyPath
 from embedkit.findings import Warn
+from embedkit.operations.convert.options import ConvertOptions
 from embedkit.profile import ColorModel, DeviceClass, Profile
 from embedkit.wording import option
 
@@ -30,14 +34,24 @@ def parse_format(name: str) -> Format:
     raise _cannot_write(name)
 
 
-def stand_in(source: Format, survey: Survey, index: int | None, target: Profile) -> Format:
-    """What is written for a format that cannot be: the nearest that holds the result."""
-    model = target.pcs if target.device_class is DeviceClass.LINK else target.model
-    # In an animation, an index counts frames.
-    chosen = index if index is not None and 0 <= index < len(survey.images) else survey.primary
+def stand_in(
+    source: Format, survey: Survey, options: Mapping[str, object], target: Profile | None
+) -> Format:
+    """What is written for a format that cannot be: the nearest that holds the result.
+
+    Without a `target` the colours are kept, and so are the samples where a format can hold them.
+    """
+    index = str(options.get("index"))  # In an animation, it counts frames.
+    is_image = index.isdecimal() and int(index) < len(survey.images)
+    record = survey.images[int(index) if is_image else survey.primary]
+    model = record.model
+    if target is not None:
+        model = target.pcs if target.device_class is DeviceClass.LINK else target.model
     usual = BY_NAME[source.stand_in]
     is_plain = model in (ColorModel.RGB, ColorModel.GRAY)
-    if is_plain and (usual.capacity.alpha or not survey.images[chosen].alpha):
+    holds_alpha = usual.capacity.alpha or not record.alpha or options.get("flatten")
+    holds_depth = target is not None or record.depth <= usual.capacity.depths[-1]
+    if is_plain and holds_alpha and holds_depth:
         return usual
     return fallback_for(model) or ROOMIEST
 
@@ -67,6 +81,21 @@ def choose(
     if by_suffix not in (None, format):
         warn("extension-mismatch", f"the output is {format.label}, but its name ends in {suffix}")
     return format, dest
+
+
+def settle_options(
+    format: Format, dest: AnyPath | None, options: ConvertOptions, warn: Warn
+) -> ConvertOptions:
+    """`options` with those that the output's extension implies. Another format's get a warning."""
+    settled, own = dict(options), format.capacity.options
+    if dest and (implied := IMPLIED_OPTIONS.get(dest.suffix.lower())) in own:
+        settled[str(implied)] = True
+    for other in FORMATS:
+        for name in other.capacity.options:
+            if settled[name] and name not in own:
+                message = f"{option(name)} is for {other.label}, and the output is {format.label}"
+                warn("compression-ignored", message)
+    return cast(ConvertOptions, settled)
 
 
 def with_extension(path: AnyPath, format: Format) -> AnyPath:

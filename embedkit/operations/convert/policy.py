@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+from embedkit.containers.agreement import agrees, make_profile
 from embedkit.containers.records import Calibration, Damaged, Signal, first_profile
-from embedkit.errors import ProfileError, UnsupportedError
+from embedkit.errors import ProfileError, RefusedError, UnsupportedError
 from embedkit.findings import Warn
 from embedkit.operations import declared
-from embedkit.operations.convert.options import ColourOptions, ColourSource
+from embedkit.operations.convert.options import SOURCE, ColourOptions, ColourSource
 from embedkit.operations.options import complete_options
 from embedkit.operations.profile_source import as_list, load_profile
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
 from embedkit.profile.profile import damage, shortfall
 from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model
+from embedkit.profile.tags import CodePoints
 from embedkit.transform import Transform, parse_cicp
 from embedkit.wording import option
 
@@ -24,6 +26,7 @@ _DEFAULTS = {
     ColorModel.LAB: "lab",
     ColorModel.XYZ: "xyz",
 }
+_WITH_POINTS = ("srgb", "display-p3", "rec2100-pq", "rec2100-hlg")
 
 _calibrated = lru_cache(maxsize=16)(Calibration.profile)
 
@@ -37,6 +40,15 @@ class Route(NamedTuple):
     transform: Transform
     declared: bool
     """Whether the file names `source` as all readers will take it, and so needs no new tag."""
+    tags: bool = True
+    """Whether the output gets `target` as its profile."""
+    is_named_srgb: bool = False
+    """Whether the colours are kept, and the input names them as sRGB without a profile."""
+
+    @property
+    def model(self) -> ColorModel:
+        """That of the converted pixels. Gray ones may keep an RGB profile."""
+        return self.transform.target_model
 
     @property
     def is_rgb_to_rgb(self) -> bool:
@@ -48,7 +60,11 @@ class Policy:
 
     def __init__(self, options: ColourOptions) -> None:
         self.options = options = complete_options(ColourOptions, options)
-        target = load_profile(options["to"])
+        self.keeps_source = isinstance(options["to"], str) and options["to"] == SOURCE
+        """Whether each image keeps its own colours. Then `to` means nothing."""
+        if self.keeps_source and options["via"]:
+            raise ValueError(f"{option('to', SOURCE)} and {option('via')} exclude each other")
+        target = load_profile("srgb" if self.keeps_source else options["to"])
         self.via = tuple(map(load_profile, as_list(options["via"])))
         self.ends_in_link = target.device_class is DeviceClass.LINK and target.pcs in _DEFAULTS
         """Whether the target was a DeviceLink, which leaves no profile to tag the output with."""
@@ -88,7 +104,7 @@ class Policy:
     def is_srgb(self) -> bool:
         """Whether the target is sRGB, by what it does."""
         srgb = Profile.load("srgb")
-        if self.ends_in_link or self.to.model is not ColorModel.RGB:
+        if self.ends_in_link or self.keeps_source or self.to.model is not ColorModel.RGB:
             return False
         return self.to == srgb or Transform(srgb, self.to, target_pcc=self.target_pcc).is_identity
 
@@ -104,6 +120,44 @@ class Policy:
 
         With `insist` the colours are a profile's, not an image's, so nothing may stand in.
         """
+        if self.keeps_source:
+            return self._keep_colours(model, signals, warn)
+        route = self._link_first(model, signals, keep_gray, warn, insist)
+        return route._replace(tags=not self.ends_in_link)
+
+    def _keep_colours(self, model: ColorModel, signals: Sequence[Signal], warn: Warn) -> Route:
+        """A route that changes no sample. A signal that is no profile gets an equal profile."""
+        is_declared = True
+        for signal in self._candidates(model, signals):
+            try:
+                value = signal.value
+                is_own = isinstance(value, Profile) and signal.origin == "embedded"
+                source = cast(Profile, value) if is_own else _resolve(signal, model, warn)
+                target = source if isinstance(source, Profile) else _profile_of(source, model)
+                if not is_rgb_on_gray(target, model) and (reason := wrong_model(target, model)):
+                    raise _Unusable("profile-dropped", reason)
+            except _Unusable as unusable:
+                is_declared = False
+                warn(unusable.code, f"{_label(signal)} is passed over: {unusable}")
+                continue
+            is_declared = is_declared and signal.origin not in ("from", "assume")
+            transform, tags = _identity(model, target), signal != declared.EXIF_SRGB
+            is_named = signal.value == "srgb"
+            return Route(source, signal.origin, target, transform, is_declared, tags, is_named)
+        if model not in _DEFAULTS:
+            remedy = f"name a {model.label} profile with {option('assume')}"
+            raise UnsupportedError(f"{model.label} pixels have no default colours", remedy=remedy)
+        usual = Profile.load(_DEFAULTS[model])
+        return Route(usual, "default", usual, _identity(model, usual), is_declared, tags=False)
+
+    def _link_first(
+        self,
+        model: ColorModel,
+        signals: Sequence[Signal],
+        keep_gray: bool,
+        warn: Warn,
+        insist: bool,
+    ) -> Route:
         stays_gray = keep_gray and model is ColorModel.GRAY and self.is_srgb
         target = Profile.load("sgray") if stays_gray else self.to
         embedded = first_profile(signals)
@@ -181,6 +235,23 @@ class _Unusable(Exception):
     def __init__(self, code: str, reason: str) -> None:
         super().__init__(reason)
         self.code = code
+
+
+def _identity(model: ColorModel, own: Profile) -> Transform:
+    """A transform that changes nothing, even where the image's `own` profile could give none."""
+    stand_in = Profile.load(_DEFAULTS[model]) if model in _DEFAULTS else own
+    return Transform(stand_in, stand_in)
+
+
+def _profile_of(points: Cicp, model: ColorModel) -> Profile:
+    """A profile that says what the code points do, and holds them for formats that state them."""
+    for name in _WITH_POINTS if model is ColorModel.RGB else ():
+        if agrees(profile := Profile.load(name), points, closely=True):
+            return profile
+    if (made := make_profile(points, model)) is None:
+        remedy = f"convert the colours with {option('to')}"
+        raise RefusedError(f"no profile can stand for the code points {points}", remedy=remedy)
+    return made.edit({"cicp": CodePoints(points)}) if model is ColorModel.RGB else made
 
 
 def _load_colours(given: ColourSource | None) -> Profile | Cicp | None:

@@ -2,29 +2,33 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from embedkit.codecs.codec import Shrink
 from embedkit.containers import Format
-from embedkit.containers.metadata.geometry import Size
+from embedkit.containers.metadata.geometry import Size, Window
 from embedkit.containers.records import Role, Signal
 from embedkit.findings import Warn
+from embedkit.limits import parse_size
 from embedkit.operations.convert.fitting import Fitting
 from embedkit.operations.convert.hdr.sdr import SdrRendition
 from embedkit.operations.convert.options import (
+    PRIMARY,
     ConvertOptions,
     Spared,
     parse_background,
-    parse_fit,
+    parse_index,
     parse_keep,
 )
 from embedkit.operations.convert.policy import Policy, Route
+from embedkit.operations.convert.sizes import FREE, parse_cover, parse_fit
 from embedkit.operations.source.budget import Steps, shape_of
 from embedkit.operations.source.file import SourceFile
+from embedkit.pixels.holding import map_rasters
 from embedkit.pixels.raster import Picture
-from embedkit.profile import ColorModel
+from embedkit.profile import ColorModel, Profile
 
 
 class OutputImage(NamedTuple):
@@ -38,6 +42,8 @@ class OutputImage(NamedTuple):
     """Whether the pixels are turned, so that no orientation is left to apply."""
     turn: int = 1
     """The Exif orientation that the conversion applies, after any that the decoder does."""
+    window: Window | None = None
+    """The part that is kept of the decoded picture, before it is turned."""
 
 
 OutputImages = Mapping[int, OutputImage]
@@ -66,9 +72,40 @@ class Request:
     def keeps(self, what: Spared) -> bool:
         return not self.strips or what in parse_keep(self.options["keep"])
 
+    def profile(self, route: Route) -> Profile | None:
+        """What an image that has taken `route` is tagged with."""
+        is_implied = route.is_named_srgb and self.format.capacity.implies_srgb
+        return None if self.options["no_tag"] or not route.tags or is_implied else route.target
+
     @property
-    def untagged(self) -> bool:
-        return self.options["no_tag"] or self.policy.ends_in_link
+    def flattens(self) -> bool:
+        return self.options["flatten"] or not self.format.capacity.alpha
+
+    @property
+    def max_bytes(self) -> int | None:
+        given = self.options["max_bytes"]
+        return None if given is None else parse_size(given)
+
+    @property
+    def is_lossy(self) -> bool:
+        """Whether a quality changes the output's size."""
+        capacity = self.format.capacity
+        has_choice = "compression" in capacity.options
+        return self.options["compression"] == "jpeg" if has_choice else capacity.lossy
+
+    @property
+    def counts_frames(self) -> bool:
+        """Whether the input is one animation, in which an index is that of a frame."""
+        return len(self.source.images) == 1 and self.source.images[0].frames > 1
+
+    @cached_property
+    def index(self) -> int | None:
+        """The image, or the frame, that is converted alone."""
+        given = self.options["index"]
+        if given != PRIMARY:
+            return None if given is None else int(parse_index(given))
+        # Records without frames are further profiles of the file's one picture.
+        return self.source.survey.primary if all(r.frames for r in self.source.images) else None
 
     @property
     def pages(self) -> list[int]:
@@ -77,15 +114,18 @@ class Request:
 
     @property
     def leaves_images_out(self) -> bool:
-        records, chosen = self.source.images, self.options["index"]
+        records, chosen = self.source.images, self.index
         if chosen == self.source.survey.primary:  # Its gain map goes with it.
             records = tuple(each for each in records if each.role is not Role.GAIN_MAP)
         return chosen is not None and (len(records) > 1 or records[0].frames > 1)
 
     @cached_property
     def fitting(self) -> Fitting:
-        fit = self.options["fit"]
-        return Fitting(self.source, None if fit is None else parse_fit(fit), self.options["index"])
+        fit, cover = self.options["fit"], self.options["cover"]
+        if cover is not None:
+            return Fitting(self.source, parse_cover(cover), self.index, covers=True)
+        unbounded = (FREE, FREE) if self.options["upright"] else None
+        return Fitting(self.source, unbounded if fit is None else parse_fit(fit), self.index)
 
     def signals(self, index: int) -> tuple[Signal, ...]:
         """What describes the colours of an image as `decode` gives it."""
@@ -94,7 +134,7 @@ class Request:
 
     def route(self, index: int, model: ColorModel) -> Route:
         if (index, model) not in self._routes:
-            flattened = self.source.images[index].alpha and not self.format.capacity.alpha
+            flattened = self.source.images[index].alpha and self.flattens
             tinted = flattened and len(set(parse_background(self.options["background"]))) > 1
             keep_gray = ColorModel.GRAY in self.format.capacity.models and not tinted
             signals = self.signals(index)
@@ -103,7 +143,8 @@ class Request:
 
     def turn(self, index: int) -> int:
         """The orientation that the pixels must be given, since no tag will carry it; else 1."""
-        tag_holds = self.format.capacity.orientation or self.keeps_format
+        holds = self.format.capacity.orientation
+        tag_holds = holds == "any" or (holds == "own" and self.keeps_format)
         if tag_holds and not (self.strips or self.options["upright"]):
             return 1
         return self.fitting.orientation(index)
@@ -121,9 +162,7 @@ class Request:
         source, sdr = self.source, self.sdr
         if sdr and sdr.image in indices:
             steps = steps.beside(sdr.memory(shape_of(source.images[sdr.image])))
-        with source.decoded(indices, self.options["rasterize"], None, shrinks, steps) as picture:
-            yield (
-                replace(picture, rasters=tuple(map(sdr.render, picture.rasters)))
-                if sdr
-                else picture
-            )
+        with source.decoded(
+            indices, self.options["rasterize"], self.warn, shrinks, steps
+        ) as picture:
+            yield map_rasters(picture, sdr.render) if sdr else picture

@@ -100,7 +100,7 @@ def test_quality_means_nothing_to_a_gif():
 def test_a_model_that_the_format_lacks_is_refused():
     with pytest.raises(RefusedError, match=r"PNG cannot hold CMYK.*format=.tiff."):
         embedkit.convert(saved(RGB, "PNG"), to="cmyk")
-    with pytest.raises(RefusedError, match=r"TIFF cannot hold XYZ.*another to="):
+    with pytest.raises(RefusedError, match=r"TIFF cannot hold XYZ.*another target with to"):
         embedkit.convert(saved(RGB, "TIFF"), to="xyz")
 
 

@@ -60,7 +60,7 @@ def psnr(one, other):
 def _either_filter(request, monkeypatch):
     if request.param == "pillow":
         monkeypatch.setattr(lanczos, "vectorised", None)
-    monkeypatch.setattr(resample, "_BAND_PIXELS", 2000)
+    monkeypatch.setattr(resample, "BAND_PIXELS", 2000)
 
 
 @pytest.mark.usefixtures("_either_filter")

@@ -114,7 +114,7 @@ def _change_primaries(
     shrinks = {} if size == (base.width, base.height) else {image.origin: Shrink(size)}
     with request.decode([image.origin], shrinks, READING.beside(3 * stops.nbytes)) as picture:
         raster = picture.rasters[0]
-        codes = (raster if raster.resized else shrink_raster(raster, size)).array()
+        codes = shrink_raster(raster, size).array()
     small = gain_map.stretch_map(as_type(codes[..., :3], gain_map.FLOAT), (width, height))
     sdr = light.linearise(small, route.source, space)
     return gain_map.change_primaries(sdr, stops, found.gains, matrix)

@@ -25,7 +25,7 @@ def decide_fate(request: Request, encodes: bool) -> Fate:
     source, found, is_srgb = request.source, request.source.gain_map, request.policy.is_srgb
     if not source.has_gain_map:
         return Fate.UNTOUCHED
-    if request.options["index"] not in (None, source.survey.primary):
+    if request.index not in (None, source.survey.primary):
         return Fate.DROPPED  # with the picture that it belongs to
     can_attach = Capability.ATTACHED_GAIN_MAPS in request.format.capabilities
     if not encodes:
@@ -64,8 +64,8 @@ def _holds_without_reading(request: Request) -> bool:
     return (
         request.keeps_format
         and request.policy.is_srgb
-        and request.options["index"] is None
-        and not (request.strips or request.fitting.shrinks(maps))
+        and request.index is None
+        and not (request.strips or request.fitting.changes(maps))
         and all(records[n].model is ColorModel.GRAY and request.turn(n) == 1 for n in maps)
     )
 

@@ -72,6 +72,7 @@ def find_sdr_rendition(source: SourceFile, policy: Policy, warn: Warn) -> SdrRen
     base, alternate = source.images[index], source.images[found.alternate].signals
     if (
         policy.from_ is not None
+        or policy.keeps_source
         or light.hdr_points(policy.to)
         or light.hdr_points(light.first_colours(alternate))
         or base.model is not ColorModel.RGB

@@ -37,5 +37,4 @@ class ConversionPlan(NamedTuple, Generic[_Pixels]):
         """What is embedded anew, by the image's index in the output."""
         if self.action == "copied":
             return {}
-        untagged = self.request.untagged
-        return {n: None if untagged else image.route.target for n, image in self.images.items()}
+        return {n: self.request.profile(image.route) for n, image in self.images.items()}

@@ -53,14 +53,15 @@ def plan_edit(request: Request, images: OutputImages) -> ConversionPlan[Reader] 
 def _asks_for_encoding(request: Request) -> bool:
     """Whether the options ask for the images to be encoded anew, whatever their colours."""
     source, options, format = request.source, request.options, request.format
-    if not request.keeps_format or options["index"] or request.leaves_images_out or request.sdr:
+    if not request.keeps_format or request.index or request.leaves_images_out or request.sdr:
         return True
     depths = {8} if format.only_palettes else {each.depth for each in source.images}
     return bool(
-        (format.capacity.compressions and options["compression"])
+        any(map(options.get, format.capacity.options))
+        or (options["flatten"] and any(each.alpha for each in source.images))
         or (format.capacity.lossy and options["quality"] is not None)
         or (options["depth"] is not None and depths != {options["depth"]})
-        or request.fitting.shrinks(range(len(source.images)))
+        or request.fitting.changes(range(len(source.images)))
         or (options["upright"] and source.metadata(source.survey.primary).turn != 1)
     )
 

@@ -1,7 +1,6 @@
 """The plan for an output whose pixels are encoded anew."""
 
 import io
-from dataclasses import replace
 from typing import BinaryIO
 
 from embedkit import codecs
@@ -11,40 +10,57 @@ from embedkit.operations.convert.hdr.fate import Fate
 from embedkit.operations.convert.metadata import carried, stripped
 from embedkit.operations.convert.plan import ConversionPlan
 from embedkit.operations.convert.plan.selection import select_frames
-from embedkit.operations.convert.rasters import convert_raster
-from embedkit.operations.convert.request import OutputImage, Request
-from embedkit.pixels.raster import Picture, Raster
+from embedkit.operations.convert.rasters import convert_raster, kept_window
+from embedkit.operations.convert.request import OutputImage, OutputImages, Request
+from embedkit.pixels.holding import map_rasters
+from embedkit.pixels.raster import Picture
 
 
 def plan_encoding(request: Request, decoded: Picture, fate: Fate) -> ConversionPlan[Picture]:
     """`decoded` holds the selected images. They may come from a decoder, or from memory."""
-    decoded = select_frames(request, decoded)
-    coloured = set(request.source.coloured([raster.index for raster in decoded.rasters]))
-
-    def convert(raster: Raster) -> Raster:
-        return convert_raster(request, raster, raster.index in coloured)
-
-    rasters, images = tuple(map(convert, decoded.rasters)), {}
-    for position, (old, new) in enumerate(zip(decoded.rasters, rasters, strict=True)):
-        if old.index in coloured and (decoded.plays is None or position == 0):
-            route, size = request.route(old.index, old.model), (new.width, new.height)
-            turn = 1 if old.upright else request.turn(old.index)
-            images[position] = OutputImage(old.index, route, size, new.upright, turn)
-    picture = replace(decoded, rasters=rasters, poster=decoded.poster and convert(decoded.poster))
+    picture, images = convert_picture(request, decoded)
     if request.strips:
         metadata = stripped.of_images(request, images)
     else:
         # A map that no index lists is among the data after the image, which its own format keeps.
         has_gain_map = request.keeps_format and fate is Fate.UNTOUCHED
-        has_gain_map |= any(raster.role is Role.GAIN_MAP for raster in rasters)
+        has_gain_map |= any(raster.role is Role.GAIN_MAP for raster in picture.rasters)
         metadata = carried.of_images(request, images, True, has_gain_map)
     request.report_unread_metadata()
     plan = ConversionPlan(request, "converted", picture, images, metadata, fate)
-    settings = encoder_settings(plan, io.BytesIO())
+    settings = encoder_settings(plan, request.options["quality"], io.BytesIO())
     codecs.encoder(request.format.package).report_losses(picture, settings)
     return plan
 
 
-def encoder_settings(plan: ConversionPlan[Picture], out: BinaryIO) -> Encoding:
-    options, profile = plan.request.options, plan.profiles[min(plan.images)]
-    return Encoding(out, plan.request.warn, options["quality"], options["compression"], profile)
+def convert_picture(request: Request, decoded: Picture) -> tuple[Picture, OutputImages]:
+    """The output's rasters, which convert each band as it is read, and those that hold colours."""
+    decoded = select_frames(request, decoded)
+    coloured = set(request.source.coloured([raster.index for raster in decoded.rasters]))
+    picture = map_rasters(
+        decoded, lambda each: convert_raster(request, each, each.index in coloured)
+    )
+    images = {}
+    for position, (old, new) in enumerate(zip(decoded.rasters, picture.rasters, strict=True)):
+        if old.index in coloured and (decoded.plays is None or position == 0):
+            route, size = request.route(old.index, old.model), (new.width, new.height)
+            turn = 1 if old.upright else request.turn(old.index)
+            window = kept_window(request, old)
+            images[position] = OutputImage(old.index, route, size, new.upright, turn, window)
+    return picture, images
+
+
+def encoder_settings(plan: ConversionPlan[Picture], quality: int | None, out: BinaryIO) -> Encoding:
+    request, options = plan.request, plan.request.options
+    return Encoding(
+        out,
+        request.warn,
+        quality,
+        options["compression"],
+        request.profile(plan.first.route),
+        options["progressive"],
+        options["jp2"],
+        options["tile"],
+        options["pyramid"],
+        request.policy.keeps_source,
+    )

@@ -23,18 +23,27 @@ _JPEG_GROWTH = 1.6
 """Of noise, at a quality near 100."""
 
 
-def conversion_steps(request: Request, selection: Selection, output: Output) -> Steps:
-    """All that is done with the selected images, for the check of the limits."""
-    source, options = request.source, request.options
-    is_returned = output.path is None and output.stream is None
-    in_memory = drafts_in_memory(request, selection, output)
+def conversion_steps(request: Request, selection: Selection, output: Output | None) -> Steps:
+    """All that is done with the selected images. Without an `output`, the result is held."""
+    is_returned = output is None or (output.path is None and output.stream is None)
+    in_memory = output is None or drafts_in_memory(request, selection, output)
     memory = partial(_memory, request, selection.gain_map, in_memory, is_returned)
-    chosen = None if options["split"] or len(source.images) > 1 else options["index"]
+    chosen = request.index if request.counts_frames and not request.options["split"] else None
     return Steps(memory, bool(selection.shrinks), None if chosen is None else chosen + 1)
+
+
+def holding_memory(shape: Shape) -> int:
+    """Of all the frames of an image, whose pixels may have a spare byte."""
+    return (
+        shape._replace(channels=4 if shape.channels == 3 else shape.channels).frame_bytes
+        * shape.frames
+    )
 
 
 def drafts_in_memory(request: Request, selection: Selection, output: Output) -> bool:
     """Whether the encoder's output is small enough to need no file."""
+    if request.max_bytes:  # Its trials are made in memory.
+        return True
     goes_straight = output.path and request.format.capacity.fixed_pixels
     most = IN_MEMORY_FIXED_PIXELS if goes_straight else IN_MEMORY_PIXELS
     is_rendered = request.options["rasterize"] is not None  # Its size is not that of its record.
@@ -49,6 +58,8 @@ def _memory(
     passing = max(_image_memory(request, n, shapes[n], outputs[n]) for n in shapes)
     growth = _JPEG_GROWTH if (request.options["quality"] or 0) > 90 else _GROWTH
     coded = int(growth * sum(each.frame_bytes * each.frames for each in outputs.values()))
+    if request.max_bytes:  # The pixels, and the best trial so far.
+        passing += sum(map(holding_memory, outputs.values())) + coded
     if gain_map is Fate.ATTACHED:
         size = outputs[request.source.survey.primary][:2]
         passing = max(passing, attaching_memory(request, size))
@@ -65,12 +76,13 @@ def _output_shape(request: Request, index: int, shape: Shape) -> Shape:
     stays_gray = record.model is ColorModel.GRAY and ColorModel.GRAY in capacity.models
     colours = 1 if stays_gray and request.policy.is_srgb else request.policy.to.channels
     own = 1 if record.model is ColorModel.GRAY else 3 + (record.model is ColorModel.CMYK)
+    colours = own if request.policy.keeps_source else colours
     others = max(shape.channels - own, 0)
     channels = colours + (others if capacity.extras else min(others, capacity.alpha))
     bits = min(options["depth"] or max(shape.bits, 8), capacity.depths[-1])
     if capacity.floats and not options["depth"]:
         bits = max(bits, shape.bits)
-    is_frame = options["split"] or (options["index"] is not None and len(source.images) == 1)
+    is_frame = options["split"] or (request.index is not None and len(source.images) == 1)
     return Shape(width, height, channels, bits, 1 if is_frame else shape.frames, record.layout)
 
 
@@ -86,4 +98,6 @@ def _image_memory(request: Request, index: int, old: Shape, new: Shape) -> int:
         total += turning_memory(new)
     if any(record.frames == 0 for record in source.images):  # Insets are put into a whole picture.
         total += 3 * widest._replace(width=old.width, height=old.height).frame_bytes
+    if not request.format.package:  # An array has no encoder.
+        return total
     return total + codecs.encoder(request.format.package).encoding_memory(new)

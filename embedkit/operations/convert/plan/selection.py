@@ -11,6 +11,7 @@ from embedkit.containers.records import Role, checked_index
 from embedkit.errors import RefusedError
 from embedkit.operations.convert.hdr.fate import Fate, decide_fate
 from embedkit.operations.convert.metadata import stripped
+from embedkit.operations.convert.options import PRIMARY
 from embedkit.operations.convert.output_format import refuse_format
 from embedkit.operations.convert.request import Request
 from embedkit.pixels.raster import Picture, Raster, Samples
@@ -27,7 +28,7 @@ class Selection(NamedTuple):
 
 def select_images(request: Request) -> Selection:
     format = request.format
-    if format.only_palettes and not (request.keeps_format and request.fitting.shrinks([0])):
+    if format.only_palettes and not (request.keeps_format and request.fitting.changes([0])):
         raise refuse_format(
             f"only the colour tables of a {format.label} can be rewritten, which is not "
             "enough for these options",
@@ -41,8 +42,8 @@ def select_images(request: Request) -> Selection:
 
 def _choose_indices(request: Request, fate: Fate) -> list[int]:
     records, capacity = request.source.images, request.format.capacity
-    if (chosen := request.options["index"]) is not None:
-        if _counts_frames(request):
+    if (chosen := request.index) is not None:
+        if request.counts_frames:
             checked_index(chosen, records[0].frames)
             return [0]
         return [checked_index(chosen, len(records))]
@@ -86,9 +87,10 @@ def _choose_pages(request: Request) -> list[int]:
 
 def select_frames(request: Request, picture: Picture) -> Picture:
     """A decoded picture, as one frame or as pages if it cannot stay an animation."""
-    chosen, capacity, warn = request.options["index"], request.format.capacity, request.warn
-    if chosen is not None and (picture.plays is None or _counts_frames(request)):
-        number = checked_index(chosen if _counts_frames(request) else 0, len(picture.rasters))
+    chosen, capacity, warn = request.index, request.format.capacity, request.warn
+    takes_frame = request.counts_frames or request.options["index"] == PRIMARY
+    if chosen is not None and (picture.plays is None or takes_frame):
+        number = checked_index(chosen if request.counts_frames else 0, len(picture.rasters))
         return single_frame(picture, number, picture.rasters[:number])
     if picture.poster and (request.strips or not capacity.poster):
         code = "metadata-dropped" if request.strips else "images-dropped"
@@ -112,8 +114,3 @@ def single_frame(picture: Picture, number: int, skipped: Sequence[Raster]) -> Pi
 
     alone = replace(frame, bands=bands if skipped else frame.bands, duration=None, role=Role.PAGE)
     return replace(picture, rasters=(alone,), plays=None, poster=None)
-
-
-def _counts_frames(request: Request) -> bool:
-    """Whether the input is one animation, in which an index is that of a frame."""
-    return len(request.source.images) == 1 and request.source.images[0].frames > 1

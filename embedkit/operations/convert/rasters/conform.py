@@ -10,6 +10,7 @@ from embedkit.errors import RefusedError
 from embedkit.findings import Warn
 from embedkit.operations.convert.output_format import refuse_format
 from embedkit.operations.convert.policy import Route
+from embedkit.operations.convert.request import Request
 from embedkit.pixels import alpha, palette
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type
 from embedkit.profile import ColorModel
@@ -22,11 +23,17 @@ class Depth(NamedTuple):
     floating: bool = False
 
 
+FLOATS = Depth(32, floating=True)
+"""What a depth of 32 asks for. Only an array has it."""
+
+
 def output_depth(
     raster: Raster, route: Route, format: Format, asked: int | None, warn: Warn
 ) -> Depth:
     """The depth at which `raster` is written once it has taken `route`."""
-    model, depths = route.target.model, format.capacity.depths
+    if asked == FLOATS.bits:
+        return FLOATS
+    model, depths = route.model, format.capacity.depths
     if model is ColorModel.GRAY and raster.alpha is Alpha.NONE:
         depths = tuple(sorted({*depths, *format.capacity.gray_depths}))
     if raster.floating and format.capacity.floats and asked is None:
@@ -46,19 +53,16 @@ def output_depth(
 
 
 def conform_to_format(
-    raster: Raster,
-    format: Format,
-    depth: Depth,
-    background: Callable[[], Samples],
-    warn: Warn,
-    keep_palette: bool,
+    request: Request, raster: Raster, depth: Depth, background: Callable[[], Samples]
 ) -> Raster:
-    capacity = format.capacity
+    format, capacity, warn = request.format, request.format.capacity, request.warn
+    blends_palette = request.flattens and raster.palette_alpha is not None
+    keep_palette = request.options["depth"] != 16 and not blends_palette
     better = fallback_for(raster.model)
     if raster.model not in capacity.models:
         cause = f"{format.label} cannot hold {raster.model.label} pixels"
         if better is None:
-            raise RefusedError(cause, remedy=f"choose another {option('to')}")
+            raise RefusedError(cause, remedy=f"choose another target with {option('to')}")
         raise refuse_format(cause, ROOMIEST)
     if max(raster.width, raster.height) > capacity.max_side:
         raise refuse_format(
@@ -72,14 +76,12 @@ def conform_to_format(
         warn("channels-dropped", f"{format.label} cannot hold the image's extra channels")
         kept = raster.channels - raster.extras
         raster = raster.map_bands(lambda band: band[..., :kept], extras=0)
-    if raster.alpha is Alpha.PREMULTIPLIED and not capacity.premultiplied:
+    if raster.alpha is Alpha.PREMULTIPLIED and (request.flattens or not capacity.premultiplied):
         raster = _straighten(raster)
-    if raster.alpha is not Alpha.NONE and not capacity.alpha:
-        warn(
-            "alpha-flattened",
-            f"{format.label} holds no transparency; the image is flattened on the "
-            f"{option('background')}",
-        )
+    if raster.alpha is not Alpha.NONE and request.flattens:
+        if not request.options["flatten"]:
+            onto = f"the image is flattened on the {option('background')}"
+            warn("alpha-flattened", f"{format.label} holds no transparency; {onto}")
         raster = _flatten(raster, background())
     if raster.resolution and raster.resolution.absolute and not capacity.resolution:
         warn("metadata-dropped", f"{format.label} has no field for the resolution")
@@ -117,7 +119,8 @@ def _straighten(raster: Raster) -> Raster:
 
 def _flatten(raster: Raster, background: Samples) -> Raster:
     def flatten(band: Samples) -> Samples:
-        colours, cover = np.split(band, [raster.colours], axis=-1)
-        return alpha.blend_over(colours, cover, background)
+        colours, cover, extras = np.split(band, [raster.colours, raster.colours + 1], axis=-1)
+        blended = alpha.blend_over(colours, cover, background)
+        return np.concatenate((blended, extras), axis=-1) if raster.extras else blended
 
     return raster.map_bands(flatten, alpha=Alpha.NONE)

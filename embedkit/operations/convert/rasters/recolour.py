@@ -16,7 +16,7 @@ from embedkit.transform import Transform
 def recolour_raster(raster: Raster, route: Route, depth: Depth) -> Raster:
     """`raster` in the target's colours and at `depth`, rounded only once."""
     transform = route.transform
-    fields: dict[str, Any] = {"model": route.target.model, "colours": route.target.channels}
+    fields: dict[str, Any] = {"model": route.model, "colours": transform.target_channels}
     dtype = sample_type(*depth)
     if raster.palette is not None:
         kind = max(raster.palette.dtype, dtype, key=lambda each: each.itemsize)
@@ -32,7 +32,7 @@ def recolour_raster(raster: Raster, route: Route, depth: Depth) -> Raster:
             if not depth.floating:
                 straight = straight.clip(0, 1)  # or a colour could exceed its alpha
             colours = as_type(alpha.premultiply(straight, cover), dtype)
-        elif others.shape[-1] == 1 and ColorModel.LAB not in (raster.model, route.target.model):
+        elif others.shape[-1] == 1 and ColorModel.LAB not in (raster.model, route.model):
             return _apply(transform, band, dtype)  # the kernels carry one trailing channel
         else:
             colours = _apply(transform, colours, dtype)

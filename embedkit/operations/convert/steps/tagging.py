@@ -12,7 +12,11 @@ from embedkit.operations.convert.plan import ConversionPlan
 from embedkit.operations.edit import warn_if_signed
 
 
-def write_tags(plan: ConversionPlan[Any], content: Reader) -> Reader:
+def prepare_gain_map(plan: ConversionPlan[Any]) -> Reader | None:
+    return make_gain_map(plan.request, plan.first) if plan.gain_map is Fate.ATTACHED else None
+
+
+def write_tags(plan: ConversionPlan[Any], content: Reader, gain_map: Reader | None) -> Reader:
     """The output, from a file that holds its pixels. Refused if that cannot take the profile."""
     request, format, warn = plan.request, plan.request.format, plan.request.warn
     if plan.action == "copied":
@@ -20,7 +24,6 @@ def write_tags(plan: ConversionPlan[Any], content: Reader) -> Reader:
     metadata, first = dict(plan.metadata), min(plan.images)
     if request.strips:
         metadata |= stripped.with_resolutions(request, plan.images, metadata, content)
-    gain_map = make_gain_map(request, plan.first) if plan.gain_map is Fate.ATTACHED else None
     if gain_map:
         packet = contents.with_gain_map(metadata[first].xmp, gain_map.size, warn)
         metadata[first] = metadata[first]._replace(xmp=packet)

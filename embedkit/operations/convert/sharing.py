@@ -1,0 +1,101 @@
+"""Several outputs from one decoding: `renditions`, and `--sizes`."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from embedkit.codecs.codec import Shrink
+from embedkit.files.draft import Draft
+from embedkit.files.reader import Reader
+from embedkit.operations.convert.conversion import Conversion, Made, deliver, try_edit
+from embedkit.operations.convert.plan import ConversionPlan, memory
+from embedkit.operations.convert.plan.encoding import plan_encoding
+from embedkit.operations.convert.plan.selection import Selection, select_images
+from embedkit.operations.convert.steps.encoding import encode_output
+from embedkit.operations.convert.steps.tagging import prepare_gain_map
+from embedkit.operations.result import Result
+from embedkit.operations.source.budget import Shapes, Steps
+from embedkit.pixels.holding import hold_raster, map_rasters
+from embedkit.pixels.overlap import in_parallel
+from embedkit.pixels.raster import Picture, Raster
+from embedkit.pixels.resample import shrink_raster
+
+_MARGIN = 1.5
+"""A picture that is shrunk twice is softer, unless the second step is at least this steep."""
+
+_Group = Sequence[tuple[Conversion, Selection]]
+"""Conversions that start from the same pixels."""
+
+
+def write_renditions(conversions: Sequence[Conversion]) -> list[Result]:
+    """Make every output in memory, and only then write them."""
+    made: dict[int, Made] = {}
+    groups: dict[object, dict[int, tuple[Conversion, Selection]]] = {}
+    for number, each in enumerate(conversions):
+        each.output.check_name()
+        if edit := try_edit(each):
+            made[number] = edit
+            continue
+        request, selection = each.request, select_images(each.request)
+        key = *selection.indices, request.options["rasterize"], request.sdr and request.sdr.signal
+        groups.setdefault(key, {})[number] = each, selection
+    for group in groups.values():
+        made.update(zip(group, _encode_group(list(group.values())), strict=True))
+    for number, each in enumerate(conversions):
+        if each.output.path or each.output.stream or each.request.options["strict"]:
+            deliver(each._replace(output=each.output._replace(dry_run=True)), made[number])
+    return [deliver(each, made[number]) for number, each in enumerate(conversions)]
+
+
+def _encode_group(group: _Group) -> list[Made]:
+    def warn_all(code: str, message: str) -> None:
+        for each, _ in group:
+            each.request.warn(code, message)
+
+    def share(raster: Raster) -> Raster:
+        is_due = raster.index in shrinks and not raster.insets
+        raster = shrink_raster(raster, shrinks[raster.index].size) if is_due else raster
+        return raster if only_plans else hold_raster(raster)
+
+    request, indices = replace(group[0][0].request, warn=warn_all), group[0][1].indices
+    only_plans = all(each.only_plans for each, _ in group)
+    shrinks = {} if request.options["rasterize"] else _share_shrinks(group)
+    steps = Steps(partial(_memory, group, shrinks), any(chosen.shrinks for _, chosen in group))
+    with request.decode(indices, shrinks, steps) as decoded:
+        picture = map_rasters(decoded, share)
+    plans = [plan_encoding(each.request, picture, chosen.gain_map) for each, chosen in group]
+    if only_plans:
+        return [Made(plan, request.source.reader) for plan in plans]
+    # The maps are read from the input, which two threads cannot share.
+    return list(in_parallel(_encode, ((plan, prepare_gain_map(plan)) for plan in plans)))
+
+
+def _encode(work: tuple[ConversionPlan[Picture], Reader | None]) -> Made:
+    plan, gain_map = work
+    return Made(plan, encode_output(plan, gain_map, Draft(io.BytesIO())))
+
+
+def _share_shrinks(group: _Group) -> dict[int, Shrink]:
+    """For each image, the smallest size from which every output is as good as it would be alone."""
+    request, shared = group[0][0].request, {}
+    for index in set.intersection(*({*chosen.shrinks} for _, chosen in group)):
+        width, height = largest = max(chosen.shrinks[index].size for _, chosen in group)
+        others = {chosen.shrinks[index].size for _, chosen in group} - {largest}
+        if any(_MARGIN * each[0] > width for each in others):
+            width, height = round(_MARGIN * width), round(_MARGIN * height)
+        record = request.source.images[index]
+        if width <= record.width and height <= record.height:
+            shared[index] = request.fitting.shrink(index, (width, height))
+    return shared
+
+
+def _memory(group: _Group, shrinks: dict[int, Shrink], shapes: Shapes) -> int:
+    """The shared picture, and all the outputs at once."""
+    total = sum(
+        memory.conversion_steps(each.request, chosen, None).memory(shapes) for each, chosen in group
+    )
+    for index, shape in shapes.items():
+        width, height = shrinks[index].size if index in shrinks else shape[:2]
+        total += memory.holding_memory(shape._replace(width=width, height=height))
+    return total
