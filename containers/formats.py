@@ -55,7 +55,7 @@ class Capacity(NamedTuple):
     poster: bool = False
     max_side: int = (1 << 31) - 1
     orientation: Literal["any", "own", "none"] = "none"
-    """For which inputs an Exif orientation stays a tag. Where few readers honour it, pixels turn."""
+    """For which inputs an Exif orientation stays a tag. For the others, the pixels are turned."""
     resolution: bool = True
     iptc: bool = True
     paths: Literal["any", "own", "none"] = "none"

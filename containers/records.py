@@ -127,7 +127,7 @@ class Resolution(NamedTuple):
         ):  # Square pixels stay so, though sides are rounded.
             across = down = (across + down) / 2
         elif abs(self.x * across - self.y * down) < _SQUARE_WITHIN * self.x * across:  # made square
-            dots = self.x * across if self.absolute else 1
+            dots = min(self.x * across, self.y * down) if self.absolute else 1
             return Resolution(dots, dots, self.absolute)
         return Resolution(self.x * across, self.y * down) if self.absolute else self
 

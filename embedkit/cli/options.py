@@ -169,6 +169,12 @@ class _Intent(click.Choice):  # type: ignore[type-arg]
             return super().convert(value, param, ctx)
 
 
+_OWN_TYPES: dict[str, Any] = {
+    "format": str,  # which takes any extension too
+    "index": lambda word: int(word) if word.isdecimal() else word,
+}
+
+
 def keyword(name: str, *short: str, group: type = ConvertOptions) -> Option:
     """The flag of a keyword that `group` declares."""
     hint, option = list_options(group)[name]
@@ -180,8 +186,7 @@ def keyword(name: str, *short: str, group: type = ConvertOptions) -> Option:
         return profile(*names, **settings)
     if name == "intent":
         return Option(*names, type=_Intent(INTENTS), metavar=option.metavar, **settings)
-    hint = str if name == "format" else hint  # which takes any extension too
-    kind = _Count(0) if option.metavar == COUNT else _parsed_as(hint)
+    kind = _Count(0) if option.metavar == COUNT else _OWN_TYPES.get(name) or _parsed_as(hint)
     return Option(*names, type=kind, metavar=option.metavar, **settings)
 
 

@@ -68,6 +68,7 @@ CASES = [
     ("convert rgb.png --to cmyk -o out/", "cannot hold CMYK", {}),
     ("convert rgb.png --to lab --in-place", "cannot hold Lab", {}),
     ("convert rgb.png --to xyz -o out.tif", "cannot hold XYZ", {"--to": "lab"}),
+    ("convert photo.jpg --max-bytes 2K -o out.png", "the smallest PNG", {"--fit": "8"}),
     ("convert wide.png -o out.webp", "pixels a side", {}),
     ("convert rgb.png -o out.bmp", "cannot convert", {"--format": "png"}),
     ("convert rgb.png --format jpeg --in-place", "would turn", {}),

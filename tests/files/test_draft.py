@@ -18,6 +18,7 @@ from embedkit.files.paths import parse_location
 from embedkit.files.reader import Splice
 from embedkit.operations.convert import conversion
 from embedkit.operations.convert.plan import memory as budget
+from embedkit.operations.convert.steps import encoding
 from fixtures.make_tiff import chain
 from fixtures.scene import scene
 from tests.processes import files_limited_to
@@ -45,8 +46,8 @@ def master(tmp_path):
 
 
 def before_publishing(monkeypatch, action):
-    finished = conversion.write_tags
-    monkeypatch.setattr(conversion, "write_tags", lambda *given: (action(), finished(*given))[1])
+    finished = encoding.write_tags
+    monkeypatch.setattr(encoding, "write_tags", lambda *given: (action(), finished(*given))[1])
 
 
 @pytest.mark.parametrize(
@@ -91,13 +92,13 @@ def test_each_page_of_a_split_has_a_draft(tmp_path, no_copy):
 
 
 def test_a_strict_refusal_leaves_neither_file_nor_folder(master, monkeypatch):
-    real = conversion.write_tags
+    real = encoding.write_tags
 
     def finished(plan, *others):
         plan.request.warn("metadata-dropped", "late")
         return real(plan, *others)
 
-    monkeypatch.setattr(conversion, "write_tags", finished)
+    monkeypatch.setattr(encoding, "write_tags", finished)
     with pytest.raises(RefusedError, match="late"):
         embedkit.to_srgb(master, master.parent / "new/out.tif", strict=True)
     assert list(master.parent.iterdir()) == [master]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf
-from typing import Annotated, Literal, TypedDict, get_args
+from typing import Annotated, Final, Literal, TypedDict, get_args
 
 from embedkit.containers.formats import encoded_names, find_format
 from embedkit.limits import LimitOptions, parse_size
@@ -24,14 +24,14 @@ ColourSource = ProfileSource | Cicp
 Background = str | tuple[int, int, int]
 Compression = Literal["none", "lzw", "deflate", "zstd", "jpeg"]
 Spared = Literal["copyright", "hdr", "date", "camera", "caption", "panorama"]
-Index = str | int
+Index = int | Literal["primary"]
 FormatName = Literal[
     "jpeg", "jpg", "png", "tiff", "tif", "gif", "webp", "jp2", "avif", "jxl", "pict"
 ]
 
 SOURCE = "source"
 """The target that stands for each image's own colours."""
-PRIMARY = "primary"
+PRIMARY: Final = "primary"
 
 
 def parse_background(given: Background) -> tuple[int, ...]:
@@ -48,13 +48,6 @@ def parse_background(given: Background) -> tuple[int, ...]:
     return tuple(given)
 
 
-def parse_index(given: Index) -> Index:
-    """An image's number, or `PRIMARY`."""
-    if given != PRIMARY and not str(given).isdecimal():
-        raise ValueError(f"{option('index')} is at least 0, or {PRIMARY}, not {given!r}")
-    return given if given == PRIMARY else int(given)
-
-
 def _check_format(name: str) -> None:
     if not ((format := find_format(name)) and format.is_written):
         raise ValueError(f"{option('format')} is one of {', '.join(encoded_names())}, not {name!r}")
@@ -65,18 +58,19 @@ def parse_keep(given: Spared | Sequence[Spared]) -> set[Spared]:
     names = given if isinstance(given, list | tuple | set | frozenset) else [given]
     for name in names:
         if name not in get_args(Spared):
-            raise ValueError(
-                f"{option('keep')} is one of {', '.join(get_args(Spared))}, not {name!r}"
-            )
+            known = ", ".join(get_args(Spared))
+            raise ValueError(f"{option('keep')} is one of {known}, not {name!r}")
     return {name for name in get_args(Spared) if name in names}
 
 
+_INDEX_RULE = "index is at least 0, or primary"
 _QUALITY = make_check(lambda quality: 1 <= quality <= 100, "quality runs from 1 to 100")
 _DEPTH = make_check(lambda depth: depth in (8, 16), "depth is 8 or 16")
 _SCHEMES = ", ".join(get_args(Compression))
 _SCHEME = make_check(
     lambda name: name in get_args(Compression), f"compression is one of {_SCHEMES}"
 )
+_INDEX = make_check(lambda index: index == PRIMARY or str(index).isdecimal(), _INDEX_RULE)
 _THREADS = make_check(lambda count: count > 0, "threads is at least 1")
 _BYTES = make_check(lambda size: parse_size(size) > 0, "a file's size is at least 1 byte")
 _TILE = make_check(lambda side: side > 0 and not side % 16, "a tile's side is a multiple of 16")
@@ -157,7 +151,7 @@ class DecodingOptions(LimitOptions, total=False):
     ]
     index: Annotated[
         Index | None,
-        Option(None, "Take image or frame N alone, counting from 0.", "N|primary", parse_index),
+        Option(None, "Take image or frame N alone, counting from 0.", "N|primary", _INDEX),
     ]
     background: Annotated[
         Background,

@@ -19,7 +19,6 @@ from embedkit.operations.convert.options import (
     ConvertOptions,
     Spared,
     parse_background,
-    parse_index,
     parse_keep,
 )
 from embedkit.operations.convert.policy import Policy, Route
@@ -103,7 +102,7 @@ class Request:
         """The image, or the frame, that is converted alone."""
         given = self.options["index"]
         if given != PRIMARY:
-            return None if given is None else int(parse_index(given))
+            return given
         # Records without frames are further profiles of the file's one picture.
         return self.source.survey.primary if all(r.frames for r in self.source.images) else None
 

@@ -1,7 +1,7 @@
 """The ways of writing a size in pixels, for `fit`, `cover` and `sizes`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from numbers import Integral
 
 from embedkit.wording import option
@@ -31,23 +31,29 @@ def parse_cover(given: Cover) -> tuple[int, int]:
 
 def parse_sizes(given: Sizes) -> list[int]:
     """The widths, each once."""
-    widths = list(map(_parse_side, given.split(",") if isinstance(given, str) else given))
+    widths = list(map(_parse_side, _split_words(given, ",")))
     if not widths or not all(0 < width < FREE for width in widths):
         raise ValueError(f"{option('sizes')} lists widths, such as 320,800, not {given!r}")
     return list(dict.fromkeys(widths))
 
 
 def _parse_box(given: Fit) -> tuple[int, int] | None:
-    sides = re.split("[xX]", given) if isinstance(given, str) else given
-    box = list(map(_parse_side, sides if isinstance(sides, tuple | list) else [sides]))
+    sides = _split_words(given, "[xX]")
+    box = list(map(_parse_side, sides))
     is_whole = len(box) == 2 or (len(box) == 1 and not isinstance(given, tuple | list))
     return (box[0], box[-1]) if is_whole and min(box) > 0 else None
 
 
+def _split_words(given: object, separator: str) -> Sequence[object]:
+    """The parts of a text, with its numbers read; or else the members of `given`."""
+    if not isinstance(given, str):
+        return list(given) if isinstance(given, Collection) else [given]
+    words = (word.strip() for word in re.split(separator, given))
+    return [int(word) if re.fullmatch("[0-9]{1,10}", word) else word or None for word in words]
+
+
 def _parse_side(side: object) -> int:
     """A count of pixels, `FREE` for a side that is left out, or 0 for nonsense."""
-    if side is None or side == "":
+    if side is None:
         return FREE
-    if isinstance(side, str):
-        return int(side) if re.fullmatch(r" *[0-9]{1,10} *", side) else 0
     return int(side) if isinstance(side, Integral) and not isinstance(side, bool) else 0

@@ -185,7 +185,8 @@ def test_resolutions_and_sizes_follow(turn):
     )
     data = saved(PHOTO[:300, :400], "JPEG", exif=fields, dpi=(300, 600), xmp=xmp)
     small = converted(data, fit=100, upright=True)
-    new, dots = small.getexif(), (75, 150) if turn == 1 else (150, 75)
+    new, dots = small.getexif(), (75, 75)  # The oblong pixels are made square.
+    assert small.size == ((100, 38) if turn == 1 else (38, 100))
     assert small.info["dpi"] == (new[282], new[283]) == dots
     assert (new.get_ifd(0x8769)[40962], new.get_ifd(0x8769)[40963]) == small.size
     assert f'XResolution="{dots[0]}000/1000"'.encode() in small.info["xmp"]
@@ -228,7 +229,7 @@ def test_a_large_image_is_not_held_whole(options, tmp_path):
 @pytest.mark.parametrize(
     ("name", "values"),
     [
-        ("fit", [True, 0, -1, 1.5, "abc", "", "10x", "0x5", (1,), (1, 2, 3), (1, 0), ("1", "2")]),
+        ("fit", [True, 0, -1, 1.5, "abc", "", "x", "0x5", (1,), (1, 2, 3), (1, 0), ("1", "2")]),
         ("quality", ["85", True, 0, 85.5]),
         ("intent", ["vivid", 1]),
         ("format", ["doc", "", 3]),

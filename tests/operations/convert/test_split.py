@@ -59,8 +59,8 @@ def test_a_dry_run_names_every_page_and_writes_none(book, tmp_path):
 
 
 def test_what_cannot_be_split_is_refused(book):
-    with pytest.raises(embedkit.RefusedError, match="3 pages cannot share one stream"):
+    with pytest.raises(embedkit.RefusedError, match="3 outputs cannot share one stream"):
         embedkit.convert(book, io.BytesIO(), split=True)
     for options in ({"in_place": True}, {"index": 0}):
-        with pytest.raises(ValueError, match="split=True"):
+        with pytest.raises(ValueError, match="split (needs dest|and index)"):
             embedkit.convert(book, split=True, **options)

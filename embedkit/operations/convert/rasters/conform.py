@@ -83,7 +83,8 @@ def conform_to_format(
             onto = f"the image is flattened on the {option('background')}"
             warn("alpha-flattened", f"{format.label} holds no transparency; {onto}")
         raster = _flatten(raster, background())
-    if raster.resolution and raster.resolution.absolute and not capacity.resolution:
+    is_printable = raster.resolution and raster.resolution.absolute
+    if is_printable and not (capacity.resolution or request.strips):
         warn("metadata-dropped", f"{format.label} has no field for the resolution")
     return raster
 

@@ -42,7 +42,7 @@ def encode_output(plan: ConversionPlan[Picture], gain_map: Reader | None, draft:
     else:
         content = encode(quality)
     if content.size > most:
-        other = "" if request.is_lossy else f", or a lossy {option('format')}"
+        other = "" if request.is_lossy else ", or a lossy format"
         raise RefusedError(
             f"the smallest {request.format.label} takes {content.size:,} bytes, and "
             f"{option('max_bytes')} allows {most:,}",
