@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from embedkit.operations.check import check
     from embedkit.operations.compare import Comparison, compare
     from embedkit.operations.convert import convert, renditions, to_srgb
+    from embedkit.operations.convert.options import ConvertOptions
     from embedkit.operations.convert.pillow import image_to_srgb
     from embedkit.operations.embed import embed
     from embedkit.operations.export import export
@@ -42,6 +43,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Cicp",
     "Comparison",
+    "ConvertOptions",
     "DamagedFileError",
     "EmbedkitError",
     "FileAccessError",
@@ -83,6 +85,7 @@ _HOMES = {
     "operations.check": ["check"],
     "operations.compare": ["Comparison", "compare"],
     "operations.convert": ["convert", "renditions", "to_srgb"],
+    "operations.convert.options": ["ConvertOptions"],
     "operations.read": ["read"],
     "operations.embed": ["embed"],
     "operations.export": ["export"],

@@ -4,6 +4,8 @@ A code block's language says how it is tested:
 
     sh, python  run in the page's order, in a folder with the files that the examples name
     console     each `$` line is run, and must print what follows it; `...` stands for any lines
+    python script  saved as a file and run, as a program that starts workers must be
+    python django  a model, which tests/hosts/test_django_model.py runs in a project of its own
     bash        an installation, which .ci/run takes from the README and runs
     text        a synopsis or a formula; an embedkit command in it must have the flags shown
 """
@@ -38,7 +40,7 @@ SOURCES = [
     *Path(embedkit.__file__).parent.glob("codecs/**/*.py"),
 ]
 BLOCK = re.compile(r"^```(.*?)\n(.*?)^```$", re.M | re.S)
-RUN = ("sh", "console", "python")
+RUN = ("sh", "console", "python", "python script")
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -119,6 +121,13 @@ def uploads_gave(names, request):
         names["for_the_web"](whole.data[: len(whole.data) // 2])
     with pytest.raises(embedkit.RefusedError, match="accepted"):
         names["for_the_web"](Path("masters/scan.tif").read_bytes())
+    assert opened(names["avatar"](whole.data).data).size == (200, 200)
+    assert [each.width for each in names["responsive_set"](whole.data).values()] == [320] * 3
+
+
+def pipelines_gave(names, request):
+    assert (names["pixels"].shape, names["info"].shown_size) == ((200, 320, 3), (320, 200))
+    assert names["printed"] == "skipped masters/notes.txt not-an-image\n(4, 224, 224, 3)\n"
 
 
 def archives_gave(names, request):
@@ -147,6 +156,7 @@ def python_gave(names, request):
 OUTCOMES = {
     "README": readme_gave,
     "uploads": uploads_gave,
+    "pipelines": pipelines_gave,
     "archives": archives_gave,
     "prepress": prepress_gave,
     "migrating": migrating_gave,
@@ -168,6 +178,9 @@ def test_the_examples_run_and_give_what_they_say(page, request):
     for language, code in examples:
         if language == "python":
             exec(code, names)
+        elif language == "python script":
+            Path("script.py").write_text(code)
+            names["printed"] = subprocess.check_output([sys.executable, "script.py"], text=True)
         elif language == "console":
             replay(code)
         else:
@@ -180,7 +193,12 @@ def test_the_examples_run_and_give_what_they_say(page, request):
 @each_page
 def test_no_code_block_goes_untested(page):
     text = page.read_text("utf-8")
-    assert {language for language, _ in BLOCK.findall(text)} <= {*RUN, "bash", "text"}
+    assert {language for language, _ in BLOCK.findall(text)} <= {
+        *RUN,
+        "python django",
+        "bash",
+        "text",
+    }
     assert re.findall(r".*(?:```|~~~|<pre).*|\n\n {4}.*", BLOCK.sub("block", text)) == []
     assert all(code.startswith("$ ") for _, code in blocks(page, "console"))
     installs = "".join(code for _, code in blocks(page, "bash")).splitlines()

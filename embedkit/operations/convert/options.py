@@ -70,7 +70,7 @@ _SCHEMES = ", ".join(get_args(Compression))
 _SCHEME = make_check(
     lambda name: name in get_args(Compression), f"compression is one of {_SCHEMES}"
 )
-_INDEX = make_check(lambda index: index == PRIMARY or str(index).isdecimal(), _INDEX_RULE)
+_INDEX = make_check(lambda n: n == PRIMARY if isinstance(n, str) else n >= 0, _INDEX_RULE)
 _THREADS = make_check(lambda count: count > 0, "threads is at least 1")
 _BYTES = make_check(lambda size: parse_size(size) > 0, "a file's size is at least 1 byte")
 _TILE = make_check(lambda side: side > 0 and not side % 16, "a tile's side is a multiple of 16")

@@ -42,11 +42,10 @@ def encode_output(plan: ConversionPlan[Picture], gain_map: Reader | None, draft:
     else:
         content = encode(quality)
     if content.size > most:
-        other = "" if request.is_lossy else ", or a lossy format"
         raise RefusedError(
             f"the smallest {request.format.label} takes {content.size:,} bytes, and "
             f"{option('max_bytes')} allows {most:,}",
-            remedy=f"choose a smaller size with {option('fit')}{other}",
+            remedy=f"choose a smaller size with {option('fit')}",
         )
     return content
 
