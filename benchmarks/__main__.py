@@ -9,9 +9,9 @@ from importlib import import_module
 import embedkit.containers
 from embedkit.transform.execution.engine import engine_name
 
-SECTIONS = ("kernels", "ingest", "formats", "commands", "masters", "scale")
+SECTIONS = ("kernels", "everyday", "programs", "commands", "masters", "scale")
 
-if unknown := set(sys.argv[1:]) - set(SECTIONS):
+if unknown := {each.partition(":")[0] for each in sys.argv[1:]} - set(SECTIONS):
     sys.exit(f"no section {min(unknown)!r}; there are {', '.join(SECTIONS)}")
 # As pip does for a wheel. In a clone, PYTHONDONTWRITEBYTECODE would have each command compile anew.
 for package in (embedkit, embedkit.containers):
@@ -19,5 +19,6 @@ for package in (embedkit, embedkit.containers):
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 print(f"Engine: {engine_name()}")
 for section in sys.argv[1:] or SECTIONS:
-    print(f"\n## {section}\n")
-    import_module(f"benchmarks.{section}").run()
+    name, _, words = section.partition(":")
+    print(f"\n## {name}\n")
+    import_module(f"benchmarks.{name}").run(*([words.split("+")] if words else []))
