@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from math import gcd
+from math import gcd, prod
 from typing import NamedTuple
 
 from embedkit.containers.layout import Area, Span
@@ -12,6 +12,11 @@ from embedkit.files.reader import Reader
 
 START = b"\xff\x4f\xff\x51"
 COMMENT, TILE_PART, END = b"\xff\x64", b"\xff\x90", b"\xff\xd9"
+ORDERS = ("LRCP", "RLCP", "RPCL", "PCRL", "CPRL")  # Table A.16
+PACKET_MARKERS = {"sop": 2, "eph": 4}  # Table A.13
+BLOCK_STYLES = {"bypass": 1, "reset": 2, "termall": 4, "causal": 8, "pterm": 16, "segmark": 32}
+"""Table A.19."""
+INDEXES = {"plt": b"\xff\x58", "tlm": b"\xff\x55"}
 _SEGMENT = struct.Struct(">2sH")
 
 _CINEMA_PROFILES = (3, 4)  # Rsiz, for 2K and 4K
@@ -20,7 +25,7 @@ _SIZ, _COD = b"\xff\x51", b"\xff\x52"
 _BARE = range(0x30, 0x40)  # Markers that have no length and no parameters (T.800 A.1).
 _SIZE = struct.Struct(">2x8IH")
 _COMPONENT = struct.Struct(">BBB")
-_GENERAL_STYLE, _COMPONENT_STYLE = struct.Struct(">xBHB"), struct.Struct(">BBBxB")
+_GENERAL_STYLE, _COMPONENT_STYLE = struct.Struct(">xBHB"), struct.Struct(">5B")
 _MOST_SEGMENTS = 70_000  # Four for each of 16,384 components, and some to spare.
 
 
@@ -49,6 +54,16 @@ class Coding(NamedTuple):
     precincts: tuple[tuple[int, int], ...] = ()
     """Width and height at each resolution, from the lowest."""
     layers: int = 1
+    markers: frozenset[str] = frozenset()
+    """Names from PACKET_MARKERS, BLOCK_STYLES and INDEXES."""
+    parts: str = ""
+    """The letter of the progression at each step of which a tile-part starts."""
+
+    def count_parts(self, components: int) -> int:
+        """The parts of each tile. 0 if the order has positions first, whose number varies."""
+        letters = ORDERS[self.progression][: ORDERS[self.progression].find(self.parts) + 1]
+        steps = {"L": self.layers, "R": self.levels + 1, "C": components, "P": 0}
+        return prod(steps[letter] for letter in letters) if self.parts else 1
 
 
 class Codestream(NamedTuple):
@@ -140,9 +155,12 @@ def read_style(segment: Reader, index_size: int | None = None) -> Coding:
     """Read a COD segment, or a COC segment whose component's index takes `index_size` bytes."""
     progression, layers, transform = (0, 1, 0) if index_size else segment.unpack(_GENERAL_STYLE, 0)
     start = index_size + 1 if index_size else _GENERAL_STYLE.size
-    levels, width, height, wavelet = segment.unpack(_COMPONENT_STYLE, start)
-    has_precincts = segment.read(index_size or 0, 1)[0] & 1
-    sizes = segment.read(start + _COMPONENT_STYLE.size, levels + 1) if has_precincts else b""
+    levels, width, height, style, wavelet = segment.unpack(_COMPONENT_STYLE, start)
+    flags = segment.read(index_size or 0, 1)[0]
+    sizes = segment.read(start + _COMPONENT_STYLE.size, levels + 1) if flags & 1 else b""
     precincts = tuple((1 << (size & 15), 1 << (size >> 4)) for size in sizes)
     block = (4 << (width & 15), 4 << (height & 15))
-    return Coding(wavelet == 1, bool(transform), levels, progression, block, precincts, layers)
+    markers = frozenset(name for name, bit in PACKET_MARKERS.items() if flags & bit)
+    markers |= {name for name, bit in BLOCK_STYLES.items() if style & bit}
+    reversible, decorrelated = wavelet == 1, bool(transform)
+    return Coding(reversible, decorrelated, levels, progression, block, precincts, layers, markers)

@@ -9,7 +9,15 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from embedkit.containers.jp2.codestream import END, TILE_PART, Codestream, Coding, read_style
+from embedkit.containers.jp2.codestream import (
+    END,
+    INDEXES,
+    ORDERS,
+    TILE_PART,
+    Codestream,
+    Coding,
+    read_style,
+)
 from embedkit.containers.layout import Area
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
@@ -45,6 +53,19 @@ class Parts:
     """OpenJPEG at most warns of what is missing, and leaves tiles blank or blurred."""
     end: int = 0
     """Where the end marker belongs."""
+    markers: set[bytes] = field(default_factory=set)
+    counts: Counter[int] = field(default_factory=Counter)
+    """The parts of each tile."""
+
+    def complete_coding(self, stream: Codestream) -> Coding:
+        """The main header's style, with the indexes and the division of tiles that were found."""
+        indexes = {name for name, marker in INDEXES.items() if marker in self.markers}
+        coding = stream.coding._replace(markers=stream.coding.markers | indexes)
+        if coding.progression >= len(ORDERS):
+            return coding
+        ways = (coding._replace(parts=letter) for letter in ("", *ORDERS[coding.progression]))
+        components = len(stream.components)
+        return next((way for way in ways if way.count_parts(components) == self.counts[0]), coding)
 
     @property
     def levels(self) -> int:
@@ -64,11 +85,11 @@ def tile_size(stream: Codestream) -> Area:
 
 
 def read_parts(data: Reader, stream: Codestream) -> Parts:
-    found, walk = Parts({stream.coding}), _Headers(data, stream)
+    found = Parts({stream.coding})
+    walk, seen = _Headers(data, stream, found.markers), found.counts
     offset, previous = walk.skip(2, found.styles), None
     last = data.size - len(END) * (data.peek(data.size - len(END), 2) == END)
     owed: dict[int, int] = {}
-    seen: Counter[int] = Counter()
     while offset + _HEADER.size <= data.size and data.peek(offset, 2) == TILE_PART:
         _, tile, length, parts = data.unpack(_HEADER, offset)
         if previous not in (None, tile) and seen[previous] != owed[previous]:
@@ -91,8 +112,8 @@ def read_parts(data: Reader, stream: Codestream) -> Parts:
 
 
 class _Headers:
-    def __init__(self, data: Reader, stream: Codestream) -> None:
-        self._data, self._strays = data, 0
+    def __init__(self, data: Reader, stream: Codestream, markers: set[bytes]) -> None:
+        self._data, self._strays, self._markers = data, 0, markers
         self._index_size = 1 if len(stream.components) <= 256 else 2
 
     def skip(self, offset: int, styles: set[Coding]) -> int:
@@ -101,6 +122,7 @@ class _Headers:
             marker, length = head[:2], int.from_bytes(head[2:])
             if marker in (TILE_PART, _DATA, END):
                 break
+            self._markers.add(marker)
             if marker not in _KNOWN:
                 length, self._strays = 0, self._strays + 1
             elif marker in (_COD, _COC):
