@@ -25,6 +25,7 @@ from embedkit.containers.jp2.spaces import (
     pack_specification,
     read_specification,
 )
+from embedkit.containers.jp2.spec import parse_spec
 from embedkit.containers.metadata import c2pa
 from embedkit.containers.records import ImageRecord, Role, Survey
 from embedkit.containers.rules import ERROR, WARNING, Rules
@@ -34,6 +35,7 @@ from embedkit.profile import ColorModel, Profile
 from embedkit.wording import option
 
 __all__ = [
+    "parse_spec",
     "read_metadata",
     "rebuild",
     "recolour_palettes",
