@@ -53,7 +53,6 @@ def test_work_goes_on_after_the_main_thread_has_ended(python, tmp_path, start):
     (tmp_path / "big.jpg").write_bytes(saved(scene(2400, 1800), "JPEG", "display-p3"))
     script = f"""{BATCH}
 import atexit, threading, warnings
-import tifffile  # as the manual asks: Python refuses this import after the main thread's end
 warnings.filterwarnings("ignore", "the batch runs in threads")
 def late():
     import embedkit, numpy

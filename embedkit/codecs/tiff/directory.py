@@ -1,11 +1,11 @@
-"""What one TIFF directory says of its pixels, from the tags as tifffile reads them."""
+"""What one TIFF directory says of its pixels."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
-import tifffile
 
 from embedkit import limits
 from embedkit.codecs.codec import Decoding
@@ -13,11 +13,13 @@ from embedkit.codecs.tiff import compression
 from embedkit.codecs.tiff.complaints import collect_complaints
 from embedkit.codecs.tiff.segments import Segments
 from embedkit.codecs.tiff.storage import Storage
-from embedkit.containers.ifd.tags import Tag
+from embedkit.containers.ifd import Tag, Tiff
 from embedkit.containers.jpeg.coding import ZIGZAG
 from embedkit.containers.records import ImageRecord
 from embedkit.containers.tiff import stacks
 from embedkit.containers.tiff.codes import (
+    ONE_OF_MANY_PAGES,
+    REDUCED,
     Compression,
     Extra,
     Photometric,
@@ -34,7 +36,12 @@ from embedkit.profile import ColorModel
 
 ALPHAS = {Extra.PREMULTIPLIED: Alpha.PREMULTIPLIED, Extra.STRAIGHT: Alpha.STRAIGHT}
 _COLOURS = {ColorModel.GRAY: 1, ColorModel.CMYK: 4}
-_BYTE_COUNTS = (Tag.STRIP_BYTE_COUNTS, Tag.TILE_BYTE_COUNTS, Tag.JPEG_LENGTH)
+_OFFSETS = (Tag.TILE_OFFSETS, Tag.STRIP_OFFSETS, Tag.JPEG_OFFSET)
+_BYTE_COUNTS = (Tag.TILE_BYTE_COUNTS, Tag.STRIP_BYTE_COUNTS, Tag.JPEG_LENGTH)
+_FALSE_DEPTHS = (b"ISS Vista", b"Philips DP")
+"""These writers give each plane the depth of the whole stack."""
+_UNMARKED_FLOATS = b"IndicaLabsImageWriter"
+_MOST_NUMBERS = 3 << 16  # in a colour map
 _COMPLEX_FORMATS = (5, 6)
 _LOSSLESS_PROCESS = 14
 _SAMPLES_PER_COUNTED_PIXEL = 8
@@ -63,16 +70,22 @@ class Directory:
         pointer = dialect.word.pack(record.layout.offset)
         first = Splice(dialect.first_pointer, len(pointer), pointer)
         self.reader = reader.spliced([Splice(0, len(dialect.signature), dialect.signature), first])
-        file = tifffile.TiffFile(
-            self.reader.stream(), is_lsm=False, is_ndpi=False, is_scanimage=False
-        )
-        self.page = page = file.pages.first
-        self.offsets = [int(offset) for offset in page.dataoffsets]
-        has_counts = any(tag in page.tags for tag in _BYTE_COUNTS)
-        self.counts = [int(count) for count in page.databytecounts] if has_counts else []
+        self._tiff = Tiff(reader)
+        self._ifd = self._tiff.ifd(record.layout.offset)
+        self.tags = self._ifd.tags
+        self._software = self._tiff.head(self._ifd, Tag.SOFTWARE, _HEAD_BYTES)
+        is_flat = self._software.startswith(_FALSE_DEPTHS)
+        self.slices = 1 if is_flat else max(self.number(Tag.IMAGE_DEPTH), 1)
+        self.offsets, self.counts = map(self._read_places, (_OFFSETS, _BYTE_COUNTS))
+        samples = max(self.number(Tag.SAMPLES_PER_PIXEL), 1)
+        self.depths = self._read_numbers(Tag.BITS_PER_SAMPLE)[:samples] or (record.depth,)
+        self._is_complex = self.number(Tag.SAMPLE_FORMAT) in _COMPLEX_FORMATS
         storage = self._read_storage(record)
+        if not storage.tiled:  # Some writers list more strips than there are.
+            most = storage.segments * self.slices
+            del self.offsets[most:], self.counts[most:]
         area = storage.down * storage.rows * storage.across * storage.columns
-        weight = -(-storage.samples // _SAMPLES_PER_COUNTED_PIXEL) * max(page.imagedepth, 1)
+        weight = -(-storage.samples // _SAMPLES_PER_COUNTED_PIXEL) * self.slices
         # Tiles overhang a little; one that is vastly larger than its image counts in full.
         limits.check("max_pixels", max(record.width * record.height, area // 4) * weight)
         # An image may be a sliver of its tiles, all of which are decoded.
@@ -89,24 +102,35 @@ class Directory:
         storage = storage or self.storage
         return Segments(self.reader, storage, self.offsets, self.counts, self.request, fills_gaps)
 
+    def number(self, tag: Tag, default: int = 0) -> int:
+        return self._tiff.number(self._ifd, tag, default)
+
+    def _read_numbers(self, tag: Tag) -> tuple[int, ...]:
+        return tuple(islice(self._tiff.numbers(self._ifd, tag), _MOST_NUMBERS))
+
+    def _read_places(self, tags: tuple[Tag, ...]) -> list[int]:
+        return next(filter(None, (list(self._tiff.numbers(self._ifd, tag)) for tag in tags)), [])
+
     def _read_storage(self, record: ImageRecord[TiffLayout]) -> Storage:
-        page = self.page
-        width, height, scheme = record.width, record.height, int(page.compression)
+        width, height = record.width, record.height
+        scheme = self.number(Tag.COMPRESSION, Compression.NONE)
         photometric = Photometric(record.layout.photometric)
         if scheme == Compression.OLD_JPEG and photometric is Photometric.RGB:
             photometric = Photometric.YCBCR
-        samples = int(page.samplesperpixel)
+        samples = self.number(Tag.SAMPLES_PER_PIXEL, 3 if scheme == Compression.OLD_JPEG else 1)
         if scheme == Compression.OLD_JPEG and record.model is ColorModel.GRAY:
             samples = 1
         colours, extras = self._read_channels(record, photometric, samples)
         bits, format = self._read_sample_type(photometric)
-        rows, columns = page.rowsperstrip or height, width
-        if page.is_tiled:
-            rows, columns = page.tilelength, page.tilewidth
+        stated = self._read_numbers(Tag.ROWS_PER_STRIP)
+        rows, columns = min(stated[0] or height, height) if len(stated) == 1 else height, width
+        if is_tiled := self.number(Tag.TILE_WIDTH) > 0:
+            rows, columns = self.number(Tag.TILE_LENGTH), self.number(Tag.TILE_WIDTH)
         elif scheme == Compression.NONE and len(self.offsets) == 1:
             rows = height
         if min(rows, columns, colours) < 1:
             raise DamagedFileError("the file is damaged: its strips or tiles have no size")
+        old_flags = {2: REDUCED, 3: ONE_OF_MANY_PAGES}.get(self.number(Tag.SUBFILE_TYPE), 0)
         storage = Storage(
             width,
             height,
@@ -115,18 +139,21 @@ class Directory:
             extras,
             bits,
             format,
-            int(rows),
-            int(columns),
-            tiled=page.is_tiled,
-            planar=page.planarconfig == 2 and samples > 1,
+            rows,
+            columns,
+            tiled=is_tiled,
+            planar=self.number(Tag.PLANAR_CONFIGURATION) == 2 and samples > 1,
             compression=scheme,
-            predictor=Predictor.NONE if scheme == Compression.NONE else int(page.predictor),
-            reversed_bits=page.fillorder == 2 and scheme not in compression.JPEG_SCHEMES,
-            fax_options=int(page.tags.valueof(Tag.T4_OPTIONS, 0)),
-            jpeg_tables=page.jpegtables and page.jpegtables[:_HEAD_BYTES],
-            subfile_type=int(page.subfiletype) & 0xFFFF,
+            predictor=Predictor.NONE
+            if scheme == Compression.NONE
+            else self.number(Tag.PREDICTOR, 1),
+            reversed_bits=self.number(Tag.FILL_ORDER) == 2
+            and scheme not in compression.JPEG_SCHEMES,
+            fax_options=self.number(Tag.T4_OPTIONS),
+            jpeg_tables=self._tiff.head(self._ifd, Tag.JPEG_TABLES, _HEAD_BYTES) or None,
+            subfile_type=(self.number(Tag.NEW_SUBFILE_TYPE) or old_flags) & 0xFFFF,
             source=record.layout,
-            metric=page.tags.valueof(Tag.RESOLUTION_UNIT) == 3,
+            metric=self.number(Tag.RESOLUTION_UNIT) == 3,
         )
         return self._read_chroma(storage) if photometric is Photometric.YCBCR else storage
 
@@ -134,7 +161,8 @@ class Directory:
         self, record: ImageRecord[TiffLayout], photometric: Photometric, samples: int
     ) -> tuple[int, tuple[Extra, ...]]:
         """How many samples are colours, and what the others are."""
-        declared = [Extra(kind if kind in ALPHAS else 0) for kind in self.page.extrasamples]
+        kinds = self._read_numbers(Tag.EXTRA_SAMPLES)
+        declared = [Extra(kind if kind in ALPHAS else 0) for kind in kinds]
         colours = 1 if photometric is Photometric.PALETTE else _COLOURS.get(record.model, 3)
         if record.model is ColorModel.MULTICHANNEL:
             colours = max(samples - len(declared), 1)
@@ -149,10 +177,12 @@ class Directory:
         return colours, tuple(padded[len(padded) - (samples - colours) :])
 
     def _read_sample_type(self, photometric: Photometric) -> tuple[int, SampleFormat]:
-        bits, format = self.page.bitspersample, self.page.sampleformat
-        if isinstance(bits, tuple):  # As in 5-6-5, which tifffile widens.
+        bits, format = self.depths[0], self.number(Tag.SAMPLE_FORMAT)
+        if not format and bits == 32 and self._software.startswith(_UNMARKED_FLOATS):
+            format = SampleFormat.FLOAT
+        if len(set(self.depths)) > 1:  # As in 5-6-5, which tifffile widens.
             return 8, SampleFormat.UNSIGNED
-        if format in _COMPLEX_FORMATS:
+        if self._is_complex:
             return (64 if bits > 64 else 32), SampleFormat.FLOAT
         known = SampleFormat(format if format in (2, 3) else 1)
         depths = (16, 24, 32, 64) if known is SampleFormat.FLOAT else (*range(1, 33), 64)
@@ -181,10 +211,10 @@ class Directory:
 
     def _read_chroma(self, storage: Storage) -> Storage:
         usual = (1, 1) if storage.planar else (2, 2)
-        across, down = self.page.tags.valueof(Tag.YCBCR_SUBSAMPLING, usual)
+        across, down = self._read_numbers(Tag.YCBCR_SUBSAMPLING) or usual
         if not {across, down} <= {1, 2, 4}:
             raise DamagedFileError("the file is damaged: its chroma subsampling is not 1, 2 or 4")
-        if Tag.YCBCR_SUBSAMPLING not in self.page.tags and storage.compression == Compression.NONE:
+        if Tag.YCBCR_SUBSAMPLING not in self.tags and storage.compression == Compression.NONE:
             # Pillow has written full chroma without saying so.
             full = sum(self.counts) >= storage.height * storage.row_size
             across, down = (1, 1) if full else (across, down)
@@ -198,11 +228,13 @@ class Directory:
             reference=reference if sound else (),
         )
 
-    def _read_ratios(self, tag: int, count: int) -> tuple[float, ...]:
-        terms = np.ravel(self.page.tags.valueof(tag, ())).tolist()
-        if len(terms) == 2 * count:
-            return tuple(n / (d or 1) for n, d in zip(terms[::2], terms[1::2], strict=True))
-        return tuple(terms) if len(terms) == count else ()
+    def _read_ratios(self, tag: Tag, count: int) -> tuple[float, ...]:
+        entry = self.tags.get(tag)
+        if entry is None or entry.number != count:
+            return ()
+        step = entry.length // count
+        terms = (entry._replace(offset=entry.offset + n * step, length=step) for n in range(count))
+        return tuple(map(self._tiff.real, terms))
 
     def trial_memory(self) -> int:
         """What `examine_losses` takes to try whether a segment is lossy; 0 if it does not try."""
@@ -224,11 +256,10 @@ class Directory:
 
     def _read_old_tables(self, storage: Storage) -> Storage:
         """Old-style JPEG keeps its tables apart: in tags, or in a header (TIFF 6.0 section 22)."""
-        tags = self.page.tags
-        if Tag.JPEG_Q_TABLES not in tags:
-            head = self.reader.peek(tags[Tag.JPEG_OFFSET].value, _HEAD_BYTES)
+        if Tag.JPEG_Q_TABLES not in self.tags:
+            head = self.reader.peek(self.number(Tag.JPEG_OFFSET), _HEAD_BYTES)
             return compression.examine_segment(storage, head)
-        places = np.ravel(tags[Tag.JPEG_Q_TABLES].value).tolist()
+        places = self._read_numbers(Tag.JPEG_Q_TABLES)[: storage.samples]
         tables = (self.reader.read(at, 64) for at in places)
         steps = tuple(tuple(table[place] for place in ZIGZAG) for table in tables)
         return replace(storage, quantisation=steps)
@@ -236,7 +267,9 @@ class Directory:
     def palette(self) -> Samples | None:
         if self.storage.photometric is not Photometric.PALETTE:
             return None
-        stored = np.asarray(self.page.tags.valueof(Tag.COLOR_MAP), np.uint16).reshape(3, -1).T
+        if not (numbers := self._read_numbers(Tag.COLOR_MAP)) or len(numbers) % 3:
+            raise DamagedFileError("the file is damaged: its colour map cannot be read")
+        stored = np.array(numbers).astype(np.uint16).reshape(3, -1).T
         table = np.zeros((1 << self.storage.bits, 3), np.uint16)
         table[: len(stored)] = stored[: len(table)]
         # Many writers put 8-bit colours in the low byte alone, or in the high one.
@@ -245,30 +278,32 @@ class Directory:
         return table if (table & 0xFF).any() else table | table >> 8
 
     def warn_of_losses(self) -> None:
-        if Tag.PHOTOSHOP_LAYERS in self.page.tags:
+        if Tag.PHOTOSHOP_LAYERS in self.tags:
             self.warn(
                 "layers-dropped",
                 "the Photoshop layers would stay in the old colours; only the composite is kept",
             )
-        if self.storage.source.hides_slices or self.page.imagedepth > 1:
+        if self.storage.source.hides_slices or self.slices > 1:
             self.warn("images-dropped", stacks.LOSS)
-        if self.page.sampleformat in _COMPLEX_FORMATS:
+        if self._is_complex:
             self.warn("channels-dropped", "of the complex samples, only the real part is kept")
 
     def name_rare_feature(self) -> str | None:
         """A valid feature of the image that may explain why no decoder could read it."""
-        page, storage = self.page, self.storage
+        storage = self.storage
         scheme = storage.compression
         if scheme not in list(Compression):
-            name = getattr(page.compression, "name", None)
+            from tifffile import COMPRESSION
+
+            name = next((each.name for each in COMPRESSION if each == scheme), None)
             return f"TIFF compression {scheme}" + (f" ({name})" if name else "")
         if storage.predictor > Predictor.FLOATING_POINT:
             return f"TIFF predictor {storage.predictor}"
-        if isinstance(page.bitspersample, tuple):
-            return f"samples of {'-'.join(map(str, page.bitspersample))} bits"
+        if len(set(self.depths)) > 1:
+            return f"samples of {'-'.join(map(str, self.depths))} bits"
         if (
             scheme in compression.FAX_SCHEMES
-            and (storage.fax_options | page.tags.valueof(Tag.T6_OPTIONS, 0)) & 2
+            and (storage.fax_options | self.number(Tag.T6_OPTIONS)) & 2
         ):
             return "the uncompressed mode of CCITT compression"
         if scheme in compression.JPEG_SCHEMES:
@@ -276,7 +311,7 @@ class Directory:
                 return f"JPEG of over {compression.JPEG_MAX_SIDE:,} pixels a side"
             if storage.interleaved > 4:
                 return f"JPEG of {storage.interleaved} components"
-        process = page.tags.valueof(Tag.JPEG_PROCESS)
+        process = self.number(Tag.JPEG_PROCESS)
         if scheme == Compression.OLD_JPEG and process == _LOSSLESS_PROCESS:
             return "lossless old-style JPEG"
         return None
@@ -284,10 +319,9 @@ class Directory:
     @property
     def is_plain(self) -> bool:
         """Whether the `storage` tells all that there is to know of the samples."""
-        page = self.page
         return not (
-            isinstance(page.bitspersample, tuple)
-            or page.sampleformat in _COMPLEX_FORMATS
-            or page.imagedepth > 1
+            len(set(self.depths)) > 1
+            or self._is_complex
+            or self.slices > 1
             or self.storage.predictor > Predictor.FLOATING_POINT
         )

@@ -38,7 +38,7 @@ from embedkit.profile import ColorModel
 
 _RENDERABLE = (Photometric.BLACK_IS_ZERO, Photometric.RGB, Photometric.YCBCR)
 _LERC = 34887
-_SEGMENT_BYTES = 200  # for its offset and its length, as tifffile and we hold them
+_SEGMENT_BYTES = 200  # for its offset and its length, as Python's integers
 _SEGMENT_WORK = 1 << 12
 _HEAP_BYTES = 6 << 20  # that the threads have freed, and the allocator keeps
 _FILLED_IN = re.compile(
@@ -162,17 +162,17 @@ def _salvage_segments(image: Directory) -> Iterator[Samples]:
 
 def _count_whole_memory(image: Directory) -> int:
     """What libtiff or tifffile holds: the file, the image, and a segment in up to three forms."""
-    storage, page = image.storage, image.page
+    storage = image.storage
     pixel = max(
-        storage.samples * -(-np.max(page.bitspersample) // 8),
+        storage.samples * -(-max(image.depths) // 8),
         storage.samples * storage.dtype.itemsize,
     )
     if storage.photometric is Photometric.YCBCR or storage.compression in compression.JPEG_SCHEMES:
         pixel = max(pixel, 4)
-    pixels = storage.width * storage.height * page.imagedepth
-    pixels += 3 * storage.rows * storage.columns * page.tiledepth
+    pixels = storage.width * storage.height * image.slices
+    pixels += 3 * storage.rows * storage.columns * max(image.number(Tag.TILE_DEPTH), 1)
     band = image.segments().conversion_memory(max(BAND_BYTES, storage.row_size))
-    return 2 * image.reader.size + int(pixel) * pixels + band
+    return 2 * image.reader.size + pixel * pixels + band
 
 
 def _check_whole(image: Directory) -> None:
@@ -194,8 +194,8 @@ def _decode_by_libtiff(image: Directory) -> Iterator[Samples]:
         raise DamagedFileError("the JPEG data in the TIFF image cannot be decoded")
     if storage.compression != Compression.OLD_JPEG and image.offsets:
         reader.require(max(image.offsets), 1, "the pixel data")  # before loading all of it
-    if turn := image.page.tags.get(Tag.ORIENTATION):
-        reader = reader.spliced([Splice(turn.offset, 2, b"\xff\xff")])
+    if turn := image.tags.get(Tag.ORIENTATION):
+        reader = reader.spliced([Splice(turn.position, 2, b"\xff\xff")])
     _check_whole(image)
     with collect_complaints() as heard:
         codes = imagecodecs.tiff_decode(reader.whole(), verbose=1)
@@ -208,9 +208,15 @@ def _decode_by_libtiff(image: Directory) -> Iterator[Samples]:
 
 
 def _decode_by_tifffile(image: Directory) -> Iterator[Samples]:
+    # Importing tifffile is slow, and fails once the main thread has ended.
+    from tifffile import TiffFile
+
     _check_whole(image)
     with guard_libraries() as heard:
-        codes = image.page.asarray(squeeze=False, maxworkers=1, buffersize=BAND_BYTES)[:, 0].real
+        file = TiffFile(image.reader.stream(), is_lsm=False, is_ndpi=False, is_scanimage=False)
+        codes = file.pages.first.asarray(squeeze=False, maxworkers=1, buffersize=BAND_BYTES)[
+            :, 0
+        ].real
     _report_filling(image, heard)
     yield from _cut_into_bands(image.storage, codes)
 
