@@ -24,6 +24,12 @@ class Shape(NamedTuple):
     frames: int = 1
     layout: Layout | None = None
     """How the source was stored, which an encoder of the same format may keep."""
+    quality: int | None = None
+    progressive: bool = False
+    jp2: str | None = None
+    tile: int | None = None
+    pyramid: bool = False
+    """What the options of these five names ask of the encoder."""
 
     @property
     def sample_bytes(self) -> int:

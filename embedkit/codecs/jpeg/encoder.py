@@ -26,9 +26,8 @@ from embedkit.containers.jpeg.segments import (
     read_header,
 )
 from embedkit.containers.records import Resolution
-from embedkit.errors import EmbedkitError, library_errors
+from embedkit.errors import library_errors
 from embedkit.files.reader import BytesReader
-from embedkit.findings import Warn
 from embedkit.pixels.costs import Shape, require_memory
 from embedkit.pixels.overlap import threads
 from embedkit.pixels.pillow import as_image
@@ -83,13 +82,13 @@ def encoding_memory(shape: Shape) -> int:
     # A band under way is held as it comes, as it is transformed, and as a stream.
     held = min((threads() + 3) * band, pixels) * (step + 2 * shape.channels) + (1 << 20)
     if not isinstance(shape.layout, JpegLayout):
-        return held
+        return held + shape.progressive * pixels * (step + 5 * shape.channels)
     coding = shape.layout.coding
     blocks = sum(x * y for x, y in coding.sampling) / max(x * y for x, y in coding.sampling)
     samples = blocks if len(coding.sampling) == shape.channels else shape.channels
     # A stream is copied twice, and a higher quality than the source's makes it longer.
     streams = 3 * min(max(2 * coding.bare.size, pixels // 2), pixels * shape.channels)
-    if _choose_two_passes(pixels, coding):
+    if _choose_two_passes(pixels, coding, shape.progressive):
         held += round(pixels * (step + 2 * samples)) + streams
     elif _name_subsampling(coding.sampling) not in (
         _SUBSAMPLINGS.values() if shape.channels == 3 and coding.is_ycc else ["4:4:4"]
@@ -122,8 +121,8 @@ def _encode_image(raster: Raster, request: Encoding) -> Iterator[Piece]:
         raster = raster.map_bands(planes.to_ycck)
     mode, rows = MODES[raster.model], choose_band_rows(raster.width, raster.height)
     rest: Iterable[Piece] = ()
-    if coding and (choice := _choose_two_passes(raster.width * raster.height, coding)):
-        stream = _encode_in_two_passes(mode, settings, choice, _gather_bands(raster), request.warn)
+    if choice := _choose_two_passes(raster.width * raster.height, coding, request.progressive):
+        stream = _encode_in_two_passes(mode, settings, choice, _gather_bands(raster))
     elif raster.height <= rows or settings.sampling:
         stream = _encode_whole(mode, settings, raster.array())
     else:
@@ -143,10 +142,12 @@ def _gather_bands(raster: Raster) -> Samples:
     return replace(raster, bands=lambda: raster.map_strips(lambda band: band, rows)).array()
 
 
-def _choose_two_passes(pixels: int, coding: Coding) -> str | None:
-    """Pillow's option for keeping a coding that needs the whole image, if the source has one."""
-    if coding.process == "progressive":
+def _choose_two_passes(pixels: int, coding: Coding | None, progressive: bool) -> str | None:
+    """Pillow's option for a coding that needs the whole image, if one is asked for or kept."""
+    if progressive or (coding and coding.process == "progressive"):
         return "progressive"
+    if coding is None:
+        return None
     # The usual Huffman tables would make a sparse image much larger.
     is_sparse = coding.bare.size < max(_TINY, _SPARSE * pixels / 8)
     return "optimize" if coding.is_optimised and is_sparse else None
@@ -197,16 +198,23 @@ def _name_subsampling(sampling: tuple[tuple[int, int], ...]) -> str | None:
     return _SUBSAMPLINGS.get(ratios.pop()) if len(ratios) == 1 else None
 
 
+class _Room(bytes):
+    """No bytes, with a length. Pillow guesses the size of a stream that is coded in two passes,
+    and fails if noise exceeds the guess. But it adds the length of its `extra` bytes to that."""
+
+    length = 0
+
+    def __len__(self) -> int:
+        return self.length
+
+
 def _encode_in_two_passes(
-    mode: str, settings: _Settings, choice: str, pixels: Samples, warn: Warn
+    mode: str, settings: _Settings, choice: str, pixels: Samples
 ) -> bytearray:
-    with suppress(EmbedkitError):
-        options = {**settings.options, choice: True}
-        return _encode_whole(mode, settings._replace(options=options), pixels)
-    # Pillow guesses the size of such a stream, and fails if very fine noise exceeds the guess.
-    if choice == "progressive":
-        warn("encoding-changed", "the progressive JPEG is written as baseline")
-    return _encode_whole(mode, settings, pixels)
+    room = _Room()
+    room.length = 2 * pixels.size + _TINY
+    options = {**settings.options, choice: True, "extra": room}
+    return _encode_whole(mode, settings._replace(options=options), pixels)
 
 
 def _encode_whole(mode: str, settings: _Settings, pixels: Samples) -> bytearray:

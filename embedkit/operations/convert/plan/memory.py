@@ -83,7 +83,9 @@ def _output_shape(request: Request, index: int, shape: Shape) -> Shape:
     if capacity.floats and not options["depth"]:
         bits = max(bits, shape.bits)
     is_frame = options["split"] or (request.index is not None and len(source.images) == 1)
-    return Shape(width, height, channels, bits, 1 if is_frame else shape.frames, record.layout)
+    asked = (options[name] for name in ("quality", "progressive", "jp2", "tile", "pyramid"))
+    frames = 1 if is_frame else shape.frames
+    return Shape(width, height, channels, bits, frames, record.layout, *asked)
 
 
 def _image_memory(request: Request, index: int, old: Shape, new: Shape) -> int:
