@@ -9,15 +9,17 @@ from typing import cast
 from embedkit import limits
 from embedkit.codecs.codec import Decoding, Encoding
 from embedkit.codecs.tiff.compression import IMAGE_SCHEMES
-from embedkit.codecs.tiff.plan import choose_storage, reduce_for_jpeg
+from embedkit.codecs.tiff.plan import choose_storage, choose_tile_side, reduce_for_jpeg
+from embedkit.codecs.tiff.pyramid import list_levels, widen_for_levels
 from embedkit.codecs.tiff.segments import BAND_BYTES, RESIDENT_BYTES, WHOLE_BYTES
 from embedkit.codecs.tiff.storage import Storage
-from embedkit.codecs.tiff.write import write_images, writing_memory
+from embedkit.codecs.tiff.write import Image, write_images, writing_memory
 from embedkit.containers.records import ImageRecord
 from embedkit.containers.tiff import cloud
 from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.errors import DamagedFileError, UnsupportedError, library_errors
 from embedkit.pixels.costs import Shape
+from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Picture, Raster
 
 _TILE_ROWS = 512
@@ -76,10 +78,20 @@ def _request_level(request: Decoding[TiffLayout], index: int) -> Decoding[TiffLa
 def encoding_memory(shape: Shape) -> int:
     """The input's strips or tiles are kept, up to the sizes at which they are made smaller."""
     row = shape.frame_bytes // shape.height
+    if side := choose_tile_side(shape.tile, shape.pyramid):
+        tile = side * side * (row // shape.width)
+        return _count_memory(tile, -(-shape.width // side), -(-shape.height // side), shape.pyramid)
     if not isinstance(shape.layout, TiffLayout):
         return writing_memory(shape.frame_bytes, BAND_BYTES + row, BAND_BYTES + row)
     held = min(RESIDENT_BYTES, row * _TILE_ROWS) if shape.layout.tiled else WHOLE_BYTES
     return writing_memory(shape.frame_bytes, max(held, row), max(WHOLE_BYTES // 2, row))
+
+
+def _count_memory(segment: int, across: int, down: int, is_pyramid: bool) -> int:
+    """The rows of a pyramid's levels add up to one of its page. Alpha is weighed in doubles."""
+    row = segment * across
+    halving = is_pyramid * (row + 12 * min(threads(), across * down) * segment)
+    return writing_memory(row * down, row, max(segment, min(BAND_BYTES, row))) + halving
 
 
 def report_losses(picture: Picture, request: Encoding) -> None:
@@ -89,14 +101,16 @@ def report_losses(picture: Picture, request: Encoding) -> None:
 def encode(picture: Picture, request: Encoding) -> None:
     images = _plan_images(picture, request)
     with library_errors("write the TIFF image"):
-        write_images(request.out, images)
+        write_images(request.out, images, request.profile)
 
 
-def _plan_images(picture: Picture, request: Encoding) -> list[tuple[Raster, Storage]]:
-    """How each raster will be stored. Warns of what that loses, and reads no band."""
+def _plan_images(picture: Picture, request: Encoding) -> list[list[Image]]:
+    """How each raster and its levels will be stored. Warns of any loss, and reads no band."""
     rasters, alone = picture.rasters, len(picture.rasters) == 1
     if request.compression == "jpeg":
         rasters = tuple(reduce_for_jpeg(each, request.warn) for each in rasters)
+    if request.pyramid:
+        rasters = tuple(widen_for_levels(each, request.keeps_colours) for each in rasters)
     sources = [each.layout.source for each in rasters if isinstance(each.layout, Storage)]
     if any(source.is_cloud_optimised for source in sources):
         request.warn("layout-dropped", cloud.LOSS)
@@ -104,9 +118,8 @@ def _plan_images(picture: Picture, request: Encoding) -> list[tuple[Raster, Stor
         request.warn("layout-dropped", "Hamamatsu's slide is written as a plain TIFF")
     images = [(each, choose_storage(each, request, alone)) for each in rasters]
     for _, storage in images:  # `encoding_memory` cannot know of outsize tiles.
-        row = storage.rows * storage.row_size
-        segment = row // storage.across
+        segment = storage.rows * storage.row_size // storage.across
         segment *= _IMAGE_CODING if storage.compression in IMAGE_SCHEMES else 1
         whole = storage.down * storage.across * segment
-        limits.check("max_memory", writing_memory(whole, row, segment))
-    return images
+        limits.check("max_memory", writing_memory(whole, storage.rows * storage.row_size, segment))
+    return [[image, *(list_levels(*image) if request.pyramid else ())] for image in images]

@@ -42,6 +42,22 @@ _TILE_SIDE = 256
 
 
 def choose_storage(raster: Raster, request: Encoding, alone: bool) -> Storage:
+    storage = _choose_coding(raster, request, alone)
+    # A slide's readers tell its label and its thumbnail from its levels by their strips.
+    is_beside_slide = storage.source.slide and not (alone or storage.tiled)
+    if not (side := choose_tile_side(request.tile, request.pyramid)) or is_beside_slide:
+        return storage
+    tiled = replace(storage, tiled=True, rows=side, columns=side)
+    if request.pyramid and compression.can_write(chunky := replace(tiled, planar=False)):
+        tiled = chunky  # Image servers read no separate planes.
+    return replace(tiled, sizes=storage.sizes and rate.share_sizes(storage, tiled))
+
+
+def choose_tile_side(tile: int | None, is_pyramid: bool) -> int | None:
+    return tile or (_TILE_SIDE if is_pyramid else None)
+
+
+def _choose_coding(raster: Raster, request: Encoding, alone: bool) -> Storage:
     old = raster.layout if isinstance(raster.layout, Storage) else None
     if request.compression is None:
         return _keep_storage(raster, old, request.quality, request.warn, alone)

@@ -7,12 +7,14 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from fractions import Fraction
+from functools import partial
 from itertools import accumulate, pairwise, product
 from typing import BinaryIO
 
 import numpy as np
 
 from embedkit.codecs.tiff import compression
+from embedkit.codecs.tiff.pyramid import Piece, TileRow, halve_tile
 from embedkit.codecs.tiff.samples import to_codes
 from embedkit.codecs.tiff.segments import BAND_BYTES, BLOCK
 from embedkit.codecs.tiff.storage import Storage
@@ -29,12 +31,12 @@ from embedkit.containers.tiff.codes import (
 )
 from embedkit.pixels.overlap import in_parallel, threads
 from embedkit.pixels.raster import Raster, Samples, as_type, band_rows, row_slices
-from embedkit.profile import ColorModel
+from embedkit.profile import ColorModel, Profile
 from embedkit.runtime.threads import Threads
 
-_Piece = tuple[int, int, Samples]
-"""The top and the left of some segments, one below the other, and their samples."""
+Image = tuple[Raster, Storage]
 
+_Coded = list[tuple[int, bytes | memoryview]]
 _Values = dict[Tag, tuple[Type, Sequence[int]]]
 
 _FULL_RANGE = [term for n in (0, 255, 128, 255, 128, 255) for term in (n, 1)]
@@ -49,9 +51,12 @@ def writing_memory(image: int, row: int, job: int) -> int:
     return min(2 * row, image) + min((5 * threads() + 2 * _WRITES_BEHIND) * job, 6 * image)
 
 
-def write_images(out: BinaryIO, images: Sequence[tuple[Raster, Storage]]) -> None:
+def write_images(out: BinaryIO, pages: Sequence[Sequence[Image]], profile: Profile | None) -> None:
+    """Each page is followed by its new levels. No caller knows of the levels, so this tags them."""
     out.write(bytes(_HEADER_BYTES))
-    segments = [_write_segments(out, raster, storage) for raster, storage in images]
+    segments = [places for levels in pages for places in _write_segments(out, levels)]
+    images = [image for levels in pages for image in levels]
+    is_level = [depth > 0 for levels in pages for depth in range(len(levels))]
     out.write(bytes(out.tell() % 2))
     sources = [storage.source for _, storage in images]
     kept = sources[0].dialect
@@ -65,6 +70,8 @@ def write_images(out: BinaryIO, images: Sequence[tuple[Raster, Storage]]) -> Non
 
     def directory(number: int, places: Sequence[int]) -> bytes:
         tags = _list_tags(*images[number], segments[number], dialect.big)
+        if profile and is_level[number]:
+            tags[Tag.ICC_PROFILE] = (Type.UNDEFINED, bytes(profile))
         if below := children.get(number):
             pointer = Type.IFD8 if dialect.big else Type.LONG
             tags[Tag.SUB_IFDS] = (pointer, [places[child] for child in below])
@@ -80,47 +87,63 @@ def write_images(out: BinaryIO, images: Sequence[tuple[Raster, Storage]]) -> Non
     out.write(dialect.pack_header(places[0]))
 
 
-def _write_segments(out: BinaryIO, raster: Raster, storage: Storage) -> list[Span]:
-    places = [Span(0, 0)] * storage.segments
-    raster, change = raster.defer_changes()
+def _write_segments(out: BinaryIO, levels: Sequence[Image]) -> list[list[Span]]:
+    """The places of the segments of a page, and of any levels that are made from it."""
+    places = [[Span(0, 0)] * storage.segments for _, storage in levels]
+    rows = [TileRow(storage) for _, storage in levels[1:]]
+    page, change = levels[0][0].defer_changes()
+    writing: deque[Future[None]] = deque()
 
-    def compress_pieces(pieces: Sequence[_Piece]) -> list[tuple[int, bytes | memoryview]]:
-        parts = {}
-        for top, left, samples in pieces:
-            codes = to_codes(storage, change(samples))
+    def compress_pieces(depth: int, pieces: Sequence[Piece]) -> tuple[_Coded, list[Piece]]:
+        (raster, storage), parts, halves = levels[depth], {}, []
+        for top, left, given in pieces:
+            samples = given if depth else change(given)
+            if depth < len(rows):
+                halves.append((top // 2, left // 2, halve_tile(raster, samples)))
+            codes = to_codes(storage, samples)
             if storage.tiled:
                 codes = _pad_tiles(storage, codes)
-            for rows, plane in product(row_slices(len(codes), storage.rows), range(storage.planes)):
-                part = codes[rows, :, storage.channels(plane)]
-                parts[storage.segment(plane, top + rows.start, left)] = part
-        return [(n, compression.compress(storage, part, n)) for n, part in parts.items()]
+            for cut, plane in product(row_slices(len(codes), storage.rows), range(storage.planes)):
+                part = codes[cut, :, storage.channels(plane)]
+                parts[storage.segment(plane, top + cut.start, left)] = part
+        return [(n, compression.compress(storage, part, n)) for n, part in parts.items()], halves
 
-    def write(segments: Sequence[tuple[int, bytes | memoryview]]) -> None:
+    def write(depth: int, segments: _Coded) -> None:
         for number, data in segments:
-            places[number] = Span(out.tell(), len(data))
+            places[depth][number] = Span(out.tell(), len(data))
             out.write(data)
 
-    jobs = _cut_tiles(raster, storage) if storage.tiled else _cut_strips(raster, storage)
-    with Threads(min(threads() - 1, 1)) as writer:
-        writing: deque[Future[None]] = deque()
-        for segments in in_parallel(compress_pieces, jobs):
-            writing.append(writer.submit(write, segments))
+    def write_jobs(depth: int, jobs: Iterator[list[Piece]]) -> None:
+        for segments, halves in in_parallel(partial(compress_pieces, depth), jobs):
+            writing.append(writer.submit(write, depth, segments))
             if len(writing) > _WRITES_BEHIND:
                 writing.popleft().result()
+            # A full row is written at once, so the order in the file is that of one thread.
+            for tiles in filter(None, (rows[depth].add(*half) for half in halves)):
+                write_jobs(depth + 1, _group_tiles(levels[depth + 1][1], tiles))
+
+    storage = levels[0][1]
+    with Threads(min(threads() - 1, 1)) as writer:
+        write_jobs(0, _cut_tiles(page, storage) if storage.tiled else _cut_strips(page, storage))
         for each in writing:
             each.result()
     return places
 
 
-def _cut_strips(raster: Raster, storage: Storage) -> Iterator[list[_Piece]]:
+def _group_tiles(storage: Storage, tiles: list[Piece]) -> Iterator[list[Piece]]:
+    group = storage.tiles_within(BAND_BYTES)
+    return (tiles[n : n + group] for n in range(0, len(tiles), group))
+
+
+def _cut_strips(raster: Raster, storage: Storage) -> Iterator[list[Piece]]:
     rows = storage.rows * band_rows(storage.rows * storage.row_size, BAND_BYTES)
     for top, band in zip(range(0, raster.height, rows), raster.strips(rows), strict=True):
         yield [(top, 0, band)]
 
 
-def _cut_tiles(raster: Raster, storage: Storage) -> Iterator[list[_Piece]]:
+def _cut_tiles(raster: Raster, storage: Storage) -> Iterator[list[Piece]]:
     """A few at a time. Bands are copied straight into tiles, while they are in the cache."""
-    columns, group = storage.columns, storage.tiles_within(BAND_BYTES)
+    columns = storage.columns
     whole, rest = divmod(raster.width, columns)
     top = filled = 0
     for band in raster.bands():
@@ -136,7 +159,7 @@ def _cut_tiles(raster: Raster, storage: Storage) -> Iterator[list[_Piece]]:
             if filled == rows:
                 lefts = zip(range(0, raster.width, columns), tiles, strict=True)
                 pieces = [(top, left, tile[:, : raster.width - left]) for left, tile in lefts]
-                yield from (pieces[n : n + group] for n in range(0, len(pieces), group))
+                yield from _group_tiles(storage, pieces)
                 top, filled = top + rows, 0
                 if top == raster.height:
                     break
