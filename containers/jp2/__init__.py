@@ -11,7 +11,7 @@ from embedkit.containers.jp2 import spaces
 from embedkit.containers.jp2.codestream import END, is_codestream
 from embedkit.containers.jp2.header import wrap_codestream
 from embedkit.containers.jp2.image import File, Image, read_file, read_palette, top_boxes
-from embedkit.containers.jp2.jpx import declare_jpx
+from embedkit.containers.jp2.jpx import declare_jpx, make_refusal
 from embedkit.containers.jp2.layout import Jp2Layout
 from embedkit.containers.jp2.metadata import read_metadata, set_metadata
 from embedkit.containers.jp2.rebuilding import rebuild
@@ -152,9 +152,7 @@ def set_profiles(
     # A CMYK file that is merely stripped was no true JP2 before, so it loses nothing.
     stripping = not context.recoloured and all(profile is None for profile in profiles.values())
     if beyond_jp2 and not (file.is_jpx or context.jpx or stripping):
-        raise RefusedError(
-            f"{beyond_jp2} is not allowed in JP2", remedy=f"pass {option('jpx', True)} to write JPX"
-        )
+        raise make_refusal(beyond_jp2)
 
     edit, jpx = Edit(), file.is_jpx or beyond_jp2 is not None
     for holder, (image, old, profile) in groups.items():

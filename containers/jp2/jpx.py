@@ -5,8 +5,9 @@ import struct
 from embedkit.containers.boxes import Edit, Fields, first, pack
 from embedkit.containers.jp2.image import JPX, File
 from embedkit.containers.jp2.spaces import PROFILE_FEATURES, SPACES
-from embedkit.errors import DamagedFileError
+from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader
+from embedkit.wording import option
 
 _JP2, _BASELINE = b"jp2 ", b"jpxb"
 _FEATURE = struct.Struct(">HB")
@@ -52,3 +53,9 @@ def _pack_requirements(fields: Fields, features: list[int], keep_others: bool) -
     table = b"".join(feature.to_bytes(2) + new[feature] for feature in sorted(new))
     head = size.to_bytes() + understand + display + len(new).to_bytes(2)
     return head + table + fields.data[fields.position :]
+
+
+def make_refusal(what: str, other_way: str = "") -> RefusedError:
+    """The error for `what`, which only JPX may hold."""
+    remedy = f"pass {option('jpx', True)} to write JPX{other_way}"
+    return RefusedError(f"{what} is not allowed in JP2", remedy=remedy)

@@ -8,6 +8,7 @@ from embedkit.containers.boxes import Box, Edit, descend, every, first, fourcc, 
 from embedkit.containers.boxes.offsets import settle
 from embedkit.containers.jp2.codestream import COMMENT, segments
 from embedkit.containers.jp2.image import top_boxes
+from embedkit.containers.jp2.spec import Spec
 from embedkit.containers.metadata import c2pa, photoshop
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.containers.metadata.xmp import iptc as iim
@@ -57,6 +58,13 @@ _STRUCTURE = {
 }
 # These comments describe the encoding, not the picture, and are untrue of a new codestream.
 _ENCODER_NOTES = (b"Created by ", b"Created with: ", b"Creator: ", b"Kakadu-", b"Kdu-", b"OpenJPH")
+# Nothing marks a comment as the name of a specification, such as KB_MASTER_LOSSLESS_01/01/2015.
+_SPECIFICATION = re.compile(
+    rb"[A-Z]{2}_[A-Z]{2}|(?<![A-Za-z])(?i:lossless|lossy|master|access|archival|preservation|"
+    rb"spec|specification|profile|c?layers|c?levels|[LRCP]{4}|(?<!\.)jp2|jpeg ?2000)(?![A-Za-z])"
+)
+_NOTICE_WORDS = re.compile(rb"(?i)copyright|\(c\)|\xa9|licen[cs]e")
+_COMMENT, _XML, _LATIN = "comment", "xml box", b"\0\1"
 
 
 def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
@@ -93,7 +101,7 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
         else:
             blocks.append(Block(f"{fourcc(box.kind)} box", pack(box.kind, body)))
     for _, offset, length in _find_comments(reader, top):
-        blocks.append(Block("comment", pack(b"jp2c", reader.read(offset, length))))
+        blocks.append(Block(_COMMENT, pack(b"jp2c", reader.read(offset, length))))
     exif, xmp, iptc = (fields.get(name) or None for name in ("exif", "xmp", "iptc"))
     return [Metadata(exif, xmp, iptc, "jp2", tuple(blocks), paths)] * len(images)
 
@@ -135,6 +143,32 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     if ihdr and ihdr.length >= 14:
         edit.put(ihdr, ihdr.body + 13, 1, bytes([any(box[4:8] == b"jp2i" for box in boxes)]))
     return settle(reader, top, edit)
+
+
+def drop_specifications(metadata: Metadata, spec: Spec, warn: Warn) -> Metadata:
+    """`metadata` less the comments that name a coding, unless `spec` has a comment instead."""
+    blocks = []
+    for block in metadata.blocks:
+        text = block.data[14:] if block.label == _COMMENT else b""
+        if not _SPECIFICATION.search(text) or _NOTICE_WORDS.search(text):
+            blocks.append(block)
+        elif not spec.comment:
+            name = text[:80].decode("latin-1")
+            warn("metadata-dropped", f"the comment {name!r} is left out: the coding has changed")
+    return metadata._replace(blocks=tuple(blocks))
+
+
+def add_specified(metadata: Metadata, spec: Spec) -> Metadata:
+    """`metadata` with the comment of `spec`, and the XMP in an xml box too if that is asked."""
+    blocks = list(metadata.blocks)
+    if spec.switches.get("xml") and metadata.xmp:
+        blocks = [b for b in blocks if b.data[4:8] != b"xml " or b"adobe:ns:meta/" not in b.data]
+        blocks.append(Block(_XML, pack(b"xml ", metadata.xmp.rstrip(b"\0"))))
+    if text := spec.comment.encode("latin-1"):
+        segment = COMMENT + (len(text) + 4).to_bytes(2) + _LATIN + text
+        comment = Block(_COMMENT, pack(b"jp2c", segment))
+        blocks = [comment, *(block for block in blocks if block != comment)]
+    return metadata._replace(blocks=tuple(blocks))
 
 
 def _pack_rights(datasets: bytes) -> bytes:

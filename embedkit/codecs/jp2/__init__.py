@@ -5,6 +5,13 @@ what imagecodecs lacks: tiles one at a time, subsampled components and the choic
 """
 
 from embedkit.codecs.jp2.read import decode, decoding_memory
-from embedkit.codecs.jp2.write import encode, encoding_memory, report_losses
+from embedkit.codecs.jp2.write import encode, encoding_memory, report_losses, revise_metadata
 
-__all__ = ["decode", "decoding_memory", "encode", "encoding_memory", "report_losses"]
+__all__ = [
+    "decode",
+    "decoding_memory",
+    "encode",
+    "encoding_memory",
+    "report_losses",
+    "revise_metadata",
+]

@@ -3,6 +3,7 @@
 from embedkit import limits
 from embedkit.containers.jp2 import tiles
 from embedkit.containers.jp2.codestream import Codestream, Coding
+from embedkit.containers.layout import Area
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader
 
@@ -10,6 +11,8 @@ _NO_PRECINCTS = (1 << 15, 1 << 15)
 _FREE_BLOCKS, _SAMPLES_PER_FREE_BLOCK, _LAYERS_PER_VISIT = 1 << 18, 256, 32
 """A blank page has next to no bytes, so blocks down to 16 x 16 need none."""
 _BLOCK_BYTES, _PRECINCT_BYTES = 450, 300
+_ENCODED_BLOCK_BYTES = 5000
+"""Each has room for 100 passes and 100 layers."""
 _TILE_BYTES, _TILE_COMPONENT_BYTES = 12_000, 1200
 _LIBRARY_BYTES = 4 << 20
 ENCODING_BYTES = 7
@@ -32,7 +35,7 @@ def read_and_check_parts(data: Reader, stream: Codestream) -> tiles.Parts:
 
 def count_visits(stream: Codestream, parts: tiles.Parts) -> int:
     """Each block is set up once, and the packet headers of some layers take as long again."""
-    blocks = max(_count_partitions(stream, style)[0] for style in parts.styles)
+    blocks = max(count_partitions(tiles.tile_size(stream), style)[0] for style in parts.styles)
     rounds = -(-max(style.layers for style in parts.styles) // _LAYERS_PER_VISIT)
     return blocks * rounds * tiles.count(stream) * len(stream.components)
 
@@ -40,7 +43,7 @@ def count_visits(stream: Codestream, parts: tiles.Parts) -> int:
 def tile_memory(stream: Codestream, parts: tiles.Parts, factor: int = 1) -> int:
     """What OpenJPEG holds while it decodes a tile at a time, with the sides over `factor`."""
     size, components = tiles.tile_size(stream).sampled(factor, factor), len(stream.components)
-    counts = (_count_partitions(stream, style) for style in parts.styles)
+    counts = (count_partitions(tiles.tile_size(stream), style) for style in parts.styles)
     tables = max(
         blocks * _BLOCK_BYTES + precincts * _PRECINCT_BYTES for blocks, precincts in counts
     )
@@ -57,13 +60,19 @@ def whole_memory(stream: Codestream, parts: tiles.Parts) -> int:
     return tile_memory(stream, parts) + 4 * samples * (tiles.count(stream) > 1)
 
 
-def _count_partitions(stream: Codestream, style: Coding) -> tuple[int, int]:
+def encoding_tables(width: int, height: int, style: Coding) -> int:
+    """What the encoder holds for the blocks and precincts of one component of a tile."""
+    blocks, precincts = count_partitions(Area(0, 0, width, height), style)
+    return blocks * _ENCODED_BLOCK_BYTES + precincts * _PRECINCT_BYTES
+
+
+def count_partitions(tile: Area, style: Coding) -> tuple[int, int]:
     """The code blocks and the precincts in all the bands of a tile's component (T.800 B.5-7)."""
     blocks = precincts = 0
     for resolution in range(style.levels + 1):
         is_detail = resolution > 0
         scale = 1 << style.levels - resolution + is_detail
-        band, bands = tiles.tile_size(stream).sampled(scale, scale), 3 if is_detail else 1
+        band, bands = tile.sampled(scale, scale), 3 if is_detail else 1
         sides = style.precincts[resolution] if style.precincts else _NO_PRECINCTS
         precinct = [max(side >> is_detail, 1) for side in sides]
         grid, fine = band.sampled(*precinct), band.sampled(*map(min, style.block, precinct))

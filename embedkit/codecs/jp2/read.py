@@ -36,6 +36,11 @@ class CodedImage(Layout):
     needs_pillow: bool = False
     """Whether its components are subsampled, and no other library here can decode them."""
 
+    @property
+    def style(self) -> Codestream:
+        """The main header, with all that the tiles add to its coding."""
+        return self.stream._replace(coding=self.parts.complete_coding(self.stream))
+
     def read_strips(self, factor: int = 1) -> Generator[Sequence[Samples], None, None]:
         """Strips from the top, each as a plane of every component, with sides over `factor`."""
         data, stream, salvage = self.data, self.stream, bool(self.parts.missing)

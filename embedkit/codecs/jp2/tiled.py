@@ -7,6 +7,7 @@ only files that have a path.
 
 import ctypes
 import os
+import re
 import sys
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
@@ -17,17 +18,28 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from embedkit.containers.jp2 import tiles
-from embedkit.containers.jp2.codestream import Codestream, Component
+from embedkit.containers.jp2.codestream import (
+    BLOCK_STYLES,
+    INDEXES,
+    PACKET_MARKERS,
+    Codestream,
+    Component,
+)
 from embedkit.containers.layout import Area
-from embedkit.errors import DamagedFileError, library_errors
+from embedkit.errors import DamagedFileError, RefusedError, library_errors
 from embedkit.files import scratch
 from embedkit.files.reader import FileReader, Reader
 from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Samples
+from embedkit.wording import option
 
 _OLDEST_VERSION = (2, 4)
 _HANDLER = ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.c_void_p)
 _USER_PRECINCTS = 1
+_NO_ROOM = re.compile("in output buffer|Cannot encode tile")
+_LEAST_RATIO, _RATIO_DOUBLINGS = 5, 9
+"""Below a lossless last layer, each has half the bytes of the next, from 5:1 to at most 2560:1."""
+_LAYER_DB, _LEAST_DB = 3, 18
 
 
 @cache
@@ -42,8 +54,15 @@ def library() -> Any:
             from glymur.lib import openjp2
     except (ImportError, OSError, RuntimeError):
         return None
-    version = tuple(map(int, openjp2.version().split(".")[:2]))
-    return openjp2 if version >= _OLDEST_VERSION else None
+    return openjp2 if _read_version(openjp2) >= _OLDEST_VERSION else None
+
+
+def writes_tlm() -> bool:
+    return _read_version(library()) >= (2, 5)
+
+
+def _read_version(binding: Any) -> tuple[int, ...]:
+    return tuple(map(int, binding.version().split(".")[:2]))
 
 
 @contextmanager
@@ -189,6 +208,8 @@ def encode(bands: Iterable[Samples], stream: Codestream, psnr: float | None) -> 
             stack.callback(opj.image_destroy, image)
             image.contents.x1, image.contents.y1 = area.width, area.height
             opj.setup_encoder(codec, _make_parameters(stream, psnr), image)
+            indexes = {name: name in stream.coding.markers for name in INDEXES}
+            opj.encoder_set_extra_options(codec, **indexes)
             _use_threads(codec)
             target = _open_stream(stack, path, reading=False)
             opj.start_compress(codec, image, target)
@@ -219,11 +240,19 @@ def _make_parameters(stream: Codestream, psnr: float | None) -> Any:
         parameters.res_spec = len(coding.precincts)
         for number, (width, height) in enumerate(reversed(coding.precincts)):
             parameters.prcw_init[number], parameters.prch_init[number] = width, height
-    parameters.tcp_numlayers = 1
+    parameters.csty |= sum(PACKET_MARKERS.get(name, 0) for name in coding.markers)
+    parameters.mode = sum(BLOCK_STYLES.get(name, 0) for name in coding.markers)
+    if coding.parts:
+        parameters.tp_on, parameters.tp_flag = 1, ord(coding.parts)
+    parameters.tcp_numlayers = count = coding.layers
     if psnr:
-        parameters.cp_fixed_quality, parameters.tcp_distoratio[0] = 1, psnr
+        step = min(_LAYER_DB, (psnr - _LEAST_DB) / count)
+        parameters.cp_fixed_quality = 1
+        parameters.tcp_distoratio[:count] = [psnr - step * n for n in reversed(range(count))]
     else:
-        parameters.cp_disto_alloc, parameters.tcp_rates[0] = 1, 0
+        step = min(1, _RATIO_DOUBLINGS / max(count - 2, 1))
+        ratios = [_LEAST_RATIO * 2 ** (step * n) for n in reversed(range(count - 1))]
+        parameters.cp_disto_alloc, parameters.tcp_rates[:count] = 1, [*ratios, 0]
     return parameters
 
 
@@ -242,6 +271,11 @@ def _open_session(doing: str) -> Iterator[tuple[ExitStack, Any]]:
         try:
             yield stack, watch
         except opj.OpenJPEGLibraryError as error:
+            if any(_NO_ROOM.search(each) for each in errors):
+                raise RefusedError(
+                    "the headers of so fine a coding overflow OpenJPEG's room for a tile",
+                    remedy=f"with {option('jp2')}, name larger tiles or blocks, or fewer layers",
+                ) from error
             raise ValueError(errors[0] if errors else "OpenJPEG gives no reason") from error
 
 

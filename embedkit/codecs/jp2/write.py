@@ -1,64 +1,82 @@
-"""Encoding JP2, in the style and at the size of a JPEG 2000 source."""
+"""Encoding JP2, as `--jp2` specifies, or in the style and at the size of a JPEG 2000 source."""
 
 from contextlib import ExitStack
-from math import inf, prod
+from math import inf
 
 from embedkit.codecs.codec import Encoding
-from embedkit.codecs.jp2 import cost, rate, tiled, whole
+from embedkit.codecs.jp2 import cost, rate, style, tiled, whole
 from embedkit.codecs.jp2.read import BAND_SAMPLES, CodedImage
 from embedkit.containers.boxes import pack, pack_header
+from embedkit.containers.boxes.restricted import broken_restrictions
 from embedkit.containers.jp2 import header, tiles
-from embedkit.containers.jp2.codestream import Codestream, Coding, Component
+from embedkit.containers.jp2.codestream import Codestream, Component
+from embedkit.containers.jp2.jpx import make_refusal
 from embedkit.containers.jp2.layout import Jp2Layout
-from embedkit.containers.jp2.spaces import PLAIN_SPACES, pack_enumerated
-from embedkit.containers.layout import Area
+from embedkit.containers.jp2.metadata import add_specified, drop_specifications
+from embedkit.containers.jp2.spaces import JP2_SPACES, PLAIN_SPACES, pack_enumerated
+from embedkit.containers.jp2.spec import Spec, parse_spec
+from embedkit.containers.records import Metadata
 from embedkit.files.reader import BytesReader, Reader
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.raster import Alpha, Picture, Raster, narrow
-from embedkit.profile import ColorModel
+from embedkit.wording import option
 
-_UNTILED_PIXELS = 1 << 24
-"""Above this size, a new image is tiled."""
-_TILE = 1024
-_SMALLEST_TILE = 16
-_MOST_TILES = 65_535
 _DEFAULT_QUALITY = 92
 _OPACITY = {Alpha.STRAIGHT: header.OPACITY, Alpha.PREMULTIPLIED: header.PREMULTIPLIED_OPACITY}
 
 
 def encoding_memory(shape: Shape) -> int:
     old = shape.layout.codestream if isinstance(shape.layout, Jp2Layout) else None
-    width, height = (
-        _choose_tile_size(shape.width, shape.height, old) if tiled.library() else shape[:2]
-    )
-    width, height, size = min(width, shape.width), min(height, shape.height), shape.sample_bytes
-    tile = width * height * (cost.ENCODING_BYTES + 3 * size)
-    strips = shape.width * min(2 * height, shape.height) * size
+    spec = _read_spec(getattr(shape, "jp2", None))
+    size = shape.width, shape.height
+    width, height = style.choose_tile_size(*size, old, spec) if tiled.library() else size
+    width, height = min(width, shape.width), min(height, shape.height)
+    tile = width * height * (cost.ENCODING_BYTES + 3 * shape.sample_bytes)
+    tile += cost.encoding_tables(width, height, style.merge_coding(old, spec))
+    strips = shape.width * min(2 * height, shape.height) * shape.sample_bytes
     spooled = min(shape.frame_bytes, rate.SPOOLED_IN_MEMORY)
     return (tile + strips) * shape.channels + spooled + 16 * BAND_SAMPLES
 
 
 def report_losses(picture: Picture, request: Encoding) -> None:
-    new = picture.rasters[0].resolution
+    raster, profile = picture.rasters[0], request.profile
+    beyond_jp2 = next(iter(broken_restrictions(profile).values()), None) if profile else None
+    if not profile and PLAIN_SPACES.get(raster.model) not in (None, *JP2_SPACES):
+        beyond_jp2 = f"a {raster.model.label} image"
+    if beyond_jp2 and not getattr(request, "jpx", True):
+        other_way = f", or convert the colours with {option('to')} and a matrix or gray profile"
+        raise make_refusal(beyond_jp2, other_way if request.keeps_colours else "")
+    new = raster.resolution
     if new and not new.absolute and new.x != new.y:
         request.warn("metadata-dropped", "JP2 cannot give the shape of a pixel without its size")
+    source, stream = _find_source(raster), _plan_codestream(raster, request)
+    if source and (lost := style.list_lost(source.style, stream, _read_spec(request.jp2))):
+        cause = "OpenJPEG cannot write them here" if tiled.library() else style.NO_LIBRARY
+        request.warn("metadata-dropped", f"the source's {', '.join(lost)} are not kept: {cause}")
+
+
+def revise_metadata(metadata: Metadata, picture: Picture, request: Encoding) -> Metadata:
+    raster, spec = picture.rasters[0], _read_spec(request.jp2)
+    if source := _find_source(raster):
+        old, new = source.style, _plan_codestream(raster, request)
+        is_alike = old.coding._replace(decorrelated=new.coding.decorrelated) == new.coding
+        is_alike &= old.components == new.components and not raster.resized
+        is_alike &= style.read_tile_size(old) == style.read_tile_size(new)
+        if not is_alike or (request.quality is not None and not old.coding.reversible):
+            metadata = drop_specifications(metadata, spec, request.warn)
+    return add_specified(metadata, spec)
 
 
 def encode(picture: Picture, request: Encoding) -> None:
     (raster,) = picture.rasters
-    source = raster.layout if isinstance(raster.layout, CodedImage) else None
+    source, stream = _find_source(raster), _plan_codestream(raster, request)
     kept = None if raster.resized else source  # The old length says nothing of a smaller picture.
+    bits, quality = stream.components[0].bits, request.quality
     indexed = raster.palette is not None
-    bits = 8 if indexed else raster.bits
     codes = raster if indexed else raster.map_bands(lambda band: narrow(band, bits))
-
-    # Indices and a few levels of gray have no smoothness for a wavelet to find, or to keep.
-    smooth, quality = not indexed and bits >= 5, request.quality
-    if quality is None:
-        lossy = smooth and (raster.lossy or (kept is not None and rate.is_truncated(kept)))
-    else:
-        lossy = smooth and quality < 100
-    stream = _plan_codestream(raster, bits, source.stream if source else None, smooth, lossy)
+    lossy = not stream.coding.reversible or bool(
+        quality is None and kept and style.is_smooth(raster) and rate.is_truncated(kept)
+    )
     resolution = _pack_resolution(raster, source)
 
     with ExitStack() as stack:
@@ -68,7 +86,7 @@ def encode(picture: Picture, request: Encoding) -> None:
             length = kept.data.size * max(1, raster.channels / len(kept.stream.components))
             codes, psnr = stack.enter_context(rate.calibrate_psnr(codes, stream.coding, length))
         # imagecodecs writes one tile in one style, and decorrelates RGB only if there is no alpha.
-        plain = not source and tiles.count(stream) == 1 and raster.channels <= 3
+        plain = not (source or request.jp2) and tiles.count(stream) == 1 and raster.channels <= 3
 
         def code(psnr: float | None) -> Reader:
             if plain or not tiled.library():
@@ -81,6 +99,23 @@ def encode(picture: Picture, request: Encoding) -> None:
             _pack_preamble(raster, bits, resolution) + pack_header(b"jp2c", coded.size)
         )
         request.out.writelines(coded.chunks())
+
+
+def _find_source(raster: Raster) -> CodedImage | None:
+    return raster.layout if isinstance(raster.layout, CodedImage) else None
+
+
+def _read_spec(text: str | None) -> Spec:
+    return parse_spec(text) if text else Spec()
+
+
+def _plan_codestream(raster: Raster, request: Encoding) -> Codestream:
+    source, quality = _find_source(raster), request.quality
+    # A lossy source of another format is no reason to lose more where a coding is specified.
+    inherits_loss = raster.lossy and bool(source or not request.jp2)
+    lossy = style.is_smooth(raster) and (inherits_loss if quality is None else quality < 100)
+    old = source.style if source else None
+    return style.plan_codestream(raster, old, _read_spec(request.jp2), lossy)
 
 
 def _pack_resolution(raster: Raster, source: CodedImage | None) -> bytes:
@@ -102,45 +137,3 @@ def _pack_preamble(raster: Raster, bits: int, resolution: bytes) -> bytes:
     return header.pack_preamble(
         size, planes, pack_enumerated(PLAIN_SPACES[raster.model], bits), boxes
     )
-
-
-def _plan_codestream(
-    raster: Raster, bits: int, old: Codestream | None, smooth: bool, lossy: bool
-) -> Codestream:
-    """The new codestream's header. Tiles, levels and order are kept, as viewers rely on them."""
-    area = Area(0, 0, raster.width, raster.height)
-    width, height = _choose_tile_size(area.width, area.height, old)
-    coding = old.coding if old and smooth and _is_writable(old.coding) else Coding()
-    shortest = min(width, height, area.width, area.height)
-    count = min(coding.levels, shortest.bit_length() - 1) if smooth else 0
-    # OpenJPEG 2.5.0 silently spoils narrow tiles that start at an odd sample of some level.
-    unit = max(1 << count, _SMALLEST_TILE)
-    tile = Area(
-        0, 0, min(width + -width % unit, area.width), min(height + -height % unit, area.height)
-    )
-    coding = coding._replace(
-        reversible=not lossy,
-        decorrelated=smooth and raster.model is ColorModel.RGB,
-        levels=count,
-        precincts=coding.precincts[-count - 1 :],
-    )
-    return Codestream(area, tile, (Component(bits),) * raster.channels, coding)
-
-
-def _choose_tile_size(width: int, height: int, old: Codestream | None) -> tuple[int, int]:
-    area = Area(0, 0, width, height)
-    if old and tiles.count(old) > 1:
-        width, height = -(-old.first_tile.width // old.step), -(-old.first_tile.height // old.step)
-    elif width * height > _UNTILED_PIXELS:
-        width = height = _TILE
-    while prod(area.sampled(width, height)[2:]) > _MOST_TILES:
-        width, height = 2 * width, 2 * height
-    return width, height
-
-
-def _is_writable(coding: Coding) -> bool:
-    """OpenJPEG's encoder aborts on an illegal style, and runs out of buffer on tiny partitions."""
-    sizes = enumerate(reversed(coding.precincts))
-    precincts = all(min(size) >= max(2, 64 >> level) for level, size in sizes)
-    blocks = min(coding.block) >= 32 and prod(coding.block) <= 4096
-    return coding.progression <= 4 and blocks and precincts
