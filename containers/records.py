@@ -4,12 +4,13 @@ Adapters and pixel codecs do not import each other; these records are what passe
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, StrEnum, auto
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, cast
 
 from embedkit import limits
+from embedkit.containers.light import LightLevels
 from embedkit.errors import ProfileError, RefusedError
 from embedkit.findings import Finding
 from embedkit.profile import Cicp, ColorModel, Profile
@@ -26,6 +27,7 @@ else:  # a type variable has no default before Python 3.13
     L = TypeVar("L", covariant=True)
 
 _REMEMBERED_BYTES = 1 << 14
+_VIDEO_CURVES, _SRGB_CURVE = (1, 6, 14, 15), 13  # of H.273: BT.709, BT.601 and BT.2020 twice
 _SQUARE_WITHIN = 0.02
 _MOST_OBLONG = 4.5
 """A fax's pixels are at most 4.2 times as high as wide. Beyond that, a resolution is nonsense."""
@@ -85,6 +87,22 @@ class Signal(NamedTuple):
     """Where it stands: embedded, cicp, nclx, srgb-chunk, gama-chrm, colr or exif."""
     value: Profile | Damaged | Cicp | Calibration | str
     """A string is the name of a built-in profile."""
+
+
+def correct_curve(signal: Signal) -> Signal:
+    """A signal with sRGB's curve, where writers who mean that curve name another.
+
+    ffmpeg, libheif 1.17 and libultrahdr label sRGB pixels with the video curve. Decoded by H.273's
+    camera curve, they come out up to 16 codes too light. ImageMagick gives gray sRGB pixels a gAMA
+    of 0.45455 and no cHRM. Chromium shows all of these as sRGB.
+    """
+    origin, value = signal
+    if origin in ("cicp", "nclx") and isinstance(value, Cicp) and value.transfer in _VIDEO_CURVES:
+        return Signal(origin, replace(value, transfer=_SRGB_CURVE))
+    is_gamma_alone = origin == "gama-chrm" and isinstance(value, Calibration) and not value.white
+    if is_gamma_alone and abs((cast(Calibration, value).gamma or 0) - 2.2) < 0.005:
+        return Signal(origin, "srgb")
+    return signal
 
 
 def profile_signal(data: bytes) -> Signal:
@@ -166,6 +184,8 @@ class ImageRecord(Generic[L]):
     """False for a record that only says how a gain map applies to another image."""
     other_space: str = ""
     """In words, a colour space that the file declares and that no signal can stand for."""
+    light: LightLevels | None = None
+    """The light levels that the file states. They mean something only of PQ or HLG pixels."""
     layout: L = field(kw_only=True)
     """What the format's codec needs in order to find and decode the pixels."""
 

@@ -105,11 +105,14 @@ def primaries_of(colorants: Matrix) -> int | None:
     return None
 
 
-def to_xyz(codes: Cicp, *, tone_map: bool) -> list[Stage]:
-    """From the signal to the standard PCS."""
+def to_xyz(codes: Cicp, *, tone_map: bool, peak: float | None = None) -> list[Stage]:
+    """From the signal to the standard PCS. `peak` is the picture's in cd/m2, if that is known."""
     stages: list[Stage] = [decode for decode, _ in _steps(codes)]
-    if tone_map and codes.is_hdr:
-        stages.append(hdr.tone_map(hdr.PQ_PEAK if codes.transfer == _PQ else hdr.HLG_PEAK))
+    top = hdr.PQ_PEAK if codes.transfer == _PQ else hdr.HLG_PEAK
+    if peak is not None:
+        top = min(top, peak / hdr.REFERENCE_WHITE)
+    if tone_map and codes.is_hdr and top > 1:
+        stages.append(hdr.tone_map(top))
     return [*stages, _to_pcs(codes)]
 
 

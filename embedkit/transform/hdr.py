@@ -8,12 +8,13 @@ from functools import partial
 
 import numpy as np
 
+from embedkit.containers.light import HLG_LIMIT, PQ_LIMIT
+from embedkit.containers.light import REFERENCE_WHITE as REFERENCE_WHITE
 from embedkit.transform.curves import Floats, Formula, Power
 from embedkit.transform.stages import Gain
 
-REFERENCE_WHITE = 203
-PQ_PEAK = 10_000 / REFERENCE_WHITE
-HLG_PEAK = 1_000 / REFERENCE_WHITE
+PQ_PEAK = PQ_LIMIT / REFERENCE_WHITE
+HLG_PEAK = HLG_LIMIT / REFERENCE_WHITE
 """The peak of the reference display, on which a signal of 75% is reference white."""
 KNEE = 0.6
 """Up to this share of reference white, the tone map changes nothing."""
