@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from embedkit import limits
 from embedkit.containers.formats import FORMATS, RAW, SNIFF_BYTES, Format, accepted_names
+from embedkit.containers.light import LightLevels
 from embedkit.containers.records import ImageRecord, Images, Metadata, Survey
 from embedkit.errors import NotAnImageError, RefusedError
 from embedkit.files.reader import Reader, Splice
@@ -34,6 +35,8 @@ class EditContext(NamedTuple):
     """Whether to store a profile even where the format's readers will pass it over."""
     space_array: Callable[[Profile, Warn], str] | None = None
     """Makes a profile's PostScript colour space array, or raises an EmbedkitError."""
+    light: Mapping[int, LightLevels] = {}
+    """The levels of converted PQ or HLG pixels, by the image's index."""
 
 
 class Adapter(Protocol):

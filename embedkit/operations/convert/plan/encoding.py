@@ -62,5 +62,5 @@ def encoder_settings(plan: ConversionPlan[Picture], quality: int | None, out: Bi
         options["jp2"],
         options["tile"],
         options["pyramid"],
-        request.policy.keeps_source,
+        request.policy.keeps_source and plan.first.route.origin in ("embedded", "xyb"),
     )

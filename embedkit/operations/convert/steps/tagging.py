@@ -7,6 +7,7 @@ from embedkit.containers.metadata.xmp import contents
 from embedkit.files.reader import Reader
 from embedkit.operations.convert.hdr.attaching import make_gain_map
 from embedkit.operations.convert.hdr.fate import Fate
+from embedkit.operations.convert.levels import find_levels
 from embedkit.operations.convert.metadata import stripped
 from embedkit.operations.convert.plan import ConversionPlan
 from embedkit.operations.edit import warn_if_signed
@@ -29,7 +30,8 @@ def write_tags(plan: ConversionPlan[Any], content: Reader, gain_map: Reader | No
         metadata[first] = metadata[first]._replace(xmp=packet)
     if metadata:
         content = content.spliced(format.adapter.set_metadata(content, metadata, warn))
-    context = EditContext(warn, request.options["jpx"], recoloured=True)
+    light = find_levels(request, plan.images)
+    context = EditContext(warn, request.options["jpx"], recoloured=True, light=light)
     content = content.spliced(format.adapter.set_profiles(content, plan.profiles, context))
     if plan.action == "tagged" and not request.strips:
         warn_if_signed(request.source.survey, warn)
