@@ -3,9 +3,10 @@
 What OpenJPEG cannot write is refused if it was named, and gives way if it was the source's.
 """
 
-from math import prod
+from math import inf, prod
 
 from embedkit.codecs.jp2 import cost, tiled
+from embedkit.codecs.jp2.read import CodedImage
 from embedkit.containers.jp2 import tiles
 from embedkit.containers.jp2.codestream import ORDERS, Codestream, Coding, Component
 from embedkit.containers.jp2.spec import MOST_LAYERS, MOST_LEVELS, Spec
@@ -32,22 +33,26 @@ def is_smooth(raster: Raster) -> bool:
     return raster.palette is None and raster.bits >= 5
 
 
-def plan_codestream(raster: Raster, old: Codestream | None, spec: Spec, lossy: bool) -> Codestream:
+def plan_codestream(
+    raster: Raster, source: CodedImage | None, spec: Spec, lossy: bool
+) -> Codestream:
+    old, longest = source.style if source else None, inf
+    if source and not (spec.values or raster.resized) and (lossy or not raster.lossy):
+        longest = max(source.parts.lengths.values(), default=inf)
+    stream = _lay_out(raster, old, spec, lossy, longest)
     if not tiled.library():
         if spec.values or spec.switches.keys() - {"xml"}:
             raise UnsupportedError(f"{option('jp2')} cannot be followed: {NO_LIBRARY}")
-        stream = _lay_out(raster, old, spec, lossy)
-        plain = Coding(*stream.coding[:3])
-        return stream._replace(first_tile=stream.area, coding=plain)
-    stream = _lay_out(raster, old, spec, lossy)
-    if old and (_find_obstacle(stream) or not _has_room(stream)):
-        viewed = Coding(levels=old.coding.levels, progression=old.coding.progression)
-        fewer = old.coding._replace(parts="", markers=old.coding.markers - {"tlm"})
-        stream = _lay_out(raster, old._replace(coding=fewer), spec, lossy)
-        if not _has_room(stream):
-            stream = _lay_out(raster, old._replace(coding=viewed), spec, lossy)
+        return stream._replace(first_tile=stream.area, coding=Coding(*stream.coding[:3]))
+    if old:
+        undivided = old.coding._replace(parts="")
+        unlisted = undivided._replace(markers=undivided.markers - {"tlm"})
+        bare = Coding(levels=undivided.levels, progression=undivided.progression)
+        for simpler in (undivided, unlisted, bare):
+            if _find_obstacle(stream) or not _has_room(stream, longest):
+                stream = _lay_out(raster, old._replace(coding=simpler), spec, lossy, longest)
     if obstacle := _find_obstacle(stream):
-        raise RefusedError(obstacle[0], remedy=f"in {option('jp2')}, {obstacle[1]}")
+        raise RefusedError(obstacle[0], remedy=f"with {option('jp2')}, {obstacle[1]}")
     return stream
 
 
@@ -109,7 +114,9 @@ def list_lost(old: Codestream, new: Codestream, spec: Spec) -> list[str]:
     return [name for name, is_lost in lost.items() if is_lost]
 
 
-def _lay_out(raster: Raster, old: Codestream | None, spec: Spec, lossy: bool) -> Codestream:
+def _lay_out(
+    raster: Raster, old: Codestream | None, spec: Spec, lossy: bool, longest: float
+) -> Codestream:
     area, coding = Area(0, 0, raster.width, raster.height), merge_coding(old, spec)
     size = choose_tile_size(area.width, area.height, old, spec)
     levels = min(coding.levels, min(size).bit_length() - 1)
@@ -134,7 +141,7 @@ def _lay_out(raster: Raster, old: Codestream | None, spec: Spec, lossy: bool) ->
     stream = Codestream(area, Area(0, 0, *size), (Component(bits),) * raster.channels, coding)
     # A lone tile may reach beyond the image, which gives the encoder more room.
     can_grow = (old or spec != Spec()) and "tile" not in spec.values and tiles.count(stream) == 1
-    while can_grow and not _has_room(stream) and max(stream.first_tile) < _LARGEST_EMPTY_TILE // 2:
+    while can_grow and not _has_room(stream, longest) and max(stream.first_tile) < _TILE:
         stream = stream._replace(first_tile=Area(*(2 * edge for edge in stream.first_tile)))
     return stream
 
@@ -156,7 +163,10 @@ def _find_obstacle(stream: Codestream) -> tuple[str, str] | None:
         return f"{count:,} tiles are more than JPEG 2000 allows", "make the tile larger"
     if not 0 < parts <= _MOST_PARTS:
         order = ORDERS[coding.progression]
-        return f"parts={coding.parts} makes too many tile-parts in {order}", "change either"
+        return (
+            f"parts={coding.parts} makes too many tile-parts in {order}",
+            "say order=RPCL,parts=R",
+        )
     if coding.parts and coding.precincts and ORDERS[coding.progression].endswith("P"):
         return "OpenJPEG cannot divide tiles with precincts in this order", "say order=RPCL,parts=R"
     if "tlm" in coding.markers and not tiled.writes_tlm():
@@ -166,14 +176,17 @@ def _find_obstacle(stream: Codestream) -> tuple[str, str] | None:
     return None
 
 
-def _has_room(stream: Codestream) -> bool:
-    """Whether headers and noise fit OpenJPEG's buffer, of 1.4 times a tile's bytes and 500."""
+def _has_room(stream: Codestream, longest: float) -> bool:
+    """Whether headers and noise fit OpenJPEG's buffer, of 1.4 times a tile's bytes and 500.
+
+    They are taken to fit if the `longest` tile of a source in the same coding would, with ease.
+    """
     coding, tile = stream.coding, stream.first_tile
     blocks, precincts = cost.count_partitions(tiles.tile_size(stream), coding)
     packet = 1 + 6 * ("sop" in coding.markers) + 2 * ("eph" in coding.markers)
     headers = (precincts + 2) // 3 * coding.layers * packet + blocks * (3 + min(coding.layers, 8))
-    spare = tile.width * tile.height * stream.components[0].bits / 32
-    return headers <= spare + 400 / len(stream.components)
+    raw, count = tile.width * tile.height * stream.components[0].bits / 8, len(stream.components)
+    return headers <= raw / 4 + 400 / count or longest <= 1.2 * raw * count
 
 
 def _is_legal(coding: Coding) -> bool:

@@ -27,7 +27,7 @@ _OPACITY = {Alpha.STRAIGHT: header.OPACITY, Alpha.PREMULTIPLIED: header.PREMULTI
 
 def encoding_memory(shape: Shape) -> int:
     old = shape.layout.codestream if isinstance(shape.layout, Jp2Layout) else None
-    spec = _read_spec(getattr(shape, "jp2", None))
+    spec = _read_spec(shape.jp2)
     size = shape.width, shape.height
     width, height = style.choose_tile_size(*size, old, spec) if tiled.library() else size
     width, height = min(width, shape.width), min(height, shape.height)
@@ -114,8 +114,7 @@ def _plan_codestream(raster: Raster, request: Encoding) -> Codestream:
     # A lossy source of another format is no reason to lose more where a coding is specified.
     inherits_loss = raster.lossy and bool(source or not request.jp2)
     lossy = style.is_smooth(raster) and (inherits_loss if quality is None else quality < 100)
-    old = source.style if source else None
-    return style.plan_codestream(raster, old, _read_spec(request.jp2), lossy)
+    return style.plan_codestream(raster, source, _read_spec(request.jp2), lossy)
 
 
 def _pack_resolution(raster: Raster, source: CodedImage | None) -> bytes:
