@@ -57,15 +57,16 @@ def plan_codestream(
 
 
 def merge_coding(old: Codestream | None, spec: Spec) -> Coding:
-    """With as many precincts as were given, from the lowest resolution."""
     coding, named = old.coding if old and _is_legal(old.coding) else Coding(), spec.values
     markers = {name for name in (*coding.markers, *spec.switches) if spec.switches.get(name, True)}
+    levels = named.get("levels", min(coding.levels, MOST_LEVELS))
+    from_largest = named.get("precincts", coding.precincts[::-1])
     return coding._replace(
-        levels=named.get("levels", min(coding.levels, MOST_LEVELS)),
+        levels=levels,
         progression=named.get("order", coding.progression),
         layers=named.get("layers", min(coding.layers, MOST_LAYERS)),
         block=named.get("block", coding.block),
-        precincts=named.get("precincts", coding.precincts[::-1])[::-1],
+        precincts=(from_largest + from_largest[-1:] * levels)[levels::-1],
         markers=frozenset(markers - {"xml"}),
         parts=named.get("parts", coding.parts),
     )
@@ -133,7 +134,7 @@ def _lay_out(
         reversible=not lossy,
         decorrelated=is_smooth(raster) and raster.model is ColorModel.RGB,
         levels=levels,
-        precincts=(coding.precincts[:1] * levels + coding.precincts)[-levels - 1 :],
+        precincts=coding.precincts[-levels - 1 :],
     )
     if min(map(min, coding.precincts[1:]), default=2) < 2:  # Legal only at the lowest resolution.
         coding = coding._replace(precincts=())

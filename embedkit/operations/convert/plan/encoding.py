@@ -29,7 +29,13 @@ def plan_encoding(request: Request, decoded: Picture, fate: Fate) -> ConversionP
     request.report_unread_metadata()
     plan = ConversionPlan(request, "converted", picture, images, metadata, fate)
     settings = encoder_settings(plan, request.options["quality"], io.BytesIO())
-    codecs.encoder(request.format.package).report_losses(picture, settings)
+    encoder = codecs.encoder(request.format.package)
+    encoder.report_losses(picture, settings)
+    if revise := getattr(encoder, "revise_metadata", None):
+        if request.max_bytes:  # The search may end at any quality.
+            settings = encoder_settings(plan, 1, io.BytesIO())
+        revised = {n: revise(each, picture, settings) for n, each in metadata.items()}
+        return plan._replace(metadata=revised)
     return plan
 
 
