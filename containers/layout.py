@@ -11,6 +11,11 @@ class Layout:
         """Whether the file also stores layers, of which the decoder gives only the blend."""
         return False
 
+    @property
+    def has_drawing(self) -> bool:
+        """Whether the file may also draw or place things that its records do not describe."""
+        return False
+
 
 class Span(NamedTuple):
     """A range of the file."""

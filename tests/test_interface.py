@@ -40,8 +40,9 @@ embedkit.profile.tags: Curve RawTag Table decode
 
 SIGNATURES = rows("""
 inspect(source, **limits)
-check(source, *, pixels=False, ink_limit=None, **limits)
-compare(a, b, **limits)
+check(source, *, pixels=False, ink_limit=None, against=None, require_profile=(), exact=False,
+    require_depth=None, require_ppi=None, strict=False, **limits)
+compare(a, b, *, max_delta_e=None, **limits)
 extract(source, *, index=None, **limits)
 embed(source, profile, dest=None, *, index=None, if_missing=False, force=False, jpx=False,
     strict=False, in_place=False, preserve_times=False, dry_run=False, overwrite=False, **limits)
@@ -84,7 +85,7 @@ result: action format path data mime_type extension width height source_profile 
 notice: code message
 finding: code severity clause message index
 outcome: source status value output error reason
-comparison: other same difference same_samples mean_delta_e max_delta_e gamut_volumes files
+comparison: other same difference same_samples mean_delta_e max_delta_e gamut_volumes files passed
 profile: header tags version device_class model channels pcs description cicp
 XYZ tag: value
 table: data dtype scale
@@ -168,8 +169,10 @@ WRITING = "-o,--output= --index= --preserve-times -n,--dry-run --skip-existing -
 FLAGS = words(f"""
 embedkit: --version
 embedkit info: {READING} --tags --summary
-embedkit check: {READING} --pixels --ink-limit=
+embedkit check: {READING} --pixels --ink-limit= --against= --require-profile= --exact
+    --require-depth= --require-ppi= --strict
 embedkit compare: --json -q,--quiet -j,--jobs= --scheduler= --files-from= --report= {LIMITS}
+    --max-delta-e=
 embedkit extract: {READING} {WRITING}
 embedkit embed: {READING} {WRITING} --in-place --strict -p,--profile= --if-missing --force --jpx
 embedkit strip: {READING} {WRITING} --in-place --strict
@@ -177,6 +180,7 @@ embedkit convert: {READING} {WRITING} --in-place --strict --to= --from= --assume
     --keep-black --ink-limit=
     --no-bpc --source-pcc= --target-pcc= --format= --quality= --depth= --background= --rasterize=
     --compression= --split
+    --cover= --sizes= --max-bytes= --progressive --flatten --tile= --pyramid --jp2= --threads=
     --fit= --upright --strip-metadata --keep= --no-tag --jpx
 embedkit export: -o,--output= --as= --grid= --strict --json --to= --from= --assume= --via= --intent=
     --no-bpc --source-pcc= --target-pcc= --keep-black --ink-limit= {LIMITS}
@@ -221,7 +225,7 @@ info . --summary: images profile_files skipped profiles.files profiles.example
 check cut.icc: {FILE} {within("findings", "code severity clause message index")}
 check photo.jpg --ink-limit 300: pixel_sha256 inks
 compare photo.jpg photo.jpg: {FILE} other same difference same_samples mean_delta_e max_delta_e
-    gamut_volumes
+    gamut_volumes passed
 convert photo.jpg -o out.png --split: outputs
 extract photo.jpg: {FILE} output {within("profile", PROFILE)}
 embed photo.jpg --profile srgb -o out.jpg: {RESULT}

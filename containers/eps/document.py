@@ -35,6 +35,10 @@ class EpsLayout(Layout):
     preview: tuple[Span, ImageRecord] | None = None
     """The TIFF preview and its image, if the record stands for that and not for the program."""
 
+    @property
+    def has_drawing(self) -> bool:
+        return True
+
 
 class _Use(NamedTuple):
     """PostScript that sets the colour space, or the rendering intent, of a profile."""

@@ -122,3 +122,7 @@ class PictLayout(Layout):
     """The steps of the whole group."""
     is_partial: bool = False
     """Whether other groups draw too."""
+
+    @property
+    def has_drawing(self) -> bool:
+        return any(isinstance(step.drawn, str) and not step.is_fallback for step in self.steps)

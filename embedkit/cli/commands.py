@@ -10,6 +10,8 @@ from embedkit.cli import options, signals, terminal, text
 from embedkit.cli.options import BATCH, DESTINATION, JPX, STRICT, WRITING, command, flag
 from embedkit.cli.run import FATAL, Exit, give_up, open_destination, open_source, run
 from embedkit.files.url import redact_urls
+from embedkit.operations.check import CheckOptions
+from embedkit.operations.compare import CompareOptions
 from embedkit.operations.convert.options import ColourOptions, DecodingOptions, FileOptions
 from embedkit.operations.export import ExportOptions
 from embedkit.operations.options import list_profile_options
@@ -75,7 +77,12 @@ def _run(operation: str, paths: Sequence[str], **given: Any) -> Exit:
 def _with_sources(chosen: dict[str, Any], *inputs: str | None) -> dict[str, Any]:
     """The options, with standard input for a profile that is given as -, and URLs parsed."""
     words, sources = list(inputs), {}
-    for name in chosen.keys() & {"profile", *list_profile_options(ColourOptions)}:
+    for name in chosen.keys() & {
+        "profile",
+        "replace",
+        "require_profile",
+        *list_profile_options(ColourOptions),
+    }:
         is_repeated = isinstance(given := chosen[name], tuple)
         words += given if is_repeated else [given]
         sources[name] = tuple(map(open_source, given)) if is_repeated else open_source(given)
@@ -109,24 +116,20 @@ def info(**given: Any) -> Exit:
 @command(
     embedkit,
     options.paths("PATH"),
-    flag("--pixels", help="Decode every image too, and give a hash of the samples."),
-    options.Option(
-        "--ink-limit",
-        type=float,
-        metavar="PERCENT",
-        help="Decode too, and fail a CMYK image whose inks total more than this.",
-    ),
+    *options.keywords(CheckOptions),
     *BATCH,
 )
 def check(**given: Any) -> Exit:
     """Find faulty profiles and damaged files.
 
     Profiles, and the way they are embedded, are checked against the standards. The exit status is 1
-    if there is an error; warnings leave it 0.
+    if there is an error; warnings leave it 0. The --require options are house rules for each page.
 
     Examples:
         embedkit check press.icc
         embedkit check archive/ --pixels --json > findings.jsonl
+        embedkit check delivery/ --require-profile eciRGB_v2.icc --require-depth 16 --strict
+        embedkit check archive/ --against last-year.csv
     """
     return _run("check", **given)
 
@@ -134,6 +137,7 @@ def check(**given: Any) -> Exit:
 @command(
     embedkit,
     *(click.Argument([name], type=options.INPUT) for name in "ab"),
+    *options.keywords(CompareOptions),
     *BATCH,
 )
 def compare(a: str, b: str, **given: Any) -> Exit:
@@ -141,7 +145,8 @@ def compare(a: str, b: str, **given: Any) -> Exit:
 
     A and B are two images, two profiles or built-in names, or two folders, whose files are paired
     by relative path. The exit status is 4 if samples differ, a file has no partner, or two profiles
-    are more than 0.5 apart in CIEDE2000.
+    are more than 0.5 apart in CIEDE2000. The same samples in other colours leave it 0, unless they
+    are over --max-delta-e.
 
     Examples:
         embedkit compare masters/ tagged/

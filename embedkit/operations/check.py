@@ -1,10 +1,11 @@
 """`check`: where a profile or its embedding departs from the standards, and what is destroyed."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, lru_cache, partial
+from hashlib import sha256
 from typing import TYPE_CHECKING, Annotated, NamedTuple, Unpack
 
 from embedkit import containers
@@ -13,17 +14,22 @@ from embedkit.containers.formats import BY_EXTENSION
 from embedkit.containers.records import Damaged, ImageRecord, Role, Survey
 from embedkit.errors import DamagedFileError, ProfileError
 from embedkit.files.input import Input, Source, open_input
+from embedkit.files.paths import StrPath
 from embedkit.findings import Finding, Severity, ignore_warning
 from embedkit.limits import LimitOptions, overrides
+from embedkit.operations.house_rules import HouseRules
 from embedkit.operations.options import (
+    COUNT,
     INK_LIMIT,
+    PROFILE,
     Option,
     check_group,
     document_options,
+    make_check,
     select_limits,
 )
+from embedkit.operations.profile_source import ProfileSource, as_list, load_profile
 from embedkit.profile import ColorModel, Profile
-from embedkit.profile.rules import check_profile
 from embedkit.profile.suitability import wrong_class, wrong_model
 from embedkit.wording import flag_of
 
@@ -34,6 +40,7 @@ if TYPE_CHECKING:
 _ANNEX_B = "ICC.1:1998-09 Annex B"
 _INK_CLAUSE = flag_of("ink_limit")  # A clause is data, and so is the same for every caller.
 _PROFILE_EXTENSIONS = (".icc", ".icm")
+_POSITIVE = make_check(lambda n: 0 < n < float("inf"), "a required figure is more than 0")
 _INKS = (ColorModel.CMYK, ColorModel.CMY, ColorModel.MULTICHANNEL)
 
 
@@ -51,12 +58,21 @@ class Findings(list[Finding]):
     format = "icc"
     profile: Profile | None = None
     """The primary image's profile, or for a profile file that profile."""
+    page_profiles: tuple[Profile | None, ...] = ()
+    """The profile of each page."""
     decoded = False
     """Whether decoding was asked for."""
     pixel_sha256: str | None = None
     """The hash of the file's samples, if all of them were decoded and none is damaged."""
     inks: tuple[InkUse, ...] | None = None
     """With an ink limit, the figures of each CMYK image."""
+    seen_sha256: str | None = None
+    """The hash of the samples that were decoded, unless a whole image could not be decoded here."""
+    file_sha256: str | None = None
+    """The hash of the file's bytes, where decoding gave no `pixel_sha256`."""
+
+    def promote_warnings(self) -> None:
+        self[:] = [replace(finding, severity=Severity.ERROR) for finding in self]
 
 
 class CheckOptions(LimitOptions, total=False):
@@ -72,13 +88,35 @@ class CheckOptions(LimitOptions, total=False):
             INK_LIMIT,
         ),
     ]
+    against: Annotated[
+        StrPath | None,
+        Option(
+            None,
+            "Decode too, and fail each file that changed since this report, or is gone.",
+            "FILE.csv",
+        ),
+    ]
+    require_profile: Annotated[
+        ProfileSource | Sequence[ProfileSource],
+        Option((), "Fail a page whose profile gives other colours than P. Repeatable.", PROFILE),
+    ]
+    exact: Annotated[
+        bool, Option(False, "Require the bytes of that profile too.", needs="require_profile")
+    ]
+    require_depth: Annotated[
+        int | None, Option(None, "Fail a page with fewer bits in a sample.", COUNT, _POSITIVE)
+    ]
+    require_ppi: Annotated[
+        float | None, Option(None, "Fail a page with fewer pixels an inch.", "PPI", _POSITIVE)
+    ]
+    strict: Annotated[bool, Option(False, "Make each warning an error.")]
 
 
 @document_options(CheckOptions)
 def check(source: Source | Profile, **options: Unpack[CheckOptions]) -> Findings:
     """Find where a profile, or an image and its profiles, departs from the standards.
 
-    Under `ink_limit`, a file that may hold inks that could not be counted has an error too.
+    Under `ink_limit`, `against` or a house rule, what could not be checked is an error too.
 
     Args:
         source: An image or a profile, as a path, bytes, a binary file, an upload or a `Profile`.
@@ -88,38 +126,64 @@ def check(source: Source | Profile, **options: Unpack[CheckOptions]) -> Findings
         attribute `pixel_sha256`, and with `ink_limit` the attribute `inks`.
     """
     check_options(options)
-    ink_limit, limits = options.get("ink_limit"), select_limits(CheckOptions, options)
-    findings = Findings()
-    findings.decoded = bool(options.get("pixels") or ink_limit)
+    findings, limits = Findings(), select_limits(CheckOptions, options)
+    findings.decoded = any(map(options.get, ("pixels", "ink_limit", "against")))
     with open_input(bytes(source) if isinstance(source, Profile) else source, limits) as file:
         if containers.is_profile(file.reader) or _is_broken_profile(file):
-            findings += check_profile(data := file.profile_bytes())
+            findings += _check_profile_once(data := file.profile_bytes(), *overrides().items())
             with suppress(ProfileError):
                 findings.profile = Profile(data)
-            return findings
-        decodable = _open_for_decoding(file) if findings.decoded else None
-        format, survey = (
-            (decodable.format, decodable.survey) if decodable else containers.survey(file.reader)
-        )
-        embedded = survey.images[survey.primary].embedded
-        findings.format = format.name
-        findings.profile = embedded if isinstance(embedded, Profile) else None
-        findings += [
-            *survey.faults,
-            *_find_truncation(format, file, survey),
-            *_check_embedded_profiles(survey),
-        ]
-        if findings.decoded:
-            _check_pixels(decodable, format, survey, findings, ink_limit)
-        return findings
+        else:
+            _check_image(file, findings, options)
+        if findings.decoded and not findings.pixel_sha256:
+            digest = sha256()
+            for chunk in file.reader.chunks():
+                digest.update(chunk)
+            findings.file_sha256 = digest.hexdigest()
+    if (against := options.get("against")) is not None:
+        from embedkit.operations import fixity
+
+        if not isinstance(source, str | os.PathLike):
+            raise ValueError("against needs the name of a file; pass a path")
+        key = fixity.make_key(os.fspath(source))
+        row = fixity.read_report(against).locate_rows([key], {key}).get(key)
+        findings += fixity.find_changes(findings, row, is_named=True)
+    if options.get("strict"):
+        findings.promote_warnings()
+    return findings
 
 
 check_options = partial(check_group, CheckOptions)
 
 
-def promises_content(name: str) -> bool:
+def _check_image(file: Input, findings: Findings, options: CheckOptions) -> None:
+    rules = HouseRules(
+        list(map(load_profile, as_list(options.get("require_profile", ())))),
+        bool(options.get("exact")),
+        options.get("require_depth"),
+        options.get("require_ppi"),
+    )
+    decodable = _open_for_decoding(file) if findings.decoded else None
+    format, survey = (
+        (decodable.format, decodable.survey) if decodable else containers.survey(file.reader)
+    )
+    embedded = (record.embedded for record in survey.images)
+    profiles = [each if isinstance(each, Profile) else None for each in embedded]
+    findings.format, findings.profile = format.name, profiles[survey.primary]
+    findings.page_profiles = tuple(profiles[index] for index in survey.pages())
+    findings += [
+        *survey.faults,
+        *_find_truncation(format, file, survey),
+        *_check_embedded_profiles(survey),
+        *rules.find_breaches(format, survey),
+    ]
+    if findings.decoded:
+        _check_pixels(decodable, format, survey, findings, options.get("ink_limit"))
+
+
+def promises_content(name: str, more_extensions: Sequence[str] = ()) -> bool:
     """Whether a file of this name should be an image or a profile."""
-    return _is_named(name, (*BY_EXTENSION, *_PROFILE_EXTENSIONS))
+    return _is_named(name, (*BY_EXTENSION, *_PROFILE_EXTENSIONS, *more_extensions))
 
 
 def _is_named(name: str, extensions: tuple[str, ...]) -> bool:
@@ -168,11 +232,13 @@ def _check_pixels(
         decoded = decode_all(source, tally_inks) if source else UNDECODED_DOCUMENT
     except DamagedFileError as error:
         report_damage(None, error.args[0])
+        findings.seen_sha256 = ""
     else:
         findings += (_report_gap(gap, clause, survey, ink_limit) for gap in decoded.gaps)
         for index, cause in decoded.damage:
             report_damage(index, cause)
         findings.pixel_sha256 = decoded.sha256 if decoded.is_complete else None
+        findings.seen_sha256 = None if any(gap.whole for gap in decoded.gaps) else decoded.sha256
     for index, tally in tallies:
         if tally.over:
             message = _make_sentence(str(tally))
@@ -237,6 +303,8 @@ def _check_embedded_profiles(survey: Survey) -> Iterator[Finding]:
 @lru_cache(8)
 def _check_profile_once(data: bytes, *_limits: object) -> list[Finding]:
     """A collection shares a few profiles, and checking a profile is most of a file's work."""
+    from embedkit.profile.rules import check_profile  # every command imports `CheckOptions`
+
     return check_profile(data)
 
 

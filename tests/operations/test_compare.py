@@ -48,7 +48,7 @@ def lab(colour, device, space):
 def test_each_image_is_seen_through_its_own_profile(colour):
     found = embedkit.compare(saved(NOISE, "png", "adobe-rgb"), saved(NOISE, "tiff"))
     apart = colour.delta_E(*(lab(colour, NOISE / 255, n) for n in ("Adobe RGB (1998)", "sRGB")))
-    assert (found.same, found.same_samples) == (True, True)
+    assert (found.same, found.same_samples, found.passed) == (False, True, True)
     assert (found.mean_delta_e, found.max_delta_e) == pytest.approx(
         (apart.mean(), apart.max()), abs=0.03
     )
@@ -295,8 +295,8 @@ def test_tagging_is_proved_of_a_file_that_cannot_be_stripped(monkeypatch):
     )
     tagged = embedkit.embed(one, embedkit.Profile.load("cmyk").edit({"desc": "Other"})).data
     monkeypatch.setattr("embedkit.codecs.decoder", no_decoder)
-    assert embedkit.compare(one, tagged).same
-    assert not embedkit.compare(other, tagged).same
+    assert embedkit.compare(one, tagged).same_samples
+    assert not embedkit.compare(other, tagged).same_samples
 
 
 def test_a_warning_advises_no_option_that_compare_lacks():

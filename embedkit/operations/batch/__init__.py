@@ -67,6 +67,15 @@ def batch(
         raise ValueError(f"jobs must be at least 1, not {jobs}")
     chosen = find_operation(operation if isinstance(operation, str) else operation.__name__)
     job = Job.prepare(chosen, {**options, "overwrite": overwrite} if chosen.writes else options)
+    audit = None
+    if any(map(options.get, chosen.audit_options)):
+        from embedkit.operations.batch.audit import Audit
+
+        is_alone = isinstance(sources, str | os.PathLike) or hasattr(sources, "read")
+        sources = listed = [sources] if is_alone else list(sources)  # type: ignore[list-item, arg-type]
+        audit = Audit(listed, options, report)
+        if options.get("against"):
+            job = job._replace(options={**job.options, "against": None, "pixels": True})
     if chosen.pairs:
         from embedkit.operations.compare.trees import Pairs
 
@@ -74,6 +83,8 @@ def batch(
     else:
         plan = BatchPlan(job, sources, dest, skip_existing, _list_profile_files(job, options))
     outcomes = _run_plan(job, plan, executor, jobs)
+    if audit:
+        outcomes = audit.follow(outcomes)
     if report is None:
         return outcomes
     from embedkit.operations.batch.report import Report

@@ -99,7 +99,7 @@ def _fetch_profile(given: ProfileSource) -> Profile:
 
 
 def _load_option(keyword: str, given: Any) -> Any:
-    if keyword in ("via", "profile"):
+    if keyword in ("via", "profile", "replace", "require_profile"):
         return tuple(map(_fetch_profile, as_list(given)))
     if (keyword, given) == ("to", "source"):
         return given

@@ -23,6 +23,7 @@ Options = Mapping[str, Any]
 
 IMAGE_COLUMNS = ("width", "height", "model", "depth")
 PROFILE_COLUMNS = ("profile", "profile_sha256")
+PAGE_COLUMNS = ("page_profiles", "page_profiles_sha256")
 _WRITING_OPTIONS = ("in_place", "preserve_times", "dry_run", "overwrite")
 
 
@@ -54,6 +55,8 @@ class Operation(NamedTuple):
     """The options that make the operation decode."""
     decoding_columns: tuple[str, ...] = ()
     profile_options: Callable[[], Sequence[str]] = tuple
+    audit_options: tuple[str, ...] = ()
+    """The options under which the batch is also judged as a whole, by `audit.Audit`."""
 
     @property
     def writes(self) -> bool:
@@ -116,6 +119,12 @@ def _judge_findings(findings: Any) -> str:
     return "faulty" if "error" in severities else "doubtful" if severities else "sound"
 
 
+def _judge_comparison(found: Any) -> str:
+    if found.passed:
+        return "same" if found.same else "same-samples"
+    return "different" if found.other else "unpaired"
+
+
 def _describe_editor(name: str) -> Operation:
     return Operation(
         name,
@@ -136,7 +145,7 @@ _TABLE = (
         call=lambda source, _, given: _load("inspect").inspect(source, **given),
         check_options=lambda given: _load("inspect").check_options(given),
         verdict=lambda _: "read",
-        columns=("format", "images", *IMAGE_COLUMNS, *PROFILE_COLUMNS),
+        columns=("format", "images", *IMAGE_COLUMNS, *PROFILE_COLUMNS, *PAGE_COLUMNS),
         listing="info",
     ),
     Operation(
@@ -145,18 +154,20 @@ _TABLE = (
         call=lambda source, _, given: _load("check").check(source, **given),
         check_options=lambda given: _load("check").check_options(given),
         verdict=_judge_findings,
-        columns=("format", *PROFILE_COLUMNS),
+        columns=("format", *PROFILE_COLUMNS, *PAGE_COLUMNS),
         listing="findings",
         audits=True,
-        decoding_options=("pixels", "ink_limit"),
-        decoding_columns=("pixel_sha256",),
+        decoding_options=("pixels", "ink_limit", "against"),
+        decoding_columns=("pixel_sha256", "file_sha256"),
+        profile_options=lambda: ["require_profile"],
+        audit_options=("against", "require_profile", "require_depth", "require_ppi", "strict"),
     ),
     Operation(
         "compare",
         command="compare",
         call=lambda one, other, given: _load("compare.trees").compare_pair(one, other, **given),
         check_options=lambda given: _load("compare").check_options(given),
-        verdict=lambda found: "same" if found.same else "different" if found.other else "unpaired",
+        verdict=_judge_comparison,
         columns=("other", "difference", "same_samples", "mean_delta_e", "max_delta_e"),
         listing="comparison",
         pairs=True,

@@ -20,6 +20,7 @@ VERDICTS: dict[str, tuple[str, Literal["green", "yellow", "red", "dim"]]] = {
     "tagged": ("tagged", "green"),
     "copied": ("unchanged", "green"),
     "no-profile": ("with no profile", "yellow"),
+    "same-samples": ("same samples, other colours", "yellow"),
     "doubtful": ("with warnings", "yellow"),
     "different": ("different", "red"),
     "unpaired": ("with no partner", "red"),

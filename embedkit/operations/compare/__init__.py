@@ -2,7 +2,7 @@
 
 import os
 from functools import partial
-from typing import Unpack
+from typing import Annotated, Unpack
 
 from embedkit import containers
 from embedkit.errors import RefusedError, naming
@@ -10,14 +10,35 @@ from embedkit.files.input import Input, Source, open_input
 from embedkit.files.paths import StrPath, require_local
 from embedkit.limits import LimitOptions
 from embedkit.operations.compare.comparison import Comparison
-from embedkit.operations.options import check_group
+from embedkit.operations.options import (
+    Option,
+    check_group,
+    document_options,
+    make_check,
+    select_limits,
+)
 from embedkit.operations.profile_source import open_if_named
 from embedkit.profile import Profile
 
 __all__ = ["Comparison", "compare"]
 
 
-def compare(a: Source | Profile, b: Source | Profile, **limits: Unpack[LimitOptions]) -> Comparison:
+class CompareOptions(LimitOptions, total=False):
+    max_delta_e: Annotated[
+        float | None,
+        Option(
+            None,
+            "Also fail a pair whose greatest CIEDE2000 is over this.",
+            "DELTA",
+            make_check(lambda n: n >= 0, "a colour difference is at least 0"),
+        ),
+    ]
+
+
+@document_options(CompareOptions)
+def compare(
+    a: Source | Profile, b: Source | Profile, **options: Unpack[CompareOptions]
+) -> Comparison:
     """Compare the samples and colours of two images, two profiles or two folders.
 
     The files of two folders are paired by relative path. To get the pairs one at a time, call
@@ -27,13 +48,14 @@ def compare(a: Source | Profile, b: Source | Profile, **limits: Unpack[LimitOpti
         a: An image or a profile, as a path, bytes or a binary file; a `Profile` or a profile's
             name; or a folder.
         b: What to compare it with, which must be of the same kind.
-        limits: Limits on what a file may ask for, such as `max_pixels`; `convert` lists them.
 
     Returns:
-        A `Comparison`, whose `same` gives the verdict.
+        A `Comparison`, whose `same` and `passed` give the verdict.
     """
+    check_options(options)
+    limit, limits = options.get("max_delta_e"), select_limits(CompareOptions, options)
     if isinstance(a, str | os.PathLike) and isinstance(b, str | os.PathLike) and os.path.isdir(a):
-        return _compare_folders(a, require_local(b), limits)
+        return _compare_folders(a, require_local(b), options)
     with (
         open_input(_resolve_source(a), limits) as first,
         open_input(_resolve_source(b), {}) as second,
@@ -44,13 +66,13 @@ def compare(a: Source | Profile, b: Source | Profile, **limits: Unpack[LimitOpti
         if of_profiles:
             from embedkit.operations.compare.profiles import compare_profiles
 
-            return compare_profiles(first, second)
+            return compare_profiles(first, second, limit)
         from embedkit.operations.compare.images import compare_images
 
-        return compare_images(first, second)
+        return compare_images(first, second, limit)
 
 
-check_options = partial(check_group, LimitOptions)
+check_options = partial(check_group, CompareOptions)
 
 
 def _resolve_source(given: Source | Profile) -> Source:
@@ -66,10 +88,10 @@ def is_profile(file: Input) -> bool:
         return False
 
 
-def _compare_folders(a: StrPath, b: StrPath, limits: LimitOptions) -> Comparison:
+def _compare_folders(a: StrPath, b: StrPath, options: CompareOptions) -> Comparison:
     from embedkit.operations.batch import batch
 
-    files = tuple(batch("compare", a, b, **limits))
+    files = tuple(batch("compare", a, b, **options))
     pairs: list[Comparison] = [each.value for each in files if each.value]
     failed = sum(each.status == "failed" for each in files)
     unlike = failed + sum(not pair.same for pair in pairs)
@@ -81,4 +103,5 @@ def _compare_folders(a: StrPath, b: StrPath, limits: LimitOptions) -> Comparison
         sum(means) / len(means) if means else None,
         max((pair.max_delta_e or 0 for pair in pairs), default=0) if means else None,
         files=files,
+        passed=not failed and all(pair.passed for pair in pairs),
     )

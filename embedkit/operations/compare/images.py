@@ -13,7 +13,7 @@ from embedkit.files.input import Input
 from embedkit.findings import ignore_warning
 from embedkit.operations import split
 from embedkit.operations.compare.ciede2000 import delta_e
-from embedkit.operations.compare.comparison import Comparison
+from embedkit.operations.compare.comparison import SAME_COLOURS, Comparison
 from embedkit.operations.compare.contents import hash_contents, have_same_bytes
 from embedkit.operations.convert.fitting import Fitting
 from embedkit.operations.convert.policy import Policy
@@ -60,8 +60,10 @@ class _Side:
         with naming(self.file.name):
             return hash_contents(self.file.reader)
 
-    def list_signals(self) -> list[object]:
-        """All that decides how the samples are shown."""
+    def list_signals(self) -> list[tuple[object, int]]:
+        """All that decides how the samples are shown: each image's signals and orientation."""
+        if self.format.document:
+            return [(each.signals, 1) for each in containers.survey(self.file.reader)[1].images]
         indices = self.source.coloured(range(len(self.source.images)))
         self.source.read_metadata(indices)
         return [(self.source.signals(i), self._fitting.orientation(i)) for i in indices]
@@ -97,7 +99,7 @@ class _Side:
         return raster.map_bands(convert, colours=3, alpha=Alpha.STRAIGHT, extras=0)
 
 
-def compare_images(first: Input, second: Input) -> Comparison:
+def compare_images(first: Input, second: Input, limit: float | None) -> Comparison:
     log = Log()
     one, other = _Side(first, log), _Side(second, log, f"in {second.name}, ")
     difference = _find_difference(one, other)
@@ -117,7 +119,30 @@ def compare_images(first: Input, second: Input) -> Comparison:
                 log.warn("colours-not-compared", place + error.cause)
     for gap in (*one.decoded.gaps, *other.decoded.gaps):
         log.warn("pixels-not-decoded", f"only stored data can be compared: {gap.cause}")
+    if result.same_samples:
+        result = _judge_colours(result, one, other, limit)
     return replace(result, warnings=log.close())
+
+
+def _judge_colours(result: Comparison, one: _Side, other: _Side, limit: float | None) -> Comparison:
+    """Of the same samples. Colours that were not all measured agree only if their signals do."""
+    most = result.max_delta_e
+    is_measured = most is not None and one.decoded.is_complete and other.decoded.is_complete
+    if is_measured and most is not None:
+        passed = limit is None or most <= limit
+        is_alike = passed and most <= SAME_COLOURS
+    else:
+        is_alike = have_same_bytes(one.file.reader, other.file.reader) or (
+            one.list_signals() == other.list_signals()
+        )
+        passed = limit is None or is_alike
+    if is_alike:
+        return replace(result, passed=True)
+    turns = [{turn for _, turn in side.list_signals()} for side in (one, other)]
+    words = f"same samples, other {'colours' if turns[0] == turns[1] else 'orientation'}"
+    if not passed:
+        words += f", over {limit:g} CIEDE2000" if is_measured else ", not measured in full"
+    return replace(result, difference=words, passed=passed)
 
 
 def _find_difference(one: _Side, other: _Side) -> str | None:

@@ -85,13 +85,13 @@ def _by_stem(paths: Iterable[str]) -> dict[str, str]:
     return {stem: path for path, stem in stems.items() if counts[stem] == 1}
 
 
-def compare_pair(one: str | BinaryIO, other: str | BinaryIO | None, **limits: Any) -> Comparison:
+def compare_pair(one: str | BinaryIO, other: str | BinaryIO | None, **options: Any) -> Comparison:
     """A batch blames every error on `one`, so a fault of its partner is said to be that."""
     if other is None:
         _require_content(one)
         return Comparison(None, "it has no partner")
     try:
-        return compare(one, other, **limits)
+        return compare(one, other, **options)
     except EmbedkitError as error:
         if error.file == name_of(other) != name_of(one):
             kind = DamagedFileError if isinstance(error, NotAnImageError) else type(error)

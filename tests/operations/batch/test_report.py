@@ -73,6 +73,7 @@ _VISIT = """<iframe src="r.html"></iframe><pre></pre><script>onload = () => {
   one("#table th button").click(); one("#table th button").click(); seen.sorted = files();
   one("[data-code=damaged-file]").click(); seen.damaged = files();
   one("[data-profile]").click(); seen.tagged = files();
+  one("[data-profile=none]").click(); seen.untagged = files();
   one("#search").value = "N17."; one("#search").oninput(); seen.sought = files();
   seen.loading = page.querySelectorAll("[src], [href]").length;
   seen.text = one("main").textContent;
@@ -83,7 +84,11 @@ _VISIT = """<iframe src="r.html"></iframe><pre></pre><script>onload = () => {
 @windows_lacks("< or > in names")
 def test_the_page_sorts_and_filters_and_shows_names_as_text(tmp_path, monkeypatch):
     monkeypatch.chdir(tree(tmp_path, {"a.jpg": "photo.jpg", MARKUP: b"\xff\xd8\xff\xe0"}))
-    names = ["a.jpg", MARKUP, "</script>", *(f"n{number}.jpg" for number in range(250))]
+    embedkit.embed(
+        FIXTURES / "planar-16-bit-pages.tif", embedkit.extract("a.jpg"), "b.tif", force=True
+    )
+    embedkit.strip("b.tif", index=0, in_place=True)
+    names = ["a.jpg", "b.tif", MARKUP, "</script>", *(f"n{number}.jpg" for number in range(250))]
     list(batch("inspect", names, report="r.html"))
     (tmp_path / "visit.html").write_text(_VISIT)
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
@@ -94,7 +99,8 @@ def test_the_page_sorts_and_filters_and_shows_names_as_text(tmp_path, monkeypatc
     seen = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dom)[1]))
     assert seen["first"] + seen["next"] == names
     assert seen["sorted"][:2] == ["n249.jpg", "n248.jpg"]
-    assert (seen["damaged"], seen["tagged"], seen["sought"]) == ([MARKUP], ["a.jpg"], ["n17.jpg"])
+    assert (seen["damaged"], seen["sought"]) == ([MARKUP], ["n17.jpg"])
+    assert (seen["tagged"], seen["untagged"]) == (["a.jpg", "b.tif"], ["b.tif"])
     assert seen["loading"] == 0
     assert MARKUP in seen["text"]
     assert advice("damaged-file") in seen["text"]

@@ -4,6 +4,7 @@ const PAGE = 200;
 const byId = (id) => document.getElementById(id);
 const { columns, tones, rows } = JSON.parse(byId("data").textContent);
 const [RESULT, CODES] = ["result", "codes"].map((name) => columns.indexOf(name));
+const PROFILES = columns.length; // after its cells, a row has the keys of its pages' profiles
 const shown = [...columns.keys()].filter(
   (at) => columns[at] !== "status" && (at === 0 || rows.some((row) => (row[at] ?? "") !== "")),
 );
@@ -36,11 +37,14 @@ function draw() {
 function filter() {
   const [text, result, code] = ["search", "result", "code"].map((id) => byId(id).value);
   const sought = text.trim().toLowerCase();
+  const profile = sought.match(/^profile:(\w+)$/)?.[1];
+  const hasText = (row) =>
+    (row.text ??= row.slice(0, PROFILES).join("\n").toLowerCase()).includes(sought);
   matching = rows.filter(
     (row) =>
       (!result || row[RESULT] === result) &&
       (!code || row[CODES].split(" ").includes(code)) &&
-      (!sought || (row.text ??= row.join("\n").toLowerCase()).includes(sought)),
+      (profile ? row[PROFILES].includes(profile) : !sought || hasText(row)),
   );
   start = 0;
   draw();
@@ -70,8 +74,9 @@ for (const at of shown) {
 for (const button of document.querySelectorAll("[data-result], [data-code], [data-profile]")) {
   const { result = "", code = "", profile = "" } = button.dataset;
   if (!profile) byId(code ? "code" : "result").add(new Option(code || result));
+  const search = profile && `profile:${profile}`;
   button.onclick = () => {
-    [byId("result").value, byId("code").value, byId("search").value] = [result, code, profile];
+    [byId("result").value, byId("code").value, byId("search").value] = [result, code, search];
     filter();
     byId("files").scrollIntoView();
   };

@@ -15,13 +15,15 @@ from string import Template
 
 from embedkit import __version__
 from embedkit.operations.batch.job import Job
-from embedkit.operations.batch.report.rows import Row, find_profile, identify_profile, list_columns
+from embedkit.operations.batch.report.rows import Row, list_columns, list_page_profiles
 from embedkit.operations.batch.tally import VERDICTS, Tally, describe_verdict, format_count
 from embedkit.operations.batch.task import Outcome
+from embedkit.operations.report_cells import NO_PROFILE, identify_profile
 from embedkit.printable import sanitize
 from embedkit.profile import Profile
 
 _MOST_PROFILES = 500
+_GROUPS = {NO_PROFILE: "No profile", "other": "Other profiles"}
 
 
 def advice(code: str) -> str | None:
@@ -50,15 +52,21 @@ class Page:
     def line(self, row: Row, outcome: Outcome) -> bytes:
         first = not self._tally.files
         self._tally.add(outcome)
-        if profile := find_profile(outcome):
-            name, digest = identify_profile(profile)
-            if digest not in self._profiles and len(self._profiles) < _MOST_PROFILES:
-                kind = f"{profile.model} {profile.device_class}, v{profile.version[0]}"
-                self._profiles[digest] = name, sanitize(kind)
-            self._uses[digest if digest in self._profiles else "other"] += 1
-        elif outcome.status == "done":
-            self._uses["none"] += 1
-        return (("" if first else ",\n") + _dump_json(list(map(row.get, self._columns)))).encode()
+        profiles = list_page_profiles(outcome) if outcome.status == "done" else ()
+        keys = list(dict.fromkeys(map(self._register_profile, profiles)))
+        self._uses.update(keys)
+        cells = [*map(row.get, self._columns), keys]
+        return (("" if first else ",\n") + _dump_json(cells)).encode()
+
+    def _register_profile(self, profile: Profile | None) -> str:
+        """The key of the profile's line in the table of profiles, by which the page filters."""
+        if profile is None:
+            return NO_PROFILE
+        name, digest = identify_profile(profile)
+        if digest not in self._profiles and len(self._profiles) < _MOST_PROFILES:
+            kind = f"{profile.model} {profile.device_class}, v{profile.version[0]}"
+            self._profiles[digest] = name, sanitize(kind)
+        return digest if digest in self._profiles else "other"
 
     def frame(self) -> tuple[bytes, bytes]:
         """What stands before the rows, and after them."""
@@ -83,7 +91,7 @@ class Page:
     def _about(self) -> Iterator[str]:
         options = self._job.options
         yield format_count(self._tally.files, "file")
-        given = options.get("profile") or options.get("to")
+        given = options.get("profile") or options.get("to") or options.get("require_profile")
         for profile in given if isinstance(given, tuple) else [given]:
             if isinstance(profile, Profile):
                 yield f"given {identify_profile(profile)[0]}"
@@ -115,12 +123,9 @@ class Page:
     def _profile_section(self) -> str:
         lines = []
         for key, count in self._uses.most_common():
-            if key in self._profiles:
-                name, kind = map(escape, self._profiles[key])
-                cells = f'<button data-profile="{key}">{name}</button><td>{kind}'
-                cells += f"<td><code>{key[:12]}</code>"
-            else:
-                cells = f"{'No profile' if key == 'none' else 'Other profiles'}<td><td>"
+            name, kind = map(escape, self._profiles.get(key) or (_GROUPS[key], ""))
+            cells = f'<button data-profile="{key}">{name}</button><td>{kind}'
+            cells += f"<td><code>{'' if key in _GROUPS else key[:12]}</code>"
             share = f'<meter value="{count}" max="{self._uses.total()}"></meter>'
             lines.append(f'<tr><td>{cells}<td class="number">{count:,}<td>{share}\n')
         return (

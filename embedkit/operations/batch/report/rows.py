@@ -1,22 +1,23 @@
 """What a report says of one file."""
 
 import os
-from functools import lru_cache
-from hashlib import sha256
+from collections.abc import Sequence
 from math import isfinite
 
+from embedkit.containers.records import Role
 from embedkit.operations.batch.job import Job
-from embedkit.operations.batch.table import IMAGE_COLUMNS, PROFILE_COLUMNS, Operation
+from embedkit.operations.batch.table import IMAGE_COLUMNS, PAGE_COLUMNS, PROFILE_COLUMNS, Operation
 from embedkit.operations.batch.tally import describe_verdict, judge_outcome, list_remarks
 from embedkit.operations.batch.task import Outcome
 from embedkit.operations.inspect import ImageInfo
+from embedkit.operations.report_cells import describe_pages, identify_profile
 from embedkit.operations.result import Result
 from embedkit.printable import sanitize
 from embedkit.profile import Profile
 
 Row = dict[str, str | int | float | None]
 
-_DERIVED = ("images", *IMAGE_COLUMNS, *PROFILE_COLUMNS)
+_DERIVED = ("images", *IMAGE_COLUMNS, *PROFILE_COLUMNS, *PAGE_COLUMNS)
 
 
 def list_columns(job: Job) -> tuple[str, ...]:
@@ -43,6 +44,7 @@ def make_row(operation: Operation, outcome: Outcome) -> Row:
         cells |= {name: getattr(value.images[value.primary], name) for name in IMAGE_COLUMNS}
     if profile := find_profile(outcome):
         cells |= zip(PROFILE_COLUMNS, identify_profile(profile), strict=True)
+    cells |= zip(PAGE_COLUMNS, describe_pages(list_page_profiles(outcome)), strict=True)
     return {name: _format_cell(cell) for name, cell in cells.items()}
 
 
@@ -54,9 +56,13 @@ def find_profile(outcome: Outcome) -> Profile | None:
     return value if isinstance(value, Profile) else getattr(value, "profile", None)
 
 
-@lru_cache(8)
-def identify_profile(profile: Profile) -> tuple[str, str]:
-    return sanitize(profile.description or "(no description)"), sha256(bytes(profile)).hexdigest()
+def list_page_profiles(outcome: Outcome) -> Sequence[Profile | None]:
+    """The profile of each page, or the file's one profile if the outcome tells of no pages."""
+    value = outcome.value
+    if isinstance(value, ImageInfo):
+        pages = [i.profile for i in value.images if i.role is Role.PAGE or i.index == value.primary]
+        return pages or [value.profile]
+    return getattr(value, "page_profiles", ()) or [find_profile(outcome)]
 
 
 def _format_cell(value: str | float | None) -> str | float | None:

@@ -3,16 +3,12 @@
 import codecs
 import csv
 import io
-import re
 from collections.abc import Iterable
 
 from embedkit.operations.batch.job import Job
 from embedkit.operations.batch.report.rows import Row, list_columns
 from embedkit.operations.batch.task import Outcome
-
-# Where the decimal mark is a comma, Excel starts a new cell at each semicolon, even in quotes.
-_FORMULA = re.compile(r'(?:^|(?<=;))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])')
-_LONGEST_CELL = 32_000  # Excel spills what passes 32,767 characters into the next row
+from embedkit.operations.report_cells import LONGEST_CELL, guard_formulas
 
 
 class Sheet:
@@ -30,6 +26,6 @@ class Sheet:
 def _encode_line(cells: Iterable[object]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerow(
-        _FORMULA.sub("'", cell)[:_LONGEST_CELL] if isinstance(cell, str) else cell for cell in cells
+        guard_formulas(cell)[:LONGEST_CELL] if isinstance(cell, str) else cell for cell in cells
     )
     return text.getvalue().encode()
