@@ -18,6 +18,7 @@ from embedkit.containers.heif.properties import (
     PROFILE_TYPES,
     colour_type,
     pack_code_points,
+    pack_light,
     pack_profile,
     read_code_points,
     relabel_points,
@@ -123,18 +124,20 @@ def set_profiles(
     file, edit = File(reader), Edit()
     colours = _Colours(reader, context.recoloured)
     roots: defaultdict[Profile | None, list[int | None]] = defaultdict(list)
+    levels: dict[int | None, list[bytes]] = {}
     for index, profile in profiles.items():
         image = file.images[index]
+        levels[image.item] = pack_light(context.light.get(index))
         roots[profile].append(image.item)
         for entry in image.track.entries if image.track else ():
-            colours.set_in_entry(edit, entry, profile)
+            colours.set_in_entry(edit, entry, profile, levels[image.item])
     if file.meta:
         # A tile that also serves an image which is left alone stays as it is.
         spared = file.family(each.item for n, each in enumerate(file.images) if n not in profiles)
         wanted: dict[int, Profile | None] = {}
         for profile, items in roots.items():
             wanted |= dict.fromkeys(sorted(file.family(items) - spared), profile)
-        colours.set_in_items(file.meta, edit, wanted)
+        colours.set_in_items(file.meta, edit, wanted, levels)
     if colours.cleared:
         said = ", ".join(map(str, colours.cleared))
         context.warn(
@@ -154,7 +157,13 @@ class _Colours:
         self._beside = cache(self._choose_points)  # A grid has many tiles.
         self.cleared: dict[Cicp, None] = {}
 
-    def set_in_items(self, meta: Meta, edit: Edit, profiles: Mapping[int, Profile | None]) -> None:
+    def set_in_items(
+        self,
+        meta: Meta,
+        edit: Edit,
+        profiles: Mapping[int, Profile | None],
+        levels: Mapping[int | None, list[bytes]],
+    ) -> None:
         # Code points are replaced, not changed in place, since other items may share them.
         packed = {each: [pack_profile(each)] if each else [] for each in set(profiles.values())}
         changes = {
@@ -165,10 +174,12 @@ class _Colours:
         for id, profile in profiles.items():
             shared = (box for box in meta.properties(id) if box in stale)
             new = (changes[id][box] if box in changes[id] else self._copy(box) for box in shared)
-            wanted[id] = [*filter(None, new), *packed[profile]]
+            wanted[id] = [*filter(None, new), *packed[profile], *levels.get(id, ())]
         meta.replace_properties(edit, wanted, lambda box: self._is_profile(box) or box in stale)
 
-    def set_in_entry(self, edit: Edit, entry: Box, profile: Profile | None) -> None:
+    def set_in_entry(
+        self, edit: Edit, entry: Box, profile: Profile | None, levels: list[bytes]
+    ) -> None:
         new = b"" if profile is None else pack_profile(profile)
         for box, data in self._plan_replacements(
             entry_properties(self._reader, entry), profile
@@ -176,7 +187,7 @@ class _Colours:
             if self._is_profile(box):
                 data, new = new, b""
             edit.replace(box, data)
-        edit.put(entry, entry_end(self._reader, entry), 0, new)
+        edit.put(entry, entry_end(self._reader, entry), 0, b"".join((new, *levels)))
 
     def _copy(self, box: Box) -> bytes:
         return self._reader.read(box.start, box.end - box.start)

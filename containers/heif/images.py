@@ -20,6 +20,7 @@ from embedkit.containers.heif.properties import (
     find_aperture,
     read_colour,
     read_geometry,
+    read_light,
     spatial_extents,
 )
 from embedkit.containers.heif.tracks import Track, entry_properties, read_tracks
@@ -168,6 +169,7 @@ class File:
             details=tuple(details.items()),
             aperture=find_aperture(self.steps(parts), *parts.size),
             has_samples=not (image.item and self.metas[None][0].items[image.item].kind == TONE_MAP),
+            light=read_light(self.reader, [*chain(*parts.coloured)]),
             layout=layout,
         )
 

@@ -7,6 +7,7 @@ from embedkit import limits
 from embedkit.containers.boxes import Box, Fields, first, pack
 from embedkit.containers.heif.layout import UNSPECIFIED, Flip, Turn
 from embedkit.containers.layout import Area
+from embedkit.containers.light import LightLevels, MasteringDisplay
 from embedkit.containers.records import Resolution, Signal, damaged_signal, profile_signal
 from embedkit.files.reader import Reader
 from embedkit.profile import Cicp, Profile
@@ -16,6 +17,8 @@ HDR_HINTS = (b"clli", b"mdcv", b"cclv", b"amve", b"reve", b"ndwt")
 """Properties that describe the light of one set of pixels, and are untrue of any other."""
 
 _CODE_POINTS = struct.Struct(">4sHHH")
+_CLLI = struct.Struct(">HH")
+_MDCV = struct.Struct(">8HII")  # green, blue, red and white, as in H.265 D.3.28
 _EXTENTS = struct.Struct(">4xII")
 _APERTURE = struct.Struct(">IIIIiIiI")
 _SPACING = struct.Struct(">II")
@@ -65,6 +68,31 @@ def relabel_points(points: Cicp, primaries: int = UNSPECIFIED, transfer: int = U
         points.matrix,
         points.full_range,
     )
+
+
+def read_light(reader: Reader, properties: list[Box]) -> LightLevels | None:
+    def read_numbers(kind: bytes, layout: struct.Struct) -> tuple[int, ...]:
+        box = first(properties, kind)
+        return reader.unpack(layout, box.body) if box and box.length >= layout.size else ()
+
+    content, codes = read_numbers(b"clli", _CLLI), read_numbers(b"mdcv", _MDCV)
+    if not (content or codes):
+        return None
+    brightest, average = content or (0, 0)
+    if codes:
+        green, blue, red, white = (codes[n : n + 2] for n in range(0, 8, 2))
+        display = MasteringDisplay(red, green, blue, white, *codes[8:])
+    return LightLevels(brightest, average, display if codes else None)
+
+
+def pack_light(light: LightLevels | None) -> list[bytes]:
+    boxes = []
+    if light and (light.brightest or light.average):
+        boxes.append(pack(b"clli", _CLLI.pack(*(min(round(each), 0xFFFF) for each in light[:2]))))
+    if light and (each := light.display):
+        points = (*each.green, *each.blue, *each.red, *each.white)
+        boxes.append(pack(b"mdcv", _MDCV.pack(*points, each.most, each.least)))
+    return boxes
 
 
 def orientation(steps: Iterable[Area | Turn | Flip]) -> int:

@@ -6,12 +6,14 @@ The colours are a field of the codestream's header: a profile, or else an enumer
 from collections.abc import Iterator
 
 from embedkit.containers.boxes import Box, every, first
+from embedkit.containers.jxl.codestream.colour import HLG
 from embedkit.containers.jxl.codestream.header import ALPHA, BLACK
 from embedkit.containers.jxl.edit import set_profiles
 from embedkit.containers.jxl.image import colour_model, read_image, top_boxes
 from embedkit.containers.jxl.layout import LEVEL_10, JxlLayout, needs_level_10
 from embedkit.containers.jxl.metadata import is_signed, read_metadata, set_metadata
 from embedkit.containers.jxl.rebuilding import rebuild
+from embedkit.containers.light import LightLevels
 from embedkit.containers.metadata.geometry import SWAPPED
 from embedkit.containers.records import ImageRecord, Survey
 from embedkit.containers.rules import ERROR, WARNING, Rules
@@ -41,6 +43,8 @@ def survey(reader: Reader) -> Survey[JxlLayout]:
     details = [("coding", "XYB" if header.xyb else "original colours")]
     if first(boxes, b"jbrd"):
         details.append(("reconstructs", "JPEG"))
+    # With HLG the intensity target is the peak of a display, and says nothing of the picture.
+    peak = None if header.colour.transfer == HLG else header.intensity_target
     record = ImageRecord(
         width,
         height,
@@ -50,6 +54,7 @@ def survey(reader: Reader) -> Survey[JxlLayout]:
         alpha=header.find(ALPHA) is not None,
         frames=max(1, sum(frame.is_shown for frame in layout.frames)),
         details=tuple(details),
+        light=LightLevels(peak) if peak else None,
         layout=layout,
     )
     faults = tuple(_RULES.make_finding(*each) for each in _find_faults(reader, boxes, record))

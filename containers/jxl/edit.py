@@ -7,16 +7,17 @@ from embedkit.containers.agreement import agrees
 from embedkit.containers.boxes import Box, Edit, every, first, require_whole
 from embedkit.containers.jxl import reconstruction
 from embedkit.containers.jxl.codestream.bits import Bits, varint
-from embedkit.containers.jxl.codestream.colour import BT709_CURVE, LINEAR, Colour
+from embedkit.containers.jxl.codestream.colour import BT709_CURVE, LINEAR, PQ, Colour
 from embedkit.containers.jxl.codestream.header import Header
 from embedkit.containers.jxl.image import colour_model, read_image, top_boxes
 from embedkit.containers.jxl.layout import LEVEL_10, JxlLayout, needs_level_10
 from embedkit.containers.jxl.metadata import put_in_boxes
-from embedkit.containers.records import Signal, first_profile
+from embedkit.containers.light import HLG_LIMIT, PQ_LIMIT, LightLevels
+from embedkit.containers.records import first_profile
 from embedkit.errors import RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.profile import Cicp, ColorModel, Profile
-from embedkit.profile.colorimetry import ADOBE_RGB, BT2020, P3
+from embedkit.profile.colorimetry import ADOBE_RGB, BT2020, P3, PRIMARIES
 from embedkit.wording import option
 
 _ENUMERATED = (
@@ -33,14 +34,16 @@ def set_profiles(
 ) -> list[Splice]:
     layout, signals = read_image(reader)
     old, profile, boxes = layout.header, profiles[0], top_boxes(reader)
-    if old.xyb and context.recoloured:
-        new = _label_converted_xyb(old, signals, profile)
-    elif profile and profile == first_profile(signals):
+    if profile and profile == first_profile(signals):
         new = old
+    elif old.xyb and context.recoloured:
+        new = label_xyb(old, signals[-1].value if signals else None, profile)
     elif old.xyb:
         raise _xyb_refusal(profile)
     else:
         new = _relabel_header(old, profile, context)
+    if not old.xyb and (context.recoloured or (new != old and not old.intensity_target)):
+        new = _set_intensity(new, profile, context.light.get(0))
     if new == old:
         return []
     edit = Edit()
@@ -84,6 +87,12 @@ def _relabel_header(header: Header, profile: Profile | None, context: EditContex
             f"for {profile.model.label}, so it cannot be forced",
             remedy=f"name a {option('profile')} for {model.label}",
         )
+    # libjxl, and the browsers that use it, know HDR by the enumerated encoding.
+    points = profile.cicp if context.recoloured else None
+    if points and points.is_hdr and points.full_range and points.primaries in PRIMARIES:
+        (red, green, blue), white = PRIMARIES[points.primaries]
+        corners = (red[0], red[1]), (green[0], green[1]), (blue[0], blue[1])
+        return header.with_colour(Colour(white=white, primaries=corners, transfer=points.transfer))
     said = header.colour.meaning
     if said not in (None, Cicp(1, 13)) and not (context.recoloured or agrees(profile, said)):
         context.warn(
@@ -92,15 +101,23 @@ def _relabel_header(header: Header, profile: Profile | None, context: EditContex
     return header.with_profile(bytes(profile))
 
 
-def _label_converted_xyb(
-    header: Header, signals: tuple[Signal, ...], profile: Profile | None
-) -> Header:
-    """The header of XYB frames that are in the colours of `profile` already, or else a refusal.
+def _set_intensity(header: Header, profile: Profile | None, light: LightLevels | None) -> Header:
+    """Decoders scale PQ and HLG by the intensity target, and its default is that of SDR."""
+    points = profile and profile.cicp
+    if not (points and points.is_hdr):
+        return header
+    peak = (light and light.peak) or PQ_LIMIT
+    level = peak if points.transfer == PQ else HLG_LIMIT
+    return header if level == header.intensity_target else header.with_intensity_target(level)
+
+
+def label_xyb(header: Header, said: object, profile: Profile | None) -> Header:
+    """The header of XYB frames whose `said` colours are those of `profile`, or else a refusal.
 
     libjxl delivers XYB in an enumerated encoding by itself. For a profile it needs a CMS, which
     many programs never give it, so a space that can be enumerated is.
     """
-    said, wanted = signals[-1].value if signals else None, profile or Profile.load("srgb")
+    wanted = profile or Profile.load("srgb")
     if profile is None and header.is_gray:
         wanted = Profile.load("sgray")
     if not isinstance(said, Profile):

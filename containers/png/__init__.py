@@ -13,19 +13,19 @@ from embedkit.containers.metadata import c2pa
 from embedkit.containers.png import chunks as png
 from embedkit.containers.png.chunks import pack
 from embedkit.containers.png.layout import INDEXED, PngLayout, read_layout, read_resolution
+from embedkit.containers.png.light import CONTENT_CHUNKS, DISPLAY_CHUNKS, pack_light, read_light
 from embedkit.containers.png.metadata import is_raw_icc, names_colours
 from embedkit.containers.png.metadata import read_metadata as read_metadata
 from embedkit.containers.png.metadata import set_metadata as set_metadata
 from embedkit.containers.png.rebuilding import rebuild as rebuild
 from embedkit.containers.png.signals import CICP, Colours
-from embedkit.containers.records import ImageRecord, Survey
+from embedkit.containers.records import ImageRecord, Survey, correct_curve
 from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, Profile
 
 _CHUNKS_OF_SIGNALS = {
-    # The last four qualify cICP. Drafts of the third edition spelt them with a small last letter.
-    "cicp": (b"cICP", b"mDCV", b"cLLI", b"mDCv", b"cLLi"),
+    "cicp": (b"cICP", *CONTENT_CHUNKS, *DISPLAY_CHUNKS),  # The light levels qualify cICP.
     "srgb-chunk": (b"sRGB",),
     "gama-chrm": (b"gAMA", b"cHRM"),
 }
@@ -50,6 +50,7 @@ def survey(reader: Reader) -> Survey[PngLayout]:
         frames=frames,
         resolution=read_resolution(reader, chunks),
         details=(("colour_type", type), ("interlace", "Adam7" if interlaced else "none")),
+        light=read_light(reader, chunks),
         layout=layout,
     )
     return Survey((image,), tuple(colours.faults), signed=bool(png.find(chunks, c2pa.PNG_CHUNK)))
@@ -83,6 +84,8 @@ def set_profiles(
     if context.recoloured and (cicp := profile.cicp) and cicp.is_hdr and not cicp.matrix:
         # Viewers show a PNG as HDR only on the word of cICP.
         new += pack(b"cICP", CICP.pack(cicp.primaries, cicp.transfer, 0, cicp.full_range))
+        if light := context.light.get(0):
+            new += pack_light(light)
     return [Splice(offset, 0, new), *splices]
 
 
@@ -92,7 +95,7 @@ def _find_contradictions(
     """The chunks that say something other than `profile`, or may not stand beside any profile."""
     from embedkit.containers.agreement import agrees
 
-    signals = dict(Colours(reader, chunks).signals)
+    signals = dict(map(correct_curve, Colours(reader, chunks).signals))
     wrong = [
         chunk
         for origin, types in _CHUNKS_OF_SIGNALS.items()

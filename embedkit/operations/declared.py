@@ -5,7 +5,14 @@ from contextlib import suppress
 from dataclasses import replace
 
 from embedkit.containers import Format
-from embedkit.containers.records import Calibration, ImageRecord, Role, Signal, Survey
+from embedkit.containers.records import (
+    Calibration,
+    ImageRecord,
+    Role,
+    Signal,
+    Survey,
+    correct_curve,
+)
 from embedkit.errors import DamagedFileError, LimitError
 from embedkit.files.reader import Reader
 from embedkit.findings import ignore_warning
@@ -16,7 +23,6 @@ UNSPECIFIED = 2
 SRGB_POINTS = Cicp(1, 13)
 EXIF_SRGB = Signal("exif", "srgb")
 
-_VIDEO_TRANSFERS = (1, 6, 14, 15)  # one curve: BT.709, BT.601, and BT.2020 at two depths
 _BT601_PRIMARIES = (5, 6)
 
 
@@ -57,7 +63,7 @@ def inherit_signals(
 def interpret_signals(signals: Sequence[Signal], model: ColorModel) -> list[Signal]:
     """The signals that say something of pixels of `model`, as their writers meant them."""
     return [
-        _correct_video_nclx(signal, EXIF_SRGB in signals)
+        _correct_video_nclx(correct_curve(signal), EXIF_SRGB in signals)
         for signal in signals
         if not _is_blank(signal.value)
         # Editors leave a camera's Exif as it was when they make the picture gray or CMYK.
@@ -74,15 +80,11 @@ def _correct_video_nclx(signal: Signal, exif_says_srgb: bool) -> Signal:
 
     Android's cameras pass sRGB pixels through a video encoder, which labels them as video: a Nokia
     8.3 writes primaries 5 with transfer 1, and others write 5/6/6 beside an Exif that says sRGB.
-    libheif 1.17 and libultrahdr label sRGB pixels with the video curve too. Decoded by H.273's
-    camera curve, such photos come out 6 to 14 codes too light.
     """
     points = signal.value
     if signal.origin != "nclx" or not isinstance(points, Cicp):
         return signal
     primaries, transfer = points.primaries, points.transfer
-    if transfer in _VIDEO_TRANSFERS:
-        transfer = SRGB_POINTS.transfer
     if exif_says_srgb and primaries in _BT601_PRIMARIES:
         primaries = SRGB_POINTS.primaries
     return Signal("nclx", Cicp(primaries, transfer))  # the decoder has applied matrix and range

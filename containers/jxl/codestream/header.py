@@ -4,7 +4,9 @@ Nothing in it is aligned, so a change to one field moves all the others. It ends
 and the frames hold no offsets, so they can follow a header of any length.
 """
 
+import struct
 from dataclasses import dataclass, field, replace
+from math import inf
 from typing import NamedTuple
 
 from embedkit.containers.jxl.codestream import icc
@@ -37,8 +39,10 @@ _FLOAT_BITS: Choices = ((32, 0), (16, 0), (24, 0), (1, 6))
 _CHANNELS: Choices = ((0, 0), (1, 0), (2, 4), (1, 12))
 _SHIFT: Choices = ((0, 0), (3, 0), (4, 0), (1, 3))
 _FILTER: Choices = ((1, 0), (0, 2), (3, 4), (19, 8))
+_SDR_INTENSITY = 255
 _OPSIN_NUMBERS = 16
 _UPSAMPLING_WEIGHTS = (15, 55, 210)
+_HALF_FLOAT = struct.Struct(">e")
 _NO, _YES = flag(False), flag(True)
 
 
@@ -156,6 +160,19 @@ class Header:
     @property
     def is_gray(self) -> bool:
         return self.colour.space is Space.GRAY
+
+    @property
+    def intensity_target(self) -> float | None:
+        """The most light that the picture has, in cd/m2. None for the default, which is SDR's."""
+        code = (self.tone_mapping.value >> 1) & 0xFFFF
+        level: float = _HALF_FLOAT.unpack(code.to_bytes(2))[0]
+        return level if 0 < level < inf and level != _SDR_INTENSITY else None
+
+    def with_intensity_target(self, level: float | None) -> "Header":
+        """The other fields of the tone mapping get their defaults, which are zeros."""
+        code = int.from_bytes(_HALF_FLOAT.pack(level or 0))
+        fields = _NO + Run(code, HALF) + Run(0, 2 * HALF + 1)
+        return replace(self, tone_mapping=fields if level else _YES)
 
     def with_profile(self, profile: bytes) -> "Header":
         colour = Colour(Space.GRAY if self.is_gray else Space.RGB, has_profile=True)

@@ -1,6 +1,7 @@
 """The libraries that decode HEIF's codecs: libavif in imagecodecs, and libheif in pillow-heif."""
 
 from itertools import chain
+from threading import Lock
 from typing import Any
 
 import imagecodecs
@@ -18,6 +19,7 @@ from embedkit.profile import Cicp
 _LIBAVIF_SIDE, _LIBAVIF_PIXELS = 32_768, 16_384**2
 """AV1 allows more, but libavif reads no more."""
 _ITEM_BYTES, _ASSEMBLY_BYTES = 20_000, 24
+_THREADS_LOCK = Lock()
 MISDESCRIBED = "the file is damaged: its boxes do not describe its pixels"
 
 _CODECS = {
@@ -135,14 +137,24 @@ def _import_libheif() -> Any:
     return pillow_heif
 
 
+def _open_with_libheif(data: bytes) -> Any:
+    """pillow-heif has one number of threads for the whole process, and reads it on opening."""
+    pillow_heif = _import_libheif()
+    with _THREADS_LOCK:
+        usual = pillow_heif.options.DECODE_THREADS
+        # libheif counts the threads that it starts, and with 0 decodes in the caller's.
+        pillow_heif.options.DECODE_THREADS = min(usual, threads()) if threads() > 1 else 0
+        try:
+            # Asked for 16 bits, pillow-heif would shift, not scale.
+            return pillow_heif.open_heif(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+        finally:
+            pillow_heif.options.DECODE_THREADS = usual
+
+
 def _decode_with_libheif(data: bytes, codec: str) -> Samples:
     try:
-        pillow_heif = _import_libheif()
-        # pillow-heif has only this setting for the whole process, so we never raise the number.
-        pillow_heif.options.DECODE_THREADS = min(pillow_heif.options.DECODE_THREADS, threads())
-        # Asked for 16 bits, pillow-heif would shift, not scale.
         with library_errors("decode the HEIC image"):
-            file = pillow_heif.open_heif(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+            file = _open_with_libheif(data)
             # A copy: in some releases a view does not keep its memory alive.
             return np.atleast_3d(np.array(file[file.primary_index]))[None]
     except (DamagedFileError, UnsupportedError) as error:

@@ -17,14 +17,16 @@ from embedkit.containers.jxl.codestream import frames
 from embedkit.containers.jxl.codestream import header as headers
 from embedkit.containers.jxl.codestream.colour import Colour
 from embedkit.containers.jxl.codestream.header import ALPHA, BLACK, Animation, Depth, Header
+from embedkit.containers.jxl.edit import label_xyb
 from embedkit.containers.jxl.layout import JxlLayout
-from embedkit.errors import library_errors
+from embedkit.errors import RefusedError, library_errors
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.pixels import alpha
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, full_scale, narrow
 from embedkit.profile import ColorModel, Profile
+from embedkit.wording import option
 
 _DISTANCE = 1.0
 """libjxl's measure of loss. At 1 it is just not visible, and that is its quality 90."""
@@ -43,8 +45,21 @@ def encoding_memory(shape: Shape) -> int:
 
 
 def report_losses(picture: Picture, request: Encoding) -> None:
+    if request.keeps_colours and request.profile:
+        _require_own_profile(picture, request.profile)
     if _wants_loss(picture, request) and not _allows_loss(picture, request):
         request.warn("encoding-changed", "CMYK, PQ and HLG are written to JPEG XL without loss")
+
+
+def _require_own_profile(picture: Picture, profile: Profile) -> None:
+    old, model = picture.layout, picture.rasters[0].model
+    if profile.model is not model:
+        reason = f"JPEG XL cannot hold {model.label} pixels with a {profile.model.label} profile"
+    elif isinstance(old, JxlLayout) and old.stand_in and old.header.colour.has_profile:
+        reason = "the absolute colours (XYB) cannot be decoded to the file's own profile"
+    else:
+        return
+    raise RefusedError(reason, remedy=f"convert the colours, as with {option('to', 'srgb')}")
 
 
 def encode(picture: Picture, request: Encoding) -> None:
@@ -56,7 +71,11 @@ def encode(picture: Picture, request: Encoding) -> None:
     if header.animation:
         animation, splices = _set_timing(picture, codestream, header, length)
         header = replace(header, animation=animation)
-    header = _describe_samples(header, first, request.profile)
+    header = _describe_samples(header, first)
+    if (profile := request.profile) and (header.xyb or request.keeps_colours):
+        header = header.with_profile(bytes(profile))
+        if not request.keeps_colours:
+            header = label_xyb(header, profile, profile)
     codestream = codestream.spliced([Splice(0, length, header.pack()), *splices])
     if jxl.needs_level_10(header):
         request.out.write(jxl.OPENING + jxl.LEVEL_10 + pack_header(b"jxlc", codestream.size))
@@ -71,9 +90,7 @@ def _read_header(file: bytes) -> tuple[Reader, Header, int]:
 
 
 def _wants_loss(picture: Picture, request: Encoding) -> bool:
-    """A lossless JPEG XL stays so, as a PNG does, whatever is asked."""
-    asked = request.quality is not None and not isinstance(picture.layout, JxlLayout)
-    return asked or any(raster.lossy for raster in picture.rasters)
+    return request.quality is not None or any(raster.lossy for raster in picture.rasters)
 
 
 def _allows_loss(picture: Picture, request: Encoding) -> bool:
@@ -81,7 +98,7 @@ def _allows_loss(picture: Picture, request: Encoding) -> bool:
     return picture.rasters[0].model is not ColorModel.CMYK and not (cicp and cicp.is_hdr)
 
 
-def _describe_samples(header: Header, raster: Raster, profile: Profile | None) -> Header:
+def _describe_samples(header: Header, raster: Raster) -> Header:
     """The encoder's header, with what it could not be told of the samples."""
     header = header.with_colour(Colour())
     if header.xyb:
@@ -89,7 +106,7 @@ def _describe_samples(header: Header, raster: Raster, profile: Profile | None) -
             depth = Depth(raster.bits)
             channels = tuple(each._replace(depth=depth) for each in header.channels)
             header = replace(header, depth=depth, channels=channels, fits_16_bits=depth.bits <= 12)
-        return header.with_profile(bytes(profile)) if profile else header
+        return header
     kinds = [BLACK] * (raster.model is ColorModel.CMYK) + [ALPHA] * (raster.alpha is not Alpha.NONE)
     premultiplied = raster.alpha is Alpha.PREMULTIPLIED
     pairs = zip(header.channels, kinds, strict=True)
