@@ -28,6 +28,7 @@ else:  # a type variable has no default before Python 3.13
 
 _REMEMBERED_BYTES = 1 << 14
 _VIDEO_CURVES, _SRGB_CURVE = (1, 6, 14, 15), 13  # of H.273: BT.709, BT.601 and BT.2020 twice
+_SAME_GAMMA = 0.05  # libpng's threshold, which browsers took over
 _SQUARE_WITHIN = 0.02
 _MOST_OBLONG = 4.5
 """A fax's pixels are at most 4.2 times as high as wide. Beyond that, a resolution is nonsense."""
@@ -94,13 +95,13 @@ def correct_curve(signal: Signal) -> Signal:
 
     ffmpeg, libheif 1.17 and libultrahdr label sRGB pixels with the video curve. Decoded by H.273's
     camera curve, they come out up to 16 codes too light. ImageMagick gives gray sRGB pixels a gAMA
-    of 0.45455 and no cHRM. Chromium shows all of these as sRGB.
+    of 0.45455 and no cHRM, which Chromium shows as sRGB.
     """
     origin, value = signal
     if origin in ("cicp", "nclx") and isinstance(value, Cicp) and value.transfer in _VIDEO_CURVES:
         return Signal(origin, replace(value, transfer=_SRGB_CURVE))
     is_gamma_alone = origin == "gama-chrm" and isinstance(value, Calibration) and not value.white
-    if is_gamma_alone and abs((cast(Calibration, value).gamma or 0) - 2.2) < 0.005:
+    if is_gamma_alone and abs((cast(Calibration, value).gamma or 0) / 2.2 - 1) < _SAME_GAMMA:
         return Signal(origin, "srgb")
     return signal
 

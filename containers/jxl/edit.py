@@ -7,7 +7,7 @@ from embedkit.containers.agreement import agrees
 from embedkit.containers.boxes import Box, Edit, every, first, require_whole
 from embedkit.containers.jxl import reconstruction
 from embedkit.containers.jxl.codestream.bits import Bits, varint
-from embedkit.containers.jxl.codestream.colour import BT709_CURVE, LINEAR, PQ, Colour
+from embedkit.containers.jxl.codestream.colour import LINEAR, PQ, Colour
 from embedkit.containers.jxl.codestream.header import Header
 from embedkit.containers.jxl.image import colour_model, read_image, top_boxes
 from embedkit.containers.jxl.layout import LEVEL_10, JxlLayout, needs_level_10
@@ -17,14 +17,14 @@ from embedkit.containers.records import first_profile
 from embedkit.errors import RefusedError
 from embedkit.files.reader import Reader, Splice
 from embedkit.profile import Cicp, ColorModel, Profile
-from embedkit.profile.colorimetry import ADOBE_RGB, BT2020, P3, PRIMARIES
+from embedkit.profile.colorimetry import ADOBE_RGB, P3, PRIMARIES
 from embedkit.wording import option
 
+# BT.709's curve is left to a profile: Chromium shows the enumerated one up to 22 codes too dark.
 _ENUMERATED = (
     Colour(),
     Colour(transfer=LINEAR),
     Colour(primaries=P3),
-    Colour(primaries=BT2020, transfer=BT709_CURVE),
     Colour(primaries=ADOBE_RGB, gamma=563 / 256),
 )
 
@@ -42,8 +42,10 @@ def set_profiles(
         raise _xyb_refusal(profile)
     else:
         new = _relabel_header(old, profile, context)
-    if not old.xyb and (context.recoloured or (new != old and not old.intensity_target)):
-        new = _set_intensity(new, profile, context.light.get(0))
+    # XYB is absolute light, whose HLG samples would change with the intensity target.
+    is_free = not old.xyb or new.colour.transfer == PQ
+    if is_free and (context.recoloured or (new != old and not old.intensity_target)):
+        new = set_intensity(new, profile, context.light.get(0))
     if new == old:
         return []
     edit = Edit()
@@ -87,12 +89,8 @@ def _relabel_header(header: Header, profile: Profile | None, context: EditContex
             f"for {profile.model.label}, so it cannot be forced",
             remedy=f"name a {option('profile')} for {model.label}",
         )
-    # libjxl, and the browsers that use it, know HDR by the enumerated encoding.
-    points = profile.cicp if context.recoloured else None
-    if points and points.is_hdr and points.full_range and points.primaries in PRIMARIES:
-        (red, green, blue), white = PRIMARIES[points.primaries]
-        corners = (red[0], red[1]), (green[0], green[1]), (blue[0], blue[1])
-        return header.with_colour(Colour(white=white, primaries=corners, transfer=points.transfer))
+    if context.recoloured and (colour := enumerate_hdr(profile)):
+        return header.with_colour(colour)
     said = header.colour.meaning
     if said not in (None, Cicp(1, 13)) and not (context.recoloured or agrees(profile, said)):
         context.warn(
@@ -101,7 +99,17 @@ def _relabel_header(header: Header, profile: Profile | None, context: EditContex
     return header.with_profile(bytes(profile))
 
 
-def _set_intensity(header: Header, profile: Profile | None, light: LightLevels | None) -> Header:
+def enumerate_hdr(profile: Profile) -> Colour | None:
+    """The encoding of a PQ or HLG profile. Decoders know HDR by that, and not by the profile."""
+    points = profile.cicp
+    if not (points and points.is_hdr and points.full_range and points.primaries in PRIMARIES):
+        return None
+    primaries, (x, y) = PRIMARIES[points.primaries]
+    corners = tuple((each[0], each[1]) for each in primaries)
+    return Colour(white=(x, y), primaries=corners, transfer=points.transfer)
+
+
+def set_intensity(header: Header, profile: Profile | None, light: LightLevels | None) -> Header:
     """Decoders scale PQ and HLG by the intensity target, and its default is that of SDR."""
     points = profile and profile.cicp
     if not (points and points.is_hdr):

@@ -143,7 +143,7 @@ def test_lossless_samples_and_their_depth_are_kept(shape, bits, channels):
     kind = "u1" if bits <= 8 else "u2"
     samples = np.random.default_rng(1).integers(0, 1 << bits, (1, *shape, channels)).astype(kind)
     data = codestream(samples, bits=bits)
-    result = embedkit.to_srgb(data, quality=50)
+    result = embedkit.convert(embedkit.convert(data, format="tiff").data, format="jxl")
     assert (result.action, embedkit.inspect(result.data).images[0].depth) == ("converted", bits)
     assert np.array_equal(imagecodecs.jpegxl_decode(result.data).ravel(), samples.ravel())
 
@@ -261,3 +261,8 @@ def test_a_shrunk_picture_is_not_held_to_the_old_rate():
     by_libjxl = imagecodecs.jpegxl_decode(imagecodecs.jpegxl_encode(wanted, distance=1))
     found = png(embedkit.convert(source, fit=96).data)
     assert mean_error(found, wanted) < 1.2 * mean_error(by_libjxl, wanted)
+
+
+def test_a_quality_makes_a_lossless_file_lossy():
+    data = codestream(scene(256, 192))
+    assert len(embedkit.to_srgb(data, quality=50).data) < len(data) / 2

@@ -60,17 +60,38 @@ def test_video_code_points_in_an_nclx_label_srgb_pixels(data):
     assert embedkit.to_srgb(data).action == "tagged"
 
 
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(png(cICP=bytes((1, transfer, 0, 1))) for transfer in (1, 6, 14, 15)),
+        png(gAMA=struct.pack(">I", 45455)),
+        saved(RGB[..., 0], "PNG", pnginfo=chunks(gAMA=struct.pack(">I", 45455))),
+    ],
+    ids=range(6),
+)
+def test_a_pngs_video_curve_and_lone_gamma_label_srgb_pixels(data):
+    result = embedkit.to_srgb(data, strict=True)
+    assert (result.action, distance(pixels(result.data), pixels(data))) == ("tagged", 0)
+    assert embedkit.inspect(result.data).images[0].signals == ("embedded",)
+    assert distance(embedkit.image_to_srgb(opened(data)), opened(data)) == 0
+    embedkit.embed(data, ["srgb", "sgray"], if_missing=True, strict=True)
+
+
+def test_a_video_curve_does_not_stay_to_overrule_a_bt709_profile():
+    result = embedkit.embed(png(cICP=b"\1\1\0\1"), "rec709")
+    assert (codes(result), b"cICP" in result.data) == (["signal-cleared"], False)
+
+
 def test_bt601_primaries_hold_unless_exif_says_srgb():
     assert to_png(avif(6, 6)).source_cicp == Cicp(6, 13)
 
 
-def test_code_points_from_an_option_or_a_png_keep_their_meaning():
+def test_code_points_from_an_option_keep_their_meaning():
     flat = np.full((2, 2, 3), 32, "u1")
     light = ((32 / 255 + 0.099) / 1.099) ** (1 / 0.45)  # ITU-R BT.709
     for result in (
         to_png(saved(flat, "PNG"), from_="1-1-0-1"),
         to_png(saved(flat, "PNG"), assume=Cicp(1, 6)),
-        to_png(saved(flat, "PNG", pnginfo=chunks(cICP=b"\1\1\0\1"))),
     ):
         assert abs(pixels(result.data) - srgb_encoded(np.array(light))).max() <= 1
 
@@ -119,7 +140,9 @@ DECLARING = {
     "nclx": (avif(12, 13), "nclx", "display-p3"),
     "Android": (avif(5, 6, SAYS_SRGB), "nclx", "srgb"),
     "PQ": (avif(9, 16), "nclx", "rec2100-pq"),
-    "cICP": (png(cICP=b"\x09\1\0\1"), "cicp", "rec2020"),
+    "cICP": (png(cICP=b"\x0c\x0d\0\1"), "cicp", "display-p3"),
+    "video frame": (png(cICP=b"\1\1\0\1"), "cicp", "srgb"),
+    "gAMA alone": (png(gAMA=struct.pack(">I", 45455)), "gama-chrm", "srgb"),
     "gAMA": (png(gAMA=struct.pack(">I", 100_000)), "gama-chrm", "linear-srgb"),
     "sRGB chunk": (
         png(sRGB=b"\0"),

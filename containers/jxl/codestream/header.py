@@ -25,6 +25,8 @@ from embedkit.files.reader import Reader
 
 ALPHA, SPOT, BLACK, _FILTER_ARRAY, OPTIONAL = 0, 2, 4, 5, 16
 """Kinds of extra channel."""
+SDR_INTENSITY = 255
+"""The default intensity target in cd/m2, and the light that 1 stands for in XYB."""
 
 _SIGNATURE = 0x0AFF
 _SIDE: Choices = ((1, 9), (1, 13), (1, 18), (1, 30))
@@ -39,7 +41,6 @@ _FLOAT_BITS: Choices = ((32, 0), (16, 0), (24, 0), (1, 6))
 _CHANNELS: Choices = ((0, 0), (1, 0), (2, 4), (1, 12))
 _SHIFT: Choices = ((0, 0), (3, 0), (4, 0), (1, 3))
 _FILTER: Choices = ((1, 0), (0, 2), (3, 4), (19, 8))
-_SDR_INTENSITY = 255
 _OPSIN_NUMBERS = 16
 _UPSAMPLING_WEIGHTS = (15, 55, 210)
 _HALF_FLOAT = struct.Struct(">e")
@@ -166,7 +167,7 @@ class Header:
         """The most light that the picture has, in cd/m2. None for the default, which is SDR's."""
         code = (self.tone_mapping.value >> 1) & 0xFFFF
         level: float = _HALF_FLOAT.unpack(code.to_bytes(2))[0]
-        return level if 0 < level < inf and level != _SDR_INTENSITY else None
+        return level if 0 < level < inf and level != SDR_INTENSITY else None
 
     def with_intensity_target(self, level: float | None) -> "Header":
         """The other fields of the tone mapping get their defaults, which are zeros."""

@@ -17,7 +17,7 @@ from embedkit.containers.jxl.codestream import frames
 from embedkit.containers.jxl.codestream import header as headers
 from embedkit.containers.jxl.codestream.colour import Colour
 from embedkit.containers.jxl.codestream.header import ALPHA, BLACK, Animation, Depth, Header
-from embedkit.containers.jxl.edit import label_xyb
+from embedkit.containers.jxl.edit import enumerate_hdr, label_xyb, set_intensity
 from embedkit.containers.jxl.layout import JxlLayout
 from embedkit.errors import RefusedError, library_errors
 from embedkit.files.reader import BytesReader, Reader, Splice
@@ -48,7 +48,7 @@ def report_losses(picture: Picture, request: Encoding) -> None:
     if request.keeps_colours and request.profile:
         _require_own_profile(picture, request.profile)
     if _wants_loss(picture, request) and not _allows_loss(picture, request):
-        request.warn("encoding-changed", "CMYK, PQ and HLG are written to JPEG XL without loss")
+        request.warn("encoding-changed", "CMYK, and HDR that keeps its own profile, are written without loss")
 
 
 def _require_own_profile(picture: Picture, profile: Profile) -> None:
@@ -73,13 +73,19 @@ def encode(picture: Picture, request: Encoding) -> None:
         header = replace(header, animation=animation)
     header = _describe_samples(header, first)
     if (profile := request.profile) and (header.xyb or request.keeps_colours):
-        header = header.with_profile(bytes(profile))
-        if not request.keeps_colours:
-            header = label_xyb(header, profile, profile)
+        header = _name_colours(header, profile, request.keeps_colours)
     codestream = codestream.spliced([Splice(0, length, header.pack()), *splices])
     if jxl.needs_level_10(header):
         request.out.write(jxl.OPENING + jxl.LEVEL_10 + pack_header(b"jxlc", codestream.size))
     request.out.writelines(codestream.chunks())
+
+
+def _name_colours(header: Header, profile: Profile, is_own: bool) -> Header:
+    """What the adapter cannot settle: how XYB is delivered, and that a profile's bytes stay."""
+    if not is_own and (colour := enumerate_hdr(profile)):
+        return set_intensity(header.with_colour(colour), profile, None)
+    header = header.with_profile(bytes(profile))
+    return header if is_own else label_xyb(header, profile, profile)
 
 
 def _read_header(file: bytes) -> tuple[Reader, Header, int]:
@@ -94,8 +100,9 @@ def _wants_loss(picture: Picture, request: Encoding) -> bool:
 
 
 def _allows_loss(picture: Picture, request: Encoding) -> bool:
-    cicp = request.profile and request.profile.cicp
-    return picture.rasters[0].model is not ColorModel.CMYK and not (cicp and cicp.is_hdr)
+    if (profile := request.profile) and profile.cicp and profile.cicp.is_hdr:
+        return not request.keeps_colours and enumerate_hdr(profile) is not None
+    return picture.rasters[0].model is not ColorModel.CMYK
 
 
 def _describe_samples(header: Header, raster: Raster) -> Header:
@@ -168,7 +175,7 @@ def _encode_lossy(picture: Picture, request: Encoding) -> bytes:
         if not first.floating:
             # libjxl codes a float's bits as an integer, so these come out as an integer alpha.
             cover = narrow(cover, first.bits).astype(np.uint32).view(np.float32)
-        light = xyb.convert_colours(profile, xyb.linear_profile(gray), colours)
+        light = xyb.linearise(profile, colours, gray)
         return np.concatenate((light, cover), axis=-1, dtype=np.float32)
 
     code = partial(_run_libjxl, _stack_frames(picture, store_band), lossless=False)
