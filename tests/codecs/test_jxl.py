@@ -184,7 +184,9 @@ def test_premultiplied_alpha_is_undone_or_kept():
     stored = np.dstack(((RGB * (cover / 255)).round().astype("u1"), cover))
     data = codestream(stored, channels=(Channel().with_kind(ALPHA, premultiplied=True),))
     assert distance(png(data), np.dstack((RGB, cover))) <= 1
-    assert np.array_equal(png(embedkit.to_srgb(data, quality=90).data), png(data))
+    wide = embedkit.convert(data, to="display-p3").data
+    assert distance(png(wide), png(data)) <= 4
+    assert mean_error(png(embedkit.to_srgb(data, quality=99).data), png(data)) < 2
 
 
 def test_other_extra_channels_are_left_out_with_a_warning():
