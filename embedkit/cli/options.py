@@ -19,8 +19,8 @@ from embedkit.wording import flag_of
 
 _SECTIONS = {
     "Destination": "output in_place overwrite force preserve_times dry_run",
-    "Colours": "to from_ assume intent no_bpc",
-    "Print and proofing": "via keep_black ink_limit source_pcc target_pcc",
+    "Colours": "to from_ assume intent gamut no_bpc",
+    "Print and proofing": "via paper keep_black no_keep_black ink_limit source_pcc target_pcc",
     "Format": "format quality max_bytes depth flatten background",
     "One format": "progressive compression tile pyramid jp2 jpx",
     "Size and pages": "fit cover sizes upright split index rasterize",
@@ -181,6 +181,8 @@ def keyword(name: str, *short: str, group: type = ConvertOptions) -> Option:
     names = (*short, flag_of(name), name)
     if option.default is False:
         return flag(*names, help=option.help)
+    if hint == bool | None:  # a switch whose absence leaves the choice to the operation
+        return Option(*names, is_flag=True, default=None, help=option.help)
     settings: dict[str, Any] = {"help": option.help, "multiple": option.default == ()}
     if option.metavar == PROFILE:
         return profile(*names, **settings)

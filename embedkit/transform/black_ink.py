@@ -37,7 +37,7 @@ def black_curve(recipe: Recipe, *, from_gray: bool) -> Floats:
     signal = link(Recipe((before[-1],), recipe.intent)).source.signal
     if signal and signal.is_hdr:  # HDR is tone-mapped only on its way to an ordinary space
         before.append(_LINEAR_SDR)
-    source = recipe._replace(chain=tuple(before), target_pcc=None)
+    source = recipe._replace(chain=tuple(before), target_pcc=None, paper=False)
     reader = alone if is_link(before[-1]) else Recipe((before[-1],), recipe.intent)
     wanted = _luminance(source, _LEVELS[None, ::-1] if from_gray else _BLACK_ALONE, reader)
     if from_gray and recipe.bpc and recipe.intent != "absolute" and wanted[0] > wanted[-1]:

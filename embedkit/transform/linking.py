@@ -1,7 +1,7 @@
 """Joins a chain of profiles into one list of stages: ICC.1:2022 6.2, 6.3 and Annex D."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from embedkit.transform.conditions import STANDARD, Conditions, media_white
 from embedkit.transform.curves import Floats
 from embedkit.transform.execution.optimiser import simplify
 from embedkit.transform.execution.samples import CONNECTION_MODELS, Space
-from embedkit.transform.stages import Matrix, Stage, evaluate, lab_to_xyz, xyz_to_lab
+from embedkit.transform.gamut import compress_gamut
+from embedkit.transform.stages import D50, Matrix, Stage, evaluate, lab_to_xyz, xyz_to_lab
 from embedkit.wording import option
 
 
@@ -30,6 +31,8 @@ class Recipe(NamedTuple):
     gray: bool = False
     keep_black: bool = False
     ink_limit: float | None = None
+    gamut: Literal["clip", "compress"] = "clip"
+    paper: bool = False
 
 
 class Linked(NamedTuple):
@@ -80,6 +83,13 @@ class _Member:
             return cicp.from_xyz(self.space.signal)
         assert self.profile
         return models.backward(self.profile, intent)
+
+    def to_xyz(self, space: Space) -> list[Stage]:
+        """From one of the member's connection spaces."""
+        return lab_to_xyz(self.conditions.white) if space.model is ColorModel.LAB else []
+
+    def from_xyz(self, space: Space) -> list[Stage]:
+        return xyz_to_lab(self.conditions.white) if space.model is ColorModel.LAB else []
 
     def black(self, intent: Intent, *, as_target: bool = False) -> Floats:
         return black_point(self.profile, intent, as_target=as_target) if self.profile else NO_BLACK
@@ -132,8 +142,14 @@ def _link_members(members: list[_Member], recipe: Recipe) -> Linked:
     else:
         stages, space = [], first.space
 
+    presses = [at for at, member in enumerate(members[1:-1], 1) if not member.is_link]
+    if recipe.paper and not presses:
+        raise ValueError(f"{option('paper')} needs the profile of a press in {option('via')}")
+
     for position in range(1, len(members)):
         before, member = members[position - 1], members[position]
+        if presses and position > presses[-1] and recipe.paper:
+            intent = "absolute"
         takes_pcs = not member.is_link or member.space.model in CONNECTION_MODELS
         gives_pcs = not before.is_link or space.model in CONNECTION_MODELS
         # A proofing profile may be named twice, once for each direction.
@@ -141,7 +157,15 @@ def _link_members(members: list[_Member], recipe: Recipe) -> Linked:
         if takes_pcs and gives_pcs and not is_repeat:
             if not before.is_link:
                 stages += before.forward(intent, tone_map=not member.holds_hdr)
-            stages += _connection(before, member, recipe)
+            adaptation = _adaptation(before, member, intent, recipe.bpc)
+            # A proof shows what the press prints, so the way out of the press compresses nothing.
+            is_proof = position - 1 in presses and before.space.model is not ColorModel.RGB
+            if recipe.gamut == "compress" and not is_proof:
+                given = [*stages, *before.to_xyz(before.far_space), *adaptation]
+                compressed = _compress(first.space, given, member, intent)
+            else:
+                compressed = None
+            stages = compressed or stages + _connection(before, member, adaptation)
             if not member.is_link:
                 stages += member.backward(intent)
         elif member.space[:2] != space[:2]:
@@ -157,31 +181,44 @@ def _link_members(members: list[_Member], recipe: Recipe) -> Linked:
     return Linked(first.space, stages, space)
 
 
-def _connection(source: _Member, target: _Member, recipe: Recipe) -> list[Stage]:
+def _compress(
+    source: Space, given: list[Stage], target: _Member, intent: Intent
+) -> list[Stage] | None:
+    """From the source to the target's PCS, by way of `given`. None if there is nothing to do."""
+    if target.is_link or target.space.model in CONNECTION_MODELS:
+        return None
+    if min(source.channels, target.space.channels) < 3:
+        return None
+    to_d50 = Matrix.scaling(np.divide(D50, target.conditions.white))
+    shown = [*target.forward(intent), *target.to_xyz(target.far_space), to_d50]
+    stages = compress_gamut(source, [*given, to_d50], target.space, shown)
+    return stages and [*stages, to_d50.inverse(), *target.from_xyz(target.far_space)]
+
+
+def _connection(source: _Member, target: _Member, adaptation: list[Stage]) -> list[Stage]:
     """From the PCS of one member to that of the next."""
     given, taken = source.far_space, target.space if target.is_link else target.far_space
+    if given.model is taken.model and not adaptation:
+        return []
+    return [*source.to_xyz(given), *adaptation, *target.from_xyz(taken)]
+
+
+def _adaptation(source: _Member, target: _Member, intent: Intent, bpc: bool) -> list[Stage]:
+    """In XYZ: from the black, the white and the conditions of one member to those of the next."""
     is_device_link = target.profile and target.profile.device_class is DeviceClass.LINK
-    is_absolute = recipe.intent == "absolute" and not is_device_link
-    blacks = [] if is_absolute or is_device_link else _black_scaling(source, target, recipe)
+    is_absolute = intent == "absolute" and not is_device_link
+    blacks = [] if is_absolute or is_device_link else _black_scaling(source, target, intent, bpc)
 
     stages: list[Stage] = []
     if blacks or not source.conditions.matches(target.conditions):
         stages = [*source.conditions.to_standard(), *blacks, *target.conditions.from_standard()]
     if is_absolute and not _is_negligible(source.media().then(target.media().inverse())):
         stages = [source.media(), *stages, target.media().inverse()]
-
-    if given.model is taken.model and not stages:
-        return []
-    if given.model is ColorModel.LAB:
-        stages[:0] = lab_to_xyz(source.conditions.white)
-    if taken.model is ColorModel.LAB:
-        stages += xyz_to_lab(target.conditions.white)
     return stages
 
 
-def _black_scaling(source: _Member, target: _Member, recipe: Recipe) -> list[Stage]:
-    intent = recipe.intent
-    if not (recipe.bpc or (target.profile and is_forced(target.profile, intent))):
+def _black_scaling(source: _Member, target: _Member, intent: Intent, bpc: bool) -> list[Stage]:
+    if not (bpc or (target.profile and is_forced(target.profile, intent))):
         return []
     scaling = compensation(source.black(intent), target.black(intent, as_target=True))
     return [] if _is_negligible(scaling) else [scaling]

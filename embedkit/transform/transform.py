@@ -1,7 +1,7 @@
 """The public face of the engine: a transform is built once, and applied to any number of arrays."""
 
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -38,6 +38,9 @@ class Transform:
             black ink alone. It does nothing to RGB pixels.
         ink_limit: For a CMYK target: the percentage that a pixel's inks may total, from 100 to 400.
             Black is never reduced.
+        gamut: "clip" cuts off the colours that the target lacks. "compress" rolls them off at the
+            same hue, and so keeps their detail. Colours well inside the target stay as they are.
+        paper: For a soft proof: show the press in `via` by absolute intent, with its paper's tint.
     """
 
     def __init__(
@@ -53,10 +56,13 @@ class Transform:
         gray: bool = False,
         keep_black: bool = False,
         ink_limit: float | None = None,
+        gamut: Literal["clip", "compress"] = "clip",
+        paper: bool = False,
     ) -> None:
         chain = (source, *_require_list(via, "via"), target)
         pccs = source_pcc, target_pcc
-        self._prepare(_make_recipe(chain, intent, bpc, pccs, gray, keep_black, ink_limit))
+        recipe = _make_recipe(chain, intent, bpc, pccs, gray, keep_black, ink_limit)
+        self._prepare(recipe._replace(gamut=gamut, paper=bool(paper)))
 
     @classmethod
     def chain(
@@ -70,19 +76,25 @@ class Transform:
         gray: bool = False,
         keep_black: bool = False,
         ink_limit: float | None = None,
+        gamut: Literal["clip", "compress"] = "clip",
+        paper: bool = False,
     ) -> Self:
         """Return a transform through a list of `profiles`, from the first to the last.
 
         A list of one device profile leads to that profile's connection space. `intent`, `bpc`,
-        `source_pcc`, `target_pcc`, `gray`, `keep_black` and `ink_limit` are as for `Transform`.
+        `source_pcc`, `target_pcc`, `gray`, `keep_black`, `ink_limit`, `gamut` and `paper` are as for
+        `Transform`.
         """
         self = cls.__new__(cls)
         chain = _require_list(profiles, "profiles")
         pccs = source_pcc, target_pcc
-        self._prepare(_make_recipe(chain, intent, bpc, pccs, gray, keep_black, ink_limit))
+        recipe = _make_recipe(chain, intent, bpc, pccs, gray, keep_black, ink_limit)
+        self._prepare(recipe._replace(gamut=gamut, paper=bool(paper)))
         return self
 
     def _prepare(self, recipe: Recipe) -> None:
+        if recipe.gamut not in ("clip", "compress"):
+            raise ValueError(f"gamut is clip or compress, not {recipe.gamut!r}")
         self._pipeline = pipeline_for(recipe)
         self._source, _, self._target = self._pipeline.linked
         self._engine = current_engine()

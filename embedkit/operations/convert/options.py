@@ -113,6 +113,13 @@ class RouteOptions(TypedDict, total=False):
             intent_named,
         ),
     ]
+    gamut: Annotated[
+        Literal["clip", "compress"],
+        Option("clip", "clip (the default), or compress to keep detail in vivid colours.", "HOW"),
+    ]
+    paper: Annotated[
+        bool, Option(False, "In a soft proof, show the paper's tint and the ink's own black.")
+    ]
     no_bpc: Annotated[bool, Option(False, "Leave out black point compensation.")]
     source_pcc: Annotated[
         ProfileSource | None, Option(None, "The source's iccMAX connection conditions.", PROFILE)
@@ -125,7 +132,15 @@ class RouteOptions(TypedDict, total=False):
 class InkOptions(TypedDict, total=False):
     """What a CMYK target may ask beyond colour."""
 
-    keep_black: Annotated[bool, Option(False, "Print gray and pure black with black ink alone.")]
+    keep_black: Annotated[
+        bool | None,
+        Option(
+            None,
+            "Print gray and pure black with black ink alone. convert does so by default for CMYK "
+            "and bilevel images.",
+        ),
+    ]
+    no_keep_black: Annotated[bool, Option(False, "Let black ink alone become four inks.")]
     ink_limit: Annotated[
         float | None,
         Option(None, "Limit the total of each pixel's CMYK inks.", "PERCENT", INK_LIMIT),

@@ -13,10 +13,12 @@ from embedkit.operations.convert.options import SOURCE, ColourOptions, ColourSou
 from embedkit.operations.options import complete_options
 from embedkit.operations.profile_source import as_list, load_profile
 from embedkit.profile import Cicp, ColorModel, DeviceClass, Profile
+from embedkit.profile.header import intent_named
 from embedkit.profile.profile import damage, shortfall
 from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model
 from embedkit.profile.tags import CodePoints
 from embedkit.transform import Transform, parse_cicp
+from embedkit.transform.models import is_link
 from embedkit.wording import option
 
 _DEFAULTS = {
@@ -81,6 +83,11 @@ class Policy:
             raise ProfileError(f"the target cannot tag the output: {reason}")
         self.to = target
         self._check_inks()
+        if options["paper"] and all(map(is_link, self.via)):
+            raise ValueError(
+                f"{option('paper')} needs the profile of a press in {option('via')}; "
+                f"to show a CMYK file on its own paper, pass {option('intent', 'absolute')}"
+            )
         self.from_, self.assume = _load_colours(options["from_"]), _load_colours(options["assume"])
         self.source_pcc, self.target_pcc = (
             None if given is None else load_profile(given)
@@ -94,11 +101,37 @@ class Policy:
                 f"{option('keep_black' if keep_black else 'ink_limit')} needs a CMYK target, "
                 f"not {model.label}; name the press's profile in {option('to')}"
             )
+        if keep_black and self.options["no_keep_black"]:
+            raise ValueError(
+                f"{option('keep_black')} and {option('no_keep_black')} exclude each other"
+            )
         if keep_black and self.ends_in_link:
             raise ValueError(
                 f"{option('keep_black')} needs the press's profile; "
                 f"name that in {option('to')}, and pass the DeviceLink as {option('via')}"
             )
+
+    def keeps_black(self, model: ColorModel, is_bilevel: bool = False) -> bool:
+        """Whether black in pixels of `model` is printed with black ink alone."""
+        if (asked := self.options["keep_black"]) is not None:
+            return bool(asked)
+        return (model is ColorModel.CMYK or is_bilevel) and self._keeps_black_unasked
+
+    @cached_property
+    def _keeps_black_unasked(self) -> bool:
+        options = self.options
+        if options["no_keep_black"] or self.to.model is not ColorModel.CMYK:
+            return False
+        # A proof on paper needs coloured inks for the paper, and a DeviceLink has its own rules.
+        if options["paper"] or intent_named(options["intent"]) == "absolute":
+            return False
+        if any(each.device_class is DeviceClass.LINK for each in self.via):
+            return False
+        try:
+            Transform("sgray", self.to, intent=options["intent"], keep_black=True)
+        except (ProfileError, UnsupportedError):  # The profile does not say how its black prints.
+            return False
+        return True
 
     @cached_property
     def is_srgb(self) -> bool:
@@ -216,7 +249,9 @@ class Policy:
             # Were the target at fault, the default would fail next, and that error is raised.
             raise _Unusable("profile-unusable", str(error)) from error
 
-    def transform(self, source: Profile | Cicp, target: Profile, model: ColorModel) -> Transform:
+    def transform(
+        self, source: Profile | Cicp, target: Profile, model: ColorModel, is_bilevel: bool = False
+    ) -> Transform:
         return Transform(
             source,
             target,
@@ -226,7 +261,9 @@ class Policy:
             target_pcc=self.target_pcc,
             via=self.via,
             gray=model is ColorModel.GRAY,
-            keep_black=self.options["keep_black"],
+            keep_black=target.model is ColorModel.CMYK and self.keeps_black(model, is_bilevel),
+            gamut=self.options["gamut"],
+            paper=self.options["paper"],
             ink_limit=self.options["ink_limit"],
         )
 

@@ -35,6 +35,7 @@ def make_content(
 ) -> tuple[Profile | Cicp, bytes]:
     """The colours that `source` stands for, and the file."""
     colour = cast(ColourOptions, {name: options.get(name) for name in list_options(ColourOptions)})
+    colour["keep_black"] = bool(colour["keep_black"])  # Only `convert` keeps black unasked.
     intent, grid = intent_named(options["intent"]), options["grid"]
     if kind == "crd":
         if isinstance(source, Cicp) or (isinstance(source, str) and parse_cicp(source)):

@@ -26,21 +26,33 @@ _ROUNDING = {16: 0.1, 24: 0.01}  # what storing four floats of so few bits may a
 
 
 def with_gray_palette(raster: Raster, route: Route, policy: Policy) -> tuple[Raster, Route]:
-    """Where black is kept, an image in a palette of grays is taken for the gray one that it is."""
-    if not policy.options["keep_black"] or raster.model is not ColorModel.RGB:
+    """Where black is kept, a bilevel image or one in a palette of grays goes to black ink."""
+    if route.model is not ColorModel.CMYK or raster.model not in (ColorModel.GRAY, ColorModel.RGB):
         return raster, route
-    if raster.palette is not None and is_gray(raster.palette):
+    if not policy.keeps_black(raster.model, _is_bilevel(raster)):
+        return raster, route
+    if raster.model is ColorModel.GRAY:
+        gray = raster
+    elif raster.palette is not None and is_gray(raster.palette):
         gray = replace(raster, model=ColorModel.GRAY, colours=1, palette=raster.palette[:, :1])
     elif raster.from_grays:  # Blue stands for all three, and any alpha follows it.
         gray = raster.map_bands(lambda band: band[..., 2:], model=ColorModel.GRAY, colours=1)
     else:
         return raster, route
-    return gray, route._replace(transform=policy.transform(route.source, route.target, gray.model))
+    transform = policy.transform(route.source, route.target, gray.model, is_bilevel=True)
+    return gray, route._replace(transform=transform)
+
+
+def _is_bilevel(raster: Raster) -> bool:
+    """GIF, BMP and many PNG writers store black and white as a palette, at any depth."""
+    if raster.bits == 1 or raster.palette is None:
+        return raster.bits == 1
+    return bool(np.isin(raster.palette, (0, np.iinfo(raster.palette.dtype).max)).all())
 
 
 def background(colour: tuple[int, ...], route: Route, policy: Policy) -> Samples:
     """An sRGB colour as floats of the target. Where black is kept, a gray is black ink alone."""
-    gray = policy.options["keep_black"] and len(set(colour)) == 1
+    gray = policy.keeps_black(route.transform.source_model) and len(set(colour)) == 1
     onto = Transform("srgb", route.target, target_pcc=policy.target_pcc, gray=gray, keep_black=gray)
     given = np.array(colour[: onto.source_channels], np.uint8)
     return onto.apply(given, dtype=np.float32).clip(0, 1)

@@ -1,0 +1,248 @@
+"""Gamut compression: a look-up table that rolls vivid colours off where a target would clip them.
+
+A colour moves towards gray along a line of constant hue in Oklab (Ottosson, 2020). On each line,
+the stretch from a knee to the source's edge is squeezed in between the knee and the target's edge.
+
+The table takes and gives linear light, and is interpolated linearly in light. So wherever its nodes
+do not move, it changes nothing at all.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+from itertools import combinations
+
+import numpy as np
+
+from embedkit.profile import ColorModel, Profile
+from embedkit.transform import models
+from embedkit.transform.curves import Floats, Formula, Table
+from embedkit.transform.execution.optimiser import simplify
+from embedkit.transform.execution.samples import CONNECTION_MODELS, Space
+from embedkit.transform.stages import Clut, Curves, Gain, Matrix, Stage, evaluate
+
+_KNEE = 0.8  # colours within this share of the target's greatest chroma never move
+_TILT = 3.0  # how readily lightness gives way, so that a bright colour need not turn pale
+_POINTS = 33
+_HUES, _LEVELS = 90, 64  # the cells in which a sampled gamut's edge is measured
+_SAMPLES = 60_000
+_MOST_CHROMA = 0.8
+_HALVINGS = 13
+_LIGHT_SLACK, _CHROMA_SLACK = 0.003, 0.004  # what two profiles of one gamut may differ by
+_WORKING_SPACES = ("display-p3", "rec2020", "prophoto")
+
+_SRGB_TO_CONES = Matrix(
+    [
+        [0.4122214708, 0.5363325363, 0.0514459929],
+        [0.2119034982, 0.6806995451, 0.1073969566],
+        [0.0883024619, 0.2817188376, 0.6299787005],
+    ]
+)
+_ROOTS_TO_OKLAB = Matrix(
+    [
+        [0.2104542553, 0.7936177850, -0.0040720468],
+        [1.9779984951, -2.4285922050, 0.4505937099],
+        [0.0259040371, 0.7827717662, -0.8086757660],
+    ]
+)
+_OKLAB_TO_ROOTS = _ROOTS_TO_OKLAB.inverse()
+
+
+def compress_gamut(
+    source: Space, given: Sequence[Stage], target: Space, shown: Sequence[Stage]
+) -> list[Stage] | None:
+    """The `given` stages, and after them what brings their colours into the target's gamut.
+
+    `given` leads from the `source` to XYZ, and `shown` from the `target` to the same XYZ. The result
+    is None if the source fits in the target.
+    """
+    if source.model in CONNECTION_MODELS:  # These have no edge, so the widest RGB lends its own.
+        widest = _colorants(_WORKING_SPACES[-1])
+        wide: _Gamut = _Box([*given, widest.inverse()], widest, 1)
+    else:
+        wide = _measure_gamut(source, given)
+    narrow = _measure_gamut(target, shown)
+    box = wide.enclosure()
+    # Light above the target's peak is a matter for a tone map.
+    top = min(box.top, narrow.top if isinstance(narrow, _Box) else 1)
+    if wide is box:
+        wide = box = _Box(box.head, box.to_xyz, top)
+    if narrow.holds(wide):
+        return None
+
+    # Nodes lie closer together in the shadows, and more so for HDR.
+    power = 2 if top < 2 else 3
+    levels = top * np.linspace(0, 1, _POINTS) ** power
+    grid = np.stack(np.meshgrid(levels, levels, levels, indexing="ij")).reshape(3, -1)
+    nodes = _roll_off(box.to_xyz(grid), wide, narrow, _Lines(narrow, top))
+    after: list[Stage] = []
+    if isinstance(narrow, _Box):
+        nodes, after = narrow.to_xyz.inverse()(nodes).clip(0, narrow.top), [narrow.to_xyz]
+    place = partial(np.interp, xp=levels, fp=np.linspace(0, 1, _POINTS))
+    even = np.linspace(0, top, (_POINTS - 1) ** 2 + 1)  # which includes each of the squares
+    shaper = Table(place(even), 0, top) if power == 2 else Formula(place, high=top, steep=True)
+    table = Clut(nodes.T.reshape(_POINTS, _POINTS, _POINTS, 3).astype(np.float32))
+    return [*box.head, Curves((shaper,) * 3), table, *after]
+
+
+def _roll_off(xyz: Floats, wide: "_Gamut", narrow: "_Gamut", lines: "_Lines") -> Floats:
+    hue, foot, chroma = lines.locate(xyz)
+    inner = narrow.edge(lines, hue, foot)
+    outer = np.maximum(wide.edge(lines, hue, foot), chroma)
+    # Where the source barely passes the target, as little is given up as there is to make room for.
+    knee = np.maximum(_KNEE * inner, 2 * inner - outer)
+    moves = (outer > inner) & (chroma > knee + 1e-4)
+    room, reach, excess = ((each - knee)[moves] for each in (inner, outer, chroma))
+    # A hyperbola that leaves the knee at a slope of 1, and takes the one edge to the other.
+    chroma = knee[moves] + excess * room / (room + excess * (1 - room / reach))
+    result = xyz.copy()
+    result[:, moves] = lines.to_xyz(lines.cones(hue[moves], foot[moves], chroma))
+    return result
+
+
+class _Lines:
+    """The lines that colours move along. Each has a hue, and a foot on the axis of grays.
+
+    A line's lightness is foot * (1 + tilt * chroma * (foot - cusp)), where the cusp is the lightness
+    of the target's most vivid colour of that hue. So the lines lean towards the cusp, but are level
+    near black. Oklab is scaled so that light of `top` has a lightness of 1.
+    """
+
+    def __init__(self, target: "_Gamut", top: float) -> None:
+        self._from_xyz = Matrix(_colorants("srgb").inverse().then(_SRGB_TO_CONES).rows / top)
+        self.to_xyz = self._from_xyz.inverse()
+        lightness, hue, chroma = self._to_polar(target.surface * (top / target.top))
+        cell = (hue * _HUES).astype(np.intp) % _HUES
+        # A mean that all but ignores the duller colours, and so runs smoothly round the hues.
+        weight = chroma**16
+        sums = (np.bincount(cell, each, _HUES) for each in (weight * lightness, weight))
+        self._cusps = np.nan_to_num(np.divide(*sums), nan=0.5)
+
+    def _to_polar(self, xyz: Floats) -> tuple[Floats, Floats, Floats]:
+        lightness, a, b = _ROOTS_TO_OKLAB(np.cbrt(self._from_xyz(xyz)))
+        return lightness.clip(0), np.arctan2(b, a) / (2 * np.pi) % 1, np.hypot(a, b)
+
+    def _cusp(self, hue: Floats) -> Floats:
+        around = self._cusps[[-1, *range(_HUES), 0]]
+        cusp: Floats = np.interp(hue * _HUES + 0.5, np.arange(_HUES + 2), around)
+        return cusp
+
+    def locate(self, xyz: Floats) -> tuple[Floats, Floats, Floats]:
+        """The hue in turns, the foot and the chroma of each colour."""
+        lightness, hue, chroma = self._to_polar(xyz)
+        a = _TILT * chroma
+        b = 1 - a * self._cusp(hue)
+        return hue, 2 * lightness / (b + np.sqrt(b * b + 4 * a * lightness) + 1e-12), chroma
+
+    def direction(self, hue: Floats, foot: Floats) -> Floats:
+        """What a unit of chroma adds to the cube roots of the cones' responses."""
+        lean, angle = _TILT * foot * (foot - self._cusp(hue)), 2 * np.pi * hue
+        return _OKLAB_TO_ROOTS(np.stack([lean, np.cos(angle), np.sin(angle)]))
+
+    def cones(self, hue: Floats, foot: Floats, chroma: Floats) -> Floats:
+        return (foot + chroma * self.direction(hue, foot)) ** 3
+
+
+class _Box:
+    """The gamut of three lights that each run from 0 to `top`. The `head` leads to those lights."""
+
+    def __init__(self, head: Sequence[Stage], to_xyz: Matrix, top: float) -> None:
+        self.head, self.to_xyz, self.top = head, to_xyz, top
+
+    @cached_property
+    def surface(self) -> Floats:
+        return self.to_xyz(self.top * _sample_faces(3) ** 2)
+
+    def enclosure(self) -> "_Box":
+        return self
+
+    def holds(self, other: "_Gamut") -> bool:
+        light = self.to_xyz.inverse()(other.surface)
+        slack = _LIGHT_SLACK * other.top
+        return bool(light.min() > -slack and light.max() < self.top + slack)
+
+    def edge(self, lines: _Lines, hue: Floats, foot: Floats) -> Floats:
+        """The chroma at which each line leaves the gamut, by bisection."""
+        to_light = lines.to_xyz.then(self.to_xyz.inverse())
+        rows, offset, direction, start = (
+            each.astype(np.float32)
+            for each in (to_light.rows, to_light.offset[:, None], lines.direction(hue, foot), foot)
+        )
+        chroma = np.zeros_like(start)
+        for halving in range(1, _HALVINGS + 1):
+            trial = chroma + _MOST_CHROMA / 2**halving
+            roots = start + trial * direction
+            light = np.einsum("ij,jn->in", rows, roots * roots * roots) + offset
+            is_inside = (light.min(axis=0) >= 0) & (light.max(axis=0) <= self.top)
+            chroma = np.where(is_inside, trial, chroma)
+        return chroma.astype(np.float64)
+
+
+class _Cloud:
+    """A gamut that is known by samples of its surface, as that of a profile with tables is."""
+
+    top = 1.0
+
+    def __init__(self, channels: int, stages: Sequence[Stage]) -> None:
+        self._stages = stages
+        self.surface = np.nan_to_num(evaluate(stages, _sample_faces(channels)))
+
+    def enclosure(self) -> _Box:
+        """The tightest working space that holds the gamut, so that few nodes go unused."""
+        for name in _WORKING_SPACES:
+            to_xyz = _colorants(name)
+            light = to_xyz.inverse()(self.surface)
+            if light.min() > -_LIGHT_SLACK:
+                break
+        return _Box([*self._stages, to_xyz.inverse()], to_xyz, max(float(light.max()), 1))
+
+    def holds(self, other: "_Gamut") -> bool:
+        lines = _Lines(self, 1)
+        return bool((_find_edges(other, lines) - _find_edges(self, lines)).max() < _CHROMA_SLACK)
+
+    def edge(self, lines: _Lines, hue: Floats, foot: Floats) -> Floats:
+        edges = _find_edges(self, lines)[[-1, *range(_HUES), 0], :, None].astype(np.float32)
+        return Clut(edges)(np.stack([(hue * _HUES + 0.5) / (_HUES + 1), foot]))[0]
+
+
+_Gamut = _Box | _Cloud
+
+
+def _measure_gamut(space: Space, stages: Sequence[Stage]) -> _Gamut:
+    *head, last = simplify(stages) or [Matrix(np.eye(3))]
+    is_video = bool(space.signal) and not any(isinstance(stage, Clut) for stage in head)
+    is_shaper = space.model is ColorModel.RGB and all(isinstance(s, Curves | Gain) for s in head)
+    if (is_video or is_shaper) and isinstance(last, Matrix) and last.rows.shape == (3, 3):
+        white = (1, 128 / 255, 128 / 255) if space.signal and space.signal.matrix else (1, 1, 1)
+        top = float(evaluate(head, np.array(white, np.float64)[:, None]).max())
+        if top > 0 and np.linalg.matrix_rank(last.rows) == 3:
+            return _Box(head, last, top)
+    return _Cloud(space.channels, stages)
+
+
+def _find_edges(gamut: _Gamut, lines: _Lines) -> Floats:
+    """The greatest chroma of the samples in each cell of hue and foot."""
+    hue, foot, chroma = lines.locate(gamut.surface)
+    edges = np.zeros((_HUES, _LEVELS + 1))
+    level = (foot.clip(0, 1) * _LEVELS).round().astype(np.intp)
+    np.maximum.at(edges, ((hue * _HUES).astype(np.intp) % _HUES, level), chroma)
+    # Fill the pits where a cell caught no sample of the outer surface.
+    for extreme in (np.max, np.min):
+        padded = np.pad(np.pad(edges, ((1, 1), (0, 0)), "wrap"), ((0, 0), (1, 1)), "edge")
+        edges = extreme(np.lib.stride_tricks.sliding_window_view(padded, (3, 3)), axis=(2, 3))
+    return edges
+
+
+def _sample_faces(channels: int) -> Floats:
+    """Device values of which two vary and the rest are 0 or 1. A gamut's surface is among these."""
+    pairs = np.array(list(combinations(range(channels), 2)))
+    number = np.arange(_SAMPLES)
+    corner, pair = np.divmod(number, len(pairs))
+    values = (corner >> np.arange(channels)[:, None] & 1).astype(np.float64)
+    # The R2 sequence scatters evenly. It is stretched, so that some samples land on the borders.
+    scatter = np.outer((0.7548776662, 0.5698402910), number) % 1
+    values[pairs[pair].T, number] = (scatter * 1.06 - 0.03).clip(0, 1)
+    return values
+
+
+def _colorants(name: str) -> Matrix:
+    return models.colorants(Profile.load(name))
