@@ -33,6 +33,7 @@ class Recipe(NamedTuple):
     ink_limit: float | None = None
     gamut: Literal["clip", "compress"] = "clip"
     paper: bool = False
+    peak: float | None = None
 
 
 class Linked(NamedTuple):
@@ -72,9 +73,11 @@ class _Member:
         signal = self.space.signal
         return signal.is_hdr if signal else self.space.model is ColorModel.XYZ
 
-    def forward(self, intent: Intent, *, tone_map: bool = False) -> list[Stage]:
+    def forward(
+        self, intent: Intent, *, tone_map: bool = False, peak: float | None = None
+    ) -> list[Stage]:
         if self.space.signal:
-            return cicp.to_xyz(self.space.signal, tone_map=tone_map)
+            return cicp.to_xyz(self.space.signal, tone_map=tone_map, peak=peak)
         assert self.profile
         return models.forward(self.profile, intent)
 
@@ -156,7 +159,7 @@ def _link_members(members: list[_Member], recipe: Recipe) -> Linked:
         is_repeat = 1 < position < len(members) - 1 and member == before and not member.is_link
         if takes_pcs and gives_pcs and not is_repeat:
             if not before.is_link:
-                stages += before.forward(intent, tone_map=not member.holds_hdr)
+                stages += before.forward(intent, tone_map=not member.holds_hdr, peak=recipe.peak)
             adaptation = _adaptation(before, member, intent, recipe.bpc)
             # A proof shows what the press prints, so the way out of the press compresses nothing.
             is_proof = position - 1 in presses and before.space.model is not ColorModel.RGB

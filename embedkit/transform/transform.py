@@ -41,6 +41,8 @@ class Transform:
         gamut: "clip" cuts off the colours that the target lacks. "compress" rolls them off at the
             same hue, and so keeps their detail. Colours well inside the target stay as they are.
         paper: For a soft proof: show the press in `via` by absolute intent, with its paper's tint.
+        peak: For a PQ or HLG source: its brightest level in cd/m2, which the tone map brings to
+            white. By default it is 10,000 for PQ and 1,000 for HLG.
     """
 
     def __init__(
@@ -58,11 +60,12 @@ class Transform:
         ink_limit: float | None = None,
         gamut: Literal["clip", "compress"] = "clip",
         paper: bool = False,
+        peak: float | None = None,
     ) -> None:
         chain = (source, *_require_list(via, "via"), target)
         pccs = source_pcc, target_pcc
         recipe = _make_recipe(chain, intent, bpc, pccs, gray, keep_black, ink_limit)
-        self._prepare(recipe._replace(gamut=gamut, paper=bool(paper)))
+        self._prepare(recipe._replace(gamut=gamut, paper=bool(paper), peak=peak))
 
     @classmethod
     def chain(

@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple, cast
 
 from embedkit.containers.agreement import agrees, make_profile
+from embedkit.containers.light import LightLevels
 from embedkit.containers.records import Calibration, Damaged, Signal, first_profile
 from embedkit.errors import ProfileError, RefusedError, UnsupportedError
 from embedkit.findings import Warn
@@ -148,6 +149,7 @@ class Policy:
         keep_gray: bool,
         warn: Warn,
         insist: bool = False,
+        light: LightLevels | None = None,
     ) -> Route:
         """The first usable source colour for pixels of `model`, linked to the target.
 
@@ -156,6 +158,10 @@ class Policy:
         if self.keeps_source:
             return self._keep_colours(model, signals, warn)
         route = self._link_first(model, signals, keep_gray, warn, insist)
+        points = route.source if isinstance(route.source, Cicp) else route.source.cicp
+        if light and points and points.is_hdr:
+            mapped = self.transform(route.source, route.target, model, light.peak)
+            route = route._replace(transform=mapped)
         return route._replace(tags=not self.ends_in_link)
 
     def _keep_colours(self, model: ColorModel, signals: Sequence[Signal], warn: Warn) -> Route:
@@ -250,7 +256,12 @@ class Policy:
             raise _Unusable("profile-unusable", str(error)) from error
 
     def transform(
-        self, source: Profile | Cicp, target: Profile, model: ColorModel, is_bilevel: bool = False
+        self,
+        source: Profile | Cicp,
+        target: Profile,
+        model: ColorModel,
+        peak: float | None = None,
+        is_bilevel: bool = False,
     ) -> Transform:
         return Transform(
             source,
@@ -265,6 +276,7 @@ class Policy:
             gamut=self.options["gamut"],
             paper=self.options["paper"],
             ink_limit=self.options["ink_limit"],
+            peak=peak,
         )
 
 

@@ -136,8 +136,10 @@ class Request:
             flattened = self.source.images[index].alpha and self.flattens
             tinted = flattened and len(set(parse_background(self.options["background"]))) > 1
             keep_gray = ColorModel.GRAY in self.format.capacity.models and not tinted
-            signals = self.signals(index)
-            self._routes[index, model] = self.policy.route(model, signals, keep_gray, self.warn)
+            signals, light = self.signals(index), self.source.images[index].light
+            self._routes[index, model] = self.policy.route(
+                model, signals, keep_gray, self.warn, light=light
+            )
         return self._routes[index, model]
 
     def turn(self, index: int) -> int:
