@@ -9,7 +9,16 @@ from importlib import import_module
 import embedkit.containers
 from embedkit.transform.execution.engine import engine_name
 
-SECTIONS = ("kernels", "everyday", "programs", "commands", "masters", "scale")
+SECTIONS = (
+    "kernels",
+    "everyday",
+    "programs",
+    "commands",
+    "masters",
+    "migration",
+    "pyramid",
+    "scale",
+)
 
 if unknown := {each.partition(":")[0] for each in sys.argv[1:]} - set(SECTIONS):
     sys.exit(f"no section {min(unknown)!r}; there are {', '.join(SECTIONS)}")

@@ -130,7 +130,7 @@ def save_by_pyvips(image: pyvips.Image, options: dict[str, Any]) -> bytes:
 
 
 def _codecs_alone(data: bytes, kind: str, output: bytes, options: dict[str, Any]) -> str:
-    """The libraries' own times to decode the input, at its cheapest scale, and encode the output."""
+    """The libraries' times to decode the input at its cheapest scale, and to encode the output."""
     result = Image.open(io.BytesIO(output))
     settings = {key: options[key] for key in ("quality", "progressive") if key in options}
     settings |= {"tiff": {"compression": "tiff_lzw"}, "gif": {"save_all": True}}.get(

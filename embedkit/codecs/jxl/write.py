@@ -48,7 +48,9 @@ def report_losses(picture: Picture, request: Encoding) -> None:
     if request.keeps_colours and request.profile:
         _require_own_profile(picture, request.profile)
     if _wants_loss(picture, request) and not _allows_loss(picture, request):
-        request.warn("encoding-changed", "CMYK, and HDR that keeps its own profile, are written without loss")
+        request.warn(
+            "encoding-changed", "CMYK, and HDR that keeps its own profile, are written without loss"
+        )
 
 
 def _require_own_profile(picture: Picture, profile: Profile) -> None:

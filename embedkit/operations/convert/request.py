@@ -29,6 +29,12 @@ from embedkit.pixels.holding import map_rasters
 from embedkit.pixels.raster import Picture
 from embedkit.profile import ColorModel, Profile
 
+_STRIPPED = {
+    f"{what}-dropped"
+    for what in ("metadata", "video", "reconstruction", "credential", "georeference")
+}
+"""The warnings of losses that stripping asks for."""
+
 
 class OutputImage(NamedTuple):
     """An image of the output that holds colours, and what becomes of its pixels."""
@@ -146,14 +152,19 @@ class Request:
         """The orientation that the pixels must be given, since no tag will carry it; else 1."""
         holds = self.format.capacity.orientation
         tag_holds = holds == "any" or (holds == "own" and self.keeps_format)
-        if tag_holds and not (self.strips or self.options["upright"]):
+        # Image servers, which read pyramids, ignore the tag.
+        if tag_holds and not (self.strips or self.options["upright"] or self.options["pyramid"]):
             return 1
         return self.fitting.orientation(index)
 
     def report_unread_metadata(self) -> None:
         """Warn of what could not be read, which is lost once the metadata is written anew."""
-        for warning in self.source.metadata_warnings:
-            self.warn(*warning)
+        unwanted = _STRIPPED if self.strips else set()
+        if self.strips and parse_keep(self.options["keep"]) <= {"hdr"}:
+            unwanted = unwanted | {"metadata-damaged"}  # It can hide nothing that was to be kept.
+        for code, message in self.source.metadata_warnings:
+            if code not in unwanted:
+                self.warn(code, message)
 
     @contextmanager
     def decode(

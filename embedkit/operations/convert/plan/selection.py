@@ -48,6 +48,7 @@ def _choose_indices(request: Request, fate: Fate) -> list[int]:
             return [0]
         return [checked_index(chosen, len(records))]
     holds_all = request.keeps_format and (capacity.pages or capacity.own_pages)
+    holds_all = holds_all and not request.options["pyramid"]
     if holds_all and not request.strips:
         keeps_map = fate is Fate.RECODED
         return [n for n, each in enumerate(records) if keeps_map or each.role is not Role.GAIN_MAP]
@@ -63,9 +64,12 @@ def _choose_indices(request: Request, fate: Fate) -> list[int]:
 def _choose_pages(request: Request) -> list[int]:
     """The pages for a format that has no place for the images beside them."""
     survey, format, pages = request.source.survey, request.format, request.pages
-    if len(pages) > 1 and not format.capacity.pages:
+    is_pyramid = request.options["pyramid"]  # Its further pages are its levels.
+    holds_pages = format.capacity.pages and not is_pyramid
+    label = "a pyramid" if is_pyramid else format.label
+    if len(pages) > 1 and not holds_pages:
         if request.options["in_place"] and not request.options["force"]:
-            cause = f"{format.label} would hold one of the file's {len(pages):,} images"
+            cause = f"{label} would hold one of the file's {len(pages):,} images"
             raise refuse_format(cause, ROOMIEST)
         if survey.companions:
             request.warn(
@@ -75,11 +79,12 @@ def _choose_pages(request: Request) -> list[int]:
             )
             pages = [survey.primary]
     count = sum(survey.images[index].frames for index in pages)
-    if count > 1 and not (format.capacity.pages or (len(pages) == 1 and format.capacity.animation)):
+    if count > 1 and not (holds_pages or (len(pages) == 1 and format.capacity.animation)):
+        roomier = "" if is_pyramid else f", or pass {option('format', ROOMIEST.name)}"
         raise RefusedError(
-            f"{format.label} holds one image and the file has {count:,}",
+            f"{label} holds one image and the file has {count:,}",
             remedy=f"pass {option('split', True)} for a file each, or choose one with "
-            f"{option('index')}, or pass {option('format', ROOMIEST.name)}",
+            f"{option('index')}{roomier}",
         )
     # Of several pages, most readers show the first.
     return sorted(pages, key=lambda index: (survey.companions and index != survey.primary, index))
@@ -93,8 +98,8 @@ def select_frames(request: Request, picture: Picture) -> Picture:
         number = checked_index(chosen if request.counts_frames else 0, len(picture.rasters))
         return single_frame(picture, number, picture.rasters[:number])
     if picture.poster and (request.strips or not capacity.poster):
-        code = "metadata-dropped" if request.strips else "images-dropped"
-        warn(code, "the still image that stands in for the animation is left out")
+        if not request.strips:
+            warn("images-dropped", "the still image that stands in for the animation is left out")
         picture = replace(picture, poster=None)
     if picture.plays is not None and not capacity.animation:
         if len(picture.rasters) > 1:
