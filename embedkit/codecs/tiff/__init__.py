@@ -9,7 +9,12 @@ from typing import cast
 from embedkit import limits
 from embedkit.codecs.codec import Decoding, Encoding
 from embedkit.codecs.tiff.compression import IMAGE_SCHEMES
-from embedkit.codecs.tiff.plan import choose_storage, choose_tile_side, reduce_for_jpeg
+from embedkit.codecs.tiff.plan import (
+    avoid_rare_jpeg,
+    choose_storage,
+    choose_tile_side,
+    reduce_for_jpeg,
+)
 from embedkit.codecs.tiff.pyramid import list_levels, widen_for_levels
 from embedkit.codecs.tiff.segments import BAND_BYTES, RESIDENT_BYTES, WHOLE_BYTES
 from embedkit.codecs.tiff.storage import Storage
@@ -107,10 +112,11 @@ def encode(picture: Picture, request: Encoding) -> None:
 def _plan_images(picture: Picture, request: Encoding) -> list[list[Image]]:
     """How each raster and its levels will be stored. Warns of any loss, and reads no band."""
     rasters, alone = picture.rasters, len(picture.rasters) == 1
-    if request.compression == "jpeg":
-        rasters = tuple(reduce_for_jpeg(each, request.warn) for each in rasters)
     if request.pyramid:
         rasters = tuple(widen_for_levels(each, request.keeps_colours) for each in rasters)
+        request = avoid_rare_jpeg(rasters[0], request)
+    if request.compression == "jpeg":
+        rasters = tuple(reduce_for_jpeg(each, request.warn) for each in rasters)
     sources = [each.layout.source for each in rasters if isinstance(each.layout, Storage)]
     if any(source.is_cloud_optimised for source in sources):
         request.warn("layout-dropped", cloud.LOSS)

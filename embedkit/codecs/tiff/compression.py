@@ -53,6 +53,7 @@ IMAGE_SCHEMES = (*_IMAGE_FORMATS, *FAX_SCHEMES, *JPEG_SCHEMES)
 DEFAULT_QUALITY = 90
 JPEG_MAX_SIDE = 65500
 _MARKER_BYTES = 128
+_JFIF_END = 20
 _JPEG_MODES = {1: "L", 3: "RGB", 4: "CMYK"}
 _JPEG_SUBSAMPLINGS = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
 _ADOBE_MARKER = b"\xff\xee\0\x0eAdobe"
@@ -198,6 +199,25 @@ def _choose_jpeg_spaces(storage: Storage, head: bytes) -> dict[str, str]:
 
 
 def _encode_jpeg(storage: Storage, codes: Samples, tables_only: bool) -> bytes:
+    keeps_tables = storage.quantisation and storage.quality is None
+    if keeps_tables or (storage.interleaved > 1 and storage.photometric is not Photometric.YCBCR):
+        return _encode_jpeg_by_pillow(storage, codes, tables_only)
+    stream = imagecodecs.jpeg8_encode(
+        np.ascontiguousarray(codes),
+        storage.quality or DEFAULT_QUALITY,
+        subsampling=_JPEG_SUBSAMPLINGS[storage.subsampling].replace(":", ""),
+        optimize=False,
+    )
+    # libjpeg writes JFIF's segment, the quantisation, the frame, the Huffman codes and the scan.
+    header = read_header(BytesReader(stream), 0)
+    (_, start, end, _), scan = header.frame, header.segments[-1].offset
+    if tables_only:
+        return b"".join((stream[:2], stream[_JFIF_END:start], stream[end:scan], stream[-2:]))
+    return b"".join((stream[:2], stream[start:end], stream[scan:]))
+
+
+def _encode_jpeg_by_pillow(storage: Storage, codes: Samples, tables_only: bool) -> bytes:
+    """Pillow takes any tables and colour model, but it copies the pixels and holds the GIL."""
     from PIL import Image
 
     mode = _JPEG_MODES[storage.interleaved]

@@ -22,6 +22,7 @@ from embedkit.findings import Warn
 from embedkit.pixels import palette
 from embedkit.pixels.raster import Alpha, Raster
 from embedkit.profile import ColorModel
+from embedkit.wording import option
 
 _INKED = (ColorModel.CMYK, ColorModel.CMY, ColorModel.MULTICHANNEL)
 # Each model's first photometric is the usual; the others are kept where the input had them.
@@ -39,6 +40,7 @@ _ALPHAS = {Alpha.STRAIGHT: Extra.STRAIGHT, Alpha.PREMULTIPLIED: Extra.PREMULTIPL
 _WIDELY_READ_DEPTHS = (1, 2, 4, 8, 16, 32, 64)
 _STRIP_BYTES = 256 << 10
 _TILE_SIDE = 256
+_FULL_CHROMA_FROM = 90  # as in a JPEG file
 
 
 def choose_storage(raster: Raster, request: Encoding, alone: bool) -> Storage:
@@ -73,6 +75,20 @@ def _choose_coding(raster: Raster, request: Encoding, alone: bool) -> Storage:
     return _choose_predictor(storage, wanted=raster.palette is None)
 
 
+def avoid_rare_jpeg(raster: Raster, request: Encoding) -> Encoding:
+    """libvips, and so many an image server, reads no JPEG tiles that have more than colours."""
+    was_jpeg = isinstance(old := raster.layout, Storage) and old.compression == Compression.JPEG
+    is_jpeg = request.compression == "jpeg" if request.compression else was_jpeg
+    if not is_jpeg or raster.channels == raster.colours <= 4:
+        return request
+    advice = f"; pass {option('flatten', True)} for JPEG" * (raster.alpha is not Alpha.NONE)
+    request.warn(
+        "encoding-changed",
+        f"a pyramid with alpha or further channels takes Deflate in place of JPEG{advice}",
+    )
+    return replace(request, compression="deflate")
+
+
 def reduce_for_jpeg(raster: Raster, warn: Warn) -> Raster:
     """`raster` in direct 8-bit samples, which are all that readers of JPEG compression take."""
     if not raster.role.holds_colours:
@@ -99,7 +115,8 @@ def _switch_to_jpeg(storage: Storage, old: Storage | None) -> Storage:
     if old and old.compression in compression.JPEG_SCHEMES and old.lossy:
         return _keep_jpeg_coding(storage, old)
     if storage.photometric is Photometric.RGB and storage.interleaved == 3:
-        return replace(storage, photometric=Photometric.YCBCR)
+        step = 1 if (storage.quality or compression.DEFAULT_QUALITY) >= _FULL_CHROMA_FROM else 2
+        return replace(storage, photometric=Photometric.YCBCR, subsampling=(step, step))
     return storage
 
 

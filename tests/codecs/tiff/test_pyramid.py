@@ -2,6 +2,7 @@
 
 import io
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from embedkit.codecs.tiff import write
 from fixtures.make_jpeg import camera_exif
 from fixtures.scene import scene
 from tests import outside, peaks
-from tests.samples import distance, little_cms, saved
+from tests.samples import codes, distance, little_cms, saved
 
 PHOTO = scene(261, 131)
 SIZES = [(131, 261), (65, 130), (32, 65), (16, 32)]
@@ -57,7 +58,7 @@ def test_each_level_is_the_mean_of_the_one_above(model, dtype):
     found = levels(tiff(samples.squeeze(), profile, photometric))
     assert [level.shape[:2] for level in found] == SIZES
     assert np.array_equal(found[0], samples)
-    for above, below in zip(found, found[1:], strict=False):
+    for above, below in pairwise(found):
         assert distance(below, halved(above)) <= (1e-6 if dtype == "float32" else 0.5)
 
 
@@ -67,7 +68,8 @@ def test_libvips_reads_every_level(compression, alpha, tmp_path):
     samples = np.dstack((PHOTO, np.full(SIZES[0], 200, np.uint8)))[..., : 3 + alpha]
     out, raw = tmp_path / "a.ptif", tmp_path / "level.raw"
     source = saved(samples, "PNG", "display-p3")
-    embedkit.convert(source, out, tile=32, compression=compression)
+    result = embedkit.convert(source, out, tile=32, compression=compression)
+    assert ("encoding-changed" in codes(result)) == (alpha and compression == "jpeg")
     expected = np.dstack((little_cms(PHOTO, "display-p3"), samples[..., 3:]))
     for number, size in enumerate(SIZES):
         outside.run("vips", "rawsave", f"{out}[page={number}]", raw)
@@ -86,12 +88,12 @@ def test_every_level_has_the_profile_and_its_own_resolution(strip_metadata, tmp_
     assert [page.subfiletype for page in written] == [0, 1, 1, 1]
     (found,) = json.loads(outside.run("exiftool", "-j", "-a", "-G4", "-ProfileDescription", out))
     assert len(found) == 1 + 4
-    assert not embedkit.check(out, pixels=True).findings
+    assert not embedkit.check(out, pixels=True)
 
 
 def test_untagged_output_has_untagged_levels():
     data = embedkit.convert(tiff(PHOTO), pyramid=True, tile=64, no_tag=True).data
-    assert [page.iccprofile for page in pages(data)] == [None] * 3
+    assert [page.iccprofile for page in pages(data)] == [None] * 4
 
 
 @pytest.mark.parametrize(
