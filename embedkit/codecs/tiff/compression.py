@@ -53,7 +53,7 @@ IMAGE_SCHEMES = (*_IMAGE_FORMATS, *FAX_SCHEMES, *JPEG_SCHEMES)
 DEFAULT_QUALITY = 90
 JPEG_MAX_SIDE = 65500
 _MARKER_BYTES = 128
-_JFIF_END = 20
+_JFIF_END, _TABLE_BYTES = 20, 69
 _JPEG_MODES = {1: "L", 3: "RGB", 4: "CMYK"}
 _JPEG_SUBSAMPLINGS = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
 _ADOBE_MARKER = b"\xff\xee\0\x0eAdobe"
@@ -209,8 +209,9 @@ def _encode_jpeg(storage: Storage, codes: Samples, tables_only: bool) -> bytes:
         optimize=False,
     )
     # libjpeg writes JFIF's segment, the quantisation, the frame, the Huffman codes and the scan.
-    header = read_header(BytesReader(stream), 0)
-    (_, start, end, _), scan = header.frame, header.segments[-1].offset
+    start = _JFIF_END + _TABLE_BYTES * min(storage.interleaved, 2)
+    end = start + 2 + int.from_bytes(stream[start + 2 : start + 4])
+    scan = stream.index(b"\xff\xda", end)
     if tables_only:
         return b"".join((stream[:2], stream[_JFIF_END:start], stream[end:scan], stream[-2:]))
     return b"".join((stream[:2], stream[start:end], stream[scan:]))

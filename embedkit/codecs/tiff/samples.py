@@ -55,7 +55,8 @@ def to_device(storage: Storage, codes: Samples) -> Samples:
 
 def to_codes(storage: Storage, samples: Samples) -> Samples:
     """The inverse of `to_device`, but for YCbCr, which only the JPEG codec makes."""
-    if is_direct(storage) and samples.dtype == storage.dtype:
+    is_for_jpeg = storage.photometric is Photometric.YCBCR
+    if (is_direct(storage) or is_for_jpeg) and samples.dtype == storage.dtype:
         return samples
     if storage.floating:
         with np.errstate(over="ignore"):
