@@ -15,7 +15,7 @@ from embedkit.containers.metadata.xmp import iptc as iim
 from embedkit.containers.png import chunks as png
 from embedkit.containers.png.chunks import pack
 from embedkit.containers.records import Block, BlockKind, Images, Metadata
-from embedkit.errors import DamagedFileError
+from embedkit.errors import DamagedFileError, LimitError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Warn
 
@@ -30,7 +30,7 @@ _COLOUR_KEYWORD = re.compile(
 )
 
 # What a chunk or a keyword holds. Where a file says a thing twice, the earlier row wins.
-_SOURCES = {
+SOURCES = {
     b"exif": "exif",
     _XMP_KEYWORD.lower(): "xmp",
     _RAW + b"exif": "exif",
@@ -49,26 +49,37 @@ _ESSENTIAL = {
     b"oFFs": lambda body: body[8:] in (b"\0", b"\1"),
     b"npTc": lambda body: len(body) == 32 + 4 * sum(body[1:4]),
 }
-# The keywords that state rights, by their IIM datasets.
-_RIGHTS = {80: b"Author", 116: b"Copyright"}
-_DATASETS = {keyword.lower(): number for number, keyword in _RIGHTS.items()}
+# The predefined keywords (11.3.3.1), by the IIM datasets that say the same.
+_KEYWORDS = {
+    (2, 5): b"Title",
+    (2, 40): b"Warning",
+    (2, 80): b"Author",
+    (2, 116): b"Copyright",
+    (2, 120): b"Description",
+    iim.CREATED: b"Creation Time",
+    iim.SOFTWARE: b"Software",
+    iim.DEVICE: b"Source",
+    iim.COMMENT: b"Comment",
+    iim.DISCLAIMER: b"Disclaimer",
+}
+_DATASETS = {keyword.lower(): dataset for dataset, keyword in _KEYWORDS.items()}
 
 # The first byte of a chunk's block gives its place, since a chunk keeps its side of IDAT (14.3).
 _BEFORE_PIXELS, _AFTER_PIXELS, _AFTER_END = b"<", b">", b"+"
 
 
-def _read_name(reader: Reader, chunk: png.Chunk) -> bytes:
+def read_name(reader: Reader, chunk: png.Chunk) -> bytes:
     return (png.read_keyword(chunk.body(reader)) if chunk.type in _TEXTS else chunk.type).lower()
 
 
 def is_raw_icc(reader: Reader, chunk: png.Chunk) -> bool:
     """Whether a chunk is a profile as text, which ImageMagick wrote before it took up iCCP."""
-    return _read_name(reader, chunk) in (_RAW + b"icc", _RAW + b"icm")
+    return read_name(reader, chunk) in (_RAW + b"icc", _RAW + b"icm")
 
 
 def names_colours(reader: Reader, chunk: png.Chunk) -> bool:
     """Whether a chunk is ImageMagick's text copy of a profile's field or of a colour tag."""
-    return chunk.type in _TEXTS and _COLOUR_KEYWORD.fullmatch(_read_name(reader, chunk)) is not None
+    return chunk.type in _TEXTS and _COLOUR_KEYWORD.fullmatch(read_name(reader, chunk)) is not None
 
 
 def read_content(reader: Reader, chunk: png.Chunk, budget: png.Budget) -> bytes:
@@ -98,7 +109,7 @@ def _read_text(type: bytes, body: Reader, budget: png.Budget) -> bytes:
         raise DamagedFileError(f"{what} holds a raw profile that is not hexadecimal") from None
 
 
-def _pack_raw_profile(name: bytes, data: bytes) -> bytes:
+def pack_raw_profile(name: bytes, data: bytes) -> bytes:
     text = b"\n%s\n%8d\n%s\n" % (name, len(data), data.hex("\n", -36).encode())
     return pack(b"zTXt", b"Raw profile type %s\0\0%s" % (name, zlib.compress(text)))
 
@@ -107,26 +118,26 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
     chunks: list[png.Chunk] = images[0].layout.chunks
     pixels = png.require(chunks, b"IDAT")
     sources: dict[bytes, png.Chunk] = {}
-    blocks, budget = [], png.Budget("max_metadata_bytes")
+    blocks, budget, texts = [], png.Budget("max_metadata_bytes"), png.Budget("max_metadata_bytes")
     for chunk in chunks:
         if not chunk.is_metadata or is_raw_icc(reader, chunk):
             continue
         if chunk.cut:
             warn("metadata-damaged", f"the file ends inside its {chunk.type.decode()} chunk")
-        elif (name := _read_name(reader, chunk)) in _SOURCES:
-            if _SOURCES[name] != "xmp" or reads_xmp():
+        elif (name := read_name(reader, chunk)) in SOURCES:
+            if SOURCES[name] != "xmp" or reads_xmp():
                 sources.setdefault(name, chunk)
         else:
             place = _BEFORE_PIXELS if chunk.offset < pixels.offset else _AFTER_PIXELS
-            blocks.append(_make_block(reader, chunk, place, budget))
+            blocks.append(_make_block(reader, chunk, place, texts))
     if chunks[-1].type == b"IEND" and any(trailer := reader.peek(chunks[-1].end, reader.size)):
         blocks.append(Block("data after the end of the PNG", _AFTER_END + trailer))
 
     found: dict[str, bytes] = {}
-    for name in filter(sources.__contains__, _SOURCES):
+    for name in filter(sources.__contains__, SOURCES):
         try:
             for field, data in _split_fields(
-                _SOURCES[name], read_content(reader, sources[name], budget)
+                SOURCES[name], read_content(reader, sources[name], budget)
             ):
                 found.setdefault(field, data)
         except DamagedFileError as error:
@@ -146,22 +157,34 @@ def _make_block(reader: Reader, chunk: png.Chunk, place: bytes, budget: png.Budg
     if type not in _TEXTS:
         is_essential = type in _ESSENTIAL and _ESSENTIAL[type](body)
         return Block(f"PNG {type.decode()} chunk", data, is_essential)
-    if number := _DATASETS.get(_read_name(reader, chunk)):
-        with suppress(DamagedFileError):
+    if reads_xmp() and (dataset := _DATASETS.get(read_name(reader, chunk))):
+        with suppress(ValueError, OverflowError, DamagedFileError, LimitError):
             text = read_content(reader, chunk, budget)
-            return Block(_TEXT, data, kind=BlockKind.RIGHTS, iptc=iim.pack(2, number, text))
+            text = _parse_time(text.decode().strip()) if dataset == iim.CREATED else text
+            return Block(_TEXT, data, iptc=iim.pack(*dataset, text))
     return Block(_TEXT, data)
 
 
-def _pack_rights(datasets: bytes) -> Iterator[bytes]:
+def _parse_time(text: str) -> bytes:
+    """In ISO 8601. The standard advises RFC 1123's form, and ExifTool writes Exif's."""
+    from datetime import datetime
+    from email.utils import parsedate_to_datetime
+
+    if not re.match(r"\d{4}[-:]", text):
+        return parsedate_to_datetime(text).isoformat().encode()
+    time = datetime.fromisoformat(text[:10].replace(":", "-") + text[10:])
+    return (time if text[10:] else time.date()).isoformat().encode()
+
+
+def _pack_texts(datasets: bytes) -> Iterator[bytes]:
     """iTXt holds UTF-8, and tEXt Latin-1."""
-    for _, number, text in iim.datasets(datasets):
-        if number not in _RIGHTS:
+    for record, number, text in iim.datasets(datasets):
+        if not (keyword := _KEYWORDS.get((record, number))):
             continue
         if text.isascii() or text.decode(errors="ignore").encode() != text:
-            yield pack(b"tEXt", _RIGHTS[number] + b"\0" + text)
+            yield pack(b"tEXt", keyword + b"\0" + text)
         else:
-            yield pack(b"iTXt", _RIGHTS[number] + bytes(5) + text)
+            yield pack(b"iTXt", keyword + bytes(5) + text)
 
 
 def _split_fields(kind: str, data: bytes) -> Iterator[tuple[str, bytes]]:
@@ -195,15 +218,15 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
         splices.append(Splice(front, 0, pack(b"iTXt", _XMP_KEYWORD + bytes(5) + new.xmp)))
     if new.iptc:
         resource = photoshop.pack(photoshop.IPTC, new.iptc)
-        splices.append(Splice(front, 0, _pack_raw_profile(b"iptc", resource)))
+        splices.append(Splice(front, 0, pack_raw_profile(b"iptc", resource)))
     if resources := b"".join(b.data for b in new.blocks if b.label == _PHOTOSHOP) + new.paths:
-        splices.append(Splice(front, 0, _pack_raw_profile(b"8bim", resources)))
+        splices.append(Splice(front, 0, pack_raw_profile(b"8bim", resources)))
     last = chunks[-1]
     back = last.offset if last.type == b"IEND" else front
     places = {_BEFORE_PIXELS: front, _AFTER_PIXELS: back, _AFTER_END: last.end}
     present = {chunk.type for chunk in chunks}
     for block in (each for each in new.blocks if each.label != _PHOTOSHOP):
-        data = block.data or _BEFORE_PIXELS + b"".join(_pack_rights(block.iptc))
+        data = block.data or _BEFORE_PIXELS + b"".join(_pack_texts(block.iptc))
         place, data, type = data[:1], data[1:], data[5:9]
         # Such a chunk is still in the file only if the pixels have not been touched.
         if place != _AFTER_END and png.depends_on_pixels(type) and type not in present:

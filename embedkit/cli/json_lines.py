@@ -103,6 +103,10 @@ def _describe_info(info: ImageInfo, tags: bool) -> Record:
         "format": info.format,
         "profile": described[info.profile],
         "primary": info.primary if info.images else None,
+        "orientation": info.orientation,
+        "shown_size": info.shown_size,
+        "hdr": info.hdr,
+        "animated": info.animated,
         "images": [_describe_image(image, described[image.profile]) for image in info.images],
     }
 

@@ -50,6 +50,10 @@ def _list_info(outcome: Outcome, wishes: Wishes) -> list[Line]:
     else:
         lines = [[Styled(name, "bold"), f": {_LABELS[found.format]}, {len(images):,} images"]]
         lines += _indent(_list_images(found))
+    if found.shown_size not in (None, *((image.width, image.height) for image in images)):
+        lines += _indent([_make_row("Shown as", " x ".join(map(str, found.shown_size or ())))])
+    if found.hdr:
+        lines += _indent([_make_row("HDR", "gain map" if "-" in found.hdr else found.hdr.upper())])
     profiles = dict.fromkeys([found.profile, *(image.profile for image in images)])
     for profile in filter(None, profiles if wishes.tags else ()):
         heading = Styled(f"Tags of {profile_name(profile)}", "bold")

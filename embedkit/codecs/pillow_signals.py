@@ -44,7 +44,7 @@ def read_signals(image: Image.Image) -> tuple[Signal, ...]:
         signals.append(Signal("gama-chrm", Calibration(gamma, white, (red, green, blue))))
     elif gamma:
         signals.append(Signal("gama-chrm", Calibration(gamma)))
-    blob = info.get("exif", b"").removeprefix(EXIF_PREFIX)
+    blob = (info.get("exif") or b"").removeprefix(EXIF_PREFIX)
     return (*signals, *exif.signals(blob))
 
 

@@ -11,6 +11,7 @@ from embedkit.files.input import Input
 from embedkit.files.output import Dest, Output, Verify
 from embedkit.files.reader import Reader
 from embedkit.findings import Warn
+from embedkit.operations.claims import clear_contradictions
 from embedkit.operations.losses import refuse_losses
 from embedkit.operations.options import WritingOptions
 from embedkit.operations.result import Action, Log, Result, describe_output
@@ -52,9 +53,12 @@ def write_profiles(
         log.warn("damaged-pixels", f"the file is cut short, and so is the output: {cut}")
     if profiles:
         context = EditContext(log.warn, jpx, force=force, space_array=_make_space_array)
-        content = content.spliced(format.adapter.set_profiles(content, profiles, context))
-        if survey.signed and any(survey.images[i].embedded != new for i, new in profiles.items()):
+        cleared = clear_contradictions(format, content, survey, profiles, log.warn)
+        if cleared is not content or any(
+            survey.images[i].embedded != new for i, new in profiles.items()
+        ):
             warn_if_signed(survey, log.warn)
+        content = cleared.spliced(format.adapter.set_profiles(cleared, profiles, context))
     before = survey.images[min(profiles, default=survey.primary)].embedded
     warnings = log.close()
     if output.in_place and profiles and not force:

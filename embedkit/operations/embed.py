@@ -1,7 +1,7 @@
 """`embed`: give an image a profile, or another one, without touching its pixels."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, Unpack
+from typing import Annotated, Any, Unpack, overload
 
 from embedkit.containers import EditContext
 from embedkit.containers.records import (
@@ -21,6 +21,7 @@ from embedkit.operations import declared
 from embedkit.operations.edit import linked_profile, make_output, survey_editable, write_profiles
 from embedkit.operations.options import (
     COUNT,
+    PROFILE,
     Option,
     WritingOptions,
     check_group,
@@ -29,7 +30,7 @@ from embedkit.operations.options import (
     select_limits,
 )
 from embedkit.operations.profile_source import ProfileSource, as_list, load_profile
-from embedkit.operations.result import Action, Log, Result
+from embedkit.operations.result import Action, InMemoryResult, Log, Result
 from embedkit.profile import ColorModel, Profile
 from embedkit.profile.profile import shortfall
 from embedkit.profile.suitability import is_rgb_on_gray, wrong_class, wrong_model
@@ -41,10 +42,28 @@ class EmbedOptions(WritingOptions, total=False):
     if_missing: Annotated[
         bool, Option(False, "Leave alone an image that has a profile, or declares other colours.")
     ]
+    replace: Annotated[
+        Sequence[ProfileSource] | ProfileSource | None,
+        Option(None, "Change only the images whose profile has these bytes. Repeatable.", PROFILE),
+    ]
     force: Annotated[bool, Option(False, "Embed a profile that does not suit the pixels.")]
     jpx: Annotated[bool, Option(False, "Let a JP2 file become JPX, which takes any profile.")]
 
 
+@overload
+def embed(
+    source: Source,
+    profile: ProfileSource | Sequence[ProfileSource],
+    dest: None = None,
+    **options: Unpack[EmbedOptions],
+) -> InMemoryResult: ...
+@overload
+def embed(
+    source: Source,
+    profile: ProfileSource | Sequence[ProfileSource],
+    dest: Dest,
+    **options: Unpack[EmbedOptions],
+) -> Result: ...
 @document_options(EmbedOptions)
 def embed(
     source: Source,
@@ -55,6 +74,7 @@ def embed(
     """Give an image a profile, or replace its profile, without touching the pixels.
 
     By default every page and preview is changed. In a PDF, this sets the document's output intent.
+    Fields of Exif and XMP that would contradict the profile are cleared.
 
     Args:
         source: The image, as a path, bytes, a binary file or a web framework's upload.
@@ -70,11 +90,12 @@ def embed(
     index, force = options["index"], options["force"]
     with open_input(source, select_limits(EmbedOptions, options)) as file:
         output, log = make_output(file, dest, options), Log(options["strict"])
-        offered = _load_profiles(profile)
+        offered, replaced = _load_profiles(profile), _load_replaced(options)
         format, survey = survey_editable(file.reader, index)
         profiles = {
             each: _match_profile(offered, survey.images[each])
             for each in _choose_images(survey, index)
+            if replaced is None or survey.images[each].embedded in replaced
         }
         if options["if_missing"]:
             images = declared.add_exif_signals(format, file.reader, survey)
@@ -102,6 +123,7 @@ def check_options(options: Mapping[str, Any]) -> None:
         raise TypeError("embed needs the argument 'profile'")
     check_group(EmbedOptions, keywords)
     offered = _load_profiles(given)
+    _load_replaced(keywords)
     if not keywords.get("force"):
         require_class(offered)
 
@@ -113,6 +135,15 @@ def _load_profiles(given: ProfileSource | Sequence[ProfileSource]) -> list[Profi
         if reason := shortfall(profile):
             raise ProfileError(reason)
     return profiles
+
+
+def _load_replaced(options: Mapping[str, Any]) -> set[Profile] | None:
+    """The profiles that alone are to be replaced, as a survey would give them."""
+    if (given := options.get("replace")) is None:
+        return None
+    if options.get("if_missing"):
+        raise ValueError(f"{option('replace')} and {option('if_missing')} exclude each other")
+    return {load_profile(each).unpadded() for each in as_list(given)}
 
 
 def _match_profile(offered: Sequence[Profile], record: ImageRecord) -> Profile:

@@ -1,16 +1,26 @@
 """`inspect`: what a file says of its images and their colours, from its headers alone."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Unpack
+from typing import Literal, Unpack
 
 from embedkit import containers
+from embedkit.containers import Format
+from embedkit.containers.ifd import Tag, Tiff
+from embedkit.containers.metadata.geometry import SWAPPED
+from embedkit.containers.metadata.places import list_places
 from embedkit.containers.records import Damaged, ImageRecord, Resolution, Role
+from embedkit.errors import DamagedFileError
 from embedkit.files.input import Source, open_input
+from embedkit.files.reader import Reader
 from embedkit.limits import LimitOptions
 from embedkit.operations import declared
 from embedkit.operations.options import check_group
-from embedkit.profile import ColorModel, Profile
+from embedkit.profile import Cicp, ColorModel, Profile
+
+Hdr = Literal["gain-map", "pq", "hlg"]
+_HDR_TRANSFERS: dict[int, Hdr] = {16: "pq", 18: "hlg"}  # H.273 table 3
 
 
 @dataclass(frozen=True)
@@ -44,12 +54,22 @@ class ImageInfo:
             depth and profile.
         primary: The index of the image that a viewer shows.
         profile: The primary image's profile, or None. For a profile file, that profile.
+        orientation: The Exif orientation, from 1 to 8, that is still to be applied to the primary
+            image. It is 1 where decoders turn the picture themselves, as for HEIC.
+        shown_size: The width and height that `read` gives: upright, and with square pixels. None
+            for a profile file or a PDF.
+        hdr: "gain-map", "pq", "hlg" or None.
+        animated: Whether the file holds an animation.
     """
 
     format: str
     images: tuple[ImageEntry, ...]
     primary: int
     profile: Profile | None
+    orientation: int = 1
+    shown_size: tuple[int, int] | None = None
+    hdr: Hdr | None = None
+    animated: bool = False
 
 
 def inspect(source: Source | Profile, **limits: Unpack[LimitOptions]) -> ImageInfo:
@@ -68,10 +88,46 @@ def inspect(source: Source | Profile, **limits: Unpack[LimitOptions]) -> ImageIn
         format, survey = containers.survey(file.reader)
         records = declared.add_exif_signals(format, file.reader, survey)
         images = tuple(_make_entry(index, record) for index, record in enumerate(records))
-        return ImageInfo(format.name, images, survey.primary, images[survey.primary].profile)
+        primary = records[survey.primary]
+        orientation = _read_orientation(format, file.reader, primary)
+        return ImageInfo(
+            format.name,
+            images,
+            survey.primary,
+            images[survey.primary].profile,
+            orientation,
+            None if format.document else _measure_shown_size(primary, orientation),
+            None if format.document else _name_hdr(records, primary),
+            any(record.frames > 1 for record in records),
+        )
 
 
 check_options = partial(check_group, LimitOptions)
+
+
+def _read_orientation(format: Format, reader: Reader, record: ImageRecord) -> int:
+    places = [] if format.decodes_upright else list_places(format, reader, record)
+    for place in [each for each in places if each.kind == "exif"][:1]:
+        with suppress(DamagedFileError):
+            tiff = Tiff(place.data)
+            number = tiff.number(tiff.ifd(place.directory or tiff.first), Tag.ORIENTATION)
+            return number if 1 <= number <= 8 else 1
+    return 1
+
+
+def _measure_shown_size(record: ImageRecord, orientation: int) -> tuple[int, int]:
+    size = record.width, record.height
+    width, height = record.resolution.square_size(*size) if record.resolution else size
+    return (height, width) if orientation in SWAPPED else (width, height)
+
+
+def _name_hdr(records: tuple[ImageRecord, ...], primary: ImageRecord) -> Hdr | None:
+    if any(each.role is Role.GAIN_MAP or "gain_map" in dict(each.details) for each in records):
+        return "gain-map"
+    values = (signal.value for signal in declared.interpret_signals(primary.signals, primary.model))
+    said = next((value for value in values if not isinstance(value, Damaged)), None)
+    points = said.cicp if isinstance(said, Profile) else said
+    return _HDR_TRANSFERS.get(points.transfer) if isinstance(points, Cicp) else None
 
 
 def _make_entry(index: int, record: ImageRecord) -> ImageEntry:

@@ -1,7 +1,7 @@
 """`strip`: take an image's profile away without touching its pixels."""
 
 from functools import partial
-from typing import Annotated, Unpack
+from typing import Annotated, Unpack, overload
 
 from embedkit.containers.records import ImageRecord, checked_index
 from embedkit.files.input import Source, open_input
@@ -16,13 +16,17 @@ from embedkit.operations.options import (
     document_options,
     select_limits,
 )
-from embedkit.operations.result import Log, Result
+from embedkit.operations.result import InMemoryResult, Log, Result
 
 
 class StripOptions(WritingOptions, total=False):
     index: Annotated[int | None, Option(None, "Strip image N alone, counting from 0.", COUNT)]
 
 
+@overload
+def strip(source: Source, dest: None = None, **options: Unpack[StripOptions]) -> InMemoryResult: ...
+@overload
+def strip(source: Source, dest: Dest, **options: Unpack[StripOptions]) -> Result: ...
 @document_options(StripOptions)
 def strip(source: Source, dest: Dest = None, **options: Unpack[StripOptions]) -> Result:
     """Remove an image's profile, even a damaged one, without touching the pixels.

@@ -61,7 +61,7 @@ def signals(blob: bytes) -> tuple[Signal, ...]:
 def update_blob(
     blob: bytes,
     *,
-    srgb: bool,
+    srgb: bool | None,
     upright: bool = False,
     thumbnail: bytes | None = None,
     geometry: Geometry | None = None,
@@ -69,6 +69,7 @@ def update_blob(
 ) -> bytes:
     """The blob made true for pixels that were converted, to sRGB or to another space.
 
+    If `srgb` is None, the colours are as they were, and so are the fields that state them.
     `upright` says that they were also turned: as `geometry` has it, or else by the blob's own
     orientation. `recoded` says that they are stored anew. A `thumbnail` takes the place of the JPEG
     that is there, and empty bytes remove that JPEG.
@@ -83,7 +84,7 @@ def update_blob(
         exif.set_geometry(geometry)
     if thumbnail is not None:
         exif.set_thumbnail(thumbnail)
-    exif.set_colour(srgb, _STORAGE if recoded else frozenset())
+    exif.finish(srgb, _STORAGE if recoded else frozenset())
     return bytes(exif.edited)
 
 
@@ -103,6 +104,7 @@ class _Exif(Tiff):
     def __init__(self, blob: bytes) -> None:
         super().__init__(BytesReader(blob))
         self.edited = bytearray(blob)
+        self.cropped_away: set[int] = set()
         self.main = self.ifd(self.first)
         self.photo = self.child(self.main, Tag.EXIF_IFD)
         self.interop = self.child(self.photo, Tag.INTEROP_IFD)
@@ -136,8 +138,10 @@ class _Exif(Tiff):
         for tag in _SUBJECTS if geometry.moves else ():
             entry = self.photo.tags.get(tag) if self.photo else None
             if entry and entry.type == Type.SHORT and 2 <= entry.number <= 4 and self.holds(entry):
-                area = (min(n, 0xFFFF) for n in geometry.subject(list(self.integers(entry))))
+                area = [min(n, 0xFFFF) for n in geometry.subject(list(self.integers(entry)))]
                 self._write(entry.offset, self.dialect.pack(Type.SHORT, *area))
+                if not area:
+                    self.cropped_away.add(tag)
 
     def _scale_resolution(self, ifd: Ifd | None, pair: tuple[int, int], geometry: Geometry) -> None:
         """Fewer pixels span the same print, or the same sensor."""
@@ -172,8 +176,14 @@ class _Exif(Tiff):
             word = self.dialect.word.size
             self._write(self.main.offset + self.main.length - word, bytes(word))
 
-    def set_colour(self, srgb: bool, untrue: frozenset[int]) -> None:
-        """Also removes the main image's `untrue` tags. Call this last, since entries move."""
+    def finish(self, srgb: bool | None, untrue: frozenset[int]) -> None:
+        """State the colours, and remove the main image's `untrue` tags, which moves entries."""
+        stale = set() if srgb is None else self._set_colour(srgb)
+        for ifd in filter(None, (self.main, self.photo, self.preview)):
+            self._remove(ifd, stale if ifd is self.preview else stale | untrue | self.cropped_away)
+
+    def _set_colour(self, srgb: bool) -> set[int]:
+        """Return the tags that must go."""
         interop, stale = self.interop, set(_STALE)
         if interop and colour.dcf_index(self, interop) in (DCF_SRGB, DCF_ADOBE_RGB):
             if srgb:
@@ -184,10 +194,10 @@ class _Exif(Tiff):
                 stale.add(Tag.INTEROP_IFD)
         for ifd in filter(None, (self.main, self.photo, self.preview)):
             self._set(ifd, Tag.COLOR_SPACE, Type.SHORT, SRGB if srgb else UNCALIBRATED)
-            self._remove(ifd, stale if ifd is self.preview else stale | untrue)
             profile = ifd.tags.get(Tag.ICC_PROFILE)
             if profile and self.holds(profile) and self.value(profile)[36:40] == b"acsp":
                 self._write(profile.offset, bytes(profile.length))
+        return stale
 
     def _is_spare(self, span: slice) -> bool:
         """Whether nothing else lies in a range, which a thumbnail's wrong length may cover."""

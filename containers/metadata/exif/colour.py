@@ -25,7 +25,7 @@ def signals(tiff: Tiff, ifd: Ifd) -> tuple[Signal, ...]:
     found = []
     if space == ADOBE_RGB or dcf_index(tiff, tiff.child(photo, Tag.INTEROP_IFD)) == DCF_ADOBE_RGB:
         found.append(Signal("exif", "adobe-rgb"))
-    if calibration := _read_calibration(tiff, ifd, photo):
+    if calibration := read_calibration(tiff, ifd, photo):
         found.append(Signal("exif", calibration))
     return tuple(found)
 
@@ -35,7 +35,7 @@ def dcf_index(tiff: Tiff, interop: Ifd | None) -> bytes:
     return tiff.reader.peek(entry.offset, min(entry.length, 3)) if entry else b""
 
 
-def _read_calibration(tiff: Tiff, ifd: Ifd, photo: Ifd | None) -> Calibration | None:
+def read_calibration(tiff: Tiff, ifd: Ifd, photo: Ifd | None) -> Calibration | None:
     white = _read_reals(tiff, ifd, Tag.WHITE_POINT, 2)
     xy = _read_reals(tiff, ifd, Tag.PRIMARY_CHROMATICITIES, 6)
     if not (any(white) and any(xy)):  # some cameras fill the tags with zeros

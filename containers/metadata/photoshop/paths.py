@@ -33,7 +33,7 @@ def split_paths(blocks: bytes) -> tuple[bytes, bytes]:
 
 
 def move_paths(paths: bytes, geometry: Geometry) -> bytes:
-    """The paths around the same things in turned pixels."""
+    """The paths around the same things in turned or cropped pixels."""
     edited = bytearray(paths)
     for found in photoshop.resources(BytesReader(paths)):
         length = found.data_length if found.id in _OUTLINES else 0
@@ -42,6 +42,6 @@ def move_paths(paths: bytes, geometry: Geometry) -> bytes:
             if selector in _KNOTS:
                 points = zip(old[1::2], old[::2], strict=True)
                 new = (v for x, y in points for v in geometry.point(x / _ONE, y / _ONE)[::-1])
-                fixed = (min(round(value * _ONE), _MOST) for value in new)
+                fixed = (min(max(round(value * _ONE), -_MOST), _MOST) for value in new)
                 _RECORD.pack_into(edited, found.data_offset + start, selector, *fixed)
     return bytes(edited)

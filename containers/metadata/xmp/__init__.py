@@ -7,15 +7,13 @@ from embedkit.containers.metadata import c2pa
 from embedkit.containers.metadata.geometry import Geometry
 from embedkit.containers.metadata.xmp import contents, regions, tree
 from embedkit.containers.metadata.xmp.extended import join_packets, merge_extension, split
-from embedkit.containers.metadata.xmp.tree import DC, EXIF, PHOTOSHOP, TIFF
+from embedkit.containers.metadata.xmp.tree import BASIC, DC, EXIF, EXIF_EX, PHOTOSHOP, TIFF
 from embedkit.containers.records import Resolution
 from embedkit.findings import Warn
 from embedkit.profile import ColorModel, Profile
 
 __all__ = ["Rendition", "join_packets", "merge_extension", "split", "update_packet"]
 
-_BASIC = "http://ns.adobe.com/xap/1.0/"
-_EXIF_EX = "http://cipa.jp/exif/1.0/"
 _CREDENTIAL = ("http://purl.org/dc/terms/", "provenance")
 
 _COLOUR_MODES = {
@@ -26,7 +24,7 @@ _COLOUR_MODES = {
 }
 _STALE = (
     (EXIF, "Gamma"),
-    (_EXIF_EX, "Gamma"),
+    (EXIF_EX, "Gamma"),
     (TIFF, "WhitePoint"),
     (TIFF, "PrimaryChromaticities"),
     (TIFF, "TransferFunction"),
@@ -39,7 +37,7 @@ _OF_THE_OLD_PIXELS = (
     *((TIFF, "YCbCr" + name) for name in ("Coefficients", "SubSampling", "Positioning")),
     (EXIF, "CompressedBitsPerPixel"),
     (EXIF, "ComponentsConfiguration"),
-    (_BASIC, "Thumbnails"),
+    (BASIC, "Thumbnails"),
     _CREDENTIAL,
 )
 _WIDTHS = ((TIFF, "ImageWidth"), (EXIF, "PixelXDimension"))
@@ -68,14 +66,18 @@ class Rendition(NamedTuple):
 def update_packet(
     packet: bytes,
     profile: Profile,
-    srgb: bool,
+    srgb: bool | None,
     upright: bool,
     gain_map: bool,
     warn: Warn,
     file: Rendition | None = None,
 ) -> bytes:
-    """`packet` as it is true of pixels now in `profile`, and of `file`. No property is added."""
-    changes = _list_colour_changes(profile, srgb) | (_list_file_changes(file) if file else {})
+    """`packet` as it is true of pixels now in `profile`, and of `file`. No property is added.
+
+    If `srgb` is None, the colours are as they were.
+    """
+    changes = {} if srgb is None else _list_colour_changes(profile, srgb)
+    changes |= _list_file_changes(file) if file else {}
     if upright:
         changes[TIFF, "Orientation"] = "1"
     words = [_SAMPLES[1], "XResolution", *contents.WORDS, *regions.WORDS]
@@ -130,7 +132,7 @@ def _list_colour_changes(profile: Profile, srgb: bool) -> Changes:
         (PHOTOSHOP, "ICCProfile"): tree.NOT_XML.sub("", profile.description),
         (PHOTOSHOP, "ColorMode"): _COLOUR_MODES.get(profile.model, "7"),
         (EXIF, "ColorSpace"): "1" if srgb else "65535",
-        (_EXIF_EX, "InteroperabilityIndex"): "R98" if srgb else None,
+        (EXIF_EX, "InteroperabilityIndex"): "R98" if srgb else None,
         **dict.fromkeys(_STALE),
     }
 
@@ -139,7 +141,7 @@ def _list_file_changes(file: Rendition) -> Changes:
     width, height = map(str, file.geometry.after)
     return {
         (DC, "format"): file.mime,
-        (_BASIC, "Format"): file.mime,  # its place before Dublin Core was taken up
+        (BASIC, "Format"): file.mime,  # its place before Dublin Core was taken up
         **dict.fromkeys(_WIDTHS, width),
         **dict.fromkeys(_HEIGHTS, height),
         **dict.fromkeys(_OF_THE_OLD_PIXELS if file.recoded else ()),

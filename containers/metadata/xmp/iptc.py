@@ -7,30 +7,47 @@ from html import escape
 
 from embedkit.containers.metadata.xmp import tree
 
-_CORE = "http://iptc.org/std/Iptc4xmpCore/1.0/xmlns/"
-_PREFIXES = {tree.DC: "dc", tree.PHOTOSHOP: "photoshop", _CORE: "Iptc4xmpCore"}
-# A dataset of record 2: its property, and the kind of array that this is.
-_TWINS = {
-    5: (tree.DC, "title", "Alt"),
-    25: (tree.DC, "subject", "Bag"),
-    40: (tree.PHOTOSHOP, "Instructions", ""),
-    55: (tree.PHOTOSHOP, "DateCreated", ""),
-    80: (tree.DC, "creator", "Seq"),
-    85: (tree.PHOTOSHOP, "AuthorsPosition", ""),
-    90: (tree.PHOTOSHOP, "City", ""),
-    92: (_CORE, "Location", ""),
-    95: (tree.PHOTOSHOP, "State", ""),
-    100: (_CORE, "CountryCode", ""),
-    101: (tree.PHOTOSHOP, "Country", ""),
-    103: (tree.PHOTOSHOP, "TransmissionReference", ""),
-    105: (tree.PHOTOSHOP, "Headline", ""),
-    110: (tree.PHOTOSHOP, "Credit", ""),
-    115: (tree.PHOTOSHOP, "Source", ""),
-    116: (tree.DC, "rights", "Alt"),
-    120: (tree.DC, "description", "Alt"),
-    122: (tree.PHOTOSHOP, "CaptionWriter", ""),
+CORE = "http://iptc.org/std/Iptc4xmpCore/1.0/xmlns/"
+PREFIXES = {
+    tree.DC: "dc",
+    tree.PHOTOSHOP: "photoshop",
+    CORE: "Iptc4xmpCore",
+    tree.BASIC: "xmp",
+    tree.EXIF: "exif",
+    tree.TIFF: "tiff",
+    tree.RIGHTS: "xmpRights",
 }
-_DATE = 55
+Dataset = tuple[int, int]
+"""A record, and a number in it."""
+# IIM has no record 0. It stands for what a block states, and IIM has no dataset for.
+CREATED, SOFTWARE, DEVICE, COMMENT, DISCLAIMER = ((0, number) for number in range(5))
+# A dataset: its property, and the kind of array that this is.
+_TWINS = {
+    (2, 5): (tree.DC, "title", "Alt"),
+    (2, 25): (tree.DC, "subject", "Bag"),
+    (2, 40): (tree.PHOTOSHOP, "Instructions", ""),
+    (2, 55): (tree.PHOTOSHOP, "DateCreated", ""),
+    (2, 80): (tree.DC, "creator", "Seq"),
+    (2, 85): (tree.PHOTOSHOP, "AuthorsPosition", ""),
+    (2, 90): (tree.PHOTOSHOP, "City", ""),
+    (2, 92): (CORE, "Location", ""),
+    (2, 95): (tree.PHOTOSHOP, "State", ""),
+    (2, 100): (CORE, "CountryCode", ""),
+    (2, 101): (tree.PHOTOSHOP, "Country", ""),
+    (2, 103): (tree.PHOTOSHOP, "TransmissionReference", ""),
+    (2, 105): (tree.PHOTOSHOP, "Headline", ""),
+    (2, 110): (tree.PHOTOSHOP, "Credit", ""),
+    (2, 115): (tree.PHOTOSHOP, "Source", ""),
+    (2, 116): (tree.DC, "rights", "Alt"),
+    (2, 120): (tree.DC, "description", "Alt"),
+    (2, 122): (tree.PHOTOSHOP, "CaptionWriter", ""),
+    CREATED: (tree.BASIC, "CreateDate", ""),
+    SOFTWARE: (tree.BASIC, "CreatorTool", ""),
+    DEVICE: (tree.TIFF, "Model", ""),
+    COMMENT: (tree.EXIF, "UserComment", "Alt"),
+    DISCLAIMER: (tree.RIGHTS, "UsageTerms", "Alt"),
+}
+_DATE = (2, 55)
 # CCYYMMDD, with zeros for what is not known. Some writers put in the marks of ISO 8601 or of Exif.
 _KNOWN_DATE = r"(?a)(?!0000)(\d{4})[-:/.]?(?:00|$|(0[1-9]|1[012])[-:/.]?(0[1-9]|[12]\d|3[01])?)"
 
@@ -50,12 +67,13 @@ def with_iptc(packet: bytes | None, iptc: bytes) -> bytes | None:
     )
     if not added:
         return packet
-    tree.describe(document, {prefix: uri for uri, prefix in _PREFIXES.items()}, "", added)
+    used = {prefix: uri for uri, prefix in PREFIXES.items() if f"<{prefix}:" in added}
+    tree.describe(document, used, "", added)
     return tree.serialise(document)
 
 
 def _write_property(namespace: str, name: str, array: str, values: list[str]) -> str:
-    tag, content = f"{_PREFIXES[namespace]}:{name}", escape(values[0])
+    tag, content = f"{PREFIXES[namespace]}:{name}", escape(values[0])
     if array == "Alt":
         content = f'<rdf:li xml:lang="x-default">{content}</rdf:li>'
     elif array:
@@ -82,12 +100,12 @@ def pack(record: int, number: int, value: bytes) -> bytes:
     return bytes((0x1C, record, number)) + length + value
 
 
-def _collect_texts(iptc: bytes) -> dict[int, list[str]]:
+def _collect_texts(iptc: bytes) -> dict[Dataset, list[str]]:
     found = defaultdict(list)
     for record, number, value in datasets(iptc):
-        is_twin = record == 2 and number in _TWINS
-        if is_twin and (text := _parse_date(value) if number == _DATE else _decode_text(value)):
-            found[number].append(text)
+        parse = _parse_date if (record, number) == _DATE else _decode_text
+        if (record, number) in _TWINS and (text := parse(value)):
+            found[record, number].append(text)
     return found
 
 

@@ -2,9 +2,9 @@
 
 from embedkit.containers import Format
 from embedkit.containers.metadata import c2pa, exif, xmp
-from embedkit.containers.metadata.geometry import Geometry, compose_turns
+from embedkit.containers.metadata.geometry import Geometry, compose_turns, undo_turn
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
-from embedkit.containers.metadata.xmp import contents, iptc
+from embedkit.containers.metadata.xmp import contents, iptc, tree
 from embedkit.containers.records import BlockKind, ImageRecord, Metadata
 from embedkit.findings import Warn
 from embedkit.operations.convert.metadata.pixel_size import rescale_blocks
@@ -25,10 +25,12 @@ def of_images(
 
 def _of_image(request: Request, image: OutputImage, changed: bool, has_gain_map: bool) -> Metadata:
     metadata, format, warn = request.source.metadata(image.origin), request.format, request.warn
-    route, srgb, upright = image.route, request.policy.is_srgb, image.upright
-    geometry = _geometry(metadata, request.source.images[image.origin], image, changed)
+    route, upright = image.route, image.upright
+    keeps_colours = request.policy.keeps_source and route.origin not in ("from", "assume")
+    srgb = None if keeps_colours else request.policy.is_srgb
+    geometry = find_geometry(metadata, request.source.images[image.origin], image, changed)
     new = rescale_blocks(_drop_foreign_blocks(metadata, format, changed, warn), geometry, warn)
-    if changed and not _keeps_video(request, metadata):
+    if changed and not _keeps_video(request, metadata, geometry):
         new = new._replace(video=None)
     if new.paths:
         new = new._replace(paths=photoshop_paths.move_paths(new.paths, geometry))
@@ -46,13 +48,18 @@ def _of_image(request: Request, image: OutputImage, changed: bool, has_gain_map:
         moved = "; its main fields are now in the XMP" if fuller != new.xmp else ""
         warn("metadata-dropped", f"{format.label} cannot hold IPTC{moved}")
         new = new._replace(xmp=fuller, iptc=None)
+    if metadata.format != format.name:
+        statements = b"".join(block.iptc for block in metadata.blocks)
+        if statements and new.xmp and tree.parse(new.xmp) is None:
+            warn("metadata-dropped", "the file's texts cannot join XMP that is not well formed")
+        new = new._replace(xmp=iptc.with_iptc(new.xmp, statements))
     return new
 
 
 def update_exif(
     blob: bytes,
     route: Route,
-    srgb: bool,
+    srgb: bool | None,
     upright: bool,
     warn: Warn,
     geometry: Geometry | None = None,
@@ -60,15 +67,17 @@ def update_exif(
 ) -> bytes:
     """Exif whose fields and thumbnail are true of the converted pixels."""
     facts = exif.read_facts(blob)
-    turn = geometry.turn if geometry else facts.orientation if upright else 1
-    longest = max(geometry.after) if geometry and min(geometry.scale) < 1 else None
-    thumbnail = facts.thumbnail and convert_thumbnail(facts.thumbnail, route, turn, warn, longest)
+    moves = geometry or Geometry(facts.orientation if upright else 1)
+    # A thumbnail that is no JPEG cannot be cropped, and goes.
+    thumbnail = b"" if moves.window else None
+    if facts.thumbnail:
+        thumbnail = convert_thumbnail(facts.thumbnail, route, moves, warn)
     return exif.update_blob(
         blob, srgb=srgb, upright=upright, thumbnail=thumbnail, geometry=geometry, recoded=recoded
     )
 
 
-def _geometry(
+def find_geometry(
     metadata: Metadata, before: ImageRecord, after: OutputImage, changed: bool
 ) -> Geometry:
     """From the pixels as they were stored to the pixels as they are stored now."""
@@ -78,7 +87,8 @@ def _geometry(
     if not changed:
         return Geometry(1, (width, height), (width, height))
     turn = compose_turns(metadata.turn, after.turn)
-    return Geometry(turn, (width, height), after.size, crop=before.aperture)
+    window = after.window and Geometry(undo_turn(metadata.turn)).box(*after.window)
+    return Geometry(turn, (width, height), after.size, before.aperture, window)
 
 
 def _drop_foreign_blocks(metadata: Metadata, format: Format, changed: bool, warn: Warn) -> Metadata:
@@ -88,7 +98,9 @@ def _drop_foreign_blocks(metadata: Metadata, format: Format, changed: bool, warn
         c2pa.warn_dropped(warn)
     paths, lost = metadata.paths, []
     if metadata.format != format.name:
-        lost, blocks = [block.label for block in blocks if not block.essential], ()
+        # A block's statement moves to the XMP, but a rights box may hold more than that.
+        left = (b for b in blocks if not b.iptc or b.kind is BlockKind.RIGHTS)
+        lost, blocks = [block.label for block in left if not block.essential], ()
     holds = format.capacity.paths
     keeps_paths = holds == "any" or (holds == "own" and metadata.format == format.name)
     if paths and changed and not keeps_paths:
@@ -99,10 +111,13 @@ def _drop_foreign_blocks(metadata: Metadata, format: Format, changed: bool, warn
     return metadata._replace(format=format.name, blocks=blocks, paths=paths)
 
 
-def _keeps_video(request: Request, metadata: Metadata) -> bool:
+def _keeps_video(request: Request, metadata: Metadata, geometry: Geometry) -> bool:
     """Whether a motion photo's video goes with new pixels. If not, there is a warning."""
     if not metadata.video:
         return True
+    if geometry.window or min(geometry.scale) < 1:
+        request.warn("video-dropped", "the motion photo's video is left out of a smaller picture")
+        return False
     # Readers find a video that has moved to another format only by its entry in the XMP.
     is_found = request.source.format.capacity.video or contents.claims_video(metadata.xmp or b"")
     if is_found and request.format.capacity.video:

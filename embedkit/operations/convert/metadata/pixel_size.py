@@ -1,4 +1,4 @@
-"""The blocks of metadata that say how large a pixel is, once an image has been shrunk or turned."""
+"""The blocks of metadata that say how large a pixel is, after shrinking, cropping or turning."""
 
 import re
 import struct
@@ -14,7 +14,7 @@ _DOTS = struct.Struct(">I4sI4s")  # across and down in 16.16, each with its unit
 def rescale_blocks(metadata: Metadata, geometry: Geometry, warn: Warn) -> Metadata:
     """Photoshop's resolution follows the pixels. What would now measure wrongly is dropped."""
     is_shrunk = geometry.scale != (1, 1)
-    if not is_shrunk and geometry.turn == 1:
+    if not is_shrunk and geometry.turn == 1 and not geometry.window:
         return metadata
 
     def resolution(found: re.Match[bytes]) -> bytes:
@@ -29,7 +29,7 @@ def rescale_blocks(metadata: Metadata, geometry: Geometry, warn: Warn) -> Metada
         return block._replace(data=_RESOLUTION_INFO.sub(resolution, block.data))
 
     if lost := dict.fromkeys(b.label for b in metadata.blocks if b.kind is BlockKind.MEASURING):
-        how = "shrunk" if is_shrunk else "turned"
+        how = "cropped" if geometry.window else "shrunk" if is_shrunk else "turned"
         warn("georeference-dropped", f"left out, as untrue of the {how} image: {', '.join(lost)}")
     kept = (block for block in metadata.blocks if block.kind is not BlockKind.MEASURING)
     return metadata._replace(blocks=tuple(map(restate, kept)))

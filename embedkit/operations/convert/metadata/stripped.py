@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from embedkit.containers.metadata import exif, rights
+from embedkit.containers.metadata import exif, spared
 from embedkit.containers.metadata.gains import GainMap
-from embedkit.containers.metadata.xmp import iptc, tree, values
+from embedkit.containers.metadata.xmp import iptc, regions, tree, values
 from embedkit.containers.metadata.xmp.contents import APPLE_GAIN_MAP
 from embedkit.containers.records import (
     Block,
@@ -15,22 +15,20 @@ from embedkit.containers.records import (
     Survey,
 )
 from embedkit.files.reader import Reader
+from embedkit.operations.convert.metadata.carried import find_geometry
+from embedkit.operations.convert.options import parse_keep
 from embedkit.operations.convert.request import OutputImage, OutputImages, Request
 
 
 def warn_of_images(request: Request) -> None:
-    """Previews go without a word, as Exif's thumbnail does, unless they may be a pyramid."""
+    """Previews and labels go without a word, as all metadata does, unless they may be a pyramid."""
     roles = [record.role for record in request.source.images]
-    if Role.AUXILIARY in roles or any(record.incidental for record in request.source.images):
-        request.warn(
-            "metadata-dropped", "auxiliary images and labels are left out with the metadata"
-        )
-    if request.format.capacity.pages and Role.PREVIEW in roles:
+    if request.format.capacity.pages and Role.PREVIEW in roles and not request.options["pyramid"]:
         request.warn("layout-dropped", "previews and pyramid levels are left out with the metadata")
 
 
 def of_images(request: Request, images: OutputImages) -> dict[int, Metadata]:
-    return {n: _of_image(request, image.origin) for n, image in images.items()}
+    return {n: _of_image(request, image) for n, image in images.items()}
 
 
 def of_gain_maps(request: Request, survey: Survey) -> dict[int, Metadata]:
@@ -50,19 +48,18 @@ def with_resolutions(
     if not (due and request.format.capacity.resolution):
         return {}
     records = request.format.adapter.survey(content).images
+    names = parse_keep(request.options["keep"])
     return {
-        n: metadata[n]._replace(exif=rights.of_exif(metadata[n].exif or b"", resolution))
+        n: metadata[n]._replace(exif=spared.of_exif(metadata[n].exif or b"", names, resolution))
         for n, resolution in due.items()
         if not records[n].resolution
     }
 
 
-def _of_image(request: Request, index: int) -> Metadata:
+def _of_image(request: Request, image: OutputImage) -> Metadata:
     """What an image needs in order to be shown, and what --keep spares."""
-    old, format = request.source.metadata(index), request.format.name
-    if old.video:
-        request.warn("video-dropped", "the motion photo's video is left out with the metadata")
-    new = _rights(request, old) if request.keeps("copyright") else Metadata()
+    old, format = request.source.metadata(image.origin), request.format.name
+    new = _spare(request, image, old)
     essential = [block for block in old.blocks if block.essential and old.format == format]
     if gain_maps := [b for b in old.blocks if b.kind is BlockKind.GAIN_MAP]:
         if request.keeps("hdr") and old.format == format:
@@ -91,25 +88,25 @@ def _of_gain_map(request: Request, index: int) -> Metadata:
     return Metadata(xmp=values.rewrite_packet(document, values.GAIN_MAP) if document else None)
 
 
-def _rights(request: Request, old: Metadata) -> Metadata:
-    document = tree.parse(old.xmp) if old.xmp else None
-    if old.xmp and document is None:
-        request.warn("metadata-damaged", "the XMP is not well formed, so its rights cannot be kept")
-    packet = rights.of_xmp(document) if document else None
-    datasets = rights.of_iptc(old.iptc or b"")
-    if datasets and not request.format.capacity.iptc:
+def _spare(request: Request, image: OutputImage, old: Metadata) -> Metadata:
+    names, format = parse_keep(request.options["keep"]) & spared.GROUPS.keys(), request.format
+    if not names:
+        return Metadata()
+    packet = None
+    if document := tree.parse(old.xmp) if old.xmp else None:
+        geometry = find_geometry(old, request.source.images[image.origin], image, True)
+        regions.move_panorama(document, geometry)
+        packet = spared.of_xmp(document, names)
+    elif old.xmp:
+        request.warn("metadata-damaged", "the XMP is not well formed, so none of it can be kept")
+    datasets = spared.of_iptc(old.iptc or b"", names)
+    if datasets and not format.capacity.iptc:
         packet, datasets = iptc.with_iptc(packet, datasets), None
     blocks: list[Block] = []
     for block in old.blocks:
-        if block.kind is not BlockKind.RIGHTS:
-            continue
-        statement = rights.of_iptc(block.iptc) or b""
-        if old.format == request.format.name:
-            blocks.append(block._replace(data=b"", iptc=statement) if block.iptc else block)
-        elif block.iptc:
-            packet = iptc.with_iptc(packet, statement)
-        else:
-            request.warn(
-                "metadata-dropped", f"{request.format.label} cannot hold the {block.label}"
-            )
-    return Metadata(rights.of_exif(old.exif or b"", None), packet, datasets, blocks=tuple(blocks))
+        if statement := spared.of_iptc(block.iptc, names):
+            if old.format == format.name:
+                blocks.append(block._replace(data=b"", iptc=statement))
+            else:
+                packet = iptc.with_iptc(packet, statement)
+    return Metadata(spared.of_exif(old.exif or b"", names), packet, datasets, blocks=tuple(blocks))
