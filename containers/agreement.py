@@ -14,6 +14,7 @@ _CLOSE_COLORANTS = 0.003  # profiles of one space differ so by their white and t
 _CLOSE_CURVES = 1.5 / 255
 # H.273 table 3: a gamma, or the built-in profile that has the curve.
 _CURVES: dict[int, float | str] = {4: 2.2, 5: 2.8, 8: 1.0, 13: "srgb"}
+_CURVES |= {16: "rec2100-pq", 18: "rec2100-hlg"}
 _CURVES |= dict.fromkeys((1, 6, 14, 15), "rec2020")
 
 
@@ -24,6 +25,8 @@ def agrees(profile: Profile, said: object, closely: bool = False) -> bool:
     """
     if isinstance(said, Cicp) and profile.cicp:
         return said == profile.cicp
+    if isinstance(said, Cicp) and said.is_hdr:
+        return False
     try:
         described = make_profile(said, profile.model)
         if described is None or described == profile:
@@ -44,6 +47,8 @@ def make_profile(said: object, model: ColorModel) -> Profile | None:
     if not isinstance(said, Cicp) or said.matrix or not said.full_range:
         return None
     if said.primaries not in PRIMARIES or said.transfer not in _CURVES:
+        return None
+    if said.is_hdr and model is not ColorModel.RGB:  # Only a cicp tag says HDR, and gray has none.
         return None
     known = _CURVES[said.transfer]
     curve = cast(ToneCurve, Profile.load(known).tags["rTRC"]) if isinstance(known, str) else known

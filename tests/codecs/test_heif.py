@@ -441,3 +441,22 @@ def test_the_library_runs_only_when_a_band_is_read(monkeypatch):
         assert not runs
         assert np.array_equal(picture.rasters[0].array(), run(data))
     assert len(runs) == 1
+
+
+def test_one_thread_leaves_pillow_heifs_own_number_as_it_was(monkeypatch):
+    pillow_heif = pytest.importorskip("pillow_heif")
+    numbers, real = [], pillow_heif.open_heif
+
+    def open_heif(*arguments, **options):
+        numbers.append(pillow_heif.options.DECODE_THREADS)
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(pillow_heif, "open_heif", open_heif)
+    monkeypatch.setattr(pillow_heif.options, "DECODE_THREADS", 7)
+    embedkit.read(heif(heic(COLOUR)), threads=1)
+    assert (numbers, pillow_heif.options.DECODE_THREADS) == ([0], 7)
+
+
+def test_a_minimised_header_is_unsupported():
+    with pytest.raises(UnsupportedError, match="minimised"):
+        embedkit.inspect(box(b"ftyp", b"mif3avif") + box(b"mini", bytes(40)))

@@ -142,8 +142,8 @@ def test_lossy_output_is_about_as_large_as_its_input(loss):
 def test_lossless_samples_and_their_depth_are_kept(shape, bits, channels):
     kind = "u1" if bits <= 8 else "u2"
     samples = np.random.default_rng(1).integers(0, 1 << bits, (1, *shape, channels)).astype(kind)
-    data = codestream(samples, bits=bits)
-    result = embedkit.convert(embedkit.convert(data, format="tiff").data, format="jxl")
+    data = codestream(samples[:, :, ::-1].copy(), bits=bits, orientation=2)
+    result = embedkit.to_srgb(data, upright=True)
     assert (result.action, embedkit.inspect(result.data).images[0].depth) == ("converted", bits)
     assert np.array_equal(imagecodecs.jpegxl_decode(result.data).ravel(), samples.ravel())
 

@@ -72,7 +72,7 @@ def test_video_code_points_in_an_nclx_label_srgb_pixels(data):
 def test_a_pngs_video_curve_and_lone_gamma_label_srgb_pixels(data):
     result = embedkit.to_srgb(data, strict=True)
     assert (result.action, distance(pixels(result.data), pixels(data))) == ("tagged", 0)
-    assert embedkit.inspect(result.data).images[0].signals == ("embedded",)
+    assert embedkit.inspect(result.data).images[0].signals == {}
     assert distance(embedkit.image_to_srgb(opened(data)), opened(data)) == 0
     embedkit.embed(data, ["srgb", "sgray"], if_missing=True, strict=True)
 
