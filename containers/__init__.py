@@ -10,7 +10,7 @@ from functools import cache
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from embedkit import limits
-from embedkit.containers.formats import FORMATS, RAW, SNIFF_BYTES, Format, accepted_names
+from embedkit.containers.formats import CAMERA_RAW, FORMATS, SNIFF_BYTES, Format, accepted_names
 from embedkit.containers.light import LightLevels
 from embedkit.containers.records import ImageRecord, Images, Metadata, Survey
 from embedkit.errors import NotAnImageError, RefusedError
@@ -55,7 +55,10 @@ class Adapter(Protocol):
         """If the format `moves_parts`: all but the profiles, in an order that no edit changes."""
 
     def select_editable(self, survey: Survey, index: int | None) -> Survey:
-        """If the format is a `document`: a survey of the part that an edit can change."""
+        """If the format is a `document`: a survey of the part that an edit can change.
+
+        If it is `camera_raw`: the refusal of any edit.
+        """
 
 
 class ConvertingAdapter(Adapter, Protocol):
@@ -114,7 +117,12 @@ def identify(reader: Reader) -> Format:
 
 
 def sniff(reader: Reader) -> Format | None:
-    return format_of(reader.peek(0, SNIFF_BYTES))
+    format = format_of(reader.peek(0, SNIFF_BYTES))
+    if format and format.holds_raw:
+        from embedkit.containers.tiff.image import is_camera_raw
+
+        return CAMERA_RAW if is_camera_raw(reader) else format
+    return format
 
 
 def format_of(head: bytes) -> Format | None:
@@ -138,15 +146,17 @@ def is_profile(reader: Reader) -> bool:
 def survey(reader: Reader) -> tuple[Format, Survey]:
     """The format and the images of an input, unless --accept turns it away."""
     format = accepted_format(reader)
-    found = format.adapter.survey(reader)
-    _check_accepted(*(("camera raw", RAW) if found.raw else (format.label, format.name)))
-    return format, found
+    return format, format.adapter.survey(reader)
 
 
 def accepted_format(reader: Reader) -> Format:
     """The format of an input, unless --accept turns its signature away."""
+    if "accept" in limits.overrides():
+        shown = format_of(reader.peek(0, SNIFF_BYTES))
+        if shown and shown.holds_raw:  # Its directories are read only if either format may pass.
+            _check_accepted(shown.label, shown.name, CAMERA_RAW.name)
     format = identify(reader)
-    _check_accepted(format.label, format.name, *([RAW] if format.holds_raw else []))
+    _check_accepted(format.label, format.name)
     return format
 
 

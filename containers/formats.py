@@ -106,7 +106,9 @@ class Format(NamedTuple):
     moves_parts: bool = False
     """Whether an edit moves its other parts, so that `compare` hashes its adapter's `contents`."""
     holds_raw: bool = False
-    """Whether camera raw files have its signature, so that only its survey tells them apart."""
+    """Whether camera raw files have its signature, so that `sniff` must read its directories."""
+    camera_raw: bool = False
+    """Whether it holds a sensor's data. Its codec is a `Developer`, and it is never changed."""
 
     @property
     def adapter(self) -> "ConvertingAdapter":
@@ -142,6 +144,18 @@ SNIFF_BYTES = 1024
 
 _GRAY, _RGB, _CMYK = ColorModel.GRAY, ColorModel.RGB, ColorModel.CMYK
 _BRAND = rb"....ftyp(?:.{8}(?:....){0,12}?)??"
+RAW_SIGNATURES = {
+    "CR2": rb"(?:II\*\0|MM\0\*)....CR\x02",
+    "CR3": rb"....ftypcrx ",
+    "CRW": rb"II\x1a\0\0\0HEAPCCDR",
+    "IIQ": rb"(?:II\*\0|MM\0\*)....(?:IIII.waR|MMMMRaw)",
+    "MRW": rb"\0MRM\0",
+    "ORF": rb"IIR[OS]..\0\0|MMOR\0\0",
+    "RAF": rb"FUJIFILMCCD-RAW ",
+    "RW2": rb"IIU\0",
+    "X3F": rb"FOVb.\0",
+}
+"""DNG, NEF, ARW, PEF and the other raw formats have only TIFF's signature."""
 
 # fmt: off
 FORMATS = (
@@ -163,6 +177,17 @@ FORMATS = (
             orientation="own", paths="own",
         ),
         capabilities=Capability.PALETTES,
+    ),
+    # Before TIFF and HEIF, whose signatures some raw files also match.
+    Format(
+        "raw", "camera raw", "raw", "image/x-dcraw",
+        (
+            ".dng", ".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".erf", ".fff", ".iiq", ".kdc",
+            ".mef", ".mos", ".mrw", ".nef", ".nrw", ".orf", ".pef", ".raf", ".rw2", ".rwl", ".sr2",
+            ".srw", ".x3f",
+        ),
+        b"|".join(RAW_SIGNATURES.values()),
+        stand_in="jpeg", unsurveyed_exif=False, camera_raw=True,
     ),
     Format(
         "tiff", "TIFF", "tiff", "image/tiff", (".tif", ".tiff", ".btf", ".ptif"),
@@ -216,7 +241,7 @@ FORMATS = (
     ),
     Format(
         "heic", "HEIC", "heif", "image/heic", (".heic", ".heif", ".hif"),
-        _BRAND + rb"(?:hei[cxms]|hev[cx]|m[is]f1)",
+        _BRAND + rb"(?:hei[cxms]|hev[cx]|m[is]f1|mif3)",
         stand_in="jpeg",
         capabilities=Capability.GAIN_MAPS, decodes_upright=True, moves_parts=True,
     ),
@@ -263,21 +288,8 @@ FORMATS = (
 BY_NAME = {format.name: format for format in FORMATS}
 BY_EXTENSION = {extension: format for format in FORMATS for extension in format.extensions}
 OTHER_IMAGE_EXTENSIONS = (
-    *(
-        ".dds",
-        ".exr",
-        ".hdr",
-        ".ico",
-        ".jhc",
-        ".jls",
-        ".jph",
-        ".jpm",
-        ".jxr",
-        ".pbm",
-        ".pcx",
-        ".pgm",
-    ),
-    *(".pnm", ".ppm", ".qoi", ".svg", ".tga", ".xcf", ".cr2", ".cr3", ".dng", ".nef"),
+    *(".dds", ".exr", ".hdr", ".ico", ".jhc", ".jls", ".jph", ".jpm", ".jxr", ".pbm", ".pcx"),
+    *(".pgm", ".pnm", ".ppm", ".qoi", ".svg", ".tga", ".xcf"),
 )
 """Of formats that embedkit does not know, so that an output cannot be given them."""
 SINGLE_IMAGE_EXTENSIONS = {".mpo": ".jpg"}
@@ -288,8 +300,7 @@ ROOMIEST = BY_NAME["tiff"]
 """The format that holds pages, and every colour model that is written."""
 EXIF_THUMBNAIL = BY_NAME["jpeg"]
 
-RAW = "raw"
-"""What --accept calls camera raw files, which share TIFF's signature."""
+CAMERA_RAW = BY_NAME["raw"]
 
 
 def accepted_names(given: Sequence[str] | str) -> set[str]:
@@ -297,8 +308,8 @@ def accepted_names(given: Sequence[str] | str) -> set[str]:
     listed = given if isinstance(given, str) else ",".join(given)
     words = listed.lower().replace(",", " ").split()
     names = {found.name if (found := find_format(word)) else word for word in words}
-    if not names or not names <= {*BY_NAME, RAW}:
-        raise ValueError(f"accept takes some of {', '.join([*BY_NAME, RAW])}, not {given!r}")
+    if not names or not names <= BY_NAME.keys():
+        raise ValueError(f"accept takes some of {', '.join(BY_NAME)}, not {given!r}")
     return names
 
 

@@ -212,8 +212,6 @@ class Survey(NamedTuple, Generic[L]):
     """Whether the other pages only accompany the primary one, as stereo views and bursts do."""
     signed: bool = False
     """Whether it holds a content credential (C2PA), whose hash any change to the file breaks."""
-    raw: bool = False
-    """Whether it is a camera raw file."""
 
     def pages(self, incidental: bool = True) -> list[int]:
         """The indices of the pictures in their own right, with or without the `incidental` ones."""

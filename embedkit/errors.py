@@ -77,6 +77,10 @@ class DocumentError(UnsupportedError):
     """A document is asked for pixels, or needs a password or a package. A folder's is skipped."""
 
 
+class CameraRawError(DocumentError):
+    """A camera raw file is to be changed. A folder's is skipped."""
+
+
 class RefusedError(EmbedkitError):
     """The request would lose data or write a wrong file; the message names the way round."""
 

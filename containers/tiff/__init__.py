@@ -15,7 +15,7 @@ from embedkit.containers.records import Survey
 from embedkit.containers.tiff import cloud, description, signals, slide
 from embedkit.containers.tiff.contents import contents
 from embedkit.containers.tiff.edit import rewrite
-from embedkit.containers.tiff.image import describe_image, is_camera_raw, refuse_camera_raw
+from embedkit.containers.tiff.image import describe_image
 from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.containers.tiff.metadata import (
     find_resource,
@@ -62,7 +62,7 @@ def survey(reader: Reader) -> Survey[TiffLayout]:
     # A credential is in the last directory, which may hold nothing else, or in the first.
     ends = (tree.tiff.ifd(node.offset) for node in (tree.nodes[0], *tree.nodes[-1:]))
     signed = any(c2pa.TIFF_TAG in ifd.tags for ifd in ends)
-    return arranged._replace(faults=tuple(faults), signed=signed, raw=is_camera_raw(tree))
+    return arranged._replace(faults=tuple(faults), signed=signed)
 
 
 def rebuild(reader: Reader) -> list[Splice] | None:
@@ -74,7 +74,6 @@ def set_profiles(
 ) -> list[Splice]:
     tree = Tree(Tiff(reader))
     tiff = tree.tiff
-    refuse_camera_raw(tree)
     stored = {p: Field(Tag.ICC_PROFILE, Type.UNDEFINED, bytes(p)) for p in profiles.values() if p}
     # ExifTool will not edit a file whose pages share a copy, so they do only to save much space.
     share = sum(len(stored[p].data) for p in profiles.values() if p) > _MOST_COPIED_BYTES

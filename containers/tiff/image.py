@@ -3,7 +3,7 @@
 TIFF 6.0 sections 3 to 6, 16, 18, 21 and 23; TIFF/EP and DNG for telling camera raw files.
 """
 
-import re
+from contextlib import suppress
 from itertools import islice
 
 from embedkit.containers.ifd import Ifd, Tag, Tiff
@@ -22,8 +22,9 @@ from embedkit.containers.tiff.codes import (
     name_code,
 )
 from embedkit.containers.tiff.layout import TiffLayout
-from embedkit.containers.tiff.tree import Tree
-from embedkit.errors import UnsupportedError
+from embedkit.containers.tiff.tree import Tree, list_first_directories
+from embedkit.errors import DamagedFileError
+from embedkit.files.reader import Reader
 from embedkit.profile import ColorModel
 
 _GRAYS = (Photometric.WHITE_IS_ZERO, Photometric.BLACK_IS_ZERO)
@@ -44,12 +45,11 @@ _COMPRESSIONS: dict[int, str] = {
     34887: "lerc",
     52546: "jpeg-xl",
 }
-# After the header: Canon's, and Phase One's, whose only directory with pixels is a thumbnail's.
-_RAW_SIGNATURE = re.compile(rb"CR\x02|IIII.waR|MMMMRaw", re.DOTALL)
 _RAW_PHOTOMETRICS = (Photometric.CFA, Photometric.LINEAR_RAW)
 _RAW_COMPRESSIONS = (262, 32767, 32769, 32770, 32772, 34713, 65535)
 _ALPHAS = (Extra.PREMULTIPLIED, Extra.STRAIGHT)
 _MOST_EXTRAS = 256
+_PAGE_NUMBER, _LARGEST_THUMBNAIL = 297, 320
 
 
 def describe_image(
@@ -81,7 +81,7 @@ def describe_image(
         model=model,
         depth=depth,
         alpha=samples > colours and (unnamed_alpha or any(kind in _ALPHAS for kind in extras)),
-        role=Role.AUXILIARY if code in NOT_COLOUR else _find_role(tiff, ifd, parent),
+        role=Role.AUXILIARY if code in NOT_COLOUR else _find_role(tree, ifd, parent),
         resolution=tiff.resolution(ifd),
         details=(
             ("photometric", name_code(Photometric, code)),
@@ -92,25 +92,16 @@ def describe_image(
     )
 
 
-def is_camera_raw(tree: Tree) -> bool:
-    tiff = tree.tiff
-    directories = (tiff.ifd(node.offset) for node in tree.nodes)
-    return bool(_RAW_SIGNATURE.match(tiff.reader.peek(8, 8))) or any(
-        Tag.DNG_VERSION in ifd.tags
-        or tiff.number(ifd, Tag.PHOTOMETRIC) in _RAW_PHOTOMETRICS
-        or tiff.number(ifd, Tag.COMPRESSION) in _RAW_COMPRESSIONS
-        for ifd in directories
-    )
-
-
-def refuse_camera_raw(tree: Tree) -> None:
-    """Raw files are TIFF inside, but hold offsets and colours that only their makers know."""
-    if is_camera_raw(tree):
-        raise UnsupportedError(
-            "this is a camera raw file (such as DNG, CR2 or NEF), which embedkit neither converts "
-            "nor changes",
-            remedy="develop it with a raw converter first",
+def is_camera_raw(reader: Reader) -> bool:
+    with suppress(DamagedFileError):
+        tiff = Tiff(reader)
+        return any(
+            Tag.DNG_VERSION in ifd.tags
+            or tiff.number(ifd, Tag.PHOTOMETRIC) in _RAW_PHOTOMETRICS
+            or tiff.number(ifd, Tag.COMPRESSION) in _RAW_COMPRESSIONS
+            for ifd in list_first_directories(tiff)
         )
+    return False
 
 
 def _guess_photometric(ifd: Ifd, colours: int, depth: int, compression: int) -> int:
@@ -130,7 +121,8 @@ def _count_inks(samples: int, extras: int, ink_set: int, declared: int) -> tuple
     return ColorModel.MULTICHANNEL, inks
 
 
-def _find_role(tiff: Tiff, ifd: Ifd, parent: int | None) -> Role:
+def _find_role(tree: Tree, ifd: Ifd, parent: int | None) -> Role:
+    tiff = tree.tiff
     flags = tiff.number(ifd, Tag.NEW_SUBFILE_TYPE)
     if flags & MASK:
         return Role.AUXILIARY
@@ -139,4 +131,22 @@ def _find_role(tiff: Tiff, ifd: Ifd, parent: int | None) -> Role:
     # Pyramid writers often leave the flag out.
     if parent and tiff.number(ifd, Tag.WIDTH) < tiff.number(tiff.ifd(parent), Tag.WIDTH):
         return Role.PREVIEW
-    return Role.PAGE
+    return Role.PREVIEW if _is_exif_thumbnail(tree, ifd) else Role.PAGE
+
+
+def _is_exif_thumbnail(tree: Tree, ifd: Ifd) -> bool:
+    """Exif puts a thumbnail in the second of two directories, with no flag (Exif 2.32 4.5.2)."""
+    tiff = tree.tiff
+    if tree.page_count != 2 or ifd.offset == tiff.first:
+        return False
+    first = tiff.ifd(tiff.first)
+    own, main = (
+        [tiff.number(each, tag) for tag in (Tag.WIDTH, Tag.HEIGHT)] for each in (ifd, first)
+    )
+    return (
+        first.next == ifd.offset
+        and Tag.EXIF_IFD in first.tags
+        and not ifd.tags.keys() & {Tag.EXIF_IFD, _PAGE_NUMBER}
+        and not tiff.number(ifd, Tag.NEW_SUBFILE_TYPE)
+        and max(own) <= min(_LARGEST_THUMBNAIL, max(main) // 2)
+    )

@@ -14,7 +14,6 @@ from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.containers.records import Block, BlockKind, Images, Metadata
 from embedkit.containers.tiff import cloud, description, stacks
 from embedkit.containers.tiff.edit import rewrite
-from embedkit.containers.tiff.image import refuse_camera_raw
 from embedkit.containers.tiff.tree import Tree
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
@@ -62,7 +61,6 @@ _REPEATED_RESOURCES = (photoshop.IPTC, photoshop.IPTC_DIGEST, photoshop.RESOLUTI
 
 def read_metadata(reader: Reader, wanted: Images, warn: Warn) -> list[Metadata]:
     tree = Tree(Tiff(reader))
-    refuse_camera_raw(tree)
     if tree.broken:  # Every conversion comes through here, and must not lose pages in silence.
         warn("images-dropped", "a further image is cut off or damaged, and cannot be converted")
     detacher = Detacher(tree.tiff)
@@ -79,9 +77,14 @@ def read_metadata(reader: Reader, wanted: Images, warn: Warn) -> list[Metadata]:
     return found
 
 
+def read_portable(tiff: Tiff, ifd: Ifd) -> Metadata:
+    """A directory's Exif, XMP and IPTC, without a look at its other tags."""
+    wanted = ifd.tags.keys() & {*_DESCRIPTIVE, Tag.XMP, Tag.IPTC}
+    return _read_directory(Detacher(tiff), ifd._replace(tags={n: ifd.tags[n] for n in wanted}))
+
+
 def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -> list[Splice]:
     tree = Tree(Tiff(reader))
-    refuse_camera_raw(tree)
     tiff = tree.tiff
     detacher = Detacher(tiff)
     changes = {}

@@ -50,8 +50,8 @@ class Profiles:
         self._resources: dict[tuple[int, int], tuple[int, int] | None] = {}
         self._read = self._kept = 0
 
-    def read_tag(self, ifd: Ifd) -> Signal | None:
-        entry = ifd.tags.get(Tag.ICC_PROFILE)
+    def read_tag(self, ifd: Ifd, tag: int = Tag.ICC_PROFILE) -> Signal | None:
+        entry = ifd.tags.get(tag)
         return self._read_profile(entry.offset, entry.length) if entry else None
 
     def read_resource(self, ifd: Ifd) -> Signal | None:

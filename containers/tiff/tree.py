@@ -3,12 +3,16 @@
 TIFF 6.0 section 2, and Adobe's TIFF Technical Note 1.
 """
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from embedkit import limits
 from embedkit.containers.ifd import Ifd, Tag, Tiff
 from embedkit.containers.ifd.tags import SIZES
 from embedkit.errors import DamagedFileError
+
+_FIRST_PAGES, _FIRST_CHILDREN = 4, 12
 
 
 class Link(NamedTuple):
@@ -24,6 +28,18 @@ class Node(NamedTuple):
     parent: int | None
     """The offset of the directory that has this directory as a SubIFD."""
     is_image: bool
+
+
+def list_first_directories(tiff: Tiff) -> Iterator[Ifd]:
+    """The start of the main chain, and the first image's SubIFDs: all that a camera writes."""
+    first = tiff.ifd(tiff.first)
+    ifd: Ifd | None = first
+    for _ in range(_FIRST_PAGES):
+        if ifd:
+            yield ifd
+            ifd = tiff.ifd_or_none(ifd.next)
+    below = islice(tiff.numbers(first, Tag.SUB_IFDS), _FIRST_CHILDREN)
+    yield from filter(None, map(tiff.ifd_or_none, below))
 
 
 class Tree:

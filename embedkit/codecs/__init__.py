@@ -6,11 +6,15 @@ A format's codec has the name of its adapter, which is `Format.package`.
 from importlib import import_module
 from typing import cast
 
-from embedkit.codecs.codec import Decoder, Encoder, Inflater, SurplusFinder
+from embedkit.codecs.codec import Decoder, Developer, Encoder, Inflater, SurplusFinder
 
 
 def decoder(package: str) -> Decoder:
     return cast(Decoder, import_module(f"{__name__}.{package}"))
+
+
+def developer(package: str) -> Developer:
+    return cast(Developer, import_module(f"{__name__}.{package}"))
 
 
 def inflater(package: str) -> Inflater:

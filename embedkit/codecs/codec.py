@@ -1,6 +1,6 @@
 """What a pixel codec offers: one for each format, with `decode` and perhaps `encode`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import BinaryIO, Generic, NamedTuple, Protocol
@@ -86,6 +86,17 @@ class Encoder(Protocol):
 class SurplusFinder(Protocol):
     def has_surplus(self, request: Decoding) -> bool:
         """Whether bytes follow the coded pixels of the one image."""
+
+
+class Developer(Protocol):
+    def choose_picture(
+        self,
+        reader: Reader,
+        record: ImageRecord,
+        list_scales: Callable[[tuple[int, int]], Iterator[float | None]],
+        depth: int,
+    ) -> ImageRecord:
+        """The record to decode. `list_scales` says how each output would scale a shown size."""
 
 
 class Inflater(Protocol):

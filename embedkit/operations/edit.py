@@ -24,7 +24,8 @@ Profiles = Mapping[int, Profile | None]
 def survey_editable(reader: Reader, index: int | None) -> tuple[Format, Survey]:
     """A survey of what an edit can change. Of a document, that is its output intent alone."""
     format, survey = containers.survey(reader)
-    return format, format.adapter.select_editable(survey, index) if format.document else survey
+    is_limited = format.document or format.camera_raw
+    return format, format.adapter.select_editable(survey, index) if is_limited else survey
 
 
 def make_output(file: Input, dest: Dest, options: WritingOptions) -> Output:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, BinaryIO, TypeVar
 
 from embedkit import containers
-from embedkit.containers.formats import BY_NAME, RAW
+from embedkit.containers.formats import BY_NAME
 from embedkit.errors import ProfileError
 from embedkit.files.input import Source, UnknownName, open_input
 from embedkit.files.paths import url_refusal
@@ -25,7 +25,7 @@ def load_profile(given: ProfileSource) -> Profile:
     if is_name(given):
         return Profile.load(given)
     # --accept guards against strangers' files, and this image is the caller's own choice.
-    with open_input(given, {"accept": [*BY_NAME, RAW]}) as file:
+    with open_input(given, {"accept": [*BY_NAME]}) as file:
         if not containers.sniff(file.reader):
             return Profile(file.profile_bytes())
         profile = embedded_profile(file, None)

@@ -116,7 +116,7 @@ def _read_format(file: Location) -> containers.Format:
     """Every regular file of a folder is asked, so a full `Input` is opened only if need be."""
     if not file.is_remote:
         with suppress(OSError), open(file, "rb", buffering=0) as head:
-            if found := containers.format_of(head.read(SNIFF_BYTES)):
+            if (found := containers.format_of(head.read(SNIFF_BYTES))) and not found.holds_raw:
                 return found
     with open_input(file, {}) as whole:
         return containers.identify(whole.reader)

@@ -28,6 +28,7 @@ VERDICTS: dict[str, tuple[str, Literal["green", "yellow", "red", "dim"]]] = {
     "failed": ("failed", "red"),
     "not-an-image": ("skipped (not an image)", "dim"),
     "document": ("skipped (a document)", "dim"),
+    "camera-raw": ("skipped (camera raw)", "dim"),
     "output-exists": ("skipped (output exists)", "dim"),
     "duplicate": ("skipped (named twice)", "dim"),
     "folder-link": ("skipped (link to a folder)", "dim"),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, BinaryIO, Literal, NamedTuple
 
-from embedkit.errors import DocumentError, EmbedkitError, NotAnImageError
+from embedkit.errors import CameraRawError, DocumentError, EmbedkitError, NotAnImageError
 from embedkit.files.location import Location
 from embedkit.files.url import AnyPath
 from embedkit.operations.batch.walk import Entry, Reason
@@ -59,7 +59,8 @@ def report_failure(entry: Entry, error: EmbedkitError) -> Outcome:
     if not entry.named and isinstance(error, NotAnImageError):
         return Outcome(entry.name, "skipped", reason="not-an-image")
     if not entry.named and isinstance(error, DocumentError):
-        return Outcome(entry.name, "skipped", reason="document")
+        is_raw = isinstance(error, CameraRawError)
+        return Outcome(entry.name, "skipped", reason="camera-raw" if is_raw else "document")
     error.file = entry.name
     return Outcome(entry.name, "failed", error=error)
 

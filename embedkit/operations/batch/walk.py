@@ -12,7 +12,13 @@ from embedkit.files.paths import as_location, parse_location, url_refusal
 from embedkit.files.status import same_place
 
 Reason = Literal[
-    "not-an-image", "document", "folder-link", "broken-link", "output-exists", "duplicate"
+    "not-an-image",
+    "document",
+    "camera-raw",
+    "folder-link",
+    "broken-link",
+    "output-exists",
+    "duplicate",
 ]
 # Links to folders can loop, and opening a pipe could wait for ever.
 _SKIPPED_KINDS: dict[ChildKind, Reason] = {

@@ -18,6 +18,7 @@ from embedkit.operations.convert.conversion import Conversion, advise_remedies, 
 from embedkit.operations.convert.hdr.sdr import find_sdr_rendition
 from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.convert.policy import Policy
+from embedkit.operations.convert.raw_picture import choose_raw_picture
 from embedkit.operations.convert.request import Request
 from embedkit.operations.options import select_limits
 from embedkit.operations.result import Log, Result
@@ -65,7 +66,10 @@ def open_source(
     xmp = any(each["keep"] or not each["strip_metadata"] for each in uses)
     limits = select_limits(ConvertOptions, uses[0])
     with limit_cores(uses[0]["threads"]), open_input(given, limits) as file:
-        yield file, SourceFile(file, warn, strict, salvage, xmp)
+        source = SourceFile(file, warn, strict, salvage, xmp)
+        if source.format.camera_raw:
+            choose_raw_picture(source, uses)
+        yield file, source
 
 
 def _prepare(

@@ -10,7 +10,7 @@ from embedkit.codecs.codec import Decoding, Shrink, detect_out_of_memory
 from embedkit.containers.formats import Capability
 from embedkit.containers.metadata import exif, reading_xmp
 from embedkit.containers.metadata.gains import GainMap
-from embedkit.containers.records import Metadata, Role, Signal
+from embedkit.containers.records import ImageRecord, Metadata, Role, Signal
 from embedkit.errors import DamagedFileError, DocumentError, UnsupportedError
 from embedkit.files.input import Input
 from embedkit.findings import Warn
@@ -39,6 +39,11 @@ class SourceFile:
         self.metadata_warnings: dict[tuple[str, str], None] = {}
         """The codes and messages of reading metadata. They matter only if it is written anew."""
         self._budget = Budget(self.format)
+
+    def replace_image(self, record: ImageRecord) -> None:
+        """Let another record stand for a file's only image, before anything of it is read."""
+        self.images = (record,)
+        self.survey = self.survey._replace(images=self.images)
 
     @property
     def has_gain_map(self) -> bool:
