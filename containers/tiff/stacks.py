@@ -20,7 +20,11 @@ def hides_slices(tree: Tree, ifd: Ifd) -> bool:
     if planes := ifd.tags.get(PLANES_TAG):
         return planes.number > 1
     is_only_page = tree.page_count == 1 and ifd.offset == tree.images[0].offset
-    return is_only_page and bool(_NOTE.match(tree.tiff.head(ifd, Tag.DESCRIPTION, _LONGEST_NOTE)))
+    tiff = tree.tiff
+    if not (is_only_page and _NOTE.match(tiff.head(ifd, Tag.DESCRIPTION, _LONGEST_NOTE))):
+        return False
+    # Bio-Formats gives ImageJ's note to the pages of a whole stack, and a page taken out keeps it.
+    return 2 * sum(tiff.numbers(ifd, Tag.STRIP_BYTE_COUNTS)) <= tiff.reader.size
 
 
 def count_bytes(tree: Tree, ifd: Ifd) -> int:

@@ -53,13 +53,30 @@ def resize_rows(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Sam
     return flat.reshape(size[1], size[0], stored).copy()[..., :channels]
 
 
-def _resize_with_pillow(samples: Samples, size: tuple[int, int], box: Box) -> Samples:
+def resize_unbounded_rows(rows: Sequence[Samples], size: tuple[int, int], box: Box) -> Samples:
+    """As `resize_rows`, for floats that may lie far outside 0 to 1.
+
+    A hundredth of a highlight can outweigh its surroundings, so the negative lobes would ring it
+    with black. What is out of range passes through a filter that has none.
+    """
+    if all(part.min() >= 0 and part.max() <= 1 for part in rows):
+        return resize_rows(rows, size, box)
+    excess = np.concatenate(rows)
+    inside = excess.clip(0, 1)
+    excess -= inside
+    smooth = _resize_with_pillow(excess, size, box, Image.Resampling.HAMMING)
+    return np.add(resize_rows([inside], size, box), smooth, out=smooth)
+
+
+def _resize_with_pillow(
+    samples: Samples, size: tuple[int, int], box: Box, filter: int = Image.Resampling.LANCZOS
+) -> Samples:
     channels = samples.shape[2]
     if samples.dtype == np.uint8 and channels in (3, 4):
         images = [as_image("RGBX" if channels == 3 else "CMYK", samples)]
     else:
         images = [Image.fromarray(samples[..., number]) for number in range(channels)]
-    small = (image.resize(size, Image.Resampling.LANCZOS, box) for image in images)
+    small = (image.resize(size, filter, box) for image in images)
     return np.dstack([np.asarray(image) for image in small])
 
 

@@ -112,7 +112,8 @@ def shrinking_memory(shape: Shape, size: tuple[int, int], has_alpha: bool = Fals
     rows = min(_count_band_rows(size[0], step), size[1])
     reached = min(ceil(rows * step + 2 * (_REACH * step + 1)) + piece // width, height)
     # The filter copies its input, and holds what it has filtered in one direction.
-    held = 4 * reached * (size[0] if step > _STEEP else width) + 3 * rows * size[0]
+    copies = 6 if shape.bits >= 16 else 4  # Floats are parted into two, by their range.
+    held = copies * reached * (size[0] if step > _STEEP else width) + 3 * rows * size[0]
     calls = min(threads(), ceil(width * height / piece)) if step > _STEEP else 0
     held = (held + (3 * calls + 2) * piece) * pixel
     # Samples become floats by way of doubles.
@@ -144,8 +145,9 @@ def _count_band_rows(width: int, step: float) -> int:
 
 
 def _shrink_bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]:
-    from embedkit.pixels.lanczos import resize_rows  # its library is slow to import
+    from embedkit.pixels import lanczos  # its library is slow to import
 
+    resize_rows = lanczos.resize_unbounded_rows if raster.floating else lanczos.resize_rows
     width, height = size
     left, upper, right, lower = box
     across, down = _count_averaged(right - left, width), _count_averaged(lower - upper, height)

@@ -101,8 +101,8 @@ def test_a_frames_size_is_that_of_its_bitstream():
     assert_decodes_as_libwebp_does(bytes(data))
 
 
-def test_a_quality_does_not_make_a_lossless_webp_lossy():
-    assert coding(embedkit.to_srgb(samples()["lossless-alpha.webp"], quality=80).data) == "lossless"
+def test_a_quality_makes_a_lossless_webp_lossy():
+    assert coding(embedkit.to_srgb(samples()["lossless-alpha.webp"], quality=80).data) == "lossy"
 
 
 @pytest.mark.parametrize("quality", [5, 50, 75, 95])

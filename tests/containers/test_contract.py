@@ -11,7 +11,7 @@ import pytest
 
 import embedkit
 from embedkit import EmbedkitError, containers
-from embedkit.codecs.codec import Decoder, Encoder, Inflater, SurplusFinder
+from embedkit.codecs.codec import Decoder, Developer, Encoder, Inflater, SurplusFinder
 from embedkit.containers import EditContext
 from embedkit.containers.formats import Capability
 from embedkit.files.reader import BytesReader
@@ -42,7 +42,8 @@ def test_a_format_has_the_functions_that_it_declares(format):
     duties = [
         (True, adapter, ["survey", "set_profiles", "truncation"]),
         (format.moves_parts, adapter, ["contents"]),
-        (format.document, adapter, ["select_editable"]),
+        (format.document or format.camera_raw, adapter, ["select_editable"]),
+        (format.camera_raw, codec, list_functions(Developer)),
         (is_image, adapter, ["read_metadata"]),
         (is_image, codec, list_functions(Decoder)),
         (format.is_written, adapter, list_functions(containers.ConvertingAdapter)),

@@ -23,6 +23,7 @@ from embedkit.containers.png.chunks import CHUNK_HEAD, UINT, Chunk, pack
 from embedkit.containers.png.layout import ACTL, FCTL, IHDR, INDEXED, PHYS, PngLayout, Scanlines
 from embedkit.containers.records import Resolution
 from embedkit.errors import DamagedFileError
+from embedkit.pixels import quantise
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.overlap import threads
 from embedkit.pixels.palette import look_up_colours
@@ -228,6 +229,11 @@ def report_losses(picture: Picture, request: Encoding) -> None:
 
 
 def encode(picture: Picture, request: Encoding) -> None:
+    first = picture.rasters[0]
+    is_still_rgb = picture.plays is None and first.palette is None and first.colours == 3
+    # Shrinking blends a palette's colours, and in direct colours the file would grow.
+    if is_still_rgb and first.resized and first.bits == 8 and _is_indexed(first.layout):
+        picture = replace(picture, rasters=(quantise.quantise_raster(first),))
     request.out.write(png.SIGNATURE)
     for type, data in _write_chunks(picture):
         request.out.write(pack(type, data))
@@ -235,12 +241,19 @@ def encode(picture: Picture, request: Encoding) -> None:
 
 def encoding_memory(shape: Shape) -> int:
     whole = shape.frame_bytes * _is_interlaced(shape.layout)
+    layout, pixels = shape.layout, shape.width * shape.height
+    if isinstance(layout, PngLayout) and _is_indexed(layout) and shape[:2] != layout.scanlines[:2]:
+        whole += quantise.BYTES_PER_PIXEL * pixels + quantise.WORKING_BYTES
     piece = min(max(PIECE_BYTES, 2 * shape.frame_bytes // shape.height), shape.frame_bytes)
     return (
         whole
         + 4 * (threads() + 2) * piece
         + (animation.changes_memory(shape) if shape.frames > 1 else 0)
     )
+
+
+def _is_indexed(layout: object) -> bool:
+    return isinstance(layout, PngLayout) and layout.colour_type == INDEXED
 
 
 def _is_interlaced(layout: object) -> bool:

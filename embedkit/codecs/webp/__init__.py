@@ -4,6 +4,7 @@ libwebp's animation encoder merges equal frames and alters the colours of transp
 frames are coded one by one, and their chunks are put together here.
 """
 
+import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from math import inf
 
 import imagecodecs
 import numpy as np
+from PIL import Image
 
 from embedkit.codecs.animation import (
     Change,
@@ -42,6 +44,7 @@ _MOST_CODE_BYTES = 400 << 20
 
 _QUALITY = 90
 _BLOCK = 8
+_LONGEST_SIDE = 16383
 # For lossless coding both numbers set only the effort.
 _EFFORT, _METHOD = 25, 2
 
@@ -134,9 +137,8 @@ def encode(picture: Picture, request: Encoding) -> None:
     keeps_size = request.quality is None and any(each.lossy for each in sources)
 
     def encode_frame(raster: Raster, pixels: Samples, room: float) -> bytes:
-        """A lossless WebP stays so, as a PNG does, whatever is asked."""
         if request.quality is not None:
-            return _run_libwebp(pixels, request.quality if raster.lossy or layout is None else None)
+            return _run_libwebp(pixels, request.quality)
         if isinstance(old := raster.layout, Frame) and old.lossy:
             return rate.encode_like_source(partial(_run_libwebp, pixels), old.head, room)
         return _run_libwebp(pixels, _QUALITY if raster.lossy else None)
@@ -212,6 +214,11 @@ def _run_libwebp(pixels: Samples, quality: float | None) -> bytes:
     # NumPy calls an axis of one pixel contiguous whatever its stride, and imagecodecs does not.
     codes = narrow(pixels, 8).ravel().reshape(pixels.shape)
     with library_errors("encode the WebP"):
+        if max(codes.shape) == _LONGEST_SIDE:  # imagecodecs stops one pixel short of the format.
+            exact = {"lossless": True, "exact": True, "quality": _EFFORT, "method": _METHOD}
+            settings = exact if quality is None else {"quality": quality}
+            Image.fromarray(codes).save(file := io.BytesIO(), "webp", **settings)
+            return file.getvalue()
         if quality is not None:
             return bytes(imagecodecs.webp_encode(codes, quality, lossless=False))
         return bytes(imagecodecs.webp_encode(codes, _EFFORT, lossless=True, method=_METHOD))

@@ -296,7 +296,7 @@ def test_the_model_is_the_one_that_a_profile_must_have(samples, photometric, tag
 )
 def test_camera_raw_files_are_read_but_never_changed(data):
     assert embedkit.extract(data) is None
-    for change in (embedkit.to_srgb, lambda source: embedkit.embed(source, "srgb")):
+    for change in (embedkit.strip, lambda source: embedkit.embed(source, "srgb")):
         with pytest.raises(UnsupportedError, match="camera raw"):
             change(data)
 
