@@ -43,6 +43,8 @@ def survey(reader: Reader) -> Survey[JxlLayout]:
     details = [("coding", "XYB" if header.xyb else "original colours")]
     if first(boxes, b"jbrd"):
         details.append(("reconstructs", "JPEG"))
+    if first(boxes, b"jhgm"):
+        details.append(("gain_map", "jhgm"))
     # With HLG the intensity target is the peak of a display, and says nothing of the picture.
     peak = None if header.colour.transfer == HLG else header.intensity_target
     record = ImageRecord(

@@ -62,6 +62,8 @@ class Encoding:
     """The options of these four names, for the formats whose `Capacity.options` lists them."""
     keeps_colours: bool = False
     """Whether `profile` is the input's own, which must be kept byte for byte."""
+    jpx: bool = False
+    """Whether a JP2 may become JPX, to hold its profile."""
 
 
 class Decoder(Protocol):
@@ -73,6 +75,9 @@ class Decoder(Protocol):
 
 
 class Encoder(Protocol):
+    """It may also have `revise_metadata(metadata, picture, request)`, which gives the `Metadata`
+    that is true of the new coding."""
+
     def encode(self, picture: Picture, request: Encoding) -> None:
         """Write pixels, resolution and timing. The adapter adds metadata and the profile."""
 

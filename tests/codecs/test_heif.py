@@ -453,7 +453,7 @@ def test_one_thread_leaves_pillow_heifs_own_number_as_it_was(monkeypatch):
 
     monkeypatch.setattr(pillow_heif, "open_heif", open_heif)
     monkeypatch.setattr(pillow_heif.options, "DECODE_THREADS", 7)
-    embedkit.read(heif(heic(COLOUR)), threads=1)
+    embedkit.read(heic(COLOUR), threads=1)
     assert (numbers, pillow_heif.options.DECODE_THREADS) == ([0], 7)
 
 
