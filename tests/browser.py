@@ -14,7 +14,7 @@ _FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --hide-scrollbars --force-color-profile=srgb "
     "--force-device-scale-factor=1 --enable-features=JXLImageFormat"
-).split()
+)
 
 
 def show(folder, files):
@@ -28,7 +28,7 @@ def show(folder, files):
     is_root = hasattr(os, "geteuid") and os.geteuid() == 0
     run(
         "chromium",
-        *_FLAGS,
+        *_FLAGS.split(),
         *["--no-sandbox"] * is_root,
         f"--user-data-dir={folder / 'browser'}",
         f"--window-size={CELL * _ACROSS},{CELL * (len(files) // _ACROSS + 5)}",
