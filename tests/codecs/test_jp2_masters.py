@@ -122,8 +122,23 @@ def test_a_tiny_image_has_the_levels_and_layers_that_are_named(tmp_path):
 
 @pytest.mark.parametrize(
     "word",
-    "tiles=512 tile tile=8 tile=1x2x3 levels=-1 levels=33 order=RPLC layers=0 block=48 block=128 "
-    "precincts=256:100 precincts= sop=maybe parts=P eph".split(),
+    [
+        "tiles=512",
+        "tile",
+        "tile=8",
+        "tile=1x2x3",
+        "levels=-1",
+        "levels=33",
+        "order=RPLC",
+        "layers=0",
+        "block=48",
+        "block=128",
+        "precincts=256:100",
+        "precincts=",
+        "sop=maybe",
+        "parts=P",
+        "eph",
+    ],
 )
 def test_a_bad_word_is_named_before_any_file_is_read(word, tmp_path):
     with pytest.raises(ValueError, match=re.escape(repr(word))):
