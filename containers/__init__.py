@@ -88,6 +88,9 @@ class PaletteAdapter(Protocol):
 
 
 class GainMapAdapter(Protocol):
+    IS_APPENDED: bool
+    """Whether a map is a whole file after the picture, which the picture's XMP must list."""
+
     def find(self, reader: Reader, survey: Survey) -> "GainMap":
         """The primary image's gain map. An EmbedkitError says why it cannot be used."""
 
@@ -101,7 +104,10 @@ class GainMapAdapter(Protocol):
         """A file of this format as a gain map, with no metadata but what its samples mean."""
 
     def extract(self, record: ImageRecord, gains: "Gains", rebuilt: bool) -> Reader | None:
-        """An input's own map, described; if `rebuilt`, of nothing but its pixels, or else None."""
+        """If maps are appended: an input's own map, described.
+
+        If `rebuilt`, the map holds nothing but its pixels, or else is None.
+        """
 
 
 def identify(reader: Reader) -> Format:

@@ -237,7 +237,8 @@ FORMATS = (
             max_side=32768, resolution=False, iptc=False,
             trailer=False,  # HEIF keeps a video in a box, which a new file lacks.
         ),
-        capabilities=Capability.GAIN_MAPS, decodes_upright=True, moves_parts=True,
+        capabilities=Capability.GAIN_MAPS | Capability.ATTACHED_GAIN_MAPS,
+        decodes_upright=True, moves_parts=True,
     ),
     Format(
         "heic", "HEIC", "heif", "image/heic", (".heic", ".heif", ".hif"),

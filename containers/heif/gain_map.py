@@ -6,12 +6,17 @@ A tmap's data is a version byte and then the metadata of ISO 21496-1 (ISO/IEC 23
 from embedkit.containers.heif.images import TONE_MAP, File
 from embedkit.containers.heif.layout import HeifLayout
 from embedkit.containers.heif.metadata import read_metadata, remove_items, set_metadata
+from embedkit.containers.heif.tone_map import attach, describe
 from embedkit.containers.metadata import gains
 from embedkit.containers.metadata.gains import GainMap
 from embedkit.containers.records import Metadata, Role, Survey
 from embedkit.errors import UnsupportedError
 from embedkit.files.reader import Reader
 from embedkit.findings import ignore_warning
+
+__all__ = ["IS_APPENDED", "attach", "describe", "find", "remove"]
+
+IS_APPENDED = False
 
 _LONGEST = 1024
 

@@ -23,6 +23,8 @@ from embedkit.containers.records import ImageRecord, Role, Survey
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice, joined
 
+IS_APPENDED = True
+
 _PRIMARY, _UNDEFINED = 0x030000, 0
 
 

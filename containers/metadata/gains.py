@@ -21,18 +21,19 @@ from embedkit.errors import DamagedFileError, UnsupportedError
 from embedkit.files.reader import BytesReader
 
 ISO_VERSIONS = bytes(4)
+USUAL_OFFSET = 1 / 64
 
 _THREE_CHANNELS, _BASE_SPACE = 0x80, 0x40
 _COMMON_DENOMINATOR, _BACKWARD = 0x08, 0x04  # of a draft, which libultrahdr still writes
-_FRACTION = struct.Struct(">iI")
+_HEADROOMS, _CHANNEL = "II", "iiIii"  # The numerators of headrooms and of a gamma are unsigned.
 _MOST_STOPS = 32
 # In the order of a `Channel`, with their defaults (Ultra HDR 1.1, "HDR gain map metadata").
 _XMP_FIELDS = {
     "GainMapMin": 0,
     "GainMapMax": None,
     "Gamma": 1,
-    "OffsetSDR": 1 / 64,
-    "OffsetHDR": 1 / 64,
+    "OffsetSDR": USUAL_OFFSET,
+    "OffsetHDR": USUAL_OFFSET,
 }
 _MAKER_NOTE, _APPLE_HEADROOM, _APPLE_GAIN = 37500, 33, 48
 _APPLE_NOTE = b"Apple iOS\0"
@@ -78,17 +79,17 @@ def from_iso(data: bytes) -> Gains:
         raise UnsupportedError("its metadata is of a later version of ISO 21496-1")
     try:
         flags = data[4]
-        count = 2 + 5 * (3 if flags & _THREE_CHANNELS else 1)
+        numerators = _HEADROOMS + _CHANNEL * (3 if flags & _THREE_CHANNELS else 1)
         if flags & _COMMON_DENOMINATOR:
-            below, *above = struct.unpack_from(f">I{count}i", data, 5)
+            below, *above = struct.unpack_from(f">I{numerators}", data, 5)
             numbers = [each / below for each in above]
         else:
-            pairs = (_FRACTION.unpack_from(data, 5 + _FRACTION.size * n) for n in range(count))
-            numbers = [above / below for above, below in pairs]
+            terms = struct.unpack_from(">" + "".join(f"{each}I" for each in numerators), data, 5)
+            numbers = [above / below for above, below in zip(terms[::2], terms[1::2], strict=True)]
     except (IndexError, struct.error, ZeroDivisionError):
         raise DamagedFileError(_DAMAGED) from None
     base, alternate = numbers[:2]
-    channels = [Channel(*numbers[at : at + 5]) for at in range(2, count, 5)]
+    channels = [Channel(*numbers[at : at + 5]) for at in range(2, len(numbers), 5)]
     if base > alternate:
         channels = list(map(_swap_offsets, channels))
     backward = base > alternate or bool(flags & _BACKWARD)
@@ -105,7 +106,8 @@ def to_iso(gains: Gains) -> bytes:
     flags = _THREE_CHANNELS * (len(channels) > 1) | _BASE_SPACE * gains.in_base_space
     numbers = (*headrooms, *(number for channel in channels for number in channel))
     fractions = (Fraction(number).limit_denominator(1 << 24) for number in numbers)
-    packed = (_FRACTION.pack(*each.as_integer_ratio()) for each in fractions)
+    fields = zip(_HEADROOMS + _CHANNEL * len(channels), fractions, strict=True)
+    packed = (struct.pack(f">{kind}I", *each.as_integer_ratio()) for kind, each in fields)
     return ISO_VERSIONS + bytes([flags]) + b"".join(packed)
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 from PIL import Image
 
-from embedkit.containers.metadata.gains import Gains
+from embedkit.containers.metadata.gains import USUAL_OFFSET, Gains
+from embedkit.containers.metadata.geometry import Size, Window
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.raster import Raster, Samples, as_type, band_rows, row_slices
 from embedkit.profile import ColorModel
@@ -12,16 +13,17 @@ FLOAT = np.dtype(np.float32)
 
 _BAND_PIXELS = 1 << 16
 _GRAY_WITHIN = 1.5 / 255
-_DARK = 1 / 1024
-"""Well below this light, a channel's own gain would be mostly noise."""
-_LEEWAY = 1
-"""The stops by which gains may leave their old range when they change primaries."""
+_GAMMAS = (1, 1 / 2, 1 / 3)
+_GAMMA_SAVING = 0.8
+"""The share of the error that a gamma must leave at most, since 1 is what viewers know best."""
+_SAMPLES = 1 << 14
+_REDUCING_GAP = 3
+_RARE = 0.002
 
 
-def stops_memory(shape: Shape) -> int:
-    """A map's codes, perhaps turned; its logarithms; and the cropped logarithms."""
-    pixels = shape.width * shape.height
-    return 2 * shape.frame_bytes + 4 * pixels * shape.channels + stretching_memory(shape, shape)
+def planes_memory(shape: Shape) -> int:
+    """A map's codes, perhaps turned; its planes; and the cropped planes."""
+    return 4 * shape.frame_bytes + stretching_memory(shape, shape._replace(channels=1))
 
 
 def stretching_memory(old: Shape, new: Shape) -> int:
@@ -30,20 +32,31 @@ def stretching_memory(old: Shape, new: Shape) -> int:
     return 2 * plane + 8 * new.width * new.height * old.channels
 
 
-def decode_stops(raster: Raster, gains: Gains) -> Samples:
-    """The base 2 logarithm of the gain that each sample stands for.
+def split_planes(raster: Raster) -> Samples:
+    """A map's codes as (channels, height, width).
 
     The result has one channel where the three hardly differ, as when Samsung codes gray as colour.
     """
     codes = raster.array()[..., : raster.colours]
-    bands = list(row_slices(raster.height, band_rows(raster.width, _BAND_PIXELS)))
-    floats = (as_type(codes[band], FLOAT) for band in bands)
+    floats = (as_type(codes[band], FLOAT) for band in list_bands(codes))
     if raster.colours > 1 and all(np.abs(x - x[..., :1]).max() < _GRAY_WITHIN for x in floats):
         codes = codes[..., 1:2]
-    logs = np.empty((*codes.shape[:2], max(codes.shape[2], len(gains.channels))), FLOAT)
-    for band in bands:
-        logs[band] = _to_stops(as_type(codes[band], FLOAT), gains)
-    return logs
+    return np.ascontiguousarray(np.moveaxis(codes, -1, 0))
+
+
+def list_bands(values: Samples) -> list[slice]:
+    """Rows that are few enough for their floats to stay in the cache."""
+    return list(row_slices(len(values), band_rows(values.shape[1], _BAND_PIXELS)))
+
+
+def decode_stops(codes: Samples, gains: Gains) -> Samples:
+    """The base 2 logarithm of the gain that each code stands for."""
+    if codes.dtype != np.uint8:
+        return _to_stops(as_type(codes, FLOAT), gains)
+    tables = _to_stops(np.linspace(0, 1, 256, dtype=FLOAT)[:, None], gains).T
+    if len(tables) == 1:
+        return np.take(tables[0], codes)
+    return np.dstack([table[codes[..., n % codes.shape[-1]]] for n, table in enumerate(tables)])
 
 
 def _to_stops(values: Samples, gains: Gains) -> Samples:
@@ -52,16 +65,50 @@ def _to_stops(values: Samples, gains: Gains) -> Samples:
         light = np.where(values <= 0.04045, values / 12.92, ((values + 0.055) / 1.055) ** 2.4)
         logs: Samples = np.log2(1 + (2**high - 1) * light)
     else:
-        logs = low + (high - low) * values ** (1 / gamma)
+        logs = low + (high - low) * values.clip(0) ** (1 / gamma)
     return logs
 
 
 def encode_stops(logs: Samples, gains: Gains) -> tuple[Samples, Gains]:
-    """8-bit samples for such logarithms, on the narrowest scale that holds them."""
+    """8-bit samples for such logarithms, on the scale that holds them with the least error."""
     low, high = min(float(logs.min()), 0), max(float(logs.max()), 1 / 256)
-    scale = tuple(each._replace(low=low, high=high, gamma=1) for each in gains.channels)
-    gains = gains._replace(channels=scale[:1] if len(set(scale)) == 1 else scale, apple=False)
-    return ((logs - low) * (255 / (high - low)) + 0.5).astype(np.uint8), gains
+    step = max(round((logs.size / _SAMPLES) ** 0.5), 1)
+    gamma = _choose_gamma((logs[::step, ::step] - low) / (high - low))
+    codes = np.empty(logs.shape, np.uint8)
+    for band in list_bands(logs):
+        codes[band] = ((logs[band] - low) / (high - low)).clip(0, 1) ** gamma * 255 + 0.5
+    scale = tuple(each._replace(low=low, high=high, gamma=gamma) for each in gains.channels)
+    return codes, gains._replace(channels=scale[:1] if len(set(scale)) == 1 else scale, apple=False)
+
+
+def _choose_gamma(values: Samples) -> float:
+    """The gamma under which an error of one code changes these values least, on average."""
+
+    def measure_error(gamma: float) -> float:
+        slope = float((values.clip(0) ** (1 - gamma)).mean()) / gamma
+        return _GAMMA_SAVING if gamma == 1 else slope
+
+    return min(_GAMMAS, key=measure_error)
+
+
+def has_large_offsets(gains: Gains) -> bool:
+    """Whether the gains add light more than they scale it.
+
+    Adobe's reach 6.7. The least error in such a map then outweighs all the light of a shadow.
+    """
+    return bool(np.abs(_columns(gains)[3:]).max() > 4 * USUAL_OFFSET)
+
+
+def compute_stops(sdr: Samples, hdr: Samples, offset: float) -> Samples:
+    """The logarithms that lead from one rendition to the other, with this offset for both."""
+    logs: Samples = np.log2((hdr.clip(0) + offset) / (sdr.clip(0, 1) + offset))
+    return logs
+
+
+def raise_lowest(logs: Samples) -> Samples:
+    """Clip the rarest losses of light. They are noise in near black, and would halve the scale."""
+    floor = min(float(np.quantile(logs[::4, ::4], _RARE)), -1)
+    return np.maximum(logs, floor, out=logs)
 
 
 def apply_gains(light: Samples, logs: Samples, gains: Gains) -> Samples:
@@ -74,35 +121,26 @@ def apply_gains(light: Samples, logs: Samples, gains: Gains) -> Samples:
     return other
 
 
-def change_primaries(sdr: Samples, logs: Samples, gains: Gains, matrix: Samples) -> Samples:
-    """The logarithms that give the same HDR colours once `matrix` has changed the primaries."""
-    *_, sdr_offset, hdr_offset = _columns(gains)
-    hdr = apply_gains(sdr, logs, gains._replace(base_is_hdr=False))
-    above = np.maximum((hdr @ matrix).clip(0) + hdr_offset, 0) + _DARK * np.exp2(logs)
-    below = np.maximum((sdr @ matrix).clip(0, 1) + sdr_offset, 0) + _DARK
-    new: Samples = np.log2(above / below).clip(logs.min() - _LEEWAY, logs.max() + _LEEWAY)
-    return new
-
-
-def crop_map(values: Samples, window: tuple[float, float, float, float]) -> Samples:
-    """The part that has this left, top, width and height, as fractions of the sides."""
-    sides = np.array(values.shape[1::-1])
-    start, extent = np.reshape(window, (2, 2)) * sides
-    width, height = np.maximum(extent.round(), 1).astype(int).tolist()
-    left, top, right, bottom = np.clip((start, start + extent), 0, sides).ravel().tolist()
-    return stretch_map(values, (width, height), (left, top, right, bottom))
-
-
 def stretch_map(
-    values: Samples, size: tuple[int, int], box: tuple[float, float, float, float] | None = None
+    planes: Samples, size: Size, window: Window | None = None, sharp: bool = False
 ) -> Samples:
-    """Floats at another width and height, interpolated as viewers do."""
-    if values.shape[1::-1] == size and box is None:
-        return values
-    planes = (Image.fromarray(np.ascontiguousarray(each)) for each in np.moveaxis(values, -1, 0))
-    return np.dstack(
-        [np.asarray(each.resize(size, Image.Resampling.BILINEAR, box)) for each in planes]
-    )
+    """Planes, or a `window` of them, as (height, width, channels).
+
+    They are interpolated as viewers do it, or if `sharp` as pictures are shrunk.
+    """
+    if planes.shape[:0:-1] == size and window is None:
+        return np.moveaxis(planes, 0, -1)
+    sides = np.array(planes.shape[:0:-1])
+    start, extent = np.reshape(window or (0, 0, 1, 1), (2, 2)) * sides
+    left, top, right, bottom = np.clip((start, start + extent), 0, sides).ravel().tolist()
+    kernel = Image.Resampling.LANCZOS if sharp else Image.Resampling.BILINEAR
+
+    def stretch(plane: Samples) -> Samples:
+        image = Image.fromarray(plane if plane.dtype == np.uint8 else as_type(plane, FLOAT))
+        box = left, top, right, bottom
+        return np.asarray(image.resize(size, kernel, box, _REDUCING_GAP))
+
+    return np.dstack([stretch(plane) for plane in planes])
 
 
 def as_raster(values: Samples) -> Raster:

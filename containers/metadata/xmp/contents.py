@@ -51,7 +51,26 @@ def with_gain_map(packet: bytes | None, length: int, warn: Warn) -> bytes:
     prefixes = {"hdrgm": ADOBE_GAIN_MAP, "Container": _CONTAINER, "Item": _ITEM}
     body = f"<Container:Directory><rdf:Seq>{items}</rdf:Seq></Container:Directory>"
     tree.describe(document, prefixes, 'hdrgm:Version="1.0"', body)
+    _join_motion_flag(document)
     return tree.serialise(document)
+
+
+def _join_motion_flag(document: "Document") -> None:
+    """Merge the last description into the one that says MotionPhoto.
+
+    Android's Media3 gives up the search for a video at any description without that flag.
+    """
+    *others, last = tree.elements(tree.root(document))
+    flags = {(_CAMERA, name) for name in _MOTION}
+    for other in others:
+        pairs = last.attributes.items()
+        is_free = all(other.getAttribute(name) in ("", value) for name, value in pairs)
+        if is_free and flags.intersection(map(tree.name, tree.members(other))):
+            for each in last.attributes.values():
+                other.setAttributeNS(each.namespaceURI, each.name, each.value)
+            other.appendChild(tree.elements(last)[0])
+            tree.put(last, None)
+            return
 
 
 def _write_item(fields: dict[str, str]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from embedkit.containers.formats import Capacity, Format
 from embedkit.files.input import Source
 from embedkit.operations.convert.conversion import advise_remedies
-from embedkit.operations.convert.hdr.sdr import find_sdr_rendition
+from embedkit.operations.convert.hdr.rendition import find_rendition
 from embedkit.operations.convert.opening import open_source
 from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.convert.plan import memory
@@ -69,8 +69,9 @@ def _open_request(given: Source, asked: "ReadOptions", log: Log) -> Iterator[Req
         )
     capacity = _ARRAY.capacity._replace(models=tuple({ColorModel.GRAY, model}))
     with open_source(given, [settled], warn) as (_, source), advise_remedies(in_place=False):
-        sdr = find_sdr_rendition(source, policy, warn)
-        yield Request(source, _ARRAY._replace(capacity=capacity), policy, settled, warn, sdr)
+        format = _ARRAY._replace(capacity=capacity)
+        rendition = find_rendition(source, format, policy, warn)
+        yield Request(source, format, policy, settled, warn, rendition)
 
 
 def _gather(raster: Raster, dtype: np.dtype[Any], channels: int) -> Samples:

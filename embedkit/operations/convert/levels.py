@@ -15,8 +15,11 @@ def find_levels(request: Request, images: OutputImages) -> dict[int, LightLevels
 def _of_image(request: Request, image: OutputImage) -> LightLevels | None:
     source, index, route = request.source, image.origin, image.route
     record, target = source.images[index], _hdr_points(route.target)
-    if target is None or request.signals(index) != source.signals(index):
+    if target is None:
         return None
+    limit = HLG_LIMIT if target.transfer == _HLG else PQ_LIMIT
+    if request.rendition and request.rendition.image == index:
+        return LightLevels(min(round(request.rendition.measure_peak()), limit))
     if _hdr_points(route.source) is None:
         # Viewers would take PQ of no stated level to be far brighter, and dim its white.
         may_be_float = record.depth >= 16 and source.format.capacity.floats
@@ -24,7 +27,6 @@ def _of_image(request: Request, image: OutputImage) -> LightLevels | None:
         return LightLevels(REFERENCE_WHITE) if is_bounded else None
     if (light := record.light) is None or request.policy.via:
         return None
-    limit = HLG_LIMIT if target.transfer == _HLG else PQ_LIMIT
     if (light.peak or 0) > limit:
         return LightLevels(limit, min(light.average, limit))
     return light

@@ -15,7 +15,7 @@ from embedkit.files.uploads import ClientName
 from embedkit.findings import Warn
 from embedkit.operations.convert import output_format
 from embedkit.operations.convert.conversion import Conversion, advise_remedies, write_output
-from embedkit.operations.convert.hdr.sdr import find_sdr_rendition
+from embedkit.operations.convert.hdr.rendition import find_rendition
 from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.convert.policy import Policy
 from embedkit.operations.convert.raw_picture import choose_raw_picture
@@ -86,8 +86,8 @@ def _prepare(
     called = "" if isinstance(file.name, ClientName) else file.name
     format, path = output_format.choose(source.format, called, path, name, stand_in, log.warn)
     options = output_format.settle_options(format, path, options, log.warn)
-    sdr = find_sdr_rendition(source, policy, log.warn)
-    request = Request(source, format, policy, options, log.warn, sdr)
+    rendition = find_rendition(source, format, policy, log.warn)
+    request = Request(source, format, policy, options, log.warn, rendition)
     if output.in_place:
         _check_in_place(request)
     return Conversion(request, output._replace(path=path), log)

@@ -13,7 +13,7 @@ from embedkit.containers.records import Role, Signal
 from embedkit.findings import Warn
 from embedkit.limits import parse_size
 from embedkit.operations.convert.fitting import Fitting
-from embedkit.operations.convert.hdr.sdr import SdrRendition
+from embedkit.operations.convert.hdr.rendition import Rendition
 from embedkit.operations.convert.options import (
     PRIMARY,
     ConvertOptions,
@@ -63,7 +63,7 @@ class Request:
     policy: Policy
     options: ConvertOptions
     warn: Warn
-    sdr: SdrRendition | None = None
+    rendition: Rendition | None = None
     _routes: dict[tuple[int, ColorModel], Route] = field(default_factory=dict)
 
     @property
@@ -134,8 +134,12 @@ class Request:
 
     def signals(self, index: int) -> tuple[Signal, ...]:
         """What describes the colours of an image as `decode` gives it."""
-        sdr = self.sdr
-        return (sdr.signal,) if sdr and sdr.image == index else self.source.signals(index)
+        rendition = self.rendition
+        return (
+            (rendition.signal,)
+            if rendition and rendition.image == index
+            else self.source.signals(index)
+        )
 
     def route(self, index: int, model: ColorModel) -> Route:
         if (index, model) not in self._routes:
@@ -171,10 +175,10 @@ class Request:
         self, indices: Sequence[int], shrinks: Mapping[int, Shrink], steps: Steps
     ) -> Iterator[Picture]:
         """The images that the conversion starts from. No pixel is read until a band is."""
-        source, sdr = self.source, self.sdr
-        if sdr and sdr.image in indices:
-            steps = steps.beside(sdr.memory(shape_of(source.images[sdr.image])))
+        source, rendition = self.source, self.rendition
+        if rendition and rendition.image in indices:
+            steps = steps.beside(rendition.memory(shape_of(source.images[rendition.image])))
         with source.decoded(
             indices, self.options["rasterize"], self.warn, shrinks, steps
         ) as picture:
-            yield map_rasters(picture, sdr.render) if sdr else picture
+            yield map_rasters(picture, rendition.render) if rendition else picture

@@ -38,7 +38,8 @@ def write_renditions(conversions: Sequence[Conversion]) -> list[Result]:
             made[number] = edit
             continue
         request, selection = each.request, select_images(each.request)
-        key = *selection.indices, request.options["rasterize"], request.sdr and request.sdr.signal
+        rendered = request.rendition and (request.rendition.signal, request.rendition.bits)
+        key = *selection.indices, request.options["rasterize"], rendered
         groups.setdefault(key, {})[number] = each, selection
     for group in groups.values():
         made.update(zip(group, _encode_group(list(group.values())), strict=True))

@@ -1,1 +1,1 @@
-"""Gain maps in a conversion: their `fate`, the SDR picture that one leads to, and `attaching`."""
+"""Gain maps in a conversion: their `fate`, the `rendition` that one leads to, and `attaching`."""

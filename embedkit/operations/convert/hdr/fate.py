@@ -1,4 +1,4 @@
-"""What becomes of an input's gain map. Nothing else decides that."""
+"""What becomes of an input's gain map, and whether one is made. Nothing else decides that."""
 
 from enum import Enum, auto
 
@@ -17,33 +17,49 @@ class Fate(Enum):
     """The map goes through the encoder unread, as any auxiliary image does."""
     ATTACHED = auto()
     """The map is taken out, fitted to the finished picture, and attached to that."""
+    APPLIED = auto()
+    """The map is applied, and the output holds the HDR picture as pixels."""
+    MADE = auto()
+    """A PQ or HLG picture is tone mapped, and gets a new map that leads back to it."""
     DROPPED = auto()
 
 
 def decide_fate(request: Request, encodes: bool) -> Fate:
     """The fate of the gain map in a conversion that `encodes` the picture anew, or does not."""
-    source, found, is_srgb = request.source, request.source.gain_map, request.policy.is_srgb
+    fate = _decide_own_fate(request, encodes)
+    is_free = encodes and fate in (Fate.UNTOUCHED, Fate.DROPPED)
+    return Fate.MADE if is_free and _can_make_map(request) else fate
+
+
+def _decide_own_fate(request: Request, encodes: bool) -> Fate:
+    source, found, format = request.source, request.source.gain_map, request.format
     if not source.has_gain_map:
         return Fate.UNTOUCHED
-    if request.index not in (None, source.survey.primary):
+    primary = source.survey.primary
+    if request.index not in (None, primary):
         return Fate.DROPPED  # with the picture that it belongs to
-    can_attach = Capability.ATTACHED_GAIN_MAPS in request.format.capabilities
+    if request.rendition and not request.rendition.gains.base_is_hdr:
+        return Fate.APPLIED
+    can_attach = Capability.ATTACHED_GAIN_MAPS in format.capabilities
+    is_appended = can_attach and format.gain_maps.IS_APPENDED
     if not encodes:
         # libultrahdr cannot read a map that is in Apple's notation alone.
-        is_outdated = is_srgb and not isinstance(found, str) and found.gains.apple
-        is_reattached = can_attach and (request.strips or is_outdated)
+        is_outdated = request.policy.is_srgb and not isinstance(found, str) and found.gains.apple
+        is_reattached = is_appended and (request.strips or is_outdated)
         if request.keeps("hdr") and not is_reattached:
             return Fate.UNTOUCHED
     unwanted = f"pass {option('keep', 'hdr')} to spare it"
-    if not (encodes or can_attach):
+    if not (encodes or is_appended):
         reason = unwanted
     elif isinstance(found, str):
-        if encodes and can_attach and _holds_without_reading(request):
+        if encodes and is_appended and _holds_without_reading(request):
             return Fate.RECODED
         reason = found
-    elif not can_attach or (encodes and not is_srgb):
-        reason = "only an sRGB JPEG is written with one"
-    elif encodes and _is_hdr(request, found.gains.base_is_hdr):
+    elif encodes and not _holds_map(request, primary):
+        reason = "only an RGB JPEG or a still RGB AVIF is written with one, unless it is PQ or HLG"
+    elif encodes and (
+        _is_hdr(request, primary) or (found.gains.base_is_hdr and not request.rendition)
+    ):
         reason = "it does not apply to the converted picture"
     elif not request.keeps("hdr"):
         reason = unwanted
@@ -63,14 +79,40 @@ def _holds_without_reading(request: Request) -> bool:
     maps = [n for n, record in enumerate(records) if record.role is Role.GAIN_MAP]
     return (
         request.keeps_format
-        and request.policy.is_srgb
+        and _holds_map(request, request.source.survey.primary)
         and request.index is None
         and not (request.strips or request.fitting.changes(maps))
         and all(records[n].model is ColorModel.GRAY and request.turn(n) == 1 for n in maps)
     )
 
 
-def _is_hdr(request: Request, base_is_hdr: bool) -> bool:
-    """Whether the picture that the conversion starts from is the HDR rendition."""
-    colours = light.first_colours(request.signals(request.source.survey.primary))
-    return bool(light.hdr_points(colours)) or (base_is_hdr and not request.sdr)
+def _holds_map(request: Request, index: int) -> bool:
+    """Whether an image becomes a still SDR picture to which the output can attach a map."""
+    record, policy = request.source.images[index], request.policy
+    model = record.model if policy.keeps_source else policy.to.model
+    return (
+        Capability.ATTACHED_GAIN_MAPS in request.format.capabilities
+        and (model is ColorModel.RGB or (policy.keeps_source and model is ColorModel.GRAY))
+        and not (policy.ends_in_link or light.hdr_points(policy.to))
+        and (record.frames == 1 or request.index is not None)
+    )
+
+
+def _can_make_map(request: Request) -> bool:
+    source, chosen = request.source, request.index
+    index = source.survey.primary if chosen is None or request.counts_frames else chosen
+    return (
+        request.keeps("hdr")
+        and not request.policy.keeps_source
+        and 0 <= index < len(source.images)
+        and source.images[index].model is ColorModel.RGB
+        and _holds_map(request, index)
+        and _is_hdr(request, index)
+    )
+
+
+def _is_hdr(request: Request, index: int) -> bool:
+    """Whether the picture that the conversion starts from is PQ or HLG."""
+    policy = request.policy
+    colours = policy.from_ or light.first_colours(request.signals(index), policy.assume)
+    return bool(light.hdr_points(colours))

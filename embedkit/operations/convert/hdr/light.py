@@ -14,7 +14,7 @@ from embedkit.transform.hdr import PQ
 
 Colours = Profile | Cicp
 
-_REC2100_PQ = Cicp(9, 16)
+REC2100_PQ = Cicp(9, 16)
 _LINEAR = 8
 
 
@@ -57,8 +57,8 @@ def conversion_matrix(old: Colours, new: Colours) -> Samples:
 def linearise(samples: Samples, colours: Colours, space: Colours) -> Samples:
     """Linear light in the primaries of `space`, with no tone map."""
     if points := hdr_points(colours):
-        signal = Transform(points, _REC2100_PQ, bpc=False).apply(samples, dtype=FLOAT)
-        linear, matrix = PQ[0].function(signal.clip(0, 1)), conversion_matrix(_REC2100_PQ, space)
+        signal = Transform(points, REC2100_PQ, bpc=False).apply(samples, dtype=FLOAT)
+        linear, matrix = PQ[0].function(signal.clip(0, 1)), conversion_matrix(REC2100_PQ, space)
     else:
         linear = Transform(colours, "xyz", bpc=False).apply(samples, dtype=FLOAT)
         matrix = np.linalg.inv(primaries_matrix(space))

@@ -12,7 +12,7 @@ from embedkit.files.reader import Reader
 from embedkit.operations.convert.hdr.fate import Fate
 from embedkit.operations.convert.request import OutputImage, OutputImages, Request
 from embedkit.operations.result import Action
-from embedkit.pixels.raster import Picture
+from embedkit.pixels.raster import Picture, Raster
 from embedkit.profile import Profile
 
 _Pixels = TypeVar("_Pixels", Reader, Picture)
@@ -27,6 +27,8 @@ class ConversionPlan(NamedTuple, Generic[_Pixels]):
     metadata: Mapping[int, Metadata]
     """What is written anew, by the image's index in the output."""
     gain_map: Fate
+    base: Raster | None = None
+    """The decoded picture, if the gain map may be computed from it. It can be read again."""
 
     @property
     def first(self) -> OutputImage:

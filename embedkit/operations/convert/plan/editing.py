@@ -53,7 +53,7 @@ def plan_edit(request: Request, images: OutputImages) -> ConversionPlan[Reader] 
 def _asks_for_encoding(request: Request) -> bool:
     """Whether the options ask for the images to be encoded anew, whatever their colours."""
     source, options, format = request.source, request.options, request.format
-    if not request.keeps_format or request.index or request.leaves_images_out or request.sdr:
+    if not request.keeps_format or request.index or request.leaves_images_out or request.rendition:
         return True
     depths = {8} if format.only_palettes else {each.depth for each in source.images}
     return bool(

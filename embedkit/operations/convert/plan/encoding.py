@@ -1,24 +1,31 @@
 """The plan for an output whose pixels are encoded anew."""
 
 import io
+from dataclasses import replace
+from functools import cache
 from typing import BinaryIO
 
 from embedkit import codecs
 from embedkit.codecs.codec import Encoding
 from embedkit.containers.records import Role
+from embedkit.operations.convert.hdr.attaching import needs_picture
 from embedkit.operations.convert.hdr.fate import Fate
 from embedkit.operations.convert.metadata import carried, stripped
 from embedkit.operations.convert.plan import ConversionPlan
 from embedkit.operations.convert.plan.selection import select_frames
 from embedkit.operations.convert.rasters import convert_raster, kept_window
 from embedkit.operations.convert.request import OutputImage, OutputImages, Request
-from embedkit.pixels.holding import map_rasters
-from embedkit.pixels.raster import Picture
+from embedkit.pixels.holding import hold_raster, map_rasters
+from embedkit.pixels.raster import Picture, Raster
 
 
 def plan_encoding(request: Request, decoded: Picture, fate: Fate) -> ConversionPlan[Picture]:
     """`decoded` holds the selected images. They may come from a decoder, or from memory."""
-    picture, images = convert_picture(request, decoded)
+    decoded, base = select_frames(request, decoded), None
+    if needs_picture(request, fate):
+        base = _hold_when_read(decoded.rasters[0])
+        decoded = replace(decoded, rasters=(base, *decoded.rasters[1:]))
+    picture, images = _convert_rasters(request, decoded)
     if request.strips:
         metadata = stripped.of_images(request, images)
     else:
@@ -27,7 +34,7 @@ def plan_encoding(request: Request, decoded: Picture, fate: Fate) -> ConversionP
         has_gain_map |= any(raster.role is Role.GAIN_MAP for raster in picture.rasters)
         metadata = carried.of_images(request, images, True, has_gain_map)
     request.report_unread_metadata()
-    plan = ConversionPlan(request, "converted", picture, images, metadata, fate)
+    plan = ConversionPlan(request, "converted", picture, images, metadata, fate, base)
     settings = encoder_settings(plan, request.options["quality"], io.BytesIO())
     encoder = codecs.encoder(request.format.package)
     encoder.report_losses(picture, settings)
@@ -41,7 +48,16 @@ def plan_encoding(request: Request, decoded: Picture, fate: Fate) -> ConversionP
 
 def convert_picture(request: Request, decoded: Picture) -> tuple[Picture, OutputImages]:
     """The output's rasters, which convert each band as it is read, and those that hold colours."""
-    decoded = select_frames(request, decoded)
+    return _convert_rasters(request, select_frames(request, decoded))
+
+
+def _hold_when_read(raster: Raster) -> Raster:
+    """Both the gain map and the encoder read the picture, but a plan reads nothing."""
+    hold = cache(lambda: hold_raster(raster))
+    return replace(raster, bands=lambda: hold().bands())
+
+
+def _convert_rasters(request: Request, decoded: Picture) -> tuple[Picture, OutputImages]:
     coloured = set(request.source.coloured([raster.index for raster in decoded.rasters]))
     picture = map_rasters(
         decoded, lambda each: convert_raster(request, each, each.index in coloured)

@@ -60,9 +60,8 @@ def _memory(
     coded = int(growth * sum(each.frame_bytes * each.frames for each in outputs.values()))
     if request.max_bytes:  # The pixels, and the best trial so far.
         passing += sum(map(holding_memory, outputs.values())) + coded
-    if gain_map is Fate.ATTACHED:
-        size = outputs[request.source.survey.primary][:2]
-        passing = max(passing, attaching_memory(request, size))
+    if gain_map in (Fate.ATTACHED, Fate.MADE):
+        passing = attaching_memory(request, gain_map, shapes, outputs, passing)
     if request.options["split"] and is_returned:
         passing += coded * max(each.frames for each in shapes.values())
     # The result is copied out of the draft once the steps are over.

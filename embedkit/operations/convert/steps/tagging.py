@@ -5,7 +5,7 @@ from typing import Any
 from embedkit.containers import EditContext
 from embedkit.containers.metadata.xmp import contents
 from embedkit.files.reader import Reader
-from embedkit.operations.convert.hdr.attaching import make_gain_map
+from embedkit.operations.convert.hdr.attaching import fit_gain_map, make_gain_map
 from embedkit.operations.convert.hdr.fate import Fate
 from embedkit.operations.convert.levels import find_levels
 from embedkit.operations.convert.metadata import stripped
@@ -14,7 +14,11 @@ from embedkit.operations.edit import warn_if_signed
 
 
 def prepare_gain_map(plan: ConversionPlan[Any]) -> Reader | None:
-    return make_gain_map(plan.request, plan.first) if plan.gain_map is Fate.ATTACHED else None
+    if plan.gain_map is Fate.MADE and plan.base:
+        return make_gain_map(plan.request, plan.first, plan.base)
+    if plan.gain_map is Fate.ATTACHED:
+        return fit_gain_map(plan.request, plan.first, plan.base)
+    return None
 
 
 def write_tags(plan: ConversionPlan[Any], content: Reader, gain_map: Reader | None) -> Reader:
@@ -25,7 +29,7 @@ def write_tags(plan: ConversionPlan[Any], content: Reader, gain_map: Reader | No
     metadata, first = dict(plan.metadata), min(plan.images)
     if request.strips:
         metadata |= stripped.with_resolutions(request, plan.images, metadata, content)
-    if gain_map:
+    if gain_map and format.gain_maps.IS_APPENDED:
         packet = contents.with_gain_map(metadata[first].xmp, gain_map.size, warn)
         metadata[first] = metadata[first]._replace(xmp=packet)
     if metadata:
