@@ -1,4 +1,4 @@
-"""Camera raw files: one picture, which is a preview or else developed, and which is never edited."""
+"""Camera raw files, which are never edited. Their one picture is a preview, or is developed."""
 
 import re
 from collections.abc import Iterator, Mapping

@@ -4,7 +4,7 @@ import ctypes
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from embedkit import codecs, limits
 from embedkit.codecs.codec import Decoder, Decoding
@@ -94,8 +94,7 @@ def decode(request: Decoding[RawLayout]) -> Iterator[Picture]:
         (pixels,) = read_ahead(_develop(library, record.depth, halves, threads()))
     height, width, colours = pixels.shape
     pixels = pixels.repeat(3, axis=2) if colours == 1 else pixels  # from a monochrome camera
-    bands = lambda: iter([pixels])  # noqa: E731
-    yield Picture((Raster(width, height, ColorModel.RGB, 3, record.depth, bands),))
+    yield Picture((Raster(width, height, ColorModel.RGB, 3, record.depth, lambda: iter([pixels])),))
 
 
 def decoding_memory(request: Decoding[RawLayout]) -> int:
@@ -115,7 +114,7 @@ def _delegate(request: Decoding[RawLayout]) -> tuple[Decoder, Decoding]:
     preview = request.images[0].layout.preview
     assert preview is not None
     package = "jpeg" if isinstance(preview.layout, JpegLayout) else "tiff"
-    return codecs.decoder(package), replace(request, images={0: preview})
+    return codecs.decoder(package), replace(cast(Decoding, request), images={0: preview})
 
 
 def _describe_preview(record: _Record, preview: ImageRecord) -> _Record:

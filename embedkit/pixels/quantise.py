@@ -69,7 +69,7 @@ def _choose_entries(sample: Samples) -> Samples:
     """Add the colour that is served worst, again and again; then refine them by k-means."""
     distinct, counts = np.unique(sample, return_counts=True)
     colours = _unpack(distinct)
-    points, chosen = _locate(colours).T.copy(), []
+    points, chosen = _locate(colours).T.copy(), list[int]()
     errors = np.full(len(colours), 1e9, np.float32)
     while len(chosen) < min(_ENTRIES, len(colours)):
         chosen.append(worst := int((errors * counts).argmax()))
