@@ -43,7 +43,7 @@ def report_losses(picture: Picture, request: Encoding) -> None:
     beyond_jp2 = next(iter(broken_restrictions(profile).values()), None) if profile else None
     if not profile and PLAIN_SPACES.get(raster.model) not in (None, *JP2_SPACES):
         beyond_jp2 = f"a {raster.model.label} image"
-    if beyond_jp2 and not getattr(request, "jpx", True):
+    if beyond_jp2 and not request.jpx:
         other_way = f", or convert the colours with {option('to')} and a matrix or gray profile"
         raise make_refusal(beyond_jp2, other_way if request.keeps_colours else "")
     new = raster.resolution

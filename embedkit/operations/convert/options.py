@@ -53,6 +53,10 @@ def _check_format(name: str) -> None:
         raise ValueError(f"{option('format')} is one of {', '.join(encoded_names())}, not {name!r}")
 
 
+def _check_jp2(spec: str) -> None:
+    cast(Any, find_format("jp2")).adapter.parse_spec(spec)
+
+
 def parse_keep(given: Spared | Sequence[Spared]) -> set[Spared]:
     """What `keep` names."""
     names = given if isinstance(given, list | tuple | set | frozenset) else [given]
@@ -201,7 +205,9 @@ class FileOptions(TypedDict, total=False):
     progressive: Annotated[bool, Option(False, "For JPEG: write a progressive file.")]
     jp2: Annotated[
         str | None,
-        Option(None, "For JP2: the coding, as in tile=1024,levels=5,order=RPCL.", "SPEC"),
+        Option(
+            None, "For JP2: the coding, as in tile=1024,levels=5,order=RPCL.", "SPEC", _check_jp2
+        ),
     ]
     tile: Annotated[int | None, Option(None, "For TIFF: square tiles of this side.", COUNT, _TILE)]
     pyramid: Annotated[bool, Option(False, "For TIFF: add halved levels, down to one tile.")]
