@@ -5,7 +5,7 @@ claims and then all gives the same bytes as removing all at once.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from html import unescape
@@ -45,10 +45,11 @@ class Claim(NamedTuple):
     """What a message calls it."""
     said: str | Calibration | None
     """A built-in profile's name, or numbers; None if no profile can be known to agree."""
-    removal: tuple[Splice, ...]
-    """Of the place's data."""
+    patches: tuple[Splice, ...]
+    """What removes the claim from its place's data, with the `tags`."""
     description: str | None = None
     """The profile that it names."""
+    tags: tuple[tuple[Ifd, Container[int]], ...] = ()
 
     def is_true_of(self, profile: Profile | None) -> bool:
         """A space may be stated without a profile, but a profile that is named must be there."""
@@ -88,22 +89,28 @@ def _read_exif(tiff: Tiff, main: Ifd) -> Iterator[Claim]:
     if interop and (space := _INDEXES.get(index := colour.dcf_index(tiff, interop))):
         # An empty directory is no valid one, so an index that stands alone only loses its value.
         blank = Splice(interop.tags[Tag.INTEROP_INDEX].offset, len(index), bytes(len(index)))
-        removal = _remove_tags(tiff, interop, {Tag.INTEROP_INDEX}) or (blank,)
-        yield Claim(f"Exif's {index.decode()} ({_LABELS[space]})", space, removal)
+        label = f"Exif's {index.decode()} ({_LABELS[space]})"
+        yield Claim(label, space, (blank,), tags=((interop, {Tag.INTEROP_INDEX}),))
     if calibration := colour.read_calibration(tiff, main, photo):
-        removal = _remove_tags(tiff, main, COLORIMETRY)
-        removal += _remove_tags(tiff, photo, COLORIMETRY) if photo else ()
-        yield Claim("Exif's primaries", calibration, removal)
+        tags = tuple((ifd, COLORIMETRY) for ifd in (main, photo) if ifd)
+        yield Claim("Exif's primaries", calibration, (), tags=tags)
 
 
-def _remove_tags(tiff: Tiff, ifd: Ifd, tags: frozenset[int] | set[int]) -> tuple[Splice, ...]:
-    """The entries close up, and nothing else moves."""
-    size, read = tiff.dialect.entry.size, tiff.reader.read
-    kept = [read(entry.position, size) for entry in ifd.entries if entry.tag not in tags]
-    if len(kept) in (0, len(ifd.entries)):
-        return ()
-    table = tiff.dialect.pack_ifd(kept, ifd.next)
-    return (Splice(ifd.offset, ifd.length, table.ljust(ifd.length, b"\0")),)
+def remove_claims(place: Place, claims: Sequence[Claim]) -> list[Splice]:
+    """The edits of the file. A directory's entries close up, and nothing else moves."""
+    edits = [patch for claim in claims for patch in claim.patches]
+    patched = place.data.spliced(edits)
+    for ifd, tags in (each for claim in claims for each in claim.tags):
+        dialect = Tiff(patched).dialect
+        left = (entry for entry in ifd.entries if entry.tag not in tags)
+        kept = [patched.read(entry.position, dialect.entry.size) for entry in left]
+        if 0 < len(kept) < len(ifd.entries):
+            table = dialect.pack_ifd(kept, ifd.next).ljust(ifd.length, b"\0")
+            edits = [each for each in edits if not 0 <= each.offset - ifd.offset < ifd.length]
+            edits.append(Splice(ifd.offset, ifd.length, table))
+    if place.repack:
+        return [place.repack(place.data.spliced(edits).whole())]
+    return [edit._replace(offset=place.offset + edit.offset) for edit in edits]
 
 
 def _read_xmp(packet: bytes) -> Iterator[Claim]:
@@ -126,6 +133,7 @@ def _read_xmp(packet: bytes) -> Iterator[Claim]:
         yield Claim(f"XMP's ICCProfile ({text[:80]})", said, (blank,), text)
     spaces = {str(code): name for code, name in _SPACES.items()}
     spaces |= {index.decode(): name for index, name in _INDEXES.items()}
+    spaces |= {label: name for name, label in _LABELS.items()}  # as some editors spell the number
     for name in (b"ColorSpace", b"InteroperabilityIndex"):
         for text, blank in fields.get(name, ()):
             if space := spaces.get(text):

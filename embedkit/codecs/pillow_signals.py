@@ -6,8 +6,15 @@ from typing import cast
 from PIL import Image
 
 from embedkit import containers
+from embedkit.containers.light import LightLevels
 from embedkit.containers.metadata import exif
-from embedkit.containers.records import Calibration, Signal, damaged_signal, profile_signal
+from embedkit.containers.records import (
+    Calibration,
+    ImageRecord,
+    Signal,
+    damaged_signal,
+    profile_signal,
+)
 from embedkit.containers.tiff.layout import TiffLayout
 from embedkit.errors import EmbedkitError, library_errors
 from embedkit.files.input import open_input
@@ -19,8 +26,9 @@ _HALF_READ = ("PNG", "AVIF", "HEIF", "TIFF", *_PROFILE_UNREAD)
 EXIF_PREFIX = b"Exif\0\0"
 
 
-def read_signals(image: Image.Image) -> tuple[Signal, ...]:
-    unreported = _signals_in_file(image)
+def read_signals(image: Image.Image) -> tuple[tuple[Signal, ...], LightLevels | None]:
+    record = _survey_file(image)
+    unreported = record.signals if record else ()
     with library_errors("decode the image"):
         image.load()  # a PNG's later chunks reach `info` only now
     info = image.info
@@ -45,14 +53,14 @@ def read_signals(image: Image.Image) -> tuple[Signal, ...]:
     elif gamma:
         signals.append(Signal("gama-chrm", Calibration(gamma)))
     blob = (info.get("exif") or b"").removeprefix(EXIF_PREFIX)
-    return (*signals, *exif.signals(blob))
+    return (*signals, *exif.signals(blob)), record.light if record else None
 
 
-def _signals_in_file(image: Image.Image) -> tuple[Signal, ...]:
+def _survey_file(image: Image.Image) -> ImageRecord | None:
     """What Pillow may not report is read from the file while that is at hand."""
     sources = (getattr(image, name, None) for name in ("fp", "filename", "_fp"))
     if image.format not in _HALF_READ or not (source := next(filter(None, sources), None)):
-        return ()
+        return None
     with suppress(EmbedkitError, OSError, ValueError), ExitStack() as stack:
         if hasattr(source, "seek"):
             stack.callback(source.seek, source.tell())
@@ -60,6 +68,6 @@ def _signals_in_file(image: Image.Image) -> tuple[Signal, ...]:
         _, survey = containers.survey(stack.enter_context(open_input(source, {})).reader)
         if image.format == "TIFF":  # Pillow's frames are the main chain, masks and all.
             pages = [each for each in survey.images if cast(TiffLayout, each.layout).parent is None]
-            return pages[image.tell()].signals if image.tell() < len(pages) else ()
-        return survey.images[survey.primary].signals
-    return ()
+            return pages[image.tell()] if image.tell() < len(pages) else None
+        return survey.images[survey.primary]
+    return None

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from embedkit import containers
 from embedkit.containers import Format
-from embedkit.containers.metadata.claims import Claim, is_contradiction, list_claims
+from embedkit.containers.metadata.claims import Claim, is_contradiction, list_claims, remove_claims
 from embedkit.containers.metadata.places import Place, list_places
 from embedkit.containers.records import Survey
 from embedkit.errors import DamagedFileError, LimitError
@@ -97,17 +97,7 @@ def _remove_claims(
     splices: dict[int, Splice] = {}
     with suppress(DamagedFileError):
         for index, place, claims in found:
-            due = [claim for claim in claims if is_due(index, claim)]
-            if not due:
-                continue
-            for edit in _merge_removals(place, due):
-                splices[edit.offset] = edit
+            if due := [claim for claim in claims if is_due(index, claim)]:
+                splices |= {edit.offset: edit for edit in remove_claims(place, due)}
         return reader.spliced(splices.values()) if splices else None
     return None
-
-
-def _merge_removals(place: Place, claims: list[Claim]) -> list[Splice]:
-    edits = [edit for claim in claims for edit in claim.removal]
-    if place.repack:
-        return [place.repack(place.data.spliced(edits).whole())]
-    return [edit._replace(offset=place.offset + edit.offset) for edit in edits]

@@ -74,11 +74,11 @@ def image_to_srgb(
     log = Log(strict)
     with naming(str(getattr(image, "filename", "") or "<image>")):
         policy = Policy({"from_": from_, "assume": assume, "intent": intent, "no_bpc": no_bpc})
-        signals = read_signals(image)
+        signals, light = read_signals(image)
         plain = _restore_gray(_simplify_mode(image), first_profile(signals))
         if plain.mode not in _MODELS:
             raise UnsupportedError(f"Pillow's mode {image.mode} cannot be converted")
-        route = policy.route(_MODELS[plain.mode], signals, True, log.warn)
+        route = policy.route(_MODELS[plain.mode], signals, True, log.warn, light=light)
         converted = _convert_image(plain, route)
         geometry = None
         if upright and (turn := _read_orientation(image)) in _TRANSPOSITIONS:

@@ -2,14 +2,16 @@ import io
 import struct
 import zlib
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image, ImageCms
+from PIL import Image, ImageCms, ImageOps
 
 import embedkit
 from embedkit import Profile, image_to_srgb
 from fixtures.make_jpeg import camera_exif, jpeg
+from fixtures.make_png import noise
 from fixtures.scene import scene
 from tests.samples import distance, little_cms, opened, saved
 
@@ -135,3 +137,29 @@ def test_a_tiff_page_has_its_own_signals_after_a_pyramid():
         converted = image_to_srgb(image)
     expected = opened(embedkit.to_srgb(file.getvalue(), index=2).data)
     assert distance(converted, expected) == 0 < distance(converted, pixels)
+
+
+@pytest.mark.parametrize("turn", range(1, 9))
+def test_upright_turns_as_pillow_does(turn):
+    data = jpeg(noise(16, 24, 3), "srgb", exif=camera_exif(orientation=turn))
+    image = embedkit.image_to_srgb(Image.open(io.BytesIO(data)), upright=True)
+    assert np.array_equal(image, ImageOps.exif_transpose(Image.open(io.BytesIO(data))))
+    assert image.getexif()[274] == image._getexif()[274] == 1
+
+
+def test_thumbnailers_find_the_orientation():
+    data = jpeg(noise(16, 24, 3), "display-p3", exif=camera_exif(orientation=6))
+    image = embedkit.image_to_srgb(Image.open(io.BytesIO(data)))
+    assert (image.size, image._getexif()[274], image._getexif()[40961]) == ((24, 16), 6, 1)
+
+
+def test_an_image_whose_exif_is_none_is_converted():
+    image = Image.new("RGB", (2, 2))
+    image.info["exif"] = None  # as pillow-heif leaves it
+    assert embedkit.image_to_srgb(image, upright=True)._getexif() is None
+
+
+def test_deep_gray_with_alpha_takes_its_gray_profile():
+    samples = np.full((2, 2, 2), (0x8080, 0x4040), np.uint16)
+    data = embedkit.embed(imagecodecs.png_encode(samples), embedkit.Profile.gray(1.0)).data
+    assert embedkit.image_to_srgb(Image.open(io.BytesIO(data))).getpixel((0, 0)) == (188, 64)

@@ -158,9 +158,9 @@ def test_private_bytes_that_are_no_metadata_go_too(make):
     assert (pixels(result.data) == pixels(source)).all()
 
 
-def test_a_lost_video_is_reported():
+def test_a_video_goes_without_a_word():
     result = strip(photo() + VIDEO)
-    assert (codes(result), b"ftyp" in result.data) == (["metadata-dropped"], False)
+    assert (codes(result), b"ftyp" in result.data) == ([], False)
 
 
 @pytest.mark.parametrize("options", [{"keep": "hdr"}, {"keep": ["gps"], "strip_metadata": True}])

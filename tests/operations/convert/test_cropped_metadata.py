@@ -1,0 +1,107 @@
+"""Metadata follows --cover, and keeps its colour fields under --to source."""
+
+import struct
+
+import numpy as np
+import pytest
+
+import embedkit
+from fixtures.make_jpeg import VIDEO, camera_exif, inserted, jpeg, segment
+from tests import outside
+from tests.samples import codes, pixels
+from tests.tagging import read_tags, with_tags
+
+# A cover of 40 keeps the green middle half of the width, at half the size.
+WIDE = np.zeros((80, 160, 3), np.uint8)
+WIDE[..., 0], WIDE[:, 40:120] = 255, (0, 255, 0)
+
+
+def cover(*assignments, **options):
+    source = with_tags(jpeg(WIDE, "srgb"), *assignments)
+    return embedkit.to_srgb(source, cover=40, **options).data
+
+
+def face(name, x, width):
+    return f"{{Name={name},Area={{X={x},Y=0.25,W={width},H=0.1,Unit=normalized}}}}"
+
+
+FACES = (
+    "-RegionInfo={AppliedToDimensions={W=160,H=80,Unit=pixel},RegionList=["
+    f"{face('Out', 0.1, 0.1)},{face('In', 0.4, 0.1)},{face('Half', 0.75, 0.2)}]}}"
+)
+
+
+def test_faces_follow_the_crop_or_go():
+    found = read_tags(cover(FACES))
+    assert found["RegionName"] == ["In", "Half"]
+    assert (found["RegionAreaX"], found["RegionAreaW"]) == ([0.3, 0.9], [0.2, 0.2])
+    assert found["RegionAppliedToDimensionsW"] == 40
+
+
+def test_faces_follow_a_crop_that_is_turned():
+    found = read_tags(cover(FACES, "-IFD0:Orientation=6", upright=True))
+    assert (found["RegionAreaX"], found["RegionAreaY"]) == ([0.75, 0.75], [0.3, 0.9])
+
+
+def test_the_regions_of_microsoft_and_iptc_follow():
+    people = (
+        "{PersonDisplayName=Out,Rectangle=0|,0|,0.2|,1},"
+        "{PersonDisplayName=In,Rectangle=0.5|,0|,0.1|,1}"
+    )
+    shapes = (
+        "{RId=out,RegionBoundary={RbShape=circle,RbUnit=pixel,RbX=10,RbY=10,RbRx=8}}",
+        "{RId=in,RegionBoundary={RbShape=rectangle,RbUnit=pixel,RbX=20,RbY=0,RbW=40,RbH=20}}",
+    )
+    regions = (f"-ImageRegion={shape}" for shape in shapes)
+    found = read_tags(cover(f"-RegionInfoMP={{Regions=[{people}]}}", *regions))
+    assert (found["RegionPersonDisplayName"], found["RegionRectangle"]) == ("In", "0.5, 0, 0.2, 1")
+    box = [found[f"ImageRegionBoundary{name}"] for name in "XYWH"]
+    assert (found["ImageRegionID"], box) == ("in", [0, 0, 10, 10])
+
+
+@pytest.mark.parametrize(("before", "after"), [("60 20 8 4", "10 10 4 2"), ("10 20 8 4", None)])
+def test_the_subject_area_follows_or_goes(before, after):
+    assert read_tags(cover(f"-EXIF:SubjectArea={before}")).get("SubjectArea") == after
+
+
+def test_a_panorama_keeps_its_place_in_the_sphere():
+    names = ("CroppedAreaImageWidthPixels", "CroppedAreaLeftPixels", "FullPanoWidthPixels")
+    found = read_tags(cover(*(f"-{n}={v}" for n, v in zip(names, (160, 20, 400), strict=True))))
+    assert [found[name] for name in names] == [40, 30, 200]
+
+
+def test_a_path_follows():
+    def knot(x, y):
+        return struct.pack(">H6i", 1, *[int(y * (1 << 24)), int(x * (1 << 24))] * 3)
+
+    resources = b"Photoshop 3.0\08BIM\x07\xd0\0\0\0\0\0\x1a" + knot(0.375, 0.5)
+    source = inserted(jpeg(WIDE, "srgb"), segment(0xED, resources))
+    assert knot(0.25, 0.5) in embedkit.to_srgb(source, cover=40).data
+
+
+@pytest.mark.parametrize("bars", [0, 20])
+def test_the_thumbnail_shows_nothing_that_was_cropped_away(bars, tmp_path):
+    thumbnail = tmp_path / "thumbnail.jpg"
+    thumbnail.write_bytes(jpeg(np.pad(WIDE, ((bars, bars), (0, 0), (0, 0))), subsampling=0))
+    data = cover(f"-ThumbnailImage<={thumbnail}")
+    small = pixels(outside.run("exiftool", "-b", "-ThumbnailImage", "-", stdin=data))
+    assert small.shape == (40, 40, 3)
+    assert small[..., 0].max() < 40 < 215 < small[..., 1].min()
+
+
+def test_a_georeference_goes_with_a_crop_alone():
+    tiff = with_tags(embedkit.to_srgb(jpeg(WIDE), format="tiff").data, "-PixelScale=1 1 0")
+    result = embedkit.to_srgb(tiff, cover=80)
+    assert (codes(result), "PixelScale" in read_tags(result.data)) == (["metadata-dropped"], False)
+
+
+@pytest.mark.parametrize("options", [{"fit": 40}, {"cover": 80}])
+def test_a_smaller_picture_loses_its_video(options):
+    result = embedkit.to_srgb(jpeg(WIDE, "srgb") + VIDEO, **options)
+    assert (codes(result), b"ftyp" in result.data) == (["metadata-dropped"], False)
+
+
+def test_kept_colours_keep_their_fields():
+    source = with_tags(jpeg(WIDE, "adobe-rgb", exif=camera_exif()), "-ICCProfileName=Mine")
+    found = read_tags(embedkit.convert(source, to="source", format="webp", fit=40).data)
+    assert (found["InteropIndex"], found["ICCProfileName"]) == ("R03", "Mine")
