@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf
-from typing import Annotated, Final, Literal, TypedDict, get_args
+from typing import Annotated, Any, Final, Literal, TypedDict, cast, get_args
 
 from embedkit.containers.formats import encoded_names, find_format
 from embedkit.limits import LimitOptions, parse_size
