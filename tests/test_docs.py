@@ -18,6 +18,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -69,6 +70,12 @@ def _desk(tmp_path, monkeypatch):
     inks = np.uint8([(0, 0, 0, 255), (255, 255, 255, 255), (0, 200, 200, 0), (0, 0, 0, 0)])
     advert = np.tile(inks, (64, 16, 1))
     tifffile.imwrite("advert.tif", advert, photometric="separated", iccprofile=uncoated)
+    scan, adobe = np.arange(300 * 400 * 3).reshape(300, 400, 3), embedkit.Profile.load("adobe-rgb")
+    for folder in ("delivery", "scans"):
+        os.mkdir(folder)
+        write = partial(tifffile.imwrite, photometric="rgb", resolution=(400, 400))
+        write(f"{folder}/0001.tif", scan.astype(np.uint16), iccprofile=bytes(adobe))
+        write(f"{folder}/0002.tif", scan.astype(np.uint8))
     monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
     for name in ("XDG_DATA_HOME", "XDG_DATA_DIRS"):
         monkeypatch.setenv(name, str(tmp_path / "share"))
@@ -131,8 +138,19 @@ def pipelines_gave(names, request):
 
 
 def archives_gave(names, request):
-    with open("proof.csv", encoding="utf-8-sig") as proof:
-        assert [row["result"] for row in csv.DictReader(proof)].count("the same") == 4
+    def read_column(report, name):
+        with open(report, encoding="utf-8-sig") as file:
+            return {Path(row["file"]).name: row[name] for row in csv.DictReader(file) if row[name]}
+
+    assert read_column("migration.csv", "result") == {f"000{n}.tif": "the same" for n in (1, 2)}
+    for folder in ("jp2", "kb", "bodleian"):
+        assert embedkit.extract(f"{folder}/0001.jp2") == embedkit.extract("scans/0001.tif")
+    with tifffile.TiffFile("iiif/0001.tif") as pyramid:
+        assert [page.shape[:2] for page in pyramid.pages] == [(300, 400), (150, 200)]
+    assert list(read_column("proof.csv", "same_samples").values()) == ["yes"] * 4
+    assert read_column("proof.csv", "result")["photo.jpg"] == "same samples, other colours"
+    assert embedkit.extract("tagged/photo.jpg") == embedkit.Profile.load("srgb")
+    assert read_column("audit-2.csv", "codes") == {"logo.eps": "pixels-not-decoded"}
     copies = ["book-1.jpg", "book-2.jpg", "logo.jpg", "photo.jpg", "scan.jpg"]
     assert sorted(os.listdir("access")) == copies
     assert request.getfixturevalue("store").find("web") == [f"web/{name}" for name in copies]

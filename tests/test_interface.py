@@ -45,6 +45,7 @@ check(source, *, pixels=False, ink_limit=None, against=None, require_profile=(),
 compare(a, b, *, max_delta_e=None, **limits)
 extract(source, *, index=None, **limits)
 embed(source, profile, dest=None, *, index=None, if_missing=False, force=False, jpx=False,
+    replace=None,
     strict=False, in_place=False, preserve_times=False, dry_run=False, overwrite=False, **limits)
 strip(source, dest=None, *, index=None, strict=False, in_place=False, preserve_times=False,
     dry_run=False, overwrite=False, **limits)
@@ -57,7 +58,8 @@ convert(source, dest=None, *, to="srgb", from_=None, assume=None, via=(), source
 to_srgb(source, dest=None, **options)
 batch(operation, sources, dest=None, *, executor=None, jobs=None, skip_existing=False, report=None,
     overwrite=False, **options)
-image_to_srgb(image, *, from_=None, assume=None, intent="relative", no_bpc=False, strict=False)
+image_to_srgb(image, *, from_=None, assume=None, intent="relative", no_bpc=False, strict=False,
+    upright=False)
 named_color(profile, name, target="lab")
 out_of_gamut(array, source, target)
 Cicp(primaries, transfer)
@@ -77,7 +79,7 @@ profile.tags.Curve.from_gamma(gamma)
 """)
 
 ATTRIBUTES = words("""
-info: format images primary profile
+info: format images primary profile orientation shown_size hdr animated
 image: index width height model depth alpha frames role resolution profile damage signals details
 resolution: x y absolute
 result: action format path data mime_type extension width height source_profile source_cicp
@@ -175,6 +177,7 @@ embedkit compare: --json -q,--quiet -j,--jobs= --scheduler= --files-from= --repo
     --max-delta-e=
 embedkit extract: {READING} {WRITING}
 embedkit embed: {READING} {WRITING} --in-place --strict -p,--profile= --if-missing --force --jpx
+    --replace=
 embedkit strip: {READING} {WRITING} --in-place --strict
 embedkit convert: {READING} {WRITING} --in-place --strict --to= --from= --assume= --via= --intent=
     --keep-black --ink-limit=
@@ -213,6 +216,7 @@ def within(path, keys):
 
 JSON_KEYS = words(f"""
 info photo.jpg --tags: {FILE} format primary {within("profile", PROFILE)}
+    orientation shown_size hdr animated
     {within("profile.tags", "signature name type offset size text value error")}
     {within("images", "index role width height model depth alpha frames resolution")}
     {within("images", "damage signals details")} {within("images.profile", PROFILE)}

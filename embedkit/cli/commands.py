@@ -77,12 +77,8 @@ def _run(operation: str, paths: Sequence[str], **given: Any) -> Exit:
 def _with_sources(chosen: dict[str, Any], *inputs: str | None) -> dict[str, Any]:
     """The options, with standard input for a profile that is given as -, and URLs parsed."""
     words, sources = list(inputs), {}
-    for name in chosen.keys() & {
-        "profile",
-        "replace",
-        "require_profile",
-        *list_profile_options(ColourOptions),
-    }:
+    profiles = {"profile", "replace", "require_profile", *list_profile_options(ColourOptions)}
+    for name in chosen.keys() & profiles:
         is_repeated = isinstance(given := chosen[name], tuple)
         words += given if is_repeated else [given]
         sources[name] = tuple(map(open_source, given)) if is_repeated else open_source(given)
@@ -191,6 +187,11 @@ def extract(**given: Any) -> Exit:
     flag(
         "--if-missing", help="Leave alone an image that has a profile, or declares other colours."
     ),
+    options.profile(
+        "--replace",
+        multiple=True,
+        help="Change only the images whose profile has P's bytes. Repeatable.",
+    ),
     flag("--force", help="Embed a profile that does not suit the pixels."),
     JPX,
     STRICT,
@@ -205,8 +206,9 @@ def embed(**given: Any) -> Exit:
     Examples:
         embedkit embed scan.tif --profile scanner.icc -o tagged.tif
         embedkit embed photos/ --profile srgb --profile sgray --if-missing --in-place
+        embedkit embed masters/ --replace monitor.icc --profile scanner.icc --in-place
     """
-    return _run("embed", **given)
+    return _run("embed", **given | {"replace": given["replace"] or None})
 
 
 @command(

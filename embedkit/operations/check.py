@@ -17,6 +17,7 @@ from embedkit.files.input import Input, Source, open_input
 from embedkit.files.paths import StrPath
 from embedkit.findings import Finding, Severity, ignore_warning
 from embedkit.limits import LimitOptions, overrides
+from embedkit.operations.claims import find_contradictions
 from embedkit.operations.house_rules import HouseRules
 from embedkit.operations.options import (
     COUNT,
@@ -175,6 +176,7 @@ def _check_image(file: Input, findings: Findings, options: CheckOptions) -> None
         *survey.faults,
         *_find_truncation(format, file, survey),
         *_check_embedded_profiles(survey),
+        *find_contradictions(format, file.reader, survey),
         *rules.find_breaches(format, survey),
     ]
     if findings.decoded:

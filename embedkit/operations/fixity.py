@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import takewhile
 from typing import TYPE_CHECKING, NamedTuple
+from unicodedata import normalize
 
 from embedkit.files.input import Source, open_input
 from embedkit.files.location import absolute
@@ -38,10 +39,20 @@ class EarlierReport(NamedTuple):
     """By the `_normalise`d path of each image, document and profile."""
 
     def locate_rows(self, sources: Sequence[str], files: Collection[str]) -> dict[str, Row]:
-        """The rows by the keys of their files today. `sources` and their `files` are keys too.
+        """The rows by the keys of their files today. `sources` and their `files` are keys too."""
+        rows = self._place_rows(sources, files)
+        # A copy to or from macOS may spell an accent in another way.
+        new = {normalize("NFC", key): key for key in files if key not in rows}
+        return {
+            key if key in files else new.get(normalize("NFC", key), key): row
+            for key, row in rows.items()
+        }
 
-        A report has its paths as they were typed. If they lead nowhere from here, they are tried
-        from each folder above the sources, also without the folders that they all start with.
+    def _place_rows(self, sources: Sequence[str], files: Collection[str]) -> dict[str, Row]:
+        """A report has its paths as they were typed, in a working folder that it does not name.
+
+        If the paths lead nowhere from here, they are tried from each folder above the sources, also
+        without the folders that they all start with. The most files found, and fewest gone, wins.
         """
         here = make_key(os.curdir)
         direct = {_normalise(posixpath.join(here, path)): row for path, row in self.rows.items()}
@@ -132,8 +143,10 @@ def _parse_rows(text: str) -> dict[str, Row]:
 
 
 def _find_fault(row: Row) -> str | None:
-    if not row["file"] or row.get("status", "done") not in ("done", "skipped", "failed"):
-        return "is no file's row, as it lacks a name or a status; restore it or delete it"
+    if not row["file"]:
+        return "names no file; restore the line or delete it"
+    if (status := row.get("status", "done")) not in ("done", "skipped", "failed"):
+        return f"has {status!r} for status, not done, skipped or failed; restore or delete the line"
     for name in _HASHES:
         if not re.fullmatch("([0-9a-f]{64})?", row.get(name, "")):
             return f"has {row[name]!r} for {name}, which is no hash; use the original report"

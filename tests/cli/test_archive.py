@@ -84,11 +84,14 @@ def test_words_are_taken_in_any_case(cli):
 
 
 def recipes():
-    """The commands of the manual's archive job, one for each step on a local disk."""
+    """The manual's commands for a mixed collection on a local disk: the first of each kind."""
     page = (FIXTURES.parent / "docs/archives.md").read_text("utf-8")
     steps = page.partition("## Work in object storage")[0].replace("\\\n", "")
-    commands = map(shlex.split, re.findall(r"^embedkit ([a-z]+ \w+/ .*)", steps, re.M))
-    return {command[0]: command for command in commands}.values()
+    commands = map(shlex.split, re.findall(r"^embedkit (\w+ (?:masters|tagged)/ .*)", steps, re.M))
+    first = {}
+    for command in commands:
+        first.setdefault(command[0], command)
+    return first.values()
 
 
 @pytest.mark.parametrize("collection", ["fixtures", "corpus"])

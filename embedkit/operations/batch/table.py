@@ -183,7 +183,7 @@ _TABLE = (
         columns=("output", *PROFILE_COLUMNS),
         namer=ProfileNamer,
     ),
-    _describe_editor("embed")._replace(profile_options=lambda: ["profile"]),
+    _describe_editor("embed")._replace(profile_options=lambda: ["profile", "replace"]),
     _describe_editor("strip"),
     _describe_editor("convert")._replace(
         check_options=_check_conversion,

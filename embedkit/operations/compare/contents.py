@@ -8,6 +8,7 @@ from embedkit.containers import EditContext
 from embedkit.errors import DamagedFileError, RefusedError
 from embedkit.files.reader import Reader
 from embedkit.findings import ignore_warning
+from embedkit.operations.claims import clear_all_claims
 from embedkit.profile import Profile
 
 # Blank tiles may share their bytes. Without a bound, every strip could claim the whole file.
@@ -27,6 +28,7 @@ def hash_contents(reader: Reader) -> str:
     """Hash the stripped file, or its adapter's `contents` where an edit moves parts about."""
     format = containers.identify(reader)
     if not format.document:
+        reader = clear_all_claims(reader)
         # Embedding clears the signals that contradict the profile, and stripping restores none.
         with suppress(RefusedError):
             reader = _set_profile(reader, Profile.load("prophoto"))

@@ -100,7 +100,7 @@ def test_the_page_sorts_and_filters_and_shows_names_as_text(tmp_path, monkeypatc
     assert seen["first"] + seen["next"] == names
     assert seen["sorted"][:2] == ["n249.jpg", "n248.jpg"]
     assert (seen["damaged"], seen["sought"]) == ([MARKUP], ["n17.jpg"])
-    assert (seen["tagged"], seen["untagged"]) == (["a.jpg", "b.tif"], ["b.tif"])
+    assert (seen["tagged"], seen["untagged"]) == (["b.tif", "a.jpg"], ["b.tif"])
     assert seen["loading"] == 0
     assert MARKUP in seen["text"]
     assert advice("damaged-file") in seen["text"]
