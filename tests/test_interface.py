@@ -51,7 +51,7 @@ strip(source, dest=None, *, index=None, strict=False, in_place=False, preserve_t
     dry_run=False, overwrite=False, **limits)
 convert(source, dest=None, *, to="srgb", from_=None, assume=None, via=(), source_pcc=None,
     target_pcc=None, intent="relative", no_bpc=False, index=None, format=None, quality=None,
-    keep_black=False, ink_limit=None, depth=None, fit=None, upright=False,
+    keep_black=None, ink_limit=None, depth=None, fit=None, upright=False,
     compression=None, split=False,
     background="white", rasterize=None, strip_metadata=False, keep=(), no_tag=False, jpx=False,
     strict=False, in_place=False, preserve_times=False, dry_run=False, overwrite=False, **limits)
@@ -180,7 +180,7 @@ embedkit embed: {READING} {WRITING} --in-place --strict -p,--profile= --if-missi
     --replace=
 embedkit strip: {READING} {WRITING} --in-place --strict
 embedkit convert: {READING} {WRITING} --in-place --strict --to= --from= --assume= --via= --intent=
-    --keep-black --ink-limit=
+    --keep-black --no-keep-black --gamut= --paper --ink-limit=
     --no-bpc --source-pcc= --target-pcc= --format= --quality= --depth= --background= --rasterize=
     --compression= --split
     --cover= --sizes= --max-bytes= --progressive --flatten --tile= --pyramid --jp2= --threads=

@@ -29,9 +29,8 @@ class HouseRules(NamedTuple):
         if not (asked := [name for name in RULE_OPTIONS if getattr(self, name)]):
             return
         pages = {index: survey.images[index] for index in survey.pages(incidental=False)}
-        if format.document or survey.raw or any(p.layout.has_drawing for p in pages.values()):
-            kind = "camera raw" if survey.raw else format.label
-            cause = f"the headers of this {kind} file do not describe all that it shows"
+        if format.document or any(p.layout.has_drawing for p in pages.values()):
+            cause = f"the headers of this {format.label} file do not describe all that it shows"
             yield report_unchecked(cause, asked)
             return
         for index, page in pages.items():
