@@ -317,3 +317,10 @@ def test_a_motion_photo_has_its_directory_beside_its_flag():
     assert description.getAttribute("Camera:MotionPhoto") == "1"
     assert description.getAttribute("hdrgm:Version") == "1.0"
     assert len(description.getElementsByTagName("Container:Item")) == 3
+
+
+def test_a_map_takes_only_its_share_of_the_allowed_bytes():
+    noise = np.random.default_rng(1).integers(0, 256, COLOUR_MAP.shape, np.uint8)
+    data = embedkit.to_srgb(made.gain_map_jpeg("iso", noise, "srgb"), max_bytes=6000).data
+    assert len(data) <= 6000
+    assert shown_in_hdr(data).mean() == pytest.approx(made.iso_light(noise).mean(), rel=0.1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from embedkit import codecs, limits
 from embedkit.codecs.codec import Encoding
+from embedkit.codecs.size_search import encode_within_size
 from embedkit.containers.metadata.gains import USUAL_OFFSET, Channel, GainMap, Gains
 from embedkit.containers.metadata.geometry import Geometry, Size
 from embedkit.errors import DamagedFileError, UnsupportedError
@@ -29,7 +30,10 @@ from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, as_type
 from embedkit.pixels.resample import shrink_raster, shrinking_memory
 from embedkit.profile import ColorModel
 
-_QUALITY = 92
+_QUALITY, _QUALITY_LEAD = 92, 10
+"""A map's errors are multiplied, so its quality stays this far above a lower one of the picture."""
+_MOST_SHARE = 1 / 3
+"""Of --max-bytes, the most that a map takes."""
 _SAME_PRIMARIES = 0.005
 _MADE_OFFSET = 1 / 1024
 """A tone map scales a pixel's channels alike, which one gain undoes only if little is added."""
@@ -116,13 +120,13 @@ def fit_gain_map(request: Request, image: OutputImage, base: Raster | None) -> R
 
 def make_gain_map(request: Request, image: OutputImage, base: Raster) -> Reader | None:
     """A map that undoes the tone map of the PQ or HLG picture `base`; None if that adds nothing."""
-    route, (width, height) = image.route, _unturned_size(image)
-    weights = light.primaries_matrix(route.target)[:, 1:2].astype(FLOAT)
+    route, target, (width, height) = image.route, image.route.target, _unturned_size(image)
+    weights = light.primaries_matrix(target)[:, 1:2].astype(FLOAT)
     gray, stops = np.empty((height, width, 1), FLOAT), np.empty((height, width, 3), FLOAT)
     peak, total, missed = 1.0, 0.0, 0.0
     for rows, colours, cover in _read_bands(base, image, stops):
-        hdr = light.linearise(colours, route.source, route.target).clip(0)
-        sdr = light.linearise(route.transform.apply(colours).clip(0, 1), route.target, route.target)
+        hdr = light.linearise(colours, route.source, target).clip(0)
+        sdr = light.linearise(route.transform.apply(colours).clip(0, 1), target, target)
         if cover is not None:  # The background is not brightened.
             hdr = sdr + (hdr - sdr) * (cover if request.flattens else cover > 0)
         stops[rows] = gain_map.compute_stops(sdr, hdr, _MADE_OFFSET)
@@ -162,6 +166,7 @@ def _copy(request: Request, image: OutputImage, is_gray: bool) -> Reader | None:
     if (
         request.keeps_format
         and format.gain_maps.IS_APPENDED
+        and source.reader.size <= (request.max_bytes or source.reader.size)
         and (image.turn, image.size, image.window) == (1, (base.width, base.height), None)
         and not (found.gains.apple or request.rendition)
         and (has_same_primaries or (is_gray and not gain_map.has_large_offsets(found.gains)))
@@ -228,8 +233,24 @@ def _read_bands(
 
 def _encode(request: Request, image: OutputImage, stops: Samples, gains: Gains) -> Reader:
     codes, gains = gain_map.encode_stops(stops, gains)
-    out = io.BytesIO()
-    picture = Picture((turn_upright(gain_map.as_raster(codes), image.turn),))
-    codecs.encoder(request.format.package).encode(picture, Encoding(out, request.warn, _QUALITY))
-    gains = gains._replace(base_is_hdr=False, in_base_space=True)
-    return request.format.gain_maps.describe(BytesReader(out.getvalue()), gains)
+    gains, format = gains._replace(base_is_hdr=False, in_base_space=True), request.format
+
+    def encode(quality: int) -> Reader:
+        out = io.BytesIO()
+        picture = Picture((turn_upright(gain_map.as_raster(codes), image.turn),))
+        codecs.encoder(format.package).encode(picture, Encoding(out, request.warn, quality))
+        return format.gain_maps.describe(BytesReader(out.getvalue()), gains)
+
+    best = min((request.options["quality"] or _QUALITY) + _QUALITY_LEAD, _QUALITY)
+    if request.max_bytes is None:
+        return encode(best)
+    most = int(request.max_bytes * _MOST_SHARE)
+    return encode_within_size(
+        encode,
+        most,
+        best,
+        lowest=1,
+        highest=best,
+        close_enough=None,
+        measure=lambda each: each.size,
+    ).output

@@ -105,7 +105,7 @@ def _can_make_map(request: Request) -> bool:
         request.keeps("hdr")
         and not request.policy.keeps_source
         and 0 <= index < len(source.images)
-        and source.images[index].model is ColorModel.RGB
+        and source.images[index].model is ColorModel.RGB  # libultrahdr refuses a gray picture.
         and _holds_map(request, index)
         and _is_hdr(request, index)
     )
