@@ -85,4 +85,5 @@ def encoder_settings(plan: ConversionPlan[Picture], quality: int | None, out: Bi
         options["tile"],
         options["pyramid"],
         request.policy.keeps_source and plan.first.route.origin in ("embedded", "xyb"),
+        jpx=options["jpx"],
     )
