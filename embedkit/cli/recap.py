@@ -9,7 +9,7 @@ from embedkit.operations.batch.tally import VERDICTS, Tally, describe_verdict, f
 def lines(tally: Tally, opening: str) -> Iterator[Line]:
     if tally.failures:
         yield [Styled("Failures:", "bold")]
-        for file, (code, message, _) in tally.failures:
+        for file, (code, message, *_) in tally.failures:
             yield [f"  {file}: {message}", Styled(f" [{code}]", "dim")]
         if more := tally.failed - len(tally.failures):
             yield [f"  and {more:,} more; --report FILE lists them all"]

@@ -42,6 +42,7 @@ def test_each_rule_holds_for_each_page_and_is_in_the_report(cli):
     with open("r.csv", encoding="utf-8-sig") as report:
         [row] = csv.DictReader(report)
     assert row["codes"] == "rule-profile rule-depth rule-ppi rule-exact"
+    assert "at least 16 bits. (image 3) |" in row["messages"]
     assert "| 2: Compatible with Adobe RGB (1998) | 3: none | 4-6: sRGB" in row["page_profiles"]
 
 

@@ -43,6 +43,7 @@ class Remark(NamedTuple):
     code: str
     message: str
     is_error: bool
+    image: int | None = None
 
 
 def judge_outcome(operation: Operation, outcome: Outcome) -> str:
@@ -69,7 +70,10 @@ def list_remarks(outcome: Outcome) -> list[Remark]:
     if error := outcome.error:
         return [Remark(error.code, describe_error(error), True)]
     if isinstance(outcome.value, list):
-        return [Remark(each.code, each.message, each.severity == "error") for each in outcome.value]
+        return [
+            Remark(each.code, each.message, each.severity == "error", each.index)
+            for each in outcome.value
+        ]
     notices = getattr(outcome.value, "warnings", ())
     return [Remark(each.code, each.message, False) for each in notices]
 

@@ -5,8 +5,9 @@ const byId = (id) => document.getElementById(id);
 const { columns, tones, rows } = JSON.parse(byId("data").textContent);
 const [RESULT, CODES] = ["result", "codes"].map((name) => columns.indexOf(name));
 const PROFILES = columns.length; // after its cells, a row has the keys of its pages' profiles
+const HIDDEN = ["status", "page_profiles_sha256", "file_sha256"];
 const shown = [...columns.keys()].filter(
-  (at) => columns[at] !== "status" && (at === 0 || rows.some((row) => (row[at] ?? "") !== "")),
+  (at) => !HIDDEN.includes(columns[at]) && (at === 0 || rows.some((row) => (row[at] ?? "") !== "")),
 );
 const collator = new Intl.Collator(undefined, { numeric: true });
 const { tHead, tBodies: [body] } = byId("table");

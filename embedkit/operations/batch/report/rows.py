@@ -1,13 +1,13 @@
 """What a report says of one file."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import isfinite
 
 from embedkit.containers.records import Role
 from embedkit.operations.batch.job import Job
 from embedkit.operations.batch.table import IMAGE_COLUMNS, PAGE_COLUMNS, PROFILE_COLUMNS, Operation
-from embedkit.operations.batch.tally import describe_verdict, judge_outcome, list_remarks
+from embedkit.operations.batch.tally import Remark, describe_verdict, judge_outcome, list_remarks
 from embedkit.operations.batch.task import Outcome
 from embedkit.operations.inspect import ImageInfo
 from embedkit.operations.report_cells import describe_pages, identify_profile
@@ -17,6 +17,7 @@ from embedkit.profile import Profile
 
 Row = dict[str, str | int | float | None]
 
+_MOST_IMAGES = 20
 _DERIVED = ("images", *IMAGE_COLUMNS, *PROFILE_COLUMNS, *PAGE_COLUMNS)
 
 
@@ -34,7 +35,7 @@ def make_row(operation: Operation, outcome: Outcome) -> Row:
         "result": describe_verdict(judge_outcome(operation, outcome)),
         "output": " | ".join(os.fspath(path) for path in written if path),
         "codes": " ".join(dict.fromkeys(each.code for each in said)),
-        "messages": " | ".join(dict.fromkeys(each.message for each in said)),
+        "messages": " | ".join(_list_messages(said)),
     }
     # A column that is filled nowhere here is the attribute of that name.
     for name in {*operation.columns, *operation.decoding_columns} - {*cells, *_DERIVED}:
@@ -46,6 +47,17 @@ def make_row(operation: Operation, outcome: Outcome) -> Row:
         cells |= zip(PROFILE_COLUMNS, identify_profile(profile), strict=True)
     cells |= zip(PAGE_COLUMNS, describe_pages(list_page_profiles(outcome)), strict=True)
     return {name: _format_cell(cell) for name, cell in cells.items()}
+
+
+def _list_messages(said: Sequence[Remark]) -> Iterator[str]:
+    """Each message once. In a file of several images, it ends with those that it concerns."""
+    places: dict[str, list[str]] = {each.message: [] for each in said}
+    for each in said if any(each.image for each in said) else ():
+        if each.image is not None:
+            places[each.message].append(str(each.image))
+    for message, images in places.items():
+        shown = ", ".join(images[:_MOST_IMAGES]) + (" and more" if images[_MOST_IMAGES:] else "")
+        yield f"{message} (image {shown})" if images else message
 
 
 def find_profile(outcome: Outcome) -> Profile | None:
