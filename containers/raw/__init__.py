@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NoReturn
 
 from embedkit.containers import EditContext, boxes, tiff
-from embedkit.containers.ifd import Tag, Tiff, Type
+from embedkit.containers.ifd import PIXEL_DATA, Tag, Tiff, Type
 from embedkit.containers.ifd.dialect import Dialect
 from embedkit.containers.ifd.fields import from_blob, make_field, to_blob
 from embedkit.containers.metadata import exif
@@ -26,6 +26,7 @@ from embedkit.profile import ColorModel, Profile
 # Exif that is true only of the sensor's data: the subject's place, the focal plane's resolution,
 # the filter pattern, and the maker note, which can hold megabytes of previews.
 _OF_THE_SENSOR = (37396, 41492, 41486, 41487, 41488, 41730, Tag.MAKER_NOTE)
+_LOSSY_JPEG = 34892
 _PENDING_SETTINGS = rb"""(crs:AlreadyApplied(?:\s*=\s*["']|>))False"""
 
 
@@ -83,6 +84,8 @@ def set_profiles(
 
 def truncation(reader: Reader, survey: Survey[RawLayout]) -> str | None:
     parts = find_parts(reader)
+    if parts.kind in ("CR2", "CR3", "ORF", "RAF", "RW2") and not (parts.jpegs or parts.tiff):
+        return "its headers lead to no picture"
     if any(place.offset and sum(place) > reader.size for place in parts.jpegs):
         return "a preview runs past the end of the file"
     if parts.kind == "CR3" and any(box.is_cut for box in boxes.walk(reader)):
@@ -92,6 +95,16 @@ def truncation(reader: Reader, survey: Survey[RawLayout]) -> str | None:
         with suppress(DamagedFileError):
             return tiff.truncation(reader, tiff.survey(reader))
     return None
+
+
+def list_lossy_tiles(reader: Reader) -> Iterator[Reader]:
+    """The JPEG files that a lossy DNG's data is made of."""
+    if structure := find_parts(reader).tiff:
+        for ifd in list_first_directories(structure):
+            is_lossy = structure.number(ifd, Tag.COMPRESSION) == _LOSSY_JPEG
+            for offsets, lengths in PIXEL_DATA[:2] if is_lossy else ():
+                places = structure.numbers(ifd, offsets), structure.numbers(ifd, lengths)
+                yield from map(reader.window, *places)
 
 
 def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:

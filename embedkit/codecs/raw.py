@@ -8,6 +8,8 @@ from typing import Any, cast
 
 from embedkit import codecs, limits
 from embedkit.codecs.codec import Decoder, Decoding
+from embedkit.codecs.jpeg import damage
+from embedkit.codecs.jpeg.scans import read_stream
 from embedkit.containers import raw as adapter
 from embedkit.containers.jpeg.layout import JpegLayout
 from embedkit.containers.layout import Span
@@ -81,9 +83,7 @@ def decode(request: Decoding[RawLayout]) -> Iterator[Picture]:
             yield replace(picture, rasters=(replace(picture.rasters[0], resolution=None),))
         return
     _import_rawpy(record)
-    # LibRaw would print this fault.
-    if cut := adapter.truncation(request.reader, adapter.survey(request.reader)):
-        raise DamagedFileError(f"the file is cut short: {cut}")
+    _refuse_damage(request.reader)
     shrink = request.shrinks.get(0)
     halves = bool(shrink and 2 * shrink.size[0] <= record.width)
     with _open_library(request.reader, record) as library:
@@ -104,6 +104,22 @@ def decoding_memory(request: Decoding[RawLayout]) -> int:
         return decoder.decoding_memory(inner)
     pixels = record.width * record.height
     return 2 * request.reader.size + _PIXEL_BYTES * pixels + _THREAD_BYTES * threads()
+
+
+def _refuse_damage(reader: Reader) -> None:
+    """LibRaw would print these faults, and develop a lossy DNG in spite of them."""
+    if cut := adapter.truncation(reader, adapter.survey(reader)):
+        raise DamagedFileError(f"the file is cut short: {cut}")
+    work = 0
+    for tile in adapter.list_lossy_tiles(reader):
+        if (work := work + tile.size) > reader.size:
+            raise DamagedFileError("the file is damaged: its tiles overlap")
+        stream = read_stream(tile)
+        area = stream.frame.width * stream.frame.height
+        limits.check("max_pixels", area)
+        limits.check("max_memory", area + stream.coefficient_bytes)
+        if fault := damage.find_fault(tile, True):
+            raise DamagedFileError(f"a tile of the sensor's data is damaged: {fault.message}")
 
 
 def _size(record: ImageRecord) -> Size:

@@ -141,6 +141,17 @@ def test_cut_sensor_data_is_an_error_and_nothing_is_printed(capfd):
 
 
 @needs_rawpy
+def test_a_damaged_tile_of_a_lossy_dng_is_an_error(capfd):
+    whole = preview(WIDTH, HEIGHT)
+    tile = whole[:-300] + whole[-2:]
+    tags = strip_tags(WIDTH, HEIGHT, 3, 34892) | {259: 34892, 279: (LONG, [len(tile)])}
+    tags |= {271: "embedkit", 272: "Model 1", 50706: (1, [1, 4, 0, 0])}
+    with pytest.raises(DamagedFileError, match="a tile of the sensor's data"):
+        embedkit.read(make_raw.assembled(tags, body=tile))
+    assert capfd.readouterr() == ("", "")
+
+
+@needs_rawpy
 @pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
 def test_one_thread_starts_no_other():
     script = """import os, sys, embedkit, numpy, rawpy
