@@ -23,13 +23,14 @@ _RARE = 0.002
 
 def planes_memory(shape: Shape) -> int:
     """A map's codes, perhaps turned; its planes; and the cropped planes."""
-    return 4 * shape.frame_bytes + stretching_memory(shape, shape._replace(channels=1))
+    return 3 * shape.frame_bytes + stretching_memory(shape, shape._replace(channels=1))
 
 
 def stretching_memory(old: Shape, new: Shape) -> int:
     """Two copies of one plane, that plane at its new width, and the result."""
-    plane = 4 * max(old.width, new.width) * max(old.height, new.height)
-    return 2 * plane + 8 * new.width * new.height * old.channels
+    size = 1 if old.bits <= 8 else FLOAT.itemsize
+    plane = max(old.width, new.width) * max(old.height, new.height)
+    return 2 * size * (plane + new.width * new.height * old.channels)
 
 
 def split_planes(raster: Raster) -> Samples:

@@ -40,7 +40,7 @@ _MADE_OFFSET = 1 / 1024
 _GRAY_ERROR = 0.005
 _LEAST_STOPS = 0.03
 """No one would see what a map with smaller gains adds."""
-_BAND_BYTES = 16 << 20
+_BAND_BYTES = 8 << 20
 
 
 def needs_picture(request: Request, fate: Fate) -> bool:
@@ -65,11 +65,8 @@ def attaching_memory(
         held = old.frame_bytes
     making = _making_memory(request, old, new)
     if needs_picture(request, fate):
-        base = base._replace(channels=4, bits=32 if request.rendition else base.bits)
-        held += base.frame_bytes
-        making += _BAND_BYTES + (
-            shrinking_memory(base, new[:2], True) if new[:2] != base[:2] else 0
-        )
+        making += _BAND_BYTES + shrinking_memory(base, new[:2], request.source.images[index].alpha)
+        held += base.width * base.height * 4 * (4 if request.rendition else base.sample_bytes)
     return held + max(passing, making)
 
 

@@ -55,7 +55,8 @@ class Rendition(NamedTuple):
 
     def memory(self, base: Shape) -> int:
         """What `render` holds: the map, also at the picture's size, and a band."""
-        stretched = gain_map.stretching_memory(base._replace(channels=len(self.planes)), base)
+        own = base._replace(channels=len(self.planes), bits=8 * self.planes.itemsize)
+        stretched = gain_map.stretching_memory(own, base)
         return self.planes.nbytes + stretched + 200 * _BAND_ROWS * base.width
 
     def render(self, base: Raster) -> Raster:
