@@ -39,6 +39,7 @@ def list_functions(protocol):
 def test_a_format_has_the_functions_that_it_declares(format):
     adapter, codec = f"containers.{format.package}", f"codecs.{format.package}"
     has, is_image = format.capabilities.__contains__, not format.document
+    attaches = has(Capability.ATTACHED_GAIN_MAPS)
     duties = [
         (True, adapter, ["survey", "set_profiles", "truncation"]),
         (format.moves_parts, adapter, ["contents"]),
@@ -51,10 +52,11 @@ def test_a_format_has_the_functions_that_it_declares(format):
         (has(Capability.PALETTES), adapter, list_functions(containers.PaletteAdapter)),
         (has(Capability.GAIN_MAPS), f"{adapter}.gain_map", ["find", "remove"]),
         (
-            has(Capability.ATTACHED_GAIN_MAPS),
+            attaches,
             f"{adapter}.gain_map",
-            list_functions(containers.GainMapAdapter),
+            {*list_functions(containers.GainMapAdapter)} - {"extract"},
         ),
+        (attaches and format.gain_maps.IS_APPENDED, f"{adapter}.gain_map", ["extract"]),
         (has(Capability.PACKED_METADATA), codec, list_functions(Inflater)),
         (has(Capability.SURPLUS), f"{codec}.surplus", list_functions(SurplusFinder)),
     ]

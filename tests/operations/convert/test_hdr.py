@@ -324,3 +324,11 @@ def test_a_map_takes_only_its_share_of_the_allowed_bytes():
     data = embedkit.to_srgb(made.gain_map_jpeg("iso", noise, "srgb"), max_bytes=6000).data
     assert len(data) <= 6000
     assert shown_in_hdr(data).mean() == pytest.approx(made.iso_light(noise).mean(), rel=0.1)
+
+
+def test_the_map_is_stretched_with_pixels_that_are_not_square():
+    source = bytearray(made.gain_map_jpeg(codes=GRAY_MAP[::2, ::2]))
+    struct.pack_into(">BHH", source, source.index(b"JFIF\0") + 7, 1, 200, 100)
+    data = embedkit.to_srgb(bytes(source), fit=64).data
+    assert [(i.width, i.height) for i in embedkit.inspect(data).images] == [(48, 64), (24, 32)]
+    assert error(shown_in_hdr(data), resized(GRAY, (48, 64))) < 0.02
