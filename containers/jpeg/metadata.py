@@ -25,7 +25,7 @@ from embedkit.containers.jpeg.segments import (
     Segment,
     stream_end,
 )
-from embedkit.containers.metadata import c2pa, photoshop, reads_xmp, xmp
+from embedkit.containers.metadata import TRAILER, c2pa, photoshop, reads_xmp, xmp
 from embedkit.containers.metadata.exif import without_thumbnail
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.containers.records import Block, BlockKind, Metadata
@@ -43,7 +43,6 @@ _VIDEO_HEAD, _STRIDE = 12, 1 << 16
 
 _RESOURCES = "Photoshop resources"
 _GAIN_MAP = "gain map metadata"
-_TRAILER = "data after the image"
 
 
 def read(reader: Reader, members: Sequence[Member], index: int, warn: Warn) -> Metadata:
@@ -68,7 +67,7 @@ def read(reader: Reader, members: Sequence[Member], index: int, warn: Warn) -> M
     trailer, video = _read_trailer(reader, members) if index == 0 else (b"", None)
     # Before a video, even padding counts: the XMP may give its length.
     if trailer.strip(b"" if video else PADDING):
-        blocks.append(Block(_TRAILER, trailer))
+        blocks.append(Block(TRAILER, trailer))
     return Metadata(exif or None, packet or None, iptc, "jpeg", tuple(blocks), paths, video)
 
 
@@ -76,7 +75,7 @@ def write(header: Header, metadata: Metadata, has_gain_map: bool, warn: Warn) ->
     resources = b"".join(block.data for block in metadata.blocks if block.label == _RESOURCES)
     if metadata.iptc:
         resources = photoshop.pack(photoshop.IPTC, metadata.iptc) + resources
-    apart = (_RESOURCES, _TRAILER) if has_gain_map else (_RESOURCES, _TRAILER, _GAIN_MAP)
+    apart = (_RESOURCES, TRAILER) if has_gain_map else (_RESOURCES, TRAILER, _GAIN_MAP)
     segments = [
         _pack_exif(header, metadata.exif or b"", warn),
         *(_pack_xmp(metadata.xmp, warn) if metadata.xmp else ()),
@@ -89,7 +88,7 @@ def write(header: Header, metadata: Metadata, has_gain_map: bool, warn: Warn) ->
 
 def write_trailer(reader: Reader, members: Sequence[Member], metadata: Metadata) -> list[Splice]:
     end = stream_end(reader, members[-1].header)
-    trailer = b"".join(block.data for block in metadata.blocks if block.label == _TRAILER)
+    trailer = b"".join(block.data for block in metadata.blocks if block.label == TRAILER)
     return [Splice(end, reader.size - end, joined([trailer, metadata.video or b""]))]
 
 

@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+TRAILER = "data after the image"
+"""The label of the block in which cameras keep previews, depth maps and unedited originals."""
+
 _reads_xmp = ContextVar("embedkit_reads_xmp", default=True)
 
 

@@ -15,7 +15,7 @@ from embedkit.containers.metadata.xmp import iptc as iim
 from embedkit.containers.png import chunks as png
 from embedkit.containers.png.chunks import pack
 from embedkit.containers.records import Block, BlockKind, Images, Metadata
-from embedkit.errors import DamagedFileError, LimitError
+from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Warn
 
@@ -118,7 +118,7 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
     chunks: list[png.Chunk] = images[0].layout.chunks
     pixels = png.require(chunks, b"IDAT")
     sources: dict[bytes, png.Chunk] = {}
-    blocks, budget, texts = [], png.Budget("max_metadata_bytes"), png.Budget("max_metadata_bytes")
+    blocks, budget = [], png.Budget("max_metadata_bytes")
     for chunk in chunks:
         if not chunk.is_metadata or is_raw_icc(reader, chunk):
             continue
@@ -129,7 +129,7 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
                 sources.setdefault(name, chunk)
         else:
             place = _BEFORE_PIXELS if chunk.offset < pixels.offset else _AFTER_PIXELS
-            blocks.append(_make_block(reader, chunk, place, texts))
+            blocks.append(_make_block(reader, chunk, place, budget))
     if chunks[-1].type == b"IEND" and any(trailer := reader.peek(chunks[-1].end, reader.size)):
         blocks.append(Block("data after the end of the PNG", _AFTER_END + trailer))
 
@@ -158,7 +158,7 @@ def _make_block(reader: Reader, chunk: png.Chunk, place: bytes, budget: png.Budg
         is_essential = type in _ESSENTIAL and _ESSENTIAL[type](body)
         return Block(f"PNG {type.decode()} chunk", data, is_essential)
     if reads_xmp() and (dataset := _DATASETS.get(read_name(reader, chunk))):
-        with suppress(ValueError, OverflowError, DamagedFileError, LimitError):
+        with suppress(ValueError, OverflowError, DamagedFileError):
             text = read_content(reader, chunk, budget)
             text = _parse_time(text.decode().strip()) if dataset == iim.CREATED else text
             return Block(_TEXT, data, iptc=iim.pack(*dataset, text))

@@ -5,7 +5,7 @@ from typing import Any
 
 from embedkit.containers.metadata.places import Place, locate_exif, locate_xmp
 from embedkit.containers.records import ImageRecord
-from embedkit.containers.webp.chunks import CHUNK_HEAD
+from embedkit.containers.webp.layout import CHUNK_HEAD
 from embedkit.files.reader import Reader
 
 

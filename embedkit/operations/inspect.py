@@ -8,12 +8,14 @@ from typing import Literal, Unpack
 from embedkit import containers
 from embedkit.containers import Format
 from embedkit.containers.ifd import Tag, Tiff
+from embedkit.containers.metadata import exif
 from embedkit.containers.metadata.geometry import SWAPPED
 from embedkit.containers.metadata.places import list_places
 from embedkit.containers.records import Damaged, ImageRecord, Resolution, Role
 from embedkit.errors import DamagedFileError
 from embedkit.files.input import Source, open_input
 from embedkit.files.reader import Reader
+from embedkit.findings import ignore_warning
 from embedkit.limits import LimitOptions
 from embedkit.operations import declared
 from embedkit.operations.options import check_group
@@ -106,6 +108,9 @@ check_options = partial(check_group, LimitOptions)
 
 
 def _read_orientation(format: Format, reader: Reader, record: ImageRecord) -> int:
+    if format.camera_raw:  # Its makers keep the orientation in many places.
+        (metadata,) = format.adapter.read_metadata(reader, {0: record}, ignore_warning)
+        return exif.read_facts(metadata.exif or b"").orientation
     places = [] if format.decodes_upright else list_places(format, reader, record)
     for place in [each for each in places if each.kind == "exif"][:1]:
         with suppress(DamagedFileError):

@@ -87,7 +87,7 @@ def test_a_damaged_profile_is_not_taken_for_none(chunks, reason):
 
 
 def test_the_profile_goes_after_jfif_and_exif_and_the_trailer_stays():
-    data = jpeg(exif=camera_exif(), comment="hello") + b"trailer"
+    data = jpeg(exif=camera_exif(index="THM"), comment="hello") + b"trailer"
     result = embedkit.embed(data, P3).data
     assert markers(result) == ["APP0", "APP1", "APP2", "COM"]
     assert result.replace(chunk(1, 1, P3), b"") == data

@@ -184,7 +184,7 @@ class _Exif(Tiff):
 
     def _set_colour(self, srgb: bool) -> set[int]:
         """Return the tags that must go."""
-        interop, stale = self.interop, set(_STALE)
+        interop, stale = self.interop, set[int](_STALE)
         if interop and colour.dcf_index(self, interop) in (DCF_SRGB, DCF_ADOBE_RGB):
             if srgb:
                 self._write(interop.tags[Tag.INTEROP_INDEX].offset, DCF_SRGB)

@@ -16,6 +16,12 @@ __all__ = ["Rendition", "join_packets", "merge_extension", "split", "update_pack
 
 _CREDENTIAL = ("http://purl.org/dc/terms/", "provenance")
 
+# Android's cameras keep the unblurred original and its depth map here.
+_WHOLE_PICTURES = tuple(
+    (f"http://ns.google.com/photos/1.0/{schema}/", name)
+    for schema in ("image", "depthmap")
+    for name in ("Data", "Mime", "Confidence")
+)
 _COLOUR_MODES = {
     ColorModel.GRAY: "1",
     ColorModel.RGB: "3",
@@ -145,4 +151,5 @@ def _list_file_changes(file: Rendition) -> Changes:
         **dict.fromkeys(_WIDTHS, width),
         **dict.fromkeys(_HEIGHTS, height),
         **dict.fromkeys(_OF_THE_OLD_PIXELS if file.recoded else ()),
+        **dict.fromkeys(_WHOLE_PICTURES if file.geometry.window else ()),
     }

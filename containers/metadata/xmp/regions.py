@@ -113,8 +113,8 @@ def _move_centred(regions: "Element", areas: str, sizes: str, geometry: Geometry
         pixels = tree.text(fields.get("unit")) == "pixel"
         sides = _read_numbers(fields, "w", "h")
         if centre := _read_numbers(fields, "x", "y"):
-            width, height = sides or _read_numbers(fields, "d", "d") or (0, 0)
-            if not (box := geometry.centred(centre[0], centre[1], width, height, pixels)):
+            extent = sides or _read_numbers(fields, "d", "d") or [0, 0]
+            if not (box := geometry.centred(centre[0], centre[1], extent[0], extent[1], pixels)):
                 _remove_region(fields["x"])
                 continue
             _write_numbers((fields["x"], fields["y"]), box[:2])

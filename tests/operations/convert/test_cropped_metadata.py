@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import embedkit
-from fixtures.make_jpeg import VIDEO, camera_exif, inserted, jpeg, segment
+from fixtures.make_jpeg import VIDEO, camera_exif, inserted, jpeg, packet, segment
 from tests import outside
 from tests.samples import codes, pixels
 from tests.tagging import read_tags, with_tags
@@ -87,6 +87,13 @@ def test_the_thumbnail_shows_nothing_that_was_cropped_away(bars, tmp_path):
     small = pixels(outside.run("exiftool", "-b", "-ThumbnailImage", "-", stdin=data))
     assert small.shape == (40, 40, 3)
     assert small[..., 0].max() < 40 < 215 < small[..., 1].min()
+
+
+def test_copies_of_the_whole_picture_go_with_a_crop():
+    xmp = packet('xmlns:g="http://ns.google.com/photos/1.0/image/" g:Data="WHOLE"')
+    source = jpeg(WIDE, "srgb", xmp=xmp) + b"WHOLE"
+    assert embedkit.to_srgb(source, fit=40).data.count(b"WHOLE") == 2
+    assert b"WHOLE" not in embedkit.to_srgb(source, cover=40).data
 
 
 def test_a_georeference_goes_with_a_crop_alone():

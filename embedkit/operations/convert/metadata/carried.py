@@ -1,7 +1,7 @@
 """Metadata made true again after a conversion."""
 
 from embedkit.containers import Format
-from embedkit.containers.metadata import c2pa, exif, xmp
+from embedkit.containers.metadata import TRAILER, c2pa, exif, xmp
 from embedkit.containers.metadata.geometry import Geometry, compose_turns, undo_turn
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.containers.metadata.xmp import contents, iptc, tree
@@ -32,6 +32,12 @@ def _of_image(request: Request, image: OutputImage, changed: bool, has_gain_map:
     new = rescale_blocks(_drop_foreign_blocks(metadata, format, changed, warn), geometry, warn)
     if changed and not _keeps_video(request, metadata, geometry):
         new = new._replace(video=None)
+    # A trailer may show what was cropped away, and Samsung's is unreadable without its video.
+    loses_trailer = bool(geometry.window or (metadata.video and not new.video))
+    if loses_trailer and any(block.label == TRAILER for block in new.blocks):
+        new = new._replace(blocks=tuple(block for block in new.blocks if block.label != TRAILER))
+        if not metadata.video:
+            warn("metadata-dropped", f"the {TRAILER} is left out, as it may show the whole picture")
     if new.paths:
         new = new._replace(paths=photoshop_paths.move_paths(new.paths, geometry))
     if new.exif:
@@ -39,6 +45,7 @@ def _of_image(request: Request, image: OutputImage, changed: bool, has_gain_map:
         new = new._replace(exif=blob)
     if new.xmp:
         repacked = changed and (metadata.format != format.name or not format.capacity.trailer)
+        repacked |= loses_trailer
         video = new.video.size if new.video else 0
         file = xmp.Rendition(format.mime, geometry, changed, video, repacked)
         packet = xmp.update_packet(new.xmp, route.target, srgb, upright, has_gain_map, warn, file)
