@@ -1,27 +1,41 @@
-"""Gamut compression: a look-up table that rolls vivid colours off where a target would clip them.
+"""Gamut compression: rolls vivid colours off where a target would clip them.
 
-A colour moves towards gray along a line of constant hue in Oklab (Ottosson, 2020). On each line,
-the stretch from a knee to the source's edge is squeezed in between the knee and the target's edge.
+A colour moves towards gray along a line of constant hue, in Oklab's cones (Ottosson, 2020). On each
+line, the stretch from a knee to the source's edge is squeezed in between the knee and the target's.
 
-The table takes and gives linear light, and is interpolated linearly in light. So wherever its nodes
-do not move, it changes nothing at all.
+Between two sets of primaries a formula finds both edges, in half the time of a look-up table. Where
+either profile has tables, the edges are measured, and the result is a table too.
 """
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
+from embedkit.errors import ProfileError
 from embedkit.profile import ColorModel, Profile
 from embedkit.transform import models
-from embedkit.transform.curves import Floats, Formula, Table
+from embedkit.transform.curves import Floats, Table
 from embedkit.transform.execution.optimiser import simplify
 from embedkit.transform.execution.samples import CONNECTION_MODELS, Space
-from embedkit.transform.stages import Clut, Curves, Gain, Matrix, Stage, evaluate
+from embedkit.transform.stages import (
+    Clut,
+    Curves,
+    Gain,
+    Matrix,
+    RollOff,
+    Stage,
+    evaluate,
+    share_to_cut,
+)
 
 _KNEE = 0.8  # colours within this share of the target's greatest chroma never move
-_TILT = 3.0  # how readily lightness gives way, so that a bright colour need not turn pale
+_LIGHT_KNEE = 0.75  # nor do those within this share of its peak grow darker
+_GRAY = (0.25, 0.65, 0.1)
+_UNSEEN = 1e-4  # in chroma
+_FOCUS = 0.55
+_TILT = 12.0  # how readily lightness gives way, so that a bright colour need not turn pale
 _POINTS = 33
 _HUES, _LEVELS = 90, 64  # the cells in which a sampled gamut's edge is measured
 _SAMPLES = 60_000
@@ -44,6 +58,8 @@ _ROOTS_TO_OKLAB = Matrix(
         [0.0259040371, 0.7827717662, -0.8086757660],
     ]
 )
+# Lines of hue in Oklab's own cones graze sRGB's edge near blue, which would show as a contour.
+_BROADER_CONES = Matrix([[1, 0, 0.06], [0, 1, 0.06], [0, 0, 1]])
 _OKLAB_TO_ROOTS = _ROOTS_TO_OKLAB.inverse()
 
 
@@ -69,77 +85,76 @@ def compress_gamut(
     if narrow.holds(wide):
         return None
 
-    # Nodes lie closer together in the shadows, and more so for HDR.
-    power = 2 if top < 2 else 3
-    levels = top * np.linspace(0, 1, _POINTS) ** power
+    if isinstance(wide, _Box) and isinstance(narrow, _Box):
+        return _compress_by_formula(wide, narrow)
+    return _compress_by_table(wide, narrow, box, top)
+
+
+def _compress_by_formula(wide: "_Box", narrow: "_Box") -> list[Stage]:
+    """The gray that colours move towards is the source's, which absolute intent may tint."""
+    unit = Matrix.scaling([wide.top] * 3)
+    to_cones = _with_white_at_one(wide.to_xyz.then(_xyz_to_cones()).then(_BROADER_CONES))
+    direct = unit.then(wide.to_xyz).then(narrow.to_xyz.inverse())
+    target = to_cones.inverse().then(_with_white_at_one(direct))
+    knees, peak = (_KNEE, _LIGHT_KNEE), narrow.top / wide.top
+    roll_off = RollOff(to_cones, target, _GRAY, knees, peak)
+    restore = Matrix.scaling(direct.rows.sum(axis=1), direct.offset)
+    return [*wide.head, unit.inverse(), roll_off, restore, narrow.to_xyz]
+
+
+def _with_white_at_one(matrix: Matrix) -> Matrix:
+    white = matrix.rows.sum(axis=1, keepdims=True)
+    if not white.min() > 0:
+        raise ProfileError(
+            "the source's white is no colour that the target has, so its gamut cannot be compressed"
+        )
+    return Matrix(matrix.rows / white)
+
+
+def _compress_by_table(wide: "_Gamut", narrow: "_Gamut", box: "_Box", top: float) -> list[Stage]:
+    """The table takes and gives linear light, and is interpolated linearly in light.
+
+    So wherever its nodes do not move, it changes nothing. They lie closer together in the shadows.
+    """
+    levels = top * np.linspace(0, 1, _POINTS) ** 2
     grid = np.stack(np.meshgrid(levels, levels, levels, indexing="ij")).reshape(3, -1)
-    nodes = _roll_off(box.to_xyz(grid), wide, narrow, _Lines(narrow, top))
+    nodes, lines = box.to_xyz(grid), _Lines(top)
+    hue, foot, chroma = lines.locate(nodes)
+    inner, outer = (each.edge(lines, hue, foot).clip(1e-6) for each in (narrow, wide))
+    cut = share_to_cut(chroma / inner, chroma / outer, _KNEE)
+    moved = lines.to_xyz((foot + chroma * (1 - cut) * lines.direction(hue, foot)) ** 3)
+    nodes = np.where(cut * chroma > _UNSEEN, moved, nodes)
     after: list[Stage] = []
     if isinstance(narrow, _Box):
         nodes, after = narrow.to_xyz.inverse()(nodes).clip(0, narrow.top), [narrow.to_xyz]
-    place = partial(np.interp, xp=levels, fp=np.linspace(0, 1, _POINTS))
-    even = np.linspace(0, top, (_POINTS - 1) ** 2 + 1)  # which includes each of the squares
-    shaper = Table(place(even), 0, top) if power == 2 else Formula(place, high=top, steep=True)
+    even = np.linspace(0, top, (_POINTS - 1) ** 2 + 1)  # which includes each of the levels
+    shaper = Table(np.interp(even, levels, np.linspace(0, 1, _POINTS)), 0, top)
     table = Clut(nodes.T.reshape(_POINTS, _POINTS, _POINTS, 3).astype(np.float32))
     return [*box.head, Curves((shaper,) * 3), table, *after]
-
-
-def _roll_off(xyz: Floats, wide: "_Gamut", narrow: "_Gamut", lines: "_Lines") -> Floats:
-    hue, foot, chroma = lines.locate(xyz)
-    inner = narrow.edge(lines, hue, foot)
-    outer = np.maximum(wide.edge(lines, hue, foot), chroma)
-    # Where the source barely passes the target, as little is given up as there is to make room for.
-    knee = np.maximum(_KNEE * inner, 2 * inner - outer)
-    moves = (outer > inner) & (chroma > knee + 1e-4)
-    room, reach, excess = ((each - knee)[moves] for each in (inner, outer, chroma))
-    # A hyperbola that leaves the knee at a slope of 1, and takes the one edge to the other.
-    chroma = knee[moves] + excess * room / (room + excess * (1 - room / reach))
-    result = xyz.copy()
-    result[:, moves] = lines.to_xyz(lines.cones(hue[moves], foot[moves], chroma))
-    return result
 
 
 class _Lines:
     """The lines that colours move along. Each has a hue, and a foot on the axis of grays.
 
-    A line's lightness is foot * (1 + tilt * chroma * (foot - cusp)), where the cusp is the lightness
-    of the target's most vivid colour of that hue. So the lines lean towards the cusp, but are level
-    near black. Oklab is scaled so that light of `top` has a lightness of 1.
+    A line's lightness is foot * (1 + tilt * chroma * (foot - focus)). So the lines lean towards a
+    middle gray, but are level near black. Oklab is scaled so that `top` has a lightness of 1.
     """
 
-    def __init__(self, target: "_Gamut", top: float) -> None:
-        self._from_xyz = Matrix(_colorants("srgb").inverse().then(_SRGB_TO_CONES).rows / top)
+    def __init__(self, top: float) -> None:
+        self._from_xyz = Matrix(_xyz_to_cones().rows / top)
         self.to_xyz = self._from_xyz.inverse()
-        lightness, hue, chroma = self._to_polar(target.surface * (top / target.top))
-        cell = (hue * _HUES).astype(np.intp) % _HUES
-        # A mean that all but ignores the duller colours, and so runs smoothly round the hues.
-        weight = chroma**16
-        sums = (np.bincount(cell, each, _HUES) for each in (weight * lightness, weight))
-        self._cusps = np.nan_to_num(np.divide(*sums), nan=0.5)
-
-    def _to_polar(self, xyz: Floats) -> tuple[Floats, Floats, Floats]:
-        lightness, a, b = _ROOTS_TO_OKLAB(np.cbrt(self._from_xyz(xyz)))
-        return lightness.clip(0), np.arctan2(b, a) / (2 * np.pi) % 1, np.hypot(a, b)
-
-    def _cusp(self, hue: Floats) -> Floats:
-        around = self._cusps[[-1, *range(_HUES), 0]]
-        cusp: Floats = np.interp(hue * _HUES + 0.5, np.arange(_HUES + 2), around)
-        return cusp
 
     def locate(self, xyz: Floats) -> tuple[Floats, Floats, Floats]:
         """The hue in turns, the foot and the chroma of each colour."""
-        lightness, hue, chroma = self._to_polar(xyz)
-        a = _TILT * chroma
-        b = 1 - a * self._cusp(hue)
+        lightness, red, yellow = _ROOTS_TO_OKLAB(np.cbrt(self._from_xyz(xyz)))
+        hue, chroma = np.arctan2(yellow, red) / (2 * np.pi) % 1, np.hypot(red, yellow)
+        a, b, lightness = _TILT * chroma, 1 - _TILT * chroma * _FOCUS, lightness.clip(0)
         return hue, 2 * lightness / (b + np.sqrt(b * b + 4 * a * lightness) + 1e-12), chroma
 
     def direction(self, hue: Floats, foot: Floats) -> Floats:
         """What a unit of chroma adds to the cube roots of the cones' responses."""
-        lean, angle = _TILT * foot * (foot - self._cusp(hue)), 2 * np.pi * hue
+        lean, angle = _TILT * foot * (foot - _FOCUS), 2 * np.pi * hue
         return _OKLAB_TO_ROOTS(np.stack([lean, np.cos(angle), np.sin(angle)]))
-
-    def cones(self, hue: Floats, foot: Floats, chroma: Floats) -> Floats:
-        return (foot + chroma * self.direction(hue, foot)) ** 3
 
 
 class _Box:
@@ -196,7 +211,7 @@ class _Cloud:
         return _Box([*self._stages, to_xyz.inverse()], to_xyz, max(float(light.max()), 1))
 
     def holds(self, other: "_Gamut") -> bool:
-        lines = _Lines(self, 1)
+        lines = _Lines(1)
         return bool((_find_edges(other, lines) - _find_edges(self, lines)).max() < _CHROMA_SLACK)
 
     def edge(self, lines: _Lines, hue: Floats, foot: Floats) -> Floats:
@@ -226,6 +241,8 @@ def _find_edges(gamut: _Gamut, lines: _Lines) -> Floats:
     level = (foot.clip(0, 1) * _LEVELS).round().astype(np.intp)
     np.maximum.at(edges, ((hue * _HUES).astype(np.intp) % _HUES, level), chroma)
     # Fill the pits where a cell caught no sample of the outer surface.
+    rising, falling = (np.maximum.accumulate(edges[:, ::way], axis=1)[:, ::way] for way in (1, -1))
+    edges = np.minimum(rising, falling)
     for extreme in (np.max, np.min):
         padded = np.pad(np.pad(edges, ((1, 1), (0, 0)), "wrap"), ((0, 0), (1, 1)), "edge")
         edges = extreme(np.lib.stride_tricks.sliding_window_view(padded, (3, 3)), axis=(2, 3))
@@ -238,11 +255,15 @@ def _sample_faces(channels: int) -> Floats:
     number = np.arange(_SAMPLES)
     corner, pair = np.divmod(number, len(pairs))
     values = (corner >> np.arange(channels)[:, None] & 1).astype(np.float64)
-    # The R2 sequence scatters evenly. It is stretched, so that some samples land on the borders.
+    # The R2 sequence scatters evenly. A cosine crowds it towards the corners, such as white.
     scatter = np.outer((0.7548776662, 0.5698402910), number) % 1
-    values[pairs[pair].T, number] = (scatter * 1.06 - 0.03).clip(0, 1)
+    values[pairs[pair].T, number] = (0.5 - 0.501 * np.cos(np.pi * scatter)).clip(0, 1)
     return values
 
 
 def _colorants(name: str) -> Matrix:
     return models.colorants(Profile.load(name))
+
+
+def _xyz_to_cones() -> Matrix:
+    return _colorants("srgb").inverse().then(_SRGB_TO_CONES)

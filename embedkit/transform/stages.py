@@ -126,6 +126,59 @@ class Gain:
         return planes * self.curve(level)
 
 
+def share_to_cut(in_target: Floats, in_source: Floats, least_knee: float) -> Floats:
+    """How much of a distance to take off, so that the source's edge lands on the target's.
+
+    The distance is given twice: with the target's edge at 1, and with the source's. A hyperbola
+    leaves the knee at a slope of 1. Where the source barely passes the target, the knee is as near.
+    """
+    over = np.maximum(in_target / in_source.clip(1 / LARGEST, 1) - 1, 0)
+    room = np.minimum(over, 1 - least_knee)
+    excess = np.maximum(in_target - 1 + room, 0)
+    whole = (room * (room + over) + excess * over) * in_target
+    share: Floats = excess * excess * over / (whole + LARGEST**-2)
+    return share
+
+
+@dataclass(frozen=True, eq=False)
+class RollOff:
+    """From three lights to three others, with first the chroma and then the level compressed.
+
+    Chroma shrinks along a straight line to gray in the square roots of the cones' responses, which
+    keeps the hue. Along that line each light is a quadratic, whose root is an edge of the gamut.
+    Both matrices take (1, 1, 1) to itself.
+    """
+
+    LEAST_MIDDLE = 0.25
+
+    to_cones: Matrix
+    """From the source's lights, which run from 0 to 1."""
+    target: Matrix
+    """From the cones to the target's lights, which run from 0 to `peak`."""
+    gray: tuple[float, ...]
+    """The weight of each cone's root in a colour's lightness."""
+    knees: tuple[float, float]
+    """The shares of the target's greatest chroma, and of its peak, below which nothing changes."""
+    peak: float
+
+    def __call__(self, planes: Floats) -> Floats:
+        cones = self.to_cones(planes)
+        roots = np.sqrt(np.maximum(cones, 0))
+        gray = Matrix([self.gray])(roots)[0]
+        light, middle = self.target(cones), self.target(roots)
+        # The source's edge must be exact, but the distance to it need not; so share the middle.
+        shared = np.maximum(middle.min(axis=0), self.LEAST_MIDDLE * gray)
+        in_target, in_source = (
+            1 + (np.sqrt(np.maximum(m * m - end, 0)) - m).max(axis=0) / gray.clip(1 / LARGEST)
+            for m, end in ((middle, light), (shared, planes))
+        )
+        cut = share_to_cut(in_target, in_source, self.knees[0])
+        # The quadratic in Bernstein's form, from gray to the colour itself.
+        light = (cut * gray) ** 2 + 2 * cut * gray * (1 - cut) * middle + (1 - cut) ** 2 * light
+        level = light.max(axis=0) / self.peak
+        return light * (1 - share_to_cut(level, planes.max(axis=0), self.knees[1]))
+
+
 @dataclass(frozen=True, eq=False)
 class KeepBlack:
     """From CMYK to CMYK by the `usual` stages, but black ink alone stays so.
@@ -170,7 +223,7 @@ class InkLimit:
         return np.floor(x + 0.5) if self.whole else x
 
 
-Stage = Curves | Matrix | Clut | Gain | KeepBlack | InkLimit
+Stage = Curves | Matrix | Clut | Gain | RollOff | KeepBlack | InkLimit
 
 
 def evaluate(stages: Iterable[Stage], planes: Floats) -> Floats:

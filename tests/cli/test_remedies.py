@@ -79,7 +79,11 @@ CASES = [
     ("convert inks.jpg --assume srgb -o out.png", "is assumed", {"--assume": "cmyk"}),
     ("convert inks.jpg --from srgb -o out.png", "is assumed", {"--from": "cmyk"}),
     ("convert inks.jpg --strict -o out.png", "to accept this", {}),
-    ("convert text.jpg --to press.icc -o out/", "four inks", {"--keep-black": ""}),
+    (
+        "convert text.jpg --to press.icc --intent absolute -o out/",
+        "four inks",
+        {"--keep-black": ""},
+    ),
     ("convert inks.jpg --to cmyk --ink-limit 150 --quality 50 -o out/", "after lossy", LZW),
     ("convert rgb.png --keep-black -o out.tif", "CMYK target", {"--to": "cmyk"}),
     ("convert odd.avif -o out.png", "code point 99", {"--from": "srgb"}),

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "curves.h"
+#include "gamut.h"
 #include "samples.h"
 
 enum { AHEAD = 2048 }; /* bytes to prefetch by */
@@ -94,6 +95,39 @@ KERNEL void shape(const struct program *program, struct pixels source, struct pi
         }
         for (int v = 0; v < n; v++)
             encode(&ending, light[v], source, target, done + v);
+    }
+}
+
+/* The same, with a roll-off between the spline and an ending whose matrix is diagonal. */
+INLINE int is_rolling_shaper(const struct program *program)
+{
+    if (program->length != 4 + ENDING_OPS || program->ops[3].kind != ROLL_OFF)
+        return 0;
+    const float *m = program->numbers + program->ops[4].at;
+    return is_shared_spline(program->ops, CODE) && !(m[1] || m[2] || m[4] || m[6] || m[8] || m[9]);
+}
+
+KERNEL void shape_and_roll(const struct program *program, struct pixels source,
+                           struct pixels target, plane *planes, ptrdiff_t vectors)
+{
+    const struct spline decoder = *(const struct spline *)(program->numbers + program->ops->at);
+    const struct ending ending = ending_of(program);
+    const char *from = source.first;
+    for (ptrdiff_t done = 0; done < vectors; done += VECTORS) {
+        const int n = vectors - done < VECTORS ? (int)(vectors - done) : VECTORS;
+        for (int v = 0; v < n; v++, from += LANES * source.stride) {
+            prefetch(from, AHEAD);
+            U words = source.stride == 3 ? load_triples(from) : (U)load(from);
+            for (int c = 0; c < 3; c++)
+                planes[c][v] = on_spline(&decoder, byte_of(words, c), CODE);
+        }
+        roll_off(planes, n, program->numbers + program->ops[3].at);
+        for (int v = 0; v < n; v++) {
+            F light[3];
+            for (int c = 0; c < 3; c++)
+                light[c] = ending.rows[c][3] + ending.rows[c][c] * planes[c][v];
+            encode(&ending, light, source, target, done + v);
+        }
     }
 }
 

@@ -7,6 +7,7 @@
 #include "clut.h"
 #include "curves.h"
 #include "fused.h"
+#include "gamut.h"
 #include "inks.h"
 #include "samples.h"
 
@@ -75,6 +76,9 @@ static void execute(const struct op *op, const float *numbers, plane *planes, in
     case TRILINEAR:
         trilinear_3(planes, n, numbers, size + 1);
         break;
+    case ROLL_OFF:
+        roll_off(planes, n, numbers);
+        break;
     case SPARE_BLACK:
         spare_black(planes, n, numbers[0], numbers[1]);
         break;
@@ -107,6 +111,8 @@ INLINE ptrdiff_t run_fused(const struct program *program, struct pixels source,
         return 0;
     if (is_shaper(program)) {
         shape(program, source, target, vectors);
+    } else if (is_rolling_shaper(program)) {
+        shape_and_roll(program, source, target, planes, vectors);
     } else if (begins_with_tables(program, source)) {
         load_through_tables(program, source, planes, vectors < VECTORS ? vectors * LANES : BLOCK);
         for (ptrdiff_t left = vectors; left > 0; left -= VECTORS) {

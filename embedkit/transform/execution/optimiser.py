@@ -19,7 +19,7 @@ from embedkit.transform.execution.approximations import (
     Warp,
 )
 from embedkit.transform.execution.engine import Engine
-from embedkit.transform.stages import Clut, Curves, Matrix, Stage, evaluate
+from embedkit.transform.stages import Clut, Curves, Matrix, RollOff, Stage, evaluate
 
 TOLERANCE = 0.125
 """How far one approximation may move an 8-bit result, in codes, before it is rounded."""
@@ -87,13 +87,18 @@ def optimise(
 
 
 def _fold_spread_into_matrix(before: Sequence[Stage], encoders: Curves) -> list[Stage]:
-    """A matrix can spread its results over the range of the splines after it, at no cost."""
+    """A matrix can spread its results over the range of the splines after it, at no cost.
+
+    A roll-off gets such a matrix too, since the kernels store bytes soonest after one.
+    """
     splines = [c for c in encoders.curves if isinstance(c, Spline) and c.warp is Warp.LINEAR]
-    if not (before and isinstance(before[0], Matrix) and len(splines) == len(encoders.curves)):
+    if not (
+        before and isinstance(before[0], Matrix | RollOff) and len(splines) == len(encoders.curves)
+    ):
         return [*before, encoders]
     clipped = {curve: Spline(curve.coefficients, Warp.CLIPPED) for curve in splines}
     spread = Matrix.scaling([254] * len(splines), 1)
-    return [before[0].then(spread), Curves(tuple(clipped[curve] for curve in splines))]
+    return [*simplify([*before, spread]), Curves(tuple(clipped[curve] for curve in splines))]
 
 
 def _look_up_all(stages: Sequence[Stage], top: int) -> list[Stage]:
@@ -172,6 +177,8 @@ def _decoder(chain: _Chain, top: int, budget: float, spline: Shape | None) -> Cu
 
 def _error_budget(middle: Sequence[Stage], tail: Sequence[_Chain]) -> float:
     """The error in the first curves that the rest of the pipeline keeps within the tolerance."""
+    # A roll-off is steepest where it changes nothing.
+    middle = simplify(s.to_cones.then(s.target) if isinstance(s, RollOff) else s for s in middle)
     if not tail or len(middle) > 1 or not all(isinstance(stage, Matrix) for stage in middle):
         return 0
     slope = max((np.abs(np.diff(chain.sampled)) / np.diff(_LINEAR)).max() for chain in set(tail))

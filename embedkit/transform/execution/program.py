@@ -12,7 +12,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from embedkit.transform.curves import IDENTITY, Curve, Formula, Power, Table
 from embedkit.transform.execution.approximations import SPLINE_SHAPES, Binades, Spline, Steps
-from embedkit.transform.stages import Clut, Curves, Gain, InkLimit, KeepBlack, Matrix, Stage
+from embedkit.transform.stages import (
+    Clut,
+    Curves,
+    Gain,
+    InkLimit,
+    KeepBlack,
+    Matrix,
+    RollOff,
+    Stage,
+)
 
 PLANES = 4
 """The most colour channels that the kernels hold, and the floats in a CLUT's node."""
@@ -40,6 +49,7 @@ class Kind(IntEnum):
     MIX_BLACK = 10
     INK_LIMIT = 11
     BINADES = 12
+    ROLL_OFF = 13
 
 
 class Program(NamedTuple):
@@ -114,6 +124,10 @@ class _Assembler:
                 self.curve(curve, 3)
                 self.emit(Kind.SCALE)
                 self.channels = 3
+            case RollOff(to_cones, target, gray, knees, peak):
+                matrices = (to_cones.then(target), to_cones, target)
+                rows = [matrix.rows.ravel() for matrix in matrices]
+                self.emit(Kind.ROLL_OFF, np.hstack([*rows, gray, knees, peak, stage.LEAST_MIDDLE]))
             case KeepBlack(usual, black, noise, reach):
                 self.emit(Kind.SPARE_BLACK, [noise, 1 / (reach - noise)])
                 self.curve(black, _BLACK_PLANE)

@@ -66,6 +66,23 @@ def test_an_animation_with_colours_in_one_frame_converts_as_usual():
     assert embedkit.convert(image, to="cmyk", format="tiff", keep_black=True).data == usual.data
 
 
+@pytest.mark.parametrize("more", [{}, {"fit": 8}, {"index": 0, "depth": 16}])
+@pytest.mark.parametrize(
+    ("mode", "format"), [("1", "tiff"), ("1", "png"), ("1", "bmp"), ("P", "gif")]
+)
+def test_bilevel_images_go_to_black_ink_unasked(mode, format, more):
+    image = saved(Image.fromarray(RAMP // 128 * 255).convert(mode), format)
+    options = {"to": "cmyk", "format": "tiff", **more}
+    assert not stored(embedkit.convert(image, **options))[..., :3].any()
+    assert stored(embedkit.convert(image, no_keep_black=True, **options))[0, 0].all()
+
+
+def test_gray_images_and_exports_get_four_inks_unasked():
+    assert stored(embedkit.convert(saved(RAMP, "png"), to="cmyk", format="tiff"))[0, 0].all()
+    link = embedkit.export("cmyk", to=weak_press(), as_="link", grid=3).data
+    assert embedkit.Transform.chain([link]).apply(np.uint8([0, 0, 0, 255]))[:3].any()
+
+
 def test_a_palette_with_colours_converts_as_usual():
     image = saved(Image.fromarray(NOISE[..., :3]).quantize(8), "png")
     usual = embedkit.convert(image, to="cmyk", format="tiff")
@@ -81,7 +98,9 @@ def test_gray_is_flattened_on_a_gray_of_black_ink():
 @pytest.mark.parametrize(
     ("colour", "options", "warnings"),
     [
-        ((0, 0, 0, 255), {}, ["black-separated"]),
+        ((0, 0, 0, 255), {}, []),
+        ((0, 0, 0, 255), {"no_keep_black": True}, ["black-separated"]),
+        ((0, 0, 0, 255), {"keep_black": False}, ["black-separated"]),
         ((0, 0, 0, 255), {"keep_black": True}, []),
         ((0, 0, 0, 255), {"to": "cmyk"}, []),
         ((0, 0, 0, 255), {"to": "srgb"}, []),
