@@ -208,7 +208,8 @@ def embed(**given: Any) -> Exit:
         embedkit embed photos/ --profile srgb --profile sgray --if-missing --in-place
         embedkit embed masters/ --replace monitor.icc --profile scanner.icc --in-place
     """
-    return _run("embed", **given | {"replace": given["replace"] or None})
+    given["replace"] = given["replace"] or None  # an empty list would replace nothing
+    return _run("embed", **given)
 
 
 @command(

@@ -68,7 +68,7 @@ class Findings(list[Finding]):
     inks: tuple[InkUse, ...] | None = None
     """With an ink limit, the figures of each CMYK image."""
     seen_sha256: str | None = None
-    """The hash of the samples that were decoded, unless a whole image could not be decoded here."""
+    """The hash of the samples that were decoded; None if another machine may decode others."""
     file_sha256: str | None = None
     """The hash of the file's bytes, where decoding gave no `pixel_sha256`."""
 
@@ -234,13 +234,14 @@ def _check_pixels(
         decoded = decode_all(source, tally_inks) if source else UNDECODED_DOCUMENT
     except DamagedFileError as error:
         report_damage(None, error.args[0])
-        findings.seen_sha256 = ""
+        findings.seen_sha256 = None if format.camera_raw else ""
     else:
         findings += (_report_gap(gap, clause, survey, ink_limit) for gap in decoded.gaps)
         for index, cause in decoded.damage:
             report_damage(index, cause)
         findings.pixel_sha256 = decoded.sha256 if decoded.is_complete else None
-        findings.seen_sha256 = None if any(gap.whole for gap in decoded.gaps) else decoded.sha256
+        if not (format.camera_raw or any(gap.whole for gap in decoded.gaps)):
+            findings.seen_sha256 = decoded.sha256
     for index, tally in tallies:
         if tally.over:
             message = _make_sentence(str(tally))

@@ -20,7 +20,7 @@ from embedkit.operations.report_cells import (
     unguard_formulas,
 )
 from embedkit.printable import sanitize
-from embedkit.wording import flag_of
+from embedkit.wording import flag_of, option
 
 if TYPE_CHECKING:
     from embedkit.operations.check import Findings
@@ -119,7 +119,8 @@ def read_report(source: Source) -> EarlierReport:
 def _parse_rows(text: str) -> dict[str, Row]:
     heading = re.search(r"(?i)[^\r\n]*pixel[_ ]sha256[^\r\n]*", text)
     if not heading:
-        raise ValueError("it has no column pixel_sha256; give a CSV report of check --pixels")
+        remedy = f"give a CSV report that check made with {option('pixels', True)}"
+        raise ValueError(f"it has no column pixel_sha256; {remedy}")
     delimiter = csv.Sniffer().sniff(heading[0], ",;\t|").delimiter
     lines = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
     headings = ([cell.strip().lower().replace(" ", "_") for cell in line] for line in lines)

@@ -29,7 +29,8 @@ class HouseRules(NamedTuple):
         if not (asked := [name for name in RULE_OPTIONS if getattr(self, name)]):
             return
         pages = {index: survey.images[index] for index in survey.pages(incidental=False)}
-        if format.document or any(p.layout.has_drawing for p in pages.values()):
+        has_drawing = any(page.layout.has_drawing for page in pages.values())
+        if format.document or format.camera_raw or has_drawing:
             cause = f"the headers of this {format.label} file do not describe all that it shows"
             yield report_unchecked(cause, asked)
             return

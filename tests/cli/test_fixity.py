@@ -5,9 +5,11 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import embedkit
+from fixtures import make_raw
 from tests.processes import tree
 from tests.samples import FIXTURES
 
@@ -130,3 +132,22 @@ def test_a_spoilt_report_is_refused_with_the_cause(cli, spoil, cause):
     report.write_bytes(spoil(report.read_bytes().decode("utf-8-sig")))
     ran = cli("check masters --against audit.csv")
     assert (ran.status, "audit.csv: " in ran.err, cause in ran.err) == (2, True, True)
+
+
+def test_a_raw_file_is_followed_by_its_bytes_and_not_by_a_rendering(cli):
+    data = make_raw.dng(np.full((make_raw.HEIGHT, make_raw.WIDTH, 3), 0.2))
+    Path("a.dng").write_bytes(data)
+    [record] = cli("check a.dng --pixels --report audit.csv --json").records
+    assert (record["pixel_sha256"], changes("a.dng")) == (None, {})
+    Path("a.dng").write_bytes(data[:-2] + bytes([data[-2] ^ 1, data[-1]]))
+    assert changes("a.dng") == {"a.dng": "changed"}
+    assert not embedkit.compare(data, "a.dng").passed
+
+
+@pytest.mark.usefixtures("_audited", "s3")
+def test_a_copy_in_object_storage_is_checked_against_a_local_report():
+    system = pytest.importorskip("fsspec").filesystem("s3", use_listings_cache=False)
+    system.mkdirs("fixity", exist_ok=True)
+    system.put("masters", "fixity/", recursive=True)
+    system.rm("fixity/masters/box/book.tif")
+    assert changes("s3://fixity/masters/") == {"book.tif": "gone"}

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from embedkit.files.location import Location
 from embedkit.files.output import Dest
@@ -72,8 +72,8 @@ def batch(
         from embedkit.operations.batch.audit import Audit
 
         is_alone = isinstance(sources, str | os.PathLike) or hasattr(sources, "read")
-        sources = listed = [sources] if is_alone else list(sources)  # type: ignore[list-item, arg-type]
-        audit = Audit(listed, options, report)
+        listed = list(cast(Any, [sources] if is_alone else sources))
+        sources, audit = listed, Audit(listed, options, report)
         if options.get("against"):
             job = job._replace(options={**job.options, "against": None, "pixels": True})
     if chosen.pairs:

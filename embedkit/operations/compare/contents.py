@@ -27,7 +27,7 @@ def have_same_bytes(one: Reader, other: Reader) -> bool:
 def hash_contents(reader: Reader) -> str:
     """Hash the stripped file, or its adapter's `contents` where an edit moves parts about."""
     format = containers.identify(reader)
-    if not format.document:
+    if not (format.document or format.camera_raw):
         reader = clear_all_claims(reader)
         # Embedding clears the signals that contradict the profile, and stripping restores none.
         with suppress(RefusedError):

@@ -93,6 +93,8 @@ def decode_all(source: SourceFile, observe: Observer | None = None) -> Decoded:
         else:
             if record.layout.has_layers:
                 gaps.append(Gap(group[0], _LAYERS))
+            if source.format.camera_raw:
+                gaps.append(Gap(group[0], "only a rendering of the sensor's data is decoded"))
     lacks_page = any(gap.whole and source.images[gap.image].role is Role.PAGE for gap in gaps)
     found = tuple(dict.fromkeys(gaps)), tuple(damage)
     return Decoded(digest.hexdigest(), tuple(shapes), *found, bool(shapes) and not lacks_page)
