@@ -3,13 +3,24 @@
 import zlib
 from collections.abc import Iterator
 from functools import partial
+from html import escape
 from typing import Any
 
 from embedkit.containers.metadata.places import Place, locate_exif, locate_resources, locate_xmp
+from embedkit.containers.metadata.xmp import tree
 from embedkit.containers.png import chunks as png
 from embedkit.containers.png.metadata import SOURCES, pack_raw_profile, read_content, read_name
 from embedkit.containers.records import ImageRecord
 from embedkit.files.reader import BytesReader, Reader, Splice
+
+# ImageMagick copies these fields into text chunks. Each is read as the XMP property that it equals.
+_COPIES = {
+    b"exif:colorspace": "ColorSpace",
+    b"exif:interoperabilityindex": "InteroperabilityIndex",
+    b"exif:thumbnail:interoperabilityindex": "InteroperabilityIndex",
+    b"photoshop:iccprofile": "ICCProfile",
+    b"icc:description": "ICCProfile",
+}
 
 
 def find_places(reader: Reader, record: ImageRecord[Any]) -> Iterator[Place]:
@@ -24,6 +35,14 @@ def find_places(reader: Reader, record: ImageRecord[Any]) -> Iterator[Place]:
             places = [(locate_xmp if is_xmp else locate_exif)(content, 0, content.size)]
         for place in places:
             yield place._replace(repack=partial(_repack, reader, chunk, content, place.offset))
+    for name, chunk in (each for each in named if each[0] in _COPIES):
+        text = escape(read_content(reader, chunk, budget).decode("latin-1"))
+        packet = BytesReader(f' xmlns:p="{tree.EXIF}" p:{_COPIES[name]}="{text}"'.encode())
+        yield Place("xmp", packet, repack=partial(_remove_chunk, chunk))
+
+
+def _remove_chunk(chunk: png.Chunk, _: bytes) -> Splice:
+    return chunk.splice()
 
 
 def _repack(reader: Reader, chunk: png.Chunk, content: Reader, offset: int, new: bytes) -> Splice:

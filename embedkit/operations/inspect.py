@@ -1,18 +1,15 @@
 """`inspect`: what a file says of its images and their colours, from its headers alone."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal, Unpack
 
 from embedkit import containers
 from embedkit.containers import Format
-from embedkit.containers.ifd import Tag, Tiff
 from embedkit.containers.metadata import exif
 from embedkit.containers.metadata.geometry import SWAPPED
 from embedkit.containers.metadata.places import list_places
 from embedkit.containers.records import Damaged, ImageRecord, Resolution, Role
-from embedkit.errors import DamagedFileError
 from embedkit.files.input import Source, open_input
 from embedkit.files.reader import Reader
 from embedkit.findings import ignore_warning
@@ -112,12 +109,8 @@ def _read_orientation(format: Format, reader: Reader, record: ImageRecord) -> in
         (metadata,) = format.adapter.read_metadata(reader, {0: record}, ignore_warning)
         return exif.read_facts(metadata.exif or b"").orientation
     places = [] if format.decodes_upright else list_places(format, reader, record)
-    for place in [each for each in places if each.kind == "exif"][:1]:
-        with suppress(DamagedFileError):
-            tiff = Tiff(place.data)
-            number = tiff.number(tiff.ifd(place.directory or tiff.first), Tag.ORIENTATION)
-            return number if 1 <= number <= 8 else 1
-    return 1
+    found = (exif.read_orientation(p.data, p.directory) for p in places if p.kind == "exif")
+    return next(found, 1)
 
 
 def _measure_shown_size(record: ImageRecord, orientation: int) -> tuple[int, int]:

@@ -89,6 +89,13 @@ def test_compressed_xmp_is_cleared():
     assert (found.get("ICCProfileName"), found["Credit"]) == (None, "Mine")
 
 
+def test_imagemagicks_copies_in_a_png_are_cleared():
+    plain, texts = png(PIXELS), (b"exif:ColorSpace\x001", b"icc:description\0sRGB built-in")
+    data = plain[:33] + b"".join(chunk(b"tEXt", text) for text in texts) + plain[33:]
+    assert all(text in embedkit.embed(data, "srgb").data for text in texts)
+    assert b"tEXt" not in embedkit.embed(data, "display-p3").data
+
+
 def test_replace_changes_only_the_images_with_that_profile(tmp_path):
     bad, other = tmp_path / "bad.jpg", tmp_path / "other.jpg"
     bad.write_bytes(jpeg(PIXELS, "adobe-rgb"))

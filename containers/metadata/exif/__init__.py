@@ -14,7 +14,7 @@ from embedkit.containers.metadata.exif.colour import DCF_ADOBE_RGB, DCF_SRGB, SR
 from embedkit.containers.metadata.geometry import Geometry
 from embedkit.containers.records import Resolution, Signal
 from embedkit.errors import DamagedFileError
-from embedkit.files.reader import BytesReader
+from embedkit.files.reader import BytesReader, Reader
 
 _STALE = COLORIMETRY | {Tag.ICC_PROFILE}
 # Photoshop and phones copy TIFF's account of how the pixels are stored into any format's Exif.
@@ -47,6 +47,16 @@ def read_facts(blob: bytes) -> ExifFacts:
     return ExifFacts(
         exif.orientation, exif.resolution(exif.main), blob[exif.locate_thumbnail()] or None
     )
+
+
+def read_orientation(structure: Reader, directory: int = 0) -> int:
+    """That of the `directory` at an offset, or else of the first."""
+    try:
+        tiff = Tiff(structure)
+        orientation = tiff.number(tiff.ifd(directory or tiff.first), Tag.ORIENTATION)
+    except DamagedFileError:
+        return 1
+    return orientation if 1 <= orientation <= 8 else 1
 
 
 def signals(blob: bytes) -> tuple[Signal, ...]:
