@@ -29,7 +29,7 @@ pytestmark = on_linux
 WIDTH, HEIGHT = 3000, 2000
 P3 = {"from_": "display-p3"}
 UPLOAD = {"format": "jpeg", "fit": 1600, "strip_metadata": True, "keep": ["hdr"], **P3}
-SLACK = 40 << 20
+SLACK = 30 << 20
 """The bands and the coded output are allowed for as if they held noise."""
 
 
@@ -89,6 +89,7 @@ FILES = {
     "jpeg": lambda: saved(photo(), "JPEG"),
     "sideways jpeg": lambda: saved(photo(), "JPEG", exif=camera_exif(orientation=6)),
     "progressive jpeg": lambda: saved(photo(), "JPEG", progressive=True),
+    "cmyk jpeg": lambda: saved(Image.frombytes("CMYK", (WIDTH, HEIGHT), photo(4).data), "JPEG"),
     "gray gain map": lambda: gain_map(1),
     "colour gain map": lambda: gain_map(3),
     "png": lambda: imagecodecs.png_encode(photo(), 1),
@@ -120,7 +121,7 @@ FILES = {
     ),
 }
 ANIMATIONS = ("apng", "animated webp", "animated gif")
-OWN_COLOURS = ("bilevel png", "large profile", "gray gain map", "colour gain map")
+OWN_COLOURS = ("cmyk jpeg", "bilevel png", "large profile", "gray gain map", "colour gain map")
 OPTIONS = {
     **{name: {"index": 3} for name in ANIMATIONS},
     **{name: {"from_": None} for name in OWN_COLOURS},
@@ -151,8 +152,9 @@ def check_sum(call, slack=SLACK):
 
 @pytest.mark.parametrize("name", FILES)
 def test_an_upload_takes_no_more_than_was_checked(name, path_of):
-    # The sum also has Ghostscript's own process, and spot channels that are dropped early.
-    slack = SLACK * (2 if name in ("eps", "deflated psd") else 1)
+    # The sum also has Ghostscript's own process, spot channels that are dropped early, and
+    # the blending of frames that prove to be opaque.
+    slack = {"eps": 64 << 20, "deflated psd": 64 << 20, "animated gif": 40 << 20}.get(name, SLACK)
     check_sum(f"convert({path_of(name)!r}, **{UPLOAD | OPTIONS.get(name, {})})", slack)
 
 
@@ -166,6 +168,13 @@ def test_an_upload_takes_no_more_than_was_checked(name, path_of):
         ("jpeg", {"format": "jxl", "fit": 1500}),
         ("jpeg", {"format": "jp2", "fit": 1500}),
         ("jpeg", {"format": "pict", "fit": 1500}),
+        ("jpeg", {"format": "jpeg", "fit": 300}),
+        ("jpeg", {"format": "jpeg", "progressive": True}),
+        ("jpeg", {"format": "jpeg", "progressive": True, "quality": 95, "fit": 2900}),
+        ("png", {"format": "jpeg", "progressive": True}),
+        ("jpeg", {"format": "tiff", "pyramid": True, "compression": "jpeg"}),
+        ("jpeg", {"format": "tiff", "tile": 1024, "compression": "none"}),
+        ("deep png with alpha", {"format": "tiff", "pyramid": True, "compression": "none"}),
         ("progressive jpeg", {"format": "jpeg"}),
         ("sideways jpeg", {"format": "jpeg", "upright": True}),
         ("colour gain map", {"format": "jpeg", "from_": None}),
@@ -181,13 +190,34 @@ def test_an_upload_takes_no_more_than_was_checked(name, path_of):
 def test_a_conversion_to_a_file_takes_no_more_than_was_checked(name, options, path_of, tmp_path):
     out = str(tmp_path / f"out.{options['format']}")
     # Encoders hold several times as much for noise as for a photo, and must allow for it.
-    slack = SLACK * {"webp": 5, "avif": 3}.get(options["format"], 2)
+    megabytes = {("jpeg", "webp"): 170, ("animated gif", "gif"): 64}
+    slack = megabytes.get((name, options["format"]), 48) << 20
     check_sum(f"convert({path_of(name)!r}, {out!r}, **{P3 | options})", slack)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"format": "jpeg", "quality": 100},
+        {"format": "jpeg", "quality": 100, "progressive": True},
+        {"format": "jpeg", "fit": 700},
+        {"format": "webp"},
+        {"format": "webp", "quality": 100},
+        {"format": "tiff", "pyramid": True},
+    ],
+    ids=lambda each: "-".join(map(str, each.values())),
+)
+def test_noise_takes_no_more_than_was_checked(options, tmp_path):
+    path = tmp_path / "noise.jpg"
+    path.write_bytes(
+        saved((make_png.noise(1600, 1600, 3) > 127) * np.uint8(255), "JPEG", quality=98)
+    )
+    check_sum(f"convert({str(path)!r}, **{P3 | options})", 40 << 20)
 
 
 @pytest.mark.parametrize("name", ["lossless webp", "animated gif"])
 def test_check_and_a_copy_take_no_more_than_was_checked(name, path_of, tmp_path):
-    check_sum(f"check({path_of(name)!r}, pixels=True)", 2 * SLACK)
+    check_sum(f"check({path_of(name)!r}, pixels=True)", 40 << 20)
     check_sum(f"convert({path_of(name)!r}, {str(tmp_path / 'copy')!r})")
 
 

@@ -30,6 +30,8 @@ class Shape(NamedTuple):
     tile: int | None = None
     pyramid: bool = False
     """What the options of these five names ask of the encoder."""
+    is_direct: bool = False
+    """Whether the pixels are known to be device colours and at most a straight alpha."""
 
     @property
     def sample_bytes(self) -> int:

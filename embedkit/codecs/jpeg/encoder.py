@@ -8,10 +8,10 @@ import io
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO, NamedTuple
 
+import numpy as np
 from PIL import JpegImagePlugin
 
 from embedkit.codecs.codec import Encoding
@@ -32,6 +32,7 @@ from embedkit.pixels.costs import Shape, require_memory
 from embedkit.pixels.overlap import threads
 from embedkit.pixels.pillow import as_image
 from embedkit.pixels.raster import Picture, Raster, Samples
+from embedkit.pixels.strides import with_spare
 from embedkit.profile import ColorModel
 from embedkit.wording import option
 
@@ -81,19 +82,22 @@ def encoding_memory(shape: Shape) -> int:
     band = min(choose_band_rows(shape.width, shape.height) * shape.width, pixels)
     # A band under way is held as it comes, as it is transformed, and as a stream.
     held = min((threads() + 3) * band, pixels) * (step + 2 * shape.channels) + (1 << 20)
+    # Two passes gather the bands, and then hold the coefficients and up to two copies of a stream.
+    gathering, most = held + pixels * step, pixels * (step + 4 * shape.channels) + (1 << 20)
     if not isinstance(shape.layout, JpegLayout):
-        return held + shape.progressive * pixels * (step + 5 * shape.channels)
+        return max(gathering, most) if shape.progressive else held
     coding = shape.layout.coding
-    blocks = sum(x * y for x, y in coding.sampling) / max(x * y for x, y in coding.sampling)
-    samples = blocks if len(coding.sampling) == shape.channels else shape.channels
+    samples = sum(x * y for x, y in coding.sampling) / max(x * y for x, y in coding.sampling)
     # A stream is copied twice, and a higher quality than the source's makes it longer.
     streams = 3 * min(max(2 * coding.bare.size, pixels // 2), pixels * shape.channels)
     if _choose_two_passes(pixels, coding, shape.progressive):
-        held += round(pixels * (step + 2 * samples)) + streams
-    elif _name_subsampling(coding.sampling) not in (
+        is_kept = shape.quality is None and len(coding.sampling) == shape.channels
+        kept = round(pixels * (step + 2 * samples)) + streams
+        held = max(gathering, kept if is_kept else most)
+    if _name_subsampling(coding.sampling) not in (
         _SUBSAMPLINGS.values() if shape.channels == 3 and coding.is_ycc else ["4:4:4"]
     ):
-        held += pixels * (step + 14) + streams  # `planes` works on copies
+        held = gathering + 14 * pixels + streams  # `planes` works on copies
     return held + (shape.frames > 1) * shape.frames * streams
 
 
@@ -138,8 +142,12 @@ def _encode_image(raster: Raster, request: Encoding) -> Iterator[Piece]:
 
 
 def _gather_bands(raster: Raster) -> Samples:
+    """The pixels as Pillow holds them, so that it makes no copy."""
     rows = choose_band_rows(raster.width, raster.height)
-    return replace(raster, bands=lambda: raster.map_strips(lambda band: band, rows)).array()
+    room = np.empty((raster.height, raster.width, len(MODES[raster.model])), np.uint8)
+    for number, strip in enumerate(raster.map_strips(with_spare, rows)):
+        room[number * rows :][:rows, :, : strip.shape[2]] = strip
+    return room[..., : raster.colours]
 
 
 def _choose_two_passes(pixels: int, coding: Coding | None, progressive: bool) -> str | None:

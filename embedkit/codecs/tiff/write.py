@@ -48,7 +48,8 @@ CLASSIC_BYTES = (1 << 32) - (1 << 27)
 
 def writing_memory(image: int, row: int, job: int) -> int:
     """From the bytes of the image, of a row of its segments, and of what a thread takes at once."""
-    return min(2 * row, image) + min((5 * threads() + 2 * _WRITES_BEHIND) * job, 6 * image)
+    working, waiting = min(threads() * job, image), (threads() + 2 * _WRITES_BEHIND) * job
+    return min(2 * row, image) + 4 * working + min(waiting, image)
 
 
 def write_images(out: BinaryIO, pages: Sequence[Sequence[Image]], profile: Profile | None) -> None:

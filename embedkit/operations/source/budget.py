@@ -10,7 +10,7 @@ from embedkit.containers import Format
 from embedkit.containers.records import ImageRecord
 from embedkit.pixels.costs import Shape, changing_memory, check_work
 from embedkit.pixels.orientation import turning_memory
-from embedkit.pixels.raster import Alpha, Picture
+from embedkit.pixels.raster import Alpha, Picture, Raster
 from embedkit.profile import ColorModel, Profile
 
 Shapes = Mapping[int, Shape]
@@ -57,15 +57,21 @@ class Budget:
         limits.check("max_side", max(max(each.width, each.height) for each in shapes.values()))
         self._check_work(request, steps, shapes)
         decoding = codecs.decoder(self.format.package).decoding_memory(request)
-        self._check_memory(request, decoding + steps.memory(shapes))
+        # The steps need at least this much. `check_opened` learns what the decoder gives them.
+        least = {index: shape._replace(is_direct=True) for index, shape in shapes.items()}
+        for index, ((width, height), _) in request.shrinks.items():
+            if index in least:
+                least[index] = least[index]._replace(width=width, height=height)
+        self._check_memory(request, decoding + steps.memory(least))
         return decoding
 
     def check_opened(
         self, request: Decoding, steps: Steps, decoding: int, picture: Picture
     ) -> None:
-        """Only a codec knows of extra channels, or of the size at which a page is rendered."""
+        """Only a codec knows of extra channels, or of the size that it renders or reduces to."""
         declared = self._declared_shapes(request)
-        shapes = dict(declared)
+        shapes, given = dict(declared), dict(declared)
+        indirect = {each.index for each in picture.rasters if not _is_direct(each)}
         for raster in {each.index: each for each in picture.rasters}.values():
             channels = raster.colours + (raster.alpha is not Alpha.NONE) + raster.extras
             channels += raster.palette_alpha is not None
@@ -73,9 +79,11 @@ class Budget:
             found = raster.width, raster.height, channels, raster.bits, frames
             width, height, channels, bits, frames = map(max, found, declared[raster.index][:5])
             shapes[raster.index] = Shape(width, height, channels, bits, frames)
-        if shapes != declared:
-            self._check_work(request, steps, shapes)
-            self._check_memory(request, decoding + steps.memory(shapes))
+            size = found[:2] if raster.resized else (width, height)
+            is_direct = raster.index not in indirect
+            given[raster.index] = Shape(*size, channels, bits, frames, is_direct=is_direct)
+        self._check_work(request, steps, shapes)
+        self._check_memory(request, decoding + steps.memory(given))
 
     def read_record(self, record: ImageRecord, shrink: Shrink | None) -> ImageRecord:
         """The image that is read. A codec that cannot use the level checks the page itself."""
@@ -103,6 +111,11 @@ class Budget:
             self._total_work += max(work - self._work.get(index, 0), 0)
             self._work[index] = max(work, self._work.get(index, 0))
         check_work(self._total_work, request.reader.size)
+
+
+def _is_direct(raster: Raster) -> bool:
+    is_plain = raster.alpha is not Alpha.PREMULTIPLIED and not (raster.extras or raster.insets)
+    return is_plain and raster.palette is None and raster.model is not ColorModel.LAB
 
 
 def shape_of(record: ImageRecord) -> Shape:

@@ -91,10 +91,12 @@ def _image_memory(request: Request, index: int, old: Shape, new: Shape) -> int:
     source = request.source
     has_alpha = source.images[index].alpha
     widest = new._replace(channels=max(old.channels, new.channels), bits=max(old.bits, new.bits))
-    is_plain = widest.bits == 8 and not has_alpha and old.channels <= 4
+    is_carried = old.is_direct and old.bits == 8 and not request.flattens  # by the kernels
+    is_plain = widest.bits == 8 and (is_carried or not has_alpha) and old.channels <= 4
     total = changing_memory(widest, not is_plain or request.options["ink_limit"] is not None)
-    if new[:2] != old[:2]:  # A palette is expanded first.
-        total += shrinking_memory(old, new[:2], has_alpha) + changing_memory(old, False)
+    if new[:2] != old[:2]:
+        total += shrinking_memory(old, new[:2], has_alpha)
+        total += 0 if old.is_direct else changing_memory(old, False)  # A palette is expanded first.
     if request.turn(index) != 1:
         total += turning_memory(new)
     if any(record.frames == 0 for record in source.images):  # Insets are put into a whole picture.
