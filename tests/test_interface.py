@@ -51,6 +51,7 @@ strip(source, dest=None, *, index=None, strict=False, in_place=False, preserve_t
     dry_run=False, overwrite=False, **limits)
 convert(source, dest=None, *, to="srgb", from_=None, assume=None, via=(), source_pcc=None,
     target_pcc=None, intent="relative", no_bpc=False, index=None, format=None, quality=None,
+    gamut="clip", paper=False, no_keep_black=False,
     keep_black=None, ink_limit=None, depth=None, fit=None, upright=False,
     compression=None, split=False,
     background="white", rasterize=None, strip_metadata=False, keep=(), no_tag=False, jpx=False,
