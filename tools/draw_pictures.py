@@ -1,8 +1,8 @@
-"""Draw the manual's two pictures into docs/.
+"""Draw the manual's pictures into docs/.
 
     python tools/draw_pictures.py
 
-Needs the plot extra. Both start from one drawing of balloons, made here in sRGB.
+Needs the plot extra. Each starts from a drawing that is made here, of balloons or of flowers.
 """
 
 import io
@@ -26,6 +26,11 @@ BALLOONS = [  # centre, radius, stripes
     (0.80, 0.22, 0.095, ["#7a3fb0", "#f5efe0"]),
     (0.67, 0.52, 0.125, ["#0f8f9c", "#f58a1f"]),
     (0.30, 0.31, 0.220, ["#e0262b", "#fbc619", "#e0262b", "#2354b5"]),
+]
+FLOWERS = [  # centre, radius, colour
+    (1.30, 0.66, 0.36, (255, 0, 150)),
+    (1.08, 0.27, 0.26, (255, 110, 0)),
+    (0.48, 0.51, 0.46, (255, 0, 0)),
 ]
 SIDE, GAP, CAPTION = 212, 8, 30
 
@@ -85,6 +90,35 @@ def gamuts():
         )
 
 
+def flowers(width, height):
+    """Flowers in the most vivid colours of Rec. 2020, as its 8-bit codes."""
+    y, x = np.mgrid[0 : 1 : height * 3j, 0 : width / height : width * 3j]
+    pixels = np.full((*x.shape, 3), 24.0)
+    for left, top, size, colour in FLOWERS:
+        radius, angle = np.hypot(x - left, y - top) / size, np.arctan2(y - top, x - left)
+        for ring in range(5):
+            lobe = abs(np.cos((6 - ring // 2) * angle + 1.3 * ring))
+            along = radius / ((1 - 0.19 * ring) * (0.7 + 0.3 * np.sqrt(lobe)))
+            light = 0.66 + 0.24 * along**2 + 0.07 * lobe + 0.03 * np.cos(70 * angle)
+            sheen = 70 * (along**6 * lobe)[along < 1, None]
+            pixels[along < 1] = np.maximum(light[along < 1, None] * colour, sheen)
+    return np.asarray(Image.fromarray(pixels.clip(0, 255).astype(np.uint8)).reduce(3))
+
+
+def clipped_and_compressed():
+    """The same flowers in sRGB, under each value of `--gamut`."""
+    width, height = 2 * SIDE + GAP, SIDE + 40
+    sheet = Image.new("RGB", (GAP + 2 * (width + GAP), CAPTION + height + GAP), "white")
+    pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(15)
+    for column, gamut in enumerate(("clip", "compress")):
+        shown = embedkit.Transform("rec2020", "srgb", gamut=gamut).apply(flowers(width, height))
+        left = GAP + column * (width + GAP)
+        pen.text((left, CAPTION - 7), f"--gamut {gamut}", "black", font, anchor="ls")
+        sheet.paste(Image.fromarray(shown), (left, CAPTION))
+    sheet.save(DOCS / "vivid.jpg", quality=85, subsampling=0, optimize=True)
+
+
 if __name__ == "__main__":
+    clipped_and_compressed()
     before_and_after()
     gamuts()

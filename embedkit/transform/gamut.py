@@ -171,7 +171,7 @@ class _Box:
         return self
 
     def holds(self, other: "_Gamut") -> bool:
-        light = self.to_xyz.inverse()(other.surface)
+        light = self.to_xyz.inverse()(_lit_surface(other))
         slack = _LIGHT_SLACK * other.top
         return bool(light.min() > -slack and light.max() < self.top + slack)
 
@@ -205,7 +205,7 @@ class _Cloud:
         """The tightest working space that holds the gamut, so that few nodes go unused."""
         for name in _WORKING_SPACES:
             to_xyz = _colorants(name)
-            light = to_xyz.inverse()(self.surface)
+            light = to_xyz.inverse()(_lit_surface(self))
             if light.min() > -_LIGHT_SLACK:
                 break
         return _Box([*self._stages, to_xyz.inverse()], to_xyz, max(float(light.max()), 1))
@@ -232,6 +232,11 @@ def _measure_gamut(space: Space, stages: Sequence[Stage]) -> _Gamut:
         if top > 0 and np.linalg.matrix_rank(last.rows) == 3:
             return _Box(head, last, top)
     return _Cloud(space.channels, stages)
+
+
+def _lit_surface(gamut: _Gamut) -> Floats:
+    """Without the deepest shadows, which black point compensation may take below zero."""
+    return gamut.surface[:, gamut.surface[1] >= 0.02 * gamut.surface[1].max()]
 
 
 def _find_edges(gamut: _Gamut, lines: _Lines) -> Floats:
