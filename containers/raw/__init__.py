@@ -11,8 +11,9 @@ from embedkit.containers.ifd import PIXEL_DATA, Tag, Tiff, Type
 from embedkit.containers.ifd.dialect import Dialect
 from embedkit.containers.ifd.fields import from_blob, make_field, to_blob
 from embedkit.containers.metadata import exif
+from embedkit.containers.metadata.geometry import Geometry
 from embedkit.containers.raw.colours import list_signals
-from embedkit.containers.raw.layout import RawLayout
+from embedkit.containers.raw.layout import USUAL_SIZE, RawLayout
 from embedkit.containers.raw.makers import describe_jpeg, find_parts, is_rendered
 from embedkit.containers.records import ImageRecord, Images, Metadata, Role, Survey
 from embedkit.containers.tiff.codes import Compression
@@ -31,7 +32,7 @@ _PENDING_SETTINGS = rb"""(crs:AlreadyApplied(?:\s*=\s*["']|>))False"""
 
 
 def survey(reader: Reader) -> Survey[RawLayout]:
-    """The size is the largest that a header gives. LibRaw may leave out some margins."""
+    """The record has the size of the picture that is taken when no size is asked for."""
     parts = find_parts(reader)
     previews = [*filter(None, (describe_jpeg(reader, place) for place in parts.jpegs))]
     sizes = [(0, 0), *((each.width, each.height) for each in previews)]
@@ -40,20 +41,27 @@ def survey(reader: Reader) -> Survey[RawLayout]:
             sizes.append((structure.number(ifd, Tag.WIDTH), structure.number(ifd, Tag.HEIGHT)))
         with suppress(DamagedFileError):
             previews += _list_tiff_previews(structure)
-    width, height = max(sizes, key=lambda size: size[0] * size[1])
+    width, height = max(sizes, key=lambda size: (size[0] * size[1], size[0]))
     preview = max(previews, key=lambda each: each.width * each.height, default=None)
     blob = parts.metadata.exif
-    layout = RawLayout(parts.kind, exif.read_facts(blob).orientation if blob else None, preview)
+    orientation = exif.read_facts(blob).orientation if blob else None
+    layout = RawLayout(parts.kind, orientation, (width, height), preview)
+    details = ("kind", parts.kind), ("full_size", f"{width} x {height}")
+    if preview and max(preview.width, preview.height) >= USUAL_SIZE * max(width, height):
+        step = -1 if is_turned(preview, layout) else 1
+        width, height = (preview.width, preview.height)[::step]
     own = preview.signals if preview else ()
     profiles = [each for each in own if each.origin == "embedded"]
     signals = tuple(dict.fromkeys((*profiles, *list_signals(parts), *own)))
-    details = (("kind", parts.kind), *([("preview", _size(preview))] if preview else []))
     record = ImageRecord(width, height, ColorModel.RGB, 8, signals, details=details, layout=layout)
     return Survey((record,))
 
 
-def _size(record: ImageRecord) -> str:
-    return f"{record.width} x {record.height}"
+def is_turned(preview: ImageRecord, layout: RawLayout) -> bool:
+    """Whether a preview was stored upright, so that the file's orientation is not for it."""
+    width, height = layout.full_size
+    is_crosswise = (width - height) * (preview.width - preview.height) < 0
+    return is_crosswise and Geometry(layout.orientation or 1).swaps
 
 
 def _list_tiff_previews(structure: Tiff) -> Iterator[ImageRecord]:

@@ -80,17 +80,14 @@ def set_profiles(
     cleaned: dict[tuple[int, int, bool], dict[int, Field | None]] = {}
     changes: dict[int, dict[int, Field | None]] = {}
     given_up = []
-    in_exif: dict[int, Splice] = {}
     for index, profile in profiles.items():
         ifd = tiff.ifd(tree.images[index].offset)
         stale = {Tag.ICC_PROFILE, *(COLORIMETRY if context.recoloured else ())} & ifd.tags.keys()
         if profile and profile.model is ColorModel.RGB and not context.recoloured:
             tags = signals.find_contradicting_tags(tiff, ifd, profile)
-            splices = signals.clear_exif_space(tiff, ifd, profile)
-            if tags or splices:
+            if tags:
                 context.warn("signal-cleared", "tags that contradict the profile were cleared")
             stale |= tags
-            in_exif |= {splice.offset: splice for splice in splices}
         if context.recoloured and index == 0 and description.is_stale_ome(tree, ifd):
             context.warn("georeference-dropped", "the OME-XML no longer describes the images")
             stale.add(Tag.DESCRIPTION)
@@ -109,7 +106,7 @@ def set_profiles(
             given_up.append(old.offset)
     if given_up:
         changes.update(_move_later_profiles(tree, changes, min(given_up)))
-    return rewrite(tree, changes, context.warn, list(in_exif.values()))
+    return rewrite(tree, changes, context.warn)
 
 
 def _clean_resources(tiff: Tiff, ifd: Ifd, tagged: bool) -> dict[int, Field | None]:

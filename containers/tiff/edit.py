@@ -8,11 +8,11 @@ A Cloud Optimized GeoTIFF is the exception: nothing may follow its tiles, so the
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
-from embedkit.containers.ifd import PIXEL_DATA, Entry, Ifd, Tag, Tiff
+from embedkit.containers.ifd import PIXEL_DATA, Entry, Ifd, Tag
 from embedkit.containers.ifd.fields import (
     Field,
     is_inline,
@@ -61,10 +61,7 @@ class _Zeros(Reader):
         return bytes(length)
 
 
-def rewrite(
-    tree: Tree, changes: Changes, warn: Warn, patches: Sequence[Splice] = ()
-) -> list[Splice]:
-    """`patches` are further changes, inside values that stay, which move nothing."""
+def rewrite(tree: Tree, changes: Changes, warn: Warn) -> list[Splice]:
     changes = {offset: fields for offset, fields in changes.items() if fields}
     if changes and Tag.NDPI_FORMAT in tree.tiff.ifd(tree.tiff.first).tags:
         # NDPI's directories are followed by the high halves of their offsets.
@@ -73,11 +70,10 @@ def rewrite(
             remedy=f"convert it with {option('format', 'png')} or {option('format', 'jpeg')}",
         )
     if not changes:
-        return [*patches]
-    patched = Tree(Tiff(tree.tiff.reader.spliced(patches))) if patches else tree
-    if front := rewrite_front(patched, changes):
+        return []
+    if front := rewrite_front(tree, changes):
         return [front]
-    return [*patches, *_Edit(tree, changes, warn).splices()]
+    return list(_Edit(tree, changes, warn).splices())
 
 
 def _list_kept_entries(ifd: Ifd, fields: Mapping[int, Field | None]) -> list[Entry]:

@@ -8,11 +8,8 @@ from embedkit.containers.records import Calibration, Signal, damaged_signal, pro
 from embedkit.containers.rules import ERROR, WARNING, Rules
 from embedkit.containers.tiff.metadata import find_resource
 from embedkit.errors import DamagedFileError
-from embedkit.files.reader import Splice
 from embedkit.profile import Profile
-from embedkit.profile.colorimetry import ADOBE_RGB
 
-_ADOBE_RGB = Calibration(563 / 256, None, ADOBE_RGB)
 _ANNEX, _TIFF = "ICC.1:1998-09 B.3", "TIFF 6.0 section 2"
 RULES = Rules(
     "",
@@ -117,22 +114,3 @@ def find_contradicting_tags(tiff: Tiff, ifd: Ifd, profile: Profile) -> set[int]:
     values = (signal.value for signal in colour.signals(tiff, ifd))
     stated = next((value for value in values if isinstance(value, Calibration)), "srgb")
     return set() if agrees(profile, stated) else ifd.tags.keys() & COLORIMETRY
-
-
-def clear_exif_space(tiff: Tiff, ifd: Ifd, profile: Profile) -> list[Splice]:
-    """Edits in place that keep the Exif directory from naming another space than the profile."""
-    from embedkit.containers.agreement import agrees
-
-    photo = tiff.child(ifd, Tag.EXIF_IFD)
-    interop = tiff.child(photo, Tag.INTEROP_IFD)
-    splices = []
-    spaces = {colour.SRGB: "srgb", colour.ADOBE_RGB: _ADOBE_RGB}
-    stated = spaces.get(tiff.number(photo, Tag.COLOR_SPACE))
-    if photo and stated and not agrees(profile, stated):
-        value = tiff.dialect.pack(Type.SHORT, colour.UNCALIBRATED)
-        entry = tiff.dialect.pack_entry(Tag.COLOR_SPACE, Type.SHORT, 1, value)
-        splices.append(Splice(photo.tags[Tag.COLOR_SPACE].position, len(entry), entry))
-    is_option_file = colour.dcf_index(tiff, interop) == colour.DCF_ADOBE_RGB
-    if interop and is_option_file and not agrees(profile, _ADOBE_RGB):
-        splices.append(Splice(interop.tags[Tag.INTEROP_INDEX].offset, 3, bytes(3)))
-    return splices

@@ -4,6 +4,7 @@ import ctypes
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from math import prod
 from typing import Any, cast
 
 from embedkit import codecs, limits
@@ -14,7 +15,7 @@ from embedkit.containers import raw as adapter
 from embedkit.containers.jpeg.layout import JpegLayout
 from embedkit.containers.layout import Span
 from embedkit.containers.metadata.geometry import Geometry, Size
-from embedkit.containers.raw.layout import RawLayout
+from embedkit.containers.raw.layout import USUAL_SIZE, RawLayout
 from embedkit.containers.raw.makers import describe_jpeg
 from embedkit.containers.records import ImageRecord, Signal
 from embedkit.errors import DamagedFileError, UnsupportedError, library_errors
@@ -27,8 +28,6 @@ _Record = ImageRecord[RawLayout]
 
 _FULL_SIZE = 0.95
 """A preview with this share of the sensor's side lacks only its margins."""
-_USUAL_SIZE = 0.5
-"""The share that is enough when no size is asked for."""
 _ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)
 """Exif's, by LibRaw's `flip`."""
 _SRGB_CURVE = (2.4, 12.92)
@@ -50,15 +49,15 @@ def choose_picture(
     def suffices(preview: ImageRecord) -> bool:
         turn = _describe_preview(record, preview).layout.orientation or 1
         width, height = _size(preview)[:: -1 if Geometry(turn).swaps else 1]
-        share = max(width, height) / max(*_size(record), 1)
+        share = max(width, height) / max(*record.layout.full_size, 1)
         return share >= _FULL_SIZE or all(
-            share >= _USUAL_SIZE if scale is None else scale <= 1
+            share >= USUAL_SIZE if scale is None else scale <= 1
             for scale in list_scales((width, height))
         )
 
     preview = record.layout.preview
-    # Where no header gives the sensor's size, the record has the preview's.
-    if preview and _size(record) != _size(preview) and suffices(preview):
+    # Where no header gives the sensor's size, `full_size` is the preview's.
+    if preview and record.layout.full_size != _size(preview) and suffices(preview):
         return _describe_preview(record, preview)
     try:
         with _open_library(reader, record) as library:
@@ -102,7 +101,7 @@ def decoding_memory(request: Decoding[RawLayout]) -> int:
     if record.layout.uses_preview:
         decoder, inner = _delegate(request)
         return decoder.decoding_memory(inner)
-    pixels = record.width * record.height
+    pixels = prod(record.layout.full_size)
     return 2 * request.reader.size + _PIXEL_BYTES * pixels + _THREAD_BYTES * threads()
 
 
@@ -135,8 +134,7 @@ def _delegate(request: Decoding[RawLayout]) -> tuple[Decoder, Decoding]:
 
 def _describe_preview(record: _Record, preview: ImageRecord) -> _Record:
     layout = replace(record.layout, preview=preview, uses_preview=True)
-    is_crosswise = (record.width - record.height) * (preview.width - preview.height) < 0
-    if is_crosswise and Geometry(layout.orientation or 1).swaps:  # It was stored already turned.
+    if adapter.is_turned(preview, layout):
         layout = replace(layout, orientation=1)
     signals = (
         record.signals if preview is record.layout.preview else preview.signals + record.signals
@@ -153,6 +151,7 @@ def _describe_sensor(library: Any, record: _Record) -> _Record:
         record.layout, orientation=record.layout.orientation or _ORIENTATIONS[sizes.flip & 7]
     )
     *_, width, height = _find_crop(sizes)
+    layout = replace(layout, full_size=(width, height))
     return replace(record, width=width, height=height, layout=layout)
 
 

@@ -100,6 +100,7 @@ def test_a_preview_in_strips_is_read():
 def test_the_orientation_is_applied_once(data):
     for array in (embedkit.read(data), embedkit.read(embedkit.convert(data).data)):
         assert array.shape[0] > array.shape[1]
+        assert array.shape[1::-1] == embedkit.inspect(data).shown_size
         assert array[5, -5].min() > 245 > array[5, 5].min()
 
 

@@ -134,7 +134,7 @@ def test_hidden_colours_leave_no_fringe(premultiplied):
 @pytest.mark.parametrize("mode", ["1", "P"])
 def test_few_levels_become_many(mode):
     image = Image.fromarray(PHOTO).convert(mode)
-    small = converted(saved(image, "PNG"), fit=100)
+    small = converted(saved(image, "PNG"), fit=100, format="tiff")  # A PNG keeps a palette.
     assert psnr(small, by_pillow(np.asarray(image.convert(small.mode)), small.size)) > 45
 
 
