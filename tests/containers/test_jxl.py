@@ -204,7 +204,7 @@ def test_a_recompressed_jpeg_that_is_copied_loses_nothing():
 def test_stripping_metadata_takes_what_only_the_reconstruction_holds():
     data = recompressed(segment(0xFE, b"a private note"))
     result = embedkit.convert(data, to="display-p3", strip_metadata=True)
-    assert (codes(result), b"jbrd" in result.data) == (["metadata-dropped"], False)
+    assert (codes(result), b"jbrd" in result.data) == ([], False)
 
 
 def test_what_decoders_would_reject_or_misread_is_refused():
