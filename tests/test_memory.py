@@ -201,6 +201,7 @@ def test_a_conversion_to_a_file_takes_no_more_than_was_checked(name, options, pa
         {"format": "jpeg", "quality": 100},
         {"format": "jpeg", "quality": 100, "progressive": True},
         {"format": "jpeg", "fit": 700},
+        {"format": "avif"},
         {"format": "webp"},
         {"format": "webp", "quality": 100},
         {"format": "tiff", "pyramid": True},

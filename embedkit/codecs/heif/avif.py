@@ -10,6 +10,7 @@ from embedkit.codecs.codec import Encoding
 from embedkit.codecs.heif.amendments import coded_size, replace_alpha, set_timing
 from embedkit.codecs.heif.libraries import require_within_libavif
 from embedkit.codecs.heif.rate import SourceRate, allowed_bytes, encode_to_fit
+from embedkit.containers.jpeg.layout import JpegLayout
 from embedkit.errors import library_errors
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.overlap import threads
@@ -30,6 +31,9 @@ def encoding_memory(shape: Shape) -> int:
     # Alpha that is coded apart is copied first. In a sequence, libaom keeps references.
     frames = shape.frames * channels * size * (1 + (channels > 3))
     library = ((11 + 8 * size) * channels // 2 + (channels > 3) * 8) * min(shape.frames, 2)
+    is_photo = isinstance(shape.layout, JpegLayout) and not shape.layout.coding.is_lossless
+    if is_photo and size == 1 and (shape.quality or _DEFAULT_QUALITY) < _FULL_CHROMA_QUALITY:
+        library = library * 2 // 3  # The chroma is halved.
     padded = pixels + _BORDER * (shape.width + shape.height)
     return padded * library + pixels * frames + _BASE_BYTES
 

@@ -27,7 +27,7 @@ def widen_for_levels(raster: Raster, is_exact: bool) -> Raster:
 
 def list_levels(raster: Raster, page: Storage) -> list[tuple[Raster, Storage]]:
     """The levels below a page, down to one tile. Their rasters have no bands of their own."""
-    levels, level = [], page
+    levels, level = list[tuple[Raster, Storage]](), page
     while level.across * level.down > 1:
         width, height = max(level.width // 2, 1), max(level.height // 2, 1)
         level = replace(page, width=width, height=height, subfile_type=REDUCED)

@@ -204,16 +204,16 @@ def test_a_gain_map_of_one_channel_is_kept_with_its_metadata():
     ("data", "options"),
     [
         (ultra_hdr(), {"format": "png"}),
-        (ultra_hdr(), {"to": "rec2020"}),
+        (ultra_hdr(), {"to": "cmyk"}),
         (ultra_hdr("srgb"), {"strip_metadata": True}),
     ],
-    ids=["png", "other target", "stripped"],
+    ids=["png", "cmyk", "stripped"],
 )
 def test_a_gain_map_that_would_not_hold_goes_with_its_metadata(data, options):
     result = embedkit.convert(data, **options)
     assert codes(result) == ["gain-map-dropped"]
     assert not any(trace in result.data for trace in (b"hdrgm", b"GainMap", b"MPF\0"))
-    assert pixels(result.data).shape == (16, 24, 3)
+    assert pixels(result.data).shape[:2] == (16, 24)
 
 
 def test_a_gain_map_that_only_the_first_image_announces_is_one():

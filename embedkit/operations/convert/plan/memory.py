@@ -56,7 +56,7 @@ def _memory(
     """Images pass through the steps one by one, and their coded forms add up."""
     outputs = {index: _output_shape(request, index, shape) for index, shape in shapes.items()}
     passing = max(_image_memory(request, n, shapes[n], outputs[n]) for n in shapes)
-    growth = _JPEG_GROWTH if (request.options["quality"] or 0) > 90 else _GROWTH
+    growth = _JPEG_GROWTH if (_highest_quality(request) or 0) > 90 else _GROWTH
     coded = int(growth * sum(each.frame_bytes * each.frames for each in outputs.values()))
     if request.max_bytes:  # The pixels, and the best trial so far.
         passing += sum(map(holding_memory, outputs.values())) + coded
@@ -66,6 +66,11 @@ def _memory(
         passing += coded * max(each.frames for each in shapes.values())
     # The result is copied out of the draft once the steps are over.
     return coded * in_memory + max(passing, coded * is_returned)
+
+
+def _highest_quality(request: Request) -> int | None:
+    """The search for a size may try any quality."""
+    return request.options["quality"] or (100 if request.max_bytes else None)
 
 
 def _output_shape(request: Request, index: int, shape: Shape) -> Shape:
@@ -82,9 +87,9 @@ def _output_shape(request: Request, index: int, shape: Shape) -> Shape:
     if capacity.floats and not options["depth"]:
         bits = max(bits, shape.bits)
     is_frame = options["split"] or (request.index is not None and len(source.images) == 1)
-    asked = (options[name] for name in ("quality", "progressive", "jp2", "tile", "pyramid"))
-    frames = 1 if is_frame else shape.frames
-    return Shape(width, height, channels, bits, frames, record.layout, *asked)
+    shape = Shape(width, height, channels, bits, 1 if is_frame else shape.frames, record.layout)
+    shape = shape._replace(quality=_highest_quality(request), progressive=options["progressive"])
+    return shape._replace(jp2=options["jp2"], tile=options["tile"], pyramid=options["pyramid"])
 
 
 def _image_memory(request: Request, index: int, old: Shape, new: Shape) -> int:
