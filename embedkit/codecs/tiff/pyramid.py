@@ -18,9 +18,10 @@ Piece = tuple[int, int, Samples]
 
 
 def widen_for_levels(raster: Raster, is_exact: bool) -> Raster:
-    """`raster` in samples that can hold a mean, since servers take all levels to be of one kind."""
+    """`raster` in whole bytes that can hold a mean. Servers take all levels to be of one kind."""
     if raster.palette is None:
-        return replace(raster, bits=max(raster.bits, 8))
+        least = max(raster.bits, 32 * raster.floating)
+        return replace(raster, bits=next(bits for bits in (8, 16, 32, 64) if bits >= least))
     is_deep = is_exact and raster.palette.dtype == np.uint16 and (raster.palette % 257).any()
     return expand_palette(raster, 16 if is_deep else 8)
 

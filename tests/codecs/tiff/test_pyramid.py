@@ -124,6 +124,14 @@ def test_bilevel_and_palette_images_get_samples_that_hold_a_mean(mode):
     assert (level == 128).all()
 
 
+def test_depths_that_libvips_does_not_read_are_widened():
+    half = (PHOTO / 255).astype(np.float16)
+    page = levels(tiff(half))[0]
+    assert page.dtype == np.float32
+    assert np.array_equal(page, half)
+    assert (levels(tiff(np.full((40, 40, 3), 4095, np.uint16), bitspersample=12))[0] == 65535).all()
+
+
 def test_planes_are_interleaved_for_a_pyramid():
     planar = tiff(PHOTO.transpose(2, 0, 1), planarconfig="separate")
     assert np.array_equal(levels(planar)[0], PHOTO)
