@@ -62,6 +62,8 @@ class Raster:
     """(entries,) uint8, for a palette with transparent entries; `alpha` is then NONE."""
     from_grays: bool = False
     """Whether this RGB frame was drawn from palettes of grays alone."""
+    from_bilevel: bool = False
+    """Whether the raster was black and white before it was shrunk."""
     resolution: Resolution | None = None
     duration: float | None = None
     """How long a frame is shown, in milliseconds. Frames are whole, composited canvases."""
@@ -81,6 +83,14 @@ class Raster:
     """Parts that have colour signals of their own. A raster with insets has no palette."""
     signals: tuple[Signal, ...] = ()
     """An inset's colours, where the codec rendered colours that the file does not name."""
+
+    @property
+    def is_bilevel(self) -> bool:
+        """GIF, BMP and many PNG writers store black and white as a palette, at any depth."""
+        if self.palette is None:
+            return self.from_bilevel or (self.bits == 1 and self.model is ColorModel.GRAY)
+        is_stark = self.bits == 1 or np.isin(self.palette, (0, 255, 65535)).all()
+        return bool(is_stark and (self.palette == self.palette[:, :1]).all())
 
     @property
     def channels(self) -> int:

@@ -150,6 +150,7 @@ class RollOff:
     """
 
     LEAST_MIDDLE = 0.25
+    MOST_LIGHT = 100  # beyond which single precision would lose the result
 
     to_cones: Matrix
     """From the source's lights, which run from 0 to 1."""
@@ -162,6 +163,7 @@ class RollOff:
     peak: float
 
     def __call__(self, planes: Floats) -> Floats:
+        planes = planes.clip(-self.MOST_LIGHT, self.MOST_LIGHT)
         cones = self.to_cones(planes)
         roots = np.sqrt(np.maximum(cones, 0))
         gray = Matrix([self.gray])(roots)[0]

@@ -59,6 +59,12 @@ def test_hue_stays(source, target, degrees):
     assert turns[1] < degrees < turns[0]
 
 
+def test_floats_far_out_of_range_land_on_the_edge():
+    wild = np.float32([[np.inf, 0, 0], [1e30, 1e30, 1e30]])
+    result = Transform("display-p3", "srgb", gamut="compress").apply(wild)
+    assert result.max(axis=1) == pytest.approx(1, abs=1e-3)
+
+
 def test_a_gradient_that_clipping_flattens_keeps_its_steps():
     reds = np.outer(np.arange(236, 256), (1, 0, 0)).astype(np.uint8)
     clipped, compressed = both("display-p3", "srgb", reds)

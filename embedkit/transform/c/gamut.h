@@ -3,6 +3,8 @@
 
 #include "samples.h"
 
+enum { MOST_LIGHT = 100 };
+
 /* In the order that program.py packs them. */
 struct roll_off {
     float direct[9], to_cones[9], target[9], gray[3], chroma_knee, light_knee, peak, least_middle;

@@ -76,7 +76,10 @@ static void execute(const struct op *op, const float *numbers, plane *planes, in
     case TRILINEAR:
         trilinear_3(planes, n, numbers, size + 1);
         break;
-    case ROLL_OFF:
+    case ROLL_OFF: /* floats may be of any size, unlike the bytes that the short cut takes */
+        for (int c = 0; c < 3; c++)
+            for (int v = 0; v < n; v++)
+                planes[c][v] = clamp(planes[c][v], -MOST_LIGHT, MOST_LIGHT);
         roll_off(planes, n, numbers);
         break;
     case SPARE_BLACK:

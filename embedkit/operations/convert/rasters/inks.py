@@ -29,25 +29,19 @@ def with_gray_palette(raster: Raster, route: Route, policy: Policy) -> tuple[Ras
     """Where black is kept, a bilevel image or one in a palette of grays goes to black ink."""
     if route.model is not ColorModel.CMYK or raster.model not in (ColorModel.GRAY, ColorModel.RGB):
         return raster, route
-    if not policy.keeps_black(raster.model, _is_bilevel(raster)):
+    if not policy.keeps_black(raster.model, raster.is_bilevel):
         return raster, route
     if raster.model is ColorModel.GRAY:
         gray = raster
     elif raster.palette is not None and is_gray(raster.palette):
         gray = replace(raster, model=ColorModel.GRAY, colours=1, palette=raster.palette[:, :1])
-    elif raster.from_grays:  # Blue stands for all three, and any alpha follows it.
+    elif raster.from_grays or raster.from_bilevel:
+        # Blue stands for all three, and any alpha follows it.
         gray = raster.map_bands(lambda band: band[..., 2:], model=ColorModel.GRAY, colours=1)
     else:
         return raster, route
     transform = policy.transform(route.source, route.target, gray.model, is_bilevel=True)
     return gray, route._replace(transform=transform)
-
-
-def _is_bilevel(raster: Raster) -> bool:
-    """GIF, BMP and many PNG writers store black and white as a palette, at any depth."""
-    if raster.bits == 1 or raster.palette is None:
-        return raster.bits == 1
-    return bool(np.isin(raster.palette, (0, np.iinfo(raster.palette.dtype).max)).all())
 
 
 def background(colour: tuple[int, ...], route: Route, policy: Policy) -> Samples:
