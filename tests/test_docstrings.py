@@ -17,7 +17,8 @@ PUBLIC = {name: getattr(embedkit, name) for name in embedkit.__all__} | {
 
 
 def parameters(thing):
-    if isinstance(thing, property) or (inspect.isclass(thing) and issubclass(thing, Exception)):
+    is_plain_class = inspect.isclass(thing) and issubclass(thing, Exception | dict)
+    if isinstance(thing, property) or is_plain_class:
         return set()
     return set(inspect.signature(thing).parameters) - {"self"}
 

@@ -112,7 +112,7 @@ def _read_spec(text: str | None) -> Spec:
 def _plan_codestream(raster: Raster, request: Encoding) -> Codestream:
     source, quality = _find_source(raster), request.quality
     # A lossy source of another format is no reason for a master to lose more.
-    inherits_loss = raster.lossy and bool(source or not (request.jp2 or request.keeps_colours))
+    inherits_loss = raster.lossy and bool(source or not request.jp2)
     lossy = style.is_smooth(raster) and (inherits_loss if quality is None else quality < 100)
     return style.plan_codestream(raster, source, _read_spec(request.jp2), lossy)
 

@@ -241,4 +241,4 @@ class ToSrgbOptions(RouteOptions, DecodingOptions, FileOptions, WritingOptions):
 
 
 class ConvertOptions(TargetOption, InkOptions, ToSrgbOptions):
-    """Every keyword of `convert`."""
+    """Every keyword of `convert`, as a dictionary that a type checker understands."""

@@ -39,6 +39,14 @@ def test_a_folder_of_mixed_spaces_keeps_its_samples_and_profiles(format, tmp_pat
         assert distance(getattr(imagecodecs, f"{decode}_decode")(stream), samples) == 0
 
 
+@pytest.mark.parametrize("format", ["tiff", "jp2", "webp", "jxl"])
+def test_a_lossy_source_loses_no_more_in_another_format(format):
+    source = saved(RGB, "JPEG")
+    new = embedkit.convert(source, to="source", format=format).data
+    decoded = imagecodecs.jpegxl_decode(new) if format == "jxl" else pixels(new)
+    assert distance(decoded, pixels(source)) == 0
+
+
 def test_a_file_that_needs_nothing_else_is_copied():
     for name in ("photo.jpg", "plain-87a.gif", "pq-10-bit.avif"):
         result = embedkit.convert(FIXTURES / name, to="source")

@@ -1,5 +1,7 @@
 """What is done to each raster between the decoder and the encoder, as its bands are read."""
 
+from dataclasses import replace
+
 from embedkit.containers.metadata.geometry import Size, Window
 from embedkit.operations.convert.options import parse_background
 from embedkit.operations.convert.rasters import inks
@@ -19,6 +21,8 @@ from embedkit.profile import ColorModel
 def convert_raster(request: Request, raster: Raster, holds_colours: bool) -> Raster:
     """`raster` as the output's encoder takes it. A mask or a map is only shrunk and turned."""
     raster = _convert_colours(request, raster) if holds_colours else _fit(request, raster)
+    if request.policy.keeps_source and not request.keeps_format:
+        raster = replace(raster, lossy=False)  # An encoder would take that as leave to lose more.
     raster = raster if raster.upright else turn_upright(raster, request.turn(raster.index))
     return raster if request.format.capacity.spare_byte else raster.map_bands(pack_pixels)
 
