@@ -67,6 +67,7 @@ def shrink_raster(raster: Raster, size: tuple[int, int], window: Window | None =
     box = left, top, right, bottom
     across, down = right - left, bottom - top
     bits = max(raster.bits, 8) if raster.role.holds_colours else raster.bits
+    from_bilevel = raster.is_bilevel
     if raster.palette is not None:
         raster = palette.expand_palette(raster, bits, raster.palette.dtype != sample_type(bits))
     dots = raster.resolution and raster.resolution.scaled(size[0] / across, size[1] / down)
@@ -78,6 +79,7 @@ def shrink_raster(raster: Raster, size: tuple[int, int], window: Window | None =
         bands=partial(_shrink_bands, raster, size, box),
         resolution=dots,
         resized=True,
+        from_bilevel=from_bilevel,
         extent=None,
     )
 

@@ -59,7 +59,7 @@ _ROOTS_TO_OKLAB = Matrix(
     ]
 )
 # Lines of hue in Oklab's own cones graze sRGB's edge near blue, which would show as a contour.
-_BROADER_CONES = Matrix([[1, 0, 0.06], [0, 1, 0.06], [0, 0, 1]])
+_BROADER_CONES = Matrix([[1.0, 0.0, 0.06], [0.0, 1.0, 0.06], [0.0, 0.0, 1.0]])
 _OKLAB_TO_ROOTS = _ROOTS_TO_OKLAB.inverse()
 
 
@@ -68,8 +68,8 @@ def compress_gamut(
 ) -> list[Stage] | None:
     """The `given` stages, and after them what brings their colours into the target's gamut.
 
-    `given` leads from the `source` to XYZ, and `shown` from the `target` to the same XYZ. The result
-    is None if the source fits in the target.
+    `given` leads from the `source` to XYZ, and `shown` from the `target` to the same XYZ. The
+    result is None if the source fits in the target.
     """
     if source.model in CONNECTION_MODELS:  # These have no edge, so the widest RGB lends its own.
         widest = _colorants(_WORKING_SPACES[-1])
@@ -216,7 +216,8 @@ class _Cloud:
 
     def edge(self, lines: _Lines, hue: Floats, foot: Floats) -> Floats:
         edges = _find_edges(self, lines)[[-1, *range(_HUES), 0], :, None].astype(np.float32)
-        return Clut(edges)(np.stack([(hue * _HUES + 0.5) / (_HUES + 1), foot]))[0]
+        chroma: Floats = Clut(edges)(np.stack([(hue * _HUES + 0.5) / (_HUES + 1), foot]))[0]
+        return chroma
 
 
 _Gamut = _Box | _Cloud
@@ -236,7 +237,8 @@ def _measure_gamut(space: Space, stages: Sequence[Stage]) -> _Gamut:
 
 def _lit_surface(gamut: _Gamut) -> Floats:
     """Without the deepest shadows, which black point compensation may take below zero."""
-    return gamut.surface[:, gamut.surface[1] >= 0.02 * gamut.surface[1].max()]
+    lit: Floats = gamut.surface[:, gamut.surface[1] >= 0.05 * gamut.surface[1].max()]
+    return lit
 
 
 def _find_edges(gamut: _Gamut, lines: _Lines) -> Floats:

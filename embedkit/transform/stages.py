@@ -178,7 +178,8 @@ class RollOff:
         # The quadratic in Bernstein's form, from gray to the colour itself.
         light = (cut * gray) ** 2 + 2 * cut * gray * (1 - cut) * middle + (1 - cut) ** 2 * light
         level = light.max(axis=0) / self.peak
-        return light * (1 - share_to_cut(level, planes.max(axis=0), self.knees[1]))
+        result: Floats = light * (1 - share_to_cut(level, planes.max(axis=0), self.knees[1]))
+        return result
 
 
 @dataclass(frozen=True, eq=False)

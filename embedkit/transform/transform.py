@@ -85,8 +85,8 @@ class Transform:
         """Return a transform through a list of `profiles`, from the first to the last.
 
         A list of one device profile leads to that profile's connection space. `intent`, `bpc`,
-        `source_pcc`, `target_pcc`, `gray`, `keep_black`, `ink_limit`, `gamut` and `paper` are as for
-        `Transform`.
+        `source_pcc`, `target_pcc`, `gray`, `keep_black`, `ink_limit`, `gamut` and `paper` are as
+        for `Transform`.
         """
         self = cls.__new__(cls)
         chain = _require_list(profiles, "profiles")

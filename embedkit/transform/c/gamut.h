@@ -10,7 +10,7 @@ struct roll_off {
     float direct[9], to_cones[9], target[9], gray[3], chroma_knee, light_knee, peak, least_middle;
 };
 
-INLINE F dot(const float *row, const F x[3]) { return row[0] * x[0] + row[1] * x[1] + row[2] * x[2]; }
+INLINE F dot(const float *k, const F x[3]) { return k[0] * x[0] + k[1] * x[1] + k[2] * x[2]; }
 
 INLINE F least(const F x[3]) { return min(x[0], min(x[1], x[2])); }
 INLINE F greatest(const F x[3]) { return max(x[0], max(x[1], x[2])); }
@@ -24,6 +24,7 @@ INLINE F share_to_cut(F in_target, F in_source, F unit, float least_knee)
     return excess * lost / ((kept * (room + over) + lost) * in_target + 1 / LARGEST / LARGEST);
 }
 
+/* How far a light's quadratic has gone towards zero, as the distance less the gray. */
 INLINE F reach(F middle, F light) { return root(max(middle * middle - light, splat(0))) - middle; }
 
 /* Several short loops overlap their square roots and divisions better than one long one. */

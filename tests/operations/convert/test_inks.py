@@ -77,6 +77,15 @@ def test_bilevel_images_go_to_black_ink_unasked(mode, format, more):
     assert stored(embedkit.convert(image, no_keep_black=True, **options))[0, 0].all()
 
 
+@pytest.mark.parametrize(("mode", "format"), [("1", "tiff"), ("P", "gif")])
+def test_bilevel_renditions_go_to_black_ink_unasked(mode, format):
+    image = saved(Image.fromarray(RAMP // 128 * 255).convert(mode), format)
+    made = embedkit.renditions(image, {"a": {"fit": 4}, "b": {"fit": 8}}, to="cmyk", format="tiff")
+    assert [stored(each).max(axis=(0, 1)).tolist() for each in made.values()] == [
+        [0, 0, 0, 255]
+    ] * 2
+
+
 def test_gray_images_and_exports_get_four_inks_unasked():
     assert stored(embedkit.convert(saved(RAMP, "png"), to="cmyk", format="tiff"))[0, 0].all()
     link = embedkit.export("cmyk", to=weak_press(), as_="link", grid=3).data
