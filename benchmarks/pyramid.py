@@ -13,6 +13,13 @@ from benchmarks.commands import EMBEDKIT
 from benchmarks.inputs import P3, photo
 from benchmarks.race import process_heading, race_processes
 
+_MASTERS = (
+    (2, 8, ("jpeg", "deflate", "none")),
+    (3, 8, ("jpeg",)),
+    (4, 8, ("jpeg",)),
+    (2, 16, ("jpeg",)),
+)
+"""How often the photo is repeated each way, its depth, and the compressions of the tiles."""
 _SAVING = "tile,pyramid,tile-width=256,tile-height=256,Q=85"
 _TRANSFORM = ("srgb", "--embedded", "--intent=relative", "--black-point-compensation")
 
@@ -21,11 +28,11 @@ def run() -> None:
     process_heading()
     with tempfile.TemporaryDirectory() as name:
         master, out = Path(name, "master.tif"), Path(name, "out.tif")
-        for repeats, bits in (2, 8), (3, 8), (2, 16):
+        for repeats, bits, schemes in _MASTERS:
             pixels = np.tile(photo(), (repeats, repeats, 1))
             pixels = pixels if bits == 8 else pixels * np.uint16(257)
             tifffile.imwrite(master, pixels, rowsperstrip=8, iccprofile=bytes(P3))
-            for scheme in "jpeg", "deflate", "none":
+            for scheme in schemes:
                 ours = [EMBEDKIT, "convert", master, "-o", out, "--pyramid", "--depth", 8]
                 ours += ["--compression", scheme, *(("--quality", 85) if scheme == "jpeg" else ())]
                 saved = f"{out}[{_SAVING},compression={scheme}]"
