@@ -190,7 +190,7 @@ def test_an_upload_takes_no_more_than_was_checked(name, path_of):
 def test_a_conversion_to_a_file_takes_no_more_than_was_checked(name, options, path_of, tmp_path):
     out = str(tmp_path / f"out.{options['format']}")
     # Encoders hold several times as much for noise as for a photo, and must allow for it.
-    megabytes = {("jpeg", "webp"): 170, ("animated gif", "gif"): 64}
+    megabytes = {("jpeg", "webp"): 155, ("animated gif", "gif"): 64}
     slack = megabytes.get((name, options["format"]), 48) << 20
     check_sum(f"convert({path_of(name)!r}, {out!r}, **{P3 | options})", slack)
 

@@ -182,7 +182,9 @@ def encoding_memory(shape: Shape) -> int:
     """
     is_lossy = isinstance(shape.layout, JpegLayout) and not shape.layout.coding.is_lossless
     frames = changes_memory(shape) if shape.frames > 1 else shape.frame_bytes
-    return frames + (29 if is_lossy else 41) * shape.width * shape.height
+    quality = shape.quality or _QUALITY
+    tokens = 21 if quality <= 75 else 26 if quality <= _QUALITY else 34
+    return frames + (tokens if is_lossy else 41) * shape.width * shape.height
 
 
 def _clear_unchanged(change: Change) -> Samples | None:
