@@ -8,7 +8,7 @@ import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image
+from PIL import Image, ImageOps
 
 import embedkit
 from tests.outside import corpus, run
@@ -76,6 +76,8 @@ def test_a_tagged_file_matches_little_cms(row):
     if not isinstance(image, Image.Image) or record.depth != 8:
         pytest.skip("Pillow does not decode it at its depth")
     mode = {"gray": "L", "rgb": "RGB", "cmyk": "CMYK"}[record.model]
+    if row["container"] == "jpeg":  # A PNG made of it is turned.
+        image = ImageOps.exif_transpose(image)
     samples = np.atleast_3d(image.convert(mode))[::3, ::3]
     if row["container"] == "psd" and row["path"].read_bytes()[13] > len(image.getbands()):
         # Pillow misplaces the planes of a composite that has more channels than its mode.

@@ -23,7 +23,7 @@ embedkit.convert(b"", format="jpge")  # type: ignore[call-overload]
 # Data pipelines
 height: int = embedkit.read(Path("a.jpg"), cover=(224, 224), mode="L", dtype="float32").shape[0]
 embedkit.read(b"", mode="CMYK")  # type: ignore[arg-type]
-width: int = embedkit.inspect("a.jpg").shown_size[0]
+assert_type(embedkit.inspect("a.jpg").shown_size, tuple[int, int] | None)
 
 # Archives
 for outcome in embedkit.batch("convert", "masters", "out/", to="source", format="jp2"):

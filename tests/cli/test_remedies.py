@@ -69,6 +69,11 @@ CASES = [
     ("convert rgb.png --to lab --in-place", "cannot hold Lab", {}),
     ("convert rgb.png --to xyz -o out.tif", "cannot hold XYZ", {"--to": "lab"}),
     ("convert photo.jpg --max-bytes 2K -o out.png", "the smallest PNG", {"--fit": "8"}),
+    (
+        "convert wide.png --jp2 order=CPRL,parts=R,precincts=64 -o o.jp2",
+        "--jp2, say",
+        {"--jp2": "order=RPCL,parts=R"},
+    ),
     ("convert wide.png -o out.webp", "pixels a side", {}),
     ("convert rgb.png -o out.bmp", "cannot convert", {"--format": "png"}),
     ("convert rgb.png --format jpeg --in-place", "would turn", {}),
