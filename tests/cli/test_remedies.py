@@ -117,7 +117,7 @@ CASES = [
     ("embed sycc.jp2 --profile adobe-rgb -o out/", "stored as sYCC", {"--from": "adobe-rgb"}),
 ]
 VALUES = {"-o": "elsewhere/", "--index": "0", "--to": "srgb"}
-OFFER = r"(leave out |instead of )?(?<![\w-])(-o|--[a-z-]+)(?: (tiff|png|sgray)\b)?"
+OFFER = r"(leave out |instead of )?(?<![\w-])(-o|--[a-z0-9-]+)(?: (tiff|png|sgray)\b)?"
 
 
 def with_compressed_xmp():
