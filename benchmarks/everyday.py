@@ -4,12 +4,15 @@ Words after the section's name choose the rows that contain one: python -m bench
 """
 
 import io
+import os
 import statistics
 import time
 from collections.abc import Callable, Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import glymur
 import imagecodecs
 import numpy as np
 import pillow_heif
@@ -72,20 +75,26 @@ FURTHER = (Job("JPEG XL, web", files.jxl, WEB, 1), Job("PSD, web", files.psd, WE
 """Outside the geometric mean."""
 
 
-def _decode_psd(data: bytes) -> Any:
-    return np.asarray(Image.open(io.BytesIO(data)))
+@cache
+def _jp2_file(data: bytes) -> Path:
+    """glymur reads only files."""
+    (path := files.KEPT / "peer.jp2").write_bytes(data)
+    return path
 
 
-def _decode_jp2(data: bytes) -> Any:
-    """The bare codestream, since the library would apply the profile."""
-    return imagecodecs.jpeg2k_decode(data[data.index(b"\xff\x4f\xff\x51") :], numthreads=2)
+def _decode_jp2(data: bytes, fit: int | None) -> Any:
+    """The lowest resolution that still covers `fit`."""
+    glymur.set_option("lib.num_threads", os.cpu_count())
+    file = glymur.Jp2k(_jp2_file(data))
+    step = 1 << max((max(file.shape) // fit).bit_length() - 1, 0) if fit else 1
+    return file[::step, ::step]
 
 
-FOREIGN: dict[str, Callable[[bytes], Any]] = {
-    "heic": lambda data: np.asarray(pillow_heif.open_heif(data)),
+FOREIGN: dict[str, Callable[[bytes, int | None], Any]] = {
+    "heic": lambda data, _: np.asarray(pillow_heif.open_heif(data)),
     "jp2": _decode_jp2,
-    "jxl": imagecodecs.jpegxl_decode,
-    "psd": _decode_psd,
+    "jxl": lambda data, _: imagecodecs.jpegxl_decode(data, numthreads=os.cpu_count()),
+    "psd": lambda data, _: np.asarray(Image.open(io.BytesIO(data))),
 }
 """Decoders for what the wheel of pyvips cannot read."""
 
@@ -104,7 +113,7 @@ def open_by_pyvips(data: bytes, kind: str, fit: int | None, crop: bool = False) 
     if kind not in FOREIGN and fit:
         return pyvips.Image.thumbnail_buffer(data, fit, output_profile="srgb", **shrinking)
     if kind in FOREIGN:
-        image = pyvips.Image.new_from_array(FOREIGN[kind](data), interpretation="srgb")
+        image = pyvips.Image.new_from_array(FOREIGN[kind](data, fit), interpretation="srgb")
         image = image.thumbnail_image(fit, **shrinking) if fit else image
     else:
         image = pyvips.Image.new_from_buffer(data, "", access="sequential")
@@ -139,7 +148,7 @@ def _codecs_alone(data: bytes, kind: str, output: bytes, options: dict[str, Any]
 
     def decode() -> object:
         if kind in FOREIGN:
-            return FOREIGN[kind](data)
+            return FOREIGN[kind](data, options.get("fit"))
         if kind == "tiff":
             return tifffile.imread(io.BytesIO(data))
         (image := Image.open(io.BytesIO(data))).draft(None, (max(result.size), 1))
