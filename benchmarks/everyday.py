@@ -7,7 +7,7 @@ import io
 import os
 import statistics
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,6 +34,8 @@ class Job(NamedTuple):
     source: Callable[[], bytes]
     options: dict[str, Any]
     floor: float
+    peer: Mapping[str, Any] = {}
+    """What pyvips must also be told, to write a file of about our size."""
 
 
 JOBS = (
@@ -44,7 +46,9 @@ JOBS = (
     Job("Progressive JPEG, web", files.progressive_jpeg, WEB, 1.2),
     Job("iPhone HEIC, web", files.heic, WEB, 1.15),
     Job("iPhone HEIC to JPEG", files.heic, JPEG, 1.15),
-    Job("PNG photo to PNG", files.png, {"format": "png"}, 1.3),
+    Job(
+        "PNG photo to PNG, at an equal size", files.png, {"format": "png"}, 1.3, {"filter": "paeth"}
+    ),
     Job("PNG screenshot to PNG", files.screenshot, {"format": "png"}, 1.3),
     Job("JPEG to 256 pixels", files.jpeg, WEB | {"fit": 256}, 1.3),
     Job("WebP to WebP", files.webp, {"format": "webp", "quality": 80}, 1.1),
@@ -83,10 +87,13 @@ def _jp2_file(data: bytes) -> Path:
 
 
 def _decode_jp2(data: bytes, fit: int | None) -> Any:
-    """The lowest resolution that still covers `fit`."""
+    """The lowest resolution that still covers `fit`. imagecodecs is quicker for the highest."""
+    if not fit:  # The bare codestream, since the library would apply the profile.
+        stream = data[data.index(b"\xff\x4f\xff\x51") :]
+        return imagecodecs.jpeg2k_decode(stream, numthreads=os.cpu_count())
     glymur.set_option("lib.num_threads", os.cpu_count())
     file = glymur.Jp2k(_jp2_file(data))
-    step = 1 << max((max(file.shape) // fit).bit_length() - 1, 0) if fit else 1
+    step = 1 << max((max(file.shape) // fit).bit_length() - 1, 0)
     return file[::step, ::step]
 
 
@@ -121,8 +128,8 @@ def open_by_pyvips(data: bytes, kind: str, fit: int | None, crop: bool = False) 
     return image.icc_transform("srgb", embedded=True, input_profile=_profile_file(), **linking)
 
 
-def save_by_pyvips(image: pyvips.Image, options: dict[str, Any]) -> bytes:
-    quality, keep = options.get("quality"), {"keep": "icc"}
+def save_by_pyvips(image: pyvips.Image, options: dict[str, Any], **more: Any) -> bytes:
+    quality, keep = options.get("quality"), {"keep": "icc", **more}
     match options["format"]:
         case "jpeg":
             image = image.flatten(background=255) if image.hasalpha() else image
@@ -170,7 +177,7 @@ def _race(job: Job) -> float:
         return result.data
 
     def theirs() -> bytes:
-        return save_by_pyvips(open_by_pyvips(data, kind, options.get("fit")), options)
+        return save_by_pyvips(open_by_pyvips(data, kind, options.get("fit")), options, **job.peer)
 
     start, outputs = time.perf_counter(), (ours(), theirs())
     rounds = min(max(int(_SECONDS_A_ROW / (time.perf_counter() - start)), 3), 99)
