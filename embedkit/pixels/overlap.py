@@ -19,6 +19,11 @@ def threads() -> int:
     return min(8, cores())
 
 
+def most_under_way() -> int:
+    """How many items `in_parallel` holds at most."""
+    return threads() + _QUEUED + 1
+
+
 def read_ahead(items: Iterator[_T]) -> Generator[_T, None, None]:
     """`items`, none of them None, made by another thread that keeps a few ahead of the taker."""
     with Threads(min(threads() - 1, 1)) as pool:

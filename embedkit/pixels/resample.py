@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from math import ceil, floor
 
 import numpy as np
@@ -15,10 +16,11 @@ import numpy as np
 from embedkit.containers.layout import Area
 from embedkit.containers.metadata.geometry import Window
 from embedkit.containers.records import ImageRecord
-from embedkit.pixels import palette
+from embedkit.pixels import lanczos, palette
 from embedkit.pixels.costs import Shape
 from embedkit.pixels.crop import crop_raster
-from embedkit.pixels.overlap import in_parallel, threads
+from embedkit.pixels.lanczos import REACH, Side
+from embedkit.pixels.overlap import in_parallel, most_under_way, threads
 from embedkit.pixels.raster import (
     BAND_PIXELS,
     Alpha,
@@ -35,13 +37,11 @@ Box = tuple[float, float, float, float]
 """Left, top, right and bottom, in pixels."""
 
 _FLOAT = np.dtype(np.float32)
-_REACH = 3  # of the filter, in pixels of the result
-_STEEP = 4
-"""Where more rows than this become one row, each is narrowed on arrival, to save memory."""
+_STEEP = 1 << 17
+"""Where more pixels than this become one row, each row is narrowed on arrival, to save memory."""
 _LONG_SIDE = 1 << 16
-_WORTH_A_CALL, _MOST_ROWS = 32, 4096
-"""Rows in one call of the filter, which works out its weights anew each time."""
-_WEIGHT_BYTES = 80  # for each pixel of a side
+_MOST_ROWS = 4096
+_WEIGHT_BYTES = 160  # for each pixel of a side, while its weights are worked out
 _FAINTEST = 1e-5  # An alpha that rounds to 0 even in 16 bits.
 _BRIGHTEST = 65504  # of half floats, for infinity
 
@@ -60,7 +60,7 @@ def shrink_raster(raster: Raster, size: tuple[int, int], window: Window | None =
         left, top = left + x, top + y
         right, bottom = min(left + width, right), min(top + height, bottom)
         # The rows above and below the filter's reach need not be held.
-        reach = _REACH * max(height / size[1], 1) + 1
+        reach = REACH * max(height / size[1], 1) + 1
         first, last = max(floor(top - reach), 0), min(ceil(bottom + reach), raster.height)
         raster = crop_raster(raster, Area(0, first, raster.width, last))
         top, bottom = top - first, bottom - first
@@ -107,23 +107,35 @@ def shrinking_memory(shape: Shape, size: tuple[int, int], has_alpha: bool = Fals
         return 0
     across, down = _count_averaged(shape.width, size[0]), _count_averaged(shape.height, size[1])
     width, height = ceil(shape.width / across), ceil(shape.height / down)
-    is_bytes = shape.bits <= 8 and not has_alpha and shape.channels <= 4
-    pixel = 4 * shape.channels if not is_bytes or across * down > 1 else min(shape.channels**2, 4)
+    alpha = Alpha.STRAIGHT if has_alpha else Alpha.NONE
+    is_direct = lanczos.takes_integers(sample_type(shape.bits), shape.channels, alpha)
+    is_direct = is_direct and across * down == 1 and (shape.bits <= 8 or shape.is_direct)
+    stored = 4 if shape.channels == 3 and shape.bits <= 8 else shape.channels
+    pixel = stored * shape.sample_bytes if is_direct else 4 * shape.channels
     step = height / size[1]
-    piece = min(_count_piece_rows(width), height) * width
-    rows = min(_count_band_rows(size[0], step), size[1])
-    reached = min(ceil(rows * step + 2 * (_REACH * step + 1)) + piece // width, height)
-    # The filter copies its input, and holds what it has filtered in one direction.
-    copies = 6 if shape.bits >= 16 else 4  # Floats are parted into two, by their range.
-    held = copies * reached * (size[0] if step > _STEEP else width) + 3 * rows * size[0]
-    calls = min(threads(), ceil(width * height / piece)) if step > _STEEP else 0
-    held = (held + (3 * calls + 2) * piece) * pixel
+    piece = min(ceil(_count_piece_rows(shape.width) / down), height) * width
+    is_steep = step * width > _STEEP
+    held_width = size[0] if is_steep else width
+    rows = min(_count_band_rows(held_width, step), size[1])
+    bands = ceil(size[1] / rows)
+    waiting, running = min(most_under_way(), bands), min(threads(), bands)
+    margin = 2 * (REACH * step + 1) + piece // width
+    reached = min(ceil(rows * step + margin), height)
+    held = min(ceil(waiting * rows * step + margin), height) * held_width
+    held += (waiting + 1) * rows * size[0] + (2 + is_steep * most_under_way()) * piece
+    if not lanczos.takes_integers(sample_type(16), 1, Alpha.NONE):  # Pillow copies its input.
+        held += 3 * running * (reached * held_width + is_steep * piece)
+    if not is_direct:  # Floats are parted into two, by their range.
+        held += 2 * running * reached * held_width
+    held *= pixel
     # Samples become floats by way of doubles.
     if across * down > 1:
-        held += (20 if is_bytes else 32) * shape.channels * (max(BAND_PIXELS, across) + width)
-    if not is_bytes:
-        held += 24 * shape.channels * (piece + rows * size[0])
-    return held + _WEIGHT_BYTES * (width * max(calls, 1) + reached) + (1 << 20)
+        held += (
+            (20 if shape.bits <= 8 else 32) * shape.channels * (max(BAND_PIXELS, across) + width)
+        )
+    elif not is_direct:
+        held += 24 * shape.channels * (piece + running * rows * size[0])
+    return held + _WEIGHT_BYTES * (width + running * reached) + (1 << 20)
 
 
 def _count_averaged(side: float, new_side: int) -> int:
@@ -137,69 +149,87 @@ def _count_averaged(side: float, new_side: int) -> int:
 
 
 def _count_piece_rows(width: int) -> int:
-    wide = min(_WORTH_A_CALL, 4 * BAND_PIXELS // width)
-    return min(max(band_rows(width), wide), _MOST_ROWS)
+    return min(band_rows(width), _MOST_ROWS)
 
 
 def _count_band_rows(width: int, step: float) -> int:
-    """A multiple of 16, which an encoder of blocks takes without a copy."""
-    return max(min(BAND_PIXELS // width, _MOST_ROWS) // 16 // ceil(step / _STEEP), 1) * 16
+    """Of the result, from rows of `width`. An encoder of blocks takes 16 without a copy."""
+    rows = int(min(2 * BAND_PIXELS / width, _MOST_ROWS) / step)
+    return rows // 16 * 16 or max(rows // 4 * 4, 4)  # The kernels make four rows at a time.
 
 
 def _shrink_bands(raster: Raster, size: tuple[int, int], box: Box) -> Iterator[Samples]:
-    from embedkit.pixels import lanczos  # its library is slow to import
-
-    resize_rows = lanczos.resize_unbounded_rows if raster.floating else lanczos.resize_rows
+    """The caller's thread decodes, and others filter what it has decoded."""
     width, height = size
     left, upper, right, lower = box
     across, down = _count_averaged(right - left, width), _count_averaged(lower - upper, height)
     left, upper, right, lower = left / across, upper / down, right / across, lower / down
-    step = (lower - upper) / height
-    reach = _REACH * max(step, 1) + 1
-    is_steep, dtype = step > _STEEP, sample_type(8)
-    rows = _count_band_rows(width, step)
-
-    def note_type() -> Iterator[Samples]:
-        nonlocal dtype
-        for band in raster.bands():
-            dtype = band.dtype
-            yield band
-
-    source = replace(raster, bands=note_type)
-    if across * down > 1:
+    bands = raster.bands()
+    bands = chain([band := next(bands)], bands)
+    dtype = band.dtype
+    del band
+    source = replace(raster, bands=lambda: bands)
+    if is_averaged := across * down > 1:
         source = replace(
             raster,
             width=ceil(raster.width / across),
             height=ceil(raster.height / down),
             bands=partial(_average_cells, source, across, down),
         )
+    is_direct = lanczos.takes_integers(dtype, raster.channels, raster.alpha) and not is_averaged
+    is_direct = is_direct and not (raster.extras and raster.alpha is not Alpha.NONE)
+    if raster.floating and not is_direct:
+        resize_rows = lanczos.resize_unbounded_rows
+    else:
+        resize_rows = partial(lanczos.resize_rows, alpha=raster.alpha if is_direct else Alpha.NONE)
 
-    def cut_pieces() -> Iterator[Samples]:
-        most = _count_piece_rows(source.width)
-        for band in source.strips(most) if most * source.width > BAND_PIXELS else source.bands():
-            for piece in (band[cut] for cut in row_slices(len(band), most)):
-                yield piece if across * down > 1 else _weight_by_alpha(raster, piece)
+    most = _count_piece_rows(source.width)
+    pieces: Iterator[Samples]
+    pieces = (band[cut] for band in source.bands() for cut in row_slices(len(band), most))
+    if not (is_direct or is_averaged):
+        pieces = map(partial(_weight_by_alpha, raster), pieces)
+    wide = columns = Side(source.width, left, right, width)
+    step = (lower - upper) / height
+    if step * source.width > _STEEP:
+        pieces = in_parallel(lambda piece: resize_rows([piece], wide, _keep(len(piece))), pieces)
+        columns = _keep(width)
 
-    def narrow_piece(piece: Samples) -> Samples:
-        return resize_rows([piece], (width, len(piece)), (left, 0, right, len(piece)))
+    def shrink_band(reached: tuple[list[Samples], Side]) -> Samples:
+        part = resize_rows(reached[0], columns, reached[1])
+        return part if is_direct else _remove_weights(raster, part, dtype)
 
-    coming = in_parallel(narrow_piece, cut_pieces()) if is_steep else cut_pieces()
+    rows = _count_band_rows(columns.length, step)
+    jobs = _gather_rows(pieces, Side(source.height, upper, lower, height), rows)
+    yield from in_parallel(shrink_band, jobs) if height > rows else map(shrink_band, jobs)
+
+
+def _keep(length: int) -> Side:
+    return Side(length, 0, length, length)
+
+
+def _gather_rows(
+    pieces: Iterator[Samples], side: Side, rows: int
+) -> Iterator[tuple[list[Samples], Side]]:
+    """For each band of so many `rows` of the result, the pieces that the filter reaches."""
+    step = (side.end - side.start) / side.count
+    reach = REACH * max(step, 1) + 1
     held: list[Samples] = []
     first = last = 0
-    for cut in row_slices(height, rows):
-        count, start = cut.stop - cut.start, upper + cut.start * step
-        end = min(start + count * step, lower)
-        while last < min(ceil(end + reach), source.height):
-            held.append(next(coming))
+    for cut in row_slices(side.count, rows):
+        count, start = cut.stop - cut.start, side.start + cut.start * step
+        end = min(start + count * step, side.end)
+        bottom = min(ceil(end + reach), side.length)
+        while last < bottom:
+            held.append(next(pieces))
             last += len(held[-1])
         while (spent := min(floor(start - reach) - first, len(held[0]))) > 0:
             held[:1] = [held[0][spent:]] if spent < len(held[0]) else []
             first += spent
-        x0, x1 = (0, width) if is_steep else (left, right)
-        part = resize_rows(held, (width, count), (x0, start - first, x1, end - first))
-        if cut.stop == height:  # A decoder may tell of damage only at its end.
-            deque(coming, maxlen=0)
-        yield _remove_weights(raster, part, dtype)
+        if cut.stop == side.count:  # A decoder may tell of damage only at its end.
+            deque(pieces, maxlen=0)
+        # The weights must not depend on where a decoder's bands end.
+        reached = [*held[:-1], held[-1][: len(held[-1]) - (last - bottom)]]
+        yield reached, Side(bottom - first, start - first, end - first, count)
 
 
 def _average_cells(raster: Raster, across: int, down: int) -> Iterator[Samples]:
@@ -240,8 +270,6 @@ def _weight_by_alpha(raster: Raster, band: Samples) -> Samples:
 
 
 def _remove_weights(raster: Raster, values: Samples, dtype: np.dtype[np.generic]) -> Samples:
-    if values.dtype == np.uint8:
-        return values
     if raster.alpha is not Alpha.NONE:
         colours, cover = values[..., : raster.colours], values[..., raster.colours, None]
         # The filter overshoots at an edge, in the colours as much as in their alpha.

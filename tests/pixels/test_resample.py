@@ -73,4 +73,6 @@ def test_a_hidden_colour_leaves_no_trace_in_a_long_row():
 def test_the_estimate_holds(shape, size):
     call = f"sum(1 for _ in shrink_raster(raster, {size}).bands())"
     cost = peaks.measure(call, SHRINKING.format(shape=shape))
-    peaks.assert_bounds(shrinking_memory(Shape(*shape), size, shape[2] == 4), cost.peak)
+    peaks.assert_bounds(
+        shrinking_memory(Shape(*shape, is_direct=True), size, shape[2] == 4), cost.peak
+    )

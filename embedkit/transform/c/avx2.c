@@ -13,6 +13,8 @@
 
 #define LANES 8
 #define RUN embedkit_run_avx2
+#define RESAMPLE embedkit_resample_avx2
+#include "resample.h"
 #include "run.h"
 
 #ifdef __clang__

@@ -14,6 +14,8 @@
 
 #define LANES 16
 #define RUN embedkit_run_avx512
+#define RESAMPLE embedkit_resample_avx512
+#include "resample.h"
 #include "run.h"
 
 #ifdef __clang__

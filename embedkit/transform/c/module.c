@@ -1,4 +1,4 @@
-/* embedkit.transform._kernels: walks two arrays and runs a program on them, without the GIL. */
+/* embedkit.transform._kernels: runs a program or a filter from array to array, without the GIL. */
 #include <Python.h>
 
 #include "program.h"
@@ -38,6 +38,17 @@ static runner *choose_runner(int lanes)
     case 8: return embedkit_run_avx2;
 #endif
     default: return embedkit_run_portable;
+    }
+}
+
+static resampler *choose_resampler(int lanes)
+{
+    switch (lanes < widest ? lanes : widest) {
+#ifdef __x86_64__
+    case 16: return embedkit_resample_avx512;
+    case 8: return embedkit_resample_avx2;
+#endif
+    default: return embedkit_resample_portable;
     }
 }
 
@@ -111,6 +122,70 @@ static PyObject *py_run(PyObject *Py_UNUSED(module), PyObject *arguments)
     return complete ? Py_NewRef(Py_None) : NULL;
 }
 
+static struct weights weights_of(const Py_buffer *starts, const Py_buffer *values)
+{
+    return (struct weights){starts->buf, values->buf, values->shape[0], (int)values->shape[1]};
+}
+
+enum { RESULT, COLUMN_STARTS, COLUMN_WEIGHTS, ROW_STARTS, ROW_WEIGHTS, BANDS };
+
+/* Returns 0 for lack of memory. */
+static int resample(const Py_buffer *arrays, Py_ssize_t count, int alpha, int lanes)
+{
+    struct resampling job = {
+        .target = arrays[RESULT].buf,
+        .width = arrays[BANDS].shape[1],
+        .channels = (int)arrays[RESULT].shape[2],
+        .itemsize = (int)arrays[RESULT].itemsize,
+        .alpha = alpha,
+        .across = weights_of(&arrays[COLUMN_STARTS], &arrays[COLUMN_WEIGHTS]),
+        .down = weights_of(&arrays[ROW_STARTS], &arrays[ROW_WEIGHTS]),
+    };
+    size_t rows = 0, reached = 0;
+    for (Py_ssize_t band = BANDS; band < count; band++)
+        rows += arrays[band].shape[0];
+    for (ptrdiff_t x = 0; x < job.across.count; x++) {
+        size_t span = job.across.starts[x] - job.across.starts[x - x % TILE] + job.across.taps;
+        reached = span > reached ? span : reached;
+    }
+    enum { ALIGNMENT = 64 };
+    size_t floats = 4 * ROWS * reached + ROWS * rows;
+    char *room = PyMem_Malloc(ALIGNMENT + floats * sizeof(float) + rows * sizeof(char *));
+    if (!room)
+        return 0;
+    job.stacks = (float *)(room + -(uintptr_t)room % ALIGNMENT);
+    job.shares = job.stacks + 4 * ROWS * reached;
+    const char **row = job.rows = (const char **)(job.stacks + floats);
+    for (Py_ssize_t band = BANDS; band < count; band++)
+        for (Py_ssize_t y = 0; y < arrays[band].shape[0]; y++)
+            *row++ = (char *)arrays[band].buf + y * arrays[band].strides[0];
+    Py_BEGIN_ALLOW_THREADS
+    choose_resampler(lanes)(&job);
+    Py_END_ALLOW_THREADS
+    PyMem_Free(room);
+    return 1;
+}
+
+static PyObject *py_resample(PyObject *Py_UNUSED(module), PyObject *arguments)
+{
+    PyObject *objects;
+    int alpha, lanes;
+    if (!PyArg_ParseTuple(arguments, "O!ii", &PyTuple_Type, &objects, &alpha, &lanes))
+        return NULL;
+    Py_ssize_t count = PyTuple_Size(objects), held = 0;
+    Py_buffer *arrays = PyMem_Malloc(count * sizeof *arrays);
+    if (!arrays)
+        return PyErr_NoMemory();
+    while (held < count && PyObject_GetBuffer(PyTuple_GetItem(objects, held), &arrays[held],
+                                              held == RESULT ? PyBUF_CONTIG : PyBUF_STRIDES) == 0)
+        held++;
+    int complete = held == count && (resample(arrays, count, alpha, lanes) || PyErr_NoMemory());
+    while (held > 0)
+        PyBuffer_Release(&arrays[--held]);
+    PyMem_Free(arrays);
+    return complete ? Py_NewRef(Py_None) : NULL;
+}
+
 static PyObject *py_widest(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(arguments))
 {
     return PyLong_FromLong(widest);
@@ -118,6 +193,7 @@ static PyObject *py_widest(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(argu
 
 static PyMethodDef methods[] = {
     {"run", py_run, METH_VARARGS, "Run a program from one array into another."},
+    {"resample", py_resample, METH_VARARGS, "Filter bands into a result, with given weights."},
     {"widest", py_widest, METH_NOARGS, "The most lanes that this CPU has kernels for."},
     {NULL, NULL, 0, NULL},
 };

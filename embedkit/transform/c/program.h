@@ -40,3 +40,30 @@ typedef void runner(const struct program *, struct pixels source, struct pixels 
                     ptrdiff_t count);
 
 runner embedkit_run_portable, embedkit_run_avx2, embedkit_run_avx512;
+
+/* What lanczos.py hands to the filter, which makes ROWS by TILE pixels of the result at a time. */
+enum { ROWS = 4, TILE = 256 };
+enum alpha { NO_ALPHA, STRAIGHT, PREMULTIPLIED };
+
+/* Each of `count` pixels is the sum of `taps` others, from its start on. Starts never go back. */
+struct weights {
+    const int32_t *starts;
+    const float *values;
+    ptrdiff_t count;
+    int taps;
+};
+
+struct resampling {
+    const char **rows;
+    char *target;
+    ptrdiff_t width; /* of the rows */
+    int channels, itemsize;
+    enum alpha alpha; /* the last of two or four channels, and only of integers */
+    struct weights across, down;
+    float *shares; /* room for ROWS weights for each of the rows */
+    float *stacks; /* room for 4 * ROWS floats for each column that a tile reaches */
+};
+
+typedef void resampler(const struct resampling *);
+
+resampler embedkit_resample_portable, embedkit_resample_avx2, embedkit_resample_avx512;

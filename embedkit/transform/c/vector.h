@@ -56,7 +56,7 @@ INLINE void prefetch(const char *from, ptrdiff_t ahead)
  * the fourth byte means nothing after a load, and must be zero for a store.
  * permute looks up the lanes of a vector; any tells whether a comparison held in some lane.
  * to_bytes clips four numbers to 0..255, and makes them the bytes of a lane.
- * load_shorts and store_shorts keep a 16-bit sample in each lane.
+ * load_shorts and store_shorts keep a 16-bit sample in each lane; load_bytes and store_bytes, a byte.
  * gather_pairs looks up an entry and the next, with one load for both.
  * transpose turns LANES runs of four floats into four vectors. If their stride is eight, it takes
  * the first or the second half of each.
@@ -100,6 +100,9 @@ INLINE void store_shorts(void *to, I x)
 {
     _mm256_storeu_si256(to, _mm512_cvtepi32_epi16((__m512i)x));
 }
+
+INLINE I load_bytes(const void *from) { return (I)_mm512_cvtepu8_epi32(_mm_loadu_si128(from)); }
+INLINE void store_bytes(void *to, I x) { _mm_storeu_si128(to, _mm512_cvtepi32_epi8((__m512i)x)); }
 
 INLINE U to_bytes(const I x[4])
 {
@@ -176,6 +179,15 @@ INLINE void store_shorts(void *to, I x)
     _mm_storeu_si128(to, _mm_packus_epi32(_mm256_castsi256_si128((__m256i)x), high));
 }
 
+INLINE I load_bytes(const void *from) { return (I)_mm256_cvtepu8_epi32(_mm_loadl_epi64(from)); }
+
+INLINE void store_bytes(void *to, I x)
+{
+    __m128i shorts;
+    store_shorts(&shorts, x);
+    _mm_storel_epi64(to, _mm_packus_epi16(shorts, shorts));
+}
+
 INLINE U to_bytes(const I x[4])
 {
     __m256i low = _mm256_packs_epi32((__m256i)x[0], (__m256i)x[1]);
@@ -225,6 +237,11 @@ INLINE void transpose(const float *runs, int stride, int half, F planes[4])
 #else
 
 #define SQRT __builtin_sqrtf
+#ifdef __clang__
+#define SHUFFLE __builtin_shufflevector
+#else
+#define SHUFFLE(x, y, ...) __builtin_shuffle(x, y, (__typeof__(x)){__VA_ARGS__})
+#endif
 
 INLINE F max(F x, F y) { return choose(x > y, x, y); }
 INLINE F min(F x, F y) { return choose(x < y, x, y); }
@@ -241,6 +258,24 @@ typedef uint16_t shorts __attribute__((vector_size(2 * LANES), may_alias, aligne
 
 INLINE I load_shorts(const void *from) { return __builtin_convertvector(*(const shorts *)from, I); }
 INLINE void store_shorts(void *to, I x) { *(shorts *)to = __builtin_convertvector(x, shorts); }
+
+/* Compilers widen four bytes one by one, but know the instructions that interleave with zeros. */
+INLINE I load_bytes(const void *from)
+{
+    typedef uint8_t bytes __attribute__((vector_size(16)));
+    typedef uint16_t halves __attribute__((vector_size(16)));
+    uint32_t word;
+    memcpy(&word, from, sizeof word);
+    bytes x = (bytes)(U){word};
+    x = SHUFFLE(x, (bytes){0}, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
+    return (I)SHUFFLE((halves)x, (halves){0}, 0, 8, 1, 9, 2, 10, 3, 11);
+}
+
+INLINE void store_bytes(void *to, I x)
+{
+    uint32_t word = x[0] | x[1] << 8 | x[2] << 16 | (uint32_t)x[3] << 24;
+    memcpy(to, &word, sizeof word);
+}
 
 INLINE U to_bytes(const I x[4])
 {

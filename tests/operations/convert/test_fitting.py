@@ -11,7 +11,7 @@ from PIL import Image, ImageCms, ImageOps
 
 import embedkit
 from embedkit.codecs.jp2 import tiled
-from embedkit.pixels import lanczos, orientation, resample
+from embedkit.pixels import orientation, resample
 from fixtures.make_jp2 import box
 from fixtures.make_jpeg import jpeg
 from fixtures.scene import scene
@@ -56,10 +56,9 @@ def psnr(one, other):
     return 10 * np.log10(255**2 / max(error, 1e-9))
 
 
-@pytest.fixture(params=["vectorised", "pillow"])
+@pytest.fixture(params=["numpy", "portable", "avx2", "avx512"])
 def _either_filter(request, monkeypatch):
-    if request.param == "pillow":
-        monkeypatch.setattr(lanczos, "vectorised", None)
+    monkeypatch.setenv("EMBEDKIT_ENGINE", request.param)
     monkeypatch.setattr(resample, "BAND_PIXELS", 2000)
 
 
