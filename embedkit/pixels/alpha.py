@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from embedkit.pixels.raster import Samples, as_type
+from embedkit.pixels.raster import Samples, as_type, full_scale
 
 _FLOAT = np.dtype(np.float32)
 
@@ -26,5 +26,16 @@ def premultiply(colours: Samples, cover: Samples) -> Samples:
 
 def blend_over(colours: Samples, cover: Samples, background: Samples) -> Samples:
     """Straight colours laid on a `background` of floats, blended as stored, as browsers do."""
-    blended = premultiply(colours, cover) + background * (1 - as_type(cover, _FLOAT))
-    return as_type(blended, colours.dtype)
+    top = full_scale(cover.dtype)
+    if cover.min() == top == cover.max():
+        return colours
+    if colours.dtype.kind == "f":
+        blended = premultiply(colours, cover) + background * (1 - as_type(cover, _FLOAT))
+        return as_type(blended, colours.dtype)
+    # NumPy is several times quicker on planes than on a last axis of three.
+    blended, weight = np.empty(colours.shape, colours.dtype), cover[..., 0] / np.float32(top)
+    for channel, behind in enumerate((background * top).astype(_FLOAT)):
+        plane = colours[..., channel] - behind
+        plane *= weight
+        np.add(plane, behind + 0.5, out=blended[..., channel], casting="unsafe")
+    return blended
