@@ -53,9 +53,11 @@ class Piece(NamedTuple):
 class _Effort(NamedTuple):
     level: int
     strategy: int = zlib_ng.Z_DEFAULT_STRATEGY
+    slack: float = 1
+    """How much larger than libdeflate's its output may be."""
 
 
-_QUICK = _Effort(1, zlib_ng.Z_RLE), _Effort(2), _Effort(3)
+_QUICK = _Effort(1, zlib_ng.Z_RLE), _Effort(2), _Effort(3), _Effort(4, slack=1.02)
 _THOROUGH = _Effort(6)
 
 
@@ -82,8 +84,12 @@ def _deflate_piece(piece: Piece) -> tuple[Samples, bytes]:
     best = _choose_filter(samples)
     filters = sorted({best, piece.usual})
     aim = len(_run_libdeflate(samples[piece.usual]))
-    quick = ((each, effort) for effort in _QUICK for each in filters)
-    enough = (way for way in quick if len(_run_zlib(samples[way[0]], way[1])) <= aim)
+    enough = (
+        (each, effort)
+        for effort in _QUICK
+        for each in filters
+        if len(_run_zlib(samples[each], effort)) <= aim * effort.slack
+    )
     filter, effort = next(enough, (best, _THOROUGH))
     lines = filter_rows(piece, filter)
     return lines, _run_zlib(lines, effort)
@@ -95,7 +101,7 @@ def _deflate_drawing(piece: Piece) -> tuple[Samples, bytes]:
     best = _choose_filter({each: _sample_lines(piece, each, _DRAWING_RUNS) for each in filters})
     lines = filter_rows(piece, best)
     data = _run_zlib(lines, _THOROUGH)
-    if best is not piece.usual and len(data) * _PLAIN < lines.size:
+    if piece.filtered and best is Filter.NONE and len(data) * _PLAIN < lines.size:
         usual = filter_rows(piece, piece.usual)
         if len(other := _run_zlib(usual, _THOROUGH)) < len(data):
             return usual, other
@@ -148,8 +154,8 @@ def _predict_bytes(rows: Samples, back: int, filter: Filter) -> Samples | int:
     """The filter's prediction for each byte of the rows after the first (9.2)."""
     if filter in (Filter.NONE, Filter.UP):
         return rows[:-1] if filter is Filter.UP else 0
-    shifted = np.zeros_like(rows)
-    shifted[:, back:] = rows[:, :-back]
+    shifted = np.empty_like(rows)
+    shifted[:, :back], shifted[:, back:] = 0, rows[:, :-back]
     left, up, corner = shifted[1:], rows[:-1], shifted[:-1]
     if filter is Filter.SUB:
         return left

@@ -16,7 +16,7 @@ from embedkit.codecs.bits import pack_samples, unpack_samples
 from embedkit.codecs.codec import Decoding
 from embedkit.codecs.png import deflation
 from embedkit.codecs.png.deflation import Filter, Piece
-from embedkit.containers.png.chunks import SIGNATURE, UINT, pack
+from embedkit.containers.png.chunks import CHUNK_HEAD, SIGNATURE, UINT, pack
 from embedkit.containers.png.layout import COLOUR_TYPES, IHDR, Scanlines
 from embedkit.errors import DamagedFileError, library_errors
 from embedkit.pixels.raster import Samples, band_rows, row_slices, sample_type
@@ -42,8 +42,9 @@ class Inflater:
         self.has_bad_chunk = False
         """Some writers get one of the two checksums wrong. If both are, the data has changed."""
 
-    def read(self, size: int) -> bytes:
-        parts = []
+    def read(self, size: int, lead: bytes) -> bytes:
+        """`lead` and the next `size` bytes, joined in one copy."""
+        parts = [lead]
         while size and not self._stream.eof:
             data = self._take_input()
             with library_errors("inflate the pixel data"):
@@ -109,7 +110,7 @@ def _read_bands(stream: Inflater, shape: Scanlines) -> Iterator[Samples]:
     for band in _slice_bands(shape):
         count = band.stop - band.start
         # The row above leads the band, unfiltered, for the first row's filter to refer to.
-        lines = b"".join((b"\0", above, stream.read(count * (shape.row_bytes + 1))))
+        lines = stream.read(count * (shape.row_bytes + 1), b"\0" + above)
         rows = _undo_filters(lines, shape)[1:]
         above = _to_big_endian(rows[-1:]).tobytes()
         yield unpack_samples(rows, shape.bits, shape.width)[..., None] if shape.bits < 8 else rows
@@ -141,8 +142,11 @@ def _undo_filters(lines: bytes, shape: Scanlines) -> Samples:
 
 def _wrap_lines(lines: bytes, width: int, height: int, bits: int, channels: int) -> bytes:
     header = pack(b"IHDR", IHDR.pack(width, height, bits, COLOUR_TYPES[channels], 0))
-    pixels = pack(b"IDAT", zlib_ng.compress(lines, level=0))
-    return b"".join((SIGNATURE, header, pixels, pack(b"IEND", b"")))
+    # Not `pack`, whose copy and slower checksum would add a quarter to libpng's own time.
+    data = zlib_ng.compress(lines, level=0)
+    checksum = UINT.pack(zlib_ng.crc32(data, zlib_ng.crc32(b"IDAT")))
+    pixels = CHUNK_HEAD.pack(len(data), b"IDAT"), data, checksum
+    return b"".join((SIGNATURE, header, *pixels, pack(b"IEND", b"")))
 
 
 def _to_big_endian(rows: Samples) -> Samples:
