@@ -5,6 +5,7 @@ a buffer that the caller has sized, so that no segment can inflate beyond its de
 """
 
 import io
+import struct
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -15,9 +16,10 @@ import numpy as np
 
 from embedkit.codecs.jxl import cost as jxl_cost
 from embedkit.codecs.tiff import j2k, rate
+from embedkit.codecs.tiff.complaints import collect_complaints
 from embedkit.codecs.tiff.packing import pack
 from embedkit.codecs.tiff.storage import Storage
-from embedkit.containers.ifd.tags import Tag
+from embedkit.containers.ifd.tags import Tag, Type
 from embedkit.containers.jpeg.coding import read_coding
 from embedkit.containers.jpeg.segments import read_header
 from embedkit.containers.tiff.codes import JPEG_2000_SCHEMES, Compression, Photometric, SampleFormat
@@ -57,6 +59,9 @@ _JFIF_END, _TABLE_BYTES = 20, 69
 _JPEG_MODES = {1: "L", 3: "RGB", 4: "CMYK"}
 _JPEG_SUBSAMPLINGS = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
 _ADOBE_MARKER = b"\xff\xee\0\x0eAdobe"
+_WRAPPED_BYTES = range(1 << 15, 1 << 22)
+"""A smaller segment does not repay the wrapping for libtiff, and a larger one is not copied."""
+_WRAPPER_FIELD, _WRAPPER_BYTES = struct.Struct("<HHII"), 98
 
 
 def examine_segment(storage: Storage, head: bytes) -> Storage:
@@ -85,7 +90,28 @@ def is_too_short(storage: Storage, data: bytes) -> bool:
 
 def inflate(storage: Storage, data: Any, out: memoryview) -> Samples:
     """The bytes of a segment in one of the `BYTE_SCHEMES`."""
+    if storage.compression == Compression.LZW and len(out) in _WRAPPED_BYTES:
+        # libtiff is half as fast again, but gives nothing of a short segment, such as the last.
+        with suppress(imagecodecs.TiffError), collect_complaints():
+            line = np.frombuffer(out, np.uint8).reshape(1, -1)
+            imagecodecs.tiff_decode(_wrap_lzw(data, len(out)), out=line)
+            return line[0]
     return np.frombuffer(_find_codec(storage, "decode")(data, out=out), np.uint8)
+
+
+def _wrap_lzw(data: Any, size: int) -> bytes:
+    """A TIFF file whose one row is the `size` bytes that `data` stands for."""
+    values = {
+        Tag.WIDTH: size,
+        Tag.HEIGHT: 1,
+        Tag.BITS_PER_SAMPLE: 8,
+        Tag.COMPRESSION: Compression.LZW,
+        Tag.PHOTOMETRIC: Photometric.BLACK_IS_ZERO,
+        Tag.STRIP_OFFSETS: _WRAPPER_BYTES,
+        Tag.STRIP_BYTE_COUNTS: len(data),
+    }
+    fields = (_WRAPPER_FIELD.pack(tag, Type.LONG, 1, value) for tag, value in values.items())
+    return b"".join((b"II*\0", struct.pack("<IH", 8, len(values)), *fields, bytes(4), data))
 
 
 def decode_image(storage: Storage, data: Any, out: memoryview) -> Samples:
