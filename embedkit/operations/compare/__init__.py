@@ -19,6 +19,7 @@ from embedkit.operations.options import (
 )
 from embedkit.operations.profile_source import open_if_named
 from embedkit.profile import Profile
+from embedkit.runtime.cores import limit_cores
 
 __all__ = ["Comparison", "compare"]
 
@@ -69,7 +70,8 @@ def compare(
             return compare_profiles(first, second, limit)
         from embedkit.operations.compare.images import compare_images
 
-        return compare_images(first, second, limit)
+        with limit_cores(1 if a is b else None):  # Two threads cannot seek in one stream.
+            return compare_images(first, second, limit)
 
 
 check_options = partial(check_group, CompareOptions)

@@ -28,24 +28,24 @@ from embedkit.operations.source.file import SourceFile
 from embedkit.pixels import alpha
 from embedkit.pixels.insets import with_insets
 from embedkit.pixels.orientation import turn_upright
+from embedkit.pixels.overlap import in_parallel
 from embedkit.pixels.raster import Alpha, Raster, Samples, as_type, band_rows
 from embedkit.profile import ColorModel
 from embedkit.transform import Transform
 
 _FLOAT = np.dtype(np.float32)
+_CACHED_PIXELS = 1 << 16  # The formula's many arrays then stay in the cache.
 _FARTHEST = 1e6  # Floating-point samples can be infinite, or no numbers at all.
 
 
 class _Side:
     """One of the two files, decoded once for its hash. Errors and warnings name the file."""
 
-    def __init__(self, file: Input, log: Log, prefix: str = "") -> None:
+    def __init__(self, file: Input, log: Log, prefix: str) -> None:
         self.file, self._log, self._prefix = file, log, prefix
         with naming(file.name):
             self.format = containers.accepted_format(file.reader)
             self.decoded = UNDECODED_DOCUMENT if self.format.document else decode_all(self.source)
-        for _, cause in self.decoded.damage:
-            self.warn("damaged-pixels", cause)
 
     @cached_property
     def source(self) -> SourceFile:
@@ -93,15 +93,24 @@ class _Side:
                 cover = as_type(band[..., raster.colours, None], _FLOAT)
             if raster.alpha is Alpha.PREMULTIPLIED:
                 device = alpha.unpremultiply(device, cover)
-            lab = np.nan_to_num(to_lab.apply(device, dtype=_FLOAT), copy=False)
-            return np.concatenate((lab.clip(-_FARTHEST, _FARTHEST), cover), axis=-1)
+            lab = to_lab.apply(device, dtype=_FLOAT)
+            if not -_FARTHEST <= lab.min() <= lab.max() <= _FARTHEST:
+                lab = np.nan_to_num(lab, copy=False).clip(-_FARTHEST, _FARTHEST)
+            # In planes, as the formula takes them.
+            planes = np.stack((lab[..., 0], lab[..., 1], lab[..., 2], cover[..., 0]))
+            return np.moveaxis(planes, 0, -1)
 
         return raster.map_bands(convert, colours=3, alpha=Alpha.STRAIGHT, extras=0)
 
 
 def compare_images(first: Input, second: Input, limit: float | None) -> Comparison:
     log = Log()
-    one, other = _Side(first, log), _Side(second, log, f"in {second.name}, ")
+    # A hash cannot be shared among threads, so the two files are hashed side by side.
+    files = (first, ""), (second, f"in {second.name}, ")
+    one, other = in_parallel(lambda each: _Side(each[0], log, each[1]), files)
+    for side in (one, other):
+        for _, cause in side.decoded.damage:
+            side.warn("damaged-pixels", cause)
     difference = _find_difference(one, other)
     doubt = None if difference else _find_undecoded_difference(one, other)
     result = Comparison(second.name, difference or doubt, not (difference or doubt))
@@ -190,9 +199,22 @@ def _measure_delta_e(
             one, other = turn_upright(one, turn), turn_upright(other, other_turn)
         if (one.width, one.height) != (other.width, other.height):
             return None, None
-        rows = band_rows(one.width, 1 << 15)  # The formula's many arrays then stay in the cache.
-        for a, b in zip(one.strips(rows), other.strips(rows), strict=True):
-            apart = delta_e(a[..., :3], b[..., :3])[(a[..., 3] > 0) | (b[..., 3] > 0)]
-            total += float(apart.sum(dtype=np.float64))
-            most, count = max(most, float(apart.max(initial=0))), count + apart.size
+        for part, greatest, shown in _measure_strips(one, other):
+            total, most, count = total + part, max(most, greatest), count + shown
     return total / max(count, 1), most
+
+
+def _measure_strips(one: Raster, other: Raster) -> Iterator[tuple[float, float, int]]:
+    """The sum, the greatest and the number of the differences in each strip."""
+    (one, to_ours), (other, to_theirs) = one.defer_changes(), other.defer_changes()
+
+    def measure(strips: tuple[Samples, Samples]) -> tuple[float, float, int]:
+        a, b = to_ours(strips[0]), to_theirs(strips[1])
+        shown = (a[..., 3] > 0) | (b[..., 3] > 0)
+        if np.array_equal(a, b):
+            return 0, 0, int(np.count_nonzero(shown))
+        apart = delta_e(a[..., :3], b[..., :3])[shown]
+        return float(apart.sum(dtype=np.float64)), float(apart.max(initial=0)), apart.size
+
+    rows = band_rows(one.width, _CACHED_PIXELS)
+    return in_parallel(measure, zip(one.strips(rows), other.strips(rows), strict=True))
