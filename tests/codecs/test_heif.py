@@ -276,6 +276,20 @@ def test_a_heic_burst_converts_to_its_still_image(pillow_heif):
     assert (image.frames, image.details["undecoded_frames"]) == (1, 3)
 
 
+@pytest.mark.parametrize("mirror", [None, 0, 1])
+@pytest.mark.parametrize("quarters", range(4))
+def test_a_heic_grid_loses_its_padding_and_is_turned_as_a_whole(pillow_heif, quarters, mirror):
+    whole = scene(288, 128)
+    parts = (whole[y : y + 64, x : x + 96] for y in (0, 64) for x in (0, 96, 192))
+    tiles = [item_of(heic(part.copy(), **WITHOUT_LOSS), b"hvc1") for part in parts]
+    steps, expected = [box(b"irot", bytes([quarters]))], np.rot90(whole[:101, :251], quarters)
+    if mirror is not None:
+        steps.append(box(b"imir", bytes([mirror])))
+        expected = np.flip(expected, mirror)
+    data = heif(grid(3, 2, 251, 101, (2, 3, 4, 5, 6, 7)).having(nclx(1, 13), *steps), *tiles)
+    assert np.array_equal(as_srgb(data), expected)
+
+
 def test_a_grid_of_tiles_too_small_for_libavif_is_assembled():
     corners = [(top, left) for top in (0, 32) for left in (0, 32, 64)]
     tiles = [av1(COLOUR[y : y + 32, x : x + 32].copy()).having(nclx(1, 13)) for y, x in corners]

@@ -1,26 +1,24 @@
 """The pixels of HEIC and AVIF, which may each hold the other's codec. Only AVIF is written."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from itertools import chain, repeat
 
-import numpy as np
-
 from embedkit import limits
 from embedkit.codecs.codec import Decoding
-from embedkit.codecs.heif import libraries, matrices
+from embedkit.codecs.heif import grid, libraries, matrices
 from embedkit.codecs.heif.avif import encode, encoding_memory, report_losses
 from embedkit.codecs.heif.rate import SourceRate
 from embedkit.codecs.heif.view import Still, View
-from embedkit.containers.heif.layout import BT601, UNSPECIFIED, YCGCO_R_SPARE_BITS, HeifLayout, Turn
-from embedkit.containers.layout import Area
+from embedkit.containers.heif.layout import BT601, UNSPECIFIED, YCGCO_R_SPARE_BITS, HeifLayout
 from embedkit.containers.records import ImageRecord
 from embedkit.errors import DamagedFileError
 from embedkit.findings import ignore_warning
 from embedkit.pixels.costs import check_work
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, band_rows, row_slices, widen
+from embedkit.pixels.strides import pack_pixels
 from embedkit.profile import Cicp, ColorModel
 from embedkit.profile.colorimetry import PRIMARIES
 
@@ -36,6 +34,9 @@ _TRANSFERS = (1, *range(4, 19))
 def decoding_memory(request: Decoding[HeifLayout]) -> int:
     kept = working = 0
     for _, record, view in _open_views(replace(request, warn=ignore_warning)):
+        if tiles := grid.find_grid(view):
+            working = max(working, grid.estimate_memory(tiles, view) + 2 * request.reader.size)
+            continue
         layout, points = record.layout, view.points
         result = libraries.result_memory(layout, record.alpha, view.cost) * record.frames
         is_solved = (
@@ -64,18 +65,21 @@ def _open_views(
 @contextmanager
 def decode(request: Decoding[HeifLayout]) -> Iterator[Picture]:
     rasters: list[Raster] = []
-    plays = None
+    plays, stack = None, ExitStack()
     for index, record, view in _open_views(request):
         libraries.require_decoder(record.layout)
         if isinstance(view.content, Still) and not view.content.is_intact():
             request.report_missing("some of the coded picture is broken or blank")
-        rasters += _make_rasters(index, record, view)
+        rasters += _make_rasters(index, record, view, stack)
         if record.frames > 1 and len(request.images) == 1 and (track := record.layout.image.track):
             plays = track.plays
-    yield Picture(tuple(rasters), plays)
+    with stack:
+        yield Picture(tuple(rasters), plays)
 
 
-def _make_rasters(index: int, record: ImageRecord[HeifLayout], view: View) -> Iterator[Raster]:
+def _make_rasters(
+    index: int, record: ImageRecord[HeifLayout], view: View, stack: ExitStack
+) -> Iterator[Raster]:
     """A raster for each frame. The library runs when a band is first read, if that can wait."""
     layout, content = record.layout, view.content
     frames = cache(partial(_decode_frames, record, view))
@@ -84,11 +88,18 @@ def _make_rasters(index: int, record: ImageRecord[HeifLayout], view: View) -> It
     if not (content.is_predictable() and width and height):
         height, width, channels = frames().shape[1:]
 
-    def read_bands(number: int) -> Iterator[Samples]:
+    def read_strips(number: int) -> Iterator[Samples]:
+        if tiles := grid.find_grid(view):
+            points = view.points and _clear_reserved_codes(view.points)
+            return stack.enter_context(closing(grid.read_strips(tiles, view, points)))
         if (codes := frames()[number]).shape != (height, width, channels):
             raise DamagedFileError(libraries.MISDESCRIBED)
-        for rows in row_slices(height, band_rows(width, _BAND_PIXELS)):
-            yield widen(np.ascontiguousarray(codes[rows]), bits)
+        return iter([codes])
+
+    def read_bands(number: int) -> Iterator[Samples]:
+        for codes in read_strips(number):
+            for rows in row_slices(len(codes), band_rows(width, _BAND_PIXELS)):
+                yield widen(pack_pixels(codes[rows]), bits)
 
     bits = layout.coded_depth
     if view.points and record.model is not ColorModel.GRAY:
@@ -134,7 +145,7 @@ def _decode_frames(record: ImageRecord, view: View) -> Samples:
         codes = run_library(points and _clear_reserved_codes(points))
     if is_gray and codes.shape[3] > 2:  # libheif makes RGBA of gray with alpha.
         codes = codes[..., ::3]
-    return _apply_steps(codes, view)
+    return grid.apply_steps(codes, view.steps)
 
 
 def _clear_reserved_codes(points: Cicp) -> Cicp:
@@ -142,16 +153,3 @@ def _clear_reserved_codes(points: Cicp) -> Cicp:
     primaries = points.primaries if points.primaries in PRIMARIES else UNSPECIFIED
     transfer = points.transfer if points.transfer in _TRANSFERS else UNSPECIFIED
     return replace(points, primaries=primaries, transfer=transfer)
-
-
-def _apply_steps(codes: Samples, view: View) -> Samples:
-    for step in view.steps:
-        if isinstance(step, Area):
-            codes = codes[:, step.top : step.bottom, step.left : step.right]
-        elif isinstance(step, Turn):
-            codes = np.rot90(codes, step.quarters, axes=(1, 2))
-        else:
-            codes = np.flip(codes, 1 + step.axis)
-    if not codes.size:
-        raise DamagedFileError(libraries.MISDESCRIBED)
-    return codes

@@ -75,6 +75,15 @@ def decode_frames(view: View, frames: int, points: Cicp | None) -> Samples:
                 view.cost.work + _ASSEMBLY_BYTES * max(view.cost.pixels, view.cost.canvas),
             )
             codes = _assemble_mosaics(*content.pack_mosaics(points))
+    return _require_depth(codes, layout)
+
+
+def decode_tile(layout: HeifLayout, file: bytes) -> Samples:
+    tile: Samples = _require_depth(_decode_with_libheif(file, layout.codec), layout)[0]
+    return tile
+
+
+def _require_depth(codes: Samples, layout: HeifLayout) -> Samples:
     if codes.shape[3] > 4 or (codes.itemsize > 1) != (layout.coded_depth > 8):
         raise DamagedFileError(MISDESCRIBED)
     return codes

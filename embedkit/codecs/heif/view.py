@@ -5,7 +5,8 @@ Exif, its gain map or its tables. So a still image gets a new meta box that desc
 and a sequence loses every box that its frames do not need.
 """
 
-from collections.abc import Iterator
+import struct
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -41,6 +42,7 @@ from embedkit.containers.heif.properties import (
     crop_padding,
     pack_code_points,
     read_code_points,
+    spatial_extents,
 )
 from embedkit.containers.heif.streams import Headers
 from embedkit.containers.heif.tracks import Track, entry_end, entry_properties, measure_samples
@@ -61,6 +63,9 @@ _UNREACHABLE = {
 }
 _RESERVED, _LAST_MATRIX = 3, 17
 _EXIF_HEAD = 1024
+_TURNS = (b"irot", b"imir")
+_GRID = struct.Struct(">HBBHH")
+"""Version and flags, rows and columns less one, and the size if it is given in 16 bits."""
 
 
 class Mosaic(NamedTuple):
@@ -216,7 +221,7 @@ class Still:
                 return False
         return True
 
-    def pack_file(self, points: Cicp | None) -> Reader:
+    def pack_file(self, points: Cicp | None, turns: Iterable[Box] = ()) -> Reader:
         """A file that claims the matrix and range of `points`; with None, those of the stream."""
         numbers, ranges = self._numbers, list(chain(*self._ranges.values()))
         start = min((at for at, _ in ranges), default=0)
@@ -240,9 +245,35 @@ class Still:
             pack(b"iloc", pack_locations(places)),
             pack(b"iinf", b"\1\0\0\0", len(numbers).to_bytes(4), *entries),
             pack(b"iref", b"\1\0\0\0", *self._pack_references()) if len(numbers) > 1 else b"",
-            self._pack_properties(points),
+            self._pack_properties(points, turns),
         )
         return reader.spliced([Splice(0, 0, head), Splice(reader.size, 0, meta)])
+
+    def list_plain_tiles(self) -> tuple[list[list[int]], tuple[int, int]] | None:
+        """The rows of a grid of HEVC tiles that are alike and only coded, and a tile's size."""
+        meta, root = self._meta, self._roots[0]
+        if self._alpha or meta.items[root].kind != b"grid":
+            return None
+        tiles, grid = meta.targets(b"dimg", root), self._locations.read(root, _GRID.size)
+        layers = [meta.properties(tile) for tile in tiles]
+        sizes = {spatial_extents(meta.reader, layer) for layer in layers}
+        if len(grid) < _GRID.size or len(sizes) != 1 or not (size := sizes.pop()):
+            return None
+        flags, rows, columns, *canvas = _GRID.unpack(grid)
+        is_plain = (
+            flags == 0
+            and len(tiles) == (rows + 1) * (columns + 1)
+            and (*canvas,) == spatial_extents(meta.reader, meta.properties(root))
+            and all(meta.items[tile].kind == b"hvc1" for tile in tiles)
+            and not every([*chain(*layers)], b"clap", *_TURNS)
+        )
+        starts = range(0, len(tiles), columns + 1)
+        return ([[*tiles[at : at + columns + 1]] for at in starts], size) if is_plain else None
+
+    def pack_tile(self, tile: int, points: Cicp | None) -> Reader:
+        """A file of one tile, which is turned and flipped as its grid is."""
+        turns = every([*dict.fromkeys(self._meta.properties(self._roots[0]))], *_TURNS)
+        return Still(self._file, [tile], self._av1, alpha=False).pack_file(points, turns)
 
     def pack_mosaics(self, points: Cicp | None) -> list[Mosaic]:
         """Like `pack_file`, but in pieces: the colours, and then any alpha."""
@@ -273,7 +304,7 @@ class Still:
             masters = [numbers[id] for id, own in self._alpha.items() if own == plane]
             yield pack_reference(b"auxl", numbers[plane], masters, 4)
 
-    def _pack_properties(self, points: Cicp | None) -> bytes:
+    def _pack_properties(self, points: Cicp | None, turns: Iterable[Box]) -> bytes:
         meta, rows = self._meta, {}
         read = cache(lambda box: pack(box.kind, meta.reader.read(box.body, box.length)))
         for id, number in self._numbers.items():
@@ -282,7 +313,7 @@ class Still:
                 for box in dict.fromkeys(meta.properties(id))
                 if (box.kind in _FOR_LIBAVIF if self._av1 else box.kind != b"colr")
             ]
-            own = self._mend_properties(id, wanted)
+            own = [*self._mend_properties(id, wanted), *(turns if number == 1 else ())]
             if points and id in self._colours:
                 own.insert(0, pack_code_points(points))
             boxes = (read(box) if isinstance(box, Box) else box for box in own)
