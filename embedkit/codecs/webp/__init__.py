@@ -8,6 +8,7 @@ import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from math import inf
 
@@ -26,7 +27,7 @@ from embedkit.codecs.animation import (
 )
 from embedkit.codecs.codec import Decoding, Encoding, detect_out_of_memory
 from embedkit.codecs.size_search import MOST_GROWTH
-from embedkit.codecs.webp import rate
+from embedkit.codecs.webp import rate, scaled
 from embedkit.containers.jpeg.layout import JpegLayout
 from embedkit.containers.webp import layout as webp
 from embedkit.containers.webp.chunks import read_frames
@@ -34,13 +35,18 @@ from embedkit.containers.webp.layout import FIRST_CHUNK, NO_BLEND, Frame, WebpLa
 from embedkit.errors import DamagedFileError, library_errors
 from embedkit.files.reader import Reader
 from embedkit.pixels.costs import Shape
+from embedkit.pixels.overlap import threads
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples, narrow
+from embedkit.pixels.resample import reduce_raster
 from embedkit.profile import ColorModel
 
 _VP8X_CHUNK = webp.CHUNK_HEAD.size + webp.VP8X.size
 _LONGEST = 0xFFFFFF
 _MOST_CODE_BYTES = 400 << 20
 """libwebp's tables for 65,536 groups of prefix codes (RFC 9649, 3.7.2.2), as measured."""
+
+_MARGIN = 5 / 3
+"""libwebp only averages, so Lanczos is left at least this much of the shrinking."""
 
 _QUALITY = 90
 _BLOCK = 8
@@ -52,9 +58,8 @@ _EFFORT, _METHOD = 25, 2
 @contextmanager
 def decode(request: Decoding[WebpLayout]) -> Iterator[Picture]:
     image = request.images[0]
-    patches = [
-        _make_patch(request.reader, frame) for frame in read_frames(request.reader, image.layout)
-    ]
+    frames = list(read_frames(request.reader, image.layout))
+    patches = [_make_patch(request.reader, frame) for frame in frames]
     if not patches:
         raise DamagedFileError("the file is cut short or damaged: it has no pixel data")
     if image.layout.plays is not None:
@@ -76,7 +81,21 @@ def decode(request: Decoding[WebpLayout]) -> Iterator[Picture]:
         lossy=still.lossy,
         layout=still.layout,
     )
+    if (factor := _choose_reduction(request, frames[0])) > 1:
+        size = -(-image.width // factor), -(-image.height // factor)
+        read = partial(decode_frame, request.reader, frames[0], size)
+        # libwebp stretches the picture over the last row and column, and leaves no part spare.
+        raster = reduce_raster(raster, factor, lambda: iter([read()]))
+        raster = replace(raster, extent=None)
     yield Picture((raster,), layout=image.layout)
+
+
+def _choose_reduction(request: Decoding[WebpLayout], frame: Frame) -> int:
+    """libwebp would let the colours of transparent pixels bleed, and gains only on lossy ones."""
+    if (shrink := request.shrinks.get(0)) and frame.lossy and not frame.alpha and scaled.library():
+        spare = min(frame.area.width / shrink.size[0], frame.area.height / shrink.size[1])
+        return int(spare / _MARGIN)
+    return 1
 
 
 def decoding_memory(request: Decoding[WebpLayout]) -> int:
@@ -111,7 +130,7 @@ def _make_patch(reader: Reader, frame: Frame) -> Patch:
     )
 
 
-def decode_frame(reader: Reader, frame: Frame) -> Samples:
+def decode_frame(reader: Reader, frame: Frame, size: tuple[int, int] | None = None) -> Samples:
     chunks = [pack(name, reader.read(*span, "its image")) for name, span in frame.chunks.items()]
     file = _pack_extended(
         webp.ALPHA_FLAG * frame.alpha, frame.area.width, frame.area.height, chunks
@@ -119,6 +138,8 @@ def decode_frame(reader: Reader, frame: Frame) -> Samples:
     # A later frame's damage can be passed over, so want of memory is told from it here.
     needed = _bitstream_memory(frame, frame.area.width * frame.area.height)
     with detect_out_of_memory(needed), library_errors("decode the WebP"):
+        if size:
+            return scaled.decode(file, *size)
         return imagecodecs.webp_decode(file, hasalpha=frame.alpha)
 
 
@@ -222,5 +243,7 @@ def _run_libwebp(pixels: Samples, quality: float | None) -> bytes:
             Image.fromarray(codes).save(file := io.BytesIO(), "webp", **settings)
             return file.getvalue()
         if quality is not None:
-            return bytes(imagecodecs.webp_encode(codes, quality, lossless=False))
+            return bytes(
+                imagecodecs.webp_encode(codes, quality, lossless=False, numthreads=threads())
+            )
         return bytes(imagecodecs.webp_encode(codes, _EFFORT, lossless=True, method=_METHOD))
