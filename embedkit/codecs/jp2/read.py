@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -67,17 +68,19 @@ def decoding_memory(request: Decoding[Jp2Layout]) -> int:
     return max(_estimate_memory(request, index) for index in request.images)
 
 
-def _estimate_memory(request: Decoding[Jp2Layout], index: int) -> int:
+def _estimate_memory(request: Decoding[Jp2Layout], index: int, factor: int | None = None) -> int:
     record = request.images[index]
     data, stream, parts = _open_codestream(request.reader, record)
-    factor, channels = (
-        _choose_reduction(request, index, stream, parts),
-        _count_channels(record.layout, stream),
-    )
+    trials, usual = _list_trials(request, index, stream, parts)
+    factor, channels = factor or usual, _count_channels(record.layout, stream)
     width, height = -(-record.width // factor), -(-record.height // factor)
     bits = max(each.bits for each in stream.components)
     row = width * len(stream.components) * (1 if bits <= 8 else 2 if bits <= 16 else 4)
     total = max(BAND_SAMPLES, width * channels) * samples.working_bytes(record.layout)
+    if trials and (factor > 1 or _is_read_by_tiles(stream)):
+        total += (
+            record.width * record.height // trials[-1] ** 2 * channels * (1 if bits == 8 else 4)
+        )
     if factor == 1 and not _is_read_by_tiles(stream):
         is_mixed = len(set(stream.components)) > 1
         return (
@@ -91,13 +94,13 @@ def _estimate_memory(request: Decoding[Jp2Layout], index: int) -> int:
     return total + cost.tile_memory(stream, parts, factor) + rows * row + buffers
 
 
-def _choose_reduction(
+def _list_trials(
     request: Decoding[Jp2Layout], index: int, stream: Codestream, parts: tiles.Parts
-) -> int:
+) -> tuple[list[int], int]:
     record, shrink = request.images[index], request.shrinks.get(index)
     if shrink and tiled.library() and levels.are_pictures(record.layout, stream):
-        return levels.reduction(record, shrink.size, parts.levels)
-    return 1
+        return levels.list_trials(record, shrink.size, parts.levels)
+    return [], 1
 
 
 def _make_raster(request: Decoding[Jp2Layout], index: int, stack: ExitStack) -> Raster:
@@ -157,9 +160,17 @@ def _make_raster(request: Decoding[Jp2Layout], index: int, stack: ExitStack) -> 
         role=record.role,
         layout=image,
     )
-    if (factor := _choose_reduction(request, index, stream, parts)) > 1:
-        return levels.read_level(raster, factor, bands)
-    return raster
+    trials, factor = _list_trials(request, index, stream, parts)
+    for trial in trials:
+        level, size = list(bands(trial)), request.shrinks[index].size
+        margin = min(record.width / size[0], record.height / size[1]) / trial
+        if levels.is_smooth_enough(level, trial, margin):
+            return levels.read_level(raster, trial, level.__iter__)
+        del level
+    if factor in trials:  # No estimate foresees so rough a picture.
+        factor //= 2
+        limits.check("max_memory", _estimate_memory(request, index, factor))
+    return raster if factor == 1 else levels.read_level(raster, factor, partial(bands, factor))
 
 
 def _count_channels(layout: Jp2Layout, stream: Codestream) -> int:
