@@ -19,6 +19,7 @@ from embedkit.containers.jpeg.layout import JpegLayout
 from embedkit.containers.jpeg.segments import END_OF_IMAGE
 from embedkit.containers.records import ImageRecord, Role
 from embedkit.errors import DamagedFileError, UnsupportedError, library_errors
+from embedkit.files.reader import BytesReader
 from embedkit.pixels.costs import check_work
 from embedkit.pixels.overlap import read_ahead
 from embedkit.pixels.raster import Picture, Raster, Samples, widen
@@ -30,7 +31,7 @@ from embedkit.profile import ColorModel
 
 __all__ = ["decode", "decoding_memory", "encode", "encoding_memory", "report_losses"]
 
-_MARGINS = {2: 1.2, 8: 2}
+_MARGINS = {2: 1.2, 8: 1.7}
 """Scaled decoding only averages. Up to each scale, how much of the shrinking Lanczos is left."""
 _WORTH_SCALING = 1 << 18  # pixels
 _LIBJPEG_MAX_SIDE = 65500
@@ -69,7 +70,7 @@ def _count_memory(request: Decoding[JpegLayout], index: int) -> int:
     if coding.process == "jpeg-ls":
         return _count_whole_memory(record)
     try:
-        header = read_stream(coding.bare.window(0, coding.data_offset))
+        header = read_stream(BytesReader(coding.bare.read(0, coding.data_offset)))
     except DamagedFileError:
         return 0  # `decode` refuses the image or leaves it out
     # The offsets of restart markers, as arrays and as a list. A later scan may have them too.

@@ -5,7 +5,7 @@ back the bytes of a coded unit that it could not finish. So when a scan's last b
 and before the next marker does, that remainder shows whether blocks are still wanting.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing
 from itertools import pairwise
 from typing import NamedTuple
@@ -114,19 +114,24 @@ class Feeder:
     def has_loss(self) -> bool:
         return self.fault is not None and self.fault.is_missing
 
-    def feed(self, length: int, salvage: bool = False, skim: bool = False) -> Iterator[None]:
+    def feed(
+        self, length: int, salvage: bool = False, skim: bool = False, unseen: Collection[int] = ()
+    ) -> Iterator[None]:
         """Decode, and pause after each `length` bytes. A loss ends the feed, unless `salvage`.
 
         With `skim`, a progressive image whose markers are sound gets only the scans that give each
-        block's mean.
+        block's mean. Nor does it get the data of the scans whose numbers are `unseen`.
         """
         stream, skim = self._stream, skim and self.fault is None
         watches = watches_intervals(stream, self._strict)
-        for scan in stream.scans:
+        unseen = () if self.fault or self._strict else unseen
+        for number, scan in enumerate(stream.scans):
             if skim and stream.frame.is_progressive and scan.band.start:
                 self._pending += scan.header[: -8 - 2 * len(scan.names)]  # its tables may be reused
                 continue
             self._pending += scan.header
+            if number in unseen:  # Without the header, libjpeg would smooth the blocks.
+                continue
             for start, end in pairwise((scan.bounds if watches else scan.bounds[[0, -1]]).tolist()):
                 if self.has_loss and not salvage:
                     return

@@ -28,6 +28,7 @@ _LOOKAHEAD = 4  # bands, since a row of black, or of bare paper, looks unwritten
 _BANDS_IN_USE = 4
 _HUGE_PAGES = 4 << 20
 _LIBJPEG_ROWS = 96  # libjpeg's buffers, in bytes for each sample of a stored row
+_UNSEEN_ERROR = 1.5  # the mean square, in codes: 46 dB
 
 Bands = Generator[Samples, None, None]
 
@@ -50,6 +51,7 @@ class Decoder:
             choose_band_rows(self._width, self._height),
             len(coding.sampling),
         )
+        self._quantisers = coding.tables[0] if coding.tables else ()
         self._step = pixel_bytes(self._colours)
         self._length = min(
             max(coding.bare.size * self._rows // self._height, _LEAST_FEED), MOST_FEED
@@ -98,13 +100,33 @@ class Decoder:
             canvas = Canvas(self._height, self._width, self._step)
         probes = canvas.pixels[:, :: self._width // _PROBES + 1]
         with closing(self._start(self._stream, canvas.pixels)) as feeder:
-            for _ in feeder.feed(self._length, self._request.salvage, skim):
+            for _ in feeder.feed(self._length, self._request.salvage, skim, self._list_unseen()):
                 # Pillow does not tell its progress, but a row that is not all 0 has been written.
                 while probes[canvas.top + rows :: rows][:_LOOKAHEAD].any():
                     yield canvas.take(rows)[..., : self._colours]
         report_fault(self._request, feeder.fault)
         while canvas.top < self._height:
             yield canvas.take(rows)[..., : self._colours]
+
+    def _list_unseen(self) -> list[int]:
+        """The scans of a progressive image's first component that do not show at this scale.
+
+        A block that becomes one pixel needs only its mean. A larger one can do without the last
+        bit of the other coefficients, if their steps are fine. That bit is a third of the work.
+        """
+        frame, side = self._stream.frame, 8 // self._scale
+        is_finest = frame.sampling[0] == tuple(map(max, zip(*frame.sampling, strict=True)))
+        if not (frame.is_progressive and is_finest and self._quantisers) or self._scale == 1:
+            return []
+        # Half of the last bits are set, and the transform is orthonormal (ITU-T T.81 A.3.3).
+        seen = np.reshape(self._quantisers, (8, 8))[:side, :side].ravel()[1:]
+        is_fine = (seen**2).sum() / 2 / 64 <= _UNSEEN_ERROR
+        return [
+            number
+            for number, scan in enumerate(self._stream.scans)
+            if scan.band.start and scan.names == frame.names[:1]
+            if side == 1 or (is_fine and scan.is_refinement and not scan.low_bit)
+        ]
 
     def _decode_in_parallel(self, parts: list[intervals.Part]) -> Bands:
         is_told = False

@@ -6,6 +6,7 @@ scan is one restart interval of the whole (ITU-T T.81 B.2.4.4), so they are simp
 
 import io
 import os
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -29,7 +30,7 @@ from embedkit.containers.records import Resolution
 from embedkit.errors import library_errors
 from embedkit.files.reader import BytesReader
 from embedkit.pixels.costs import Shape, require_memory
-from embedkit.pixels.overlap import threads
+from embedkit.pixels.overlap import in_parallel, threads
 from embedkit.pixels.pillow import as_image
 from embedkit.pixels.raster import Picture, Raster, Samples
 from embedkit.pixels.strides import with_spare
@@ -85,7 +86,7 @@ def encoding_memory(shape: Shape) -> int:
     # Two passes gather the bands, and then hold the coefficients and up to two copies of a stream.
     gathering, most = held + pixels * step, pixels * (step + 4 * shape.channels) + (1 << 20)
     if not isinstance(shape.layout, JpegLayout):
-        return max(gathering, most) if shape.progressive else held
+        return max(gathering, most) if _choose_two_passes(pixels, None, shape.progressive) else held
     coding = shape.layout.coding
     samples = sum(x * y for x, y in coding.sampling) / max(x * y for x, y in coding.sampling)
     # A stream is copied twice, and a higher quality than the source's makes it longer.
@@ -144,9 +145,16 @@ def _encode_image(raster: Raster, request: Encoding) -> Iterator[Piece]:
 def _gather_bands(raster: Raster) -> Samples:
     """The pixels as Pillow holds them, so that it makes no copy."""
     rows = choose_band_rows(raster.width, raster.height)
+    if raster.height <= rows:
+        return raster.array()
     room = np.empty((raster.height, raster.width, len(MODES[raster.model])), np.uint8)
-    for number, strip in enumerate(raster.map_strips(with_spare, rows)):
-        room[number * rows :][:rows, :, : strip.shape[2]] = strip
+    source, change = raster.defer_changes()
+
+    def place(numbered: tuple[int, Samples]) -> None:
+        strip = with_spare(change(numbered[1]))
+        room[numbered[0] * rows :][:rows, :, : strip.shape[2]] = strip
+
+    deque(in_parallel(place, enumerate(source.strips(rows))), maxlen=0)
     return room[..., : raster.colours]
 
 
@@ -154,6 +162,8 @@ def _choose_two_passes(pixels: int, coding: Coding | None, progressive: bool) ->
     """Pillow's option for a coding that needs the whole image, if one is asked for or kept."""
     if progressive or (coding and coding.process == "progressive"):
         return "progressive"
+    if pixels <= _BAND_PIXELS:  # One band has no threads to lose.
+        return "optimize"
     if coding is None:
         return None
     # The usual Huffman tables would make a sparse image much larger.

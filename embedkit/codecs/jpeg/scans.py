@@ -24,7 +24,9 @@ from embedkit.pixels.raster import Samples
 
 FIRST_RESTART = 0xD0
 _FRAME = struct.Struct(">xBxxBHHB")  # marker, precision, height, width, components
-_FIRST_DEFINED = 0xC0  # libjpeg looks past a lower marker for the next restart marker
+_RESTARTS = bytes(range(FIRST_RESTART, FIRST_RESTART + 8))
+# libjpeg looks past an undefined marker for the next restart marker.
+_WITHIN_INTERVALS = _RESTARTS + bytes(range(0xC0))
 _LEAST_CHUNK, _MOST_CHUNK = 1 << 12, 1 << 18
 _HEADER_SEGMENTS, _SCAN_SEGMENTS = 1024, 32  # more are no JPEG's, and would be slow to walk
 _LONG_PADDING = 256  # bytes
@@ -74,6 +76,11 @@ class Scan(NamedTuple):
     """The offsets of the data, of each restart marker, and of the end of the last interval."""
     has_all_intervals: bool
     has_further_intervals: bool
+
+    @property
+    def is_refinement(self) -> bool:
+        """Whether the scan adds a bit to coefficients that an earlier scan began."""
+        return self.header[-1] >> 4 > 0
 
 
 class Stream(NamedTuple):
@@ -163,29 +170,27 @@ def _read_scan(
     names = segment[5:-3:2]
     units, blocks = frame.count_units(names)
     wanted = -(-units // interval) - 1 if interval else 0
-    places, codes, end = [np.array([start])], bytearray(), reader.size
+    places, codes, end = list[Samples](), bytearray(), reader.size
     for found, markers in _list_markers(reader, start):
-        is_restart = markers >> 3 == FIRST_RESTART >> 3
-        others = np.flatnonzero(~is_restart & (markers >= (_FIRST_DEFINED if interval else 0)))
-        count = min(others[0] if others.size else len(found), wanted + 1 - len(codes))
-        places.append(found[:count].copy())
-        codes += markers[:count].tobytes()
-        if others.size:
-            end = int(found[others[0]])
+        restarts = len(markers) - len(markers.lstrip(_WITHIN_INTERVALS if interval else _RESTARTS))
+        if count := min(restarts, wanted + 1 - len(codes)):
+            places.append(found[:count].copy())
+            codes += markers[:count]
+        if restarts < len(markers):
+            end = int(found[restarts])
             break
     is_last = end == reader.size
     if reader.peek(end, 2) != bytes((0xFF, EOI)):
         first = max(end - _MOST_CHUNK, start)
         if video := VIDEO.search(reader.read(first, end - first)):
-            end, is_last = first + video.start() - 4, True
+            end, is_last = max(first + video.start() - 4, start), True
     # A download that stopped may leave zeros, which would decode as blocks.
     if is_last and end - (padding := find_padding(reader, start, end)) > _LONG_PADDING:
         end = padding + 4
-    bounds = np.concatenate(places)
-    bounds = np.append(bounds[bounds <= end], end)
+    bounds = np.concatenate([[start], *(each[each <= end] for each in places), [end]])
     has_further, bounds = len(bounds) > wanted + 2, bounds[: wanted + 2]
-    cycle = bytes(range(FIRST_RESTART, FIRST_RESTART + 8))
-    has_all = len(bounds) == wanted + 2 and codes[:wanted] == (cycle * (wanted // 8 + 1))[:wanted]
+    cycle = (_RESTARTS * (len(codes) // 8 + 1))[:wanted]
+    has_all = len(bounds) == wanted + 2 and codes[:wanted] == cycle
     if has_all and wanted and not (frame.is_progressive or frame.is_arithmetic):
         least_bits = interval * blocks * (1 if frame.is_lossless else 2)
         has_all = 8 * int(np.diff(bounds[:-1]).min()) >= least_bits
@@ -202,18 +207,18 @@ def _find_marker(reader: Reader, offset: int) -> tuple[int, int | None]:
     if len(head) == 2 and head[0] == 0xFF and 0 < head[1] < 0xFF:
         return offset, head[1]
     for found, markers in _list_markers(reader, offset):
-        if found.size:
-            return int(found[0]), int(markers[0])
+        if markers:
+            return int(found[0]), markers[0]
     return reader.size, None
 
 
-def _list_markers(reader: Reader, offset: int) -> Iterator[tuple[Samples, Samples]]:
+def _list_markers(reader: Reader, offset: int) -> Iterator[tuple[Samples, bytes]]:
     """The offsets and codes of the markers in one chunk after another."""
     length = _LEAST_CHUNK
     while offset < reader.size:
         data = np.frombuffer(reader.peek(offset, length + 1), np.uint8)
-        found = np.flatnonzero(data[:-1] == 0xFF)
-        codes = data[found + 1]
-        is_marker = (codes != 0) & (codes != 0xFF)
-        yield found[is_marker] + offset, codes[is_marker]
-        offset, length = offset + length, min(8 * length, _MOST_CHUNK)
+        codes = data[1:]
+        # Less one, a stuffed 0 wraps round to lie above a fill byte.
+        [found] = ((data[:-1] == 0xFF) & (codes - 1 < 0xFE)).nonzero()
+        yield found + offset, codes[found].tobytes()
+        offset, length = offset + length, min(16 * length, _MOST_CHUNK)

@@ -36,6 +36,7 @@ class SourceFile:
         self.images = self.survey.images
         self._warn, self._strict, self._salvage, self._xmp = warn, strict, salvage, xmp
         self._metadata: dict[int, Metadata] = {}
+        self._orientations: dict[int, int] = {}
         self.metadata_warnings: dict[tuple[str, str], None] = {}
         """The codes and messages of reading metadata. They matter only if it is written anew."""
         self._budget = Budget(self.format)
@@ -79,11 +80,15 @@ class SourceFile:
         self._metadata.update(zip(unread, found, strict=True))
 
     def metadata(self, index: int) -> Metadata:
-        self.read_metadata([index])
+        if index not in self._metadata:
+            self.read_metadata([index])
         return self._metadata[index]
 
     def orientation(self, index: int) -> int:
-        return exif.read_facts(self.metadata(index).exif or b"").orientation
+        if index not in self._orientations:
+            facts = exif.read_facts(self.metadata(index).exif or b"")
+            self._orientations[index] = facts.orientation
+        return self._orientations[index]
 
     def signals(self, index: int) -> tuple[Signal, ...]:
         """In order of precedence."""
