@@ -64,7 +64,8 @@ def read(reader: Reader, members: Sequence[Member], index: int, warn: Warn) -> M
     paths, resources = photoshop_paths.split_paths(resources)
     if resources:
         blocks.append(Block(_RESOURCES, resources, kind=BlockKind.PHOTOSHOP))
-    trailer, video = _read_trailer(reader, members) if index == 0 else (b"", None)
+    # Finding a trailer takes a pass over the scans, and a caller that strips all XMP keeps none.
+    trailer, video = _read_trailer(reader, members) if index == 0 and reads_xmp() else (b"", None)
     # Before a video, even padding counts: the XMP may give its length.
     if trailer.strip(b"" if video else PADDING):
         blocks.append(Block(TRAILER, trailer))
