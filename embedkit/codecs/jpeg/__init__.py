@@ -8,7 +8,6 @@ from embedkit.codecs.jpeg import damage, planes
 from embedkit.codecs.jpeg.decoder import Decoder, report_fault
 from embedkit.codecs.jpeg.encoder import (
     MODES,
-    choose_band_rows,
     encode,
     encoding_memory,
     report_losses,
@@ -21,7 +20,6 @@ from embedkit.containers.records import ImageRecord, Role
 from embedkit.errors import DamagedFileError, UnsupportedError, library_errors
 from embedkit.files.reader import BytesReader
 from embedkit.pixels.costs import check_work
-from embedkit.pixels.overlap import read_ahead
 from embedkit.pixels.raster import Picture, Raster, Samples, widen
 from embedkit.pixels.resample import (
     choose_reduction,
@@ -149,10 +147,6 @@ def _open_raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) ->
             return iter([_decode_whole(record, stream, request)])
         skim = size == _ONE_PIXEL and not request.strict
         decoded = Decoder(request, coding, stream, scale).bands(skim)
-        # Encoders have threads of their own, but shrinking takes up the caller's.
-        has_bands = record.height > choose_band_rows(record.width, record.height)
-        if has_bands and size not in (None, _ONE_PIXEL):
-            decoded = read_ahead(decoded)
         return stack.enter_context(closing(decoded))
 
     raster = Raster(

@@ -54,7 +54,7 @@ class Decoder:
         self._quantisers = coding.tables[0] if coding.tables else ()
         self._step = pixel_bytes(self._colours)
         self._length = min(
-            max(coding.bare.size * self._rows // self._height, _LEAST_FEED), MOST_FEED
+            max(coding.bare.size * self._rows // self._height, _LEAST_FEED), MOST_FEED * scale
         )
         self._start = partial(
             Feeder,
@@ -81,7 +81,7 @@ class Decoder:
                     * intervals.count_rows(self._rows * self._scale)
                     * (self._width * self._step // self._scale + frame.width)
                 )
-        buffers = _LIBJPEG_ROWS * frame.width * self._colours + 8 * MOST_FEED
+        buffers = _LIBJPEG_ROWS * frame.width * self._colours + 8 * MOST_FEED * self._scale
         return min(held, whole) + stream.coefficient_bytes + buffers
 
     def bands(self, skim: bool = False) -> Bands:

@@ -46,7 +46,8 @@ _FULL_CHROMA_FROM = 90
 _SUBSAMPLINGS: dict[tuple[float, float], str] = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
 # Bits a pixel. With more, fitted Huffman tables save about a tenth: not worth the bands' threads.
 _SPARSE = 0.6
-_TINY = 4096  # bytes, of which the usual tables themselves would take a tenth
+_SMALL = 1 << 19  # pixels, too few to keep threads busy
+_HEADER_ROOM = 4096  # bytes
 _BAND_PIXELS = 1 << 18
 _MANY_BANDS = 32
 _DENSITY_OFFSET = 13
@@ -126,7 +127,9 @@ def _encode_image(raster: Raster, request: Encoding) -> Iterator[Piece]:
         raster = raster.map_bands(planes.to_ycck)
     mode, rows = MODES[raster.model], choose_band_rows(raster.width, raster.height)
     rest: Iterable[Piece] = ()
-    if choice := _choose_two_passes(raster.width * raster.height, coding, request.progressive):
+    if choice := _choose_two_passes(
+        raster.width * raster.height, coding, request.progressive, raster.resized
+    ):
         stream = _encode_in_two_passes(mode, settings, choice, _gather_bands(raster))
     elif raster.height <= rows or settings.sampling:
         stream = _encode_whole(mode, settings, raster.array())
@@ -158,16 +161,19 @@ def _gather_bands(raster: Raster) -> Samples:
     return room[..., : raster.colours]
 
 
-def _choose_two_passes(pixels: int, coding: Coding | None, progressive: bool) -> str | None:
+def _choose_two_passes(
+    pixels: int, coding: Coding | None, progressive: bool, resized: bool = True
+) -> str | None:
     """Pillow's option for a coding that needs the whole image, if one is asked for or kept."""
     if progressive or (coding and coding.process == "progressive"):
         return "progressive"
-    if pixels <= _BAND_PIXELS:  # One band has no threads to lose.
+    # A JPEG that had the usual tables, and keeps its size, would take a fifth longer to save 2%.
+    if pixels <= _SMALL and (resized or coding is None or coding.is_optimised):
         return "optimize"
     if coding is None:
         return None
     # The usual Huffman tables would make a sparse image much larger.
-    is_sparse = coding.bare.size < max(_TINY, _SPARSE * pixels / 8)
+    is_sparse = coding.bare.size < _SPARSE * pixels / 8
     return "optimize" if coding.is_optimised and is_sparse else None
 
 
@@ -230,7 +236,7 @@ def _encode_in_two_passes(
     mode: str, settings: _Settings, choice: str, pixels: Samples
 ) -> bytearray:
     room = _Room()
-    room.length = 2 * pixels.size + _TINY
+    room.length = 2 * pixels.size + _HEADER_ROOM
     options = {**settings.options, choice: True, "extra": room}
     return _encode_whole(mode, settings._replace(options=options), pixels)
 

@@ -39,7 +39,7 @@ def test_noise_is_progressive_too(quality):
 def test_a_shrunk_progressive_file_shows_what_a_baseline_one_does(
     quality, fit, restart_marker_rows
 ):
-    picture = scene(1024, 768) // 4 * 3 + noise(1024, 768, 3) // 4
+    picture = scene(1024, 768) // 4 * 3 + noise(768, 1024, 3) // 4
     options = {"quality": quality, "restart_marker_rows": restart_marker_rows}
     baseline, progressive = (
         embedkit.read(saved(picture, "JPEG", progressive=asked, **options), fit=fit)
