@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain
 
 from embedkit import limits
@@ -27,8 +28,16 @@ def read_code_points(configuration: bytes) -> Cicp | None:
 
 def read_size(configuration: bytes) -> tuple[int, int] | None:
     """The size of the picture that a decoder gives."""
-    fields = _find_parameter_set(configuration, _SEQUENCE_PARAMETER_SET)
-    return _read_sequence_start(fields)[1] if fields else None
+    unit = _find_unit(configuration, _SEQUENCE_PARAMETER_SET)
+    return _measure_sequence(unit[:_LONGEST_HEADER])[0] if unit else None
+
+
+@lru_cache(8)  # The tiles of a grid have the same one.
+def _measure_sequence(unit: bytes) -> tuple[tuple[int, int], int, int, bool]:
+    """A sequence parameter set's size, coded area and chroma, and whether it has over 8 bits."""
+    fields = _read_payload(unit)
+    _, size, area, chroma = _read_sequence_start(fields)
+    return size, area, chroma, bool(fields.golomb() + fields.golomb())
 
 
 def measure_stream(configurations: list[bytes], data: bytes) -> Coded:
@@ -45,9 +54,8 @@ def measure_stream(configurations: list[bytes], data: bytes) -> Coded:
         limits.check_chunks(number)
         kind = int.from_bytes(unit[:1]) >> 1 & 63
         if kind == _SEQUENCE_PARAMETER_SET:
-            fields = _read_payload(unit)
-            _, _, area, chroma = _read_sequence_start(fields)
-            size = max(size, 1 + bool(fields.golomb() + fields.golomb()))  # The depths, less 8.
+            _, area, chroma, is_deep = _measure_sequence(unit[:_LONGEST_HEADER])
+            size = max(size, 1 + is_deep)
             pixels = max(pixels, area)
             planes = max(planes, (1, 1.5, 2, 3)[min(chroma, 3)])
         elif kind < _FIRST_NON_PICTURE and unit[2:3] >= b"\x80":  # A picture's first slice.
@@ -108,11 +116,13 @@ def _read_payload(unit: bytes) -> Fields:
     return Fields(unit[2:].replace(b"\0\0\3", b"\0\0"), "a parameter set")
 
 
+def _find_unit(configuration: bytes, wanted: int) -> bytes | None:
+    units = _read_configured_units(configuration)
+    return next((unit for unit in units if unit and unit[0] >> 1 == wanted), None)
+
+
 def _find_parameter_set(configuration: bytes, wanted: int) -> Fields | None:
-    units = (
-        unit for unit in _read_configured_units(configuration) if unit and unit[0] >> 1 == wanted
-    )
-    return next(map(_read_payload, units), None)
+    return _read_payload(unit) if (unit := _find_unit(configuration, wanted)) else None
 
 
 def _read_sequence_start(fields: Fields) -> tuple[int, tuple[int, int], int, int]:

@@ -9,6 +9,19 @@ import numpy as np
 from embedkit.containers.packbits import expand_runs
 from embedkit.pixels.raster import Samples
 
+_MARK = b"\x9d\x1e\xe7\x42"
+
+
+def unpack_rows(rows: list[bytes], length: int, report_missing: Callable[[str], None]) -> Samples:
+    """Sound rows take one call. A literal mark after each shows that it ended where it should."""
+    joined = (bytes([len(_MARK) - 1]) + _MARK).join([*rows, b""])
+    marked = np.zeros((len(rows), length + len(_MARK)), np.uint8)
+    with suppress(imagecodecs.PackbitsError):
+        imagecodecs.packbits_decode(joined, out=marked.reshape(-1).data)
+        if marked[:, length:].tobytes() == _MARK * len(rows):
+            return marked[:, :length]
+    return stack_rows(map(unpack_row, rows), length, report_missing)
+
 
 def unpack_row(row: bytes, unit: int = 1) -> bytes:
     """What there is of a row whose runs repeat `unit` bytes."""

@@ -224,8 +224,8 @@ class _Composite:
             data = planes.read(int(offsets[first]), int(offsets[last] - offsets[first]))
             edges = pairwise((offsets[first : last + 1] - offsets[first]).tolist())
             most = 2 * self.stride + 2  # no sound row is longer
-            unpacked = (packbits.unpack_row(data[a : min(b, a + most)]) for a, b in edges)
-            return packbits.stack_rows(unpacked, self.stride, self.request.report_missing)
+            packed = [data[a : min(b, a + most)] for a, b in edges]
+            return packbits.unpack_rows(packed, self.stride, self.request.report_missing)
 
         return rows
 
