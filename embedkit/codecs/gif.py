@@ -11,12 +11,13 @@ import numpy as np
 from PIL import GifImagePlugin, Image
 
 from embedkit.codecs import animation
-from embedkit.codecs.animation import Disposal, Patch
+from embedkit.codecs.animation import Change, Disposal, Patch
 from embedkit.codecs.codec import Decoding, Encoding
 from embedkit.containers.gif.blocks import GRAYS, SCREEN, Frame, GifLayout, pack_plays
 from embedkit.containers.records import ImageRecord
 from embedkit.errors import library_errors
 from embedkit.pixels.costs import Shape
+from embedkit.pixels.overlap import in_parallel, most_under_way, threads
 from embedkit.pixels.palette import look_up_colours
 from embedkit.pixels.raster import Alpha, Picture, Raster, Samples
 from embedkit.profile import ColorModel
@@ -26,6 +27,8 @@ _DISPOSALS = {2: Disposal.CLEAR, 3: Disposal.RESTORE, 4: Disposal.RESTORE}
 _KEEP, _CLEAR = 1, 2
 _NO_SHARED_TABLE = 0x70  # and 8 bits a primary
 _TRANSPARENT = 255
+_PARALLEL_PIXELS = 1 << 20
+"""Larger frames are coded one at a time, to save memory."""
 
 
 @contextmanager
@@ -131,13 +134,12 @@ def encode(picture: Picture, request: Encoding) -> None:
     out.write(SCREEN.pack(b"GIF89a", first.width, first.height, _NO_SHARED_TABLE, aspect))
     out.write(pack_plays(1 if picture.plays is None else picture.plays))
     if first.alpha is Alpha.NONE:
-        for frame, left, top, pixels, before in animation.find_changes(picture):
-            drawn = np.ones(pixels.shape[:2], bool) if before is None else (pixels != before).any(2)
-            out.writelines(_encode_frame(frame, pixels, drawn, (left, top), _KEEP))
-    else:  # A pixel becomes transparent again only if the frame before it is cleared.
-        for frame in picture.rasters:
-            pixels = frame.array()
-            out.writelines(_encode_frame(frame, pixels, pixels[..., 3] >= 128, (0, 0), _CLEAR))
+        changes = animation.find_changes(picture)
+    else:
+        changes = (Change(frame, 0, 0, frame.array(), None) for frame in picture.rasters)
+    is_small = first.width * first.height <= _PARALLEL_PIXELS
+    for blocks in (in_parallel if is_small else map)(_encode_frame, changes):
+        out.writelines(blocks)
     out.write(b";")
 
 
@@ -145,21 +147,32 @@ def encoding_memory(shape: Shape) -> int:
     """Pillow's quantiser keeps a table of the colours, and a mask becomes 16 bytes a pixel."""
     held = animation.changes_memory(shape) if shape.frames > 1 else shape.frame_bytes
     pixels = shape.width * shape.height
-    return held + 30 * pixels + 24 * min(pixels, 1 << 24)
+    coding = 30 * pixels + 24 * min(pixels, 1 << 24)
+    if pixels > _PARALLEL_PIXELS:
+        return held + coding
+    waiting = min(most_under_way(), shape.frames - 1) * 4 * pixels
+    return held + waiting + min(threads(), shape.frames) * coding
 
 
-def _encode_frame(
-    frame: Raster, pixels: Samples, shown: Samples, corner: tuple[int, int], disposal: int
-) -> list[bytes]:
+def _encode_frame(change: Change) -> list[bytes]:
+    frame, left, top, pixels, before = change
+    disposal, shown = _KEEP, np.full(pixels.shape[:2], before is None)
+    if frame.alpha is not Alpha.NONE:
+        # A pixel becomes transparent again only if the frame before it is cleared.
+        disposal, shown = _CLEAR, pixels[..., 3] >= 128
+    elif before is not None:
+        for channel in range(3):  # `any` is slow along so short an axis
+            shown |= pixels[..., channel] != before[..., channel]
     fields = {"duration": frame.duration or 0, "disposal": disposal, "include_color_table": True}
     with library_errors("encode the GIF"):
         indices = np.full(shown.shape, _TRANSPARENT, np.uint8)
         table = b""
         if shown.any():
-            colours = Image.fromarray(pixels[shown][None, :, :3]).quantize(_TRANSPARENT)
+            listed = pixels.reshape(shown.size, -1).compress(shown.ravel(), axis=0)
+            colours = Image.fromarray(listed[None, :, :3]).quantize(_TRANSPARENT)
             indices[shown], table = np.asarray(colours)[0], bytes(colours.getpalette() or ())
         image = Image.fromarray(indices)
         if frame.alpha is not Alpha.NONE or not shown.all():
             fields["transparency"], table = _TRANSPARENT, table.ljust(3 * 256, b"\0")
         image.putpalette(table)
-        return GifImagePlugin.getdata(image, corner, **fields)
+        return GifImagePlugin.getdata(image, (left, top), **fields)

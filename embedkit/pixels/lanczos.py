@@ -64,6 +64,9 @@ def resize_rows(
 ) -> Samples:
     """The stacked `rows` at a new size. The `smooth` filter is Hamming's, which does not ring."""
     channels = rows[0].shape[2]
+    forms = {(part.shape[1:], part.dtype) for part in rows}
+    if forms != {((across.length, channels), rows[0].dtype)} or sum(map(len, rows)) != down.length:
+        raise ValueError("the bands do not make up the picture")  # The kernels would read on.
     if channels > 4:
         groups = ([part[..., n : n + 4] for part in rows] for n in range(0, channels, 4))
         return np.dstack([resize_rows(group, across, down, smooth=smooth) for group in groups])

@@ -43,7 +43,8 @@ def in_parallel(work: Callable[[_T], _U], items: Iterable[_T]) -> Iterator[_U]:
     with Threads(workers - 1) as pool:
         for item in items:
             running.append(pool.submit(work, item))
-            if len(running) > workers + _QUEUED:
+            # A result is passed on as soon as it is ready, so that the next step can begin.
+            while running and (len(running) > workers + _QUEUED or running[0].done()):
                 yield pool.wait_for_result(running.popleft())
         while running:
             yield pool.wait_for_result(running.popleft())

@@ -154,7 +154,7 @@ def _count_piece_rows(width: int) -> int:
 
 def _count_band_rows(width: int, step: float) -> int:
     """Of the result, from rows of `width`. An encoder of blocks takes 16 without a copy."""
-    rows = int(min(2 * BAND_PIXELS / width, _MOST_ROWS) / step)
+    rows = int(min(BAND_PIXELS / width, _MOST_ROWS) / step)
     return rows // 16 * 16 or max(rows // 4 * 4, 4)  # The kernels make four rows at a time.
 
 

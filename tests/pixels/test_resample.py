@@ -1,5 +1,7 @@
 """Shrinking rasters of extreme shapes: the result, and the memory that it takes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -8,11 +10,11 @@ from embedkit.pixels.costs import Shape
 from embedkit.pixels.raster import Alpha, Raster
 from embedkit.pixels.resample import shrink_raster, shrinking_memory
 from embedkit.profile import ColorModel
+from embedkit.transform.execution.engine import BEST
 from tests import peaks
 
 SHRINKING = """
 import numpy as np
-from embedkit.pixels import lanczos
 from embedkit.pixels.raster import Alpha, Raster, sample_type
 from embedkit.pixels.resample import shrink_raster
 from embedkit.profile import ColorModel
@@ -50,6 +52,54 @@ def test_an_extreme_shrinking_is_pillows(shape, size, rows):
     result = shrink_raster(raster_of(samples, max(rows, shape[0] // 2000)), size).array()
     assert result.dtype == np.uint8
     assert np.abs(result.astype(int) - expected).max() <= 2
+
+
+def by_pillow(planes, size):
+    """In floats, which Pillow neither rounds nor clips."""
+    images = (Image.fromarray(plane.astype(np.float32)) for plane in np.moveaxis(planes, 2, 0))
+    return np.dstack([np.asarray(each.resize(size, Image.Resampling.LANCZOS)) for each in images])
+
+
+@pytest.mark.parametrize("engine", ["portable", "avx2", "avx512"])
+@pytest.mark.parametrize("bits", [8, 16])
+@pytest.mark.parametrize("alpha", Alpha)
+@pytest.mark.parametrize("channels", [2, 3, 4, 6])
+def test_each_kind_of_pixel_is_rounded_only_once(engine, bits, alpha, channels, monkeypatch):
+    if not BEST:
+        pytest.skip("needs the C kernels")
+    monkeypatch.setenv("EMBEDKIT_ENGINE", engine)
+    random, top = np.random.default_rng(channels), (1 << bits) - 1
+    for shape, size in [((23, 701), (517, 9)), ((2, 3), (2, 1)), ((31, 17), (17, 30))]:
+        samples = random.integers(0, top + 1, (*shape, channels), f"uint{bits}")
+        samples[..., -1] |= 1 << bits - 1  # Dividing by a faint alpha would magnify any error.
+        weighted = samples.astype(float)
+        if alpha is not Alpha.NONE:
+            weighted[..., :-1] = np.rint(weighted[..., :-1] * weighted[..., -1:]) / top
+        if alpha is Alpha.PREMULTIPLIED:
+            weighted = samples = weighted.astype(samples.dtype)
+        expected = by_pillow(weighted, size)
+        colours, cover = expected[..., :-1], expected[..., -1:]
+        if alpha is Alpha.STRAIGHT:
+            colours *= top / cover
+        elif alpha is Alpha.PREMULTIPLIED:
+            colours[:] = np.minimum(colours * top / np.maximum(cover, top), cover)
+        raster = raster_of(samples, 5, alpha=alpha)
+        raster = replace(raster, bits=bits, colours=channels - (alpha is not Alpha.NONE))
+        result = shrink_raster(raster, size).array()
+        assert result.dtype == samples.dtype
+        assert np.abs(result - expected.clip(0, top)).max() < 0.6
+
+
+def test_the_result_does_not_depend_on_a_decoders_bands():
+    samples = np.random.default_rng(0).integers(0, 256, (700, 900, 3), np.uint8)
+    one, other = (shrink_raster(raster_of(samples, rows), (401, 312)).array() for rows in (7, 700))
+    assert np.array_equal(one, other)
+
+
+def test_bands_that_are_too_narrow_are_refused():
+    raster = replace(raster_of(np.zeros((9, 9, 3), np.uint8), 9), width=900)
+    with pytest.raises(ValueError, match="bands"):
+        shrink_raster(raster, (4, 4)).array()
 
 
 def test_a_hidden_colour_leaves_no_trace_in_a_long_row():
