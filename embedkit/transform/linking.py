@@ -15,7 +15,6 @@ from embedkit.transform.conditions import STANDARD, Conditions, media_white
 from embedkit.transform.curves import Floats
 from embedkit.transform.execution.optimiser import simplify
 from embedkit.transform.execution.samples import CONNECTION_MODELS, Space
-from embedkit.transform.gamut import compress_gamut
 from embedkit.transform.stages import D50, Matrix, Stage, evaluate, lab_to_xyz, xyz_to_lab
 from embedkit.wording import option
 
@@ -192,6 +191,8 @@ def _compress(
         return None
     if min(source.channels, target.space.channels) < 3:
         return None
+    from embedkit.transform.gamut import compress_gamut
+
     to_d50 = Matrix.scaling(np.divide(D50, target.conditions.white))
     shown = [*target.forward(intent), *target.to_xyz(target.far_space), to_d50]
     stages = compress_gamut(source, [*given, to_d50], target.space, shown)

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple, cast
 
-from embedkit.containers.agreement import agrees, make_profile
 from embedkit.containers.light import LightLevels
 from embedkit.containers.records import Calibration, Damaged, Signal, first_profile
 from embedkit.errors import ProfileError, RefusedError, UnsupportedError
@@ -294,6 +293,8 @@ def _identity(model: ColorModel, own: Profile) -> Transform:
 
 def _profile_of(points: Cicp, model: ColorModel) -> Profile:
     """A profile that says what the code points do, and holds them for formats that state them."""
+    from embedkit.containers.agreement import agrees, make_profile
+
     for name in _WITH_POINTS if model is ColorModel.RGB else ():
         if agrees(profile := Profile.load(name), points, closely=True):
             return profile
