@@ -16,11 +16,9 @@ from embedkit.codecs.heif.view import Still, View
 from embedkit.containers.heif.layout import Flip, Turn
 from embedkit.containers.layout import Area
 from embedkit.errors import DamagedFileError
-from embedkit.pixels.overlap import in_parallel, threads
+from embedkit.pixels.overlap import in_parallel, most_under_way, threads
 from embedkit.pixels.raster import Samples
 from embedkit.profile import Cicp
-
-_WAITING_TILES = 4
 
 
 class Grid(NamedTuple):
@@ -78,7 +76,7 @@ def estimate_memory(grid: Grid, view: View) -> int:
     pixels = max(own, view.cost.pixels - (count - 1) * own)
     tile = 3 * pixels * max(view.cost.sample_bytes, 1 + (view.layout.coded_depth > 8))
     decoders = min(threads(), count) * (view.cost.work + 4 * tile)
-    return decoders + tile * min(3 * columns + threads() + _WAITING_TILES, 2 * count)
+    return decoders + tile * min(3 * columns + most_under_way(), 2 * count)
 
 
 def read_strips(grid: Grid, view: View, points: Cicp | None) -> Generator[Samples, None, None]:
