@@ -27,7 +27,7 @@ _DISPOSALS = {2: Disposal.CLEAR, 3: Disposal.RESTORE, 4: Disposal.RESTORE}
 _KEEP, _CLEAR = 1, 2
 _NO_SHARED_TABLE = 0x70  # and 8 bits a primary
 _TRANSPARENT = 255
-_PARALLEL_PIXELS = 1 << 20
+_PARALLEL_PIXELS = 1 << 19
 """Larger frames are coded one at a time, to save memory."""
 
 

@@ -67,4 +67,5 @@ def check_work(samples: int, file_size: int) -> None:
 def changing_memory(shape: Shape, in_floats: bool) -> int:
     """The most bytes that the changes of `Raster.map_bands` hold at a time."""
     pixels = min(shape.width * shape.height, max(CHANGED_PIXELS, _LEAST_ROWS * shape.width))
-    return pixels * shape.channels * (32 if in_floats else 4) * max(shape.sample_bytes // 4, 1)
+    sample = 32 * max(shape.sample_bytes // 4, 1) if in_floats else 4 * shape.sample_bytes
+    return pixels * shape.channels * sample

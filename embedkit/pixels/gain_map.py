@@ -1,7 +1,6 @@
 """The arithmetic of gain maps (ISO 21496-1). Light is linear, with SDR white at 1."""
 
 import numpy as np
-from PIL import Image
 
 from embedkit.containers.metadata.gains import USUAL_OFFSET, Gains
 from embedkit.containers.metadata.geometry import Size, Window
@@ -129,6 +128,8 @@ def stretch_map(
 
     They are interpolated as viewers do it, or if `sharp` as pictures are shrunk.
     """
+    from PIL import Image  # slow to import, and most conversions do not need it
+
     if planes.shape[:0:-1] == size and window is None:
         return np.moveaxis(planes, 0, -1)
     sides = np.array(planes.shape[:0:-1])

@@ -96,8 +96,9 @@ def _image_memory(request: Request, index: int, old: Shape, new: Shape) -> int:
     source = request.source
     has_alpha = source.images[index].alpha
     widest = new._replace(channels=max(old.channels, new.channels), bits=max(old.bits, new.bits))
-    is_carried = old.is_direct and old.bits == 8 and not request.flattens  # by the kernels
-    is_plain = widest.bits == 8 and (is_carried or not has_alpha) and old.channels <= 4
+    is_carried = old.is_direct and old.bits in (8, 16)  # by the kernels, alpha and all
+    is_plain = (is_carried or (widest.bits == 8 and not has_alpha)) and old.channels <= 4
+    is_plain = is_plain and widest.bits <= 16
     total = changing_memory(widest, not is_plain or request.options["ink_limit"] is not None)
     if new[:2] != old[:2]:
         total += shrinking_memory(old, new[:2], has_alpha)
