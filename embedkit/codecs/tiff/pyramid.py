@@ -8,13 +8,22 @@ from dataclasses import replace
 import numpy as np
 
 from embedkit.codecs.tiff import rate
+from embedkit.codecs.tiff.segments import BAND_BYTES
 from embedkit.codecs.tiff.storage import Storage
 from embedkit.containers.tiff.codes import REDUCED
 from embedkit.pixels.palette import expand_palette
-from embedkit.pixels.raster import Alpha, Raster, Samples
+from embedkit.pixels.raster import Alpha, Raster, Samples, band_rows, row_slices
+
+_WEIGHED_PIXELS = 1 << 15
 
 Piece = tuple[int, int, Samples]
-"""The top and the left of some segments, one below the other, and their samples."""
+"""The top and the left of some strips, or of some tiles side by side, and their samples.
+
+Tiles go in groups, since threads that call NumPy for each tile mostly wait for the GIL."""
+
+
+def choose_piece_width(storage: Storage) -> int:
+    return storage.columns * min(storage.tiles_within(BAND_BYTES), storage.across)
 
 
 def widen_for_levels(raster: Raster, is_exact: bool) -> Raster:
@@ -39,8 +48,8 @@ def list_levels(raster: Raster, page: Storage) -> list[tuple[Raster, Storage]]:
     return levels
 
 
-def halve_tile(raster: Raster, samples: Samples) -> Samples:
-    """The mean of each 2 x 2 pixels in a tile of `raster`."""
+def halve_piece(raster: Raster, samples: Samples) -> Samples:
+    """The mean of each 2 x 2 pixels in a piece of `raster`."""
     for axis, side in enumerate((raster.height, raster.width)):
         samples = samples.repeat(2, axis) if side == 1 else samples
     samples = samples[: len(samples) // 2 * 2, : samples.shape[1] // 2 * 2]
@@ -49,16 +58,16 @@ def halve_tile(raster: Raster, samples: Samples) -> Samples:
     means = (sums / 4 if is_float else (sums + 2) >> 2).astype(samples.dtype)
     if raster.alpha is Alpha.STRAIGHT and means.size and np.ptp(samples[..., colours]):
         # Colours are weighted by their alpha, so that invisible colours leave no fringe.
-        weighted = samples[..., :colours] * samples[..., colours, None].astype(np.float64)
-        cover = sums[..., colours, None]
-        shown = _add_cells(weighted, weighted.dtype) / np.where(cover, cover, 1)
-        means[..., :colours] = shown if is_float else shown + 0.5
+        for rows in row_slices(len(means), band_rows(samples.shape[1], _WEIGHED_PIXELS)):
+            part, cover = samples[2 * rows.start : 2 * rows.stop], sums[rows, :, colours, None]
+            weighted = part[..., :colours] * part[..., colours, None].astype(np.float64)
+            shown = _add_cells(weighted, weighted.dtype) / np.where(cover, cover, 1)
+            means[rows, :, :colours] = shown if is_float else shown + 0.5
     return means
 
 
 def _add_cells(samples: Samples, dtype: np.dtype[np.generic]) -> Samples:
-    rows = samples[::2].astype(dtype)
-    rows += samples[1::2]
+    rows = np.add(samples[::2], samples[1::2], dtype=dtype)
     sums = np.empty((len(rows), rows.shape[1] // 2, rows.shape[2]), dtype)
     pairs, flat = rows.reshape(-1, 2, rows.shape[2]), sums.reshape(-1, rows.shape[2])
     for channel in range(rows.shape[2]):  # NumPy is slow where its innermost loop is one pixel.
@@ -74,7 +83,7 @@ class TileRow:
         self._samples: Samples | None = None
 
     def add(self, top: int, left: int, half: Samples) -> list[Piece]:
-        """Halves come in reading order. Returns the row's tiles once it is full, else none."""
+        """Halves come in reading order. Returns the row's pieces once it is full, else none."""
         if not half.size:  # of an odd last row or column
             return []
         storage, (rows, columns, channels) = self._storage, half.shape
@@ -87,5 +96,5 @@ class TileRow:
         if (bottom, left + columns) != samples.shape[:2]:
             return []
         self._samples = None
-        lefts = range(0, storage.width, storage.columns)
-        return [(start, x, samples[:, x : x + storage.columns]) for x in lefts]
+        width = choose_piece_width(storage)
+        return [(start, x, samples[:, x : x + width]) for x in range(0, storage.width, width)]

@@ -165,6 +165,9 @@ class Segments:
                 row[part] for row in self._read_tile_rows() for part in row_slices(len(row), rows)
             )
             yield from bands if is_direct(self.decoded) else in_parallel(self._to_device, bands)
+        elif self._is_one_run():
+            read = self._open(0)
+            yield from (read(at.start, at.stop) for at in row_slices(storage.height, rows))
         elif self._is_tall:
             for top in range(0, storage.height, storage.rows):
                 yield from self._read_tall_segments(top, rows)
@@ -173,6 +176,15 @@ class Segments:
                 rows = max(rows - rows % storage.rows, storage.rows)
             parts = row_slices(storage.height, rows)
             yield from in_parallel(lambda at: self._read_band(at.start, at.stop, self._open), parts)
+
+    def _is_one_run(self) -> bool:
+        """Whether device values lie in the file as one array, from which bands need no assembly."""
+        storage = self.storage
+        if self._is_compressed or self.fills_gaps or storage.tiled or storage.planar:
+            return False
+        first = self.offsets[0]
+        places = range(first, first + storage.down * self.capacity, self.capacity)
+        return first > 0 and is_direct(storage) and list(self.offsets) == list(places)
 
     def _read_tile_rows(self) -> Iterator[Samples]:
         """The codes of each row of tiles. Threads fill it side by side, and read each tile once."""

@@ -4,7 +4,7 @@ As the directories come last, the file becomes BigTIFF only if it turns out to n
 """
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from fractions import Fraction
 from functools import partial
@@ -14,7 +14,7 @@ from typing import BinaryIO
 import numpy as np
 
 from embedkit.codecs.tiff import compression
-from embedkit.codecs.tiff.pyramid import Piece, TileRow, halve_tile
+from embedkit.codecs.tiff.pyramid import Piece, TileRow, choose_piece_width, halve_piece
 from embedkit.codecs.tiff.samples import to_codes
 from embedkit.codecs.tiff.segments import BAND_BYTES, BLOCK
 from embedkit.codecs.tiff.storage import Storage
@@ -95,33 +95,34 @@ def _write_segments(out: BinaryIO, levels: Sequence[Image]) -> list[list[Span]]:
     page, change = levels[0][0].defer_changes()
     writing: deque[Future[None]] = deque()
 
-    def compress_pieces(depth: int, pieces: Sequence[Piece]) -> tuple[_Coded, list[Piece]]:
-        (raster, storage), parts, halves = levels[depth], {}, []
-        for top, left, given in pieces:
-            samples = given if depth else change(given)
-            if depth < len(rows):
-                halves.append((top // 2, left // 2, halve_tile(raster, samples)))
-            codes = to_codes(storage, samples)
+    def compress_piece(depth: int, piece: Piece) -> tuple[_Coded, Piece | None]:
+        (raster, storage), (top, left, given), coded = levels[depth], piece, _Coded()
+        samples = given if depth else change(given)
+        half = (top // 2, left // 2, halve_piece(raster, samples)) if depth < len(rows) else None
+        codes = to_codes(storage, samples)
+        for x in range(0, codes.shape[1], storage.columns):
+            column = codes[:, x : x + storage.columns]
             if storage.tiled:
-                codes = _pad_tiles(storage, codes)
-            for cut, plane in product(row_slices(len(codes), storage.rows), range(storage.planes)):
-                part = codes[cut, :, storage.channels(plane)]
-                parts[storage.segment(plane, top + cut.start, left)] = part
-        return [(n, compression.compress(storage, part, n)) for n, part in parts.items()], halves
+                column = _pad_tiles(storage, column)
+            for cut, plane in product(row_slices(len(column), storage.rows), range(storage.planes)):
+                number = storage.segment(plane, top + cut.start, left + x)
+                part = column[cut, :, storage.channels(plane)]
+                coded.append((number, compression.compress(storage, part, number)))
+        return coded, half
 
     def write(depth: int, segments: _Coded) -> None:
         for number, data in segments:
             places[depth][number] = Span(out.tell(), len(data))
             out.write(data)
 
-    def write_jobs(depth: int, jobs: Iterator[list[Piece]]) -> None:
-        for segments, halves in in_parallel(partial(compress_pieces, depth), jobs):
+    def write_jobs(depth: int, jobs: Iterable[Piece]) -> None:
+        for segments, half in in_parallel(partial(compress_piece, depth), jobs):
             writing.append(writer.submit(write, depth, segments))
             if len(writing) > _WRITES_BEHIND:
                 writing.popleft().result()
             # A full row is written at once, so the order in the file is that of one thread.
-            for tiles in filter(None, (rows[depth].add(*half) for half in halves)):
-                write_jobs(depth + 1, _group_tiles(levels[depth + 1][1], tiles))
+            if half and (pieces := rows[depth].add(*half)):
+                write_jobs(depth + 1, pieces)
 
     storage = levels[0][1]
     with Threads(min(threads() - 1, 1)) as writer:
@@ -131,36 +132,31 @@ def _write_segments(out: BinaryIO, levels: Sequence[Image]) -> list[list[Span]]:
     return places
 
 
-def _group_tiles(storage: Storage, tiles: list[Piece]) -> Iterator[list[Piece]]:
-    group = storage.tiles_within(BAND_BYTES)
-    return (tiles[n : n + group] for n in range(0, len(tiles), group))
-
-
-def _cut_strips(raster: Raster, storage: Storage) -> Iterator[list[Piece]]:
+def _cut_strips(raster: Raster, storage: Storage) -> Iterator[Piece]:
     rows = storage.rows * band_rows(storage.rows * storage.row_size, BAND_BYTES)
     for top, band in zip(range(0, raster.height, rows), raster.strips(rows), strict=True):
-        yield [(top, 0, band)]
+        yield top, 0, band
 
 
-def _cut_tiles(raster: Raster, storage: Storage) -> Iterator[list[Piece]]:
-    """A few at a time. Bands are copied straight into tiles, while they are in the cache."""
-    columns = storage.columns
+def _cut_tiles(raster: Raster, storage: Storage) -> Iterator[Piece]:
+    """A few at a time. Bands are copied straight into pieces, while they are in the cache."""
+    columns = choose_piece_width(storage)
+    lefts = range(0, raster.width, columns)
     whole, rest = divmod(raster.width, columns)
     top = filled = 0
     for band in raster.bands():
         while len(band):
             rows = min(storage.rows, raster.height - top)
             if not filled:
-                tiles = np.empty((storage.across, rows, columns, band.shape[2]), band.dtype)
+                tiles = np.empty((len(lefts), rows, columns, band.shape[2]), band.dtype)
             taken, band = band[: rows - filled], band[rows - filled :]
             into = tiles[:, filled : filled + len(taken)].swapaxes(0, 1)
             into[:, :whole] = taken[:, : whole * columns].reshape(into[:, :whole].shape)
             into[:, whole:, :rest] = taken[:, None, whole * columns :]
             filled += len(taken)
             if filled == rows:
-                lefts = zip(range(0, raster.width, columns), tiles, strict=True)
-                pieces = [(top, left, tile[:, : raster.width - left]) for left, tile in lefts]
-                yield from _group_tiles(storage, pieces)
+                for left, piece in zip(lefts, tiles, strict=True):
+                    yield top, left, piece[:, : raster.width - left]
                 top, filled = top + rows, 0
                 if top == raster.height:
                     break
