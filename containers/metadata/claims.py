@@ -8,7 +8,6 @@ import re
 from collections.abc import Container, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from html import unescape
 from typing import NamedTuple
 
 from embedkit.containers.ifd import COLORIMETRY, Ifd, Tag, Tiff, Type
@@ -117,6 +116,8 @@ def _read_xmp(packet: bytes) -> Iterator[Claim]:
     """A search, since parsing a packet would take longer than the rest of an edit."""
     if not (matches := list(_PROPERTY.finditer(packet))):
         return
+    from html import unescape
+
     prefixes = set(re.findall(_NAMESPACES, packet))
     pantry = range(packet.find(_PANTRY), packet.rfind(_PANTRY))
     fields: dict[bytes, list[tuple[str, Splice]]] = {}

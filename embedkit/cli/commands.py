@@ -10,10 +10,7 @@ from embedkit.cli import options, signals, terminal, text
 from embedkit.cli.options import BATCH, DESTINATION, JPX, STRICT, WRITING, command, flag
 from embedkit.cli.run import FATAL, Exit, give_up, open_destination, open_source, run
 from embedkit.files.url import redact_urls
-from embedkit.operations.check import CheckOptions
-from embedkit.operations.compare import CompareOptions
-from embedkit.operations.convert.options import ColourOptions, DecodingOptions, FileOptions
-from embedkit.operations.export import ExportOptions
+from embedkit.operations.convert.options import ColourOptions
 from embedkit.operations.options import list_profile_options
 
 
@@ -112,7 +109,7 @@ def info(**given: Any) -> Exit:
 @command(
     embedkit,
     options.paths("PATH"),
-    *options.keywords(CheckOptions),
+    options.keywords("check", "CheckOptions"),
     *BATCH,
 )
 def check(**given: Any) -> Exit:
@@ -133,7 +130,7 @@ def check(**given: Any) -> Exit:
 @command(
     embedkit,
     *(click.Argument([name], type=options.INPUT) for name in "ab"),
-    *options.keywords(CompareOptions),
+    options.keywords("compare", "CompareOptions"),
     *BATCH,
 )
 def compare(a: str, b: str, **given: Any) -> Exit:
@@ -235,10 +232,10 @@ def strip(**given: Any) -> Exit:
     embedkit,
     options.paths("IMAGE"),
     *DESTINATION,
-    *options.keywords(DecodingOptions),
+    options.keywords("convert.options", "DecodingOptions"),
     STRICT,
-    *options.keywords(ColourOptions),
-    *options.keywords(FileOptions),
+    options.keywords("convert.options", "ColourOptions"),
+    options.keywords("convert.options", "FileOptions"),
     *WRITING,
     *BATCH,
 )
@@ -261,12 +258,9 @@ def convert(**given: Any) -> Exit:
     embedkit,
     click.Argument(["profile"], metavar="P", shell_complete=options.complete_profile),
     options.output("A file, a folder, or - for standard output.", required=True),
-    *(
-        options.keyword(name, group=ExportOptions)
-        for name in ("as_", "grid", "strict", "overwrite")
-    ),
+    options.keywords("export", "ExportOptions", "as_", "grid", "strict", "overwrite"),
     options.JSON,
-    *options.keywords(ColourOptions),
+    options.keywords("convert.options", "ColourOptions"),
     *options.LIMIT_OPTIONS,
 )
 def export(profile: str, output: str, json: bool, **given: Any) -> Exit:

@@ -2,6 +2,8 @@
 
 import inspect
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from importlib import import_module
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
@@ -16,6 +18,8 @@ from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.options import COUNT, PROFILE, list_options
 from embedkit.profile.header import INTENTS, intent_named
 from embedkit.wording import flag_of
+
+Declared = click.Parameter | Callable[[], Sequence[click.Parameter]]
 
 _SECTIONS = {
     "Destination": "output in_place overwrite force preserve_times dry_run",
@@ -39,6 +43,17 @@ class Option(click.Option):
 
 class Command(click.Command):
     """A command whose --help has its options in sections, and ends in examples."""
+
+    def __init__(self, name: str, declared: Sequence[Declared], **settings: Any) -> None:
+        super().__init__(name, **settings)
+        del self.params
+        self._declared = declared
+
+    @cached_property
+    def params(self) -> list[click.Parameter]:  # type: ignore[override]
+        """Made on first use, so that no command imports another's operation."""
+        groups = (each() if callable(each) else [each] for each in self._declared)
+        return [parameter for group in groups for parameter in group]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         words, flags = list(args), {flag for each in self.get_params(ctx) for flag in each.opts}
@@ -71,17 +86,15 @@ class Command(click.Command):
                 formatter.write(f"  {example}\n")
 
 
-def command(
-    group: click.Group, *parameters: click.Parameter
-) -> Callable[[Callable[..., int]], Command]:
+def command(group: click.Group, *parameters: Declared) -> Callable[[Callable[..., int]], Command]:
     """Make a function a command of `group`. Its docstring is the help, then "Examples:"."""
 
     def register(function: Callable[..., int]) -> Command:
         about, _, examples = (function.__doc__ or "").partition("Examples:")
         made = Command(
             function.__name__,
+            parameters,
             callback=function,
-            params=list(parameters),
             help=about,
             epilog=inspect.cleandoc(examples),
         )
@@ -192,8 +205,14 @@ def keyword(name: str, *short: str, group: type = ConvertOptions) -> Option:
     return Option(*names, type=kind, metavar=option.metavar, **settings)
 
 
-def keywords(group: type) -> list[Option]:
-    return [keyword(name, group=group) for name in list_options(group)]
+def keywords(operation: str, group: str, *names: str) -> Declared:
+    """The flags of all the keywords in a group of an operation's, or of those named."""
+
+    def make() -> list[Option]:
+        found = getattr(import_module(f"embedkit.operations.{operation}"), group)
+        return [keyword(name, group=found) for name in names or list_options(found)]
+
+    return make
 
 
 def _parsed_as(hint: Any) -> Any:

@@ -306,7 +306,7 @@ def _check_embedded_profiles(survey: Survey) -> Iterator[Finding]:
 @lru_cache(8)
 def _check_profile_once(data: bytes, *_limits: object) -> list[Finding]:
     """A collection shares a few profiles, and checking a profile is most of a file's work."""
-    from embedkit.profile.rules import check_profile  # every command imports `CheckOptions`
+    from embedkit.profile.rules import check_profile  # which `promises_content` does not need
 
     return check_profile(data)
 

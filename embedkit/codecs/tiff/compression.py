@@ -14,8 +14,7 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
-from embedkit.codecs.jxl import cost as jxl_cost
-from embedkit.codecs.tiff import j2k, rate
+from embedkit.codecs.tiff import rate
 from embedkit.codecs.tiff.complaints import collect_complaints
 from embedkit.codecs.tiff.packing import pack
 from embedkit.codecs.tiff.storage import Storage
@@ -70,9 +69,11 @@ def examine_segment(storage: Storage, head: bytes) -> Storage:
         return _examine_jpeg(storage, head)
     if storage.compression == Compression.WEBP:
         return replace(storage, lossy=b"VP8L" not in head[:64])
-    return (
-        j2k.examine_segment(storage, head) if storage.compression in JPEG_2000_SCHEMES else storage
-    )
+    if storage.compression in JPEG_2000_SCHEMES:
+        from embedkit.codecs.tiff import j2k
+
+        return j2k.examine_segment(storage, head)
+    return storage
 
 
 def hides_loss(storage: Storage) -> bool:
@@ -174,6 +175,8 @@ def jpeg_tables(storage: Storage) -> bytes:
 def _find_codec(storage: Storage, direction: str) -> Callable[..., Any]:
     name = BYTE_SCHEMES.get(storage.compression) or _IMAGE_FORMATS[storage.compression]
     if name == "jpegxl":  # libjxl's decoder takes less than its encoder.
+        from embedkit.codecs.jxl import cost as jxl_cost
+
         shape = storage.rows * storage.columns, storage.interleaved, storage.bits
         jxl_cost.require_room(threads() * jxl_cost.encoder_memory(*shape))
     function: Callable[..., Any] = getattr(imagecodecs, f"{name}_{direction}")
@@ -228,8 +231,9 @@ def _encode_jpeg(storage: Storage, codes: Samples, tables_only: bool) -> bytes:
     keeps_tables = storage.quantisation and storage.quality is None
     if keeps_tables or (storage.interleaved > 1 and storage.photometric is not Photometric.YCBCR):
         return _encode_jpeg_by_pillow(storage, codes, tables_only)
+    has_packed_rows = codes.strides[0] > 0 and codes.strides[1:] == (codes.shape[2], 1)
     stream = imagecodecs.jpeg8_encode(
-        np.ascontiguousarray(codes),
+        codes if has_packed_rows else np.ascontiguousarray(codes),
         storage.quality or DEFAULT_QUALITY,
         subsampling=_JPEG_SUBSAMPLINGS[storage.subsampling].replace(":", ""),
         optimize=False,

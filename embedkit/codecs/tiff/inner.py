@@ -1,6 +1,7 @@
 """The headers of segments that are images of their own, which their decoders believe over TIFF's.
 
 Each is read before its decoder sees it, and held to the size of its strip or tile.
+Other formats' code is imported when it is needed, since most TIFFs need none of it.
 """
 
 import re
@@ -9,15 +10,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from embedkit import limits
-from embedkit.codecs.jp2 import cost as jp2_cost
-from embedkit.codecs.jxl import cost as jxl_cost
 from embedkit.codecs.tiff.storage import Storage
-from embedkit.containers.boxes import walk
-from embedkit.containers.jp2 import tiles
-from embedkit.containers.jp2.codestream import is_codestream, read_header
 from embedkit.containers.jpeg import segments as jpeg
-from embedkit.containers.jxl import layout as jxl
-from embedkit.containers.jxl.codestream import frames, header
 from embedkit.containers.tiff.codes import JPEG_2000_SCHEMES, Compression
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import BytesReader
@@ -81,6 +75,11 @@ def _read_jpeg(data: bytes) -> Inner:
 
 
 def _read_jpeg_2000(data: bytes) -> Inner:
+    from embedkit.codecs.jp2 import cost as jp2_cost
+    from embedkit.containers.boxes import walk
+    from embedkit.containers.jp2 import tiles
+    from embedkit.containers.jp2.codestream import is_codestream, read_header
+
     reader = codestream = BytesReader(data)
     if not is_codestream(reader):
         boxes = walk(reader)
@@ -98,6 +97,10 @@ def _read_jpeg_2000(data: bytes) -> Inner:
 
 
 def _read_jpeg_xl(data: bytes) -> Inner:
+    from embedkit.codecs.jxl import cost as jxl_cost
+    from embedkit.containers.jxl import layout as jxl
+    from embedkit.containers.jxl.codestream import frames, header
+
     reader = BytesReader(data)
     codestream = jxl.join_pieces(reader, jxl.find_pieces(reader))
     head, _, length = header.read(codestream)

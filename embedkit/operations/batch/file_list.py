@@ -1,6 +1,5 @@
 """A list of files in UTF-8, as `find`, an editor or a spreadsheet saves it."""
 
-import csv
 import os
 import re
 import sys
@@ -56,6 +55,8 @@ def read_list(source: Source) -> list[Location]:
 
 def _parse_line(line: str, where: str) -> str:
     """The name in a line that has quotes, spaces, empty columns or the separators of Windows."""
+    import csv
+
     name = line.strip(" \t\xa0,;")
     try:
         cells = next(csv.reader([name]))
