@@ -10,12 +10,11 @@ import numpy as np
 import tifffile
 
 from benchmarks.commands import EMBEDKIT
-from benchmarks.inputs import P3, photo
+from benchmarks.photographs import ICC, photo
 from benchmarks.race import process_heading, race_processes
 
 _MASTERS = (
     (2, 8, ("jpeg", "deflate", "none")),
-    (3, 8, ("jpeg",)),
     (4, 8, ("jpeg",)),
     (2, 16, ("jpeg",)),
 )
@@ -29,13 +28,13 @@ def run() -> None:
     with tempfile.TemporaryDirectory() as name:
         master, out = Path(name, "master.tif"), Path(name, "out.tif")
         for repeats, bits, schemes in _MASTERS:
-            pixels = np.tile(photo(), (repeats, repeats, 1))
+            pixels = np.tile(np.asarray(photo()), (repeats, repeats, 1))
             pixels = pixels if bits == 8 else pixels * np.uint16(257)
-            tifffile.imwrite(master, pixels, rowsperstrip=8, iccprofile=bytes(P3))
+            tifffile.imwrite(master, pixels, rowsperstrip=8, iccprofile=ICC)
             for scheme in schemes:
                 ours = [EMBEDKIT, "convert", master, "-o", out, "--pyramid", "--depth", 8]
                 ours += ["--compression", scheme, *(("--quality", 85) if scheme == "jpeg" else ())]
                 saved = f"{out}[{_SAVING},compression={scheme}]"
                 theirs = ["vips", "icc_transform", f"{master}[access=sequential]", saved]
-                label = f"{12 * repeats**2} MP of {bits} bits, {scheme} tiles"
+                label = f"{pixels[..., 0].size / 1e6:.0f} MP of {bits} bits, {scheme} tiles"
                 race_processes(label, ours, "vips", [*theirs, *_TRANSFORM], out)
