@@ -14,7 +14,8 @@ from benchmarks.photographs import ICC, photo
 from benchmarks.race import process_heading, race_processes
 
 _MASTERS = (
-    (2, 8, ("jpeg", "deflate", "none")),
+    (1, 8, ("deflate",)),
+    (2, 8, ("jpeg", "none")),
     (4, 8, ("jpeg",)),
     (2, 16, ("jpeg",)),
 )

@@ -196,6 +196,10 @@ class _Joined(Reader):
         self.size = self._starts[-1]
 
     def _fetch(self, offset: int, length: int) -> bytes:
+        number = bisect_right(self._starts, offset) - 1
+        if length and offset + length <= self._starts[number + 1]:  # Most reads lie in one part.
+            reader, start, _ = self._parts[number]
+            return reader._fetch(start + offset - self._starts[number], length)
         return b"".join([reader._fetch(*part) for reader, *part in self._within(offset, length)])
 
     def chunks(self) -> Iterator[bytes]:

@@ -285,6 +285,7 @@ def test_jpeg_xr_tiles_decode_and_their_library_prints_nothing(capfd):
 
 _SHORT_OF_ADDRESSES = """
 import os, re, resource, embedkit, embedkit.operations.convert.conversion, embedkit.codecs.jxl
+import hashlib, embedkit.codecs.png  # Under the limit, their libraries could not be loaded.
 data = open({!r}, "rb").read()
 for spare in range(0, 48 << 20, 4 << 20):
     used = int(re.search(r"VmSize:\\s+(\\d+)", open("/proc/self/status").read())[1]) << 10
