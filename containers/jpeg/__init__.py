@@ -100,7 +100,9 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
         for splice in jpeg_metadata.write(found[number].header, new, has_gain_map, warn)
     ]
     trailer = jpeg_metadata.write_trailer(reader, found, metadata[0]) if 0 in metadata else []
-    return _add_preview_repairs(reader, _add_header_repairs(reader, splices) + trailer)
+    splices = _add_preview_repairs(reader, _add_header_repairs(reader, splices) + trailer)
+    # A file that stays as it is need not be walked again for its profiles.
+    return [splice for splice in splices if splice.length or splice.growth]
 
 
 def _add_header_repairs(reader: Reader, splices: list[Splice]) -> list[Splice]:
