@@ -78,9 +78,7 @@ def _deflate_piece(piece: Piece) -> tuple[Samples, bytes]:
     """A piece's scanlines, and their blocks."""
     if _measure_flat_share(piece) > _DRAWN:
         return _deflate_drawing(piece)
-    samples = {
-        each: _sample_lines(piece, each) for each in (Filter if piece.filtered else [piece.usual])
-    }
+    samples = _sample_lines(piece, Filter if piece.filtered else [piece.usual], _PHOTO_RUNS)
     best = _choose_filter(samples)
     filters = sorted({best, piece.usual})
     aim = len(_run_libdeflate(samples[piece.usual]))
@@ -98,7 +96,7 @@ def _deflate_piece(piece: Piece) -> tuple[Samples, bytes]:
 def _deflate_drawing(piece: Piece) -> tuple[Samples, bytes]:
     """Text repeats best unfiltered. Plain ground does not, but is quickly tried both ways."""
     filters = (Filter.PAETH, Filter.UP, Filter.NONE) if piece.filtered else (Filter.NONE,)
-    best = _choose_filter({each: _sample_lines(piece, each, _DRAWING_RUNS) for each in filters})
+    best = _choose_filter(_sample_lines(piece, filters, _DRAWING_RUNS))
     lines = filter_rows(piece, best)
     data = _run_zlib(lines, _THOROUGH)
     if piece.filtered and best is Filter.NONE and len(data) * _PLAIN < lines.size:
@@ -131,32 +129,41 @@ def _run_zlib(lines: Samples, effort: _Effort) -> bytes:
     return stream.compress(lines.data) + stream.flush(zlib_ng.Z_SYNC_FLUSH)
 
 
-def _sample_lines(piece: Piece, filter: Filter, places: int = _PHOTO_RUNS) -> Samples:
-    """The scanlines of a few runs of rows, spread over the piece."""
+def _sample_lines(piece: Piece, filters: Iterable[Filter], places: int) -> dict[Filter, Samples]:
+    """For each filter, the scanlines of a few runs of rows that are spread over the piece."""
     count, size = len(piece.rows) - 1, piece.rows.shape[1]
-    run, step = band_rows(size, _RUN_BYTES), -(-count // places)
-    runs = (piece.rows[top : top + run + 1, :_RUN_BYTES] for top in range(step // 2, count, step))
-    return np.concatenate([filter_rows(piece._replace(rows=rows), filter) for rows in runs])
+    step = -(-count // places)
+    run = min(band_rows(size, _RUN_BYTES), step)
+    tops = np.arange(step // 2, count, step).clip(max=count - run)
+    runs = piece.rows[tops[:, None] + np.arange(run + 1), :_RUN_BYTES]
+    samples = {each: np.empty((len(tops), run, 1 + runs.shape[2]), np.uint8) for each in filters}
+    for each, lines in samples.items():
+        _fill_lines(lines, runs, piece.pixel_bytes, each)
+    return {each: lines.reshape(-1) for each, lines in samples.items()}
 
 
 def filter_rows(piece: Piece, filter: Filter) -> Samples:
     """The bytes of scanlines, each led by its filter type."""
     count, size = len(piece.rows) - 1, piece.rows.shape[1]
     lines = np.empty((count, 1 + size), np.uint8)
-    lines[:, 0] = filter
     for band in row_slices(count, band_rows(size, _CACHED_BYTES)):
-        rows = piece.rows[band.start : band.stop + 1]
-        np.subtract(rows[1:], _predict_bytes(rows, piece.pixel_bytes, filter), out=lines[band, 1:])
+        _fill_lines(lines[band], piece.rows[band.start : band.stop + 1], piece.pixel_bytes, filter)
     return lines.reshape(-1)
+
+
+def _fill_lines(lines: Samples, rows: Samples, back: int, filter: Filter) -> None:
+    """The last two axes are rows and bytes, so that many runs of rows take one call."""
+    lines[..., 0] = filter
+    np.subtract(rows[..., 1:, :], _predict_bytes(rows, back, filter), out=lines[..., 1:])
 
 
 def _predict_bytes(rows: Samples, back: int, filter: Filter) -> Samples | int:
     """The filter's prediction for each byte of the rows after the first (9.2)."""
     if filter in (Filter.NONE, Filter.UP):
-        return rows[:-1] if filter is Filter.UP else 0
+        return rows[..., :-1, :] if filter is Filter.UP else 0
     shifted = np.empty_like(rows)
-    shifted[:, :back], shifted[:, back:] = 0, rows[:, :-back]
-    left, up, corner = shifted[1:], rows[:-1], shifted[:-1]
+    shifted[..., :back], shifted[..., back:] = 0, rows[..., :-back]
+    left, up, corner = shifted[..., 1:, :], rows[..., :-1, :], shifted[..., :-1, :]
     if filter is Filter.SUB:
         return left
     low, high = np.minimum(left, up), np.maximum(left, up)

@@ -96,7 +96,7 @@ def inflate(storage: Storage, data: Any, out: memoryview) -> Samples:
         with suppress(imagecodecs.TiffError), collect_complaints():
             line = np.frombuffer(out, np.uint8).reshape(1, -1)
             imagecodecs.tiff_decode(_wrap_lzw(data, len(out)), out=line)
-            return line[0]
+            return line.reshape(-1)
     return np.frombuffer(_find_codec(storage, "decode")(data, out=out), np.uint8)
 
 
