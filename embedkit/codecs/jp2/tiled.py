@@ -294,4 +294,5 @@ def _open_stream(stack: ExitStack, path: str, reading: bool) -> int:
 
 def _use_threads(codec: int) -> None:
     if library().has_thread_support():
-        library().codec_set_threads(codec, threads())
+        # OpenJPEG starts as many as it is given, while the caller waits.
+        library().codec_set_threads(codec, threads() if threads() > 1 else 0)
