@@ -84,6 +84,8 @@ class Segments:
         """The most bytes that `bands` holds."""
         storage, whole = self.storage, self.storage.down * self._size
         band = self._band_rows * storage.row_size
+        if self._is_one_run():  # The last band, the next, and that in this machine's byte order.
+            return 3 * min(band, whole)
         if self._by_tile_rows:
             groups = -(-storage.across // storage.tiles_within(BAND_BYTES))
             held = min((2 + -(-(threads() + _UNDER_WAY) // groups)) * self._size, whole)
@@ -182,9 +184,10 @@ class Segments:
         storage = self.storage
         if self._is_compressed or self.fills_gaps or storage.tiled or storage.planar:
             return False
-        first = self.offsets[0]
+        first = self.offsets[0] if self.offsets else 0
         places = range(first, first + storage.down * self.capacity, self.capacity)
-        return first > 0 and is_direct(storage) and list(self.offsets) == list(places)
+        is_whole = first > 0 and len(self.offsets) == storage.down
+        return is_whole and is_direct(storage) and list(self.offsets) == list(places)
 
     def _read_tile_rows(self) -> Iterator[Samples]:
         """The codes of each row of tiles. Threads fill it side by side, and read each tile once."""
