@@ -1,7 +1,13 @@
-"""The small inputs of the outside test data, each against the result that its README gives."""
+"""The small inputs of the outside test data, each against the result that its README gives.
 
+Some rows are tested beside the others of their kind instead: refusals in place, half pictures, the
+fax, leaks in JPEG and PNG, and the costly files that a limit refuses.
+"""
+
+import io
 import re
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -9,8 +15,18 @@ from PIL import Image
 
 import embedkit
 from embedkit.cli import main
+from tests.leaks import assert_stripped
 from tests.outside import data, run
-from tests.samples import codes, opened, pixels
+from tests.peaks import measure
+from tests.samples import codes, distance, opened, pixels
+
+UPLOAD = {
+    "format": "jpeg",
+    "fit": 1600,
+    "strip_metadata": True,
+    "keep": ["copyright", "hdr"],
+    "max_memory": 10**9,
+}
 
 
 def case(name):
@@ -140,3 +156,139 @@ def test_black_text_stays_black_between_two_presses():
     kept = embedkit.convert(case("black-text.tif"), **presses)
     assert is_all(pixels(kept.data)[text], (0, 0, 0, 255), 0)
     assert codes(kept) == []
+
+
+def embed_in_pdf(name):
+    pikepdf = pytest.importorskip("pikepdf")
+    pdf = pikepdf.open(io.BytesIO(embedkit.embed(case(f"loss/{name}"), "cmyk").data))
+    profile = pdf.Root.OutputIntents[0].DestOutputProfile.read_bytes()
+    assert profile == bytes(embedkit.Profile.load("cmyk"))
+    return pdf
+
+
+@pytest.mark.parametrize(("name", "pages"), [("two-revisions.pdf", 2), ("latin1-key.pdf", 1)])
+def test_a_pdf_keeps_its_pages(name, pages):
+    with embed_in_pdf(name) as pdf:
+        assert len(pdf.pages) == pages
+
+
+def test_a_profile_does_not_take_the_number_of_a_missing_object():
+    with embed_in_pdf("dangling.pdf") as pdf:
+        assert pdf.pages[0].obj.get("/Contents") is None
+
+
+def test_every_ifd_of_a_cloud_optimized_tiff_stays_before_the_tiles():
+    path = case("loss/cloud-optimized.tif")
+    with tifffile.TiffFile(io.BytesIO(embedkit.embed(path, "adobe-rgb").data)) as tiff:
+        pages = list(tiff.pages)
+        assert max(page.offset for page in pages) < min(min(page.dataoffsets) for page in pages)
+        assert pages[0].iccprofile == bytes(embedkit.Profile.load("adobe-rgb"))
+        assert (len(pages), distance(pages[0].asarray(), tifffile.imread(path))) == (3, 0)
+
+
+@pytest.mark.parametrize("options", [{}, {"format": "jpeg", "fit": 1600, "index": "primary"}])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "bad-next-srgb.tif",
+        "in-header-srgb.jp2",
+        "jpeg-strip-srgb.tif",
+        "layers-srgb.tif",
+        "sequence-slack-srgb.avif",
+        "thumb-srgb.avif",
+        "usual-srgb.pict",
+    ],
+)
+def test_stripping_leaves_no_hidden_text(name, options):
+    assert_stripped(case(f"leak/{name}"), **options)
+
+
+def test_stripping_leaves_no_label_in_a_slide():
+    stripped = assert_stripped(case("leak/slide-srgb.svs")).data
+    with tifffile.TiffFile(io.BytesIO(stripped)) as slide:
+        assert (40, 40, 3) not in [page.shape for page in slide.pages]
+    assert_stripped(case("leak/slide-srgb.svs"), format="jpeg", fit=1600)
+
+
+def test_stripping_leaves_no_thumbnail_or_unknown_item_in_an_avif():
+    stripped = assert_stripped(case("leak/thumb-srgb.avif")).data
+    assert re.findall(rb"infe\x02.{7}(.{4})", stripped, re.S) == [b"av01"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "blocks-4x4.j2k",
+        "layers.j2k",
+        "inner-j2k.tif",
+        "xmp-60mb.jxl",
+        "xmp-9mb.png",
+        "scans-883.jpg",
+    ],
+)
+def test_a_costly_upload_is_converted_or_refused_in_little_memory(name):
+    setup = f"""
+import embedkit
+def upload():
+    try:
+        return embedkit.to_srgb({str(case(f"cost/{name}"))!r}, **{UPLOAD}).mime_type
+    except embedkit.EmbedkitError as error:
+        return error.code
+"""
+    cost = measure("upload()", setup)
+    assert cost.value in ("image/jpeg", "limit", "damaged-file")
+    assert cost.peak < 1.2e9
+
+
+def test_a_portrait_is_upright_as_webp():
+    image = opened(embedkit.convert(case("picture/portrait.jpg"), format="webp").data)
+    assert (image.size, image.getexif().get(274, 1)) == ((60, 120), 1)
+
+
+@pytest.mark.parametrize("name", ["video-frame.png", "gamma-only.png"])
+def test_the_steps_that_a_browser_leaves_are_unchanged(name):
+    path = case(f"picture/{name}")
+    after = pixels(embedkit.to_srgb(path, **UPLOAD).data, "RGB")
+    assert distance(after[16, 16::32], pixels(path.read_bytes(), "RGB")[16, 16::32]) <= 1
+
+
+def test_hdr_that_peaks_at_reference_white_shows_it_as_white():
+    result = embedkit.to_srgb(case("picture/hdr-203-nits.png"), **UPLOAD)
+    assert is_all(pixels(result.data)[16, -16], 255)
+
+
+def test_hdr_output_keeps_its_light_levels():
+    before = case("picture/hdr-203-nits.png").read_bytes()
+    after = embedkit.convert(before, to="rec2100-pq", fit=144).data
+    assert re.search(rb"cLLI.{8}", before, re.S)[0] in after
+
+
+def test_a_gain_map_is_applied_for_a_pq_target():
+    path = case("picture/gain-map.jpg")
+    result = embedkit.convert(path, to="rec2100-pq", format="png", depth=16)
+    power = (imagecodecs.png_decode(result.data)[16, -16] / 65535) ** (32 / 2523)  # SMPTE ST 2084
+    nits = 1e4 * ((power - 107 / 128) / (2413 / 128 - 2392 / 128 * power)) ** (8192 / 1305)
+    assert nits == pytest.approx([807] * 3, rel=0.01)
+
+
+def test_stripping_moves_the_resolution_to_jfif():
+    result = embedkit.convert(case("picture/exif-300-dpi.jpg"), strip_metadata=True)
+    info = opened(result.data).info
+    assert (info["jfif_unit"], info["jfif_density"]) == (1, (300, 300))
+
+
+def test_png_text_moves_to_xmp():
+    result = embedkit.convert(case("picture/text.png"), format="jpeg").data
+    found = run("exiftool", "-s3", "-XMP:Creator", "-XMP:Rights", "-XMP:Title", "-", stdin=result)
+    assert found.decode().splitlines() == ["Example Studio", "CC0", "Flag"]
+
+
+def test_a_shrunk_palette_stays_a_palette():
+    result = embedkit.convert(case("picture/palette.png"), fit=320).data
+    assert (opened(result).mode, opened(result).width) == ("P", 320)
+    assert len(result) <= 56_000
+
+
+def test_a_pillow_image_of_16_bit_gray_with_alpha_is_converted():
+    with Image.open(case("picture/gray-alpha-16.png")) as image:
+        assert is_all(embedkit.image_to_srgb(image).convert("RGB"), 188)
