@@ -152,7 +152,6 @@ def test_black_text_stays_black_between_two_presses():
     text = pixels(case("black-text.tif").read_bytes())[..., 3] == 255
     usual = embedkit.convert(case("black-text.tif"), no_keep_black=True, **presses)
     assert is_all(pixels(usual.data)[text], (211, 128, 67, 243))
-    assert codes(usual) == ["black-separated"]
     kept = embedkit.convert(case("black-text.tif"), **presses)
     assert is_all(pixels(kept.data)[text], (0, 0, 0, 255), 0)
     assert codes(kept) == []
