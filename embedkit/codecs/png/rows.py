@@ -21,7 +21,8 @@ from embedkit.containers.png.layout import COLOUR_TYPES, IHDR, Scanlines
 from embedkit.errors import DamagedFileError, library_errors
 from embedkit.pixels.raster import Samples, band_rows, row_slices, sample_type
 
-BAND_BYTES = 1 << 20
+BAND_BYTES = 1 << 19
+"""Larger bands, with their copies, are mapped afresh each time."""
 LIBPNG_MAX_SIDE = 1_000_000
 _ZLIB_HEAD = 2
 
