@@ -39,6 +39,8 @@ class Capacity(NamedTuple):
     floats: bool = False
     lossy: bool = False
     """Whether a quality means anything to it."""
+    lossless: bool = False
+    """Whether it is `lossy`, and yet loses nothing of a lossless picture if no quality is given."""
     alpha: bool = False
     premultiplied: bool = False
     extras: bool = False
@@ -210,7 +212,7 @@ FORMATS = (
     Format(
         "webp", "WebP", "webp", "image/webp", (".webp",), rb"RIFF....WEBP",
         Capacity(
-            (_RGB,), lossy=True, alpha=True, animation=True, max_side=16383,
+            (_RGB,), lossy=True, lossless=True, alpha=True, animation=True, max_side=16383,
             resolution=False, iptc=False,
         ),
         capabilities=Capability.SURPLUS,
@@ -220,8 +222,8 @@ FORMATS = (
         Capacity(
             (_GRAY, _RGB, _CMYK),
             depths=tuple(range(1, 24)),  # Deeper samples overflow OpenJPEG's coder without a word.
-            lossy=True, alpha=True, premultiplied=True, extras=True, palette=True, paths="own",
-            options=("jp2",), implies_srgb=True,
+            lossy=True, lossless=True, alpha=True, premultiplied=True, extras=True, palette=True,
+            paths="own", options=("jp2",), implies_srgb=True,
         ),
         capabilities=Capability.PALETTES, variant=(rb".{20}jpx ", "image/jpx", ".jpx"),
     ),
@@ -233,8 +235,8 @@ FORMATS = (
     Format(
         "avif", "AVIF", "heif", "image/avif", (".avif",), _BRAND + rb"avi[fs]",
         Capacity(
-            (_GRAY, _RGB), depths=(8, 10, 12), lossy=True, alpha=True, animation=True,
-            max_side=32768, resolution=False, iptc=False,
+            (_GRAY, _RGB), depths=(8, 10, 12), lossy=True, lossless=True, alpha=True,
+            animation=True, max_side=32768, resolution=False, iptc=False,
             trailer=False,  # HEIF keeps a video in a box, which a new file lacks.
         ),
         capabilities=Capability.GAIN_MAPS | Capability.ATTACHED_GAIN_MAPS,
@@ -249,8 +251,9 @@ FORMATS = (
     Format(
         "jxl", "JPEG XL", "jxl", "image/jxl", (".jxl",), rb"\xff\x0a|\0\0\0\x0cJXL \r\n\x87\n",
         Capacity(
-            (_GRAY, _RGB, _CMYK), depths=tuple(range(1, 17)), floats=True, lossy=True, alpha=True,
-            premultiplied=True, animation=True, max_side=1 << 30, resolution=False, iptc=False,
+            (_GRAY, _RGB, _CMYK), depths=tuple(range(1, 17)), floats=True, lossy=True,
+            lossless=True, alpha=True, premultiplied=True, animation=True, max_side=1 << 30,
+            resolution=False, iptc=False,
         ),
         unsurveyed_exif=False,  # The codestream always states its colours.
         capabilities=Capability.PACKED_METADATA, decodes_upright=True, enumerates=True,
