@@ -141,9 +141,8 @@ class Resolution(NamedTuple):
 
     def scaled(self, across: float, down: float) -> "Resolution":
         """That of the same print, made of so many times the pixels."""
-        if (
-            abs(across / down - 1) < _SQUARE_WITHIN
-        ):  # Square pixels stay so, though sides are rounded.
+        # Square pixels stay so, though sides are rounded.
+        if self.x == self.y or abs(across / down - 1) < _SQUARE_WITHIN:
             across = down = (across + down) / 2
         elif abs(self.x * across - self.y * down) < _SQUARE_WITHIN * self.x * across:  # made square
             dots = min(self.x * across, self.y * down) if self.absolute else 1
