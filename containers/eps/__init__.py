@@ -57,8 +57,8 @@ _SPACES = {
 }
 _PHOTOSHOP_MODES = {1: ColorModel.GRAY, 2: ColorModel.LAB, 3: ColorModel.RGB, 4: ColorModel.CMYK}
 _IMAGE_DATA = re.compile(rb"(\d{1,9})\s+(\d{1,9})\s+(\d\d?)\s+(\d)\s")
-_XMP_START = re.compile(rb"<\?xpacket begin=")
-_XMP_END = re.compile(rb"<\?xpacket end=.[rw].\?>")
+XMP_START = re.compile(rb"<\?xpacket begin=")
+XMP_END = re.compile(rb"<\?xpacket end=.[rw].\?>")
 _XMP_END_BYTES = len('<?xpacket end="w"?>')
 
 
@@ -152,8 +152,8 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
     program = Program(reader.window(*layout.program))
     resources = blocks.read_resources(program, layout.resources)
     found = next((each.metadata(warn) for _, each in resources), Metadata())
-    start = layout.xmp_hint and program.find(_XMP_START, layout.xmp_hint)
-    if start and (end := program.find(_XMP_END, start)):
+    start = layout.xmp_hint and program.find(XMP_START, layout.xmp_hint)
+    if start and (end := program.find(XMP_END, start)):
         found = found._replace(xmp=program.reader.read(start, end + _XMP_END_BYTES - start))
     return [found] * len(images)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from embedkit.containers.eps import _XMP_END, _XMP_START, blocks
+from embedkit.containers.eps import XMP_END, XMP_START, blocks
 from embedkit.containers.eps.structure import Program
 from embedkit.containers.metadata.places import Place, locate_resources, locate_xmp
 from embedkit.containers.records import ImageRecord
@@ -17,8 +17,8 @@ _DIGIT = re.compile(rb"[0-9A-Fa-f]")
 def find_places(reader: Reader, record: ImageRecord[Any]) -> Iterator[Place]:
     layout = record.layout
     program, base = Program(reader.window(*layout.program)), layout.program.offset
-    start = layout.xmp_hint and program.find(_XMP_START, layout.xmp_hint)
-    if start and (end := program.find(_XMP_END, start)):
+    start = layout.xmp_hint and program.find(XMP_START, layout.xmp_hint)
+    if start and (end := program.find(XMP_END, start)):
         yield locate_xmp(reader, base + start, base + end)
     for block, resources in blocks.read_resources(program, layout.resources):
         places = locate_resources(resources.reader, 0, resources.reader.size)

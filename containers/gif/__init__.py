@@ -31,7 +31,7 @@ from embedkit.findings import Finding, Warn
 from embedkit.profile import ColorModel, Profile
 
 _PROFILE = gif.APPLICATION + b"ICCRGBG1012"
-_XMP = gif.APPLICATION + b"XMP DataXMP"
+XMP = gif.APPLICATION + b"XMP DataXMP"
 _C2PA = gif.APPLICATION + c2pa.GIF_APPLICATION
 # ImageMagick's own extensions: IPTC datasets, and a note of the gamma before each frame.
 _IPTC = gif.APPLICATION + b"MGKIPTC0000"
@@ -39,7 +39,7 @@ _GAMMA = gif.APPLICATION + b"ImageMagick"
 _NOT_METADATA = (gif.IMAGE, gif.CONTROL, gif.PLAIN_TEXT, _PROFILE, _GAMMA, *gif.LOOPS)
 
 # XMP is not cut into sub-blocks. Wherever a reader lands in this ramp, the ramp leads to the end.
-_XMP_TRAILER = bytes([1, *range(255, -1, -1), 0])
+XMP_TRAILER = bytes([1, *range(255, -1, -1), 0])
 _VERSION_OFFSET = 3
 
 _B5 = "ICC.1:1998-09 B.5"
@@ -169,10 +169,10 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
             continue
         if block.cut:
             warn("metadata-damaged", "the file ends inside an extension")
-        elif block.kind == _XMP:
-            raw = block.read_raw(reader).removeprefix(_XMP)
+        elif block.kind == XMP:
+            raw = block.read_raw(reader).removeprefix(XMP)
             # A few writers do cut the packet into sub-blocks, and then leave the ramp out.
-            ramp = raw.find(_XMP_TRAILER[:4])
+            ramp = raw.find(XMP_TRAILER[:4])
             xmp = xmp or (raw[:ramp] if ramp >= 0 else _read_data(reader, block))
         elif block.kind == _IPTC and _read_data(reader, block).startswith(b"\x1c"):
             iptc = iptc or _read_data(reader, block)
@@ -205,7 +205,7 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     if new.xmp and b"\0" in new.xmp.rstrip(b"\0"):
         warn("metadata-dropped", "GIF cannot hold XMP that is not in UTF-8")
     elif new.xmp:
-        extensions.append(_XMP + new.xmp.rstrip(b"\0") + _XMP_TRAILER)
+        extensions.append(XMP + new.xmp.rstrip(b"\0") + XMP_TRAILER)
     if new.iptc:
         extensions.append(gif.pack(_IPTC, new.iptc))
     if extensions:

@@ -31,9 +31,9 @@ from embedkit.files.reader import Reader, Splice
 from embedkit.findings import Warn
 
 _DESCRIBES = b"cdsc"
-_XMP_TYPE = b"application/rdf+xml"
+XMP_TYPE = b"application/rdf+xml"
 _EXIF_ENTRY = b"ExifExif\0"
-_XMP_ENTRY = b"mimeXMP\0" + _XMP_TYPE + b"\0"
+_XMP_ENTRY = b"mimeXMP\0" + XMP_TYPE + b"\0"
 _BYTE_ORDERS = (b"II*\0", b"MM\0*")
 METADATA_ITEMS = (b"Exif", b"mime", b"uri ", b"iptc")
 _PROPERTIES = {
@@ -63,12 +63,12 @@ def _read_image(
 ) -> Metadata:
     exif = xmp = None
     blocks = []
-    for locations, item in _list_items(file, image):
+    for locations, item in list_items(file, image):
         try:
             data = contents(locations, item)
             if item.kind == b"Exif":
                 exif = exif or data
-            elif item.content_type == _XMP_TYPE:
+            elif item.content_type == XMP_TYPE:
                 xmp = xmp or data
             elif item.content_type in attachments.CREDENTIAL_TYPES:
                 blocks.append(c2pa.block(data))
@@ -88,7 +88,7 @@ def _read_image(
     return Metadata(exif or None, xmp or None, None, format, found, video=video, turn=turn)
 
 
-def _list_items(file: File, image: Image) -> Iterator[tuple[Locations, Item]]:
+def list_items(file: File, image: Image) -> Iterator[tuple[Locations, Item]]:
     if image.track and image.track.box in file.metas:
         meta, locations = file.metas[image.track.box]
         yield from ((locations, i) for i in meta.items.values() if i.kind in METADATA_ITEMS)
@@ -108,7 +108,7 @@ def _read_contents(locations: Locations, item: Item) -> bytes:
         raise DamagedFileError("it is absurdly long")
     if item.kind == b"Exif":
         return _find_tiff_structure(data)
-    if item.content_type == _XMP_TYPE:
+    if item.content_type == XMP_TYPE:
         return _inflate_item(data, item).rstrip(b"\0")
     return pack(b"infe", item.description) + data
 
@@ -185,7 +185,7 @@ class _Change:
         # What only a thumbnail or a gain map would still share with an edited image goes too.
         pages = {image.item for image in file.images if image.role is Role.PAGE} - subjects
         stills = (image._replace(track=None) for image in images)
-        old = {item.id for image in stills for _, item in _list_items(file, image)}
+        old = {item.id for image in stills for _, item in list_items(file, image)}
         removed = self._removed[None] = {
             i for i in old if not pages & {*meta.targets(_DESCRIBES, i)}
         } | {*self._gone}

@@ -20,8 +20,8 @@ from embedkit.findings import Warn
 _EXIF = b"JpgTiffExif->JP2"
 _XMP = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _IPTC = bytes.fromhex("33c7a4d2b81d4723a0baf1a3e097ad38")
-_PHOTOSHOP = bytes.fromhex("2c4c0100850440b9a03e562148d6dfeb")
-_FIELDS = {
+PHOTOSHOP_UUID = bytes.fromhex("2c4c0100850440b9a03e562148d6dfeb")
+FIELDS_BY_UUID = {
     _EXIF: "exif",
     _XMP: "xmp",
     _IPTC: "iptc",
@@ -81,9 +81,9 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
             continue
         body = reader.read(box.body, box.length)
         uuid, payload = (body[:16], body[16:]) if box.kind == b"uuid" else (b"", body)
-        if uuid in _FIELDS:
-            fields.setdefault(_FIELDS[uuid], payload.removeprefix(b"Exif\0\0"))
-        elif uuid == _PHOTOSHOP:
+        if uuid in FIELDS_BY_UUID:
+            fields.setdefault(FIELDS_BY_UUID[uuid], payload.removeprefix(b"Exif\0\0"))
+        elif uuid == PHOTOSHOP_UUID:
             found, kept = photoshop_paths.split_paths(_read_resources(payload, fields, warn))
             paths += found
             if kept:
@@ -129,7 +129,7 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     packed = [
         each.data or _pack_rights(each.iptc) for each in new.blocks if each.label != _RESOURCES
     ]
-    fields = ((_EXIF, new.exif), (_XMP, new.xmp), (_IPTC, new.iptc), (_PHOTOSHOP, resources))
+    fields = ((_EXIF, new.exif), (_XMP, new.xmp), (_IPTC, new.iptc), (PHOTOSHOP_UUID, resources))
     boxes = [pack(b"uuid", uuid, data) for uuid, data in fields if data]
     boxes += [box for box in packed if box[4:8] != b"jp2c"]
     edit.put(None, stream.start, 0, b"".join(boxes))

@@ -84,7 +84,7 @@ def set_profiles(
                     opcode, image, adapter.set_profiles(file, {0: profile}, context)
                 )
     for note in walk.notes if 0 in profiles else ():
-        resources = _read_resources(reader, note.span)
+        resources = read_resources(reader, note.span)
         if resources and (cuts := resources.without_profiles()):
             head = reader.read(note.data, note.data_end - note.data - resources.reader.size)
             data = head[COMMENT.size :] + resources.reader.spliced(cuts).whole()
@@ -95,7 +95,7 @@ def set_profiles(
 
 def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
     layout: PictLayout = next(iter(images.values())).layout
-    resources = (_read_resources(reader, note) for note in layout.notes)
+    resources = (read_resources(reader, note) for note in layout.notes)
     found = [each.metadata(warn) for each in resources if each]
     for image in layout.files:
         adapter, file, record = _open_inner_file(reader, image)
@@ -147,7 +147,7 @@ def _make_record(walk: Walk, stretch: Stretch, common: PictLayout) -> ImageRecor
         signals = (profile_signal(b"".join(reader.read(*piece) for piece in stretch.pieces)),)
     signals += next((file.signals for file in files if file.signals), ())
     if stretch is walk.stretches[0]:
-        for resources in filter(None, (_read_resources(reader, note) for note in common.notes)):
+        for resources in filter(None, (read_resources(reader, note) for note in common.notes)):
             signals += resources.signals()
     models = {file.model for file in files}
     is_uniform = len(models) == 1 and len(files) == len(stretch.images)
@@ -195,7 +195,7 @@ def _read_note(reader: Reader, note: Span) -> tuple[int, bytes]:
     return kind, reader.read(note.offset + COMMENT.size, size)
 
 
-def _read_resources(reader: Reader, note: Span) -> Resources | None:
+def read_resources(reader: Reader, note: Span) -> Resources | None:
     """Photoshop's comment is a signature, perhaps a type of two bytes, and perhaps resources."""
     kind, data = _read_note(reader, note)
     if kind != _PHOTOSHOP or (skip := data.find(b"8BIM", 4, 10)) < 0:

@@ -8,14 +8,14 @@ from embedkit.containers.metadata.places import (
     list_places,
     locate_resources,
 )
-from embedkit.containers.pict import _read_resources
+from embedkit.containers.pict import read_resources
 from embedkit.containers.records import ImageRecord
 from embedkit.files.reader import Reader
 
 
 def find_places(reader: Reader, record: ImageRecord[Any]) -> Iterator[Place]:
     for note in record.layout.notes:
-        if resources := _read_resources(reader, note):
+        if resources := read_resources(reader, note):
             yield from locate_resources(reader, sum(note) - resources.reader.size, sum(note))
     for image in record.layout.files:
         format, inner = image.file

@@ -62,7 +62,7 @@ _RULES = Rules(
 )
 
 
-class _File:
+class File:
     def __init__(self, reader: Reader) -> None:
         self.header = reader.unpack(_HEADER, 0, "the header")
         (size,) = reader.unpack(_LONG, _HEADER.size, "the colour mode data")
@@ -81,7 +81,7 @@ class _File:
 
 
 def survey(reader: Reader) -> Survey[PsdLayout]:
-    file = _File(reader)
+    file = File(reader)
     version, channels, height, width, depth, number = file.header
     mode, model = _MODES.get(number, (str(number), ColorModel.UNKNOWN))
     resources, layers, composite, transparent = file.resources, Layers(), None, None
@@ -147,7 +147,7 @@ def truncation(reader: Reader, survey: Survey[PsdLayout]) -> str | None:
 def set_profiles(
     reader: Reader, profiles: Mapping[int, Profile | None], context: EditContext
 ) -> list[Splice]:
-    file, profile = _File(reader), profiles[0]
+    file, profile = File(reader), profiles[0]
     reader.require(file.start, file.length, "the image resources")
     resources = file.resources
     if resources.damage and not resources.has_cut_profile:
@@ -168,7 +168,7 @@ def set_profiles(
 
 
 def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
-    return [_File(reader).resources.metadata(warn)] * len(images)
+    return [File(reader).resources.metadata(warn)] * len(images)
 
 
 def _inflates_to(data: Reader, size: int) -> bool:

@@ -13,7 +13,7 @@ _CODING = (
     Tag.COLOR_MAP, Tag.TILE_WIDTH, Tag.TILE_LENGTH, Tag.EXTRA_SAMPLES, Tag.SAMPLE_FORMAT,
     Tag.JPEG_TABLES, Tag.JPEG_PROCESS, Tag.T4_OPTIONS, Tag.T6_OPTIONS, Tag.INK_SET,
     Tag.YCBCR_COEFFICIENTS, Tag.YCBCR_SUBSAMPLING, Tag.REFERENCE_BLACK_WHITE,
-    266, 32997, 32998,  # the order of bits; the depths of a volume and of its tiles
+    Tag.FILL_ORDER, Tag.IMAGE_DEPTH, Tag.TILE_DEPTH,
     33421, 33422, 50712,  # a raw file's pattern of filters, and its linearisation table
     Tag.PHOTOSHOP_LAYERS,
 )  # fmt: skip

@@ -34,7 +34,6 @@ _TAGS: dict[int, int] = {
     Tag.YCBCR_COEFFICIENTS: 3,
     Tag.REFERENCE_BLACK_WHITE: 6,
 }
-_VOLUME_DEPTH = 32997
 _JFIF = b"\xff\xe0\0\x10JFIF\0\1\1\0\0\1\0\1\0\0"
 _ADOBE = b"\xff\xee\0\x0eAdobe\0\x64\0\0\0\0"
 
@@ -80,7 +79,7 @@ def rebuild_pages(reader: Reader, survey: Survey[TiffLayout]) -> list[Splice] | 
 
 
 def _copy_fields(tiff: Tiff, ifd: Ifd) -> dict[int, Field] | None:
-    if Tag.COLOR_MAP in ifd.tags or tiff.number(ifd, _VOLUME_DEPTH) > 1:
+    if Tag.COLOR_MAP in ifd.tags or tiff.number(ifd, Tag.IMAGE_DEPTH) > 1:
         return None
     fields, order = {}, tiff.dialect.order
     for tag in _TAGS.keys() & ifd.tags.keys():
