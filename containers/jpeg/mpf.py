@@ -31,6 +31,7 @@ from embedkit.findings import Finding
 
 _VERSION_TAG, _COUNT_TAG, _ENTRIES_TAG = range(0xB000, 0xB003)
 _TABLE_OFFSET = 50  # past a TIFF header and a directory of three fields
+_FIELD, _FIELD_SIZE = "H2xII", 12
 _ENTRY, _ENTRY_SIZE = "III4x", 16
 _TYPE_MASK = 0xFFFFFF
 _START = b"\xff\xd8\xff"
@@ -85,17 +86,18 @@ _walked: WeakKeyDictionary[Reader, tuple[list[Member], MpIndex]] = WeakKeyDictio
 def _read_index(reader: Reader, first: Header) -> MpIndex:
     if not (data := first.first(reader, MPF)):
         return MpIndex()
-    from embedkit.containers.ifd import Tiff
-
+    order = "<" if data.startswith(b"II") else ">"
+    # The images are still there if the version, the count of fields or a field's type is spoilt.
     try:
-        # The images are still there if the version, or the type of the table's tag, is spoilt.
-        tiff = Tiff(BytesReader((b"II*\0" if data.startswith(b"II") else b"MM\0*") + data[4:]))
-        table = tiff.ifd(tiff.first).tags[_ENTRIES_TAG]
-        *_, start = tiff.reader.unpack(tiff.dialect.entry, table.position)
-        rows = tiff.reader.read(start, table.number - table.number % _ENTRY_SIZE)
-    except (DamagedFileError, KeyError):
+        (directory,) = struct.unpack_from(order + "I", data, 4)
+        (count,) = struct.unpack_from(order + "H", data, directory)
+        places = (directory + 2 + _FIELD_SIZE * number for number in range(count))
+        fields = (struct.unpack_from(order + _FIELD, data, place) for place in places)
+        _, length, start = next(field for field in fields if field[0] == _ENTRIES_TAG)
+        rows = BytesReader(data).read(start, length - length % _ENTRY_SIZE)
+    except (struct.error, StopIteration, DamagedFileError):
         return MpIndex()
-    order, base, entries = tiff.dialect.order, first.all(MPF)[0].body_offset(MPF), list[MpEntry]()
+    base, entries = first.all(MPF)[0].body_offset(MPF), list[MpEntry]()
     for attributes, size, offset in struct.iter_unpack(order + _ENTRY, rows):
         position = base + start + len(entries) * _ENTRY_SIZE + 4
         entries.append(MpEntry(attributes & _TYPE_MASK, size, offset and base + offset, position))

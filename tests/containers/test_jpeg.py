@@ -231,9 +231,10 @@ def test_samsungs_offset_of_a_video_follows_it(edit):
 
 
 @pytest.mark.parametrize(
-    "spoilt", [rb"(?<=MPF\0..)..", rb"(?<=\x02\xb0)\x07\0|(?<=\xb0\x02)\0\x07"]
+    "spoilt",
+    [rb"(?<=MPF\0..)..", rb"(?<=MPF\0.{8})..", rb"(?<=\x02\xb0)\x07\0|(?<=\xb0\x02)\0\x07"],
 )
-def test_images_are_found_though_the_index_has_a_wrong_version_or_type(spoilt):
+def test_images_are_found_though_the_index_has_a_wrong_version_count_or_type(spoilt):
     out, image = io.BytesIO(), Image.fromarray(scene(24, 16))
     image.save(out, "MPO", save_all=True, append_images=[image])
     data, count = re.subn(spoilt, b"\xff\xff", out.getvalue(), count=1)
