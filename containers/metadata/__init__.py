@@ -1,11 +1,17 @@
 """Metadata that several formats hold: Exif, XMP, Photoshop resources and content credentials."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 TRAILER = "data after the image"
 """The label of the block in which cameras keep previews, depth maps and unedited originals."""
+
+JPEG_SCAN = re.compile(
+    rb"\xff\xda\0(?:\x08\x01|\x0a\x02|\x0c\x03)(?:[^\xff]++|\xff[\0\xd0-\xd7])*+"
+)
+"""A scan's header and its coded pixels (T.81 B.2.3), which give away a preview in private data."""
 
 _reads_xmp = ContextVar("embedkit_reads_xmp", default=True)
 

@@ -8,7 +8,8 @@ what cannot be read counts as absent, and is left as it is.
 from collections.abc import Container
 from typing import NamedTuple
 
-from embedkit.containers.ifd import COLORIMETRY, Entry, Ifd, Tag, Tiff, Type
+from embedkit.containers.ifd import COLORIMETRY, PIXEL_DATA, Entry, Ifd, Tag, Tiff, Type
+from embedkit.containers.metadata import JPEG_SCAN
 from embedkit.containers.metadata.exif import colour
 from embedkit.containers.metadata.exif.colour import DCF_ADOBE_RGB, DCF_SRGB, SRGB, UNCALIBRATED
 from embedkit.containers.metadata.geometry import Geometry
@@ -21,9 +22,9 @@ _STALE = COLORIMETRY | {Tag.ICC_PROFILE}
 _STORAGE = frozenset(
     (
         *(Tag.BITS_PER_SAMPLE, Tag.COMPRESSION, Tag.PHOTOMETRIC, Tag.SAMPLES_PER_PIXEL),
-        *(Tag.STRIP_OFFSETS, 278, Tag.STRIP_BYTE_COUNTS, 284),  # with rows per strip and planes
-        *(Tag.TILE_WIDTH, 323, Tag.TILE_OFFSETS, Tag.TILE_BYTE_COUNTS),  # with tile length
-        *(530, 37122),  # YCbCr subsampling, compressed bits per pixel
+        *(Tag.STRIP_OFFSETS, Tag.ROWS_PER_STRIP, Tag.STRIP_BYTE_COUNTS, Tag.PLANAR_CONFIGURATION),
+        *(Tag.TILE_WIDTH, Tag.TILE_LENGTH, Tag.TILE_OFFSETS, Tag.TILE_BYTE_COUNTS),
+        *(Tag.YCBCR_SUBSAMPLING, 37122),  # 37122 is CompressedBitsPerPixel.
     )
 )
 _SIZES = ((Tag.WIDTH, Tag.HEIGHT), (Tag.PIXEL_X_DIMENSION, Tag.PIXEL_Y_DIMENSION))
@@ -92,6 +93,8 @@ def update_blob(
         exif.set_upright(geometry or Geometry(exif.orientation))
     if geometry:
         exif.set_geometry(geometry)
+    if geometry and geometry.window:
+        exif.blank_previews()
     if thumbnail is not None:
         exif.set_thumbnail(thumbnail)
     exif.finish(srgb, _STORAGE if recoded else frozenset())
@@ -167,10 +170,25 @@ class _Exif(Tiff):
                 ratio = Fraction(value).limit_denominator(min(int((1 << 31) / value), 10_000))
                 self._write(entry.offset, self.dialect.pack(Type.LONG, *ratio.as_integer_ratio()))
 
+    def blank_previews(self) -> None:
+        """Erase the pixels of every JPEG, since those of a maker note show the whole picture."""
+        note = self.photo.tags.get(Tag.MAKER_NOTE) if self.photo else None
+        end = note.offset + note.length if note else 0  # A preview that is cut short stops here.
+        parts = self.edited[:end], self.edited[end:]
+        self.edited[:] = b"".join(JPEG_SCAN.sub(lambda scan: bytes(len(scan[0])), p) for p in parts)
+
+    def _locate_strips(self) -> slice:
+        """The pixels of a thumbnail that is no JPEG."""
+        lists = (self.numbers(self.preview, tag) for tag in PIXEL_DATA[0])
+        edges = [n for at, length in zip(*lists, strict=False) for n in (at, at + length)]
+        start, end = min(edges, default=0), min(max(edges, default=0), self.reader.size)
+        return slice(start, end) if self.dialect.header_length <= start < end else slice(0, 0)
+
     def set_thumbnail(self, jpeg: bytes) -> None:
         if self.preview is None:
             return
         old = self.locate_thumbnail()
+        old = old if old.stop or jpeg else self._locate_strips()
         spare, rest = self._is_spare(old), slice(old.stop, self.reader.size)
         only_padding_follows = not self.edited[rest].strip(b"\0") and self._is_spare(rest)
         if old.stop and spare and only_padding_follows:

@@ -7,6 +7,7 @@ import pytest
 
 import embedkit
 from fixtures.make_jpeg import VIDEO, camera_exif, inserted, jpeg, packet, segment
+from fixtures.make_tiff import LONG, assembled
 from tests import outside
 from tests.samples import codes, pixels
 from tests.tagging import read_tags, with_tags
@@ -87,6 +88,30 @@ def test_the_thumbnail_shows_nothing_that_was_cropped_away(bars, tmp_path):
     small = pixels(outside.run("exiftool", "-b", "-ThumbnailImage", "-", stdin=data))
     assert small.shape == (40, 40, 3)
     assert small[..., 0].max() < 40 < 215 < small[..., 1].min()
+
+
+PREVIEW = jpeg(WIDE[::2, ::2])
+CODED = PREVIEW[-40:-2]
+
+
+@pytest.mark.parametrize("format", ["jpeg", "webp", "tiff"])
+@pytest.mark.parametrize("cut", [None, -2], ids=["whole", "cut short"])
+def test_a_maker_notes_preview_is_erased_by_a_crop(format, cut):
+    photo = {37500: (7, b"Maker\0" + PREVIEW[:cut]), 42036: "The lens"}
+    source = jpeg(WIDE, "srgb", exif=b"Exif\0\0" + assembled({34665: photo}))
+    assert CODED in embedkit.to_srgb(source, fit=40, format=format).data
+    data = embedkit.to_srgb(source, cover=40, format=format).data
+    assert [each in data for each in (CODED, b"Maker", b"The lens")] == [False, True, True]
+
+
+def test_an_uncompressed_thumbnail_is_erased_by_a_crop():
+    strips = {256: 5, 257: 2, 273: (LONG, [8, 13]), 278: 1, 279: (LONG, [5, 5])}
+    source = jpeg(
+        WIDE, "srgb", exif=b"Exif\0\0" + assembled({271: "Maker"}, strips, body=b"WHOLE" * 2)
+    )
+    assert b"WHOLE" in embedkit.to_srgb(source, fit=40).data
+    data = embedkit.to_srgb(source, cover=40).data
+    assert (b"WHOLE" in data, b"Maker" in data) == (False, True)
 
 
 def test_copies_of_the_whole_picture_go_with_a_crop():
