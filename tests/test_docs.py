@@ -161,6 +161,8 @@ def prepress_gave(names, request):
     assert tifffile.imread("advert-print.tif")[0, 0].tolist() == [0, 0, 0, 255]
     assert embedkit.extract("brochure-print.pdf") == embedkit.extract("photo-print.tif")
     assert embedkit.Profile.load("repurpose.icc").model == "cmyk"
+    proof, on_paper = map(embedkit.read, ("proof.png", "proof-on-paper.png"))
+    assert on_paper.max() < proof.max()  # Paper is darker than the white of a screen.
 
 
 def migrating_gave(names, request):
