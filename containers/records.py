@@ -237,6 +237,8 @@ class BlockKind(Enum):
     """A whole gain map, in a format that does not list the map as an image."""
     PHOTOSHOP = auto()
     """Photoshop's image resources."""
+    UNKNOWN = auto()
+    """A part of the file that may be tied to the coded pixels, and so stays only with those."""
     MEASURING = auto()
     """Ties the pixels to the ground or to a specimen, in more ways than we can restate."""
 

@@ -33,6 +33,7 @@ from embedkit.profile import Cicp, ColorModel
 _CODED = (b"av01", b"hvc1", b"hvt1", b"lhv1", b"avc1", b"vvc1", b"jpeg", b"j2k1", b"unci", b"mski")
 _ASSEMBLED = (b"grid", b"iovl", b"iden", b"sato")
 TONE_MAP = b"tmap"
+IMAGE_ITEMS = (*_CODED, *_ASSEMBLED, TONE_MAP)
 _ALPHA = (b"urn:mpeg:mpegB:cicp:systems:auxiliary:alpha", b":auxid:1")
 _GAIN_MAP = b"hdrgainmap"
 _STREAM_HEAD = 1024
@@ -216,7 +217,7 @@ def _list_stills(meta: Meta) -> list[Image]:
     kinds = {id: item.kind for id, item in meta.items.items()}
     images = []
     for id, item in meta.items.items():
-        if item.kind not in (*_CODED, *_ASSEMBLED, TONE_MAP):
+        if item.kind not in IMAGE_ITEMS:
             continue
         users = {kinds.get(user) for user in meta.sources(b"dimg", id)}
         maps = (user for user in meta.sources(b"dimg", id) if kinds.get(user) == TONE_MAP)

@@ -13,7 +13,7 @@ from embedkit.containers import identify
 from embedkit.containers.boxes import Box, Edit, Fields, Shift, every, first, fourcc, pack, walk
 from embedkit.containers.boxes.offsets import settle
 from embedkit.containers.heif import attachments
-from embedkit.containers.heif.images import File, Image
+from embedkit.containers.heif.images import IMAGE_ITEMS, File, Image
 from embedkit.containers.heif.items import (
     PICTURE_HANDLER,
     Item,
@@ -83,9 +83,18 @@ def _read_image(
     if image is file.images[file.primary]:
         video = attachments.find_video(file, warn)
         blocks += [c2pa.block(b"") for _ in attachments.find_credentials(file)]
+        blocks += [Block(label, b"", kind=BlockKind.UNKNOWN) for label in _name_unknown_parts(file)]
     turn = orientation(file.steps(file.parts(image)))
     found = (*dict.fromkeys(blocks),)
     return Metadata(exif or None, xmp or None, None, format, found, video=video, turn=turn)
+
+
+def _name_unknown_parts(file: File) -> Iterator[str]:
+    for item in file.meta.items.values() if file.meta else ():
+        if item.kind not in (*IMAGE_ITEMS, *METADATA_ITEMS):
+            yield f"{fourcc(item.kind)} item"
+    if len(every(file.top, b"uuid")) > len(attachments.find_credentials(file)):
+        yield "uuid box"
 
 
 def list_items(file: File, image: Image) -> Iterator[tuple[Locations, Item]]:

@@ -2,6 +2,7 @@
 
 import html
 import re
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Iterator, Mapping
 
 from embedkit.containers.boxes import Box, Edit, descend, every, first, fourcc, pack
@@ -45,7 +46,7 @@ _STALE_RESOURCES = {
 }
 _RESOURCES = "Photoshop resources"
 # A rights box (T.801 N.5.4) can also hold addresses and comments, so only its notice is spared.
-_NOTICE = re.compile(rb"(?:\A(?=[^<]*\Z)|<(?:\w+:)?(?:IPR_COPYRIGHT|rights)\b[^<>]*>)([^<]+)")
+_NOTICE = re.compile(r"(?:\A(?=[^<]*\Z)|<(?:\w+:)?(?:IPR_COPYRIGHT|rights)\b[^<>]*>)([^<]+)")
 _NOTICE_DATASET = 116
 _RIGHTS = (
     '<?xml version="1.0" encoding="UTF-8"?><IPR xmlns="http://www.jpeg.org/jpx/1.0/xml">'
@@ -92,10 +93,11 @@ def read_metadata(reader: Reader, images: Images, warn: Warn) -> list[Metadata]:
             blocks.append(c2pa.block(pack(box.kind, body)))
         elif box.kind == b"asoc" and body.startswith(_GMLJP2, 4):
             blocks.append(Block("GMLJP2 data", pack(box.kind, body), kind=BlockKind.MEASURING))
-        elif box.kind == b"jp2i" and (notice := _NOTICE.search(body)):
-            text = html.unescape(notice[1].decode(errors="replace")).strip("\0 \r\n")
-            value = iim.pack(2, _NOTICE_DATASET, text.encode())
-            blocks.append(Block("rights box", pack(box.kind, body), False, BlockKind.RIGHTS, value))
+        elif box.kind == b"jp2i":
+            notice = _read_notice(body)
+            blocks.append(
+                Block("rights box", pack(box.kind, body), False, BlockKind.RIGHTS, notice)
+            )
         elif uuid in _GEOJP2:
             blocks.append(Block("GeoJP2 data", pack(box.kind, body), kind=BlockKind.MEASURING))
         else:
@@ -169,6 +171,14 @@ def add_specified(metadata: Metadata, spec: Spec) -> Metadata:
         comment = Block(_COMMENT, pack(b"jp2c", segment))
         blocks = [comment, *(block for block in blocks if block != comment)]
     return metadata._replace(blocks=tuple(blocks))
+
+
+def _read_notice(body: bytes) -> bytes:
+    """The copyright notice of a rights box as an IIM dataset; empty if none is found."""
+    is_wide = body.startswith((BOM_UTF16_BE, BOM_UTF16_LE))
+    found = _NOTICE.search(body.decode("utf-16" if is_wide else "utf-8-sig", "replace"))
+    text = html.unescape(found[1]).strip("\0 \t\r\n") if found else ""
+    return iim.pack(2, _NOTICE_DATASET, text.encode()) if text else b""
 
 
 def _pack_rights(datasets: bytes) -> bytes:

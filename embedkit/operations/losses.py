@@ -27,6 +27,8 @@ LOSSES = {
     "video-dropped": Loss("strip_metadata", "metadata-dropped"),
     "georeference-dropped": Loss("strip_metadata", "metadata-dropped"),
     "reconstruction-dropped": Loss("strip_metadata", "metadata-dropped"),
+    "unknown-dropped": Loss("strip_metadata", "metadata-dropped"),
+    "rights-dropped": Loss(code="metadata-dropped"),
     "metadata-damaged": Loss("strip_metadata"),
     "profile-damaged": Loss("profile"),
     "profile-unusable": Loss("profile"),

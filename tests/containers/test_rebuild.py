@@ -226,6 +226,15 @@ def test_jp2_boxes_and_comments(space, brand):
     assert b">Ann &amp; Bo</IPR_COPYRIGHT>" in spared
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("form", ["{}", "<IPR><IPR_COPYRIGHT>{}</IPR_COPYRIGHT></IPR>"])
+def test_a_jp2_copyright_notice_is_spared_in_either_encoding(form, encoding):
+    rights = box(b"jp2i", form.format("© Zoë").encode(encoding))
+    data = make_jp2.jp2(make_jp2.codestream(PIXELS), make_jp2.enumerated(16), extra=rights)
+    spared = embedkit.to_srgb(data, strip_metadata=True, keep=["copyright"]).data
+    assert ">© Zoë</IPR_COPYRIGHT>".encode() in spared
+
+
 def test_a_jp2_segment_with_a_tail_is_encoded_again():
     stream = make_jp2.codestream(PIXELS)
     start = stream.index(b"\xff\x5c")

@@ -7,6 +7,8 @@ import tifffile
 
 import embedkit
 from embedkit import Profile
+from fixtures.make_heif import Item, av1, heif, prof
+from fixtures.make_jp2 import box, codestream, icc, jp2
 from fixtures.make_jpeg import jpeg, ultra_hdr
 from fixtures.make_tiff import written
 from fixtures.scene import scene
@@ -38,7 +40,18 @@ def lossless_jpeg():
     return embedkit.embed(bytes(imagecodecs.jpeg8_encode(RGB, lossless=True)), "display-p3").data
 
 
+def avif(*items):
+    return heif(av1(RGB).having(prof(Profile(P3))), *items)
+
+
+def unclear_rights():
+    return jp2(codestream(RGB), icc(Profile(P3)), extra=box(b"jp2i", b"<owner>Ann</owner>"))
+
+
 LOSSES = {
+    "unknown item": (lambda: avif(Item(b"abcd", b"mine")), {}, "metadata-dropped"),
+    "unknown box": (lambda: avif() + box(b"uuid", bytes(16), b"mine"), {}, "metadata-dropped"),
+    "rights": (unclear_rights, {"strip_metadata": True, "keep": ["copyright"]}, "metadata-dropped"),
     "slices": (stack, {}, "images-dropped"),
     "layers": (layered, {}, "layers-dropped"),
     "georeference": (georeferenced, {"fit": 20}, "metadata-dropped"),

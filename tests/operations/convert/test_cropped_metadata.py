@@ -104,6 +104,15 @@ def test_a_maker_notes_preview_is_erased_by_a_crop(format, cut):
     assert [each in data for each in (CODED, b"Maker", b"The lens")] == [False, True, True]
 
 
+def test_a_preview_in_a_makers_segments_goes_with_a_crop():
+    pieces = (segment(0xE2, b"FPXR\0" + piece) for piece in (PREVIEW[:-40], PREVIEW[-40:]))
+    source = inserted(jpeg(WIDE, "srgb"), *pieces, segment(0xFE, b"A comment"))
+    assert CODED in embedkit.to_srgb(source, fit=40).data
+    result = embedkit.to_srgb(source, cover=40)
+    assert (CODED in result.data, b"A comment" in result.data) == (False, True)
+    assert codes(result) == ["metadata-dropped"]
+
+
 def test_an_uncompressed_thumbnail_is_erased_by_a_crop():
     strips = {256: 5, 257: 2, 273: (LONG, [8, 13]), 278: 1, 279: (LONG, [5, 5])}
     source = jpeg(

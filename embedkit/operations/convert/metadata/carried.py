@@ -1,7 +1,9 @@
 """Metadata made true again after a conversion."""
 
+from collections.abc import Container
+
 from embedkit.containers import Format
-from embedkit.containers.metadata import TRAILER, c2pa, exif, xmp
+from embedkit.containers.metadata import JPEG_SCAN, TRAILER, c2pa, exif, xmp
 from embedkit.containers.metadata.geometry import Geometry, compose_turns, undo_turn
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.containers.metadata.xmp import contents, iptc, tree
@@ -34,10 +36,10 @@ def _of_image(request: Request, image: OutputImage, changed: bool, has_gain_map:
         new = new._replace(video=None)
     # A trailer may show what was cropped away, and Samsung's is unreadable without its video.
     loses_trailer = bool(geometry.window or (metadata.video and not new.video))
-    if loses_trailer and any(block.label == TRAILER for block in new.blocks):
-        new = new._replace(blocks=tuple(block for block in new.blocks if block.label != TRAILER))
-        if not metadata.video:
-            warn("metadata-dropped", f"the {TRAILER} is left out, as it may show the whole picture")
+    if loses_trailer and metadata.video:
+        new = _drop_blocks(new, {TRAILER})
+    if geometry.window:
+        new = _drop_previews(new, warn)
     if new.paths:
         new = new._replace(paths=photoshop_paths.move_paths(new.paths, geometry))
     if new.exif:
@@ -98,6 +100,18 @@ def find_geometry(
     return Geometry(turn, (width, height), after.size, before.aperture, window)
 
 
+def _drop_blocks(metadata: Metadata, labels: Container[str]) -> Metadata:
+    return metadata._replace(blocks=tuple(b for b in metadata.blocks if b.label not in labels))
+
+
+def _drop_previews(metadata: Metadata, warn: Warn) -> Metadata:
+    """A maker's preview may run on through several blocks, so all of the same label go."""
+    showing = (b for b in metadata.blocks if b.label == TRAILER or JPEG_SCAN.search(b.data))
+    for label in (labels := dict.fromkeys(block.label for block in showing)):
+        warn("metadata-dropped", f"the {label} is left out, as it may show the whole picture")
+    return _drop_blocks(metadata, labels)
+
+
 def _drop_foreign_blocks(metadata: Metadata, format: Format, changed: bool, warn: Warn) -> Metadata:
     """`metadata` less the blocks and paths that the output cannot have."""
     blocks = tuple(b for b in metadata.blocks if not (changed and b.kind is BlockKind.CREDENTIAL))
@@ -108,6 +122,8 @@ def _drop_foreign_blocks(metadata: Metadata, format: Format, changed: bool, warn
         # A block's statement moves to the XMP, but a rights box may hold more than that.
         left = (b for b in blocks if not b.iptc or b.kind is BlockKind.RIGHTS)
         lost, blocks = [block.label for block in left if not block.essential], ()
+    elif changed and (unknown := [b.label for b in blocks if b.kind is BlockKind.UNKNOWN]):
+        warn("unknown-dropped", f"not carried over to the new pixels: {', '.join(unknown)}")
     holds = format.capacity.paths
     keeps_paths = holds == "any" or (holds == "own" and metadata.format == format.name)
     if paths and changed and not keeps_paths:

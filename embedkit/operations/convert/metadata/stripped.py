@@ -109,4 +109,7 @@ def _spare(request: Request, image: OutputImage, old: Metadata) -> Metadata:
                 blocks.append(block._replace(data=b"", iptc=statement))
             else:
                 packet = iptc.with_iptc(packet, statement)
+        elif block.kind is BlockKind.RIGHTS and "copyright" in names:
+            message = f"the {block.label} is left out, as no copyright notice is found in it"
+            request.warn("rights-dropped", message)
     return Metadata(spared.of_exif(old.exif or b"", names), packet, datasets, blocks=tuple(blocks))
