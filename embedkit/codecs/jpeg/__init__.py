@@ -145,8 +145,7 @@ def _open_raster(request: Decoding[JpegLayout], index: int, stack: ExitStack) ->
     def bands() -> Iterator[Samples]:
         if stream is None or not _decodes_in_bands(record, coding):
             return iter([_decode_whole(record, stream, request)])
-        skim = size == _ONE_PIXEL and not request.strict
-        decoded = Decoder(request, coding, stream, scale).bands(skim)
+        decoded = Decoder(request, coding, stream, scale).bands(reads_all=size == _ONE_PIXEL)
         return stack.enter_context(closing(decoded))
 
     raster = Raster(

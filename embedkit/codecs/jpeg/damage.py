@@ -115,20 +115,16 @@ class Feeder:
         return self.fault is not None and self.fault.is_missing
 
     def feed(
-        self, length: int, salvage: bool = False, skim: bool = False, unseen: Collection[int] = ()
+        self, length: int, salvage: bool = False, unseen: Collection[int] = ()
     ) -> Iterator[None]:
         """Decode, and pause after each `length` bytes. A loss ends the feed, unless `salvage`.
 
-        With `skim`, a progressive image whose markers are sound gets only the scans that give each
-        block's mean. Nor does it get the data of the scans whose numbers are `unseen`.
+        An image whose markers are sound does not get the data of the scans that are `unseen`.
         """
-        stream, skim = self._stream, skim and self.fault is None
+        stream = self._stream
         watches = watches_intervals(stream, self._strict)
         unseen = () if self.fault or self._strict else unseen
         for number, scan in enumerate(stream.scans):
-            if skim and stream.frame.is_progressive and scan.band.start:
-                self._pending += scan.header[: -8 - 2 * len(scan.names)]  # its tables may be reused
-                continue
             self._pending += scan.header
             if number in unseen:  # Without the header, libjpeg would smooth the blocks.
                 continue

@@ -84,23 +84,26 @@ class Decoder:
         buffers = _LIBJPEG_ROWS * frame.width * self._colours + 8 * MOST_FEED * self._scale
         return min(held, whole) + stream.coefficient_bytes + buffers
 
-    def bands(self, skim: bool = False) -> Bands:
-        """The rows. Damage is told before the last of them. `Feeder.feed` describes `skim`."""
+    def bands(self, reads_all: bool) -> Bands:
+        """The rows. Damage is told before the last of them.
+
+        Unless it `reads_all`, the decoder skips scans that do not show at this scale.
+        """
         # Decoding is under half the work, so with two cores one decoder is never waited for.
         if threads() > 2 and self._height > self._rows:
             parts = intervals.list_parts(self._stream, self._rows * self._scale)
             if parts:
                 return self._decode_in_parallel(parts)
-        return self._decode_in_order(skim)
+        return self._decode_in_order([] if reads_all else self._list_unseen())
 
-    def _decode_in_order(self, skim: bool) -> Bands:
+    def _decode_in_order(self, unseen: list[int]) -> Bands:
         """Feed the decoder a band's share of the data at a time, and yield the finished bands."""
         rows = self._rows
         with library_errors("decode the JPEG"):
             canvas = Canvas(self._height, self._width, self._step)
         probes = canvas.pixels[:, :: self._width // _PROBES + 1]
         with closing(self._start(self._stream, canvas.pixels)) as feeder:
-            for _ in feeder.feed(self._length, self._request.salvage, skim, self._list_unseen()):
+            for _ in feeder.feed(self._length, self._request.salvage, unseen):
                 # Pillow does not tell its progress, but a row that is not all 0 has been written.
                 while probes[canvas.top + rows :: rows][:_LOOKAHEAD].any():
                     yield canvas.take(rows)[..., : self._colours]

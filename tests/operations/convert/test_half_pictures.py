@@ -30,7 +30,15 @@ def short_png(profile):
     return embedkit.embed(whole, profile).data if profile else whole
 
 
+def holed_progressive(profile):
+    """The second scan lacks half its data, and every marker is there."""
+    scans = saved(RGB, "JPEG", profile, quality=98, progressive=True).split(b"\xff\xda")
+    scans[2] = scans[2][:20] + scans[2][len(scans[2]) // 2 :]
+    return b"\xff\xda".join(scans)
+
+
 HALVES = {
+    "progressive jpeg with a hole": holed_progressive,
     "jpeg": cut("JPEG", quality=95),
     "jpeg with an end marker": cut("JPEG", b"\xff\xd9", quality=95),
     "png": cut("PNG"),
