@@ -3,6 +3,7 @@
 import io
 import struct
 from dataclasses import replace
+from itertools import product
 
 import imagecodecs
 import numpy as np
@@ -104,6 +105,41 @@ def test_tiff_keeps_its_pages_and_loses_their_previews(space, bigtiff, compressi
 
     result = stripped(out.getvalue(), space, pages)
     assert [image.width for image in embedkit.inspect(result.data).images] == [64, 64]
+
+
+def one_tile(pixels, compression, **options):
+    out = io.BytesIO()
+    options |= {"compression": compression, "iccprofile": icc("srgb"), "photometric": "rgb"}
+    tifffile.imwrite(out, pixels, metadata=None, **options)
+    return out.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("compression", "tag", "tile"),
+    [
+        *product(["jpeg", "jpeg2000", "webp", "jpegxl"], [256, 257], [(64, 64)]),
+        ("jpeg", 257, None),  # Other schemes' strips are refused if they are so much too tall.
+    ],
+)
+def test_a_tiff_that_was_cropped_by_its_header_is_encoded_again(compression, tag, tile):
+    whole = one_tile(PIXELS, compression, tile=tile)
+    at = tifffile.TiffFile(io.BytesIO(whole)).pages[0].tags[tag].valueoffset
+    result = assert_stripped(whole[:at] + struct.pack("<H", 12) + whole[at + 2 :])
+    assert (result.action, min(result.width, result.height)) == ("converted", 12)
+
+
+def test_tiles_with_blank_padding_are_copied():
+    data = one_tile(PIXELS[:20, :12], "jpeg", tile=(64, 64))
+    result = assert_stripped(data)
+    assert result.action != "converted"
+    assert np.array_equal(*map(imagecodecs.tiff_decode, (result.data, data)))
+
+
+@pytest.mark.parametrize(("width", "is_encoded"), [(120, False), (80, True)])
+def test_an_avif_grid_that_hides_much_of_a_tile_is_encoded_again(width, is_encoded):
+    tile = make_heif.av1(PIXELS).having(hidden=True)
+    data = heif(make_heif.grid(2, 1, width, 64, (2, 3)).having(prof(icc("srgb"))), tile, tile)
+    assert (assert_stripped(data).action == "converted") == is_encoded
 
 
 @both_paths

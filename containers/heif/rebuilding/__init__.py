@@ -23,6 +23,7 @@ from embedkit.files.reader import Reader, Splice
 
 _BRAND = re.compile(rb"avi[fso]|m[is]f1|miaf|MA1[AB]|MiPr|tmap|iso[m8]")
 _REFERENCES, _GROUPS = (b"dimg", b"auxl", b"prem"), (b"altr", b"ster")
+_BLOCK = 16
 _MOST_ITEMS, _MOST_BYTES = 0xFF00, 1 << 31
 
 
@@ -119,7 +120,8 @@ class _Items:
             raise UnprovenError
         wide, rows, columns = fields.uint(2) & 1, fields.uint(1) + 1, fields.uint(1) + 1
         width, height = fields.uint(2 << wide), fields.uint(2 << wide)
-        is_shown = (columns - 1) * size[0] < width and (rows - 1) * size[1] < height
+        # Tiles that reach further past the edge may hold the rest of a larger picture.
+        is_shown = max(columns * size[0] - width, rows * size[1] - height) < min(_BLOCK, *size)
         if not is_shown or len(tiles) != rows * columns:
             raise UnprovenError
         return data[: fields.position]
