@@ -77,14 +77,12 @@ class Findings(list[Finding]):
 
 
 class CheckOptions(LimitOptions, total=False):
-    pixels: Annotated[
-        bool, Option(False, "Decode every image too, and give a hash of the samples.")
-    ]
+    pixels: Annotated[bool, Option(False, "Decode every image too, and hash the samples.")]
     ink_limit: Annotated[
         float | None,
         Option(
             None,
-            "Decode too, and fail a CMYK image whose inks total more than this.",
+            "Decode too, and fail CMYK whose inks total more.",
             "PERCENT",
             INK_LIMIT,
         ),
@@ -93,13 +91,13 @@ class CheckOptions(LimitOptions, total=False):
         StrPath | None,
         Option(
             None,
-            "Decode too, and fail each file that changed since this report, or is gone.",
+            "Decode too, and fail what changed since this report.",
             "FILE.csv",
         ),
     ]
     require_profile: Annotated[
         ProfileSource | Sequence[ProfileSource],
-        Option((), "Fail a page whose profile gives other colours than P. Repeatable.", PROFILE),
+        Option((), "Fail a page with other colours than P. Repeatable.", PROFILE),
     ]
     exact: Annotated[
         bool, Option(False, "Require the bytes of that profile too.", needs="require_profile")

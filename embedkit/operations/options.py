@@ -63,10 +63,10 @@ class WritingOptions(LimitOptions, total=False):
 
     strict: Annotated[bool, Option(False, "Make each warning an error, and write nothing.")]
     in_place: Annotated[
-        bool, Option(False, "Replace each input, once its new version is safely on disk.")
+        bool, Option(False, "Replace each input, unless that would lose something.")
     ]
     overwrite: Annotated[
-        bool, Option(False, "Replace a file under a name that embedkit made up, too.")
+        bool, Option(False, "Also replace files under names that embedkit made up.")
     ]
     preserve_times: Annotated[bool, Option(False, "Give the output the input's dates.")]
     dry_run: Annotated[bool, Option(False, "Say what would be done, and write nothing.")]

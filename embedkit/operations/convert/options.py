@@ -84,9 +84,7 @@ _DPI = make_check(lambda dpi: 0 < dpi < inf, "rasterize is a resolution above 0"
 class TargetOption(TypedDict, total=False):
     to: Annotated[
         ProfileSource,
-        Option(
-            "srgb", "The target profile, by default srgb; or source, to keep each image's.", PROFILE
-        ),
+        Option("srgb", "The target, by default srgb. source keeps the colours.", PROFILE),
     ]
 
 
@@ -103,8 +101,7 @@ class RouteOptions(TypedDict, total=False):
         Sequence[ProfileSource] | ProfileSource,
         Option(
             (),
-            "Pass through this profile: a press, for a soft proof, or an Abstract or DeviceLink "
-            "profile. Repeatable.",
+            "Pass through P, as for a soft proof. Repeatable.",
             PROFILE,
         ),
     ]
@@ -112,18 +109,16 @@ class RouteOptions(TypedDict, total=False):
         Intent,
         Option(
             "relative",
-            "perceptual, relative (the default), saturation or absolute.",
+            "relative (default), perceptual, saturation or absolute.",
             "INTENT",
             intent_named,
         ),
     ]
     gamut: Annotated[
         Literal["clip", "compress"],
-        Option("clip", "clip (the default), or compress to keep detail in vivid colours.", "HOW"),
+        Option("clip", "clip (default), or compress to keep vivid detail.", "HOW"),
     ]
-    paper: Annotated[
-        bool, Option(False, "In a soft proof, show the paper's tint and the ink's own black.")
-    ]
+    paper: Annotated[bool, Option(False, "In a soft proof, show the paper's tint and ink's black.")]
     no_bpc: Annotated[bool, Option(False, "Leave out black point compensation.")]
     source_pcc: Annotated[
         ProfileSource | None, Option(None, "The source's iccMAX connection conditions.", PROFILE)
@@ -140,8 +135,8 @@ class InkOptions(TypedDict, total=False):
         bool | None,
         Option(
             None,
-            "Print gray and pure black with black ink alone. convert does so by default for CMYK "
-            "and bilevel images.",
+            "Print gray and pure black with black ink alone. convert "
+            "does so unasked for CMYK and bilevel images.",
         ),
     ]
     no_keep_black: Annotated[bool, Option(False, "Let black ink alone become four inks.")]
@@ -160,13 +155,11 @@ class DecodingOptions(LimitOptions, total=False):
 
     fit: Annotated[
         Fit | None,
-        Option(
-            None, "Shrink to fit; never enlarge. Wx or xH leaves a side free.", "N|WxH", parse_fit
-        ),
+        Option(None, "Shrink to fit this box. Wx or xH leaves a side free.", "N|WxH", parse_fit),
     ]
     cover: Annotated[
         Cover | None,
-        Option(None, "Shrink to cover this size, and crop about the centre.", "N|WxH", parse_cover),
+        Option(None, "Shrink to cover this box, and crop about the centre.", "N|WxH", parse_cover),
     ]
     index: Annotated[
         Index | None,
@@ -176,16 +169,14 @@ class DecodingOptions(LimitOptions, total=False):
         Background,
         Option(
             "white",
-            "What alpha is flattened on: a name or #rrggbb; by default white.",
+            "The colour behind transparency, by default white.",
             "COLOUR",
             parse_background,
         ),
     ]
     rasterize: Annotated[float | None, Option(None, "Render EPS with Ghostscript.", "DPI", _DPI)]
     threads: Annotated[int | None, Option(None, "The most threads for one image.", COUNT, _THREADS)]
-    force: Annotated[
-        bool, Option(False, "Save what is left of a damaged picture, and accept losses in place.")
-    ]
+    force: Annotated[bool, Option(False, "Accept a damaged picture, and losses in place.")]
 
 
 class FileOptions(TypedDict, total=False):
@@ -200,14 +191,12 @@ class FileOptions(TypedDict, total=False):
     depth: Annotated[Literal[8, 16] | None, Option(None, "Bits in a sample.", "8|16", _DEPTH)]
     max_bytes: Annotated[
         str | int | None,
-        Option(None, "The best quality whose whole file fits, as in 200K.", "BYTES", _BYTES),
+        Option(None, "Use the best quality that fits this size, as in 200K.", "BYTES", _BYTES),
     ]
     progressive: Annotated[bool, Option(False, "For JPEG: write a progressive file.")]
     jp2: Annotated[
         str | None,
-        Option(
-            None, "For JP2: the coding, as in tile=1024,levels=5,order=RPCL.", "SPEC", _check_jp2
-        ),
+        Option(None, "For JP2: the coding, as in tile=1024,order=RPCL.", "SPEC", _check_jp2),
     ]
     tile: Annotated[int | None, Option(None, "For TIFF: square tiles of this side.", COUNT, _TILE)]
     pyramid: Annotated[bool, Option(False, "For TIFF: add halved levels, down to one tile.")]
@@ -215,13 +204,13 @@ class FileOptions(TypedDict, total=False):
         Sizes | None,
         Option(None, "Write a file for each width: NAME-320.jpg and so on.", "W,W", parse_sizes),
     ]
-    flatten: Annotated[bool, Option(False, "Blend alpha with the background in any format.")]
+    flatten: Annotated[bool, Option(False, "Remove transparency, even if the format can hold it.")]
     upright: Annotated[bool, Option(False, "Turn the pixels, and reset the orientation.")]
     compression: Annotated[Compression | None, Option(None, f"For TIFF: {_SCHEMES}.", "C", _SCHEME)]
-    split: Annotated[
-        bool, Option(False, "Write a file for each page or frame: NAME-1.jpg and so on.")
+    split: Annotated[bool, Option(False, "Write each page or frame as NAME-1.jpg and so on.")]
+    strip_metadata: Annotated[
+        bool, Option(False, "Remove metadata, location, previews and gain maps.")
     ]
-    strip_metadata: Annotated[bool, Option(False, "Remove Exif, XMP and IPTC, GPS included.")]
     keep: Annotated[
         Sequence[Spared] | Spared,
         Option(
@@ -233,7 +222,7 @@ class FileOptions(TypedDict, total=False):
         ),
     ]
     no_tag: Annotated[bool, Option(False, "Embed no profile in the output.")]
-    jpx: Annotated[bool, Option(False, "Let a JP2 file become JPX, which takes any profile.")]
+    jpx: Annotated[bool, Option(False, "For JP2: write JPX if the profile needs it.")]
 
 
 class ToSrgbOptions(RouteOptions, DecodingOptions, FileOptions, WritingOptions):

@@ -46,12 +46,12 @@ _GRID = make_check(lambda points: points in range(2, 130), "a grid has 2 to 129 
 class ExportOptions(ColourOptions, LimitOptions, total=False):
     as_: Annotated[
         Kind | None,
-        Option(None, "link, cube, csa or crd; by default from OUT's extension.", "KIND", _KIND),
+        Option(None, "link, cube, csa or crd; by default OUT's extension.", "KIND", _KIND),
     ]
     grid: Annotated[int | None, Option(None, "Points along each side of a table.", COUNT, _GRID)]
     strict: Annotated[bool, Option(False, "Make each warning an error, and write nothing.")]
     overwrite: Annotated[
-        bool, Option(False, "Replace a file under a name that embedkit made up, too.")
+        bool, Option(False, "Also replace files under names that embedkit made up.")
     ]
 
 
