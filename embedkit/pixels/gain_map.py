@@ -62,6 +62,8 @@ def decode_stops(codes: Samples, gains: Gains) -> Samples:
 def _to_stops(values: Samples, gains: Gains) -> Samples:
     low, high, gamma, _, _ = _columns(gains)
     if gains.apple:
+        # Apple documents the Rec. 709 curve. The tev viewer's authors compared such maps with ISO
+        # ones and found sRGB's, which apple-hdr-heic uses too.
         light = np.where(values <= 0.04045, values / 12.92, ((values + 0.055) / 1.055) ** 2.4)
         logs: Samples = np.log2(1 + (2**high - 1) * light)
     else:

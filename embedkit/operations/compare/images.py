@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from embedkit import containers
+from embedkit.containers.records import Role
 from embedkit.errors import ProfileError, UnsupportedError, naming
 from embedkit.files.input import Input
 from embedkit.findings import ignore_warning
@@ -20,6 +21,7 @@ from embedkit.operations.convert.policy import Policy
 from embedkit.operations.result import Log
 from embedkit.operations.source.decoding import (
     UNDECODED_DOCUMENT,
+    Decoded,
     decode_all,
     expand_raster,
     group_images,
@@ -72,6 +74,23 @@ class _Side:
     def _fitting(self) -> Fitting:
         return Fitting(self.source, None, None)
 
+    def read_orientations(self) -> set[int]:
+        return {turn for _, turn in self.list_signals()}
+
+    def has_previews(self) -> bool:
+        return any(record.role is Role.PREVIEW for record in self.source.images)
+
+    def decode_upright(self, previews: bool) -> Decoded:
+        with naming(self.file.name):
+            return decode_all(
+                self.source,
+                turn=lambda each: turn_upright(each, self._turn(each)),
+                previews=previews,
+            )
+
+    def _turn(self, raster: Raster) -> int:
+        return 1 if raster.upright else self._fitting.orientation(raster.index)
+
     def decode_pages(self) -> Generator[tuple[Raster, int], None, None]:
         """Each page and frame as Lab and alpha, with the orientation still to be applied."""
         pages = {page.image for page in split.pages(self.source.survey)}
@@ -79,7 +98,7 @@ class _Side:
             for group in filter(pages.intersection, group_images(self.source)):
                 with self.source.decoded(group) as picture:
                     for raster in picture.rasters:
-                        turn = 1 if raster.upright else self._fitting.orientation(raster.index)
+                        turn = self._turn(raster)
                         yield with_insets(self._convert_to_lab(raster), self._convert_to_lab), turn
 
     def _convert_to_lab(self, stored: Raster) -> Raster:
@@ -112,6 +131,8 @@ def compare_images(first: Input, second: Input, limit: float | None) -> Comparis
         for _, cause in side.decoded.damage:
             side.warn("damaged-pixels", cause)
     difference = _find_difference(one, other)
+    if difference and _are_same_upright(one, other):
+        difference = None
     doubt = None if difference else _find_undecoded_difference(one, other)
     result = Comparison(second.name, difference or doubt, not (difference or doubt))
     # Where only what was not decoded may differ, a colour difference of 0 would mislead.
@@ -147,7 +168,7 @@ def _judge_colours(result: Comparison, one: _Side, other: _Side, limit: float | 
         passed = limit is None or is_alike
     if is_alike:
         return replace(result, passed=True)
-    turns = [{turn for _, turn in side.list_signals()} for side in (one, other)]
+    turns = [side.read_orientations() for side in (one, other)]
     words = f"same samples, other {'colours' if turns[0] == turns[1] else 'orientation'}"
     if not passed:
         words += f", over {limit:g} CIEDE2000" if is_measured else ", not measured in full"
@@ -173,6 +194,17 @@ def _find_difference(one: _Side, other: _Side) -> str | None:
     if ours.sha256 != theirs.sha256:
         return "the samples differ"
     return None
+
+
+def _are_same_upright(one: _Side, other: _Side) -> bool:
+    """A copy in another format may have had to turn the pixels, or to go without previews."""
+    sides = one, other
+    if one.format is other.format or not all(side.decoded.is_complete for side in sides):
+        return False
+    previews = one.has_previews() == other.has_previews()
+    if previews and one.read_orientations() == other.read_orientations():
+        return False
+    return len({side.decode_upright(previews).sha256 for side in sides}) == 1
 
 
 def _find_undecoded_difference(one: _Side, other: _Side) -> str | None:

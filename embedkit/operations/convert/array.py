@@ -15,7 +15,7 @@ from embedkit.operations.convert.opening import open_source
 from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.convert.plan import memory
 from embedkit.operations.convert.plan.encoding import convert_picture
-from embedkit.operations.convert.plan.selection import select_images
+from embedkit.operations.convert.plan.selection import select_frames, select_images
 from embedkit.operations.convert.policy import Policy
 from embedkit.operations.convert.request import Request
 from embedkit.operations.options import complete_options
@@ -41,7 +41,7 @@ def read_array(given: Source, asked: "ReadOptions") -> Samples:
         selection = select_images(request)
         steps = memory.conversion_steps(request, selection, None)
         with request.decode(selection.indices, selection.shrinks, steps) as picture:
-            converted, _ = convert_picture(request, picture)
+            converted, _ = convert_picture(request, select_frames(request, picture))
             array = _gather(converted.rasters[0], np.dtype(asked["dtype"]), len(mode))
         for notice in log.close():
             warnings.warn(f"{notice.message} [{notice.code}]", stacklevel=3)

@@ -10,6 +10,8 @@ from embedkit.errors import DamagedFileError, MissingPixelsError, RefusedError
 from embedkit.files.draft import Draft
 from embedkit.files.output import Output
 from embedkit.files.reader import Reader
+from embedkit.operations.convert.hdr.fate import Fate
+from embedkit.operations.convert.hdr.light import hdr_points
 from embedkit.operations.convert.plan import ConversionPlan, memory
 from embedkit.operations.convert.plan.editing import editable_images, plan_edit
 from embedkit.operations.convert.plan.encoding import plan_encoding
@@ -132,5 +134,16 @@ def _refuse_losses(conversion: Conversion, plan: ConversionPlan[Any]) -> None:
     request, output, log = conversion
     if output.in_place and not request.options["force"] and plan.action != "copied":
         implied = {"without_hdr": not request.keeps("hdr"), "same_pixels": plan.action == "tagged"}
+        implied["quality"] = bool(request.options["quality"] or request.max_bytes)
         remedy = f"write a copy with {option('dest')}, or pass {option('force', True)}"
-        refuse_losses(log.messages, {**request.options, **implied}, remedy)
+        reported = log.messages | _report_tone_map(plan)
+        refuse_losses(reported, {**request.options, **implied}, remedy)
+
+
+def _report_tone_map(plan: ConversionPlan[Any]) -> dict[str, str]:
+    """A copy in SDR needs no warning, but in place it loses as much as a dropped gain map does."""
+    routes = (image.route for image in plan.images.values())
+    is_mapped = any(hdr_points(each.source) and not hdr_points(each.target) for each in routes)
+    if not is_mapped or plan.gain_map is Fate.MADE or plan.request.policy.from_:
+        return {}
+    return {"gain-map-dropped": "the HDR picture would become SDR, with no gain map to restore it"}

@@ -8,7 +8,7 @@ from functools import partial
 
 from embedkit.errors import RefusedError
 from embedkit.files.input import Input, Source, open_input
-from embedkit.files.output import Dest, Output
+from embedkit.files.output import Dest
 from embedkit.files.paths import output_path
 from embedkit.files.status import names_folder
 from embedkit.files.uploads import ClientName
@@ -20,6 +20,7 @@ from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.convert.policy import Policy
 from embedkit.operations.convert.raw_picture import choose_raw_picture
 from embedkit.operations.convert.request import Request
+from embedkit.operations.edit import make_output
 from embedkit.operations.options import select_limits
 from embedkit.operations.result import Log, Result
 from embedkit.operations.source.file import SourceFile
@@ -75,8 +76,7 @@ def open_source(
 def _prepare(
     file: Input, source: SourceFile, dest: Dest, options: ConvertOptions, log: Log
 ) -> Conversion:
-    writing = options["preserve_times"], options["dry_run"], options["overwrite"]
-    output, policy = Output.to(file, dest, options["in_place"], *writing), Policy(options)
+    output, policy = make_output(file, dest, options), Policy(options)
     path, name = output.path, options["format"]
     is_folder = isinstance(dest, str | os.PathLike) and names_folder(output_path(dest))
     if path and name and is_folder:

@@ -111,6 +111,11 @@ class Policy:
                 f"name that in {option('to')}, and pass the DeviceLink as {option('via')}"
             )
 
+    @property
+    def separates_black(self) -> bool:
+        """Whether the caller has asked that black ink alone may become four inks."""
+        return self.options["no_keep_black"] or self.options["keep_black"] is False
+
     def keeps_black(self, model: ColorModel, is_bilevel: bool = False) -> bool:
         """Whether black in pixels of `model` is printed with black ink alone."""
         if (asked := self.options["keep_black"]) is not None:
@@ -155,7 +160,8 @@ class Policy:
         With `insist` the colours are a profile's, not an image's, so nothing may stand in.
         """
         if self.keeps_source:
-            return self._keep_colours(model, signals, warn)
+            route = self._keep_colours(model, signals, warn)
+            return route if keep_gray or model is not ColorModel.GRAY else _repeat_gray(route)
         route = self._link_first(model, signals, keep_gray, warn, insist)
         points = route.source if isinstance(route.source, Cicp) else route.source.cicp
         if light and points and points.is_hdr:
@@ -289,6 +295,15 @@ def _identity(model: ColorModel, own: Profile) -> Transform:
     """A transform that changes nothing, even where the image's `own` profile could give none."""
     stand_in = Profile.load(_DEFAULTS[model]) if model in _DEFAULTS else own
     return Transform(stand_in, stand_in)
+
+
+def _repeat_gray(route: Route) -> Route:
+    """A route that puts each gray sample in R, G and B, unless a gray profile must stay."""
+    is_rgb = route.target.model is ColorModel.RGB
+    if route.tags and not (is_rgb or route.is_named_srgb):
+        return route
+    target = route.target if is_rgb else Profile.load("srgb")
+    return route._replace(target=target, transform=Transform("sgray", "srgb"))
 
 
 def _profile_of(points: Cicp, model: ColorModel) -> Profile:

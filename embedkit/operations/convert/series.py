@@ -42,7 +42,7 @@ def write_sizes(conversion: Conversion) -> list[Result]:
 
 
 def write_pages(conversion: Conversion) -> list[Result]:
-    """Write every page and frame, or none if one of their names is refused."""
+    """Write every page and frame, or none if the name or the plan of one is refused."""
     request, output, log = conversion
     if (count := split.count(request.source.survey, request.strips)) < 2:
         return [write_output(conversion)]
@@ -50,9 +50,12 @@ def write_pages(conversion: Conversion) -> list[Result]:
     request.source.read_metadata(request.pages)
     if any(record.role is Role.AUXILIARY for record in request.source.images):
         log.warn("images-dropped", "auxiliary images are no pages, and are left out")
-    # The pages whose names are taken come first, and are only compared.
-    taken = {n: each._replace(dry_run=True) for n, each in outputs.items() if each.is_taken()}
-    results = dict(_write_numbered(conversion, taken))
+    # Before any page is written, each is planned, or else compared with the file of its name.
+    trials = {n: each._replace(dry_run=True) for n, each in outputs.items()}
+    taken = {n: each for n, each in trials.items() if each.is_taken()}
+    free = {n: each for n, each in trials.items() if each.path and n not in taken}
+    results = dict(_write_numbered(conversion, free))
+    results.update(_write_numbered(conversion, taken))
     due = {n: each for n, each in outputs.items() if n not in taken or each.resumes}
     results.update(_write_numbered(conversion, due))
     return [results[number] for number in outputs]

@@ -59,8 +59,13 @@ UNDECODED_DOCUMENT = Decoded(
 )
 
 
-def decode_all(source: SourceFile, observe: Observer | None = None) -> Decoded:
-    """Decode each image and frame in turn."""
+def decode_all(
+    source: SourceFile,
+    observe: Observer | None = None,
+    turn: Callable[[Raster], Raster] = lambda raster: raster,
+    previews: bool = True,
+) -> Decoded:
+    """Decode the images and frames one by one. Each is hashed as `turn` gives it."""
     digest, shapes = sha256(), []
     gaps: list[Gap] = []
     damage: dict[tuple[int, str], None] = {}
@@ -73,12 +78,13 @@ def decode_all(source: SourceFile, observe: Observer | None = None) -> Decoded:
 
     source.area(range(len(source.images)))
     for group in group_images(source):
-        if not (record := source.images[group[0]]).has_samples:
+        record = source.images[group[0]]
+        if not record.has_samples or (record.role is Role.PREVIEW and not previews):
             continue
         try:
             with source.decoded(group, warn=partial(note_warning, group[0])) as picture:
                 for stored in filter(None, (picture.poster, *picture.rasters)):
-                    raster = expand_raster(with_insets(stored, expand_raster))
+                    raster = expand_raster(turn(with_insets(stored, expand_raster)))
                     watch = observe(raster) if observe else None
                     for number, band in enumerate(raster.bands()):
                         if number == 0:

@@ -108,8 +108,9 @@ def test_gray_is_flattened_on_a_gray_of_black_ink():
     ("colour", "options", "warnings"),
     [
         ((0, 0, 0, 255), {}, []),
-        ((0, 0, 0, 255), {"no_keep_black": True}, ["black-separated"]),
-        ((0, 0, 0, 255), {"keep_black": False}, ["black-separated"]),
+        ((0, 0, 0, 255), {"no_keep_black": True}, []),
+        ((0, 0, 0, 255), {"keep_black": False}, []),
+        ((0, 0, 0, 255), {"intent": "absolute"}, ["black-separated"]),
         ((0, 0, 0, 255), {"keep_black": True}, []),
         ((0, 0, 0, 255), {"to": "cmyk"}, []),
         ((0, 0, 0, 255), {"to": "srgb"}, []),

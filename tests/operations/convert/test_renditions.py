@@ -2,6 +2,7 @@
 
 import json
 
+import imagecodecs
 import numpy as np
 import pytest
 
@@ -98,3 +99,59 @@ def test_a_taken_name_stops_every_size(tmp_path):
 def test_sizes_take_the_shape_of_cover():
     pages = embedkit.convert(PHOTO, sizes=[200, 50], cover="2x1").pages
     assert [opened(page.data).size for page in pages] == [(200, 100), (50, 25)]
+
+
+def test_if_one_file_cannot_be_made_none_is_written(tmp_path):
+    (tmp_path / "file").touch()
+    wanted = {
+        "good": {"fit": 100, "dest": tmp_path / "good.jpg"},
+        "bad": {"fit": 50, "dest": tmp_path / "file" / "bad.jpg"},
+    }
+    with pytest.raises(embedkit.FileAccessError, match=r"bad\.jpg"):
+        embedkit.renditions(PHOTO, wanted)
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+def test_one_output_does_not_replace_another(tmp_path):
+    wanted = {name: {"fit": size, "dest": tmp_path} for name, size in (("a", 8), ("b", 4))}
+    with pytest.raises(ValueError, match="one file"):
+        embedkit.renditions(FIXTURES / "photo.jpg", wanted)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_crop_between_two_pixels_is_as_sharp_as_it_would_be_alone():
+    noise = saved(np.random.default_rng(0).integers(0, 256, (80, 120, 3), np.uint8), "PNG")
+    shared = embedkit.renditions(noise, {"crop": {"cover": (60, 25)}, "small": {"fit": 12}})
+    alone = embedkit.convert(noise, cover=(60, 25))
+    assert psnr(pixels(shared["crop"].data), pixels(alone.data)) > 38
+
+
+def test_frames_after_the_chosen_one_are_not_held(tmp_path):
+    first, *others = (opened(saved(np.full((500, 500), n, np.uint8), "PNG")) for n in range(100))
+    first.save(path := tmp_path / "long.gif", save_all=True, append_images=others)
+    result = embedkit.convert(path, sizes=[400, 900], index="primary", max_memory="100M")
+    assert [(opened(each.data).size, opened(each.data).n_frames) for each in result.pages] == [
+        ((400, 400), 1),
+        ((500, 500), 1),
+    ]
+
+
+@pytest.mark.parametrize("format", ["webp", "jxl", "jp2", "avif"])
+def test_a_budget_that_has_room_keeps_a_lossless_picture_lossless(format):
+    source = saved(samples := scene(96, 64), "PNG")
+    roomy = embedkit.convert(source, format=format, max_bytes="1M").data
+    assert np.array_equal(embedkit.read(roomy), samples)
+    assert len(embedkit.convert(source, format=format, max_bytes=len(roomy) - 1).data) < len(roomy)
+
+
+def test_square_pixels_stay_square_though_a_short_side_is_rounded():
+    result = embedkit.convert(saved(scene(1000, 35), "JPEG", dpi=(3000, 3000)), fit=100)
+    assert len(set(opened(result.data).info["dpi"])) == 1
+    assert embedkit.inspect(result.data).shown_size == (100, 4)
+
+
+def test_a_budget_asks_for_lossy_coding_in_place(tmp_path):
+    path = tmp_path / "scan.jpg"
+    path.write_bytes(imagecodecs.jpeg8_encode(scene(96, 64), lossless=True))
+    embedkit.convert(path, in_place=True, max_bytes=(most := path.stat().st_size // 2))
+    assert path.stat().st_size <= most

@@ -64,3 +64,10 @@ def test_what_cannot_be_split_is_refused(book):
     for options in ({"in_place": True}, {"index": 0}):
         with pytest.raises(ValueError, match=r"split (needs dest|and index)"):
             embedkit.convert(book, split=True, **options)
+
+
+def test_no_page_is_written_if_a_later_one_is_refused(book, tmp_path):
+    tifffile.imwrite(book, np.zeros((8, 8, 4), np.uint8), photometric="separated", append=True)
+    with pytest.raises(embedkit.RefusedError, match="CMYK"):
+        embedkit.convert(book, tmp_path / "page.png", split=True, to="source")
+    assert list(tmp_path.glob("page*")) == []

@@ -84,4 +84,50 @@ def test_what_the_format_cannot_hold_is_refused_with_the_remedy():
     with pytest.raises(RefusedError, match="jpx=True"):
         embedkit.convert(FIXTURES / "cmyk.jpg", to="source", assume="cmyk", format="jp2")
     with pytest.raises(RefusedError, match=r"WebP cannot hold gray.*format="):
-        embedkit.convert(saved(RGB[..., 0], "PNG"), to="source", format="webp")
+        embedkit.convert(saved(RGB[..., 0], "PNG", "sgray"), to="source", format="webp")
+
+
+@pytest.mark.parametrize("profile", [None, "adobe-rgb"])
+def test_gray_without_a_gray_profile_is_repeated_where_a_format_has_only_rgb(profile):
+    gray = np.arange(256, dtype=np.uint8).reshape(16, 16)
+    result = embedkit.convert(saved(gray, "TIFF", profile), to="source", format="webp")
+    assert np.array_equal(np.asarray(opened(result.data)), np.dstack([gray] * 3))
+    assert embedkit.extract(result.data) == (profile and Profile.load(profile))
+
+
+def test_an_array_that_cannot_keep_the_colours_advises_a_target():
+    with pytest.raises(RefusedError, match=r"cannot hold CMYK.*another target"):
+        embedkit.read(FIXTURES / "cmyk.jpg", to="source")
+
+
+def test_floats_are_clipped_only_if_a_depth_is_asked_for(tmp_path):
+    tifffile.imwrite(path := tmp_path / "light.tif", np.full((4, 4), 2.5, "f4"))
+    with pytest.raises(RefusedError, match="JP2 cannot hold floating-point"):
+        embedkit.convert(path, to="source", format="jp2")
+    assert (
+        embedkit.read(embedkit.convert(path, to="source", format="jp2", depth=16).data).min() == 255
+    )
+
+
+def test_the_only_copy_of_an_hdr_picture_is_not_tone_mapped(tmp_path):
+    embedkit.convert(FIXTURES / "pq-10-bit.avif", path := tmp_path / "pq.png", to="source")
+    with pytest.raises(RefusedError, match=r"only copy.*SDR"):
+        embedkit.convert(path, in_place=True)
+    assert embedkit.inspect(path).hdr == "pq"
+    embedkit.convert(path, in_place=True, force=True)
+    assert embedkit.inspect(path).hdr is None
+
+
+@pytest.mark.parametrize("orientation", [1, 3, 6])
+@pytest.mark.parametrize("has_preview", [False, True])
+def test_compare_proves_a_copy_that_is_turned_or_has_no_preview(orientation, has_preview, tmp_path):
+    def write_master(path, samples):
+        tifffile.imwrite(path, samples, extratags=[(274, "H", 1, orientation)])
+        if has_preview:
+            tifffile.imwrite(path, RGB[::4, ::4], subfiletype=1, append=True)
+        return path
+
+    copy = embedkit.convert(write_master(tmp_path / "a.tif", RGB), to="source", format="jp2").data
+    assert embedkit.compare(tmp_path / "a.tif", copy, max_delta_e=0).passed
+    (spotted := RGB.copy())[5, 7, 0] ^= 1
+    assert not embedkit.compare(write_master(tmp_path / "b.tif", spotted), copy).same_samples

@@ -1,1 +1,1 @@
-"""Gain maps in a conversion: their `fate`, the `rendition` that one leads to, and `attaching`."""
+"""HDR in a conversion: a gain map's `fate`, its `rendition`, `attaching` it, and light `levels`."""

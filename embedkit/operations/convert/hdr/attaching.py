@@ -151,7 +151,7 @@ def _unturned_size(image: OutputImage) -> Size:
 def _scale_size(request: Request, own: Size, size: Size) -> Size:
     """The shape of a picture of `size`, with as many samples for each pixel as the `own` map."""
     base = request.source.images[request.source.survey.primary]
-    return scale_size(size, min(max(own) / max(base.width, base.height), 1))
+    return scale_size(size, min(max(own) / max(base.width, base.height, 1), 1))
 
 
 def _copy(request: Request, image: OutputImage, is_gray: bool) -> Reader | None:

@@ -25,7 +25,7 @@ def plan_encoding(request: Request, decoded: Picture, fate: Fate) -> ConversionP
     if needs_picture(request, fate):
         base = _hold_when_read(decoded.rasters[0])
         decoded = replace(decoded, rasters=(base, *decoded.rasters[1:]))
-    picture, images = _convert_rasters(request, decoded)
+    picture, images = convert_picture(request, decoded)
     if request.strips:
         metadata = stripped.of_images(request, images)
     else:
@@ -46,18 +46,14 @@ def plan_encoding(request: Request, decoded: Picture, fate: Fate) -> ConversionP
     return plan
 
 
-def convert_picture(request: Request, decoded: Picture) -> tuple[Picture, OutputImages]:
-    """The output's rasters, which convert each band as it is read, and those that hold colours."""
-    return _convert_rasters(request, select_frames(request, decoded))
-
-
 def _hold_when_read(raster: Raster) -> Raster:
     """Both the gain map and the encoder read the picture, but a plan reads nothing."""
     hold = cache(lambda: hold_raster(raster))
     return replace(raster, bands=lambda: hold().bands())
 
 
-def _convert_rasters(request: Request, decoded: Picture) -> tuple[Picture, OutputImages]:
+def convert_picture(request: Request, decoded: Picture) -> tuple[Picture, OutputImages]:
+    """The output's rasters, which convert each band as it is read, and those that hold colours."""
     coloured = set(request.source.coloured([raster.index for raster in decoded.rasters]))
     picture = map_rasters(
         decoded, lambda each: convert_raster(request, each, each.index in coloured)

@@ -28,8 +28,13 @@ def conversion_steps(request: Request, selection: Selection, output: Output | No
     is_returned = output is None or (output.path is None and output.stream is None)
     in_memory = output is None or drafts_in_memory(request, selection, output)
     memory = partial(_memory, request, selection.gain_map, in_memory, is_returned)
+    return Steps(memory, bool(selection.shrinks), count_frames(request))
+
+
+def count_frames(request: Request) -> int | None:
+    """How many frames of an animation are read, if not all."""
     chosen = request.index if request.counts_frames and not request.options["split"] else None
-    return Steps(memory, bool(selection.shrinks), None if chosen is None else chosen + 1)
+    return None if chosen is None else chosen + 1
 
 
 def holding_memory(shape: Shape) -> int:
@@ -80,7 +85,8 @@ def _output_shape(request: Request, index: int, shape: Shape) -> Shape:
     stays_gray = record.model is ColorModel.GRAY and ColorModel.GRAY in capacity.models
     colours = 1 if stays_gray and request.policy.is_srgb else request.policy.to.channels
     own = 1 if record.model is ColorModel.GRAY else 3 + (record.model is ColorModel.CMYK)
-    colours = own if request.policy.keeps_source else colours
+    if request.policy.keeps_source:
+        colours = 1 if stays_gray else max(own, 3)
     others = max(shape.channels - own, 0)
     channels = colours + (others if capacity.extras else min(others, capacity.alpha))
     bits = min(options["depth"] or max(shape.bits, 8), capacity.depths[-1])
@@ -109,4 +115,6 @@ def _image_memory(request: Request, index: int, old: Shape, new: Shape) -> int:
         total += 3 * widest._replace(width=old.width, height=old.height).frame_bytes
     if not request.format.package:  # An array has no encoder.
         return total
-    return total + codecs.encoder(request.format.package).encoding_memory(new)
+    # A search for a size may also try the coding that is used without a quality.
+    trials = new, new._replace(quality=request.options["quality"])
+    return total + max(map(codecs.encoder(request.format.package).encoding_memory, trials))

@@ -28,7 +28,7 @@ class Selection(NamedTuple):
 
 def select_images(request: Request) -> Selection:
     format = request.format
-    if format.only_palettes and not (request.keeps_format and request.fitting.changes([0])):
+    if format.only_palettes and not _redraws_palettes(request):
         raise refuse_format(
             f"only the colour tables of a {format.label} can be rewritten, which is not "
             "enough for these options",
@@ -38,6 +38,12 @@ def select_images(request: Request) -> Selection:
     indices = _choose_indices(request, fate)
     request.source.read_metadata(indices)
     return Selection(indices, request.fitting.shrinks(indices), fate)
+
+
+def _redraws_palettes(request: Request) -> bool:
+    """Whether a picture of palettes is asked for at another size, or one frame of it in a box."""
+    fits_frame = request.fitting.has_box and request.leaves_images_out
+    return request.keeps_format and (fits_frame or request.fitting.changes([0]))
 
 
 def _choose_indices(request: Request, fate: Fate) -> list[int]:

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
+from embedkit.containers.formats import ROOMIEST
 from embedkit.containers.metadata.geometry import Size, Window
+from embedkit.errors import RefusedError
 from embedkit.operations.convert.options import parse_background
 from embedkit.operations.convert.rasters import inks
 from embedkit.operations.convert.rasters.conform import FLOATS, conform_to_format, output_depth
@@ -16,6 +18,7 @@ from embedkit.pixels.raster import Raster, Samples
 from embedkit.pixels.resample import shrink_raster
 from embedkit.pixels.strides import pack_pixels
 from embedkit.profile import ColorModel
+from embedkit.wording import option
 
 
 def convert_raster(request: Request, raster: Raster, holds_colours: bool) -> Raster:
@@ -51,12 +54,17 @@ def _convert_colours(request: Request, raster: Raster) -> Raster:
     """`raster` shrunk, recoloured, and cut down to what the output's format holds."""
     format, policy, warn = request.format, request.policy, request.warn
     route, asked = request.route(raster.index, raster.model), request.options["depth"]
-    raster = inks.watch_black(raster, route, warn)
+    raster = raster if policy.separates_black else inks.watch_black(raster, route, warn)
     raster, route = inks.with_gray_palette(raster, route, policy)
     if not (has_insets := bool(raster.insets)):  # Fewer pixels are then left to transform.
         raster = _fit(request, raster)
     if raster.palette is not None and asked == FLOATS.bits:
         raster = expand_palette(raster, 16)
+    if policy.keeps_source and raster.floating and not (asked or format.capacity.floats):
+        raise RefusedError(
+            f"{format.label} cannot hold floating-point samples",
+            remedy=f"pass {option('format', ROOMIEST.name)}, or clip them with {option('depth')}",
+        )
     depth = output_depth(raster, route, format, asked, warn)
 
     def background() -> Samples:

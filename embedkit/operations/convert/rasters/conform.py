@@ -61,7 +61,7 @@ def conform_to_format(
     better = fallback_for(raster.model)
     if raster.model not in capacity.models:
         cause = f"{format.label} cannot hold {raster.model.label} pixels"
-        if better is None:
+        if better is None or not format.package:  # An array has no other format.
             raise RefusedError(cause, remedy=f"choose another target with {option('to')}")
         raise refuse_format(cause, ROOMIEST)
     if max(raster.width, raster.height) > capacity.max_side:
@@ -80,7 +80,7 @@ def conform_to_format(
         raster = _straighten(raster)
     if raster.alpha is not Alpha.NONE and request.flattens:
         if not request.options["flatten"]:
-            onto = f"the image is flattened on the {option('background')}"
+            onto = f"the image is flattened on {option('background')}"
             warn("alpha-flattened", f"{format.label} holds no transparency; {onto}")
         raster = _flatten(raster, background())
     is_printable = raster.resolution and raster.resolution.absolute

@@ -29,6 +29,11 @@ def encode_output(plan: ConversionPlan[Picture], gain_map: Reader | None, draft:
     def encode(quality: int | None) -> Reader:
         return write_tags(held, _encode_pixels(held, quality, Draft(io.BytesIO())), gain_map)
 
+    is_exact = not (quality or any(raster.lossy for raster in plan.pixels.rasters))
+    if is_exact and request.format.capacity.lossless:
+        if (content := encode(None)).size <= most:
+            return content
+        del content  # The search needs its memory.
     if request.is_lossy:
         content = encode_within_size(
             encode,

@@ -7,7 +7,7 @@ from embedkit.containers.metadata.xmp import contents
 from embedkit.files.reader import Reader
 from embedkit.operations.convert.hdr.attaching import fit_gain_map, make_gain_map
 from embedkit.operations.convert.hdr.fate import Fate
-from embedkit.operations.convert.levels import find_levels
+from embedkit.operations.convert.hdr.levels import find_levels
 from embedkit.operations.convert.metadata import stripped
 from embedkit.operations.convert.plan import ConversionPlan
 from embedkit.operations.edit import warn_if_signed

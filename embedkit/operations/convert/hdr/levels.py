@@ -1,8 +1,9 @@
 """The light levels that HDR output states."""
 
 from embedkit.containers.light import HLG_LIMIT, PQ_LIMIT, REFERENCE_WHITE, LightLevels
+from embedkit.operations.convert.hdr.light import hdr_points
 from embedkit.operations.convert.request import OutputImage, OutputImages, Request
-from embedkit.profile import Cicp, ColorModel, Profile
+from embedkit.profile import ColorModel
 
 _HLG = 18
 
@@ -14,13 +15,13 @@ def find_levels(request: Request, images: OutputImages) -> dict[int, LightLevels
 
 def _of_image(request: Request, image: OutputImage) -> LightLevels | None:
     source, index, route = request.source, image.origin, image.route
-    record, target = source.images[index], _hdr_points(route.target)
+    record, target = source.images[index], hdr_points(route.target)
     if target is None:
         return None
     limit = HLG_LIMIT if target.transfer == _HLG else PQ_LIMIT
     if request.rendition and request.rendition.image == index:
         return LightLevels(min(round(request.rendition.measure_peak()), limit))
-    if _hdr_points(route.source) is None:
+    if hdr_points(route.source) is None:
         # Viewers would take PQ of no stated level to be far brighter, and dim its white.
         may_be_float = record.depth >= 16 and source.format.capacity.floats
         is_bounded = not may_be_float and record.model is not ColorModel.XYZ
@@ -30,8 +31,3 @@ def _of_image(request: Request, image: OutputImage) -> LightLevels | None:
     if (light.peak or 0) > limit:
         return LightLevels(limit, min(light.average, limit))
     return light
-
-
-def _hdr_points(colours: Profile | Cicp) -> Cicp | None:
-    points = colours if isinstance(colours, Cicp) else colours.cicp
-    return points if points and points.is_hdr else None
