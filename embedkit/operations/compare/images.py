@@ -81,12 +81,11 @@ class _Side:
         return any(record.role is Role.PREVIEW for record in self.source.images)
 
     def decode_upright(self, previews: bool) -> Decoded:
+        def turn(raster: Raster) -> Raster:
+            return turn_upright(raster, self._turn(raster))
+
         with naming(self.file.name):
-            return decode_all(
-                self.source,
-                turn=lambda each: turn_upright(each, self._turn(each)),
-                previews=previews,
-            )
+            return decode_all(self.source, turn=turn, previews=previews)
 
     def _turn(self, raster: Raster) -> int:
         return 1 if raster.upright else self._fitting.orientation(raster.index)

@@ -127,12 +127,12 @@ def test_a_crop_between_two_pixels_is_as_sharp_as_it_would_be_alone():
 
 
 def test_frames_after_the_chosen_one_are_not_held(tmp_path):
-    first, *others = (opened(saved(np.full((500, 500), n, np.uint8), "PNG")) for n in range(100))
+    first, *others = (opened(saved(np.full((200, 200), n, np.uint8), "PNG")) for n in range(255))
     first.save(path := tmp_path / "long.gif", save_all=True, append_images=others)
-    result = embedkit.convert(path, sizes=[400, 900], index="primary", max_memory="100M")
+    result = embedkit.convert(path, sizes=[160, 900], index="primary", max_memory="40M")
     assert [(opened(each.data).size, opened(each.data).n_frames) for each in result.pages] == [
-        ((400, 400), 1),
-        ((500, 500), 1),
+        ((160, 160), 1),
+        ((200, 200), 1),
     ]
 
 

@@ -104,9 +104,8 @@ def test_floats_are_clipped_only_if_a_depth_is_asked_for(tmp_path):
     tifffile.imwrite(path := tmp_path / "light.tif", np.full((4, 4), 2.5, "f4"))
     with pytest.raises(RefusedError, match="JP2 cannot hold floating-point"):
         embedkit.convert(path, to="source", format="jp2")
-    assert (
-        embedkit.read(embedkit.convert(path, to="source", format="jp2", depth=16).data).min() == 255
-    )
+    clipped = embedkit.convert(path, to="source", format="jp2", depth=16)
+    assert embedkit.read(clipped.data).min() == 255
 
 
 def test_the_only_copy_of_an_hdr_picture_is_not_tone_mapped(tmp_path):
