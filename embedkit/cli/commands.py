@@ -88,7 +88,7 @@ def _with_sources(chosen: dict[str, Any], *inputs: str | None) -> dict[str, Any]
     embedkit,
     options.paths("PATH"),
     flag("--tags", help="List every tag of each profile."),
-    flag("--summary", help="Tally the profiles in use, and list files with none or a broken one."),
+    flag("--summary", help="Count the profiles in use; list missing or bad ones."),
     *BATCH,
 )
 def info(**given: Any) -> Exit:
@@ -121,7 +121,7 @@ def check(**given: Any) -> Exit:
     Examples:
         embedkit check press.icc
         embedkit check archive/ --pixels --json > findings.jsonl
-        embedkit check delivery/ --require-profile eciRGB_v2.icc --require-depth 16 --strict
+        embedkit check delivery/ --require-profile adobe-rgb --require-depth 16
         embedkit check archive/ --against last-year.csv
     """
     return _run("check", **given)
@@ -151,7 +151,7 @@ def compare(a: str, b: str, **given: Any) -> Exit:
 @command(
     embedkit,
     options.paths("IMAGE"),
-    options.output("A file, a folder, or - for standard output; by default beside the image."),
+    options.output("A file, a folder, or -; by default beside the image."),
     options.index("Take image N, counting from 0, not the primary one."),
     options.TIMES,
     *WRITING,
@@ -181,15 +181,13 @@ def extract(**given: Any) -> Exit:
     ),
     *DESTINATION,
     options.index("Embed in image N alone, counting from 0."),
-    flag(
-        "--if-missing", help="Leave alone an image that has a profile, or declares other colours."
-    ),
+    flag("--if-missing", help="Skip images with a profile or other declared colours."),
     options.profile(
         "--replace",
         multiple=True,
-        help="Change only the images whose profile has P's bytes. Repeatable.",
+        help="Change only images with exactly P. Repeatable.",
     ),
-    flag("--force", help="Embed a profile that does not suit the pixels."),
+    flag("--force", help="Accept an unsuitable profile, and losses in place."),
     JPX,
     STRICT,
     *WRITING,
@@ -202,8 +200,8 @@ def embed(**given: Any) -> Exit:
 
     Examples:
         embedkit embed scan.tif --profile scanner.icc -o tagged.tif
-        embedkit embed photos/ --profile srgb --profile sgray --if-missing --in-place
-        embedkit embed masters/ --replace monitor.icc --profile scanner.icc --in-place
+        embedkit embed photos/ -p srgb -p sgray --if-missing --in-place
+        embedkit embed masters/ --replace monitor.icc -p scanner.icc --in-place
     """
     given["replace"] = given["replace"] or None  # an empty list would replace nothing
     return _run("embed", **given)
@@ -249,6 +247,7 @@ def convert(**given: Any) -> Exit:
     Examples:
         embedkit convert photo.jpg -o out.jpg
         embedkit convert masters/ -o web/ --format jpeg --fit 1600 --quality 85
+        embedkit convert me.heic -o avatar.jpg --cover 256 --strip-metadata
         embedkit convert poster.tif --to press.icc --intent perceptual -o print.tif
     """
     return _run("convert", **given)
@@ -275,7 +274,7 @@ def export(profile: str, output: str, json: bool, **given: Any) -> Exit:
       crd   .crd   P's rendering dictionary, for setcolorrendering
 
     Examples:
-        embedkit export coated.icc --to uncoated.icc --keep-black --ink-limit 260 -o repurpose.icc
+        embedkit export coated.icc --to uncoated.icc --keep-black -o link.icc
         embedkit export 9-16-0-1 --to rec709 -o pq-to-sdr.cube
         embedkit export press.icc --as crd --intent perceptual -o press.ps
     """
@@ -301,9 +300,9 @@ def export(profile: str, output: str, json: bool, **given: Any) -> Exit:
 @command(
     embedkit,
     click.Argument(["name"], required=False, shell_complete=options.complete_profile),
-    options.output("Where to save NAME: a file, a folder, or - for standard output."),
+    options.output("Save NAME to a file, a folder, or - (standard output)."),
     options.OVERWRITE,
-    flag("--installed", help="List the profiles that the system has installed instead."),
+    flag("--installed", help="List the system's profiles instead of the built-ins."),
     flag("--json", help="Print a line of JSON for each profile."),
 )
 def profiles(

@@ -13,7 +13,7 @@ from click.shell_completion import CompletionItem
 from embedkit.cli import habits
 from embedkit.containers.formats import accepted_names
 from embedkit.files.paths import input_path
-from embedkit.limits import KEYWORDS, LIMITS, parse_size
+from embedkit.limits import KEYWORDS, LIMITS, Limit, parse_size
 from embedkit.operations.convert.options import ConvertOptions
 from embedkit.operations.options import COUNT, PROFILE, list_options
 from embedkit.profile.header import INTENTS, intent_named
@@ -22,18 +22,22 @@ from embedkit.wording import flag_of
 Declared = click.Parameter | Callable[[], Sequence[click.Parameter]]
 
 _SECTIONS = {
-    "Destination": "output in_place overwrite force preserve_times dry_run",
+    "Destination": "output in_place overwrite preserve_times",
+    "House rules": "require_profile exact require_depth require_ppi",
     "Colours": "to from_ assume intent gamut no_bpc",
-    "Print and proofing": "via paper keep_black no_keep_black ink_limit source_pcc target_pcc",
-    "Format": "format quality max_bytes depth flatten background",
-    "One format": "progressive compression tile pyramid jp2 jpx",
     "Size and pages": "fit cover sizes upright split index rasterize",
+    "Format": "format quality max_bytes depth flatten background",
+    "Options of one format": "progressive compression tile pyramid jp2 jpx",
     "Metadata": "strip_metadata keep no_tag",
-    "Many files": "files_from skip_existing jobs threads scheduler",
-    "Messages": "strict verbose quiet json report help",
-    "Limits": " ".join(KEYWORDS),
+    "Print and proofing": "via paper keep_black no_keep_black ink_limit source_pcc target_pcc",
+    "Safety": "dry_run strict force",
+    "Batches and speed": "files_from skip_existing jobs threads scheduler",
+    "Messages": "verbose quiet json report help",
+    "Limits, with their defaults": " ".join(KEYWORDS),
 }
 """The order of --help. Options that are not named here, or would stand alone, come first."""
+_FLAG_WIDTH = len("--background COLOUR")
+"""The flags of every section are padded to this, so that their texts start in one column."""
 
 
 class Option(click.Option):
@@ -78,7 +82,7 @@ class Command(click.Command):
         for title, rows in {"Options": list(left.values()), **sections}.items():
             if rows:
                 with formatter.section(title):
-                    formatter.write_dl(rows, col_max=22)
+                    formatter.write_dl([(flags.ljust(_FLAG_WIDTH), text) for flags, text in rows])
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Examples"):
@@ -226,17 +230,26 @@ def _parsed_as(hint: Any) -> Any:
     return hint
 
 
+def _describe_limit(limit: Limit) -> str:
+    """What the limit counts, and its default."""
+    default = f"{limit.default:,}"
+    if limit.is_size:
+        default = f"{limit.default >> 20}M" if limit.default % 2**30 else f"{limit.default >> 30}G"
+    return f"{limit.counts[0].upper()}{limit.counts[1:]}: {default}"
+
+
 JSON = flag("--json", help="Print a line of JSON for each file.")
 STRICT = keyword("strict")
 JPX = keyword("jpx")
 OVERWRITE = keyword("overwrite")
 TIMES = keyword("preserve_times")
 DESTINATION = (
-    output("A file, a folder that mirrors the input tree, or - for standard output."),
+    output("A file, a folder, or - for standard output."),
     keyword("in_place"),
     TIMES,
 )
 WRITING = (
+    OVERWRITE,
     keyword("dry_run", "-n"),
     flag("--skip-existing", help="Resume: skip files whose output is there and whole."),
     flag("-v", "--verbose", help="Say what is done to each file."),
@@ -246,21 +259,20 @@ LIMIT_OPTIONS = (
         "--accept",
         type=lambda names: sorted(accepted_names(names)),
         metavar="F,F",
-        help="Refuse every other format, before a parser sees it.",
+        help="Read only these formats, as in jpeg,png.",
     ),
     *(
         Option(
             flag_of(name),
             type=parse_size if limit.is_size else _Count(0),
             metavar="BYTES" if limit.is_size else COUNT,
-            help=f"At most {limit.default:,} {limit.counts}.",
+            help=_describe_limit(limit),
         )
         for name, limit in LIMITS.items()
     ),
 )
 BATCH = (
     JSON,
-    OVERWRITE,
     Option(
         "--files-from",
         type=_Input(),
