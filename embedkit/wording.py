@@ -24,13 +24,14 @@ def with_flags(wanted: bool = True) -> Iterator[None]:
 def option(keyword: str, value: object = None) -> str:
     """An option as the message's reader would type it: `--format tiff`, or `format="tiff"`.
 
-    A switch that is to be passed has the value True. Without a value, the option is only named.
+    A switch that is to be passed has the value True. Without a value, the option is only named,
+    and a keyword then stands in backticks, since `to` or `format` would read as a plain word.
     """
     if names_flags():
         flag = "-o" if keyword == "dest" else flag_of(keyword)
         return flag if value is None or value is True else f"{flag} {value}"
     if value is None:
-        return keyword
+        return f"`{keyword}`"
     return f'{keyword}="{value}"' if isinstance(value, str) else f"{keyword}={value}"
 
 

@@ -31,7 +31,7 @@ UPLOAD = {
     "max_memory": 10**9,
 }
 DOT = np.zeros((1, 1), np.uint8)
-MEMORY, WORK = "bytes of memory .* max_memory", "asks for work .* max_memory"
+MEMORY, WORK = "bytes of memory .* `max_memory`", "asks for work .* `max_memory`"
 needs_ghostscript = pytest.mark.skipif(not shutil.which("gs"), reason="needs Ghostscript")
 
 

@@ -20,8 +20,8 @@ FLAG = re.compile(r"(?<![^\s(])(--[a-z][a-z-]*+(?![=`])|-o\b)")
         (("format", "tiff"), 'format="tiff"', "--format tiff"),
         (("depth", 16), "depth=16", "--depth 16"),
         (("keep_black", True), "keep_black=True", "--keep-black"),
-        (("from_",), "from_", "--from"),
-        (("dest",), "dest", "-o"),
+        (("from_",), "`from_`", "--from"),
+        (("dest",), "`dest`", "-o"),
     ],
 )
 def test_an_option_is_named_as_its_reader_types_it(arguments, keyword, flag):
@@ -33,7 +33,7 @@ def test_an_option_is_named_as_its_reader_types_it(arguments, keyword, flag):
 def test_a_keyword_is_not_left_with_a_bare_equals_sign():
     result = embedkit.convert(ROOT / "fixtures/photo.jpg", compression="lzw")
     (warning,) = result.warnings
-    assert re.search(r'compression(="lzw"|(?!=))', warning.message)
+    assert warning.message.startswith("`compression` is for TIFF")
 
 
 def test_foreign_text_is_never_reworded():

@@ -190,7 +190,7 @@ def test_a_size_that_is_absurd_is_refused_even_if_it_is_cropped_away():
     configuration, _, depths = av1(COLOUR).properties
     aperture = box(b"clap", struct.pack(">4IiIiI", 4, 1, 4, 1, 0, 1, 0, 1))
     huge = av1(COLOUR)._replace(properties=(configuration, ispe(16_000, 16_000), depths, aperture))
-    with pytest.raises(LimitError, match="with max_pixels"):
+    with pytest.raises(LimitError, match="with `max_pixels`"):
         as_srgb(heif(huge), max_pixels=1_000_000)
 
 

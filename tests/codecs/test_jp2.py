@@ -228,7 +228,7 @@ def test_quality_orders_the_sizes(machine):
 
 def test_absurd_sizes_are_refused_before_decoding():
     stream = codestream(COLOUR)
-    with pytest.raises(LimitError, match="with max_pixels"):
+    with pytest.raises(LimitError, match="with `max_pixels`"):
         as_srgb(jp2(patched(stream, 8, struct.pack(">II", 2**20, 2**20)), enumerated(16)))
     with pytest.raises(DamagedFileError, match="too small for its tiles"):
         as_srgb(jp2(patched(stream, 24, struct.pack(">II", 1, 1)), enumerated(16)))
@@ -387,7 +387,7 @@ def test_e_sycc_follows_a_cdef_that_reverses_its_channels():
 
 def test_the_ways_round_a_refused_profile_work():
     sycc = jp2(COLOUR, enumerated(18))
-    with pytest.raises(RefusedError, match="from_ and to"):
+    with pytest.raises(RefusedError, match="`from_` and `to`"):
         embedkit.embed(sycc, "adobe-rgb")
     relabelled = embedkit.convert(sycc, from_="adobe-rgb", to="adobe-rgb").data
     assert distance(pixels(relabelled), as_srgb(sycc)) <= 1

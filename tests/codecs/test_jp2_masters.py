@@ -149,7 +149,7 @@ def test_a_bad_word_is_named_before_any_file_is_read(word, tmp_path):
     "spec", ["tile=99,levels=5", "order=PCRL,parts=R", "order=LRCP,precincts=64,parts=R"]
 )
 def test_what_openjpeg_cannot_write_is_refused_in_a_dry_run(spec):
-    with pytest.raises(RefusedError, match="with jp2"):
+    with pytest.raises(RefusedError, match="with `jp2`"):
         embedkit.convert(PNG, format="jp2", jp2=spec, dry_run=True)
 
 

@@ -31,7 +31,7 @@ def test_a_box_never_reaches_beyond_its_parent():
 
 
 def test_an_endless_run_of_boxes_meets_a_limit():
-    with pytest.raises(LimitError, match="with max_images"):
+    with pytest.raises(LimitError, match="with `max_images`"):
         walk(BytesReader(box(b"free") * 100_001))
 
 

@@ -214,7 +214,7 @@ def test_images_derived_in_a_circle_or_too_deeply_are_refused():
 
     with pytest.raises(DamagedFileError, match="derived from itself"):
         survey(heif(derived(2), derived(1)))
-    with pytest.raises(LimitError, match="with max_nesting"):
+    with pytest.raises(LimitError, match="with `max_nesting`"):
         survey(heif(*map(derived, range(2, 42)), PICTURE))
 
 

@@ -128,7 +128,7 @@ def test_a_small_file_cannot_ask_for_a_minute_of_inflating():
     ans = Run(0b0_00_1_0, 5) + Run(0, 2) + Run(5, 3)
     mostly_zeros = Run(3, 2) + flag(False) + flag(True) + Run(0, 3) + Run(4076, 12)
     noise = Run(int.from_bytes(np.random.default_rng(0).bytes(30_000)), 8 * 30_000)
-    with pytest.raises(embedkit.LimitError, match=r"inflates.*with max_profile_bytes"):
+    with pytest.raises(embedkit.LimitError, match=r"inflates.*with `max_profile_bytes`"):
         embedkit.inspect(with_coded_profile(u64(60 << 20) + ans + mostly_zeros + noise))
 
 
@@ -247,12 +247,12 @@ def test_a_profile_that_does_not_unpack_can_be_replaced():
 
 
 def test_the_limits_hold():
-    with pytest.raises(embedkit.LimitError, match="with max_profile_bytes"):
+    with pytest.raises(embedkit.LimitError, match="with `max_profile_bytes`"):
         embedkit.inspect(with_coded_profile(u64(1 << 40)))
-    with pytest.raises(embedkit.LimitError, match="with max_profile_bytes"):
+    with pytest.raises(embedkit.LimitError, match="with `max_profile_bytes`"):
         embedkit.inspect(codestream(RGB, "adobe-rgb"), max_profile_bytes=200)
     free_zeros = Run(0b1_00_1_0, 5) + Run(15, 4) + Run(0, 1)  # a prefix code of one symbol
     with pytest.raises(embedkit.DamagedFileError, match="more bytes than were coded"):
         embedkit.inspect(with_coded_profile(u64(60 << 20) + free_zeros))
-    with pytest.raises(embedkit.LimitError, match="with max_images"):
+    with pytest.raises(embedkit.LimitError, match="with `max_images`"):
         embedkit.inspect(codestream(np.stack([RGB] * 3)), max_images=2)

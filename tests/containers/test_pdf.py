@@ -103,7 +103,7 @@ def test_each_profile_is_listed_once_and_the_output_intent_is_primary():
     result = embedkit.strip(data)
     assert codes(result) == ["page-intents-kept"]
     assert embedkit.extract(result.data) == ADOBE
-    with pytest.raises(RefusedError, match="leave out index"):
+    with pytest.raises(RefusedError, match="leave out `index`"):
         embedkit.strip(data, index=1)
 
 

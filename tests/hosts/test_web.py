@@ -92,11 +92,11 @@ def test_a_clients_name_does_not_choose_the_format(tmp_path):
 def test_messages_name_keywords_in_python_and_flags_in_the_command(tmp_path):
     with pytest.raises(embedkit.RefusedError, match='pass format="tiff"'):
         embedkit.convert(PHOTO, to="cmyk", format="png")
-    with pytest.raises(ValueError, match="keep has no effect without strip_metadata=True"):
+    with pytest.raises(ValueError, match="`keep` has no effect without strip_metadata=True"):
         embedkit.to_srgb(PHOTO, keep="hdr")
     files = [FIXTURES / "cmyk.jpg", FIXTURES / "display-p3.png"]
     [outcome, _] = embedkit.batch("convert", files, tmp_path)
-    assert outcome.value.warnings[0].message.endswith("profile with assume")
+    assert outcome.value.warnings[0].message.endswith("profile with `assume`")
     assert b"profile with --assume" in program("convert", *files, "-o", tmp_path).stderr
 
 

@@ -52,7 +52,7 @@ def test_if_missing_leaves_a_profile_alone():
 
 def test_pages_of_different_models_are_chosen_by_index():
     data = saved(scene(8, 8), "TIFF", save_all=True, append_images=[Image.new("L", (8, 8))])
-    with pytest.raises(RefusedError, match=r"image 1: .*choose with index,"):
+    with pytest.raises(RefusedError, match=r"image 1: .*choose with `index`,"):
         embedkit.embed(data, P3)
     data = embedkit.embed(embedkit.embed(data, P3, index=0).data, "sgray", index=1).data
     assert (

@@ -129,7 +129,7 @@ def test_a_proof_on_paper_is_the_separation_by_absolute_intent(intent):
 
 
 def test_paper_needs_a_press_and_gamut_a_known_word():
-    with pytest.raises(ValueError, match="press in via"):
+    with pytest.raises(ValueError, match="press in `via`"):
         Transform("srgb", "srgb", paper=True)
     with pytest.raises(ValueError, match="clip or compress"):
         Transform("srgb", "srgb", gamut="squeeze")

@@ -116,7 +116,7 @@ def test_an_ndpi_slide_converts_as_its_refusal_advises():
 )
 def test_a_smaller_page_of_a_document_is_no_level(layout):
     assert [each.role for each in tiff.survey(BytesReader(chain(*layout))).images] == ["page"] * 2
-    with pytest.raises(RefusedError, match="choose one with index"):
+    with pytest.raises(RefusedError, match="choose one with `index`"):
         shown(chain(*layout))
 
 

@@ -100,13 +100,13 @@ def test_quality_means_nothing_to_a_gif():
 def test_a_model_that_the_format_lacks_is_refused():
     with pytest.raises(RefusedError, match=r"PNG cannot hold CMYK.*format=.tiff."):
         embedkit.convert(saved(RGB, "PNG"), to="cmyk")
-    with pytest.raises(RefusedError, match=r"TIFF cannot hold XYZ.*another target with to"):
+    with pytest.raises(RefusedError, match=r"TIFF cannot hold XYZ.*another target with `to`"):
         embedkit.convert(saved(RGB, "TIFF"), to="xyz")
 
 
 @pytest.mark.parametrize("format", ["TIFF", "PNG"])
 def test_many_images_into_jpeg_need_an_index(format):
-    with pytest.raises(RefusedError, match=r"the file has 3.*with index"):
+    with pytest.raises(RefusedError, match=r"the file has 3.*with `index`"):
         embedkit.to_srgb(several(format), format="jpeg")
     with pytest.raises(RefusedError, match="no image 3"):
         embedkit.to_srgb(several(format), index=3)
@@ -216,7 +216,7 @@ def test_the_output_format(tmp_path, source, dest, options, format, warnings):
 
 @pytest.mark.parametrize("name", ["b.bmp", "b.gif", "b.psd"])
 def test_an_extension_that_cannot_be_written_is_refused(tmp_path, name):
-    with pytest.raises(RefusedError, match="format takes"):
+    with pytest.raises(RefusedError, match="`format` takes"):
         embedkit.to_srgb(jpeg(), tmp_path / name)
 
 
@@ -252,7 +252,7 @@ def test_nothing_is_written_on_a_dry_run_or_a_strict_refusal(tmp_path, options):
 
 def test_an_absurd_size_is_refused_before_it_is_decoded():
     data = jpeg(RGB, "rec2020").replace(b"\x08\0\x10\0\x18", b"\x08\xff\0\xff\0")
-    with pytest.raises(embedkit.LimitError, match="with max_pixels"):
+    with pytest.raises(embedkit.LimitError, match="with `max_pixels`"):
         embedkit.to_srgb(data)
     with pytest.raises(embedkit.LimitError, match="384 pixels"):
         embedkit.to_srgb(jpeg(RGB, "rec2020"), max_pixels=383)

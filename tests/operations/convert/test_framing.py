@@ -93,7 +93,7 @@ def test_max_bytes_counts_the_gain_map_and_leaves_a_file_that_fits():
 
 @pytest.mark.parametrize("format", ["jpeg", "png"])
 def test_a_budget_that_nothing_meets_is_an_error(format):
-    with pytest.raises(RefusedError, match=r"takes [\d,]+ bytes, and max_bytes allows 300"):
+    with pytest.raises(RefusedError, match=r"takes [\d,]+ bytes, and `max_bytes` allows 300"):
         embedkit.convert(PNG, format=format, max_bytes=300)
 
 

@@ -62,7 +62,7 @@ def test_what_cannot_be_split_is_refused(book):
     with pytest.raises(embedkit.RefusedError, match="3 outputs cannot share one stream"):
         embedkit.convert(book, io.BytesIO(), split=True)
     for options in ({"in_place": True}, {"index": 0}):
-        with pytest.raises(ValueError, match=r"split (needs dest|and index)"):
+        with pytest.raises(ValueError, match=r"`split` (needs `dest`|and `index`)"):
             embedkit.convert(book, split=True, **options)
 
 
