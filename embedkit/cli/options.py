@@ -75,6 +75,8 @@ class Command(click.Command):
         parameters = (each for each in self.get_params(ctx) if isinstance(each, click.Option))
         left = {each.opts[-1]: row for each in parameters if (row := each.get_help_record(ctx))}
         left["--help"] = left.popitem()[1]  # click adds it last, with its flags in any order
+        if "--output" not in left:  # Such a command makes up no names for --overwrite to replace.
+            left.pop("--overwrite", None)
         sections = {}
         for title, names in _SECTIONS.items():
             if len(own := [flag for flag in map(flag_of, names.split()) if flag in left]) > 1:
@@ -249,7 +251,6 @@ DESTINATION = (
     TIMES,
 )
 WRITING = (
-    OVERWRITE,
     keyword("dry_run", "-n"),
     flag("--skip-existing", help="Resume: skip files whose output is there and whole."),
     flag("-v", "--verbose", help="Say what is done to each file."),
@@ -273,6 +274,7 @@ LIMIT_OPTIONS = (
 )
 BATCH = (
     JSON,
+    OVERWRITE,
     Option(
         "--files-from",
         type=_Input(),
