@@ -24,7 +24,7 @@ from embedkit.containers.heif.items import (
 )
 from embedkit.containers.heif.locations import Location, Locations, pack_locations
 from embedkit.containers.heif.properties import orientation
-from embedkit.containers.metadata import c2pa
+from embedkit.containers.metadata import TIFF_MARKS, c2pa
 from embedkit.containers.records import Block, BlockKind, Images, Metadata, Role
 from embedkit.errors import DamagedFileError
 from embedkit.files.reader import Reader, Splice
@@ -34,7 +34,6 @@ _DESCRIBES = b"cdsc"
 XMP_TYPE = b"application/rdf+xml"
 _EXIF_ENTRY = b"ExifExif\0"
 _XMP_ENTRY = b"mimeXMP\0" + XMP_TYPE + b"\0"
-_BYTE_ORDERS = (b"II*\0", b"MM\0*")
 METADATA_ITEMS = (b"Exif", b"mime", b"uri ", b"iptc")
 _PROPERTIES = {
     b"udes": "user description",
@@ -125,7 +124,7 @@ def _read_contents(locations: Locations, item: Item) -> bytes:
 def _find_tiff_structure(data: bytes) -> bytes:
     # Some writers give an offset of 0 and then "Exif\0\0"; others leave the offset out.
     for start in (4 + int.from_bytes(data[:4]), 4, 10, 0, 6):
-        if data.startswith(_BYTE_ORDERS, start):
+        if data.startswith(TIFF_MARKS, start):
             return data[start:]
     if any(data):
         raise DamagedFileError("it holds no TIFF structure")

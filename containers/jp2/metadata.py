@@ -10,7 +10,7 @@ from embedkit.containers.boxes.offsets import settle
 from embedkit.containers.jp2.codestream import COMMENT, segments
 from embedkit.containers.jp2.image import top_boxes
 from embedkit.containers.jp2.spec import Spec
-from embedkit.containers.metadata import c2pa, photoshop
+from embedkit.containers.metadata import XMP_UUID, c2pa, photoshop
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.containers.metadata.xmp import iptc as iim
 from embedkit.containers.records import Block, BlockKind, Images, Metadata
@@ -19,12 +19,11 @@ from embedkit.files.reader import BytesReader, Reader, Splice
 from embedkit.findings import Warn
 
 _EXIF = b"JpgTiffExif->JP2"
-_XMP = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _IPTC = bytes.fromhex("33c7a4d2b81d4723a0baf1a3e097ad38")
 PHOTOSHOP_UUID = bytes.fromhex("2c4c0100850440b9a03e562148d6dfeb")
 FIELDS_BY_UUID = {
     _EXIF: "exif",
-    _XMP: "xmp",
+    XMP_UUID: "xmp",
     _IPTC: "iptc",
     # Photoshop has identifiers of its own.
     bytes.fromhex("0537cdab9d0c4431a72afa561f2a113e"): "exif",
@@ -131,7 +130,12 @@ def set_metadata(reader: Reader, metadata: Mapping[int, Metadata], warn: Warn) -
     packed = [
         each.data or _pack_rights(each.iptc) for each in new.blocks if each.label != _RESOURCES
     ]
-    fields = ((_EXIF, new.exif), (_XMP, new.xmp), (_IPTC, new.iptc), (PHOTOSHOP_UUID, resources))
+    fields = (
+        (_EXIF, new.exif),
+        (XMP_UUID, new.xmp),
+        (_IPTC, new.iptc),
+        (PHOTOSHOP_UUID, resources),
+    )
     boxes = [pack(b"uuid", uuid, data) for uuid, data in fields if data]
     boxes += [box for box in packed if box[4:8] != b"jp2c"]
     edit.put(None, stream.start, 0, b"".join(boxes))

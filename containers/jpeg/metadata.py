@@ -25,7 +25,7 @@ from embedkit.containers.jpeg.segments import (
     Segment,
     stream_end,
 )
-from embedkit.containers.metadata import TRAILER, c2pa, photoshop, reads_xmp, xmp
+from embedkit.containers.metadata import TIFF_MARKS, TRAILER, c2pa, photoshop, reads_xmp, xmp
 from embedkit.containers.metadata.exif import without_thumbnail
 from embedkit.containers.metadata.photoshop import paths as photoshop_paths
 from embedkit.containers.records import Block, BlockKind, Metadata
@@ -36,7 +36,6 @@ from embedkit.findings import Warn
 _STRUCTURAL = (JFIF, ADOBE, ICC, MPF)
 _GAIN_MAP_KINDS = (ISO_GAIN_MAP, Kind(0xEA, b"AROT\0"))  # the second is Apple's gain curve
 _EXTENSION = struct.Struct(">32sII")  # digest, whole length, offset (XMP part 3, 1.1.3.1)
-_TIFF_MARKS = (b"II*\0", b"MM\0*")
 _JUMBF = Kind(0xEB, b"JP")  # then two bytes that all the pieces of one box share
 _VIDEO = re.compile(rb"\0\0\0.ftyp(?!hei|mif1|avif)", re.DOTALL)
 _VIDEO_HEAD, _STRIDE = 12, 1 << 16
@@ -52,7 +51,7 @@ def read(reader: Reader, members: Sequence[Member], index: int, warn: Warn) -> M
     stores = {segment.head[:4] for segment in header.all(_JUMBF) if c2pa.is_store(segment.head)}
     for segment in filter(is_metadata, header.segments):
         body = segment.body(reader, EXIF) if segment.is_a(EXIF) else None
-        if body is not None and (exif is None or not body.startswith(_TIFF_MARKS)):
+        if body is not None and (exif is None or not body.startswith(TIFF_MARKS)):
             exif = (exif or b"") + body  # long Exif runs on through further segments
         elif segment.is_a(_JUMBF) and segment.head[:4] in stores:
             blocks.append(c2pa.block(reader.read(segment.offset, segment.length)))

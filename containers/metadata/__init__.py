@@ -8,6 +8,12 @@ from contextvars import ContextVar
 TRAILER = "data after the image"
 """The label of the block in which cameras keep previews, depth maps and unedited originals."""
 
+TIFF_MARKS = (b"II*\0", b"MM\0*")
+"""How an Exif structure starts."""
+
+XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
+"""That of a box of XMP (XMP part 3)."""
+
 JPEG_SCAN = re.compile(
     rb"\xff\xda\0(?:\x08\x01|\x0a\x02|\x0c\x03)(?:[^\xff]++|\xff[\0\xd0-\xd7])*+"
 )

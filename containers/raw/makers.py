@@ -14,6 +14,7 @@ from embedkit.containers.formats import RAW_SIGNATURES, SNIFF_BYTES
 from embedkit.containers.ifd import Ifd, Tag, Tiff, Type
 from embedkit.containers.ifd.fields import Field, from_blob, to_blob
 from embedkit.containers.layout import Span
+from embedkit.containers.metadata import XMP_UUID
 from embedkit.containers.records import ImageRecord, Metadata
 from embedkit.containers.tiff.codes import Compression, Photometric
 from embedkit.containers.tiff.metadata import read_portable
@@ -26,7 +27,6 @@ _MAKE, _PANASONIC_JPEG, _RAF_JPEG = 271, 0x2E, 84
 _BY_MAKE = {b"NIKON": "NEF", b"SONY": "ARW", b"PENTA": "PEF", b"RICOH": "PEF", b"SAMSU": "SRW"}
 _CANON_TAGS = bytes.fromhex("85c0b687820f11e08111f4ce462b6a48")
 _CANON_PREVIEW = bytes.fromhex("eaf42b5e1c984b88b9fbb7dc406e4d16")
-_XMP = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _PREVIEW_HEADERS = 48  # the UUID, 8 more bytes, and the 24 of the PRVW box
 _RENDERED = (-1, Photometric.BLACK_IS_ZERO, Photometric.RGB, Photometric.YCBCR)
 
@@ -132,6 +132,6 @@ def _read_cr3(reader: Reader) -> Parts:
         fields += (Field(tag, Type.LONG, children=own) for tag, own in below.items() if own)
         tiff = Tiff(BytesReader(to_blob(fields, "<")))
         exif = read_portable(tiff, tiff.ifd(tiff.first)).exif
-    if box := by_uuid.get(_XMP):
+    if box := by_uuid.get(XMP_UUID):
         xmp = reader.read(box.body + 16, box.length - 16).rstrip(b"\0")
     return Parts("CR3", Metadata(exif, xmp or None), tuple(jpegs))
