@@ -206,7 +206,7 @@ FORMATS = (
     ),
     Format(
         "gif", "GIF", "gif", "image/gif", (".gif",), rb"GIF8[79]a",
-        Capacity((_RGB,), alpha=True, palette=True, animation=True),
+        Capacity((_RGB,), alpha=True, animation=True),
         capabilities=Capability.PALETTES, only_palettes=True, unsurveyed_exif=False,
     ),
     Format(
