@@ -155,3 +155,10 @@ def test_a_budget_asks_for_lossy_coding_in_place(tmp_path):
     path.write_bytes(imagecodecs.jpeg8_encode(scene(96, 64), lossless=True))
     embedkit.convert(path, in_place=True, max_bytes=(most := path.stat().st_size // 2))
     assert path.stat().st_size <= most
+
+
+def test_a_small_gif_is_only_cropped():
+    source = FIXTURES / "plain-87a.gif"
+    result = embedkit.convert(source, cover=500)
+    before, after = (opened(each).convert("RGB") for each in (source.read_bytes(), result.data))
+    assert np.array_equal(np.asarray(after), np.asarray(before)[:, 2:10])
