@@ -162,3 +162,9 @@ def test_a_small_gif_is_only_cropped():
     result = embedkit.convert(source, cover=500)
     before, after = (opened(each).convert("RGB") for each in (source.read_bytes(), result.data))
     assert np.array_equal(np.asarray(after), np.asarray(before)[:, 2:10])
+
+
+def test_a_gain_map_of_a_picture_that_states_no_size_gets_our_own_error():
+    source = (FIXTURES / "gain-map.avif").read_bytes().replace(b"ispe", b"free", 1)
+    with pytest.raises(embedkit.EmbedkitError):
+        embedkit.convert(source, format="jpeg", cover=9)
