@@ -54,9 +54,12 @@ class Patch:
     layout: Layout | None = None
 
 
-def compositing_memory(canvas: Shape, restores: bool) -> int:
-    """The canvas, two frames copied from it, and if any patch `restores`, what that has hidden."""
-    drawn = min(canvas.width * canvas.height, max(_DRAWN_PIXELS, canvas.width))
+def compositing_memory(canvas: Shape, restores: bool, blends: bool = True) -> int:
+    """The canvas, two frames copied from it, and if any patch `restores`, what that has hidden.
+
+    A patch that `blends` also needs floats for the part that is being drawn.
+    """
+    drawn = blends * min(canvas.width * canvas.height, max(_DRAWN_PIXELS, canvas.width))
     return (3 + restores) * canvas.frame_bytes + 200 * drawn + 2000 * canvas.frames
 
 

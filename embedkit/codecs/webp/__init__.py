@@ -104,7 +104,9 @@ def decoding_memory(request: Decoding[WebpLayout]) -> int:
     frames = list(read_frames(request.reader, image.layout))
     canvas = Shape(image.width, image.height, 4, 8, len(frames))
     total = max((_bitstream_memory(each, image.width * image.height) for each in frames), default=0)
-    return total if image.layout.plays is None else total + compositing_memory(canvas, False)
+    if image.layout.plays is None:
+        return total
+    return total + compositing_memory(canvas, False, any(each.alpha for each in frames))
 
 
 def _bitstream_memory(frame: Frame, most_pixels: int) -> int:
