@@ -106,7 +106,8 @@ def decoding_memory(request: Decoding[WebpLayout]) -> int:
     total = max((_bitstream_memory(each, image.width * image.height) for each in frames), default=0)
     if image.layout.plays is None:
         return total
-    return total + compositing_memory(canvas, False, any(each.alpha for each in frames))
+    blends = any(each.alpha and not (each.flags or 0) & NO_BLEND for each in frames)
+    return total + compositing_memory(canvas, False, blends)
 
 
 def _bitstream_memory(frame: Frame, most_pixels: int) -> int:
