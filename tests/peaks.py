@@ -78,9 +78,13 @@ def measure_operation(expression, setup=""):
     return measure(f"({expression}, max(sums))[1]", _OPERATION + setup)
 
 
+def allowed_estimate(peak, slack):
+    return 2.3 * peak + slack
+
+
 def assert_bounds(estimate, peak, slack=16 << 20):
     """An estimate is never under the truth, and within about twice of it."""
-    assert peak <= estimate <= 2.3 * peak + slack, f"{estimate:,} for a peak of {peak:,}"
+    assert peak <= estimate <= allowed_estimate(peak, slack), f"{estimate:,} for a peak of {peak:,}"
 
 
 def print_cost(call):

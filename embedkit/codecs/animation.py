@@ -28,7 +28,7 @@ from embedkit.pixels.raster import (
 from embedkit.profile import ColorModel
 
 _OUTSIDE = "the animation is damaged: a frame lies outside the canvas"
-_DRAWN_PIXELS = 1 << 16
+_DRAWN_PIXELS = 1 << 14
 """Blending takes some 200 bytes a pixel, so a patch is drawn a few rows at a time."""
 
 
