@@ -105,10 +105,13 @@ def _share_shrinks(group: _Group) -> dict[int, Shrink]:
     request, shared = group[0][0].request, {}
     for index in set.intersection(*({*chosen.shrinks} for _, chosen in group)):
         width, height = largest = max(chosen.shrinks[index].size for _, chosen in group)
-        others = {chosen.shrinks[index].size for _, chosen in group} - {largest}
-        # A crop may start between two pixels, and then filters the picture again.
-        crops = any(each.request.fitting.window(index) for each, _ in group)
-        if crops or any(_MARGIN * each[0] > width for each in others):
+        # The largest is filtered again too if it is cropped, which may start between two pixels.
+        refiltered = (
+            size
+            for each, chosen in group
+            if (size := chosen.shrinks[index].size) != largest or each.request.fitting.window(index)
+        )
+        if any(_MARGIN * size[0] > width for size in refiltered):
             width, height = round(_MARGIN * width), round(_MARGIN * height)
         record = request.source.images[index]
         if width <= record.width and height <= record.height:
